@@ -1,0 +1,1 @@
+"""The built-in solvers, one package per problem. They reach the tuner as a plug-in."""

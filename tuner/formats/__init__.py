@@ -1,0 +1,1 @@
+"""Files that users read and write: study files, tables, spaces and exports."""

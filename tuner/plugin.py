@@ -1,0 +1,74 @@
+"""What a package provides to register solvers.
+
+An entry point in the group ``tuner.solvers`` names a `Solver` or a sequence of them. Its module is
+imported to list solvers, so heavy imports belong inside `Solver.solve`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tuner.space import Space
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """When a run ends: at whichever limit comes first. `None` is no limit."""
+
+    evals: int | None = None
+    seconds: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """What one run of a solver found. `solution` is made of JSON types."""
+
+    cost: float
+    solution: Any = None
+    lower_bound: float | None = None
+    optimal: bool = False
+    evals: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """An optimisation problem whose cost is minimised.
+
+    Attributes:
+        read: Turns a file into a picklable instance, or raises `InputError`.
+        instance_sets: A folder that holds the shipped sets, ``train`` and ``test``.
+        tabulate: Turns `Solution.solution` into the rows of a table, header first.
+        describe: Turns `Solution.solution` into text for the terminal.
+    """
+
+    name: str
+    read: Callable[[Path], Any]
+    instance_sets: Path | None = None
+    tabulate: Callable[[Any], Sequence[Sequence[object]]] | None = None
+    describe: Callable[[Any], str] = str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver:
+    """An algorithm for a problem.
+
+    Attributes:
+        space: The parameters, with their defaults and the ranges searched unless a study says else.
+        solve: Called as ``solve(instance, params, seed, effort)``.
+        limits: The least and greatest legal value of parameters that may leave their range.
+        default_evals: The effort when the user gives neither evaluations nor time.
+        prepare: Loads and compiles what `solve` needs, so that no run is timed with it.
+    """
+
+    problem: Problem
+    name: str
+    space: Space
+    solve: Callable[[Any, Mapping[str, Any], int, Effort], Solution]
+    summary: str = ""
+    aliases: tuple[str, ...] = ()
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    default_evals: int | None = None
+    prepare: Callable[[], None] | None = None
