@@ -1,0 +1,209 @@
+"""The one place that decodes users' files, and that writes files without leaving half of one."""
+
+from __future__ import annotations
+
+import codecs
+import difflib
+import os
+import re
+import stat
+import sys
+import warnings
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+from tuner.errors import InputError, located, quoted
+
+MEGABYTE = 1 << 20
+DEFAULT_LIMIT = 16 * MEGABYTE
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "UTF-32-LE",
+    codecs.BOM_UTF32_BE: "UTF-32-BE",
+    codecs.BOM_UTF16_LE: "UTF-16-LE",
+    codecs.BOM_UTF16_BE: "UTF-16-BE",
+    codecs.BOM_UTF8: "UTF-8",
+}
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1a]")
+# Western words have a few accents each, whereas other scripts fill whole words with high bytes.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}")
+_ENCODING_FIX = (
+    "save the file as UTF-8, or set TUNE_ENCODING to its code page (such as cp1250 or cp1251)"
+)
+_MOST_NEIGHBOURS = 5000
+
+
+def read_text(path: Path, *, limit: int = DEFAULT_LIMIT) -> str:
+    """The text of a file of at most `limit` bytes, with every line ending as a newline."""
+    return decode(read_bytes(path, limit=limit), path)
+
+
+def read_bytes(path: Path, *, limit: int = DEFAULT_LIMIT) -> bytes:
+    """The content of a file or pipe of at most `limit` bytes."""
+    try:
+        # Windows reports opening a folder as a lack of permission.
+        if path.is_dir():
+            raise IsADirectoryError
+        with path.open("rb") as file:
+            content = file.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"no such file.{_near_name(path)}", path=path) from None
+    except IsADirectoryError:
+        raise InputError("this is a folder. Name a file in it.", path=path) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the file: {_cause(error)}.", path=path) from None
+    if len(content) > limit:
+        size = f"{limit // MEGABYTE} MB" if limit % MEGABYTE == 0 else f"{limit:,} bytes"
+        raise InputError(f"the file is larger than the limit of {size}.", path=path)
+    return content
+
+
+def decode(content: bytes, path: Path) -> str:
+    """`content` as text, as `read_text` gives it. `path` names the file in messages."""
+    with located(path):
+        if encoding := _marked_encoding(content):
+            text = _decode_as(content, encoding)
+        else:
+            text = _decode_unmarked(content, path)
+        # DOS programs end their files with Ctrl-Z.
+        text = _with_newlines(text).lstrip("\ufeff").removesuffix("\x1a")
+        _refuse_binary(text)
+    return text
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Write a file, so that readers see either the old content or all of the new."""
+    try:
+        data = content.encode() if isinstance(content, str) else content
+        if path.as_posix() == "/dev/stdout":
+            # Opening it again would truncate a file that the shell is appending to.
+            sys.stdout.flush()
+            with os.fdopen(os.dup(1), "wb") as stream:
+                stream.write(data)
+        elif _is_stream(path):
+            with path.open("ab") as stream:
+                stream.write(data)
+        else:
+            _replace(Path(os.path.realpath(path)), data)
+    except BrokenPipeError:
+        raise
+    except FileNotFoundError:
+        raise InputError("cannot write the file: its folder does not exist.", path=path) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot write the file: {_cause(error)}.", path=path) from None
+
+
+def _is_stream(path: Path) -> bool:
+    named_descriptor = path.as_posix().startswith(("/dev/stderr", "/dev/fd/"))
+    return named_descriptor or (path.exists() and not path.is_file())
+
+
+def _replace(target: Path, data: bytes) -> None:
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError("it is read-only")
+    # Not tempfile: its files are private to their owner, whatever the umask.
+    draft = target.with_name(f".{os.urandom(8).hex()}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(data)
+        with suppress(FileNotFoundError):
+            draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _cause(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower()
+
+
+def _near_name(path: Path) -> str:
+    try:
+        names = {
+            near.name.lower(): near for near in islice(path.parent.iterdir(), _MOST_NEIGHBOURS)
+        }
+    except OSError:
+        return f" The folder {str(path.parent)!r} does not exist either."
+    wanted = path.name.lower()
+    if wanted in names and names[wanted].name == path.name:
+        return " It is a link to a file that has gone."
+    nearest = difflib.get_close_matches(wanted, names, n=1, cutoff=0.7)
+    return f" Did you mean {str(names[nearest[0]])!r}?" if nearest else ""
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each digit, separator and Latin letter.
+    even, odd = content[0:4096:2], content[1:4096:2]
+    for high, low, encoding in ((odd, even, "UTF-16-LE"), (even, odd, "UTF-16-BE")):
+        if high.count(0) > max(4 * low.count(0), len(high) // 10):
+            return encoding
+    return None
+
+
+def _decode_as(content: bytes, encoding: str) -> str:
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        before = _with_newlines(content[: error.start].decode(encoding, errors="replace"))
+        raise InputError(
+            f"the text is not valid {encoding} here. Save the file again as UTF-8.",
+            line=before.count("\n") + 1,
+        ) from None
+
+
+def _decode_unmarked(content: bytes, path: Path) -> str:
+    try:
+        return content.decode()
+    except UnicodeDecodeError as error:
+        first_fault = error.start
+    _refuse_binary(_with_newlines(content.decode("latin-1")).removesuffix("\x1a"))
+    if encoding := os.environ.get("TUNE_ENCODING", "").strip():
+        try:
+            return _decode_as(content, encoding)
+        except (LookupError, UnicodeError):
+            raise InputError(
+                f"TUNE_ENCODING is {quoted(encoding)}, which is not a known code page. "
+                "Use a name such as cp1250, cp1251 or shift_jis."
+            ) from None
+
+    text = content.decode("cp1252", errors="replace")
+    line = _with_newlines(text[:first_fault]).count("\n") + 1
+    shown = quoted(_with_newlines(text).split("\n", line)[line - 1])
+    if "\ufffd" in text or _OTHER_SCRIPT.search(content) or _is_mostly_utf8(content):
+        raise InputError(
+            f"the text is neither UTF-8 nor Windows-1252, in which this line would be {shown}. "
+            f"To read it, {_ENCODING_FIX}.",
+            line=line,
+        )
+    warnings.warn(
+        f"{path}, line {line}: not UTF-8, so read as Windows-1252: {shown}. "
+        f"If that is wrong, {_ENCODING_FIX}.",
+        UserWarning,
+        stacklevel=2,
+    )
+    return text
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """Whether this is UTF-8 with a few stray bytes, which a code page would garble throughout."""
+    text = content.decode(errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return 2 * text.count("\ufffd") <= beyond_ascii
+
+
+def _refuse_binary(text: str) -> None:
+    if found := _CONTROL_CHARACTER.search(text):
+        raise InputError(
+            f"this is not a text file: it holds the control character {found[0]!r}. "
+            "Unpack it if it is compressed, or save it as UTF-8 text.",
+            line=text.count("\n", 0, found.start()) + 1,
+        )
+
+
+def _with_newlines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
