@@ -1,0 +1,52 @@
+"""A configuration: the values of the active parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+
+Value = bool | int | float | str
+
+
+def format_value(value: Value) -> str:
+    """A value as a command line takes it: the shortest exact form, with no exponent."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return format(Decimal(repr(value + 0.0)).normalize(), "f")
+    return str(value)
+
+
+class Configuration(Mapping[str, Value]):
+    """An immutable mapping, so that equal configurations are found and never run twice."""
+
+    __slots__ = ("_hash", "_values")
+
+    def __init__(self, values: Mapping[str, Value]) -> None:
+        self._values = dict(values)
+        self._hash = hash(frozenset(self._values.items()))
+
+    def __getitem__(self, name: str) -> Value:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return self._values == (other._values if isinstance(other, Configuration) else other)
+
+    def __reduce__(self) -> tuple[type[Configuration], tuple[dict[str, Value]]]:
+        # Hashes of text differ between processes.
+        return Configuration, (self._values,)
+
+    def __repr__(self) -> str:
+        return f"Configuration({self._values!r})"
+
+    def __str__(self) -> str:
+        return " ".join(f"{name}={format_value(value)}" for name, value in self._values.items())

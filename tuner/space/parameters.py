@@ -1,0 +1,219 @@
+"""The four kinds of parameter."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar, TypeGuard
+
+from tuner.errors import InputError, quoted, unknown
+from tuner.space.configuration import Value, format_value
+from tuner.space.scale import Scale, scale_of
+
+# Past these, floats no longer hold every whole number, or a range's width.
+_LARGEST_INTEGER = 2**53
+_LARGEST_REAL = 1e300
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    """Whether a value is a finite number. `True` is not."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return False
+    return bool(abs(value) < _LARGEST_REAL)
+
+
+@dataclass(frozen=True)
+class Parameter(ABC):
+    """What every kind of parameter has.
+
+    Attributes:
+        default: The value used today, against which the winner is tested.
+        when: An expression over other parameters. This one is active only where it holds.
+        switch: What precedes the value on a command line. It is ``"--NAME "`` unless given.
+    """
+
+    kind: ClassVar[str]
+
+    name: str
+    _: KW_ONLY
+    default: Value | None = None
+    when: str | None = None
+    switch: str | None = None
+
+    def __post_init__(self) -> None:
+        name = self.name
+        if not (isinstance(name, str) and name.strip() and name.isprintable() and "`" not in name):
+            raise self._error(None, "a name is printable text with no backtick")
+        for option in ("when", "switch"):
+            if not isinstance(text := getattr(self, option), str | None):
+                raise self._error(option, f"{option} must be text, not {quoted(text)}")
+        self._check_domain()
+        if self.default is not None:
+            try:
+                object.__setattr__(self, "default", self.parse(self.default))
+            except InputError as error:
+                raise InputError(
+                    f"the default of {error.problem}", key=("parameters", name, "default")
+                ) from None
+
+    @abstractmethod
+    def parse(self, value: object) -> Value:
+        """A user's value in this parameter's own type. Raises `InputError` if it is not legal."""
+
+    @abstractmethod
+    def _check_domain(self) -> None: ...
+
+    def _error(self, option: str | None, problem: str) -> InputError:
+        key = ("parameters", str(self.name), *([option] if option else []))
+        return InputError(f"parameter {quoted(self.name)}: {problem}", key=key)
+
+
+@dataclass(frozen=True)
+class Numeric(Parameter):
+    """A range with both ends included. A bound may be an expression over other parameters."""
+
+    low: float | str
+    high: float | str
+    _: KW_ONLY
+    log: bool = False
+    step: float | None = None
+
+    @property
+    def dependent(self) -> bool:
+        """Whether a bound depends on other parameters."""
+        return isinstance(self.low, str) or isinstance(self.high, str)
+
+    def scale(self, low: float, high: float) -> Scale:
+        """This parameter's values between two bounds that are known by now."""
+        origin = 0.0 if isinstance(self.low, str) else float(self.low)
+        return scale_of(float(low), float(high), self._grid_step(), origin, self.log)
+
+    def cast(self, number: float) -> float:
+        """A number of the scale in this parameter's own type."""
+        return float(number)
+
+    def parse(self, value: object) -> Value:
+        number = value
+        if isinstance(value, str):
+            try:
+                number = float(value)
+            except ValueError:
+                number = None
+        if not is_number(number):
+            raise self._error(None, f"{quoted(value)} is not a number. Write one such as 0.5 or 12")
+        if self.cast(number) != number:
+            raise self._error(None, f"{quoted(value)} is not a whole number")
+        if not isinstance(self.low, str) and not isinstance(self.high, str):
+            self.check_within(float(number), self.scale(self.low, self.high))
+        return self.cast(number)
+
+    def check_within(self, number: float, scale: Scale) -> None:
+        """Raise `InputError` unless a number is one of the scale's values."""
+        if not scale.low <= number <= scale.high:
+            low, high = format_value(scale.low), format_value(scale.high)
+            raise self._error(None, f"{format_value(number)} is outside its range, {low} to {high}")
+        if self.step is not None and (nearest := scale.nearest(number)) != number:
+            raise self._error(
+                None,
+                f"{format_value(number)} is not on its grid of step {format_value(self.step)}. "
+                f"Use {format_value(nearest)}, or a finer step",
+            )
+
+    def _grid_step(self) -> float | None:
+        return None if self.step is None else float(self.step)
+
+    def _check_domain(self) -> None:
+        if not isinstance(self.log, bool):
+            raise self._error("log", f"log must be true or false, not {quoted(self.log)}")
+        if self.step is not None and not (is_number(self.step) and self.step > 0):
+            raise self._error("step", f"step must be a number above 0, not {quoted(self.step)}")
+        for option in ("low", "high", "step"):
+            number = getattr(self, option)
+            if isinstance(number, str) or (option == "step" and number is None):
+                continue
+            if not is_number(number):
+                raise self._error(option, f"{option} must be a finite number, not {quoted(number)}")
+            self._check_number(option, number)
+            object.__setattr__(self, option, self.cast(number))
+        if isinstance(self.low, str) or isinstance(self.high, str):
+            if self.log:
+                raise self._error("log", "a log scale needs bounds that are plain numbers")
+        elif self.low > self.high:
+            raise self._error("low", f"low ({self.low}) is above high ({self.high}). Swap them")
+        elif self.log and self.low <= 0:
+            raise self._error("low", f"a log scale needs low above 0, not {self.low}")
+
+    def _check_number(self, option: str, number: float) -> None:
+        if 0 < abs(number) < 1 / _LARGEST_REAL:
+            raise self._error(option, f"{option} ({number}) is too close to 0. Use 0 or 1e-300")
+
+
+@dataclass(frozen=True)
+class Real(Numeric):
+    """A real parameter. `step` is its precision: values are `low` plus whole steps."""
+
+    kind = "real"
+
+
+@dataclass(frozen=True)
+class Integer(Numeric):
+    """A whole-number parameter."""
+
+    kind = "integer"
+
+    def cast(self, number: float) -> float:
+        return int(number)
+
+    def scale(self, low: float, high: float) -> Scale:
+        return super().scale(math.trunc(low), math.trunc(high))
+
+    def _grid_step(self) -> float:
+        return float(self.step or 1)
+
+    def _check_number(self, option: str, number: float) -> None:
+        if int(number) != number:
+            raise self._error(option, f"{option} must be a whole number, not {number}")
+        if abs(number) > _LARGEST_INTEGER:
+            raise self._error(option, f"{option} ({number}) is past the largest integer, 2^53")
+
+
+@dataclass(frozen=True)
+class Categorical(Parameter):
+    """A choice among values that have no order."""
+
+    kind = "categorical"
+
+    values: Sequence[Value]
+
+    def parse(self, value: object) -> Value:
+        if isinstance(value, bool | int | float | str):
+            # Files and command lines lose types, so "5" and 5 name the same choice.
+            for choice in self.values:
+                if format_value(choice) == format_value(value):
+                    return choice
+        choices = [format_value(choice) for choice in self.values]
+        raise self._error(None, unknown("value", value, choices))
+
+    def _check_domain(self) -> None:
+        if isinstance(self.values, str) or not isinstance(self.values, Sequence) or not self.values:
+            raise self._error("values", f"values must be a list, not {quoted(self.values)}")
+        seen: set[Value] = set()
+        for value in self.values:
+            if not (type(value) in (bool, int, float, str) and value == value):
+                raise self._error("values", f"{quoted(value)} is not text, a number or true/false")
+            if isinstance(value, float) and math.isinf(value):
+                raise self._error("values", f"{value} is not finite. Write it as text")
+            if value in seen or format_value(value) in seen:
+                raise self._error("values", f"{quoted(value)} is listed twice. Remove one")
+            seen |= {value, format_value(value)}
+        object.__setattr__(self, "values", tuple(self.values))
+
+
+@dataclass(frozen=True)
+class Ordinal(Categorical):
+    """A choice among values listed from least to greatest."""
+
+    kind = "ordinal"

@@ -1,0 +1,262 @@
+"""A search space, and its mapping to the unit cube in which the methods work."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING, TypeAlias
+
+from tuner.errors import InputError, quoted, unknown
+from tuner.space.configuration import Configuration, Value
+from tuner.space.expression import Expression, Values
+from tuner.space.operations import as_number
+from tuner.space.parameters import Categorical, Numeric, Parameter
+from tuner.space.scale import Scale, scale_of
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+# A coordinate between 0 and 1 for each parameter, in the order declared.
+Point: TypeAlias = "Sequence[float] | NDArray[np.float64]"
+
+MAX_PARAMETERS = 5000
+_SAMPLING_ATTEMPTS = 5000
+
+
+@contextmanager
+def _blame(*key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.key = key
+        raise
+
+
+class Space:
+    """Parameters, with expressions for the combinations that must never run."""
+
+    def __init__(self, parameters: Iterable[Parameter], *, forbidden: Iterable[str] = ()) -> None:
+        self.parameters = tuple(parameters)
+        self.forbidden = tuple(forbidden)
+        if len(self.parameters) > MAX_PARAMETERS:
+            raise InputError(f"a space may have {MAX_PARAMETERS:,} parameters at most")
+        self.by_name: dict[str, Parameter] = {}
+        for parameter in self.parameters:
+            if parameter.name in self.by_name:
+                raise InputError(
+                    f"parameter {quoted(parameter.name)} is declared twice. Rename or remove one",
+                    key=("parameters", parameter.name),
+                )
+            self.by_name[parameter.name] = parameter
+        self.expressions: dict[tuple[str, ...], Expression] = {}
+        self._conditions: dict[str, Expression] = {}
+        self._bounds: dict[str, tuple[Expression, ...]] = {}
+        self._scales: dict[str, Scale] = {}
+        self.parents = {parameter.name: self._compile(parameter) for parameter in self.parameters}
+        self._forbidden = [
+            self._expression(text, "forbidden", str(index))
+            for index, text in enumerate(self.forbidden)
+        ]
+        self._order = self._dependency_order()
+        self.default = self._default()
+
+    def __len__(self) -> int:
+        return len(self.parameters)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Space) and self.__reduce__() == other.__reduce__()
+
+    def __hash__(self) -> int:
+        return hash((self.parameters, self.forbidden))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _rebuild, (self.parameters, self.forbidden)
+
+    def __repr__(self) -> str:
+        return f"Space({list(self.parameters)!r}, forbidden={list(self.forbidden)!r})"
+
+    def decode(self, point: Point) -> Configuration | None:
+        """The configuration at a point of the unit cube, or `None` if it is not allowed."""
+        values: dict[str, Value] = {}
+        for index, parameter in self._order:
+            scale = self.scale(parameter, values)
+            if scale is None:
+                continue
+            if scale.empty:
+                return None
+            values[parameter.name] = self._value(parameter, scale.value(float(point[index])))
+        return None if self.violated(values) else self._in_order(values)
+
+    def encode(self, configuration: Values, *, inactive: float = 0.5) -> list[float]:
+        """The point of the unit cube at which a configuration lies."""
+        point = [inactive] * len(self)
+        for index, parameter in self._order:
+            if parameter.name in configuration and (scale := self._range(parameter, configuration)):
+                value = configuration[parameter.name]
+                number = (
+                    parameter.values.index(value) if isinstance(parameter, Categorical) else value
+                )
+                point[index] = scale.unit(float(number))
+        return point
+
+    def sample(self, rng: np.random.Generator) -> Configuration:
+        """An allowed configuration, drawn uniformly from the unit cube."""
+        for _ in range(_SAMPLING_ATTEMPTS):
+            if (configuration := self.decode(rng.random(len(self)))) is not None:
+                return configuration
+        if self.default is not None:
+            return self.default
+        raise InputError(
+            f"none of {_SAMPLING_ATTEMPTS:,} random configurations is allowed. Loosen the "
+            "forbidden combinations, narrow the ranges, or give every parameter a default",
+            key=("forbidden",),
+        )
+
+    def check(self, given: Mapping[str, object]) -> Configuration:
+        """A user's values as a configuration, with defaults for the missing and no inactive ones."""
+        configuration = self.complete(given)
+        if rule := self.violated(configuration):
+            raise InputError(f"{configuration} is forbidden by {quoted(rule)}")
+        return configuration
+
+    def complete(self, given: Mapping[str, object]) -> Configuration:
+        """As `check`, but the result may be a forbidden combination."""
+        for name in given:
+            if name not in self.by_name:
+                raise InputError(unknown("parameter", name, self.by_name), key=("parameters", name))
+        values: dict[str, Value] = {}
+        for _, parameter in self._order:
+            scale = self.scale(parameter, values)
+            if scale is None:
+                continue
+            value = given.get(parameter.name, parameter.default)
+            if value is None and scale.count == 1:
+                value = self._value(parameter, scale.low)
+            if value is None:
+                raise InputError(f"parameter {quoted(parameter.name)} is active, so needs a value")
+            values[parameter.name] = parsed = parameter.parse(value)
+            if isinstance(parameter, Numeric):
+                parameter.check_within(float(parsed), scale)
+        return self._in_order(values)
+
+    def allows(self, configuration: Values) -> bool:
+        """Whether a configuration, exactly as it is, belongs to this space."""
+        try:
+            return self.check(configuration) == configuration
+        except InputError:
+            return False
+
+    def violated(self, values: Values) -> str | None:
+        """The first forbidden combination that the values meet."""
+        return next((rule.text for rule in self._forbidden if rule.holds(values)), None)
+
+    def scale(self, parameter: Parameter, values: Values) -> Scale | None:
+        """A parameter's range given the others (positions, for a choice); `None` if inactive."""
+        condition = self._conditions.get(parameter.name)
+        if condition and not condition.holds(values):
+            return None
+        return self._range(parameter, values)
+
+    def count(self, parameter: Parameter) -> float:
+        """How many values a parameter can take: infinite when there is no fixed grid."""
+        scale = self._scales.get(parameter.name)
+        return scale.count if scale else math.inf
+
+    def resolution(self, index: int, unit: float) -> float:
+        """How far a coordinate must move for its parameter's value to change."""
+        scale = self._scales.get(self.parameters[index].name)
+        return scale.resolution(unit) if scale else 1e-3
+
+    @property
+    def free(self) -> list[int]:
+        """The coordinates of the parameters that have more than one value."""
+        return [i for i, parameter in enumerate(self.parameters) if self.count(parameter) > 1]
+
+    def _range(self, parameter: Parameter, values: Values) -> Scale | None:
+        if scale := self._scales.get(parameter.name):
+            return scale
+        assert isinstance(parameter, Numeric)
+        bounds = self._bounds[parameter.name]
+        if any(name not in values for bound in bounds for name in bound.names):
+            return None
+        low, high = (as_number(bound.evaluate(values)) for bound in bounds)
+        if low is None or high is None or not math.isfinite(high - low):
+            return parameter.scale(1, 0)
+        return parameter.scale(low, high)
+
+    @staticmethod
+    def _value(parameter: Parameter, number: float) -> Value:
+        if isinstance(parameter, Categorical):
+            return parameter.values[int(number)]
+        assert isinstance(parameter, Numeric)
+        return parameter.cast(number)
+
+    def _in_order(self, values: Values) -> Configuration:
+        return Configuration({name: values[name] for name in self.by_name if name in values})
+
+    def _expression(self, text: str, *key: str) -> Expression:
+        with _blame(*key):
+            if not isinstance(text, str):
+                raise InputError(f"an expression must be text, not {quoted(text)}")
+            expression = self.expressions[key] = Expression(text, self.by_name)
+        for message in expression.impossible_values():
+            warnings.warn(message, stacklevel=2)
+        return expression
+
+    def _compile(self, parameter: Parameter) -> set[str]:
+        """Prepare a parameter's range and condition, and name the parameters that they read."""
+        name = parameter.name
+        if isinstance(parameter, Categorical):
+            self._scales[name] = scale_of(0.0, len(parameter.values) - 1.0, 1.0, 0.0, False)
+        elif isinstance(parameter, Numeric) and parameter.dependent:
+            self._bounds[name] = tuple(
+                self._expression(str(getattr(parameter, end)), "parameters", name, end)
+                for end in ("low", "high")
+            )
+        elif isinstance(parameter, Numeric):
+            self._scales[name] = parameter.scale(float(parameter.low), float(parameter.high))
+        read = list(self._bounds.get(name, ()))
+        if parameter.when is not None:
+            self._conditions[name] = self._expression(parameter.when, "parameters", name, "when")
+            read.append(self._conditions[name])
+        return {parent for expression in read for parent in expression.names}
+
+    def _dependency_order(self) -> list[tuple[int, Parameter]]:
+        index_of = {name: index for index, name in enumerate(self.by_name)}
+        graph = {name: sorted(parents) for name, parents in self.parents.items()}
+        try:
+            order = list(TopologicalSorter(graph).static_order())
+        except CycleError as error:
+            cycle = error.args[1]
+            raise InputError(
+                f"parameters depend on each other in a circle: {' -> '.join(cycle)}. "
+                "Remove one of these conditions or bounds",
+                key=("parameters", cycle[0]),
+            ) from None
+        return [(index_of[name], self.by_name[name]) for name in order]
+
+    def _default(self) -> Configuration | None:
+        """The defaults as a configuration, if every active parameter has one."""
+        values: dict[str, Value] = {}
+        for _, parameter in self._order:
+            if scale := self.scale(parameter, values):
+                if parameter.default is not None:
+                    values[parameter.name] = parameter.default
+                elif scale.count == 1:
+                    values[parameter.name] = self._value(parameter, scale.low)
+                else:
+                    return None
+        try:
+            return self.check(values)
+        except InputError as error:
+            rule = self.violated(values)
+            key = ("forbidden", str(self.forbidden.index(rule))) if rule else error.key
+            raise InputError(f"the default is not allowed: {error.problem}", key=key) from None
+
+
+def _rebuild(parameters: tuple[Parameter, ...], forbidden: tuple[str, ...]) -> Space:
+    return Space(parameters, forbidden=forbidden)
