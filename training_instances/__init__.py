@@ -1,0 +1,5 @@
+"""The shipped instance sets, and the seeded generators that made them."""
+
+from pathlib import Path
+
+RTVP_FOLDER = Path(__file__).parent / "rtvp"
