@@ -5,7 +5,25 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from tuner.files import read_text
+from tuner.formats.tables import Column, read_table
+
+MOST_UNITS = 1_000_000
+
+_NAME = Column(
+    "name",
+    (
+        *("product name", "item name", "model name", "product", "model", "item", "symbol", "part"),
+        *("job", "task", "client", "label", "sku", "code", "product id", "item id", "id"),
+        *("nombre", "producto", "modelo", "nom", "produit", "nome", "produkt", "artikel"),
+    ),
+)
+_DEMAND = Column(
+    "demand",
+    (
+        *("quantity", "qty", "units", "count", "copies", "amount", "frequency"),
+        *("demanda", "cantidad", "demande", "quantité", "bedarf", "nachfrage", "menge", "anzahl"),
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -17,6 +35,17 @@ class Instance:
 
 
 def read_instance(path: Path) -> Instance:
-    """Read a table with the columns `name` and `demand`."""
-    rows = [line.split(",") for line in read_text(path).split()[1:]]
-    return Instance(tuple(row[0] for row in rows), tuple(int(row[1]) for row in rows))
+    """Read a table with the columns `name` and `demand`, or a bare list of demands."""
+    table = read_table(path, _NAME, _DEMAND)
+    demands = table.numbers[_DEMAND.name]
+    total = sum(demands)
+    if total == 0:
+        raise table.error("every demand is 0, so there is nothing to sequence. Raise at least one.")
+    if total > MOST_UNITS:
+        largest = demands.index(max(demands))
+        raise table.error(
+            f"the demands add up to {total:,}, above the limit of {MOST_UNITS:,}; the largest is "
+            f"{demands[largest]:,}. Divide them by a common factor, and repeat the shorter cycle.",
+            largest,
+        )
+    return Instance(table.names, demands)

@@ -1,0 +1,7 @@
+"""Tables in CSV, TSV and xlsx: read as people save them, and written for spreadsheets."""
+
+from tuner.formats.tables.layout import Column
+from tuner.formats.tables.reading import Table, read_table
+from tuner.formats.tables.writing import csv_text, write_table
+
+__all__ = ["Column", "Table", "csv_text", "read_table", "write_table"]
