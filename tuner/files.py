@@ -73,6 +73,12 @@ def decode(content: bytes, path: Path) -> str:
     return text
 
 
+def without_code_fence(text: str) -> str:
+    """`text` without the Markdown fence that it was pasted with. Its lines keep their numbers."""
+    lines = text.rstrip().split("\n") if text.startswith("```") else []
+    return "\n".join(["", *lines[1:-1], ""]) if lines[-1:] == ["```"] else text
+
+
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Write a file, so that readers see either the old content or all of the new."""
     try:
@@ -174,7 +180,13 @@ def _decode_unmarked(content: bytes, path: Path) -> str:
     text = content.decode("cp1252", errors="replace")
     line = _with_newlines(text[:first_fault]).count("\n") + 1
     shown = quoted(_with_newlines(text).split("\n", line)[line - 1])
-    if "\ufffd" in text or _OTHER_SCRIPT.search(content) or _is_mostly_utf8(content):
+    if _is_mostly_utf8(content):
+        raise InputError(
+            f"the text is UTF-8 except for the byte {content[first_fault]:#x} on this line. "
+            "Type the line again, and save the file as UTF-8.",
+            line=line,
+        )
+    if "\ufffd" in text or _OTHER_SCRIPT.search(content):
         raise InputError(
             f"the text is neither UTF-8 nor Windows-1252, in which this line would be {shown}. "
             f"To read it, {_ENCODING_FIX}.",

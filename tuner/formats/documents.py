@@ -16,7 +16,7 @@ import tomli_w
 import yaml
 
 from tuner.errors import InputError, located, quoted, unknown
-from tuner.files import MEGABYTE, read_text
+from tuner.files import MEGABYTE, read_text, without_code_fence
 
 Format = Literal["json", "toml", "yaml"]
 Key = tuple[str, ...]
@@ -38,6 +38,7 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _LOOKALIKES = "\u2018\u2019\u201c\u201d\u201e\xa0"
+_PLAIN_SPACES = "Replace the non-breaking spaces with plain ones."
 # The first pattern that the faulty line matches, in the formats named, gives the fix.
 _FIXES = (
     (
@@ -45,7 +46,7 @@ _FIXES = (
         r"[\u2018\u2019\u201c-\u201e]",
         'Replace curly quotes with straight ones (").',
     ),
-    ("json toml yaml", r"\xa0", "Replace the non-breaking spaces with plain ones."),
+    ("json toml yaml", r"\xa0", _PLAIN_SPACES),
     ("json toml yaml", r'"[^"\\]*\\[^"\\]', "In a path, write / or \\\\ for each backslash."),
     ("json toml", r"[=:] *[+-]?\d+,\d", "Write decimals with a point, as in 0.5."),
     ("json toml", r"[=:] *[+-]?(\.\d|\d+\.(?!\d))", "Put digits on both sides of the point."),
@@ -78,14 +79,16 @@ class Document:
 
 def read_document(path: Path) -> Document:
     """Read JSON, TOML or YAML, going by the extension or else by the content."""
-    text = read_text(path, limit=LARGEST_FILE)
+    text = without_code_fence(read_text(path, limit=LARGEST_FILE))
+    if not text.strip():
+        raise InputError("the file is empty.", path=path)
     format = _EXTENSIONS.get(path.suffix.lower()) or _format_of(text)
     with located(path):
         try:
             data, lines = {"json": _read_json, "toml": _read_toml, "yaml": _read_yaml}[format](text)
         except InputError:
             raise
-        except (ValueError, yaml.YAMLError) as error:
+        except (ValueError, OverflowError, yaml.YAMLError) as error:
             raise _syntax_error(error, text, format) from None
         if not isinstance(data, dict):
             found = "nothing" if data is None else quoted(data)
@@ -108,7 +111,7 @@ def document_text(data: Mapping[str, object], format: Format) -> str:
     if format == "json":
         return json.dumps(plain, indent=2, ensure_ascii=False) + "\n"
     if format == "toml":
-        return tomli_w.dumps(plain)
+        return tomli_w.dumps(plain) or "# No settings.\n"
     return yaml.dump(plain, Dumper=_YamlDumper, sort_keys=False, allow_unicode=True)
 
 
@@ -168,11 +171,17 @@ def _syntax_error(error: Exception, text: str, format: Format) -> InputError:
         problem, _, place = str(error).rpartition(" (at ")
         line = int(found[0]) if (found := re.search(r"\d+", place)) else len(lines)
     else:
-        return InputError("a number in the file is malformed or has thousands of digits.")
+        return InputError(
+            "the file has a malformed \\U escape, or a number with thousands of digits."
+        )
     line = min(line, len(lines))
     faulty = lines[line - 1][:1000]
     if re.search("overwrite|twice|Duplicate|redefine", problem):
         fix = "A key or table is given twice: keep one."
+    elif format == "yaml" and (hidden := re.search(r"[:-]\xa0", "\n".join(lines[:line]))):
+        # YAML takes such a line for text, and only stumbles on a later one.
+        line = text.count("\n", 0, hidden.start()) + 1
+        faulty, fix = lines[line - 1], _PLAIN_SPACES
     else:
         fix = next(
             fix for among, sign, fix in _FIXES if format in among and re.search(sign, faulty)
@@ -198,8 +207,6 @@ def _tokens(text: str) -> Iterator[tuple[str, int]]:
 
 
 def _read_json(text: str) -> tuple[object, Lines]:
-    if not text.strip():
-        return None, {}
     lines: Lines = {}
     # For each open bracket, the key that it belongs to and the names seen inside it.
     scopes: list[tuple[Key, dict[str, int]]] = []

@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tuner.errors import InputError
+from tuner.files import without_code_fence
 from tuner.formats.tables.sheet import MOST_LINES, MOST_ROWS, TOO_LONG, Row, Sheet, tidy
 
+_LONGEST_LINE = 500_000
 # From the least likely to occur inside a cell to the most.
 _DELIMITERS = "\t;,| "
 # Decoded text has no control characters, so splitting at this one leaves each line whole.
@@ -24,6 +26,7 @@ def text_sheets(text: str, path: Path) -> Iterator[Sheet]:
     """The text split at each delimiter that it holds, and lastly not split at all."""
     if text.count("\n") > MOST_LINES:
         raise InputError(TOO_LONG, path=path)
+    text = without_code_fence(text)
     if _BRACKETED_LIST.fullmatch(text):
         text = re.sub(r"[\[\]()]", "", text)
     delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in text] + [UNSPLIT]
@@ -32,6 +35,9 @@ def text_sheets(text: str, path: Path) -> Iterator[Sheet]:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     # An empty line at the end comes out as a row of its own unless a quote is left open.
     lines = [line + "\n" for line in text.split("\n")] + ["\n"]
+    if len(longest := max(lines, key=len)) > _LONGEST_LINE:
+        problem = f"the line is longer than the limit of {_LONGEST_LINE:,} characters."
+        raise InputError(problem, path=path, line=lines.index(longest) + 1)
     if "---" in text or "===" in text:
         lines = ["\n" if _RULE.fullmatch(line) else line for line in lines]
     for delimiter in delimiters:

@@ -59,7 +59,7 @@ def layout_without_header(sheet: Sheet, names: Column, numbers: Sequence[Column]
             sheet.warn(f"{shown(title)} is left out as a title. Start it with '# '.", title)
     if len(filled) == 1:
         return Layout(sheet, rows, None, (filled[0],))
-    if len(rows) == 1 and (len(filled) > 2 or is_number(first.filled[0])):
+    if len(rows) == 1 and (len(filled) > 2 or is_number(first.cell(filled[0]))):
         cells = first.cells[filled[0] : filled[-1] + 1]
         if len(cells) > MOST_ROWS:
             raise sheet.error(TOO_LONG)
@@ -85,9 +85,9 @@ def _body(sheet: Sheet) -> list[Row]:
     start = 0
     for index, (row, following) in enumerate(pairwise(rows[:HEADER_WITHIN]), start=1):
         is_words = sheet.delimiter == " " and not is_number(row.filled[-1])
-        if (len(row.filled) > 1 and not is_words) or is_number(row.filled[0]):
+        if (len(row.filled) > 1 and not is_words) or is_number(row.first):
             break
-        if following.number > row.number + 1 and not re.search(r"[,;\t|] *\d+$", row.filled[0]):
+        if following.number > row.number + 1 and not re.search(r"[,;\t|] *\d+$", row.first):
             start = index
     return rows[start:]
 
@@ -95,10 +95,10 @@ def _body(sheet: Sheet) -> list[Row]:
 def _no_header(
     sheet: Sheet, rows: list[Row], names: Column, numbers: Sequence[Column]
 ) -> InputError:
-    columns = (names, *numbers)
-    nearest = max(
-        rows[:HEADER_WITHIN], key=lambda row: sum(bool(positions(row, c)) for c in columns)
-    )
+    def resemblance(row: Row) -> tuple[int, bool]:
+        return sum(bool(positions(row, column)) for column in numbers), bool(positions(row, names))
+
+    nearest = max(rows[:HEADER_WITHIN], key=resemblance)
     missing = [column.name for column in numbers if not positions(nearest, column)]
     if not missing:
         problem = f"{shown(nearest)} runs across the page, but each item needs a row of its own."

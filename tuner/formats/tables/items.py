@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from decimal import Decimal
 
 from tuner.errors import quoted
 from tuner.formats.tables.layout import Layout, shown
@@ -61,7 +62,7 @@ def _without_totals(layout: Layout, rows: list[Row]) -> list[Row]:
     labels = {
         index: label
         for index, row in enumerate(rows)
-        if _TOTAL.search(label := (name_at is not None and row.cell(name_at)) or _label(row))
+        if _TOTAL.search(label := (name_at is not None and row.cell(name_at)) or row.first)
         or any(isinstance(row.cell(at), Sum) for at in layout.numbers_at)
     }
     if not labels:
@@ -69,7 +70,7 @@ def _without_totals(layout: Layout, rows: list[Row]) -> list[Row]:
     values = [as_number(row.cell(layout.numbers_at[0])) or 0 for row in rows]
     everything = sum(value for index, value in enumerate(values) if index not in labels)
     items: list[Row] = []
-    above = group = 0 * everything
+    above = group = Decimal(0)
     for index, (row, value) in enumerate(zip(rows, values, strict=True)):
         if index in labels:
             is_formula = any(isinstance(row.cell(at), Sum) for at in layout.numbers_at)
@@ -77,7 +78,7 @@ def _without_totals(layout: Layout, rows: list[Row]) -> list[Row]:
             adds_up = value and value in (above, group, everything)
             if is_formula or adds_up:
                 sheet.warn(f"{shown(row)} is left out as a total of other rows.", row)
-                group = 0
+                group = Decimal(0)
                 continue
             if is_only_total and index == len(rows) - 1 and index:
                 raise sheet.error(
@@ -90,7 +91,3 @@ def _without_totals(layout: Layout, rows: list[Row]) -> list[Row]:
         items.append(row)
         above, group = above + value, group + value
     return items
-
-
-def _label(row: Row) -> str:
-    return row.cells[0] or row.filled[0]

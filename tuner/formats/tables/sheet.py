@@ -19,6 +19,7 @@ TOO_LONG = (
 
 _ZERO_WIDTH = "\ufeff\u200b\u200e\u200f\u2060"
 _ODD_SPACE = re.compile(r"[^\S ]")
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|[A-Z]+[!?])")
 
 
@@ -42,7 +43,7 @@ class Uncalculated(str):
 
 
 class Row(NamedTuple):
-    """A row with something in it, and its number in the user's editor."""
+    """A row's cells, and its number in the user's editor."""
 
     number: int
     cells: Sequence[str]
@@ -55,10 +56,14 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell]
 
     @property
+    def first(self) -> str:
+        return next(filter(None, self.cells), "")
+
+    @property
     def is_comment(self) -> bool:
         """Whether it starts with `#`, unlike a row for an item named `#1`, or Excel's `#N/A`."""
-        first = self.cells[0] or self.filled[0]
-        if first[0] != "#" or _SPREADSHEET_ERROR.fullmatch(first):
+        first = self.first
+        if not first.startswith("#") or _SPREADSHEET_ERROR.fullmatch(first):
             return False
         return first[1:2] in ("", " ", "#") or len(self.filled) == 1
 
@@ -88,4 +93,4 @@ def tidy(text: str) -> str:
     """A cell as the user sees it: no padding, and every kind of space a plain one."""
     if text.isprintable():
         return text.strip()
-    return _ODD_SPACE.sub(" ", text).strip(" " + _ZERO_WIDTH)
+    return _ODD_SPACE.sub(" ", _TERMINAL_COLOUR.sub("", text)).strip(" " + _ZERO_WIDTH)

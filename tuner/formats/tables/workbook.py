@@ -79,13 +79,15 @@ def _check_container(content: bytes) -> None:
 def _sheets(content: bytes, path: Path) -> list[Sheet]:
     # openpyxl gives either the formulas or their saved results, so formulas take a second pass.
     formulas = {}
-    if _has_formulas(content):
+    if _mentions(content, rb"[<:]f[\s>]"):
         for place, cell in _cells(content, results=False):
             if cell.data_type == "f":
                 formulas[place] = str(getattr(cell.value, "text", cell.value))
+    # Libraries that cannot calculate save 0 for every result, and ask for a calculation on opening.
+    is_stale = bool(formulas) and _mentions(content, rb'fullCalcOnLoad="(1|true)"')
     grids: dict[str, dict[int, list[str]]] = {}
     for place, cell in _cells(content, results=True):
-        if text := _text(cell, formulas.get(place)):
+        if text := _text(cell, formulas.get(place), is_stale=is_stale):
             title, row, column = place
             cells = grids.setdefault(title, {}).setdefault(row, [])
             cells += [""] * (column - 1 - len(cells)) + [text]
@@ -97,9 +99,9 @@ def _sheets(content: bytes, path: Path) -> list[Sheet]:
     ]
 
 
-def _has_formulas(content: bytes) -> bool:
+def _mentions(content: bytes, pattern: bytes) -> bool:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        return any(re.search(rb"[<:]f[\s>]", archive.read(part)) for part in archive.infolist())
+        return any(re.search(pattern, archive.read(part)) for part in archive.infolist())
 
 
 def _cells(content: bytes, *, results: bool) -> Iterator[tuple[tuple[str, int, int], Any]]:
@@ -131,8 +133,8 @@ def _cells(content: bytes, *, results: bool) -> Iterator[tuple[tuple[str, int, i
                         yield (sheet.title, number, cell.column), cell
 
 
-def _text(cell: Any, formula: str | None) -> str:
-    value = cell.value
+def _text(cell: Any, formula: str | None, *, is_stale: bool) -> str:
+    value = None if formula and is_stale and cell.value == 0 else cell.value
     if value is None:
         # A formula whose saved result is the empty string has the type "str".
         return Uncalculated(formula) if formula and cell.data_type != "str" else ""
