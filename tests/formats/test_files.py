@@ -1,0 +1,147 @@
+import os
+import stat
+import subprocess
+import sys
+import warnings
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tuner.errors import InputError
+from tuner.files import decode, read_text, write_atomically
+
+TEXT = "name,demand\nCafé,3\n"
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
+
+
+@pytest.fixture(autouse=True)
+def no_code_page(monkeypatch):
+    monkeypatch.delenv("TUNE_ENCODING", raising=False)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "plant.csv"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
+def test_unicode_is_read_with_any_line_ending(path, encoding, ending):
+    path.write_bytes(TEXT.replace("\n", ending).encode(encoding))
+    assert read_text(path) == TEXT
+
+
+def test_windows_1252_is_read_with_a_warning(path):
+    path.write_bytes(TEXT.encode("cp1252"))
+    with pytest.warns(UserWarning, match=r"plant.csv, line 2: .*'Café,3'.*TUNE_ENCODING"):
+        assert read_text(path) == TEXT
+
+
+@pytest.mark.filterwarnings("error")
+def test_another_script_needs_its_code_page(path, monkeypatch):
+    path.write_bytes("name\nМолоко\n".encode("cp1251"))  # noqa: RUF001
+    with pytest.raises(InputError, match=r"line 2: .*TUNE_ENCODING"):
+        read_text(path)
+    monkeypatch.setenv("TUNE_ENCODING", "cp1251")
+    assert read_text(path).split() == ["name", "Молоко"]
+
+
+@pytest.mark.parametrize("name", ["klingon", "hex"])
+def test_unknown_code_page(path, monkeypatch, name):
+    path.write_bytes(TEXT.encode("cp1252"))
+    monkeypatch.setenv("TUNE_ENCODING", name)
+    with pytest.raises(InputError, match=f"TUNE_ENCODING is '{name}'"):
+        read_text(path)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "not a text file"),
+        (TEXT.encode() + b"Th\xe9,2\n", "line 3: .*except for the byte 0xe9"),
+        (TEXT.encode("utf-16")[:-1], "line 2: .*not valid UTF-16"),
+    ],
+)
+def test_what_is_not_text_is_refused(path, content, message):
+    path.write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read_text(path)
+
+
+def test_missing_file_gets_a_suggestion(path):
+    path.write_text("3")
+    with pytest.raises(InputError, match=r"no such file. Did you mean .*plant.csv"):
+        read_text(path.with_name("plnat.csv"))
+
+
+def test_folder_is_refused(tmp_path):
+    with pytest.raises(InputError, match="this is a folder"):
+        read_text(tmp_path)
+
+
+def test_both_sides_of_the_size_limit(path):
+    path.write_text("12345")
+    assert read_text(path, limit=5) == "12345"
+    with pytest.raises(InputError, match="limit of 4 bytes"):
+        read_text(path, limit=4)
+
+
+@posix_only
+def test_standard_streams_work_and_keep_their_order(path):
+    script = (
+        "from pathlib import Path; from tuner.files import *; print('before');"
+        "write_atomically(Path('/dev/stdout'), read_text(Path('/dev/stdin'))); print('after')"
+    )
+    with path.open("wb") as output:
+        subprocess.run([sys.executable, "-c", script], input=b"3\r\n", stdout=output, check=True)
+    assert path.read_text() == "before\n3\nafter\n"
+
+
+@posix_only
+def test_writing_keeps_links_and_permissions(path):
+    path.write_text("old")
+    path.chmod(0o640)
+    link = path.with_name("link.csv")
+    link.symlink_to(path)
+    write_atomically(link, TEXT)
+    assert link.is_symlink()
+    assert path.read_bytes() == TEXT.encode()
+    assert stat.S_IMODE(path.stat().st_mode) == 0o640
+
+
+def test_new_file_has_the_usual_permissions(path):
+    usual = path.with_name("usual")
+    usual.touch()
+    write_atomically(path, b"3")
+    assert path.stat().st_mode == usual.stat().st_mode
+
+
+def test_failed_write_leaves_only_the_old_file(path, monkeypatch):
+    def fail(*_):
+        raise OSError(28, "No space left on device")
+
+    path.write_text("old")
+    monkeypatch.setattr(type(path), "replace", fail)
+    with pytest.raises(InputError, match="cannot write the file: no space left"):
+        write_atomically(path, "new")
+    assert [file.read_text() for file in path.parent.iterdir()] == ["old"]
+
+
+def test_writing_into_a_missing_folder(path):
+    with pytest.raises(InputError, match="folder does not exist"):
+        write_atomically(path / "out.csv", "3")
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.binary())
+def test_any_bytes_give_text_or_an_input_error(content):
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            outcome = decode(content, "plant.csv")
+        except InputError as error:
+            outcome = error.path
+    assert not set(outcome) & {"\r", "\x00"}
