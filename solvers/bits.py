@@ -1,0 +1,64 @@
+"""Processor instructions that Numba does not expose, written as portable LLVM."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, cast
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+WORD_BITS = 64
+
+instruction = cast(Callable[[Callable[..., Any]], Callable[..., Any]], intrinsic)
+
+
+@instruction
+def lowest_bit(_typing: Any, word: Any) -> Any:
+    """The index of the lowest set bit of a word that is not zero."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(1))
+
+    return types.int64(types.uint64), generate
+
+
+@instruction
+def high_product(_typing: Any, left: Any, right: Any) -> Any:
+    """The upper half of the 128-bit product of two words."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(2 * WORD_BITS)
+        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        return builder.trunc(builder.lshr(product, wide(WORD_BITS)), ir.IntType(WORD_BITS))
+
+    return types.uint64(types.uint64, types.uint64), generate
+
+
+@instruction
+def differing_bits(_typing: Any, left: Any, right: Any, start: Any) -> Any:
+    """A word whose bit i says that two contiguous integer arrays differ at ``start + i``.
+
+    It reads 64 items of each array: allocate them with `padded` lengths.
+    """
+    if left != right or left.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        block = ir.VectorType(context.get_data_type(left.dtype), WORD_BITS)
+
+        def load(array: Any) -> Any:
+            data = context.make_array(left)(context, builder, array).data
+            address = builder.bitcast(builder.gep(data, [arguments[2]]), block.as_pointer())
+            return builder.load(address, align=1)
+
+        differs = builder.icmp_unsigned("!=", load(arguments[0]), load(arguments[1]))
+        return builder.bitcast(differs, ir.IntType(WORD_BITS))
+
+    return types.uint64(left, right, types.intp), generate
+
+
+def padded(length: int) -> int:
+    """`length` rounded up to whole words of one bit an item."""
+    return -(-length // WORD_BITS) * WORD_BITS

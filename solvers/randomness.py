@@ -1,0 +1,101 @@
+"""Random numbers for every kernel: the wyrand generator, alike on every platform."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.bits import WORD_BITS, high_product
+from solvers.compiling import helper
+
+Random: TypeAlias = NDArray[np.uint64]
+
+_INCREMENT = np.uint64(0xA0761D6478BD642F)
+_MIXER = np.uint64(0xE7037ED1A0B428DB)
+_ALL_BITS = np.uint64(2**64 - 1)
+_NO_BITS = np.uint64(0)
+_ONE = np.uint64(1)
+
+
+def new_random(seed: int) -> Random:
+    """The state of a generator, which the functions below advance."""
+    # Hashed, so that neighbouring seeds give unrelated streams.
+    digest = hashlib.sha256(str(seed).encode()).digest()
+    return np.array([int.from_bytes(digest[:8], "big")], np.uint64)
+
+
+@helper
+def random_word(random: Random) -> np.uint64:
+    """64 random bits."""
+    state = random[0] + _INCREMENT
+    random[0] = state
+    word: np.uint64 = high_product(state, state ^ _MIXER) ^ (state * (state ^ _MIXER))
+    return word
+
+
+@helper
+def uniform(random: Random) -> float:
+    """A real in [0, 1)."""
+    return float(np.int64(random_word(random) >> np.uint64(11))) * 2.0**-53
+
+
+@helper
+def below(random: Random, limit: int) -> Any:
+    """An integer in [0, limit), for a limit under 2**32.
+
+    It is unsigned and narrow, so indexing with it skips Numba's check for negative indices.
+    """
+    return np.uint32(high_product(random_word(random), np.uint64(limit)))
+
+
+@helper
+def shuffle(random: Random, items: NDArray[Any], count: int) -> None:
+    """Put the first `count` items in a uniformly random order."""
+    for index in range(1, count):
+        other = below(random, index + 1)
+        items[index], items[other] = items[other], items[index]
+
+
+@helper
+def metropolis(random: Random, delta: int, temperature: float) -> bool:
+    """Whether to accept a change of cost: always downhill, else with chance exp(-delta / t)."""
+    if delta <= 0:
+        return True
+    climb = delta / temperature
+    draw = uniform(random)
+    # The start of exp's series rejects most moves without calling it.
+    return draw * (1 + climb * (1 + 0.5 * climb)) < 1 and draw < math.exp(-climb)
+
+
+@helper
+def binary_digits(probability: float) -> np.uint64:
+    """The first 64 binary digits of a probability, as `keep_bits` takes it."""
+    return _ALL_BITS if probability >= 1 else np.uint64(probability * 2.0**64)
+
+
+@helper
+def low_bits(count: int) -> np.uint64:
+    """A word with its lowest `count` bits set, or all of them."""
+    return _ALL_BITS if count >= WORD_BITS else (_ONE << np.uint64(count)) - _ONE
+
+
+@helper
+def keep_bits(random: Random, bits: np.uint64, digits: np.uint64) -> np.uint64:
+    """Keep each set bit independently, with the probability whose `binary_digits` are given.
+
+    Every bit tosses a coin until it wins, and is kept if the digit of that round is 1. One random
+    word tosses all the coins of a round, so about eight words settle 64 events.
+    """
+    kept = _NO_BITS
+    while bits:
+        # Testing after every round would cost more in mispredicted branches than it saves.
+        for _ in range(8):
+            winners = bits & random_word(random)
+            kept |= winners * (digits >> np.uint64(63))
+            bits ^= winners
+            digits <<= _ONE
+    return kept

@@ -1,0 +1,121 @@
+"""When a kernel stops: out of evaluations, out of time, at its target cost, or on Ctrl-C."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Protocol, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from solvers.bits import instruction
+from solvers.compiling import helper
+from tuner.errors import InputError
+from tuner.plugin import Effort
+
+_CHECK_SIGNALS = "PyErr_CheckSignals"
+_LARGEST = 2**63 - 1
+# A step is a few nanoseconds of work. Reading the clock takes the GIL, so a run without a
+# deadline reads it only as often as Ctrl-C needs.
+_STEPS_BETWEEN_TIMED_CHECKS = 2**14
+_STEPS_BETWEEN_UNTIMED_CHECKS = 2**20
+
+
+class Budget(Protocol):
+    """What a run may still spend: a NumPy record that kernels change in place."""
+
+    evals: int
+    max_evals: int
+    best_cost: int
+    target_cost: int
+    deadline: float
+    steps_until_check: int
+    steps_between_checks: int
+
+
+_FIELDS = [
+    (name, np.float64 if name == "deadline" else np.int64) for name in Budget.__annotations__
+]
+_RECORD = np.dtype((np.record, _FIELDS), align=True)
+
+
+def new_budget(effort: Effort, *, started: float, target_cost: int) -> Budget:
+    """The budget of a run that began at `started`, by `time.perf_counter`."""
+    if effort.evals is not None and effort.evals < 1:
+        raise InputError(f"a run needs at least 1 evaluation, not {effort.evals}")
+    max_evals = _LARGEST if effort.evals is None else min(effort.evals, _LARGEST)
+    if effort.seconds is None:
+        deadline, steps = math.inf, _STEPS_BETWEEN_UNTIMED_CHECKS
+    else:
+        deadline, steps = started + effort.seconds, _STEPS_BETWEEN_TIMED_CHECKS
+    fields = (0, max_evals, _LARGEST, target_cost, deadline, steps, steps)
+    return cast(Budget, np.array([fields], _RECORD)[0])
+
+
+@helper
+def exhausted(budget: Budget) -> bool:
+    """Whether the run must end, for any reason."""
+    return budget.evals >= budget.max_evals
+
+
+@helper
+def spend(budget: Budget, evals: int, steps: int) -> None:
+    """Count evaluations and the work they took. Every loop that can last must call this."""
+    budget.evals += evals
+    budget.steps_until_check -= steps
+    if budget.steps_until_check <= 0:
+        budget.steps_until_check = budget.steps_between_checks
+        if _handle_signals_and_read_clock() >= budget.deadline:
+            _stop(budget)
+
+
+@helper
+def improves(budget: Budget, cost: int) -> bool:
+    """Note a cost, and say whether it is the best so far. Meeting the target ends the run."""
+    if cost >= budget.best_cost:
+        return False
+    budget.best_cost = cost
+    if cost <= budget.target_cost:
+        _stop(budget)
+    return True
+
+
+@helper
+def _stop(budget: Budget) -> None:
+    # Not zero: every run reports a solution, so its first evaluation is always allowed.
+    budget.max_evals = 1
+
+
+@instruction
+def _handle_signals_and_read_clock(_typing: Any) -> Any:
+    """Run Python's pending signal handlers, raising what they raise, and read its clock.
+
+    Numba's object mode could do this, but it compiles anew in every process.
+    """
+
+    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        python = context.get_python_api(builder)
+        check_signals = builder.module.globals.get(_CHECK_SIGNALS) or ir.Function(
+            builder.module, ir.FunctionType(ir.IntType(32), []), _CHECK_SIGNALS
+        )
+        gil = python.gil_ensure()
+
+        def raise_if(result: Any, against_zero: str) -> None:
+            failed = builder.icmp_unsigned(against_zero, result, result.type(None))
+            with builder.if_then(failed, likely=False):
+                python.gil_release(gil)
+                context.call_conv.return_exc(builder)
+
+        raise_if(builder.call(check_signals, []), "!=")
+        module = python.import_module(context.insert_const_string(builder.module, "time"))
+        raise_if(module, "==")
+        reading = python.call_method(module, "perf_counter")
+        python.decref(module)
+        raise_if(reading, "==")
+        now = python.float_as_double(reading)
+        python.decref(reading)
+        python.gil_release(gil)
+        return now
+
+    return types.float64(), generate
