@@ -1,0 +1,81 @@
+"""What every RTVP kernel is given, and how its result becomes a `Solution`."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.bits import padded
+from solvers.randomness import Random, new_random
+from solvers.rtvp.cost import CostScale
+from solvers.rtvp.instance import Instance
+from solvers.stopping import Budget, new_budget
+from tuner.plugin import Effort, Solution
+
+Indices: TypeAlias = NDArray[np.uint32]
+
+
+class Search(NamedTuple):
+    """One run's state. A sequence is a permutation of the copies, numbered from 0.
+
+    Attributes:
+        length: The number of copies. Arrays that hold a sequence may be longer.
+        symbol_of: Each copy's symbol. Symbols without demand have no number.
+        best: The best sequence so far, whose cost is in `budget`.
+        latest: Working space for `sequences.squared_gaps`, an item a symbol.
+        following: Left by `sequences.squared_gaps`: where each position's symbol next occurs.
+    """
+
+    length: int
+    symbol_of: Indices
+    random: Random
+    budget: Budget
+    best: Indices
+    latest: Indices
+    following: Indices
+
+
+Algorithm: TypeAlias = Callable[[Search, Mapping[str, Any]], None]
+
+
+def new_search(demands: NDArray[np.int64], seed: int, budget: Budget) -> Search:
+    """The state before the first evaluation, for demands that are all positive."""
+    symbol_of = np.arange(len(demands), dtype=np.uint32).repeat(demands)
+    length = len(symbol_of)
+    return Search(
+        length=length,
+        symbol_of=symbol_of,
+        random=new_random(seed),
+        budget=budget,
+        best=np.zeros(padded(length), np.uint32),
+        latest=np.empty(len(demands), np.uint32),
+        following=np.empty(length + len(demands), np.uint32),
+    )
+
+
+def run(
+    algorithm: Algorithm, instance: Instance, params: Mapping[str, Any], seed: int, effort: Effort
+) -> Solution:
+    """Make one run of an algorithm, and report the best sequence that it saw."""
+    started = time.perf_counter()
+    scale = CostScale.of(instance.demands)
+    budget = new_budget(effort, started=started, target_cost=scale.least_squared_gaps)
+    demands = np.array(instance.demands, np.int64)
+    demanded = demands.nonzero()[0]
+    names = np.array(instance.names, object)[demanded]
+    search = new_search(demands[demanded], seed, budget)
+
+    algorithm(search, params)
+
+    squared_gaps = int(budget.best_cost)
+    return Solution(
+        cost=float(scale.rtv(squared_gaps)),
+        solution=names.take(search.symbol_of.take(search.best[: search.length])).tolist(),
+        lower_bound=float(scale.lower_bound),
+        optimal=squared_gaps == scale.least_squared_gaps,
+        evals=int(budget.evals),
+    )

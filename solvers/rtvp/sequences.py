@@ -1,0 +1,55 @@
+"""Whole sequences in kernels: drawing, copying and evaluating them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from solvers.compiling import helper
+from solvers.randomness import shuffle
+from solvers.rtvp.search import Indices, Search
+from solvers.stopping import improves, spend
+
+
+@helper
+def draw_lottery(search: Search, sequence: Indices) -> None:
+    """Fill `sequence` by lottery scheduling, which is a uniform shuffle of the copies."""
+    for position in range(search.length):
+        sequence[position] = position
+    shuffle(search.random, sequence, search.length)
+
+
+@helper
+def copy_sequence(search: Search, source: Indices, destination: Indices) -> None:
+    for position in range(search.length):
+        destination[position] = source[position]
+
+
+@helper
+def squared_gaps(search: Search, sequence: Indices) -> int:
+    """The sum of squared gaps. Fills `search.following`, counting on past the cycle's end."""
+    length, latest, following = search.length, search.latest, search.following
+    # Each symbol starts at a slot of its own beyond the sequence, which so learns the symbol's
+    # first position without a branch.
+    for symbol in range(len(latest)):
+        latest[symbol] = length + symbol
+    for position in range(length):
+        symbol_here = search.symbol_of[sequence[position]]
+        following[latest[symbol_here]] = position
+        latest[symbol_here] = position
+    for symbol in range(len(latest)):
+        following[latest[symbol]] = following[np.uint32(length + symbol)] + length
+    total = 0
+    for position in range(length):
+        gap = np.int64(np.uint32(following[position] - position))
+        total += int(gap * gap)
+    return total
+
+
+@helper
+def evaluate(search: Search, sequence: Indices) -> int:
+    """The cost of a sequence, charged as one evaluation. Keeps the sequence if it is the best."""
+    cost = squared_gaps(search, sequence)
+    if improves(search.budget, cost):
+        copy_sequence(search, sequence, search.best)
+    spend(search.budget, 1, search.length)
+    return cost
