@@ -1,0 +1,80 @@
+"""Parameter tuning for metaheuristics. The names here are the whole public API.
+
+>>> import tuner
+>>> summary = tuner.tune(tuner.Study(algo="pso", method="calibra+nm"))  # doctest: +SKIP
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tuner.analysis.comparison import Comparison
+    from tuner.analysis.summary import PhaseSummary, Summary, TrialSummary
+    from tuner.api.results import export, list_studies, show
+    from tuner.api.solving import Solved, algos, solve
+    from tuner.api.tuning import load_study, resume, tune
+    from tuner.engine.progress import Progress
+    from tuner.errors import InputError, StudyError, TunerError
+    from tuner.plugin import Effort, Problem, Solution, Solver
+    from tuner.runs import Instance
+    from tuner.space import Categorical, Integer, Ordinal, Real, Space
+    from tuner.study import Study
+
+__all__ = [
+    "Categorical",
+    "Comparison",
+    "Effort",
+    "InputError",
+    "Instance",
+    "Integer",
+    "Ordinal",
+    "PhaseSummary",
+    "Problem",
+    "Progress",
+    "Real",
+    "Solution",
+    "Solved",
+    "Solver",
+    "Space",
+    "Study",
+    "StudyError",
+    "Summary",
+    "TrialSummary",
+    "TunerError",
+    "algos",
+    "export",
+    "list_studies",
+    "load_study",
+    "resume",
+    "show",
+    "solve",
+    "tune",
+]
+
+# Each loads on first use, so that `tune --help` and worker processes start quickly.
+_NAMES_IN = {
+    "analysis.comparison": ("Comparison",),
+    "analysis.summary": ("PhaseSummary", "Summary", "TrialSummary"),
+    "api.results": ("export", "list_studies", "show"),
+    "api.solving": ("Solved", "algos", "solve"),
+    "api.tuning": ("load_study", "resume", "tune"),
+    "engine.progress": ("Progress",),
+    "errors": ("InputError", "StudyError", "TunerError"),
+    "plugin": ("Effort", "Problem", "Solution", "Solver"),
+    "runs": ("Instance",),
+    "space": ("Categorical", "Integer", "Ordinal", "Real", "Space"),
+    "study": ("Study",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _NAMES_IN.items():
+            if name in names:
+                return getattr(import_module(f"tuner.{module}"), name)
+        raise AttributeError(f"module 'tuner' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
+
+# From a setting's key to the file and line that gave it, if a file did.
+Locator = Callable[[tuple[str, ...]], tuple[PathLike[str], int | None] | None]
 
 _LONGEST_QUOTE = 80
 _MOST_LISTED = 12
@@ -41,7 +44,13 @@ class InputError(TunerError, ValueError):
 
 
 class StudyError(TunerError):
-    """A study could not go on. Its stored runs are safe."""
+    """A study could not go on. Its stored runs are safe.
+
+    Attributes:
+        study: Its name, if it had been stored by then.
+    """
+
+    study: str | None = None
 
 
 @contextmanager
@@ -52,6 +61,17 @@ def located(path: str | PathLike[str], line: int | None = None) -> Iterator[None
     except InputError as error:
         if error.path is None:
             error.path, error.line = path, error.line or line
+        raise
+
+
+@contextmanager
+def blaming(locate: Locator | None) -> Iterator[None]:
+    """As `located`, but the file and line are looked up by the setting at fault."""
+    try:
+        yield
+    except InputError as error:
+        if locate and error.path is None and (place := locate(error.key)):
+            error.path, error.line = place
         raise
 
 

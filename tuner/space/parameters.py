@@ -7,7 +7,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar, TypeGuard
+from typing import ClassVar, TypeGuard, cast
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.space.configuration import Value, format_value
@@ -22,7 +22,7 @@ def is_number(value: object) -> TypeGuard[float]:
     """Whether a value is a finite number. `True` is not."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return False
-    return bool(abs(value) < _LARGEST_REAL)
+    return bool(-_LARGEST_REAL < cast(float, value) < _LARGEST_REAL)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ _EXACT = Context(prec=60)
 
 def exact(number: float) -> Decimal:
     """The decimal that a float was written as."""
-    return Decimal(repr(number))
+    return Decimal(repr(float(number)))
 
 
 class Scale:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -13,7 +14,7 @@ from tuner.errors import InputError, quoted, unknown
 from tuner.space.configuration import Configuration, Value
 from tuner.space.expression import Expression, Values
 from tuner.space.operations import as_number
-from tuner.space.parameters import Categorical, Numeric, Parameter
+from tuner.space.parameters import Categorical, Numeric, Ordinal, Parameter
 from tuner.space.scale import Scale, scale_of
 
 if TYPE_CHECKING:
@@ -81,6 +82,10 @@ class Space:
 
     def decode(self, point: Point) -> Configuration | None:
         """The configuration at a point of the unit cube, or `None` if it is not allowed."""
+        return self.build(lambda index: float(point[index]))
+
+    def build(self, coordinate: Callable[[int], float]) -> Configuration | None:
+        """As `decode`, but asks for coordinates one by one, and only for active parameters."""
         values: dict[str, Value] = {}
         for index, parameter in self._order:
             scale = self.scale(parameter, values)
@@ -88,7 +93,7 @@ class Space:
                 continue
             if scale.empty:
                 return None
-            values[parameter.name] = self._value(parameter, scale.value(float(point[index])))
+            values[parameter.name] = self._value(parameter, scale.value(coordinate(index)))
         return None if self.violated(values) else self._in_order(values)
 
     def encode(self, configuration: Values, *, inactive: float = 0.5) -> list[float]:
@@ -117,7 +122,7 @@ class Space:
         )
 
     def check(self, given: Mapping[str, object]) -> Configuration:
-        """A user's values as a configuration, with defaults for the missing and no inactive ones."""
+        """A user's values as a configuration: defaults filled in, inactive values left out."""
         configuration = self.complete(given)
         if rule := self.violated(configuration):
             raise InputError(f"{configuration} is forbidden by {quoted(rule)}")
@@ -175,6 +180,15 @@ class Space:
     def free(self) -> list[int]:
         """The coordinates of the parameters that have more than one value."""
         return [i for i, parameter in enumerate(self.parameters) if self.count(parameter) > 1]
+
+    @cached_property
+    def choices(self) -> dict[int, int]:
+        """The coordinates whose values have no order, and how many values each has."""
+        return {
+            index: len(parameter.values)
+            for index, parameter in enumerate(self.parameters)
+            if isinstance(parameter, Categorical) and not isinstance(parameter, Ordinal)
+        }
 
     def _range(self, parameter: Parameter, values: Values) -> Scale | None:
         if scale := self._scales.get(parameter.name):

@@ -1,0 +1,197 @@
+"""A study's answer, as `tune show` gives it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from statistics import fmean
+from typing import Any
+
+from tuner.analysis.cautions import edge_warnings, verdict_warnings
+from tuner.analysis.comparison import Comparison, compare
+from tuner.formats.settings import stored_space
+from tuner.runs import Status
+from tuner.space import Value
+from tuner.store.models import TEST_PHASE
+from tuner.store.reader import Row, StudyReader
+
+_Runs = dict[tuple[int, int], Row]  # by instance and repeat
+
+
+@dataclass(frozen=True, kw_only=True)
+class PhaseSummary:
+    method: str
+    runs: int
+    note: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrialSummary:
+    """A configuration, and its mean costs over the runs that gave one.
+
+    The default's `train` is over the winner's runs, and `None` unless it made them all.
+    """
+
+    params: dict[str, Value]
+    train: float | None
+    test: float | None
+    train_runs: int
+    test_runs: int
+    failed_runs: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """A study at one moment. `runs` and `failed_runs` count tuning, without the test phase.
+
+    Attributes:
+        state: ``"running"``, ``"interrupted"``, ``"failed"`` or ``"finished"``.
+        message: Why it failed.
+        created: In ISO 8601, UTC.
+        seconds: Wall-clock time, over all resumes.
+        settings: The keys of a study file, with every default filled in.
+    """
+
+    study: str
+    state: str
+    message: str | None
+    created: str
+    seconds: float
+    runs: int
+    failed_runs: int
+    test_runs: int
+    phases: list[PhaseSummary]
+    best: TrialSummary | None
+    default: TrialSummary | None
+    comparison: Comparison | None
+    warnings: list[str]
+    settings: dict[str, Any]
+    versions: dict[str, str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``--json`` prints."""
+        return asdict(self)
+
+
+def winning_trial(stored: StudyReader) -> int | None:
+    """The best trial so far, unless none of its runs succeeded."""
+    leaders = stored.leaders()
+    if leaders and any(run.status == Status.OK for run in stored.runs_of(leaders[-1].trial)):
+        return int(leaders[-1].trial)
+    return None
+
+
+def summarise(stored: StudyReader) -> Summary:
+    study, counts = stored.study, stored.run_counts()
+    tuning = {phase.number: phase for phase in stored.phases() if phase.method != TEST_PHASE}
+    phases = [
+        PhaseSummary(
+            method=phase.method,
+            runs=sum(count.runs for count in counts if count.phase == number),
+            note=phase.note,
+        )
+        for number, phase in tuning.items()
+    ]
+    best, default, comparison = _answer(stored)
+    return Summary(
+        study=study.name,
+        state=stored.state,
+        message=study.message,
+        created=datetime.fromtimestamp(study.created, UTC).isoformat(timespec="seconds"),
+        seconds=round(study.elapsed, 3),
+        runs=sum(phase.runs for phase in phases),
+        failed_runs=sum(c.runs for c in counts if c.phase in tuning and Status(c.status).failed),
+        test_runs=sum(count.runs for count in counts if count.phase not in tuning),
+        phases=phases,
+        best=best,
+        default=default,
+        comparison=comparison,
+        warnings=_warnings(study.settings, best, comparison),
+        settings=study.settings,
+        versions=study.versions,
+    )
+
+
+def _answer(
+    stored: StudyReader,
+) -> tuple[TrialSummary | None, TrialSummary | None, Comparison | None]:
+    study, winner = stored.study, winning_trial(stored)
+    training = stored.training_instances()
+    tested = study.state == "finished"
+
+    def runs_of(trial: int | None) -> tuple[_Runs, _Runs]:
+        runs = [] if trial is None else stored.runs_of(trial)
+        whole = {(r.instance, r.repeat): r for r in runs if r.status != Status.CAPPED}
+        return (
+            {slot: run for slot, run in whole.items() if run.instance < training},
+            {slot: run for slot, run in whole.items() if run.instance >= training and tested},
+        )
+
+    def trial_summary(trial: int | None, train: _Runs, test: _Runs) -> TrialSummary | None:
+        if trial is None:
+            return None
+        return TrialSummary(
+            params=stored.params(trial),
+            train=_mean(train.values()),
+            test=_mean(test.values()),
+            train_runs=len(train),
+            test_runs=len(test),
+            failed_runs=sum(Status(run.status).failed for run in (train | test).values()),
+        )
+
+    best_train, best_test = runs_of(winner)
+    default_train, default_test = runs_of(study.default_trial)
+    comparable = best_train.keys() <= default_train.keys()
+    default_train = {slot: default_train[slot] for slot in best_train} if comparable else {}
+    comparison = None
+    if best_test and default_test:
+        comparison = _compare(
+            best_test, default_test, study.settings, winner == study.default_trial
+        )
+    return (
+        trial_summary(winner, best_train, best_test),
+        trial_summary(study.default_trial, default_train, default_test),
+        comparison,
+    )
+
+
+def _mean(runs: Iterable[Row]) -> float | None:
+    costs = [run.cost for run in runs if run.cost is not None]
+    return fmean(costs) if costs else None
+
+
+def _compare(best: _Runs, default: _Runs, settings: dict[str, Any], same: bool) -> Comparison:
+    by_instance: dict[int, list[tuple[float, float]]] = {}
+    for slot, run in best.items():
+        if run.cost is not None and default[slot].cost is not None:
+            by_instance.setdefault(run.instance, []).append((run.cost, default[slot].cost))
+    # Seeds on one instance are not independent evidence about others, unless it is the only one.
+    pairs: Sequence[tuple[float, float]] = [
+        (fmean(pair[0] for pair in seeds), fmean(pair[1] for pair in seeds))
+        for seeds in by_instance.values()
+    ]
+    if len(by_instance) == 1:
+        (pairs,) = by_instance.values()
+    failures = [sum(run.cost is None for run in runs.values()) for runs in (best, default)]
+    return compare(
+        pairs,
+        objective=settings["objective"],
+        maximize=settings["maximize"],
+        extra_failures=failures[0] - failures[1],
+        same=same,
+    )
+
+
+def _warnings(
+    settings: dict[str, Any], best: TrialSummary | None, comparison: Comparison | None
+) -> list[str]:
+    found = list(verdict_warnings(comparison)) if comparison else []
+    if best is not None:
+        if best.failed_runs:
+            total = best.train_runs + best.test_runs
+            found.append(f"The winner failed in {best.failed_runs} of its {total} runs.")
+        with warnings.catch_warnings(action="ignore"):  # given when the study started
+            found += edge_warnings(stored_space(settings), best.params)
+    return found

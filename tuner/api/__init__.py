@@ -1,0 +1,1 @@
+"""The functions that `tuner` exports, and that the command line calls."""

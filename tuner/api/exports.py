@@ -1,0 +1,78 @@
+"""The text of each export format."""
+
+from __future__ import annotations
+
+import shlex
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import cast, get_args
+
+from tuner.analysis.summary import winning_trial
+from tuner.errors import InputError, quoted, unknown
+from tuner.formats.settings import stored_space
+from tuner.store.reader import StudyReader
+from tuner.targets.arguments import as_arguments, switches_of
+
+FORMATS = ("json", "toml", "yaml", "args", "csv")
+_BY_EXTENSION = {f".{name}": name for name in FORMATS} | {
+    ".yml": "yaml",
+    ".txt": "args",
+    "": "json",
+}
+_RUN_COLUMNS = ("seed", "status", "cost", "seconds", "cap", "attempts", "message")
+
+
+def format_for(format: str | None, path: Path | None) -> str:
+    if format is not None:
+        if format.lower() not in FORMATS:
+            raise InputError(unknown("format", format, FORMATS))
+        return format.lower()
+    extension = path.suffix.lower() if path else ""
+    if extension not in _BY_EXTENSION:
+        problem = f"{quoted(extension)} names no format. Give --format: {', '.join(FORMATS)}"
+        raise InputError(problem, path=path)
+    return _BY_EXTENSION[extension]
+
+
+def export_text(stored: StudyReader, format: str) -> str:
+    from tuner.formats.documents import Format
+    from tuner.formats.parameter_file import parameter_file_text
+    from tuner.formats.tables import csv_text
+
+    study = stored.study
+    if format == "csv":
+        return csv_text(_run_rows(stored))
+    winner = winning_trial(stored)
+    if winner is None:
+        raise InputError(
+            f"study {quoted(study.name)} is {stored.state}, and has no winner to export"
+        )
+    if study.state != "finished":
+        warnings.warn(f"the study is {stored.state}: this is its best so far", stacklevel=3)
+    params = stored.params(winner)
+    if format in get_args(Format):
+        return parameter_file_text(params, study.name, study.settings, cast(Format, format))
+    switches = switches_of(stored_space(study.settings))
+    irace = study.settings["protocol"] == "irace"
+    return shlex.join(as_arguments(switches, params, split_values=irace)) + "\n"
+
+
+def _run_rows(stored: StudyReader) -> Iterator[list[object]]:
+    names = list(stored.study.settings["parameters"])
+    fixed = ["run", "phase", "trial", "instance", "set", *_RUN_COLUMNS]
+    yield [*fixed, *(f"params.{name}" if name in fixed else name for name in names)]
+    methods = {phase.number: phase.method for phase in stored.phases()}
+    instances = stored.instances()
+    values = {trial.number: [trial.params.get(name) for name in names] for trial in stored.trials()}
+    for run in stored.runs():
+        instance = instances[run.instance]
+        yield [
+            run.number + 1,
+            methods[run.phase],
+            run.trial,
+            instance.name,
+            "test" if instance.test else "train",
+            *(getattr(run, column) for column in _RUN_COLUMNS),
+            *values[run.trial],
+        ]

@@ -1,0 +1,125 @@
+"""Using an installed solver in its own right."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from tuner.errors import InputError, blaming, located
+from tuner.files import write_atomically
+from tuner.plugin import Effort, Problem, Solver
+from tuner.space import Configuration, Value
+from tuner.study import check_setting
+from tuner.targets.registry import find_solver, solvers_of
+from tuner.targets.solver import legal_space
+
+_Params = Mapping[str, object] | str | PathLike[str] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solved:
+    """One run's result. `seconds` leaves out loading and compiling."""
+
+    cost: float
+    solution: Any
+    lower_bound: float | None
+    optimal: bool
+    evals: int | None
+    seconds: float
+    params: dict[str, Value]
+    algo: str
+    _problem: Problem = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``--json`` prints."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+
+    def describe(self) -> str:
+        """The solution as text."""
+        return self._problem.describe(self.solution)
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write the solution as a table (.csv, .tsv, .xlsx), as JSON (.json), or else as text."""
+        from tuner.formats.documents import document_text
+        from tuner.formats.tables import write_table
+
+        file = Path(path)
+        extension = file.suffix.lower()
+        if extension == ".json":
+            write_atomically(file, document_text(self.to_dict(), "json"))
+        elif extension not in (".csv", ".tsv", ".xlsx"):
+            write_atomically(file, self.describe() + "\n")
+        elif self._problem.tabulate:
+            write_table(file, self._problem.tabulate(self.solution))
+        else:
+            raise InputError(
+                f"{self._problem.name} has no table form. Use .json or .txt", path=file
+            )
+
+
+def algos(problem: str | None = None) -> list[Solver]:
+    """The installed solvers, of one problem or of all."""
+    return solvers_of(problem)
+
+
+def solve(
+    instance: str | PathLike[str],
+    *,
+    algo: str | None = None,
+    problem: str | None = None,
+    params: _Params = None,
+    evals: int | None = None,
+    time_limit: float | None = None,
+    seed: int = 1,
+) -> Solved:
+    """Run a solver on an instance file.
+
+    Args:
+        algo: By default the one that `params` was tuned for, or else the problem's ``best``.
+        params: Values, or an exported file. The defaults stand for those left out.
+    """
+    for key, value in {"evals": evals, "time_limit": time_limit, "seed": seed}.items():
+        if value is not None:
+            check_setting(key, value)
+    solver, configuration = _configure(algo, problem, params)
+    with located(instance):
+        loaded = solver.problem.read(Path(instance))
+    effort = Effort(
+        evals=evals if evals or time_limit else solver.default_evals, seconds=time_limit
+    )
+    if solver.prepare:
+        solver.prepare()
+    start = time.perf_counter()
+    solution = solver.solve(loaded, dict(configuration), seed, effort)
+    return Solved(
+        seconds=time.perf_counter() - start,
+        **{f.name: getattr(solution, f.name) for f in fields(solution)},
+        params=dict(configuration),
+        algo=solver.name,
+        _problem=solver.problem,
+    )
+
+
+def _configure(
+    algo: str | None, problem: str | None, params: _Params
+) -> tuple[Solver, Configuration]:
+    solver = find_solver(algo, problem) if algo else None
+    if params is None or isinstance(params, Mapping):
+        solver = solver or find_solver("best", problem)
+        return solver, legal_space(solver).check(params or {})
+    from tuner.formats.parameter_file import read_parameter_file
+
+    file = read_parameter_file(Path(params))
+    with blaming(file.locate):
+        tuned = find_solver(file.algo, file.problem) if file.algo else None
+        if solver and tuned and solver.name != tuned.name and solver.space != tuned.space:
+            raise InputError(
+                f"these parameters are for {tuned.name}, not {solver.name}. Leave --algo out",
+                key=("algo",),
+            )
+        solver = solver or tuned or find_solver("best", problem)
+        return solver, legal_space(solver).check(file.params)

@@ -1,0 +1,159 @@
+"""What each command does."""
+
+from __future__ import annotations
+
+import json
+import os
+import shlex
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import tuner
+from tuner.cli import text
+from tuner.cli.parser import STUDY_FLAGS
+from tuner.cli.progress import progress_display
+from tuner.errors import InputError, StudyError
+
+
+def run_tune(options: Namespace) -> None:
+    _follow(partial(tuner.tune, _study(options)), options)
+
+
+def run_resume(options: Namespace) -> None:
+    _follow(partial(tuner.resume, options.study, budget=options.budget), options, options.study)
+
+
+def run_show(options: Namespace) -> None:
+    _print_summary(tuner.show(options.study, storage=options.storage), options)
+
+
+def run_list(options: Namespace) -> None:
+    summaries = tuner.list_studies(storage=options.storage)
+    print(_json([s.to_dict() for s in summaries]) if options.json else text.studies(summaries))
+
+
+def run_export(options: Namespace) -> None:
+    format = options.format or ("json" if options.json and not options.output else None)
+    exported = tuner.export(options.study, options.output, format=format, storage=options.storage)
+    if options.output is None:
+        sys.stdout.write(exported)
+    elif options.json:
+        print(_json({"study": options.study, "output": options.output}))
+    else:
+        print(f"Wrote {options.output}", file=sys.stderr)
+
+
+def run_solve(options: Namespace) -> None:
+    output = options.output and Path(options.output)
+    if output and output.exists() and output.resolve() == Path(options.instance).resolve():
+        raise InputError("this is the instance. Write the solution to another file", path=output)
+    keys = ("algo", "problem", "params", "evals", "time_limit", "seed")
+    solved = tuner.solve(options.instance, **_given(options, keys))
+    # Printed first, so that a file that cannot be written does not lose the run.
+    print(_json(solved.to_dict()) if options.json else text.solved(solved), flush=True)
+    if output:
+        solved.write(output)
+
+
+def run_algos(options: Namespace) -> None:
+    from tuner.formats.settings import parameter_data
+
+    solvers = tuner.algos(options.problem)
+    documents = [
+        {
+            "problem": solver.problem.name,
+            "name": solver.name,
+            "aliases": solver.aliases,
+            "summary": solver.summary,
+            "parameters": [{"name": p.name, **parameter_data(p)} for p in solver.space.parameters],
+            "forbidden": solver.space.forbidden,
+            "evals": solver.default_evals,
+        }
+        for solver in solvers
+    ]
+    print(_json(documents) if options.json else text.solvers(solvers))
+
+
+def _given(options: Namespace, keys: Any) -> dict[str, Any]:
+    return {key: value for key in keys if (value := getattr(options, key)) is not None}
+
+
+def _study(options: Namespace) -> tuner.Study:
+    settings = _given(options, STUDY_FLAGS)
+    for key in ("instances", "test_instances"):
+        if key in settings:
+            settings[key] = [] if settings[key] == ["none"] else [*map(_from_here, settings[key])]
+    if options.config:
+        return tuner.load_study(options.config, **settings)
+    if options.algo is None:
+        raise InputError("say what to tune, with --algo or --config. See `tune --help`")
+    return tuner.Study(**settings)
+
+
+def _from_here(text: str) -> Path:
+    """A flag's path is relative to this folder, unless it names a shipped set."""
+    path = Path(text).expanduser()
+    shipped = path.parts[:1] in (("train",), ("test",)) and not os.path.lexists(path.parts[0])
+    return path if shipped else path.absolute()
+
+
+def _follow(
+    work: Callable[..., tuner.Summary], options: Namespace, name: str | None = None
+) -> None:
+    """Run a study under a progress display, and say how it ended."""
+    try:
+        with progress_display() as display:
+
+            def on_progress(progress: tuner.Progress) -> None:
+                nonlocal name
+                name = progress.study
+                display(progress)
+
+            summary = work(
+                storage=options.storage, workers=options.workers, on_progress=on_progress
+            )
+    except KeyboardInterrupt:
+        if name is None:
+            print("Interrupted before the study began.", file=sys.stderr)
+            raise
+        resume = _command("resume", name, options)
+        print(f"Interrupted. Every finished run is stored. To go on:\n  {resume}", file=sys.stderr)
+        _print_unfinished(name, options)
+        raise
+    except StudyError as error:
+        _print_unfinished(error.study, options)
+        raise
+    _print_summary(summary, options)
+
+
+def _print_unfinished(name: str | None, options: Namespace) -> None:
+    if name and options.json:
+        print(_json(tuner.show(name, storage=options.storage).to_dict()))
+
+
+def _print_summary(summary: tuner.Summary, options: Namespace) -> None:
+    if options.json:
+        print(_json(summary.to_dict()))
+        return
+    print(text.summary(summary))
+    if summary.state == "interrupted":
+        print(f"\nTo go on: {_command('resume', summary.study, options)}")
+    elif summary.best:
+        print(
+            f"\nTo save the parameters: {_command('export', summary.study, options)} -o tuned.json"
+        )
+
+
+def _command(command: str, name: str, options: Namespace) -> str:
+    from tuner.store.database import without_password
+
+    storage = ["--storage", without_password(options.storage)] if options.storage else []
+    return shlex.join(["tune", command, name, *storage])
+
+
+def _json(document: object) -> str:
+    return json.dumps(document, indent=2, allow_nan=False)

@@ -1,0 +1,154 @@
+"""The commands and their flags. Nothing heavy is imported here, so that help is instant."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from tuner.errors import InputError, quoted, unknown
+from tuner.methods import METHODS
+
+_COMMANDS = {
+    "resume": "continue an interrupted study, or extend a finished one",
+    "list": "list the stored studies",
+    "show": "summarise a study",
+    "export": "write a study's tuned parameters, or all its runs",
+    "solve": "run a solver on one instance",
+    "algos": "list the solvers, with their parameters",
+}
+_EXAMPLE = "tune --algo pso --method calibra+nm"
+
+
+def _whole(text: str) -> int:
+    """As `int`, but 2e4 is a whole number too."""
+    try:
+        number = float(text)
+        if number.is_integer():
+            return int(text) if text.isdecimal() else int(number)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{quoted(text)} is not a whole number")
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{quoted(text)} is not a number like 30 or 0.5") from None
+
+
+def _flag(help: str, metavar: str | None = None, **options: Any) -> dict[str, Any]:
+    return {"help": help, **({"metavar": metavar} if metavar else {}), **options}
+
+
+# Flags that set the study's setting of the same name.
+STUDY_FLAGS = {
+    "algo": _flag("an installed solver: see `tune algos`", "A"),
+    "problem": _flag("the solver's problem (default: rtvp)", "P"),
+    "method": _flag(f"{', '.join(METHODS)}, or a chain with + (default: calibra+nm)", "M"),
+    "budget": _flag("tuning runs, never exceeded; the test phase is apart", "RUNS", type=_whole),
+    "evals": _flag("evaluations in each run of a solver", "N", type=_whole),
+    "time_limit": _flag("seconds for each run", "S", type=_number),
+    "instances": _flag("training files, folders or patterns", "X", nargs="+"),
+    "test_instances": _flag("test files, folders or patterns, or `none`", "X", nargs="+"),
+    "repeats": _flag("seeds for each instance in a trial (default: 1)", "N", type=_whole),
+    "objective": _flag("mean (default), or the scale-free gap or rank", "O"),
+    "seed": _flag("the source of all randomness (default: 1)", "N", type=_whole),
+    "name": _flag("the study's name; a number is added if it is taken", "NAME"),
+}
+_FLAGS = STUDY_FLAGS | {
+    "config": _flag("a TOML study file; flags override it", "FILE"),
+    "workers": _flag("runs made at once (default: all cores)", "N", type=_whole),
+    "storage": _flag("a path or URL (default: $TUNE_STORAGE, or studies/studies.db)", "DB"),
+    "json": _flag("print one JSON document", action="store_true"),
+    "format": _flag("json, toml, yaml, args, or csv for all runs (default: by extension)", "F"),
+    "output": _flag("write to this file", "FILE"),
+    "params": _flag("an exported parameter file: JSON, TOML or YAML", "FILE"),
+}
+_FLAGS_OF = {
+    "tune": ("config", *STUDY_FLAGS, "workers", "storage", "json"),
+    "resume": ("budget", "workers", "storage", "json"),
+    "list": ("storage", "json"),
+    "show": ("storage", "json"),
+    "export": ("format", "output", "storage", "json"),
+    "solve": ("algo", "problem", "params", "evals", "time_limit", "seed", "output", "json"),
+    "algos": ("problem", "json"),
+}
+_OPERAND_OF = {
+    **dict.fromkeys(("resume", "show", "export"), ("study", _flag("the study's name", "NAME"))),
+    "solve": ("instance", _flag("a CSV, TSV or xlsx table, or a list of demands", "INSTANCE")),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"tune {version('metaheuristic-tuner')}")
+        parser.exit()
+
+
+def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
+    command, rest = _split_command(list(arguments))
+    parser = _parser_for(command)
+    if not arguments:
+        parser.print_help(sys.stderr)
+        raise InputError(f"say what to do, such as: {_EXAMPLE}")
+    options, extra = parser.parse_known_args(rest)
+    if extra and extra[0].startswith("-"):
+        raise InputError(
+            unknown("flag", extra[0].partition("=")[0], map(_spelled, _FLAGS_OF[command]))
+        )
+    if extra:
+        parser.error(f"did not expect {quoted(extra[0])}")
+    options.handler = f"run_{command}"
+    return options
+
+
+def _split_command(arguments: list[str]) -> tuple[str, list[str]]:
+    """Find the command, which may follow the flags that all commands share."""
+    start = 0
+    while start < len(arguments) and arguments[start].startswith(("--storage", "--json")):
+        start += 2 if arguments[start] == "--storage" else 1
+    if start >= len(arguments) or arguments[start].startswith("-"):
+        return "tune", arguments
+    if arguments[start] not in _COMMANDS:
+        raise InputError(unknown("command", arguments[start], _COMMANDS))
+    return arguments[start], arguments[:start] + arguments[start + 1 :]
+
+
+def _spelled(flag: str) -> str:
+    return "--" + flag.replace("_", "-")
+
+
+def _parser_for(command: str) -> _Parser:
+    if command == "tune":
+        commands = "\n".join(f"  tune {name:<8}{summary}" for name, summary in _COMMANDS.items())
+        parser = _Parser(
+            prog="tune",
+            usage="tune (--algo A | --config FILE) [flags]\n       tune COMMAND [--help]",
+            description=f"Tune a solver's parameters, and store every run:\n  {_EXAMPLE}",
+            epilog=f"commands:\n{commands}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    else:
+        parser = _Parser(prog=f"tune {command}", description=_COMMANDS[command], allow_abbrev=False)
+    if command in _OPERAND_OF:
+        name, options = _OPERAND_OF[command]
+        parser.add_argument(name, **options)
+    for flag in _FLAGS_OF[command]:
+        parser.add_argument(*["-o"] * (flag == "output"), _spelled(flag), **_FLAGS[flag])
+    # Scripts may pass these to every command.
+    for flag in ("storage", "workers"):
+        if flag not in _FLAGS_OF[command]:
+            parser.add_argument(_spelled(flag), help=argparse.SUPPRESS)
+    return parser

@@ -1,0 +1,145 @@
+"""Results as text for a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from tuner.space import Categorical, Numeric, Parameter, Value, format_value
+
+if TYPE_CHECKING:
+    from tuner import Comparison, Solved, Solver, Summary, TrialSummary
+
+_VERDICTS = {
+    "better": "The winner is better than the default",
+    "worse": "The winner is worse than the default",
+    "inconclusive": "The winner is not clearly different from the default",
+}
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:,.1f}" if 1000 <= abs(value) < 1e12 else f"{value:.5g}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
+
+
+def table(rows: Sequence[Sequence[str]], indent: str = "") -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n".join(line and indent + line for line in lines)
+
+
+def summary(study: Summary) -> str:
+    phases = ", ".join(f"{phase.method} {phase.runs:,}" for phase in study.phases)
+    lines = [
+        f"Study {study.study}: {study.state} after {duration(study.seconds)}",
+        f"Runs: {study.runs:,} for tuning ({phases or 'no phase yet'}), {study.failed_runs:,} of "
+        f"them failed; {study.test_runs:,} for the test",
+        *(f"{phase.method} stopped early: {phase.note}" for phase in study.phases if phase.note),
+    ]
+    if study.message:
+        lines += ["", study.message]
+    if study.best:
+        lines += ["", table([*_answer(study, study.best)], indent="  ")]
+    if study.comparison and study.comparison.verdict != "same":
+        lines += ["", *_comparison(study.comparison, study.settings["objective"])]
+    elif study.state == "finished" and not study.test_runs:
+        lines += ["", "There were no test instances, so the training cost may be too hopeful."]
+    if study.warnings:
+        lines += ["", *(f"Warning: {warning}" for warning in study.warnings)]
+    return "\n".join(lines)
+
+
+def studies(summaries: Sequence[Summary]) -> str:
+    if not summaries:
+        return "No studies yet. Start one with: tune --algo pso --method calibra+nm"
+    rows = [["name", "state", "method", "runs", "train", "test", "default's test", "started (UTC)"]]
+    for study in summaries:
+        best, default = study.best, study.default
+        costs = (best.train, best.test) if best else (None, None)
+        rows.append(
+            [
+                study.study,
+                study.state,
+                study.settings["method"],
+                f"{study.runs:,}",
+                *map(number, (*costs, default.test if default else None)),
+                study.created[:16].replace("T", " "),
+            ]
+        )
+    return table(rows)
+
+
+def solved(result: Solved) -> str:
+    facts = [f"cost {result.cost:.10g}"]
+    if result.optimal:
+        facts.append("optimal")
+    elif result.lower_bound is not None:
+        facts.append(f"lower bound {result.lower_bound:.10g}")
+    effort = "" if result.evals is None else f"{result.evals:,} evaluations in "
+    effort += duration(result.seconds)
+    return f"{result.describe()}\n\n{result.algo}: {', '.join(facts)}; {effort}"
+
+
+def solvers(installed: Sequence[Solver]) -> str:
+    blocks = []
+    for solver in installed:
+        aliases = f" (also {', '.join(solver.aliases)})" if solver.aliases else ""
+        rows = [
+            [
+                p.name,
+                p.kind,
+                _domain(p),
+                f"default {_value(p.default)}",
+                f"if {p.when}" if p.when else "",
+            ]
+            for p in solver.space.parameters
+        ]
+        lines = [f"{solver.name}{aliases}, for {solver.problem.name}: {solver.summary}"]
+        lines += [table(rows, indent="  ") if rows else "  no parameters"]
+        blocks.append("\n".join(lines + [f"  never {rule}" for rule in solver.space.forbidden]))
+    return "\n\n".join(blocks)
+
+
+def _value(value: Value | None) -> str:
+    return "-" if value is None else format_value(value)
+
+
+def _domain(parameter: Parameter) -> str:
+    if isinstance(parameter, Categorical):
+        return ", ".join(map(format_value, parameter.values))
+    assert isinstance(parameter, Numeric)
+    step = f" by {format_value(parameter.step)}" if parameter.step else ""
+    scale = ", log scale" if parameter.log else ""
+    return f"{format_value(parameter.low)} to {format_value(parameter.high)}{step}{scale}"
+
+
+def _answer(study: Summary, best: TrialSummary) -> Iterator[list[str]]:
+    trials = [best, study.default] if study.default else [best]
+    yield ["", *["tuned", "default"][: len(trials)]]
+    for name in study.settings["parameters"]:
+        if any(name in trial.params for trial in trials):
+            yield [name, *(_value(trial.params.get(name)) for trial in trials)]
+    yield [""] * (len(trials) + 1)
+    yield [f"training mean ({best.train_runs:,} runs)", *(number(t.train) for t in trials)]
+    if best.test_runs:
+        yield [f"test mean ({best.test_runs:,} runs)", *(number(t.test) for t in trials)]
+
+
+def _comparison(result: Comparison, objective: str) -> Iterator[str]:
+    scale = "" if objective == "mean" else f", by {objective}"
+    yield f"{_VERDICTS[result.verdict]} on the test instances{scale}."
+    if result.difference is not None:
+        relative = "" if result.relative is None else f" ({result.relative:+.1%})"
+        interval = "too few pairs for an interval"
+        if result.interval:
+            interval = "95% interval " + " to ".join(map(number, result.interval))
+        yield f"Tuned minus default: {number(result.difference)}{relative}; {interval}."
+        yield f"It wins {result.wins:,}, ties {result.ties:,} and loses {result.losses:,}."

@@ -1,0 +1,1 @@
+"""The study loop: budgets, runs, replay and the test phase."""

@@ -1,0 +1,95 @@
+"""Sharing a study's budget among its phases."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
+
+from tuner.errors import InputError
+from tuner.methods import load_method, parse_chain
+from tuner.methods.phase import Task
+from tuner.study import Study
+
+
+class Spent(NamedTuple):
+    """Tuning so far. It follows from the stored runs alone, so a replay sees the same."""
+
+    runs: int = 0
+    wall_time: float = 0.0
+    solver_time: float = 0.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """A method, and the study's totals at which it stops. What one leaves, the next may use."""
+
+    method: str
+    runs: int | None = None
+    wall_time: float | None = None
+    solver_time: float | None = None
+
+    @property
+    def limits(self) -> tuple[float, float, float]:
+        return self.runs or math.inf, self.wall_time or math.inf, self.solver_time or math.inf
+
+
+def minimum_runs(methods: Sequence[str], task: Task) -> list[int]:
+    """Each method's least, which is never more than trying every configuration."""
+    counts = [task.space.count(parameter) for parameter in task.space.parameters]
+    everything = math.prod(map(float, counts)) * task.trial_size
+    return [int(min(load_method(name).minimum_runs(task), everything)) for name in methods]
+
+
+def make_plan(study: Study, task: Task) -> list[Step]:
+    methods = parse_chain(study.method)
+    least = minimum_runs(methods, task)
+    totals: Sequence[int | None] = [None] * len(methods)
+    if study.budget is not None:
+        if study.budget < sum(least):
+            raise InputError(
+                f"a budget of {study.budget} runs is too small: {study.method} needs at least "
+                f"{sum(least)} for {len(task.space.free)} parameters and {len(task.order)} "
+                "instances. Raise the budget, use fewer instances, or choose another method",
+                key=("budget",),
+            )
+        totals = list(accumulate(_shares(study.budget, least)))
+    elif study.wall_time is None and study.solver_time is None:
+        usual = [load_method(name).default_runs(task) for name in methods]
+        totals = list(accumulate(map(max, usual, least)))
+
+    def share(seconds: float | None, step: int) -> float | None:
+        return seconds and seconds * (step + 1) / len(methods)
+
+    return [
+        Step(method, totals[step], share(study.wall_time, step), share(study.solver_time, step))
+        for step, method in enumerate(methods)
+    ]
+
+
+def extend_plan(plan: list[Step], budget: int, spent: int, study: Study, task: Task) -> list[Step]:
+    """The plan with steps for a larger budget. They start from all that is known by then."""
+    planned = max(spent, plan[-1].runs or 0)
+    if budget < planned:
+        raise InputError(f"the study's budget is {planned} runs already, and can only be raised")
+    if budget == planned:
+        return plan
+    if plan[-1].runs is None:  # only time was limited, and now runs are too
+        plan = [Step(s.method, budget, s.wall_time, s.solver_time) for s in plan]
+    methods = parse_chain(study.method)
+    least = minimum_runs(methods, task)
+    if budget - planned < sum(least):
+        methods, least = methods[-1:], [0]
+    totals = accumulate(_shares(budget - planned, least))
+    return plan + [Step(name, planned + total) for name, total in zip(methods, totals, strict=True)]
+
+
+def _shares(budget: int, least: Sequence[int]) -> list[int]:
+    """Parts of a budget, as equal as each one's minimum allows."""
+    shares = [0] * len(least)
+    neediest_first = sorted(range(len(least)), key=lambda step: -least[step])
+    for served, step in enumerate(neediest_first):
+        shares[step] = max(least[step], (budget - sum(shares)) // (len(least) - served))
+    return shares

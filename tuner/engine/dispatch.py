@@ -1,0 +1,125 @@
+"""Making the runs of a batch, and storing each as it ends."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+
+from tuner.engine import failures
+from tuner.engine.ledger import Ended, Ledger, RunKey
+from tuner.engine.ordering import longest_first, varied_first
+from tuner.engine.progress import Meter
+from tuner.engine.seeds import run_seed
+from tuner.engine.setup import Setup
+from tuner.executors.local import LocalExecutor
+from tuner.runs import Job, Outcome
+from tuner.store.models import RunRow
+from tuner.store.writer import StudyWriter
+
+_POLL_SECONDS = 0.1
+_SORTED_RUNS_A_WORKER = 32
+
+
+class Dispatcher:
+    """A worker gets its next run only once its last is stored, so a kill loses one run each."""
+
+    def __init__(
+        self, setup: Setup, executor: LocalExecutor, writer: StudyWriter, meter: Meter
+    ) -> None:
+        self._setup, self._executor, self._writer, self._meter = setup, executor, writer, meter
+        self._seconds_on: dict[int, float] = {}
+        # The first runs, by number, and how each failed. `None` once any run has given a cost.
+        self._probation: dict[int, Outcome | None] | None = {}
+
+    def run(
+        self,
+        runs: Mapping[int, RunKey],
+        ledger: Ledger,
+        *,
+        phase: int,
+        deadline: float,
+        solver_seconds: float,
+    ) -> Iterator[tuple[int, Ended]]:
+        """Make runs until all are made, the clock reaches `deadline`, or the seconds are used."""
+        if ledger.scored:
+            self._probation = None
+        waiting = deque(self._order(runs))
+        in_flight = 0
+        while (waiting and solver_seconds > 0) or in_flight:
+            time_left = deadline - self._writer.elapsed
+            if time_left <= 0:
+                if in_flight:
+                    self._executor.abandon()
+                return
+            while waiting and solver_seconds > 0 and in_flight < self._executor.capacity:
+                number = waiting.popleft()
+                if self._probation is not None and len(self._probation) < failures.FIRST_RUNS:
+                    self._probation[number] = None
+                self._executor.submit(number, self._job(runs[number], ledger))
+                in_flight += 1
+            self._meter.report(self._writer.elapsed)
+            if done := self._executor.collect(min(_POLL_SECONDS, time_left)):
+                in_flight -= 1
+                number, key = done[0], runs[done[0]]
+                outcome = failures.settle(done[1], self._setup.study, key.cap)
+                solver_seconds -= outcome.seconds
+                yield number, self._store(number, key, outcome, phase)
+                self._check_probation(number, key, outcome, ledger)
+
+    def _order(self, runs: Mapping[int, RunKey]) -> list[int]:
+        if runs and self._probation is not None:
+            return varied_first(runs, failures.FIRST_RUNS)
+        return longest_first(
+            runs, self._seconds_on, _SORTED_RUNS_A_WORKER * self._executor.capacity
+        )
+
+    def _job(self, key: RunKey, ledger: Ledger) -> Job:
+        study = self._setup.study
+        seed = run_seed(study.seed, key.instance, key.repeat)
+        params = dict(ledger.configurations[key.trial])
+        return Job(key.trial, params, key.instance, seed, key.cap or study.time_limit)
+
+    def _store(self, number: int, key: RunKey, outcome: Outcome, phase: int) -> Ended:
+        ended = Ended(
+            key, outcome.status.value, outcome.cost, outcome.seconds, self._writer.elapsed
+        )
+        evidence = {
+            field: _storable(getattr(outcome, field)) if outcome.status.failed else None
+            for field in ("message", "command", "output")
+        }
+        row = {
+            "number": number,
+            "phase": phase,
+            **key._asdict(),
+            "seed": run_seed(self._setup.study.seed, key.instance, key.repeat),
+            "status": ended.status,
+            "cost": ended.cost,
+            "seconds": ended.seconds,
+            "elapsed": ended.elapsed,
+            "attempts": outcome.attempts,
+            **evidence,
+        }
+        self._writer.add(RunRow, [row])
+        self._seconds_on[key.instance] = outcome.seconds
+        self._meter.count(outcome.seconds)
+        return ended
+
+    def _check_probation(self, number: int, key: RunKey, outcome: Outcome, ledger: Ledger) -> None:
+        first = self._probation
+        if first is None or number not in first:
+            return
+        if outcome.cost is not None:
+            self._probation = None
+            return
+        first[number] = outcome
+        if len(first) == failures.FIRST_RUNS and all(first.values()):
+            instance = self._setup.instances.loaded[key.instance].name
+            why = f"the first {failures.FIRST_RUNS} runs all failed"
+            raise failures.stopped(why, ledger.configurations[key.trial], instance, outcome)
+
+
+def _storable(text: str | None) -> str | None:
+    """Databases refuse NUL and half characters."""
+    return (
+        text and text.replace("\0", "\N{REPLACEMENT CHARACTER}").encode(errors="replace").decode()
+    )

@@ -1,0 +1,92 @@
+"""What the engine knows of a study, rebuilt from the store."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from tuner.engine.budget import Spent
+from tuner.engine.setup import Setup
+from tuner.methods.history import History, Result
+from tuner.runs import Status
+from tuner.space import Configuration
+from tuner.store.reader import Row, StudyReader
+
+
+class RunKey(NamedTuple):
+    trial: int
+    instance: int
+    repeat: int
+    cap: float | None
+
+
+class Ended(NamedTuple):
+    """What methods and budgets need of a stored run."""
+
+    key: RunKey
+    status: str
+    cost: float | None
+    seconds: float
+    elapsed: float
+
+
+class Ledger:
+    """The runs of closed phases are history. Those of an open one wait in `replay`, by number.
+
+    Attributes:
+        next_run: The number that the next run asked for gets.
+        scored: Whether any run has given a cost.
+        succeeded: Whether any tuning run has ended without a failure.
+    """
+
+    def __init__(self, setup: Setup, stored: StudyReader) -> None:
+        self._training = setup.instances.training
+        self._sign = -1 if setup.study.maximize else 1
+        self.history = History(setup.instances.training)
+        self.test_history = History(setup.instances.test)
+        self.configurations = {row.number: Configuration(row.params) for row in stored.trials()}
+        self.trials = {c: number for number, c in self.configurations.items()}
+        self.default = self.configurations.get(stored.study.default_trial)
+        self.phases = list(stored.phases())
+        self.open_phase: Row = next((p for p in self.phases if p.state == "open"), None)
+        self.spent = Spent()
+        self.next_run = 0
+        self.scored = self.succeeded = False
+        self.replay: dict[int, Ended] = {}
+        open_number = self.open_phase and self.open_phase.number
+        for run in stored.runs():
+            key = RunKey(run.trial, run.instance, run.repeat, run.cap)
+            ended = Ended(key, run.status, run.cost, run.seconds, run.elapsed)
+            self.scored |= run.cost is not None
+            if run.phase == open_number:
+                self.replay[run.number] = ended
+            else:
+                self.enter(ended)
+                self.next_run = run.number + 1
+        leaders = stored.leaders()
+        self.leader_count = len(leaders)
+        self.stored_leader = self.configurations[leaders[-1].trial] if leaders else None
+        settled = [row for row in leaders if row.phase != open_number]
+        self.leader = self.configurations[settled[-1].trial] if settled else None
+
+    def enter(self, ended: Ended) -> None:
+        """Add a run to the history, and charge it if it is a tuning run."""
+        key = ended.key
+        cost = math.nan if ended.cost is None else self._sign * ended.cost
+        result = Result(cost, ended.seconds, ended.status == Status.CAPPED)
+        if key.instance < self._training:
+            history, instance = self.history, key.instance
+            runs, wall_time, solver_time = self.spent
+            self.spent = Spent(runs + 1, max(wall_time, ended.elapsed), solver_time + ended.seconds)
+            self.succeeded |= ended.status == Status.OK
+        else:
+            history, instance = self.test_history, key.instance - self._training
+        history.add(
+            self.configurations[key.trial], key.repeat * history.instances + instance, result
+        )
+
+    def mean_cost(self, configuration: Configuration) -> float | None:
+        """Over its training runs that gave one, in the target's own sign."""
+        results = self.history.results.get(configuration, {}).values()
+        costs = [r.cost for r in results if not r.capped and not math.isnan(r.cost)]
+        return self._sign * math.fsum(costs) / len(costs) if costs else None

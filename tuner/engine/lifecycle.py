@@ -1,0 +1,114 @@
+"""Starting and resuming a study, and leaving it in a known state however it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import asdict
+
+from tuner.engine.budget import Step, extend_plan, make_plan
+from tuner.engine.loop import StudyLoop
+from tuner.engine.progress import Progress
+from tuner.engine.restore import origin_of, restore
+from tuner.engine.setup import Setup, prepare
+from tuner.engine.versions import versions
+from tuner.errors import InputError, StudyError
+from tuner.executors.local import LocalExecutor, worker_count
+from tuner.formats.settings import stored_settings
+from tuner.store.database import Database, Storage
+from tuner.store.models import TEST_PHASE
+from tuner.store.reader import read_study
+from tuner.store.writer import StudyWriter
+from tuner.study import Study
+
+Listener = Callable[[Progress], None] | None
+
+
+def start_study(study: Study, storage: Storage, workers: int | None, on_progress: Listener) -> str:
+    """Run a new study to its end, and return its name."""
+    workers = worker_count(workers)
+    setup = prepare(study)
+    with LocalExecutor(setup.workload, workers) as executor:
+        executor.start()  # workers load the target while the methods' libraries load here
+        plan = make_plan(setup.study, setup.task)
+        with Database(storage, create=True) as database:
+            writer = _create(database, setup, plan)
+            _work(setup, plan, writer, executor, on_progress)
+            return writer.name
+
+
+def resume_study(
+    name: str,
+    storage: Storage,
+    workers: int | None,
+    on_progress: Listener,
+    *,
+    budget: int | None,
+    study: Study | None,
+) -> None:
+    workers = worker_count(workers)
+    with Database(storage) as database:
+        with read_study(database, name) as stored:
+            row, instances = stored.study, stored.instances()
+            tuning = {phase.number for phase in stored.phases() if phase.method != TEST_PHASE}
+            spent = sum(count.runs for count in stored.run_counts() if count.phase in tuning)
+        plan = stored_plan = [Step(**step) for step in row.plan]
+        if row.state == "finished" and budget is None:
+            return
+        setup = restore(row, instances, database, study)
+        if budget is not None:
+            plan = extend_plan(plan, budget, spent, setup.study, setup.task)
+        with LocalExecutor(setup.workload, workers) as executor:
+            writer = StudyWriter.take_over(database, row)
+            if plan != stored_plan:
+                writer.replan({**row.settings, "budget": budget}, map(asdict, plan))
+            _work(setup, plan, writer, executor, on_progress)
+
+
+def _create(database: Database, setup: Setup, plan: Sequence[Step]) -> StudyWriter:
+    defaults = [] if setup.default is None else [dict(setup.default)]
+    columns = {
+        "settings": stored_settings(setup.study),
+        "origin": origin_of(setup, database),
+        "plan": [asdict(step) for step in plan],
+        "versions": versions(),
+        "default_trial": 1 if defaults else None,
+    }
+    assert setup.study.name is not None
+    return StudyWriter.create(
+        database,
+        setup.study.name,
+        columns,
+        instances=setup.instances.rows,
+        trials=[{"number": 1, "params": params, "origin": "default"} for params in defaults],
+    )
+
+
+def _work(
+    setup: Setup,
+    plan: Sequence[Step],
+    writer: StudyWriter,
+    executor: LocalExecutor,
+    on_progress: Listener,
+) -> None:
+    state, message = "failed", None
+    try:
+        StudyLoop(setup, plan, writer, executor, on_progress).run()
+        state = "finished"
+    except KeyboardInterrupt as interrupt:
+        state = "interrupted"
+        interrupt.add_note(
+            f"Every finished run is stored. Go on with tuner.resume({writer.name!r})"
+        )
+        raise
+    except Exception as error:
+        message = str(error)
+        if isinstance(error, InputError):  # such as a function that cannot be imported
+            writer.discard_if_empty()
+        elif isinstance(error, StudyError):
+            error.study = writer.name
+        raise
+    finally:
+        # A database that has just failed must not hide the first error.
+        with suppress(*[StudyError] * (state != "finished")):
+            writer.release(state, message)

@@ -1,0 +1,147 @@
+"""The study loop: each step of the plan, then the test phase."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from tuner.engine import failures
+from tuner.engine.budget import Step
+from tuner.engine.dispatch import Dispatcher
+from tuner.engine.ledger import Ledger
+from tuner.engine.phase import Diverged, LivePhase
+from tuner.engine.progress import Meter, Progress
+from tuner.engine.setup import Setup
+from tuner.engine.versions import versions
+from tuner.errors import StudyError
+from tuner.executors.local import LocalExecutor
+from tuner.methods import load_method
+from tuner.methods.history import Request
+from tuner.methods.phase import BudgetSpent, Phase
+from tuner.store.models import TEST_PHASE, PhaseRow
+from tuner.store.reader import read_study
+from tuner.store.writer import StudyWriter
+
+_DIVERGED = (
+    "the method now asks for other runs than before, as a newer release or library may. "
+    "All stored runs are kept, and the study goes on from them in a new phase"
+)
+
+
+class StudyLoop:
+    """Starting and resuming are the same: closed phases are loaded, and an open one is replayed."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        plan: Sequence[Step],
+        writer: StudyWriter,
+        executor: LocalExecutor,
+        on_progress: Callable[[Progress], None] | None,
+    ) -> None:
+        self._setup, self._plan, self._writer = setup, plan, writer
+        self._meter = Meter(writer.name, plan, setup.test_runs, on_progress)
+        self._dispatcher = Dispatcher(setup, executor, writer, self._meter)
+        self._meter.report(writer.elapsed)
+        self._load()
+
+    def run(self) -> None:
+        for index, step in enumerate(self._plan):
+            self._run_step(index, step)
+        if not self._ledger.succeeded:
+            raise self._nothing_succeeded()
+        if self._setup.instances.test:
+            self._run_step(len(self._plan), Step(TEST_PHASE))
+        self._meter.report(self._writer.elapsed, force=True)
+
+    def _load(self) -> None:
+        with read_study(self._writer.database, self._writer.name) as stored:
+            self._ledger = Ledger(self._setup, stored)
+        self._phase_count = len(self._ledger.phases)
+        if self._ledger.stored_leader is not None:
+            self._meter.best = self._ledger.mean_cost(self._ledger.stored_leader)
+
+    def _run_step(self, index: int, step: Step) -> None:
+        mine = [p for p in self._ledger.phases if (p.step, p.method) == (index, step.method)]
+        if any(phase.state == "finished" for phase in mine):
+            return
+        unfinished = self._ledger.open_phase
+        if unfinished is not None and unfinished not in mine:
+            # A test phase, cut short before the budget was raised.
+            self._supersede(unfinished.number, None)
+        number = self._open_phase(index, step)
+        try:
+            note = self._run_phase(number, step)
+        except Diverged:
+            warnings.warn(_DIVERGED, stacklevel=2)
+            self._supersede(number, _DIVERGED)
+            self._run_step(index, step)
+        else:
+            self._writer.close_phase(number, "finished", note)
+
+    def _open_phase(self, index: int, step: Step) -> int:
+        unfinished, self._ledger.open_phase = self._ledger.open_phase, None
+        if unfinished is not None:
+            return int(unfinished.number)
+        row = {"step": index, "method": step.method, "state": "open", "versions": versions()}
+        self._writer.add(PhaseRow, [{"number": self._phase_count, **row}])
+        self._phase_count += 1
+        return self._phase_count - 1
+
+    def _supersede(self, number: int, note: str | None) -> None:
+        self._writer.close_phase(number, "superseded", note)
+        self._load()
+
+    def _run_phase(self, number: int, step: Step) -> str | None:
+        ledger, testing = self._ledger, step.method == TEST_PHASE
+        self._meter.begin(
+            step.method, testing=testing, spent=ledger.spent, replay=len(ledger.replay)
+        )
+        phase = LivePhase(
+            number,
+            step,
+            setup=self._setup,
+            ledger=ledger,
+            writer=self._writer,
+            dispatcher=self._dispatcher,
+            meter=self._meter,
+        )
+        with suppress(BudgetSpent):
+            (self._test if testing else load_method(step.method).search)(phase)
+        if ledger.replay:
+            raise Diverged
+        if not testing:
+            self._name_a_winner(phase)
+        return phase.note
+
+    def _test(self, phase: Phase) -> None:
+        rivals = [c for c in (self._ledger.leader, self._ledger.default) if c is not None]
+        slots = range(self._setup.instances.test * self._setup.study.repeats)
+        phase.run([Request(rival, slot) for slot in slots for rival in rivals], TEST_PHASE)
+
+    def _name_a_winner(self, phase: Phase) -> None:
+        """If time ran out before any trial was whole, the one that got furthest wins."""
+        if phase.leader is not None and self._ledger.mean_cost(phase.leader) is not None:
+            phase.recommend(phase.leader)
+            return
+        objective, standing = phase.objective(), {}
+        for configuration, results in phase.history.results.items():
+            slots = [s for s, r in results.items() if not (r.capped or math.isnan(r.cost))]
+            if slots:
+                costs = phase.history.costs([configuration], slots)
+                best = phase.history.lowest[[slot % phase.history.instances for slot in slots]]
+                behind = objective.values(slots, costs)[0] - objective.values(slots, best[None])[0]
+                standing[configuration] = (-len(slots), behind)
+        if standing:
+            phase.recommend(min(standing, key=standing.__getitem__))
+
+    def _nothing_succeeded(self) -> StudyError:
+        with read_study(self._writer.database, self._writer.name) as stored:
+            run = stored.first_failure()
+        if run is None:
+            return StudyError("the time ran out before any run ended. Allow more")
+        why = f"all {self._ledger.spent.runs} runs failed, so there is no winner"
+        instance = self._setup.instances.loaded[run.instance].name
+        return failures.stopped(why, self._ledger.configurations[run.trial], instance, run)

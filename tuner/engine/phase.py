@@ -1,0 +1,138 @@
+"""A phase at work: answering a method's requests from the store, or else by new runs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tuner.engine.budget import Step
+from tuner.engine.dispatch import Dispatcher
+from tuner.engine.ledger import Ended, Ledger, RunKey
+from tuner.engine.progress import Meter
+from tuner.engine.seeds import derive
+from tuner.engine.setup import Setup
+from tuner.methods.history import Request
+from tuner.methods.phase import BudgetSpent, Phase
+from tuner.space import Configuration
+from tuner.store.models import TEST_PHASE, LeaderRow, TrialRow
+from tuner.store.writer import StudyWriter
+
+
+class Diverged(Exception):  # noqa: N818
+    """The method asks for other runs than it did before the study was interrupted."""
+
+
+class LivePhase(Phase):
+    def __init__(
+        self,
+        number: int,
+        step: Step,
+        *,
+        setup: Setup,
+        ledger: Ledger,
+        writer: StudyWriter,
+        dispatcher: Dispatcher,
+        meter: Meter,
+    ) -> None:
+        testing = step.method == TEST_PHASE
+        rng = np.random.default_rng(derive(setup.study.seed, "phase", number))
+        history = ledger.test_history if testing else ledger.history
+        super().__init__(setup.task, history, rng, ledger.leader)
+        self._number, self._step, self._cap_step = number, step, setup.study.cap_step
+        self._ledger, self._writer, self._dispatcher, self._meter = (
+            ledger,
+            writer,
+            dispatcher,
+            meter,
+        )
+        self._first_instance = setup.instances.training if testing else 0
+        self._spent_before = ledger.spent
+
+    @property
+    def runs_left(self) -> float:
+        return self._step.limits[0] - self._ledger.spent.runs
+
+    @property
+    def progress(self) -> float:
+        totals = zip(self._spent_before, self._ledger.spent, self._step.limits, strict=True)
+        return max(
+            (now - old) / (limit - old) if now < limit else 1.0 for old, now, limit in totals
+        )
+
+    def run(self, requests: Sequence[Request], origin: str) -> None:
+        wanted: dict[tuple[Configuration, int], Request] = {}
+        for request in map(self._with_rounded_cap, requests):
+            if not self.history.answers(request):
+                wanted.setdefault((request.configuration, request.slot), request)
+        if not wanted:
+            return
+        if self.progress >= 1:
+            raise BudgetSpent
+        affordable = list(wanted.values())[: int(min(self.runs_left, len(wanted)))]
+        ledger = self._ledger
+        runs = dict(enumerate(self._keys(affordable, origin), start=ledger.next_run))
+        ended = self._replay(runs)
+        _, deadline, solver_limit = self._step.limits
+        solver_time = ledger.spent.solver_time + sum(run.seconds for run in ended.values())
+        ended.update(
+            self._dispatcher.run(
+                {number: key for number, key in runs.items() if number not in ended},
+                ledger,
+                phase=self._number,
+                deadline=deadline,
+                solver_seconds=solver_limit - solver_time,
+            )
+        )
+        ledger.next_run += len(runs)
+        for number in sorted(ended):
+            ledger.enter(ended[number])
+        if len(ended) < len(wanted):
+            raise BudgetSpent
+
+    def recommend(self, configuration: Configuration) -> None:
+        ledger = self._ledger
+        self.leader = ledger.leader = configuration
+        self._meter.best = ledger.mean_cost(configuration)
+        # While replaying, the store already knows a later leader.
+        if configuration != ledger.stored_leader and not ledger.replay:
+            row = {"phase": self._number, "trial": ledger.trials[configuration]}
+            self._writer.add(
+                LeaderRow, [{**row, "number": ledger.leader_count, "runs": ledger.spent.runs}]
+            )
+            ledger.leader_count += 1
+            ledger.stored_leader = configuration
+
+    def _with_rounded_cap(self, request: Request) -> Request:
+        if request.cap is None:
+            return request
+        cap = round(math.ceil(round(request.cap / self._cap_step, 9) or 1) * self._cap_step, 9)
+        return request._replace(cap=cap if cap < (self.task.cutoff or 0) else None)
+
+    def _keys(self, requests: Sequence[Request], origin: str) -> list[RunKey]:
+        """Name the runs, storing the trials that are new."""
+        ledger, new_trials, keys = self._ledger, [], []
+        for configuration, slot, cap in requests:
+            if configuration not in ledger.trials:
+                trial = ledger.trials[configuration] = len(ledger.trials) + 1
+                ledger.configurations[trial] = configuration
+                row = {"params": dict(configuration), "phase": self._number, "origin": origin}
+                new_trials.append({"number": trial, **row})
+            repeat, instance = divmod(slot, self.history.instances)
+            keys.append(
+                RunKey(ledger.trials[configuration], self._first_instance + instance, repeat, cap)
+            )
+        if new_trials:
+            self._writer.add(TrialRow, new_trials)
+        return keys
+
+    def _replay(self, runs: dict[int, RunKey]) -> dict[int, Ended]:
+        """Those of a batch that are stored. Only the last batch before a stop can have gaps."""
+        replay = self._ledger.replay
+        ended = {number: replay.pop(number) for number in runs if number in replay}
+        if any(run.key != runs[number] for number, run in ended.items()):
+            raise Diverged
+        if replay and len(ended) < len(runs):
+            raise Diverged
+        return ended

@@ -1,0 +1,91 @@
+"""How far a study has come."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from tuner.engine.budget import Spent, Step
+
+_REPORT_SECONDS = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """A report on a running study.
+
+    Attributes:
+        phase: The method at work, or ``"test"``.
+        runs: Runs made, those of the test phase too.
+        fraction: The share of the work that is done, from 0 to 1.
+        best: The mean training cost of the best configuration so far.
+    """
+
+    study: str
+    phase: str
+    runs: int
+    fraction: float
+    best: float | None
+    seconds_left: float | None
+
+
+class Meter:
+    """Counts runs, and reports now and then."""
+
+    def __init__(
+        self,
+        study: str,
+        plan: Sequence[Step],
+        test_runs: int,
+        listener: Callable[[Progress], None] | None,
+    ) -> None:
+        self.best: float | None = None
+        self._study, self._last, self._test_runs, self._listener = (
+            study,
+            plan[-1],
+            test_runs,
+            listener,
+        )
+        self._phase = plan[0].method
+        self._tuned = self._tested = 0
+        self._solver_time = 0.0
+        self._testing = False
+        self._first: tuple[float, int] | None = None
+        self._reported = 0.0
+
+    def begin(self, phase: str, *, testing: bool, spent: Spent, replay: int) -> None:
+        self._phase, self._testing, self._solver_time = phase, testing, spent.solver_time
+        self._tuned, self._tested = (spent.runs, replay) if testing else (spent.runs + replay, 0)
+        self._reported = 0.0
+
+    def count(self, seconds: float) -> None:
+        self._tested += self._testing
+        self._tuned += not self._testing
+        self._solver_time += seconds
+        # The clock starts at the first result, which leaves out starting and compiling.
+        self._first = self._first or (time.monotonic(), self._tuned + self._tested)
+
+    def report(self, elapsed: float, *, force: bool = False) -> None:
+        now = time.monotonic()
+        if self._listener is None or (now - self._reported < _REPORT_SECONDS and not force):
+            return
+        self._reported = now
+        done = self._tuned + self._tested
+        used = (self._tuned, elapsed, self._solver_time)
+        share = min(1.0, max(u / limit for u, limit in zip(used, self._last.limits, strict=True)))
+        tuning_left = 0.0 if self._testing else self._tuned * (1 - share) / share if share else 1.0
+        left = tuning_left + max(0, self._test_runs - self._tested)
+        seconds_left = None
+        if self._first and done > self._first[1]:
+            seconds_left = left * (now - self._first[0]) / (done - self._first[1])
+        self._listener(
+            Progress(
+                study=self._study,
+                phase=self._phase,
+                runs=done,
+                fraction=done / (done + left) if done else 0.0,
+                best=self.best,
+                seconds_left=seconds_left,
+            )
+        )

@@ -1,0 +1,119 @@
+"""A study checked and made ready to run, before anything is stored."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from tuner.engine.instances import Instances, load_instances
+from tuner.engine.seeds import fair_order
+from tuner.errors import InputError
+from tuner.executors.workload import Workload
+from tuner.methods import parse_chain
+from tuner.methods.phase import Task
+from tuner.plugin import Solver
+from tuner.space import Configuration, Space
+from tuner.study import Study
+from tuner.targets.base import Target
+from tuner.targets.function import FunctionTarget
+from tuner.targets.registry import find_solver
+from tuner.targets.solver import SolverTarget, baseline, tuned_space
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """`study` has its defaults filled in, and `default` is the configuration to beat."""
+
+    study: Study
+    task: Task
+    default: Configuration | None
+    instances: Instances
+    workload: Workload
+
+    @property
+    def test_runs(self) -> int:
+        """The most that the test phase makes."""
+        return self.instances.test * self.study.repeats * (1 if self.default is None else 2)
+
+
+def prepare(study: Study) -> Setup:
+    directory = Path(os.path.abspath(study.directory))
+    if not directory.is_dir():
+        raise InputError(f"the directory {directory} does not exist", key=("directory",))
+    method = "+".join(parse_chain(study.method))
+    name = study.name or f"{_target_name(study)}-{method}".lstrip("-")[:80]
+    solver = find_solver(study.algo, study.problem) if study.algo else None
+    if solver:
+        space = tuned_space(solver, study.parameters, study.forbidden)
+        study = _with_solver(study, solver)
+    else:
+        space = Space(study.parameters, forbidden=study.forbidden)
+    if not space.free:
+        raise InputError(
+            "there is nothing to tune. At least one parameter needs more than one value",
+            key=("parameters",),
+        )
+    initial = _initial(study, space)
+    default = baseline(solver, space) if solver else space.default or next(iter(initial), None)
+    study = replace(
+        study,
+        name=name,
+        method=method,
+        directory=directory,
+        parameters=space.parameters,
+        forbidden=space.forbidden,
+        initial=initial,
+    )
+    target = _target(study, space)
+    instances = load_instances(study, directory, solver.problem if solver else None)
+    training = instances.loaded[: instances.training]
+    starts = [default] if default is not None and space.allows(default) else []
+    task = Task(
+        space=space,
+        order=fair_order(study.seed, [instance.group for instance in training]),
+        starts=tuple(dict.fromkeys(starts + initial)),
+        repeats=study.repeats,
+        deterministic=study.deterministic,
+        objective=study.objective,
+        cutoff=study.time_limit if study.runtime and study.capping else None,
+        batch_size=study.batch_size,
+    )
+    workload = Workload(
+        target=target,
+        instances=instances.loaded,
+        directory=directory,
+        timeout=study.timeout,
+        memory_limit=study.memory_limit,
+        retries=study.retries,
+    )
+    return Setup(study=study, task=task, default=default, instances=instances, workload=workload)
+
+
+def _with_solver(study: Study, solver: Solver) -> Study:
+    evals = study.evals if study.evals or study.time_limit else solver.default_evals
+    return replace(study, algo=solver.name, problem=solver.problem.name, evals=evals)
+
+
+def _initial(study: Study, space: Space) -> list[Configuration]:
+    configurations = []
+    for number, values in enumerate(study.initial, start=1):
+        try:
+            configurations.append(space.check(values))
+        except InputError as error:
+            problem = f"initial configuration {number}: {error.problem}"
+            raise InputError(problem, key=("initial",)) from None
+    return configurations
+
+
+def _target(study: Study, space: Space) -> Target:
+    if study.algo and study.problem:
+        return SolverTarget(study.problem, study.algo, evals=study.evals, runtime=study.runtime)
+    assert study.function is not None
+    return FunctionTarget(study.function, runtime=study.runtime)
+
+
+def _target_name(study: Study) -> str:
+    if isinstance(study.function, str):
+        return study.function.rpartition(":")[2]
+    return study.algo or getattr(study.function, "__name__", "study").strip("<>")

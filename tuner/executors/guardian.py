@@ -1,0 +1,59 @@
+"""A small process that ends the workers' trees if the tuner is killed and cannot."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+
+def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
+    """Run a module's `main` in a new session, with this process's import path.
+
+    `multiprocessing` would import the user's script again, and so start their study again.
+    """
+    code = (
+        f"import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import {module} as m; m.main()"
+    )
+    paths = [str(Path(entry).absolute()) for entry in sys.path]
+    command = [sys.executable, "-P", "-c", code, *paths]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True, **options)
+
+
+class Guardian:
+    """Knows the live workers. Its input closes when the tuner ends, however that happens."""
+
+    def __init__(self, marker: str) -> None:
+        self._lock = threading.Lock()
+        self._process = start_python(__name__, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        self._tell(marker)
+
+    def watch(self, pid: int) -> None:
+        self._tell(f"+{pid}")
+
+    def forget(self, pid: int) -> None:
+        self._tell(f"-{pid}")
+
+    def dismiss(self) -> None:
+        with self._lock, suppress(OSError), self._process:
+            self._process.kill()
+
+    def _tell(self, line: str) -> None:
+        assert self._process.stdin is not None
+        with self._lock, suppress(OSError, ValueError):
+            self._process.stdin.write(f"{line}\n".encode())
+            self._process.stdin.flush()
+
+
+def main() -> None:
+    from tuner.executors import trees
+
+    marker = sys.stdin.readline().strip()
+    workers: set[int] = set()
+    for line in sys.stdin:
+        (workers.add if line[0] == "+" else workers.discard)(int(line[1:]))
+    if marker:
+        trees.end(workers, marker)

@@ -1,0 +1,92 @@
+"""Enforcing the limits on one run's time and memory."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from contextlib import suppress
+
+import psutil
+
+from tuner.executors import trees
+from tuner.runs import Outcome, Status
+
+_POLL_SECONDS = 0.03
+_LONGEST_SCAN_GAP = 1.0
+_SPARE_WORKER_SECONDS = 3.0
+_MEGABYTE = 2**20
+
+
+class Watch:
+    """Ends a worker's run when it passes a limit, and says which in `verdict`.
+
+    Memory is the resident size of the whole tree. A limit on address space would refuse runtimes,
+    such as Java's, that reserve far more than they use.
+    """
+
+    def __init__(
+        self,
+        worker: int,
+        marker: str,
+        *,
+        seconds: float | None,
+        megabytes: float | None,
+        spare_worker: bool,
+    ) -> None:
+        self.verdict: Outcome | None = None
+        self._worker, self._marker, self._spare_worker = worker, marker, spare_worker
+        self._seconds, self._megabytes = seconds or math.inf, megabytes
+        self._start = time.monotonic()
+        self._tree: list[psutil.Process] = []
+        self._next_scan = 0.0
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._watch, daemon=True)
+
+    def __enter__(self) -> Watch:
+        if self._megabytes or self._seconds < math.inf:
+            self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        if self._thread.ident:
+            self._thread.join()
+
+    def _watch(self) -> None:
+        poll = _POLL_SECONDS if self._megabytes else threading.TIMEOUT_MAX
+        while self.verdict is None:
+            if self._done.wait(max(0.0, min(poll, self._seconds - self._elapsed()))):
+                return
+            self.verdict = self._breach()
+        # A command may not have started yet, so go on until the worker answers.
+        patience = self._elapsed() + _SPARE_WORKER_SECONDS
+        while True:
+            spare = self._spare_worker and self._elapsed() < patience
+            trees.end([self._worker], self._marker, spare_workers=spare)
+            if self._done.wait(_POLL_SECONDS):
+                return
+
+    def _elapsed(self) -> float:
+        return time.monotonic() - self._start
+
+    def _breach(self) -> Outcome | None:
+        elapsed = self._elapsed()
+        if elapsed >= self._seconds:
+            return Outcome(Status.TIMEOUT, None, elapsed, f"it ran past {self._seconds:g} s")
+        if self._megabytes and (used := self._resident_megabytes(elapsed)) > self._megabytes:
+            message = f"it used {used:.0f} MB, past the limit of {self._megabytes:g} MB"
+            return Outcome(Status.MEMORY, None, elapsed, message)
+        return None
+
+    def _resident_megabytes(self, elapsed: float) -> float:
+        # Listing the tree costs far more than measuring it, and it changes most at the start.
+        if elapsed >= self._next_scan:
+            self._tree = trees.find([self._worker], self._marker)
+            self._next_scan = elapsed + min(elapsed / 2, _LONGEST_SCAN_GAP)
+        total = 0
+        for process in self._tree:
+            if not (self._spare_worker and process.pid == self._worker):
+                with suppress(psutil.Error):
+                    total += process.memory_info().rss
+        return total / _MEGABYTE

@@ -1,0 +1,76 @@
+"""The program inside a worker process: load the target, then make the runs that it is sent."""
+
+from __future__ import annotations
+
+import faulthandler
+import os
+import pickle
+import sys
+import time
+import traceback
+from contextlib import suppress
+from typing import IO
+
+from tuner.errors import InputError
+from tuner.executors.channel import receive, send
+from tuner.runs import OUTPUT_TAIL, Instance, Job, Outcome, Status
+from tuner.targets.base import Target
+
+
+def main() -> None:
+    requests, replies = _take_standard_streams()
+    faulthandler.enable()
+    with suppress(EOFError, BrokenPipeError):
+        payload = receive(requests)
+        try:
+            target, instances = pickle.loads(payload)
+            target.prepare()
+        except InputError as error:
+            send(replies, error)
+        except Exception as error:
+            send(replies, InputError(f"cannot load the target: {type(error).__name__}: {error}"))
+        else:
+            send(replies, target.told_limit)
+            while True:
+                job = receive(requests)
+                send(replies, _run(target, job, instances[job.instance]))
+
+
+def _run(target: Target, job: Job, instance: Instance) -> Outcome:
+    start = time.perf_counter()
+    try:
+        return target.run(job, instance)
+    except (Exception, SystemExit) as error:
+        return Outcome(
+            Status.CRASH,
+            seconds=time.perf_counter() - start,
+            message=f"it raised {type(error).__name__}: {error}"[:OUTPUT_TAIL],
+            output=_users_traceback(error)[-OUTPUT_TAIL:],
+        )
+    finally:
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()
+
+
+def _users_traceback(error: BaseException) -> str:
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("tuner."):
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(error), error, frames))
+
+
+def _take_standard_streams() -> tuple[IO[bytes], IO[bytes]]:
+    """Keep stdin and stdout for messages, out of reach of what the target reads and prints."""
+    private = os.dup(0), os.dup(1)
+    nothing = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nothing, 0)
+    os.dup2(2, 1)
+
+    def disown() -> None:
+        # A forked child that kept the pipes would hide this worker's death.
+        for descriptor in private:
+            os.dup2(nothing, descriptor, inheritable=False)
+
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=disown)
+    return os.fdopen(private[0], "rb"), os.fdopen(private[1], "wb")

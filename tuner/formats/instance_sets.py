@@ -1,0 +1,101 @@
+"""From what a user wrote for `instances` to a list of them."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from pathlib import Path
+
+from tuner.errors import InputError, quoted, unknown
+from tuner.runs import Instance
+
+MAX_INSTANCES = 100_000
+_LONGEST_NAME = 60
+_WILDCARD = re.compile(r"[*?\[]")
+_LIKE_A_PATH = re.compile(r"[/\\*]|\w\.[A-Za-z]\w{0,4}$")
+_CLUTTER = re.compile(
+    r"\.|~\$|__pycache__$|(readme|licen[cs]e)(\.|$)|thumbs\.db$|desktop\.ini$", re.I
+)
+
+
+def find_instances(
+    given: object, directory: Path, *, shipped: Path | None, files_only: bool
+) -> list[Instance]:
+    """Expand folders and patterns. A file's `value` is its absolute path.
+
+    In a list, text that does not look like a path is an instance itself, as is any other value.
+    """
+    if isinstance(given, str | os.PathLike | Instance):
+        items, files_only = [given], files_only or not isinstance(given, Instance)
+    elif isinstance(given, Mapping):
+        items = [Instance(str(name), value) for name, value in given.items()]
+    elif isinstance(given, Iterable) and not isinstance(given, set | frozenset):
+        items = list(islice(given, MAX_INSTANCES + 1))
+    else:
+        raise InputError(f"instances must be a folder, a pattern or a list, not {quoted(given)}")
+    expanded = (
+        instance
+        for number, item in enumerate(items, start=1)
+        for instance in _expand(item, number, directory, shipped, files_only)
+    )
+    instances = list(islice(expanded, MAX_INSTANCES + 1))
+    if len(instances) > MAX_INSTANCES:
+        raise InputError(f"there are more than {MAX_INSTANCES:,} instances. Choose fewer")
+    return instances
+
+
+def _expand(
+    item: object, number: int, directory: Path, shipped: Path | None, files_only: bool
+) -> Iterable[Instance]:
+    if isinstance(item, Instance):
+        if isinstance(item.value, os.PathLike):
+            path = _absolute(directory, item.value)
+            return [Instance(item.name, path, group=item.group, arguments=item.arguments)]
+        return [item]
+    if isinstance(item, str) and not files_only:
+        if _LIKE_A_PATH.search(item) or os.path.isfile(directory / item):
+            return _files(item, directory, shipped)
+        return [Instance(item, item)]
+    if isinstance(item, str | os.PathLike):
+        return _files(os.fspath(item), directory, shipped)
+    if files_only:
+        raise InputError(f"{quoted(item)} is not the path of an instance file or folder")
+    short = isinstance(item, int | float | tuple) and len(str(item)) <= _LONGEST_NAME
+    return [Instance(str(item) if short else f"instance-{number}", item)]
+
+
+def _absolute(directory: Path, path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.normpath(directory / os.path.expanduser(path)))
+
+
+def _files(text: str, directory: Path, shipped: Path | None) -> Iterator[Instance]:
+    # os.path takes any text, where pathlib raises on names that are too long.
+    path = _absolute(directory, text)
+    if shipped and not os.path.exists(path) and Path(text).parts[:1] in (("train",), ("test",)):
+        directory, path = shipped, _absolute(shipped, text)
+    if os.path.exists(path):
+        matches = [path]
+    elif _WILDCARD.search(text):
+        names = glob.iglob(text, root_dir=directory, recursive=True)
+        matches = sorted(_absolute(directory, name) for name in islice(names, MAX_INSTANCES + 1))
+        matches = [m for m in matches if not ("**" in text and m.is_dir())]
+    else:
+        nearby = sorted(os.listdir(path.parent)) if os.path.isdir(path.parent) else []
+        raise InputError(f"in {path.parent}: {unknown('file or folder', path.name, nearby)}")
+    files = (file for match in matches for file in (_walk(match) if match.is_dir() else [match]))
+    found = list(islice(files, MAX_INSTANCES + 1))
+    if not found:
+        raise InputError(f"{path} has no instance files")
+    base = os.path.commonpath([match if match.is_dir() else match.parent for match in matches])
+    for file in found:
+        name = file.relative_to(base)
+        yield Instance(name.as_posix(), file, group=name.parts[0] if name.parts[1:] else None)
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    for parent, folders, files in os.walk(folder):
+        folders[:] = sorted(name for name in folders if not _CLUTTER.match(name))
+        yield from (Path(parent, name) for name in sorted(files) if not _CLUTTER.match(name))

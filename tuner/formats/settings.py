@@ -1,0 +1,106 @@
+"""A study as plain data: the keys of a study file, which are also the stored settings."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from tuner.errors import InputError, Locator, blaming, quoted, unknown
+from tuner.space import Categorical, Integer, Numeric, Ordinal, Parameter, Real, Space
+from tuner.study import SETTINGS, Study, check_setting
+from tuner.targets.registry import find_solver
+
+_KINDS: dict[str, type[Parameter]] = {k.kind: k for k in (Real, Integer, Categorical, Ordinal)}
+_KEPT_APART = ("instances", "test_instances", "directory", "name")
+
+
+def study_from_data(data: Mapping[str, Any], locate: Locator | None = None) -> Study:
+    with blaming(locate):
+        settings: dict[str, Any] = {}
+        for key, value in data.items():
+            setting = {"maximise": "maximize"}.get(key, key.replace("-", "_"))
+            if setting not in SETTINGS:
+                raise InputError(unknown("setting", key, SETTINGS), key=(key,))
+            whole = isinstance(value, float) and value.is_integer()  # as in evals = 2e4
+            settings[setting] = int(value) if whole else value
+        tables = settings.get("parameters", {})
+        if isinstance(tables, Mapping):
+            known = _solvers_parameters(settings) if tables else {}
+            settings["parameters"] = [_parameter(*entry, known) for entry in tables.items()]
+        elif not all(isinstance(item, Parameter) for item in _listed(tables)):
+            problem = "parameters must be tables, one for each, as in [parameters.size]"
+            raise InputError(problem, key=("parameters",))
+        return Study(**settings, _locate=locate)
+
+
+def stored_settings(study: Study) -> dict[str, Any]:
+    """All but the instances and folder, which are stored apart. A live function becomes `None`."""
+    settings = {key: getattr(study, key) for key in SETTINGS if key not in _KEPT_APART}
+    settings["parameters"] = {p.name: parameter_data(p) for p in study.parameters}
+    settings["initial"] = [dict(configuration) for configuration in study.initial]
+    settings["function"] = study.function if isinstance(study.function, str) else None
+    return {
+        key: os.fspath(value) if isinstance(value, os.PathLike) else value
+        for key, value in settings.items()
+    }
+
+
+def stored_space(settings: Mapping[str, Any]) -> Space:
+    parameters = [_parameter(name, table, {}) for name, table in settings["parameters"].items()]
+    return Space(parameters, forbidden=settings["forbidden"])
+
+
+def parameter_data(parameter: Parameter) -> dict[str, Any]:
+    """A parameter's table in a study file."""
+    options = {field.name: getattr(parameter, field.name) for field in fields(parameter)}
+    del options["name"]
+    if isinstance(parameter, Categorical):
+        options["values"] = list(parameter.values)
+    return {"type": parameter.kind} | {k: v for k, v in options.items() if v is not None}
+
+
+def _listed(value: object) -> list[object]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _solvers_parameters(settings: Mapping[str, Any]) -> Mapping[str, Parameter]:
+    if settings.get("algo") is None:
+        return {}
+    check_setting("algo", settings["algo"])
+    return find_solver(settings["algo"], settings.get("problem")).space.by_name
+
+
+def _parameter(name: str, table: object, known: Mapping[str, Parameter]) -> Parameter:
+    """A parameter from its table. A bare value fixes it, and a bare list gives its choices."""
+    key = ("parameters", name)
+    if known and name not in known:
+        raise InputError(unknown("parameter", name, known), key=key)
+    if not isinstance(table, Mapping):
+        if isinstance(table, list) and len(table) == 2 and isinstance(known.get(name), Numeric):
+            raise InputError(
+                f"{name} = {quoted(table)} could be a range or two choices. "
+                "Write { low = ..., high = ... } or { values = [...] }",
+                key=key,
+            )
+        table = {"values": _listed(table)}
+    options: dict[str, Any] = dict(table)
+    if name in known and "type" not in options and "values" not in options:
+        inherited = parameter_data(known[name])
+        inherited.pop("default", None)  # it may lie outside the new range
+        options = inherited | options
+    kind = options.pop("type", "categorical" if "values" in options else None)
+    if not isinstance(kind, str) or kind not in _KINDS:
+        problem = f"has an {unknown('type', kind, _KINDS)}"
+        if kind is None:
+            problem = f"needs a type: {', '.join(_KINDS)}"
+        raise InputError(f"parameter {quoted(name)} {problem}", key=(*key, "type"))
+    allowed = [field.name for field in fields(_KINDS[kind]) if field.name != "name"]
+    for option in options:
+        if option not in allowed:
+            problem = unknown(f"option of {kind} parameter {quoted(name)}:", option, allowed)
+            raise InputError(problem, key=(*key, option))
+    if missing := [o for o in ("low", "high", "values") if o in allowed and o not in options]:
+        raise InputError(f"parameter {quoted(name)} needs {' and '.join(missing)}", key=key)
+    return _KINDS[kind](name, **options)

@@ -1,0 +1,165 @@
+"""A CALIBRA-style search: screen the corners, then narrow in with Taguchi arrays.
+
+It is a reconstruction of Adenso-Díaz and Laguna's procedure; ``docs/methods.md`` says which steps
+are ours. All points lie in the unit cube.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tuner.methods.designs import Levels, array_capacity, orthogonal_array, screening_design
+from tuner.methods.history import Floats
+from tuner.methods.phase import NOTHING_NEW, Phase, Task
+from tuner.methods.trials import Trials
+from tuner.space import Configuration
+
+# After another phase, each range shrinks to this share, around that phase's winner.
+_NARROWED_WIDTH = 0.3
+_FAR_CANDIDATES = 20
+_FAR_MEMORY = 1000
+
+
+def minimum_runs(task: Task) -> int:
+    factors = len(task.space.free)
+    rows = len(screening_design(factors)) + len(orthogonal_array(array_capacity(factors)))
+    return rows * task.trial_size
+
+
+def default_runs(task: Task) -> int:
+    return task.classic_runs
+
+
+def search(phase: Phase) -> None:
+    _Calibra(phase).search()
+
+
+class _Calibra:
+    def __init__(self, phase: Phase) -> None:
+        self.phase, self.space, self.rng = phase, phase.space, phase.rng
+        self.leader = phase.leader
+        self.trials = Trials(phase)
+        self.factors = self.space.free
+        self.width = 1.0 if self.leader is None else _NARROWED_WIDTH
+
+    def search(self) -> None:
+        for centre in self.screen():
+            self.narrow_in(centre)
+        self.width = 1.0
+        while (restart := self.far_point()) is not None:
+            self.respond(restart[None], "restart")
+            self.narrow_in(restart)
+        self.phase.note = NOTHING_NEW
+
+    def screen(self) -> list[Floats]:
+        """Score the corners, sort the factors by effect, and return the centres, best first."""
+        design = self.rng.permutation(screening_design(len(self.factors)))
+        low = np.zeros(len(self.space))
+        corners = np.full((len(design), len(self.space)), 0.5)
+        if self.leader is not None:
+            corners[:] = self.space.encode(self.leader)
+            low = np.clip(corners[0] - self.width / 2, 0, 1 - self.width)
+        for factor, column in zip(self.factors, design.T, strict=True):
+            if factor not in self.space.choices:
+                corners[:, factor] = low[factor] + self.width * (0.25 + 0.5 * column)
+            elif self.leader is None:
+                corners[:, factor] = self.deal_choices(self.space.choices[factor], column)
+
+        starts = self.trials.starts
+        spare = (self.phase.runs_left - minimum_runs(self.phase.task)) / len(self.trials.slots)
+        keep = int(min(len(starts), max(spare, self.leader in starts)))
+        self.trials.score([*starts[:keep], *map(self.space.decode, corners)], "corner")
+        responses = self.respond(corners, "corner")
+        effects = {f: np.ptp(_level_means(corners[:, f], responses)[1]) for f in self.factors}
+        self.factors.sort(key=lambda factor: -effects[factor])
+
+        centres = [corners[row] for row in np.argsort(responses) if not np.isnan(responses[row])]
+        if centres:
+            for factor in self.factors[array_capacity(len(self.factors)) :]:
+                self.fix_at_better_level(centres, factor, corners, responses)
+        best = self.trials.best
+        if best is not None and best not in map(self.space.decode, corners):
+            centres.insert(0, np.array(self.space.encode(best)))
+        return centres
+
+    def deal_choices(self, count: int, column: Levels) -> Floats:
+        """Give each corner one of a categorical parameter's values, all about equally often."""
+        if count > 2:
+            column = self.rng.permutation(np.resize(self.rng.permutation(count), len(column)))
+        return (column + 0.5) / count
+
+    def fix_at_better_level(
+        self, centres: list[Floats], factor: int, corners: Floats, responses: Floats
+    ) -> None:
+        """Set a factor that the first array has no room for."""
+        levels, means = _level_means(corners[:, factor], responses)
+        fixed = centres[0].copy()
+        fixed[factor] = levels[np.argmin(means)]
+        if self.space.decode(fixed) is not None:
+            centres[0] = fixed
+
+    def narrow_in(self, centre: Floats) -> None:
+        """Run arrays around the best point, ever closer, until the finest leaves it in place."""
+        spacing = self.width / 8
+        capacity = array_capacity(len(self.factors))
+        while True:
+            start = centre
+            configuration = self.space.decode(centre) or ()
+            active = [f for f in self.factors if self.space.parameters[f].name in configuration]
+            for first in range(0, len(active), capacity):
+                centre = self.run_array(centre, active[first : first + capacity], spacing)
+            if any(spacing > self.space.resolution(f, centre[f]) for f in active):
+                spacing /= 2
+            elif centre is start:
+                return
+
+    def run_array(self, centre: Floats, factors: list[int], spacing: float) -> Floats:
+        """Score an array and the point that it predicts. Return the best, or `centre` itself."""
+        array = orthogonal_array(len(factors))
+        points = np.tile(centre, (len(array) + 1, 1))
+        for factor, column in zip(factors, array.T, strict=True):
+            points[:-1, factor] = self.levels(centre[factor], factor, spacing)[column]
+        responses = self.respond(points[:-1], "array")
+        for factor in factors:
+            levels, means = _level_means(points[:-1, factor], responses)
+            if np.ptp(means) > 0:
+                points[-1, factor] = levels[np.argmin(means)]
+        responses = self.respond(points, "prediction")
+        best = int(np.nanargmin(responses))
+        return points[best] if responses[best] < responses[0] else centre
+
+    def levels(self, centre: float, factor: int, spacing: float) -> Floats:
+        """A factor's present place, and two others."""
+        if count := self.space.choices.get(factor):
+            others = self.rng.permutation(np.arange(1, count))
+            return (centre + np.array([0, others[0], others[-1]]) / count) % 1
+        step = max(spacing, self.space.resolution(factor, centre))
+        return np.array([centre, max(centre - step, 0), min(centre + step, 1)])
+
+    def respond(self, points: Floats, origin: str) -> Floats:
+        configurations = [self.space.decode(point) for point in points]
+        self.trials.score(configurations, origin)
+        return self.trials.values(configurations)
+
+    def far_point(self) -> Floats | None:
+        """Of some untried points, the one farthest from those tried."""
+        drawn: list[Configuration] = []
+        while len(drawn) < _FAR_CANDIDATES and (untried := self.trials.untried()) is not None:
+            drawn.append(untried)
+        if not drawn:
+            return None
+        candidates = np.array([self.space.encode(configuration) for configuration in drawn])
+        recent = list(self.trials.reached)[-_FAR_MEMORY:] or drawn
+        tried = np.array([self.space.encode(configuration) for configuration in recent])
+        distances = [np.linalg.norm(tried - point, axis=1).min() for point in candidates]
+        farthest: Floats = candidates[np.argmax(distances)]
+        return farthest
+
+
+def _level_means(column: Floats, responses: Floats) -> tuple[Floats, Floats]:
+    """A factor's levels and their mean responses, leaving out forbidden rows."""
+    allowed = ~np.isnan(responses)
+    if not allowed.any():
+        return column[:1], np.zeros(1)
+    levels, level_of = np.unique(column[allowed], return_inverse=True)
+    return levels, np.bincount(level_of, responses[allowed]) / np.bincount(level_of)

@@ -1,0 +1,72 @@
+"""The training runs made so far, as methods see them.
+
+A *slot* is an instance with one of its seeds, numbered ``repeat * instances + instance``. All
+configurations share a slot's seed. Lower costs are better, whatever the target's own sign.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tuner.space import Configuration
+
+Floats = NDArray[np.float64]
+
+
+class Request(NamedTuple):
+    """A run that a method asks for. With a `cap`, it is stopped after that many seconds."""
+
+    configuration: Configuration
+    slot: int
+    cap: float | None = None
+
+
+class Result(NamedTuple):
+    """`cost` is NaN if the run failed, and only a lower bound if it was `capped`."""
+
+    cost: float
+    seconds: float
+    capped: bool = False
+
+
+class History:
+    """Results by configuration and slot, in the order asked for."""
+
+    def __init__(self, instances: int) -> None:
+        self.instances = instances
+        self.results: dict[Configuration, dict[int, Result]] = {}
+        self.costs_on: list[list[float]] = [[] for _ in range(instances)]
+        self.lowest = np.full(instances, np.inf)
+        self.highest = np.full(instances, -np.inf)
+
+    def add(self, configuration: Configuration, slot: int, result: Result) -> None:
+        self.results.setdefault(configuration, {})[slot] = result
+        if not math.isnan(result.cost):
+            instance = slot % self.instances
+            self.costs_on[instance].append(result.cost)
+            if result.cost < self.lowest[instance]:
+                self.lowest[instance] = result.cost
+            if result.cost > self.highest[instance]:
+                self.highest[instance] = result.cost
+
+    def answers(self, request: Request) -> bool:
+        """Whether making this run would tell nothing new."""
+        result = self.results.get(request.configuration, {}).get(request.slot)
+        if result is None or not result.capped:
+            return result is not None
+        return request.cap is not None and request.cap <= result.cost
+
+    def missing(self, configuration: Configuration, slots: Iterable[int]) -> int:
+        """On how many of these slots a configuration has yet to be run to the end."""
+        known = self.results.get(configuration, {})
+        return sum(slot not in known or known[slot].capped for slot in slots)
+
+    def costs(self, configurations: Sequence[Configuration], slots: Sequence[int]) -> Floats:
+        """A row of costs for each configuration. All the runs must have been made."""
+        rows = [[self.results[each][slot].cost for slot in slots] for each in configurations]
+        return np.array(rows, dtype=float).reshape(len(configurations), len(slots))

@@ -1,0 +1,60 @@
+"""Turning costs into the one number by which trials are compared."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tuner.methods.history import Floats, History
+
+
+class Objective:
+    """The mean cost, relative gap or rank, measured against the runs known when it was made.
+
+    It stays the same function as runs are added, which Nelder-Mead needs.
+    """
+
+    def __init__(self, kind: str, history: History) -> None:
+        self._kind = kind
+        seen = np.isfinite(history.lowest)
+        self._lowest = np.where(seen, history.lowest, 0.0)
+        self._highest = np.where(seen, history.highest, 0.0)
+        spread = self._highest - self._lowest
+        self._spread = np.where(spread > 0, spread, 1.0)
+        # A gap cannot be relative to a best cost that is 0, or among costs that pass through 0.
+        through_zero = (self._lowest <= 0) & (self._highest >= 0)
+        self._divisor = np.where(through_zero, self._spread, np.abs(self._lowest))
+        self._ranks = [_rank_table(costs) for costs in history.costs_on] if kind == "rank" else []
+
+    def scores(self, slots: Sequence[int], costs: Floats) -> Floats:
+        """Costs, with a column for each slot, on the objective's scale."""
+        instances = np.asarray(slots) % len(self._lowest)
+        if self._kind == "gap":
+            return np.asarray((costs - self._lowest[instances]) / self._divisor[instances])
+        if self._kind == "rank":
+            return np.column_stack([self._rank(i, costs[:, n]) for n, i in enumerate(instances)])
+        return costs
+
+    def values(self, slots: Sequence[int], costs: Floats) -> Floats:
+        """Each row's mean score. A failed run costs more than all the others could gain."""
+        instances = np.asarray(slots) % len(self._lowest)
+        best, worst = self.scores(slots, np.array([self._lowest, self._highest])[:, instances])
+        failed = np.isnan(costs)
+        scores = self.scores(slots, np.where(failed, self._highest[instances], costs))
+        penalty = 2 * np.mean(worst - best) or max(1.0, np.abs(worst).max())
+        values: Floats = scores.mean(axis=1) + penalty * failed.sum(axis=1)
+        return values
+
+    def _rank(self, instance: int, costs: Floats) -> Floats:
+        known, ranks = self._ranks[instance]
+        # New costs fall between the known ranks, or a little beyond them, and keep their order.
+        beyond = (costs - np.clip(costs, known[0], known[-1])) / self._spread[instance]
+        nudge: Floats = beyond / (1 + np.abs(beyond)) / len(known)
+        return nudge + np.interp(costs, known, ranks)
+
+
+def _rank_table(costs: list[float]) -> tuple[Floats, Floats]:
+    """The distinct costs, and their mid-ranks as shares of 1."""
+    known, counts = np.unique(costs or [0.0], return_counts=True)
+    return known, (np.cumsum(counts) - counts / 2) / counts.sum()

@@ -1,0 +1,122 @@
+"""Optuna's TPE sampler, with weak configurations dropped after a few instances."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import optuna
+from optuna.trial import Trial, TrialState
+
+from tuner.methods.phase import NOTHING_NEW, Phase, Task
+from tuner.methods.trials import Trials
+from tuner.space import Configuration
+
+_FEWEST_SLOTS = 8
+_RUNS_PER_SLOT = 20
+# The share of the configurations that reach a stage which go on to the next.
+_KEPT = 1 / 3
+_RELOAD_GROWTH = 1.5
+
+
+def minimum_runs(task: Task) -> int:
+    return 3 * min(task.trial_size, _FEWEST_SLOTS)
+
+
+def default_runs(task: Task) -> int:
+    return task.classic_runs
+
+
+def search(phase: Phase) -> None:
+    with _quiet():
+        _Tpe(phase).search()
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+
+
+class _Tpe:
+    """The sampler lives in memory and sees the unit cube. The study's store is the only record."""
+
+    def __init__(self, phase: Phase) -> None:
+        self.phase, self.space = phase, phase.space
+        slots = phase.subset(runs_per_slot=_RUNS_PER_SLOT, at_least=_FEWEST_SLOTS)
+        self.trials = Trials(phase, slots, self.keep_strongest)
+        self.free = set(self.space.free)
+        self.load()
+
+    def search(self) -> None:
+        starts = self.trials.starts
+        while True:
+            asked = [self.ask(start) for start in starts]
+            asked += [self.ask() for _ in range(self.phase.task.batch_size - len(starts))]
+            starts = []
+            if all(c is None or c in self.trials.reached for _, c in asked):
+                if (untried := self.trials.untried()) is None:
+                    self.phase.note = NOTHING_NEW
+                    return
+                asked.append(self.ask(untried))
+            self.trials.score((configuration for _, configuration in asked), "tpe")
+            self.tell(asked)
+            # Gaps and ranks told early were measured against few runs.
+            grown = len(self.trials.reached) > self.loaded * _RELOAD_GROWTH
+            if grown and self.phase.task.objective != "mean":
+                self.load()
+
+    def load(self) -> None:
+        """Start a sampler that knows every trial so far."""
+        seed = int(self.phase.rng.integers(2**32))
+        sampler = optuna.samplers.TPESampler(
+            seed=seed, multivariate=True, group=True, constant_liar=True
+        )
+        self.study = optuna.create_study(sampler=sampler)
+        self.loaded = len(self.trials.reached)
+        self.tell([self.ask(configuration) for configuration in self.trials.reached])
+
+    def ask(self, given: Configuration | None = None) -> tuple[Trial, Configuration | None]:
+        if given is not None:
+            point = self.space.encode(given)
+            self.study.enqueue_trial({str(i): self.to_sampler(i, point[i]) for i in self.free})
+        trial = self.study.ask()
+        drawn = self.space.build(lambda index: self.suggest(trial, index))
+        return trial, drawn if given is None else given
+
+    def to_sampler(self, index: int, unit: float) -> float:
+        return int(unit * count) if (count := self.space.choices.get(index)) else unit
+
+    def suggest(self, trial: Trial, index: int) -> float:
+        if index not in self.free:
+            return 0.5
+        if count := self.space.choices.get(index):
+            return (trial.suggest_categorical(str(index), range(count)) + 0.5) / count
+        return trial.suggest_float(str(index), 0, 1)
+
+    def tell(self, asked: list[tuple[Trial, Configuration | None]]) -> None:
+        values = self.trials.values([configuration for _, configuration in asked])
+        for (trial, configuration), value in zip(asked, values, strict=True):
+            reached = 0 if configuration is None else self.trials.reached[configuration]
+            if reached == len(self.trials.slots):
+                self.study.tell(trial, float(value))
+                continue
+            # TPE orders pruned trials by how far they got. Forbidden ones got nowhere.
+            if reached:
+                trial.report(float(value), reached)
+            self.study.tell(trial, state=TrialState.PRUNED)
+
+    def keep_strongest(self, alive: list[Configuration], slots: list[int]) -> list[Configuration]:
+        field = [c for c, reached in self.trials.reached.items() if reached >= len(slots)]
+        values = self.phase.objective().values(slots, self.phase.history.costs(field, slots))
+        bar = np.quantile(values, _KEPT, method="lower")
+        value_of = dict(zip(field, values, strict=True))
+        return sorted((c for c in alive if value_of[c] <= bar), key=lambda c: value_of[c])

@@ -1,0 +1,110 @@
+"""What a method is given: the task, the runs so far, and a way to ask for more."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tuner.methods.history import History, Request
+from tuner.methods.objective import Objective
+from tuner.space import Configuration, Space
+
+NOTHING_NEW = "every configuration within its reach has been tried"
+# 2^k + 9 outgrows any machine.
+_MOST_COUNTED_PARAMETERS = 10
+
+
+class BudgetSpent(Exception):  # noqa: N818
+    """Ends a method when its share of the budget is gone."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """The tuning problem.
+
+    Attributes:
+        order: The training instances, shuffled so that any first few are a fair sample.
+        starts: The default and the user's own configurations, to be tried first.
+        cutoff: The time limit of a run, if runs may be capped below it.
+    """
+
+    space: Space
+    order: tuple[int, ...]
+    starts: tuple[Configuration, ...] = ()
+    repeats: int = 1
+    deterministic: bool = False
+    objective: str = "mean"
+    cutoff: float | None = None
+    batch_size: int = 8
+
+    @property
+    def trial_size(self) -> int:
+        """The runs of a whole trial."""
+        return len(self.order) * self.repeats
+
+    @property
+    def classic_runs(self) -> int:
+        """The thesis's budget for a phase: 2^k + 9 trials."""
+        parameters = min(len(self.space.free), _MOST_COUNTED_PARAMETERS)
+        return ((1 << parameters) + 9) * self.trial_size
+
+    def slots(self, count: int) -> list[int]:
+        """The first slots: every instance in order, then all of them again with new seeds."""
+        size = len(self.order)
+        count = min(count, size) if self.deterministic else count
+        return [n - n % size + self.order[n % size] for n in range(count)]
+
+
+class Phase(ABC):
+    """One method's share of a study.
+
+    Attributes:
+        history: Every training run, those of earlier phases too.
+        leader: The best configuration so far. At the start, it is the earlier phases' winner.
+        note: Why the method stopped early, if it did.
+    """
+
+    def __init__(
+        self, task: Task, history: History, rng: np.random.Generator, leader: Configuration | None
+    ) -> None:
+        self.task, self.history, self.rng, self.leader = task, history, rng, leader
+        self.space = task.space
+        self.note: str | None = None
+
+    @abstractmethod
+    def run(self, requests: Sequence[Request], origin: str) -> None:
+        """Add a batch of runs to the history. Runs that are already there cost nothing.
+
+        If the budget ends first, the runs made are added and `BudgetSpent` is raised.
+        `origin` names the step of the method that proposed the configurations.
+        """
+
+    @property
+    @abstractmethod
+    def runs_left(self) -> float:
+        """Infinite when only time is limited."""
+
+    @property
+    @abstractmethod
+    def progress(self) -> float:
+        """The share of this phase's budget that is spent, in whichever limit is nearest."""
+
+    def recommend(self, configuration: Configuration) -> None:
+        """Name the configuration that wins if the study ends now."""
+        self.leader = configuration
+
+    def objective(self) -> Objective:
+        return Objective(self.task.objective, self.history)
+
+    def subset(self, *, runs_per_slot: int, at_least: int) -> list[int]:
+        """As many slots as the budget affords, and all those on which the leader won."""
+        whole = self.task.slots(self.task.trial_size)
+        affordable = (
+            self.runs_left // runs_per_slot if math.isfinite(self.runs_left) else 2 * at_least
+        )
+        proven = len(self.history.results.get(self.leader, ())) if self.leader else 0
+        return whole[: max(at_least, int(affordable), proven)]

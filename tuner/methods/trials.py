@@ -1,0 +1,145 @@
+"""Scoring configurations on one shared list of slots."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from tuner.methods.capping import cap_for, is_outrun
+from tuner.methods.history import Floats, Request
+from tuner.methods.objective import Objective
+from tuner.methods.phase import BudgetSpent, Phase
+from tuner.space import Configuration
+
+# Given the configurations still in and the slots so far, those that go on, best first.
+Sieve = Callable[[list[Configuration], list[int]], list[Configuration]]
+
+_FIRST_STAGE = 4
+# Long lists are scored in parts, so that the best so far is known while they run.
+_PART_RUNS, _PART_TRIALS = 512, 16
+_ATTEMPTS = 2000
+
+
+class Trials:
+    """Runs trials and recommends the best whole one.
+
+    With capping or a sieve, a trial goes in stages of doubling size and may be dropped after any.
+
+    Attributes:
+        reached: For each configuration tried, how many of the slots it was run on.
+    """
+
+    def __init__(
+        self, phase: Phase, slots: list[int] | None = None, sieve: Sieve | None = None
+    ) -> None:
+        self.slots = slots or phase.task.slots(phase.task.trial_size)
+        self.best: Configuration | None = None
+        self.reached: dict[Configuration, int] = {}
+        self._phase, self._history, self._sieve = phase, phase.history, sieve
+        self._whole: dict[Configuration, Floats] = {}
+        leader = [phase.leader] if phase.leader is not None else []
+        # A leader that has yet to run on all these slots keeps its place until it has.
+        self._challenged = next((c for c in leader if self._history.missing(c, self.slots)), None)
+        self._admit(filter(phase.space.allows, [*leader, *self._history.results]))
+
+    @property
+    def starts(self) -> list[Configuration]:
+        """The leader, the default and the user's configurations, where yet to be tried."""
+        leader = [self._phase.leader] if self._phase.leader is not None else []
+        return self._new([*leader, *self._phase.task.starts])
+
+    def score(self, configurations: Iterable[Configuration | None], origin: str) -> None:
+        """Run those that are new. `None`, a forbidden point, is passed over."""
+        todo = self._new(configurations)
+        while todo:
+            size = max(self._phase.task.batch_size, _PART_TRIALS, _PART_RUNS // len(self.slots))
+            if self._phase.task.cutoff:
+                # Caps come from the best trial, so have one soon and keep it fresh.
+                size = self._phase.task.batch_size if self.best else 1
+            part, todo = todo[:size], todo[size:]
+            try:
+                self._run_in_stages(part, origin)
+            finally:
+                self._admit(part)
+
+    def values(
+        self, configurations: Sequence[Configuration | None], objective: Objective | None = None
+    ) -> Floats:
+        """The objective of scored configurations: an estimate if dropped, NaN if forbidden."""
+        objective = objective or self._phase.objective()
+        return np.array(
+            [np.nan if c is None else self._value(c, objective) for c in configurations]
+        )
+
+    def untried(
+        self, draw: Callable[[], Configuration | None] | None = None
+    ) -> Configuration | None:
+        """A random configuration that has not been scored, or `None` if none can be found."""
+        for _ in range(_ATTEMPTS):
+            configuration = draw() if draw else self._phase.space.sample(self._phase.rng)
+            if configuration is not None and configuration not in self.reached:
+                return configuration
+        return None
+
+    def _new(self, configurations: Iterable[Configuration | None]) -> list[Configuration]:
+        return [c for c in dict.fromkeys(configurations) if c is not None and c not in self.reached]
+
+    def _value(self, configuration: Configuration, objective: Objective) -> float:
+        if configuration in self._whole:
+            return float(objective.values(self.slots, self._whole[configuration][None])[0])
+        slots = self.slots[: self.reached[configuration]]
+        rivals = [configuration] if self.best is None else [configuration, self.best]
+        own, *best = objective.values(slots, self._history.costs(rivals, slots))
+        if self.best is None:
+            return float(own)
+        return self._value(self.best, objective) + abs(float(own - best[0]))
+
+    def _run_in_stages(self, alive: list[Configuration], origin: str) -> None:
+        phase, rival = self._phase, self.best if self._phase.task.cutoff else None
+        cut_short = False
+        done = 0
+        while alive and done < len(self.slots):
+            end = len(self.slots)
+            if self._sieve or rival:
+                end = 2 * done or max(1, min(_FIRST_STAGE, end // 4))
+            before, stage = self.slots[:done], self.slots[done:end]
+            affordable = self._affordable(alive, stage)
+            cut_short |= len(affordable) < len(alive)
+            alive = affordable
+            caps = {c: rival and cap_for(self._history, c, rival, before, stage) for c in alive}
+            phase.run([Request(c, slot, caps[c] or None) for c in alive for slot in stage], origin)
+            done += len(stage)
+            self.reached |= dict.fromkeys(alive, done)
+            if rival:
+                alive = [c for c in alive if not is_outrun(self._history, c, rival, before + stage)]
+            if self._sieve and alive and done < len(self.slots):
+                protected = [c for c in alive if c == self._challenged]
+                alive = list(dict.fromkeys(protected + self._sieve(alive, before + stage)))
+        if cut_short:
+            raise BudgetSpent
+
+    def _affordable(self, alive: list[Configuration], stage: list[int]) -> list[Configuration]:
+        """Those whose stage the budget pays for, with enough left to finish the first of them."""
+        left = self._phase.runs_left - self._history.missing(alive[0], self.slots)
+        for count, configuration in enumerate(alive):
+            left -= self._history.missing(configuration, stage) if count else 0
+            if left < 0:
+                return alive[:count]
+        return alive
+
+    def _admit(self, configurations: Iterable[Configuration]) -> None:
+        """Enter the whole trials among these, and recommend the best of all."""
+        new = [c for c in configurations if not self._history.missing(c, self.slots)]
+        self._whole |= zip(new, self._history.costs(new, self.slots), strict=True)
+        self.reached |= dict.fromkeys(new, len(self.slots))
+        if not new:
+            return
+        # Gaps and ranks shift as runs are added, so that any older trial may come first.
+        rivals = new if self._phase.task.objective == "mean" else list(self._whole)
+        rivals = rivals if self.best is None else [self.best, *rivals]
+        costs = np.array([self._whole[configuration] for configuration in rivals])
+        values = self._phase.objective().values(self.slots, costs)
+        self.best = rivals[np.lexsort((values, np.isnan(costs).sum(axis=1)))[0]]
+        if self._challenged is None or self._challenged in self.reached:
+            self._phase.recommend(self.best)

@@ -1,0 +1,115 @@
+"""The tables. A change here needs a migration in ``migrations/versions``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, MetaData, String, Text
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+TEST_PHASE = "test"
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "pk_%(table_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+        }
+    )
+    type_annotation_map = {  # noqa: RUF012
+        str: Text,
+        float: Double,
+        dict[str, Any]: JSON,
+        list[dict[str, Any]]: JSON,
+    }
+
+
+class StudyRow(Base):
+    __tablename__ = "studies"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(String(200), unique=True)
+    state: Mapped[str]  # running, interrupted, failed or finished
+    message: Mapped[str | None]  # why it failed
+    created: Mapped[float]  # seconds since 1970
+    elapsed: Mapped[float]  # wall-clock seconds of work, over all resumes
+    settings: Mapped[dict[str, Any]]  # the keys of a study file, with every default filled in
+    origin: Mapped[dict[str, Any]]  # where its files are, to find them again after a move
+    plan: Mapped[list[dict[str, Any]]]  # each method, and the totals at which it must stop
+    versions: Mapped[dict[str, Any]]
+    default_trial: Mapped[int | None]
+    holder: Mapped[str | None]  # the lease: see tuner.store.lease
+    heartbeat: Mapped[float | None]
+
+
+class _OfStudy:
+    study_id: Mapped[int] = mapped_column(
+        ForeignKey("studies.id", ondelete="CASCADE"), primary_key=True, sort_order=-2
+    )
+    number: Mapped[int] = mapped_column(primary_key=True, autoincrement=False, sort_order=-1)
+
+
+class InstanceRow(_OfStudy, Base):
+    """Numbered from 0: the training instances, then the test instances."""
+
+    __tablename__ = "instances"
+
+    test: Mapped[bool]
+    name: Mapped[str]
+    group_name: Mapped[str | None]
+    source: Mapped[dict[str, Any]]
+    digest: Mapped[str | None]
+
+
+class PhaseRow(_OfStudy, Base):
+    __tablename__ = "phases"
+
+    step: Mapped[int]  # its place in the plan; the test phase comes after the last
+    method: Mapped[str]
+    state: Mapped[str]  # open, finished, or superseded by a later phase of the same step
+    note: Mapped[str | None]
+    versions: Mapped[dict[str, Any]]
+
+
+class TrialRow(_OfStudy, Base):
+    """Numbered from 1, in the order first asked for."""
+
+    __tablename__ = "trials"
+
+    params: Mapped[dict[str, Any]]
+    phase: Mapped[int | None]
+    origin: Mapped[str]  # the step of the method that proposed it
+
+
+class RunRow(_OfStudy, Base):
+    """A run that ended. Numbered from 0 in the order asked for, whenever it ended."""
+
+    __tablename__ = "runs"
+    __table_args__ = (Index("ix_runs_trial", "study_id", "trial"),)
+
+    phase: Mapped[int]
+    trial: Mapped[int]
+    instance: Mapped[int]
+    repeat: Mapped[int]
+    seed: Mapped[int] = mapped_column(BigInteger)
+    cap: Mapped[float | None]
+    status: Mapped[str]
+    cost: Mapped[float | None]  # finite, in the target's own sign
+    seconds: Mapped[float]
+    elapsed: Mapped[float]  # the study's clock when it ended
+    attempts: Mapped[int]
+    message: Mapped[str | None]
+    command: Mapped[str | None]
+    output: Mapped[str | None]
+
+
+class LeaderRow(_OfStudy, Base):
+    """Each change of the best trial so far. The last is the winner."""
+
+    __tablename__ = "leaders"
+
+    phase: Mapped[int]
+    trial: Mapped[int]
+    runs: Mapped[int]  # tuning runs made by then

@@ -1,0 +1,147 @@
+"""The one writer of a study, which holds its lease."""
+
+from __future__ import annotations
+
+import itertools
+import threading
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.exc import IntegrityError
+
+from tuner.errors import InputError, StudyError, quoted
+from tuner.store import lease
+from tuner.store.database import Database
+from tuner.store.models import Base, InstanceRow, PhaseRow, RunRow, StudyRow, TrialRow
+from tuner.store.reader import Row, study_names
+
+Columns = Mapping[str, Any]
+
+
+class StudyWriter:
+    """Each call is committed before it returns. Rows of runs and trials never change."""
+
+    def __init__(self, database: Database, study_id: int, name: str, holder: str) -> None:
+        self.database, self.name = database, name
+        self._id, self._holder = study_id, holder
+        self._started = time.monotonic()
+        self._lost = False
+        self._released = threading.Event()
+        self._heart = threading.Thread(target=self._beat, daemon=True)
+        self._inserts: dict[type[Base], sa.Insert] = {}
+
+    @classmethod
+    def create(
+        cls,
+        database: Database,
+        name: str,
+        columns: Columns,
+        *,
+        instances: Sequence[Columns],
+        trials: Sequence[Columns],
+    ) -> StudyWriter:
+        """Add a study, under a numbered name if its own is taken."""
+        holder, now = lease.new_holder(), time.time()
+        row = {**columns, "state": "running", "created": now, "heartbeat": now, "holder": holder}
+        while True:
+            taken = set(study_names(database))
+            numbered = (f"{name}-{number}" for number in itertools.count(2))
+            free = next(n for n in itertools.chain([name], numbered) if n not in taken)
+            try:
+                with database.writing() as connection:
+                    insert = sa.insert(StudyRow).values(**row, name=free, elapsed=0.0)
+                    study_id = connection.execute(insert.returning(StudyRow.id)).scalar_one()
+                    writer = cls(database, study_id, free, holder)
+                    writer._insert(connection, InstanceRow, instances)
+                    writer._insert(connection, TrialRow, trials)
+            except IntegrityError:
+                if free not in study_names(database):
+                    raise
+            else:
+                writer._heart.start()
+                return writer
+
+    @classmethod
+    def take_over(cls, database: Database, study: Row) -> StudyWriter:
+        """Take the lease on a study that nobody is running."""
+        holder = lease.new_holder()
+        with database.writing() as connection:
+            mine = StudyRow.id == study.id
+            row = connection.execute(sa.select(StudyRow).where(mine).with_for_update()).one()
+            if lease.is_live(row.holder, row.heartbeat):
+                raise InputError(
+                    f"study {quoted(row.name)} is being run by {lease.describe(row.holder)}. "
+                    "Wait for it, or stop it first"
+                )
+            changes = {"holder": holder, "heartbeat": time.time(), "message": None}
+            connection.execute(sa.update(StudyRow).where(mine).values(**changes, state="running"))
+            last = sa.select(sa.func.max(RunRow.elapsed)).where(RunRow.study_id == study.id)
+            elapsed = max(row.elapsed, connection.scalar(last) or 0.0)
+        writer = cls(database, study.id, study.name, holder)
+        writer._started -= elapsed
+        writer._heart.start()
+        return writer
+
+    @property
+    def elapsed(self) -> float:
+        """The study's clock, which stands still between resumes."""
+        return time.monotonic() - self._started
+
+    def add(self, table: type[Base], rows: Sequence[Columns]) -> None:
+        try:
+            if not self._lost:
+                with self.database.writing(one_statement=len(rows) == 1) as connection:
+                    self._insert(connection, table, rows)
+                return
+        except IntegrityError:
+            if self._update():
+                raise
+        raise StudyError(f"another process has taken over study {quoted(self.name)}")
+
+    def close_phase(self, number: int, state: str, note: str | None = None) -> None:
+        mine = (PhaseRow.study_id == self._id) & (PhaseRow.number == number)
+        with self.database.writing() as connection:
+            connection.execute(sa.update(PhaseRow).where(mine).values(state=state, note=note))
+
+    def replan(self, settings: Columns, plan: Iterable[Columns]) -> None:
+        self._update(settings=settings, plan=list(plan))
+
+    def release(self, state: str, message: str | None = None) -> None:
+        self._stop_heart()
+        self._update(state=state, message=message, holder=None)
+
+    def discard_if_empty(self) -> bool:
+        """Remove a study that never made a run, and say whether this was one."""
+        self._stop_heart()
+        has_runs = sa.exists().where(RunRow.study_id == self._id)
+        with self.database.writing() as connection:
+            delete = sa.delete(StudyRow).where(StudyRow.id == self._id, ~has_runs)
+            return connection.execute(delete).rowcount == 1
+
+    def _insert(
+        self, connection: sa.Connection, table: type[Base], rows: Sequence[Columns]
+    ) -> None:
+        if table not in self._inserts:
+            self._inserts[table] = Base.metadata.tables[table.__tablename__].insert()
+        if rows:
+            connection.execute(self._inserts[table], [{**r, "study_id": self._id} for r in rows])
+
+    def _update(self, **changes: Any) -> bool:
+        """Change the study's row, and say whether the lease was still ours."""
+        mine = (StudyRow.id == self._id) & (StudyRow.holder == self._holder)
+        changes |= {"heartbeat": time.time(), "elapsed": self.elapsed}
+        with self.database.writing() as connection:
+            return connection.execute(sa.update(StudyRow).where(mine).values(changes)).rowcount == 1
+
+    def _beat(self) -> None:
+        while not self._released.wait(lease.HEARTBEAT_SECONDS):
+            with suppress(StudyError):  # the next write of a run reports it
+                self._lost = not self._update()
+                self.database.sync()
+
+    def _stop_heart(self) -> None:
+        self._released.set()
+        self._heart.join()

@@ -1,0 +1,186 @@
+"""The description of one tuning job."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, fields
+from os import PathLike
+from typing import Any
+
+from tuner.errors import InputError, Locator, blaming, quoted, unknown
+from tuner.space import Parameter
+from tuner.space.parameters import is_number
+
+OBJECTIVES = ("mean", "gap", "rank")
+PROTOCOLS = ("template", "irace", "paramils", "aclib")
+DEFAULT_METHOD = "calibra+nm"
+MAX_NAME_LENGTH = 100
+
+_WHOLE_NUMBERS = {
+    "budget": (1, 10**9),
+    "evals": (1, 10**15),
+    "seed": (0, 2**63 - 1),
+    "repeats": (1, 1000),
+    "retries": (0, 100),
+    "batch_size": (1, 10_000),
+}
+_POSITIVE_NUMBERS = (
+    "wall_time",
+    "solver_time",
+    "time_limit",
+    "timeout",
+    "memory_limit",
+    "par",
+    "cap_step",
+)
+_LARGEST_NUMBER = 10**9
+_SWITCHES = ("maximize", "runtime", "capping", "deterministic")
+_TEXTS = ("name", "algo", "problem", "method", "cost_pattern", "cost_key")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """What to tune, on which instances, and with how much effort.
+
+    The fields are the keys of a study file, which ``docs/studies.md`` describes. Give one target:
+    `algo`, `function` or `command`.
+    """
+
+    name: str | None = None
+
+    algo: str | None = None
+    problem: str | None = None
+    function: Callable[..., Any] | str | None = None
+    command: Sequence[str] | str | None = None
+    protocol: str = "template"
+    evaluator: Sequence[str] | str | None = None
+    cost_pattern: str | None = None
+    cost_key: str | None = None
+    directory: str | PathLike[str] = "."
+
+    parameters: Sequence[Parameter] = ()
+    forbidden: Sequence[str] = ()
+    initial: Sequence[Mapping[str, object]] = ()
+
+    instances: Any = None
+    test_instances: Any = None
+    repeats: int = 1
+    deterministic: bool = False
+
+    method: str = DEFAULT_METHOD
+    batch_size: int = 8
+    seed: int = 1
+    budget: int | None = None
+    wall_time: float | None = None
+    solver_time: float | None = None
+
+    objective: str = "mean"
+    maximize: bool = False
+    runtime: bool = False
+    par: float = 10
+    capping: bool = True
+    cap_step: float = 0.01
+
+    evals: int | None = None
+    time_limit: float | None = None
+    timeout: float | None = None
+    memory_limit: float | None = None
+    retries: int = 0
+
+    # Set by the reader of a file, so that a mistake found later still names its line.
+    _locate: Locator | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        with blaming(self._locate):
+            for setting in fields(self):
+                value = getattr(self, setting.name)
+                if value is not None or setting.default is not None:
+                    check_setting(setting.name, value)
+            self._check_target()
+            self._check_combinations()
+
+    def _check_target(self) -> None:
+        targets = [key for key in ("algo", "function", "command") if getattr(self, key) is not None]
+        if not targets:
+            raise InputError("there is nothing to tune. Give an algo, a function or a command")
+        if len(targets) > 1:
+            raise _error(targets[1], f"and {targets[0]} are both given. Keep one")
+        belongs_to = {
+            "algo": ("problem", "evals"),
+            "command": ("evaluator", "cost_pattern", "cost_key"),
+        }
+        for target, keys in belongs_to.items():
+            for key in keys:
+                if target not in targets and getattr(self, key) is not None:
+                    raise _error(key, f"applies only to a study with {target}. Remove it")
+
+    def _check_combinations(self) -> None:
+        if self.cost_pattern is not None and self.cost_key is not None:
+            raise _error("cost_key", "and cost_pattern are both given. Keep one")
+        if self.evaluator is not None and self.protocol != "irace":
+            raise _error("evaluator", 'needs protocol = "irace"')
+        if self.maximize and (self.runtime or self.algo):
+            raise _error("maximize", "does not apply to run times or installed solvers. Remove it")
+        if self.runtime and self.time_limit is None:
+            raise _error("runtime", "needs a time_limit: the seconds after which a run is given up")
+        if self.par < 1:
+            raise _error("par", f"must be at least 1, or a timeout would be a gain. Not {self.par}")
+        if self.deterministic and self.repeats > 1:
+            raise _error("repeats", "has no use with a deterministic target. Remove it")
+
+
+SETTINGS = tuple(setting.name for setting in fields(Study) if not setting.name.startswith("_"))
+
+
+def mistakes_located(study: Study) -> AbstractContextManager[None]:
+    """Give the input errors raised inside the file and line that the study came from."""
+    return blaming(study._locate)
+
+
+def check_setting(key: str, value: object) -> None:
+    """Raise `InputError` if a value cannot be that of a study's field."""
+    if key in _WHOLE_NUMBERS:
+        low, high = _WHOLE_NUMBERS[key]
+        if not (isinstance(value, int) and not isinstance(value, bool) and low <= value <= high):
+            raise _error(key, f"must be a whole number from {low} to {high:,}, not {quoted(value)}")
+    elif key in _POSITIVE_NUMBERS:
+        if not (is_number(value) and 0 < value <= _LARGEST_NUMBER):
+            most = f"{_LARGEST_NUMBER:,}"
+            raise _error(key, f"must be a number above 0 and up to {most}, not {quoted(value)}")
+    elif key in _SWITCHES and not isinstance(value, bool):
+        raise _error(key, f"must be true or false, not {quoted(value)}")
+    elif key in _TEXTS and not (isinstance(value, str) and value.strip()):
+        raise _error(key, f"must be text that is not empty, not {quoted(value)}")
+    elif key in ("objective", "protocol"):
+        choices = OBJECTIVES if key == "objective" else PROTOCOLS
+        if value not in choices:
+            raise InputError(unknown(key, value, choices), key=(key,))
+    else:
+        _check_structure(key, value)
+
+
+def _check_structure(key: str, value: object) -> None:
+    def list_of(kind: type) -> bool:
+        return isinstance(value, list | tuple) and all(isinstance(item, kind) for item in value)
+
+    if key == "name" and isinstance(value, str):
+        if len(value) > MAX_NAME_LENGTH or not value.isprintable() or value.startswith("-"):
+            rule = f"must be up to {MAX_NAME_LENGTH} printable characters, the first not a dash"
+            raise _error(key, f"{rule}. Not {quoted(value)}")
+    elif key == "function" and not (callable(value) or isinstance(value, str)):
+        raise _error(key, f'must be a function or a name like "file.py:solve", not {quoted(value)}')
+    elif key in ("command", "evaluator") and not (isinstance(value, str) or list_of(str)):
+        raise _error(key, f"must be a line of text or a list of texts, not {quoted(value)}")
+    elif key == "directory" and not isinstance(value, str | PathLike):
+        raise _error(key, f"must be the path of a folder, not {quoted(value)}")
+    elif key == "parameters" and not list_of(Parameter):
+        raise _error(key, "must be a list of Real, Integer, Categorical and Ordinal")
+    elif key == "forbidden" and not list_of(str):
+        raise _error(key, f'must be a list of expressions like ["a > b"], not {quoted(value)}')
+    elif key == "initial" and not list_of(Mapping):
+        raise _error(key, f"must be a list of tables of parameter values, not {quoted(value)}")
+
+
+def _error(key: str, problem: str) -> InputError:
+    return InputError(f"{key} {problem}", key=(key,))

@@ -1,0 +1,1 @@
+"""How one run is made: by a solver plug-in, a Python function or a command."""

@@ -1,0 +1,33 @@
+"""A configuration as command-line arguments."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Mapping
+
+from tuner.space import Space, Value, format_value
+
+
+def switches_of(space: Space) -> dict[str, str]:
+    """What precedes each parameter's value."""
+    return {p.name: f"--{p.name} " if p.switch is None else p.switch for p in space.parameters}
+
+
+def as_arguments(
+    switches: Mapping[str, str], params: Mapping[str, Value], *, split_values: bool = False
+) -> list[str]:
+    """Each switch with its value: two words if the switch ends in a space, otherwise one.
+
+    A value stays whole, unless `split_values` asks for irace's way, which splits as a shell does.
+    """
+    words: list[str] = []
+    for name, value in params.items():
+        switch, text = switches[name], format_value(value)
+        if split_values:
+            words += shlex.split(switch + text)
+        elif switch and not switch[-1].isspace():
+            *before, last = switch.split()
+            words += [*before, last + text]
+        elif text or switch.strip():
+            words += [*switch.split(), text]
+    return words

@@ -1,0 +1,64 @@
+"""What every target does, and the one place where a cost is validated."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+from tuner.errors import quoted
+from tuner.runs import Instance, Job, Outcome, Status
+
+# Sums and differences of costs must stay finite.
+_LARGEST_COST = 1e150
+
+
+class Target(ABC):
+    """The thing being tuned. It is pickled, and lives in a worker process.
+
+    Attributes:
+        in_child: Whether a run is a process of its own, which can be ended without the worker.
+        has_evaluator: Whether costs come from a second job, once a run's peers have ended.
+        told_limit: Whether a run is told its time limit, and so stops itself. Known once prepared.
+    """
+
+    in_child = False
+    has_evaluator = False
+    told_limit = True
+
+    def prepare(self) -> None:  # noqa: B027
+        """Load what runs need, once per worker. Raises `InputError` for a user's mistake."""
+
+    @abstractmethod
+    def run(self, job: Job, instance: Instance) -> Outcome:
+        """Make one run. An exception counts as a crash."""
+
+    def grace(self, time_limit: float) -> float:
+        """How long a run that was told its time limit may go on past it."""
+        return 1 + time_limit / 10
+
+
+def measured(cost: Any, seconds: Any, *, cost_needed: bool = True) -> Outcome:
+    """The outcome of a run that ended by itself and reported these numbers."""
+    time = _number(seconds)
+    if time is None or not 0 <= time < _LARGEST_COST:
+        return Outcome(Status.UNREADABLE, message=f"its time is {quoted(seconds)}, not seconds")
+    if not cost_needed:
+        return Outcome(Status.OK, None, time)
+    number = _number(cost)
+    if number is None:
+        return Outcome(Status.UNREADABLE, None, time, f"its cost is {quoted(cost)}, not a number")
+    if math.isnan(number):
+        return Outcome(Status.NAN, None, time, "its cost is NaN")
+    if abs(number) > _LARGEST_COST:
+        return Outcome(Status.INFINITE, None, time, f"its cost is {number}")
+    return Outcome(Status.OK, number, time)
+
+
+def _number(value: Any) -> float | None:
+    try:
+        return None if isinstance(value, bool) else float(value)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError):
+        return None

@@ -1,0 +1,95 @@
+"""A Python function of (parameters, instance, seed) as a target."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import inspect
+import sys
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from tuner.errors import InputError, quoted, unknown
+from tuner.runs import Instance, Job, Outcome
+from tuner.targets.base import Target, measured
+
+_KEY = ("function",)
+
+
+class FunctionTarget(Target):
+    """Calls a function, given as itself or as ``file.py:name`` or ``module:name``.
+
+    It returns a cost, or a mapping with ``cost`` and its own measure of ``time``. If it has a
+    parameter named ``time_limit``, it is told the limit.
+    """
+
+    def __init__(self, function: Callable[..., Any] | str, *, runtime: bool) -> None:
+        self._function = function
+        self._runtime = runtime
+        self.told_limit = False
+
+    def prepare(self) -> None:
+        if isinstance(self._function, str):
+            self._function = _load(self._function)
+        try:
+            signature = inspect.signature(self._function)
+        except (TypeError, ValueError):  # compiled functions may have none
+            return
+        self.told_limit = "time_limit" in signature.parameters
+        try:
+            signature.bind({}, None, 0, **({"time_limit": None} if self.told_limit else {}))
+        except TypeError:
+            problem = f"the function takes {signature}, but is given (params, instance, seed)"
+            raise InputError(problem, key=_KEY) from None
+
+    def run(self, job: Job, instance: Instance) -> Outcome:
+        assert callable(self._function)
+        limit = {"time_limit": job.time_limit} if self.told_limit else {}
+        start = time.perf_counter()
+        returned = self._function(job.params, instance.value, job.seed, **limit)
+        seconds = time.perf_counter() - start
+        report = returned if isinstance(returned, Mapping) else {"cost": returned}
+        cost, seconds = report.get("cost"), report.get("time", seconds)
+        return measured(cost, seconds, cost_needed=not self._runtime)
+
+
+def _load(reference: str) -> Callable[..., Any]:
+    place, _, name = reference.rpartition(":")
+    if not place or not name:
+        problem = f'function {quoted(reference)} should look like "file.py:solve" or "module:solve"'
+        raise InputError(problem, key=_KEY)
+    path = Path(place).absolute()
+    if path.suffix == ".py" and not path.is_file():
+        raise InputError(f"the function's file, {path}, does not exist", key=_KEY)
+    try:
+        module = _import_file(path) if path.suffix == ".py" else _import_module(place)
+    except (Exception, SystemExit) as error:
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+        line = f" at its line {frames[-1].lineno}" if frames else ""
+        problem = f"importing {place} failed{line}: {type(error).__name__}: {error}"
+        raise InputError(problem, key=_KEY) from None
+    function: Callable[..., Any] | None = getattr(module, name, None)
+    if not callable(function):
+        public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
+        raise InputError(f"{place} has an {unknown('function', name, public)}", key=_KEY)
+    return function
+
+
+def _import_module(name: str) -> Any:
+    sys.path.insert(0, str(Path.cwd()))
+    return importlib.import_module(name)
+
+
+def _import_file(path: Path) -> Any:
+    # As when the file is run as a script, it can import its neighbours.
+    sys.path.insert(0, str(path.parent))
+    name = path.stem if path.stem not in sys.modules else f"tuned_{path.stem}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None
+    assert spec.loader is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

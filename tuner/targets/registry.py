@@ -1,0 +1,57 @@
+"""The installed solvers, found through their entry points."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from functools import cache
+from importlib.metadata import entry_points
+
+from tuner.errors import InputError, unknown
+from tuner.plugin import Solver
+
+GROUP = "tuner.solvers"
+DEFAULT_PROBLEM = "rtvp"
+
+
+@cache
+def installed_solvers() -> tuple[Solver, ...]:
+    """Every solver. A package that fails to load is reported, and does not hide the others."""
+    found: dict[tuple[str, str], Solver] = {}
+    for entry in sorted(entry_points(group=GROUP), key=lambda entry: entry.name):
+        try:
+            loaded = entry.load()
+            solvers = list(loaded) if isinstance(loaded, Iterable) else [loaded]
+            if not all(isinstance(solver, Solver) for solver in solvers):
+                raise TypeError("it is not a Solver or a list of them")
+        except Exception as error:
+            warnings.warn(f"cannot load the solvers in {entry.value}: {error}", stacklevel=2)
+            continue
+        for solver in solvers:
+            if found.setdefault((solver.problem.name, solver.name), solver) is not solver:
+                message = f"{entry.value} registers {solver.name!r} again, and is ignored"
+                warnings.warn(message, stacklevel=2)
+    return tuple(found.values())
+
+
+def solvers_of(problem: str | None) -> list[Solver]:
+    """The solvers of one problem, or of all."""
+    solvers = [s for s in installed_solvers() if problem in (None, s.problem.name)]
+    if problem is not None and not solvers:
+        problems = dict.fromkeys(solver.problem.name for solver in installed_solvers())
+        raise InputError(unknown("problem", problem, problems), key=("problem",))
+    return solvers
+
+
+def find_solver(algo: str, problem: str | None = None) -> Solver:
+    """The solver with a name or alias. Without a problem, the default problem is tried first."""
+    solvers = solvers_of(problem)
+    matches = [solver for solver in solvers if algo in (solver.name, *solver.aliases)]
+    preferred = [solver for solver in matches if solver.problem.name == DEFAULT_PROBLEM] or matches
+    if not preferred:
+        names = dict.fromkeys(name for s in solvers for name in (*s.aliases, s.name))
+        raise InputError(unknown("algo", algo, names), key=("algo",))
+    problems = sorted({solver.problem.name for solver in preferred})
+    if len(problems) > 1:
+        raise InputError(f"{algo!r} exists for {', '.join(problems)}. Name one", key=("algo",))
+    return preferred[0]

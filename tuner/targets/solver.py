@@ -1,0 +1,98 @@
+"""A solver plug-in as a target, and the spaces that it accepts."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from tuner.errors import InputError, unknown
+from tuner.plugin import Effort, Solver
+from tuner.runs import Instance, Job, Outcome
+from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
+from tuner.targets.base import Target, measured
+from tuner.targets.registry import find_solver
+
+
+class SolverTarget(Target):
+    """Runs an installed solver on instances that its problem has read."""
+
+    _solver: Solver
+
+    def __init__(self, problem: str, algo: str, *, evals: int | None, runtime: bool) -> None:
+        self._problem, self._algo, self._evals, self._runtime = problem, algo, evals, runtime
+
+    def prepare(self) -> None:
+        self._solver = find_solver(self._algo, self._problem)
+        if self._solver.prepare:
+            self._solver.prepare()
+
+    def run(self, job: Job, instance: Instance) -> Outcome:
+        effort = Effort(evals=self._evals, seconds=job.time_limit)
+        start = time.perf_counter()
+        solution = self._solver.solve(instance.value, job.params, job.seed, effort)
+        return measured(solution.cost, time.perf_counter() - start, cost_needed=not self._runtime)
+
+
+def legal_space(solver: Solver) -> Space:
+    """Every configuration that a solver accepts, which may be more than it is tuned over."""
+
+    def widened(parameter: Parameter) -> Parameter:
+        if not isinstance(parameter, Numeric):
+            return parameter
+        low, high = solver.limits.get(parameter.name, (parameter.low, parameter.high))
+        return replace(parameter, low=low, high=high, step=None, log=False)
+
+    return Space(map(widened, solver.space.parameters), forbidden=solver.space.forbidden)
+
+
+def tuned_space(solver: Solver, changes: Sequence[Parameter], forbidden: Sequence[str]) -> Space:
+    """A solver's space with a study's ranges in place of its own."""
+    legal = legal_space(solver)
+    parameters = dict(solver.space.by_name)
+    for change in changes:
+        if change.name not in parameters:
+            problem = unknown(f"parameter of {solver.name}", change.name, parameters)
+            raise InputError(problem, key=("parameters", change.name))
+        parameters[change.name] = _adopt(change, legal.by_name[change.name], solver.name)
+    rules = dict.fromkeys([*forbidden, *solver.space.forbidden])
+    try:
+        return Space(parameters.values(), forbidden=rules)
+    except InputError:
+        # The study may rule out the solver's default, which then is only the one to beat.
+        given = {change.name: change.default for change in changes}
+        cleared = (replace(p, default=given.get(p.name)) for p in parameters.values())
+        return Space(cleared, forbidden=rules)
+
+
+def baseline(solver: Solver, space: Space) -> Configuration | None:
+    """The configuration to beat: the solver's defaults, with those that the study sets."""
+    defaults: Mapping[str, object] = {
+        p.name: p.default for p in space.parameters if p.default is not None
+    }
+    try:
+        return legal_space(solver).check(defaults)
+    except InputError:
+        return solver.space.default
+
+
+def _adopt(change: Parameter, legal: Parameter, algo: str) -> Parameter:
+    """A study's parameter, checked against what the solver takes, with the solver's default."""
+    try:
+        if isinstance(change, Categorical):
+            change = replace(change, values=[legal.parse(value) for value in change.values])
+        elif isinstance(change, Numeric) and change.kind == legal.kind:
+            for bound in (change.low, change.high):
+                if not isinstance(bound, str):
+                    legal.parse(bound)
+        else:
+            raise InputError(f"parameter {change.name!r} is {legal.kind}, not {change.kind}")
+    except InputError as error:
+        problem = f"{algo} does not accept this: {error.problem}"
+        raise InputError(problem, key=("parameters", change.name)) from None
+    change = replace(change, when=change.when or legal.when)
+    if change.default is None:
+        with suppress(InputError):
+            change = replace(change, default=legal.default)
+    return change
