@@ -75,8 +75,7 @@ class _Calibra:
 
         centres = [corners[row] for row in np.argsort(responses) if not np.isnan(responses[row])]
         if centres:
-            for factor in self.factors[array_capacity(len(self.factors)) :]:
-                self.fix_at_better_level(centres, factor, corners, responses)
+            centres[0] = self.first_centre(centres[0], corners, responses)
         best = self.trials.best
         if best is not None and best not in map(self.space.decode, corners):
             centres.insert(0, np.array(self.space.encode(best)))
@@ -88,15 +87,19 @@ class _Calibra:
             column = self.rng.permutation(np.resize(self.rng.permutation(count), len(column)))
         return (column + 0.5) / count
 
-    def fix_at_better_level(
-        self, centres: list[Floats], factor: int, corners: Floats, responses: Floats
-    ) -> None:
-        """Set a factor that the first array has no room for."""
-        levels, means = _level_means(corners[:, factor], responses)
-        fixed = centres[0].copy()
-        fixed[factor] = levels[np.argmin(means)]
-        if self.space.decode(fixed) is not None:
-            centres[0] = fixed
+    def first_centre(self, best: Floats, corners: Floats, responses: Floats) -> Floats:
+        """The best corner, with the factors that the first array has no room for fixed."""
+        predicted = best.copy()
+        for factor in self.factors:
+            levels, means = _level_means(corners[:, factor], responses)
+            predicted[factor] = levels[np.argmin(means)]
+        if len(corners) < 2 ** len(self.factors):
+            # A fraction of the corners seldom holds the best, but its main effects point to it.
+            scored, expected = self.respond(np.array([best, predicted]), "prediction")
+            return predicted if expected < scored else best
+        with_room = self.factors[: array_capacity(len(self.factors))]
+        predicted[with_room] = best[with_room]
+        return best if self.space.decode(predicted) is None else predicted
 
     def narrow_in(self, centre: Floats) -> None:
         """Run arrays around the best point, ever closer, until the finest leaves it in place."""
@@ -132,7 +135,7 @@ class _Calibra:
         """A factor's present place, and two others."""
         if count := self.space.choices.get(factor):
             others = self.rng.permutation(np.arange(1, count))
-            return (centre + np.array([0, others[0], others[-1]]) / count) % 1
+            return np.array([(centre + shift / count) % 1 for shift in (0, others[0], others[-1])])
         step = max(spacing, self.space.resolution(factor, centre))
         return np.array([centre, max(centre - step, 0), min(centre + step, 1)])
 

@@ -51,7 +51,7 @@ class Objective:
         # New costs fall between the known ranks, or a little beyond them, and keep their order.
         beyond = (costs - np.clip(costs, known[0], known[-1])) / self._spread[instance]
         nudge: Floats = beyond / (1 + np.abs(beyond)) / len(known)
-        return nudge + np.interp(costs, known, ranks)
+        return np.asarray(np.interp(costs, known, ranks) + nudge)
 
 
 def _rank_table(costs: list[float]) -> tuple[Floats, Floats]:

@@ -54,6 +54,7 @@ class _Tpe:
         slots = phase.subset(runs_per_slot=_RUNS_PER_SLOT, at_least=_FEWEST_SLOTS)
         self.trials = Trials(phase, slots, self.keep_strongest)
         self.free = set(self.space.free)
+        self.failing: set[Configuration] = set()
         self.load()
 
     def search(self) -> None:
@@ -105,17 +106,23 @@ class _Tpe:
     def tell(self, asked: list[tuple[Trial, Configuration | None]]) -> None:
         values = self.trials.values([configuration for _, configuration in asked])
         for (trial, configuration), value in zip(asked, values, strict=True):
-            reached = 0 if configuration is None else self.trials.reached[configuration]
+            reached = 0
+            if configuration is not None and self.trials.fails_more(configuration):
+                self.failing.add(configuration)
+            elif configuration is not None:
+                reached = self.trials.reached[configuration]
             if reached == len(self.trials.slots):
                 self.study.tell(trial, float(value))
                 continue
-            # TPE orders pruned trials by how far they got. Forbidden ones got nowhere.
+            # TPE orders pruned trials by how far they got. Forbidden and failing ones got nowhere.
             if reached:
                 trial.report(float(value), reached)
             self.study.tell(trial, state=TrialState.PRUNED)
 
     def keep_strongest(self, alive: list[Configuration], slots: list[int]) -> list[Configuration]:
-        field = [c for c, reached in self.trials.reached.items() if reached >= len(slots)]
+        # Those that failed later on must not set the bar for the rest.
+        reached = self.trials.reached
+        field = [c for c in reached if reached[c] >= len(slots) and c not in self.failing]
         values = self.phase.objective().values(slots, self.phase.history.costs(field, slots))
         bar = np.quantile(values, _KEPT, method="lower")
         value_of = dict(zip(field, values, strict=True))

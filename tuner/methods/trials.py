@@ -82,6 +82,12 @@ class Trials:
                 return configuration
         return None
 
+    def fails_more(self, configuration: Configuration) -> bool:
+        """Whether it failed more often than the best trial did on the same slots."""
+        slots = self.slots[: self.reached[configuration]]
+        failures = np.isnan(self._history.costs([configuration, self.best or configuration], slots))
+        return bool(failures[0].sum() > failures[1].sum())
+
     def _new(self, configurations: Iterable[Configuration | None]) -> list[Configuration]:
         return [c for c in dict.fromkeys(configurations) if c is not None and c not in self.reached]
 
@@ -114,7 +120,9 @@ class Trials:
             if rival:
                 alive = [c for c in alive if not is_outrun(self._history, c, rival, before + stage)]
             if self._sieve and alive and done < len(self.slots):
-                protected = [c for c in alive if c == self._challenged]
+                # The winner must have beaten these on every slot.
+                to_beat = (self._challenged, *phase.task.starts[:1])
+                protected = [c for c in alive if c in to_beat]
                 alive = list(dict.fromkeys(protected + self._sieve(alive, before + stage)))
         if cut_short:
             raise BudgetSpent

@@ -1,0 +1,94 @@
+import pytest
+
+import tuner
+from tests.support import BOWL_FILE, ROOT
+from tuner.engine.setup import prepare
+from tuner.formats.instance_sets import find_instances
+from tuner.formats.settings import stored_settings, study_from_data
+
+
+def load(tmp_path, text, **overrides):
+    path = tmp_path / "study.toml"
+    path.write_text(text)
+    return tuner.load_study(path, **overrides)
+
+
+def test_a_file_changes_only_the_ranges_that_it_names(tmp_path):
+    text = 'algo = "pso"\n[parameters]\nc1 = 0.5\nsize = { high = 10 }\nk = { high = 30 }'
+    setup = prepare(load(tmp_path, text, instances="train/cat1"))
+    space = setup.task.space.by_name
+    assert space["k"] == tuner.Real("k", 0, 30, step=0.1, default=8.7)
+    assert space["size"] == tuner.Integer("size", 1, 10)
+    assert (space["c1"].values, space["c2"].high) == ((0.5,), 1)
+    # The published values are out of range now, but still the ones to beat.
+    assert setup.default == {"size": 13, "omega": 0.75, "c1": 0.13, "c2": 0.75, "k": 8.7}
+    assert (setup.task.starts, setup.instances.training, setup.instances.test) == ((), 15, 0)
+
+
+def test_stored_settings_read_back_as_the_same_study(tmp_path):
+    study = prepare(
+        load(tmp_path, 'forbidden = ["n < 3"]\ninitial = [{ x = 0.2 }]' + BOWL_FILE)
+    ).study
+    again = prepare(study_from_data(stored_settings(study) | {"instances": [1]})).study
+    assert stored_settings(again) == stored_settings(study)
+    assert again.initial == [{"x": 0.2, "n": 18, "mode": "a"}]
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "message"),
+    [
+        ('algo = "pso"\nbudgte = 5', 2, "Did you mean 'budget'"),
+        ('algo = "pso"\n\nbudget = "many"', 3, "whole number .* not 'many'"),
+        ('algo = "pso"\nbudget = 100', 2, "needs at least 2880"),
+        ('seed = 1\nalgo = "psp"', 2, "Did you mean 'pso'"),
+        ('algo = "pso"\nmethod = "calibra+mn"', 2, "unknown method 'mn'"),
+        ('algo = "pso"\nobjective = "rnak"', 2, "Did you mean 'rank'"),
+        ('algo = "pso"\ninstances = "nowhere"', 2, "unknown file or folder 'nowhere'"),
+        ('algo = "pso"\nforbidden = ["c1 >"]', 2, "ends too early"),
+        ('algo = "pso"\n[parameters.omgea]\nlow = 0', 2, "Did you mean 'omega'"),
+        ('algo = "pso"\n[parameters.omega]\nhgih = 0', 3, "Did you mean 'high'"),
+        ('algo = "pso"\n[parameters.omega]\nhigh = 2', 2, "does not accept this.*0 to 1"),
+        ('algo = "pso"\n[parameters]\nsize = [5, 30]', 3, "a range or two choices"),
+        ('function = "f.py:f"\n[parameters.x]\ntype = "float"', 3, "unknown type 'float'"),
+        ('function = "f.py:f"\n[parameters.x]\ntype = "real"\nlow = 0', 2, "needs high"),
+        ('function = "f.py:f"\nevals = 5', 2, "applies only to a study with algo"),
+        ("initial = [{ x = 7 }]" + BOWL_FILE, 1, "initial configuration 1.*outside its range"),
+    ],
+)
+def test_a_mistake_names_the_file_and_line(tmp_path, text, line, message):
+    with pytest.raises(tuner.InputError, match=message) as caught:
+        tuner.tune(load(tmp_path, text, test_instances=[]))
+    assert str(caught.value).startswith(f"{tmp_path / 'study.toml'}, line {line}: ")
+
+
+def test_a_mistake_in_an_override_is_not_blamed_on_the_file(tmp_path):
+    with pytest.raises(tuner.InputError, match=r"^budget must"):
+        load(tmp_path, 'algo = "pso"\nbudget = 5000', budget=0)
+
+
+def test_folders_patterns_and_values(tmp_path):
+    for name in ("set/b/2.txt", "set/a/1.txt", "set/a/.DS_Store", "set/README.md", "set/a/~$1.txt"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+
+    def found(given):
+        instances = find_instances(given, tmp_path, shipped=None, files_only=False)
+        return [(instance.name, instance.value, instance.group) for instance in instances]
+
+    first, second = tmp_path / "set/a/1.txt", tmp_path / "set/b/2.txt"
+    assert found("set") == [("a/1.txt", first, "a"), ("b/2.txt", second, "b")]
+    assert found("set/*/[0-9].txt") == found("set")
+    assert found(["set/b/2.txt", "big", 7]) == [
+        ("2.txt", second, None),
+        ("big", "big", None),
+        ("7", 7, None),
+    ]
+    with pytest.raises(tuner.InputError, match=r"Did you mean '2\.txt'"):
+        found(["set/b/22.txt"])
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("studies/*.toml")), ids=lambda path: path.name)
+def test_each_shipped_study_of_a_solver_runs(path):
+    small = {"instances": "train/cat1", "test_instances": "test/cat1", "evals": 200}
+    summary = tuner.tune(tuner.load_study(path, **small))
+    assert (summary.state, summary.failed_runs, summary.best.test_runs) == ("finished", 0, 185)

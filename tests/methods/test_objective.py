@@ -1,0 +1,47 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import rankdata
+
+from tuner.methods.history import History, Result
+from tuner.methods.objective import Objective
+from tuner.space import Configuration
+
+tables = st.lists(st.lists(st.integers(-5, 5), min_size=3, max_size=3), min_size=2, max_size=6)
+
+
+def values(kind, table):
+    history = History(len(table[0]))
+    for trial, costs in enumerate(table):
+        for slot, cost in enumerate(costs):
+            history.add(Configuration({"trial": trial}), slot, Result(cost, 0))
+    return Objective(kind, history).values(range(len(table[0])), np.array(table, dtype=float))
+
+
+def test_one_large_instance_decides_the_mean_but_not_the_gap_or_rank():
+    table = [[1, 1, 1010], [2, 2, 1000]]
+    assert [values(kind, table).argmin() for kind in ("mean", "gap", "rank")] == [1, 0, 0]
+    assert values("gap", table) == pytest.approx([0.01 / 3, 2 / 3])
+
+
+@given(tables)
+def test_ranks_are_scipys(table):
+    expected = ((rankdata(table, axis=0) - 0.5) / len(table)).mean(axis=1)
+    assert values("rank", table) == pytest.approx(expected)
+
+
+@given(tables, st.sampled_from(["gap", "rank"]))
+def test_an_instances_scale_does_not_matter(table, kind):
+    scaled = [[a * 1000, b, c / 8] for a, b, c in table]
+    assert values(kind, scaled) == pytest.approx(values(kind, table))
+
+
+@given(tables, st.sampled_from(["mean", "gap", "rank"]), st.integers(0, 2))
+def test_a_trial_with_a_failed_run_comes_last(table, kind, slot):
+    table[0][slot] = math.nan
+    first, *others = values(kind, table)
+    assert math.isfinite(first)
+    assert first > max(others)

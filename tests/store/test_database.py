@@ -1,0 +1,83 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+import tuner
+from tests.support import toy_study
+from tuner.store.database import Database, without_password
+from tuner.store.migrations import VERSION_TABLE
+from tuner.store.models import Base
+
+
+def execute(path, statement):
+    with closing(sqlite3.connect(path)) as connection, connection:
+        return connection.execute(statement).fetchall()
+
+
+def test_the_migrations_build_the_schema_of_the_models():
+    with Database(create=True) as database, database.reading() as connection:
+        context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
+        assert compare_metadata(context, Base.metadata) == []
+
+
+def test_there_is_a_row_for_each_run_beside_the_settings_and_versions(storage):
+    summary = tuner.tune(toy_study(budget=20))
+    assert execute(storage, "SELECT count(*) FROM runs") == [(26,)]
+    assert (summary.settings["seed"], summary.settings["objective"]) == (1, "mean")
+    assert summary.settings["parameters"]["n"]["high"] == 20
+    assert {"python", "metaheuristic-tuner", "scipy", "optuna"} <= summary.versions.keys()
+
+
+def test_reading_creates_no_database(storage):
+    assert tuner.list_studies() == []
+    with pytest.raises(tuner.InputError, match="unknown study 'x'"):
+        tuner.show("x")
+    assert not storage.parent.exists()
+
+
+def test_a_url_and_a_path_name_the_same_database(tmp_path):
+    path = tmp_path / "données 1" / "s.db"
+    tuner.tune(toy_study(budget=8), storage=path)
+    assert tuner.show("toy", storage=f"sqlite:///{path}").runs == 8
+
+
+def test_a_name_is_only_text():
+    name = "x'); DROP TABLE runs; --"
+    assert tuner.tune(toy_study(budget=8, name=name)).study == name
+    assert [study.runs for study in tuner.list_studies()] == [8]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda path: path.write_text("name,demand\n" * 50), "not a database"),
+        (lambda path: execute(path, "CREATE TABLE studies (x)"), "another program's"),
+        (
+            lambda path: (
+                Database(path, create=True).close(),
+                execute(path, f"UPDATE {VERSION_TABLE} SET version_num = '9999'"),
+            ),
+            "newer release",
+        ),
+    ],
+)
+def test_a_file_that_is_not_ours_is_left_as_it_is(tmp_path, spoil, message):
+    path = tmp_path / "other.db"
+    spoil(path)
+    before = path.read_bytes()
+    with pytest.raises(tuner.InputError, match=message):
+        tuner.tune(toy_study(), storage=path)
+    assert path.read_bytes() == before
+
+
+def test_an_export_never_replaces_the_database(storage):
+    tuner.tune(toy_study(budget=8))
+    with pytest.raises(tuner.InputError, match="this is the study database"):
+        tuner.export("toy", storage, format="json")
+
+
+def test_passwords_are_hidden():
+    assert "secret" not in without_password("postgresql://me:secret@localhost/db?password=secret")

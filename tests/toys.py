@@ -1,0 +1,37 @@
+"""Cheap targets. Workers import this file, so it stays free of heavy imports."""
+
+import os
+import random
+import time
+
+
+def bowl(params, instance, seed):
+    """Lowest at x = 0.3, n = 7 and mode b. Each instance has its own scale."""
+    miss = (params["x"] - 0.3) ** 2 + ((params["n"] - 7) / 20) ** 2 + (params["mode"] != "b") / 5
+    return instance * (1 + miss + random.Random(seed).random() / 100)
+
+
+def jittery_bowl(params, instance, seed):
+    """Runs end in no fixed order, and each leaves a line in the log."""
+    time.sleep(random.SystemRandom().random() * 0.004)
+    if log := os.environ.get("TOY_LOG"):
+        with open(log, "a") as file:
+            file.write(f"{sorted(params.items())} {instance} {seed}\n")
+    return bowl(params, instance, seed)
+
+
+def slow_bowl(params, instance, seed):
+    time.sleep(0.02)
+    return jittery_bowl(params, instance, seed)
+
+
+def hill(params, instance, seed):
+    return -bowl(params, instance, seed)
+
+
+def flat(params, instance, seed):
+    return random.Random(f"{params} {seed}").random()
+
+
+def slope(params, instance, seed):
+    return instance + params["x"]
