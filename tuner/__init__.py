@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from tuner.analysis.comparison import Comparison
     from tuner.analysis.summary import PhaseSummary, Summary, TrialSummary
+    from tuner.api.checking import Check, check, load_space
     from tuner.api.results import export, list_studies, show
     from tuner.api.solving import Solved, algos, solve
-    from tuner.api.tuning import load_study, resume, tune
+    from tuner.api.tuning import load_scenario, load_study, resume, tune
     from tuner.engine.progress import Progress
     from tuner.errors import InputError, StudyError, TunerError
     from tuner.plugin import Effort, Problem, Solution, Solver
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Categorical",
+    "Check",
     "Comparison",
     "Effort",
     "InputError",
@@ -44,8 +46,11 @@ __all__ = [
     "TrialSummary",
     "TunerError",
     "algos",
+    "check",
     "export",
     "list_studies",
+    "load_scenario",
+    "load_space",
     "load_study",
     "resume",
     "show",
@@ -57,9 +62,10 @@ __all__ = [
 _NAMES_IN = {
     "analysis.comparison": ("Comparison",),
     "analysis.summary": ("PhaseSummary", "Summary", "TrialSummary"),
+    "api.checking": ("Check", "check", "load_space"),
     "api.results": ("export", "list_studies", "show"),
     "api.solving": ("Solved", "algos", "solve"),
-    "api.tuning": ("load_study", "resume", "tune"),
+    "api.tuning": ("load_scenario", "load_study", "resume", "tune"),
     "engine.progress": ("Progress",),
     "errors": ("InputError", "StudyError", "TunerError"),
     "plugin": ("Effort", "Problem", "Solution", "Solver"),

@@ -14,8 +14,9 @@ from tuner.space.parameters import is_number
 
 OBJECTIVES = ("mean", "gap", "rank")
 PROTOCOLS = ("template", "irace", "paramils", "aclib")
-DEFAULT_METHOD = "calibra+nm"
+DEFAULT_METHOD = "optuna"
 MAX_NAME_LENGTH = 100
+MAX_WORKERS = 1024
 
 _WHOLE_NUMBERS = {
     "budget": (1, 10**9),
@@ -23,6 +24,7 @@ _WHOLE_NUMBERS = {
     "seed": (0, 2**63 - 1),
     "repeats": (1, 1000),
     "retries": (0, 100),
+    "workers": (1, MAX_WORKERS),
     "batch_size": (1, 10_000),
 }
 _POSITIVE_NUMBERS = (
@@ -87,6 +89,7 @@ class Study:
     timeout: float | None = None
     memory_limit: float | None = None
     retries: int = 0
+    workers: int | None = None
 
     # Set by the reader of a file, so that a mistake found later still names its line.
     _locate: Locator | None = field(default=None, repr=False, compare=False)
@@ -118,6 +121,8 @@ class Study:
     def _check_combinations(self) -> None:
         if self.cost_pattern is not None and self.cost_key is not None:
             raise _error("cost_key", "and cost_pattern are both given. Keep one")
+        if self.protocol != "template" and self.command is None:
+            raise _error("protocol", "applies only to a study with command. Remove it")
         if self.evaluator is not None and self.protocol != "irace":
             raise _error("evaluator", 'needs protocol = "irace"')
         if self.maximize and (self.runtime or self.algo):

@@ -105,7 +105,7 @@ def test_algos_lists_ranges_and_defaults(capsys):
         ("--algo pso --budgte 5", "Did you mean '--budget'"),
         ("--algo pso --budget lots", "'lots' is not a whole number"),
         ("--algo pso --method calibra --budget 100", "needs at least 2460"),
-        ("--algo pso --workers 0", "workers must be from 1"),
+        ("--algo pso --workers 0", "workers must be a whole number from 1"),
         ("--algo pso --time-limit nan", "time_limit must be a number above 0"),
         ("--config nowhere.toml", "nowhere.toml"),
         ("show nothing", "unknown study 'nothing'"),

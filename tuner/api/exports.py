@@ -14,7 +14,7 @@ from tuner.formats.settings import stored_space
 from tuner.store.reader import StudyReader
 from tuner.targets.arguments import as_arguments, switches_of
 
-FORMATS = ("json", "toml", "yaml", "args", "csv")
+FORMATS = ("json", "toml", "yaml", "args", "irace", "csv")
 _BY_EXTENSION = {f".{name}": name for name in FORMATS} | {
     ".yml": "yaml",
     ".txt": "args",
@@ -53,9 +53,13 @@ def export_text(stored: StudyReader, format: str) -> str:
     params = stored.params(winner)
     if format in get_args(Format):
         return parameter_file_text(params, study.name, study.settings, cast(Format, format))
-    switches = switches_of(stored_space(study.settings))
+    space = stored_space(study.settings)
+    if format == "irace":
+        from tuner.formats.irace import configurations_text
+
+        return configurations_text(space, params)
     irace = study.settings["protocol"] == "irace"
-    return shlex.join(as_arguments(switches, params, split_values=irace)) + "\n"
+    return shlex.join(as_arguments(switches_of(space), params, split_values=irace)) + "\n"
 
 
 def _run_rows(stored: StudyReader) -> Iterator[list[object]]:

@@ -38,8 +38,8 @@ def export(
     """Return a study's winner, or all its runs, as text, and write it to `path` if given.
 
     Args:
-        format: ``json``, ``toml``, ``yaml``, ``args``, or ``csv`` for the runs. By default it
-            follows the extension of `path`, and is JSON without one.
+        format: ``json``, ``toml``, ``yaml``, ``args``, ``irace``, or ``csv`` for the runs.
+            By default it follows the extension of `path`, and is JSON without one.
     """
     file = None if path is None else Path(path)
     format = format_for(format, file)

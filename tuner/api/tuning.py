@@ -22,6 +22,13 @@ def load_study(path: str | PathLike[str], /, **overrides: Any) -> Study:
     return read_study_file(Path(path), overrides)
 
 
+def load_scenario(path: str | PathLike[str], /, **overrides: Any) -> Study:
+    """Read an irace, ParamILS or AClib scenario. Keywords replace the study's settings."""
+    from tuner.formats.scenario import read_scenario
+
+    return read_scenario(Path(path), overrides)
+
+
 def tune(
     study: Study,
     *,

@@ -17,10 +17,38 @@ from tuner.cli import text
 from tuner.cli.parser import STUDY_FLAGS
 from tuner.cli.progress import progress_display
 from tuner.errors import InputError, StudyError
+from tuner.files import write_atomically
 
 
 def run_tune(options: Namespace) -> None:
     _follow(partial(tuner.tune, _study(options)), options)
+
+
+def run_init(options: Namespace) -> None:
+    from tuner.formats.starter import starter_text
+    from tuner.targets.registry import find_solver
+
+    path = Path(options.file or options.output or "study.toml")
+    path = path / "study.toml" if os.path.isdir(path) else path
+    if os.path.lexists(path):
+        raise InputError("this file exists, and is left as it is. Name another", path=path)
+    write_atomically(path, starter_text(find_solver(options.algo or "best", options.problem)))
+    print(
+        f"Wrote {path}. Edit it, then try: {shlex.join(['tune', 'check', '--config', str(path)])}"
+    )
+
+
+def run_check(options: Namespace) -> None:
+    if options.space:
+        if options.config or options.scenario or _given(options, STUDY_FLAGS):
+            raise InputError("--space only reads a space. Give it alone, or leave it out")
+        counts = tuner.load_space(options.space).counts()
+        print(_json(counts) if options.json else text.space_counts(**counts))
+        return
+    result = tuner.check(_study(options), workers=options.workers)
+    print(_json(result.to_dict()) if options.json else text.check(result))
+    if not result.ok:
+        raise StudyError(f"the run failed: {result.message}")
 
 
 def run_resume(options: Namespace) -> None:
@@ -87,10 +115,14 @@ def _study(options: Namespace) -> tuner.Study:
     for key in ("instances", "test_instances"):
         if key in settings:
             settings[key] = [] if settings[key] == ["none"] else [*map(_from_here, settings[key])]
+    if options.config and options.scenario:
+        raise InputError("--config and --scenario are both given. Keep one")
+    if options.scenario:
+        return tuner.load_scenario(options.scenario, **settings)
     if options.config:
         return tuner.load_study(options.config, **settings)
     if options.algo is None:
-        raise InputError("say what to tune, with --algo or --config. See `tune --help`")
+        raise InputError("say what to tune, with --algo, --config or --scenario. See `tune --help`")
     return tuner.Study(**settings)
 
 

@@ -11,6 +11,8 @@ from tuner.errors import InputError, quoted, unknown
 from tuner.methods import METHODS
 
 _COMMANDS = {
+    "init": "write a commented study file to start from",
+    "check": "validate a study, make one run, and estimate the whole",
     "resume": "continue an interrupted study, or extend a finished one",
     "list": "list the stored studies",
     "show": "summarise a study",
@@ -47,28 +49,40 @@ def _flag(help: str, metavar: str | None = None, **options: Any) -> dict[str, An
 STUDY_FLAGS = {
     "algo": _flag("an installed solver: see `tune algos`", "A"),
     "problem": _flag("the solver's problem (default: rtvp)", "P"),
-    "method": _flag(f"{', '.join(METHODS)}, or a chain with + (default: calibra+nm)", "M"),
+    "method": _flag(f"{', '.join(METHODS)}, or a chain with + (default: optuna)", "M"),
     "budget": _flag("tuning runs, never exceeded; the test phase is apart", "RUNS", type=_whole),
+    "wall_time": _flag("a budget in seconds on the clock", "S", type=_number),
+    "solver_time": _flag("a budget in seconds summed over runs", "S", type=_number),
     "evals": _flag("evaluations in each run of a solver", "N", type=_whole),
     "time_limit": _flag("seconds for each run", "S", type=_number),
+    "timeout": _flag("seconds after which a run is ended as failed", "S", type=_number),
+    "memory_limit": _flag("memory for each run", "MB", type=_number),
+    "retries": _flag("further tries of a run that crashes (default: 0)", "N", type=_whole),
     "instances": _flag("training files, folders or patterns", "X", nargs="+"),
     "test_instances": _flag("test files, folders or patterns, or `none`", "X", nargs="+"),
     "repeats": _flag("seeds for each instance in a trial (default: 1)", "N", type=_whole),
     "objective": _flag("mean (default), or the scale-free gap or rank", "O"),
+    "batch_size": _flag("configurations proposed at a time (default: 8)", "N", type=_whole),
     "seed": _flag("the source of all randomness (default: 1)", "N", type=_whole),
     "name": _flag("the study's name; a number is added if it is taken", "NAME"),
 }
 _FLAGS = STUDY_FLAGS | {
     "config": _flag("a TOML study file; flags override it", "FILE"),
+    "scenario": _flag("an irace, ParamILS or AClib scenario; flags override it", "FILE"),
+    "space": _flag("only read this space: irace parameters, PCS or a study file", "FILE"),
     "workers": _flag("runs made at once (default: all cores)", "N", type=_whole),
     "storage": _flag("a path or URL (default: $TUNE_STORAGE, or studies/studies.db)", "DB"),
     "json": _flag("print one JSON document", action="store_true"),
-    "format": _flag("json, toml, yaml, args, or csv for all runs (default: by extension)", "F"),
+    "format": _flag(
+        "json, toml, yaml, args, irace, or csv for all runs (default: by extension)", "F"
+    ),
     "output": _flag("write to this file", "FILE"),
     "params": _flag("an exported parameter file: JSON, TOML or YAML", "FILE"),
 }
 _FLAGS_OF = {
-    "tune": ("config", *STUDY_FLAGS, "workers", "storage", "json"),
+    "tune": ("config", "scenario", *STUDY_FLAGS, "workers", "storage", "json"),
+    "init": ("algo", "problem", "output"),
+    "check": ("config", "scenario", "space", *STUDY_FLAGS, "workers", "json"),
     "resume": ("budget", "workers", "storage", "json"),
     "list": ("storage", "json"),
     "show": ("storage", "json"),
@@ -78,6 +92,7 @@ _FLAGS_OF = {
 }
 _OPERAND_OF = {
     **dict.fromkeys(("resume", "show", "export"), ("study", _flag("the study's name", "NAME"))),
+    "init": ("file", _flag("the file to write (default: study.toml)", "FILE", nargs="?")),
     "solve": ("instance", _flag("a CSV, TSV or xlsx table, or a list of demands", "INSTANCE")),
 }
 
@@ -133,7 +148,7 @@ def _parser_for(command: str) -> _Parser:
         commands = "\n".join(f"  tune {name:<8}{summary}" for name, summary in _COMMANDS.items())
         parser = _Parser(
             prog="tune",
-            usage="tune (--algo A | --config FILE) [flags]\n       tune COMMAND [--help]",
+            usage="tune (--algo A | --config FILE | --scenario FILE) [flags]\n       tune COMMAND [--help]",
             description=f"Tune a solver's parameters, and store every run:\n  {_EXAMPLE}",
             epilog=f"commands:\n{commands}",
             formatter_class=argparse.RawDescriptionHelpFormatter,

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from tuner.space import Categorical, Numeric, Parameter, Value, format_value
+from tuner.space import Categorical, Configuration, Numeric, Parameter, Value, format_value
 
 if TYPE_CHECKING:
-    from tuner import Comparison, Solved, Solver, Summary, TrialSummary
+    from tuner import Check, Comparison, Solved, Solver, Summary, TrialSummary
 
+_OUTPUT_LINES = 15
 _VERDICTS = {
     "better": "The winner is better than the default",
     "worse": "The winner is worse than the default",
@@ -75,6 +76,41 @@ def studies(summaries: Sequence[Summary]) -> str:
             ]
         )
     return table(rows)
+
+
+def space_counts(parameters: int, conditional: int, forbidden: int) -> str:
+    return f"{parameters} parameters, {conditional} conditional; {forbidden} forbidden combinations"
+
+
+def check(result: Check) -> str:
+    rows = [
+        ("Space", space_counts(result.parameters, result.conditional, result.forbidden)),
+        ("Instances", f"{result.instances:,} for training, {result.test_instances:,} for the test"),
+        ("Run", f"{Configuration(result.params)} on {result.instance}, seed {result.seed}"),
+        ("Command", result.command),
+        ("Output", "\n".join((result.output or "").splitlines()[-_OUTPUT_LINES:])),
+        ("Result", f"{result.status} after {duration(result.seconds)}"),
+        ("", result.message),
+        ("Cost", result.cost is not None and f"{result.cost:.15g}"),
+        (
+            "Plan",
+            f"{result.runs:,} runs of {result.method} (it needs at least {result.minimum_runs:,}), "
+            f"and up to {result.test_runs:,} for the test",
+        ),
+        (
+            "Time",
+            result.ok
+            and f"about {duration(result.estimated_seconds)} on {result.workers} workers, "
+            "if every run takes as long as this one",
+        ),
+    ]
+    return table(
+        [
+            [label if number == 0 else "", line]
+            for label, value in rows
+            for number, line in enumerate((value or "").splitlines())
+        ]
+    )
 
 
 def solved(result: Solved) -> str:

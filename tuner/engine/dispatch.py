@@ -6,13 +6,15 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 
 from tuner.engine import failures
+from tuner.engine.evaluations import Evaluations
 from tuner.engine.ledger import Ended, Ledger, RunKey
 from tuner.engine.ordering import longest_first, varied_first
 from tuner.engine.progress import Meter
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup
+from tuner.errors import StudyError
 from tuner.executors.local import LocalExecutor
-from tuner.runs import Job, Outcome
+from tuner.runs import Job, Outcome, Status
 from tuner.store.models import RunRow
 from tuner.store.writer import StudyWriter
 
@@ -44,40 +46,50 @@ class Dispatcher:
         if ledger.scored:
             self._probation = None
         waiting = deque(self._order(runs))
+        evaluations = Evaluations(runs, needed=self._setup.workload.target.has_evaluator)
         in_flight = 0
-        while (waiting and solver_seconds > 0) or in_flight:
-            time_left = deadline - self._writer.elapsed
-            if time_left <= 0:
-                if in_flight:
-                    self._executor.abandon()
-                return
-            while waiting and solver_seconds > 0 and in_flight < self._executor.capacity:
-                number = waiting.popleft()
-                if self._probation is not None and len(self._probation) < failures.FIRST_RUNS:
-                    self._probation[number] = None
-                self._executor.submit(number, self._job(runs[number], ledger))
+        while (time_left := deadline - self._writer.elapsed) > 0:
+            while in_flight < self._executor.capacity:
+                due = evaluations.next_due()
+                if due is None and not (waiting and solver_seconds > 0):
+                    break
+                number, peers = due or (waiting.popleft(), None)
+                self._submit(number, runs[number], ledger, peers)
                 in_flight += 1
+            if not in_flight:
+                return
             self._meter.report(self._writer.elapsed)
             if done := self._executor.collect(min(_POLL_SECONDS, time_left)):
                 in_flight -= 1
                 number, key = done[0], runs[done[0]]
-                outcome = failures.settle(done[1], self._setup.study, key.cap)
-                solver_seconds -= outcome.seconds
-                yield number, self._store(number, key, outcome, phase)
-                self._check_probation(number, key, outcome, ledger)
+                if outcome := evaluations.arrive(*done):
+                    outcome = failures.settle(outcome, self._setup.study, key.cap)
+                    if outcome.status is Status.ABORT:
+                        raise self._stopped("the wrapper asked to stop", key, outcome, ledger)
+                    solver_seconds -= outcome.seconds
+                    yield number, self._store(number, key, outcome, phase)
+                    self._check_probation(number, key, outcome, ledger)
+        if in_flight:
+            self._executor.abandon()
 
     def _order(self, runs: Mapping[int, RunKey]) -> list[int]:
+        if self._setup.workload.target.has_evaluator:
+            return sorted(runs, key=lambda number: (runs[number].repeat, runs[number].instance))
         if runs and self._probation is not None:
             return varied_first(runs, failures.FIRST_RUNS)
-        return longest_first(
-            runs, self._seconds_on, _SORTED_RUNS_A_WORKER * self._executor.capacity
-        )
+        tail = _SORTED_RUNS_A_WORKER * self._executor.capacity
+        return longest_first(runs, self._seconds_on, tail)
 
-    def _job(self, key: RunKey, ledger: Ledger) -> Job:
+    def _submit(
+        self, number: int, key: RunKey, ledger: Ledger, peers: tuple[int, ...] | None
+    ) -> None:
+        if self._probation is not None and len(self._probation) < failures.FIRST_RUNS:
+            self._probation[number] = None
         study = self._setup.study
         seed = run_seed(study.seed, key.instance, key.repeat)
         params = dict(ledger.configurations[key.trial])
-        return Job(key.trial, params, key.instance, seed, key.cap or study.time_limit)
+        time_limit = None if peers else key.cap or study.time_limit
+        self._executor.submit(number, Job(key.trial, params, key.instance, seed, time_limit, peers))
 
     def _store(self, number: int, key: RunKey, outcome: Outcome, phase: int) -> Ended:
         ended = Ended(
@@ -113,9 +125,12 @@ class Dispatcher:
             return
         first[number] = outcome
         if len(first) == failures.FIRST_RUNS and all(first.values()):
-            instance = self._setup.instances.loaded[key.instance].name
             why = f"the first {failures.FIRST_RUNS} runs all failed"
-            raise failures.stopped(why, ledger.configurations[key.trial], instance, outcome)
+            raise self._stopped(why, key, outcome, ledger)
+
+    def _stopped(self, why: str, key: RunKey, outcome: Outcome, ledger: Ledger) -> StudyError:
+        instance = self._setup.instances.loaded[key.instance].name
+        return failures.stopped(why, ledger.configurations[key.trial], instance, outcome)
 
 
 def _storable(text: str | None) -> str | None:

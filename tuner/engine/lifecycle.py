@@ -26,7 +26,7 @@ Listener = Callable[[Progress], None] | None
 
 def start_study(study: Study, storage: Storage, workers: int | None, on_progress: Listener) -> str:
     """Run a new study to its end, and return its name."""
-    workers = worker_count(workers)
+    workers = worker_count(study.workers if workers is None else workers)
     setup = prepare(study)
     with LocalExecutor(setup.workload, workers) as executor:
         executor.start()  # workers load the target while the methods' libraries load here
@@ -46,7 +46,6 @@ def resume_study(
     budget: int | None,
     study: Study | None,
 ) -> None:
-    workers = worker_count(workers)
     with Database(storage) as database:
         with read_study(database, name) as stored:
             row, instances = stored.study, stored.instances()
@@ -56,6 +55,7 @@ def resume_study(
         if row.state == "finished" and budget is None:
             return
         setup = restore(row, instances, database, study)
+        workers = worker_count(setup.study.workers if workers is None else workers)
         if budget is not None:
             plan = extend_plan(plan, budget, spent, setup.study, setup.task)
         with LocalExecutor(setup.workload, workers) as executor:

@@ -16,6 +16,7 @@ from tuner.plugin import Solver
 from tuner.space import Configuration, Space
 from tuner.study import Study
 from tuner.targets.base import Target
+from tuner.targets.command import CommandTarget
 from tuner.targets.function import FunctionTarget
 from tuner.targets.registry import find_solver
 from tuner.targets.solver import SolverTarget, baseline, tuned_space
@@ -65,7 +66,6 @@ def prepare(study: Study) -> Setup:
         forbidden=space.forbidden,
         initial=initial,
     )
-    target = _target(study, space)
     instances = load_instances(study, directory, solver.problem if solver else None)
     training = instances.loaded[: instances.training]
     starts = [default] if default is not None and space.allows(default) else []
@@ -80,7 +80,7 @@ def prepare(study: Study) -> Setup:
         batch_size=study.batch_size,
     )
     workload = Workload(
-        target=target,
+        target=_target(study, space, instances.training),
         instances=instances.loaded,
         directory=directory,
         timeout=study.timeout,
@@ -106,11 +106,12 @@ def _initial(study: Study, space: Space) -> list[Configuration]:
     return configurations
 
 
-def _target(study: Study, space: Space) -> Target:
+def _target(study: Study, space: Space, training: int) -> Target:
     if study.algo and study.problem:
         return SolverTarget(study.problem, study.algo, evals=study.evals, runtime=study.runtime)
-    assert study.function is not None
-    return FunctionTarget(study.function, runtime=study.runtime)
+    if study.function is not None:
+        return FunctionTarget(study.function, runtime=study.runtime)
+    return CommandTarget(study, space, training)
 
 
 def _target_name(study: Study) -> str:

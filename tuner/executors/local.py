@@ -11,21 +11,18 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from tuner.errors import InputError, quoted
 from tuner.executors import trees
 from tuner.executors.guardian import Guardian
 from tuner.executors.seat import Seat
 from tuner.executors.workload import Workload
 from tuner.runs import Job, Outcome
-
-MAX_WORKERS = 1024
+from tuner.study import check_setting
 
 
 def worker_count(requested: int | None) -> int:
     """The number asked for, or the cores that this process may use."""
     if requested is not None:
-        if type(requested) is not int or not 1 <= requested <= MAX_WORKERS:
-            raise InputError(f"workers must be from 1 to {MAX_WORKERS}, not {quoted(requested)}")
+        check_setting("workers", requested)
         return requested
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with suppress(OSError, ValueError):  # a container's share of the machine

@@ -181,6 +181,14 @@ class Space:
         """The coordinates of the parameters that have more than one value."""
         return [i for i, parameter in enumerate(self.parameters) if self.count(parameter) > 1]
 
+    def counts(self) -> dict[str, int]:
+        """How many parameters, conditional parameters and forbidden combinations it has."""
+        return {
+            "parameters": len(self),
+            "conditional": len(self._conditions),
+            "forbidden": len(self.forbidden),
+        }
+
     @cached_property
     def choices(self) -> dict[int, int]:
         """The coordinates whose values have no order, and how many values each has."""

@@ -1,0 +1,122 @@
+"""Trying a study before spending a budget on it."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tuner.engine import failures
+from tuner.engine.budget import Step, make_plan, minimum_runs
+from tuner.engine.seeds import run_seed
+from tuner.engine.setup import Setup, prepare
+from tuner.executors.local import LocalExecutor, worker_count
+from tuner.runs import Job, Outcome, Status
+from tuner.space import Space, Value
+from tuner.study import Study, mistakes_located
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """One run of a study, and what the whole would take.
+
+    Attributes:
+        runs: The planned tuning runs; an estimate if only time is limited.
+        estimated_seconds: For tuning and test together, if every run takes as long as this one.
+        message: What was read from the run's output, or why it failed.
+    """
+
+    ok: bool
+    parameters: int
+    conditional: int
+    forbidden: int
+    instances: int
+    test_instances: int
+    method: str
+    minimum_runs: int
+    runs: int
+    test_runs: int
+    workers: int
+    estimated_seconds: float
+    params: dict[str, Value]
+    instance: str
+    seed: int
+    status: str
+    cost: float | None
+    seconds: float
+    message: str | None
+    command: str | None
+    output: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``--json`` prints."""
+        return asdict(self)
+
+
+def load_space(path: str | PathLike[str], /) -> Space:
+    """Read the space in an irace parameter file, a PCS file or a study file."""
+    from tuner.formats.space_file import read_space
+
+    return read_space(Path(path))
+
+
+def check(study: Study, *, workers: int | None = None) -> Check:
+    """Validate a study and make one run, with the default if there is one. Nothing is stored."""
+    with mistakes_located(study):
+        count = worker_count(study.workers if workers is None else workers)
+        setup = prepare(study)
+        task, study = setup.task, setup.study
+        plan = make_plan(study, task)
+        rng = np.random.default_rng(study.seed)
+        params = dict(task.starts[0] if task.starts else task.space.sample(rng))
+        instance = task.order[0]
+        job = Job(1, params, instance, run_seed(study.seed, instance, 0), study.time_limit)
+        outcome = failures.settle(_run_once(setup, job), study, None)
+    runs = _planned_runs(plan[-1], outcome.seconds, count)
+    return Check(
+        ok=outcome.cost is not None,
+        **task.space.counts(),
+        instances=setup.instances.training,
+        test_instances=setup.instances.test,
+        method=study.method,
+        minimum_runs=sum(minimum_runs([step.method for step in plan], task)),
+        runs=runs,
+        test_runs=setup.test_runs,
+        workers=count,
+        estimated_seconds=(runs + setup.test_runs) * outcome.seconds / count,
+        params=params,
+        instance=setup.instances.loaded[instance].name,
+        seed=job.seed,
+        status=outcome.status.value,
+        cost=outcome.cost,
+        seconds=outcome.seconds,
+        message=outcome.message,
+        command=outcome.command,
+        output=outcome.output,
+    )
+
+
+def _run_once(setup: Setup, job: Job) -> Outcome:
+    with LocalExecutor(setup.workload, 1) as executor:
+
+        def run(job: Job) -> Outcome:
+            executor.submit(0, job)
+            while (done := executor.collect(0.1)) is None:
+                pass
+            return done[1]
+
+        outcome = run(job)
+        if not setup.workload.target.has_evaluator or outcome.status is not Status.OK:
+            return outcome
+        evaluation = run(job._replace(peers=(job.trial,)))
+        both = f"{outcome.command}\n{evaluation.command}"
+        return evaluation._replace(command=both, seconds=evaluation.seconds or outcome.seconds)
+
+
+def _planned_runs(last: Step, seconds: float, workers: int) -> int:
+    runs, wall_time, solver_time = last.limits
+    seconds = max(seconds, 1e-3)  # about what the tuner itself takes for a run
+    return max(1, int(min(runs, wall_time * workers / seconds, solver_time / seconds)))

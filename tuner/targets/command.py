@@ -1,0 +1,103 @@
+"""Any executable as a target."""
+
+from __future__ import annotations
+
+import json
+
+from tuner.errors import InputError
+from tuner.runs import Instance, Job, Outcome
+from tuner.space import Space, format_value
+from tuner.study import Study
+from tuner.targets import protocols, readers
+from tuner.targets.arguments import switches_of
+from tuner.targets.base import Target
+from tuner.targets.process import execute, find_program
+from tuner.targets.template import BUILT_IN, Template, placeholders_in, split_command
+
+_KEY = ("command",)
+
+
+class CommandTarget(Target):
+    """`training` is the number of training instances, after which the test instances come."""
+
+    in_child = True
+
+    def __init__(self, study: Study, space: Space, training: int) -> None:
+        assert study.command is not None
+        self._protocol, self._training = study.protocol, training
+        self._unseeded = study.deterministic and study.protocol in ("paramils", "aclib")
+        words = split_command(study.command, "command")
+        if study.protocol != "template" and placeholders_in(words) <= {"python"}:
+            words += protocols.standard_arguments(study.protocol, limited=bool(study.time_limit))
+        irace = study.protocol == "irace"
+        self._runner = Template(words, switches_of(space), split_values=irace)
+        self._evaluator: Template | None = None
+        if study.evaluator is not None:
+            words = [*split_command(study.evaluator, "evaluator"), *protocols.IRACE_RUN]
+            self._evaluator = Template(words, {}, split_values=irace)
+        self._reader = _reader(study)
+        self.has_evaluator = self._evaluator is not None
+        self.told_limit = "time_limit" in self._runner.placeholders
+        _check_placeholders(self._runner.placeholders, study, space)
+
+    def prepare(self) -> None:
+        for key, template in (("command", self._runner), ("evaluator", self._evaluator)):
+            if template and not placeholders_in(template.words[:1]):
+                template.words[0] = find_program(template.words[0], key)
+
+    def run(self, job: Job, instance: Instance) -> Outcome:
+        facts = self._facts(job, instance)
+        after_instance = instance.arguments if self._protocol in ("template", "irace") else ()
+        if job.peers is None:
+            return execute(self._runner.fill(job.params, facts, after_instance), self._reader)
+        assert self._evaluator is not None
+        command = self._evaluator.fill({}, facts, after_instance)
+        peers = map(str, (len(job.peers), *job.peers))
+        return execute([*command, *peers], protocols.IraceEvaluation(runtime=False))
+
+    def grace(self, time_limit: float) -> float:
+        if self._protocol == "template":
+            return super().grace(time_limit)
+        # Wrappers count CPU time and enforce their own limit, so this only catches a hang.
+        return 5 + 9 * time_limit
+
+    def _facts(self, job: Job, instance: Instance) -> dict[str, str]:
+        value, test_number = instance.value, job.instance + 1 - self._training
+        return {
+            "instance": json.dumps(value)
+            if isinstance(value, dict | list)
+            else format_value(value),
+            "instance_id": f"{test_number}t" if test_number > 0 else str(job.instance + 1),
+            "specifics": " ".join(instance.arguments) or "0",
+            "seed": "-1" if self._unseeded else str(job.seed),
+            "time_limit": format_value(job.time_limit or 0),
+            "trial": str(job.trial),
+        }
+
+
+def _reader(study: Study) -> readers.Reader:
+    if study.cost_pattern is not None:
+        return readers.Pattern(study.cost_pattern, runtime=study.runtime)
+    if study.cost_key is not None:
+        return readers.JsonKey(study.cost_key, runtime=study.runtime)
+    kind: type[readers.Reader] = protocols.WrapperResult
+    if study.protocol == "template":
+        kind = readers.Clock if study.runtime else readers.LastLine
+    elif study.protocol == "irace":
+        kind = protocols.IraceOutput if study.evaluator is None else protocols.IraceTimeOnly
+    return kind(runtime=study.runtime)
+
+
+def _check_placeholders(used: set[str], study: Study, space: Space) -> None:
+    """Refuse a command under which tuning could not have any effect."""
+    if "time_limit" in used and study.time_limit is None:
+        raise InputError("the command has {time_limit}, but time_limit is not set", key=_KEY)
+    if "instance" in used and study.instances is None:
+        raise InputError("the command has {instance}, but instances is not set", key=_KEY)
+    if study.instances is not None and not used & {"instance", "instance_id"}:
+        raise InputError("the command never receives the instance. Add {instance}", key=_KEY)
+    for index in space.free if "params" not in used else ():
+        name = space.parameters[index].name
+        if name not in used or name in BUILT_IN:
+            fix = "Add {params}" if name in BUILT_IN else f"Add {{params}} or {{{name}}}"
+            raise InputError(f"the command never receives parameter {name!r}. {fix}", key=_KEY)
