@@ -1,0 +1,118 @@
+"""PCS conditions and forbidden clauses, turned into our expressions."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+
+from tuner.errors import InputError, quoted, unknown
+from tuner.space import Categorical, Ordinal, Parameter, format_value
+from tuner.space.operations import FUNCTIONS, as_number
+from tuner.space.parameters import is_number
+
+NAME = r"[^\s,|(){}\[\]]++"
+
+Parameters = Mapping[str, Parameter]
+
+_TEST = re.compile(r"([^\s=!<>]++)(?:\s*+(==|!=|<|>)\s*+([^\s=]\S*)|\s+in\s*\{([^{}]*)\})")
+_PAIR = re.compile(r"([^\s=!<>]++)\s*+=\s*+([^\s=]\S*)")
+_EQUALITY = re.compile(r"([^\s=!<>()]++)\s*+==\s*+([^\s=()|*/^%]+)")
+_OPERAND = re.compile(r"[^\s()<>=!&|,*/^%]+")
+_TERM = re.compile(r"[0-9.]+[eE][+-]?[0-9]+|[^+-]+")
+_RESERVED = ("and", "or", "not", "in")
+
+
+def find(name: str, parameters: Parameters) -> Parameter:
+    if name not in parameters:
+        raise InputError(unknown("parameter", name, parameters))
+    return parameters[name]
+
+
+def values_in(listed: str) -> list[str]:
+    values = [value.strip() for value in listed.split(",")]
+    if "" in values:
+        raise InputError(f"a value is missing in {quoted(f'{{{listed}}}')}. Add it")
+    return values
+
+
+def read_condition(text: str, parameters: Parameters) -> list[str]:
+    """The alternatives of what follows ``child |``."""
+    return [
+        " and ".join(_test(test.strip(), parameters) for test in option.split("&&"))
+        for option in text.split("||")
+    ]
+
+
+def read_forbidden(line: str, parameters: Parameters) -> str:
+    """``{a=1, b=x}``, which forbids those values together, or ``{ a formula }``."""
+    if not line.endswith("}"):
+        raise InputError(f"the forbidden clause {quoted(line)} must end in }}")
+    body = line[1:-1].strip()
+    pairs = [_PAIR.fullmatch(part.strip()) for part in body.split(",")]
+    if not all(pairs):
+        if not re.search("[<>]|[=!]=", body):
+            raise InputError(f"cannot read {quoted(line)}. Write {{a=1, b=x}} or {{ a > b }}")
+        pairs = [_EQUALITY.fullmatch(part.strip()) for part in body.split("&&")]
+        # A formula that only lists values is the same rule as their tuple, so gets the same text.
+        with suppress(InputError):
+            if all(pairs):
+                return _together([(pair[1], pair[2]) for pair in pairs if pair], parameters)
+        return _OPERAND.sub(lambda match: _operand(match[0], parameters), body)
+    return _together([(pair[1], pair[2]) for pair in pairs if pair], parameters)
+
+
+def _together(pairs: list[tuple[str, str]], parameters: Parameters) -> str:
+    tests: dict[str, str] = {}
+    for name, value in pairs:
+        if name in tests:
+            raise InputError(
+                f"the clause names {quoted(name)} twice, so it never holds: its commas mean "
+                '"and". Write one clause for each value'
+            )
+        tests[name] = f"{_name(name)} == {_literal(find(name, parameters), value)}"
+    return " and ".join(tests.values())
+
+
+def _test(text: str, parameters: Parameters) -> str:
+    if not (match := _TEST.fullmatch(text)):
+        raise InputError(
+            f"cannot read the condition {quoted(text)}. Write parent in {{a, b}}, or compare with "
+            "==, !=, < or >. Join tests with && and ||, without parentheses"
+        )
+    name, symbol, value, listed = match.groups()
+    parent = find(name, parameters)
+    if symbol is None:
+        return f"{_name(name)} in [{', '.join(_literal(parent, v) for v in values_in(listed))}]"
+    ordered = symbol in "<>"
+    if ordered and isinstance(parent, Categorical) and not isinstance(parent, Ordinal):
+        raise InputError(f"{quoted(name)} has no order for {symbol}. Use in, or make it ordinal")
+    return f"{_name(name)} {symbol} {_literal(parent, value, threshold=ordered)}"
+
+
+def _name(name: str) -> str:
+    plain = re.fullmatch(r"[A-Za-z_][\w.]*", name) and name not in _RESERVED
+    return name if plain else f"`{name}`"
+
+
+def _literal(parameter: Parameter, text: str, *, threshold: bool = False) -> str:
+    """A value in its parameter's own type. A number's threshold may lie outside its range."""
+    number = as_number(text)
+    if not isinstance(parameter, Categorical):
+        return format_value(number if threshold and is_number(number) else parameter.parse(text))
+    if text not in parameter.values and number is not None:
+        text = next((str(v) for v in parameter.values if as_number(v) == number), text)
+    return f'"{parameter.parse(text)}"'
+
+
+def _operand(word: str, parameters: Parameters, *, whole: bool = True) -> str:
+    """Names and values may hold + and -, so these are operators only in an unknown word."""
+    if word in parameters:
+        return _name(word)
+    if word in FUNCTIONS or word in ("+", "-") or is_number(as_number(word)):
+        return word
+    if any(isinstance(p, Categorical) and word in p.values for p in parameters.values()):
+        return f'"{word}"'
+    if not whole:
+        raise InputError(unknown("parameter or value", word, parameters))
+    return _TERM.sub(lambda match: _operand(match[0], parameters, whole=False), word)

@@ -1,0 +1,51 @@
+"""Instances from a folder, or from a list with one on each line."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from tuner.errors import InputError, located
+from tuner.files import DEFAULT_LIMIT
+from tuner.formats.instance_sets import MAX_INSTANCES, find_instances
+from tuner.formats.irace.lines import read_lines, words_of
+from tuner.runs import Instance
+
+
+def folder_instances(folder: Path) -> list[Instance]:
+    """Every file under a folder, sorted by path, which gives each its ID."""
+    found = find_instances(folder, folder, shipped=None, files_only=True)
+    return sorted(found, key=lambda instance: instance.name)
+
+
+def read_list(path: Path) -> list[tuple[int, str]]:
+    lines = read_lines(path, limit=DEFAULT_LIMIT)
+    if not 1 <= len(lines) <= MAX_INSTANCES:
+        problem = f"the file must list 1 to {MAX_INSTANCES:,} instances, not {len(lines):,}"
+        raise InputError(problem, path=path)
+    return lines
+
+
+def listed_instances(path: Path, folder: Path | None) -> list[Instance]:
+    """The instances of a list. Each line is a name, which follows `folder`, and any arguments."""
+    instances = []
+    for number, line in read_list(path):
+        with located(path, number):
+            instances.append(instance_of(words_of(line), folder))
+    if folder and not os.path.isdir(folder):
+        warnings.warn(f"{path}: the folder of its instances, {folder}, is missing", stacklevel=2)
+    return instances
+
+
+def instance_of(words: Sequence[str], folder: Path | None = None) -> Instance:
+    """A name need not be a file. A relative one is the runner's to find, so stays as it is."""
+    if not words or not words[0]:
+        raise InputError("an instance has an empty name. Name it, or remove it")
+    value = f"{folder}/{words[0]}" if folder else words[0]
+    is_file = os.path.isabs(value) and os.path.isfile(value)
+    group = os.path.dirname(words[0]) or None
+    return Instance(
+        " ".join(words), Path(value) if is_file else value, group=group, arguments=tuple(words[1:])
+    )

@@ -1,0 +1,68 @@
+"""Files with one clause a line, and the line that each part of a study came from."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from collections.abc import Iterable
+from pathlib import Path
+
+from tuner.errors import InputError, blaming, quoted
+from tuner.files import MEGABYTE, read_text, without_code_fence
+from tuner.space import Parameter, Space
+
+LARGEST_FILE = MEGABYTE
+LONGEST_LINE = 100_000
+
+Place = tuple[Path, int | None]
+
+
+def read_source(path: Path, *, limit: int = LARGEST_FILE) -> str:
+    return without_code_fence(read_text(path, limit=limit))
+
+
+def read_lines(path: Path, *, limit: int = LARGEST_FILE) -> list[tuple[int, str]]:
+    return clauses(read_source(path, limit=limit), path)
+
+
+def clauses(text: str, path: Path) -> list[tuple[int, str]]:
+    """The numbered lines that hold something. `#` starts a comment, even inside quotes."""
+    found = []
+    for number, line in enumerate(text.split("\n"), start=1):
+        if len(line) > LONGEST_LINE:
+            problem = f"the line is longer than the limit of {LONGEST_LINE:,} characters"
+            raise InputError(problem, path=path, line=number)
+        if clause := line.partition("#")[0].strip():
+            found.append((number, clause))
+    return found
+
+
+def words_of(text: str) -> list[str]:
+    """The words that a shell would make of a line."""
+    if not any(mark in text for mark in "\"'\\"):
+        return text.split()
+    try:
+        return shlex.split(text.replace("\\", "\\\\") if os.name == "nt" else text)
+    except ValueError:
+        problem = f"{quoted(text)} has an open quote or ends in a backslash. Close or remove it"
+        raise InputError(problem) from None
+
+
+class Places(dict[tuple[str, ...], Place]):
+    """Where each setting was given."""
+
+    def locate(self, key: tuple[str, ...]) -> Place | None:
+        """The place of a key, or else of the nearest that contains it."""
+        return next((self[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self), None)
+
+    def space(
+        self, path: Path, parameters: Iterable[Parameter], rules: list[tuple[Place, str]]
+    ) -> Space:
+        """The space that a file declares, with mistakes blamed on their lines."""
+        self["parameters",] = self["forbidden",] = path, None
+        self.update({("forbidden", str(n)): place for n, (place, _) in enumerate(rules)})
+        with blaming(lambda key: self.locate(key) or (path, None)):
+            space = Space(parameters, forbidden=[rule for _, rule in rules])
+        if not space.parameters:
+            raise InputError("the file declares no parameters. Add one on each line", path=path)
+        return space

@@ -1,0 +1,149 @@
+"""irace's parameter file, and the forbidden file of version 3.5."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+from tuner.errors import InputError, located, quoted, unknown
+from tuner.formats.irace.differences import warn_of_differences
+from tuner.formats.irace.lines import Place, Places, clauses, read_lines
+from tuner.space import Categorical, Integer, Ordinal, Parameter, Real, Space, format_value
+from tuner.space.expression import Expression
+from tuner.space.operations import as_number
+
+DEFAULT_DIGITS = 4
+MOST_DIGITS = 15
+
+_EXAMPLE = 'ants "--ants " i (5, 100) | mode == "a"'
+_TYPES = ("c", "o", "i", "r", "i,log", "r,log")
+_SECTIONS = ("[forbidden]", "[global]")
+_FIELDS = {
+    "a name of letters, digits, . and _": re.compile(r'([\w.]+)(?:\s+|(?=")|$)'),
+    "a switch in double quotes": re.compile(r'"([^"]*)"\s*'),
+    "a type": re.compile(r"(\w+(?:\s*,\s*\w+)?)\s*"),
+    "a domain in parentheses": re.compile(r'\(((?:"[^"]*"|[^"|])*)\)\s*'),
+    "| and a condition, or the end of the line": re.compile(r"(?:\|\s*(.+))?$"),
+}
+_DOMAIN_PIECE = re.compile(r'"[^"]*"|[(),]|[^"(),]+')
+# These are plain names in R, but operators in our grammar.
+_KEYWORD = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`|%in%)|(?<![\w.])(and|or|not|in)(?![\w.])""")
+
+
+def read_parameters(
+    text: str,
+    path: Path,
+    places: Places,
+    *,
+    digits: int = DEFAULT_DIGITS,
+    forbidden_file: Path | None = None,
+) -> Space:
+    """`digits` applies unless the file sets its own."""
+    sections: dict[str, list[tuple[int, str]]] = {name: [] for name in ("", *_SECTIONS)}
+    section = ""
+    for number, line in clauses(text, path):
+        if not line.startswith("["):
+            sections[section].append((number, line))
+        elif (section := "".join(line.split())) not in _SECTIONS:
+            raise InputError(unknown("section", line, _SECTIONS), path=path, line=number)
+    for number, line in sections["[global]"]:
+        with located(path, number):
+            digits = _digits(line)
+    parameters = []
+    for number, line in sections[""]:
+        with located(path, number):
+            parameters.append(_parameter(line, digits, (path, number)))
+        places["parameters", parameters[-1].name] = path, number
+    listed = [(path, sections["[forbidden]"])]
+    listed += [(forbidden_file, read_lines(forbidden_file))] if forbidden_file else []
+    rules: list[tuple[Place, str]] = [
+        ((file, number), _expression(line)) for file, lines in listed for number, line in lines
+    ]
+    space = places.space(path, parameters, rules)
+    warn_of_differences(space, places)
+    return space
+
+
+def _digits(line: str) -> int:
+    match = re.fullmatch(r"digits\s*(?:=|<-)\s*([0-9]{1,2})L?", line)
+    if not match or not 1 <= int(match[1]) <= MOST_DIGITS:
+        raise InputError(
+            f"[global] takes only digits = N, with N from 1 to {MOST_DIGITS}, not {quoted(line)}"
+        )
+    return int(match[1])
+
+
+def _expression(text: str) -> str:
+    return _KEYWORD.sub(lambda match: match[1] or f"`{match[2]}`", text)
+
+
+def _fields(line: str) -> list[str]:
+    fields, position = [], 0
+    for wanted, pattern in _FIELDS.items():
+        if not (match := pattern.match(line, position)):
+            found = quoted(line[position:]) if line[position:] else "nothing"
+            raise InputError(f"expected {wanted}, but found {found}. An example: {_EXAMPLE}")
+        fields.append(match[1] or "")
+        position = match.end()
+    return fields
+
+
+def _parameter(line: str, digits: int, place: Place) -> Parameter:
+    name, switch, kind, domain, condition = _fields(line)
+    if (kind := "".join(kind.split())) not in _TYPES:
+        raise InputError(f"{name} has the type {quoted(kind)}. Choose from: {' '.join(_TYPES)}")
+    when = None if condition in ("", "TRUE") else _expression(condition)
+    items = _items(domain)
+    if kind in ("c", "o"):
+        return (Categorical if kind == "c" else Ordinal)(name, items, when=when, switch=switch)
+    if len(items) != 2:
+        raise InputError(f"{name} needs two bounds, as in (0.5, 10), not {quoted(domain)}")
+    low, high = map(_bound, items)
+    log = kind.endswith("log")
+    if kind.startswith("i"):
+        return Integer(name, low, high, log=log, when=when, switch=switch)
+    needed = max(_decimals(low), _decimals(high), digits)
+    real = Real(name, low, high, log=log, step=float(f"1e-{needed}"), when=when, switch=switch)
+    if needed > digits:
+        warnings.warn(
+            f"{place[0]}, line {place[1]}: {name} gets {needed} decimals, "
+            f"because digits = {digits} would round its bounds",
+            stacklevel=2,
+        )
+    return real
+
+
+def _items(domain: str) -> list[str]:
+    """What lies between the commas that are outside quotes and parentheses."""
+    pieces: list[list[str]] = [[]]
+    depth = 0
+    for piece in _DOMAIN_PIECE.findall(domain):
+        depth += (piece == "(") - (piece == ")")
+        if piece == "," and depth == 0:
+            pieces.append([])
+        else:
+            pieces[-1].append(piece)
+    items = ["".join(item).strip() for item in pieces]
+    if depth:
+        raise InputError(f"the parentheses in {quoted(f'({domain})')} do not match")
+    if "" in items:
+        raise InputError(f'a value is missing in {quoted(f"({domain})")}. An empty one is ""')
+    return [item[1:-1] if re.fullmatch(r'"[^"]*"', item) else item for item in items]
+
+
+def _bound(text: str) -> float | str:
+    """A number, unless it names parameters. Mistakes in it show when the space is built."""
+    if re.fullmatch(r"[-+]?[0-9.][0-9.eE+-]*", text) and (number := as_number(text)) is not None:
+        return number
+    with suppress(InputError):
+        if (number := as_number(Expression(text, {}).evaluate({}))) is None:
+            return math.nan
+        return number
+    return _expression(text)
+
+
+def _decimals(bound: float | str) -> int:
+    return 0 if isinstance(bound, str) else len(format_value(bound).partition(".")[2])

@@ -1,0 +1,148 @@
+"""A scenario's settings on their way to a study, each with its file and line."""
+
+from __future__ import annotations
+
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tuner.errors import InputError, located, quoted, unknown
+from tuner.formats.irace.lines import Place, Places
+from tuner.space.operations import as_number, equal, truth
+from tuner.study import Study
+
+Setting = bool | float | str | tuple[str, ...] | None
+
+
+class Entry(NamedTuple):
+    """`spelling` is the key as the file has it."""
+
+    spelling: str
+    value: Setting
+    path: Path
+    line: int
+
+
+class Settings:
+    """Typed values by key, and the study fields made from them. An empty value is no value."""
+
+    def __init__(
+        self, path: Path, entries: Mapping[str, Entry], overrides: Mapping[str, Any]
+    ) -> None:
+        self.folder = Path(os.path.abspath(path)).parent
+        self.places = Places({(): (path, None)})
+        self._path, self._overrides = path, overrides
+        self._entries = {k: entry for k, entry in entries.items() if entry.value not in (None, "")}
+        self._mentioned = set(entries)
+        self._fields: dict[str, Any] = {"name": _printable(self.folder.name)}
+        self._unhonoured: list[str] = []
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._entries
+
+    def mentions(self, key: str) -> bool:
+        """Whether the file has a key, even with an empty value."""
+        return key in self._mentioned
+
+    def place(self, key: str) -> Place:
+        entry = self._entries.get(key)
+        return (entry.path, entry.line) if entry else (self._path, None)
+
+    def error(self, key: str, problem: str) -> InputError:
+        path, line = self.place(key)
+        spelling = self._entries[key].spelling if key in self else key
+        return InputError(f"{spelling} {problem}", path=path, line=line)
+
+    def value(self, key: str) -> Setting:
+        return self._entries[key].value if key in self else None
+
+    def text(self, key: str, default: str = "") -> str:
+        value = self.value(key)
+        if not isinstance(value, str | None):
+            raise self.error(key, f"must be text in quotes, not {quoted(value)}")
+        return default if value is None else value
+
+    def choice(self, key: str, choices: Iterable[str], default: str) -> str:
+        """One of the choices, which are in lower case."""
+        if (text := self.text(key, default).lower()) not in choices:
+            raise self.error(key, f"has an {unknown('value', self.text(key), choices)}")
+        return text
+
+    def number(self, key: str, default: float = 0) -> float:
+        """A number from 0 up, as an `int` if it is whole."""
+        if (value := self.value(key)) is None:
+            return default
+        number = None if isinstance(value, tuple) else as_number(value)
+        if number is None or not number >= 0:
+            raise self.error(key, f"must be a number from 0 up, such as 2.5, not {quoted(value)}")
+        return int(number) if number.is_integer() else number
+
+    def whole(self, key: str, default: int, low: int, high: int) -> int:
+        number = self.number(key, default)
+        if not (isinstance(number, int) and low <= number <= high):
+            raise self.error(key, f"must be a whole number from {low} to {high}, not {number}")
+        return number
+
+    def flag(self, key: str, default: bool = False) -> bool:
+        if (value := self.value(key)) is None:
+            return default
+        if isinstance(value, tuple) or (verdict := truth(value)) is None:
+            raise self.error(key, f"must be 0 or 1, not {quoted(value)}")
+        return verdict
+
+    def path(self, key: str, default: str = "", *, base: Path | None = None) -> Path:
+        text = os.path.expanduser(self.text(key, default).replace("\\", "/"))
+        return Path(os.path.normpath((base or self.folder) / text))
+
+    def existing(self, key: str, default: str = "", *, base: Path | None = None) -> Path:
+        path = self.path(key, default, base=base)
+        if not os.path.exists(path):
+            nearby = sorted(os.listdir(path.parent)) if os.path.isdir(path.parent) else []
+            problem = unknown("file or folder", path.name, nearby)
+            raise self.error(key, f"does not exist. In {path.parent}: {problem}")
+        return path
+
+    def put(self, field: str, key: str, value: object) -> None:
+        """Set a study's field, whose mistakes are to be blamed on a key."""
+        if value is not None:
+            self._fields[field] = value
+            self.places[field,] = self.place(key)
+
+    def load(self, field: str, key: str, read: Callable[[], object]) -> None:
+        """As `put`, but nothing is read for a field that the caller overrides."""
+        if field not in self._overrides:
+            with located(*self.place(key)):
+                self.put(field, key, read())
+
+    def final(self, field: str) -> Any:
+        """The value that a field has so far, or its override."""
+        return self._overrides.get(field, self._fields.get(field))
+
+    def pass_over(self, key: str, *ours: float | str) -> None:
+        """Note a key as not honoured, unless its value is one that we follow anyway."""
+        value = self.value(key)
+        if isinstance(value, str):
+            value = {"true": True, "false": False}.get(value.lower(), value.lower())
+        if isinstance(value, tuple) or not (value is None or any(equal(value, v) for v in ours)):
+            self._unhonoured.append(key)
+
+    def study(self) -> Study:
+        def locate(key: tuple[str, ...]) -> Place | None:
+            return None if key and key[0] in self._overrides else self.places.locate(key)
+
+        study = Study(**self._fields | dict(self._overrides), _locate=locate)
+        if keys := [entry.spelling for k, entry in self._entries.items() if k in self._unhonoured]:
+            warnings.warn(f"{self._path}: read but not honoured: {', '.join(keys)}", stacklevel=2)
+        return study
+
+
+def literal(word: str) -> str:
+    """A word of a command, with what looks like a placeholder made plain text."""
+    return re.sub(r"\{[\w.:@+-]+\}", r"{\g<0>}", word)
+
+
+def _printable(name: str) -> str:
+    return "".join(filter(str.isprintable, name)).strip().lstrip("-")[:80] or "scenario"
