@@ -35,3 +35,13 @@ def flat(params, instance, seed):
 
 def slope(params, instance, seed):
     return instance + params["x"]
+
+
+def timed(params, instance, seed, time_limit):
+    """Reports a run time without spending it. The fastest setting is that of `bowl`."""
+    return {"time": min(time_limit, instance * (bowl(params, 1, seed) ** 6 - 0.5))}
+
+
+def stuck(params, instance, seed):
+    time.sleep(0.01 if params["x"] > 0.5 else 120)
+    return params["x"]

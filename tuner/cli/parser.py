@@ -20,6 +20,7 @@ _COMMANDS = {
     "solve": "run a solver on one instance",
     "algos": "list the solvers, with their parameters",
 }
+_USAGE = "tune (--algo A | --config FILE | --scenario FILE) [flags]\n       tune COMMAND [--help]"
 _EXAMPLE = "tune --algo pso --method calibra+nm"
 
 
@@ -148,7 +149,7 @@ def _parser_for(command: str) -> _Parser:
         commands = "\n".join(f"  tune {name:<8}{summary}" for name, summary in _COMMANDS.items())
         parser = _Parser(
             prog="tune",
-            usage="tune (--algo A | --config FILE | --scenario FILE) [flags]\n       tune COMMAND [--help]",
+            usage=_USAGE,
             description=f"Tune a solver's parameters, and store every run:\n  {_EXAMPLE}",
             epilog=f"commands:\n{commands}",
             formatter_class=argparse.RawDescriptionHelpFormatter,

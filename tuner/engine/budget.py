@@ -38,8 +38,7 @@ class Step:
 
 def minimum_runs(methods: Sequence[str], task: Task) -> list[int]:
     """Each method's least, which is never more than trying every configuration."""
-    counts = [task.space.count(parameter) for parameter in task.space.parameters]
-    everything = math.prod(map(float, counts)) * task.trial_size
+    everything = task.configurations * task.trial_size
     return [int(min(load_method(name).minimum_runs(task), everything)) for name in methods]
 
 

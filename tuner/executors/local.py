@@ -18,6 +18,8 @@ from tuner.executors.workload import Workload
 from tuner.runs import Job, Outcome
 from tuner.study import check_setting
 
+_POSIX = os.name == "posix"
+
 
 def worker_count(requested: int | None) -> int:
     """The number asked for, or the cores that this process may use."""
@@ -64,7 +66,7 @@ class LocalExecutor:
         """Start the workers, which load the target in the background."""
         if self._guardian is not None:
             return
-        if os.name != "posix":
+        if not _POSIX:
             warnings.warn(
                 "this system has no POSIX signals: a run past its limit is killed with no "
                 "warning, and a run ended by a fault is stored as a crash",

@@ -40,13 +40,16 @@ class History:
     def __init__(self, instances: int) -> None:
         self.instances = instances
         self.results: dict[Configuration, dict[int, Result]] = {}
+        self.failed: set[Configuration] = set()
         self.costs_on: list[list[float]] = [[] for _ in range(instances)]
         self.lowest = np.full(instances, np.inf)
         self.highest = np.full(instances, -np.inf)
 
     def add(self, configuration: Configuration, slot: int, result: Result) -> None:
         self.results.setdefault(configuration, {})[slot] = result
-        if not math.isnan(result.cost):
+        if math.isnan(result.cost):
+            self.failed.add(configuration)
+        else:
             instance = slot % self.instances
             self.costs_on[instance].append(result.cost)
             if result.cost < self.lowest[instance]:

@@ -54,7 +54,6 @@ class _Tpe:
         slots = phase.subset(runs_per_slot=_RUNS_PER_SLOT, at_least=_FEWEST_SLOTS)
         self.trials = Trials(phase, slots, self.keep_strongest)
         self.free = set(self.space.free)
-        self.failing: set[Configuration] = set()
         self.load()
 
     def search(self) -> None:
@@ -107,9 +106,7 @@ class _Tpe:
         values = self.trials.values([configuration for _, configuration in asked])
         for (trial, configuration), value in zip(asked, values, strict=True):
             reached = 0
-            if configuration is not None and self.trials.fails_more(configuration):
-                self.failing.add(configuration)
-            elif configuration is not None:
+            if configuration is not None and not self.trials.fails_more(configuration):
                 reached = self.trials.reached[configuration]
             if reached == len(self.trials.slots):
                 self.study.tell(trial, float(value))
@@ -121,8 +118,8 @@ class _Tpe:
 
     def keep_strongest(self, alive: list[Configuration], slots: list[int]) -> list[Configuration]:
         # Those that failed later on must not set the bar for the rest.
-        reached = self.trials.reached
-        field = [c for c in reached if reached[c] >= len(slots) and c not in self.failing]
+        reached, failed = self.trials.reached, self.phase.history.failed
+        field = [c for c in reached if reached[c] >= len(slots) and (c in alive or c not in failed)]
         values = self.phase.objective().values(slots, self.phase.history.costs(field, slots))
         bar = np.quantile(values, _KEPT, method="lower")
         value_of = dict(zip(field, values, strict=True))

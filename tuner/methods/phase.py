@@ -47,6 +47,11 @@ class Task:
         return len(self.order) * self.repeats
 
     @property
+    def configurations(self) -> float:
+        """An upper bound on how many there are."""
+        return math.prod(float(self.space.count(p)) for p in self.space.parameters)
+
+    @property
     def classic_runs(self) -> int:
         """The thesis's budget for a phase: 2^k + 9 trials."""
         parameters = min(len(self.space.free), _MOST_COUNTED_PARAMETERS)
@@ -103,6 +108,8 @@ class Phase(ABC):
     def subset(self, *, runs_per_slot: int, at_least: int) -> list[int]:
         """As many slots as the budget affords, and all those on which the leader won."""
         whole = self.task.slots(self.task.trial_size)
+        if self.task.configurations <= runs_per_slot:
+            runs_per_slot = int(self.task.configurations)
         affordable = (
             self.runs_left // runs_per_slot if math.isfinite(self.runs_left) else 2 * at_least
         )
