@@ -50,6 +50,7 @@ class Expression:
             for parameter, symbol, constant in self.comparisons
             if isinstance(parameter, Categorical)
             and symbol not in operations.ORDERINGS
+            and constant not in parameter.values  # the usual case, and far quicker to find
             and not any(equal(value, constant) for value in parameter.values)
         ]
 

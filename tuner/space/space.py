@@ -166,6 +166,10 @@ class Space:
             return None
         return self._range(parameter, values)
 
+    def fixed_scale(self, index: int) -> Scale | None:
+        """The range of a coordinate's parameter, unless it depends on others."""
+        return self._scales.get(self.parameters[index].name)
+
     def count(self, parameter: Parameter) -> float:
         """How many values a parameter can take: infinite when there is no fixed grid."""
         scale = self._scales.get(parameter.name)
@@ -173,7 +177,7 @@ class Space:
 
     def resolution(self, index: int, unit: float) -> float:
         """How far a coordinate must move for its parameter's value to change."""
-        scale = self._scales.get(self.parameters[index].name)
+        scale = self.fixed_scale(index)
         return scale.resolution(unit) if scale else 1e-3
 
     @property
@@ -257,7 +261,7 @@ class Space:
             raise InputError(
                 f"parameters depend on each other in a circle: {' -> '.join(cycle)}. "
                 "Remove one of these conditions or bounds",
-                key=("parameters", cycle[0]),
+                key=("parameters", cycle[0], *["when"] * (cycle[0] in self._conditions)),
             ) from None
         return [(index_of[name], self.by_name[name]) for name in order]
 
