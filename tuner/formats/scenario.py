@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from tuner.errors import InputError
 from tuner.formats.aclib.scenario import is_aclib_scenario, read_aclib_scenario
 from tuner.formats.irace.lines import read_source
 from tuner.formats.irace.scenario import read_irace_scenario
@@ -15,5 +16,7 @@ from tuner.study import Study
 def read_scenario(path: Path, overrides: Mapping[str, Any]) -> Study:
     """The study in an irace, ParamILS, SMAC2 or AClib scenario. `overrides` are fields that win."""
     text = read_source(path)
+    if not text.strip():
+        raise InputError("the file is empty", path=path)
     read = read_aclib_scenario if is_aclib_scenario(text) else read_irace_scenario
     return read(text, path, overrides)

@@ -12,6 +12,7 @@ from tuner.space.operations import FUNCTIONS, as_number
 from tuner.space.parameters import is_number
 
 NAME = r"[^\s,|(){}\[\]]++"
+SPELLINGS = {"and": "&&", "&": "&&", "or": "||", "|": "||", "**": "^", "%%": "%"}
 
 Parameters = Mapping[str, Parameter]
 
@@ -53,6 +54,7 @@ def read_forbidden(line: str, parameters: Parameters) -> str:
     if not all(pairs):
         if not re.search("[<>]|[=!]=", body):
             raise InputError(f"cannot read {quoted(line)}. Write {{a=1, b=x}} or {{ a > b }}")
+        body = re.sub(r"[&|*%]+", lambda match: SPELLINGS.get(match[0], match[0]), body)
         pairs = [_EQUALITY.fullmatch(part.strip()) for part in body.split("&&")]
         # A formula that only lists values is the same rule as their tuple, so gets the same text.
         with suppress(InputError):
@@ -100,9 +102,10 @@ def _literal(parameter: Parameter, text: str, *, threshold: bool = False) -> str
     number = as_number(text)
     if not isinstance(parameter, Categorical):
         return format_value(number if threshold and is_number(number) else parameter.parse(text))
-    if text not in parameter.values and number is not None:
-        text = next((str(v) for v in parameter.values if as_number(v) == number), text)
-    return f'"{parameter.parse(text)}"'
+    if text not in parameter.values:
+        same = (v for v in parameter.values if number is not None and as_number(v) == number)
+        text = str(next(same, None) or parameter.parse(text))
+    return f'"{text}"'
 
 
 def _operand(word: str, parameters: Parameters, *, whole: bool = True) -> str:

@@ -6,13 +6,12 @@ import re
 from typing import Any
 
 from tuner.errors import InputError, quoted
-from tuner.formats.aclib.pcs_rules import NAME
+from tuner.formats.aclib.pcs_rules import NAME, SPELLINGS
 from tuner.space import Categorical, Numeric, Parameter, Space, Value, format_value, grammar
 
 _Node = Any  # a lark.Tree
 
 _QUOTED_OR_WORD = re.compile(r""""([^"]*)"|'([^']*)'|`([^`]*)`|[\w.]+|&+|\|+|\*\*|%in%|%%""")
-_SPELLINGS = {"and": "&&", "&": "&&", "or": "||", "|": "||", "**": "^", "%%": "%"}
 _NOT_IN_FORMULAS = {"member", "non_member", "negate"}
 
 
@@ -103,4 +102,4 @@ def _forbidden(text: str) -> str:
 
 
 def _respelled(match: re.Match[str]) -> str:
-    return match[1] or match[2] or match[3] or _SPELLINGS.get(match[0], match[0])
+    return match[1] or match[2] or match[3] or SPELLINGS.get(match[0], match[0])

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tuner.errors import InputError, located, quoted
-from tuner.formats.irace.lines import LONGEST_LINE, read_source
+from tuner.formats.irace.lines import clauses, read_source
 from tuner.formats.irace.settings import Entry, Setting
 from tuner.space import format_value
 from tuner.space.expression import Expression
@@ -146,6 +146,7 @@ def _statements(text: str, path: Path) -> Iterator[tuple[int, list[_Token]]]:
     tokens: list[_Token] = []
     line = start = 1
     depth = 0
+    clauses(text, path)  # for its limits
     for match in _TOKEN.finditer(text + "\n"):
         token = _Token(str(match.lastgroup), match[0])
         start = start if tokens else line
@@ -173,8 +174,6 @@ def _fault(token: _Token, depth: int) -> str | None:
         return "this parenthesis was never opened"
     if depth > MAX_DEPTH:
         return f"parentheses are nested deeper than the limit of {MAX_DEPTH}"
-    if len(token.text) > LONGEST_LINE:
-        return f"a value is longer than the limit of {LONGEST_LINE:,} characters"
     return None
 
 

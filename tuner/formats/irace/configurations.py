@@ -13,8 +13,6 @@ from tuner.space import Categorical, Configuration, Parameter, Real, Space, Valu
 from tuner.space.operations import as_number
 from tuner.space.scale import exact
 
-MOST_ROWS = 10_000
-
 _INACTIVE = ("NA", "<NA>")
 _BOOKKEEPING = (".ID.", ".PARENT.")
 _CELL = re.compile(r""""((?:\\"|[^"])*+)"|'([^']*)'|([^\s"']\S*)|(\S)""")
@@ -41,8 +39,8 @@ def _in_quotes(text: str) -> str:
 def read_configurations(path: Path, space: Space) -> list[Configuration]:
     """The rows that are not forbidden, in order."""
     lines = read_lines(path)
-    if not 2 <= len(lines) <= MOST_ROWS + 1:
-        problem = f"the file needs a line of parameter names, then 1 to {MOST_ROWS:,} of values"
+    if len(lines) < 2:
+        problem = "the file needs a line of parameter names, then at least one of values"
         raise InputError(problem, path=path)
     with located(path, lines[0][0]):
         header = _header(lines[0][1], space)

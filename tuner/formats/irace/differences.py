@@ -17,6 +17,7 @@ def warn_of_differences(space: Space, places: Places) -> None:
             _difference(parameter, symbol, constant)
             for parameter, symbol, constant in expression.comparisons
             if isinstance(parameter, Categorical)
+            and (symbol in ORDERINGS or not isinstance(constant, str))
         )
         if (reason := next(filter(None, reasons), None)) and (place := places.locate(key)):
             path, line = place

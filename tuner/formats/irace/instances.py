@@ -10,7 +10,7 @@ from pathlib import Path
 from tuner.errors import InputError, located
 from tuner.files import DEFAULT_LIMIT
 from tuner.formats.instance_sets import MAX_INSTANCES, find_instances
-from tuner.formats.irace.lines import read_lines, words_of
+from tuner.formats.irace.lines import clauses, read_source, words_of
 from tuner.runs import Instance
 
 
@@ -21,10 +21,9 @@ def folder_instances(folder: Path) -> list[Instance]:
 
 
 def read_list(path: Path) -> list[tuple[int, str]]:
-    lines = read_lines(path, limit=DEFAULT_LIMIT)
-    if not 1 <= len(lines) <= MAX_INSTANCES:
-        problem = f"the file must list 1 to {MAX_INSTANCES:,} instances, not {len(lines):,}"
-        raise InputError(problem, path=path)
+    lines = clauses(read_source(path, limit=DEFAULT_LIMIT), path, most=MAX_INSTANCES)
+    if not lines:
+        raise InputError("the file lists no instances. Add one on each line", path=path)
     return lines
 
 

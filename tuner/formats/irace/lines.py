@@ -13,6 +13,7 @@ from tuner.space import Parameter, Space
 
 LARGEST_FILE = MEGABYTE
 LONGEST_LINE = 100_000
+MOST_LINES = 20_000
 
 Place = tuple[Path, int | None]
 
@@ -21,11 +22,11 @@ def read_source(path: Path, *, limit: int = LARGEST_FILE) -> str:
     return without_code_fence(read_text(path, limit=limit))
 
 
-def read_lines(path: Path, *, limit: int = LARGEST_FILE) -> list[tuple[int, str]]:
-    return clauses(read_source(path, limit=limit), path)
+def read_lines(path: Path) -> list[tuple[int, str]]:
+    return clauses(read_source(path), path)
 
 
-def clauses(text: str, path: Path) -> list[tuple[int, str]]:
+def clauses(text: str, path: Path, *, most: int = MOST_LINES) -> list[tuple[int, str]]:
     """The numbered lines that hold something. `#` starts a comment, even inside quotes."""
     found = []
     for number, line in enumerate(text.split("\n"), start=1):
@@ -34,6 +35,9 @@ def clauses(text: str, path: Path) -> list[tuple[int, str]]:
             raise InputError(problem, path=path, line=number)
         if clause := line.partition("#")[0].strip():
             found.append((number, clause))
+        if len(found) > most:
+            problem = f"the file has more than the limit of {most:,} lines, not counting comments"
+            raise InputError(problem, path=path, line=number)
     return found
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import difflib
+import glob
 import os
 import re
 import warnings
@@ -100,9 +102,10 @@ class Settings:
     def existing(self, key: str, default: str = "", *, base: Path | None = None) -> Path:
         path = self.path(key, default, base=base)
         if not os.path.exists(path):
-            nearby = sorted(os.listdir(path.parent)) if os.path.isdir(path.parent) else []
-            problem = unknown("file or folder", path.name, nearby)
-            raise self.error(key, f"does not exist. In {path.parent}: {problem}")
+            nearby = glob.glob("*", root_dir=path.parent) if os.path.isdir(path.parent) else []
+            nearest = difflib.get_close_matches(path.name[:255], nearby, n=1)
+            fix = f"Did you mean {nearest[0]!r}?" if nearest else "Create it, or give another path"
+            raise self.error(key, f"is {path}, which does not exist. {fix}")
         return path
 
     def put(self, field: str, key: str, value: object) -> None:
