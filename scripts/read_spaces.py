@@ -14,7 +14,7 @@ import numpy as np
 from tuner.errors import InputError
 from tuner.formats.aclib import pcs_text
 from tuner.formats.aclib.pcs import read_pcs
-from tuner.formats.irace.lines import Places
+from tuner.formats.scenarios.lines import Places
 from tuner.formats.space_file import read_space
 
 

@@ -14,7 +14,7 @@ from tuner.space.parameters import is_number
 
 OBJECTIVES = ("mean", "gap", "rank")
 PROTOCOLS = ("template", "irace", "paramils", "aclib")
-DEFAULT_METHOD = "optuna"
+DEFAULT_METHOD = "auto"
 MAX_NAME_LENGTH = 100
 MAX_WORKERS = 1024
 
@@ -38,7 +38,7 @@ _POSITIVE_NUMBERS = (
 )
 _LARGEST_NUMBER = 10**9
 _SWITCHES = ("maximize", "runtime", "capping", "deterministic")
-_TEXTS = ("name", "algo", "problem", "method", "cost_pattern", "cost_key")
+_TEXTS = ("name", "algo", "problem", "method", "warm_start", "cost_pattern", "cost_key")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +72,7 @@ class Study:
 
     method: str = DEFAULT_METHOD
     batch_size: int = 8
+    warm_start: str | None = None
     seed: int = 1
     budget: int | None = None
     wall_time: float | None = None

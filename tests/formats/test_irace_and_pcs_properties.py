@@ -11,8 +11,8 @@ from tuner.errors import InputError
 from tuner.formats.aclib import pcs_text
 from tuner.formats.aclib.instances import read_instances
 from tuner.formats.irace.configurations import read_configurations
-from tuner.formats.irace.instances import listed_instances
-from tuner.formats.scenario import read_scenario
+from tuner.formats.scenario_file import read_scenario
+from tuner.formats.scenarios.instances import listed_instances
 from tuner.formats.space_file import read_space
 from tuner.space import Categorical, Real, Space
 

@@ -8,7 +8,7 @@ import pytest
 from tuner.errors import InputError
 from tuner.formats.irace import configurations_text
 from tuner.formats.irace.configurations import read_configurations
-from tuner.formats.irace.lines import LARGEST_FILE, LONGEST_LINE, MOST_LINES
+from tuner.formats.scenarios.lines import LARGEST_FILE, LONGEST_LINE, MOST_LINES
 from tuner.formats.space_file import read_space
 from tuner.space import Categorical, Integer, Ordinal, Real, Space, format_value
 

@@ -10,7 +10,7 @@ from tests.support import ROOT
 from tuner.errors import InputError
 from tuner.formats.aclib import pcs_text
 from tuner.formats.aclib.pcs import read_pcs
-from tuner.formats.irace.lines import Places
+from tuner.formats.scenarios.lines import Places
 from tuner.space import Categorical, Integer, Real, Space
 
 OLD = """\

@@ -39,7 +39,7 @@ def test_stored_settings_read_back_as_the_same_study(tmp_path):
     [
         ('algo = "pso"\nbudgte = 5', 2, "Did you mean 'budget'"),
         ('algo = "pso"\n\nbudget = "many"', 3, "whole number .* not 'many'"),
-        ('algo = "pso"\nbudget = 100', 2, "needs at least 2880"),
+        ('algo = "pso"\nbudget = 10', 2, "needs at least 20"),
         ('seed = 1\nalgo = "psp"', 2, "Did you mean 'pso'"),
         ('algo = "pso"\nmethod = "calibra+mn"', 2, "unknown method 'mn'"),
         ('algo = "pso"\nobjective = "rnak"', 2, "Did you mean 'rank'"),

@@ -103,7 +103,7 @@ def test_filling_a_template():
 
 
 def test_awkward_paths_and_values_arrive_as_they_are(tmp_path):
-    folder = tmp_path / "mes données"
+    folder = tmp_path / "mes données {set}"
     folder.mkdir()
     instance, program = folder / "día 1; $(touch x).txt", folder / "le solveur"
     instance.write_text("41")

@@ -58,7 +58,8 @@ target = 0.3
 def solve(params, instance, seed):
     print("a line that must not disturb the worker")
     return abs(params["x"] - target) if params["x"] < 0.8 else os.abort()
-study = tuner.Study(function=solve, parameters=[tuner.Real("x", 0, 1, step=0.1)], name="cell")
+parameters = [tuner.Real("x", 0, 1, step=0.1)]
+study = tuner.Study(function=solve, parameters=parameters, deterministic=True)
 tuner.tune(study)
 """
 

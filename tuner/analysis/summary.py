@@ -14,7 +14,7 @@ from tuner.analysis.comparison import Comparison, compare
 from tuner.formats.settings import stored_space
 from tuner.runs import Status
 from tuner.space import Value
-from tuner.store.models import TEST_PHASE
+from tuner.store.models import TEST_PHASE, WARM_START_PHASE
 from tuner.store.reader import Row, StudyReader
 
 _Runs = dict[tuple[int, int], Row]  # by instance and repeat
@@ -49,6 +49,7 @@ class Summary:
     Attributes:
         state: ``"running"``, ``"interrupted"``, ``"failed"`` or ``"finished"``.
         message: Why it failed.
+        reused_runs: Copied from the study of a warm start. They cost no budget.
         created: In ISO 8601, UTC.
         seconds: Wall-clock time, over all resumes.
         settings: The keys of a study file, with every default filled in.
@@ -62,6 +63,7 @@ class Summary:
     runs: int
     failed_runs: int
     test_runs: int
+    reused_runs: int
     phases: list[PhaseSummary]
     best: TrialSummary | None
     default: TrialSummary | None
@@ -85,7 +87,8 @@ def winning_trial(stored: StudyReader) -> int | None:
 
 def summarise(stored: StudyReader) -> Summary:
     study, counts = stored.study, stored.run_counts()
-    tuning = {phase.number: phase for phase in stored.phases() if phase.method != TEST_PHASE}
+    tuning = {phase.number: phase for phase in stored.tuning_phases()}
+    methods = {phase.number: phase.method for phase in stored.phases()}
     phases = [
         PhaseSummary(
             method=phase.method,
@@ -103,7 +106,8 @@ def summarise(stored: StudyReader) -> Summary:
         seconds=round(study.elapsed, 3),
         runs=sum(phase.runs for phase in phases),
         failed_runs=sum(c.runs for c in counts if c.phase in tuning and Status(c.status).failed),
-        test_runs=sum(count.runs for count in counts if count.phase not in tuning),
+        test_runs=sum(c.runs for c in counts if methods[c.phase] == TEST_PHASE),
+        reused_runs=sum(c.runs for c in counts if methods[c.phase] == WARM_START_PHASE),
         phases=phases,
         best=best,
         default=default,

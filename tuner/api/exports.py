@@ -13,6 +13,7 @@ from tuner.errors import InputError, quoted, unknown
 from tuner.formats.settings import stored_space
 from tuner.store.reader import StudyReader
 from tuner.targets.arguments import as_arguments, switches_of
+from tuner.targets.portfolio import chosen_solver, is_portfolio
 
 FORMATS = ("json", "toml", "yaml", "args", "irace", "csv")
 _BY_EXTENSION = {f".{name}": name for name in FORMATS} | {
@@ -52,7 +53,10 @@ def export_text(stored: StudyReader, format: str) -> str:
         warnings.warn(f"the study is {stored.state}: this is its best so far", stacklevel=3)
     params = stored.params(winner)
     if format in get_args(Format):
-        return parameter_file_text(params, study.name, study.settings, cast(Format, format))
+        settings = dict(study.settings)
+        if is_portfolio(settings["algo"]):
+            settings["algo"], params = chosen_solver(params)
+        return parameter_file_text(params, study.name, settings, cast(Format, format))
     space = stored_space(study.settings)
     if format == "irace":
         from tuner.formats.irace import configurations_text

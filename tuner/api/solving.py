@@ -14,6 +14,7 @@ from tuner.files import write_atomically
 from tuner.plugin import Effort, Problem, Solver
 from tuner.space import Configuration, Value
 from tuner.study import check_setting
+from tuner.targets.portfolio import is_portfolio
 from tuner.targets.registry import find_solver, solvers_of
 from tuner.targets.solver import legal_space
 
@@ -107,6 +108,8 @@ def solve(
 def _configure(
     algo: str | None, problem: str | None, params: _Params
 ) -> tuple[Solver, Configuration]:
+    if is_portfolio(algo):
+        raise InputError("solve runs one solver. To choose among several, tune them in one study")
     solver = find_solver(algo, problem) if algo else None
     if params is None or isinstance(params, Mapping):
         solver = solver or find_solver("best", problem)

@@ -24,7 +24,7 @@ def load_study(path: str | PathLike[str], /, **overrides: Any) -> Study:
 
 def load_scenario(path: str | PathLike[str], /, **overrides: Any) -> Study:
     """Read an irace, ParamILS or AClib scenario. Keywords replace the study's settings."""
-    from tuner.formats.scenario import read_scenario
+    from tuner.formats.scenario_file import read_scenario
 
     return read_scenario(Path(path), overrides)
 

@@ -48,9 +48,9 @@ def _flag(help: str, metavar: str | None = None, **options: Any) -> dict[str, An
 
 # Flags that set the study's setting of the same name.
 STUDY_FLAGS = {
-    "algo": _flag("an installed solver: see `tune algos`", "A"),
+    "algo": _flag("an installed solver (see `tune algos`), or several to choose among: a,b", "A"),
     "problem": _flag("the solver's problem (default: rtvp)", "P"),
-    "method": _flag(f"{', '.join(METHODS)}, or a chain with + (default: optuna)", "M"),
+    "method": _flag(f"{', '.join(METHODS)}, or a chain with + (default: auto)", "M"),
     "budget": _flag("tuning runs, never exceeded; the test phase is apart", "RUNS", type=_whole),
     "wall_time": _flag("a budget in seconds on the clock", "S", type=_number),
     "solver_time": _flag("a budget in seconds summed over runs", "S", type=_number),
@@ -64,6 +64,7 @@ STUDY_FLAGS = {
     "repeats": _flag("seeds for each instance in a trial (default: 1)", "N", type=_whole),
     "objective": _flag("mean (default), or the scale-free gap or rank", "O"),
     "batch_size": _flag("configurations proposed at a time (default: 8)", "N", type=_whole),
+    "warm_start": _flag("reuse this study's winner and runs", "STUDY"),
     "seed": _flag("the source of all randomness (default: 1)", "N", type=_whole),
     "name": _flag("the study's name; a number is added if it is taken", "NAME"),
 }

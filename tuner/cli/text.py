@@ -45,6 +45,8 @@ def summary(study: Summary) -> str:
         f"them failed; {study.test_runs:,} for the test",
         *(f"{phase.method} stopped early: {phase.note}" for phase in study.phases if phase.note),
     ]
+    if study.reused_runs:
+        lines.append(f"Reused: {study.reused_runs:,} runs of {study.settings['warm_start']}")
     if study.message:
         lines += ["", study.message]
     if study.best:

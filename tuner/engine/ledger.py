@@ -10,6 +10,7 @@ from tuner.engine.setup import Setup
 from tuner.methods.history import History, Result
 from tuner.runs import Status
 from tuner.space import Configuration
+from tuner.store.models import WARM_START_PHASE
 from tuner.store.reader import Row, StudyReader
 
 
@@ -54,14 +55,15 @@ class Ledger:
         self.scored = self.succeeded = False
         self.replay: dict[int, Ended] = {}
         open_number = self.open_phase and self.open_phase.number
+        inherited = {phase.number for phase in self.phases if phase.method == WARM_START_PHASE}
         for run in stored.runs():
             key = RunKey(run.trial, run.instance, run.repeat, run.cap)
             ended = Ended(key, run.status, run.cost, run.seconds, run.elapsed)
-            self.scored |= run.cost is not None
+            self.scored |= run.cost is not None and run.phase not in inherited
             if run.phase == open_number:
                 self.replay[run.number] = ended
             else:
-                self.enter(ended)
+                self.enter(ended, charged=run.phase not in inherited)
                 self.next_run = run.number + 1
         leaders = stored.leaders()
         self.leader_count = len(leaders)
@@ -69,15 +71,16 @@ class Ledger:
         settled = [row for row in leaders if row.phase != open_number]
         self.leader = self.configurations[settled[-1].trial] if settled else None
 
-    def enter(self, ended: Ended) -> None:
+    def enter(self, ended: Ended, *, charged: bool = True) -> None:
         """Add a run to the history, and charge it if it is a tuning run."""
         key = ended.key
         cost = math.nan if ended.cost is None else self._sign * ended.cost
         result = Result(cost, ended.seconds, ended.status == Status.CAPPED)
         if key.instance < self._training:
             history, instance = self.history, key.instance
-            runs, wall_time, solver_time = self.spent
-            self.spent = Spent(runs + 1, max(wall_time, ended.elapsed), solver_time + ended.seconds)
+            if charged:
+                runs, clock, seconds = self.spent
+                self.spent = Spent(runs + 1, max(clock, ended.elapsed), seconds + ended.seconds)
             self.succeeded |= ended.status == Status.OK
         else:
             history, instance = self.test_history, key.instance - self._training

@@ -12,13 +12,14 @@ from tuner.engine.progress import Progress
 from tuner.engine.restore import origin_of, restore
 from tuner.engine.setup import Setup, prepare
 from tuner.engine.versions import versions
+from tuner.engine.warm_start import Inherited, warm_start
 from tuner.errors import InputError, StudyError
 from tuner.executors.local import LocalExecutor, worker_count
 from tuner.formats.settings import stored_settings
 from tuner.store.database import Database, Storage
-from tuner.store.models import TEST_PHASE
+from tuner.store.models import WARM_START_PHASE, Base, InstanceRow, PhaseRow, RunRow, TrialRow
 from tuner.store.reader import read_study
-from tuner.store.writer import StudyWriter
+from tuner.store.writer import Columns, StudyWriter
 from tuner.study import Study
 
 Listener = Callable[[Progress], None] | None
@@ -27,12 +28,12 @@ Listener = Callable[[Progress], None] | None
 def start_study(study: Study, storage: Storage, workers: int | None, on_progress: Listener) -> str:
     """Run a new study to its end, and return its name."""
     workers = worker_count(study.workers if workers is None else workers)
-    setup = prepare(study)
+    setup, inherited = warm_start(prepare(study), storage)
     with LocalExecutor(setup.workload, workers) as executor:
         executor.start()  # workers load the target while the methods' libraries load here
         plan = make_plan(setup.study, setup.task)
         with Database(storage, create=True) as database:
-            writer = _create(database, setup, plan)
+            writer = _create(database, setup, plan, inherited)
             _work(setup, plan, writer, executor, on_progress)
             return writer.name
 
@@ -49,7 +50,7 @@ def resume_study(
     with Database(storage) as database:
         with read_study(database, name) as stored:
             row, instances = stored.study, stored.instances()
-            tuning = {phase.number for phase in stored.phases() if phase.method != TEST_PHASE}
+            tuning = {phase.number for phase in stored.tuning_phases()}
             spent = sum(count.runs for count in stored.run_counts() if count.phase in tuning)
         plan = stored_plan = [Step(**step) for step in row.plan]
         if row.state == "finished" and budget is None:
@@ -65,23 +66,34 @@ def resume_study(
             _work(setup, plan, writer, executor, on_progress)
 
 
-def _create(database: Database, setup: Setup, plan: Sequence[Step]) -> StudyWriter:
-    defaults = [] if setup.default is None else [dict(setup.default)]
+def _create(
+    database: Database, setup: Setup, plan: Sequence[Step], inherited: Inherited
+) -> StudyWriter:
+    origins = {} if setup.default is None else {setup.default: "default"}
+    for configuration, _ in inherited:
+        origins.setdefault(configuration, WARM_START_PHASE)
+    numbers = {configuration: number for number, configuration in enumerate(origins, start=1)}
     columns = {
         "settings": stored_settings(setup.study),
         "origin": origin_of(setup, database),
         "plan": [asdict(step) for step in plan],
         "versions": versions(),
-        "default_trial": 1 if defaults else None,
+        "default_trial": None if setup.default is None else 1,
+    }
+    phase = {"number": 0, "step": -1, "method": WARM_START_PHASE, "state": "finished"}
+    children: dict[type[Base], Sequence[Columns]] = {
+        InstanceRow: setup.instances.rows,
+        TrialRow: [
+            {"number": numbers[c], "params": dict(c), "origin": origins[c]} for c in origins
+        ],
+        PhaseRow: [{**phase, "versions": versions()}] if inherited else [],
+        RunRow: [
+            {**run, "number": number, "phase": 0, "trial": numbers[configuration]}
+            for number, (configuration, run) in enumerate(inherited)
+        ],
     }
     assert setup.study.name is not None
-    return StudyWriter.create(
-        database,
-        setup.study.name,
-        columns,
-        instances=setup.instances.rows,
-        trials=[{"number": 1, "params": params, "origin": "default"} for params in defaults],
-    )
+    return StudyWriter.create(database, setup.study.name, columns, children)
 
 
 def _work(

@@ -108,8 +108,9 @@ class StudyLoop:
             dispatcher=self._dispatcher,
             meter=self._meter,
         )
-        with suppress(BudgetSpent):
-            (self._test if testing else load_method(step.method).search)(phase)
+        if phase.progress < 1:
+            with suppress(BudgetSpent):
+                (self._test if testing else load_method(step.method).search)(phase)
         if ledger.replay:
             raise Diverged
         if not testing:

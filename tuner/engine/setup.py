@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,6 +20,7 @@ from tuner.study import Study
 from tuner.targets.base import Target
 from tuner.targets.command import CommandTarget
 from tuner.targets.function import FunctionTarget
+from tuner.targets.portfolio import CHOICE, DEFAULT_SECONDS, is_portfolio
 from tuner.targets.registry import find_solver
 from tuner.targets.solver import SolverTarget, baseline, tuned_space
 
@@ -69,6 +72,10 @@ def prepare(study: Study) -> Setup:
     instances = load_instances(study, directory, solver.problem if solver else None)
     training = instances.loaded[: instances.training]
     starts = [default] if default is not None and space.allows(default) else []
+    if is_portfolio(study.algo):
+        for choice in space.by_name[CHOICE].values:  # type: ignore[attr-defined]
+            with suppress(InputError):
+                starts.append(space.check({CHOICE: choice}))
     task = Task(
         space=space,
         order=fair_order(study.seed, [instance.group for instance in training]),
@@ -91,6 +98,12 @@ def prepare(study: Study) -> Setup:
 
 
 def _with_solver(study: Study, solver: Solver) -> Study:
+    if is_portfolio(solver.name) and study.time_limit is None:
+        if study.evals is None:
+            study = replace(study, time_limit=DEFAULT_SECONDS)
+        else:
+            message = "evaluations of different solvers take different times. Prefer --time-limit"
+            warnings.warn(message, stacklevel=2)
     evals = study.evals if study.evals or study.time_limit else solver.default_evals
     return replace(study, algo=solver.name, problem=solver.problem.name, evals=evals)
 

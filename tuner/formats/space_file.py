@@ -8,8 +8,8 @@ from pathlib import Path
 from tuner.errors import InputError, quoted
 from tuner.formats.aclib.pcs import read_pcs
 from tuner.formats.documents import read_document
-from tuner.formats.irace.lines import Places, clauses, read_source
 from tuner.formats.irace.parameters import read_parameters
+from tuner.formats.scenarios.lines import Places, clauses, read_source
 from tuner.formats.study_file import read_study_file
 from tuner.space import Space
 from tuner.study import mistakes_located

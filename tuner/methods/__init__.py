@@ -11,9 +11,11 @@ if TYPE_CHECKING:
     from tuner.methods.phase import Phase, Task
 
 _MODULES = {
+    "auto": "auto",
     "calibra": "calibra",
     "nm": "nelder_mead",
     "optuna": "optuna",
+    "race": "race",
     "random": "random",
 }
 METHODS = tuple(_MODULES)

@@ -40,17 +40,24 @@ class History:
     def __init__(self, instances: int) -> None:
         self.instances = instances
         self.results: dict[Configuration, dict[int, Result]] = {}
+        self.configurations: list[Configuration] = []
+        self.runs = 0
         self.failed: set[Configuration] = set()
+        self.failed_on: set[int] = set()
         self.costs_on: list[list[float]] = [[] for _ in range(instances)]
         self.lowest = np.full(instances, np.inf)
         self.highest = np.full(instances, -np.inf)
 
     def add(self, configuration: Configuration, slot: int, result: Result) -> None:
+        if configuration not in self.results:
+            self.configurations.append(configuration)
         self.results.setdefault(configuration, {})[slot] = result
+        self.runs += 1
+        instance = slot % self.instances
         if math.isnan(result.cost):
             self.failed.add(configuration)
+            self.failed_on.add(instance)
         else:
-            instance = slot % self.instances
             self.costs_on[instance].append(result.cost)
             if result.cost < self.lowest[instance]:
                 self.lowest[instance] = result.cost

@@ -57,6 +57,11 @@ class Task:
         parameters = min(len(self.space.free), _MOST_COUNTED_PARAMETERS)
         return ((1 << parameters) + 9) * self.trial_size
 
+    @property
+    def roomy_runs(self) -> int:
+        """The usual budget of a method that spends few runs on a poor configuration."""
+        return min(500 + 100 * len(self.space.free), 5000)
+
     def slots(self, count: int) -> list[int]:
         """The first slots: every instance in order, then all of them again with new seeds."""
         size = len(self.order)

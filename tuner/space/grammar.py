@@ -5,8 +5,9 @@ It takes Python's spelling (``a in [1, 2] and not b``) and R's (``a %in% c(1, 2)
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, quoted
 
@@ -90,3 +91,12 @@ def parse(text: str) -> Tree[Token]:
     if level:
         raise InputError(f"{quoted(text)} is nested more than {MAX_DEPTH} deep. Simplify it")
     return tree
+
+
+def rename(text: str, names: Mapping[str, str]) -> str:
+    """An expression with its parameters under other names."""
+    tokens: list[Any] = [node.children[0] for node in parse(text).find_data("name")]
+    for token in sorted(tokens, key=lambda token: -token.start_pos):
+        if name := names.get(token.strip("`")):
+            text = f"{text[: token.start_pos]}`{name}`{text[token.end_pos :]}"
+    return text

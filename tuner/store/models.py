@@ -7,7 +7,8 @@ from typing import Any
 from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, MetaData, String, Text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
-TEST_PHASE = "test"
+# The phases that make no tuning runs: the test, and the runs copied from an earlier study.
+TEST_PHASE, WARM_START_PHASE = "test", "warm start"
 
 
 class Base(DeclarativeBase):

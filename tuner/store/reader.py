@@ -12,7 +12,16 @@ from tuner.errors import InputError, unknown
 from tuner.runs import Status
 from tuner.store import lease
 from tuner.store.database import Database
-from tuner.store.models import InstanceRow, LeaderRow, PhaseRow, RunRow, StudyRow, TrialRow
+from tuner.store.models import (
+    TEST_PHASE,
+    WARM_START_PHASE,
+    InstanceRow,
+    LeaderRow,
+    PhaseRow,
+    RunRow,
+    StudyRow,
+    TrialRow,
+)
 
 Row: TypeAlias = Any
 
@@ -62,6 +71,9 @@ class StudyReader:
 
     def phases(self) -> Sequence[Row]:
         return self._all(self._select(PhaseRow))
+
+    def tuning_phases(self) -> list[Row]:
+        return [p for p in self.phases() if p.method not in (TEST_PHASE, WARM_START_PHASE)]
 
     def leaders(self) -> Sequence[Row]:
         return self._all(self._select(LeaderRow))

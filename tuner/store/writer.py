@@ -15,7 +15,7 @@ from sqlalchemy.exc import IntegrityError
 from tuner.errors import InputError, StudyError, quoted
 from tuner.store import lease
 from tuner.store.database import Database
-from tuner.store.models import Base, InstanceRow, PhaseRow, RunRow, StudyRow, TrialRow
+from tuner.store.models import Base, PhaseRow, RunRow, StudyRow
 from tuner.store.reader import Row, study_names
 
 Columns = Mapping[str, Any]
@@ -39,9 +39,7 @@ class StudyWriter:
         database: Database,
         name: str,
         columns: Columns,
-        *,
-        instances: Sequence[Columns],
-        trials: Sequence[Columns],
+        children: Mapping[type[Base], Sequence[Columns]],
     ) -> StudyWriter:
         """Add a study, under a numbered name if its own is taken."""
         holder, now = lease.new_holder(), time.time()
@@ -55,8 +53,8 @@ class StudyWriter:
                     insert = sa.insert(StudyRow).values(**row, name=free, elapsed=0.0)
                     study_id = connection.execute(insert.returning(StudyRow.id)).scalar_one()
                     writer = cls(database, study_id, free, holder)
-                    writer._insert(connection, InstanceRow, instances)
-                    writer._insert(connection, TrialRow, trials)
+                    for table, rows in children.items():
+                        writer._insert(connection, table, rows)
             except IntegrityError:
                 if free not in study_names(database):
                     raise

@@ -12,7 +12,7 @@ from tuner.targets import protocols, readers
 from tuner.targets.arguments import switches_of
 from tuner.targets.base import Target
 from tuner.targets.process import execute, find_program
-from tuner.targets.template import BUILT_IN, Template, placeholders_in, split_command
+from tuner.targets.template import BUILT_IN, Template, placeholders_in, plain_text, split_command
 
 _KEY = ("command",)
 
@@ -43,7 +43,7 @@ class CommandTarget(Target):
     def prepare(self) -> None:
         for key, template in (("command", self._runner), ("evaluator", self._evaluator)):
             if template and not placeholders_in(template.words[:1]):
-                template.words[0] = find_program(template.words[0], key)
+                template.program = find_program(plain_text(template.words[0]), key)
 
     def run(self, job: Job, instance: Instance) -> Outcome:
         facts = self._facts(job, instance)

@@ -9,6 +9,7 @@ from importlib.metadata import entry_points
 
 from tuner.errors import InputError, unknown
 from tuner.plugin import Solver
+from tuner.targets.portfolio import SEPARATOR, is_portfolio, portfolio
 
 GROUP = "tuner.solvers"
 DEFAULT_PROBLEM = "rtvp"
@@ -45,6 +46,8 @@ def solvers_of(problem: str | None) -> list[Solver]:
 
 def find_solver(algo: str, problem: str | None = None) -> Solver:
     """The solver with a name or alias. Without a problem, the default problem is tried first."""
+    if is_portfolio(algo):
+        return portfolio([find_solver(name.strip(), problem) for name in algo.split(SEPARATOR)])
     solvers = solvers_of(problem)
     matches = [solver for solver in solvers if algo in (solver.name, *solver.aliases)]
     preferred = [solver for solver in matches if solver.problem.name == DEFAULT_PROBLEM] or matches

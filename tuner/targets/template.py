@@ -47,8 +47,19 @@ def placeholders_in(words: Sequence[str]) -> set[str]:
     return {match[2] for word in words for match in _PLACEHOLDER.finditer(word) if match[2]}
 
 
+def plain_text(word: str) -> str:
+    """A word that has no placeholder, with its doubled braces made single."""
+    return _PLACEHOLDER.sub(lambda match: match[1], word)
+
+
 class Template:
-    """`split_values` is irace's rule, by which a value or instance may become several words."""
+    """`split_values` is irace's rule, by which a value or instance may become several words.
+
+    Attributes:
+        program: What the first word stands for, once it has been looked up.
+    """
+
+    program: str | None = None
 
     def __init__(
         self, words: Sequence[str], switches: Mapping[str, str], *, split_values: bool
@@ -82,7 +93,7 @@ class Template:
                 command += after_instance if word == "{instance}" else ()
             elif self._is_switch(place - 1) and not word.startswith("-"):
                 command.pop()  # as in "--depth {depth}"
-        return command
+        return [self.program, *command[1:]] if self.program else command
 
     def _is_switch(self, place: int) -> bool:
         word = self.words[place]

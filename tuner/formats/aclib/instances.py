@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 from tuner.errors import InputError, located, quoted
-from tuner.formats.irace.instances import folder_instances, instance_of, read_list
+from tuner.formats.scenarios.instances import folder_instances, instance_of, read_list
 from tuner.runs import Instance
 
 

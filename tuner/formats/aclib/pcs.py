@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tuner.errors import InputError, located, quoted
 from tuner.formats.aclib.pcs_rules import NAME, find, read_condition, read_forbidden, values_in
-from tuner.formats.irace.lines import Place, Places, clauses
+from tuner.formats.scenarios.lines import Place, Places, clauses
 from tuner.space import Categorical, Integer, Ordinal, Parameter, Real, Space
 from tuner.space.operations import as_number
 

@@ -14,8 +14,8 @@ from tuner.errors import InputError, quoted, unknown
 from tuner.files import MEGABYTE
 from tuner.formats.aclib.instances import read_instances
 from tuner.formats.aclib.pcs import read_pcs
-from tuner.formats.irace.lines import clauses, read_source
-from tuner.formats.irace.settings import Entry, Settings, literal
+from tuner.formats.scenarios.lines import clauses, read_source
+from tuner.formats.scenarios.settings import Entry, Settings, literal
 from tuner.runs import Instance
 from tuner.study import Study
 from tuner.targets.protocols import standard_arguments

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tuner.errors import InputError, located, quoted
-from tuner.formats.irace.lines import clauses, read_source
-from tuner.formats.irace.settings import Entry, Setting
+from tuner.formats.scenarios.lines import clauses, read_source
+from tuner.formats.scenarios.settings import Entry, Setting
 from tuner.space import format_value
 from tuner.space.expression import Expression
 from tuner.space.grammar import MAX_DEPTH

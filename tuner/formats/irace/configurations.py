@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from tuner.errors import InputError, located, quoted, unknown
-from tuner.formats.irace.lines import read_lines
+from tuner.formats.scenarios.lines import read_lines
 from tuner.space import Categorical, Configuration, Parameter, Real, Space, Value, format_value
 from tuner.space.operations import as_number
 from tuner.space.scale import exact

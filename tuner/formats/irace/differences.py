@@ -6,7 +6,7 @@ import warnings
 from decimal import Decimal
 
 from tuner.errors import quoted
-from tuner.formats.irace.lines import Places
+from tuner.formats.scenarios.lines import Places
 from tuner.space import Categorical, Ordinal, Space, Value, format_value
 from tuner.space.operations import ORDERINGS, as_number, compare, equal
 

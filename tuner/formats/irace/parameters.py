@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tuner.errors import InputError, located, quoted, unknown
 from tuner.formats.irace.differences import warn_of_differences
-from tuner.formats.irace.lines import Place, Places, clauses, read_lines
+from tuner.formats.scenarios.lines import Place, Places, clauses, read_lines
 from tuner.space import Categorical, Integer, Ordinal, Parameter, Real, Space, format_value
 from tuner.space.expression import Expression
 from tuner.space.operations import as_number

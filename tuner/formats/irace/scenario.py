@@ -14,10 +14,15 @@ from typing import Any
 from tuner.errors import InputError, unknown
 from tuner.formats.irace.assignments import read_assignments
 from tuner.formats.irace.configurations import read_configurations
-from tuner.formats.irace.instances import folder_instances, instance_of, listed_instances, read_list
-from tuner.formats.irace.lines import read_source, words_of
 from tuner.formats.irace.parameters import DEFAULT_DIGITS, MOST_DIGITS, read_parameters
-from tuner.formats.irace.settings import Settings, literal
+from tuner.formats.scenarios.instances import (
+    folder_instances,
+    instance_of,
+    listed_instances,
+    read_list,
+)
+from tuner.formats.scenarios.lines import read_source, words_of
+from tuner.formats.scenarios.settings import Settings, literal
 from tuner.runs import Instance
 from tuner.space import format_value
 from tuner.study import Study

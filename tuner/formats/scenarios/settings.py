@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tuner.errors import InputError, located, quoted, unknown
-from tuner.formats.irace.lines import Place, Places
+from tuner.formats.scenarios.lines import Place, Places
 from tuner.space.operations import as_number, equal, truth
 from tuner.study import Study
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from tuner.errors import InputError, located
 from tuner.files import DEFAULT_LIMIT
 from tuner.formats.instance_sets import MAX_INSTANCES, find_instances
-from tuner.formats.irace.lines import clauses, read_source, words_of
+from tuner.formats.scenarios.lines import clauses, read_source, words_of
 from tuner.runs import Instance
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from tuner.errors import InputError
 from tuner.formats.aclib.scenario import is_aclib_scenario, read_aclib_scenario
-from tuner.formats.irace.lines import read_source
 from tuner.formats.irace.scenario import read_irace_scenario
+from tuner.formats.scenarios.lines import read_source
 from tuner.study import Study
 
 

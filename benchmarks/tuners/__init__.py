@@ -1,0 +1,1 @@
+"""Tuners compared on cheap targets. Usage: python -m benchmarks.tuners --help"""

@@ -1,0 +1,15 @@
+"""Nine small real solvers. Three are held out: no method's design may rest on them."""
+
+from benchmarks.tuners.targets import (
+    ants,
+    colouring,
+    cut,
+    evolution,
+    flow_shop,
+    knapsack,
+    rtvp,
+    sat,
+)
+
+_OTHERS = (ants, sat, evolution, cut, knapsack, colouring, flow_shop)
+TARGETS = {t.name: t for t in (rtvp.SWARM, rtvp.ANNEALING, *(module.TARGET for module in _OTHERS))}

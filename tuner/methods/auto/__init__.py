@@ -1,0 +1,78 @@
+"""The default method: a model of single runs chooses what to try, and a short race confirms it.
+
+``docs/methods.md`` gives the steps and their reasons.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from tuner.methods.auto.final import race_finalists
+from tuner.methods.auto.pool import Pool
+from tuner.methods.auto.proposals import Proposer
+from tuner.methods.auto.surrogate import Surrogate
+from tuner.methods.phase import Phase, Task
+
+_FEWEST_RUNS = 20
+# The shares of the budget that go to the first design and to the final race.
+_DESIGN_SHARE, _FINAL_SHARE = 0.15, 0.12
+_LARGEST_DESIGN = 120
+_LONGEST_FINAL = 2000
+# Past this many runs, configurations get several each, which keeps the model small.
+_SINGLE_RUNS_UP_TO, _RUNS_FOR_ONE_MORE, _MOST_RUNS_EACH = 300, 100, 48
+# A larger batch is filled by giving each pick more runs.
+_MOST_PICKS = 128
+
+
+def minimum_runs(task: Task) -> int:
+    return _FEWEST_RUNS
+
+
+def default_runs(task: Task) -> int:
+    return task.roomy_runs
+
+
+def search(phase: Phase) -> None:
+    # Threads would compete with the workers, and their number would change the rounding.
+    with threadpool_limits(1):
+        pool, surrogate = Pool(phase), Surrogate(phase)
+        proposer = Proposer(phase, surrogate)
+        share = min(_FINAL_SHARE, _LONGEST_FINAL / phase.runs_left) or _FINAL_SHARE
+        _explore(phase, pool, proposer)
+        while phase.progress < 1 - share:
+            surrogate.update()
+            if (leader := surrogate.best_tried()) is not None:
+                phase.recommend(leader)
+            if not _run_batch(phase, pool, proposer, share):
+                break
+        surrogate.update()
+        race_finalists(phase, surrogate, proposer.finalists(), pool.size)
+
+
+def _explore(phase: Phase, pool: Pool, proposer: Proposer) -> None:
+    """Run the starts, and a design spread over the space unless earlier runs cover it."""
+    size = phase.task.batch_size
+    wanted = int(min(max(_LARGEST_DESIGN, size), max(size, _DESIGN_SHARE * phase.runs_left)))
+    wanted = int(min(wanted, phase.runs_left // 2)) - len(phase.history.results)
+    starts = [start for start in phase.task.starts if start not in phase.history.results]
+    design = starts + proposer.design(wanted - len(starts))
+    # Only a limit on time, or caps that follow the runs so far, call for several batches.
+    if np.isfinite(phase.runs_left) and not phase.task.cutoff:
+        size = max(size, len(design))
+    for first in range(0, len(design), size):
+        if first < len(starts) or phase.progress < _DESIGN_SHARE:
+            phase.run(pool.requests(design[first : first + size], 1), "design")
+
+
+def _run_batch(phase: Phase, pool: Pool, proposer: Proposer, final_share: float) -> bool:
+    """Run the model's next proposals, and say whether there were any."""
+    runs = phase.history.runs
+    each = 1 if runs < _SINGLE_RUNS_UP_TO else min(runs // _RUNS_FOR_ONE_MORE, _MOST_RUNS_EACH)
+    size = min(phase.task.batch_size, _MOST_PICKS)
+    each = max(each, -(-phase.task.batch_size // size))
+    pool.grow()
+    requests = pool.requests(proposer.batch(size, each, pool.has_room), min(each, pool.size))
+    before_final = phase.runs_left * (1 - final_share / (1 - phase.progress))
+    phase.run(requests[: max(1, round(min(before_final, len(requests))))], "model")
+    return bool(requests)

@@ -1,0 +1,104 @@
+"""Which slots new runs go to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tuner.methods.history import Floats, Request
+from tuner.methods.phase import Phase
+from tuner.space import Configuration
+
+# Ranks need several runs on a slot, so the pool starts small.
+_FIRST_SIZE, _RUNS_FOR_ONE_MORE = 8, 20
+_SEEDS_AT_LEAST = 16
+# When few slots carry the weight, more are added until this share of the wanted number do.
+_EFFECTIVE = 0.6
+# Full proportion would stake everything on the one or two largest instances.
+_TEMPERING = 0.75
+_RECENT_RUNS = 40
+_TRUST_AFTER = 4
+# No slot is left out altogether, since a configuration might fail only there.
+_LEAST_WEIGHT = 0.1
+# Times the lower quartile. It spares nine in ten of the runs of a typical randomised solver.
+_CAP_FACTOR = 8
+
+
+class Pool:
+    """The first slots, visited in proportion to how much each moves the objective.
+
+    Ranks forget size. Giving a slot runs in proportion to its spread of costs puts the size back.
+    """
+
+    def __init__(self, phase: Phase) -> None:
+        self._phase, self._history = phase, phase.history
+        self._all = phase.task.slots(max(phase.task.trial_size, _SEEDS_AT_LEAST))
+        self._credit = np.zeros(len(self._all))
+        self.size = 0
+        self.grow()
+
+    def grow(self) -> None:
+        """Add slots until enough of them carry weight."""
+        wanted = _FIRST_SIZE + self._history.runs // _RUNS_FOR_ONE_MORE
+        self.size = min(max(self.size, wanted), len(self._all))
+        if 1 / (self._weights() ** 2).sum() < _EFFECTIVE * wanted:
+            self.size = min(self.size + 2, 3 * wanted, len(self._all))
+
+    def has_room(self, configuration: Configuration) -> bool:
+        """Whether there is a slot on which it has not run."""
+        done = self._history.results.get(configuration, {})
+        return any(slot not in done for slot in self._all[: self.size])
+
+    def requests(self, configurations: Sequence[Configuration], each: int) -> list[Request]:
+        """Up to `each` runs for every configuration, on the slots that are most overdue."""
+        weights, credit, requests = self._weights(), self._credit[: self.size], []
+        for configuration in self._in_random_order(configurations):
+            done = self._history.results.get(configuration, {})
+            credit += each * weights
+            due = [i for i in np.argsort(-credit, kind="stable") if self._all[i] not in done][:each]
+            credit[due] -= 1
+            np.clip(credit, -2, 2, out=credit)
+            requests += [Request(configuration, self._all[i], self._cap(self._all[i])) for i in due]
+        return requests
+
+    def _in_random_order(self, configurations: Sequence[Configuration]) -> list[Configuration]:
+        """So that a slot is not always dealt the boldest proposal. The first stays first."""
+        rest = configurations[1:]
+        return [*configurations[:1], *(rest[i] for i in self._phase.rng.permutation(len(rest)))]
+
+    def _recent(self, slot: int) -> Floats:
+        return np.array(self._history.costs_on[slot % self._history.instances][-_RECENT_RUNS:])
+
+    def _weights(self) -> Floats:
+        slots = self._all[: self.size]
+        known = [i for i, slot in enumerate(slots) if len(self._recent(slot))]
+        weights = np.ones(self.size)
+        if known and self._phase.task.objective == "mean":
+            spreads = _spreads([self._recent(slots[i]) for i in known]) ** _TEMPERING
+            if spreads.mean() > 0:
+                weights[known] = np.maximum(spreads / spreads.mean(), _LEAST_WEIGHT)
+        for i in known:
+            if slots[i] % self._history.instances in self._history.failed_on:
+                weights[i] = max(weights[i], 1)
+        return np.asarray(weights / weights.sum())
+
+    def _cap(self, slot: int) -> float | None:
+        if not self._phase.task.cutoff or not len(recent := self._recent(slot)):
+            return None
+        factor = _CAP_FACTOR * (1 + 1 / len(recent))
+        return max(factor * float(np.quantile(recent, 0.25)), np.finfo(float).tiny.item())
+
+
+def _spreads(samples: list[Floats]) -> Floats:
+    """How far costs vary in each sample. A small sample leans on the level of its costs."""
+    counts = np.array([len(sample) for sample in samples])
+    levels, own = np.zeros((2, len(samples)))
+    for i, sample in enumerate(samples):
+        low, high = np.quantile(sample, [0.1, 0.7])
+        levels[i], own[i] = abs(low + high) / 2, high - low
+    usable = (own > 0) & (levels > 0)
+    if not usable.any():
+        return np.asarray(own)
+    expected = np.minimum(levels * np.median(own[usable] / levels[usable]), 4 * own.max())
+    return np.asarray((counts * own + _TRUST_AFTER * expected) / (counts + _TRUST_AFTER))

@@ -1,0 +1,167 @@
+"""A Gaussian process on mean scores, each of a few runs on slots that have their own offsets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
+from scipy.optimize import minimize
+
+from tuner.methods.history import Floats
+
+# Log-normal priors, as median and log deviation. `rough` is what no smooth surface explains.
+_VARIANCES = {"signal": (0.7, 1.0), "noise": (0.3, 1.5), "rough": (0.01, 1.0), "offset": (0.1, 1.0)}
+# The more parameters there are, the less a typical one matters, and the more they differ.
+_LENGTH_A_PARAMETER, _LEAST_LENGTH, _DEVIATION_GROWTH, _LENGTH_DEVIATIONS = 0.15, 0.4, 0.55, (1, 2)
+_WARP_DEVIATION = 0.5
+_MEAN_VARIANCE = 4.0
+_PRIOR_REACH = 4.5
+_EDGE = 1e-3
+_FIT_STEPS = 25
+
+
+@dataclass(frozen=True)
+class Data:
+    """A row for each configuration. `shares` says how its `runs` divide among the slots."""
+
+    features: Floats
+    scores: Floats
+    runs: Floats
+    shares: Floats
+
+    def rows(self, chosen: NDArray[np.intp]) -> Data:
+        return Data(
+            self.features[chosen], self.scores[chosen], self.runs[chosen], self.shares[chosen]
+        )
+
+
+class Process:
+    """A Matérn 5/2 kernel with a length for each parameter, and a learned warp of each range.
+
+    The warp finds detail near one end, as when a range should have had a log scale.
+    """
+
+    def __init__(self, owner: NDArray[np.intp], ordered: int) -> None:
+        self._owner, self._ordered = owner, ordered
+        self._parameters = count = int(owner.max()) + 1
+        length = max(_LEAST_LENGTH, _LENGTH_A_PARAMETER * count)
+        deviation = np.clip(_DEVIATION_GROWTH * np.log(count), *_LENGTH_DEVIATIONS)
+        priors = [
+            *_VARIANCES.values(),
+            *[(length, deviation)] * count,
+            *[(1.0, _WARP_DEVIATION)] * (2 * ordered),
+        ]
+        medians, self._deviations = np.array(priors).T
+        self._centre = np.log(medians)
+        # Hyperparameters are held in prior deviations from their medians.
+        self._standard = np.zeros(len(priors))
+        self._unpack(self._standard)
+
+    def fit(self, data: Data) -> None:
+        """Move the hyperparameters towards their most probable values."""
+        same_slots = data.shares @ data.shares.T
+        self._standard = minimize(
+            self.loss,
+            self._standard,
+            args=(data, same_slots),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(-_PRIOR_REACH, _PRIOR_REACH)] * len(self._standard),
+            options={"maxfun": _FIT_STEPS, "maxiter": _FIT_STEPS, "ftol": 1e-4},
+        ).x
+        self._unpack(self._standard)
+
+    def condition(self, data: Data) -> None:
+        """Take in the data. `tried` is then the posterior mean of each row."""
+        self._places = self._place(data.features)
+        smooth = self._kernel(self._places, self._places)
+        self._factor = self._factorise(smooth, data, data.shares @ data.shares.T)
+        self._weights = cho_solve((self._factor, True), data.scores, check_finite=False)
+        self.tried: Floats = smooth @ self._weights + self.rough * self._weights
+
+    def mean(self, features: Floats) -> Floats:
+        return np.asarray(self._kernel(self._place(features), self._places) @ self._weights)
+
+    def predict(self, features: Floats) -> tuple[Floats, Floats]:
+        """The posterior means and variances."""
+        cross, reduced = self._cross(self._place(features))
+        variance = self.signal + _MEAN_VARIANCE - np.einsum("ij,ij->j", reduced, reduced)
+        return cross @ self._weights, np.maximum(variance, 0)
+
+    def covariance(self, features: Floats) -> Floats:
+        places = self._place(features)
+        reduced = self._cross(places)[1]
+        return np.asarray(self._kernel(places, places) - reduced.T @ reduced)
+
+    def loss(self, standard: Floats, data: Data, same_slots: Floats) -> tuple[float, Floats]:
+        """The negative log posterior of the hyperparameters, and its gradient."""
+        self._unpack(standard)
+        places = self._place(data.features)
+        distance = _distances(places, places)
+        decay = np.exp(-distance)
+        matern = self.signal * (1 + distance * (1 + distance / 3)) * decay
+        factor = self._factorise(matern + _MEAN_VARIANCE, data, same_slots)
+        weights = cho_solve((factor, True), data.scores, check_finite=False)
+        loss = data.scores @ weights / 2 + np.log(factor.diagonal()).sum() + standard @ standard / 2
+
+        inverse = lapack.dpotri(factor, lower=True)[0]
+        by_kernel = (inverse + np.tril(inverse, -1).T - np.outer(weights, weights)) / 2
+        by_variance = [
+            np.vdot(by_kernel, matern),
+            self.noise * (by_kernel.diagonal() / data.runs).sum(),
+            self.rough * by_kernel.trace(),
+            self._offset * np.vdot(by_kernel, same_slots),
+        ]
+        pull = by_kernel * (1 + distance) * decay * (-10 / 3 * self.signal)
+        by_place = pull.sum(axis=1)[:, None] * places - pull @ places
+        by_length = -np.bincount(self._owner, (by_place * places).sum(axis=0))
+        by_warped = (by_place / self._lengths)[:, : self._ordered]
+        by_warp = [(by_warped * slope).sum(axis=0) for slope in self._warp_slopes(data.features)]
+        gradient = np.concatenate([by_variance, by_length, *by_warp])
+        return float(loss), gradient * self._deviations + standard
+
+    def _unpack(self, standard: Floats) -> None:
+        values = np.exp(self._centre + self._deviations * standard)
+        variances, lengths, warps = np.split(values, np.cumsum([len(_VARIANCES), self._parameters]))
+        self.signal, self.noise, self.rough, self._offset = map(float, variances)
+        self._lengths: Floats = lengths[self._owner]
+        self._low_warp, self._high_warp = warps.reshape(2, -1)
+
+    def _inside(self, features: Floats) -> Floats:
+        return _EDGE + (1 - 2 * _EDGE) * features[:, : self._ordered]
+
+    def _place(self, features: Floats) -> Floats:
+        """Features through a Kumaraswamy distribution function, in units of their lengths."""
+        warped = 1 - (1 - self._inside(features) ** self._low_warp) ** self._high_warp
+        return np.hstack([warped, features[:, self._ordered :]]) / self._lengths
+
+    def _warp_slopes(self, features: Floats) -> tuple[Floats, Floats]:
+        """How warped features change with the logarithms of the two warp parameters."""
+        inside, low, high = self._inside(features), self._low_warp, self._high_warp
+        power = inside**low
+        rest = (1 - power) ** high
+        return low * high * rest / (1 - power) * power * np.log(inside), -high * rest * np.log1p(
+            -power
+        )
+
+    def _kernel(self, left: Floats, right: Floats) -> Floats:
+        distance = _distances(left, right)
+        matern = (1 + distance * (1 + distance / 3)) * np.exp(-distance)
+        return np.asarray(self.signal * matern + _MEAN_VARIANCE)
+
+    def _factorise(self, smooth: Floats, data: Data, same_slots: Floats) -> Floats:
+        kernel = smooth + self._offset * same_slots
+        kernel[np.diag_indices_from(kernel)] += self.rough + self.noise / data.runs
+        return np.asarray(cholesky(kernel, lower=True, overwrite_a=True, check_finite=False))
+
+    def _cross(self, places: Floats) -> tuple[Floats, Floats]:
+        cross = self._kernel(places, self._places)
+        return cross, solve_triangular(self._factor, cross.T, lower=True, check_finite=False)
+
+
+def _distances(left: Floats, right: Floats) -> Floats:
+    """Euclidean distances times the square root of 5."""
+    squares = (left * left).sum(axis=1)[:, None] + (right * right).sum(axis=1) - 2 * left @ right.T
+    return np.asarray(np.sqrt(5 * np.maximum(squares, 0)))

@@ -1,0 +1,157 @@
+"""Choosing the configurations to run next."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tuner.methods.auto.surrogate import Surrogate
+from tuner.methods.history import Floats
+from tuner.methods.phase import Phase
+from tuner.space import Configuration
+
+# Candidates evolve towards a low mean, less these many standard deviations.
+_BOLDNESS = (0.0, 1.5, 3.0)
+_PARENTS, _MUTANTS, _UNIFORM, _GENERATIONS = 12, 150, 60, 3
+_SHORTLIST, _SHORTLIST_A_PICK = 170, 4
+# One noisy run teaches too little to plan by, so a pick is valued as if it were run this often.
+_LOOKAHEAD = 12
+# Gauss-Hermite quadrature of a standard normal, without the node at 0, which favours no pick.
+_NODES = ((-2.857, 0.011), (-1.356, 0.222), (1.356, 0.222), (2.857, 0.011))
+_LEAST_STEP, _GREATEST_STEP = 0.01, 0.4
+# Random points in more dimensions than this are nearly all bad, so half start from the default.
+_FEW_PARAMETERS = 12
+_FINALISTS = 4
+_ATTEMPTS = 500
+
+# From the candidates' means, covariance and noise to how much each is worth running.
+_Worth = Callable[[Floats, Floats, float], Floats]
+
+
+class _Candidates(NamedTuple):
+    points: Floats
+    features: Floats
+    mean: Floats
+    variance: Floats
+
+    def best(self, count: int) -> _Candidates:
+        """The best at each boldness, in turn."""
+        bounds = self.mean - np.outer(_BOLDNESS, np.sqrt(self.variance))
+        turns = np.argsort(bounds, axis=1, kind="stable").T.ravel().tolist()
+        rows = list(dict.fromkeys(turns))[:count]
+        return _Candidates(*(column[rows] for column in self))
+
+
+class Proposer:
+    def __init__(self, phase: Phase, surrogate: Surrogate) -> None:
+        self._phase, self._space, self._rng = phase, phase.space, phase.rng
+        self._surrogate, self._features = surrogate, surrogate.features
+        self._free = np.isin(np.arange(len(phase.space)), phase.space.free)
+        self._unordered = np.isin(np.arange(len(phase.space)), list(phase.space.choices))
+
+    def design(self, count: int) -> list[Configuration]:
+        """A Latin hypercube."""
+        shape = (max(count, 0), len(self._space))
+        strata = self._rng.random(shape).argsort(axis=0)
+        points = (strata + self._rng.random(shape)) / max(count, 1)
+        starts = self._phase.task.starts
+        if starts and self._free.sum() > _FEW_PARAMETERS:
+            kept = self._rng.random(shape) > _FEW_PARAMETERS / self._free.sum()
+            kept[::2] = False
+            points = np.where(kept, self._space.encode(starts[0]), points)
+        drawn = (self._space.decode(point) or self._space.sample(self._rng) for point in points)
+        return [c for c in dict.fromkeys(drawn) if c not in starts]
+
+    def batch(
+        self, size: int, runs_each: int, has_room: Callable[[Configuration], bool]
+    ) -> list[Configuration]:
+        """The configurations whose runs promise to improve the answer most."""
+        picks = self._pick([_knowledge_gradient] * size, _LOOKAHEAD * runs_each, has_room)
+        for _ in range(_ATTEMPTS if len(picks) < size else 0):
+            configuration = self._space.sample(self._rng)
+            if len(picks) < size and configuration not in picks and has_room(configuration):
+                picks.append(configuration)
+        return picks
+
+    def finalists(self) -> list[Configuration]:
+        """The best mean, and its most serious rivals."""
+        failed = self._phase.history.failed
+        criteria = [_lowest_mean, *[_chance_to_win] * (_FINALISTS - 1)]
+        return self._pick(criteria, _LOOKAHEAD, lambda configuration: configuration not in failed)
+
+    def _pick(
+        self, criteria: Sequence[_Worth], runs: int, wanted: Callable[[Configuration], bool]
+    ) -> list[Configuration]:
+        """A pick by each criterion. It lowers the variance nearby, so the next goes elsewhere."""
+        points, features, mean, _ = self._shortlist(len(criteria))
+        process = self._surrogate.process
+        covariance, noise = process.covariance(features), process.noise / runs + process.rough
+        picks: list[Configuration] = []
+        spent: set[int] = set()
+        for worth in criteria:
+            for row in np.argsort(-worth(mean, covariance, noise), kind="stable").tolist():
+                configuration = None if row in spent else self._space.decode(points[row])
+                spent.add(row)
+                if configuration and configuration not in picks and wanted(configuration):
+                    picks.append(configuration)
+                    shared = covariance[row]
+                    covariance -= np.outer(shared, shared / (abs(shared[row]) + noise))
+                    break
+        return picks
+
+    def _shortlist(self, picks: int) -> _Candidates:
+        """Evolve candidates from the best configurations tried, and keep the most promising."""
+        surrogate, size = self._surrogate, _SHORTLIST + _SHORTLIST_A_PICK * picks
+        mutants = max(_MUTANTS, size // 2)
+        parents = surrogate.points[np.argsort(surrogate.tried, kind="stable")[:_PARENTS]]
+        uniform = self._rng.random((_UNIFORM, len(self._space)))
+        found = self._assess(np.vstack([parents, self._mutate(parents, mutants), uniform]))
+        for _ in range(_GENERATIONS - 1):
+            children = self._assess(self._mutate(found.best(_PARENTS).points, mutants))
+            found = _Candidates(*map(np.concatenate, zip(found, children, strict=True)))
+        return found.best(size)
+
+    def _assess(self, points: Floats) -> _Candidates:
+        points = self._features.snap(points)
+        if self._space.forbidden:
+            allowed = [self._space.decode(point) is not None for point in points]
+            points = points[allowed] if any(allowed) else points
+        features = self._features.of(points, self._features.active(points))
+        return _Candidates(points, features, *self._surrogate.predict(features))
+
+    def _mutate(self, parents: Floats, count: int) -> Floats:
+        """Change a few active parameters, by steps of every size."""
+        rng, chosen = self._rng, self._rng.integers(len(parents), size=count)
+        points, active = parents[chosen], self._features.active(parents)[chosen]
+        movable = active & self._free
+        changes = np.minimum(rng.geometric(0.3, count), movable.sum(axis=1))
+        order = np.where(movable, rng.random(points.shape), 2).argsort(axis=1).argsort(axis=1)
+        changed = order < changes[:, None]
+        sizes = np.exp(rng.uniform(np.log(_LEAST_STEP), np.log(_GREATEST_STEP), (count, 1)))
+        stepped = np.clip(points + sizes * rng.standard_normal(points.shape), 0, 1)
+        # Inactive parameters are drawn anew, in case a change switches them on.
+        redrawn = ~active | (changed & (self._unordered | (rng.random(points.shape) < 0.1)))
+        return np.where(redrawn, rng.random(points.shape), np.where(changed, stepped, points))
+
+
+def _lowest_mean(mean: Floats, covariance: Floats, noise: float) -> Floats:
+    return -mean
+
+
+def _chance_to_win(mean: Floats, covariance: Floats, noise: float) -> Floats:
+    """High for a good candidate whose difference from the favourite is uncertain."""
+    favourite, variance = np.argmin(mean), covariance.diagonal()
+    apart = variance + variance[favourite] - 2 * covariance[favourite]
+    return np.asarray(np.sqrt(np.maximum(apart, 0)) - mean)
+
+
+def _knowledge_gradient(mean: Floats, covariance: Floats, noise: float) -> Floats:
+    """How low the best mean is expected to be once each candidate has been run.
+
+    A confidence bound would go on running the favourite's neighbours, which teaches little.
+    """
+    shifts = covariance / np.sqrt(np.maximum(covariance.diagonal(), 0) + noise)[:, None]
+    lowest = [weight * (mean + z * shifts).min(axis=1) for z, weight in _NODES]
+    return np.asarray(-np.sum(lowest, axis=0))
