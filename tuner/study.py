@@ -10,6 +10,7 @@ from typing import Any
 
 from tuner.errors import InputError, Locator, blaming, quoted, unknown
 from tuner.space import Parameter
+from tuner.space.configuration import plain
 from tuner.space.parameters import is_number
 
 OBJECTIVES = ("mean", "gap", "rank")
@@ -98,7 +99,8 @@ class Study:
     def __post_init__(self) -> None:
         with blaming(self._locate):
             for setting in fields(self):
-                value = getattr(self, setting.name)
+                value = plain(getattr(self, setting.name))
+                object.__setattr__(self, setting.name, value)
                 if value is not None or setting.default is not None:
                     check_setting(setting.name, value)
             self._check_target()

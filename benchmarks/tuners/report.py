@@ -63,7 +63,8 @@ def verdict(title, regret, contests):
             lost.append(f"{target} at {theirs} to {rival[0]} (p = {p:.2f})")
             clearly += [target] * int(p < 0.05)
     counts = f"no worse in {len(contests) - len(lost)} of {len(contests)}"
-    return f"{title}: {counts}, significantly worse in {len(clearly)}. Lost: {'; '.join(lost) or 'none'}"
+    losses = "; ".join(lost) or "none"
+    return f"{title}: {counts}, significantly worse in {len(clearly)}. Lost: {losses}"
 
 
 def verdicts(regret, targets):

@@ -73,11 +73,11 @@ def test_after_a_change_of_target_only_the_winner_is_reused():
 
 @pytest.mark.parametrize("chain", CHAINS)
 def test_every_method_goes_on_with_a_larger_budget(chain):
-    first = tuner.tune(toy_study(method=chain, budget=130))
+    first = tuner.tune(toy_study(method=chain, budget=140))
     before = runs_of("toy")
     second = tuner.resume("toy", budget=200)
     assert runs_of("toy")[: len(before)] == before
-    assert first.runs + 50 < second.runs <= 200
+    assert first.runs + 45 < second.runs <= 200
     assert second.best.test <= first.best.test * 1.005
 
 

@@ -1,6 +1,5 @@
 import math
 import random
-from collections import Counter
 
 import numpy as np
 import pytest
@@ -145,4 +144,4 @@ def test_a_large_batch_size_gives_batches_that_large(monkeypatch):
         MemoryPhase, "run", lambda p, r, why: (sizes.append(len(r)), run(p, r, why))
     )
     search("auto", PLANE, lambda p, s: p["x"] + noise(p, s), 1000, instances=30, batch_size=64)
-    assert Counter(size >= 60 for size in sizes)[False] <= 2
+    assert sum(size for size in sizes if size >= 64) > 0.85 * 1000

@@ -35,5 +35,7 @@ def verdict_warnings(comparison: Comparison) -> Iterator[str]:
         "worse": "on the test instances, the default does better. Keep it.",
         "inconclusive": "the test instances show no clear gain over the default.",
     }
-    if comparison.verdict in reasons:
+    if not comparison.pairs:
+        yield "The test is void: on no instance did both the winner and the default give a cost."
+    elif comparison.verdict in reasons:
         yield f"Tuning did not help: {reasons[comparison.verdict]}"

@@ -112,7 +112,7 @@ def summarise(stored: StudyReader) -> Summary:
         best=best,
         default=default,
         comparison=comparison,
-        warnings=_warnings(study.settings, best, comparison),
+        warnings=_warnings(stored, best, default, comparison),
         settings=study.settings,
         versions=study.versions,
     )
@@ -189,13 +189,23 @@ def _compare(best: _Runs, default: _Runs, settings: dict[str, Any], same: bool) 
 
 
 def _warnings(
-    settings: dict[str, Any], best: TrialSummary | None, comparison: Comparison | None
+    stored: StudyReader,
+    best: TrialSummary | None,
+    default: TrialSummary | None,
+    comparison: Comparison | None,
 ) -> list[str]:
+    if best is None:
+        return []
     found = list(verdict_warnings(comparison)) if comparison else []
-    if best is not None:
-        if best.failed_runs:
-            total = best.train_runs + best.test_runs
-            found.append(f"The winner failed in {best.failed_runs} of its {total} runs.")
-        with warnings.catch_warnings(action="ignore"):  # given when the study started
-            found += edge_warnings(stored_space(settings), best.params)
-    return found
+    for role, trial, number in (
+        ("winner", best, winning_trial(stored)),
+        ("default", default, stored.study.default_trial),
+    ):
+        if trial and trial.failed_runs and not (role == "default" and trial == best):
+            first = next(run for run in stored.runs_of(number or 0) if Status(run.status).failed)
+            total = trial.train_runs + trial.test_runs
+            found.append(
+                f"The {role} failed in {trial.failed_runs} of its {total} runs: {first.message}"
+            )
+    with warnings.catch_warnings(action="ignore"):  # given when the study started
+        return [*found, *edge_warnings(stored_space(stored.study.settings), best.params)]

@@ -77,7 +77,7 @@ def check(study: Study, *, workers: int | None = None) -> Check:
         outcome = failures.settle(_run_once(setup, job), study, None)
     runs = _planned_runs(plan[-1], outcome.seconds, count)
     return Check(
-        ok=outcome.cost is not None,
+        ok=not outcome.status.failed,
         **task.space.counts(),
         instances=setup.instances.training,
         test_instances=setup.instances.test,

@@ -117,8 +117,9 @@ def _configure(
     from tuner.formats.parameter_file import read_parameter_file
 
     file = read_parameter_file(Path(params))
+    solvers_of(problem)  # so that a wrong name is not blamed on the file
     with blaming(file.locate):
-        tuned = find_solver(file.algo, file.problem) if file.algo else None
+        tuned = find_solver(file.algo, problem or file.problem) if file.algo else None
         if solver and tuned and solver.name != tuned.name and solver.space != tuned.space:
             raise InputError(
                 f"these parameters are for {tuned.name}, not {solver.name}. Leave --algo out",

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import io
-import os
 import signal
 import sys
 import threading
@@ -12,15 +10,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from tuner.cli.parser import parse_arguments
+from tuner.cli.streams import notify, prepare_streams, silence
 from tuner.errors import InputError, StudyError
 
 FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     try:
         with _signals_interrupt(), _plain_warnings():
             options = parse_arguments(sys.argv[1:] if arguments is None else arguments)
@@ -29,12 +26,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
             getattr(commands, options.handler)(options)
             sys.stdout.flush()
     except (InputError, StudyError) as error:
-        print(f"tune: {error}", file=sys.stderr)
+        notify(f"tune: {error}")
         return MISTAKE if isinstance(error, InputError) else FAILED
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:  # as in `tune export ... | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        silence(sys.stdout)
+    except OSError as error:  # such as a full disk
+        silence(sys.stdout)
+        notify(f"tune: {error}")
+        return FAILED
     return 0
 
 
@@ -67,7 +68,7 @@ def _plain_warnings() -> Iterator[None]:
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
+            notify(f"warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)

@@ -16,6 +16,7 @@ import tuner
 from tuner.cli import text
 from tuner.cli.parser import STUDY_FLAGS
 from tuner.cli.progress import progress_display
+from tuner.cli.streams import notify
 from tuner.errors import InputError, StudyError
 from tuner.files import write_atomically
 
@@ -65,14 +66,16 @@ def run_list(options: Namespace) -> None:
 
 
 def run_export(options: Namespace) -> None:
-    format = options.format or ("json" if options.json and not options.output else None)
+    format = options.format
+    if options.json and not options.output and (format or "json").lower() != "json":
+        raise InputError(f"--json and --format {format} both claim stdout. Add -o, or drop one")
     exported = tuner.export(options.study, options.output, format=format, storage=options.storage)
     if options.output is None:
         sys.stdout.write(exported)
     elif options.json:
         print(_json({"study": options.study, "output": options.output}))
     else:
-        print(f"Wrote {options.output}", file=sys.stderr)
+        notify(f"Wrote {options.output}")
 
 
 def run_solve(options: Namespace) -> None:
@@ -150,10 +153,10 @@ def _follow(
             )
     except KeyboardInterrupt:
         if name is None:
-            print("Interrupted before the study began.", file=sys.stderr)
+            notify("Interrupted before the study began.")
             raise
         resume = _command("resume", name, options)
-        print(f"Interrupted. Every finished run is stored. To go on:\n  {resume}", file=sys.stderr)
+        notify(f"Interrupted. Every finished run is stored. To go on:\n  {resume}")
         _print_unfinished(name, options)
         raise
     except StudyError as error:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from tuner.cli.streams import notify
 from tuner.cli.text import duration, number
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ class _Lines:
         if progress.phase != self._phase or now - self._last >= gap:
             self._phase, self._last = progress.phase, now
             line = f"{progress.study}: {progress.phase} {_state(progress)}"
-            print(line, file=sys.stderr, flush=True)
+            notify(line)
 
 
 def _state(progress: Progress) -> str:

@@ -51,7 +51,7 @@ def summary(study: Summary) -> str:
         lines += ["", study.message]
     if study.best:
         lines += ["", table([*_answer(study, study.best)], indent="  ")]
-    if study.comparison and study.comparison.verdict != "same":
+    if study.comparison and study.comparison.pairs and study.comparison.verdict != "same":
         lines += ["", *_comparison(study.comparison, study.settings["objective"])]
     elif study.state == "finished" and not study.test_runs:
         lines += ["", "There were no test instances, so the training cost may be too hopeful."]
@@ -101,7 +101,7 @@ def check(result: Check) -> str:
         ),
         (
             "Time",
-            result.ok
+            result.cost is not None
             and f"about {duration(result.estimated_seconds)} on {result.workers} workers, "
             "if every run takes as long as this one",
         ),

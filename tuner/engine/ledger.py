@@ -10,7 +10,7 @@ from tuner.engine.setup import Setup
 from tuner.methods.history import History, Result
 from tuner.runs import Status
 from tuner.space import Configuration
-from tuner.store.models import WARM_START_PHASE
+from tuner.store.models import VOID, WARM_START_PHASE
 from tuner.store.reader import Row, StudyReader
 
 
@@ -56,7 +56,11 @@ class Ledger:
         self.replay: dict[int, Ended] = {}
         open_number = self.open_phase and self.open_phase.number
         inherited = {phase.number for phase in self.phases if phase.method == WARM_START_PHASE}
+        void = {phase.number for phase in self.phases if phase.state == VOID}
         for run in stored.runs():
+            if run.phase in void:
+                self.next_run = run.number + 1
+                continue
             key = RunKey(run.trial, run.instance, run.repeat, run.cap)
             ended = Ended(key, run.status, run.cost, run.seconds, run.elapsed)
             self.scored |= run.cost is not None and run.phase not in inherited
@@ -68,7 +72,7 @@ class Ledger:
         leaders = stored.leaders()
         self.leader_count = len(leaders)
         self.stored_leader = self.configurations[leaders[-1].trial] if leaders else None
-        settled = [row for row in leaders if row.phase != open_number]
+        settled = [row for row in leaders if row.phase != open_number and row.phase not in void]
         self.leader = self.configurations[settled[-1].trial] if settled else None
 
     def enter(self, ended: Ended, *, charged: bool = True) -> None:

@@ -16,8 +16,9 @@ from tuner.engine.warm_start import Inherited, warm_start
 from tuner.errors import InputError, StudyError
 from tuner.executors.local import LocalExecutor, worker_count
 from tuner.formats.settings import stored_settings
+from tuner.runs import Status
 from tuner.store.database import Database, Storage
-from tuner.store.models import WARM_START_PHASE, Base, InstanceRow, PhaseRow, RunRow, TrialRow
+from tuner.store.models import VOID, WARM_START_PHASE, Base, InstanceRow, PhaseRow, RunRow, TrialRow
 from tuner.store.reader import read_study
 from tuner.store.writer import Columns, StudyWriter
 from tuner.study import Study
@@ -50,8 +51,11 @@ def resume_study(
     with Database(storage) as database:
         with read_study(database, name) as stored:
             row, instances = stored.study, stored.instances()
-            tuning = {phase.number for phase in stored.tuning_phases()}
-            spent = sum(count.runs for count in stored.run_counts() if count.phase in tuning)
+            tuning = [phase.number for phase in stored.tuning_phases()]
+            counts = [count for count in stored.run_counts() if count.phase in tuning]
+        # Runs that all failed show a broken set-up, and say nothing of their configurations.
+        start_again = row.state == "failed" and all(Status(c.status).failed for c in counts)
+        spent = 0 if start_again else sum(count.runs for count in counts)
         plan = stored_plan = [Step(**step) for step in row.plan]
         if row.state == "finished" and budget is None:
             return
@@ -60,7 +64,10 @@ def resume_study(
         if budget is not None:
             plan = extend_plan(plan, budget, spent, setup.study, setup.task)
         with LocalExecutor(setup.workload, workers) as executor:
+            executor.wait_until_ready()  # a target that no longer loads must change nothing
             writer = StudyWriter.take_over(database, row)
+            for number in tuning if start_again else ():
+                writer.close_phase(number, VOID)
             if plan != stored_plan:
                 writer.replan({**row.settings, "budget": budget}, map(asdict, plan))
             _work(setup, plan, writer, executor, on_progress)

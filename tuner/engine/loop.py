@@ -142,7 +142,7 @@ class StudyLoop:
         with read_study(self._writer.database, self._writer.name) as stored:
             run = stored.first_failure()
         if run is None:
-            return StudyError("the time ran out before any run ended. Allow more")
+            return StudyError("the time ran out before any run ended. Start a new study with more")
         why = f"all {self._ledger.spent.runs} runs failed, so there is no winner"
         instance = self._setup.instances.loaded[run.instance].name
         return failures.stopped(why, self._ledger.configurations[run.trial], instance, run)

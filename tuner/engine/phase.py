@@ -85,7 +85,7 @@ class LivePhase(Phase):
                 solver_seconds=solver_limit - solver_time,
             )
         )
-        ledger.next_run += len(runs)
+        ledger.next_run = max(ended, default=ledger.next_run - 1) + 1
         for number in sorted(ended):
             ledger.enter(ended[number])
         if len(ended) < len(wanted):

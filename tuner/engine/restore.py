@@ -32,6 +32,7 @@ def restore(row: Row, instances: Sequence[Row], database: Database, given: Study
     """The stored settings win. `given` supplies only what cannot be stored, and must agree."""
     settings: dict[str, Any] = dict(row.settings, name=row.name)
     settings["directory"] = _directory(row.origin, database)
+    _follow_move(settings, Path(row.origin["directory"]), row.origin["database"], database)
     algo = settings["algo"]
     shipped = find_solver(algo, settings["problem"]).problem.instance_sets if algo else None
     for key, test in (("instances", False), ("test_instances", True)):
@@ -62,6 +63,28 @@ def _directory(origin: Mapping[str, Any], database: Database) -> Path:
             # A database that was only copied elsewhere leaves the folder where it is.
             candidates.insert(1 if candidates[0].is_dir() else 0, moved)
     return next(candidate for candidate in candidates if candidate.is_dir())
+
+
+def _follow_move(
+    settings: dict[str, Any], old: Path, database_was: str | None, database: Database
+) -> None:
+    """Point absolute paths that no longer exist to where they moved with the study's folder."""
+    moves = [(old, settings["directory"])]
+    if database.path and database_was:
+        moves.append((Path(database_was).parent, database.path.parent.parent))
+
+    def moved(word: str) -> str:
+        if os.path.isabs(word) and not os.path.exists(word):
+            for before, after in moves:
+                if Path(word).is_relative_to(before) and os.path.exists(
+                    new := after / Path(word).relative_to(before)
+                ):
+                    return str(new)
+        return word
+
+    for key in ("command", "evaluator"):
+        if isinstance(settings[key], list):
+            settings[key] = [moved(word) for word in settings[key]]
 
 
 def _refuse_changes(row: Row, instances: Sequence[Row], setup: Setup) -> None:

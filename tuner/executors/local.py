@@ -42,6 +42,7 @@ class LocalExecutor:
         self._marker = f"{secrets.token_hex(8)}-"
         self._jobs: queue.SimpleQueue[tuple[int, Job] | None] = queue.SimpleQueue()
         self._done: queue.SimpleQueue[tuple[int, Outcome] | Exception] = queue.SimpleQueue()
+        self._ready = threading.Event()
         self._guardian: Guardian | None = None
         self._seats: list[Seat] = []
         self._threads: list[threading.Thread] = []
@@ -81,6 +82,12 @@ class LocalExecutor:
             thread.start()
             self._threads.append(thread)
 
+    def wait_until_ready(self) -> None:
+        """Return once a worker has loaded the target, or raise what stopped it."""
+        self.start()
+        while not self._ready.is_set():
+            self.collect(0.01)
+
     def submit(self, ticket: int, job: Job) -> None:
         self.start()
         self._jobs.put((ticket, job))
@@ -104,6 +111,7 @@ class LocalExecutor:
     def _serve(self, seat: Seat) -> None:
         try:
             seat.start()
+            self._ready.set()
             while (order := self._jobs.get()) and not seat.closing:
                 self._done.put((order[0], seat.run(order[1])))
         except Exception as error:

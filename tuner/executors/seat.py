@@ -17,6 +17,7 @@ from tuner.runs import OUTPUT_TAIL, Job, Outcome, Status
 from tuner.targets.streams import Drain, abnormal_exit
 
 _WORTH_RETRYING = (Status.CRASH, Status.SIGNAL, Status.NAN, Status.UNREADABLE, Status.MEMORY)
+_OUTSIDE_SIGNALS = ("SIGTERM", "SIGHUP", "SIGINT")
 _EXIT_SECONDS = 1.0
 
 
@@ -37,6 +38,11 @@ class Seat:
     def run(self, job: Job) -> Outcome:
         """Make a run, again if it fails and retries are allowed."""
         outcome = self._attempt(job)
+        if outcome.status is Status.SIGNAL and any(
+            s in str(outcome.message) for s in _OUTSIDE_SIGNALS
+        ):
+            # A scheduler that stops every process may reach the run first. That is no failure.
+            outcome = self._attempt(job)._replace(attempts=2)
         while outcome.status in _WORTH_RETRYING and outcome.attempts <= self._workload.retries:
             outcome = self._attempt(job)._replace(attempts=outcome.attempts + 1)
         return outcome

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.runs import Instance
+from tuner.space.configuration import plain
 
 MAX_INSTANCES = 100_000
 _LONGEST_NAME = 60
@@ -50,13 +51,14 @@ def find_instances(
 def _expand(
     item: object, number: int, directory: Path, shipped: Path | None, files_only: bool
 ) -> Iterable[Instance]:
+    item = plain(item)
     if isinstance(item, Instance):
-        if isinstance(item.value, os.PathLike):
-            path = _absolute(directory, item.value)
-            return [Instance(item.name, path, group=item.group, arguments=item.arguments)]
-        return [item]
+        is_file = isinstance(item.value, os.PathLike)
+        value = _absolute(directory, item.value) if is_file else plain(item.value)
+        group = None if item.group is None else str(item.group)
+        return [Instance(str(item.name), value, group=group, arguments=tuple(item.arguments))]
     if isinstance(item, str) and not files_only:
-        if _LIKE_A_PATH.search(item) or os.path.isfile(directory / item):
+        if _LIKE_A_PATH.search(item) or (item and os.path.exists(directory / item)):
             return _files(item, directory, shipped)
         return [Instance(item, item)]
     if isinstance(item, str | os.PathLike):
@@ -96,6 +98,11 @@ def _files(text: str, directory: Path, shipped: Path | None) -> Iterator[Instanc
 
 
 def _walk(folder: Path) -> Iterator[Path]:
-    for parent, folders, files in os.walk(folder):
+    visited = set()
+    for parent, folders, files in os.walk(folder, followlinks=True):
+        if (real := os.path.realpath(parent)) in visited:  # links may run in a circle
+            folders.clear()
+            continue
+        visited.add(real)
         folders[:] = sorted(name for name in folders if not _CLUTTER.match(name))
         yield from (Path(parent, name) for name in sorted(files) if not _CLUTTER.match(name))

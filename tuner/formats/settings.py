@@ -75,6 +75,12 @@ def _solvers_parameters(settings: Mapping[str, Any]) -> Mapping[str, Parameter]:
 def _parameter(name: str, table: object, known: Mapping[str, Parameter]) -> Parameter:
     """A parameter from its table. A bare value fixes it, and a bare list gives its choices."""
     key = ("parameters", name)
+    if name in SETTINGS and name not in known and not isinstance(table, Mapping):
+        raise InputError(
+            f"{name} is a setting, but stands among the parameters. Move it above [parameters], "
+            f"or write {name} = {{ values = [...] }} if it is a parameter",
+            key=key,
+        )
     if known and name not in known:
         raise InputError(unknown("parameter", name, known), key=key)
     if not isinstance(table, Mapping):

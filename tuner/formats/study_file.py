@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,9 @@ def read_study_file(path: Path, overrides: Mapping[str, Any]) -> Study:
     data = {key: value for key, value in document.data.items() if value is not None}
     data.setdefault("name", path.stem.lstrip("-")[:80] or None)
     directory = data.get("directory", ".")
-    data["directory"] = path.parent / directory if isinstance(directory, str) else directory
+    data["directory"] = directory
+    if isinstance(directory, str):
+        data["directory"] = path.parent / os.path.expanduser(directory)
 
     def locate(key: tuple[str, ...]) -> tuple[Path, int | None] | None:
         if key and key[0] in overrides:

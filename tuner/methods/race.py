@@ -1,4 +1,4 @@
-"""Iterated racing, after irace: sample round the elites, and drop the losers by a statistical test."""
+"""Iterated racing, after irace: sample round the elites, and drop those that test worse."""
 
 from __future__ import annotations
 

@@ -4,8 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
+from typing import Any
 
 Value = bool | int | float | str
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as the Python value that it stands for. Anything else stays as it is."""
+    is_scalar = type(value).__module__ == "numpy" and getattr(value, "shape", None) == ()
+    return value.item() if is_scalar else value
 
 
 def format_value(value: Value) -> str:
@@ -13,7 +20,7 @@ def format_value(value: Value) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
-        return format(Decimal(repr(value + 0.0)).normalize(), "f")
+        return format(Decimal(repr(float(value) + 0.0)).normalize(), "f")
     return str(value)
 
 

@@ -10,7 +10,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar, TypeGuard, cast
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.space.configuration import Value, format_value
+from tuner.space.configuration import Value, format_value, plain
 from tuner.space.scale import Scale, scale_of
 
 # Past these, floats no longer hold every whole number, or a range's width.
@@ -189,6 +189,7 @@ class Categorical(Parameter):
     values: Sequence[Value]
 
     def parse(self, value: object) -> Value:
+        value = plain(value)
         if isinstance(value, bool | int | float | str):
             # Files and command lines lose types, so "5" and 5 name the same choice.
             for choice in self.values:
@@ -198,10 +199,13 @@ class Categorical(Parameter):
         raise self._error(None, unknown("value", value, choices))
 
     def _check_domain(self) -> None:
+        if hasattr(self.values, "tolist"):  # a NumPy array
+            object.__setattr__(self, "values", self.values.tolist())
         if isinstance(self.values, str) or not isinstance(self.values, Sequence) or not self.values:
             raise self._error("values", f"values must be a list, not {quoted(self.values)}")
         seen: set[Value] = set()
-        for value in self.values:
+        values = tuple(map(plain, self.values))
+        for value in values:
             if not (type(value) in (bool, int, float, str) and value == value):
                 raise self._error("values", f"{quoted(value)} is not text, a number or true/false")
             if isinstance(value, float) and math.isinf(value):
@@ -209,7 +213,7 @@ class Categorical(Parameter):
             if value in seen or format_value(value) in seen:
                 raise self._error("values", f"{quoted(value)} is listed twice. Remove one")
             seen |= {value, format_value(value)}
-        object.__setattr__(self, "values", tuple(self.values))
+        object.__setattr__(self, "values", values)
 
 
 @dataclass(frozen=True)

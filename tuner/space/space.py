@@ -142,7 +142,10 @@ class Space:
             if value is None and scale.count == 1:
                 value = self._value(parameter, scale.low)
             if value is None:
-                raise InputError(f"parameter {quoted(parameter.name)} is active, so needs a value")
+                raise InputError(
+                    f"parameter {quoted(parameter.name)} is active, so needs a value",
+                    key=("parameters", parameter.name),
+                )
             values[parameter.name] = parsed = parameter.parse(value)
             if isinstance(parameter, Numeric):
                 parameter.check_within(float(parsed), scale)

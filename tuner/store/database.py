@@ -35,6 +35,9 @@ class Database:
         self.path = Path(url.database or "") if url.get_backend_name() == "sqlite" else None
         self.label = without_password(given)
         self.exists = self.path is None or self.path.exists()
+        if self.path and self.exists and not create and _is_frozen(self.path):
+            query = {"uri": "true", "mode": "ro", "immutable": "1"}
+            url = url.set(database=self.path.as_uri(), query=query)
         self._engine = self._make_engine(url)
         if self.exists or create:
             try:
@@ -143,6 +146,11 @@ class Database:
                     if "locked" not in str(error.orig) or time.monotonic() > deadline:
                         raise
                     time.sleep(0.02)
+
+
+def _is_frozen(path: Path) -> bool:
+    """SQLite cannot read a write-ahead database in a read-only folder unless told it is fixed."""
+    return not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
 
 
 def _configure_sqlite(connection: Any, _: object) -> None:

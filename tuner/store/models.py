@@ -9,6 +9,8 @@ from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 # The phases that make no tuning runs: the test, and the runs copied from an earlier study.
 TEST_PHASE, WARM_START_PHASE = "test", "warm start"
+# The state of a phase that failed throughout. Its runs are kept, but no longer count.
+VOID = "void"
 
 
 class Base(DeclarativeBase):
@@ -69,7 +71,7 @@ class PhaseRow(_OfStudy, Base):
 
     step: Mapped[int]  # its place in the plan; the test phase comes after the last
     method: Mapped[str]
-    state: Mapped[str]  # open, finished, or superseded by a later phase of the same step
+    state: Mapped[str]  # open, finished, void, or superseded by a later phase of the same step
     note: Mapped[str | None]
     versions: Mapped[dict[str, Any]]
 

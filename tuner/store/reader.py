@@ -14,6 +14,7 @@ from tuner.store import lease
 from tuner.store.database import Database
 from tuner.store.models import (
     TEST_PHASE,
+    VOID,
     WARM_START_PHASE,
     InstanceRow,
     LeaderRow,
@@ -73,7 +74,8 @@ class StudyReader:
         return self._all(self._select(PhaseRow))
 
     def tuning_phases(self) -> list[Row]:
-        return [p for p in self.phases() if p.method not in (TEST_PHASE, WARM_START_PHASE)]
+        others = (TEST_PHASE, WARM_START_PHASE)
+        return [p for p in self.phases() if p.method not in others and p.state != VOID]
 
     def leaders(self) -> Sequence[Row]:
         return self._all(self._select(LeaderRow))
@@ -90,10 +92,10 @@ class StudyReader:
     def runs_of(self, trial: int) -> list[Row]:
         # Sorted here: ORDER BY would lead SQLite away from the index on trials.
         query = self._select(RunRow).where(RunRow.trial == trial).order_by(None)
-        return sorted(self._all(query), key=lambda run: run.number)
+        return sorted(self._all(query.where(self._counts())), key=lambda run: run.number)
 
     def first_failure(self) -> Row | None:
-        query = self._select(RunRow).where(RunRow.status.in_(_FAILED)).limit(1)
+        query = self._select(RunRow).where(RunRow.status.in_(_FAILED), self._counts()).limit(1)
         return self._connection.execute(query).first()
 
     def run_counts(self) -> Sequence[Row]:
@@ -104,6 +106,9 @@ class StudyReader:
             .where(RunRow.study_id == self.study.id)
             .group_by(RunRow.phase, RunRow.status)
         )
+
+    def _counts(self) -> sa.ColumnElement[bool]:
+        return RunRow.phase.not_in([phase.number for phase in self.phases() if phase.state == VOID])
 
     def _select(self, table: Any) -> Any:
         return sa.select(table).where(table.study_id == self.study.id).order_by(table.number)

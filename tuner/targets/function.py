@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import importlib.util
 import inspect
+import pickle
 import sys
 import time
 import traceback
@@ -29,6 +30,7 @@ class FunctionTarget(Target):
     def __init__(self, function: Callable[..., Any] | str, *, runtime: bool) -> None:
         self._function = function
         self._runtime = runtime
+        self._pickled: dict[int, bytes] = {}
         self.told_limit = False
 
     def prepare(self) -> None:
@@ -48,12 +50,23 @@ class FunctionTarget(Target):
     def run(self, job: Job, instance: Instance) -> Outcome:
         assert callable(self._function)
         limit = {"time_limit": job.time_limit} if self.told_limit else {}
+        # A solver that shuffles its instance in place must not change what later runs see.
+        value = self._fresh(job.instance, instance.value)
         start = time.perf_counter()
-        returned = self._function(job.params, instance.value, job.seed, **limit)
+        returned = self._function(job.params, value, job.seed, **limit)
         seconds = time.perf_counter() - start
         report = returned if isinstance(returned, Mapping) else {"cost": returned}
         cost, seconds = report.get("cost"), report.get("time", seconds)
         return measured(cost, seconds, cost_needed=not self._runtime)
+
+    def _fresh(self, number: int, value: object) -> object:
+        if value is None or isinstance(value, str | int | float | Path):
+            return value
+        if number not in self._pickled:
+            import cloudpickle
+
+            self._pickled[number] = cloudpickle.dumps(value)
+        return pickle.loads(self._pickled[number])
 
 
 def _load(reference: str) -> Callable[..., Any]:

@@ -5,7 +5,8 @@
 
 from __future__ import annotations
 
-import numpy as np
+import math
+
 from threadpoolctl import threadpool_limits
 
 from tuner.methods.auto.final import race_finalists
@@ -17,10 +18,14 @@ from tuner.methods.phase import Phase, Task
 _FEWEST_RUNS = 20
 # The shares of the budget that go to the first design and to the final race.
 _DESIGN_SHARE, _FINAL_SHARE = 0.15, 0.12
-_LARGEST_DESIGN = 120
+_SMALLEST_DESIGN, _LARGEST_DESIGN, _MOST_DESIGN_SHARE = 25, 120, 1 / 3
+# A limit on time may cut the design short, so the first pool counts on this many runs at most.
+_FIRST_RUNS = 45
 _LONGEST_FINAL = 2000
 # Past this many runs, configurations get several each, which keeps the model small.
 _SINGLE_RUNS_UP_TO, _RUNS_FOR_ONE_MORE, _MOST_RUNS_EACH = 300, 100, 48
+# Caps are tight on random configurations. Later they spare nine in ten runs of a typical solver.
+_DESIGN_PATIENCE, _PATIENCE = 3, 8
 # A larger batch is filled by giving each pick more runs.
 _MOST_PICKS = 128
 
@@ -53,16 +58,18 @@ def search(phase: Phase) -> None:
 def _explore(phase: Phase, pool: Pool, proposer: Proposer) -> None:
     """Run the starts, and a design spread over the space unless earlier runs cover it."""
     size = phase.task.batch_size
-    wanted = int(min(max(_LARGEST_DESIGN, size), max(size, _DESIGN_SHARE * phase.runs_left)))
-    wanted = int(min(wanted, phase.runs_left // 2)) - len(phase.history.results)
+    usual = min(max(_SMALLEST_DESIGN, _DESIGN_SHARE * phase.runs_left), _LARGEST_DESIGN)
+    wanted = math.ceil(min(max(usual, size), _MOST_DESIGN_SHARE * phase.runs_left))
     starts = [start for start in phase.task.starts if start not in phase.history.results]
-    design = starts + proposer.design(wanted - len(starts))
+    design = starts + proposer.design(wanted - len(phase.history.results) - len(starts))
+    pool.grow(phase.history.runs + min(len(design), _FIRST_RUNS))
     # Only a limit on time, or caps that follow the runs so far, call for several batches.
-    if np.isfinite(phase.runs_left) and not phase.task.cutoff:
+    if math.isfinite(phase.runs_left) and not phase.task.cutoff:
         size = max(size, len(design))
     for first in range(0, len(design), size):
-        if first < len(starts) or phase.progress < _DESIGN_SHARE:
-            phase.run(pool.requests(design[first : first + size], 1), "design")
+        share = _MOST_DESIGN_SHARE if first < _SMALLEST_DESIGN else _DESIGN_SHARE
+        if first < len(starts) or phase.progress < share:
+            phase.run(pool.requests(design[first : first + size], 1, _DESIGN_PATIENCE), "design")
 
 
 def _run_batch(phase: Phase, pool: Pool, proposer: Proposer, final_share: float) -> bool:
@@ -71,8 +78,9 @@ def _run_batch(phase: Phase, pool: Pool, proposer: Proposer, final_share: float)
     each = 1 if runs < _SINGLE_RUNS_UP_TO else min(runs // _RUNS_FOR_ONE_MORE, _MOST_RUNS_EACH)
     size = min(phase.task.batch_size, _MOST_PICKS)
     each = max(each, -(-phase.task.batch_size // size))
-    pool.grow()
-    requests = pool.requests(proposer.batch(size, each, pool.has_room), min(each, pool.size))
+    pool.grow(runs)
+    picks = proposer.batch(size, each, pool.has_room)
+    requests = pool.requests(picks, min(each, pool.size), _PATIENCE)
     before_final = phase.runs_left * (1 - final_share / (1 - phase.progress))
     phase.run(requests[: max(1, round(min(before_final, len(requests))))], "model")
     return bool(requests)

@@ -11,7 +11,8 @@ from tuner.methods.phase import Phase
 from tuner.space import Configuration
 
 # Ranks need several runs on a slot, so the pool starts small.
-_FIRST_SIZE, _RUNS_FOR_ONE_MORE = 8, 20
+_LEAST_SIZE, _RUNS_A_SLOT = 2, 5
+_USUAL_SIZE, _RUNS_FOR_ONE_MORE = 8, 20
 _SEEDS_AT_LEAST = 16
 # When few slots carry the weight, more are added until this share of the wanted number do.
 _EFFECTIVE = 0.6
@@ -21,8 +22,6 @@ _RECENT_RUNS = 40
 _TRUST_AFTER = 4
 # No slot is left out altogether, since a configuration might fail only there.
 _LEAST_WEIGHT = 0.1
-# Times the lower quartile. It spares nine in ten of the runs of a typical randomised solver.
-_CAP_FACTOR = 8
 
 
 class Pool:
@@ -36,22 +35,27 @@ class Pool:
         self._all = phase.task.slots(max(phase.task.trial_size, _SEEDS_AT_LEAST))
         self._credit = np.zeros(len(self._all))
         self.size = 0
-        self.grow()
 
-    def grow(self) -> None:
-        """Add slots until enough of them carry weight."""
-        wanted = _FIRST_SIZE + self._history.runs // _RUNS_FOR_ONE_MORE
-        self.size = min(max(self.size, wanted), len(self._all))
-        if 1 / (self._weights() ** 2).sum() < _EFFECTIVE * wanted:
-            self.size = min(self.size + 2, 3 * wanted, len(self._all))
+    def grow(self, runs: int) -> None:
+        """Add slots, as far as this many runs can fill them, until enough of them carry weight."""
+        most = min(len(self._all), max(_LEAST_SIZE, runs // _RUNS_A_SLOT))
+        wanted = _USUAL_SIZE + runs // _RUNS_FOR_ONE_MORE
+        narrow = self.size >= wanted and 1 / (self._weights() ** 2).sum() < _EFFECTIVE * wanted
+        size = min(self.size + 2, 3 * wanted) if narrow else wanted
+        self.size = max(self.size, min(size, most))
 
     def has_room(self, configuration: Configuration) -> bool:
         """Whether there is a slot on which it has not run."""
         done = self._history.results.get(configuration, {})
         return any(slot not in done for slot in self._all[: self.size])
 
-    def requests(self, configurations: Sequence[Configuration], each: int) -> list[Request]:
-        """Up to `each` runs for every configuration, on the slots that are most overdue."""
+    def requests(
+        self, configurations: Sequence[Configuration], each: int, patience: float
+    ) -> list[Request]:
+        """Up to `each` runs for every configuration, on the slots that are most overdue.
+
+        If runs may be capped, each gets `patience` times the lower quartile on its instance.
+        """
         weights, credit, requests = self._weights(), self._credit[: self.size], []
         for configuration in self._in_random_order(configurations):
             done = self._history.results.get(configuration, {})
@@ -59,7 +63,9 @@ class Pool:
             due = [i for i in np.argsort(-credit, kind="stable") if self._all[i] not in done][:each]
             credit[due] -= 1
             np.clip(credit, -2, 2, out=credit)
-            requests += [Request(configuration, self._all[i], self._cap(self._all[i])) for i in due]
+            requests += [
+                Request(configuration, self._all[i], self._cap(self._all[i], patience)) for i in due
+            ]
         return requests
 
     def _in_random_order(self, configurations: Sequence[Configuration]) -> list[Configuration]:
@@ -83,10 +89,10 @@ class Pool:
                 weights[i] = max(weights[i], 1)
         return np.asarray(weights / weights.sum())
 
-    def _cap(self, slot: int) -> float | None:
+    def _cap(self, slot: int, patience: float) -> float | None:
         if not self._phase.task.cutoff or not len(recent := self._recent(slot)):
             return None
-        factor = _CAP_FACTOR * (1 + 1 / len(recent))
+        factor = patience * (1 + 1 / len(recent))
         return max(factor * float(np.quantile(recent, 0.25)), np.finfo(float).tiny.item())
 
 

@@ -120,9 +120,9 @@ class Surrogate:
         failed = np.isnan(costs)
         columns = np.unique(slots, return_inverse=True)[1]
         scores = normal_scores(columns, np.where(failed, np.inf, costs))
-        # A run alone on its slot has no rank, and where all runs fail it is the instance's fault.
+        # A rank among few runs says little, and where all runs fail it is the instance's fault.
         company = np.bincount(columns)[columns]
-        telling = np.where(company > 1, 1.0, 1e-3)
+        telling = np.maximum(1 - 1 / company, 1e-3)
         failed &= np.bincount(columns, failed)[columns] < np.maximum(company, 2)
         counts = np.bincount(rows, telling).astype(float)
         shares = np.zeros((len(self.held), columns.max() + 1))
