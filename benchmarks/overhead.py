@@ -1,8 +1,9 @@
-"""What the tuner itself costs: for each run of a target that does nothing, and to start up.
+"""What the tuner itself costs: for each run of a target that does nothing, to start and to stop.
 
 Usage: python benchmarks/overhead.py
 """
 
+import signal
 import statistics
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import tuner
 
+TUNE = Path(sys.executable).with_name("tune")
 SMALL, LARGE = 3000, 15_000
 
 
@@ -42,6 +44,17 @@ def command_seconds(*command):
     return statistics.median(times)
 
 
+def interrupt_seconds(after):
+    """From Ctrl-C to the exit of a study whose runs would take hours."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [TUNE, "--algo", "pso", "--evals", str(10**10), "--storage", f"{folder}/s.db"]
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+            time.sleep(after)
+            process.send_signal(signal.SIGINT)
+            start = time.perf_counter()
+        return time.perf_counter() - start
+
+
 def main():
     for method in ("calibra+nm", "random"):
         study_seconds(method, SMALL)  # loads the libraries
@@ -49,9 +62,10 @@ def main():
         small, large = study_seconds(method, SMALL), study_seconds(method, LARGE)
         milliseconds = 1000 * (large[0] - small[0]) / (large[1] - small[1])
         print(f"{method}: {milliseconds:.2f} ms a run (method, engine, store and one worker)")
-    help_time = command_seconds(Path(sys.executable).with_name("tune"), "--help")
+    help_time = command_seconds(TUNE, "--help")
     python_time = command_seconds(sys.executable, "-c", "pass")
     print(f"tune --help: {help_time:.3f} s, {help_time / python_time:.1f} times a bare Python")
+    print(f"Ctrl-C: {max(map(interrupt_seconds, (0.5, 1, 1.5, 2, 4))):.2f} s at worst")
 
 
 if __name__ == "__main__":

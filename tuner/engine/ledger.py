@@ -35,6 +35,7 @@ class Ledger:
     """The runs of closed phases are history. Those of an open one wait in `replay`, by number.
 
     Attributes:
+        sign: What turns a cost into one that is minimised, and back.
         next_run: The number that the next run asked for gets.
         scored: Whether any run has given a cost.
         succeeded: Whether any tuning run has ended without a failure.
@@ -42,7 +43,7 @@ class Ledger:
 
     def __init__(self, setup: Setup, stored: StudyReader) -> None:
         self._training = setup.instances.training
-        self._sign = -1 if setup.study.maximize else 1
+        self.sign = -1 if setup.study.maximize else 1
         self.history = History(setup.instances.training)
         self.test_history = History(setup.instances.test)
         self.configurations = {row.number: Configuration(row.params) for row in stored.trials()}
@@ -78,7 +79,7 @@ class Ledger:
     def enter(self, ended: Ended, *, charged: bool = True) -> None:
         """Add a run to the history, and charge it if it is a tuning run."""
         key = ended.key
-        cost = math.nan if ended.cost is None else self._sign * ended.cost
+        cost = math.nan if ended.cost is None else self.sign * ended.cost
         result = Result(cost, ended.seconds, ended.status == Status.CAPPED)
         if key.instance < self._training:
             history, instance = self.history, key.instance
@@ -96,4 +97,4 @@ class Ledger:
         """Over its training runs that gave one, in the target's own sign."""
         results = self.history.results.get(configuration, {}).values()
         costs = [r.cost for r in results if not r.capped and not math.isnan(r.cost)]
-        return self._sign * math.fsum(costs) / len(costs) if costs else None
+        return self.sign * math.fsum(costs) / len(costs) if costs else None

@@ -125,7 +125,8 @@ class StudyLoop:
     def _name_a_winner(self, phase: Phase) -> None:
         """If time ran out before any trial was whole, the one that got furthest wins."""
         if phase.leader is not None and self._ledger.mean_cost(phase.leader) is not None:
-            phase.recommend(phase.leader)
+            if phase.leader != self._ledger.stored_leader:  # named while replaying
+                phase.recommend(phase.leader)
             return
         objective, standing = phase.objective(), {}
         for configuration, results in phase.history.results.items():

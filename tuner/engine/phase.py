@@ -91,10 +91,12 @@ class LivePhase(Phase):
         if len(ended) < len(wanted):
             raise BudgetSpent
 
-    def recommend(self, configuration: Configuration) -> None:
+    def recommend(self, configuration: Configuration, estimate: float | None = None) -> None:
         ledger = self._ledger
         self.leader = ledger.leader = configuration
-        self._meter.best = ledger.mean_cost(configuration)
+        self._meter.best = (
+            ledger.mean_cost(configuration) if estimate is None else ledger.sign * estimate
+        )
         # While replaying, the store already knows a later leader.
         if configuration != ledger.stored_leader and not ledger.replay:
             row = {"phase": self._number, "trial": ledger.trials[configuration]}

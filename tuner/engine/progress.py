@@ -19,7 +19,7 @@ class Progress:
         phase: The method at work, or ``"test"``.
         runs: Runs made, those of the test phase too.
         fraction: The share of the work that is done, from 0 to 1.
-        best: The mean training cost of the best configuration so far.
+        best: The mean training cost of the best configuration so far; under `auto`, an estimate.
     """
 
     study: str

@@ -37,7 +37,7 @@ budget = 600                      # runs
 # memory_limit = 4000             # MB
 # retries = 1
 
-# method = "calibra+nm"
+# method = "calibra+nm"           # in place of auto
 # objective = "gap"               # so that small instances count as much as large ones
 # seed = 1
 

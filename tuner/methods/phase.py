@@ -103,8 +103,11 @@ class Phase(ABC):
     def progress(self) -> float:
         """The share of this phase's budget that is spent, in whichever limit is nearest."""
 
-    def recommend(self, configuration: Configuration) -> None:
-        """Name the configuration that wins if the study ends now."""
+    def recommend(self, configuration: Configuration, estimate: float | None = None) -> None:
+        """Name the configuration that wins if the study ends now.
+
+        `estimate` is its mean cost, to be shown if its own few runs would mislead.
+        """
         self.leader = configuration
 
     def objective(self) -> Objective:

@@ -153,6 +153,8 @@ def _put_target(settings: Settings) -> None:
     settings.load("command", template or "targetRunner", lambda: _command(settings))
     if (key := "targetEvaluator") in settings:
         settings.load("evaluator", key, lambda: [_program(settings, key)])
+        # An evaluator compares runs on one instance, which a race makes together.
+        settings.put("method", key, "race")
     settings.load("directory", "execDir", lambda: settings.existing("execDir"))
 
 

@@ -48,7 +48,7 @@ def search(phase: Phase) -> None:
         while phase.progress < 1 - share:
             surrogate.update()
             if (leader := surrogate.best_tried()) is not None:
-                phase.recommend(leader)
+                phase.recommend(leader, surrogate.likely_cost(leader))
             if not _run_batch(phase, pool, proposer, share):
                 break
         surrogate.update()

@@ -43,7 +43,7 @@ def race_finalists(
         slots = longer
         surrogate.update()
         alive = _in_order(phase, surrogate, alive, slots)
-        phase.recommend(alive[0])
+        phase.recommend(alive[0], surrogate.likely_cost(alive[0]))
         left = (1 - phase.progress) / (1 - start) if start < 1 else 0
         alive = alive[: max(_FEWEST_ALIVE, math.ceil(entered * left))]
     # A deterministic target has now been run on every instance, and needs no model.

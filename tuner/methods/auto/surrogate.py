@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from tuner.methods.auto.features import Features
 from tuner.methods.auto.process import Data, Process
@@ -77,6 +77,12 @@ class Surrogate:
     def behind(self, configuration: Configuration) -> float:
         """How far a configuration that has been run is expected to trail the best."""
         return self.expected([configuration])[0] - float(self.tried.min())
+
+    def likely_cost(self, configuration: Configuration) -> float | None:
+        """The mean, over the instances run so far, of the cost at its expected rank."""
+        level = ndtr(self.expected([configuration])[0])
+        costs = [np.quantile(known, level) for known in self._history.costs_on if known]
+        return float(np.mean(costs)) if costs else None
 
     def predict(self, features: Floats) -> tuple[Floats, Floats]:
         mean, variance = self.process.predict(features)
