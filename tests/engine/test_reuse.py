@@ -47,7 +47,7 @@ def test_a_warm_start_does_with_few_runs_what_took_many():
 
 def test_only_runs_that_hold_for_the_new_study_are_reused():
     tuner.tune(toy_study(name="first", test_instances=None))
-    narrower = [tuner.Real("x", 0, 0.5, step=0.01), *BOWL_PARAMETERS[1:]]
+    narrower = [tuner.Real("x", 0, 0.5, step=0.01, default=0), *BOWL_PARAMETERS[1:]]
     with pytest.warns(UserWarning, match="was tuned on 1 of these test instances"):
         tuner.tune(
             toy_study(warm_start="first", parameters=narrower, instances=[9, 3], test_instances=[1])

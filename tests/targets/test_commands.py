@@ -160,7 +160,7 @@ def test_a_wrapper_can_abort_the_study_and_its_run_is_made_again(tmp_path):
         instances=[1],
         parameters=X,
         name="w",
-        budget=5,
+        budget=20,
     )
     with pytest.raises(tuner.StudyError, match="the wrapper asked to stop"):
         tuner.tune(study)

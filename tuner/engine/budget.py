@@ -50,8 +50,8 @@ def make_plan(study: Study, task: Task) -> list[Step]:
         if study.budget < sum(least):
             raise InputError(
                 f"a budget of {study.budget} runs is too small: {study.method} needs at least "
-                f"{sum(least)} for {len(task.space.free)} parameters and {len(task.order)} "
-                "instances. Raise the budget, use fewer instances, or choose another method",
+                f"{sum(least)} for this space and these instances. Raise the budget"
+                + ("" if methods == ["auto"] else ", or use --method auto"),
                 key=("budget",),
             )
         totals = list(accumulate(_shares(study.budget, least)))

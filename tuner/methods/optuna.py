@@ -19,6 +19,7 @@ _RUNS_PER_SLOT = 20
 # The share of the configurations that reach a stage which go on to the next.
 _KEPT = 1 / 3
 _RELOAD_GROWTH = 1.5
+_PATIENCE_WITH_FAILURES = 32
 
 
 def minimum_runs(task: Task) -> int:
@@ -117,8 +118,11 @@ class _Tpe:
             self.study.tell(trial, state=TrialState.PRUNED)
 
     def keep_strongest(self, alive: list[Configuration], slots: list[int]) -> list[Configuration]:
+        trials, history = self.trials, self.phase.history
+        if trials.best in history.failed and len(history.failed) < _PATIENCE_WITH_FAILURES:
+            return alive  # those that lead on the first slots may be the very ones that fail later
         # Those that failed later on must not set the bar for the rest.
-        reached, failed = self.trials.reached, self.phase.history.failed
+        reached, failed = trials.reached, history.failed
         field = [c for c in reached if reached[c] >= len(slots) and (c in alive or c not in failed)]
         values = self.phase.objective().values(slots, self.phase.history.costs(field, slots))
         bar = np.quantile(values, _KEPT, method="lower")
