@@ -15,7 +15,8 @@ from tuner.space import Configuration
 _FIRST_TEST = 5
 _LEVEL = 0.05
 _FEWEST_NEW = 4
-_ATTEMPTS_EACH = 100
+_LEAST_SPREAD = 1e-4
+_MISSES_TO_DOUBLE, _MOST_MISSES = 4, 1000
 
 
 def minimum_runs(task: Task) -> int:
@@ -73,16 +74,16 @@ class _Racing:
     def sample(self, starts: list[Configuration], count: int, number: int) -> list[Configuration]:
         """The starts, and configurations that have not raced: near an elite, if there are any."""
         new = dict.fromkeys(starts)
-        for attempt in range(count * _ATTEMPTS_EACH):
-            if len(new) >= len(starts) + count:
-                break
+        misses = 0
+        while len(new) < len(starts) + count and misses < _MOST_MISSES:
             # Once the elites' surroundings are used up, look further afield.
-            spread = self.spread * 2 ** min(30, attempt // (4 * count))
-            drawn = self.near_elite(spread, number) if self.elites and spread < 2 else None
-            if not self.elites or spread >= 2:
-                drawn = self.phase.space.sample(self.rng)
-            if drawn is not None and drawn not in self.raced:
-                new[drawn] = None
+            spread = max(self.spread, _LEAST_SPREAD) * 2 ** (misses / _MISSES_TO_DOUBLE)
+            near = self.elites and spread < 2
+            drawn = self.near_elite(spread, number) if near else self.phase.space.sample(self.rng)
+            if drawn is None or drawn in self.raced or drawn in new:
+                misses += 1
+            else:
+                new[drawn], misses = None, 0
         self.raced.update(new)
         return list(new)
 
@@ -104,15 +105,15 @@ class _Racing:
         old = self.rng.permutation(self.task.slots(proven)).tolist()
         seen: list[int] = []
         while True:
-            step = max(_FIRST_TEST - len(seen), self.task.batch_size // len(alive), 1)
+            batch = int(min(self.task.batch_size, phase.runs_left))
+            step = max(_FIRST_TEST - len(seen), batch // len(alive), 1)
             fresh = self.task.slots(max(len(seen) + step, proven + 1))[proven:]
             stage = (fresh[:1] + old + fresh[1:])[len(seen) : len(seen) + step]
             if not stage:
                 break
             if not seen:  # as many as the budget can bring to the first test
-                alive = alive[
-                    : max(1, int(min(len(alive), len(self.elites) + phase.runs_left // step)))
-                ]
+                affordable = max(1, int(min(len(new), phase.runs_left / len(stage))))
+                alive = alive[: len(self.elites) + affordable]
             phase.run([r for c in alive for r in self.requests(c, seen, stage)], "race")
             seen += stage
             caught_up = set(seen) >= set(old)

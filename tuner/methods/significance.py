@@ -13,8 +13,9 @@ def clearly_lower(first: Floats, second: Floats, level: float) -> bool:
     """A one-sided paired t-test, over the pairs in which neither run failed."""
     differences = first - second
     differences = differences[~np.isnan(differences)]
-    if len(differences) < 2:
+    if len(differences) < 2 or not differences.any():
         return False
+    differences = differences / np.abs(differences).max()  # or their squares could overflow
     error = differences.std(ddof=1) / np.sqrt(len(differences))
     return bool(differences.mean() < stdtrit(len(differences) - 1, level) * error)
 

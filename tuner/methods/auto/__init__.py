@@ -76,8 +76,9 @@ def _run_batch(phase: Phase, pool: Pool, proposer: Proposer, final_share: float)
     """Run the model's next proposals, and say whether there were any."""
     runs = phase.history.runs
     each = 1 if runs < _SINGLE_RUNS_UP_TO else min(runs // _RUNS_FOR_ONE_MORE, _MOST_RUNS_EACH)
-    size = min(phase.task.batch_size, _MOST_PICKS)
-    each = max(each, -(-phase.task.batch_size // size))
+    batch = int(min(phase.task.batch_size, phase.runs_left))
+    size = min(batch, _MOST_PICKS)
+    each = max(each, math.ceil(batch / size))
     pool.grow(runs)
     picks = proposer.batch(size, each, pool.has_room)
     requests = pool.requests(picks, min(each, pool.size), _PATIENCE)

@@ -91,6 +91,8 @@ class Proposer:
         picks: list[Configuration] = []
         spent: set[int] = set()
         for worth in criteria:
+            if len(spent) == len(points):
+                break
             for row in np.argsort(-worth(mean, covariance, noise), kind="stable").tolist():
                 configuration = None if row in spent else self._space.decode(points[row])
                 spent.add(row)
