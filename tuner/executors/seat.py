@@ -66,7 +66,7 @@ class Seat:
             raise StudyError(f"cannot start a worker: {error}. Try fewer --workers") from None
         self._guardian.watch(self._process.pid)
         assert self._process.stderr is not None
-        self._output = Drain(self._process.stderr)
+        self._output = Drain(self._process.stderr).in_background()
         reply = None if self.closing else self._exchange(self._workload.payload)
         if isinstance(reply, InputError):
             raise reply

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Mapping
 
 from tuner.space import Space, Value, format_value
+
+# Without quotes or escapes a shell splits at spaces, which is far quicker than `shlex`.
+_PLAIN = re.compile(r"[\w =.,:/+-]*", re.ASCII)
 
 
 def switches_of(space: Space) -> dict[str, str]:
@@ -24,7 +28,8 @@ def as_arguments(
     for name, value in params.items():
         switch, text = switches[name], format_value(value)
         if split_values:
-            words += shlex.split(switch + text)
+            joined = switch + text
+            words += joined.split() if _PLAIN.fullmatch(joined) else shlex.split(joined)
         elif switch and not switch[-1].isspace():
             *before, last = switch.split()
             words += [*before, last + text]

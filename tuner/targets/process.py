@@ -15,10 +15,11 @@ from pathlib import Path
 from tuner.errors import InputError, quoted
 from tuner.runs import OUTPUT_TAIL, Outcome, Status
 from tuner.targets.readers import Reader, Search
-from tuner.targets.streams import Drain, abnormal_exit
+from tuner.targets.streams import Drain, abnormal_exit, drain_briefly
 
 # A daemon that the program left behind may hold its pipes open for ever.
 _DRAIN_SECONDS = 1.0
+_SHORT_RUN_SECONDS = 0.01
 
 
 def find_program(name: str, key: str) -> str:
@@ -51,6 +52,9 @@ def execute(command: list[str], reader: Reader) -> Outcome:
     assert process.stderr is not None
     search = Search(reader)
     drains = Drain(process.stdout, search.feed), Drain(process.stderr)
+    drain_briefly(drains, _SHORT_RUN_SECONDS)
+    for drain in drains:
+        drain.in_background()
     code = process.wait()
     seconds = time.perf_counter() - start
     if os.name == "posix":

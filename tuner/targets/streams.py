@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+import select
 import signal
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable
 from typing import IO
 
 from tuner.runs import OUTPUT_TAIL, Outcome, Status
@@ -14,29 +16,59 @@ _CHUNK = 1 << 16
 
 
 class Drain:
-    """Empties a pipe in the background, keeping only its end."""
+    """Empties a pipe, keeping only its end."""
 
     def __init__(self, pipe: IO[bytes], on_chunk: Callable[[bytes], None] | None = None) -> None:
+        self.pipe, self._on_chunk = pipe, on_chunk
         self._tail = b""
-        self._thread = threading.Thread(target=self._read, args=(pipe, on_chunk), daemon=True)
-        self._thread.start()
+        self._thread: threading.Thread | None = None
 
-    def _read(self, pipe: IO[bytes], on_chunk: Callable[[bytes], None] | None) -> None:
-        with pipe:
-            while chunk := os.read(pipe.fileno(), _CHUNK):
-                self._tail = (self._tail + chunk[-OUTPUT_TAIL:])[-OUTPUT_TAIL:]
-                if on_chunk:
-                    on_chunk(chunk)
+    def read(self) -> bool:
+        """Take what is there, or wait for some. False once the pipe has closed."""
+        chunk = os.read(self.pipe.fileno(), _CHUNK)
+        self._tail = (self._tail + chunk[-OUTPUT_TAIL:])[-OUTPUT_TAIL:]
+        if not chunk:
+            self.pipe.close()
+        elif self._on_chunk:
+            self._on_chunk(chunk)
+        return bool(chunk)
 
-    def wait(self, seconds: float) -> bool:
-        """Wait for the pipe to close, and say whether it did."""
-        self._thread.join(seconds)
-        return not self._thread.is_alive()
+    def in_background(self) -> Drain:
+        """Leave the rest of the pipe to a thread."""
+
+        def read_all() -> None:
+            while self.read():
+                pass
+
+        if not self.pipe.closed:
+            self._thread = threading.Thread(target=read_all, daemon=True)
+            self._thread.start()
+        return self
+
+    def wait(self, seconds: float) -> None:
+        """Wait for the pipe to close."""
+        if self._thread:
+            self._thread.join(seconds)
 
     def take(self) -> str:
         """The end of what was written since the last call."""
         tail, self._tail = self._tail, b""
         return tail.decode(errors="replace")
+
+
+def drain_briefly(drains: Iterable[Drain], seconds: float) -> None:
+    """Read in this thread for a moment, which spares a short run the cost of starting others."""
+    if not hasattr(select, "poll"):
+        return
+    poll, waiting = select.poll(), {drain.pipe.fileno(): drain for drain in drains}
+    for descriptor in waiting:
+        poll.register(descriptor, select.POLLIN)
+    deadline = time.monotonic() + seconds
+    while waiting and (left := deadline - time.monotonic()) > 0:
+        for descriptor, _ in poll.poll(1000 * left):
+            if not waiting[descriptor].read():
+                poll.unregister(descriptor)
+                del waiting[descriptor]
 
 
 def abnormal_exit(code: int) -> Outcome:
