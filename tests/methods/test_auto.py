@@ -110,6 +110,16 @@ def test_it_finds_the_few_parameters_that_matter_among_many():
     assert (leader["p7"], leader["p21"]) == pytest.approx((0.3, 0.6), abs=0.06)
 
 
+def test_it_never_ends_on_a_configuration_that_wins_by_failing():
+    def cheat(params, slot):
+        if params["x"] < 0.5:
+            return math.nan if slot % 4 == 3 else 0.0
+        return (1000 if slot % 4 == 3 else 1) * (1 + abs(params["y"] - 0.7))
+
+    for seed in range(12):
+        assert search("auto", PLANE, cheat, 160, seed=seed)[0].leader["x"] >= 0.5
+
+
 def test_failures_that_strike_at_random_do_not_mislead_it():
     def cost(params, slot):
         return (

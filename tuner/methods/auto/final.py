@@ -39,10 +39,11 @@ def race_finalists(
         longer = _fresh_first(phase, pool_size, len(slots) + more)
         if len(longer) == len(slots):
             break
-        phase.run([Request(c, slot) for slot in longer[len(slots) :] for c in alive], "final")
+        phase.run([Request(c, slot) for slot in longer for c in alive], "final")
         slots = longer
         surrogate.update()
         alive = _in_order(phase, surrogate, alive, slots)
+        alive = list(dict.fromkeys([*_safer_than(alive[0], phase, surrogate), *alive]))
         phase.recommend(alive[0], surrogate.likely_cost(alive[0]))
         left = (1 - phase.progress) / (1 - start) if start < 1 else 0
         alive = alive[: max(_FEWEST_ALIVE, math.ceil(entered * left))]
@@ -54,6 +55,20 @@ def race_finalists(
 def _fresh_first(phase: Phase, pool_size: int, count: int) -> list[int]:
     slots = phase.task.slots(pool_size + count)
     return (slots[pool_size:] + slots[:pool_size])[:count]
+
+
+def _safer_than(leader: Configuration, phase: Phase, surrogate: Surrogate) -> list[Configuration]:
+    """If every finalist has failed, the best that never did and has run where the leader failed."""
+    history = phase.history
+    results = history.results[leader].items()
+    hard = {slot % history.instances for slot, result in results if math.isnan(result.cost)}
+    safe = [
+        configuration
+        for configuration in (history.configurations if hard else ())
+        if configuration not in history.failed
+        and any(slot % history.instances in hard for slot in history.results[configuration])
+    ]
+    return [safe[int(np.argmin(surrogate.expected(safe)))]] if safe else []
 
 
 def _in_order(
