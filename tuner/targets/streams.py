@@ -8,11 +8,13 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from typing import IO
 
 from tuner.runs import OUTPUT_TAIL, Outcome, Status
 
 _CHUNK = 1 << 16
+_CAN_POLL = hasattr(select, "poll")
 
 
 class Drain:
@@ -22,16 +24,17 @@ class Drain:
         self.pipe, self._on_chunk = pipe, on_chunk
         self._tail = b""
         self._thread: threading.Thread | None = None
+        self._lock = threading.Lock()
 
     def read(self) -> bool:
         """Take what is there, or wait for some. False once the pipe has closed."""
-        chunk = os.read(self.pipe.fileno(), _CHUNK)
-        self._tail = (self._tail + chunk[-OUTPUT_TAIL:])[-OUTPUT_TAIL:]
-        if not chunk:
-            self.pipe.close()
-        elif self._on_chunk:
-            self._on_chunk(chunk)
-        return bool(chunk)
+        if _CAN_POLL:
+            self._readable(None)
+        with self._lock if _CAN_POLL else nullcontext():
+            # `take` may have emptied the pipe in the meantime.
+            if (not _CAN_POLL or self._readable(0)) and not self._read_chunk():
+                self.pipe.close()
+        return not self.pipe.closed
 
     def in_background(self) -> Drain:
         """Leave the rest of the pipe to a thread."""
@@ -52,13 +55,29 @@ class Drain:
 
     def take(self) -> str:
         """The end of what was written since the last call."""
-        tail, self._tail = self._tail, b""
+        with self._lock:
+            # The background thread may not have woken yet.
+            if _CAN_POLL and not self.pipe.closed and self._readable(0):
+                self._read_chunk()
+            tail, self._tail = self._tail, b""
         return tail.decode(errors="replace")
+
+    def _readable(self, milliseconds: int | None) -> bool:
+        poll = select.poll()
+        poll.register(self.pipe, select.POLLIN)
+        return bool(poll.poll(milliseconds))
+
+    def _read_chunk(self) -> bool:
+        chunk = os.read(self.pipe.fileno(), _CHUNK)
+        self._tail = (self._tail + chunk[-OUTPUT_TAIL:])[-OUTPUT_TAIL:]
+        if chunk and self._on_chunk:
+            self._on_chunk(chunk)
+        return bool(chunk)
 
 
 def drain_briefly(drains: Iterable[Drain], seconds: float) -> None:
     """Read in this thread for a moment, which spares a short run the cost of starting others."""
-    if not hasattr(select, "poll"):
+    if not _CAN_POLL:
         return
     poll, waiting = select.poll(), {drain.pipe.fileno(): drain for drain in drains}
     for descriptor in waiting:
