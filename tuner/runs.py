@@ -64,7 +64,7 @@ class Job(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What a run gave. `cost` is finite or `None`."""
+    """What a run gave. `cost` is finite or `None`, and `signal` is the one that ended it."""
 
     status: Status
     cost: float | None = None
@@ -73,3 +73,4 @@ class Outcome(NamedTuple):
     command: str | None = None
     output: str | None = None
     attempts: int = 1
+    signal: str | None = None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import asdict
 
 from tuner.engine.budget import Step, extend_plan, make_plan
@@ -129,5 +129,5 @@ def _work(
         raise
     finally:
         # A database that has just failed must not hide the first error.
-        with suppress(*[StudyError] * (state != "finished")):
+        with nullcontext() if state == "finished" else suppress(StudyError):
             writer.release(state, message)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import warnings
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,7 +19,7 @@ from tuner.study import Study
 from tuner.targets.base import Target
 from tuner.targets.command import CommandTarget
 from tuner.targets.function import FunctionTarget
-from tuner.targets.portfolio import CHOICE, DEFAULT_SECONDS, is_portfolio
+from tuner.targets.portfolio import each_default, is_portfolio, with_equal_time
 from tuner.targets.registry import find_solver
 from tuner.targets.solver import SolverTarget, baseline, tuned_space
 
@@ -79,9 +78,7 @@ def prepare(study: Study) -> Setup:
     training = instances.loaded[: instances.training]
     starts = [default] if default is not None and space.allows(default) else []
     if is_portfolio(study.algo):
-        for choice in space.by_name[CHOICE].values:  # type: ignore[attr-defined]
-            with suppress(InputError):
-                starts.append(space.check({CHOICE: choice}))
+        starts += each_default(space)
     task = Task(
         space=space,
         order=fair_order(study.seed, [instance.group for instance in training]),
@@ -104,12 +101,8 @@ def prepare(study: Study) -> Setup:
 
 
 def _with_solver(study: Study, solver: Solver) -> Study:
-    if is_portfolio(solver.name) and study.time_limit is None:
-        if study.evals is None:
-            study = replace(study, time_limit=DEFAULT_SECONDS)
-        else:
-            message = "evaluations of different solvers take different times. Prefer --time-limit"
-            warnings.warn(message, stacklevel=2)
+    if is_portfolio(solver.name):
+        study = with_equal_time(study)
     evals = study.evals if study.evals or study.time_limit else solver.default_evals
     return replace(study, algo=solver.name, problem=solver.problem.name, evals=evals)
 

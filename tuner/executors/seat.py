@@ -38,9 +38,7 @@ class Seat:
     def run(self, job: Job) -> Outcome:
         """Make a run, again if it fails and retries are allowed."""
         outcome = self._attempt(job)
-        if outcome.status is Status.SIGNAL and any(
-            s in str(outcome.message) for s in _OUTSIDE_SIGNALS
-        ):
+        if outcome.signal in _OUTSIDE_SIGNALS:
             # A scheduler that stops every process may reach the run first. That is no failure.
             outcome = self._attempt(job)._replace(attempts=2)
         while outcome.status in _WORTH_RETRYING and outcome.attempts <= self._workload.retries:

@@ -151,3 +151,8 @@ class Trials:
         self.best = rivals[np.lexsort((values, np.isnan(costs).sum(axis=1)))[0]]
         if self._challenged is None or self._challenged in self.reached:
             self._phase.recommend(self.best)
+
+
+def recommend_best_whole(phase: Phase) -> None:
+    """Recommend the best of the trials that have run on every slot, if there are any."""
+    Trials(phase)  # which starts by admitting those in the history

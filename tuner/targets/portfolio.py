@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from tuner.errors import InputError
 from tuner.plugin import Effort, Solution, Solver
-from tuner.space import Categorical, Numeric, Parameter, Space
+from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
 from tuner.space.grammar import rename
+from tuner.study import Study
 
 CHOICE = "algo"
 SEPARATOR = ","
-# Evaluations of different solvers do not compare, so each run gets the same time.
-DEFAULT_SECONDS = 0.1
+_DEFAULT_SECONDS = 0.1
 
 
 def portfolio(solvers: Sequence[Solver]) -> Solver:
@@ -54,6 +56,25 @@ def portfolio(solvers: Sequence[Solver]) -> Solver:
 
 def is_portfolio(algo: str | None) -> bool:
     return SEPARATOR in (algo or "")
+
+
+def with_equal_time(study: Study) -> Study:
+    """Evaluations of different solvers do not compare, so each run gets the same time."""
+    if study.time_limit is None and study.evals is None:
+        return replace(study, time_limit=_DEFAULT_SECONDS)
+    if study.time_limit is None:
+        message = "evaluations of different solvers take different times. Prefer --time-limit"
+        warnings.warn(message, stacklevel=2)
+    return study
+
+
+def each_default(space: Space) -> Iterator[Configuration]:
+    """Each solver's default, where the space allows it."""
+    choice = space.by_name[CHOICE]
+    assert isinstance(choice, Categorical)
+    for name in choice.values:
+        with suppress(InputError):
+            yield space.check({CHOICE: name})
 
 
 def chosen_solver(params: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:

@@ -95,7 +95,8 @@ def abnormal_exit(code: int) -> Outcome:
     if code >= 0:
         return Outcome(Status.CRASH, message=f"it ended with exit status {code}")
     try:
-        name = f"{signal.Signals(-code).name} ({signal.strsignal(-code)})"
+        name = signal.Signals(-code).name
     except ValueError:
-        name = f"signal {-code}"
-    return Outcome(Status.SIGNAL, message=f"it was ended by {name}")
+        return Outcome(Status.SIGNAL, message=f"it was ended by signal {-code}")
+    message = f"it was ended by {name} ({signal.strsignal(-code)})"
+    return Outcome(Status.SIGNAL, message=message, signal=name)

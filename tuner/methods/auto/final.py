@@ -10,7 +10,7 @@ from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.history import Request
 from tuner.methods.phase import NOTHING_NEW, Phase
 from tuner.methods.significance import clearly_lower
-from tuner.methods.trials import Trials
+from tuner.methods.trials import recommend_best_whole
 from tuner.space import Configuration
 
 _FEWEST_ALIVE = 2
@@ -48,7 +48,7 @@ def race_finalists(
         left = (1 - phase.progress) / (1 - start) if start < 1 else 0
         alive = alive[: max(_FEWEST_ALIVE, math.ceil(entered * left))]
     # A deterministic target has now been run on every instance, and needs no model.
-    Trials(phase)
+    recommend_best_whole(phase)
     phase.note = NOTHING_NEW
 
 

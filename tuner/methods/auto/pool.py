@@ -78,10 +78,11 @@ class Pool:
 
     def _weights(self) -> Floats:
         slots = self._all[: self.size]
-        known = [i for i, slot in enumerate(slots) if len(self._recent(slot))]
+        recent = [self._recent(slot) for slot in slots]
+        known = [i for i, costs in enumerate(recent) if len(costs)]
         weights = np.ones(self.size)
         if known and self._phase.task.objective == "mean":
-            spreads = _spreads([self._recent(slots[i]) for i in known]) ** _TEMPERING
+            spreads = _spreads([recent[i] for i in known]) ** _TEMPERING
             if spreads.mean() > 0:
                 weights[known] = np.maximum(spreads / spreads.mean(), _LEAST_WEIGHT)
         for i in known:
