@@ -10,24 +10,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from tuner.analysis.ablation import Ablation, AblationStep
     from tuner.analysis.comparison import Comparison
+    from tuner.analysis.importance import Importance
     from tuner.analysis.summary import PhaseSummary, Summary, TrialSummary
     from tuner.api.checking import Check, check, load_space
-    from tuner.api.results import export, list_studies, show
+    from tuner.api.results import export, importance, list_studies, report, show
     from tuner.api.solving import Solved, algos, solve
-    from tuner.api.tuning import load_scenario, load_study, resume, tune
+    from tuner.api.tuning import ablate, load_scenario, load_study, resume, tune
     from tuner.engine.progress import Progress
     from tuner.errors import InputError, StudyError, TunerError
-    from tuner.plugin import Effort, Problem, Solution, Solver
+    from tuner.plugin import Block, Effort, Problem, Solution, Solver
     from tuner.runs import Instance
     from tuner.space import Categorical, Integer, Ordinal, Real, Space
     from tuner.study import Study
 
 __all__ = [
+    "Ablation",
+    "AblationStep",
+    "Block",
     "Categorical",
     "Check",
     "Comparison",
     "Effort",
+    "Importance",
     "InputError",
     "Instance",
     "Integer",
@@ -45,13 +51,16 @@ __all__ = [
     "Summary",
     "TrialSummary",
     "TunerError",
+    "ablate",
     "algos",
     "check",
     "export",
+    "importance",
     "list_studies",
     "load_scenario",
     "load_space",
     "load_study",
+    "report",
     "resume",
     "show",
     "solve",
@@ -60,15 +69,17 @@ __all__ = [
 
 # Each loads on first use, so that `tune --help` and worker processes start quickly.
 _NAMES_IN = {
+    "analysis.ablation": ("Ablation", "AblationStep"),
+    "analysis.importance": ("Importance",),
     "analysis.comparison": ("Comparison",),
     "analysis.summary": ("PhaseSummary", "Summary", "TrialSummary"),
     "api.checking": ("Check", "check", "load_space"),
-    "api.results": ("export", "list_studies", "show"),
+    "api.results": ("export", "importance", "list_studies", "report", "show"),
     "api.solving": ("Solved", "algos", "solve"),
-    "api.tuning": ("load_scenario", "load_study", "resume", "tune"),
+    "api.tuning": ("ablate", "load_scenario", "load_study", "resume", "tune"),
     "engine.progress": ("Progress",),
     "errors": ("InputError", "StudyError", "TunerError"),
-    "plugin": ("Effort", "Problem", "Solution", "Solver"),
+    "plugin": ("Block", "Effort", "Problem", "Solution", "Solver"),
     "runs": ("Instance",),
     "space": ("Categorical", "Integer", "Ordinal", "Real", "Space"),
     "study": ("Study",),

@@ -6,7 +6,7 @@ imported to list solvers, so heavy imports belong inside `Solver.solve`.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,16 @@ class Solution:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Block:
+    """A bar in the drawing of a solution. Bars with the same label get the same colour."""
+
+    row: str
+    label: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Problem:
     """An optimisation problem whose cost is minimised.
 
@@ -42,6 +52,8 @@ class Problem:
         instance_sets: A folder that holds the shipped sets, ``train`` and ``test``.
         tabulate: Turns `Solution.solution` into the rows of a table, header first.
         describe: Turns `Solution.solution` into text for the terminal.
+        draw: Turns an instance and its `Solution.solution` into the bars of a Gantt chart.
+        example: The text of a small instance, which the dashboard offers as a start.
     """
 
     name: str
@@ -49,6 +61,8 @@ class Problem:
     instance_sets: Path | None = None
     tabulate: Callable[[Any], Sequence[Sequence[object]]] | None = None
     describe: Callable[[Any], str] = str
+    draw: Callable[[Any, Any], Iterable[Block]] | None = None
+    example: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,6 +18,11 @@ PROTOCOLS = ("template", "irace", "paramils", "aclib")
 DEFAULT_METHOD = "auto"
 MAX_NAME_LENGTH = 100
 MAX_WORKERS = 1024
+# Runs of two studies compare only if these agree.
+COST_SETTINGS = (
+    *("algo", "problem", "function", "command", "protocol", "evaluator"),
+    *("cost_pattern", "cost_key", "evals", "time_limit", "runtime", "par", "maximize"),
+)
 
 _WHOLE_NUMBERS = {
     "budget": (1, 10**9),
@@ -176,6 +181,8 @@ def _check_structure(key: str, value: object) -> None:
         if len(value) > MAX_NAME_LENGTH or not value.isprintable() or value.startswith("-"):
             rule = f"must be up to {MAX_NAME_LENGTH} printable characters, the first not a dash"
             raise _error(key, f"{rule}. Not {quoted(value)}")
+        if value in (".", ".."):  # no URL can hold these
+            raise _error(key, f"cannot be {value!r}. Add a letter to it")
     elif key == "function" and not (callable(value) or isinstance(value, str)):
         raise _error(key, f'must be a function or a name like "file.py:solve", not {quoted(value)}')
     elif key in ("command", "evaluator") and not (isinstance(value, str) or list_of(str)):

@@ -13,6 +13,7 @@ from tuner import Categorical, Integer, Real, Space
 from tuner.methods.auto import surrogate
 from tuner.methods.auto.features import Features
 from tuner.methods.auto.process import Data, Process
+from tuner.methods.significance import normal_scores
 
 PLANE = Space([Real("x", 0, 1), Real("y", 0, 1)])
 
@@ -53,7 +54,7 @@ def test_the_process_learns_the_noise_and_ignores_slots_offsets():
 @given(st.lists(st.tuples(st.integers(0, 3), st.sampled_from([-2, 0, 1, 7, math.inf])), min_size=1))
 def test_normal_scores_are_scipys(runs):
     groups, values = map(np.array, zip(*runs, strict=True))
-    scores = surrogate.normal_scores(groups, values)
+    scores = normal_scores(groups, values)
     for group in set(groups):
         mine = groups == group
         assert scores[mine] == pytest.approx(norm.ppf((rankdata(values[mine]) - 0.5) / mine.sum()))

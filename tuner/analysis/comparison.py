@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 CONFIDENCE = 0.95
 
 Verdict = Literal["better", "worse", "inconclusive", "same"]
 Pair = tuple[float, float]
+# By instance and repeat. A run that failed has none.
+Costs = dict[tuple[int, int], float | None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +35,37 @@ class Comparison:
     ties: int
     losses: int
     verdict: Verdict
+
+
+def compare_runs(
+    tuned: Costs, default: Costs, settings: Mapping[str, Any], *, same: bool = False
+) -> Comparison:
+    """Compare two configurations on the runs that both made."""
+    shared = [slot for slot in tuned if slot in default]
+    by_instance = paired_by_instance(tuned, default)
+    # Seeds on one instance are not independent evidence about others, unless it is the only one.
+    pairs = [mean_pair(seeds) for seeds in by_instance.values()]
+    if len(by_instance) == 1:
+        (pairs,) = by_instance.values()
+    return compare(
+        pairs,
+        objective=settings["objective"],
+        maximize=settings["maximize"],
+        extra_failures=sum((tuned[slot] is None) - (default[slot] is None) for slot in shared),
+        same=same,
+    )
+
+
+def paired_by_instance(tuned: Costs, default: Costs) -> dict[int, list[Pair]]:
+    by_instance: dict[int, list[Pair]] = {}
+    for slot, cost in tuned.items():
+        if cost is not None and (other := default.get(slot)) is not None:
+            by_instance.setdefault(slot[0], []).append((cost, other))
+    return by_instance
+
+
+def mean_pair(pairs: Sequence[Pair]) -> Pair:
+    return statistics.fmean(p[0] for p in pairs), statistics.fmean(p[1] for p in pairs)
 
 
 def compare(

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from statistics import fmean
 from typing import Any
 
 from tuner.analysis.cautions import edge_warnings, verdict_warnings
-from tuner.analysis.comparison import Comparison, compare
+from tuner.analysis.comparison import Comparison, compare_runs
 from tuner.formats.settings import stored_space
 from tuner.runs import Status
 from tuner.space import Value
@@ -47,7 +46,7 @@ class Summary:
     """A study at one moment. `runs` and `failed_runs` count tuning, without the test phase.
 
     Attributes:
-        state: ``"running"``, ``"interrupted"``, ``"failed"`` or ``"finished"``.
+        state: ``"queued"``, ``"running"``, ``"interrupted"``, ``"failed"`` or ``"finished"``.
         message: Why it failed.
         reused_runs: Copied from the study of a warm start. They cost no budget.
         created: In ISO 8601, UTC.
@@ -75,14 +74,6 @@ class Summary:
     def to_dict(self) -> dict[str, Any]:
         """The document that ``--json`` prints."""
         return asdict(self)
-
-
-def winning_trial(stored: StudyReader) -> int | None:
-    """The best trial so far, unless none of its runs succeeded."""
-    leaders = stored.leaders()
-    if leaders and any(run.status == Status.OK for run in stored.runs_of(leaders[-1].trial)):
-        return int(leaders[-1].trial)
-    return None
 
 
 def summarise(stored: StudyReader) -> Summary:
@@ -121,7 +112,7 @@ def summarise(stored: StudyReader) -> Summary:
 def _answer(
     stored: StudyReader,
 ) -> tuple[TrialSummary | None, TrialSummary | None, Comparison | None]:
-    study, winner = stored.study, winning_trial(stored)
+    study, winner = stored.study, stored.winner
     training = stored.training_instances()
     tested = study.state == "finished"
 
@@ -151,8 +142,9 @@ def _answer(
     default_train = {slot: default_train[slot] for slot in best_train} if comparable else {}
     comparison = None
     if best_test and default_test:
-        comparison = _compare(
-            best_test, default_test, study.settings, winner == study.default_trial
+        costs = [{slot: r.cost for slot, r in runs.items()} for runs in (best_test, default_test)]
+        comparison = compare_runs(
+            costs[0], costs[1], study.settings, same=winner == study.default_trial
         )
     return (
         trial_summary(winner, best_train, best_test),
@@ -166,28 +158,6 @@ def _mean(runs: Iterable[Row]) -> float | None:
     return fmean(costs) if costs else None
 
 
-def _compare(best: _Runs, default: _Runs, settings: dict[str, Any], same: bool) -> Comparison:
-    by_instance: dict[int, list[tuple[float, float]]] = {}
-    for slot, run in best.items():
-        if run.cost is not None and default[slot].cost is not None:
-            by_instance.setdefault(run.instance, []).append((run.cost, default[slot].cost))
-    # Seeds on one instance are not independent evidence about others, unless it is the only one.
-    pairs: Sequence[tuple[float, float]] = [
-        (fmean(pair[0] for pair in seeds), fmean(pair[1] for pair in seeds))
-        for seeds in by_instance.values()
-    ]
-    if len(by_instance) == 1:
-        (pairs,) = by_instance.values()
-    failures = [sum(run.cost is None for run in runs.values()) for runs in (best, default)]
-    return compare(
-        pairs,
-        objective=settings["objective"],
-        maximize=settings["maximize"],
-        extra_failures=failures[0] - failures[1],
-        same=same,
-    )
-
-
 def _warnings(
     stored: StudyReader,
     best: TrialSummary | None,
@@ -197,8 +167,10 @@ def _warnings(
     if best is None:
         return []
     found = list(verdict_warnings(comparison)) if comparison else []
+    if comparison and (shared := stored.instances_in_both_sets()):
+        found.append(f"The test flatters the winner: {shared} of its instances were trained on.")
     for role, trial, number in (
-        ("winner", best, winning_trial(stored)),
+        ("winner", best, stored.winner),
         ("default", default, stored.study.default_trial),
     ):
         if trial and trial.failed_runs and not (role == "default" and trial == best):
@@ -207,5 +179,4 @@ def _warnings(
             found.append(
                 f"The {role} failed in {trial.failed_runs} of its {total} runs: {first.message}"
             )
-    with warnings.catch_warnings(action="ignore"):  # given when the study started
-        return [*found, *edge_warnings(stored_space(stored.study.settings), best.params)]
+    return [*found, *edge_warnings(stored_space(stored.study.settings), best.params)]

@@ -1,4 +1,4 @@
-"""The text of each export format."""
+"""The content of each export format."""
 
 from __future__ import annotations
 
@@ -8,15 +8,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import cast, get_args
 
-from tuner.analysis.summary import winning_trial
 from tuner.errors import InputError, quoted, unknown
 from tuner.formats.settings import stored_space
 from tuner.store.reader import StudyReader
 from tuner.targets.arguments import as_arguments, switches_of
 from tuner.targets.portfolio import chosen_solver, is_portfolio
 
-FORMATS = ("json", "toml", "yaml", "args", "irace", "csv")
-_BY_EXTENSION = {f".{name}": name for name in FORMATS} | {
+FORMATS = ("json", "toml", "yaml", "args", "irace", "csv", "optuna")
+# No extension stands for optuna: -o studies.db is more likely a slip than a wish.
+_BY_EXTENSION = {f".{name}": name for name in FORMATS if name != "optuna"} | {
     ".yml": "yaml",
     ".txt": "args",
     "": "json",
@@ -36,7 +36,7 @@ def format_for(format: str | None, path: Path | None) -> str:
     return _BY_EXTENSION[extension]
 
 
-def export_text(stored: StudyReader, format: str) -> str:
+def exported(stored: StudyReader, format: str) -> str | bytes:
     from tuner.formats.documents import Format
     from tuner.formats.parameter_file import parameter_file_text
     from tuner.formats.tables import csv_text
@@ -44,7 +44,11 @@ def export_text(stored: StudyReader, format: str) -> str:
     study = stored.study
     if format == "csv":
         return csv_text(_run_rows(stored))
-    winner = winning_trial(stored)
+    if format == "optuna":
+        from tuner.api.optuna_export import optuna_database
+
+        return optuna_database(stored)
+    winner = stored.winner
     if winner is None:
         raise InputError(
             f"study {quoted(study.name)} is {stored.state}, and has no winner to export"

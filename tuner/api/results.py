@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
 
 from tuner.analysis.summary import Summary, summarise
-from tuner.api.exports import export_text, format_for
+from tuner.api.exports import exported, format_for
+from tuner.errors import InputError
 from tuner.files import write_atomically
 from tuner.store.database import Database, Storage
-from tuner.store.reader import read_study, study_names
+from tuner.store.reader import StudyReader, read_study, study_names
+
+if TYPE_CHECKING:
+    from tuner.analysis.importance import Importance
+
+_Content = TypeVar("_Content", bound=str | bytes)
 
 
 def show(name: str, *, storage: Storage = None) -> Summary:
@@ -28,6 +36,23 @@ def list_studies(*, storage: Storage = None) -> list[Summary]:
     return summaries
 
 
+def importance(name: str, *, storage: Storage = None) -> Importance | None:
+    """How much each parameter matters, or `None` until ten trials have costs that differ."""
+    from tuner.analysis.evidence import Evidence
+    from tuner.analysis.importance import CostModel
+
+    with Database(storage) as database, read_study(database, name) as stored:
+        model = CostModel.of(Evidence(stored))
+    return model.importance() if model else None
+
+
+def report(name: str, path: str | PathLike[str] | None = None, *, storage: Storage = None) -> str:
+    """Return a study as one self-contained HTML page, and write it to `path` if given."""
+    from tuner.pages.report import report_html
+
+    return _written(name, storage, path, report_html)
+
+
 def export(
     name: str,
     path: str | PathLike[str] | None = None,
@@ -39,13 +64,27 @@ def export(
 
     Args:
         format: ``json``, ``toml``, ``yaml``, ``args``, ``irace``, or ``csv`` for the runs.
+            ``optuna`` writes a database, so it needs `path` and returns no text.
             By default it follows the extension of `path`, and is JSON without one.
     """
     file = None if path is None else Path(path)
     format = format_for(format, file)
+    if format == "optuna" and file is None:
+        raise InputError("the optuna format is a database. Name a file, as in -o optuna.db")
+    content = _written(name, storage, file, lambda stored: exported(stored, format))
+    return content if isinstance(content, str) else ""
+
+
+def _written(
+    name: str,
+    storage: Storage,
+    path: str | PathLike[str] | None,
+    make: Callable[[StudyReader], _Content],
+) -> _Content:
     with Database(storage) as database, read_study(database, name) as stored:
-        text = export_text(stored, format)
-        if file is not None:
-            database.refuse_as_output(file)
-            write_atomically(file, text)
-    return text
+        if path is not None:
+            database.refuse_as_output(Path(path))
+        content = make(stored)
+    if path is not None:
+        write_atomically(Path(path), content)
+    return content

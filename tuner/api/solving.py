@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 
 from tuner.errors import InputError, blaming, located
 from tuner.files import write_atomically
-from tuner.plugin import Effort, Problem, Solver
+from tuner.plugin import Block, Effort, Problem, Solver
 from tuner.space import Configuration, Value
 from tuner.study import check_setting
 from tuner.targets.portfolio import is_portfolio
@@ -34,6 +34,7 @@ class Solved:
     params: dict[str, Value]
     algo: str
     _problem: Problem = field(repr=False, compare=False)
+    _instance: Any = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``--json`` prints."""
@@ -42,6 +43,10 @@ class Solved:
     def describe(self) -> str:
         """The solution as text."""
         return self._problem.describe(self.solution)
+
+    def blocks(self) -> Iterable[Block]:
+        """The solution as the bars of a Gantt chart, if its problem can draw one."""
+        return self._problem.draw(self._instance, self.solution) if self._problem.draw else ()
 
     def write(self, path: str | PathLike[str]) -> None:
         """Write the solution as a table (.csv, .tsv, .xlsx), as JSON (.json), or else as text."""
@@ -102,6 +107,7 @@ def solve(
         params=dict(configuration),
         algo=solver.name,
         _problem=solver.problem,
+        _instance=loaded,
     )
 
 

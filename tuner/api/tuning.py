@@ -7,11 +7,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from tuner.analysis.ablation import Ablation, stored_ablation
 from tuner.analysis.summary import Summary
 from tuner.api.results import show
+from tuner.engine.ablation import ablate_study
 from tuner.engine.lifecycle import resume_study, start_study
 from tuner.engine.progress import Progress
-from tuner.store.database import Storage
+from tuner.store.database import Database, Storage
+from tuner.store.reader import read_study
 from tuner.study import Study, check_setting, mistakes_located
 
 
@@ -69,3 +72,29 @@ def resume(
         check_setting("budget", budget)
     resume_study(name, storage, workers, on_progress, budget=budget, study=study)
     return show(name, storage=storage)
+
+
+def ablate(
+    name: str,
+    *,
+    budget: int | None = None,
+    study: Study | None = None,
+    storage: Storage = None,
+    workers: int | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Ablation:
+    """Find which of a finished study's tuned values make the gain, by changing one at a time.
+
+    Its runs are stored, apart from the study's budget, and are never made twice.
+
+    Args:
+        budget: The most runs to use.
+        study: As for `resume`.
+    """
+    if budget is not None:
+        check_setting("budget", budget)
+    ablate_study(name, storage, workers, on_progress, budget=budget, study=study)
+    with Database(storage) as database, read_study(database, name) as stored:
+        ablation = stored_ablation(stored)
+    assert ablation is not None
+    return ablation

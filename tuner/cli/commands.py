@@ -8,6 +8,7 @@ import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -57,7 +58,36 @@ def run_resume(options: Namespace) -> None:
 
 
 def run_show(options: Namespace) -> None:
-    _print_summary(tuner.show(options.study, storage=options.storage), options)
+    summary = tuner.show(options.study, storage=options.storage)
+    importance = tuner.importance(options.study, storage=options.storage)
+    if options.json:
+        print(_json(summary.to_dict() | {"importance": importance and asdict(importance)}))
+    else:
+        _print_summary(summary, options, importance)
+
+
+def run_ablate(options: Namespace) -> None:
+    try:
+        with progress_display() as display:
+            given = _given(options, ("budget", "storage", "workers"))
+            ablation = tuner.ablate(options.study, **given, on_progress=display)
+    except KeyboardInterrupt:
+        notify("Interrupted. Every finished run is stored, and the same command goes on from them.")
+        raise
+    print(_json(ablation.to_dict()) if options.json else text.ablation(ablation))
+
+
+def run_report(options: Namespace) -> None:
+    output = options.output or "report.html"
+    tuner.report(options.study, output, storage=options.storage)
+    _say_written(output, options)
+
+
+def run_serve(options: Namespace) -> None:
+    from tuner.web.server import serve
+
+    keys = ("host", "port", "token", "allow_host", "config", "scenario", "parallel", "read_only")
+    serve(**_given(options, (*keys, "workers", "storage")), announce=notify)
 
 
 def run_list(options: Namespace) -> None:
@@ -72,10 +102,8 @@ def run_export(options: Namespace) -> None:
     exported = tuner.export(options.study, options.output, format=format, storage=options.storage)
     if options.output is None:
         sys.stdout.write(exported)
-    elif options.json:
-        print(_json({"study": options.study, "output": options.output}))
     else:
-        notify(f"Wrote {options.output}")
+        _say_written(options.output, options)
 
 
 def run_solve(options: Namespace) -> None:
@@ -107,6 +135,13 @@ def run_algos(options: Namespace) -> None:
         for solver in solvers
     ]
     print(_json(documents) if options.json else text.solvers(solvers))
+
+
+def _say_written(output: str, options: Namespace) -> None:
+    if options.json:
+        print(_json({"study": options.study, "output": output}))
+    else:
+        notify(f"Wrote {output}")
 
 
 def _given(options: Namespace, keys: Any) -> dict[str, Any]:
@@ -170,11 +205,15 @@ def _print_unfinished(name: str | None, options: Namespace) -> None:
         print(_json(tuner.show(name, storage=options.storage).to_dict()))
 
 
-def _print_summary(summary: tuner.Summary, options: Namespace) -> None:
+def _print_summary(
+    summary: tuner.Summary, options: Namespace, importance: tuner.Importance | None = None
+) -> None:
     if options.json:
         print(_json(summary.to_dict()))
         return
     print(text.summary(summary))
+    if importance:
+        print(f"\n{text.importance(importance)}")
     if summary.state == "interrupted":
         print(f"\nTo go on: {_command('resume', summary.study, options)}")
     elif summary.best:

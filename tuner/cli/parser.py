@@ -17,9 +17,13 @@ _COMMANDS = {
     "list": "list the stored studies",
     "show": "summarise a study",
     "export": "write a study's tuned parameters, or all its runs",
+    "ablate": "find which tuned values make the gain, by changing one at a time",
+    "report": "write a study as one self-contained HTML page",
+    "serve": "start the dashboard and the HTTP API (also: tune dashboard)",
     "solve": "run a solver on one instance",
     "algos": "list the solvers, with their parameters",
 }
+_ALIASES = {"dashboard": "serve"}
 _USAGE = "tune (--algo A | --config FILE | --scenario FILE) [flags]\n       tune COMMAND [--help]"
 _EXAMPLE = "tune --algo pso --method calibra+nm"
 
@@ -46,6 +50,7 @@ def _flag(help: str, metavar: str | None = None, **options: Any) -> dict[str, An
     return {"help": help, **({"metavar": metavar} if metavar else {}), **options}
 
 
+_MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
 # Flags that set the study's setting of the same name.
 STUDY_FLAGS = {
     "algo": _flag("an installed solver (see `tune algos`), or several to choose among: a,b", "A"),
@@ -76,10 +81,16 @@ _FLAGS = STUDY_FLAGS | {
     "storage": _flag("a path or URL (default: $TUNE_STORAGE, or studies/studies.db)", "DB"),
     "json": _flag("print one JSON document", action="store_true"),
     "format": _flag(
-        "json, toml, yaml, args, irace, or csv for all runs (default: by extension)", "F"
+        "json, toml, yaml, args, irace; csv or optuna for all (default: by extension)", "F"
     ),
     "output": _flag("write to this file", "FILE"),
     "params": _flag("an exported parameter file: JSON, TOML or YAML", "FILE"),
+    "host": _flag("the address to listen on (default: 127.0.0.1)", "ADDRESS"),
+    "port": _flag("the port, or 0 for any free one (default: 8000)", "N", type=_whole),
+    "token": _flag("the secret that clients must give (default: $TUNE_TOKEN)", "TEXT"),
+    "allow_host": _flag("further names by which the server is reached", "NAME", **_MANY),
+    "parallel": _flag("studies run at once (default: 1)", "N", type=_whole),
+    "read_only": _flag("show studies, but change and run nothing", action="store_true"),
 }
 _FLAGS_OF = {
     "tune": ("config", "scenario", *STUDY_FLAGS, "workers", "storage", "json"),
@@ -89,11 +100,25 @@ _FLAGS_OF = {
     "list": ("storage", "json"),
     "show": ("storage", "json"),
     "export": ("format", "output", "storage", "json"),
+    "ablate": ("budget", "workers", "storage", "json"),
+    "report": ("output", "storage", "json"),
+    "serve": (
+        *("host", "port", "token", "allow_host", "config", "scenario"),
+        *("parallel", "read_only", "workers", "storage"),
+    ),
     "solve": ("algo", "problem", "params", "evals", "time_limit", "seed", "output", "json"),
     "algos": ("problem", "json"),
 }
+_OWN_FLAGS = {
+    ("ablate", "budget"): _flag("the most runs to use", "RUNS", type=_whole),
+    ("serve", "config"): _flag("study files that clients may run", "FILE", **_MANY),
+    ("serve", "scenario"): _flag("scenarios that clients may run", "FILE", **_MANY),
+}
 _OPERAND_OF = {
-    **dict.fromkeys(("resume", "show", "export"), ("study", _flag("the study's name", "NAME"))),
+    **dict.fromkeys(
+        ("resume", "show", "export", "ablate", "report"),
+        ("study", _flag("the study's name", "NAME")),
+    ),
     "init": ("file", _flag("the file to write (default: study.toml)", "FILE", nargs="?")),
     "solve": ("instance", _flag("a CSV, TSV or xlsx table, or a list of demands", "INSTANCE")),
 }
@@ -136,9 +161,10 @@ def _split_command(arguments: list[str]) -> tuple[str, list[str]]:
         start += 2 if arguments[start] == "--storage" else 1
     if start >= len(arguments) or arguments[start].startswith("-"):
         return "tune", arguments
-    if arguments[start] not in _COMMANDS:
-        raise InputError(unknown("command", arguments[start], _COMMANDS))
-    return arguments[start], arguments[:start] + arguments[start + 1 :]
+    command = _ALIASES.get(arguments[start], arguments[start])
+    if command not in _COMMANDS:
+        raise InputError(unknown("command", command, [*_COMMANDS, *_ALIASES]))
+    return command, arguments[:start] + arguments[start + 1 :]
 
 
 def _spelled(flag: str) -> str:
@@ -163,7 +189,8 @@ def _parser_for(command: str) -> _Parser:
         name, options = _OPERAND_OF[command]
         parser.add_argument(name, **options)
     for flag in _FLAGS_OF[command]:
-        parser.add_argument(*["-o"] * (flag == "output"), _spelled(flag), **_FLAGS[flag])
+        options = _OWN_FLAGS.get((command, flag), _FLAGS[flag])
+        parser.add_argument(*["-o"] * (flag == "output"), _spelled(flag), **options)
     # Scripts may pass these to every command.
     for flag in ("storage", "workers"):
         if flag not in _FLAGS_OF[command]:

@@ -5,30 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from tuner.space import Categorical, Configuration, Numeric, Parameter, Value, format_value
+from tuner.analysis.wording import VERDICTS, domain, duration, number, value_text
+from tuner.space import Configuration
 
 if TYPE_CHECKING:
-    from tuner import Check, Comparison, Solved, Solver, Summary, TrialSummary
+    from tuner import Ablation, Check, Comparison, Importance, Solved, Solver, Summary, TrialSummary
 
-_OUTPUT_LINES = 15
-_VERDICTS = {
-    "better": "The winner is better than the default",
-    "worse": "The winner is worse than the default",
-    "inconclusive": "The winner is not clearly different from the default",
-}
-
-
-def number(value: float | None) -> str:
-    if value is None:
-        return "-"
-    return f"{value:,.1f}" if 1000 <= abs(value) < 1e12 else f"{value:.5g}"
-
-
-def duration(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.1f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
+_OUTPUT_LINES, _IMPORTANT_PARAMETERS, _BAR_WIDTH = 15, 12, 30
 
 
 def table(rows: Sequence[Sequence[str]], indent: str = "") -> str:
@@ -58,6 +41,33 @@ def summary(study: Summary) -> str:
     if study.warnings:
         lines += ["", *(f"Warning: {warning}" for warning in study.warnings)]
     return "\n".join(lines)
+
+
+def importance(result: Importance) -> str:
+    rows = [
+        [name, f"{share:4.0%}", "#" * round(share * _BAR_WIDTH)]
+        for name, share in list(result.shares.items())[:_IMPORTANT_PARAMETERS]
+    ]
+    doubt = "" if result.reliable else ", which is too little to rely on"
+    model = f"a model of {result.trials:,} trials that predicts {result.fit:.0%} of their variance"
+    return f"Importance, from {model}{doubt}:\n{table(rows, indent='  ')}"
+
+
+def ablation(result: Ablation) -> str:
+    rows = [["change", "mean cost", "share of the gain", "95% interval of the step", "failed"]]
+    for step in result.steps:
+        interval = step.comparison.interval if step.comparison else None
+        rows.append(
+            [
+                str(Configuration(step.changes)) or "(the default)",
+                number(step.cost),
+                "" if step.share is None else f"{step.share:.0%}",
+                " to ".join(map(number, interval or ())),
+                f"{step.failed_runs:,}",
+            ]
+        )
+    runs = f"{result.runs_a_step:,} runs each, on training instances with fresh seeds"
+    return f"From the default to the winner of {result.study} ({runs}):\n\n{table(rows, '  ')}"
 
 
 def studies(summaries: Sequence[Summary]) -> str:
@@ -134,8 +144,8 @@ def solvers(installed: Sequence[Solver]) -> str:
             [
                 p.name,
                 p.kind,
-                _domain(p),
-                f"default {_value(p.default)}",
+                domain(p),
+                f"default {value_text(p.default)}",
                 f"if {p.when}" if p.when else "",
             ]
             for p in solver.space.parameters
@@ -146,25 +156,12 @@ def solvers(installed: Sequence[Solver]) -> str:
     return "\n\n".join(blocks)
 
 
-def _value(value: Value | None) -> str:
-    return "-" if value is None else format_value(value)
-
-
-def _domain(parameter: Parameter) -> str:
-    if isinstance(parameter, Categorical):
-        return ", ".join(map(format_value, parameter.values))
-    assert isinstance(parameter, Numeric)
-    step = f" by {format_value(parameter.step)}" if parameter.step else ""
-    scale = ", log scale" if parameter.log else ""
-    return f"{format_value(parameter.low)} to {format_value(parameter.high)}{step}{scale}"
-
-
 def _answer(study: Summary, best: TrialSummary) -> Iterator[list[str]]:
     trials = [best, study.default] if study.default else [best]
     yield ["", *["tuned", "default"][: len(trials)]]
     for name in study.settings["parameters"]:
         if any(name in trial.params for trial in trials):
-            yield [name, *(_value(trial.params.get(name)) for trial in trials)]
+            yield [name, *(value_text(trial.params.get(name)) for trial in trials)]
     yield [""] * (len(trials) + 1)
     yield [f"training mean ({best.train_runs:,} runs)", *(number(t.train) for t in trials)]
     if best.test_runs:
@@ -173,7 +170,7 @@ def _answer(study: Summary, best: TrialSummary) -> Iterator[list[str]]:
 
 def _comparison(result: Comparison, objective: str) -> Iterator[str]:
     scale = "" if objective == "mean" else f", by {objective}"
-    yield f"{_VERDICTS[result.verdict]} on the test instances{scale}."
+    yield f"{VERDICTS[result.verdict]} on the test instances{scale}."
     if result.difference is not None:
         relative = "" if result.relative is None else f" ({result.relative:+.1%})"
         interval = "too few pairs for an interval"

@@ -49,6 +49,8 @@ class Dispatcher:
         evaluations = Evaluations(runs, needed=self._setup.workload.target.has_evaluator)
         in_flight = 0
         while (time_left := deadline - self._writer.elapsed) > 0:
+            if self._writer.asked_to_stop:
+                raise KeyboardInterrupt
             while in_flight < self._executor.capacity:
                 due = evaluations.next_due()
                 if due is None and not (waiting and solver_seconds > 0):

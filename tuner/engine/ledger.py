@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from tuner.engine.budget import Spent
@@ -10,8 +11,9 @@ from tuner.engine.setup import Setup
 from tuner.methods.history import History, Result
 from tuner.runs import Status
 from tuner.space import Configuration
-from tuner.store.models import VOID, WARM_START_PHASE
+from tuner.store.models import WARM_START_PHASE, TrialRow
 from tuner.store.reader import Row, StudyReader
+from tuner.store.writer import StudyWriter
 
 
 class RunKey(NamedTuple):
@@ -29,6 +31,11 @@ class Ended(NamedTuple):
     cost: float | None
     seconds: float
     elapsed: float
+
+    @classmethod
+    def of(cls, run: Row) -> Ended:
+        key = RunKey(run.trial, run.instance, run.repeat, run.cap)
+        return cls(key, run.status, run.cost, run.seconds, run.elapsed)
 
 
 class Ledger:
@@ -57,24 +64,46 @@ class Ledger:
         self.replay: dict[int, Ended] = {}
         open_number = self.open_phase and self.open_phase.number
         inherited = {phase.number for phase in self.phases if phase.method == WARM_START_PHASE}
-        void = {phase.number for phase in self.phases if phase.state == VOID}
+        uncounted = set(stored.uncounted_phases())
         for run in stored.runs():
-            if run.phase in void:
+            if run.phase in uncounted:
                 self.next_run = run.number + 1
                 continue
-            key = RunKey(run.trial, run.instance, run.repeat, run.cap)
-            ended = Ended(key, run.status, run.cost, run.seconds, run.elapsed)
+            ended = Ended.of(run)
             self.scored |= run.cost is not None and run.phase not in inherited
             if run.phase == open_number:
                 self.replay[run.number] = ended
             else:
                 self.enter(ended, charged=run.phase not in inherited)
                 self.next_run = run.number + 1
+        self.layout_phases = [layout.phase for layout in stored.layouts()]
         leaders = stored.leaders()
         self.leader_count = len(leaders)
         self.stored_leader = self.configurations[leaders[-1].trial] if leaders else None
-        settled = [row for row in leaders if row.phase != open_number and row.phase not in void]
+        settled = [
+            row for row in leaders if row.phase != open_number and row.phase not in uncounted
+        ]
         self.leader = self.configurations[settled[-1].trial] if settled else None
+
+    def number_trials(
+        self, configurations: Iterable[Configuration], writer: StudyWriter, phase: int, origin: str
+    ) -> None:
+        """Store the configurations that are new, as trials."""
+        rows = []
+        for configuration in configurations:
+            if configuration not in self.trials:
+                trial = self.trials[configuration] = len(self.trials) + 1
+                self.configurations[trial] = configuration
+                rows.append(
+                    {
+                        "number": trial,
+                        "params": dict(configuration),
+                        "phase": phase,
+                        "origin": origin,
+                    }
+                )
+        if rows:
+            writer.add(TrialRow, rows)
 
     def enter(self, ended: Ended, *, charged: bool = True) -> None:
         """Add a run to the history, and charge it if it is a tuning run."""

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import asdict
 
 from tuner.engine.budget import Step, extend_plan, make_plan
 from tuner.engine.loop import StudyLoop
-from tuner.engine.progress import Progress
+from tuner.engine.progress import Listener
 from tuner.engine.restore import origin_of, restore
 from tuner.engine.setup import Setup, prepare
 from tuner.engine.versions import versions
@@ -17,13 +17,12 @@ from tuner.errors import InputError, StudyError
 from tuner.executors.local import LocalExecutor, worker_count
 from tuner.formats.settings import stored_settings
 from tuner.runs import Status
+from tuner.store import queue
 from tuner.store.database import Database, Storage
 from tuner.store.models import VOID, WARM_START_PHASE, Base, InstanceRow, PhaseRow, RunRow, TrialRow
 from tuner.store.reader import read_study
 from tuner.store.writer import Columns, StudyWriter
 from tuner.study import Study
-
-Listener = Callable[[Progress], None] | None
 
 
 def start_study(study: Study, storage: Storage, workers: int | None, on_progress: Listener) -> str:
@@ -37,6 +36,21 @@ def start_study(study: Study, storage: Storage, workers: int | None, on_progress
             writer = _create(database, setup, plan, inherited)
             _work(setup, plan, writer, executor, on_progress)
             return writer.name
+
+
+def queue_study(study: Study, database: Database, *, most_runs: int) -> str:
+    """Check and store a new study, for a server to run in its turn, and return its name."""
+    setup, inherited = warm_start(prepare(study), database.storage)
+    plan = make_plan(setup.study, setup.task)
+    if (runs := plan[-1].runs or 0) > most_runs:
+        problem = f"this study would make {runs:,} runs, past the server's limit of {most_runs:,}"
+        raise InputError(f"{problem}. Give a smaller budget", key=("budget",))
+    writer = _create(database, setup, plan, inherited)
+    try:
+        queue.ask_to_run(database, writer.name)
+    finally:
+        writer.release("interrupted")
+    return writer.name
 
 
 def resume_study(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 from tuner.engine import failures
@@ -12,7 +12,7 @@ from tuner.engine.budget import Step
 from tuner.engine.dispatch import Dispatcher
 from tuner.engine.ledger import Ledger
 from tuner.engine.phase import Diverged, LivePhase
-from tuner.engine.progress import Meter, Progress
+from tuner.engine.progress import Listener, Meter
 from tuner.engine.setup import Setup
 from tuner.engine.versions import versions
 from tuner.errors import StudyError
@@ -39,7 +39,7 @@ class StudyLoop:
         plan: Sequence[Step],
         writer: StudyWriter,
         executor: LocalExecutor,
-        on_progress: Callable[[Progress], None] | None,
+        on_progress: Listener,
     ) -> None:
         self._setup, self._plan, self._writer = setup, plan, writer
         self._meter = Meter(writer.name, plan, setup.test_runs, on_progress)

@@ -16,7 +16,7 @@ from tuner.engine.setup import Setup
 from tuner.methods.history import Request
 from tuner.methods.phase import BudgetSpent, Phase
 from tuner.space import Configuration
-from tuner.store.models import TEST_PHASE, LeaderRow, TrialRow
+from tuner.store.models import TEST_PHASE, LayoutRow, LeaderRow
 from tuner.store.writer import StudyWriter
 
 
@@ -49,6 +49,7 @@ class LivePhase(Phase):
         )
         self._first_instance = setup.instances.training if testing else 0
         self._spent_before = ledger.spent
+        self._layouts_to_replay = ledger.layout_phases.count(number)
 
     @property
     def runs_left(self) -> float:
@@ -106,6 +107,17 @@ class LivePhase(Phase):
             ledger.leader_count += 1
             ledger.stored_leader = configuration
 
+    def record_layout(self, kind: str, configurations: Sequence[Configuration]) -> None:
+        if self._layouts_to_replay:
+            self._layouts_to_replay -= 1
+            return
+        ledger = self._ledger
+        row = {"kind": kind, "trials": [ledger.trials[c] for c in configurations]}
+        self._writer.add(
+            LayoutRow, [{**row, "number": len(ledger.layout_phases), "phase": self._number}]
+        )
+        ledger.layout_phases.append(self._number)
+
     def _with_rounded_cap(self, request: Request) -> Request:
         if request.cap is None:
             return request
@@ -114,19 +126,15 @@ class LivePhase(Phase):
 
     def _keys(self, requests: Sequence[Request], origin: str) -> list[RunKey]:
         """Name the runs, storing the trials that are new."""
-        ledger, new_trials, keys = self._ledger, [], []
+        ledger, keys = self._ledger, []
+        ledger.number_trials(
+            (r.configuration for r in requests), self._writer, self._number, origin
+        )
         for configuration, slot, cap in requests:
-            if configuration not in ledger.trials:
-                trial = ledger.trials[configuration] = len(ledger.trials) + 1
-                ledger.configurations[trial] = configuration
-                row = {"params": dict(configuration), "phase": self._number, "origin": origin}
-                new_trials.append({"number": trial, **row})
             repeat, instance = divmod(slot, self.history.instances)
             keys.append(
                 RunKey(ledger.trials[configuration], self._first_instance + instance, repeat, cap)
             )
-        if new_trials:
-            self._writer.add(TrialRow, new_trials)
         return keys
 
     def _replay(self, runs: dict[int, RunKey]) -> dict[int, Ended]:

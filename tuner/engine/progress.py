@@ -30,6 +30,9 @@ class Progress:
     seconds_left: float | None
 
 
+Listener = Callable[[Progress], None] | None
+
+
 class Meter:
     """Counts runs, and reports now and then."""
 
@@ -38,7 +41,7 @@ class Meter:
         study: str,
         plan: Sequence[Step],
         test_runs: int,
-        listener: Callable[[Progress], None] | None,
+        listener: Listener,
     ) -> None:
         self.best: float | None = None
         self._study, self._last, self._test_runs, self._listener = (

@@ -14,22 +14,10 @@ from tuner.formats.settings import stored_settings
 from tuner.runs import Status
 from tuner.space import Configuration
 from tuner.store.database import Database, Storage
-from tuner.store.reader import StudyReader, read_study
+from tuner.store.reader import StudyReader, instance_identity, read_study
+from tuner.study import COST_SETTINGS
 
-# The settings that decide what a run costs, and those that decide whether it fails.
-_COST_SETTINGS = (
-    *(
-        "algo",
-        "problem",
-        "function",
-        "command",
-        "protocol",
-        "evaluator",
-        "cost_pattern",
-        "cost_key",
-    ),
-    *("evals", "time_limit", "runtime", "par", "maximize"),
-)
+# The settings that decide whether a run fails.
 _LIMIT_SETTINGS = ("timeout", "memory_limit")
 _RUN_COLUMNS = (
     "repeat",
@@ -72,8 +60,8 @@ def warm_start(setup: Setup, storage: Storage) -> tuple[Setup, Inherited]:
 def _shared_runs(earlier: StudyReader, setup: Setup) -> tuple[Inherited, str]:
     """The runs to reuse, and the reason if there are none."""
     old, new = earlier.study.settings, stored_settings(setup.study)
-    differing = [key for key in _COST_SETTINGS + _LIMIT_SETTINGS if _differs(old, new, key)]
-    if costly := [key for key in differing if key in _COST_SETTINGS]:
+    differing = [key for key in COST_SETTINGS + _LIMIT_SETTINGS if _differs(old, new, key)]
+    if costly := [key for key in differing if key in COST_SETTINGS]:
         return [], f"its runs were made with another {costly[0]}"
     instances = _instance_numbers(earlier, setup)
     configurations = {}
@@ -81,8 +69,10 @@ def _shared_runs(earlier: StudyReader, setup: Setup) -> tuple[Inherited, str]:
         if setup.task.space.allows(trial.params):
             configurations[trial.number] = setup.task.space.check(trial.params)
     runs = {}
+    uncounted = earlier.uncounted_phases()
     for run in earlier.runs():
         usable = run.status != Status.CAPPED and (run.status == Status.OK or not differing)
+        usable &= run.phase not in uncounted
         if usable and run.trial in configurations and run.instance in instances:
             columns = {column: getattr(run, column) for column in _RUN_COLUMNS}
             columns |= {"instance": instances[run.instance], "cap": None, "elapsed": 0.0}
@@ -97,13 +87,11 @@ def _differs(old: Mapping[str, Any], new: Mapping[str, Any], key: str) -> bool:
 
 def _instance_numbers(earlier: StudyReader, setup: Setup) -> dict[int, int]:
     """The new number of each earlier instance that is a training instance now."""
-
-    def identity(row: Mapping[str, Any]) -> tuple[object, ...]:
-        return row["digest"] or row["name"], *row["source"].get("arguments", ())
-
-    now = {identity(row): row for row in reversed(setup.instances.rows)}
+    now = {instance_identity(row): row for row in reversed(setup.instances.rows)}
     shared = [
-        (old, now[key]) for old in earlier.instances() if (key := identity(old._asdict())) in now
+        (old, now[key])
+        for old in earlier.instances()
+        if (key := instance_identity(old._asdict())) in now
     ]
     if leaked := [new["name"] for old, new in shared if new["test"] and not old.test]:
         warnings.warn(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
@@ -49,7 +50,8 @@ def stored_settings(study: Study) -> dict[str, Any]:
 
 def stored_space(settings: Mapping[str, Any]) -> Space:
     parameters = [_parameter(name, table, {}) for name, table in settings["parameters"].items()]
-    return Space(parameters, forbidden=settings["forbidden"])
+    with warnings.catch_warnings(action="ignore"):  # given when the study started
+        return Space(parameters, forbidden=settings["forbidden"])
 
 
 def parameter_data(parameter: Parameter) -> dict[str, Any]:

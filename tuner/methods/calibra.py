@@ -69,7 +69,7 @@ class _Calibra:
         spare = (self.phase.runs_left - minimum_runs(self.phase.task)) / len(self.trials.slots)
         keep = int(min(len(starts), max(spare, self.leader in starts)))
         self.trials.score([*starts[:keep], *map(self.space.decode, corners)], "corner")
-        responses = self.respond(corners, "corner")
+        responses = self.respond_to_design(corners, "corner")
         effects = {f: np.ptp(_level_means(corners[:, f], responses)[1]) for f in self.factors}
         self.factors.sort(key=lambda factor: -effects[factor])
 
@@ -122,7 +122,7 @@ class _Calibra:
         points = np.tile(centre, (len(array) + 1, 1))
         for factor, column in zip(factors, array.T, strict=True):
             points[:-1, factor] = self.levels(centre[factor], factor, spacing)[column]
-        responses = self.respond(points[:-1], "array")
+        responses = self.respond_to_design(points[:-1], "array")
         for factor in factors:
             levels, means = _level_means(points[:-1, factor], responses)
             if np.ptp(means) > 0:
@@ -143,6 +143,13 @@ class _Calibra:
         configurations = [self.space.decode(point) for point in points]
         self.trials.score(configurations, origin)
         return self.trials.values(configurations)
+
+    def respond_to_design(self, points: Floats, origin: str) -> Floats:
+        known = len(self.trials.reached)
+        responses = self.respond(points, origin)
+        if origin == "corner" or len(self.trials.reached) > known:
+            self.phase.record_layout(origin, [c for c in map(self.space.decode, points) if c])
+        return responses
 
     def far_point(self) -> Floats | None:
         """Of some untried points, the one farthest from those tried."""

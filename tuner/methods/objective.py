@@ -3,10 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
-from tuner.methods.history import Floats, History
+from tuner.methods.history import Floats
+
+
+class KnownCosts(Protocol):
+    """The costs seen on each instance, as a `History` has them."""
+
+    @property
+    def costs_on(self) -> Sequence[Sequence[float]]: ...
+
+    lowest: Floats
+    highest: Floats
 
 
 class Objective:
@@ -15,7 +26,7 @@ class Objective:
     It stays the same function as runs are added, which Nelder-Mead needs.
     """
 
-    def __init__(self, kind: str, history: History) -> None:
+    def __init__(self, kind: str, history: KnownCosts) -> None:
         self._kind = kind
         seen = np.isfinite(history.lowest)
         self._lowest = np.where(seen, history.lowest, 0.0)
@@ -54,7 +65,7 @@ class Objective:
         return np.asarray(np.interp(costs, known, ranks) + nudge)
 
 
-def _rank_table(costs: list[float]) -> tuple[Floats, Floats]:
+def _rank_table(costs: Sequence[float]) -> tuple[Floats, Floats]:
     """The distinct costs, and their mid-ranks as shares of 1."""
     known, counts = np.unique(costs or [0.0], return_counts=True)
     return known, (np.cumsum(counts) - counts / 2) / counts.sum()

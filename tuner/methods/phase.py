@@ -110,6 +110,9 @@ class Phase(ABC):
         """
         self.leader = configuration
 
+    def record_layout(self, kind: str, configurations: Sequence[Configuration]) -> None:  # noqa: B027
+        """Note that these scored configurations form one design, so that it can be drawn."""
+
     def objective(self) -> Objective:
         return Objective(self.task.objective, self.history)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc, stdtrit
+from scipy.special import chdtrc, ndtri, stdtrit
 
 from tuner.methods.history import Floats
 
@@ -39,3 +39,13 @@ def friedman_losers(costs: Floats, level: float) -> NDArray[np.bool_]:
     freedom = (blocks - 1) * (rivals - 1)
     error = np.sqrt(2 * max(blocks * variation - between, 0) / freedom)
     return np.asarray(sums - sums.min() > stdtrit(freedom, 1 - level / 2) * error)
+
+
+def normal_scores(groups: NDArray[np.intp], values: Floats) -> Floats:
+    """The normal quantile of each value's mid-rank within its group."""
+    levels = np.unique(values, return_inverse=True)[1]
+    keys = groups * len(values) + levels
+    ordered = np.sort(keys)
+    middle = (np.searchsorted(ordered, keys) + np.searchsorted(ordered, keys, side="right")) / 2
+    start = np.searchsorted(ordered, groups * len(values))
+    return np.asarray(ndtri((middle - start) / np.bincount(groups)[groups]))

@@ -158,6 +158,17 @@ class Space:
         except InputError:
             return False
 
+    def covers(self, configuration: Values) -> bool:
+        """Whether each value lies in its range. Quicker than `allows`, and ignores the grid."""
+        for name, value in configuration.items():
+            parameter = self.by_name[name]
+            if isinstance(parameter, Categorical):
+                if value not in parameter.values:
+                    return False
+            elif (scale := self._scales.get(name)) and not scale.low <= float(value) <= scale.high:
+                return False
+        return True
+
     def violated(self, values: Values) -> str | None:
         """The first forbidden combination that the values meet."""
         return next((rule.text for rule in self._forbidden if rule.holds(values)), None)

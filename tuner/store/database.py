@@ -25,14 +25,18 @@ class Database:
     """A database at the newest schema.
 
     Attributes:
+        storage: The path or URL that opens it again. It may hold a password.
         path: The file, for SQLite.
         label: The path or URL to show, with no password.
     """
 
-    def __init__(self, storage: Storage = None, *, create: bool = False) -> None:
+    def __init__(
+        self, storage: Storage = None, *, create: bool = False, upgrade: bool = True
+    ) -> None:
         given = os.fspath(storage or os.environ.get("TUNE_STORAGE") or DEFAULT_STORAGE)
         url = _url(given)
         self.path = Path(url.database or "") if url.get_backend_name() == "sqlite" else None
+        self.storage = str(self.path or given)
         self.label = without_password(given)
         self.exists = self.path is None or self.path.exists()
         if self.path and self.exists and not create and _is_frozen(self.path):
@@ -41,7 +45,7 @@ class Database:
         self._engine = self._make_engine(url)
         if self.exists or create:
             try:
-                self._set_up(create=create)
+                self._set_up(create=create, upgrade=upgrade)
             except StudyError as error:
                 self.close()
                 raise InputError(f"{error}. Choose another --storage") from None
@@ -104,7 +108,7 @@ class Database:
             sa.event.listen(engine, "connect", _configure_sqlite)
         return engine
 
-    def _set_up(self, *, create: bool) -> None:
+    def _set_up(self, *, create: bool, upgrade: bool) -> None:
         if self.path and create:
             try:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -114,6 +118,9 @@ class Database:
             revision = self._revision(connection)
         self.exists = create or revision is not None
         if self.exists and revision != migrations.revisions()[-1]:
+            if not upgrade:
+                problem = f"{self.label} is from an older release, and must be upgraded first"
+                raise InputError(f"{problem}. `tune list` does that")
             if self.path:
                 self._use_write_ahead_log()
             with self.writing() as connection:

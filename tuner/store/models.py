@@ -7,10 +7,12 @@ from typing import Any
 from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, MetaData, String, Text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
-# The phases that make no tuning runs: the test, and the runs copied from an earlier study.
-TEST_PHASE, WARM_START_PHASE = "test", "warm start"
+# The phases that make no tuning runs. Those of a warm start are copied from an earlier study.
+TEST_PHASE, WARM_START_PHASE, ABLATION_PHASE = "test", "warm start", "ablation"
 # The state of a phase that failed throughout. Its runs are kept, but no longer count.
 VOID = "void"
+# What a study may be asked to do: see tuner.store.queue.
+RUN, STOP = "run", "stop"
 
 
 class Base(DeclarativeBase):
@@ -26,6 +28,7 @@ class Base(DeclarativeBase):
         float: Double,
         dict[str, Any]: JSON,
         list[dict[str, Any]]: JSON,
+        list[int]: JSON,
     }
 
 
@@ -45,6 +48,8 @@ class StudyRow(Base):
     default_trial: Mapped[int | None]
     holder: Mapped[str | None]  # the lease: see tuner.store.lease
     heartbeat: Mapped[float | None]
+    request: Mapped[str | None]
+    requested: Mapped[float | None]  # its place in the queue
 
 
 class _OfStudy:
@@ -116,3 +121,13 @@ class LeaderRow(_OfStudy, Base):
     phase: Mapped[int]
     trial: Mapped[int]
     runs: Mapped[int]  # tuning runs made by then
+
+
+class LayoutRow(_OfStudy, Base):
+    """Trials that are read together: a screening design, an array, or an ablation's path."""
+
+    __tablename__ = "layouts"
+
+    phase: Mapped[int]
+    kind: Mapped[str]
+    trials: Mapped[list[int]]

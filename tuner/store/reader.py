@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import sqlalchemy as sa
@@ -13,10 +14,13 @@ from tuner.runs import Status
 from tuner.store import lease
 from tuner.store.database import Database
 from tuner.store.models import (
+    ABLATION_PHASE,
+    RUN,
     TEST_PHASE,
     VOID,
     WARM_START_PHASE,
     InstanceRow,
+    LayoutRow,
     LeaderRow,
     PhaseRow,
     RunRow,
@@ -38,6 +42,28 @@ def study_names(database: Database) -> list[str]:
         return list(connection.scalars(sa.select(StudyRow.name).order_by(StudyRow.id)))
 
 
+def study_rows(database: Database) -> Sequence[Row]:
+    """Oldest first."""
+    if not database.exists:
+        return []
+    with database.reading() as connection:
+        return connection.execute(sa.select(StudyRow).order_by(StudyRow.id)).all()
+
+
+def state_of(study: Row) -> str:
+    """The stored state, except that a study that nobody is running is queued or interrupted."""
+    if study.state == "running" and lease.is_live(study.holder, study.heartbeat):
+        return "running"
+    if study.request == RUN:
+        return "queued"
+    return "interrupted" if study.state == "running" else str(study.state)
+
+
+def instance_identity(row: Mapping[str, Any]) -> tuple[object, ...]:
+    """What an instance is known by in any study: its content, or failing that its name."""
+    return row["digest"] or row["name"], *row["source"].get("arguments", ())
+
+
 @contextmanager
 def read_study(database: Database, name: str) -> Iterator[StudyReader]:
     """One consistent view of a study, even while it runs."""
@@ -55,30 +81,54 @@ class StudyReader:
     def __init__(self, connection: sa.Connection, study: Row) -> None:
         self.study = study
         self._connection = connection
+        self._runs_of: dict[int, list[Row]] = {}
 
     @property
     def state(self) -> str:
-        """The stored state, except that a study whose process died is interrupted."""
-        study = self.study
-        died = study.state == "running" and not lease.is_live(study.holder, study.heartbeat)
-        return "interrupted" if died else str(study.state)
+        return state_of(self.study)
+
+    @cached_property
+    def winner(self) -> int | None:
+        """The best trial so far, unless none of its runs succeeded."""
+        for leader in self.leaders()[-1:]:
+            if any(run.status == Status.OK for run in self.runs_of(leader.trial)):
+                return int(leader.trial)
+        return None
 
     def instances(self) -> Sequence[Row]:
         return self._all(self._select(InstanceRow))
+
+    def instance_count(self) -> int:
+        mine = InstanceRow.study_id == self.study.id
+        return int(self._connection.scalar(sa.select(sa.func.count()).where(mine)) or 0)
 
     def training_instances(self) -> int:
         mine = (InstanceRow.study_id == self.study.id) & ~InstanceRow.test
         return int(self._connection.scalar(sa.select(sa.func.count()).where(mine)) or 0)
 
+    def instances_in_both_sets(self) -> int:
+        """How many test instances have the content of a training instance."""
+        mine = InstanceRow.study_id == self.study.id
+        training = sa.select(InstanceRow.digest).where(mine, ~InstanceRow.test)
+        shared = InstanceRow.test & InstanceRow.digest.in_(training)
+        return int(self._connection.scalar(sa.select(sa.func.count()).where(mine, shared)) or 0)
+
     def phases(self) -> Sequence[Row]:
         return self._all(self._select(PhaseRow))
 
     def tuning_phases(self) -> list[Row]:
-        others = (TEST_PHASE, WARM_START_PHASE)
+        others = (TEST_PHASE, WARM_START_PHASE, ABLATION_PHASE)
         return [p for p in self.phases() if p.method not in others and p.state != VOID]
+
+    def uncounted_phases(self) -> list[int]:
+        """Those whose runs are kept, but have no say in the answer."""
+        return [p.number for p in self.phases() if p.state == VOID or p.method == ABLATION_PHASE]
 
     def leaders(self) -> Sequence[Row]:
         return self._all(self._select(LeaderRow))
+
+    def layouts(self) -> Sequence[Row]:
+        return self._all(self._select(LayoutRow))
 
     def trials(self) -> Iterator[Row]:
         return self._stream(self._select(TrialRow))
@@ -89,10 +139,39 @@ class StudyReader:
     def runs(self) -> Iterator[Row]:
         return self._stream(self._select(RunRow))
 
+    def runs_in(self, method: str) -> Iterator[Row]:
+        phases = [phase.number for phase in self.phases() if phase.method == method]
+        return self._stream(self._select(RunRow).where(RunRow.phase.in_(phases)))
+
     def runs_of(self, trial: int) -> list[Row]:
-        # Sorted here: ORDER BY would lead SQLite away from the index on trials.
-        query = self._select(RunRow).where(RunRow.trial == trial).order_by(None)
-        return sorted(self._all(query.where(self._counts())), key=lambda run: run.number)
+        """A trial's runs that count towards the answer."""
+        if trial not in self._runs_of:
+            # Sorted here: ORDER BY would lead SQLite away from the index on trials.
+            query = self._select(RunRow).where(RunRow.trial == trial, self._counts())
+            self._runs_of[trial] = sorted(self._all(query.order_by(None)), key=lambda r: r.number)
+        return self._runs_of[trial]
+
+    def stored_runs(self) -> int:
+        mine = RunRow.study_id == self.study.id
+        return int(self._connection.scalar(sa.select(sa.func.count()).where(mine)) or 0)
+
+    def run_columns(self, names: Sequence[str], first: int) -> Sequence[Row]:
+        """Some columns of the runs from a number on."""
+        query = self._select(RunRow).with_only_columns(*(getattr(RunRow, name) for name in names))
+        return self._all(query.where(RunRow.number >= first))
+
+    def runs_numbered(self, numbers: Sequence[int]) -> list[Row]:
+        """In the order given, leaving out those that do not exist."""
+        return self._numbered(RunRow, numbers)
+
+    def trials_numbered(self, numbers: Sequence[int]) -> list[Row]:
+        return self._numbered(TrialRow, numbers)
+
+    def _numbered(self, table: Any, numbers: Sequence[int]) -> list[Row]:
+        rows = {
+            r.number: r for r in self._all(self._select(table).where(table.number.in_(numbers)))
+        }
+        return [rows[number] for number in numbers if number in rows]
 
     def first_failure(self) -> Row | None:
         query = self._select(RunRow).where(RunRow.status.in_(_FAILED), self._counts()).limit(1)
@@ -108,7 +187,7 @@ class StudyReader:
         )
 
     def _counts(self) -> sa.ColumnElement[bool]:
-        return RunRow.phase.not_in([phase.number for phase in self.phases() if phase.state == VOID])
+        return RunRow.phase.not_in(self.uncounted_phases())
 
     def _select(self, table: Any) -> Any:
         return sa.select(table).where(table.study_id == self.study.id).order_by(table.number)

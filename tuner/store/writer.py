@@ -15,20 +15,24 @@ from sqlalchemy.exc import IntegrityError
 from tuner.errors import InputError, StudyError, quoted
 from tuner.store import lease
 from tuner.store.database import Database
-from tuner.store.models import Base, PhaseRow, RunRow, StudyRow
+from tuner.store.models import RUN, STOP, Base, PhaseRow, RunRow, StudyRow
 from tuner.store.reader import Row, study_names
 
 Columns = Mapping[str, Any]
 
 
 class StudyWriter:
-    """Each call is committed before it returns. Rows of runs and trials never change."""
+    """Each call is committed before it returns. Rows of runs and trials never change.
+
+    Attributes:
+        asked_to_stop: Whether a heartbeat has found a request to stop.
+    """
 
     def __init__(self, database: Database, study_id: int, name: str, holder: str) -> None:
         self.database, self.name = database, name
         self._id, self._holder = study_id, holder
         self._started = time.monotonic()
-        self._lost = False
+        self._lost = self.asked_to_stop = False
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._beat, daemon=True)
         self._inserts: dict[type[Base], sa.Insert] = {}
@@ -63,7 +67,7 @@ class StudyWriter:
                 return writer
 
     @classmethod
-    def take_over(cls, database: Database, study: Row) -> StudyWriter:
+    def take_over(cls, database: Database, study: Row, *, keep_state: bool = False) -> StudyWriter:
         """Take the lease on a study that nobody is running."""
         holder = lease.new_holder()
         with database.writing() as connection:
@@ -75,7 +79,9 @@ class StudyWriter:
                     "Wait for it, or stop it first"
                 )
             changes = {"holder": holder, "heartbeat": time.time(), "message": None}
-            connection.execute(sa.update(StudyRow).where(mine).values(**changes, state="running"))
+            changes |= {"state": row.state if keep_state else "running"}
+            changes |= {"request": RUN if row.request == RUN else None}
+            connection.execute(sa.update(StudyRow).where(mine).values(changes))
             last = sa.select(sa.func.max(RunRow.elapsed)).where(RunRow.study_id == study.id)
             elapsed = max(row.elapsed, connection.scalar(last) or 0.0)
         writer = cls(database, study.id, study.name, holder)
@@ -107,16 +113,23 @@ class StudyWriter:
     def replan(self, settings: Columns, plan: Iterable[Columns]) -> None:
         self._update(settings=settings, plan=list(plan))
 
-    def release(self, state: str, message: str | None = None) -> None:
+    def release(self, state: str | None = None, message: str | None = None) -> None:
+        """Give up the lease. An interrupted study that was queued keeps its place."""
         self._stop_heart()
-        self._update(state=state, message=message, holder=None)
+        request = sa.func.nullif(StudyRow.request, STOP) if state == "interrupted" else None
+        self._update(state=state or StudyRow.state, message=message, holder=None, request=request)
 
     def discard_if_empty(self) -> bool:
-        """Remove a study that never made a run, and say whether this was one."""
+        """Remove a study that never made a run, and say whether this was one.
+
+        A queued study stays, since only its row can tell whoever submitted it what went wrong.
+        """
         self._stop_heart()
         has_runs = sa.exists().where(RunRow.study_id == self._id)
         with self.database.writing() as connection:
-            delete = sa.delete(StudyRow).where(StudyRow.id == self._id, ~has_runs)
+            delete = sa.delete(StudyRow).where(
+                StudyRow.id == self._id, StudyRow.request.is_(None), ~has_runs
+            )
             return connection.execute(delete).rowcount == 1
 
     def _insert(
@@ -131,8 +144,11 @@ class StudyWriter:
         """Change the study's row, and say whether the lease was still ours."""
         mine = (StudyRow.id == self._id) & (StudyRow.holder == self._holder)
         changes |= {"heartbeat": time.time(), "elapsed": self.elapsed}
+        update = sa.update(StudyRow).where(mine).values(changes).returning(StudyRow.request)
         with self.database.writing() as connection:
-            return connection.execute(sa.update(StudyRow).where(mine).values(changes)).rowcount == 1
+            requests = connection.scalars(update).all()
+        self.asked_to_stop = STOP in requests
+        return bool(requests)
 
     def _beat(self) -> None:
         while not self._released.wait(lease.HEARTBEAT_SECONDS):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tuner.methods.history import Floats
-from tuner.space import Space
+from tuner.space import Space, Value
 
 _COARSE_GRID = 64
 _REMEMBERED_PATTERNS = 20_000
@@ -52,6 +53,11 @@ class Features:
         chosen = (points[:, self._choice_of] * self._counts).astype(int) == self._value_of
         # Two different values are then as far apart as the ends of a range.
         return np.hstack([ordered, (chosen & active[:, self._choice_of]) * np.sqrt(0.5)])
+
+    def of_configurations(self, configurations: Sequence[Mapping[str, Value]]) -> Floats:
+        points = np.array([self._space.encode(each) for each in configurations])
+        active = [[name in each for name in self._space.by_name] for each in configurations]
+        return self.of(points, np.array(active))
 
     def _find_pattern(self, parents: tuple[float, ...]) -> NDArray[np.bool_]:
         point = np.full(len(self._space), 0.5)

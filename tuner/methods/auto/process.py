@@ -95,6 +95,14 @@ class Process:
         reduced = self._cross(places)[1]
         return np.asarray(self._kernel(places, places) - reduced.T @ reduced)
 
+    def left_out_errors(self) -> Floats:
+        """By how much each row's score would be missed, were it predicted from the others."""
+        return np.asarray(self._weights / lapack.dpotri(self._factor, lower=True)[0].diagonal())
+
+    def by_relevance(self) -> list[int]:
+        """The parameters' places, those with the shortest lengths first."""
+        return list(dict.fromkeys(self._owner[np.argsort(self._lengths, kind="stable")].tolist()))
+
     def loss(self, standard: Floats, data: Data, same_slots: Floats) -> tuple[float, Floats]:
         """The negative log posterior of the hyperparameters, and its gradient."""
         self._unpack(standard)

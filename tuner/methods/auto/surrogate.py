@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from tuner.methods.auto.features import Features
 from tuner.methods.auto.process import Data, Process
 from tuner.methods.history import Floats
 from tuner.methods.phase import Phase
+from tuner.methods.significance import normal_scores
 from tuner.space import Configuration
 
 # The exact process is cubic, so it holds and fits only so many configurations.
@@ -42,7 +43,7 @@ class Surrogate:
         self.held: list[Configuration] = []
         self.points: Floats = np.zeros((0, len(phase.space)))
         self.tried: Floats = np.zeros(0)
-        self._active: NDArray[np.bool_] = np.zeros(self.points.shape, dtype=bool)
+        self._held_features: Floats = np.zeros((0, len(self.features.owner)))
         self._seen = self._fitted_at = 0
 
     def update(self) -> None:
@@ -51,7 +52,7 @@ class Surrogate:
         if len(self.held) > _MOST_HELD:
             kept = self._sample(data.scores, _MOST_HELD * 9 // 10)
             self.held = [self.held[row] for row in kept]
-            self.points, self._active = self.points[kept], self._active[kept]
+            self.points, self._held_features = self.points[kept], self._held_features[kept]
             data, failures = self._observe()
         refit = self._history.runs > self._fitted_at * _REFIT_GROWTH
         self._fitted_at = self._history.runs if refit else self._fitted_at
@@ -110,10 +111,10 @@ class Surrogate:
         new = self._history.configurations[self._seen :]
         self._seen += len(new)
         if new:
-            active = [[name in c for name in self._space.by_name] for c in new]
             self.held += new
             self.points = np.vstack([self.points, [self._space.encode(c) for c in new]])
-            self._active = np.vstack([self._active, active])
+            features = self.features.of_configurations(new)
+            self._held_features = np.vstack([self._held_features, features])
 
     def _observe(self) -> tuple[Data, Floats]:
         """Each held configuration's mean score, and the share of its runs that failed."""
@@ -133,16 +134,7 @@ class Surrogate:
         counts = np.bincount(rows, telling).astype(float)
         shares = np.zeros((len(self.held), columns.max() + 1))
         shares[rows, columns] = telling / counts[rows]
-        features = self.features.of(self.points, self._active)
-        data = Data(features, np.bincount(rows, scores * telling) / counts, counts, shares)
+        data = Data(
+            self._held_features, np.bincount(rows, scores * telling) / counts, counts, shares
+        )
         return data, np.bincount(rows, failed) / np.bincount(rows)
-
-
-def normal_scores(groups: NDArray[np.intp], values: Floats) -> Floats:
-    """The normal quantile of each value's mid-rank within its group."""
-    levels = np.unique(values, return_inverse=True)[1]
-    keys = groups * len(values) + levels
-    ordered = np.sort(keys)
-    middle = (np.searchsorted(ordered, keys) + np.searchsorted(ordered, keys, side="right")) / 2
-    start = np.searchsorted(ordered, groups * len(values))
-    return np.asarray(ndtri((middle - start) / np.bincount(groups)[groups]))

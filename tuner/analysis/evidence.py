@@ -1,0 +1,87 @@
+"""All that the figures draw on, each part worked out once and only when asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tuner.analysis.runs import Runs, load_runs
+from tuner.analysis.standings import Standings, standings
+from tuner.formats.settings import stored_space
+from tuner.space import Space
+from tuner.store.reader import Row, StudyReader
+
+
+class Evidence:
+    """Valid while `stored` is open. `known` are the runs of an earlier look at the same study."""
+
+    def __init__(self, stored: StudyReader, known: Runs | None = None) -> None:
+        self.stored, self.runs = stored, load_runs(stored, known)
+        self.settings: dict[str, Any] = stored.study.settings
+        self.winner: int | None = stored.winner
+        self.default: int | None = stored.study.default_trial
+
+    @cached_property
+    def space(self) -> Space:
+        return stored_space(self.settings)
+
+    @cached_property
+    def instances(self) -> Sequence[Row]:
+        return self.stored.instances()
+
+    @cached_property
+    def counted(self) -> Runs:
+        """The runs that have a say in the answer."""
+        return self.runs[~np.isin(self.runs["phase"], self.stored.uncounted_phases())]
+
+    @cached_property
+    def training(self) -> Runs:
+        return self.counted[self.counted["instance"] < self.stored.training_instances()]
+
+    @cached_property
+    def tuning(self) -> Runs:
+        """The runs that the budget paid for."""
+        phases = [phase.number for phase in self.stored.tuning_phases()]
+        return self.runs[np.isin(self.runs["phase"], phases)]
+
+    @cached_property
+    def standings(self) -> Standings:
+        objective, maximize = self.settings["objective"], self.settings["maximize"]
+        return standings(self.training, objective=objective, maximize=maximize)
+
+    @cached_property
+    def leaders(self) -> list[Row]:
+        uncounted = self.stored.uncounted_phases()
+        return [leader for leader in self.stored.leaders() if leader.phase not in uncounted]
+
+    @property
+    def measure(self) -> str:
+        """What the standings' estimates are of."""
+        cost = "run time" if self.settings["runtime"] else "cost"
+        return f"mean {self.settings['objective'].replace('mean', cost)}"
+
+    @property
+    def higher_is_better(self) -> bool:
+        return self.standings.sign < 0
+
+    def sample(self, count: int) -> list[Row]:
+        """The winner, the default, and others: the earliest, the most run, and any of the rest."""
+        table = self.standings
+        spread = np.linspace(0, len(table.trials) - 1, min(count, len(table.trials))).astype(int)
+        ends = [*range(min(count // 4, len(table.trials))), *table.most_run[: count // 4]]
+        rest = np.random.default_rng(0).permutation(spread)
+        named = [t for t in (self.winner, self.default) if t and t in table.trials]
+        numbers = dict.fromkeys([*named, *table.trials[[*ends, *rest]].tolist()])
+        return self.stored.trials_numbered(list(numbers)[:count])
+
+    def estimates(self, trials: Sequence[int]) -> list[float]:
+        """NaN for those that have none."""
+        known = dict(zip(self.standings.trials.tolist(), self.standings.estimates, strict=True))
+        return [float(known.get(trial, np.nan)) for trial in trials]
+
+    def label(self, trial: int) -> str:
+        role = {self.default: " (default)", self.winner: " (winner)"}.get(trial, "")
+        return f"trial {trial}{role}"

@@ -1,0 +1,1 @@
+"""Figures, as the plain data that Plotly.js draws."""

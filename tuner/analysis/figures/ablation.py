@@ -1,0 +1,28 @@
+"""The cost at each step from the default to the winner."""
+
+from __future__ import annotations
+
+from tuner.analysis.ablation import Ablation
+from tuner.analysis.figures import plot
+from tuner.analysis.figures.plot import Plot
+from tuner.analysis.wording import number
+from tuner.space import Configuration
+
+
+def ablation_path(ablation: Ablation) -> Plot:
+    steps = ablation.steps
+    names = [str(Configuration(step.changes)) or "default" for step in steps]
+    costs = [step.cost for step in steps]
+    trace = plot.line(
+        range(len(steps)),
+        costs,
+        plot.TUNED,
+        [f"{plot.text(name)}<br>{number(cost)}" for name, cost in zip(names, costs, strict=True)],
+        mode="lines+markers",
+        marker={"size": 9, "color": [plot.DEFAULT] + [plot.TUNED] * (len(steps) - 1)},
+    )
+    layout = {
+        "xaxis": {"tickvals": range(len(steps)), "ticktext": [plot.short(name) for name in names]},
+        "yaxis": plot.cost_axis("mean cost", costs),
+    }
+    return Plot("The cost as each tuned value replaces the default's", [trace], layout, 300)

@@ -1,0 +1,156 @@
+"""How configurations fare on each instance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tuner.analysis.comparison import (
+    Comparison,
+    Costs,
+    Pair,
+    compare_runs,
+    mean_pair,
+    paired_by_instance,
+)
+from tuner.analysis.evidence import Evidence
+from tuner.analysis.figures import plot
+from tuner.analysis.figures.plot import Plot
+from tuner.analysis.runs import capped, failed
+from tuner.analysis.wording import number
+from tuner.runs import Status
+
+_MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS, _MOST_CLASSES = 30, 80, 2000, 24
+
+
+@dataclass(frozen=True)
+class ClassResult:
+    name: str
+    means: Pair
+    comparison: Comparison
+
+
+@dataclass(frozen=True)
+class Duel:
+    """The winner against the default: on the test instances, or failing those on training ones."""
+
+    on_test: bool
+    plot: Plot
+    classes: list[ClassResult]
+
+
+def heat_map(evidence: Evidence) -> Plot | None:
+    """The trials with the most runs. The colour is a rank among all runs on that instance."""
+    table, runs = evidence.standings, evidence.training
+    if not len(runs):
+        return None
+    ordered = table.most_run
+    fewest = table.runs[ordered[:_MOST_ROWS][-1]]
+    more, tied = ordered[table.runs[ordered] > fewest], ordered[table.runs[ordered] == fewest]
+    # Among trials with equally many runs, show poor ones too.
+    tied = tied[plot.thinned(len(tied), _MOST_ROWS - len(more))]
+    chosen = {*table.trials[more], *table.trials[tied], evidence.default}
+    trials = [t for t in table.trials[table.order].tolist() if t in chosen and t != evidence.winner]
+    trials = [evidence.winner, *trials] if evidence.winner else trials
+    mine = runs[np.isin(runs["trial"], trials)]
+    visited, visits = np.unique(mine["instance"], return_counts=True)
+    columns = np.sort(visited[np.argsort(-visits, kind="stable")[:_MOST_COLUMNS]]).tolist()
+    ranks = np.full((len(trials), len(columns)), np.nan)
+    hover = [[""] * len(columns) for _ in trials]
+    crosses: list[tuple[int, int]] = []
+    sign = -1 if evidence.settings["maximize"] else 1
+    for column, instance in enumerate(columns):
+        here = runs["cost"][runs["instance"] == instance]
+        known, own = np.sort(sign * here[np.isfinite(here)]), mine[mine["instance"] == instance]
+        for trial in np.unique(own["trial"]).tolist():
+            row, cell = trials.index(trial), own[own["trial"] == trial]
+            costs = cell["cost"][np.isfinite(cell["cost"])]
+            ends = [np.searchsorted(known, sign * costs, side) for side in ("left", "right")]
+            ranks[row, column] = 50 * np.mean(ends[0] + ends[1]) / len(known) if len(costs) else 100
+            result = number(costs.mean()) if len(costs) else "failed"
+            if capped(cell).any():
+                ranks[row, column], result = 100, f"capped at {result}"
+            name = plot.text(evidence.instances[instance].name)
+            hover[row][column] = f"{evidence.label(trial)}<br>{name}<br>{result}"
+            crosses += [(column, row)] * bool(failed(cell).any())
+    cells = {
+        "type": "heatmap",
+        "z": ranks,
+        "zmin": 0,
+        "zmax": 100,
+        "hovertext": hover,
+        "hoverinfo": "text",
+        "hoverongaps": False,
+        "customdata": [[trial] * len(columns) for trial in trials],
+        "xgap": 1,
+        "ygap": 1,
+        "colorscale": [[step / 4, colour] for step, colour in enumerate(plot.RAMP)],
+        "colorbar": {"tickvals": [3, 97], "ticktext": ["best", "worst"], "thickness": 10},
+    }
+    cross = {"symbol": "x", "color": plot.BAD, "size": 7}
+    marks = plot.points([x for x, _ in crosses], [y for _, y in crosses], marker=cross)
+    named = plot.thinned(len(columns), 12)
+    labels = [plot.short(evidence.instances[columns[index]].name) for index in named]
+    across = {"tickvals": named, "ticktext": labels, "range": [-0.5, len(columns) - 0.5]}
+    down = {"tickvals": range(len(trials)), "ticktext": [evidence.label(t) for t in trials]}
+    layout = {
+        "xaxis": across | {"showgrid": False},
+        "yaxis": down | {"showgrid": False, "range": [len(trials) - 0.5, -0.5]},
+    }
+    label = "The rank of each trial on each training instance"
+    return Plot(label, [cells, marks], layout, 130 + 16 * len(trials))
+
+
+def duel(evidence: Evidence) -> Duel | None:
+    if evidence.winner is None or evidence.default in (None, evidence.winner):
+        return None
+    for on_test in (True, False):
+        tuned, default = (
+            costs_of(evidence, t, on_test) for t in (evidence.winner, evidence.default)
+        )
+        pairs = {i: mean_pair(seeds) for i, seeds in paired_by_instance(tuned, default).items()}
+        if pairs:
+            break
+    else:
+        return None
+    groups: dict[str, list[int]] = {}
+    for instance in sorted(pairs):
+        groups.setdefault(evidence.instances[instance].group_name or "", []).append(instance)
+    if len(groups) > _MOST_CLASSES:
+        groups = {"": sorted(pairs)}
+    classes = []
+    for name, members in groups.items() if len(groups) > 1 else ():
+        inside = set(members)
+        own = {slot: cost for slot, cost in tuned.items() if slot[0] in inside}
+        means = mean_pair([pairs[instance] for instance in members])
+        result = compare_runs(own, default, evidence.settings)
+        classes.append(ClassResult(name or "no class", means, result))
+    return Duel(on_test, _scatter(evidence, pairs, groups), classes)
+
+
+def costs_of(evidence: Evidence, trial: int | None, on_test: bool) -> Costs:
+    return {
+        (run.instance, run.repeat): run.cost
+        for run in evidence.stored.runs_of(trial or 0)
+        if evidence.instances[run.instance].test == on_test and run.status != Status.CAPPED
+    }
+
+
+def _scatter(evidence: Evidence, pairs: dict[int, Pair], groups: dict[str, list[int]]) -> Plot:
+    costs = [cost for pair in pairs.values() for cost in pair]
+    ends = [min(costs), max(costs)]
+    data = [plot.line(ends, ends, plot.FAINT, line={"dash": "dash", "width": 1})]
+    for index, (name, members) in enumerate(groups.items()):
+        shown = [members[i] for i in plot.thinned(len(members), _MOST_POINTS // len(groups))]
+        hover = [
+            f"{plot.text(evidence.instances[i].name)}<br>tuned {number(pairs[i][0])}"
+            f"<br>default {number(pairs[i][1])}"
+            for i in shown
+        ]
+        legend = {"name": plot.short(name or "no class")} if len(groups) > 1 else {}
+        marker = {"color": plot.series(index), "size": 7, "opacity": 0.7}
+        tuned, default = zip(*(pairs[i] for i in shown), strict=True)
+        data.append(plot.points(default, tuned, hover, marker=marker, **legend))
+    layout = {"xaxis": plot.cost_axis("default", costs), "yaxis": plot.cost_axis("tuned", costs)}
+    return Plot("The tuned cost against the default's, for each instance", data, layout, 400)

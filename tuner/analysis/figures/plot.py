@@ -1,0 +1,118 @@
+"""What all plots share. Colours are the page's CSS variables, so they follow its theme."""
+
+from __future__ import annotations
+
+import html
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tuner.space import Categorical, Numeric, Parameter, Value, format_value
+
+Trace = dict[str, Any]
+
+TUNED, DEFAULT, FAINT, BAD = "var(--accent)", "var(--default)", "var(--faint)", "var(--bad)"
+# From best to worst.
+RAMP = [f"var(--ramp-{step})" for step in range(5)]
+_SERIES = 8
+_LONGEST_LABEL = 28
+_WIDE, _VERY_WIDE = 30, 1000
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`label` describes it to a screen reader. A trace's `customdata` are trials to link to."""
+
+    label: str
+    data: list[Trace]
+    layout: dict[str, Any] = field(default_factory=dict)
+    height: int = 340
+
+    def to_json(self) -> str:
+        document = _strict({"data": self.data, "layout": self.layout})
+        return json.dumps(document, allow_nan=False, separators=(",", ":"))
+
+
+def series(index: int) -> str:
+    return f"var(--series-{index % _SERIES})"
+
+
+def text(value: object) -> str:
+    """A user's text as Plotly must be given it, since it reads tags and entities."""
+    return html.escape(str(value), quote=False)
+
+
+def short(value: object) -> str:
+    """As `text`, cut in the middle to fit an axis."""
+    whole, half = str(value), _LONGEST_LABEL // 2
+    return text(whole if len(whole) <= _LONGEST_LABEL else f"{whole[:half]}…{whole[1 - half :]}")
+
+
+def points(x: Any, y: Any, hover: Sequence[str] | None = None, **options: Any) -> Trace:
+    """A scatter trace. `hover` holds finished markup, so users' parts must have been escaped."""
+    shown = {"hoverinfo": "skip"} if hover is None else {"hoverinfo": "text", "hovertext": hover}
+    named = {"showlegend": "name" in options}
+    return {"type": "scatter", "mode": "markers", "x": x, "y": y, **shown, **named, **options}
+
+
+def line(x: Any, y: Any, colour: str, hover: Sequence[str] | None = None, **options: Any) -> Trace:
+    style = {"color": colour, "width": 2} | options.pop("line", {})
+    return points(x, y, hover, **{"mode": "lines", "line": style, **options})
+
+
+def star(x: Any, y: Any, hover: str, **options: Any) -> Trace:
+    marker = {
+        "color": TUNED,
+        "size": 15,
+        "symbol": "star",
+        "line": {"color": "var(--card)", "width": 1},
+    }
+    return points([x], [y], [hover], marker=marker, **options)
+
+
+def axis(title: str, **options: Any) -> dict[str, Any]:
+    return {"title": {"text": title}, **options}
+
+
+def cost_axis(title: str, costs: Iterable[float | None]) -> dict[str, Any]:
+    """Logarithmic where the costs span so much that the good ones would be a flat line."""
+    known = [cost for cost in costs if cost is not None and math.isfinite(cost)]
+    wide = bool(known) and min(known) > 0 and max(known) > _WIDE * min(known)
+    decades = wide and max(known) > _VERY_WIDE * min(known)
+    return axis(title, type="log" if wide else "linear", **({"nticks": 6} if decades else {}))
+
+
+def parameter_axis(parameter: Parameter) -> dict[str, Any]:
+    """The axis on which `position` puts a parameter's values."""
+    if isinstance(parameter, Categorical):
+        labels = [short(format_value(value)) for value in parameter.values]
+        ticks = {"tickvals": list(range(len(labels))), "ticktext": labels}
+        return axis(short(parameter.name), **ticks, range=[-0.5, len(labels) - 0.5])
+    assert isinstance(parameter, Numeric)
+    return axis(short(parameter.name), type="log" if parameter.log else "linear")
+
+
+def position(parameter: Parameter, value: Value) -> float:
+    return parameter.values.index(value) if isinstance(parameter, Categorical) else float(value)
+
+
+def thinned(count: int, most: int) -> Any:
+    """Up to `most` evenly spaced indices, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity, and Plotly leaves a gap for null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_strict(item) for item in value]
+    if isinstance(value, float):
+        return float(f"{value:.10g}") if abs(value) < 1e308 else None
+    return value

@@ -1,0 +1,86 @@
+"""Several studies against each other."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tuner.analysis.comparison import Comparison, Costs, compare_runs
+from tuner.analysis.evidence import Evidence
+from tuner.analysis.figures import plot
+from tuner.analysis.figures.instances import costs_of
+from tuner.analysis.figures.plot import Plot
+from tuner.analysis.figures.progress import leaders
+from tuner.analysis.importance import CostModel
+from tuner.analysis.standings import standings
+from tuner.store.reader import instance_identity
+from tuner.study import COST_SETTINGS
+
+
+@dataclass(frozen=True)
+class SideBySide:
+    """Costs are set against each other only where they mean the same.
+
+    Attributes:
+        obstacle: Why the studies' runs do not compare, if they do not.
+        against_first: Each winner minus the first study's, on the test instances that they share.
+        progress: All on one scale, if they trained on the same instances.
+    """
+
+    obstacle: str | None
+    against_first: list[Comparison | None]
+    progress: Plot | None
+
+
+def side_by_side(studies: Sequence[Evidence]) -> SideBySide:
+    first, others = studies[0], studies[1:]
+    for key in COST_SETTINGS:
+        if any(study.settings[key] != first.settings[key] for study in others):
+            return SideBySide(f"They differ in {key}.", [None] * len(studies), None)
+    shared: dict[object, int] = {}
+    numbers = [
+        [shared.setdefault(instance_identity(i._asdict()), len(shared)) for i in study.instances]
+        for study in studies
+    ]
+    tests: list[Costs] = [
+        {
+            (own[i], repeat): cost
+            for (i, repeat), cost in costs_of(study, study.winner, True).items()
+        }
+        for study, own in zip(studies, numbers, strict=True)
+    ]
+    results = [compare_runs(costs, tests[0], first.settings) for costs in tests[1:]]
+    against_first = [None, *(result if result.pairs else None for result in results)]
+    trained_on = {
+        frozenset(own[: study.stored.training_instances()])
+        for study, own in zip(studies, numbers, strict=True)
+    }
+    if len(trained_on) > 1:
+        return SideBySide("They were trained on different instances.", against_first, None)
+    return SideBySide(None, against_first, _progress(studies, numbers))
+
+
+def _progress(studies: Sequence[Evidence], numbers: list[list[int]]) -> Plot | None:
+    """All the studies' runs are pooled, so that each leader is judged by the same yardstick."""
+    stride = 1 + max(int(study.training["trial"].max(initial=0)) for study in studies)
+    parts = [study.training.copy() for study in studies]
+    for place, runs in enumerate(parts):
+        runs["trial"] += place * stride
+        runs["instance"] = np.array(numbers[place])[runs["instance"]]
+    if not any(map(len, parts)):
+        return None
+    maximize = studies[0].settings["maximize"]
+    table = standings(np.concatenate(parts), objective="mean", maximize=maximize)
+    data = []
+    for place, study in enumerate(studies):
+        name, colour = plot.short(study.stored.study.name), plot.series(place)
+        study.standings = table.between(place * stride, (place + 1) * stride)
+        model = None if study.standings.exact.all() else CostModel.of(study)
+        data.append(leaders(study, model, name=name, colour=colour))
+    layout = {
+        "xaxis": plot.axis("tuning runs", rangemode="tozero"),
+        "yaxis": plot.cost_axis("mean training cost", (y for trace in data for y in trace["y"])),
+    }
+    return Plot("Each study's best cost against the runs spent", data, layout, 400)

@@ -1,0 +1,145 @@
+"""One scale for trials that ran on different instances.
+
+A trial's mean over easy instances says nothing beside another's over hard ones. So each trial gets
+a standing from its ranks within instances, and where it did not run it is given the cost that
+trials of that standing had there. A trial that ran on every instance keeps its plain mean.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from types import SimpleNamespace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tuner.analysis.runs import Runs, capped, failed
+from tuner.methods.history import Floats
+from tuner.methods.objective import Objective
+from tuner.methods.significance import normal_scores
+
+_Indices = NDArray[np.intp]
+_ROUNDS = 12
+_GRID = 400
+
+
+@dataclass(frozen=True, kw_only=True)
+class Standings:
+    """Arrays with an entry for each trial that has a training run, in the order of `trials`.
+
+    Attributes:
+        sign: What turns an estimate into one that is minimised.
+        estimates: The objective over all instances run so far; NaN if no run gave a cost.
+        exact: Whether the trial ran on all of them.
+    """
+
+    sign: int
+    trials: _Indices
+    estimates: Floats
+    exact: NDArray[np.bool_]
+    runs: _Indices
+    failures: _Indices
+
+    @cached_property
+    def order(self) -> _Indices:
+        """Entries from best to worst. Those with failures come after those without."""
+        return np.lexsort((self.sign * self.estimates, self.failures > 0))
+
+    @property
+    def most_run(self) -> _Indices:
+        """Entries by how much is known of them, and then from best to worst."""
+        return self.order[np.argsort(-self.runs[self.order], kind="stable")]
+
+    def between(self, first: int, end: int) -> Standings:
+        """Those of a range of trials, numbered from its start."""
+        own = (first <= self.trials) & (self.trials < end)
+        names = ("estimates", "exact", "runs", "failures")
+        arrays = {name: getattr(self, name)[own] for name in names}
+        return replace(self, trials=self.trials[own] - first, **arrays)
+
+
+def standings(runs: Runs, *, objective: str, maximize: bool) -> Standings:
+    trials, rows, counts = np.unique(runs["trial"], return_inverse=True, return_counts=True)
+    sign = -1 if maximize else 1
+    usable = np.isin(runs["instance"], runs["instance"][np.isfinite(runs["cost"])])
+    estimates, exact = np.full(len(trials), np.nan), np.zeros(len(trials), dtype=bool)
+    if usable.any():
+        columns = np.unique(runs["instance"][usable], return_inverse=True)[1]
+        costs = _scores(columns, sign * runs["cost"][usable], capped(runs)[usable], objective)
+        cells, cell_of = np.unique(columns * len(trials) + rows[usable], return_inverse=True)
+        means = np.bincount(cell_of, costs) / np.bincount(cell_of)
+        column, row = np.divmod(cells, len(trials))
+        exact = np.bincount(row, minlength=len(trials)) == column[-1] + 1
+        estimates = _completed(row, column, means, len(trials))
+        estimates[np.bincount(rows, np.isfinite(runs["cost"])) == 0] = np.nan
+    failures = np.bincount(rows, failed(runs), minlength=len(trials)).astype(np.intp)
+    sign = sign if objective == "mean" else 1
+    return Standings(
+        sign=sign,
+        trials=trials,
+        estimates=estimates * sign,
+        exact=exact,
+        runs=counts,
+        failures=failures,
+    )
+
+
+def _scores(columns: _Indices, costs: Floats, stopped: NDArray[np.bool_], kind: str) -> Floats:
+    """On the objective's scale. A failure is the worst, and a capped run at best the median."""
+    members = np.split(np.argsort(columns, kind="stable"), np.cumsum(np.bincount(columns))[:-1])
+    known = [costs[runs][np.isfinite(costs[runs])] for runs in members]
+    lowest, highest = np.array([(each.min(), each.max()) for each in known]).T
+    objective = Objective(kind, SimpleNamespace(costs_on=known, lowest=lowest, highest=highest))
+    scores = np.where(np.isnan(costs), highest[columns], costs)
+    for column, runs in enumerate(members):
+        if len(cut := runs[stopped[runs]]):
+            scores[cut] = np.maximum(scores[cut], np.median(known[column]))
+        scores[runs] = objective.scores([column], scores[runs, None])[:, 0]
+    return scores
+
+
+def _completed(rows: _Indices, columns: _Indices, costs: Floats, trials: int) -> Floats:
+    """Each trial's mean over all columns, from cells that are sorted by column."""
+    instances, seen = columns[-1] + 1, np.bincount(rows, minlength=trials)
+    total = np.bincount(rows, costs, minlength=trials)
+    if (seen == instances).all():
+        return np.asarray(total / instances)
+    standing = _equated(rows, columns, costs, trials)
+    grid = np.linspace(standing.min(), standing.max(), _GRID)
+    cells = [slice(*ends) for ends in pairwise(np.searchsorted(columns, range(instances + 1)))]
+    tables = [(np.sort(standing[rows[own]]), np.sort(costs[own])) for own in cells]
+    most = max(len(places) for places, _ in tables)
+    broad = [table for table in tables if 2 * len(table[0]) >= most]
+    typical = sum((np.interp(grid, *table) for table in broad), np.zeros(_GRID)) / len(broad)
+    proportional = costs.min() > 0 or costs.max() < 0
+    everywhere, where_run = np.zeros(_GRID), np.zeros(len(rows))
+    for own, (places, known) in zip(cells, tables, strict=True):
+        # Only good trials reach some instances. Worse ones fall behind there as they do elsewhere.
+        last = np.interp(places[-1], grid, typical)
+        behind = np.maximum(typical - last, 0) * (known[-1] / last if proportional else 1)
+        curve = np.interp(grid, places, known) + behind
+        everywhere += curve
+        where_run[own] = np.interp(standing[rows[own]], grid, curve)
+    missing = np.interp(standing, grid, everywhere) - np.bincount(rows, where_run, minlength=trials)
+    return np.asarray((total + np.where(seen < instances, missing, 0)) / instances)
+
+
+def _equated(rows: _Indices, columns: _Indices, costs: Floats, trials: int) -> Floats:
+    """Standings such that coming k-th on an instance is worth the k-th standing of those there.
+
+    Plain ranks would punish a trial for reaching the instances on which only the best were run.
+    """
+    seen, together = np.maximum(np.bincount(rows, minlength=trials), 1), np.zeros(trials, np.intp)
+    by_cost = np.lexsort((costs, columns))
+    ties = np.cumsum(np.r_[0, (np.diff(costs[by_cost]) != 0) | (np.diff(columns) != 0)])
+    # Standings are normal scores, so this shift keeps the columns apart in one sort.
+    shift = 20.0 * columns
+    standing = np.zeros(trials)
+    worth = normal_scores(columns, costs)
+    for _ in range(_ROUNDS):
+        standing = normal_scores(together, np.bincount(rows, worth, minlength=trials) / seen)
+        ranked = np.sort(standing[rows] + shift) - shift
+        worth[by_cost] = (np.bincount(ties, ranked) / np.bincount(ties))[ties]
+    return standing

@@ -1,0 +1,42 @@
+"""Numbers and verdicts as the terminal, the pages and the report all give them."""
+
+from __future__ import annotations
+
+from tuner.space import Categorical, Numeric, Parameter, Value, format_value
+
+VERDICTS = {
+    "better": "The winner is better than the default",
+    "worse": "The winner is worse than the default",
+    "inconclusive": "The winner is not clearly different from the default",
+    "same": "Nothing beat the default",
+}
+
+
+def number(value: float | None) -> str:
+    if value is None or value != value:
+        return "-"
+    return f"{value:,.1f}" if 1000 <= abs(value) < 1e12 else f"{value:.5g}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def value_text(value: Value | None) -> str:
+    return "-" if value is None else format_value(value)
+
+
+def domain(parameter: Parameter) -> str:
+    if isinstance(parameter, Categorical):
+        return ", ".join(map(format_value, parameter.values))
+    assert isinstance(parameter, Numeric)
+    step = f" by {format_value(parameter.step)}" if parameter.step else ""
+    scale = ", log scale" if parameter.log else ""
+    return f"{format_value(parameter.low)} to {format_value(parameter.high)}{step}{scale}"

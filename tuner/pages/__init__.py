@@ -1,0 +1,1 @@
+"""HTML: the templates and assets of the dashboard, and the report that shares them."""

@@ -1,0 +1,59 @@
+"""Templates, in which every value is escaped, and the files that pages load."""
+
+from __future__ import annotations
+
+import shlex
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from tuner.analysis import wording
+
+_STATIC = Path(__file__).with_name("static")
+
+
+def render(template: str, **context: Any) -> str:
+    # A command's output or a pasted name may hold half a character, which UTF-8 cannot carry.
+    return _environment().get_template(template).render(context).encode(errors="replace").decode()
+
+
+def study_url(name: str) -> str:
+    return f"/studies/{quote(name, safe='')}"
+
+
+@cache
+def assets() -> dict[str, Path]:
+    """Plotly.js comes with the `plotly` package, which is found without being imported."""
+    plotly = find_spec("plotly")
+    assert plotly is not None
+    assert plotly.origin is not None
+    script = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
+    return {path.name: path for path in (*_STATIC.iterdir(), script)}
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["verdicts"] = wording.VERDICTS
+    environment.filters |= {
+        "number": wording.number,
+        "duration": wording.duration,
+        "counted": wording.counted,
+        "domain": wording.domain,
+        "value": wording.value_text,
+        "whole": "{:,}".format,
+        "percent": lambda share: f"{share:.0%}" if abs(share) >= 0.095 else f"{share:.1%}",
+        "study_url": study_url,
+        "shell": shlex.join,
+    }
+    return environment

@@ -1,0 +1,135 @@
+// Forms and buttons send JSON, so a refusal leaves all that was typed or chosen in place.
+(() => {
+  const problem = document.getElementById("problem");
+
+  async function request(url, body) {
+    const options = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+    const response = await fetch(url, options).catch(() => {
+      throw new Error("the server does not answer");
+    });
+    if (response.ok) return response;
+    const refusal = await response.json().catch(() => ({ detail: `the server failed (${response.status})` }));
+    throw Object.assign(new Error(refusal.detail), { key: refusal.key });
+  }
+
+  async function attempt(button, action) {
+    if (button.ariaBusy === "true") return;
+    button.ariaBusy = "true";
+    problem.hidden = true;
+    for (const field of document.querySelectorAll("[aria-invalid]")) field.ariaInvalid = null;
+    try {
+      await action();
+    } catch (error) {
+      problem.textContent = error.message;
+      problem.hidden = false;
+      problem.focus();
+      const [name, parameter] = (error.key ?? "").split(/\.(.*)/).map(CSS.escape);
+      const selector = parameter ? `[data-parameter="${parameter}"] input` : `form [name="${name}"]`;
+      for (const field of document.querySelectorAll(selector)) field.ariaInvalid = "true";
+    } finally {
+      button.ariaBusy = null;
+    }
+  }
+
+  function upload(file) {
+    return new Promise((resolve, reject) => {
+      const reader = new FileReader();
+      reader.onload = () => resolve({ name: file.name, base64: reader.result.split(";base64,")[1] ?? "" });
+      reader.onerror = () => reject(new Error(`${file.name} cannot be read. Choose it again`));
+      reader.readAsDataURL(file);
+    });
+  }
+
+  function filled(form, names) {
+    const fields = names.map((name) => form.elements[name]).filter((field) => field?.value.trim());
+    return Object.fromEntries(fields.map((f) => [f.name, f.type === "number" ? f.valueAsNumber : f.value.trim()]));
+  }
+
+  // A field with data-when="name=value" takes part only while that is chosen.
+  function showChosenFields() {
+    for (const field of document.querySelectorAll("[data-when]")) {
+      const [name, value] = field.dataset.when.split("=");
+      field.hidden = field.disabled = field.form.elements[name].value !== value;
+    }
+  }
+
+  function changedRanges(form) {
+    const ranges = {};
+    for (const row of form.querySelectorAll("[data-parameter]")) {
+      const inputs = [...row.querySelectorAll("input")];
+      if (inputs.every((i) => i.value === i.defaultValue && i.checked === i.defaultChecked)) continue;
+      ranges[row.dataset.parameter] = inputs[0].dataset.end
+        ? Object.fromEntries(inputs.map((input) => [input.dataset.end, input.valueAsNumber]))
+        : inputs.filter((input) => input.checked).map((input) => input.value);
+    }
+    return ranges;
+  }
+
+  async function startStudy(form) {
+    const [problemName, name] = form.elements.target.value.split(/\/(.*)/);
+    const body = filled(form, ["name", "method", "budget", "evals", "objective", "time_limit", "repeats", "seed"]);
+    if (problemName) {
+      Object.assign(body, { problem: problemName, algo: name, parameters: changedRanges(form) });
+      for (const key of ["instances", "test_instances"]) {
+        const chosen = form.elements[key].value;
+        const files = [...form.elements[`${key}_files`].files];
+        body[key] = chosen === "upload" ? await Promise.all(files.map(upload)) : chosen;
+      }
+    } else {
+      body.config = name;
+    }
+    const response = await request("/api/v1/studies", body);
+    location.href = `/studies/${encodeURIComponent((await response.json()).study)}`;
+  }
+
+  async function solve(form) {
+    const fields = form.elements;
+    const body = { problem: form.dataset.problem, ...filled(form, ["evals", "time_limit", "seed"]) };
+    if (fields.source.value === "paste") body.instance = { name: "the pasted text", text: fields.pasted.value };
+    else if (fields.source.value === "shipped") body.instance = fields.shipped.value;
+    else body.instance = await upload(fields.instance_file.files[0]);
+    const [kind, name] = fields.params.value.split(/\/(.*)/);
+    if (kind === "algo") body.algo = name;
+    else body.params = kind === "study" ? name : await upload(fields.params_file.files[0]);
+    const solution = document.getElementById("solution");
+    solution.replaceChildren();
+    solution.innerHTML = await (await request("/solve", body)).text();
+    solution.scrollIntoView({ block: "nearest" });
+  }
+
+  async function changeTarget(select) {
+    const target = select.value;
+    const html = await (await request(`/new?${new URLSearchParams({ part: 1, target })}`)).text();
+    if (select.value !== target) return;
+    const typed = filled(select.form, ["name", "budget", "time_limit", "repeats", "seed"]);
+    document.getElementById("target").innerHTML = html;
+    for (const [name, value] of Object.entries(typed)) select.form.elements[name].value = value;
+    showChosenFields();
+  }
+
+  document.addEventListener("submit", (event) => {
+    const form = event.target;
+    const action = { "new-study": startStudy, solve }[form.getAttribute("id")];
+    if (!action) return;
+    event.preventDefault();
+    attempt(form.querySelector("button.primary"), () => action(form));
+  });
+
+  document.addEventListener("change", ({ target }) => {
+    if (target.name === "target") attempt({}, () => changeTarget(target));
+    if ("switch" in target.dataset) showChosenFields();
+  });
+
+  document.addEventListener("click", ({ target }) => {
+    const button = target.closest("[data-post]");
+    if (!button) return;
+    attempt(button, async () => {
+      const part = button.closest("[data-live]");
+      await request(button.dataset.post, {});
+      part.dispatchEvent(new Event("refresh"));
+    });
+  });
+
+  addEventListener("pageshow", showChosenFields);
+  showChosenFields();
+})();

@@ -1,0 +1,63 @@
+// Draws each element with a data-plot, in the colours of the page's present theme.
+(() => {
+  const CONFIG = {
+    responsive: true,
+    displaylogo: false,
+    // Only buttons that work here: Plotly's own set can upload a chart to its makers.
+    modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
+    toImageButtonOptions: { format: "svg" },
+  };
+
+  function colour(text) {
+    const name = /^var\((--[\w-]+)\)$/.exec(text)?.[1];
+    return name ? getComputedStyle(document.documentElement).getPropertyValue(name).trim() : text;
+  }
+
+  // Only under keys that hold colours, since a user's text might look like one.
+  function themed(value, coloured = false) {
+    if (typeof value === "string") return coloured ? colour(value) : value;
+    if (Array.isArray(value)) return value.map((item) => themed(item, coloured));
+    if (value === null || typeof value !== "object") return value;
+    const entries = Object.entries(value);
+    return Object.fromEntries(entries.map(([key, item]) => [key, themed(item, /color(scale)?$/.test(key))]));
+  }
+
+  function template() {
+    const axis = { gridcolor: "var(--line)", zeroline: false, automargin: true, title: { standoff: 8 }, ticklabelstandoff: 4, minorloglabels: "complete" };
+    const font = { family: getComputedStyle(document.body).fontFamily, size: 12, color: "var(--muted)" };
+    return {
+      layout: {
+        font,
+        paper_bgcolor: "var(--card)",
+        plot_bgcolor: "var(--card)",
+        margin: { l: 10, r: 10, t: 24, b: 10 },
+        hovermode: "closest",
+        hoverlabel: { bgcolor: "var(--page)", bordercolor: "var(--faint)", font: { ...font, color: "var(--text)" } },
+        legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom" },
+        modebar: { bgcolor: "var(--veil)", color: "var(--faint)", activecolor: "var(--accent)" },
+        xaxis: axis,
+        yaxis: axis,
+      },
+    };
+  }
+
+  async function draw(within) {
+    for (const element of within.querySelectorAll("[data-plot]")) {
+      if (!element.isConnected) return;
+      const { data, layout } = JSON.parse(element.dataset.plot);
+      await Plotly.newPlot(element, themed(data), themed({ ...layout, template: template() }), CONFIG);
+      element.on?.("plotly_click", ({ points: [{ customdata: trial }] }) => {
+        if (element.dataset.trials && Number.isInteger(trial)) location.href = element.dataset.trials + trial;
+      });
+      element.dataset.drawn = "";
+      await new Promise((resolve) => setTimeout(resolve));
+    }
+  }
+
+  document.addEventListener("replacing", ({ target }) => {
+    for (const element of target.querySelectorAll("[data-plot]")) Plotly.purge(element);
+  });
+  document.addEventListener("replaced", ({ target }) => draw(target));
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => draw(document));
+  draw(document);
+})();

@@ -1,0 +1,121 @@
+"""The two halves of a study's page: its answer, and the figures behind it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from tuner.analysis.ablation import Ablation, stored_ablation
+from tuner.analysis.evidence import Evidence
+from tuner.analysis.figures import classics, instances, parameters
+from tuner.analysis.figures.ablation import ablation_path
+from tuner.analysis.figures.plot import Plot
+from tuner.analysis.figures.progress import progress
+from tuner.analysis.importance import CostModel, Importance
+from tuner.analysis.summary import Summary, summarise
+from tuner.formats.settings import stored_space
+from tuner.space import Space
+from tuner.store.models import STOP, TEST_PHASE
+from tuner.store.reader import StudyReader
+
+
+@dataclass(frozen=True, kw_only=True)
+class Overview:
+    """What is quick to read. `fraction` is the share of the work that is done."""
+
+    summary: Summary
+    space: Space
+    training: int
+    test: int
+    fraction: float
+    phase: str | None
+    stopping: bool
+
+    @property
+    def active(self) -> bool:
+        return self.summary.state in ("queued", "running")
+
+    @property
+    def target(self) -> str:
+        settings = self.summary.settings
+        other = "a command" if settings["command"] else "a Python function"
+        return str(settings["algo"] or other)
+
+    @property
+    def gain(self) -> float | None:
+        """How much better than the default the winner tested, as a share of the default's cost."""
+        result = self.summary.comparison
+        if result is None or result.relative is None:
+            return None
+        return (result.relative if self.summary.settings["maximize"] else -result.relative) + 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    measure: str
+    higher_is_better: bool
+    estimated: bool
+    progress: Plot | None
+    importance: Importance | None
+    ablation: Ablation | None
+    ablation_path: Plot | None
+    effects: list[Plot]
+    parallel: Plot | None
+    main_effects: list[Plot]
+    designs: list[str]
+    simplex: list[Plot]
+    heat_map: Plot | None
+    duel: instances.Duel | None
+
+
+def overview(stored: StudyReader) -> Overview:
+    summary, training = summarise(stored), stored.training_instances()
+    test = stored.instance_count() - training
+    phase = next((phase.method for phase in stored.phases() if phase.state == "open"), None)
+    test_runs = test * summary.settings["repeats"] * (2 if summary.default else 1)
+    tuned = 1.0 if phase == TEST_PHASE else _share_tuned(stored, summary)
+    total = test_runs + (summary.runs / tuned if tuned else 1)
+    done = summary.runs + (summary.test_runs if phase == TEST_PHASE else 0)
+    return Overview(
+        summary=summary,
+        space=stored_space(summary.settings),
+        training=training,
+        test=test,
+        fraction=1.0 if summary.state == "finished" else min(1.0, done / (total or 1)),
+        phase=phase,
+        stopping=summary.state == "running" and stored.study.request == STOP,
+    )
+
+
+def figures(evidence: Evidence) -> Figures:
+    model, space = CostModel.of(evidence), evidence.space
+    importance = model.importance() if model else None
+    names = (
+        list(importance.shares) if importance else [space.parameters[i].name for i in space.free]
+    )
+    names = names[: parameters.MOST_PARAMETERS]
+    ablation = stored_ablation(evidence.stored)
+    return Figures(
+        measure=evidence.measure,
+        higher_is_better=evidence.higher_is_better,
+        estimated=not evidence.standings.exact.all(),
+        progress=progress(evidence, model),
+        importance=importance,
+        ablation=ablation,
+        ablation_path=ablation_path(ablation) if ablation else None,
+        effects=parameters.effects(evidence, model, names) if model else [],
+        parallel=parameters.parallel_coordinates(evidence, names),
+        main_effects=classics.main_effects(evidence),
+        designs=classics.design_names(evidence),
+        simplex=classics.simplex_paths(evidence),
+        heat_map=instances.heat_map(evidence),
+        duel=instances.duel(evidence),
+    )
+
+
+def _share_tuned(stored: StudyReader, summary: Summary) -> float:
+    """Of the nearest limit on tuning."""
+    limits = stored.study.plan[-1]
+    used = {"runs": summary.runs, "wall_time": summary.seconds}
+    if limits["solver_time"]:
+        used["solver_time"] = sum(count.seconds for count in stored.run_counts())
+    return float(min(1, max(used[key] / limits[key] for key in used if limits[key])))

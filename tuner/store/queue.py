@@ -1,0 +1,48 @@
+"""Asking for a study to be run or stopped. Requests are stored, so they outlive a server."""
+
+from __future__ import annotations
+
+import time
+
+import sqlalchemy as sa
+
+from tuner.store import lease
+from tuner.store.database import Database
+from tuner.store.models import RUN, STOP, StudyRow
+from tuner.store.reader import Row
+
+
+def requested(database: Database) -> list[Row]:
+    """The studies that wait or run at a request, in the order asked."""
+    query = sa.select(StudyRow)
+    with database.reading() as connection:
+        order = StudyRow.requested, StudyRow.id
+        return list(connection.execute(query.where(StudyRow.request == RUN).order_by(*order)))
+
+
+def ask_to_run(database: Database, name: str) -> None:
+    with database.writing() as connection:
+        update = sa.update(StudyRow).where(StudyRow.name == name, StudyRow.state != "finished")
+        connection.execute(update.values(request=RUN, requested=time.time()))
+
+
+def ask_to_stop(database: Database, name: str) -> None:
+    """Take a study out of the queue. Whoever is running it stops at their next heartbeat."""
+    with database.writing() as connection:
+        row = _locked(connection, name)
+        request = STOP if lease.is_live(row.holder, row.heartbeat) else None
+        connection.execute(sa.update(StudyRow).where(StudyRow.id == row.id).values(request=request))
+
+
+def give_up(database: Database, name: str, why: str) -> None:
+    """Fail a queued study that cannot be started, unless someone else is running it."""
+    with database.writing() as connection:
+        row = _locked(connection, name)
+        if row.request == RUN and not lease.is_live(row.holder, row.heartbeat):
+            changes = {"state": "failed", "message": why, "request": None, "holder": None}
+            connection.execute(sa.update(StudyRow).where(StudyRow.id == row.id).values(changes))
+
+
+def _locked(connection: sa.Connection, name: str) -> Row:
+    query = sa.select(StudyRow).where(StudyRow.name == name)
+    return connection.execute(query.with_for_update()).one()

@@ -1,0 +1,1 @@
+"""The dashboard and the HTTP API. `server.serve` starts both."""

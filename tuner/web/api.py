@@ -1,0 +1,117 @@
+"""The routes of /api/v1."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from fastapi import APIRouter, Depends, Response
+from fastapi.responses import JSONResponse
+from fastapi.security import HTTPBearer
+
+from tuner.analysis.importance import Importance
+from tuner.analysis.summary import Summary
+from tuner.api.exports import exported, format_for
+from tuner.errors import InputError
+from tuner.pages.rendering import study_url
+from tuner.pages.report import report_html
+from tuner.web.limits import Refusal
+from tuner.web.routing import Served, StudyName, download
+from tuner.web.service import Service
+from tuner.web.submission import Submission
+
+PREFIX = "/api/v1"
+_FILES = {
+    "json": (".json", "application/json"),
+    "toml": (".toml", "application/toml"),
+    "yaml": (".yaml", "application/yaml"),
+    "args": (".txt", "text/plain"),
+    "irace": ("-irace.txt", "text/plain"),
+    "csv": ("-runs.csv", "text/csv"),
+    "optuna": ("-optuna.db", "application/vnd.sqlite3"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shown(Summary):
+    """The document of `tune show --json`."""
+
+    importance: Importance | None
+
+
+@dataclass(frozen=True)
+class Refused:
+    """What is wrong and how to mend it, and the key of the request at fault if one is."""
+
+    detail: str
+    key: str | None
+
+
+router = APIRouter(
+    prefix=PREFIX,
+    responses={"4XX": {"model": Refused, "description": "Refused"}},
+    # This only describes the token. The guard checks it.
+    dependencies=[Depends(HTTPBearer(auto_error=False, description="If the server has a token"))],
+)
+
+
+@router.get("/studies", response_model=list[Summary])
+def list_studies(service: Served) -> Response:
+    """Every study, oldest first."""
+    return JSONResponse([view.summary.to_dict() for view in service.shelf.overviews()])
+
+
+@router.post("/studies", response_model=Summary, status_code=201)
+def submit(submission: Submission, service: Served) -> Response:
+    """Check a study and queue it. If its name is taken, it gets a number."""
+    name = service.submit(submission)
+    return JSONResponse(_summary(service, name), 201, {"Location": PREFIX + study_url(name)})
+
+
+@router.get("/studies/{name}", response_model=Shown)
+def inspect(name: StudyName, service: Served) -> Response:
+    """A study's state and its answer so far."""
+    summary = _summary(service, name)
+    importance = service.shelf.figures(name).importance
+    return JSONResponse(summary | {"importance": importance and asdict(importance)})
+
+
+@router.post("/studies/{name}/stop", response_model=Summary)
+def stop(name: StudyName, service: Served) -> Response:
+    """Take a study out of the queue, or interrupt it within a few seconds. No run is lost."""
+    service.stop(name)
+    return JSONResponse(_summary(service, name))
+
+
+@router.post("/studies/{name}/resume", response_model=Summary)
+def resume(name: StudyName, service: Served) -> Response:
+    """Queue an interrupted or failed study again."""
+    service.resume(name)
+    return JSONResponse(_summary(service, name))
+
+
+@router.get("/studies/{name}/export", response_class=Response)
+def export(name: StudyName, service: Served, format: str = "json") -> Response:
+    """The winner as json, toml, yaml, args or irace; all runs as csv; or an optuna database."""
+    format = format_for(format, None)
+    return download(export_content(service, name, format), name, *_FILES[format])
+
+
+@router.get("/studies/{name}/report", response_class=Response)
+def report(name: StudyName, service: Served) -> Response:
+    """The study as one self-contained HTML page."""
+    with service.shelf.study(name) as stored:
+        return download(report_html(stored), name, "-report.html", "text/html")
+
+
+def export_content(service: Service, name: str, format: str) -> str | bytes:
+    with service.shelf.study(name) as stored, warnings.catch_warnings(action="ignore"):
+        try:
+            return exported(stored, format)
+        except InputError as error:
+            raise Refusal(409, str(error)) from None
+
+
+def _summary(service: Service, name: str) -> dict[str, Any]:
+    return service.shelf.overview(name).summary.to_dict()

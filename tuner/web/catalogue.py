@@ -1,0 +1,91 @@
+"""What may be run over HTTP: installed solvers, and the study files that the operator named."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tuner.api.tuning import load_scenario, load_study
+from tuner.errors import InputError, quoted, unknown
+from tuner.formats.settings import stored_settings, study_from_data
+from tuner.plugin import Problem
+from tuner.store.reader import Row
+from tuner.study import Study
+from tuner.targets.registry import find_solver
+from tuner.web.instances import Uploads, shipped_path
+from tuner.web.submission import Submission, Upload
+
+# A file's values and instances end up on its command line, so a request cannot change them.
+_FIXED_BY_A_FILE = ("algo", "problem", "parameters", "instances", "test_instances")
+_TARGET = ("function", "command", "evaluator")
+
+
+class Catalogue:
+    """The files are read once, at the start, so a later edit cannot change what is run.
+
+    Attributes:
+        files: The studies, by the file's name or, where two share one, by the path as given.
+    """
+
+    def __init__(self, configs: Sequence[str] = (), scenarios: Sequence[str] = ()) -> None:
+        loaded = {path: load_study(path) for path in configs}
+        loaded |= {path: load_scenario(path) for path in scenarios}
+        names = [Path(path).name for path in loaded]
+        self._by_path = loaded
+        self.files = {
+            name if names.count(name) == 1 else path: study
+            for name, (path, study) in zip(names, loaded.items(), strict=True)
+        }
+
+    def study(self, submission: Submission, uploads: Uploads) -> Study:
+        settings = submission.model_dump(exclude_none=True)
+        if submission.config is not None:
+            return self._from_file(settings.pop("config"), settings)
+        if submission.algo is None:
+            raise InputError("say what to tune: give an algo, or a config", key=("algo",))
+        problem = find_solver(submission.algo, submission.problem).problem
+        for key in ("instances", "test_instances"):
+            if key in settings:
+                settings[key] = _instances(getattr(submission, key), problem, uploads, key)
+        if uploads.folder.exists():
+            settings["directory"] = uploads.folder
+        return study_from_data(settings)
+
+    def may_run(self, study: Row) -> bool:
+        """Whether a stored study's target is one that could be submitted here."""
+        return bool(study.settings["algo"]) or any(
+            os.path.abspath(offered.directory) == study.origin["directory"]
+            and _target(stored_settings(offered)) == _target(study.settings)
+            for offered in self.files.values()
+        )
+
+    def _from_file(self, name: str, changes: Mapping[str, Any]) -> Study:
+        study = self.files.get(name) or self._by_path.get(name)
+        if study is None:
+            fix = "The operator offers files with: tune serve --config FILE"
+            raise InputError(f"{unknown('config', name, self.files)} {fix}", key=("config",))
+        for key in _FIXED_BY_A_FILE:
+            if key in changes:
+                raise InputError(f"{key} is set by {quoted(name)}. Leave it out", key=(key,))
+        return replace(study, **changes, _locate=None)
+
+
+def _instances(
+    given: str | list[str | Upload], problem: Problem, uploads: Uploads, key: str
+) -> list[object]:
+    items = [given] if isinstance(given, str) else given
+    try:
+        return [
+            shipped_path(problem, item) if isinstance(item, str) else uploads.save(item)
+            for item in (items if items != ["none"] else ())
+        ]
+    except InputError as error:
+        error.key = (key,)
+        raise
+
+
+def _target(settings: Mapping[str, Any]) -> list[object]:
+    return [list(v) if isinstance(v := settings[key], tuple) else v for key in _TARGET]

@@ -1,0 +1,96 @@
+"""The pages with a form: a new study, solving, and signing in."""
+
+from __future__ import annotations
+
+from typing import Any
+from urllib.parse import parse_qs
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
+
+from tuner.errors import InputError, unknown
+from tuner.pages.drawing import drawing
+from tuner.plugin import Block, Solver
+from tuner.targets.registry import DEFAULT_PROBLEM, find_solver, solvers_of
+from tuner.web import limits
+from tuner.web.api import export_content
+from tuner.web.guard import LOGIN
+from tuner.web.instances import shipped_instances, shipped_sets
+from tuner.web.routing import Served, html
+from tuner.web.solving import solve_apart
+from tuner.web.submission import SolveOrder, Upload
+
+_CHAINS = ("auto", "calibra+nm", "calibra", "calibra+calibra", "optuna", "race", "nm", "random")
+_COOKIE_SECONDS = 30 * 86400
+
+router = APIRouter(include_in_schema=False)
+
+
+@router.get("/new")
+def new_study(request: Request, service: Served, target: str = "", part: bool = False) -> Response:
+    """`target` is ``PROBLEM/ALGO``, or a slash and the name of a study file."""
+    solvers = [solver for solver in solvers_of(None) if solver.space.free]
+    solvers.sort(key=lambda solver: solver.problem.name != DEFAULT_PROBLEM)
+    files = service.catalogue.files
+    problem, _, name = target.partition("/")
+    if target and not problem and name not in files:
+        raise InputError(unknown("study file", name, files))
+    solver = find_solver(name, problem) if problem else None if target else solvers[0]
+    context: dict[str, Any] = {
+        "solvers": solvers,
+        "files": files,
+        "solver": solver,
+        "file": None if solver else name,
+        "sets": shipped_sets(solver.problem) if solver else {},
+    }
+    template = "parts/target.html" if part else "new.html"
+    return html(request, template, chains=_CHAINS, limits=limits, **context)
+
+
+@router.get("/solve")
+def solve_form(
+    request: Request, service: Served, problem: str = DEFAULT_PROBLEM, study: str | None = None
+) -> Response:
+    if study is not None:
+        problem = service.shelf.overview(study).summary.settings["problem"] or problem
+    solvers: list[Solver] = solvers_of(problem)
+    tuned = [
+        view
+        for view in service.shelf.overviews()[::-1]
+        if view.summary.best and view.summary.settings["problem"] == problem
+    ]
+    return html(
+        request,
+        "solve.html",
+        problem=solvers[0].problem,
+        problems=list(dict.fromkeys(solver.problem.name for solver in solvers_of(None))),
+        solvers=solvers,
+        tuned=tuned,
+        study=study,
+        instances=list(shipped_instances(solvers[0].problem)),
+        limits=limits,
+    )
+
+
+@router.post("/solve")
+def solve(request: Request, order: SolveOrder, service: Served) -> Response:
+    params = order.params
+    if isinstance(params, str):
+        params = Upload(name="tuned.json", text=str(export_content(service, params, "json")))
+    result = solve_apart(order, params)
+    chart = drawing([Block(**block) for block in result["blocks"]])
+    return html(request, "parts/solution.html", result=result, chart=chart)
+
+
+@router.post(LOGIN)
+async def sign_in(request: Request, service: Served) -> Response:
+    form = parse_qs((await request.body()).decode(errors="replace"))
+    token, wanted = (form.get(key, [""])[0] for key in ("token", "next"))
+    here = wanted.startswith("/") and wanted[1:2] not in ("/", "\\") and wanted.isprintable()
+    if not service.access.is_token(token.strip()):
+        return html(request, "login.html", 401, wrong=True, next=wanted)
+    response = RedirectResponse(wanted if here else "/", 303)
+    secure = request.headers.get("origin", "").startswith("https:")
+    name, value = service.access.cookie
+    response.set_cookie(name, value, _COOKIE_SECONDS, httponly=True, samesite="lax", secure=secure)
+    return response

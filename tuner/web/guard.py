@@ -1,0 +1,146 @@
+"""What every request must pass: its Host and Origin, the token, read-only mode and its size."""
+
+from __future__ import annotations
+
+import hmac
+from collections.abc import Callable
+from dataclasses import dataclass
+from urllib.parse import unquote, urlsplit
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from tuner.errors import quoted
+from tuner.files import MEGABYTE
+from tuner.web import limits
+from tuner.web.limits import Refusal
+
+LOGIN = "/login"
+_READING = ("GET", "HEAD")
+_LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
+_LOGIN_BYTES = 4096
+_HEADERS = {
+    # Plotly writes inline styles, and saves pictures through data and blob URLs.
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data: blob:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-cache",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Access:
+    """`hosts` are the server's names besides loopback and the address that was dialled."""
+
+    token: str | None = None
+    hosts: tuple[str, ...] = ()
+    read_only: bool = False
+
+    @property
+    def cookie(self) -> tuple[str, str]:
+        """Its name and value. Neither gives the token away, and each token has its own name."""
+        digest = hmac.new(_bytes(self.token or ""), b"dashboard", "sha256").hexdigest()
+        return f"tune-{digest[:8]}", digest[8:]
+
+    def is_token(self, given: str) -> bool:
+        return self.token is not None and hmac.compare_digest(_bytes(given), _bytes(self.token))
+
+    def admits(self, request: Request) -> bool:
+        scheme, _, given = request.headers.get("authorization", "").partition(" ")
+        if self.token is None or (scheme.lower() == "bearer" and self.is_token(given.strip())):
+            return True
+        name, value = self.cookie
+        return hmac.compare_digest(_bytes(request.cookies.get(name, "")), _bytes(value))
+
+
+class Guard:
+    def __init__(
+        self, app: ASGIApp, access: Access, refuse: Callable[[Request, Exception], Response]
+    ) -> None:
+        self._app, self._access, self._refuse = app, access, refuse
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        request = Request({**scope, "path": _routable(scope)}, receive)
+        try:
+            self._check_source(request)
+            self._check_rights(request)
+            body = [{"type": "http.request", "body": await _limited_body(request)}]
+        except Refusal as refusal:
+            return await self._refuse(request, refusal)(scope, receive, send_with_headers)
+        except ClientDisconnect:
+            return None
+
+        async def replay() -> Message:
+            return body.pop() if body else await receive()
+
+        return await self._app(request.scope, replay, send_with_headers)
+
+    def _check_source(self, request: Request) -> None:
+        """Another site's page can reach loopback, directly or by pointing its own name there."""
+        host, origin = request.headers.get("host", ""), request.headers.get("origin")
+        dialled = (request.scope.get("server") or ("",))[0].removeprefix("::ffff:")
+        if _host_name(host) not in (*_LOOPBACK_NAMES, dialled, *self._access.hosts):
+            fix = "If it is this server's, start it with --allow-host"
+            raise Refusal(403, f"the host {quoted(host)} is not known here. {fix}")
+        if origin is not None and origin.lower() not in (
+            f"{scheme}://{host.lower()}" for scheme in ("http", "https")
+        ):
+            raise Refusal(403, f"requests from another origin, {quoted(origin)}, are refused")
+        foreign = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
+        following_a_link = request.headers.get("sec-fetch-mode") == "navigate"
+        if foreign and not (request.method in _READING and following_a_link):
+            raise Refusal(403, "requests from another site are refused")
+
+    def _check_rights(self, request: Request) -> None:
+        path = request.scope["path"]
+        if path == LOGIN or path.startswith("/static/"):
+            return
+        if not self._access.admits(request):
+            raise Refusal(401, "this server needs its token. Send Authorization: Bearer TOKEN")
+        if self._access.read_only and request.method not in _READING:
+            raise Refusal(403, "this server is read-only. Start it without --read-only")
+
+
+async def _limited_body(request: Request) -> bytes:
+    open_to_all = request.scope["path"] == LOGIN or request.scope["path"].startswith("/static/")
+    most = _LOGIN_BYTES if open_to_all else limits.BODY_BYTES
+    size = f"{most // MEGABYTE} MB" if most >= MEGABYTE else f"{most} bytes"
+    too_large = Refusal(413, f"the request is larger than the limit of {size}. Send less")
+    if int(request.headers.get("content-length") or 0) > most:
+        raise too_large
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > most:
+            raise too_large
+    return bytes(body)
+
+
+def _routable(scope: Scope) -> str:
+    """The path with slashes inside a study's name still escaped, so that they do not split it."""
+    segments = map(unquote, scope["raw_path"].decode("latin-1").partition("?")[0].split("/"))
+    return "/".join(segment.replace("%", "%25").replace("/", "%2F") for segment in segments)
+
+
+def _host_name(host: str) -> str | None:
+    try:
+        parts = urlsplit(f"//{host}")
+        _ = parts.port
+    except ValueError:
+        return None
+    return parts.hostname if parts.netloc == host and "@" not in host else None
+
+
+def _bytes(text: str) -> bytes:
+    return text.encode(errors="replace")

@@ -1,0 +1,95 @@
+"""The instances that a request may name: shipped ones, and files that it brings."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+from tuner.errors import InputError, quoted, unknown
+from tuner.files import MEGABYTE
+from tuner.formats.instance_sets import find_instances
+from tuner.plugin import Problem
+from tuner.runs import Instance
+from tuner.web import limits
+from tuner.web.limits import Refusal
+from tuner.web.submission import Upload
+
+_EXTENSION = re.compile(r"\.[A-Za-z0-9]{1,8}$")
+
+
+def shipped_instances(problem: Problem) -> dict[str, Instance]:
+    """By their names, such as ``test/cat1/cat1-001.csv``."""
+    return _shipped(problem.instance_sets) if problem.instance_sets else {}
+
+
+def shipped_sets(problem: Problem) -> dict[str, int]:
+    """The folders of the shipped instances, and how many each holds."""
+    sizes: dict[str, int] = {}
+    for name in shipped_instances(problem):
+        for folder in reversed(Path(name).parents[:-1]):
+            sizes[folder.as_posix()] = sizes.get(folder.as_posix(), 0) + 1
+    return sizes
+
+
+def shipped_path(problem: Problem, name: str, *, folders: bool = True) -> Path:
+    """A name is looked up among those that exist, and never joined to a path as it came."""
+    known = [*(shipped_sets(problem) if folders else ()), *shipped_instances(problem)]
+    if problem.instance_sets is None or name not in known:
+        problem_text = unknown("shipped instance or set", name, known)
+        raise InputError(f"{problem_text} Other files must be uploaded")
+    return problem.instance_sets / name
+
+
+class Uploads:
+    """Files saved under names of our own. Errors about them get the user's names back."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._names: dict[str, str] = {}
+
+    def save(self, upload: Upload) -> Instance:
+        if not upload.name.strip() or not upload.name.isprintable():
+            raise InputError(f"a file's name must be printable text, not {quoted(upload.name)}")
+        extension = _EXTENSION.search(upload.name)
+        path = self.folder / f"{len(self._names) + 1:04}{extension[0] if extension else '.txt'}"
+        content = upload.content()
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        except OSError as error:
+            raise Refusal(507, f"the server cannot store the file: {error.strerror}") from None
+        self._names[str(path)] = upload.name
+        group, slash, _ = upload.name.partition("/")
+        return Instance(upload.name, path, group=group if slash else None)
+
+    def renamed(self, message: str) -> str:
+        for path, name in self._names.items():
+            message = message.replace(path, name)
+        return message
+
+    @contextmanager
+    def under_their_own_names(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(self.renamed(str(error)), key=error.key) from None
+
+
+def check_room(root: Path, uploads: Sequence[Upload]) -> None:
+    if not uploads:
+        return
+    sizes = (os.path.getsize(Path(f, name)) for f, _, names in os.walk(root) for name in names)
+    if sum(sizes) + sum(len(upload.content()) for upload in uploads) > limits.UPLOADS_ON_DISK:
+        most = limits.UPLOADS_ON_DISK // MEGABYTE
+        raise Refusal(507, f"uploads would pass their limit of {most:,} MB. Remove some old ones")
+
+
+@cache
+def _shipped(folder: Path) -> dict[str, Instance]:
+    sets = [folder / name for name in ("train", "test") if (folder / name).is_dir()]
+    found = find_instances(sets, folder, shipped=None, files_only=True)
+    return {instance.value.relative_to(folder).as_posix(): instance for instance in found}

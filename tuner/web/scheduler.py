@@ -1,0 +1,98 @@
+"""Starts a process for each queued study in its turn."""
+
+from __future__ import annotations
+
+import logging
+import subprocess
+import threading
+from collections import Counter
+from contextlib import suppress
+
+from tuner.errors import StudyError
+from tuner.store import lease, queue
+from tuner.store.database import Database
+from tuner.store.reader import Row
+from tuner.targets.streams import abnormal_exit
+from tuner.web.catalogue import Catalogue
+from tuner.web.children import start_child
+
+_POLL_SECONDS = 0.3
+_STOP_SECONDS = 10
+_MOST_DEATHS = 3
+
+
+class Scheduler:
+    """All that matters is in the database. If the server is killed, running studies go on."""
+
+    def __init__(
+        self, database: Database, catalogue: Catalogue, *, parallel: int, workers: int
+    ) -> None:
+        self._database, self._catalogue = database, catalogue
+        self._parallel, self._workers = parallel, workers
+        self._children: dict[str, subprocess.Popen[bytes]] = {}
+        self._deaths: Counter[str] = Counter()
+        self._wake, self._closing = threading.Event(), False
+        self._thread = threading.Thread(target=self._run, daemon=True)
+
+    def __enter__(self) -> Scheduler:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Interrupt the running studies. They keep their place for the next start."""
+        self._closing = True
+        self.wake()
+        self._thread.join()
+        for child in self._children.values():
+            child.terminate()
+        for child in self._children.values():
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(_STOP_SECONDS)
+            child.kill()
+
+    def wake(self) -> None:
+        self._wake.set()
+
+    def _run(self) -> None:
+        complaint = None
+        while not self._closing:
+            self._wake.clear()
+            try:
+                self._reap()
+                self._tend(queue.requested(self._database))
+                complaint = None
+            except (StudyError, OSError) as error:
+                if complaint != (complaint := str(error)):
+                    logging.getLogger(__name__).warning("tune: the queue waits: %s", error)
+            self._wake.wait(_POLL_SECONDS)
+
+    def _reap(self) -> None:
+        for name, child in list(self._children.items()):
+            if (status := child.poll()) is not None:
+                del self._children[name]
+                self._deaths[name] += status != 0
+                if self._deaths[name] >= _MOST_DEATHS:
+                    why = f"its process died {_MOST_DEATHS} times: {abnormal_exit(status).message}"
+                    queue.give_up(self._database, name, why)
+                    del self._deaths[name]
+
+    def _tend(self, requested: list[Row]) -> None:
+        for name in self._children.keys() - {study.name for study in requested}:
+            self._children[name].terminate()
+            self._deaths[name] = -1  # it may end before it can handle the signal
+        waiting = [
+            study
+            for study in requested
+            if study.name not in self._children and not lease.is_live(study.holder, study.heartbeat)
+        ]
+        room = self._parallel - (len(requested) - len(waiting))
+        for study in waiting[: max(room, 0)]:
+            if self._catalogue.may_run(study):
+                workers = min(study.settings["workers"] or self._workers, self._workers)
+                order = {"name": study.name, "storage": self._database.storage, "workers": workers}
+                self._children[study.name] = start_child(
+                    "tuner.web.runner", order, stdout=subprocess.DEVNULL
+                )
+            else:
+                why = "the server no longer offers its study file. Name it again with --config"
+                queue.give_up(self._database, study.name, why)

@@ -1,0 +1,107 @@
+"""Starting the server, on loopback unless it has a token."""
+
+from __future__ import annotations
+
+import errno
+import ipaddress
+import os
+import socket
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+
+import uvicorn
+
+from tuner.errors import InputError, quoted
+from tuner.executors.local import worker_count
+from tuner.store.database import Storage
+from tuner.web import limits
+from tuner.web.app import create_app
+from tuner.web.catalogue import Catalogue
+from tuner.web.guard import Access
+from tuner.web.scheduler import Scheduler
+from tuner.web.service import Service
+from tuner.web.shelf import Shelf
+
+_SHORTEST_TOKEN = 16
+_MAKE_A_TOKEN = 'export TUNE_TOKEN=$(python3 -c "import secrets; print(secrets.token_hex())")'
+_CLOSING_SECONDS = 2
+
+
+def serve(
+    *,
+    announce: Callable[[str], None],
+    host: str = "127.0.0.1",
+    port: int = 8000,
+    token: str | None = None,
+    allow_host: Sequence[str] = (),
+    config: Sequence[str] = (),
+    scenario: Sequence[str] = (),
+    parallel: int = 1,
+    read_only: bool = False,
+    workers: int | None = None,
+    storage: Storage = None,
+) -> None:
+    """Serve until interrupted."""
+    if not 1 <= parallel <= limits.QUEUED_STUDIES:
+        raise InputError(f"--parallel must be from 1 to {limits.QUEUED_STUDIES}, not {parallel}")
+    family, address = _resolve(host, port)
+    local = ipaddress.ip_address(address).is_loopback
+    token = _checked(token or os.environ.get("TUNE_TOKEN") or None, host, local=local)
+    names = [host, *allow_host, *([] if local else [socket.gethostname()])]
+    access = Access(token=token, hosts=tuple(n.lower() for n in names), read_only=read_only)
+    catalogue = Catalogue(config, scenario)
+    with _listen(family, address, port) as listener:
+        shelf = Shelf(storage, read_only=read_only)
+        scheduler = Scheduler(
+            shelf.database, catalogue, parallel=parallel, workers=worker_count(workers)
+        )
+        service = Service(shelf=shelf, catalogue=catalogue, scheduler=scheduler, access=access)
+        settings = uvicorn.Config(
+            create_app(service),
+            log_level="warning",
+            lifespan="off",
+            ws="none",
+            proxy_headers=False,
+            timeout_graceful_shutdown=_CLOSING_SECONDS,
+        )
+        shown = f"[{host}]" if ":" in host else host
+        url = f"http://{shown}:{listener.getsockname()[1]}"
+        with nullcontext() if read_only else scheduler:
+            announce(f"Serving {shelf.database.label} at {url} (Ctrl-C stops it)")
+            uvicorn.Server(settings).run([listener])
+
+
+def _resolve(host: str, port: int) -> tuple[socket.AddressFamily, str]:
+    if not 0 <= port < 2**16:
+        raise InputError(f"--port must be from 0 to 65535, not {port}")
+    try:
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise InputError(f"--host {quoted(host)} is not an address. Try 127.0.0.1") from None
+    family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+    return family, str(address[0])
+
+
+def _checked(token: str | None, host: str, *, local: bool) -> str | None:
+    if token is None and not local:
+        problem = f"others can reach {host}, so the server needs a token. Make one"
+        raise InputError(f"{problem}:\n  {_MAKE_A_TOKEN}")
+    if token is not None and not (
+        len(token) >= _SHORTEST_TOKEN
+        and token.isascii()
+        and token.isprintable()
+        and " " not in token
+    ):
+        problem = f"a token is {_SHORTEST_TOKEN} or more ASCII characters with no spaces. Make one"
+        raise InputError(f"{problem}:\n  {_MAKE_A_TOKEN}")
+    return token
+
+
+def _listen(family: socket.AddressFamily, address: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((address, port), family=family)
+    except OSError as error:
+        taken = error.errno in (errno.EADDRINUSE, errno.EACCES)
+        why = os.strerror(error.errno or 0).lower()
+        fix = f"Choose another {'--port' if taken else '--host'}"
+        raise InputError(f"cannot listen on {address}, port {port}: {why}. {fix}") from None

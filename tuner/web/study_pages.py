@@ -1,0 +1,113 @@
+"""The pages that show studies. With ``?part=``, a route gives only what a live page replaces."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+
+from tuner.analysis.side_by_side import side_by_side
+from tuner.errors import InputError
+from tuner.pages.report import for_a_paper
+from tuner.store.reader import StudyReader
+from tuner.web import limits, tables
+from tuner.web.limits import Refusal
+from tuner.web.routing import Served, StudyName, html
+
+_STUDIES_LISTED, _PARAMETER_COLUMNS = 200, 20
+_Number = Annotated[int, Query(ge=1, lt=2**31)]
+
+router = APIRouter(include_in_schema=False)
+
+
+@router.get("/")
+def studies(request: Request, service: Served, q: str = "", part: bool = False) -> Response:
+    views = service.shelf.overviews()[::-1]
+    found = [
+        view
+        for view in views
+        for text in [f"{view.summary.study} {view.target} {view.summary.settings['method']}"]
+        if all(word in f"{text} {view.summary.state}".casefold() for word in q.casefold().split())
+    ]
+    template = "parts/studies.html" if part else "studies.html"
+    shown = found[:_STUDIES_LISTED]
+    return html(request, template, views=shown, matches=len(found), stored=len(views), q=q)
+
+
+@router.get("/studies/{name}")
+def study(request: Request, name: StudyName, service: Served, part: str = "") -> Response:
+    view = service.shelf.overview(name)
+    if part == "figures":
+        figures = service.shelf.figures(name)
+        return html(request, "parts/figures.html", view=view, figures=figures, **for_a_paper(view))
+    with service.shelf.study(name) as stored:
+        may_run = service.catalogue.may_run(stored.study)
+    return html(request, "parts/answer.html" if part else "study.html", view=view, may_run=may_run)
+
+
+@router.get("/studies/{name}/trials")
+def trials(
+    request: Request, name: StudyName, service: Served, sort: str = "-runs", page: int = 1
+) -> Response:
+    view = service.shelf.overview(name)
+    with service.shelf.study(name) as stored:
+        evidence = service.shelf.evidence(stored)
+        table = tables.trials_page(evidence, sort, page)
+        names = [view.space.parameters[i].name for i in view.space.free[:_PARAMETER_COLUMNS]]
+        return html(request, "trials.html", view=view, page=table, evidence=evidence, names=names)
+
+
+@router.get("/studies/{name}/runs")
+def runs(
+    request: Request,
+    name: StudyName,
+    service: Served,
+    sort: str = "run",
+    page: int = 1,
+    trial: _Number | None = None,
+    failed: bool = False,
+) -> Response:
+    view = service.shelf.overview(name)
+    with service.shelf.study(name) as stored:
+        evidence = service.shelf.evidence(stored)
+        chosen = _one(stored.trials_numbered([trial]), "trial", trial) if trial else None
+        table = tables.runs_page(evidence, sort, page, trial=trial, only_failed=failed)
+        context = {"page": table, "evidence": evidence, "trial": chosen, "failed": failed}
+        return html(request, "runs.html", view=view, methods=_methods(stored), **context)
+
+
+@router.get("/studies/{name}/runs/{number}")
+def run(request: Request, name: StudyName, number: int, service: Served) -> Response:
+    view = service.shelf.overview(name)
+    with service.shelf.study(name) as stored:
+        row = _one(stored.runs_numbered([number - 1] if 0 < number < 2**31 else []), "run", number)
+        context = {"params": stored.params(row.trial), "instance": stored.instances()[row.instance]}
+        return html(request, "run.html", view=view, run=row, methods=_methods(stored), **context)
+
+
+@router.get("/compare")
+def compare(
+    request: Request, service: Served, study: Annotated[list[str] | None, Query()] = None
+) -> Response:
+    names = list(dict.fromkeys(study or ()))
+    if len(names) > limits.COMPARED_STUDIES:
+        raise InputError(f"up to {limits.COMPARED_STUDIES} studies can be compared. Choose fewer")
+    views = [service.shelf.overview(name) for name in names]
+    with ExitStack() as stack:
+        readers = [stack.enter_context(service.shelf.study(name)) for name in names]
+        evidence = [service.shelf.evidence(stored) for stored in readers]
+        result = side_by_side(evidence) if len(evidence) > 1 else None
+    parameters = dict.fromkeys(p.name for view in views for p in view.space.parameters)
+    context = {"views": views, "names": names, "result": result, "parameters": parameters}
+    return html(request, "compare.html", choices=service.shelf.overviews()[::-1], **context)
+
+
+def _methods(stored: StudyReader) -> dict[int, str]:
+    return {phase.number: phase.method for phase in stored.phases()}
+
+
+def _one(rows: list[Any], what: str, number: int) -> Any:
+    if not rows:
+        raise Refusal(404, f"this study has no {what} {number}")
+    return rows[0]

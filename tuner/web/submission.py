@@ -1,0 +1,121 @@
+"""The bodies of requests. None has a field for a command, a module, an expression or a path."""
+
+from __future__ import annotations
+
+import base64
+import binascii
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from tuner.errors import InputError, quoted, unknown
+from tuner.web import limits
+
+EXAMPLE: dict[str, Any] = {"name": "x", "algo": "pso", "method": "optuna", "budget": 600}
+
+_Name = Annotated[str, Field(max_length=200)]
+_Value = bool | int | float | _Name
+_Seconds = Annotated[float, Field(gt=0, le=limits.RUN_SECONDS)]
+_LongSeconds = Annotated[float, Field(gt=0, le=limits.STUDY_SECONDS)]
+_Evals = Annotated[int, Field(ge=1, le=limits.EVALS)]
+_ONLY_BY_THE_OPERATOR = ("command", "function", "evaluator", "scenario", "directory", "storage")
+
+
+class _Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_people_write_it(cls, given: Any) -> Any:
+        """Dashes stand for underscores as in the flags, 2e4 is whole, and null is left out."""
+        if not isinstance(given, dict):
+            return given
+        data = {}
+        for key, value in given.items():
+            if key in _ONLY_BY_THE_OPERATOR:
+                raise ValueError(
+                    f"{key} cannot be given over HTTP. Give an algo, or the config of a study file "
+                    "that was named when the server started"
+                )
+            if (field := key.replace("-", "_")) not in cls.model_fields:
+                raise ValueError(unknown("key", key, cls.model_fields))
+            if value is not None:
+                data[field] = (
+                    int(value) if isinstance(value, float) and value.is_integer() else value
+                )
+        return data
+
+
+class Upload(_Body):
+    """A file, as `text` or in `base64`. A name like ``small/a.csv`` puts it in the class small."""
+
+    name: _Name
+    text: str | None = None
+    base64: str | None = None
+
+    def content(self) -> bytes:
+        if (self.text is None) == (self.base64 is None):
+            raise InputError("give either its text or its base64", path=self.name)
+        try:
+            if self.text is not None:
+                return self.text.encode()
+            return base64.b64decode("".join((self.base64 or "").split()), validate=True)
+        except (binascii.Error, ValueError) as error:
+            raise InputError(f"cannot decode {quoted(self.name)}: {error}") from None
+
+
+class Range(_Body):
+    """What to change of a solver's parameter. `values` makes it a choice."""
+
+    low: float | None = None
+    high: float | None = None
+    step: float | None = None
+    log: bool | None = None
+    values: Annotated[list[_Value], Field(max_length=1000)] | None = None
+    default: _Value | None = None
+
+
+_Instances = _Name | Annotated[list[_Name | Upload], Field(max_length=limits.UPLOADED_FILES)]
+
+
+class Submission(_Body):
+    """A study, under the names of the flags of `tune`. Give `algo` or `config`."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [EXAMPLE]})
+
+    name: _Name | None = None
+    algo: _Name | None = None
+    problem: _Name | None = None
+    config: _Name | None = Field(None, description="A study file that the operator named")
+    method: _Name | None = None
+    objective: _Name | None = None
+    budget: Annotated[int, Field(ge=1, le=limits.BUDGET)] | None = None
+    wall_time: _LongSeconds | None = None
+    solver_time: _LongSeconds | None = None
+    evals: _Evals | None = None
+    time_limit: _Seconds | None = None
+    timeout: _Seconds | None = None
+    memory_limit: float | None = None
+    retries: int | None = None
+    repeats: Annotated[int, Field(ge=1, le=limits.REPEATS)] | None = None
+    batch_size: Annotated[int, Field(ge=1, le=limits.BATCH_SIZE)] | None = None
+    warm_start: _Name | None = None
+    seed: int | None = None
+    workers: int | None = Field(None, description="At most the server's own")
+    parameters: dict[_Name, Range | _Value | list[_Value]] | None = Field(
+        None, description="For each, a range, a list of choices, or one value that fixes it"
+    )
+    instances: _Instances | None = Field(None, description="Shipped sets like train/cat1, or files")
+    test_instances: _Instances | None = Field(None, description="As instances, or none")
+
+
+class SolveOrder(_Body):
+    """One run. `params` is a study whose winner to use, or an exported file."""
+
+    problem: _Name | None = None
+    algo: _Name | None = None
+    params: _Name | Upload | None = None
+    instance: _Name | Upload
+    evals: _Evals | None = None
+    time_limit: Annotated[float, Field(gt=0, le=limits.SOLVE_SECONDS)] | None = None
+    seed: int = 1
