@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 from scipy.stats import norm, rankdata
 
+import tuner
 from tests.methods.bench import MemoryPhase, search
 from tuner import Categorical, Integer, Real, Space
 from tuner.methods.auto import surrogate
+from tuner.methods.auto.activity import Activity
 from tuner.methods.auto.features import Features
 from tuner.methods.auto.process import Data, Process
 from tuner.methods.significance import normal_scores
@@ -156,3 +158,20 @@ def test_a_large_batch_size_gives_batches_that_large(monkeypatch):
     )
     search("auto", PLANE, lambda p, s: p["x"] + noise(p, s), 1000, instances=30, batch_size=64)
     assert sum(size for size in sizes if size >= 64) > 0.85 * 1000
+
+
+def test_activity_in_bulk_equals_decoding_each_point():
+    space = tuner.Space(
+        [
+            tuner.Integer("leaf", 0, 3, when='inner > 2 or kind == "c"'),
+            tuner.Categorical("kind", ["a", "b", "c"]),
+            tuner.Integer("top", 3, 9, when='kind != "a"'),
+            tuner.Integer("inner", 1, "top"),
+            tuner.Real("x", 0, 1),
+            tuner.Real("y", 0, 1, when="x > 0.5 and leaf == 1"),
+        ]
+    )
+    points = np.random.default_rng(1).random((500, len(space)))
+    expected = [[name in space.decode(point) for name in space.by_name] for point in points]
+    assert len(set(map(tuple, expected))) == 4
+    assert Activity(space).at(points).tolist() == expected

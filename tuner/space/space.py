@@ -62,7 +62,7 @@ class Space:
             self._expression(text, "forbidden", str(index))
             for index, text in enumerate(self.forbidden)
         ]
-        self._order = self._dependency_order()
+        self.in_order_of_dependence = self._dependency_order()
         self.default = self._default()
 
     def __len__(self) -> int:
@@ -87,19 +87,19 @@ class Space:
     def build(self, coordinate: Callable[[int], float]) -> Configuration | None:
         """As `decode`, but asks for coordinates one by one, and only for active parameters."""
         values: dict[str, Value] = {}
-        for index, parameter in self._order:
+        for index, parameter in self.in_order_of_dependence:
             scale = self.scale(parameter, values)
             if scale is None:
                 continue
             if scale.empty:
                 return None
-            values[parameter.name] = self._value(parameter, scale.value(coordinate(index)))
+            values[parameter.name] = self.value_at(parameter, scale, coordinate(index))
         return None if self.violated(values) else self._in_order(values)
 
     def encode(self, configuration: Values, *, inactive: float = 0.5) -> list[float]:
         """The point of the unit cube at which a configuration lies."""
         point = [inactive] * len(self)
-        for index, parameter in self._order:
+        for index, parameter in self.in_order_of_dependence:
             if parameter.name in configuration and (scale := self._range(parameter, configuration)):
                 value = configuration[parameter.name]
                 number = (
@@ -134,7 +134,7 @@ class Space:
             if name not in self.by_name:
                 raise InputError(unknown("parameter", name, self.by_name), key=("parameters", name))
         values: dict[str, Value] = {}
-        for _, parameter in self._order:
+        for _, parameter in self.in_order_of_dependence:
             scale = self.scale(parameter, values)
             if scale is None:
                 continue
@@ -179,6 +179,9 @@ class Space:
         if condition and not condition.holds(values):
             return None
         return self._range(parameter, values)
+
+    def value_at(self, parameter: Parameter, scale: Scale, coordinate: float) -> Value:
+        return self._value(parameter, scale.value(float(coordinate)))
 
     def fixed_scale(self, index: int) -> Scale | None:
         """The range of a coordinate's parameter, unless it depends on others."""
@@ -282,7 +285,7 @@ class Space:
     def _default(self) -> Configuration | None:
         """The defaults as a configuration, if every active parameter has one."""
         values: dict[str, Value] = {}
-        for _, parameter in self._order:
+        for _, parameter in self.in_order_of_dependence:
             if scale := self.scale(parameter, values):
                 if parameter.default is not None:
                     values[parameter.name] = parameter.default

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tuner.methods.auto.activity import Activity
 from tuner.methods.history import Floats
 from tuner.space import Space, Value
 
 _COARSE_GRID = 64
-_REMEMBERED_PATTERNS = 20_000
 
 
 class Features:
@@ -25,7 +24,7 @@ class Features:
 
     def __init__(self, space: Space) -> None:
         self._space = space
-        self._relaxed = Space(space.parameters) if space.forbidden else space
+        self.active = Activity(space).at
         free = space.free
         self._ordered = [index for index in free if index not in space.choices]
         choices = [(i, value) for i in free for value in range(space.choices.get(i, 0))]
@@ -33,20 +32,13 @@ class Features:
         self._counts = np.array([space.choices[index] for index in self._choice_of])
         self.ordered = len(self._ordered)
         self.owner = np.searchsorted(free, [*self._ordered, *self._choice_of])
-        parents = {name for names in space.parents.values() for name in names}
-        self._parents = [i for i, p in enumerate(space.parameters) if p.name in parents]
         self._grids = {i: grid for i in free if (grid := self._grid(i)) is not None}
-        self._pattern = lru_cache(_REMEMBERED_PATTERNS)(self._find_pattern)
 
     def snap(self, points: Floats) -> Floats:
         """Move coordinates of coarse parameters to where their values lie."""
         for index, (places, borders) in self._grids.items():
             points[:, index] = places[np.searchsorted(borders, points[:, index])]
         return points
-
-    def active(self, points: Floats) -> NDArray[np.bool_]:
-        keys = points[:, self._parents].tolist()
-        return np.array([self._pattern(tuple(key)) for key in keys]).reshape(points.shape)
 
     def of(self, points: Floats, active: NDArray[np.bool_]) -> Floats:
         ordered = np.where(active, points, 0.5)[:, self._ordered]
@@ -58,12 +50,6 @@ class Features:
         points = np.array([self._space.encode(each) for each in configurations])
         active = [[name in each for name in self._space.by_name] for each in configurations]
         return self.of(points, np.array(active))
-
-    def _find_pattern(self, parents: tuple[float, ...]) -> NDArray[np.bool_]:
-        point = np.full(len(self._space), 0.5)
-        point[self._parents] = parents
-        configuration = self._relaxed.decode(point) or self._space.by_name
-        return np.array([name in configuration for name in self._space.by_name])
 
     def _grid(self, index: int) -> tuple[Floats, Floats] | None:
         """The places of a parameter's values and the borders between them, if they are few."""
