@@ -45,3 +45,9 @@ def timed(params, instance, seed, time_limit):
 def stuck(params, instance, seed):
     time.sleep(0.01 if params["x"] > 0.5 else 120)
     return params["x"]
+
+
+def wild(params, instance, seed):
+    """NaN and infinite near the ends of x, and huge between."""
+    x = params["x"]
+    return float("nan") if x < 0.1 else float("inf") if x > 0.9 else instance * (x + 1e-3) * 1e90

@@ -79,8 +79,9 @@ class Evidence:
 
     def estimates(self, trials: Sequence[int]) -> list[float]:
         """NaN for those that have none."""
-        known = dict(zip(self.standings.trials.tolist(), self.standings.estimates, strict=True))
-        return [float(known.get(trial, np.nan)) for trial in trials]
+        table = self.standings
+        entries = np.where(np.isin(trials, table.trials), np.searchsorted(table.trials, trials), -1)
+        return [float(table.estimates[entry]) if entry >= 0 else np.nan for entry in entries]
 
     def label(self, trial: int) -> str:
         role = {self.default: " (default)", self.winner: " (winner)"}.get(trial, "")

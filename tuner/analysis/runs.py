@@ -31,9 +31,7 @@ def load_runs(stored: StudyReader, known: Runs | None = None) -> Runs:
     # Runs end in any order, so a gap may have been filled since.
     whole = int(np.count_nonzero(known["number"] == np.arange(len(known))))
     rows = stored.run_columns(_RECORD.names or (), first=whole)
-    new = np.zeros(len(rows), _RECORD)
-    for name, column in zip(_RECORD.names or (), zip(*rows, strict=True), strict=False):
-        new[name] = [_CODES[status] for status in column] if name == "status" else column
+    new = np.fromiter(((*row[:-1], _CODES[row[-1]]) for row in rows), _RECORD, len(rows))
     return np.concatenate([known[:whole], new])
 
 

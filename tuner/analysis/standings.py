@@ -14,6 +14,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from tuner.analysis.runs import Runs, capped, failed
 from tuner.methods.history import Floats
@@ -21,7 +22,7 @@ from tuner.methods.objective import Objective
 from tuner.methods.significance import normal_scores
 
 _Indices = NDArray[np.intp]
-_ROUNDS = 12
+_ROUNDS, _SETTLED = 12, 0.01
 _GRID = 400
 
 
@@ -131,7 +132,7 @@ def _equated(rows: _Indices, columns: _Indices, costs: Floats, trials: int) -> F
 
     Plain ranks would punish a trial for reaching the instances on which only the best were run.
     """
-    seen, together = np.maximum(np.bincount(rows, minlength=trials), 1), np.zeros(trials, np.intp)
+    seen = np.maximum(np.bincount(rows, minlength=trials), 1)
     by_cost = np.lexsort((costs, columns))
     ties = np.cumsum(np.r_[0, (np.diff(costs[by_cost]) != 0) | (np.diff(columns) != 0)])
     # Standings are normal scores, so this shift keeps the columns apart in one sort.
@@ -139,7 +140,11 @@ def _equated(rows: _Indices, columns: _Indices, costs: Floats, trials: int) -> F
     standing = np.zeros(trials)
     worth = normal_scores(columns, costs)
     for _ in range(_ROUNDS):
-        standing = normal_scores(together, np.bincount(rows, worth, minlength=trials) / seen)
+        means = np.round(np.bincount(rows, worth, minlength=trials) / seen, 9)
+        _, level, counts = np.unique(means, return_inverse=True, return_counts=True)
+        before, standing = standing, ndtri((np.cumsum(counts) - counts / 2) / trials)[level]
+        if np.abs(standing - before).max() < _SETTLED:
+            break
         ranked = np.sort(standing[rows] + shift) - shift
         worth[by_cost] = (np.bincount(ties, ranked) / np.bincount(ties))[ties]
     return standing

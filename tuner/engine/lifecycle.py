@@ -33,7 +33,7 @@ def start_study(study: Study, storage: Storage, workers: int | None, on_progress
         executor.start()  # workers load the target while the methods' libraries load here
         plan = make_plan(setup.study, setup.task)
         with Database(storage, create=True) as database:
-            writer = _create(database, setup, plan, inherited)
+            writer = create_study(database, setup, plan, inherited)
             _work(setup, plan, writer, executor, on_progress)
             return writer.name
 
@@ -45,7 +45,7 @@ def queue_study(study: Study, database: Database, *, most_runs: int) -> str:
     if (runs := plan[-1].runs or 0) > most_runs:
         problem = f"this study would make {runs:,} runs, past the server's limit of {most_runs:,}"
         raise InputError(f"{problem}. Give a smaller budget", key=("budget",))
-    writer = _create(database, setup, plan, inherited)
+    writer = create_study(database, setup, plan, inherited)
     try:
         queue.ask_to_run(database, writer.name)
     finally:
@@ -87,7 +87,7 @@ def resume_study(
             _work(setup, plan, writer, executor, on_progress)
 
 
-def _create(
+def create_study(
     database: Database, setup: Setup, plan: Sequence[Step], inherited: Inherited
 ) -> StudyWriter:
     origins = {} if setup.default is None else {setup.default: "default"}

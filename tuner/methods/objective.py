@@ -67,5 +67,5 @@ class Objective:
 
 def _rank_table(costs: Sequence[float]) -> tuple[Floats, Floats]:
     """The distinct costs, and their mid-ranks as shares of 1."""
-    known, counts = np.unique(costs or [0.0], return_counts=True)
+    known, counts = np.unique(costs if len(costs) else [0.0], return_counts=True)
     return known, (np.cumsum(counts) - counts / 2) / counts.sum()

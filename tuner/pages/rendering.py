@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import shlex
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -14,6 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from tuner.analysis import wording
 
 _STATIC = Path(__file__).with_name("static")
+_PLOTLY = Path(__file__).with_name("vendor") / "plotly.min.js"
 
 
 def render(template: str, **context: Any) -> str:
@@ -27,12 +27,7 @@ def study_url(name: str) -> str:
 
 @cache
 def assets() -> dict[str, Path]:
-    """Plotly.js comes with the `plotly` package, which is found without being imported."""
-    plotly = find_spec("plotly")
-    assert plotly is not None
-    assert plotly.origin is not None
-    script = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
-    return {path.name: path for path in (*_STATIC.iterdir(), script)}
+    return {path.name: path for path in (*_STATIC.iterdir(), _PLOTLY)}
 
 
 @cache

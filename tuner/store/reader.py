@@ -155,10 +155,11 @@ class StudyReader:
         mine = RunRow.study_id == self.study.id
         return int(self._connection.scalar(sa.select(sa.func.count()).where(mine)) or 0)
 
-    def run_columns(self, names: Sequence[str], first: int) -> Sequence[Row]:
-        """Some columns of the runs from a number on."""
+    def run_columns(self, names: Sequence[str], first: int) -> Sequence[Sequence[Any]]:
+        """Some columns of the runs from a number on, as the driver's tuples, which are cheaper."""
         query = self._select(RunRow).with_only_columns(*(getattr(RunRow, name) for name in names))
-        return self._all(query.where(RunRow.number >= first))
+        with self._connection.execute(query.where(RunRow.number >= first)) as result:
+            return result.cursor.fetchall()
 
     def runs_numbered(self, numbers: Sequence[int]) -> list[Row]:
         """In the order given, leaving out those that do not exist."""

@@ -77,7 +77,7 @@ def _explain(error: Exception) -> tuple[int, str, str | None]:
     if isinstance(error, InputError):
         return 422, str(error), _key(error.key)
     if isinstance(error, RequestValidationError):
-        return 422, *_invalid(max(error.errors(), key=lambda fault: len(fault["loc"])))
+        return 422, *_invalid(max(error.errors(), key=_closeness))
     if isinstance(error, HTTPException):
         plain = {
             400: "the body is not JSON in UTF-8, or is nested too deeply",
@@ -85,6 +85,11 @@ def _explain(error: Exception) -> tuple[int, str, str | None]:
         }
         return error.status_code, plain.get(error.status_code, error.detail), None
     return 503, str(error), None
+
+
+def _closeness(fault: dict[str, Any]) -> tuple[int, bool]:
+    """Each member of a union reports a fault. The one that got furthest is what was meant."""
+    return len(fault["loc"]), not fault["type"].endswith("_type")
 
 
 def _invalid(fault: dict[str, Any]) -> tuple[str, str | None]:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -47,8 +46,8 @@ def shipped_path(problem: Problem, name: str, *, folders: bool = True) -> Path:
 class Uploads:
     """Files saved under names of our own. Errors about them get the user's names back."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, used: int = 0) -> None:
+        self.folder, self._used = folder, used
         self._names: dict[str, str] = {}
 
     def save(self, upload: Upload) -> Instance:
@@ -57,6 +56,10 @@ class Uploads:
         extension = _EXTENSION.search(upload.name)
         path = self.folder / f"{len(self._names) + 1:04}{extension[0] if extension else '.txt'}"
         content = upload.content()
+        self._used += len(content)
+        if self._used > limits.UPLOADS_ON_DISK:
+            full = f"uploads would pass their limit of {limits.UPLOADS_ON_DISK // MEGABYTE:,} MB"
+            raise Refusal(507, f"{full}. The operator can remove those of finished studies")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
@@ -79,13 +82,8 @@ class Uploads:
             raise InputError(self.renamed(str(error)), key=error.key) from None
 
 
-def check_room(root: Path, uploads: Sequence[Upload]) -> None:
-    if not uploads:
-        return
-    sizes = (os.path.getsize(Path(f, name)) for f, _, names in os.walk(root) for name in names)
-    if sum(sizes) + sum(len(upload.content()) for upload in uploads) > limits.UPLOADS_ON_DISK:
-        most = limits.UPLOADS_ON_DISK // MEGABYTE
-        raise Refusal(507, f"uploads would pass their limit of {most:,} MB. Remove some old ones")
+def size_of(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
 
 
 @cache

@@ -15,11 +15,11 @@ from tuner.store.database import DEFAULT_STORAGE
 from tuner.web import limits
 from tuner.web.catalogue import Catalogue
 from tuner.web.guard import Access
-from tuner.web.instances import Uploads, check_room
+from tuner.web.instances import Uploads, size_of
 from tuner.web.limits import Refusal
 from tuner.web.scheduler import Scheduler
 from tuner.web.shelf import Shelf
-from tuner.web.submission import Submission, Upload
+from tuner.web.submission import Submission
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,11 +40,9 @@ class Service:
         """Check and queue a study, and return its name."""
         database = self.shelf.database
         root = (database.path or Path(DEFAULT_STORAGE).absolute()).with_name("uploads")
-        uploads = Uploads(root / secrets.token_hex(8))
-        given = [*(submission.instances or ()), *(submission.test_instances or ())]
         with self._queueing:
             self._check_queue()
-            check_room(root, [item for item in given if isinstance(item, Upload)])
+            uploads = Uploads(root / secrets.token_hex(8), used=size_of(root))
             try:
                 with uploads.under_their_own_names():
                     study = self.catalogue.study(submission, uploads)

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
+from starlette.background import BackgroundTask
 
 from tuner.analysis.side_by_side import side_by_side
 from tuner.errors import InputError
@@ -43,7 +44,12 @@ def study(request: Request, name: StudyName, service: Served, part: str = "") ->
         return html(request, "parts/figures.html", view=view, figures=figures, **for_a_paper(view))
     with service.shelf.study(name) as stored:
         may_run = service.catalogue.may_run(stored.study)
-    return html(request, "parts/answer.html" if part else "study.html", view=view, may_run=may_run)
+    if part:
+        return html(request, "parts/answer.html", view=view, may_run=may_run)
+    response = html(request, "study.html", view=view, may_run=may_run)
+    # Made while the browser loads its scripts, and waiting when it asks.
+    response.background = BackgroundTask(service.shelf.figures, name)
+    return response
 
 
 @router.get("/studies/{name}/trials")

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from tuner.errors import InputError, quoted, unknown
+from tuner.errors import InputError, unknown
 from tuner.web import limits
 
 EXAMPLE: dict[str, Any] = {"name": "x", "algo": "pso", "method": "optuna", "budget": 600}
@@ -61,7 +61,7 @@ class Upload(_Body):
                 return self.text.encode()
             return base64.b64decode("".join((self.base64 or "").split()), validate=True)
         except (binascii.Error, ValueError) as error:
-            raise InputError(f"cannot decode {quoted(self.name)}: {error}") from None
+            raise InputError(f"cannot decode it: {error}", path=self.name) from None
 
 
 class Range(_Body):

@@ -29,7 +29,7 @@ def parallel_coordinates(evidence: Evidence, names: Sequence[str]) -> Plot | Non
         n: place for place, n in enumerate(evidence.standings.trials[evidence.standings.order])
     }
     trials.sort(key=lambda trial: standing[trial.number])
-    if len(trials) < 2:
+    if len(trials) < 2 or np.isnan(evidence.standings.estimates).all():
         return None
     columns = [list(space.by_name).index(name) for name in names]
 

@@ -122,7 +122,7 @@
 
   document.addEventListener("click", ({ target }) => {
     const button = target.closest("[data-post]");
-    if (!button) return;
+    if (!button || button.ariaDisabled) return;
     attempt(button, async () => {
       const part = button.closest("[data-live]");
       await request(button.dataset.post, {});

@@ -1,0 +1,18 @@
+"""Functions whose importances and ablations can be worked out by hand."""
+
+import math
+
+
+def linear(params, instance, seed):
+    """On the unit cube, each term's variance is its weight squared over 12."""
+    return instance * (10 + 3 * params["a"] + 2 * params["b"] + params["c"])
+
+
+def ishigami(params, instance, seed):
+    a, b, c = (math.pi * (2 * params[name] - 1) for name in "abc")
+    return math.sin(a) + 7 * math.sin(b) ** 2 + 0.1 * c**4 * math.sin(a)
+
+
+def gated(params, instance, seed):
+    """Switching on gains 1, and only then can the depth gain up to 8."""
+    return 20 - (params["on"] == "yes") - 4 * params.get("depth", 0) - 3 * params["wide"]

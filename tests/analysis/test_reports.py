@@ -1,0 +1,54 @@
+import html
+import json
+import re
+from wsgiref.util import setup_testing_defaults
+
+import optuna
+import optuna_dashboard
+import pytest
+
+import tuner
+from tests.support import runs_of, toy_study, tune
+
+
+def test_the_report_states_the_method_and_escapes_latex(capsys, tmp_path, storage):
+    odd = tuner.Categorical("a_b&c", ["50%", r"\input{x}"], default="50%")
+    parameters = [tuner.Real("x", 0, 1, step=0.25, default=1), odd]
+    summary = tuner.tune(toy_study("slope", parameters=parameters, budget=40), workers=1)
+    assert tune(capsys, "report", "toy", "-o", tmp_path / "r.html")[0] == 0
+    page = (tmp_path / "r.html").read_text()
+    paragraph, latex = (
+        html.unescape(re.search(f'<pre id="{part}"[^>]*>(.*?)</pre>', page, re.S)[1])
+        for part in ("paragraph", "latex")
+    )
+    assert "2 parameters of the solver on 4 training instances" in paragraph
+    assert f"random search ({summary.runs} runs)" in paragraph
+    assert "their mean costs were 6 and 7, a paired difference of -1 " in paragraph
+    assert r"x & 0 to 1 by 0.25 & 1 & 0 \\" in latex
+    assert r"a\_b\&c & 50\%, \textbackslash{}input\{x\} & 50\%" in latex
+    assert str(storage) not in page
+    assert "study database" in tune(capsys, "report", "toy", "-o", storage)[2]
+
+
+def test_the_real_optuna_dashboard_opens_the_export(capsys, tmp_path):
+    summary = tuner.tune(toy_study("hill", maximize=True, budget=60), workers=1)
+    assert "Name a file" in tune(capsys, "export", "toy", "--format", "optuna")[2]
+    assert tune(capsys, "export", "toy", "--format", "optuna", "-o", tmp_path / "o.db")[0] == 0
+    url = f"sqlite:///{tmp_path / 'o.db'}"
+    best = optuna.load_study(study_name="toy", storage=url).best_trial
+    assert (best.params, best.user_attrs["winner"]) == (summary.best.params, True)
+    assert best.value == pytest.approx(summary.best.train)
+
+    def get(path):
+        environment, statuses = {"PATH_INFO": path}, []
+        setup_testing_defaults(environment)
+        body = b"".join(dashboard(environment, lambda status, *_: statuses.append(status)))
+        assert statuses == ["200 OK"]
+        return json.loads(body)
+
+    dashboard = optuna_dashboard.wsgi(url)
+    (listed,) = get("/api/studies")["study_summaries"]
+    study = get(f"/api/studies/{listed['study_id']}")
+    assert (study["name"], study["directions"]) == ("toy", ["maximize"])
+    assert len(study["trials"]) == len({run["trial"] for run in runs_of("toy")})
+    assert {p["name"] for p in study["union_search_space"]} == {"x", "n", "mode"}

@@ -1,0 +1,144 @@
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+import tuner
+from tests.web.browsing import CHROMIUM, chromium, wait_for_figures
+from tests.web.serving import MARKUP, ODD_NAME, path_of
+
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def page(browser, gallery):
+    """A test fails on any console error, dialog or request to another site that it leaves."""
+    context = browser.new_context(base_url=gallery.url)
+    context.set_default_timeout(60_000)
+    page = context.new_page()
+    page.faults = faults = []
+    page.on("console", lambda m: m.type == "error" and faults.append(m.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("dialog", lambda dialog: faults.append("a script ran") or dialog.dismiss())
+    ours = (gallery.url, "data:", "blob:", "file:")
+    page.on("request", lambda r: r.url.startswith(ours) or faults.append(r.url))
+    yield page
+    context.close()
+    assert faults == []
+
+
+def test_from_the_form_to_a_drawn_sequence(page, tmp_path):
+    instances = []
+    for number, demands in enumerate(["9 6 4 3 2", "12 7 5 3 1", "8 8 5 2"]):
+        instances.append(tmp_path / f"mine-{number}.txt")
+        instances[-1].write_text(demands)
+    page.goto("/")
+    page.get_by_role("navigation").get_by_role("link", name="New study").click()
+    page.locator("[name=target]").select_option("rtvp/sa-n1")
+    expect(page.get_by_label("t0, high")).to_have_value("1000")
+    page.get_by_label("t0, low").fill("2000")
+    page.get_by_label("Training instances").select_option("upload")
+    page.get_by_label("Training files").set_input_files(instances)
+    page.get_by_label("Test instances").select_option("test/cat1")
+    page.get_by_label("Method").select_option("random")
+    page.get_by_label("Budget").fill("60")
+    page.get_by_label("Evaluations a run").fill("500")
+    page.locator("[name=name]").fill("from the form")
+    page.get_by_role("button", name="Start the study").click()
+
+    expect(page.get_by_role("alert")).to_contain_text("low (2000.0) is above high")
+    expect(page.get_by_label("t0, low")).to_have_attribute("aria-invalid", "true")
+    assert "422" in page.faults.pop()
+    page.get_by_label("t0, low").fill("2")
+    page.get_by_label("t0, high").fill("5")
+    page.keyboard.press("Enter")
+
+    expect(page.get_by_role("heading", level=1)).to_have_text("from the form")
+    expect(page.locator("#answer .badge")).to_have_text("finished")
+    expect(page.locator("#duel")).to_contain_text("Each dot is a test instance")
+    wait_for_figures(page)
+    with page.expect_download() as download:
+        page.get_by_role("link", name="JSON").click()
+    download.value.save_as(exported := tmp_path / "tuned.json")
+    params = json.loads(exported.read_text())["params"]
+    assert 2 <= params["t0"] <= 5
+    expect(page.locator("#values .changed").first).to_have_text(f"{params['t0']:g}")
+
+    page.get_by_role("link", name="Solve with these values").click()
+    expect(page.get_by_label("Solver and parameters")).to_have_value("study/from the form")
+    page.get_by_label("Solver and parameters").select_option("file")
+    page.get_by_label("The exported file").set_input_files(exported)
+    (instance := tmp_path / "pasted.csv").write_text(f"name,demand\n{MARKUP},5\nb,3\nc,2\n")
+    page.get_by_label("The instance's text").fill(instance.read_text())
+    page.get_by_role("button", name="Solve").click()
+    expected = tuner.solve(instance, params=exported)
+    expect(page.locator("#cost")).to_have_text(f"{expected.cost:.5g}")
+    expect(page.locator("#sequence")).to_have_text(expected.describe())
+    titles = page.locator(".lane").first.locator("span").evaluate_all("s => s.map(e => e.title)")
+    assert [title.rpartition(":")[0] for title in titles] == expected.solution
+
+
+def test_stop_and_resume_by_keyboard_while_the_list_follows(page, gallery):
+    body = {"name": "long", "algo": "sa", "instances": "train/cat1", "test_instances": "none"}
+    listing = page.context.new_page()
+    listing.goto("/")
+    listing.get_by_role("searchbox").fill("long")
+    expect(listing.get_by_text("No study matches")).to_be_visible()
+    gallery.post("/api/v1/studies", json=body | {"method": "random", "budget": 100_000})
+    try:
+        expect(listing.locator("tbody .badge")).to_have_text("running")
+        page.goto("/studies/long")
+        page.keyboard.press("Tab")
+        expect(page.get_by_role("link", name="Skip to the content")).to_be_focused()
+        for _ in range(11):
+            page.keyboard.press("Tab")
+        expect(page.get_by_role("button", name="Stop")).to_be_focused()
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("button", name="Resume", exact=True)).to_be_focused()
+        expect(listing.locator("tbody .badge")).to_have_text("interrupted")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("button", name="Stop")).to_be_visible()
+    finally:
+        gallery.post("/api/v1/studies/long/stop")
+
+
+def test_pages_fit_a_narrow_dark_window_and_plots_hold_only_text(page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.emulate_media(color_scheme="dark")
+    odd = path_of(ODD_NAME)
+    pages = ["/", "/new", "/solve", "/docs", "/compare?study=classic&study=tpe", "/studies/broken"]
+    for path in [*pages, "/studies/broken/runs/1", f"{odd}/trials", f"{odd}/runs", odd]:
+        page.goto(path)
+        if page.locator("#figures").count():
+            wait_for_figures(page)
+        assert page.evaluate("document.documentElement.scrollWidth") == 360, path
+    assert "<img src=x" in page.locator("#heat-map .xtick text").first.text_content()
+    assert page.locator("main img").count() == 0
+    background = "e => getComputedStyle(e).backgroundColor"
+    card = page.locator("#progress").evaluate(background)
+    assert (
+        page.locator("#progress .main-svg").first.evaluate(background) == card == "rgb(26, 32, 42)"
+    )
+
+
+def test_the_report_draws_the_same_figures_from_one_file(page, gallery, tmp_path):
+    def drawn():
+        wait_for_figures(page)
+        return page.locator(".js-plotly-plot").evaluate_all("p => p.map(e => e.dataset.plot)")
+
+    page.goto("/studies/classic")
+    served, requests = drawn(), []
+    tuner.report("classic", tmp_path / "report.html", storage=gallery.storage)
+    page.goto("about:blank")
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "report.html").as_uri())
+    assert drawn() == served
+    assert (len(served) > 8, len(requests)) == (True, 1)
+    expect(page.locator("#latex")).to_contain_text(r"\begin{tabular}")

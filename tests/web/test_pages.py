@@ -1,0 +1,157 @@
+import csv
+import html
+import io
+import json
+import re
+
+import pytest
+
+from tests.large_study import write_large_study
+from tests.support import runs_of
+from tests.web.serving import API, MARKUP, ODD_NAME, path_of
+from tuner.analysis.runs import load_runs
+from tuner.store.database import Database
+from tuner.store.reader import StudyReader, read_study
+
+NAMES = ["classic", "tpe", "halted", "broken", ODD_NAME]
+PAGES = ["", "?part=answer", "?part=figures", "/trials", "/runs", "/runs?trial=1", "/runs/1"]
+
+
+def strict(text):
+    return json.loads(text, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
+
+
+def plots(page):
+    return [strict(html.unescape(data)) for data in re.findall(r'data-plot="([^"]*)"', page)]
+
+
+def rows(page):
+    lines = re.findall(r"<tr.*?</tr>", page.partition("<tbody>")[2], re.S)
+    cells = (re.findall(r"<t[dh]\b[^>]*>(.*?)</t[dh]>", line, re.S) for line in lines)
+    return [[html.unescape(re.sub("<.*?>", "", cell)).strip() for cell in row] for row in cells]
+
+
+@pytest.mark.parametrize("name", NAMES, ids=range(len(NAMES)))
+def test_every_page_renders_with_text_as_text_and_json_strict(gallery, name):
+    """User report 19: the last study has NaN, infinite and huge costs."""
+    others = ["/", f"/compare?study=classic&study={path_of(name)[9:]}", "/solve", "/new", "/docs"]
+    for path in [*(path_of(name) + page for page in PAGES), *others]:
+        response = gallery.get(path)
+        assert response.status_code == 200, path
+        assert "<img src=x" not in response.text + json.dumps(plots(response.text)), path
+        assert not re.search(r"\b(nan|inf|None)\b", re.sub("<.*?>", "", response.text)) or (
+            "/runs" in path or path == "/new"
+        ), path
+    assert strict(gallery.get(f"/api/v1{path_of(name)}").text)["study"] == name
+    assert name in [study["study"] for study in strict(gallery.get(API).text)]
+
+
+def test_the_wild_study_is_as_wild_as_meant_and_its_csv_holds_no_formula(gallery):
+    text = gallery.get(f"/api/v1{path_of(ODD_NAME)}/export?format=csv").text
+    runs = list(csv.DictReader(io.StringIO(text)))
+    assert {"ok", "nan", "infinite"} == {run["status"] for run in runs}
+    assert "'=1+1" in {run[MARKUP] for run in runs}
+
+
+def test_figures_follow_the_methods_that_ran(gallery):
+    def sections(name):
+        return set(re.findall('<section class="card" id="(.*?)"', figures_of(name)))
+
+    def figures_of(name):
+        return gallery.get(f"/studies/{name}?part=figures").text
+
+    common = {"progress", "importance", "ablation", "duel", "effects", "parallel", "heat-map"}
+    assert sections("tpe") == common | {"paper"}
+    assert sections("classic") == common | {"paper", "main-effects", "simplex"}
+    assert sections("broken") == {"heat-map"}
+    assert "tune ablate tpe --storage" in figures_of("tpe")
+    assert "Share of the gain" in figures_of("classic")
+    progress = plots(figures_of("classic"))[0]
+    assert [mark["text"] for mark in progress["layout"]["annotations"]] == [
+        "<b>calibra</b>",
+        "<b>nm</b>",
+    ]
+    assert progress["data"][1]["y"][-1] == pytest.approx(gallery.show("classic")["best"]["train"])
+
+
+def test_the_list_is_searchable(gallery):
+    def found(words):
+        return [row[1].split()[0] for row in rows(gallery.get("/", params={"q": words}).text)]
+
+    assert found("CALIBRA finished") == ["classic"]
+    assert found("failed") == ["broken"]
+    assert "No study matches" in gallery.get("/?q=nothing+like+it").text
+
+
+def test_runs_are_paged_and_sorted_with_none_lost(gallery):
+    stored = runs_of("tpe", storage=gallery.storage)
+    pages = [rows(gallery.get(f"/studies/tpe/runs?sort=-cost&page={n}").text) for n in (1, 2, 3)]
+    assert list(map(len, pages)) == [50, 50, len(stored) - 100]
+    dearest_first = sorted(stored, key=lambda run: -float(run["cost"]))
+    assert [row[0] for page in pages for row in page] == [f"run {r['run']}" for r in dearest_first]
+    assert gallery.get("/studies/tpe/runs?sort=cost;--").status_code == 422
+    for path in ("runs/0", "runs/99999999999999999999", "runs?trial=9999"):
+        assert gallery.get(f"/studies/tpe/{path}").status_code == 404
+
+
+def test_trials_sort_by_a_parameter_and_mark_estimates(gallery):
+    table = rows(gallery.get("/studies/tpe/trials?sort=params.x").text)
+    values = [float(row[4]) for row in table]
+    assert len(set(values)) > 5
+    assert values == sorted(values)
+    assert all(row[1].startswith("≈") == (row[2] != "4") for row in table)
+    assert rows(gallery.get("/studies/tpe/trials").text)[0][0].endswith("(winner)")
+
+
+def test_a_failed_run_shows_its_command_and_output(gallery):
+    (first, *_) = rows(gallery.get("/studies/broken/runs?failed=true").text)
+    page = html.unescape(gallery.get(f"/studies/broken/runs/{first[0][4:]}").text)
+    assert "exit status 3" in page
+    assert re.search(f'<pre id="output"[^>]*>{re.escape(MARKUP)}<', page)
+    assert re.search(r'<pre id="command".*exit\(3\).* --x ', page)
+
+
+def test_studies_are_compared_only_where_their_costs_mean_the_same(gallery):
+    page = gallery.get("/compare?study=classic&study=tpe").text
+    first, second = (gallery.show(name)["best"]["test"] for name in ("classic", "tpe"))
+    (line,) = [row for row in rows(page) if row[0].startswith("Minus classic")]
+    assert float(line[2].split(",")[0]) == pytest.approx(second - first, rel=1e-4)
+    assert [trace["name"] for trace in plots(page)[0]["data"]] == ["classic", "tpe"]
+    unlike = gallery.get("/compare?study=classic&study=halted").text
+    assert ("They differ in function." in unlike, plots(unlike)) == (True, [])
+
+
+def test_a_large_study_is_thinned_and_refreshed_in_steps(gallery, monkeypatch):
+    """User report 15. Its time is in benchmarks/dashboard.py."""
+    write_large_study(gallery.storage, "large", trials=5000, runs_each=4)
+    figures = gallery.get("/studies/large?part=figures")
+    assert len(figures.content) < 1_000_000
+    assert len(plots(figures.text)[0]["data"][0]["x"]) == 1200
+    again = {"if-none-match": figures.headers["etag"]}
+    assert gallery.get("/studies/large?part=figures", headers=again).status_code == 304
+    assert "20,000 runs, page 400 of 400" in gallery.get("/studies/large/runs?page=999").text
+
+    with Database(gallery.storage) as database, read_study(database, "large") as stored:
+        whole, asked, read = load_runs(stored), [], StudyReader.run_columns
+        monkeypatch.setattr(
+            StudyReader, "run_columns", lambda *a, first: asked.append(first) or read(*a, first)
+        )
+        with_a_gap = whole[(whole["number"] < 19_990) & (whole["number"] != 19_980)]
+        assert load_runs(stored, with_a_gap).tolist() == whole.tolist()
+        assert asked == [19_980]
+
+
+@pytest.mark.parametrize(
+    ("order", "message"),
+    [
+        ({"instance": "../README.md"}, "must be uploaded"),
+        ({"instance": "test/cat1"}, "unknown shipped instance"),
+        ({"instance": {"name": "typed", "text": "name,demand\na,-2"}}, "typed, line 2"),
+        ({"time_limit": 31}, "less than or equal to 30"),
+        ({"params": {"name": "p.json", "text": "{"}}, "p.json, line 1"),
+    ],
+)
+def test_a_bad_order_to_solve_is_explained(gallery, order, message):
+    response = gallery.post("/solve", json={"instance": "test/cat1/cat1-001.csv"} | order)
+    assert response.status_code == 422
+    assert message in response.json()["detail"]
