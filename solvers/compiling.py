@@ -7,6 +7,7 @@ shortens compilation, and lets Ctrl-C unwind a run without leaking.
 from __future__ import annotations
 
 import hashlib
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -19,6 +20,8 @@ from numba.extending import register_jitable
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+_IMPORT = re.compile(r"^from solvers\.([\w.]+) import", re.MULTILINE)
+_DIGEST_LENGTH = 12
 
 
 def helper(function: _Function) -> _Function:
@@ -27,33 +30,40 @@ def helper(function: _Function) -> _Function:
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile `function` at its first call, release the GIL in it, and cache it on disk."""
+    """Compile `function` at its first call, release the GIL in it, and cache it on disk.
+
+    Python and other kernels can both call it.
+    """
     # Numba watches only the kernel's own file. It names cache files after the function, so a
     # digest in the name makes a change to any helper miss the cache too.
-    name = function.__qualname__
-    function.__qualname__ = f"{name}_{_source_digest()}"
+    name, file = function.__qualname__, Path(function.__code__.co_filename)
+    function.__qualname__ = f"{name}_{_source_digest(file)}"
     options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         # Neither the package's folder nor the user's cache folder can be written.
         return cast(_Function, numba.njit(**options)(function))
-    module = Path(function.__code__.co_filename).stem
-    _remove_stale_files(Path(compiled.stats.cache_path), f"{module}.{name}")
+    _remove_stale_files(
+        Path(compiled.stats.cache_path), f"{file.stem}.{name}", _source_digest(file)
+    )
     return cast(_Function, compiled)
 
 
 @cache
-def _source_digest() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("[!.]*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
+def _source_digest(path: Path) -> str:
+    """Of a file, and of all that it imports from this package, directly or not."""
+    files = [path]
+    for file in files:
+        for module in _IMPORT.findall(file.read_text(encoding="utf-8")):
+            imported = Path(__file__).parent.joinpath(*module.split(".")).with_suffix(".py")
+            if imported.exists() and imported not in files:
+                files.append(imported)
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:_DIGEST_LENGTH]
 
 
-def _remove_stale_files(folder: Path, kernel_name: str) -> None:
-    any_digest = "[0-9a-f]" * len(_source_digest())
-    for path in folder.glob(f"{kernel_name}_{any_digest}-*.nb[ic]"):
-        if _source_digest() not in path.name:
+def _remove_stale_files(folder: Path, kernel_name: str, digest: str) -> None:
+    for path in folder.glob(f"{kernel_name}_{'[0-9a-f]' * _DIGEST_LENGTH}-*.nb[ic]"):
+        if digest not in path.name:
             with suppress(OSError):
                 path.unlink()

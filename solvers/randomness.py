@@ -28,6 +28,11 @@ def new_random(seed: int) -> Random:
     return np.array([int.from_bytes(digest[:8], "big")], np.uint64)
 
 
+def python_random(random: Random) -> np.random.Generator:
+    """A generator for the choices that Python makes between calls of kernels."""
+    return np.random.default_rng(int(random[0]))
+
+
 @helper
 def random_word(random: Random) -> np.uint64:
     """64 random bits."""

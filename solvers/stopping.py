@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Protocol, cast
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 from llvmlite import ir
@@ -23,7 +26,10 @@ _STEPS_BETWEEN_UNTIMED_CHECKS = 2**20
 
 
 class Budget(Protocol):
-    """What a run may still spend: a NumPy record that kernels change in place."""
+    """What a run may still spend: a NumPy record that kernels change in place.
+
+    `stopped` says that the time is up or the target met, even before the first evaluation.
+    """
 
     evals: int
     max_evals: int
@@ -32,6 +38,7 @@ class Budget(Protocol):
     deadline: float
     steps_until_check: int
     steps_between_checks: int
+    stopped: int
 
 
 _FIELDS = [
@@ -49,8 +56,36 @@ def new_budget(effort: Effort, *, started: float, target_cost: int) -> Budget:
         deadline, steps = math.inf, _STEPS_BETWEEN_UNTIMED_CHECKS
     else:
         deadline, steps = started + effort.seconds, _STEPS_BETWEEN_TIMED_CHECKS
-    fields = (0, max_evals, _LARGEST, target_cost, deadline, steps, steps)
+    fields = (0, max_evals, _LARGEST, target_cost, deadline, steps, steps, 0)
     return cast(Budget, np.array([fields], _RECORD)[0])
+
+
+class Allowance(NamedTuple):
+    """An amount of effort. What is not limited is infinite."""
+
+    evals: float
+    seconds: float
+
+    def times(self, share: float) -> Allowance:
+        return Allowance(self.evals * share, self.seconds * share)
+
+
+def remaining(budget: Budget) -> Allowance:
+    evals = math.inf if budget.max_evals == _LARGEST else float(budget.max_evals - budget.evals)
+    return Allowance(evals, budget.deadline - time.perf_counter())
+
+
+@contextmanager
+def stage(budget: Budget, allowance: Allowance) -> Iterator[None]:
+    """Inside, the budget is exhausted as soon as this much of it is spent."""
+    max_evals, deadline, stopped = int(budget.max_evals), budget.deadline, budget.stopped
+    if allowance.evals < max_evals - int(budget.evals):
+        budget.max_evals = budget.evals + max(1, math.ceil(allowance.evals))
+    budget.deadline = min(deadline, time.perf_counter() + allowance.seconds)
+    yield
+    budget.max_evals, budget.deadline, budget.stopped = max_evals, deadline, stopped
+    if budget.best_cost <= budget.target_cost or time.perf_counter() >= deadline:
+        _stop(budget)
 
 
 @helper
@@ -84,7 +119,7 @@ def improves(budget: Budget, cost: int) -> bool:
 @helper
 def _stop(budget: Budget) -> None:
     # Not zero: every run reports a solution, so its first evaluation is always allowed.
-    budget.max_evals = 1
+    budget.max_evals = budget.stopped = 1
 
 
 @instruction

@@ -1,122 +1,133 @@
-"""Moves whose change of cost is known in constant time: swaps of adjacent positions (N1)."""
+"""The three neighbourhoods, each move priced without counting the whole sequence again.
+
+N1 swaps adjacent positions, the last and first included, in constant time. N2 swaps any two, in
+about the root of the length at most. N3 takes a copy out and inserts it some positions on or back,
+which is a run of adjacent swaps. A move is a `position` and a `distance`, negative if it goes back.
+"""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, Protocol, cast
-
 import numpy as np
 
-from solvers.compiling import helper
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import copy_sequence, evaluate
-from solvers.stopping import improves
-
-_SHORTEST_TRAIL = 1024
-_NOWHERE = -1
-
-
-class _Progress(Protocol):
-    cost: int
-    trail_length: int
-    best_at: int
-
-
-_PROGRESS = np.dtype(
-    (np.record, [(name, np.int64) for name in _Progress.__annotations__]), align=True
+from solvers.compiling import helper, kernel
+from solvers.randomness import below
+from solvers.rtvp.search import Search
+from solvers.rtvp.walk import (
+    Walk,
+    adjacent_swap_delta,
+    after_leap,
+    before_leap,
+    exchange_adjacent,
+    wrapped,
 )
+from solvers.stopping import spend
+
+N1, N2, N3 = 1, 2, 3
 
 
-class Walk(NamedTuple):
-    """A sequence that changes move by move.
+@kernel
+def random_move(search: Search, walk: Walk, neighbourhood: int) -> tuple[int, int, int]:
+    """The position, distance and change of cost of a random move, charged as one evaluation."""
+    length = search.length
+    position = int(np.int64(below(search.random, length)))
+    if neighbourhood == N1:
+        spend(search.budget, 1, 1)
+        return position, 1, adjacent_swap_delta(search, walk, position)
+    distance = 1 + int(np.int64(below(search.random, length - 1)))
+    if neighbourhood == N2:
+        spend(search.budget, 1, 8)
+        return position, distance, swap_delta(search, walk, position, distance)
+    # Going back the other way round gives the same cycle.
+    if 2 * distance > length:
+        distance -= length - 1
+    delta = slide(search, walk, position, distance)
+    slide(search, walk, (position + distance) % length, -distance)
+    spend(search.budget, 1, 1 + 2 * abs(distance))
+    return position, distance, delta
 
-    Copying it at every new best would make a descent quadratic. Instead the walk notes its latest
-    swaps, and `save_best` undoes those made since the best.
 
-    Attributes:
-        gap_after: For each copy, the distance to the next copy of its symbol.
-        previous: For each copy, the copy of its symbol before it; itself if it is the only one.
-        trail: The positions of the latest swaps.
-        progress: The cost, the trail's length, and its length at a best that is not yet saved.
-    """
-
-    sequence: Indices
-    gap_after: Indices
-    previous: Indices
-    trail: Indices
-    progress: _Progress
+@kernel
+def make_move(
+    search: Search, walk: Walk, neighbourhood: int, position: int, distance: int, delta: int
+) -> None:
+    before_leap(search, walk, delta)
+    if neighbourhood == N2:
+        _swap(search, walk, position, distance)
+    else:
+        slide(search, walk, position, distance)
+    after_leap(search, walk, delta)
 
 
-def new_walk(length: int) -> Walk:
-    return Walk(
-        sequence=np.empty(length, np.uint32),
-        gap_after=np.empty(length, np.uint32),
-        previous=np.empty(length, np.uint32),
-        trail=np.empty(max(length, _SHORTEST_TRAIL), np.uint32),
-        progress=cast(_Progress, np.array([(0, 0, _NOWHERE)], _PROGRESS)[0]),
-    )
+@kernel
+def slide(search: Search, walk: Walk, position: int, distance: int) -> int:
+    """Insert a copy elsewhere without accounting for it, and return the change of cost."""
+    delta = 0
+    for step in range(abs(distance)):
+        left = wrapped(search, position + (step if distance > 0 else search.length - 1 - step))
+        delta += adjacent_swap_delta(search, walk, left)
+        exchange_adjacent(search, walk, left)
+    return delta
 
 
 @helper
-def start_walk(search: Search, walk: Walk) -> None:
-    """Evaluate `walk.sequence` and get ready to move from it. End the walk with `save_best`."""
-    walk.progress.cost = evaluate(search, walk.sequence)
-    for position in range(search.length):
-        copy, following = walk.sequence[position], search.following[position]
-        walk.gap_after[copy] = following - position
-        walk.previous[walk.sequence[_wrapped(search, following)]] = copy
-
-
-@helper
-def adjacent_swap_delta(search: Search, walk: Walk, position: int) -> int:
-    """The change of cost if `position` swaps with the next; the last one's next is the first."""
-    left, right = walk.sequence[position], walk.sequence[_wrapped(search, position + 1)]
-    before_left, before_right = walk.previous[left], walk.previous[right]
-    if before_right == left:
+def swap_delta(search: Search, walk: Walk, position: int, distance: int) -> int:
+    other = wrapped(search, position + distance)
+    if search.symbol_of[walk.sequence[position]] == search.symbol_of[walk.sequence[other]]:
         return 0
-    # Gaps (a, b) that become (a + 1, b - 1) add 2(a - b + 1). A lone copy's one gap stays.
-    gaps = walk.gap_after
-    left_term = np.int64(gaps[before_left]) - np.int64(gaps[left]) + (before_left != left)
-    right_term = np.int64(gaps[right]) - np.int64(gaps[before_right]) + (before_right != right)
-    return int(2 * (left_term + right_term))
+    there = _landing(search, walk, position, distance)[0]
+    return there + _landing(search, walk, int(np.int64(other)), search.length - distance)[0]
 
 
 @helper
-def swap_adjacent(search: Search, walk: Walk, position: int, delta: int) -> None:
-    """Make the swap whose `adjacent_swap_delta` is `delta`."""
-    next_position = _wrapped(search, position + 1)
-    left, right = walk.sequence[position], walk.sequence[next_position]
-    before_left, before_right = walk.previous[left], walk.previous[right]
-    if before_right == left:
-        return
-    walk.sequence[position], walk.sequence[next_position] = right, left
-    walk.gap_after[before_left] += 1
-    walk.gap_after[left] -= 1
-    walk.gap_after[before_right] -= 1
-    walk.gap_after[right] += 1
-
-    progress = walk.progress
-    progress.cost += delta
-    walk.trail[np.uint32(progress.trail_length)] = position
-    progress.trail_length += 1
-    if improves(search.budget, progress.cost):
-        progress.best_at = progress.trail_length
-    if progress.trail_length == len(walk.trail):
-        save_best(search, walk)
+def _swap(search: Search, walk: Walk, position: int, distance: int) -> None:
+    sequence, other = walk.sequence, int(np.int64(wrapped(search, position + distance)))
+    if search.symbol_of[sequence[position]] != search.symbol_of[sequence[other]]:
+        for start, way in ((position, distance), (other, search.length - distance)):
+            _relink(search, walk, start, way)
+        sequence[position], sequence[other] = sequence[other], sequence[position]
 
 
 @helper
-def save_best(search: Search, walk: Walk) -> None:
-    """Bring `search.best` up to date with the walk, and clear the trail."""
-    progress, best = walk.progress, search.best
-    if progress.best_at != _NOWHERE:
-        copy_sequence(search, walk.sequence, best)
-        for step in range(progress.trail_length - 1, progress.best_at - 1, -1):
-            position = walk.trail[step]
-            next_position = _wrapped(search, position + 1)
-            best[position], best[next_position] = best[next_position], best[position]
-    progress.trail_length, progress.best_at = 0, _NOWHERE
+def _landing(search: Search, walk: Walk, position: int, distance: int) -> tuple[int, int, int, int]:
+    """If a copy alone went forward: the change of cost, the copy it would follow, and its gaps."""
+    sequence, length = walk.sequence, search.length
+    copy = sequence[position]
+    host = walk.previous[copy]
+    before, after = int(np.int64(walk.gap_after[host])), int(np.int64(walk.gap_after[copy]))
+    span = before + after
+    if host == copy:
+        return 0, int(np.int64(host)), length, length
+    if distance < after:
+        offset = before + distance
+    elif distance > length - before:
+        offset = before + distance - length
+    else:
+        if after * after > length:  # a rare symbol: hop from copy to copy
+            reached = after
+            host = sequence[wrapped(search, position + reached)]
+            while reached + walk.gap_after[host] < distance:
+                reached += walk.gap_after[host]
+                host = sequence[wrapped(search, position + reached)]
+        else:  # a frequent one: look back from where it lands
+            reached = distance - 1
+            host = sequence[wrapped(search, position + reached)]
+            while search.symbol_of[host] != search.symbol_of[copy]:
+                reached -= 1
+                host = sequence[wrapped(search, position + reached)]
+        offset, span = distance - reached, int(np.int64(walk.gap_after[host]))
+    # Joining two gaps adds twice their product, and splitting one takes as much away.
+    delta = 2 * (before * after - offset * (span - offset))
+    return delta, int(np.int64(host)), offset, span - offset
 
 
 @helper
-def _wrapped(search: Search, position: int) -> Any:
-    return np.uint32(position - search.length if position >= search.length else position)
+def _relink(search: Search, walk: Walk, position: int, distance: int) -> None:
+    _, host, before, after = _landing(search, walk, position, distance)
+    copy = walk.sequence[position]
+    left = walk.previous[copy]
+    if left != host:
+        walk.previous[walk.sequence[wrapped(search, position + walk.gap_after[copy])]] = left
+        walk.gap_after[left] += walk.gap_after[copy]
+        walk.previous[walk.sequence[(position + distance + after) % search.length]] = copy
+        walk.previous[copy] = host
+    walk.gap_after[host], walk.gap_after[copy] = before, after

@@ -24,13 +24,17 @@ class Search(NamedTuple):
 
     Attributes:
         length: The number of copies. Arrays that hold a sequence may be longer.
-        symbol_of: Each copy's symbol. Symbols without demand have no number.
+        demands: Each symbol's, from the largest down. Symbols without demand have no number.
+        first_copy: Each symbol's first copy. Its others have the next numbers.
+        symbol_of: Each copy's symbol.
         best: The best sequence so far, whose cost is in `budget`.
         latest: Working space for `sequences.squared_gaps`, an item a symbol.
         following: Left by `sequences.squared_gaps`: where each position's symbol next occurs.
     """
 
     length: int
+    demands: NDArray[np.int64]
+    first_copy: NDArray[np.int64]
     symbol_of: Indices
     random: Random
     budget: Budget
@@ -39,7 +43,8 @@ class Search(NamedTuple):
     following: Indices
 
 
-Algorithm: TypeAlias = Callable[[Search, Mapping[str, Any]], None]
+# An exact one returns a sum of squared gaps that it has proven no sequence to be below.
+Algorithm: TypeAlias = Callable[[Search, Mapping[str, Any]], int | None]
 
 
 def new_search(demands: NDArray[np.int64], seed: int, budget: Budget) -> Search:
@@ -48,6 +53,8 @@ def new_search(demands: NDArray[np.int64], seed: int, budget: Budget) -> Search:
     length = len(symbol_of)
     return Search(
         length=length,
+        demands=demands,
+        first_copy=demands.cumsum() - demands,
         symbol_of=symbol_of,
         random=new_random(seed),
         budget=budget,
@@ -65,17 +72,17 @@ def run(
     scale = CostScale.of(instance.demands)
     budget = new_budget(effort, started=started, target_cost=scale.least_squared_gaps)
     demands = np.array(instance.demands, np.int64)
-    demanded = demands.nonzero()[0]
+    demanded = np.argsort(-demands, kind="stable")[: np.count_nonzero(demands)]
     names = np.array(instance.names, object)[demanded]
     search = new_search(demands[demanded], seed, budget)
 
-    algorithm(search, params)
+    bound = max(algorithm(search, params) or 0, scale.least_squared_gaps)
 
     squared_gaps = int(budget.best_cost)
     return Solution(
         cost=float(scale.rtv(squared_gaps)),
         solution=names.take(search.symbol_of.take(search.best[: search.length])).tolist(),
-        lower_bound=float(scale.lower_bound),
-        optimal=squared_gaps == scale.least_squared_gaps,
+        lower_bound=float(scale.rtv(min(bound, squared_gaps))),
+        optimal=squared_gaps <= bound,
         evals=int(budget.evals),
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers.compiling import helper
+from solvers.compiling import helper, kernel
 from solvers.randomness import shuffle
 from solvers.rtvp.search import Indices, Search
 from solvers.stopping import improves, spend
@@ -53,3 +53,11 @@ def evaluate(search: Search, sequence: Indices) -> int:
         copy_sequence(search, sequence, search.best)
     spend(search.budget, 1, search.length)
     return cost
+
+
+@kernel
+def evaluate_whole(search: Search, sequence: Indices, by_lottery: bool) -> int:
+    """`evaluate` for Python, after drawing the sequence if asked."""
+    if by_lottery:
+        draw_lottery(search, sequence)
+    return evaluate(search, sequence)

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from solvers.rtvp.cost import CostScale, rtv
-from solvers.rtvp.moves import adjacent_swap_delta, new_walk, start_walk, swap_adjacent
+from solvers.rtvp.walk import adjacent_swap_delta, new_walk, start_walk, swap_adjacent
 from solvers.rtvp.search import new_search
 from solvers.rtvp.sequences import draw_lottery, squared_gaps
 from solvers.rtvp.swarm import advance, attract, new_swarm

@@ -1,0 +1,50 @@
+"""Simulated annealing. The thesis gives no ranges, so they are ours."""
+
+from solvers.rtvp.catalogue.entry import MOVES, solver
+from tuner.space import Integer, Parameter, Real
+
+_LIMITS = {"t0": (1e-9, 1e12), "tf": (1e-9, 1e12), "itt": (1, 10**12), "alpha": (0, 1)}
+
+
+def _schedule(t0: float, tf: float | None, itt: int) -> list[Parameter]:
+    return [
+        Real("t0", 1, 1000, log=True, default=t0),
+        *([Real("tf", 0.001, 0.9, log=True, default=tf)] if tf else []),
+        Integer("itt", 100, 10_000, log=True, default=itt),
+        Real("alpha", 0.9, 0.9999, step=0.0001, default=0.9875),
+    ]
+
+
+SOLVERS = (
+    solver(
+        "sa-n1",
+        "annealing:anneal",
+        "Simulated annealing over swaps of neighbours",
+        aliases=("sa", "best"),
+        parameters=_schedule(13, None, 1762),
+        limits=_LIMITS,
+        evals=MOVES,
+    ),
+    solver(
+        "ms-sa-n1",
+        "annealing:anneal",
+        "Simulated annealing over swaps of neighbours, restarted when cold",
+        parameters=_schedule(25, 0.008, 1525),
+        forbidden=["tf >= t0"],
+        limits=_LIMITS,
+        evals=MOVES,
+    ),
+    solver(
+        "ms-sa-n123",
+        "annealing:anneal",
+        "Simulated annealing over all three neighbourhoods, restarted when cold",
+        parameters=[
+            *_schedule(88, 0.007, 1750),
+            Real("p1", 0, 1, step=0.01, default=0.37),
+            Real("p2", 0, 1, step=0.01, default=0.25),
+        ],
+        forbidden=["tf >= t0", "p1 + p2 > 1"],
+        limits=_LIMITS,
+        evals=MOVES,
+    ),
+)

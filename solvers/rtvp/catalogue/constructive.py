@@ -1,0 +1,5 @@
+"""Solvers."""
+
+from tuner.plugin import Solver
+
+SOLVERS: tuple[Solver, ...] = ()

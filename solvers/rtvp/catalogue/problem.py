@@ -1,0 +1,40 @@
+"""The RTVP as the tuner and the dashboard see it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from solvers.rtvp.instance import Instance, read_instance
+from training_instances import RTVP_FOLDER
+from tuner.plugin import Block, Problem
+
+
+def _tabulate(sequence: Sequence[str]) -> list[tuple[object, ...]]:
+    return [("position", "name"), *enumerate(sequence, start=1)]
+
+
+def _describe(sequence: Sequence[str]) -> str:
+    has_spaces = any(" " in name for name in set(sequence))
+    return (", " if has_spaces else " ").join(sequence)
+
+
+def _draw(instance: Instance, sequence: Sequence[str]) -> Iterator[Block]:
+    """The whole cycle, then a row for each product, in which uneven spacing shows."""
+    positions: dict[str, list[int]] = {name: [] for name in instance.names}
+    for position, name in enumerate(sequence):
+        positions[name].append(position)
+        yield Block(row="sequence", label=name, start=position, end=position + 1)
+    for name in sorted(positions, key=lambda name: -len(positions[name])):
+        row = f"{name} ({len(positions[name])})"
+        yield from (Block(row=row, label=name, start=at, end=at + 1) for at in positions[name])
+
+
+PROBLEM = Problem(
+    name="rtvp",
+    read=read_instance,
+    instance_sets=RTVP_FOLDER,
+    tabulate=_tabulate,
+    describe=_describe,
+    draw=_draw,
+    example="name,demand\nsaloon,9\nestate,6\ncoupe,4\nvan,3\npickup,2\n",
+)

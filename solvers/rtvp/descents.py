@@ -1,0 +1,42 @@
+"""Best-improvement descents: `ls1`, `ls2`, `ls3`, and `chc`, which takes turns with all three."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from solvers.compiling import kernel
+from solvers.rtvp.moves import N1, N2, N3, make_move
+from solvers.rtvp.scanning import Tabu, best_move
+from solvers.rtvp.search import Search
+from solvers.rtvp.walk import Walk, save_best
+
+_NO_TABU: Tabu = np.empty((0, 4), np.int64)
+_TO_THE_END = 2**62
+
+
+def descend(search: Search, walk: Walk, neighbourhood: int, steps: int = _TO_THE_END) -> bool:
+    """Make the best move until none improves, and say whether any did."""
+    return _descend(search, walk, neighbourhood, steps, _NO_TABU) > 0
+
+
+def composite_descent(search: Search, walk: Walk) -> bool:
+    """Descend in N1, N2 and N3 in turn until none improves, and say whether any did."""
+    rounds = 0
+    while sum(descend(search, walk, neighbourhood) for neighbourhood in (N1, N2, N3)):
+        rounds += 1
+    return rounds > 0
+
+
+@kernel
+def _descend(search: Search, walk: Walk, neighbourhood: int, steps: int, no_tabu: Tabu) -> int:
+    made = 0
+    while made < steps:
+        position, distance, delta = best_move(
+            search, walk, neighbourhood, no_tabu, int(np.int64(0))
+        )
+        if not distance:
+            break
+        make_move(search, walk, neighbourhood, position, distance, delta)
+        made += 1
+    save_best(search, walk)
+    return made
