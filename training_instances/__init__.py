@@ -3,3 +3,4 @@
 from pathlib import Path
 
 RTVP_FOLDER = Path(__file__).parent / "rtvp"
+RTVP_EXACT_FOLDER = Path(__file__).parent / "rtvp-exact"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from training_instances import RTVP_FOLDER, rtvp_generator
+from training_instances import RTVP_EXACT_FOLDER, RTVP_FOLDER, rtvp_generator
 
 
 def main() -> None:
@@ -19,8 +19,9 @@ def main() -> None:
         default=RTVP_FOLDER.parent,
         help="where to write them (default: over the shipped files)",
     )
-    folder = parser.parse_args().folder / RTVP_FOLDER.name
-    files = dict(rtvp_generator.files())
+    folder = parser.parse_args().folder
+    sets = {RTVP_FOLDER: rtvp_generator.files(), RTVP_EXACT_FOLDER: rtvp_generator.exact_files()}
+    files = {home.name / path: text for home, each in sets.items() for path, text in each}
     try:
         for relative_path, text in files.items():
             path = folder / relative_path

@@ -1,4 +1,4 @@
-"""RTVP instances in the four classes of García Villoria's thesis.
+"""RTVP instances in the four classes of García Villoria's thesis, and its groups for exact solvers.
 
 The thesis gives the ranges, but not how demands are made to reach their total. We draw each one
 uniformly, then step random ones towards the total.
@@ -6,6 +6,7 @@ uniformly, then step random ones towards the total.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePosixPath
@@ -13,6 +14,7 @@ from random import Random
 
 SEED = 1
 INSTANCES_PER_CLASS = {"train": 15, "test": 185}
+EXACT_SEED = 2
 _FEWEST_SYMBOLS = 3
 
 
@@ -32,11 +34,37 @@ CLASSES = (
 )
 
 
+@dataclass(frozen=True)
+class ExactGroup:
+    shortest: int
+    longest: int
+
+    @property
+    def name(self) -> str:
+        return f"d{self.shortest}-{self.longest}"
+
+
+EXACT_GROUPS = (ExactGroup(20, 30), *(ExactGroup(start, start + 5) for start in range(30, 65, 5)))
+# The groups of each part, and the instances in each of them.
+EXACT_PARTS = {"train": (EXACT_GROUPS[:3], 10), "test": (EXACT_GROUPS, 40)}
+
+
 def draw_demands(random: Random, instance_class: InstanceClass) -> list[int]:
     """The demands of one instance, largest first."""
     length = _between(random, instance_class.shortest, instance_class.longest)
     symbols = _between(random, _FEWEST_SYMBOLS, instance_class.most_symbols)
-    largest = (length - symbols + 1) * 2 // 5
+    return _share_out(random, length, symbols, largest=(length - symbols + 1) * 2 // 5)
+
+
+def draw_exact_demands(random: Random, group: ExactGroup) -> list[int]:
+    """As `draw_demands`. The smallest group has wider ranges, and all round their cap up."""
+    length = _between(random, group.shortest, group.longest)
+    most_symbols, divisor = (math.ceil(length / 2), 2) if group == EXACT_GROUPS[0] else (12, 2.5)
+    symbols = _between(random, _FEWEST_SYMBOLS, most_symbols)
+    return _share_out(random, length, symbols, largest=math.ceil((length - symbols + 1) / divisor))
+
+
+def _share_out(random: Random, length: int, symbols: int, largest: int) -> list[int]:
     demands = [_between(random, 1, largest) for _ in range(symbols)]
     missing = length - sum(demands)
     while missing:
@@ -49,7 +77,7 @@ def draw_demands(random: Random, instance_class: InstanceClass) -> list[int]:
 
 
 def files() -> Iterator[tuple[PurePosixPath, str]]:
-    """The path and text of every shipped file."""
+    """The path and text of every file of the four classes."""
     random = Random(SEED)
     for part, count in INSTANCES_PER_CLASS.items():
         for instance_class in CLASSES:
@@ -57,6 +85,16 @@ def files() -> Iterator[tuple[PurePosixPath, str]]:
                 name = instance_class.name
                 path = PurePosixPath(part, name, f"{name}-{number:03}.csv")
                 yield path, _table(draw_demands(random, instance_class))
+
+
+def exact_files() -> Iterator[tuple[PurePosixPath, str]]:
+    """The path and text of every file of the groups for exact solvers."""
+    random = Random(EXACT_SEED)
+    for part, (groups, count) in EXACT_PARTS.items():
+        for group in groups:
+            for number in range(1, count + 1):
+                path = PurePosixPath(part, group.name, f"{group.name}-{number:02}.csv")
+                yield path, _table(draw_exact_demands(random, group))
 
 
 def _between(random: Random, least: int, greatest: int) -> int:

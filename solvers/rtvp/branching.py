@@ -15,7 +15,6 @@ import numpy as np
 from solvers.compiling import helper, kernel
 from solvers.rtvp.prefix import Integers, Prefix, least_costs, new_prefix, place, take_back
 from solvers.rtvp.pruning import (
-    MOST_COPIES,
     States,
     charges,
     ends_in_tabu_window,
@@ -26,7 +25,6 @@ from solvers.rtvp.pruning import (
 )
 from solvers.rtvp.search import Search
 from solvers.stopping import exhausted, improves, spend
-from tuner.errors import InputError
 
 DEFAULTS: Mapping[str, Any] = {"step": 2, "symmetry": "pace", "window": 3, "memory": 64}
 
@@ -54,20 +52,11 @@ class _Tree(NamedTuple):
     charges: Integers
 
 
-def check_size(search: Search) -> None:
-    if search.length > MOST_COPIES:
-        raise InputError(
-            f"bnb takes at most {MOST_COPIES:,} copies, and this instance has {search.length:,}. "
-            "Use --algo best"
-        )
-
-
 def prove(search: Search, params: Mapping[str, Any] = DEFAULTS) -> int:
     """Improve on `search.best` or show that nothing can, and return the bound that is proven.
 
-    An evaluation is the bound of one child of a node.
+    An evaluation is the bound of one child of a node. It takes up to `pruning.MOST_COPIES` copies.
     """
-    check_size(search)
     budget, prefix = search.budget, new_prefix(search)
     proven = int(prefix.even[search.length, search.demands].sum())
     shape = (search.length, len(prefix.demands))

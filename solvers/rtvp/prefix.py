@@ -28,7 +28,7 @@ class Prefix(NamedTuple):
         last: The position of each symbol's latest copy, or 0.
         symbols: The symbol at each position.
         earlier: For each position, what `last` was before it was filled.
-        even: At [total, count], the least sum of squares of `count` gaps with that total.
+        even: The table of `even_costs`.
     """
 
     length: int
@@ -42,12 +42,17 @@ class Prefix(NamedTuple):
     even: Integers
 
 
+def even_costs(most_total: int, most_gaps: int) -> Integers:
+    """At [total, count], the least sum of squares of `count` gaps with that total."""
+    counts = np.maximum(np.arange(most_gaps + 1), 1)
+    short_gap, long_gaps = np.divmod(np.arange(most_total + 1)[:, None], counts)
+    costs: Integers = counts * short_gap**2 + long_gaps * (2 * short_gap + 1)
+    return costs
+
+
 def new_prefix(search: Search) -> Prefix:
     repeated = search.demands[search.demands > 1]
     demands = np.append(repeated, len(search.demands) - len(repeated))
-    totals = np.arange(search.length + 1)[:, None]
-    counts = np.arange(search.demands[0] + 1).clip(1)
-    short_gap, long_gaps = np.divmod(totals, counts)
     return Prefix(
         length=search.length,
         filler=len(repeated),
@@ -57,7 +62,7 @@ def new_prefix(search: Search) -> Prefix:
         last=np.zeros_like(demands),
         symbols=np.zeros(search.length, np.int64),
         earlier=np.zeros(search.length, np.int64),
-        even=counts * short_gap**2 + long_gaps * (2 * short_gap + 1),
+        even=even_costs(search.length, int(search.demands[0])),
     )
 
 
