@@ -1,22 +1,148 @@
-"""Particle swarms, with the ranges and steps of the thesis."""
+"""Particle swarms. The thesis gives ranges for the first five; the others follow them."""
 
-from solvers.rtvp.catalogue.entry import SEQUENCES, solver
-from tuner.space import Integer, Real
+from solvers.rtvp.catalogue.entry import MOVES, SEQUENCES, solver
+from tuner.plugin import Solver
+from tuner.space import Integer, Parameter, Real
+
+_LIMITS = {
+    "size": (1, 100_000),
+    "k": (0, 1e6),
+    "cv": (0, 1),
+    "cp": (0, 1),
+    "omega_slope": (-1, 0),
+    "c3_slope": (0, 1),
+    "alpha": (0, 1e6),
+}
+
+
+def _chance(name: str, default: float) -> Real:
+    return Real(name, 0, 1, step=0.01, default=default)
+
+
+def _flight(size: int, omega: float, c1: float, c2: float) -> list[Parameter]:
+    return [
+        Integer("size", 1, 100, default=size),
+        _chance("omega", omega),
+        _chance("c1", c1),
+        _chance("c2", c2),
+    ]
+
+
+def _k(default: float, high: float = 10) -> Real:
+    return Real("k", 0, high, step=0.1, default=default)
+
+
+def _drift(c3: float, omega_slope: float, c3_slope: float) -> list[Parameter]:
+    return [
+        _chance("c3", c3),
+        Real("omega_slope", -0.01, 0, step=0.00001, default=omega_slope),
+        Real("c3_slope", 0, 0.01, step=0.00001, default=c3_slope),
+    ]
+
+
+def _swarm(
+    name: str,
+    summary: str,
+    parameters: list[Parameter],
+    aliases: tuple[str, ...] = (),
+    **options: str,
+) -> Solver:
+    return solver(
+        name,
+        "pso:fly",
+        f"Particle swarm {summary}",
+        aliases=aliases,
+        parameters=parameters,
+        limits=_LIMITS,
+        options=options,
+        evals=SEQUENCES,
+    )
+
+
+# Published for pso-m1f only. The other three kinds of move borrow its values.
+_CLASSICAL: list[Parameter] = [
+    Integer("size", 5, 30, default=21),
+    _chance("omega", 0.87),
+    _chance("c1", 0.87),
+    _chance("c2", 0.37),
+]
 
 SOLVERS = (
-    solver(
+    _swarm(
         "dpso-poi-dyn",
-        "pso:fly",
-        "Particle swarm that shakes its points as it slows down",
+        "that shakes its points as it slows down",
+        [*_flight(13, 0.75, 0.13, 0.75), _k(8.7)],
         aliases=("pso",),
-        parameters=[
-            Integer("size", 1, 100, default=13),
-            Real("omega", 0, 1, step=0.01, default=0.75),
-            Real("c1", 0, 1, step=0.01, default=0.13),
-            Real("c2", 0, 1, step=0.01, default=0.75),
-            Real("k", 0, 10, step=0.1, default=8.7),
+        dynamic="cp",
+    ),
+    _swarm("pso-m1f", "that moves copies to positions", _CLASSICAL),
+    _swarm("pso-m1t", "that moves symbols to positions", _CLASSICAL, moves="m1t"),
+    _swarm("pso-m2f", "that swaps positions to match copies", _CLASSICAL, moves="m2f"),
+    _swarm("pso-m2t", "that swaps positions to match symbols", _CLASSICAL, moves="m2t"),
+    _swarm(
+        "cpso",
+        "with a constriction coefficient",
+        [
+            Integer("size", 1, 100, default=75),
+            *(_chance(name, 0.75) for name in ("chi", "c1", "c2")),
         ],
-        limits={"size": (1, 100_000), "k": (0, 1e6)},
-        evals=SEQUENCES,
+    ),
+    _swarm(
+        "pso-cb", "led by its best current point", _flight(25, 0.87, 0.75, 0.37), leader="current"
+    ),
+    _swarm(
+        "pso-c3stat",
+        "drawn to random points",
+        [*_flight(8, 0.13, 0.75, 0.87), _chance("c3", 0.25)],
+        stranger="point",
+    ),
+    _swarm(
+        "pso-c3dyn",
+        "drawn to random points as it slows down",
+        [*_flight(13, 0.87, 0.87, 0.87), _k(3.8)],
+        stranger="point",
+        dynamic="c3",
+    ),
+    _swarm(
+        "pso-c3dyn-pc",
+        "drawn to random particles as it slows down",
+        [*_flight(13, 0.87, 0.25, 0.87), _k(6.3)],
+        stranger="particle",
+        dynamic="c3",
+    ),
+    _swarm(
+        "pso-pc",
+        "drawn ever more to random particles",
+        [*_flight(25, 0.63, 0.37, 0.75), *_drift(0.63, -0.0025, 0.00437)],
+        stranger="particle",
+    ),
+    _swarm(
+        "pso-pc-rand",
+        "drawn ever more to random points",
+        [*_flight(87, 0.87, 0.87, 0.87), *_drift(0.25, -0.00625, 0.00125)],
+        stranger="point",
+    ),
+    _swarm(
+        "dpso-vel",
+        "that shakes its velocities",
+        [*_flight(25, 0.37, 0.87, 0.25), Real("cv", 0, 0.2, step=0.001, default=0.087)],
+    ),
+    _swarm(
+        "dpso-poi",
+        "that shakes its points",
+        [*_flight(25, 0.25, 0.75, 0.25), Real("cp", 0, 0.2, step=0.001, default=0.05)],
+    ),
+    solver(
+        "pso-vns",
+        "pso_vns:fly_and_search",
+        "Particle swarm whose best point is improved by neighbourhood search",
+        parameters=[
+            *_flight(6, 0.87, 0.75, 0.87),
+            _k(27.5, high=50),
+            Real("alpha", 0, 50, step=0.1, default=9.4),
+        ],
+        limits=_LIMITS,
+        options={"dynamic": "cp"},
+        evals=MOVES,
     ),
 )

@@ -1,0 +1,31 @@
+"""`pso-vns`: `dpso-poi-dyn`, with a reduced VNS from the swarm's best at every iteration.
+
+Our reading: where the VNS ends becomes the swarm's best, even if it is only as good.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+from solvers.rtvp.moves import N1
+from solvers.rtvp.pso import fly_between, prepare_flight
+from solvers.rtvp.search import Search
+from solvers.rtvp.vns import reduced_vns
+from solvers.rtvp.walk import move_to, new_walk
+from solvers.stopping import exhausted
+
+
+def fly_and_search(search: Search, params: Mapping[str, Any]) -> None:
+    swarm, rules = prepare_flight(search, params)
+    walk, patience = new_walk(search.length), int(params["alpha"] * search.length)
+    for iteration in itertools.count():
+        fly_between(search, swarm, rules, iteration, iteration + 1)
+        if exhausted(search.budget):
+            return
+        move_to(search, walk, search.best)
+        reduced_vns(search, walk, N1, patience)
+        search.best[: search.length] = walk.sequence
+        if exhausted(search.budget):
+            return

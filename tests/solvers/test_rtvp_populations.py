@@ -1,0 +1,235 @@
+"""The operators of swarms and other populations: worked examples, and plain versions of them.
+
+Helpers run as plain Python here, which spares compiling each on its own.
+"""
+
+import math
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from solvers.rtvp import SOLVERS, distances, electromagnetism, genetic, ranking, routes
+from solvers.rtvp.cross_entropy import initial_probabilities
+from solvers.rtvp.instance import Instance
+from solvers.rtvp.psychoclonal import clone_counts
+from solvers.rtvp.search import new_search
+from solvers.rtvp.swarm import new_swarm, unpack
+from solvers.stopping import new_budget
+from tuner.errors import InputError
+from tuner.plugin import Effort
+
+SOLVER = {solver.name: solver for solver in SOLVERS}
+
+
+@pytest.fixture
+def uncompiled(monkeypatch):
+    """Replaces the two helpers that only compiled code can call."""
+    for module in (distances, electromagnetism, ranking, routes):
+        monkeypatch.setattr(module, "spend", lambda *_: None)
+    monkeypatch.setattr(routes, "uniform", lambda _: 0.0)
+
+
+def search_of(*demands):
+    budget = new_budget(Effort(evals=10**9), started=0, target_cost=0)
+    return new_search(np.array(demands, np.int64), 0, budget)
+
+
+def sequence_of(search, text):
+    """Each symbol's copies are numbered from left to right."""
+    order = np.argsort(list(text), kind="stable")
+    return np.argsort(order).astype(np.uint32)[: search.length]
+
+
+def text_of(search, sequence):
+    return "".join(chr(ord("A") + search.symbol_of[copy]) for copy in sequence[: search.length])
+
+
+def inverse(sequence):
+    return np.argsort(sequence).astype(np.uint32)
+
+
+def shuffled(search, seed):
+    return np.random.default_rng(seed).permutation(search.length).astype(np.uint32)
+
+
+def route(search, start, goal, kind):
+    """The moves of goal - start, and the point that they lead to."""
+    swarm = new_swarm(1, search.length)
+    swarm.point[0, : search.length], swarm.position_of[0] = start, inverse(start)
+    routes.attract_by_route(search, swarm, 0, 1.0, goal, kind)
+    routes.advance_by_route(search, swarm, 0, kind)
+    moves = [unpack(move) for move in swarm.velocity[0, : swarm.speed[0]]]
+    return moves, swarm.point[0, : search.length]
+
+
+@pytest.mark.usefixtures("uncompiled")
+def test_the_worked_examples_of_m1_and_m2_moves():
+    search = search_of(3, 3, 3)
+    start, goal = sequence_of(search, "AAABBBCCC"), sequence_of(search, "ABCABCABC")
+    moves, _ = route(search, start, goal, routes.M1T)
+    assert [f"{text_of(search, [copy])}/{to + 1}" for copy, to in moves] == ["B/2", "C/3", "C/6"]
+    moves, _ = route(search, start, goal, routes.M2T)
+    assert [(to + 1, origin + 1) for origin, to in moves] == [(2, 4), (3, 7), (6, 8)]
+
+
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize("seed", range(5))
+def test_routes_are_those_of_a_plain_search_to_the_right(seed):
+    search = search_of(20, 14, 5, 2, 1)
+    start, goal = shuffled(search, seed), shuffled(search, seed + 100)
+    for kind, label in ((routes.M2F, np.arange(search.length)), (routes.M2T, search.symbol_of)):
+        point, expected = label[start].tolist(), []
+        for position, wanted in enumerate(label[goal]):
+            if (origin := point.index(wanted, position)) != position:
+                point[origin], point[position] = point[position], wanted
+                expected.append((origin, position))
+        moves, end = route(search, start, goal, kind)
+        assert (moves, label[end].tolist()) == (expected, point)
+    assert text_of(search, route(search, start, goal, routes.M1T)[1]) == text_of(search, goal)
+
+
+def test_constriction_is_inertia_that_also_scales_the_attractions():
+    instance, effort = Instance(tuple("abcd"), (11, 7, 5, 2)), Effort(evals=500)
+    constricted = {"size": 9, "chi": 0.5, "c1": 0.5, "c2": 1}
+    plain = {"size": 9, "omega": 0.5, "c1": 0.25, "c2": 0.5}
+    assert SOLVER["cpso"].solve(instance, constricted, 1, effort) == SOLVER["pso-m1f"].solve(
+        instance, plain, 1, effort
+    )
+
+
+def test_no_two_swarms_are_the_same():
+    instance = Instance(tuple("abcdef"), (19, 13, 11, 7, 5, 2))
+    shared = {"size": 9, "omega": 0.3, "chi": 0.5, "c1": 0.5, "c2": 0.5, "c3": 0.1, "k": 3}
+    runs = [
+        solver.solve(instance, shared, 0, Effort(evals=400)).solution
+        for name, solver in SOLVER.items()
+        if "pso" in name and name != "pso-vns"
+    ]
+    assert len(set(map(tuple, runs))) == 14
+
+
+def decoded(search, keys):
+    field = electromagnetism.new_field(1, search.length)
+    electromagnetism.decode(search, np.array(keys), field.sequence, field.buckets)
+    return field.sequence
+
+
+@pytest.mark.usefixtures("uncompiled")
+def test_random_keys_decode_in_descending_order():
+    search = search_of(2, 2, 4)
+    keys = [0.12, 0.26, 0.67, 0.08, 0.14, 0.45, 0.87, 0.62]
+    assert text_of(search, decoded(search, keys)) == "CBCCACAB"
+    clipped = np.random.default_rng(0).normal(0.5, 0.5, 200).clip(0, 1)
+    assert (decoded(search_of(200), clipped) == np.argsort(-clipped, kind="stable")).all()
+
+
+def test_forces_point_the_way_of_the_plain_formula():
+    search, field = search_of(4, 2), electromagnetism.new_field(5, 6)
+    keys, cost = np.random.default_rng(0).random((5, 6)), np.array([30, 12, 18, 18, 40])
+    keys[4] = keys[0]
+    field.keys[:], field.cost[:] = keys, cost
+    electromagnetism.add_forces(search, field, 1)
+    charge = np.exp(-6 * (cost - 12) / (cost - 12).sum())
+    for x in range(5):
+        expected = sum(
+            (1 if cost[y] < cost[x] else -1) * charge[x] * charge[y] * way / (way @ way)
+            for y in range(5)
+            if (way := keys[y] - keys[x]).any()
+        )
+        assert charge[x] * field.force[x] == pytest.approx(expected)
+
+
+def test_published_shares_round_as_documented():
+    assert clone_counts(25, 3, 1.3).tolist() == [33, 16, 11]
+    assert clone_counts(25, 2, 0).tolist() == [1, 0]
+    assert genetic.elites_and_immigrants(13, 0.18, 0.12) == (2, 2)
+    assert genetic.elites_and_immigrants(13, 0, 1) == (1, 11)
+    assert genetic.elites_and_immigrants(13, 1, 1) == (12, 0)
+
+
+@pytest.mark.usefixtures("uncompiled")
+def test_a_ranking_keeps_the_best_and_prefers_newcomers():
+    search, best = search_of(1), ranking.new_ranking(5, 1)
+    costs = random.Random(0).choices(range(12), k=60)
+    for number, cost in enumerate(costs):
+        ranking.offer(search, best, np.array([number]), cost)
+    expected = sorted(range(60), key=lambda number: (costs[number], -number))[:5]
+    assert best.sequences[best.row, 0].tolist() == expected
+
+
+def test_the_worked_example_of_a_chromosome_and_its_repair():
+    search = search_of(3, 2, 2)
+    sequence = inverse(np.array([5, 3, 6, 1, 4, 2, 7]))
+    genetic.repair(search, sequence)
+    assert (inverse(sequence) + 1).tolist() == [3, 5, 6, 1, 4, 2, 7]
+    assert text_of(search, sequence) == "BCABAAC"
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_crossover_is_textbook_pmx_over_a_block(seed):
+    search, symbol = search_of(9, 6, 3, 1), seed % 4
+    child, donor = shuffled(search, seed), shuffled(search, seed + 100)
+    genetic.repair(search, child)
+    genetic.repair(search, donor)
+    genes, donated = inverse(child), inverse(donor)
+    block = np.flatnonzero(search.symbol_of == symbol)
+    mapping, expected = {donated[copy]: genes[copy] for copy in block}, []
+    for copy, gene in enumerate(genes):
+        while copy not in block and gene in mapping:
+            gene = mapping[gene]
+        expected.append(donated[copy] if copy in block else gene)
+    genetic.cross(search, child, genes, donor, symbol)
+    assert inverse(child).tolist() == genes.tolist() == expected
+
+
+def initial_graph(search):
+    graph = distances.new_graph(search)
+    graph.weight[:] = initial_probabilities(search, graph)[search.symbol_of]
+    return graph
+
+
+def test_the_worked_example_of_initial_probabilities():
+    weight = initial_graph(search_of(3, 2, 2)).weight
+    assert 249 * weight[0] == pytest.approx([30, 120, 60, 24, 15, 0, 0], rel=1e-4)
+    assert 43 * weight[3] == pytest.approx([3, 5, 15, 15, 5, 0, 0], rel=1e-4)
+
+
+def test_the_worked_example_of_a_construction():
+    search, samples = search_of(3, 2, 2), 20_000
+    graph, sequence, counts = initial_graph(search), np.empty(7, np.uint32), Counter()
+    for _ in range(samples):
+        distances.construct(search, graph, sequence, 0.0)
+        counts[sequence.tobytes()] += 1
+    for text, chance_of_b in (("ABABCAC", 1 / 5), ("ABACBAC", 3 / 5), ("ABACCAB", 1 / 5)):
+        expected = samples * 120 / 249 * 60 / 234 * chance_of_b
+        assert abs(counts[sequence_of(search, text).tobytes()] - expected) < 4 * math.sqrt(expected)
+
+
+@pytest.mark.usefixtures("uncompiled")
+def test_a_greedy_ant_follows_the_edges_read_from_a_sequence(monkeypatch):
+    search = search_of(3, 2, 2)
+    graph, sequence = initial_graph(search), np.empty(7, np.uint32)
+    distances.read_edges(search, graph, np.array([2, 4, 0, 6, 3, 1, 5]))
+    assert (graph.edge + 1).tolist() == [2, 3, 0, 3, 0, 3, 0]
+    monkeypatch.undo()  # before a kernel compiles
+    graph.weight[range(7), graph.edge] = 9
+    distances.construct(search, graph, sequence, 1.0)
+    assert text_of(search, sequence) == "ABACBAC"
+
+
+def test_a_long_sequence_has_weights_near_the_ideal_distances_only():
+    search = search_of(60_000, 30_000, 9_000, 990, 5, 3, 2)
+    graph, sequence = initial_graph(search), np.empty(search.length, np.uint32)
+    assert graph.weight.size <= 2**22
+    assert (distances.deviations_of(search, graph).min(axis=1) <= 0.5).all()
+    distances.construct(search, graph, sequence, 0.0)
+    assert (np.sort(sequence) == np.arange(search.length)).all()
+
+
+@pytest.mark.parametrize("name", ["pso-pc", "pso-vns", "em", "psychoclonal", "ga", "ce"])
+def test_a_population_too_large_for_memory_is_refused(name):
+    instance = Instance(("a", "b"), (299_999, 1))
+    with pytest.raises(InputError, match=r"2 GB of memory\. Use a size of at most"):
+        SOLVER[name].solve(instance, {"size": 10_000, "rho": 1}, 0, Effort(evals=1))
