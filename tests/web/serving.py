@@ -51,7 +51,7 @@ def serving(*flags, **options):
         yield server
     finally:
         errors = server.shut_down()
-    assert errors == ""
+    assert errors == "", errors
 
 
 def path_of(name):

@@ -1,8 +1,12 @@
 import base64
 import json
+import signal
 import sqlite3
-from contextlib import closing
+import threading
+from contextlib import closing, suppress
 
+import httpx
+import psutil
 import pytest
 
 import tuner
@@ -74,6 +78,7 @@ def test_openapi_describes_every_route_and_key(gallery):
         ({"parameters": {"k": {"when": "size > 1"}}}, "parameters.k", "unknown key 'when'"),
         ({"parameters": {"k": {"high": "size"}}}, "parameters.k", "valid number, not 'size'"),
         ({"parameters": {"k": {"low": 9, "high": 2}}}, "parameters.k", "Swap them"),
+        ({"parameters": {"T0": {"low": "a"}}}, "parameters.T0", "parameters.T0.low: "),
         ({"budgte": 5}, None, "Did you mean 'budget'?"),
         ({"budget": "many"}, "budget", "valid integer, not 'many'"),
         ({"budget": limits.BUDGET + 1}, "budget", "less than or equal to 1000000"),
@@ -167,6 +172,22 @@ def test_a_queued_study_that_cannot_start_fails_with_the_reason(tmp_path):
     with serving("--config", tmp_path / "s.toml") as server:
         assert server.post(API, json={"config": "s.toml"}).status_code == 201
         assert "a_module_that_is_missing" in server.wait_until("s", "failed")["message"]
+
+
+def test_ctrl_c_during_a_slow_request_is_quiet_and_leaves_no_solver():
+    def solve():
+        with suppress(httpx.TransportError):
+            order = {"instance": "test/cat4/cat4-001.csv", "time_limit": 30}
+            httpx.post(f"{server.url}/solve", json=order, timeout=60, trust_env=False)
+
+    with serving() as server:
+        threading.Thread(target=solve, daemon=True).start()
+        wait_for(children := psutil.Process(server.process.pid).children)
+        (solver,) = children()
+        server.process.send_signal(signal.SIGINT)
+        assert server.process.wait(15) == 130
+        with suppress(psutil.NoSuchProcess):
+            wait_for(lambda: solver.status() == psutil.STATUS_ZOMBIE, seconds=5)
 
 
 def test_polling_and_a_long_read_never_stall_a_study_from_the_command_line(slow_file, storage):

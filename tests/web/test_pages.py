@@ -83,6 +83,10 @@ def test_the_list_is_searchable(gallery):
     assert "No study matches" in gallery.get("/?q=nothing+like+it").text
 
 
+def test_the_address_of_a_failed_sign_in_leads_home(gallery):
+    assert gallery.get("/login").headers["location"] == "/"
+
+
 def test_runs_are_paged_and_sorted_with_none_lost(gallery):
     stored = runs_of("tpe", storage=gallery.storage)
     pages = [rows(gallery.get(f"/studies/tpe/runs?sort=-cost&page={n}").text) for n in (1, 2, 3)]

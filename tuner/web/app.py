@@ -107,7 +107,7 @@ def _invalid(fault: dict[str, Any]) -> tuple[str, str | None]:
 
 def _is_type_name(step: str) -> bool:
     return (
-        step in ("bool", "int", "float", "str", "constrained-str") or "[" in step or step.istitle()
+        step in ("bool", "int", "float", "str", "constrained-str", "Range", "Upload") or "[" in step
     )
 
 

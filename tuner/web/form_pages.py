@@ -82,6 +82,12 @@ def solve(request: Request, order: SolveOrder, service: Served) -> Response:
     return html(request, "parts/solution.html", result=result, chart=chart)
 
 
+@router.get(LOGIN)
+def after_a_wrong_token() -> Response:
+    """The browser is left at this address, and may come back to it."""
+    return RedirectResponse("/", 303)
+
+
 @router.post(LOGIN)
 async def sign_in(request: Request, service: Served) -> Response:
     form = parse_qs((await request.body()).decode(errors="replace"))

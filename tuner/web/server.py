@@ -6,12 +6,14 @@ import errno
 import ipaddress
 import os
 import socket
+import threading
+import time
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 
 import uvicorn
 
-from tuner.errors import InputError, quoted
+from tuner.errors import InputError, StudyError, quoted
 from tuner.executors.local import worker_count
 from tuner.store.database import Storage
 from tuner.web import limits
@@ -21,6 +23,7 @@ from tuner.web.guard import Access
 from tuner.web.scheduler import Scheduler
 from tuner.web.service import Service
 from tuner.web.shelf import Shelf
+from tuner.web.solving import end_solving
 
 _SHORTEST_TOKEN = 16
 _MAKE_A_TOKEN = 'export TUNE_TOKEN=$(python3 -c "import secrets; print(secrets.token_hex())")'
@@ -62,13 +65,27 @@ def serve(
             lifespan="off",
             ws="none",
             proxy_headers=False,
-            timeout_graceful_shutdown=_CLOSING_SECONDS,
         )
         shown = f"[{host}]" if ":" in host else host
         url = f"http://{shown}:{listener.getsockname()[1]}"
         with nullcontext() if read_only else scheduler:
             announce(f"Serving {shelf.database.label} at {url} (Ctrl-C stops it)")
-            uvicorn.Server(settings).run([listener])
+            _run(uvicorn.Server(settings), listener)
+
+
+def _run(server: uvicorn.Server, listener: socket.socket) -> None:
+    """A daemon thread's workers are daemons too, so a slow request cannot hold up the exit."""
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    try:
+        thread.start()
+        while thread.is_alive():  # a join that is interrupted cannot be repeated
+            time.sleep(0.2)
+        raise StudyError("the server has stopped by itself")
+    finally:
+        server.should_exit = True
+        if thread.is_alive():
+            thread.join(_CLOSING_SECONDS)
+        end_solving()
 
 
 def _resolve(host: str, port: int) -> tuple[socket.AddressFamily, str]:

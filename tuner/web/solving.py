@@ -27,6 +27,7 @@ from tuner.web.submission import SolveOrder, Upload
 
 _COMPILING_SECONDS = 60
 _places = threading.BoundedSemaphore(limits.SOLVES_AT_ONCE)
+_children: set[subprocess.Popen[bytes]] = set()
 
 
 def solve_apart(order: SolveOrder, params: Upload | None) -> dict[str, Any]:
@@ -41,6 +42,11 @@ def solve_apart(order: SolveOrder, params: Upload | None) -> dict[str, Any]:
             return reply | {"notes": [uploads.renamed(note) for note in reply["notes"]]}
     finally:
         _places.release()
+
+
+def end_solving() -> None:
+    for child in list(_children):
+        child.kill()
 
 
 def _arguments(order: SolveOrder, params: Upload | None, uploads: Uploads) -> dict[str, Any]:
@@ -65,11 +71,14 @@ def _arguments(order: SolveOrder, params: Upload | None, uploads: Uploads) -> di
 
 def _exchange(arguments: dict[str, Any]) -> dict[str, Any]:
     with start_child(__name__, arguments, stdout=subprocess.PIPE) as child:
+        _children.add(child)
         try:
             output, _ = child.communicate(timeout=arguments["time_limit"] + _COMPILING_SECONDS)
         except subprocess.TimeoutExpired:
             child.kill()
             raise InputError("the solver did not keep to its time limit, and was ended") from None
+        finally:
+            _children.remove(child)
     if child.returncode:
         raise InputError(f"the solver failed: {abnormal_exit(child.returncode).message}")
     reply: dict[str, Any] = json.loads(output)
