@@ -85,6 +85,17 @@ def test_from_the_form_to_a_drawn_sequence(page, tmp_path):
     assert [title.rpartition(":")[0] for title in titles] == expected.solution
 
 
+def test_the_form_keeps_its_choices_across_solvers_and_going_back(page):
+    page.goto("/new")
+    page.get_by_label("Method").select_option("race")
+    page.locator("[name=target]").select_option("rtvp/sa-n1")
+    page.get_by_label("t0, high").fill("55")
+    expect(page.get_by_label("Method")).to_have_value("race")
+    page.goto("/docs")
+    page.go_back()
+    expect(page.get_by_label("t0, high")).to_have_value("55")
+
+
 def test_stop_and_resume_by_keyboard_while_the_list_follows(page, gallery):
     body = {"name": "long", "algo": "sa", "instances": "train/cat1", "test_instances": "none"}
     listing = page.context.new_page()
@@ -94,6 +105,7 @@ def test_stop_and_resume_by_keyboard_while_the_list_follows(page, gallery):
     gallery.post("/api/v1/studies", json=body | {"method": "random", "budget": 100_000})
     try:
         expect(listing.locator("tbody .badge")).to_have_text("running")
+        listing.get_by_role("region", name="Studies").focus()
         page.goto("/studies/long")
         page.keyboard.press("Tab")
         expect(page.get_by_role("link", name="Skip to the content")).to_be_focused()
@@ -103,6 +115,7 @@ def test_stop_and_resume_by_keyboard_while_the_list_follows(page, gallery):
         page.keyboard.press("Enter")
         expect(page.get_by_role("button", name="Resume", exact=True)).to_be_focused()
         expect(listing.locator("tbody .badge")).to_have_text("interrupted")
+        expect(listing.get_by_role("region", name="Studies")).to_be_focused()
         page.keyboard.press("Enter")
         expect(page.get_by_role("button", name="Stop")).to_be_visible()
     finally:

@@ -101,9 +101,19 @@
     const target = select.value;
     const html = await (await request(`/new?${new URLSearchParams({ part: 1, target })}`)).text();
     if (select.value !== target) return;
+    const fields = select.form.elements;
     const typed = filled(select.form, ["name", "budget", "time_limit", "repeats", "seed"]);
+    const chosen = [fields.method, fields.objective].filter((field) => field.selectedIndex > 0);
+    const open = select.form.querySelector("details").open;
     document.getElementById("target").innerHTML = html;
-    for (const [name, value] of Object.entries(typed)) select.form.elements[name].value = value;
+    for (const [name, value] of Object.entries(typed)) fields[name].value = value;
+    for (const { name, value } of chosen) {
+      const offered = [...fields[name].options].find((option) => option.value === value);
+      if (offered) offered.selected = true;
+    }
+    select.form.querySelector("details").open = open;
+    // Or Back would pour this solver's ranges into the first solver's fields.
+    history.replaceState(null, "", `?${new URLSearchParams({ target })}`);
     showChosenFields();
   }
 

@@ -6,6 +6,7 @@
 
   function replace(part, html) {
     const focused = part.contains(document.activeElement) && document.activeElement.id;
+    const focusedBox = [...part.querySelectorAll(".scrolling")].indexOf(document.activeElement);
     const kept = [...part.querySelectorAll("input[id]:checked, details[id][open]")];
     const scrolled = [...part.querySelectorAll(".scrolling")].map((box) => [box.scrollLeft, box.scrollTop]);
     part.dispatchEvent(new Event("replacing", { bubbles: true }));
@@ -15,7 +16,8 @@
       if (element) element[element.matches("input") ? "checked" : "open"] = true;
     }
     part.querySelectorAll(".scrolling").forEach((box, i) => box.scrollTo(...(scrolled[i] ?? [0, 0])));
-    if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
+    const heir = focused ? document.getElementById(focused) : part.querySelectorAll(".scrolling")[focusedBox];
+    heir?.focus({ preventScroll: true });
     part.dispatchEvent(new Event("replaced", { bubbles: true }));
   }
 
