@@ -1,6 +1,7 @@
 """Functions whose importances and ablations can be worked out by hand."""
 
 import math
+import os
 
 
 def linear(params, instance, seed):
@@ -16,3 +17,8 @@ def ishigami(params, instance, seed):
 def gated(params, instance, seed):
     """Switching on gains 1, and only then can the depth gain up to 8."""
     return 20 - (params["on"] == "yes") - 4 * params.get("depth", 0) - 3 * params["wide"]
+
+
+def lucky(params, instance, seed):
+    """Any move from 0.5 gains, until the test sets LUCK to -1."""
+    return -abs(params["a"] - 0.5) * float(os.environ.get("LUCK", 1))

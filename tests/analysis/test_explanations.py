@@ -82,6 +82,13 @@ def test_ablation_of_a_linear_function_changes_nothing_and_repeats_no_run(capsys
     assert tuner.resume("toy", budget=16, workers=1).runs == 16
 
 
+def test_a_loss_is_not_shared_out_as_a_gain(monkeypatch):
+    tuned("lucky", parameters=[tuner.Real("a", 0, 1, default=0.5)], test_instances=[], budget=8)
+    monkeypatch.setenv("LUCK", "-1")
+    first, last = tuner.ablate("toy", workers=1).steps
+    assert (last.cost > first.cost, last.share) == (True, None)
+
+
 def test_ablation_switches_a_parameter_on_before_it_tunes_it():
     parameters = [
         tuner.Integer("depth", 0, 2, default=0, when='on == "yes"'),

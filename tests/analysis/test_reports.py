@@ -9,6 +9,12 @@ import pytest
 
 import tuner
 from tests.support import runs_of, toy_study, tune
+from tuner.analysis.evidence import Evidence
+from tuner.analysis.side_by_side import side_by_side
+from tuner.pages.report import for_a_paper
+from tuner.pages.study import overview
+from tuner.store.database import Database
+from tuner.store.reader import read_study
 
 
 def test_the_report_states_the_method_and_escapes_latex(capsys, tmp_path, storage):
@@ -28,6 +34,29 @@ def test_the_report_states_the_method_and_escapes_latex(capsys, tmp_path, storag
     assert r"a\_b\&c & 50\%, \textbackslash{}input\{x\} & 50\%" in latex
     assert str(storage) not in page
     assert "study database" in tune(capsys, "report", "toy", "-o", storage)[2]
+
+
+def test_the_paragraph_says_what_a_scale_free_verdict_rests_on():
+    tuner.tune(toy_study("hill", objective="gap", maximize=True, budget=40), workers=1)
+    with Database() as database, read_study(database, "toy") as stored:
+        paragraph = for_a_paper(overview(stored))["paragraph"]
+    assert "on each instance, with higher costs better." in paragraph
+    assert "made on the relative differences. The tuned configuration is sig" in paragraph
+
+
+def test_one_batch_has_a_best_so_far_and_unlike_tests_are_flagged():
+    tuner.tune(toy_study(budget=60), workers=1)
+    tuner.tune(toy_study(name="other", budget=8, test_instances=[5, 60]), workers=1)
+    with (
+        Database() as database,
+        read_study(database, "toy") as first,
+        read_study(database, "other") as second,
+    ):
+        result = side_by_side([Evidence(first), Evidence(second)])
+    line, best = result.progress.data[0], tuner.show("toy").best
+    assert (line["x"][0], line["x"][-1], line["y"][-1]) == (4, 60, pytest.approx(best.train))
+    assert line["y"] == sorted(line["y"], reverse=True)
+    assert (result.tests_differ, result.against_first[1].pairs) == (True, 1)
 
 
 def test_the_real_optuna_dashboard_opens_the_export(capsys, tmp_path):

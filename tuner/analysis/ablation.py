@@ -19,7 +19,7 @@ class AblationStep:
     Attributes:
         changes: The values that differ from the step before, or that it lacked.
         cost: The mean over the runs that gave one.
-        share: This step's part of the whole difference from the default to the winner.
+        share: This step's part of the winner's gain over the default; `None` if there is no gain.
         comparison: This step minus the one before.
     """
 
@@ -59,6 +59,8 @@ def stored_ablation(stored: StudyReader) -> Ablation | None:
     costs = [{slot: made[trial][slot] for slot in shared} for trial in path]
     params = [trial.params for trial in stored.trials_numbered(path)]
     whole = compare_runs(costs[-1], costs[0], stored.study.settings).difference
+    # As shares of a loss, the steps that help would seem to harm.
+    gained = whole and (whole > 0) == stored.study.settings["maximize"]
     steps = []
     for place, trial in enumerate(path):
         before = params[max(place - 1, 0)]
@@ -73,7 +75,7 @@ def stored_ablation(stored: StudyReader) -> Ablation | None:
                 changes={k: v for k, v in params[place].items() if before.get(k) != v},
                 cost=fmean(known) if known else None,
                 failed_runs=len(shared) - len(known),
-                share=gain / whole + 0.0 if whole and gain is not None else None,
+                share=gain / whole + 0.0 if whole and gained and gain is not None else None,
                 comparison=step,
             )
         )

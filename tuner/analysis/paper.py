@@ -23,6 +23,7 @@ _OBJECTIVES = {
     "gap": "the mean relative gap to the best {} seen on each instance",
     "rank": "the mean rank of the {} within each instance",
 }
+_JUDGED_BY = {"gap": "relative differences", "rank": "signs of the differences"}
 _CONCLUSIONS = {
     "better": "The tuned configuration is significantly better.",
     "worse": "The tuned configuration is significantly worse.",
@@ -77,7 +78,7 @@ def _escaped(text: str) -> str:
 
 
 def _target(settings: Mapping[str, Any]) -> str:
-    return str(settings["algo"] or "the solver")
+    return str(settings["algo"] or "the solver").replace(",", " and ")
 
 
 def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
@@ -94,14 +95,15 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
     if summary.reused_runs:
         yield f"It also reused {counted(summary.reused_runs, 'run')} of an earlier study."
     cost = f"run time (PAR-{settings['par']:g})" if settings["runtime"] else "cost"
-    direction = ", which was maximised" if settings["maximize"] else ""
+    direction = ", with higher costs better" if settings["maximize"] else ""
     yield f"The objective was {_OBJECTIVES[settings['objective']].format(cost)}{direction}."
     limits = [counted(settings["evals"], "evaluation")] if settings["evals"] else []
     limits += [f"{settings['time_limit']:g} s"] if settings["time_limit"] else []
     if limits:
         yield f"Each run was limited to {' or '.join(limits)}."
     if summary.failed_runs:
-        yield f"Of the tuning runs, {summary.failed_runs:,} failed and were ranked last."
+        fate = "timed out or failed" if settings["runtime"] else "failed and were ranked last"
+        yield f"Of the tuning runs, {summary.failed_runs:,} {fate}."
 
 
 def _testing(summary: Summary) -> Iterator[str]:
@@ -112,6 +114,8 @@ def _testing(summary: Summary) -> Iterator[str]:
     tested = f"In {counted(best.test_runs, 'run')} on the test instances,"
     if result is None or default is None or result.difference is None:
         yield f"{tested} the tuned configuration had a mean cost of {number(best.test)}."
+        if default and default.test_runs and default.test is None:
+            yield "The default failed in all of them."
     elif result.verdict == "same":
         yield f"No configuration beat the default. {tested} its mean cost was {number(best.test)}."
     else:
@@ -122,4 +126,12 @@ def _testing(summary: Summary) -> Iterator[str]:
             f"{number(best.test)} and {number(default.test)}, a paired difference of "
             f"{number(result.difference)}{f' (95% t interval {interval})' if interval else ''}."
         )
+        if best.failed_runs or default.failed_runs:
+            yield (
+                "Over training and test, the tuned configuration failed in "
+                f"{counted(best.failed_runs, 'run')} and the default in {default.failed_runs:,}."
+            )
+        # The interval above may span zero while the verdict is clear, or the other way round.
+        if scale := _JUDGED_BY.get(summary.settings["objective"]):
+            yield f"As instances were weighed alike, the t test was made on the {scale}."
         yield _CONCLUSIONS[result.verdict]

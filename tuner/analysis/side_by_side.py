@@ -27,18 +27,21 @@ class SideBySide:
         obstacle: Why the studies' runs do not compare, if they do not.
         against_first: Each winner minus the first study's, on the test instances that they share.
         progress: All on one scale, if they trained on the same instances.
+        tests_differ: Whether their mean test costs are over different instances.
     """
 
     obstacle: str | None
     against_first: list[Comparison | None]
     progress: Plot | None
+    tests_differ: bool = False
 
 
 def side_by_side(studies: Sequence[Evidence]) -> SideBySide:
     first, others = studies[0], studies[1:]
     for key in COST_SETTINGS:
         if any(study.settings[key] != first.settings[key] for study in others):
-            return SideBySide(f"They differ in {key}.", [None] * len(studies), None)
+            obstacle = f"Their costs do not compare. They differ in {key}."
+            return SideBySide(obstacle, [None] * len(studies), None)
     shared: dict[object, int] = {}
     numbers = [
         [shared.setdefault(instance_identity(i._asdict()), len(shared)) for i in study.instances]
@@ -57,9 +60,11 @@ def side_by_side(studies: Sequence[Evidence]) -> SideBySide:
         frozenset(own[: study.stored.training_instances()])
         for study, own in zip(studies, numbers, strict=True)
     }
+    differ = len({frozenset(instance for instance, _ in costs) for costs in tests if costs}) > 1
     if len(trained_on) > 1:
-        return SideBySide("They were trained on different instances.", against_first, None)
-    return SideBySide(None, against_first, _progress(studies, numbers))
+        obstacle = "Their training costs do not compare. They were trained on different instances."
+        return SideBySide(obstacle, against_first, None, differ)
+    return SideBySide(None, against_first, _progress(studies, numbers), differ)
 
 
 def _progress(studies: Sequence[Evidence], numbers: list[list[int]]) -> Plot | None:

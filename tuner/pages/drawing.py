@@ -14,7 +14,7 @@ MOST_BLOCKS, _MOST_ROWS = 6000, 40
 # In pixels. The chart is stretched to fill the page, or scrolls if a typical bar would be too thin.
 _USUAL_WIDTH, _WIDEST, _BAR_WIDTH, _LETTER_WIDTH = 900, 40_000, 12, 7
 _GOLDEN_ANGLE = 137.508
-_TICK_GAP = 90
+_TICK_GAP, _LETTER_GAP = 90, 4
 
 
 class Bar(NamedTuple):
@@ -51,7 +51,7 @@ def drawing(blocks: Sequence[Block]) -> Drawing | None:
     for block in shown:
         hue = hues.setdefault(block.label, round(250 + _GOLDEN_ANGLE * len(hues)) % 360)
         left, width = (block.start - start) / span, (block.end - block.start) / span
-        letters = int(width * pixels / _LETTER_WIDTH)
+        letters = int((width * pixels - _LETTER_GAP) / _LETTER_WIDTH)
         text = block.label[:letters] if letters > 2 or letters >= len(block.label) else ""
         rows[block.row].append(Bar(block, 100 * left, 100 * width, hue, text))
     step = _round_step(span * _TICK_GAP / pixels)

@@ -8,6 +8,8 @@ from tuner.analysis.figures.plot import Plot
 from tuner.analysis.wording import number
 from tuner.space import Configuration
 
+_MOST_NAMED_STEPS = 10
+
 
 def ablation_path(ablation: Ablation) -> Plot:
     steps = ablation.steps
@@ -21,8 +23,9 @@ def ablation_path(ablation: Ablation) -> Plot:
         mode="lines+markers",
         marker={"size": 9, "color": [plot.DEFAULT] + [plot.TUNED] * (len(steps) - 1)},
     )
+    named = {"tickvals": range(len(steps)), "ticktext": [plot.short(name) for name in names]}
     layout = {
-        "xaxis": {"tickvals": range(len(steps)), "ticktext": [plot.short(name) for name in names]},
+        "xaxis": named if len(steps) <= _MOST_NAMED_STEPS else plot.axis("steps from the default"),
         "yaxis": plot.cost_axis("mean cost", costs),
     }
     return Plot("The cost as each tuned value replaces the default's", [trace], layout, 300)

@@ -52,13 +52,27 @@ def progress(evidence: Evidence, model: CostModel | None) -> Plot | None:
 def leaders(evidence: Evidence, model: CostModel | None, *, name: str, colour: str) -> Trace:
     """A step line through the trials that led in turn."""
     led = [evidence.leaders[i] for i in plot.thinned(len(evidence.leaders), _MOST_LEADERS)]
-    spent, trials = [row.runs for row in led], [row.trial for row in led]
-    if led:
+    steps = _early_leaders(evidence) + [(row.runs, row.trial) for row in led]
+    spent, trials = [runs for runs, _ in steps], [trial for _, trial in steps]
+    if steps:
         spent, trials = [*spent, max(len(evidence.tuning), spent[-1])], [*trials, trials[-1]]
     costs = _steady_costs(evidence, model, trials)
     hover = [f"{evidence.label(t)}<br>{number(c)}" for t, c in zip(trials, costs, strict=True)]
     style = {"shape": "hv", "width": 2.5}
     return plot.line(spent, costs, colour, hover, name=name, line=style, customdata=trials)
+
+
+def _early_leaders(evidence: Evidence) -> list[tuple[int, int]]:
+    """A method names no leader until its first batch ends, which may be the whole study."""
+    table, ran = evidence.standings, evidence.tuning["trial"].tolist()
+    ends = {trial: spent for spent, trial in enumerate(ran, start=1)}
+    named = evidence.leaders[0].runs if evidence.leaders else len(ran) + 1
+    steps: list[tuple[int, int]] = []
+    sound = table.exact & (table.failures == 0)
+    for trial in table.trials[table.order[sound[table.order]]].tolist():
+        if ends.get(trial, named) < (steps[-1][0] if steps else named):
+            steps.append((ends[trial], trial))
+    return steps[::-1]
 
 
 def _steady_costs(evidence: Evidence, model: CostModel | None, trials: list[int]) -> list[float]:
