@@ -17,6 +17,9 @@ from solvers.compiling import helper
 from tuner.errors import InputError
 from tuner.plugin import Effort
 
+# More steps than any run takes.
+FOR_EVER = 2**62
+
 _CHECK_SIGNALS = "PyErr_CheckSignals"
 _LARGEST = 2**63 - 1
 # A step is a few nanoseconds of work. Reading the clock takes the GIL, so a run without a
@@ -29,6 +32,7 @@ class Budget(Protocol):
     """What a run may still spend: a NumPy record that kernels change in place.
 
     `stopped` says that the time is up or the target met, even before the first evaluation.
+    `clock` is the time when it was last read.
     """
 
     evals: int
@@ -36,13 +40,15 @@ class Budget(Protocol):
     best_cost: int
     target_cost: int
     deadline: float
+    clock: float
     steps_until_check: int
     steps_between_checks: int
     stopped: int
 
 
 _FIELDS = [
-    (name, np.float64 if name == "deadline" else np.int64) for name in Budget.__annotations__
+    (name, np.float64 if name in ("deadline", "clock") else np.int64)
+    for name in Budget.__annotations__
 ]
 _RECORD = np.dtype((np.record, _FIELDS), align=True)
 
@@ -56,7 +62,7 @@ def new_budget(effort: Effort, *, started: float, target_cost: int) -> Budget:
         deadline, steps = math.inf, _STEPS_BETWEEN_UNTIMED_CHECKS
     else:
         deadline, steps = started + effort.seconds, _STEPS_BETWEEN_TIMED_CHECKS
-    fields = (0, max_evals, _LARGEST, target_cost, deadline, steps, steps, 0)
+    fields = (0, max_evals, _LARGEST, target_cost, deadline, started, steps, steps, 0)
     return cast(Budget, np.array([fields], _RECORD)[0])
 
 
@@ -88,6 +94,13 @@ def stage(budget: Budget, allowance: Allowance) -> Iterator[None]:
         _stop(budget)
 
 
+def aim_for(budget: Budget, bound: int) -> None:
+    """End the run at a cost that has been proven to be the least possible."""
+    budget.target_cost = max(budget.target_cost, bound)
+    if budget.best_cost <= budget.target_cost:
+        _stop(budget)
+
+
 @helper
 def exhausted(budget: Budget) -> bool:
     """Whether the run must end, for any reason."""
@@ -101,7 +114,8 @@ def spend(budget: Budget, evals: int, steps: int) -> None:
     budget.steps_until_check -= steps
     if budget.steps_until_check <= 0:
         budget.steps_until_check = budget.steps_between_checks
-        if _handle_signals_and_read_clock() >= budget.deadline:
+        budget.clock = _handle_signals_and_read_clock()
+        if budget.clock >= budget.deadline:
             _stop(budget)
 
 

@@ -18,3 +18,13 @@ def storage(tmp_path, monkeypatch):
     path = tmp_path / "store" / "studies.db"
     monkeypatch.setenv("TUNE_STORAGE", str(path))
     return path
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One process compiles the kernels, and one starts the shared server."""
+    for item in items:
+        if item.path.parent.name == "solvers":
+            item.add_marker(pytest.mark.xdist_group("kernels"))
+        elif "gallery" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("gallery"))

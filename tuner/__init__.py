@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from tuner.analysis.ablation import Ablation, AblationStep
     from tuner.analysis.comparison import Comparison
+    from tuner.analysis.contest import ClassScores, Contest, Score
     from tuner.analysis.importance import Importance
     from tuner.analysis.summary import PhaseSummary, Summary, TrialSummary
     from tuner.api.checking import Check, check, load_space
+    from tuner.api.comparing import compare
     from tuner.api.results import export, importance, list_studies, report, show
     from tuner.api.solving import Solved, algos, solve
     from tuner.api.tuning import ablate, load_scenario, load_study, resume, tune
@@ -31,7 +33,9 @@ __all__ = [
     "Block",
     "Categorical",
     "Check",
+    "ClassScores",
     "Comparison",
+    "Contest",
     "Effort",
     "Importance",
     "InputError",
@@ -42,6 +46,7 @@ __all__ = [
     "Problem",
     "Progress",
     "Real",
+    "Score",
     "Solution",
     "Solved",
     "Solver",
@@ -54,6 +59,7 @@ __all__ = [
     "ablate",
     "algos",
     "check",
+    "compare",
     "export",
     "importance",
     "list_studies",
@@ -74,6 +80,8 @@ _NAMES_IN = {
     "analysis.comparison": ("Comparison",),
     "analysis.summary": ("PhaseSummary", "Summary", "TrialSummary"),
     "api.checking": ("Check", "check", "load_space"),
+    "analysis.contest": ("ClassScores", "Contest", "Score"),
+    "api.comparing": ("compare",),
     "api.results": ("export", "importance", "list_studies", "report", "show"),
     "api.solving": ("Solved", "algos", "solve"),
     "api.tuning": ("ablate", "load_scenario", "load_study", "resume", "tune"),

@@ -50,6 +50,7 @@ class Problem:
     Attributes:
         read: Turns a file into a picklable instance, or raises `InputError`.
         instance_sets: A folder that holds the shipped sets, ``train`` and ``test``.
+        tuned: A folder of exported parameters, ``SOLVER.json``, which ``--params tuned`` selects.
         tabulate: Turns `Solution.solution` into the rows of a table, header first.
         describe: Turns `Solution.solution` into text for the terminal.
         draw: Turns an instance and its `Solution.solution` into the bars of a Gantt chart.
@@ -59,6 +60,7 @@ class Problem:
     name: str
     read: Callable[[Path], Any]
     instance_sets: Path | None = None
+    tuned: Path | None = None
     tabulate: Callable[[Any], Sequence[Sequence[object]]] | None = None
     describe: Callable[[Any], str] = str
     draw: Callable[[Any, Any], Iterable[Block]] | None = None

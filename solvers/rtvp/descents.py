@@ -9,12 +9,12 @@ from solvers.rtvp.moves import N1, N2, N3, make_move
 from solvers.rtvp.scanning import Tabu, best_move
 from solvers.rtvp.search import Search
 from solvers.rtvp.walk import Walk, save_best
+from solvers.stopping import FOR_EVER
 
 _NO_TABU: Tabu = np.empty((0, 4), np.int64)
-_TO_THE_END = 2**62
 
 
-def descend(search: Search, walk: Walk, neighbourhood: int, steps: int = _TO_THE_END) -> bool:
+def descend(search: Search, walk: Walk, neighbourhood: int, steps: int = FOR_EVER) -> bool:
     """Make the best move until none improves, and say whether any did."""
     return _descend(search, walk, neighbourhood, steps, _NO_TABU) > 0
 

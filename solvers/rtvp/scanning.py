@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from solvers.compiling import helper, kernel
 from solvers.rtvp.moves import N1, N2, slide, swap_delta
 from solvers.rtvp.search import Search
-from solvers.rtvp.walk import Walk, adjacent_swap_delta, wrapped
+from solvers.rtvp.walk import Walk, adjacent_swap_delta, exchange_adjacent, wrapped
 from solvers.stopping import exhausted, spend
 
 # Rows of a position and its symbol, twice. A sequence in which both pairs of a row hold is tabu.
@@ -51,18 +51,14 @@ def symbol_at(search: Search, walk: Walk, position: int) -> int:
 
 
 @helper
-def _affordable(search: Search, moves: int) -> int:
-    return max(0, min(moves, search.budget.max_evals - search.budget.evals))
-
-
-@helper
 def _best_swap(search: Search, walk: Walk, tabu: Tabu, position: int, best: Move) -> Move:
-    moves = _affordable(search, search.length - 1 - position)
-    for distance in range(1, moves + 1):
+    for distance in range(1, search.length - position):
+        if exhausted(search.budget):
+            break
         delta = swap_delta(search, walk, position, distance)
         if delta < best[2] and _may_swap(search, walk, tabu, position, position + distance, delta):
             best = (position, distance, delta)
-    spend(search.budget, moves, 8 * moves)
+        spend(search.budget, 1, 8)
     return best
 
 
@@ -71,11 +67,14 @@ def _best_insertion(
     search: Search, walk: Walk, tabu: Tabu, position: int, direction: int, best: Move
 ) -> Move:
     """The copy slides along, so that each insertion costs one adjacent swap."""
-    moves = _affordable(search, search.length - 1 - position if direction > 0 else position)
+    room = search.length - 1 - position if direction > 0 else position
+    moves = max(0, min(room, search.budget.max_evals - search.budget.evals))
     delta, here = 0, position
     for _ in range(moves):
         matters = _differ(search, walk, here, here + direction)
-        delta += slide(search, walk, here, direction)
+        left = min(here, here + direction)
+        delta += adjacent_swap_delta(search, walk, left)
+        exchange_adjacent(search, walk, left)
         here += direction
         if matters and delta < best[2] and _is_allowed(search, walk, tabu, here, here, delta):
             best = (position, here - position, delta)

@@ -12,15 +12,13 @@ from solvers.compiling import kernel
 from solvers.rtvp.moves import N3, make_move, random_move
 from solvers.rtvp.search import Search
 from solvers.rtvp.walk import Walk, new_walk, save_best, start_by_lottery
-from solvers.stopping import exhausted
-
-_FOR_EVER = 2**62
+from solvers.stopping import FOR_EVER, exhausted
 
 
 def search_neighbourhoods(search: Search, params: Mapping[str, Any]) -> None:
     """With ``alpha``, start afresh after that many fruitless steps for each copy."""
     walk = new_walk(search.length)
-    patience = int(params["alpha"] * search.length) if "alpha" in params else _FOR_EVER
+    patience = int(params["alpha"] * search.length) if "alpha" in params else FOR_EVER
     while not exhausted(search.budget):
         start_by_lottery(search, walk)
         reduced_vns(search, walk, params["first_neighbourhood"], patience)

@@ -143,3 +143,14 @@ def test_the_path_is_allowed_within_its_bound_and_greedy(gains, width, tied):
         [*sorted(gains[2:], reverse=True), gains[0] + gains[1]] if tied else sorted(gains)[::-1]
     )
     assert steps == expected
+
+
+def test_an_ablation_does_not_change_what_a_larger_budget_finds():
+    for name in ("plain", "ablated"):
+        tuner.tune(toy_study(name=name, budget=24), workers=1)
+    tuner.ablate("ablated", budget=20, workers=1)
+    tried = []
+    for name in ("plain", "ablated"):
+        tuner.resume(name, budget=48, workers=1)
+        tried.append([(r["x"], r["n"]) for r in runs_of(name) if r["phase"] == "random"])
+    assert tried[0] == tried[1]

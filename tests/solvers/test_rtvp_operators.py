@@ -1,13 +1,13 @@
-import numba
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from solvers.rtvp.cost import CostScale, rtv
-from solvers.rtvp.walk import adjacent_swap_delta, new_walk, start_walk, swap_adjacent
+from solvers.rtvp.descents import descend
+from solvers.rtvp.moves import N1, N2, N3, make_move, random_move
+from solvers.rtvp.scanning import ANY_DELTA, best_move
 from solvers.rtvp.search import new_search
-from solvers.rtvp.sequences import draw_lottery, squared_gaps
-from solvers.rtvp.swarm import advance, attract, new_swarm
+from solvers.rtvp.walk import new_walk, start_by_lottery
 from solvers.stopping import new_budget
 from tuner.plugin import Effort
 
@@ -16,54 +16,74 @@ def search_of(demands, seed=0):
     return new_search(np.array(demands), seed, new_budget(Effort(), started=0, target_cost=0))
 
 
-@numba.njit
-def start_at_random(search, walk):
-    draw_lottery(search, walk.sequence)
-    start_walk(search, walk)
+def moved(symbols, neighbourhood, position, distance):
+    """The plain definition, on the cycle turned so that the move starts at its head."""
+    if distance < 0:
+        return moved(symbols[::-1], neighbourhood, len(symbols) - 1 - position, -distance)[::-1]
+    turned = symbols[position:] + symbols[:position]
+    if neighbourhood == N3:
+        turned.insert(distance, turned.pop(0))
+    else:
+        turned[0], turned[distance] = turned[distance], turned[0]
+    return turned[len(symbols) - position :] + turned[: len(symbols) - position]
 
 
-@numba.njit
-def swap(search, walk, position):
-    swap_adjacent(search, walk, position, adjacent_swap_delta(search, walk, position))
+def symbols_of(search, sequence):
+    return search.symbol_of[sequence[: search.length]].tolist()
 
 
-@settings(derandomize=True, deadline=None, max_examples=80)
-@given(
-    demands=st.lists(st.integers(1, 6), min_size=2, max_size=6),
-    seed=st.integers(0, 1000),
-    positions=st.lists(st.integers(0, 100), min_size=5, max_size=40),
-)
-def test_deltas_equal_a_full_recount(demands, seed, positions):
-    search, walk = search_of(demands, seed), new_walk(sum(demands))
-    start_at_random(search, walk)
-    symbols = search.symbol_of[walk.sequence].tolist()
-    for position in positions:
-        here, there = position % len(symbols), (position + 1) % len(symbols)
-        symbols[here], symbols[there] = symbols[there], symbols[here]
-        swap(search, walk, here)
-        assert search.symbol_of[walk.sequence].tolist() == symbols
-        assert CostScale.of(demands).rtv(int(walk.progress.cost)) == rtv(symbols)
+DEMANDS = st.lists(st.integers(1, 6) | st.integers(1, 30), min_size=2, max_size=7)
+
+
+@settings(max_examples=150)
+@given(DEMANDS, st.integers(0, 1000), st.lists(st.sampled_from([N1, N2, N3]), min_size=40))
+def test_deltas_equal_a_full_recount_and_the_best_is_kept(demands, seed, neighbourhoods):
+    search, walk, scale = search_of(demands, seed), new_walk(sum(demands)), CostScale.of(demands)
+    start_by_lottery(search, walk)
+    symbols = symbols_of(search, walk.sequence)
+    lowest = rtv(symbols)
+    for neighbourhood in neighbourhoods:
+        position, distance, delta = random_move(search, walk, neighbourhood)
+        assert symbols_of(search, walk.sequence) == symbols
+        make_move(search, walk, neighbourhood, position, distance, delta)
+        before, symbols = rtv(symbols), moved(symbols, neighbourhood, position, distance)
+        assert symbols_of(search, walk.sequence) == symbols
+        assert before + delta == rtv(symbols) == scale.rtv(int(walk.progress.cost))
+        lowest = min(lowest, before + delta)
+    descend(search, walk, N1, steps=0)
+    assert rtv(symbols_of(search, search.best)) == lowest
+
+
+@given(DEMANDS, st.integers(0, 1000), st.sampled_from([N1, N2, N3]), st.integers(0, 5))
+def test_a_scan_finds_the_best_neighbour_that_is_not_tabu(demands, seed, neighbourhood, entries):
+    demands = [min(demand, 8) for demand in demands]
+    search, walk = search_of(demands, seed), new_walk(length := sum(demands))
+    start_by_lottery(search, walk)
+    descend(search, walk, neighbourhood, steps=entries * 4)
+    symbols, rng = symbols_of(search, walk.sequence), np.random.default_rng(seed)
+    tabu = rng.integers([length, len(demands)] * 2, size=(entries, 4))
+    tabu[::2, 2:] = tabu[::2, :2]
+    deltas = []
+    for position in range(length):
+        distances = {
+            N1: [1],
+            N2: range(1, length - position),
+            N3: range(-position, length - position),
+        }
+        for distance in filter(None, distances[neighbourhood]):
+            one, other = symbols[position], symbols[(position + distance) % length]
+            after = moved(symbols, neighbourhood, position, distance)
+            is_tabu = any(after[p] == s and after[q] == t for p, s, q, t in tabu)
+            delta = rtv(after) - rtv(symbols)
+            if one != other and demands[one] + demands[other] > 2 and (delta < 0 or not is_tabu):
+                deltas.append(delta)
+    found = best_move(search, walk, neighbourhood, tabu, ANY_DELTA)
+    assert found[2] == min(deltas, default=ANY_DELTA)
+    assert symbols_of(search, walk.sequence) == symbols
 
 
 def test_the_largest_sum_of_squared_gaps_does_not_overflow():
     length = 1_000_000
-    total = numba.njit(squared_gaps)(search_of([1] * length), np.arange(length, dtype=np.uint32))
-    assert total == length**3
-
-
-def test_the_worked_example_of_a_difference_between_points():
-    copies = ["A1", "A2", "B1", "B2", "C1", "C2", "C3", "C4"]
-    start = ["A1", "B1", "C2", "C1", "B2", "C4", "A2", "C3"]
-    end = ["A1", "C1", "B2", "C2", "A2", "C4", "B1", "C3"]
-    search, swarm = search_of([2, 2, 4]), new_swarm(1, 8)
-    swarm.point[0, :8] = [copies.index(copy) for copy in start]
-    swarm.position_of[0] = [start.index(copy) for copy in copies]
-    search.best[:8] = [copies.index(copy) for copy in end]
-
-    numba.njit(attract)(search, swarm, 0, 1.0, search.best)
-    moves = [divmod(int(move), 2**32) for move in swarm.velocity[0, : swarm.speed[0]]]
-    written = [f"{copies[copy]}/{position + 1}" for copy, position in moves]
-    assert written == ["C1/2", "B2/3", "C2/4", "A2/5", "B1/7"]
-
-    numba.njit(advance)(swarm, 0)
-    assert [copies[copy] for copy in swarm.point[0, :8]] == end
+    walk = new_walk(length)
+    start_by_lottery(search_of([1] * length), walk)
+    assert walk.progress.cost == length**3

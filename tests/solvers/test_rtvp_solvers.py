@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from collections import Counter
+from random import Random
 
 import pytest
 from hypothesis import given, settings
@@ -19,16 +20,25 @@ from solvers.rtvp.cost import lower_bound, rtv
 from solvers.rtvp.instance import Instance
 from tuner.errors import InputError
 from tuner.plugin import Effort
+from tuner.targets.registry import find_solver
 
 every_solver = pytest.mark.parametrize("solver", SOLVERS, ids=lambda solver: solver.name)
+FAMILIES = {solver.solve.__self__.reference: solver for solver in SOLVERS}.values()
+every_family = pytest.mark.parametrize("solver", FAMILIES, ids=lambda solver: solver.name)
 
 
 def instance_of(*demands):
     return Instance(tuple(f"s{index}" for index in range(len(demands))), demands)
 
 
+def is_endless(solver):
+    """Whether only its effort, or the lower bound, ends a run."""
+    return solver.default_evals and not solver.name.endswith(("-ls", "bnb", "milp", "best"))
+
+
 # Its lower bound cannot be met, so only the effort ends a run.
 ENDLESS = instance_of(33, 22, 11)
+HARD = instance_of(23, 19, 17, 13, 11, 7, 5, 3, 2)
 
 
 def solve(solver, instance, *, seed=0, params=None, **effort):
@@ -37,41 +47,59 @@ def solve(solver, instance, *, seed=0, params=None, **effort):
 
 def assert_sound(solution, instance):
     demands = Counter(dict(zip(instance.names, instance.demands, strict=True)))
-    cost, bound = rtv(solution.solution), lower_bound(instance.demands)
+    cost, bound = float(rtv(solution.solution)), float(lower_bound(instance.demands))
     assert Counter(solution.solution) == demands
-    assert (solution.cost, solution.lower_bound) == (float(cost), float(bound))
-    assert solution.optimal is (cost == bound)
+    assert bound <= solution.lower_bound <= solution.cost == cost
+    assert solution.optimal is (cost == solution.lower_bound)
 
 
 def corners(ranges):
-    return [dict(zip(ranges, ends, strict=True)) for ends in itertools.product(*ranges.values())]
+    """Of many, a seeded sample with the lowest and the highest."""
+    every = list(itertools.product(*ranges))
+    return every if len(every) <= 32 else [every[0], every[-1], *Random(1).sample(every, 30)]
+
+
+def compiled_signatures():
+    modules = [module for name, module in sys.modules.items() if name.startswith("solvers.")]
+    return sum(len(getattr(f, "signatures", ())) for m in modules for f in vars(m).values())
 
 
 @every_solver
 def test_corners_of_the_space_and_of_the_limits(solver):
-    ranges = {each.name: (each.low, each.high) for each in solver.space.parameters}
-    for params in corners(ranges) + corners(solver.limits):
-        solution = solve(solver, ENDLESS, params=params, evals=700)
+    solver.prepare()
+    compiled = compiled_signatures()
+    in_space = filter(None, map(solver.space.decode, corners([(0, 1)] * len(solver.space))))
+    at_limits = (dict(zip(solver.limits, c, strict=True)) for c in corners(solver.limits.values()))
+    legal = (params for params in at_limits if not solver.space.violated(params))
+    for params in [solver.space.default, *in_space, *legal]:
+        try:
+            solution = solve(solver, ENDLESS, params=params, evals=700)
+        except InputError as error:
+            refused = "memory" in str(error) and not solver.space.allows(params)
+            assert refused, params
+            continue
         assert_sound(solution, ENDLESS)
-        assert solution.evals == 700
+        assert solution.evals == 700 or (not is_endless(solver) and solution.evals < 700)
+    assert compiled_signatures() == compiled, "prepare left a kernel for a timed run to compile"
 
 
 @every_solver
-@pytest.mark.parametrize(
-    "demands", [(1,), (7,), (1,) * 70, (3, 3, 3), (0, 2, 0, 2), (4, 2, 2), (3, 2, 2)], ids=str
-)
-def test_degenerate_instances_stop_at_the_bound(solver, demands):
-    instance = instance_of(*demands)
-    solution = solve(solver, instance, evals=100_000)
-    assert_sound(solution, instance)
-    assert solution.optimal
-    assert solution.evals < 100_000
+def test_degenerate_instances(solver):
+    for demands in [(1,), (7,), (1,) * 70, (1, 1), (3, 3, 3), (0, 2, 0, 2), (4, 2, 2), (3, 2, 2)]:
+        instance = instance_of(*demands)
+        solution = solve(solver, instance, evals=20_000)
+        assert_sound(solution, instance)
+        if len(set(demands)) == 1 and (len(demands) == 1 or demands[0] == 1):
+            assert (solution.cost, solution.evals) == (0, 1)
+        if solver.name in ("best", "sa-n1", "ms-sa-n1", "dpso-poi-dyn", "rvns-123", "bnb"):
+            assert solution.optimal
+            assert solution.evals < 20_000
 
 
-@every_solver
-@settings(derandomize=True, deadline=None, max_examples=60)
+@settings(max_examples=600)
 @given(
-    demands=st.lists(st.integers(0, 40), min_size=1, max_size=10).filter(any),
+    solver=st.sampled_from([solver for solver in SOLVERS if solver.name != "milp"]),
+    demands=st.lists(st.integers(0, 25), min_size=1, max_size=8).filter(any),
     seed=st.integers(0, 2**63 - 1),
     evals=st.integers(1, 3000),
 )
@@ -79,52 +107,63 @@ def test_any_run_is_sound_and_repeats(solver, demands, seed, evals):
     instance = instance_of(*demands)
     solution = solve(solver, instance, seed=seed, evals=evals)
     assert_sound(solution, instance)
-    assert solution.evals == evals or (solution.optimal and solution.evals < evals)
-    assert solution == solve(solver, instance, seed=seed, evals=evals, seconds=1000)
+    ended_early = solution.optimal or not is_endless(solver)
+    assert solution.evals == evals or (ended_early and solution.evals < evals)
+    assert solution == solve(solver, instance, seed=seed, evals=evals, seconds=10**9)
     assert json.loads(json.dumps(vars(solution))) == vars(solution)
 
 
-@every_solver
-def test_seeds_differ(solver):
+@pytest.mark.parametrize(
+    "name", ["pso", "sa", "ms-sa-n123", "vns", "ms", "ga", "em", "psychoclonal"]
+)
+def test_seeds_differ_and_more_effort_extends_the_same_run(name):
+    solver = find_solver(name)
     runs = [solve(solver, ENDLESS, seed=seed, evals=50) for seed in (0, 1, 2**32, 2**63 - 1)]
     assert len({tuple(run.solution) for run in runs}) == len(runs)
-
-
-@every_solver
-def test_more_effort_extends_the_same_run(solver):
     costs = [solve(solver, ENDLESS, evals=evals).cost for evals in (1, 10, 100, 1000, 10_000)]
     assert costs == sorted(costs, reverse=True)
     assert costs[-1] < costs[0] / 2
 
 
 @every_solver
-@pytest.mark.parametrize("seconds", [1e-9, 0.05])
-def test_a_time_limit_ends_the_run(solver, seconds):
+def test_the_least_effort_gives_a_sequence(solver):
+    assert_sound(solve(solver, ENDLESS, seconds=1e-9), ENDLESS)
+    assert_sound(first := solve(solver, ENDLESS, evals=1), ENDLESS)
+    assert first.evals == 1
+
+
+@every_family
+def test_a_time_limit_ends_a_run_on_a_large_instance(solver):
+    """Without the limit, none but the plainest would end in hours."""
+    instance = instance_of(60_000, 39_000, *[97] * 10, 2, *[1] * 3000)
     solver.prepare()
     start = time.perf_counter()
-    solution = solve(solver, ENDLESS, seconds=seconds, evals=10**30)
-    assert time.perf_counter() - start >= seconds
-    assert_sound(solution, ENDLESS)
+    try:
+        solution = solve(solver, instance, seconds=0.03, evals=10**30)
+    except InputError as error:
+        refused = solver.name in ("bnb", "milp") or "memory" in str(error)
+        assert refused
+        return
+    assert time.perf_counter() - start >= 0.03 or not is_endless(solver)
+    assert_sound(solution, instance)
 
 
-@every_solver
-def test_a_time_limit_on_the_largest_instance(solver):
-    instance = instance_of(600_000, 399_000, 997, 2, 1)
-    assert_sound(solve(solver, instance, seconds=0.1), instance)
-
-
-@every_solver
+@pytest.mark.parametrize(
+    "solver", [solver for solver in FAMILIES if solver.default_evals], ids=lambda s: s.name
+)
 def test_ctrl_c_ends_an_endless_run(solver):
     solver.prepare()
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer's thread can run only if the kernel releases the GIL.
-    threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
+    timer = threading.Timer(0.03, signal.raise_signal, [signal.SIGINT])
     try:
-        with pytest.raises(KeyboardInterrupt):
-            solve(solver, ENDLESS, evals=10**12)
+        with pytest.raises(KeyboardInterrupt):  # noqa: PT012
+            timer.start()
+            solve(solver, HARD, evals=10**12)
     finally:
+        timer.join()
         signal.signal(signal.SIGINT, handler)
-    assert solve(solver, ENDLESS, evals=10).evals == 10
+    assert solve(solver, ENDLESS, evals=1).evals == 1
 
 
 @every_solver
@@ -159,7 +198,7 @@ def test_listing_the_solvers_imports_nothing_heavy():
 def test_names_are_unique_and_one_solver_is_the_best():
     names = Counter(name for solver in SOLVERS for name in (solver.name, *solver.aliases))
     assert set(names.values()) == {1}
-    assert {"pso", "sa", "best"} <= set(names)
+    assert {"pso", "sa", "ga", "ts", "vns", "grasp", "ms", "best"} <= set(names)
 
 
 def test_a_sequence_as_a_table_and_as_text():

@@ -42,18 +42,19 @@ def compare_runs(
 ) -> Comparison:
     """Compare two configurations on the runs that both made."""
     shared = [slot for slot in tuned if slot in default]
-    by_instance = paired_by_instance(tuned, default)
-    # Seeds on one instance are not independent evidence about others, unless it is the only one.
-    pairs = [mean_pair(seeds) for seeds in by_instance.values()]
-    if len(by_instance) == 1:
-        (pairs,) = by_instance.values()
     return compare(
-        pairs,
+        independent_pairs(tuned, default),
         objective=settings["objective"],
         maximize=settings["maximize"],
         extra_failures=sum((tuned[slot] is None) - (default[slot] is None) for slot in shared),
         same=same,
     )
+
+
+def independent_pairs(tuned: Costs, default: Costs) -> list[Pair]:
+    """Seeds on one instance are no independent evidence on others, unless it is the only one."""
+    by_instance = list(paired_by_instance(tuned, default).values())
+    return by_instance[0] if len(by_instance) == 1 else list(map(mean_pair, by_instance))
 
 
 def paired_by_instance(tuned: Costs, default: Costs) -> dict[int, list[Pair]]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import shlex
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import cast, get_args
@@ -53,8 +52,6 @@ def exported(stored: StudyReader, format: str) -> str | bytes:
         raise InputError(
             f"study {quoted(study.name)} is {stored.state}, and has no winner to export"
         )
-    if study.state != "finished":
-        warnings.warn(f"the study is {stored.state}: this is its best so far", stacklevel=3)
     params = stored.params(winner)
     if format in get_args(Format):
         settings = dict(study.settings)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -71,7 +72,13 @@ def export(
     format = format_for(format, file)
     if format == "optuna" and file is None:
         raise InputError("the optuna format is a database. Name a file, as in -o optuna.db")
-    content = _written(name, storage, file, lambda stored: exported(stored, format))
+
+    def make(stored: StudyReader) -> str | bytes:
+        if stored.state != "finished" and stored.winner and format not in ("csv", "optuna"):
+            warnings.warn(f"the study is {stored.state}: this is its best so far", stacklevel=4)
+        return exported(stored, format)
+
+    content = _written(name, storage, file, make)
     return content if isinstance(content, str) else ""
 
 

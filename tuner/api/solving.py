@@ -18,6 +18,7 @@ from tuner.targets.portfolio import is_portfolio
 from tuner.targets.registry import find_solver, solvers_of
 from tuner.targets.solver import legal_space
 
+TUNED = "tuned"
 _Params = Mapping[str, object] | str | PathLike[str] | None
 
 
@@ -86,12 +87,13 @@ def solve(
 
     Args:
         algo: By default the one that `params` was tuned for, or else the problem's ``best``.
-        params: Values, or an exported file. The defaults stand for those left out.
+        params: Values, an exported file, or ``"tuned"`` for the shipped ones. The defaults
+            stand for those left out.
     """
     for key, value in {"evals": evals, "time_limit": time_limit, "seed": seed}.items():
         if value is not None:
             check_setting(key, value)
-    solver, configuration = _configure(algo, problem, params)
+    solver, configuration = configure(algo, problem, params)
     with located(instance):
         loaded = solver.problem.read(Path(instance))
     effort = Effort(
@@ -111,7 +113,7 @@ def solve(
     )
 
 
-def _configure(
+def configure(
     algo: str | None, problem: str | None, params: _Params
 ) -> tuple[Solver, Configuration]:
     if is_portfolio(algo):
@@ -122,6 +124,8 @@ def _configure(
         return solver, legal_space(solver).check(params or {})
     from tuner.formats.parameter_file import read_parameter_file
 
+    if params == TUNED and not Path(TUNED).is_file():
+        params = _shipped_parameters(solver or find_solver("best", problem))
     file = read_parameter_file(Path(params))
     solvers_of(problem)  # so that a wrong name is not blamed on the file
     with blaming(file.locate):
@@ -133,3 +137,16 @@ def _configure(
             )
         solver = solver or tuned or find_solver("best", problem)
         return solver, legal_space(solver).check(file.params)
+
+
+def _shipped_parameters(solver: Solver) -> Path:
+    folder = solver.problem.tuned
+    files = {path.stem: path for path in sorted(folder.glob("*.json"))} if folder else {}
+    if solver.name not in files:
+        others = f" They are for {', '.join(files)}." if files else ""
+        make = f"tune --algo {solver.name}"
+        raise InputError(
+            f"no tuned parameters are shipped for {solver.name}.{others} "
+            + (f"Make your own with: {make}" if solver.space.free else "It has none to tune")
+        )
+    return files[solver.name]

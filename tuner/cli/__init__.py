@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,7 +12,6 @@ from contextlib import contextmanager
 from tuner.cli.parser import parse_arguments
 from tuner.cli.streams import notify, prepare_streams, silence
 from tuner.errors import InputError, StudyError
-from tuner.executors.signals import signals_interrupt
 
 FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 
@@ -18,7 +19,7 @@ FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     prepare_streams()
     try:
-        with signals_interrupt(), _plain_warnings():
+        with _signals_interrupt(), _plain_warnings():
             options = parse_arguments(sys.argv[1:] if arguments is None else arguments)
             from tuner.cli import commands
 
@@ -36,6 +37,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
         notify(f"tune: {error}")
         return FAILED
     return 0
+
+
+@contextmanager
+def _signals_interrupt() -> Iterator[None]:
+    """Treat a scheduler's SIGTERM as Ctrl-C, and let the clean-up after the first finish."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    if threading.current_thread() is not threading.main_thread():
+        numbers = []
+
+    def interrupt(*_: object) -> None:
+        for number in numbers:
+            signal.signal(number, lambda *_: None)
+        raise KeyboardInterrupt
+
+    previous = {number: signal.signal(number, interrupt) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 @contextmanager

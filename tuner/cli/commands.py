@@ -118,6 +118,17 @@ def run_solve(options: Namespace) -> None:
         solved.write(output)
 
 
+def run_compare(options: Namespace) -> None:
+    solvers = [name.strip() for names in options.algo or () for name in names.split(",")]
+    entrants = [*options.entrants, *solvers, *(options.params or ())]
+    given = _given(options, ("problem", "evals", "time_limit", "repeats", "seed", "workers"))
+    if options.instances:
+        given["instances"] = [*map(_from_here, options.instances)]
+    with progress_display() as display:
+        contest = tuner.compare(entrants, **given, on_progress=display)
+    print(_json(contest.to_dict()) if options.json else text.contest(contest))
+
+
 def run_algos(options: Namespace) -> None:
     from tuner.formats.settings import parameter_data
 

@@ -21,6 +21,7 @@ _COMMANDS = {
     "report": "write a study as one self-contained HTML page",
     "serve": "start the dashboard and the HTTP API (also: tune dashboard)",
     "solve": "run a solver on one instance",
+    "compare": "run several solvers or parameter files on the same instances",
     "algos": "list the solvers, with their parameters",
 }
 _ALIASES = {"dashboard": "serve"}
@@ -84,7 +85,7 @@ _FLAGS = STUDY_FLAGS | {
         "json, toml, yaml, args, irace; csv or optuna for all (default: by extension)", "F"
     ),
     "output": _flag("write to this file", "FILE"),
-    "params": _flag("an exported parameter file: JSON, TOML or YAML", "FILE"),
+    "params": _flag("an exported JSON, TOML or YAML file, or `tuned` for the shipped one", "FILE"),
     "host": _flag("the address to listen on (default: 127.0.0.1)", "ADDRESS"),
     "port": _flag("the port, or 0 for any free one (default: 8000)", "N", type=_whole),
     "token": _flag("the secret that clients must give (default: $TUNE_TOKEN)", "TEXT"),
@@ -107,9 +108,17 @@ _FLAGS_OF = {
         *("parallel", "read_only", "workers", "storage"),
     ),
     "solve": ("algo", "problem", "params", "evals", "time_limit", "seed", "output", "json"),
+    "compare": (
+        *("algo", "params", "problem", "instances", "evals", "time_limit", "repeats", "seed"),
+        *("workers", "json"),
+    ),
     "algos": ("problem", "json"),
 }
 _OWN_FLAGS = {
+    ("compare", "algo"): _flag("further solvers, as in pso,sa", "A", **_MANY),
+    ("compare", "params"): _flag("further exported files", "FILE", **_MANY),
+    ("compare", "instances"): _flag("files, folders or patterns (default: test)", "X", nargs="+"),
+    ("compare", "time_limit"): _flag("seconds for each run (default: 0.1)", "S", type=_number),
     ("ablate", "budget"): _flag("the most runs to use", "RUNS", type=_whole),
     ("serve", "config"): _flag("study files that clients may run", "FILE", **_MANY),
     ("serve", "scenario"): _flag("scenarios that clients may run", "FILE", **_MANY),
@@ -118,6 +127,10 @@ _OPERAND_OF = {
     **dict.fromkeys(
         ("resume", "show", "export", "ablate", "report"),
         ("study", _flag("the study's name", "NAME")),
+    ),
+    "compare": (
+        "entrants",
+        _flag("a solver, SOLVER:tuned, or an exported file", "ENTRANT", nargs="*"),
     ),
     "init": ("file", _flag("the file to write (default: study.toml)", "FILE", nargs="?")),
     "solve": ("instance", _flag("a CSV, TSV or xlsx table, or a list of demands", "INSTANCE")),

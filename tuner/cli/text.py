@@ -9,7 +9,17 @@ from tuner.analysis.wording import VERDICTS, domain, duration, number, value_tex
 from tuner.space import Configuration
 
 if TYPE_CHECKING:
-    from tuner import Ablation, Check, Comparison, Importance, Solved, Solver, Summary, TrialSummary
+    from tuner import (
+        Ablation,
+        Check,
+        Comparison,
+        Contest,
+        Importance,
+        Solved,
+        Solver,
+        Summary,
+        TrialSummary,
+    )
 
 _OUTPUT_LINES, _IMPORTANT_PARAMETERS, _BAR_WIDTH = 15, 12, 30
 
@@ -67,7 +77,10 @@ def ablation(result: Ablation) -> str:
             ]
         )
     runs = f"{result.runs_a_step:,} runs each, on training instances with fresh seeds"
-    return f"From the default to the winner of {result.study} ({runs}):\n\n{table(rows, '  ')}"
+    lines = [f"From the default to the winner of {result.study} ({runs}):", "", table(rows, "  ")]
+    if all(step.share is None for step in result.steps):
+        lines += ["", "On these runs the winner gains nothing, so there are no shares."]
+    return "\n".join(lines)
 
 
 def studies(summaries: Sequence[Summary]) -> str:
@@ -134,6 +147,32 @@ def solved(result: Solved) -> str:
     effort = "" if result.evals is None else f"{result.evals:,} evaluations in "
     effort += duration(result.seconds)
     return f"{result.describe()}\n\n{result.algo}: {', '.join(facts)}; {effort}"
+
+
+def contest(result: Contest) -> str:
+    limits = [f"{result.evals:,} evaluations"] if result.evals else []
+    limits += [f"{result.time_limit:g} s"] if result.time_limit else []
+    first = result.entrants[0]
+    rows = [["class", "", "mean cost", f"minus {first}", "95% interval", "W/T/L", "p", "verdict"]]
+    for group in result.classes:
+        for place, score in enumerate(group.scores):
+            failed = f" ({score.failed_runs:,} failed)" if score.failed_runs else ""
+            duel, tested = score.comparison, [""] * 5
+            if duel:
+                tested = [
+                    number(duel.difference),
+                    " to ".join(map(number, duel.interval or ())),
+                    f"{duel.wins}/{duel.ties}/{duel.losses}",
+                    "-" if score.p_value is None else f"{score.p_value:.2g}",
+                    duel.verdict,
+                ]
+            heading = "" if place else f"{group.name} ({group.instances:,})"
+            rows.append([heading, score.entrant, number(score.cost) + failed, *tested])
+    notes = [
+        f"Each run had {' or '.join(limits)}. The verdict is the paired t interval's.",
+        "p is that of Wilcoxon's signed-rank test, with Holm's correction within each class.",
+    ]
+    return "\n".join([table(rows), "", *notes])
 
 
 def solvers(installed: Sequence[Solver]) -> str:

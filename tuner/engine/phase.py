@@ -16,7 +16,7 @@ from tuner.engine.setup import Setup
 from tuner.methods.history import Request
 from tuner.methods.phase import BudgetSpent, Phase
 from tuner.space import Configuration
-from tuner.store.models import TEST_PHASE, LayoutRow, LeaderRow
+from tuner.store.models import ABLATION_PHASE, TEST_PHASE, LayoutRow, LeaderRow
 from tuner.store.writer import StudyWriter
 
 
@@ -37,7 +37,9 @@ class LivePhase(Phase):
         meter: Meter,
     ) -> None:
         testing = step.method == TEST_PHASE
-        rng = np.random.default_rng(derive(setup.study.seed, "phase", number))
+        # An ablation must not change what a larger budget would find.
+        place = number - sum(p.method == ABLATION_PHASE for p in ledger.phases[:number])
+        rng = np.random.default_rng(derive(setup.study.seed, "phase", place))
         history = ledger.test_history if testing else ledger.history
         super().__init__(setup.task, history, rng, ledger.leader)
         self._number, self._step, self._cap_step = number, step, setup.study.cap_step

@@ -47,6 +47,12 @@ def prepare(study: Study) -> Setup:
     method = "+".join(parse_chain(study.method))
     name = study.name or f"{_target_name(study)}-{method}".lstrip("-")[:80]
     solver = find_solver(study.algo, study.problem) if study.algo else None
+    if solver and not solver.space.parameters:
+        raise InputError(
+            f"{solver.name} has no parameters, so there is nothing to tune. "
+            f"Run it with `tune solve --algo {solver.name}`, or see `tune algos`",
+            key=("algo",),
+        )
     if solver:
         space = tuned_space(solver, study.parameters, study.forbidden)
         study = _with_solver(study, solver)

@@ -17,7 +17,7 @@ from tuner.study import Study
 
 CHOICE = "algo"
 SEPARATOR = ","
-_DEFAULT_SECONDS = 0.1
+DEFAULT_SECONDS = 0.1
 
 
 def portfolio(solvers: Sequence[Solver]) -> Solver:
@@ -61,7 +61,7 @@ def is_portfolio(algo: str | None) -> bool:
 def with_equal_time(study: Study) -> Study:
     """Evaluations of different solvers do not compare, so each run gets the same time."""
     if study.time_limit is None and study.evals is None:
-        return replace(study, time_limit=_DEFAULT_SECONDS)
+        return replace(study, time_limit=DEFAULT_SECONDS)
     if study.time_limit is None:
         message = "evaluations of different solvers take different times. Prefer --time-limit"
         warnings.warn(message, stacklevel=2)

@@ -35,6 +35,20 @@ class SolverTarget(Target):
         return measured(solution.cost, time.perf_counter() - start, cost_needed=not self._runtime)
 
 
+class Lineup(Target):
+    """Several solvers, of which a job's `trial` picks one."""
+
+    def __init__(self, members: Sequence[SolverTarget]) -> None:
+        self._members = members
+
+    def prepare(self) -> None:
+        for member in self._members:
+            member.prepare()
+
+    def run(self, job: Job, instance: Instance) -> Outcome:
+        return self._members[job.trial].run(job, instance)
+
+
 def legal_space(solver: Solver) -> Space:
     """Every configuration that a solver accepts, which may be more than it is tuned over."""
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -106,7 +105,7 @@ def report(name: StudyName, service: Served) -> Response:
 
 
 def export_content(service: Service, name: str, format: str) -> str | bytes:
-    with service.shelf.study(name) as stored, warnings.catch_warnings(action="ignore"):
+    with service.shelf.study(name) as stored:
         try:
             return exported(stored, format)
         except InputError as error:

@@ -17,10 +17,28 @@ def _schedule(t0: float, tf: float | None, itt: int) -> list[Parameter]:
 
 SOLVERS = (
     solver(
+        "best",
+        "best:anneal_and_prove",
+        "Our recommendation: fast annealing fitted to the effort, and exact search when small",
+        parameters=[
+            Real("hot", 0.6, 12, log=True, default=1.6),
+            Real("cold", 0.1, 0.59, step=0.01, default=0.35),
+            Real("activity", 0.05, 0.8, step=0.01, default=0.25),
+            Real("patience", 20, 20_000, log=True, default=300),
+        ],
+        limits={
+            "hot": (1e-3, 1e9),
+            "cold": (1e-3, 1e9),
+            "activity": (0.01, 1),
+            "patience": (1, 1e12),
+        },
+        evals=100_000_000,
+    ),
+    solver(
         "sa-n1",
         "annealing:anneal",
         "Simulated annealing over swaps of neighbours",
-        aliases=("sa", "best"),
+        aliases=("sa",),
         parameters=_schedule(13, None, 1762),
         limits=_LIMITS,
         evals=MOVES,

@@ -18,7 +18,7 @@ Limits = Mapping[str, tuple[float, float]]
 # The usual effort where an evaluation is a move, and where it is a whole sequence.
 MOVES, SEQUENCES = 1_000_000, 20_000
 # Its lower bound cannot be met, so that a short run reaches every kernel.
-_WARM_UP = Instance(names=("a", "b", "c"), demands=(3, 2, 1)), Effort(evals=5000)
+_WARM_UP = Instance(names=("a", "b", "c"), demands=(6, 4, 2)), Effort(evals=5000)
 _prepared: set[_Algorithm] = set()
 
 
@@ -32,7 +32,7 @@ def solver(
     limits: Limits | None = None,
     options: Mapping[str, Any] | None = None,
     aliases: tuple[str, ...] = (),
-    evals: int | None,
+    evals: int | None = None,
 ) -> Solver:
     """`reference` is ``module:function`` of a `search.Algorithm`, which `options` make a variant.
 

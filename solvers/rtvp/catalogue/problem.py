@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from solvers.rtvp.instance import Instance, read_instance
 from training_instances import RTVP_FOLDER
@@ -33,6 +34,7 @@ PROBLEM = Problem(
     name="rtvp",
     read=read_instance,
     instance_sets=RTVP_FOLDER,
+    tuned=Path(__file__).parent.with_name("tuned"),
     tabulate=_tabulate,
     describe=_describe,
     draw=_draw,

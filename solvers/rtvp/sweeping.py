@@ -1,0 +1,130 @@
+"""Annealing over adjacent swaps, a whole sweep of the sequence at a time.
+
+Most swaps are rejected. With the gaps held by position, one pass that the compiler vectorises
+prices them all, and only those that pass are looked at one by one.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.bits import WORD_BITS, differing_bits, lowest_bit, padded
+from solvers.compiling import helper, kernel
+from solvers.randomness import below, low_bits
+from solvers.rtvp.search import Indices, Search
+from solvers.rtvp.sequences import copy_sequence, evaluate
+from solvers.stopping import exhausted, improves, spend
+
+_SPARE_DRAWS = 2**14
+_SWEEPS_A_TEMPERATURE = 8
+_ONE = np.uint64(1)
+
+
+class Ring(NamedTuple):
+    """A sequence with the gaps around each position. A symbol with one copy has gaps of 0.
+
+    Attributes:
+        draws: Exponential random numbers, or -inf to sit out. Each sweep starts at a new one.
+        passes: Whether the swap at each position passed, and `nothing` the same length of zeros.
+    """
+
+    sequence: Indices
+    before: NDArray[np.int32]
+    after: NDArray[np.int32]
+    draws: NDArray[np.float32]
+    passes: NDArray[np.uint8]
+    nothing: NDArray[np.uint8]
+
+
+def new_ring(length: int, random: np.random.Generator, activity: float) -> Ring:
+    """`activity` is the share of positions that take part in a sweep.
+
+    If all did, swaps that change nothing would only flip back and forth.
+    """
+    before, after = np.zeros((2, padded(length) + 1), np.int32)
+    passes, nothing = np.zeros((2, padded(length)), np.uint8)
+    draws = random.standard_exponential(padded(length) + _SPARE_DRAWS, np.float32)
+    draws[random.random(len(draws), np.float32) >= activity] = -np.inf
+    return Ring(np.empty(length, np.uint32), before, after, draws, passes, nothing)
+
+
+@kernel
+def cool(search: Search, ring: Ring, hot: float, cold: float, evals: float, now: float) -> None:
+    """From `hot` to `cold` over this many evaluations, or by the deadline if that comes first."""
+    budget, length = search.budget, search.length
+    cost = evaluate(search, ring.sequence)
+    for position in range(length):
+        gap = search.following[position] - position
+        ring.after[position] = ring.before[(position + gap) % length] = gap % length
+    start, progress = budget.evals, 0.0
+    while progress < 1 and not exhausted(budget):
+        temperature = hot * (cold / hot) ** progress
+        for _ in range(_SWEEPS_A_TEMPERATURE):
+            sites = min(length, budget.max_evals - budget.evals)
+            if sites > 0:
+                cost += _sweep(search, ring, temperature, sites)
+                if improves(budget, cost):
+                    copy_sequence(search, ring.sequence, search.best)
+                spend(budget, sites, sites // 2)
+        by_clock = (budget.clock - now) / (budget.deadline - now)
+        progress = max((budget.evals - start) / evals, by_clock)
+
+
+@helper
+def _sweep(search: Search, ring: Ring, temperature: float, sites: int) -> int:
+    """Try the swap at each of the first positions, and return the change of cost."""
+    before, after, length = ring.before, ring.after, search.length
+    draws, scale = ring.draws[below(search.random, _SPARE_DRAWS) :], np.float32(temperature / 2)
+    before[length], after[length] = before[0], after[0]
+    for position in range(np.uint64((sites + 15) & -16)):
+        ring.passes[position] = _passes(ring, position, position + _ONE, scale * draws[position])
+    change = 0
+    for start in range(0, sites, WORD_BITS):
+        passed = differing_bits(ring.passes, ring.nothing, start) & low_bits(sites - start)
+        while passed:
+            left = np.uint32(start + lowest_bit(passed))
+            right = _round(left + 1, length)
+            # An earlier swap of this sweep may have changed its price.
+            if _passes(ring, left, right, scale * draws[left]):
+                change += 2 * _half_delta(ring, left, right)
+                _swap(ring, left, right, length)
+            passed &= passed - _ONE
+    return change
+
+
+@helper
+def _half_delta(ring: Ring, left: Any, right: Any) -> Any:
+    before, after = ring.before, ring.after
+    moving = np.int32(min(after[left], np.int32(1)) + min(after[right], np.int32(1)))
+    return np.int32(before[left] - after[left] + after[right] - before[right] + moving)
+
+
+@helper
+def _passes(ring: Ring, left: Any, right: Any, threshold: Any) -> Any:
+    """Copies of one symbol, or of two with one copy each, are not worth swapping."""
+    differ = (ring.after[left] != 1) & ((ring.after[left] | ring.after[right]) != 0)
+    return differ & (np.float32(_half_delta(ring, left, right)) < threshold)
+
+
+@helper
+def _swap(ring: Ring, left: Any, right: Any, length: int) -> None:
+    sequence, before, after = ring.sequence, ring.before, ring.after
+    left_before, left_after = before[left], after[left]
+    right_before, right_after = before[right], after[right]
+    forward, back = min(left_after, np.int32(1)), min(right_after, np.int32(1))
+    # For a single copy these write to its own place, which is then written again.
+    after[_round(left + length - left_before, length)] = left_before + forward
+    before[_round(left + left_after, length)] = left_after - forward
+    after[_round(right + length - right_before, length)] = right_before - back
+    before[_round(right + right_after, length)] = right_after + back
+    before[right], after[right] = left_before + forward, left_after - forward
+    before[left], after[left] = right_before - back, right_after + back
+    sequence[left], sequence[right] = sequence[right], sequence[left]
+
+
+@helper
+def _round(position: Any, length: int) -> Any:
+    return np.uint32(position - length if position >= length else position)

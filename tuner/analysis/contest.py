@@ -1,0 +1,94 @@
+"""Several entrants on the same instances and seeds, by class."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from statistics import fmean
+from typing import Any
+
+from scipy.stats import wilcoxon
+
+from tuner.analysis.comparison import Comparison, Costs, compare_runs, independent_pairs
+
+_PLAIN_MEANS = {"objective": "mean", "maximize": False}
+ALL = "all"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """An entrant in one class. The first has no `comparison`, and the others' is with the first.
+
+    Attributes:
+        cost: The mean over the runs that gave one.
+        p_value: Of Wilcoxon's signed-rank test, with Holm's correction for the other entrants.
+    """
+
+    entrant: str
+    cost: float | None
+    failed_runs: int
+    comparison: Comparison | None
+    p_value: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassScores:
+    name: str
+    instances: int
+    scores: list[Score]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contest:
+    """The last of `classes` is ``"all"``."""
+
+    entrants: list[str]
+    evals: int | None
+    time_limit: float | None
+    classes: list[ClassScores]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``--json`` prints."""
+        return asdict(self)
+
+
+def scores_by_class(costs: Mapping[str, Costs], groups: Sequence[str | None]) -> list[ClassScores]:
+    members: dict[str, set[int]] = {}
+    for instance, group in enumerate(groups):
+        members.setdefault(group or "no class", set()).add(instance)
+    classes = [*(members.items() if len(members) > 1 else ()), (ALL, set(range(len(groups))))]
+    return [
+        ClassScores(name=name, instances=len(inside), scores=_scores(costs, inside))
+        for name, inside in classes
+    ]
+
+
+def _scores(costs: Mapping[str, Costs], instances: set[int]) -> list[Score]:
+    own = [{s: c for s, c in runs.items() if s[0] in instances} for runs in costs.values()]
+    p_values = [None, *_holm([_signed_rank(runs, own[0]) for runs in own[1:]])]
+    scores: list[Score] = []
+    for entrant, runs, p_value in zip(costs, own, p_values, strict=True):
+        known = [cost for cost in runs.values() if cost is not None]
+        scores.append(
+            Score(
+                entrant=entrant,
+                cost=fmean(known) if known else None,
+                failed_runs=len(runs) - len(known),
+                comparison=compare_runs(runs, own[0], _PLAIN_MEANS) if scores else None,
+                p_value=p_value,
+            )
+        )
+    return scores
+
+
+def _signed_rank(runs: Costs, first: Costs) -> float:
+    # Rounded, so that equal differences tie although their costs are inexact fractions.
+    differences = [float(f"{a - b:.9g}") for a, b in independent_pairs(runs, first) if a != b]
+    return float(wilcoxon(differences).pvalue) if len(differences) > 1 else 1.0
+
+
+def _holm(p_values: Sequence[float]) -> list[float]:
+    adjusted, least = [1.0] * len(p_values), 0.0
+    for passed, place in enumerate(sorted(range(len(p_values)), key=p_values.__getitem__)):
+        adjusted[place] = least = min(1.0, max(least, (len(p_values) - passed) * p_values[place]))
+    return adjusted

@@ -1,0 +1,128 @@
+"""Solvers against each other at equal effort. Nothing is tuned or stored."""
+
+from __future__ import annotations
+
+import os
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from itertools import product
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from tuner.analysis.comparison import Costs
+from tuner.analysis.contest import Contest, scores_by_class
+from tuner.api.solving import TUNED, configure
+from tuner.engine.budget import Step
+from tuner.engine.instances import load_instances
+from tuner.engine.progress import Meter, Progress
+from tuner.engine.seeds import run_seed
+from tuner.errors import InputError, StudyError, quoted
+from tuner.executors.local import LocalExecutor, worker_count
+from tuner.executors.workload import Workload
+from tuner.plugin import Solver
+from tuner.runs import Job, Outcome
+from tuner.space import Configuration
+from tuner.study import Study
+from tuner.targets.portfolio import DEFAULT_SECONDS
+from tuner.targets.solver import Lineup, SolverTarget
+
+_POLL_SECONDS = 0.1
+
+
+def compare(
+    entrants: Sequence[str | PathLike[str]],
+    *,
+    problem: str | None = None,
+    instances: Any = None,
+    evals: int | None = None,
+    time_limit: float | None = None,
+    repeats: int = 1,
+    seed: int = 1,
+    workers: int | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Contest:
+    """Run each entrant on the same instances and seeds, and test each against the first.
+
+    Args:
+        entrants: Solvers' names, ``SOLVER:tuned`` for shipped parameters, or exported files.
+        instances: As in a study. By default the shipped test set.
+        time_limit: Seconds for each run: 0.1, unless this or `evals` is given.
+    """
+    lineup = _lineup(entrants, problem)
+    solvers = [solver for solver, _ in lineup.values()]
+    if evals is None and time_limit is None:
+        time_limit = DEFAULT_SECONDS
+    elif time_limit is None and len({solver.default_evals for solver in solvers}) > 1:
+        message = "evaluations of these solvers take different times. Prefer --time-limit"
+        warnings.warn(message, stacklevel=2)
+    shipped = solvers[0].problem.instance_sets
+    study = Study(
+        algo=solvers[0].name,
+        instances=shipped / "test" if instances is None and shipped else instances,
+        evals=evals,
+        time_limit=time_limit,
+        repeats=repeats,
+        seed=seed,
+    )
+    loaded = load_instances(study, Path.cwd(), solvers[0].problem).loaded
+    members = [SolverTarget(s.problem.name, s.name, evals=evals, runtime=False) for s in solvers]
+    workload = Workload(target=Lineup(members), instances=loaded, directory=Path.cwd())
+    # The entrants take turns, so that a change in the machine's load falls on all alike.
+    runs = list(product(range(len(loaded)), range(repeats), enumerate(lineup)))
+    jobs = [
+        Job(place, dict(lineup[name][1]), instance, run_seed(seed, instance, repeat), time_limit)
+        for instance, repeat, (place, name) in runs
+    ]
+    meter = Meter("compare", [Step("running", len(jobs))], 0, on_progress)
+    outcomes = _outcomes(workload, jobs, worker_count(workers), meter)
+    costs: dict[str, Costs] = {name: {} for name in lineup}
+    failures: dict[str, str] = {}
+    for ticket, (instance, repeat, (_, name)) in enumerate(runs):
+        costs[name][instance, repeat] = outcomes[ticket].cost
+        if outcomes[ticket].status.failed:
+            why = f"{name} failed on {loaded[instance].name}: {outcomes[ticket].message}"
+            failures.setdefault(name, why)
+    if all(outcome.status.failed for outcome in outcomes.values()):
+        raise StudyError(f"every run failed. {next(iter(failures.values()))}")
+    for why in failures.values():
+        warnings.warn(why, stacklevel=2)
+    classes = scores_by_class(costs, [instance.group for instance in loaded])
+    return Contest(entrants=list(lineup), evals=evals, time_limit=time_limit, classes=classes)
+
+
+def _lineup(
+    entrants: Sequence[str | PathLike[str]], problem: str | None
+) -> dict[str, tuple[Solver, Configuration]]:
+    if isinstance(entrants, str) or len(entrants) < 2:
+        raise InputError("name two or more solvers or exported files, as in: tune compare best sa")
+    lineup = {}
+    for name in map(str, entrants):
+        if name in lineup:
+            raise InputError(f"{quoted(name)} is named twice. Remove one")
+        algo, _, params = name.partition(":")
+        if os.path.isfile(name) or (params != TUNED and (Path(name).suffix or os.sep in name)):
+            lineup[name] = configure(None, problem, Path(name))
+        else:
+            lineup[name] = configure(algo, problem, params or None)
+    problems = sorted({solver.problem.name for solver, _ in lineup.values()})
+    if len(problems) > 1:
+        raise InputError(f"these solve different problems: {', '.join(problems)}. Give --problem")
+    return lineup
+
+
+def _outcomes(
+    workload: Workload, jobs: list[Job], workers: int, meter: Meter
+) -> dict[int, Outcome]:
+    start = time.monotonic()
+    outcomes: dict[int, Outcome] = {}
+    with LocalExecutor(workload, min(workers, len(jobs))) as executor:
+        for ticket, job in enumerate(jobs):
+            executor.submit(ticket, job)
+        while len(outcomes) < len(jobs):
+            if done := executor.collect(_POLL_SECONDS):
+                outcomes[done[0]] = done[1]
+                meter.count(done[1].seconds)
+            meter.report(time.monotonic() - start)
+    return outcomes
