@@ -21,7 +21,7 @@ SOLVERS = (
             "window": (1, 1000),
             "memory": (0, 4096),
         },
-        evals=100_000_000,
+        evals=50_000_000,
     ),
     solver(
         "milp",
