@@ -64,7 +64,8 @@ def main():
     parser.add_argument("--per-class", type=int, nargs=2, default=(100, 20))
     find_solver("best").prepare()
     for seconds, per_class in zip((0.1, 1), parser.parse_args().per_class, strict=True):
-        sample = sample_of_tests(per_class)
+        if not (sample := sample_of_tests(per_class)):
+            continue
         with ProcessPoolExecutor() as pool:
             best, plain, took = np.transpose(list(pool.map(partial(duel, seconds), sample)))
         bound = mean_bound(sample)

@@ -63,9 +63,7 @@ def main():
             (costs[a, "calibra+nm", s], costs[a, rival, s]) for a, s in product(PUBLISHED, seeds)
         ]
         wins, ties = sum(a < b for a, b in pairs), sum(a == b for a, b in pairs)
-        print(
-            f"+nm against {rival}: {wins} wins, {ties} ties, {len(pairs) - wins - ties} losses"
-        )
+        print(f"+nm against {rival}: {wins} wins, {ties} ties, {len(pairs) - wins - ties} losses")
 
 
 if __name__ == "__main__":

@@ -19,7 +19,12 @@ from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
 _IMPORT = re.compile(r"^from solvers\.([\w.]+) import", re.MULTILINE)
 _DIGEST_LENGTH = 12
 
@@ -38,12 +43,11 @@ def kernel(function: _Function) -> _Function:
     # digest in the name makes a change to any helper miss the cache too.
     name, file = function.__qualname__, Path(function.__code__.co_filename)
     function.__qualname__ = f"{name}_{_source_digest(file)}"
-    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         # Neither the package's folder nor the user's cache folder can be written.
-        return cast(_Function, numba.njit(**options)(function))
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
     _remove_stale_files(
         Path(compiled.stats.cache_path), f"{file.stem}.{name}", _source_digest(file)
     )

@@ -24,7 +24,7 @@ def storage(tmp_path, monkeypatch):
 def pytest_collection_modifyitems(items):
     """One process compiles the kernels, and one starts the shared server."""
     for item in items:
-        if item.path.parent.name == "solvers":
+        if item.path.parent.name == "solvers" or "shipped_study_of_a_solver" in item.name:
             item.add_marker(pytest.mark.xdist_group("kernels"))
         elif "gallery" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("gallery"))

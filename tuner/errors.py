@@ -85,7 +85,9 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that does not exist, with the nearest that does."""
     names = list(known)
     by_lower_case = {candidate.lower(): candidate for candidate in names}
-    nearest = difflib.get_close_matches(str(name)[:_LONGEST_QUOTE].lower(), by_lower_case, n=1)
+    wanted = str(name)[:_LONGEST_QUOTE].lower()
+    nearest = difflib.get_close_matches(wanted, by_lower_case, n=_MOST_LISTED)
+    nearest.sort(key=lambda near: (-difflib.SequenceMatcher(None, near, wanted).ratio(), len(near)))
     message = f"unknown {what} {quoted(name)}."
     if nearest:
         return f"{message} Did you mean {by_lower_case[nearest[0]]!r}?"

@@ -40,7 +40,9 @@ def test_importance_of_ishigamis_function_counts_its_interaction(capsys):
     tuned("ishigami", budget=250)
     total_effects = {"a": 0.5576, "b": 0.4424, "c": 0.2437, "d": 0}
     expected = {name: effect / 1.2437 for name, effect in total_effects.items()}
-    shares = json.loads(tune(capsys, "show", "toy", "--json")[1])["importance"]["shares"]
+    shares = json.loads(tune(capsys, "show", "toy", "--json", "--importance")[1])["importance"][
+        "shares"
+    ]
     assert shares == pytest.approx(expected, abs=0.03)
     assert f"  a  {shares['a']:4.0%}  #" in tune(capsys, "show", "toy")[1]
 

@@ -34,6 +34,8 @@ def test_a_submitted_study_equals_the_same_one_from_the_command_line(gallery, ca
     assert record_of("by-http", storage=gallery.storage) == record_of("direct")
     shown = tune(capsys, "show", "by-http", "--json", "--storage", gallery.storage)[1]
     assert gallery.get(f"{API}/by-http").json() == json.loads(shown)
+    shares = gallery.get(f"{API}/classic/importance").json()["shares"]
+    assert shares == tuner.importance("classic", storage=gallery.storage).shares
     assert gallery.post(f"{API}/by-http/stop").status_code == 409
     assert gallery.post(f"{API}/by-http/resume").status_code == 409
 
@@ -61,7 +63,7 @@ def test_openapi_describes_every_route_and_key(gallery):
     schema = gallery.get("/api/v1/openapi.json").json()
     operations = {op["operationId"] for path in schema["paths"].values() for op in path.values()}
     assert operations >= {"submit", "list_studies", "inspect", "stop", "resume", "export"}
-    described = schema["components"]["schemas"]["Shown"]["properties"]
+    described = schema["components"]["schemas"]["Summary"]["properties"]
     assert described.keys() == gallery.get(f"{API}/classic").json().keys()
 
 

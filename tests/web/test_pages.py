@@ -43,6 +43,7 @@ def test_every_page_renders_with_text_as_text_and_json_strict(gallery, name):
             "/runs" in path or path == "/new"
         ), path
     assert strict(gallery.get(f"/api/v1{path_of(name)}").text)["study"] == name
+    strict(gallery.get(f"/api/v1{path_of(name)}/importance").text)
     assert name in [study["study"] for study in strict(gallery.get(API).text)]
 
 

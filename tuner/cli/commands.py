@@ -59,8 +59,9 @@ def run_resume(options: Namespace) -> None:
 
 def run_show(options: Namespace) -> None:
     summary = tuner.show(options.study, storage=options.storage)
-    importance = tuner.importance(options.study, storage=options.storage)
-    if options.json:
+    wanted = options.importance or not options.json
+    importance = tuner.importance(options.study, storage=options.storage) if wanted else None
+    if options.json and wanted:
         print(_json(summary.to_dict() | {"importance": importance and asdict(importance)}))
     else:
         _print_summary(summary, options, importance)

@@ -32,13 +32,6 @@ _FILES = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class Shown(Summary):
-    """The document of `tune show --json`."""
-
-    importance: Importance | None
-
-
 @dataclass(frozen=True)
 class Refused:
     """What is wrong and how to mend it, and the key of the request at fault if one is."""
@@ -68,12 +61,17 @@ def submit(submission: Submission, service: Served) -> Response:
     return JSONResponse(_summary(service, name), 201, {"Location": PREFIX + study_url(name)})
 
 
-@router.get("/studies/{name}", response_model=Shown)
+@router.get("/studies/{name}", response_model=Summary)
 def inspect(name: StudyName, service: Served) -> Response:
     """A study's state and its answer so far."""
-    summary = _summary(service, name)
-    importance = service.shelf.figures(name).importance
-    return JSONResponse(summary | {"importance": importance and asdict(importance)})
+    return JSONResponse(_summary(service, name))
+
+
+@router.get("/studies/{name}/importance", response_model=Importance | None)
+def importance(name: StudyName, service: Served) -> Response:
+    """How much each parameter matters, or null until ten trials have costs that differ."""
+    found = service.shelf.figures(name).importance
+    return JSONResponse(found and asdict(found))
 
 
 @router.post("/studies/{name}/stop", response_model=Summary)

@@ -20,11 +20,12 @@ SOLVERS = (
         "best",
         "best:anneal_and_prove",
         "Our recommendation: fast annealing fitted to the effort, and exact search when small",
+        # The defaults are the winner of studies/tuned/best.toml.
         parameters=[
-            Real("hot", 0.6, 12, log=True, default=1.6),
-            Real("cold", 0.1, 0.59, step=0.01, default=0.35),
-            Real("activity", 0.05, 0.8, step=0.01, default=0.25),
-            Real("patience", 20, 20_000, log=True, default=300),
+            Real("hot", 0.6, 12, log=True, default=1.613),
+            Real("cold", 0.1, 0.59, step=0.01, default=0.18),
+            Real("activity", 0.05, 0.8, step=0.01, default=0.24),
+            Real("patience", 20, 20_000, log=True, default=100),
         ],
         limits={
             "hot": (1e-3, 1e9),

@@ -1,0 +1,73 @@
+import json
+
+import pytest
+from scipy import stats
+
+import tuner
+from solvers.rtvp import PROBLEM
+from tests.support import ROOT, tune
+from tuner.engine.seeds import run_seed
+
+INSTANCES = sorted(PROBLEM.instance_sets.glob("train/cat[12]/*-00*"))
+TUNED = sorted(path.stem for path in PROBLEM.tuned.glob("*.json"))
+
+
+def test_the_table_is_that_of_solving_each_instance(capsys, tmp_path):
+    (file := tmp_path / "cold.json").write_text('{"algo": "sa", "params": {"t0": 2}}')
+    flags = ["--evals", 4000, "--instances", "train/cat[12]/*-00*", "--workers", 1]
+    status, output, _ = tune(
+        capsys, "compare", "sa", "sa:tuned", "--params", file, *flags, "--json"
+    )
+    classes = json.loads(output)["classes"]
+    sizes = {group["name"]: group["instances"] for group in classes}
+    assert (status, sizes) == (0, {"cat1": 9, "cat2": 9, "all": 18})
+
+    def costs(params):
+        return [
+            tuner.solve(path, algo="sa", params=params, evals=4000, seed=run_seed(1, n, 0)).cost
+            for n, path in enumerate(INSTANCES)
+        ]
+
+    first, *others = map(costs, (None, "tuned", file))
+    raw = [
+        stats.wilcoxon([round(a - b, 6) for a, b in zip(o, first, strict=True) if a != b]).pvalue
+        for o in others
+    ]
+    holm = [2 * p if p == min(raw) else max(p, 2 * min(raw)) for p in raw]
+    for score, own, p_value in zip(classes[-1]["scores"][1:], others, holm, strict=True):
+        assert score["cost"] == pytest.approx(sum(own) / 18)
+        interval = stats.ttest_rel(own, first).confidence_interval()
+        assert score["comparison"]["interval"] == pytest.approx(interval)
+        assert score["p_value"] == pytest.approx(min(p_value, 1))
+    assert "all (18)" in tune(capsys, "compare", "--algo", "sa,ms-sa-n1", *flags)[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["compare", "sa"], "two or more"),
+        (["compare", "sa", "sa"], "named twice"),
+        (["compare", "sa", "absent.json"], "absent.json"),
+        (["compare", "sa", "gr1:tuned"], "It has none to tune"),
+        (["compare", "sa", "pso", "--time-limit", 0], "time_limit must be"),
+        (["solve", "--algo", "cpso", "--params", "tuned", INSTANCES[0]], "tune --algo cpso"),
+        (["--algo", "webster"], "gr1 has no parameters"),
+    ],
+)
+def test_mistakes_are_explained(capsys, arguments, message):
+    status, _, error = tune(capsys, *arguments)
+    assert (status, message in error) == (2, True)
+
+
+@pytest.mark.parametrize("name", TUNED)
+def test_each_tuned_file_has_its_study_and_fits_its_solver(name):
+    study = tuner.load_study(ROOT / f"studies/tuned/{name}.toml")
+    exported = json.loads((PROBLEM.tuned / f"{name}.json").read_text())
+    (solver,) = [solver for solver in tuner.algos() if solver.name == name]
+    assert (exported["algo"], exported["study"]) == (study.algo, study.name)
+    assert solver.space.allows(exported["params"])
+
+
+def test_the_defaults_of_best_are_its_tuned_values():
+    (best,) = [solver for solver in tuner.algos("rtvp") if solver.name == "best"]
+    assert best.space.default == json.loads((PROBLEM.tuned / "best.json").read_text())["params"]
