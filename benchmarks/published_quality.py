@@ -35,7 +35,7 @@ PUBLISHED = AT_50_SECONDS | AT_1000_SECONDS
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("solvers", nargs="*", default=list(PUBLISHED), metavar="SOLVER")
-    parser.add_argument("--per-class", type=int, default=10)
+    parser.add_argument("--per-class", type=int, default=12)
     options = parser.parse_args()
     sample = sample_of_tests(options.per_class)
     print("| Solver | Published | Ours | In | Reached |\n|---|---|---|---|---|")
@@ -49,7 +49,8 @@ def main():
             label = f"`{name}`{'' if name in AT_50_SECONDS else '*'}"
             reached = "yes" if ours <= published else "no"
             print(
-                f"| {label} | {published:.3g} | {ours:.3g} | {seconds} s | {reached} |", flush=True
+                f"| {label} | {published:,.2f} | {ours:,.2f} | {seconds} s | {reached} |",
+                flush=True,
             )
 
 

@@ -11,15 +11,14 @@ PUBLISHED_BOUND = fmean((5.35, 10.95, 21.15, 48.15))
 
 
 def sample_of_tests(per_class):
-    """Of each class, instances evenly spaced in how far `enh-h` ends above the lower bound.
+    """Of each class, instances evenly spaced in their cost after a short run of `best`.
 
     A few hard instances rule the mean, so a random sample this small would be a lottery.
     """
-    heuristic, sample = find_solver("enh-h"), []
+    heuristic, sample = find_solver("best"), []
 
     def hardness(instance):
-        solution = heuristic.solve(instance, {}, 0, tuner.Effort())
-        return solution.cost - solution.lower_bound
+        return heuristic.solve(instance, {}, 0, tuner.Effort(evals=2_000_000)).cost
 
     for folder in sorted((PROBLEM.instance_sets / "test").iterdir()):
         ranked = sorted(map(PROBLEM.read, sorted(folder.iterdir())), key=hardness)

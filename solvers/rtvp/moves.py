@@ -40,10 +40,8 @@ def random_move(search: Search, walk: Walk, neighbourhood: int) -> tuple[int, in
     # Going back the other way round gives the same cycle.
     if 2 * distance > length:
         distance -= length - 1
-    delta = slide(search, walk, position, distance)
-    slide(search, walk, (position + distance) % length, -distance)
-    spend(search.budget, 1, 1 + 2 * abs(distance))
-    return position, distance, delta
+    spend(search.budget, 1, 1 + abs(distance))
+    return position, distance, _insertion_delta(search, walk, position, distance)
 
 
 @kernel
@@ -59,14 +57,42 @@ def make_move(
 
 
 @kernel
-def slide(search: Search, walk: Walk, position: int, distance: int) -> int:
-    """Insert a copy elsewhere without accounting for it, and return the change of cost."""
-    delta = 0
+def slide(search: Search, walk: Walk, position: int, distance: int) -> None:
+    """Insert a copy elsewhere without accounting for it."""
     for step in range(abs(distance)):
         left = wrapped(search, position + (step if distance > 0 else search.length - 1 - step))
-        delta += adjacent_swap_delta(search, walk, left)
         exchange_adjacent(search, walk, left)
-    return delta
+
+
+@helper
+def _insertion_delta(search: Search, walk: Walk, position: int, distance: int) -> int:
+    """The sum of the adjacent swaps' changes, without making them.
+
+    At another copy of its symbol the moving one stops, and that one goes on in its place.
+    """
+    length, forward = search.length, distance > 0
+    ahead, behind = _gaps(walk, walk.sequence[position], forward)
+    has_gaps, first_went, half = ahead < length, -1, 0
+    for step in range(1, abs(distance) + 1):
+        copy = walk.sequence[wrapped(search, position + (step if forward else length - step))]
+        beyond, back = _gaps(walk, copy, forward)
+        if ahead == 1:
+            first_went = step - 1 if first_went < 0 else first_went
+            ahead, behind = beyond + first_went * (step + beyond == length), 1
+            continue
+        # Copies that were passed before this one have already moved.
+        passed = beyond - (step + beyond > length) - back - (back < step) + 1
+        half += passed * (beyond < length) + (behind - ahead + 1) * has_gaps
+        ahead, behind = ahead - 1, behind + 1
+    return 2 * half
+
+
+@helper
+def _gaps(walk: Walk, copy: int, forward: bool) -> tuple[int, int]:
+    """A copy's gaps in the direction of travel, and against it."""
+    after = int(np.int64(walk.gap_after[copy]))
+    before = int(np.int64(walk.gap_after[walk.previous[copy]]))
+    return (after, before) if forward else (before, after)
 
 
 @helper

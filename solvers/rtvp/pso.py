@@ -29,9 +29,7 @@ from solvers.rtvp.swarm import (
     new_swarm,
     scale_velocity,
 )
-from solvers.stopping import exhausted, spend
-
-_FOR_EVER = 2**62
+from solvers.stopping import FOR_EVER, exhausted, spend
 
 
 class Rules(NamedTuple):
@@ -62,7 +60,7 @@ class Rules(NamedTuple):
 
 
 def fly(search: Search, params: Mapping[str, Any]) -> None:
-    fly_between(search, *prepare_flight(search, params), 0, _FOR_EVER)
+    fly_between(search, *prepare_flight(search, params), 0, FOR_EVER)
 
 
 def prepare_flight(search: Search, params: Mapping[str, Any]) -> tuple[Swarm, Rules]:
@@ -128,7 +126,7 @@ def fly_between(search: Search, swarm: Swarm, rules: Rules, start: int, stop: in
             heterogeneity = moves / (search.length * size)
             calm = math.exp(-rules.k * heterogeneity)
 
-        least_cost = _FOR_EVER
+        least_cost = FOR_EVER
         for particle in range(size):
             if not iteration:
                 draw_lottery(search, swarm.point[particle])
