@@ -10,7 +10,7 @@ from tests.large_study import write_large_study
 from tests.web.browsing import chromium, wait_for_figures
 from tests.web.serving import serving
 
-SHAPES = [(250, 4), (1667, 60), (25_000, 4), (100_000, 1)]
+SHAPES = [(250, 4), (1667, 60), (100_000, 1)]
 ROUNDS = 3
 NOTE_PLOTS = """
 window.drawn = [];

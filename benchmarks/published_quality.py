@@ -3,7 +3,7 @@
 Usage: python -m benchmarks.published_quality [--per-class N] [SOLVER ...]
 
 The measure is the mean RTV over the mean lower bound. A solver gets 0.1 s an instance, and 1 s if
-that falls short. Those marked * have a published result only at 1,000 s.
+that falls short. Those with a published result only at 1,000 s, marked *, run when named.
 """
 
 import argparse
@@ -34,7 +34,7 @@ PUBLISHED = AT_50_SECONDS | AT_1000_SECONDS
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("solvers", nargs="*", default=list(PUBLISHED), metavar="SOLVER")
+    parser.add_argument("solvers", nargs="*", default=list(AT_50_SECONDS), metavar="SOLVER")
     parser.add_argument("--per-class", type=int, default=12)
     options = parser.parse_args()
     sample = sample_of_tests(options.per_class)

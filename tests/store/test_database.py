@@ -1,4 +1,6 @@
+import json
 import sqlite3
+import time
 from contextlib import closing
 
 import pytest
@@ -7,6 +9,7 @@ from alembic.migration import MigrationContext
 
 import tuner
 from tests.support import toy_study
+from tuner.store import lease
 from tuner.store.database import Database, without_password
 from tuner.store.migrations import VERSION_TABLE
 from tuner.store.models import Base
@@ -81,3 +84,11 @@ def test_an_export_never_replaces_the_database(storage):
 
 def test_passwords_are_hidden():
     assert "secret" not in without_password("postgresql://me:secret@localhost/db?password=secret")
+
+
+def test_a_holder_outlives_a_change_of_the_clock_but_not_a_reuse_of_its_number():
+    host, pid, started, nonce = json.loads(lease.new_holder())
+    shifted = json.dumps([host, pid, started - 20, nonce])
+    assert lease.is_live(shifted, time.time())
+    assert not lease.is_live(shifted, time.time() - lease.LAPSE_SECONDS)
+    assert lease.is_live(lease.new_holder(), 0)

@@ -34,8 +34,11 @@ def is_live(holder: str | None, heartbeat: float | None) -> bool:
     if host == socket.gethostname():
         try:
             process = psutil.Process(pid)
-            same = abs(process.create_time() - started) < _CLOCK_SLACK
-            return bool(same and process.status() != psutil.STATUS_ZOMBIE)
+            if process.status() == psutil.STATUS_ZOMBIE:
+                return False
+            # Another start time means another process, or only that the clock has been set.
+            if abs(process.create_time() - started) < _CLOCK_SLACK:
+                return True
         except psutil.NoSuchProcess:
             return False
         except psutil.Error:
