@@ -26,6 +26,7 @@ COST_SETTINGS = (
 
 _WHOLE_NUMBERS = {
     "budget": (1, 10**9),
+    "patience": (1, 10**9),
     "evals": (1, 10**15),
     "seed": (0, 2**63 - 1),
     "repeats": (1, 1000),
@@ -77,6 +78,7 @@ class Study:
 
     instances: Any = None
     test_instances: Any = None
+    test_share: float | None = None
     repeats: int = 1
     deterministic: bool = False
 
@@ -87,6 +89,8 @@ class Study:
     budget: int | None = None
     wall_time: float | None = None
     solver_time: float | None = None
+    stop_at: float | None = None
+    patience: int | None = None
 
     objective: str = "mean"
     maximize: bool = False
@@ -167,6 +171,8 @@ def check_setting(key: str, value: object) -> None:
         if not (is_number(value) and 0 < value <= _LARGEST_NUMBER):
             most = f"{_LARGEST_NUMBER:,}"
             raise _error(key, f"must be a number above 0 and up to {most}, not {quoted(value)}")
+    elif key == "stop_at" and not is_number(value):
+        raise _error(key, f"must be a cost such as 0 or 12.5, not {quoted(value)}")
     elif key in _SWITCHES and not isinstance(value, bool):
         raise _error(key, f"must be true or false, not {quoted(value)}")
     elif key in _TEXTS and not (isinstance(value, str) and value.strip()):
