@@ -16,6 +16,8 @@ from tuner.analysis.contest import Contest, scores_by_class
 from tuner.api.solving import TUNED, Configured, configure
 from tuner.engine.budget import Step
 from tuner.engine.instances import load_instances
+from tuner.engine.ledger import RunKey
+from tuner.engine.ordering import counterbalanced
 from tuner.engine.progress import Meter, Progress
 from tuner.engine.seeds import run_seed
 from tuner.errors import InputError, StudyError, quoted
@@ -76,15 +78,16 @@ def compare(
     loaded = load_instances(study, Path.cwd(), solvers[0].problem).loaded
     members = [SolverTarget(s.problem.name, s.name, evals=evals, runtime=False) for s in solvers]
     workload = Workload(target=Lineup(members), instances=loaded, directory=Path.cwd())
-    # The entrants take turns, so that a change in the machine's load falls on all alike.
     runs = list(product(range(len(loaded)), range(repeats), enumerate(lineup)))
+    keys = [RunKey(place, instance, repeat, None) for instance, repeat, (place, _) in runs]
+    order = counterbalanced(dict(enumerate(keys)), seed, ())
     jobs = [
         Job(place, dict(lineup[name][1]), instance, run_seed(seed, instance, repeat), time_limit)
         for instance, repeat, (place, name) in runs
     ]
     meter = Meter("compare", [Step("running", len(jobs))], 0, on_progress)
     with Placement(workers, scheduler).executor(workload) as executor:
-        outcomes = _outcomes(executor, jobs, meter)
+        outcomes = _outcomes(executor, jobs, order, meter)
     costs: dict[str, Costs] = {name: {} for name in lineup}
     failures: dict[str, str] = {}
     for ticket, (instance, repeat, (_, name)) in enumerate(runs):
@@ -141,12 +144,14 @@ def _is_file(name: str) -> bool:
     return os.path.isfile(name) or (not is_tuned and bool(Path(name).suffix or os.sep in name))
 
 
-def _outcomes(executor: Executor, jobs: list[Job], meter: Meter) -> dict[int, Outcome]:
+def _outcomes(
+    executor: Executor, jobs: list[Job], order: list[int], meter: Meter
+) -> dict[int, Outcome]:
     start, submitted = time.monotonic(), 0
     outcomes: dict[int, Outcome] = {}
     while len(outcomes) < len(jobs):
         while submitted < min(len(jobs), len(outcomes) + executor.capacity):
-            executor.submit(submitted, jobs[submitted])
+            executor.submit(order[submitted], jobs[order[submitted]])
             submitted += 1
         if done := executor.collect(_POLL_SECONDS):
             outcomes[done[0]] = done[1]

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 
 from tuner.engine import failures
 from tuner.engine.evaluations import Evaluations
 from tuner.engine.ledger import Ended, Ledger, RunKey
-from tuner.engine.ordering import longest_first, varied_first
+from tuner.engine.ordering import (
+    counterbalanced,
+    few_trials_at_a_time,
+    longest_first,
+    varied_first,
+)
 from tuner.engine.progress import Meter
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup
@@ -43,7 +49,9 @@ class Dispatcher:
         """Make runs until all are made, the clock reaches `deadline`, or the seconds are used."""
         if ledger.scored:
             self._probation = None
-        waiting = deque(self._order(runs))
+        order = self._order(runs, ledger, may_be_cut=min(deadline, solver_seconds) < math.inf)
+        waiting = deque(order)
+        first = self._first_runs(order, runs)
         evaluations = Evaluations(runs, needed=self._setup.workload.target.has_evaluator)
         in_flight = 0
         while (time_left := deadline - (now := self._writer.elapsed)) > 0:
@@ -53,6 +61,9 @@ class Dispatcher:
                 due = evaluations.next_due()
                 if due is None and not (waiting and solver_seconds > 0):
                     break
+                if due is None and first and self._probation is not None:
+                    waiting.remove(first[0])
+                    waiting.appendleft(first.popleft())
                 number, peers = due or (waiting.popleft(), None)
                 self._submit(number, runs[number], ledger, peers)
                 in_flight += 1
@@ -75,11 +86,25 @@ class Dispatcher:
         if in_flight:
             self._executor.abandon()
 
-    def _order(self, runs: Mapping[int, RunKey]) -> list[int]:
-        if self._setup.workload.target.has_evaluator:
+    def _first_runs(self, order: list[int], runs: Mapping[int, RunKey]) -> deque[int]:
+        """Those that jump the queue for as long as no run has given a cost."""
+        if not runs or self._probation is None or self._setup.workload.target.has_evaluator:
+            return deque()
+        return deque(varied_first({n: runs[n] for n in order}, failures.FIRST_RUNS))
+
+    def _order(self, runs: Mapping[int, RunKey], ledger: Ledger, *, may_be_cut: bool) -> list[int]:
+        study, has_evaluator = self._setup.study, self._setup.workload.target.has_evaluator
+        if study.time_limit is not None:
+            order = counterbalanced(runs, study.seed, self._setup.task.order)
+            if has_evaluator or not may_be_cut:
+                return order
+            trials = {key.trial for key in runs.values()}
+            untried = {t for t in trials if ledger.configurations[t] not in ledger.history.results}
+            return few_trials_at_a_time(order, runs, untried)
+        if has_evaluator:
             return sorted(runs, key=lambda number: (runs[number].repeat, runs[number].instance))
-        if runs and self._probation is not None:
-            return varied_first(runs, failures.FIRST_RUNS)
+        if may_be_cut:  # a method asks first for what it needs most
+            return list(runs)
         tail = _SORTED_RUNS_A_WORKER * self._executor.capacity
         return longest_first(runs, self._seconds_on, tail)
 

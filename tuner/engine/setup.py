@@ -103,6 +103,8 @@ def prepare(study: Study) -> Setup:
         timeout=study.timeout,
         memory_limit=study.memory_limit,
         retries=study.retries,
+        # Other tuners' wrappers count CPU time, and expect to be called once for each run.
+        warm_up_limit=study.time_limit if study.runtime and study.protocol == "template" else None,
     )
     return Setup(study=study, task=task, default=default, instances=instances, workload=workload)
 

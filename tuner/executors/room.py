@@ -9,6 +9,7 @@ import warnings
 from tuner.executors import trees
 from tuner.executors.guardian import Guardian
 from tuner.executors.seat import Seat
+from tuner.executors.warm_up import WarmUp
 from tuner.executors.workload import Terms
 
 _POSIX = os.name == "posix"
@@ -25,9 +26,11 @@ class Room:
         self._terms, self._marker = terms, f"{secrets.token_hex(8)}-"
         self._guardian = Guardian(self._marker)
         self._seats: list[Seat] = []
+        self._warm_up = WarmUp(terms.warm_up_limit) if terms.warm_up_limit else None
 
     def new_seat(self) -> Seat:
-        self._seats.append(Seat(self._terms, self._guardian, f"{self._marker}{len(self._seats)}-"))
+        marker = f"{self._marker}{len(self._seats)}-"
+        self._seats.append(Seat(self._terms, self._guardian, marker, self._warm_up))
         return self._seats[-1]
 
     def end_runs(self) -> None:

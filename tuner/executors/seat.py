@@ -11,6 +11,7 @@ from tuner.errors import InputError, StudyError
 from tuner.executors import trees
 from tuner.executors.channel import receive, send
 from tuner.executors.guardian import Guardian, start_python
+from tuner.executors.warm_up import WarmUp
 from tuner.executors.watch import Watch
 from tuner.executors.workload import Terms
 from tuner.runs import OUTPUT_TAIL, Job, Outcome, Status
@@ -24,11 +25,15 @@ _EXIT_SECONDS = 1.0
 class Seat:
     """Makes one run at a time. Only `pid` and `closing` may be used from another thread."""
 
-    def __init__(self, terms: Terms, guardian: Guardian, marker: str) -> None:
+    def __init__(
+        self, terms: Terms, guardian: Guardian, marker: str, warm_up: WarmUp | None
+    ) -> None:
         self.closing = False
         self._terms, self._guardian, self._marker = terms, guardian, marker
         self._process: subprocess.Popen[bytes] | None = None
         self._told_limit = False
+        self._warm_up = warm_up
+        self._visited: set[int] = set()
 
     @property
     def pid(self) -> int | None:
@@ -36,7 +41,14 @@ class Seat:
         return process.pid if process else None
 
     def run(self, job: Job) -> Outcome:
-        """Make a run, again if it fails and retries are allowed."""
+        if self._warm_up is None:
+            return self._run_with_retries(job)
+        self.start()
+        if self._terms.in_child:  # a command's caches are the machine's, not the worker's
+            self._visited = self._warm_up.visited_by_commands
+        return self._warm_up.run(job, self._visited, self._run_with_retries)
+
+    def _run_with_retries(self, job: Job) -> Outcome:
         outcome = self._attempt(job)
         if outcome.signal in _OUTSIDE_SIGNALS:
             # A scheduler that stops every process may reach the run first. That is no failure.
@@ -86,6 +98,7 @@ class Seat:
                     assert pipe is not None
                     pipe.close()
             self._process = None
+            self._visited = set()
             self._guardian.forget(process.pid)
 
     def _attempt(self, job: Job) -> Outcome:
@@ -106,6 +119,8 @@ class Seat:
         outcome = reply if isinstance(reply, Outcome) else self._death()._replace(seconds=seconds)
         if verdict := watch.verdict:
             outcome = verdict._replace(command=outcome.command, output=outcome.output)
+        if outcome.status is Status.OK:
+            self._visited.add(job.instance)
         if outcome.status.failed:
             output = self._output.take() + (outcome.output or "")
             outcome = outcome._replace(output=output[-OUTPUT_TAIL:])

@@ -22,6 +22,7 @@ class Terms:
     Attributes:
         payload: The pickled target and instances.
         grace: The seconds, and the share of its time limit, that a run may go on past that limit.
+        warm_up_limit: The time limit of a warm-up run, or `None` if none are made.
         moves: Where this machine has the files that it had to be sent.
     """
 
@@ -32,6 +33,7 @@ class Terms:
     timeout: float | None
     memory_limit: float | None
     retries: int
+    warm_up_limit: float | None = None
     moves: Mapping[Path, Path] = field(default_factory=dict)
 
     def deadline(self, time_limit: float | None, *, told: bool) -> float | None:
@@ -51,6 +53,7 @@ class Workload:
     timeout: float | None = None
     memory_limit: float | None = None
     retries: int = 0
+    warm_up_limit: float | None = None
 
     @property
     def own_files(self) -> dict[str, Path]:
@@ -77,4 +80,5 @@ class Workload:
             timeout=self.timeout,
             memory_limit=self.memory_limit,
             retries=self.retries,
+            warm_up_limit=self.warm_up_limit,
         )
