@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+import warnings
+from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,11 @@ from tuner.engine import failures
 from tuner.engine.budget import Step, make_plan, minimum_runs
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup, prepare
+from tuner.errors import InputError
 from tuner.executors.base import Executor, Placement, available_cores
 from tuner.runs import Job, Outcome, Status
 from tuner.space import Space, Value
+from tuner.space.feasibility import check_searchable
 from tuner.study import Study, mistakes_located
 
 
@@ -60,7 +63,12 @@ def load_space(path: str | PathLike[str], /) -> Space:
     """Read the space in an irace parameter file, a PCS file or a study file."""
     from tuner.formats.space_file import read_space
 
-    return read_space(Path(path))
+    space = read_space(Path(path))
+    try:
+        check_searchable(space, thorough=True)
+    except InputError as error:  # reading it is no mistake, but tuning it will be refused
+        warnings.warn(error.problem, stacklevel=2)
+    return space
 
 
 def check(study: Study, *, workers: int | None = None, scheduler: str | None = None) -> Check:
@@ -69,12 +77,14 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         count = Placement(workers).workers or study.workers
         setup = prepare(study)
         task, study = setup.task, setup.study
+        check_searchable(task.space, thorough=True)
         plan = make_plan(study, task)
         rng = np.random.default_rng(study.seed)
         params = dict(task.starts[0] if task.starts else task.space.sample(rng))
         instance = task.order[0]
         job = Job(1, params, instance, run_seed(study.seed, instance, 0), study.time_limit)
-        with Placement(None if scheduler else 1, scheduler).executor(setup.workload) as executor:
+        workload = replace(setup.workload, warm_up_limit=None)
+        with Placement(None if scheduler else 1, scheduler).executor(workload) as executor:
             outcome = failures.settle(_run_once(setup, job, executor), study, None)
             count = count or (executor.capacity if scheduler else available_cores())
     runs = _planned_runs(plan[-1], outcome.seconds, count)

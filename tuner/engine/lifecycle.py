@@ -12,7 +12,7 @@ from tuner.engine.loop import StudyLoop
 from tuner.engine.progress import Listener
 from tuner.engine.relocation import place_of
 from tuner.engine.restore import restore
-from tuner.engine.setup import Setup, prepare
+from tuner.engine.setup import Setup, prepare_new
 from tuner.engine.source import code_digests, source_of
 from tuner.engine.versions import versions
 from tuner.engine.warm_start import Inherited, warm_start
@@ -30,7 +30,7 @@ from tuner.study import Study
 
 def start_study(study: Study, storage: Storage, place: Placement, on_progress: Listener) -> str:
     """Run a new study to its end, and return its name."""
-    setup, inherited = warm_start(prepare(study), storage)
+    setup, inherited = warm_start(prepare_new(study), storage)
     with place.executor(setup.workload, setup.study.workers) as executor:
         executor.start()  # workers load the target while the methods' libraries load here
         plan = make_plan(setup.study, setup.task)
@@ -42,7 +42,7 @@ def start_study(study: Study, storage: Storage, place: Placement, on_progress: L
 
 def queue_study(study: Study, database: Database, *, most_runs: int) -> str:
     """Check and store a new study, for a server to run in its turn, and return its name."""
-    setup, inherited = warm_start(prepare(study), database.storage)
+    setup, inherited = warm_start(prepare_new(study), database.storage)
     plan = make_plan(setup.study, setup.task)
     if (runs := plan[-1].runs or 0) > most_runs:
         problem = f"this study would make {runs:,} runs, past the server's limit of {most_runs:,}"

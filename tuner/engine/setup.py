@@ -15,6 +15,7 @@ from tuner.methods import parse_chain
 from tuner.methods.phase import Task
 from tuner.plugin import Solver
 from tuner.space import Configuration, Space
+from tuner.space.feasibility import check_searchable
 from tuner.study import Study
 from tuner.targets.base import Target
 from tuner.targets.command import CommandTarget
@@ -39,6 +40,13 @@ class Setup:
     def test_runs(self) -> int:
         """The most that the test phase makes."""
         return self.instances.test * self.study.repeats * (1 if self.default is None else 2)
+
+
+def prepare_new(study: Study) -> Setup:
+    """As `prepare`, with the checks that must not stop a stored study from going on."""
+    setup = prepare(study)
+    check_searchable(setup.task.space)
+    return setup
 
 
 def prepare(study: Study) -> Setup:

@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, TypeAlias
@@ -21,11 +22,12 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from tuner.space.sampling import Region
+
 # A coordinate between 0 and 1 for each parameter, in the order declared.
 Point: TypeAlias = "Sequence[float] | NDArray[np.float64]"
 
 MAX_PARAMETERS = 5000
-_SAMPLING_ATTEMPTS = 5000
 
 
 @contextmanager
@@ -58,7 +60,7 @@ class Space:
         self._bounds: dict[str, tuple[Expression, ...]] = {}
         self._scales: dict[str, Scale] = {}
         self.parents = {parameter.name: self._compile(parameter) for parameter in self.parameters}
-        self._forbidden = [
+        self.rules = [
             self._expression(text, "forbidden", str(index))
             for index, text in enumerate(self.forbidden)
         ]
@@ -86,15 +88,13 @@ class Space:
 
     def build(self, coordinate: Callable[[int], float]) -> Configuration | None:
         """As `decode`, but asks for coordinates one by one, and only for active parameters."""
-        values: dict[str, Value] = {}
-        for index, parameter in self.in_order_of_dependence:
-            scale = self.scale(parameter, values)
-            if scale is None:
-                continue
-            if scale.empty:
-                return None
-            values[parameter.name] = self.value_at(parameter, scale, coordinate(index))
-        return None if self.violated(values) else self._in_order(values)
+        values = self._values_at(coordinate)
+        return None if values is None or self.violated(values) else self._in_order(values)
+
+    def rules_broken(self, point: Point) -> float:
+        """How many forbidden combinations a point meets. Infinite if a range is empty there."""
+        values = self._values_at(lambda index: float(point[index]))
+        return math.inf if values is None else sum(rule.holds(values) for rule in self.rules)
 
     def encode(self, configuration: Values, *, inactive: float = 0.5) -> list[float]:
         """The point of the unit cube at which a configuration lies."""
@@ -110,16 +110,40 @@ class Space:
 
     def sample(self, rng: np.random.Generator) -> Configuration:
         """An allowed configuration, drawn uniformly from the unit cube."""
-        for _ in range(_SAMPLING_ATTEMPTS):
-            if (configuration := self.decode(rng.random(len(self)))) is not None:
+        while all(region.points for region in self.regions):
+            point = rng.random(len(self))
+            for region in self.regions:
+                point[region.indices] = region.draw(rng)
+            if (configuration := self.decode(point)) is not None:
                 return configuration
         if self.default is not None:
             return self.default
         raise InputError(
-            f"none of {_SAMPLING_ATTEMPTS:,} random configurations is allowed. Loosen the "
-            "forbidden combinations, narrow the ranges, or give every parameter a default",
+            "no allowed configuration was found. Loosen the forbidden combinations, narrow the "
+            "ranges, or give every parameter a default",
             key=("forbidden",),
         )
+
+    @cached_property
+    def regions(self) -> list[Region]:
+        """If the space is mostly forbidden, its groups of parameters that constraints tie."""
+        if not self.rules and not self._bounds:
+            return []
+        import numpy as np
+
+        from tuner.space.sampling import Region, is_mostly_forbidden
+
+        regions = []
+        for names in self._tied_groups() if is_mostly_forbidden(self) else ():
+            indices = [index for index, name in enumerate(self.by_name) if name in names]
+            with warnings.catch_warnings(action="ignore"):  # given for the whole space
+                part = Space(
+                    (replace(self.parameters[index], default=None) for index in indices),
+                    forbidden=(rule.text for rule in self.rules if rule.names <= names),
+                )
+            default = None if self.default is None else np.array(self.encode(self.default))[indices]
+            regions.append(Region(part, indices, default))
+        return regions
 
     def check(self, given: Mapping[str, object]) -> Configuration:
         """A user's values as a configuration: defaults filled in, inactive values left out."""
@@ -171,7 +195,7 @@ class Space:
 
     def violated(self, values: Values) -> str | None:
         """The first forbidden combination that the values meet."""
-        return next((rule.text for rule in self._forbidden if rule.holds(values)), None)
+        return next((rule.text for rule in self.rules if rule.holds(values)), None)
 
     def scale(self, parameter: Parameter, values: Values) -> Scale | None:
         """A parameter's range given the others (positions, for a choice); `None` if inactive."""
@@ -190,7 +214,10 @@ class Space:
     def count(self, parameter: Parameter) -> float:
         """How many values a parameter can take: infinite when there is no fixed grid."""
         scale = self._scales.get(parameter.name)
-        return scale.count if scale else math.inf
+        if scale:
+            return scale.count
+        low, high = self._bounds[parameter.name]
+        return 1 if low.text == high.text else math.inf  # 1: it is computed from the others
 
     def resolution(self, index: int, unit: float) -> float:
         """How far a coordinate must move for its parameter's value to change."""
@@ -218,6 +245,32 @@ class Space:
             for index, parameter in enumerate(self.parameters)
             if isinstance(parameter, Categorical) and not isinstance(parameter, Ordinal)
         }
+
+    def _values_at(self, coordinate: Callable[[int], float]) -> Values | None:
+        values: dict[str, Value] = {}
+        for index, parameter in self.in_order_of_dependence:
+            scale = self.scale(parameter, values)
+            if scale is None:
+                continue
+            if scale.empty:
+                return None
+            values[parameter.name] = self.value_at(parameter, scale, coordinate(index))
+        return values
+
+    def _tied_groups(self) -> list[set[str]]:
+        """The parameters of each rule or dependent range with their ancestors, merged if shared."""
+        lineage: dict[str, set[str]] = {}
+        for _, parameter in self.in_order_of_dependence:
+            ancestors = (lineage[parent] for parent in self.parents[parameter.name])
+            lineage[parameter.name] = {parameter.name}.union(*ancestors)
+        # A rule that names no parameter holds for all or for none.
+        ties = [rule.names or {self.parameters[0].name} for rule in self.rules]
+        groups: list[set[str]] = []
+        for names in [*ties, *({name} for name in self._bounds)]:
+            group = set().union(*(lineage[name] for name in names))
+            joined = group.union(*(other for other in groups if other & group))
+            groups = [*(other for other in groups if not other & group), joined]
+        return groups
 
     def _range(self, parameter: Parameter, values: Values) -> Scale | None:
         if scale := self._scales.get(parameter.name):
