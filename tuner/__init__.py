@@ -11,16 +11,18 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from tuner.analysis.ablation import Ablation, AblationStep
-    from tuner.analysis.comparison import Comparison
+    from tuner.analysis.comparison import ClassComparison, Comparison
     from tuner.analysis.contest import ClassScores, Contest, Score
     from tuner.analysis.importance import Importance
+    from tuner.analysis.later_tests import LaterResult, LaterTest
+    from tuner.analysis.significance import Significance
     from tuner.analysis.summary import PhaseSummary, Summary, TrialSummary
     from tuner.api.checking import Check, check, load_space
     from tuner.api.comparing import compare
     from tuner.api.housekeeping import copy, delete
     from tuner.api.results import export, importance, list_studies, report, show
     from tuner.api.solving import Solved, algos, solve
-    from tuner.api.tuning import ablate, load_scenario, load_study, resume, tune
+    from tuner.api.tuning import ablate, load_scenario, load_study, resume, test, tune
     from tuner.engine.progress import Progress
     from tuner.errors import InputError, StudyError, TunerError
     from tuner.plugin import Block, Effort, Problem, Solution, Solver
@@ -34,6 +36,7 @@ __all__ = [
     "Block",
     "Categorical",
     "Check",
+    "ClassComparison",
     "ClassScores",
     "Comparison",
     "Contest",
@@ -42,12 +45,15 @@ __all__ = [
     "InputError",
     "Instance",
     "Integer",
+    "LaterResult",
+    "LaterTest",
     "Ordinal",
     "PhaseSummary",
     "Problem",
     "Progress",
     "Real",
     "Score",
+    "Significance",
     "Solution",
     "Solved",
     "Solver",
@@ -73,6 +79,7 @@ __all__ = [
     "resume",
     "show",
     "solve",
+    "test",
     "tune",
 ]
 
@@ -80,7 +87,9 @@ __all__ = [
 _NAMES_IN = {
     "analysis.ablation": ("Ablation", "AblationStep"),
     "analysis.importance": ("Importance",),
-    "analysis.comparison": ("Comparison",),
+    "analysis.comparison": ("ClassComparison", "Comparison"),
+    "analysis.later_tests": ("LaterResult", "LaterTest"),
+    "analysis.significance": ("Significance",),
     "analysis.summary": ("PhaseSummary", "Summary", "TrialSummary"),
     "api.checking": ("Check", "check", "load_space"),
     "analysis.contest": ("ClassScores", "Contest", "Score"),
@@ -88,7 +97,7 @@ _NAMES_IN = {
     "api.housekeeping": ("copy", "delete"),
     "api.results": ("export", "importance", "list_studies", "report", "show"),
     "api.solving": ("Solved", "algos", "solve"),
-    "api.tuning": ("ablate", "load_scenario", "load_study", "resume", "tune"),
+    "api.tuning": ("ablate", "load_scenario", "load_study", "resume", "test", "tune"),
     "engine.progress": ("Progress",),
     "errors": ("InputError", "StudyError", "TunerError"),
     "plugin": ("Block", "Effort", "Problem", "Solution", "Solver"),

@@ -22,3 +22,20 @@ def gated(params, instance, seed):
 def lucky(params, instance, seed):
     """Any move from 0.5 gains, until the test sets LUCK to -1."""
     return -abs(params["a"] - 0.5) * float(os.environ.get("LUCK", 1))
+
+
+def repaired(params, instance, seed):
+    return math.inf if instance % 5 and not params["on"] else instance
+
+
+def slow(params, instance, seed):
+    return {"time": 1 if params["on"] else 2}
+
+
+def scaled(params, instance, seed):
+    return instance * (0.8 if params["on"] else 1)
+
+
+def specialists(params, instance, seed):
+    """Each parameter halves the cost of one size of instance."""
+    return instance * (2 - params["small" if instance < 10 else "large"])

@@ -1,38 +1,23 @@
+import html
 from statistics import fmean
 
-import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.stats import ttest_rel
 
 import tuner
-from tests.support import runs_of, toy_study
-from tuner.analysis.comparison import compare
+from tests.analysis import known
+from tests.support import runs_of, toy_study, tune
+from tuner.analysis.wording import number
 
 
-def judged(pairs, **changes):
-    options = {"objective": "mean", "maximize": False, "extra_failures": 0, "same": False}
-    return compare(pairs, **options | changes)
+def known_study(function, **changes):
+    settings = {"parameters": [tuner.Integer("on", 0, 1, default=0)], "budget": 8}
+    return toy_study(function=f"{known.__file__}:{function}", **settings | changes)
 
 
-@given(st.integers(0, 1000), st.integers(2, 40))
-def test_the_interval_is_scipys(seed, count):
-    pairs = np.random.default_rng(seed).normal(size=(count, 2)).tolist()
-    expected = ttest_rel(*zip(*pairs, strict=True)).confidence_interval(0.95)
-    assert judged(pairs).interval == pytest.approx(tuple(expected))
-
-
-def test_verdicts():
-    gains = [(1, 2), (2, 3.1), (3, 3.9)]
-    assert judged(gains).verdict == "better"
-    assert judged(gains, maximize=True).verdict == "worse"
-    assert judged(gains, extra_failures=1).verdict == "inconclusive"
-    assert judged(gains[:1]).verdict == "inconclusive"
-    one_large_loss = [*gains * 5, (1010, 1000)]
-    assert judged(one_large_loss).verdict == "inconclusive"
-    assert judged(one_large_loss, objective="gap").verdict == "better"
-    assert judged(one_large_loss, objective="rank").verdict == "better"
+def everywhere(capsys, name="toy"):
+    """What the terminal and the report say."""
+    return tune(capsys, "show", name)[1], html.unescape(tuner.report(name))
 
 
 @pytest.mark.parametrize(("toy", "maximize"), [("bowl", False), ("hill", True)])
@@ -59,7 +44,8 @@ def test_it_says_when_tuning_only_fitted_noise():
     summary = tuner.tune(toy_study("flat", test_instances=range(5, 45)))
     assert summary.best.train < summary.default.train
     assert summary.comparison.verdict == "inconclusive"
-    assert summary.warnings[0].startswith("Tuning did not help")
+    (warning,) = summary.warnings
+    assert warning.startswith("The test shows neither a gain nor a loss")
 
 
 def test_it_says_when_the_default_wins_and_runs_it_once():
@@ -83,3 +69,91 @@ def test_without_a_default_the_winner_is_tested_alone():
 def test_testing_on_training_instances_is_reported():
     with pytest.warns(UserWarning, match="are training instances too"):
         tuner.tune(toy_study(test_instances=[4, 5], budget=8))
+
+
+def test_failing_less_is_a_gain_and_the_means_cover_the_same_runs(capsys):
+    summary = tuner.tune(known_study("repaired", test_instances=range(11, 21)), workers=1)
+    result, best, default = summary.comparison, summary.best, summary.default
+    assert (result.verdict, result.basis, result.failures) == ("better", "failures", (0, 8))
+    assert (best.test, default.test, best.test_mean_runs, best.test_runs) == (17.5, 17.5, 2, 10)
+    # The default gave no training cost, which takes nothing from the winner's mean.
+    assert (best.train, default.train, best.train_mean_runs) == (2.5, None, 4)
+    terminal, report = everywhere(capsys)
+    for text in (terminal, report):
+        assert "It fails in 0 of 10 runs, against 8." in text
+        assert "did not help" not in text
+    assert "test mean (2 of 10 runs)" in terminal
+    assert r"Failed test runs &  & 8 of 10 & 0 of 10" in report
+    assert "better, by failures" in tune(capsys, "list")[1]
+
+
+def test_training_and_ablation_means_leave_out_the_runs_that_any_failed():
+    summary = tuner.tune(known_study("repaired", instances=[1, 10, 99], budget=6), workers=1)
+    assert (summary.best.train, summary.default.train, summary.best.train_mean_runs) == (10, 10, 1)
+    first, last = tuner.ablate("toy", workers=1).steps
+    assert (first.cost, last.cost, last.comparison.verdict) == (10, 10, "better")
+
+
+def test_a_timeout_under_runtime_counts_as_its_cost_alone():
+    study = known_study("slow", runtime=True, time_limit=2, capping=False)
+    result = tuner.tune(study, workers=1).comparison
+    assert (result.means, result.failure_test, result.verdict) == ((1, 20), None, "better")
+
+
+@pytest.mark.parametrize(
+    ("objective", "words"),
+    [
+        ("gap", "95% interval -25% to -25% (sign-flip test, p = 0.031)"),
+        ("rank", "95% interval 54.1% to 100% (sign test, p = 0.031)"),
+    ],
+)
+def test_the_figures_shown_are_those_behind_the_verdict(capsys, objective, words):
+    study = known_study("scaled", objective=objective, test_instances=[20, 30, 40, 50, 60, 5000])
+    result = tuner.tune(study, workers=1).comparison
+    assert (result.verdict, result.interval[1] > 0) == ("better", True)
+    for text in everywhere(capsys):
+        assert words in text
+        assert " to ".join(map(number, result.interval)) not in text
+
+
+def test_ablation_shares_the_gain_out_on_the_objectives_scale():
+    parameters = [tuner.Integer(name, 0, 1, default=0) for name in ("small", "large")]
+    shares = {}
+    for objective in ("mean", "gap"):
+        settings = {"name": objective, "objective": objective, "instances": [1, 99]}
+        tuner.tune(known_study("specialists", parameters=parameters, **settings), workers=1)
+        steps = tuner.ablate(objective, workers=1).steps[1:]
+        shares[objective] = {next(iter(step.changes)): step.share for step in steps}
+    assert shares["mean"] == pytest.approx({"small": 0.01, "large": 0.99})
+    assert shares["gap"] == pytest.approx({"small": 0.5, "large": 0.5})
+
+
+def test_a_class_that_got_worse_is_named(capsys):
+    tests = [
+        tuner.Instance(str(n), n, group="small" if n < 0 else "large")
+        for n in [*range(-8, 0), *range(5, 30)]
+    ]
+    summary = tuner.tune(known_study("scaled", test_instances=tests), workers=1)
+    verdicts = {each.name: each.comparison.verdict for each in summary.classes}
+    assert (summary.comparison.verdict, verdicts) == (
+        "better",
+        {"small": "worse", "large": "better"},
+    )
+    interval = ttest_rel([0.8 * n for n in range(-8, 0)], range(-8, 0)).confidence_interval(0.975)
+    assert summary.classes[0].comparison.cost_test.interval == pytest.approx(interval)
+    for text in (*everywhere(capsys), *summary.warnings):
+        assert "On class small, the winner is significantly worse" in text
+
+
+def test_without_test_instances_it_claims_nothing_and_gives_the_command(capsys, storage):
+    parameters = [tuner.Real("x", 2, 3, step=0.5, default=3)]
+    summary = tuner.tune(toy_study("slope", parameters=parameters, test_instances=[]), workers=1)
+    (warning,) = summary.warnings
+    assert "no gain is shown yet" in warning
+    assert (
+        f"`tune test toy --storage {storage}`"
+        in tune(capsys, "show", "toy", "--storage", storage)[1]
+    )
+    assert "untested" in tune(capsys, "list")[1]
+    tuner.test("toy", workers=1)
+    assert [warning[:20] for warning in tuner.show("toy").warnings] == ["x = 2 is at the edge"]

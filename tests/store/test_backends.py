@@ -132,6 +132,7 @@ def test_a_copy_goes_there_and_back_whole_and_resumes(backend, tmp_path, capsys)
     first, last = tmp_path / "first.db", tmp_path / "last.db"
     study = toy_study(method="calibra+nm")
     tuner.tune(study, storage=first, workers=1)
+    tuner.test("toy", instances=[8, 9], storage=first, workers=1)
     with pytest.raises(KeyboardInterrupt):
         tuner.tune(study, storage=first, workers=1, on_progress=interrupt_after(1))
     for name in ("toy-2", "toy"):
@@ -144,6 +145,7 @@ def test_a_copy_goes_there_and_back_whole_and_resumes(backend, tmp_path, capsys)
             query = table.select().where(table.c.study_id == 1).order_by(table.c.number)
             assert execute(str(last), query) == execute(str(first), query) != []
     tuner.resume("toy-2", workers=1)
+    tuner.test("toy-2", instances=[8, 9], workers=1)
     assert record_of("toy-2") == record_of("toy", storage=first)
 
 

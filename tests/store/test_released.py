@@ -22,9 +22,9 @@ def folder(request, tmp_path, monkeypatch):
 
 
 def holds(new, old):
-    """Later releases may add keys."""
+    """Later releases may add keys, and give other advice."""
     if isinstance(old, dict):
-        return all(key in new and holds(new[key], old[key]) for key in old)
+        return all(key in new and holds(new[key], old[key]) for key in old.keys() - {"warnings"})
     if isinstance(old, list):
         return len(new) == len(old) and all(map(holds, new, old))
     return new == (pytest.approx(old) if isinstance(old, float) else old)

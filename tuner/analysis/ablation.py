@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from statistics import fmean
 from typing import Any
 
-from tuner.analysis.comparison import Comparison, Costs, compare_runs
-from tuner.space import Value
+import numpy as np
+
+from tuner.analysis.comparison import Comparison, Costs, Slot, compare_runs, shared_means
+from tuner.methods.history import History, Result
+from tuner.methods.objective import Objective
+from tuner.space import Configuration, Value
 from tuner.store.models import ABLATION_PHASE
 from tuner.store.reader import StudyReader
 
@@ -18,9 +22,10 @@ class AblationStep:
 
     Attributes:
         changes: The values that differ from the step before, or that it lacked.
-        cost: The mean over the runs that gave one.
-        share: This step's part of the winner's gain over the default; `None` if there is no gain.
-        comparison: This step minus the one before.
+        cost: The mean over the runs in which every step gave one.
+        share: This step's part of the winner's gain over the default, on the objective's scale;
+            `None` if there is no gain.
+        comparison: This step minus the one before. Its tests allow for the number of steps.
     """
 
     trial: int
@@ -33,12 +38,18 @@ class AblationStep:
 
 @dataclass(frozen=True, kw_only=True)
 class Ablation:
-    """The path from the default to the winner. All steps made the same `runs_a_step` runs."""
+    """The path from the default to the winner. All steps made the same `runs_a_step` runs.
+
+    Attributes:
+        mean_runs: How many of them the costs and shares cover.
+    """
 
     study: str
     runs: int
     runs_a_step: int
     steps: list[AblationStep]
+    mean_runs: int = 0
+    objective: str = "mean"
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``--json`` prints."""
@@ -58,25 +69,47 @@ def stored_ablation(stored: StudyReader) -> Ablation | None:
     shared = [slot for slot in made[path[0]] if all(slot in costs for costs in made.values())]
     costs = [{slot: made[trial][slot] for slot in shared} for trial in path]
     params = [trial.params for trial in stored.trials_numbered(path)]
-    whole = compare_runs(costs[-1], costs[0], stored.study.settings).difference
-    # As shares of a loss, the steps that help would seem to harm.
-    gained = whole and (whole > 0) == stored.study.settings["maximize"]
+    settings = stored.study.settings
+    means, scored = shared_means(costs)
+    shares = _shares(costs, scored, settings) if scored and None not in means else {}
+    options: Any = {"comparisons": len(path) - 1, "these_instances": True}
     steps = []
     for place, trial in enumerate(path):
         before = params[max(place - 1, 0)]
-        known = [cost for cost in costs[place].values() if cost is not None]
-        step = (
-            compare_runs(costs[place], costs[place - 1], stored.study.settings) if place else None
-        )
-        gain = step.difference if step else None
+        step = compare_runs(costs[place], costs[place - 1], settings, **options) if place else None
         steps.append(
             AblationStep(
                 trial=trial,
                 changes={k: v for k, v in params[place].items() if before.get(k) != v},
-                cost=fmean(known) if known else None,
-                failed_runs=len(shared) - len(known),
-                share=gain / whole + 0.0 if whole and gained and gain is not None else None,
+                cost=means[place],
+                failed_runs=sum(cost is None for cost in costs[place].values()),
+                share=shares.get(place),
                 comparison=step,
             )
         )
-    return Ablation(study=stored.study.name, runs=len(runs), runs_a_step=len(shared), steps=steps)
+    return Ablation(
+        study=stored.study.name,
+        runs=len(runs),
+        runs_a_step=len(shared),
+        steps=steps,
+        mean_runs=len(scored),
+        objective=settings["objective"],
+    )
+
+
+def _shares(
+    costs: Sequence[Costs], slots: Sequence[Slot], settings: Mapping[str, Any]
+) -> dict[int, float]:
+    """By the step's place. A loss has none, or the steps that help would seem to harm."""
+    instances, repeats = np.array(slots).T
+    history = History(int(instances.max()) + 1)
+    numbers = (repeats * history.instances + instances).tolist()
+    table = np.array([[own[slot] for slot in slots] for own in costs], dtype=float)
+    table *= -1 if settings["maximize"] else 1
+    for place, row in enumerate(table.tolist()):
+        for number, cost in zip(numbers, row, strict=True):
+            history.add(Configuration({"step": place}), number, Result(cost, 0))
+    weights = 1 / np.bincount(instances)[instances]  # instances count alike, as in the means
+    scores = Objective(settings["objective"], history).scores(numbers, table) @ weights
+    whole = scores[0] - scores[-1]
+    return dict(enumerate((-np.diff(scores) / whole + 0.0).tolist(), start=1)) if whole > 0 else {}

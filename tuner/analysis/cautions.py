@@ -1,41 +1,161 @@
-"""Reasons to look twice at a study's answer."""
+"""Reasons to look twice at a verdict, and what can be done about them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean, variance
+from typing import Any
 
-from tuner.analysis.comparison import Comparison
-from tuner.space import Categorical, Space, Value, format_value
+from tuner.analysis.comparison import ClassComparison, Comparison, Costs, paired_by_instance
+from tuner.analysis.significance import LEVEL, Significance, signs_needed
+from tuner.analysis.verdicts import SCALE_NAMES, confidence, estimate, interval
+from tuner.analysis.wording import counted
 
-# The share of a range, at either end, that counts as its edge.
-_EDGE = 0.02
-
-
-def edge_warnings(space: Space, params: Mapping[str, Value]) -> Iterator[str]:
-    point = space.encode(params)
-    for index, parameter in enumerate(space.parameters):
-        scale = space.scale(parameter, params)
-        if index in space.choices or scale is None or scale.count <= 2:
-            continue
-        ends: list[Value] = [scale.low, scale.high]
-        if isinstance(parameter, Categorical):
-            ends = [parameter.values[0], parameter.values[-1]]
-        value = params[parameter.name]
-        if value in ends or not _EDGE < point[index] < 1 - _EDGE:
-            low, high = map(format_value, ends)
-            yield (
-                f"{parameter.name} = {format_value(value)} is at the edge of its range "
-                f"({low} to {high}). If the solver allows it, widen the range and tune again."
-            )
+# With this many pairs, a test that cannot tell has shown that the difference is small.
+_MANY_PAIRS = 30
+# Repeats are advised if seeds cause this share of the variance between pairs.
+_SEED_SHARE = 0.25
+_CLASSES_NAMED = 5
 
 
-def verdict_warnings(comparison: Comparison) -> Iterator[str]:
-    reasons = {
-        "same": "no configuration beat the default on the training instances.",
-        "worse": "on the test instances, the default does better. Keep it.",
-        "inconclusive": "the test instances show no clear gain over the default.",
-    }
-    if not comparison.pairs:
-        yield "The test is void: on no instance did both the winner and the default give a cost."
-    elif comparison.verdict in reasons:
-        yield f"Tuning did not help: {reasons[comparison.verdict]}"
+def comparison_warnings(
+    result: Comparison, tuned: Costs, default: Costs, settings: Mapping[str, Any], study: str
+) -> Iterator[str]:
+    """What a verdict leaves open, and which further runs could settle it."""
+    test, costs = result.deciding_test, result.cost_test
+    if test is None:
+        yield "The test is void: no run gave a cost."
+        return
+    if (
+        result.basis == "failures"
+        and costs
+        and costs.result not in (result.verdict, "inconclusive")
+    ):
+        fails = "more" if costs.result == "better" else "less"
+        yield f"Its cost is {costs.result} where both gave one, but it fails {fails} often."
+    if result.verdict != "inconclusive":
+        return
+    if test.ties == test.pairs and result.failure_test is None:
+        yield "The two gave equal results on these instances, so the test shows no gain."
+        return
+    if test.scale == "cost" and result.unit == "instance" and _wins_enough(test):
+        yield (
+            "It wins on every instance, but by such different amounts that the mean is uncertain. "
+            'If all instances matter alike, tune with objective = "gap".'
+        )
+    yield _more_runs(result, test, tuned, default, settings, study)
+
+
+def class_warnings(classes: Sequence[ClassComparison], subject: str) -> Iterator[str]:
+    worse = [each for each in classes if each.comparison.verdict == "worse"]
+    for each in worse[:_CLASSES_NAMED]:
+        test = each.comparison.deciding_test
+        assert test is not None
+        yield (
+            f"On class {each.name}, {subject} is significantly worse: the "
+            f"{SCALE_NAMES[test.scale]} is {estimate(test)}, with a {confidence(test)} interval of "
+            f"{interval(test)} that allows for {len(classes):,} classes. If that class matters, "
+            "tune it apart."
+        )
+    if more := len(worse[_CLASSES_NAMED:]):
+        yield f"It is significantly worse on {more:,} more of the classes."
+
+
+def untested_warning(study: str, settings: Mapping[str, Any], *, has_instances: bool) -> str | None:
+    """For a winner with no test at all. `None` if its training cost is all there is to know."""
+    if settings["deterministic"]:
+        if not has_instances:
+            return None
+        return (
+            "The winner is untested. The target is deterministic, so its costs on the training "
+            "instances are exact, but nothing shows how it does on others. To find out: "
+            f"{_command(study, settings, instances=True)}"
+        )
+    others = f"; for other instances, {_command(study, settings, instances=True)}" * has_instances
+    return (
+        "The winner is untested. It did best in the runs that chose it, which luck alone can do, "
+        "so its training cost is too hopeful and no gain is shown yet. To find out on fresh "
+        f"seeds, run {_command(study, settings)}{others}"
+    )
+
+
+def ignores_seeds(costs: Sequence[Costs]) -> bool:
+    """Whether there were repeats, and they all gave the cost of the first."""
+    repeated = False
+    for own in costs:
+        first: dict[int, float | None] = {}
+        if any(first.setdefault(instance, cost) != cost for (instance, _), cost in own.items()):
+            return False
+        repeated |= len(first) < len(own)
+    return repeated
+
+
+def _wins_enough(test: Significance) -> bool:
+    return test.wins == test.pairs >= signs_needed(round(LEVEL / (1 - test.confidence)))
+
+
+def _more_runs(
+    result: Comparison,
+    test: Significance,
+    tuned: Costs,
+    default: Costs,
+    settings: Mapping[str, Any],
+    study: str,
+) -> str:
+    seeded = not settings["deterministic"] and not ignores_seeds([tuned, default])
+    repeats = min(1000, max(10, 4 * result.runs // result.instances))
+    more_seeds = _command(study, settings, repeats=repeats)
+    more_instances = _command(study, settings, instances=True)
+    if result.unit == "run" and seeded:
+        which = "this instance" if result.instances == 1 else "these instances"
+        return (
+            f"{counted(test.pairs, 'pair')} of runs cannot tell them apart. More repeats may, "
+            f"though only for {which}: {more_seeds}"
+        )
+    if result.instances < test.pairs_needed:
+        useless = ", and repeats do not count as more" * seeded
+        return (
+            f"Too few instances to tell: this test needs at least {test.pairs_needed}{useless}. "
+            f"Give it more: {more_instances}"
+        )
+    if test.pairs >= _MANY_PAIRS:
+        return (
+            "The test shows neither a gain nor a loss. Its interval says how large either may be."
+        )
+    unclear = "There are too few instances to tell whether it is a gain."
+    if seeded and (result.basis == "failures" or _seeds_matter(tuned, default, test)):
+        condition = (
+            "If costs vary with the seed, more" if result.runs == result.instances else "More"
+        )
+        return (
+            f"{unclear} {condition} repeats may tell: {more_seeds}. So may more instances: "
+            f"{more_instances}"
+        )
+    return f"{unclear} More instances may tell: {more_instances}"
+
+
+def _seeds_matter(tuned: Costs, default: Costs, test: Significance) -> bool:
+    """Whether they cause much of the variance between instances. Without repeats, they may."""
+    differences = []
+    for seeds in paired_by_instance(tuned, default).values():
+        size = 1.0 if test.scale == "cost" else max(abs(c) for pair in seeds for c in pair) or 1.0
+        differences.append([(a - b) / size for a, b in seeds])
+    # Scaled, or their squares could overflow.
+    largest = max(abs(d) for own in differences for d in own) or 1.0
+    differences = [[d / largest for d in own] for own in differences]
+    within = [variance(own) / len(own) for own in differences if len(own) > 1]
+    if not within or len(differences) < 2:
+        return True
+    return fmean(within) >= _SEED_SHARE * variance(map(fmean, differences))
+
+
+def _command(
+    study: str, settings: Mapping[str, Any], *, instances: bool = False, repeats: int | None = None
+) -> str:
+    """A function that was given from Python is not stored, so only Python can run it again."""
+    if any(settings[key] for key in ("algo", "command", "function")):
+        flags = ["--instances", "NEW"] * instances + ["--repeats", str(repeats)] * bool(repeats)
+        return f"`{shlex.join(['tune', 'test', study, *flags])}`"
+    keywords = ", instances=NEW" * instances + f", repeats={repeats}" * bool(repeats)
+    return f"`tuner.test({study!r}, study=study{keywords})`"

@@ -1,30 +1,58 @@
-"""The winner against the default, on the test instances."""
+"""One configuration against another, on the runs that both made."""
 
 from __future__ import annotations
 
 import math
-import statistics
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import Any, Literal
 
-CONFIDENCE = 0.95
+from tuner.analysis.significance import (
+    LEAST_T_PAIRS,
+    MOST_FLIPPED_PAIRS,
+    Significance,
+    paired_interval,
+    sign_flip_test,
+    sign_test,
+    signs_needed,
+    t_test,
+    tally,
+)
 
 Verdict = Literal["better", "worse", "inconclusive", "same"]
 Pair = tuple[float, float]
-# By instance and repeat. A run that failed has none.
-Costs = dict[tuple[int, int], float | None]
+Slot = tuple[int, int]  # an instance and a repeat
+# A run that failed has no cost.
+Costs = dict[Slot, float | None]
+
+NO_CLASS = "no class"
+# Extra failures cast doubt on a gain in cost if chance gives as many this rarely, or if there are
+# two or more and they are this share of the runs.
+_DOUBTFUL_CHANCE, _DOUBTFUL_SHARE = 0.1, 0.2
+_LARGEST_GAP = 1e100
 
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
     """Tuned minus default, over the instances on which both gave a cost.
 
+    `pairs` to `losses` describe the plain costs, whatever the objective. The verdict rests on
+    `cost_test` and `failure_test`.
+
     Attributes:
         interval: The 95% paired t interval of `difference`; `None` with fewer than two pairs.
         relative: `difference` as a share of the default's mean.
-        verdict: ``"same"`` when the default itself won. With a scale-free objective it rests on
-            the relative differences (gap) or their signs (rank), not on `interval`.
+        verdict: ``"same"`` when the default itself won.
+        means: The tuned and the default mean cost, over the same runs.
+        runs: Those that both made, on this many `instances`.
+        failures: How many of them gave no cost, for the tuned and for the default.
+        unit: What a pair of the tests is: an ``"instance"``, or a ``"run"`` where the verdict
+            speaks only of the instances that were run.
+        cost_test: Of the objective, where both gave a cost.
+        failure_test: Of how often each fails; `None` if they fail in the same runs, or never.
+        basis: Which decided the verdict: ``"cost"`` or ``"failures"``.
     """
 
     pairs: int
@@ -35,86 +63,217 @@ class Comparison:
     ties: int
     losses: int
     verdict: Verdict
+    means: tuple[float, float] | None = None
+    runs: int = 0
+    instances: int = 0
+    failures: tuple[int, int] = (0, 0)
+    unit: Literal["instance", "run"] = "instance"
+    cost_test: Significance | None = None
+    failure_test: Significance | None = None
+    basis: Literal["cost", "failures"] = "cost"
+
+    @property
+    def deciding_test(self) -> Significance | None:
+        """The one that `basis` names."""
+        return self.failure_test if self.basis == "failures" else self.cost_test
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassComparison:
+    """A comparison within one class of instances. Its tests allow for the number of classes."""
+
+    name: str
+    comparison: Comparison
 
 
 def compare_runs(
-    tuned: Costs, default: Costs, settings: Mapping[str, Any], *, same: bool = False
+    tuned: Costs,
+    default: Costs,
+    settings: Mapping[str, Any],
+    *,
+    same: bool = False,
+    comparisons: int = 1,
+    these_instances: bool = False,
 ) -> Comparison:
-    """Compare two configurations on the runs that both made."""
-    shared = [slot for slot in tuned if slot in default]
-    return compare(
-        independent_pairs(tuned, default),
-        objective=settings["objective"],
-        maximize=settings["maximize"],
-        extra_failures=sum((tuned[slot] is None) - (default[slot] is None) for slot in shared),
-        same=same,
+    """Compare two configurations on the runs that both made.
+
+    Args:
+        comparisons: How many are made together. The tests allow for them all.
+        these_instances: Judge only the instances that were run, so that each seed is evidence.
+    """
+    sign = -1 if settings["maximize"] else 1
+    shared = sorted(slot for slot in tuned if slot in default)
+    instances = len({instance for instance, _ in shared})
+    by_run = these_instances or instances == 1
+    extra = {slot: (tuned[slot] is None) - (default[slot] is None) for slot in shared}
+    units: dict[object, list[int]] = {}
+    for slot in shared:
+        units.setdefault(slot if by_run else slot[0], []).append(extra[slot])
+    rates = [fmean(unit) for unit in units.values()]
+    by_instance = list(paired_by_instance(tuned, default).values())
+    judged = _independent(by_instance, by_run)
+    # Failures and costs are two chances to find a gain, if both have enough pairs.
+    twice = min(len(judged), sum(map(bool, rates))) >= LEAST_T_PAIRS
+    tests = comparisons * (1 + twice)
+    cost_test = _cost_test(by_instance, by_run, settings["objective"], sign, tests)
+    failure_test = _failure_test(rates, tests) if any(extra.values()) else None
+    verdict, basis = _verdict(cost_test, failure_test, list(extra.values()))
+    pairs = _independent(by_instance, instances == 1)
+    differences = [a - b for a, b in pairs]
+    difference = fmean(differences) if pairs else None
+    base = abs(mean_pair(pairs)[1]) if pairs else 0
+    relative = difference / base if difference is not None and base else math.inf
+    wins, ties, losses = tally(differences, sign)
+    failed = [sum(costs[slot] is None for slot in shared) for costs in (tuned, default)]
+    return Comparison(
+        pairs=len(pairs),
+        difference=difference,
+        interval=paired_interval(differences),
+        relative=relative if math.isfinite(relative) else None,
+        wins=wins,
+        ties=ties,
+        losses=losses,
+        verdict="same" if same else verdict,
+        means=mean_pair(judged) if judged else None,
+        runs=len(shared),
+        instances=instances,
+        failures=(failed[0], failed[1]),
+        unit="run" if by_run else "instance",
+        cost_test=cost_test if judged else None,
+        failure_test=failure_test,
+        basis=basis,
     )
 
 
+def compare_classes(
+    tuned: Costs,
+    default: Costs,
+    groups: Sequence[str | None],
+    settings: Mapping[str, Any],
+    *,
+    comparisons: int = 1,
+    these_instances: bool = False,
+) -> list[ClassComparison]:
+    """Nothing if there is only one class. `groups` has the class of each instance."""
+    classes: dict[str, Costs] = {}
+    for slot in sorted(tuned.keys() & default.keys()):
+        classes.setdefault(groups[slot[0]] or NO_CLASS, {})[slot] = tuned[slot]
+    comparisons *= len(classes)
+    return [
+        ClassComparison(
+            name=name,
+            comparison=compare_runs(
+                own, default, settings, comparisons=comparisons, these_instances=these_instances
+            ),
+        )
+        for name, own in classes.items()
+        if len(classes) > 1
+    ]
+
+
+def shared_means(costs: Sequence[Costs]) -> tuple[list[float | None], list[Slot]]:
+    """Each one's mean over the runs in which all gave a cost, and those runs.
+
+    Seeds are averaged within an instance first. One that gave no cost at all has no mean, and
+    takes no runs from the others.
+    """
+    scored = [{s: cost for s, cost in own.items() if cost is not None} for own in costs]
+    some = [set(own) for own in scored if own]
+    slots = sorted(set.intersection(*some)) if some else []
+    by_instance: dict[int, list[Slot]] = {}
+    for slot in slots:
+        by_instance.setdefault(slot[0], []).append(slot)
+    means = [
+        fmean(fmean(own[slot] for slot in seeds) for seeds in by_instance.values())
+        if own and slots
+        else None
+        for own in scored
+    ]
+    return means, slots
+
+
 def independent_pairs(tuned: Costs, default: Costs) -> list[Pair]:
-    """Seeds on one instance are no independent evidence on others, unless it is the only one."""
     by_instance = list(paired_by_instance(tuned, default).values())
-    return by_instance[0] if len(by_instance) == 1 else list(map(mean_pair, by_instance))
+    return _independent(by_instance, len({instance for instance, _ in tuned}) == 1)
 
 
 def paired_by_instance(tuned: Costs, default: Costs) -> dict[int, list[Pair]]:
     by_instance: dict[int, list[Pair]] = {}
-    for slot, cost in tuned.items():
+    # Sorted, so that a test that samples does not follow the order in which runs were stored.
+    for slot, cost in sorted(tuned.items()):
         if cost is not None and (other := default.get(slot)) is not None:
             by_instance.setdefault(slot[0], []).append((cost, other))
     return by_instance
 
 
 def mean_pair(pairs: Sequence[Pair]) -> Pair:
-    return statistics.fmean(p[0] for p in pairs), statistics.fmean(p[1] for p in pairs)
+    return fmean(p[0] for p in pairs), fmean(p[1] for p in pairs)
 
 
-def compare(
-    pairs: Sequence[Pair], *, objective: str, maximize: bool, extra_failures: int, same: bool
-) -> Comparison:
-    """Compare (tuned, default) costs. `extra_failures` is the winner's less the default's."""
-    differences = [tuned - default for tuned, default in pairs]
-    sign = -1 if maximize else 1
-    judged = paired_interval([sign * _on_scale(objective, *pair) for pair in pairs])
-    verdict: Verdict = "inconclusive"
-    if same:
-        verdict = "same"
-    elif judged and judged[0] > 0:
-        verdict = "worse" if extra_failures >= 0 else "inconclusive"
-    elif judged and judged[1] < 0 and extra_failures <= 0:
-        verdict = "better"
-    elif not pairs and extra_failures:
-        verdict = "worse" if extra_failures > 0 else "better"
-    difference = statistics.fmean(differences) if pairs else None
-    base = abs(statistics.fmean(default for _, default in pairs)) if pairs else 0
-    relative = difference / base if difference is not None and base else math.inf
-    return Comparison(
-        pairs=len(pairs),
-        difference=difference,
-        interval=paired_interval(differences),
-        relative=relative if math.isfinite(relative) else None,
-        wins=sum(sign * d < 0 for d in differences),
-        ties=sum(d == 0 for d in differences),
-        losses=sum(sign * d > 0 for d in differences),
-        verdict=verdict,
-    )
+def _independent(by_instance: Iterable[list[Pair]], by_run: bool) -> list[Pair]:
+    """Seeds on one instance are no independent evidence on others, so they are averaged."""
+    return [pair for seeds in by_instance for pair in (seeds if by_run else [mean_pair(seeds)])]
 
 
-def paired_interval(differences: Sequence[float]) -> tuple[float, float] | None:
-    """Student's t interval for the mean."""
-    if len(differences) < 2:
-        return None
-    from scipy.special import stdtrit
+def _verdict(
+    costs: Significance, failures: Significance | None, extra: Sequence[int]
+) -> tuple[Verdict, Literal["cost", "failures"]]:
+    """Failures come first, as in tuning. `extra` is 1 for a run in which only the tuned failed."""
+    if failures and (failures.result != "inconclusive" or not costs.pairs):
+        return failures.result, "failures"
+    if failures and costs.result != "inconclusive":
+        against = extra.count(1 if costs.result == "better" else -1)
+        if _fails_suspiciously(against, len(extra) - extra.count(0) - against, len(extra)):
+            return "inconclusive", "failures"
+    return costs.result, "cost"
 
-    quantile = float(stdtrit(len(differences) - 1, (1 + CONFIDENCE) / 2))
-    margin = quantile * statistics.stdev(differences) / math.sqrt(len(differences))
-    mean = statistics.fmean(differences)
-    return mean - margin, mean + margin
+
+def _failure_test(rates: Sequence[float], tests: int) -> Significance:
+    test = t_test(rates, "failures", sign=1, tests=tests)
+    ends = test.interval
+    return replace(test, interval=ends and (max(ends[0], -1.0), min(ends[1], 1.0)))
 
 
-def _on_scale(objective: str, tuned: float, default: float) -> float:
-    if objective == "mean" or tuned == default:
-        return tuned - default
-    if objective == "gap":
-        return (tuned - default) / max(abs(tuned), abs(default))
-    return math.copysign(1, tuned - default)
+def _fails_suspiciously(own: int, other: int, runs: int) -> bool:
+    from scipy.special import bdtr
+
+    many = own - other >= max(2, _DOUBTFUL_SHARE * runs)
+    return many or bdtr(other, own + other, 0.5) <= _DOUBTFUL_CHANCE
+
+
+def _cost_test(
+    by_instance: list[list[Pair]], by_run: bool, objective: str, sign: int, tests: int
+) -> Significance:
+    def differences(instances: Iterable[list[Pair]]) -> list[float]:
+        """What only rounding sets apart is a tie."""
+        pairs = _independent(instances, by_run)
+        return [0.0 if math.isclose(a, b, rel_tol=1e-13) else a - b for a, b in pairs]
+
+    if objective == "rank":
+        ranks = by_instance if by_run else map(_ranked, by_instance)
+        return sign_test(differences(ranks), sign=sign, tests=tests)
+    plain = differences(by_instance)
+    # On one instance, gaps are the costs on another scale.
+    if objective == "mean" or (by_run and len(by_instance) == 1):
+        return t_test(plain, "cost", sign=sign, tests=tests)
+    few = len(plain) < signs_needed(tests)
+    gaps, through_zero = [], False
+    for seeds in by_instance:
+        low, high = sorted(mean_pair(seeds))
+        # Relative to a larger cost, gaps bunch up near 100%, which misleads a t test of few pairs.
+        divisor = min(abs(low), abs(high)) if few else abs(low if sign > 0 else high)
+        if low <= 0 <= high:
+            divisor, through_zero = max(abs(a - b) for a, b in seeds) or 1, True
+        gaps += [max(-_LARGEST_GAP, min(d / divisor, _LARGEST_GAP)) for d in differences([seeds])]
+    use_t = (few and not through_zero) or len(gaps) > MOST_FLIPPED_PAIRS
+    return (t_test if use_t else sign_flip_test)(gaps, "gap", sign=sign, tests=tests)
+
+
+def _ranked(seeds: list[Pair]) -> list[Pair]:
+    """Each cost as twice its mid-rank among both configurations' runs on the instance."""
+    known = sorted(cost for pair in seeds for cost in pair)
+
+    def rank(cost: float) -> int:
+        return bisect_left(known, cost) + bisect_right(known, cost)
+
+    return [(rank(a), rank(b)) for a, b in seeds]

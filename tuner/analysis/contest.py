@@ -4,12 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from statistics import fmean
 from typing import Any
 
 from scipy.stats import wilcoxon
 
-from tuner.analysis.comparison import Comparison, Costs, compare_runs, independent_pairs
+from tuner.analysis.comparison import (
+    NO_CLASS,
+    Comparison,
+    Costs,
+    compare_runs,
+    independent_pairs,
+    shared_means,
+)
 
 _PLAIN_MEANS = {"objective": "mean", "maximize": False}
 ALL = "all"
@@ -20,8 +26,10 @@ class Score:
     """An entrant in one class. The first has no `comparison`, and the others' is with the first.
 
     Attributes:
-        cost: The mean over the runs that gave one.
+        cost: The mean over the runs in which every entrant gave one.
+        comparison: Its tests allow for the other entrants and, within a class, for the classes.
         p_value: Of Wilcoxon's signed-rank test, with Holm's correction for the other entrants.
+            The verdict does not rest on it.
     """
 
     entrant: str
@@ -56,26 +64,28 @@ class Contest:
 def scores_by_class(costs: Mapping[str, Costs], groups: Sequence[str | None]) -> list[ClassScores]:
     members: dict[str, set[int]] = {}
     for instance, group in enumerate(groups):
-        members.setdefault(group or "no class", set()).add(instance)
-    classes = [*(members.items() if len(members) > 1 else ()), (ALL, set(range(len(groups))))]
+        members.setdefault(group or NO_CLASS, set()).add(instance)
+    classes = [(name, inside, len(members)) for name, inside in members.items() if len(members) > 1]
     return [
-        ClassScores(name=name, instances=len(inside), scores=_scores(costs, inside))
-        for name, inside in classes
+        ClassScores(name=name, instances=len(inside), scores=_scores(costs, inside, among))
+        for name, inside, among in [*classes, (ALL, set(range(len(groups))), 1)]
     ]
 
 
-def _scores(costs: Mapping[str, Costs], instances: set[int]) -> list[Score]:
+def _scores(costs: Mapping[str, Costs], instances: set[int], classes: int) -> list[Score]:
     own = [{s: c for s, c in runs.items() if s[0] in instances} for runs in costs.values()]
     p_values = [None, *_holm([_signed_rank(runs, own[0]) for runs in own[1:]])]
     scores: list[Score] = []
-    for entrant, runs, p_value in zip(costs, own, p_values, strict=True):
-        known = [cost for cost in runs.values() if cost is not None]
+    for entrant, runs, mean, p_value in zip(
+        costs, own, shared_means(own)[0], p_values, strict=True
+    ):
+        result = compare_runs(runs, own[0], _PLAIN_MEANS, comparisons=classes * (len(own) - 1))
         scores.append(
             Score(
                 entrant=entrant,
-                cost=fmean(known) if known else None,
-                failed_runs=len(runs) - len(known),
-                comparison=compare_runs(runs, own[0], _PLAIN_MEANS) if scores else None,
+                cost=mean,
+                failed_runs=sum(cost is None for cost in runs.values()),
+                comparison=result if scores else None,
                 p_value=p_value,
             )
         )

@@ -30,7 +30,7 @@ class Evidence:
 
     @cached_property
     def instances(self) -> Sequence[Row]:
-        return self.stored.instances()
+        return self.stored.all_instances()
 
     @cached_property
     def counted(self) -> Runs:

@@ -6,6 +6,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from tuner.analysis import verdicts
+from tuner.analysis.comparison import ClassComparison, Comparison
+from tuner.analysis.later_tests import LaterTest
 from tuner.analysis.summary import Summary
 from tuner.analysis.wording import counted, domain, number, value_text
 from tuner.space import Space
@@ -23,12 +26,12 @@ _OBJECTIVES = {
     "gap": "the mean relative gap to the best {} seen on each instance",
     "rank": "the mean rank of the {} within each instance",
 }
-_JUDGED_BY = {"gap": "relative differences", "rank": "signs of the differences"}
 _CONCLUSIONS = {
-    "better": "The tuned configuration is significantly better.",
-    "worse": "The tuned configuration is significantly worse.",
-    "inconclusive": "The test does not show that tuning helped.",
+    "better": "{} is significantly better.",
+    "worse": "{} is significantly worse.",
+    "inconclusive": "{} is not shown to be better or worse.",
 }
+_TUNED = "The tuned configuration"
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "#$%&_{}"}
     | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\r": " "}
@@ -38,7 +41,8 @@ _LATEX = str.maketrans(
 
 
 def methods_paragraph(summary: Summary, space: Space, training: int) -> str:
-    return " ".join([*_tuning(summary, space, training), *_testing(summary)])
+    later = (sentence for test in summary.tests for sentence in _later_test(summary, test))
+    return " ".join([*_tuning(summary, space, training), *_testing(summary), *later])
 
 
 def latex_table(summary: Summary, space: Space) -> str:
@@ -55,7 +59,13 @@ def latex_table(summary: Summary, space: Space) -> str:
     ]
     if summary.best and summary.best.test is not None:
         body += [r"    \midrule", row("Mean test cost", "", *(number(t.test) for t in trials))]
+    result = summary.comparison
+    if result and any(result.failures):
+        counts = (f"{count:,} of {result.runs:,}" for count in reversed(result.failures))
+        body += [row("Failed test runs", "", *counts)]
     caption = f"Parameters of {_target(summary.settings)}, tuned with {summary.runs:,} runs."
+    if result and result.verdict != "same":
+        caption = " ".join([caption, *_judgement(result, _TUNED)])
     return "\n".join(
         [
             r"\begin{table}",
@@ -107,31 +117,71 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
 
 
 def _testing(summary: Summary) -> Iterator[str]:
-    best, default, result = summary.best, summary.default, summary.comparison
-    if best is None or best.test is None:
-        yield "The result has not been checked on separate test instances."
+    best, result = summary.best, summary.comparison
+    if best is None or not best.test_runs:
+        if not any(test.on == "new" and test.comparison for test in summary.tests):
+            yield "The result has not been checked on separate test instances."
         return
     tested = f"In {counted(best.test_runs, 'run')} on the test instances,"
-    if result is None or default is None or result.difference is None:
+    if result is None:
         yield f"{tested} the tuned configuration had a mean cost of {number(best.test)}."
-        if default and default.test_runs and default.test is None:
-            yield "The default failed in all of them."
     elif result.verdict == "same":
         yield f"No configuration beat the default. {tested} its mean cost was {number(best.test)}."
     else:
         yield "The tuned and the default configuration were then run with shared seeds."
-        interval = " to ".join(map(number, result.interval or ()))
+        yield from _outcome(result, summary.classes, tested, _TUNED)
+
+
+def _later_test(summary: Summary, test: LaterTest) -> Iterator[str]:
+    """Every test is reported, whatever it found."""
+    if not test.results:
+        yield f"A further test{verdicts.place(test)} was begun but not finished."
+    winner, default = (trial and trial.trial for trial in (summary.best, summary.default))
+    for each in test.results:
+        subject = _TUNED if each.trial == winner else f"Trial {each.trial}"
+        ran = f"{subject} was later run{verdicts.place(test)}"
+        if each.comparison is None or each.trial == test.baseline:
+            yield f"{ran}, and had a mean cost of {number(each.cost)}."
+            continue
+        other = "the default" if test.baseline == default else f"trial {test.baseline}"
+        yield f"{ran}, beside {other}."
+        tested = f"In {counted(each.comparison.runs, 'run')},"
+        yield from _outcome(each.comparison, each.classes, tested, subject)
+    if test.results and test.on == "training":
+        yield "This holds for the training instances only."
+
+
+def _outcome(
+    result: Comparison, classes: list[ClassComparison], tested: str, subject: str
+) -> Iterator[str]:
+    if any(result.failures):
+        yield f"{tested} they failed {result.failures[0]:,} and {result.failures[1]:,} times."
+        tested = "Where both gave a cost,"
+    if result.means:
+        tuned, default = result.means
         yield (
-            f"{tested} their mean costs were "
-            f"{number(best.test)} and {number(default.test)}, a paired difference of "
-            f"{number(result.difference)}{f' (95% t interval {interval})' if interval else ''}."
+            f"{tested} their mean costs were {number(tuned)} and {number(default)}, a paired "
+            f"difference of {number(tuned - default)} in cost."
         )
-        if best.failed_runs or default.failed_runs:
-            yield (
-                "Over training and test, the tuned configuration failed in "
-                f"{counted(best.failed_runs, 'run')} and the default in {default.failed_runs:,}."
-            )
-        # The interval above may span zero while the verdict is clear, or the other way round.
-        if scale := _JUDGED_BY.get(summary.settings["objective"]):
-            yield f"As instances were weighed alike, the t test was made on the {scale}."
-        yield _CONCLUSIONS[result.verdict]
+    yield from _judgement(result, subject)
+    if worse := [each.name for each in classes if each.comparison.verdict == "worse"]:
+        yield (
+            f"Allowing for {len(classes):,} classes of instances, it is significantly worse on "
+            f"{', '.join(worse)}."
+        )
+
+
+def _judgement(result: Comparison, subject: str) -> Iterator[str]:
+    test = result.deciding_test
+    if test is None or test.interval is None:
+        yield "There were too few pairs that differ for a test."
+        return
+    several = " with Bonferroni's correction" * (verdicts.confidence(test) != "95%")
+    yield (
+        f"The {verdicts.SCALE_NAMES[test.scale]} was {verdicts.estimate(test)} "
+        f"({verdicts.confidence(test)} interval {verdicts.interval(test)}; "
+        f"{verdicts.method(test)}{several})."
+    )
+    if test.scale == "gap":
+        yield "As instances were weighed alike, the test was made on the relative differences."
+    yield _CONCLUSIONS[result.verdict].format(subject)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tuner.analysis.comparison import Comparison, Costs, compare_runs
+from tuner.analysis.comparison import Comparison, Costs, compare_runs, shared_means
 from tuner.analysis.evidence import Evidence
 from tuner.analysis.figures import plot
 from tuner.analysis.figures.instances import costs_of
@@ -27,13 +27,16 @@ class SideBySide:
         obstacle: Why the studies' runs do not compare, if they do not.
         against_first: Each winner minus the first study's, on the test instances that they share.
         progress: All on one scale, if they trained on the same instances.
-        tests_differ: Whether their mean test costs are over different instances.
+        tests_differ: Whether they were tested on different instances.
+        means: The winners' mean test costs over the `mean_runs` runs in which all gave one.
     """
 
     obstacle: str | None
     against_first: list[Comparison | None]
     progress: Plot | None
     tests_differ: bool = False
+    means: Sequence[float | None] = ()
+    mean_runs: int = 0
 
 
 def side_by_side(studies: Sequence[Evidence]) -> SideBySide:
@@ -54,8 +57,12 @@ def side_by_side(studies: Sequence[Evidence]) -> SideBySide:
         }
         for study, own in zip(studies, numbers, strict=True)
     ]
-    results = [compare_runs(costs, tests[0], first.settings) for costs in tests[1:]]
-    against_first = [None, *(result if result.pairs else None for result in results)]
+    results = [
+        compare_runs(costs, tests[0], first.settings, comparisons=len(others))
+        for costs in tests[1:]
+    ]
+    against_first = [None, *(result if result.deciding_test else None for result in results)]
+    means, slots = shared_means(tests)
     trained_on = {
         frozenset(own[: study.stored.training_instances()])
         for study, own in zip(studies, numbers, strict=True)
@@ -63,8 +70,8 @@ def side_by_side(studies: Sequence[Evidence]) -> SideBySide:
     differ = len({frozenset(instance for instance, _ in costs) for costs in tests if costs}) > 1
     if len(trained_on) > 1:
         obstacle = "Their training costs do not compare. They were trained on different instances."
-        return SideBySide(obstacle, against_first, None, differ)
-    return SideBySide(None, against_first, _progress(studies, numbers), differ)
+        return SideBySide(obstacle, against_first, None, differ, means, len(slots))
+    return SideBySide(None, against_first, _progress(studies, numbers), differ, means, len(slots))
 
 
 def _progress(studies: Sequence[Evidence], numbers: list[list[int]]) -> Plot | None:

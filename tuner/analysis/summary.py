@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
-from statistics import fmean
 from typing import Any
 
-from tuner.analysis.cautions import edge_warnings, verdict_warnings
-from tuner.analysis.comparison import Comparison, compare_runs
-from tuner.formats.settings import stored_space
+from tuner.analysis.cautions import class_warnings, comparison_warnings, untested_warning
+from tuner.analysis.comparison import (
+    ClassComparison,
+    Comparison,
+    Costs,
+    Slot,
+    compare_classes,
+    compare_runs,
+    shared_means,
+)
+from tuner.analysis.edges import edge_warnings
+from tuner.analysis.later_tests import LaterResult, LaterTest, later_tests
 from tuner.runs import Status
 from tuner.space import Value
 from tuner.store.models import TEST_PHASE, WARM_START_PHASE
 from tuner.store.reader import Row, StudyReader
 
-_Runs = dict[tuple[int, int], Row]  # by instance and repeat
+_Runs = dict[Slot, Row]
+_NO_HELP = "Tuning did not help"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,9 +37,14 @@ class PhaseSummary:
 
 @dataclass(frozen=True, kw_only=True)
 class TrialSummary:
-    """A configuration, and its mean costs over the runs that gave one.
+    """A configuration, and its mean costs.
 
-    The default's `train` is over the winner's runs, and `None` unless it made them all.
+    The winner's and the default's means cover the same runs: those in which both gave a cost. The
+    default's `train` is `None` unless it made all the winner's runs.
+
+    Attributes:
+        trial: Its number, as ``--trial`` takes it.
+        train_mean_runs: How many of `train_runs` the mean covers. `test_mean_runs` is alike.
     """
 
     params: dict[str, Value]
@@ -39,6 +53,9 @@ class TrialSummary:
     train_runs: int
     test_runs: int
     failed_runs: int
+    trial: int | None = None
+    train_mean_runs: int = 0
+    test_mean_runs: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +69,8 @@ class Summary:
         created: In ISO 8601, UTC.
         seconds: Wall-clock time, over all resumes.
         settings: The keys of a study file, with every default filled in.
+        classes: `comparison` within each class of test instances, if there are several.
+        tests: Those made with `test` after the study finished, oldest first.
     """
 
     study: str
@@ -70,6 +89,8 @@ class Summary:
     warnings: list[str]
     settings: dict[str, Any]
     versions: dict[str, str]
+    classes: list[ClassComparison] = field(default_factory=list)
+    tests: list[LaterTest] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``--json`` prints."""
@@ -79,7 +100,7 @@ class Summary:
 def summarise(stored: StudyReader) -> Summary:
     study, counts = stored.study, stored.run_counts()
     tuning = {phase.number: phase for phase in stored.tuning_phases()}
-    methods = {phase.number: phase.method for phase in stored.phases()}
+    methods = stored.phase_methods()
     phases = [
         PhaseSummary(
             method=phase.method,
@@ -88,7 +109,7 @@ def summarise(stored: StudyReader) -> Summary:
         )
         for number, phase in tuning.items()
     ]
-    best, default, comparison = _answer(stored)
+    answer = _Answer(stored)
     return Summary(
         study=study.name,
         state=stored.state,
@@ -100,83 +121,125 @@ def summarise(stored: StudyReader) -> Summary:
         test_runs=sum(c.runs for c in counts if methods[c.phase] == TEST_PHASE),
         reused_runs=sum(c.runs for c in counts if methods[c.phase] == WARM_START_PHASE),
         phases=phases,
-        best=best,
-        default=default,
-        comparison=comparison,
-        warnings=_warnings(stored, best, default, comparison),
+        best=answer.best,
+        default=answer.default,
+        comparison=answer.comparison,
+        warnings=list(answer.warnings()),
         settings=study.settings,
         versions=study.versions,
+        classes=answer.classes,
+        tests=answer.tests,
     )
 
 
-def _answer(
-    stored: StudyReader,
-) -> tuple[TrialSummary | None, TrialSummary | None, Comparison | None]:
-    study, winner = stored.study, stored.winner
-    training = stored.training_instances()
-    tested = study.state == "finished"
+class _Answer:
+    """The winner beside the default."""
 
-    def runs_of(trial: int | None) -> tuple[_Runs, _Runs]:
-        runs = [] if trial is None else stored.runs_of(trial)
-        whole = {(r.instance, r.repeat): r for r in runs if r.status != Status.CAPPED}
-        return (
-            {slot: run for slot, run in whole.items() if run.instance < training},
-            {slot: run for slot, run in whole.items() if run.instance >= training and tested},
+    def __init__(self, stored: StudyReader) -> None:
+        self._stored, study = stored, stored.study
+        trials = stored.winner, study.default_trial
+        self._same = trials[0] == trials[1]
+        train, test = (
+            [self._runs(trial, on_test) for trial in trials] for on_test in (False, True)
         )
+        comparable = train[0].keys() <= train[1].keys()
+        train[1] = {slot: train[1][slot] for slot in train[0]} if comparable else {}
+        self._train, self._test = list(map(_costs, train)), list(map(_costs, test))
+        self.best, self.default = (
+            self._summary(trial, place, train[place] | test[place]) if trial else None
+            for place, trial in enumerate(trials)
+        )
+        self.tests = later_tests(stored)
+        self.comparison: Comparison | None = None
+        self.classes: list[ClassComparison] = []
+        tuned, default = self._test
+        if tuned and default:
+            self.comparison = compare_runs(tuned, default, study.settings, same=self._same)
+        if self.comparison and not self._same:
+            groups = [instance.group_name for instance in stored.instances()]
+            self.classes = compare_classes(tuned, default, groups, study.settings)
 
-    def trial_summary(trial: int | None, train: _Runs, test: _Runs) -> TrialSummary | None:
-        if trial is None:
-            return None
+    def _runs(self, trial: int | None, on_test: bool) -> _Runs:
+        stored, training = self._stored, self._stored.training_instances()
+        if trial is None or (on_test and stored.study.state != "finished"):
+            return {}
+        runs = (run for run in stored.runs_of(trial) if run.status != Status.CAPPED)
+        return {(r.instance, r.repeat): r for r in runs if (r.instance >= training) == on_test}
+
+    def _summary(self, trial: int, place: int, runs: _Runs) -> TrialSummary:
+        train, train_mean_runs = _mean(self._train, place)
+        test, test_mean_runs = _mean(self._test, place)
         return TrialSummary(
-            params=stored.params(trial),
-            train=_mean(train.values()),
-            test=_mean(test.values()),
-            train_runs=len(train),
-            test_runs=len(test),
-            failed_runs=sum(Status(run.status).failed for run in (train | test).values()),
+            params=self._stored.params(trial),
+            train=train,
+            test=test,
+            train_runs=len(self._train[place]),
+            test_runs=len(self._test[place]),
+            failed_runs=sum(Status(run.status).failed for run in runs.values()),
+            trial=trial,
+            train_mean_runs=train_mean_runs,
+            test_mean_runs=test_mean_runs,
         )
 
-    best_train, best_test = runs_of(winner)
-    default_train, default_test = runs_of(study.default_trial)
-    comparable = best_train.keys() <= default_train.keys()
-    default_train = {slot: default_train[slot] for slot in best_train} if comparable else {}
-    comparison = None
-    if best_test and default_test:
-        costs = [{slot: r.cost for slot, r in runs.items()} for runs in (best_test, default_test)]
-        comparison = compare_runs(
-            costs[0], costs[1], study.settings, same=winner == study.default_trial
-        )
-    return (
-        trial_summary(winner, best_train, best_test),
-        trial_summary(study.default_trial, default_train, default_test),
-        comparison,
-    )
+    def warnings(self) -> Iterator[str]:
+        stored, best = self._stored, self.best
+        if best is None:
+            return
+        yield from self._verdict_warnings()
+        yield from class_warnings(self.classes, "the winner")
+        tested = {instance for instance, _ in self._test[0]}
+        if self.comparison and (shared := len(tested & stored.instances_trained_on())):
+            yield f"The test flatters the winner: {shared} of its instances were trained on."
+        for role, trial in (("winner", best), ("default", None if self._same else self.default)):
+            if trial and trial.failed_runs:
+                runs = stored.runs_of(trial.trial or 0)
+                first = next(run for run in runs if Status(run.status).failed)
+                count = f"{trial.failed_runs} of its {trial.train_runs + trial.test_runs} runs"
+                yield f"The {role} failed in {count}: {first.message}"
+        if self._gain_is_shown():
+            yield from edge_warnings(stored.study.settings, best.params)
+
+    def _verdict_warnings(self) -> Iterator[str]:
+        stored, study, result = self._stored, self._stored.study, self.comparison
+        if study.state != "finished":
+            return
+        if self._same:
+            yield f"{_NO_HELP}: no configuration beat the default on the training instances."
+        elif result:
+            if result.verdict == "worse":
+                yield f"{_NO_HELP}: on the test instances, the default does better. Keep it."
+            # Advice to test again has been taken, once there is a later test.
+            if result.verdict != "inconclusive" or not self._later_results():
+                tuned, default = self._test
+                yield from comparison_warnings(result, tuned, default, study.settings, study.name)
+        elif not self._test[0] and not self._later_results():
+            given = stored.has_instances()
+            if warning := untested_warning(study.name, study.settings, has_instances=given):
+                yield warning
+
+    def _later_results(self) -> list[LaterResult]:
+        return [r for test in self.tests for r in test.results if r.trial == self._stored.winner]
+
+    def _gain_is_shown(self) -> bool:
+        """By a test, with none against it; or by exact costs, if nothing was tested."""
+        study = self._stored.study
+        results = [self.comparison, *(result.comparison for result in self._later_results())]
+        if verdicts := {result.verdict for result in results if result}:
+            return "better" in verdicts and "worse" not in verdicts
+        tuned, default = (trial.train if trial else None for trial in (self.best, self.default))
+        if tuned is None or default is None or not study.settings["deterministic"]:
+            return False
+        gains = tuned > default if study.settings["maximize"] else tuned < default
+        return gains and study.state == "finished"
 
 
-def _mean(runs: Iterable[Row]) -> float | None:
-    costs = [run.cost for run in runs if run.cost is not None]
-    return fmean(costs) if costs else None
+def _costs(runs: _Runs) -> Costs:
+    return {slot: run.cost for slot, run in runs.items()}
 
 
-def _warnings(
-    stored: StudyReader,
-    best: TrialSummary | None,
-    default: TrialSummary | None,
-    comparison: Comparison | None,
-) -> list[str]:
-    if best is None:
-        return []
-    found = list(verdict_warnings(comparison)) if comparison else []
-    if comparison and (shared := stored.instances_in_both_sets()):
-        found.append(f"The test flatters the winner: {shared} of its instances were trained on.")
-    for role, trial, number in (
-        ("winner", best, stored.winner),
-        ("default", default, stored.study.default_trial),
-    ):
-        if trial and trial.failed_runs and not (role == "default" and trial == best):
-            first = next(run for run in stored.runs_of(number or 0) if Status(run.status).failed)
-            total = trial.train_runs + trial.test_runs
-            found.append(
-                f"The {role} failed in {trial.failed_runs} of its {total} runs: {first.message}"
-            )
-    return [*found, *edge_warnings(stored_space(stored.study.settings), best.params)]
+def _mean(costs: list[Costs], place: int) -> tuple[float | None, int]:
+    """With the number of runs that it covers. If they share none, only the winner has a mean."""
+    means, slots = shared_means(costs)
+    if not slots:
+        means, slots = shared_means([costs[0], {}])
+    return means[place], 0 if means[place] is None else len(slots)

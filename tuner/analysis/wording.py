@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from tuner.space import Categorical, Numeric, Parameter, Value, format_value
+import shlex
+from collections.abc import Sequence
 
-VERDICTS = {
-    "better": "The winner is better than the default",
-    "worse": "The winner is worse than the default",
-    "inconclusive": "The winner is not clearly different from the default",
-    "same": "Nothing beat the default",
-}
+from tuner.space import Categorical, Numeric, Parameter, Value, format_value
 
 
 def number(value: float | None) -> str:
@@ -27,6 +23,17 @@ def duration(seconds: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def runs_covered(covered: int, made: int) -> str:
+    """What a mean is over."""
+    return f"{covered:,} of " * (covered < made) + counted(made, "run")
+
+
+def with_flags(text: str, study: str, flags: Sequence[str]) -> str:
+    """Warnings quote `tune test`, but do not know which database it needs."""
+    command = ["tune", "test", study]
+    return text.replace(f"`{shlex.join(command)}", f"`{shlex.join([*command, *flags])}")
 
 
 def value_text(value: Value | None) -> str:

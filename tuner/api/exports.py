@@ -37,26 +37,31 @@ def format_for(format: str | None, path: Path | None) -> str:
     return _BY_EXTENSION[extension]
 
 
-def exported(stored: StudyReader, format: str, file: Path | None = None) -> str | bytes:
+def exported(
+    stored: StudyReader, format: str, file: Path | None = None, trial: int | None = None
+) -> str | bytes:
     from tuner.formats.documents import Format
     from tuner.formats.parameter_file import parameter_file_text
     from tuner.formats.tables import csv_text, table_content
 
     study = stored.study
+    trial = None if trial is None else stored.trial(trial).number
+    if trial and format == "optuna":
+        raise InputError("the optuna format holds every trial. Leave the trial out")
     if format == "csv" and file and file.suffix.lower() in _OTHER_TABLES:
-        return table_content(file, _run_rows(stored))
+        return table_content(file, _run_rows(stored, trial))
     if format == "csv":
-        return csv_text(_run_rows(stored))
+        return csv_text(_run_rows(stored, trial))
     if format == "optuna":
         from tuner.api.optuna_export import optuna_database
 
         return optuna_database(stored)
-    winner = stored.winner
-    if winner is None:
+    trial = trial or stored.winner
+    if trial is None:
         raise InputError(
             f"study {quoted(study.name)} is {stored.state}, and has no winner to export"
         )
-    params = stored.params(winner)
+    params = stored.params(trial)
     if format in get_args(Format):
         settings = dict(study.settings)
         if is_portfolio(settings["algo"]):
@@ -71,14 +76,16 @@ def exported(stored: StudyReader, format: str, file: Path | None = None) -> str 
     return shlex.join(as_arguments(switches_of(space), params, split_values=irace)) + "\n"
 
 
-def _run_rows(stored: StudyReader) -> Iterator[list[object]]:
+def _run_rows(stored: StudyReader, only: int | None) -> Iterator[list[object]]:
     names = list(stored.study.settings["parameters"])
     fixed = ["run", "phase", "trial", "instance", "set", *_RUN_COLUMNS]
     yield [*fixed, *(f"params.{name}" if name in fixed else name for name in names)]
-    methods = {phase.number: phase.method for phase in stored.phases()}
-    instances = stored.instances()
+    methods = stored.phase_methods()
+    instances = stored.all_instances()
     values = {trial.number: [trial.params.get(name) for name in names] for trial in stored.trials()}
     for run in stored.runs():
+        if only not in (None, run.trial):
+            continue
         instance = instances[run.instance]
         yield [
             run.number + 1,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -60,6 +61,7 @@ def export(
     path: str | PathLike[str] | None = None,
     *,
     format: str | None = None,
+    trial: int | None = None,
     storage: Storage = None,
 ) -> str:
     """Return a study's winner, or all its runs, as text, and write it to `path` if given.
@@ -69,6 +71,7 @@ def export(
             ``optuna`` writes a database, so it needs `path` and returns no text.
             By default it follows the extension of `path`, and is JSON without one.
             The extensions .tsv and .xlsx give the runs in those forms.
+        trial: The number of a trial to export in place of the winner. `csv` then has its runs only.
     """
     file = None if path is None else Path(path)
     named_by, format = None if format else file, format_for(format, file)
@@ -76,9 +79,10 @@ def export(
         raise InputError("the optuna format is a database. Name a file, as in -o optuna.db")
 
     def make(stored: StudyReader) -> str | bytes:
-        if stored.state != "finished" and stored.winner and format not in ("csv", "optuna"):
+        of_winner = trial is None and format not in ("csv", "optuna")
+        if stored.state != "finished" and stored.winner and of_winner:
             warnings.warn(f"the study is {stored.state}: this is its best so far", stacklevel=4)
-        return exported(stored, format, named_by)
+        return exported(stored, format, named_by, trial)
 
     content = _written(name, storage, file, make)
     return content if isinstance(content, str) else ""
@@ -89,7 +93,10 @@ def _refuse_if_needed(file: Path, stored: StudyReader, database: Database) -> No
         return
     from tuner.engine.source import input_files
 
-    if any(os.path.isfile(path) and path.samefile(file) for path in input_files(stored, database)):
+    directory = Path(stored.study.origin["directory"])
+    later = (directory / i.source.get("file", "") for i in stored.all_instances() if i.added_by)
+    needed = chain(input_files(stored, database), later)
+    if any(os.path.isfile(path) and path.samefile(file) for path in needed):
         raise InputError("the study was made from this file. Write to another", path=file)
 
 

@@ -1,16 +1,21 @@
 """Running studies."""
 
+# ruff: noqa: PT028 (`test` is not one of pytest's)
+
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from tuner.analysis.ablation import Ablation, stored_ablation
+from tuner.analysis.later_tests import LaterTest, later_tests
 from tuner.analysis.summary import Summary
 from tuner.api.results import show
 from tuner.engine.ablation import ablate_study
+from tuner.engine.later_test import run_test
+from tuner.engine.later_test_plan import LaterTestRequest
 from tuner.engine.lifecycle import resume_study, start_study
 from tuner.engine.progress import Progress
 from tuner.executors.base import Placement
@@ -77,6 +82,50 @@ def resume(
     place = Placement(workers, scheduler)
     resume_study(name, storage, place, on_progress, budget=budget, study=study, as_stored=as_stored)
     return show(name, storage=storage)
+
+
+def test(
+    name: str,
+    *,
+    instances: Any = None,
+    repeats: int | None = None,
+    trials: Sequence[int] | None = None,
+    study: Study | None = None,
+    storage: Storage = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> LaterTest:
+    """Test a finished study's winner, or other trials, against the default.
+
+    The test is stored with the study, and never changes its winner. The same call again gives the
+    same test, and finishes it if it was interrupted. Any other is a further test, which allows
+    for the earlier ones.
+
+    Args:
+        instances: As in a `Study`, with paths from the current folder. Without them, the test
+            uses fresh seeds on the study's test instances, or else on its training instances.
+        repeats: Seeds for each instance. By default the study's own or, on fresh seeds or a single
+            instance, enough for 30 runs.
+        trials: Their numbers. By default the winner's.
+        study: As for `resume`.
+
+    Example:
+        >>> tuner.test("sa-auto", instances="unseen/").comparison.verdict  # doctest: +SKIP
+        'better'
+    """
+    request = LaterTestRequest(
+        instances=instances, repeats=repeats, trials=trials, directory=Path.cwd()
+    )
+    with Database(storage) as database:
+        number = run_test(
+            database, name, request, Placement(workers, scheduler), on_progress, study
+        )
+        with read_study(database, name) as stored:
+            return later_tests(stored)[number - 1]
+
+
+test.__test__ = False  # type: ignore[attr-defined]  # or pytest would run it wherever it is imported
 
 
 def ablate(

@@ -12,11 +12,11 @@ from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import tuner
-from tuner.analysis.wording import counted
-from tuner.cli import text
+from tuner.analysis.wording import counted, with_flags
+from tuner.cli import answers, text
 from tuner.cli.parser import STUDY_FLAGS
 from tuner.cli.progress import progress_display
 from tuner.cli.streams import notify
@@ -24,6 +24,7 @@ from tuner.errors import InputError, OutageError, StudyError, TunerError
 from tuner.files import MEGABYTE, names_shipped_set, write_atomically
 
 _PLACE = ("workers", "scheduler")
+_Result = TypeVar("_Result")
 
 
 def run_tune(options: Namespace) -> None:
@@ -79,7 +80,7 @@ def run_copy(options: Namespace) -> None:
 def run_delete(options: Namespace) -> None:
     study = tuner.show(options.study, storage=options.storage)
     if not options.yes:
-        runs = study.runs + study.test_runs + study.reused_runs
+        runs = study.runs + study.test_runs + study.reused_runs + sum(t.runs for t in study.tests)
         notify(f"Delete {study.study} ({study.state}, {counted(runs, 'run')}) for good? [y/N]")
         if sys.stdin is None or sys.stdin.readline().strip().lower() not in ("y", "yes"):
             raise InputError("nothing was deleted. Answer y, or give --yes")
@@ -100,15 +101,27 @@ def run_show(options: Namespace) -> None:
         _print_summary(summary, options, importance)
 
 
+def run_test(options: Namespace) -> None:
+    given = _given(options, ("instances", "repeats"))
+    test = _afterwards(partial(tuner.test, **given, trials=options.trial), options)
+    summary = tuner.show(options.study, storage=options.storage)
+    words = with_flags(answers.later_test(test, summary), test.study, _storage_flags(options))
+    print(_json(test.to_dict()) if options.json else words)
+
+
 def run_ablate(options: Namespace) -> None:
+    ablation = _afterwards(partial(tuner.ablate, budget=options.budget), options)
+    print(_json(ablation.to_dict()) if options.json else answers.ablation(ablation))
+
+
+def _afterwards(work: Callable[..., _Result], options: Namespace) -> _Result:
+    """Make runs for a finished study, under a progress display."""
     try:
         with progress_display() as display:
-            given = _given(options, ("budget", "storage", *_PLACE))
-            ablation = tuner.ablate(options.study, **given, on_progress=display)
+            return work(options.study, **_given(options, ("storage", *_PLACE)), on_progress=display)
     except KeyboardInterrupt:
         notify("Interrupted. Every finished run is stored, and the same command goes on from them.")
         raise
-    print(_json(ablation.to_dict()) if options.json else text.ablation(ablation))
 
 
 def run_report(options: Namespace) -> None:
@@ -129,14 +142,16 @@ def run_list(options: Namespace) -> None:
     given = options.storage
     if given and "://" not in given and not Path(given).expanduser().exists():
         notify(f"warning: there is no file {given}")
-    print(_json([s.to_dict() for s in summaries]) if options.json else text.studies(summaries))
+    print(_json([s.to_dict() for s in summaries]) if options.json else answers.studies(summaries))
 
 
 def run_export(options: Namespace) -> None:
     format = options.format
     if options.json and not options.output and (format or "json").lower() != "json":
         raise InputError(f"--json and --format {format} both claim stdout. Add -o, or drop one")
-    exported = tuner.export(options.study, options.output, format=format, storage=options.storage)
+    exported = tuner.export(
+        options.study, options.output, format=format, trial=options.trial, storage=options.storage
+    )
     if options.output is None:
         sys.stdout.write(exported)
     else:
@@ -165,7 +180,7 @@ def run_compare(options: Namespace) -> None:
         given["instances"] = [*map(_from_here, options.instances)]
     with progress_display() as display:
         contest = tuner.compare(entrants, **given, on_progress=display)
-    print(_json(contest.to_dict()) if options.json else text.contest(contest))
+    print(_json(contest.to_dict()) if options.json else answers.contest(contest))
 
 
 def run_algos(options: Namespace) -> None:
@@ -262,7 +277,7 @@ def _print_summary(
     if options.json:
         print(_json(summary.to_dict()))
         return
-    print(text.summary(summary))
+    print(with_flags(answers.summary(summary), summary.study, _storage_flags(options)))
     if importance:
         print(f"\n{text.importance(importance)}")
     if summary.state == "interrupted":
@@ -273,13 +288,16 @@ def _print_summary(
         )
 
 
-def _command(command: str, name: str, options: Namespace) -> str:
+def _storage_flags(options: Namespace) -> list[str]:
     from tuner.store.locations import without_password
 
-    storage = ["--storage", without_password(options.storage)] if options.storage else []
+    return ["--storage", without_password(options.storage)] if options.storage else []
+
+
+def _command(command: str, name: str, options: Namespace) -> str:
     scheduler = getattr(options, "scheduler", None) if command == "resume" else None
     cluster = ["--scheduler", scheduler] if scheduler else []
-    return shlex.join(["tune", command, name, *storage, *cluster])
+    return shlex.join(["tune", command, name, *_storage_flags(options), *cluster])
 
 
 def _json(document: object) -> str:

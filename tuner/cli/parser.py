@@ -17,6 +17,7 @@ _COMMANDS = {
     "resume": "continue an interrupted study, or extend a finished one",
     "list": "list the stored studies",
     "show": "summarise a study",
+    "test": "test the winner, or other trials, on new instances or fresh seeds",
     "export": "write a study's tuned parameters, or all its runs",
     "ablate": "find which tuned values make the gain, by changing one at a time",
     "report": "write a study as one self-contained HTML page",
@@ -96,6 +97,7 @@ _FLAGS = STUDY_FLAGS | {
     "format": _flag(
         "json, toml, yaml, args, irace; csv or optuna for all runs (default: by extension)", "F"
     ),
+    "trial": _flag("this trial, by its number, in place of the winner", "T", type=_whole),
     "output": _flag("write to this file", "FILE"),
     "params": _flag("an exported JSON, TOML or YAML file, or `tuned` for the shipped one", "FILE"),
     "importance": _flag("add importance to the JSON; the text always has it", action="store_true"),
@@ -113,7 +115,8 @@ _FLAGS_OF = {
     "resume": ("budget", "as_stored", "workers", "scheduler", "storage", "json"),
     "list": ("storage", "json"),
     "show": ("storage", "json", "importance"),
-    "export": ("format", "output", "storage", "json"),
+    "test": ("instances", "repeats", "trial", "workers", "scheduler", "storage", "json"),
+    "export": ("format", "trial", "output", "storage", "json"),
     "ablate": ("budget", "workers", "scheduler", "storage", "json"),
     "report": ("output", "storage", "json"),
     "copy": ("to", "name", "storage", "json"),
@@ -139,13 +142,20 @@ _OWN_FLAGS = {
     ("compare", "instances"): _flag("files, folders or patterns (default: test)", "X", nargs="+"),
     ("compare", "time_limit"): _flag("seconds for each run (default: 0.1)", "S", type=_number),
     ("copy", "name"): _flag("the copy's name (default: the same)", "NAME"),
+    ("test", "instances"): _flag(
+        "new instances (default: the study's, on fresh seeds)", "X", **_MANY
+    ),
+    ("test", "repeats"): _flag(
+        "seeds for each instance (default: 30 runs on fresh seeds)", "N", type=_whole
+    ),
+    ("test", "trial"): _flag("trials to test in place of the winner", "T", type=_whole, **_MANY),
     ("ablate", "budget"): _flag("the most runs to use", "RUNS", type=_whole),
     ("serve", "config"): _flag("study files that clients may run", "FILE", **_MANY),
     ("serve", "scenario"): _flag("scenarios that clients may run", "FILE", **_MANY),
 }
 _OPERAND_OF = {
     **dict.fromkeys(
-        ("resume", "show", "export", "ablate", "report", "copy", "delete"),
+        ("resume", "show", "test", "export", "ablate", "report", "copy", "delete"),
         ("study", _flag("the study's name", "NAME")),
     ),
     "compare": (

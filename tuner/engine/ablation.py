@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 
 from tuner.engine.budget import Step
-from tuner.engine.dispatch import Dispatcher
-from tuner.engine.ledger import Ended, Ledger, RunKey
+from tuner.engine.extra_runs import ExtraRuns, holding
+from tuner.engine.ledger import RunKey
 from tuner.engine.progress import Listener, Meter
 from tuner.engine.restore import restore
 from tuner.engine.setup import Setup
 from tuner.engine.versions import versions
-from tuner.errors import InputError, StudyError, quoted
+from tuner.errors import InputError, quoted
 from tuner.executors.base import Placement
 from tuner.methods.ablation import LEAST_WIDTH, changes_between, greedy_path, most_trials
 from tuner.methods.history import History, Result
@@ -44,21 +43,17 @@ def ablate_study(
     with Database(storage) as database:
         with read_study(database, name) as stored:
             row, instances = stored.study, stored.instances()
-            changes = len(changes_between(*_ends(stored)))
-        setup = restore(row, instances, database, study, as_stored=True)
+            ends = _ends(stored)
+        changes = len(changes_between(*ends))
+        setup = restore(row, instances, database, study, as_stored=True, call="ablate")
         slots, width = _plan(setup, changes, budget)
         with place.executor(setup.workload, setup.study.workers) as executor:
             executor.wait_until_ready()
-            writer = StudyWriter.take_over(database, row, keep_state=True)
-            try:
+            with holding(database, row) as writer:
                 step = Step(ABLATION_PHASE, len(slots) * most_trials(changes, width))
                 meter = Meter(name, [step], 0, on_progress)
-                _Ablation(setup, writer, Dispatcher(setup, executor, writer, meter), slots).run(
-                    width
-                )
-            finally:
-                with suppress(StudyError):
-                    writer.release()
+                runs = ExtraRuns(setup, executor, writer, meter, ABLATION_PHASE)
+                _Ablation(setup, writer, runs, slots).run(ends, width)
 
 
 def _ends(stored: StudyReader) -> tuple[Configuration, Configuration]:
@@ -93,41 +88,30 @@ class _Ablation:
     """Runs of earlier ablations, whole or interrupted, are not made again."""
 
     def __init__(
-        self, setup: Setup, writer: StudyWriter, dispatcher: Dispatcher, slots: list[int]
+        self, setup: Setup, writer: StudyWriter, runs: ExtraRuns, slots: list[int]
     ) -> None:
-        self._setup, self._writer, self._dispatcher, self._slots = setup, writer, dispatcher, slots
-        with read_study(writer.database, writer.name) as stored:
-            self._ends = _ends(stored)
-            self._ledger = Ledger(setup, stored)
-            self._known = {
-                ended.key: ended for ended in map(Ended.of, stored.runs_in(ABLATION_PHASE))
-            }
+        self._setup, self._writer, self._runs, self._slots = setup, writer, runs, slots
+        self._ledger = runs.ledger
         self._phase = len(self._ledger.phases)
         self._history = History(setup.instances.training)
 
-    def run(self, width: int) -> None:
+    def run(self, ends: tuple[Configuration, Configuration], width: int) -> None:
         ledger, study, space = self._ledger, self._setup.study, self._setup.task.space
-        if study.algo and not space.allows(self._ends[0]):
+        if study.algo and not space.allows(ends[0]):
             space = legal_space(find_solver(study.algo, study.problem))
         row = {"step": -1, "method": ABLATION_PHASE, "state": "finished", "versions": versions()}
         self._writer.add(PhaseRow, [{"number": self._phase, **row}])
-        path = greedy_path(space, *self._ends, self._score, width)
+        path = greedy_path(space, *ends, self._score, width)
         ledger.add_layout(ABLATION_PHASE, path, self._writer, self._phase)
 
     def _score(self, configurations: Sequence[Configuration]) -> Sequence[float]:
         ledger, history = self._ledger, self._history
         ledger.number_trials(configurations, self._writer, self._phase, ABLATION_PHASE)
         keys = {(c, slot): self._key(c, slot) for c in configurations for slot in self._slots}
-        new = [key for key in keys.values() if key not in self._known]
-        runs = dict(enumerate(new, start=ledger.next_run))
-        ledger.next_run += len(runs)
-        for _, ended in self._dispatcher.run(
-            runs, ledger, phase=self._phase, deadline=math.inf, solver_seconds=math.inf
-        ):
-            self._known[ended.key] = ended
+        self._runs.make(keys.values(), self._phase)
         for (configuration, slot), key in keys.items():
             if history.missing(configuration, [slot]):
-                cost = self._known[key].cost
+                cost = self._runs.known[key].cost
                 history.add(
                     configuration, slot, Result(math.nan if cost is None else ledger.sign * cost, 0)
                 )

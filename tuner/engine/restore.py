@@ -26,11 +26,18 @@ _UNDO = "Undo the change, or start a new study"
 
 
 def restore(
-    row: Row, instances: Sequence[Row], database: Database, given: Study | None, *, as_stored: bool
+    row: Row,
+    instances: Sequence[Row],
+    database: Database,
+    given: Study | None,
+    *,
+    as_stored: bool,
+    call: str = "resume",
 ) -> Setup:
     """The stored settings win. `given` supplies only what cannot be stored, and must agree.
 
-    Unless `as_stored`, so must the file and folders that the study was read from.
+    Unless `as_stored`, so must the file and folders that the study was read from. `call` is the
+    function of the API that wants it.
     """
     relocation = Relocation(row.origin, database)
     settings: dict[str, Any] = dict(row.settings, name=row.name, directory=relocation.directory)
@@ -56,7 +63,8 @@ def restore(
     elif unstored:
         raise InputError(
             f"study {quoted(row.name)} was given its {unstored[0].replace('_', ' ')} from Python, "
-            f"and code is never stored. Resume it there: tuner.resume({row.name!r}, study=study)"
+            f"and code is never stored. {call.capitalize()} it there: "
+            f"tuner.{call}({row.name!r}, study=study)"
         )
     study = study_from_data(settings)
     try:

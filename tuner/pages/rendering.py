@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tuner.analysis import wording
+from tuner.analysis import verdicts, wording
 
 _STATIC = Path(__file__).with_name("static")
 _PLOTLY = Path(__file__).with_name("vendor") / "plotly.min.js"
@@ -39,11 +39,14 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["verdicts"] = wording.VERDICTS
+    environment.globals["verdicts"] = verdicts
     environment.filters |= {
         "number": wording.number,
         "duration": wording.duration,
         "counted": wording.counted,
+        "covered": wording.runs_covered,
+        "with_flags": wording.with_flags,
+        "name_in": lambda trial, names: names[trial],
         "domain": wording.domain,
         "value": wording.value_text,
         "whole": "{:,}".format,

@@ -12,6 +12,7 @@ from tuner.analysis.figures.plot import Plot
 from tuner.analysis.figures.progress import progress
 from tuner.analysis.importance import CostModel, Importance
 from tuner.analysis.summary import Summary, summarise
+from tuner.analysis.verdicts import criterion
 from tuner.formats.settings import stored_space
 from tuner.space import Space
 from tuner.store.models import STOP, TEST_PHASE
@@ -42,9 +43,12 @@ class Overview:
 
     @property
     def gain(self) -> float | None:
-        """How much better than the default the winner tested, as a share of the default's cost."""
+        """How much better than the default the winner tested, as a share of the default's cost.
+
+        `None` unless the verdict is about that.
+        """
         result = self.summary.comparison
-        if result is None or result.relative is None:
+        if result is None or result.relative is None or criterion(result):
             return None
         return (result.relative if self.summary.settings["maximize"] else -result.relative) + 0.0
 
@@ -117,5 +121,8 @@ def _share_tuned(stored: StudyReader, summary: Summary) -> float:
     limits = stored.study.plan[-1]
     used = {"runs": summary.runs, "wall_time": summary.seconds}
     if limits["solver_time"]:
-        used["solver_time"] = sum(count.seconds for count in stored.run_counts())
+        uncounted = stored.uncounted_phases()
+        used["solver_time"] = sum(
+            c.seconds for c in stored.run_counts() if c.phase not in uncounted
+        )
     return float(min(1, max(used[key] / limits[key] for key in used if limits[key])))

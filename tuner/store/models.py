@@ -9,10 +9,13 @@ from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 # The phases that make no tuning runs. Those of a warm start are copied from an earlier study.
 TEST_PHASE, WARM_START_PHASE, ABLATION_PHASE = "test", "warm start", "ablation"
+LATER_TEST_PHASE = "later test"
 # The state of a phase that failed throughout. Its runs are kept, but no longer count.
 VOID = "void"
 # What a study may be asked to do: see tuner.store.queue.
 RUN, STOP = "run", "stop"
+# The states of the one later test that such a request, or the lease, may be for.
+PENDING = ("queued", "running")
 
 
 class Base(DeclarativeBase):
@@ -60,7 +63,7 @@ class _OfStudy:
 
 
 class InstanceRow(_OfStudy, Base):
-    """Numbered from 0: the training instances, then the test instances."""
+    """Numbered from 0: the training instances, the test instances, then those added later."""
 
     __tablename__ = "instances"
 
@@ -69,6 +72,9 @@ class InstanceRow(_OfStudy, Base):
     group_name: Mapped[str | None]
     source: Mapped[dict[str, Any]]
     digest: Mapped[str | None]
+    added_by: Mapped[
+        int | None
+    ]  # the later test that brought it. It is no part of the study's sets
 
 
 class PhaseRow(_OfStudy, Base):
@@ -134,3 +140,21 @@ class LayoutRow(_OfStudy, Base):
     phase: Mapped[int]
     kind: Mapped[str]
     trials: Mapped[list[int]]
+
+
+class LaterTestRow(_OfStudy, Base):
+    """A test asked for after the study finished. Numbered from 1.
+
+    Its runs have minus its number as their phase. It takes no place among the study's phases, since
+    their numbers seed any further tuning.
+    """
+
+    __tablename__ = "later_tests"
+
+    trials: Mapped[list[int]]
+    baseline: Mapped[int | None]  # the trial that they are set against
+    instances: Mapped[list[int]]  # in rising order
+    repeats: Mapped[int]
+    versions: Mapped[dict[str, Any]]
+    state: Mapped[str]  # queued or running (one test at most), interrupted, failed or finished
+    message: Mapped[str | None]  # why it failed

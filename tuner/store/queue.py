@@ -1,4 +1,4 @@
-"""Asking for a study to be run or stopped. Requests are stored, so they outlive a server."""
+"""Asking for a study to be run, tested or stopped. Stored requests outlive a server."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from tuner.store import lease
 from tuner.store.database import Database
-from tuner.store.models import RUN, STOP, StudyRow
+from tuner.store.models import PENDING, RUN, STOP, LaterTestRow, StudyRow
 from tuner.store.reader import Row
 
 
@@ -20,9 +20,11 @@ def requested(database: Database) -> list[Row]:
         return list(connection.execute(query.where(StudyRow.request == RUN).order_by(*order)))
 
 
-def ask_to_run(database: Database, name: str) -> None:
+def ask_to_run(database: Database, name: str, *, test: bool = False) -> None:
+    """A request for a finished study stands for its pending later test."""
+    fits = StudyRow.state == "finished" if test else StudyRow.state != "finished"
     with database.writing() as connection:
-        update = sa.update(StudyRow).where(StudyRow.name == name, StudyRow.state != "finished")
+        update = sa.update(StudyRow).where(StudyRow.name == name, fits)
         connection.execute(update.values(request=RUN, requested=time.time()))
 
 
@@ -35,11 +37,17 @@ def ask_to_stop(database: Database, name: str) -> None:
 
 
 def give_up(database: Database, name: str, why: str) -> None:
-    """Fail a queued study that cannot be started, unless someone else is running it."""
+    """Fail a queued study or test that cannot be started, unless someone else is running it."""
     with database.writing() as connection:
         row = _locked(connection, name)
         if row.request == RUN and not lease.is_live(row.holder, row.heartbeat):
-            changes = {"state": "failed", "message": why, "request": None, "holder": None}
+            failure = {"state": "failed", "message": why}
+            changes: dict[str, str | None] = {"request": None, "holder": None}
+            if row.state == "finished":
+                test = LaterTestRow.study_id == row.id, LaterTestRow.state.in_(PENDING)
+                connection.execute(sa.update(LaterTestRow).where(*test).values(failure))
+            else:
+                changes |= failure
             connection.execute(sa.update(StudyRow).where(StudyRow.id == row.id).values(changes))
 
 

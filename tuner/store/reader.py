@@ -5,21 +5,25 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from numbers import Integral
 from typing import Any, TypeAlias
 
 import sqlalchemy as sa
 
-from tuner.errors import InputError, unknown
-from tuner.runs import Status
+from tuner.errors import InputError, quoted, unknown
+from tuner.runs import NO_INSTANCE, Status
 from tuner.store import lease
 from tuner.store.database import Database
 from tuner.store.models import (
     ABLATION_PHASE,
+    LATER_TEST_PHASE,
+    PENDING,
     RUN,
     TEST_PHASE,
     VOID,
     WARM_START_PHASE,
     InstanceRow,
+    LaterTestRow,
     LayoutRow,
     LeaderRow,
     PhaseRow,
@@ -32,6 +36,7 @@ Row: TypeAlias = Any
 
 _FAILED = [status.value for status in Status if status.failed]
 _ROWS_AT_A_TIME = 5000
+_OWN = InstanceRow.added_by.is_(None)
 
 
 def study_names(database: Database) -> list[str]:
@@ -54,9 +59,20 @@ def state_of(study: Row) -> str:
     """The stored state, except that a study that nobody is running is queued or interrupted."""
     if study.state == "running" and lease.is_live(study.holder, study.heartbeat):
         return "running"
-    if study.request == RUN:
+    if study.request == RUN and study.state != "finished":  # or else the request is for a test
         return "queued"
     return "interrupted" if study.state == "running" else str(study.state)
+
+
+def later_test_state(study: Row, test: Row) -> str:
+    """As `state_of`, for a later test of this study."""
+    if test.state not in PENDING:
+        return str(test.state)
+    if study.state != "finished":
+        return "interrupted"
+    if test.state == "running" and lease.is_live(study.holder, study.heartbeat):
+        return "running"
+    return "queued" if study.request == RUN else "interrupted"
 
 
 def instance_identity(row: Mapping[str, Any]) -> tuple[object, ...]:
@@ -96,22 +112,42 @@ class StudyReader:
         return None
 
     def instances(self) -> Sequence[Row]:
+        """The training and the test instances."""
+        return self._all(self._select(InstanceRow).where(_OWN))
+
+    def all_instances(self) -> Sequence[Row]:
+        """With those that later tests brought."""
         return self._all(self._select(InstanceRow))
 
     def instance_count(self) -> int:
-        return self._count(InstanceRow)
+        return self._count(InstanceRow, _OWN)
+
+    def has_instances(self) -> bool:
+        """Whether it was given any."""
+        first = self._all(self._select(InstanceRow).limit(1))[0]
+        return (first.name, first.source) != (NO_INSTANCE.name, {"value": NO_INSTANCE.value})
 
     def training_instances(self) -> int:
         return self._count(InstanceRow, ~InstanceRow.test)
 
-    def instances_in_both_sets(self) -> int:
-        """How many test instances have the content of a training instance."""
+    def instances_trained_on(self) -> set[int]:
+        """The training instances, and any others that have the content of one."""
         mine = InstanceRow.study_id == self.study.id
         training = sa.select(InstanceRow.digest).where(mine, ~InstanceRow.test)
-        return self._count(InstanceRow, InstanceRow.test, InstanceRow.digest.in_(training))
+        seen = ~InstanceRow.test | InstanceRow.digest.in_(training)
+        return set(self._connection.scalars(sa.select(InstanceRow.number).where(mine, seen)))
 
     def phases(self) -> Sequence[Row]:
         return self._all(self._select(PhaseRow))
+
+    def phase_methods(self) -> dict[int, str]:
+        """For every phase that a run may have."""
+        later = dict.fromkeys(self._later_test_phases, LATER_TEST_PHASE)
+        return {phase.number: phase.method for phase in self.phases()} | later
+
+    @cached_property
+    def _later_test_phases(self) -> list[int]:
+        return [-number for number in range(1, self._count(LaterTestRow) + 1)]
 
     def tuning_phases(self) -> list[Row]:
         others = (TEST_PHASE, WARM_START_PHASE, ABLATION_PHASE)
@@ -119,13 +155,37 @@ class StudyReader:
 
     def uncounted_phases(self) -> list[int]:
         """Those whose runs are kept, but have no say in the answer."""
-        return [p.number for p in self.phases() if p.state == VOID or p.method == ABLATION_PHASE]
+        own = [p.number for p in self.phases() if p.state == VOID or p.method == ABLATION_PHASE]
+        return [*own, *self._later_test_phases]
 
     def leaders(self) -> Sequence[Row]:
         return self._all(self._select(LeaderRow))
 
     def layouts(self) -> Sequence[Row]:
         return self._all(self._select(LayoutRow))
+
+    def later_tests(self) -> Sequence[Row]:
+        return self._all(self._select(LaterTestRow))
+
+    def pending_test(self) -> Row | None:
+        """The later test that is queued or running, if one is."""
+        waiting = (t for t in self.later_tests() if later_test_state(self.study, t) in PENDING)
+        return next(waiting, None)
+
+    def trial(self, number: Any) -> Row:
+        """The trial that a user names."""
+        count = self._count(TrialRow)
+        if (
+            isinstance(number, bool)
+            or not isinstance(number, Integral)
+            or not 0 < int(number) <= count
+        ):
+            raise InputError(
+                f"study {quoted(self.study.name)} has no trial {quoted(number)}. Its trials are 1 "
+                f"to {count}: the dashboard lists them, and so does `tune export --format csv`",
+                key=("trials",),
+            )
+        return self.trials_numbered([int(number)])[0]
 
     def trials(self) -> Iterator[Row]:
         return self._stream(self._select(TrialRow))
@@ -141,7 +201,7 @@ class StudyReader:
         return self._stream(self._columns_of_runs(names))
 
     def runs_in(self, method: str) -> Iterator[Row]:
-        phases = [phase.number for phase in self.phases() if phase.method == method]
+        phases = [number for number, own in self.phase_methods().items() if own == method]
         return self._stream(self._select(RunRow).where(RunRow.phase.in_(phases)))
 
     def runs_of(self, trial: int) -> list[Row]:

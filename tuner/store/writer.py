@@ -15,7 +15,7 @@ from sqlalchemy.exc import IntegrityError
 from tuner.errors import InputError, StudyError, quoted
 from tuner.store import lease
 from tuner.store.database import Database
-from tuner.store.models import RUN, STOP, Base, PhaseRow, RunRow, StudyRow
+from tuner.store.models import PENDING, RUN, STOP, Base, LaterTestRow, PhaseRow, RunRow, StudyRow
 from tuner.store.reader import Row, study_names
 
 Columns = Mapping[str, Any]
@@ -32,6 +32,7 @@ class StudyWriter:
         self.database, self.name = database, name
         self._id, self._holder = study_id, holder
         self._started = time.monotonic()
+        self._stopped_at: float | None = None
         self._lost = self.asked_to_stop = False
         self._renewed = time.time()
         self._released = threading.Event()
@@ -80,7 +81,7 @@ class StudyWriter:
 
     @classmethod
     def take_over(cls, database: Database, study: Row, *, keep_state: bool = False) -> StudyWriter:
-        """Take the lease on a study that nobody is running."""
+        """Take the lease on a study that nobody is running. `keep_state` stops its clock too."""
         holder, mine = lease.new_holder(), StudyRow.id == study.id
 
         def attempt(_again: bool) -> float:
@@ -103,13 +104,14 @@ class StudyWriter:
         elapsed = database.retrying(attempt)
         writer = cls(database, study.id, study.name, holder)
         writer.set_clock(elapsed)
+        writer._stopped_at = elapsed if keep_state else None
         writer._heart.start()
         return writer
 
     @property
     def elapsed(self) -> float:
         """The study's clock, which stands still between resumes and during an outage."""
-        return time.monotonic() - self._started
+        return time.monotonic() - self._started if self._stopped_at is None else self._stopped_at
 
     def set_clock(self, elapsed: float) -> None:
         self._started = time.monotonic() - elapsed
@@ -141,13 +143,46 @@ class StudyWriter:
 
         self.database.retrying(attempt)
 
+    def begin_test(
+        self, number: int, state: str, rows: Mapping[type[Base], Sequence[Columns]]
+    ) -> None:
+        """Make a later test the pending one. If it is new, `rows` are stored, all or none."""
+        tests = sa.update(LaterTestRow).where(LaterTestRow.study_id == self._id)
+        this = tests.where(LaterTestRow.number == number).values(state=state, message=None)
+
+        def attempt(_again: bool) -> None:
+            self._check_lease()
+            with self.database.writing() as connection:
+                others = tests.where(LaterTestRow.state.in_(PENDING))
+                connection.execute(others.values(state="interrupted"))
+                if not connection.execute(this).rowcount:
+                    for table, own in rows.items():
+                        self._insert(connection, table, own)
+
+        self.database.retrying(attempt)
+
+    def end_test(self, number: int, state: str, message: str | None = None) -> None:
+        """The lease and its place in the queue go with it, so the next test can start at once."""
+        self._stop_heart()
+        mine = (LaterTestRow.study_id == self._id) & (LaterTestRow.number == number)
+        changes = {"state": state, "message": storable(message)}
+
+        def attempt(_again: bool) -> None:
+            with self.database.writing() as connection:
+                held = (StudyRow.id == self._id) & (StudyRow.holder == self._holder)
+                free = {"request": None, "holder": None, "heartbeat": time.time()}
+                if connection.execute(sa.update(StudyRow).where(held).values(free)).rowcount:
+                    connection.execute(sa.update(LaterTestRow).where(mine).values(changes))
+
+        self.database.retrying(attempt)
+
     def replan(self, settings: Columns, plan: Sequence[Columns]) -> None:
         self.database.retrying(lambda _: self._update(settings=settings, plan=plan))
 
     def release(self, state: str | None = None, message: str | None = None) -> None:
-        """Give up the lease. An interrupted study that was queued keeps its place."""
+        """Give up the lease. A queued study or test that has not ended keeps its place."""
         self._stop_heart()
-        request = sa.func.nullif(StudyRow.request, STOP) if state == "interrupted" else None
+        request = sa.func.nullif(StudyRow.request, STOP) if state in (None, "interrupted") else None
         changes = {"state": state or StudyRow.state, "message": storable(message), "holder": None}
         try:
             self.database.retrying(

@@ -10,6 +10,7 @@ from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
 from tuner.analysis.importance import Importance
+from tuner.analysis.later_tests import LaterTest
 from tuner.analysis.summary import Summary
 from tuner.api.exports import exported, format_for
 from tuner.errors import InputError
@@ -18,7 +19,7 @@ from tuner.pages.report import report_html
 from tuner.web.limits import Refusal
 from tuner.web.routing import Served, StudyName, download
 from tuner.web.service import Service
-from tuner.web.submission import Submission
+from tuner.web.submission import LaterTestOrder, Submission
 
 PREFIX = "/api/v1"
 _FILES = {
@@ -76,7 +77,7 @@ def importance(name: StudyName, service: Served) -> Response:
 
 @router.post("/studies/{name}/stop", response_model=Summary)
 def stop(name: StudyName, service: Served) -> Response:
-    """Take a study out of the queue, or interrupt it within a few seconds. No run is lost."""
+    """Take a study or its test out of the queue, or interrupt it in seconds. No run is lost."""
     service.stop(name)
     return JSONResponse(_summary(service, name))
 
@@ -88,11 +89,28 @@ def resume(name: StudyName, service: Served) -> Response:
     return JSONResponse(_summary(service, name))
 
 
+@router.post("/studies/{name}/test", response_model=LaterTest, status_code=202)
+def start_test(name: StudyName, service: Served, order: LaterTestOrder | None = None) -> Response:
+    """Queue a test of a finished study's winner, or other trials. It joins the study's `tests`."""
+    number = service.test(name, order or LaterTestOrder())
+    return JSONResponse(_summary(service, name)["tests"][number - 1], 202)
+
+
+@router.post("/studies/{name}/test/{number}/resume", response_model=LaterTest, status_code=202)
+def resume_test(name: StudyName, number: int, service: Served) -> Response:
+    """Queue an interrupted or failed test again."""
+    service.resume_test(name, number)
+    return JSONResponse(_summary(service, name)["tests"][number - 1], 202)
+
+
 @router.get("/studies/{name}/export", response_class=Response)
-def export(name: StudyName, service: Served, format: str = "json") -> Response:
-    """The winner as json, toml, yaml, args or irace; all runs as csv; or an optuna database."""
+def export(
+    name: StudyName, service: Served, format: str = "json", trial: int | None = None
+) -> Response:
+    """The winner or a trial as json, toml, yaml, args or irace; runs as csv; or optuna's file."""
     format = format_for(format, None)
-    return download(export_content(service, name, format), name, *_FILES[format])
+    stem = name if trial is None else f"{name}-trial-{trial}"
+    return download(export_content(service, name, format, trial), stem, *_FILES[format])
 
 
 @router.get("/studies/{name}/report", response_class=Response)
@@ -102,12 +120,14 @@ def report(name: StudyName, service: Served) -> Response:
         return download(report_html(stored), name, "-report.html", "text/html")
 
 
-def export_content(service: Service, name: str, format: str) -> str | bytes:
+def export_content(
+    service: Service, name: str, format: str, trial: int | None = None
+) -> str | bytes:
     with service.shelf.study(name) as stored:
         try:
-            return exported(stored, format)
+            return exported(stored, format, trial=trial)
         except InputError as error:
-            raise Refusal(409, str(error)) from None
+            raise Refusal(404 if error.key == ("trials",) else 409, str(error)) from None
 
 
 def _summary(service: Service, name: str) -> dict[str, Any]:

@@ -54,6 +54,16 @@ class Catalogue:
             settings["directory"] = uploads.folder
         return study_from_data(settings)
 
+    def later_instances(
+        self, study: Row, given: str | list[str | Upload], uploads: Uploads
+    ) -> list[object]:
+        """Those that a request names for a test of a stored study."""
+        if not study.settings["algo"]:
+            problem = "a request cannot change the instances of a study file"
+            raise InputError(f"{problem}. Give them with `tune test`", key=("instances",))
+        solver = find_solver(study.settings["algo"], study.settings["problem"])
+        return _instances(given, solver.problem, uploads, "instances")
+
     def may_run(self, study: Row) -> bool:
         """Whether a stored study's target is one that could be submitted here."""
         return bool(study.settings["algo"]) or any(

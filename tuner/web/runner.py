@@ -1,16 +1,20 @@
-"""The program that runs one queued study."""
+"""The program that runs one queued study, or the queued test of a finished one."""
 
 from __future__ import annotations
 
 import signal
 import sys
 import threading
+from typing import Any
 
 from tuner.api.tuning import resume
+from tuner.engine.later_test import run_queued_test
 from tuner.engine.progress import Progress
 from tuner.errors import TunerError
+from tuner.executors.base import Placement
 from tuner.store import queue
 from tuner.store.database import Database
+from tuner.store.reader import read_study
 from tuner.web.children import read_order
 
 _terminated = threading.Event()
@@ -23,10 +27,21 @@ def _heed_sigterm(_: Progress) -> None:
         raise KeyboardInterrupt
 
 
+def _carry_out(order: dict[str, Any]) -> None:
+    with Database(order["storage"]) as database:
+        with read_study(database, order["name"]) as stored:
+            finished = stored.state == "finished"
+        if finished:
+            place = Placement(order["workers"], order["scheduler"])
+            run_queued_test(database, order["name"], place, _heed_sigterm)
+            return
+    resume(**order, on_progress=_heed_sigterm)
+
+
 def main() -> None:
     order = read_order()
     try:
-        resume(**order, on_progress=_heed_sigterm)
+        _carry_out(order)
     except KeyboardInterrupt:
         pass
     except TunerError as error:

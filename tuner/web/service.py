@@ -5,13 +5,18 @@ from __future__ import annotations
 import secrets
 import shutil
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from tuner.engine.later_test import queue_again, queue_test
+from tuner.engine.later_test_plan import LaterTestRequest
 from tuner.engine.lifecycle import queue_study
 from tuner.errors import quoted
-from tuner.store import queue
+from tuner.store import lease, queue
 from tuner.store.database import DEFAULT_STORAGE
+from tuner.store.reader import Row
 from tuner.web import limits
 from tuner.web.catalogue import Catalogue
 from tuner.web.guard import Access
@@ -19,7 +24,7 @@ from tuner.web.instances import Uploads, size_of
 from tuner.web.limits import Refusal
 from tuner.web.scheduler import Scheduler
 from tuner.web.shelf import Shelf
-from tuner.web.submission import Submission
+from tuner.web.submission import LaterTestOrder, Submission
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,24 +43,36 @@ class Service:
 
     def submit(self, submission: Submission) -> str:
         """Check and queue a study, and return its name."""
-        database = self.shelf.database
-        root = (database.path or Path(DEFAULT_STORAGE).absolute()).with_name("uploads")
-        with self._queueing:
-            self._check_queue()
-            uploads = Uploads(root / secrets.token_hex(8), used=size_of(root))
-            try:
-                with uploads.under_their_own_names():
-                    study = self.catalogue.study(submission, uploads)
-                    name = queue_study(study, database, most_runs=limits.BUDGET)
-            except BaseException:
-                shutil.rmtree(uploads.folder, ignore_errors=True)
-                raise
-        self.scheduler.wake()
-        return name
+        with self._joining_queue() as uploads:
+            study = self.catalogue.study(submission, uploads)
+            return queue_study(study, self.shelf.database, most_runs=limits.BUDGET)
+
+    def test(self, name: str, order: LaterTestOrder) -> int:
+        """Check and queue a test of a finished study, and return its number."""
+        with self._joining_queue() as uploads:
+            study, given = self._testable(name), order.instances
+            instances = (
+                None if given is None else self.catalogue.later_instances(study, given, uploads)
+            )
+            request = LaterTestRequest(
+                instances=instances, repeats=order.repeats, trials=order.trials
+            )
+            return queue_test(self.shelf.database, name, request)
+
+    def resume_test(self, name: str, number: int) -> None:
+        with self._joining_queue():
+            study = self._testable(name)
+            with self.shelf.study(name) as stored:
+                states = {test.number: test.state for test in stored.later_tests()}
+            if number not in states:
+                raise Refusal(404, f"study {quoted(name)} has no test {number}")
+            if states[number] == "finished":
+                raise Refusal(409, f"test {number} is finished, so cannot be resumed")
+            queue_again(self.shelf.database, study, number)
 
     def stop(self, name: str) -> None:
         with self.shelf.study(name) as stored:
-            if stored.state not in ("queued", "running"):
+            if stored.state not in ("queued", "running") and not stored.pending_test():
                 raise Refusal(409, f"study {quoted(name)} is {stored.state}, so cannot be stopped")
         queue.ask_to_stop(self.shelf.database, name)
         self.scheduler.wake()
@@ -64,15 +81,41 @@ class Service:
         with self.shelf.study(name) as stored:
             if stored.state not in ("interrupted", "failed"):
                 raise Refusal(409, f"study {quoted(name)} is {stored.state}, so cannot be resumed")
-            if not self.catalogue.may_run(stored.study):
-                raise Refusal(
-                    403,
-                    f"study {quoted(name)} runs code that this server does not offer. Resume it "
-                    "with `tune resume`, or name its file in `tune serve --config FILE`",
-                )
+            self._check_offered(stored.study, "resume")
+        with self._joining_queue():
+            queue.ask_to_run(self.shelf.database, name)
+
+    def _testable(self, name: str) -> Row:
+        with self.shelf.study(name) as stored:
+            if stored.state != "finished":
+                raise Refusal(409, f"study {quoted(name)} is {stored.state}, so cannot be tested")
+            if stored.pending_test() or lease.is_live(stored.study.holder, stored.study.heartbeat):
+                raise Refusal(409, f"study {quoted(name)} is making other runs. Wait for them")
+            self._check_offered(stored.study, "test")
+            return stored.study
+
+    def _check_offered(self, study: Row, command: str) -> None:
+        if not self.catalogue.may_run(study):
+            raise Refusal(
+                403,
+                f"study {quoted(study.name)} runs code that this server does not offer. "
+                f"{command.capitalize()} it with `tune {command}`, or name its file in "
+                "`tune serve --config FILE`",
+            )
+
+    @contextmanager
+    def _joining_queue(self) -> Iterator[Uploads]:
+        """One request at a time joins the queue. Its files are removed if it is refused."""
+        root = (self.shelf.database.path or Path(DEFAULT_STORAGE).absolute()).with_name("uploads")
         with self._queueing:
             self._check_queue()
-            queue.ask_to_run(self.shelf.database, name)
+            uploads = Uploads(root / secrets.token_hex(8), used=size_of(root))
+            try:
+                with uploads.under_their_own_names():
+                    yield uploads
+            except BaseException:
+                shutil.rmtree(uploads.folder, ignore_errors=True)
+                raise
         self.scheduler.wake()
 
     def _check_queue(self) -> None:

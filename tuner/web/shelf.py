@@ -80,7 +80,7 @@ class Shelf:
     def figures(self, name: str) -> Figures:
         with self._drawing, self.study(name) as stored:
             held, start = self._hold(stored.study), time.monotonic()
-            running = stored.state == "running"
+            running = stored.state == "running" or stored.pending_test() is not None
             # A heartbeat alone changes no figure.
             stamp = stored.stored_runs() if running else _stamp(stored.study)
             resting = running and start < held.fresh_until

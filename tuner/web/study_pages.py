@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
@@ -11,8 +11,9 @@ from starlette.background import BackgroundTask
 from tuner.analysis.side_by_side import side_by_side
 from tuner.errors import InputError
 from tuner.pages.report import for_a_paper
-from tuner.store.reader import StudyReader
+from tuner.targets.registry import find_solver
 from tuner.web import limits, tables
+from tuner.web.instances import shipped_sets
 from tuner.web.limits import Refusal
 from tuner.web.routing import Served, StudyName, html
 
@@ -44,9 +45,16 @@ def study(request: Request, name: StudyName, service: Served, part: str = "") ->
         return html(request, "parts/figures.html", view=view, figures=figures, **for_a_paper(view))
     with service.shelf.study(name) as stored:
         may_run = service.catalogue.may_run(stored.study)
+        idle = stored.state == "finished" and not stored.pending_test()
+    context = {
+        "view": view,
+        "may_run": may_run,
+        "may_test": may_run and idle and not service.access.read_only,
+        "instance_sets": _instance_sets(view.summary.settings),
+    }
     if part:
-        return html(request, "parts/answer.html", view=view, may_run=may_run)
-    response = html(request, "study.html", view=view, may_run=may_run)
+        return html(request, "parts/answer.html", **context)
+    response = html(request, "study.html", **context)
     # Made while the browser loads its scripts, and waiting when it asks.
     response.background = BackgroundTask(service.shelf.figures, name)
     return response
@@ -80,7 +88,7 @@ def runs(
         chosen = _one(stored.trials_numbered([trial]), "trial", trial) if trial else None
         table = tables.runs_page(evidence, sort, page, trial=trial, only_failed=failed)
         context = {"page": table, "evidence": evidence, "trial": chosen, "failed": failed}
-        return html(request, "runs.html", view=view, methods=_methods(stored), **context)
+        return html(request, "runs.html", view=view, methods=stored.phase_methods(), **context)
 
 
 @router.get("/studies/{name}/runs/{number}")
@@ -88,8 +96,13 @@ def run(request: Request, name: StudyName, number: int, service: Served) -> Resp
     view = service.shelf.overview(name)
     with service.shelf.study(name) as stored:
         row = _one(stored.runs_numbered([number - 1] if 0 < number < 2**31 else []), "run", number)
-        context = {"params": stored.params(row.trial), "instance": stored.instances()[row.instance]}
-        return html(request, "run.html", view=view, run=row, methods=_methods(stored), **context)
+        context = {
+            "params": stored.params(row.trial),
+            "instance": stored.all_instances()[row.instance],
+        }
+        return html(
+            request, "run.html", view=view, run=row, methods=stored.phase_methods(), **context
+        )
 
 
 @router.get("/compare")
@@ -109,8 +122,11 @@ def compare(
     return html(request, "compare.html", choices=service.shelf.overviews()[::-1], **context)
 
 
-def _methods(stored: StudyReader) -> dict[int, str]:
-    return {phase.number: phase.method for phase in stored.phases()}
+def _instance_sets(settings: dict[str, Any]) -> dict[str, int]:
+    if settings["algo"]:
+        with suppress(InputError):  # its solver is no longer installed
+            return shipped_sets(find_solver(settings["algo"], settings["problem"]).problem)
+    return {}
 
 
 def _one(rows: list[Any], what: str, number: int) -> Any:

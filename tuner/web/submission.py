@@ -110,6 +110,16 @@ class Submission(_Body):
     test_instances: _Instances | None = Field(None, description="As instances, or none")
 
 
+class LaterTestOrder(_Body):
+    """A test of a finished study, under the names of the arguments of `tuner.test`."""
+
+    instances: _Instances | None = Field(
+        default=None, description="Shipped sets or files; else fresh seeds"
+    )
+    repeats: Annotated[int, Field(ge=1, le=limits.REPEATS)] | None = None
+    trials: list[int] | None = Field(default=None, description="By default the winner")
+
+
 class SolveOrder(_Body):
     """One run. `params` is a study whose winner to use, or an exported file.
 

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tuner.analysis.comparison import (
-    Comparison,
+    NO_CLASS,
     Costs,
     Pair,
-    compare_runs,
     mean_pair,
     paired_by_instance,
 )
@@ -25,19 +24,11 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS, _MOST_CLASSES = 30, 80, 2000, 24
 
 
 @dataclass(frozen=True)
-class ClassResult:
-    name: str
-    means: Pair
-    comparison: Comparison
-
-
-@dataclass(frozen=True)
 class Duel:
     """The winner against the default: on the test instances, or failing those on training ones."""
 
     on_test: bool
     plot: Plot
-    classes: list[ClassResult]
 
 
 def heat_map(evidence: Evidence) -> Plot | None:
@@ -119,14 +110,7 @@ def duel(evidence: Evidence) -> Duel | None:
         groups.setdefault(evidence.instances[instance].group_name or "", []).append(instance)
     if len(groups) > _MOST_CLASSES:
         groups = {"": sorted(pairs)}
-    classes = []
-    for name, members in groups.items() if len(groups) > 1 else ():
-        inside = set(members)
-        own = {slot: cost for slot, cost in tuned.items() if slot[0] in inside}
-        means = mean_pair([pairs[instance] for instance in members])
-        result = compare_runs(own, default, evidence.settings)
-        classes.append(ClassResult(name or "no class", means, result))
-    return Duel(on_test, _scatter(evidence, pairs, groups), classes)
+    return Duel(on_test, _scatter(evidence, pairs, groups))
 
 
 def costs_of(evidence: Evidence, trial: int | None, on_test: bool) -> Costs:
@@ -148,7 +132,7 @@ def _scatter(evidence: Evidence, pairs: dict[int, Pair], groups: dict[str, list[
             f"<br>default {number(pairs[i][1])}"
             for i in shown
         ]
-        legend = {"name": plot.short(name or "no class")} if len(groups) > 1 else {}
+        legend = {"name": plot.short(name or NO_CLASS)} if len(groups) > 1 else {}
         marker = {"color": plot.series(index), "size": 7, "opacity": 0.7}
         tuned, default = zip(*(pairs[i] for i in shown), strict=True)
         data.append(plot.points(default, tuned, hover, marker=marker, **legend))

@@ -82,6 +82,16 @@
     location.href = `/studies/${encodeURIComponent((await response.json()).study)}`;
   }
 
+  async function startTest(form) {
+    const fields = form.elements;
+    const body = filled(form, ["instances", "repeats"]);
+    if (body.instances === "upload") body.instances = await Promise.all([...fields.instances_files.files].map(upload));
+    body.trials = fields.trials.value.match(/\d+/g)?.map(Number);
+    const part = form.closest("[data-live]");
+    await request(form.dataset.url, body);
+    part.dispatchEvent(new Event("refresh"));
+  }
+
   async function solve(form) {
     const fields = form.elements;
     const body = { problem: form.dataset.problem, ...filled(form, ["minimize", "evals", "time_limit", "seed"]) };
@@ -119,7 +129,7 @@
 
   document.addEventListener("submit", (event) => {
     const form = event.target;
-    const action = { "new-study": startStudy, solve }[form.getAttribute("id")];
+    const action = { "new-study": startStudy, "later-test": startTest, solve }[form.getAttribute("id")];
     if (!action) return;
     event.preventDefault();
     attempt(form.querySelector("button.primary"), () => action(form));

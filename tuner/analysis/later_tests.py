@@ -1,0 +1,175 @@
+"""What the tests made after a study finished show."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal
+
+from tuner.analysis.cautions import class_warnings, comparison_warnings, ignores_seeds
+from tuner.analysis.comparison import (
+    ClassComparison,
+    Comparison,
+    Costs,
+    compare_classes,
+    compare_runs,
+    shared_means,
+)
+from tuner.analysis.wording import counted
+from tuner.runs import Status
+from tuner.space import Value
+from tuner.store.models import LATER_TEST_PHASE
+from tuner.store.reader import Row, StudyReader, later_test_state
+
+
+@dataclass(frozen=True, kw_only=True)
+class LaterResult:
+    """One trial in a later test.
+
+    Attributes:
+        cost: Its mean cost, over the runs in which the baseline gave one too.
+        failed_runs: Timeouts are among them.
+        comparison: This trial minus the baseline; `None` if there is none.
+    """
+
+    trial: int
+    params: dict[str, Value]
+    cost: float | None
+    failed_runs: int
+    comparison: Comparison | None
+    classes: list[ClassComparison]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LaterTest:
+    """A test made after its study finished. It has `results` only once it is whole.
+
+    Attributes:
+        number: From 1, in the order asked for.
+        state: ``"queued"``, ``"running"``, ``"interrupted"``, ``"failed"`` or ``"finished"``.
+        on: ``"training"`` or ``"test"`` for fresh seeds on the study's instances, or ``"new"``.
+        baseline: The trial that `trials` are set against: the default, or else the winner.
+        comparisons: How many its tests allow for: its own, and the earlier ones of their kind.
+        comparison: That of the study's present winner, if it is among `trials`.
+    """
+
+    study: str
+    number: int
+    state: str
+    message: str | None
+    on: Literal["training", "test", "new"]
+    instances: int
+    repeats: int
+    runs: int
+    planned_runs: int
+    trials: list[int]
+    baseline: int | None
+    comparisons: int
+    comparison: Comparison | None
+    results: list[LaterResult]
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``--json`` prints."""
+        return asdict(self)
+
+
+def later_tests(stored: StudyReader) -> list[LaterTest]:
+    """Oldest first. A later test never changes the result of an earlier one."""
+    rows = stored.later_tests()
+    if not rows:
+        return []
+    runs: dict[int, list[Row]] = {row.number: [] for row in rows}
+    for run in stored.runs_in(LATER_TEST_PHASE):
+        runs[-run.phase].append(run)
+    training, own = stored.training_instances(), stored.instance_count()
+    # Training instances and unseen ones answer different questions, so each has its own count.
+    # The test phase was the first look at unseen ones.
+    looks = Counter({False: int(own > training and stored.study.default_trial is not None)})
+    tests = []
+    for row in rows:
+        last = row.instances[-1]
+        looks[last < training] += len(row.trials)
+        rivals = len({*row.trials, row.baseline} - {None})
+        test = LaterTest(
+            study=stored.study.name,
+            number=row.number,
+            state=later_test_state(stored.study, row),
+            message=row.message,
+            on="training" if last < training else "test" if last < own else "new",
+            instances=len(row.instances),
+            repeats=row.repeats,
+            runs=len(runs[row.number]),
+            planned_runs=rivals * len(row.instances) * row.repeats,
+            trials=row.trials,
+            baseline=row.baseline,
+            comparisons=looks[last < training],
+            comparison=None,
+            results=[],
+            warnings=[],
+        )
+        tests.append(_judged(stored, test, runs[row.number]) if row.state == "finished" else test)
+    return tests
+
+
+def _judged(stored: StudyReader, test: LaterTest, runs: Sequence[Row]) -> LaterTest:
+    settings, instances = stored.study.settings, stored.all_instances()
+    groups = [instance.group_name for instance in instances]
+    costs: dict[int, Costs] = {}
+    for run in runs:
+        costs.setdefault(run.trial, {})[run.instance, run.repeat] = run.cost
+    failed = [run for run in runs if Status(run.status).failed]
+    base = costs[test.baseline] if test.baseline else {}
+    options: Any = {"comparisons": test.comparisons, "these_instances": test.on == "training"}
+    results, warnings = [], list(_scope_warnings(stored, test, costs))
+    for trial in test.trials:
+        own, same = costs[trial], trial == test.baseline
+        result = compare_runs(own, base, settings, same=same, **options) if base else None
+        classes = [] if same else compare_classes(own, base, groups, settings, **options)
+        cost = result.means[0] if result and result.means else shared_means([own])[0][0]
+        results.append(
+            LaterResult(
+                trial=trial,
+                params=stored.params(trial),
+                cost=cost,
+                failed_runs=sum(run.trial == trial for run in failed),
+                comparison=result,
+                classes=classes,
+            )
+        )
+        # With several trials the table speaks for each.
+        if result and len(test.trials) == 1 and not same:
+            warnings += comparison_warnings(result, own, base, settings, stored.study.name)
+        warnings += class_warnings(classes, f"trial {trial}")
+    for trial, first in sorted({run.trial: run for run in reversed(failed)}.items()):
+        count = f"{sum(run.trial == trial for run in failed):,} of its {len(costs[trial]):,} runs"
+        warnings.append(f"Trial {trial} failed in {count}: {first.message}")
+    winners = (result.comparison for result in results if result.trial == stored.winner)
+    return replace(test, results=results, comparison=next(winners, None), warnings=warnings)
+
+
+def _scope_warnings(stored: StudyReader, test: LaterTest, costs: dict[int, Costs]) -> Iterator[str]:
+    numbers = {instance for instance, _ in costs[test.trials[0]]}
+    if test.on == "training":
+        if stored.has_instances():
+            yield (
+                "Fresh seeds speak of the training instances only. To learn how others fare, "
+                "give some with --instances."
+            )
+    elif seen := len(numbers & stored.instances_trained_on()):
+        yield f"This test flatters the tuning: {seen:,} of its instances were trained on."
+    if test.on != "new" and ignores_seeds(
+        [
+            own
+            | {(r.instance, r.repeat): r.cost for r in stored.runs_of(t) if r.instance in numbers}
+            for t, own in costs.items()
+        ]
+    ):
+        yield "Every seed gave the same cost, so fresh seeds are no new evidence for this target."
+    if test.comparisons > len(test.trials):
+        earlier = counted(test.comparisons - len(test.trials), "earlier comparison")
+        kind = "the training" if test.on == "training" else "unseen"
+        yield f"This test allows for {earlier} on {kind} instances. Report them all."
+    if len(test.trials) > 1:
+        yield "If you choose among these trials by this test, its cost for that one is too hopeful."

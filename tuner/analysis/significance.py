@@ -1,0 +1,181 @@
+"""The paired tests behind a verdict. Each gives an interval, and finds only what that shows."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Literal
+
+LEVEL = 0.05
+# Two differences agree by chance too often: up to 1 time in 16 if costs take few values.
+LEAST_T_PAIRS = 3
+# Past this the sign-flip test is slow, and the t test agrees with it.
+MOST_FLIPPED_PAIRS = 500
+_FLIPS = 4096
+
+Scale = Literal["cost", "gap", "wins", "failures"]
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Significance:
+    """A two-sided paired test of one configuration against another.
+
+    Attributes:
+        method: ``"t"``, ``"sign-flip"`` or ``"sign"``.
+        scale: What `estimate` and `interval` are of. ``"cost"``, ``"gap"`` and ``"failures"`` are
+            mean differences in cost, in relative gap and in the share of runs that fail.
+            ``"wins"`` is the share of the untied pairs that it wins.
+        interval: `None` if there are too few pairs.
+        confidence: 0.95, or more where it allows for several tests, by Bonferroni's correction.
+        p_value: With the same correction, so that the result is clear when it is at most 0.05.
+        pairs_needed: With fewer, no result could be clear.
+        result: ``"better"`` or ``"worse"`` if `interval` leaves out 0, or one half for wins.
+    """
+
+    method: Literal["t", "sign-flip", "sign"]
+    scale: Scale
+    estimate: float | None
+    interval: Interval | None
+    confidence: float
+    p_value: float | None
+    pairs: int
+    pairs_needed: int
+    wins: int
+    ties: int
+    losses: int
+    result: Literal["better", "worse", "inconclusive"]
+
+
+def paired_interval(differences: Sequence[float]) -> Interval | None:
+    """Student's 95% t interval for the mean."""
+    if len(differences) < 2:
+        return None
+    return _t_interval(differences, statistics.stdev(differences), LEVEL)
+
+
+def t_test(differences: Sequence[float], scale: Scale, *, sign: int, tests: int) -> Significance:
+    """Student's t test. `sign` is 1 if lower is better, and `tests` is how many are made.
+
+    Equal differences d show only that the spread is below their size, not that there is none.
+    They are given that of rounding to steps of d, which is d / sqrt(12).
+    """
+    from scipy.special import stdtr
+
+    count, interval, p_value = len(differences), None, None
+    if count >= LEAST_T_PAIRS:
+        mean, spread = statistics.fmean(differences), statistics.stdev(differences)
+        if spread <= 1e-6 * abs(mean):
+            spread = abs(mean) / math.sqrt(12)
+        interval = _t_interval(differences, spread, LEVEL / tests)
+        p_value = 2 * stdtr(count - 1, -abs(mean) / spread * math.sqrt(count)) if spread else 1
+    return _of_mean("t", differences, scale, sign, tests, interval, p_value, LEAST_T_PAIRS)
+
+
+def sign_flip_test(
+    differences: Sequence[float], scale: Scale, *, sign: int, tests: int
+) -> Significance:
+    """Fisher's randomisation test of the mean, which is exact for any symmetric differences.
+
+    Flipping the signs of a subset raises the mean exactly when the subset's own mean is negative.
+    So the interval's ends are quantiles of the subsets' means.
+    """
+    interval, p_value, needed = None, None, signs_needed(tests)
+    if len(differences) >= needed:
+        means = _subsets(len(differences)) @ differences
+        means.sort()
+        flips = len(means) + 1
+        p_value = 2 * (1 + min((means >= 0).sum(), (means <= 0).sum())) / flips
+        if tail := int(flips * LEVEL / tests / 2):
+            interval = float(means[tail - 1]), float(means[-tail])
+    return _of_mean("sign-flip", differences, scale, sign, tests, interval, p_value, needed)
+
+
+def sign_test(differences: Sequence[float], *, sign: int, tests: int) -> Significance:
+    """The exact binomial test of wins against losses, with Clopper and Pearson's interval."""
+    from scipy.special import bdtr, betaincinv
+
+    wins, ties, losses = tally(differences, sign)
+    untied, tail = wins + losses, LEVEL / tests / 2
+    low = float(betaincinv(wins, losses + 1, tail)) if wins else 0.0
+    high = float(betaincinv(wins + 1, losses, 1 - tail)) if losses else 1.0
+    return Significance(
+        method="sign",
+        scale="wins",
+        estimate=wins / untied if untied else None,
+        interval=(low, high) if untied else None,
+        confidence=1 - LEVEL / tests,
+        p_value=_corrected(2 * bdtr(min(wins, losses), untied, 0.5), tests) if untied else None,
+        pairs=len(differences),
+        pairs_needed=signs_needed(tests),
+        wins=wins,
+        ties=ties,
+        losses=losses,
+        result="better" if low > 0.5 else "worse" if high < 0.5 else "inconclusive",
+    )
+
+
+def signs_needed(tests: int) -> int:
+    """The fewest wins in a row that chance does not explain: six, for one test."""
+    return math.ceil(math.log2(2 * tests / LEVEL))
+
+
+def tally(differences: Sequence[float], sign: int) -> tuple[int, int, int]:
+    """Wins, ties and losses."""
+    wins, losses = sum(sign * d < 0 for d in differences), sum(sign * d > 0 for d in differences)
+    return wins, len(differences) - wins - losses, losses
+
+
+def _of_mean(
+    method: Literal["t", "sign-flip"],
+    differences: Sequence[float],
+    scale: Scale,
+    sign: int,
+    tests: int,
+    interval: Interval | None,
+    p_value: float | None,
+    needed: int,
+) -> Significance:
+    wins, ties, losses = tally(differences, sign)
+    low, high = sorted(sign * end for end in interval or (0, 0))
+    return Significance(
+        method=method,
+        scale=scale,
+        estimate=statistics.fmean(differences) if differences else None,
+        interval=interval,
+        confidence=1 - LEVEL / tests,
+        p_value=None if p_value is None else _corrected(p_value, tests),
+        pairs=len(differences),
+        pairs_needed=needed,
+        wins=wins,
+        ties=ties,
+        losses=losses,
+        result="better" if high < 0 else "worse" if low > 0 else "inconclusive",
+    )
+
+
+def _corrected(p_value: float, tests: int) -> float:
+    return min(1.0, float(p_value) * tests)
+
+
+def _t_interval(differences: Sequence[float], spread: float, level: float) -> Interval:
+    from scipy.special import stdtrit
+
+    count, mean = len(differences), statistics.fmean(differences)
+    margin = float(stdtrit(count - 1, 1 - level / 2)) * spread / math.sqrt(count)
+    return mean - margin, mean + margin
+
+
+@lru_cache(maxsize=2)
+def _subsets(count: int) -> Any:
+    """A row of weights for each subset's mean: all of them, or a fixed sample if they are many."""
+    import numpy as np
+
+    if 2**count <= _FLIPS:
+        members = np.arange(1, 2**count)[:, None] >> np.arange(count) & 1
+    else:
+        members = np.random.RandomState(0).randint(2, size=(_FLIPS - 1, count))
+    return members / np.maximum(members.sum(axis=1, keepdims=True), 1)

@@ -1,0 +1,195 @@
+"""A comparison in words, as the terminal, the pages and the report all give it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from tuner.analysis.wording import counted, number
+
+if TYPE_CHECKING:
+    from tuner.analysis.ablation import Ablation
+    from tuner.analysis.comparison import Comparison
+    from tuner.analysis.later_tests import LaterTest
+    from tuner.analysis.significance import Significance
+    from tuner.analysis.summary import Summary
+
+TEST_NAMES = {"t": "paired t test", "sign-flip": "sign-flip test", "sign": "sign test"}
+SCALE_NAMES = {
+    "cost": "difference in cost",
+    "gap": "difference in gap",
+    "wins": "share of wins",
+    "failures": "difference in failure rate",
+}
+_CRITERIA = {"cost": "", "gap": ", by gap", "wins": ", by rank", "failures": ", by failures"}
+_LEAST_P = 1e-4
+
+
+def headline(
+    result: Comparison, where: str = "", subject: str = "the winner", other: str = "the default"
+) -> str:
+    """`where` starts with a space, as in " on the test instances"."""
+    if result.verdict == "same":
+        return "Nothing beat the default"
+    if result.verdict == "inconclusive":
+        return f"The test cannot tell {subject} from {other}{where}"
+    return f"{subject.capitalize()} is {result.verdict} than {other}{where}{criterion(result)}"
+
+
+def criterion(result: Comparison) -> str:
+    """What a verdict was judged by, unless that is the plain cost."""
+    test = result.deciding_test
+    return _CRITERIA[test.scale] if test and result.verdict != "same" else ""
+
+
+def grounds(result: Comparison, difference: str = "tuned minus default") -> Iterator[str]:
+    """A sentence or two on each test, the deciding one first."""
+    tests = [result.cost_test, result.failure_test]
+    for test in filter(None, tests[:: -1 if result.basis == "failures" else 1]):
+        tally = f"It wins {test.wins:,}, ties {test.ties:,} and loses {test.losses:,}"
+        tally += f" of {counted(test.pairs, result.unit)}"
+        tally += " with a cost from both." if any(result.failures) else "."
+        if test.scale == "failures":
+            own, other = result.failures
+            yield f"It fails in {own:,} of {counted(result.runs, 'run')}, against {other:,}."
+            yield f"Failure rate, {difference}: {estimate(test)}; {_uncertainty(test)}."
+        elif test.ties == test.pairs:
+            yield tally
+        elif test.scale == "wins":
+            yield tally
+            yield f"Share of wins, without ties: {estimate(test)}; {_uncertainty(test)}."
+        elif test.scale == "gap":
+            yield f"Mean gap, {difference}: {estimate(test)}; {_uncertainty(test)}."
+            yield tally
+        else:
+            share = relative(result)
+            size = estimate(test) + ("" if share is None else f" ({share:+.1%})")
+            yield f"{difference[0].upper()}{difference[1:]}: {size}; {_uncertainty(test)}."
+            yield tally
+
+
+def relative(result: Comparison) -> float | None:
+    """The difference of the means that are shown, as a share of the second."""
+    if result.means is None or result.relative is None or not result.means[1]:
+        return None
+    return (result.means[0] - result.means[1]) / abs(result.means[1])
+
+
+def estimate(test: Significance | None) -> str:
+    return "-" if test is None or test.estimate is None else _figure(test, test.estimate)
+
+
+def interval(test: Significance | None) -> str:
+    if test is None or test.interval is None:
+        return "-"
+    return " to ".join(_figure(test, end) for end in test.interval)
+
+
+def confidence(test: Significance) -> str:
+    return f"{100 * test.confidence:.{4 if test.confidence < 0.9999 else 7}g}%"
+
+
+def p_value(test: Significance | None) -> str:
+    if test is None or test.p_value is None:
+        return "-"
+    if test.p_value < _LEAST_P:
+        return f"< {_LEAST_P:g}"
+    # Near the level, two digits could put it on the wrong side.
+    return f"{test.p_value:.{4 if abs(test.p_value - 0.05) < 0.001 else 2}g}"
+
+
+def method(test: Significance) -> str:
+    """Its name and p-value."""
+    p = p_value(test)
+    return f"{TEST_NAMES[test.method]}, p {p if p[0] == '<' else '= ' + p}"
+
+
+def cells(result: Comparison) -> list[str]:
+    """A row of a table: the deciding test's estimate, interval, tally and p, then the verdict."""
+    test = result.deciding_test
+    tally = f"{test.wins:,}/{test.ties:,}/{test.losses:,}" if test else "-"
+    by_failures = criterion(result) if result.basis == "failures" else ""
+    return [estimate(test), interval(test), tally, p_value(test), result.verdict + by_failures]
+
+
+def headings(results: list[Comparison]) -> list[str]:
+    """Those of `cells`."""
+    scale = next((result.cost_test.scale for result in results if result.cost_test), "cost")
+    return [SCALE_NAMES[scale], "interval", "W/T/L", "p", "verdict"]
+
+
+def footnote(results: list[Comparison]) -> str:
+    """Names the tests in a table of `cells`."""
+    tests = [test for result in results if (test := result.deciding_test)]
+    if not tests:
+        return ""
+    names = " or ".join(dict.fromkeys(TEST_NAMES[test.method] for test in tests))
+    levels = sorted({test.confidence: confidence(test) for test in tests}.items())
+    note = (
+        f"Each verdict is that of a {names}, with its {' or '.join(c for _, c in levels)} interval."
+    )
+    if levels[-1][1] != "95%":
+        note += " Intervals and p allow for the number of tests."
+    if any(test.scale == "failures" for test in tests):
+        note += " Where failures decide, the figures are of the difference in failure rate."
+    return note
+
+
+def place(test: LaterTest) -> str:
+    """Where a later test ran, as `headline` takes it."""
+    seeds = counted(test.repeats, "seed" if test.on == "new" else "fresh seed")
+    return f" on {counted(test.instances, f'{test.on} instance')}, with {seeds}"
+
+
+def trial_names(test: LaterTest, study: Summary) -> dict[int | None, str]:
+    """What to call the trials of a later test, and its baseline."""
+    names: dict[int | None, str] = {t: f"trial {t}" for t in [*test.trials, test.baseline] if t}
+    for role, trial in (("the winner", study.best), ("the default", study.default)):
+        if trial and trial.trial in names:
+            names[trial.trial] = role
+    return names
+
+
+def latest_test(study: Summary) -> LaterTest | None:
+    """The last later test of the present winner: on unseen instances, if there is one."""
+    tests = [test for test in study.tests if test.comparison]
+    return max(tests, key=lambda test: (test.on != "training", test.number), default=None)
+
+
+def in_brief(study: Summary) -> str:
+    """The verdict for a list of studies. A later test's stands after it, never in its place."""
+    parts = [study.comparison.verdict + criterion(study.comparison)] if study.comparison else []
+    if test := latest_test(study):
+        parts.append(later_in_brief(test))
+    untested = study.state == "finished" and not study.test_runs and not study.tests
+    return "; ".join(parts) or ("untested" if untested else "-")
+
+
+def later_in_brief(test: LaterTest) -> str:
+    assert test.comparison is not None
+    where = "on training instances" if test.on == "training" else f"in later test {test.number}"
+    return f"{test.comparison.verdict} {where}{criterion(test.comparison)}"
+
+
+def ablation_notes(result: Ablation) -> Iterator[str]:
+    yield footnote([step.comparison for step in result.steps if step.comparison])
+    failures = result.mean_runs < result.runs_a_step or any(s.failed_runs for s in result.steps)
+    if failures:
+        covered = counted(result.mean_runs, "run")
+        yield f"Means and shares cover the {covered} in which the steps all gave a cost."
+    if all(step.share is None for step in result.steps):
+        gain = "no gain in cost" if failures else "no gain"
+        yield f"These runs show {gain} for the winner, so there are no shares."
+
+
+def _uncertainty(test: Significance) -> str:
+    if test.interval is None:
+        return "too few pairs for a test"
+    return f"{confidence(test)} interval {interval(test)} ({method(test)})"
+
+
+def _figure(test: Significance, value: float) -> str:
+    if test.scale == "cost":
+        return number(value)
+    percent = 100 * value + 0.0
+    return f"{number(percent) if abs(percent) >= 100 else f'{percent:.3g}'}%"

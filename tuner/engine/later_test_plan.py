@@ -1,0 +1,199 @@
+"""Checking a request to test a finished study, and working out which runs it takes."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from tuner.engine.instances import load_instances
+from tuner.engine.ledger import RunKey
+from tuner.engine.setup import Setup
+from tuner.errors import InputError, quoted
+from tuner.formats.instance_sets import find_instances
+from tuner.runs import NO_INSTANCE, Instance
+from tuner.space.parameters import is_number
+from tuner.store.reader import Row, StudyReader, instance_identity
+from tuner.study import check_setting
+from tuner.targets.registry import find_solver
+
+MOST_TRIALS, MOST_RUNS = 100, 1_000_000
+# Each test has seeds of its own, past those of tuning and ablation.
+_FIRST_REPEAT, _REPEATS_A_TEST = 2_000_000, 1000
+# By default, each configuration makes at least this many runs on fresh seeds.
+_ENOUGH_RUNS = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class LaterTestRequest:
+    """The arguments of `tuner.test`. Relative paths of instances start at `directory`."""
+
+    instances: Any = None
+    repeats: int | None = None
+    trials: Sequence[int] | None = None
+    directory: Path | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LaterTestPlan:
+    """`columns` tell one test from another. `setup` has the `added` instances too.
+
+    Attributes:
+        stored: The row of an earlier request for the same test, if there was one.
+    """
+
+    number: int
+    columns: dict[str, Any]
+    added: list[dict[str, Any]]
+    setup: Setup
+    stored: Row | None
+
+    @property
+    def runs(self) -> list[RunKey]:
+        columns, first = self.columns, _FIRST_REPEAT + _REPEATS_A_TEST * self.number
+        return [
+            RunKey(trial, instance, first + repeat, None)
+            for repeat in range(columns["repeats"])
+            for instance in columns["instances"]
+            for trial in dict.fromkeys(filter(None, [*columns["trials"], columns["baseline"]]))
+        ]
+
+
+def trials_to_test(stored: StudyReader, given: Sequence[int] | None) -> list[int]:
+    name, winner = quoted(stored.study.name), stored.winner
+    if stored.state != "finished":
+        raise InputError(f"study {name} is {stored.state}. Finish it first, with `tune resume`")
+    if given is None:
+        if winner is None:
+            raise InputError(f"study {name} has no winner to test")
+        return [winner]
+    if not isinstance(given, list | tuple | range) or not 0 < len(given) <= MOST_TRIALS:
+        problem = f"trials must be a list of 1 to {MOST_TRIALS} numbers, not {quoted(given)}"
+        raise InputError(problem, key=("trials",))
+    trials = {stored.trial(number).number for number in given} - {stored.study.default_trial}
+    if not trials:
+        problem = f"trial {given[0]} is the default, which every test runs. Name another"
+        raise InputError(problem, key=("trials",))
+    return sorted(trials)
+
+
+def plan_test(
+    stored: StudyReader, setup: Setup, request: LaterTestRequest, trials: list[int]
+) -> LaterTestPlan:
+    earlier, study, own = stored.later_tests(), setup.study, setup.instances
+    added: list[dict[str, Any]] = []
+    if request.instances is None:
+        numbers = list(range(own.training, len(own.loaded)) or range(own.training))
+    else:
+        setup, numbers, added = _with_instances(stored, setup, request)
+    on_training = numbers[-1] < own.training
+    if request.repeats is not None:
+        check_setting("repeats", request.repeats)
+    if study.deterministic:
+        _check_deterministic(stored, request, trials, numbers, on_training)
+    repeats = study.repeats
+    if not study.deterministic and (numbers[-1] < len(own.loaded) or len(numbers) == 1):
+        repeats = max(repeats, math.ceil(_ENOUGH_RUNS / len(numbers)))
+    repeats = request.repeats or repeats
+    if (runs := (len(trials) + 1) * len(numbers) * repeats) > MOST_RUNS:
+        problem = f"this test would make {runs:,} runs, past the limit of {MOST_RUNS:,}"
+        raise InputError(f"{problem}. Give fewer repeats, trials or instances", key=("repeats",))
+    # Without a default, other trials are set against the winner.
+    baseline = stored.study.default_trial or (stored.winner if trials != [stored.winner] else None)
+    trials = [trial for trial in trials if trial != baseline] or trials
+    columns = {"trials": trials, "baseline": baseline, "instances": numbers, "repeats": repeats}
+    same = next((t for t in earlier if columns.items() <= t._asdict().items()), None)
+    number = same.number if same else len(earlier) + 1
+    added = [row | {"test": True, "added_by": number} for row in added]
+    return LaterTestPlan(number=number, columns=columns, added=added, setup=setup, stored=same)
+
+
+def _check_deterministic(
+    stored: StudyReader,
+    request: LaterTestRequest,
+    trials: list[int],
+    numbers: list[int],
+    on_training: bool,
+) -> None:
+    if (request.repeats or 1) > 1:
+        problem = "repeats has no use with a deterministic target. Leave it out"
+        raise InputError(problem, key=("repeats",))
+    if on_training or (trials == [stored.winner] and numbers[-1] < stored.instance_count()):
+        raise InputError(
+            "the target is deterministic, so fresh seeds would only repeat its costs. "
+            "Give instances that it has not run on, with --instances",
+            key=("instances",),
+        )
+
+
+def _with_instances(
+    stored: StudyReader, setup: Setup, request: LaterTestRequest
+) -> tuple[Setup, list[int], list[dict[str, Any]]]:
+    """The numbers of the instances, and rows for the new ones. Equal ones count once."""
+    study, directory, own = setup.study, setup.workload.directory, setup.instances
+    problem = find_solver(study.algo, study.problem).problem if study.algo else None
+    try:
+        if not stored.has_instances():
+            raise InputError("this study's target takes no instances. Leave them out")
+        found = _found(setup, request, problem.instance_sets if problem else None)
+        given = load_instances(
+            replace(study, instances=found, test_instances=[], test_share=None), directory, problem
+        )
+    except InputError as error:
+        error.key = ("instances",)
+        raise
+    rows = [row._asdict() for row in stored.all_instances()]
+    # Those of other tests only keep the numbering, so their files need not exist any more.
+    loaded = own.loaded + [NO_INSTANCE] * (len(rows) - len(own.loaded))
+    known: dict[object, int] = {}
+    for row in rows:
+        identity = instance_identity(_digested(row, loaded[row["number"]]))
+        known.setdefault(identity, row["number"])
+    numbers, added = set(), []
+    for row, instance in zip(given.rows, given.loaded, strict=True):
+        row = _digested(row, instance)
+        number = known.setdefault(instance_identity(row), len(loaded))
+        if number == len(loaded):
+            added.append(row | {"number": number})
+            loaded.append(instance)
+        elif number >= len(own.loaded):
+            loaded[number] = instance
+        numbers.add(number)
+    workload = replace(setup.workload, instances=loaded)
+    setup = replace(setup, instances=replace(own, loaded=loaded), workload=workload)
+    return setup, sorted(numbers), added
+
+
+def _found(setup: Setup, request: LaterTestRequest, shipped: Path | None) -> list[Instance]:
+    """Read as what the training instances are: a command line has only text to give."""
+    training, given = setup.instances.rows[: setup.instances.training], request.instances
+    if isinstance(given, list) and all(is_number(row["source"].get("value")) for row in training):
+        given = [_number(item) if isinstance(item, str) else item for item in given]
+    files = all(row["source"].keys() & {"file", "shipped"} for row in training)
+    directory = request.directory or setup.workload.directory
+    return find_instances(given, directory, shipped=shipped, files_only=files)
+
+
+def _number(text: str) -> float:
+    for kind in (int, float):
+        with suppress(ValueError):
+            if is_number(number := kind(text)):
+                return number
+    raise InputError(f"this study's instances are numbers, and {quoted(text)} is not one")
+
+
+def _digested(row: dict[str, Any], instance: Instance) -> dict[str, Any]:
+    """A Python object is known by its content here, since its name is only its place in a list."""
+    if row["digest"]:
+        return row
+    try:
+        return row | {"digest": hashlib.sha256(cloudpickle.dumps(instance.value)).hexdigest()}
+    except Exception as error:
+        problem = f"instance {instance.name} cannot be sent to a worker process: {error}"
+        raise InputError(problem, key=("instances",)) from None
