@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,18 @@ _ROUNDS, _SETTLED = 12, 0.01
 _GRID = 400
 
 
+class Cells(NamedTuple):
+    """An entry for each trial on each of its instances: its mean score, and over how many runs."""
+
+    trials: _Indices
+    instances: _Indices
+    scores: Floats
+    runs: _Indices
+
+    def where(self, chosen: NDArray[np.bool_]) -> Cells:
+        return Cells._make(column[chosen] for column in self)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Standings:
     """Arrays with an entry for each trial that has a training run, in the order of `trials`.
@@ -34,6 +47,7 @@ class Standings:
         sign: What turns an estimate into one that is minimised.
         estimates: The objective over all instances run so far; NaN if no run gave a cost.
         exact: Whether the trial ran on all of them.
+        cells: What the estimates were made from, on their scale.
     """
 
     sign: int
@@ -42,6 +56,7 @@ class Standings:
     exact: NDArray[np.bool_]
     runs: _Indices
     failures: _Indices
+    cells: Cells
 
     @cached_property
     def order(self) -> _Indices:
@@ -58,7 +73,9 @@ class Standings:
         own = (first <= self.trials) & (self.trials < end)
         names = ("estimates", "exact", "runs", "failures")
         arrays = {name: getattr(self, name)[own] for name in names}
-        return replace(self, trials=self.trials[own] - first, **arrays)
+        cells = self.cells.where((first <= self.cells.trials) & (self.cells.trials < end))
+        cells = cells._replace(trials=cells.trials - first)
+        return replace(self, trials=self.trials[own] - first, cells=cells, **arrays)
 
 
 def standings(runs: Runs, *, objective: str, maximize: bool) -> Standings:
@@ -66,6 +83,8 @@ def standings(runs: Runs, *, objective: str, maximize: bool) -> Standings:
     sign = -1 if maximize else 1
     usable = np.isin(runs["instance"], runs["instance"][np.isfinite(runs["cost"])])
     estimates, exact = np.full(len(trials), np.nan), np.zeros(len(trials), dtype=bool)
+    row = column = cell_of = np.zeros(0, dtype=np.intp)
+    means = np.zeros(0)
     if usable.any():
         columns = np.unique(runs["instance"][usable], return_inverse=True)[1]
         costs = _scores(columns, sign * runs["cost"][usable], capped(runs)[usable], objective)
@@ -84,6 +103,7 @@ def standings(runs: Runs, *, objective: str, maximize: bool) -> Standings:
         exact=exact,
         runs=counts,
         failures=failures,
+        cells=Cells(trials[row], column, means * sign, np.bincount(cell_of)),
     )
 
 
