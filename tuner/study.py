@@ -147,6 +147,8 @@ class Study:
             raise _error("maximize", "does not apply to run times or installed solvers. Remove it")
         if self.runtime and self.time_limit is None:
             raise _error("runtime", "needs a time_limit: the seconds after which a run is given up")
+        if self.test_share is not None and self.test_instances is not None:
+            raise _error("test_share", "and test_instances are both given. Keep one")
         if self.par < 1:
             raise _error("par", f"must be at least 1, or a timeout would be a gain. Not {self.par}")
         if self.deterministic and self.repeats > 1:
@@ -171,6 +173,8 @@ def check_setting(key: str, value: object) -> None:
         if not (is_number(value) and 0 < value <= _LARGEST_NUMBER):
             most = f"{_LARGEST_NUMBER:,}"
             raise _error(key, f"must be a number above 0 and up to {most}, not {quoted(value)}")
+    elif key == "test_share" and not (is_number(value) and 0 < value < 1):
+        raise _error(key, f"must be a number between 0 and 1, such as 0.25, not {quoted(value)}")
     elif key == "stop_at" and not is_number(value):
         raise _error(key, f"must be a cost such as 0 or 12.5, not {quoted(value)}")
     elif key in _SWITCHES and not isinstance(value, bool):

@@ -50,7 +50,9 @@ def test_only_runs_that_hold_for_the_new_study_are_reused():
     narrower = [tuner.Real("x", 0, 0.5, step=0.01, default=0), *BOWL_PARAMETERS[1:]]
     with pytest.warns(UserWarning, match="was tuned on 1 of these test instances"):
         tuner.tune(
-            toy_study(warm_start="first", parameters=narrower, instances=[9, 3], test_instances=[1])
+            toy_study(
+                warm_start="first", parameters=narrower, instances=[9, 8, 3], test_instances=[1]
+            )
         )
 
     def facts(runs):
@@ -69,6 +71,52 @@ def test_after_a_change_of_target_only_the_winner_is_reused():
     assert (second.reused_runs, second.best.params) == (0, first.best.params)
     with pytest.raises(tuner.InputError, match="Did you mean 'first'"):
         tuner.tune(toy_study(warm_start="frist"))
+
+
+def shifted(shift):
+    return lambda params, instance, seed: (params["x"] - shift) ** 2
+
+
+def small(**changes):
+    return toy_study(**{"budget": 24, "test_instances": None, "workers": 1} | changes)
+
+
+def test_runs_of_a_live_function_are_reused_for_that_function_alone():
+    first = tuner.tune(small(function=shifted(0.1), name="first"))
+    assert tuner.tune(small(function=shifted(0.1), warm_start="first")).reused_runs == first.runs
+    for function, why in ((shifted(0.9), "a value that"), (lambda *_: 1, "another function")):
+        with pytest.warns(UserWarning, match=f"only the winner of 'first' is reused: .*{why}"):
+            assert tuner.tune(small(function=function, warm_start="first")).reused_runs == 0
+
+
+@pytest.mark.parametrize("changes", [{"seed": 2}, {"instances": [4, 3, 2, 1]}])
+def test_runs_with_other_seeds_are_reused_only_if_the_target_ignores_them(changes):
+    first = tuner.tune(small(name="first"))
+    with pytest.warns(UserWarning, match="24 of its runs had other seeds"):
+        assert tuner.tune(small(warm_start="first", **changes)).reused_runs == 0
+    second = tuner.tune(small(warm_start="first", deterministic=True, **changes))
+    assert second.reused_runs == first.runs
+
+
+def test_python_objects_are_matched_by_content_and_not_by_name():
+    def study(sizes, **changes):
+        return small(function=shifted(0), instances=[{n} for n in sizes], **changes)
+
+    first = tuner.tune(study([1, 2], name="first"))
+    assert tuner.tune(study([1, 7], warm_start="first")).reused_runs == first.runs / 2
+    with pytest.warns(UserWarning, match="instance instance-2 has changed"):
+        tuner.resume("first", study=study([1, 7]), budget=30)
+
+
+def test_resuming_with_another_function_is_refused_and_if_forced_ends_reuse():
+    tuner.tune(small(function=shifted(0.1)))
+    other = small(function=lambda *_: 1)
+    with pytest.raises(tuner.InputError, match="was started with another function"):
+        tuner.resume("toy", study=other, budget=32)
+    with pytest.warns(UserWarning, match="the function has changed"):
+        assert tuner.resume("toy", study=other, budget=32, as_stored=True).runs == 32
+    with pytest.warns(UserWarning, match="resumed after a change to its target"):
+        assert tuner.tune(small(function=shifted(0.1), warm_start="toy")).reused_runs == 0
 
 
 @pytest.mark.parametrize("chain", CHAINS)

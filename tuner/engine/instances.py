@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from tuner.engine.seeds import derive
 from tuner.errors import InputError
 from tuner.files import file_digest
 from tuner.formats.instance_sets import find_instances
@@ -17,6 +19,7 @@ from tuner.plugin import Problem
 from tuner.runs import NO_INSTANCE, Instance
 from tuner.store.reader import Row
 from tuner.study import Study
+from tuner.targets.object_digest import ObjectDigest
 from tuner.targets.problems import read_instance
 
 SETS = ("instances", "test_instances")
@@ -36,10 +39,15 @@ class Instances:
     def test(self) -> int:
         return len(self.loaded) - self.training
 
+    @property
+    def sets(self) -> dict[str, list[Instance]]:
+        parts = self.loaded[: self.training], self.loaded[self.training :]
+        return dict(zip(SETS, parts, strict=True))
+
 
 def find_sets(study: Study, directory: Path, shipped: Path | None) -> dict[str, list[Instance]]:
-    """The instances of each of `SETS`, not yet read."""
-    train, test = study.instances, study.test_instances
+    """The instances of each of `SETS`, not yet read, and before any `test_share` is taken."""
+    train, test = study.instances, study.test_instances if study.test_share is None else []
     if train is None and shipped:
         train, test = shipped / "train", shipped / "test" if test is None else test
     if train is None and study.algo:
@@ -65,9 +73,13 @@ def find_sets(study: Study, directory: Path, shipped: Path | None) -> dict[str, 
 def load_instances(study: Study, directory: Path, problem: Problem | None) -> Instances:
     shipped = problem.instance_sets if problem else None
     found = find_sets(study, directory, shipped)
-    training = len(found["instances"])
-    if not training:
+    if not found["instances"]:
         raise InputError("instances is empty. Give at least one", key=("instances",))
+    if study.test_share is not None:
+        found = dict(
+            zip(SETS, _split(found["instances"], study.test_share, study.seed), strict=True)
+        )
+    training = len(found["instances"])
     everything = found["instances"] + found["test_instances"]
     rows = [
         {"number": number, "test": number >= training, **_record(instance, directory, shipped)}
@@ -76,6 +88,33 @@ def load_instances(study: Study, directory: Path, problem: Problem | None) -> In
     _warn_of_overlap(rows[:training], rows[training:])
     loaded = [_loaded(instance, problem, study.minimize) for instance in everything]
     return Instances(loaded, rows, training)
+
+
+def _split(
+    instances: list[Instance], share: float, seed: int
+) -> tuple[list[Instance], list[Instance]]:
+    """The training and the test instances. Each class gives its share, rounded up or down."""
+    total = len(instances)
+    count = math.floor(share * total + 0.5)
+    if not 0 < count < total:
+        enough = max(math.ceil(0.5 / share), math.floor(0.5 / (1 - share)) + 1)
+        raise InputError(
+            f"test_share = {share} of {total} instance{'s' * (total > 1)} leaves none for "
+            f"{'tuning' if count else 'the test'}. Give at least {enough} instances, "
+            f"or {'change' if total > 1 else 'remove'} test_share",
+            key=("test_share",),
+        )
+
+    def lot(place: int) -> tuple[int, int]:
+        instance = instances[place]
+        name, group = ascii(instance.name), ascii(instance.group)
+        return derive(seed, "test class", group), derive(seed, "test instance", name)
+
+    # Systematic sampling: even steps through the classes, each shuffled.
+    shuffled = sorted(range(total), key=lot)
+    chosen = {shuffled[(2 * n + 1) * total // (2 * count)] for n in range(count)}
+    training = [instance for place, instance in enumerate(instances) if place not in chosen]
+    return training, [instances[place] for place in sorted(chosen)]
 
 
 def stored_instances(rows: Sequence[Row], shipped: Path | None) -> list[Instance] | None:
@@ -109,6 +148,8 @@ def _record(instance: Instance, directory: Path, shipped: Path | None) -> dict[s
             source["file"] = (value.relative_to(directory) if inside else value).as_posix()
     elif (text := _as_json(value)) is not None:
         source["value"], digest = value, hashlib.sha256(text.encode()).hexdigest()
+    elif whole := ObjectDigest(value).whole:
+        source["object"] = whole
     if instance.arguments:
         source["arguments"] = list(instance.arguments)
     name = instance.name.encode(errors="replace").decode()

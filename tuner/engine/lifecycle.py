@@ -13,7 +13,7 @@ from tuner.engine.progress import Listener
 from tuner.engine.relocation import place_of
 from tuner.engine.restore import restore
 from tuner.engine.setup import Setup, prepare_new
-from tuner.engine.source import code_digests, source_of
+from tuner.engine.source import EDITED_TARGET, code_digests, source_of, target_change
 from tuner.engine.versions import versions
 from tuner.engine.warm_start import Inherited, warm_start
 from tuner.errors import InputError, OutageError, StudyError
@@ -67,7 +67,7 @@ def resume_study(
 ) -> None:
     with Database(storage) as database:
         with read_study(database, name) as stored:
-            row, instances = stored.study, stored.instances()
+            row, instances, phases = stored.study, stored.instances(), stored.phases()
             tuning = [phase.number for phase in stored.tuning_phases()]
             counts = [count for count in stored.run_counts() if count.phase in tuning]
         # Runs that all failed show a broken set-up, and say nothing of their configurations.
@@ -85,6 +85,9 @@ def resume_study(
             writer = StudyWriter.take_over(database, row)
             for number in tuning if start_again else ():
                 writer.change_phase(number, state=VOID)
+            if phases and target_change(row, instances, setup):
+                edited = {**phases[-1].versions, EDITED_TARGET: "yes"}
+                writer.change_phase(phases[-1].number, versions=edited)
             if plan != stored_plan:
                 writer.replan({**row.settings, "budget": budget}, [*map(asdict, plan)])
             _work(setup, plan, writer, executor, on_progress)
@@ -100,7 +103,8 @@ def create_study(
     columns = {
         "settings": stored_settings(setup.study),
         "origin": place_of(setup.workload.directory, database)
-        | {"source": source, "code": code_digests(setup.workload)},
+        | {"source": source, "code": code_digests(setup.workload)}
+        | {"target": setup.workload.fingerprint},
         "plan": [asdict(step) for step in plan],
         "versions": versions(),
         "default_trial": None if setup.default is None else 1,

@@ -12,7 +12,7 @@ from typing import Any
 from tuner.engine.instances import SETS, stored_instances
 from tuner.engine.relocation import Relocation
 from tuner.engine.setup import Setup, prepare
-from tuner.engine.source import edits, name_differences, space_differences, warn_of_edited_code
+from tuner.engine.source import check_target, edits, name_differences, space_differences
 from tuner.errors import InputError, quoted
 from tuner.formats.settings import stored_settings, study_from_data
 from tuner.store.database import Database
@@ -58,15 +58,17 @@ def restore(
     live = [*SETS] + ["function"] * (not algo and not settings["command"])
     unstored = [key for key in live if settings[key] is None]
     if given is not None:
-        _refuse(row, _INCOMPARABLE, _differences(row, instances, prepare(given)), _UNDO)
-        settings |= {key: getattr(given, key) for key in unstored}
+        again = prepare(given)
+        _refuse(row, _INCOMPARABLE, _differences(row, instances, again), _UNDO)
+        supplied = {"function": given.function, **again.instances.sets}
+        settings |= {key: supplied[key] for key in unstored}
     elif unstored:
         raise InputError(
             f"study {quoted(row.name)} was given its {unstored[0].replace('_', ' ')} from Python, "
             f"and code is never stored. {call.capitalize()} it there: "
             f"tuner.{call}({row.name!r}, study=study)"
         )
-    study = study_from_data(settings)
+    study = study_from_data(settings | {"test_share": None})  # the stored sets are already split
     try:
         setup = prepare(study)
     except InputError as error:
@@ -87,7 +89,7 @@ def restore(
             f"and not those in {relocation.original}",
             stacklevel=2,
         )
-    warn_of_edited_code(row.origin.get("code", {}), setup.workload)
+    check_target(row, instances, setup, as_stored=as_stored)
     return setup
 
 

@@ -14,7 +14,8 @@ from typing import Any
 
 from tuner.engine.instances import SETS, find_sets
 from tuner.engine.relocation import Relocation
-from tuner.errors import InputError
+from tuner.engine.setup import Setup
+from tuner.errors import InputError, quoted
 from tuner.executors.workload import Workload
 from tuner.files import file_digest
 from tuner.formats.settings import stored_settings
@@ -22,6 +23,10 @@ from tuner.formats.sources import read_source
 from tuner.store.database import Database
 from tuner.store.reader import Row, StudyReader
 from tuner.study import Study
+from tuner.targets.sameness import changed_part, is_another_function
+
+# Among a phase's versions, says that the study went on with another target than it recorded.
+EDITED_TARGET = "edited target"
 
 _WORD = re.compile(r"[\w./+-]+")
 _SPACE = ("parameters", "forbidden")
@@ -68,16 +73,38 @@ def input_files(stored: StudyReader, database: Database) -> Iterator[Path]:
             yield from (scenario.parent / word for word in [*words, "parameters.txt"])
 
 
-def warn_of_edited_code(before: Mapping[str, str], workload: Workload) -> None:
-    """It is no reason to refuse, since mending a solver and resuming is common."""
-    if edited := [
-        name for name, now in code_digests(workload).items() if before.get(name, now) != now
-    ]:
+def check_target(row: Row, instances: Sequence[Row], setup: Setup, *, as_stored: bool) -> None:
+    """Refuse another live function. An edit only brings a warning: mending a solver is common."""
+    old, new = row.origin.get("target"), setup.workload.fingerprint
+    if old and is_another_function(old, new) and not as_stored and row.state != "failed":
+        raise InputError(
+            f"study {quoted(row.name)} was started with another function, so its stored runs would "
+            "not compare with new ones. Give the same one, or start a new study. If the costs are "
+            "the same, add as_stored=True"
+        )
+    if change := target_change(row, instances, setup):
         warnings.warn(
-            f"{edited[0]} has changed since the study began. If that changes its costs, old and "
-            "new runs do not compare: start a new study",
+            f"{change} since the study began. If that changes its costs, old and new runs do not "
+            "compare: start a new study",
             stacklevel=2,
         )
+
+
+def target_change(row: Row, instances: Sequence[Row], setup: Setup) -> str | None:
+    """What is known to have changed in a stored study's target, or in its live instances."""
+    for name, now in code_digests(setup.workload).items():
+        if row.origin.get("code", {}).get(name, now) != now:
+            return f"{name} has changed"
+    if old := row.origin.get("target"):
+        new = setup.workload.fingerprint
+        if is_another_function(old, new):
+            return "the function has changed"
+        if changed := changed_part(old, new):
+            return f"{changed} has changed"
+    for stored, given in zip(instances, setup.instances.rows, strict=False):
+        if stored.source.get("object") not in (None, given["source"].get("object")):
+            return f"instance {stored.name} has changed"
+    return None
 
 
 def edits(
@@ -98,7 +125,9 @@ def edits(
                 now = read_source(source["kind"], Path(file), overrides)
             else:
                 return
-            found = find_sets(now, Path(os.path.abspath(now.directory)), shipped)
+            found = find_sets(
+                replace(now, test_share=None), Path(os.path.abspath(now.directory)), shipped
+            )
     except InputError as error:
         warnings.warn(f"the study goes on as it was stored, in spite of {error}", stacklevel=2)
         return
@@ -112,6 +141,11 @@ def edits(
                 hint = f"To use the new ones, start a new study with --{source['kind']}"
             message = f"{', '.join(others)} changed in {file}, but the stored settings hold. {hint}"
             warnings.warn(message, stacklevel=2)
+    if source["said"].get("test_share"):  # both stored sets came from the one
+        yield from name_differences(
+            [row.name for row in instances], [i.name for i in found[SETS[0]]]
+        )
+        return
     for key, test in zip(SETS, (False, True), strict=True):
         old = [row.name for row in instances if row.test == test]
         yield from name_differences(old, [instance.name for instance in found[key]])

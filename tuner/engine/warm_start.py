@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import json
+import math
+import os
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
+from tuner.engine.relocation import Relocation
+from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup
+from tuner.engine.source import EDITED_TARGET
+from tuner.engine.versions import versions
 from tuner.errors import InputError
 from tuner.formats.settings import stored_settings
 from tuner.runs import Status
 from tuner.space import Configuration
 from tuner.store.database import Database, Storage
-from tuner.store.reader import StudyReader, instance_identity, read_study
-from tuner.study import COST_SETTINGS
+from tuner.store.reader import StudyReader, read_study
+from tuner.targets.sameness import target_difference
 
 # The settings that decide whether a run fails.
 _LIMIT_SETTINGS = ("timeout", "memory_limit")
@@ -46,57 +53,115 @@ def warm_start(setup: Setup, storage: Storage) -> tuple[Setup, Inherited]:
             params, space = earlier.params(leader.trial), setup.task.space
             with suppress(InputError):
                 winners = [space.check({k: v for k, v in params.items() if k in space.by_name})]
-        runs, why_none = _shared_runs(earlier, setup)
+        instances = _instance_numbers(earlier, setup)
+        why = _other_target(earlier, setup, database)
+        runs, why = ([], why) if why else _shared_runs(earlier, setup, instances)
     if not runs and not winners:
-        problem = f"study {name!r} has no winner that fits this space, and {why_none}"
+        problem = f"study {name!r} has no winner that fits this space, and {why}"
         raise InputError(f"{problem}. Leave the warm start out", key=("warm_start",))
-    if not runs:
-        warnings.warn(f"only the winner of {name!r} is reused: {why_none}", stacklevel=2)
+    if why:
+        reused = f"only part of {name!r}" if runs else f"only the winner of {name!r}"
+        warnings.warn(f"{reused} is reused: {why}", stacklevel=2)
     study = replace(setup.study, initial=[*setup.study.initial, *winners])
     task = replace(setup.task, starts=tuple(dict.fromkeys([*setup.task.starts, *winners])))
     return replace(setup, study=study, task=task), runs
 
 
-def _shared_runs(earlier: StudyReader, setup: Setup) -> tuple[Inherited, str]:
-    """The runs to reuse, and the reason if there are none."""
-    old, new = earlier.study.settings, stored_settings(setup.study)
-    differing = [key for key in COST_SETTINGS + _LIMIT_SETTINGS if _differs(old, new, key)]
-    if costly := [key for key in differing if key in COST_SETTINGS]:
-        return [], f"its runs were made with another {costly[0]}"
-    instances = _instance_numbers(earlier, setup)
+class _Record(NamedTuple):
+    settings: Mapping[str, Any]
+    origin: Mapping[str, Any]
+    versions: Mapping[str, Any]
+
+
+def _other_target(stored: StudyReader, setup: Setup, database: Database) -> str | None:
+    """Why the earlier study's target is not provably this one."""
+    if any(EDITED_TARGET in phase.versions for phase in stored.phases()):
+        return "it was resumed after a change to its target"
+    earlier = stored.study
+    relocation = Relocation(earlier.origin, database)
+    folder = relocation.lost or relocation.directory
+    origin = {**earlier.origin, "directory": os.path.realpath(folder)}
+    now = {
+        "directory": os.path.realpath(setup.workload.directory),
+        "target": setup.workload.fingerprint,
+    }
+    settings = json.loads(json.dumps(stored_settings(setup.study)))
+    difference = target_difference(
+        _Record(earlier.settings, origin, earlier.versions), _Record(settings, now, versions())
+    )
+    return difference.reason if difference else None
+
+
+def _shared_runs(
+    earlier: StudyReader, setup: Setup, instances: Mapping[int, int]
+) -> tuple[Inherited, str | None]:
+    """The runs to reuse, and why some or all of the others are not."""
+    study, space = setup.study, setup.task.space
+    same_limits = all(earlier.study.settings.get(k) == getattr(study, k) for k in _LIMIT_SETTINGS)
     configurations = {}
     for trial in earlier.trials():
-        if setup.task.space.allows(trial.params):
-            configurations[trial.number] = setup.task.space.check(trial.params)
-    runs = {}
+        if space.allows(trial.params):
+            values = space.check(trial.params)
+            # 5 equals 5.0, but a target can tell them apart.
+            if all(type(values[name]) is type(value) for name, value in trial.params.items()):
+                configurations[trial.number] = values
+    runs, other_seeds = {}, 0
     uncounted = earlier.uncounted_phases()
     for run in earlier.runs():
-        usable = run.status != Status.CAPPED and (run.status == Status.OK or not differing)
+        within_limits = run.status == Status.OK and run.seconds < (study.timeout or math.inf)
+        usable = run.status != Status.CAPPED and (same_limits or within_limits)
         usable &= run.phase not in uncounted
-        if usable and run.trial in configurations and run.instance in instances:
-            columns = {column: getattr(run, column) for column in _RUN_COLUMNS}
-            columns |= {"instance": instances[run.instance], "cap": None, "elapsed": 0.0}
-            key = run.trial, columns["instance"], run.repeat
-            runs[key] = configurations[run.trial], columns
-    return list(runs.values()), "none of its runs is within this space and on these instances"
-
-
-def _differs(old: Mapping[str, Any], new: Mapping[str, Any], key: str) -> bool:
-    return bool(old.get(key) != (list(new[key]) if isinstance(new[key], tuple) else new[key]))
+        if not (usable and run.trial in configurations and run.instance in instances):
+            continue
+        instance = instances[run.instance]
+        if study.deterministic:
+            if run.repeat:
+                continue
+        elif run.seed != run_seed(study.seed, instance, run.repeat):
+            other_seeds += 1
+            continue
+        columns = {column: getattr(run, column) for column in _RUN_COLUMNS}
+        columns |= {"instance": instance, "cap": None, "elapsed": 0.0}
+        runs[run.trial, instance, run.repeat] = configurations[run.trial], columns
+    why = None
+    if other_seeds:
+        why = f"{other_seeds} of its runs had other seeds than they would have here. Seeds follow "
+        why += "from the study's seed and from an instance's place in the list"
+    elif not runs:
+        why = "none of its runs is within this space and provably on these instances"
+    return list(runs.values()), why
 
 
 def _instance_numbers(earlier: StudyReader, setup: Setup) -> dict[int, int]:
-    """The new number of each earlier instance that is a training instance now."""
-    now = {instance_identity(row): row for row in reversed(setup.instances.rows)}
-    shared = [
-        (old, now[key])
-        for old in earlier.instances()
-        if (key := instance_identity(old._asdict())) in now
-    ]
-    if leaked := [new["name"] for old, new in shared if new["test"] and not old.test]:
+    """The new number of each earlier instance that is provably a training instance now."""
+    rows = setup.instances.rows
+    now = {_identity(row): row for row in reversed(rows)}
+    shared = []
+    for old in earlier.instances():
+        key = _identity(old._asdict())
+        # Of several alike, the one in the same place has the same seeds.
+        if old.number < len(rows) and _identity(rows[old.number]) == key:
+            shared.append((old, rows[old.number]))
+        elif key in now and setup.workload.target.ignores_numbers:
+            shared.append((old, now[key]))
+    by_name = {old.name for old in earlier.instances() if not (old.test or _content(old._asdict()))}
+    leaked = [new["name"] for old, new in shared if new["test"] and not old.test]
+    leaked = leaked or [row["name"] for row in rows if row["test"] and row["name"] in by_name]
+    if leaked:
         warnings.warn(
             f"the earlier study was tuned on {len(leaked)} of these test instances, such as "
             f"{leaked[0]}. The test result will flatter the winner",
             stacklevel=2,
         )
-    return {old.number: new["number"] for old, new in shared if not new["test"]}
+    return {old.number: new["number"] for old, new in shared if _content(new) and not new["test"]}
+
+
+def _content(row: Mapping[str, Any]) -> str | None:
+    """An instance's digest. An earlier release kept none of Python objects."""
+    digest: str | None = row["digest"] or row["source"].get("object")
+    return digest
+
+
+def _identity(row: Mapping[str, Any]) -> tuple[object, ...]:
+    source = row["source"]
+    return _content(row) or row["name"], "value" in source, *source.get("arguments", ())

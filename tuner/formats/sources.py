@@ -15,7 +15,10 @@ def read_source(kind: str, path: Path, overrides: Mapping[str, Any]) -> Study:
         from tuner.formats.study_file import read_study_file as read
     else:
         from tuner.formats.scenario_file import read_scenario as read
-    study = read(path, overrides)
+    # Either way of choosing the test instances replaces the file's.
+    ways = ("test_share", "test_instances")
+    replaced = dict.fromkeys(ways if any(overrides.get(way) is not None for way in ways) else ())
+    study = read(path, {**replaced, **overrides})
     source = {"kind": kind, "file": str(path.absolute()), "overrides": dict(overrides)}
     object.__setattr__(study, "_source", source)
     return study

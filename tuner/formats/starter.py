@@ -24,13 +24,16 @@ _TEXT = """\
 # runtime = true                  # the cost is the run's time; needs time_limit
 
 # Files, folders or patterns. The winner and the default are compared on the test instances.
-# instances = "instances/train"
-# test_instances = "instances/test"
+# instances = "instances"
+test_share = 0.25                 # of the instances, set aside for that test
+# test_instances = "unseen"       # in place of test_share
 
 # How much to spend. The first limit that is reached ends the tuning.
 budget = 600                      # runs
 # wall_time = 3600                # seconds on the clock
 # solver_time = 36000             # seconds summed over runs
+# stop_at = 0                     # an estimated cost that is good enough
+# patience = 200                  # runs without a gain
 
 # Limits on each run. A run that fails is stored, and the study goes on.
 # time_limit = 10                 # seconds; a command can read it as {{time_limit}}

@@ -6,10 +6,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tuner.errors import quoted
 from tuner.runs import Instance, Job, Outcome, Status
+
+if TYPE_CHECKING:
+    from tuner.targets.fingerprint import Fingerprint
 
 # Sums and differences of costs must stay finite.
 _LARGEST_COST = 1e150
@@ -23,14 +26,22 @@ class Target(ABC):
         has_evaluator: Whether costs come from a second job, once a run's peers have ended.
         told_limit: Whether a run is told its time limit, and so stops itself. Known once prepared.
         grace: The seconds, and the share of its limit, that such a run may go on past it.
+        ignores_numbers: Whether it knows an instance by its value, and not by its number alone.
+        takes_objects: Whether it gets instances as the user gave them.
         file_names: Words of its definition that may name files, which a cluster is then sent.
     """
 
     in_child = False
     has_evaluator = False
     told_limit = True
+    takes_objects = True
+    ignores_numbers = True
     grace = (1.0, 0.1)
     file_names: Sequence[str] = ()
+
+    def add_to(self, fingerprint: Fingerprint) -> None:
+        """Add the code and files that its costs depend on."""
+        fingerprint.unknown = "its target cannot be compared"
 
     def relocate(self, moves: Mapping[Path, Path]) -> None:  # noqa: B027
         """Learn, before `prepare`, where this machine has put the files that it was sent."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tuner.errors import InputError
 from tuner.runs import Instance, Job, Outcome
@@ -22,6 +23,9 @@ from tuner.targets.template import (
     plain_text,
     split_command,
 )
+
+if TYPE_CHECKING:
+    from tuner.targets.fingerprint import Fingerprint
 
 _KEY = ("command",)
 
@@ -50,9 +54,22 @@ class CommandTarget(Target):
         if study.protocol != "template":
             # Wrappers count CPU time and enforce their own limit, so this only catches a hang.
             self.grace = (5, 9)
+        self.ignores_numbers = "instance" in self._runner.placeholders
         self._templates = [self._runner, *filter(None, [self._evaluator])]
         self.file_names = [plain_text(word) for each in self._templates for word in each.words]
         _check_placeholders(self._runner.placeholders, study, space)
+
+    def add_to(self, fingerprint: Fingerprint) -> None:
+        for template in self._templates:
+            program, *words = map(plain_text, template.words)
+            if program == "{python}":
+                fingerprint.add_python()
+            elif placeholders_in(template.words[:1]):
+                fingerprint.unknown = "its program depends on the run"
+            else:
+                fingerprint.add_program(program)
+            fingerprint.add_words(words)
+            fingerprint.add_command_line(" ".join(words))
 
     def relocate(self, moves: Mapping[Path, Path]) -> None:
         for template in self._templates:

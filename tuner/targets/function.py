@@ -11,11 +11,14 @@ import time
 import traceback
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.runs import Instance, Job, Outcome
 from tuner.targets.base import Target, measured
+
+if TYPE_CHECKING:
+    from tuner.targets.fingerprint import Fingerprint
 
 _KEY = ("function",)
 
@@ -33,6 +36,15 @@ class FunctionTarget(Target):
         self._pickled: dict[int, bytes] = {}
         self.told_limit = False
         self.file_names = [function.rpartition(":")[0]] if isinstance(function, str) else []
+
+    def add_to(self, fingerprint: Fingerprint) -> None:
+        if not isinstance(self._function, str):
+            fingerprint.add_python()
+            fingerprint.function = fingerprint.add_object(self._function)
+        elif (place := self.file_names[0]).endswith(".py"):
+            fingerprint.add_code(Path(place))
+        elif not fingerprint.add_module(place, [fingerprint.directory]):
+            fingerprint.unknown = f"the module {place} was not found on this machine"
 
     def relocate(self, moves: Mapping[Path, Path]) -> None:
         for place in self.file_names:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 
 from tuner.errors import InputError, unknown
 from tuner.plugin import Problem, Solver
@@ -22,8 +23,7 @@ def installed_solvers() -> tuple[Solver, ...]:
     entries = entry_points(group=GROUP)
     for entry in sorted(entries, key=lambda entry: (entry.name != DEFAULT_PROBLEM, entry.name)):
         try:
-            loaded = entry.load()
-            solvers = list(loaded) if isinstance(loaded, Iterable) else [loaded]
+            solvers = _loaded(entry)
             if not all(isinstance(solver, Solver) for solver in solvers):
                 raise TypeError("it is not a Solver or a list of them")
         except Exception as error:
@@ -34,6 +34,21 @@ def installed_solvers() -> tuple[Solver, ...]:
                 message = f"{entry.value} registers {solver.name!r} again, and is ignored"
                 warnings.warn(message, stacklevel=2)
     return tuple(found.values())
+
+
+def _loaded(entry: EntryPoint) -> list[Solver]:
+    loaded = entry.load()
+    return list(loaded) if isinstance(loaded, Iterable) else [loaded]
+
+
+def packages_of(algo: str, problem: str) -> set[str]:
+    """The top-level packages that register a solver, or the members of a portfolio."""
+    names, packages = algo.split(SEPARATOR), set()
+    for entry in entry_points(group=GROUP):
+        with suppress(Exception):  # reported when the solvers were listed
+            if any(s.problem.name == problem and s.name in names for s in _loaded(entry)):
+                packages.add(entry.module.partition(".")[0])
+    return packages
 
 
 def installed_problems() -> dict[str, Problem]:

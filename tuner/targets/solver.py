@@ -6,22 +6,31 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from tuner.errors import InputError, unknown
 from tuner.plugin import Effort, Solver
 from tuner.runs import Instance, Job, Outcome
 from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
 from tuner.targets.base import Target, measured
-from tuner.targets.registry import find_solver
+from tuner.targets.registry import find_solver, packages_of
+
+if TYPE_CHECKING:
+    from tuner.targets.fingerprint import Fingerprint
 
 
 class SolverTarget(Target):
     """Runs an installed solver on instances that its problem has read."""
 
+    takes_objects = False
     _solver: Solver
 
     def __init__(self, problem: str, algo: str, *, evals: int | None, runtime: bool) -> None:
         self._problem, self._algo, self._evals, self._runtime = problem, algo, evals, runtime
+
+    def add_to(self, fingerprint: Fingerprint) -> None:
+        for package in packages_of(self._algo, self._problem):
+            fingerprint.add_package(package)
 
     def prepare(self) -> None:
         self._solver = find_solver(self._algo, self._problem)

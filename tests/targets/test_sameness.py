@@ -1,0 +1,222 @@
+"""Telling whether two targets are the same."""
+
+import os
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tuner
+from tuner.engine.setup import prepare
+from tuner.engine.source import code_digests
+from tuner.engine.versions import versions
+from tuner.formats.settings import stored_settings
+from tuner.targets.fingerprint import Fingerprint
+from tuner.targets.object_digest import ObjectDigest
+from tuner.targets.sameness import target_difference
+
+X = [tuner.Real("x", 0, 1)]
+SCRIPT = """
+import dataclasses, enum, functools, math, re
+import numpy as np
+from tuner.targets.object_digest import ObjectDigest
+
+class Mode(enum.Enum):
+    A = 1
+
+@dataclasses.dataclass
+class Model:
+    weight: float = 2.0
+    @property
+    def twice(self):
+        return 2 * self.weight
+    def __call__(self, x):
+        return self.twice * x + super().__sizeof__()
+
+TABLE, NAMES, PATTERN = np.arange(5), {"one", "two", "three", "four"}, re.compile("a+")
+
+def helper(x, power=3):
+    return helper(x - 1) if x > 1 else math.sin(x) ** power
+
+def make(shift):
+    model = Model()
+    def solve(scale, params, instance, seed):
+        known = instance in NAMES or instance in {"five", "six"} or PATTERN.match(instance)
+        return scale * model(helper(params["x"])) + shift + sum(t for t in TABLE) + Mode.A.value
+    return solve
+
+function = functools.partial(make(10), 0.5)
+"""
+
+
+def digest_of(script):
+    names = {"__name__": "__main__"}
+    exec(script, names)
+    return ObjectDigest(names["function"]).whole
+
+
+def test_a_function_has_one_digest_in_every_process_wherever_it_stands_in_its_file():
+    def digest(before, hash_seed):
+        command = [sys.executable, "-c", f"{before}{SCRIPT}print(ObjectDigest(function).whole)"]
+        return subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": hash_seed})
+
+    assert digest("", "1") == digest("unused = 1\n\n", "2") != b"None\n"
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        *[("make(10)", "make(11)"), ("0.5)", "0.6)"), ("power=3", "power=4"), ("sin", "cos")],
+        *[("arange(5)", "arange(6)"), ('"two"', '"ten"'), ('"six"', '"ten"'), ("a+", "b+")],
+        *[("2.0", "2.5"), ("2 * self", "3 * self"), ("A = 1", "A = 2"), ("+ shift", "- shift")],
+    ],
+)
+def test_any_change_that_a_function_can_see_changes_its_digest(old, new):
+    assert digest_of(SCRIPT) == digest_of(SCRIPT) != digest_of(SCRIPT.replace(old, new))
+
+
+plain_data = st.recursive(
+    st.none() | st.booleans() | st.integers(0, 2) | st.sampled_from([1.0, "", "a", b"a"]),
+    lambda inner: st.lists(inner) | st.tuples(inner) | st.dictionaries(st.text("ab"), inner),
+    max_leaves=4,
+)
+
+
+@given(plain_data, plain_data)
+def test_data_has_equal_digests_exactly_if_it_is_written_alike(one, other):
+    assert (ObjectDigest(one).whole == ObjectDigest(other).whole) == (repr(one) == repr(other))
+
+
+def test_a_compiled_helper_counts_by_its_code():
+    script = "import numba\nfast = numba.njit(lambda x: x + 1)\nfunction = lambda x: fast(x)"
+    assert digest_of(script) == digest_of(script) != digest_of(script.replace("+ 1", "+ 2"))
+
+
+def stored(folder, **settings):
+    """A study as the store would hold it."""
+    setup = prepare(tuner.Study(directory=folder, **{"parameters": X} | settings))
+    origin = {"directory": str(folder), "code": code_digests(setup.workload)}
+    origin["target"] = setup.workload.fingerprint
+    return SimpleNamespace(
+        settings=stored_settings(setup.study), origin=origin, versions=versions()
+    )
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    files = {
+        "solver.py": "from parts import inner\nWEIGHTS = 'weights.txt'\nLOG = 'calls.log'",
+        "parts/__init__.py": "",
+        "parts/inner.py": "def f():\n    from .deep import g",
+        "parts/deep.py": "import json",
+        "parts/unused.py": "",
+        "weights.txt": "1",
+        "calls.log": "",
+        "notes.txt": "",
+        "run": '#!/bin/sh\n# see notes.txt\n"$(dirname "$0")/bin/engine" | python -m solver',
+        "bin/engine": "\0",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    for name in ("run", "bin/engine"):
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"), prepend=os.pathsep)
+    return tmp_path
+
+
+def importing_function():
+    names = {"__name__": "__main__"}
+    exec("def solve(*_):\n    import solver", names)
+    return names["solve"]
+
+
+def edit(path):
+    path.write_text(path.read_text() + "\n")
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        {"function": "solver.py:solve"},
+        {"function": "solver:solve"},
+        {"function": importing_function()},
+        {"command": "{python} solver.py {params}"},
+        {"command": "{python} -m solver {params}"},
+        {"command": "./run {params}"},
+    ],
+)
+def test_an_edit_is_seen_in_all_that_a_target_uses_and_nowhere_else(target, project):
+    first = stored(project, **target)
+    for name in ("parts/unused.py", "calls.log", "notes.txt"):
+        edit(project / name)
+    assert target_difference(first, stored(project, **target)) is None
+    for name in ("solver.py", "parts/deep.py", "weights.txt"):
+        first = stored(project, **target)
+        edit(project / name)
+        assert target_difference(first, stored(project, **target)) == (f"{name} has changed", True)
+
+
+@pytest.mark.parametrize("command", ["engine {params}", "./run {params}"])
+def test_a_rebuilt_program_is_seen_on_the_path_and_behind_a_script(command, project):
+    first = stored(project, command=command)
+    edit(project / "bin/engine")
+    assert target_difference(first, stored(project, command=command))[0] == "bin/engine has changed"
+
+
+def test_other_switches_folders_and_missing_programs_do_not_compare(project):
+    first = stored(project, command="sh {params}")
+    switched = stored(
+        project, command="sh {params}", parameters=[tuner.Real("x", 0, 1, switch="-y")]
+    )
+    assert target_difference(first, switched) == ("the switch of x has changed", True)
+    assert (
+        "another folder"
+        in target_difference(first, stored(project / "bin", command="sh {params}"))[0]
+    )
+    absent = stored(project, command="./absent {params}")
+    assert target_difference(absent, absent) == ("absent could not be read", False)
+
+
+@pytest.mark.parametrize("folder", ["site-packages", "checkout"])
+def test_a_solvers_package_is_known_by_its_code_even_under_one_version(
+    folder, tmp_path, monkeypatch
+):
+    def digest(content):
+        (site / "plug/lazy.py").write_text(content)
+        (site / "plug-1.0.dist-info/RECORD").write_text(f"plug/lazy.py,sha256={content},1")
+        fingerprint = Fingerprint(tmp_path)
+        fingerprint.add_package("plug")
+        return fingerprint.record()
+
+    site = tmp_path / folder
+    for name in ("plug", "plug-1.0.dist-info"):
+        (site / name).mkdir(parents=True)
+    (site / "plug/__init__.py").touch()
+    (site / "plug-1.0.dist-info/METADATA").write_text("Name: plug\nVersion: 1.0")
+    monkeypatch.syspath_prepend(site)
+    assert digest("a") == digest("a") != digest("b")
+
+
+def test_a_shipped_solver_is_the_same_in_any_folder(project):
+    one, other = (stored(f, algo="sa", parameters=[]) for f in (project, project / "bin"))
+    assert list(one.origin["target"]["code"]) == ["solvers"]
+    assert target_difference(one, other) is None
+
+
+def test_a_study_of_the_first_release_compares_only_if_it_named_all_its_files(project):
+    def compared(function, edited=None):
+        old = stored(project, function=function)
+        del old.origin["target"]
+        if edited:
+            edit(project / edited)
+        return target_difference(old, stored(project, function=function))
+
+    assert compared("parts/deep.py:f") is None
+    assert compared("parts/deep.py:f", "parts/deep.py") == ("parts/deep.py has changed", True)
+    for function in ("solver.py:solve", lambda *_: 0):
+        assert "recorded too little" in compared(function).reason

@@ -1,0 +1,100 @@
+"""Whether the runs of two studies are of the same target."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
+
+from tuner.study import COST_SETTINGS
+
+_Record = Mapping[str, Any]
+
+
+class StoredStudy(Protocol):
+    """A study's row in the store."""
+
+    @property
+    def settings(self) -> _Record: ...
+    @property
+    def origin(self) -> _Record: ...
+    @property
+    def versions(self) -> _Record: ...
+
+
+class Difference(NamedTuple):
+    """Unless `is_certain`, the targets may be the same, but that cannot be shown."""
+
+    reason: str
+    is_certain: bool
+
+
+def target_difference(first: StoredStudy, second: StoredStudy) -> Difference | None:
+    """`None` if a configuration provably costs the same in both, on one instance and seed."""
+    for key in COST_SETTINGS:
+        if first.settings.get(key) != second.settings.get(key):
+            return Difference(f"the runs were made with another {key}", True)
+    if first.settings["command"] and (reason := _other_switches(first.settings, second.settings)):
+        return Difference(reason, True)
+    records = first.origin.get("target"), second.origin.get("target")
+    if records[0] and records[1]:
+        if difference := _record_difference(records[0], records[1]):
+            return difference
+    elif record := records[0] or records[1]:
+        if difference := _difference_from_release(second if records[0] else first, record):
+            return difference
+    else:
+        return Difference("an earlier release recorded too little of the target", False)
+    if not first.settings["algo"] and first.origin["directory"] != second.origin["directory"]:
+        return Difference("the runs were made in another folder, whose files may differ", False)
+    return None
+
+
+def _record_difference(old: _Record, new: _Record) -> Difference | None:
+    if is_another_function(old, new):
+        return Difference("the runs were made with another function", True)
+    if changed := changed_part(old, new):
+        return Difference(f"{changed} has changed", True)
+    if unknown := old["unknown"] or new["unknown"]:
+        return Difference(unknown, False)
+    if names := old["code"].keys() ^ new["code"].keys():
+        return Difference(f"only one of the two targets uses {min(names)}", False)
+    return None
+
+
+def changed_part(old: _Record, new: _Record) -> str | None:
+    """Of two records of a `Fingerprint`. A data file that only one has may be an output."""
+    for kind in ("code", "data"):
+        for name, digest in old[kind].items():
+            if new[kind].get(name, digest) != digest:
+                return str(name)
+    return None if old["function"] == new["function"] else "a value that the function uses"
+
+
+def is_another_function(old: _Record, new: _Record) -> bool:
+    """Whether the code of a live function differs, and not only its values or Python's release."""
+    codes = [(record["function"] or {}).get("code") for record in (old, new)]
+    same_python = old["code"].get("Python") == new["code"].get("Python")
+    return same_python and all(codes) and codes[0] != codes[1]
+
+
+def _other_switches(first: _Record, second: _Record) -> str | None:
+    old, new = first["parameters"], second["parameters"]
+    shared = [name for name in old if name in new]
+    for name in shared:
+        if old[name].get("switch", f"--{name} ") != new[name].get("switch", f"--{name} "):
+            return f"the switch of {name} has changed"
+    if shared != [name for name in new if name in old]:
+        return "the command gets its parameters in another order"
+    return None
+
+
+def _difference_from_release(old: StoredStudy, new: _Record) -> Difference | None:
+    """The first release recorded only the files that the study names, and a few versions."""
+    known = {**old.versions, **old.origin.get("code", {}), "Python": old.versions.get("python")}
+    parts = {**new["code"], **new["data"]}
+    for name, digest in parts.items():
+        if name in known and known[name] != digest.partition(" ")[0]:
+            return Difference(f"{name} has changed", True)
+    if new["function"] or new["unknown"] or parts.keys() - known.keys():
+        return Difference("an earlier release recorded too little of the target", False)
+    return None
