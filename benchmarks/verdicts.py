@@ -100,6 +100,7 @@ NO_GAIN = {
     "one instance, skewed": (skewed, {"one_instance": True}),
     "one instance, two values": (two_values, {"one_instance": True}),
     "fresh seeds, 3 repeats": (scales, {"repeats": 3, "these_instances": True}),
+    "fresh seeds, 3 repeats, timeouts": (timeouts, {"repeats": 3, "these_instances": True}),
     "failures in 10%": (failing(0.1), {}),
     "failures in 50%": (failing(0.5), {}),
     "failures in 30%, two values": (failing(0.3, two_values), {}),
@@ -118,10 +119,11 @@ LIMITS = {"mirrored": (mirrored, {}), "rare disasters": (rare_disasters, {})}
 
 def studies(draw, shape, count):
     rng = np.random.default_rng(zlib.crc32(f"{draw.__name__} {shape}".encode()))
+    slots = list(np.ndindex(shape))
     for _ in range(count):
         yield [
-            {slot: None if cost != cost else float(cost) for slot, cost in np.ndenumerate(own)}
-            for own in draw(rng, (2, *shape))
+            {slot: None if cost != cost else cost for slot, cost in zip(slots, own, strict=True)}
+            for own in draw(rng, (2, *shape)).reshape(2, -1).tolist()
         ]
 
 
@@ -156,13 +158,13 @@ def table(title, kinds, objectives, count):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=4000, help="for each cell without a gain")
+    parser.add_argument("--studies", type=int, default=3000, help="for each cell without a gain")
     count = parser.parse_args().studies
     highest = table("No gain: share better, by instances", NO_GAIN, OBJECTIVES, count)
-    table("A gain", GAIN, OBJECTIVES, count // 4)
-    table("Equal means, different shapes", LIMITS, ["mean"], count // 4)
+    table("A gain", GAIN, OBJECTIVES, count // 3)
+    table("Equal means, different shapes", LIMITS, ["mean"], count // 3)
     for objective in OBJECTIVES:
-        share = share_with_a_worse_class(objective, 8, 10, count // 4)
+        share = share_with_a_worse_class(objective, 8, 10, count // 3)
         print(f"Any of 8 equal classes called worse, by {objective}: {share:.1%}")
     met = highest <= MOST_FALSE_GAINS
     print(f"Target, at most {MOST_FALSE_GAINS:.0%}: {'met' if met else 'MISSED'}, {highest:.1%}")

@@ -94,6 +94,14 @@ def test_training_and_ablation_means_leave_out_the_runs_that_any_failed():
     assert (first.cost, last.cost, last.comparison.verdict) == (10, 10, "better")
 
 
+def test_the_training_mean_weighs_each_run_alike():
+    best = tuner.tune(toy_study(method="auto", budget=60, instances=[1, 2, 30]), workers=1).best
+    own = [
+        run for run in runs_of("toy") if (run["trial"], run["set"]) == (str(best.trial), "train")
+    ]
+    assert best.train == pytest.approx(fmean(float(run["cost"]) for run in own))
+
+
 def test_a_timeout_under_runtime_counts_as_its_cost_alone():
     study = known_study("slow", runtime=True, time_limit=2, capping=False)
     result = tuner.tune(study, workers=1).comparison

@@ -1,5 +1,6 @@
 import json
 from dataclasses import asdict
+from itertools import product
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from tuner.analysis.comparison import compare_runs, shared_means
 from tuner.analysis.contest import scores_by_class
 from tuner.analysis.edges import edge_warnings
 from tuner.analysis.significance import sign_flip_test
+from tuner.cli import answers
 from tuner.engine.setup import prepare
 from tuner.formats.settings import stored_settings
 from tuner.study import OBJECTIVES
@@ -157,6 +159,18 @@ def test_no_gain_is_seldom_called_better(objective):
     assert 0 < max(shares) <= simulated.MOST_FALSE_GAINS
 
 
+def test_gaps_on_fresh_seeds_keep_the_level_however_the_pairs_fall():
+    """Every way to swap the sides of these pairs is equally likely if neither is better."""
+    pairs, found = [(100, 1), (100, 0.9), (1, 0.8), (100, 100.5)] * 2, []
+    for swaps in product((1, -1), repeat=len(pairs)):
+        swapped = [pair[::swap] for pair, swap in zip(pairs, swaps, strict=True)]
+        result = compare_runs(
+            *costs(swapped, 2), SETTINGS | {"objective": "gap"}, these_instances=True
+        )
+        found.append(result.verdict == "better")
+    assert 0 < np.mean(found) <= 0.025
+
+
 def test_a_clear_gain_is_found_on_few_instances():
     draw, _ = simulated.GAIN["30% gain, 5% noise"]
     assert simulated.share_better(draw, "mean", 3, 100) > 0.8
@@ -175,6 +189,16 @@ def test_entrants_means_cover_the_same_runs_and_tests_allow_for_each_other():
     assert [score.cost for score in everything.scores] == pytest.approx([2, 10 / 3, 1])
     levels = [group.scores[1].comparison.cost_test.confidence for group in (everything, small)]
     assert levels == pytest.approx([0.975, 0.9875])
+
+
+def test_a_consistent_difference_with_an_uncertain_mean_is_pointed_out():
+    pairs = [(10**n, 2 * 10**n) for n in range(7)]
+    assert 'objective = "gap"' in advice(pairs)
+    classes = scores_by_class(dict(zip("ab", costs(pairs), strict=True)), [None] * 7)
+    text = answers.contest(
+        tuner.Contest(entrants=["a", "b"], evals=1, time_limit=None, classes=classes)
+    )
+    assert ("inconclusive" in text, "difference for b in all (p = 0.016)" in text) == (True, True)
 
 
 UNCLEAR = [(1, 2), (2, 1.5), (3, 5), (4, 4.1)]

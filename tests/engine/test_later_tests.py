@@ -52,6 +52,12 @@ def test_new_instances_from_the_command_line(capsys):
     assert "1 of its instances were trained on" in test["warnings"][0]
 
 
+def test_advice_on_a_later_test_varies_that_test():
+    assert tuned("flat", test_instances=[5, 6, 7]).best.trial != 1
+    test = tuner.test("toy", instances=[8, 9, 10, 11], workers=1)
+    assert "test again with `--repeats 10`" in test.warnings[-1]
+
+
 def test_the_same_request_is_the_same_test_and_any_other_allows_for_it():
     winner = tuned(test_instances=[5, 6, 7]).best.trial
     first = tuner.test("toy", repeats=2, workers=1)

@@ -70,7 +70,7 @@ def stored_ablation(stored: StudyReader) -> Ablation | None:
     costs = [{slot: made[trial][slot] for slot in shared} for trial in path]
     params = [trial.params for trial in stored.trials_numbered(path)]
     settings = stored.study.settings
-    means, scored = shared_means(costs)
+    means, scored = shared_means(costs, by_run=True)
     shares = _shares(costs, scored, settings) if scored and None not in means else {}
     options: Any = {"comparisons": len(path) - 1, "these_instances": True}
     steps = []
@@ -109,7 +109,6 @@ def _shares(
     for place, row in enumerate(table.tolist()):
         for number, cost in zip(numbers, row, strict=True):
             history.add(Configuration({"step": place}), number, Result(cost, 0))
-    weights = 1 / np.bincount(instances)[instances]  # instances count alike, as in the means
-    scores = Objective(settings["objective"], history).scores(numbers, table) @ weights
+    scores = Objective(settings["objective"], history).scores(numbers, table).mean(axis=1)
     whole = scores[0] - scores[-1]
     return dict(enumerate((-np.diff(scores) / whole + 0.0).tolist(), start=1)) if whole > 0 else {}

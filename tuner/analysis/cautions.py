@@ -20,9 +20,12 @@ _CLASSES_NAMED = 5
 
 
 def comparison_warnings(
-    result: Comparison, tuned: Costs, default: Costs, settings: Mapping[str, Any], study: str
+    result: Comparison, tuned: Costs, default: Costs, settings: Mapping[str, Any], study: str | None
 ) -> Iterator[str]:
-    """What a verdict leaves open, and which further runs could settle it."""
+    """What a verdict leaves open, and which further runs could settle it.
+
+    `study` is `None` for a later test, whose own request is the one to vary.
+    """
     test, costs = result.deciding_test, result.cost_test
     if test is None:
         yield "The test is void: no run gave a cost."
@@ -101,12 +104,18 @@ def _more_runs(
     tuned: Costs,
     default: Costs,
     settings: Mapping[str, Any],
-    study: str,
+    study: str | None,
 ) -> str:
+    if test.pairs >= _MANY_PAIRS:
+        return (
+            "The test shows neither a gain nor a loss. Its interval says how large either may be."
+        )
     seeded = not settings["deterministic"] and not ignores_seeds([tuned, default])
     repeats = min(1000, max(10, 4 * result.runs // result.instances))
-    more_seeds = _command(study, settings, repeats=repeats)
-    more_instances = _command(study, settings, instances=True)
+    more_seeds, more_instances = f"test again with `--repeats {repeats}`", "test again on others"
+    if study is not None:
+        more_seeds = _command(study, settings, repeats=repeats)
+        more_instances = _command(study, settings, instances=True)
     if result.unit == "run" and seeded:
         which = "this instance" if result.instances == 1 else "these instances"
         return (
@@ -118,10 +127,6 @@ def _more_runs(
         return (
             f"Too few instances to tell: this test needs at least {test.pairs_needed}{useless}. "
             f"Give it more: {more_instances}"
-        )
-    if test.pairs >= _MANY_PAIRS:
-        return (
-            "The test shows neither a gain nor a loss. Its interval says how large either may be."
         )
     unclear = "There are too few instances to tell whether it is a gain."
     if seeded and (result.basis == "failures" or _seeds_matter(tuned, default, test)):

@@ -171,20 +171,22 @@ def compare_classes(
     ]
 
 
-def shared_means(costs: Sequence[Costs]) -> tuple[list[float | None], list[Slot]]:
+def shared_means(
+    costs: Sequence[Costs], *, by_run: bool = False
+) -> tuple[list[float | None], list[Slot]]:
     """Each one's mean over the runs in which all gave a cost, and those runs.
 
-    Seeds are averaged within an instance first. One that gave no cost at all has no mean, and
-    takes no runs from the others.
+    Unless `by_run`, seeds are averaged within an instance first. One that gave no cost at all has
+    no mean, and takes no runs from the others.
     """
     scored = [{s: cost for s, cost in own.items() if cost is not None} for own in costs]
     some = [set(own) for own in scored if own]
     slots = sorted(set.intersection(*some)) if some else []
-    by_instance: dict[int, list[Slot]] = {}
+    groups: dict[int, list[Slot]] = {}
     for slot in slots:
-        by_instance.setdefault(slot[0], []).append(slot)
+        groups.setdefault(0 if by_run else slot[0], []).append(slot)
     means = [
-        fmean(fmean(own[slot] for slot in seeds) for seeds in by_instance.values())
+        fmean(fmean(own[slot] for slot in group) for group in groups.values())
         if own and slots
         else None
         for own in scored
@@ -259,11 +261,13 @@ def _cost_test(
     few = len(plain) < signs_needed(tests)
     gaps, through_zero = [], False
     for seeds in by_instance:
-        low, high = sorted(mean_pair(seeds))
+        # The divisor must not change if the sides of a pair are swapped, or the test is not exact.
+        seen = [cost for pair in _independent([seeds], by_run) for cost in pair]
+        low, high = min(seen), max(seen)
         # Relative to a larger cost, gaps bunch up near 100%, which misleads a t test of few pairs.
         divisor = min(abs(low), abs(high)) if few else abs(low if sign > 0 else high)
         if low <= 0 <= high:
-            divisor, through_zero = max(abs(a - b) for a, b in seeds) or 1, True
+            divisor, through_zero = high - low or 1, True
         gaps += [max(-_LARGEST_GAP, min(d / divisor, _LARGEST_GAP)) for d in differences([seeds])]
     use_t = (few and not through_zero) or len(gaps) > MOST_FLIPPED_PAIRS
     return (t_test if use_t else sign_flip_test)(gaps, "gap", sign=sign, tests=tests)

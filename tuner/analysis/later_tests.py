@@ -127,7 +127,11 @@ def _judged(stored: StudyReader, test: LaterTest, runs: Sequence[Row]) -> LaterT
         own, same = costs[trial], trial == test.baseline
         result = compare_runs(own, base, settings, same=same, **options) if base else None
         classes = [] if same else compare_classes(own, base, groups, settings, **options)
-        cost = result.means[0] if result and result.means else shared_means([own])[0][0]
+        cost = (
+            result.means[0]
+            if result and result.means
+            else shared_means([own], by_run=test.on == "training")[0][0]
+        )
         results.append(
             LaterResult(
                 trial=trial,
@@ -140,7 +144,7 @@ def _judged(stored: StudyReader, test: LaterTest, runs: Sequence[Row]) -> LaterT
         )
         # With several trials the table speaks for each.
         if result and len(test.trials) == 1 and not same:
-            warnings += comparison_warnings(result, own, base, settings, stored.study.name)
+            warnings += comparison_warnings(result, own, base, settings, None)
         warnings += class_warnings(classes, f"trial {trial}")
     for trial, first in sorted({run.trial: run for run in reversed(failed)}.items()):
         count = f"{sum(run.trial == trial for run in failed):,} of its {len(costs[trial]):,} runs"

@@ -14,7 +14,7 @@ from tuner.analysis.wording import counted, domain, number, value_text
 from tuner.space import Space
 
 _METHODS = {
-    "auto": "a Gaussian-process search on within-instance ranks followed by a race",
+    "auto": "a Gaussian-process search followed by a race",
     "calibra": "a CALIBRA-style search with factorial designs and Taguchi arrays",
     "nm": "the Nelder-Mead simplex",
     "optuna": "Optuna's tree-structured Parzen estimator with successive halving",

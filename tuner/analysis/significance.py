@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from statistics import fmean
 from typing import Any, Literal
 
 LEVEL = 0.05
@@ -54,7 +54,7 @@ def paired_interval(differences: Sequence[float]) -> Interval | None:
     """Student's 95% t interval for the mean."""
     if len(differences) < 2:
         return None
-    return _t_interval(differences, statistics.stdev(differences), LEVEL)
+    return _t_interval(differences, _spread(differences), LEVEL)
 
 
 def t_test(differences: Sequence[float], scale: Scale, *, sign: int, tests: int) -> Significance:
@@ -67,7 +67,7 @@ def t_test(differences: Sequence[float], scale: Scale, *, sign: int, tests: int)
 
     count, interval, p_value = len(differences), None, None
     if count >= LEAST_T_PAIRS:
-        mean, spread = statistics.fmean(differences), statistics.stdev(differences)
+        mean, spread = fmean(differences), _spread(differences)
         if spread <= 1e-6 * abs(mean):
             spread = abs(mean) / math.sqrt(12)
         interval = _t_interval(differences, spread, LEVEL / tests)
@@ -144,7 +144,7 @@ def _of_mean(
     return Significance(
         method=method,
         scale=scale,
-        estimate=statistics.fmean(differences) if differences else None,
+        estimate=fmean(differences) if differences else None,
         interval=interval,
         confidence=1 - LEVEL / tests,
         p_value=None if p_value is None else _corrected(p_value, tests),
@@ -161,10 +161,16 @@ def _corrected(p_value: float, tests: int) -> float:
     return min(1.0, float(p_value) * tests)
 
 
+def _spread(values: Sequence[float]) -> float:
+    """The sample standard deviation. `hypot` cannot overflow, and is far quicker than `stdev`."""
+    mean = fmean(values)
+    return math.hypot(*(value - mean for value in values)) / math.sqrt(len(values) - 1)
+
+
 def _t_interval(differences: Sequence[float], spread: float, level: float) -> Interval:
     from scipy.special import stdtrit
 
-    count, mean = len(differences), statistics.fmean(differences)
+    count, mean = len(differences), fmean(differences)
     margin = float(stdtrit(count - 1, 1 - level / 2)) * spread / math.sqrt(count)
     return mean - margin, mean + margin
 

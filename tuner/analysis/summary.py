@@ -167,8 +167,8 @@ class _Answer:
         return {(r.instance, r.repeat): r for r in runs if (r.instance >= training) == on_test}
 
     def _summary(self, trial: int, place: int, runs: _Runs) -> TrialSummary:
-        train, train_mean_runs = _mean(self._train, place)
-        test, test_mean_runs = _mean(self._test, place)
+        train, train_mean_runs = _mean(self._train, place, by_run=True)
+        test, test_mean_runs = _mean(self._test, place, by_run=False)
         return TrialSummary(
             params=self._stored.params(trial),
             train=train,
@@ -237,9 +237,9 @@ def _costs(runs: _Runs) -> Costs:
     return {slot: run.cost for slot, run in runs.items()}
 
 
-def _mean(costs: list[Costs], place: int) -> tuple[float | None, int]:
+def _mean(costs: list[Costs], place: int, *, by_run: bool) -> tuple[float | None, int]:
     """With the number of runs that it covers. If they share none, only the winner has a mean."""
-    means, slots = shared_means(costs)
+    means, slots = shared_means(costs, by_run=by_run)
     if not slots:
-        means, slots = shared_means([costs[0], {}])
+        means, slots = shared_means([costs[0], {}], by_run=by_run)
     return means[place], 0 if means[place] is None else len(slots)

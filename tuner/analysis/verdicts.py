@@ -156,12 +156,18 @@ def latest_test(study: Summary) -> LaterTest | None:
     return max(tests, key=lambda test: (test.on != "training", test.number), default=None)
 
 
+def is_tested(study: Summary) -> bool:
+    """Whether the present winner has been through any test."""
+    later = {result.trial for test in study.tests for result in test.results}
+    return bool(study.best and (study.best.test_runs or study.best.trial in later))
+
+
 def in_brief(study: Summary) -> str:
     """The verdict for a list of studies. A later test's stands after it, never in its place."""
     parts = [study.comparison.verdict + criterion(study.comparison)] if study.comparison else []
     if test := latest_test(study):
         parts.append(later_in_brief(test))
-    untested = study.state == "finished" and not study.test_runs and not study.tests
+    untested = study.state == "finished" and not is_tested(study)
     return "; ".join(parts) or ("untested" if untested else "-")
 
 
@@ -192,4 +198,4 @@ def _figure(test: Significance, value: float) -> str:
     if test.scale == "cost":
         return number(value)
     percent = 100 * value + 0.0
-    return f"{number(percent) if abs(percent) >= 100 else f'{percent:.3g}'}%"
+    return f"{percent:,.0f}%" if 100 <= abs(percent) < 1e12 else f"{percent:.3g}%"

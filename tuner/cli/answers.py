@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from tuner.analysis import verdicts
+from tuner.analysis.significance import LEVEL
 from tuner.analysis.wording import counted, duration, number, runs_covered, value_text
 from tuner.cli.text import table
 from tuner.space import Configuration
@@ -130,6 +131,17 @@ def contest(result: Contest) -> str:
     notes = [f"Each run had {' or '.join(limits)}.", verdicts.footnote(tested)]
     if any(score.failed_runs for score in scores):
         notes.append("Means cover the runs in which all gave a cost; a test, those of its two.")
+    if by_ranks := [
+        f"{score.entrant} in {group.name} (p = {score.p_value:.2g})"
+        for group in result.classes
+        for score in group.scores
+        if score.comparison and score.comparison.verdict == "inconclusive"
+        if score.p_value is not None and score.p_value <= LEVEL
+    ]:
+        notes.append(
+            "The mean is uncertain, but Wilcoxon's signed-rank test finds a consistent difference "
+            f"for {', '.join(by_ranks)}."
+        )
     return "\n".join([table(rows), "", *notes])
 
 
