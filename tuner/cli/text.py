@@ -26,7 +26,7 @@ def importance(result: Importance) -> str:
         [name, f"{share:4.0%}", "#" * round(share * _BAR_WIDTH)]
         for name, share in list(result.shares.items())[:_IMPORTANT_PARAMETERS]
     ]
-    doubt = "" if result.reliable else ", which is too little to rely on"
+    doubt = f" (unreliable: {result.doubt})" if result.doubt else ""
     model = f"a model of {result.trials:,} trials that predicts {result.fit:.0%} of their variance"
     return f"Importance, from {model}{doubt}:\n{table(rows, indent='  ')}"
 
