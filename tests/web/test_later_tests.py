@@ -46,6 +46,21 @@ def test_a_test_over_http_is_that_of_python(tmp_path):
         assert server.get(f"{API}/s/export?trial=999").status_code == 404
 
 
+@pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
+def test_the_form_sets_a_share_of_the_instances_aside():
+    with serving() as server, chromium() as browser:
+        page = browser.new_page()
+        page.goto(f"{server.url}/new?target=rtvp/sa-n1")
+        page.get_by_label("Training instances").select_option("train/cat1")
+        page.get_by_label("Test instances").select_option("share")
+        page.get_by_label("Budget").fill("30")
+        page.get_by_label("Evaluations a run").fill("200")
+        page.get_by_role("button", name="Start the study").click()
+        page.wait_for_url("**/studies/*", timeout=60_000)
+        summary = server.wait_until("sa-n1-auto", "finished")
+    assert (summary["settings"]["test_share"], summary["best"]["test_runs"]) == (0.25, 4)
+
+
 def test_it_can_be_stopped_and_outlives_the_server(tmp_path):
     (file := tmp_path / "study.toml").write_text('name = "s"\nbudget = 20\n' + BOWL_FILE)
     tuner.tune(tuner.load_study(file), workers=1)

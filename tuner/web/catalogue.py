@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tuner.api.tuning import load_scenario, load_study
+from tuner.engine.instances import SETS
 from tuner.errors import InputError, quoted, unknown
 from tuner.formats.settings import stored_settings, study_from_data
 from tuner.plugin import Problem
@@ -19,7 +20,7 @@ from tuner.web.instances import Uploads, shipped_path
 from tuner.web.submission import Submission, Upload
 
 # A file's values and instances end up on its command line, so a request cannot change them.
-_FIXED_BY_A_FILE = ("algo", "problem", "minimize", "parameters", "instances", "test_instances")
+_FIXED_BY_A_FILE = ("algo", "problem", "minimize", "parameters", *SETS, "test_share")
 _TARGET = ("function", "command", "evaluator")
 
 
@@ -47,7 +48,7 @@ class Catalogue:
         if submission.algo is None:
             raise InputError("say what to tune: give an algo, or a config", key=("algo",))
         problem = find_solver(submission.algo, submission.problem).problem
-        for key in ("instances", "test_instances"):
+        for key in SETS:
             if key in settings:
                 settings[key] = _instances(getattr(submission, key), problem, uploads, key)
         if uploads.folder.exists():

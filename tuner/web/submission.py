@@ -93,6 +93,8 @@ class Submission(_Body):
     budget: Annotated[int, Field(ge=1, le=limits.BUDGET)] | None = None
     wall_time: _LongSeconds | None = None
     solver_time: _LongSeconds | None = None
+    stop_at: float | None = None
+    patience: int | None = None
     evals: _Evals | None = None
     time_limit: _Seconds | None = None
     timeout: _Seconds | None = None
@@ -108,6 +110,7 @@ class Submission(_Body):
     )
     instances: _Instances | None = Field(None, description="Shipped sets like train/cat1, or files")
     test_instances: _Instances | None = Field(None, description="As instances, or none")
+    test_share: float | None = Field(None, description="Of the instances, set aside for the test")
 
 
 class LaterTestOrder(_Body):

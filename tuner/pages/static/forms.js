@@ -75,6 +75,7 @@
         const files = [...form.elements[`${key}_files`].files];
         body[key] = chosen === "upload" ? await Promise.all(files.map(upload)) : chosen;
       }
+      if (body.test_instances === "share") Object.assign(body, { test_instances: null, test_share: 0.25 });
     } else {
       body.config = name;
     }
