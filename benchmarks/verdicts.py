@@ -113,7 +113,7 @@ GAIN = {
     "30% gain, 5% noise, both fail in 5%": (failing(0.05, gain(0.3, 0.05)), {}),
     "the default fails in 80%": (fewer_failures, {}),
 }
-# No test that can find a gain in the same data keeps its level on these.
+# A small sample of these often looks just like a real gain.
 LIMITS = {"mirrored": (mirrored, {}), "rare disasters": (rare_disasters, {})}
 
 

@@ -112,7 +112,10 @@ def _more_runs(
         )
     seeded = not settings["deterministic"] and not ignores_seeds([tuned, default])
     repeats = min(1000, max(10, 4 * result.runs // result.instances))
-    more_seeds, more_instances = f"test again with `--repeats {repeats}`", "test again on others"
+    more_seeds, more_instances = (
+        f"test again with `--repeats {repeats}`",
+        "test again with `--instances`",
+    )
     if study is not None:
         more_seeds = _command(study, settings, repeats=repeats)
         more_instances = _command(study, settings, instances=True)
