@@ -51,3 +51,13 @@ def wild(params, instance, seed):
     """NaN and infinite near the ends of x, and huge between."""
     x = params["x"]
     return float("nan") if x < 0.1 else float("inf") if x > 0.9 else instance * (x + 1e-3) * 1e90
+
+
+def noisy_second(params, instance, seed):
+    """Reports one second for every run. The expected cost is 0 at x = 0.3."""
+    noise = random.Random(f"{params} {seed}").gauss(0, 0.1)
+    return {"cost": (params["x"] - 0.3) ** 2 + noise, "time": 1.0}
+
+
+def needle(params, instance, seed):
+    return instance + (params["x"] != 0.9)

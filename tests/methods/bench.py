@@ -31,9 +31,11 @@ class MemoryPhase(Phase):
             self.log.append((request, origin))
             cost = self.cost(request.configuration, request.slot)
             capped = request.cap is not None and cost >= request.cap
-            cost = request.cap if capped else cost
-            self.seconds += 0 if math.isnan(cost) else cost
-            self.history.add(request.configuration, request.slot, Result(cost, cost, capped))
+            result = Result(request.cap, request.cap, True) if capped else Result(cost, cost)
+            if (limit := self.task.cutoff) and result.cost >= limit:
+                result = Result(10 * limit, limit, timed_out=True)
+            self.seconds += 0 if math.isnan(cost) else result.seconds
+            self.history.add(request.configuration, request.slot, result)
 
     def tried(self, origin=None):
         asked = (r.configuration for r, why in self.log if origin in (None, why))

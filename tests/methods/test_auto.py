@@ -27,14 +27,15 @@ def noise(params, slot):
 def random_data(rng, rows=25):
     shares = np.eye(4)[rng.integers(4, size=rows)]
     features = np.hstack([rng.random((rows, 2)), np.eye(3)[rng.integers(3, size=rows)]])
-    return Data(features, rng.normal(size=rows), rng.integers(1, 4, rows).astype(float), shares)
+    runs = rng.integers(1, 4, rows).astype(float)
+    return Data(features, rng.normal(size=rows), runs, shares, rng.normal(size=rows))
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_gradient_equals_finite_differences(seed):
     rng = np.random.default_rng(seed)
     data, process = random_data(rng), Process(np.array([0, 2, 1, 1, 1]), ordered=2)
-    at, same_slots = rng.normal(size=4 + 3 + 4), data.shares @ data.shares.T
+    at, same_slots = rng.normal(size=5 + 3 + 4), data.shares @ data.shares.T
     expected = approx_fprime(at, lambda point: process.loss(point, data, same_slots)[0], 1e-6)
     assert process.loss(at, data, same_slots)[1] == pytest.approx(expected, rel=1e-3, abs=1e-3)
 

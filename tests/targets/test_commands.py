@@ -13,13 +13,14 @@ from tests.support import runs_of, tune
 from tuner.runs import Status
 from tuner.targets import protocols, readers
 from tuner.targets.template import Template
+from tuner.targets.wrapper_result import WrapperResult
 
 X = [tuner.Real("x", 0, 1, default=0.5)]
 LAST_LINE = readers.LastLine(runtime=False)
 PATTERN = readers.Pattern(r"^Best: (\S+)$", runtime=False)
 KEY = readers.JsonKey("result.cost", runtime=False)
 IRACE = protocols.IraceOutput(runtime=False)
-WRAPPER, TIMED_WRAPPER = (protocols.WrapperResult(runtime=timed) for timed in (False, True))
+WRAPPER, TIMED_WRAPPER = (WrapperResult(runtime=timed) for timed in (False, True))
 RESULT = "Result of this algorithm run: "
 
 

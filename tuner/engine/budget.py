@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -24,12 +24,16 @@ class Spent(NamedTuple):
 
 @dataclass(frozen=True)
 class Step:
-    """A method, and the study's totals at which it stops. What one leaves, the next may use."""
+    """A method, and the study's totals at which it stops. What one leaves, the next may use.
+
+    The step that `ends_chain` has no next, so it spends what is left on confirming the winner.
+    """
 
     method: str
     runs: int | None = None
     wall_time: float | None = None
     solver_time: float | None = None
+    ends_chain: bool = False
 
     @property
     def limits(self) -> tuple[float, float, float]:
@@ -62,10 +66,10 @@ def make_plan(study: Study, task: Task) -> list[Step]:
     def share(seconds: float | None, step: int) -> float | None:
         return seconds and seconds * (step + 1) / len(methods)
 
-    return [
+    return _chain(
         Step(method, totals[step], share(study.wall_time, step), share(study.solver_time, step))
         for step, method in enumerate(methods)
-    ]
+    )
 
 
 def extend_plan(plan: list[Step], budget: int, spent: int, study: Study, task: Task) -> list[Step]:
@@ -76,13 +80,18 @@ def extend_plan(plan: list[Step], budget: int, spent: int, study: Study, task: T
     if budget == planned:
         return plan
     if plan[-1].runs is None:  # only time was limited, and now runs are too
-        plan = [Step(s.method, budget, s.wall_time, s.solver_time) for s in plan]
+        plan = [replace(step, runs=budget) for step in plan]
     methods = parse_chain(study.method)
     least = minimum_runs(methods, task)
     if budget - planned < sum(least):
         methods, least = methods[-1:], [0]
     totals = accumulate(_shares(budget - planned, least))
-    return plan + [Step(name, planned + total) for name, total in zip(methods, totals, strict=True)]
+    return plan + _chain(Step(m, planned + total) for m, total in zip(methods, totals, strict=True))
+
+
+def _chain(steps: Iterable[Step]) -> list[Step]:
+    *earlier, last = steps
+    return [*earlier, replace(last, ends_chain=True)]
 
 
 def _shares(budget: int, least: Sequence[int]) -> list[int]:

@@ -50,7 +50,7 @@ class Ledger:
         sign: What turns a cost into one that is minimised, and back.
         next_run: The number that the next run asked for gets.
         scored: Whether any run has given a cost.
-        succeeded: Whether any tuning run has ended without a failure.
+        last_gain: How many tuning runs had been made when the leader last changed.
     """
 
     def __init__(self, setup: Setup, stored: StudyReader) -> None:
@@ -65,7 +65,7 @@ class Ledger:
         self.open_phase: Row = next((p for p in self.phases if p.state == "open"), None)
         self.spent = Spent()
         self.next_run = 0
-        self.scored = self.succeeded = False
+        self.scored = False
         self.replay: dict[int, Ended] = {}
         open_number = self.open_phase and self.open_phase.number
         restart = (self.open_phase and self.open_phase.restart_run) or 0
@@ -95,6 +95,7 @@ class Ledger:
         self.leader = self.configurations[settled[-1].trial] if settled else None
         if self.open_phase and restart:
             self.leader = self.configurations.get(self.open_phase.restart_trial)
+        self.last_gain: int = max((r.runs for r in leaders if r.runs <= self.spent.runs), default=0)
 
     def number_trials(
         self, configurations: Iterable[Configuration], writer: StudyWriter, phase: int, origin: str
@@ -127,13 +128,13 @@ class Ledger:
         """Add a run to the history, and charge it if it is a tuning run."""
         key = ended.key
         cost = math.nan if ended.cost is None else self.sign * ended.cost
-        result = Result(cost, ended.seconds, ended.status == Status.CAPPED)
+        timed_out = ended.status == Status.TIMEOUT and ended.cost is not None
+        result = Result(cost, ended.seconds, ended.status == Status.CAPPED, timed_out)
         if key.instance < self._training:
             history, instance = self.history, key.instance
             if charged:
                 runs, clock, seconds = self.spent
                 self.spent = Spent(runs + 1, max(clock, ended.elapsed), seconds + ended.seconds)
-            self.succeeded |= ended.status == Status.OK
         else:
             history, instance = self.test_history, key.instance - self._training
         history.add(

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 from tuner.engine import failures
-from tuner.engine.budget import Step
+from tuner.engine.budget import Step, minimum_runs
 from tuner.engine.dispatch import Dispatcher
 from tuner.engine.ledger import Ledger
 from tuner.engine.phase import Diverged, LivePhase
@@ -18,8 +17,11 @@ from tuner.engine.versions import versions
 from tuner.errors import StudyError
 from tuner.executors.base import Executor
 from tuner.methods import load_method
+from tuner.methods.elimination import best_of_partial
+from tuner.methods.final_race import confirm, is_luck_likely
 from tuner.methods.history import Request
 from tuner.methods.phase import BudgetSpent, Phase, Restart
+from tuner.space import Configuration
 from tuner.store.models import TEST_PHASE, PhaseRow
 from tuner.store.reader import read_study
 from tuner.store.writer import StudyWriter
@@ -45,12 +47,13 @@ class StudyLoop:
         self._meter = Meter(writer.name, plan, setup.test_runs, on_progress)
         self._dispatcher = Dispatcher(setup, executor, writer, self._meter)
         self._meter.report(writer.elapsed)
+        self._skipped: set[int] = set()
         self._load()
 
     def run(self) -> None:
         for index, step in enumerate(self._plan):
             self._run_step(index, step)
-        if not self._ledger.succeeded:
+        if not self._has_solved(self._ledger.leader):
             raise self._nothing_succeeded()
         if self._setup.instances.test:
             self._run_step(len(self._plan), Step(TEST_PHASE))
@@ -67,28 +70,46 @@ class StudyLoop:
             self._meter.best = self._ledger.mean_cost(self._ledger.stored_leader)
 
     def _run_step(self, index: int, step: Step) -> None:
-        mine = [p for p in self._ledger.phases if (p.step, p.method) == (index, step.method)]
-        if any(phase.state == "finished" for phase in mine):
+        if self._is_finished(index, step):
             return
         unfinished = self._ledger.open_phase
-        if unfinished is not None and unfinished not in mine:
+        if unfinished is not None and (unfinished.step, unfinished.method) != (index, step.method):
             # A test phase, cut short before the budget was raised.
             self._supersede(unfinished.number, None)
         number = self._open_phase(index, step)
         try:
-            note = self._run_phase(number, step)
+            phase = self._run_phase(number, step)
         except Diverged:
             warnings.warn(_DIVERGED, stacklevel=2)
             self._supersede(number, _DIVERGED)
             self._run_step(index, step)
         else:
-            self._writer.change_phase(number, state="finished", note=note)
+            if phase.stop_reason:
+                self._skip_steps_after(index)
+            self._writer.change_phase(
+                number, state="finished", note=phase.stop_reason or phase.note
+            )
+
+    def _skip_steps_after(self, index: int) -> None:
+        """Store the rest of the chain as finished, so that a resume does not start it."""
+        while index + 1 < len(self._plan) and not self._plan[index].ends_chain:
+            index += 1
+            if not self._is_finished(index, self._plan[index]):
+                self._add_phase(index, self._plan[index], "finished")
+                self._skipped.add(index)
+
+    def _is_finished(self, index: int, step: Step) -> bool:
+        stored = ((p.step, p.method) for p in self._ledger.phases if p.state == "finished")
+        return index in self._skipped or (index, step.method) in stored
 
     def _open_phase(self, index: int, step: Step) -> int:
         unfinished, self._ledger.open_phase = self._ledger.open_phase, None
-        if unfinished is not None:
-            return int(unfinished.number)
-        row = {"step": index, "method": step.method, "state": "open", "versions": versions()}
+        return (
+            self._add_phase(index, step, "open") if unfinished is None else int(unfinished.number)
+        )
+
+    def _add_phase(self, index: int, step: Step, state: str) -> int:
+        row = {"step": index, "method": step.method, "state": state, "versions": versions()}
         self._writer.add(PhaseRow, [{"number": self._phase_count, **row}])
         self._phase_count += 1
         return self._phase_count - 1
@@ -97,7 +118,7 @@ class StudyLoop:
         self._writer.change_phase(number, state="superseded", note=note)
         self._load()
 
-    def _run_phase(self, number: int, step: Step) -> str | None:
+    def _run_phase(self, number: int, step: Step) -> LivePhase:
         ledger, testing = self._ledger, step.method == TEST_PHASE
         self._meter.begin(
             step.method, testing=testing, spent=ledger.spent, replay=len(ledger.replay)
@@ -111,16 +132,32 @@ class StudyLoop:
             dispatcher=self._dispatcher,
             meter=self._meter,
         )
-        while phase.progress < 1:
-            with suppress(Restart):
-                with suppress(BudgetSpent):
-                    (self._test if testing else load_method(step.method).search)(phase)
-                break
+        if testing:
+            self._test(phase)
+        else:
+            self._tune(phase, step)
         if ledger.replay:
             raise Diverged
         if not testing:
             self._name_a_winner(phase)
-        return phase.note
+        return phase
+
+    def _tune(self, phase: LivePhase, step: Step) -> None:
+        method, task = load_method(step.method), phase.task
+        doubtful = is_luck_likely(task) and not method.HAS_FINAL_RACE
+        (least,) = minimum_runs([step.method], task)
+        reserving = phase.keeping_for_final_race(least_runs=least)
+        with reserving if doubtful and step.ends_chain else nullcontext(), suppress(BudgetSpent):
+            while phase.progress < 1:
+                with suppress(Restart):
+                    method.search(phase)
+                    break
+        unspent = phase.note is not None and not phase.stop_reason
+        if (doubtful or unspent) and (step.ends_chain or phase.stop_reason) and phase.progress < 1:
+            try:
+                confirm(phase)
+            except BudgetSpent:
+                phase.note = None  # it did not stop early after all
 
     def _test(self, phase: Phase) -> None:
         rivals = [c for c in (self._ledger.leader, self._ledger.default) if c is not None]
@@ -129,20 +166,15 @@ class StudyLoop:
 
     def _name_a_winner(self, phase: Phase) -> None:
         """If time ran out before any trial was whole, the one that got furthest wins."""
-        if phase.leader is not None and self._ledger.mean_cost(phase.leader) is not None:
+        if phase.leader is not None and self._has_solved(phase.leader):
             if phase.leader != self._ledger.stored_leader:  # named while replaying
                 phase.recommend(phase.leader)
-            return
-        objective, standing = phase.objective(), {}
-        for configuration, results in phase.history.results.items():
-            slots = [s for s, r in results.items() if not (r.capped or math.isnan(r.cost))]
-            if slots:
-                costs = phase.history.costs([configuration], slots)
-                best = phase.history.lowest[[slot % phase.history.instances for slot in slots]]
-                behind = objective.values(slots, costs)[0] - objective.values(slots, best[None])[0]
-                standing[configuration] = (-len(slots), behind)
-        if standing:
-            phase.recommend(min(standing, key=standing.__getitem__))
+        elif (furthest := best_of_partial(phase)) is not None:
+            phase.recommend(furthest)
+
+    def _has_solved(self, configuration: Configuration | None) -> bool:
+        results = self._ledger.history.results[configuration] if configuration is not None else {}
+        return any(result.solved for result in results.values())
 
     def _nothing_succeeded(self) -> StudyError:
         with read_study(self._writer.database, self._writer.name) as stored:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from tuner.engine.ledger import Ended, Ledger, RunKey
 from tuner.engine.progress import Meter
 from tuner.engine.seeds import derive
 from tuner.engine.setup import Setup
+from tuner.engine.stopping import CostGoal
+from tuner.methods.final_race import FINAL_SHARE, final_runs
 from tuner.methods.history import Request
-from tuner.methods.phase import BudgetSpent, Phase, Restart
+from tuner.methods.phase import BudgetSpent, NoRecentGain, Phase, Restart
 from tuner.space import Configuration
 from tuner.store.models import ABLATION_PHASE, TEST_PHASE, LeaderRow
 from tuner.store.writer import StudyWriter
@@ -28,6 +31,12 @@ class Diverged(Exception):  # noqa: N818
 
 
 class LivePhase(Phase):
+    """A phase whose runs are stored.
+
+    Attributes:
+        stop_reason: Why the whole tuning ends here, if `stop_at` or `patience` says that it does.
+    """
+
     def __init__(
         self,
         number: int,
@@ -56,19 +65,76 @@ class LivePhase(Phase):
         )
         self._first_instance = setup.instances.training if testing else 0
         self._layouts_to_replay = ledger.layout_phases.count(number)
+        self._limits = self._full_limits = step.limits
+        self.is_timed = math.isfinite(min(step.limits[1:]))
+        study, self._estimate = setup.study, math.inf
+        self._stop_at, self._patience = (None, None) if testing else (study.stop_at, study.patience)
+        self.may_stop_early = self._stop_at is not None or self._patience is not None
+        self._goal = self._new_goal()
+        self.stop_reason: str | None = None
 
     @property
     def runs_left(self) -> float:
-        return self._step.limits[0] - self._ledger.spent.runs
+        return self._limits[0] - self._ledger.spent.runs
+
+    @property
+    def expected_runs_left(self) -> float:
+        runs, *seconds = self._ledger.spent
+        timed = zip(seconds, self._limits[1:], strict=True)
+        return max(0, min([self.runs_left, *(runs * (end / now - 1) for now, end in timed if now)]))
 
     @property
     def progress(self) -> float:
-        totals = zip(self._spent_before, self._ledger.spent, self._step.limits, strict=True)
+        totals = zip(self._spent_before, self._ledger.spent, self._limits, strict=True)
         return max(
             (now - old) / (limit - old) if now < limit else 1.0 for old, now, limit in totals
         )
 
+    @contextmanager
+    def keeping_for_final_race(self, *, least_runs: int) -> Iterator[None]:
+        """Inside, the budget seems to end earlier, though not before `least_runs`."""
+        limits = zip(self._spent_before, self._limits, strict=True)
+        runs, wall_time, solver_time = (
+            limit - FINAL_SHARE * (limit - old) if math.isfinite(limit) else limit
+            for old, limit in limits
+        )
+        if math.isfinite(total := self._limits[0] - self._spent_before.runs):
+            runs = self._limits[0] - int(max(0, min(final_runs(total), total - least_runs)))
+        self._limits = runs, wall_time, solver_time
+        try:
+            yield
+        finally:
+            self._limits = self._full_limits
+
     def run(self, requests: Sequence[Request], origin: str) -> None:
+        if self.may_stop_early and self.leader is not None:
+            self._stop_if_good_enough(self.leader)
+            self._stop_if_out_of_patience()
+        self._run(requests, origin)
+
+    def _stop_if_good_enough(self, leader: Configuration) -> None:
+        if self._goal is None:
+            return
+        self._run(self._goal.confirmation(leader, self._estimate), "confirmation")
+        if self._goal.is_met(leader):
+            self._stop(f"the winner's mean training cost reached stop_at = {self._stop_at:g}", 0)
+            raise BudgetSpent
+
+    def _stop_if_out_of_patience(self) -> None:
+        ledger, first = self._ledger, self._spent_before.runs
+        waited = ledger.spent.runs - max(ledger.last_gain, first)
+        if self._patience is not None and waited >= self._patience and not self.stop_reason:
+            reason = f"{waited:,} runs brought no better incumbent (patience = {self._patience:,})"
+            self._stop(reason, int(final_runs(ledger.spent.runs - first)))
+            raise NoRecentGain
+
+    def _stop(self, reason: str, further_runs: int) -> None:
+        self.stop_reason = reason
+        runs, wall_time, solver_time = self._full_limits
+        runs = min(runs, self._ledger.spent.runs + further_runs)
+        self._limits = self._full_limits = runs, wall_time, solver_time
+
+    def _run(self, requests: Sequence[Request], origin: str) -> None:
         wanted: dict[tuple[Configuration, int], Request] = {}
         for request in map(self._with_rounded_cap, requests):
             if not self.history.answers(request):
@@ -77,7 +143,9 @@ class LivePhase(Phase):
             return
         if self.progress >= 1:
             raise BudgetSpent
-        affordable = list(wanted.values())[: int(min(self.runs_left, len(wanted)))]
+        # Only the step's own limits in seconds end runs. An earlier end is met by estimate.
+        left = self.runs_left if self._limits == self._full_limits else self.expected_runs_left
+        affordable = list(wanted.values())[: math.ceil(min(left, len(wanted)))]
         ledger = self._ledger
         runs = dict(enumerate(self._keys(affordable, origin), start=ledger.next_run))
         ended = self._replay(runs)
@@ -100,10 +168,13 @@ class LivePhase(Phase):
 
     def recommend(self, configuration: Configuration, estimate: float | None = None) -> None:
         ledger = self._ledger
+        if configuration != self.leader:
+            ledger.last_gain = ledger.spent.runs
         self.leader = ledger.leader = configuration
-        self._meter.best = (
-            ledger.mean_cost(configuration) if estimate is None else ledger.sign * estimate
-        )
+        mean = ledger.mean_cost(configuration)
+        self._meter.best = mean if estimate is None else ledger.sign * estimate
+        guesses = [estimate, None if mean is None else ledger.sign * mean]
+        self._estimate = min((cost for cost in guesses if cost is not None), default=math.inf)
         # While replaying, the store already knows a later leader.
         if configuration != ledger.stored_leader and not ledger.replay:
             row = {"phase": self._number, "trial": ledger.trials[configuration]}
@@ -130,8 +201,11 @@ class LivePhase(Phase):
                 self._number, restart_run=ledger.next_run, restart_trial=trial
             )
             self._restarted_after = made
-            self.rng = self._new_rng()
+            self.rng, self._goal, self._estimate = self._new_rng(), self._new_goal(), math.inf
             raise Restart
+
+    def _new_goal(self) -> CostGoal | None:
+        return None if self._stop_at is None else CostGoal(self, self._ledger.sign * self._stop_at)
 
     def _new_rng(self) -> np.random.Generator:
         restart = [self._restarted_after] if self._restarted_after else []

@@ -23,7 +23,13 @@ MAX_CHAIN = 10
 
 
 class Method(Protocol):
-    """What each method's module provides."""
+    """What each method's module provides.
+
+    Attributes:
+        HAS_FINAL_RACE: Whether it confirms its winner on further seeds by itself.
+    """
+
+    HAS_FINAL_RACE: bool
 
     def minimum_runs(self, task: Task) -> int:
         """The smallest budget of any use. Raises `InputError` if the task does not suit it."""

@@ -14,6 +14,8 @@ from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.trials import Trials
 from tuner.space import Configuration
 
+HAS_FINAL_RACE = False
+
 # After another phase, each range shrinks to this share, around that phase's winner.
 _NARROWED_WIDTH = 0.3
 _FAR_CANDIDATES = 20

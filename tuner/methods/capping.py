@@ -5,34 +5,38 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from tuner.methods.elimination import setbacks
 from tuner.methods.history import History
+from tuner.methods.objective import Objective
 from tuner.space import Configuration
 
 # Run times are noisy, so a configuration may fall this far behind before it is dropped.
 SLACK = 2.0
 
 
+def allowed_time(history: History, incumbent: Configuration, slots: Sequence[int]) -> float:
+    """A challenger's total on these slots. It is more if the incumbent times out on others."""
+    at_stake = setbacks(history, Objective("mean", history), incumbent, slots)
+    share = len(slots) / len(history.results[incumbent])
+    allowed = SLACK * _total(history, incumbent, slots) + share * at_stake
+    return math.inf if math.isnan(allowed) else allowed
+
+
 def cap_for(
-    history: History,
-    configuration: Configuration,
-    rival: Configuration,
-    before: Sequence[int],
-    stage: Sequence[int],
+    history: History, configuration: Configuration, before: Sequence[int], allowed: float
 ) -> float | None:
-    """The time that one run of a stage may take before its configuration is outrun."""
-    allowed = SLACK * _total(history, rival, [*before, *stage])
+    """The time that one more run may take before its configuration is outrun."""
     left = allowed - _total(history, configuration, before)
-    return None if math.isnan(left) else max(left, math.ulp(1.0))
+    return max(left, math.ulp(1.0)) if math.isfinite(left) else None
 
 
 def is_outrun(
-    history: History, configuration: Configuration, rival: Configuration, slots: Sequence[int]
+    history: History, configuration: Configuration, slots: Sequence[int], allowed: float
 ) -> bool:
-    """Whether it was capped, took too long, or failed where its rival did not."""
-    own, other = _total(history, configuration, slots), _total(history, rival, slots)
+    """Whether it was capped, took too long, or failed where the incumbent did not."""
     if history.missing(configuration, slots):
         return True
-    return not math.isnan(other) and (math.isnan(own) or own > SLACK * other)
+    return math.isfinite(allowed) and not _total(history, configuration, slots) <= allowed
 
 
 def _total(history: History, configuration: Configuration, slots: Sequence[int]) -> float:

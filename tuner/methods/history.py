@@ -27,15 +27,30 @@ class Request(NamedTuple):
 
 
 class Result(NamedTuple):
-    """`cost` is NaN if the run failed, and only a lower bound if it was `capped`."""
+    """`cost` is NaN if the run failed, and only a lower bound if it was `capped`.
+
+    Where run time is the cost, a run that `timed_out` has not failed: it costs its penalty.
+    """
 
     cost: float
     seconds: float
     capped: bool = False
+    timed_out: bool = False
+
+    @property
+    def solved(self) -> bool:
+        return not (self.capped or self.timed_out or math.isnan(self.cost))
 
 
 class History:
-    """Results by configuration and slot, in the order asked for."""
+    """Results by configuration and slot, in the order asked for.
+
+    Attributes:
+        costs_on: Each instance's costs. Like `lowest` and `highest`, it leaves out capped runs.
+        unsolved_on: How many runs on each instance failed or timed out.
+        solved_on: The instances on which some run did neither.
+        overruns: By how much capped runs passed their caps, when they were made again in full.
+    """
 
     def __init__(self, instances: int) -> None:
         self.instances = instances
@@ -44,6 +59,9 @@ class History:
         self.runs = 0
         self.failed: set[Configuration] = set()
         self.failed_on: set[int] = set()
+        self.unsolved_on = [0] * instances
+        self.solved_on: set[int] = set()
+        self.overruns: list[float] = []
         self.costs_on: list[list[float]] = [[] for _ in range(instances)]
         self.lowest = np.full(instances, np.inf)
         self.highest = np.full(instances, -np.inf)
@@ -51,13 +69,22 @@ class History:
     def add(self, configuration: Configuration, slot: int, result: Result) -> None:
         if configuration not in self.results:
             self.configurations.append(configuration)
-        self.results.setdefault(configuration, {})[slot] = result
+        own = self.results.setdefault(configuration, {})
+        before, own[slot] = own.get(slot), result
         self.runs += 1
+        if result.capped:
+            return
         instance = slot % self.instances
+        if result.solved:
+            self.solved_on.add(instance)
+        else:
+            self.unsolved_on[instance] += 1
         if math.isnan(result.cost):
             self.failed.add(configuration)
             self.failed_on.add(instance)
         else:
+            if before and before.capped:
+                self.overruns.append(max(result.cost - before.cost, 0))
             self.costs_on[instance].append(result.cost)
             if result.cost < self.lowest[instance]:
                 self.lowest[instance] = result.cost
@@ -75,6 +102,11 @@ class History:
         """On how many of these slots a configuration has yet to be run to the end."""
         known = self.results.get(configuration, {})
         return len([slot for slot in slots if slot not in known or known[slot].capped])
+
+    def depth(self, configuration: Configuration, slots: Sequence[int]) -> int:
+        """On how many of these slots in a row, from the first, it has been run to the end."""
+        gaps = (place for place, slot in enumerate(slots) if self.missing(configuration, [slot]))
+        return next(gaps, len(slots))
 
     def costs(self, configurations: Sequence[Configuration], slots: Sequence[int]) -> Floats:
         """A row of costs for each configuration. All the runs must have been made."""

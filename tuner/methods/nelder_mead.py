@@ -13,6 +13,8 @@ from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.trials import Trials
 from tuner.space import Configuration, Space
 
+HAS_FINAL_RACE = False
+
 # The first simplex's edge, from a tuned start and from any other.
 _NEAR_STEP, _WIDE_STEP = 0.15, 0.25
 # Worse than any trial. A NaN vertex could become SciPy's answer.
@@ -109,4 +111,10 @@ def _elsewhere(phase: Phase, trials: Trials, last: Configuration) -> Configurati
         point[ordered] = phase.rng.random(len(ordered))
         return phase.space.decode(point)
 
-    return trials.untried(draw)
+    def sample() -> Configuration | None:
+        """Where most is forbidden, the space knows better how to find what is not."""
+        drawn = phase.space.sample(phase.rng)
+        names = (phase.space.parameters[index].name for index in phase.space.choices)
+        return drawn if all(drawn.get(n) == (trials.best or last).get(n) for n in names) else None
+
+    return trials.untried(draw) or trials.untried(sample)

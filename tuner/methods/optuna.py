@@ -10,16 +10,18 @@ import numpy as np
 import optuna
 from optuna.trial import Trial, TrialState
 
+from tuner.methods.elimination import has_disasters
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.trials import Trials
 from tuner.space import Configuration
+
+HAS_FINAL_RACE = False
 
 _FEWEST_SLOTS = 8
 _RUNS_PER_SLOT = 20
 # The share of the configurations that reach a stage which go on to the next.
 _KEPT = 1 / 3
 _RELOAD_GROWTH = 1.5
-_PATIENCE_WITH_FAILURES = 32
 # Each proposal costs TPE time for every trial that it knows. So when it knows too many, it starts
 # again with the best and the latest.
 _MOST_KNOWN, _BEST_KEPT, _LATEST_KEPT = 600, 50, 250
@@ -58,6 +60,7 @@ class _Tpe:
         slots = phase.subset(runs_per_slot=_RUNS_PER_SLOT, at_least=_FEWEST_SLOTS)
         self.trials = Trials(phase, slots, self.keep_strongest)
         self.free = set(self.space.free)
+        self.disastrous: set[Configuration] = set()
         self.load()
 
     def search(self) -> None:
@@ -121,22 +124,32 @@ class _Tpe:
         values = self.trials.values([configuration for _, configuration in asked])
         for (trial, configuration), value in zip(asked, values, strict=True):
             reached = 0
-            if configuration is not None and not self.trials.fails_more(configuration):
+            if configuration is not None and not self.is_disastrous(configuration):
                 reached = self.trials.reached[configuration]
             if reached == len(self.trials.slots):
                 self.study.tell(trial, float(value))
                 continue
-            # TPE orders pruned trials by how far they got. Forbidden and failing ones got nowhere.
+            # TPE orders pruned trials by how far they got. Forbidden or disastrous ones come last.
             if reached:
                 trial.report(float(value), reached)
             self.study.tell(trial, state=TrialState.PRUNED)
 
+    def is_disastrous(self, configuration: Configuration) -> bool:
+        """Whether it fails more than the best, or meets with disasters that the best avoids."""
+        best, phase = self.trials.best, self.phase
+        if self.trials.fails_more(configuration) or (
+            best is not None
+            and self.trials.reached[configuration] > len(self.trials.slots) // 2
+            and has_disasters(phase, configuration)
+            and not has_disasters(phase, best)
+        ):
+            self.disastrous.add(configuration)
+        return configuration in self.disastrous
+
     def keep_strongest(self, alive: list[Configuration], slots: list[int]) -> list[Configuration]:
         trials, history = self.trials, self.phase.history
-        if trials.best in history.failed and len(history.failed) < _PATIENCE_WITH_FAILURES:
-            return alive  # those that lead on the first slots may be the very ones that fail later
-        # Those that failed later on must not set the bar for the rest.
-        reached, failed = trials.reached, history.failed
+        # Those that met with disaster later on must not set the bar for the rest.
+        reached, failed = trials.reached, history.failed | self.disastrous
         field = [c for c in reached if reached[c] >= len(slots) and (c in alive or c not in failed)]
         field = list(dict.fromkeys([*field[-_MOST_KNOWN:], *alive]))
         values = self.phase.objective().values(slots, self.phase.history.costs(field, slots))

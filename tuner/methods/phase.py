@@ -23,6 +23,10 @@ class BudgetSpent(Exception):  # noqa: N818
     """Ends a method when its share of the budget is gone."""
 
 
+class NoRecentGain(BudgetSpent):
+    """Ends the search when the study's `patience` has run out. A final race may still follow."""
+
+
 class Restart(Exception):  # noqa: N818
     """Has a method started again, from the history and the leader alone."""
 
@@ -90,7 +94,11 @@ class Phase(ABC):
         history: Every training run, those of earlier phases too.
         leader: The best configuration so far. At the start, it is the earlier phases' winner.
         note: Why the method stopped early, if it did.
+        is_timed: Whether a limit in seconds may end it.
+        may_stop_early: Whether its results may end it, so that it should recommend often.
     """
+
+    is_timed = may_stop_early = False
 
     def __init__(
         self, task: Task, history: History, rng: np.random.Generator, leader: Configuration | None
@@ -111,6 +119,11 @@ class Phase(ABC):
     @abstractmethod
     def runs_left(self) -> float:
         """Infinite when only time is limited."""
+
+    @property
+    def expected_runs_left(self) -> float:
+        """As `runs_left`, but with limits in seconds turned into runs, once any run is known."""
+        return self.runs_left
 
     @property
     @abstractmethod

@@ -6,16 +6,22 @@ import math
 
 import numpy as np
 
-from tuner.methods.capping import cap_for
+from tuner.methods.capping import allowed_time, cap_for
+from tuner.methods.elimination import faults, has_disasters, pressing_slots, ranking, spared
 from tuner.methods.history import Floats, Request
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.significance import clearly_lower, friedman_losers
 from tuner.space import Configuration
 
+HAS_FINAL_RACE = True
+
 _FIRST_TEST = 5
 _LEVEL = 0.05
 _FEWEST_NEW = 4
-_LEAST_SPREAD = 1e-4
+_SURVEY_SHARE, _MOST_HARD, _WIDE_SPREAD = 0.08, 3, 10
+# A study that may stop early is checked between stages, so its races start this small.
+_SHORT_RACE = 150
+_LEAST_SPREAD, _RENEWED_SPREAD = 1e-4, 0.2
 _MISSES_TO_DOUBLE, _MOST_MISSES = 4, 1000
 
 
@@ -40,25 +46,27 @@ class _Racing:
             max(1, min(self.most_elites, phase.runs_left // (2 * minimum_runs(self.task))))
         )
         self.elites = [] if phase.leader is None else [phase.leader]
-        # The elites have run on this many of the task's first slots.
+        # Slots on which a leader met with disaster. They come first.
+        self.hard: list[int] = []
+        self.surveyed = 0
+        # The elites have run on this many of the first slots.
         self.depth = 0
-        while self.elites and len(slots := self.task.slots(self.depth + 1)) > self.depth:
-            if self.history.missing(self.elites[0], slots[-1:]):
-                break
-            self.depth += 1
+        for leader in self.elites:
+            self.depth = self.history.depth(
+                leader, self.task.slots(len(self.history.results[leader]))
+            )
         self.raced = set(self.elites)
         self.spread = 0.5
         self.centres: dict[Configuration, Floats] = {}
 
     def search(self) -> None:
         phase, starts, number = self.phase, list(self.task.starts), 0
-        runs_before = self.history.runs
         while phase.runs_left >= len(self.task.slots(_FIRST_TEST)):
             share = 1 / max(1, self.races - number)
-            runs_left = phase.runs_left
-            if math.isinf(runs_left) and phase.progress:  # only time is limited
-                runs_left = (self.history.runs - runs_before) * (1 / phase.progress - 1)
+            runs_left = phase.expected_runs_left
             runs = runs_left * share if math.isfinite(runs_left) else 0
+            if phase.may_stop_early:
+                runs = min(runs, max(_SHORT_RACE, self.history.runs / 2))
             field = max(
                 self.task.batch_size, int(runs // (_FIRST_TEST + 1 + min(_FIRST_TEST, number)))
             )
@@ -71,15 +79,35 @@ class _Racing:
                 return
             self.race(new, until=phase.progress + (1 - phase.progress) * share)
             starts, number = [], number + 1
+            if number < self.races:
+                self.survey(self.elites[0])
+
+    def slots(self, count: int) -> list[int]:
+        return list(dict.fromkeys([*self.hard, *self.task.slots(count)]))[:count]
+
+    def survey(self, leader: Configuration) -> None:
+        """Run the leader on further instances, while there is still time to mend what they show."""
+        history, raced = self.history, self.slots(self.depth)
+        total = history.runs + self.phase.expected_runs_left
+        unseen = [slot for slot in self.task.order if history.missing(leader, [slot])]
+        unseen = unseen[: int(max(0, min(len(unseen), _SURVEY_SHARE * total - self.surveyed)))]
+        self.surveyed += len(unseen)
+        self.phase.run([Request(leader, slot) for slot in unseen], "survey")
+        hard = pressing_slots(self.phase, unseen, usual=raced)[:_MOST_HARD]
+        self.hard += hard
+        self.depth += len(hard)
 
     def sample(self, starts: list[Configuration], count: int, number: int) -> list[Configuration]:
         """The starts, and configurations that have not raced: near an elite, if there are any."""
         new = dict.fromkeys(starts)
         misses = 0
+        # The search has gone where disasters happen, and safety may lie anywhere else.
+        astray = any(has_disasters(self.phase, elite) for elite in self.elites)
+        self.spread = max(self.spread, _RENEWED_SPREAD) if astray else self.spread
         while len(new) < len(starts) + count and misses < _MOST_MISSES:
             # Once the elites' surroundings are used up, look further afield.
             spread = max(self.spread, _LEAST_SPREAD) * 2 ** (misses / _MISSES_TO_DOUBLE)
-            near = self.elites and spread < 2
+            near = self.elites and spread < 2 and not (astray and self.rng.random() < 0.5)
             drawn = self.near_elite(spread, number) if near else self.phase.space.sample(self.rng)
             if drawn is None or drawn in self.raced or drawn in new:
                 misses += 1
@@ -103,9 +131,13 @@ class _Racing:
         return space.decode(np.where(np.isnan(point), rng.random(len(point)), point))
 
     def race(self, new: list[Configuration], until: float) -> None:
-        """Race on one new slot, the elites' slots in a new order, and then more new ones."""
-        phase, alive, proven = self.phase, [*self.elites, *new], self.depth
-        old = self.rng.permutation(self.task.slots(proven)).tolist()
+        """Race on one new slot, the elites' slots in a new order, and then more new ones.
+
+        The default runs along to the end, so that every elite has beaten it on all its slots.
+        """
+        phase, proven, default = self.phase, self.depth, self.task.starts[:1]
+        alive = list(dict.fromkeys([*self.elites, *default, *new]))
+        old = self.telling_first(self.rng.permutation(self.slots(proven)).tolist())
         seen: list[int] = []
         while True:
             batch = int(min(self.task.batch_size, phase.runs_left))
@@ -113,56 +145,68 @@ class _Racing:
             step = max(
                 step, min(self.task.filling_batches(step, len(alive)), self.affordable(alive))
             )
-            fresh = self.task.slots(max(len(seen) + step, proven + 1))[proven:]
+            fresh = self.slots(max(len(seen) + step, proven + 1))[proven:]
             stage = (fresh[:1] + old + fresh[1:])[len(seen) : len(seen) + step]
             if not stage:
                 break
             if not seen:  # as many as the budget can bring to the first test
-                affordable = max(1, int(min(len(new), phase.runs_left / len(stage))))
-                alive = alive[: len(self.elites) + affordable]
-            phase.run([r for c in alive for r in self.requests(c, seen, stage)], "race")
+                affordable = max(1, int(min(len(new), phase.expected_runs_left / len(stage))))
+                alive = list(dict.fromkeys([*self.elites, *default, *new[:affordable]]))
+            phase.run(self.requests(alive, seen, stage), "race")
             seen += stage
             caught_up = set(seen) >= set(old)
-            alive = self.survivors(alive, seen, protected=[] if caught_up else self.elites)
+            contenders = self.survivors(alive, seen, protected=[] if caught_up else self.elites)
+            alive = list(dict.fromkeys([*contenders, *(c for c in default if c in alive)]))
             if caught_up:
-                self.elites, self.depth = alive[: self.most_elites], len(seen)
-                phase.recommend(alive[0])
-                if len(alive) <= self.most_elites or phase.progress >= until:
+                self.elites, self.depth = contenders[: self.most_elites], len(seen)
+                phase.recommend(contenders[0])
+                if len(contenders) <= self.most_elites or phase.progress >= until:
                     break
-            elif all(configuration in self.elites for configuration in alive):
+            elif all(configuration in self.elites for configuration in contenders):
                 break
+
+    def telling_first(self, slots: list[int]) -> list[int]:
+        """Slots on which some have met with disaster must come before the first test."""
+        if not slots:
+            return slots
+        instances = np.array(slots) % self.history.instances
+        ends = np.nan_to_num([self.history.highest, self.history.lowest], posinf=0, neginf=0)
+        spreads = np.subtract(*self.phase.objective().scores(slots, ends[:, instances]))
+        spreads[np.isin(instances, list(self.history.failed_on & self.history.solved_on))] = np.inf
+        telling = np.flatnonzero(spreads > _WIDE_SPREAD * np.median(spreads))[:_MOST_HARD]
+        return list(dict.fromkeys([*(slots[place] for place in telling), *slots]))
 
     def affordable(self, alive: list[Configuration]) -> int:
         """The slots that the budget has for each."""
         return int(min(self.phase.runs_left / len(alive), self.task.batch_size + _FIRST_TEST))
 
     def requests(
-        self, configuration: Configuration, seen: list[int], stage: list[int]
+        self, alive: list[Configuration], seen: list[int], stage: list[int]
     ) -> list[Request]:
-        cap = None
-        best = self.elites[0] if self.elites and self.task.cutoff else None
-        if best and configuration not in self.elites:
-            known = [slot for slot in stage if not self.history.missing(best, [slot])]
-            if known and not self.history.missing(best, seen):
-                cap = cap_for(self.history, configuration, best, seen, known)
-                return [Request(configuration, s, cap if s in known else None) for s in stage]
-        return [Request(configuration, slot) for slot in stage]
+        """Challengers are capped where the best elite's time is known."""
+        history, known, allowed = self.history, list[int](), math.inf
+        if self.task.cutoff and self.elites and not history.missing(self.elites[0], seen):
+            known = [slot for slot in stage if not history.missing(self.elites[0], [slot])]
+        if known:
+            allowed = allowed_time(history, self.elites[0], seen + known)
+        exempt = {*self.elites, *self.task.starts[:1]}
+        caps = {c: cap_for(history, c, seen, allowed) for c in alive if known and c not in exempt}
+        return [Request(c, s, caps.get(c) if s in known else None) for c in alive for s in stage]
 
     def survivors(
         self, alive: list[Configuration], slots: list[int], protected: list[Configuration]
     ) -> list[Configuration]:
         """Best first, without those that were capped, fail more than the best, or test worse."""
-        alive = [c for c in alive if not self.history.missing(c, slots)]
-        costs, objective = self.history.costs(alive, slots), self.phase.objective()
-        failures = np.isnan(costs).sum(axis=1)
-        order = np.lexsort((objective.values(slots, costs), failures))
-        lost = failures > failures.min()
-        if self.task.cutoff:  # for run times it is the size of a difference that counts
-            lost |= [clearly_lower(costs[order[0]], row, _LEVEL / 2) for row in costs]
-        elif (~lost).sum() > 1:
-            lost[~lost] = friedman_losers(np.nan_to_num(costs[~lost], nan=np.inf), _LEVEL)
+        alive = ranking(self.phase, [c for c in alive if not self.history.missing(c, slots)], slots)
+        scores = self.phase.objective().scores(slots, self.history.costs(alive, slots))
+        failures = np.array([count for _, count, _ in faults(self.history, alive, slots)])
+        lost = failures > failures[0]
+        if not self.task.cutoff and (~lost).sum() > 1:
+            lost[~lost] = friedman_losers(np.nan_to_num(scores[~lost], nan=np.inf), _LEVEL, best=0)
+        if self.task.cutoff or self.task.objective != "rank":
+            lost |= [clearly_lower(scores[0], row, _LEVEL / 2) for row in scores]
+        if self.elites:
+            protected = [*protected, *spared(self.phase, self.elites[0], alive, slots)]
         return [
-            alive[row]
-            for row in order
-            if row == order[0] or not lost[row] or alive[row] in protected
+            c for c, has_lost in zip(alive, lost, strict=True) if not has_lost or c in protected
         ]

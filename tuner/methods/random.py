@@ -5,6 +5,8 @@ from __future__ import annotations
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.trials import Trials
 
+HAS_FINAL_RACE = False
+
 # A small budget is better spent on many configurations than on many instances.
 _FEWEST_SLOTS = 8
 _TRIALS_WANTED = 40

@@ -22,8 +22,14 @@ def clearly_lower(first: Floats, second: Floats, level: float) -> bool:
     return bool(differences.mean() < stdtrit(len(differences) - 1, level) * error)
 
 
-def friedman_losers(costs: Floats, level: float) -> NDArray[np.bool_]:
-    """The rows that Friedman's test, then Conover's comparison, find worse than the best."""
+def friedman_losers(costs: Floats, level: float, best: int | None = None) -> NDArray[np.bool_]:
+    """The rows that Friedman's test, then Conover's comparison, find worse than row `best`.
+
+    By default that is the row with the lowest rank sum. With b blocks, k rows, rank sums R and
+    A the sum of all squared ranks, two sums differ if they are further apart than
+    t(1 - level / 2) * sqrt(2 * (b * A - sum(R^2)) / ((b - 1) * (k - 1))).
+    See Conover, Practical Nonparametric Statistics, 3rd edition, section 5.8.
+    """
     rivals, blocks = costs.shape
     ranks = np.column_stack([_mid_ranks(column) + 0.5 for column in costs.T])
     sums = ranks.sum(axis=1)
@@ -37,7 +43,8 @@ def friedman_losers(costs: Floats, level: float) -> NDArray[np.bool_]:
         return np.zeros(rivals, dtype=bool)
     freedom = (blocks - 1) * (rivals - 1)
     error = np.sqrt(2 * max(blocks * variation - between, 0) / freedom)
-    return np.asarray(sums - sums.min() > stdtrit(freedom, 1 - level / 2) * error)
+    behind = sums - (sums.min() if best is None else sums[best])
+    return np.asarray(behind > stdtrit(freedom, 1 - level / 2) * error)
 
 
 def normal_scores(groups: NDArray[np.intp], values: Floats) -> Floats:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from tuner.methods.capping import cap_for, is_outrun
+from tuner.methods.capping import allowed_time, cap_for, is_outrun
+from tuner.methods.elimination import ranking, spared
 from tuner.methods.history import Floats, Request
 from tuner.methods.objective import Objective
 from tuner.methods.phase import BudgetSpent, Phase
@@ -19,6 +21,7 @@ _FIRST_STAGE = 4
 # Long lists are scored in parts, so that the best so far is known while they run.
 _PART_RUNS, _PART_TRIALS = 512, 16
 _ATTEMPTS = 2000
+_SHORTLIST = 8
 
 
 class Trials:
@@ -54,9 +57,10 @@ class Trials:
         todo = self._new(configurations)
         while todo:
             size = max(self._phase.task.batch_size, _PART_TRIALS, _PART_RUNS // len(self.slots))
-            if self._phase.task.cutoff:
-                # Caps come from the best trial, so have one soon and keep it fresh.
-                size = self._phase.task.batch_size if self.best else 1
+            if self._phase.task.cutoff or self._phase.is_timed or self._phase.may_stop_early:
+                # Caps and stops follow the best trial, so have one soon and keep it fresh.
+                whole = self.best or not self._phase.task.cutoff
+                size = self._phase.task.batch_size if whole else 1
             part, todo = todo[:size], todo[size:]
             try:
                 self._run_in_stages(part, origin)
@@ -113,17 +117,19 @@ class Trials:
             affordable = self._affordable(alive, stage)
             cut_short |= len(affordable) < len(alive)
             alive = affordable
-            caps = {c: rival and cap_for(self._history, c, rival, before, stage) for c in alive}
+            allowed = allowed_time(self._history, rival, before + stage) if rival else math.inf
+            caps = {c: rival and cap_for(self._history, c, before, allowed) for c in alive}
             phase.run([Request(c, slot, caps[c] or None) for c in alive for slot in stage], origin)
-            done += len(stage)
+            done, seen = done + len(stage), before + stage
             self.reached |= dict.fromkeys(alive, done)
             if rival:
-                alive = [c for c in alive if not is_outrun(self._history, c, rival, before + stage)]
+                alive = [c for c in alive if not is_outrun(self._history, c, seen, allowed)]
             if self._sieve and alive and done < len(self.slots):
                 # The winner must have beaten these on every slot.
                 to_beat = (self._challenged, *phase.task.starts[:1])
                 protected = [c for c in alive if c in to_beat]
-                alive = list(dict.fromkeys(protected + self._sieve(alive, before + stage)))
+                hopeful = spared(phase, self.best, alive, seen) if self.best else []
+                alive = list(dict.fromkeys(protected + self._sieve(alive, seen) + hopeful))
         if cut_short:
             raise BudgetSpent
 
@@ -148,11 +154,7 @@ class Trials:
         rivals = rivals if self.best is None else [self.best, *rivals]
         costs = np.array([self._whole[configuration] for configuration in rivals])
         values = self._phase.objective().values(self.slots, costs)
-        self.best = rivals[np.lexsort((values, np.isnan(costs).sum(axis=1)))[0]]
+        shortlist = [rivals[row] for row in np.argsort(values, kind="stable")[:_SHORTLIST]]
+        self.best = ranking(self._phase, shortlist, self.slots)[0]
         if self._challenged is None or self._challenged in self.reached:
             self._phase.recommend(self.best)
-
-
-def recommend_best_whole(phase: Phase) -> None:
-    """Recommend the best of the trials that have run on every slot, if there are any."""
-    Trials(phase)  # which starts by admitting those in the history

@@ -23,6 +23,7 @@ from tuner.targets.template import (
     plain_text,
     split_command,
 )
+from tuner.targets.wrapper_result import WrapperResult
 
 if TYPE_CHECKING:
     from tuner.targets.fingerprint import Fingerprint
@@ -112,7 +113,7 @@ def _reader(study: Study) -> readers.Reader:
         return readers.Pattern(study.cost_pattern, runtime=study.runtime)
     if study.cost_key is not None:
         return readers.JsonKey(study.cost_key, runtime=study.runtime)
-    kind: type[readers.Reader] = protocols.WrapperResult
+    kind: type[readers.Reader] = WrapperResult
     if study.protocol == "template":
         kind = readers.Clock if study.runtime else readers.LastLine
     elif study.protocol == "irace":

@@ -6,22 +6,31 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 from threadpoolctl import threadpool_limits
 
-from tuner.methods.auto.final import race_finalists
+from tuner.methods.auto.final import ModelledRace
 from tuner.methods.auto.pool import Pool
 from tuner.methods.auto.proposals import Proposer
 from tuner.methods.auto.surrogate import Surrogate
-from tuner.methods.phase import Phase, Task
+from tuner.methods.final_race import FinalRace, final_share
+from tuner.methods.phase import NOTHING_NEW, NoRecentGain, Phase, Task
+from tuner.methods.trials import Trials
+
+HAS_FINAL_RACE = True
 
 _FEWEST_RUNS = 20
-# The shares of the budget that go to the first design and to the final race.
-_DESIGN_SHARE, _FINAL_SHARE = 0.15, 0.12
+# Runs that look for disasters are shares of the budget beyond this much, which the search needs.
+_ESSENTIAL_RUNS = 200
+_SURVEY_SHARE, _CONTRAST_SHARE, _UNCAPPED_SHARE = 0.12, 0.08, 0.02
+_SURVEY_FROM = 0.2
+_DESIGN_SHARE = 0.15
 _SMALLEST_DESIGN, _LARGEST_DESIGN, _MOST_DESIGN_SHARE = 25, 120, 1 / 3
 # A limit on time may cut the design short, so the first pool counts on this many runs at most.
 _FIRST_RUNS = 45
-_LONGEST_FINAL = 2000
+# A new incumbent must be this far ahead in score, or noise would pass for a gain.
+_LEAST_GAIN = 0.1
 # Past this many runs, configurations get several each, which keeps the model small.
 _SINGLE_RUNS_UP_TO, _RUNS_FOR_ONE_MORE, _MOST_RUNS_EACH = 300, 100, 48
 # Caps are tight on random configurations. Later they spare nine in ten runs of a typical solver.
@@ -43,24 +52,65 @@ def search(phase: Phase) -> None:
     with threadpool_limits(1):
         pool, surrogate = Pool(phase), Surrogate(phase)
         proposer = Proposer(phase, surrogate)
-        longest = _LONGEST_FINAL * (1 - phase.progress) / phase.runs_left
-        share = min(_FINAL_SHARE, longest) or _FINAL_SHARE
-        _explore(phase, pool, proposer)
+        with suppress(NoRecentGain):
+            _explore(phase, pool, proposer)
         if phase.task.is_tiny and not phase.task.cutoff:  # all can race, with nothing to propose
             missed = [c for c in proposer.design(_LARGEST_DESIGN) if c not in phase.history.results]
             phase.run(pool.requests(missed, 1, _DESIGN_PATIENCE), "design")
             surrogate.update()
-            race_finalists(phase, surrogate, list(surrogate.held), pool.size)
-            return
-        while phase.progress < 1 - share:
-            phase.allow_restart()
+            _recommend(phase, surrogate)
+            FinalRace(phase).run([c for c in surrogate.held if phase.space.allows(c)])
+        else:
+            with suppress(NoRecentGain):
+                _improve(phase, pool, proposer, surrogate)
             surrogate.update()
-            if (leader := surrogate.best_tried()) is not None:
-                phase.recommend(leader, surrogate.likely_cost(leader))
-            if not _run_batch(phase, pool, proposer, share):
-                break
+            ModelledRace(phase, surrogate, pool).run(proposer.finalists())
+        if phase.task.deterministic:
+            _use_the_rest(phase, proposer, surrogate)
+
+
+def _improve(phase: Phase, pool: Pool, proposer: Proposer, surrogate: Surrogate) -> None:
+    surveyed = False
+    while True:
         surrogate.update()
-        race_finalists(phase, surrogate, proposer.finalists(), pool.size)
+        _recommend(phase, surrogate)
+        if phase.progress >= 1 - final_share(phase):
+            return
+        if not surveyed and phase.progress >= _SURVEY_FROM and phase.leader is not None:
+            surveyed = True
+            runs = _SURVEY_SHARE * _spare_runs(phase)
+            phase.run(pool.survey(phase.leader, min(runs, _before_final(phase))), "survey")
+        elif not _run_batch(phase, pool, proposer, surrogate):
+            return
+        phase.allow_restart()
+
+
+def _recommend(phase: Phase, surrogate: Surrogate) -> None:
+    best, leader = surrogate.best_tried(), phase.leader
+    if leader is None or leader in phase.history.failed or surrogate.behind(leader) > _LEAST_GAIN:
+        leader = best
+    phase.recommend(leader, surrogate.likely_cost(leader))
+
+
+def _use_the_rest(phase: Phase, proposer: Proposer, surrogate: Surrogate) -> None:
+    """The finalists' costs are now exact, so only a whole trial can beat them."""
+    trials = Trials(phase)
+    while True:
+        surrogate.update()
+        size = int(max(1, min(phase.task.batch_size, _MOST_PICKS, phase.runs_left)))
+        if not (picks := proposer.batch(size, 1, lambda c: c not in trials.reached)):
+            phase.note = NOTHING_NEW
+            return
+        trials.score(picks, "model")
+
+
+def _spare_runs(phase: Phase) -> float:
+    return max(phase.expected_runs_left / (1 - phase.progress) - _ESSENTIAL_RUNS, 0)
+
+
+def _before_final(phase: Phase) -> float:
+    """The runs that are left for the search."""
+    return phase.expected_runs_left * (1 - final_share(phase) / (1 - phase.progress))
 
 
 def _explore(phase: Phase, pool: Pool, proposer: Proposer) -> None:
@@ -72,7 +122,7 @@ def _explore(phase: Phase, pool: Pool, proposer: Proposer) -> None:
     design = starts + proposer.design(wanted - len(phase.history.results) - len(starts))
     pool.grow(phase.history.runs + min(len(design), _FIRST_RUNS))
     # Only a limit on time, or caps that follow the runs so far, call for several batches.
-    if math.isfinite(phase.runs_left) and not phase.task.cutoff:
+    if not (phase.is_timed or phase.task.cutoff):
         size = max(size, len(design))
     for first in range(0, len(design), size):
         share = _MOST_DESIGN_SHARE if first < _SMALLEST_DESIGN else _DESIGN_SHARE
@@ -80,7 +130,7 @@ def _explore(phase: Phase, pool: Pool, proposer: Proposer) -> None:
             phase.run(pool.requests(design[first : first + size], 1, _DESIGN_PATIENCE), "design")
 
 
-def _run_batch(phase: Phase, pool: Pool, proposer: Proposer, final_share: float) -> bool:
+def _run_batch(phase: Phase, pool: Pool, proposer: Proposer, surrogate: Surrogate) -> bool:
     """Run the model's next proposals, and say whether there were any."""
     runs = phase.history.runs
     each = 1 if runs < _SINGLE_RUNS_UP_TO else min(runs // _RUNS_FOR_ONE_MORE, _MOST_RUNS_EACH)
@@ -89,7 +139,12 @@ def _run_batch(phase: Phase, pool: Pool, proposer: Proposer, final_share: float)
     each = max(each, math.ceil(batch / size))
     pool.grow(runs)
     picks = proposer.batch(size, each, pool.has_room)
-    requests = pool.requests(picks, min(each, pool.size), _PATIENCE)
-    before_final = phase.runs_left * (1 - final_share / (1 - phase.progress))
-    phase.run(requests[: max(1, round(min(before_final, len(requests))))], "model")
+    requests = pool.requests(picks, min(each, pool.size), _PATIENCE, surrogate.tail.risky_slots)
+    contrasts = pool.contrasts(_CONTRAST_SHARE * _spare_runs(phase), _PATIENCE)
+    uncapped = surrogate.worth_finishing(_UNCAPPED_SHARE * _spare_runs(phase))
+    batch_runs = [*uncapped, *contrasts, *requests]
+    left = _before_final(phase)
+    if phase.is_timed:  # run times vary, so the final race is approached in smaller steps
+        left = min(left, max(left / 2, batch))
+    phase.run(batch_runs[: max(1, round(min(left, len(batch_runs))))], "model")
     return bool(requests)

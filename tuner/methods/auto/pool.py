@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from tuner.methods.elimination import pressing_slots
 from tuner.methods.history import Floats, Request
 from tuner.methods.phase import Phase
 from tuner.space import Configuration
@@ -13,7 +14,7 @@ from tuner.space import Configuration
 # Ranks need several runs on a slot, so the pool starts small.
 _LEAST_SIZE, _RUNS_A_SLOT = 2, 5
 _USUAL_SIZE, _RUNS_FOR_ONE_MORE = 8, 20
-_SEEDS_AT_LEAST = 16
+_SLOTS_AT_LEAST = 64
 # When few slots carry the weight, more are added until this share of the wanted number do.
 _EFFECTIVE = 0.6
 # Full proportion would stake everything on the one or two largest instances.
@@ -22,6 +23,10 @@ _RECENT_RUNS = 40
 _TRUST_AFTER = 4
 # No slot is left out altogether, since a configuration might fail only there.
 _LEAST_WEIGHT = 0.1
+_HEAVY, _MOST_HEAVY = 5, 3
+_CONTRASTS, _DESIGN_SIZE = 8, 60
+# The share of the runs that goes where disasters happen, while those matter.
+_RISK_SHARE = 0.3
 
 
 class Pool:
@@ -32,9 +37,9 @@ class Pool:
 
     def __init__(self, phase: Phase) -> None:
         self._phase, self._history = phase, phase.history
-        self._all = phase.task.slots(max(phase.task.trial_size, _SEEDS_AT_LEAST))
+        self._all = phase.task.slots(max(phase.task.trial_size, _SLOTS_AT_LEAST))
         self._credit = np.zeros(len(self._all))
-        self.size = 0
+        self.size = self._contrast_runs = 0
 
     def grow(self, runs: int) -> None:
         """Add slots, as far as this many runs can fill them, until enough of them carry weight."""
@@ -43,6 +48,48 @@ class Pool:
         narrow = self.size >= wanted and 1 / (self._weights() ** 2).sum() < _EFFECTIVE * wanted
         size = min(self.size + 2, 3 * wanted) if narrow else wanted
         self.size = max(self.size, min(size, most))
+        for slot in self._pressing(self._all[self.size :])[: max(1, self.size // 4)]:
+            self._all.insert(self.size, self._all.pop(self._all.index(slot)))
+            self.size += 1
+
+    def survey(self, configuration: Configuration, runs: float) -> list[Request]:
+        """Runs on instances that none has visited, one of which may rule the objective."""
+        history, task = self._history, self._phase.task
+        unseen = [i for i in task.order if not (history.costs_on[i] or history.unsolved_on[i])]
+        wanted = 0 if task.objective == "rank" else int(min(runs, len(unseen)))
+        return [Request(configuration, instance) for instance in unseen[:wanted]]
+
+    def contrasts(self, runs: float, patience: float) -> list[Request]:
+        """Runs of the design on pressing slots, up to `runs` over the whole phase.
+
+        Without them, a disaster that all the favourites share passes for a hard instance.
+        """
+        results, design, requests = self._history.results, self._design(), list[Request]()
+        for slot in self._pressing(self._all[: self.size]):
+            new = [c for c in design if slot not in results[c]]
+            count = min(_CONTRASTS - (len(design) - len(new)), len(new))
+            if 0 < count <= runs - self._contrast_runs:
+                self._contrast_runs += count
+                rows = self._phase.rng.choice(len(new), count, replace=False)
+                requests += [Request(new[row], slot, self._cap(slot, patience)) for row in rows]
+        return requests
+
+    def _design(self) -> list[Configuration]:
+        """The first configurations tried, which differ widely. One that was capped is too slow."""
+        history = self._history
+        first = history.configurations[:_DESIGN_SIZE]
+        return [c for c in first if not history.missing(c, history.results[c])]
+
+    def _pressing(self, slots: list[int]) -> list[int]:
+        first_seeds = [slot for slot in slots if slot < self._history.instances]
+        return pressing_slots(self._phase, first_seeds, usual=self._all[:_USUAL_SIZE])
+
+    def split_for_race(self) -> tuple[list[int], list[int]]:
+        """The few slots that rule the objective, and the pool's others."""
+        weights = self._weights()
+        heaviest = np.argsort(-weights, kind="stable")[:_MOST_HEAVY]
+        heavy = [self._all[i] for i in heaviest if weights[i] * self.size > _HEAVY]
+        return heavy, [slot for slot in self._all[: self.size] if slot not in heavy]
 
     def has_room(self, configuration: Configuration) -> bool:
         """Whether there is a slot on which it has not run."""
@@ -50,13 +97,20 @@ class Pool:
         return any(slot not in done for slot in self._all[: self.size])
 
     def requests(
-        self, configurations: Sequence[Configuration], each: int, patience: float
+        self,
+        configurations: Sequence[Configuration],
+        each: int,
+        patience: float,
+        risky: Mapping[int, float] | None = None,
     ) -> list[Request]:
         """Up to `each` runs for every configuration, on the slots that are most overdue.
 
         If runs may be capped, each gets `patience` times the lower quartile on its instance.
         """
         weights, credit, requests = self._weights(), self._credit[: self.size], []
+        if risky:
+            rates = np.array([risky.get(slot, 1.0) for slot in self._all[: self.size]])
+            weights += _RISK_SHARE * (rates / rates.sum() - weights)
         for configuration in self._in_random_order(configurations):
             done = self._history.results.get(configuration, {})
             credit += each * weights
@@ -81,8 +135,10 @@ class Pool:
         recent = [self._recent(slot) for slot in slots]
         known = [i for i, costs in enumerate(recent) if len(costs)]
         weights = np.ones(self.size)
-        if known and self._phase.task.objective == "mean":
-            spreads = _spreads([recent[i] for i in known]) ** _TEMPERING
+        if known and self._phase.task.objective != "rank":
+            objective = self._phase.objective()
+            scores = [objective.scores([slots[i]], recent[i][:, None])[:, 0] for i in known]
+            spreads = _spreads(scores) ** _TEMPERING
             if spreads.mean() > 0:
                 weights[known] = np.maximum(spreads / spreads.mean(), _LEAST_WEIGHT)
         for i in known:

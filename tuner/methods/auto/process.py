@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +12,15 @@ from scipy.optimize import minimize
 
 from tuner.methods.history import Floats
 
-# Log-normal priors, as median and log deviation. `rough` is what no smooth surface explains.
-_VARIANCES = {"signal": (0.7, 1.0), "noise": (0.3, 1.5), "rough": (0.01, 1.0), "offset": (0.1, 1.0)}
+# Log-normal priors, as median and log deviation. `rough` is what no smooth surface explains, and
+# `tilt` is how far the surface changes with the size of the instances.
+_VARIANCES = {
+    "signal": (0.7, 1.0),
+    "noise": (0.3, 1.5),
+    "rough": (0.01, 1.0),
+    "offset": (0.1, 1.0),
+    "tilt": (0.1, 1.5),
+}
 # The more parameters there are, the less a typical one matters, and the more they differ.
 _LENGTH_A_PARAMETER, _LEAST_LENGTH, _DEVIATION_GROWTH, _LENGTH_DEVIATIONS = 0.15, 0.4, 0.55, (1, 2)
 _WARP_DEVIATION = 0.5
@@ -24,17 +32,29 @@ _FIT_STEPS = 25
 
 @dataclass(frozen=True)
 class Data:
-    """A row for each configuration. `shares` says how its `runs` divide among the slots."""
+    """A row for each configuration.
+
+    Attributes:
+        shares: How its `runs` divide among the slots.
+        sizes: The mean log size of its runs' instances. The process predicts for a size of 0.
+    """
 
     features: Floats
     scores: Floats
     runs: Floats
     shares: Floats
+    sizes: Floats | None = None
 
     def rows(self, chosen: NDArray[np.intp]) -> Data:
+        columns = self.features, self.scores, self.runs, self.shares
+        features, scores, runs, shares = (column[chosen] for column in columns)
         return Data(
-            self.features[chosen], self.scores[chosen], self.runs[chosen], self.shares[chosen]
+            features, scores, runs, shares, None if self.sizes is None else self.sizes[chosen]
         )
+
+    @cached_property
+    def same_sizes(self) -> Floats | float:
+        return 0.0 if self.sizes is None else np.outer(self.sizes, self.sizes)
 
 
 class Process:
@@ -74,12 +94,14 @@ class Process:
         self._unpack(self._standard)
 
     def condition(self, data: Data) -> None:
-        """Take in the data. `tried` is then the posterior mean of each row."""
+        """Take in the data. `tried` is then each row's posterior mean, and `smooth` its trend."""
         self._places = self._place(data.features)
         smooth = self._kernel(self._places, self._places)
-        self._factor = self._factorise(smooth, data, data.shares @ data.shares.T)
+        tilted = smooth + (smooth - _MEAN_VARIANCE) * (self._tilt * data.same_sizes)
+        self._factor = self._factorise(tilted, data, data.shares @ data.shares.T)
         self._weights = cho_solve((self._factor, True), data.scores, check_finite=False)
-        self.tried: Floats = smooth @ self._weights + self.rough * self._weights
+        self.smooth: Floats = smooth @ self._weights
+        self.tried: Floats = self.smooth + self.rough * self._weights
 
     def mean(self, features: Floats) -> Floats:
         return np.asarray(self._kernel(self._place(features), self._places) @ self._weights)
@@ -110,19 +132,22 @@ class Process:
         distance = _distances(places, places)
         decay = np.exp(-distance)
         matern = self.signal * (1 + distance * (1 + distance / 3)) * decay
-        factor = self._factorise(matern + _MEAN_VARIANCE, data, same_slots)
+        tilt = self._tilt * data.same_sizes
+        tilted = matern * tilt
+        factor = self._factorise(matern + tilted + _MEAN_VARIANCE, data, same_slots)
         weights = cho_solve((factor, True), data.scores, check_finite=False)
         loss = data.scores @ weights / 2 + np.log(factor.diagonal()).sum() + standard @ standard / 2
 
         inverse = lapack.dpotri(factor, lower=True)[0]
         by_kernel = (inverse + np.tril(inverse, -1).T - np.outer(weights, weights)) / 2
         by_variance = [
-            np.vdot(by_kernel, matern),
+            np.vdot(by_kernel, matern) + np.vdot(by_kernel, tilted),
             self.noise * (by_kernel.diagonal() / data.runs).sum(),
             self.rough * by_kernel.trace(),
             self._offset * np.vdot(by_kernel, same_slots),
+            np.vdot(by_kernel, tilted),
         ]
-        pull = by_kernel * (1 + distance) * decay * (-10 / 3 * self.signal)
+        pull = by_kernel * (1 + distance) * decay * (-10 / 3 * self.signal * (1 + tilt))
         by_place = pull.sum(axis=1)[:, None] * places - pull @ places
         by_length = -np.bincount(self._owner, (by_place * places).sum(axis=0))
         by_warped = (by_place / self._lengths)[:, : self._ordered]
@@ -133,7 +158,7 @@ class Process:
     def _unpack(self, standard: Floats) -> None:
         values = np.exp(self._centre + self._deviations * standard)
         variances, lengths, warps = np.split(values, np.cumsum([len(_VARIANCES), self._parameters]))
-        self.signal, self.noise, self.rough, self._offset = map(float, variances)
+        self.signal, self.noise, self.rough, self._offset, self._tilt = map(float, variances)
         self._lengths: Floats = lengths[self._owner]
         self._low_warp, self._high_warp = warps.reshape(2, -1)
 

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tuner.methods.auto.risk import Draw
 from tuner.methods.auto.surrogate import Surrogate
+from tuner.methods.elimination import failed_slots
 from tuner.methods.history import Floats
 from tuner.methods.phase import Phase
 from tuner.space import Configuration
@@ -24,6 +26,11 @@ _LEAST_STEP, _GREATEST_STEP = 0.01, 0.4
 # Random points in more dimensions than this are nearly all bad, so half start from the default.
 _FEW_PARAMETERS = 12
 _FINALISTS = 4
+# The default joins them unless its expected score is this far behind.
+_HOPELESS = 1.0
+# If disasters matter, a quarter of a batch tests a guess at their cause. Past this weight of the
+# tail, a second quarter tests another, or looks all over the space while nowhere seems safe.
+_GUESSING_UNTIL, _GRAVE = 0.8, 6
 _ATTEMPTS = 500
 
 # From the candidates' means, covariance and noise to how much each is worth running.
@@ -68,24 +75,64 @@ class Proposer:
         self, size: int, runs_each: int, has_room: Callable[[Configuration], bool]
     ) -> list[Configuration]:
         """The configurations whose runs promise to improve the answer most."""
-        picks = self._pick([_knowledge_gradient] * size, _LOOKAHEAD * runs_each, has_room)
-        for _ in range(_ATTEMPTS if len(picks) < size else 0):
+        tail, runs, picks = self._surrogate.tail, _LOOKAHEAD * runs_each, list[Configuration]()
+
+        def add(count: int, belief: list[Draw]) -> None:
+            criteria = [_knowledge_gradient] * count
+            picks.extend(
+                self._pick(criteria, runs, lambda c: has_room(c) and c not in picks, belief)
+            )
+
+        if (guesses := tail.suspicion()) and self._phase.progress < _GUESSING_UNTIL:
+            grave = tail.weight > _GRAVE
+            if grave and tail.is_exposed:
+                picks += filter(has_room, self._far_apart(self._quarter(size)))
+            for guess in self._rng.choice(len(guesses), 1 + (grave and not tail.is_exposed)):
+                add(self._quarter(size), [guesses[guess]])
+        del picks[size:]
+        add(size - len(picks), tail.belief())
+        for _ in range(_ATTEMPTS):
+            if len(picks) == size:
+                break
             configuration = self._space.sample(self._rng)
-            if len(picks) < size and configuration not in picks and has_room(configuration):
+            if configuration not in picks and has_room(configuration):
                 picks.append(configuration)
         return picks
 
+    def _quarter(self, size: int) -> int:
+        return int(size / 4 + self._rng.random())
+
+    def _far_apart(self, count: int) -> list[Configuration]:
+        """Random configurations, mostly near the ends of the ranges, where trends show best."""
+        points = self._rng.beta(0.5, 0.5, (count, len(self._space)))
+        return list(dict.fromkeys(filter(None, map(self._space.decode, points))))
+
     def finalists(self) -> list[Configuration]:
-        """The best mean, and its most serious rivals."""
-        failed = self._phase.history.failed
-        criteria = [_lowest_mean, *[_chance_to_win] * (_FINALISTS - 1)]
-        return self._pick(criteria, _LOOKAHEAD, lambda configuration: configuration not in failed)
+        """The best mean, its most serious rivals, a more cautious choice, and the default."""
+        history, surrogate, tail = self._phase.history, self._surrogate, self._surrogate.tail
+
+        def sound(configuration: Configuration) -> bool:
+            return not failed_slots(history, configuration)
+
+        rivals = [_chance_to_win] * (_FINALISTS - 1 - bool(tail.suspicion()))
+        picks = self._pick([_lowest_mean, *rivals], _LOOKAHEAD, sound, tail.belief())
+        if tail.suspicion():
+            picks += self._pick([_lowest_mean], _LOOKAHEAD, sound, tail.suspicion())
+        for default in self._phase.task.starts[:1]:
+            picks += [default] * (bool(tail.suspicion()) or surrogate.behind(default) < _HOPELESS)
+        return picks or [surrogate.best_tried()]
 
     def _pick(
-        self, criteria: Sequence[_Worth], runs: int, wanted: Callable[[Configuration], bool]
+        self,
+        criteria: Sequence[_Worth],
+        runs: int,
+        wanted: Callable[[Configuration], bool],
+        belief: list[Draw],
     ) -> list[Configuration]:
         """A pick by each criterion. It lowers the variance nearby, so the next goes elsewhere."""
-        points, features, mean, _ = self._shortlist(len(criteria))
+        if not criteria:
+            return []
+        points, features, mean, _ = self._shortlist(len(criteria), belief)
         process = self._surrogate.process
         covariance, noise = process.covariance(features), process.noise / runs + process.rough
         picks: list[Configuration] = []
@@ -103,25 +150,27 @@ class Proposer:
                     break
         return picks
 
-    def _shortlist(self, picks: int) -> _Candidates:
+    def _shortlist(self, picks: int, belief: list[Draw]) -> _Candidates:
         """Evolve candidates from the best configurations tried, and keep the most promising."""
         surrogate, size = self._surrogate, _SHORTLIST + _SHORTLIST_A_PICK * picks
         mutants = max(_MUTANTS, size // 2)
-        parents = surrogate.points[np.argsort(surrogate.tried, kind="stable")[:_PARENTS]]
+        parents = surrogate.points[
+            np.argsort(surrogate.tried_given(belief), kind="stable")[:_PARENTS]
+        ]
         uniform = self._rng.random((_UNIFORM, len(self._space)))
-        found = self._assess(np.vstack([parents, self._mutate(parents, mutants), uniform]))
+        found = self._assess(np.vstack([parents, self._mutate(parents, mutants), uniform]), belief)
         for _ in range(_GENERATIONS - 1):
-            children = self._assess(self._mutate(found.best(_PARENTS).points, mutants))
+            children = self._assess(self._mutate(found.best(_PARENTS).points, mutants), belief)
             found = _Candidates(*map(np.concatenate, zip(found, children, strict=True)))
         return found.best(size)
 
-    def _assess(self, points: Floats) -> _Candidates:
+    def _assess(self, points: Floats, belief: list[Draw]) -> _Candidates:
         points = self._features.snap(points)
         if self._space.forbidden:
             allowed = [self._space.decode(point) is not None for point in points]
             points = points[allowed] if any(allowed) else points
         features = self._features.of(points, self._features.active(points))
-        return _Candidates(points, features, *self._surrogate.predict(features))
+        return _Candidates(points, features, *self._surrogate.predict(features, belief))
 
     def _mutate(self, parents: Floats, count: int) -> Floats:
         """Change a few active parameters, by steps of every size."""

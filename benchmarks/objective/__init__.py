@@ -1,0 +1,1 @@
+"""Targets on which ranks and the objective disagree."""

@@ -1,0 +1,43 @@
+"""`stop_at`: ending the tuning once the incumbent is known to be good enough."""
+
+from __future__ import annotations
+
+import math
+
+from tuner.methods.history import Request
+from tuner.methods.phase import Phase
+from tuner.space import Configuration
+
+_FEWEST_SLOTS, _MOST_SLOTS = 8, 200
+# Confirmations that come to nothing take at most about this share of the runs.
+_MOST_WASTED = 0.2
+
+
+class CostGoal:
+    """An estimate may be luck, so it is confirmed by the mean over the training instances."""
+
+    def __init__(self, phase: Phase, cost: float) -> None:
+        """`cost` is minimised, as in the history."""
+        self._phase, self._cost = phase, cost
+        size = min(max(phase.task.trial_size, _FEWEST_SLOTS), _MOST_SLOTS)
+        self._slots = phase.task.slots(size)
+        self._spent = 0
+
+    def confirmation(self, incumbent: Configuration, estimate: float) -> list[Request]:
+        """The runs that would settle it, if it looks good enough and they are affordable."""
+        history = self._phase.history
+        if estimate > self._cost or self._spent > _MOST_WASTED * history.runs:
+            return []
+        requests = [Request(incumbent, s) for s in self._slots if history.missing(incumbent, [s])]
+        if len(requests) > self._phase.runs_left:
+            return []
+        self._spent += len(requests)
+        return requests
+
+    def is_met(self, incumbent: Configuration) -> bool:
+        """By the mean of all its runs, of which none may have failed."""
+        history = self._phase.history
+        if history.missing(incumbent, self._slots):
+            return False
+        costs = [result.cost for result in history.results[incumbent].values() if not result.capped]
+        return math.fsum(costs) / len(costs) <= self._cost

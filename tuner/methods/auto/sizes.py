@@ -1,0 +1,43 @@
+"""How large each instance is, in the sense of how far costs vary on it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tuner.methods.auto.risk import Indices
+from tuner.methods.history import Floats
+
+# A size of -1 is this many natural logarithms below the instances that rule the objective.
+_LOG_UNIT, _SMALLEST = 3.0, -2.0
+_LARGEST_MISFIT = 1.5
+
+
+def excess_in_units(instances: Indices, costs: Floats) -> tuple[Floats, Floats]:
+    """By how many units each cost exceeds its instance's lowest, and those units.
+
+    An instance's own spread would grow with its disasters. So units follow a power of the
+    instances' lowest costs, and are scaled so that a typical instance's median excess is 1.
+    """
+    instances = np.unique(instances, return_inverse=True)[1]
+    counts = np.bincount(instances)
+    ordered, first = costs[np.lexsort((costs, instances))], counts.cumsum() - counts
+    levels, spreads = np.abs(ordered[first]), ordered[first + counts // 2] - ordered[first]
+    units = np.ones(len(counts))
+    if (known := (levels > 0) & (spreads > 0)).sum() > 1:
+        x, y = np.log(levels[known]), np.log(spreads[known])
+        x = x - np.median(x)
+        y = np.clip(y - np.median(y), -np.abs(x) - _LARGEST_MISFIT, np.abs(x) + _LARGEST_MISFIT)
+        # Where levels hardly differ, the data cannot tell, and costs are taken as proportional.
+        power = np.clip((x @ y + 1) / (x @ x + 1), 0, 1)
+        units = np.maximum(levels, levels[known].min()) ** power
+    excess = (costs - ordered[first][instances]) / units[instances]
+    typical = (spreads / units)[spreads > 0] if spreads.any() else excess[excess > 0]
+    median = np.median(typical) if len(typical) else 1.0
+    return excess / median, units[instances] * median
+
+
+def log_sizes(instances: Indices, units: Floats) -> Floats:
+    """Each run's log unit, less its mean over the instances as the objective weighs them."""
+    each = units[np.unique(instances, return_index=True)[1]]
+    centre = np.average(np.log(each), weights=each / each.max())
+    return np.asarray(np.maximum((np.log(units) - centre) / _LOG_UNIT, _SMALLEST))

@@ -1,0 +1,145 @@
+"""The part of the mean cost that ranks cannot see.
+
+To a rank, a run that costs a hundred times the usual is merely last. So each cost is split into a
+usual part, which follows the rank model, and a tail, which gets a model of its own.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.special import ndtr
+
+from tuner.methods.auto.risk import Draw, Indices, RiskRegression, mean_rate, mean_trend
+from tuner.methods.auto.sizes import excess_in_units
+from tuner.methods.history import Floats
+
+# The tail begins at this multiple of the excess that is usual for a configuration's score.
+_FENCE = 4.0
+# From this multiple, a capped run was not merely that of a slow configuration.
+_SURPRISE = 1.5
+# From this weight, disasters matter enough to spend runs on finding their cause.
+_HEAVY = 1.5
+_NEIGHBOURS = 31
+# The largest few count alike, or one of them would be all the evidence.
+_LARGEST = 5
+_FEWEST_RUNS, _FEWEST_DISASTERS = 20, 3
+_SLOPES = (0.2, 2.5)
+_FLOOR, _FAVOURITES = 0.25, 5
+_GRID = np.linspace(-6, 40, 2301)
+
+
+class Runs(NamedTuple):
+    """Arrays with an entry for each run, on the objective's scale.
+
+    Attributes:
+        rows: Its configuration's place among the features and scores.
+        hidden: If it was capped, how much more such runs have cost when they went on.
+    """
+
+    rows: Indices
+    slots: Indices
+    instances: Indices
+    costs: Floats
+    hidden: Floats
+
+
+class Tail:
+    """Turns the rank model's scores into scores that are ordered like the mean cost.
+
+    Attributes:
+        weight: The tail's expected cost at the best score, over that of the usual excess.
+        is_exposed: Whether the tail is heavy even where the mean is thought to be lowest.
+    """
+
+    def __init__(self) -> None:
+        self._regression = RiskRegression()
+        self.weight, self.is_exposed = 0.0, False
+        self._slot_rates: dict[int, float] = {}
+
+    def fit(self, features: Floats, scores: Floats, runs: Runs, rng: np.random.Generator) -> None:
+        self.weight, self.is_exposed, self._slot_rates = 0.0, False, {}
+        rows, slots, instances, costs, hidden = runs
+        if len(costs) - len(np.unique(slots)) < _FEWEST_RUNS:
+            return
+        excess, units = excess_in_units(instances, costs)
+        order = np.argsort(scores[rows], kind="stable")
+        names, columns, sizes = np.unique(slots, return_inverse=True, return_counts=True)
+        # Slots with disasters get extra runs, which must not make disasters seem usual.
+        fair = order[(rng.random(len(rows)) * sizes[columns] < np.median(sizes[sizes > 1]))[order]]
+        medians = median_filter(excess[fair], _NEIGHBOURS)
+        rising = np.minimum.accumulate(medians[::-1])[::-1]
+        usual = np.maximum(np.interp(scores[rows], scores[rows[fair]], rising), 1)
+        excess += np.where(excess > _SURPRISE * usual, hidden / units, 0)
+        tails = np.where(excess > _FENCE * usual, excess - usual, 0) * units
+        if np.count_nonzero(tails) < _FEWEST_DISASTERS:
+            return
+        counts = np.minimum(tails / np.sort(tails[tails > 0])[-_LARGEST:][0], 1)
+        counts *= counts.sum() / (counts @ counts)  # so that their variance is Poisson's
+        self._regression.fit(_with_scores(features, scores), rows, columns, counts, rng)
+        self._slot_rates = dict(zip(names.tolist(), self._regression.slot_rates, strict=True))
+
+        good = order[: len(order) * 3 // 4]
+        good = good[tails[good] == 0]
+        centred, logs = (
+            scores[rows[good]] - scores[rows[good]].mean(),
+            np.log(excess[good] + _FLOOR),
+        )
+        self._slope = float(np.clip(centred @ logs / (centred @ centred + 1e-9), *_SLOPES))
+        level = np.mean((excess[good] + _FLOOR) / np.exp(self._slope * scores[rows[good]]))
+        unit = np.mean(np.bincount(columns, units) / np.bincount(columns))
+        self._cost_each, self._usual_cost = float(tails.sum() / counts.sum()), float(level * unit)
+        self._features, self._scores = features, scores
+        self.weight = self._weight_at(scores)
+        self.is_exposed = self._weight_at(self.adjusted(features, scores, self.belief())) > _HEAVY
+
+    def _weight_at(self, standing: Floats) -> float:
+        best = np.argsort(standing, kind="stable")[:_FAVOURITES]
+        features, scores = self._features[best], self._scores[best]
+        rates = mean_rate(self._regression.draws, _with_scores(features, scores))
+        return float(np.mean(self._relative(rates, scores)))
+
+    def belief(self) -> list[Draw]:
+        """No draws at all, unless disasters are seen to depend on the configuration."""
+        return self._regression.draws if self.weight and self._regression.has_evidence else []
+
+    def suspicion(self) -> list[Draw]:
+        """Possible causes of the disasters, if those matter. Each is worth putting to the test."""
+        return self._regression.rivals if self.weight > _HEAVY else []
+
+    @property
+    def risky_slots(self) -> dict[int, float]:
+        """If disasters matter, how prone to them each slot is, relative to the mean."""
+        return self._slot_rates if self.weight > _HEAVY else {}
+
+    def costs(self, rows: list[int]) -> Floats:
+        """What the tail adds to the objective for some of the configurations fitted."""
+        if not (draws := self.belief()):
+            return np.zeros(len(rows))
+        features = _with_scores(self._features[rows], self._scores[rows])
+        return self._cost_each * mean_rate(draws, features)
+
+    def adjusted(self, features: Floats, scores: Floats, draws: list[Draw]) -> Floats:
+        """The scores at which the safest configuration would cost as much as these do."""
+        if not draws:
+            return scores
+        least = mean_rate(draws, _with_scores(self._features, self._scores)).min()
+        rates = np.maximum(mean_rate(draws, _with_scores(features, scores)), least)
+
+        def log_cost(scores: Floats, rates: Floats) -> Floats:
+            tail = self._relative(rates, scores) * mean_trend(draws, ndtr(scores))
+            return np.asarray(self._slope * scores + np.log1p(tail))
+
+        return np.interp(log_cost(scores, rates), log_cost(_GRID, least), _GRID)
+
+    def _relative(self, rates: Floats, scores: Floats) -> Floats:
+        """The cost of these rates of disaster, over the usual cost at these scores."""
+        usual = np.exp(self._slope * scores)
+        return np.asarray(self._cost_each * rates / (self._usual_cost * usual))
+
+
+def _with_scores(features: Floats, scores: Floats) -> Floats:
+    """Risk often comes with speed, whichever parameters give the speed."""
+    return np.column_stack([ndtr(scores), features])
