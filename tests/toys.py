@@ -61,3 +61,9 @@ def noisy_second(params, instance, seed):
 
 def needle(params, instance, seed):
     return instance + (params["x"] != 0.9)
+
+
+def gamble(params, instance, seed):
+    """Past x = 0.3, one run in six costs a hundred times as much."""
+    unlucky = params["x"] > 0.3 and random.Random(f"{params} {seed}").random() < 1 / 6
+    return (2 - params["x"]) * (100 if unlucky else 1)

@@ -107,3 +107,11 @@ def test_a_resume_ends_where_the_whole_study_does(ending, monkeypatch):
 def test_a_larger_budget_goes_on_after_patience_ran_out():
     first = tuner.tune(study("needle", budget=300, patience=50))
     assert tuner.resume("toy", budget=600).runs >= first.runs + 50
+
+
+@pytest.mark.parametrize("method", ["race", "optuna", "random"])
+def test_a_trial_that_escaped_its_disasters_by_luck_does_not_win(method):
+    parameters = [tuner.Real("x", 0, 1, default=0.1)]
+    summary = tuner.tune(study("gamble", method=method, parameters=parameters, budget=700))
+    assert summary.best.params["x"] <= 0.3
+    assert summary.best.train_runs > 25

@@ -37,9 +37,10 @@ def test_every_method_avoids_a_disaster_on_late_instances(method, disaster, cuto
 
     # Nelder-Mead starts from the default and only looks nearby.
     space = Space([Real("x", 0, 1, default=0.4), PLANE.parameters[1]])
-    (phase,) = search(method, space, cost, 720, instances=12, cutoff=cutoff, objective=objective)
+    (phase,) = search(method, space, cost, 480, instances=12, cutoff=cutoff, objective=objective)
     assert phase.leader["x"] <= 0.55
-    assert usual(phase.leader, 0) < usual(space.default, 0)
+    assert usual(phase.leader, 0) <= usual(space.default, 0)
+    assert phase.leader != space.default or method == "race"  # whose first race takes half
 
 
 @pytest.mark.parametrize("method", ["auto", "race", "optuna", "random"])

@@ -45,3 +45,8 @@ def test_a_trial_with_a_failed_run_comes_last(table, kind, slot):
     first, *others = values(kind, table)
     assert math.isfinite(first)
     assert first > max(others)
+
+
+def test_an_instance_with_more_seeds_weighs_no_more():
+    objective = Objective("mean", History(2))
+    assert objective.values([0, 1, 2], np.array([[1.0, 99.0, 3.0]])) == pytest.approx([50.5])

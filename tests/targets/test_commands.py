@@ -200,7 +200,7 @@ def test_init_writes_a_file_that_works_and_never_overwrites(capsys, tmp_path, mo
     text = (tmp_path / "study.toml").read_text().replace("\nalgo =", "\n# algo =")
     for key in ("function", "forbidden", "rate", "mode", "tenure", "effort", "retries", "seed"):
         text = text.replace(f"# {key} = ", f"{key} = ")
-    (tmp_path / "study.toml").write_text(text)
+    (tmp_path / "study.toml").write_text(f"instances = [1, 2, 3, 4]\n{text}")
     assert json.loads(tune(capsys, "check", "--config", "study.toml", "--json")[1])["cost"] == 7
 
 

@@ -143,17 +143,18 @@ class StudyLoop:
         return phase
 
     def _tune(self, phase: LivePhase, step: Step) -> None:
-        method, task = load_method(step.method), phase.task
-        doubtful = is_luck_likely(task) and not method.HAS_FINAL_RACE
-        (least,) = minimum_runs([step.method], task)
+        method = load_method(step.method)
+        (least,) = minimum_runs([step.method], phase.task)
         reserving = phase.keeping_for_final_race(least_runs=least)
-        with reserving if doubtful and step.ends_chain else nullcontext(), suppress(BudgetSpent):
+        lacks_race = step.ends_chain and not method.HAS_FINAL_RACE
+        with reserving if lacks_race else nullcontext(), suppress(BudgetSpent):
             while phase.progress < 1:
                 with suppress(Restart):
                     method.search(phase)
                     break
-        unspent = phase.note is not None and not phase.stop_reason
-        if (doubtful or unspent) and (step.ends_chain or phase.stop_reason) and phase.progress < 1:
+        if method.HAS_FINAL_RACE or phase.progress >= 1 or not (lacks_race or phase.stop_reason):
+            return
+        if is_luck_likely(phase) or (phase.note and not phase.stop_reason):
             try:
                 confirm(phase)
             except BudgetSpent:

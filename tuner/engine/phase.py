@@ -15,7 +15,7 @@ from tuner.engine.progress import Meter
 from tuner.engine.seeds import derive
 from tuner.engine.setup import Setup
 from tuner.engine.stopping import CostGoal
-from tuner.methods.final_race import FINAL_SHARE, final_runs
+from tuner.methods.final_race import FINAL_SHARE, final_runs, is_luck_likely
 from tuner.methods.history import Request
 from tuner.methods.phase import BudgetSpent, NoRecentGain, Phase, Restart
 from tuner.space import Configuration
@@ -66,6 +66,8 @@ class LivePhase(Phase):
         self._first_instance = setup.instances.training if testing else 0
         self._layouts_to_replay = ledger.layout_phases.count(number)
         self._limits = self._full_limits = step.limits
+        self._earlier_limits: tuple[float, float, float] | None = None
+        self._luck_judged = False
         self.is_timed = math.isfinite(min(step.limits[1:]))
         study, self._estimate = setup.study, math.inf
         self._stop_at, self._patience = (None, None) if testing else (study.stop_at, study.patience)
@@ -79,9 +81,7 @@ class LivePhase(Phase):
 
     @property
     def expected_runs_left(self) -> float:
-        runs, *seconds = self._ledger.spent
-        timed = zip(seconds, self._limits[1:], strict=True)
-        return max(0, min([self.runs_left, *(runs * (end / now - 1) for now, end in timed if now)]))
+        return self._expected_runs_until(self._limits)
 
     @property
     def progress(self) -> float:
@@ -92,25 +92,41 @@ class LivePhase(Phase):
 
     @contextmanager
     def keeping_for_final_race(self, *, least_runs: int) -> Iterator[None]:
-        """Inside, the budget seems to end earlier, though not before `least_runs`."""
+        """Inside, the budget ends earlier if the leader then seems to be merely lucky.
+
+        It still allows `least_runs`, and a trial of every configuration if the whole budget does.
+        """
         limits = zip(self._spent_before, self._limits, strict=True)
         runs, wall_time, solver_time = (
             limit - FINAL_SHARE * (limit - old) if math.isfinite(limit) else limit
             for old, limit in limits
         )
         if math.isfinite(total := self._limits[0] - self._spent_before.runs):
-            runs = self._limits[0] - int(max(0, min(final_runs(total), total - least_runs)))
-        self._limits = runs, wall_time, solver_time
+            everything = self.task.configurations * self.task.trial_size
+            needed = everything if everything <= total else least_runs
+            runs = self._limits[0] - int(max(0, min(final_runs(total), total - needed)))
+        self._earlier_limits = runs, wall_time, solver_time
         try:
             yield
         finally:
-            self._limits = self._full_limits
+            self._limits, self._earlier_limits = self._full_limits, None
 
     def run(self, requests: Sequence[Request], origin: str) -> None:
         if self.may_stop_early and self.leader is not None:
             self._stop_if_good_enough(self.leader)
             self._stop_if_out_of_patience()
+        earlier = None if self._luck_judged or self.stop_reason else self._earlier_limits
+        if earlier and len(requests) >= self._expected_runs_until(earlier):
+            self._luck_judged = True
+            self._limits = earlier if is_luck_likely(self) else self._limits
         self._run(requests, origin)
+
+    def _expected_runs_until(self, limits: tuple[float, float, float]) -> float:
+        runs, *seconds = self._ledger.spent
+        timed = (
+            runs * (end / now - 1) for now, end in zip(seconds, limits[1:], strict=True) if now
+        )
+        return max(0, min([limits[0] - runs, *timed]))
 
     def _stop_if_good_enough(self, leader: Configuration) -> None:
         if self._goal is None:
@@ -202,6 +218,7 @@ class LivePhase(Phase):
             )
             self._restarted_after = made
             self.rng, self._goal, self._estimate = self._new_rng(), self._new_goal(), math.inf
+            self._luck_judged, self._limits = False, self._full_limits
             raise Restart
 
     def _new_goal(self) -> CostGoal | None:

@@ -26,7 +26,7 @@ class Method(Protocol):
     """What each method's module provides.
 
     Attributes:
-        HAS_FINAL_RACE: Whether it confirms its winner on further seeds by itself.
+        HAS_FINAL_RACE: Whether it ends with one. If not, the engine adds one where it is needed.
     """
 
     HAS_FINAL_RACE: bool

@@ -10,13 +10,14 @@ import numpy as np
 
 from tuner.methods.elimination import ranking
 from tuner.methods.history import Request
-from tuner.methods.phase import NoRecentGain, Phase, Task
+from tuner.methods.phase import NoRecentGain, Phase
 from tuner.space import Configuration
 
 # The share of a phase's budget that is kept for it, and the least that is of any use.
 FINAL_SHARE, _FEWEST_RUNS, _LARGEST_SHARE = 0.12, 8, 0.3
 _MOST_RUNS = 2000
 _ENOUGH_RUNS = 4
+_CLOSE, _DISASTER, _FEWEST_STRUCK, _MOST_EXAMINED = 0.5, 9, 2, 1000
 _FINALISTS, _MOST_FINALISTS, _RUNS_A_FINALIST = 5, 40, 12
 _FEWEST_ALIVE = 2
 _LEAST_ROUND, _ROUND_GROWTH = 3, 0.5
@@ -27,9 +28,26 @@ def final_runs(total: float) -> float:
     return min(max(FINAL_SHARE * total, min(_FEWEST_RUNS, _LARGEST_SHARE * total)), _MOST_RUNS)
 
 
-def is_luck_likely(task: Task) -> bool:
-    """Whether a trial has so few runs that the best of many trials is mostly the luckiest."""
-    return not task.deterministic and task.trial_size < _ENOUGH_RUNS
+def is_luck_likely(phase: Phase) -> bool:
+    """Whether the best of many trials is likely to be merely the luckiest."""
+    leader, task = phase.leader, phase.task
+    runs = task.trial_size if leader is None else len(phase.history.results[leader])
+    return not task.deterministic and (runs < _ENOUGH_RUNS or _disasters_strike(phase))
+
+
+def _disasters_strike(phase: Phase) -> bool:
+    """Whether configurations that usually match the leader now and then cost ten times as much."""
+    history, leader, struck = phase.history, phase.leader, 0
+    if leader is None or phase.task.objective == "rank":
+        return False
+    for rival in history.configurations[-_MOST_EXAMINED:]:
+        slots = [slot for slot in history.results[rival] if not history.missing(leader, [slot])]
+        own, best = history.costs([rival, leader], slots)
+        capped = np.array([history.results[rival][slot].capped for slot in slots], dtype=bool)
+        close = own - best < _CLOSE * np.abs(best)
+        disaster = (own - best > _DISASTER * np.abs(best)) & (best != 0) | capped
+        struck += len(slots) >= _ENOUGH_RUNS and disaster.any() and close.mean() > 0.5
+    return struck >= _FEWEST_STRUCK
 
 
 def final_share(phase: Phase) -> float:
@@ -50,7 +68,9 @@ class FinalRace:
     def __init__(self, phase: Phase) -> None:
         self.phase = phase
 
-    def run(self, finalists: Sequence[Configuration], *, shared: int = 0) -> None:
+    def run(
+        self, finalists: Sequence[Configuration], *, shared: int = 0, drops: bool = True
+    ) -> None:
         """The finalists have all run on the first `shared` slots, which count too."""
         phase, task = self.phase, self.phase.task
         alive = list(dict.fromkeys(finalists))
@@ -78,7 +98,7 @@ class FinalRace:
             slots, judged = longer, len(longer)
             alive = self.judge(alive, slots)
             left = (1 - phase.progress) / (1 - start) if start < 1 else 0
-            alive = alive[: max(_FEWEST_ALIVE, math.ceil(entered * left))]
+            alive = alive[: max(_FEWEST_ALIVE, math.ceil(entered * left)) if drops else entered]
 
     def _missing(self, alive: list[Configuration], slots: list[int]) -> int:
         return sum(self.phase.history.missing(configuration, slots) for configuration in alive)
@@ -101,8 +121,10 @@ def confirm(phase: Phase) -> None:
     slots = phase.task.slots(len(history.results[leader]))
     slots = slots[: history.depth(leader, slots)]
     count = int(np.clip(phase.expected_runs_left / _RUNS_A_FINALIST, _FINALISTS, _MOST_FINALISTS))
+    # Among many finalists, one would again escape its disasters by luck.
+    count = _FEWEST_ALIVE if (risky := _disasters_strike(phase)) else count
     whole = [c for c in history.results if slots and not history.missing(c, slots)]
     rivals = filter(phase.space.allows, ranking(phase, whole, slots) if whole else ())
     finalists = list(dict.fromkeys([leader, *islice(rivals, count - 1), *phase.task.starts[:1]]))
     if len(finalists) > 1:
-        FinalRace(phase).run(finalists, shared=len(slots))
+        FinalRace(phase).run(finalists, shared=len(slots), drops=not risky)

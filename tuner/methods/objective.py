@@ -48,13 +48,17 @@ class Objective:
         return costs
 
     def values(self, slots: Sequence[int], costs: Floats) -> Floats:
-        """Each row's mean score. A failed run costs more than all the others could gain."""
+        """Each row's mean score, with instances weighed alike however many seeds each has.
+
+        A failed run costs more than all the others could gain.
+        """
         instances = np.asarray(slots) % len(self._lowest)
         best, worst = self.scores(slots, np.array([self._lowest, self._highest])[:, instances])
         failed = np.isnan(costs)
         scores = self.scores(slots, np.where(failed, self._highest[instances], costs))
-        penalty = 2 * np.mean(worst - best) or max(1.0, np.abs(worst).max())
-        values: Floats = scores.mean(axis=1) + penalty * failed.sum(axis=1)
+        weights = 1 / np.bincount(instances)[instances]
+        penalty = 2 * np.average(worst - best, weights=weights) or max(1.0, np.abs(worst).max())
+        values: Floats = np.average(scores, axis=1, weights=weights) + penalty * failed.sum(axis=1)
         return values
 
     def _rank(self, instance: int, costs: Floats) -> Floats:

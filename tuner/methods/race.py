@@ -13,7 +13,7 @@ from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.significance import clearly_lower, friedman_losers
 from tuner.space import Configuration
 
-HAS_FINAL_RACE = True
+HAS_FINAL_RACE = False
 
 _FIRST_TEST = 5
 _LEVEL = 0.05
@@ -103,12 +103,19 @@ class _Racing:
         misses = 0
         # The search has gone where disasters happen, and safety may lie anywhere else.
         astray = any(has_disasters(self.phase, elite) for elite in self.elites)
-        self.spread = max(self.spread, _RENEWED_SPREAD) if astray else self.spread
+        parents = self.elites
+        if astray:
+            self.spread = max(self.spread, _RENEWED_SPREAD)
+            known = dict.fromkeys([*self.elites, *self.task.starts[:1]])
+            parents = [c for c in known if c in self.history.results]
+            parents = [c for c in parents if not has_disasters(self.phase, c)] or self.elites
         while len(new) < len(starts) + count and misses < _MOST_MISSES:
             # Once the elites' surroundings are used up, look further afield.
             spread = max(self.spread, _LEAST_SPREAD) * 2 ** (misses / _MISSES_TO_DOUBLE)
             near = self.elites and spread < 2 and not (astray and self.rng.random() < 0.5)
-            drawn = self.near_elite(spread, number) if near else self.phase.space.sample(self.rng)
+            drawn = (
+                self.near(parents, spread, number) if near else self.phase.space.sample(self.rng)
+            )
             if drawn is None or drawn in self.raced or drawn in new:
                 misses += 1
             else:
@@ -116,10 +123,12 @@ class _Racing:
         self.raced.update(new)
         return list(new)
 
-    def near_elite(self, spread: float, number: int) -> Configuration | None:
+    def near(
+        self, parents: list[Configuration], spread: float, number: int
+    ) -> Configuration | None:
         space, rng = self.phase.space, self.rng
-        weights = np.arange(len(self.elites), 0, -1)
-        parent = self.elites[rng.choice(len(weights), p=weights / weights.sum())]
+        weights = np.arange(len(parents), 0, -1)
+        parent = parents[rng.choice(len(weights), p=weights / weights.sum())]
         if parent not in self.centres:
             self.centres[parent] = np.array(space.encode(parent, inactive=math.nan))
         centre = self.centres[parent]
