@@ -84,7 +84,7 @@ class Study:
 
     method: str = DEFAULT_METHOD
     batch_size: int = 8
-    warm_start: str | None = None
+    warm_start: str | Any = None
     seed: int = 1
     budget: int | None = None
     wall_time: float | None = None
@@ -115,6 +115,8 @@ class Study:
         with blaming(self._locate):
             for setting in fields(self):
                 value = plain(getattr(self, setting.name))
+                if setting.name == "warm_start":
+                    value = getattr(value, "study", value)  # a Summary stands for its name
                 object.__setattr__(self, setting.name, value)
                 if value is not None or setting.default is not None:
                     check_setting(setting.name, value)

@@ -80,7 +80,7 @@ def stored_ablation(stored: StudyReader) -> Ablation | None:
         steps.append(
             AblationStep(
                 trial=trial,
-                changes={k: v for k, v in params[place].items() if before.get(k) != v},
+                changes={k: v for k, v in params[place].items() if (k, v) not in before.items()},
                 cost=means[place],
                 failed_runs=sum(cost is None for cost in costs[place].values()),
                 share=shares.get(place),

@@ -53,7 +53,7 @@ def latex_table(summary: Summary, space: Space) -> str:
         return "    " + " & ".join(_escaped(cell) for cell in cells) + r" \\"
 
     body = [
-        row(p.name, domain(p), *(value_text(trial.params.get(p.name)) for trial in trials))
+        row(p.name, domain(p), *(value_text(trial.params, p.name) for trial in trials))
         for p in space.parameters
         if any(p.name in trial.params for trial in trials)
     ]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import cast
 
 from tuner.space import Categorical, Numeric, Parameter, Value, format_value
 
@@ -36,8 +37,13 @@ def with_flags(text: str, study: str, flags: Sequence[str]) -> str:
     return text.replace(f"`{shlex.join(command)}", f"`{shlex.join([*command, *flags])}")
 
 
-def value_text(value: Value | None) -> str:
-    return "-" if value is None else format_value(value)
+def value_text(params: Mapping[str, Value], name: str) -> str:
+    """A parameter's value, or a dash if it is inactive."""
+    return format_value(params.get(name, "-"))
+
+
+def default_text(parameter: Parameter) -> str:
+    return format_value(cast(Value, parameter.default)) if parameter.has_default else "-"
 
 
 def domain(parameter: Parameter) -> str:

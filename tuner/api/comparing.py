@@ -24,6 +24,7 @@ from tuner.errors import InputError, StudyError, quoted
 from tuner.executors.base import Executor, Placement
 from tuner.executors.workload import Workload
 from tuner.runs import Job, Outcome
+from tuner.space.configuration import plain
 from tuner.study import Study
 from tuner.targets.portfolio import DEFAULT_SECONDS
 from tuner.targets.problems import chosen_measure
@@ -54,6 +55,7 @@ def compare(
         instances: As in a study. By default the shipped test set.
         time_limit: Seconds for each run: 0.1, unless this or `evals` is given.
     """
+    evals, time_limit, repeats, seed = map(plain, (evals, time_limit, repeats, seed))
     lineup = _lineup(entrants, problem)
     solvers = [entrant.solver for entrant in lineup.values()]
     tuned_for = sorted(set(filter(None, (entrant.minimize for entrant in lineup.values()))))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import cast, get_args
 
@@ -76,13 +76,18 @@ def exported(
     return shlex.join(as_arguments(switches_of(space), params, split_values=irace)) + "\n"
 
 
+def _cell(params: Mapping[str, object], name: str) -> object:
+    """Only an inactive parameter's is empty."""
+    return "None" if params.get(name, "") is None else params.get(name)
+
+
 def _run_rows(stored: StudyReader, only: int | None) -> Iterator[list[object]]:
     names = list(stored.study.settings["parameters"])
     fixed = ["run", "phase", "trial", "instance", "set", *_RUN_COLUMNS]
     yield [*fixed, *(f"params.{name}" if name in fixed else name for name in names)]
     methods = stored.phase_methods()
     instances = stored.all_instances()
-    values = {trial.number: [trial.params.get(name) for name in names] for trial in stored.trials()}
+    values = {t.number: [_cell(t.params, name) for name in names] for t in stored.trials()}
     for run in stored.runs():
         if only not in (None, run.trial):
             continue

@@ -6,6 +6,7 @@ import os
 import warnings
 
 from tuner.analysis.summary import Summary
+from tuner.api.arguments import study_and_storage
 from tuner.api.results import show
 from tuner.engine.relocation import Relocation
 from tuner.errors import InputError
@@ -16,13 +17,18 @@ from tuner.study import check_setting
 
 
 def copy(
-    study: str, to: str | os.PathLike[str], *, name: str | None = None, storage: Storage = None
+    study: str | Summary,
+    to: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    storage: Storage = None,
 ) -> Summary:
     """Copy a study with all its runs to the database `to`, where it can be resumed.
 
     Args:
         name: The copy's, if not the same. A name that is taken is refused.
     """
+    study, storage = study_and_storage(study, storage)
     if not os.fspath(to):
         raise InputError("the destination is empty. Give a path or a URL")
     if name is not None:
@@ -37,8 +43,9 @@ def copy(
     return show(name or study, storage=to)
 
 
-def delete(study: str, *, storage: Storage = None) -> None:
+def delete(study: str | Summary, *, storage: Storage = None) -> None:
     """Remove a study and all its runs for good. One that is running is refused."""
+    study, storage = study_and_storage(study, storage)
     with Database(storage) as database:
         with read_study(database, study) as stored:
             row = stored.study

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from tuner.analysis.summary import Summary, summarise
+from tuner.api.arguments import remembering, study_and_storage
 from tuner.api.exports import exported, format_for
 from tuner.errors import InputError
 from tuner.files import write_atomically
@@ -23,10 +24,11 @@ if TYPE_CHECKING:
 _Content = TypeVar("_Content", bound=str | bytes)
 
 
-def show(name: str, *, storage: Storage = None) -> Summary:
+def show(name: str | Summary, *, storage: Storage = None) -> Summary:
     """A study's state and its answer so far."""
+    name, storage = study_and_storage(name, storage)
     with Database(storage) as database, read_study(database, name) as stored:
-        return summarise(stored)
+        return remembering(summarise(stored), database)
 
 
 def list_studies(*, storage: Storage = None) -> list[Summary]:
@@ -35,21 +37,24 @@ def list_studies(*, storage: Storage = None) -> list[Summary]:
     with Database(storage) as database:
         for name in study_names(database):
             with read_study(database, name) as stored:
-                summaries.append(summarise(stored))
+                summaries.append(remembering(summarise(stored), database))
     return summaries
 
 
-def importance(name: str, *, storage: Storage = None) -> Importance | None:
+def importance(name: str | Summary, *, storage: Storage = None) -> Importance | None:
     """How much each parameter matters, or `None` until ten trials have costs that differ."""
     from tuner.analysis.evidence import Evidence
     from tuner.analysis.importance import CostModel
 
+    name, storage = study_and_storage(name, storage)
     with Database(storage) as database, read_study(database, name) as stored:
         model = CostModel.of(Evidence(stored))
     return model.importance() if model else None
 
 
-def report(name: str, path: str | PathLike[str] | None = None, *, storage: Storage = None) -> str:
+def report(
+    name: str | Summary, path: str | PathLike[str] | None = None, *, storage: Storage = None
+) -> str:
     """Return a study as one self-contained HTML page, and write it to `path` if given."""
     from tuner.pages.report import report_html
 
@@ -57,7 +62,7 @@ def report(name: str, path: str | PathLike[str] | None = None, *, storage: Stora
 
 
 def export(
-    name: str,
+    name: str | Summary,
     path: str | PathLike[str] | None = None,
     *,
     format: str | None = None,
@@ -101,11 +106,12 @@ def _refuse_if_needed(file: Path, stored: StudyReader, database: Database) -> No
 
 
 def _written(
-    name: str,
+    name: str | Summary,
     storage: Storage,
     path: str | PathLike[str] | None,
     make: Callable[[StudyReader], _Content],
 ) -> _Content:
+    name, storage = study_and_storage(name, storage)
     with Database(storage) as database, read_study(database, name) as stored:
         if path is not None:
             database.refuse_as_output(Path(path))

@@ -13,6 +13,7 @@ from tuner.errors import InputError, blaming
 from tuner.files import names_shipped_set, write_atomically
 from tuner.plugin import Block, Effort, Problem, Solver
 from tuner.space import Configuration, Value
+from tuner.space.configuration import plain
 from tuner.study import check_setting
 from tuner.targets.portfolio import is_portfolio
 from tuner.targets.problems import chosen_measure, read_instance
@@ -97,6 +98,7 @@ def solve(
         params: Values, an exported file, or ``"tuned"`` for the shipped ones. The defaults
             stand for those left out.
     """
+    evals, time_limit, seed = map(plain, (evals, time_limit, seed))
     settings = {"minimize": minimize, "evals": evals, "time_limit": time_limit, "seed": seed}
     for key, value in settings.items():
         if value is not None:
@@ -113,7 +115,7 @@ def solve(
     solution = solver.solve(loaded, dict(configuration), seed, effort)
     return Solved(
         seconds=time.perf_counter() - start,
-        **{f.name: getattr(solution, f.name) for f in fields(solution) if f.name != "shown"},
+        **{f.name: plain(getattr(solution, f.name)) for f in fields(solution) if f.name != "shown"},
         params=dict(configuration),
         algo=solver.name,
         minimize=measure,

@@ -9,9 +9,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tuner.analysis.ablation import Ablation, stored_ablation
 from tuner.analysis.later_tests import LaterTest, later_tests
 from tuner.analysis.summary import Summary
+from tuner.api.arguments import study_and_storage
 from tuner.api.results import show
 from tuner.engine.ablation import ablate_study
 from tuner.engine.later_test import run_test
@@ -20,6 +23,7 @@ from tuner.engine.lifecycle import resume_study, start_study
 from tuner.engine.progress import Progress
 from tuner.executors.base import Placement
 from tuner.formats.sources import read_source
+from tuner.space.configuration import plain
 from tuner.store.database import Database, Storage
 from tuner.store.reader import read_study
 from tuner.study import Study, check_setting, mistakes_located
@@ -60,7 +64,7 @@ def tune(
 
 
 def resume(
-    name: str,
+    name: str | Summary,
     *,
     budget: int | None = None,
     study: Study | None = None,
@@ -77,15 +81,16 @@ def resume(
         study: The original, needed if its function or instances were Python objects.
         as_stored: Go on although its file's space, or its folders' instances, have been edited.
     """
+    name, storage = study_and_storage(name, storage)
     if budget is not None:
-        check_setting("budget", budget)
+        check_setting("budget", budget := plain(budget))
     place = Placement(workers, scheduler)
     resume_study(name, storage, place, on_progress, budget=budget, study=study, as_stored=as_stored)
     return show(name, storage=storage)
 
 
 def test(
-    name: str,
+    name: str | Summary,
     *,
     instances: Any = None,
     repeats: int | None = None,
@@ -114,8 +119,11 @@ def test(
         >>> tuner.test("sa-auto", instances="unseen/").comparison.verdict  # doctest: +SKIP
         'better'
     """
+    name, storage = study_and_storage(name, storage)
+    if isinstance(trials, np.ndarray):
+        trials = trials.tolist()
     request = LaterTestRequest(
-        instances=instances, repeats=repeats, trials=trials, directory=Path.cwd()
+        instances=instances, repeats=plain(repeats), trials=trials, directory=Path.cwd()
     )
     with Database(storage) as database:
         number = run_test(
@@ -129,7 +137,7 @@ test.__test__ = False  # type: ignore[attr-defined]  # or pytest would run it wh
 
 
 def ablate(
-    name: str,
+    name: str | Summary,
     *,
     budget: int | None = None,
     study: Study | None = None,
@@ -146,8 +154,9 @@ def ablate(
         budget: The most runs to use.
         study: As for `resume`.
     """
+    name, storage = study_and_storage(name, storage)
     if budget is not None:
-        check_setting("budget", budget)
+        check_setting("budget", budget := plain(budget))
     place = Placement(workers, scheduler)
     ablate_study(name, storage, place, on_progress, budget=budget, study=study)
     with Database(storage) as database, read_study(database, name) as stored:

@@ -156,7 +156,7 @@ def _values(study: Summary, best: TrialSummary) -> Iterator[list[str]]:
     ]
     for name in study.settings["parameters"]:
         if any(name in trial.params for trial in trials):
-            yield [name, *(value_text(trial.params.get(name)) for trial in trials)]
+            yield [name, *(value_text(trial.params, name) for trial in trials)]
     yield [""] * (len(trials) + 1)
     runs = runs_covered(best.train_mean_runs, best.train_runs)
     yield [f"training mean ({runs})", *(number(trial.train) for trial in trials)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from tuner.analysis.wording import counted, domain, duration, value_text
+from tuner.analysis.wording import counted, default_text, domain, duration
 from tuner.runs import NO_INSTANCE
 from tuner.space import Configuration
 
@@ -93,7 +93,7 @@ def solvers(installed: Sequence[Solver]) -> str:
                 p.name,
                 p.kind,
                 domain(p),
-                f"default {value_text(p.default)}",
+                f"default {default_text(p)}",
                 f"if {p.when}" if p.when else "",
             ]
             for p in solver.space.parameters

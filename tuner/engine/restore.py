@@ -9,12 +9,15 @@ from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tuner.engine.instances import SETS, stored_instances
 from tuner.engine.relocation import Relocation
 from tuner.engine.setup import Setup, prepare
 from tuner.engine.source import check_target, edits, name_differences, space_differences
 from tuner.errors import InputError, quoted
 from tuner.formats.settings import stored_settings, study_from_data
+from tuner.space.configuration import as_written
 from tuner.store.database import Database
 from tuner.store.reader import Row
 from tuner.study import Study
@@ -99,8 +102,21 @@ def _refuse(row: Row, why: str, found: Iterator[str], fix: str) -> None:
         raise InputError(f"study {quoted(row.name)} {why}:{listed}\n{fix}")
 
 
+def _float32_as_written(value: Any) -> Any:
+    """Earlier releases stored a float32 with all its binary digits: 0.10000000149 for 0.1."""
+    if isinstance(value, dict):
+        return {key: _float32_as_written(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [*map(_float32_as_written, value)]
+    fits = isinstance(value, float) and abs(value) < 1e38 and float(np.float32(value)) == value
+    return as_written(np.float32(value)) if fits else value
+
+
 def _differences(row: Row, instances: Sequence[Row], setup: Setup) -> Iterator[str]:
-    yield from space_differences(row.settings, stored_settings(setup.study))
+    now = stored_settings(setup.study)
+    if _float32_as_written(row.settings["parameters"]) == now["parameters"]:
+        now["parameters"] = row.settings["parameters"]
+    yield from space_differences(row.settings, now)
     names = [old.name for old in instances], [new["name"] for new in setup.instances.rows]
     if renamed := list(name_differences(*names)):
         yield from renamed

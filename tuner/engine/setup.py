@@ -74,8 +74,8 @@ def prepare(study: Study) -> Setup:
         )
     initial = _initial(study, space)
     default = baseline(solver, space) if solver else space.default or next(iter(initial), None)
-    if default is None and any(p.default is not None for p in space.parameters):
-        lacking = [p.name for p in space.parameters if p.default is None and space.count(p) > 1]
+    if default is None and any(p.has_default for p in space.parameters):
+        lacking = [p.name for p in space.parameters if not p.has_default and space.count(p) > 1]
         message = (
             f"the winner will not be compared with a default: {', '.join(lacking[:5])} has none"
         )

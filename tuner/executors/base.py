@@ -16,6 +16,7 @@ from typing import Self
 from tuner.errors import InputError
 from tuner.executors.workload import Workload
 from tuner.runs import Job, Outcome
+from tuner.space.configuration import plain
 from tuner.study import check_setting
 
 
@@ -77,6 +78,7 @@ class Placement:
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "workers", plain(self.workers))
         if self.workers is not None:
             check_setting("workers", self.workers)
         if self.scheduler is not None and not os.fspath(self.scheduler).strip():

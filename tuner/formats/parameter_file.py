@@ -29,6 +29,8 @@ def parameter_file_text(
     """The values, with the solver and the effort that they were tuned for."""
     context = {key: settings.get(key) for key in (*_NAMES, "evals", "time_limit")}
     given = {key: value for key, value in context.items() if value is not None}
+    if format == "toml":  # it has no null, and a choice is found by its spelling too
+        params = {name: "None" if value is None else value for name, value in params.items()}
     return document_text(
         {"format": FORMAT_VERSION, "study": study, **given, "params": params}, format
     )

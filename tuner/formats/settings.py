@@ -60,7 +60,12 @@ def parameter_data(parameter: Parameter) -> dict[str, Any]:
     del options["name"]
     if isinstance(parameter, Categorical):
         options["values"] = list(parameter.values)
-    return {"type": parameter.kind} | {k: v for k, v in options.items() if v is not None}
+    given = {
+        option: value
+        for option, value in options.items()
+        if (parameter.has_default if option == "default" else value is not None)
+    }
+    return {"type": parameter.kind} | given
 
 
 def _listed(value: object) -> list[object]:
@@ -92,6 +97,9 @@ def _parameter(name: str, table: object, known: Mapping[str, Parameter]) -> Para
                 "Write { low = ..., high = ... } or { values = [...] }",
                 key=key,
             )
+        if table is None:  # in YAML, more likely a line left unfinished
+            problem = f"parameter {quoted(name)} is empty. To fix it at None, give it [null]"
+            raise InputError(problem, key=key)
         table = {"values": _listed(table)}
     options: dict[str, Any] = dict(table)
     if name in known and "type" not in options and "values" not in options:

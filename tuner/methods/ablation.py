@@ -32,7 +32,7 @@ def greedy_path(
 
     A parameter that a change switches on starts at its own default, if it has one.
     """
-    start = {**winner, **{p.name: p.default for p in space.parameters if p.default is not None}}
+    start = {**winner, **{p.name: p.default for p in space.parameters if p.has_default}}
     values = start | dict(default)
     path, left = [default], changes_between(default, winner)
     gains: dict[str, float] = {}

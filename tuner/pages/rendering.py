@@ -11,6 +11,7 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tuner.analysis import verdicts, wording
+from tuner.space import format_value
 
 _STATIC = Path(__file__).with_name("static")
 _PLOTLY = Path(__file__).with_name("vendor") / "plotly.min.js"
@@ -48,7 +49,9 @@ def _environment() -> Environment:
         "with_flags": wording.with_flags,
         "name_in": lambda trial, names: names[trial],
         "domain": wording.domain,
-        "value": wording.value_text,
+        "value": format_value,
+        "value_of": wording.value_text,
+        "default_text": wording.default_text,
         "whole": "{:,}".format,
         "percent": lambda share: f"{share:.0%}" if abs(share) >= 0.095 else f"{share:.1%}",
         "study_url": study_url,

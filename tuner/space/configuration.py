@@ -6,13 +6,22 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
-Value = bool | int | float | str
+# `None` is a choice like any other. An inactive parameter is left out of its configuration.
+Value = bool | int | float | str | None
 
 
 def plain(value: Any) -> Any:
     """A NumPy scalar as the Python value that it stands for. Anything else stays as it is."""
     is_scalar = type(value).__module__ == "numpy" and getattr(value, "shape", None) == ()
-    return value.item() if is_scalar else value
+    if not is_scalar:
+        return value
+    return float(value) if value.dtype.kind == "f" else value.item()  # a longdouble has no item
+
+
+def as_written(value: Any) -> Any:
+    """As `plain`, but a float32 is the decimal that it prints as: 0.1, not 0.10000000149."""
+    is_float = getattr(getattr(value, "dtype", None), "kind", None) == "f"
+    return float(str(value)) if is_float and value.shape == () else plain(value)
 
 
 def format_value(value: Value) -> str:

@@ -73,7 +73,13 @@ class Expression:
         name = token.strip("`")
         if name in self._parameters:
             self.names.add(name)
+            if self._parameters[name].takes_none:
+                return lambda values: (
+                    operations.NONE if values.get(name, "") is None else values.get(name)
+                )
             return lambda values: values.get(name)
+        if name == "None":
+            return lambda _: operations.NONE
         if name in _TRUTHS:
             return lambda _: _TRUTHS[name]
         raise self._error(f"{unknown('parameter', name, self._parameters)} Text goes in quotes")

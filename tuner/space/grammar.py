@@ -83,7 +83,11 @@ def parse(text: str) -> Tree[Token]:
         at_end = getattr(getattr(error, "token", None), "type", None) == "$END"
         rest = "" if at_end else text[error.pos_in_stream or 0 :]
         fault = f"did not expect {quoted(rest)}" if rest else "it ends too early"
-        fix = "Compare with ==" if rest.startswith("=") else 'An example: mode == "a" and size > 2'
+        fix = (
+            "Compare with =="
+            if rest.startswith(("=", "is "))
+            else 'An example: mode == "a" and size > 2'
+        )
         raise InputError(f"cannot read {quoted(text)}: {fault}. {fix}") from None
     level = [tree]
     for _ in range(MAX_DEPTH):

@@ -9,7 +9,16 @@ from typing import Any
 
 from tuner.space.configuration import Value, format_value
 
-Operand = Value | None
+Operand = Value
+
+
+class _NoneChoice(str):
+    """The choice `None` as an operand. It equals its spelling, is false, and has no size."""
+
+    __slots__ = ()
+
+
+NONE = _NoneChoice("None")
 
 ORDERINGS: dict[str, Callable[[Any, Any], bool]] = {
     "<": operator.lt,
@@ -71,6 +80,8 @@ def calculate(function: Callable[..., float], operands: Iterable[Operand]) -> fl
 
 def equal(left: Value, right: Value) -> bool:
     """Text matches text exactly, and matches a number or truth value that it spells."""
+    if left is None or right is None:
+        return format_value(left) == format_value(right)
     if isinstance(left, str) == isinstance(right, str):
         return left == right
     if isinstance(left, bool) or isinstance(right, bool):
@@ -85,6 +96,8 @@ def compare(symbol: str, left: Operand, right: Operand) -> bool | None:
         return None
     if symbol not in ORDERINGS:
         return equal(left, right) == (symbol == "==")
+    if left is NONE or right is NONE:
+        return None
     numbers = as_number(left), as_number(right)
     if None in numbers:
         return ORDERINGS[symbol](format_value(left), format_value(right))
@@ -93,6 +106,8 @@ def compare(symbol: str, left: Operand, right: Operand) -> bool | None:
 
 def truth(value: Operand) -> bool | None:
     """A value as true, false or unknown."""
+    if value is NONE:
+        return False
     if isinstance(value, str):
         number = as_number(value)
         return {"true": True, "false": False}.get(value.lower()) if number is None else number != 0

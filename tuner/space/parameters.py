@@ -7,10 +7,11 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from enum import Enum
 from typing import ClassVar, TypeGuard, cast
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.space.configuration import Value, format_value, plain
+from tuner.space.configuration import Value, as_written, format_value
 from tuner.space.scale import Scale, scale_of
 
 # Past these, floats no longer hold every whole number, or a range's width.
@@ -18,8 +19,18 @@ _LARGEST_INTEGER = 2**53
 _LARGEST_REAL = 1e300
 
 
+class Unset(Enum):
+    """The lack of a default, where `None` would name a choice."""
+
+    NO_DEFAULT = "no default"
+
+
+NO_DEFAULT = Unset.NO_DEFAULT
+
+
 def is_number(value: object) -> TypeGuard[float]:
     """Whether a value is a finite number. `True` is not."""
+    value = as_written(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return False
     return bool(-_LARGEST_REAL < cast(float, value) < _LARGEST_REAL)
@@ -30,7 +41,8 @@ class Parameter(ABC):
     """What every kind of parameter has.
 
     Attributes:
-        default: The value used today, against which the winner is tested.
+        default: The value used today, against which the winner is tested. `None` gives no default,
+            unless it is one of the parameter's choices.
         when: An expression over other parameters. This one is active only where it holds.
         switch: What precedes the value on a command line. It is ``"--NAME "`` unless given.
     """
@@ -39,7 +51,7 @@ class Parameter(ABC):
 
     name: str
     _: KW_ONLY
-    default: Value | None = None
+    default: Value | Unset = NO_DEFAULT
     when: str | None = None
     switch: str | None = None
 
@@ -51,13 +63,24 @@ class Parameter(ABC):
             if not isinstance(text := getattr(self, option), str | None):
                 raise self._error(option, f"{option} must be text, not {quoted(text)}")
         self._check_domain()
-        if self.default is not None:
+        if not self.has_default:
+            object.__setattr__(self, "default", NO_DEFAULT if self.takes_none else None)
+        else:
             try:
                 object.__setattr__(self, "default", self.parse(self.default))
             except InputError as error:
                 raise InputError(
                     f"the default of {error.problem}", key=("parameters", name, "default")
                 ) from None
+
+    @property
+    def takes_none(self) -> bool:
+        """Whether `None` is one of its values."""
+        return False
+
+    @property
+    def has_default(self) -> bool:
+        return self.default is not NO_DEFAULT and (self.default is not None or self.takes_none)
 
     @abstractmethod
     def parse(self, value: object) -> Value:
@@ -95,8 +118,8 @@ class Numeric(Parameter):
         """A number of the scale in this parameter's own type."""
         return float(number)
 
-    def parse(self, value: object) -> Value:
-        number = value
+    def parse(self, value: object) -> float:
+        number = value = as_written(value)
         if isinstance(value, str):
             try:
                 number = float(value)
@@ -126,6 +149,8 @@ class Numeric(Parameter):
         return None if self.step is None else float(self.step)
 
     def _check_domain(self) -> None:
+        for option in ("low", "high", "step", "log"):
+            object.__setattr__(self, option, as_written(getattr(self, option)))
         if not isinstance(self.log, bool):
             raise self._error("log", f"log must be true or false, not {quoted(self.log)}")
         if self.step is not None and not (is_number(self.step) and self.step > 0):
@@ -182,15 +207,19 @@ class Integer(Numeric):
 
 @dataclass(frozen=True)
 class Categorical(Parameter):
-    """A choice among values that have no order."""
+    """A choice among values that have no order: text, numbers, truth values or `None`."""
 
     kind = "categorical"
 
     values: Sequence[Value]
 
+    @property
+    def takes_none(self) -> bool:
+        return None in self.values
+
     def parse(self, value: object) -> Value:
-        value = plain(value)
-        if isinstance(value, bool | int | float | str):
+        value = as_written(value)
+        if isinstance(value, bool | int | float | str | None):
             # Files and command lines lose types, so "5" and 5 name the same choice.
             for choice in self.values:
                 if format_value(choice) == format_value(value):
@@ -199,15 +228,16 @@ class Categorical(Parameter):
         raise self._error(None, unknown("value", value, choices))
 
     def _check_domain(self) -> None:
-        if hasattr(self.values, "tolist"):  # a NumPy array
-            object.__setattr__(self, "values", self.values.tolist())
+        if getattr(self.values, "ndim", 0):  # a NumPy array
+            object.__setattr__(self, "values", list(self.values))
         if isinstance(self.values, str) or not isinstance(self.values, Sequence) or not self.values:
             raise self._error("values", f"values must be a list, not {quoted(self.values)}")
         seen: set[Value] = set()
-        values = tuple(map(plain, self.values))
+        values = tuple(map(as_written, self.values))
         for value in values:
-            if not (type(value) in (bool, int, float, str) and value == value):
-                raise self._error("values", f"{quoted(value)} is not text, a number or true/false")
+            if not (type(value) in (bool, int, float, str, type(None)) and value == value):
+                problem = f"{quoted(value)} is not text, a number, true/false or None"
+                raise self._error("values", problem)
             if isinstance(value, float) and math.isinf(value):
                 raise self._error("values", f"{value} is not finite. Write it as text")
             if value in seen or format_value(value) in seen:

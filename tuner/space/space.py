@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.space.configuration import Configuration, Value
 from tuner.space.expression import Expression, Values
 from tuner.space.operations import as_number
-from tuner.space.parameters import Categorical, Numeric, Ordinal, Parameter
+from tuner.space.parameters import NO_DEFAULT, Categorical, Numeric, Ordinal, Parameter
 from tuner.space.scale import Scale, scale_of
 
 if TYPE_CHECKING:
@@ -105,7 +105,7 @@ class Space:
                 number = (
                     parameter.values.index(value) if isinstance(parameter, Categorical) else value
                 )
-                point[index] = scale.unit(float(number))
+                point[index] = scale.unit(cast(float, number))
         return point
 
     def sample(self, rng: np.random.Generator) -> Configuration:
@@ -138,7 +138,7 @@ class Space:
             indices = [index for index, name in enumerate(self.by_name) if name in names]
             with warnings.catch_warnings(action="ignore"):  # given for the whole space
                 part = Space(
-                    (replace(self.parameters[index], default=None) for index in indices),
+                    (replace(self.parameters[index], default=NO_DEFAULT) for index in indices),
                     forbidden=(rule.text for rule in self.rules if rule.names <= names),
                 )
             default = None if self.default is None else np.array(self.encode(self.default))[indices]
@@ -163,16 +163,16 @@ class Space:
             if scale is None:
                 continue
             value = given.get(parameter.name, parameter.default)
-            if value is None and scale.count == 1:
+            if value is NO_DEFAULT or (value is None and not parameter.takes_none):
+                if scale.count != 1:
+                    raise InputError(
+                        f"parameter {quoted(parameter.name)} is active, so needs a value",
+                        key=("parameters", parameter.name),
+                    )
                 value = self._value(parameter, scale.low)
-            if value is None:
-                raise InputError(
-                    f"parameter {quoted(parameter.name)} is active, so needs a value",
-                    key=("parameters", parameter.name),
-                )
             values[parameter.name] = parsed = parameter.parse(value)
             if isinstance(parameter, Numeric):
-                parameter.check_within(float(parsed), scale)
+                parameter.check_within(float(cast(float, parsed)), scale)
         return self._in_order(values)
 
     def allows(self, configuration: Values) -> bool:
@@ -189,7 +189,9 @@ class Space:
             if isinstance(parameter, Categorical):
                 if value not in parameter.values:
                     return False
-            elif (scale := self._scales.get(name)) and not scale.low <= float(value) <= scale.high:
+            elif (scale := self._scales.get(name)) and (
+                value is None or not scale.low <= float(value) <= scale.high
+            ):
                 return False
         return True
 
@@ -340,8 +342,8 @@ class Space:
         values: dict[str, Value] = {}
         for _, parameter in self.in_order_of_dependence:
             if scale := self.scale(parameter, values):
-                if parameter.default is not None:
-                    values[parameter.name] = parameter.default
+                if parameter.has_default:
+                    values[parameter.name] = cast(Value, parameter.default)
                 elif scale.count == 1:
                     values[parameter.name] = self._value(parameter, scale.low)
                 else:

@@ -12,6 +12,7 @@ from tuner.errors import InputError, unknown
 from tuner.plugin import Effort, Solver
 from tuner.runs import Instance, Job, Outcome
 from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
+from tuner.space.parameters import NO_DEFAULT
 from tuner.targets.base import Target, measured
 from tuner.targets.registry import find_solver, packages_of
 
@@ -85,15 +86,13 @@ def tuned_space(solver: Solver, changes: Sequence[Parameter], forbidden: Sequenc
     except InputError:
         # The study may rule out the solver's default, which then is only the one to beat.
         given = {change.name: change.default for change in changes}
-        cleared = (replace(p, default=given.get(p.name)) for p in parameters.values())
+        cleared = (replace(p, default=given.get(p.name, NO_DEFAULT)) for p in parameters.values())
         return Space(cleared, forbidden=rules)
 
 
 def baseline(solver: Solver, space: Space) -> Configuration | None:
     """The configuration to beat: the solver's defaults, with those that the study sets."""
-    defaults: Mapping[str, object] = {
-        p.name: p.default for p in space.parameters if p.default is not None
-    }
+    defaults: Mapping[str, object] = {p.name: p.default for p in space.parameters if p.has_default}
     try:
         return legal_space(solver).check(defaults)
     except InputError:
@@ -115,7 +114,7 @@ def _adopt(change: Parameter, legal: Parameter, algo: str) -> Parameter:
         problem = f"{algo} does not accept this: {error.problem}"
         raise InputError(problem, key=("parameters", change.name)) from None
     change = replace(change, when=change.when or legal.when)
-    if change.default is None:
+    if not change.has_default and legal.has_default:
         with suppress(InputError):
             change = replace(change, default=legal.default)
     return change

@@ -91,9 +91,9 @@ def _paged(
 def _positions(evidence: Evidence, name: str) -> NDArray[np.float64]:
     parameter = evidence.space.by_name[name]
     found = {
-        trial.number: position(parameter, value)
+        trial.number: position(parameter, trial.params[name])
         for trial in evidence.stored.trials()
-        if (value := trial.params.get(name)) is not None
-        and (not isinstance(parameter, Categorical) or value in parameter.values)
+        if name in trial.params
+        and (not isinstance(parameter, Categorical) or trial.params[name] in parameter.values)
     }
     return np.array([found.get(trial, np.nan) for trial in evidence.standings.trials.tolist()])

@@ -11,8 +11,8 @@ import numpy as np
 from tuner.analysis.evidence import Evidence
 from tuner.analysis.figures import plot
 from tuner.analysis.figures.plot import Plot
-from tuner.analysis.wording import number, value_text
-from tuner.space import Parameter, Value
+from tuner.analysis.wording import number
+from tuner.space import Parameter, Value, format_value
 from tuner.store.reader import Row
 
 _DESIGNS_A_PHASE, _MOST_DESIGNS, _MOST_PARAMETERS = 4, 8, 12
@@ -100,7 +100,7 @@ def _effects_of(parameter: Parameter, designs: list[_Design], measure: str) -> P
                     [plot.position(parameter, level) for level in levels],
                     [means[level] for level in levels],
                     plot.series(index),
-                    [f"{name}<br>{plot.text(value_text(v))}: {number(means[v])}" for v in levels],
+                    [f"{name}<br>{plot.text(format_value(v))}: {number(means[v])}" for v in levels],
                     mode="lines+markers",
                 )
             )

@@ -11,8 +11,8 @@ from tuner.analysis.evidence import Evidence
 from tuner.analysis.figures import plot
 from tuner.analysis.figures.plot import Plot, Trace
 from tuner.analysis.importance import CostModel
-from tuner.analysis.wording import number, value_text
-from tuner.space import Categorical, Configuration, Parameter
+from tuner.analysis.wording import number
+from tuner.space import Categorical, Configuration, Parameter, format_value
 from tuner.store.reader import Row
 
 MOST_PARAMETERS = 12
@@ -42,7 +42,7 @@ def parallel_coordinates(evidence: Evidence, names: Sequence[str]) -> Plot | Non
             x += [*range(len(names)), None]
             y += [*(point[column] for column in columns), None]
             heading = f"{evidence.label(trial.number)}: {number(cost)}<br>"
-            values = (f"{n} = {value_text(trial.params.get(n, 'inactive'))}" for n in names)
+            values = (f"{n} = {format_value(trial.params.get(n, 'inactive'))}" for n in names)
             hover += [*(heading + plot.text(value) for value in values), ""]
             numbers += [trial.number] * (len(names) + 1)
         mode = "lines" if len(names) > 1 else "markers"
@@ -98,8 +98,8 @@ def effects(evidence: Evidence, model: CostModel, names: Sequence[str]) -> list[
         y = [cost for _, cost in shown]
         numbers = [trial.number for trial, _ in shown]
         hover = [
-            f"{evidence.label(t.number)}<br>{plot.text(value_text(t.params[name]))}: {number(cost)}"
-            for t, cost in shown
+            f"{evidence.label(t.number)}<br>{plot.text(format_value(t.params[name]))}: {number(c)}"
+            for t, c in shown
         ]
         data = [plot.points(x, y, hover, customdata=numbers, marker=dots)]
         if evidence.space.covers(winner):
@@ -119,7 +119,8 @@ def _curve(parameter: Parameter, model: CostModel, winner: Configuration) -> lis
     values, cost, low, high = model.curve(parameter.name, winner)
     x = [plot.position(parameter, value) for value in values]
     hover = [
-        f"{plot.text(value_text(v))}: about {number(c)}" for v, c in zip(values, cost, strict=True)
+        f"{plot.text(format_value(v))}: about {number(c)}"
+        for v, c in zip(values, cost, strict=True)
     ]
     if isinstance(parameter, Categorical):
         bars = {"array": high - cost, "arrayminus": cost - low, "color": plot.TUNED}
@@ -136,7 +137,7 @@ def _ticks(evidence: Evidence, parameter: Parameter) -> list[tuple[float, str]]:
     ticks = [(0.0, "low"), (1.0, "high")]
     if scale and isinstance(parameter, Categorical):
         shown = plot.thinned(len(parameter.values), _MOST_TICKS)
-        ticks = [(scale.unit(i), plot.short(value_text(parameter.values[i]))) for i in shown]
+        ticks = [(scale.unit(i), plot.short(format_value(parameter.values[i]))) for i in shown]
     elif scale:
         ticks = [(scale.unit(v), f"{v:.4g}") for v in {scale.value(u) for u in (0, 0.5, 1)}]
     return sorted(ticks) + [(_INACTIVE, "off")] * (parameter.when is not None)

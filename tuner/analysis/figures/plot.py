@@ -97,7 +97,10 @@ def parameter_axis(parameter: Parameter) -> dict[str, Any]:
 
 
 def position(parameter: Parameter, value: Value) -> float:
-    return parameter.values.index(value) if isinstance(parameter, Categorical) else float(value)
+    if isinstance(parameter, Categorical):
+        return parameter.values.index(value)
+    assert value is not None
+    return float(value)
 
 
 def thinned(count: int, most: int) -> Any:

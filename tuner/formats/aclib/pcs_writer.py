@@ -26,9 +26,12 @@ def pcs_text(space: Space) -> str:
 
 
 def _declaration(parameter: Parameter) -> str:
-    if parameter.default is None:
+    if not parameter.has_default:
         raise InputError(f"PCS needs a default for {quoted(parameter.name)}. Give it one")
-    start, default = f"{_word(parameter.name)} {parameter.kind}", _word(parameter.default)
+    start, default = (
+        f"{_word(parameter.name)} {parameter.kind}",
+        _word(parameter.parse(parameter.default)),
+    )
     if isinstance(parameter, Categorical):
         return f"{start} {{{', '.join(map(_word, parameter.values))}}} [{default}]"
     assert isinstance(parameter, Numeric)
@@ -82,6 +85,8 @@ def _test(node: _Node) -> tuple[str, ...]:
 
 
 def _constant(node: _Node) -> str:
+    if node.data == "name" and node.children[0] == "None":
+        return "None"
     if node.data == "minus" and node.children[1].data == "number":
         return f"-{_constant(node.children[1])}"
     if node.data == "number":

@@ -21,14 +21,12 @@ _CELL = re.compile(r""""((?:\\"|[^"])*+)"|'([^']*)'|([^\s"']\S*)|(\S)""")
 def configurations_text(space: Space, params: Mapping[str, Value]) -> str:
     """A file for irace's `configurationsFile` that holds this one configuration."""
     header = [n if re.fullmatch(r"[\w.]+", n) else _in_quotes(n) for n in space.by_name]
-    row = [_cell(params.get(name)) for name in space.by_name]
+    row = [_cell(params[name]) if name in params else "NA" for name in space.by_name]
     widths = [max(len(name), len(cell)) for name, cell in zip(header, row, strict=True)]
     return "".join(" ".join(map(str.ljust, line, widths)).rstrip() + "\n" for line in (header, row))
 
 
-def _cell(value: Value | None) -> str:
-    if value is None:
-        return "NA"
+def _cell(value: Value) -> str:
     return _in_quotes(value) if isinstance(value, str) else format_value(value)
 
 

@@ -25,7 +25,7 @@ def warn_of_differences(space: Space, places: Places) -> None:
 
 
 def _difference(parameter: Categorical, symbol: str, constant: Value) -> str | None:
-    text = constant if isinstance(constant, str) else _as_r_prints(float(constant))
+    text = constant if isinstance(constant, str) else _as_r_prints(float(constant or 0))
     values = list(map(str, parameter.values))
     if symbol not in ORDERINGS:
         if missed := [value for value in values if value != text and equal(value, constant)]:
