@@ -51,6 +51,7 @@ def write():
     study = tuner.load_study("study.toml", name="finished")
     tuner.tune(study)
     tuner.ablate("finished")
+    tuner.test("finished", repeats=2)
     tuner.tune(replace(study, name="warm", method="random", warm_start="finished", budget=10))
     with suppress(KeyboardInterrupt):
         tuner.tune(tuner.load_study("study.toml", name="unfinished"), on_progress=stop_early)

@@ -57,3 +57,10 @@ def test_estimates_recover_the_truth_when_only_good_trials_reach_most_instances(
     assert spearmanr(estimates, truth).statistic > 0.99
     if not shift:
         assert estimates == pytest.approx(truth, rel=0.12)
+
+
+def test_a_cap_is_not_an_instances_best_cost():
+    runs = np.zeros(3, _RECORD)
+    runs["trial"], runs["cost"] = [1, 2, 3], [2, 3, 0.01]
+    runs["status"][2] = STATUSES.index(Status.CAPPED)
+    assert standings(runs, objective="gap", maximize=False).estimates.tolist() == [0, 0.5, 0.25]

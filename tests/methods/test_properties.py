@@ -22,6 +22,8 @@ COSTS = {
     "constant": lambda draw: 0.0,
     "ties": lambda draw: float(draw > 0.5),
     "huge": lambda draw: 10 ** (290 * draw - 145),
+    "heavy": lambda draw: 1 + draw if draw < 0.9 else 1e150,
+    "signed": lambda draw: draw - 0.5 if draw < 0.9 else 1e6,
     "flaky": lambda draw: math.nan if draw < 0.6 else draw,
 }
 
@@ -32,7 +34,7 @@ COSTS = {
     chain=st.lists(st.sampled_from(METHODS), min_size=1, max_size=2).map("+".join),
     space=st.sampled_from(SPACES),
     kind=st.sampled_from(list(COSTS)),
-    budget=st.integers(50, 90),
+    budget=st.integers(50, 90) | st.just(260),
     instances=st.sampled_from([1, 2, 5]),
     options=st.fixed_dictionaries(
         {
@@ -44,6 +46,9 @@ COSTS = {
     ),
 )
 def test_it_ends_with_allowed_runs(chain, space, kind, budget, instances, options):
+    if kind == "signed":  # run times are positive
+        options = options | {"cutoff": None}
+
     def cost(params, slot):
         return COSTS[kind](random.Random(f"{params} {slot}").random())
 

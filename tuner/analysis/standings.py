@@ -110,7 +110,9 @@ def standings(runs: Runs, *, objective: str, maximize: bool) -> Standings:
 def _scores(columns: _Indices, costs: Floats, stopped: NDArray[np.bool_], kind: str) -> Floats:
     """On the objective's scale. A failure is the worst, and a capped run at best the median."""
     members = np.split(np.argsort(columns, kind="stable"), np.cumsum(np.bincount(columns))[:-1])
-    known = [costs[runs][np.isfinite(costs[runs])] for runs in members]
+    finite = [runs[np.isfinite(costs[runs])] for runs in members]
+    # A cap is no cost that anything reached, so it must not become an instance's lowest.
+    known = [costs[runs if stopped[runs].all() else runs[~stopped[runs]]] for runs in finite]
     lowest, highest = np.array([(each.min(), each.max()) for each in known]).T
     objective = Objective(kind, SimpleNamespace(costs_on=known, lowest=lowest, highest=highest))
     scores = np.where(np.isnan(costs), highest[columns], costs)

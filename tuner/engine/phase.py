@@ -11,11 +11,12 @@ import numpy as np
 from tuner.engine.budget import Step
 from tuner.engine.dispatch import Dispatcher
 from tuner.engine.ledger import Ended, Ledger, RunKey
+from tuner.engine.phase_budget import PhaseBudget
 from tuner.engine.progress import Meter
 from tuner.engine.seeds import derive
 from tuner.engine.setup import Setup
 from tuner.engine.stopping import CostGoal
-from tuner.methods.final_race import FINAL_SHARE, final_runs, is_luck_likely
+from tuner.methods.final_race import final_runs, is_luck_likely
 from tuner.methods.history import Request
 from tuner.methods.phase import BudgetSpent, NoRecentGain, Phase, Restart
 from tuner.space import Configuration
@@ -52,8 +53,9 @@ class LivePhase(Phase):
         # An ablation must not change what a larger budget would find.
         place = number - sum(p.method == ABLATION_PHASE for p in ledger.phases[:number])
         self._purpose = (setup.study.seed, "phase", place)
-        self._spent_before, ledger.spent_at_opening = ledger.spent_at_opening or ledger.spent, None
-        self._restarted_after = ledger.spent.runs - self._spent_before.runs
+        before, ledger.spent_at_opening = ledger.spent_at_opening or ledger.spent, None
+        self._budget = PhaseBudget(step, before, lambda: ledger.spent)
+        self._restarted_after = self._budget.runs_made
         history = ledger.test_history if testing else ledger.history
         super().__init__(setup.task, history, self._new_rng(), ledger.leader)
         self._number, self._step, self._cap_step = number, step, setup.study.cap_step
@@ -65,9 +67,7 @@ class LivePhase(Phase):
         )
         self._first_instance = setup.instances.training if testing else 0
         self._layouts_to_replay = ledger.layout_phases.count(number)
-        self._limits = self._full_limits = step.limits
-        self._earlier_limits: tuple[float, float, float] | None = None
-        self._luck_judged = False
+        self._may_reserve = self._luck_judged = False
         self.is_timed = math.isfinite(min(step.limits[1:]))
         study, self._estimate = setup.study, math.inf
         self._stop_at, self._patience = (None, None) if testing else (study.stop_at, study.patience)
@@ -77,78 +77,56 @@ class LivePhase(Phase):
 
     @property
     def runs_left(self) -> float:
-        return self._limits[0] - self._ledger.spent.runs
+        return self._budget.runs_left
 
     @property
     def expected_runs_left(self) -> float:
-        return self._expected_runs_until(self._limits)
+        return self._budget.expected_runs_left
 
     @property
     def progress(self) -> float:
-        totals = zip(self._spent_before, self._ledger.spent, self._limits, strict=True)
-        return max(
-            (now - old) / (limit - old) if now < limit else 1.0 for old, now, limit in totals
-        )
+        return self._budget.progress
 
     @contextmanager
     def keeping_for_final_race(self, *, least_runs: int) -> Iterator[None]:
-        """Inside, the budget ends earlier if the leader then seems to be merely lucky.
-
-        It still allows `least_runs`, and a trial of every configuration if the whole budget does.
-        """
-        limits = zip(self._spent_before, self._limits, strict=True)
-        runs, wall_time, solver_time = (
-            limit - FINAL_SHARE * (limit - old) if math.isfinite(limit) else limit
-            for old, limit in limits
-        )
-        if math.isfinite(total := self._limits[0] - self._spent_before.runs):
-            everything = self.task.configurations * self.task.trial_size
-            needed = everything if everything <= total else least_runs
-            runs = self._limits[0] - int(max(0, min(final_runs(total), total - needed)))
-        self._earlier_limits = runs, wall_time, solver_time
+        """Inside, the budget ends earlier if the leader then seems to be merely lucky."""
+        all_runs = self.task.configurations * self.task.trial_size
+        self._budget.plan_race(least_runs=least_runs, all_runs=all_runs)
+        self._may_reserve = True
         try:
             yield
         finally:
-            self._limits, self._earlier_limits = self._full_limits, None
+            self._may_reserve = self._budget.is_reserved = False
 
     def run(self, requests: Sequence[Request], origin: str) -> None:
         if self.may_stop_early and self.leader is not None:
             self._stop_if_good_enough(self.leader)
             self._stop_if_out_of_patience()
-        earlier = None if self._luck_judged or self.stop_reason else self._earlier_limits
-        if earlier and len(requests) >= self._expected_runs_until(earlier):
-            self._luck_judged = True
-            self._limits = earlier if is_luck_likely(self) else self._limits
+        undecided = self._may_reserve and not self._luck_judged
+        if undecided and len(requests) >= self._budget.expected_runs_before_race:
+            self._luck_judged, self._budget.is_reserved = True, is_luck_likely(self)
         self._run(requests, origin)
-
-    def _expected_runs_until(self, limits: tuple[float, float, float]) -> float:
-        runs, *seconds = self._ledger.spent
-        timed = (
-            runs * (end / now - 1) for now, end in zip(seconds, limits[1:], strict=True) if now
-        )
-        return max(0, min([limits[0] - runs, *timed]))
 
     def _stop_if_good_enough(self, leader: Configuration) -> None:
         if self._goal is None:
             return
         self._run(self._goal.confirmation(leader, self._estimate), "confirmation")
         if self._goal.is_met(leader):
-            self._stop(f"the winner's mean training cost reached stop_at = {self._stop_at:g}", 0)
+            self.stop_reason = (
+                f"the winner's mean training cost reached stop_at = {self._stop_at:g}"
+            )
+            self._budget.end_within(0)
             raise BudgetSpent
 
     def _stop_if_out_of_patience(self) -> None:
-        ledger, first = self._ledger, self._spent_before.runs
-        waited = ledger.spent.runs - max(ledger.last_gain, first)
-        if self._patience is not None and waited >= self._patience and not self.stop_reason:
-            reason = f"{waited:,} runs brought no better incumbent (patience = {self._patience:,})"
-            self._stop(reason, int(final_runs(ledger.spent.runs - first)))
+        made, patience = self._budget.runs_made, self._patience
+        waited = min(made, self._ledger.spent.runs - self._ledger.last_gain)
+        if patience is not None and waited >= patience and not self.stop_reason:
+            self.stop_reason = (
+                f"{waited:,} runs brought no better incumbent (patience = {patience:,})"
+            )
+            self._budget.end_within(int(final_runs(made)))
             raise NoRecentGain
-
-    def _stop(self, reason: str, further_runs: int) -> None:
-        self.stop_reason = reason
-        runs, wall_time, solver_time = self._full_limits
-        runs = min(runs, self._ledger.spent.runs + further_runs)
-        self._limits = self._full_limits = runs, wall_time, solver_time
 
     def _run(self, requests: Sequence[Request], origin: str) -> None:
         wanted: dict[tuple[Configuration, int], Request] = {}
@@ -160,7 +138,7 @@ class LivePhase(Phase):
         if self.progress >= 1:
             raise BudgetSpent
         # Only the step's own limits in seconds end runs. An earlier end is met by estimate.
-        left = self.runs_left if self._limits == self._full_limits else self.expected_runs_left
+        left = self.expected_runs_left if self._budget.is_reserved else self.runs_left
         affordable = list(wanted.values())[: math.ceil(min(left, len(wanted)))]
         ledger = self._ledger
         runs = dict(enumerate(self._keys(affordable, origin), start=ledger.next_run))
@@ -207,18 +185,17 @@ class LivePhase(Phase):
         self._ledger.add_layout(kind, configurations, self._writer, self._number)
 
     def allow_restart(self, oftener: int = 1) -> None:
-        ledger = self._ledger
-        made = ledger.spent.runs - self._spent_before.runs
+        ledger, made = self._ledger, self._budget.runs_made
         interval = max(_RUNS_BETWEEN_RESTARTS, self.history.runs * _RESTART_SHARE) / oftener
         # Runs left to replay were stored by a release that made no restart here.
-        if made - self._restarted_after >= interval and not ledger.replay:
+        if made - self._restarted_after >= interval and not (ledger.replay or self.stop_reason):
             trial = None if self.leader is None else ledger.trials[self.leader]
             self._writer.change_phase(
                 self._number, restart_run=ledger.next_run, restart_trial=trial
             )
             self._restarted_after = made
             self.rng, self._goal, self._estimate = self._new_rng(), self._new_goal(), math.inf
-            self._luck_judged, self._limits = False, self._full_limits
+            self._luck_judged = self._budget.is_reserved = False
             raise Restart
 
     def _new_goal(self) -> CostGoal | None:

@@ -10,6 +10,8 @@ from tuner.methods.history import Floats
 # A size of -1 is this many natural logarithms below the instances that rule the objective.
 _LOG_UNIT, _SMALLEST = 3.0, -2.0
 _LARGEST_MISFIT = 1.5
+# No unit is a smaller share of the largest cost, or ratios could overflow.
+_TINY = 1e-30
 
 
 def excess_in_units(instances: Indices, costs: Floats) -> tuple[Floats, Floats]:
@@ -29,10 +31,10 @@ def excess_in_units(instances: Indices, costs: Floats) -> tuple[Floats, Floats]:
         y = np.clip(y - np.median(y), -np.abs(x) - _LARGEST_MISFIT, np.abs(x) + _LARGEST_MISFIT)
         # Where levels hardly differ, the data cannot tell, and costs are taken as proportional.
         power = np.clip((x @ y + 1) / (x @ x + 1), 0, 1)
-        units = np.maximum(levels, levels[known].min()) ** power
+        units = np.maximum(levels, max(levels[known].min(), _TINY * np.abs(costs).max())) ** power
     excess = (costs - ordered[first][instances]) / units[instances]
     typical = (spreads / units)[spreads > 0] if spreads.any() else excess[excess > 0]
-    median = np.median(typical) if len(typical) else 1.0
+    median = max(np.median(typical), _TINY * excess.max()) if len(typical) else 1.0
     return excess / median, units[instances] * median
 
 

@@ -113,11 +113,15 @@ class Surrogate:
         return self.expected([configuration])[0] - float(self.tried.min())
 
     def likely_cost(self, configuration: Configuration) -> float | None:
-        """The mean, over the instances run so far, of the cost at its expected rank."""
-        level = ndtr(self.expected([configuration])[0])
+        """The mean, over the instances run so far, of the cost at its rank, with its tail."""
+        if configuration not in self.held:
+            return None
+        row = self.held.index(configuration)
+        level = ndtr(self.process.tried[row])
         samples = (known[:: 1 + len(known) // _MOST_SAMPLED] for known in self._history.costs_on)
         costs = [np.quantile(sample, level) for sample in samples if sample]
-        return float(np.mean(costs)) if costs else None
+        tail = self.tail.costs([row])[0] if self._phase.task.objective == "mean" else 0
+        return float(np.mean(costs) + tail) if costs else None
 
     def predict(self, features: Floats, belief: list[Draw]) -> tuple[Floats, Floats]:
         """The means and variances of scores, given a belief about the tail."""

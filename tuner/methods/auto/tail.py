@@ -65,13 +65,8 @@ class Tail:
         if len(costs) - len(np.unique(slots)) < _FEWEST_RUNS:
             return
         excess, units = excess_in_units(instances, costs)
-        order = np.argsort(scores[rows], kind="stable")
-        names, columns, sizes = np.unique(slots, return_inverse=True, return_counts=True)
-        # Slots with disasters get extra runs, which must not make disasters seem usual.
-        fair = order[(rng.random(len(rows)) * sizes[columns] < np.median(sizes[sizes > 1]))[order]]
-        medians = median_filter(excess[fair], _NEIGHBOURS)
-        rising = np.minimum.accumulate(medians[::-1])[::-1]
-        usual = np.maximum(np.interp(scores[rows], scores[rows[fair]], rising), 1)
+        names, columns = np.unique(slots, return_inverse=True)
+        usual = _usual_excess(excess, scores[rows], columns, rng)
         excess += np.where(excess > _SURPRISE * usual, hidden / units, 0)
         tails = np.where(excess > _FENCE * usual, excess - usual, 0) * units
         if np.count_nonzero(tails) < _FEWEST_DISASTERS:
@@ -80,15 +75,9 @@ class Tail:
         counts *= counts.sum() / (counts @ counts)  # so that their variance is Poisson's
         self._regression.fit(_with_scores(features, scores), rows, columns, counts, rng)
         self._slot_rates = dict(zip(names.tolist(), self._regression.slot_rates, strict=True))
-
-        good = order[: len(order) * 3 // 4]
+        good = np.argsort(scores[rows], kind="stable")[: len(rows) * 3 // 4]
         good = good[tails[good] == 0]
-        centred, logs = (
-            scores[rows[good]] - scores[rows[good]].mean(),
-            np.log(excess[good] + _FLOOR),
-        )
-        self._slope = float(np.clip(centred @ logs / (centred @ centred + 1e-9), *_SLOPES))
-        level = np.mean((excess[good] + _FLOOR) / np.exp(self._slope * scores[rows[good]]))
+        level, self._slope = _exponential_fit(scores[rows[good]], excess[good] + _FLOOR)
         unit = np.mean(np.bincount(columns, units) / np.bincount(columns))
         self._cost_each, self._usual_cost = float(tails.sum() / counts.sum()), float(level * unit)
         self._features, self._scores = features, scores
@@ -138,6 +127,25 @@ class Tail:
         """The cost of these rates of disaster, over the usual cost at these scores."""
         usual = np.exp(self._slope * scores)
         return np.asarray(self._cost_each * rates / (self._usual_cost * usual))
+
+
+def _usual_excess(
+    excess: Floats, scores: Floats, slots: Indices, rng: np.random.Generator
+) -> Floats:
+    """For each run, the median among runs of similar scores. It never falls as scores rise."""
+    order, sizes = np.argsort(scores, kind="stable"), np.bincount(slots)
+    # Slots with disasters get extra runs, which must not make disasters seem usual.
+    fair = order[(rng.random(len(slots)) * sizes[slots] < np.median(sizes[sizes > 1]))[order]]
+    medians = median_filter(excess[fair], _NEIGHBOURS)
+    rising = np.minimum.accumulate(medians[::-1])[::-1]
+    return np.asarray(np.maximum(np.interp(scores, scores[fair], rising), 1))
+
+
+def _exponential_fit(scores: Floats, values: Floats) -> tuple[float, float]:
+    """The level and slope with which the mean value is level * exp(slope * score)."""
+    centred = scores - scores.mean()
+    slope = float(np.clip(centred @ np.log(values) / (centred @ centred + 1e-9), *_SLOPES))
+    return float(np.mean(values / np.exp(slope * scores))), slope
 
 
 def _with_scores(features: Floats, scores: Floats) -> Floats:
