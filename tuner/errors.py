@@ -44,7 +44,7 @@ class InputError(TunerError, ValueError):
 
 
 class StudyError(TunerError):
-    """A study could not go on. Its stored runs are safe.
+    """A study could not go on.
 
     Attributes:
         study: Its name, if it had been stored by then.
@@ -55,6 +55,10 @@ class StudyError(TunerError):
 
 class OutageError(StudyError):
     """The database or the cluster failed, and not the study, which is only interrupted."""
+
+
+# A note on an interrupt or an outage, added only once the stored runs have been read back.
+RUNS_KEPT = "Every stored run is kept."
 
 
 @contextmanager

@@ -81,8 +81,8 @@ def test_a_mistyped_url_does_not_become_a_file(text):
 
 
 def test_a_holder_outlives_a_change_of_the_clock_but_not_a_reuse_of_its_number():
-    host, pid, started, nonce = json.loads(lease.new_holder())
-    shifted = json.dumps([host, pid, started - 20, nonce])
+    host, pid, started, *rest = json.loads(lease.new_holder())
+    shifted = json.dumps([host, pid, started - 20, *rest])
     assert lease.is_live(shifted, time.time())
     assert not lease.is_live(shifted, time.time() - lease.LAPSE_SECONDS)
     assert lease.is_live(lease.new_holder(), 0)

@@ -20,7 +20,7 @@ from tuner.cli import answers, text
 from tuner.cli.parser import STUDY_FLAGS
 from tuner.cli.progress import progress_display
 from tuner.cli.streams import notify
-from tuner.errors import InputError, OutageError, StudyError, TunerError
+from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError, TunerError
 from tuner.files import MEGABYTE, names_shipped_set, write_atomically
 
 _PLACE = ("workers", "scheduler")
@@ -120,7 +120,7 @@ def _afterwards(work: Callable[..., _Result], options: Namespace) -> _Result:
         with progress_display() as display:
             return work(options.study, **_given(options, ("storage", *_PLACE)), on_progress=display)
     except KeyboardInterrupt:
-        notify("Interrupted. Every finished run is stored, and the same command goes on from them.")
+        notify("Interrupted. The same command goes on from the stored runs.")
         raise
 
 
@@ -248,21 +248,26 @@ def _follow(
                 display(progress)
 
             summary = work(**_given(options, ("storage", *_PLACE)), on_progress=on_progress)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
         if name is None:
             notify("Interrupted before the study began.")
             raise
         resume = _command("resume", name, options)
-        notify(f"Interrupted. Every finished run is stored. To go on:\n  {resume}")
+        notify(f"Interrupted. {_fate_of_runs(interrupt)} To go on:\n  {resume}")
         _print_unfinished(name, options)
         raise
     except StudyError as error:
         _print_unfinished(error.study, options)
         if isinstance(error, OutageError) and error.study:
             resume = _command("resume", error.study, options)
-            raise StudyError(f"{error}.\nEvery stored run is kept. To go on:\n  {resume}") from None
+            raise StudyError(f"{error}.\n{_fate_of_runs(error)} To go on:\n  {resume}") from None
         raise
     _print_summary(summary, options)
+
+
+def _fate_of_runs(error: BaseException) -> str:
+    is_kept = RUNS_KEPT in getattr(error, "__notes__", ())
+    return RUNS_KEPT if is_kept else "Its runs could not all be read back from the database."
 
 
 def _print_unfinished(name: str | None, options: Namespace) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import asdict
@@ -16,11 +17,11 @@ from tuner.engine.setup import Setup, prepare_new
 from tuner.engine.source import EDITED_TARGET, code_digests, source_of, target_change
 from tuner.engine.versions import versions
 from tuner.engine.warm_start import Inherited, warm_start
-from tuner.errors import InputError, OutageError, StudyError
+from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError
 from tuner.executors.base import Executor, Placement
 from tuner.formats.settings import stored_settings
 from tuner.runs import Status
-from tuner.store import lease, queue
+from tuner.store import hosts, lease, queue
 from tuner.store.database import Database, Storage
 from tuner.store.models import VOID, WARM_START_PHASE, Base, InstanceRow, PhaseRow, RunRow, TrialRow
 from tuner.store.reader import read_study
@@ -35,6 +36,12 @@ def start_study(study: Study, storage: Storage, place: Placement, on_progress: L
         executor.start()  # workers load the target while the methods' libraries load here
         plan = make_plan(setup.study, setup.task)
         with Database(storage, create=True) as database:
+            if database.is_on_network:
+                warnings.warn(
+                    f"{database.label} is on a network filesystem, so only one host at a time can "
+                    f"run studies in it. {hosts.ADVICE}",
+                    stacklevel=3,
+                )
             writer = create_study(database, setup, plan, inherited, source_of(study))
             _work(setup, plan, writer, executor, on_progress)
             return writer.name
@@ -138,9 +145,9 @@ def _work(
         state = "finished"
     except KeyboardInterrupt as interrupt:
         state = "interrupted"
-        interrupt.add_note(
-            f"Every finished run is stored. Go on with tuner.resume({writer.name!r})"
-        )
+        if writer.runs_are_kept(thorough=False):
+            interrupt.add_note(RUNS_KEPT)
+        interrupt.add_note(f"Go on with tuner.resume({writer.name!r})")
         raise
     except Exception as error:
         state, message = "interrupted" if isinstance(error, OutageError) else state, str(error)
@@ -148,6 +155,8 @@ def _work(
             writer.discard_if_empty()
         elif isinstance(error, StudyError):
             error.study = writer.name
+        if isinstance(error, OutageError) and writer.runs_are_kept(thorough=True):
+            error.add_note(RUNS_KEPT)
         raise
     finally:
         # A database that has just failed must not hide the first error.

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError, IntegrityError, OperationalError
 
-from tuner.errors import InputError, OutageError, StudyError
-from tuner.store import migrations
+from tuner.errors import InputError, OutageError, StudyError, TunerError
+from tuner.store import hosts, migrations
 from tuner.store.locations import (
     BUSY_SECONDS,
     explained,
@@ -34,6 +35,7 @@ RETRY_SECONDS = 600.0
 ABANDONED_SECONDS = 20
 
 _RETRY_PAUSE = 0.5
+_COPY_TRIES = 5
 _MIGRATION_LOCK = int.from_bytes(b"tuner")
 _Result = TypeVar("_Result")
 
@@ -60,16 +62,24 @@ class Database:
         self.storage = str(self.path or given)
         self.label = without_password(given)
         self.exists = self.path is None or self.path.exists()
-        if self.path and self.exists and not create and _is_frozen(self.path):
-            url = _frozen_url(self.path)
-        self._engine = make_engine(url, self.label)
+        is_frozen = self.path and self.exists and not create and _is_frozen(self.path)
+        self._engine = make_engine(
+            _frozen_url(self.path) if self.path and is_frozen else url, self.label
+        )
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
+        self._claim: hosts.HostClaim | None = None
+        self._why_not_writable: str | None = None
         if self.exists or create:
             try:
+                if self.path and not is_frozen:
+                    # A server that stays open, read-only or not, has no use for a copy.
+                    self._reach(self.path, create=create, or_copy=upgrade and not create)
                 self._set_up(create=create, upgrade=upgrade)
-            except (InputError, StudyError) as error:
+            except BaseException as error:
                 self.close()
-                raise InputError(str(error)) from None
+                if isinstance(error, InputError | StudyError):
+                    raise InputError(str(error)) from None
+                raise
 
     def __enter__(self) -> Database:
         return self
@@ -78,9 +88,24 @@ class Database:
         self.close()
 
     def close(self) -> None:
-        self._engine.dispose()
+        if self._claim and not self._claim.is_held:
+            # Closing, even at exit, would write our outdated log over the other host's work.
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._engine))
+        else:
+            self._engine.dispose()
+        if self._claim:
+            self._claim.release()
         if self._scratch:
             self._scratch.cleanup()
+
+    @property
+    def is_on_network(self) -> bool:
+        return self._claim is not None
+
+    def is_undamaged(self) -> bool:
+        """For SQLite this reads the whole file."""
+        with self.reading() as connection:
+            return not self.path or connection.scalar(sa.text("PRAGMA quick_check(1)")) == "ok"
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
@@ -95,6 +120,8 @@ class Database:
     @contextmanager
     def writing(self, *, one_statement: bool = False) -> Iterator[sa.Connection]:
         """A transaction that is committed at the end of the block."""
+        if self._why_not_writable:
+            raise InputError(self._why_not_writable)
         with self._connection() as connection:
             # SQLite fails, rather than waits, when a reader turns into a second writer.
             if self.path and not one_statement:
@@ -135,6 +162,8 @@ class Database:
     @contextmanager
     def _connection(self) -> Iterator[sa.Connection]:
         connection = None
+        if self._claim:
+            self._claim.check()
         try:
             with self._engine.connect() as connection:
                 yield connection
@@ -145,12 +174,37 @@ class Database:
             kind = ConnectionLostError if is_lost else OutageError
             raise kind(explained(error, self.label)) from None
 
-    def _set_up(self, *, create: bool, upgrade: bool) -> None:
-        if self.path and create:
+    def _reach(self, path: Path, *, create: bool, or_copy: bool) -> None:
+        """Make the file safe to open, or else turn to a copy of it that can only be read."""
+        if create:
             try:
-                self.path.parent.mkdir(parents=True, exist_ok=True)
+                path.parent.mkdir(parents=True, exist_ok=True)
             except OSError as error:
-                raise StudyError(f"cannot make {self.path.parent}: {error.strerror}") from None
+                raise StudyError(f"cannot make {path.parent}: {error.strerror}") from None
+        path = Path(os.path.realpath(path))
+        if not hosts.is_on_network(path):
+            return
+        try:
+            self._claim = hosts.HostClaim(path)
+            return
+        except hosts.OtherHostError as error:
+            self._why_not_writable = str(error)
+        except OSError as error:
+            self._why_not_writable = f"cannot write beside {self.label}: {error.strerror}"
+        if not (or_copy and any(self._read_copy_of(path) for _ in range(_COPY_TRIES))):
+            raise InputError(self._why_not_writable)
+
+    def _read_copy_of(self, path: Path) -> bool:
+        self._engine.dispose()
+        self._scratch = self._scratch or tempfile.TemporaryDirectory()
+        copy = Path(self._scratch.name, "copy.db")
+        with suppress(OSError, TunerError):
+            if hosts.copy_while_in_use(path, copy):
+                self._engine = make_engine(sa.URL.create("sqlite", database=str(copy)), self.label)
+                return self.is_undamaged()
+        return False
+
+    def _set_up(self, *, create: bool, upgrade: bool) -> None:
         with self.reading() as connection:
             revision = self._revision(connection)
         self.exists = create or revision is not None
@@ -158,7 +212,7 @@ class Database:
             if not upgrade:
                 problem = f"{self.label} is from an older release, and must be upgraded first"
                 raise InputError(f"{problem}. `tune list` does that")
-            if self.path and not create and _is_read_only(self.path):
+            if self.path and not create and (self._why_not_writable or _is_read_only(self.path)):
                 self._read_upgraded_copy()
                 return
             if self.path:
@@ -169,7 +223,7 @@ class Database:
                 migrations.upgrade(connection)
 
     def _read_upgraded_copy(self) -> None:
-        self._scratch = tempfile.TemporaryDirectory()
+        self._scratch = self._scratch or tempfile.TemporaryDirectory()
         copy = Path(self._scratch.name, "upgraded.db")
         with self._connection() as connection:
             connection.exec_driver_sql("VACUUM INTO ?", (str(copy),))

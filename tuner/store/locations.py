@@ -23,6 +23,10 @@ _POSTGRESQL_OPTIONS = {
     "keepalives_count": 3,
     "tcp_user_timeout": 60_000,
 }
+_DRIVERS = (
+    *("sqlite", "sqlite+pysqlite", "postgres", "postgresql", "postgresql+psycopg"),
+    *("postgresql+psycopg2", "postgresql+psycopg2cffi", "postgresql+pg8000"),
+)
 _MISTYPED_URL = re.compile(
     r"^postgres[\w+]*:(?!//)|(^| )(host|dbname|password)=|^\w[\w+]*://[^/?]*@[^/?]*@"
 )
@@ -30,6 +34,7 @@ _FIXES = {
     ("disk is full", "disk i/o error", "no space left"): "If the disk is full, free some space",
     ("readonly", "unable to open"): "The file and its folder must both be writable",
     ("not a database",): "Choose another --storage",
+    ("malformed",): "The file is damaged. Restore a backup, or try the sqlite3 program's .recover",
     ("password",): "Give the password in PGPASSWORD",
     ("refused", "timeout"): "Check that the server is running there",
 }
@@ -45,6 +50,11 @@ def storage_url(storage: str) -> sa.URL:
         )
     except (ArgumentError, ValueError):
         raise InputError("storage is not a path, or a URL like postgresql://host/tuning") from None
+    if url.drivername not in _DRIVERS:
+        raise InputError(
+            f"the database {_bare(url)} is not supported. Give the path of an "
+            "SQLite file, or a URL like postgresql://USER@HOST/DATABASE"
+        )
     if url.get_backend_name() != "sqlite":
         return url
     if url.database in (None, "", ":memory:"):
@@ -58,10 +68,12 @@ def storage_url(storage: str) -> sa.URL:
 def without_password(storage: str) -> str:
     """A path or URL as it may be shown, and pasted by someone who has set PGPASSWORD."""
     url = storage_url(storage)
-    if url.get_backend_name() == "sqlite":
-        return storage
-    bare = url._replace(password=None).difference_update_query(["password", "sslpassword"])
-    return bare.render_as_string()
+    return storage if url.get_backend_name() == "sqlite" else _bare(url)
+
+
+def _bare(url: sa.URL) -> str:
+    secret = [key for key in url.query if re.search("(?i)passw|pwd|odbc_connect", key)]
+    return url._replace(password=None).difference_update_query(secret).render_as_string()
 
 
 def with_password(storage: str) -> str:

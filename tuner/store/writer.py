@@ -12,7 +12,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.exc import IntegrityError
 
-from tuner.errors import InputError, StudyError, quoted
+from tuner.errors import InputError, StudyError, TunerError, quoted
 from tuner.store import lease
 from tuner.store.database import Database
 from tuner.store.models import PENDING, RUN, STOP, Base, LaterTestRow, PhaseRow, RunRow, StudyRow
@@ -38,6 +38,7 @@ class StudyWriter:
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._beat, daemon=True)
         self._inserts: dict[type[Base], sa.Insert] = {}
+        self._runs = 0  # that are known to have been committed
 
     @classmethod
     def create(
@@ -62,6 +63,7 @@ class StudyWriter:
                 writer = cls(database, study_id, free, holder)
                 for table, rows in children.items():
                     writer._insert(connection, table, rows)
+                writer._runs = len(children.get(RunRow, ()))
             return writer
 
         def attempt(_again: bool) -> StudyWriter:
@@ -84,7 +86,7 @@ class StudyWriter:
         """Take the lease on a study that nobody is running. `keep_state` stops its clock too."""
         holder, mine = lease.new_holder(), StudyRow.id == study.id
 
-        def attempt(_again: bool) -> float:
+        def attempt(_again: bool) -> tuple[float, int]:
             with database.writing() as connection:
                 row = connection.execute(sa.select(StudyRow).where(mine).with_for_update()).first()
                 if row is None or row.created != study.created:
@@ -99,10 +101,12 @@ class StudyWriter:
                 changes |= {"request": RUN if row.request == RUN else None}
                 connection.execute(sa.update(StudyRow).where(mine).values(changes))
                 last = sa.select(sa.func.max(RunRow.elapsed)).where(RunRow.study_id == study.id)
-                return float(max(row.elapsed, connection.scalar(last) or 0.0))
+                elapsed = float(max(row.elapsed, connection.scalar(last) or 0.0))
+                return elapsed, _count_runs(connection, study.id)
 
-        elapsed = database.retrying(attempt)
+        elapsed, runs = database.retrying(attempt)
         writer = cls(database, study.id, study.name, holder)
+        writer._runs = runs
         writer.set_clock(elapsed)
         writer._stopped_at = elapsed if keep_state else None
         writer._heart.start()
@@ -132,6 +136,15 @@ class StudyWriter:
                     raise
 
         self.database.retrying(attempt)
+        self._runs += len(rows) * (table is RunRow)
+
+    def runs_are_kept(self, *, thorough: bool) -> bool:
+        """Whether a new reader finds every committed run and, if `thorough`, no damage."""
+        with suppress(TunerError), Database(self.database.storage) as again:
+            if again.exists and (not thorough or again.is_undamaged()):
+                with again.reading() as connection:
+                    return _count_runs(connection, self._id) >= self._runs
+        return False
 
     def change_phase(self, number: int, **changes: Any) -> None:
         mine = (PhaseRow.study_id == self._id) & (PhaseRow.number == number)
@@ -238,6 +251,10 @@ class StudyWriter:
     def _stop_heart(self) -> None:
         self._released.set()
         self._heart.join()
+
+
+def _count_runs(connection: sa.Connection, study_id: int) -> int:
+    return connection.scalar(sa.select(sa.func.count()).where(RunRow.study_id == study_id)) or 0
 
 
 def storable(text: str | None) -> str | None:
