@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers.randomness import new_random
-from solvers.rtvp import PROBLEM, SOLVERS
-from solvers.rtvp.cost import CostScale
-from training_instances import RTVP_FOLDER
 from tuner.plugin import Effort
+from tuner_instances import RTVP_FOLDER
+from tuner_solvers.randomness import new_random
+from tuner_solvers.rtvp import PROBLEM, SOLVERS
+from tuner_solvers.rtvp.cost import CostScale
 
 EVALS = 1_000_000
 SEEDS = 3

@@ -16,10 +16,10 @@ import numpy as np
 import tuner
 from benchmarks.annealing_speed import build_c_annealer
 from benchmarks.rtvp_samples import mean_bound, sample_of_tests, timed_cost
-from solvers.rtvp.cost import CostScale
-from solvers.rtvp.instance import Instance
 from tuner.analysis.comparison import paired_interval
 from tuner.targets.registry import find_solver
+from tuner_solvers.rtvp.cost import CostScale
+from tuner_solvers.rtvp.instance import Instance
 
 HOT, COLD, LEVELS, TRIAL_MOVES = 8.0, 0.3, 1000, 2_000_000
 HANDICAP = 5

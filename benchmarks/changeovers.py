@@ -13,7 +13,7 @@ from random import Random
 from statistics import fmean
 
 from benchmarks.solving import header, instances_of, row, solve_all
-from training_instances.changeovers_generator import draw_products, text_of
+from tuner_instances.changeovers_generator import draw_products, text_of
 
 PROBLEM, MACHINES = "changeovers", 20
 

@@ -10,9 +10,9 @@ from multiprocessing import get_context
 from pathlib import Path
 from statistics import fmean
 
-from solvers.rtvp import PROBLEM, SOLVERS
-from training_instances import RTVP_EXACT_FOLDER
 from tuner.plugin import Effort, Solution
+from tuner_instances import RTVP_EXACT_FOLDER
+from tuner_solvers.rtvp import PROBLEM, SOLVERS
 
 # Of 40 instances, those that the thesis's branch and bound proved in 10,000 s, and its mean RTV.
 PUBLISHED = {"d40-45": (38, 14.43), "d45-50": (37, 16.49), "d50-55": (34, 18.51)}

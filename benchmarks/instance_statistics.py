@@ -8,10 +8,10 @@ from fractions import Fraction
 from functools import partial
 from statistics import fmean, stdev
 
-from solvers.rtvp import PROBLEM
-from solvers.rtvp.cost import lower_bound, rtv
-from training_instances import RTVP_FOLDER
-from training_instances.rtvp_generator import CLASSES
+from tuner_instances import RTVP_FOLDER
+from tuner_instances.rtvp_generator import CLASSES
+from tuner_solvers.rtvp import PROBLEM
+from tuner_solvers.rtvp.cost import lower_bound, rtv
 
 
 def random_expectation(demands: Sequence[int]) -> Fraction:

@@ -4,7 +4,7 @@ from statistics import fmean
 
 import tuner
 from benchmarks.solving import header, instances_of, row, solve_all
-from solvers.mrtp.milp import MOST_COPIES
+from tuner_solvers.mrtp.milp import MOST_COPIES
 
 SECONDS, PROOF_SECONDS, TARGET = 0.1, 5, 0.7
 

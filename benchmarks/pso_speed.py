@@ -11,13 +11,13 @@ from typing import Any
 import numba
 import numpy as np
 
-from solvers.randomness import below, new_random, uniform
-from solvers.rtvp import PROBLEM, SOLVERS
-from solvers.rtvp.cost import CostScale
-from solvers.rtvp.instance import Instance
-from solvers.rtvp.swarm import REMEMBERED_MOVES
-from training_instances import RTVP_FOLDER
 from tuner.plugin import Effort
+from tuner_instances import RTVP_FOLDER
+from tuner_solvers.randomness import below, new_random, uniform
+from tuner_solvers.rtvp import PROBLEM, SOLVERS
+from tuner_solvers.rtvp.cost import CostScale
+from tuner_solvers.rtvp.instance import Instance
+from tuner_solvers.rtvp.swarm import REMEMBERED_MOVES
 
 EVALS = 20_000
 PUBLISHED = {"size": 13, "omega": 0.75, "c1": 0.13, "c2": 0.75, "k": 8.7}

@@ -13,10 +13,10 @@ from statistics import fmean
 
 from benchmarks.published_quality import PUBLISHED
 from benchmarks.rtvp_samples import PUBLISHED_BOUND, mean_bound
-from solvers.rtvp.instance import Instance
-from training_instances.rtvp_generator import CLASSES, INSTANCES_PER_CLASS, draw_demands
 from tuner import Effort
 from tuner.targets.registry import find_solver
+from tuner_instances.rtvp_generator import CLASSES, INSTANCES_PER_CLASS, draw_demands
+from tuner_solvers.rtvp.instance import Instance
 
 EVALUATIONS = {"sa-n1": 1_500_000, "pso-c3dyn-pc": 20_000}
 

@@ -7,7 +7,7 @@ import argparse
 from statistics import fmean
 
 from benchmarks.solving import header, instances_of, row, solve_all
-from solvers.release_times.formulation import INEQUALITIES
+from tuner_solvers.release_times.formulation import INEQUALITIES
 
 PROBLEM = "release-times"
 

@@ -3,9 +3,9 @@
 from statistics import fmean
 
 import tuner
-from solvers.rtvp import PROBLEM
-from solvers.rtvp.cost import lower_bound
 from tuner.targets.registry import find_solver
+from tuner_solvers.rtvp import PROBLEM
+from tuner_solvers.rtvp.cost import lower_bound
 
 PUBLISHED_BOUND = fmean((5.35, 10.95, 21.15, 48.15))
 

@@ -11,12 +11,12 @@ from random import Random
 
 import numpy as np
 
-from solvers.rtvp.constructive_hyper import COUNTS_FILE, SLOTS, leading_rules, slot_of
-from solvers.rtvp.greedy import RULES
-from solvers.rtvp.search import new_search
-from solvers.stopping import new_budget
-from training_instances.rtvp_generator import CLASSES, draw_demands
 from tuner import Effort
+from tuner_instances.rtvp_generator import CLASSES, draw_demands
+from tuner_solvers.rtvp.constructive_hyper import COUNTS_FILE, SLOTS, leading_rules, slot_of
+from tuner_solvers.rtvp.greedy import RULES
+from tuner_solvers.rtvp.search import new_search
+from tuner_solvers.stopping import new_budget
 
 INSTANCES_PER_CLASS = 200
 

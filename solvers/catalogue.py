@@ -106,6 +106,6 @@ class _Algorithm:
             raise InputError(f"these values are forbidden by {quoted(rule)}. Change one of them")
         module, function = self.reference.split(":")
         module = module if "." in module else f"{self.package}.{module}"
-        algorithm = getattr(import_module(f"solvers.{module}"), function)
-        run: Callable[..., Solution] = import_module(f"solvers.{self.package}.search").run
+        algorithm = getattr(import_module(f"tuner_solvers.{module}"), function)
+        run: Callable[..., Solution] = import_module(f"tuner_solvers.{self.package}.search").run
         return run(algorithm, instance, {**self.options, **values}, seed, effort)

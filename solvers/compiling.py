@@ -26,7 +26,7 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "no_cfunc_wrapper": True,
 }
-_IMPORT = re.compile(r"^from solvers\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from tuner_solvers\.([\w.]+) import", re.MULTILINE)
 _DIGEST_LENGTH = 12
 _overrides: dict[tuple[object, type | None], object] = {}
 

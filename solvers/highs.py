@@ -11,8 +11,8 @@ import numpy as np
 from highspy import Highs, HighsModelStatus, kHighsIInf, kHighsInf
 from numpy.typing import ArrayLike, NDArray
 
-from solvers.randomness import Random, python_random
-from solvers.stopping import FOR_EVER, Budget, remaining
+from tuner_solvers.randomness import Random, python_random
+from tuner_solvers.stopping import FOR_EVER, Budget, remaining
 
 # For a model of what beats a start that is often optimal: the time is best spent on branching.
 BRANCH_ONLY: Mapping[str, Any] = {

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.bits import WORD_BITS, high_product
-from solvers.compiling import helper
+from tuner_solvers.bits import WORD_BITS, high_product
+from tuner_solvers.compiling import helper
 
 Random: TypeAlias = NDArray[np.uint64]
 

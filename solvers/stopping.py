@@ -12,10 +12,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from solvers.bits import instruction
-from solvers.compiling import helper
 from tuner.errors import InputError
 from tuner.plugin import Effort
+from tuner_solvers.bits import instruction
+from tuner_solvers.compiling import helper
 
 # More steps than any run takes.
 FOR_EVER = 2**62

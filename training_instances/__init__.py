@@ -2,8 +2,11 @@
 
 from pathlib import Path
 
-RTVP_FOLDER = Path(__file__).parent / "rtvp"
-RTVP_EXACT_FOLDER = Path(__file__).parent / "rtvp-exact"
-RELEASE_TIMES_FOLDER = Path(__file__).parent / "release-times"
-FLOWTIME_TARDY_FOLDER = Path(__file__).parent / "flowtime-tardy"
-CHANGEOVERS_FOLDER = Path(__file__).parent / "changeovers"
+# An editable install reaches this file through a link.
+_FOLDER = Path(__file__).resolve().parent
+
+RTVP_FOLDER = _FOLDER / "rtvp"
+RTVP_EXACT_FOLDER = _FOLDER / "rtvp-exact"
+RELEASE_TIMES_FOLDER = _FOLDER / "release-times"
+FLOWTIME_TARDY_FOLDER = _FOLDER / "flowtime-tardy"
+CHANGEOVERS_FOLDER = _FOLDER / "changeovers"

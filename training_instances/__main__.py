@@ -1,17 +1,17 @@
-"""Regenerates the shipped instances: ``python -m training_instances [FOLDER]``."""
+"""Regenerates the shipped instances: ``python -m tuner_instances [FOLDER]``."""
 
 from __future__ import annotations
 
 import argparse
 from pathlib import Path
 
-import training_instances as shipped
-from training_instances import changeovers_generator, jobs_generator, rtvp_generator
+import tuner_instances as shipped
+from tuner_instances import changeovers_generator, jobs_generator, rtvp_generator
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
-        prog="python -m training_instances", description="Regenerate the shipped instances."
+        prog="python -m tuner_instances", description="Regenerate the shipped instances."
     )
     parser.add_argument(
         "folder",

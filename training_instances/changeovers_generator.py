@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import PurePosixPath
 from random import Random
 
-from training_instances.draws import between
+from tuner_instances.draws import between
 
 SEED = 5
 INSTANCES_PER_CLASS = {"train": 10, "test": 20}

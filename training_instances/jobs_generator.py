@@ -7,7 +7,7 @@ from itertools import product
 from pathlib import PurePosixPath
 from random import Random
 
-from training_instances.draws import between
+from tuner_instances.draws import between
 
 RELEASE_TIMES_SEED, FLOWTIME_TARDY_SEED = 3, 4
 # How far the releases are spread, as a share of the expected total processing time.

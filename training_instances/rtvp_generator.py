@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 from random import Random
 
-from training_instances.draws import between
+from tuner_instances.draws import between
 
 SEED = 1
 INSTANCES_PER_CLASS = {"train": 15, "test": 185}

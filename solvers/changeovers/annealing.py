@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.changeovers.production import NONE, Numbers, table_of
-from solvers.changeovers.search import Search
-from solvers.compiling import helper, kernel
-from solvers.randomness import below, metropolis, uniform
-from solvers.stopping import exhausted, improves, remaining, share_spent, spend
+from tuner_solvers.changeovers.production import NONE, Numbers, table_of
+from tuner_solvers.changeovers.search import Search
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.randomness import below, metropolis, uniform
+from tuner_solvers.stopping import exhausted, improves, remaining, share_spent, spend
 
 _LONGEST_STEP = 64
 # With fewer steps a use than this, a full heat would melt more than the effort could set again.

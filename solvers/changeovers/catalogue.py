@@ -8,12 +8,12 @@ from functools import partial
 from itertools import groupby
 from pathlib import Path
 
-from solvers.catalogue import Catalogue
-from solvers.changeovers.instance import MEASURES, Instance, Rows, Schedule, new_instance
-from solvers.changeovers.reading import read_instance
-from training_instances import CHANGEOVERS_FOLDER
 from tuner.plugin import Block, Problem
 from tuner.space import Real
+from tuner_instances import CHANGEOVERS_FOLDER
+from tuner_solvers.catalogue import Catalogue
+from tuner_solvers.changeovers.instance import MEASURES, Instance, Rows, Schedule, new_instance
+from tuner_solvers.changeovers.reading import read_instance
 
 _EVALS = 2_000_000
 _MOST_DRAWN_CELLS = 6000

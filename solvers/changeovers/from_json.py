@@ -11,9 +11,9 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from solvers.changeovers.instance import Instance, new_instance
 from tuner.errors import InputError, located, quoted
 from tuner.formats.documents.mistakes import syntax_error
+from tuner_solvers.changeovers.instance import Instance, new_instance
 
 _FORM = 'Write it as {"machines": 3, "products": [["a", "b"], ["b", "c"]]}.'
 _PART_TYPES = {str, int, type(None)}

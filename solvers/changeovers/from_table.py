@@ -7,18 +7,18 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby, pairwise
 from pathlib import Path
 
-from solvers.changeovers.headings import (
+from tuner.errors import InputError, quoted
+from tuner.formats.tables.layout import shown
+from tuner.formats.tables.numbers import whole_number
+from tuner.formats.tables.sheet import Row, Sheet, Uncalculated
+from tuner_solvers.changeovers.headings import (
     Header,
     check_guesses,
     find_header,
     stated_machines,
     top_rows,
 )
-from solvers.changeovers.instance import IDLE_MARKS, Instance, new_instance
-from tuner.errors import InputError, quoted
-from tuner.formats.tables.layout import shown
-from tuner.formats.tables.numbers import whole_number
-from tuner.formats.tables.sheet import Row, Sheet, Uncalculated
+from tuner_solvers.changeovers.instance import IDLE_MARKS, Instance, new_instance
 
 _SEPARATOR = re.compile(r"[,;|]")
 _TICKS = frozenset(("", "0", "1", "x", "y", "n", "yes", "no", "true", "false"))

@@ -13,9 +13,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.changeovers.production import NONE, Numbers, Production
-from solvers.compiling import helper, kernel
-from solvers.stopping import Budget, spend
+from tuner_solvers.changeovers.production import NONE, Numbers, Production
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.stopping import Budget, spend
 
 
 def schedule_greedily(production: Production, measure: str, budget: Budget) -> Numbers:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers.changeovers.annealing import anneal
-from solvers.changeovers.production import NONE, measures_of
-from solvers.changeovers.search import Search
-from solvers.highs import (
+from tuner_solvers.changeovers.annealing import anneal
+from tuner_solvers.changeovers.production import NONE, measures_of
+from tuner_solvers.changeovers.search import Search
+from tuner_solvers.highs import (
     add_binaries,
     add_reals,
     add_row,
@@ -20,8 +20,8 @@ from solvers.highs import (
     new_model,
     optimise,
 )
-from solvers.limits import refuse_above
-from solvers.stopping import aim_for, exhausted, improves, remaining, stage
+from tuner_solvers.limits import refuse_above
+from tuner_solvers.stopping import aim_for, exhausted, improves, remaining, stage
 
 MOST_BINARIES = 5000
 EVALS_PER_NODE = 10_000

@@ -11,9 +11,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.changeovers.instance import IDLE, MEASURES, Instance
-from solvers.compiling import kernel
-from solvers.stopping import Budget, spend
+from tuner_solvers.changeovers.instance import IDLE, MEASURES, Instance
+from tuner_solvers.compiling import kernel
+from tuner_solvers.stopping import Budget, spend
 
 Numbers: TypeAlias = NDArray[np.int32]
 NONE = -1

@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from solvers.changeovers.collector import collector_paused
-from solvers.changeovers.from_json import from_json
-from solvers.changeovers.from_table import from_table
-from solvers.changeovers.instance import Instance
 from tuner.files import MEGABYTE, decode, read_bytes, without_code_fence
 from tuner.formats.tables.delimited import text_sheets
 from tuner.formats.tables.sheet import MOST_LINES
 from tuner.formats.tables.workbook import is_workbook, workbook_sheets
+from tuner_solvers.changeovers.collector import collector_paused
+from tuner_solvers.changeovers.from_json import from_json
+from tuner_solvers.changeovers.from_table import from_table
+from tuner_solvers.changeovers.instance import Instance
 
 LARGEST_FILE = 256 * MEGABYTE
 

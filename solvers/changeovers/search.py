@@ -8,14 +8,20 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from solvers.changeovers.collector import collector_paused
-from solvers.changeovers.greedy import schedule_greedily
-from solvers.changeovers.instance import Instance, Schedule
-from solvers.changeovers.production import Numbers, Production, measures_of, production_of, table_of
-from solvers.randomness import Random, new_random
-from solvers.stopping import Budget, improves, new_budget
 from tuner.errors import InputError
 from tuner.plugin import Effort, Solution
+from tuner_solvers.changeovers.collector import collector_paused
+from tuner_solvers.changeovers.greedy import schedule_greedily
+from tuner_solvers.changeovers.instance import Instance, Schedule
+from tuner_solvers.changeovers.production import (
+    Numbers,
+    Production,
+    measures_of,
+    production_of,
+    table_of,
+)
+from tuner_solvers.randomness import Random, new_random
+from tuner_solvers.stopping import Budget, improves, new_budget
 
 
 class Search(NamedTuple):

@@ -13,9 +13,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.compiling import kernel
-from solvers.flowtime_tardy.front import Jobs, Numbers, Search, copy_set, efficient_counts, evaluate
-from solvers.stopping import FOR_EVER, exhausted
+from tuner_solvers.compiling import kernel
+from tuner_solvers.flowtime_tardy.front import (
+    Jobs,
+    Numbers,
+    Search,
+    copy_set,
+    efficient_counts,
+    evaluate,
+)
+from tuner_solvers.stopping import FOR_EVER, exhausted
 
 
 class _Node(NamedTuple):

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiling import kernel
-from solvers.flowtime_tardy.beam import beam_search
-from solvers.flowtime_tardy.branching import MOST_JOBS, prove
-from solvers.flowtime_tardy.front import Jobs, Search, copy_set, efficient_counts, evaluate
-from solvers.stopping import exhausted, remaining, stage
+from tuner_solvers.compiling import kernel
+from tuner_solvers.flowtime_tardy.beam import beam_search
+from tuner_solvers.flowtime_tardy.branching import MOST_JOBS, prove
+from tuner_solvers.flowtime_tardy.front import Jobs, Search, copy_set, efficient_counts, evaluate
+from tuner_solvers.stopping import exhausted, remaining, stage
 
 _PROOF_SHARE, _WIDEST = 0.7, 4096
 

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.bits import WORD_BITS, high_product, lowest_bit
-from solvers.compiling import helper, kernel
-from solvers.flowtime_tardy.beam import beam_search
-from solvers.flowtime_tardy.front import Jobs, Numbers, Search, evaluate
-from solvers.limits import refuse_above
-from solvers.stopping import FOR_EVER, exhausted, spend
+from tuner_solvers.bits import WORD_BITS, high_product, lowest_bit
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.flowtime_tardy.beam import beam_search
+from tuner_solvers.flowtime_tardy.front import Jobs, Numbers, Search, evaluate
+from tuner_solvers.limits import refuse_above
+from tuner_solvers.stopping import FOR_EVER, exhausted, spend
 
 MOST_JOBS = WORD_BITS - 1
 

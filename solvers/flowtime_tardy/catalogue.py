@@ -8,12 +8,12 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from solvers.catalogue import Catalogue
-from solvers.display import in_a_line
-from solvers.flowtime_tardy.instance import MOST_JOBS, Instance, read_instance
-from training_instances import FLOWTIME_TARDY_FOLDER
 from tuner.plugin import Block, Problem
 from tuner.space import Integer, Real
+from tuner_instances import FLOWTIME_TARDY_FOLDER
+from tuner_solvers.catalogue import Catalogue
+from tuner_solvers.display import in_a_line
+from tuner_solvers.flowtime_tardy.instance import MOST_JOBS, Instance, read_instance
 
 _Front = Sequence[Mapping[str, Any]]
 _EVALS = 200_000

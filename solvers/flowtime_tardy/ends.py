@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from solvers.flowtime_tardy.front import Jobs, Search
+from tuner_solvers.flowtime_tardy.front import Jobs, Search
 
 
 def shortest_first(search: Search) -> Jobs:

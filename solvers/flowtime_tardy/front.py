@@ -11,10 +11,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.bits import WORD_BITS, lowest_bit, padded
-from solvers.compiling import helper, kernel
-from solvers.randomness import Random
-from solvers.stopping import FOR_EVER, Budget, spend_up_to
+from tuner_solvers.bits import WORD_BITS, lowest_bit, padded
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.randomness import Random
+from tuner_solvers.stopping import FOR_EVER, Budget, spend_up_to
 
 Numbers: TypeAlias = NDArray[np.int64]
 # An item a job: 1 if it is in the set.

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper, kernel
-from solvers.flowtime_tardy.front import Jobs, Search, copy_set, efficient_counts
-from solvers.flowtime_tardy.targets import Target, fitness, targets
-from solvers.randomness import below, python_random, uniform
-from solvers.stopping import exhausted, spend
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.flowtime_tardy.front import Jobs, Search, copy_set, efficient_counts
+from tuner_solvers.flowtime_tardy.targets import Target, fitness, targets
+from tuner_solvers.randomness import below, python_random, uniform
+from tuner_solvers.stopping import exhausted, spend
 
 
 def evolve(search: Search, params: Mapping[str, Any]) -> None:

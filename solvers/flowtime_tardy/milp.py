@@ -13,8 +13,8 @@ import numpy as np
 from highspy import Highs
 from numpy.typing import NDArray
 
-from solvers.flowtime_tardy.front import Numbers, Search, efficient_counts, evaluate
-from solvers.highs import (
+from tuner_solvers.flowtime_tardy.front import Numbers, Search, efficient_counts, evaluate
+from tuner_solvers.highs import (
     add_assignment,
     add_binaries,
     add_row,
@@ -23,7 +23,7 @@ from solvers.highs import (
     new_model,
     optimise,
 )
-from solvers.limits import refuse_above
+from tuner_solvers.limits import refuse_above
 
 MOST_JOBS = 60
 EVALS_PER_NODE = 1000

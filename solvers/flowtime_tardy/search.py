@@ -8,12 +8,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from solvers.flowtime_tardy.ends import moore, shortest_first
-from solvers.flowtime_tardy.front import Search, efficient_counts, evaluate, new_search
-from solvers.flowtime_tardy.instance import Instance
-from solvers.randomness import new_random
-from solvers.stopping import new_budget
 from tuner.plugin import Effort, Solution
+from tuner_solvers.flowtime_tardy.ends import moore, shortest_first
+from tuner_solvers.flowtime_tardy.front import Search, efficient_counts, evaluate, new_search
+from tuner_solvers.flowtime_tardy.instance import Instance
+from tuner_solvers.randomness import new_random
+from tuner_solvers.stopping import new_budget
 
 # It says whether it has proven the front to be exact.
 Algorithm: TypeAlias = Callable[[Search, Mapping[str, Any]], bool | None]

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiling import kernel
-from solvers.flowtime_tardy.front import Jobs, Numbers, Search
-from solvers.flowtime_tardy.targets import Target, fitness, targets
-from solvers.randomness import uniform
-from solvers.stopping import exhausted
+from tuner_solvers.compiling import kernel
+from tuner_solvers.flowtime_tardy.front import Jobs, Numbers, Search
+from tuner_solvers.flowtime_tardy.targets import Target, fitness, targets
+from tuner_solvers.randomness import uniform
+from tuner_solvers.stopping import exhausted
 
 
 def tabu_search(search: Search, params: Mapping[str, Any]) -> None:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from solvers.compiling import helper
-from solvers.flowtime_tardy.front import Jobs, Search, efficient_counts, evaluate
-from solvers.stopping import exhausted
+from tuner_solvers.compiling import helper
+from tuner_solvers.flowtime_tardy.front import Jobs, Search, efficient_counts, evaluate
+from tuner_solvers.stopping import exhausted
 
 
 class Target(NamedTuple):

@@ -7,14 +7,14 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from solvers.mrtp.branching import prove
-from solvers.mrtp.search import best_deviation
-from solvers.mrtp.squeezing import new_windows, squeeze
-from solvers.rtvp.search import Search, new_search
-from solvers.rtvp.sweeping import annealer
-from solvers.rtvp.walk import move_to, new_walk
-from solvers.stopping import Allowance, exhausted, new_budget, remaining, stage
 from tuner.plugin import Effort
+from tuner_solvers.mrtp.branching import prove
+from tuner_solvers.mrtp.search import best_deviation
+from tuner_solvers.mrtp.squeezing import new_windows, squeeze
+from tuner_solvers.rtvp.search import Search, new_search
+from tuner_solvers.rtvp.sweeping import annealer
+from tuner_solvers.rtvp.walk import move_to, new_walk
+from tuner_solvers.stopping import Allowance, exhausted, new_budget, remaining, stage
 
 _MOST_COPIES_TO_PROVE = 100
 # The shares of the effort that go to finding a sequence to prove, and to the proof.

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper, kernel
-from solvers.mrtp.squeezing import Windows, narrow, new_windows
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import evaluate
-from solvers.stopping import exhausted, spend
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.mrtp.squeezing import Windows, narrow, new_windows
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import evaluate
+from tuner_solvers.stopping import exhausted, spend
 
 _NONE = -1
 

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from solvers import rtvp
-from solvers.catalogue import Catalogue
-from solvers.rtvp.catalogue.entry import MOVES, warm_ups
 from tuner.space import Categorical, Integer, Real
+from tuner_solvers import rtvp
+from tuner_solvers.catalogue import Catalogue
+from tuner_solvers.rtvp.catalogue.entry import MOVES, warm_ups
 
 PROBLEM = replace(rtvp.PROBLEM, name="mrtp", tuned=None)
 solver = Catalogue(PROBLEM, "mrtp", warm_ups).solver

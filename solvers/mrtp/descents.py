@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from solvers.rtvp.adaptive import place_the_latest
-from solvers.rtvp.descents import descend
-from solvers.rtvp.search import Search
-from solvers.rtvp.walk import move_to, new_walk
+from tuner_solvers.rtvp.adaptive import place_the_latest
+from tuner_solvers.rtvp.descents import descend
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.walk import move_to, new_walk
 
 _MARGIN = 2
 

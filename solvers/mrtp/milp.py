@@ -18,15 +18,15 @@ import numpy as np
 from highspy import Highs
 from numpy.typing import NDArray
 
-from solvers.highs import add_binaries, add_row, add_sum, affords_a_node, new_model, optimise
-from solvers.mrtp.best import squeeze_from_even_starts
-from solvers.mrtp.cost import gaps_below, lower_bound
-from solvers.mrtp.search import best_deviation
-from solvers.rtvp.formulation import sequence_from
-from solvers.rtvp.incumbent import check_size
-from solvers.rtvp.search import Search
-from solvers.rtvp.sequences import evaluate_whole
-from solvers.stopping import remaining, stage
+from tuner_solvers.highs import add_binaries, add_row, add_sum, affords_a_node, new_model, optimise
+from tuner_solvers.mrtp.best import squeeze_from_even_starts
+from tuner_solvers.mrtp.cost import gaps_below, lower_bound
+from tuner_solvers.mrtp.search import best_deviation
+from tuner_solvers.rtvp.formulation import sequence_from
+from tuner_solvers.rtvp.incumbent import check_size
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.sequences import evaluate_whole
+from tuner_solvers.stopping import remaining, stage
 
 MOST_COPIES = 200
 EVALS_PER_NODE = 100_000

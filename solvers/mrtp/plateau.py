@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper, kernel, overrides, source_stamp
-from solvers.rtvp.moves import insertion_delta, scanned_swap_delta, slide, swap, swap_delta
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import cost_of
-from solvers.rtvp.walk import Walk, adjacent_swap_delta, gaps_changed, wrapped
+from tuner_solvers.compiling import helper, kernel, overrides, source_stamp
+from tuner_solvers.rtvp.moves import insertion_delta, scanned_swap_delta, slide, swap, swap_delta
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import cost_of
+from tuner_solvers.rtvp.walk import Walk, adjacent_swap_delta, gaps_changed, wrapped
 
 TIES = ("count", "squares", "cubes")
 _COUNT, _SQUARES = 0, 1

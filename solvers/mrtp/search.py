@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from solvers.mrtp.cost import largest_deviation, lower_bound
-from solvers.mrtp.plateau import highest_cost_at, new_plateau
-from solvers.rtvp.instance import Instance
-from solvers.rtvp.search import Search, best_sequence, new_search, symbols_of
-from solvers.stopping import new_budget
 from tuner.plugin import Effort, Solution
+from tuner_solvers.mrtp.cost import largest_deviation, lower_bound
+from tuner_solvers.mrtp.plateau import highest_cost_at, new_plateau
+from tuner_solvers.rtvp.instance import Instance
+from tuner_solvers.rtvp.search import Search, best_sequence, new_search, symbols_of
+from tuner_solvers.stopping import new_budget
 
 # An exact one returns a deviation that it has proven no sequence to be below.
 Algorithm: TypeAlias = Callable[[Search, Mapping[str, Any]], Fraction | None]

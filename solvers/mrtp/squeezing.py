@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper, kernel
-from solvers.mrtp.plateau import level_of
-from solvers.randomness import below, metropolis
-from solvers.rtvp.search import Search
-from solvers.rtvp.sequences import evaluate
-from solvers.rtvp.walk import Walk, exchange_adjacent, wrapped
-from solvers.stopping import exhausted, spend
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.mrtp.plateau import level_of
+from tuner_solvers.randomness import below, metropolis
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.sequences import evaluate
+from tuner_solvers.rtvp.walk import Walk, exchange_adjacent, wrapped
+from tuner_solvers.stopping import exhausted, spend
 
 
 class Windows(NamedTuple):

@@ -1,5 +1,5 @@
 """One machine and jobs with release times: the order with the least total completion time."""
 
-from solvers.release_times.catalogue import PROBLEM, SOLVERS
+from tuner_solvers.release_times.catalogue import PROBLEM, SOLVERS
 
 __all__ = ["PROBLEM", "SOLVERS"]

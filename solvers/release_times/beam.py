@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiling import helper, kernel
-from solvers.release_times.branching import (
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.release_times.branching import (
     BOUND,
     COST,
     FIGURES,
@@ -25,8 +25,8 @@ from solvers.release_times.branching import (
     Level,
     expand,
 )
-from solvers.release_times.srpt import Numbers, Order, Search, end_of, srpt
-from solvers.stopping import FOR_EVER, aim_for, exhausted, spend
+from tuner_solvers.release_times.srpt import Numbers, Order, Search, end_of, srpt
+from tuner_solvers.stopping import FOR_EVER, aim_for, exhausted, spend
 
 # Width times jobs, and width times children: about 200 MB together.
 _MOST_CELLS, _MOST_CHILDREN = 2**24, 2**21

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper, kernel
-from solvers.release_times.srpt import Numbers, Order, Search, end_of, srpt, total_from
-from solvers.stopping import FOR_EVER, exhausted, improves, spend_up_to
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.release_times.srpt import Numbers, Order, Search, end_of, srpt, total_from
+from tuner_solvers.stopping import FOR_EVER, exhausted, improves, spend_up_to
 
 # The columns of a node's figures. `PARENT` and `PLACE` say which job of which row a child adds.
 TIME, COST, BOUND, PARENT, PLACE, KEY = range(6)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from solvers.catalogue import Catalogue
-from solvers.display import in_a_line, numbered
-from solvers.jobs import spans
-from solvers.release_times.instance import Instance, read_instance
-from training_instances import RELEASE_TIMES_FOLDER
 from tuner.plugin import Block, Problem
 from tuner.space import Categorical, Integer, Parameter, Real
+from tuner_instances import RELEASE_TIMES_FOLDER
+from tuner_solvers.catalogue import Catalogue
+from tuner_solvers.display import in_a_line, numbered
+from tuner_solvers.jobs import spans
+from tuner_solvers.release_times.instance import Instance, read_instance
 
 _EVALS = 20_000_000
 _MILLION = 10**6

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from highspy import Highs
 
-from solvers.highs import add_assignment, add_reals, add_row, add_sum, new_model
-from solvers.release_times.srpt import Numbers, Search, preemptive_ends
+from tuner_solvers.highs import add_assignment, add_reals, add_row, add_sum, new_model
+from tuner_solvers.release_times.srpt import Numbers, Search, preemptive_ends
 
 INEQUALITIES = ("none", "srpt", "theta", "lifted")
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from solvers.jobs import read_jobs
 from tuner.formats.tables import Column
+from tuner_solvers.jobs import read_jobs
 
 MOST_JOBS = 10_000
 

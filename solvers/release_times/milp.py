@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from solvers.highs import affords_a_node, optimise
-from solvers.limits import refuse_above
-from solvers.randomness import python_random
-from solvers.release_times.beam import recovering_beam
-from solvers.release_times.formulation import Tail, build_model
-from solvers.release_times.srpt import Numbers, Search, new_search, preemptive_ends, try_order
+from tuner_solvers.highs import affords_a_node, optimise
+from tuner_solvers.limits import refuse_above
+from tuner_solvers.randomness import python_random
+from tuner_solvers.release_times.beam import recovering_beam
+from tuner_solvers.release_times.formulation import Tail, build_model
+from tuner_solvers.release_times.srpt import Numbers, Search, new_search, preemptive_ends, try_order
 
 MOST_JOBS = 150
 EVALS_PER_NODE = 500_000

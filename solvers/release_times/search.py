@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from solvers.randomness import new_random
-from solvers.release_times.instance import Instance
-from solvers.release_times.srpt import Search, new_search, start_from_srpt
-from solvers.stopping import aim_for, new_budget
 from tuner.plugin import Effort, Solution
+from tuner_solvers.randomness import new_random
+from tuner_solvers.release_times.instance import Instance
+from tuner_solvers.release_times.srpt import Search, new_search, start_from_srpt
+from tuner_solvers.stopping import aim_for, new_budget
 
 # It returns a total that it has proven no order to be below, or 0.
 Algorithm: TypeAlias = Callable[[Search, Mapping[str, Any]], int]

@@ -11,9 +11,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper, kernel
-from solvers.randomness import Random
-from solvers.stopping import FOR_EVER, Budget, improves, spend_up_to
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.randomness import Random
+from tuner_solvers.stopping import FOR_EVER, Budget, improves, spend_up_to
 
 Numbers: TypeAlias = NDArray[np.int64]
 Order: TypeAlias = NDArray[np.uint16]

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper, kernel
-from solvers.rtvp.greedy import Build, new_build
-from solvers.rtvp.search import Search
-from solvers.rtvp.sequences import draw_lottery, evaluate
-from solvers.stopping import spend
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.rtvp.greedy import Build, new_build
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.sequences import draw_lottery, evaluate
+from tuner_solvers.stopping import spend
 
 _NONE = -1
 

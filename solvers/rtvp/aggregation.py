@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.rtvp.search import Indices
+from tuner_solvers.rtvp.search import Indices
 
 _Numbers = NDArray[np.int64]
 

@@ -9,11 +9,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from solvers.compiling import helper, kernel
-from solvers.randomness import below, metropolis, uniform
-from solvers.rtvp.moves import N1, N2, N3, make_move, random_move
-from solvers.rtvp.search import Search
-from solvers.rtvp.walk import (
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.randomness import below, metropolis, uniform
+from tuner_solvers.rtvp.moves import N1, N2, N3, make_move, random_move
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.walk import (
     Walk,
     adjacent_swap_delta,
     new_walk,
@@ -21,7 +21,7 @@ from solvers.rtvp.walk import (
     start_by_lottery,
     swap_adjacent,
 )
-from solvers.stopping import exhausted, spend
+from tuner_solvers.stopping import exhausted, spend
 
 # Cooling for ever would underflow. No uphill move passes at this temperature anyway.
 _COLDEST = 1e-12

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import kernel
-from solvers.rtvp.cost import CostScale
-from solvers.rtvp.descents import descend
-from solvers.rtvp.distances import (
+from tuner_solvers.compiling import kernel
+from tuner_solvers.rtvp.cost import CostScale
+from tuner_solvers.rtvp.descents import descend
+from tuner_solvers.rtvp.distances import (
     EPSILON,
     NO_EDGE,
     Graph,
@@ -24,10 +24,10 @@ from solvers.rtvp.distances import (
     new_graph,
     read_edges,
 )
-from solvers.rtvp.moves import N1
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.walk import new_walk, start_walk
-from solvers.stopping import exhausted
+from tuner_solvers.rtvp.moves import N1
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.walk import new_walk, start_walk
+from tuner_solvers.stopping import exhausted
 
 
 class _Trails(NamedTuple):

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from solvers.rtvp.branching import prove
-from solvers.rtvp.search import Search
-from solvers.rtvp.sweeping import annealer
-from solvers.stopping import Allowance, aim_for, exhausted, remaining, stage
+from tuner_solvers.rtvp.branching import prove
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.sweeping import annealer
+from tuner_solvers.stopping import Allowance, aim_for, exhausted, remaining, stage
 
 _MOST_COPIES_TO_PROVE = 50
 # The shares of the effort that go to finding a sequence to prove, and to the proof.

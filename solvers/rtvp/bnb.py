@@ -8,10 +8,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from solvers.rtvp.branching import prove
-from solvers.rtvp.incumbent import check_size, find_incumbent
-from solvers.rtvp.pruning import MOST_COPIES
-from solvers.rtvp.search import Search
+from tuner_solvers.rtvp.branching import prove
+from tuner_solvers.rtvp.incumbent import check_size, find_incumbent
+from tuner_solvers.rtvp.pruning import MOST_COPIES
+from tuner_solvers.rtvp.search import Search
 
 
 def branch_and_bound(search: Search, params: Mapping[str, Any]) -> int:

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.compiling import helper, kernel
-from solvers.rtvp.prefix import Integers, Prefix, least_costs, new_prefix, place, take_back
-from solvers.rtvp.pruning import (
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.rtvp.prefix import Integers, Prefix, least_costs, new_prefix, place, take_back
+from tuner_solvers.rtvp.pruning import (
     States,
     charges,
     ends_in_tabu_window,
@@ -23,8 +23,8 @@ from solvers.rtvp.pruning import (
     jumps_the_queue,
     new_states,
 )
-from solvers.rtvp.search import Search
-from solvers.stopping import exhausted, improves, spend
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.stopping import exhausted, improves, spend
 
 DEFAULTS: Mapping[str, Any] = {"step": 2, "symmetry": "pace", "window": 3, "memory": 64}
 

@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.randomness import python_random
-from solvers.rtvp.greedy import RULES, complete, new_build
-from solvers.rtvp.search import Search
-from solvers.stopping import exhausted
+from tuner_solvers.randomness import python_random
+from tuner_solvers.rtvp.greedy import RULES, complete, new_build
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.stopping import exhausted
 
 COUNTS_FILE = Path(__file__).with_name("rule_counts.json")
 SLOTS = 20

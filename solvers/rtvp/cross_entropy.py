@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import kernel
-from solvers.rtvp.distances import (
+from tuner_solvers.compiling import kernel
+from tuner_solvers.rtvp.distances import (
     EPSILON,
     NO_EDGE,
     Graph,
@@ -23,11 +23,11 @@ from solvers.rtvp.distances import (
     new_graph,
     read_edges,
 )
-from solvers.rtvp.memory import check_memory
-from solvers.rtvp.ranking import BYTES_PER_COPY, VACANT, Ranking, new_ranking, offer
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import evaluate
-from solvers.stopping import exhausted
+from tuner_solvers.rtvp.memory import check_memory
+from tuner_solvers.rtvp.ranking import BYTES_PER_COPY, VACANT, Ranking, new_ranking, offer
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import evaluate
+from tuner_solvers.stopping import exhausted
 
 # This much of the initial probabilities never fades.
 _TRACE = 1e-200

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers.compiling import kernel
-from solvers.rtvp.moves import N1, N2, N3, make_move
-from solvers.rtvp.scanning import Tabu, best_move
-from solvers.rtvp.search import Search
-from solvers.rtvp.walk import Walk, save_best
-from solvers.stopping import FOR_EVER
+from tuner_solvers.compiling import kernel
+from tuner_solvers.rtvp.moves import N1, N2, N3, make_move
+from tuner_solvers.rtvp.scanning import Tabu, best_move
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.walk import Walk, save_best
+from tuner_solvers.stopping import FOR_EVER
 
 _NO_TABU: Tabu = np.empty((0, 4), np.int64)
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper, kernel
-from solvers.randomness import uniform
-from solvers.rtvp.search import Indices, Search
-from solvers.stopping import spend
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.randomness import uniform
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.stopping import spend
 
 EPSILON = 1e-6
 NO_EDGE = -1

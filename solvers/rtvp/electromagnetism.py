@@ -15,14 +15,14 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper, kernel
-from solvers.randomness import uniform
-from solvers.rtvp.memory import check_memory
-from solvers.rtvp.moves import N2, make_move, swap_delta
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import evaluate
-from solvers.rtvp.walk import Walk, new_walk, start_walk
-from solvers.stopping import exhausted, spend
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.randomness import uniform
+from tuner_solvers.rtvp.memory import check_memory
+from tuner_solvers.rtvp.moves import N2, make_move, swap_delta
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import evaluate
+from tuner_solvers.rtvp.walk import Walk, new_walk, start_walk
+from tuner_solvers.stopping import exhausted, spend
 
 Reals: TypeAlias = NDArray[np.float64]
 

@@ -14,8 +14,8 @@ import numpy as np
 from highspy import Highs, kHighsInf
 from numpy.typing import NDArray
 
-from solvers.highs import add_binaries, add_row, new_model
-from solvers.rtvp.prefix import Integers, even_costs
+from tuner_solvers.highs import add_binaries, add_row, new_model
+from tuner_solvers.rtvp.prefix import Integers, even_costs
 
 
 class Model(NamedTuple):

@@ -15,15 +15,15 @@ from typing import Any
 
 import numpy as np
 
-from solvers.bits import WORD_BITS, lowest_bit
-from solvers.compiling import helper, kernel
-from solvers.randomness import below, binary_digits, keep_bits, low_bits
-from solvers.rtvp.memory import check_memory
-from solvers.rtvp.points import bring, locate_copies
-from solvers.rtvp.ranking import BYTES_PER_COPY, Ranking, new_ranking, offer, vacate
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import copy_sequence, draw_lottery, evaluate
-from solvers.stopping import exhausted
+from tuner_solvers.bits import WORD_BITS, lowest_bit
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.randomness import below, binary_digits, keep_bits, low_bits
+from tuner_solvers.rtvp.memory import check_memory
+from tuner_solvers.rtvp.points import bring, locate_copies
+from tuner_solvers.rtvp.ranking import BYTES_PER_COPY, Ranking, new_ranking, offer, vacate
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import copy_sequence, draw_lottery, evaluate
+from tuner_solvers.stopping import exhausted
 
 _ONE = np.uint64(1)
 

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper, kernel
-from solvers.randomness import uniform
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import draw_lottery, evaluate
-from solvers.stopping import exhausted, spend
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.randomness import uniform
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import draw_lottery, evaluate
+from tuner_solvers.stopping import exhausted, spend
 
 WEBSTER, JEFFERSON, QUARTER, THREE_QUARTERS, PRIORITY, LEAST_INCREMENT = RULES = range(6)
 # The offset of each method of apportionment, in quarters.

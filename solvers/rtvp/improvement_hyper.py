@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from solvers.randomness import python_random
-from solvers.rtvp.constructive_hyper import follow_the_training
-from solvers.rtvp.cost import CostScale
-from solvers.rtvp.descents import composite_descent, descend
-from solvers.rtvp.moves import N1, N2, N3, make_move, random_move
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.tabu import walk_with_tabu
-from solvers.rtvp.walk import Walk, move_to, new_walk, start_by_lottery
-from solvers.stopping import FOR_EVER, Allowance, exhausted, remaining, stage
+from tuner_solvers.randomness import python_random
+from tuner_solvers.rtvp.constructive_hyper import follow_the_training
+from tuner_solvers.rtvp.cost import CostScale
+from tuner_solvers.rtvp.descents import composite_descent, descend
+from tuner_solvers.rtvp.moves import N1, N2, N3, make_move, random_move
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.tabu import walk_with_tabu
+from tuner_solvers.rtvp.walk import Walk, move_to, new_walk, start_by_lottery
+from tuner_solvers.stopping import FOR_EVER, Allowance, exhausted, remaining, stage
 
 _TENURE = 75
 _LEAST_SHARE = 1e-12

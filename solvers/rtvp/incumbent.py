@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from solvers.limits import refuse_above
-from solvers.randomness import python_random
-from solvers.rtvp.descents import composite_descent
-from solvers.rtvp.moves import N1
-from solvers.rtvp.search import Search
-from solvers.rtvp.vns import reduced_vns
-from solvers.rtvp.walk import Walk, new_walk, start_walk
-from solvers.stopping import remaining, stage
+from tuner_solvers.limits import refuse_above
+from tuner_solvers.randomness import python_random
+from tuner_solvers.rtvp.descents import composite_descent
+from tuner_solvers.rtvp.moves import N1
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.vns import reduced_vns
+from tuner_solvers.rtvp.walk import Walk, new_walk, start_walk
+from tuner_solvers.stopping import remaining, stage
 
 _SHARE_OF_EFFORT = 0.1
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiling import kernel
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import draw_lottery, evaluate
-from solvers.stopping import spend
+from tuner_solvers.compiling import kernel
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import draw_lottery, evaluate
+from tuner_solvers.stopping import spend
 
 
 def insert_in_turn(search: Search, params: Mapping[str, Any]) -> None:

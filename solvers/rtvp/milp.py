@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from solvers.highs import BRANCH_ONLY, affords_a_node, optimise
-from solvers.rtvp.cost import CostScale
-from solvers.rtvp.formulation import build_model, read_sequence
-from solvers.rtvp.incumbent import check_size, find_incumbent
-from solvers.rtvp.moves import N1
-from solvers.rtvp.search import Search
-from solvers.rtvp.vns import reduced_vns
-from solvers.rtvp.walk import move_to
-from solvers.stopping import FOR_EVER, remaining
+from tuner_solvers.highs import BRANCH_ONLY, affords_a_node, optimise
+from tuner_solvers.rtvp.cost import CostScale
+from tuner_solvers.rtvp.formulation import build_model, read_sequence
+from tuner_solvers.rtvp.incumbent import check_size, find_incumbent
+from tuner_solvers.rtvp.moves import N1
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.vns import reduced_vns
+from tuner_solvers.rtvp.walk import move_to
+from tuner_solvers.stopping import FOR_EVER, remaining
 
 MOST_COPIES = 100
 # So that an evaluation takes about as long in HiGHS as in the start.

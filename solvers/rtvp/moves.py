@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers.compiling import helper, kernel, overridable
-from solvers.randomness import below
-from solvers.rtvp.search import Search
-from solvers.rtvp.walk import (
+from tuner_solvers.compiling import helper, kernel, overridable
+from tuner_solvers.randomness import below
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.walk import (
     Walk,
     adjacent_swap_delta,
     after_leap,
@@ -21,7 +21,7 @@ from solvers.rtvp.walk import (
     gaps_changed,
     wrapped,
 )
-from solvers.stopping import spend
+from tuner_solvers.stopping import spend
 
 N1, N2, N3 = 1, 2, 3
 

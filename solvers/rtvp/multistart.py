@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import kernel
-from solvers.rtvp.descents import descend
-from solvers.rtvp.greedy import complete, new_build
-from solvers.rtvp.moves import N1
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import draw_lottery, evaluate
-from solvers.rtvp.walk import move_to, new_walk
-from solvers.stopping import exhausted
+from tuner_solvers.compiling import kernel
+from tuner_solvers.rtvp.descents import descend
+from tuner_solvers.rtvp.greedy import complete, new_build
+from tuner_solvers.rtvp.moves import N1
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import draw_lottery, evaluate
+from tuner_solvers.rtvp.walk import move_to, new_walk
+from tuner_solvers.stopping import exhausted
 
 
 def multistart(search: Search, params: Mapping[str, Any]) -> None:

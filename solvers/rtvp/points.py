@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers.compiling import helper
-from solvers.rtvp.search import Indices, Search
+from tuner_solvers.compiling import helper
+from tuner_solvers.rtvp.search import Indices, Search
 
 
 @helper

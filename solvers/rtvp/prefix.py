@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper
-from solvers.rtvp.search import Search
+from tuner_solvers.compiling import helper
+from tuner_solvers.rtvp.search import Search
 
 Integers: TypeAlias = NDArray[np.int64]
 

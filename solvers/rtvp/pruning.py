@@ -20,9 +20,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.bits import high_product
-from solvers.compiling import helper
-from solvers.rtvp.prefix import Integers, Prefix
+from tuner_solvers.bits import high_product
+from tuner_solvers.compiling import helper
+from tuner_solvers.rtvp.prefix import Integers, Prefix
 
 # A row holds a field for each symbol, then the limit of the pass that wrote it, a bound and a
 # charge. States are compared in full, so a clash of hashes only loses an entry.

@@ -13,13 +13,13 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from solvers.compiling import kernel
-from solvers.randomness import below
-from solvers.rtvp.points import locate_copies
-from solvers.rtvp.routes import M1F, MOVE_KINDS, advance_by_route, attract_by_route
-from solvers.rtvp.search import Search
-from solvers.rtvp.sequences import draw_lottery
-from solvers.rtvp.swarm import (
+from tuner_solvers.compiling import kernel
+from tuner_solvers.randomness import below
+from tuner_solvers.rtvp.points import locate_copies
+from tuner_solvers.rtvp.routes import M1F, MOVE_KINDS, advance_by_route, attract_by_route
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.sequences import draw_lottery
+from tuner_solvers.rtvp.swarm import (
     Swarm,
     advance,
     attract,
@@ -29,7 +29,7 @@ from solvers.rtvp.swarm import (
     new_swarm,
     scale_velocity,
 )
-from solvers.stopping import FOR_EVER, exhausted, spend
+from tuner_solvers.stopping import FOR_EVER, exhausted, spend
 
 
 class Rules(NamedTuple):

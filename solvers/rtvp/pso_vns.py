@@ -9,12 +9,12 @@ import itertools
 from collections.abc import Mapping
 from typing import Any
 
-from solvers.rtvp.moves import N1
-from solvers.rtvp.pso import fly_between, prepare_flight
-from solvers.rtvp.search import Search
-from solvers.rtvp.vns import reduced_vns
-from solvers.rtvp.walk import move_to, new_walk
-from solvers.stopping import exhausted
+from tuner_solvers.rtvp.moves import N1
+from tuner_solvers.rtvp.pso import fly_between, prepare_flight
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.vns import reduced_vns
+from tuner_solvers.rtvp.walk import move_to, new_walk
+from tuner_solvers.stopping import exhausted
 
 
 def fly_and_search(search: Search, params: Mapping[str, Any]) -> None:

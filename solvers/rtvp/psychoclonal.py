@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper, kernel
-from solvers.randomness import below
-from solvers.rtvp.cost import CostScale
-from solvers.rtvp.memory import check_memory
-from solvers.rtvp.ranking import BYTES_PER_COPY, Ranking, new_ranking, offer, vacate
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import copy_sequence, draw_lottery, evaluate
-from solvers.stopping import exhausted
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.randomness import below
+from tuner_solvers.rtvp.cost import CostScale
+from tuner_solvers.rtvp.memory import check_memory
+from tuner_solvers.rtvp.ranking import BYTES_PER_COPY, Ranking, new_ranking, offer, vacate
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import copy_sequence, draw_lottery, evaluate
+from tuner_solvers.stopping import exhausted
 
 _EPSILON = 1e-6
 

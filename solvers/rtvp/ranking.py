@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import copy_sequence
-from solvers.stopping import spend
+from tuner_solvers.compiling import helper
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import copy_sequence
+from tuner_solvers.stopping import spend
 
 VACANT = 2**63 - 1
 BYTES_PER_COPY = 4

@@ -11,14 +11,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers.compiling import helper
-from solvers.randomness import uniform
-from solvers.rtvp.points import locate_copies, swap_positions
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import copy_sequence
-from solvers.rtvp.swarm import Swarm, pack, unpack
-from solvers.rtvp.walk import wrapped
-from solvers.stopping import exhausted, spend
+from tuner_solvers.compiling import helper
+from tuner_solvers.randomness import uniform
+from tuner_solvers.rtvp.points import locate_copies, swap_positions
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import copy_sequence
+from tuner_solvers.rtvp.swarm import Swarm, pack, unpack
+from tuner_solvers.rtvp.walk import wrapped
+from tuner_solvers.stopping import exhausted, spend
 
 M1F, M1T, M2F, M2T = range(4)
 MOVE_KINDS = {"m1f": M1F, "m1t": M1T, "m2f": M2F, "m2t": M2T}

@@ -7,11 +7,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import helper, kernel
-from solvers.rtvp.moves import N1, N2, scanned_swap_delta, slide
-from solvers.rtvp.search import Search
-from solvers.rtvp.walk import Walk, adjacent_swap_delta, exchange_adjacent, wrapped
-from solvers.stopping import exhausted, spend
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.rtvp.moves import N1, N2, scanned_swap_delta, slide
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.walk import Walk, adjacent_swap_delta, exchange_adjacent, wrapped
+from tuner_solvers.stopping import exhausted, spend
 
 # Rows of a position and its symbol, twice. A sequence in which both pairs of a row hold is tabu.
 Tabu: TypeAlias = NDArray[np.int64]

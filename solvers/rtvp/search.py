@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.bits import padded
-from solvers.randomness import Random, new_random
-from solvers.rtvp.cost import CostScale
-from solvers.rtvp.instance import Instance
-from solvers.stopping import Budget, new_budget
 from tuner.plugin import Effort, Solution
+from tuner_solvers.bits import padded
+from tuner_solvers.randomness import Random, new_random
+from tuner_solvers.rtvp.cost import CostScale
+from tuner_solvers.rtvp.instance import Instance
+from tuner_solvers.stopping import Budget, new_budget
 
 Indices: TypeAlias = NDArray[np.uint32]
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers.compiling import helper, kernel, overridable
-from solvers.randomness import shuffle
-from solvers.rtvp.search import Indices, Search
-from solvers.stopping import improves, spend
+from tuner_solvers.compiling import helper, kernel, overridable
+from tuner_solvers.randomness import shuffle
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.stopping import improves, spend
 
 
 @helper

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.bits import WORD_BITS, differing_bits, lowest_bit, padded
-from solvers.compiling import helper
-from solvers.randomness import below, binary_digits, keep_bits, low_bits
-from solvers.rtvp.memory import check_memory
-from solvers.rtvp.points import bring, swap_positions
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import copy_sequence, evaluate
+from tuner_solvers.bits import WORD_BITS, differing_bits, lowest_bit, padded
+from tuner_solvers.compiling import helper
+from tuner_solvers.randomness import below, binary_digits, keep_bits, low_bits
+from tuner_solvers.rtvp.memory import check_memory
+from tuner_solvers.rtvp.points import bring, swap_positions
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import copy_sequence, evaluate
 
 # Inertia acts on the newest moves only, this many a copy: at omega = 1 velocities never shrink.
 REMEMBERED_MOVES = 4

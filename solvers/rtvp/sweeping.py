@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.bits import WORD_BITS, differing_bits, lowest_bit, padded
-from solvers.compiling import helper, kernel
-from solvers.randomness import below, low_bits, python_random
-from solvers.rtvp.aggregation import aggregate, evenly_spread
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import copy_sequence, evaluate
-from solvers.rtvp.walk import wrapped
-from solvers.stopping import exhausted, improves, share_spent, spend
+from tuner_solvers.bits import WORD_BITS, differing_bits, lowest_bit, padded
+from tuner_solvers.compiling import helper, kernel
+from tuner_solvers.randomness import below, low_bits, python_random
+from tuner_solvers.rtvp.aggregation import aggregate, evenly_spread
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import copy_sequence, evaluate
+from tuner_solvers.rtvp.walk import wrapped
+from tuner_solvers.stopping import exhausted, improves, share_spent, spend
 
 _USUAL_COPIES = 500
 _SPARE_DRAWS = 2**14

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiling import kernel
-from solvers.rtvp.greedy import JEFFERSON, PRIORITY, WEBSTER, best_of_rules
-from solvers.rtvp.insertion import insert_in_turn
-from solvers.rtvp.moves import N1, N2, N3, make_move
-from solvers.rtvp.scanning import ANY_DELTA, Tabu, best_move, symbol_at
-from solvers.rtvp.search import Search
-from solvers.rtvp.walk import Walk, move_to, new_walk, save_best
-from solvers.stopping import FOR_EVER, exhausted
+from tuner_solvers.compiling import kernel
+from tuner_solvers.rtvp.greedy import JEFFERSON, PRIORITY, WEBSTER, best_of_rules
+from tuner_solvers.rtvp.insertion import insert_in_turn
+from tuner_solvers.rtvp.moves import N1, N2, N3, make_move
+from tuner_solvers.rtvp.scanning import ANY_DELTA, Tabu, best_move, symbol_at
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.walk import Walk, move_to, new_walk, save_best
+from tuner_solvers.stopping import FOR_EVER, exhausted
 
 
 def tabu_search(search: Search, params: Mapping[str, Any]) -> None:

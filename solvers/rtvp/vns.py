@@ -8,11 +8,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from solvers.compiling import kernel
-from solvers.rtvp.moves import N3, make_move, random_move
-from solvers.rtvp.search import Search
-from solvers.rtvp.walk import Walk, new_walk, save_best, start_by_lottery
-from solvers.stopping import FOR_EVER, exhausted
+from tuner_solvers.compiling import kernel
+from tuner_solvers.rtvp.moves import N3, make_move, random_move
+from tuner_solvers.rtvp.search import Search
+from tuner_solvers.rtvp.walk import Walk, new_walk, save_best, start_by_lottery
+from tuner_solvers.stopping import FOR_EVER, exhausted
 
 
 def search_neighbourhoods(search: Search, params: Mapping[str, Any]) -> None:

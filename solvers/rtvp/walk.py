@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
-from solvers.compiling import helper, kernel, overridable
-from solvers.rtvp.search import Indices, Search
-from solvers.rtvp.sequences import copy_sequence, draw_lottery, evaluate
-from solvers.stopping import improves
+from tuner_solvers.compiling import helper, kernel, overridable
+from tuner_solvers.rtvp.search import Indices, Search
+from tuner_solvers.rtvp.sequences import copy_sequence, draw_lottery, evaluate
+from tuner_solvers.stopping import improves
 
 _SHORTEST_TRAIL = 1024
 _NOWHERE = -1

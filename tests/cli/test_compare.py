@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 
 import tuner
-from solvers.rtvp import PROBLEM
 from tests.support import ROOT, tune
 from tuner.engine.seeds import run_seed
+from tuner_solvers.rtvp import PROBLEM
 
 INSTANCES = sorted(PROBLEM.instance_sets.glob("train/cat[12]/*-00*"))
 TUNED = sorted(path.stem for path in PROBLEM.tuned.glob("*.json"))

@@ -10,5 +10,5 @@ def corners(ranges):
 
 
 def compiled_signatures():
-    modules = [module for name, module in sys.modules.items() if name.startswith("solvers.")]
+    modules = [module for name, module in sys.modules.items() if name.startswith("tuner_solvers.")]
     return sum(len(getattr(f, "signatures", ())) for m in modules for f in vars(m).values())

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solvers.changeovers import PROBLEM
-from solvers.changeovers.instance import MEASURES, new_instance
-from training_instances.changeovers_generator import draw_products
 from tuner.plugin import Effort
 from tuner.targets.registry import find_solver
+from tuner_instances.changeovers_generator import draw_products
+from tuner_solvers.changeovers import PROBLEM
+from tuner_solvers.changeovers.instance import MEASURES, new_instance
 
 
 def productions(most_products, most_machines):
@@ -65,7 +65,7 @@ def test_every_measure_equals_brute_force(production):
 
 
 def test_the_model_needs_no_annealing(monkeypatch):
-    monkeypatch.setattr("solvers.changeovers.milp.anneal", lambda *_: 0)
+    monkeypatch.setattr("tuner_solvers.changeovers.milp.anneal", lambda *_: 0)
     improved = 0
     for seed in range(10):
         products = draw_products(Random(seed), 5, 3)

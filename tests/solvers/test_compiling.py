@@ -5,29 +5,29 @@ import sys
 
 import pytest
 
-from solvers import compiling
+from tuner_solvers import compiling
 
 KERNEL = """
-from solvers.compiling import kernel
-from solvers.part import part
+from tuner_solvers.compiling import kernel
+from tuner_solvers.part import part
 
 @kernel
 def whole():
     return part()
 """
 PART = """
-from solvers.compiling import helper
+from tuner_solvers.compiling import helper
 
 @helper
 def part():
     return {}
 """
-PROGRAM = "from solvers.whole import whole; print(whole(), len(whole.stats.cache_hits))"
+PROGRAM = "from tuner_solvers.whole import whole; print(whole(), len(whole.stats.cache_hits))"
 
 
 @pytest.fixture
 def package(tmp_path):
-    folder = tmp_path / "solvers"
+    folder = tmp_path / "tuner_solvers"
     folder.mkdir()
     shutil.copy(compiling.__file__, folder)
     (folder / "__init__.py").touch()

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solvers.flowtime_tardy import PROBLEM, SOLVERS
-from solvers.flowtime_tardy.instance import Instance
 from tuner.plugin import Effort
 from tuner.targets.registry import find_solver
+from tuner_solvers.flowtime_tardy import PROBLEM, SOLVERS
+from tuner_solvers.flowtime_tardy.instance import Instance
 
 
 def jobs(most):
@@ -82,7 +82,7 @@ def test_exact_methods_and_the_two_ends_equal_brute_force(pairs):
 
 @pytest.mark.parametrize(("name", "size"), [("bnb", 11), ("milp", 7)])
 def test_exact_methods_need_no_start(name, size, monkeypatch):
-    monkeypatch.setattr("solvers.flowtime_tardy.branching.beam_search", lambda *_: None)
+    monkeypatch.setattr("tuner_solvers.flowtime_tardy.branching.beam_search", lambda *_: None)
     sizes = []
     for seed in range(12):
         pairs = random_jobs(seed, size)

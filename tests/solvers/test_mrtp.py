@@ -6,18 +6,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solvers.mrtp import SOLVERS
-from solvers.mrtp.branching import prove
-from solvers.mrtp.cost import largest_deviation, lower_bound
-from solvers.mrtp.plateau import TIES, new_plateau
-from solvers.mrtp.search import best_deviation
-from solvers.rtvp.instance import Instance
-from solvers.rtvp.moves import N1, N2, N3, make_move, random_move
-from solvers.rtvp.search import new_search
-from solvers.rtvp.walk import move_to, new_walk
-from solvers.stopping import new_budget
 from tuner.plugin import Effort
 from tuner.targets.registry import find_solver
+from tuner_solvers.mrtp import SOLVERS
+from tuner_solvers.mrtp.branching import prove
+from tuner_solvers.mrtp.cost import largest_deviation, lower_bound
+from tuner_solvers.mrtp.plateau import TIES, new_plateau
+from tuner_solvers.mrtp.search import best_deviation
+from tuner_solvers.rtvp.instance import Instance
+from tuner_solvers.rtvp.moves import N1, N2, N3, make_move, random_move
+from tuner_solvers.rtvp.search import new_search
+from tuner_solvers.rtvp.walk import move_to, new_walk
+from tuner_solvers.stopping import new_budget
 
 DEMANDS = st.lists(st.integers(1, 9), min_size=2, max_size=6).map(lambda d: sorted(d)[::-1])
 SMALL = st.lists(st.integers(1, 4), min_size=2, max_size=4).filter(lambda d: sum(d) <= 10)
@@ -119,7 +119,7 @@ def test_the_models_find_the_optimum_from_a_poor_start(model, demands, monkeypat
         move_to(search, new_walk(search.length), np.arange(search.length))
 
     find_solver("milp", "mrtp").prepare()
-    monkeypatch.setattr("solvers.mrtp.milp.squeeze_from_even_starts", worst_start)
+    monkeypatch.setattr("tuner_solvers.mrtp.milp.squeeze_from_even_starts", worst_start)
     solution = solve("milp", demands, {"model": model}, evals=10**10)
     assert (solution.cost, solution.optimal) == (float(optimum(demands)), True)
 

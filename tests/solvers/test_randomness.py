@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from solvers.randomness import (
+from tuner_solvers.randomness import (
     binary_digits,
     keep_bits,
     metropolis,

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solvers.randomness import new_random
-from solvers.release_times import PROBLEM, SOLVERS
-from solvers.release_times.formulation import INEQUALITIES, _end_bounds
-from solvers.release_times.instance import Instance
-from solvers.release_times.srpt import new_search, preemptive_ends
-from solvers.stopping import new_budget
 from tuner.plugin import Effort
 from tuner.targets.registry import find_solver
+from tuner_solvers.randomness import new_random
+from tuner_solvers.release_times import PROBLEM, SOLVERS
+from tuner_solvers.release_times.formulation import INEQUALITIES, _end_bounds
+from tuner_solvers.release_times.instance import Instance
+from tuner_solvers.release_times.srpt import new_search, preemptive_ends
+from tuner_solvers.stopping import new_budget
 
 
 def jobs(most):
@@ -120,7 +120,7 @@ def test_the_model_claims_no_proof_in_numbers_too_large_for_it():
 
 @pytest.mark.parametrize("inequalities", INEQUALITIES)
 def test_the_model_equals_brute_force_from_a_poor_start(inequalities, monkeypatch):
-    monkeypatch.setattr("solvers.release_times.milp.recovering_beam", lambda *_: 0)
+    monkeypatch.setattr("tuner_solvers.release_times.milp.recovering_beam", lambda *_: 0)
     random, improved = np.random.default_rng(1), 0
     for _ in range(12):
         pairs = random.integers([0, 0], [30, 50], (7, 2)).tolist()
@@ -131,7 +131,7 @@ def test_the_model_equals_brute_force_from_a_poor_start(inequalities, monkeypatc
 
 
 def test_the_matheuristic_leaves_no_window_that_could_be_better(monkeypatch):
-    monkeypatch.setattr("solvers.release_times.milp.recovering_beam", lambda *_: 0)
+    monkeypatch.setattr("tuner_solvers.release_times.milp.recovering_beam", lambda *_: 0)
     for pairs in shipped("train/class0[46]/n50-01.csv"):
         solution = solve("matheuristic", pairs, {"window": 4, "nodes": 1000})
         order = [pairs[int(name)] for name in solution.solution]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solvers.rtvp.cost import lower_bound, rtv
+from tuner_solvers.rtvp.cost import lower_bound, rtv
 
 HERRMANN_DEMANDS = (2, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 5, 5)
 HERRMANN_OPTIMUM = "JNEIKFMLADGNJHIMKEBLNFCJMGIKHNLADEMJFINKGBLMHC"

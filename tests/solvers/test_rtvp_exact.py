@@ -14,17 +14,17 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from solvers.rtvp import SOLVERS, milp
-from solvers.rtvp.branching import DEFAULTS, prove
-from solvers.rtvp.cost import CostScale, lower_bound, rtv
-from solvers.rtvp.instance import Instance
-from solvers.rtvp.prefix import least_costs, new_prefix, place
-from solvers.rtvp.pruning import ends_in_tabu_window
-from solvers.rtvp.search import new_search, run
-from solvers.rtvp.walk import new_walk, start_walk
-from solvers.stopping import new_budget
 from tuner.errors import InputError
 from tuner.plugin import Effort
+from tuner_solvers.rtvp import SOLVERS, milp
+from tuner_solvers.rtvp.branching import DEFAULTS, prove
+from tuner_solvers.rtvp.cost import CostScale, lower_bound, rtv
+from tuner_solvers.rtvp.instance import Instance
+from tuner_solvers.rtvp.prefix import least_costs, new_prefix, place
+from tuner_solvers.rtvp.pruning import ends_in_tabu_window
+from tuner_solvers.rtvp.search import new_search, run
+from tuner_solvers.rtvp.walk import new_walk, start_walk
+from tuner_solvers.stopping import new_budget
 
 BNB, MILP = (next(each for each in SOLVERS if each.name == name) for name in ("bnb", "milp"))
 both_solvers = pytest.mark.parametrize("solver", [BNB, MILP], ids=lambda solver: solver.name)

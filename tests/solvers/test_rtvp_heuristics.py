@@ -11,14 +11,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from solvers.rtvp import PROBLEM
-from solvers.rtvp.aggregation import aggregate
-from solvers.rtvp.constructive_hyper import COUNTS_FILE
-from solvers.rtvp.cost import rtv
-from solvers.rtvp.instance import Instance
 from tests.support import ROOT
 from tuner import Effort
 from tuner.targets.registry import find_solver
+from tuner_solvers.rtvp import PROBLEM
+from tuner_solvers.rtvp.aggregation import aggregate
+from tuner_solvers.rtvp.constructive_hyper import COUNTS_FILE
+from tuner_solvers.rtvp.cost import rtv
+from tuner_solvers.rtvp.instance import Instance
 
 DEMANDS = st.lists(st.integers(1, 12), min_size=1, max_size=7).map(lambda d: sorted(d)[::-1])
 HERRMANN = [2, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 5, 5]

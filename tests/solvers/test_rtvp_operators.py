@@ -2,14 +2,14 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solvers.rtvp.cost import CostScale, rtv
-from solvers.rtvp.descents import descend
-from solvers.rtvp.moves import N1, N2, N3, make_move, random_move
-from solvers.rtvp.scanning import ANY_DELTA, best_move
-from solvers.rtvp.search import new_search
-from solvers.rtvp.walk import new_walk, start_by_lottery
-from solvers.stopping import new_budget
 from tuner.plugin import Effort
+from tuner_solvers.rtvp.cost import CostScale, rtv
+from tuner_solvers.rtvp.descents import descend
+from tuner_solvers.rtvp.moves import N1, N2, N3, make_move, random_move
+from tuner_solvers.rtvp.scanning import ANY_DELTA, best_move
+from tuner_solvers.rtvp.search import new_search
+from tuner_solvers.rtvp.walk import new_walk, start_by_lottery
+from tuner_solvers.stopping import new_budget
 
 
 def search_of(demands, seed=0):

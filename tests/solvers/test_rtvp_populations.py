@@ -10,17 +10,25 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from solvers.rtvp import SOLVERS, adaptive, distances, electromagnetism, genetic, ranking, routes
-from solvers.rtvp import swarm as swarms
-from solvers.rtvp.cross_entropy import initial_probabilities
-from solvers.rtvp.greedy import new_build
-from solvers.rtvp.instance import Instance
-from solvers.rtvp.psychoclonal import clone_counts
-from solvers.rtvp.search import new_search
-from solvers.rtvp.swarm import new_swarm, unpack
-from solvers.stopping import new_budget
 from tuner.errors import InputError
 from tuner.plugin import Effort
+from tuner_solvers.rtvp import (
+    SOLVERS,
+    adaptive,
+    distances,
+    electromagnetism,
+    genetic,
+    ranking,
+    routes,
+)
+from tuner_solvers.rtvp import swarm as swarms
+from tuner_solvers.rtvp.cross_entropy import initial_probabilities
+from tuner_solvers.rtvp.greedy import new_build
+from tuner_solvers.rtvp.instance import Instance
+from tuner_solvers.rtvp.psychoclonal import clone_counts
+from tuner_solvers.rtvp.search import new_search
+from tuner_solvers.rtvp.swarm import new_swarm, unpack
+from tuner_solvers.stopping import new_budget
 
 SOLVER = {solver.name: solver for solver in SOLVERS}
 

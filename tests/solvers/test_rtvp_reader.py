@@ -1,7 +1,7 @@
 import pytest
 
-from solvers.rtvp.instance import Instance, read_instance
 from tuner.errors import InputError
+from tuner_solvers.rtvp.instance import Instance, read_instance
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

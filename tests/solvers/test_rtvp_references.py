@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 
 from benchmarks.pso_speed import plain_pso
-from solvers.randomness import below, new_random, uniform
-from solvers.rtvp import SOLVERS
-from solvers.rtvp.cost import rtv
-from solvers.rtvp.instance import Instance
 from tuner.plugin import Effort
+from tuner_solvers.randomness import below, new_random, uniform
+from tuner_solvers.rtvp import SOLVERS
+from tuner_solvers.rtvp.cost import rtv
+from tuner_solvers.rtvp.instance import Instance
 
 SOLVER = {solver.name: solver for solver in SOLVERS}
 draw_below, draw_uniform = numba.njit(below), numba.njit(uniform)

@@ -6,17 +6,17 @@ from statistics import fmean
 import numpy as np
 import pytest
 
-from solvers.mrtp.cost import largest_deviation
-from solvers.rtvp.cost import rtv
-from solvers.rtvp.instance import Instance
-from solvers.rtvp.moves import N1, N2, N3, make_move
-from solvers.rtvp.scanning import ANY_DELTA, best_move
-from solvers.rtvp.search import new_search
-from solvers.rtvp.tabu import walk_with_tabu
-from solvers.rtvp.walk import new_walk, start_by_lottery
-from solvers.stopping import exhausted, new_budget
 from tuner import Effort
 from tuner.targets.registry import find_solver
+from tuner_solvers.mrtp.cost import largest_deviation
+from tuner_solvers.rtvp.cost import rtv
+from tuner_solvers.rtvp.instance import Instance
+from tuner_solvers.rtvp.moves import N1, N2, N3, make_move
+from tuner_solvers.rtvp.scanning import ANY_DELTA, best_move
+from tuner_solvers.rtvp.search import new_search
+from tuner_solvers.rtvp.tabu import walk_with_tabu
+from tuner_solvers.rtvp.walk import new_walk, start_by_lottery
+from tuner_solvers.stopping import exhausted, new_budget
 
 DEMANDS = [(19, 13, 11, 7, 5, 3, 2), (17, 12, 9, 9, 6, 4, 2, 1), (23, 14, 8, 6, 5, 4)]
 SEARCHES = {

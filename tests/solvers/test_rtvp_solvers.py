@@ -11,13 +11,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solvers.rtvp import PROBLEM, SOLVERS
-from solvers.rtvp.cost import lower_bound, rtv
-from solvers.rtvp.instance import Instance
 from tests.solvers.support import compiled_signatures, corners
 from tuner.errors import InputError
 from tuner.plugin import Effort
 from tuner.targets.registry import find_solver
+from tuner_solvers.rtvp import PROBLEM, SOLVERS
+from tuner_solvers.rtvp.cost import lower_bound, rtv
+from tuner_solvers.rtvp.instance import Instance
 
 every_solver = pytest.mark.parametrize("solver", SOLVERS, ids=lambda solver: solver.name)
 FAMILIES = {solver.solve.__self__.reference: solver for solver in SOLVERS}.values()

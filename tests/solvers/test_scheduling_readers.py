@@ -3,10 +3,10 @@ import warnings
 
 import pytest
 
-from solvers import changeovers, flowtime_tardy, release_times
-from solvers.changeovers.instance import IDLE
 from tuner.errors import InputError
 from tuner.formats.tables import write_table
+from tuner_solvers import changeovers, flowtime_tardy, release_times
+from tuner_solvers.changeovers.instance import IDLE
 
 PRODUCTS = [["a", "b"], ["b", "c", "d"], ["a"]]
 

@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
-from solvers.rtvp import PROBLEM
-from training_instances import RTVP_EXACT_FOLDER, RTVP_FOLDER
-from training_instances.rtvp_generator import CLASSES, EXACT_GROUPS
+from tuner_instances import RTVP_EXACT_FOLDER, RTVP_FOLDER
+from tuner_instances.rtvp_generator import CLASSES, EXACT_GROUPS
+from tuner_solvers.rtvp import PROBLEM
 
 
 def texts(folder):
@@ -14,7 +14,7 @@ def texts(folder):
 
 
 def test_shipped_files_equal_the_generators_output(tmp_path):
-    subprocess.run([sys.executable, "-m", "training_instances", tmp_path], check=True)
+    subprocess.run([sys.executable, "-m", "tuner_instances", tmp_path], check=True)
     assert texts(RTVP_FOLDER.parent) == texts(tmp_path)
     assert len(list(tmp_path.iterdir())) == 5
 

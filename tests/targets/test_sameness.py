@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from importlib.metadata import entry_points
 from types import SimpleNamespace
 
 import pytest
@@ -204,7 +205,8 @@ def test_a_solvers_package_is_known_by_its_code_even_under_one_version(
 
 def test_a_shipped_solver_is_the_same_in_any_folder(project):
     one, other = (stored(f, algo="sa", parameters=[]) for f in (project, project / "bin"))
-    assert list(one.origin["target"]["code"]) == ["solvers"]
+    (package,) = one.origin["target"]["code"]
+    assert package == entry_points(group="tuner.solvers")["rtvp"].module.partition(".")[0]
     assert target_difference(one, other) is None
 
 

@@ -1,7 +1,7 @@
 """The RTVP solvers as the tuner sees them. Defaults are the published values."""
 
-from solvers.rtvp.catalogue import annealers, constructive, exact, local, populations, swarms
-from solvers.rtvp.catalogue.problem import PROBLEM
+from tuner_solvers.rtvp.catalogue import annealers, constructive, exact, local, populations, swarms
+from tuner_solvers.rtvp.catalogue.problem import PROBLEM
 
 __all__ = ["PROBLEM", "SOLVERS"]
 

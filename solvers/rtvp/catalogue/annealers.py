@@ -1,7 +1,7 @@
 """Simulated annealing. The thesis gives no ranges, so they are ours."""
 
-from solvers.rtvp.catalogue.entry import MOVES, solver
 from tuner.space import Integer, Parameter, Real
+from tuner_solvers.rtvp.catalogue.entry import MOVES, solver
 
 _LIMITS = {"t0": (1e-9, 1e12), "tf": (1e-9, 1e12), "itt": (1, 10**12), "alpha": (0, 1)}
 

@@ -1,7 +1,7 @@
 """Heuristics that build one sequence, and so need no effort to be set."""
 
-from solvers.rtvp.catalogue.entry import solver
 from tuner.space import Categorical, Integer, Real
+from tuner_solvers.rtvp.catalogue.entry import solver
 
 # In the order of `greedy.RULES`.
 _RULES = (

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from solvers.catalogue import Catalogue
-from solvers.rtvp.catalogue.problem import PROBLEM
-from solvers.rtvp.instance import Instance
+from tuner_solvers.catalogue import Catalogue
+from tuner_solvers.rtvp.catalogue.problem import PROBLEM
+from tuner_solvers.rtvp.instance import Instance
 
 # The usual effort where an evaluation is a move, and where it is a whole sequence.
 MOVES, SEQUENCES = 1_000_000, 20_000

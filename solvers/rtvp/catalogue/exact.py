@@ -1,7 +1,7 @@
 """The exact solvers. ``patience`` and ``window`` are the thesis's; the rest is ours."""
 
-from solvers.rtvp.catalogue.entry import solver
 from tuner.space import Categorical, Integer
+from tuner_solvers.rtvp.catalogue.entry import solver
 
 SOLVERS = (
     solver(

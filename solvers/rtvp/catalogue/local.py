@@ -2,9 +2,9 @@
 
 from math import inf
 
-from solvers.rtvp.catalogue.entry import MOVES, solver
 from tuner.plugin import Solver
 from tuner.space import Integer, Real
+from tuner_solvers.rtvp.catalogue.entry import MOVES, solver
 
 # The usual effort where each step prices a whole neighbourhood.
 _SCANS = 20_000_000

@@ -3,8 +3,8 @@
 Values that conflict are clamped by the algorithm, so that no corner of a space is forbidden.
 """
 
-from solvers.rtvp.catalogue.entry import MOVES, SEQUENCES, solver
 from tuner.space import Integer, Real
+from tuner_solvers.rtvp.catalogue.entry import MOVES, SEQUENCES, solver
 
 _LARGEST_SIZE = 10_000
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from solvers.display import in_a_line, numbered
-from solvers.rtvp.instance import Instance, read_instance
-from training_instances import RTVP_FOLDER
 from tuner.plugin import Block, Problem
+from tuner_instances import RTVP_FOLDER
+from tuner_solvers.display import in_a_line, numbered
+from tuner_solvers.rtvp.instance import Instance, read_instance
 
 
 def _draw(instance: Instance, sequence: Sequence[str]) -> Iterator[Block]:

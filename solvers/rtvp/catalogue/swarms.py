@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from solvers.rtvp.catalogue.entry import MOVES, SEQUENCES, solver
 from tuner.plugin import Solver
 from tuner.space import Integer, Parameter, Real
+from tuner_solvers.rtvp.catalogue.entry import MOVES, SEQUENCES, solver
 
 _LIMITS = {
     "size": (1, 100_000),
