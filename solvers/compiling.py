@@ -18,6 +18,8 @@ import numba
 import numpy as np
 from numba.extending import overload, register_jitable
 
+from tuner_solvers.kernel_cache import KernelCache, report_unwritable
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {
@@ -71,14 +73,13 @@ def kernel(function: _Function) -> _Function:
     # digest in the name makes a change to any helper miss the cache too.
     name, file = function.__qualname__, Path(function.__code__.co_filename)
     function.__qualname__ = f"{name}_{_source_digest(file)}"
+    compiled = numba.njit(**_OPTIONS)(function)
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        # Neither the package's folder nor the user's cache folder can be written.
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
-    _remove_stale_files(
-        Path(compiled.stats.cache_path), f"{file.stem}.{name}", _source_digest(file)
-    )
+        compiled._cache = disk = KernelCache(function)
+    except (RuntimeError, OSError):
+        report_unwritable()
+    else:
+        _remove_stale_files(Path(disk.cache_path), f"{file.stem}.{name}", _source_digest(file))
     return cast(_Function, compiled)
 
 
@@ -95,7 +96,7 @@ def _source_digest(path: Path) -> str:
 
 
 def _remove_stale_files(folder: Path, kernel_name: str, digest: str) -> None:
-    for path in folder.glob(f"{kernel_name}_{'[0-9a-f]' * _DIGEST_LENGTH}-*.nb[ic]"):
-        if digest not in path.name:
-            with suppress(OSError):
-                path.unlink()
+    with suppress(OSError):
+        for path in folder.glob(f"{kernel_name}_{'[0-9a-f]' * _DIGEST_LENGTH}-*.nb[ic]"):
+            if digest not in path.name:
+                path.unlink(missing_ok=True)
