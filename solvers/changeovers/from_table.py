@@ -27,9 +27,7 @@ _FIX = "Start the file with a line such as 'machines,4'."
 _Cells = list[Sequence[str]]
 
 
-def from_table(sheets: Iterable[Sheet], path: Path) -> Instance:
-    """`sheets` are a workbook's, or the ways to split a text. The first with a header is read."""
-    sheet, header = _choose(sheets, path)
+def from_table(sheet: Sheet, header: Header | None) -> Instance:
     rows, stated = _without_statements(sheet, header.row.number if header else 0)
     cells: _Cells = [row.cells for row in rows]
     names: list[str] = []
@@ -61,8 +59,11 @@ def from_table(sheets: Iterable[Sheet], path: Path) -> Instance:
     return new_instance(machines, products, names, blame)
 
 
-def _choose(sheets: Iterable[Sheet], path: Path) -> tuple[Sheet, Header | None]:
-    """Without a header, it is the first in which a product has several cells."""
+def choose_sheet(sheets: Iterable[Sheet], path: Path) -> tuple[Sheet, Header | None]:
+    """Of a workbook's sheets, or the ways to split a text, the first with a header.
+
+    Without a header, it is the first in which a product has several cells.
+    """
     chosen, header, is_split = None, None, False
     for sheet in sheets:
         if header := find_header(sheet):

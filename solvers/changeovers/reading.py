@@ -1,17 +1,19 @@
-"""A production from JSON, or from a table with a row for each product."""
+"""A production from JSON, a table with a row for each product, or a tool-switching matrix."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from tuner.files import MEGABYTE, decode, read_bytes, without_code_fence
 from tuner.formats.tables.delimited import text_sheets
-from tuner.formats.tables.sheet import MOST_LINES
+from tuner.formats.tables.sheet import MOST_LINES, Sheet
 from tuner.formats.tables.workbook import is_workbook, workbook_sheets
 from tuner_solvers.changeovers.collector import collector_paused
 from tuner_solvers.changeovers.from_json import from_json
-from tuner_solvers.changeovers.from_table import from_table
+from tuner_solvers.changeovers.from_matrix import find_matrix, from_matrix
+from tuner_solvers.changeovers.from_table import choose_sheet, from_table
 from tuner_solvers.changeovers.instance import Instance
 
 LARGEST_FILE = 256 * MEGABYTE
@@ -23,8 +25,15 @@ _LIKE_JSON = re.compile(r"\s*(\{|\[\s*[\[{])")
 def read_instance(path: Path) -> Instance:
     content = read_bytes(path, limit=LARGEST_FILE)
     if is_workbook(content):
-        return from_table(workbook_sheets(content, path), path)
+        return _from_sheets(workbook_sheets(content, path), path)
     text = without_code_fence(decode(content, path))
     if _LIKE_JSON.match(text) or path.suffix.lower() == ".json":
         return from_json(text, path)
-    return from_table(text_sheets(text, path, most_rows=MOST_LINES), path)
+    return _from_sheets(text_sheets(text, path, most_rows=MOST_LINES), path)
+
+
+def _from_sheets(sheets: Iterable[Sheet], path: Path) -> Instance:
+    sheet, header = choose_sheet(sheets, path)
+    if matrix := find_matrix(sheet):
+        return from_matrix(sheet, matrix)
+    return from_table(sheet, header)
