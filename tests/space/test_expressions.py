@@ -47,6 +47,15 @@ VALUES = {"a": 0.1, "b": 0.2, "mode": "10", "level": "medium", "odd-name:1": Tru
         ("off in [1, 2]", False),
         ("!(off %in% c(1, 2))", True),
         ("is.na(off)", True),
+        ("off %in% c(NA, 1)", True),
+        ("xor(a < 1, b < 1)", False),
+        ("xor(a < 1, off < 1)", None),
+        ("isTRUE(off > 1) | isFALSE(off > 1)", False),
+        ("any(c(a, b, off) > 0.15) & !all(a > 1, off > 1)", True),
+        ("sum(c(a, b) > 0.15, 7 %/% 2)", 4),
+        ("ifelse(mode == 'x', 1, round(digits = 1, 0.26))", 0.3),
+        ("b %in% seq(0, 1, by = 0.2) & !(a %in% seq_len(3))", True),
+        ("grepl('^m.*M$', level, ignore.case = TRUE) & !grepl('.', mode, fixed = TRUE)", True),
     ],
 )
 def test_meaning(text, expected):
@@ -175,3 +184,28 @@ def test_a_forbidden_default_is_refused():
 def test_a_comparison_that_can_never_hold_is_reported():
     with pytest.warns(UserWarning, match="Did you mean 'tree'"):
         Space([Categorical("mode", ["flat", "tree"]), Real("x", 0, 1, when="mode == 'tere'")])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a == c(1, 2)", "after %in%"),
+        ("any(c(a, b) == c(1, 2, 3))", "differ in length"),
+        ("a %in% seq(1, b)", "must be constants"),
+        ("a %in% seq(1, 1e9)", "1,000 elements"),
+        ("a %in% c(seq(900), seq(900))", "1,000 numbers in all"),
+        ("a %in% seq('x')", "made of numbers"),
+        ("a %in% seq(1, 2, length.out = 3)", "length.out"),
+        ("any(c(a, b) > sum(c(a, b) > 1))", "too many vectors"),
+        ("any(a > 1, na.rm = TRUE)", "na.rm"),
+        ("xor(a)", "takes 2 at least"),
+        ("min()", "takes 1 at least"),
+        ("round(digits = 1)", "needs its argument x"),
+        ("grepl('a', b)", "a pattern and a choice"),
+        ("grepl('(x+)+y', mode)", "too complex"),
+        ("grepl('[', mode)", "no regular expression"),
+    ],
+)
+def test_r_calls_that_cannot_be_followed_are_refused(text, message):
+    with pytest.raises(InputError, match=message):
+        Expression(text, PARAMETERS)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.space import grammar, operations
+from tuner.space import grammar, operations, patterns, vectors
 from tuner.space.configuration import Value, format_value
 from tuner.space.operations import Operand, as_number, calculate, combine, compare, equal, truth
 from tuner.space.parameters import Categorical, Ordinal, Parameter
@@ -21,6 +22,8 @@ _TRUTHS = {
     for word in ("true", "false")
     for spell in (str.lower, str.upper, str.title)
 }
+_CONSTANTS: dict[str, Operand] = {**_TRUTHS, "None": operations.NONE, "NA": None, "Inf": math.inf}
+_ALIASES = {"pmin": "min", "pmax": "max"}
 
 
 class Expression:
@@ -29,13 +32,16 @@ class Expression:
     Attributes:
         names: The parameters that it reads.
         comparisons: Each (parameter, operator, constant) in it, for readers that check them.
+        divisors: The parameters that it divides by, or takes a logarithm of.
     """
 
     def __init__(self, text: str, parameters: Mapping[str, Parameter]) -> None:
         self.text = text
         self.names: set[str] = set()
         self.comparisons: list[tuple[Parameter, str, Value]] = []
+        self.divisors: set[str] = set()
         self._parameters = parameters
+        self._numbers_left = vectors.MAX_ELEMENTS
         self.evaluate = self._term(grammar.parse(text))
 
     def holds(self, values: Values) -> bool:
@@ -78,10 +84,8 @@ class Expression:
                     operations.NONE if values.get(name, "") is None else values.get(name)
                 )
             return lambda values: values.get(name)
-        if name == "None":
-            return lambda _: operations.NONE
-        if name in _TRUTHS:
-            return lambda _: _TRUTHS[name]
+        if name in _CONSTANTS:
+            return lambda _: _CONSTANTS[name]
         raise self._error(f"{unknown('parameter', name, self._parameters)} Text goes in quotes")
 
     def _either(self, *nodes: _Node) -> _Term:
@@ -101,6 +105,8 @@ class Expression:
         return lambda values: calculate(function, (term(values) for term in terms))
 
     def _arithmetic(self, left: _Node, symbol: str, right: _Node) -> _Term:
+        if symbol in ("/", "%/%"):
+            self._note_divisor(right)
         return self._apply(operations.OPERATORS[symbol], left, right)
 
     def _minus(self, _: str, node: _Node) -> _Term:
@@ -110,16 +116,97 @@ class Expression:
         return self._apply(operator.pos, node)
 
     def _call(self, token: str, *nodes: _Node) -> _Term:
-        name = str(token)
-        if name == "is.na" and len(nodes) == 1:
-            term = self._term(nodes[0])
-            return lambda values: term(values) is None
+        name = _ALIASES.get(token, str(token))
+        if name == "c" and len(nodes) == 1:
+            return self._term(nodes[0])
+        if name in ("c", *vectors.SEQUENCES):
+            raise self._error(f"{name}() gives several values. Put it after %in%, or inside any()")
+        if name == "grepl":
+            return self._grepl(nodes)
+        if name == "is.element":
+            return self._member(*self._arguments(name, nodes, ("el", "set"), 2))
+        if name in vectors.SUMMARIES:
+            nodes = tuple(e for node in nodes for e in self._elements(node))
+        if name in operations.VALUE_FUNCTIONS:
+            count, function = operations.VALUE_FUNCTIONS[name]
+            self._check_count(name, nodes, count or 1, count or len(nodes))
+            terms = [self._term(node) for node in nodes]
+            return lambda values: function(*(term(values) for term in terms))
         if name not in operations.FUNCTIONS:
-            raise self._error(unknown("function", name, operations.FUNCTIONS))
-        most = 1 if name in operations.UNARY_FUNCTIONS else 2 if name == "round" else len(nodes)
-        if len(nodes) > most:
-            raise self._error(f"{name}() has {len(nodes)} arguments, but takes {most} at most")
+            known = [*operations.FUNCTIONS, *operations.VALUE_FUNCTIONS, "grepl"]
+            raise self._error(unknown("function", name, known))
+        if second := {"round": "digits", "log": "base"}.get(name):
+            nodes = tuple(filter(None, self._arguments(name, nodes, ("x", second), 1)))
+        self._check_count(name, nodes, 1, 1 if name in operations.UNARY_FUNCTIONS else len(nodes))
+        if name.startswith("log"):
+            self._note_divisor(nodes[0])
         return self._apply(operations.FUNCTIONS[name], *nodes)
+
+    def _check_count(self, name: str, nodes: Sequence[_Node], least: int, most: int) -> None:
+        if not least <= len(nodes) <= most:
+            takes = f"{least} at least" if len(nodes) < least else f"{most} at most"
+            raise self._error(f"{name}() has {len(nodes)} arguments, but takes {takes}")
+
+    def _arguments(
+        self, function: str, nodes: Sequence[_Node], names: Sequence[str], needed: int
+    ) -> list[_Node]:
+        """One for each name, matched as in R: first by name, then in order. `None` if not given."""
+        self._check_count(function, nodes, needed, len(names))
+        named = dict(node.children for node in nodes if node.data == "keyword")
+        for name in named.keys() - set(names):
+            raise self._error(unknown(f"argument of {function}()", str(name), names))
+        rest = (node for node in nodes if node.data != "keyword")
+        matched = [named.get(name) or next(rest, None) for name in names]
+        if None in matched[:needed]:
+            raise self._error(f"{function}() needs its argument {names[matched.index(None)]}")
+        return matched
+
+    def _keyword(self, name: str, _: _Node) -> _Term:
+        raise self._error(f"did not expect the argument {name} = .... Compare with ==")
+
+    def _constant(self, node: _Node) -> Operand:
+        if node is None:
+            return None
+        if any(map(self._named, node.find_data("name"))):
+            raise self._error("patterns, and the arguments of seq(), must be constants")
+        return self._term(node)({})
+
+    def _grepl(self, nodes: Sequence[_Node]) -> _Term:
+        names = ("pattern", "x", "ignore.case", "perl", "fixed")
+        pattern, subject, ignore_case, _, fixed = self._arguments("grepl", nodes, names, 2)
+        text, parameter = self._constant(pattern), self._named(subject)
+        if not (isinstance(text, str) and isinstance(parameter, Categorical)):
+            raise self._error('grepl() takes a pattern and a choice, as in grepl("^a", mode)')
+        flags = [truth(self._constant(flag)) is True for flag in (ignore_case, fixed)]
+        try:
+            found = patterns.matching(text, parameter.values, ignore_case=flags[0], fixed=flags[1])
+        except InputError as error:
+            raise self._error(error.problem) from None
+        self.names.add(parameter.name)
+        return lambda values: values.get(parameter.name, ()) in found
+
+    def _elements(self, node: _Node) -> list[_Node]:
+        try:
+            return vectors.elements(node, self._sequence)
+        except vectors.LengthError as error:
+            raise self._error(str(error)) from None
+
+    def _sequence(self, node: _Node) -> list[float]:
+        """The numbers of ``a:b``, ``seq_len(n)`` or ``seq(from, to, by)``."""
+        ends: list[_Node] = [*node.children, None]
+        if node.data == "call":
+            name, *nodes = node.children
+            ends = self._arguments(name, nodes, ("from", "to", "by"), 1)
+        numbers = [as_number(self._constant(end)) for end in ends]
+        if any(
+            end is not None and number is None for end, number in zip(ends, numbers, strict=True)
+        ):
+            raise self._error("a sequence is made of numbers, as in seq(2, 10, by = 2)")
+        sequence = vectors.sequence(numbers[0] or 0.0, numbers[1], numbers[2])
+        self._numbers_left -= len(sequence)
+        if self._numbers_left < 0:
+            raise self._error(f"its sequences have over {vectors.MAX_ELEMENTS:,} numbers in all")
+        return sequence
 
     def _span(self, *_: _Node) -> _Term:
         raise self._error("a range such as 1:5 can only follow %in%")
@@ -155,19 +242,20 @@ class Expression:
 
     def _member(self, left: _Node, listed: _Node) -> _Term:
         term = self._term(left)
-        if listed.data == "listed":
-            items = listed.children
-        elif listed.data == "call" and listed.children[0] == "c":
-            items = listed.children[1:]
-        else:
-            items = [listed]
+        items = [
+            element
+            for item in vectors.items(listed)
+            for element in ([item] if item.data == "span" else self._elements(item))
+        ]
+        lists_na = any(item.children == ["NA"] and not self._named(item) for item in items)
         for item in items:
             self._note_comparison(left, "==", item)
         options = [self._term(item) for item in items if item.data != "span"]
         spans = [[*map(self._term, item.children)] for item in items if item.data == "span"]
 
         def member(values: Values) -> bool:
-            value = term(values)
+            if (value := term(values)) is None:
+                return lists_na
             return any(compare("==", value, option(values)) for option in options) or any(
                 calculate(_in_span, (value, start(values), end(values))) for start, end in spans
             )
@@ -181,9 +269,14 @@ class Expression:
     def _named(self, node: _Node) -> Parameter | None:
         return self._parameters.get(node.children[0].strip("`")) if node.data == "name" else None
 
+    def _note_divisor(self, node: _Node) -> None:
+        if parameter := self._named(node):
+            self.divisors.add(parameter.name)
+
     def _note_comparison(self, side: _Node, symbol: str, other: _Node) -> None:
         parameter = self._named(side)
-        if parameter and other.data in ("number", "text"):
+        is_truth = other.data == "name" and other.children[0] in _TRUTHS and not self._named(other)
+        if parameter and (is_truth or other.data in ("number", "text")):
             constant = self._term(other)({})
             assert constant is not None
             self.comparisons.append((parameter, symbol, constant))

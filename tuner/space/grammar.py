@@ -44,17 +44,20 @@ _GRAMMAR = r"""
 ?atom: NUMBER -> number
     | TEXT -> text
     | (NAME | QUOTED_NAME) -> name
-    | NAME "(" _items ")" -> call
+    | NAME "(" _arguments? ")" -> call
     | "(" either ")"
 listed: "[" _items "]" | "(" _items ")" | "{" _items "}"
 _items: either ("," either)* ","?
+_arguments: _argument ("," _argument)* ","?
+_argument: either | keyword
+keyword: NAME "=" either
 
 COMPARE: "==" | "!=" | "<=" | ">=" | "<" | ">"
 PLUS: "+"
 MINUS: "-"
 TIMES: "*"
 DIVIDE: "/"
-MODULO: "%%" | /%(?!in%)/
+MODULO: "%%" | "%/%" | /%(?!in%)/
 POWER: "^" | "**"
 NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?L?/
 TEXT: /"[^"]*"|'[^']*'/

@@ -33,6 +33,7 @@ OPERATORS: dict[str, Callable[..., float]] = {
     "/": operator.truediv,
     "%": operator.mod,
     "%%": operator.mod,
+    "%/%": operator.floordiv,
     "^": math.pow,
     "**": math.pow,
 }
@@ -42,16 +43,21 @@ UNARY_FUNCTIONS: dict[str, Callable[..., float]] = {
     "ceiling": math.ceil,
     "trunc": math.trunc,
     "as.numeric": float,
+    "as.double": float,
     "as.integer": math.trunc,
+    "sign": lambda number: (number > 0) - (number < 0),
     **{
         name: getattr(math, name)
-        for name in ("floor", "sqrt", "exp", "log", "log2", "log10", "sin", "cos", "tan")
+        for name in ("floor", "sqrt", "exp", "log2", "log10", "sin", "cos", "tan")
     },
 }
 FUNCTIONS: dict[str, Callable[..., float]] = {
     **UNARY_FUNCTIONS,
     "min": lambda *numbers: min(numbers),
     "max": lambda *numbers: max(numbers),
+    "sum": lambda *numbers: math.fsum(numbers),
+    "prod": lambda *numbers: math.prod(numbers),
+    "log": math.log,
     "round": lambda number, places=0: round(number, max(-300, min(300, int(places)))),
 }
 
@@ -124,3 +130,32 @@ def combine(decisive: bool, operands: Iterable[Operand]) -> bool | None:
         if verdict is None:
             result = None
     return result
+
+
+def _of_texts(function: Callable[..., Operand]) -> Callable[..., Operand]:
+    return lambda *values: None if None in values else function(*map(format_value, values))
+
+
+def _xor(left: Operand, right: Operand) -> bool | None:
+    return None if None in (pair := (truth(left), truth(right))) else pair[0] != pair[1]
+
+
+def _if_else(test: Operand, yes: Operand, no: Operand) -> Operand:
+    return None if (verdict := truth(test)) is None else yes if verdict else no
+
+
+# R's functions of values that need not be numbers, each with its number of arguments.
+VALUE_FUNCTIONS: dict[str, tuple[int | None, Callable[..., Operand]]] = {
+    "is.na": (1, lambda value: value is None),
+    "isTRUE": (1, lambda value: value is True),
+    "isFALSE": (1, lambda value: value is False),
+    "as.logical": (1, truth),
+    "xor": (2, _xor),
+    "ifelse": (3, _if_else),
+    "any": (None, lambda *values: combine(True, values)),
+    "all": (None, lambda *values: combine(False, values)),
+    "as.character": (1, _of_texts(str)),
+    "nchar": (1, _of_texts(len)),
+    "startsWith": (2, _of_texts(str.startswith)),
+    "endsWith": (2, _of_texts(str.endswith)),
+}
