@@ -14,7 +14,7 @@ from tuner.space.configuration import plain
 from tuner.space.parameters import is_number
 
 OBJECTIVES = ("mean", "gap", "rank")
-PROTOCOLS = ("template", "irace", "paramils", "aclib")
+PROTOCOLS = ("template", "irace", "paramils", "aclib", "irace-aclib")
 DEFAULT_METHOD = "auto"
 MAX_NAME_LENGTH = 100
 MAX_WORKERS = 1024
@@ -22,6 +22,7 @@ MAX_WORKERS = 1024
 COST_SETTINGS = (
     *("algo", "problem", "minimize", "function", "command", "protocol", "evaluator"),
     *("cost_pattern", "cost_key", "evals", "time_limit", "runtime", "par", "maximize"),
+    "bound_par",
 )
 
 _WHOLE_NUMBERS = {
@@ -31,6 +32,7 @@ _WHOLE_NUMBERS = {
     "seed": (0, 2**63 - 1),
     "repeats": (1, 1000),
     "retries": (0, 100),
+    "test_elites": (1, 100),
     "workers": (1, MAX_WORKERS),
     "batch_size": (1, 10_000),
 }
@@ -41,7 +43,9 @@ _POSITIVE_NUMBERS = (
     "timeout",
     "memory_limit",
     "par",
+    "bound_par",
     "cap_step",
+    "min_run_time",
 )
 _LARGEST_NUMBER = 10**9
 _SWITCHES = ("maximize", "runtime", "capping", "deterministic")
@@ -79,6 +83,7 @@ class Study:
     instances: Any = None
     test_instances: Any = None
     test_share: float | None = None
+    test_elites: int = 1
     repeats: int = 1
     deterministic: bool = False
 
@@ -89,6 +94,7 @@ class Study:
     budget: int | None = None
     wall_time: float | None = None
     solver_time: float | None = None
+    min_run_time: float | None = None
     stop_at: float | None = None
     patience: int | None = None
 
@@ -96,6 +102,7 @@ class Study:
     maximize: bool = False
     runtime: bool = False
     par: float = 10
+    bound_par: float | None = None
     capping: bool = True
     cap_step: float = 0.01
 
@@ -151,8 +158,11 @@ class Study:
             raise _error("runtime", "needs a time_limit: the seconds after which a run is given up")
         if self.test_share is not None and self.test_instances is not None:
             raise _error("test_share", "and test_instances are both given. Keep one")
-        if self.par < 1:
-            raise _error("par", f"must be at least 1, or a timeout would be a gain. Not {self.par}")
+        for key, par in (("par", self.par), ("bound_par", self.bound_par or 1)):
+            if par < 1:
+                raise _error(key, f"must be at least 1, or a timeout would be a gain. Not {par}")
+        if self.bound_par and (self.runtime or self.maximize or self.time_limit is None):
+            raise _error("bound_par", "needs a time_limit, and neither runtime nor maximize")
         if self.deterministic and self.repeats > 1:
             raise _error("repeats", "has no use with a deterministic target. Remove it")
 

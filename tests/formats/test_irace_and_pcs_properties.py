@@ -11,8 +11,8 @@ from tuner.errors import InputError
 from tuner.formats.aclib import pcs_text
 from tuner.formats.aclib.instances import read_instances
 from tuner.formats.irace.configurations import read_configurations
+from tuner.formats.irace.instances import listed_instances
 from tuner.formats.scenario_file import read_scenario
-from tuner.formats.scenarios.instances import listed_instances
 from tuner.formats.space_file import read_space
 from tuner.space import Categorical, Real, Space
 
@@ -33,7 +33,10 @@ READERS = {
     ),
     "pcs": (read_space, PCS),
     "configurations": (lambda path: read_configurations(path, SPACE), 'a b\n"x" 0.5\ny NA\n'),
-    "irace instances": (lambda path: listed_instances(path, None), "a --n 'b c'\nd\n"),
+    "irace instances": (
+        lambda path: listed_instances(path, None, "{instance}", path.parent),
+        "a --n 'b c'\nd\n",
+    ),
     "aclib instances": (read_instances, '1 "a b" c\n"2","d"\n'),
     "irace scenario": (
         lambda path: read_scenario(path, {}),

@@ -97,6 +97,11 @@ def test_rounding_never_takes_a_value_out_of_its_bounds(space_of, kind):
         ("c (1.0, 2)", "a == 1", True),
         ("c (9, 10)", "a > 9", True),
         ("o (low, mid, high)", 'a >= "mid"', True),
+        ("c (true, false)", "a == TRUE", True),
+        ("c (TRUE, FALSE)", "a == TRUE", False),
+        ("i (1, 20)", 'a > "9"', True),
+        ("i (0, 20)", "5 / a > 1", True),
+        ("i (1, 20)", "5 / a > 1", False),
         ("c (0.001, 1, 10000)", "a %in% c(0.001, 1, 10000)", False),
         ("o (1, 2, 3)", "a > 1", False),
         ("i (1, 20)", "a > 9", False),
@@ -123,7 +128,8 @@ def test_a_comparison_that_irace_decides_differently_warns(space_of, parent, con
         ('b "" i (3, 1)', "Swap them"),
         ('b "" r (1, 1/0)', "finite"),
         ('b "" r,log (0, 1)', "above 0"),
-        ('b "" c (x,,y)', "a value is missing"),
+        ('b "" c (,)', "a value is missing"),
+        ('b "" c ("x" "y")', "a comma is missing"),
         ('b "" c (x, x)', "listed twice"),
         ('a "" c (x, y)', "declared twice"),
         ('b "" i (1, "c")', "unknown parameter 'c'"),
@@ -199,3 +205,8 @@ def test_an_exported_configuration_reads_back(space_of, rows_of):
     space, rng = space_of(PARAMETERS), np.random.default_rng(1)
     for configuration in (space.sample(rng) for _ in range(20)):
         assert rows_of(configurations_text(space, configuration)) == [configuration]
+
+
+def test_spare_commas_and_single_quoted_bounds_are_read_as_in_irace(space_of):
+    a, b, c = space_of('a "" c (x,, "", y,)\nb "" i (1, 9)\nc "" i (1, \'b\')').parameters
+    assert (a.values, b.high, c.high) == (("x", "", "y"), 9, "b")

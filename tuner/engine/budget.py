@@ -52,10 +52,11 @@ def make_plan(study: Study, task: Task) -> list[Step]:
     totals: Sequence[int | None] = [None] * len(methods)
     if study.budget is not None:
         if study.budget < sum(least):
+            auto_fits = minimum_runs(["auto"], task)[0] <= study.budget
             raise InputError(
                 f"a budget of {study.budget} runs is too small: {study.method} needs at least "
                 f"{sum(least)} for this space and these instances. Raise the budget"
-                + ("" if methods == ["auto"] else ", or use --method auto"),
+                + (", or use --method auto" if auto_fits else ""),
                 key=("budget",),
             )
         totals = list(accumulate(_shares(study.budget, least)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 from typing import Protocol
 
+from tuner.engine.printed_costs import with_bound_par
 from tuner.errors import StudyError
 from tuner.runs import Outcome, Status
 from tuner.space import Configuration
@@ -26,14 +27,19 @@ class Failure(Protocol):
 
 def settle(outcome: Outcome, study: Study, cap: float | None) -> Outcome:
     """Under a run-time objective, a run costs its time, and a timeout `par` times the limit."""
-    if not study.runtime or outcome.status not in (Status.OK, Status.TIMEOUT):
+    outcome = outcome._replace(seconds=max(outcome.seconds, study.min_run_time or 0.0))
+    timed = study.runtime or study.bound_par
+    if not timed or outcome.status not in (Status.OK, Status.TIMEOUT):
         return outcome
     assert study.time_limit is not None
     limit = cap or study.time_limit
-    if outcome.status is Status.OK and outcome.seconds < limit:
-        return outcome if outcome.cost is not None else outcome._replace(cost=outcome.seconds)
-    if cap:
+    in_time = outcome.status is Status.OK and outcome.seconds < limit
+    if cap and not in_time:
         return Outcome(Status.CAPPED, cap, outcome.seconds, attempts=outcome.attempts)
+    if study.bound_par:
+        return with_bound_par(outcome, study.time_limit, study.bound_par)
+    if in_time:
+        return outcome if outcome.cost is not None else outcome._replace(cost=outcome.seconds)
     message = outcome.message or f"it reached the limit of {limit:g} s"
     return outcome._replace(status=Status.TIMEOUT, cost=study.par * limit, message=message)
 

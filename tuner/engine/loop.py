@@ -5,12 +5,15 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 
 from tuner.engine import failures
 from tuner.engine.budget import Step, minimum_runs
 from tuner.engine.dispatch import Dispatcher
+from tuner.engine.elite_test import run_elite_test
 from tuner.engine.ledger import Ledger
 from tuner.engine.phase import Diverged, LivePhase
+from tuner.engine.printed_costs import costs_are_times
 from tuner.engine.progress import Listener, Meter
 from tuner.engine.setup import Setup
 from tuner.engine.versions import versions
@@ -43,7 +46,7 @@ class StudyLoop:
         executor: Executor,
         on_progress: Listener,
     ) -> None:
-        self._setup, self._plan, self._writer = setup, plan, writer
+        self._setup, self._plan, self._writer, self._executor = setup, plan, writer, executor
         self._meter = Meter(writer.name, plan, setup.test_runs, on_progress)
         self._dispatcher = Dispatcher(setup, executor, writer, self._meter)
         self._meter.report(writer.elapsed)
@@ -57,6 +60,8 @@ class StudyLoop:
             raise self._nothing_succeeded()
         if self._setup.instances.test:
             self._run_step(len(self._plan), Step(TEST_PHASE))
+            if self._setup.study.test_elites > 1:
+                run_elite_test(self._setup, self._ledger, self._writer, self._executor, self._meter)
         self._meter.report(self._writer.elapsed, force=True)
 
     def _load(self) -> None:
@@ -143,6 +148,10 @@ class StudyLoop:
         return phase
 
     def _tune(self, phase: LivePhase, step: Step) -> None:
+        if self._setup.study.bound_par and phase.task.cutoff:
+            with suppress(BudgetSpent):
+                if not costs_are_times(phase, self._setup.study.seed):
+                    phase.task = replace(phase.task, cutoff=None)
         method = load_method(step.method)
         (least,) = minimum_runs([step.method], phase.task)
         reserving = phase.keeping_for_final_race(least_runs=least)

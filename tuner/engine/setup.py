@@ -38,8 +38,10 @@ class Setup:
 
     @property
     def test_runs(self) -> int:
-        """The most that the test phase makes."""
-        return self.instances.test * self.study.repeats * (1 if self.default is None else 2)
+        """The most that the test phase and the test of the elites make."""
+        default, elites = self.default is not None, self.study.test_elites
+        configurations = 1 + default + (elites + default if elites > 1 else 0)
+        return self.instances.test * self.study.repeats * configurations
 
 
 def prepare_new(study: Study) -> Setup:
@@ -101,7 +103,7 @@ def prepare(study: Study) -> Setup:
         repeats=study.repeats,
         deterministic=study.deterministic,
         objective=study.objective,
-        cutoff=study.time_limit if study.runtime and study.capping else None,
+        cutoff=study.time_limit if study.capping and (study.runtime or study.bound_par) else None,
         batch_size=study.batch_size,
     )
     workload = Workload(

@@ -117,12 +117,16 @@ def edits(
     """Changes to the space or to the list of instances. Any other edit only brings a warning."""
     overrides = {key: relocation.moved(value) for key, value in source["overrides"].items()}
     file = relocation.moved(source.get("file"))
+    released = source.get("kind") == "scenario" and "current" not in source
     try:
         with warnings.catch_warnings(action="ignore"):  # given when the study started
             if file is None:
                 now = replace(stored, **overrides)
             elif os.path.isfile(file):
-                now = read_source(source["kind"], Path(file), overrides)
+                current = Path(relocation.moved(source.get("current")) or Path(file).parent)
+                now = read_source(
+                    source["kind"], Path(file), overrides, current=current, seed=stored.seed
+                )
             else:
                 return
             found = find_sets(
@@ -135,7 +139,8 @@ def edits(
         said = {key: relocation.moved(value) for key, value in source["said"].items()}
         says = _as_stored(stored_settings(now))
         yield from space_differences(said, says)
-        if others := [k for k in said if k not in _SPACE and said[k] != says.get(k)]:
+        ignored = (*_SPACE, *(_read_otherwise(said, says) if released else ()))
+        if others := [k for k in said if k not in ignored and said[k] != says.get(k)]:
             hint = "To raise the budget, give --budget"
             if others != ["budget"]:
                 hint = f"To use the new ones, start a new study with --{source['kind']}"
@@ -148,7 +153,16 @@ def edits(
         return
     for key, test in zip(SETS, (False, True), strict=True):
         old = [row.name for row in instances if row.test == test]
-        yield from name_differences(old, [instance.name for instance in found[key]])
+        if found[key] or not released:  # testNbElites = 0 did not switch the test off then
+            yield from name_differences(old, [instance.name for instance in found[key]])
+
+
+def _read_otherwise(said: Mapping[str, Any], says: Mapping[str, Any]) -> Iterator[str]:
+    """The settings that the first release took differently from the same irace scenario."""
+    if said["protocol"] == "irace" or says["protocol"] == "irace-aclib":
+        yield from ("protocol", "command", "evaluator", "method", "workers")
+        if said["runtime"]:
+            yield from ("runtime", "par", "cap_step", "objective")
 
 
 def space_differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:

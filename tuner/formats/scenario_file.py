@@ -13,10 +13,16 @@ from tuner.formats.scenarios.lines import read_source
 from tuner.study import Study
 
 
-def read_scenario(path: Path, overrides: Mapping[str, Any]) -> Study:
-    """The study in an irace, ParamILS, SMAC2 or AClib scenario. `overrides` are fields that win."""
+def read_scenario(
+    path: Path, overrides: Mapping[str, Any], current: Path | None = None, seed: int | None = None
+) -> Study:
+    """The study in an irace, ParamILS, SMAC2 or AClib scenario. `overrides` are fields that win.
+
+    To read it again as before, give the folder that was `current` then, and the `seed` it got.
+    """
     text = read_source(path)
     if not text.strip():
         raise InputError("the file is empty", path=path)
-    read = read_aclib_scenario if is_aclib_scenario(text) else read_irace_scenario
-    return read(text, path, overrides)
+    if is_aclib_scenario(text):
+        return read_aclib_scenario(text, path, overrides)
+    return read_irace_scenario(text, path, overrides, current or Path.cwd(), seed)

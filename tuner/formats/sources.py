@@ -9,16 +9,27 @@ from typing import Any
 from tuner.study import Study
 
 
-def read_source(kind: str, path: Path, overrides: Mapping[str, Any]) -> Study:
-    """`kind` is ``config`` or ``scenario``."""
-    if kind == "config":
-        from tuner.formats.study_file import read_study_file as read
-    else:
-        from tuner.formats.scenario_file import read_scenario as read
+def read_source(
+    kind: str,
+    path: Path,
+    overrides: Mapping[str, Any],
+    *,
+    current: Path | None = None,
+    seed: int | None = None,
+) -> Study:
+    """`kind` is ``config`` or ``scenario``. The keywords are those of `read_scenario`."""
     # Either way of choosing the test instances replaces the file's.
     ways = ("test_share", "test_instances")
     replaced = dict.fromkeys(ways if any(overrides.get(way) is not None for way in ways) else ())
-    study = read(path, {**replaced, **overrides})
     source = {"kind": kind, "file": str(path.absolute()), "overrides": dict(overrides)}
+    if kind == "config":
+        from tuner.formats.study_file import read_study_file
+
+        study = read_study_file(path, {**replaced, **overrides})
+    else:
+        from tuner.formats.scenario_file import read_scenario
+
+        study = read_scenario(path, {**replaced, **overrides}, current, seed)
+        source["current"] = str(current or Path.cwd())
     object.__setattr__(study, "_source", source)
     return study

@@ -24,13 +24,13 @@ def as_arguments(
 
     A value stays whole, unless `split_values` asks for irace's way, which splits as a shell does.
     """
+    if split_values:  # as one line, since a quote may span several parameters
+        line = " ".join(switches[name] + format_value(value) for name, value in params.items())
+        return line.split() if _PLAIN.fullmatch(line) else shlex.split(line)
     words: list[str] = []
     for name, value in params.items():
         switch, text = switches[name], format_value(value)
-        if split_values:
-            joined = switch + text
-            words += joined.split() if _PLAIN.fullmatch(joined) else shlex.split(joined)
-        elif switch and not switch[-1].isspace():
+        if switch and not switch[-1].isspace():
             *before, last = switch.split()
             words += [*before, last + text]
         elif text or switch.strip():

@@ -43,7 +43,7 @@ class CommandTarget(Target):
         words = split_command(study.command, "command")
         if study.protocol != "template" and placeholders_in(words) <= {"python"}:
             words += protocols.standard_arguments(study.protocol, limited=bool(study.time_limit))
-        irace = study.protocol == "irace"
+        irace = study.protocol in protocols.IRACE
         self._runner = Template(words, switches_of(space), split_values=irace)
         self._evaluator: Template | None = None
         if study.evaluator is not None:
@@ -86,13 +86,15 @@ class CommandTarget(Target):
 
     def run(self, job: Job, instance: Instance) -> Outcome:
         facts = self._facts(job, instance)
-        after_instance = instance.arguments if self._protocol in ("template", "irace") else ()
+        after_instance = (
+            instance.arguments if self._protocol in ("template", *protocols.IRACE) else ()
+        )
         if job.peers is None:
-            return execute(self._runner.fill(job.params, facts, after_instance), self._reader)
+            return _execute(self._runner.fill(job.params, facts, after_instance), self._reader)
         assert self._evaluator is not None
         command = self._evaluator.fill({}, facts, after_instance)
         peers = map(str, (len(job.peers), *job.peers))
-        return execute([*command, *peers], protocols.IraceEvaluation(runtime=False))
+        return _execute([*command, *peers], protocols.IraceEvaluation(runtime=False))
 
     def _facts(self, job: Job, instance: Instance) -> dict[str, str]:
         value, test_number = instance.value, job.instance + 1 - self._training
@@ -106,6 +108,11 @@ class CommandTarget(Target):
             "time_limit": format_value(job.time_limit or 0),
             "trial": str(job.trial),
         }
+
+
+def _execute(command: list[str], reader: readers.Reader) -> Outcome:
+    outcome = execute(command, reader)
+    return reader.with_stderr(outcome) if isinstance(reader, protocols.IraceOutput) else outcome
 
 
 def _reader(study: Study) -> readers.Reader:

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import re
+
 from tuner.errors import quoted
 from tuner.runs import Outcome, Status
 from tuner.targets.base import measured
 from tuner.targets.readers import Reader
 
 _NO_LIMIT = str(2**31 - 1)
+# The protocols whose arguments are split as irace's shell splits them.
+IRACE = ("irace", "irace-aclib")
 IRACE_RUN = ("{trial}", "{instance_id}", "{seed}", "{instance}")
+_NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|0x[\da-f]+|inf(?:inity)?)"
+_RESULT = re.compile(rf"{_NUMBER}(?:\s+{_NUMBER})?", re.IGNORECASE)
+_LONGEST_RESULT = 200
 
 
 def standard_arguments(protocol: str, *, limited: bool) -> list[str]:
@@ -34,7 +41,25 @@ class IraceOutput(Reader):
         if len(time) > 1:
             problem = f"it printed {quoted(found)}, not a cost or a cost and a time"
             return Outcome(Status.UNREADABLE, None, seconds, problem)
-        return measured("nan" if cost == "NA" else cost, time[0] if time else seconds)
+        return measured(_r_number(cost), _r_number(time[0]) if time else seconds)
+
+    def with_stderr(self, outcome: Outcome) -> Outcome:
+        """irace reads stderr too. Here it counts if both streams together hold only a result."""
+        text = (outcome.output or "").strip()
+        exited_well = outcome.status in (Status.OK, Status.UNREADABLE)
+        if not (exited_well and len(text) <= _LONGEST_RESULT and _RESULT.fullmatch(text)):
+            return outcome
+        both = self.read(text, outcome.seconds)
+        return both._replace(command=outcome.command, output=outcome.output)
+
+
+def _r_number(text: str) -> str:
+    """R also reads hexadecimal numbers, and Fortran's exponents as in 1.5D+03."""
+    if text == "NA":
+        return "nan"
+    if len(text) > _LONGEST_RESULT or not _RESULT.fullmatch(text):
+        return text
+    return str(int(text, 16)) if "x" in text.lower() else text.lower().replace("d", "e")
 
 
 class IraceEvaluation(IraceOutput):
@@ -44,12 +69,12 @@ class IraceEvaluation(IraceOutput):
         return super().interpret(found, 0.0)
 
 
-class IraceTimeOnly(Reader):
+class IraceTimeOnly(IraceOutput):
     """A runner whose cost comes from an evaluator prints a time at most."""
 
     def find(self, text: str) -> str:
         return text.strip()
 
     def interpret(self, found: str, seconds: float) -> Outcome:
-        reported = measured(None, found.rpartition(" ")[2], cost_needed=False)
+        reported = measured(None, _r_number(found.rpartition(" ")[2]), cost_needed=False)
         return Outcome(Status.OK, None, seconds) if reported.status.failed else reported

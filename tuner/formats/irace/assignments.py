@@ -1,6 +1,6 @@
 """The R assignments of a scenario file, parsed and never run.
 
-A value is a constant, an earlier name, arithmetic, or ``c``, ``paste0`` or ``file.path`` of these.
+A value is a constant, an earlier name, arithmetic, or one of a few functions of these.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from tuner.formats.scenarios.settings import Entry, Setting
 from tuner.space import format_value
 from tuner.space.expression import Expression
 from tuner.space.grammar import MAX_DEPTH
+from tuner.space.vectors import LengthError, sequence
 
 MOST_INCLUDES = 20
 MOST_ITEMS = 200_000
@@ -35,7 +36,8 @@ _CONSTANTS: dict[str, Setting] = {
     **dict.fromkeys(("FALSE", "F"), False),
     **dict.fromkeys(("NULL", "NA", "NA_integer_", "NA_real_", "NA_character_")),
 }
-_SEPARATORS = {"paste0": "", "file.path": "/"}
+_SEPARATORS = {"paste0": "", "paste": " ", "file.path": "/"}
+_FUNCTIONS = ("c", "as.character", "seq", "seq_len", "getwd", "Sys.getenv", *_SEPARATORS)
 _INCLUDES = ("source", "include.scenario")
 _ESCAPES = {"n": "\n", "t": "\t", **{mark: mark for mark in "\\\"' "}}
 
@@ -56,11 +58,13 @@ class _Reader:
     def __init__(self) -> None:
         self.entries: dict[str, Entry] = {}
         self._includes = self._items = 0
+        self._folder = Path()
 
     def read(self, text: str, path: Path) -> None:
         for line, tokens in _statements(text, path):
             with located(path, line):
                 name, *rest = tokens
+                self._folder = path.parent
                 if name.text in _INCLUDES and _is_call(tokens):
                     self._include(self._value(_split(rest[1:-1], ",")[0]), path)
                 elif name.kind == "name" and rest[1:] and rest[0].text in ("=", "<-"):
@@ -87,27 +91,48 @@ class _Reader:
             return _CONSTANTS[tokens[0].text]
         if len(tokens) == 1 and tokens[0].text in self.entries:
             return self.entries[tokens[0].text].value
-        if _is_call(tokens) and tokens[0].text in ("c", *_SEPARATORS):
+        if _is_call(tokens) and tokens[0].text in _FUNCTIONS:
             arguments = _split(tokens[2:-1], ",") if tokens[2:-1] else []
-            return self._call(tokens[0].text, [self._vector(self._value(a)) for a in arguments])
-        if len(ends := _split(tokens, ":")) == 2 and all(len(end) == 1 for end in ends):
-            first, last = (int(self._number(end)) for end in ends)
-            self._spend(abs(last - first))
-            step = 1 if first <= last else -1
-            return tuple(map(str, range(first, last + step, step)))
+            return self._call(tokens[0].text, arguments)
+        ends = _split(tokens, ":")
+        if len(ends) == 2 and all(len(e) == 1 or _is_call([tokens[0], *e]) for e in ends):
+            return self._sequence(self._number(ends[0]), self._number(ends[1]), None)
         return self._number(tokens)
 
-    def _call(self, function: str, vectors: list[tuple[str, ...]]) -> Setting:
-        vectors = [vector for vector in vectors if vector]
-        if function == "c":
+    def _call(self, function: str, arguments: list[list[_Token]]) -> Setting:
+        named = {a[0].text: a[2:] for a in arguments if a[1:] and a[1].text == "="}
+        arguments = [a for a in arguments if not (a[1:] and a[1].text == "=")]
+        allowed = {"paste": ["sep"], "seq": ["from", "to", "by"]}.get(function, [])
+        for name in named.keys() - allowed:
+            raise InputError(f"{function}() cannot take {name} = ... here. Write the value out")
+        if function.startswith("seq"):
+            rest = iter(arguments)
+            ends = [named.get(name) or next(rest, None) for name in ("from", "to", "by")]
+            last, step = (self._number(end) if end else None for end in ends[1:])
+            return self._sequence(self._number(ends[0] or []), last, step)
+        if function == "getwd":  # irace reads each file from its own folder
+            return os.path.abspath(self._folder)
+        vectors = [vector for a in arguments if (vector := self._vector(self._value(a)))]
+        if function == "Sys.getenv":
+            texts = [vector[0] for vector in vectors]
+            return os.environ.get(texts[0], "".join(texts[1:2])) if texts else None
+        if function not in _SEPARATORS:
             items = [item for vector in vectors for item in vector]
         else:
             # As in R, shorter vectors are recycled.
             length = max(map(len, vectors), default=0)
             self._spend(length * sum(1 + max(map(len, vector)) // 100 for vector in vectors))
-            join = _SEPARATORS[function].join
+            join = str(self._value(named["sep"]) if named else _SEPARATORS[function]).join
             items = [join(vector[n % len(vector)] for vector in vectors) for n in range(length)]
         return items[0] if len(items) == 1 else tuple(items) or None
+
+    def _sequence(self, first: float, last: float | None, step: float | None) -> Setting:
+        try:
+            numbers = sequence(first, last, step, most=MOST_ITEMS)
+        except LengthError as error:
+            raise InputError(str(error)) from None
+        self._spend(len(numbers))
+        return tuple(map(format_value, numbers))
 
     def _vector(self, value: Setting) -> tuple[str, ...]:
         if not isinstance(value, tuple):

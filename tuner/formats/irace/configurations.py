@@ -37,8 +37,8 @@ def _in_quotes(text: str) -> str:
 def read_configurations(path: Path, space: Space) -> list[Configuration]:
     """The rows that are not forbidden, in order."""
     lines = read_lines(path)
-    if len(lines) < 2:
-        problem = "the file needs a line of parameter names, then at least one of values"
+    if not lines:
+        problem = "the file needs a line of parameter names, then one for each configuration"
         raise InputError(problem, path=path)
     with located(path, lines[0][0]):
         header = _header(lines[0][1], space)

@@ -1,31 +1,45 @@
-"""Warnings where irace, which compares choices as text, decides a comparison differently."""
+"""Warnings where irace decides an expression differently, as it compares choices as text."""
 
 from __future__ import annotations
 
+import math
 import warnings
 from decimal import Decimal
 
 from tuner.errors import quoted
 from tuner.formats.scenarios.lines import Places
-from tuner.space import Categorical, Ordinal, Space, Value, format_value
+from tuner.space import Categorical, Numeric, Ordinal, Parameter, Space, Value, format_value
 from tuner.space.operations import ORDERINGS, as_number, compare, equal
 
 
 def warn_of_differences(space: Space, places: Places) -> None:
     for key, expression in space.expressions.items():
         reasons = (
-            _difference(parameter, symbol, constant)
-            for parameter, symbol, constant in expression.comparisons
-            if isinstance(parameter, Categorical)
-            and (symbol in ORDERINGS or not isinstance(constant, str))
+            *(_difference(*comparison) for comparison in expression.comparisons),
+            *(_zero_divisor(space.by_name[name]) for name in sorted(expression.divisors)),
         )
         if (reason := next(filter(None, reasons), None)) and (place := places.locate(key)):
             path, line = place
             warnings.warn(f"{path}, line {line}: {reason}", stacklevel=2)
 
 
-def _difference(parameter: Categorical, symbol: str, constant: Value) -> str | None:
-    text = constant if isinstance(constant, str) else _as_r_prints(float(constant or 0))
+def _zero_divisor(parameter: Parameter) -> str | None:
+    if isinstance(parameter, Numeric):
+        low, high = as_number(parameter.low), as_number(parameter.high)
+        if low is not None and high is not None and low <= 0 <= high:
+            name = parameter.name
+            return f"where {name} is 0, this is unknown here, but infinite in irace. Test for that"
+    return None
+
+
+def _difference(parameter: Parameter, symbol: str, constant: Value) -> str | None:
+    if not isinstance(parameter, Categorical):
+        if isinstance(constant, str) and symbol in ORDERINGS:
+            shown = f"{parameter.name} is compared with {quoted(constant)}"
+            return f"{shown} by its value here, but alphabetically in irace"
+        return None
+    assert constant is not None
+    text = constant if isinstance(constant, str) else _as_r_prints(constant)
     values = list(map(str, parameter.values))
     if symbol not in ORDERINGS:
         if missed := [value for value in values if value != text and equal(value, constant)]:
@@ -55,6 +69,10 @@ def _below(parameter: Categorical, constant: Value) -> list[bool]:
 
 def _as_r_prints(number: float) -> str:
     """R uses an exponent whenever that is shorter."""
+    if isinstance(number, bool):
+        return str(number).upper()
+    if math.isinf(number):
+        return "Inf"
     decimal = Decimal(f"{number:.15g}").normalize()
     scientific = f"{number:.{max(len(decimal.as_tuple().digits) - 1, 0)}e}"
     return min(format(decimal, "f"), scientific, key=len)

@@ -29,6 +29,8 @@ _FIELDS = {
     "| and a condition, or the end of the line": re.compile(r"(?:\|\s*(.+))?$"),
 }
 _DOMAIN_PIECE = re.compile(r'"[^"]*"|[(),]|[^"(),]+')
+_TEXT = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`""")
+_STATEMENT = re.compile(rf"(?:{_TEXT.pattern}|[^;])++")
 # These are plain names in R, but operators in our grammar.
 _KEYWORD = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`|%in%)|(?<![\w.])(and|or|not|in)(?![\w.])""")
 
@@ -58,13 +60,30 @@ def read_parameters(
             parameters.append(_parameter(line, digits, (path, number)))
         places["parameters", parameters[-1].name] = path, number
     listed = [(path, sections["[forbidden]"])]
-    listed += [(forbidden_file, read_lines(forbidden_file))] if forbidden_file else []
+    listed += [(forbidden_file, _statements(forbidden_file))] if forbidden_file else []
     rules: list[tuple[Place, str]] = [
         ((file, number), _expression(line)) for file, lines in listed for number, line in lines
     ]
     space = places.space(path, parameters, rules)
     warn_of_differences(space, places)
     return space
+
+
+def _statements(path: Path) -> list[tuple[int, str]]:
+    """R reads a forbidden file, so an expression may go on for lines, and ``;`` ends one."""
+    found: list[tuple[int, str]] = []
+    parts: list[str] = []
+    start = depth = 0
+    for number, line in read_lines(path):
+        for piece in filter(None, map(str.strip, _STATEMENT.findall(line))):
+            start = start if parts else number
+            parts.append(piece)
+            bare = _TEXT.sub("x", piece)
+            depth += bare.count("(") - bare.count(")")
+            if depth <= 0 and bare[-1] not in "&|!=<>+-*/%^:,":
+                found.append((start, " ".join(parts)))
+                parts, depth = [], 0
+    return [*found, (start, " ".join(parts))] if parts else found
 
 
 def _digits(line: str) -> int:
@@ -129,13 +148,17 @@ def _items(domain: str) -> list[str]:
     items = ["".join(item).strip() for item in pieces]
     if depth:
         raise InputError(f"the parentheses in {quoted(f'({domain})')} do not match")
-    if "" in items:
+    if not any(items):
         raise InputError(f'a value is missing in {quoted(f"({domain})")}. An empty one is ""')
-    return [item[1:-1] if re.fullmatch(r'"[^"]*"', item) else item for item in items]
+    if joined := next((item for item in items if re.match(r'"[^"]*"\s*\S', item)), None):
+        raise InputError(f"a comma is missing in {quoted(joined)}. Put one between the values")
+    # irace passes over a comma too many.
+    return [item[1:-1] if re.fullmatch(r'"[^"]*"', item) else item for item in items if item]
 
 
 def _bound(text: str) -> float | str:
     """A number, unless it names parameters. Mistakes in it show when the space is built."""
+    text = text[1:-1] if re.fullmatch(r"'[^']*'", text) else text
     if re.fullmatch(r"[-+]?[0-9.][0-9.eE+-]*", text) and (number := as_number(text)) is not None:
         return number
     with suppress(InputError):

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from tuner.errors import InputError, located
+from tuner.errors import InputError
 from tuner.files import DEFAULT_LIMIT
 from tuner.formats.instance_sets import MAX_INSTANCES, find_instances
-from tuner.formats.scenarios.lines import clauses, read_source, words_of
+from tuner.formats.scenarios.lines import clauses, read_source
 from tuner.runs import Instance
 
 
@@ -25,17 +24,6 @@ def read_list(path: Path) -> list[tuple[int, str]]:
     if not lines:
         raise InputError("the file lists no instances. Add one on each line", path=path)
     return lines
-
-
-def listed_instances(path: Path, folder: Path | None) -> list[Instance]:
-    """The instances of a list. Each line is a name, which follows `folder`, and any arguments."""
-    instances = []
-    for number, line in read_list(path):
-        with located(path, number):
-            instances.append(instance_of(words_of(line), folder))
-    if folder and not os.path.isdir(folder):
-        warnings.warn(f"{path}: the folder of its instances, {folder}, is missing", stacklevel=2)
-    return instances
 
 
 def instance_of(words: Sequence[str], folder: Path | None = None) -> Instance:
