@@ -67,3 +67,12 @@ def gamble(params, instance, seed):
     """Past x = 0.3, one run in six costs a hundred times as much."""
     unlucky = params["x"] > 0.3 and random.Random(f"{params} {seed}").random() < 1 / 6
     return (2 - params["x"]) * (100 if unlucky else 1)
+
+
+def few_large(params, instance, seed):
+    """x = 1 is a little worse on small instances, and far better on every tenth."""
+    return (10, 3)[params["x"] == 1] if instance % 10 == 0 else 1 + params["x"] / 10
+
+
+def instant(params, instance, seed):
+    return {"cost": params["x"], "time": 0}

@@ -1,5 +1,7 @@
 """However a study ends, its budget is used, its winner is confirmed and its reason is true."""
 
+from dataclasses import replace
+
 import pytest
 
 import tuner
@@ -115,3 +117,51 @@ def test_a_trial_that_escaped_its_disasters_by_luck_does_not_win(method):
     summary = tuner.tune(study("gamble", method=method, parameters=parameters, budget=700))
     assert summary.best.params["x"] <= 0.3
     assert summary.best.train_runs > 25
+
+
+@pytest.mark.parametrize("method", ["race", "optuna"])
+@pytest.mark.parametrize("deterministic", [False, True])
+def test_spare_budget_gives_a_dropped_configuration_a_second_chance(method, deterministic):
+    parameters = [tuner.Integer("x", 0, 1, default=0)]
+    settings = {"parameters": parameters, "instances": range(30), "deterministic": deterministic}
+    summary = tuner.tune(study("few_large", method=method, budget=120, seed=2, **settings))
+    assert (summary.best.params, summary.best.train) == ({"x": 1}, pytest.approx(1.29))
+
+
+def test_stop_at_and_the_training_mean_weigh_instances_alike():
+    job = study("slope", instances=[0, 0, 0, 0, 100], budget=100, stop_at=19.9)
+    for seed in (1, 2):
+        summary = tuner.tune(replace(job, seed=seed))
+        assert summary.phases[0].note is None
+        assert summary.best.train == pytest.approx(20 + summary.best.params["x"])
+
+
+def test_runs_that_report_no_time_still_use_up_a_budget_in_seconds():
+    assert 90 <= tuner.tune(study("instant", method="auto", budget=None, solver_time=1)).runs <= 110
+
+
+@pytest.mark.parametrize("budget", [3, 4, 9, 14])
+def test_race_tries_every_configuration_of_a_tiny_space_on_any_budget_it_accepts(budget):
+    parameters = [tuner.Integer("x", 0, 2, default=2)]
+    job = study("slope", method="race", parameters=parameters, instances=[1], budget=budget)
+    assert tuner.tune(job).best.params == {"x": 0}
+
+
+def test_nm_leaves_a_start_that_has_no_number_to_move():
+    parameters = [
+        tuner.Categorical("x", [1, 0], default=1),
+        tuner.Real("depth", 0, 1, when="x == 0", default=0.5),
+    ]
+    assert tuner.tune(study("slope", method="nm", parameters=parameters)).best.params["x"] == 0
+
+
+def test_a_study_that_ran_only_the_default_says_that_nothing_was_compared():
+    summary = tuner.tune(study(method="nm", budget=None, solver_time=1.5))
+    assert [warning[:20] for warning in summary.warnings] == ["Nothing was compared"]
+
+
+def test_test_instances_that_a_warm_start_was_tuned_on_stay_in_the_verdict():
+    tuner.tune(study("slope", budget=40))
+    with pytest.warns(UserWarning, match="flatter|reused"):
+        tuner.tune(study("slope", instances=[8, 9], test_instances=[3, 4, 5], warm_start="toy"))
+    assert "2 of its instances were trained on" in " ".join(tuner.show("toy-2").warnings)

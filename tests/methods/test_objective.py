@@ -50,3 +50,8 @@ def test_a_trial_with_a_failed_run_comes_last(table, kind, slot):
 def test_an_instance_with_more_seeds_weighs_no_more():
     objective = Objective("mean", History(2))
     assert objective.values([0, 1, 2], np.array([[1.0, 99.0, 3.0]])) == pytest.approx([50.5])
+
+
+def test_gaps_between_extreme_costs_stay_finite():
+    first, second = values("gap", [[1e-200, 1], [1e150, 1]])
+    assert first == 0 < second < math.inf

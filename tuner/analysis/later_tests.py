@@ -90,7 +90,7 @@ def later_tests(stored: StudyReader) -> list[LaterTest]:
     tests = []
     for row in rows:
         last = row.instances[-1]
-        looks[last < training] += len(row.trials)
+        looks[last < training] += len(set(row.trials) - {row.baseline}) if row.baseline else 0
         rivals = len({*row.trials, row.baseline} - {None})
         test = LaterTest(
             study=stored.study.name,
@@ -104,7 +104,7 @@ def later_tests(stored: StudyReader) -> list[LaterTest]:
             planned_runs=rivals * len(row.instances) * row.repeats,
             trials=row.trials,
             baseline=row.baseline,
-            comparisons=looks[last < training],
+            comparisons=max(looks[last < training], len(row.trials)),
             comparison=None,
             results=[],
             warnings=[],

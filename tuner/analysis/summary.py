@@ -167,8 +167,8 @@ class _Answer:
         return {(r.instance, r.repeat): r for r in runs if (r.instance >= training) == on_test}
 
     def _summary(self, trial: int, place: int, runs: _Runs) -> TrialSummary:
-        train, train_mean_runs = _mean(self._train, place, by_run=True)
-        test, test_mean_runs = _mean(self._test, place, by_run=False)
+        train, train_mean_runs = _mean(self._train, place)
+        test, test_mean_runs = _mean(self._test, place)
         return TrialSummary(
             params=self._stored.params(trial),
             train=train,
@@ -193,9 +193,9 @@ class _Answer:
         for role, trial in (("winner", best), ("default", None if self._same else self.default)):
             if trial and trial.failed_runs:
                 runs = stored.runs_of(trial.trial or 0)
-                first = next(run for run in runs if Status(run.status).failed)
-                count = f"{trial.failed_runs} of its {trial.train_runs + trial.test_runs} runs"
-                yield f"The {role} failed in {count}: {first.message}"
+                failed = [run for run in runs if Status(run.status).failed]
+                count = f"{len(failed)} of its {len(runs)} runs"
+                yield f"The {role} failed in {count}: {failed[0].message}"
         if self._gain_is_shown():
             yield from edge_warnings(stored.study.settings, best.params)
 
@@ -203,7 +203,9 @@ class _Answer:
         stored, study, result = self._stored, self._stored.study, self.comparison
         if study.state != "finished":
             return
-        if self._same:
+        if self._same and not stored.has_rivals():
+            yield "Nothing was compared: only the default has run. Give a larger budget."
+        elif self._same:
             yield f"{_NO_HELP}: no configuration beat the default on the training instances."
         elif result:
             if result.verdict == "worse":
@@ -237,9 +239,9 @@ def _costs(runs: _Runs) -> Costs:
     return {slot: run.cost for slot, run in runs.items()}
 
 
-def _mean(costs: list[Costs], place: int, *, by_run: bool) -> tuple[float | None, int]:
+def _mean(costs: list[Costs], place: int) -> tuple[float | None, int]:
     """With the number of runs that it covers. If they share none, only the winner has a mean."""
-    means, slots = shared_means(costs, by_run=by_run)
+    means, slots = shared_means(costs)
     if not slots:
-        means, slots = shared_means([costs[0], {}], by_run=by_run)
+        means, slots = shared_means([costs[0], {}])
     return means[place], 0 if means[place] is None else len(slots)

@@ -55,6 +55,7 @@ class Ledger:
 
     def __init__(self, setup: Setup, stored: StudyReader) -> None:
         self._training = setup.instances.training
+        self._least_seconds = setup.study.cap_step
         self.sign = -1 if setup.study.maximize else 1
         self.history = History(setup.instances.training)
         self.test_history = History(setup.instances.test)
@@ -134,7 +135,9 @@ class Ledger:
             history, instance = self.history, key.instance
             if charged:
                 runs, clock, seconds = self.spent
-                self.spent = Spent(runs + 1, max(clock, ended.elapsed), seconds + ended.seconds)
+                # Runs that report no time at all would never use up a budget in seconds.
+                seconds += ended.seconds or self._least_seconds
+                self.spent = Spent(runs + 1, max(clock, ended.elapsed), seconds)
         else:
             history, instance = self.test_history, key.instance - self._training
         history.add(
@@ -143,6 +146,5 @@ class Ledger:
 
     def mean_cost(self, configuration: Configuration) -> float | None:
         """Over its training runs that gave one, in the target's own sign."""
-        results = self.history.results.get(configuration, {}).values()
-        costs = [r.cost for r in results if not r.capped and not math.isnan(r.cost)]
-        return self.sign * math.fsum(costs) / len(costs) if costs else None
+        mean = self.history.mean_cost(configuration)
+        return None if math.isnan(mean) else self.sign * mean

@@ -111,7 +111,7 @@ def create_study(
         "settings": stored_settings(setup.study),
         "origin": place_of(setup.workload.directory, database)
         | {"source": source, "code": code_digests(setup.workload)}
-        | {"target": setup.workload.fingerprint},
+        | {"target": setup.workload.fingerprint, "tuned_on_before": list(setup.tuned_on_before)},
         "plan": [asdict(step) for step in plan],
         "versions": versions(),
         "default_trial": None if setup.default is None else 1,

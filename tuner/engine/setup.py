@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -35,6 +36,8 @@ class Setup:
     default: Configuration | None
     instances: Instances
     workload: Workload
+    # The test instances on which the study of a warm start was tuned.
+    tuned_on_before: Sequence[int] = ()
 
     @property
     def test_runs(self) -> int:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from tuner.methods.history import Request
 from tuner.methods.phase import Phase
 from tuner.space import Configuration
@@ -35,9 +33,8 @@ class CostGoal:
         return requests
 
     def is_met(self, incumbent: Configuration) -> bool:
-        """By the mean of all its runs, of which none may have failed."""
+        """By its mean over the instances. None of its runs may have failed."""
         history = self._phase.history
-        if history.missing(incumbent, self._slots):
+        if history.missing(incumbent, self._slots) or incumbent in history.failed:
             return False
-        costs = [result.cost for result in history.results[incumbent].values() if not result.capped]
-        return math.fsum(costs) / len(costs) <= self._cost
+        return history.mean_cost(incumbent) <= self._cost

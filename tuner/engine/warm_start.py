@@ -53,7 +53,7 @@ def warm_start(setup: Setup, storage: Storage) -> tuple[Setup, Inherited]:
             params, space = earlier.params(leader.trial), setup.task.space
             with suppress(InputError):
                 winners = [space.check({k: v for k, v in params.items() if k in space.by_name})]
-        instances = _instance_numbers(earlier, setup)
+        instances, leaked = _instance_numbers(earlier, setup)
         why = _other_target(earlier, setup, database)
         runs, why = ([], why) if why else _shared_runs(earlier, setup, instances)
     if not runs and not winners:
@@ -64,7 +64,7 @@ def warm_start(setup: Setup, storage: Storage) -> tuple[Setup, Inherited]:
         warnings.warn(f"{reused} is reused: {why}", stacklevel=2)
     study = replace(setup.study, initial=[*setup.study.initial, *winners])
     task = replace(setup.task, starts=tuple(dict.fromkeys([*setup.task.starts, *winners])))
-    return replace(setup, study=study, task=task), runs
+    return replace(setup, study=study, task=task, tuned_on_before=leaked), runs
 
 
 class _Record(NamedTuple):
@@ -132,8 +132,11 @@ def _shared_runs(
     return list(runs.values()), why
 
 
-def _instance_numbers(earlier: StudyReader, setup: Setup) -> dict[int, int]:
-    """The new number of each earlier instance that is provably a training instance now."""
+def _instance_numbers(earlier: StudyReader, setup: Setup) -> tuple[dict[int, int], list[int]]:
+    """The new number of each earlier instance that is provably a training instance now.
+
+    With it come the test instances on which the earlier study, or one before it, was tuned.
+    """
     rows = setup.instances.rows
     now = {_identity(row): row for row in reversed(rows)}
     shared = []
@@ -145,15 +148,19 @@ def _instance_numbers(earlier: StudyReader, setup: Setup) -> dict[int, int]:
         elif key in now and setup.workload.target.ignores_numbers:
             shared.append((old, now[key]))
     by_name = {old.name for old in earlier.instances() if not (old.test or _content(old._asdict()))}
-    leaked = [new["name"] for old, new in shared if new["test"] and not old.test]
-    leaked = leaked or [row["name"] for row in rows if row["test"] and row["name"] in by_name]
+    trained_on = earlier.instances_trained_on()
+    before = {_identity(old._asdict()) for old in earlier.instances() if old.number in trained_on}
+    leaked = [r for r in rows if r["test"] and (_identity(r) in before or r["name"] in by_name)]
     if leaked:
         warnings.warn(
             f"the earlier study was tuned on {len(leaked)} of these test instances, such as "
-            f"{leaked[0]}. The test result will flatter the winner",
+            f"{leaked[0]['name']}. The test result will flatter the winner",
             stacklevel=2,
         )
-    return {old.number: new["number"] for old, new in shared if _content(new) and not new["test"]}
+    numbers = {
+        old.number: new["number"] for old, new in shared if _content(new) and not new["test"]
+    }
+    return numbers, [row["number"] for row in leaked]
 
 
 def _content(row: Mapping[str, Any]) -> str | None:

@@ -114,7 +114,10 @@ class FinalRace:
 
 
 def confirm(phase: Phase) -> None:
-    """Race the leader, the default and the best of those that have run as much as the leader."""
+    """Race the leader, the default and the best of those that have run as much as the leader.
+
+    If the method ran out of configurations, those that it dropped get a second chance.
+    """
     history, leader = phase.history, phase.leader
     if leader is None:
         return
@@ -124,7 +127,14 @@ def confirm(phase: Phase) -> None:
     # Among many finalists, one would again escape its disasters by luck.
     count = _FEWEST_ALIVE if (risky := _disasters_strike(phase)) else count
     whole = [c for c in history.results if slots and not history.missing(c, slots)]
-    rivals = filter(phase.space.allows, ranking(phase, whole, slots) if whole else ())
-    finalists = list(dict.fromkeys([leader, *islice(rivals, count - 1), *phase.task.starts[:1]]))
+    known = ranking(phase, whole, slots) if whole else []
+    if phase.note:
+        known += sorted(
+            history.results, key=lambda c: (c in history.failed, -len(history.results[c]))
+        )
+        affordable = phase.expected_runs_left / phase.task.trial_size
+        count = int(max(count, min(affordable, len(history.results))))
+    rivals = filter(phase.space.allows, dict.fromkeys([leader, *known]))
+    finalists = list(dict.fromkeys([leader, *islice(rivals, count), *phase.task.starts[:1]]))
     if len(finalists) > 1:
         FinalRace(phase).run(finalists, shared=len(slots), drops=not risky)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -102,6 +103,14 @@ class History:
         """On how many of these slots a configuration has yet to be run to the end."""
         known = self.results.get(configuration, {})
         return len([slot for slot in slots if slot not in known or known[slot].capped])
+
+    def mean_cost(self, configuration: Configuration) -> float:
+        """Over instances, of its runs that gave a cost. NaN if none did."""
+        costs: dict[int, list[float]] = {}
+        for slot, result in self.results.get(configuration, {}).items():
+            if not (result.capped or math.isnan(result.cost)):
+                costs.setdefault(slot % self.instances, []).append(result.cost)
+        return fmean(map(fmean, costs.values())) if costs else math.nan
 
     def depth(self, configuration: Configuration, slots: Sequence[int]) -> int:
         """On how many of these slots in a row, from the first, it has been run to the end."""

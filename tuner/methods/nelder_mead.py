@@ -103,7 +103,7 @@ def _descend(phase: Phase, trials: Trials, start: Configuration, step: float) ->
 
 
 def _elsewhere(phase: Phase, trials: Trials, last: Configuration) -> Configuration | None:
-    """An untried configuration with the best one's categorical values."""
+    """An untried configuration with the best one's categorical values, or failing that any."""
     point = np.array(phase.space.encode(trials.best or last))
     ordered = _ordered(phase.space)
 
@@ -111,10 +111,4 @@ def _elsewhere(phase: Phase, trials: Trials, last: Configuration) -> Configurati
         point[ordered] = phase.rng.random(len(ordered))
         return phase.space.decode(point)
 
-    def sample() -> Configuration | None:
-        """Where most is forbidden, the space knows better how to find what is not."""
-        drawn = phase.space.sample(phase.rng)
-        names = (phase.space.parameters[index].name for index in phase.space.choices)
-        return drawn if all(drawn.get(n) == (trials.best or last).get(n) for n in names) else None
-
-    return trials.untried(draw) or trials.untried(sample)
+    return trials.untried(draw) or trials.untried()

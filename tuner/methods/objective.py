@@ -9,6 +9,9 @@ import numpy as np
 
 from tuner.methods.history import Floats
 
+# Like costs, gaps stay small enough to be squared.
+_LARGEST_GAP = 1e150
+
 
 class KnownCosts(Protocol):
     """The costs seen on each instance, as a `History` has them."""
@@ -42,7 +45,9 @@ class Objective:
         """Costs, with a column for each slot, on the objective's scale."""
         instances = np.asarray(slots) % len(self._lowest)
         if self._kind == "gap":
-            return np.asarray((costs - self._lowest[instances]) / self._divisor[instances])
+            with np.errstate(over="ignore"):
+                gaps = (costs - self._lowest[instances]) / self._divisor[instances]
+            return np.asarray(np.clip(gaps, -_LARGEST_GAP, _LARGEST_GAP))
         if self._kind == "rank":
             return np.column_stack([self._rank(i, costs[:, n]) for n, i in enumerate(instances)])
         return costs

@@ -41,6 +41,11 @@ class _Racing:
     def __init__(self, phase: Phase) -> None:
         self.phase, self.task, self.history, self.rng = phase, phase.task, phase.history, phase.rng
         self.parameters = len(phase.space.free)
+        # In a tiny space the smallest budget is less than five runs for each configuration.
+        each = phase.runs_left / min(self.task.configurations, 1 + _FEWEST_NEW)
+        self.first_test = (
+            int(max(1, min(_FIRST_TEST, each))) if not self.history.runs else _FIRST_TEST
+        )
         self.most_elites = int(2 + math.log2(self.parameters))
         self.races = int(
             max(1, min(self.most_elites, phase.runs_left // (2 * minimum_runs(self.task))))
@@ -61,7 +66,7 @@ class _Racing:
 
     def search(self) -> None:
         phase, starts, number = self.phase, list(self.task.starts), 0
-        while phase.runs_left >= len(self.task.slots(_FIRST_TEST)):
+        while phase.runs_left >= len(self.task.slots(self.first_test)):
             share = 1 / max(1, self.races - number)
             runs_left = phase.expected_runs_left
             runs = runs_left * share if math.isfinite(runs_left) else 0
@@ -150,7 +155,7 @@ class _Racing:
         seen: list[int] = []
         while True:
             batch = int(min(self.task.batch_size, phase.runs_left))
-            step = max(_FIRST_TEST - len(seen), batch // len(alive), 1)
+            step = max(self.first_test - len(seen), batch // len(alive), 1)
             step = max(
                 step, min(self.task.filling_batches(step, len(alive)), self.affordable(alive))
             )

@@ -131,11 +131,17 @@ class StudyReader:
         return self._count(InstanceRow, ~InstanceRow.test)
 
     def instances_trained_on(self) -> set[int]:
-        """The training instances, and any others that have the content of one."""
+        """The training instances, others with the content of one, and those of a warm start."""
         mine = InstanceRow.study_id == self.study.id
         training = sa.select(InstanceRow.digest).where(mine, ~InstanceRow.test)
         seen = ~InstanceRow.test | InstanceRow.digest.in_(training)
-        return set(self._connection.scalars(sa.select(InstanceRow.number).where(mine, seen)))
+        own = self._connection.scalars(sa.select(InstanceRow.number).where(mine, seen))
+        return {*own, *self.study.origin.get("tuned_on_before", ())}
+
+    def has_rivals(self) -> bool:
+        """Whether any trial but the default has a run that counts."""
+        other = RunRow.trial != self.study.default_trial
+        return bool(self._all(self._select(RunRow).where(other, self._counts()).limit(1)))
 
     def phases(self) -> Sequence[Row]:
         return self._all(self._select(PhaseRow))
