@@ -342,11 +342,12 @@ def test_a_drawn_seed_is_printed_and_stored_and_resumes_from_anywhere(folder, mo
 
 
 def test_a_capped_study_of_the_first_release_keeps_its_meaning(folder):
-    text = "instances = 1:2; maxExperiments = 12; capping = 1; boundMax = 5"
-    study = load(folder, text, method="random", runtime=True)
+    text = "instances = 1:2; minExperiments = 12; capping = 1; boundMax = 5"
+    study = load(folder, text, method="random", runtime=True, budget=12)
     script(folder / "target-runner", 'echo $7 $([ $7 -lt 5 ] && echo "$5" || echo 1)')
     # As that release recorded it: run time was the objective, and the folder was not kept.
-    del study._source["current"], study._source["overrides"]["runtime"]
+    del study._source["current"]
+    study._source["overrides"] = {"method": "random"}
     said = {key: value for key, value in stored_settings(study).items() if key != "bound_par"}
     with mock.patch("tuner.engine.source.stored_settings", return_value=said):
         name = tuner.tune(study).study
@@ -473,3 +474,14 @@ def test_a_scenario_may_use_common_functions(folder, monkeypatch):
         folder,
         2**32 - 1,
     )
+
+
+def test_with_an_evaluator_the_runner_gives_the_time_and_capping_keeps_the_cost(folder):
+    script(folder / "target-runner", 'echo "$7" > "c$1-$2.out"; echo solved; echo 2')
+    script(folder / "judge", 'echo $((100 + $(cat "c$1-$2.out")))')
+    text = 'instances = 1:2; targetEvaluator = "./judge"; maxTime = 50; boundMax = 2'
+    runs = runs_of(tuner.tune(load(folder, text)).study)
+    assert 10 < len(runs) <= 25
+    assert {(r["status"], float(r["cost"]) - int(r["x"]), float(r["seconds"])) for r in runs} == {
+        ("ok", 100, 2)
+    }

@@ -71,6 +71,8 @@ def input_files(stored: StudyReader, database: Database) -> Iterator[Path]:
         with suppress(OSError):
             words = _WORD.findall(scenario.read_text(errors="replace"))
             yield from (scenario.parent / word for word in [*words, "parameters.txt"])
+        if current := source.get("current"):
+            yield Path(relocation.moved(current), "parameters.txt")
 
 
 def check_target(row: Row, instances: Sequence[Row], setup: Setup, *, as_stored: bool) -> None:
@@ -139,7 +141,7 @@ def edits(
         said = {key: relocation.moved(value) for key, value in source["said"].items()}
         says = _as_stored(stored_settings(now))
         yield from space_differences(said, says)
-        ignored = (*_SPACE, *(_read_otherwise(said, says) if released else ()))
+        ignored = (*_SPACE, *(_read_otherwise(said, says, Path(file)) if released else ()))
         if others := [k for k in said if k not in ignored and said[k] != says.get(k)]:
             hint = "To raise the budget, give --budget"
             if others != ["budget"]:
@@ -157,10 +159,12 @@ def edits(
             yield from name_differences(old, [instance.name for instance in found[key]])
 
 
-def _read_otherwise(said: Mapping[str, Any], says: Mapping[str, Any]) -> Iterator[str]:
+def _read_otherwise(said: Mapping[str, Any], says: Mapping[str, Any], file: Path) -> Iterator[str]:
     """The settings that the first release took differently from the same irace scenario."""
     if said["protocol"] == "irace" or says["protocol"] == "irace-aclib":
         yield from ("protocol", "command", "evaluator", "method", "workers")
+        if re.search(r"^[^#\n]*minExperiments", file.read_text(errors="replace"), re.MULTILINE):
+            yield "budget"
         if said["runtime"]:
             yield from ("runtime", "par", "cap_step", "objective")
 

@@ -76,5 +76,6 @@ class IraceTimeOnly(IraceOutput):
         return text.strip()
 
     def interpret(self, found: str, seconds: float) -> Outcome:
-        reported = measured(None, _r_number(found.rpartition(" ")[2]), cost_needed=False)
+        time = found.rsplit(None, 1)[-1] if found else ""
+        reported = measured(None, _r_number(time), cost_needed=False)
         return Outcome(Status.OK, None, seconds) if reported.status.failed else reported
