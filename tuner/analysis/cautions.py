@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean, variance
 from typing import Any
@@ -11,6 +10,7 @@ from tuner.analysis.comparison import ClassComparison, Comparison, Costs, paired
 from tuner.analysis.significance import LEVEL, Significance, signs_needed
 from tuner.analysis.verdicts import SCALE_NAMES, confidence, estimate, interval
 from tuner.analysis.wording import counted
+from tuner.shell_words import join_words
 
 # With this many pairs, a test that cannot tell has shown that the difference is small.
 _MANY_PAIRS = 30
@@ -164,6 +164,6 @@ def _command(
     """A function that was given from Python is not stored, so only Python can run it again."""
     if any(settings[key] for key in ("algo", "command", "function")):
         flags = ["--instances", "NEW"] * instances + ["--repeats", str(repeats)] * bool(repeats)
-        return f"`{shlex.join(['tune', 'test', study, *flags])}`"
+        return f"`{join_words(['tune', 'test', study, *flags])}`"
     keywords = ", instances=NEW" * instances + f", repeats={repeats}" * bool(repeats)
     return f"`tuner.test({study!r}, study=study{keywords})`"

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Mapping, Sequence
 from typing import cast
 
+from tuner.shell_words import join_words
 from tuner.space import Categorical, Numeric, Parameter, Value, format_value
 
 
@@ -34,7 +34,7 @@ def runs_covered(covered: int, made: int) -> str:
 def with_flags(text: str, study: str, flags: Sequence[str]) -> str:
     """Warnings quote `tune test`, but do not know which database it needs."""
     command = ["tune", "test", study]
-    return text.replace(f"`{shlex.join(command)}", f"`{shlex.join([*command, *flags])}")
+    return text.replace(f"`{join_words(command)}", f"`{join_words([*command, *flags])}")
 
 
 def value_text(params: Mapping[str, Value], name: str) -> str:

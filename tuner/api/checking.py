@@ -15,7 +15,8 @@ from tuner.engine.budget import Step, make_plan, minimum_runs
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup, prepare
 from tuner.errors import InputError
-from tuner.executors.base import Executor, Placement, available_cores
+from tuner.executors.base import Executor, Placement
+from tuner.executors.cores import available_cores
 from tuner.runs import Job, Outcome, Status
 from tuner.space import Space, Value
 from tuner.space.feasibility import check_searchable

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import cast, get_args
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.formats.settings import stored_space
+from tuner.shell_words import join_words
 from tuner.store.reader import StudyReader
 from tuner.targets.arguments import as_arguments, switches_of
 from tuner.targets.portfolio import chosen_solver, is_portfolio
@@ -73,7 +73,7 @@ def exported(
 
         return configurations_text(space, params)
     irace = study.settings["protocol"] == "irace"
-    return shlex.join(as_arguments(switches_of(space), params, split_values=irace)) + "\n"
+    return join_words(as_arguments(switches_of(space), params, split_values=irace)) + "\n"
 
 
 def _cell(params: Mapping[str, object], name: str) -> object:

@@ -45,6 +45,8 @@ def _signals_interrupt() -> Iterator[None]:
     numbers = [signal.SIGINT, signal.SIGTERM]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)
+    if hasattr(signal, "SIGBREAK"):  # Ctrl-Break, on Windows
+        numbers.append(signal.SIGBREAK)
     if threading.current_thread() is not threading.main_thread():
         numbers = []
 

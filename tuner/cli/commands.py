@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Callable
@@ -22,6 +21,7 @@ from tuner.cli.progress import progress_display
 from tuner.cli.streams import notify
 from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError, TunerError
 from tuner.files import MEGABYTE, names_shipped_set, write_atomically
+from tuner.shell_words import join_words
 
 _PLACE = ("workers", "scheduler")
 _Result = TypeVar("_Result")
@@ -41,7 +41,7 @@ def run_init(options: Namespace) -> None:
         raise InputError("this file exists, and is left as it is. Name another", path=path)
     write_atomically(path, starter_text(find_solver(options.algo or "best", options.problem)))
     print(
-        f"Wrote {path}. Edit it, then try: {shlex.join(['tune', 'check', '--config', str(path)])}"
+        f"Wrote {path}. Edit it, then try: {join_words(['tune', 'check', '--config', str(path)])}"
     )
 
 
@@ -302,7 +302,7 @@ def _storage_flags(options: Namespace) -> list[str]:
 def _command(command: str, name: str, options: Namespace) -> str:
     scheduler = getattr(options, "scheduler", None) if command == "resume" else None
     cluster = ["--scheduler", scheduler] if scheduler else []
-    return shlex.join(["tune", command, name, *_storage_flags(options), *cluster])
+    return join_words(["tune", command, name, *_storage_flags(options), *cluster])
 
 
 def _json(document: object) -> str:

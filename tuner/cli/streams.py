@@ -8,6 +8,8 @@ import sys
 from contextlib import suppress
 from typing import TextIO
 
+from tuner import shell_words
+
 
 def prepare_streams() -> None:
     for name in ("stdout", "stderr"):
@@ -16,6 +18,8 @@ def prepare_streams() -> None:
             setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
         elif isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+            if shell_words.WINDOWS and not stream.isatty():  # as in `tune export > tuned.json`
+                stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
 
 
 def notify(line: str) -> None:

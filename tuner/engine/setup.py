@@ -110,7 +110,7 @@ def prepare(study: Study) -> Setup:
         batch_size=study.batch_size,
     )
     workload = Workload(
-        target=_target(study, space, instances.training),
+        target=_target(study, space, instances),
         instances=instances.loaded,
         directory=directory,
         timeout=study.timeout,
@@ -147,12 +147,13 @@ def _initial(study: Study, space: Space) -> list[Configuration]:
     return configurations
 
 
-def _target(study: Study, space: Space, training: int) -> Target:
+def _target(study: Study, space: Space, instances: Instances) -> Target:
     if study.algo and study.problem:
         return SolverTarget(study.problem, study.algo, evals=study.evals, runtime=study.runtime)
     if study.function is not None:
-        return FunctionTarget(study.function, runtime=study.runtime)
-    return CommandTarget(study, space, training)
+        given = any(instance.value is not None for instance in instances.loaded)
+        return FunctionTarget(study.function, runtime=study.runtime, has_instances=given)
+    return CommandTarget(study, space, instances.training)
 
 
 def _target_name(study: Study) -> str:

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import math
 import os
 import queue
 import threading
 import warnings
 from abc import ABC, abstractmethod
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Self
 
 from tuner.errors import InputError
+from tuner.executors.cores import available_cores
 from tuner.executors.workload import Workload
 from tuner.runs import Job, Outcome
 from tuner.space.configuration import plain
@@ -99,11 +97,3 @@ class Placement:
                 'pip install ".[dask]"'
             ) from None
         return ClusterExecutor(workload, os.fspath(self.scheduler), workers)
-
-
-def available_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with suppress(OSError, ValueError):  # a container's share of the machine
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores or 1, math.ceil(int(quota) / int(period)))
-    return cores or 1

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from tuner import shell_words
+
+_CREATE_NEW_PROCESS_GROUP = 0x200  # which subprocess names only on Windows
 
 
 def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
@@ -20,6 +25,16 @@ def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
     )
     paths = [str(Path(entry).absolute()) for entry in sys.path]
     command = [sys.executable, "-P", "-c", code, *paths]
+    if shell_words.WINDOWS:
+        # It has no sessions. A new process group keeps the console's Ctrl-C from the child.
+        options["creationflags"] = _CREATE_NEW_PROCESS_GROUP
+        # A venv's python.exe only launches the real one, under another process id.
+        if (real := getattr(sys, "_base_executable", sys.executable)) != sys.executable:
+            command[0] = real
+            options["env"] = {
+                **options.get("env", os.environ),
+                "__PYVENV_LAUNCHER__": sys.executable,
+            }
     return subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True, **options)
 
 

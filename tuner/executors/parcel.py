@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -88,7 +89,22 @@ def _is_here(path: Path, file: _File) -> bool:
 def _link_neighbours(folder: Path, copy: Path) -> None:
     """A file that was edited after the study began must not cut its copy off from the others."""
     for entry in folder.iterdir() if folder.is_dir() else ():
-        if not os.path.lexists(copy / entry.name):
-            (copy / entry.name).symlink_to(entry)
-        elif (copy / entry.name).is_dir():
-            _link_neighbours(entry, copy / entry.name)
+        link = copy / entry.name
+        if not os.path.lexists(link):
+            try:
+                link.symlink_to(entry, target_is_directory=entry.is_dir())
+            except OSError:  # on Windows it takes a privilege
+                _imitate_link(entry, link)
+        elif link.is_dir():
+            _link_neighbours(entry, link)
+
+
+def _imitate_link(entry: Path, link: Path) -> None:
+    if entry.is_file():
+        try:
+            link.hardlink_to(entry)
+        except OSError:  # as on another drive
+            shutil.copy(entry, link)
+    elif entry.is_dir() and not link.is_relative_to(entry):
+        link.mkdir()
+        _link_neighbours(entry, link)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import subprocess
 import time
 from contextlib import suppress
@@ -10,6 +9,7 @@ from contextlib import suppress
 from tuner.errors import InputError, StudyError
 from tuner.executors import trees
 from tuner.executors.channel import receive, send
+from tuner.executors.environment import worker_environment
 from tuner.executors.guardian import Guardian, start_python
 from tuner.executors.warm_up import WarmUp
 from tuner.executors.watch import Watch
@@ -70,7 +70,7 @@ class Seat:
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 cwd=self._terms.directory,
-                env={**os.environ, trees.MARKER: self._marker},
+                env=worker_environment(self._terms.environment) | {trees.MARKER: self._marker},
             )
         except OSError as error:
             raise StudyError(f"cannot start a worker: {error}. Try fewer --workers") from None

@@ -21,8 +21,8 @@ _MEGABYTE = 2**20
 class Watch:
     """Ends a worker's run when it passes a limit, and says which in `verdict`.
 
-    Memory is the resident size of the whole tree. A limit on address space would refuse runtimes,
-    such as Java's, that reserve far more than they use.
+    Memory is the resident size of the whole tree, with shared pages counted once. A limit on
+    address space would refuse runtimes, such as Java's, that reserve far more than they use.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class Watch:
         self._seconds, self._megabytes = seconds or math.inf, megabytes
         self._start = time.monotonic()
         self._tree: list[psutil.Process] = []
-        self._next_scan = 0.0
+        self._next_scan = self._next_walk = 0.0
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
 
@@ -84,9 +84,34 @@ class Watch:
         if elapsed >= self._next_scan:
             self._tree = trees.find([self._worker], self._marker)
             self._next_scan = elapsed + min(elapsed / 2, _LONGEST_SCAN_GAP)
-        total = 0
-        for process in self._tree:
-            if not (self._spare_worker and process.pid == self._worker):
-                with suppress(psutil.Error):
-                    total += process.memory_info().rss
+        tree = [p for p in self._tree if not (self._spare_worker and p.pid == self._worker)]
+        sizes = {}
+        for process in tree:
+            with suppress(psutil.Error):
+                sizes[process] = process.memory_info().rss
+        total = sum(sizes.values())
+        if len(sizes) > 1 and total > (self._megabytes or 0) * _MEGABYTE:
+            # Finding what is shared walks every page, so it gets a fifth of the time at most.
+            if elapsed < self._next_walk:
+                return max(sizes.values()) / _MEGABYTE
+            # A process that ends during one walk hands its share to those not yet counted.
+            total = min(_shared_once(sizes), _shared_once(sizes))
+            self._next_walk = elapsed + 5 * (self._elapsed() - elapsed)
         return total / _MEGABYTE
+
+
+def _shared_once(resident: dict[psutil.Process, int]) -> int:
+    """The bytes that processes of these resident sizes take together."""
+    total = unattributed = 0
+    for process, size in resident.items():
+        try:
+            memory = process.memory_full_info()
+        except psutil.AccessDenied:
+            total += size
+        except psutil.Error:
+            continue
+        else:
+            # Only Linux divides a shared page among its users. Elsewhere the largest share counts.
+            total += getattr(memory, "pss", memory.uss)
+            unattributed = max(unattributed, 0 if hasattr(memory, "pss") else size - memory.uss)
+    return max(total + unattributed, *resident.values())

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import faulthandler
+import io
 import os
-import pickle
 import sys
 import time
 import traceback
@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import IO
 
 from tuner.errors import InputError
+from tuner.executors import script
 from tuner.executors.channel import receive, send
 from tuner.runs import OUTPUT_TAIL, Instance, Job, Outcome, Status
 from tuner.targets.base import Target
@@ -26,7 +27,7 @@ def main() -> None:
     with suppress(EOFError, BrokenPipeError):
         payload, moves = receive(requests)
         try:
-            target, instances = pickle.loads(payload)
+            target, instances = script.load(payload)
             instances = [_moved(instance, moves) for instance in instances]
             target.relocate(moves)
             target.prepare()
@@ -75,6 +76,8 @@ def _take_standard_streams() -> tuple[IO[bytes], IO[bytes]]:
     nothing = os.open(os.devnull, os.O_RDWR)
     os.dup2(nothing, 0)
     os.dup2(2, 1)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows a pipe takes only one code page
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
 
     def disown() -> None:
         # A forked child that kept the pipes would hide this worker's death.

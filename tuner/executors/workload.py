@@ -12,6 +12,7 @@ from typing import Any
 import cloudpickle
 
 from tuner.errors import InputError
+from tuner.executors.environment import users_choices
 from tuner.runs import Instance
 from tuner.targets.base import Target
 
@@ -25,6 +26,7 @@ class Terms:
         grace: The seconds, and the share of its time limit, that a run may go on past that limit.
         warm_up_limit: The time limit of a warm-up run, or `None` if none are made.
         moves: Where this machine has the files that it had to be sent.
+        environment: The thread counts and hash seed that the user set for the tuner.
     """
 
     payload: bytes
@@ -36,6 +38,7 @@ class Terms:
     retries: int
     warm_up_limit: float | None = None
     moves: Mapping[Path, Path] = field(default_factory=dict)
+    environment: Mapping[str, str] = field(default_factory=users_choices)
 
     def deadline(self, time_limit: float | None, *, told: bool) -> float | None:
         """The seconds after which a run is ended."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tuner.analysis import verdicts, wording
+from tuner.shell_words import join_words
 from tuner.space import format_value
 
 _STATIC = Path(__file__).with_name("static")
@@ -55,6 +55,6 @@ def _environment() -> Environment:
         "whole": "{:,}".format,
         "percent": lambda share: f"{share:.0%}" if abs(share) >= 0.095 else f"{share:.1%}",
         "study_url": study_url,
-        "shell": shlex.join,
+        "shell": join_words,
     }
     return environment

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Mapping
 
+from tuner.shell_words import split_words
 from tuner.space import Space, Value, format_value
 
 # Without quotes or escapes a shell splits at spaces, which is far quicker than `shlex`.
@@ -26,7 +26,7 @@ def as_arguments(
     """
     if split_values:  # as one line, since a quote may span several parameters
         line = " ".join(switches[name] + format_value(value) for name, value in params.items())
-        return line.split() if _PLAIN.fullmatch(line) else shlex.split(line)
+        return line.split() if _PLAIN.fullmatch(line) else split_words(line)
     words: list[str] = []
     for name, value in params.items():
         switch, text = switches[name], format_value(value)

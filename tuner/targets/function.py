@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from tuner.errors import InputError, quoted, unknown
 from tuner.runs import Instance, Job, Outcome
 from tuner.targets.base import Target, measured
+from tuner.targets.signature import Call, call_of
 
 if TYPE_CHECKING:
     from tuner.targets.fingerprint import Fingerprint
@@ -30,9 +31,12 @@ class FunctionTarget(Target):
     parameter named ``time_limit``, it is told the limit.
     """
 
-    def __init__(self, function: Callable[..., Any] | str, *, runtime: bool) -> None:
+    def __init__(
+        self, function: Callable[..., Any] | str, *, runtime: bool, has_instances: bool = True
+    ) -> None:
         self._function = function
-        self._runtime = runtime
+        self._runtime, self._has_instances = runtime, has_instances
+        self._call = Call()
         self._pickled: dict[int, bytes] = {}
         self.told_limit = False
         self.file_names = [function.rpartition(":")[0]] if isinstance(function, str) else []
@@ -59,19 +63,22 @@ class FunctionTarget(Target):
         except (TypeError, ValueError):  # compiled functions may have none
             return
         self.told_limit = "time_limit" in signature.parameters
-        try:
-            signature.bind({}, None, 0, **({"time_limit": None} if self.told_limit else {}))
-        except TypeError:
-            problem = f"the function takes {signature}, but is given (params, instance, seed)"
-            raise InputError(problem, key=_KEY) from None
+        self._call = call_of(signature, has_instances=self._has_instances)
 
     def run(self, job: Job, instance: Instance) -> Outcome:
         assert callable(self._function)
-        limit = {"time_limit": job.time_limit} if self.told_limit else {}
         # A solver that shuffles its instance in place must not change what later runs see.
         value = self._fresh(job.instance, instance.value)
+        given = {
+            "params": job.params,
+            "instance": value,
+            "seed": job.seed,
+            "time_limit": job.time_limit,
+        }
+        positional = [given[role] for role in self._call.positional]
+        keywords = {name: given[role] for name, role in self._call.keywords.items()}
         start = time.perf_counter()
-        returned = self._function(job.params, value, job.seed, **limit)
+        returned = self._function(*positional, **keywords)
         seconds = time.perf_counter() - start
         report = returned if isinstance(returned, Mapping) else {"cost": returned}
         cost, seconds = report.get("cost"), report.get("time", seconds)

@@ -12,6 +12,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from tuner import shell_words
 from tuner.errors import InputError, quoted
 from tuner.runs import OUTPUT_TAIL, Outcome, Status
 from tuner.targets.readers import Reader, Search
@@ -26,6 +27,9 @@ def find_program(name: str, key: str) -> str:
     """How to start a program that is on the path or in the working directory."""
     found = shutil.which(name) or shutil.which(os.path.join(os.curdir, name))
     if found is None:
+        if os.path.isfile(name) and shell_words.WINDOWS:
+            fix = "Put its interpreter before it, such as {python} or bash"
+            raise InputError(f"Windows cannot start {quoted(name)}. {fix}", key=(key,))
         if os.path.isfile(name):
             fix = f"Run: chmod +x {shlex.quote(os.path.abspath(name))}"
             raise InputError(f"the program {quoted(name)} is not executable. {fix}", key=(key,))
@@ -36,7 +40,8 @@ def find_program(name: str, key: str) -> str:
         if os.name == "posix" and first_line.startswith(b"#!") and first_line.endswith(b"\r\n"):
             problem = "has Windows line endings, so it cannot start. Save it with LF endings"
             raise InputError(f"the script {quoted(name)} {problem}", key=(key,))
-    return name if shutil.which(name) else found
+    # Windows adds only .exe to a name, whereas `which` also finds .bat and .cmd.
+    return name if shutil.which(name) and not shell_words.WINDOWS else found
 
 
 def execute(command: list[str], reader: Reader) -> Outcome:
@@ -46,7 +51,9 @@ def execute(command: list[str], reader: Reader) -> Outcome:
         process = _start(command)
     except (OSError, ValueError) as error:
         return Outcome(
-            Status.CRASH, message=f"it did not start: {error}", command=shlex.join(command)
+            Status.CRASH,
+            message=f"it did not start: {error}",
+            command=shell_words.join_words(command),
         )
     assert process.stdout is not None
     assert process.stderr is not None
@@ -69,7 +76,7 @@ def execute(command: list[str], reader: Reader) -> Outcome:
         outcome = abnormal_exit(code)._replace(seconds=seconds)
     tails = [tail for drain in drains if (tail := drain.take().rstrip())]
     output = "\n".join(tail[-(OUTPUT_TAIL // len(tails) - 1) :] for tail in tails)
-    return outcome._replace(command=shlex.join(command), output=output)
+    return outcome._replace(command=shell_words.join_words(command), output=output)
 
 
 def _start(command: list[str]) -> subprocess.Popen[bytes]:

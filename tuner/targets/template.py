@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import os
 import re
-import shlex
 import sys
 from collections.abc import Mapping, Sequence
 
 from tuner.errors import InputError, quoted, unknown
+from tuner.shell_words import split_words
 from tuner.space import Value, format_value
 from tuner.targets.arguments import as_arguments
 
@@ -32,7 +31,7 @@ def split_command(command: Sequence[str] | str, key: str) -> list[str]:
     words = list(command)
     if isinstance(command, str):
         try:
-            words = shlex.split(command.replace("\\", "\\\\") if os.name == "nt" else command)
+            words = split_words(command)
         except ValueError as error:
             raise InputError(f"cannot split {quoted(command)}: {error}", key=(key,)) from None
         if operator := next((word for word in words if word in _SHELL_OPERATORS), None):

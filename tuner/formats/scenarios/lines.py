@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import os
-import shlex
 from collections.abc import Iterable
 from pathlib import Path
 
 from tuner.errors import InputError, blaming, quoted
 from tuner.files import MEGABYTE, read_text, without_code_fence
+from tuner.shell_words import split_words
 from tuner.space import Parameter, Space
 
 LARGEST_FILE = MEGABYTE
@@ -46,7 +45,7 @@ def words_of(text: str) -> list[str]:
     if not any(mark in text for mark in "\"'\\"):
         return text.split()
     try:
-        return shlex.split(text.replace("\\", "\\\\") if os.name == "nt" else text)
+        return split_words(text)
     except ValueError:
         problem = f"{quoted(text)} has an open quote or ends in a backslash. Close or remove it"
         raise InputError(problem) from None

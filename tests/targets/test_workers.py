@@ -1,0 +1,158 @@
+"""What workers are given by the system that they run on."""
+
+import io
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tuner
+from tests.support import toy_study
+from tuner import shell_words
+from tuner.cli.streams import prepare_streams
+from tuner.executors import cores, parcel
+from tuner.executors.environment import users_choices, worker_environment
+from tuner.executors.guardian import start_python
+from tuner.targets.arguments import as_arguments
+from tuner.targets.process import find_program
+from tuner.targets.template import split_command
+
+
+@pytest.fixture
+def bare(monkeypatch):
+    for name in list(os.environ):
+        if name.endswith(("_THREADS", "HASHSEED")) or name.startswith("SLURM_"):
+            monkeypatch.delenv(name)
+    return monkeypatch
+
+
+@pytest.fixture
+def windows(monkeypatch):
+    monkeypatch.setattr(shell_words, "WINDOWS", True)
+
+
+def test_a_worker_has_one_thread_and_the_hash_seed_of_dask(bare):
+    def cost(params, instance, seed):
+        return hash("job") % 10**6 + int(os.environ["OPENBLAS_NUM_THREADS"])
+
+    command = [sys.executable, "-c", "print(hash('job') % 10**6)"]
+    expected = int(subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": "6640"}))
+    assert tuner.check(toy_study(function=cost)).cost == expected + 1
+
+
+def test_the_users_values_hold_over_those_of_a_dask_worker(bare):
+    names = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "PYTHONHASHSEED")
+    for name, value in zip(names, ("4,2", "3", "", "0"), strict=True):
+        bare.setenv(name, value)
+    chosen = users_choices()
+    for name in names:
+        bare.setenv(name, "1")
+    assert [worker_environment(chosen)[name] for name in names] == ["4,2", "3", "4", "0"]
+
+
+@pytest.mark.parametrize(
+    ("group", "root", "kind", "files", "quotas"),
+    [
+        ("0::/a/b", "/", "cgroup2", {"a/b/cpu.max": "max 100", "a/cpu.max": "250 100"}, [3]),
+        ("0::/", "/", "cgroup2", {"cpu.max": "50 100", "other/cpu.max": "900 100"}, [1]),
+        ("3:cpuset:/x\n2:cpu,cpuacct:/a/b", "/", "cgroup", {"a/b/": "-1", "a/": "400"}, [4]),
+        ("2:cpu:/docker/id", "/docker/id", "cgroup", {"": "200"}, [2]),
+        ("nonsense", "/", "cgroup2", {"cpu.max": "50 100"}, []),
+    ],
+)
+def test_cgroup_quotas(tmp_path, group, root, kind, files, quotas):
+    (tmp_path / "cgroup").write_text(group)
+    (tmp_path / "mountinfo").write_text(f"3 2 0:9 {root} {tmp_path}/fs rw shared:1 - {kind} x rw")
+    for name, text in files.items():
+        v1 = {f"{name}cpu.cfs_quota_us": text, f"{name}cpu.cfs_period_us": "100"}
+        for file, content in (v1 if kind == "cgroup" else {name: text}).items():
+            (tmp_path / "fs" / file).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / "fs" / file).write_text(f"{content}\n")
+    assert list(cores.cgroup_quotas(tmp_path)) == quotas
+
+
+@pytest.mark.parametrize(
+    ("slurm", "expected"),
+    [
+        ({}, 32),
+        ({"CPUS_ON_NODE": "8", "CPUS_PER_TASK": "2"}, 8),
+        ({"CPUS_ON_NODE": "8", "CPUS_PER_TASK": "2", "STEP_NUM_TASKS": "4"}, 2),
+        ({"CPUS_ON_NODE": "128"}, 32),
+        ({"CPUS_ON_NODE": "many"}, 32),
+    ],
+)
+def test_the_least_limit_gives_the_workers(bare, slurm, expected):
+    bare.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    bare.setattr(cores, "cgroup_quotas", lambda: [48, 32])
+    for name, value in slurm.items():
+        bare.setenv(f"SLURM_{name}", value)
+    assert cores.available_cores() == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("own", "status"), [(0, "ok"), (80, "memory")])
+def test_shared_memory_counts_once(own, status):
+    def forks(params, instance, seed):
+        import time
+
+        held = [b"x" * (100 << 20)]
+        for _ in range(4):
+            if os.fork() == 0:
+                held.append(b"y" * (own << 20))
+                time.sleep(60 if own else 2)
+                os._exit(0)
+        return sum(os.wait()[1] for _ in range(4))
+
+    assert tuner.check(toy_study(function=forks, memory_limit=350)).status == status
+
+
+@given(st.lists(st.text("a\\'\" #", max_size=5)))
+def test_words_are_split_as_a_posix_shell_joins_them(words):
+    assert shell_words.split_words(shlex.join(words)) == words
+
+
+def test_on_windows_backslashes_stay(windows):
+    words = [r"C:\bin\s.exe", r"\\host\my data", "D:\\out\\"]
+    assert split_command(f"{words[0]} '{words[1]}' \"{words[2]}\"", "command") == words
+    assert as_arguments({"f": "-f "}, {"f": r"a\b"}, split_values=True) == ["-f", r"a\b"]
+    assert shell_words.join_words(words[:2]) == r'C:\bin\s.exe "\\host\my data"'
+
+
+def test_on_windows_a_worker_is_the_real_python_and_deaf_to_ctrl_c(windows, monkeypatch):
+    monkeypatch.setattr(sys, "_base_executable", "real.exe")
+    monkeypatch.setattr(subprocess, "Popen", lambda command, **options: (command[0], options))
+    program, options = start_python("module", env={"A": "b"})
+    assert (program, options["creationflags"]) == ("real.exe", 0x200)
+    assert options["env"] == {"A": "b", "__PYVENV_LAUNCHER__": sys.executable}
+
+
+def test_on_windows_a_program_is_started_by_its_full_name(windows, tmp_path):
+    assert Path(find_program("sh", "command")).is_absolute()
+    (tmp_path / "run.py").touch()
+    with pytest.raises(tuner.InputError, match="Put its interpreter before it"):
+        find_program(str(tmp_path / "run.py"), "command")
+
+
+def test_on_windows_redirected_output_is_exact(windows, monkeypatch):
+    for name in ("stdout", "stderr"):
+        monkeypatch.setattr(sys, name, io.TextIOWrapper(io.BytesIO(), "cp1252", newline="\r\n"))
+    prepare_streams()
+    print("λ\r", flush=True)
+    assert sys.stdout.buffer.getvalue() == "λ\r\n".encode()
+
+
+def test_without_symlinks_a_sent_file_still_finds_its_neighbours(monkeypatch, tmp_path):
+    def refuse(*_, **__):
+        raise OSError("a required privilege is not held")
+
+    monkeypatch.setattr(Path, "symlink_to", refuse)
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "table").write_text("1")
+    (copy := tmp_path / "scratch" / "study").mkdir(parents=True)
+    parcel._link_neighbours(tmp_path, copy)
+    assert (copy / "data" / "table").read_text() == "1"

@@ -1,0 +1,26 @@
+"""The variables that make a run the same on every worker, here or on Dask."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+
+_THREADS = (
+    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
+    *("BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
+)
+# There is a worker for each core already. The hash seed is the one that Dask's nanny sets.
+_DEFAULTS = {**dict.fromkeys(_THREADS, "1"), "PYTHONHASHSEED": "6640"}
+
+
+def users_choices() -> dict[str, str]:
+    """Those that are set for this process. BLAS libraries follow OpenMP's unless told otherwise."""
+    chosen = {name: value for name in _DEFAULTS if (value := os.environ.get(name))}
+    if threads := chosen.get("OMP_NUM_THREADS"):
+        return dict.fromkeys(_THREADS, threads.partition(",")[0]) | chosen
+    return chosen
+
+
+def worker_environment(from_tuner: Mapping[str, str]) -> dict[str, str]:
+    """The tuner's choices come before this machine's, where Dask has put its own defaults."""
+    return {**os.environ, **_DEFAULTS, **users_choices(), **from_tuner}
