@@ -201,3 +201,18 @@ def test_runs_are_said_to_be_kept_only_if_they_are(
     errors = tune(capsys, "--config", file, "--method", "random", "--budget", 6, "--workers", 1)[2]
     assert "To go on" in errors
     assert (RUNS_KEPT in errors) == (loss is None)
+
+
+def test_a_host_that_lost_its_claim_leaves_the_files_alone_even_at_exit(storage):
+    Database(create=True).close()
+    before = storage.read_bytes()
+    script = """
+from tuner.store import database, hosts, lease
+hosts.is_on_network, lease.LAPSE_SECONDS = lambda _: True, 0
+with database.Database() as opened:
+    with opened.writing() as connection:
+        connection.exec_driver_sql("CREATE TABLE outdated(x)")
+    next(opened.path.parent.glob("*-host-*")).unlink()
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+    assert storage.read_bytes() == before
