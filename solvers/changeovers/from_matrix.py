@@ -65,9 +65,9 @@ def from_matrix(sheet: Sheet, matrix: Matrix) -> Instance:
         title = matrix.titles[0]
         sheet.warn(f"{shown(title)} is above the matrix, so it is left out.", title)
     jobs, tools, capacity = _sizes(sheet, matrix)
-    _check_shape(sheet, matrix.tools, jobs, tools)
+    rows = _tool_rows(sheet, matrix.tools, jobs, tools)
     products: list[list[int]] = [[] for _ in range(jobs)]
-    for tool, row in enumerate(matrix.tools, start=1):
+    for tool, row in enumerate(rows, start=1):
         for product in compress(products, _marks(sheet, row)):
             product.append(tool)
     capacity_row = matrix.sizes[-1]
@@ -120,21 +120,33 @@ def _sizes(sheet: Sheet, matrix: Matrix) -> list[int]:
     return sizes
 
 
-def _check_shape(sheet: Sheet, rows: list[Row], jobs: int, tools: int) -> None:
-    odd = next((row for row in rows if len(row.cells) != jobs), None)
-    if odd and len(rows) == jobs and all(len(row.cells) == tools for row in rows):
+def _tool_rows(sheet: Sheet, rows: list[Row], jobs: int, tools: int) -> list[Row]:
+    if tools != jobs == len(rows) and all(len(row.cells) == tools for row in rows):
         raise sheet.error(
             f"{jobs:,} jobs and {tools:,} tools need {tools:,} rows of {jobs:,}, not the reverse. "
             "If a row is a job, transpose the matrix. If it is a tool, swap the first two numbers.",
-            odd,
+            rows[0],
         )
-    if odd:
+    # Some published files wrap their long rows.
+    if len(rows) > tools and all(len(row.cells) < jobs for row in rows):
+        rows = _unwrapped(rows, jobs)
+    if odd := next((row for row in rows if len(row.cells) != jobs), None):
         problem = f"{shown(odd)} has {len(odd.cells):,} values, but there are {jobs:,} jobs."
-        raise sheet.error(f"{problem} Give each tool one line, with 0 or 1 for each job.", odd)
+        raise sheet.error(f"{problem} Give each tool a 0 or 1 for each job.", odd)
     if len(rows) != tools:
         problem = f"the matrix has {len(rows):,} rows, but there are {tools:,} tools."
         fix = "Give each tool one row, or correct the second number."
         raise sheet.error(f"{problem} {fix}", rows[min(tools, len(rows) - 1)])
+    return rows
+
+
+def _unwrapped(lines: list[Row], width: int) -> list[Row]:
+    rows: list[tuple[int, list[str]]] = []
+    for line in lines:
+        if not rows or len(rows[-1][1]) >= width:
+            rows.append((line.number, []))
+        rows[-1][1].extend(line.cells)
+    return [Row(*row) for row in rows]
 
 
 def _marks(sheet: Sheet, row: Row) -> list[bool]:

@@ -19,6 +19,7 @@ JOBS = [[1, 2], [2, 3], [1], [3]]
     [
         "4\n3\n2\n" + ROWS,
         "4 3 2\n" + ROWS,
+        "4 3 2\n1 0 1\n0\n1 1 0\n0\n0 1 0\n1\n",
         "4 3\n2\n\n" + ROWS.rstrip(),
         "4 3 2\r\n" + ROWS.replace(" ", "  ").replace("\n", " \n "),
         "4 3 2\n" + ROWS.replace(" ", "\t"),
@@ -64,6 +65,8 @@ def test_a_table_of_numbered_parts_is_no_matrix(tmp_path):
         ("4 4 2\n" + ROWS, "line 4: the matrix has 3 rows, but there are 4 tools"),
         ("4 2 2\n" + ROWS, "line 4: the matrix has 3 rows, but there are 2 tools"),
         ("4 4 2\n" + ROWS + "1 0\n", "line 5: '1, 0' has 2 values, but there are 4 jobs"),
+        ("4 2 2\n1 0 1\n0\n1 1 0\n0 1\n", "line 4: .* has 5 values"),
+        ("4 2 2\n1 0\n1 1\n0 1\n0 0\n", "line 2: .* transpose the matrix"),
         ("3 4 2\n" + ROWS, "line 2: .* transpose the matrix"),
         ("4 4 2\n" + ROWS + "0 0 2 x\n", "line 5: job 3 has '2'"),
         ("4\n3\n1\n" + ROWS, "line 3: job 1 needs 2 tools, but the capacity is 1"),
