@@ -6,7 +6,9 @@ import warnings
 import pytest
 
 import tuner
+from tests.support import interrupt_after
 from tuner.errors import InputError
+from tuner.targets.wrapper_result import WrapperResult
 
 BASE = """\
 algo = sh "my wrapper.sh" --mode fast
@@ -32,7 +34,7 @@ def load(tmp_path):
         (tmp_path / "my wrapper.sh").write_text(wrapper)
         (tmp_path / "sat/train.txt").write_text(instances)
         (tmp_path / "sat/scenario.txt").write_text(BASE + text)
-        return tuner.load_scenario(tmp_path / "sat/scenario.txt", **overrides)
+        return tuner.load_scenario(tmp_path / "sat/scenario.txt", **{"seed": 1} | overrides)
 
     return load
 
@@ -88,7 +90,7 @@ def test_instance_lists(load, text, expected):
     ("line", "message"),
     [
         ("cutof_time = 5", "Did you mean 'cutoff_time'"),
-        ("cutoff_time 5", "expected key = value"),
+        ("<cutoff_time> 5", "expected key = value"),
         ("cutoff_time = 5 s", "must be a number"),
         ("run_obj = speedup", "unknown value 'speedup'"),
         ("test_instance_file = sat/tests.txt", "does not exist"),
@@ -125,3 +127,143 @@ def test_an_aclib2_wrapper_is_recognised_and_tuned(load, tmp_path):
     assert (summary.failed_runs, summary.best.params) == (0, {"x": 1})
     call = "--mode fast --cutoff 20 --instance a.cnf --seed -1 --config -x 5"
     assert call.split() in calls(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("line", "field", "value"),
+    [
+        ("numberOfRunsLimit = 100 ", "budget", 100),
+        ("runcount-limit: 70", "budget", 70),
+        ("! a comment\nta_run_limit 80", "budget", 80),
+        ("tunertime-limit = 30", "solver_time", 30),
+        ("cputime_limit = 30", "solver_time", 30),
+        ("target_run_cputime_limit = 5", "time_limit", 5),
+        ("overallObj = PAR1000", "par", 1000),
+        ("intraInstanceObj = MEAN", "par", 1),
+        ("overall_obj = par2", "par", 2),
+        ("par_factor = 3", "par", 3),
+        ("ac = false", "capping", False),
+        ("retryTargetAlgorithmRunCount = 2", "retries", 2),
+        ("cores = 3", "workers", 3),
+        ("cli-cores = 2", "workers", 2),
+        ("algo-deterministic = 0", "deterministic", False),
+        ("initialIncumbent = -x '7'", "initial", [{"x": 7}]),
+        ("initial-incumbent = DEFAULT\ntae = CLI\ninter-obj = MEAN", "initial", ()),
+        (
+            "cutoff_length = -1\ntest-instances = sat/train.txt\nvalidation = 0",
+            "test_instances",
+            None,
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_smacs_other_spellings(load, line, field, value):
+    assert getattr(load(line), field) == value
+
+
+def test_the_defaults_are_smac2s(load):
+    study = load()
+    assert (study.deterministic, study.workers, study.par, study.capping) == (True, 1, 10, True)
+    assert not load(repeats=3).deterministic
+
+
+def test_smac2s_options_for_its_own_workings_are_only_listed(load):
+    keys = "abortOnCrash, logAllCallStrings, cli-observer-frequency, verifySAT, rf_num_trees"
+    with pytest.warns(UserWarning, match=f"not honoured: {keys}$"):
+        load("".join(f"{key} = 1\n" for key in keys.split(", ")))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("tae = MYSQLDB", "tae is not supported"),
+        ("tae-transform = true", "tae-transform is not supported"),
+        ("preScenarioCommand = make", "Run that command yourself"),
+        ("invalid-scenario-reason = retired", "must not be run: 'retired'"),
+        ("multi_objectives = cost, time", "One cost is tuned"),
+        ("search-subspace = y=1", "unknown parameter 'y'"),
+        ("initial-incumbent = -x 12", "12 is outside its range"),
+        ("initial-incumbent = x 2", "must be DEFAULT or values like"),
+        ("instance-suffix = (\ninstances = sat", "not a regular expression"),
+        ("instance-suffix = cnf\ninstances = sat", "matches no file"),
+    ],
+)
+def test_what_cannot_mean_the_same_is_refused_at_its_line(load, line, message):
+    with pytest.raises(InputError, match=message) as caught:
+        load(line)
+    assert (caught.value.path.name, caught.value.line) == ("scenario.txt", 5)
+
+
+def test_a_subspace_fixes_parameters(load, tmp_path):
+    (tmp_path / "sat/params.pcs").write_text("x [1, 9] [5]i\ny {a, b} [a]\nz [0, 1] [0.5]")
+    x, y, z = load("search-subspace = x=<DEFAULT>, y=b").parameters
+    assert (x.low, x.high, y.values, y.default, z.high) == (5, 5, ("b",), "b", 1)
+
+
+def test_instances_are_chosen_as_smac2_chooses_them(load, tmp_path):
+    (tmp_path / "cnf/old").mkdir(parents=True)
+    for name in ("b.cnf", "a.cnf", "a.sol", "old/c.cnf"):
+        (tmp_path / "cnf" / name).write_text(name)
+    found = load("instance-dir = cnf\ninstance-suffix = cnf").instances
+    assert [each.value for each in found] == [tmp_path / "cnf/a.cnf", tmp_path / "cnf/b.cnf"]
+    assert [each.value for each in load(instances="a\nb\na\n").instances] == ["a", "b"]
+    assert [each.value for each in load("use-instances = false").instances] == ["no_instance"]
+
+
+def test_each_file_is_looked_for_in_the_current_folder_and_the_scenarios(
+    load, tmp_path, monkeypatch
+):
+    (here := tmp_path / "elsewhere").mkdir()
+    (here / "mine.txt").write_text("mine.cnf")
+    monkeypatch.chdir(here)
+    text = "paramfile = params.pcs\ninstances = mine.txt\ntest-instances = train.txt\nalgo = ./run"
+    study = load(text)
+    assert (len(study.instances), len(study.test_instances), study.directory) == (1, 2, here)
+    (tmp_path / "sat/run").touch()
+    assert load(text).directory == tmp_path / "sat"
+    (here / "run").touch()
+    assert load(text).directory == here
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        *("Result of algorithm run:", "Result of this algorithm run:", "\tResultofAlgorithmRun :"),
+        *("Final Result for ParamILS:", "result Of This Wrapper:", "Result for SMAC:"),
+    ],
+)
+def test_every_start_of_a_result_line_that_smac2_reads(start):
+    reader = WrapperResult(runtime=False)
+    found = reader.find(f"c solving\r\n{start} satisfiable, 2.5, -1, 7.5E-1, 4, extra\r\nbye")
+    outcome = reader.interpret(found, 9.0)
+    assert (outcome.status.failed, outcome.cost, outcome.seconds) == (False, 0.75, 2.5)
+    assert reader.find(f"c {start} SAT, 1, 1, 1, 1") is None
+
+
+@pytest.mark.parametrize("time", ["0", "-1"])
+def test_a_quality_with_no_run_time_is_charged_the_measured_time(time):
+    outcome = WrapperResult(runtime=False).interpret(f"SUCCESS, {time}, -1, 3, 0", 0.25)
+    assert (outcome.cost, outcome.seconds) == (3, 0.25)
+
+
+def test_a_seed_is_drawn_unless_the_scenario_has_one(load, tmp_path):
+    load()
+    with pytest.warns(UserWarning, match="sets no seed"):
+        seeds = {tuner.load_scenario(tmp_path / "sat/scenario.txt").seed for _ in range(3)}
+    assert len(seeds) > 1
+    load("numRun = 0")
+    assert tuner.load_scenario(tmp_path / "sat/scenario.txt").seed == 0
+
+
+@posix
+@pytest.mark.filterwarnings("error")
+def test_a_study_of_the_first_release_resumes_as_it_was_stored(load, tmp_path):
+    """That release knew no current folder, ignored use-instances, and had other defaults."""
+    text = "run_obj = quality\nruncount_limit = 20\n"
+    study = load(text + "deterministic = 0\ncores = 2", method="random")
+    del study._source["current"]
+    with pytest.raises(KeyboardInterrupt):
+        tuner.tune(study, workers=1, on_progress=interrupt_after(1))
+    load(text + "use-instances = false")
+    assert tuner.resume("sat", workers=1).state == "finished"
+    assert {call[2] for call in calls(tmp_path)} == {"a.cnf", "b.cnf"}

@@ -51,7 +51,8 @@ def serving(*flags, **options):
         yield server
     finally:
         errors = server.shut_down()
-    assert errors == "", errors
+    # Some tests upload Latin-1 on purpose, and a study's process reads that again.
+    assert re.sub("(?m)^warning: study .*: not UTF-8.*\n", "", errors) == "", errors
 
 
 def path_of(name):

@@ -85,7 +85,7 @@ def test_the_list_is_searchable(gallery):
 
 
 def test_the_address_of_a_failed_sign_in_leads_home(gallery):
-    assert gallery.get("/login").headers["location"] == "/"
+    assert gallery.get("/login").headers["location"] == "./"
 
 
 def test_runs_are_paged_and_sorted_with_none_lost(gallery):

@@ -90,7 +90,7 @@ def test_a_token_guards_everything_and_read_only_changes_nothing(storage):
         assert 'name="token"' in server.get("/", headers={"accept": "text/html"}).text
         assert server.post("/login", data={"token": "wrong"}).status_code == 401
         signed_in = server.post("/login", data={"token": TOKEN, "next": "//other.example"})
-        assert signed_in.headers["location"] == "/"
+        assert signed_in.headers["location"] == "./"
         assert "HttpOnly" in signed_in.headers["set-cookie"]
         assert TOKEN not in signed_in.headers["set-cookie"] + server.greeting
 
@@ -113,7 +113,7 @@ def test_the_queue_and_the_uploads_have_limits(idle_service, monkeypatch):
     monkeypatch.setattr(limits, "QUEUED_STUDIES", 2)
     monkeypatch.setattr(limits, "UPLOADS_ON_DISK", 9)
     upload = Submission(**QUICK | {"instances": [{"name": "a", "text": "3 2 1"}]})
-    first = idle_service.submit(upload)
+    first, _ = idle_service.submit(upload)
     with pytest.raises(Refusal, match="uploads would pass their limit"):
         idle_service.submit(upload)
     idle_service.submit(Submission(**QUICK))

@@ -133,8 +133,8 @@ def run_report(options: Namespace) -> None:
 def run_serve(options: Namespace) -> None:
     from tuner.web.server import serve
 
-    keys = ("host", "port", "token", "allow_host", "config", "scenario", "parallel", "read_only")
-    serve(**_given(options, (*keys, *_PLACE, "storage")), announce=notify)
+    keys = ("host", "port", "token", "allow_host", "base_path", "config", "scenario", "parallel")
+    serve(**_given(options, (*keys, "read_only", *_PLACE, "storage")), announce=notify)
 
 
 def run_list(options: Namespace) -> None:

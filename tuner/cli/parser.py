@@ -85,8 +85,8 @@ STUDY_FLAGS = {
 }
 _FLAGS = STUDY_FLAGS | {
     "config": _flag("a TOML study file; flags override it", "FILE"),
-    "scenario": _flag("an irace, ParamILS or AClib scenario; flags override it", "FILE"),
-    "space": _flag("only read this space: irace parameters, PCS or a study file", "FILE"),
+    "scenario": _flag("an irace, SMAC, ParamILS or AClib scenario; flags override it", "FILE"),
+    "space": _flag("only read this space: irace's, PCS, ConfigSpace's or a study file", "FILE"),
     "workers": _flag("runs made at once (default: all cores)", "N", type=_whole),
     "scheduler": _flag("make the runs on this Dask cluster: an address, or its file", "ADDRESS"),
     "as_stored": _flag("go on although the study's file was edited", action="store_true"),
@@ -105,6 +105,7 @@ _FLAGS = STUDY_FLAGS | {
     "port": _flag("the port, or 0 for any free one (default: 8000)", "N", type=_whole),
     "token": _flag("the secret that clients must give (default: $TUNE_TOKEN)", "TEXT"),
     "allow_host": _flag("further names by which the server is reached", "NAME", **_MANY),
+    "base_path": _flag("the path prefix of a proxy that keeps it in requests", "PATH"),
     "parallel": _flag("studies run at once (default: 1)", "N", type=_whole),
     "read_only": _flag("show studies, but change and run nothing", action="store_true"),
 }
@@ -122,7 +123,7 @@ _FLAGS_OF = {
     "copy": ("to", "name", "storage", "json"),
     "delete": ("yes", "storage", "json"),
     "serve": (
-        *("host", "port", "token", "allow_host", "config", "scenario"),
+        *("host", "port", "token", "allow_host", "base_path", "config", "scenario"),
         *("parallel", "read_only", "workers", "scheduler", "storage"),
     ),
     "solve": (

@@ -18,6 +18,7 @@ from tuner.engine.setup import Setup
 from tuner.errors import InputError, quoted
 from tuner.executors.workload import Workload
 from tuner.files import file_digest
+from tuner.formats.documents import read_document
 from tuner.formats.settings import stored_settings
 from tuner.formats.sources import read_source
 from tuner.store.database import Database
@@ -66,6 +67,11 @@ def input_files(stored: StudyReader, database: Database) -> Iterator[Path]:
     names = [instance.source.get("file", "") for instance in stored.instances()]
     names.append(str(stored.study.settings["function"]).rpartition(":")[0])
     yield from (relocation.directory / relocation.moved(name) for name in names)
+    if source and source.get("kind") == "config":
+        file = Path(relocation.moved(source["file"]))
+        with suppress(InputError):
+            if isinstance(space := read_document(file).data.get("parameters"), str):
+                yield file.parent / os.path.expanduser(space)
     if source and source.get("kind") == "scenario":
         scenario = Path(relocation.moved(source["file"]))
         with suppress(OSError):
@@ -155,18 +161,23 @@ def edits(
         return
     for key, test in zip(SETS, (False, True), strict=True):
         old = [row.name for row in instances if row.test == test]
-        if found[key] or not released:  # testNbElites = 0 did not switch the test off then
-            yield from name_differences(old, [instance.name for instance in found[key]])
+        new = [instance.name for instance in found[key]]
+        # That release did not honour testNbElites = 0, nor SMAC's ways of leaving instances out.
+        fewer = stored.protocol in ("paramils", "aclib") and set(new) <= {*old, "dummy"}
+        if not (released and (fewer or not new)):
+            yield from name_differences(old, new)
 
 
 def _read_otherwise(said: Mapping[str, Any], says: Mapping[str, Any], file: Path) -> Iterator[str]:
-    """The settings that the first release took differently from the same irace scenario."""
+    """The settings that the first release took differently from the same scenario."""
     if said["protocol"] == "irace" or says["protocol"] == "irace-aclib":
         yield from ("protocol", "command", "evaluator", "method", "workers")
         if re.search(r"^[^#\n]*minExperiments", file.read_text(errors="replace"), re.MULTILINE):
             yield "budget"
         if said["runtime"]:
             yield from ("runtime", "par", "cap_step", "objective")
+    else:
+        yield from ("deterministic", "workers", "retries", "par", "initial")
 
 
 def space_differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:

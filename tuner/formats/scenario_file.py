@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from tuner.errors import InputError
-from tuner.formats.aclib.scenario import is_aclib_scenario, read_aclib_scenario
+from tuner.formats.aclib.keys import is_aclib_scenario
+from tuner.formats.aclib.scenario import read_aclib_scenario
 from tuner.formats.irace.scenario import read_irace_scenario
 from tuner.formats.scenarios.lines import read_source
 from tuner.study import Study
@@ -23,6 +24,5 @@ def read_scenario(
     text = read_source(path)
     if not text.strip():
         raise InputError("the file is empty", path=path)
-    if is_aclib_scenario(text):
-        return read_aclib_scenario(text, path, overrides)
-    return read_irace_scenario(text, path, overrides, current or Path.cwd(), seed)
+    read = read_aclib_scenario if is_aclib_scenario(text) else read_irace_scenario
+    return read(text, path, overrides, current or Path.cwd(), seed)

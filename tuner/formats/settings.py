@@ -50,7 +50,9 @@ def stored_settings(study: Study) -> dict[str, Any]:
 
 def stored_space(settings: Mapping[str, Any]) -> Space:
     parameters = [_parameter(name, table, {}) for name, table in settings["parameters"].items()]
-    with warnings.catch_warnings(action="ignore"):  # given when the study started
+    with warnings.catch_warnings():
+        # Given when the study started. A wider filter would silence a server's other threads.
+        warnings.filterwarnings("ignore", "in .* is compared with an unknown value")
         return Space(parameters, forbidden=settings["forbidden"])
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -23,7 +24,19 @@ def render(template: str, **context: Any) -> str:
 
 
 def study_url(name: str) -> str:
-    return f"/studies/{quote(name, safe='')}"
+    """From the dashboard's root. `forms.js` spells it likewise.
+
+    Proxies decode some escapes, which then split the path. A name that needs those gets a dash in
+    front, which no name has, and ``~`` in place of ``%``.
+    """
+    escaped = quote(name, safe="")
+    if re.search(r"[/\\?#]", name):
+        escaped = "-" + escaped.replace("~", "%7E").replace("%", "~")
+    return f"/studies/{escaped}"
+
+
+def name_from_url(segment: str) -> str:
+    return unquote(segment[1:].replace("~", "%") if segment.startswith("-") else segment)
 
 
 @cache

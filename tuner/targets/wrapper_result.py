@@ -8,12 +8,13 @@ from typing import Any
 
 from tuner.errors import quoted
 from tuner.runs import Outcome, Status
+from tuner.space.operations import as_number
 from tuner.targets.base import measured
 from tuner.targets.readers import Reader
 
 _RESULT_LINE = re.compile(
-    r"^[ \t]*(?:Final[ \t]+)?Result[ \t]+(?:of|for)[ \t]+"
-    r"(?:this[ \t]+algorithm[ \t]+run|this[ \t]+wrapper|ParamILS|SMAC|HAL)[ \t]*:(.*)$",
+    r"^ *+(?:Final *+)?Result *+(?:of|for) *+"
+    r"(?:(?:this *+)?algorithm *+run|this *+wrapper|ParamILS|SMAC|HAL) *+:(.*)$",
     re.MULTILINE | re.IGNORECASE,
 )
 _WRAPPER_STATUSES = {
@@ -32,7 +33,7 @@ class WrapperResult(Reader):
     missing = 'it printed no line that starts "Result of this algorithm run:"'
 
     def find(self, text: str) -> str | None:
-        lines = [line.strip() for line in _RESULT_LINE.findall(text)]
+        lines = [line.strip() for line in _RESULT_LINE.findall(re.sub(r"[^\S\n]", " ", text))]
         return next(reversed([line for line in lines if line.startswith("{")] or lines), None)
 
     def interpret(self, found: str, seconds: float) -> Outcome:
@@ -41,6 +42,9 @@ class WrapperResult(Reader):
         if status is None:
             return Outcome(Status.UNREADABLE, None, seconds, f"{quoted(found)} has no known status")
         time = fields.get("runtime", seconds)
+        # Wrappers of a quality print 0 or -1 here, and a budget of solver time would never run out.
+        if not self.runtime and isinstance(time, str | int | float) and as_number(time) in (0, -1):
+            time = seconds
         # An anytime solver that uses all its time has not failed.
         if status is Status.OK or (status is Status.TIMEOUT and not self.runtime):
             return measured(fields.get("cost"), time, cost_needed=not self.runtime)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass
 from typing import Any
+from urllib.parse import quote
 
 from fastapi import APIRouter, Depends, Response
 from fastapi.responses import JSONResponse
@@ -17,7 +18,7 @@ from tuner.errors import InputError
 from tuner.pages.rendering import study_url
 from tuner.pages.report import report_html
 from tuner.web.limits import Refusal
-from tuner.web.routing import Served, StudyName, download
+from tuner.web.routing import Prefix, Served, StudyName, download
 from tuner.web.service import Service
 from tuner.web.submission import LaterTestOrder, Submission
 
@@ -56,10 +57,12 @@ def list_studies(service: Served) -> Response:
 
 
 @router.post("/studies", response_model=Summary, status_code=201)
-def submit(submission: Submission, service: Served) -> Response:
-    """Check a study and queue it. If its name is taken, it gets a number."""
-    name = service.submit(submission)
-    return JSONResponse(_summary(service, name), 201, {"Location": PREFIX + study_url(name)})
+def submit(submission: Submission, service: Served, prefix: Prefix) -> Response:
+    """Check a study and queue it. If its name is taken, it gets a number. See its `warnings`."""
+    name, doubts = service.submit(submission)
+    path = study_url(name) if prefix else f"/studies/{quote(name, safe='')}"
+    location = {"Location": prefix + PREFIX + path}
+    return JSONResponse(_with_warnings(_summary(service, name), doubts), 201, location)
 
 
 @router.get("/studies/{name}", response_model=Summary)
@@ -92,8 +95,8 @@ def resume(name: StudyName, service: Served) -> Response:
 @router.post("/studies/{name}/test", response_model=LaterTest, status_code=202)
 def start_test(name: StudyName, service: Served, order: LaterTestOrder | None = None) -> Response:
     """Queue a test of a finished study's winner, or other trials. It joins the study's `tests`."""
-    number = service.test(name, order or LaterTestOrder())
-    return JSONResponse(_summary(service, name)["tests"][number - 1], 202)
+    number, doubts = service.test(name, order or LaterTestOrder())
+    return JSONResponse(_with_warnings(_summary(service, name)["tests"][number - 1], doubts), 202)
 
 
 @router.post("/studies/{name}/test/{number}/resume", response_model=LaterTest, status_code=202)
@@ -128,6 +131,11 @@ def export_content(
             return exported(stored, format, trial=trial)
         except InputError as error:
             raise Refusal(404 if error.key == ("trials",) else 409, str(error)) from None
+
+
+def _with_warnings(document: dict[str, Any], doubts: list[str]) -> dict[str, Any]:
+    doubts = [doubt.encode(errors="replace").decode() for doubt in doubts]
+    return document | {"warnings": list(dict.fromkeys([*doubts, *document["warnings"]]))}
 
 
 def _summary(service: Service, name: str) -> dict[str, Any]:

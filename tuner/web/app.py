@@ -16,7 +16,7 @@ from tuner.pages.rendering import assets
 from tuner.web import api, form_pages, study_pages
 from tuner.web.guard import Guard
 from tuner.web.limits import Refusal
-from tuner.web.routing import html
+from tuner.web.routing import Prefix, html
 from tuner.web.service import Service
 from tuner.web.submission import EXAMPLE
 
@@ -36,8 +36,8 @@ def create_app(service: Service) -> FastAPI:
         app.include_router(router)
 
     @app.get(f"{api.PREFIX}/openapi.json", include_in_schema=False)
-    def schema() -> Response:
-        return JSONResponse(app.openapi())
+    def schema(prefix: Prefix) -> Response:
+        return JSONResponse(app.openapi() | ({"servers": [{"url": prefix}]} if prefix else {}))
 
     @app.get("/docs", include_in_schema=False)
     def documentation(request: Request) -> Response:
@@ -60,7 +60,7 @@ def create_app(service: Service) -> FastAPI:
 def refuse(request: Request, error: Exception) -> Response:
     """A page for a browser that navigates, and JSON for anything else."""
     status, message, key = _explain(error)
-    path = request.scope["raw_path"].decode("latin-1").partition("?")[0]
+    path = request.scope["raw_path"].decode("latin-1")
     if "text/html" not in request.headers.get("accept", "") or path.startswith(api.PREFIX):
         headers = {"WWW-Authenticate": "Bearer"} if status == 401 else None
         detail = message.encode(errors="replace").decode()

@@ -17,6 +17,7 @@ from tuner.web import limits
 from tuner.web.api import export_content
 from tuner.web.guard import LOGIN
 from tuner.web.instances import shipped_instances, shipped_sets
+from tuner.web.paths import is_own_address
 from tuner.web.routing import Served, html
 from tuner.web.solving import solve_apart
 from tuner.web.submission import SolveOrder, Upload
@@ -86,18 +87,20 @@ def solve(request: Request, order: SolveOrder, service: Served) -> Response:
 @router.get(LOGIN)
 def after_a_wrong_token() -> Response:
     """The browser is left at this address, and may come back to it."""
-    return RedirectResponse("/", 303)
+    return RedirectResponse("./", 303)
 
 
 @router.post(LOGIN)
 async def sign_in(request: Request, service: Served) -> Response:
     form = parse_qs((await request.body()).decode(errors="replace"))
     token, wanted = (form.get(key, [""])[0] for key in ("token", "next"))
-    here = wanted.startswith("/") and wanted[1:2] not in ("/", "\\") and wanted.isprintable()
     if not service.access.is_token(token.strip()):
         return html(request, "login.html", 401, wrong=True, next=wanted)
-    response = RedirectResponse(wanted if here else "/", 303)
+    response = RedirectResponse(f".{wanted}" if is_own_address(wanted) else "./", 303)
     secure = request.headers.get("origin", "").startswith("https:")
     name, value = service.access.cookie
-    response.set_cookie(name, value, _COOKIE_SECONDS, httponly=True, samesite="lax", secure=secure)
+    # With no path, a browser sends it only under the prefix, and not to the host's other services.
+    response.set_cookie(
+        name, value, _COOKIE_SECONDS, path=None, httponly=True, samesite="lax", secure=secure
+    )
     return response

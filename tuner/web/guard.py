@@ -5,22 +5,24 @@ from __future__ import annotations
 import hmac
 from collections.abc import Callable
 from dataclasses import dataclass
-from urllib.parse import unquote, urlsplit
+from urllib.parse import urlsplit
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import Response
+from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tuner.errors import quoted
 from tuner.files import MEGABYTE
 from tuner.web import limits
 from tuner.web.limits import Refusal
+from tuner.web.paths import without_prefix
 
 LOGIN = "/login"
 _READING = ("GET", "HEAD")
 _LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 _LOGIN_BYTES = 4096
+_PROXY_FIX = "A proxy must pass on the Host with its port, and be named in --allow-host"
 _HEADERS = {
     # Plotly writes inline styles, and saves pictures through data and blob URLs.
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -33,11 +35,15 @@ _HEADERS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Access:
-    """`hosts` are the server's names besides loopback and the address that was dialled."""
+    """`hosts` are the server's names besides loopback and the address that was dialled.
+
+    `prefix` is the path under which a proxy offers the server. A request may lack it.
+    """
 
     token: str | None = None
     hosts: tuple[str, ...] = ()
     read_only: bool = False
+    prefix: str = ""
 
     @property
     def cookie(self) -> tuple[str, str]:
@@ -71,9 +77,13 @@ class Guard:
                 MutableHeaders(scope=message).update(_HEADERS)
             await send(message)
 
-        request = Request({**scope, "path": _routable(scope)}, receive)
+        request = Request(without_prefix(scope, self._access.prefix), receive)
         try:
             self._check_source(request)
+            if not request.scope["path"]:  # relative links need the slash after the prefix
+                query = scope["query_string"].decode("latin-1")
+                address = f"./{self._access.prefix.rpartition('/')[2]}/?{query}".rstrip("?")
+                return await RedirectResponse(address)(scope, receive, send_with_headers)
             self._check_rights(request)
             body = [{"type": "http.request", "body": await _limited_body(request)}]
         except Refusal as refusal:
@@ -90,13 +100,19 @@ class Guard:
         """Another site's page can reach loopback, directly or by pointing its own name there."""
         host, origin = request.headers.get("host", ""), request.headers.get("origin")
         dialled = (request.scope.get("server") or ("",))[0].removeprefix("::ffff:")
-        if _host_name(host) not in (*_LOOPBACK_NAMES, dialled, *self._access.hosts):
+        known = (*_LOOPBACK_NAMES, dialled, *self._access.hosts)
+        if _host_name(host) not in known:
             fix = "If it is this server's, start it with --allow-host"
             raise Refusal(403, f"the host {quoted(host)} is not known here. {fix}")
+        # Some proxies put their own Host. Another site's page cannot send this header.
+        forwarded = request.headers.get("x-forwarded-host", "").partition(",")[0].strip()
+        hosts = [host, forwarded] if _host_name(forwarded) in known else [host]
         if origin is not None and origin.lower() not in (
-            f"{scheme}://{host.lower()}" for scheme in ("http", "https")
+            f"{scheme}://{name.lower()}" for scheme in ("http", "https") for name in hosts
         ):
-            raise Refusal(403, f"requests from another origin, {quoted(origin)}, are refused")
+            raise Refusal(
+                403, f"requests from another origin, {quoted(origin)}, are refused. {_PROXY_FIX}"
+            )
         foreign = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
         following_a_link = request.headers.get("sec-fetch-mode") == "navigate"
         if foreign and not (request.method in _READING and following_a_link):
@@ -125,12 +141,6 @@ async def _limited_body(request: Request) -> bytes:
         if len(body) > most:
             raise too_large
     return bytes(body)
-
-
-def _routable(scope: Scope) -> str:
-    """The path with slashes inside a study's name still escaped, so that they do not split it."""
-    segments = map(unquote, scope["raw_path"].decode("latin-1").partition("?")[0].split("/"))
-    return "/".join(segment.replace("%", "%25").replace("/", "%2F") for segment in segments)
 
 
 def _host_name(host: str) -> str | None:

@@ -74,6 +74,10 @@ class Uploads:
             message = message.replace(path, name)
         return message
 
+    def own_warnings(self, messages: list[str]) -> list[str]:
+        """Renamed. Those about an earlier request's files were given to that request."""
+        return [m for m in map(self.renamed, messages) if str(self.folder.parent) not in m]
+
     @contextmanager
     def under_their_own_names(self) -> Iterator[None]:
         try:

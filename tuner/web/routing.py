@@ -5,12 +5,12 @@ from __future__ import annotations
 import hashlib
 import re
 from typing import Annotated, Any
-from urllib.parse import unquote
 
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, Response
 
-from tuner.pages.rendering import render
+from tuner.pages.rendering import name_from_url, render
+from tuner.web.paths import public_prefix, relative_root
 from tuner.web.service import Service
 
 
@@ -20,9 +20,14 @@ async def _service(request: Request) -> Service:
 
 
 async def _name(name: str) -> str:
-    return unquote(name)  # the guard left its slashes escaped
+    return name_from_url(name)  # the guard left its slashes escaped
 
 
+async def _prefix(request: Request) -> str:
+    return public_prefix(request, request.app.state.service.access.prefix)
+
+
+Prefix = Annotated[str, Depends(_prefix)]
 Served = Annotated[Service, Depends(_service)]
 StudyName = Annotated[str, Depends(_name)]
 
@@ -33,6 +38,7 @@ def html(request: Request, template: str, status: int = 200, /, **context: Any) 
     text = render(
         template,
         request=request,
+        root=relative_root(request),
         read_only=service.access.read_only,
         storage=service.storage_flags,
         **context,

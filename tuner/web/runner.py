@@ -5,6 +5,7 @@ from __future__ import annotations
 import signal
 import sys
 import threading
+import warnings
 from typing import Any
 
 from tuner.api.tuning import resume
@@ -40,6 +41,9 @@ def _carry_out(order: dict[str, Any]) -> None:
 
 def main() -> None:
     order = read_order()
+    warnings.showwarning = lambda message, *_, **__: print(
+        f"warning: study {order['name']}: {message}", file=sys.stderr
+    )
     try:
         _carry_out(order)
     except KeyboardInterrupt:

@@ -20,6 +20,8 @@ from tuner.web import limits
 from tuner.web.app import create_app
 from tuner.web.catalogue import Catalogue
 from tuner.web.guard import Access
+from tuner.web.notices import routing_warnings
+from tuner.web.paths import checked_prefix
 from tuner.web.scheduler import Scheduler
 from tuner.web.service import Service
 from tuner.web.shelf import Shelf
@@ -37,6 +39,7 @@ def serve(
     port: int = 8000,
     token: str | None = None,
     allow_host: Sequence[str] = (),
+    base_path: str = "",
     config: Sequence[str] = (),
     scenario: Sequence[str] = (),
     parallel: int = 1,
@@ -52,7 +55,8 @@ def serve(
     local = ipaddress.ip_address(address).is_loopback
     token = _checked(token or os.environ.get("TUNE_TOKEN") or None, host, local=local)
     names = [host, *allow_host, *([] if local else [socket.gethostname()])]
-    access = Access(token=token, hosts=tuple(n.lower() for n in names), read_only=read_only)
+    hosts, prefix = tuple(name.lower() for name in names), checked_prefix(base_path)
+    access = Access(token=token, hosts=hosts, read_only=read_only, prefix=prefix)
     catalogue = Catalogue(config, scenario)
     with _listen(family, address, port) as listener:
         shelf = Shelf(storage, read_only=read_only)
@@ -67,8 +71,8 @@ def serve(
             proxy_headers=False,
         )
         shown = f"[{host}]" if ":" in host else host
-        url = f"http://{shown}:{listener.getsockname()[1]}"
-        with nullcontext() if read_only else queue:
+        url = f"http://{shown}:{listener.getsockname()[1]}{prefix and prefix + '/'}"
+        with routing_warnings(), nullcontext() if read_only else queue:
             announce(f"Serving {shelf.database.label} at {url} (Ctrl-C stops it)")
             _run(uvicorn.Server(settings), listener)
 

@@ -22,6 +22,7 @@ from tuner.web.catalogue import Catalogue
 from tuner.web.guard import Access
 from tuner.web.instances import Uploads, size_of
 from tuner.web.limits import Refusal
+from tuner.web.notices import collecting_warnings
 from tuner.web.scheduler import Scheduler
 from tuner.web.shelf import Shelf
 from tuner.web.submission import LaterTestOrder, Submission
@@ -41,15 +42,16 @@ class Service:
         label = self.shelf.database.label
         return [] if label == DEFAULT_STORAGE else ["--storage", label]
 
-    def submit(self, submission: Submission) -> str:
-        """Check and queue a study, and return its name."""
-        with self._joining_queue() as uploads:
+    def submit(self, submission: Submission) -> tuple[str, list[str]]:
+        """Check and queue a study. Returns its name, and the warnings that checking it gave."""
+        with self._joining_queue() as uploads, collecting_warnings() as doubts:
             study = self.catalogue.study(submission, uploads)
-            return queue_study(study, self.shelf.database, most_runs=limits.BUDGET)
+            name = queue_study(study, self.shelf.database, most_runs=limits.BUDGET)
+        return name, uploads.own_warnings(doubts)
 
-    def test(self, name: str, order: LaterTestOrder) -> int:
-        """Check and queue a test of a finished study, and return its number."""
-        with self._joining_queue() as uploads:
+    def test(self, name: str, order: LaterTestOrder) -> tuple[int, list[str]]:
+        """As `submit`, for a test of a finished study, which gets a number."""
+        with self._joining_queue() as uploads, collecting_warnings() as doubts:
             study, given = self._testable(name), order.instances
             instances = (
                 None if given is None else self.catalogue.later_instances(study, given, uploads)
@@ -57,7 +59,8 @@ class Service:
             request = LaterTestRequest(
                 instances=instances, repeats=order.repeats, trials=order.trials
             )
-            return queue_test(self.shelf.database, name, request)
+            number = queue_test(self.shelf.database, name, request)
+        return number, uploads.own_warnings(doubts)
 
     def resume_test(self, name: str, number: int) -> None:
         with self._joining_queue():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 import warnings
 from pathlib import Path
 
@@ -11,9 +12,13 @@ from tuner.formats.scenarios.instances import folder_instances, instance_of, rea
 from tuner.runs import Instance
 
 
+def instances_in_folder(folder: Path, ending: re.Pattern[str]) -> list[Instance]:
+    """Its own files, as in SMAC2. If none of those fits, the files of its subfolders."""
+    found = [each for each in folder_instances(folder) if ending.search(Path(each.value).name)]
+    return [each for each in found if Path(each.value).parent == folder] or found
+
+
 def read_instances(path: Path) -> list[Instance]:
-    if path.is_dir():
-        return folder_instances(path)
     rows = []
     for number, line in read_list(path):
         with located(path, number):
@@ -23,9 +28,8 @@ def read_instances(path: Path) -> list[Instance]:
     for number, row in rows:
         with located(path, number):
             instances.append(instance_of(row[1:] if seeded else row))
-    if not seeded:
-        return instances
-    warnings.warn(f"{path}: its seeds are not used. Runs get theirs from the study's", stacklevel=2)
+    if seeded:
+        warnings.warn(f"{path}: its seeds are not used. Runs get the study's", stacklevel=2)
     return list(dict.fromkeys(instances))
 
 

@@ -72,7 +72,7 @@ def _together(pairs: list[tuple[str, str]], parameters: Parameters) -> str:
                 f"the clause names {quoted(name)} twice, so it never holds: its commas mean "
                 '"and". Write one clause for each value'
             )
-        tests[name] = f"{_name(name)} == {_literal(find(name, parameters), value)}"
+        tests[name] = f"{written_name(name)} == {_literal(find(name, parameters), value)}"
     return " and ".join(tests.values())
 
 
@@ -85,14 +85,17 @@ def _test(text: str, parameters: Parameters) -> str:
     name, symbol, value, listed = match.groups()
     parent = find(name, parameters)
     if symbol is None:
-        return f"{_name(name)} in [{', '.join(_literal(parent, v) for v in values_in(listed))}]"
+        return (
+            f"{written_name(name)} in [{', '.join(_literal(parent, v) for v in values_in(listed))}]"
+        )
     ordered = symbol in "<>"
     if ordered and isinstance(parent, Categorical) and not isinstance(parent, Ordinal):
         raise InputError(f"{quoted(name)} has no order for {symbol}. Use in, or make it ordinal")
-    return f"{_name(name)} {symbol} {_literal(parent, value, threshold=ordered)}"
+    return f"{written_name(name)} {symbol} {_literal(parent, value, threshold=ordered)}"
 
 
-def _name(name: str) -> str:
+def written_name(name: str) -> str:
+    """A parameter's name as an expression has it."""
     plain = re.fullmatch(r"[A-Za-z_][\w.]*", name) and name not in _RESERVED
     return name if plain else f"`{name}`"
 
@@ -111,7 +114,7 @@ def _literal(parameter: Parameter, text: str, *, threshold: bool = False) -> str
 def _operand(word: str, parameters: Parameters, *, whole: bool = True) -> str:
     """Names and values may hold + and -, so these are operators only in an unknown word."""
     if word in parameters:
-        return _name(word)
+        return written_name(word)
     if word in FUNCTIONS or word in ("+", "-") or is_number(as_number(word)):
         return word
     if any(isinstance(p, Categorical) and word in p.values for p in parameters.values()):

@@ -1,119 +1,105 @@
-"""A ParamILS, SMAC2 or AClib scenario as a study."""
+"""A ParamILS, SMAC or AClib scenario as a study."""
 
 from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tuner.errors import InputError, quoted, unknown
+from tuner.errors import located
 from tuner.files import MEGABYTE
-from tuner.formats.aclib.instances import read_instances
-from tuner.formats.aclib.pcs import read_pcs
-from tuner.formats.scenarios.lines import clauses, read_source
-from tuner.formats.scenarios.settings import Entry, Settings
+from tuner.formats.aclib.instances import instances_in_folder, read_instances
+from tuner.formats.aclib.keys import is_honoured, read_entries
+from tuner.formats.aclib.scenario_space import put_space
+from tuner.formats.scenarios.settings import Settings
 from tuner.runs import Instance
-from tuner.study import Study
+from tuner.study import MAX_WORKERS, Study
 from tuner.targets.protocols import standard_arguments
 from tuner.targets.template import literal, split_command
 
-# Each line is one key and its other names. Case, dashes and underscores do not count.
-_HONOURED = """
-    algo algo-exec ta
-    execdir algo-exec-dir
-    paramfile pcs-file pcs_fn
-    instance_file instances instance_seed_file instance-dir train_inst_fn
-    test_instance_file test-instances test_instance_seed_file test-instance-dir test_inst_fn
-    deterministic algo-deterministic
-    run_obj run-objective
-    overall_obj overall-objective intra-obj intra-instance-obj
-    cutoff_time cutoff algo-cutoff-time target-run-cputime-limit
-    cutoff_length algo-cutoff-length
-    tuner-timeout cputime-limit algo_runs_timelimit
-    wallclock_limit runtime-limit
-    runcount_limit totalNumRunsLimit numRunsLimit ta_run_limit maxEvals
-    memory_limit
-    adaptive-capping
-    seed numRun
-    protocol
-"""
-_NOT_HONOURED = """
-    feature_file instance_feature_file feature_fn outdir output-dir output-directory rungroup
-    inter-obj inter-instance-obj iteration-limit numIterations validation num-validation-runs
-    initial-incumbent instance-suffix test-instance-suffix check-instances-exist use-instances
-    abort-on-crash abort-on-first-run-crash retry-crashed-count cost_for_crash minR maxR
-    intensification_percentage always_race_default check-sat-consistency log-level
-    check-sat-consistency-exception transform-crashed-quality transform-crashed-quality-value
-"""
-_PENALTIES = {"mean": 1, "mean10": 10, "mean1000": 1000, "par1": 1, "par10": 10}
+# Keys that would change what is run or what it costs: the value that does not, and the fix.
+_REFUSED = {
+    "tae": ("cli", "Only wrappers are run. Remove it, and use --scheduler for a cluster"),
+    "tae-transform": ("false", "Let the wrapper transform its result, and remove it"),
+    "cli-call-params-with-quotes": ("false", "Let the wrapper take bare values, and remove it"),
+    "pre-scenario-command": ("", "Run that command yourself first, and remove it"),
+    "search-subspace-file": ("", "Give its values in search-subspace, as in a=1,b=x"),
+    "multi_objectives": ("cost", "One cost is tuned. Remove it"),
+}
+_PENALTY = re.compile(r"(?:mean|par)([0-9]{0,9})", re.IGNORECASE)
 _NO_LIMIT = 10**9  # these files say "no limit" with the largest integer or float
-_ASSIGNMENT = re.compile(r"([\w-]+)\s*=(.*)")
 _ACLIB2_MARKS = (rb"--instance\b", rb"--seed\b", rb"--config\b", rb"""status["'=]""")
 
 
-def _plain(key: str) -> str:
-    return re.sub("[-_]", "", key).lower()
-
-
-_NAMES = [*map(str.split, _HONOURED.strip().split("\n")), *([k] for k in _NOT_HONOURED.split())]
-_KEYS = {_plain(name): names[0] for names in _NAMES for name in names}
-
-
-def is_aclib_scenario(text: str) -> bool:
-    """Whether it has one of the keys that every such scenario has, and that irace lacks."""
-    keys = re.findall(r"^[^\S\n]*+([\w-]++)[^\S\n]*+[=:]", text, re.MULTILINE)
-    return any(_KEYS.get(_plain(key)) in ("algo", "paramfile", "run_obj") for key in keys)
-
-
-def read_aclib_scenario(text: str, path: Path, overrides: Mapping[str, Any]) -> Study:
-    settings = Settings(path, _entries(text, path), overrides)
-    for key in ("algo", "paramfile"):
-        if key not in settings:
-            raise settings.error(key, f"is missing. Add a line: {key} = ...")
-    for key in _NOT_HONOURED.split():
-        settings.pass_over(key)
+def read_aclib_scenario(
+    text: str, path: Path, overrides: Mapping[str, Any], current: Path, seed: int | None
+) -> Study:
+    """`current` is the current folder. Without `seed`, one is drawn if the scenario has none."""
+    entries = read_entries(text, path)
+    settings = Settings(path, entries, overrides)
+    _check_keys(settings)
+    for key in entries:
+        if not is_honoured(key):
+            settings.pass_over(key)
     _put_effort(settings)
-    root = _root(settings)
-    pcs = settings.existing("paramfile", base=root)
-    space = read_pcs(read_source(pcs), pcs, settings.places)
-    settings.put("parameters", "paramfile", space.parameters)
-    settings.put("forbidden", "paramfile", space.forbidden)
-    settings.load("directory", "execdir", lambda: settings.existing("execdir", base=root))
+    _put_objective(settings)
+    root = _root(settings, current)
+    bases = (root, current, settings.folder, settings.path("execdir", base=root))
+    put_space(settings, _existing(settings, "paramfile", bases))
     for field, key in (("instances", "instance_file"), ("test_instances", "test_instance_file")):
-        settings.load(field, key, partial(_instances, settings, key, root))
+        settings.load(field, key, partial(_instances, settings, key, bases))
+    settings.load(
+        "directory", "execdir", lambda: _directory(settings, (current, root, settings.folder))
+    )
     settings.load("command", "algo", lambda: _command(settings))
+    settings.put_seed(settings.whole("seed", 0, 0, 2**63 - 1) if "seed" in settings else seed)
     return settings.study()
 
 
-def _entries(text: str, path: Path) -> dict[str, Entry]:
-    entries = {}
-    for number, line in clauses(text, path):
-        if not (match := _ASSIGNMENT.fullmatch(line)):
-            problem = f"expected key = value, but found {quoted(line)}"
-            raise InputError(problem, path=path, line=number)
-        if _plain(match[1]) not in _KEYS:
-            problem = unknown("key", match[1], (name for names in _NAMES for name in names))
-            raise InputError(problem, path=path, line=number)
-        key, value = _KEYS[_plain(match[1])], match[2].strip()
-        if key != "algo":
-            value = re.sub(r"""^(["'])(.*)\1$""", r"\2", value)
-        entries[key] = Entry(match[1], value, path, number)
-    return entries
+def _check_keys(settings: Settings) -> None:
+    if reason := settings.text("invalid-scenario-reason"):
+        raise settings.error("invalid-scenario-reason", f"says that it must not be run: {reason!r}")
+    for key in ("algo", "paramfile"):
+        if key not in settings:
+            raise settings.error(key, f"is missing. Add a line: {key} = ...")
+    for key, (harmless, fix) in _REFUSED.items():
+        if settings.text(key).lower() not in ("", "0", harmless):
+            raise settings.error(key, f"is not supported. {fix}")
 
 
-def _root(settings: Settings) -> Path:
-    """Paths are relative to where the configurator starts, which the PCS file gives away."""
-    candidates = (settings.folder, Path.cwd(), *settings.folder.parents)
+def _root(settings: Settings, current: Path) -> Path:
+    """Where the configurator would start, which the PCS file gives away."""
+    candidates = (current, settings.folder, *settings.folder.parents)
     fitting = (c for c in candidates if os.path.isfile(settings.path("paramfile", base=c)))
-    return next(fitting, settings.folder)
+    return next(fitting, current)
+
+
+def _existing(settings: Settings, key: str, bases: Sequence[Path]) -> Path:
+    """As SMAC2 does, look for each file in several folders."""
+    found = (base for base in bases if os.path.exists(settings.path(key, base=base)))
+    return settings.existing(key, base=next(found, bases[0]))
+
+
+def _directory(settings: Settings, bases: Sequence[Path]) -> Path:
+    """SMAC2 runs in the current folder. Here, that yields to one which has what a run names."""
+    folders = [f for base in bases if os.path.isdir(f := settings.path("execdir", base=base))]
+    with located(*settings.place("algo")):
+        names = split_command(settings.text("algo"), "algo")
+    if isinstance(instances := settings.final("instances"), list):
+        names += [str(first.value) for first in instances[:1] if isinstance(first, Instance)]
+
+    def files_named(folder: Path) -> int:
+        return sum(os.path.isfile(folder / name) for name in names)
+
+    return max(folders, key=files_named) if folders else settings.existing("execdir", base=bases[0])
 
 
 def _limit(settings: Settings, key: str) -> float | None:
-    if settings.text(key).lower() == "max":
+    if settings.text(key).lower() in ("max", "-1", "-1.0", "none"):
         return None
     return number if 0 < (number := settings.number(key)) <= _NO_LIMIT else None
 
@@ -127,22 +113,54 @@ def _put_effort(settings: Settings) -> None:
         ("memory_limit", "memory_limit"),
     ):
         settings.put(field, key, _limit(settings, key))
-    settings.put("seed", "seed", settings.number("seed") if "seed" in settings else None)
-    settings.put("deterministic", "deterministic", settings.flag("deterministic"))
-    if settings.choice("run_obj", ("runtime", "quality"), "runtime") == "runtime":
-        if not settings.final("time_limit"):
-            raise settings.error("run_obj", "is runtime, which needs a cutoff_time. Add one")
-        settings.put("runtime", "run_obj", True)
-        settings.put("capping", "adaptive-capping", settings.flag("adaptive-capping", True))
-        settings.put("par", "overall_obj", _PENALTIES.get(settings.text("overall_obj").lower()))
-    settings.pass_over("overall_obj", *_PENALTIES)
+    settings.put("deterministic", "deterministic", _deterministic(settings))
+    settings.put("retries", "retry-crashed-count", settings.number("retry-crashed-count"))
+    # One run at a time, as in SMAC: many wrappers write to files of a fixed name.
+    cores = (settings.whole(key, 1, 1, MAX_WORKERS) for key in ("cores", "cli-cores"))
+    settings.put("workers", "cores", max(cores))
 
 
-def _instances(settings: Settings, key: str, root: Path) -> list[Instance] | None:
-    if key in settings:
-        return read_instances(settings.existing(key, base=root))
-    # The wrapper's first argument is an instance even when the scenario has none.
-    return [Instance("dummy", "dummy")] if key == "instance_file" else None
+def _deterministic(settings: Settings) -> bool:
+    """SMAC assumes it. A user who asks for repeats knows better."""
+    return settings.flag("deterministic", settings.final("repeats") in (None, 1))
+
+
+def _put_objective(settings: Settings) -> None:
+    penalty = _PENALTY.fullmatch(settings.text("overall_obj"))
+    if not penalty:
+        settings.pass_over("overall_obj")
+    settings.pass_over("inter-obj", "mean")
+    if settings.choice("run_obj", ("runtime", "quality"), "runtime") == "quality":
+        return
+    if not settings.final("time_limit"):
+        raise settings.error("run_obj", "is runtime, which needs a cutoff_time. Add one")
+    settings.put("runtime", "run_obj", True)
+    settings.put("capping", "adaptive-capping", settings.flag("adaptive-capping", True))
+    if penalty:
+        settings.put("par", "overall_obj", int(penalty[1] or 1))
+    elif "par_factor" in settings:
+        settings.put("par", "par_factor", settings.number("par_factor"))
+
+
+def _instances(settings: Settings, key: str, bases: Sequence[Path]) -> list[Instance] | None:
+    training = key == "instance_file"
+    wanted = settings.flag("use-instances", True) and (
+        training or settings.flag("validation", True)
+    )
+    if key not in settings or not wanted:
+        # The wrapper's first argument is an instance even so. Stored studies know it by this name.
+        return [Instance("dummy", "no_instance")] if training else None
+    path = _existing(settings, key, bases)
+    if not path.is_dir():
+        return read_instances(path)
+    suffix = "instance-suffix" if training else "test-instance-suffix"
+    try:
+        ending = re.compile(f"(?:{settings.text(suffix)})$")
+    except (re.error, RecursionError, OverflowError) as error:
+        raise settings.error(suffix, f"is not a regular expression: {error}") from None
+    if not (instances := instances_in_folder(path, ending)):
+        raise settings.error(suffix, f"matches no file in {path}. Change it")
+    return instances
 
 
 def _command(settings: Settings) -> list[str]:
@@ -159,7 +177,7 @@ def _command(settings: Settings) -> list[str]:
     return [*map(literal, words), *arguments]
 
 
-def _takes_aclib2_call(words: list[str], directory: Path) -> bool:
+def _takes_aclib2_call(words: Sequence[str], directory: Path) -> bool:
     """A scenario does not say which call its wrapper takes, but the wrapper's text shows it."""
     for word in words:
         with suppress(OSError, ValueError):

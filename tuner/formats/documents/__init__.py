@@ -17,10 +17,10 @@ from tuner.errors import InputError, located, quoted, unknown
 from tuner.files import read_text, without_code_fence
 from tuner.formats.documents.json_toml import read_json, read_toml
 from tuner.formats.documents.mistakes import syntax_error
-from tuner.formats.documents.rules import LARGEST_FILE, Format, Key, Lines
+from tuner.formats.documents.rules import LARGEST_FILE, Format, Key, Lines, item_key
 from tuner.formats.documents.yaml_dialect import YamlDumper, read_yaml
 
-__all__ = ["Document", "Format", "document_text", "read_document"]
+__all__ = ["Document", "Format", "document_text", "has_document_extension", "read_document"]
 
 _EXTENSIONS: dict[str, Format] = {".json": "json", ".toml": "toml", ".yaml": "yaml", ".yml": "yaml"}
 
@@ -38,16 +38,30 @@ class Document:
         ancestors = (key[:length] for length in range(len(key), 0, -1))
         return next((self._lines[known] for known in ancestors if known in self._lines), None)
 
+    def line_of_item(self, key: tuple[str, ...], number: int) -> int | None:
+        """The line on which a table in a JSON or YAML list starts, counting from 0."""
+        return self.line_of(item_key(key, number))
 
-def read_document(path: Path) -> Document:
-    """Read JSON, TOML or YAML, going by the extension or else by the content."""
+
+def has_document_extension(path: Path) -> bool:
+    return path.suffix.lower() in _EXTENSIONS
+
+
+def read_document(path: Path, *, from_pyyaml: bool = False) -> Document:
+    """Read JSON, TOML or YAML, going by the extension or else by the content.
+
+    PyYAML writes the text ``1e-3`` without quotes. With `from_pyyaml`, that stays text.
+    """
     text = without_code_fence(read_text(path, limit=LARGEST_FILE))
     if not text.strip():
         raise InputError("the file is empty.", path=path)
     format = _EXTENSIONS.get(path.suffix.lower()) or _format_of(text)
     with located(path):
         try:
-            data, lines = {"json": read_json, "toml": read_toml, "yaml": read_yaml}[format](text)
+            if format == "yaml":
+                data, lines = read_yaml(text, from_pyyaml=from_pyyaml)
+            else:
+                data, lines = (read_json if format == "json" else read_toml)(text)
         except InputError:
             raise
         except (ValueError, OverflowError, yaml.YAMLError) as error:

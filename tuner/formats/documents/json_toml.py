@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -15,6 +16,7 @@ from tuner.formats.documents.rules import (
     Key,
     Lines,
     duplicate_key,
+    item_key,
 )
 
 # Closing quotes are optional so that broken text, too, is scanned in one pass.
@@ -42,9 +44,13 @@ def read_json(text: str) -> tuple[object, Lines]:
     # For each open bracket, the key that it belongs to and the names seen inside it.
     scopes: list[tuple[Key, dict[str, int]]] = []
     key: Key = ()
+    tables: Counter[Key] = Counter()
     name, name_line, duplicate = "", 1, None
     for token, line in _tokens(text):
         if token in ("{", "["):
+            if token == "{":
+                lines[item_key(key, tables[key])] = line
+                tables[key] += 1
             scopes.append((key, {}))
             if len(scopes) > MOST_LEVELS:
                 raise InputError(TOO_DEEP, line=line)

@@ -15,13 +15,14 @@ from tuner.formats.documents.rules import (
     Key,
     Lines,
     duplicate_key,
+    item_key,
 )
 
 _LOOKALIKES = "\u2018\u2019\u201c\u201d\u201e\xa0"
 
 
-def read_yaml(text: str) -> tuple[object, Lines]:
-    loader = _YamlLoader(text)
+def read_yaml(text: str, *, from_pyyaml: bool = False) -> tuple[object, Lines]:
+    loader = (_PyYamlLoader if from_pyyaml else _YamlLoader)(text)
     return loader.get_single_data(), loader.lines
 
 
@@ -46,6 +47,8 @@ class _YamlLoader(yaml.SafeLoader):
         if isinstance(index, yaml.ScalarNode):
             self._key = (*outer_key, index.value)
             self.lines.setdefault(self._key, index.start_mark.line + 1)
+        elif isinstance(index, int):
+            self.lines.setdefault(item_key(self._key, index), line)
         if self._level > MOST_LEVELS:
             raise InputError(TOO_DEEP, line=line)
         self._level += 1
@@ -97,6 +100,16 @@ class _YamlLoader(yaml.SafeLoader):
                 raise duplicate_key(name.value, seen[name.value], line)
             seen[name.value] = line
         return [child for pair in node.value for child in pair]
+
+
+class _PyYamlLoader(_YamlLoader):
+    """What PyYAML takes for text stays text."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        theirs = yaml.resolver.Resolver().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
+        if theirs == _YAML_TAG + "str":
+            return theirs
+        return super().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
 
 
 _YAML_TAG = "tag:yaml.org,2002:"

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-import secrets
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -90,12 +88,8 @@ def read_irace_scenario(
     put_effort(settings, len(space.free))
     _put_target(settings, start, directory)
     _put_instances(settings, start, directory)
-    drawn = _put_seed(settings, seed)
-    study = settings.study()
-    if drawn:
-        message = f"{path} sets no seed, so {drawn} was drawn. To repeat this, give --seed {drawn}"
-        warnings.warn(message, stacklevel=2)
-    return study
+    _put_seed(settings, seed)
+    return settings.study()
 
 
 def _starting_folder(settings: Settings, current: Path) -> Path:
@@ -108,18 +102,13 @@ def _starting_folder(settings: Settings, current: Path) -> Path:
     return settings.folder if beside > here else current
 
 
-def _put_seed(settings: Settings, known: int | None) -> int | None:
-    """Returns the seed if it had to be drawn."""
+def _put_seed(settings: Settings, known: int | None) -> None:
     value = settings.value("seed")
     if isinstance(value, float) and value < 0 and value.is_integer():  # legal in version 3.5
         known = int(value) % 2**32
     elif value is not None:
         known = settings.whole("seed", 0, 0, 2**63 - 1)
-    if known is not None or settings.final("seed") is not None:
-        settings.put("seed", "seed", known)
-        return None
-    settings.put("seed", "seed", drawn := 1 + secrets.randbelow(2**31 - 1))
-    return drawn
+    settings.put_seed(known)
 
 
 def _put_space(settings: Settings, start: Path) -> Space:

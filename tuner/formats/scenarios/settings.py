@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import glob
 import os
+import secrets
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -40,6 +41,7 @@ class Settings:
         self._mentioned = set(entries)
         self._fields: dict[str, Any] = {"name": _printable(self.folder.name)}
         self._unhonoured: list[str] = []
+        self._drawn: int | None = None
 
     def __contains__(self, key: str) -> bool:
         return key in self._entries
@@ -113,6 +115,12 @@ class Settings:
             self._fields[field] = value
             self.places[field,] = self.place(key)
 
+    def put_seed(self, seed: int | None) -> None:
+        """Without one here or among the overrides, one is drawn, and `study` says which."""
+        if seed is None and self.final("seed") is None:
+            seed = self._drawn = 1 + secrets.randbelow(2**31 - 1)
+        self.put("seed", "seed", seed)
+
     def load(self, field: str, key: str, read: Callable[[], object]) -> None:
         """As `put`, but nothing is read for a field that the caller overrides."""
         if field not in self._overrides:
@@ -138,6 +146,9 @@ class Settings:
         study = Study(**self._fields | dict(self._overrides), _locate=locate)
         if keys := [entry.spelling for k, entry in self._entries.items() if k in self._unhonoured]:
             warnings.warn(f"{self._path}: read but not honoured: {', '.join(keys)}", stacklevel=2)
+        if seed := self._drawn:
+            fix = f"To repeat this, give --seed {seed}"
+            warnings.warn(f"{self._path} sets no seed, so {seed} was drawn. {fix}", stacklevel=2)
         return study
 
 

@@ -1,15 +1,17 @@
 // Forms and buttons send JSON, so a refusal leaves all that was typed or chosen in place.
 (() => {
   const problem = document.getElementById("problem");
+  const root = document.body.dataset.root;
 
   async function request(url, body) {
     const options = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-    const response = await fetch(url, options).catch(() => {
+    const response = await fetch(url, { ...options, redirect: "manual" }).catch(() => {
       throw new Error("the server does not answer");
     });
     if (response.ok) return response;
+    if (response.type === "opaqueredirect") throw new Error("a proxy wants you to sign in again. Do so in another tab");
     const refusal = await response.json().catch(() => ({ detail: `the server failed (${response.status})` }));
-    throw Object.assign(new Error(refusal.detail), { key: refusal.key });
+    throw Object.assign(new Error(refusal.detail ?? `the request was refused (${response.status})`), { key: refusal.key });
   }
 
   async function attempt(button, action) {
@@ -65,6 +67,18 @@
     return ranges;
   }
 
+  // As study_url in rendering.py.
+  function studyUrl(name) {
+    const escaped = encodeURIComponent(name);
+    const safe = /[/\\?#]/.test(name) ? `-${escaped.replaceAll("~", "%7E").replaceAll("%", "~")}` : escaped;
+    return `${root}/studies/${safe}`;
+  }
+
+  function showWarnings(warnings) {
+    const notice = (text) => Object.assign(document.createElement("p"), { className: "notice warning", textContent: text });
+    document.getElementById("doubts")?.replaceChildren(...warnings.map(notice));
+  }
+
   async function startStudy(form) {
     const [problemName, name] = form.elements.target.value.split(/\/(.*)/);
     const body = filled(form, ["name", "minimize", "method", "budget", "evals", "objective", "time_limit", "repeats", "seed"]);
@@ -79,8 +93,15 @@
     } else {
       body.config = name;
     }
-    const response = await request("/api/v1/studies", body);
-    location.href = `/studies/${encodeURIComponent((await response.json()).study)}`;
+    const { study, warnings } = await (await request(`${root}/api/v1/studies`, body)).json();
+    const address = new URL(studyUrl(study), location.href);
+    // They are shown on the study's page. Without storage, this page has to show them.
+    try {
+      if (warnings.length) sessionStorage.setItem(address.pathname, JSON.stringify(warnings));
+    } catch {
+      alert(warnings.join("\n\n"));
+    }
+    location.href = address;
   }
 
   async function startTest(form) {
@@ -89,7 +110,7 @@
     if (body.instances === "upload") body.instances = await Promise.all([...fields.instances_files.files].map(upload));
     body.trials = fields.trials.value.match(/\d+/g)?.map(Number);
     const part = form.closest("[data-live]");
-    await request(form.dataset.url, body);
+    showWarnings((await (await request(form.dataset.url, body)).json()).warnings);
     part.dispatchEvent(new Event("refresh"));
   }
 
@@ -104,13 +125,13 @@
     else body.params = kind === "study" ? name : await upload(fields.params_file.files[0]);
     const solution = document.getElementById("solution");
     solution.replaceChildren();
-    solution.innerHTML = await (await request("/solve", body)).text();
+    solution.innerHTML = await (await request(`${root}/solve`, body)).text();
     solution.scrollIntoView({ block: "nearest" });
   }
 
   async function changeTarget(select) {
     const target = select.value;
-    const html = await (await request(`/new?${new URLSearchParams({ part: 1, target })}`)).text();
+    const html = await (await request(`${root}/new?${new URLSearchParams({ part: 1, target })}`)).text();
     if (select.value !== target) return;
     const fields = select.form.elements;
     const typed = filled(select.form, ["name", "budget", "time_limit", "repeats", "seed"]);
@@ -153,4 +174,10 @@
 
   addEventListener("pageshow", showChosenFields);
   showChosenFields();
+  try {
+    showWarnings(JSON.parse(sessionStorage.getItem(location.pathname) ?? "[]"));
+    sessionStorage.removeItem(location.pathname);
+  } catch {
+    // The browser allows no storage.
+  }
 })();

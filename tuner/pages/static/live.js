@@ -34,15 +34,17 @@
     let problem = "";
     try {
       const headers = state.tag ? { "If-None-Match": state.tag } : {};
-      const response = await fetch(url, { headers, cache: "no-store" });
+      const response = await fetch(url, { headers, cache: "no-store", redirect: "manual" });
       if (response.status === 200) {
         const html = await response.text();
         if (url === part.dataset.live && !inUse(part)) {
           state.tag = response.headers.get("ETag");
           replace(part, html);
         }
+      } else if (response.type === "opaqueredirect") {
+        problem = "This page is no longer updated: a proxy wants you to sign in again. Reload it.";
       } else if (response.status !== 304) {
-        problem = `This page is no longer updated: ${(await response.json()).detail}`;
+        problem = `This page is no longer updated: ${(await response.json()).detail ?? response.statusText}`;
       }
     } catch {
       problem = "The server does not answer. This page catches up when it is back.";
