@@ -211,6 +211,7 @@ def test_the_run_time_of_a_command_can_be_the_cost():
         runtime=True,
         time_limit=3,
         method="random",
+        budget=2,
         name="timed",
     )
     assert tuner.tune(study).best.params == {"pause": 0.2}

@@ -26,6 +26,7 @@ each_target = pytest.mark.parametrize("target", TARGETS)
 def unruly_study(target, instances, **changes):
     parameters = [tuner.Categorical("x", [0, 1], default=0)]
     settings = {"parameters": parameters, "instances": instances, "method": "random", "name": "u"}
+    settings["budget"] = 2 * len(instances)  # each value once on each instance
     return tuner.Study(**TARGETS[target] | settings | changes)
 
 

@@ -112,7 +112,8 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
     if limits:
         yield f"Each run was limited to {' or '.join(limits)}."
     if summary.failed_runs:
-        fate = "timed out or failed" if settings["runtime"] else "failed and were ranked last"
+        penalised = settings["runtime"] or settings.get("bound_par")
+        fate = "timed out or failed" if penalised else "failed and were ranked last"
         yield f"Of the tuning runs, {summary.failed_runs:,} {fate}."
 
 

@@ -10,6 +10,7 @@ from tuner.errors import InputError, quoted, unknown
 from tuner.formats.settings import stored_space
 from tuner.shell_words import join_words
 from tuner.store.reader import StudyReader
+from tuner.targets import protocols
 from tuner.targets.arguments import as_arguments, switches_of
 from tuner.targets.portfolio import chosen_solver, is_portfolio
 
@@ -72,7 +73,7 @@ def exported(
         from tuner.formats.irace import configurations_text
 
         return configurations_text(space, params)
-    irace = study.settings["protocol"] == "irace"
+    irace = study.settings["protocol"] in protocols.IRACE
     return join_words(as_arguments(switches_of(space), params, split_values=irace)) + "\n"
 
 

@@ -69,9 +69,16 @@ class FinalRace:
         self.phase = phase
 
     def run(
-        self, finalists: Sequence[Configuration], *, shared: int = 0, drops: bool = True
+        self,
+        finalists: Sequence[Configuration],
+        *,
+        shared: int = 0,
+        kept: Sequence[Configuration] = (),
     ) -> None:
-        """The finalists have all run on the first `shared` slots, which count too."""
+        """The finalists have all run on the first `shared` slots, which count too.
+
+        Those that are `kept` run to the end, however they do.
+        """
         phase, task = self.phase, self.phase.task
         alive = list(dict.fromkeys(finalists))
         entered, start, slots = len(alive), phase.progress, self.slots(shared)
@@ -98,7 +105,8 @@ class FinalRace:
             slots, judged = longer, len(longer)
             alive = self.judge(alive, slots)
             left = (1 - phase.progress) / (1 - start) if start < 1 else 0
-            alive = alive[: max(_FEWEST_ALIVE, math.ceil(entered * left)) if drops else entered]
+            most = max(_FEWEST_ALIVE, math.ceil(entered * left))
+            alive = [c for place, c in enumerate(alive) if place < most or c in kept]
 
     def _missing(self, alive: list[Configuration], slots: list[int]) -> int:
         return sum(self.phase.history.missing(configuration, slots) for configuration in alive)
@@ -137,4 +145,6 @@ def confirm(phase: Phase) -> None:
     rivals = filter(phase.space.allows, dict.fromkeys([leader, *known]))
     finalists = list(dict.fromkeys([leader, *islice(rivals, count), *phase.task.starts[:1]]))
     if len(finalists) > 1:
-        FinalRace(phase).run(finalists, shared=len(slots), drops=not risky)
+        # The default stays, so that its mean can stand beside the winner's.
+        kept = finalists if risky else phase.task.starts[:1]
+        FinalRace(phase).run(finalists, shared=len(slots), kept=kept)
