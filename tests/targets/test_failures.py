@@ -64,7 +64,7 @@ def test_failures_are_told_apart_and_stored_with_their_evidence(target, storage)
     }
     summary = tuner.tune(unruly_study(target, list(expected), time_limit=3, memory_limit=200))
     assert (summary.state, summary.runs, summary.failed_runs) == ("finished", 18, 16)
-    assert "failed in 8 of its 9 runs" in summary.warnings[0]
+    assert "failed in 8 of its 9 runs" in summary.warnings[-1]
     query = """SELECT name, status, cost, message, command, output
         FROM runs JOIN instances ON instance = instances.number"""
     with closing(sqlite3.connect(storage)) as database:

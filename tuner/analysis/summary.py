@@ -25,6 +25,7 @@ from tuner.store.models import TEST_PHASE, WARM_START_PHASE
 from tuner.store.reader import Row, StudyReader
 
 _Runs = dict[Slot, Row]
+_MOST_RUNS = 0.75
 _NO_HELP = "Tuning did not help"
 
 
@@ -40,7 +41,7 @@ class TrialSummary:
     """A configuration, and its mean costs.
 
     The winner's and the default's means cover the same runs: those in which both gave a cost. The
-    default's `train` is `None` unless it made all the winner's runs.
+    default's `train` is `None` unless it made three quarters of the winner's runs.
 
     Attributes:
         trial: Its number, as ``--trial`` takes it.
@@ -142,8 +143,8 @@ class _Answer:
         train, test = (
             [self._runs(trial, on_test) for trial in trials] for on_test in (False, True)
         )
-        comparable = train[0].keys() <= train[1].keys()
-        train[1] = {slot: train[1][slot] for slot in train[0]} if comparable else {}
+        shared = {slot: train[1][slot] for slot in train[0] if slot in train[1]}
+        train[1] = shared if len(shared) >= _MOST_RUNS * len(train[0]) else {}
         self._train, self._test = list(map(_costs, train)), list(map(_costs, test))
         self.best, self.default = (
             self._summary(trial, place, train[place] | test[place]) if trial else None
