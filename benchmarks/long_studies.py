@@ -19,8 +19,9 @@ from benchmarks.solving import header, row
 from tests.large_study import INSTANCES, write_large_study
 from tests.support import interrupt_after, start_tune, toy_study
 from tests.toys import bowl
-from tuner.executors.base import Executor, Placement
-from tuner.runs import Outcome, Status
+from tuner.executors.base import Executor
+from tuner.executors.placement import Placement
+from tuner.runs import Result, Status
 
 FURTHER_RUNS, LONG = 6000, 100_000
 
@@ -71,7 +72,7 @@ class Inline(Executor):
         pass
 
     def submit(self, ticket, job):
-        self._done.put((ticket, Outcome(Status.OK, bowl(job.params, job.instance + 1, job.seed))))
+        self._done.put((ticket, Result(Status.OK, bowl(job.params, job.instance + 1, job.seed))))
 
 
 def resuming(folder, methods):

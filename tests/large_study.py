@@ -7,7 +7,7 @@ from tuner.engine.budget import Step
 from tuner.engine.lifecycle import create_study
 from tuner.engine.setup import prepare
 from tuner.store.database import Database
-from tuner.store.models import LeaderRow, PhaseRow, RunRow, TrialRow
+from tuner.store.models import IncumbentRow, PhaseRow, RunRow, TrialRow
 
 INSTANCES = 60
 
@@ -18,7 +18,7 @@ def write_large_study(storage, name, *, trials, runs_each, **settings):
         tuner.Study(name=name, algo="pso", method="random", test_instances="none", **settings)
     )
     rng, space = random.Random(1), setup.task.space
-    trial_rows, run_rows, leaders, lowest = [], [], [], float("inf")
+    trial_rows, run_rows, incumbents, lowest = [], [], [], float("inf")
     for number in range(2, trials + 2):
         params = dict(space.decode([rng.random() for _ in space.parameters]))
         trial_rows.append({"number": number, "params": params, "phase": 0, "origin": "random"})
@@ -30,12 +30,12 @@ def write_large_study(storage, name, *, trials, runs_each, **settings):
             run_rows.append(row | same | {"seconds": 0.01, "elapsed": len(run_rows) / 100})
         if factor < lowest:
             lowest = factor
-            leaders.append({"number": len(leaders), "trial": number, "runs": len(run_rows)})
+            incumbents.append({"number": len(incumbents), "trial": number, "runs": len(run_rows)})
     with Database(storage, create=True) as database:
         writer = create_study(database, setup, [Step("random", len(run_rows))], [])
         phase = {"number": 0, "step": 0, "method": "random", "state": "finished", "versions": {}}
         writer.add(PhaseRow, [phase])
         writer.add(TrialRow, trial_rows)
         writer.add(RunRow, run_rows)
-        writer.add(LeaderRow, [leader | {"phase": 0} for leader in leaders])
+        writer.add(IncumbentRow, [incumbent | {"phase": 0} for incumbent in incumbents])
         writer.release("finished")

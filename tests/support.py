@@ -10,10 +10,11 @@ from pathlib import Path
 
 import tuner
 from tuner.cli import main
-from tuner.methods import METHODS
+from tuner.methods.registry import BUILT_IN
 
 ROOT = Path(__file__).parent.parent
 TOYS = Path(__file__).with_name("toys.py")
+METHODS = list(BUILT_IN)
 CHAINS = [*METHODS, "calibra+nm", "calibra+calibra", "optuna+nm"]
 BOWL_PARAMETERS = [
     tuner.Real("x", 0, 1, step=0.01, default=0.9),

@@ -19,14 +19,16 @@ if TYPE_CHECKING:
     from tuner.analysis.summary import PhaseSummary, Summary, TrialSummary
     from tuner.api.checking import Check, check, load_space
     from tuner.api.comparing import compare
+    from tuner.api.external import ask, tell
     from tuner.api.housekeeping import copy, delete
     from tuner.api.results import export, importance, list_studies, report, show
     from tuner.api.solving import Solved, algos, solve
     from tuner.api.tuning import ablate, load_scenario, load_study, resume, test, tune
     from tuner.engine.progress import Progress
     from tuner.errors import InputError, StudyError, TunerError
+    from tuner.methods.interface import Method, MethodContext
     from tuner.plugin import Block, Effort, Problem, Solution, Solver
-    from tuner.runs import Instance
+    from tuner.runs import Instance, Request, Result
     from tuner.space import Categorical, Integer, Ordinal, Real, Space
     from tuner.study import Study
 
@@ -47,11 +49,15 @@ __all__ = [
     "Integer",
     "LaterResult",
     "LaterTest",
+    "Method",
+    "MethodContext",
     "Ordinal",
     "PhaseSummary",
     "Problem",
     "Progress",
     "Real",
+    "Request",
+    "Result",
     "Score",
     "Significance",
     "Solution",
@@ -65,6 +71,7 @@ __all__ = [
     "TunerError",
     "ablate",
     "algos",
+    "ask",
     "check",
     "compare",
     "copy",
@@ -79,6 +86,7 @@ __all__ = [
     "resume",
     "show",
     "solve",
+    "tell",
     "test",
     "tune",
 ]
@@ -94,14 +102,16 @@ _NAMES_IN = {
     "api.checking": ("Check", "check", "load_space"),
     "analysis.contest": ("ClassScores", "Contest", "Score"),
     "api.comparing": ("compare",),
+    "api.external": ("ask", "tell"),
     "api.housekeeping": ("copy", "delete"),
     "api.results": ("export", "importance", "list_studies", "report", "show"),
     "api.solving": ("Solved", "algos", "solve"),
     "api.tuning": ("ablate", "load_scenario", "load_study", "resume", "test", "tune"),
     "engine.progress": ("Progress",),
     "errors": ("InputError", "StudyError", "TunerError"),
+    "methods.interface": ("Method", "MethodContext"),
     "plugin": ("Block", "Effort", "Problem", "Solution", "Solver"),
-    "runs": ("Instance",),
+    "runs": ("Instance", "Request", "Result"),
     "space": ("Categorical", "Integer", "Ordinal", "Real", "Space"),
     "study": ("Study",),
 }

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
+
+if TYPE_CHECKING:
+    from tuner.space import Configuration
 
 # How much of a run's output is kept, in bytes from its end.
 OUTPUT_TAIL = 4000
@@ -35,7 +39,7 @@ class Status(StrEnum):
     """How a run ended."""
 
     OK = "ok"
-    CAPPED = "capped"  # stopped early, once it could no longer win
+    CAPPED = "capped"  # it reached its cap, so its cost is a lower bound
     TIMEOUT = "timeout"
     MEMORY = "memory"
     CRASH = "crash"  # an exception, or an exit status other than 0
@@ -44,31 +48,60 @@ class Status(StrEnum):
     INFINITE = "infinite"
     UNREADABLE = "unreadable"
     ABORT = "abort"  # the target asked for the study to stop
+    STOPPED = "stopped"  # its method no longer needed it. It has no cost
 
     @property
     def failed(self) -> bool:
-        return self not in (Status.OK, Status.CAPPED)
+        return self not in (Status.OK, Status.CAPPED, Status.STOPPED)
 
 
-class Job(NamedTuple):
-    """A run as a worker receives it.
+class InstanceSeed(NamedTuple):
+    """An instance with one of its seeds, called a *pair*. All configurations share the seed.
 
     Attributes:
         instance: An index into the training instances followed by the test instances.
-        time_limit: The study's limit, or this run's lower cap.
+        repeat: Which of the instance's seeds, from 0.
+    """
+
+    instance: int
+    repeat: int
+
+
+class Request(NamedTuple):
+    """A run that is asked for. A method gives the first three fields, and the engine the rest.
+
+    Attributes:
+        cap: The seconds after which it is stopped as too slow, where run time is the cost.
+        time_limit: The study's limit, or the cap.
         peers: Set when the run is over and only its cost is wanted, given these trials' runs.
     """
 
-    trial: int
-    params: dict[str, Any]
-    instance: int
-    seed: int
+    configuration: Configuration
+    pair: InstanceSeed
+    cap: float | None = None
+    trial: int = 0
+    seed: int = 0
     time_limit: float | None = None
     peers: tuple[int, ...] | None = None
 
+    def for_worker(self, seed: int, time_limit: float | None) -> Request:
+        """With a plain dictionary, so that a worker need not import the space's libraries."""
+        params = cast("Configuration", dict(self.configuration))
+        return Request(params, self.pair, self.cap, self.trial, seed, self.cap or time_limit)
 
-class Outcome(NamedTuple):
-    """What a run gave. `cost` is finite or `None`, and `signal` is the one that ended it."""
+
+class Result(NamedTuple):
+    """What a run gave.
+
+    Attributes:
+        cost: Finite, or `None` if there is none. Methods get it with the sign that is minimised.
+        seconds: The run's time, as the target reports it if it does.
+        signal: The one that ended it.
+        measures: Named numbers that it reported besides its cost.
+        curve: Its best cost against effort.
+        busy_seconds: How long it held its worker, with any further tries.
+        elapsed: The study's clock when it ended.
+    """
 
     status: Status
     cost: float | None = None
@@ -78,3 +111,21 @@ class Outcome(NamedTuple):
     output: str | None = None
     attempts: int = 1
     signal: str | None = None
+    measures: Mapping[str, float] | None = None
+    curve: Sequence[tuple[float, float]] = ()
+    busy_seconds: float = 0.0
+    elapsed: float = 0.0
+
+    @property
+    def solved(self) -> bool:
+        """Whether it ended by itself with a cost."""
+        return self.status is Status.OK
+
+    @property
+    def capped(self) -> bool:
+        return self.status is Status.CAPPED
+
+    @property
+    def timed_out(self) -> bool:
+        """Whether it costs the penalty for a timeout. A timeout without one is a failure."""
+        return self.status is Status.TIMEOUT and self.cost is not None

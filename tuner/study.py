@@ -48,7 +48,11 @@ _POSITIVE_NUMBERS = (
     "min_run_time",
 )
 _LARGEST_NUMBER = 10**9
-_SWITCHES = ("maximize", "runtime", "capping", "deterministic")
+_NEED_OWN_WORKERS = (
+    *("eager", "wall_time", "solver_time", "runtime"),
+    *("time_limit", "timeout", "memory_limit", "retries"),
+)
+_SWITCHES = ("maximize", "runtime", "capping", "deterministic", "eager", "external")
 _TEXTS = (
     *("name", "algo", "problem", "minimize"),
     *("method", "warm_start", "cost_pattern", "cost_key"),
@@ -60,7 +64,7 @@ class Study:
     """What to tune, on which instances, and with how much effort.
 
     The fields are the keys of a study file, which ``docs/studies.md`` describes. Give one target:
-    `algo`, `function` or `command`.
+    `algo`, `function` or `command`. An `external` study has none.
     """
 
     name: str | None = None
@@ -70,6 +74,7 @@ class Study:
     minimize: str | None = None
     function: Callable[..., Any] | str | None = None
     command: Sequence[str] | str | None = None
+    external: bool = False
     protocol: str = "template"
     evaluator: Sequence[str] | str | None = None
     cost_pattern: str | None = None
@@ -88,6 +93,7 @@ class Study:
     deterministic: bool = False
 
     method: str = DEFAULT_METHOD
+    eager: bool | None = None
     batch_size: int = 8
     warm_start: str | Any = None
     seed: int = 1
@@ -132,7 +138,9 @@ class Study:
 
     def _check_target(self) -> None:
         targets = [key for key in ("algo", "function", "command") if getattr(self, key) is not None]
-        if not targets:
+        if self.external:
+            self._check_external(targets)
+        elif not targets:
             raise InputError("there is nothing to tune. Give an algo, a function or a command")
         if len(targets) > 1:
             raise _error(targets[1], f"and {targets[0]} are both given. Keep one")
@@ -144,6 +152,11 @@ class Study:
             for key in keys:
                 if target not in targets and getattr(self, key) is not None:
                     raise _error(key, f"applies only to a study with {target}. Remove it")
+
+    def _check_external(self, targets: list[str]) -> None:
+        given = [key for key in _NEED_OWN_WORKERS if getattr(self, key)]
+        for key in [*targets, *given, *["test_elites"] * (self.test_elites > 1)]:
+            raise _error(key, "does not apply when another program makes the runs. Remove it")
 
     def _check_combinations(self) -> None:
         if self.cost_pattern is not None and self.cost_key is not None:

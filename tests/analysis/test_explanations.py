@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import tuner
 from tests.support import interrupt_after, record_of, runs_of, toy_study, tune
-from tuner.analysis.evidence import Evidence
 from tuner.analysis.figures.classics import main_effects
+from tuner.analysis.study_data import StudyData
 from tuner.methods.ablation import greedy_path, most_trials
 from tuner.store.database import Database
 from tuner.store.reader import read_study
@@ -57,7 +57,7 @@ def test_noise_is_called_unreliable_and_too_few_trials_give_nothing():
 def test_main_effects_of_a_linear_function_are_its_slopes():
     tuned("linear", method="calibra", budget=25)
     with Database() as database, read_study(database, "toy") as stored:
-        plots = main_effects(Evidence(stored))
+        plots = main_effects(StudyData(stored))
     for plot, weight in zip(plots, (3, 2, 1, 0), strict=True):
         assert [len(trace["x"]) for trace in plot.data] == [2, 3]
         for trace in plot.data:

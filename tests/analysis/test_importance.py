@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import tuner
 from tuner.analysis.instance_effects import instance_effects
-from tuner.methods.auto.features import Features
+from tuner.methods.auto.encoder import ConfigurationEncoder
 
 # Each function with the variances of its terms on the unit cube.
 LINEAR = (lambda p: 2 * p["a"] + p["b"], (4, 1, 0))
@@ -81,7 +81,7 @@ def test_costs_of_many_magnitudes_get_the_shares_of_the_cost_and_not_of_its_loga
 
 
 def effects_of(places, trials, instances, costs):
-    encoder = Features(tuner.Space([tuner.Real("a", 0, 1)]))
+    encoder = ConfigurationEncoder(tuner.Space([tuner.Real("a", 0, 1)]))
     features = encoder.of_configurations([{"a": place} for place in places])
     return instance_effects(trials, instances, costs, encoder, features)
 

@@ -9,8 +9,8 @@ import pytest
 
 import tuner
 from tests.support import runs_of, toy_study, tune
-from tuner.analysis.evidence import Evidence
 from tuner.analysis.side_by_side import side_by_side
+from tuner.analysis.study_data import StudyData
 from tuner.pages.report import for_a_paper
 from tuner.pages.study import overview
 from tuner.store.database import Database
@@ -52,7 +52,7 @@ def test_one_batch_has_a_best_so_far_and_unlike_tests_are_flagged():
         read_study(database, "toy") as first,
         read_study(database, "other") as second,
     ):
-        result = side_by_side([Evidence(first), Evidence(second)])
+        result = side_by_side([StudyData(first), StudyData(second)])
     line, best = result.progress.data[0], tuner.show("toy").best
     assert (line["x"][0], line["x"][-1], line["y"][-1]) == (4, 60, pytest.approx(best.train))
     assert line["y"] == sorted(line["y"], reverse=True)

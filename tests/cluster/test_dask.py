@@ -15,7 +15,7 @@ from distributed import Client
 
 import tuner
 from tests.support import BOWL_FILE, ROOT, record_of, runs_of, start_tune, toy_study, tune, wait_for
-from tuner.executors.parcel import Parcel
+from tuner.executors.bundle import WorkloadBundle
 
 # Each test leaves the cluster as the next needs it, and the last one destroys it.
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -37,7 +37,7 @@ class Cluster:
         self.workers.append(self._start("dask_worker", *flags, **variables))
 
     def sizes(self):
-        """The workers, and the studies that have an outpost on them."""
+        """The workers, and the studies that have a plugin on them."""
         with Client(self.address, set_as_default=False) as client:
             outposts = client.run(
                 lambda dask_worker: [n for n in dask_worker.plugins if "tune" in n]
@@ -82,7 +82,7 @@ def test_the_result_equals_the_local_one(cluster, target):
 
 
 def test_a_worker_without_the_files_is_sent_them(cluster, tmp_path, monkeypatch):
-    folder, pack = tmp_path / "project", Parcel.of.__func__
+    folder, pack = tmp_path / "project", WorkloadBundle.of.__func__
     folder.mkdir()
     (folder / "run").write_text('#!/bin/sh\ncat "$1"\n')
     (folder / "run").chmod(0o755)
@@ -90,12 +90,12 @@ def test_a_worker_without_the_files_is_sent_them(cluster, tmp_path, monkeypatch)
     (tmp_path / "far").write_text("4")
 
     def pack_and_remove(cls, workload):
-        parcel = pack(cls, workload)
+        bundle = pack(cls, workload)
         shutil.rmtree(folder)
         (tmp_path / "far").write_text("a stale copy")
-        return parcel
+        return bundle
 
-    monkeypatch.setattr(Parcel, "of", classmethod(pack_and_remove))
+    monkeypatch.setattr(WorkloadBundle, "of", classmethod(pack_and_remove))
     settings = {"command": [str(folder / "run"), "{instance}", "{params}"], "directory": folder}
     sets = {"instances": ["near", "../far"], "test_instances": None, "budget": 8}
     summary = tuner.tune(toy_study(function=None, **settings, **sets), scheduler=str(cluster.file))
@@ -139,7 +139,7 @@ def test_a_killed_tuner_leaves_nothing_on_the_cluster(cluster, tmp_path):
 
     wait_for(lambda: not descendants())
     with start_tune("--config", tmp_path / "slow.toml", "--scheduler", cluster.address) as process:
-        wait_for(lambda: len(descendants()) == 5)  # a guardian, and two seats with their runs
+        wait_for(lambda: len(descendants()) == 5)  # a reaper, and two workers with their runs
         process.kill()
     wait_for(lambda: not descendants() and cluster.sizes() == (1, 0))
 

@@ -5,9 +5,8 @@ from dataclasses import replace
 import pytest
 
 import tuner
-from tests.support import interrupt_after, record_of, runs_of, toy_study, tune
+from tests.support import METHODS, interrupt_after, record_of, runs_of, toy_study, tune
 from tuner.engine import progress
-from tuner.methods import METHODS
 
 LINE = [tuner.Real("x", 0, 1, default=0.9)]
 

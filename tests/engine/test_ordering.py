@@ -9,18 +9,21 @@ from hypothesis import strategies as st
 
 import tuner
 from tests.support import runs_of
-from tuner.engine.ledger import RunKey
 from tuner.engine.ordering import counterbalanced
 from tuner.executors.local import LocalExecutor
 from tuner.executors.warm_up import WarmUp
-from tuner.runs import Job, Outcome, Status
+from tuner.runs import InstanceSeed, Request, Result, Status
 
 FAST = [tuner.Categorical("fast", [False, True], default=False)]
 
 
+def request(trial, instance, repeat=0, limit=None):
+    return Request({}, InstanceSeed(instance, repeat), trial=trial, time_limit=limit)
+
+
 def batch(trials, instances, repeats=1):
     cells = product(trials, range(instances), range(repeats))
-    return dict(enumerate(RunKey(*cell, None) for cell in cells))
+    return dict(enumerate(request(*cell) for cell in cells))
 
 
 @given(
@@ -28,10 +31,10 @@ def batch(trials, instances, repeats=1):
     st.sampled_from([(2, 1), (6, 1), (1, 4), (3, 2), (4, 3)]),
     st.integers(0, 99),
 )
-def test_every_trial_has_the_same_mean_place(trials, slots, seed):
-    runs = batch(trials, *slots)
+def test_every_trial_has_the_same_mean_place(trials, pairs, seed):
+    runs = batch(trials, *pairs)
     places = Counter()
-    for place, number in enumerate(counterbalanced(runs, seed, range(slots[0])[::-1])):
+    for place, number in enumerate(counterbalanced(runs, seed, range(pairs[0])[::-1])):
         places[runs[number].trial] += place
     assert len(set(places.values())) == 1
 
@@ -106,35 +109,35 @@ def test_a_batch_that_runs_out_of_time_leaves_whole_trials():
 def test_entrants_of_a_comparison_go_first_equally_often(monkeypatch):
     order = []
 
-    def submit(executor, ticket, job):
-        order.append(job.trial)
-        executor._done.put((ticket, Outcome(Status.OK, job.trial + 1)))
+    def submit(executor, ticket, run):
+        order.append(run.trial)
+        executor._done.put((ticket, Result(Status.OK, run.trial + 1)))
 
     monkeypatch.setattr(LocalExecutor, "submit", submit)
     tuner.compare(["sa", "pso"], instances="train/cat1", repeats=2, workers=1)
     assert Counter(order[::2]) == {0: 15, 1: 15}
 
 
-def calls_for(jobs, seconds):
-    """The jobs that are made for these, on one worker whose times are `seconds(job, visited)`."""
+def calls_for(runs, seconds):
+    """The runs that are made for these, on one worker whose times are `seconds(run, visited)`."""
     warm_up, visited, calls = WarmUp(100), set(), []
 
-    def make(job):
-        calls.append(job)
-        outcome = Outcome(Status.OK, seconds=seconds(job, visited))
-        visited.add(job.instance)
-        return outcome
+    def make(run):
+        calls.append(run)
+        result = Result(Status.OK, seconds=seconds(run, visited))
+        visited.add(run.pair.instance)
+        return result
 
-    for job in jobs:
-        warm_up.run(job, visited, make)
+    for run in runs:
+        warm_up.run(run, visited, make)
     return calls
 
 
 def test_a_target_without_caches_pays_for_two_warm_ups():
-    assert len(calls_for([Job(1, {}, i, 1, 100) for i in range(50)], lambda *_: 1)) == 52
+    assert len(calls_for([request(1, i, limit=100) for i in range(50)], lambda *_: 1)) == 52
 
 
 def test_a_capped_warm_up_gets_time_for_loading():
-    jobs = [Job(1, {}, 0, 1, 100), Job(1, {}, 1, 1, 100), Job(2, {}, 2, 1, 2)]
-    calls = calls_for(jobs, lambda job, visited: 1 + 5 * (job.instance not in visited))
-    assert [job.time_limit for job in calls[-2:]] == [12, 2]
+    runs = [request(1, 0, limit=100), request(1, 1, limit=100), request(2, 2, limit=2)]
+    calls = calls_for(runs, lambda run, visited: 1 + 5 * (run.pair.instance not in visited))
+    assert [run.time_limit for run in calls[-2:]] == [12, 2]

@@ -8,10 +8,9 @@ import pytest
 
 import tuner
 from tests.faults.killing import WORKERS, kill_until_done, study_of
-from tests.support import interrupt_after, record_of, start_tune, toy_study, wait_for
+from tests.support import METHODS, interrupt_after, record_of, start_tune, toy_study, wait_for
 from tuner.engine import phase, progress
 from tuner.engine.dispatch import Dispatcher
-from tuner.methods import METHODS
 
 
 @pytest.mark.parametrize(

@@ -13,15 +13,15 @@ from tests.methods.bench import MemoryPhase, search
 from tuner import Categorical, Integer, Real, Space
 from tuner.methods.auto import surrogate
 from tuner.methods.auto.activity import Activity
-from tuner.methods.auto.features import Features
-from tuner.methods.auto.process import Data, Process
+from tuner.methods.auto.encoder import ConfigurationEncoder
+from tuner.methods.auto.gaussian_process import Data, GaussianProcess
 from tuner.methods.significance import normal_scores
 
 PLANE = Space([Real("x", 0, 1), Real("y", 0, 1)])
 
 
-def noise(params, slot):
-    return random.Random(f"{params} {slot}").gauss(0, 1)
+def noise(params, pair):
+    return random.Random(f"{params} {pair}").gauss(0, 1)
 
 
 def random_data(rng, rows=25):
@@ -34,17 +34,20 @@ def random_data(rng, rows=25):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_gradient_equals_finite_differences(seed):
     rng = np.random.default_rng(seed)
-    data, process = random_data(rng), Process(np.array([0, 2, 1, 1, 1]), ordered=2)
-    at, same_slots = rng.normal(size=5 + 3 + 4), data.shares @ data.shares.T
-    expected = approx_fprime(at, lambda point: process.loss(point, data, same_slots)[0], 1e-6)
-    assert process.loss(at, data, same_slots)[1] == pytest.approx(expected, rel=1e-3, abs=1e-3)
+    data, process = random_data(rng), GaussianProcess(np.array([0, 2, 1, 1, 1]), ordered=2)
+    at, same_pairs = rng.normal(size=5 + 3 + 4), data.shares @ data.shares.T
+    expected = approx_fprime(at, lambda point: process.loss(point, data, same_pairs)[0], 1e-6)
+    assert process.loss(at, data, same_pairs)[1] == pytest.approx(expected, rel=1e-3, abs=1e-3)
 
 
-def test_the_process_learns_the_noise_and_ignores_slots_offsets():
+def test_the_process_learns_the_noise_and_ignores_pairs_offsets():
     rng = np.random.default_rng(0)
-    x, slots = rng.random((200, 2)), rng.integers(4, size=200)
-    scores = np.sin(6 * x[:, 0]) + np.array([-0.6, -0.2, 0.2, 0.6])[slots] + rng.normal(0, 0.3, 200)
-    data, process = Data(x, scores, np.ones(200), np.eye(4)[slots]), Process(np.arange(2), 2)
+    x, pairs = rng.random((200, 2)), rng.integers(4, size=200)
+    scores = np.sin(6 * x[:, 0]) + np.array([-0.6, -0.2, 0.2, 0.6])[pairs] + rng.normal(0, 0.3, 200)
+    data, process = (
+        Data(x, scores, np.ones(200), np.eye(4)[pairs]),
+        GaussianProcess(np.arange(2), 2),
+    )
     process.fit(data)
     process.condition(data)
     fresh = rng.random((50, 2))
@@ -71,7 +74,7 @@ def test_features_agree_with_decoding():
             Real("x", 0, 1, when="c != 'a'"),
         ]
     )
-    features = Features(space)
+    features = ConfigurationEncoder(space)
     points = features.snap(np.random.default_rng(0).random((200, 3)))
     decoded = [space.decode(point) for point in points]
     active = [[name in configuration for name in "ncx"] for configuration in decoded]
@@ -81,12 +84,12 @@ def test_features_agree_with_decoding():
 
 
 def test_it_sees_through_noise_better_than_random_search():
-    def cost(params, slot):
-        return 8 * math.hypot(params["x"] - 0.3, params["y"] - 0.7) ** 2 + noise(params, slot)
+    def cost(params, pair):
+        return 8 * math.hypot(params["x"] - 0.3, params["y"] - 0.7) ** 2 + noise(params, pair)
 
     def miss(method, seed):
-        leader = search(method, PLANE, cost, 200, instances=20, seed=seed)[0].leader
-        return math.hypot(leader["x"] - 0.3, leader["y"] - 0.7)
+        incumbent = search(method, PLANE, cost, 200, instances=20, seed=seed)[0].incumbent
+        return math.hypot(incumbent["x"] - 0.3, incumbent["y"] - 0.7)
 
     assert sum(miss("auto", seed) for seed in range(5)) < sum(
         miss("random", seed) for seed in range(5)
@@ -95,61 +98,61 @@ def test_it_sees_through_noise_better_than_random_search():
 
 @pytest.mark.parametrize(("objective", "ideal"), [("mean", 0.8), ("rank", 0.2)])
 def test_the_objective_decides_whether_large_instances_rule(objective, ideal):
-    def cost(params, slot):
-        scale, wish = (1000, 0.8) if slot % 4 == 0 else (1, 0.2)
+    def cost(params, pair):
+        scale, wish = (1000, 0.8) if pair % 4 == 0 else (1, 0.2)
         return scale * (1 + abs(params["x"] - wish))
 
     space = Space([Real("x", 0, 1)])
     (phase,) = search("auto", space, cost, 200, instances=16, objective=objective)
-    assert phase.leader["x"] == pytest.approx(ideal, abs=0.1)
+    assert phase.incumbent["x"] == pytest.approx(ideal, abs=0.1)
 
 
 def test_it_finds_the_few_parameters_that_matter_among_many():
     space = Space([Real(f"p{n}", 0, 1, default=0.9) for n in range(40)])
 
-    def cost(params, slot):
-        return abs(params["p7"] - 0.3) + abs(params["p21"] - 0.6) + noise(params, slot) / 20
+    def cost(params, pair):
+        return abs(params["p7"] - 0.3) + abs(params["p21"] - 0.6) + noise(params, pair) / 20
 
-    leader = search("auto", space, cost, 200)[0].leader
-    assert (leader["p7"], leader["p21"]) == pytest.approx((0.3, 0.6), abs=0.06)
+    incumbent = search("auto", space, cost, 200)[0].incumbent
+    assert (incumbent["p7"], incumbent["p21"]) == pytest.approx((0.3, 0.6), abs=0.06)
 
 
 def test_it_never_ends_on_a_configuration_that_wins_by_failing():
-    def cheat(params, slot):
+    def cheat(params, pair):
         if params["x"] < 0.5:
-            return math.nan if slot % 4 == 3 else 0.0
-        return (1000 if slot % 4 == 3 else 1) * (1 + abs(params["y"] - 0.7))
+            return math.nan if pair % 4 == 3 else 0.0
+        return (1000 if pair % 4 == 3 else 1) * (1 + abs(params["y"] - 0.7))
 
     for seed in range(12):
-        assert search("auto", PLANE, cheat, 160, seed=seed)[0].leader["x"] >= 0.5
+        assert search("auto", PLANE, cheat, 160, seed=seed)[0].incumbent["x"] >= 0.5
 
 
 def test_failures_that_strike_at_random_do_not_mislead_it():
-    def cost(params, slot):
+    def cost(params, pair):
         return (
             math.nan
-            if noise(params, slot) > 1.5
+            if noise(params, pair) > 1.5
             else math.hypot(params["x"] - 0.3, params["y"] - 0.7)
         )
 
-    leader = search("auto", PLANE, cost, 240, instances=10)[0].leader
-    assert math.hypot(leader["x"] - 0.3, leader["y"] - 0.7) < 0.12
+    incumbent = search("auto", PLANE, cost, 240, instances=10)[0].incumbent
+    assert math.hypot(incumbent["x"] - 0.3, incumbent["y"] - 0.7) < 0.12
 
 
 def test_a_large_budget_uses_every_instance_and_a_bounded_model(monkeypatch):
     monkeypatch.setattr(surrogate, "_MOST_HELD", 100)
-    sizes, condition = [], Process.condition
+    sizes, condition = [], GaussianProcess.condition
     monkeypatch.setattr(
-        Process, "condition", lambda p, d: (sizes.append(len(d.scores)), condition(p, d))
+        GaussianProcess, "condition", lambda p, d: (sizes.append(len(d.scores)), condition(p, d))
     )
     (phase,) = search(
         "auto", PLANE, lambda p, s: abs(p["x"] - 0.3) + noise(p, s) / 5, 1500, instances=50
     )
-    assert {request.slot % 50 for request, origin in phase.log if origin == "model"} == set(
+    assert {request.pair % 50 for request, origin in phase.log if origin == "model"} == set(
         range(50)
     )
     assert max(sizes) <= 100 < len(phase.tried())
-    assert phase.leader["x"] == pytest.approx(0.3, abs=0.05)
+    assert phase.incumbent["x"] == pytest.approx(0.3, abs=0.05)
 
 
 def test_a_large_batch_size_gives_batches_that_large(monkeypatch):

@@ -8,8 +8,8 @@ import pytest
 from tests.methods.bench import search
 from tests.support import CHAINS
 from tuner import Categorical, Integer, Ordinal, Real, Space
-from tuner.methods import load_method
 from tuner.methods.phase import NOTHING_NEW
+from tuner.methods.registry import minimum_runs_of
 
 pytestmark = pytest.mark.parametrize("chain", CHAINS)
 
@@ -32,12 +32,12 @@ def distance(params):
     return math.hypot(params["x"] - 0.3, params["y"] - 0.7)
 
 
-def bowl(params, slot):
-    return (slot % 4 + 1) * distance(params) ** 2
+def bowl(params, pair):
+    return (pair % 4 + 1) * distance(params) ** 2
 
 
-def mixed(params, slot):
-    noise = random.Random(f"{params} {slot}").random() / 100
+def mixed(params, pair):
+    noise = random.Random(f"{params} {pair}").random() / 100
     return (
         abs(math.log10(params["rate"]) + 2) + params["size"] / 50 + params.get("decay", 1) + noise
     )
@@ -51,13 +51,13 @@ def requests_of(phases):
 @pytest.mark.parametrize("shift", [1, 0, -5])
 def test_it_finds_the_bottom_of_a_bowl_whatever_the_sign_of_the_costs(chain, objective, shift):
     phases = search(chain, PLANE, lambda *run: bowl(*run) + shift, 320, objective=objective)
-    assert distance(phases[-1].leader) < 0.12
+    assert distance(phases[-1].incumbent) < 0.12
 
 
 def test_it_asks_only_for_allowed_configurations_and_gains_on_the_default(chain):
     phases = search(chain, MIXED, mixed, 400)
     assert all(MIXED.allows(request.configuration) for request in requests_of(phases))
-    assert mixed(phases[-1].leader, 0) < mixed(MIXED.default, 0) / 2
+    assert mixed(phases[-1].incumbent, 0) < mixed(MIXED.default, 0) / 2
 
 
 def test_the_seed_alone_decides_what_it_asks(chain):
@@ -67,64 +67,64 @@ def test_the_seed_alone_decides_what_it_asks(chain):
 
 def test_every_budget_from_the_minimum_up_names_a_winner_and_is_mostly_used(chain):
     task = search("random", PLANE, bowl, 8)[0].task
-    least = max(load_method(name).minimum_runs(task) for name in chain.split("+"))
+    least = max(minimum_runs_of(name, task) for name in chain.split("+"))
     for budget in range(least, least + 12):
         for phase in search(chain, PLANE, bowl, budget * len(chain.split("+"))):
-            assert phase.leader in phase.history.results
+            assert phase.incumbent in phase.history.results
             assert budget - 8 <= len(phase.log) <= budget
 
 
 def test_it_keeps_a_default_that_cannot_be_beaten(chain):
-    def needle(params, slot):
+    def needle(params, pair):
         return float(params != PLANE.default)
 
-    assert search(chain, PLANE, needle, 200)[-1].leader == PLANE.default
+    assert search(chain, PLANE, needle, 200)[-1].incumbent == PLANE.default
 
 
 def test_failing_on_the_hard_instance_is_no_way_to_win(chain):
-    def cheat(params, slot):
+    def cheat(params, pair):
         if params["x"] < 0.5:
-            return math.nan if slot % 4 == 3 else 0.0
-        return (1000 if slot % 4 == 3 else 1) * (1 + distance(params))
+            return math.nan if pair % 4 == 3 else 0.0
+        return (1000 if pair % 4 == 3 else 1) * (1 + distance(params))
 
-    assert search(chain, PLANE, cheat, 320)[-1].leader["x"] >= 0.5
+    assert search(chain, PLANE, cheat, 320)[-1].incumbent["x"] >= 0.5
 
 
 def test_an_instance_that_always_fails_does_not_blind_it(chain):
-    def broken(params, slot):
-        return math.nan if slot % 4 == 0 else bowl(params, slot)
+    def broken(params, pair):
+        return math.nan if pair % 4 == 0 else bowl(params, pair)
 
-    assert distance(search(chain, PLANE, broken, 320)[-1].leader) < 0.15
+    assert distance(search(chain, PLANE, broken, 320)[-1].incumbent) < 0.15
 
 
 def test_it_stops_and_says_why_when_a_small_space_is_used_up(chain):
     space = Space([Integer("a", 0, 1), Integer("b", 0, 1)])
-    phases = search(chain, space, lambda p, slot: p["a"] - p["b"], 1000, deterministic=True)
-    assert phases[-1].leader == {"a": 0, "b": 1}
+    phases = search(chain, space, lambda p, pair: p["a"] - p["b"], 1000, deterministic=True)
+    assert phases[-1].incumbent == {"a": 0, "b": 1}
     assert phases[-1].note == NOTHING_NEW
     assert len(requests_of(phases)) <= 16
 
 
 def test_it_copes_with_one_instance_and_one_parameter(chain):
     space = Space([Real("x", -5, 5)])
-    phases = search(chain, space, lambda p, slot: abs(p["x"] - 2), 80, instances=1)
-    assert phases[-1].leader["x"] == pytest.approx(2, abs=0.3)
+    phases = search(chain, space, lambda p, pair: abs(p["x"] - 2), 80, instances=1)
+    assert phases[-1].incumbent["x"] == pytest.approx(2, abs=0.3)
 
 
 def test_it_copes_with_a_space_that_is_mostly_forbidden(chain):
     space = Space([Real("x", 0, 1), Real("y", 0, 1)], forbidden=["abs(x - y) > 0.1"])
-    leader = search(chain, space, bowl, 240)[-1].leader
-    assert space.allows(leader)
-    assert distance(leader) < 0.35  # the nearest allowed point is 0.21 away
+    incumbent = search(chain, space, bowl, 240)[-1].incumbent
+    assert space.allows(incumbent)
+    assert distance(incumbent) < 0.35  # the nearest allowed point is 0.21 away
 
 
 def test_capping_saves_time_and_every_cap_is_positive(chain):
-    def seconds(params, slot):
-        return (slot % 8 + 1) * math.exp(8 * distance(params)) / 1000
+    def seconds(params, pair):
+        return (pair % 8 + 1) * math.exp(8 * distance(params)) / 1000
 
     capped, plain = (search(chain, PLANE, seconds, 480, instances=8, cutoff=c) for c in (60, None))
     caps = [request.cap for request in requests_of(capped) if request.cap is not None]
     assert caps
     assert all(0 < cap < math.inf for cap in caps)
-    assert distance(capped[-1].leader) < 0.12
+    assert distance(capped[-1].incumbent) < 0.12
     assert sum(phase.seconds for phase in capped) < sum(phase.seconds for phase in plain)

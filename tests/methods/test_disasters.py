@@ -6,23 +6,24 @@ import random
 import numpy as np
 import pytest
 
-from tests.methods.bench import search
+from tests.methods.bench import first_pairs, result_of, search
+from tests.support import METHODS
 from tuner import Categorical, Real, Space
-from tuner.methods import METHODS
 from tuner.methods.auto.risk import RiskRegression, mean_rate
-from tuner.methods.history import History, Result
+from tuner.methods.history import History
 from tuner.methods.objective import Objective
+from tuner.runs import Result, Status
 from tuner.space import Configuration
 
 PLANE = Space([Real("x", 0, 1, default=0.8), Real("y", 0, 1, default=0.9)])
 
 
-def luck(params, slot):
-    return random.Random(f"{params} {slot}").random()
+def luck(params, pair):
+    return random.Random(f"{params} {pair}").random()
 
 
-def usual(params, slot):
-    return (2 - params["x"]) * (1 + abs(params["y"] - 0.4)) * (1 + luck(params, -slot - 1) / 20)
+def usual(params, pair):
+    return (2 - params["x"]) * (1 + abs(params["y"] - 0.4)) * (1 + luck(params, -pair - 1) / 20)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -32,94 +33,94 @@ def usual(params, slot):
     ids=["huge", "huge gap", "timeout", "failure"],
 )
 def test_every_method_avoids_a_disaster_on_late_instances(method, disaster, cutoff, objective):
-    def cost(params, slot):
-        return disaster if params["x"] > 0.55 and slot % 12 in (7, 11) else usual(params, slot)
+    def cost(params, pair):
+        return disaster if params["x"] > 0.55 and pair % 12 in (7, 11) else usual(params, pair)
 
     # Nelder-Mead starts from the default and only looks nearby.
     space = Space([Real("x", 0, 1, default=0.4), PLANE.parameters[1]])
     (phase,) = search(method, space, cost, 480, instances=12, cutoff=cutoff, objective=objective)
-    assert phase.leader["x"] <= 0.55
-    assert usual(phase.leader, 0) <= usual(space.default, 0)
-    assert phase.leader != space.default or method == "race"  # whose first race takes half
+    assert phase.incumbent["x"] <= 0.55
+    assert usual(phase.incumbent, 0) <= usual(space.default, 0)
+    assert phase.incumbent != space.default or method == "race"  # whose first race takes half
 
 
 @pytest.mark.parametrize("method", ["auto", "race", "optuna", "random"])
 @pytest.mark.parametrize("disaster", [50, math.nan])
 def test_a_slow_safe_setting_is_found_when_the_default_is_disastrous_too(method, disaster):
-    def cost(params, slot):
+    def cost(params, pair):
         if params["x"] > 0.4:
-            return disaster if slot % 12 == 9 else usual(params, slot)
-        return 2 * usual(params, slot)
+            return disaster if pair % 12 == 9 else usual(params, pair)
+        return 2 * usual(params, pair)
 
-    assert search(method, PLANE, cost, 600, instances=12, cutoff=50)[0].leader["x"] <= 0.4
+    assert search(method, PLANE, cost, 600, instances=12, cutoff=50)[0].incumbent["x"] <= 0.4
 
 
 @pytest.mark.parametrize(
     ("objective", "cautious"), [("mean", True), ("gap", True), ("rank", False)]
 )
 def test_auto_weighs_rare_huge_costs_as_the_objective_does(objective, cautious):
-    def cost(params, slot):
-        return usual(params, slot) * (100 if luck(params, slot) < 0.12 * params["x"] ** 2 else 1)
+    def cost(params, pair):
+        return usual(params, pair) * (100 if luck(params, pair) < 0.12 * params["x"] ** 2 else 1)
 
-    x = search("auto", PLANE, cost, 600, instances=30, objective=objective)[0].leader["x"]
+    x = search("auto", PLANE, cost, 600, instances=30, objective=objective)[0].incumbent["x"]
     assert x < 0.3 if cautious else x > 0.7
 
 
 def test_auto_learns_that_caps_hide_timeouts():
-    def seconds(params, slot):
-        return 1000 if luck(params, slot) < 0.12 * params["x"] ** 2 else usual(params, slot)
+    def seconds(params, pair):
+        return 1000 if luck(params, pair) < 0.12 * params["x"] ** 2 else usual(params, pair)
 
-    assert search("auto", PLANE, seconds, 600, instances=30, cutoff=1000)[0].leader["x"] < 0.3
+    assert search("auto", PLANE, seconds, 600, instances=30, cutoff=1000)[0].incumbent["x"] < 0.3
 
 
 def test_disasters_that_strike_everyone_alike_do_not_mislead_auto():
-    def cost(params, slot):
-        return usual(params, slot) * (50 if luck(params, slot) < 0.05 else 1)
+    def cost(params, pair):
+        return usual(params, pair) * (50 if luck(params, pair) < 0.05 else 1)
 
-    assert usual(search("auto", PLANE, cost, 500, instances=30)[0].leader, 0) < 1.2
+    assert usual(search("auto", PLANE, cost, 500, instances=30)[0].incumbent, 0) < 1.2
 
 
 def test_auto_finds_the_one_late_instance_that_rules_the_mean():
-    def cost(params, slot):
-        scale, wish = (1000, 0.1) if slot % 40 == 39 else (1, 1.0)
+    def cost(params, pair):
+        scale, wish = (1000, 0.1) if pair % 40 == 39 else (1, 1.0)
         return scale * (1 + (params["x"] - wish) ** 2 + (params["y"] - 0.4) ** 2)
 
-    assert search("auto", PLANE, cost, 600, instances=40)[0].leader["x"] < 0.25
+    assert search("auto", PLANE, cost, 600, instances=40)[0].incumbent["x"] < 0.25
 
 
 def test_among_a_few_configurations_auto_takes_the_best_mean_and_not_the_usual_winner():
-    def cost(params, slot):
-        return 2 if params["mode"] == "steady" else 1 + 5 * (slot % 4 == 0)
+    def cost(params, pair):
+        return 2 if params["mode"] == "steady" else 1 + 5 * (pair % 4 == 0)
 
     space = Space([Categorical("mode", ["steady", "bold"], default="bold")])
-    assert search("auto", space, cost, 60, instances=8)[0].leader == {"mode": "steady"}
+    assert search("auto", space, cost, 60, instances=8)[0].incumbent == {"mode": "steady"}
 
 
 def test_a_cap_is_never_an_instances_best_cost():
-    history = History(1)
-    for trial, result in enumerate([Result(0.01, 0.01, capped=True), Result(2, 2), Result(3, 3)]):
-        history.add(Configuration({"trial": trial}), 0, result)
-    assert Objective("gap", history).values([0], np.array([[2.0], [3.0]])).tolist() == [0, 0.5]
+    history, pairs = History(1), first_pairs(1)
+    for trial, result in enumerate([Result(Status.CAPPED, 0.01), result_of(2), result_of(3)]):
+        history.add(Configuration({"trial": trial}), pairs[0], result)
+    assert Objective("gap", history).values(pairs, np.array([[2.0], [3.0]])).tolist() == [0, 0.5]
 
 
 def fitted(rate, seed):
     rng = np.random.default_rng(seed)
     features, regression = rng.random((1500, 12)), RiskRegression()
-    slots = rng.integers(30, size=len(features))
-    counts = rng.poisson(rate(features, slots)).astype(float)
-    regression.fit(features, np.arange(len(features)), slots, counts, rng)
+    pairs = rng.integers(30, size=len(features))
+    counts = rng.poisson(rate(features, pairs)).astype(float)
+    regression.fit(features, np.arange(len(features)), pairs, counts, rng)
     return regression
 
 
 def test_the_regression_recovers_a_step_among_many_features():
-    regression = fitted(lambda features, slots: np.where(features[:, 7] > 0.5, 0.12, 0.01), 0)
+    regression = fitted(lambda features, pairs: np.where(features[:, 7] > 0.5, 0.12, 0.01), 0)
     points = np.full((2, 12), 0.5)
     points[:, 7] = 0.2, 0.8
     assert regression.has_evidence
     assert mean_rate(regression.draws, points) == pytest.approx([0.01, 0.12], abs=0.025)
 
 
-def test_the_regression_blames_no_feature_for_what_the_slots_do():
-    fits = [fitted(lambda features, slots: 0.3 * (slots < 5), seed) for seed in range(10)]
+def test_the_regression_blames_no_feature_for_what_the_pairs_do():
+    fits = [fitted(lambda features, pairs: 0.3 * (pairs < 5), seed) for seed in range(10)]
     assert not any(fit.has_evidence for fit in fits)
-    assert all(fit.slot_rates[:5].min() > fit.slot_rates[5:].max() for fit in fits)
+    assert all(fit.pair_rates[:5].min() > fit.pair_rates[5:].max() for fit in fits)

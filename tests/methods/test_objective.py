@@ -6,8 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import rankdata
 
-from tuner.methods.history import History, Result
+from tests.methods.bench import first_pairs, result_of
+from tuner.methods.history import History
 from tuner.methods.objective import Objective
+from tuner.runs import InstanceSeed
 from tuner.space import Configuration
 
 tables = st.lists(st.lists(st.integers(-5, 5), min_size=3, max_size=3), min_size=2, max_size=6)
@@ -16,9 +18,9 @@ tables = st.lists(st.lists(st.integers(-5, 5), min_size=3, max_size=3), min_size
 def values(kind, table):
     history = History(len(table[0]))
     for trial, costs in enumerate(table):
-        for slot, cost in enumerate(costs):
-            history.add(Configuration({"trial": trial}), slot, Result(cost, 0))
-    return Objective(kind, history).values(range(len(table[0])), np.array(table, dtype=float))
+        for pair, cost in zip(first_pairs(len(costs)), costs, strict=True):
+            history.add(Configuration({"trial": trial}), pair, result_of(cost))
+    return Objective(kind, history).values(first_pairs(len(table[0])), np.array(table, dtype=float))
 
 
 def test_one_large_instance_decides_the_mean_but_not_the_gap_or_rank():
@@ -40,8 +42,8 @@ def test_an_instances_scale_does_not_matter(table, kind):
 
 
 @given(tables, st.sampled_from(["mean", "gap", "rank"]), st.integers(0, 2))
-def test_a_trial_with_a_failed_run_comes_last(table, kind, slot):
-    table[0][slot] = math.nan
+def test_a_trial_with_a_failed_run_comes_last(table, kind, pair):
+    table[0][pair] = math.nan
     first, *others = values(kind, table)
     assert math.isfinite(first)
     assert first > max(others)
@@ -49,7 +51,9 @@ def test_a_trial_with_a_failed_run_comes_last(table, kind, slot):
 
 def test_an_instance_with_more_seeds_weighs_no_more():
     objective = Objective("mean", History(2))
-    assert objective.values([0, 1, 2], np.array([[1.0, 99.0, 3.0]])) == pytest.approx([50.5])
+    assert objective.values(
+        [*first_pairs(2), InstanceSeed(0, 1)], np.array([[1.0, 99.0, 3.0]])
+    ) == pytest.approx([50.5])
 
 
 def test_gaps_between_extreme_costs_stay_finite():

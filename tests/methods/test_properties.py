@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.methods.bench import search
+from tests.support import METHODS
 from tuner import Categorical, Integer, Ordinal, Real, Space
-from tuner.methods import METHODS
 
 SPACES = [
     Space([Integer("n", 0, 1)]),
@@ -29,7 +29,7 @@ COSTS = {
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=50)
+@settings(max_examples=70)
 @given(
     chain=st.lists(st.sampled_from(METHODS), min_size=1, max_size=2).map("+".join),
     space=st.sampled_from(SPACES),
@@ -41,6 +41,7 @@ COSTS = {
             "deterministic": st.booleans(),
             "objective": st.sampled_from(["mean", "gap", "rank"]),
             "cutoff": st.sampled_from([None, 1e150]),
+            "workers": st.sampled_from([None, 1, 5, 64]),
             "batch_size": st.sampled_from([1, 8, 200]),
         }
     ),
@@ -49,13 +50,13 @@ def test_it_ends_with_allowed_runs(chain, space, kind, budget, instances, option
     if kind == "signed":  # run times are positive
         options = options | {"cutoff": None}
 
-    def cost(params, slot):
-        return COSTS[kind](random.Random(f"{params} {slot}").random())
+    def cost(params, pair):
+        return COSTS[kind](random.Random(f"{params} {pair}").random())
 
     phases = search(chain, space, cost, budget, instances=instances, **options)
     requests = [request for phase in phases for request, _ in phase.log]
     assert 0 < len(requests) <= budget
     assert all(space.allows(request.configuration) for request in requests)
     assert all(request.cap is None or 0 < request.cap < math.inf for request in requests)
-    assert not options["deterministic"] or max(request.slot for request in requests) < instances
-    assert phases[-1].leader in phases[-1].history.results
+    assert not options["deterministic"] or not any(request.pair.repeat for request in requests)
+    assert phases[-1].incumbent in phases[-1].history.results

@@ -7,12 +7,12 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.stats import friedmanchisquare, rankdata, t, ttest_rel
 
-from tests.methods.bench import MemoryPhase, search
+from tests.methods.bench import MemoryPhase, first_pairs, search
 from tuner import Real, Space
 from tuner.methods import race
-from tuner.methods.history import Request
 from tuner.methods.phase import Task
 from tuner.methods.significance import clearly_lower, friedman_losers
+from tuner.runs import Request
 
 
 @given(st.integers(0, 10_000))
@@ -69,8 +69,8 @@ def test_a_race_drops_at_the_five_percent_level(objective, cutoff):
     for seed in range(150):
         costs = 9 + np.random.default_rng(seed).normal(size=(3, 6)) + np.arange(3)[:, None] * 0.7
         task = Task(space=space, order=tuple(range(6)), objective=objective, cutoff=cutoff)
-        phase = MemoryPhase(task, lambda c, slot, costs=costs: costs[rivals.index(c), slot], 99)
-        phase.run([Request(c, slot) for c in rivals for slot in range(6)], "race")
+        phase = MemoryPhase(task, lambda c, pair, costs=costs: costs[rivals.index(c), pair], 99)
+        phase.run([Request(c, pair) for c in rivals for pair in first_pairs(6)], "race")
         if cutoff:
             best = costs[costs.mean(axis=1).argmin()]
             p = [1 if (row == best).all() else ttest_rel(row, best).pvalue for row in costs]
@@ -79,20 +79,20 @@ def test_a_race_drops_at_the_five_percent_level(objective, cutoff):
                 p = np.fmax(
                     np.nan_to_num(conover_p_values(costs), nan=1), friedmanchisquare(*costs)[1]
                 )
-        kept = race._Racing(phase).survivors(rivals, list(range(6)), protected=[])
+        kept = race._Racing(phase).survivors(rivals, first_pairs(6), protected=[])
         assert [c in kept for c in rivals] == [value >= 0.05 for value in p]
         outcomes.add(len(kept))
     assert outcomes == {1, 2, 3}
 
 
 def test_most_configurations_fall_at_the_first_test_and_the_winner_runs_longest():
-    def cost(params, slot):
-        return (slot % 30 + 1) * (
-            abs(params["x"] - 0.3) + random.Random(f"{params} {slot}").random() / 50
+    def cost(params, pair):
+        return (pair % 30 + 1) * (
+            abs(params["x"] - 0.3) + random.Random(f"{params} {pair}").random() / 50
         )
 
     (phase,) = search("race", Space([Real("x", 0, 1), Real("y", 0, 1)]), cost, 1000, instances=30)
     runs = Counter(request.configuration for request, _ in phase.log)
     assert sum(count <= 5 for count in runs.values()) > len(runs) / 2
-    assert runs[phase.leader] >= max(10, max(runs.values()) - 4)
-    assert phase.leader["x"] == pytest.approx(0.3, abs=0.02)
+    assert runs[phase.incumbent] >= max(10, max(runs.values()) - 4)
+    assert phase.incumbent["x"] == pytest.approx(0.3, abs=0.02)

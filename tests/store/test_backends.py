@@ -17,12 +17,12 @@ from tests.support import interrupt_after, record_of, toy_study, tune
 from tuner.store import lease, migrations
 from tuner.store.database import Database
 from tuner.store.locations import make_engine, storage_url
-from tuner.store.models import Base, LeaderRow, RunRow, StudyRow
+from tuner.store.models import Base, IncumbentRow, RunRow, StudyRow
 from tuner.store.reader import read_study, study_rows
 from tuner.store.writer import StudyWriter
 
 COLUMNS = {"settings": {}, "origin": {}, "plan": [], "versions": {}}
-LEADER = {"number": 0, "phase": 0, "trial": 1, "runs": 0}
+INCUMBENT = {"number": 0, "phase": 0, "trial": 1, "runs": 0}
 
 
 def execute(storage, statement):
@@ -79,8 +79,8 @@ def test_a_reader_sees_one_state_and_blocks_no_writer(backend):
     with Database(create=True) as database:
         writer = StudyWriter.create(database, "a", COLUMNS, {})
         with read_study(database, "a") as stored:
-            writer.add(LeaderRow, [LEADER])
-            assert stored.leaders() == []
+            writer.add(IncumbentRow, [INCUMBENT])
+            assert stored.incumbents() == []
         writer.release("finished")
     assert execute(backend, "SELECT trial FROM leaders") == [(1,)]
 
@@ -107,7 +107,7 @@ def test_a_holder_elsewhere_lapses_and_then_cannot_write(backend, monkeypatch):
         stale = study_rows(database)[0]
         second = StudyWriter.take_over(database, study_rows(database)[0])
         with pytest.raises(tuner.StudyError, match="another process has taken over"):
-            first.add(LeaderRow, [LEADER])
+            first.add(IncumbentRow, [INCUMBENT])
         first.release("failed")
         assert study_rows(database)[0].state == "running"
         second.release("finished")

@@ -7,7 +7,7 @@ from functools import partial
 import pytest
 
 from tuner import InputError, Instance
-from tuner.runs import Job
+from tuner.runs import InstanceSeed, Request
 from tuner.targets.function import FunctionTarget
 
 P, DATA, SEED, LIMIT = {"x": 1}, 7, 42, 5.0
@@ -16,7 +16,9 @@ P, DATA, SEED, LIMIT = {"x": 1}, 7, 42, 5.0
 def received(function, instance=DATA):
     target = FunctionTarget(function, runtime=False, has_instances=instance is not None)
     target.prepare()
-    return target.run(Job(1, P, 0, SEED, LIMIT), Instance("i", instance)).cost
+    return target.run(
+        Request(P, InstanceSeed(0, 0), seed=SEED, time_limit=LIMIT), Instance("i", instance)
+    ).cost
 
 
 def right(*got, want=(P, DATA, SEED)):

@@ -15,9 +15,9 @@ import tuner
 from tests.support import toy_study
 from tuner import shell_words
 from tuner.cli.streams import prepare_streams
-from tuner.executors import cores, parcel
+from tuner.executors import bundle, cores
 from tuner.executors.environment import users_choices, worker_environment
-from tuner.executors.guardian import start_python
+from tuner.executors.orphan_reaper import start_python
 from tuner.targets.arguments import as_arguments
 from tuner.targets.process import find_program
 from tuner.targets.template import split_command
@@ -154,5 +154,5 @@ def test_without_symlinks_a_sent_file_still_finds_its_neighbours(monkeypatch, tm
     (tmp_path / "data").mkdir()
     (tmp_path / "data" / "table").write_text("1")
     (copy := tmp_path / "scratch" / "study").mkdir(parents=True)
-    parcel._link_neighbours(tmp_path, copy)
+    bundle._link_neighbours(tmp_path, copy)
     assert (copy / "data" / "table").read_text() == "1"

@@ -6,14 +6,14 @@ import pytest
 import tuner
 from tests.support import toy_study, tune
 from tests.web.serving import API, QUICK, serving
-from tuner.executors.base import Placement
+from tuner.executors.placement import Placement
 from tuner.web import limits
+from tuner.web.cache import StudyCache
 from tuner.web.catalogue import Catalogue
 from tuner.web.guard import Access
 from tuner.web.limits import Refusal
 from tuner.web.scheduler import Scheduler
 from tuner.web.service import Service
-from tuner.web.shelf import Shelf
 from tuner.web.submission import Submission
 
 TOKEN = "correct-horse-battery"
@@ -22,9 +22,9 @@ TOKEN = "correct-horse-battery"
 @pytest.fixture
 def idle_service():
     """Its scheduler is never started, so studies stay in the queue."""
-    shelf, catalogue = Shelf(None, read_only=False), Catalogue()
-    scheduler = Scheduler(shelf.database, catalogue, parallel=1, place=Placement(1))
-    return Service(shelf=shelf, catalogue=catalogue, scheduler=scheduler, access=Access())
+    cache, catalogue = StudyCache(None, read_only=False), Catalogue()
+    scheduler = Scheduler(cache.database, catalogue, parallel=1, place=Placement(1))
+    return Service(cache=cache, catalogue=catalogue, scheduler=scheduler, access=Access())
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis.comparison import Comparison, Costs, Slot, compare_runs, shared_means
-from tuner.methods.history import History, Result
+from tuner.analysis.comparison import Comparison, Costs, compare_runs, shared_means
+from tuner.methods.history import History
 from tuner.methods.objective import Objective
+from tuner.runs import InstanceSeed, Result, Status
 from tuner.space import Configuration, Value
 from tuner.store.models import ABLATION_PHASE
 from tuner.store.reader import StudyReader
@@ -65,9 +66,15 @@ def stored_ablation(stored: StudyReader) -> Ablation | None:
     runs = list(stored.runs_in(ABLATION_PHASE))
     made: dict[int, Costs] = {trial: {} for trial in path}
     for run in runs:
-        made.get(run.trial, {})[run.instance, run.repeat] = run.cost
-    shared = [slot for slot in made[path[0]] if all(slot in costs for costs in made.values())]
-    costs = [{slot: made[trial][slot] for slot in shared} for trial in path]
+        made.get(run.trial, {})[InstanceSeed(run.instance, run.repeat)] = run.cost
+    shared = [
+        instance_seed
+        for instance_seed in made[path[0]]
+        if all(instance_seed in costs for costs in made.values())
+    ]
+    costs = [
+        {instance_seed: made[trial][instance_seed] for instance_seed in shared} for trial in path
+    ]
     params = [trial.params for trial in stored.trials_numbered(path)]
     settings = stored.study.settings
     means, scored = shared_means(costs, by_run=True)
@@ -98,17 +105,16 @@ def stored_ablation(stored: StudyReader) -> Ablation | None:
 
 
 def _shares(
-    costs: Sequence[Costs], slots: Sequence[Slot], settings: Mapping[str, Any]
+    costs: Sequence[Costs], instance_seeds: Sequence[InstanceSeed], settings: Mapping[str, Any]
 ) -> dict[int, float]:
     """By the step's place. A loss has none, or the steps that help would seem to harm."""
-    instances, repeats = np.array(slots).T
-    history = History(int(instances.max()) + 1)
-    numbers = (repeats * history.instances + instances).tolist()
-    table = np.array([[own[slot] for slot in slots] for own in costs], dtype=float)
+    history = History(max(instance for instance, _ in instance_seeds) + 1)
+    pairs = [InstanceSeed(*pair) for pair in instance_seeds]
+    table = np.array([[own[pair] for pair in pairs] for own in costs], dtype=float)
     table *= -1 if settings["maximize"] else 1
     for place, row in enumerate(table.tolist()):
-        for number, cost in zip(numbers, row, strict=True):
-            history.add(Configuration({"step": place}), number, Result(cost, 0))
-    scores = Objective(settings["objective"], history).scores(numbers, table).mean(axis=1)
+        for pair, cost in zip(pairs, row, strict=True):
+            history.add(Configuration({"step": place}), pair, Result(Status.OK, cost))
+    scores = Objective(settings["objective"], history).scores(pairs, table).mean(axis=1)
     whole = scores[0] - scores[-1]
     return dict(enumerate((-np.diff(scores) / whole + 0.0).tolist(), start=1)) if whole > 0 else {}

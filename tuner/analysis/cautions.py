@@ -75,6 +75,12 @@ def untested_warning(study: str, settings: Mapping[str, Any], *, has_instances: 
             "instances are exact, but nothing shows how it does on others. To find out: "
             f"{_command(study, settings, instances=True)}"
         )
+    if settings.get("external"):
+        return (
+            "The winner is untested. It did best in the runs that chose it, which luck alone can "
+            "do. To find out, make fresh runs of it and of the default. A study with test_share "
+            "or test_instances asks for such runs itself."
+        )
     others = f"; for other instances, {_command(study, settings, instances=True)}" * has_instances
     return (
         "The winner is untested. It did best in the runs that chose it, which luck alone can do, "
@@ -162,6 +168,8 @@ def _command(
     study: str, settings: Mapping[str, Any], *, instances: bool = False, repeats: int | None = None
 ) -> str:
     """A function that was given from Python is not stored, so only Python can run it again."""
+    if settings.get("external"):
+        return "start a study with more " + ("test instances" if instances else "repeats")
     if any(settings[key] for key in ("algo", "command", "function")):
         flags = ["--instances", "NEW"] * instances + ["--repeats", str(repeats)] * bool(repeats)
         return f"`{join_words(['tune', 'test', study, *flags])}`"

@@ -20,12 +20,12 @@ from tuner.analysis.significance import (
     t_test,
     tally,
 )
+from tuner.runs import InstanceSeed
 
 Verdict = Literal["better", "worse", "inconclusive", "same"]
 Pair = tuple[float, float]
-Slot = tuple[int, int]  # an instance and a repeat
 # A run that failed has no cost.
-Costs = dict[Slot, float | None]
+Costs = dict[InstanceSeed, float | None]
 
 NO_CLASS = "no class"
 # Extra failures cast doubt on a gain in cost if chance gives as many this rarely, or if there are
@@ -102,13 +102,18 @@ def compare_runs(
         these_instances: Judge only the instances that were run, so that each seed is evidence.
     """
     sign = -1 if settings["maximize"] else 1
-    shared = sorted(slot for slot in tuned if slot in default)
+    shared = sorted(instance_seed for instance_seed in tuned if instance_seed in default)
     instances = len({instance for instance, _ in shared})
     by_run = these_instances or instances == 1
-    extra = {slot: (tuned[slot] is None) - (default[slot] is None) for slot in shared}
+    extra = {
+        instance_seed: (tuned[instance_seed] is None) - (default[instance_seed] is None)
+        for instance_seed in shared
+    }
     units: dict[object, list[int]] = {}
-    for slot in shared:
-        units.setdefault(slot if by_run else slot[0], []).append(extra[slot])
+    for instance_seed in shared:
+        units.setdefault(instance_seed if by_run else instance_seed[0], []).append(
+            extra[instance_seed]
+        )
     rates = [fmean(unit) for unit in units.values()]
     by_instance = list(paired_by_instance(tuned, default).values())
     judged = _independent(by_instance, by_run)
@@ -124,7 +129,9 @@ def compare_runs(
     base = abs(mean_pair(pairs)[1]) if pairs else 0
     relative = difference / base if difference is not None and base else math.inf
     wins, ties, losses = tally(differences, sign)
-    failed = [sum(costs[slot] is None for slot in shared) for costs in (tuned, default)]
+    failed = [
+        sum(costs[instance_seed] is None for instance_seed in shared) for costs in (tuned, default)
+    ]
     return Comparison(
         pairs=len(pairs),
         difference=difference,
@@ -156,8 +163,10 @@ def compare_classes(
 ) -> list[ClassComparison]:
     """Nothing if there is only one class. `groups` has the class of each instance."""
     classes: dict[str, Costs] = {}
-    for slot in sorted(tuned.keys() & default.keys()):
-        classes.setdefault(groups[slot[0]] or NO_CLASS, {})[slot] = tuned[slot]
+    for instance_seed in sorted(tuned.keys() & default.keys()):
+        classes.setdefault(groups[instance_seed[0]] or NO_CLASS, {})[instance_seed] = tuned[
+            instance_seed
+        ]
     comparisons *= len(classes)
     return [
         ClassComparison(
@@ -173,7 +182,7 @@ def compare_classes(
 
 def shared_means(
     costs: Sequence[Costs], *, by_run: bool = False
-) -> tuple[list[float | None], list[Slot]]:
+) -> tuple[list[float | None], list[InstanceSeed]]:
     """Each one's mean over the runs in which all gave a cost, and those runs.
 
     Unless `by_run`, seeds are averaged within an instance first. One that gave no cost at all has
@@ -181,17 +190,17 @@ def shared_means(
     """
     scored = [{s: cost for s, cost in own.items() if cost is not None} for own in costs]
     some = [set(own) for own in scored if own]
-    slots = sorted(set.intersection(*some)) if some else []
-    groups: dict[int, list[Slot]] = {}
-    for slot in slots:
-        groups.setdefault(0 if by_run else slot[0], []).append(slot)
+    instance_seeds = sorted(set.intersection(*some)) if some else []
+    groups: dict[int, list[InstanceSeed]] = {}
+    for instance_seed in instance_seeds:
+        groups.setdefault(0 if by_run else instance_seed[0], []).append(instance_seed)
     means = [
-        fmean(fmean(own[slot] for slot in group) for group in groups.values())
-        if own and slots
+        fmean(fmean(own[instance_seed] for instance_seed in group) for group in groups.values())
+        if own and instance_seeds
         else None
         for own in scored
     ]
-    return means, slots
+    return means, instance_seeds
 
 
 def independent_pairs(tuned: Costs, default: Costs) -> list[Pair]:
@@ -202,9 +211,9 @@ def independent_pairs(tuned: Costs, default: Costs) -> list[Pair]:
 def paired_by_instance(tuned: Costs, default: Costs) -> dict[int, list[Pair]]:
     by_instance: dict[int, list[Pair]] = {}
     # Sorted, so that a test that samples does not follow the order in which runs were stored.
-    for slot, cost in sorted(tuned.items()):
-        if cost is not None and (other := default.get(slot)) is not None:
-            by_instance.setdefault(slot[0], []).append((cost, other))
+    for instance_seed, cost in sorted(tuned.items()):
+        if cost is not None and (other := default.get(instance_seed)) is not None:
+            by_instance.setdefault(instance_seed[0], []).append((cost, other))
     return by_instance
 
 

@@ -13,11 +13,11 @@ from scipy.special import logsumexp
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
-from tuner.analysis.evidence import Evidence
+from tuner.analysis.estimates import Cells
 from tuner.analysis.instance_effects import instance_effects
-from tuner.analysis.standings import Cells
-from tuner.methods.auto.features import Features
-from tuner.methods.auto.process import Data, Process
+from tuner.analysis.study_data import StudyData
+from tuner.methods.auto.encoder import ConfigurationEncoder
+from tuner.methods.auto.gaussian_process import Data, GaussianProcess
 from tuner.methods.history import Floats
 from tuner.space import Configuration, Space, Value
 from tuner.store.reader import Row
@@ -69,12 +69,12 @@ class CostModel:
 
     def __init__(self, space: Space, trials: Sequence[Row], cells: Cells, *, log: bool) -> None:
         self.trials, self._space, self._log = trials, space, log
-        self._features = Features(space)
-        self._process = Process(self._features.owner, self._features.ordered)
+        self._encoder = ConfigurationEncoder(space)
+        self._process = GaussianProcess(self._encoder.owner, self._encoder.ordered)
         place_of = {trial.number: place for place, trial in enumerate(trials)}
         rows = np.array([place_of[trial] for trial in cells.trials.tolist()])
         columns = np.unique(cells.instances, return_inverse=True)[1]
-        features = self._features.of_configurations([trial.params for trial in trials])
+        features = self._encoder.of_configurations([trial.params for trial in trials])
         with threadpool_limits(1):
             responses, weights = self._responses(rows, columns, cells.scores, features)
             self._centre, span = float(np.median(responses)), float(np.ptp(responses)) or 1.0
@@ -89,18 +89,18 @@ class CostModel:
         self._fit = max(0.0, 1 - float(np.average(errors**2, weights=np.sqrt(runs)) / spread))
 
     @classmethod
-    def of(cls, evidence: Evidence) -> CostModel | None:
+    def of(cls, study_data: StudyData) -> CostModel | None:
         """`None` while there are too few trials, or their costs do not differ."""
-        table, space = evidence.standings, evidence.space
+        table, space = study_data.cost_estimates, study_data.space
         cells = table.cells
         if not table.exact.all():
             most_run = np.argsort(-np.bincount(cells.instances), kind="stable")[:_MOST_INSTANCES]
             cells = cells.where(np.isin(cells.instances, most_run))
         scored = set(np.unique(cells.trials).tolist())
-        sample = evidence.sample(_MOST_TRIALS)
+        sample = study_data.sample(_MOST_TRIALS)
         trials = [t for t in sample if t.number in scored and space.covers(t.params)]
         numbers = [trial.number for trial in trials]
-        costs = np.array(evidence.estimates(numbers))
+        costs = np.array(study_data.estimates(numbers))
         known = costs[np.isfinite(costs)]
         if len(known) < FEWEST_TRIALS or np.ptp(known) <= 1e-12 * np.abs(known).max():
             return None
@@ -121,7 +121,7 @@ class CostModel:
             means = np.bincount(rows, scores) / counts
             return np.log(means) if self._log else means, counts
         scores = np.log(scores) if self._log else scores
-        offsets, scales = instance_effects(rows, columns, scores, self._features, features)
+        offsets, scales = instance_effects(rows, columns, scores, self._encoder, features)
         weights = np.bincount(rows, scales[columns])
         qualities = np.bincount(rows, scores - offsets[columns]) / weights
         table = offsets + np.outer(qualities, scales)
@@ -163,7 +163,7 @@ class CostModel:
             doubt=doubt,
         )
 
-    def _on_halves(self) -> Iterator[Process]:
+    def _on_halves(self) -> Iterator[GaussianProcess]:
         """The process as it would be with a random half of the trials, and with the other half."""
         rng = np.random.default_rng(0)
         for _ in range(_HALVINGS):
@@ -173,7 +173,11 @@ class CostModel:
                 yield process
 
     def _total_effects(
-        self, processes: Sequence[Process], indices: Sequence[int], points: Floats, others: Floats
+        self,
+        processes: Sequence[GaussianProcess],
+        indices: Sequence[int],
+        points: Floats,
+        others: Floats,
     ) -> Floats:
         """Jansen's estimate: how far the cost moves when one parameter alone is drawn again.
 
@@ -181,8 +185,8 @@ class CostModel:
         """
 
         def costs(points: Floats) -> Floats:
-            points = self._features.snap(points)
-            features = self._features.of(points, self._features.active(points))
+            points = self._encoder.snap(points)
+            features = self._encoder.of(points, self._encoder.active(points))
             scores = np.array([process.mean(features) for process in processes])
             if not self._log:
                 return scores
@@ -204,7 +208,7 @@ class CostModel:
         """A parameter, active at most points, that has many values far from any trial's."""
         space = self._space
         tried = np.array([space.encode(trial.params, inactive=np.nan) for trial in self.trials])
-        points, active = self._features.snap(points), self._features.active(points)
+        points, active = self._encoder.snap(points), self._encoder.active(points)
         for index in indices:
             wanted = points[active[:, index], index]
             if 2 * len(wanted) <= len(points):
@@ -224,12 +228,12 @@ class CostModel:
         found = {c[name]: c for c in map(space.decode, points) if c and name in c}
         if not found:
             return Curve([], *np.zeros((3, 0)))
-        mean, variance = self._process.predict(self._features.of_configurations([*found.values()]))
+        mean, variance = self._process.predict(self._encoder.of_configurations([*found.values()]))
         bands = mean + np.outer([0, -1.96, 1.96], np.sqrt(variance))
         return Curve(list(found), *self._as_costs(bands))
 
     def costs(self, trials: Sequence[Row]) -> Floats:
-        features = self._features.of_configurations([trial.params for trial in trials])
+        features = self._encoder.of_configurations([trial.params for trial in trials])
         return self._as_costs(self._process.mean(features))
 
     def _as_costs(self, scores: Floats) -> Floats:

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import cho_solve
 
-from tuner.methods.auto.features import Features
-from tuner.methods.auto.process import Data, Process
+from tuner.methods.auto.encoder import ConfigurationEncoder
+from tuner.methods.auto.gaussian_process import Data, GaussianProcess
 from tuner.methods.history import Floats
 
 _TURNS, _NEWTON_STEPS = 4, 50
@@ -30,7 +30,7 @@ class InstanceEffects(NamedTuple):
     scales: Floats
 
 
-class _SolvingProcess(Process):
+class _SolvingProcess(GaussianProcess):
     def solve(self, columns: Floats) -> Floats:
         """These, times the inverse covariance of the data."""
         return np.asarray(cho_solve((self._factor, True), columns, check_finite=False))
@@ -40,7 +40,7 @@ def instance_effects(
     trials: NDArray[np.intp],
     instances: NDArray[np.intp],
     costs: Floats,
-    encoder: Features,
+    encoder: ConfigurationEncoder,
     features: Floats,
 ) -> InstanceEffects:
     """From each trial's mean cost on each instance that it ran on. Both are numbered from 0.

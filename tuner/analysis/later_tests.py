@@ -17,7 +17,7 @@ from tuner.analysis.comparison import (
     shared_means,
 )
 from tuner.analysis.wording import counted
-from tuner.runs import Status
+from tuner.runs import InstanceSeed, Status
 from tuner.space import Value
 from tuner.store.models import LATER_TEST_PHASE
 from tuner.store.reader import Row, StudyReader, later_test_state
@@ -118,7 +118,7 @@ def _judged(stored: StudyReader, test: LaterTest, runs: Sequence[Row]) -> LaterT
     groups = [instance.group_name for instance in instances]
     costs: dict[int, Costs] = {}
     for run in runs:
-        costs.setdefault(run.trial, {})[run.instance, run.repeat] = run.cost
+        costs.setdefault(run.trial, {})[InstanceSeed(run.instance, run.repeat)] = run.cost
     failed = [run for run in runs if Status(run.status).failed]
     base = costs[test.baseline] if test.baseline else {}
     options: Any = {"comparisons": test.comparisons, "these_instances": test.on == "training"}
@@ -166,7 +166,11 @@ def _scope_warnings(stored: StudyReader, test: LaterTest, costs: dict[int, Costs
     if test.on != "new" and ignores_seeds(
         [
             own
-            | {(r.instance, r.repeat): r.cost for r in stored.runs_of(t) if r.instance in numbers}
+            | {
+                InstanceSeed(r.instance, r.repeat): r.cost
+                for r in stored.runs_of(t)
+                if r.instance in numbers
+            }
             for t, own in costs.items()
         ]
     ):

@@ -11,16 +11,9 @@ from tuner.analysis.comparison import ClassComparison, Comparison
 from tuner.analysis.later_tests import LaterTest
 from tuner.analysis.summary import Summary
 from tuner.analysis.wording import counted, domain, number, value_text
+from tuner.methods.registry import describe
 from tuner.space import Space
 
-_METHODS = {
-    "auto": "a Gaussian-process search followed by a race",
-    "calibra": "a CALIBRA-style search with factorial designs and Taguchi arrays",
-    "nm": "the Nelder-Mead simplex",
-    "optuna": "Optuna's tree-structured Parzen estimator with successive halving",
-    "race": "iterated racing",
-    "random": "random search",
-}
 _OBJECTIVES = {
     "mean": "the mean {}",
     "gap": "the mean relative gap to the best {} seen on each instance",
@@ -94,7 +87,7 @@ def _target(settings: Mapping[str, Any]) -> str:
 def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
     settings = summary.settings
     version = summary.versions["metaheuristic-tuner"]
-    phases = [f"{_METHODS[p.method]} ({counted(p.runs, 'run')})" for p in summary.phases if p.runs]
+    phases = [f"{describe(p.method)} ({counted(p.runs, 'run')})" for p in summary.phases if p.runs]
     yield (
         f"We tuned {counted(len(space.free), 'parameter')} of {_target(settings)} on "
         f"{counted(training, 'training instance')} with metaheuristic-tuner {version} "

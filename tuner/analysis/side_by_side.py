@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tuner.analysis.comparison import Comparison, Costs, compare_runs, shared_means
-from tuner.analysis.evidence import Evidence
+from tuner.analysis.estimates import estimate_costs
 from tuner.analysis.figures import plot
 from tuner.analysis.figures.instances import costs_of
 from tuner.analysis.figures.plot import Plot
-from tuner.analysis.figures.progress import leaders
+from tuner.analysis.figures.progress import incumbents
 from tuner.analysis.importance import CostModel
-from tuner.analysis.standings import standings
+from tuner.analysis.study_data import StudyData
+from tuner.runs import InstanceSeed
 from tuner.store.reader import instance_identity
 from tuner.study import COST_SETTINGS
 
@@ -39,7 +40,7 @@ class SideBySide:
     mean_runs: int = 0
 
 
-def side_by_side(studies: Sequence[Evidence]) -> SideBySide:
+def side_by_side(studies: Sequence[StudyData]) -> SideBySide:
     first, others = studies[0], studies[1:]
     for key in COST_SETTINGS:
         if any(study.settings.get(key) != first.settings.get(key) for study in others):
@@ -52,7 +53,7 @@ def side_by_side(studies: Sequence[Evidence]) -> SideBySide:
     ]
     tests: list[Costs] = [
         {
-            (own[i], repeat): cost
+            InstanceSeed(own[i], repeat): cost
             for (i, repeat), cost in costs_of(study, study.winner, True).items()
         }
         for study, own in zip(studies, numbers, strict=True)
@@ -62,7 +63,7 @@ def side_by_side(studies: Sequence[Evidence]) -> SideBySide:
         for costs in tests[1:]
     ]
     against_first = [None, *(result if result.deciding_test else None for result in results)]
-    means, slots = shared_means(tests)
+    means, instance_seeds = shared_means(tests)
     trained_on = {
         frozenset(own[: study.stored.training_instances()])
         for study, own in zip(studies, numbers, strict=True)
@@ -70,12 +71,14 @@ def side_by_side(studies: Sequence[Evidence]) -> SideBySide:
     differ = len({frozenset(instance for instance, _ in costs) for costs in tests if costs}) > 1
     if len(trained_on) > 1:
         obstacle = "Their training costs do not compare. They were trained on different instances."
-        return SideBySide(obstacle, against_first, None, differ, means, len(slots))
-    return SideBySide(None, against_first, _progress(studies, numbers), differ, means, len(slots))
+        return SideBySide(obstacle, against_first, None, differ, means, len(instance_seeds))
+    return SideBySide(
+        None, against_first, _progress(studies, numbers), differ, means, len(instance_seeds)
+    )
 
 
-def _progress(studies: Sequence[Evidence], numbers: list[list[int]]) -> Plot | None:
-    """All the studies' runs are pooled, so that each leader is judged by the same yardstick."""
+def _progress(studies: Sequence[StudyData], numbers: list[list[int]]) -> Plot | None:
+    """All the studies' runs are pooled, so that each incumbent is judged by the same yardstick."""
     stride = 1 + max(int(study.training["trial"].max(initial=0)) for study in studies)
     parts = [study.training.copy() for study in studies]
     for place, runs in enumerate(parts):
@@ -84,13 +87,13 @@ def _progress(studies: Sequence[Evidence], numbers: list[list[int]]) -> Plot | N
     if not any(map(len, parts)):
         return None
     maximize = studies[0].settings["maximize"]
-    table = standings(np.concatenate(parts), objective="mean", maximize=maximize)
+    table = estimate_costs(np.concatenate(parts), objective="mean", maximize=maximize)
     data = []
     for place, study in enumerate(studies):
         name, colour = plot.short(study.stored.study.name), plot.series(place)
-        study.standings = table.between(place * stride, (place + 1) * stride)
-        model = None if study.standings.exact.all() else CostModel.of(study)
-        data.append(leaders(study, model, name=name, colour=colour))
+        study.cost_estimates = table.between(place * stride, (place + 1) * stride)
+        model = None if study.cost_estimates.exact.all() else CostModel.of(study)
+        data.append(incumbents(study, model, name=name, colour=colour))
     layout = {
         "xaxis": plot.axis("tuning runs", rangemode="tozero"),
         "yaxis": plot.cost_axis("mean training cost", (y for trace in data for y in trace["y"])),

@@ -12,19 +12,18 @@ from tuner.analysis.comparison import (
     ClassComparison,
     Comparison,
     Costs,
-    Slot,
     compare_classes,
     compare_runs,
     shared_means,
 )
 from tuner.analysis.edges import edge_warnings
 from tuner.analysis.later_tests import LaterResult, LaterTest, later_tests
-from tuner.runs import Status
+from tuner.runs import InstanceSeed, Status
 from tuner.space import Value
 from tuner.store.models import TEST_PHASE, WARM_START_PHASE
 from tuner.store.reader import Row, StudyReader
 
-_Runs = dict[Slot, Row]
+_Runs = dict[InstanceSeed, Row]
 _MOST_RUNS = 0.75
 _NO_HELP = "Tuning did not help"
 
@@ -64,7 +63,8 @@ class Summary:
     """A study at one moment. `runs` and `failed_runs` count tuning, without the test phase.
 
     Attributes:
-        state: ``"queued"``, ``"running"``, ``"interrupted"``, ``"failed"`` or ``"finished"``.
+        state: ``"queued"``, ``"running"``, ``"interrupted"``, ``"failed"`` or ``"finished"``;
+            or ``"waiting"``, for results to be told.
         message: Why it failed.
         reused_runs: Copied from the study of a warm start. They cost no budget.
         created: In ISO 8601, UTC.
@@ -72,6 +72,7 @@ class Summary:
         settings: The keys of a study file, with every default filled in.
         classes: `comparison` within each class of test instances, if there are several.
         tests: Those made with `test` after the study finished, oldest first.
+        busy: The share of the workers' time that went into runs, if that is known.
     """
 
     study: str
@@ -92,6 +93,7 @@ class Summary:
     versions: dict[str, str]
     classes: list[ClassComparison] = field(default_factory=list)
     tests: list[LaterTest] = field(default_factory=list)
+    busy: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``--json`` prints."""
@@ -110,7 +112,7 @@ def summarise(stored: StudyReader) -> Summary:
         )
         for number, phase in tuning.items()
     ]
-    answer = _Answer(stored)
+    answer, offered = _Answer(stored), study.worker_seconds
     return Summary(
         study=study.name,
         state=stored.state,
@@ -130,6 +132,7 @@ def summarise(stored: StudyReader) -> Summary:
         versions=study.versions,
         classes=answer.classes,
         tests=answer.tests,
+        busy=round((study.busy_seconds or 0) / offered, 3) if offered else None,
     )
 
 
@@ -143,7 +146,11 @@ class _Answer:
         train, test = (
             [self._runs(trial, on_test) for trial in trials] for on_test in (False, True)
         )
-        shared = {slot: train[1][slot] for slot in train[0] if slot in train[1]}
+        shared = {
+            instance_seed: train[1][instance_seed]
+            for instance_seed in train[0]
+            if instance_seed in train[1]
+        }
         train[1] = shared if len(shared) >= _MOST_RUNS * len(train[0]) else {}
         self._train, self._test = list(map(_costs, train)), list(map(_costs, test))
         self.best, self.default = (
@@ -165,7 +172,11 @@ class _Answer:
         if trial is None or (on_test and stored.study.state != "finished"):
             return {}
         runs = (run for run in stored.runs_of(trial) if run.status != Status.CAPPED)
-        return {(r.instance, r.repeat): r for r in runs if (r.instance >= training) == on_test}
+        return {
+            InstanceSeed(r.instance, r.repeat): r
+            for r in runs
+            if (r.instance >= training) == on_test
+        }
 
     def _summary(self, trial: int, place: int, runs: _Runs) -> TrialSummary:
         train, train_mean_runs = _mean(self._train, place)
@@ -237,12 +248,12 @@ class _Answer:
 
 
 def _costs(runs: _Runs) -> Costs:
-    return {slot: run.cost for slot, run in runs.items()}
+    return {instance_seed: run.cost for instance_seed, run in runs.items()}
 
 
 def _mean(costs: list[Costs], place: int) -> tuple[float | None, int]:
     """With the number of runs that it covers. If they share none, only the winner has a mean."""
-    means, slots = shared_means(costs)
-    if not slots:
-        means, slots = shared_means([costs[0], {}])
-    return means[place], 0 if means[place] is None else len(slots)
+    means, instance_seeds = shared_means(costs)
+    if not instance_seeds:
+        means, instance_seeds = shared_means([costs[0], {}])
+    return means[place], 0 if means[place] is None else len(instance_seeds)

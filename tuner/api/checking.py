@@ -15,12 +15,14 @@ from tuner.engine.budget import Step, make_plan, minimum_runs
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup, prepare
 from tuner.errors import InputError
-from tuner.executors.base import Executor, Placement
+from tuner.executors.base import Executor
 from tuner.executors.cores import available_cores
-from tuner.runs import Job, Outcome, Status
+from tuner.executors.placement import Placement
+from tuner.runs import Request, Result, Status
 from tuner.space import Space, Value
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study, mistakes_located
+from tuner.targets.base import NO_TARGET
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,17 +82,21 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         task, study = setup.task, setup.study
         check_searchable(task.space, thorough=True)
         plan = make_plan(study, task)
+        if study.external:
+            fix = "To check only the space, use `tune check --space FILE`"
+            raise InputError(f"the study is valid, but {NO_TARGET}. {fix}", key=("external",))
         rng = np.random.default_rng(study.seed)
-        params = dict(task.starts[0] if task.starts else task.space.sample(rng))
-        instance = task.order[0]
-        job = Job(1, params, instance, run_seed(study.seed, instance, 0), study.time_limit)
+        configuration = task.starts[0] if task.starts else task.space.sample(rng)
+        (pair,) = task.pairs(1)
+        request = Request(configuration, pair, trial=1)
+        request = request.for_worker(run_seed(study.seed, *pair), study.time_limit)
         workload = replace(setup.workload, warm_up_limit=None)
         with Placement(None if scheduler else 1, scheduler).executor(workload) as executor:
-            outcome = failures.settle(_run_once(setup, job, executor), study, None)
+            result = failures.settle(_run_once(setup, request, executor), study, None)
             count = count or (executor.capacity if scheduler else available_cores())
-    runs = _planned_runs(plan[-1], outcome.seconds, count)
+    runs = _planned_runs(plan[-1], result.seconds, count)
     return Check(
-        ok=not outcome.status.failed,
+        ok=not result.status.failed,
         **task.space.counts(),
         instances=setup.instances.training,
         test_instances=setup.instances.test,
@@ -99,32 +105,32 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         runs=runs,
         test_runs=setup.test_runs,
         workers=count,
-        estimated_seconds=(runs + setup.test_runs) * outcome.seconds / count,
-        params=params,
-        instance=setup.instances.loaded[instance].name,
-        seed=job.seed,
-        status=outcome.status.value,
-        cost=outcome.cost,
-        seconds=outcome.seconds,
-        message=outcome.message,
-        command=outcome.command,
-        output=outcome.output,
+        estimated_seconds=(runs + setup.test_runs) * result.seconds / count,
+        params=dict(configuration),
+        instance=setup.instances.loaded[pair.instance].name,
+        seed=request.seed,
+        status=result.status.value,
+        cost=result.cost,
+        seconds=result.seconds,
+        message=result.message,
+        command=result.command,
+        output=result.output,
     )
 
 
-def _run_once(setup: Setup, job: Job, executor: Executor) -> Outcome:
-    def run(job: Job) -> Outcome:
-        executor.submit(0, job)
+def _run_once(setup: Setup, request: Request, executor: Executor) -> Result:
+    def run(request: Request) -> Result:
+        executor.submit(0, request)
         while (done := executor.collect(0.1)) is None:
             pass
         return done[1]
 
-    outcome = run(job)
-    if not setup.workload.target.has_evaluator or outcome.status is not Status.OK:
-        return outcome
-    evaluation = run(job._replace(peers=(job.trial,)))
-    both = f"{outcome.command}\n{evaluation.command}"
-    return evaluation._replace(command=both, seconds=evaluation.seconds or outcome.seconds)
+    result = run(request)
+    if not setup.workload.target.has_evaluator or result.status is not Status.OK:
+        return result
+    evaluation = run(request._replace(peers=(request.trial,)))
+    both = f"{result.command}\n{evaluation.command}"
+    return evaluation._replace(command=both, seconds=evaluation.seconds or result.seconds)
 
 
 def _planned_runs(last: Step, seconds: float, workers: int) -> int:

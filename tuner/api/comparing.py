@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import time
 import warnings
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -15,23 +14,21 @@ from tuner.analysis.comparison import Costs
 from tuner.analysis.contest import Contest, scores_by_class
 from tuner.api.solving import TUNED, Configured, configure
 from tuner.engine.budget import Step
+from tuner.engine.dispatch import Dispatcher
 from tuner.engine.instances import load_instances
-from tuner.engine.ledger import RunKey
-from tuner.engine.ordering import counterbalanced
 from tuner.engine.progress import Meter, Progress
-from tuner.engine.seeds import run_seed
+from tuner.engine.recorder import Recorder
 from tuner.errors import InputError, StudyError, quoted
-from tuner.executors.base import Executor, Placement
+from tuner.executors.placement import Placement
 from tuner.executors.workload import Workload
-from tuner.runs import Job, Outcome
+from tuner.runs import InstanceSeed, Request
+from tuner.space import Configuration
 from tuner.space.configuration import plain
 from tuner.study import Study
 from tuner.targets.portfolio import DEFAULT_SECONDS
 from tuner.targets.problems import chosen_measure
 from tuner.targets.registry import solvers_of
 from tuner.targets.solver import Lineup, SolverTarget
-
-_POLL_SECONDS = 0.1
 
 
 def compare(
@@ -80,24 +77,24 @@ def compare(
     loaded = load_instances(study, Path.cwd(), solvers[0].problem).loaded
     members = [SolverTarget(s.problem.name, s.name, evals=evals, runtime=False) for s in solvers]
     workload = Workload(target=Lineup(members), instances=loaded, directory=Path.cwd())
-    runs = list(product(range(len(loaded)), range(repeats), enumerate(lineup)))
-    keys = [RunKey(place, instance, repeat, None) for instance, repeat, (place, _) in runs]
-    order = counterbalanced(dict(enumerate(keys)), seed, ())
-    jobs = [
-        Job(place, dict(lineup[name][1]), instance, run_seed(seed, instance, repeat), time_limit)
-        for instance, repeat, (place, name) in runs
+    names = list(lineup)
+    requests = [
+        Request(Configuration(lineup[name][1]), InstanceSeed(instance, repeat), trial=place)
+        for instance, repeat, (place, name) in product(
+            range(len(loaded)), range(repeats), enumerate(names)
+        )
     ]
-    meter = Meter("compare", [Step("running", len(jobs))], 0, on_progress)
+    recorder = Recorder(Meter("compare", [Step("running", len(requests))], 0, on_progress))
     with Placement(workers, scheduler).executor(workload) as executor:
-        outcomes = _outcomes(executor, jobs, order, meter)
+        results = Dispatcher(study, workload, executor, recorder).run(dict(enumerate(requests)))
     costs: dict[str, Costs] = {name: {} for name in lineup}
     failures: dict[str, str] = {}
-    for ticket, (instance, repeat, (_, name)) in enumerate(runs):
-        costs[name][instance, repeat] = outcomes[ticket].cost
-        if outcomes[ticket].status.failed:
-            why = f"{name} failed on {loaded[instance].name}: {outcomes[ticket].message}"
-            failures.setdefault(name, why)
-    if all(outcome.status.failed for outcome in outcomes.values()):
+    for request, result in zip(requests, results.values(), strict=True):
+        name, instance = names[request.trial], loaded[request.pair.instance]
+        costs[name][request.pair] = result.cost
+        if result.status.failed:
+            failures.setdefault(name, f"{name} failed on {instance.name}: {result.message}")
+    if all(result.status.failed for result in results.values()):
         raise StudyError(f"every run failed. {next(iter(failures.values()))}")
     for why in failures.values():
         warnings.warn(why, stacklevel=2)
@@ -144,19 +141,3 @@ def _problem_of_all(algos: list[str]) -> str | None:
 def _is_file(name: str) -> bool:
     is_tuned = name.partition(":")[2] == TUNED
     return os.path.isfile(name) or (not is_tuned and bool(Path(name).suffix or os.sep in name))
-
-
-def _outcomes(
-    executor: Executor, jobs: list[Job], order: list[int], meter: Meter
-) -> dict[int, Outcome]:
-    start, submitted = time.monotonic(), 0
-    outcomes: dict[int, Outcome] = {}
-    while len(outcomes) < len(jobs):
-        while submitted < min(len(jobs), len(outcomes) + executor.capacity):
-            executor.submit(order[submitted], jobs[order[submitted]])
-            submitted += 1
-        if done := executor.collect(_POLL_SECONDS):
-            outcomes[done[0]] = done[1]
-            meter.count(done[1].seconds)
-        meter.report(time.monotonic() - start)
-    return outcomes

@@ -19,7 +19,7 @@ from optuna.distributions import (
 from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
-from tuner.analysis.evidence import Evidence
+from tuner.analysis.study_data import StudyData
 from tuner.analysis.summary import summarise
 from tuner.space import Categorical, Integer, Numeric, Parameter
 from tuner.store.reader import Row, StudyReader
@@ -27,12 +27,12 @@ from tuner.store.reader import Row, StudyReader
 
 def optuna_database(stored: StudyReader) -> bytes:
     """A trial's value is its estimate, since Optuna compares values as they stand."""
-    evidence = Evidence(stored)
-    table = evidence.standings
+    study_data = StudyData(stored)
+    table = study_data.cost_estimates
     entries = {trial: entry for entry, trial in enumerate(table.trials.tolist())}
     trials = [trial for trial in stored.trials() if trial.number in entries]
-    distributions = {p.name: _distribution(p, trials) for p in evidence.space.parameters}
-    times = _times(evidence)
+    distributions = {p.name: _distribution(p, trials) for p in study_data.space.parameters}
+    times = _times(study_data)
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     with tempfile.TemporaryDirectory() as folder:
@@ -44,7 +44,7 @@ def optuna_database(stored: StudyReader) -> bytes:
             sa.event.listen(
                 storage.engine, "connect", lambda c, _: c.execute("PRAGMA synchronous=0")
             )
-            direction = StudyDirection["MAXIMIZE" if evidence.higher_is_better else "MINIMIZE"]
+            direction = StudyDirection["MAXIMIZE" if study_data.higher_is_better else "MINIMIZE"]
             study = optuna.create_study(
                 storage=storage, study_name=stored.study.name, direction=direction
             )
@@ -65,7 +65,7 @@ def optuna_database(stored: StudyReader) -> bytes:
                         "runs": int(table.runs[entry]),
                         "failed_runs": int(table.failures[entry]),
                         "estimated": not table.exact[entry],
-                        "winner": trial.number == evidence.winner,
+                        "winner": trial.number == study_data.winner,
                     },
                 )
                 frozen.datetime_start, frozen.datetime_complete = times[trial.number]
@@ -90,16 +90,16 @@ def _distribution(parameter: Parameter, trials: Sequence[Row]) -> BaseDistributi
     return FloatDistribution(min(ends), max(ends), log=log)
 
 
-def _times(evidence: Evidence) -> dict[int, tuple[datetime, datetime]]:
+def _times(study_data: StudyData) -> dict[int, tuple[datetime, datetime]]:
     """When each trial's first run began and its last ended, leaving out pauses of the study."""
-    training = set(evidence.training["number"].tolist())
+    training = set(study_data.training["number"].tolist())
     spans: dict[int, tuple[float, float]] = {}
     columns = ("number", "trial", "elapsed", "seconds")
-    for number, trial, ended, seconds in evidence.stored.run_columns(columns, first=0):
+    for number, trial, ended, seconds in study_data.stored.run_columns(columns, first=0):
         if number in training:
             start, end = spans.get(trial, (math.inf, 0))
             spans[trial] = min(start, max(0, ended - seconds)), max(end, ended)
-    created = evidence.stored.study.created
+    created = study_data.stored.study.created
     return {
         trial: (datetime.fromtimestamp(created + start), datetime.fromtimestamp(created + end))
         for trial, (start, end) in spans.items()

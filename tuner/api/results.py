@@ -43,12 +43,12 @@ def list_studies(*, storage: Storage = None) -> list[Summary]:
 
 def importance(name: str | Summary, *, storage: Storage = None) -> Importance | None:
     """How much each parameter matters, or `None` until ten trials have costs that differ."""
-    from tuner.analysis.evidence import Evidence
     from tuner.analysis.importance import CostModel
+    from tuner.analysis.study_data import StudyData
 
     name, storage = study_and_storage(name, storage)
     with Database(storage) as database, read_study(database, name) as stored:
-        model = CostModel.of(Evidence(stored))
+        model = CostModel.of(StudyData(stored))
     return model.importance() if model else None
 
 

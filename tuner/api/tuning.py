@@ -21,7 +21,7 @@ from tuner.engine.later_test import run_test
 from tuner.engine.later_test_plan import LaterTestRequest
 from tuner.engine.lifecycle import resume_study, start_study
 from tuner.engine.progress import Progress
-from tuner.executors.base import Placement
+from tuner.executors.placement import Placement
 from tuner.formats.sources import read_source
 from tuner.space.configuration import plain
 from tuner.store.database import Database, Storage
@@ -51,7 +51,8 @@ def tune(
 
     Args:
         storage: A path or SQLAlchemy URL. By default ``TUNE_STORAGE``, or ``studies/studies.db``.
-        workers: Runs made at once. By default one for each core. It never changes the result.
+        workers: Runs made at once. By default one for each core. Unless the study is eager, it
+            never changes the result.
         scheduler: The address or scheduler file of a Dask cluster, which then makes the runs.
 
     Raises:
@@ -69,23 +70,36 @@ def resume(
     budget: int | None = None,
     study: Study | None = None,
     as_stored: bool = False,
+    eager: bool | None = None,
     storage: Storage = None,
     workers: int | None = None,
     scheduler: str | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Summary:
-    """Finish a study, with the result that it would have had without the break.
+    """Finish a study. Unless it is eager, the result is what it would have been without the break.
 
     Args:
         budget: A larger total. The search goes on from the runs already made.
         study: The original, needed if its function or instances were Python objects.
         as_stored: Go on although its file's space, or its folders' instances, have been edited.
+        eager: Switch eager scheduling on or off from here on.
     """
     name, storage = study_and_storage(name, storage)
     if budget is not None:
         check_setting("budget", budget := plain(budget))
     place = Placement(workers, scheduler)
-    resume_study(name, storage, place, on_progress, budget=budget, study=study, as_stored=as_stored)
+    if eager is not None:
+        check_setting("eager", eager := plain(eager))
+    resume_study(
+        name,
+        storage,
+        place,
+        on_progress,
+        budget=budget,
+        study=study,
+        as_stored=as_stored,
+        eager=eager,
+    )
     return show(name, storage=storage)
 
 

@@ -27,8 +27,10 @@ _MOST_CLASSES = 24
 
 def summary(study: Summary) -> str:
     phases = ", ".join(f"{phase.method} {phase.runs:,}" for phase in study.phases)
+    busy = "" if study.busy is None else f", with workers {study.busy:.0%} busy"
+    time = " for results" if study.state == "waiting" else f" after {duration(study.seconds)}"
     lines = [
-        f"Study {study.study}: {study.state} after {duration(study.seconds)}",
+        f"Study {study.study}: {study.state}{time}{busy}",
         f"Runs: {study.runs:,} for tuning ({phases or 'no phase yet'}), {study.failed_runs:,} of "
         f"them failed; {study.test_runs:,} for the test",
         *(f"{phase.method} stopped early: {phase.note}" for phase in study.phases if phase.note),

@@ -59,8 +59,26 @@ def run_check(options: Namespace) -> None:
 
 
 def run_resume(options: Namespace) -> None:
-    given = _given(options, ("budget", "as_stored"))
+    given = _given(options, ("budget", "eager", "as_stored"))
     _follow(partial(tuner.resume, options.study, **given), options, options.study)
+
+
+def run_ask(options: Namespace) -> None:
+    runs = tuner.ask(options.study, options.count, again=options.again, storage=options.storage)
+    print(_json(runs), flush=True)
+    if not options.again and len(runs) < (options.count or 1):
+        if untold := len(tuner.ask(options.study, again=True, storage=options.storage)):
+            notify(f"No more until results are told. {counted(untold, 'run')} in all await one")
+        else:
+            notify(f"The study is finished: {_command('show', options.study, options)}")
+
+
+def run_tell(options: Namespace) -> None:
+    name, storage = options.study, options.storage
+    tuner.tell(name, options.run, options.cost, failed=options.failed, storage=storage)
+    summary = tuner.show(name, storage=storage)
+    if options.json or summary.state == "finished":
+        _print_summary(summary, options)
 
 
 def run_copy(options: Namespace) -> None:
@@ -287,6 +305,8 @@ def _print_summary(
         print(f"\n{text.importance(importance)}")
     if summary.state == "interrupted":
         print(f"\nTo go on: {_command('resume', summary.study, options)}")
+    elif summary.state == "waiting":
+        print(f"\nTo get runs to make: {_command('ask', summary.study, options)}")
     elif summary.best:
         print(
             f"\nTo save the parameters: {_command('export', summary.study, options)} -o tuned.json"

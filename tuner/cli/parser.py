@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.methods import METHODS
+from tuner.methods.registry import BUILT_IN
 
 _COMMANDS = {
     "init": "write a commented study file to start from",
     "check": "validate a study, make one run, and estimate the whole",
     "resume": "continue an interrupted study, or extend a finished one",
+    "ask": "hand out runs of an external study, as JSON",
+    "tell": "store the result of a run that was asked for",
     "list": "list the stored studies",
     "show": "summarise a study",
     "test": "test the winner, or other trials, on new instances or fresh seeds",
@@ -62,7 +65,7 @@ STUDY_FLAGS = {
     "algo": _flag("an installed solver (see `tune algos`), or several to choose among: a,b", "A"),
     "problem": _flag("the solver's problem (default: rtvp)", "P"),
     "minimize": _flag("the cost, for a problem that has several", "MEASURE"),
-    "method": _flag(f"{', '.join(METHODS)}, or a chain with + (default: auto)", "M"),
+    "method": _flag(f"{', '.join(BUILT_IN)}, or a chain with + (default: auto)", "M"),
     "budget": _flag("tuning runs, never exceeded; the test phase is apart", "RUNS", type=_whole),
     "wall_time": _flag("a budget in seconds on the clock", "S", type=_number),
     "solver_time": _flag("a budget in seconds summed over runs", "S", type=_number),
@@ -78,6 +81,10 @@ STUDY_FLAGS = {
     "test_share": _flag("set this share of the instances aside for the test", "0.25", type=_number),
     "repeats": _flag("seeds for each instance in a trial (default: 1)", "N", type=_whole),
     "objective": _flag("mean (default), or the scale-free gap or rank", "O"),
+    "eager": _flag(
+        "never let a worker wait; the result then depends on timing (default: if timed)",
+        action=argparse.BooleanOptionalAction,
+    ),
     "batch_size": _flag("configurations proposed at a time (default: 8)", "N", type=_whole),
     "warm_start": _flag("reuse this study's winner and runs", "STUDY"),
     "seed": _flag("the source of all randomness (default: 1)", "N", type=_whole),
@@ -90,6 +97,9 @@ _FLAGS = STUDY_FLAGS | {
     "workers": _flag("runs made at once (default: all cores)", "N", type=_whole),
     "scheduler": _flag("make the runs on this Dask cluster: an address, or its file", "ADDRESS"),
     "as_stored": _flag("go on although the study's file was edited", action="store_true"),
+    "count": _flag("at most this many runs (default: 1)", "N", type=_whole),
+    "again": _flag("the runs that were asked for and never told", action="store_true"),
+    "failed": _flag("the run gave no cost", action="store_true"),
     "to": _flag("the destination, if it is not given after the name", "DB"),
     "yes": _flag("do not ask", action="store_true"),
     "storage": _flag("a path or URL (default: $TUNE_STORAGE, or studies/studies.db)", "DB"),
@@ -113,7 +123,9 @@ _FLAGS_OF = {
     "tune": ("config", "scenario", *STUDY_FLAGS, "workers", "scheduler", "storage", "json"),
     "init": ("algo", "problem", "output"),
     "check": ("config", "scenario", "space", *STUDY_FLAGS, "workers", "scheduler", "json"),
-    "resume": ("budget", "as_stored", "workers", "scheduler", "storage", "json"),
+    "resume": ("budget", "eager", "as_stored", "workers", "scheduler", "storage", "json"),
+    "ask": ("count", "again", "storage", "json"),
+    "tell": ("failed", "storage", "json"),
     "list": ("storage", "json"),
     "show": ("storage", "json", "importance"),
     "test": ("instances", "repeats", "trial", "workers", "scheduler", "storage", "json"),
@@ -156,7 +168,7 @@ _OWN_FLAGS = {
 }
 _OPERAND_OF = {
     **dict.fromkeys(
-        ("resume", "show", "test", "export", "ablate", "report", "copy", "delete"),
+        ("resume", "ask", "tell", "show", "test", "export", "ablate", "report", "copy", "delete"),
         ("study", _flag("the study's name", "NAME")),
     ),
     "compare": (
@@ -187,7 +199,12 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     if not arguments:
         parser.print_help(sys.stderr)
         raise InputError(f"say what to do, such as: {_EXAMPLE}")
+    if command == "tell":  # or argparse would take a cost such as -1e-5 for a flag
+        rest = [f" {word}" if re.match(r"-([\d.]|inf|nan)", word, re.I) else word for word in rest]
     options, extra = parser.parse_known_args(rest)
+    if command == "tell" and options.cost is None and len(extra) == 1 and extra[0][0] != "-":
+        options = parser.parse_intermixed_args(rest)  # a flag stood before the cost
+        extra = []
     if extra and extra[0].startswith("-"):
         raise InputError(
             unknown("flag", extra[0].partition("=")[0], map(_spelled, _FLAGS_OF[command]))
@@ -238,6 +255,9 @@ def _parser_for(command: str) -> _Parser:
         parser.add_argument(name, **options)
     if command == "copy":
         parser.add_argument("destination", **_flag("a path or URL", "DESTINATION", nargs="?"))
+    if command == "tell":
+        parser.add_argument("run", **_flag("its number, as `tune ask` gave it", "RUN", type=_whole))
+        parser.add_argument("cost", **_flag("its cost", "COST", type=_number, nargs="?"))
     for flag in _FLAGS_OF[command]:
         options = _OWN_FLAGS.get((command, flag), _FLAGS[flag])
         parser.add_argument(*_SHORT.get(flag, ()), _spelled(flag), **options)

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 from tuner.engine.budget import Step
 from tuner.engine.extra_runs import ExtraRuns, holding
-from tuner.engine.ledger import RunKey
 from tuner.engine.progress import Listener, Meter
 from tuner.engine.restore import restore
 from tuner.engine.setup import Setup
 from tuner.engine.versions import versions
 from tuner.errors import InputError, quoted
-from tuner.executors.base import Placement
+from tuner.executors.placement import Placement
 from tuner.methods.ablation import LEAST_WIDTH, changes_between, greedy_path, most_trials
-from tuner.methods.history import History, Result
+from tuner.methods.history import History
 from tuner.methods.objective import Objective
+from tuner.runs import InstanceSeed, Result
 from tuner.space import Configuration
 from tuner.store.database import Database, Storage
 from tuner.store.models import ABLATION_PHASE, PhaseRow
@@ -28,7 +27,7 @@ from tuner.targets.solver import legal_space
 
 # Seeds that tuning never saw, so that the winner's luck on those does not count.
 _FIRST_REPEAT = 1_000_000
-_FEWEST_SLOTS, _ENOUGH_SLOTS = 2, 16
+_FEWEST_PAIRS, _ENOUGH_PAIRS = 2, 16
 
 
 def ablate_study(
@@ -46,14 +45,14 @@ def ablate_study(
             ends = _ends(stored)
         changes = len(changes_between(*ends))
         setup = restore(row, instances, database, study, as_stored=True, call="ablate")
-        slots, width = _plan(setup, changes, budget)
+        pairs, width = _plan(setup, changes, budget)
         with place.executor(setup.workload, setup.study.workers) as executor:
             executor.wait_until_ready()
             with holding(database, row) as writer:
-                step = Step(ABLATION_PHASE, len(slots) * most_trials(changes, width))
+                step = Step(ABLATION_PHASE, len(pairs) * most_trials(changes, width))
                 meter = Meter(name, [step], 0, on_progress)
                 runs = ExtraRuns(setup, executor, writer, meter, ABLATION_PHASE)
-                _Ablation(setup, writer, runs, slots).run(ends, width)
+                _Ablation(setup, writer, runs, pairs).run(ends, width)
 
 
 def _ends(stored: StudyReader) -> tuple[Configuration, Configuration]:
@@ -70,54 +69,49 @@ def _ends(stored: StudyReader) -> tuple[Configuration, Configuration]:
     return Configuration(stored.params(study.default_trial)), Configuration(stored.params(winner))
 
 
-def _plan(setup: Setup, changes: int, budget: int | None) -> tuple[list[int], int]:
-    """The slots that each configuration runs on, and how many changes a later step tries."""
-    slots = setup.task.slots(max(setup.task.trial_size, _ENOUGH_SLOTS))
+def _plan(setup: Setup, changes: int, budget: int | None) -> tuple[list[InstanceSeed], int]:
+    """The pairs that each configuration runs on, and how many changes a later step tries."""
+    usual = setup.task.pairs(max(setup.task.trial_size, _ENOUGH_PAIRS))
+    pairs = [InstanceSeed(instance, _FIRST_REPEAT + repeat) for instance, repeat in usual]
     least = most_trials(changes, LEAST_WIDTH)
-    budget = budget or max(setup.task.roomy_runs, least * _ENOUGH_SLOTS)
-    if budget < (needed := least * min(len(slots), _FEWEST_SLOTS)):
+    budget = budget or max(setup.task.default_budget, least * _ENOUGH_PAIRS)
+    if budget < (needed := least * min(len(pairs), _FEWEST_PAIRS)):
         problem = f"a budget of {budget} runs is too small to ablate {changes} changes"
         raise InputError(f"{problem}. Raise it to {needed} or more")
-    affordable = budget // min(len(slots), _ENOUGH_SLOTS)
+    affordable = budget // min(len(pairs), _ENOUGH_PAIRS)
     widths = (w for w in range(changes, LEAST_WIDTH, -1) if most_trials(changes, w) <= affordable)
     width = next(widths, LEAST_WIDTH)
-    return slots[: budget // most_trials(changes, width)], width
+    return pairs[: budget // most_trials(changes, width)], width
 
 
 class _Ablation:
     """Runs of earlier ablations, whole or interrupted, are not made again."""
 
     def __init__(
-        self, setup: Setup, writer: StudyWriter, runs: ExtraRuns, slots: list[int]
+        self, setup: Setup, writer: StudyWriter, runs: ExtraRuns, pairs: list[InstanceSeed]
     ) -> None:
-        self._setup, self._writer, self._runs, self._slots = setup, writer, runs, slots
-        self._ledger = runs.ledger
-        self._phase = len(self._ledger.phases)
+        self._setup, self._writer, self._runs, self._pairs = setup, writer, runs, pairs
+        self._state = runs.state
+        self._phase = len(self._state.phases)
         self._history = History(setup.instances.training)
 
     def run(self, ends: tuple[Configuration, Configuration], width: int) -> None:
-        ledger, study, space = self._ledger, self._setup.study, self._setup.task.space
+        state, study, space = self._state, self._setup.study, self._setup.task.space
         if study.algo and not space.allows(ends[0]):
             space = legal_space(find_solver(study.algo, study.problem))
         row = {"step": -1, "method": ABLATION_PHASE, "state": "finished", "versions": versions()}
         self._writer.add(PhaseRow, [{"number": self._phase, **row}])
         path = greedy_path(space, *ends, self._score, width)
-        ledger.add_layout(ABLATION_PHASE, path, self._writer, self._phase)
+        state.add_layout(ABLATION_PHASE, path, self._writer, self._phase)
 
     def _score(self, configurations: Sequence[Configuration]) -> Sequence[float]:
-        ledger, history = self._ledger, self._history
-        ledger.number_trials(configurations, self._writer, self._phase, ABLATION_PHASE)
-        keys = {(c, slot): self._key(c, slot) for c in configurations for slot in self._slots}
-        self._runs.make(keys.values(), self._phase)
-        for (configuration, slot), key in keys.items():
-            if history.missing(configuration, [slot]):
-                cost = self._runs.known[key].cost
-                history.add(
-                    configuration, slot, Result(math.nan if cost is None else ledger.sign * cost, 0)
-                )
-        costs = history.costs(configurations, self._slots)
-        return list(Objective(self._setup.task.objective, history).values(self._slots, costs))
-
-    def _key(self, configuration: Configuration, slot: int) -> RunKey:
-        repeat, instance = divmod(slot, self._history.instances)
-        return RunKey(self._ledger.trials[configuration], instance, _FIRST_REPEAT + repeat, None)
+        state, history = self._state, self._history
+        state.number_trials(configurations, self._writer, self._phase, ABLATION_PHASE)
+        runs = [(state.trials[c], pair) for c in configurations for pair in self._pairs]
+        self._runs.make(runs, self._phase)
+        for trial, pair in runs:
+            if history.missing(configuration := state.configurations[trial], [pair]):
+                status, cost = self._runs.known[trial, pair][:2]
+                history.add(configuration, pair, Result(status, cost and state.sign * cost))
+        costs = history.costs(configurations, self._pairs)
+        return list(Objective(self._setup.task.objective, history).values(self._pairs, costs))

@@ -9,8 +9,8 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from tuner.errors import InputError
-from tuner.methods import load_method, parse_chain
 from tuner.methods.phase import Task
+from tuner.methods.registry import default_runs_of, minimum_runs_of, parse_chain
 from tuner.study import Study
 
 
@@ -43,7 +43,7 @@ class Step:
 def minimum_runs(methods: Sequence[str], task: Task) -> list[int]:
     """Each method's least, which is never more than trying every configuration."""
     everything = task.configurations * task.trial_size
-    return [int(min(load_method(name).minimum_runs(task), everything)) for name in methods]
+    return [int(min(minimum_runs_of(name, task), everything)) for name in methods]
 
 
 def make_plan(study: Study, task: Task) -> list[Step]:
@@ -61,7 +61,7 @@ def make_plan(study: Study, task: Task) -> list[Step]:
             )
         totals = list(accumulate(_shares(study.budget, least)))
     elif study.wall_time is None and study.solver_time is None:
-        usual = [load_method(name).default_runs(task) for name in methods]
+        usual = [default_runs_of(name, task) for name in methods]
         totals = list(accumulate(map(max, usual, least)))
 
     def share(seconds: float | None, step: int) -> float | None:

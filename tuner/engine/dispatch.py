@@ -1,161 +1,226 @@
-"""Making the runs of a batch, and storing each as it ends."""
+"""Handing runs to free workers, and recording each as it ends."""
 
 from __future__ import annotations
 
 import math
+import threading
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Container, Mapping, Sequence
+from concurrent.futures import Future
+from typing import TypeVar
 
-from tuner.engine import failures
+from tuner.engine import failures, ordering
 from tuner.engine.evaluations import Evaluations
-from tuner.engine.ledger import Ended, Ledger, RunKey
-from tuner.engine.ordering import (
-    counterbalanced,
-    few_trials_at_a_time,
-    longest_first,
-    varied_first,
-)
-from tuner.engine.progress import Meter
+from tuner.engine.recorder import Recorder, StoreRecorder
 from tuner.engine.seeds import run_seed
-from tuner.engine.setup import Setup
+from tuner.engine.usage import WorkerUsage
 from tuner.errors import StudyError
 from tuner.executors.base import Executor
-from tuner.runs import Job, Outcome, Status
-from tuner.store.models import RunRow
-from tuner.store.writer import StudyWriter, storable
+from tuner.executors.workload import Workload
+from tuner.runs import Request, Result, Status
+from tuner.space import Configuration
+from tuner.study import Study
 
-_POLL_SECONDS = 0.1
+_POLL_SECONDS, _JOIN_SECONDS = 0.1, 1.0
 _SORTED_RUNS_A_WORKER = 32
+
+_Value = TypeVar("_Value")
 
 
 class Dispatcher:
-    """A worker gets its next run only once its last is stored, so a kill loses one run each."""
+    """A worker gets its next run only once its last is recorded, so a kill loses one run each.
 
-    def __init__(self, setup: Setup, executor: Executor, writer: StudyWriter, meter: Meter) -> None:
-        self._setup, self._executor, self._writer, self._meter = setup, executor, writer, meter
-        self._seconds_on: dict[int, float] = {}
-        # The first runs, by number, and how each failed. `None` once any run has given a cost.
-        self._probation: dict[int, Outcome | None] | None = {}
+    Attributes:
+        ended: The results that nobody has taken yet, by their runs' numbers.
+        deadline: The time on the recorder's clock at which all runs are ended.
+        solver_seconds: No run starts once this many seconds more have been used.
+    """
 
-    def run(
+    def __init__(
         self,
-        runs: Mapping[int, RunKey],
-        ledger: Ledger,
+        study: Study,
+        workload: Workload,
+        executor: Executor,
+        recorder: Recorder,
         *,
-        phase: int,
-        deadline: float,
-        solver_seconds: float,
-    ) -> Iterator[tuple[int, Ended]]:
-        """Make runs until all are made, the clock reaches `deadline`, or the seconds are used."""
-        if ledger.scored:
-            self._probation = None
-        order = self._order(runs, ledger, may_be_cut=min(deadline, solver_seconds) < math.inf)
-        waiting = deque(order)
-        first = self._first_runs(order, runs)
-        evaluations = Evaluations(runs, needed=self._setup.workload.target.has_evaluator)
-        in_flight = 0
-        while (time_left := deadline - (now := self._writer.elapsed)) > 0:
-            if self._writer.asked_to_stop:
-                raise KeyboardInterrupt
-            while in_flight < self._executor.capacity:
-                due = evaluations.next_due()
-                if due is None and not (waiting and solver_seconds > 0):
-                    break
-                if due is None and first and self._probation is not None:
-                    waiting.remove(first[0])
-                    waiting.appendleft(first.popleft())
-                number, peers = due or (waiting.popleft(), None)
-                self._submit(number, runs[number], ledger, peers)
-                in_flight += 1
-            if not in_flight:
-                return
-            self._meter.report(self._writer.elapsed)
-            done = self._executor.collect(min(_POLL_SECONDS, time_left))
-            if self._executor.is_stalled:
-                self._writer.set_clock(now)
-            if done:
-                in_flight -= 1
-                number, key = done[0], runs[done[0]]
-                if outcome := evaluations.arrive(*done):
-                    outcome = failures.settle(outcome, self._setup.study, key.cap)
-                    if outcome.status is Status.ABORT:
-                        raise self._stopped("the wrapper asked to stop", key, outcome, ledger)
-                    solver_seconds -= outcome.seconds
-                    yield number, self._store(number, key, outcome, phase)
-                    self._check_probation(number, key, outcome, ledger)
-        if in_flight:
+        instance_order: Sequence[int] = (),
+        checks_first_runs: bool = False,
+    ) -> None:
+        self._study, self._workload, self._instance_order = study, workload, instance_order
+        self._executor, self._recorder = executor, recorder
+        self.ended: dict[int, Result] = {}
+        self.deadline = self.solver_seconds = math.inf
+        self.usage = WorkerUsage(recorder.elapsed)
+        self._requests: dict[int, Request] = {}
+        self._waiting: deque[int] = deque()
+        self._first: deque[int] = deque()
+        self._evaluations = Evaluations()
+        self._startup = failures.StartupFailures(is_watching=checks_first_runs)
+        self._seconds_on: dict[int, float] = {}
+
+    @property
+    def capacity(self) -> int:
+        return self._executor.capacity
+
+    @property
+    def unfinished(self) -> int:
+        return len(self._requests)
+
+    def run(self, batch: Mapping[int, Request]) -> dict[int, Result]:
+        """Submit runs, and wait for them all."""
+        self.submit(batch)
+        while self.wait():
+            pass
+        return {number: self.ended.pop(number) for number in batch}
+
+    def submit(self, batch: Mapping[int, Request], untried: Container[int] = ()) -> None:
+        """Queue runs behind those that wait. `untried` are the trials that have yet to run."""
+        study, has_evaluator = self._study, self._workload.target.has_evaluator
+        for number, request in batch.items():
+            seed = run_seed(study.seed, *request.pair)
+            self._requests[number] = request.for_worker(seed, study.time_limit)
+        order = self._order(batch, untried)
+        self._waiting += order
+        if has_evaluator:
+            self._evaluations.expect(batch)
+        elif batch and self._startup.is_watching and not self._first:
+            self._first += ordering.varied_first({n: batch[n] for n in order}, failures.FIRST_RUNS)
+        self._start_runs()
+
+    def stop(self, number: int) -> bool:
+        """Stop one run. Returns whether it had started, so that a result is still to come."""
+        if number in self.usage.started:
+            self._executor.stop(number)
+        elif number in self._waiting and not self._workload.target.has_evaluator:
+            self._waiting.remove(number)
+            self._first = deque(n for n in self._first if n != number)
+            del self._requests[number]
+            return False
+        return True
+
+    def wait(self) -> bool:
+        """Wait for one more run to end. If none can any more, forget the rest and say so."""
+        count = len(self.ended)
+        while len(self.ended) == count:
+            self._start_runs()
+            if not (self.usage.started and self._collect(_POLL_SECONDS)):
+                self.abandon()
+                return False
+        self._start_runs()
+        return True
+
+    def meanwhile(self, work: Callable[[], _Value]) -> _Value:
+        """Do some work in another thread, while this one goes on recording and starting runs."""
+        if not self._requests:
+            return work()
+        outcome: Future[_Value] = Future()
+
+        def compute() -> None:
+            try:
+                outcome.set_result(work())
+            except BaseException as error:
+                outcome.set_exception(error)
+            self._executor.wake()
+
+        thread = threading.Thread(target=compute, daemon=True)
+        thread.start()
+        try:
+            while self._requests and not outcome.done() and self._collect(_POLL_SECONDS):
+                self._start_runs()
+            return outcome.result()
+        finally:
+            thread.join(_JOIN_SECONDS)
+
+    def abandon(self) -> None:
+        """End the runs in flight, unrecorded, and forget those that wait."""
+        if self.usage.started:
             self._executor.abandon()
+        for number in list(self.usage.started):
+            self.usage.end(number, None)
+        self._requests, self._evaluations = {}, Evaluations()
+        self._waiting, self._first = deque(), deque()
 
-    def _first_runs(self, order: list[int], runs: Mapping[int, RunKey]) -> deque[int]:
-        """Those that jump the queue for as long as no run has given a cost."""
-        if not runs or self._probation is None or self._setup.workload.target.has_evaluator:
-            return deque()
-        return deque(varied_first({n: runs[n] for n in order}, failures.FIRST_RUNS))
-
-    def _order(self, runs: Mapping[int, RunKey], ledger: Ledger, *, may_be_cut: bool) -> list[int]:
-        study, has_evaluator = self._setup.study, self._setup.workload.target.has_evaluator
-        if study.time_limit is not None:
-            order = counterbalanced(runs, study.seed, self._setup.task.order)
+    def _order(self, batch: Mapping[int, Request], untried: Container[int]) -> list[int]:
+        has_evaluator = self._workload.target.has_evaluator
+        may_be_cut = min(self.deadline, self.solver_seconds) < math.inf
+        if self._study.time_limit is not None:
+            order = ordering.counterbalanced(batch, self._study.seed, self._instance_order)
             if has_evaluator or not may_be_cut:
                 return order
-            trials = {key.trial for key in runs.values()}
-            untried = {t for t in trials if ledger.configurations[t] not in ledger.history.results}
-            return few_trials_at_a_time(order, runs, untried)
+            return ordering.few_trials_at_a_time(order, batch, untried)
         if has_evaluator:
-            return sorted(runs, key=lambda number: (runs[number].repeat, runs[number].instance))
+            return sorted(batch, key=lambda number: batch[number].pair[::-1])
         if may_be_cut:  # a method asks first for what it needs most
-            return list(runs)
-        tail = _SORTED_RUNS_A_WORKER * self._executor.capacity
-        return longest_first(runs, self._seconds_on, tail)
-
-    def _submit(
-        self, number: int, key: RunKey, ledger: Ledger, peers: tuple[int, ...] | None
-    ) -> None:
-        if self._probation is not None and len(self._probation) < failures.FIRST_RUNS:
-            self._probation[number] = None
-        study = self._setup.study
-        seed = run_seed(study.seed, key.instance, key.repeat)
-        params = dict(ledger.configurations[key.trial])
-        time_limit = None if peers else key.cap or study.time_limit
-        self._executor.submit(number, Job(key.trial, params, key.instance, seed, time_limit, peers))
-
-    def _store(self, number: int, key: RunKey, outcome: Outcome, phase: int) -> Ended:
-        ended = Ended(
-            key, outcome.status.value, outcome.cost, outcome.seconds, self._writer.elapsed
+            return list(batch)
+        return ordering.longest_first(
+            batch, self._seconds_on, _SORTED_RUNS_A_WORKER * self.capacity
         )
-        evidence = {
-            field: storable(getattr(outcome, field)) if outcome.status.failed else None
-            for field in ("message", "command", "output")
-        }
-        row = {
-            "number": number,
-            "phase": phase,
-            **key._asdict(),
-            "seed": run_seed(self._setup.study.seed, key.instance, key.repeat),
-            "status": ended.status,
-            "cost": ended.cost,
-            "seconds": ended.seconds,
-            "elapsed": ended.elapsed,
-            "attempts": outcome.attempts,
-            **evidence,
-        }
-        self._writer.add(RunRow, [row])
-        self._seconds_on[key.instance] = outcome.seconds
-        self._meter.count(outcome.seconds)
-        return ended
 
-    def _check_probation(self, number: int, key: RunKey, outcome: Outcome, ledger: Ledger) -> None:
-        first = self._probation
-        if first is None or number not in first:
-            return
-        if outcome.cost is not None:
-            self._probation = None
-            return
-        first[number] = outcome
-        if len(first) == failures.FIRST_RUNS and all(first.values()):
-            why = f"the first {failures.FIRST_RUNS} runs all failed"
-            raise self._stopped(why, key, outcome, ledger)
+    def _start_runs(self) -> None:
+        self.usage.advance(now := self._recorder.elapsed, self.capacity)
+        while len(self.usage.started) < self.capacity and now < self.deadline:
+            if due := self._evaluations.next_due():
+                number, peers = due
+                request = self._requests[number]._replace(time_limit=None, peers=peers)
+            elif self._waiting and self.solver_seconds > 0:
+                if self._first and self._startup.is_watching:
+                    self._waiting.remove(number := self._first.popleft())
+                else:
+                    number = self._waiting.popleft()
+                request = self._requests[number]
+            else:
+                return
+            self._startup.started(number)
+            self.usage.start(number)
+            self._executor.submit(number, request)
 
-    def _stopped(self, why: str, key: RunKey, outcome: Outcome, ledger: Ledger) -> StudyError:
-        instance = self._setup.instances.loaded[key.instance].name
-        return failures.stopped(why, ledger.configurations[key.trial], instance, outcome)
+    def _collect(self, seconds: float) -> bool:
+        """Record a run if one ends in time. Returns whether the deadline is still ahead."""
+        if (time_left := self.deadline - (now := self._recorder.elapsed)) <= 0:
+            return False
+        self._recorder.poll()
+        done = self._executor.collect(min(seconds, time_left))
+        if self._executor.is_stalled:
+            self._recorder.set_clock(now)
+        self.usage.advance(self._recorder.elapsed, self.capacity)
+        if done:
+            number, result = done
+            self.usage.end(number, result.busy_seconds)
+            if final := self._evaluations.arrive(number, result):
+                self._record(number, self._requests.pop(number), final)
+        return True
+
+    def _record(self, number: int, request: Request, result: Result) -> None:
+        result = failures.settle(result, self._study, request.cap)
+        if result.status is Status.ABORT:
+            raise self._stopped("the wrapper asked to stop", request, result)
+        result = result._replace(elapsed=self._recorder.elapsed)
+        self._recorder.record(number, request, result)
+        self.solver_seconds -= result.seconds
+        self._seconds_on[request.pair.instance] = result.seconds
+        self.ended[number] = result
+        if self._startup.all_failed(number, result):
+            raise self._stopped(f"the first {failures.FIRST_RUNS} runs all failed", request, result)
+
+    def _stopped(self, why: str, request: Request, result: Result) -> StudyError:
+        instance = self._workload.instances[request.pair.instance].name
+        return failures.stopped(why, Configuration(request.configuration), instance, result)
+
+
+class AwaitingResults(Exception):  # noqa: N818
+    """An external study can go no further until another result is told."""
+
+
+class ExternalDispatcher(Dispatcher):
+    """Stores requests for another program to ask for. Results come back by way of a replay."""
+
+    _recorder: StoreRecorder
+
+    def submit(self, batch: Mapping[int, Request], untried: Container[int] = ()) -> None:
+        seed = self._study.seed
+        seeded = {n: r._replace(seed=run_seed(seed, *r.pair)) for n, r in batch.items()}
+        if seeded:
+            self._recorder.record_requests(seeded)
+
+    def wait(self) -> bool:
+        raise AwaitingResults

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from tuner.engine.extra_runs import ExtraRuns
 from tuner.engine.later_test_plan import LaterTestRequest, plan_test
-from tuner.engine.ledger import Ledger
 from tuner.engine.progress import Meter
 from tuner.engine.setup import Setup
+from tuner.engine.state import StudyState
 from tuner.engine.versions import versions
 from tuner.executors.base import Executor
-from tuner.methods.elimination import failed_slots
+from tuner.methods.elimination import failed_pairs
 from tuner.methods.objective import Objective
 from tuner.space import Configuration
 from tuner.store.models import LATER_TEST_PHASE, LaterTestRow
@@ -18,31 +18,32 @@ from tuner.store.writer import StudyWriter
 
 
 def run_elite_test(
-    setup: Setup, ledger: Ledger, writer: StudyWriter, executor: Executor, meter: Meter
+    setup: Setup, state: StudyState, writer: StudyWriter, executor: Executor, meter: Meter
 ) -> None:
     """Make the runs that it still lacks. The study keeps its lease."""
-    elites = [c for c in _elites(setup, ledger) if c != ledger.default]
-    if set(elites) <= {ledger.leader}:
+    elites = [c for c in _elites(setup, state) if c != state.default]
+    if set(elites) <= {state.incumbent}:
         return
     request = LaterTestRequest(repeats=setup.study.repeats)
     with read_study(writer.database, writer.name) as stored:
-        plan = plan_test(stored, setup, request, sorted(ledger.trials[c] for c in elites))
+        plan = plan_test(stored, setup, request, sorted(state.trials[c] for c in elites))
     row = {"number": plan.number, "state": "running", "versions": versions(), **plan.columns}
     writer.begin_test(plan.number, "running", {LaterTestRow: [row]})
     ExtraRuns(setup, executor, writer, meter, LATER_TEST_PHASE).make(plan.runs, -plan.number)
     writer.begin_test(plan.number, "finished", {})  # `end_test` would give up the lease
 
 
-def _elites(setup: Setup, ledger: Ledger) -> list[Configuration]:
+def _elites(setup: Setup, state: StudyState) -> list[Configuration]:
     """The winner, then those that the search kept longest. Among equals, the best come first."""
-    history = ledger.history
+    history = state.history
     objective = Objective(setup.task.objective, history)
 
     def standing(configuration: Configuration) -> tuple[bool, int, int, float]:
-        slots = [slot for slot, run in history.results[configuration].items() if not run.capped]
-        (value,) = objective.values(slots, history.costs([configuration], slots))
-        failures = len(failed_slots(history, configuration))
-        return configuration != ledger.leader, failures, -len(slots), value
+        pairs = [pair for pair, run in history.results[configuration].items() if not run.capped]
+        (value,) = objective.values(pairs, history.costs([configuration], pairs))
+        failures = len(failed_pairs(history, configuration))
+        return configuration != state.incumbent, failures, -len(pairs), value
 
     solved = [c for c, runs in history.results.items() if any(r.solved for r in runs.values())]
+    solved = [c for c in solved if c != state.default or c == state.incumbent]
     return sorted(filter(setup.task.space.allows, solved), key=standing)[: setup.study.test_elites]

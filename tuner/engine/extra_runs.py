@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from tuner.engine.dispatch import Dispatcher
-from tuner.engine.ledger import Ended, Ledger, RunKey
 from tuner.engine.progress import Meter
+from tuner.engine.recorder import StoreRecorder
 from tuner.engine.setup import Setup
+from tuner.engine.state import StudyState
 from tuner.errors import StudyError
 from tuner.executors.base import Executor
+from tuner.runs import InstanceSeed, Result, Status
 from tuner.store.database import Database
 from tuner.store.reader import Row, read_study
 from tuner.store.writer import StudyWriter
@@ -34,16 +35,24 @@ class ExtraRuns:
     def __init__(
         self, setup: Setup, executor: Executor, writer: StudyWriter, meter: Meter, method: str
     ) -> None:
-        self._dispatcher = Dispatcher(setup, executor, writer, meter)
+        self._recorder = StoreRecorder(meter, writer)
+        self._dispatcher = Dispatcher(
+            setup.study, setup.workload, executor, self._recorder, instance_order=setup.task.order
+        )
         with read_study(writer.database, writer.name) as stored:
-            self.ledger = Ledger(setup, stored)
-            self.known = {ended.key: ended for ended in map(Ended.of, stored.runs_in(method))}
+            self.state = StudyState(setup, stored)
+            self.known: dict[tuple[int, InstanceSeed], Result] = {
+                (run.trial, InstanceSeed(run.instance, run.repeat)): Result(
+                    Status(run.status), run.cost
+                )
+                for run in stored.runs_in(method)
+            }
 
-    def make(self, keys: Iterable[RunKey], phase: int) -> None:
-        new = [key for key in keys if key not in self.known]
-        runs = dict(enumerate(new, start=self.ledger.next_run))
-        self.ledger.next_run += len(runs)
-        for _, ended in self._dispatcher.run(
-            runs, self.ledger, phase=phase, deadline=math.inf, solver_seconds=math.inf
-        ):
-            self.known[ended.key] = ended
+    def make(self, runs: Iterable[tuple[int, InstanceSeed]], phase: int) -> None:
+        """Each run is given as its trial and pair."""
+        state, self._recorder.phase = self.state, phase
+        new = [state.request(*run) for run in runs if run not in self.known]
+        batch = dict(enumerate(new, start=state.next_run))
+        state.next_run += len(batch)
+        for number, result in self._dispatcher.run(batch).items():
+            self.known[batch[number].trial, batch[number].pair] = result

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from tuner.engine.printed_costs import with_bound_par
 from tuner.errors import StudyError
-from tuner.runs import Outcome, Status
+from tuner.runs import Result, Status
 from tuner.space import Configuration
 from tuner.study import Study
 
@@ -25,23 +25,46 @@ class Failure(Protocol):
     def output(self) -> str | None: ...
 
 
-def settle(outcome: Outcome, study: Study, cap: float | None) -> Outcome:
+def settle(result: Result, study: Study, cap: float | None) -> Result:
     """Under a run-time objective, a run costs its time, and a timeout `par` times the limit."""
-    outcome = outcome._replace(seconds=max(outcome.seconds, study.min_run_time or 0.0))
+    result = result._replace(seconds=max(result.seconds, study.min_run_time or 0.0))
     timed = study.runtime or study.bound_par
-    if not timed or outcome.status not in (Status.OK, Status.TIMEOUT):
-        return outcome
+    if not timed or result.status not in (Status.OK, Status.TIMEOUT):
+        return result
     assert study.time_limit is not None
     limit = cap or study.time_limit
-    in_time = outcome.status is Status.OK and outcome.seconds < limit
+    in_time = result.status is Status.OK and result.seconds < limit
     if cap and not in_time:
-        return Outcome(Status.CAPPED, cap, outcome.seconds, attempts=outcome.attempts)
+        return Result(Status.CAPPED, cap, result.seconds, attempts=result.attempts)
     if study.bound_par:
-        return with_bound_par(outcome, study.time_limit, study.bound_par)
+        return with_bound_par(result, study.time_limit, study.bound_par)
     if in_time:
-        return outcome if outcome.cost is not None else outcome._replace(cost=outcome.seconds)
-    message = outcome.message or f"it reached the limit of {limit:g} s"
-    return outcome._replace(status=Status.TIMEOUT, cost=study.par * limit, message=message)
+        return result if result.cost is not None else result._replace(cost=result.seconds)
+    message = result.message or f"it reached the limit of {limit:g} s"
+    return result._replace(status=Status.TIMEOUT, cost=study.par * limit, message=message)
+
+
+class StartupFailures:
+    """Notices a set-up whose first runs all fail.
+
+    Attributes:
+        is_watching: Whether no run has given a cost yet.
+    """
+
+    def __init__(self, *, is_watching: bool) -> None:
+        self.is_watching = is_watching
+        self._has_failed: dict[int, bool] = {}
+
+    def started(self, number: int) -> None:
+        if self.is_watching and len(self._has_failed) < FIRST_RUNS:
+            self._has_failed[number] = False
+
+    def all_failed(self, number: int, result: Result) -> bool:
+        """Whether this run is the last of the first ones, and none of them gave a cost."""
+        if not self.is_watching or number not in self._has_failed:
+            return False
+        self.is_watching, self._has_failed[number] = result.cost is None, result.status.failed
+        return self.is_watching and sum(self._has_failed.values()) == FIRST_RUNS
 
 
 def stopped(why: str, configuration: Configuration, instance: str, run: Failure) -> StudyError:

@@ -17,7 +17,7 @@ from tuner.engine.progress import Listener, Meter
 from tuner.engine.restore import restore
 from tuner.engine.versions import versions
 from tuner.errors import InputError, OutageError, StudyError, quoted
-from tuner.executors.base import Placement
+from tuner.executors.placement import Placement
 from tuner.store import lease, queue
 from tuner.store.database import Database
 from tuner.store.models import LATER_TEST_PHASE, InstanceRow, LaterTestRow

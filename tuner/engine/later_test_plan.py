@@ -13,11 +13,10 @@ from typing import Any
 import cloudpickle
 
 from tuner.engine.instances import load_instances
-from tuner.engine.ledger import RunKey
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, quoted
 from tuner.formats.instance_sets import find_instances
-from tuner.runs import NO_INSTANCE, Instance
+from tuner.runs import NO_INSTANCE, Instance, InstanceSeed
 from tuner.space.parameters import is_number
 from tuner.store.reader import Row, StudyReader, instance_identity
 from tuner.study import check_setting
@@ -55,10 +54,10 @@ class LaterTestPlan:
     stored: Row | None
 
     @property
-    def runs(self) -> list[RunKey]:
+    def runs(self) -> list[tuple[int, InstanceSeed]]:
         columns, first = self.columns, _FIRST_REPEAT + _REPEATS_A_TEST * self.number
         return [
-            RunKey(trial, instance, first + repeat, None)
+            (trial, InstanceSeed(instance, first + repeat))
             for repeat in range(columns["repeats"])
             for instance in columns["instances"]
             for trial in dict.fromkeys(filter(None, [*columns["trials"], columns["baseline"]]))

@@ -5,10 +5,11 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from tuner.engine.budget import Step, extend_plan, make_plan
+from tuner.engine.dispatch import AwaitingResults
 from tuner.engine.loop import StudyLoop
 from tuner.engine.progress import Listener
 from tuner.engine.relocation import place_of
@@ -17,13 +18,24 @@ from tuner.engine.setup import Setup, prepare_new
 from tuner.engine.source import EDITED_TARGET, code_digests, source_of, target_change
 from tuner.engine.versions import versions
 from tuner.engine.warm_start import Inherited, warm_start
-from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError
-from tuner.executors.base import Executor, Placement
+from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError, quoted
+from tuner.executors.base import Executor
+from tuner.executors.placement import Placement
 from tuner.formats.settings import stored_settings
 from tuner.runs import Status
+from tuner.scheduling import is_eager_phase
 from tuner.store import hosts, lease, queue
 from tuner.store.database import Database, Storage
-from tuner.store.models import VOID, WARM_START_PHASE, Base, InstanceRow, PhaseRow, RunRow, TrialRow
+from tuner.store.models import (
+    TEST_PHASE,
+    VOID,
+    WARM_START_PHASE,
+    Base,
+    InstanceRow,
+    PhaseRow,
+    RunRow,
+    TrialRow,
+)
 from tuner.store.reader import read_study
 from tuner.store.writer import Columns, StudyWriter
 from tuner.study import Study
@@ -56,7 +68,8 @@ def queue_study(study: Study, database: Database, *, most_runs: int) -> str:
         raise InputError(f"{problem}. Give a smaller budget", key=("budget",))
     writer = create_study(database, setup, plan, inherited)
     try:
-        queue.ask_to_run(database, writer.name)
+        if not study.external:  # which needs no worker, and so no turn
+            queue.ask_to_run(database, writer.name)
     finally:
         writer.release("interrupted")
     return writer.name
@@ -68,14 +81,17 @@ def resume_study(
     place: Placement,
     on_progress: Listener,
     *,
-    budget: int | None,
-    study: Study | None,
-    as_stored: bool,
+    budget: int | None = None,
+    study: Study | None = None,
+    as_stored: bool = False,
+    eager: bool | None = None,
 ) -> None:
     with Database(storage) as database:
         with read_study(database, name) as stored:
             row, instances, phases = stored.study, stored.instances(), stored.phases()
             tuning = [phase.number for phase in stored.tuning_phases()]
+            has_requests = bool(stored.requests())
+            restart = {"restart_run": stored.next_run(), "restart_trial": stored.incumbent()}
             counts = [count for count in stored.run_counts() if count.phase in tuning]
         # Runs that all failed show a broken set-up, and say nothing of their configurations.
         start_again = row.state == "failed" and {Status(c.status).failed for c in counts} == {True}
@@ -84,7 +100,14 @@ def resume_study(
         if row.state == "finished" and budget is None:
             return
         lease.refuse_if_held(row)
+        if budget is not None and has_requests and phases[-1].method == TEST_PHASE:
+            raise InputError(
+                f"tell the test runs of study {quoted(name)} first. Then raise its budget"
+            )
         setup = restore(row, instances, database, study, as_stored=as_stored)
+        was_eager = setup.study.eager
+        if eager is not None:
+            setup = replace(setup, study=replace(setup.study, eager=eager))
         if budget is not None:
             plan = extend_plan(plan, budget, spent, setup.study, setup.task)
         with place.executor(setup.workload, setup.study.workers) as executor:
@@ -95,8 +118,15 @@ def resume_study(
             if phases and target_change(row, instances, setup):
                 edited = {**phases[-1].versions, EDITED_TARGET: "yes"}
                 writer.change_phase(phases[-1].number, versions=edited)
-            if plan != stored_plan:
-                writer.replan({**row.settings, "budget": budget}, [*map(asdict, plan)])
+            for phase in [] if start_again else phases:
+                # What it did depended on timing, or will, so it goes on without a replay.
+                either = bool(was_eager or eager)
+                if phase.state == "open" and is_eager_phase(either, phase.method):
+                    writer.change_phase(phase.number, **restart)
+            changes: dict[str, Any] = {"budget": budget} if plan != stored_plan else {}
+            changes |= {"eager": eager} if setup.study.eager != was_eager else {}
+            if changes:
+                writer.replan(row.settings | changes, [*map(asdict, plan)])
             _work(setup, plan, writer, executor, on_progress)
 
 
@@ -143,6 +173,8 @@ def _work(
     try:
         StudyLoop(setup, plan, writer, executor, on_progress).run()
         state = "finished"
+    except AwaitingResults:
+        state = "waiting"
     except KeyboardInterrupt as interrupt:
         state = "interrupted"
         if writer.runs_are_kept(thorough=False):
@@ -160,5 +192,5 @@ def _work(
         raise
     finally:
         # A database that has just failed must not hide the first error.
-        with nullcontext() if state == "finished" else suppress(StudyError):
+        with nullcontext() if state in ("finished", "waiting") else suppress(StudyError):
             writer.release(state, message)

@@ -9,24 +9,29 @@ from dataclasses import replace
 
 from tuner.engine import failures
 from tuner.engine.budget import Step, minimum_runs
-from tuner.engine.dispatch import Dispatcher
+from tuner.engine.dispatch import AwaitingResults, Dispatcher, ExternalDispatcher
 from tuner.engine.elite_test import run_elite_test
-from tuner.engine.ledger import Ledger
-from tuner.engine.phase import Diverged, LivePhase
+from tuner.engine.pending import Diverged
+from tuner.engine.phase import LivePhase
 from tuner.engine.printed_costs import costs_are_times
 from tuner.engine.progress import Listener, Meter
+from tuner.engine.recorder import StoreRecorder
 from tuner.engine.setup import Setup
+from tuner.engine.state import StudyState
 from tuner.engine.versions import versions
 from tuner.errors import StudyError
 from tuner.executors.base import Executor
-from tuner.methods import load_method
+from tuner.methods.context import Context
 from tuner.methods.elimination import best_of_partial
 from tuner.methods.final_race import confirm, is_luck_likely
-from tuner.methods.history import Request
 from tuner.methods.phase import BudgetSpent, Phase, Restart
+from tuner.methods.registry import BUILT_IN, find_method
+from tuner.runs import InstanceSeed, Request
+from tuner.scheduling import idle_advice
 from tuner.space import Configuration
 from tuner.store.models import TEST_PHASE, PhaseRow
 from tuner.store.reader import read_study
+from tuner.store.requests import mark_awaited
 from tuner.store.writer import StudyWriter
 
 _DIVERGED = (
@@ -48,36 +53,63 @@ class StudyLoop:
     ) -> None:
         self._setup, self._plan, self._writer, self._executor = setup, plan, writer, executor
         self._meter = Meter(writer.name, plan, setup.test_runs, on_progress)
-        self._dispatcher = Dispatcher(setup, executor, writer, self._meter)
         self._meter.report(writer.elapsed)
         self._skipped: set[int] = set()
         self._load()
+        self._recorder = StoreRecorder(self._meter, writer, self._watch_usage)
+        self._dispatcher = (ExternalDispatcher if setup.study.external else Dispatcher)(
+            setup.study,
+            setup.workload,
+            executor,
+            self._recorder,
+            instance_order=setup.task.order,
+            checks_first_runs=not self._state.scored,
+        )
+        self._usage_before, self._started = writer.usage, writer.elapsed
+        self._may_advise = True
 
     def run(self) -> None:
         for index, step in enumerate(self._plan):
             self._run_step(index, step)
-        if not self._has_solved(self._ledger.leader):
+        if not self._has_solved(self._state.incumbent):
             raise self._nothing_succeeded()
         if self._setup.instances.test:
             self._run_step(len(self._plan), Step(TEST_PHASE))
             if self._setup.study.test_elites > 1:
-                run_elite_test(self._setup, self._ledger, self._writer, self._executor, self._meter)
+                run_elite_test(self._setup, self._state, self._writer, self._executor, self._meter)
+        self._watch_usage()
         self._meter.report(self._writer.elapsed, force=True)
 
-    def _load(self) -> None:
-        def read(_again: bool) -> Ledger:
-            with read_study(self._writer.database, self._writer.name) as stored:
-                return Ledger(self._setup, stored)
+    def _watch_usage(self) -> None:
+        usage, (offered, busy) = self._dispatcher.usage, self._usage_before
+        self._writer.usage = offered + usage.offered, busy + usage.busy
+        study = self._setup.study
+        if self._may_advise and (
+            advice := idle_advice(
+                {"method": study.method, "eager": study.eager},
+                seconds=usage.now - self._started,
+                offered=usage.offered,
+                busy=usage.busy,
+                runs=usage.runs,
+            )
+        ):
+            self._may_advise = False
+            warnings.warn(advice, stacklevel=2)
 
-        self._ledger = self._writer.database.retrying(read)
-        self._phase_count = len(self._ledger.phases)
-        if self._ledger.stored_leader is not None:
-            self._meter.best = self._ledger.mean_cost(self._ledger.stored_leader)
+    def _load(self) -> None:
+        def read(_again: bool) -> StudyState:
+            with read_study(self._writer.database, self._writer.name) as stored:
+                return StudyState(self._setup, stored)
+
+        self._state = self._writer.database.retrying(read)
+        self._phase_count = len(self._state.phases)
+        if self._state.stored_incumbent is not None:
+            self._meter.best = self._state.mean_cost(self._state.stored_incumbent)
 
     def _run_step(self, index: int, step: Step) -> None:
         if self._is_finished(index, step):
             return
-        unfinished = self._ledger.open_phase
+        unfinished = self._state.open_phase
         if unfinished is not None and (unfinished.step, unfinished.method) != (index, step.method):
             # A test phase, cut short before the budget was raised.
             self._supersede(unfinished.number, None)
@@ -85,7 +117,11 @@ class StudyLoop:
         try:
             phase = self._run_phase(number, step)
         except Diverged:
+            if not all(run.result for run in self._state.replay.values()):
+                raise AwaitingResults from None  # the phase is closed once it has them all
             warnings.warn(_DIVERGED, stacklevel=2)
+            self._dispatcher.abandon()
+            self._dispatcher.ended.clear()
             self._supersede(number, _DIVERGED)
             self._run_step(index, step)
         else:
@@ -104,11 +140,11 @@ class StudyLoop:
                 self._skipped.add(index)
 
     def _is_finished(self, index: int, step: Step) -> bool:
-        stored = ((p.step, p.method) for p in self._ledger.phases if p.state == "finished")
+        stored = ((p.step, p.method) for p in self._state.phases if p.state == "finished")
         return index in self._skipped or (index, step.method) in stored
 
     def _open_phase(self, index: int, step: Step) -> int:
-        unfinished, self._ledger.open_phase = self._ledger.open_phase, None
+        unfinished, self._state.open_phase = self._state.open_phase, None
         return (
             self._add_phase(index, step, "open") if unfinished is None else int(unfinished.number)
         )
@@ -124,24 +160,29 @@ class StudyLoop:
         self._load()
 
     def _run_phase(self, number: int, step: Step) -> LivePhase:
-        ledger, testing = self._ledger, step.method == TEST_PHASE
-        self._meter.begin(
-            step.method, testing=testing, spent=ledger.spent, replay=len(ledger.replay)
-        )
+        state, testing = self._state, step.method == TEST_PHASE
+        self._meter.begin(step.method, testing=testing, spent=state.spent, replay=len(state.replay))
+        self._recorder.phase = number
+        # Tuning is nearly over by then, so the advice would come too late.
+        self._may_advise &= not testing
         phase = LivePhase(
             number,
             step,
             setup=self._setup,
-            ledger=ledger,
+            state=state,
             writer=self._writer,
             dispatcher=self._dispatcher,
             meter=self._meter,
         )
-        if testing:
-            self._test(phase)
-        else:
-            self._tune(phase, step)
-        if ledger.replay:
+        try:
+            if testing:
+                self._test(phase)
+            else:
+                self._tune(phase, step)
+        except AwaitingResults:
+            mark_awaited(self._writer.database, self._writer.study_id, phase.next_due)
+            raise
+        if state.replay:
             raise Diverged
         if not testing:
             self._name_a_winner(phase)
@@ -152,16 +193,20 @@ class StudyLoop:
             with suppress(BudgetSpent):
                 if not costs_are_times(phase, self._setup.study.seed):
                     phase.task = replace(phase.task, cutoff=None)
-        method = load_method(step.method)
+        method = find_method(step.method)
         (least,) = minimum_runs([step.method], phase.task)
         reserving = phase.keeping_for_final_race(least_runs=least)
-        lacks_race = step.ends_chain and not method.HAS_FINAL_RACE
+        lacks_race = step.ends_chain and not method.has_final_race
         with reserving if lacks_race else nullcontext(), suppress(BudgetSpent):
             while phase.progress < 1:
                 with suppress(Restart):
-                    method.search(phase)
+                    method.search(Context(phase, method.name))
+                    if method.name not in BUILT_IN and phase.progress < 1:
+                        phase.note = "the method had nothing more to try"
                     break
-        if method.HAS_FINAL_RACE or phase.progress >= 1 or not (lacks_race or phase.stop_reason):
+        with suppress(BudgetSpent):
+            phase.wait()
+        if method.has_final_race or phase.progress >= 1 or not (lacks_race or phase.stop_reason):
             return
         if is_luck_likely(phase) or (phase.note and not phase.stop_reason):
             try:
@@ -170,20 +215,26 @@ class StudyLoop:
                 phase.note = None  # it did not stop early after all
 
     def _test(self, phase: Phase) -> None:
-        rivals = [c for c in (self._ledger.leader, self._ledger.default) if c is not None]
-        slots = range(self._setup.instances.test * self._setup.study.repeats)
-        phase.run([Request(rival, slot) for slot in slots for rival in rivals], TEST_PHASE)
+        rivals = [c for c in (self._state.incumbent, self._state.default) if c is not None]
+        training, test = self._setup.instances.training, self._setup.instances.test
+        requests = [
+            Request(rival, InstanceSeed(instance, repeat))
+            for repeat in range(self._setup.study.repeats)
+            for instance in range(training, training + test)
+            for rival in rivals
+        ]
+        phase.run(requests, TEST_PHASE)
 
     def _name_a_winner(self, phase: Phase) -> None:
         """If time ran out before any trial was whole, the one that got furthest wins."""
-        if phase.leader is not None and self._has_solved(phase.leader):
-            if phase.leader != self._ledger.stored_leader:  # named while replaying
-                phase.recommend(phase.leader)
+        if phase.incumbent is not None and self._has_solved(phase.incumbent):
+            if phase.incumbent != self._state.stored_incumbent:  # named while replaying
+                phase.recommend(phase.incumbent)
         elif (furthest := best_of_partial(phase)) is not None:
             phase.recommend(furthest)
 
     def _has_solved(self, configuration: Configuration | None) -> bool:
-        results = self._ledger.history.results[configuration] if configuration is not None else {}
+        results = self._state.history.results[configuration] if configuration is not None else {}
         return any(result.solved for result in results.values())
 
     def _nothing_succeeded(self) -> StudyError:
@@ -191,6 +242,6 @@ class StudyLoop:
             run = stored.first_failure()
         if run is None:
             return StudyError("the time ran out before any run ended. Start a new study with more")
-        why = f"all {self._ledger.spent.runs} runs failed, so there is no winner"
+        why = f"all {self._state.spent.runs} runs failed, so there is no winner"
         instance = self._setup.instances.loaded[run.instance].name
-        return failures.stopped(why, self._ledger.configurations[run.trial], instance, run)
+        return failures.stopped(why, self._state.configurations[run.trial], instance, run)

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterable, Mapping, Sequence
 
-from tuner.engine.ledger import RunKey
 from tuner.engine.seeds import derive
+from tuner.runs import Request
 
 _TRIALS_A_BLOCK = 4
 
 
 def counterbalanced(
-    runs: Mapping[int, RunKey], seed: int, instance_order: Sequence[int]
+    runs: Mapping[int, Request], seed: int, instance_order: Sequence[int]
 ) -> list[int]:
-    """Slot by slot, with the trials in a random order on one slot and its reverse on the next.
+    """Pair by pair, with the trials in a random order on one pair and its reverse on the next.
 
-    So over each two slots all trials have the same mean place, which cancels a steady drift in the
+    So over each two pairs all trials have the same mean place, which cancels a steady drift in the
     machine's speed, and each is as likely to be the first on an instance. Two runs keep their order
     whatever else is in the batch, so the rest of an interrupted batch goes on as it would have.
 
@@ -25,7 +25,7 @@ def counterbalanced(
     places = {instance: place for place, instance in enumerate(instance_order)}
 
     def turn(number: int) -> tuple[int, int, int]:
-        trial, instance, repeat, _ = runs[number]
+        trial, (instance, repeat) = runs[number].trial, runs[number].pair
         place = places.get(instance, instance - len(places))
         # Repeats alternate too, or a single instance would always have the same order.
         lot = derive(seed, "turn", place // 2, repeat // 2, trial)
@@ -35,7 +35,7 @@ def counterbalanced(
 
 
 def few_trials_at_a_time(
-    order: Iterable[int], runs: Mapping[int, RunKey], untried: Container[int]
+    order: Iterable[int], runs: Mapping[int, Request], untried: Container[int]
 ) -> list[int]:
     """Finish untried trials in blocks, so that a batch that is cut short leaves whole ones.
 
@@ -49,11 +49,11 @@ def few_trials_at_a_time(
     return sorted(order, key=block)
 
 
-def varied_first(runs: Mapping[int, RunKey], count: int) -> list[int]:
+def varied_first(runs: Mapping[int, Request], count: int) -> list[int]:
     """Runs of different trials on different instances, so that no one fault fails them all."""
     by_trial: dict[int, list[int]] = {}
-    for number, key in runs.items():
-        by_trial.setdefault(key.trial, []).append(number)
+    for number, request in runs.items():
+        by_trial.setdefault(request.trial, []).append(number)
     trials = list(by_trial.values())[:count]
     first = []
     for turn in range(count):
@@ -63,9 +63,9 @@ def varied_first(runs: Mapping[int, RunKey], count: int) -> list[int]:
 
 
 def longest_first(
-    runs: Mapping[int, RunKey], seconds_on: Mapping[int, float], tail: int
+    runs: Mapping[int, Request], seconds_on: Mapping[int, float], tail: int
 ) -> list[int]:
     """End with short runs, so that no worker idles while another finishes a long one."""
     order = list(runs)
-    order[-tail:] = sorted(order[-tail:], key=lambda n: -seconds_on.get(runs[n].instance, 0.0))
+    order[-tail:] = sorted(order[-tail:], key=lambda n: -seconds_on.get(runs[n].pair.instance, 0.0))
     return order

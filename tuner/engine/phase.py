@@ -3,32 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import TypeVar
 
 import numpy as np
 
 from tuner.engine.budget import Step
 from tuner.engine.dispatch import Dispatcher
-from tuner.engine.ledger import Ended, Ledger, RunKey
+from tuner.engine.pending import AsTheyEnd, InOrder
 from tuner.engine.phase_budget import PhaseBudget
 from tuner.engine.progress import Meter
 from tuner.engine.seeds import derive
 from tuner.engine.setup import Setup
+from tuner.engine.state import StudyState
 from tuner.engine.stopping import CostGoal
 from tuner.methods.final_race import final_runs, is_luck_likely
-from tuner.methods.history import Request
 from tuner.methods.phase import BudgetSpent, NoRecentGain, Phase, Restart
+from tuner.runs import InstanceSeed, Request
+from tuner.scheduling import is_eager_phase
 from tuner.space import Configuration
-from tuner.store.models import ABLATION_PHASE, TEST_PHASE, LeaderRow
+from tuner.store.models import ABLATION_PHASE, TEST_PHASE, IncumbentRow
 from tuner.store.writer import StudyWriter
 
 # A replay covers no more runs than the first, or that share of the study if it is more.
 _RUNS_BETWEEN_RESTARTS, _RESTART_SHARE = 5000, 0.05
 
+# Runs that wait for each worker of an eager phase, which need not then wait for the method.
+_QUEUED_A_WORKER = 0.5
 
-class Diverged(Exception):  # noqa: N818
-    """The method asks for other runs than it did before the study was interrupted."""
+_Value = TypeVar("_Value")
 
 
 class LivePhase(Phase):
@@ -44,29 +48,31 @@ class LivePhase(Phase):
         step: Step,
         *,
         setup: Setup,
-        ledger: Ledger,
+        state: StudyState,
         writer: StudyWriter,
         dispatcher: Dispatcher,
         meter: Meter,
     ) -> None:
         testing = step.method == TEST_PHASE
         # An ablation must not change what a larger budget would find.
-        place = number - sum(p.method == ABLATION_PHASE for p in ledger.phases[:number])
+        place = number - sum(p.method == ABLATION_PHASE for p in state.phases[:number])
         self._purpose = (setup.study.seed, "phase", place)
-        before, ledger.spent_at_opening = ledger.spent_at_opening or ledger.spent, None
-        self._budget = PhaseBudget(step, before, lambda: ledger.spent)
-        self._restarted_after = self._budget.runs_made
-        history = ledger.test_history if testing else ledger.history
-        super().__init__(setup.task, history, self._new_rng(), ledger.leader)
+        before, state.spent_at_opening = state.spent_at_opening or state.spent, None
+        self._restarted_after = state.spent.runs - before.runs
+        history = state.test_history if testing else state.history
+        super().__init__(setup.task, history, self._new_rng(), state.incumbent)
+        self._budget = PhaseBudget(step, before, lambda: state.spent, self.pending)
         self._number, self._step, self._cap_step = number, step, setup.study.cap_step
-        self._ledger, self._writer, self._dispatcher, self._meter = (
-            ledger,
-            writer,
-            dispatcher,
-            meter,
-        )
-        self._first_instance = setup.instances.training if testing else 0
-        self._layouts_to_replay = ledger.layout_phases.count(number)
+        self._state, self._writer, self._meter = state, writer, meter
+        self._dispatcher, self._time_is_cost = dispatcher, setup.study.runtime
+        self.is_eager = is_eager_phase(bool(setup.study.eager), step.method)
+        self._runs = AsTheyEnd(dispatcher) if self.is_eager else InOrder(dispatcher, state.replay)
+        self.interrupted, state.interrupted = state.interrupted if self.is_eager else [], []
+        self._after_received = state.next_run
+        _, dispatcher.deadline, solver_time = step.limits
+        stored = sum(run.result.seconds for run in state.replay.values() if run.result)
+        dispatcher.solver_seconds = solver_time - state.spent.solver_time - stored
+        self._layouts_to_replay = state.layout_phases.count(number)
         self._may_reserve = self._luck_judged = False
         self.is_timed = math.isfinite(min(step.limits[1:]))
         study, self._estimate = setup.study, math.inf
@@ -89,7 +95,7 @@ class LivePhase(Phase):
 
     @contextmanager
     def keeping_for_final_race(self, *, least_runs: int) -> Iterator[None]:
-        """Inside, the budget ends earlier if the leader then seems to be merely lucky."""
+        """Inside, the budget ends earlier if the incumbent then seems to be merely lucky."""
         all_runs = self.task.configurations * self.task.trial_size
         self._budget.plan_race(least_runs=least_runs, all_runs=all_runs)
         self._may_reserve = True
@@ -98,29 +104,80 @@ class LivePhase(Phase):
         finally:
             self._may_reserve = self._budget.is_reserved = False
 
-    def run(self, requests: Sequence[Request], origin: str) -> None:
-        if self.may_stop_early and self.leader is not None:
-            self._stop_if_good_enough(self.leader)
+    @property
+    def room(self) -> int:
+        if not self.is_eager:
+            return super().room
+        wanted = math.ceil((1 + _QUEUED_A_WORKER) * self._dispatcher.capacity)
+        return max(0, wanted - self._dispatcher.unfinished)
+
+    @property
+    def next_due(self) -> int:
+        """The number of the oldest pending run."""
+        return next(iter(self._runs.requests))
+
+    def submit(self, requests: Sequence[Request], origin: str = "search") -> None:
+        if self.may_stop_early and self.incumbent is not None:
+            self._stop_if_good_enough(self.incumbent)
             self._stop_if_out_of_patience()
         undecided = self._may_reserve and not self._luck_judged
         if undecided and len(requests) >= self._budget.expected_runs_before_race:
             self._luck_judged, self._budget.is_reserved = True, is_luck_likely(self)
-        self._run(requests, origin)
+        self._submit(requests, origin)
 
-    def _stop_if_good_enough(self, leader: Configuration) -> None:
+    def advance(self) -> None:
+        runs = self._runs
+        if (due := runs.due()) is not None:
+            self._receive(due)
+            return
+        self._receive([number for number in runs.requests if runs.has_ended(number)])
+        runs.requests.clear()
+        self.pending.clear()
+        self._state.next_run = self._after_received  # so that a later phase leaves no gap
+        raise BudgetSpent
+
+    def cancel(self, requests: Iterable[Request]) -> None:
+        if isinstance(runs := self._runs, AsTheyEnd):
+            unwanted = {request[:2] for request in requests}
+            # From the last, or a waiting run could start on the worker of a stopped one.
+            for number in [n for n, r in reversed(runs.requests.items()) if r[:2] in unwanted]:
+                if request := runs.requests.get(number):
+                    self._receive(runs.stop(number))
+                    if number not in runs.requests:
+                        self.pending.pop(request[:2], None)
+
+    def meanwhile(self, work: Callable[[], _Value]) -> _Value:
+        return self._dispatcher.meanwhile(work)
+
+    def running_times(self) -> Mapping[tuple[Configuration, InstanceSeed], float]:
+        if not (self.is_eager and self._time_is_cost):
+            return {}
+        usage, requests = self._dispatcher.usage, self._runs.requests
+        return {requests[n][:2]: usage.now - start for n, start in usage.started.copy().items()}
+
+    def _receive(self, numbers: list[int]) -> None:
+        for request, result in self._runs.take(numbers):
+            del self.pending[request[:2]]
+            self._state.enter(request, result)
+        self._after_received = max([self._after_received - 1, *numbers]) + 1
+
+    def _stop_if_good_enough(self, incumbent: Configuration) -> None:
         if self._goal is None:
             return
-        self._run(self._goal.confirmation(leader, self._estimate), "confirmation")
-        if self._goal.is_met(leader):
+        confirmation = self._goal.confirmation(incumbent, self._estimate)
+        self._submit(confirmation, "confirmation")
+        self.wait(confirmation)
+        if self._goal.is_met(incumbent):
             self.stop_reason = (
                 f"the winner's mean training cost reached stop_at = {self._stop_at:g}"
             )
+            self.cancel(self.pending.values())
             self._budget.end_within(0)
             raise BudgetSpent
 
     def _stop_if_out_of_patience(self) -> None:
         made, patience = self._budget.runs_made, self._patience
-        waited = min(made, self._ledger.spent.runs - self._ledger.last_gain)
+        waited = min(made, self._state.spent.runs - self._state.last_gain)
         if patience is not None and waited >= patience and not self.stop_reason:
             self.stop_reason = (
                 f"{waited:,} runs brought no better incumbent (patience = {patience:,})"
@@ -128,11 +185,11 @@ class LivePhase(Phase):
             self._budget.end_within(int(final_runs(made)))
             raise NoRecentGain
 
-    def _run(self, requests: Sequence[Request], origin: str) -> None:
-        wanted: dict[tuple[Configuration, int], Request] = {}
+    def _submit(self, requests: Sequence[Request], origin: str) -> None:
+        wanted: dict[tuple[Configuration, InstanceSeed], Request] = {}
         for request in map(self._with_rounded_cap, requests):
-            if not self.history.answers(request):
-                wanted.setdefault((request.configuration, request.slot), request)
+            if not (self.history.answers(request) or self.is_pending(request)):
+                wanted.setdefault(request[:2], request)
         if not wanted:
             return
         if self.progress >= 1:
@@ -140,66 +197,58 @@ class LivePhase(Phase):
         # Only the step's own limits in seconds end runs. An earlier end is met by estimate.
         left = self.expected_runs_left if self._budget.is_reserved else self.runs_left
         affordable = list(wanted.values())[: math.ceil(min(left, len(wanted)))]
-        ledger = self._ledger
-        runs = dict(enumerate(self._keys(affordable, origin), start=ledger.next_run))
-        ended = self._replay(runs)
-        _, deadline, solver_limit = self._step.limits
-        solver_time = ledger.spent.solver_time + sum(run.seconds for run in ended.values())
-        ended.update(
-            self._dispatcher.run(
-                {number: key for number, key in runs.items() if number not in ended},
-                ledger,
-                phase=self._number,
-                deadline=deadline,
-                solver_seconds=solver_limit - solver_time,
-            )
+        state, known = self._state, self.history.results
+        state.number_trials(
+            (r.configuration for r in affordable), self._writer, self._number, origin
         )
-        ledger.next_run = max(ended, default=ledger.next_run - 1) + 1
-        for number in sorted(ended):
-            ledger.enter(ended[number])
-        if len(ended) < len(wanted):
+        named = [state.request(state.trials[r.configuration], r.pair, r.cap) for r in affordable]
+        untried = {request.trial for request in named if request.configuration not in known}
+        self._runs.submit(dict(enumerate(named, start=state.next_run)), untried)
+        self.pending.update((request[:2], request) for request in named)
+        state.next_run += len(named)
+        if len(affordable) < len(wanted):
             raise BudgetSpent
 
     def recommend(self, configuration: Configuration, estimate: float | None = None) -> None:
-        ledger = self._ledger
-        if configuration != self.leader:
-            ledger.last_gain = ledger.spent.runs
-        self.leader = ledger.leader = configuration
-        mean = ledger.mean_cost(configuration)
-        self._meter.best = mean if estimate is None else ledger.sign * estimate
-        guesses = [estimate, None if mean is None else ledger.sign * mean]
+        state = self._state
+        if configuration != self.incumbent:
+            state.last_gain = state.spent.runs
+        self.incumbent = state.incumbent = configuration
+        mean = state.mean_cost(configuration)
+        self._meter.best = mean if estimate is None else state.sign * estimate
+        guesses = [estimate, None if mean is None else state.sign * mean]
         self._estimate = min((cost for cost in guesses if cost is not None), default=math.inf)
-        # While replaying, the store already knows a later leader.
-        if configuration != ledger.stored_leader and not ledger.replay:
-            row = {"phase": self._number, "trial": ledger.trials[configuration]}
+        is_replayed = state.replay and state.spent.runs <= state.incumbent_stored_at
+        if configuration != state.stored_incumbent and not is_replayed:
+            row = {"phase": self._number, "trial": state.trials[configuration]}
             self._writer.add(
-                LeaderRow, [{**row, "number": ledger.leader_count, "runs": ledger.spent.runs}]
+                IncumbentRow, [{**row, "number": state.incumbent_count, "runs": state.spent.runs}]
             )
-            ledger.leader_count += 1
-            ledger.stored_leader = configuration
+            state.incumbent_count += 1
+            state.stored_incumbent = configuration
 
     def record_layout(self, kind: str, configurations: Sequence[Configuration]) -> None:
         if self._layouts_to_replay:
             self._layouts_to_replay -= 1
             return
-        self._ledger.add_layout(kind, configurations, self._writer, self._number)
+        self._state.add_layout(kind, configurations, self._writer, self._number)
 
     def allow_restart(self, oftener: int = 1) -> None:
-        ledger, made = self._ledger, self._budget.runs_made
+        state, made = self._state, self._budget.runs_made
         interval = max(_RUNS_BETWEEN_RESTARTS, self.history.runs * _RESTART_SHARE) / oftener
-        # Runs left to replay were stored by a release that made no restart here.
-        if made - self._restarted_after >= interval and not (ledger.replay or self.stop_reason):
-            trial = None if self.leader is None else ledger.trials[self.leader]
-            self._writer.change_phase(
-                self._number, restart_run=ledger.next_run, restart_trial=trial
-            )
+        if self.is_eager or self.stop_reason or made - self._restarted_after < interval:
+            return
+        self.wait()
+        if not state.replay:  # or else they were stored by a release that made no restart here
+            trial = None if self.incumbent is None else state.trials[self.incumbent]
+            self._writer.change_phase(self._number, restart_run=state.next_run, restart_trial=trial)
             self._restarted_after = made
             self.rng, self._goal, self._estimate = self._new_rng(), self._new_goal(), math.inf
             self._luck_judged = self._budget.is_reserved = False
             raise Restart
 
     def _new_goal(self) -> CostGoal | None:
-        return None if self._stop_at is None else CostGoal(self, self._ledger.sign * self._stop_at)
+        return None if self._stop_at is None else CostGoal(self, self._state.sign * self._stop_at)
 
     def _new_rng(self) -> np.random.Generator:
         restart = [self._restarted_after] if self._restarted_after else []
@@ -210,26 +259,3 @@ class LivePhase(Phase):
             return request
         cap = round(math.ceil(round(request.cap / self._cap_step, 9) or 1) * self._cap_step, 9)
         return request._replace(cap=cap if cap < (self.task.cutoff or 0) else None)
-
-    def _keys(self, requests: Sequence[Request], origin: str) -> list[RunKey]:
-        """Name the runs, storing the trials that are new."""
-        ledger, keys = self._ledger, []
-        ledger.number_trials(
-            (r.configuration for r in requests), self._writer, self._number, origin
-        )
-        for configuration, slot, cap in requests:
-            repeat, instance = divmod(slot, self.history.instances)
-            keys.append(
-                RunKey(ledger.trials[configuration], self._first_instance + instance, repeat, cap)
-            )
-        return keys
-
-    def _replay(self, runs: dict[int, RunKey]) -> dict[int, Ended]:
-        """Those of a batch that are stored. Only the last batch before a stop can have gaps."""
-        replay = self._ledger.replay
-        ended = {number: replay.pop(number) for number in runs if number in replay}
-        if any(run.key != runs[number] for number, run in ended.items()):
-            raise Diverged
-        if replay and len(ended) < len(runs):
-            raise Diverged
-        return ended

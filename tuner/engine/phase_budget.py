@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 
 from tuner.engine.budget import Spent, Step
 from tuner.methods.final_race import FINAL_SHARE, final_runs
@@ -19,10 +19,17 @@ class PhaseBudget:
         is_reserved: Whether the final race's share is being kept back.
     """
 
-    def __init__(self, step: Step, before: Spent, spent: Callable[[], Spent]) -> None:
-        self.before, self._spent = before, spent
+    def __init__(
+        self, step: Step, before: Spent, received: Callable[[], Spent], pending: Sized
+    ) -> None:
+        self.before, self._received, self._pending = before, received, pending
         self._limits = self._before_race = step.limits
         self.is_reserved = False
+
+    def _spent(self) -> Spent:
+        """Pending runs count as runs, but their time is not known yet."""
+        runs, wall_time, solver_time = self._received()
+        return Spent(runs + len(self._pending), wall_time, solver_time)
 
     @property
     def runs_made(self) -> int:
@@ -69,8 +76,7 @@ class PhaseBudget:
 
     def _expected_runs_until(self, limits: Limits) -> float:
         """Limits in seconds count by the mean time of the study's runs so far."""
-        runs, *seconds = self._spent()
+        runs, *seconds = self._received()
         times = zip(seconds, limits[1:], strict=True)
-        return max(
-            0, min([limits[0] - runs, *(runs * (end / now - 1) for now, end in times if now)])
-        )
+        left = min([limits[0] - runs, *(runs * (end / now - 1) for now, end in times if now)])
+        return max(0, left - len(self._pending))

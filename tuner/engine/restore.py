@@ -21,6 +21,7 @@ from tuner.space.configuration import as_written
 from tuner.store.database import Database
 from tuner.store.reader import Row
 from tuner.study import Study
+from tuner.targets.base import NO_TARGET
 from tuner.targets.registry import find_solver
 
 _DIFFERENCES_SHOWN = 8
@@ -42,8 +43,11 @@ def restore(
     Unless `as_stored`, so must the file and folders that the study was read from. `call` is the
     function of the API that wants it.
     """
+    if row.settings.get("external") and call != "resume":
+        raise InputError(f"cannot {call} study {quoted(row.name)}: {NO_TARGET}")
     relocation = Relocation(row.origin, database)
     settings: dict[str, Any] = dict(row.settings, name=row.name, directory=relocation.directory)
+    settings.setdefault("eager", False)  # as every study was before there was a choice
     settings |= {key: relocation.moved(settings[key]) for key in ("command", "evaluator")}
     if isinstance(settings["function"], str):
         place, colon, name = settings["function"].rpartition(":")
@@ -58,7 +62,7 @@ def restore(
             else i
             for i in found
         ]
-    live = [*SETS] + ["function"] * (not algo and not settings["command"])
+    live = [*SETS] + ["function"] * (not any(map(settings.get, ("algo", "command", "external"))))
     unstored = [key for key in live if settings[key] is None]
     if given is not None:
         again = prepare(given)

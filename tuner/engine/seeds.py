@@ -18,7 +18,7 @@ def derive(seed: int, *purpose: object) -> int:
 
 @lru_cache(maxsize=1 << 16)
 def run_seed(seed: int, instance: int, repeat: int) -> int:
-    """The seed that all configurations share on one slot."""
+    """The seed that all configurations share on one pair."""
     return 1 + derive(seed, "run", instance, repeat) % _LARGEST_SEED
 
 

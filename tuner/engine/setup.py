@@ -12,13 +12,13 @@ from tuner.engine.instances import Instances, load_instances
 from tuner.engine.seeds import fair_order
 from tuner.errors import InputError
 from tuner.executors.workload import Workload
-from tuner.methods import parse_chain
 from tuner.methods.phase import Task
+from tuner.methods.registry import parse_chain
 from tuner.plugin import Solver
 from tuner.space import Configuration, Space
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study
-from tuner.targets.base import Target
+from tuner.targets.base import NoTarget, Target
 from tuner.targets.command import CommandTarget
 from tuner.targets.function import FunctionTarget
 from tuner.targets.portfolio import each_default, is_portfolio, with_equal_time
@@ -85,6 +85,7 @@ def prepare(study: Study) -> Setup:
             f"the winner will not be compared with a default: {', '.join(lacking[:5])} has none"
         )
         warnings.warn(message, stacklevel=2)
+    cannot_repeat = any((study.wall_time, study.solver_time, study.time_limit))
     study = replace(
         study,
         name=name,
@@ -93,8 +94,12 @@ def prepare(study: Study) -> Setup:
         parameters=space.parameters,
         forbidden=space.forbidden,
         initial=initial,
+        eager=cannot_repeat if study.eager is None else study.eager,
     )
     instances = load_instances(study, directory, solver.problem if solver else None)
+    if study.external and (live := [r for r in instances.rows if not r["digest"]]):
+        problem = f"instance {live[0]['name']} is a Python object, which `ask` cannot hand out"
+        raise InputError(f"{problem}. Give files, or values that JSON holds", key=("instances",))
     training = instances.loaded[: instances.training]
     starts = [default] if default is not None and space.allows(default) else []
     if is_portfolio(study.algo):
@@ -148,6 +153,8 @@ def _initial(study: Study, space: Space) -> list[Configuration]:
 
 
 def _target(study: Study, space: Space, instances: Instances) -> Target:
+    if study.external:
+        return NoTarget()
     if study.algo and study.problem:
         return SolverTarget(study.problem, study.algo, evals=study.evals, runtime=study.runtime)
     if study.function is not None:

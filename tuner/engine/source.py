@@ -148,6 +148,7 @@ def edits(
         says = _as_stored(stored_settings(now))
         yield from space_differences(said, says)
         ignored = (*_SPACE, *(_read_otherwise(said, says, Path(file)) if released else ()))
+        ignored += ("eager",) * (source["kind"] == "scenario")  # it follows from a drawn seed
         if others := [k for k in said if k not in ignored and said[k] != says.get(k)]:
             hint = "To raise the budget, give --budget"
             if others != ["budget"]:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from tuner.methods.history import Request
 from tuner.methods.phase import Phase
+from tuner.runs import Request
 from tuner.space import Configuration
 
-_FEWEST_SLOTS, _MOST_SLOTS = 8, 200
+_FEWEST_PAIRS, _MOST_PAIRS = 8, 200
 # Confirmations that come to nothing take at most about this share of the runs.
 _MOST_WASTED = 0.2
 
@@ -17,8 +17,8 @@ class CostGoal:
     def __init__(self, phase: Phase, cost: float) -> None:
         """`cost` is minimised, as in the history."""
         self._phase, self._cost = phase, cost
-        size = min(max(phase.task.trial_size, _FEWEST_SLOTS), _MOST_SLOTS)
-        self._slots = phase.task.slots(size)
+        size = min(max(phase.task.trial_size, _FEWEST_PAIRS), _MOST_PAIRS)
+        self._pairs = phase.task.pairs(size)
         self._spent = 0
 
     def confirmation(self, incumbent: Configuration, estimate: float) -> list[Request]:
@@ -26,7 +26,7 @@ class CostGoal:
         history = self._phase.history
         if estimate > self._cost or self._spent > _MOST_WASTED * history.runs:
             return []
-        requests = [Request(incumbent, s) for s in self._slots if history.missing(incumbent, [s])]
+        requests = [Request(incumbent, s) for s in self._pairs if history.missing(incumbent, [s])]
         if len(requests) > self._phase.runs_left:
             return []
         self._spent += len(requests)
@@ -35,6 +35,6 @@ class CostGoal:
     def is_met(self, incumbent: Configuration) -> bool:
         """By its mean over the instances. None of its runs may have failed."""
         history = self._phase.history
-        if history.missing(incumbent, self._slots) or incumbent in history.failed:
+        if history.missing(incumbent, self._pairs) or incumbent in history.failed:
             return False
         return history.mean_cost(incumbent) <= self._cost

@@ -49,8 +49,8 @@ def warm_start(setup: Setup, storage: Storage) -> tuple[Setup, Inherited]:
         return setup, []
     with Database(storage) as database, read_study(database, name) as earlier:
         winners = []
-        for leader in earlier.leaders()[-1:]:
-            params, space = earlier.params(leader.trial), setup.task.space
+        for incumbent in earlier.incumbents()[-1:]:
+            params, space = earlier.params(incumbent.trial), setup.task.space
             with suppress(InputError):
                 winners = [space.check({k: v for k, v in params.items() if k in space.by_name})]
         instances, leaked = _instance_numbers(earlier, setup)
@@ -109,7 +109,9 @@ def _shared_runs(
     uncounted = earlier.uncounted_phases()
     for run in earlier.runs():
         within_limits = run.status == Status.OK and run.seconds < (study.timeout or math.inf)
-        usable = run.status != Status.CAPPED and (same_limits or within_limits)
+        usable = run.status not in (Status.CAPPED, Status.STOPPED) and (
+            same_limits or within_limits
+        )
         usable &= run.phase not in uncounted
         if not (usable and run.trial in configurations and run.instance in instances):
             continue

@@ -1,34 +1,29 @@
-"""What every executor does, and the choice of one."""
+"""What every executor does."""
 
 from __future__ import annotations
 
-import os
 import queue
 import threading
 import warnings
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Self
 
 from tuner.errors import InputError
-from tuner.executors.cores import available_cores
-from tuner.executors.workload import Workload
-from tuner.runs import Job, Outcome
-from tuner.space.configuration import plain
-from tuner.study import check_setting
+from tuner.runs import Request, Result
+from tuner.targets.base import NO_TARGET
 
 
 class Executor(ABC):
-    """Takes jobs under a ticket, and hands back their outcomes as they end.
+    """Takes requests under a ticket, and hands back their results as they end.
 
     Attributes:
-        capacity: How many jobs it should have at once. A cluster's changes with its workers.
+        capacity: How many requests it should have at once. A cluster's changes with its workers.
         is_stalled: Whether it has no worker at all, and waits for one.
     """
 
     def __init__(self, capacity: int) -> None:
         self.capacity, self.is_stalled = capacity, False
-        self._done: queue.SimpleQueue[tuple[int, Outcome] | Exception] = queue.SimpleQueue()
+        self._done: queue.SimpleQueue[tuple[int, Result] | Exception | None] = queue.SimpleQueue()
         self._ready = threading.Event()
 
     def __enter__(self) -> Self:
@@ -42,11 +37,19 @@ class Executor(ABC):
         """Start the workers, if they are not started. They load the target in the background."""
 
     @abstractmethod
-    def submit(self, ticket: int, job: Job) -> None: ...
+    def submit(self, ticket: int, request: Request) -> None: ...
+
+    @abstractmethod
+    def stop(self, ticket: int) -> None:
+        """End one run, and all that it started. It comes back as stopped, unless it ends first."""
+
+    def wake(self) -> None:
+        """Make `collect` return now. Any thread may call it."""
+        self._done.put(None)
 
     @abstractmethod
     def abandon(self) -> None:
-        """End every run in flight, and all that it started. The next job starts new workers."""
+        """End every run in flight, and all that it started. The next request starts new workers."""
 
     def wait_until_ready(self) -> None:
         """Return once a worker has loaded the target, or raise what stopped it."""
@@ -54,8 +57,8 @@ class Executor(ABC):
         while not self._ready.is_set():
             self.collect(0.01)
 
-    def collect(self, seconds: float) -> tuple[int, Outcome] | None:
-        """The next job to end, or `None` if none does in time."""
+    def collect(self, seconds: float) -> tuple[int, Result] | None:
+        """The next request to end, or `None` if none does in time."""
         try:
             done = self._done.get(timeout=seconds)
         except queue.Empty:
@@ -68,32 +71,21 @@ class Executor(ABC):
         return done
 
 
-@dataclass(frozen=True)
-class Placement:
-    """Where runs are made: on this machine, or on the Dask cluster of a `scheduler`."""
+class NoWorkers(Executor):
+    """That of an external study, whose runs never reach it."""
 
-    workers: int | None = None
-    scheduler: str | None = None
+    def __init__(self) -> None:
+        super().__init__(0)
+        self._ready.set()
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "workers", plain(self.workers))
-        if self.workers is not None:
-            check_setting("workers", self.workers)
-        if self.scheduler is not None and not os.fspath(self.scheduler).strip():
-            raise InputError("scheduler is empty. Give an address, such as tcp://head:8786")
+    def start(self) -> None:
+        pass
 
-    def executor(self, workload: Workload, usual_workers: int | None = None) -> Executor:
-        """`usual_workers` is the study's own setting."""
-        workers = self.workers or usual_workers
-        if self.scheduler is None:
-            from tuner.executors.local import LocalExecutor
+    def submit(self, ticket: int, request: Request) -> None:
+        raise InputError(NO_TARGET)
 
-            return LocalExecutor(workload, workers or available_cores())
-        try:
-            from tuner.executors.cluster import ClusterExecutor
-        except ImportError as error:
-            raise InputError(
-                f"a scheduler needs Dask ({error}). Install the extra `dask`, as in: "
-                'pip install ".[dask]"'
-            ) from None
-        return ClusterExecutor(workload, os.fspath(self.scheduler), workers)
+    def stop(self, ticket: int) -> None:
+        pass
+
+    def abandon(self) -> None:
+        pass

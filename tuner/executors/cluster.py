@@ -8,7 +8,7 @@ import os
 import queue
 import secrets
 import threading
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from functools import cached_property
@@ -18,10 +18,16 @@ from distributed import Client, KilledWorker
 
 from tuner.errors import InputError, OutageError, StudyError
 from tuner.executors.base import Executor
-from tuner.executors.outpost import Caretaker, Outpost, Unfit, make_run
-from tuner.executors.parcel import Parcel
+from tuner.executors.bundle import WorkloadBundle
+from tuner.executors.dask_plugins import (
+    DaskCleanupPlugin,
+    DaskWorkerPlugin,
+    Unfit,
+    make_run,
+    stop_run,
+)
 from tuner.executors.workload import Workload
-from tuner.runs import Job, Outcome
+from tuner.runs import Request, Result
 
 _CONNECT_SECONDS, _CLOSE_SECONDS = 10, 3
 _SURVEY_SECONDS, _PAUSE_SECONDS = 0.5, 0.1
@@ -49,22 +55,32 @@ class ClusterExecutor(Executor):
         """Returns once connected, so that a wrong address is refused before anything is stored."""
         if self._thread is not None:
             return
-        outpost, connected = Outpost(self._parcel), queue.SimpleQueue[Any]()
+        plugin, connected = DaskWorkerPlugin(self._bundle), queue.SimpleQueue[Any]()
         self._name, self._loop = f"tune-{secrets.token_hex(8)}", asyncio.new_event_loop()
-        self._main = self._loop.create_task(self._serve(outpost, connected))
+        self._main = self._loop.create_task(self._serve(plugin, connected))
         self._thread = threading.Thread(target=self._run_loop, name=_THREAD, daemon=True)
         self._thread.start()
         if error := connected.get():
             raise OutageError(str(error)) if self._ready.is_set() else error
 
     @cached_property
-    def _parcel(self) -> Parcel:
-        return Parcel.of(self._workload)
+    def _bundle(self) -> WorkloadBundle:
+        return WorkloadBundle.of(self._workload)
 
-    def submit(self, ticket: int, job: Job) -> None:
+    def submit(self, ticket: int, request: Request) -> None:
+        self._spawn_soon(lambda: self._attend(ticket, request))
+
+    def stop(self, ticket: int) -> None:
+        self._spawn_soon(lambda: self._stop_everywhere(ticket))
+
+    def _spawn_soon(self, work: Callable[[], Coroutine[Any, Any, None]]) -> None:
         self.start()
         with suppress(RuntimeError):  # the loop has ended, and `collect` will say why
-            self._loop.call_soon_threadsafe(lambda: self._spawn(self._attend(ticket, job)))
+            self._loop.call_soon_threadsafe(lambda: self._spawn(work()))
+
+    async def _stop_everywhere(self, ticket: int) -> None:
+        """Every worker is told, since the run may not have reached its own yet."""
+        await self._client.run(stop_run, self._name, ticket, on_error="ignore")
 
     def abandon(self) -> None:
         if self._thread is not None:
@@ -80,9 +96,9 @@ class ClusterExecutor(Executor):
         ):
             it.get_loop().run_until_complete(self._main)
 
-    async def _serve(self, outpost: Outpost, connected: queue.SimpleQueue[Any]) -> None:
+    async def _serve(self, plugin: DaskWorkerPlugin, connected: queue.SimpleQueue[Any]) -> None:
         try:
-            await self._connect(outpost)
+            await self._connect(plugin)
             await self._survey()
         except Exception as error:
             connected.put(error if isinstance(error, InputError) else self._refused(error))
@@ -94,7 +110,7 @@ class ClusterExecutor(Executor):
         finally:
             for task in self._tasks:
                 task.cancel()
-            # The caretaker would see to this, but too late for a cluster that closes next.
+            # The cleanup plug-in would see to this, but too late for a cluster that closes next.
             with suppress(Exception):
                 if self._client.scheduler_comm is self._connection:
                     removal = self._client.unregister_worker_plugin(self._name)
@@ -102,7 +118,7 @@ class ClusterExecutor(Executor):
             with suppress(Exception):
                 await asyncio.wait_for(self._client.close(), _CLOSE_SECONDS)
 
-    async def _connect(self, outpost: Outpost) -> None:
+    async def _connect(self, plugin: DaskWorkerPlugin) -> None:
         is_file = self._address.endswith(".json") or os.path.isfile(self._address)
         if is_file and not os.path.isfile(self._address):
             raise InputError(
@@ -116,8 +132,10 @@ class ClusterExecutor(Executor):
             name="tune",
         )
         await asyncio.wait_for(self._client, 2 * _CONNECT_SECONDS)
-        await self._client.register_plugin(Caretaker(self._name, self._client.id), self._name)
-        await self._client.register_plugin(outpost, self._name)
+        await self._client.register_plugin(
+            DaskCleanupPlugin(self._name, self._client.id), self._name
+        )
+        await self._client.register_plugin(plugin, self._name)
         self._connection = self._client.scheduler_comm
 
     def _refused(self, error: Exception) -> InputError:
@@ -145,7 +163,7 @@ class ClusterExecutor(Executor):
         return OutageError(f"lost the scheduler {self._address}: {why}")
 
     async def _keep_surveying(self) -> None:
-        # A client that connects again finds its outpost gone, so any break is the end.
+        # A client that connects again finds its plugin gone, so any break is the end.
         while self._client.scheduler_comm is self._connection:
             await self._survey()
             await asyncio.sleep(_SURVEY_SECONDS)
@@ -162,14 +180,16 @@ class ClusterExecutor(Executor):
     def _fit(self) -> list[str]:
         return [address for address in self._threads_of if address not in self._unfit]
 
-    async def _attend(self, ticket: int, job: Job | None) -> None:
-        """Have a run made, on as many workers as it takes. Without a job, only load the target."""
+    async def _attend(self, ticket: int, request: Request | None) -> None:
+        """Have a run made, on as many workers as it takes. Without one, only load the target."""
         give_ups = 0
         while self._client.scheduler_comm is self._connection:
             key = f"{self._name}-{secrets.token_hex(8)}"
             choice = {"workers": self._fit, "allow_other_workers": True} if self._unfit else {}
             try:
-                result = await self._client.submit(make_run, self._name, job, key=key, **choice)
+                result = await self._client.submit(
+                    make_run, self._name, ticket, request, key=key, **choice
+                )
             except KilledWorker:
                 if (give_ups := give_ups + 1) == _MOST_GIVE_UPS:
                     raise OutageError(
@@ -177,9 +197,9 @@ class ClusterExecutor(Executor):
                         "machine's memory, start a study with a memory_limit"
                     ) from None
                 continue
-            if isinstance(result, Outcome):
+            if isinstance(result, Result):
                 self._ready.set()
-                if job:
+                if request:
                     self._done.put((ticket, result))
                 return
             if isinstance(result, Unfit):

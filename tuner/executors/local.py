@@ -6,52 +6,58 @@ import queue
 import threading
 
 from tuner.executors.base import Executor
-from tuner.executors.room import Room
-from tuner.executors.seat import Seat
+from tuner.executors.worker_pool import WorkerPool
+from tuner.executors.worker_process import WorkerProcess
 from tuner.executors.workload import Workload
-from tuner.runs import Job
+from tuner.runs import Request
 
 
 class LocalExecutor(Executor):
     def __init__(self, workload: Workload, workers: int) -> None:
         super().__init__(workers)
         self._workload = workload
-        self._jobs: queue.SimpleQueue[tuple[int, Job] | None] = queue.SimpleQueue()
-        self._room: Room | None = None
+        self._requests: queue.SimpleQueue[tuple[int, Request] | None] = queue.SimpleQueue()
+        self._pool: WorkerPool | None = None
         self._threads: list[threading.Thread] = []
+        self._stopped: set[int] = set()
 
     def start(self) -> None:
-        if self._room is None:
-            self._room = Room(self._workload.terms)
+        if self._pool is None:
+            self._pool = WorkerPool(self._workload.worker_settings)
             for _ in range(self.capacity):
-                seat = self._room.new_seat()
-                thread = threading.Thread(target=self._serve, args=(seat,), daemon=True)
+                worker = self._pool.new_worker()
+                thread = threading.Thread(target=self._serve, args=(worker,), daemon=True)
                 thread.start()
                 self._threads.append(thread)
 
-    def submit(self, ticket: int, job: Job) -> None:
+    def submit(self, ticket: int, request: Request) -> None:
         self.start()
-        self._jobs.put((ticket, job))
+        self._requests.put((ticket, request))
+
+    def stop(self, ticket: int) -> None:
+        self._stopped.add(ticket)
+        if self._pool:
+            self._pool.stop(ticket)
 
     def abandon(self) -> None:
-        if self._room is None:
+        if self._pool is None:
             return
-        self._room.end_runs()
+        self._pool.end_runs()
         for _thread in self._threads:
-            self._jobs.put(None)
+            self._requests.put(None)
         for thread in self._threads:
             thread.join()
-        self._room.close()
-        self._jobs, self._done = queue.SimpleQueue(), queue.SimpleQueue()
-        self._room, self._threads = None, []
+        self._pool.close()
+        self._requests, self._done = queue.SimpleQueue(), queue.SimpleQueue()
+        self._pool, self._threads, self._stopped = None, [], set()
 
-    def _serve(self, seat: Seat) -> None:
+    def _serve(self, worker: WorkerProcess) -> None:
         try:
-            seat.start()
+            worker.start()
             self._ready.set()
-            while (order := self._jobs.get()) and not seat.closing:
-                self._done.put((order[0], seat.run(order[1])))
+            while (order := self._requests.get()) and not worker.closing:
+                self._done.put((order[0], worker.run(*order, self._stopped)))
         except Exception as error:
             self._done.put(error)
         finally:
-            seat.vacate()
+            worker.close()

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tuner.runs import Job, Outcome, Status
+from tuner.runs import Request, Result, Status
 
 # A first run is slower if it takes this many times as long as the second, and these seconds more.
 _SLOWER_FACTOR, _SLOWER_SECONDS = 1.2, 0.002
@@ -41,17 +41,17 @@ class WarmUp:
         self._lock = threading.Lock()
         self.visited_by_commands: set[int] = set()
 
-    def run(self, job: Job, visited: set[int], make: Callable[[Job], Outcome]) -> Outcome:
+    def run(self, request: Request, visited: set[int], make: Callable[[Request], Result]) -> Result:
         """`visited` holds the instances on which the worker has finished a run."""
         tally = self._new_instance if visited else self._new_worker
-        if job.instance in visited or not tally.goes_on:
-            return make(job)
+        if request.pair.instance in visited or not tally.goes_on:
+            return make(request)
         # A cap leaves no time for loading, and a worker that is ended at it loses its caches.
-        limit = min(self._time_limit, (job.time_limit or 0) + 2 * tally.extra_seconds)
-        first = make(job._replace(time_limit=limit))
+        limit = min(self._time_limit, (request.time_limit or 0) + 2 * tally.extra_seconds)
+        first = make(request._replace(time_limit=limit))
         if first.status is not Status.OK:
             return first
-        second = make(job)
+        second = make(request)
         with self._lock:
             if first.seconds > _SLOWER_FACTOR * second.seconds + _SLOWER_SECONDS:
                 tally.useful += 1

@@ -17,7 +17,7 @@ from typing import IO
 from tuner.errors import InputError
 from tuner.executors import script
 from tuner.executors.channel import receive, send
-from tuner.runs import OUTPUT_TAIL, Instance, Job, Outcome, Status
+from tuner.runs import OUTPUT_TAIL, Instance, Request, Result, Status
 from tuner.targets.base import Target
 
 
@@ -38,8 +38,8 @@ def main() -> None:
         else:
             send(replies, target.told_limit)
             while True:
-                job = receive(requests)
-                send(replies, _run(target, job, instances[job.instance]))
+                request = receive(requests)
+                send(replies, _run(target, request, instances[request.pair.instance]))
 
 
 def _moved(instance: Instance, moves: Mapping[Path, Path]) -> Instance:
@@ -47,12 +47,12 @@ def _moved(instance: Instance, moves: Mapping[Path, Path]) -> Instance:
     return replace(instance, value=moves[instance.value]) if is_moved else instance
 
 
-def _run(target: Target, job: Job, instance: Instance) -> Outcome:
+def _run(target: Target, request: Request, instance: Instance) -> Result:
     start = time.perf_counter()
     try:
-        return target.run(job, instance)
+        return target.run(request, instance)
     except (Exception, SystemExit) as error:
-        return Outcome(
+        return Result(
             Status.CRASH,
             seconds=time.perf_counter() - start,
             message=f"it raised {type(error).__name__}: {error}"[:OUTPUT_TAIL],

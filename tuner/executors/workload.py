@@ -18,8 +18,8 @@ from tuner.targets.base import Target
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms:
-    """What a seat must know. It holds nothing of the user's code, which only a run may load.
+class WorkerSettings:
+    """What a `WorkerProcess` needs. It holds nothing of the user's code, which only a run may load.
 
     Attributes:
         payload: The pickled target and instances.
@@ -80,7 +80,7 @@ class Workload:
         return fingerprint.record()
 
     @cached_property
-    def terms(self) -> Terms:
+    def worker_settings(self) -> WorkerSettings:
         """Functions of a script or notebook travel by value."""
         try:
             payload = bytes(cloudpickle.dumps((self.target, self.instances)))
@@ -89,7 +89,7 @@ class Workload:
                 f"the function or an instance cannot be sent to a worker process: {error}. "
                 "Open files, locks and connections inside the function"
             ) from None
-        return Terms(
+        return WorkerSettings(
             payload=payload,
             directory=self.directory,
             in_child=self.target.in_child,

@@ -40,6 +40,9 @@ budget = 600                      # runs
 # memory_limit = 4000             # MB
 # retries = 1
 
+# No worker waits for another's run. With false, any number of workers give the same result.
+eager = true
+
 # method = "calibra+nm"           # in place of auto
 # objective = "gap"               # so that small instances count as much as large ones
 # seed = 1

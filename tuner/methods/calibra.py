@@ -14,8 +14,6 @@ from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.trials import Trials
 from tuner.space import Configuration
 
-HAS_FINAL_RACE = False
-
 # After another phase, each range shrinks to this share, around that phase's winner.
 _NARROWED_WIDTH = 0.3
 _FAR_CANDIDATES = 20
@@ -39,10 +37,10 @@ def search(phase: Phase) -> None:
 class _Calibra:
     def __init__(self, phase: Phase) -> None:
         self.phase, self.space, self.rng = phase, phase.space, phase.rng
-        self.leader = phase.leader
+        self.incumbent = phase.incumbent
         self.trials = Trials(phase)
         self.factors = self.space.free
-        self.width = 1.0 if self.leader is None else _NARROWED_WIDTH
+        self.width = 1.0 if self.incumbent is None else _NARROWED_WIDTH
 
     def search(self) -> None:
         for centre in self.screen():
@@ -58,18 +56,18 @@ class _Calibra:
         design = self.rng.permutation(screening_design(len(self.factors)))
         low = np.zeros(len(self.space))
         corners = np.full((len(design), len(self.space)), 0.5)
-        if self.leader is not None:
-            corners[:] = self.space.encode(self.leader)
+        if self.incumbent is not None:
+            corners[:] = self.space.encode(self.incumbent)
             low = np.clip(corners[0] - self.width / 2, 0, 1 - self.width)
         for factor, column in zip(self.factors, design.T, strict=True):
             if factor not in self.space.choices:
                 corners[:, factor] = low[factor] + self.width * (0.25 + 0.5 * column)
-            elif self.leader is None:
+            elif self.incumbent is None:
                 corners[:, factor] = self.deal_choices(self.space.choices[factor], column)
 
         starts = self.trials.starts
-        spare = (self.phase.runs_left - minimum_runs(self.phase.task)) / len(self.trials.slots)
-        keep = int(min(len(starts), max(spare, self.leader in starts)))
+        spare = (self.phase.runs_left - minimum_runs(self.phase.task)) / len(self.trials.pairs)
+        keep = int(min(len(starts), max(spare, self.incumbent in starts)))
         self.trials.score([*starts[:keep], *map(self.space.decode, corners)], "corner")
         responses = self.respond_to_design(corners, "corner")
         effects = {f: np.ptp(_level_means(corners[:, f], responses)[1]) for f in self.factors}

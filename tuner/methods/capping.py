@@ -8,22 +8,25 @@ from collections.abc import Sequence
 from tuner.methods.elimination import setbacks
 from tuner.methods.history import History
 from tuner.methods.objective import Objective
+from tuner.runs import InstanceSeed
 from tuner.space import Configuration
 
 # Run times are noisy, so a configuration may fall this far behind before it is dropped.
 SLACK = 2.0
 
 
-def allowed_time(history: History, incumbent: Configuration, slots: Sequence[int]) -> float:
-    """A challenger's total on these slots. It is more if the incumbent times out on others."""
-    at_stake = setbacks(history, Objective("mean", history), incumbent, slots)
-    share = len(slots) / len(history.results[incumbent])
-    allowed = SLACK * _total(history, incumbent, slots) + share * at_stake
+def allowed_time(
+    history: History, incumbent: Configuration, pairs: Sequence[InstanceSeed]
+) -> float:
+    """A challenger's total on these pairs. It is more if the incumbent times out on others."""
+    at_stake = setbacks(history, Objective("mean", history), incumbent, pairs)
+    share = len(pairs) / len(history.results[incumbent])
+    allowed = SLACK * _total(history, incumbent, pairs) + share * at_stake
     return math.inf if math.isnan(allowed) else allowed
 
 
 def cap_for(
-    history: History, configuration: Configuration, before: Sequence[int], allowed: float
+    history: History, configuration: Configuration, before: Sequence[InstanceSeed], allowed: float
 ) -> float | None:
     """The time that one more run may take before its configuration is outrun."""
     left = allowed - _total(history, configuration, before)
@@ -31,13 +34,13 @@ def cap_for(
 
 
 def is_outrun(
-    history: History, configuration: Configuration, slots: Sequence[int], allowed: float
+    history: History, configuration: Configuration, pairs: Sequence[InstanceSeed], allowed: float
 ) -> bool:
     """Whether it was capped, took too long, or failed where the incumbent did not."""
-    if history.missing(configuration, slots):
+    if history.missing(configuration, pairs):
         return True
-    return math.isfinite(allowed) and not _total(history, configuration, slots) <= allowed
+    return math.isfinite(allowed) and not _total(history, configuration, pairs) <= allowed
 
 
-def _total(history: History, configuration: Configuration, slots: Sequence[int]) -> float:
-    return sum(history.results[configuration][slot].cost for slot in slots)
+def _total(history: History, configuration: Configuration, pairs: Sequence[InstanceSeed]) -> float:
+    return sum(history.costs([configuration], pairs)[0].tolist(), 0.0)

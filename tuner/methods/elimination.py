@@ -1,9 +1,9 @@
 """The one rule by which every method ranks configurations and drops them.
 
 - A configuration with a capped run ranks last, since its cost there is unknown.
-- Then fewer failures come first: on the shared slots, and after that anywhere else.
+- Then fewer failures come first: on the shared pairs, and after that anywhere else.
 - Then the objective decides. A timeout counts in it at its penalty.
-- A challenger is not dropped while it could still make up its deficit on the slots where the
+- A challenger is not dropped while it could still make up its deficit on the pairs where the
   incumbent did far worse than usual. Otherwise a setting that is usually quick and sometimes
   disastrous would eliminate every safe one on the first few instances.
 """
@@ -18,6 +18,7 @@ import numpy as np
 from tuner.methods.history import Floats, History
 from tuner.methods.objective import Objective
 from tuner.methods.phase import Phase
+from tuner.runs import InstanceSeed
 from tuner.space import Configuration
 
 # A loss counts as a setback from this multiple of a configuration's usual loss.
@@ -30,60 +31,60 @@ _HOPELESS_AFTER = 16
 
 
 def faults(
-    history: History, configurations: Sequence[Configuration], slots: Sequence[int]
+    history: History, configurations: Sequence[Configuration], pairs: Sequence[InstanceSeed]
 ) -> list[tuple[bool, int, bool]]:
     """What outranks the objective. Lower is better."""
-    failures = np.isnan(history.costs(configurations, slots)).sum(axis=1).tolist()
+    failures = np.isnan(history.costs(configurations, pairs)).sum(axis=1).tolist()
     return [
-        (history.missing(c, slots) > 0, count, bool(failed_slots(history, c)))
+        (history.missing(c, pairs) > 0, count, bool(failed_pairs(history, c)))
         for c, count in zip(configurations, failures, strict=True)
     ]
 
 
 def ranking(
-    phase: Phase, configurations: Sequence[Configuration], slots: Sequence[int]
+    phase: Phase, configurations: Sequence[Configuration], pairs: Sequence[InstanceSeed]
 ) -> list[Configuration]:
-    """Best first, on slots that they all have run on. Ties keep their order."""
-    values = phase.objective().values(slots, phase.history.costs(configurations, slots))
-    keys = list(zip(faults(phase.history, configurations, slots), values.tolist(), strict=True))
+    """Best first, on pairs that they all have run on. Ties keep their order."""
+    values = phase.objective().values(pairs, phase.history.costs(configurations, pairs))
+    keys = list(zip(faults(phase.history, configurations, pairs), values.tolist(), strict=True))
     return [configurations[row] for row in sorted(range(len(keys)), key=keys.__getitem__)]
 
 
 def best_of_partial(phase: Phase) -> Configuration | None:
-    """The same order where slots are not shared. More runs then come before the objective."""
+    """The same order where pairs are not shared. More runs then come before the objective."""
     history, objective, keys = phase.history, phase.objective(), {}
     for configuration, results in history.results.items():
         if any(result.solved for result in results.values()):
-            slots, costs = _against_the_lowest(history, configuration)
+            pairs, costs = _against_the_lowest(history, configuration)
             keys[configuration] = (
                 any(result.capped for result in results.values()),
-                len(failed_slots(history, configuration)),
+                len(failed_pairs(history, configuration)),
                 -sum(result.solved for result in results.values()),
-                np.subtract(*objective.values(slots, costs)),
+                np.subtract(*objective.values(pairs, costs)),
             )
     return min(keys, key=keys.__getitem__, default=None)
 
 
-def failed_slots(history: History, configuration: Configuration) -> list[int]:
+def failed_pairs(history: History, configuration: Configuration) -> list[InstanceSeed]:
     """Where it failed, unless everything fails there."""
     results = history.results[configuration].items() if configuration in history.failed else ()
-    return [slot for slot, r in results if math.isnan(r.cost) and _is_solvable(history, slot)]
+    return [pair for pair, r in results if r.cost is None and _is_solvable(history, pair)]
 
 
 def setbacks(
-    history: History, objective: Objective, incumbent: Configuration, seen: Sequence[int]
+    history: History, objective: Objective, incumbent: Configuration, seen: Sequence[InstanceSeed]
 ) -> float:
-    """How much a challenger could gain from the incumbent's disasters beyond the slots `seen`."""
+    """How much a challenger could gain from the incumbent's disasters beyond the pairs `seen`."""
     results, inside = history.results[incumbent], set(seen)
-    if any(s not in inside and _mostly_fails(history, s) for s in failed_slots(history, incumbent)):
+    if any(s not in inside and _mostly_fails(history, s) for s in failed_pairs(history, incumbent)):
         return math.inf
-    slots, costs = _against_the_lowest(history, incumbent)
-    if not slots:
+    pairs, costs = _against_the_lowest(history, incumbent)
+    if not pairs:
         return 0.0
-    losses = np.subtract(*objective.scores(slots, costs))
-    unseen = np.array([slot not in inside for slot in slots])
+    losses = np.subtract(*objective.scores(pairs, costs))
+    unseen = np.array([pair not in inside for pair in pairs])
     usual = max(np.quantile(losses, 0.75), losses[~unseen].max(initial=0))
-    timed_out = [results[slot].timed_out for slot in slots]
+    timed_out = [results[pair].timed_out for pair in pairs]
     return float(losses[unseen & (timed_out | (losses > _SETBACK * usual))].sum())
 
 
@@ -97,13 +98,16 @@ def has_disasters(phase: Phase, configuration: Configuration) -> bool:
 
 
 def spared(
-    phase: Phase, incumbent: Configuration, challengers: Sequence[Configuration], seen: list[int]
+    phase: Phase,
+    incumbent: Configuration,
+    challengers: Sequence[Configuration],
+    seen: list[InstanceSeed],
 ) -> list[Configuration]:
     """Those whose deficit so far, if it went on, is less than the incumbent's setbacks to come."""
     history, objective = phase.history, phase.objective()
     if not (at_stake := setbacks(history, objective, incumbent, seen)):
         return []
-    shared = [slot for slot in seen if not history.missing(incumbent, [slot])]
+    shared = [pair for pair in seen if not history.missing(incumbent, [pair])]
     if not shared:
         return list(challengers)
     values: Floats = objective.values(shared, history.costs([incumbent, *challengers], shared))
@@ -116,41 +120,45 @@ def spared(
     ]
 
 
-def pressing_slots(phase: Phase, slots: list[int], *, usual: list[int]) -> list[int]:
+def pressing_pairs(
+    phase: Phase, pairs: list[InstanceSeed], *, usual: list[InstanceSeed]
+) -> list[InstanceSeed]:
     """Those whose instances no run has solved, or cost far more than the `usual`. Largest first."""
-    history, size = phase.history, phase.history.instances
+    history = phase.history
     levels = np.abs(np.nan_to_num(history.lowest, posinf=0))
-    known = [levels[slot % size] for slot in usual if slot % size in history.solved_on]
+    known = [levels[pair.instance] for pair in usual if pair.instance in history.solved_on]
     large = _DOMINANT * max(known) if known and phase.task.objective == "mean" else math.inf
     found = [
-        slot
-        for slot in slots
-        if levels[instance := slot % size] > large
+        pair
+        for pair in pairs
+        if levels[instance := pair.instance] > large
         or (history.unsolved_on[instance] and instance not in history.solved_on)
     ]
-    return sorted(found, key=lambda slot: -levels[slot % size])
+    return sorted(found, key=lambda pair: -levels[pair.instance])
 
 
-def _against_the_lowest(history: History, configuration: Configuration) -> tuple[list[int], Floats]:
-    """The slots where it has a cost, and two rows: that cost, and the lowest within reach."""
+def _against_the_lowest(
+    history: History, configuration: Configuration
+) -> tuple[list[InstanceSeed], Floats]:
+    """The pairs where it has a cost, and two rows: that cost, and the lowest within reach."""
     results = history.results[configuration].items()
     known = {s: r for s, r in results if r.solved or (r.timed_out and _is_solvable(history, s))}
     reachable = [
         min(
-            history.lowest[slot % history.instances],
+            history.lowest[pair.instance],
             result.seconds if result.timed_out else math.inf,
         )
-        for slot, result in known.items()
+        for pair, result in known.items()
     ]
     return list(known), np.array([[result.cost for result in known.values()], reachable])
 
 
-def _is_solvable(history: History, slot: int) -> bool:
-    instance = slot % history.instances
+def _is_solvable(history: History, pair: InstanceSeed) -> bool:
+    instance = pair.instance
     return instance in history.solved_on or history.unsolved_on[instance] < _HOPELESS_AFTER
 
 
-def _mostly_fails(history: History, slot: int) -> bool:
+def _mostly_fails(history: History, pair: InstanceSeed) -> bool:
     """Any other failure is one that the next good challenger will avoid unaided."""
-    instance = slot % history.instances
+    instance = pair.instance
     return history.unsolved_on[instance] >= len(history.costs_on[instance])

@@ -1,16 +1,18 @@
-"""The final race: the best few configurations on shared slots that did not select them."""
+"""The final race: the best few configurations on shared pairs that did not select them."""
 
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
 from tuner.methods.elimination import ranking
-from tuner.methods.history import Request
-from tuner.methods.phase import NoRecentGain, Phase
+from tuner.methods.phase import BudgetSpent, NoRecentGain, Phase
+from tuner.runs import InstanceSeed, Request
 from tuner.space import Configuration
 
 # The share of a phase's budget that is kept for it, and the least that is of any use.
@@ -30,23 +32,23 @@ def final_runs(total: float) -> float:
 
 def is_luck_likely(phase: Phase) -> bool:
     """Whether the best of many trials is likely to be merely the luckiest."""
-    leader, task = phase.leader, phase.task
-    runs = task.trial_size if leader is None else len(phase.history.results[leader])
+    incumbent, task = phase.incumbent, phase.task
+    runs = task.trial_size if incumbent is None else len(phase.results(incumbent))
     return not task.deterministic and (runs < _ENOUGH_RUNS or _disasters_strike(phase))
 
 
 def _disasters_strike(phase: Phase) -> bool:
-    """Whether configurations that usually match the leader now and then cost ten times as much."""
-    history, leader, struck = phase.history, phase.leader, 0
-    if leader is None or phase.task.objective == "rank":
+    """Whether the incumbent's usual equals now and then cost ten times as much."""
+    history, incumbent, struck = phase.history, phase.incumbent, 0
+    if incumbent is None or phase.task.objective == "rank":
         return False
     for rival in history.configurations[-_MOST_EXAMINED:]:
-        slots = [slot for slot in history.results[rival] if not history.missing(leader, [slot])]
-        own, best = history.costs([rival, leader], slots)
-        capped = np.array([history.results[rival][slot].capped for slot in slots], dtype=bool)
+        pairs = [pair for pair in history.results[rival] if not history.missing(incumbent, [pair])]
+        own, best = history.costs([rival, incumbent], pairs)
+        capped = np.array([history.results[rival][pair].capped for pair in pairs], dtype=bool)
         close = own - best < _CLOSE * np.abs(best)
         disaster = (own - best > _DISASTER * np.abs(best)) & (best != 0) | capped
-        struck += len(slots) >= _ENOUGH_RUNS and disaster.any() and close.mean() > 0.5
+        struck += len(pairs) >= _ENOUGH_RUNS and disaster.any() and close.mean() > 0.5
     return struck >= _FEWEST_STRUCK
 
 
@@ -54,9 +56,11 @@ def final_share(phase: Phase) -> float:
     """The share of this phase's budget to keep for the final race."""
     if math.isinf(phase.expected_runs_left) or phase.progress >= 1:
         return FINAL_SHARE
-    total = max(phase.expected_runs_left / (1 - phase.progress), 1)
+    total = max(phase.total_runs, 1)
     useful = _FINALISTS * phase.task.trial_size if phase.task.deterministic else math.inf
-    return min(final_runs(total), useful) / total
+    # Time goes on passing for the runs in flight.
+    in_flight = min(len(phase.pending) / total, _LARGEST_SHARE) if phase.is_timed else 0
+    return min(final_runs(total), useful) / total + in_flight
 
 
 class FinalRace:
@@ -75,76 +79,99 @@ class FinalRace:
         shared: int = 0,
         kept: Sequence[Configuration] = (),
     ) -> None:
-        """The finalists have all run on the first `shared` slots, which count too.
+        """The finalists have all run on the first `shared` pairs, which count too.
 
         Those that are `kept` run to the end, however they do.
         """
-        phase, task = self.phase, self.phase.task
-        alive = list(dict.fromkeys(finalists))
-        entered, start, slots = len(alive), phase.progress, self.slots(shared)
-        judged = 0
-        while True:
-            runs_left = phase.expected_runs_left
-            more = max(_LEAST_ROUND, _ROUND_GROWTH * (len(slots) - shared))
-            more = task.filling_batches(
-                int(max(more, -(-task.batch_size // len(alive)))), len(alive)
-            )
-            # A finalist that lacks the shared slots, as the default may, must catch up.
-            while len(alive) > 1 and self._missing(alive, slots) + len(alive) > runs_left:
-                alive.pop()
-            runs_left -= self._missing(alive, slots)
-            # Under a limit in seconds, a round that is cut short is lost. So leave a margin.
-            affordable = runs_left / 2 if phase.is_timed else runs_left
-            longer = self.slots(len(slots) + int(max(1, min(more, affordable / len(alive)))))
-            if not self._missing(alive, longer) and len(longer) == judged:
-                return
-            try:
-                phase.run([Request(c, slot) for slot in longer for c in alive], "final")
-            except NoRecentGain:  # which leaves a few runs to finish with
-                continue
-            slots, judged = longer, len(longer)
-            alive = self.judge(alive, slots)
-            left = (1 - phase.progress) / (1 - start) if start < 1 else 0
-            most = max(_FEWEST_ALIVE, math.ceil(entered * left))
-            alive = [c for place, c in enumerate(alive) if place < most or c in kept]
+        phase, alive = self.phase, list(dict.fromkeys(finalists))
+        entered, start, count = len(alive), phase.progress, shared
+        # A round is judged only when it is whole. Later ones use the free workers meanwhile.
+        rounds: deque[tuple[list[Configuration], list[InstanceSeed]]] = deque()
+        is_complete = False
+        try:
+            while rounds or not is_complete:
+                if rounds and not any(map(phase.is_pending, _requests(*rounds[0]))):
+                    ranked = self.judge(*rounds.popleft())
+                    left = (1 - phase.progress) / (1 - start) if start < 1 else 0
+                    most = max(_FEWEST_ALIVE, math.ceil(entered * left))
+                    alive = [c for place, c in enumerate(ranked) if place < most or c in kept]
+                elif rounds and (is_complete or not phase.room):
+                    phase.advance()
+                else:
+                    pairs = self._next_round(alive, count, shared, may_drop=not rounds)
+                    is_complete = len(pairs) == count and not self._missing(alive, pairs)
+                    with suppress(NoRecentGain):  # which leaves a few runs to finish with
+                        phase.submit(_requests(alive, pairs), "final")
+                        rounds.append((list(alive), pairs))
+                        count = len(pairs)
+        except BudgetSpent:
+            with suppress(BudgetSpent):
+                phase.wait()
+            whole = [r for r in rounds if all(phase.is_asked(*q[:2]) for q in _requests(*r))]
+            if whole:
+                self.judge(*whole[-1])
+            raise
 
-    def _missing(self, alive: list[Configuration], slots: list[int]) -> int:
-        return sum(self.phase.history.missing(configuration, slots) for configuration in alive)
+    def _next_round(
+        self, alive: list[Configuration], count: int, shared: int, *, may_drop: bool
+    ) -> list[InstanceSeed]:
+        """Its pairs, with the `count` before. Those that the budget cannot carry leave `alive`."""
+        phase, task, pairs = self.phase, self.phase.task, self.pairs(count)
+        runs_left = phase.expected_runs_left
+        more = max(_LEAST_ROUND, _ROUND_GROWTH * (count - shared))
+        more = task.filling_batches(int(max(more, -(-task.batch_size // len(alive)))), len(alive))
+        # A finalist that lacks the shared pairs, as the default may, must catch up.
+        while may_drop and len(alive) > 1 and self._missing(alive, pairs) + len(alive) > runs_left:
+            alive.pop()
+        runs_left -= self._missing(alive, pairs)
+        # Under a limit in seconds, a round that is cut short is lost. So leave a margin.
+        affordable = runs_left / 2 if phase.is_timed else runs_left
+        return self.pairs(count + int(max(1, min(more, affordable / len(alive)))))
 
-    def slots(self, count: int) -> list[int]:
-        return self.phase.task.slots(count)
+    def _missing(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> int:
+        """The runs that are neither made nor pending."""
+        phase = self.phase
+        unanswered = (r for r in _requests(alive, pairs) if not phase.history.answers(r))
+        return sum(not phase.is_pending(request) for request in unanswered)
 
-    def judge(self, alive: list[Configuration], slots: list[int]) -> list[Configuration]:
+    def pairs(self, count: int) -> list[InstanceSeed]:
+        return self.phase.task.pairs(count)
+
+    def judge(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Configuration]:
         """Recommend the best, and return those that go on, best first."""
-        alive = ranking(self.phase, alive, slots)
+        alive = ranking(self.phase, alive, pairs)
         self.phase.recommend(alive[0])
         return alive
 
 
+def _requests(alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Request]:
+    return [Request(configuration, pair) for pair in pairs for configuration in alive]
+
+
 def confirm(phase: Phase) -> None:
-    """Race the leader, the default and the best of those that have run as much as the leader.
+    """Race the incumbent, the default and the best of those that have run as much as the incumbent.
 
     If the method ran out of configurations, those that it dropped get a second chance.
     """
-    history, leader = phase.history, phase.leader
-    if leader is None:
+    history, incumbent = phase.history, phase.incumbent
+    if incumbent is None:
         return
-    slots = phase.task.slots(len(history.results[leader]))
-    slots = slots[: history.depth(leader, slots)]
+    pairs = phase.task.pairs(len(history.results[incumbent]))
+    pairs = pairs[: history.depth(incumbent, pairs)]
     count = int(np.clip(phase.expected_runs_left / _RUNS_A_FINALIST, _FINALISTS, _MOST_FINALISTS))
     # Among many finalists, one would again escape its disasters by luck.
     count = _FEWEST_ALIVE if (risky := _disasters_strike(phase)) else count
-    whole = [c for c in history.results if slots and not history.missing(c, slots)]
-    known = ranking(phase, whole, slots) if whole else []
+    whole = [c for c in history.results if pairs and not history.missing(c, pairs)]
+    known = ranking(phase, whole, pairs) if whole else []
     if phase.note:
         known += sorted(
             history.results, key=lambda c: (c in history.failed, -len(history.results[c]))
         )
         affordable = phase.expected_runs_left / phase.task.trial_size
         count = int(max(count, min(affordable, len(history.results))))
-    rivals = filter(phase.space.allows, dict.fromkeys([leader, *known]))
-    finalists = list(dict.fromkeys([leader, *islice(rivals, count), *phase.task.starts[:1]]))
+    rivals = filter(phase.space.allows, dict.fromkeys([incumbent, *known]))
+    finalists = list(dict.fromkeys([incumbent, *islice(rivals, count), *phase.task.starts[:1]]))
     if len(finalists) > 1:
         # The default stays, so that its mean can stand beside the winner's.
         kept = finalists if risky else phase.task.starts[:1]
-        FinalRace(phase).run(finalists, shared=len(slots), kept=kept)
+        FinalRace(phase).run(finalists, shared=len(pairs), kept=kept)

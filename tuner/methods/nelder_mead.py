@@ -13,8 +13,6 @@ from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.trials import Trials
 from tuner.space import Configuration, Space
 
-HAS_FINAL_RACE = False
-
 # The first simplex's edge, from a tuned start and from any other.
 _NEAR_STEP, _WIDE_STEP = 0.15, 0.25
 # Worse than any trial. A NaN vertex could become SciPy's answer.
@@ -40,10 +38,10 @@ def default_runs(task: Task) -> int:
 
 def search(phase: Phase) -> None:
     space = phase.space
-    step = _WIDE_STEP if phase.leader is None else _NEAR_STEP
+    step = _WIDE_STEP if phase.incumbent is None else _NEAR_STEP
     trials = Trials(phase)
     starts = trials.starts
-    if phase.leader is not None or len(starts) > 1:
+    if phase.incumbent is not None or len(starts) > 1:
         trials.score(starts, "start")
     start = trials.best or next(iter(starts), None) or space.decode([0.5] * len(space))
     start = start or space.sample(phase.rng)

@@ -7,7 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from tuner.methods.history import Floats
+from tuner.methods.history import Floats, instances_of
+from tuner.runs import InstanceSeed
 
 # Like costs, gaps stay small enough to be squared.
 _LARGEST_GAP = 1e150
@@ -41,9 +42,9 @@ class Objective:
         self._divisor = np.where(through_zero, self._spread, np.abs(self._lowest))
         self._ranks = [_rank_table(costs) for costs in history.costs_on] if kind == "rank" else []
 
-    def scores(self, slots: Sequence[int], costs: Floats) -> Floats:
-        """Costs, with a column for each slot, on the objective's scale."""
-        instances = np.asarray(slots) % len(self._lowest)
+    def scores(self, pairs: Sequence[InstanceSeed], costs: Floats) -> Floats:
+        """Costs, with a column for each pair, on the objective's scale."""
+        instances = instances_of(pairs)
         if self._kind == "gap":
             with np.errstate(over="ignore"):
                 gaps = (costs - self._lowest[instances]) / self._divisor[instances]
@@ -52,15 +53,15 @@ class Objective:
             return np.column_stack([self._rank(i, costs[:, n]) for n, i in enumerate(instances)])
         return costs
 
-    def values(self, slots: Sequence[int], costs: Floats) -> Floats:
+    def values(self, pairs: Sequence[InstanceSeed], costs: Floats) -> Floats:
         """Each row's mean score, with instances weighed alike however many seeds each has.
 
         A failed run costs more than all the others could gain.
         """
-        instances = np.asarray(slots) % len(self._lowest)
-        best, worst = self.scores(slots, np.array([self._lowest, self._highest])[:, instances])
+        instances = instances_of(pairs)
+        best, worst = self.scores(pairs, np.array([self._lowest, self._highest])[:, instances])
         failed = np.isnan(costs)
-        scores = self.scores(slots, np.where(failed, self._highest[instances], costs))
+        scores = self.scores(pairs, np.where(failed, self._highest[instances], costs))
         weights = 1 / np.bincount(instances)[instances]
         penalty = 2 * np.average(worst - best, weights=weights) or max(1.0, np.abs(worst).max())
         values: Floats = np.average(scores, axis=1, weights=weights) + penalty * failed.sum(axis=1)

@@ -12,13 +12,13 @@ from optuna.trial import Trial, TrialState
 
 from tuner.methods.elimination import has_disasters
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
+from tuner.methods.stages import Stages, run_stages
 from tuner.methods.trials import Trials
+from tuner.runs import InstanceSeed
 from tuner.space import Configuration
 
-HAS_FINAL_RACE = False
-
-_FEWEST_SLOTS = 8
-_RUNS_PER_SLOT = 20
+_FEWEST_PAIRS = 8
+_RUNS_PER_PAIR = 20
 # The share of the configurations that reach a stage which go on to the next.
 _KEPT = 1 / 3
 _RELOAD_GROWTH = 1.5
@@ -28,7 +28,7 @@ _MOST_KNOWN, _BEST_KEPT, _LATEST_KEPT = 600, 50, 250
 
 
 def minimum_runs(task: Task) -> int:
-    return 3 * min(task.trial_size, _FEWEST_SLOTS)
+    return 3 * min(task.trial_size, _FEWEST_PAIRS)
 
 
 def default_runs(task: Task) -> int:
@@ -37,7 +37,8 @@ def default_runs(task: Task) -> int:
 
 def search(phase: Phase) -> None:
     with _quiet():
-        _Tpe(phase).search()
+        run_stages(phase, _Tpe(phase).next_batch)
+    phase.note = NOTHING_NEW
 
 
 @contextmanager
@@ -57,31 +58,36 @@ class _Tpe:
 
     def __init__(self, phase: Phase) -> None:
         self.phase, self.space = phase, phase.space
-        slots = phase.subset(runs_per_slot=_RUNS_PER_SLOT, at_least=_FEWEST_SLOTS)
-        self.trials = Trials(phase, slots, self.keep_strongest)
+        pairs = phase.subset(runs_per_pair=_RUNS_PER_PAIR, at_least=_FEWEST_PAIRS)
+        self.trials = Trials(phase, pairs, self.keep_strongest)
         self.free = set(self.space.free)
         self.disastrous: set[Configuration] = set()
         self.load()
 
-    def search(self) -> None:
-        starts = self.trials.starts
-        while True:
-            self.phase.allow_restart(oftener=3)
-            asked = [self.ask(start) for start in starts]
-            asked += [self.ask() for _ in range(self.phase.task.batch_size - len(starts))]
-            starts = []
-            if all(c is None or c in self.trials.reached for _, c in asked):
-                if (untried := self.trials.untried()) is None:
-                    self.phase.note = NOTHING_NEW
-                    return
-                asked.append(self.ask(untried))
-            self.trials.score((configuration for _, configuration in asked), "tpe")
-            self.tell(asked)
-            # Gaps and ranks told early were measured against few runs.
-            grown = len(self.trials.reached) > self.loaded * _RELOAD_GROWTH
-            known = asked[-1][0].number + 1
-            if known > _MOST_KNOWN or (grown and self.phase.task.objective != "mean"):
-                self.load()
+    def next_batch(self, busy: bool) -> Stages | None:
+        phase, trials = self.phase, self.trials
+        # The trials under way need what is left of the budget to finish.
+        if busy and phase.runs_left < len(phase.pending) + len(trials.pairs):
+            return None
+        phase.allow_restart(oftener=3)
+        asked = [self.ask(start) for start in trials.starts]
+        count = phase.task.batch_size - len(asked)
+        asked += phase.meanwhile(lambda: [self.ask() for _ in range(count)])
+        if all(c is None or c in trials.begun for _, c in asked):
+            if (untried := trials.untried()) is None:
+                return None
+            asked.append(self.ask(untried))
+        return self.score(asked)
+
+    def score(self, asked: list[tuple[Trial, Configuration | None]]) -> Stages:
+        yield from self.trials.stages((configuration for _, configuration in asked), "tpe")
+        # Another batch may have replaced the sampler meanwhile.
+        self.tell([(t, c) if t.study is self.study else self.ask(c) for t, c in asked])
+        # Gaps and ranks told early were measured against few runs.
+        grown = len(self.trials.reached) > self.loaded * _RELOAD_GROWTH
+        known = self.latest + 1
+        if known > _MOST_KNOWN or (grown and self.phase.task.objective != "mean"):
+            self.load()
 
     def load(self) -> None:
         """Start a sampler that knows the trials so far."""
@@ -107,6 +113,7 @@ class _Tpe:
             point = self.space.encode(given)
             self.study.enqueue_trial({str(i): self.to_sampler(i, point[i]) for i in self.free})
         trial = self.study.ask()
+        self.latest = trial.number
         drawn = self.space.build(lambda index: self.suggest(trial, index))
         return trial, drawn if given is None else given
 
@@ -121,12 +128,14 @@ class _Tpe:
         return trial.suggest_float(str(index), 0, 1)
 
     def tell(self, asked: list[tuple[Trial, Configuration | None]]) -> None:
+        # A configuration that an eager study proposed twice may still be in its first stage.
+        asked = [(trial, c if c in self.trials.reached else None) for trial, c in asked]
         values = self.trials.values([configuration for _, configuration in asked])
         for (trial, configuration), value in zip(asked, values, strict=True):
             reached = 0
             if configuration is not None and not self.is_disastrous(configuration):
                 reached = self.trials.reached[configuration]
-            if reached == len(self.trials.slots):
+            if reached == len(self.trials.pairs):
                 self.study.tell(trial, float(value))
                 continue
             # TPE orders pruned trials by how far they got. Forbidden or disastrous ones come last.
@@ -139,20 +148,22 @@ class _Tpe:
         best, phase = self.trials.best, self.phase
         if self.trials.fails_more(configuration) or (
             best is not None
-            and self.trials.reached[configuration] > len(self.trials.slots) // 2
+            and self.trials.reached[configuration] > len(self.trials.pairs) // 2
             and has_disasters(phase, configuration)
             and not has_disasters(phase, best)
         ):
             self.disastrous.add(configuration)
         return configuration in self.disastrous
 
-    def keep_strongest(self, alive: list[Configuration], slots: list[int]) -> list[Configuration]:
+    def keep_strongest(
+        self, alive: list[Configuration], pairs: list[InstanceSeed]
+    ) -> list[Configuration]:
         trials, history = self.trials, self.phase.history
         # Those that met with disaster later on must not set the bar for the rest.
         reached, failed = trials.reached, history.failed | self.disastrous
-        field = [c for c in reached if reached[c] >= len(slots) and (c in alive or c not in failed)]
+        field = [c for c in reached if reached[c] >= len(pairs) and (c in alive or c not in failed)]
         field = list(dict.fromkeys([*field[-_MOST_KNOWN:], *alive]))
-        values = self.phase.objective().values(slots, self.phase.history.costs(field, slots))
+        values = self.phase.objective().values(pairs, self.phase.history.costs(field, pairs))
         bar = np.quantile(values, _KEPT, method="lower")
         value_of = dict(zip(field, values, strict=True))
         return sorted((c for c in alive if value_of[c] <= bar), key=lambda c: value_of[c])

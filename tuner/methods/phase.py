@@ -4,19 +4,28 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
-from tuner.methods.history import History, Request
+from tuner.methods.history import History
 from tuner.methods.objective import Objective
+from tuner.runs import InstanceSeed, Request, Result
 from tuner.space import Configuration, Space
 
 NOTHING_NEW = "every configuration within its reach has been tried"
 # 2^k + 9 outgrows any machine.
 _MOST_COUNTED_PARAMETERS = 10
 _FEW_CONFIGURATIONS = 7
+# A repeatable phase has this many batches in flight, but at most this share of its budget.
+_WINDOW_BATCHES, _WINDOW_SHARE = 4, 0.1
+
+_Value = TypeVar("_Value")
+# A million results then share a few pairs.
+shared_pair = lru_cache(maxsize=1 << 16)(InstanceSeed)
 
 
 class BudgetSpent(Exception):  # noqa: N818
@@ -28,7 +37,7 @@ class NoRecentGain(BudgetSpent):
 
 
 class Restart(Exception):  # noqa: N818
-    """Has a method started again, from the history and the leader alone."""
+    """Has a method started again, from the history and the incumbent alone."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +76,7 @@ class Task:
         return ((1 << parameters) + 9) * self.trial_size
 
     @property
-    def roomy_runs(self) -> int:
+    def default_budget(self) -> int:
         """The usual budget of a method that spends few runs on a poor configuration."""
         return min(500 + 100 * len(self.space.free), 5000)
 
@@ -75,50 +84,120 @@ class Task:
     def is_tiny(self) -> bool:
         return self.configurations <= _FEW_CONFIGURATIONS
 
-    def filling_batches(self, slots: int, configurations: int) -> int:
-        """In a tiny space only more slots can keep workers busy, so round up to whole batches."""
+    def filling_batches(self, pairs: int, configurations: int) -> int:
+        """In a tiny space only more pairs can keep workers busy, so round up to whole batches."""
         unit = self.batch_size // math.gcd(self.batch_size, configurations) if self.is_tiny else 1
-        return -(-slots // unit) * unit
+        return -(-pairs // unit) * unit
 
-    def slots(self, count: int) -> list[int]:
-        """The first slots: every instance in order, then all of them again with new seeds."""
+    def pairs(self, count: int) -> list[InstanceSeed]:
+        """The first pairs: every instance in order, then all of them again with new seeds."""
         size = len(self.order)
         count = min(count, size) if self.deterministic else count
-        return [n - n % size + self.order[n % size] for n in range(count)]
+        return [shared_pair(self.order[n % size], n // size) for n in range(count)]
 
 
 class Phase(ABC):
     """One method's share of a study.
 
     Attributes:
-        history: Every training run, those of earlier phases too.
-        leader: The best configuration so far. At the start, it is the earlier phases' winner.
+        history: Every training run received, those of earlier phases too.
+        pending: The runs submitted and not yet received.
         note: Why the method stopped early, if it did.
         is_timed: Whether a limit in seconds may end it.
         may_stop_early: Whether its results may end it, so that it should recommend often.
+        is_eager: Whether results come as they end, and not in the order asked for.
+        interrupted: The configurations that it had begun, if it is eager and was resumed.
     """
 
-    is_timed = may_stop_early = False
+    is_timed = may_stop_early = is_eager = False
+    interrupted: Sequence[Configuration] = ()
 
     def __init__(
-        self, task: Task, history: History, rng: np.random.Generator, leader: Configuration | None
+        self,
+        task: Task,
+        history: History,
+        rng: np.random.Generator,
+        incumbent: Configuration | None,
     ) -> None:
-        self.task, self.history, self.rng, self.leader = task, history, rng, leader
+        self.task, self.history, self.rng, self.incumbent = task, history, rng, incumbent
         self.space = task.space
+        self.pending: dict[tuple[Configuration, InstanceSeed], Request] = {}
         self.note: str | None = None
 
     @abstractmethod
-    def run(self, requests: Sequence[Request], origin: str) -> None:
-        """Add a batch of runs to the history. Runs that are already there cost nothing.
+    def submit(self, requests: Sequence[Request], origin: str = "search") -> None:
+        """Start as many of the runs as the budget allows. If not all, raise `BudgetSpent`.
 
-        If the budget ends first, the runs made are added and `BudgetSpent` is raised.
         `origin` names the step of the method that proposed the configurations.
+        """
+
+    @abstractmethod
+    def advance(self) -> None:
+        """Wait for a pending run to end, and move those that are due into the history.
+
+        If time has run out, nothing is pending any more and `BudgetSpent` is raised.
         """
 
     @property
     @abstractmethod
     def runs_left(self) -> float:
-        """Infinite when only time is limited."""
+        """After the pending ones. Infinite when only time is limited."""
+
+    def run(self, requests: Sequence[Request], origin: str = "search") -> None:
+        """If the budget ends first, the runs made are received and `BudgetSpent` is raised."""
+        self.wait(requests)  # one of them may be in flight with a lower cap
+        try:
+            self.submit(requests, origin)
+        except BudgetSpent:
+            self.wait(requests)
+            raise
+        self.wait(requests)
+
+    def wait(self, requests: Iterable[Request] | None = None) -> None:
+        """For these runs, or for all."""
+        for request in list(self.pending.values()) if requests is None else requests:
+            while self.is_pending(request):
+                self.advance()
+
+    def wait_for_room(self) -> None:
+        while self.pending and not self.room:
+            self.advance()
+
+    def is_pending(self, request: Request) -> bool:
+        return (request.configuration, request.pair) in self.pending
+
+    def is_asked(self, configuration: Configuration, pair: InstanceSeed) -> bool:
+        """Whether the run is made or pending."""
+        return pair in self.results(configuration) or (configuration, pair) in self.pending
+
+    @property
+    def room(self) -> int:
+        """A window that follows from the results alone, so any number of workers give the same.
+
+        It grows with what is known, more slowly where caps or an early stop depend on that.
+        """
+        known = self.history.runs // (4 if self.may_stop_early or self.task.cutoff else 1)
+        window = min(_WINDOW_BATCHES * self.task.batch_size, _WINDOW_SHARE * self.total_runs, known)
+        return max(0, max(1, int(window)) - len(self.pending))
+
+    def meanwhile(self, work: Callable[[], _Value]) -> _Value:
+        """Do slow work while the workers are kept supplied. It must not submit or receive."""
+        return work()
+
+    def running_times(self) -> Mapping[tuple[Configuration, InstanceSeed], float]:
+        """In an eager phase, how long each pending run has lasted so far."""
+        return {}
+
+    def cancel(self, requests: Iterable[Request]) -> None:  # noqa: B027
+        """Stop pending runs, if the phase is eager. Otherwise the result would depend on timing."""
+
+    def results(self, configuration: Configuration) -> Mapping[InstanceSeed, Result]:
+        return self.history.results.get(configuration, {})
+
+    @property
+    def total_runs(self) -> float:
+        """How many runs the whole phase is expected to make."""
+        return self.expected_runs_left / (1 - self.progress) if self.progress < 1 else 0
 
     @property
     def expected_runs_left(self) -> float:
@@ -128,14 +207,14 @@ class Phase(ABC):
     @property
     @abstractmethod
     def progress(self) -> float:
-        """The share of this phase's budget that is spent, in whichever limit is nearest."""
+        """The share of this phase's budget that is spent or pending, in the nearest limit."""
 
     def recommend(self, configuration: Configuration, estimate: float | None = None) -> None:
         """Name the configuration that wins if the study ends now.
 
         `estimate` is its mean cost, to be shown if its own few runs would mislead.
         """
-        self.leader = configuration
+        self.incumbent = configuration
 
     def record_layout(self, kind: str, configurations: Sequence[Configuration]) -> None:  # noqa: B027
         """Note that these scored configurations form one design, so that it can be drawn."""
@@ -150,13 +229,13 @@ class Phase(ABC):
     def objective(self) -> Objective:
         return Objective(self.task.objective, self.history)
 
-    def subset(self, *, runs_per_slot: int, at_least: int) -> list[int]:
-        """As many slots as the budget affords, and all those on which the leader won."""
-        whole = self.task.slots(self.task.trial_size)
-        if self.task.configurations <= runs_per_slot:
-            runs_per_slot = int(self.task.configurations)
+    def subset(self, *, runs_per_pair: int, at_least: int) -> list[InstanceSeed]:
+        """As many pairs as the budget affords, and all those on which the incumbent won."""
+        whole = self.task.pairs(self.task.trial_size)
+        if self.task.configurations <= runs_per_pair:
+            runs_per_pair = int(self.task.configurations)
         affordable = (
-            self.runs_left // runs_per_slot if math.isfinite(self.runs_left) else 2 * at_least
+            self.runs_left // runs_per_pair if math.isfinite(self.runs_left) else 2 * at_least
         )
-        proven = len(self.history.results.get(self.leader, ())) if self.leader else 0
+        proven = len(self.history.results.get(self.incumbent, ())) if self.incumbent else 0
         return whole[: max(at_least, int(affordable), proven)]

@@ -7,13 +7,13 @@ import math
 import numpy as np
 
 from tuner.methods.capping import allowed_time, cap_for
-from tuner.methods.elimination import faults, has_disasters, pressing_slots, ranking, spared
-from tuner.methods.history import Floats, Request
+from tuner.methods.elimination import faults, has_disasters, pressing_pairs, ranking, spared
+from tuner.methods.history import Floats, instances_of
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.significance import clearly_lower, friedman_losers
+from tuner.methods.stages import Stages, run_stages
+from tuner.runs import InstanceSeed, Request
 from tuner.space import Configuration
-
-HAS_FINAL_RACE = False
 
 _FIRST_TEST = 5
 _LEVEL = 0.05
@@ -26,15 +26,15 @@ _MISSES_TO_DOUBLE, _MOST_MISSES = 4, 1000
 
 
 def minimum_runs(task: Task) -> int:
-    return (1 + _FEWEST_NEW) * len(task.slots(_FIRST_TEST))
+    return (1 + _FEWEST_NEW) * len(task.pairs(_FIRST_TEST))
 
 
 def default_runs(task: Task) -> int:
-    return task.roomy_runs
+    return task.default_budget
 
 
 def search(phase: Phase) -> None:
-    _Racing(phase).search()
+    run_stages(phase, _Racing(phase).next_race)
 
 
 class _Racing:
@@ -50,55 +50,61 @@ class _Racing:
         self.races = int(
             max(1, min(self.most_elites, phase.runs_left // (2 * minimum_runs(self.task))))
         )
-        self.elites = [] if phase.leader is None else [phase.leader]
-        # Slots on which a leader met with disaster. They come first.
-        self.hard: list[int] = []
-        self.surveyed = 0
-        # The elites have run on this many of the first slots.
+        self.elites = [] if phase.incumbent is None else [phase.incumbent]
+        # Pairs on which an incumbent met with disaster. They come first.
+        self.hard: list[InstanceSeed] = []
+        self.number = self.surveyed = 0
+        # The elites have run on this many of the first pairs.
         self.depth = 0
-        for leader in self.elites:
+        for incumbent in self.elites:
             self.depth = self.history.depth(
-                leader, self.task.slots(len(self.history.results[leader]))
+                incumbent, self.task.pairs(len(self.history.results[incumbent]))
             )
         self.raced = set(self.elites)
         self.spread = 0.5
         self.centres: dict[Configuration, Floats] = {}
 
-    def search(self) -> None:
-        phase, starts, number = self.phase, list(self.task.starts), 0
-        while phase.runs_left >= len(self.task.slots(self.first_test)):
-            share = 1 / max(1, self.races - number)
-            runs_left = phase.expected_runs_left
-            runs = runs_left * share if math.isfinite(runs_left) else 0
-            if phase.may_stop_early:
-                runs = min(runs, max(_SHORT_RACE, self.history.runs / 2))
-            field = max(
-                self.task.batch_size, int(runs // (_FIRST_TEST + 1 + min(_FIRST_TEST, number)))
-            )
-            count = max(_FEWEST_NEW, field - len(self.elites) - len(starts))
-            if self.elites:
-                self.spread *= count ** (-1 / self.parameters)
-            new = self.sample([s for s in starts if s not in self.raced], count, number)
-            if not new:
-                phase.note = NOTHING_NEW
-                return
-            self.race(new, until=phase.progress + (1 - phase.progress) * share)
-            starts, number = [], number + 1
-            if number < self.races:
-                self.survey(self.elites[0])
+    def next_race(self, busy: bool) -> Stages | None:
+        """In an eager study it may begin while earlier races wait for their last runs."""
+        phase, number = self.phase, self.number
+        needed = minimum_runs(self.task) + 2 * len(phase.pending) if busy else 0
+        if phase.runs_left < max(needed, len(self.task.pairs(self.first_test))):
+            return None
+        starts = [] if number else list(self.task.starts)
+        share = 1 / max(1, self.races - number)
+        runs_left = phase.expected_runs_left
+        runs = runs_left * share if math.isfinite(runs_left) else 0
+        if phase.may_stop_early:
+            runs = min(runs, max(_SHORT_RACE, self.history.runs / 2))
+        field = max(self.task.batch_size, int(runs // (_FIRST_TEST + 1 + min(_FIRST_TEST, number))))
+        count = max(_FEWEST_NEW, field - len(self.elites) - len(starts))
+        if self.elites:
+            self.spread *= count ** (-1 / self.parameters)
+        if not (new := self.sample([s for s in starts if s not in self.raced], count, number)):
+            phase.note = None if busy else NOTHING_NEW
+            return None
+        self.number += 1
+        return self.race_and_survey(new, until=phase.progress + (1 - phase.progress) * share)
 
-    def slots(self, count: int) -> list[int]:
-        return list(dict.fromkeys([*self.hard, *self.task.slots(count)]))[:count]
+    def race_and_survey(self, new: list[Configuration], until: float) -> Stages:
+        yield from self.race(new, until)
+        if self.number < self.races:
+            yield from self.survey(self.elites[0])
 
-    def survey(self, leader: Configuration) -> None:
-        """Run the leader on further instances, while there is still time to mend what they show."""
-        history, raced = self.history, self.slots(self.depth)
+    def pairs(self, count: int) -> list[InstanceSeed]:
+        return list(dict.fromkeys([*self.hard, *self.task.pairs(count)]))[:count]
+
+    def survey(self, incumbent: Configuration) -> Stages:
+        """Run the incumbent on further instances, while there is time to mend what they show."""
+        history, raced = self.history, self.pairs(self.depth)
         total = history.runs + self.phase.expected_runs_left
-        unseen = [slot for slot in self.task.order if history.missing(leader, [slot])]
+        unseen = [
+            p for p in self.task.pairs(len(self.task.order)) if history.missing(incumbent, [p])
+        ]
         unseen = unseen[: int(max(0, min(len(unseen), _SURVEY_SHARE * total - self.surveyed)))]
         self.surveyed += len(unseen)
-        self.phase.run([Request(leader, slot) for slot in unseen], "survey")
-        hard = pressing_slots(self.phase, unseen, usual=raced)[:_MOST_HARD]
+        yield [Request(incumbent, pair) for pair in unseen], "survey"
+        hard = pressing_pairs(self.phase, unseen, usual=raced)[:_MOST_HARD]
         self.hard += hard
         self.depth += len(hard)
 
@@ -144,63 +150,74 @@ class _Racing:
             point[index] = centre[index] if keeps else math.nan
         return space.decode(np.where(np.isnan(point), rng.random(len(point)), point))
 
-    def race(self, new: list[Configuration], until: float) -> None:
-        """Race on one new slot, the elites' slots in a new order, and then more new ones.
+    def race(self, new: list[Configuration], until: float) -> Stages:
+        """Race on one new pair, the elites' pairs in a new order, and then more new ones.
 
-        The default runs along to the end, so that every elite has beaten it on all its slots.
+        The default runs along to the end, so that every elite has beaten it on all its pairs.
         """
-        phase, proven, default = self.phase, self.depth, self.task.starts[:1]
-        alive = list(dict.fromkeys([*self.elites, *default, *new]))
-        old = self.telling_first(self.rng.permutation(self.slots(proven)).tolist())
-        seen: list[int] = []
+        phase, default, elites = self.phase, self.task.starts[:1], self.elites
+        alive = list(dict.fromkeys([*elites, *default, *new]))
+        proven = self.pairs(self.depth)
+        old = self.telling_first([proven[place] for place in self.rng.permutation(len(proven))])
+        seen: list[InstanceSeed] = []
         while True:
-            batch = int(min(self.task.batch_size, phase.runs_left))
-            step = max(self.first_test - len(seen), batch // len(alive), 1)
+            width = max(self.task.batch_size, phase.room if phase.is_eager else 0)
+            step = max(
+                self.first_test - len(seen), int(min(width, phase.runs_left)) // len(alive), 1
+            )
             step = max(
                 step, min(self.task.filling_batches(step, len(alive)), self.affordable(alive))
             )
-            fresh = self.slots(max(len(seen) + step, proven + 1))[proven:]
-            stage = (fresh[:1] + old + fresh[1:])[len(seen) : len(seen) + step]
-            if not stage:
-                break
+            fresh = [p for p in self.pairs(max(len(seen) + step, len(old) + 1)) if p not in old]
+            upcoming = [pair for pair in fresh[:1] + old + fresh[1:] if pair not in seen]
             if not seen:  # as many as the budget can bring to the first test
-                affordable = max(1, int(min(len(new), phase.expected_runs_left / len(stage))))
-                alive = list(dict.fromkeys([*self.elites, *default, *new[:affordable]]))
-            phase.run(self.requests(alive, seen, stage), "race")
+                each = len(upcoming[:step])
+                affordable = max(1, int(min(len(new), phase.expected_runs_left / each)))
+                alive = list(dict.fromkeys([*elites, *default, *new[:affordable]]))
+            stage = upcoming[:step]
+            if not stage and elites is self.elites:
+                break
+            joined = [c for c in self.elites if c not in alive] if elites is not self.elites else []
+            if elites is not self.elites:  # another race has named some, whose pairs count too
+                elites, alive = self.elites, alive + joined
+                old += [pair for pair in self.pairs(self.depth) if pair not in old]
+            catching_up = [Request(c, pair) for c in joined for pair in seen]
+            yield catching_up + self.requests(alive, seen, stage), "race"
             seen += stage
-            caught_up = set(seen) >= set(old)
-            contenders = self.survivors(alive, seen, protected=[] if caught_up else self.elites)
+            caught_up = elites is self.elites and set(seen) >= set(old)
+            contenders = self.survivors(alive, seen, protected=[] if caught_up else elites)
             alive = list(dict.fromkeys([*contenders, *(c for c in default if c in alive)]))
             if caught_up:
-                self.elites, self.depth = contenders[: self.most_elites], len(seen)
+                self.elites = elites = contenders[: self.most_elites]
+                self.depth = len(seen)
                 phase.recommend(contenders[0])
                 if len(contenders) <= self.most_elites or phase.progress >= until:
                     break
             elif all(configuration in self.elites for configuration in contenders):
                 break
 
-    def telling_first(self, slots: list[int]) -> list[int]:
-        """Slots on which some have met with disaster must come before the first test."""
-        if not slots:
-            return slots
-        instances = np.array(slots) % self.history.instances
+    def telling_first(self, pairs: list[InstanceSeed]) -> list[InstanceSeed]:
+        """Pairs on which some have met with disaster must come before the first test."""
+        if not pairs:
+            return pairs
+        instances = instances_of(pairs)
         ends = np.nan_to_num([self.history.highest, self.history.lowest], posinf=0, neginf=0)
-        spreads = np.subtract(*self.phase.objective().scores(slots, ends[:, instances]))
+        spreads = np.subtract(*self.phase.objective().scores(pairs, ends[:, instances]))
         spreads[np.isin(instances, list(self.history.failed_on & self.history.solved_on))] = np.inf
         telling = np.flatnonzero(spreads > _WIDE_SPREAD * np.median(spreads))[:_MOST_HARD]
-        return list(dict.fromkeys([*(slots[place] for place in telling), *slots]))
+        return list(dict.fromkeys([*(pairs[place] for place in telling), *pairs]))
 
     def affordable(self, alive: list[Configuration]) -> int:
-        """The slots that the budget has for each."""
+        """The pairs that the budget has for each."""
         return int(min(self.phase.runs_left / len(alive), self.task.batch_size + _FIRST_TEST))
 
     def requests(
-        self, alive: list[Configuration], seen: list[int], stage: list[int]
+        self, alive: list[Configuration], seen: list[InstanceSeed], stage: list[InstanceSeed]
     ) -> list[Request]:
         """Challengers are capped where the best elite's time is known."""
-        history, known, allowed = self.history, list[int](), math.inf
+        history, known, allowed = self.history, list[InstanceSeed](), math.inf
         if self.task.cutoff and self.elites and not history.missing(self.elites[0], seen):
-            known = [slot for slot in stage if not history.missing(self.elites[0], [slot])]
+            known = [pair for pair in stage if not history.missing(self.elites[0], [pair])]
         if known:
             allowed = allowed_time(history, self.elites[0], seen + known)
         exempt = {*self.elites, *self.task.starts[:1]}
@@ -208,19 +225,19 @@ class _Racing:
         return [Request(c, s, caps.get(c) if s in known else None) for c in alive for s in stage]
 
     def survivors(
-        self, alive: list[Configuration], slots: list[int], protected: list[Configuration]
+        self, alive: list[Configuration], pairs: list[InstanceSeed], protected: list[Configuration]
     ) -> list[Configuration]:
         """Best first, without those that were capped, fail more than the best, or test worse."""
-        alive = ranking(self.phase, [c for c in alive if not self.history.missing(c, slots)], slots)
-        scores = self.phase.objective().scores(slots, self.history.costs(alive, slots))
-        failures = np.array([count for _, count, _ in faults(self.history, alive, slots)])
+        alive = ranking(self.phase, [c for c in alive if not self.history.missing(c, pairs)], pairs)
+        scores = self.phase.objective().scores(pairs, self.history.costs(alive, pairs))
+        failures = np.array([count for _, count, _ in faults(self.history, alive, pairs)])
         lost = failures > failures[0]
         if not self.task.cutoff and (~lost).sum() > 1:
             lost[~lost] = friedman_losers(np.nan_to_num(scores[~lost], nan=np.inf), _LEVEL, best=0)
         if self.task.cutoff or self.task.objective != "rank":
             lost |= [clearly_lower(scores[0], row, _LEVEL / 2) for row in scores]
         if self.elites:
-            protected = [*protected, *spared(self.phase, self.elites[0], alive, slots)]
+            protected = [*protected, *spared(self.phase, self.elites[0], alive, pairs)]
         return [
             c for c, has_lost in zip(alive, lost, strict=True) if not has_lost or c in protected
         ]

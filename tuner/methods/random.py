@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
+from tuner.methods.stages import Stages, run_stages
 from tuner.methods.trials import Trials
 
-HAS_FINAL_RACE = False
-
 # A small budget is better spent on many configurations than on many instances.
-_FEWEST_SLOTS = 8
+_FEWEST_PAIRS = 8
 _TRIALS_WANTED = 40
 _RUNS_A_BATCH = 256
 
 
 def minimum_runs(task: Task) -> int:
-    return 2 * min(task.trial_size, _FEWEST_SLOTS)
+    return 2 * min(task.trial_size, _FEWEST_PAIRS)
 
 
 def default_runs(task: Task) -> int:
@@ -22,14 +21,14 @@ def default_runs(task: Task) -> int:
 
 
 def search(phase: Phase) -> None:
-    trials = Trials(phase, phase.subset(runs_per_slot=_TRIALS_WANTED, at_least=_FEWEST_SLOTS))
-    size = max(phase.task.batch_size, _RUNS_A_BATCH // len(trials.slots))
-    batch = trials.starts
-    while True:
+    trials = Trials(phase, phase.subset(runs_per_pair=_TRIALS_WANTED, at_least=_FEWEST_PAIRS))
+    size = max(phase.task.batch_size, _RUNS_A_BATCH // len(trials.pairs))
+
+    def start(_busy: bool) -> Stages | None:
+        batch = trials.starts
         while len(batch) < size and (configuration := trials.untried()) is not None:
             batch.append(configuration)
-        if not batch:
-            phase.note = NOTHING_NEW
-            return
-        trials.score(batch, "random")
-        batch = []
+        return trials.stages(batch, "random") if batch else None
+
+    run_stages(phase, start)
+    phase.note = NOTHING_NEW

@@ -1,4 +1,4 @@
-"""Scoring configurations on one shared list of slots."""
+"""Scoring configurations on one shared list of pairs."""
 
 from __future__ import annotations
 
@@ -9,13 +9,15 @@ import numpy as np
 
 from tuner.methods.capping import allowed_time, cap_for, is_outrun
 from tuner.methods.elimination import ranking, spared
-from tuner.methods.history import Floats, Request
+from tuner.methods.history import Floats
 from tuner.methods.objective import Objective
 from tuner.methods.phase import BudgetSpent, Phase
+from tuner.methods.stages import Stages, run_alone
+from tuner.runs import InstanceSeed, Request
 from tuner.space import Configuration
 
-# Given the configurations still in and the slots so far, those that go on, best first.
-Sieve = Callable[[list[Configuration], list[int]], list[Configuration]]
+# Given the configurations still in and the pairs so far, those that go on, best first.
+Sieve = Callable[[list[Configuration], list[InstanceSeed]], list[Configuration]]
 
 _FIRST_STAGE = 4
 # Long lists are scored in parts, so that the best so far is known while they run.
@@ -30,40 +32,49 @@ class Trials:
     With capping or a sieve, a trial goes in stages of doubling size and may be dropped after any.
 
     Attributes:
-        reached: For each configuration tried, how many of the slots it was run on.
+        reached: For each configuration tried, how many of the pairs it was run on.
+        begun: Those whose trials have begun, whether or not they have ended.
     """
 
     def __init__(
-        self, phase: Phase, slots: list[int] | None = None, sieve: Sieve | None = None
+        self, phase: Phase, pairs: list[InstanceSeed] | None = None, sieve: Sieve | None = None
     ) -> None:
-        self.slots = slots or phase.task.slots(phase.task.trial_size)
+        self.pairs = pairs or phase.task.pairs(phase.task.trial_size)
         self.best: Configuration | None = None
         self.reached: dict[Configuration, int] = {}
+        self.begun: set[Configuration] = set()
         self._phase, self._history, self._sieve = phase, phase.history, sieve
         self._whole: dict[Configuration, Floats] = {}
-        leader = [phase.leader] if phase.leader is not None else []
-        # A leader that has yet to run on all these slots keeps its place until it has.
-        self._challenged = next((c for c in leader if self._history.missing(c, self.slots)), None)
-        self._admit(filter(phase.space.allows, [*leader, *self._history.results]))
+        incumbent = [phase.incumbent] if phase.incumbent is not None else []
+        # An incumbent that has yet to run on all these pairs keeps its place until it has.
+        self._challenged = next(
+            (c for c in incumbent if self._history.missing(c, self.pairs)), None
+        )
+        self._admit(filter(phase.space.allows, [*incumbent, *self._history.results]))
 
     @property
     def starts(self) -> list[Configuration]:
-        """The leader, the default and the user's configurations, where yet to be tried."""
-        leader = [self._phase.leader] if self._phase.leader is not None else []
-        return self._new([*leader, *self._phase.task.starts])
+        """The incumbent, the default, the user's and any interrupted ones, if yet to be tried."""
+        incumbent = [self._phase.incumbent] if self._phase.incumbent is not None else []
+        return self._new([*incumbent, *self._phase.task.starts, *self._phase.interrupted])
 
     def score(self, configurations: Iterable[Configuration | None], origin: str) -> None:
         """Run those that are new. `None`, a forbidden point, is passed over."""
+        run_alone(self._phase, self.stages(configurations, origin))
+
+    def stages(self, configurations: Iterable[Configuration | None], origin: str) -> Stages:
+        """As `score`, to be run beside other trials."""
         todo = self._new(configurations)
+        self.begun.update(todo)
         while todo:
-            size = max(self._phase.task.batch_size, _PART_TRIALS, _PART_RUNS // len(self.slots))
+            size = max(self._phase.task.batch_size, _PART_TRIALS, _PART_RUNS // len(self.pairs))
             if self._phase.task.cutoff or self._phase.is_timed or self._phase.may_stop_early:
                 # Caps and stops follow the best trial, so have one soon and keep it fresh.
                 whole = self.best or not self._phase.task.cutoff
                 size = self._phase.task.batch_size if whole else 1
             part, todo = todo[:size], todo[size:]
             try:
-                self._run_in_stages(part, origin)
+                yield from self._stages(part, origin)
             finally:
                 self._admit(part)
 
@@ -82,50 +93,50 @@ class Trials:
         """A random configuration that has not been scored, or `None` if none can be found."""
         for _ in range(_ATTEMPTS):
             configuration = draw() if draw else self._phase.space.sample(self._phase.rng)
-            if configuration is not None and configuration not in self.reached:
+            if configuration is not None and configuration not in self.begun:
                 return configuration
         return None
 
     def fails_more(self, configuration: Configuration) -> bool:
-        """Whether it failed more often than the best trial did on the same slots."""
-        slots = self.slots[: self.reached[configuration]]
-        failures = np.isnan(self._history.costs([configuration, self.best or configuration], slots))
+        """Whether it failed more often than the best trial did on the same pairs."""
+        pairs = self.pairs[: self.reached[configuration]]
+        failures = np.isnan(self._history.costs([configuration, self.best or configuration], pairs))
         return bool(failures[0].sum() > failures[1].sum())
 
     def _new(self, configurations: Iterable[Configuration | None]) -> list[Configuration]:
-        return [c for c in dict.fromkeys(configurations) if c is not None and c not in self.reached]
+        return [c for c in dict.fromkeys(configurations) if c is not None and c not in self.begun]
 
     def _value(self, configuration: Configuration, objective: Objective) -> float:
         if configuration in self._whole:
-            return float(objective.values(self.slots, self._whole[configuration][None])[0])
-        slots = self.slots[: self.reached[configuration]]
+            return float(objective.values(self.pairs, self._whole[configuration][None])[0])
+        pairs = self.pairs[: self.reached[configuration]]
         rivals = [configuration] if self.best is None else [configuration, self.best]
-        own, *best = objective.values(slots, self._history.costs(rivals, slots))
+        own, *best = objective.values(pairs, self._history.costs(rivals, pairs))
         if self.best is None:
             return float(own)
         return self._value(self.best, objective) + abs(float(own - best[0]))
 
-    def _run_in_stages(self, alive: list[Configuration], origin: str) -> None:
+    def _stages(self, alive: list[Configuration], origin: str) -> Stages:
         phase, rival = self._phase, self.best if self._phase.task.cutoff else None
         cut_short = False
         done = 0
-        while alive and done < len(self.slots):
-            end = len(self.slots)
+        while alive and done < len(self.pairs):
+            end = len(self.pairs)
             if self._sieve or rival:
                 end = 2 * done or max(1, min(_FIRST_STAGE, end // 4))
-            before, stage = self.slots[:done], self.slots[done:end]
+            before, stage = self.pairs[:done], self.pairs[done:end]
             affordable = self._affordable(alive, stage)
             cut_short |= len(affordable) < len(alive)
             alive = affordable
             allowed = allowed_time(self._history, rival, before + stage) if rival else math.inf
             caps = {c: rival and cap_for(self._history, c, before, allowed) for c in alive}
-            phase.run([Request(c, slot, caps[c] or None) for c in alive for slot in stage], origin)
+            yield [Request(c, pair, caps[c] or None) for c in alive for pair in stage], origin
             done, seen = done + len(stage), before + stage
             self.reached |= dict.fromkeys(alive, done)
             if rival:
                 alive = [c for c in alive if not is_outrun(self._history, c, seen, allowed)]
-            if self._sieve and alive and done < len(self.slots):
-                # The winner must have beaten these on every slot.
+            if self._sieve and alive and done < len(self.pairs):
+                # The winner must have beaten these on every pair.
                 to_beat = (self._challenged, *phase.task.starts[:1])
                 protected = [c for c in alive if c in to_beat]
                 hopeful = spared(phase, self.best, alive, seen) if self.best else []
@@ -133,9 +144,11 @@ class Trials:
         if cut_short:
             raise BudgetSpent
 
-    def _affordable(self, alive: list[Configuration], stage: list[int]) -> list[Configuration]:
+    def _affordable(
+        self, alive: list[Configuration], stage: list[InstanceSeed]
+    ) -> list[Configuration]:
         """Those whose stage the budget pays for, with enough left to finish the first of them."""
-        left = self._phase.runs_left - self._history.missing(alive[0], self.slots)
+        left = self._phase.runs_left - self._history.missing(alive[0], self.pairs)
         for count, configuration in enumerate(alive):
             left -= self._history.missing(configuration, stage) if count else 0
             if left < 0:
@@ -144,17 +157,18 @@ class Trials:
 
     def _admit(self, configurations: Iterable[Configuration]) -> None:
         """Enter the whole trials among these, and recommend the best of all."""
-        new = [c for c in configurations if not self._history.missing(c, self.slots)]
-        self._whole |= zip(new, self._history.costs(new, self.slots), strict=True)
-        self.reached |= dict.fromkeys(new, len(self.slots))
+        new = [c for c in configurations if not self._history.missing(c, self.pairs)]
+        self._whole |= zip(new, self._history.costs(new, self.pairs), strict=True)
+        self.reached |= dict.fromkeys(new, len(self.pairs))
+        self.begun.update(new)
         if not new:
             return
         # Gaps and ranks shift as runs are added, so that any older trial may come first.
         rivals = new if self._phase.task.objective == "mean" else list(self._whole)
         rivals = rivals if self.best is None else [self.best, *rivals]
         costs = np.array([self._whole[configuration] for configuration in rivals])
-        values = self._phase.objective().values(self.slots, costs)
+        values = self._phase.objective().values(self.pairs, costs)
         shortlist = [rivals[row] for row in np.argsort(values, kind="stable")[:_SHORTLIST]]
-        self.best = ranking(self._phase, shortlist, self.slots)[0]
+        self.best = ranking(self._phase, shortlist, self.pairs)[0]
         if self._challenged is None or self._challenged in self.reached:
             self._phase.recommend(self.best)

@@ -7,8 +7,8 @@ import hashlib
 
 from markupsafe import Markup
 
-from tuner.analysis.evidence import Evidence
 from tuner.analysis.paper import latex_table, methods_paragraph
+from tuner.analysis.study_data import StudyData
 from tuner.pages.rendering import assets, render
 from tuner.pages.study import Overview, figures, overview
 from tuner.store.reader import StudyReader
@@ -21,7 +21,7 @@ def report_html(stored: StudyReader) -> str:
     return render(
         "report.html",
         view=view,
-        figures=figures(Evidence(stored)),
+        figures=figures(StudyData(stored)),
         style=_asset("style.css"),
         scripts=scripts,
         script_sources=" ".join(f"'sha256-{digest}'" for digest in digests),

@@ -5,15 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tuner.analysis.ablation import Ablation, stored_ablation
-from tuner.analysis.evidence import Evidence
 from tuner.analysis.figures import classics, instances, parameters
 from tuner.analysis.figures.ablation import ablation_path
 from tuner.analysis.figures.plot import Plot
 from tuner.analysis.figures.progress import progress
 from tuner.analysis.importance import CostModel, Importance
+from tuner.analysis.study_data import StudyData
 from tuner.analysis.summary import Summary, summarise
 from tuner.analysis.verdicts import criterion
 from tuner.formats.settings import stored_space
+from tuner.scheduling import idle_advice
 from tuner.space import Space
 from tuner.store.models import STOP, TEST_PHASE
 from tuner.store.reader import StudyReader
@@ -30,6 +31,7 @@ class Overview:
     fraction: float
     phase: str | None
     stopping: bool
+    idle_advice: str | None
 
     @property
     def active(self) -> bool:
@@ -39,7 +41,9 @@ class Overview:
     def target(self) -> str:
         settings = self.summary.settings
         other = "a command" if settings["command"] else "a Python function"
-        return str(settings["algo"] or other)
+        return str(
+            settings["algo"] or ("an external program" if settings.get("external") else other)
+        )
 
     @property
     def gain(self) -> float | None:
@@ -87,32 +91,39 @@ def overview(stored: StudyReader) -> Overview:
         fraction=1.0 if summary.state == "finished" else min(1.0, done / (total or 1)),
         phase=phase,
         stopping=summary.state == "running" and stored.study.request == STOP,
+        idle_advice=idle_advice(
+            summary.settings,
+            seconds=summary.seconds,
+            offered=stored.study.worker_seconds or 0,
+            busy=stored.study.busy_seconds or 0,
+            runs=summary.runs,
+        ),
     )
 
 
-def figures(evidence: Evidence) -> Figures:
-    model, space = CostModel.of(evidence), evidence.space
+def figures(study_data: StudyData) -> Figures:
+    model, space = CostModel.of(study_data), study_data.space
     importance = model.importance() if model else None
     names = (
         list(importance.shares) if importance else [space.parameters[i].name for i in space.free]
     )
     names = names[: parameters.MOST_PARAMETERS]
-    ablation = stored_ablation(evidence.stored)
+    ablation = stored_ablation(study_data.stored)
     return Figures(
-        measure=evidence.measure,
-        higher_is_better=evidence.higher_is_better,
-        estimated=not evidence.standings.exact.all(),
-        progress=progress(evidence, model),
+        measure=study_data.measure,
+        higher_is_better=study_data.higher_is_better,
+        estimated=not study_data.cost_estimates.exact.all(),
+        progress=progress(study_data, model),
         importance=importance,
         ablation=ablation,
         ablation_path=ablation_path(ablation) if ablation else None,
-        effects=parameters.effects(evidence, model, names) if model else [],
-        parallel=parameters.parallel_coordinates(evidence, names),
-        main_effects=classics.main_effects(evidence),
-        designs=classics.design_names(evidence),
-        simplex=classics.simplex_paths(evidence),
-        heat_map=instances.heat_map(evidence),
-        duel=instances.duel(evidence),
+        effects=parameters.effects(study_data, model, names) if model else [],
+        parallel=parameters.parallel_coordinates(study_data, names),
+        main_effects=classics.main_effects(study_data),
+        designs=classics.design_names(study_data),
+        simplex=classics.simplex_paths(study_data),
+        heat_map=instances.heat_map(study_data),
+        duel=instances.duel(study_data),
     )
 
 

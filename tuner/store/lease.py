@@ -22,6 +22,10 @@ _CLOCK_SLACK = 2.0
 _retired: set[str] = set()
 
 
+class StudyHeldError(InputError):
+    """Another process is working on the study, or has just done so."""
+
+
 class _Process(NamedTuple):
     started: float
     is_zombie: bool
@@ -47,7 +51,7 @@ def described(holder: str) -> str:
 def refuse_if_held(study: Any) -> None:
     if is_live(study.holder, study.heartbeat):
         lapse = f". If it has died, its hold ends within {LAPSE_SECONDS:g} s"
-        raise InputError(
+        raise StudyHeldError(
             f"study {quoted(study.name)} is being run by {described(study.holder)}. "
             f"Wait for it, or stop it first{lapse * (not _is_seen(study.holder))}"
         )

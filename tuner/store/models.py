@@ -40,7 +40,7 @@ class StudyRow(Base):
 
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str] = mapped_column(String(200), unique=True)
-    state: Mapped[str]  # running, interrupted, failed or finished
+    state: Mapped[str]  # running, waiting (for results), interrupted, failed or finished
     message: Mapped[str | None]  # why it failed
     created: Mapped[float]  # seconds since 1970
     elapsed: Mapped[float]  # wall-clock seconds of work, over all resumes
@@ -52,7 +52,9 @@ class StudyRow(Base):
     holder: Mapped[str | None]  # the lease: see tuner.store.lease
     heartbeat: Mapped[float | None]
     request: Mapped[str | None]
-    requested: Mapped[float | None]  # its place in the queue
+    requested: Mapped[float | None]  # its place in the queue, or when a result was last told
+    worker_seconds: Mapped[float | None]  # its clock, summed over the workers that it had
+    busy_seconds: Mapped[float | None]  # the part of that which went into runs
 
 
 class _OfStudy:
@@ -85,7 +87,7 @@ class PhaseRow(_OfStudy, Base):
     state: Mapped[str]  # open, finished, void, or superseded by a later phase of the same step
     note: Mapped[str | None]
     versions: Mapped[dict[str, Any]]
-    # Where a replay begins: the run at which the method last started afresh, and the leader.
+    # Where a replay begins: the run at which the method last started afresh, and the incumbent.
     restart_run: Mapped[int | None]
     restart_trial: Mapped[int | None]
 
@@ -122,7 +124,22 @@ class RunRow(_OfStudy, Base):
     output: Mapped[str | None]
 
 
-class LeaderRow(_OfStudy, Base):
+class RequestRow(_OfStudy, Base):
+    """A run that another program is to make. It becomes a `RunRow` when its result is told."""
+
+    __tablename__ = "requests"
+
+    phase: Mapped[int]
+    trial: Mapped[int]
+    instance: Mapped[int]
+    repeat: Mapped[int]
+    seed: Mapped[int] = mapped_column(BigInteger)
+    cap: Mapped[float | None]
+    asked: Mapped[bool]  # whether it has been handed out
+    awaited: Mapped[bool]  # whether the method can do nothing more until this one is told
+
+
+class IncumbentRow(_OfStudy, Base):
     """Each change of the best trial so far. The last is the winner."""
 
     __tablename__ = "leaders"

@@ -22,11 +22,12 @@ from tuner.store.models import (
     TEST_PHASE,
     VOID,
     WARM_START_PHASE,
+    IncumbentRow,
     InstanceRow,
     LaterTestRow,
     LayoutRow,
-    LeaderRow,
     PhaseRow,
+    RequestRow,
     RunRow,
     StudyRow,
     TrialRow,
@@ -106,10 +107,20 @@ class StudyReader:
     @cached_property
     def winner(self) -> int | None:
         """The best trial so far, unless none of its runs succeeded."""
-        for leader in self.leaders()[-1:]:
-            if any(run.status == Status.OK for run in self.runs_of(leader.trial)):
-                return int(leader.trial)
+        for incumbent in self.incumbents()[-1:]:
+            if any(run.status == Status.OK for run in self.runs_of(incumbent.trial)):
+                return int(incumbent.trial)
         return None
+
+    def incumbent(self) -> int | None:
+        """The trial last named as the best, unless its phase no longer counts."""
+        uncounted = self.uncounted_phases()
+        return next((r.trial for r in self.incumbents()[::-1] if r.phase not in uncounted), None)
+
+    def next_run(self) -> int:
+        last = sa.select(sa.func.max(RunRow.number)).where(RunRow.study_id == self.study.id)
+        number = self._connection.scalar(last)
+        return 0 if number is None else int(number) + 1
 
     def instances(self) -> Sequence[Row]:
         """The training and the test instances."""
@@ -164,11 +175,14 @@ class StudyReader:
         own = [p.number for p in self.phases() if p.state == VOID or p.method == ABLATION_PHASE]
         return [*own, *self._later_test_phases]
 
-    def leaders(self) -> Sequence[Row]:
-        return self._all(self._select(LeaderRow))
+    def incumbents(self) -> Sequence[Row]:
+        return self._all(self._select(IncumbentRow))
 
     def layouts(self) -> Sequence[Row]:
         return self._all(self._select(LayoutRow))
+
+    def requests(self) -> Sequence[Row]:
+        return self._all(self._select(RequestRow))
 
     def later_tests(self) -> Sequence[Row]:
         return self._all(self._select(LaterTestRow))
@@ -264,7 +278,9 @@ class StudyReader:
         return int(self._connection.scalar(query) or 0)
 
     def _counts(self) -> sa.ColumnElement[bool]:
-        return RunRow.phase.not_in(self.uncounted_phases())
+        return RunRow.phase.not_in(self.uncounted_phases()) & (
+            RunRow.status != Status.STOPPED.value
+        )
 
     def _select(self, table: Any) -> Any:
         return sa.select(table).where(table.study_id == self.study.id).order_by(table.number)

@@ -26,6 +26,7 @@ class StudyWriter:
 
     Attributes:
         asked_to_stop: Whether a heartbeat has found a request to stop.
+        usage: The workers' summed time, and the part that went into runs. Heartbeats store it.
     """
 
     def __init__(self, database: Database, study_id: int, name: str, holder: str) -> None:
@@ -38,6 +39,7 @@ class StudyWriter:
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._beat, daemon=True)
         self._inserts: dict[type[Base], sa.Insert] = {}
+        self.usage = 0.0, 0.0
         self._runs = 0  # that are known to have been committed
 
     @classmethod
@@ -95,7 +97,7 @@ class StudyWriter:
                     lease.refuse_if_held(row)
                     if row.heartbeat != study.heartbeat:
                         problem = f"another process has just worked on study {quoted(study.name)}"
-                        raise InputError(f"{problem}. Run the command again")
+                        raise lease.StudyHeldError(f"{problem}. Run the command again")
                 changes = {"holder": holder, "heartbeat": time.time(), "message": None}
                 changes |= {"state": row.state if keep_state else "running"}
                 changes |= {"request": RUN if row.request == RUN else None}
@@ -106,11 +108,15 @@ class StudyWriter:
 
         elapsed, runs = database.retrying(attempt)
         writer = cls(database, study.id, study.name, holder)
-        writer._runs = runs
+        writer._runs, writer.usage = runs, (study.worker_seconds or 0.0, study.busy_seconds or 0.0)
         writer.set_clock(elapsed)
         writer._stopped_at = elapsed if keep_state else None
         writer._heart.start()
         return writer
+
+    @property
+    def study_id(self) -> int:
+        return self._id
 
     @property
     def elapsed(self) -> float:
@@ -236,6 +242,7 @@ class StudyWriter:
         """Change the study's row and renew the lease, if that is still ours."""
         mine = (StudyRow.id == self._id) & (StudyRow.holder == self._holder)
         changes |= {"heartbeat": time.time(), "elapsed": self.elapsed}
+        changes |= dict(zip(("worker_seconds", "busy_seconds"), self.usage, strict=True))
         update = sa.update(StudyRow).where(mine).values(changes).returning(StudyRow.request)
         with self.database.writing() as connection:
             requests = connection.scalars(update).all()

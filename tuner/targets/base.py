@@ -8,14 +8,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tuner.errors import quoted
-from tuner.runs import Instance, Job, Outcome, Status
+from tuner.errors import InputError, quoted
+from tuner.runs import Instance, Request, Result, Status
 
 if TYPE_CHECKING:
     from tuner.targets.fingerprint import Fingerprint
 
 # Sums and differences of costs must stay finite.
 _LARGEST_COST = 1e150
+NO_TARGET = "it is external, so it has no target to run here"
 
 
 class Target(ABC):
@@ -23,7 +24,7 @@ class Target(ABC):
 
     Attributes:
         in_child: Whether a run is a process of its own, which can be ended without the worker.
-        has_evaluator: Whether costs come from a second job, once a run's peers have ended.
+        has_evaluator: Whether costs come from a second request, once a run's peers have ended.
         told_limit: Whether a run is told its time limit, and so stops itself. Known once prepared.
         grace: The seconds, and the share of its limit, that such a run may go on past it.
         ignores_numbers: Whether it knows an instance by its value, and not by its number alone.
@@ -50,25 +51,32 @@ class Target(ABC):
         """Load what runs need, once per worker. Raises `InputError` for a user's mistake."""
 
     @abstractmethod
-    def run(self, job: Job, instance: Instance) -> Outcome:
+    def run(self, request: Request, instance: Instance) -> Result:
         """Make one run. An exception counts as a crash."""
 
 
-def measured(cost: Any, seconds: Any, *, cost_needed: bool = True) -> Outcome:
-    """The outcome of a run that ended by itself and reported these numbers."""
+class NoTarget(Target):
+    """That of an external study."""
+
+    def run(self, request: Request, instance: Instance) -> Result:
+        raise InputError(NO_TARGET)
+
+
+def measured(cost: Any, seconds: Any, *, cost_needed: bool = True) -> Result:
+    """The result of a run that ended by itself and reported these numbers."""
     time = _number(seconds)
     if time is None or not 0 <= time < _LARGEST_COST:
-        return Outcome(Status.UNREADABLE, message=f"its time is {quoted(seconds)}, not seconds")
+        return Result(Status.UNREADABLE, message=f"its time is {quoted(seconds)}, not seconds")
     if not cost_needed:
-        return Outcome(Status.OK, None, time)
+        return Result(Status.OK, None, time)
     number = _number(cost)
     if number is None:
-        return Outcome(Status.UNREADABLE, None, time, f"its cost is {quoted(cost)}, not a number")
+        return Result(Status.UNREADABLE, None, time, f"its cost is {quoted(cost)}, not a number")
     if math.isnan(number):
-        return Outcome(Status.NAN, None, time, "its cost is NaN")
+        return Result(Status.NAN, None, time, "its cost is NaN")
     if abs(number) > _LARGEST_COST:
-        return Outcome(Status.INFINITE, None, time, f"its cost is {number}")
-    return Outcome(Status.OK, number, time)
+        return Result(Status.INFINITE, None, time, f"its cost is {number}")
+    return Result(Status.OK, number, time)
 
 
 def _number(value: Any) -> float | None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tuner.errors import InputError
-from tuner.runs import Instance, Job, Outcome
+from tuner.runs import Instance, Request, Result
 from tuner.space import Space, format_value
 from tuner.study import Study
 from tuner.targets import protocols, readers
@@ -84,35 +84,37 @@ class CommandTarget(Target):
             if template and not placeholders_in(template.words[:1]):
                 template.program = find_program(plain_text(template.words[0]), key)
 
-    def run(self, job: Job, instance: Instance) -> Outcome:
-        facts = self._facts(job, instance)
+    def run(self, request: Request, instance: Instance) -> Result:
+        facts = self._facts(request, instance)
         after_instance = (
             instance.arguments if self._protocol in ("template", *protocols.IRACE) else ()
         )
-        if job.peers is None:
-            return _execute(self._runner.fill(job.params, facts, after_instance), self._reader)
+        if request.peers is None:
+            return _execute(
+                self._runner.fill(request.configuration, facts, after_instance), self._reader
+            )
         assert self._evaluator is not None
         command = self._evaluator.fill({}, facts, after_instance)
-        peers = map(str, (len(job.peers), *job.peers))
+        peers = map(str, (len(request.peers), *request.peers))
         return _execute([*command, *peers], protocols.IraceEvaluation(runtime=False))
 
-    def _facts(self, job: Job, instance: Instance) -> dict[str, str]:
-        value, test_number = instance.value, job.instance + 1 - self._training
+    def _facts(self, request: Request, instance: Instance) -> dict[str, str]:
+        value, test_number = instance.value, request.pair.instance + 1 - self._training
         return {
             "instance": json.dumps(value)
             if isinstance(value, dict | list)
             else format_value(value),
-            "instance_id": f"{test_number}t" if test_number > 0 else str(job.instance + 1),
+            "instance_id": f"{test_number}t" if test_number > 0 else str(request.pair.instance + 1),
             "specifics": " ".join(instance.arguments) or "0",
-            "seed": "-1" if self._unseeded else str(job.seed),
-            "time_limit": format_value(job.time_limit or 0),
-            "trial": str(job.trial),
+            "seed": "-1" if self._unseeded else str(request.seed),
+            "time_limit": format_value(request.time_limit or 0),
+            "trial": str(request.trial),
         }
 
 
-def _execute(command: list[str], reader: readers.Reader) -> Outcome:
-    outcome = execute(command, reader)
-    return reader.with_stderr(outcome) if isinstance(reader, protocols.IraceOutput) else outcome
+def _execute(command: list[str], reader: readers.Reader) -> Result:
+    result = execute(command, reader)
+    return reader.with_stderr(result) if isinstance(reader, protocols.IraceOutput) else result
 
 
 def _reader(study: Study) -> readers.Reader:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.runs import Instance, Job, Outcome
+from tuner.runs import Instance, Request, Result
 from tuner.targets.base import Target, measured
 from tuner.targets.signature import Call, call_of
 
@@ -65,15 +65,15 @@ class FunctionTarget(Target):
         self.told_limit = "time_limit" in signature.parameters
         self._call = call_of(signature, has_instances=self._has_instances)
 
-    def run(self, job: Job, instance: Instance) -> Outcome:
+    def run(self, request: Request, instance: Instance) -> Result:
         assert callable(self._function)
         # A solver that shuffles its instance in place must not change what later runs see.
-        value = self._fresh(job.instance, instance.value)
+        value = self._fresh(request.pair.instance, instance.value)
         given = {
-            "params": job.params,
+            "params": request.configuration,
             "instance": value,
-            "seed": job.seed,
-            "time_limit": job.time_limit,
+            "seed": request.seed,
+            "time_limit": request.time_limit,
         }
         positional = [given[role] for role in self._call.positional]
         keywords = {name: given[role] for name, role in self._call.keywords.items()}

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from tuner import shell_words
 from tuner.errors import InputError, quoted
-from tuner.runs import OUTPUT_TAIL, Outcome, Status
+from tuner.runs import OUTPUT_TAIL, Result, Status
 from tuner.targets.readers import Reader, Search
 from tuner.targets.streams import Drain, abnormal_exit, drain_briefly
 
@@ -44,13 +44,13 @@ def find_program(name: str, key: str) -> str:
     return name if shutil.which(name) and not shell_words.WINDOWS else found
 
 
-def execute(command: list[str], reader: Reader) -> Outcome:
+def execute(command: list[str], reader: Reader) -> Result:
     """Run a command. Whatever it leaves running in its process group is ended with it."""
     start = time.perf_counter()
     try:
         process = _start(command)
     except (OSError, ValueError) as error:
-        return Outcome(
+        return Result(
             Status.CRASH,
             message=f"it did not start: {error}",
             command=shell_words.join_words(command),
@@ -71,12 +71,12 @@ def execute(command: list[str], reader: Reader) -> Outcome:
         drain.wait(_DRAIN_SECONDS)
     found = search.finish()
     if code == 0 or (found is not None and not reader.trusts_exit_status):
-        outcome = reader.read(found, seconds)
+        result = reader.read(found, seconds)
     else:
-        outcome = abnormal_exit(code)._replace(seconds=seconds)
+        result = abnormal_exit(code)._replace(seconds=seconds)
     tails = [tail for drain in drains if (tail := drain.take().rstrip())]
     output = "\n".join(tail[-(OUTPUT_TAIL // len(tails) - 1) :] for tail in tails)
-    return outcome._replace(command=shell_words.join_words(command), output=output)
+    return result._replace(command=shell_words.join_words(command), output=output)
 
 
 def _start(command: list[str]) -> subprocess.Popen[bytes]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from tuner.errors import quoted
-from tuner.runs import Outcome, Status
+from tuner.runs import Result, Status
 from tuner.targets.base import measured
 from tuner.targets.readers import Reader
 
@@ -36,21 +36,21 @@ class IraceOutput(Reader):
         text = text.strip()
         return (text if len(text.split(None, 2)) <= 2 else text.rpartition("\n")[2]) or None
 
-    def interpret(self, found: str, seconds: float) -> Outcome:
+    def interpret(self, found: str, seconds: float) -> Result:
         cost, *time = found.split(None, 2)
         if len(time) > 1:
             problem = f"it printed {quoted(found)}, not a cost or a cost and a time"
-            return Outcome(Status.UNREADABLE, None, seconds, problem)
+            return Result(Status.UNREADABLE, None, seconds, problem)
         return measured(_r_number(cost), _r_number(time[0]) if time else seconds)
 
-    def with_stderr(self, outcome: Outcome) -> Outcome:
+    def with_stderr(self, result: Result) -> Result:
         """irace reads stderr too. Here it counts if both streams together hold only a result."""
-        text = (outcome.output or "").strip()
-        exited_well = outcome.status in (Status.OK, Status.UNREADABLE)
+        text = (result.output or "").strip()
+        exited_well = result.status in (Status.OK, Status.UNREADABLE)
         if not (exited_well and len(text) <= _LONGEST_RESULT and _RESULT.fullmatch(text)):
-            return outcome
-        both = self.read(text, outcome.seconds)
-        return both._replace(command=outcome.command, output=outcome.output)
+            return result
+        both = self.read(text, result.seconds)
+        return both._replace(command=result.command, output=result.output)
 
 
 def _r_number(text: str) -> str:
@@ -65,7 +65,7 @@ def _r_number(text: str) -> str:
 class IraceEvaluation(IraceOutput):
     """An evaluator's own time is not the run's, so its time is 0 unless it prints one."""
 
-    def interpret(self, found: str, seconds: float) -> Outcome:
+    def interpret(self, found: str, seconds: float) -> Result:
         return super().interpret(found, 0.0)
 
 
@@ -75,7 +75,7 @@ class IraceTimeOnly(IraceOutput):
     def find(self, text: str) -> str:
         return text.strip()
 
-    def interpret(self, found: str, seconds: float) -> Outcome:
+    def interpret(self, found: str, seconds: float) -> Result:
         time = found.rsplit(None, 1)[-1] if found else ""
         reported = measured(None, _r_number(time), cost_needed=False)
-        return Outcome(Status.OK, None, seconds) if reported.status.failed else reported
+        return Result(Status.OK, None, seconds) if reported.status.failed else reported

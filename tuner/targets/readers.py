@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from tuner.errors import InputError, quoted
-from tuner.runs import Outcome, Status
+from tuner.runs import Result, Status
 from tuner.targets.base import measured
 
 # Output is searched in blocks that overlap, so a result may be up to `_OVERLAP` bytes long.
@@ -37,16 +37,16 @@ class Reader(ABC):
         """The last result in some whole lines, or `None`."""
 
     @abstractmethod
-    def interpret(self, found: Any, seconds: float) -> Outcome:
+    def interpret(self, found: Any, seconds: float) -> Result:
         """What a result means, for a run that took this long."""
 
-    def read(self, found: Any, seconds: float) -> Outcome:
+    def read(self, found: Any, seconds: float) -> Result:
         if found is None:
-            return Outcome(Status.UNREADABLE, None, seconds, self.missing)
-        outcome = self.interpret(found, seconds)
-        return outcome._replace(message=outcome.message or f"read {quoted(found)}")
+            return Result(Status.UNREADABLE, None, seconds, self.missing)
+        result = self.interpret(found, seconds)
+        return result._replace(message=result.message or f"read {quoted(found)}")
 
-    def _cost_or_time(self, number: Any, seconds: float) -> Outcome:
+    def _cost_or_time(self, number: Any, seconds: float) -> Result:
         if self.runtime:
             return measured(None, number, cost_needed=False)
         return measured(number, seconds)
@@ -88,20 +88,20 @@ class Clock(Reader):
     def find(self, text: str) -> bool:
         return True
 
-    def interpret(self, found: Any, seconds: float) -> Outcome:
-        return Outcome(Status.OK, None, seconds, "timed from its start to its exit")
+    def interpret(self, found: Any, seconds: float) -> Result:
+        return Result(Status.OK, None, seconds, "timed from its start to its exit")
 
 
 class LastLine(Reader):
     def find(self, text: str) -> str | None:
         return text.rstrip().rpartition("\n")[2].strip() or None
 
-    def interpret(self, found: str, seconds: float) -> Outcome:
-        outcome = measured(found, seconds)
-        if outcome.status is Status.UNREADABLE:
+    def interpret(self, found: str, seconds: float) -> Result:
+        result = measured(found, seconds)
+        if result.status is Status.UNREADABLE:
             fix = "Print only the cost there, or set cost_pattern or cost_key"
-            return outcome._replace(message=f"its last line, {quoted(found)}, is no number. {fix}")
-        return outcome
+            return result._replace(message=f"its last line, {quoted(found)}, is no number. {fix}")
+        return result
 
 
 class Pattern(Reader):
@@ -122,7 +122,7 @@ class Pattern(Reader):
             last = match
         return last and last[min(1, self._pattern.groups)]
 
-    def interpret(self, found: str, seconds: float) -> Outcome:
+    def interpret(self, found: str, seconds: float) -> Result:
         return self._cost_or_time(found, seconds)
 
 
@@ -146,5 +146,5 @@ class JsonKey(Reader):
             return {self._key: value}
         return None
 
-    def interpret(self, found: dict[str, Any], seconds: float) -> Outcome:
+    def interpret(self, found: dict[str, Any], seconds: float) -> Result:
         return self._cost_or_time(found[self._key], seconds)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from tuner.errors import InputError, unknown
 from tuner.plugin import Effort, Solver
-from tuner.runs import Instance, Job, Outcome
+from tuner.runs import Instance, Request, Result
 from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
 from tuner.space.parameters import NO_DEFAULT
 from tuner.targets.base import Target, measured
@@ -38,15 +38,15 @@ class SolverTarget(Target):
         if self._solver.prepare:
             self._solver.prepare()
 
-    def run(self, job: Job, instance: Instance) -> Outcome:
-        effort = Effort(evals=self._evals, seconds=job.time_limit)
+    def run(self, request: Request, instance: Instance) -> Result:
+        effort = Effort(evals=self._evals, seconds=request.time_limit)
         start = time.perf_counter()
-        solution = self._solver.solve(instance.value, job.params, job.seed, effort)
+        solution = self._solver.solve(instance.value, request.configuration, request.seed, effort)
         return measured(solution.cost, time.perf_counter() - start, cost_needed=not self._runtime)
 
 
 class Lineup(Target):
-    """Several solvers, of which a job's `trial` picks one."""
+    """Several solvers, of which a request's `trial` picks one."""
 
     def __init__(self, members: Sequence[SolverTarget]) -> None:
         self._members = members
@@ -55,8 +55,8 @@ class Lineup(Target):
         for member in self._members:
             member.prepare()
 
-    def run(self, job: Job, instance: Instance) -> Outcome:
-        return self._members[job.trial].run(job, instance)
+    def run(self, request: Request, instance: Instance) -> Result:
+        return self._members[request.trial].run(request, instance)
 
 
 def legal_space(solver: Solver) -> Space:

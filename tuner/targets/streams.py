@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from typing import IO
 
-from tuner.runs import OUTPUT_TAIL, Outcome, Status
+from tuner.runs import OUTPUT_TAIL, Result, Status
 
 _CHUNK = 1 << 16
 _CAN_POLL = hasattr(select, "poll")
@@ -90,13 +90,13 @@ def drain_briefly(drains: Iterable[Drain], seconds: float) -> None:
                 del waiting[descriptor]
 
 
-def abnormal_exit(code: int) -> Outcome:
-    """The outcome of a process that ended with this return code and no result."""
+def abnormal_exit(code: int) -> Result:
+    """The result of a process that ended with this return code and no result."""
     if code >= 0:
-        return Outcome(Status.CRASH, message=f"it ended with exit status {code}")
+        return Result(Status.CRASH, message=f"it ended with exit status {code}")
     try:
         name = signal.Signals(-code).name
     except ValueError:
-        return Outcome(Status.SIGNAL, message=f"it was ended by signal {-code}")
+        return Result(Status.SIGNAL, message=f"it was ended by signal {-code}")
     message = f"it was ended by {name} ({signal.strsignal(-code)})"
-    return Outcome(Status.SIGNAL, message=message, signal=name)
+    return Result(Status.SIGNAL, message=message, signal=name)

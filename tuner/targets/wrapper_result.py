@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from tuner.errors import quoted
-from tuner.runs import Outcome, Status
+from tuner.runs import Result, Status
 from tuner.space.operations import as_number
 from tuner.targets.base import measured
 from tuner.targets.readers import Reader
@@ -36,11 +36,11 @@ class WrapperResult(Reader):
         lines = [line.strip() for line in _RESULT_LINE.findall(re.sub(r"[^\S\n]", " ", text))]
         return next(reversed([line for line in lines if line.startswith("{")] or lines), None)
 
-    def interpret(self, found: str, seconds: float) -> Outcome:
+    def interpret(self, found: str, seconds: float) -> Result:
         fields = _fields(found)
         status = _WRAPPER_STATUSES.get(str(fields.get("status")).upper())
         if status is None:
-            return Outcome(Status.UNREADABLE, None, seconds, f"{quoted(found)} has no known status")
+            return Result(Status.UNREADABLE, None, seconds, f"{quoted(found)} has no known status")
         time = fields.get("runtime", seconds)
         # Wrappers of a quality print 0 or -1 here, and a budget of solver time would never run out.
         if not self.runtime and isinstance(time, str | int | float) and as_number(time) in (0, -1):
@@ -49,7 +49,7 @@ class WrapperResult(Reader):
         if status is Status.OK or (status is Status.TIMEOUT and not self.runtime):
             return measured(fields.get("cost"), time, cost_needed=not self.runtime)
         seconds = measured(None, time, cost_needed=False).seconds or seconds
-        return Outcome(status, None, seconds, f"it reported {quoted(found)}")
+        return Result(status, None, seconds, f"it reported {quoted(found)}")
 
 
 def _fields(line: str) -> dict[str, Any]:

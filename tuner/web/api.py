@@ -20,7 +20,7 @@ from tuner.pages.report import report_html
 from tuner.web.limits import Refusal
 from tuner.web.routing import Prefix, Served, StudyName, download
 from tuner.web.service import Service
-from tuner.web.submission import LaterTestOrder, Submission
+from tuner.web.submission import AskOrder, LaterTestOrder, Submission, TellOrder
 
 PREFIX = "/api/v1"
 _FILES = {
@@ -42,6 +42,16 @@ class Refused:
     key: str | None
 
 
+@dataclass(frozen=True)
+class AskedRun:
+    """A run to make. Its result is told under the number `run`."""
+
+    run: int
+    params: dict[str, Any]
+    instance: Any
+    seed: int
+
+
 router = APIRouter(
     prefix=PREFIX,
     responses={"4XX": {"model": Refused, "description": "Refused"}},
@@ -53,7 +63,7 @@ router = APIRouter(
 @router.get("/studies", response_model=list[Summary])
 def list_studies(service: Served) -> Response:
     """Every study, oldest first."""
-    return JSONResponse([view.summary.to_dict() for view in service.shelf.overviews()])
+    return JSONResponse([view.summary.to_dict() for view in service.cache.overviews()])
 
 
 @router.post("/studies", response_model=Summary, status_code=201)
@@ -74,7 +84,7 @@ def inspect(name: StudyName, service: Served) -> Response:
 @router.get("/studies/{name}/importance", response_model=Importance | None)
 def importance(name: StudyName, service: Served) -> Response:
     """How much each parameter matters, or null until ten trials have costs that differ."""
-    found = service.shelf.figures(name).importance
+    found = service.cache.figures(name).importance
     return JSONResponse(found and asdict(found))
 
 
@@ -106,6 +116,19 @@ def resume_test(name: StudyName, number: int, service: Served) -> Response:
     return JSONResponse(_summary(service, name)["tests"][number - 1], 202)
 
 
+@router.post("/studies/{name}/ask", response_model=list[AskedRun])
+def ask(name: StudyName, service: Served, order: AskOrder | None = None) -> Response:
+    """Runs of an external study to make. It is empty until more is told, or once finished."""
+    return JSONResponse(service.ask(name, order or AskOrder()))
+
+
+@router.post("/studies/{name}/tell", response_model=Summary)
+def tell(name: StudyName, order: TellOrder, service: Served) -> Response:
+    """The result of a run that was asked for. The study finishes with its last."""
+    service.tell(name, order)
+    return JSONResponse(_summary(service, name))
+
+
 @router.get("/studies/{name}/export", response_class=Response)
 def export(
     name: StudyName, service: Served, format: str = "json", trial: int | None = None
@@ -119,14 +142,14 @@ def export(
 @router.get("/studies/{name}/report", response_class=Response)
 def report(name: StudyName, service: Served) -> Response:
     """The study as one self-contained HTML page."""
-    with service.shelf.study(name) as stored:
+    with service.cache.study(name) as stored:
         return download(report_html(stored), name, "-report.html", "text/html")
 
 
 def export_content(
     service: Service, name: str, format: str, trial: int | None = None
 ) -> str | bytes:
-    with service.shelf.study(name) as stored:
+    with service.cache.study(name) as stored:
         try:
             return exported(stored, format, trial=trial)
         except InputError as error:
@@ -139,4 +162,4 @@ def _with_warnings(document: dict[str, Any], doubts: list[str]) -> dict[str, Any
 
 
 def _summary(service: Service, name: str) -> dict[str, Any]:
-    return service.shelf.overview(name).summary.to_dict()
+    return service.cache.overview(name).summary.to_dict()

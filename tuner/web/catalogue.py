@@ -13,6 +13,7 @@ from tuner.engine.instances import SETS
 from tuner.errors import InputError, quoted, unknown
 from tuner.formats.settings import stored_settings, study_from_data
 from tuner.plugin import Problem
+from tuner.runs import Instance
 from tuner.store.reader import Row
 from tuner.study import Study
 from tuner.targets.registry import find_solver
@@ -20,7 +21,7 @@ from tuner.web.instances import Uploads, shipped_path
 from tuner.web.submission import Submission, Upload
 
 # A file's values and instances end up on its command line, so a request cannot change them.
-_FIXED_BY_A_FILE = ("algo", "problem", "minimize", "parameters", *SETS, "test_share")
+_FIXED_BY_A_FILE = ("algo", "problem", "minimize", "parameters", *SETS, "test_share", "external")
 _TARGET = ("function", "command", "evaluator")
 
 
@@ -45,6 +46,9 @@ class Catalogue:
         settings = submission.model_dump(exclude_none=True)
         if submission.config is not None:
             return self._from_file(settings.pop("config"), settings)
+        if submission.external and submission.algo is None:
+            named = {key: _labels(getattr(submission, key), key) for key in SETS if key in settings}
+            return study_from_data(settings | named)
         if submission.algo is None:
             raise InputError("say what to tune: give an algo, or a config", key=("algo",))
         problem = find_solver(submission.algo, submission.problem).problem
@@ -67,7 +71,7 @@ class Catalogue:
 
     def may_run(self, study: Row) -> bool:
         """Whether a stored study's target is one that could be submitted here."""
-        return bool(study.settings["algo"]) or any(
+        return bool(study.settings["algo"] or study.settings.get("external")) or any(
             os.path.abspath(offered.directory) == study.origin["directory"]
             and _target(stored_settings(offered)) == _target(study.settings)
             for offered in self.files.values()
@@ -96,6 +100,14 @@ def _instances(
     except InputError as error:
         error.key = (key,)
         raise
+
+
+def _labels(given: str | list[str | Upload], key: str) -> list[Instance]:
+    """An external study's instances are only names. No file of the server is looked up."""
+    names = [given] if isinstance(given, str) else given
+    if not all(isinstance(name, str) for name in names):
+        raise InputError("an external study takes names of instances, not files", key=(key,))
+    return [Instance(str(name), name) for name in names]
 
 
 def _target(settings: Mapping[str, Any]) -> list[object]:

@@ -9,7 +9,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from tuner.executors.guardian import start_python
+from tuner.executors.orphan_reaper import start_python
 
 # A solver inherits the environment, and what it prints may be stored and shown.
 _SECRETS = ("TUNE_STORAGE", "TUNE_TOKEN", "PGPASSWORD")

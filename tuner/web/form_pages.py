@@ -10,6 +10,7 @@ from fastapi.responses import RedirectResponse
 
 from tuner.api.solving import shipped_parameters
 from tuner.errors import InputError, unknown
+from tuner.methods.registry import installed_methods
 from tuner.pages.drawing import drawing
 from tuner.plugin import Block, Solver
 from tuner.targets.registry import DEFAULT_PROBLEM, find_solver, installed_problems, solvers_of
@@ -22,7 +23,7 @@ from tuner.web.routing import Served, html
 from tuner.web.solving import solve_apart
 from tuner.web.submission import SolveOrder, Upload
 
-_CHAINS = ("auto", "calibra+nm", "calibra", "calibra+calibra", "optuna", "race", "nm", "random")
+_CHAINS = ("calibra+nm", "calibra+calibra")
 _COOKIE_SECONDS = 30 * 86400
 
 router = APIRouter(include_in_schema=False)
@@ -45,7 +46,11 @@ def new_study(request: Request, service: Served, target: str = "", part: bool = 
         "sets": shipped_sets(solver.problem) if solver else {},
     }
     template = "parts/target.html" if part else "new.html"
-    return html(request, template, chains=_CHAINS, limits=limits, **context)
+    chains = {name: method.summary for name, method in installed_methods().items()}
+    chains |= {
+        chain: ". Then: ".join(map(chains.__getitem__, chain.split("+"))) for chain in _CHAINS
+    }
+    return html(request, template, chains=chains, limits=limits, **context)
 
 
 @router.get("/solve")
@@ -53,11 +58,11 @@ def solve_form(
     request: Request, service: Served, problem: str = DEFAULT_PROBLEM, study: str | None = None
 ) -> Response:
     if study is not None:
-        problem = service.shelf.overview(study).summary.settings["problem"] or problem
+        problem = service.cache.overview(study).summary.settings["problem"] or problem
     solvers: list[Solver] = solvers_of(problem)
     tuned = [
         view
-        for view in service.shelf.overviews()[::-1]
+        for view in service.cache.overviews()[::-1]
         if view.summary.best and view.summary.settings["problem"] == problem
     ]
     return html(

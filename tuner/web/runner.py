@@ -12,7 +12,7 @@ from tuner.api.tuning import resume
 from tuner.engine.later_test import run_queued_test
 from tuner.engine.progress import Progress
 from tuner.errors import TunerError
-from tuner.executors.base import Placement
+from tuner.executors.placement import Placement
 from tuner.store import queue
 from tuner.store.database import Database
 from tuner.store.reader import read_study

@@ -9,8 +9,8 @@ from collections import Counter
 from contextlib import suppress
 
 from tuner.errors import StudyError
-from tuner.executors.base import Placement
 from tuner.executors.cores import available_cores
+from tuner.executors.placement import Placement
 from tuner.store import lease, queue
 from tuner.store.database import Database
 from tuner.store.locations import with_password

@@ -14,17 +14,17 @@ from contextlib import nullcontext
 import uvicorn
 
 from tuner.errors import InputError, StudyError, quoted
-from tuner.executors.base import Placement
+from tuner.executors.placement import Placement
 from tuner.store.database import Storage
 from tuner.web import limits
 from tuner.web.app import create_app
+from tuner.web.cache import StudyCache
 from tuner.web.catalogue import Catalogue
 from tuner.web.guard import Access
 from tuner.web.notices import routing_warnings
 from tuner.web.paths import checked_prefix
 from tuner.web.scheduler import Scheduler
 from tuner.web.service import Service
-from tuner.web.shelf import Shelf
 from tuner.web.solving import end_solving
 
 _SHORTEST_TOKEN = 16
@@ -59,10 +59,10 @@ def serve(
     access = Access(token=token, hosts=hosts, read_only=read_only, prefix=prefix)
     catalogue = Catalogue(config, scenario)
     with _listen(family, address, port) as listener:
-        shelf = Shelf(storage, read_only=read_only)
+        cache = StudyCache(storage, read_only=read_only)
         place = Placement(workers, scheduler)
-        queue = Scheduler(shelf.database, catalogue, parallel=parallel, place=place)
-        service = Service(shelf=shelf, catalogue=catalogue, scheduler=queue, access=access)
+        queue = Scheduler(cache.database, catalogue, parallel=parallel, place=place)
+        service = Service(cache=cache, catalogue=catalogue, scheduler=queue, access=access)
         settings = uvicorn.Config(
             create_app(service),
             log_level="warning",
@@ -73,7 +73,7 @@ def serve(
         shown = f"[{host}]" if ":" in host else host
         url = f"http://{shown}:{listener.getsockname()[1]}{prefix and prefix + '/'}"
         with routing_warnings(), nullcontext() if read_only else queue:
-            announce(f"Serving {shelf.database.label} at {url} (Ctrl-C stops it)")
+            announce(f"Serving {cache.database.label} at {url} (Ctrl-C stops it)")
             _run(uvicorn.Server(settings), listener)
 
 

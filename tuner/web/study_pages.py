@@ -25,7 +25,7 @@ router = APIRouter(include_in_schema=False)
 
 @router.get("/")
 def studies(request: Request, service: Served, q: str = "", part: bool = False) -> Response:
-    views = service.shelf.overviews()[::-1]
+    views = service.cache.overviews()[::-1]
     found = [
         view
         for view in views
@@ -39,11 +39,11 @@ def studies(request: Request, service: Served, q: str = "", part: bool = False) 
 
 @router.get("/studies/{name}")
 def study(request: Request, name: StudyName, service: Served, part: str = "") -> Response:
-    view = service.shelf.overview(name)
+    view = service.cache.overview(name)
     if part == "figures":
-        figures = service.shelf.figures(name)
+        figures = service.cache.figures(name)
         return html(request, "parts/figures.html", view=view, figures=figures, **for_a_paper(view))
-    with service.shelf.study(name) as stored:
+    with service.cache.study(name) as stored:
         may_run = service.catalogue.may_run(stored.study)
         idle = stored.state == "finished" and not stored.pending_test()
     context = {
@@ -56,7 +56,7 @@ def study(request: Request, name: StudyName, service: Served, part: str = "") ->
         return html(request, "parts/answer.html", **context)
     response = html(request, "study.html", **context)
     # Made while the browser loads its scripts, and waiting when it asks.
-    response.background = BackgroundTask(service.shelf.figures, name)
+    response.background = BackgroundTask(service.cache.figures, name)
     return response
 
 
@@ -64,12 +64,14 @@ def study(request: Request, name: StudyName, service: Served, part: str = "") ->
 def trials(
     request: Request, name: StudyName, service: Served, sort: str = "-runs", page: int = 1
 ) -> Response:
-    view = service.shelf.overview(name)
-    with service.shelf.study(name) as stored:
-        evidence = service.shelf.evidence(stored)
-        table = tables.trials_page(evidence, sort, page)
+    view = service.cache.overview(name)
+    with service.cache.study(name) as stored:
+        study_data = service.cache.study_data(stored)
+        table = tables.trials_page(study_data, sort, page)
         names = [view.space.parameters[i].name for i in view.space.free[:_PARAMETER_COLUMNS]]
-        return html(request, "trials.html", view=view, page=table, evidence=evidence, names=names)
+        return html(
+            request, "trials.html", view=view, page=table, study_data=study_data, names=names
+        )
 
 
 @router.get("/studies/{name}/runs")
@@ -82,19 +84,19 @@ def runs(
     trial: _Number | None = None,
     failed: bool = False,
 ) -> Response:
-    view = service.shelf.overview(name)
-    with service.shelf.study(name) as stored:
-        evidence = service.shelf.evidence(stored)
+    view = service.cache.overview(name)
+    with service.cache.study(name) as stored:
+        study_data = service.cache.study_data(stored)
         chosen = _one(stored.trials_numbered([trial]), "trial", trial) if trial else None
-        table = tables.runs_page(evidence, sort, page, trial=trial, only_failed=failed)
-        context = {"page": table, "evidence": evidence, "trial": chosen, "failed": failed}
+        table = tables.runs_page(study_data, sort, page, trial=trial, only_failed=failed)
+        context = {"page": table, "study_data": study_data, "trial": chosen, "failed": failed}
         return html(request, "runs.html", view=view, methods=stored.phase_methods(), **context)
 
 
 @router.get("/studies/{name}/runs/{number}")
 def run(request: Request, name: StudyName, number: int, service: Served) -> Response:
-    view = service.shelf.overview(name)
-    with service.shelf.study(name) as stored:
+    view = service.cache.overview(name)
+    with service.cache.study(name) as stored:
         row = _one(stored.runs_numbered([number - 1] if 0 < number < 2**31 else []), "run", number)
         context = {
             "params": stored.params(row.trial),
@@ -112,14 +114,14 @@ def compare(
     names = list(dict.fromkeys(study or ()))
     if len(names) > limits.COMPARED_STUDIES:
         raise InputError(f"up to {limits.COMPARED_STUDIES} studies can be compared. Choose fewer")
-    views = [service.shelf.overview(name) for name in names]
+    views = [service.cache.overview(name) for name in names]
     with ExitStack() as stack:
-        readers = [stack.enter_context(service.shelf.study(name)) for name in names]
-        evidence = [service.shelf.evidence(stored) for stored in readers]
-        result = side_by_side(evidence) if len(evidence) > 1 else None
+        readers = [stack.enter_context(service.cache.study(name)) for name in names]
+        study_data = [service.cache.study_data(stored) for stored in readers]
+        result = side_by_side(study_data) if len(study_data) > 1 else None
     parameters = dict.fromkeys(p.name for view in views for p in view.space.parameters)
     context = {"views": views, "names": names, "result": result, "parameters": parameters}
-    return html(request, "compare.html", choices=service.shelf.overviews()[::-1], **context)
+    return html(request, "compare.html", choices=service.cache.overviews()[::-1], **context)
 
 
 def _instance_sets(settings: dict[str, Any]) -> dict[str, int]:

@@ -67,6 +67,7 @@ class Upload(_Body):
 class Range(_Body):
     """What to change of a solver's parameter. `values` makes it a choice."""
 
+    type: _Name | None = Field(None, description="For a parameter of an external study")
     low: float | None = None
     high: float | None = None
     step: float | None = None
@@ -79,7 +80,7 @@ _Instances = _Name | Annotated[list[_Name | Upload], Field(max_length=limits.UPL
 
 
 class Submission(_Body):
-    """A study, under the names of the flags of `tune`. Give `algo` or `config`."""
+    """A study, under the names of the flags of `tune`. Give `algo`, `config` or `external`."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [EXAMPLE]})
 
@@ -101,6 +102,8 @@ class Submission(_Body):
     memory_limit: float | None = None
     retries: int | None = None
     repeats: Annotated[int, Field(ge=1, le=limits.REPEATS)] | None = None
+    eager: bool | None = None
+    external: bool | None = Field(None, description="No target: its runs are asked for and told")
     batch_size: Annotated[int, Field(ge=1, le=limits.BATCH_SIZE)] | None = None
     warm_start: _Name | None = None
     seed: int | None = None
@@ -111,6 +114,21 @@ class Submission(_Body):
     instances: _Instances | None = Field(None, description="Shipped sets like train/cat1, or files")
     test_instances: _Instances | None = Field(None, description="As instances, or none")
     test_share: float | None = Field(None, description="Of the instances, set aside for the test")
+
+
+class AskOrder(_Body):
+    """With `again`, the runs that were asked for and never told, in place of new ones."""
+
+    count: int | None = None
+    again: bool = False
+
+
+class TellOrder(_Body):
+    """A run's `cost`, or else that it `failed`."""
+
+    run: int
+    cost: float | None = None
+    failed: bool = False
 
 
 class LaterTestOrder(_Body):

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tuner.analysis.evidence import Evidence
 from tuner.analysis.figures.plot import position
 from tuner.analysis.runs import failed
+from tuner.analysis.study_data import StudyData
 from tuner.errors import InputError, unknown
 from tuner.space import Categorical
 from tuner.store.reader import Row
@@ -39,8 +39,8 @@ class TrialLine(NamedTuple):
     failures: int
 
 
-def trials_page(evidence: Evidence, sort: str, page: int) -> Page:
-    table = evidence.standings
+def trials_page(study_data: StudyData, sort: str, page: int) -> Page:
+    table = study_data.cost_estimates
     columns: dict[str, NDArray[Any]] = {
         "standing": np.argsort(table.order),
         "trial": table.trials,
@@ -48,14 +48,14 @@ def trials_page(evidence: Evidence, sort: str, page: int) -> Page:
         "failed": table.failures,
     }
     name = sort.removeprefix("-").removeprefix(PARAMETER_PREFIX)
-    if name in evidence.space.by_name and PARAMETER_PREFIX in sort:
-        columns[PARAMETER_PREFIX + name] = _positions(evidence, name)
+    if name in study_data.space.by_name and PARAMETER_PREFIX in sort:
+        columns[PARAMETER_PREFIX + name] = _positions(study_data, name)
     # Ties go by standing.
     places, frame = _paged(
         {key: column[table.order] for key, column in columns.items()}, sort, page
     )
     entries = table.order[places]
-    trials = evidence.stored.trials_numbered(table.trials[entries].tolist())
+    trials = study_data.stored.trials_numbered(table.trials[entries].tolist())
     rows = [
         TrialLine(trial, table.estimates[i], table.exact[i], table.runs[i], table.failures[i])
         for trial, i in zip(trials, entries, strict=True)
@@ -64,13 +64,13 @@ def trials_page(evidence: Evidence, sort: str, page: int) -> Page:
 
 
 def runs_page(
-    evidence: Evidence, sort: str, page: int, *, trial: int | None, only_failed: bool
+    study_data: StudyData, sort: str, page: int, *, trial: int | None, only_failed: bool
 ) -> Page:
-    runs = evidence.runs if trial is None else evidence.runs[evidence.runs["trial"] == trial]
+    runs = study_data.runs if trial is None else study_data.runs[study_data.runs["trial"] == trial]
     runs = runs[failed(runs)] if only_failed else runs
     names = ("phase", "trial", "instance", "status", "cost", "seconds")
     entries, frame = _paged({"run": runs["number"]} | {n: runs[n] for n in names}, sort, page)
-    return Page(rows=evidence.stored.runs_numbered(runs["number"][entries].tolist()), **frame)
+    return Page(rows=study_data.stored.runs_numbered(runs["number"][entries].tolist()), **frame)
 
 
 def _paged(
@@ -88,12 +88,14 @@ def _paged(
     return order[(page - 1) * ROWS_A_PAGE : page * ROWS_A_PAGE], frame
 
 
-def _positions(evidence: Evidence, name: str) -> NDArray[np.float64]:
-    parameter = evidence.space.by_name[name]
+def _positions(study_data: StudyData, name: str) -> NDArray[np.float64]:
+    parameter = study_data.space.by_name[name]
     found = {
         trial.number: position(parameter, trial.params[name])
-        for trial in evidence.stored.trials()
+        for trial in study_data.stored.trials()
         if name in trial.params
         and (not isinstance(parameter, Categorical) or trial.params[name] in parameter.values)
     }
-    return np.array([found.get(trial, np.nan) for trial in evidence.standings.trials.tolist()])
+    return np.array(
+        [found.get(trial, np.nan) for trial in study_data.cost_estimates.trials.tolist()]
+    )

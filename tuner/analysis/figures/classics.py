@@ -8,9 +8,9 @@ from statistics import fmean
 
 import numpy as np
 
-from tuner.analysis.evidence import Evidence
 from tuner.analysis.figures import plot
 from tuner.analysis.figures.plot import Plot
+from tuner.analysis.study_data import StudyData
 from tuner.analysis.wording import number
 from tuner.space import Parameter, Value, format_value
 from tuner.store.reader import Row
@@ -22,10 +22,10 @@ _MOST_MOVES, _MOST_PLANES = 300, 3
 _Design = tuple[str, list[tuple[dict[str, Value], float]]]
 
 
-def main_effects(evidence: Evidence) -> list[Plot]:
+def main_effects(study_data: StudyData) -> list[Plot]:
     """For each parameter, the mean cost at each of its levels, with a line for each design."""
-    designs = list(islice(_designs(evidence), _MOST_DESIGNS))
-    plots = (_effects_of(p, designs, evidence.measure) for p in evidence.space.parameters)
+    designs = list(islice(_designs(study_data), _MOST_DESIGNS))
+    plots = (_effects_of(p, designs, study_data.measure) for p in study_data.space.parameters)
     found = list(islice(filter(None, plots), _MOST_PARAMETERS))
     # One scale for all, so that a steeper line is a larger effect.
     costs = [cost for each in found for trace in each.data for cost in trace["y"]]
@@ -35,9 +35,9 @@ def main_effects(evidence: Evidence) -> list[Plot]:
     return found
 
 
-def design_names(evidence: Evidence) -> list[str]:
+def design_names(study_data: StudyData) -> list[str]:
     """The legend of `main_effects`."""
-    return [name for name, _ in islice(_designs(evidence), _MOST_DESIGNS)]
+    return [name for name, _ in islice(_designs(study_data), _MOST_DESIGNS)]
 
 
 def level_means(name: str, rows: Sequence[tuple[dict[str, Value], float]]) -> dict[Value, float]:
@@ -48,23 +48,23 @@ def level_means(name: str, rows: Sequence[tuple[dict[str, Value], float]]) -> di
     return {level: fmean(at_level) for level, at_level in costs.items()}
 
 
-def simplex_paths(evidence: Evidence) -> list[Plot]:
+def simplex_paths(study_data: StudyData) -> list[Plot]:
     """The last Nelder-Mead phase, in pairs of the parameters that it moved most."""
-    trials = [trial for trial in _vertices(evidence) if evidence.space.covers(trial.params)]
+    trials = [trial for trial in _vertices(study_data) if study_data.space.covers(trial.params)]
     if len(trials) < 3:
         return []
-    space = evidence.space
+    space = study_data.space
     moved = np.array([space.encode(trial.params) for trial in trials]).std(axis=0)
     order = [i for i in np.argsort(-moved).tolist() if moved[i] > 1e-9 and i not in space.choices]
     moving = [space.parameters[index] for index in order[: 2 * _MOST_PLANES]]
     if len(moving) % 2 and len(moving) > 1:
         moving.append(moving[0])
-    return [_plane(evidence, trials, moving[i : i + 2]) for i in range(0, len(moving), 2)]
+    return [_plane(study_data, trials, moving[i : i + 2]) for i in range(0, len(moving), 2)]
 
 
-def _vertices(evidence: Evidence) -> list[Row]:
+def _vertices(study_data: StudyData) -> list[Row]:
     """The trials of the last Nelder-Mead phase in order, after the one that it started from."""
-    stored, runs = evidence.stored, evidence.tuning
+    stored, runs = study_data.stored, study_data.tuning
     phases = [phase.number for phase in stored.tuning_phases() if phase.method == "nm"]
     numbers = dict.fromkeys(runs["trial"][np.isin(runs["phase"], phases[-1:])].tolist())
     tried = stored.trials_numbered(list(numbers)[:_MOST_MOVES])
@@ -72,20 +72,20 @@ def _vertices(evidence: Evidence) -> list[Row]:
     if not vertices:
         return []
     before = np.argmax(runs["trial"] == vertices[0].number)
-    led = [leader.trial for leader in stored.leaders() if leader.runs <= before]
+    led = [incumbent.trial for incumbent in stored.incumbents() if incumbent.runs <= before]
     start = led[-1] if led else tried[0].number
     return stored.trials_numbered([start]) + [trial for trial in vertices if trial.number != start]
 
 
-def _designs(evidence: Evidence) -> Iterator[_Design]:
-    phases = [p.number for p in evidence.stored.tuning_phases() if p.method == "calibra"]
-    layouts = evidence.stored.layouts() if phases else ()
+def _designs(study_data: StudyData) -> Iterator[_Design]:
+    phases = [p.number for p in study_data.stored.tuning_phases() if p.method == "calibra"]
+    layouts = study_data.stored.layouts() if phases else ()
     for count, phase in enumerate(phases, start=1):
         own = [layout for layout in layouts if layout.phase == phase][:_DESIGNS_A_PHASE]
         for place, layout in enumerate(own):
             name = "corners" if layout.kind == "corner" else f"array {place}"
-            params = [trial.params for trial in evidence.stored.trials_numbered(layout.trials)]
-            rows = list(zip(params, evidence.estimates(layout.trials), strict=True))
+            params = [trial.params for trial in study_data.stored.trials_numbered(layout.trials)]
+            rows = list(zip(params, study_data.estimates(layout.trials), strict=True))
             yield f"phase {count}, {name}" if len(phases) > 1 else name, rows
 
 
@@ -108,15 +108,15 @@ def _effects_of(parameter: Parameter, designs: list[_Design], measure: str) -> P
     return Plot(f"The main effect of {parameter.name}", data, layout, 240) if data else None
 
 
-def _plane(evidence: Evidence, trials: list[Row], pair: list[Parameter]) -> Plot:
+def _plane(study_data: StudyData, trials: list[Row], pair: list[Parameter]) -> Plot:
     """With one parameter alone, the other axis is the cost."""
     trials = [trial for trial in trials if all(p.name in trial.params for p in pair)]
     numbers = np.array([trial.number for trial in trials])
-    costs = np.array(evidence.estimates(numbers.tolist()))
+    costs = np.array(study_data.estimates(numbers.tolist()))
     places = [np.array([plot.position(p, t.params[p.name]) for t in trials]) for p in pair]
     x, y = [*places, costs][:2]
-    hover = [f"{evidence.label(n)}<br>{number(c)}" for n, c in zip(numbers, costs, strict=True)]
-    losses = np.nan_to_num(-costs if evidence.higher_is_better else costs, nan=np.inf)
+    hover = [f"{study_data.label(n)}<br>{number(c)}" for n, c in zip(numbers, costs, strict=True)]
+    losses = np.nan_to_num(-costs if study_data.higher_is_better else costs, nan=np.inf)
     bests = np.unique(np.minimum.accumulate(losses), return_index=True)[1][::-1]
     moves = [place for place, trial in enumerate(trials) if trial.origin == "simplex move"]
     first = np.arange(moves[0] if moves else len(trials))
@@ -137,6 +137,6 @@ def _plane(evidence: Evidence, trials: list[Row], pair: list[Parameter]) -> Plot
             for best in bests[-1:]
         ),
     ]
-    axes = [*map(plot.parameter_axis, pair), plot.axis(evidence.measure)]
+    axes = [*map(plot.parameter_axis, pair), plot.axis(study_data.measure)]
     names = " and ".join(parameter.name for parameter in pair)
     return Plot(f"The simplex's path in {names}", data, {"xaxis": axes[0], "yaxis": axes[1]}, 320)

@@ -13,12 +13,12 @@ from tuner.analysis.comparison import (
     mean_pair,
     paired_by_instance,
 )
-from tuner.analysis.evidence import Evidence
 from tuner.analysis.figures import plot
 from tuner.analysis.figures.plot import Plot
 from tuner.analysis.runs import capped, failed
+from tuner.analysis.study_data import StudyData
 from tuner.analysis.wording import number
-from tuner.runs import Status
+from tuner.runs import InstanceSeed, Status
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS, _MOST_CLASSES = 30, 80, 2000, 24
 
@@ -31,9 +31,9 @@ class Duel:
     plot: Plot
 
 
-def heat_map(evidence: Evidence) -> Plot | None:
+def heat_map(study_data: StudyData) -> Plot | None:
     """The trials with the most runs. The colour is a rank among all runs on that instance."""
-    table, runs = evidence.standings, evidence.training
+    table, runs = study_data.cost_estimates, study_data.training
     if not len(runs):
         return None
     ordered = table.most_run
@@ -41,16 +41,18 @@ def heat_map(evidence: Evidence) -> Plot | None:
     more, tied = ordered[table.runs[ordered] > fewest], ordered[table.runs[ordered] == fewest]
     # Among trials with equally many runs, show poor ones too.
     tied = tied[plot.thinned(len(tied), _MOST_ROWS - len(more))]
-    chosen = {*table.trials[more], *table.trials[tied], evidence.default}
-    trials = [t for t in table.trials[table.order].tolist() if t in chosen and t != evidence.winner]
-    trials = [evidence.winner, *trials] if evidence.winner else trials
+    chosen = {*table.trials[more], *table.trials[tied], study_data.default}
+    trials = [
+        t for t in table.trials[table.order].tolist() if t in chosen and t != study_data.winner
+    ]
+    trials = [study_data.winner, *trials] if study_data.winner else trials
     mine = runs[np.isin(runs["trial"], trials)]
     visited, visits = np.unique(mine["instance"], return_counts=True)
     columns = np.sort(visited[np.argsort(-visits, kind="stable")[:_MOST_COLUMNS]]).tolist()
     ranks = np.full((len(trials), len(columns)), np.nan)
     hover = [[""] * len(columns) for _ in trials]
     crosses: list[tuple[int, int]] = []
-    sign = -1 if evidence.settings["maximize"] else 1
+    sign = -1 if study_data.settings["maximize"] else 1
     for column, instance in enumerate(columns):
         here = runs["cost"][runs["instance"] == instance]
         known, own = np.sort(sign * here[np.isfinite(here)]), mine[mine["instance"] == instance]
@@ -62,8 +64,8 @@ def heat_map(evidence: Evidence) -> Plot | None:
             result = number(costs.mean()) if len(costs) else "failed"
             if capped(cell).any():
                 ranks[row, column], result = 100, f"capped at {result}"
-            name = plot.text(evidence.instances[instance].name)
-            hover[row][column] = f"{evidence.label(trial)}<br>{name}<br>{result}"
+            name = plot.text(study_data.instances[instance].name)
+            hover[row][column] = f"{study_data.label(trial)}<br>{name}<br>{result}"
             crosses += [(column, row)] * bool(failed(cell).any())
     cells = {
         "type": "heatmap",
@@ -82,9 +84,9 @@ def heat_map(evidence: Evidence) -> Plot | None:
     cross = {"symbol": "x", "color": plot.BAD, "size": 7}
     marks = plot.points([x for x, _ in crosses], [y for _, y in crosses], marker=cross)
     named = plot.thinned(len(columns), 12)
-    labels = [plot.short(evidence.instances[columns[index]].name) for index in named]
+    labels = [plot.short(study_data.instances[columns[index]].name) for index in named]
     across = {"tickvals": named, "ticktext": labels, "range": [-0.5, len(columns) - 0.5]}
-    down = {"tickvals": range(len(trials)), "ticktext": [evidence.label(t) for t in trials]}
+    down = {"tickvals": range(len(trials)), "ticktext": [study_data.label(t) for t in trials]}
     layout = {
         "xaxis": across | {"showgrid": False},
         "yaxis": down | {"showgrid": False, "range": [len(trials) - 0.5, -0.5]},
@@ -93,12 +95,12 @@ def heat_map(evidence: Evidence) -> Plot | None:
     return Plot(label, [cells, marks], layout, 130 + 16 * len(trials))
 
 
-def duel(evidence: Evidence) -> Duel | None:
-    if evidence.winner is None or evidence.default in (None, evidence.winner):
+def duel(study_data: StudyData) -> Duel | None:
+    if study_data.winner is None or study_data.default in (None, study_data.winner):
         return None
     for on_test in (True, False):
         tuned, default = (
-            costs_of(evidence, t, on_test) for t in (evidence.winner, evidence.default)
+            costs_of(study_data, t, on_test) for t in (study_data.winner, study_data.default)
         )
         pairs = {i: mean_pair(seeds) for i, seeds in paired_by_instance(tuned, default).items()}
         if pairs:
@@ -107,28 +109,28 @@ def duel(evidence: Evidence) -> Duel | None:
         return None
     groups: dict[str, list[int]] = {}
     for instance in sorted(pairs):
-        groups.setdefault(evidence.instances[instance].group_name or "", []).append(instance)
+        groups.setdefault(study_data.instances[instance].group_name or "", []).append(instance)
     if len(groups) > _MOST_CLASSES:
         groups = {"": sorted(pairs)}
-    return Duel(on_test, _scatter(evidence, pairs, groups))
+    return Duel(on_test, _scatter(study_data, pairs, groups))
 
 
-def costs_of(evidence: Evidence, trial: int | None, on_test: bool) -> Costs:
+def costs_of(study_data: StudyData, trial: int | None, on_test: bool) -> Costs:
     return {
-        (run.instance, run.repeat): run.cost
-        for run in evidence.stored.runs_of(trial or 0)
-        if evidence.instances[run.instance].test == on_test and run.status != Status.CAPPED
+        InstanceSeed(run.instance, run.repeat): run.cost
+        for run in study_data.stored.runs_of(trial or 0)
+        if study_data.instances[run.instance].test == on_test and run.status != Status.CAPPED
     }
 
 
-def _scatter(evidence: Evidence, pairs: dict[int, Pair], groups: dict[str, list[int]]) -> Plot:
+def _scatter(study_data: StudyData, pairs: dict[int, Pair], groups: dict[str, list[int]]) -> Plot:
     costs = [cost for pair in pairs.values() for cost in pair]
     ends = [min(costs), max(costs)]
     data = [plot.line(ends, ends, plot.FAINT, line={"dash": "dash", "width": 1})]
     for index, (name, members) in enumerate(groups.items()):
         shown = [members[i] for i in plot.thinned(len(members), _MOST_POINTS // len(groups))]
         hover = [
-            f"{plot.text(evidence.instances[i].name)}<br>tuned {number(pairs[i][0])}"
+            f"{plot.text(study_data.instances[i].name)}<br>tuned {number(pairs[i][0])}"
             f"<br>default {number(pairs[i][1])}"
             for i in shown
         ]

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis.evidence import Evidence
 from tuner.analysis.figures import plot
 from tuner.analysis.figures.plot import Plot, Trace
 from tuner.analysis.importance import CostModel
+from tuner.analysis.study_data import StudyData
 from tuner.analysis.wording import number
 from tuner.space import Categorical, Configuration, Parameter, format_value
 from tuner.store.reader import Row
@@ -21,15 +21,16 @@ _MOST_LINES, _MOST_TICKS = 160, 8
 _INACTIVE = -0.12
 
 
-def parallel_coordinates(evidence: Evidence, names: Sequence[str]) -> Plot | None:
+def parallel_coordinates(study_data: StudyData, names: Sequence[str]) -> Plot | None:
     """Drawn as plain lines: Plotly's own kind needs WebGL, which remote desktops often lack."""
-    space = evidence.space
-    trials = [t for t in evidence.sample(_MOST_LINES) if space.covers(t.params)]
+    space = study_data.space
+    trials = [t for t in study_data.sample(_MOST_LINES) if space.covers(t.params)]
     standing = {
-        n: place for place, n in enumerate(evidence.standings.trials[evidence.standings.order])
+        n: place
+        for place, n in enumerate(study_data.cost_estimates.trials[study_data.cost_estimates.order])
     }
     trials.sort(key=lambda trial: standing[trial.number])
-    if len(trials) < 2 or np.isnan(evidence.standings.estimates).all():
+    if len(trials) < 2 or np.isnan(study_data.cost_estimates.estimates).all():
         return None
     columns = [list(space.by_name).index(name) for name in names]
 
@@ -37,11 +38,13 @@ def parallel_coordinates(evidence: Evidence, names: Sequence[str]) -> Plot | Non
         x: list[int | None] = []
         y: list[float | None] = []
         hover, numbers = [], []
-        for trial, cost in zip(chosen, evidence.estimates([t.number for t in chosen]), strict=True):
+        for trial, cost in zip(
+            chosen, study_data.estimates([t.number for t in chosen]), strict=True
+        ):
             point = space.encode(trial.params, inactive=_INACTIVE)
             x += [*range(len(names)), None]
             y += [*(point[column] for column in columns), None]
-            heading = f"{evidence.label(trial.number)}: {number(cost)}<br>"
+            heading = f"{study_data.label(trial.number)}: {number(cost)}<br>"
             values = (f"{n} = {format_value(trial.params.get(n, 'inactive'))}" for n in names)
             hover += [*(heading + plot.text(value) for value in values), ""]
             numbers += [trial.number] * (len(names) + 1)
@@ -57,8 +60,8 @@ def parallel_coordinates(evidence: Evidence, names: Sequence[str]) -> Plot | Non
         for rows, colour, label in zip(fifths, plot.RAMP, labels, strict=True)
     ][::-1]
     for name, number_, colour in (
-        ("default", evidence.default, plot.DEFAULT),
-        ("winner", evidence.winner, "var(--text)"),
+        ("default", study_data.default, plot.DEFAULT),
+        ("winner", study_data.winner, "var(--text)"),
     ):
         if own := [trial for trial in trials if trial.number == number_]:
             data.append(lines(own, colour, name, width=3))
@@ -72,7 +75,7 @@ def parallel_coordinates(evidence: Evidence, names: Sequence[str]) -> Plot | Non
             "font": {"size": 11},
         }
         for x, name in enumerate(names)
-        for y, label in _ticks(evidence, space.by_name[name])
+        for y, label in _ticks(study_data, space.by_name[name])
     ]
     across = {"tickvals": list(range(len(names))), "ticktext": [plot.short(n) for n in names]}
     layout = {
@@ -84,34 +87,35 @@ def parallel_coordinates(evidence: Evidence, names: Sequence[str]) -> Plot | Non
     return Plot("Each trial as a line through its parameter values", data, layout, 420)
 
 
-def effects(evidence: Evidence, model: CostModel, names: Sequence[str]) -> list[Plot]:
-    if evidence.winner is None:
+def effects(study_data: StudyData, model: CostModel, names: Sequence[str]) -> list[Plot]:
+    if study_data.winner is None:
         return []
-    winner = Configuration(evidence.stored.params(evidence.winner))
-    costs = evidence.estimates([trial.number for trial in model.trials])
+    winner = Configuration(study_data.stored.params(study_data.winner))
+    costs = study_data.estimates([trial.number for trial in model.trials])
     trials = list(zip(model.trials, costs, strict=True))
     found = []
-    for parameter in map(evidence.space.by_name.__getitem__, names):
+    for parameter in map(study_data.space.by_name.__getitem__, names):
         name, dots = parameter.name, {"color": plot.FAINT, "size": 4, "opacity": 0.6}
         shown = [(trial, cost) for trial, cost in trials if name in trial.params]
         x = [plot.position(parameter, trial.params[name]) for trial, _ in shown]
         y = [cost for _, cost in shown]
         numbers = [trial.number for trial, _ in shown]
         hover = [
-            f"{evidence.label(t.number)}<br>{plot.text(format_value(t.params[name]))}: {number(c)}"
+            f"{study_data.label(t.number)}<br>"
+            f"{plot.text(format_value(t.params[name]))}: {number(c)}"
             for t, c in shown
         ]
         data = [plot.points(x, y, hover, customdata=numbers, marker=dots)]
-        if evidence.space.covers(winner):
+        if study_data.space.covers(winner):
             data += _curve(parameter, model, winner)
-        if evidence.winner in numbers:
-            at = numbers.index(evidence.winner)
-            data.append(plot.star(x[at], y[at], hover[at], customdata=[evidence.winner]))
+        if study_data.winner in numbers:
+            at = numbers.index(study_data.winner)
+            data.append(plot.star(x[at], y[at], hover[at], customdata=[study_data.winner]))
         layout = {
             "xaxis": plot.parameter_axis(parameter),
-            "yaxis": plot.cost_axis(evidence.measure, costs),
+            "yaxis": plot.cost_axis(study_data.measure, costs),
         }
-        found.append(Plot(f"The {evidence.measure} against {name}", data, layout, 250))
+        found.append(Plot(f"The {study_data.measure} against {name}", data, layout, 250))
     return found
 
 
@@ -132,8 +136,8 @@ def _curve(parameter: Parameter, model: CostModel, winner: Configuration) -> lis
     ]
 
 
-def _ticks(evidence: Evidence, parameter: Parameter) -> list[tuple[float, str]]:
-    scale = evidence.space.fixed_scale(evidence.space.parameters.index(parameter))
+def _ticks(study_data: StudyData, parameter: Parameter) -> list[tuple[float, str]]:
+    scale = study_data.space.fixed_scale(study_data.space.parameters.index(parameter))
     ticks = [(0.0, "low"), (1.0, "high")]
     if scale and isinstance(parameter, Categorical):
         shown = plot.thinned(len(parameter.values), _MOST_TICKS)

@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis.evidence import Evidence
 from tuner.analysis.figures import plot
 from tuner.analysis.figures.plot import Plot, Trace
 from tuner.analysis.importance import CostModel
+from tuner.analysis.study_data import StudyData
 from tuner.analysis.wording import counted, number
 
-_MOST_TRIALS, _MOST_LEADERS, _MOST_LABELLED_PHASES = 1200, 400, 6
+_MOST_TRIALS, _MOST_INCUMBENTS, _MOST_LABELLED_PHASES = 1200, 400, 6
 
 
-def progress(evidence: Evidence, model: CostModel | None) -> Plot | None:
-    table, runs = evidence.standings, evidence.tuning
+def progress(study_data: StudyData, model: CostModel | None) -> Plot | None:
+    table, runs = study_data.cost_estimates, study_data.tuning
     if not len(runs) or not np.isfinite(table.estimates).any():
         return None
     trials, first = np.unique(runs["trial"], return_index=True)
     kept = plot.thinned(len(trials), _MOST_TRIALS)
     rows = np.searchsorted(table.trials, trials[kept])
     hover = [
-        f"{evidence.label(table.trials[row])}<br>{'' if table.exact[row] else 'about '}"
+        f"{study_data.label(table.trials[row])}<br>{'' if table.exact[row] else 'about '}"
         f"{number(table.estimates[row])}, from {counted(table.runs[row], 'run')}"
         for row in rows
     ]
@@ -36,37 +36,41 @@ def progress(evidence: Evidence, model: CostModel | None) -> Plot | None:
             customdata=trials[kept],
             marker={"color": plot.FAINT, "size": 5, "opacity": 0.7},
         ),
-        leaders(evidence, model, name="best so far", colour=plot.TUNED),
+        incumbents(study_data, model, name="best so far", colour=plot.TUNED),
     ]
-    if evidence.default in table.trials:
-        ends = [0, len(runs)], _steady_costs(evidence, model, [evidence.default or 0] * 2)
+    if study_data.default in table.trials:
+        ends = [0, len(runs)], _steady_costs(study_data, model, [study_data.default or 0] * 2)
         data.append(plot.line(*ends, plot.DEFAULT, name="default", line={"dash": "dash"}))
     layout = {
         "xaxis": plot.axis("tuning runs", range=[0, len(runs) * 1.01]),
-        "yaxis": plot.cost_axis(evidence.measure, table.estimates[rows]),
-        **_phase_marks(evidence),
+        "yaxis": plot.cost_axis(study_data.measure, table.estimates[rows]),
+        **_phase_marks(study_data),
     }
-    return Plot(f"The {evidence.measure} of each trial, against the runs spent", data, layout, 380)
+    return Plot(
+        f"The {study_data.measure} of each trial, against the runs spent", data, layout, 380
+    )
 
 
-def leaders(evidence: Evidence, model: CostModel | None, *, name: str, colour: str) -> Trace:
+def incumbents(study_data: StudyData, model: CostModel | None, *, name: str, colour: str) -> Trace:
     """A step line through the trials that led in turn."""
-    led = [evidence.leaders[i] for i in plot.thinned(len(evidence.leaders), _MOST_LEADERS)]
-    steps = _early_leaders(evidence) + [(row.runs, row.trial) for row in led]
+    led = [
+        study_data.incumbents[i] for i in plot.thinned(len(study_data.incumbents), _MOST_INCUMBENTS)
+    ]
+    steps = _early_incumbents(study_data) + [(row.runs, row.trial) for row in led]
     spent, trials = [runs for runs, _ in steps], [trial for _, trial in steps]
     if steps:
-        spent, trials = [*spent, max(len(evidence.tuning), spent[-1])], [*trials, trials[-1]]
-    costs = _steady_costs(evidence, model, trials)
-    hover = [f"{evidence.label(t)}<br>{number(c)}" for t, c in zip(trials, costs, strict=True)]
+        spent, trials = [*spent, max(len(study_data.tuning), spent[-1])], [*trials, trials[-1]]
+    costs = _steady_costs(study_data, model, trials)
+    hover = [f"{study_data.label(t)}<br>{number(c)}" for t, c in zip(trials, costs, strict=True)]
     style = {"shape": "hv", "width": 2.5}
     return plot.line(spent, costs, colour, hover, name=name, line=style, customdata=trials)
 
 
-def _early_leaders(evidence: Evidence) -> list[tuple[int, int]]:
-    """A method names no leader until its first batch ends, which may be the whole study."""
-    table, ran = evidence.standings, evidence.tuning["trial"].tolist()
+def _early_incumbents(study_data: StudyData) -> list[tuple[int, int]]:
+    """A method names no incumbent until its first batch ends, which may be the whole study."""
+    table, ran = study_data.cost_estimates, study_data.tuning["trial"].tolist()
     ends = {trial: spent for spent, trial in enumerate(ran, start=1)}
-    named = evidence.leaders[0].runs if evidence.leaders else len(ran) + 1
+    named = study_data.incumbents[0].runs if study_data.incumbents else len(ran) + 1
     steps: list[tuple[int, int]] = []
     sound = table.exact & (table.failures == 0)
     for trial in table.trials[table.order[sound[table.order]]].tolist():
@@ -75,21 +79,23 @@ def _early_leaders(evidence: Evidence) -> list[tuple[int, int]]:
     return steps[::-1]
 
 
-def _steady_costs(evidence: Evidence, model: CostModel | None, trials: list[int]) -> list[float]:
+def _steady_costs(study_data: StudyData, model: CostModel | None, trials: list[int]) -> list[float]:
     """A trial that led after one lucky run is judged by the model, which knows its neighbours."""
-    table = evidence.standings
-    costs = dict(zip(trials, evidence.estimates(trials), strict=True))
+    table = study_data.cost_estimates
+    costs = dict(zip(trials, study_data.estimates(trials), strict=True))
     partial = sorted(set(trials) - set(table.trials[table.exact].tolist()))
-    rows = [t for t in evidence.stored.trials_numbered(partial) if evidence.space.covers(t.params)]
+    rows = [
+        t for t in study_data.stored.trials_numbered(partial) if study_data.space.covers(t.params)
+    ]
     if model and rows:
         costs |= zip((trial.number for trial in rows), model.costs(rows), strict=True)
     return [costs[trial] for trial in trials]
 
 
-def _phase_marks(evidence: Evidence) -> dict[str, Any]:
+def _phase_marks(study_data: StudyData) -> dict[str, Any]:
     shapes, labels, start = [], [], 0
-    for place, phase in enumerate(evidence.stored.tuning_phases()):
-        end = start + int(np.count_nonzero(evidence.tuning["phase"] == phase.number))
+    for place, phase in enumerate(study_data.stored.tuning_phases()):
+        end = start + int(np.count_nonzero(study_data.tuning["phase"] == phase.number))
         if place % 2:
             band = {"type": "rect", "x0": start, "x1": end, "y0": 0, "y1": 1, "yref": "paper"}
             shapes.append(

@@ -119,6 +119,7 @@ class Settings:
         """Without one here or among the overrides, one is drawn, and `study` says which."""
         if seed is None and self.final("seed") is None:
             seed = self._drawn = 1 + secrets.randbelow(2**31 - 1)
+            self.put("eager", "seed", True)  # nobody asked for a result that repeats
         self.put("seed", "seed", seed)
 
     def load(self, field: str, key: str, read: Callable[[], object]) -> None:
@@ -147,7 +148,7 @@ class Settings:
         if keys := [entry.spelling for k, entry in self._entries.items() if k in self._unhonoured]:
             warnings.warn(f"{self._path}: read but not honoured: {', '.join(keys)}", stacklevel=2)
         if seed := self._drawn:
-            fix = f"To repeat this, give --seed {seed}"
+            fix = f"For a study that can be repeated, give --seed {seed}"
             warnings.warn(f"{self._path} sets no seed, so {seed} was drawn. {fix}", stacklevel=2)
         return study
 

@@ -11,14 +11,12 @@ from contextlib import suppress
 from threadpoolctl import threadpool_limits
 
 from tuner.methods.auto.final import ModelledRace
-from tuner.methods.auto.pool import Pool
+from tuner.methods.auto.instance_sampler import InstanceSampler
 from tuner.methods.auto.proposals import Proposer
 from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.final_race import FinalRace, final_share
 from tuner.methods.phase import NOTHING_NEW, NoRecentGain, Phase, Task
 from tuner.methods.trials import Trials
-
-HAS_FINAL_RACE = True
 
 _FEWEST_RUNS = 20
 # Runs that look for disasters are shares of the budget beyond this much, which the search needs.
@@ -37,6 +35,8 @@ _SINGLE_RUNS_UP_TO, _RUNS_FOR_ONE_MORE, _MOST_RUNS_EACH = 300, 100, 48
 _DESIGN_PATIENCE, _PATIENCE = 3, 8
 # A larger batch is filled by giving each pick more runs.
 _MOST_PICKS = 128
+# With more of the budget in flight than this, most runs would be chosen blindly.
+_IN_FLIGHT_SHARE, _FEWEST_KNOWN = 0.2, 12
 
 
 def minimum_runs(task: Task) -> int:
@@ -44,56 +44,84 @@ def minimum_runs(task: Task) -> int:
 
 
 def default_runs(task: Task) -> int:
-    return task.roomy_runs
+    return task.default_budget
 
 
 def search(phase: Phase) -> None:
     # Threads would compete with the workers, and their number would change the rounding.
     with threadpool_limits(1):
-        pool, surrogate = Pool(phase), Surrogate(phase)
+        sampler, surrogate = InstanceSampler(phase), Surrogate(phase)
         proposer = Proposer(phase, surrogate)
+        is_resumed = bool(phase.interrupted) and phase.progress > 1 - final_share(phase)
         with suppress(NoRecentGain):
-            _explore(phase, pool, proposer)
+            _explore(phase, sampler, proposer)
         if phase.task.is_tiny and not phase.task.cutoff:  # all can race, with nothing to propose
+            phase.wait()
             missed = [c for c in proposer.design(_LARGEST_DESIGN) if c not in phase.history.results]
-            phase.run(pool.requests(missed, 1, _DESIGN_PATIENCE), "design")
+            phase.run(sampler.requests(missed, 1, _DESIGN_PATIENCE), "design")
             surrogate.update()
             _recommend(phase, surrogate)
             FinalRace(phase).run([c for c in surrogate.held if phase.space.allows(c)])
         else:
             with suppress(NoRecentGain):
-                _improve(phase, pool, proposer, surrogate)
-            surrogate.update()
-            ModelledRace(phase, surrogate, pool).run(proposer.finalists())
+                _improve(phase, sampler, proposer, surrogate)
+            _update(phase, surrogate)
+            finalists = phase.meanwhile(lambda: proposer.finalists(is_resumed=is_resumed))
+            ModelledRace(phase, surrogate, sampler).run(finalists)
         if phase.task.deterministic:
             _use_the_rest(phase, proposer, surrogate)
 
 
-def _improve(phase: Phase, pool: Pool, proposer: Proposer, surrogate: Surrogate) -> None:
+def _improve(
+    phase: Phase, sampler: InstanceSampler, proposer: Proposer, surrogate: Surrogate
+) -> None:
     surveyed = False
     while True:
-        surrogate.update()
+        if phase.progress >= 1 - final_share(phase) and phase.incumbent is not None:
+            return
+        _update(phase, surrogate)
         _recommend(phase, surrogate)
         if phase.progress >= 1 - final_share(phase):
             return
-        if not surveyed and phase.progress >= _SURVEY_FROM and phase.leader is not None:
+        if not surveyed and phase.progress >= _SURVEY_FROM and phase.incumbent is not None:
             surveyed = True
             runs = _SURVEY_SHARE * _spare_runs(phase)
-            phase.run(pool.survey(phase.leader, min(runs, _before_final(phase))), "survey")
-        elif not _run_batch(phase, pool, proposer, surrogate):
+            phase.submit(sampler.survey(phase.incumbent, min(runs, _before_final(phase))), "survey")
+        elif not _submit_batch(phase, sampler, proposer, surrogate):
             return
         phase.allow_restart()
 
 
+def _update(phase: Phase, surrogate: Surrogate) -> None:
+    """Wait until more runs are wanted and enough are known, then bring the model up to date."""
+    while phase.pending and (
+        not phase.room
+        or phase.history.runs < _FEWEST_KNOWN
+        or len(phase.pending) > max(_IN_FLIGHT_SHARE * phase.total_runs, phase.task.batch_size)
+    ):
+        phase.advance()
+    phase.meanwhile(surrogate.update)
+
+
 def _recommend(phase: Phase, surrogate: Surrogate) -> None:
-    best, leader = surrogate.best_tried(), phase.leader
-    if leader is None or leader in phase.history.failed or surrogate.behind(leader) > _LEAST_GAIN:
-        leader = best
-    phase.recommend(leader, surrogate.likely_cost(leader))
+    best, incumbent = surrogate.best_tried(), phase.incumbent
+    if incumbent is None:  # the default keeps its place until something is seen to be better
+        starts = phase.task.starts[:1]
+        incumbent = next(
+            (c for c in starts if any(r.solved for r in phase.results(c).values())), None
+        )
+    if (
+        incumbent is None
+        or incumbent in phase.history.failed
+        or surrogate.behind(incumbent) > _LEAST_GAIN
+    ):
+        incumbent = best
+    phase.recommend(incumbent, surrogate.likely_cost(incumbent))
 
 
 def _use_the_rest(phase: Phase, proposer: Proposer, surrogate: Surrogate) -> None:
     """The finalists' costs are now exact, so only a whole trial can beat them."""
+    phase.wait()
     trials = Trials(phase)
     while True:
         surrogate.update()
@@ -105,7 +133,7 @@ def _use_the_rest(phase: Phase, proposer: Proposer, surrogate: Surrogate) -> Non
 
 
 def _spare_runs(phase: Phase) -> float:
-    return max(phase.expected_runs_left / (1 - phase.progress) - _ESSENTIAL_RUNS, 0)
+    return max(phase.total_runs - _ESSENTIAL_RUNS, 0)
 
 
 def _before_final(phase: Phase) -> float:
@@ -113,38 +141,47 @@ def _before_final(phase: Phase) -> float:
     return phase.expected_runs_left * (1 - final_share(phase) / (1 - phase.progress))
 
 
-def _explore(phase: Phase, pool: Pool, proposer: Proposer) -> None:
+def _explore(phase: Phase, sampler: InstanceSampler, proposer: Proposer) -> None:
     """Run the starts, and a design spread over the space unless earlier runs cover it."""
-    size = phase.task.batch_size
+    size = _batch_size(phase)
     usual = min(max(_SMALLEST_DESIGN, _DESIGN_SHARE * phase.runs_left), _LARGEST_DESIGN)
     wanted = math.ceil(min(max(usual, size), _MOST_DESIGN_SHARE * phase.runs_left))
     starts = [start for start in phase.task.starts if start not in phase.history.results]
     design = starts + proposer.design(wanted - len(phase.history.results) - len(starts))
-    pool.grow(phase.history.runs + min(len(design), _FIRST_RUNS))
+    sampler.grow(phase.history.runs + min(len(design), _FIRST_RUNS))
     # Only a limit on time, or caps that follow the runs so far, call for several batches.
     if not (phase.is_timed or phase.task.cutoff):
         size = max(size, len(design))
     for first in range(0, len(design), size):
+        phase.wait_for_room()
         share = _MOST_DESIGN_SHARE if first < _SMALLEST_DESIGN else _DESIGN_SHARE
         if first < len(starts) or phase.progress < share:
-            phase.run(pool.requests(design[first : first + size], 1, _DESIGN_PATIENCE), "design")
+            phase.submit(
+                sampler.requests(design[first : first + size], 1, _DESIGN_PATIENCE), "design"
+            )
 
 
-def _run_batch(phase: Phase, pool: Pool, proposer: Proposer, surrogate: Surrogate) -> bool:
-    """Run the model's next proposals, and say whether there were any."""
-    runs = phase.history.runs
+def _batch_size(phase: Phase) -> int:
+    return max(phase.task.batch_size, phase.room if phase.is_eager else 0)
+
+
+def _submit_batch(
+    phase: Phase, sampler: InstanceSampler, proposer: Proposer, surrogate: Surrogate
+) -> bool:
+    """Submit the model's next proposals, and say whether there were any."""
+    runs, room = phase.history.runs + len(phase.pending), _batch_size(phase)
     each = 1 if runs < _SINGLE_RUNS_UP_TO else min(runs // _RUNS_FOR_ONE_MORE, _MOST_RUNS_EACH)
-    batch = int(min(phase.task.batch_size, phase.runs_left))
+    batch = int(min(max(phase.task.batch_size, math.ceil(room / each)), phase.runs_left))
     size = min(batch, _MOST_PICKS)
     each = max(each, math.ceil(batch / size))
-    pool.grow(runs)
-    picks = proposer.batch(size, each, pool.has_room)
-    requests = pool.requests(picks, min(each, pool.size), _PATIENCE, surrogate.tail.risky_slots)
-    contrasts = pool.contrasts(_CONTRAST_SHARE * _spare_runs(phase), _PATIENCE)
+    sampler.grow(runs)
+    picks = phase.meanwhile(lambda: proposer.batch(size, each, sampler.has_room))
+    requests = sampler.requests(picks, min(each, sampler.size), _PATIENCE, surrogate.risky_pairs())
+    contrasts = sampler.contrasts(_CONTRAST_SHARE * _spare_runs(phase), _PATIENCE)
     uncapped = surrogate.worth_finishing(_UNCAPPED_SHARE * _spare_runs(phase))
     batch_runs = [*uncapped, *contrasts, *requests]
     left = _before_final(phase)
     if phase.is_timed:  # run times vary, so the final race is approached in smaller steps
         left = min(left, max(left / 2, batch))
-    phase.run(batch_runs[: max(1, round(min(left, len(batch_runs))))], "model")
+    phase.submit(batch_runs[: max(1, round(min(left, len(batch_runs))))], "model")
     return bool(requests)

@@ -4,46 +4,49 @@ from __future__ import annotations
 
 import numpy as np
 
-from tuner.methods.auto.pool import Pool
+from tuner.methods.auto.instance_sampler import InstanceSampler
 from tuner.methods.auto.surrogate import Surrogate
-from tuner.methods.elimination import failed_slots, faults
+from tuner.methods.elimination import failed_pairs, faults
 from tuner.methods.final_race import FinalRace
 from tuner.methods.phase import Phase
 from tuner.methods.significance import clearly_lower
+from tuner.runs import InstanceSeed
 from tuner.space import Configuration
 
-# The level at which the objective overrules the model. From this many slots on, it alone decides.
-_LEAST_LEVEL, _ENOUGH_SLOTS = 0.005, 200
+# The level at which the objective overrules the model. From this many pairs on, it alone decides.
+_LEAST_LEVEL, _ENOUGH_PAIRS = 0.005, 200
 
 
 class ModelledRace(FinalRace):
-    """It runs on any slots that rule the objective, and then on those new to the model."""
+    """It runs on any pairs that rule the objective, and then on those new to the model."""
 
-    def __init__(self, phase: Phase, surrogate: Surrogate, pool: Pool) -> None:
+    def __init__(self, phase: Phase, surrogate: Surrogate, sampler: InstanceSampler) -> None:
         super().__init__(phase)
         self._surrogate = surrogate
-        self._heavy, self._used = pool.split_for_race()
+        self._heavy, self._used = sampler.split_for_race()
 
-    def slots(self, count: int) -> list[int]:
+    def pairs(self, count: int) -> list[InstanceSeed]:
         known = {*self._heavy, *self._used}
-        fresh = (slot for slot in self.phase.task.slots(len(known) + count) if slot not in known)
+        fresh = (pair for pair in self.phase.task.pairs(len(known) + count) if pair not in known)
         return [*self._heavy, *fresh, *self._used][:count]
 
-    def judge(self, alive: list[Configuration], slots: list[int]) -> list[Configuration]:
-        self._surrogate.update()
-        alive = self._in_order(alive, slots)
+    def judge(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Configuration]:
+        self.phase.meanwhile(self._surrogate.update)
+        alive = self._in_order(alive, pairs)
         alive = list(dict.fromkeys([*self._safer_than(alive[0]), *alive]))
         self.phase.recommend(alive[0], self._surrogate.likely_cost(alive[0]))
         return alive
 
-    def _in_order(self, alive: list[Configuration], slots: list[int]) -> list[Configuration]:
+    def _in_order(
+        self, alive: list[Configuration], pairs: list[InstanceSeed]
+    ) -> list[Configuration]:
         """The model's order, unless failures or the objective itself say otherwise."""
         history = self.phase.history
         keys = list(
-            zip(faults(history, alive, slots), self._surrogate.expected(alive), strict=True)
+            zip(faults(history, alive, pairs), self._surrogate.expected(alive), strict=True)
         )
-        scores = self.phase.objective().scores(slots, history.costs(alive, slots))
-        trust = min((len(slots) / _ENOUGH_SLOTS) ** 2, 1)
+        scores = self.phase.objective().scores(pairs, history.costs(alive, pairs))
+        trust = min((len(pairs) / _ENOUGH_PAIRS) ** 2, 1)
         level = max(trust / 2, _LEAST_LEVEL)
         # A short race may see no disaster, and the riskier rival would then seem clearly better.
         scores = scores + (1 - trust) * self._surrogate.tail_costs(alive)[:, None]
@@ -58,17 +61,17 @@ class ModelledRace(FinalRace):
             order.insert(next(beaten, len(order)), row)
         return [alive[row] for row in order]
 
-    def _safer_than(self, leader: Configuration) -> list[Configuration]:
+    def _safer_than(self, incumbent: Configuration) -> list[Configuration]:
         """If every finalist has failed, the best that never did and has run where this one did."""
         history = self.phase.history
-        hard = {slot % history.instances for slot in failed_slots(history, leader)}
+        hard = {pair.instance for pair in failed_pairs(history, incumbent)}
         safe = [
             configuration
             for configuration in (history.configurations if hard else ())
-            if not failed_slots(history, configuration)
+            if not failed_pairs(history, configuration)
             and any(
-                slot % history.instances in hard and result.solved
-                for slot, result in history.results[configuration].items()
+                pair.instance in hard and result.solved
+                for pair, result in history.results[configuration].items()
             )
         ]
         return [safe[int(np.argmin(self._surrogate.expected(safe)))]] if safe else []

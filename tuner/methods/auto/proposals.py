@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from tuner.methods.auto.risk import Draw
 from tuner.methods.auto.surrogate import Surrogate
-from tuner.methods.elimination import failed_slots
+from tuner.methods.elimination import failed_pairs
 from tuner.methods.history import Floats
 from tuner.methods.phase import Phase
 from tuner.space import Configuration
@@ -19,7 +21,8 @@ _BOLDNESS = (0.0, 1.5, 3.0)
 _PARENTS, _MUTANTS, _UNIFORM, _GENERATIONS = 12, 150, 60, 3
 _SHORTLIST, _SHORTLIST_A_PICK = 170, 4
 # One noisy run teaches too little to plan by, so a pick is valued as if it were run this often.
-_LOOKAHEAD = 12
+_LOOKAHEAD, _IN_FLIGHT_LOOKAHEAD = 12, 3
+_MOST_IN_FLIGHT = 200
 # Gauss-Hermite quadrature of a standard normal, without the node at 0, which favours no pick.
 _NODES = ((-2.857, 0.011), (-1.356, 0.222), (1.356, 0.222), (2.857, 0.011))
 _LEAST_STEP, _GREATEST_STEP = 0.01, 0.4
@@ -54,7 +57,7 @@ class _Candidates(NamedTuple):
 class Proposer:
     def __init__(self, phase: Phase, surrogate: Surrogate) -> None:
         self._phase, self._space, self._rng = phase, phase.space, phase.rng
-        self._surrogate, self._features = surrogate, surrogate.features
+        self._surrogate, self._encoder = surrogate, surrogate.encoder
         self._free = np.isin(np.arange(len(phase.space)), phase.space.free)
         self._unordered = np.isin(np.arange(len(phase.space)), list(phase.space.choices))
 
@@ -107,13 +110,19 @@ class Proposer:
         points = self._rng.beta(0.5, 0.5, (count, len(self._space)))
         return list(dict.fromkeys(filter(None, map(self._space.decode, points))))
 
-    def finalists(self) -> list[Configuration]:
+    def finalists(self, *, is_resumed: bool) -> list[Configuration]:
         """The best mean, its most serious rivals, a more cautious choice, and the default."""
         history, surrogate, tail = self._phase.history, self._surrogate, self._surrogate.tail
 
         def sound(configuration: Configuration) -> bool:
-            return not failed_slots(history, configuration)
+            return not failed_pairs(history, configuration)
 
+        if is_resumed:  # a new choice would discard their runs
+            tried = sorted(
+                zip(surrogate.tried.tolist(), surrogate.held, strict=True), key=itemgetter(0)
+            )
+            best = [c for _, c in tried if sound(c) and self._space.allows(c)][:_FINALISTS]
+            return [*best, *self._phase.task.starts[:1]] or [surrogate.best_tried()]
         rivals = [_chance_to_win] * (_FINALISTS - 1 - bool(tail.suspicion()))
         picks = self._pick([_lowest_mean, *rivals], _LOOKAHEAD, sound, tail.belief())
         if tail.suspicion():
@@ -134,7 +143,7 @@ class Proposer:
             return []
         points, features, mean, _ = self._shortlist(len(criteria), belief)
         process = self._surrogate.process
-        covariance, noise = process.covariance(features), process.noise / runs + process.rough
+        covariance, noise = self._covariance(features), process.noise / runs + process.rough
         picks: list[Configuration] = []
         spent: set[int] = set()
         for worth in criteria:
@@ -149,6 +158,23 @@ class Proposer:
                     covariance -= np.outer(shared, shared / (abs(shared[row]) + noise))
                     break
         return picks
+
+    def _covariance(self, features: Floats) -> Floats:
+        """As it will be once the runs in flight have ended, whatever they give."""
+        process, count = self._surrogate.process, len(features)
+        runs = Counter(configuration for configuration, _ in self._phase.pending)
+        in_flight = dict(runs.most_common(_MOST_IN_FLIGHT))
+        if not in_flight:
+            return process.covariance(features)
+        joint = process.covariance(
+            np.vstack([features, self._encoder.of_configurations([*in_flight])])
+        )
+        noise = (
+            process.noise / (_IN_FLIGHT_LOOKAHEAD * np.array([*in_flight.values()])) + process.rough
+        )
+        cross = joint[count:, :count]
+        taught = cross.T @ np.linalg.solve(joint[count:, count:] + np.diag(noise), cross)
+        return np.asarray(joint[:count, :count] - taught)
 
     def _shortlist(self, picks: int, belief: list[Draw]) -> _Candidates:
         """Evolve candidates from the best configurations tried, and keep the most promising."""
@@ -165,17 +191,17 @@ class Proposer:
         return found.best(size)
 
     def _assess(self, points: Floats, belief: list[Draw]) -> _Candidates:
-        points = self._features.snap(points)
+        points = self._encoder.snap(points)
         if self._space.forbidden:
             allowed = [self._space.decode(point) is not None for point in points]
             points = points[allowed] if any(allowed) else points
-        features = self._features.of(points, self._features.active(points))
+        features = self._encoder.of(points, self._encoder.active(points))
         return _Candidates(points, features, *self._surrogate.predict(features, belief))
 
     def _mutate(self, parents: Floats, count: int) -> Floats:
         """Change a few active parameters, by steps of every size."""
         rng, chosen = self._rng, self._rng.integers(len(parents), size=count)
-        points, active = parents[chosen], self._features.active(parents)[chosen]
+        points, active = parents[chosen], self._encoder.active(parents)[chosen]
         movable = active & self._free
         changes = np.minimum(rng.geometric(0.3, count), movable.sum(axis=1))
         order = np.where(movable, rng.random(points.shape), 2).argsort(axis=1).argsort(axis=1)

@@ -1,7 +1,7 @@
 """Where disasters happen: a Poisson regression that selects its own terms, by Gibbs sampling.
 
-A run's expected count is its slot's rate times a few factors. Each factor is a shape (a trend or a
-step) along one feature, or is absent. Slot rates have a gamma prior, so they can be drawn exactly.
+A run's expected count is its pair's rate times a few factors. Each factor is a shape (a trend or a
+step) along one feature, or is absent. Pair rates have a gamma prior, so they can be drawn exactly.
 """
 
 from __future__ import annotations
@@ -22,8 +22,8 @@ _FACTORS = 4
 # The prior chance that a factor is present, and that it then follows the first feature.
 _PRESENT, _FIRST_FEATURE = 0.15, 0.3
 _WARM_UP, _DRAWS = 6, 18
-# Gamma shapes for the slots' rates: from a few slots having all disasters, to all being alike.
-_SLOT_SHAPES = np.array([0.1, 0.3, 1, 4, 50])[:, None]
+# Gamma shapes for the pairs' rates: from a few pairs having all disasters, to all being alike.
+_PAIR_SHAPES = np.array([0.1, 0.3, 1, 4, 50])[:, None]
 
 
 def _shapes() -> tuple[Floats, Floats]:
@@ -50,7 +50,7 @@ class Draw(NamedTuple):
     """One sample of the posterior.
 
     Attributes:
-        rate: The mean over slots at the lowest first feature, where every factor is 1.
+        rate: The mean over pairs at the lowest first feature, where every factor is 1.
         trend: Its growth with the first feature, bin by bin. It is not among the `factors`.
     """
 
@@ -68,24 +68,24 @@ class RiskRegression:
     Attributes:
         draws: Samples of the posterior.
         rivals: Samples on the condition that one more factor is present: what to rule out next.
-        slot_rates: The posterior mean of each slot's rate, relative to the mean of all.
+        pair_rates: The posterior mean of each pair's rate, relative to the mean of all.
     """
 
     def __init__(self) -> None:
         self._factors: list[Factor | None] = [None] * _FACTORS
         self.draws: list[Draw] = []
         self.rivals: list[Draw] = []
-        self.slot_rates: Floats = np.zeros(0)
+        self.pair_rates: Floats = np.zeros(0)
 
     def fit(
         self,
         features: Floats,
         rows: Indices,
-        slots: Indices,
+        pairs: Indices,
         counts: Floats,
         rng: np.random.Generator,
     ) -> None:
-        """`rows`, `slots` and `counts` have an entry for each run. Counts may be fractions."""
+        """`rows`, `pairs` and `counts` have an entry for each run. Counts may be fractions."""
         self._bins, self._rng = _binned(features), rng
         self._cells = (self._bins + _BINS * np.arange(features.shape[1])).ravel()
         self._total = float(counts.sum())
@@ -93,12 +93,12 @@ class RiskRegression:
         chosen = np.full(features.shape[1], (1 - _FIRST_FEATURE) / (features.shape[1] - 1))
         chosen[0] = _FIRST_FEATURE
         self._support = observed @ _LOG_SHAPES.T + np.log(_PRESENT * np.outer(chosen, _SHAPE_PRIOR))
-        on_slot = _sums(slots, counts)
-        self.draws, self.rivals, self.slot_rates = [], [], np.zeros(len(on_slot))
+        on_pair = _sums(pairs, counts)
+        self.draws, self.rivals, self.pair_rates = [], [], np.zeros(len(on_pair))
         for sweep in range(_WARM_UP + _DRAWS):
-            exposure = _sums(slots, _product(self._factors, self._bins)[rows])
-            rates, means = self._slot_rates(on_slot, exposure)
-            base = _sums(rows, rates[slots], len(features))
+            exposure = _sums(pairs, _product(self._factors, self._bins)[rows])
+            rates, means = self._pair_rates(on_pair, exposure)
+            base = _sums(rows, rates[pairs], len(features))
             for place in range(_FACTORS):
                 self._factors[place] = None
                 likely, absent = self._conditional(base)
@@ -109,7 +109,7 @@ class RiskRegression:
             if sweep >= _WARM_UP:
                 self.draws.append(self._draw(self._factors, base, rates))
                 self.rivals.append(self._draw([*others[:-1], rival], base, rates))
-                self.slot_rates += means / means.mean() / _DRAWS
+                self.pair_rates += means / means.mean() / _DRAWS
 
     @property
     def has_evidence(self) -> bool:
@@ -120,9 +120,9 @@ class RiskRegression:
         width = self._bins.shape[1]
         return _sums(self._cells, values.repeat(width), width * _BINS).reshape(width, _BINS)
 
-    def _slot_rates(self, counts: Floats, exposure: Floats) -> tuple[Floats, Floats]:
-        """A draw of each slot's rate, and its mean. The counts are negative binomial."""
-        shapes, prior_rates = _SLOT_SHAPES, _SLOT_SHAPES * exposure.sum() / self._total
+    def _pair_rates(self, counts: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+        """A draw of each pair's rate, and its mean. The counts are negative binomial."""
+        shapes, prior_rates = _PAIR_SHAPES, _PAIR_SHAPES * exposure.sum() / self._total
         likely = gammaln(shapes + counts) - gammaln(shapes) + shapes * np.log(prior_rates)
         likely -= (shapes + counts) * np.log(prior_rates + exposure)
         pick = np.argmax(likely.sum(axis=1) + self._rng.gumbel(size=len(shapes)))

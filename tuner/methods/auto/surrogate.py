@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from tuner.methods.auto.features import Features
-from tuner.methods.auto.process import Data, Process
+from tuner.methods.auto.encoder import ConfigurationEncoder
+from tuner.methods.auto.gaussian_process import Data, GaussianProcess
 from tuner.methods.auto.risk import Draw
 from tuner.methods.auto.sizes import excess_in_units, log_sizes
 from tuner.methods.auto.tail import Runs, Tail
-from tuner.methods.elimination import failed_slots
-from tuner.methods.history import Floats, Request
+from tuner.methods.elimination import failed_pairs
+from tuner.methods.history import Floats, instances_of
 from tuner.methods.phase import Phase
 from tuner.methods.significance import normal_scores
+from tuner.runs import InstanceSeed, Request
 from tuner.space import Configuration
 
 # The exact process is cubic, so it holds and fits only so many configurations.
@@ -31,7 +33,7 @@ _FAILURE_PRICE = 10.0
 
 
 class Surrogate:
-    """Models the normal score of a run's rank on its slot, the tail of its cost, and failures.
+    """Models the normal score of a run's rank on its pair, the tail of its cost, and failures.
 
     Ranks remove each instance's scale, allow costs of any sign, and tame terrible configurations.
 
@@ -42,18 +44,21 @@ class Surrogate:
 
     def __init__(self, phase: Phase) -> None:
         self._phase, self._space, self._history = phase, phase.space, phase.history
-        self.features = Features(phase.space)
-        self.process = Process(self.features.owner, self.features.ordered)
+        self.encoder = ConfigurationEncoder(phase.space)
+        self.process = GaussianProcess(self.encoder.owner, self.encoder.ordered)
         self.tail = Tail()
-        self._risk: Process | None = None
+        self._risk: GaussianProcess | None = None
         self._risk_scale = 0.0
         self.held: list[Configuration] = []
         self.points: Floats = np.zeros((0, len(phase.space)))
         self.tried: Floats = np.zeros(0)
-        self._held_features: Floats = np.zeros((0, len(self.features.owner)))
+        self._held_features: Floats = np.zeros((0, len(self.encoder.owner)))
         self._seen = self._fitted_at = 0
+        self._pairs: list[InstanceSeed] = []
+        self._overdue: dict[Configuration, dict[InstanceSeed, float]] = {}
 
     def update(self) -> None:
+        self._note_overdue()
         self._hold_new()
         data, failures = self._observe()
         if len(self.held) > _MOST_HELD:
@@ -69,7 +74,7 @@ class Surrogate:
         self._risk_scale = float(failures.std())
         if self._risk_scale:
             refit |= self._risk is None
-            self._risk = self._risk or Process(self.features.owner, self.features.ordered)
+            self._risk = self._risk or GaussianProcess(self.encoder.owner, self.encoder.ordered)
             self._learn(self._risk, replace(data, scores=failures / self._risk_scale), refit=refit)
         self.tried = self.tried_given(self.tail.belief())
 
@@ -80,8 +85,15 @@ class Surrogate:
 
     def best_tried(self) -> Configuration:
         """The most promising of those run so far, if possible one that has never failed."""
-        failed = [bool(failed_slots(self._history, configuration)) for configuration in self.held]
-        return self.held[int(np.lexsort((self.tried, np.array(failed)))[0])]
+        history = self._history
+        faults = [
+            2 if c not in history.results else bool(failed_pairs(history, c)) for c in self.held
+        ]
+        return self.held[int(np.lexsort((self.tried, np.array(faults)))[0])]
+
+    def risky_pairs(self) -> dict[InstanceSeed, float]:
+        """If disasters matter, how prone to them each pair is, relative to the mean."""
+        return {self._pairs[column]: rate for column, rate in self.tail.risky_pairs.items()}
 
     def worth_finishing(self, most: float) -> list[Request]:
         """A capped run of a good configuration, to learn what a cap hides: a delay or a timeout."""
@@ -91,10 +103,11 @@ class Surrogate:
             return []
         good = np.argsort(self.process.smooth, kind="stable")[: len(self.held) // 3]
         return [
-            Request(self.held[row], slot)
+            Request(self.held[row], pair)
             for row in good
-            for slot, result in self._history.results[self.held[row]].items()
+            for pair, result in self._phase.results(self.held[row]).items()
             if result.capped and self._phase.task.objective != "rank"
+            if (self.held[row], pair) not in self._phase.pending
         ][:1]
 
     def expected(self, configurations: list[Configuration]) -> list[float]:
@@ -134,21 +147,20 @@ class Surrogate:
     def _price(self, risk: Floats) -> Floats:
         return np.asarray(_FAILURE_PRICE * np.clip(risk * self._risk_scale, 0, 1))
 
-    def _learn(self, process: Process, data: Data, *, refit: bool) -> None:
+    def _learn(self, process: GaussianProcess, data: Data, *, refit: bool) -> None:
         if refit:
             process.fit(data.rows(self._sample(data.scores, _MOST_FITTED)))
         process.condition(data)
 
     def _fit_tail(self) -> None:
         history = self._history
-        rows, slots, costs, capped = self._runs()
+        rows, columns, costs, capped = self._runs()
         known = ~np.isnan(costs)
-        rows, slots, costs = rows[known], slots[known], costs[known]
+        rows, columns, costs = rows[known], columns[known], costs[known]
         hidden = capped[known] * (np.mean(history.overruns) if history.overruns else costs)
-        costs, full = self._phase.objective().scores(
-            slots.tolist(), np.array([costs, costs + hidden])
-        )
-        runs = Runs(rows, slots, slots % history.instances, costs, full - costs)
+        pairs = [self._pairs[column] for column in columns.tolist()]
+        costs, full = self._phase.objective().scores(pairs, np.array([costs, costs + hidden]))
+        runs = Runs(rows, columns, instances_of(pairs), costs, full - costs)
         self.tail.fit(self._held_features, self.process.smooth, runs, self._phase.rng)
 
     def _sample(self, scores: Floats, count: int) -> NDArray[np.intp]:
@@ -159,31 +171,52 @@ class Surrogate:
         priority[np.argsort(scores)[: count // 8]] = priority[-(count // 3) :] = -1
         return np.sort(np.argsort(priority, kind="stable")[:count])
 
+    def _note_overdue(self) -> None:
+        """Where time is the cost, a run that has outlasted most others counts as capped.
+
+        Otherwise the model would see only the quick ones among the latest runs.
+        """
+        for (configuration, pair), seconds in self._phase.running_times().items():
+            recent = self._history.costs_on[pair.instance][-_MOST_SAMPLED:]
+            if recent and seconds > median(recent):
+                self._overdue.setdefault(configuration, {})[pair] = seconds
+
     def _hold_new(self) -> None:
-        new = self._history.configurations[self._seen :]
-        self._seen += len(new)
+        received = self._history.configurations[self._seen :]
+        self._seen += len(received)
+        held = set(self.held)
+        unreceived = [c for c in self._overdue if c not in self._history.results]
+        new = [c for c in [*received, *unreceived] if c not in held]
         if new:
             self.held += new
             self.points = np.vstack([self.points, [self._space.encode(c) for c in new]])
-            features = self.features.of_configurations(new)
+            features = self.encoder.of_configurations(new)
             self._held_features = np.vstack([self._held_features, features])
 
     def _runs(self) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats, NDArray[np.bool_]]:
-        """The row, slot and cost of each run of a held configuration, and whether it was capped."""
+        """Each held run's row, column and cost, and whether that is only a lower bound."""
         runs = [
-            (row, slot, result.cost, result.capped)
+            (row, pair, result.cost, result.capped)
             for row, configuration in enumerate(self.held)
-            for slot, result in self._history.results[configuration].items()
+            for pair, result in self._phase.results(configuration).items()
         ]
-        rows, slots, costs, capped = map(np.array, zip(*runs, strict=True))
-        return rows, slots, costs.astype(float), capped
+        runs += [
+            (row, pair, seconds, True)
+            for row, configuration in enumerate(self.held if self._overdue else ())
+            for pair, seconds in self._overdue.get(configuration, {}).items()
+            if pair not in self._phase.results(configuration)
+        ]
+        rows, pairs, costs, capped = zip(*runs, strict=True)
+        self._pairs = sorted(set(pairs), key=lambda pair: (pair.repeat, pair.instance))
+        columns = {pair: column for column, pair in enumerate(self._pairs)}
+        numbers = np.array([columns[pair] for pair in pairs])
+        return np.array(rows), numbers, np.array(costs, dtype=float), np.array(capped)
 
     def _observe(self) -> tuple[Data, Floats]:
         """Each held configuration's mean score, and the share of its runs that failed."""
-        rows, slots, costs, capped = self._runs()
+        rows, columns, costs, capped = self._runs()
         costs[capped] *= _CAPPED_FACTOR
         failed = np.isnan(costs)
-        columns = np.unique(slots, return_inverse=True)[1]
         scores = normal_scores(columns, np.where(failed, np.inf, costs))
         # A rank among few runs says little, and where all runs fail it is the instance's fault.
         company = np.bincount(columns)[columns]
@@ -194,7 +227,7 @@ class Surrogate:
         shares[rows, columns] = telling / counts[rows]
         sizes = np.zeros(len(rows))
         if self._phase.task.objective == "mean" and (known := ~np.isnan(costs)).any():
-            instances = slots[known] % self._history.instances
+            instances = instances_of(self._pairs)[columns[known]]
             sizes[known] = log_sizes(instances, excess_in_units(instances, costs[known])[1])
         score, size = (np.bincount(rows, each * telling) / counts for each in (scores, sizes))
         data = Data(self._held_features, score, counts, shares, size)

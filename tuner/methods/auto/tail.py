@@ -36,11 +36,12 @@ class Runs(NamedTuple):
 
     Attributes:
         rows: Its configuration's place among the features and scores.
+        pairs: A number for its instance and seed.
         hidden: If it was capped, how much more such runs have cost when they went on.
     """
 
     rows: Indices
-    slots: Indices
+    pairs: Indices
     instances: Indices
     costs: Floats
     hidden: Floats
@@ -57,15 +58,15 @@ class Tail:
     def __init__(self) -> None:
         self._regression = RiskRegression()
         self.weight, self.is_exposed = 0.0, False
-        self._slot_rates: dict[int, float] = {}
+        self._pair_rates: dict[int, float] = {}
 
     def fit(self, features: Floats, scores: Floats, runs: Runs, rng: np.random.Generator) -> None:
-        self.weight, self.is_exposed, self._slot_rates = 0.0, False, {}
-        rows, slots, instances, costs, hidden = runs
-        if len(costs) - len(np.unique(slots)) < _FEWEST_RUNS:
+        self.weight, self.is_exposed, self._pair_rates = 0.0, False, {}
+        rows, pairs, instances, costs, hidden = runs
+        if len(costs) - len(np.unique(pairs)) < _FEWEST_RUNS:
             return
         excess, units = excess_in_units(instances, costs)
-        names, columns = np.unique(slots, return_inverse=True)
+        names, columns = np.unique(pairs, return_inverse=True)
         usual = _usual_excess(excess, scores[rows], columns, rng)
         excess += np.where(excess > _SURPRISE * usual, hidden / units, 0)
         tails = np.where(excess > _FENCE * usual, excess - usual, 0) * units
@@ -74,7 +75,7 @@ class Tail:
         counts = np.minimum(tails / np.sort(tails[tails > 0])[-_LARGEST:][0], 1)
         counts *= counts.sum() / (counts @ counts)  # so that their variance is Poisson's
         self._regression.fit(_with_scores(features, scores), rows, columns, counts, rng)
-        self._slot_rates = dict(zip(names.tolist(), self._regression.slot_rates, strict=True))
+        self._pair_rates = dict(zip(names.tolist(), self._regression.pair_rates, strict=True))
         good = np.argsort(scores[rows], kind="stable")[: len(rows) * 3 // 4]
         good = good[tails[good] == 0]
         level, self._slope = _exponential_fit(scores[rows[good]], excess[good] + _FLOOR)
@@ -99,9 +100,9 @@ class Tail:
         return self._regression.rivals if self.weight > _HEAVY else []
 
     @property
-    def risky_slots(self) -> dict[int, float]:
-        """If disasters matter, how prone to them each slot is, relative to the mean."""
-        return self._slot_rates if self.weight > _HEAVY else {}
+    def risky_pairs(self) -> dict[int, float]:
+        """If disasters matter, how prone to them each pair is, relative to the mean."""
+        return self._pair_rates if self.weight > _HEAVY else {}
 
     def costs(self, rows: list[int]) -> Floats:
         """What the tail adds to the objective for some of the configurations fitted."""
@@ -130,12 +131,12 @@ class Tail:
 
 
 def _usual_excess(
-    excess: Floats, scores: Floats, slots: Indices, rng: np.random.Generator
+    excess: Floats, scores: Floats, pairs: Indices, rng: np.random.Generator
 ) -> Floats:
     """For each run, the median among runs of similar scores. It never falls as scores rise."""
-    order, sizes = np.argsort(scores, kind="stable"), np.bincount(slots)
-    # Slots with disasters get extra runs, which must not make disasters seem usual.
-    fair = order[(rng.random(len(slots)) * sizes[slots] < np.median(sizes[sizes > 1]))[order]]
+    order, sizes = np.argsort(scores, kind="stable"), np.bincount(pairs)
+    # Pairs with disasters get extra runs, which must not make disasters seem usual.
+    fair = order[(rng.random(len(pairs)) * sizes[pairs] < np.median(sizes[sizes > 1]))[order]]
     medians = median_filter(excess[fair], _NEIGHBOURS)
     rising = np.minimum.accumulate(medians[::-1])[::-1]
     return np.asarray(np.maximum(np.interp(scores, scores[fair], rising), 1))

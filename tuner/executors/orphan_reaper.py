@@ -38,7 +38,7 @@ def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
     return subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True, **options)
 
 
-class Guardian:
+class OrphanReaper:
     """Knows the live workers. Its input closes when the tuner ends, however that happens."""
 
     def __init__(self, marker: str) -> None:

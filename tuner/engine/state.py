@@ -3,46 +3,37 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from tuner.engine.budget import Spent
 from tuner.engine.setup import Setup
-from tuner.methods.history import History, Result
-from tuner.runs import Status
+from tuner.methods.history import History
+from tuner.methods.phase import shared_pair
+from tuner.runs import InstanceSeed, Request, Result, Status
 from tuner.space import Configuration
 from tuner.store.models import WARM_START_PHASE, LayoutRow, TrialRow
 from tuner.store.reader import Row, StudyReader
 from tuner.store.writer import StudyWriter
 
 
-class RunKey(NamedTuple):
-    trial: int
-    instance: int
-    repeat: int
-    cap: float | None
+class StoredRun(NamedTuple):
+    """It has no result if it was handed to another program, which has yet to tell one."""
+
+    request: Request
+    result: Result | None
 
 
-class Ended(NamedTuple):
-    """What methods and budgets need of a stored run."""
-
-    key: RunKey
-    status: str
-    cost: float | None
-    seconds: float
-    elapsed: float
-
-    @classmethod
-    def of(cls, run: Row) -> Ended:
-        key = RunKey(run.trial, run.instance, run.repeat, run.cap)
-        return cls(key, run.status, run.cost, run.seconds, run.elapsed)
+_COLUMNS = (
+    *("number", "phase", "trial", "instance", "repeat", "cap"),
+    *("status", "cost", "seconds", "elapsed"),
+)
+_STATUSES = {status.value: status for status in Status}
+# How many of an interrupted phase's latest trials are taken up again.
+_MOST_INTERRUPTED = 128
 
 
-_COLUMNS = ("number", "phase", *RunKey._fields, *Ended._fields[1:])
-
-
-class Ledger:
+class StudyState:
     """The runs of an open phase since its last restart wait in `replay`. All others are history.
 
     Attributes:
@@ -50,7 +41,8 @@ class Ledger:
         sign: What turns a cost into one that is minimised, and back.
         next_run: The number that the next run asked for gets.
         scored: Whether any run has given a cost.
-        last_gain: How many tuning runs had been made when the leader last changed.
+        last_gain: How many tuning runs had been made when the incumbent last changed.
+        interrupted: The latest configurations that the open phase ran before its last restart.
     """
 
     def __init__(self, setup: Setup, stored: StudyReader) -> None:
@@ -58,7 +50,7 @@ class Ledger:
         self._least_seconds = setup.study.cap_step
         self.sign = -1 if setup.study.maximize else 1
         self.history = History(setup.instances.training)
-        self.test_history = History(setup.instances.test)
+        self.test_history = History(len(setup.instances.loaded))
         self.configurations = {row.number: Configuration(row.params) for row in stored.trials()}
         self.trials = {c: number for number, c in self.configurations.items()}
         self.default = self.configurations.get(stored.study.default_trial)
@@ -67,36 +59,52 @@ class Ledger:
         self.spent = Spent()
         self.next_run = 0
         self.scored = False
-        self.replay: dict[int, Ended] = {}
+        self.replay: dict[int, StoredRun] = {}
         open_number = self.open_phase and self.open_phase.number
         restart = (self.open_phase and self.open_phase.restart_run) or 0
         self.spent_at_opening: Spent | None = None
         inherited = {phase.number for phase in self.phases if phase.method == WARM_START_PHASE}
         uncounted = set(stored.uncounted_phases())
-        for number, phase, *key, status, cost, seconds, elapsed in stored.run_figures(_COLUMNS):
+        begun: dict[int, None] = {}
+        for number, phase, trial, instance, repeat, cap, status, *figures in stored.run_figures(
+            _COLUMNS
+        ):
             if phase in uncounted:
                 self.next_run = number + 1
                 continue
-            ended = Ended(RunKey(*key), sys.intern(status), cost, seconds, elapsed)
+            cost, seconds, elapsed = figures
+            request = self.request(trial, shared_pair(instance, repeat), cap)
+            result = Result(_STATUSES[status], cost, seconds, elapsed=elapsed)
             self.scored |= cost is not None and phase not in inherited
             if phase == open_number and number >= restart:
-                self.replay[number] = ended
-            else:
-                if phase == open_number and self.spent_at_opening is None:
-                    self.spent_at_opening = self.spent
-                self.enter(ended, charged=phase not in inherited)
-                self.next_run = number + 1
+                self.replay[number] = StoredRun(request, result)
+                continue
+            if phase == open_number:
+                self.spent_at_opening = self.spent_at_opening or self.spent
+                begun[trial] = None
+            self.enter(request, result, charged=phase not in inherited)
+            self.next_run = number + 1
+        for row in stored.requests():
+            request = self.request(row.trial, shared_pair(row.instance, row.repeat), row.cap)
+            self.replay[row.number] = StoredRun(request, None)
+        self.interrupted = [self.configurations[t] for t in list(begun)[-_MOST_INTERRUPTED:]]
         self.layout_phases = [layout.phase for layout in stored.layouts()]
-        leaders = stored.leaders()
-        self.leader_count = len(leaders)
-        self.stored_leader = self.configurations[leaders[-1].trial] if leaders else None
+        incumbents = stored.incumbents()
+        self.incumbent_count = len(incumbents)
+        self.stored_incumbent = self.configurations[incumbents[-1].trial] if incumbents else None
+        self.incumbent_stored_at: int = incumbents[-1].runs if incumbents else -1
         settled = [
-            row for row in leaders if row.phase != open_number and row.phase not in uncounted
+            row for row in incumbents if row.phase != open_number and row.phase not in uncounted
         ]
-        self.leader = self.configurations[settled[-1].trial] if settled else None
+        self.incumbent = self.configurations[settled[-1].trial] if settled else None
         if self.open_phase and restart:
-            self.leader = self.configurations.get(self.open_phase.restart_trial)
-        self.last_gain: int = max((r.runs for r in leaders if r.runs <= self.spent.runs), default=0)
+            self.incumbent = self.configurations.get(self.open_phase.restart_trial)
+        self.last_gain: int = max(
+            (r.runs for r in incumbents if r.runs <= self.spent.runs), default=0
+        )
+
+    def request(self, trial: int, pair: InstanceSeed, cap: float | None = None) -> Request:
+        return Request(self.configurations[trial], pair, cap, trial)
 
     def number_trials(
         self, configurations: Iterable[Configuration], writer: StudyWriter, phase: int, origin: str
@@ -125,24 +133,20 @@ class Ledger:
         writer.add(LayoutRow, [{**row, "number": len(self.layout_phases), "phase": phase}])
         self.layout_phases.append(phase)
 
-    def enter(self, ended: Ended, *, charged: bool = True) -> None:
+    def enter(self, request: Request, result: Result, *, charged: bool = True) -> None:
         """Add a run to the history, and charge it if it is a tuning run."""
-        key = ended.key
-        cost = math.nan if ended.cost is None else self.sign * ended.cost
-        timed_out = ended.status == Status.TIMEOUT and ended.cost is not None
-        result = Result(cost, ended.seconds, ended.status == Status.CAPPED, timed_out)
-        if key.instance < self._training:
-            history, instance = self.history, key.instance
-            if charged:
-                runs, clock, seconds = self.spent
-                # Runs that report no time at all would never use up a budget in seconds.
-                seconds += ended.seconds or self._least_seconds
-                self.spent = Spent(runs + 1, max(clock, ended.elapsed), seconds)
-        else:
-            history, instance = self.test_history, key.instance - self._training
-        history.add(
-            self.configurations[key.trial], key.repeat * history.instances + instance, result
-        )
+        is_training = request.pair.instance < self._training
+        if is_training and charged:
+            runs, clock, seconds = self.spent
+            # Runs that report no time at all would never use up a budget in seconds.
+            seconds += result.seconds or self._least_seconds
+            self.spent = Spent(runs + 1, max(clock, result.elapsed), seconds)
+        if result.status is not Status.STOPPED:
+            cost = None if result.cost is None else self.sign * result.cost
+            history = self.history if is_training else self.test_history
+            history.add(
+                request.configuration, request.pair, Result(result.status, cost, result.seconds)
+            )
 
     def mean_cost(self, configuration: Configuration) -> float | None:
         """Over its training runs that gave one, in the target's own sign."""

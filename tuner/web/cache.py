@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
-from tuner.analysis.evidence import Evidence
 from tuner.analysis.runs import Runs
+from tuner.analysis.study_data import StudyData
 from tuner.errors import InputError
 from tuner.pages.study import Figures, Overview, figures, overview
 from tuner.store.database import Database, Storage
@@ -30,7 +30,7 @@ class _Held:
     fresh_until: float = 0.0
 
 
-class Shelf:
+class StudyCache:
     def __init__(self, storage: Storage, *, read_only: bool) -> None:
         self._database = Database(storage, create=not read_only, upgrade=not read_only)
         self._overviews: dict[str, tuple[object, Overview]] = {}
@@ -71,11 +71,11 @@ class Shelf:
                 )
         return found
 
-    def evidence(self, stored: StudyReader) -> Evidence:
+    def study_data(self, stored: StudyReader) -> StudyData:
         held = self._hold(stored.study)
-        evidence = Evidence(stored, held.runs)
-        held.runs = evidence.runs
-        return evidence
+        study_data = StudyData(stored, held.runs)
+        held.runs = study_data.runs
+        return study_data
 
     def figures(self, name: str) -> Figures:
         with self._drawing, self.study(name) as stored:
@@ -85,7 +85,7 @@ class Shelf:
             stamp = stored.stored_runs() if running else _stamp(stored.study)
             resting = running and start < held.fresh_until
             if held.figures is None or (held.stamp != stamp and not resting):
-                held.figures, held.stamp = figures(self.evidence(stored)), stamp
+                held.figures, held.stamp = figures(self.study_data(stored)), stamp
                 now = time.monotonic()
                 held.fresh_until = now + max(_LEAST_PAUSE, _PAUSE_FACTOR * (now - start))
             return held.figures
@@ -101,5 +101,6 @@ class Shelf:
 
 
 def _stamp(study: Row) -> object:
-    """It changes with every heartbeat, and when the study is released."""
-    return study.id, study.created, state_of(study), study.request, study.heartbeat, study.message
+    """It changes with every heartbeat, when the study is released, and when a result is told."""
+    changing = state_of(study), study.request, study.requested, study.heartbeat, study.message
+    return study.id, study.created, *changing

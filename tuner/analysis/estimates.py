@@ -21,6 +21,7 @@ from tuner.analysis.runs import Runs, capped, failed
 from tuner.methods.history import Floats
 from tuner.methods.objective import Objective
 from tuner.methods.significance import normal_scores
+from tuner.runs import InstanceSeed
 
 _Indices = NDArray[np.intp]
 _ROUNDS, _SETTLED = 12, 0.01
@@ -40,7 +41,7 @@ class Cells(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Standings:
+class CostEstimates:
     """Arrays with an entry for each trial that has a training run, in the order of `trials`.
 
     Attributes:
@@ -68,7 +69,7 @@ class Standings:
         """Entries by how much is known of them, and then from best to worst."""
         return self.order[np.argsort(-self.runs[self.order], kind="stable")]
 
-    def between(self, first: int, end: int) -> Standings:
+    def between(self, first: int, end: int) -> CostEstimates:
         """Those of a range of trials, numbered from its start."""
         own = (first <= self.trials) & (self.trials < end)
         names = ("estimates", "exact", "runs", "failures")
@@ -78,7 +79,7 @@ class Standings:
         return replace(self, trials=self.trials[own] - first, cells=cells, **arrays)
 
 
-def standings(runs: Runs, *, objective: str, maximize: bool) -> Standings:
+def estimate_costs(runs: Runs, *, objective: str, maximize: bool) -> CostEstimates:
     trials, rows, counts = np.unique(runs["trial"], return_inverse=True, return_counts=True)
     sign = -1 if maximize else 1
     usable = np.isin(runs["instance"], runs["instance"][np.isfinite(runs["cost"])])
@@ -96,7 +97,7 @@ def standings(runs: Runs, *, objective: str, maximize: bool) -> Standings:
         estimates[np.bincount(rows, np.isfinite(runs["cost"])) == 0] = np.nan
     failures = np.bincount(rows, failed(runs), minlength=len(trials)).astype(np.intp)
     sign = sign if objective == "mean" else 1
-    return Standings(
+    return CostEstimates(
         sign=sign,
         trials=trials,
         estimates=estimates * sign,
@@ -119,7 +120,7 @@ def _scores(columns: _Indices, costs: Floats, stopped: NDArray[np.bool_], kind: 
     for column, runs in enumerate(members):
         if len(cut := runs[stopped[runs]]):
             scores[cut] = np.maximum(scores[cut], np.median(known[column]))
-        scores[runs] = objective.scores([column], scores[runs, None])[:, 0]
+        scores[runs] = objective.scores([InstanceSeed(column, 0)], scores[runs, None])[:, 0]
     return scores
 
 
@@ -150,14 +151,14 @@ def _completed(rows: _Indices, columns: _Indices, costs: Floats, trials: int) ->
 
 
 def _equated(rows: _Indices, columns: _Indices, costs: Floats, trials: int) -> Floats:
-    """Standings such that coming k-th on an instance is worth the k-th standing of those there.
+    """CostEstimates such that coming k-th on an instance is worth the k-th standing of those there.
 
     Plain ranks would punish a trial for reaching the instances on which only the best were run.
     """
     seen = np.maximum(np.bincount(rows, minlength=trials), 1)
     by_cost = np.lexsort((costs, columns))
     ties = np.cumsum(np.r_[0, (np.diff(costs[by_cost]) != 0) | (np.diff(columns) != 0)])
-    # Standings are normal scores, so this shift keeps the columns apart in one sort.
+    # CostEstimates are normal scores, so this shift keeps the columns apart in one sort.
     shift = 20.0 * columns
     standing = np.zeros(trials)
     worth = normal_scores(columns, costs)

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tuner.errors import InputError
-from tuner.executors.workload import Terms, Workload
+from tuner.executors.workload import WorkerSettings, Workload
 from tuner.files import MEGABYTE, file_digest
 
-# The scheduler and every worker hold a parcel in memory.
-LARGEST_PARCEL = 512 * MEGABYTE
+# The scheduler and every worker hold a bundle in memory.
+LARGEST_BUNDLE = 512 * MEGABYTE
 
 
 class _File(NamedTuple):
@@ -27,19 +27,19 @@ class _File(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Parcel:
+class WorkloadBundle:
     """`files` are the instances that are files, and the target's `own` in the study's folder."""
 
-    terms: Terms
+    settings: WorkerSettings
     files: Mapping[Path, _File]
     own: frozenset[Path]
 
     @classmethod
-    def of(cls, workload: Workload) -> Parcel:
+    def of(cls, workload: Workload) -> WorkloadBundle:
         own = frozenset(workload.own_files.values())
         paths = own | {each.value for each in workload.instances if isinstance(each.value, Path)}
         try:
-            travel = sum(path.stat().st_size for path in paths) <= LARGEST_PARCEL
+            travel = sum(path.stat().st_size for path in paths) <= LARGEST_BUNDLE
             files = {
                 path: _File(
                     file_digest(path), path.stat().st_mode, path.read_bytes() if travel else None
@@ -50,15 +50,15 @@ class Parcel:
             raise InputError(f"cannot read it: {error.strerror}", path=error.filename) from None
         if not travel:
             warnings.warn(
-                f"the files pass {LARGEST_PARCEL // MEGABYTE} MB and are not sent. "
+                f"the files pass {LARGEST_BUNDLE // MEGABYTE} MB and are not sent. "
                 "Every worker needs them at the same paths",
                 stacklevel=2,
             )
-        return cls(workload.terms, files, own)
+        return cls(workload.worker_settings, files, own)
 
-    def unpack(self, scratch: Path) -> Terms:
+    def unpack(self, scratch: Path) -> WorkerSettings:
         """A file that this machine has, with the same content, is used where it is."""
-        directory = self.terms.directory
+        directory = self.settings.directory
         absent = {path for path, file in self.files.items() if not _is_here(path, file)}
         moves: dict[Path, Path] = {}
         if self.own & absent or not directory.is_dir():
@@ -67,16 +67,16 @@ class Parcel:
         for number, path in enumerate(sorted(absent)):
             if (content := self.files[path].content) is None:
                 raise InputError("this machine lacks the file, or has other content", path=path)
-            if path.is_relative_to(self.terms.directory):
-                moves[path] = scratch / "study" / path.relative_to(self.terms.directory)
+            if path.is_relative_to(self.settings.directory):
+                moves[path] = scratch / "study" / path.relative_to(self.settings.directory)
             else:
                 moves[path] = scratch / str(number) / path.name
             moves[path].parent.mkdir(parents=True, exist_ok=True)
             moves[path].write_bytes(content)
             moves[path].chmod(self.files[path].mode & 0o777)
-        if directory != self.terms.directory:
-            _link_neighbours(self.terms.directory, directory)
-        return replace(self.terms, directory=directory, moves=moves)
+        if directory != self.settings.directory:
+            _link_neighbours(self.settings.directory, directory)
+        return replace(self.settings, directory=directory, moves=moves)
 
 
 def _is_here(path: Path, file: _File) -> bool:

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis.runs import Runs, load_runs
-from tuner.analysis.standings import Standings, standings
+from tuner.analysis.estimates import CostEstimates, estimate_costs
+from tuner.analysis.runs import Runs, load_runs, stopped
 from tuner.formats.settings import stored_space
 from tuner.space import Space
 from tuner.store.reader import Row, StudyReader
 
 
-class Evidence:
+class StudyData:
     """Valid while `stored` is open. `known` are the runs of an earlier look at the same study."""
 
     def __init__(self, stored: StudyReader, known: Runs | None = None) -> None:
@@ -35,7 +35,8 @@ class Evidence:
     @cached_property
     def counted(self) -> Runs:
         """The runs that have a say in the answer."""
-        return self.runs[~np.isin(self.runs["phase"], self.stored.uncounted_phases())]
+        uncounted = np.isin(self.runs["phase"], self.stored.uncounted_phases())
+        return self.runs[~(uncounted | stopped(self.runs))]
 
     @cached_property
     def training(self) -> Runs:
@@ -48,28 +49,30 @@ class Evidence:
         return self.runs[np.isin(self.runs["phase"], phases)]
 
     @cached_property
-    def standings(self) -> Standings:
+    def cost_estimates(self) -> CostEstimates:
         objective, maximize = self.settings["objective"], self.settings["maximize"]
-        return standings(self.training, objective=objective, maximize=maximize)
+        return estimate_costs(self.training, objective=objective, maximize=maximize)
 
     @cached_property
-    def leaders(self) -> list[Row]:
+    def incumbents(self) -> list[Row]:
         uncounted = self.stored.uncounted_phases()
-        return [leader for leader in self.stored.leaders() if leader.phase not in uncounted]
+        return [
+            incumbent for incumbent in self.stored.incumbents() if incumbent.phase not in uncounted
+        ]
 
     @property
     def measure(self) -> str:
-        """What the standings' estimates are of."""
+        """What the estimates are of."""
         cost = "run time" if self.settings["runtime"] else "cost"
         return f"mean {self.settings['objective'].replace('mean', cost)}"
 
     @property
     def higher_is_better(self) -> bool:
-        return self.standings.sign < 0
+        return self.cost_estimates.sign < 0
 
     def sample(self, count: int) -> list[Row]:
         """The winner, the default, and others: the earliest, the most run, and any of the rest."""
-        table = self.standings
+        table = self.cost_estimates
         spread = np.linspace(0, len(table.trials) - 1, min(count, len(table.trials))).astype(int)
         ends = [*range(min(count // 4, len(table.trials))), *table.most_run[: count // 4]]
         rest = np.random.default_rng(0).permutation(spread)
@@ -79,7 +82,7 @@ class Evidence:
 
     def estimates(self, trials: Sequence[int]) -> list[float]:
         """NaN for those that have none."""
-        table = self.standings
+        table = self.cost_estimates
         entries = np.where(np.isin(trials, table.trials), np.searchsorted(table.trials, trials), -1)
         return [float(table.estimates[entry]) if entry >= 0 else np.nan for entry in entries]
 

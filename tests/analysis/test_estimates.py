@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import spearmanr
 
+from tuner.analysis.estimates import estimate_costs
 from tuner.analysis.runs import _RECORD, STATUSES
-from tuner.analysis.standings import standings
 from tuner.runs import Status
 
 
@@ -14,7 +14,7 @@ def table_of(cells, objective="mean", maximize=False):
     runs = np.zeros(len(cells), _RECORD)
     runs["trial"], runs["instance"], runs["cost"] = zip(*cells, strict=True)
     runs["status"][np.isnan(runs["cost"])] = STATUSES.index(Status.CRASH)
-    return standings(runs, objective=objective, maximize=maximize)
+    return estimate_costs(runs, objective=objective, maximize=maximize)
 
 
 @given(st.lists(st.lists(st.integers(-50, 50), min_size=3, max_size=3), min_size=1), st.booleans())
@@ -63,4 +63,8 @@ def test_a_cap_is_not_an_instances_best_cost():
     runs = np.zeros(3, _RECORD)
     runs["trial"], runs["cost"] = [1, 2, 3], [2, 3, 0.01]
     runs["status"][2] = STATUSES.index(Status.CAPPED)
-    assert standings(runs, objective="gap", maximize=False).estimates.tolist() == [0, 0.5, 0.25]
+    assert estimate_costs(runs, objective="gap", maximize=False).estimates.tolist() == [
+        0,
+        0.5,
+        0.25,
+    ]

@@ -1,4 +1,4 @@
-"""A Gaussian process on mean scores, each of a few runs on slots that have their own offsets."""
+"""A Gaussian process on mean scores, each of a few runs on pairs that have their own offsets."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class Data:
     """A row for each configuration.
 
     Attributes:
-        shares: How its `runs` divide among the slots.
+        shares: How its `runs` divide among the pairs.
         sizes: The mean log size of its runs' instances. The process predicts for a size of 0.
     """
 
@@ -57,7 +57,7 @@ class Data:
         return 0.0 if self.sizes is None else np.outer(self.sizes, self.sizes)
 
 
-class Process:
+class GaussianProcess:
     """A Matérn 5/2 kernel with a length for each parameter, and a learned warp of each range.
 
     The warp finds detail near one end, as when a range should have had a log scale.
@@ -81,11 +81,11 @@ class Process:
 
     def fit(self, data: Data) -> None:
         """Move the hyperparameters towards their most probable values."""
-        same_slots = data.shares @ data.shares.T
+        same_pairs = data.shares @ data.shares.T
         self._standard = minimize(
             self.loss,
             self._standard,
-            args=(data, same_slots),
+            args=(data, same_pairs),
             jac=True,
             method="L-BFGS-B",
             bounds=[(-_PRIOR_REACH, _PRIOR_REACH)] * len(self._standard),
@@ -125,7 +125,7 @@ class Process:
         """The parameters' places, those with the shortest lengths first."""
         return list(dict.fromkeys(self._owner[np.argsort(self._lengths, kind="stable")].tolist()))
 
-    def loss(self, standard: Floats, data: Data, same_slots: Floats) -> tuple[float, Floats]:
+    def loss(self, standard: Floats, data: Data, same_pairs: Floats) -> tuple[float, Floats]:
         """The negative log posterior of the hyperparameters, and its gradient."""
         self._unpack(standard)
         places = self._place(data.features)
@@ -134,7 +134,7 @@ class Process:
         matern = self.signal * (1 + distance * (1 + distance / 3)) * decay
         tilt = self._tilt * data.same_sizes
         tilted = matern * tilt
-        factor = self._factorise(matern + tilted + _MEAN_VARIANCE, data, same_slots)
+        factor = self._factorise(matern + tilted + _MEAN_VARIANCE, data, same_pairs)
         weights = cho_solve((factor, True), data.scores, check_finite=False)
         loss = data.scores @ weights / 2 + np.log(factor.diagonal()).sum() + standard @ standard / 2
 
@@ -144,7 +144,7 @@ class Process:
             np.vdot(by_kernel, matern) + np.vdot(by_kernel, tilted),
             self.noise * (by_kernel.diagonal() / data.runs).sum(),
             self.rough * by_kernel.trace(),
-            self._offset * np.vdot(by_kernel, same_slots),
+            self._offset * np.vdot(by_kernel, same_pairs),
             np.vdot(by_kernel, tilted),
         ]
         pull = by_kernel * (1 + distance) * decay * (-10 / 3 * self.signal * (1 + tilt))
@@ -184,8 +184,8 @@ class Process:
         matern = (1 + distance * (1 + distance / 3)) * np.exp(-distance)
         return np.asarray(self.signal * matern + _MEAN_VARIANCE)
 
-    def _factorise(self, smooth: Floats, data: Data, same_slots: Floats) -> Floats:
-        kernel = smooth + self._offset * same_slots
+    def _factorise(self, smooth: Floats, data: Data, same_pairs: Floats) -> Floats:
+        kernel = smooth + self._offset * same_pairs
         kernel[np.diag_indices_from(kernel)] += self.rough + self.noise / data.runs
         return np.asarray(cholesky(kernel, lower=True, overwrite_a=True, check_finite=False))
 

@@ -1,27 +1,30 @@
-"""Which slots new runs go to."""
+"""Which pairs new runs go to."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 
 import numpy as np
 
-from tuner.methods.elimination import pressing_slots
-from tuner.methods.history import Floats, Request
+from tuner.methods.elimination import pressing_pairs
+from tuner.methods.history import Floats
 from tuner.methods.phase import Phase
+from tuner.runs import InstanceSeed, Request
 from tuner.space import Configuration
 
-# Ranks need several runs on a slot, so the pool starts small.
-_LEAST_SIZE, _RUNS_A_SLOT = 2, 5
+# Ranks need several runs on a pair, so few pairs are used at first.
+_LEAST_SIZE, _RUNS_A_PAIR = 2, 5
 _USUAL_SIZE, _RUNS_FOR_ONE_MORE = 8, 20
-_SLOTS_AT_LEAST = 64
-# When few slots carry the weight, more are added until this share of the wanted number do.
+_PAIRS_AT_LEAST = 64
+# When few pairs carry the weight, more are added until this share of the wanted number do.
 _EFFECTIVE = 0.6
 # Full proportion would stake everything on the one or two largest instances.
 _TEMPERING = 0.75
 _RECENT_RUNS = 40
+_CAP_GROWTH = 4
 _TRUST_AFTER = 4
-# No slot is left out altogether, since a configuration might fail only there.
+# No pair is left out altogether, since a configuration might fail only there.
 _LEAST_WEIGHT = 0.1
 _HEAVY, _MOST_HEAVY = 5, 3
 _CONTRASTS, _DESIGN_SIZE = 8, 60
@@ -29,49 +32,51 @@ _CONTRASTS, _DESIGN_SIZE = 8, 60
 _RISK_SHARE = 0.3
 
 
-class Pool:
-    """The first slots, visited in proportion to how much each moves the objective.
+class InstanceSampler:
+    """The first pairs, visited in proportion to how much each moves the objective.
 
-    Ranks forget size. Giving a slot runs in proportion to its spread of costs puts the size back.
+    Ranks forget size. Giving a pair runs in proportion to its spread of costs puts the size back.
     """
 
     def __init__(self, phase: Phase) -> None:
         self._phase, self._history = phase, phase.history
-        self._all = phase.task.slots(max(phase.task.trial_size, _SLOTS_AT_LEAST))
+        self._all = phase.task.pairs(max(phase.task.trial_size, _PAIRS_AT_LEAST))
         self._credit = np.zeros(len(self._all))
         self.size = self._contrast_runs = 0
 
     def grow(self, runs: int) -> None:
-        """Add slots, as far as this many runs can fill them, until enough of them carry weight."""
-        most = min(len(self._all), max(_LEAST_SIZE, runs // _RUNS_A_SLOT))
+        """Add pairs, as far as this many runs can fill them, until enough of them carry weight."""
+        most = min(len(self._all), max(_LEAST_SIZE, runs // _RUNS_A_PAIR))
         wanted = _USUAL_SIZE + runs // _RUNS_FOR_ONE_MORE
         narrow = self.size >= wanted and 1 / (self._weights() ** 2).sum() < _EFFECTIVE * wanted
         size = min(self.size + 2, 3 * wanted) if narrow else wanted
         self.size = max(self.size, min(size, most))
-        for slot in self._pressing(self._all[self.size :])[: max(1, self.size // 4)]:
-            self._all.insert(self.size, self._all.pop(self._all.index(slot)))
+        for pair in self._pressing(self._all[self.size :])[: max(1, self.size // 4)]:
+            self._all.insert(self.size, self._all.pop(self._all.index(pair)))
             self.size += 1
 
     def survey(self, configuration: Configuration, runs: float) -> list[Request]:
         """Runs on instances that none has visited, one of which may rule the objective."""
         history, task = self._history, self._phase.task
-        unseen = [i for i in task.order if not (history.costs_on[i] or history.unsolved_on[i])]
+        visited = {pair.instance for _, pair in self._phase.pending}
+        visited |= {i for i in task.order if history.costs_on[i] or history.unsolved_on[i]}
+        unseen = [pair for pair in task.pairs(len(task.order)) if pair.instance not in visited]
         wanted = 0 if task.objective == "rank" else int(min(runs, len(unseen)))
-        return [Request(configuration, instance) for instance in unseen[:wanted]]
+        return [Request(configuration, pair) for pair in unseen[:wanted]]
 
     def contrasts(self, runs: float, patience: float) -> list[Request]:
-        """Runs of the design on pressing slots, up to `runs` over the whole phase.
+        """Runs of the design on pressing pairs, up to `runs` over the whole phase.
 
         Without them, a disaster that all the favourites share passes for a hard instance.
         """
-        results, design, requests = self._history.results, self._design(), list[Request]()
-        for slot in self._pressing(self._all[: self.size]):
-            new = [c for c in design if slot not in results[c]]
+        design, requests = self._design(), list[Request]()
+        for pair in self._pressing(self._all[: self.size]):
+            new = [c for c in design if not self._phase.is_asked(c, pair)]
             count = min(_CONTRASTS - (len(design) - len(new)), len(new))
             if 0 < count <= runs - self._contrast_runs:
                 self._contrast_runs += count
                 rows = self._phase.rng.choice(len(new), count, replace=False)
-                requests += [Request(new[row], slot, self._cap(slot, patience)) for row in rows]
+                requests += [Request(new[row], pair, self._cap(pair, patience)) for row in rows]
         return requests
 
     def _design(self) -> list[Configuration]:
@@ -80,41 +85,41 @@ class Pool:
         first = history.configurations[:_DESIGN_SIZE]
         return [c for c in first if not history.missing(c, history.results[c])]
 
-    def _pressing(self, slots: list[int]) -> list[int]:
-        first_seeds = [slot for slot in slots if slot < self._history.instances]
-        return pressing_slots(self._phase, first_seeds, usual=self._all[:_USUAL_SIZE])
+    def _pressing(self, pairs: list[InstanceSeed]) -> list[InstanceSeed]:
+        first_seeds = [pair for pair in pairs if not pair.repeat]
+        return pressing_pairs(self._phase, first_seeds, usual=self._all[:_USUAL_SIZE])
 
-    def split_for_race(self) -> tuple[list[int], list[int]]:
-        """The few slots that rule the objective, and the pool's others."""
+    def split_for_race(self) -> tuple[list[InstanceSeed], list[InstanceSeed]]:
+        """The few pairs that rule the objective, and the others in use."""
         weights = self._weights()
         heaviest = np.argsort(-weights, kind="stable")[:_MOST_HEAVY]
         heavy = [self._all[i] for i in heaviest if weights[i] * self.size > _HEAVY]
-        return heavy, [slot for slot in self._all[: self.size] if slot not in heavy]
+        return heavy, [pair for pair in self._all[: self.size] if pair not in heavy]
 
     def has_room(self, configuration: Configuration) -> bool:
-        """Whether there is a slot on which it has not run."""
-        done = self._history.results.get(configuration, {})
-        return any(slot not in done for slot in self._all[: self.size])
+        """Whether there is a pair on which it has not run."""
+        return not all(self._phase.is_asked(configuration, p) for p in self._all[: self.size])
 
     def requests(
         self,
         configurations: Sequence[Configuration],
         each: int,
         patience: float,
-        risky: Mapping[int, float] | None = None,
+        risky: Mapping[InstanceSeed, float] | None = None,
     ) -> list[Request]:
-        """Up to `each` runs for every configuration, on the slots that are most overdue.
+        """Up to `each` runs for every configuration, on the pairs that are most overdue.
 
         If runs may be capped, each gets `patience` times the lower quartile on its instance.
         """
         weights, credit, requests = self._weights(), self._credit[: self.size], []
         if risky:
-            rates = np.array([risky.get(slot, 1.0) for slot in self._all[: self.size]])
+            rates = np.array([risky.get(pair, 1.0) for pair in self._all[: self.size]])
             weights += _RISK_SHARE * (rates / rates.sum() - weights)
         for configuration in self._in_random_order(configurations):
-            done = self._history.results.get(configuration, {})
             credit += each * weights
-            due = [i for i in np.argsort(-credit, kind="stable") if self._all[i] not in done][:each]
+            order = np.argsort(-credit, kind="stable").tolist()
+            new = (i for i in order if not self._phase.is_asked(configuration, self._all[i]))
+            due = list(islice(new, each))
             credit[due] -= 1
             np.clip(credit, -2, 2, out=credit)
             requests += [
@@ -123,34 +128,47 @@ class Pool:
         return requests
 
     def _in_random_order(self, configurations: Sequence[Configuration]) -> list[Configuration]:
-        """So that a slot is not always dealt the boldest proposal. The first stays first."""
+        """So that a pair is not always dealt the boldest proposal. The first stays first."""
         rest = configurations[1:]
         return [*configurations[:1], *(rest[i] for i in self._phase.rng.permutation(len(rest)))]
 
-    def _recent(self, slot: int) -> Floats:
-        return np.array(self._history.costs_on[slot % self._history.instances][-_RECENT_RUNS:])
+    def _recent(self, pair: InstanceSeed) -> Floats:
+        return np.array(self._history.costs_on[pair.instance][-_RECENT_RUNS:])
 
     def _weights(self) -> Floats:
-        slots = self._all[: self.size]
-        recent = [self._recent(slot) for slot in slots]
+        pairs = self._all[: self.size]
+        recent = [self._recent(pair) for pair in pairs]
         known = [i for i, costs in enumerate(recent) if len(costs)]
         weights = np.ones(self.size)
         if known and self._phase.task.objective != "rank":
             objective = self._phase.objective()
-            scores = [objective.scores([slots[i]], recent[i][:, None])[:, 0] for i in known]
+            scores = [objective.scores([pairs[i]], recent[i][:, None])[:, 0] for i in known]
             spreads = _spreads(scores) ** _TEMPERING
             if spreads.mean() > 0:
                 weights[known] = np.maximum(spreads / spreads.mean(), _LEAST_WEIGHT)
         for i in known:
-            if slots[i] % self._history.instances in self._history.failed_on:
+            if pairs[i].instance in self._history.failed_on:
                 weights[i] = max(weights[i], 1)
         return np.asarray(weights / weights.sum())
 
-    def _cap(self, slot: int, patience: float) -> float | None:
-        if not self._phase.task.cutoff or not len(recent := self._recent(slot)):
+    def _cap(self, pair: InstanceSeed, patience: float) -> float | None:
+        if not self._phase.task.cutoff:
             return None
+        if not len(recent := self._recent(pair)):
+            return self._first_cap(pair, patience) if self._phase.is_timed else None
         factor = patience * (1 + 1 / len(recent))
         return max(factor * float(np.quantile(recent, 0.25)), np.finfo(float).tiny.item())
+
+    def _first_cap(self, pair: InstanceSeed, patience: float) -> float | None:
+        """From the other instances, and rising until a run ends on this one.
+
+        Under a budget in seconds, a timeout on each new instance could use it all up.
+        """
+        history = self._history
+        if not history.solved_on:
+            return None
+        known = max(history.lowest[instance] for instance in history.solved_on)
+        return _CAP_GROWTH * max(patience * float(known), history.largest_cap[pair.instance])
 
 
 def _spreads(samples: list[Floats]) -> Floats:

@@ -10,7 +10,7 @@ from contextlib import suppress
 import psutil
 
 from tuner.executors import trees
-from tuner.runs import Outcome, Status
+from tuner.runs import Result, Status
 
 _POLL_SECONDS = 0.03
 _LONGEST_SCAN_GAP = 1.0
@@ -18,7 +18,7 @@ _SPARE_WORKER_SECONDS = 3.0
 _MEGABYTE = 2**20
 
 
-class Watch:
+class LimitMonitor:
     """Ends a worker's run when it passes a limit, and says which in `verdict`.
 
     Memory is the resident size of the whole tree, with shared pages counted once. A limit on
@@ -34,7 +34,7 @@ class Watch:
         megabytes: float | None,
         spare_worker: bool,
     ) -> None:
-        self.verdict: Outcome | None = None
+        self.verdict: Result | None = None
         self._worker, self._marker, self._spare_worker = worker, marker, spare_worker
         self._seconds, self._megabytes = seconds or math.inf, megabytes
         self._start = time.monotonic()
@@ -43,7 +43,7 @@ class Watch:
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
 
-    def __enter__(self) -> Watch:
+    def __enter__(self) -> LimitMonitor:
         if self._megabytes or self._seconds < math.inf:
             self._thread.start()
         return self
@@ -70,13 +70,13 @@ class Watch:
     def _elapsed(self) -> float:
         return time.monotonic() - self._start
 
-    def _breach(self) -> Outcome | None:
+    def _breach(self) -> Result | None:
         elapsed = self._elapsed()
         if elapsed >= self._seconds:
-            return Outcome(Status.TIMEOUT, None, elapsed, f"it ran past {self._seconds:g} s")
+            return Result(Status.TIMEOUT, None, elapsed, f"it ran past {self._seconds:g} s")
         if self._megabytes and (used := self._resident_megabytes(elapsed)) > self._megabytes:
             message = f"it used {used:.0f} MB, past the limit of {self._megabytes:g} MB"
-            return Outcome(Status.MEMORY, None, elapsed, message)
+            return Result(Status.MEMORY, None, elapsed, message)
         return None
 
     def _resident_megabytes(self, elapsed: float) -> float:

@@ -14,7 +14,7 @@ from tuner.space import Space, Value
 _COARSE_GRID = 64
 
 
-class Features:
+class ConfigurationEncoder:
     """A column for each ordered parameter, then one for each value of each categorical.
 
     Attributes:

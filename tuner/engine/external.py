@@ -1,0 +1,140 @@
+"""Studies whose runs are made by another program, which asks for them and tells their results.
+
+No process stays alive between calls. The method is replayed from the stored results, until it needs
+one that has not been told. The runs that it has submitted by then are stored, to be asked for.
+"""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from tuner.engine.lifecycle import resume_study
+from tuner.engine.recorder import result_columns
+from tuner.engine.relocation import Relocation
+from tuner.errors import InputError, quoted
+from tuner.executors.placement import Placement
+from tuner.runs import Result, Status
+from tuner.space.parameters import is_number
+from tuner.store import lease, requests
+from tuner.store.database import Database
+from tuner.store.reader import Row, StudyReader, read_study
+from tuner.targets.base import measured
+
+MOST_ASKED = 100_000
+# How long to wait for other processes that are replaying the method.
+_WAIT_SECONDS, _PAUSE_SECONDS = 120, 0.05
+
+
+def ask(database: Database, name: str, count: Any, *, again: bool) -> list[dict[str, Any]]:
+    if count is not None and not (_is_whole(count) and 1 <= count <= MOST_ASKED):
+        problem = f"count must be a whole number from 1 to {MOST_ASKED:,}, not {quoted(count)}"
+        raise InputError(problem, key=("count",))
+    with read_study(database, name) as stored:
+        study = _external(stored)
+        if again:
+            return _described(stored, database, [r for r in stored.requests() if r.asked][:count])
+        if study.state == "failed":
+            raise InputError(f"study {quoted(name)} has failed: {study.message}")
+        is_short = sum(not request.asked for request in stored.requests()) < (count or 1)
+    if is_short:
+        advance(database, name)
+    numbers = set(requests.hand_out(database, study.id, count or 1))
+    with read_study(database, name) as stored:
+        return _described(stored, database, [r for r in stored.requests() if r.number in numbers])
+
+
+def tell(database: Database, name: str, run: Any, cost: Any, *, failed: bool) -> None:
+    result = _told(cost, failed=failed)
+    if not (_is_whole(run) and 0 <= run < 2**31):
+        raise InputError(f"run must be a number that `ask` gave, not {quoted(run)}", key=("run",))
+    with read_study(database, name) as stored:
+        study = _external(stored)
+    columns = result_columns(result._replace(elapsed=study.elapsed))
+    is_stored = requests.store_result(database, study.id, run, columns)
+    with read_study(database, name) as stored:
+        if not is_stored:
+            raise _not_awaited(stored, run)
+        if stored.requests():
+            return
+    try:
+        advance(database, name)  # this may have been the last
+    except InputError as error:
+        warnings.warn(f"the result is stored, but the study cannot go on: {error}", stacklevel=3)
+
+
+def advance(database: Database, name: str) -> None:
+    """Let the method take in what has been told, unless it lacks the result that it needs next."""
+    deadline = time.monotonic() + _WAIT_SECONDS
+    while True:
+        with read_study(database, name) as stored:
+            state = stored.study.state
+            if state in ("finished", "failed") or any(r.awaited for r in stored.requests()):
+                return
+        try:
+            resume_study(name, database.storage, Placement(), None, as_stored=True)
+            return
+        except lease.StudyHeldError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(_PAUSE_SECONDS)
+
+
+def _external(stored: StudyReader) -> Row:
+    if not stored.study.settings.get("external"):
+        raise InputError(
+            f"study {quoted(stored.study.name)} makes its own runs. To ask and tell, start one "
+            "with external = true"
+        )
+    return stored.study
+
+
+def _told(cost: Any, *, failed: bool) -> Result:
+    if failed == (cost is not None):
+        raise InputError("give either a cost, or that the run failed", key=("cost",))
+    if failed:
+        return Result(Status.CRASH, message="it was reported as failed")
+    if not (is_number(cost) and (result := measured(cost, 0)).solved):
+        raise InputError(
+            f"the cost must be a finite number, not {quoted(cost)}. If the run gave none, tell "
+            "that it failed",
+            key=("cost",),
+        )
+    return result
+
+
+def _not_awaited(stored: StudyReader, run: int) -> InputError:
+    name = quoted(stored.study.name)
+    for told in stored.runs_numbered([run]):
+        said = "as failed" if told.cost is None else f"with the cost {told.cost!r}"
+        return InputError(f"run {run} of study {name} was told already, {said}. That stands")
+    fix = "`tune ask --again` lists those that await a result"
+    return InputError(f"run {run} of study {name} was never asked for. {fix}", key=("run",))
+
+
+def _described(
+    stored: StudyReader, database: Database, rows: Sequence[Row]
+) -> list[dict[str, Any]]:
+    relocation = Relocation(stored.study.origin, database)
+    sources = [instance.source for instance in stored.instances()] if rows else []
+
+    def instance(source: dict[str, Any]) -> object:
+        if "file" not in source:
+            return source["value"]
+        return str(relocation.directory / relocation.moved(source["file"]))
+
+    return [
+        {
+            "run": row.number,
+            "params": stored.params(row.trial),
+            "instance": instance(sources[row.instance]),
+            "seed": row.seed,
+        }
+        for row in rows
+    ]
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, int) and not isinstance(value, bool)

@@ -1,0 +1,84 @@
+"""Where a dispatcher's runs go as they end, and the clock by which they are timed."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from tuner.engine.progress import Meter
+from tuner.runs import Request, Result
+from tuner.store.models import RequestRow, RunRow
+from tuner.store.writer import StudyWriter, storable
+
+
+class Recorder:
+    """Counts runs and stores none."""
+
+    def __init__(self, meter: Meter) -> None:
+        self.meter, self._start = meter, time.monotonic()
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._start
+
+    def set_clock(self, elapsed: float) -> None:
+        self._start = time.monotonic() - elapsed
+
+    def poll(self) -> None:
+        """Called several times a second while runs are made."""
+        self.meter.report(self.elapsed)
+
+    def record(self, number: int, request: Request, result: Result) -> None:
+        self.meter.count(result.seconds)
+
+
+class StoreRecorder(Recorder):
+    """Commits each run to a study, under the number of the `phase` at work."""
+
+    def __init__(
+        self, meter: Meter, writer: StudyWriter, on_poll: Callable[[], None] | None = None
+    ) -> None:
+        super().__init__(meter)
+        self.phase, self._writer, self._on_poll = 0, writer, on_poll
+
+    @property
+    def elapsed(self) -> float:
+        return self._writer.elapsed
+
+    def set_clock(self, elapsed: float) -> None:
+        self._writer.set_clock(elapsed)
+
+    def poll(self) -> None:
+        if self._writer.asked_to_stop:
+            raise KeyboardInterrupt
+        if self._on_poll:
+            self._on_poll()
+        super().poll()
+
+    def record(self, number: int, request: Request, result: Result) -> None:
+        row = _request_columns(number, self.phase, request) | result_columns(result)
+        self._writer.add(RunRow, [row])
+        super().record(number, request, result)
+
+    def record_requests(self, batch: Mapping[int, Request]) -> None:
+        """Store runs for another program to make."""
+        flags = {"asked": False, "awaited": False}
+        rows = [_request_columns(n, self.phase, request) | flags for n, request in batch.items()]
+        self._writer.add(RequestRow, rows)
+
+
+def _request_columns(number: int, phase: int, request: Request) -> dict[str, Any]:
+    instance, repeat = request.pair
+    where = {"number": number, "phase": phase, "instance": instance, "repeat": repeat}
+    return where | {"trial": request.trial, "seed": request.seed, "cap": request.cap}
+
+
+def result_columns(result: Result) -> dict[str, Any]:
+    """Only a failed run keeps its texts."""
+    figures = {key: getattr(result, key) for key in ("cost", "seconds", "elapsed", "attempts")}
+    texts = {
+        key: storable(getattr(result, key)) if result.status.failed else None
+        for key in ("message", "command", "output")
+    }
+    return figures | texts | {"status": result.status.value}

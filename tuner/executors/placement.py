@@ -1,0 +1,46 @@
+"""The choice of an executor."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+
+from tuner.errors import InputError
+from tuner.executors.base import Executor, NoWorkers
+from tuner.executors.cores import available_cores
+from tuner.executors.local import LocalExecutor
+from tuner.executors.workload import Workload
+from tuner.space.configuration import plain
+from tuner.study import check_setting
+from tuner.targets.base import NoTarget
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where runs are made: on this machine, or on the Dask cluster of a `scheduler`."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "workers", plain(self.workers))
+        if self.workers is not None:
+            check_setting("workers", self.workers)
+        if self.scheduler is not None and not os.fspath(self.scheduler).strip():
+            raise InputError("scheduler is empty. Give an address, such as tcp://head:8786")
+
+    def executor(self, workload: Workload, usual_workers: int | None = None) -> Executor:
+        """`usual_workers` is the study's own setting."""
+        workers = self.workers or usual_workers
+        if isinstance(workload.target, NoTarget):
+            return NoWorkers()
+        if self.scheduler is None:
+            return LocalExecutor(workload, workers or available_cores())
+        try:
+            from tuner.executors.cluster import ClusterExecutor
+        except ImportError as error:
+            raise InputError(
+                f"a scheduler needs Dask ({error}). Install the extra `dask`, as in: "
+                'pip install ".[dask]"'
+            ) from None
+        return ClusterExecutor(workload, os.fspath(self.scheduler), workers)

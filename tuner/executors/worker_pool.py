@@ -1,0 +1,53 @@
+"""The workers of one workload on one machine, which all end together."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import threading
+import warnings
+
+from tuner.executors import trees
+from tuner.executors.orphan_reaper import OrphanReaper
+from tuner.executors.warm_up import WarmUp
+from tuner.executors.worker_process import WorkerProcess
+from tuner.executors.workload import WorkerSettings
+
+_POSIX = os.name == "posix"
+
+
+class WorkerPool:
+    def __init__(self, settings: WorkerSettings) -> None:
+        if not _POSIX:
+            warnings.warn(
+                "this system has no POSIX signals: a run past its limit is killed with no "
+                "warning, and a run ended by a fault is stored as a crash",
+                stacklevel=2,
+            )
+        self._settings, self._marker = settings, f"{secrets.token_hex(8)}-"
+        self._reaper = OrphanReaper(self._marker)
+        self._workers: list[WorkerProcess] = []
+        self._warm_up = WarmUp(settings.warm_up_limit) if settings.warm_up_limit else None
+
+    def new_worker(self) -> WorkerProcess:
+        marker = f"{self._marker}{len(self._workers)}-"
+        self._workers.append(WorkerProcess(self._settings, self._reaper, marker, self._warm_up))
+        return self._workers[-1]
+
+    def stop(self, ticket: int) -> None:
+        """End one run. That takes up to a second, which the caller need not wait."""
+
+        def stop() -> None:
+            for worker in list(self._workers):
+                worker.stop(ticket)
+
+        threading.Thread(target=stop, daemon=True).start()
+
+    def end_runs(self) -> None:
+        """Whoever uses a worker must then close it."""
+        for worker in self._workers:
+            worker.closing = True
+        trees.end([pid for worker in self._workers if (pid := worker.pid)], self._marker)
+
+    def close(self) -> None:
+        self._reaper.dismiss()

@@ -1,0 +1,184 @@
+"""One worker process, which is replaced when a run takes it down."""
+
+from __future__ import annotations
+
+import subprocess
+import threading
+import time
+from collections.abc import Container
+from contextlib import suppress
+
+from tuner.errors import InputError, StudyError
+from tuner.executors import trees
+from tuner.executors.channel import receive, send
+from tuner.executors.environment import worker_environment
+from tuner.executors.limit_monitor import LimitMonitor
+from tuner.executors.orphan_reaper import OrphanReaper, start_python
+from tuner.executors.warm_up import WarmUp
+from tuner.executors.workload import WorkerSettings
+from tuner.runs import OUTPUT_TAIL, Request, Result, Status
+from tuner.targets.streams import Drain, abnormal_exit
+
+_WORTH_RETRYING = (Status.CRASH, Status.SIGNAL, Status.NAN, Status.UNREADABLE, Status.MEMORY)
+_OUTSIDE_SIGNALS = ("SIGTERM", "SIGHUP", "SIGINT")
+_EXIT_SECONDS = 1.0
+
+
+class WorkerProcess:
+    """Makes one run at a time. Only `pid`, `closing` and `stop` may be used from another thread."""
+
+    def __init__(
+        self, settings: WorkerSettings, reaper: OrphanReaper, marker: str, warm_up: WarmUp | None
+    ) -> None:
+        self.closing = False
+        self._settings, self._reaper, self._marker = settings, reaper, marker
+        self._process: subprocess.Popen[bytes] | None = None
+        self._told_limit = False
+        self._warm_up = warm_up
+        self._visited: set[int] = set()
+        self._ticket: int | None = None
+        self._is_stopped = False
+        self._stopping = threading.Lock()
+
+    @property
+    def pid(self) -> int | None:
+        process = self._process
+        return process.pid if process else None
+
+    def run(self, ticket: int, request: Request, stopped: Container[int]) -> Result:
+        """`stopped` holds the tickets of runs that are no longer wanted."""
+        self.start()
+        start = time.perf_counter()
+        with self._stopping:
+            self._ticket, self._is_stopped = ticket, ticket in stopped
+        try:
+            result = self._run_warm(request)
+        except StudyError:  # its process was ended while it started
+            if not self._is_stopped:
+                raise
+            result = Result(Status.STOPPED)
+        finally:
+            with self._stopping:
+                self._ticket = None
+        seconds = time.perf_counter() - start
+        if self._is_stopped and not result.solved:
+            result = Result(Status.STOPPED, seconds=seconds)
+        return result._replace(busy_seconds=seconds)
+
+    def stop(self, ticket: int) -> None:
+        """End the run if it is this worker's. The lock keeps its next run from being hit."""
+        with self._stopping:
+            if self._ticket == ticket:
+                self._is_stopped = True
+                if pid := self.pid:
+                    trees.end([pid], self._marker)
+
+    def _run_warm(self, request: Request) -> Result:
+        if self._warm_up is None:
+            return self._run_with_retries(request)
+        if self._settings.in_child:  # a command's caches are the machine's, not the worker's
+            self._visited = self._warm_up.visited_by_commands
+        return self._warm_up.run(request, self._visited, self._run_with_retries)
+
+    def _run_with_retries(self, request: Request) -> Result:
+        result = self._attempt(request)
+        if result.signal in _OUTSIDE_SIGNALS:
+            # A scheduler that stops every process may reach the run first. That is no failure.
+            result = self._attempt(request)._replace(attempts=2)
+        while result.status in _WORTH_RETRYING and result.attempts <= self._settings.retries:
+            result = self._attempt(request)._replace(attempts=result.attempts + 1)
+        return result
+
+    def start(self) -> None:
+        """Have a worker that is ready for a run."""
+        if self._process and self._process.poll() is None:
+            return
+        self.close()
+        if self.closing:
+            raise StudyError("the workers were stopped")
+        try:
+            self._process = start_python(
+                "tuner.executors.worker",
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                cwd=self._settings.directory,
+                env=worker_environment(self._settings.environment) | {trees.MARKER: self._marker},
+            )
+        except OSError as error:
+            raise StudyError(f"cannot start a worker: {error}. Try fewer --workers") from None
+        self._reaper.watch(self._process.pid)
+        assert self._process.stderr is not None
+        self._output = Drain(self._process.stderr).in_background()
+        reply = (
+            None if self.closing else self._exchange((self._settings.payload, self._settings.moves))
+        )
+        if isinstance(reply, InputError):
+            raise reply
+        if reply is None:
+            death = self._death()
+            raise StudyError(f"a worker could not start: {death.message}\n{self._output.take()}")
+        self._told_limit = bool(reply)
+
+    def close(self) -> None:
+        """End the worker and all that it started."""
+        if process := self._process:
+            if self.closing:
+                process.kill()  # the pool ends all the trees in one sweep
+            else:
+                trees.end([process.pid], self._marker)
+            process.wait()
+            for pipe in (process.stdin, process.stdout):
+                with suppress(OSError):
+                    assert pipe is not None
+                    pipe.close()
+            self._process = None
+            self._visited = set()
+            self._reaper.forget(process.pid)
+
+    def _attempt(self, request: Request) -> Result:
+        if not self._is_stopped:
+            self.start()
+        if self._is_stopped:  # perhaps while it started
+            return Result(Status.STOPPED)
+        assert self._process is not None
+        settings = self._settings
+        self._output.take()
+        start = time.perf_counter()
+        with LimitMonitor(
+            self._process.pid,
+            self._marker,
+            seconds=settings.deadline(request.time_limit, told=self._told_limit),
+            megabytes=settings.memory_limit,
+            spare_worker=settings.in_child,
+        ) as monitor:
+            reply = self._exchange(request)
+        seconds = time.perf_counter() - start
+        result = reply if isinstance(reply, Result) else self._death()._replace(seconds=seconds)
+        if verdict := monitor.verdict:
+            result = verdict._replace(command=result.command, output=result.output)
+        if result.status is Status.OK:
+            self._visited.add(request.pair.instance)
+        if result.status.failed:
+            output = self._output.take() + (result.output or "")
+            result = result._replace(output=output[-OUTPUT_TAIL:])
+        return result
+
+    def _exchange(self, message: object) -> object:
+        """The worker's reply, or `None` if it died."""
+        assert self._process is not None
+        assert self._process.stdin is not None
+        assert self._process.stdout is not None
+        try:
+            send(self._process.stdin, message)
+            return receive(self._process.stdout)
+        except (EOFError, OSError):
+            return None
+
+    def _death(self) -> Result:
+        process = self._process
+        assert process is not None
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0 if self.closing else _EXIT_SECONDS)
+        self.close()
+        self._output.wait(0 if self.closing else _EXIT_SECONDS)
+        return abnormal_exit(process.returncode)

@@ -1,0 +1,112 @@
+"""The built-in methods, and those that packages add. Nothing heavy is imported here."""
+
+from __future__ import annotations
+
+import warnings
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, cast
+
+from tuner.errors import InputError, quoted, unknown
+from tuner.methods.interface import Method, MethodContext
+
+if TYPE_CHECKING:
+    from tuner.methods.context import Context
+    from tuner.methods.phase import Task
+
+GROUP = "tuner.methods"
+MAX_CHAIN = 10
+
+_MODULES: dict[str, str] = {}
+
+
+def _built_in(name: str, module: str, summary: str, description: str, **options: Any) -> Method:
+    """The module has `search(phase)`, `minimum_runs(task)` and `default_runs(task)`."""
+
+    def search(context: MethodContext) -> None:
+        _module(name).search(cast("Context", context).phase)
+
+    _MODULES[name] = module
+    return Method(name=name, summary=summary, description=description, search=search, **options)
+
+
+_BUILT_IN = (
+    _built_in(
+        "auto",
+        "auto",
+        "A model chooses each run, and a short race confirms the winner",
+        "a Gaussian-process search followed by a race",
+        eager=True,
+        has_final_race=True,
+    ),
+    _built_in(
+        "calibra",
+        "calibra",
+        "Factorial screening, then Taguchi arrays",
+        "a CALIBRA-style search with factorial designs and Taguchi arrays",
+    ),
+    _built_in("nm", "nelder_mead", "A local simplex search", "the Nelder-Mead simplex"),
+    _built_in(
+        "optuna",
+        "optuna",
+        "Optuna's TPE, which drops weak configurations early",
+        "Optuna's tree-structured Parzen estimator with successive halving",
+        eager=True,
+    ),
+    _built_in("race", "race", "Iterated racing, as in irace", "iterated racing", eager=True),
+    _built_in("random", "random", "Random search, the baseline", "random search", eager=True),
+)
+BUILT_IN = {method.name: method for method in _BUILT_IN}
+
+
+def _module(name: str) -> ModuleType:
+    return import_module(f"tuner.methods.{_MODULES[name]}")
+
+
+@cache
+def installed_methods() -> dict[str, Method]:
+    """By name. A package that fails to load is reported, and does not hide the others."""
+    from importlib.metadata import entry_points
+
+    found = dict(BUILT_IN)
+    for entry in sorted(entry_points(group=GROUP), key=lambda entry: entry.name):
+        try:
+            if not isinstance(method := entry.load(), Method):
+                raise TypeError("it is not a tuner.Method")
+            if found.setdefault(method.name, method) is not method:
+                raise ValueError(f"there is a method {method.name!r} already")
+        except Exception as error:
+            warnings.warn(f"cannot load the method {entry.value}: {error}", stacklevel=2)
+    return found
+
+
+def find_method(name: str) -> Method:
+    if method := BUILT_IN.get(name) or installed_methods().get(name):
+        return method
+    raise InputError(unknown("method", name, installed_methods()), key=("method",))
+
+
+def describe(name: str) -> str:
+    """For a report, which may be read where the method's package is not installed."""
+    method = BUILT_IN.get(name) or installed_methods().get(name)
+    return method.description if method else f"the method {name}"
+
+
+def minimum_runs_of(name: str, task: Task) -> int:
+    """The smallest budget of any use. Raises `InputError` if the task does not suit the method."""
+    built_in = name in BUILT_IN
+    return int(_module(name).minimum_runs(task) if built_in else find_method(name).minimum_runs)
+
+
+def default_runs_of(name: str, task: Task) -> int:
+    """The budget when the user gives none."""
+    return int(_module(name).default_runs(task)) if name in BUILT_IN else task.default_budget
+
+
+def parse_chain(text: str) -> list[str]:
+    """The methods of a chain such as ``calibra+nm``."""
+    names = [name.strip().lower() for name in text.split("+")]
+    if len(names) > MAX_CHAIN:
+        raise InputError(f"{quoted(text)} chains more than {MAX_CHAIN} methods", key=("method",))
+    return [find_method(name).name for name in names]
