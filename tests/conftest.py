@@ -20,7 +20,7 @@ settings.load_profile("quick")
 SLOW_FILES = {
     *("cli/test_signals", "cluster/test_dask", "faults/test_disks", "peers/test_irace"),
     *("engine/test_mishaps", "engine/test_reuse", "engine/test_time_budgets"),
-    *("solvers/test_compiling", "store/test_postgresql", "web/test_safety"),
+    *("solvers/test_compiling", "store/test_postgresql", "web/test_proxy", "web/test_safety"),
     *("targets/test_examples", "targets/test_failures", "web/test_api", "web/test_browser"),
 }
 

@@ -45,14 +45,15 @@ class Server(httpx.Client):
 
 
 @contextmanager
-def serving(*flags, **options):
+def serving(*flags, may_warn=None, **options):
+    """The server must log nothing, except for studies' warnings that hold `may_warn`."""
     server = Server(*flags, **options)
     try:
         yield server
     finally:
         errors = server.shut_down()
-    # Some tests upload Latin-1 on purpose, and a study's process reads that again.
-    assert re.sub("(?m)^warning: study .*: not UTF-8.*\n", "", errors) == "", errors
+    expected = f"(?m)^warning: study .*{re.escape(may_warn)}.*\n" if may_warn else ""
+    assert re.sub(expected, "", errors) == "", errors
 
 
 def path_of(name):

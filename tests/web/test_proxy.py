@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from playwright.sync_api import expect
 
+import tuner
 from tests.support import tune
 from tests.web.browsing import CHROMIUM, chromium, wait_for_figures
 from tests.web.proxying import KINDS, PREFIX, proxying
@@ -22,16 +23,21 @@ from tuner.pages.rendering import name_from_url, study_url
 TOKEN = "a-token-of-enough-length"
 BEARER = {"authorization": f"Bearer {TOKEN}"}
 OVERLAP = "are training instances too"
+NOT_UTF_8 = "line 2: not UTF-8"
 LATIN_1 = "name,demand\ncafé,5\nb,3\n".encode("latin-1")
 needs_chromium = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
 expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module", params=KINDS)
-def proxy(request, gallery):
+def proxy(request, gallery, tmp_path_factory):
+    # In a database that it shared, this server's queue would also run the other's studies.
+    storage = tmp_path_factory.mktemp("proxied") / "studies.db"
+    for name in ("classic", "tpe", "halted", "broken", ODD_NAME):
+        tuner.copy(name, storage, storage=gallery.storage)
     flags = ["--base-path", "user/a%40b.org/proxy/8000/"] * (request.param == "keeping")
     with (
-        serving("--storage", gallery.storage, "--token", TOKEN, *flags) as server,
+        serving("--storage", storage, "--token", TOKEN, *flags, may_warn=NOT_UTF_8) as server,
         proxying(server.url, request.param) as proxy,
     ):
         proxy.kind = request.param
@@ -138,24 +144,25 @@ def test_a_base_path_must_be_a_path(capsys, path):
     assert (status, "must be a path such as" in error) == (2, True)
 
 
-def test_warnings_reach_the_client_that_caused_them_and_no_other(gallery):
+def test_warnings_reach_the_client_that_caused_them_and_no_other():
     def warnings_of(number):
         overlap = {"instances": "test/cat1"} if number % 2 else {}
-        gallery.get(API)
-        return gallery.post(API, json=QUICK | {"name": "doubted"} | overlap).json()["warnings"]
+        server.get(API)
+        return server.post(API, json=QUICK | {"name": "doubted"} | overlap).json()["warnings"]
 
-    with ThreadPoolExecutor(4) as pool:
+    with serving(may_warn=OVERLAP) as server, ThreadPoolExecutor(4) as pool:
         found = [OVERLAP in str(warnings) for warnings in pool.map(warnings_of, range(4))]
     assert found == [False, True, False, True]
 
 
-def test_a_warning_about_an_upload_gives_its_own_name(gallery):
+def test_a_warning_about_an_upload_gives_its_own_name():
     upload = {"name": "mine.csv", "base64": base64.b64encode(LATIN_1).decode()}
-    study = gallery.post(API, json=QUICK | {"name": "latin", "instances": [upload]}).json()
-    gallery.wait_until(study["study"], "finished")
-    test = gallery.post(f"{API}/{study['study']}/test", json={"instances": [upload]}).json()
+    with serving(may_warn=NOT_UTF_8) as server:
+        study = server.post(API, json=QUICK | {"name": "latin", "instances": [upload]}).json()
+        server.wait_until("latin", "finished")
+        test = server.post(f"{API}/latin/test", json={"instances": [upload]}).json()
     for document in (study, test):
-        assert document["warnings"][0].startswith("mine.csv, line 2: not UTF-8")
+        assert document["warnings"][0].startswith(f"mine.csv, {NOT_UTF_8}")
 
 
 def use_in_a_browser(page, url):
@@ -179,7 +186,7 @@ def use_in_a_browser(page, url):
     page.locator("[name=name]").fill(name := f"é/~?# 5%{MARKUP}")
     page.get_by_role("button", name="Start the study").click()
     expect(page.get_by_role("heading", level=1)).to_contain_text(name)
-    expect(page.locator("#doubts")).to_contain_text(f"{MARKUP}.csv, line 2: not UTF-8")
+    expect(page.locator("#doubts")).to_contain_text(f"{MARKUP}.csv, {NOT_UTF_8}")
     expect(page.locator("#answer .badge")).to_have_text("finished")
     wait_for_figures(page)
     address = page.url
@@ -196,7 +203,6 @@ def use_in_a_browser(page, url):
     return address
 
 
-@pytest.mark.slow
 @needs_chromium
 def test_a_browser_does_everything_under_the_prefix(proxy):
     with chromium() as browser:
@@ -209,6 +215,6 @@ def test_a_browser_does_everything_under_the_prefix(proxy):
         proxy.signed_out = True
         try:
             expect(page.locator("#connection")).to_contain_text("sign in again")
-            page.close()
         finally:
+            page.close()
             proxy.signed_out = False
