@@ -237,6 +237,23 @@ def test_a_mistake_in_yaml_names_its_entrys_line(tmp_path):
         tuner.load_space(tmp_path / "space")
 
 
+def test_a_tuple_in_yaml_is_passed_over_in_meta_and_refused_by_name_as_a_choice(tmp_path):
+    space = CS.ConfigurationSpace()
+    space.add(CS.Integer("size", (1, 30), meta={"shape": (2, 3)}))
+    space.to_yaml(path := tmp_path / "space.yaml")
+    assert tuner.load_space(path).parameters[0].high == 30
+    space.add(CS.Categorical("layers", [(8,), (8, 4)]))
+    space.to_yaml(path)
+    with pytest.raises(InputError, match=r"line \d+: parameter 'layers': \[8\] is not text"):
+        tuner.load_space(path)
+
+
+def test_numpy_objects_in_yaml_are_refused_with_the_fix(tmp_path):
+    CS.ConfigurationSpace({"size": list(np.arange(3))}).to_yaml(path := tmp_path / "space.yaml")
+    with pytest.raises(InputError, match=r"line \d+: .*numpy.*tolist\(\)"):
+        tuner.load_space(path)
+
+
 JUNK = st.sampled_from([None, True, -1, 0, 1e308, 10**400, "", "size", [], [[]], [None], {}, [{}]])
 
 

@@ -27,7 +27,7 @@ _MOST_NAMED = 8
 
 def is_configspace(text: str, path: Path) -> bool:
     if has_document_extension(path) or _SIGN.search(text):
-        return has_configspace_keys(read_document(path))
+        return has_configspace_keys(read_document(path, from_pyyaml=True))
     return False
 
 

@@ -19,6 +19,7 @@ from tuner.formats.documents.rules import (
 )
 
 _LOOKALIKES = "\u2018\u2019\u201c\u201d\u201e\xa0"
+_PLAIN_VALUES = "Write the file again from plain values, such as those of a NumPy array's tolist()."
 
 
 def read_yaml(text: str, *, from_pyyaml: bool = False) -> tuple[object, Lines]:
@@ -80,7 +81,8 @@ class _YamlLoader(yaml.SafeLoader):
         line = node.start_mark.line + 1
         kind = node.tag.removeprefix(_YAML_TAG)
         if not _fits_yaml_kind(node, kind):
-            raise InputError(f"the tag {quoted(kind)} is not allowed here. Delete it.", line=line)
+            fix = _PLAIN_VALUES if kind.startswith("python/object") else "Delete it."
+            raise InputError(f"the tag {quoted(kind)} is not allowed here. {fix}", line=line)
         if isinstance(node, yaml.ScalarNode):
             if not node.style and node.value.startswith(tuple(_LOOKALIKES)):
                 raise InputError(
@@ -103,7 +105,12 @@ class _YamlLoader(yaml.SafeLoader):
 
 
 class _PyYamlLoader(_YamlLoader):
-    """What PyYAML takes for text stays text."""
+    """What PyYAML takes for text stays text, and its tuples are lists, as they are in JSON."""
+
+    def _check(self, node: yaml.Node) -> list[yaml.Node]:
+        if isinstance(node, yaml.SequenceNode) and node.tag == _YAML_TAG + "python/tuple":
+            node.tag = _YAML_TAG + "seq"
+        return super()._check(node)
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
         theirs = yaml.resolver.Resolver().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
