@@ -177,6 +177,7 @@ def test_smac2s_options_for_its_own_workings_are_only_listed(load):
     ("line", "message"),
     [
         ("tae = MYSQLDB", "tae is not supported"),
+        ("tae = IPC\nipc-mechanism = TCP", "tae is not supported"),
         ("tae-transform = true", "tae-transform is not supported"),
         ("preScenarioCommand = make", "Run that command yourself"),
         ("invalid-scenario-reason = retired", "must not be run: 'retired'"),
@@ -192,6 +193,13 @@ def test_what_cannot_mean_the_same_is_refused_at_its_line(load, line, message):
     with pytest.raises(InputError, match=message) as caught:
         load(line)
     assert (caught.value.path.name, caught.value.line) == ("scenario.txt", 5)
+
+
+@posix
+def test_a_budget_too_small_for_auto_is_run_at_random(load):
+    summary = tuner.tune(load("run_obj = quality\nruncount_limit = 10"))
+    assert (summary.state, summary.runs, summary.failed_runs) == ("finished", 10, 0)
+    assert load("runcount_limit = 20").method == load().method != "random"
 
 
 def test_a_subspace_fixes_parameters(load, tmp_path):

@@ -77,7 +77,8 @@ _NOT_HONOURED = """
     ignoreConditionality fullTreeBootstrap freeMemoryPecentageToSubsample print-rungroup-*
     useBrokenVarianceCalculation clean-old-state-on-success restore-* state-* warmstart* validate-*
     output-file-suffix numberOfValidationRuns numberOfSeedsPerTestInstance numberOfTestInstances
-    num-seeds-per-test-instance mult-factor min-timestamp max-timestamp
+    num-seeds-per-test-instance mult-factor min-timestamp max-timestamp preprocessMarginal
+    analytic-* blackhole-* constant-* ipc-* preload-* random-*
 """
 _ASSIGNMENT = re.compile(r"([\w-]++)(?:\s*+[=:]|\s|$)(.*)")
 

@@ -15,7 +15,7 @@ from tuner.files import MEGABYTE
 from tuner.formats.aclib.instances import instances_in_folder, read_instances
 from tuner.formats.aclib.keys import is_honoured, read_entries
 from tuner.formats.aclib.scenario_space import put_space
-from tuner.formats.scenarios.settings import Settings
+from tuner.formats.scenarios.settings import LEAST_RUNS, Settings
 from tuner.runs import Instance
 from tuner.study import MAX_WORKERS, Study
 from tuner.targets.protocols import standard_arguments
@@ -113,6 +113,8 @@ def _put_effort(settings: Settings) -> None:
         ("memory_limit", "memory_limit"),
     ):
         settings.put(field, key, _limit(settings, key))
+    if (budget := settings.final("budget")) and budget < LEAST_RUNS["auto"]:
+        settings.put("method", "runcount_limit", "random")
     settings.put("deterministic", "deterministic", _deterministic(settings))
     settings.put("retries", "retry-crashed-count", settings.number("retry-crashed-count"))
     # One run at a time, as in SMAC: many wrappers write to files of a fixed name.

@@ -5,10 +5,7 @@ from __future__ import annotations
 import math
 
 from tuner.formats.irace.parameters import MOST_DIGITS
-from tuner.formats.scenarios.settings import Settings
-
-# The least budgets of our methods.
-LEAST_RUNS = {"race": 25, "auto": 20}
+from tuner.formats.scenarios.settings import LEAST_RUNS, Settings
 
 # The F-test ranks the configurations on each instance, and t-tests compare their means.
 _OBJECTIVES = {

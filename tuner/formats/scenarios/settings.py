@@ -18,6 +18,9 @@ from tuner.study import Study
 
 Setting = bool | float | str | tuple[str, ...] | None
 
+# The least budgets of our methods. Other tuners accept less, and so `random` runs those.
+LEAST_RUNS = {"race": 25, "auto": 20}
+
 
 class Entry(NamedTuple):
     """`spelling` is the key as the file has it."""
