@@ -3,6 +3,9 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.methods.plugins import EXAMPLE
+from tuner.methods.registry import installed_methods
+
 # Or each of the hundreds of processes that the tests start would compile the package again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
@@ -31,6 +34,12 @@ def storage(tmp_path, monkeypatch):
     path = tmp_path / "store" / "studies.db"
     monkeypatch.setenv("TUNE_STORAGE", str(path))
     return path
+
+
+@pytest.fixture
+def example_method(monkeypatch):
+    """As if studies/method were installed."""
+    monkeypatch.setitem(installed_methods(), EXAMPLE.name, EXAMPLE)
 
 
 @pytest.hookimpl(tryfirst=True)

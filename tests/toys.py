@@ -2,7 +2,11 @@
 
 import os
 import random
+import subprocess
+import sys
 import time
+from contextlib import suppress
+from pathlib import Path
 
 
 def bowl(params, instance, seed):
@@ -76,3 +80,23 @@ def few_large(params, instance, seed):
 
 def instant(params, instance, seed):
     return {"cost": params["x"], "time": 0}
+
+
+def gated(params, instance, seed):
+    """The first run to start goes on until the log shows that many others have ended."""
+    log = Path(os.environ["TOY_LOG"])
+    with suppress(FileExistsError):
+        log.with_name("gate").mkdir()
+        while not log.exists() or log.read_text().count("\n") < int(os.environ["TOY_GATE"]):
+            time.sleep(0.01)
+    return jittery_bowl(params, instance, seed)
+
+
+def hanging(params, instance, seed):
+    """At x = 0.9 it starts a child and never ends. Both leave their process ids beside the log."""
+    if params["x"] == 0.9:
+        child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(300)"])
+        Path(os.environ["TOY_LOG"] + ".tmp").write_text(f"{os.getpid()} {child.pid}")
+        os.rename(os.environ["TOY_LOG"] + ".tmp", os.environ["TOY_LOG"] + ".pids")
+        child.wait()
+    return params["x"]

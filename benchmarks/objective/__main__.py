@@ -29,6 +29,7 @@ def winner(name, method, budget, seed):
         parameters=target.space.parameters,
         instances=range(target.training),
         method=method,
+        eager=False,
         budget=budget,
         seed=seed,
     )

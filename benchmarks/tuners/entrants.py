@@ -50,6 +50,7 @@ def ours(method, run, budget, seed):
             parameters=target.space.parameters,
             instances=instances,
             method=method,
+            eager=False,
             budget=budget,
             seed=seed,
         )

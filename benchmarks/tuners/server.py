@@ -12,11 +12,13 @@ from tuner import Integer, Real
 
 class Counted:
     def __init__(self, target):
-        self.target, self.runs = target, 0
+        self.target, self.runs, self._last = target, 0, None
 
     def __call__(self, params, instance, seed):
         assert 0 <= instance < self.target.training, "tuners never see test instances"
-        self.runs += 1
+        # A timed study repeats its first runs to warm caches, which tells it nothing new.
+        self.runs += (params, instance, seed) != self._last
+        self._last = params, instance, seed
         return self.target.run(params, instance, seed)
 
 

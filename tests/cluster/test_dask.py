@@ -14,6 +14,7 @@ import pytest
 from distributed import Client
 
 import tuner
+from tests.methods.plugins import assert_one_run_can_be_stopped
 from tests.support import BOWL_FILE, ROOT, record_of, runs_of, start_tune, toy_study, tune, wait_for
 from tuner.executors.bundle import WorkloadBundle
 
@@ -37,12 +38,12 @@ class Cluster:
         self.workers.append(self._start("dask_worker", *flags, **variables))
 
     def sizes(self):
-        """The workers, and the studies that have a plugin on them."""
+        """The workers, and the studies that have a plug-in on them."""
         with Client(self.address, set_as_default=False) as client:
-            outposts = client.run(
+            plugins = client.run(
                 lambda dask_worker: [n for n in dask_worker.plugins if "tune" in n]
             )
-        return len(outposts), sum(map(len, outposts.values()))
+        return len(plugins), sum(map(len, plugins.values()))
 
     def _start(self, module, *flags, **variables):
         common = ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", self.file]
@@ -79,6 +80,13 @@ def test_the_result_equals_the_local_one(cluster, target):
     assert cluster.sizes() == (1, 0)
     tuner.tune(study)
     assert record_of("toy") == record_of("toy-2")
+
+
+def test_an_eager_study_and_stopping_one_run(cluster, monkeypatch):
+    study = toy_study("jittery_bowl", method="auto", budget=80, eager=True)
+    summary = tuner.tune(study, scheduler=cluster.address)
+    assert (summary.runs, summary.failed_runs, 0 < summary.busy < 1) == (80, 0, True)
+    assert_one_run_can_be_stopped(monkeypatch, cluster.log, scheduler=cluster.address)
 
 
 def test_a_worker_without_the_files_is_sent_them(cluster, tmp_path, monkeypatch):

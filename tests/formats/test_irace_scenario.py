@@ -268,9 +268,10 @@ def test_bound_par_applies_to_the_printed_cost(folder, printed, par, status, cos
 def test_a_capped_study_resumes_to_the_same_runs(folder):
     script(folder / "target-runner", "t=$(($7 < $5 ? $7 : $5)); echo $t $t")
     text = "instances = 1:4; maxExperiments = 40; capping = 1; boundMax = 8"
-    whole = tuner.tune(load(folder, text, method="random", name="whole"))
+    options = {"method": "random", "eager": False}
+    whole = tuner.tune(load(folder, text, **options, name="whole"))
     with pytest.raises(KeyboardInterrupt):
-        tuner.tune(load(folder, text, method="random", name="cut"), on_progress=interrupt_after(2))
+        tuner.tune(load(folder, text, **options, name="cut"), on_progress=interrupt_after(2))
     assert tuner.resume("cut").best.params == whole.best.params
     assert record_of("cut") == record_of("whole")
 

@@ -148,7 +148,7 @@ def test_a_large_budget_uses_every_instance_and_a_bounded_model(monkeypatch):
     (phase,) = search(
         "auto", PLANE, lambda p, s: abs(p["x"] - 0.3) + noise(p, s) / 5, 1500, instances=50
     )
-    assert {request.pair % 50 for request, origin in phase.log if origin == "model"} == set(
+    assert {request.pair.instance for request, origin in phase.log if origin == "model"} == set(
         range(50)
     )
     assert max(sizes) <= 100 < len(phase.tried())
@@ -156,9 +156,9 @@ def test_a_large_budget_uses_every_instance_and_a_bounded_model(monkeypatch):
 
 
 def test_a_large_batch_size_gives_batches_that_large(monkeypatch):
-    sizes, run = [], MemoryPhase.run
+    sizes, run = [], MemoryPhase.submit
     monkeypatch.setattr(
-        MemoryPhase, "run", lambda p, r, why: (sizes.append(len(r)), run(p, r, why))
+        MemoryPhase, "submit", lambda p, r, why: (sizes.append(len(r)), run(p, r, why))
     )
     search("auto", PLANE, lambda p, s: p["x"] + noise(p, s), 1000, instances=30, batch_size=64)
     assert sum(size for size in sizes if size >= 64) > 0.85 * 1000

@@ -17,7 +17,7 @@ from tests.support import interrupt_after, record_of, toy_study, tune
 from tuner.store import lease, migrations
 from tuner.store.database import Database
 from tuner.store.locations import make_engine, storage_url
-from tuner.store.models import Base, IncumbentRow, RunRow, StudyRow
+from tuner.store.models import Base, IncumbentRow, RequestRow, RunRow, StudyRow
 from tuner.store.reader import read_study, study_rows
 from tuner.store.writer import StudyWriter
 
@@ -141,12 +141,34 @@ def test_a_copy_goes_there_and_back_whole_and_resumes(backend, tmp_path, capsys)
     assert (status, "'toy' already" in err) == (2, True)
     assert tuner.copy("toy", last) == tuner.show("toy", storage=first)
     for table in Base.metadata.tables.values():
-        if table is not StudyRow.__table__:
+        if table not in (StudyRow.__table__, RequestRow.__table__):
             query = table.select().where(table.c.study_id == 1).order_by(table.c.number)
             assert execute(str(last), query) == execute(str(first), query) != []
     tuner.resume("toy-2", workers=1)
     tuner.test("toy-2", instances=[8, 9], workers=1)
     assert record_of("toy-2") == record_of("toy", storage=first)
+
+
+def test_a_copy_of_an_external_study_awaits_the_same_runs(backend, tmp_path):
+    summary = tuner.tune(toy_study(function=None, external=True), storage=tmp_path / "first.db")
+    runs = tuner.ask(summary, 3)
+    assert tuner.ask(tuner.copy(summary, backend), again=True) == runs
+
+
+def test_callers_who_ask_at_once_never_share_or_lose_a_run(backend):
+    tuner.tune(toy_study(function=None, external=True, method="auto", budget=60))
+
+    def work(_):
+        made = []
+        while tuner.show("toy").state != "finished":
+            for run in tuner.ask("toy", 3):
+                tuner.tell("toy", run["run"], run["params"]["x"])
+                made.append(run["run"])
+        return made
+
+    with ThreadPoolExecutor(4) as pool:
+        made = [number for numbers in pool.map(work, range(4)) for number in numbers]
+    assert sorted(made) == list(range(66))
 
 
 def test_deleting_asks_and_takes_only_that_study(backend, capsys, monkeypatch):

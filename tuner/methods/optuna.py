@@ -66,8 +66,7 @@ class _Tpe:
 
     def next_batch(self, busy: bool) -> Stages | None:
         phase, trials = self.phase, self.trials
-        # The trials under way need what is left of the budget to finish.
-        if busy and phase.runs_left < len(phase.pending) + len(trials.pairs):
+        if busy and not trials.can_begin_more:
             return None
         phase.allow_restart(oftener=3)
         asked = [self.ask(start) for start in trials.starts]

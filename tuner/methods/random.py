@@ -24,7 +24,9 @@ def search(phase: Phase) -> None:
     trials = Trials(phase, phase.subset(runs_per_pair=_TRIALS_WANTED, at_least=_FEWEST_PAIRS))
     size = max(phase.task.batch_size, _RUNS_A_BATCH // len(trials.pairs))
 
-    def start(_busy: bool) -> Stages | None:
+    def start(busy: bool) -> Stages | None:
+        if busy and not trials.can_begin_more:
+            return None
         batch = trials.starts
         while len(batch) < size and (configuration := trials.untried()) is not None:
             batch.append(configuration)

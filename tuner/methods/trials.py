@@ -43,6 +43,9 @@ class Trials:
         self.best: Configuration | None = None
         self.reached: dict[Configuration, int] = {}
         self.begun: set[Configuration] = set()
+        # The most promising of each part that is under way, for which the budget keeps enough.
+        self._to_finish: dict[Configuration, Configuration] = {}
+        self._is_spent = False
         self._phase, self._history, self._sieve = phase, phase.history, sieve
         self._whole: dict[Configuration, Floats] = {}
         incumbent = [phase.incumbent] if phase.incumbent is not None else []
@@ -57,6 +60,19 @@ class Trials:
         """The incumbent, the default, the user's and any interrupted ones, if yet to be tried."""
         incumbent = [self._phase.incumbent] if self._phase.incumbent is not None else []
         return self._new([*incumbent, *self._phase.task.starts, *self._phase.interrupted])
+
+    @property
+    def can_begin_more(self) -> bool:
+        """Whether the budget has a whole trial besides those under way."""
+        return not self._is_spent and self._runs_to_spare >= len(self.pairs)
+
+    @property
+    def _runs_to_spare(self) -> float:
+        phase = self._phase
+        unasked = (
+            [p for p in self.pairs if (c, p) not in phase.pending] for c in self._to_finish.values()
+        )
+        return phase.runs_left - sum(map(self._history.missing, self._to_finish.values(), unasked))
 
     def score(self, configurations: Iterable[Configuration | None], origin: str) -> None:
         """Run those that are new. `None`, a forbidden point, is passed over."""
@@ -76,7 +92,12 @@ class Trials:
             try:
                 yield from self._stages(part, origin)
             finally:
+                self._to_finish.pop(part[0], None)
                 self._admit(part)
+            if self._is_spent:
+                if self._to_finish:
+                    return
+                raise BudgetSpent
 
     def values(
         self, configurations: Sequence[Configuration | None], objective: Objective | None = None
@@ -118,15 +139,15 @@ class Trials:
 
     def _stages(self, alive: list[Configuration], origin: str) -> Stages:
         phase, rival = self._phase, self.best if self._phase.task.cutoff else None
-        cut_short = False
-        done = 0
+        part, done = alive[0], 0
         while alive and done < len(self.pairs):
             end = len(self.pairs)
             if self._sieve or rival:
                 end = 2 * done or max(1, min(_FIRST_STAGE, end // 4))
             before, stage = self.pairs[:done], self.pairs[done:end]
+            self._to_finish[part] = alive[0]
             affordable = self._affordable(alive, stage)
-            cut_short |= len(affordable) < len(alive)
+            self._is_spent |= len(affordable) < len(alive)
             alive = affordable
             allowed = allowed_time(self._history, rival, before + stage) if rival else math.inf
             caps = {c: rival and cap_for(self._history, c, before, allowed) for c in alive}
@@ -141,14 +162,12 @@ class Trials:
                 protected = [c for c in alive if c in to_beat]
                 hopeful = spared(phase, self.best, alive, seen) if self.best else []
                 alive = list(dict.fromkeys(protected + self._sieve(alive, seen) + hopeful))
-        if cut_short:
-            raise BudgetSpent
 
     def _affordable(
         self, alive: list[Configuration], stage: list[InstanceSeed]
     ) -> list[Configuration]:
         """Those whose stage the budget pays for, with enough left to finish the first of them."""
-        left = self._phase.runs_left - self._history.missing(alive[0], self.pairs)
+        left = self._runs_to_spare
         for count, configuration in enumerate(alive):
             left -= self._history.missing(configuration, stage) if count else 0
             if left < 0:

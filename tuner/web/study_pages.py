@@ -46,10 +46,11 @@ def study(request: Request, name: StudyName, service: Served, part: str = "") ->
     with service.cache.study(name) as stored:
         may_run = service.catalogue.may_run(stored.study)
         idle = stored.state == "finished" and not stored.pending_test()
+    is_external = view.summary.settings.get("external")
     context = {
         "view": view,
         "may_run": may_run,
-        "may_test": may_run and idle and not service.access.read_only,
+        "may_test": may_run and idle and not (service.access.read_only or is_external),
         "instance_sets": _instance_sets(view.summary.settings),
     }
     if part:

@@ -1,0 +1,25 @@
+"""One task of a job array: make the run at its index, and write the cost beside the batch."""
+
+import json
+import os
+import random
+import sys
+from pathlib import Path
+
+
+def solve(params, dimensions, seed):
+    """Random descent on a sphere. Call your own solver here."""
+    rng, step = random.Random(seed), params["step"]
+    point = [1.0] * dimensions
+    for _ in range(500):
+        moved = [x + rng.gauss(0, step) for x in point]
+        point = min(point, moved, key=lambda p: sum(x * x for x in p))
+        step *= params["cooling"]
+    return sum(x * x for x in point)
+
+
+if __name__ == "__main__":
+    batch = Path(sys.argv[1])
+    run = json.loads(batch.read_text())[int(os.environ["SLURM_ARRAY_TASK_ID"])]
+    cost = solve(run["params"], run["instance"], run["seed"])
+    batch.with_name(f"{run['run']}.cost").write_text(repr(cost))
