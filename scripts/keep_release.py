@@ -37,9 +37,12 @@ n = { type = "integer", low = 1, high = 20, default = 5, when = "mode == 'deep'"
 """
 
 
-def stop_early(progress):
-    if progress.runs > 5:
-        raise KeyboardInterrupt
+def stop_after(runs):
+    def listener(progress):
+        if progress.runs > runs:
+            raise KeyboardInterrupt
+
+    return listener
 
 
 def write():
@@ -51,10 +54,19 @@ def write():
     study = tuner.load_study("study.toml", name="finished")
     tuner.tune(study)
     tuner.ablate("finished")
-    tuner.test("finished", repeats=2)
+    if hasattr(tuner, "test"):
+        tuner.test("finished", repeats=2)
     tuner.tune(replace(study, name="warm", method="random", warm_start="finished", budget=10))
     with suppress(KeyboardInterrupt):
-        tuner.tune(tuner.load_study("study.toml", name="unfinished"), on_progress=stop_early)
+        tuner.tune(tuner.load_study("study.toml", name="unfinished"), on_progress=stop_after(5))
+    for method in ("auto", "race", "optuna", "random"):
+        with suppress(KeyboardInterrupt):
+            tuner.tune(
+                replace(study, name=method, method=method, budget=150), on_progress=stop_after(50)
+            )
+    if hasattr(tuner, "ask"):
+        tuner.tune(replace(study, name="external", function=None, external=True))
+        tuner.tell("external", tuner.ask("external", 3)[1]["run"], 2.5)
     sets = {"instances": "train/cat1/*-00[12].csv", "test_instances": "test/cat1/*-00[12].csv"}
     tuner.tune(tuner.Study(name="annealing", algo="sa", evals=2000, budget=30, **sets))
     for extension in ("json", "toml", "yaml"):

@@ -54,6 +54,26 @@ def test_its_unfinished_study_and_its_study_file_end_as_the_finished_one_did(fol
     assert new[: len(new) * 3 // 4] == old[: len(new) * 3 // 4]
 
 
+@pytest.mark.filterwarnings("ignore:the method now asks for other runs")
+@pytest.mark.parametrize("folder", RELEASED[1:], indirect=True, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("method", ["auto", "race", "optuna", "random"])
+def test_its_interrupted_studies_resume_with_every_run(folder, method):
+    before = runs_of(method)
+    summary = tuner.resume(method, eager=method == "race" or None, workers=4)
+    assert (summary.state, 148 <= summary.runs <= 150, len(before) > 50) == ("finished", True, True)
+    assert [run for run in runs_of(method) if run in before] == before
+    assert summary.best.train < 2.4
+
+
+@pytest.mark.parametrize("folder", RELEASED[2:], indirect=True, ids=lambda folder: folder.name)
+def test_its_external_study_takes_the_runs_that_it_handed_out(folder):
+    assert [run["run"] for run in tuner.ask("external", again=True)] == [0, 2]
+    while runs := tuner.ask("external", again=True) or tuner.ask("external", 99):
+        for run in runs:
+            tuner.tell("external", run["run"], run["params"]["x"])
+    assert tuner.show("external").state == "finished"
+
+
 @pytest.mark.parametrize("extension", ["json", "toml", "yaml"])
 def test_its_exports_go_back_into_the_solver(folder, extension):
     instance = ROOT / "training_instances/rtvp/test/cat1/cat1-001.csv"

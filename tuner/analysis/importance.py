@@ -20,7 +20,7 @@ from tuner.methods.auto.encoder import ConfigurationEncoder
 from tuner.methods.auto.gaussian_process import Data, GaussianProcess
 from tuner.methods.history import Floats
 from tuner.space import Configuration, Space, Value
-from tuner.store.reader import Row
+from tuner.store.models import TrialRow
 
 FEWEST_TRIALS = 10
 _MOST_TRIALS, _MOST_PARAMETERS, _MOST_INSTANCES = 300, 40, 500
@@ -67,7 +67,9 @@ class Curve(NamedTuple):
 class CostModel:
     """`cells` are those of `trials`. With `log`, it models the logarithms of their mean costs."""
 
-    def __init__(self, space: Space, trials: Sequence[Row], cells: Cells, *, log: bool) -> None:
+    def __init__(
+        self, space: Space, trials: Sequence[TrialRow], cells: Cells, *, log: bool
+    ) -> None:
         self.trials, self._space, self._log = trials, space, log
         self._encoder = ConfigurationEncoder(space)
         self._process = GaussianProcess(self._encoder.owner, self._encoder.ordered)
@@ -232,7 +234,7 @@ class CostModel:
         bands = mean + np.outer([0, -1.96, 1.96], np.sqrt(variance))
         return Curve(list(found), *self._as_costs(bands))
 
-    def costs(self, trials: Sequence[Row]) -> Floats:
+    def costs(self, trials: Sequence[TrialRow]) -> Floats:
         features = self._encoder.of_configurations([trial.params for trial in trials])
         return self._as_costs(self._process.mean(features))
 

@@ -19,8 +19,8 @@ from tuner.analysis.comparison import (
 from tuner.analysis.wording import counted
 from tuner.runs import InstanceSeed, Status
 from tuner.space import Value
-from tuner.store.models import LATER_TEST_PHASE
-from tuner.store.reader import Row, StudyReader, later_test_state
+from tuner.store.models import LATER_TEST_PHASE, RunRow
+from tuner.store.reader import StudyReader, later_test_state
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +80,7 @@ def later_tests(stored: StudyReader) -> list[LaterTest]:
     rows = stored.later_tests()
     if not rows:
         return []
-    runs: dict[int, list[Row]] = {row.number: [] for row in rows}
+    runs: dict[int, list[RunRow]] = {row.number: [] for row in rows}
     for run in stored.runs_in(LATER_TEST_PHASE):
         runs[-run.phase].append(run)
     training, own = stored.training_instances(), stored.instance_count()
@@ -113,7 +113,7 @@ def later_tests(stored: StudyReader) -> list[LaterTest]:
     return tests
 
 
-def _judged(stored: StudyReader, test: LaterTest, runs: Sequence[Row]) -> LaterTest:
+def _judged(stored: StudyReader, test: LaterTest, runs: Sequence[RunRow]) -> LaterTest:
     settings, instances = stored.study.settings, stored.all_instances()
     groups = [instance.group_name for instance in instances]
     costs: dict[int, Costs] = {}

@@ -12,7 +12,8 @@ from tuner.analysis.estimates import CostEstimates, estimate_costs
 from tuner.analysis.runs import Runs, load_runs, stopped
 from tuner.formats.settings import stored_space
 from tuner.space import Space
-from tuner.store.reader import Row, StudyReader
+from tuner.store.models import IncumbentRow, InstanceRow, TrialRow
+from tuner.store.reader import StudyReader
 
 
 class StudyData:
@@ -29,7 +30,7 @@ class StudyData:
         return stored_space(self.settings)
 
     @cached_property
-    def instances(self) -> Sequence[Row]:
+    def instances(self) -> Sequence[InstanceRow]:
         return self.stored.all_instances()
 
     @cached_property
@@ -54,7 +55,7 @@ class StudyData:
         return estimate_costs(self.training, objective=objective, maximize=maximize)
 
     @cached_property
-    def incumbents(self) -> list[Row]:
+    def incumbents(self) -> list[IncumbentRow]:
         uncounted = self.stored.uncounted_phases()
         return [
             incumbent for incumbent in self.stored.incumbents() if incumbent.phase not in uncounted
@@ -70,7 +71,7 @@ class StudyData:
     def higher_is_better(self) -> bool:
         return self.cost_estimates.sign < 0
 
-    def sample(self, count: int) -> list[Row]:
+    def sample(self, count: int) -> list[TrialRow]:
         """The winner, the default, and others: the earliest, the most run, and any of the rest."""
         table = self.cost_estimates
         spread = np.linspace(0, len(table.trials) - 1, min(count, len(table.trials))).astype(int)

@@ -20,10 +20,10 @@ from tuner.analysis.edges import edge_warnings
 from tuner.analysis.later_tests import LaterResult, LaterTest, later_tests
 from tuner.runs import InstanceSeed, Status
 from tuner.space import Value
-from tuner.store.models import TEST_PHASE, WARM_START_PHASE
-from tuner.store.reader import Row, StudyReader
+from tuner.store.models import TEST_PHASE, WARM_START_PHASE, RunRow
+from tuner.store.reader import StudyReader
 
-_Runs = dict[InstanceSeed, Row]
+_Runs = dict[InstanceSeed, RunRow]
 _MOST_RUNS = 0.75
 _NO_HELP = "Tuning did not help"
 

@@ -22,7 +22,8 @@ from optuna.trial import TrialState
 from tuner.analysis.study_data import StudyData
 from tuner.analysis.summary import summarise
 from tuner.space import Categorical, Integer, Numeric, Parameter
-from tuner.store.reader import Row, StudyReader
+from tuner.store.models import TrialRow
+from tuner.store.reader import StudyReader
 
 
 def optuna_database(stored: StudyReader) -> bytes:
@@ -77,7 +78,7 @@ def optuna_database(stored: StudyReader) -> bytes:
         return path.read_bytes()
 
 
-def _distribution(parameter: Parameter, trials: Sequence[Row]) -> BaseDistribution:
+def _distribution(parameter: Parameter, trials: Sequence[TrialRow]) -> BaseDistribution:
     """Wide enough for every trial: a default may lie outside the range, and bounds may vary."""
     seen = [trial.params[parameter.name] for trial in trials if parameter.name in trial.params]
     if isinstance(parameter, Categorical):

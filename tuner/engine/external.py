@@ -20,7 +20,8 @@ from tuner.runs import Result, Status
 from tuner.space.parameters import is_number
 from tuner.store import lease, requests
 from tuner.store.database import Database
-from tuner.store.reader import Row, StudyReader, read_study
+from tuner.store.models import RequestRow, StudyRow
+from tuner.store.reader import StudyReader, read_study
 from tuner.targets.base import measured
 
 MOST_ASKED = 100_000
@@ -82,7 +83,7 @@ def advance(database: Database, name: str) -> None:
             time.sleep(_PAUSE_SECONDS)
 
 
-def _external(stored: StudyReader) -> Row:
+def _external(stored: StudyReader) -> StudyRow:
     if not stored.study.settings.get("external"):
         raise InputError(
             f"study {quoted(stored.study.name)} makes its own runs. To ask and tell, start one "
@@ -115,7 +116,7 @@ def _not_awaited(stored: StudyReader, run: int) -> InputError:
 
 
 def _described(
-    stored: StudyReader, database: Database, rows: Sequence[Row]
+    stored: StudyReader, database: Database, rows: Sequence[RequestRow]
 ) -> list[dict[str, Any]]:
     relocation = Relocation(stored.study.origin, database)
     sources = [instance.source for instance in stored.instances()] if rows else []

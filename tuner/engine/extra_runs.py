@@ -14,12 +14,13 @@ from tuner.errors import StudyError
 from tuner.executors.base import Executor
 from tuner.runs import InstanceSeed, Result, Status
 from tuner.store.database import Database
-from tuner.store.reader import Row, read_study
+from tuner.store.models import StudyRow
+from tuner.store.reader import read_study
 from tuner.store.writer import StudyWriter
 
 
 @contextmanager
-def holding(database: Database, study: Row) -> Iterator[StudyWriter]:
+def holding(database: Database, study: StudyRow) -> Iterator[StudyWriter]:
     """The lease on a finished study. A test that is queued keeps its place."""
     writer = StudyWriter.take_over(database, study, keep_state=True)
     try:

@@ -17,7 +17,7 @@ from tuner.files import file_digest
 from tuner.formats.instance_sets import find_instances
 from tuner.plugin import Problem
 from tuner.runs import NO_INSTANCE, Instance
-from tuner.store.reader import Row
+from tuner.store.models import InstanceRow
 from tuner.study import Study
 from tuner.targets.object_digest import ObjectDigest
 from tuner.targets.problems import read_instance
@@ -117,7 +117,7 @@ def _split(
     return training, [instances[place] for place in sorted(chosen)]
 
 
-def stored_instances(rows: Sequence[Row], shipped: Path | None) -> list[Instance] | None:
+def stored_instances(rows: Sequence[InstanceRow], shipped: Path | None) -> list[Instance] | None:
     """The instances that these rows record, or `None` if some were live Python objects."""
     instances = []
     for row in rows:

@@ -20,8 +20,8 @@ from tuner.errors import InputError, OutageError, StudyError, quoted
 from tuner.executors.placement import Placement
 from tuner.store import lease, queue
 from tuner.store.database import Database
-from tuner.store.models import LATER_TEST_PHASE, InstanceRow, LaterTestRow
-from tuner.store.reader import Row, read_study
+from tuner.store.models import LATER_TEST_PHASE, InstanceRow, LaterTestRow, StudyRow
+from tuner.store.reader import read_study
 from tuner.store.writer import StudyWriter
 from tuner.study import Study
 from tuner.targets.registry import find_solver
@@ -74,7 +74,7 @@ def queue_test(database: Database, name: str, request: LaterTestRequest) -> int:
     return plan.number
 
 
-def queue_again(database: Database, study: Row, number: int) -> None:
+def queue_again(database: Database, study: StudyRow, number: int) -> None:
     """For a test that was interrupted or failed."""
     with holding(database, study) as writer:
         writer.begin_test(number, "queued", {})
@@ -99,7 +99,7 @@ def run_queued_test(database: Database, name: str, place: Placement, on_progress
 
 def _planned(
     database: Database, name: str, request: LaterTestRequest, study: Study | None
-) -> tuple[Row, LaterTestPlan]:
+) -> tuple[StudyRow, LaterTestPlan]:
     with read_study(database, name) as stored:
         trials = trials_to_test(stored, request.trials)
         lease.refuse_if_held(stored.study)

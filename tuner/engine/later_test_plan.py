@@ -18,7 +18,8 @@ from tuner.errors import InputError, quoted
 from tuner.formats.instance_sets import find_instances
 from tuner.runs import NO_INSTANCE, Instance, InstanceSeed
 from tuner.space.parameters import is_number
-from tuner.store.reader import Row, StudyReader, instance_identity
+from tuner.store.models import LaterTestRow
+from tuner.store.reader import StudyReader, instance_identity
 from tuner.study import check_setting
 from tuner.targets.registry import find_solver
 
@@ -51,7 +52,7 @@ class LaterTestPlan:
     columns: dict[str, Any]
     added: list[dict[str, Any]]
     setup: Setup
-    stored: Row | None
+    stored: LaterTestRow | None
 
     @property
     def runs(self) -> list[tuple[int, InstanceSeed]]:

@@ -19,7 +19,7 @@ from tuner.errors import InputError, quoted
 from tuner.formats.settings import stored_settings, study_from_data
 from tuner.space.configuration import as_written
 from tuner.store.database import Database
-from tuner.store.reader import Row
+from tuner.store.models import InstanceRow, StudyRow
 from tuner.study import Study
 from tuner.targets.base import NO_TARGET
 from tuner.targets.registry import find_solver
@@ -30,8 +30,8 @@ _UNDO = "Undo the change, or start a new study"
 
 
 def restore(
-    row: Row,
-    instances: Sequence[Row],
+    row: StudyRow,
+    instances: Sequence[InstanceRow],
     database: Database,
     given: Study | None,
     *,
@@ -100,7 +100,7 @@ def restore(
     return setup
 
 
-def _refuse(row: Row, why: str, found: Iterator[str], fix: str) -> None:
+def _refuse(row: StudyRow, why: str, found: Iterator[str], fix: str) -> None:
     if differences := list(islice(found, _DIFFERENCES_SHOWN)):
         listed = "".join(f"\n  {difference}" for difference in differences)
         raise InputError(f"study {quoted(row.name)} {why}:{listed}\n{fix}")
@@ -116,7 +116,7 @@ def _float32_as_written(value: Any) -> Any:
     return as_written(np.float32(value)) if fits else value
 
 
-def _differences(row: Row, instances: Sequence[Row], setup: Setup) -> Iterator[str]:
+def _differences(row: StudyRow, instances: Sequence[InstanceRow], setup: Setup) -> Iterator[str]:
     now = stored_settings(setup.study)
     if _float32_as_written(row.settings["parameters"]) == now["parameters"]:
         now["parameters"] = row.settings["parameters"]

@@ -22,7 +22,8 @@ from tuner.formats.documents import read_document
 from tuner.formats.settings import stored_settings
 from tuner.formats.sources import read_source
 from tuner.store.database import Database
-from tuner.store.reader import Row, StudyReader
+from tuner.store.models import InstanceRow, StudyRow
+from tuner.store.reader import StudyReader
 from tuner.study import Study
 from tuner.targets.sameness import changed_part, is_another_function
 
@@ -81,7 +82,9 @@ def input_files(stored: StudyReader, database: Database) -> Iterator[Path]:
             yield Path(relocation.moved(current), "parameters.txt")
 
 
-def check_target(row: Row, instances: Sequence[Row], setup: Setup, *, as_stored: bool) -> None:
+def check_target(
+    row: StudyRow, instances: Sequence[InstanceRow], setup: Setup, *, as_stored: bool
+) -> None:
     """Refuse another live function. An edit only brings a warning: mending a solver is common."""
     old, new = row.origin.get("target"), setup.workload.fingerprint
     if old and is_another_function(old, new) and not as_stored and row.state != "failed":
@@ -98,7 +101,7 @@ def check_target(row: Row, instances: Sequence[Row], setup: Setup, *, as_stored:
         )
 
 
-def target_change(row: Row, instances: Sequence[Row], setup: Setup) -> str | None:
+def target_change(row: StudyRow, instances: Sequence[InstanceRow], setup: Setup) -> str | None:
     """What is known to have changed in a stored study's target, or in its live instances."""
     for name, now in code_digests(setup.workload).items():
         if row.origin.get("code", {}).get(name, now) != now:
@@ -118,7 +121,7 @@ def target_change(row: Row, instances: Sequence[Row], setup: Setup) -> str | Non
 def edits(
     source: Mapping[str, Any],
     stored: Study,
-    instances: Sequence[Row],
+    instances: Sequence[InstanceRow],
     shipped: Path | None,
     relocation: Relocation,
 ) -> Iterator[str]:

@@ -12,8 +12,8 @@ from tuner.methods.history import History
 from tuner.methods.phase import shared_pair
 from tuner.runs import InstanceSeed, Request, Result, Status
 from tuner.space import Configuration
-from tuner.store.models import WARM_START_PHASE, LayoutRow, TrialRow
-from tuner.store.reader import Row, StudyReader
+from tuner.store.models import WARM_START_PHASE, LayoutRow, PhaseRow, TrialRow
+from tuner.store.reader import StudyReader
 from tuner.store.writer import StudyWriter
 
 
@@ -53,9 +53,9 @@ class StudyState:
         self.test_history = History(len(setup.instances.loaded))
         self.configurations = {row.number: Configuration(row.params) for row in stored.trials()}
         self.trials = {c: number for number, c in self.configurations.items()}
-        self.default = self.configurations.get(stored.study.default_trial)
+        self.default = self.configurations.get(stored.study.default_trial or 0)
         self.phases = list(stored.phases())
-        self.open_phase: Row = next((p for p in self.phases if p.state == "open"), None)
+        self.open_phase: PhaseRow | None = next((p for p in self.phases if p.state == "open"), None)
         self.spent = Spent()
         self.next_run = 0
         self.scored = False
@@ -98,7 +98,7 @@ class StudyState:
         ]
         self.incumbent = self.configurations[settled[-1].trial] if settled else None
         if self.open_phase and restart:
-            self.incumbent = self.configurations.get(self.open_phase.restart_trial)
+            self.incumbent = self.configurations.get(self.open_phase.restart_trial or 0)
         self.last_gain: int = max(
             (r.runs for r in incumbents if r.runs <= self.spent.runs), default=0
         )

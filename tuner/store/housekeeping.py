@@ -13,7 +13,7 @@ from tuner.errors import InputError, quoted
 from tuner.store import lease
 from tuner.store.database import Database
 from tuner.store.models import Base, StudyRow
-from tuner.store.reader import Row, StudyReader
+from tuner.store.reader import StudyReader
 
 _ROWS_AT_A_TIME = 5000
 
@@ -36,7 +36,7 @@ def copy_study(stored: StudyReader, destination: Database, changes: Mapping[str,
                 connection.execute(table.insert(), copies)
 
 
-def delete_study(database: Database, study: Row) -> None:
+def delete_study(database: Database, study: StudyRow) -> None:
     mine = (StudyRow.id == study.id) & (StudyRow.created == study.created)
     with database.writing() as connection:
         for row in connection.execute(sa.select(StudyRow).where(mine).with_for_update()).all():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, MetaData, String, Text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
@@ -33,6 +33,10 @@ class Base(DeclarativeBase):
         list[dict[str, Any]]: JSON,
         list[int]: JSON,
     }
+
+    if TYPE_CHECKING:  # queries give named tuples, for which the models stand as types
+
+        def _asdict(self) -> dict[str, Any]: ...
 
 
 class StudyRow(Base):

@@ -9,15 +9,15 @@ import sqlalchemy as sa
 from tuner.store import lease
 from tuner.store.database import Database
 from tuner.store.models import PENDING, RUN, STOP, LaterTestRow, StudyRow
-from tuner.store.reader import Row
+from tuner.store.reader import rows_as
 
 
-def requested(database: Database) -> list[Row]:
+def requested(database: Database) -> list[StudyRow]:
     """The studies that wait or run at a request, in the order asked."""
     query = sa.select(StudyRow)
     with database.reading() as connection:
         order = StudyRow.requested, StudyRow.id
-        return list(connection.execute(query.where(StudyRow.request == RUN).order_by(*order)))
+        return rows_as(StudyRow, connection, query.where(StudyRow.request == RUN).order_by(*order))
 
 
 def ask_to_run(database: Database, name: str, *, test: bool = False) -> None:
@@ -51,6 +51,7 @@ def give_up(database: Database, name: str, why: str) -> None:
             connection.execute(sa.update(StudyRow).where(StudyRow.id == row.id).values(changes))
 
 
-def _locked(connection: sa.Connection, name: str) -> Row:
+def _locked(connection: sa.Connection, name: str) -> StudyRow:
     query = sa.select(StudyRow).where(StudyRow.name == name)
-    return connection.execute(query.with_for_update()).one()
+    (row,) = rows_as(StudyRow, connection, query.with_for_update())
+    return row

@@ -1,4 +1,7 @@
-"""Queries. They return plain rows, with the columns of `tuner.store.models`."""
+"""Queries. They return plain, read-only rows, typed as the models whose columns they have.
+
+Real ORM objects would take several times as long to load, and a study may have a million runs.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeVar, cast
 
 import sqlalchemy as sa
 
@@ -33,11 +36,22 @@ from tuner.store.models import (
     TrialRow,
 )
 
-Row: TypeAlias = Any
+
+class RunCount(NamedTuple):
+    phase: int
+    status: str
+    runs: int
+    seconds: float
+
 
 _FAILED = [status.value for status in Status if status.failed]
 _ROWS_AT_A_TIME = 5000
+_Row = TypeVar("_Row")
 _OWN = InstanceRow.added_by.is_(None)
+
+
+def rows_as(model: type[_Row], connection: sa.Connection, query: sa.Select[Any]) -> list[_Row]:
+    return cast("list[_Row]", connection.execute(query).all())
 
 
 def study_names(database: Database) -> list[str]:
@@ -48,15 +62,15 @@ def study_names(database: Database) -> list[str]:
         return list(connection.scalars(sa.select(StudyRow.name).order_by(StudyRow.id)))
 
 
-def study_rows(database: Database) -> Sequence[Row]:
+def study_rows(database: Database) -> Sequence[StudyRow]:
     """Oldest first."""
     if not database.exists:
         return []
     with database.reading() as connection:
-        return connection.execute(sa.select(StudyRow).order_by(StudyRow.id)).all()
+        return rows_as(StudyRow, connection, sa.select(StudyRow).order_by(StudyRow.id))
 
 
-def state_of(study: Row) -> str:
+def state_of(study: StudyRow) -> str:
     """The stored state, except that a study that nobody is running is queued or interrupted."""
     if study.state == "running" and lease.is_live(study.holder, study.heartbeat):
         return "running"
@@ -65,7 +79,7 @@ def state_of(study: Row) -> str:
     return "interrupted" if study.state == "running" else str(study.state)
 
 
-def later_test_state(study: Row, test: Row) -> str:
+def later_test_state(study: StudyRow, test: LaterTestRow) -> str:
     """As `state_of`, for a later test of this study."""
     if test.state not in PENDING:
         return str(test.state)
@@ -86,8 +100,9 @@ def read_study(database: Database, name: str) -> Iterator[StudyReader]:
     """One consistent view of a study, even while it runs."""
     if database.exists and name.isprintable():
         with database.reading() as connection:
-            row = connection.execute(sa.select(StudyRow).where(StudyRow.name == name)).first()
-            if row is not None:
+            for row in rows_as(
+                StudyRow, connection, sa.select(StudyRow).where(StudyRow.name == name)
+            ):
                 yield StudyReader(connection, row)
                 return
     names = reversed(study_names(database))
@@ -95,10 +110,10 @@ def read_study(database: Database, name: str) -> Iterator[StudyReader]:
 
 
 class StudyReader:
-    def __init__(self, connection: sa.Connection, study: Row) -> None:
+    def __init__(self, connection: sa.Connection, study: StudyRow) -> None:
         self.study = study
         self._connection = connection
-        self._runs_of: dict[int, list[Row]] = {}
+        self._runs_of: dict[int, list[RunRow]] = {}
 
     @property
     def state(self) -> str:
@@ -122,11 +137,11 @@ class StudyReader:
         number = self._connection.scalar(last)
         return 0 if number is None else int(number) + 1
 
-    def instances(self) -> Sequence[Row]:
+    def instances(self) -> Sequence[InstanceRow]:
         """The training and the test instances."""
         return self._all(self._select(InstanceRow).where(_OWN))
 
-    def all_instances(self) -> Sequence[Row]:
+    def all_instances(self) -> Sequence[InstanceRow]:
         """With those that later tests brought."""
         return self._all(self._select(InstanceRow))
 
@@ -154,7 +169,7 @@ class StudyReader:
         other = RunRow.trial != self.study.default_trial
         return bool(self._all(self._select(RunRow).where(other, self._counts()).limit(1)))
 
-    def phases(self) -> Sequence[Row]:
+    def phases(self) -> Sequence[PhaseRow]:
         return self._all(self._select(PhaseRow))
 
     def phase_methods(self) -> dict[int, str]:
@@ -166,7 +181,7 @@ class StudyReader:
     def _later_test_phases(self) -> list[int]:
         return [-number for number in range(1, self._count(LaterTestRow) + 1)]
 
-    def tuning_phases(self) -> list[Row]:
+    def tuning_phases(self) -> list[PhaseRow]:
         others = (TEST_PHASE, WARM_START_PHASE, ABLATION_PHASE)
         return [p for p in self.phases() if p.method not in others and p.state != VOID]
 
@@ -175,24 +190,24 @@ class StudyReader:
         own = [p.number for p in self.phases() if p.state == VOID or p.method == ABLATION_PHASE]
         return [*own, *self._later_test_phases]
 
-    def incumbents(self) -> Sequence[Row]:
+    def incumbents(self) -> Sequence[IncumbentRow]:
         return self._all(self._select(IncumbentRow))
 
-    def layouts(self) -> Sequence[Row]:
+    def layouts(self) -> Sequence[LayoutRow]:
         return self._all(self._select(LayoutRow))
 
-    def requests(self) -> Sequence[Row]:
+    def requests(self) -> Sequence[RequestRow]:
         return self._all(self._select(RequestRow))
 
-    def later_tests(self) -> Sequence[Row]:
+    def later_tests(self) -> Sequence[LaterTestRow]:
         return self._all(self._select(LaterTestRow))
 
-    def pending_test(self) -> Row | None:
+    def pending_test(self) -> LaterTestRow | None:
         """The later test that is queued or running, if one is."""
         waiting = (t for t in self.later_tests() if later_test_state(self.study, t) in PENDING)
         return next(waiting, None)
 
-    def trial(self, number: Any) -> Row:
+    def trial(self, number: Any) -> TrialRow:
         """The trial that a user names."""
         count = self._count(TrialRow)
         if (
@@ -207,24 +222,24 @@ class StudyReader:
             )
         return self.trials_numbered([int(number)])[0]
 
-    def trials(self) -> Iterator[Row]:
+    def trials(self) -> Iterator[TrialRow]:
         return self._stream(self._select(TrialRow))
 
     def params(self, trial: int) -> dict[str, Any]:
         return dict(self._all(self._select(TrialRow).where(TrialRow.number == trial))[0].params)
 
-    def runs(self) -> Iterator[Row]:
+    def runs(self) -> Iterator[RunRow]:
         return self._stream(self._select(RunRow))
 
-    def run_figures(self, names: Sequence[str]) -> Iterator[Row]:
+    def run_figures(self, names: Sequence[str]) -> Iterator[Any]:
         """Some columns of every run. Unpacking a row is far quicker than naming its columns."""
         return self._stream(self._columns_of_runs(names))
 
-    def runs_in(self, method: str) -> Iterator[Row]:
+    def runs_in(self, method: str) -> Iterator[RunRow]:
         phases = [number for number, own in self.phase_methods().items() if own == method]
         return self._stream(self._select(RunRow).where(RunRow.phase.in_(phases)))
 
-    def runs_of(self, trial: int) -> list[Row]:
+    def runs_of(self, trial: int) -> list[RunRow]:
         """A trial's runs that count towards the answer."""
         if trial not in self._runs_of:
             # Sorted here: ORDER BY would lead SQLite away from the index on trials.
@@ -235,7 +250,7 @@ class StudyReader:
     def stored_runs(self) -> int:
         return self._count(RunRow)
 
-    def rows_of(self, table: sa.Table) -> Iterator[Row]:
+    def rows_of(self, table: sa.Table) -> Iterator[Any]:
         return self._stream(table.select().where(table.c.study_id == self.study.id))
 
     def run_columns(self, names: Sequence[str], first: int) -> Sequence[Sequence[Any]]:
@@ -244,24 +259,24 @@ class StudyReader:
         with self._connection.execute(query) as result:
             return result.cursor.fetchall()
 
-    def runs_numbered(self, numbers: Sequence[int]) -> list[Row]:
+    def runs_numbered(self, numbers: Sequence[int]) -> list[RunRow]:
         """In the order given, leaving out those that do not exist."""
         return self._numbered(RunRow, numbers)
 
-    def trials_numbered(self, numbers: Sequence[int]) -> list[Row]:
+    def trials_numbered(self, numbers: Sequence[int]) -> list[TrialRow]:
         return self._numbered(TrialRow, numbers)
 
-    def _numbered(self, table: Any, numbers: Sequence[int]) -> list[Row]:
+    def _numbered(self, table: Any, numbers: Sequence[int]) -> list[Any]:
         rows = {
             r.number: r for r in self._all(self._select(table).where(table.number.in_(numbers)))
         }
         return [rows[number] for number in numbers if number in rows]
 
-    def first_failure(self) -> Row | None:
+    def first_failure(self) -> RunRow | None:
         query = self._select(RunRow).where(RunRow.status.in_(_FAILED), self._counts()).limit(1)
-        return self._connection.execute(query).first()
+        return next(iter(self._all(query)), None)
 
-    def run_counts(self) -> Sequence[Row]:
+    def run_counts(self) -> Sequence[RunCount]:
         """`runs` and their summed `seconds`, for each `phase` and `status`."""
         totals = sa.func.count().label("runs"), sa.func.sum(RunRow.seconds).label("seconds")
         return self._all(
@@ -285,8 +300,8 @@ class StudyReader:
     def _select(self, table: Any) -> Any:
         return sa.select(table).where(table.study_id == self.study.id).order_by(table.number)
 
-    def _all(self, query: Any) -> Sequence[Row]:
+    def _all(self, query: Any) -> Sequence[Any]:
         return self._connection.execute(query).all()
 
-    def _stream(self, query: Any) -> Iterator[Row]:
+    def _stream(self, query: Any) -> Iterator[Any]:
         return iter(self._connection.execute(query.execution_options(yield_per=_ROWS_AT_A_TIME)))

@@ -16,7 +16,7 @@ from tuner.errors import InputError, StudyError, TunerError, quoted
 from tuner.store import lease
 from tuner.store.database import Database
 from tuner.store.models import PENDING, RUN, STOP, Base, LaterTestRow, PhaseRow, RunRow, StudyRow
-from tuner.store.reader import Row, study_names
+from tuner.store.reader import study_names
 
 Columns = Mapping[str, Any]
 
@@ -84,7 +84,9 @@ class StudyWriter:
         return writer
 
     @classmethod
-    def take_over(cls, database: Database, study: Row, *, keep_state: bool = False) -> StudyWriter:
+    def take_over(
+        cls, database: Database, study: StudyRow, *, keep_state: bool = False
+    ) -> StudyWriter:
         """Take the lease on a study that nobody is running. `keep_state` stops its clock too."""
         holder, mine = lease.new_holder(), StudyRow.id == study.id
 

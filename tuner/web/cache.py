@@ -14,7 +14,8 @@ from tuner.analysis.study_data import StudyData
 from tuner.errors import InputError
 from tuner.pages.study import Figures, Overview, figures, overview
 from tuner.store.database import Database, Storage
-from tuner.store.reader import Row, StudyReader, read_study, state_of, study_rows
+from tuner.store.models import StudyRow
+from tuner.store.reader import StudyReader, read_study, state_of, study_rows
 from tuner.web.limits import Refusal
 
 _STUDIES_HELD = 8
@@ -90,7 +91,7 @@ class StudyCache:
                 held.fresh_until = now + max(_LEAST_PAUSE, _PAUSE_FACTOR * (now - start))
             return held.figures
 
-    def _hold(self, study: Row) -> _Held:
+    def _hold(self, study: StudyRow) -> _Held:
         with self._holding:
             key = study.id, study.created
             held = self._held.setdefault(key, _Held())
@@ -100,7 +101,7 @@ class StudyCache:
             return held
 
 
-def _stamp(study: Row) -> object:
+def _stamp(study: StudyRow) -> object:
     """It changes with every heartbeat, when the study is released, and when a result is told."""
     changing = state_of(study), study.request, study.requested, study.heartbeat, study.message
     return study.id, study.created, *changing

@@ -14,7 +14,7 @@ from tuner.errors import InputError, quoted, unknown
 from tuner.formats.settings import stored_settings, study_from_data
 from tuner.plugin import Problem
 from tuner.runs import Instance
-from tuner.store.reader import Row
+from tuner.store.models import StudyRow
 from tuner.study import Study
 from tuner.targets.registry import find_solver
 from tuner.web.instances import Uploads, shipped_path
@@ -60,7 +60,7 @@ class Catalogue:
         return study_from_data(settings)
 
     def later_instances(
-        self, study: Row, given: str | list[str | Upload], uploads: Uploads
+        self, study: StudyRow, given: str | list[str | Upload], uploads: Uploads
     ) -> list[object]:
         """Those that a request names for a test of a stored study."""
         if not study.settings["algo"]:
@@ -69,7 +69,7 @@ class Catalogue:
         solver = find_solver(study.settings["algo"], study.settings["problem"])
         return _instances(given, solver.problem, uploads, "instances")
 
-    def may_run(self, study: Row) -> bool:
+    def may_run(self, study: StudyRow) -> bool:
         """Whether a stored study's target is one that could be submitted here."""
         return bool(study.settings["algo"] or study.settings.get("external")) or any(
             os.path.abspath(offered.directory) == study.origin["directory"]

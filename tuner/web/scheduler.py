@@ -14,7 +14,7 @@ from tuner.executors.placement import Placement
 from tuner.store import lease, queue
 from tuner.store.database import Database
 from tuner.store.locations import with_password
-from tuner.store.reader import Row
+from tuner.store.models import StudyRow
 from tuner.targets.streams import abnormal_exit
 from tuner.web.catalogue import Catalogue
 from tuner.web.children import start_child
@@ -80,7 +80,7 @@ class Scheduler:
                     queue.give_up(self._database, name, why)
                     del self._deaths[name]
 
-    def _tend(self, requested: list[Row]) -> None:
+    def _tend(self, requested: list[StudyRow]) -> None:
         for name in self._children.keys() - {study.name for study in requested}:
             self._children[name].terminate()
             self._deaths[name] = -1  # it may end before it can handle the signal

@@ -18,7 +18,7 @@ from tuner.engine.lifecycle import queue_study
 from tuner.errors import InputError, OutageError, StudyError, quoted
 from tuner.store import lease, queue
 from tuner.store.database import DEFAULT_STORAGE
-from tuner.store.reader import Row
+from tuner.store.models import StudyRow
 from tuner.web import limits
 from tuner.web.cache import StudyCache
 from tuner.web.catalogue import Catalogue
@@ -116,7 +116,7 @@ class Service:
         with self._joining_queue():
             queue.ask_to_run(self.cache.database, name)
 
-    def _testable(self, name: str) -> Row:
+    def _testable(self, name: str) -> StudyRow:
         with self.cache.study(name) as stored:
             if stored.state != "finished":
                 raise Refusal(409, f"study {quoted(name)} is {stored.state}, so cannot be tested")
@@ -125,7 +125,7 @@ class Service:
             self._check_offered(stored.study, "test")
             return stored.study
 
-    def _check_offered(self, study: Row, command: str) -> None:
+    def _check_offered(self, study: StudyRow, command: str) -> None:
         if not self.catalogue.may_run(study):
             raise Refusal(
                 403,

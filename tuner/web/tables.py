@@ -14,7 +14,7 @@ from tuner.analysis.runs import failed
 from tuner.analysis.study_data import StudyData
 from tuner.errors import InputError, unknown
 from tuner.space import Categorical
-from tuner.store.reader import Row
+from tuner.store.models import TrialRow
 
 ROWS_A_PAGE = 50
 PARAMETER_PREFIX = "params."
@@ -32,7 +32,7 @@ class Page:
 
 
 class TrialLine(NamedTuple):
-    trial: Row
+    trial: TrialRow
     estimate: float
     exact: bool
     runs: int

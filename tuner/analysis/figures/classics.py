@@ -13,7 +13,7 @@ from tuner.analysis.figures.plot import Plot
 from tuner.analysis.study_data import StudyData
 from tuner.analysis.wording import number
 from tuner.space import Parameter, Value, format_value
-from tuner.store.reader import Row
+from tuner.store.models import TrialRow
 
 _DESIGNS_A_PHASE, _MOST_DESIGNS, _MOST_PARAMETERS = 4, 8, 12
 _MOST_MOVES, _MOST_PLANES = 300, 3
@@ -62,7 +62,7 @@ def simplex_paths(study_data: StudyData) -> list[Plot]:
     return [_plane(study_data, trials, moving[i : i + 2]) for i in range(0, len(moving), 2)]
 
 
-def _vertices(study_data: StudyData) -> list[Row]:
+def _vertices(study_data: StudyData) -> list[TrialRow]:
     """The trials of the last Nelder-Mead phase in order, after the one that it started from."""
     stored, runs = study_data.stored, study_data.tuning
     phases = [phase.number for phase in stored.tuning_phases() if phase.method == "nm"]
@@ -108,7 +108,7 @@ def _effects_of(parameter: Parameter, designs: list[_Design], measure: str) -> P
     return Plot(f"The main effect of {parameter.name}", data, layout, 240) if data else None
 
 
-def _plane(study_data: StudyData, trials: list[Row], pair: list[Parameter]) -> Plot:
+def _plane(study_data: StudyData, trials: list[TrialRow], pair: list[Parameter]) -> Plot:
     """With one parameter alone, the other axis is the cost."""
     trials = [trial for trial in trials if all(p.name in trial.params for p in pair)]
     numbers = np.array([trial.number for trial in trials])

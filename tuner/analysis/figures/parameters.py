@@ -13,7 +13,7 @@ from tuner.analysis.importance import CostModel
 from tuner.analysis.study_data import StudyData
 from tuner.analysis.wording import number
 from tuner.space import Categorical, Configuration, Parameter, format_value
-from tuner.store.reader import Row
+from tuner.store.models import TrialRow
 
 MOST_PARAMETERS = 12
 _MOST_LINES, _MOST_TICKS = 160, 8
@@ -34,7 +34,7 @@ def parallel_coordinates(study_data: StudyData, names: Sequence[str]) -> Plot | 
         return None
     columns = [list(space.by_name).index(name) for name in names]
 
-    def lines(chosen: Sequence[Row], colour: str, name: str, **style: Any) -> Trace:
+    def lines(chosen: Sequence[TrialRow], colour: str, name: str, **style: Any) -> Trace:
         x: list[int | None] = []
         y: list[float | None] = []
         hover, numbers = [], []
