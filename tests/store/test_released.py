@@ -22,9 +22,10 @@ def folder(request, tmp_path, monkeypatch):
 
 
 def holds(new, old):
-    """Later releases may add keys, and give other advice."""
+    """Later releases may add keys, give other advice, and give a mean where there was none."""
     if isinstance(old, dict):
-        return all(key in new and holds(new[key], old[key]) for key in old.keys() - {"warnings"})
+        free = {"warnings"} | ({"train", "train_runs"} if old.get("train", 0) is None else set())
+        return all(key in new and holds(new[key], old[key]) for key in old.keys() - free)
     if isinstance(old, list):
         return len(new) == len(old) and all(map(holds, new, old))
     return new == (pytest.approx(old) if isinstance(old, float) else old)
