@@ -55,12 +55,12 @@ def test_mistakes_change_nothing():
     before = runs_of("toy")
     for arguments, options, message in [
         ((first["run"], 3), {}, "told already, with the cost 2.5"),
-        ((2, 1), {}, "run 2 of study 'toy' was never asked for"),
+        ((3, 1), {}, "run 3 of study 'toy' was never asked for"),
         ((10**6, 1), {}, "never asked for"),
-        *(((run, 1), {}, "run must be a number") for run in ("1", -1, 10**30, True)),
-        *(((1, cost), {}, "finite number") for cost in (np.nan, np.inf, "3", True, [1], 10**400)),
-        ((1,), {}, "either a cost"),
-        ((1, 2), {"failed": True}, "either a cost"),
+        *(((run, 1), {}, "run must be a number") for run in ("1", 0, 10**30, True)),
+        *(((2, cost), {}, "finite number") for cost in (np.nan, np.inf, "3", True, [1], 10**400)),
+        ((2,), {}, "either a cost"),
+        ((2, 2), {"failed": True}, "either a cost"),
     ]:
         with pytest.raises(tuner.InputError, match=message):
             tuner.tell("toy", *arguments, **options)
@@ -83,14 +83,14 @@ def test_the_commands(tmp_path, capsys, monkeypatch):
     assert (run["instance"], run["params"]["x"]) == (str(tmp_path / "data" / "a.txt"), 0.9)
     _, out, err = tune(capsys, "ask", "lab", "--count", 5)
     assert (len(json.loads(out)), "3 runs in all await one" in err) == (2, True)
-    assert tune(capsys, "tell", "lab", 0, "--failed") == (0, "", "")
-    assert tune(capsys, "tell", "lab", 2, "--json", "-1e-5")[0] == 0
+    assert tune(capsys, "tell", "lab", 1, "--failed") == (0, "", "")
+    assert tune(capsys, "tell", "lab", 3, "--json", "-1e-5")[0] == 0
     for wrong in ("1,5", "nan", "-inf"):
-        status, _, err = tune(capsys, "tell", "lab", 1, wrong)
+        status, _, err = tune(capsys, "tell", "lab", 2, wrong)
         assert (status, wrong in err) == (2, True)
-    assert [r["run"] for r in json.loads(tune(capsys, "ask", "lab", "--again")[1])] == [1]
-    assert "Study lab: finished" in tune(capsys, "tell", "lab", 1, 4)[1]
-    assert [run["cost"] for run in runs_of("lab")] == ["", "4.0", "-1e-05"]
+    assert [r["run"] for r in json.loads(tune(capsys, "ask", "lab", "--again")[1])] == [2]
+    assert "Study lab: finished" in tune(capsys, "tell", "lab", 2, 4)[1]
+    assert {r["run"]: r["cost"] for r in runs_of("lab")} == {"1": "", "2": "4.0", "3": "-1e-05"}
     for command in ("test", "ablate"):
         status, _, err = tune(capsys, command, "lab")
         assert (status, "external" in err) == (2, True)

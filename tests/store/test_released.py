@@ -68,7 +68,7 @@ def test_its_interrupted_studies_resume_with_every_run(folder, method):
 
 @pytest.mark.parametrize("folder", RELEASED[2:], indirect=True, ids=lambda folder: folder.name)
 def test_its_external_study_takes_the_runs_that_it_handed_out(folder):
-    assert [run["run"] for run in tuner.ask("external", again=True)] == [0, 2]
+    assert [run["run"] for run in tuner.ask("external", again=True)] == [1, 3]
     while runs := tuner.ask("external", again=True) or tuner.ask("external", 99):
         for run in runs:
             tuner.tell("external", run["run"], run["params"]["x"])

@@ -22,12 +22,12 @@ def test_a_study_from_submitting_to_its_answer():
         runs = server.post(f"{API}/lab/ask").json()
         runs += server.post(f"{API}/lab/ask", json={"count": 9}).json()
         assert sorted(run["instance"] for run in runs) == ["*", "*", "/etc/passwd", "/etc/passwd"]
-        assert server.post(f"{API}/lab/tell", json={"run": 0, "failed": True}).json()["runs"] == 1
+        assert server.post(f"{API}/lab/tell", json={"run": 1, "failed": True}).json()["runs"] == 1
         for body, status in [
-            ({"run": 0, "cost": 1}, 409),
+            ({"run": 1, "cost": 1}, 409),
             ({"run": 9, "cost": 1}, 422),
-            ({"run": 1, "cost": "low"}, 422),
-            ({"run": 1}, 422),
+            ({"run": 2, "cost": "low"}, 422),
+            ({"run": 2}, 422),
         ]:
             assert server.post(f"{API}/lab/tell", json=body).status_code == status, body
         assert server.post(f"{API}/other/ask").status_code == 404

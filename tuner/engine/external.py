@@ -49,12 +49,12 @@ def ask(database: Database, name: str, count: Any, *, again: bool) -> list[dict[
 
 def tell(database: Database, name: str, run: Any, cost: Any, *, failed: bool) -> None:
     result = _told(cost, failed=failed)
-    if not (_is_whole(run) and 0 <= run < 2**31):
+    if not (_is_whole(run) and 0 < run < 2**31):
         raise InputError(f"run must be a number that `ask` gave, not {quoted(run)}", key=("run",))
     with read_study(database, name) as stored:
         study = _external(stored)
     columns = result_columns(result._replace(elapsed=study.elapsed))
-    is_stored = requests.store_result(database, study.id, run, columns)
+    is_stored = requests.store_result(database, study.id, run - 1, columns)
     with read_study(database, name) as stored:
         if not is_stored:
             raise _not_awaited(stored, run)
@@ -108,7 +108,7 @@ def _told(cost: Any, *, failed: bool) -> Result:
 
 def _not_awaited(stored: StudyReader, run: int) -> InputError:
     name = quoted(stored.study.name)
-    for told in stored.runs_numbered([run]):
+    for told in stored.runs_numbered([run - 1]):
         said = "as failed" if told.cost is None else f"with the cost {told.cost!r}"
         return InputError(f"run {run} of study {name} was told already, {said}. That stands")
     fix = "`tune ask --again` lists those that await a result"
@@ -128,7 +128,7 @@ def _described(
 
     return [
         {
-            "run": row.number,
+            "run": row.number + 1,  # as exports and the dashboard number them
             "params": stored.params(row.trial),
             "instance": instance(sources[row.instance]),
             "seed": row.seed,

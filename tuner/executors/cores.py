@@ -22,7 +22,7 @@ def available_cores() -> int:
 
 
 def slurm_cores() -> int:
-    """A batch script has the request's cores on this node, and one of srun's tasks has its own."""
+    """A batch script has the job's cores on this node, and one of srun's tasks has its own."""
 
     def number(name: str) -> int:
         text = os.environ.get(f"SLURM_{name}", "")
