@@ -1,12 +1,8 @@
 """Writing and loading irace set-ups."""
 
-import os
 
-import pytest
 
 import tuner
-
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="the runners are shell scripts")
 
 LISTED = 'trainInstancesFile = "train.txt"\n'
 

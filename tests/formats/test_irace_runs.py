@@ -8,6 +8,7 @@ from unittest import mock
 import pytest
 
 import tuner
+from tests.formats.irace_files import LISTED, calls, load, script, set_up
 from tests.support import ROOT, interrupt_after, record_of, runs_of
 from tuner.engine.budget import make_plan
 from tuner.engine.extra_runs import ExtraRuns
@@ -18,8 +19,6 @@ from tuner.store.database import Database
 from tuner.store.reader import read_study
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the runners are shell scripts")
-
-from tests.formats.irace_files import LISTED, calls, load, script, set_up
 
 
 @pytest.fixture

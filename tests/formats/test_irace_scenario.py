@@ -6,12 +6,11 @@ import warnings
 import pytest
 
 import tuner
+from tests.formats.irace_files import LISTED, load, set_up
 from tuner.errors import InputError
 from tuner.runs import Instance
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the runners are shell scripts")
-
-from tests.formats.irace_files import LISTED, load, set_up
 
 
 @pytest.fixture
