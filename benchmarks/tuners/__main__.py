@@ -8,17 +8,11 @@ import argparse
 import itertools
 import warnings
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from statistics import fmean
 
 from benchmarks.tuners import results
-from benchmarks.tuners.entrants import ENTRANTS, penalised
+from benchmarks.tuners.entrants import ENTRANTS, unseen_cost
 from benchmarks.tuners.server import Counted
 from benchmarks.tuners.targets import TARGETS
-
-
-def unseen_cost(target, params):
-    numbers = range(target.training, target.training + target.test)
-    return fmean(penalised(target, target.run(params, number, number)) for number in numbers)
 
 
 def study(name, target, budget, seed):

@@ -36,6 +36,11 @@ def penalised(target, cost):
     return 10 * target.cutoff if target.cutoff and cost >= target.cutoff else cost
 
 
+def unseen_cost(target, params):
+    numbers = range(target.training, target.training + target.test)
+    return fmean(penalised(target, target.run(params, number, number)) for number in numbers)
+
+
 def ours(method, run, budget, seed):
     target = run.target
     instances = range(target.training)
@@ -46,6 +51,7 @@ def ours(method, run, budget, seed):
         study = tuner.Study(
             function=partial(client.run_timed if target.cutoff else client.run, port),
             runtime=bool(target.cutoff),
+            eager=False,
             time_limit=target.cutoff,
             parameters=target.space.parameters,
             instances=instances,
@@ -131,7 +137,7 @@ def external(run, command_for, files):
         return parse_params(run.target.space, words)
 
 
-def irace(run, budget, seed):
+def irace(run, budget, seed, rscript="Rscript", batch_log=os.devnull):
     target, lines = run.target, []
     for p in target.space.parameters:
         ends = map(json.dumps, p.values) if isinstance(p, tuner.Categorical) else (p.low, p.high)
@@ -141,8 +147,8 @@ def irace(run, budget, seed):
     names = target.space.by_name
     default = " ".join(str(target.space.default.get(name, "NA")) for name in names)
     files = {"parameters.txt": "".join(lines), "default.txt": f"{' '.join(names)}\n{default}\n"}
-    settings = budget, seed, target.training, target.cutoff or 0
-    return external(run, lambda port: ["Rscript", HERE / "run_irace.R", port, *settings], files)
+    settings = budget, seed, target.training, target.cutoff or 0, batch_log
+    return external(run, lambda port: [rscript, HERE / "run_irace.R", port, *settings], files)
 
 
 def smac(run, budget, seed):

@@ -14,17 +14,21 @@ BUDGETS = (300, 900)
 RESAMPLES = 2000
 
 
-def regrets(rows):
-    """By (tuner, target, budget): 0 is the best winner found, 1 random search's median at 300."""
-    costs = defaultdict(list)
+def samples(rows, column):
+    """The seeds' values, by (tuner, target, budget)."""
+    found = defaultdict(list)
     for row in rows:
-        costs[row["tuner"], row["target"], row["budget"]].append(row["test"])
-    found = {}
+        found[row["tuner"], row["target"], row["budget"]].append(row[column])
+    return {key: np.array(values) for key, values in found.items()}
+
+
+def regrets(rows, scale_from=None):
+    """By (tuner, target, budget): 0 is the best winner found, 1 random search's median at 300."""
+    costs, scale, found = samples(rows, "test"), samples(scale_from or rows, "test"), {}
     for target in TARGETS:
-        mine = {key: np.array(values) for key, values in costs.items() if key[1] == target}
-        best = min(values.min() for values in mine.values())
-        unit = np.median(mine["random-subset", target, 300]) - best
-        found |= {key: (values - best) / unit for key, values in mine.items()}
+        best = min(values.min() for key, values in scale.items() if key[1] == target)
+        unit = np.median(scale["random-subset", target, 300]) - best
+        found |= {key: (values - best) / unit for key, values in costs.items() if key[1] == target}
     return found
 
 

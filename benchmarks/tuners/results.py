@@ -10,15 +10,15 @@ def key(row):
     return row["tuner"], row["target"], row["budget"], row["seed"]
 
 
-def read():
-    lines = FILE.read_text().splitlines() if FILE.exists() else []
+def read(file=FILE):
+    lines = file.read_text().splitlines() if file.exists() else []
     return {key(row): row for row in map(json.loads, lines)}
 
 
-def append(row):
-    with FILE.open("a") as file:
-        file.write(json.dumps(row) + "\n")
+def append(row, file=FILE):
+    with file.open("a") as stream:
+        stream.write(json.dumps(row) + "\n")
 
 
-def rewrite(rows):
-    FILE.write_text("".join(json.dumps(row) + "\n" for row in sorted(rows, key=key)))
+def rewrite(rows, file=FILE):
+    file.write_text("".join(json.dumps(row) + "\n" for row in sorted(rows, key=key)))

@@ -1,0 +1,68 @@
+"""The tables and the verdict on regret against wall time."""
+
+import numpy as np
+
+from benchmarks import solving
+from benchmarks.tuners import results
+from benchmarks.tuners.report import RESAMPLES, overall, regrets, samples
+
+BASELINE, CHALLENGER, TIME_SHARE = ("released-auto", 900), "eager-auto", 0.25
+
+
+def resampled(values, entrant, targets, rng):
+    """Each target's median over seeds: as measured in the first column, then by bootstrap."""
+    name, budget = entrant
+    of_targets = [values[name, target, budget] for target in targets]
+    draws = [np.vstack([s, rng.choice(s, (RESAMPLES, len(s)))]) for s in of_targets]
+    return np.array([np.median(draw, axis=1) for draw in draws])
+
+
+def interval(figures, form):
+    low, high = np.quantile(figures[1:], [0.025, 0.975])
+    return f"{figures[0]:{form}} ({low:{form}} to {high:{form}})"
+
+
+def report(rows, targets):
+    """Regret is on the scale of the benchmark against runs. Times are geometric means over targets.
+
+    Tuners that lack one of the targets are left out.
+    """
+    assert all(row["runs"] <= row["budget"] for row in rows), "a tuner went over its budget"
+    regret = regrets(rows, scale_from=results.read().values())
+    seconds, busy = samples(rows, "seconds"), samples(rows, "busy")
+    entrants = sorted({(name, budget) for name, _, budget in regret})
+    entrants = [(n, b) for n, b in entrants if all((n, t, b) in regret for t in targets)]
+    labels = {row["tuner"]: f"{row['tuner']} {row.get('version', '')}".strip() for row in rows}
+    rng = np.random.default_rng(0)
+    mean_regret = {e: resampled(regret, e, targets, rng).mean(axis=0) for e in entrants}
+    time = {e: np.exp(np.log(resampled(seconds, e, targets, rng)).mean(axis=0)) for e in entrants}
+
+    solving.header("Tuner", "Runs", "Seeds", "Seconds", "Busy", "Mean regret (95% interval)")
+    for name, budget in entrants:
+        keys = [(name, target, budget) for target in targets]
+        solving.row(
+            labels[name],
+            f"{budget:,}",
+            min(len(regret[key]) for key in keys),
+            interval(time[name, budget], ".0f"),
+            f"{np.mean([np.median(busy[key]) for key in keys]):.0%}",
+            "{:.2f} ({:.2f} to {:.2f})".format(*overall(regret, name, budget, targets)),
+        )
+    solving.header("Tuner", "Runs", *targets)
+    for name, budget in entrants:
+        keys = [(name, target, budget) for target in targets]
+        cells = [f"{np.median(regret[k]):.2f} in {np.median(seconds[k]):.0f} s" for k in keys]
+        solving.row(labels[name], f"{budget:,}", *cells)
+
+    challengers = [entrant for entrant in entrants if entrant[0] == CHALLENGER]
+    if challengers and BASELINE in entrants:
+        target = f"No more regret in {TIME_SHARE:.0%} of the time"
+        solving.header(
+            f"Runs of {CHALLENGER}", f"Time against {BASELINE[0]}", "More regret", target
+        )
+        for entrant in challengers:
+            share = time[entrant] / time[BASELINE]
+            excess = mean_regret[entrant] - mean_regret[BASELINE]
+            is_met = share[0] <= TIME_SHARE and excess[0] <= 0
+            cells = interval(share, ".2f"), interval(excess, "+.2f"), "yes" if is_met else "no"
+            solving.row(f"{entrant[1]:,}", *cells)
