@@ -1,8 +1,9 @@
 """The time and memory that `auto` itself takes, on a noisy function that costs nothing.
 
-Usage: python benchmarks/auto_overhead.py
+Usage: python benchmarks/auto_overhead.py [--eager] [--budgets N ...]
 """
 
+import argparse
 import json
 import random
 import resource
@@ -19,7 +20,7 @@ def noisy(params, instance, seed):
     return instance * (miss + (params["mode"] != "b") + random.Random(f"{params} {seed}").random())
 
 
-def measure(method, budget, count):
+def measure(method, budget, count, eager):
     reals = [
         tuner.Real(f"x{n}", 0, 1, when="mode != 'a'" if n % 3 else None) for n in range(count - 1)
     ]
@@ -28,6 +29,7 @@ def measure(method, budget, count):
         parameters=[tuner.Categorical("mode", ["a", "b", "c"]), *reals],
         instances=range(1, 41),
         method=method,
+        eager=eager,
         budget=budget,
     )
     with tempfile.TemporaryDirectory() as folder:
@@ -38,18 +40,29 @@ def measure(method, budget, count):
 
 
 def in_new_process(*arguments):
-    return json.loads(subprocess.check_output([sys.executable, __file__, json.dumps(arguments)]))
+    command = [sys.executable, __file__, "--measure", json.dumps(arguments)]
+    return json.loads(subprocess.check_output(command))
 
 
-if __name__ == "__main__" and sys.argv[1:]:
-    print(json.dumps(measure(*json.loads(sys.argv[1]))))
-elif __name__ == "__main__":
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--eager", action="store_true")
+    parser.add_argument("--budgets", nargs="+", type=int, default=(1000, 10_000))
+    parser.add_argument("--measure", type=json.loads, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.measure:
+        print(json.dumps(measure(*options.measure)))
+        return
     for count in (8, 40):
-        for budget in (1000, 10_000):
+        for budget in options.budgets:
             (own, megabytes), (plain, _) = (
-                in_new_process(m, budget, count) for m in ("auto", "random")
+                in_new_process(m, budget, count, options.eager) for m in ("auto", "random")
             )
             print(
                 f"{count} parameters, {budget:,} runs: {own:.1f} ms a run "
                 f"({own / plain:.1f} times random search), {megabytes:.0f} MB"
             )
+
+
+if __name__ == "__main__":
+    main()

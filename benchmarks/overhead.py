@@ -21,12 +21,13 @@ def instant(params, instance, seed):
     return params["x"] * params["y"] + instance
 
 
-def study_seconds(method, budget):
+def study_seconds(method, eager, budget):
     study = tuner.Study(
         function=instant,
         parameters=[tuner.Real(name, 0, 1) for name in "xyzuv"],
         instances=range(60),
         method=method,
+        eager=eager,
         budget=budget,
     )
     with tempfile.TemporaryDirectory() as folder:
@@ -56,12 +57,13 @@ def interrupt_seconds(after):
 
 
 def main():
-    for method in ("calibra+nm", "random"):
-        study_seconds(method, SMALL)  # loads the libraries
+    for method, eager in (("calibra+nm", False), ("random", False), ("random", True)):
+        study_seconds(method, eager, SMALL)  # loads the libraries
         # The difference of two sizes leaves out starting up.
-        small, large = study_seconds(method, SMALL), study_seconds(method, LARGE)
+        small, large = study_seconds(method, eager, SMALL), study_seconds(method, eager, LARGE)
         milliseconds = 1000 * (large[0] - small[0]) / (large[1] - small[1])
-        print(f"{method}: {milliseconds:.2f} ms a run (method, engine, store and one worker)")
+        name = "eager " * eager + method
+        print(f"{name}: {milliseconds:.2f} ms a run (method, engine, store and one worker)")
     help_time = command_seconds(TUNE, "--help")
     python_time = command_seconds(sys.executable, "-c", "pass")
     print(f"tune --help: {help_time:.3f} s, {help_time / python_time:.1f} times a bare Python")

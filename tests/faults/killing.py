@@ -8,11 +8,13 @@ from collections import Counter
 from multiprocessing.connection import wait
 
 import tuner
-from tests.support import runs_of, toy_study
+from tests.support import toy_study
+from tuner.methods.registry import BUILT_IN
 from tuner.store.database import Database
 from tuner.store.reader import read_study, study_names
 
 WORKERS = 2
+EAGER_METHODS = [name for name, method in BUILT_IN.items() if method.eager]
 
 # Forked from a process that has loaded the libraries, a tuner starts in a few milliseconds.
 _processes = multiprocessing.get_context("forkserver")
@@ -21,18 +23,19 @@ _processes.set_forkserver_preload(
 )
 
 
-def study_of(chain, budget):
-    return toy_study("jittery_bowl", method=chain, budget=budget, name=chain)
+def study_of(chain, budget, eager=False):
+    return toy_study("jittery_bowl", method=chain, budget=budget, name=chain, eager=eager)
 
 
-def _tune_or_resume(chain, budget, storage, log):
+def _tune_or_resume(chain, budget, eager, storage, log):
     os.environ["TOY_LOG"] = str(log)
-    if not _stored(chain, storage):
-        tuner.tune(study_of(chain, budget), storage=storage, workers=WORKERS)
+    if not stored_runs(chain, storage):
+        tuner.tune(study_of(chain, budget, eager), storage=storage, workers=WORKERS)
     tuner.resume(chain, storage=storage, workers=WORKERS)
 
 
-def _stored(chain, storage):
+def stored_runs(chain, storage):
+    """The study's state and its rows, or `None` if it is not there."""
     with Database(storage) as database:
         if chain not in study_names(database):
             return None
@@ -40,13 +43,23 @@ def _stored(chain, storage):
             return stored.state, set(stored.runs())
 
 
-def kill_until_done(chain, budget, kills, folder):
-    """Returns the database, the kills made, and the runs that were made more than once."""
+def distinct_runs(name, storage):
+    """How many tuning runs a study has. It must be finished, and hold no run twice."""
+    state, runs = stored_runs(name, storage)
+    keys = Counter((run.trial, run.instance, run.repeat, run.cap) for run in runs)
+    assert max(keys.values()) == 1, f"a run was stored twice: {keys.most_common(1)}"
+    assert state == "finished", state
+    return tuner.show(name, storage=storage).runs
+
+
+def kill_until_done(chain, budget, kills, folder, eager=False):
+    """Returns the database, the kills made, and the runs that were made but not stored."""
     storage, log, chance = folder / "killed.db", folder / "log", random.Random(chain)
     log.touch()
     made, before = 0, set()
     while True:
-        process = _processes.Process(target=_tune_or_resume, args=(chain, budget, storage, log))
+        arguments = chain, budget, eager, storage, log
+        process = _processes.Process(target=_tune_or_resume, args=arguments)
         process.start()
         # One kill in five falls while it starts, takes the lease or replays.
         calls = log.read_text().count("\n") + chance.randint(1, max(1, budget // kills))
@@ -57,12 +70,14 @@ def kill_until_done(chain, budget, kills, folder):
                 process.kill()
                 break
         process.join()
-        state, runs = _stored(chain, storage) or ("interrupted", set())
+        state, runs = stored_runs(chain, storage) or ("interrupted", set())
         assert before <= runs, "a stored run was lost or changed"
         if process.exitcode == 0:
             break
         assert (process.exitcode, state in ("interrupted", "finished")) == (-9, True)
         made, before = made + 1, runs
+        assert log.read_text().count("\n") - len(runs) <= made * WORKERS, "ended runs were lost"
     calls = Counter(log.read_text().splitlines())
-    assert len(calls) == len(runs_of(chain, storage=storage))
-    return storage, made, calls.total() - len(calls)
+    # An eager study need not ask again for a run that was in flight.
+    assert len(calls) >= len(runs) if eager else len(calls) == len(runs)
+    return storage, made, calls.total() - len(runs)

@@ -7,10 +7,13 @@ from contextlib import closing
 import pytest
 
 import tuner
-from tests.faults.killing import WORKERS, kill_until_done, study_of
+from tests.faults.killing import EAGER_METHODS, WORKERS, distinct_runs, kill_until_done, study_of
 from tests.support import METHODS, interrupt_after, record_of, start_tune, toy_study, wait_for
 from tuner.engine import phase, progress
 from tuner.engine.dispatch import Dispatcher
+from tuner.executors.base import Executor
+from tuner.executors.placement import Placement
+from tuner.runs import Result, Status
 
 
 @pytest.mark.parametrize(
@@ -22,6 +25,19 @@ def test_kills_at_random_moments_change_nothing(chain, tmp_path):
     assert record_of(chain, storage=storage) == record_of(chain)
     assert kills == 3
     assert repeated <= kills * WORKERS
+
+
+@pytest.mark.parametrize(
+    "method",
+    [pytest.param(m, marks=() if m == "random" else pytest.mark.slow) for m in EAGER_METHODS],
+)
+def test_kills_cost_an_eager_study_only_its_runs_in_flight(method, tmp_path):
+    storage, kills, unstored = kill_until_done(method, 160, 4, tmp_path, eager=True)
+    unspent = 160 - distinct_runs(method, storage)
+    # The others leave the runs that would not pay for a whole trial, on four instances.
+    assert unspent in range(1 if method == "auto" else 4)
+    assert kills > 0
+    assert unstored <= kills * WORKERS
 
 
 def test_of_two_processes_that_resume_one_study_the_second_is_told_who_has_it():
@@ -60,21 +76,42 @@ def test_a_failure_in_the_test_phase_leaves_the_winner_and_is_made_good():
     assert record_of("toy") == record_of("whole")
 
 
-def test_three_candidates_fill_eight_workers(monkeypatch):
-    """With runs of equal length, a batch takes as many turns as eight go into it."""
-    sizes, run = [], Dispatcher.run
+class EqualRuns(Executor):
+    """Eight workers whose runs all take one turn. `turns` has the number of runs in each."""
 
-    def counted(self, runs, *arguments, **options):
-        sizes.append(len(runs))
-        return run(self, runs, *arguments, **options)
+    def __init__(self):
+        super().__init__(8)
+        self.turns, self._running = [], []
 
-    monkeypatch.setattr(Dispatcher, "run", counted)
+    def start(self):
+        self._ready.set()
+
+    def submit(self, ticket, request):
+        self._running.append(ticket)
+
+    def stop(self, ticket):
+        pass
+
+    def abandon(self):
+        pass
+
+    def collect(self, seconds):
+        if self._done.empty():
+            self.turns.append(len(self._running))
+            while self._running:
+                self._done.put((self._running.pop(0), Result(Status.OK, 1.0)))
+        return super().collect(seconds)
+
+
+@pytest.mark.parametrize("method", EAGER_METHODS)
+def test_three_candidates_fill_eight_workers(method, monkeypatch):
+    workers = EqualRuns()
+    monkeypatch.setattr(Placement, "executor", lambda *_: workers)
+    monkeypatch.setattr(Dispatcher, "meanwhile", lambda _, work: work())  # in no time
     three = [tuner.Categorical("x", [1, 2, 3])]
-    for method in ("auto", "race", "optuna", "random"):
-        sizes.clear()
-        sets = {"instances": range(40), "test_instances": None, "budget": 120}
-        tuner.tune(toy_study("flat", parameters=three, method=method, **sets), workers=1)
-        assert sum(sizes) >= 0.8 * sum(-(-size // 8) * 8 for size in sizes), (method, sizes)
+    sets = {"instances": range(40), "test_instances": None, "budget": 120}
+    summary = tuner.tune(toy_study("flat", parameters=three, method=method, **sets))
+    assert summary.runs == sum(workers.turns) >= 0.8 * 8 * len(workers.turns)
 
 
 @pytest.mark.parametrize("method", ["auto", "optuna"])
