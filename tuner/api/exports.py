@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import cast, get_args
 
+from tuner.api.run_rows import run_rows
 from tuner.errors import InputError, quoted, unknown
 from tuner.formats.settings import stored_space
 from tuner.shell_words import join_words
@@ -23,7 +23,6 @@ _BY_EXTENSION = {f".{name}": name for name in FORMATS if name != "optuna"} | {
     ".txt": "args",
     "": "json",
 }
-_RUN_COLUMNS = ("seed", "status", "cost", "seconds", "cap", "attempts", "message")
 
 
 def format_for(format: str | None, path: Path | None) -> str:
@@ -50,9 +49,9 @@ def exported(
     if trial and format == "optuna":
         raise InputError("the optuna format holds every trial. Leave the trial out")
     if format == "csv" and file and file.suffix.lower() in _OTHER_TABLES:
-        return table_content(file, _run_rows(stored, trial))
+        return table_content(file, run_rows(stored, trial))
     if format == "csv":
-        return csv_text(_run_rows(stored, trial))
+        return csv_text(run_rows(stored, trial))
     if format == "optuna":
         from tuner.api.optuna_export import optuna_database
 
@@ -75,30 +74,3 @@ def exported(
         return configurations_text(space, params)
     irace = study.settings["protocol"] in protocols.IRACE
     return join_words(as_arguments(switches_of(space), params, split_values=irace)) + "\n"
-
-
-def _cell(params: Mapping[str, object], name: str) -> object:
-    """Only an inactive parameter's is empty."""
-    return "None" if params.get(name, "") is None else params.get(name)
-
-
-def _run_rows(stored: StudyReader, only: int | None) -> Iterator[list[object]]:
-    names = list(stored.study.settings["parameters"])
-    fixed = ["run", "phase", "trial", "instance", "set", *_RUN_COLUMNS]
-    yield [*fixed, *(f"params.{name}" if name in fixed else name for name in names)]
-    methods = stored.phase_methods()
-    instances = stored.all_instances()
-    values = {t.number: [_cell(t.params, name) for name in names] for t in stored.trials()}
-    for run in stored.runs():
-        if only not in (None, run.trial):
-            continue
-        instance = instances[run.instance]
-        yield [
-            run.number + 1,
-            methods[run.phase],
-            run.trial,
-            instance.name,
-            "test" if instance.test else "train",
-            *(getattr(run, column) for column in _RUN_COLUMNS),
-            *values[run.trial],
-        ]

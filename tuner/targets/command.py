@@ -15,6 +15,7 @@ from tuner.targets import protocols, readers
 from tuner.targets.arguments import switches_of
 from tuner.targets.base import Target
 from tuner.targets.process import execute, find_program
+from tuner.targets.reader_choice import reader_for
 from tuner.targets.template import (
     BUILT_IN,
     Template,
@@ -23,7 +24,6 @@ from tuner.targets.template import (
     plain_text,
     split_command,
 )
-from tuner.targets.wrapper_result import WrapperResult
 
 if TYPE_CHECKING:
     from tuner.targets.fingerprint import Fingerprint
@@ -49,7 +49,7 @@ class CommandTarget(Target):
         if study.evaluator is not None:
             words = [*split_command(study.evaluator, "evaluator"), *protocols.IRACE_RUN]
             self._evaluator = Template(words, {}, split_values=irace)
-        self._reader = _reader(study)
+        self._reader = reader_for(study)
         self.has_evaluator = self._evaluator is not None
         self.told_limit = "time_limit" in self._runner.placeholders
         if study.protocol != "template":
@@ -115,19 +115,6 @@ class CommandTarget(Target):
 def _execute(command: list[str], reader: readers.Reader) -> Result:
     result = execute(command, reader)
     return reader.with_stderr(result) if isinstance(reader, protocols.IraceOutput) else result
-
-
-def _reader(study: Study) -> readers.Reader:
-    if study.cost_pattern is not None:
-        return readers.Pattern(study.cost_pattern, runtime=study.runtime)
-    if study.cost_key is not None:
-        return readers.JsonKey(study.cost_key, runtime=study.runtime)
-    kind: type[readers.Reader] = WrapperResult
-    if study.protocol == "template":
-        kind = readers.Clock if study.runtime else readers.LastLine
-    elif study.protocol == "irace":
-        kind = protocols.IraceOutput if study.evaluator is None else protocols.IraceTimeOnly
-    return kind(runtime=study.runtime)
 
 
 def _check_placeholders(used: set[str], study: Study, space: Space) -> None:
