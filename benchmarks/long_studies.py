@@ -22,7 +22,7 @@ from tests.support import interrupt_after, start_tune, toy_study
 from tests.toys import bowl
 from tuner.executors.base import Executor
 from tuner.executors.placement import Placement
-from tuner.runs import Result, Status
+from tuner.records import Result, Status
 
 FURTHER_RUNS, SMALL, LONG, LARGE = 6000, 10_000, 100_000, 1_000_000
 

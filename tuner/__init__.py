@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from tuner.errors import InputError, StudyError, TunerError
     from tuner.methods.interface import Method, MethodContext
     from tuner.plugin import Block, Effort, Problem, Solution, Solver
-    from tuner.runs import Instance, Request, Result
+    from tuner.records import Instance, Request, Result
     from tuner.space import Categorical, Integer, Ordinal, Real, Space
     from tuner.study import Study
 

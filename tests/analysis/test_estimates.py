@@ -6,7 +6,7 @@ from scipy.stats import spearmanr
 
 from tuner.analysis.estimates import estimate_costs
 from tuner.analysis.runs import _RECORD, STATUSES
-from tuner.runs import Status
+from tuner.records import Status
 
 
 def table_of(cells, objective="mean", maximize=False):

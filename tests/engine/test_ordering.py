@@ -12,7 +12,7 @@ from tests.support import runs_of
 from tuner.engine.ordering import counterbalanced
 from tuner.executors.local import LocalExecutor
 from tuner.executors.warm_up import WarmUp
-from tuner.runs import InstanceSeed, Request, Result, Status
+from tuner.records import InstanceSeed, Request, Result, Status
 
 FAST = [tuner.Categorical("fast", [False, True], default=False)]
 

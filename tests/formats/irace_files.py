@@ -1,7 +1,5 @@
 """Writing and loading irace set-ups."""
 
-
-
 import tuner
 
 LISTED = 'trainInstancesFile = "train.txt"\n'

@@ -8,7 +8,7 @@ import pytest
 import tuner
 from tests.formats.irace_files import LISTED, load, set_up
 from tuner.errors import InputError
-from tuner.runs import Instance
+from tuner.records import Instance
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the runners are shell scripts")
 

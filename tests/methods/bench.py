@@ -10,7 +10,7 @@ from tuner.methods.context import Context
 from tuner.methods.history import History
 from tuner.methods.phase import BudgetSpent, Phase, Task
 from tuner.methods.registry import find_method
-from tuner.runs import InstanceSeed, Result, Status
+from tuner.records import InstanceSeed, Result, Status
 
 
 def result_of(cost):

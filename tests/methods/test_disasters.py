@@ -12,7 +12,7 @@ from tuner import Categorical, Real, Space
 from tuner.methods.auto.risk import RiskRegression, mean_rate
 from tuner.methods.history import History
 from tuner.methods.objective import Objective
-from tuner.runs import Result, Status
+from tuner.records import Result, Status
 from tuner.space import Configuration
 
 PLANE = Space([Real("x", 0, 1, default=0.8), Real("y", 0, 1, default=0.9)])

@@ -9,7 +9,7 @@ from scipy.stats import rankdata
 from tests.methods.bench import first_pairs, result_of
 from tuner.methods.history import History
 from tuner.methods.objective import Objective
-from tuner.runs import InstanceSeed
+from tuner.records import InstanceSeed
 from tuner.space import Configuration
 
 tables = st.lists(st.lists(st.integers(-5, 5), min_size=3, max_size=3), min_size=2, max_size=6)

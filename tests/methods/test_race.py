@@ -12,7 +12,7 @@ from tuner import Real, Space
 from tuner.methods import race
 from tuner.methods.phase import Task
 from tuner.methods.significance import clearly_lower, friedman_losers
-from tuner.runs import Request
+from tuner.records import Request
 
 
 @given(st.integers(0, 10_000))

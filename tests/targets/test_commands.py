@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import tuner
 from tests.support import runs_of, tune
-from tuner.runs import Status
+from tuner.records import Status
 from tuner.targets import protocols, readers
 from tuner.targets.template import Template
 from tuner.targets.wrapper_result import WrapperResult

@@ -7,7 +7,7 @@ from functools import partial
 import pytest
 
 from tuner import InputError, Instance
-from tuner.runs import InstanceSeed, Request
+from tuner.records import InstanceSeed, Request
 from tuner.targets.function import FunctionTarget
 
 P, DATA, SEED, LIMIT = {"x": 1}, 7, 42, 5.0

@@ -11,7 +11,7 @@ import numpy as np
 from tuner.analysis.comparison import Comparison, Costs, compare_runs, shared_means
 from tuner.methods.history import History
 from tuner.methods.objective import Objective
-from tuner.runs import InstanceSeed, Result, Status
+from tuner.records import InstanceSeed, Result, Status
 from tuner.space import Configuration, Value
 from tuner.store.models import ABLATION_PHASE
 from tuner.store.reader import StudyReader

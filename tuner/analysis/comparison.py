@@ -20,7 +20,7 @@ from tuner.analysis.significance import (
     t_test,
     tally,
 )
-from tuner.runs import InstanceSeed
+from tuner.records import InstanceSeed
 
 Verdict = Literal["better", "worse", "inconclusive", "same"]
 Pair = tuple[float, float]

@@ -21,7 +21,7 @@ from tuner.analysis.runs import Runs, capped, failed
 from tuner.methods.history import Floats
 from tuner.methods.objective import Objective
 from tuner.methods.significance import normal_scores
-from tuner.runs import InstanceSeed
+from tuner.records import InstanceSeed
 
 _Indices = NDArray[np.intp]
 _ROUNDS, _SETTLED = 12, 0.01

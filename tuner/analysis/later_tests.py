@@ -17,7 +17,7 @@ from tuner.analysis.comparison import (
     shared_means,
 )
 from tuner.analysis.wording import counted
-from tuner.runs import InstanceSeed, Status
+from tuner.records import InstanceSeed, Status
 from tuner.space import Value
 from tuner.store.models import LATER_TEST_PHASE, RunRow
 from tuner.store.reader import StudyReader, later_test_state

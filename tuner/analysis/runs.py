@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tuner.runs import Status
+from tuner.records import Status
 from tuner.store.reader import StudyReader
 
 # A record for each run, in the order of their numbers. A missing cost is NaN.

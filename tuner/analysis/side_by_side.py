@@ -15,7 +15,7 @@ from tuner.analysis.figures.plot import Plot
 from tuner.analysis.figures.progress import incumbents
 from tuner.analysis.importance import CostModel
 from tuner.analysis.study_data import StudyData
-from tuner.runs import InstanceSeed
+from tuner.records import InstanceSeed
 from tuner.store.reader import instance_identity
 from tuner.study import COST_SETTINGS
 

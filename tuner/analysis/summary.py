@@ -18,7 +18,7 @@ from tuner.analysis.comparison import (
 )
 from tuner.analysis.edges import edge_warnings
 from tuner.analysis.later_tests import LaterResult, LaterTest, later_tests
-from tuner.runs import InstanceSeed, Status
+from tuner.records import InstanceSeed, Status
 from tuner.space import Value
 from tuner.store.models import TEST_PHASE, WARM_START_PHASE, RunRow
 from tuner.store.reader import StudyReader

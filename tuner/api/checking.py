@@ -18,7 +18,7 @@ from tuner.errors import InputError
 from tuner.executors.base import Executor
 from tuner.executors.cores import available_cores
 from tuner.executors.placement import Placement
-from tuner.runs import Request, Result, Status
+from tuner.records import Request, Result, Status
 from tuner.space import Space, Value
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study, mistakes_located

@@ -21,7 +21,7 @@ from tuner.engine.recorder import Recorder
 from tuner.errors import InputError, StudyError, quoted
 from tuner.executors.placement import Placement
 from tuner.executors.workload import Workload
-from tuner.runs import InstanceSeed, Request
+from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
 from tuner.space.configuration import plain
 from tuner.study import Study

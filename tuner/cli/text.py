@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from tuner.analysis.wording import counted, default_text, domain, duration
-from tuner.runs import NO_INSTANCE
+from tuner.records import NO_INSTANCE
 from tuner.space import Configuration
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from tuner.executors.placement import Placement
 from tuner.methods.ablation import LEAST_WIDTH, changes_between, greedy_path, most_trials
 from tuner.methods.history import History
 from tuner.methods.objective import Objective
-from tuner.runs import InstanceSeed, Result
+from tuner.records import InstanceSeed, Result
 from tuner.space import Configuration
 from tuner.store.database import Database, Storage
 from tuner.store.models import ABLATION_PHASE, PhaseRow

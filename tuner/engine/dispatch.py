@@ -17,7 +17,7 @@ from tuner.engine.usage import WorkerUsage
 from tuner.errors import StudyError
 from tuner.executors.base import Executor
 from tuner.executors.workload import Workload
-from tuner.runs import Request, Result, Status
+from tuner.records import Request, Result, Status
 from tuner.space import Configuration
 from tuner.study import Study
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Mapping
 
-from tuner.runs import InstanceSeed, Request, Result, Status
+from tuner.records import InstanceSeed, Request, Result, Status
 
 
 class Evaluations:

@@ -16,7 +16,7 @@ from tuner.engine.recorder import result_columns
 from tuner.engine.relocation import Relocation
 from tuner.errors import InputError, quoted
 from tuner.executors.placement import Placement
-from tuner.runs import Result, Status
+from tuner.records import Result, Status
 from tuner.space.parameters import is_number
 from tuner.store import lease, requests
 from tuner.store.database import Database

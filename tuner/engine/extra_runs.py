@@ -12,7 +12,7 @@ from tuner.engine.setup import Setup
 from tuner.engine.state import StudyState
 from tuner.errors import StudyError
 from tuner.executors.base import Executor
-from tuner.runs import InstanceSeed, Result, Status
+from tuner.records import InstanceSeed, Result, Status
 from tuner.store.database import Database
 from tuner.store.models import StudyRow
 from tuner.store.reader import read_study

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from tuner.engine.printed_costs import with_bound_par
 from tuner.errors import StudyError
-from tuner.runs import Result, Status
+from tuner.records import Result, Status
 from tuner.space import Configuration
 from tuner.study import Study
 

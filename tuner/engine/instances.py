@@ -16,7 +16,7 @@ from tuner.errors import InputError
 from tuner.files import file_digest
 from tuner.formats.instance_sets import find_instances
 from tuner.plugin import Problem
-from tuner.runs import NO_INSTANCE, Instance
+from tuner.records import NO_INSTANCE, Instance
 from tuner.store.models import InstanceRow
 from tuner.study import Study
 from tuner.targets.object_digest import ObjectDigest

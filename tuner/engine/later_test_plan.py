@@ -16,7 +16,7 @@ from tuner.engine.instances import load_instances
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, quoted
 from tuner.formats.instance_sets import find_instances
-from tuner.runs import NO_INSTANCE, Instance, InstanceSeed
+from tuner.records import NO_INSTANCE, Instance, InstanceSeed
 from tuner.space.parameters import is_number
 from tuner.store.models import LaterTestRow
 from tuner.store.reader import StudyReader, instance_identity

@@ -22,7 +22,7 @@ from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError, quoted
 from tuner.executors.base import Executor
 from tuner.executors.placement import Placement
 from tuner.formats.settings import stored_settings
-from tuner.runs import Status
+from tuner.records import Status
 from tuner.scheduling import is_eager_phase
 from tuner.store import hosts, lease, queue
 from tuner.store.database import Database, Storage

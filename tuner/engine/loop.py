@@ -26,7 +26,7 @@ from tuner.methods.elimination import best_of_partial
 from tuner.methods.final_race import confirm, is_luck_likely
 from tuner.methods.phase import BudgetSpent, Phase, Restart
 from tuner.methods.registry import BUILT_IN, find_method
-from tuner.runs import InstanceSeed, Request
+from tuner.records import InstanceSeed, Request
 from tuner.scheduling import idle_advice
 from tuner.space import Configuration
 from tuner.store.models import TEST_PHASE, PhaseRow

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Container, Iterable, Mapping, Sequence
 
 from tuner.engine.seeds import derive
-from tuner.runs import Request
+from tuner.records import Request
 
 _TRIALS_A_BLOCK = 4
 

@@ -7,7 +7,7 @@ from collections.abc import Container, Iterator, Mapping
 
 from tuner.engine.dispatch import Dispatcher
 from tuner.engine.state import StoredRun
-from tuner.runs import Request, Result
+from tuner.records import Request, Result
 
 
 class Diverged(Exception):  # noqa: N818

@@ -20,7 +20,7 @@ from tuner.engine.state import StudyState
 from tuner.engine.stopping import CostGoal
 from tuner.methods.final_race import final_runs, is_luck_likely
 from tuner.methods.phase import BudgetSpent, NoRecentGain, Phase, Restart
-from tuner.runs import InstanceSeed, Request
+from tuner.records import InstanceSeed, Request
 from tuner.scheduling import is_eager_phase
 from tuner.space import Configuration
 from tuner.store.models import ABLATION_PHASE, TEST_PHASE, IncumbentRow

@@ -8,7 +8,7 @@ import numpy as np
 
 from tuner.engine.seeds import derive
 from tuner.methods.phase import Phase
-from tuner.runs import Request, Result, Status
+from tuner.records import Request, Result, Status
 
 _PROBE_PAIRS, _MOST_PROBES = 3, 3
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from tuner.engine.progress import Meter
-from tuner.runs import Request, Result
+from tuner.records import Request, Result
 from tuner.store.models import RequestRow, RunRow
 from tuner.store.writer import StudyWriter, storable
 

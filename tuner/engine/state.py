@@ -10,7 +10,7 @@ from tuner.engine.budget import Spent
 from tuner.engine.setup import Setup
 from tuner.methods.history import History
 from tuner.methods.phase import shared_pair
-from tuner.runs import InstanceSeed, Request, Result, Status
+from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.space import Configuration
 from tuner.store.models import WARM_START_PHASE, LayoutRow, PhaseRow, TrialRow
 from tuner.store.reader import StudyReader

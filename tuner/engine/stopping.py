@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from tuner.methods.phase import Phase
-from tuner.runs import Request
+from tuner.records import Request
 from tuner.space import Configuration
 
 _FEWEST_PAIRS, _MOST_PAIRS = 8, 200

@@ -18,7 +18,7 @@ from tuner.engine.source import EDITED_TARGET
 from tuner.engine.versions import versions
 from tuner.errors import InputError
 from tuner.formats.settings import stored_settings
-from tuner.runs import Status
+from tuner.records import Status
 from tuner.space import Configuration
 from tuner.store.database import Database, Storage
 from tuner.store.reader import StudyReader, read_study

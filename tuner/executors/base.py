@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 from tuner.errors import InputError
-from tuner.runs import Request, Result
+from tuner.records import Request, Result
 from tuner.targets.base import NO_TARGET
 
 

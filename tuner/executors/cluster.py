@@ -27,7 +27,7 @@ from tuner.executors.dask_plugins import (
     stop_run,
 )
 from tuner.executors.workload import Workload
-from tuner.runs import Request, Result
+from tuner.records import Request, Result
 
 _CONNECT_SECONDS, _CLOSE_SECONDS = 10, 3
 _SURVEY_SECONDS, _PAUSE_SECONDS = 0.5, 0.1

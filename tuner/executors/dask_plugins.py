@@ -21,7 +21,7 @@ from tuner.errors import StudyError, TunerError
 from tuner.executors.bundle import WorkloadBundle
 from tuner.executors.worker_pool import WorkerPool
 from tuner.executors.worker_process import WorkerProcess
-from tuner.runs import Request, Result, Status
+from tuner.records import Request, Result, Status
 
 _DISTRIBUTION = "metaheuristic-tuner"
 # What kills a worker may kill its runs first. A worker that outlives a run by this long was spared.

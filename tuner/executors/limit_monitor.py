@@ -10,7 +10,7 @@ from contextlib import suppress
 import psutil
 
 from tuner.executors import trees
-from tuner.runs import Result, Status
+from tuner.records import Result, Status
 
 _POLL_SECONDS = 0.03
 _LONGEST_SCAN_GAP = 1.0

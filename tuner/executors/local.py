@@ -9,7 +9,7 @@ from tuner.executors.base import Executor
 from tuner.executors.worker_pool import WorkerPool
 from tuner.executors.worker_process import WorkerProcess
 from tuner.executors.workload import Workload
-from tuner.runs import Request
+from tuner.records import Request
 
 
 class LocalExecutor(Executor):

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tuner.runs import Request, Result, Status
+from tuner.records import Request, Result, Status
 
 # A first run is slower if it takes this many times as long as the second, and these seconds more.
 _SLOWER_FACTOR, _SLOWER_SECONDS = 1.2, 0.002

@@ -17,7 +17,7 @@ from typing import IO
 from tuner.errors import InputError
 from tuner.executors import script
 from tuner.executors.channel import receive, send
-from tuner.runs import OUTPUT_TAIL, Instance, Request, Result, Status
+from tuner.records import OUTPUT_TAIL, Instance, Request, Result, Status
 from tuner.targets.base import Target
 
 

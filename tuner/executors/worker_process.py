@@ -16,7 +16,7 @@ from tuner.executors.limit_monitor import LimitMonitor
 from tuner.executors.orphan_reaper import OrphanReaper, start_python
 from tuner.executors.warm_up import WarmUp
 from tuner.executors.workload import WorkerSettings
-from tuner.runs import OUTPUT_TAIL, Request, Result, Status
+from tuner.records import OUTPUT_TAIL, Request, Result, Status
 from tuner.targets.streams import Drain, abnormal_exit
 
 _WORTH_RETRYING = (Status.CRASH, Status.SIGNAL, Status.NAN, Status.UNREADABLE, Status.MEMORY)

@@ -13,7 +13,7 @@ import cloudpickle
 
 from tuner.errors import InputError
 from tuner.executors.environment import users_choices
-from tuner.runs import Instance
+from tuner.records import Instance
 from tuner.targets.base import Target
 
 

@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.runs import Instance
+from tuner.records import Instance
 from tuner.space.configuration import plain
 
 MAX_INSTANCES = 100_000

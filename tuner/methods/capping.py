@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from tuner.methods.elimination import setbacks
 from tuner.methods.history import History
 from tuner.methods.objective import Objective
-from tuner.runs import InstanceSeed
+from tuner.records import InstanceSeed
 from tuner.space import Configuration
 
 # Run times are noisy, so a configuration may fall this far behind before it is dropped.

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from tuner.errors import InputError, StudyError, quoted
 from tuner.methods.phase import BudgetSpent, Phase, shared_pair
-from tuner.runs import InstanceSeed, Request, Result
+from tuner.records import InstanceSeed, Request, Result
 from tuner.space import Configuration
 
 # Later seeds are kept for ablations and tests.

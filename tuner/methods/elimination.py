@@ -18,7 +18,7 @@ import numpy as np
 from tuner.methods.history import Floats, History
 from tuner.methods.objective import Objective
 from tuner.methods.phase import Phase
-from tuner.runs import InstanceSeed
+from tuner.records import InstanceSeed
 from tuner.space import Configuration
 
 # A loss counts as a setback from this multiple of a configuration's usual loss.

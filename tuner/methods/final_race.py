@@ -12,7 +12,7 @@ import numpy as np
 
 from tuner.methods.elimination import ranking
 from tuner.methods.phase import BudgetSpent, NoRecentGain, Phase
-from tuner.runs import InstanceSeed, Request
+from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
 
 # The share of a phase's budget that is kept for it, and the least that is of any use.

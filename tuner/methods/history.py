@@ -9,7 +9,7 @@ from statistics import fmean
 import numpy as np
 from numpy.typing import NDArray
 
-from tuner.runs import InstanceSeed, Request, Result
+from tuner.records import InstanceSeed, Request, Result
 from tuner.space import Configuration
 
 Floats = NDArray[np.float64]

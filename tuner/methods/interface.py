@@ -12,7 +12,7 @@ from tuner.errors import InputError, quoted
 if TYPE_CHECKING:
     import numpy as np
 
-    from tuner.runs import InstanceSeed, Request, Result
+    from tuner.records import InstanceSeed, Request, Result
     from tuner.space import Configuration, Space
 
 # Phases that are no method's have these names.

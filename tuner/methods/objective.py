@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from tuner.methods.history import Floats, instances_of
-from tuner.runs import InstanceSeed
+from tuner.records import InstanceSeed
 
 # Like costs, gaps stay small enough to be squared.
 _LARGEST_GAP = 1e150

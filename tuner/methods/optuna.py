@@ -14,7 +14,7 @@ from tuner.methods.elimination import has_disasters
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.stages import Stages, run_stages
 from tuner.methods.trials import Trials
-from tuner.runs import InstanceSeed
+from tuner.records import InstanceSeed
 from tuner.space import Configuration
 
 _FEWEST_PAIRS = 8

@@ -13,7 +13,7 @@ import numpy as np
 
 from tuner.methods.history import History
 from tuner.methods.objective import Objective
-from tuner.runs import InstanceSeed, Request, Result
+from tuner.records import InstanceSeed, Request, Result
 from tuner.space import Configuration, Space
 
 NOTHING_NEW = "every configuration within its reach has been tried"

@@ -12,7 +12,7 @@ from tuner.methods.history import Floats, instances_of
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.significance import clearly_lower, friedman_losers
 from tuner.methods.stages import Stages, run_stages
-from tuner.runs import InstanceSeed, Request
+from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
 
 _FIRST_TEST = 5

@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator
 from contextlib import closing, suppress
 
 from tuner.methods.phase import BudgetSpent, Phase
-from tuner.runs import Request
+from tuner.records import Request
 
 # Yields each stage's requests and their origin, and goes on once their results are in the history.
 Stages = Generator[tuple[list[Request], str], None, None]

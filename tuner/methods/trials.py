@@ -13,7 +13,7 @@ from tuner.methods.history import Floats
 from tuner.methods.objective import Objective
 from tuner.methods.phase import BudgetSpent, Phase
 from tuner.methods.stages import Stages, run_alone
-from tuner.runs import InstanceSeed, Request
+from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
 
 # Given the configurations still in and the pairs so far, those that go on, best first.

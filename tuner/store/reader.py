@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import sqlalchemy as sa
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.runs import NO_INSTANCE, Status
+from tuner.records import NO_INSTANCE, Status
 from tuner.store import lease
 from tuner.store.database import Database
 from tuner.store.models import (

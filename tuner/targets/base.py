@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, quoted
-from tuner.runs import Instance, Request, Result, Status
+from tuner.records import Instance, Request, Result, Status
 
 if TYPE_CHECKING:
     from tuner.targets.fingerprint import Fingerprint

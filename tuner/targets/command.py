@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tuner.errors import InputError
-from tuner.runs import Instance, Request, Result
+from tuner.records import Instance, Request, Result
 from tuner.space import Space, format_value
 from tuner.study import Study
 from tuner.targets import protocols, readers

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.runs import Instance, Request, Result
+from tuner.records import Instance, Request, Result
 from tuner.targets.base import Target, measured
 from tuner.targets.signature import Call, call_of
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from tuner import shell_words
 from tuner.errors import InputError, quoted
-from tuner.runs import OUTPUT_TAIL, Result, Status
+from tuner.records import OUTPUT_TAIL, Result, Status
 from tuner.targets.readers import Reader, Search
 from tuner.targets.streams import Drain, abnormal_exit, drain_briefly
 

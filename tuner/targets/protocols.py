@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from tuner.errors import quoted
-from tuner.runs import Result, Status
+from tuner.records import Result, Status
 from tuner.targets.base import measured
 from tuner.targets.readers import Reader
 

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from tuner.errors import InputError, quoted
-from tuner.runs import Result, Status
+from tuner.records import Result, Status
 from tuner.targets.base import measured
 
 # Output is searched in blocks that overlap, so a result may be up to `_OVERLAP` bytes long.

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from tuner.errors import InputError, unknown
 from tuner.plugin import Effort, Solver
-from tuner.runs import Instance, Request, Result
+from tuner.records import Instance, Request, Result
 from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
 from tuner.space.parameters import NO_DEFAULT
 from tuner.targets.base import Target, measured

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from typing import IO
 
-from tuner.runs import OUTPUT_TAIL, Result, Status
+from tuner.records import OUTPUT_TAIL, Result, Status
 
 _CHUNK = 1 << 16
 _CAN_POLL = hasattr(select, "poll")

@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from tuner.errors import quoted
-from tuner.runs import Result, Status
+from tuner.records import Result, Status
 from tuner.space.operations import as_number
 from tuner.targets.base import measured
 from tuner.targets.readers import Reader

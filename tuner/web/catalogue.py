@@ -13,7 +13,7 @@ from tuner.engine.instances import SETS
 from tuner.errors import InputError, quoted, unknown
 from tuner.formats.settings import stored_settings, study_from_data
 from tuner.plugin import Problem
-from tuner.runs import Instance
+from tuner.records import Instance
 from tuner.store.models import StudyRow
 from tuner.study import Study
 from tuner.targets.registry import find_solver

@@ -12,7 +12,7 @@ from tuner.errors import InputError, quoted, unknown
 from tuner.files import MEGABYTE
 from tuner.formats.instance_sets import find_instances
 from tuner.plugin import Problem
-from tuner.runs import Instance
+from tuner.records import Instance
 from tuner.web import limits
 from tuner.web.limits import Refusal
 from tuner.web.submission import Upload

@@ -18,7 +18,7 @@ from tuner.analysis.figures.plot import Plot
 from tuner.analysis.runs import capped, failed
 from tuner.analysis.study_data import StudyData
 from tuner.analysis.wording import number
-from tuner.runs import InstanceSeed, Status
+from tuner.records import InstanceSeed, Status
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS, _MOST_CLASSES = 30, 80, 2000, 24
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tuner.errors import InputError, located, quoted
 from tuner.formats.scenarios.instances import folder_instances, instance_of, read_list
-from tuner.runs import Instance
+from tuner.records import Instance
 
 
 def instances_in_folder(folder: Path, ending: re.Pattern[str]) -> list[Instance]:

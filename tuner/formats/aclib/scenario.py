@@ -16,7 +16,7 @@ from tuner.formats.aclib.instances import instances_in_folder, read_instances
 from tuner.formats.aclib.keys import is_honoured, read_entries
 from tuner.formats.aclib.scenario_space import put_space
 from tuner.formats.scenarios.settings import LEAST_RUNS, Settings
-from tuner.runs import Instance
+from tuner.records import Instance
 from tuner.study import MAX_WORKERS, Study
 from tuner.targets.protocols import standard_arguments
 from tuner.targets.template import literal, split_command

@@ -15,7 +15,7 @@ from tuner.formats.irace.shell import shell_words
 from tuner.formats.scenarios.instances import folder_instances, instance_of, read_list
 from tuner.formats.scenarios.lines import words_of
 from tuner.formats.scenarios.settings import Settings
-from tuner.runs import Instance
+from tuner.records import Instance
 from tuner.space import format_value
 
 

@@ -10,7 +10,7 @@ from tuner.errors import InputError
 from tuner.files import DEFAULT_LIMIT
 from tuner.formats.instance_sets import MAX_INSTANCES, find_instances
 from tuner.formats.scenarios.lines import clauses, read_source
-from tuner.runs import Instance
+from tuner.records import Instance
 
 
 def folder_instances(folder: Path) -> list[Instance]:

@@ -10,7 +10,7 @@ from tuner.methods.elimination import failed_pairs, faults
 from tuner.methods.final_race import FinalRace
 from tuner.methods.phase import Phase
 from tuner.methods.significance import clearly_lower
-from tuner.runs import InstanceSeed
+from tuner.records import InstanceSeed
 from tuner.space import Configuration
 
 # The level at which the objective overrules the model. From this many pairs on, it alone decides.

@@ -10,7 +10,7 @@ import numpy as np
 from tuner.methods.elimination import pressing_pairs
 from tuner.methods.history import Floats
 from tuner.methods.phase import Phase
-from tuner.runs import InstanceSeed, Request
+from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
 
 # Ranks need several runs on a pair, so few pairs are used at first.

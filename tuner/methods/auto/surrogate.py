@@ -18,7 +18,7 @@ from tuner.methods.elimination import failed_pairs
 from tuner.methods.history import Floats, instances_of
 from tuner.methods.phase import Phase
 from tuner.methods.significance import normal_scores
-from tuner.runs import InstanceSeed, Request
+from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
 
 # The exact process is cubic, so it holds and fits only so many configurations.
