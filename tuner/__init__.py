@@ -111,7 +111,7 @@ _NAMES_IN = {
     "errors": ("InputError", "StudyError", "TunerError"),
     "methods.interface": ("Method", "MethodContext"),
     "plugin": ("Block", "Effort", "Problem", "Solution", "Solver"),
-    "runs": ("Instance", "Request", "Result"),
+    "records": ("Instance", "Request", "Result"),
     "space": ("Categorical", "Integer", "Ordinal", "Real", "Space"),
     "study": ("Study",),
 }
