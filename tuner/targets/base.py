@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, quoted
@@ -30,6 +31,7 @@ class Target(ABC):
         ignores_numbers: Whether it knows an instance by its value, and not by its number alone.
         takes_objects: Whether it gets instances as the user gave them.
         file_names: Words of its definition that may name files, which a cluster is then sent.
+        clock: What its runs are timed by.
     """
 
     in_child = False
@@ -39,6 +41,7 @@ class Target(ABC):
     ignores_numbers = True
     grace = (1.0, 0.1)
     file_names: Sequence[str] = ()
+    clock: Callable[[], float] = staticmethod(perf_counter)
 
     def add_to(self, fingerprint: Fingerprint) -> None:
         """Add the code and files that its costs depend on."""

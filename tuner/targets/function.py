@@ -7,7 +7,6 @@ import importlib.util
 import inspect
 import pickle
 import sys
-import time
 import traceback
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -77,9 +76,9 @@ class FunctionTarget(Target):
         }
         positional = [given[role] for role in self._call.positional]
         keywords = {name: given[role] for name, role in self._call.keywords.items()}
-        start = time.perf_counter()
+        start = self.clock()
         returned = self._function(*positional, **keywords)
-        seconds = time.perf_counter() - start
+        seconds = self.clock() - start
         report = returned if isinstance(returned, Mapping) else {"cost": returned}
         cost, seconds = report.get("cost"), report.get("time", seconds)
         return measured(cost, seconds, cost_needed=not self._runtime)

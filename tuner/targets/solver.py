@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -40,9 +39,9 @@ class SolverTarget(Target):
 
     def run(self, request: Request, instance: Instance) -> Result:
         effort = Effort(evals=self._evals, seconds=request.time_limit)
-        start = time.perf_counter()
+        start = self.clock()
         solution = self._solver.solve(instance.value, request.configuration, request.seed, effort)
-        return measured(solution.cost, time.perf_counter() - start, cost_needed=not self._runtime)
+        return measured(solution.cost, self.clock() - start, cost_needed=not self._runtime)
 
 
 class Lineup(Target):
