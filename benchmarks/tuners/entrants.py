@@ -51,7 +51,6 @@ def ours(method, run, budget, seed):
         study = tuner.Study(
             function=partial(client.run_timed if target.cutoff else client.run, port),
             runtime=bool(target.cutoff),
-            eager=False,
             time_limit=target.cutoff,
             parameters=target.space.parameters,
             instances=instances,

@@ -17,14 +17,14 @@ from unittest.mock import patch
 import tuner
 from benchmarks.run_times import run_seconds
 from benchmarks.tuners import client
-from tuner import Categorical, Integer, Ordinal, Real, runs
+from tuner import Categorical, Integer, Ordinal, Real
 from tuner.engine.dispatch import Dispatcher
 from tuner.engine.lifecycle import Placement
 from tuner.executors.base import Executor
 from tuner.store.writer import StudyWriter
 from tuner.targets.base import measured
 
-IS_RELEASED = hasattr(runs, "Job")
+IS_RELEASED = not hasattr(Dispatcher, "meanwhile")
 KINDS = {kind.__name__.lower(): kind for kind in (Real, Integer, Ordinal, Categorical)}
 
 
@@ -89,7 +89,7 @@ class SimulatedWorkers(Executor):
         now = self.clock.now()
         for place, run in enumerate(self._running):
             if run.ticket == ticket and run.end > now:
-                stopped = runs.Result(runs.Status.STOPPED, seconds=now - run.start)
+                stopped = tuner.records.Result(tuner.records.Status.STOPPED, seconds=now - run.start)
                 self._running[place] = run._replace(end=now, result=stopped)
         heapq.heapify(self._running)
 

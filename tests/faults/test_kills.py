@@ -13,7 +13,7 @@ from tuner.engine import phase, progress
 from tuner.engine.dispatch import Dispatcher
 from tuner.executors.base import Executor
 from tuner.executors.placement import Placement
-from tuner.runs import Result, Status
+from tuner.records import Result, Status
 
 
 @pytest.mark.parametrize(
