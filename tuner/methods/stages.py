@@ -48,6 +48,10 @@ def run_stages(phase: Phase, start: Callable[[bool], Stages | None]) -> None:
                 if all(map(phase.history.answers, requests)):  # it may still change the incumbent
                     next(stages, None)
         raise
+    finally:
+        # They recommend as they end. Left to the garbage collector, that would come too late.
+        for stages in waiting:
+            stages.close()
 
 
 def run_alone(phase: Phase, stages: Stages) -> None:
