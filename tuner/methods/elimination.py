@@ -41,10 +41,17 @@ def faults(
     ]
 
 
+def default_first(phase: Phase, configurations: Sequence[Configuration]) -> list[Configuration]:
+    """In an eager phase others may report before the default, which must not win them a tie."""
+    default = phase.task.starts[:1] if phase.is_eager else ()
+    return sorted(configurations, key=lambda configuration: configuration not in default)
+
+
 def ranking(
     phase: Phase, configurations: Sequence[Configuration], pairs: Sequence[InstanceSeed]
 ) -> list[Configuration]:
     """Best first, on pairs that they all have run on. Ties keep their order."""
+    configurations = default_first(phase, configurations)
     values = phase.objective().values(pairs, phase.history.costs(configurations, pairs))
     keys = list(zip(faults(phase.history, configurations, pairs), values.tolist(), strict=True))
     return [configurations[row] for row in sorted(range(len(keys)), key=keys.__getitem__)]

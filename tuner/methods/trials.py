@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from tuner.methods.capping import allowed_time, cap_for, is_outrun
-from tuner.methods.elimination import ranking, spared
+from tuner.methods.elimination import default_first, ranking, spared
 from tuner.methods.history import Floats
 from tuner.methods.objective import Objective
 from tuner.methods.phase import BudgetSpent, Phase
@@ -184,7 +184,7 @@ class Trials:
             return
         # Gaps and ranks shift as runs are added, so that any older trial may come first.
         rivals = new if self._phase.task.objective == "mean" else list(self._whole)
-        rivals = rivals if self.best is None else [self.best, *rivals]
+        rivals = default_first(self._phase, rivals if self.best is None else [self.best, *rivals])
         costs = np.array([self._whole[configuration] for configuration in rivals])
         values = self._phase.objective().values(self.pairs, costs)
         shortlist = [rivals[row] for row in np.argsort(values, kind="stable")[:_SHORTLIST]]

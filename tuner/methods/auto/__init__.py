@@ -17,6 +17,7 @@ from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.final_race import FinalRace, final_share
 from tuner.methods.phase import NOTHING_NEW, NoRecentGain, Phase, Task
 from tuner.methods.trials import Trials
+from tuner.space import Configuration
 
 _FEWEST_RUNS = 20
 # Runs that look for disasters are shares of the budget beyond this much, which the search needs.
@@ -65,6 +66,8 @@ def search(phase: Phase) -> None:
         else:
             with suppress(NoRecentGain):
                 _improve(phase, sampler, proposer, surrogate)
+            if (late := _late_default(phase)) and not phase.is_timed:  # or it would miss the race
+                phase.wait([r for r in phase.pending.values() if r.configuration in late])
             _update(phase, surrogate)
             finalists = phase.meanwhile(lambda: proposer.finalists(is_resumed=is_resumed))
             ModelledRace(phase, surrogate, sampler).run(finalists)
@@ -79,8 +82,9 @@ def _improve(
     while True:
         if phase.progress >= 1 - final_share(phase) and phase.incumbent is not None:
             return
+        is_provisional = bool(_late_default(phase))
         _update(phase, surrogate)
-        _recommend(phase, surrogate)
+        _recommend(phase, surrogate, is_provisional=is_provisional)
         if phase.progress >= 1 - final_share(phase):
             return
         if not surveyed and phase.progress >= _SURVEY_FROM and phase.incumbent is not None:
@@ -103,12 +107,19 @@ def _update(phase: Phase, surrogate: Surrogate) -> None:
     phase.meanwhile(surrogate.update)
 
 
-def _recommend(phase: Phase, surrogate: Surrogate) -> None:
+def _late_default(phase: Phase) -> list[Configuration]:
+    """The default, if an eager phase has yet to receive its first result."""
+    return [c for c in phase.task.starts[:1] if phase.is_eager and not phase.results(c)]
+
+
+def _recommend(phase: Phase, surrogate: Surrogate, *, is_provisional: bool = False) -> None:
+    """An incumbent `is_provisional` if it was named before the default had a result."""
     best, incumbent = surrogate.best_tried(), phase.incumbent
-    if incumbent is None:  # the default keeps its place until something is seen to be better
+    # The default keeps its place until something is seen to be better.
+    if incumbent is None or is_provisional:
         starts = phase.task.starts[:1]
         incumbent = next(
-            (c for c in starts if any(r.solved for r in phase.results(c).values())), None
+            (c for c in starts if any(r.solved for r in phase.results(c).values())), incumbent
         )
     if (
         incumbent is None

@@ -6,7 +6,7 @@ import numpy as np
 
 from tuner.methods.auto.instance_sampler import InstanceSampler
 from tuner.methods.auto.surrogate import Surrogate
-from tuner.methods.elimination import failed_pairs, faults
+from tuner.methods.elimination import default_first, failed_pairs, faults
 from tuner.methods.final_race import FinalRace
 from tuner.methods.phase import Phase
 from tuner.methods.significance import clearly_lower
@@ -32,7 +32,7 @@ class ModelledRace(FinalRace):
 
     def judge(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Configuration]:
         self.phase.meanwhile(self._surrogate.update)
-        alive = self._in_order(alive, pairs)
+        alive = self._in_order(default_first(self.phase, alive), pairs)
         alive = list(dict.fromkeys([*self._safer_than(alive[0]), *alive]))
         self.phase.recommend(alive[0], self._surrogate.likely_cost(alive[0]))
         return alive
