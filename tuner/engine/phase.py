@@ -73,7 +73,7 @@ class LivePhase(Phase):
         stored = sum(run.result.seconds for run in state.replay.values() if run.result)
         dispatcher.solver_seconds = solver_time - state.spent.solver_time - stored
         self._layouts_to_replay = state.layout_phases.count(number)
-        self._may_reserve = self._luck_judged = False
+        self._may_reserve = self._luck_judged = self._is_goal_met = False
         self.is_timed = math.isfinite(min(step.limits[1:]))
         study, self._estimate = setup.study, math.inf
         self._stop_at, self._patience = (None, None) if testing else (study.stop_at, study.patience)
@@ -171,6 +171,7 @@ class LivePhase(Phase):
             self.stop_reason = (
                 f"the winner's mean training cost reached stop_at = {self._stop_at:g}"
             )
+            self._is_goal_met = True
             self.cancel(self.pending.values())
             self._budget.end_within(0)
             raise BudgetSpent
@@ -210,6 +211,8 @@ class LivePhase(Phase):
             raise BudgetSpent
 
     def recommend(self, configuration: Configuration, estimate: float | None = None) -> None:
+        if self._is_goal_met:  # the last runs in flight may favour one that was never confirmed
+            return
         state = self._state
         if configuration != self.incumbent:
             state.last_gain = state.spent.runs
