@@ -198,7 +198,9 @@ class StudyLoop:
         reserving = phase.keeping_for_final_race(least_runs=least)
         lacks_race = step.ends_chain and not method.has_final_race
         with reserving if lacks_race else nullcontext(), suppress(BudgetSpent):
-            while phase.progress < 1:
+            # The search knows only whole trials, and would name its luckiest again.
+            is_racing = phase.was_in_final_race
+            while phase.progress < 1 and not is_racing:
                 with suppress(Restart):
                     method.search(Context(phase, method.name))
                     if method.name not in BUILT_IN and phase.progress < 1:
@@ -208,7 +210,7 @@ class StudyLoop:
             phase.wait()
         if method.has_final_race or phase.progress >= 1 or not (lacks_race or phase.stop_reason):
             return
-        if is_luck_likely(phase) or (phase.note and not phase.stop_reason):
+        if is_racing or is_luck_likely(phase) or (phase.note and not phase.stop_reason):
             try:
                 confirm(phase)
             except BudgetSpent:

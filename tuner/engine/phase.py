@@ -105,6 +105,14 @@ class LivePhase(Phase):
             self._may_reserve = self._budget.is_reserved = False
 
     @property
+    def was_in_final_race(self) -> bool:
+        """Whether it is eager, and was interrupted in the race that the budget is kept for."""
+        if not (self.interrupted and self._may_reserve) or self.incumbent is None:
+            return False
+        has_raced = len(self.results(self.incumbent)) > self.task.trial_size
+        return has_raced and self._budget.expected_runs_before_race < self.task.batch_size
+
+    @property
     def room(self) -> int:
         if not self.is_eager:
             return super().room
