@@ -158,7 +158,7 @@ class LivePhase(Phase):
         return self._dispatcher.meanwhile(work)
 
     def running_times(self) -> Mapping[tuple[Configuration, InstanceSeed], float]:
-        if not (self.is_eager and self._time_is_cost):
+        if not (self.is_eager and (self._time_is_cost or self.task.cutoff)):
             return {}
         usage, requests = self._dispatcher.usage, self._runs.requests
         return {requests[n][:2]: usage.now - start for n, start in usage.started.copy().items()}
