@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Container, Iterator, Mapping
+from itertools import takewhile
 
 from tuner.engine.dispatch import Dispatcher
 from tuner.engine.state import StoredRun
@@ -69,10 +70,13 @@ class AsTheyEnd(InOrder):
 
     def due(self) -> list[int] | None:
         """Wait for any run. What is due then may be nothing."""
-        ended = self._dispatcher.ended
-        if not any(number in self._groups for number in ended) and not self._dispatcher.wait():
+        if not self._just_ended() and not self._dispatcher.wait():
             return None
-        return [n for number in ended if number in self._groups for n in self._leave(number)]
+        return [n for number in self._just_ended() for n in self._leave(number)]
+
+    def _just_ended(self) -> list[int]:
+        """They come last, behind what may be thousands that wait for the rest of their trials."""
+        return [*takewhile(self._groups.__contains__, reversed(self._dispatcher.ended))][::-1]
 
     def stop(self, number: int) -> list[int]:
         """Returns the runs that are due, now that they need not wait for this one."""
