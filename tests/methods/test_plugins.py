@@ -7,6 +7,7 @@ import tomllib
 import pytest
 
 import tuner
+from tests.engine.simulated import simulate
 from tests.methods.plugins import assert_one_run_can_be_stopped, install
 from tests.support import BOWL_FILE, ROOT, interrupt_after, record_of, start_tune, toy_study
 
@@ -82,6 +83,10 @@ def test_a_cancelled_run_that_waits_is_never_made_and_costs_nothing(monkeypatch)
         (lambda c: c.recommend(c.starts[0]), "recommended x=0.9 .*no result"),
         (lambda c: c.run([tuner.Request({"x": 7}, (0, 0))]), "outside the space.*7"),
         (lambda c: c.run([tuner.Request(c.starts[0], (4, 0))]), r"asked for \(4, 0\)"),
+        (lambda c: c.run([tuner.Request(c.starts[0], (0.5, 0))]), r"asked for \(0.5, 0\)"),
+        (lambda c: c.run([tuner.Request(c.starts[0], 0)]), "asked for 0"),
+        (lambda c: c.run([tuner.Request(c.starts[0], (0, 0), -1)]), "cap of -1"),
+        (lambda c: c.run([tuner.Request(c.starts[0], (0, 0), float("nan"))]), "cap of nan"),
     ],
 )
 def test_its_mistakes_are_named_and_it_cannot_reach_the_test_instances(
@@ -96,3 +101,46 @@ def test_its_mistakes_are_named_and_it_cannot_reach_the_test_instances(
 def test_a_name_must_fit_in_a_chain(name):
     with pytest.raises(tuner.InputError, match="cannot be named"):
         tuner.Method(name=name, summary="", description="", search=print)
+
+
+def test_a_method_that_only_repeats_itself_is_ended(monkeypatch):
+    def search(context):
+        while True:
+            context.run([tuner.Request(context.space.sample(context.rng), *context.pairs(1))])
+
+    monkeypatch.setattr("tuner.methods.context._MOST_FRUITLESS_CALLS", 100)
+    simulate(monkeypatch, 1, lambda params, _: (params["x"], 1))
+    install(monkeypatch, search, has_final_race=True)
+    parameters = [tuner.Integer("x", 1, 3)]
+    summary = tuner.tune(toy_study(method="own", parameters=parameters))
+    assert (summary.runs, summary.best.params) == (3, {"x": 1})
+    assert summary.phases[0].note == "the method asked only for runs that it already had"
+
+
+def test_a_run_that_was_cancelled_can_be_asked_for_again(monkeypatch):
+    def search(context):
+        requests = [tuner.Request(context.starts[0], *context.pairs(1))]
+        context.submit(requests)
+        context.cancel(requests)
+        context.submit(requests)
+        assert [result.solved for _, result in context.receive()] == [True]
+
+    install(monkeypatch, search, eager=True, has_final_race=True)
+    study = toy_study("slow_bowl", method="own", eager=True, test_instances=None)
+    assert tuner.tune(study, workers=1).state == "finished"
+
+
+@pytest.mark.parametrize("batches", [1, 9])
+def test_a_method_whose_time_ran_out_is_not_said_to_have_given_up(monkeypatch, batches):
+    def search(context):
+        requests = [tuner.Request(context.starts[0], pair) for pair in context.pairs(9)]
+        for first in range(batches):
+            context.submit(requests[first::batches])
+        while context.runs_left:
+            assert context.receive()
+
+    monkeypatch.setattr("tuner.store.writer.StudyWriter.elapsed", property(lambda _: len(made)))
+    made = []
+    simulate(monkeypatch, 1, lambda *_: (made.append(1) or 1, 1))
+    install(monkeypatch, search, eager=True, has_final_race=True)
+    assert tuner.tune(toy_study(method="own", wall_time=4)).phases[0].note is None

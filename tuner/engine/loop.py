@@ -202,8 +202,8 @@ class StudyLoop:
             is_racing = phase.was_in_final_race
             while phase.progress < 1 and not is_racing:
                 with suppress(Restart):
-                    method.search(Context(phase, method.name))
-                    if method.name not in BUILT_IN and phase.progress < 1:
+                    method.search(context := Context(phase, method.name))
+                    if method.name not in BUILT_IN and phase.progress < 1 and context.runs_left:
                         phase.note = "the method had nothing more to try"
                     break
         with suppress(BudgetSpent):

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import math
+import operator
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from tuner.errors import InputError, StudyError, quoted
 from tuner.methods.phase import BudgetSpent, Phase, shared_pair
 from tuner.records import InstanceSeed, Request, Result
 from tuner.space import Configuration
+from tuner.space.configuration import plain
+from tuner.space.parameters import is_number
 
 # Later seeds are kept for ablations and tests.
 _MOST_REPEATS = 1_000_000
+# Known runs cost nothing, so no budget would end a method that asks for nothing else.
+_MOST_FRUITLESS_CALLS = 10_000
 
 
 class Context:
@@ -20,7 +27,9 @@ class Context:
         self.phase, self._method = phase, method
         self.space, self.rng, self.starts = phase.space, phase.rng, phase.task.starts
         self._submitted: dict[tuple[Configuration, InstanceSeed], Request] = {}
+        self._cancelled: dict[tuple[Configuration, InstanceSeed], Request] = {}
         self._is_spent = False
+        self._asked = self._fruitless_calls = 0
 
     @property
     def incumbent(self) -> Configuration | None:
@@ -42,8 +51,13 @@ class Context:
 
     def submit(self, requests: Sequence[Request]) -> None:
         requests = [*map(self._checked, requests)]
+        self._count_call()
         try:
             self._raise_if_spent()
+            # One that is being stopped would pass for a run in flight.
+            self.phase.wait(
+                [self._cancelled.pop(r[:2]) for r in requests if r[:2] in self._cancelled]
+            )
             self.phase.submit(requests, self._method)
         except BudgetSpent:
             if self._is_spent and not self._submitted:
@@ -59,14 +73,15 @@ class Context:
             except BudgetSpent:
                 self._is_spent = True
         ended = [request for request in self._submitted.values() if not phase.is_pending(request)]
-        if not ended:
-            self._raise_if_spent()
         for request in ended:
             del self._submitted[request[:2]]
         found = ((r, phase.results(r.configuration).get(r.pair)) for r in ended)
-        return [(request, result) for request, result in found if result]
+        if not (received := [(request, result) for request, result in found if result]):
+            self._raise_if_spent()
+        return received
 
     def run(self, requests: Sequence[Request]) -> None:
+        self._count_call()
         self._raise_if_spent()
         self.phase.run([*map(self._checked, requests)], self._method)
 
@@ -75,23 +90,37 @@ class Context:
         self.phase.cancel(requests)
         for request in requests:
             self._submitted.pop(request[:2], None)
+            if self.phase.is_eager and self.phase.is_pending(request):
+                self._cancelled[request[:2]] = request
 
     def recommend(self, configuration: Configuration) -> None:
         if not self.phase.results(configuration := self._allowed(configuration)):
             raise self._fault(f"recommended {configuration}, which has no result yet")
         self.phase.recommend(configuration)
 
+    def _count_call(self) -> None:
+        phase, before = self.phase, self._asked
+        self._asked = phase.history.runs + len(phase.pending)
+        self._fruitless_calls = self._fruitless_calls + 1 if self._asked == before else 0
+        if self._fruitless_calls > _MOST_FRUITLESS_CALLS + self._asked:
+            if not self._is_spent and phase.progress < 1:
+                phase.note = "the method asked only for runs that it already had"
+            raise BudgetSpent
+
     def _raise_if_spent(self) -> None:
         if self._is_spent:
             raise BudgetSpent
 
     def _checked(self, request: Request) -> Request:
-        task, (instance, repeat) = self.phase.task, request.pair
+        task, cap = self.phase.task, None if request.cap == math.inf else plain(request.cap)
         repeats = 1 if task.deterministic else _MOST_REPEATS
-        if not (0 <= instance < len(task.order) and 0 <= repeat < repeats):
+        if not _is_pair(request.pair, len(task.order), repeats):
             raise self._fault(f"asked for {quoted(request.pair)}, which `pairs` does not give")
-        pair = shared_pair(int(instance), int(repeat))
-        return Request(self._allowed(request.configuration), pair, request.cap)
+        if cap is not None and not (is_number(cap) and cap >= 0):
+            raise self._fault(f"gave a cap of {quoted(cap)}. Give seconds, or None")
+        return Request(
+            self._allowed(request.configuration), shared_pair(*map(int, request.pair)), cap
+        )
 
     def _allowed(self, values: Mapping[str, object]) -> Configuration:
         """Those of earlier phases may lie outside this study's space."""
@@ -104,3 +133,11 @@ class Context:
 
     def _fault(self, problem: str) -> StudyError:
         return StudyError(f"the method {self._method} {problem}")
+
+
+def _is_pair(pair: Any, instances: int, repeats: int) -> bool:
+    try:
+        instance, repeat = map(operator.index, pair)
+    except (TypeError, ValueError):
+        return False
+    return 0 <= instance < instances and 0 <= repeat < repeats
