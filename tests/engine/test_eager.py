@@ -9,6 +9,7 @@ from contextlib import closing
 import pytest
 
 import tuner
+from tests.engine.simulated import simulate
 from tests.methods.bench import MemoryPhase
 from tests.methods.plugins import install
 from tests.support import BOWL_FILE, interrupt_after, record_of, runs_of, toy_study, tune, wait_for
@@ -244,3 +245,16 @@ def test_the_advice_fits_the_cause(changes, advice):
     settings = {"method": "auto", "eager": figures.pop("eager", False)}
     found = scheduling.idle_advice(settings, **figures)
     assert advice in found if advice else found is None
+
+
+@pytest.mark.parametrize(("costs_are_times", "watched"), [(True, 1), (False, 0)])
+def test_slow_runs_are_watched_where_a_printed_cost_is_a_time(
+    costs_are_times, watched, monkeypatch
+):
+    def search(context):
+        context.submit([tuner.Request(context.starts[0], context.pairs(9)[-1])])
+        assert len(context.phase.running_times()) == watched
+
+    simulate(monkeypatch, 1, lambda *_: (2 if costs_are_times else 7, 2))
+    install(monkeypatch, search, eager=True, has_final_race=True)
+    assert tuner.tune(toy_study(method="own", time_limit=60, bound_par=10)).runs == 4

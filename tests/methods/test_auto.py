@@ -15,6 +15,8 @@ from tuner.methods.auto import surrogate
 from tuner.methods.auto.activity import Activity
 from tuner.methods.auto.encoder import ConfigurationEncoder
 from tuner.methods.auto.gaussian_process import Data, GaussianProcess
+from tuner.methods.auto.instance_sampler import InstanceSampler
+from tuner.methods.phase import Task
 from tuner.methods.significance import normal_scores
 
 PLANE = Space([Real("x", 0, 1), Real("y", 0, 1)])
@@ -179,3 +181,23 @@ def test_activity_in_bulk_equals_decoding_each_point():
     expected = [[name in space.decode(point) for name in space.by_name] for point in points]
     assert len(set(map(tuple, expected))) == 4
     assert Activity(space).at(points).tolist() == expected
+
+
+def test_under_a_budget_in_seconds_a_new_instance_is_capped_by_the_others():
+    """The cap starts well above the times known, and grows until a run ends there."""
+    task = Task(space=PLANE, order=(0, 1), cutoff=1e6)
+    phase = MemoryPhase(task, lambda _, pair: (2, 100)[pair % 2], 99)
+    sampler, (easy, hard) = InstanceSampler(phase), task.pairs(2)
+    sampler.grow(10)
+
+    def next_run_on_hard():
+        requests = sampler.requests([PLANE.sample(phase.rng)], 2, patience=3)
+        return next(request for request in requests if request.pair == hard)
+
+    phase.run([tuner.Request(PLANE.sample(phase.rng), easy)])
+    assert next_run_on_hard().cap is None
+    phase.is_timed, caps = True, []
+    while hard.instance not in phase.history.solved_on:
+        phase.run([request := next_run_on_hard()])
+        caps.append(request.cap)
+    assert caps == [24, 96, 384]
