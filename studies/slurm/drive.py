@@ -18,15 +18,20 @@ LARGEST_ARRAY = 1000  # Slurm's MaxArraySize is 1001 by default
 
 def main():
     study = tuner.load_study(HERE / "study.toml")
-    if study.name not in [stored.study for stored in tuner.list_studies()]:
-        tuner.tune(study)
     folder = Path(f"{study.name}-runs").resolve()
+    if study.name not in [stored.study for stored in tuner.list_studies()]:
+        if any(folder.glob("*.cost")):  # they would be told for other runs with the same numbers
+            sys.exit(f"{folder} holds the costs of an earlier study. Move it away first")
+        tuner.tune(study)
     folder.mkdir(exist_ok=True)
     while runs := tuner.ask(study.name, again=True) or tuner.ask(study.name, LARGEST_ARRAY):
         if todo := [run for run in runs if cost_of(run, folder) is None]:
             run_array(todo, folder)
         if all(cost_of(run, folder) is None for run in runs):
-            sys.exit(f"No task gave a cost. See the logs in {folder}, then start this again")
+            sys.exit(
+                f"No task gave a cost. See the logs in {folder}, then start this again. "
+                f"To give a run up: tune tell {study.name} {runs[0]['run']} --failed"
+            )
         for run in runs:
             cost = cost_of(run, folder)
             tuner.tell(study.name, run["run"], cost, failed=cost is None)

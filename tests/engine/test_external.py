@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import runpy
 import shutil
 import subprocess
 import sys
@@ -155,3 +156,13 @@ def test_the_slurm_example(tmp_path):
     summary = tuner.show("slurm")
     assert (summary.state, summary.runs, summary.failed_runs > 0) == ("finished", 120, True)
     assert summary.best.test < summary.default.test
+
+
+def test_the_slurm_example_does_not_tell_an_earlier_studys_costs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(tmp_path))  # so that no real sbatch is found
+    (tmp_path / "slurm-runs").mkdir()
+    (tmp_path / "slurm-runs" / "1.cost").write_text("3")
+    with pytest.raises(SystemExit, match="costs of an earlier study"):
+        runpy.run_path(str(ROOT / "studies/slurm/drive.py"))["main"]()
+    assert tuner.list_studies() == []
