@@ -258,3 +258,16 @@ def test_slow_runs_are_watched_where_a_printed_cost_is_a_time(
     simulate(monkeypatch, 1, lambda *_: (2 if costs_are_times else 7, 2))
     install(monkeypatch, search, eager=True, has_final_race=True)
     assert tuner.tune(toy_study(method="own", time_limit=60, bound_par=10)).runs == 4
+
+
+@pytest.mark.slow
+def test_budget_kept_for_trials_that_are_then_dropped_goes_back_to_the_search(monkeypatch):
+    """On many workers, the trials under way have a claim on the whole budget."""
+
+    def target(params, pair):
+        return (0.1 + params["x"] * random.Random(f"{params}{pair}").uniform(1, 3),) * 2
+
+    simulate(monkeypatch, 32, target)
+    timed = {"runtime": True, "time_limit": 10, "deterministic": True, "test_instances": None}
+    study = toy_study(method="optuna", instances=range(20), budget=400, **timed)
+    assert tuner.tune(study).runs > 400 - 20

@@ -94,7 +94,11 @@ class Trials:
             finally:
                 self._to_finish.pop(part[0], None)
                 self._admit(part)
+            # What was kept for other trials under way is free again if they were dropped.
+            self._is_spent &= not (self._phase.is_eager and self._runs_to_spare >= len(self.pairs))
+            self.begun.difference_update(c for c in part if c not in self.reached)
             if self._is_spent:
+                self.begun.difference_update(todo)
                 if self._to_finish:
                     return
                 raise BudgetSpent
