@@ -73,7 +73,7 @@ class LivePhase(Phase):
         stored = sum(run.result.seconds for run in state.replay.values() if run.result)
         dispatcher.solver_seconds = solver_time - state.spent.solver_time - stored
         self._layouts_to_replay = state.layout_phases.count(number)
-        self._may_reserve = self._luck_judged = False
+        self._may_reserve = self._luck_judged = self._is_goal_met = False
         self.is_timed = math.isfinite(min(step.limits[1:]))
         study, self._estimate = setup.study, math.inf
         self._stop_at, self._patience = (None, None) if testing else (study.stop_at, study.patience)
@@ -103,6 +103,14 @@ class LivePhase(Phase):
             yield
         finally:
             self._may_reserve = self._budget.is_reserved = False
+
+    @property
+    def was_in_final_race(self) -> bool:
+        """Whether it is eager, and was interrupted in the race that the budget is kept for."""
+        if not (self.interrupted and self._may_reserve) or self.incumbent is None:
+            return False
+        has_raced = len(self.results(self.incumbent)) > self.task.trial_size
+        return has_raced and self._budget.expected_runs_before_race < self.task.batch_size
 
     @property
     def room(self) -> int:
@@ -150,7 +158,7 @@ class LivePhase(Phase):
         return self._dispatcher.meanwhile(work)
 
     def running_times(self) -> Mapping[tuple[Configuration, InstanceSeed], float]:
-        if not (self.is_eager and self._time_is_cost):
+        if not (self.is_eager and (self._time_is_cost or self.task.cutoff)):
             return {}
         usage, requests = self._dispatcher.usage, self._runs.requests
         return {requests[n][:2]: usage.now - start for n, start in usage.started.copy().items()}
@@ -171,6 +179,7 @@ class LivePhase(Phase):
             self.stop_reason = (
                 f"the winner's mean training cost reached stop_at = {self._stop_at:g}"
             )
+            self._is_goal_met = True
             self.cancel(self.pending.values())
             self._budget.end_within(0)
             raise BudgetSpent
@@ -210,6 +219,8 @@ class LivePhase(Phase):
             raise BudgetSpent
 
     def recommend(self, configuration: Configuration, estimate: float | None = None) -> None:
+        if self._is_goal_met:  # the last runs in flight may favour one that was never confirmed
+            return
         state = self._state
         if configuration != self.incumbent:
             state.last_gain = state.spent.runs

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from tuner.methods.capping import allowed_time, cap_for, is_outrun
-from tuner.methods.elimination import ranking, spared
+from tuner.methods.elimination import default_first, ranking, spared
 from tuner.methods.history import Floats
 from tuner.methods.objective import Objective
 from tuner.methods.phase import BudgetSpent, Phase
@@ -94,7 +94,11 @@ class Trials:
             finally:
                 self._to_finish.pop(part[0], None)
                 self._admit(part)
+            # What was kept for other trials under way is free again if they were dropped.
+            self._is_spent &= not (self._phase.is_eager and self._runs_to_spare >= len(self.pairs))
+            self.begun.difference_update(c for c in part if c not in self.reached)
             if self._is_spent:
+                self.begun.difference_update(todo)
                 if self._to_finish:
                     return
                 raise BudgetSpent
@@ -184,7 +188,7 @@ class Trials:
             return
         # Gaps and ranks shift as runs are added, so that any older trial may come first.
         rivals = new if self._phase.task.objective == "mean" else list(self._whole)
-        rivals = rivals if self.best is None else [self.best, *rivals]
+        rivals = default_first(self._phase, rivals if self.best is None else [self.best, *rivals])
         costs = np.array([self._whole[configuration] for configuration in rivals])
         values = self._phase.objective().values(self.pairs, costs)
         shortlist = [rivals[row] for row in np.argsort(values, kind="stable")[:_SHORTLIST]]
