@@ -79,6 +79,7 @@ class Study:
     evaluator: Sequence[str] | str | None = None
     cost_pattern: str | None = None
     cost_key: str | None = None
+    measures: Mapping[str, str] | None = None
     directory: str | PathLike[str] = "."
 
     parameters: Sequence[Parameter] = ()
@@ -105,6 +106,7 @@ class Study:
     patience: int | None = None
 
     objective: str = "mean"
+    best_known: Any = None
     maximize: bool = False
     runtime: bool = False
     par: float = 10
