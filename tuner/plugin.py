@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from tuner.space import Space
 
@@ -28,7 +28,12 @@ class Solution:
 
     Attributes:
         solution: Made of JSON types.
-        measures: Figures to show beside the cost, by name.
+        measures: Figures to show beside the cost, by name. A study stores them.
+        status: ``"timeout"`` if it did not solve the instance, however early it gave up;
+            ``"infeasible"`` or ``"crash"`` if `cost` is not to count. That may then be infinite.
+        gap: How far it was from a proof, as a share such as 0.02. Where run time is the cost, a
+            timeout with a smaller gap costs less, and one with none costs most. It is also stored
+            as the measure ``gap``.
         shown: If given, `Problem.tabulate` and `describe` get this in place of `solution`.
     """
 
@@ -39,6 +44,8 @@ class Solution:
     evals: int | None = None
     measures: Mapping[str, float] = field(default_factory=dict, hash=False)
     shown: Any = None
+    status: Literal["ok", "timeout", "infeasible", "crash"] = "ok"
+    gap: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -35,12 +35,18 @@ class Instance:
 NO_INSTANCE = Instance("none", None)
 
 
+def gap_divisor(best_known: float) -> float:
+    """Nothing can be relative to 0, so the gap to that is the plain difference."""
+    return abs(best_known) or 1.0
+
+
 class Status(StrEnum):
     """How a run ended."""
 
     OK = "ok"
     CAPPED = "capped"  # it reached its cap, so its cost is a lower bound
     TIMEOUT = "timeout"
+    INFEASIBLE = "infeasible"  # it said that it found no feasible solution
     MEMORY = "memory"
     CRASH = "crash"  # an exception, or an exit status other than 0
     SIGNAL = "signal"
@@ -90,6 +96,10 @@ class Request(NamedTuple):
         return Request(params, self.pair, self.cap, self.trial, seed, self.cap or time_limit)
 
 
+class Caveat(str):
+    """The message of a run that succeeded, but said something that could not be used."""
+
+
 class Result(NamedTuple):
     """What a run gave.
 
@@ -101,6 +111,7 @@ class Result(NamedTuple):
         curve: Its best cost against effort.
         busy_seconds: How long it held its worker, with any further tries.
         elapsed: The study's clock when it ended.
+        gap: How far a solver was from a proof, which orders timeouts.
     """
 
     status: Status
@@ -115,6 +126,7 @@ class Result(NamedTuple):
     curve: Sequence[tuple[float, float]] = ()
     busy_seconds: float = 0.0
     elapsed: float = 0.0
+    gap: float | None = None
 
     @property
     def solved(self) -> bool:

@@ -38,6 +38,8 @@ class Solved:
     algo: str
     minimize: str | None = None
     measures: Mapping[str, float] = field(default_factory=dict)
+    status: str = "ok"
+    gap: float | None = None
     _problem: Problem = field(repr=False, compare=False)
     _instance: Any = field(repr=False, compare=False)
     _shown: Any = field(repr=False, compare=False)

@@ -29,19 +29,28 @@ def settle(result: Result, study: Study, cap: float | None) -> Result:
     """Under a run-time objective, a run costs its time, and a timeout `par` times the limit."""
     result = result._replace(seconds=max(result.seconds, study.min_run_time or 0.0))
     timed = study.runtime or study.bound_par
-    if not timed or result.status not in (Status.OK, Status.TIMEOUT):
+    # With more time than its cap, it might have found a feasible solution.
+    cut_short = cap and result.status is Status.INFEASIBLE
+    if not timed or not (cut_short or result.status in (Status.OK, Status.TIMEOUT)):
         return result
     assert study.time_limit is not None
     limit = cap or study.time_limit
     in_time = result.status is Status.OK and result.seconds < limit
     if cap and not in_time:
-        return Result(Status.CAPPED, cap, result.seconds, attempts=result.attempts)
+        capped = Result(Status.CAPPED, cap, result.seconds, attempts=result.attempts)
+        return capped._replace(measures=result.measures)
     if study.bound_par:
         return with_bound_par(result, study.time_limit, study.bound_par)
     if in_time:
         return result if result.cost is not None else result._replace(cost=result.seconds)
     message = result.message or f"it reached the limit of {limit:g} s"
-    return result._replace(status=Status.TIMEOUT, cost=study.par * limit, message=message)
+    cost = limit * _penalty_factor(study.par, result.gap)
+    return result._replace(status=Status.TIMEOUT, cost=cost, message=message)
+
+
+def _penalty_factor(par: float, gap: float | None) -> float:
+    """Halfway from 1 to `par` at a gap of 0, so solving still pays; `par` as the gap grows."""
+    return par if gap is None else par - (par - 1) / (2 * (1 + gap))
 
 
 class StartupFailures:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tuner.targets.fingerprint import Fingerprint
 
 # Sums and differences of costs must stay finite.
-_LARGEST_COST = 1e150
+LARGEST_NUMBER = 1e150
 NO_TARGET = "it is external, so it has no target to run here"
 
 
@@ -67,22 +67,22 @@ class NoTarget(Target):
 
 def measured(cost: Any, seconds: Any, *, cost_needed: bool = True) -> Result:
     """The result of a run that ended by itself and reported these numbers."""
-    time = _number(seconds)
-    if time is None or not 0 <= time < _LARGEST_COST:
+    time = as_float(seconds)
+    if time is None or not 0 <= time < LARGEST_NUMBER:
         return Result(Status.UNREADABLE, message=f"its time is {quoted(seconds)}, not seconds")
     if not cost_needed:
         return Result(Status.OK, None, time)
-    number = _number(cost)
+    number = as_float(cost)
     if number is None:
         return Result(Status.UNREADABLE, None, time, f"its cost is {quoted(cost)}, not a number")
     if math.isnan(number):
         return Result(Status.NAN, None, time, "its cost is NaN")
-    if abs(number) > _LARGEST_COST:
+    if abs(number) > LARGEST_NUMBER:
         return Result(Status.INFINITE, None, time, f"its cost is {number}")
     return Result(Status.OK, number, time)
 
 
-def _number(value: Any) -> float | None:
+def as_float(value: Any) -> float | None:
     try:
         return None if isinstance(value, bool) else float(value)
     except OverflowError:

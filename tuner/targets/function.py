@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from tuner.errors import InputError, quoted, unknown
 from tuner.records import Instance, Request, Result
 from tuner.targets.base import Target, measured
+from tuner.targets.reports import reported
 from tuner.targets.signature import Call, call_of
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ _KEY = ("function",)
 class FunctionTarget(Target):
     """Calls a function, given as itself or as ``file.py:name`` or ``module:name``.
 
-    It returns a cost, or a mapping with ``cost`` and its own measure of ``time``. If it has a
+    It returns a cost, or a mapping of ``cost``, ``time``, ``status`` and measures. If it has a
     parameter named ``time_limit``, it is told the limit.
     """
 
@@ -79,9 +80,9 @@ class FunctionTarget(Target):
         start = self.clock()
         returned = self._function(*positional, **keywords)
         seconds = self.clock() - start
-        report = returned if isinstance(returned, Mapping) else {"cost": returned}
-        cost, seconds = report.get("cost"), report.get("time", seconds)
-        return measured(cost, seconds, cost_needed=not self._runtime)
+        if isinstance(returned, Mapping):
+            return reported(returned, seconds, runtime=self._runtime)
+        return measured(returned, seconds, cost_needed=not self._runtime)
 
     def _fresh(self, number: int, value: object) -> object:
         if value is None or isinstance(value, str | int | float | Path):

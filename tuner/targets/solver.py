@@ -12,8 +12,9 @@ from tuner.plugin import Effort, Solver
 from tuner.records import Instance, Request, Result
 from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
 from tuner.space.parameters import NO_DEFAULT
-from tuner.targets.base import Target, measured
+from tuner.targets.base import Target
 from tuner.targets.registry import find_solver, packages_of
+from tuner.targets.reports import as_measure, outcome, with_measures
 
 if TYPE_CHECKING:
     from tuner.targets.fingerprint import Fingerprint
@@ -41,7 +42,11 @@ class SolverTarget(Target):
         effort = Effort(evals=self._evals, seconds=request.time_limit)
         start = self.clock()
         solution = self._solver.solve(instance.value, request.configuration, request.seed, effort)
-        return measured(solution.cost, self.clock() - start, cost_needed=not self._runtime)
+        said = {"cost": solution.cost, "status": solution.status}
+        result = outcome(said, self.clock() - start, runtime=self._runtime)
+        if (gap := as_measure(solution.gap)) is not None:
+            return with_measures(result._replace(gap=abs(gap)), {"gap": gap, **solution.measures})
+        return with_measures(result, solution.measures) if solution.measures else result
 
 
 class Lineup(Target):

@@ -1,0 +1,135 @@
+"""What a run says of itself: a status, a cost, a time, and measures."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+from tuner.errors import InputError, quoted
+from tuner.records import Caveat, Result, Status
+from tuner.targets.base import LARGEST_NUMBER, as_float, measured
+
+MOST_MEASURES, LONGEST_NAME = 50, 60
+RESERVED = ("cost", "time", "status")
+STATUSES = {s.value: s for s in (Status.OK, Status.TIMEOUT, Status.INFEASIBLE, Status.CRASH)}
+NAME_RULE = f"a measure's name is 1 to {LONGEST_NAME} printable characters"
+
+# Solvers' own words for `ok`, which need no remark.
+_SUCCESSES = ("optimal", "feasible", "solved", "success", "sat", "unsat")
+_KEYS_SEARCHED, _KEYS_LISTED = 1000, 8
+
+
+def reported(report: Mapping[Any, Any], seconds: float, *, runtime: bool) -> Result:
+    """The result of a run that ended by itself after `seconds`, and gave this mapping."""
+    others = {name: value for name, value in report.items() if name not in RESERVED}
+    result = outcome(report, seconds, runtime=runtime)
+    return with_measures(result, others) if others else result
+
+
+def outcome(report: Mapping[Any, Any], seconds: float, *, runtime: bool) -> Result:
+    """As `reported`, without the measures."""
+    said, cost = report.get("status"), report.get("cost")
+    status = status_named(said) or Status.OK
+    result = measured(cost, report.get("time", seconds), cost_needed=not runtime)
+    # An anytime solver that uses all its time has not failed.
+    if status is Status.TIMEOUT and not runtime and result.solved:
+        return result
+    if status is not Status.OK:
+        message = f"it reported the status {status.value!r}"
+        if status is Status.TIMEOUT and not runtime:
+            message += ", and no finite cost"
+        return Result(status, None, result.seconds or seconds, message)
+    if not runtime and "cost" not in report:
+        message = f"its result has {missing_key('cost', report)}"
+        return Result(Status.UNREADABLE, None, result.seconds, message)
+    caveat = _status_caveat(report) if result.solved else None
+    return result._replace(message=caveat) if caveat else result
+
+
+def status_named(said: object) -> Status | None:
+    return STATUSES.get(said.strip().lower()) if isinstance(said, str) else None
+
+
+def with_measures(result: Result, values: Mapping[Any, Any]) -> Result:
+    """Past a limit, measures are left out. A run is worth more than they are, so it still counts."""
+    measures, caveat = measures_in(values)
+    return result._replace(measures=measures or None, message=result.message or caveat)
+
+
+def measures_in(values: Mapping[Any, Any]) -> tuple[dict[str, float], Caveat | None]:
+    """The finite numbers among the values, with true as 1; and which limit they broke, if any."""
+    measures: dict[str, float] = {}
+    caveat = None
+    for name, value in values.items():
+        number = as_measure(value)
+        if number is None or not isinstance(name, str):
+            continue
+        if not is_measure_name(name):
+            caveat = Caveat(f"its measure {quoted(name)} is left out: {NAME_RULE}")
+        elif len(measures) == MOST_MEASURES:
+            problem = f"a run keeps at most {MOST_MEASURES} measures"
+            return measures, Caveat(f"its measures from {quoted(name)} on are left out: {problem}")
+        else:
+            measures[str.__str__(name)] = number
+    return measures, caveat
+
+
+def told_measures(values: object) -> dict[str, float] | None:
+    """Those of a run made elsewhere. Whoever tells them can mend a mistake, so it is refused."""
+    if values is None:
+        return None
+    key = ("measures",)
+    if not isinstance(values, Mapping):
+        raise InputError(f"measures must map names to numbers, not {quoted(values)}", key=key)
+    if len(values) > MOST_MEASURES:
+        problem = f"there are {len(values):,} measures, past the limit of {MOST_MEASURES}"
+        raise InputError(f"{problem}. Tell fewer", key=key)
+    for name, value in values.items():
+        if not (isinstance(name, str) and is_measure_name(name)):
+            raise InputError(f"{NAME_RULE}, not {quoted(name)}", key=key)
+        if as_measure(value) is None:
+            problem = f"measure {quoted(name)} must be a finite number, not {quoted(value)}"
+            raise InputError(f"{problem}. If the run has none, leave it out", key=key)
+    return measures_in(values)[0]
+
+
+def as_measure(value: Any) -> float | None:
+    # `float` would also take text, and some arrays of one element.
+    if not hasattr(value, "__float__") or isinstance(value, str) or getattr(value, "ndim", 0):
+        return None
+    number = float(value) if isinstance(value, bool) else as_float(value)
+    return number if number is not None and abs(number) <= LARGEST_NUMBER else None
+
+
+def is_measure_name(name: str) -> bool:
+    return bool(name.strip()) and len(name) <= LONGEST_NAME and name.isprintable()
+
+
+def missing_key(wanted: str, keys: Iterable[object]) -> str:
+    """Completes "it has ...", with the key that may have been meant."""
+    names = [str(key) for key in islice(keys, _KEYS_SEARCHED)]
+    if meant := misspelling(wanted, names):
+        return f"no key {quoted(wanted)}. Is {quoted(meant)} a misspelling of it?"
+    listed = ", ".join(map(quoted, names[:_KEYS_LISTED])) + ", ..." * (len(names) > _KEYS_LISTED)
+    return f"no key {quoted(wanted)}" + f", only {listed}" * bool(names)
+
+
+def misspelling(wanted: str, names: Iterable[str]) -> str | None:
+    folded = {name[:LONGEST_NAME].lower(): name for name in names}
+    nearest = difflib.get_close_matches(wanted.lower(), folded, n=1, cutoff=0.7)
+    return folded[nearest[0]] if nearest else None
+
+
+def _status_caveat(report: Mapping[Any, Any]) -> Caveat | None:
+    """A status that is not understood is no failure: many solvers have one of their own."""
+    said = report.get("status")
+    if isinstance(said, str):
+        if status_named(said) or said.strip().lower() in _SUCCESSES:
+            return None
+        return Caveat(f"its status {quoted(said)} counts as ok. Use one of: {', '.join(STATUSES)}")
+    keys = [str(key) for key, value in report.items() if status_named(value)]
+    if keys and (meant := misspelling("status", keys)):
+        return Caveat(f"its key {quoted(meant)} is ignored. Is it a misspelling of 'status'?")
+    return None
