@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import numpy as np
 from highspy import Highs, HighsModelStatus, kHighsIInf, kHighsInf
 from numpy.typing import ArrayLike, NDArray
 
+from tuner_solvers.interrupts import run_highs
 from tuner_solvers.randomness import Random, python_random
 from tuner_solvers.stopping import FOR_EVER, Budget, remaining
 
@@ -26,7 +26,6 @@ BRANCH_ONLY: Mapping[str, Any] = {
 }
 
 _TOLERANCE, _RELATIVE_TOLERANCE = 1e-4, 1e-7
-_SECONDS_BETWEEN_SIGNAL_CHECKS = 0.1
 
 
 class Result(NamedTuple):
@@ -113,7 +112,7 @@ def optimise(
     }
     for name, value in settings.items():
         highs.setOptionValue(name, value)
-    _run_until_interrupted(highs)
+    run_highs(highs)
 
     info, solution = highs.getInfo(), highs.getSolution()
     budget.evals += min(min(max(info.mip_node_count, 1), nodes) * evals_per_node, left)
@@ -127,17 +126,3 @@ def optimise(
 def affords_a_node(budget: Budget, evals_per_node: int) -> bool:
     left = remaining(budget)
     return left.evals >= evals_per_node and left.seconds > 0
-
-
-def _run_until_interrupted(highs: Highs) -> None:
-    """Python handles signals only between its own steps, so HiGHS gets another thread."""
-    highs.HandleUserInterrupt = True
-    pool = ThreadPoolExecutor(1)
-    try:
-        running = pool.submit(highs.run)
-        while not wait([running], _SECONDS_BETWEEN_SIGNAL_CHECKS).done:
-            pass
-        running.result()
-    finally:
-        highs.cancelSolve()  # type: ignore[no-untyped-call]
-        pool.shutdown(wait=False)

@@ -16,10 +16,15 @@ from tuner.space import Space
 
 @dataclass(frozen=True, kw_only=True)
 class Effort:
-    """When a run ends: at whichever limit comes first. `None` is no limit."""
+    """When a run ends: at whichever limit comes first. `None` is no limit.
+
+    Attributes:
+        cores: How many threads it may use.
+    """
 
     evals: int | None = None
     seconds: float | None = None
+    cores: int = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +33,7 @@ class Solution:
 
     Attributes:
         solution: Made of JSON types.
+        lower_bound: Infinite if it proved that there is no solution.
         measures: Figures to show beside the cost, by name. A study stores them.
         status: ``"timeout"`` if it did not solve the instance, however early it gave up;
             ``"infeasible"`` or ``"crash"`` if `cost` is not to count. That may then be infinite.
@@ -73,6 +79,11 @@ class Problem:
         example: The text of a small instance, which the dashboard offers as a start.
         measures: The costs that ``--minimize`` chooses among, the default first. Each turns an
             instance as it was read into one with that cost.
+        exact: Its solvers search until they have a proof or run out of time, and count no
+            evaluations. Runs on one instance are checked against each other, and a measure named
+            ``time`` stands for the time to that proof.
+        test_share: The share set aside for the test if a study names no test instances. A single
+            instance is then tested on other seeds.
     """
 
     name: str
@@ -84,6 +95,8 @@ class Problem:
     draw: Callable[[Any, Any], Iterable[Block]] | None = None
     example: str = ""
     measures: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict, hash=False)
+    exact: bool = False
+    test_share: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +110,8 @@ class Solver:
         default_evals: The effort when the user gives neither evaluations nor time.
         prepare: Loads and compiles what `solve` needs, so that no run is timed with it.
         tunable_for: The problem's measures on which the parameters have an effect, if not all.
+        native: Turns parameters, and the effort that they were tuned for, into the text of the
+            solver's own configuration file.
     """
 
     problem: Problem
@@ -109,3 +124,4 @@ class Solver:
     default_evals: int | None = None
     prepare: Callable[[], None] | None = None
     tunable_for: tuple[str, ...] = ()
+    native: Callable[[Mapping[str, Any], Effort], str] | None = None

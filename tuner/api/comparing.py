@@ -26,7 +26,7 @@ from tuner.space import Configuration
 from tuner.space.configuration import plain
 from tuner.study import Study
 from tuner.targets.portfolio import DEFAULT_SECONDS
-from tuner.targets.problems import chosen_measure
+from tuner.targets.problems import check_effort, chosen_measure, is_timed
 from tuner.targets.registry import solvers_of
 from tuner.targets.solver import Lineup, SolverTarget
 
@@ -50,7 +50,8 @@ def compare(
     Args:
         entrants: Solvers' names, ``SOLVER:tuned`` for shipped parameters, or exported files.
         instances: As in a study. By default the shipped test set.
-        time_limit: Seconds for each run: 0.1, unless this or `evals` is given.
+        time_limit: Seconds for each run: 0.1, unless this or `evals` is given. An exact solver,
+            whose cost is its time, must be given one.
     """
     evals, time_limit, repeats, seed = map(plain, (evals, time_limit, repeats, seed))
     lineup = _lineup(entrants, problem)
@@ -59,6 +60,8 @@ def compare(
     if minimize is None and len(tuned_for) > 1:
         raise InputError(f"these were tuned for {' and for '.join(tuned_for)}. Give --minimize")
     minimize = chosen_measure(solvers[0].problem, minimize or next(iter(tuned_for), None))
+    check_effort(solvers[0], evals, time_limit)
+    runtime = is_timed(solvers[0].problem, minimize)
     if evals is None and time_limit is None:
         time_limit = DEFAULT_SECONDS
     elif time_limit is None and len({solver.default_evals for solver in solvers}) > 1:
@@ -67,7 +70,9 @@ def compare(
     shipped = solvers[0].problem.instance_sets
     study = Study(
         algo=solvers[0].name,
+        problem=solvers[0].problem.name,
         minimize=minimize,
+        runtime=runtime,
         instances=shipped / "test" if instances is None and shipped else instances,
         evals=evals,
         time_limit=time_limit,
@@ -75,8 +80,13 @@ def compare(
         seed=seed,
     )
     loaded = load_instances(study, Path.cwd(), solvers[0].problem).loaded
-    members = [SolverTarget(s.problem.name, s.name, evals=evals, runtime=False) for s in solvers]
-    workload = Workload(target=Lineup(members), instances=loaded, directory=Path.cwd())
+    members = [SolverTarget(solver, evals=evals, runtime=runtime) for solver in solvers]
+    workload = Workload(
+        target=Lineup(members),
+        instances=loaded,
+        directory=Path.cwd(),
+        warm_up_limit=time_limit if runtime else None,
+    )
     names = list(lineup)
     requests = [
         Request(Configuration(lineup[name][1]), InstanceSeed(instance, repeat), trial=place)
@@ -94,7 +104,7 @@ def compare(
         costs[name][request.pair] = result.cost
         if result.status.failed:
             failures.setdefault(name, f"{name} failed on {instance.name}: {result.message}")
-    if all(result.status.failed for result in results.values()):
+    if all(result.cost is None for result in results.values()):
         raise StudyError(f"every run failed. {next(iter(failures.values()))}")
     for why in failures.values():
         warnings.warn(why, stacklevel=2)

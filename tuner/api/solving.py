@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
@@ -16,7 +17,7 @@ from tuner.space import Configuration, Value
 from tuner.space.configuration import plain
 from tuner.study import check_setting
 from tuner.targets.portfolio import is_portfolio
-from tuner.targets.problems import chosen_measure, read_instance
+from tuner.targets.problems import chosen_measure, is_timed, read_instance, refuse_evals
 from tuner.targets.registry import DEFAULT_PROBLEM, find_solver, solvers_of
 from tuner.targets.solver import legal_space
 
@@ -26,7 +27,10 @@ _Params = Mapping[str, object] | str | PathLike[str] | None
 
 @dataclass(frozen=True, kw_only=True)
 class Solved:
-    """One run's result. `seconds` leaves out loading and compiling."""
+    """One run's result. `seconds` leaves out loading and compiling.
+
+    `cost` is infinite if no solution was found.
+    """
 
     cost: float
     solution: Any
@@ -45,8 +49,10 @@ class Solved:
     _shown: Any = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that ``--json`` prints."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        """The document that ``--json`` prints. JSON has no infinity, so that becomes `None`."""
+        values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        bounds = {key: values[key] for key in ("cost", "lower_bound")}
+        return values | {key: None for key, value in bounds.items() if value == math.inf}
 
     def describe(self) -> str:
         """The solution as text."""
@@ -106,6 +112,7 @@ def solve(
         if value is not None:
             check_setting(key, value)
     solver, configuration, tuned_for = configure(algo, problem, params)
+    refuse_evals(solver, evals)
     measure = chosen_measure(solver.problem, minimize or tuned_for)
     loaded = read_instance(solver.problem, _here_or_shipped(Path(instance), solver), measure)
     effort = Effort(
@@ -120,7 +127,7 @@ def solve(
         **{f.name: plain(getattr(solution, f.name)) for f in fields(solution) if f.name != "shown"},
         params=dict(configuration),
         algo=solver.name,
-        minimize=measure,
+        minimize=None if is_timed(solver.problem, measure) else measure,
         _problem=solver.problem,
         _instance=loaded,
         _shown=solution.solution if solution.shown is None else solution.shown,

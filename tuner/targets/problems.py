@@ -10,8 +10,8 @@ from typing import Any
 
 from tuner.errors import InputError, located, unknown
 from tuner.files import MEGABYTE
-from tuner.plugin import Problem
-from tuner.targets.registry import installed_problems
+from tuner.plugin import Problem, Solver
+from tuner.targets.registry import installed_problems, solvers_of
 
 # A larger file that is refused is not tried on the other problems.
 _LARGEST_GUESSED = MEGABYTE // 4
@@ -35,6 +35,29 @@ def chosen_measure(problem: Problem, minimize: str | None) -> str | None:
     return matches[0]
 
 
+def is_timed(problem: Problem, measure: str | None) -> bool:
+    """Whether a run's cost is its time to a proof."""
+    return problem.exact and measure == "time"
+
+
+def check_effort(solver: Solver, evals: int | None, time_limit: float | None) -> None:
+    """A bad configuration of an exact solver may never end, so many runs need a time limit."""
+    if solver.problem.exact:
+        refuse_evals(solver, evals)
+        if time_limit is None:
+            raise InputError(
+                f"{solver.name} needs a time limit: the seconds after which a run is given up. "
+                "Give one, as in --time-limit 10",
+                key=("time_limit",),
+            )
+
+
+def refuse_evals(solver: Solver, evals: int | None) -> None:
+    if solver.problem.exact and evals is not None:
+        problem = f"{solver.name} counts no evaluations. Give --time-limit in place of --evals"
+        raise InputError(problem, key=("evals",))
+
+
 def read_instance(problem: Problem, path: Path, minimize: str | None) -> Any:
     measure = chosen_measure(problem, minimize)
     try:
@@ -42,7 +65,8 @@ def read_instance(problem: Problem, path: Path, minimize: str | None) -> Any:
     except InputError as error:
         others = (p for name, p in installed_problems().items() if name != problem.name)
         if other := next((p for p in others if _reads_cleanly(p, path)), None):
-            hint = f"If it is meant for {other.name}, give --problem {other.name}"
+            flag = "algo" if [s.name for s in solvers_of(other.name)] == [other.name] else "problem"
+            hint = f"If it is meant for {other.name}, give --{flag} {other.name}"
             error.problem = f"{error.problem.rstrip('.')}. {hint}"
         raise
     return instance if measure is None else problem.measures[measure](instance)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, unknown
-from tuner.plugin import Effort, Solver
+from tuner.plugin import Effort, Solution, Solver
 from tuner.records import Instance, Request, Result
 from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
 from tuner.space.parameters import NO_DEFAULT
@@ -19,6 +20,9 @@ from tuner.targets.reports import as_measure, outcome, with_measures
 if TYPE_CHECKING:
     from tuner.targets.fingerprint import Fingerprint
 
+# The measures by which the runs of an exact solver are checked against each other.
+PROVEN, LOWER_BOUND, UPPER_BOUND = "proven", "lower_bound", "upper_bound"
+
 
 class SolverTarget(Target):
     """Runs an installed solver on instances that its problem has read."""
@@ -26,8 +30,12 @@ class SolverTarget(Target):
     takes_objects = False
     _solver: Solver
 
-    def __init__(self, problem: str, algo: str, *, evals: int | None, runtime: bool) -> None:
-        self._problem, self._algo, self._evals, self._runtime = problem, algo, evals, runtime
+    def __init__(
+        self, solver: Solver, *, evals: int | None, runtime: bool, cores: int | None = None
+    ) -> None:
+        self._problem, self._algo = solver.problem.name, solver.name
+        self._evals, self._runtime, self._cores = evals, runtime, cores or 1
+        self.proves = solver.problem.exact
 
     def add_to(self, fingerprint: Fingerprint) -> None:
         for package in packages_of(self._algo, self._problem):
@@ -39,21 +47,33 @@ class SolverTarget(Target):
             self._solver.prepare()
 
     def run(self, request: Request, instance: Instance) -> Result:
-        effort = Effort(evals=self._evals, seconds=request.time_limit)
+        effort = Effort(evals=self._evals, seconds=request.time_limit, cores=self._cores)
         start = self.clock()
         solution = self._solver.solve(instance.value, request.configuration, request.seed, effort)
         said = {"cost": solution.cost, "status": solution.status}
         result = outcome(said, self.clock() - start, runtime=self._runtime)
+        measures = {**_bounds(solution), **solution.measures} if self.proves else solution.measures
         if (gap := as_measure(solution.gap)) is not None:
-            return with_measures(result._replace(gap=abs(gap)), {"gap": gap, **solution.measures})
-        return with_measures(result, solution.measures) if solution.measures else result
+            return with_measures(result._replace(gap=abs(gap)), {"gap": gap, **measures})
+        return with_measures(result, measures) if measures else result
+
+
+def _bounds(solution: Solution) -> dict[str, Any]:
+    """What is not finite is no measure, so a proof without bounds says that nothing is feasible."""
+    if solution.status == "crash":
+        return {}
+    return {
+        PROVEN: solution.optimal or solution.lower_bound == math.inf,
+        UPPER_BOUND: None if solution.status == "infeasible" else solution.cost,
+        LOWER_BOUND: solution.lower_bound,
+    }
 
 
 class Lineup(Target):
     """Several solvers, of which a request's `trial` picks one."""
 
     def __init__(self, members: Sequence[SolverTarget]) -> None:
-        self._members = members
+        self._members, self.proves = members, members[0].proves
 
     def prepare(self) -> None:
         for member in self._members:

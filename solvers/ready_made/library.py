@@ -1,0 +1,86 @@
+"""What the plug-ins share: a solver's library that may be missing, or of another version."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from tuner import Categorical, Effort, InputError, Solution, Space
+
+TEST_SHARE = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class Library:
+    """Stands for the module `runs`, which imports `package` and is itself imported when needed.
+
+    That module has the functions ``read``, ``solve`` and ``installed_defaults``.
+    """
+
+    algo: str
+    package: str
+    extra: str | None
+    runs: str
+    space: Space
+
+    @cached_property
+    def _module(self) -> ModuleType:
+        project = f'"metaheuristic-tuner[{self.extra}]"' if self.extra else self.package
+        if find_spec(self.package) is None:
+            problem = f"{self.algo} needs {self.package}, which is not installed"
+            raise InputError(f"{problem}. Install it with: pip install {project}")
+        # Before 1.16, highspy cannot share a process with the HiGHS inside ortools.
+        upgrade = f"Try: pip install --upgrade {self.package}" + " highspy" * (
+            self.package == "ortools"
+        )
+        try:
+            module = import_module(f"{__package__}.{self.runs}")
+            installed = module.installed_defaults()
+        except (ImportError, AttributeError) as error:
+            problem = f"{self.algo} cannot use the installed {self.package}: {error}"
+            raise InputError(f"{problem}. {upgrade}") from None
+        for parameter in self.space.parameters:
+            name, default = parameter.name, parameter.default
+            if name not in installed:
+                raise InputError(f"the installed {self.package} has no parameter {name}. {upgrade}")
+            if installed[name] != default:
+                warnings.warn(
+                    f"the default of {name} is {installed[name]} in the installed {self.package}, "
+                    f"but {self.algo} takes it to be {default}. Give it a default in a study file",
+                    stacklevel=2,
+                )
+        return module
+
+    def prepare(self) -> None:
+        _ = self._module
+
+    def read(self, path: Path) -> Any:
+        return self._module.read(path)
+
+    def solve(self, instance: Any, params: Mapping[str, Any], seed: int, effort: Effort) -> Solution:
+        solution: Solution = self._module.solve(instance, params, seed, effort)
+        return solution
+
+
+def on_off(name: str, default: bool, when: str | None = None) -> Categorical:
+    return Categorical(name, [False, True], default=default, when=when)
+
+
+def spelled(value: object) -> str:
+    """A value as the files of HiGHS and CP-SAT have it."""
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _as_read(instance: Any) -> Any:
+    return instance
+
+
+# The model is the same whether its time or its objective is tuned for.
+EXACT_MEASURES: Mapping[str, Callable[[Any], Any]] = {"time": _as_read, "objective": _as_read}

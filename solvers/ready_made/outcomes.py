@@ -1,0 +1,60 @@
+"""What an exact solver found, as a `Solution` and as text."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from tuner import Solution
+
+_MOST_SHOWN = 40
+
+
+def exact_solution(
+    *,
+    verdict: str,
+    solved: bool,
+    infeasible: bool,
+    maximize: bool,
+    objective: float | None,
+    bound: float | None,
+    values: Iterable[tuple[str, float]],
+    measures: Mapping[str, float],
+) -> Solution:
+    """`objective` and `bound` are in the model's own sense. A cost is always minimised."""
+    sign = -1 if maximize else 1
+    cost = math.inf if objective is None else sign * objective + 0.0
+    lower = None if bound is None or not math.isfinite(bound) else sign * bound + 0.0
+    gap = None
+    if objective is not None and lower is not None:
+        # Over the larger of the two, so that it stays finite where one of them is 0.
+        gap = max(0.0, cost - lower) / (max(abs(cost), abs(lower)) or 1.0)
+    return Solution(
+        cost=cost,
+        solution={
+            "status": verdict,
+            "objective": objective,
+            "values": {name: value for name, value in values if value},
+        },
+        lower_bound=math.inf if infeasible else lower,
+        optimal=solved and objective is not None,
+        status="ok" if solved else "timeout",
+        gap=gap,
+        measures=measures,
+    )
+
+
+def tabulate(solution: Mapping[str, Any]) -> Sequence[Sequence[object]]:
+    return [("variable", "value"), *solution["values"].items()]
+
+
+def describe(solution: Mapping[str, Any]) -> str:
+    if solution["objective"] is None:
+        return f"{solution['status']}: no solution"
+    values = list(solution["values"].items())
+    lines = [f"{name} = {value:.12g}" for name, value in values[:_MOST_SHOWN]]
+    if len(values) > _MOST_SHOWN:
+        lines.append(f"and {len(values) - _MOST_SHOWN:,} more, which a .csv or .json file holds")
+    heading = f"{solution['status']}: objective {solution['objective']:.12g}"
+    return "\n".join([f"{heading}. The variables that are not 0:" if lines else heading, *lines])
