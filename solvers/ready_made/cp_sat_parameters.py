@@ -53,7 +53,9 @@ def parameters_text(params: Mapping[str, Any], effort: Effort) -> str:
     return "".join(f"{name}: {spelled(value)}\n" for name, value in values.items())
 
 
-_LIBRARY = Library(algo="cp-sat", package="ortools", extra="cp-sat", runs="cp_sat_runs", space=SPACE)
+_LIBRARY = Library(
+    algo="cp-sat", package="ortools", extra="cp-sat", runs="cp_sat_runs", space=SPACE
+)
 
 SOLVER = Solver(
     problem=Problem(

@@ -87,7 +87,9 @@ def _as_arrays(highs: Any) -> Model:
     lp, hessian = model.lp_, model.hessian_
     kinds = np.array([int(kind) for kind in lp.integrality_] or [0] * lp.num_col_, np.int32)
     if kinds.any() and hessian.dim_:
-        raise InputError("HiGHS cannot solve a quadratic model with integer variables. Leave it out")
+        raise InputError(
+            "HiGHS cannot solve a quadratic model with integer variables. Leave it out"
+        )
     matrices = (lp.a_matrix_, hessian)
     vectors = (lp.col_cost_, lp.col_lower_, lp.col_upper_, lp.row_lower_, lp.row_upper_)
     entries = [

@@ -64,7 +64,9 @@ class Library:
     def read(self, path: Path) -> Any:
         return self._module.read(path)
 
-    def solve(self, instance: Any, params: Mapping[str, Any], seed: int, effort: Effort) -> Solution:
+    def solve(
+        self, instance: Any, params: Mapping[str, Any], seed: int, effort: Effort
+    ) -> Solution:
         solution: Solution = self._module.solve(instance, params, seed, effort)
         return solution
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tuner import Effort, Integer, Parameter, Problem, Real, Solver, Space
+from tuner import Effort, Categorical, Integer, Problem, Real, Solver, Space
 from tuner_solvers.ready_made.library import TEST_SHARE, Library, on_off
 
 # By the tables of PyVRP's TOML file.
-TABLES: Mapping[str, Sequence[Parameter]] = {
+TABLES: Mapping[str, Sequence[Real | Integer | Categorical]] = {
     "ils": (
         Integer("history_length", 1, 5000, log=True, default=300),
         Integer("num_iters_no_improvement", 500, 500_000, log=True, default=150_000),

@@ -10,19 +10,18 @@ from pathlib import Path
 
 from tuner.engine.instances import Instances, load_instances
 from tuner.engine.seeds import fair_order
+from tuner.engine.solver_defaults import with_solver
 from tuner.errors import InputError
 from tuner.executors.workload import Workload
 from tuner.methods.phase import Task
 from tuner.methods.registry import parse_chain
-from tuner.plugin import Solver
 from tuner.space import Configuration, Space
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study
 from tuner.targets.base import NoTarget, Target
 from tuner.targets.command import CommandTarget
 from tuner.targets.function import FunctionTarget
-from tuner.targets.portfolio import each_default, is_portfolio, with_equal_time
-from tuner.targets.problems import chosen_measure
+from tuner.targets.portfolio import each_default, is_portfolio
 from tuner.targets.registry import find_solver
 from tuner.targets.solver import SolverTarget, baseline, tuned_space
 
@@ -69,7 +68,7 @@ def prepare(study: Study) -> Setup:
         )
     if solver:
         space = tuned_space(solver, study.parameters, study.forbidden)
-        study = _with_solver(study, solver)
+        study = with_solver(study, solver, directory)
     else:
         space = Space(study.parameters, forbidden=study.forbidden)
     if not space.free:
@@ -127,20 +126,6 @@ def prepare(study: Study) -> Setup:
     return Setup(study=study, task=task, default=default, instances=instances, workload=workload)
 
 
-def _with_solver(study: Study, solver: Solver) -> Study:
-    if is_portfolio(solver.name):
-        study = with_equal_time(study)
-    evals = study.evals if study.evals or study.time_limit else solver.default_evals
-    problem, measure = solver.problem.name, chosen_measure(solver.problem, study.minimize)
-    if solver.tunable_for and measure not in solver.tunable_for:
-        raise InputError(
-            f"the parameters of {solver.name} have no effect on {measure}, so there is nothing to "
-            f"tune. Give --minimize {' or '.join(solver.tunable_for)}",
-            key=("minimize",),
-        )
-    return replace(study, algo=solver.name, problem=problem, minimize=measure, evals=evals)
-
-
 def _initial(study: Study, space: Space) -> list[Configuration]:
     configurations = []
     for number, values in enumerate(study.initial, start=1):
@@ -156,7 +141,8 @@ def _target(study: Study, space: Space, instances: Instances) -> Target:
     if study.external:
         return NoTarget()
     if study.algo and study.problem:
-        return SolverTarget(study.problem, study.algo, evals=study.evals, runtime=study.runtime)
+        solver = find_solver(study.algo, study.problem)
+        return SolverTarget(solver, evals=study.evals, runtime=study.runtime)
     if study.function is not None:
         given = any(instance.value is not None for instance in instances.loaded)
         return FunctionTarget(study.function, runtime=study.runtime, has_instances=given)

@@ -1,0 +1,1 @@
+"""Tuning HiGHS, CP-SAT and PyVRP on generated families of instances."""
