@@ -21,13 +21,15 @@ def solve(params, instance, seed):
     time.sleep(0.01)
     if params["x"] > 0.7:
         return float("nan")
-    return int(instance.read_text()) * (1 + (params["x"] - 0.3) ** 2 + params.get("n", 9) / 50)
+    cost = int(instance.read_text()) * (1 + (params["x"] - 0.3) ** 2 + params.get("n", 9) / 50)
+    return {"cost": cost, "steps": params.get("n", 9)}
 """
 STUDY = """function = "solver.py:solve"
 instances = "train"
 test_instances = "test"
 method = "calibra+nm"
 budget = 80
+best_known = { a = 1, b = 3, c = 2, d = 5 }
 forbidden = ["x < 0.05"]
 
 [parameters]

@@ -15,13 +15,14 @@ if TYPE_CHECKING:
     from tuner.analysis.contest import ClassScores, Contest, Score
     from tuner.analysis.importance import Importance
     from tuner.analysis.later_tests import LaterResult, LaterTest
+    from tuner.analysis.measures import MeasureSummary
     from tuner.analysis.significance import Significance
     from tuner.analysis.summary import PhaseSummary, Summary, TrialSummary
     from tuner.api.checking import Check, check, load_space
     from tuner.api.comparing import compare
     from tuner.api.external import ask, tell
     from tuner.api.housekeeping import copy, delete
-    from tuner.api.results import export, importance, list_studies, report, show
+    from tuner.api.results import export, importance, list_studies, report, runs, show
     from tuner.api.solving import Solved, algos, solve
     from tuner.api.tuning import ablate, load_scenario, load_study, resume, test, tune
     from tuner.engine.progress import Progress
@@ -49,6 +50,7 @@ __all__ = [
     "Integer",
     "LaterResult",
     "LaterTest",
+    "MeasureSummary",
     "Method",
     "MethodContext",
     "Ordinal",
@@ -84,6 +86,7 @@ __all__ = [
     "load_study",
     "report",
     "resume",
+    "runs",
     "show",
     "solve",
     "tell",
@@ -97,6 +100,7 @@ _NAMES_IN = {
     "analysis.importance": ("Importance",),
     "analysis.comparison": ("ClassComparison", "Comparison"),
     "analysis.later_tests": ("LaterResult", "LaterTest"),
+    "analysis.measures": ("MeasureSummary",),
     "analysis.significance": ("Significance",),
     "analysis.summary": ("PhaseSummary", "Summary", "TrialSummary"),
     "api.checking": ("Check", "check", "load_space"),
@@ -104,7 +108,7 @@ _NAMES_IN = {
     "api.comparing": ("compare",),
     "api.external": ("ask", "tell"),
     "api.housekeeping": ("copy", "delete"),
-    "api.results": ("export", "importance", "list_studies", "report", "show"),
+    "api.results": ("export", "importance", "list_studies", "report", "runs", "show"),
     "api.solving": ("Solved", "algos", "solve"),
     "api.tuning": ("ablate", "load_scenario", "load_study", "resume", "test", "tune"),
     "engine.progress": ("Progress",),

@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 import tuner
 from tests.support import runs_of, tune
 from tuner.records import Status
-from tuner.targets import protocols, readers
+from tuner.targets import json_result, protocols, readers
 from tuner.targets.template import Template
 from tuner.targets.wrapper_result import WrapperResult
 
 X = [tuner.Real("x", 0, 1, default=0.5)]
-LAST_LINE = readers.LastLine(runtime=False)
+LAST_LINE = json_result.LastLine(runtime=False)
 PATTERN = readers.Pattern(r"^Best: (\S+)$", runtime=False)
-KEY = readers.JsonKey("result.cost", runtime=False)
+KEY = json_result.JsonKey("result.cost", runtime=False)
 IRACE = protocols.IraceOutput(runtime=False)
 WRAPPER, TIMED_WRAPPER = (WrapperResult(runtime=timed) for timed in (False, True))
 RESULT = "Result of this algorithm run: "
@@ -44,7 +44,7 @@ def read(reader, *chunks):
         (KEY, 'log\n{\n  "result": {"cost": 4}\n}\n{"other": 1}\n{broken', ("ok", 4, 9)),
         (KEY, '{"result": {"cost": null}}', ("unreadable", None, 9)),
         (KEY, '{"result": {"cost": 1e999}}', ("infinite", None, 9)),
-        (readers.JsonKey("cpu", runtime=True), '{"cpu": 0.25}', ("ok", None, 0.25)),
+        (json_result.JsonKey("cpu", runtime=True), '{"cpu": 0.25}', ("ok", None, 0.25)),
         (IRACE, " 12\n0.5\n", ("ok", 12, 0.5)),
         (IRACE, "Inf 0", ("infinite", None, 0)),
         (IRACE, "1 2 3", ("unreadable", None, 9)),

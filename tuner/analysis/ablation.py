@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -78,8 +78,9 @@ def stored_ablation(stored: StudyReader) -> Ablation | None:
     params = [trial.params for trial in stored.trials_numbered(path)]
     settings = stored.study.settings
     means, scored = shared_means(costs, by_run=True)
-    shares = _shares(costs, scored, settings) if scored and None not in means else {}
+    shares = _shares(costs, scored, stored) if scored and None not in means else {}
     options: Any = {"comparisons": len(path) - 1, "these_instances": True}
+    options["best_known"] = stored.best_known
     steps = []
     for place, trial in enumerate(path):
         before = params[max(place - 1, 0)]
@@ -105,16 +106,19 @@ def stored_ablation(stored: StudyReader) -> Ablation | None:
 
 
 def _shares(
-    costs: Sequence[Costs], instance_seeds: Sequence[InstanceSeed], settings: Mapping[str, Any]
+    costs: Sequence[Costs], instance_seeds: Sequence[InstanceSeed], stored: StudyReader
 ) -> dict[int, float]:
     """By the step's place. A loss has none, or the steps that help would seem to harm."""
+    settings = stored.study.settings
+    sign = -1 if settings["maximize"] else 1
+    best_known = [sign * cost for cost in stored.best_known.values()]
     history = History(max(instance for instance, _ in instance_seeds) + 1)
     pairs = [InstanceSeed(*pair) for pair in instance_seeds]
     table = np.array([[own[pair] for pair in pairs] for own in costs], dtype=float)
-    table *= -1 if settings["maximize"] else 1
+    table *= sign
     for place, row in enumerate(table.tolist()):
         for pair, cost in zip(pairs, row, strict=True):
             history.add(Configuration({"step": place}), pair, Result(Status.OK, cost))
-    scores = Objective(settings["objective"], history).scores(pairs, table).mean(axis=1)
+    scores = Objective(settings["objective"], history, best_known).scores(pairs, table).mean(axis=1)
     whole = scores[0] - scores[-1]
     return dict(enumerate((-np.diff(scores) / whole + 0.0).tolist(), start=1)) if whole > 0 else {}

@@ -20,7 +20,7 @@ from tuner.analysis.significance import (
     t_test,
     tally,
 )
-from tuner.records import InstanceSeed
+from tuner.records import InstanceSeed, gap_divisor
 
 Verdict = Literal["better", "worse", "inconclusive", "same"]
 Pair = tuple[float, float]
@@ -31,7 +31,7 @@ NO_CLASS = "no class"
 # Extra failures cast doubt on a gain in cost if chance gives as many this rarely, or if there are
 # two or more and they are this share of the runs.
 _DOUBTFUL_CHANCE, _DOUBTFUL_SHARE = 0.1, 0.2
-_LARGEST_GAP = 1e100
+LARGEST_GAP = 1e100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,12 +94,14 @@ def compare_runs(
     same: bool = False,
     comparisons: int = 1,
     these_instances: bool = False,
+    best_known: Mapping[int, float] | None = None,
 ) -> Comparison:
     """Compare two configurations on the runs that both made.
 
     Args:
         comparisons: How many are made together. The tests allow for them all.
         these_instances: Judge only the instances that were run, so that each seed is evidence.
+        best_known: By instance. Gaps are relative to these, if every instance has one.
     """
     sign = -1 if settings["maximize"] else 1
     shared = sorted(instance_seed for instance_seed in tuned if instance_seed in default)
@@ -115,12 +117,16 @@ def compare_runs(
             extra[instance_seed]
         )
     rates = [fmean(unit) for unit in units.values()]
-    by_instance = list(paired_by_instance(tuned, default).values())
+    paired = paired_by_instance(tuned, default)
+    by_instance = list(paired.values())
+    best = (
+        [best_known[i] for i in paired] if best_known and paired.keys() <= best_known.keys() else []
+    )
     judged = _independent(by_instance, by_run)
     # Failures and costs are two chances to find a gain, if both have enough pairs.
     twice = min(len(judged), sum(map(bool, rates))) >= LEAST_T_PAIRS
     tests = comparisons * (1 + twice)
-    cost_test = _cost_test(by_instance, by_run, settings["objective"], sign, tests)
+    cost_test = _cost_test(by_instance, by_run, settings["objective"], sign, tests, best)
     failure_test = _failure_test(rates, tests) if any(extra.values()) else None
     verdict, basis = _verdict(cost_test, failure_test, list(extra.values()))
     pairs = _independent(by_instance, instances == 1)
@@ -160,6 +166,7 @@ def compare_classes(
     *,
     comparisons: int = 1,
     these_instances: bool = False,
+    best_known: Mapping[int, float] | None = None,
 ) -> list[ClassComparison]:
     """Nothing if there is only one class. `groups` has the class of each instance."""
     classes: dict[str, Costs] = {}
@@ -172,7 +179,12 @@ def compare_classes(
         ClassComparison(
             name=name,
             comparison=compare_runs(
-                own, default, settings, comparisons=comparisons, these_instances=these_instances
+                own,
+                default,
+                settings,
+                comparisons=comparisons,
+                these_instances=these_instances,
+                best_known=best_known,
             ),
         )
         for name, own in classes.items()
@@ -253,7 +265,12 @@ def _fails_suspiciously(own: int, other: int, runs: int) -> bool:
 
 
 def _cost_test(
-    by_instance: list[list[Pair]], by_run: bool, objective: str, sign: int, tests: int
+    by_instance: list[list[Pair]],
+    by_run: bool,
+    objective: str,
+    sign: int,
+    tests: int,
+    best_known: Sequence[float],
 ) -> Significance:
     def differences(instances: Iterable[list[Pair]]) -> list[float]:
         """What only rounding sets apart is a tie."""
@@ -269,15 +286,17 @@ def _cost_test(
         return t_test(plain, "cost", sign=sign, tests=tests)
     few = len(plain) < signs_needed(tests)
     gaps, through_zero = [], False
-    for seeds in by_instance:
+    for place, seeds in enumerate(by_instance):
         # The divisor must not change if the sides of a pair are swapped, or the test is not exact.
         seen = [cost for pair in _independent([seeds], by_run) for cost in pair]
         low, high = min(seen), max(seen)
         # Relative to a larger cost, gaps bunch up near 100%, which misleads a t test of few pairs.
         divisor = min(abs(low), abs(high)) if few else abs(low if sign > 0 else high)
-        if low <= 0 <= high:
+        if best_known:
+            divisor = gap_divisor(best_known[place])
+        elif low <= 0 <= high:
             divisor, through_zero = high - low or 1, True
-        gaps += [max(-_LARGEST_GAP, min(d / divisor, _LARGEST_GAP)) for d in differences([seeds])]
+        gaps += [max(-LARGEST_GAP, min(d / divisor, LARGEST_GAP)) for d in differences([seeds])]
     use_t = (few and not through_zero) or len(gaps) > MOST_FLIPPED_PAIRS
     return (t_test if use_t else sign_flip_test)(gaps, "gap", sign=sign, tests=tests)
 

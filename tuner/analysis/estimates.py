@@ -7,6 +7,7 @@ trials of that standing had there. A trial that ran on every instance keeps its 
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -79,7 +80,9 @@ class CostEstimates:
         return replace(self, trials=self.trials[own] - first, cells=cells, **arrays)
 
 
-def estimate_costs(runs: Runs, *, objective: str, maximize: bool) -> CostEstimates:
+def estimate_costs(
+    runs: Runs, *, objective: str, maximize: bool, best_known: Mapping[int, float] | None = None
+) -> CostEstimates:
     trials, rows, counts = np.unique(runs["trial"], return_inverse=True, return_counts=True)
     sign = -1 if maximize else 1
     usable = np.isin(runs["instance"], runs["instance"][np.isfinite(runs["cost"])])
@@ -87,8 +90,9 @@ def estimate_costs(runs: Runs, *, objective: str, maximize: bool) -> CostEstimat
     row = column = cell_of = np.zeros(0, dtype=np.intp)
     means = np.zeros(0)
     if usable.any():
-        columns = np.unique(runs["instance"][usable], return_inverse=True)[1]
-        costs = _scores(columns, sign * runs["cost"][usable], capped(runs)[usable], objective)
+        instances, columns = np.unique(runs["instance"][usable], return_inverse=True)
+        best = [sign * best_known[i] for i in instances.tolist()] if best_known else []
+        costs = _scores(columns, sign * runs["cost"][usable], capped(runs)[usable], objective, best)
         cells, cell_of = np.unique(columns * len(trials) + rows[usable], return_inverse=True)
         means = np.bincount(cell_of, costs) / np.bincount(cell_of)
         column, row = np.divmod(cells, len(trials))
@@ -108,14 +112,17 @@ def estimate_costs(runs: Runs, *, objective: str, maximize: bool) -> CostEstimat
     )
 
 
-def _scores(columns: _Indices, costs: Floats, stopped: NDArray[np.bool_], kind: str) -> Floats:
+def _scores(
+    columns: _Indices, costs: Floats, stopped: NDArray[np.bool_], kind: str, best_known: list[float]
+) -> Floats:
     """On the objective's scale. A failure is the worst, and a capped run at best the median."""
     members = np.split(np.argsort(columns, kind="stable"), np.cumsum(np.bincount(columns))[:-1])
     finite = [runs[np.isfinite(costs[runs])] for runs in members]
     # A cap is no cost that anything reached, so it must not become an instance's lowest.
     known = [costs[runs if stopped[runs].all() else runs[~stopped[runs]]] for runs in finite]
     lowest, highest = np.array([(each.min(), each.max()) for each in known]).T
-    objective = Objective(kind, SimpleNamespace(costs_on=known, lowest=lowest, highest=highest))
+    seen = SimpleNamespace(costs_on=known, lowest=lowest, highest=highest)
+    objective = Objective(kind, seen, best_known)
     scores = np.where(np.isnan(costs), highest[columns], costs)
     for column, runs in enumerate(members):
         if len(cut := runs[stopped[runs]]):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 from tuner.analysis.cautions import class_warnings, comparison_warnings, ignores_seeds
@@ -16,6 +16,8 @@ from tuner.analysis.comparison import (
     compare_runs,
     shared_means,
 )
+from tuner.analysis.gaps import mean_gaps
+from tuner.analysis.measures import MeasureSummary, compare_measures
 from tuner.analysis.wording import counted
 from tuner.records import InstanceSeed, Status
 from tuner.space import Value
@@ -31,6 +33,8 @@ class LaterResult:
         cost: Its mean cost, over the runs in which the baseline gave one too.
         failed_runs: Timeouts are among them.
         comparison: This trial minus the baseline; `None` if there is none.
+        gaps: Its and the baseline's mean gap to the best known, if every instance has one.
+        measures: Beside the baseline's, which stands as their `default`.
     """
 
     trial: int
@@ -39,6 +43,8 @@ class LaterResult:
     failed_runs: int
     comparison: Comparison | None
     classes: list[ClassComparison]
+    gaps: tuple[float | None, float | None] = (None, None)
+    measures: list[MeasureSummary] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,22 +122,28 @@ def later_tests(stored: StudyReader) -> list[LaterTest]:
 def _judged(stored: StudyReader, test: LaterTest, runs: Sequence[RunRow]) -> LaterTest:
     settings, instances = stored.study.settings, stored.all_instances()
     groups = [instance.group_name for instance in instances]
-    costs: dict[int, Costs] = {}
+    made: dict[int | None, dict[InstanceSeed, RunRow]] = {}
     for run in runs:
-        costs.setdefault(run.trial, {})[InstanceSeed(run.instance, run.repeat)] = run.cost
+        made.setdefault(run.trial, {})[InstanceSeed(run.instance, run.repeat)] = run
+    costs = {
+        trial: {pair: r.cost for pair, r in own.items()} for trial, own in made.items() if trial
+    }
     failed = [run for run in runs if Status(run.status).failed]
     base = costs[test.baseline] if test.baseline else {}
     options: Any = {"comparisons": test.comparisons, "these_instances": test.on == "training"}
+    judging = options | {"best_known": stored.best_known}
     results, warnings = [], list(_scope_warnings(stored, test, costs))
     for trial in test.trials:
         own, same = costs[trial], trial == test.baseline
-        result = compare_runs(own, base, settings, same=same, **options) if base else None
-        classes = [] if same else compare_classes(own, base, groups, settings, **options)
+        result = compare_runs(own, base, settings, same=same, **judging) if base else None
+        classes = [] if same else compare_classes(own, base, groups, settings, **judging)
         cost = (
             result.means[0]
             if result and result.means
             else shared_means([own], by_run=test.on == "training")[0][0]
         )
+        gaps = mean_gaps([own, base], stored.best_known, maximize=settings["maximize"])
+        baseline = {} if same else made.get(test.baseline, {})
         results.append(
             LaterResult(
                 trial=trial,
@@ -140,6 +152,8 @@ def _judged(stored: StudyReader, test: LaterTest, runs: Sequence[RunRow]) -> Lat
                 failed_runs=sum(run.trial == trial for run in failed),
                 comparison=result,
                 classes=classes,
+                gaps=(gaps[0], gaps[1]),
+                measures=compare_measures(made[trial], baseline, "test", **options),
             )
         )
         # With several trials the table speaks for each.

@@ -10,7 +10,7 @@ from tuner.analysis import verdicts
 from tuner.analysis.comparison import ClassComparison, Comparison
 from tuner.analysis.later_tests import LaterTest
 from tuner.analysis.summary import Summary
-from tuner.analysis.wording import counted, domain, number, value_text
+from tuner.analysis.wording import counted, domain, number, percentage, value_text
 from tuner.methods.registry import describe
 from tuner.space import Space
 
@@ -52,6 +52,8 @@ def latex_table(summary: Summary, space: Space) -> str:
     ]
     if summary.best and summary.best.test is not None:
         body += [r"    \midrule", row("Mean test cost", "", *(number(t.test) for t in trials))]
+    if summary.best and summary.best.test_gap is not None:
+        body += [row("Mean gap to best known", "", *(percentage(t.test_gap) for t in trials))]
     result = summary.comparison
     if result and any(result.failures):
         counts = (f"{count:,} of {result.runs:,}" for count in reversed(result.failures))
@@ -99,7 +101,10 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
         yield f"It also reused {counted(summary.reused_runs, 'run')} of an earlier study."
     cost = f"run time (PAR-{settings['par']:g})" if settings["runtime"] else "cost"
     direction = ", with higher costs better" if settings["maximize"] else ""
-    yield f"The objective was {_OBJECTIVES[settings['objective']].format(cost)}{direction}."
+    objective = _OBJECTIVES[settings["objective"]].format(cost)
+    if settings.get("best_known") is not None:
+        objective = objective.replace("best cost seen on", "best known cost of")
+    yield f"The objective was {objective}{direction}."
     limits = [counted(settings["evals"], "evaluation")] if settings["evals"] else []
     limits += [f"{settings['time_limit']:g} s"] if settings["time_limit"] else []
     if limits:
@@ -124,6 +129,14 @@ def _testing(summary: Summary) -> Iterator[str]:
     else:
         yield "The tuned and the default configuration were then run with shared seeds."
         yield from _outcome(result, summary.classes, tested, _TUNED)
+    if best.test_gap is not None:
+        other = (
+            summary.default.test_gap
+            if summary.default and result and result.verdict != "same"
+            else None
+        )
+        against = f", against {percentage(other)} for the default" * (other is not None)
+        yield f"Its mean gap to the best known costs was {percentage(best.test_gap)}{against}."
 
 
 def _later_test(summary: Summary, test: LaterTest) -> Iterator[str]:

@@ -17,7 +17,7 @@ from tuner.analysis.importance import CostModel
 from tuner.analysis.study_data import StudyData
 from tuner.records import InstanceSeed
 from tuner.store.reader import instance_identity
-from tuner.study import COST_SETTINGS
+from tuner.targets.sameness import other_cost_setting
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ class SideBySide:
 
 def side_by_side(studies: Sequence[StudyData]) -> SideBySide:
     first, others = studies[0], studies[1:]
-    for key in COST_SETTINGS:
-        if any(study.settings.get(key) != first.settings.get(key) for study in others):
+    for study in others:
+        if key := other_cost_setting(first.settings, study.settings):
             obstacle = f"Their costs do not compare. They differ in {key}."
             return SideBySide(obstacle, [None] * len(studies), None)
     shared: dict[object, int] = {}
@@ -58,8 +58,11 @@ def side_by_side(studies: Sequence[StudyData]) -> SideBySide:
         }
         for study, own in zip(studies, numbers, strict=True)
     ]
+    best_known = {numbers[0][i]: cost for i, cost in first.stored.best_known.items()}
     results = [
-        compare_runs(costs, tests[0], first.settings, comparisons=len(others))
+        compare_runs(
+            costs, tests[0], first.settings, comparisons=len(others), best_known=best_known
+        )
         for costs in tests[1:]
     ]
     against_first = [None, *(result if result.deciding_test else None for result in results)]

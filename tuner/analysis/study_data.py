@@ -52,7 +52,9 @@ class StudyData:
     @cached_property
     def cost_estimates(self) -> CostEstimates:
         objective, maximize = self.settings["objective"], self.settings["maximize"]
-        return estimate_costs(self.training, objective=objective, maximize=maximize)
+        return estimate_costs(
+            self.training, objective=objective, maximize=maximize, best_known=self.stored.best_known
+        )
 
     @cached_property
     def incumbents(self) -> list[IncumbentRow]:
@@ -64,6 +66,8 @@ class StudyData:
     @property
     def measure(self) -> str:
         """What the estimates are of."""
+        if self.settings["objective"] == "gap" and self.stored.best_known:
+            return "mean gap to the best known"
         cost = "run time" if self.settings["runtime"] else "cost"
         return f"mean {self.settings['objective'].replace('mean', cost)}"
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Literal
 
 from tuner.analysis.cautions import class_warnings, comparison_warnings, untested_warning
 from tuner.analysis.comparison import (
@@ -17,7 +17,11 @@ from tuner.analysis.comparison import (
     shared_means,
 )
 from tuner.analysis.edges import edge_warnings
+from tuner.analysis.gaps import beating, mean_gaps
 from tuner.analysis.later_tests import LaterResult, LaterTest, later_tests
+from tuner.analysis.measures import MeasureSummary, compare_measures
+from tuner.analysis.summary_text import summary_text
+from tuner.analysis.wording import counted
 from tuner.records import InstanceSeed, Status
 from tuner.space import Value
 from tuner.store.models import TEST_PHASE, WARM_START_PHASE, RunRow
@@ -45,6 +49,8 @@ class TrialSummary:
     Attributes:
         trial: Its number, as ``--trial`` takes it.
         train_mean_runs: How many of `train_runs` the mean covers. `test_mean_runs` is alike.
+        train_gap: With `best_known`, the mean gap to it as a share, over the runs of `train`.
+            `test_gap` is alike.
     """
 
     params: dict[str, Value]
@@ -56,6 +62,8 @@ class TrialSummary:
     trial: int | None = None
     train_mean_runs: int = 0
     test_mean_runs: int = 0
+    train_gap: float | None = None
+    test_gap: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +81,7 @@ class Summary:
         classes: `comparison` within each class of test instances, if there are several.
         tests: Those made with `test` after the study finished, oldest first.
         busy: The share of the workers' time that went into runs, if that is known.
+        measures: The winner's beside the default's: in the test, or failing that in training.
     """
 
     study: str
@@ -94,6 +103,15 @@ class Summary:
     classes: list[ClassComparison] = field(default_factory=list)
     tests: list[LaterTest] = field(default_factory=list)
     busy: float | None = None
+    measures: list[MeasureSummary] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        """As `tune show` prints it."""
+        return summary_text(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """How IPython and Jupyter show it."""
+        printer.text(str(self))
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``--json`` prints."""
@@ -133,6 +151,7 @@ def summarise(stored: StudyReader) -> Summary:
         classes=answer.classes,
         tests=answer.tests,
         busy=round((study.busy_seconds or 0) / offered, 3) if offered else None,
+        measures=answer.measures,
     )
 
 
@@ -158,14 +177,21 @@ class _Answer:
             for place, trial in enumerate(trials)
         )
         self.tests = later_tests(stored)
+        own, other = test if test[0] else train
+        on: Literal["train", "test"] = "test" if test[0] else "train"
+        self.measures = compare_measures(own, {} if self._same else other, on)
         self.comparison: Comparison | None = None
         self.classes: list[ClassComparison] = []
         tuned, default = self._test
         if tuned and default:
-            self.comparison = compare_runs(tuned, default, study.settings, same=self._same)
+            self.comparison = compare_runs(
+                tuned, default, study.settings, same=self._same, best_known=stored.best_known
+            )
         if self.comparison and not self._same:
             groups = [instance.group_name for instance in stored.instances()]
-            self.classes = compare_classes(tuned, default, groups, study.settings)
+            self.classes = compare_classes(
+                tuned, default, groups, study.settings, best_known=stored.best_known
+            )
 
     def _runs(self, trial: int | None, on_test: bool) -> _Runs:
         stored, training = self._stored, self._stored.training_instances()
@@ -181,6 +207,7 @@ class _Answer:
     def _summary(self, trial: int, place: int, runs: _Runs) -> TrialSummary:
         train, train_mean_runs = _mean(self._train, place)
         test, test_mean_runs = _mean(self._test, place)
+        best_known, maximize = self._stored.best_known, self._stored.study.settings["maximize"]
         return TrialSummary(
             params=self._stored.params(trial),
             train=train,
@@ -191,6 +218,8 @@ class _Answer:
             trial=trial,
             train_mean_runs=train_mean_runs,
             test_mean_runs=test_mean_runs,
+            train_gap=mean_gaps(self._train, best_known, maximize=maximize)[place],
+            test_gap=mean_gaps(self._test, best_known, maximize=maximize)[place],
         )
 
     def warnings(self) -> Iterator[str]:
@@ -208,8 +237,21 @@ class _Answer:
                 failed = [run for run in runs if Status(run.status).failed]
                 count = f"{len(failed)} of its {len(runs)} runs"
                 yield f"The {role} failed in {count}: {failed[0].message}"
+        yield from self._best_known_warnings(best.trial or 0)
         if self._gain_is_shown():
             yield from edge_warnings(stored.study.settings, best.params)
+
+    def _best_known_warnings(self, winner: int) -> Iterator[str]:
+        stored, maximize = self._stored, self._stored.study.settings["maximize"]
+        runs = stored.runs_of(winner) if stored.best_known else []
+        if better := beating(runs, stored.best_known, maximize=maximize):
+            first, count = better[0], counted(len({run.instance for run in better}), "instance")
+            instance = stored.instances()[first.instance]
+            yield (
+                f"The winner beat the best known cost on {count}, as with {first.cost:.10g} "
+                f"against {instance.best_known:.10g} on {instance.name}. "
+                "Check the solution and the table."
+            )
 
     def _verdict_warnings(self) -> Iterator[str]:
         stored, study, result = self._stored, self._stored.study, self.comparison

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from tuner.analysis.wording import counted, number
+from tuner.analysis.wording import counted, number, percentage
 
 if TYPE_CHECKING:
     from tuner.analysis.ablation import Ablation
     from tuner.analysis.comparison import Comparison
-    from tuner.analysis.later_tests import LaterTest
+    from tuner.analysis.later_tests import LaterResult, LaterTest
+    from tuner.analysis.measures import MeasureSummary
     from tuner.analysis.significance import Significance
     from tuner.analysis.summary import Summary
 
@@ -85,7 +86,7 @@ def interval(test: Significance | None) -> str:
     return " to ".join(_figure(test, end) for end in test.interval)
 
 
-def confidence(test: Significance) -> str:
+def confidence(test: Significance | MeasureSummary) -> str:
     return f"{100 * test.confidence:.{4 if test.confidence < 0.9999 else 7}g}%"
 
 
@@ -133,6 +134,42 @@ def footnote(results: list[Comparison]) -> str:
     if any(test.scale == "failures" for test in tests):
         note += " Where failures decide, the figures are of the difference in failure rate."
     return note
+
+
+def measure_rows(measures: Sequence[MeasureSummary], own: str, other: str) -> list[list[str]]:
+    """A table, header first, without the columns that would be empty."""
+    columns = [
+        ["measure", *(each.name for each in measures)],
+        [own, *(number(each.tuned) for each in measures)],
+        [other, *(number(each.default) for each in measures)],
+        ["difference", *(number(each.difference) for each in measures)],
+        ["interval", *(" to ".join(map(number, each.interval or [None])) for each in measures)],
+        ["runs", *(f"{m.runs:,}" + f" of {m.made:,}" * (m.runs < m.made) for m in measures)],
+    ]
+    filled = [columns[0], *(column for column in columns[1:] if set(column[1:]) != {"-"})]
+    return [list(row) for row in zip(*filled, strict=True)]
+
+
+def measure_note(measures: Sequence[MeasureSummary]) -> str:
+    """Says what a table of `measure_rows` covers."""
+    first, paired = measures[0], any(each.difference is not None for each in measures)
+    runs = "test" if first.on == "test" else "training"
+    note = f"Means over the {runs} runs in which {'both' if paired else 'it'} gave the measure."
+    if first.on == "train":
+        return note + " These runs chose the winner, so there are no intervals." * paired
+    if any(each.interval for each in measures):
+        several = ", to allow for their number" * (confidence(first) != "95%")
+        note += f" Paired t intervals at {confidence(first)}{several}."
+    return note
+
+
+def later_gaps(result: LaterResult, subject: str, other: str) -> str | None:
+    own, baseline = result.gaps
+    if own is None:
+        return None
+    against = f", against {percentage(baseline)} for {other}"
+    has_rival = baseline is not None and subject != other
+    return f"The mean gap of {subject} to the best known is {percentage(own)}{against * has_rival}."
 
 
 def place(test: LaterTest) -> str:
@@ -195,7 +232,4 @@ def _uncertainty(test: Significance) -> str:
 
 
 def _figure(test: Significance, value: float) -> str:
-    if test.scale == "cost":
-        return number(value)
-    percent = 100 * value + 0.0
-    return f"{percent:,.0f}%" if 100 <= abs(percent) < 1e12 else f"{percent:.3g}%"
+    return number(value) if test.scale == "cost" else percentage(value)

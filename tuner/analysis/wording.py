@@ -15,6 +15,19 @@ def number(value: float | None) -> str:
     return f"{value:,.1f}" if 1000 <= abs(value) < 1e12 else f"{value:.5g}"
 
 
+def percentage(share: float | None) -> str:
+    if share is None:
+        return "-"
+    percent = 100 * share + 0.0
+    return f"{percent:,.0f}%" if 100 <= abs(percent) < 1e12 else f"{percent:.3g}%"
+
+
+def table(rows: Sequence[Sequence[str]], indent: str = "") -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n".join(line and indent + line for line in lines)
+
+
 def duration(seconds: float) -> str:
     for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from tuner.analysis.summary import Summary
@@ -42,15 +43,23 @@ def tell(
     cost: float | None = None,
     *,
     failed: bool = False,
+    status: str | None = None,
+    measures: Mapping[str, float] | None = None,
     storage: Storage = None,
 ) -> None:
     """Store the cost of a run that `ask` gave, or that it `failed`. The last finishes the study.
 
+    Args:
+        status: ``"timeout"``, ``"infeasible"`` or ``"crash"``, as a function would report it.
+        measures: Further numbers of the run, by name.
+
     Raises:
-        InputError: The run was never asked for or was told already, or the cost is no finite
-            number. Nothing was changed.
+        InputError: The run was never asked for or was told already, or the cost or a measure is
+            no finite number. Nothing was changed.
         StudyError: This was the last result, and every run has failed.
     """
     name, storage = study_and_storage(name, storage)
     with Database(storage) as database:
-        external.tell(database, name, plain(run), plain(cost), failed=failed)
+        external.tell(
+            database, name, plain(run), plain(cost), failed=failed, status=status, measures=measures
+        )

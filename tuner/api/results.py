@@ -8,11 +8,12 @@ from collections.abc import Callable
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from tuner.analysis.summary import Summary, summarise
 from tuner.api.arguments import remembering, study_and_storage
 from tuner.api.exports import exported, format_for
+from tuner.api.run_rows import run_rows
 from tuner.errors import InputError
 from tuner.files import write_atomically
 from tuner.store.database import Database, Storage
@@ -39,6 +40,27 @@ def list_studies(*, storage: Storage = None) -> list[Summary]:
             with read_study(database, name) as stored:
                 summaries.append(remembering(summarise(stored), database))
     return summaries
+
+
+def runs(
+    name: str | Summary, *, trial: int | None = None, storage: Storage = None
+) -> list[dict[str, Any]]:
+    """A dictionary for each run, with the columns of the CSV export as its keys.
+
+    A missing cost, an inactive parameter and a measure that the run did not report are `None`.
+
+    Args:
+        trial: Give only this trial's runs.
+
+    Example:
+        >>> table = pandas.DataFrame(tuner.runs("knapsack"))  # doctest: +SKIP
+        >>> table.groupby("trial").cost.mean()  # doctest: +SKIP
+    """
+    name, storage = study_and_storage(name, storage)
+    with Database(storage) as database, read_study(database, name) as stored:
+        rows = run_rows(stored, None if trial is None else stored.trial(trial).number, none=None)
+        header = [*map(str, next(rows))]
+        return [dict(zip(header, row, strict=True)) for row in rows]
 
 
 def importance(name: str | Summary, *, storage: Storage = None) -> Importance | None:

@@ -2,30 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterator
 
+from tuner.analysis.gaps import gap
 from tuner.store.reader import StudyReader
 
 _RUN_COLUMNS = ("seed", "status", "cost", "seconds", "cap", "attempts", "message")
+# Each run is limited too, but runs may name their measures differently.
+_MOST_MEASURE_COLUMNS = 200
 
 
-def _cell(params: Mapping[str, object], name: str) -> object:
-    """Only an inactive parameter's is empty."""
-    return "None" if params.get(name, "") is None else params.get(name)
+def run_rows(
+    stored: StudyReader, only: int | None, *, none: object = "None"
+) -> Iterator[list[object]]:
+    """The header, then each run. `none` stands for a parameter whose value is `None`.
 
-
-def run_rows(stored: StudyReader, only: int | None) -> Iterator[list[object]]:
-    names = list(stored.study.settings["parameters"])
+    An inactive parameter's cell is empty, as is that of a measure that the run did not report.
+    """
+    settings, best_known = stored.study.settings, stored.best_known
+    names, measures = list(settings["parameters"]), _measure_names(stored)
     fixed = ["run", "phase", "trial", "instance", "set", *_RUN_COLUMNS]
-    yield [*fixed, *(f"params.{name}" if name in fixed else name for name in names)]
+    gaps = ["gap"] if best_known else []
+    header = [
+        *fixed,
+        *(f"params.{name}" if name in fixed + gaps else name for name in names),
+        *gaps,
+    ]
+    for name in measures:
+        while name in header:
+            name = f"measures.{name}"
+        header.append(name)
+    yield [*header]
     methods = stored.phase_methods()
     instances = stored.all_instances()
-    values = {t.number: [_cell(t.params, name) for name in names] for t in stored.trials()}
+    values = {
+        t.number: [none if t.params.get(n, "") is None else t.params.get(n) for n in names]
+        for t in stored.trials()
+    }
     for run in stored.runs():
         if only not in (None, run.trial):
             continue
         instance = instances[run.instance]
-        yield [
+        row = [
             run.number + 1,
             methods[run.phase],
             run.trial,
@@ -34,3 +53,19 @@ def run_rows(stored: StudyReader, only: int | None) -> Iterator[list[object]]:
             *(getattr(run, column) for column in _RUN_COLUMNS),
             *values[run.trial],
         ]
+        if gaps:
+            row.append(gap(run.cost, instance.best_known, maximize=settings["maximize"]))
+        if measures:
+            row += map((run.measures or {}).get, measures)
+        yield row
+
+
+def _measure_names(stored: StudyReader) -> list[str]:
+    names = stored.measure_names(_MOST_MEASURE_COLUMNS + 1)
+    if len(names) > _MOST_MEASURE_COLUMNS:
+        warnings.warn(
+            f"only the first {_MOST_MEASURE_COLUMNS} measures get a column, and not "
+            f"{names.pop()!r} or later ones. Give a measure the same name in every run",
+            stacklevel=2,
+        )
+    return names

@@ -114,4 +114,5 @@ class _Ablation:
                 status, cost = self._runs.known[trial, pair][:2]
                 history.add(configuration, pair, Result(status, cost and state.sign * cost))
         costs = history.costs(configurations, self._pairs)
-        return list(Objective(self._setup.task.objective, history).values(self._pairs, costs))
+        task = self._setup.task
+        return list(Objective(task.objective, history, task.best_known).values(self._pairs, costs))

@@ -36,7 +36,7 @@ def run_elite_test(
 def _elites(setup: Setup, state: StudyState) -> list[Configuration]:
     """The winner, then those that the search kept longest. Among equals, the best come first."""
     history = state.history
-    objective = Objective(setup.task.objective, history)
+    objective = Objective(setup.task.objective, history, setup.task.best_known)
 
     def standing(configuration: Configuration) -> tuple[bool, int, int, float]:
         pairs = [pair for pair, run in history.results[configuration].items() if not run.capped]

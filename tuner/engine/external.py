@@ -14,7 +14,7 @@ from typing import Any
 from tuner.engine.lifecycle import resume_study
 from tuner.engine.recorder import result_columns
 from tuner.engine.relocation import Relocation
-from tuner.errors import InputError, quoted
+from tuner.errors import InputError, quoted, unknown
 from tuner.executors.placement import Placement
 from tuner.records import Result, Status
 from tuner.space.parameters import is_number
@@ -23,6 +23,7 @@ from tuner.store.database import Database
 from tuner.store.models import RequestRow, StudyRow
 from tuner.store.reader import StudyReader, read_study
 from tuner.targets.base import measured
+from tuner.targets.reports import STATUSES, outcome, status_named, told_measures
 
 MOST_ASKED = 100_000
 # How long to wait for other processes that are replaying the method.
@@ -47,8 +48,10 @@ def ask(database: Database, name: str, count: Any, *, again: bool) -> list[dict[
         return _described(stored, database, [r for r in stored.requests() if r.number in numbers])
 
 
-def tell(database: Database, name: str, run: Any, cost: Any, *, failed: bool) -> None:
-    result = _told(cost, failed=failed)
+def tell(
+    database: Database, name: str, run: Any, cost: Any, *, failed: bool, status: Any, measures: Any
+) -> None:
+    result = _told(cost, status, failed=failed)._replace(measures=told_measures(measures))
     if not (_is_whole(run) and 0 < run < 2**31):
         raise InputError(f"run must be a number that `ask` gave, not {quoted(run)}", key=("run",))
     with read_study(database, name) as stored:
@@ -92,11 +95,19 @@ def _external(stored: StudyReader) -> StudyRow:
     return stored.study
 
 
-def _told(cost: Any, *, failed: bool) -> Result:
-    if failed == (cost is not None):
+def _told(cost: Any, said: Any, *, failed: bool) -> Result:
+    """The status means what it does in a function's result."""
+    status = status_named(said)
+    if said is not None and status is None:
+        raise InputError(unknown("status", said, STATUSES), key=("status",))
+    if failed and (cost is not None or status is Status.OK):
         raise InputError("give either a cost, or that the run failed", key=("cost",))
+    if status in (Status.INFEASIBLE, Status.CRASH) or (status is Status.TIMEOUT and cost is None):
+        return outcome({"status": said}, 0, runtime=False)
     if failed:
         return Result(Status.CRASH, message="it was reported as failed")
+    if cost is None:
+        raise InputError("give either a cost, or that the run failed", key=("cost",))
     if not (is_number(cost) and (result := measured(cost, 0)).solved):
         raise InputError(
             f"the cost must be a finite number, not {quoted(cost)}. If the run gave none, tell "

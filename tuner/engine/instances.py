@@ -14,7 +14,7 @@ from typing import Any
 from tuner.engine.seeds import derive
 from tuner.errors import InputError
 from tuner.files import file_digest
-from tuner.formats.instance_sets import find_instances
+from tuner.formats.instance_sets import find_instances, numbered_as_before
 from tuner.plugin import Problem
 from tuner.records import NO_INSTANCE, Instance
 from tuner.store.models import InstanceRow
@@ -68,6 +68,13 @@ def find_sets(study: Study, directory: Path, shipped: Path | None) -> dict[str, 
             error.key = (key,)
             raise
     return found
+
+
+def named_as_stored(study: Study, rows: Sequence[InstanceRow]) -> Study:
+    """A study as given again, with the names that the stored one has for its tables."""
+    names = {row.name for row in rows}
+    sets: dict[str, Any] = {key: numbered_as_before(getattr(study, key), names) for key in SETS}
+    return replace(study, **sets)
 
 
 def load_instances(study: Study, directory: Path, problem: Problem | None) -> Instances:

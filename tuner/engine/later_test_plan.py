@@ -12,6 +12,7 @@ from typing import Any
 
 import cloudpickle
 
+from tuner.engine.best_known import added_with_best_known
 from tuner.engine.instances import load_instances
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, quoted
@@ -165,6 +166,7 @@ def _with_instances(
         elif number >= len(own.loaded):
             loaded[number] = instance
         numbers.add(number)
+    added = added_with_best_known(stored.study.settings.get("best_known"), rows, added)
     workload = replace(setup.workload, instances=loaded)
     setup = replace(setup, instances=replace(own, loaded=loaded), workload=workload)
     return setup, sorted(numbers), added

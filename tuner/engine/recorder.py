@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from tuner.engine.progress import Meter
-from tuner.records import Request, Result
+from tuner.records import Caveat, Request, Result
 from tuner.store.models import RequestRow, RunRow
 from tuner.store.writer import StudyWriter, storable
+
+_MOST_CAVEATS = 3
 
 
 class Recorder:
@@ -41,6 +44,7 @@ class StoreRecorder(Recorder):
     ) -> None:
         super().__init__(meter)
         self.phase, self._writer, self._on_poll = 0, writer, on_poll
+        self._caveats: set[str] = set()
 
     @property
     def elapsed(self) -> float:
@@ -59,7 +63,14 @@ class StoreRecorder(Recorder):
     def record(self, number: int, request: Request, result: Result) -> None:
         row = _request_columns(number, self.phase, request) | result_columns(result)
         self._writer.add(RunRow, [row])
+        if isinstance(result.message, Caveat):
+            self._warn_once(number, result.message)
         super().record(number, request, result)
+
+    def _warn_once(self, number: int, caveat: str) -> None:
+        if caveat not in self._caveats and len(self._caveats) < _MOST_CAVEATS:
+            self._caveats.add(caveat)
+            warnings.warn(f"run {number + 1}: {caveat}", stacklevel=2)
 
     def record_requests(self, batch: Mapping[int, Request]) -> None:
         """Store runs for another program to make."""
@@ -81,4 +92,6 @@ def result_columns(result: Result) -> dict[str, Any]:
         key: storable(getattr(result, key)) if result.status.failed else None
         for key in ("message", "command", "output")
     }
+    if result.measures:
+        figures["measures"] = result.measures
     return figures | texts | {"status": result.status.value}

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from tuner.engine.instances import SETS, stored_instances
+from tuner.engine.best_known import minimised
+from tuner.engine.instances import SETS, named_as_stored, stored_instances
 from tuner.engine.relocation import Relocation
 from tuner.engine.setup import Setup, prepare
 from tuner.engine.source import check_target, edits, name_differences, space_differences
@@ -65,7 +66,7 @@ def restore(
     live = [*SETS] + ["function"] * (not any(map(settings.get, ("algo", "command", "external"))))
     unstored = [key for key in live if settings[key] is None]
     if given is not None:
-        again = prepare(given)
+        again = prepare(named_as_stored(replace(given, best_known=None), instances))
         _refuse(row, _INCOMPARABLE, _differences(row, instances, again), _UNDO)
         supplied = {"function": given.function, **again.instances.sets}
         settings |= {key: supplied[key] for key in unstored}
@@ -75,7 +76,8 @@ def restore(
             f"and code is never stored. {call.capitalize()} it there: "
             f"tuner.{call}({row.name!r}, study=study)"
         )
-    study = study_from_data(settings | {"test_share": None})  # the stored sets are already split
+    # The stored sets are already split, and have their best known costs.
+    study = study_from_data(settings | {"test_share": None, "best_known": None})
     try:
         setup = prepare(study)
     except InputError as error:
@@ -97,7 +99,8 @@ def restore(
             stacklevel=2,
         )
     check_target(row, instances, setup, as_stored=as_stored)
-    return setup
+    costs = minimised((i._asdict() for i in instances), maximize=study.maximize)
+    return replace(setup, task=replace(setup.task, best_known=costs))
 
 
 def _refuse(row: StudyRow, why: str, found: Iterator[str], fix: str) -> None:

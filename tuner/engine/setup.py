@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from tuner.engine.best_known import minimised, with_best_known
 from tuner.engine.instances import Instances, load_instances
 from tuner.engine.seeds import fair_order
 from tuner.errors import InputError
@@ -97,6 +98,7 @@ def prepare(study: Study) -> Setup:
         eager=cannot_repeat if study.eager is None else study.eager,
     )
     instances = load_instances(study, directory, solver.problem if solver else None)
+    study, instances = with_best_known(study, instances)
     if study.external and (live := [r for r in instances.rows if not r["digest"]]):
         problem = f"instance {live[0]['name']} is a Python object, which `ask` cannot hand out"
         raise InputError(f"{problem}. Give files, or values that JSON holds", key=("instances",))
@@ -113,6 +115,7 @@ def prepare(study: Study) -> Setup:
         objective=study.objective,
         cutoff=study.time_limit if study.capping and (study.runtime or study.bound_par) else None,
         batch_size=study.batch_size,
+        best_known=minimised(instances.rows, maximize=study.maximize),
     )
     workload = Workload(
         target=_target(study, space, instances),

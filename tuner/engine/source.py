@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tuner.engine.instances import SETS, find_sets
+from tuner.engine.instances import SETS, find_sets, named_as_stored
 from tuner.engine.relocation import Relocation
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, quoted
@@ -67,6 +67,8 @@ def input_files(stored: StudyReader, database: Database) -> Iterator[Path]:
     yield from relocation.own_files()
     names = [instance.source.get("file", "") for instance in stored.instances()]
     names.append(str(stored.study.settings["function"]).rpartition(":")[0])
+    if source and isinstance(table := source["said"].get("best_known"), str):
+        names.append(os.path.expanduser(table))
     yield from (relocation.directory / relocation.moved(name) for name in names)
     if source and source.get("kind") == "config":
         file = Path(relocation.moved(source["file"]))
@@ -141,7 +143,9 @@ def edits(
             else:
                 return
             found = find_sets(
-                replace(now, test_share=None), Path(os.path.abspath(now.directory)), shipped
+                named_as_stored(replace(now, test_share=None), instances),
+                Path(os.path.abspath(now.directory)),
+                shipped,
             )
     except InputError as error:
         warnings.warn(f"the study goes on as it was stored, in spite of {error}", stacklevel=2)

@@ -36,6 +36,7 @@ _RUN_COLUMNS = (
     "message",
     "command",
     "output",
+    "measures",
 )
 
 # Each earlier run's configuration, and its columns in the new study's terms.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import glob
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 
@@ -65,8 +65,29 @@ def _expand(
         return _files(os.fspath(item), directory, shipped)
     if files_only:
         raise InputError(f"{quoted(item)} is not the path of an instance file or folder")
+    if (name := _name_in(item)) is not None:
+        return [Instance(name, item)]
     short = isinstance(item, int | float | tuple) and len(str(item)) <= _LONGEST_NAME
     return [Instance(str(item) if short else f"instance-{number}", item)]
+
+
+def _name_in(item: object) -> str | None:
+    name = plain(item.get("name")) if isinstance(item, Mapping) else None
+    is_name = isinstance(name, str | int | float) and not isinstance(name, bool)
+    return str(name) if is_name and str(name).strip() else None
+
+
+def numbered_as_before(given: object, stored_names: Container[str]) -> object:
+    """An earlier release named a table by its place in the list, even if it had a `name`."""
+    if not isinstance(given, list | tuple):
+        return given
+    return [
+        Instance(numbered, item)
+        if (name := _name_in(item)) and name not in stored_names and numbered in stored_names
+        else item
+        for number, item in enumerate(given, start=1)
+        for numbered in [f"instance-{number}"]
+    ]
 
 
 def _absolute(directory: Path, path: str | os.PathLike[str]) -> Path:

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from tuner.methods.history import Floats, instances_of
-from tuner.records import InstanceSeed
+from tuner.records import InstanceSeed, gap_divisor
 
 # Like costs, gaps stay small enough to be squared.
 _LARGEST_GAP = 1e150
@@ -27,10 +27,11 @@ class KnownCosts(Protocol):
 class Objective:
     """The mean cost, relative gap or rank, measured against the runs known when it was made.
 
-    It stays the same function as runs are added, which Nelder-Mead needs.
+    It stays the same function as runs are added, which Nelder-Mead needs. If `best_known` has
+    each instance's cost, in the sign that is minimised, gaps are relative to those.
     """
 
-    def __init__(self, kind: str, history: KnownCosts) -> None:
+    def __init__(self, kind: str, history: KnownCosts, best_known: Sequence[float] = ()) -> None:
         self._kind = kind
         seen = np.isfinite(history.lowest)
         self._lowest = np.where(seen, history.lowest, 0.0)
@@ -40,6 +41,10 @@ class Objective:
         # A gap cannot be relative to a best cost that is 0, or among costs that pass through 0.
         through_zero = (self._lowest <= 0) & (self._highest >= 0)
         self._divisor = np.where(through_zero, self._spread, np.abs(self._lowest))
+        self._best = self._lowest
+        if kind == "gap" and best_known:
+            self._best = np.array(best_known)
+            self._divisor = np.array([*map(gap_divisor, best_known)])
         self._ranks = [_rank_table(costs) for costs in history.costs_on] if kind == "rank" else []
 
     def scores(self, pairs: Sequence[InstanceSeed], costs: Floats) -> Floats:
@@ -47,7 +52,7 @@ class Objective:
         instances = instances_of(pairs)
         if self._kind == "gap":
             with np.errstate(over="ignore"):
-                gaps = (costs - self._lowest[instances]) / self._divisor[instances]
+                gaps = (costs - self._best[instances]) / self._divisor[instances]
             return np.asarray(np.clip(gaps, -_LARGEST_GAP, _LARGEST_GAP))
         if self._kind == "rank":
             return np.column_stack([self._rank(i, costs[:, n]) for n, i in enumerate(instances)])

@@ -48,6 +48,7 @@ class Task:
         order: The training instances, shuffled so that any first few are a fair sample.
         starts: The default and the user's own configurations, to be tried first.
         cutoff: The time limit of a run, if runs may be capped below it.
+        best_known: Each training instance's best known cost, in the sign that is minimised.
     """
 
     space: Space
@@ -58,6 +59,7 @@ class Task:
     objective: str = "mean"
     cutoff: float | None = None
     batch_size: int = 8
+    best_known: tuple[float, ...] = ()
 
     @property
     def trial_size(self) -> int:
@@ -227,7 +229,7 @@ class Phase(ABC):
         """
 
     def objective(self) -> Objective:
-        return Objective(self.task.objective, self.history)
+        return Objective(self.task.objective, self.history, self.task.best_known)
 
     def subset(self, *, runs_per_pair: int, at_least: int) -> list[InstanceSeed]:
         """As many pairs as the budget affords, and all those on which the incumbent won."""

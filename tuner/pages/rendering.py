@@ -56,6 +56,7 @@ def _environment() -> Environment:
     environment.globals["verdicts"] = verdicts
     environment.filters |= {
         "number": wording.number,
+        "percentage": wording.percentage,
         "duration": wording.duration,
         "counted": wording.counted,
         "covered": wording.runs_covered,

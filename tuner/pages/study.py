@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from tuner.analysis.ablation import Ablation, stored_ablation
 from tuner.analysis.figures import classics, instances, parameters
 from tuner.analysis.figures.ablation import ablation_path
+from tuner.analysis.figures.measures import measures_against_cost
 from tuner.analysis.figures.plot import Plot
 from tuner.analysis.figures.progress import progress
 from tuner.analysis.importance import CostModel, Importance
@@ -73,6 +74,7 @@ class Figures:
     simplex: list[Plot]
     heat_map: Plot | None
     duel: instances.Duel | None
+    measures: list[Plot]
 
 
 def overview(stored: StudyReader) -> Overview:
@@ -124,6 +126,7 @@ def figures(study_data: StudyData) -> Figures:
         simplex=classics.simplex_paths(study_data),
         heat_map=instances.heat_map(study_data),
         duel=instances.duel(study_data),
+        measures=measures_against_cost(study_data),
     )
 
 

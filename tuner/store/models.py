@@ -81,6 +81,7 @@ class InstanceRow(_OfStudy, Base):
     added_by: Mapped[
         int | None
     ]  # the later test that brought it. It is no part of the study's sets
+    best_known: Mapped[float | None]  # in the target's own sign
 
 
 class PhaseRow(_OfStudy, Base):
@@ -126,6 +127,7 @@ class RunRow(_OfStudy, Base):
     message: Mapped[str | None]
     command: Mapped[str | None]
     output: Mapped[str | None]
+    measures: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
 
 
 class RequestRow(_OfStudy, Base):

@@ -247,6 +247,24 @@ class StudyReader:
             self._runs_of[trial] = sorted(self._all(query.order_by(None)), key=lambda r: r.number)
         return self._runs_of[trial]
 
+    def measure_names(self, most: int) -> list[str]:
+        """In the order in which runs first gave them."""
+        names: dict[str, object] = {}
+        query = self._columns_of_runs(["measures"]).where(RunRow.measures.is_not(None))
+        with self._connection.execute(query.execution_options(yield_per=_ROWS_AT_A_TIME)) as rows:
+            for (measures,) in rows:
+                names |= measures
+                if len(names) >= most:
+                    break
+        return list(names)[:most]
+
+    @cached_property
+    def best_known(self) -> dict[int, float]:
+        """By the instance's number. Only those of a later test may lack one that others have."""
+        if self.study.settings.get("best_known") is None:
+            return {}
+        return {i.number: i.best_known for i in self.all_instances() if i.best_known is not None}
+
     def stored_runs(self) -> int:
         return self._count(RunRow)
 

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import json
 import re
 import threading
 from abc import ABC, abstractmethod
-from itertools import islice
+from collections import deque
 from typing import Any
 
 from tuner.errors import InputError, quoted
 from tuner.records import Result, Status
 from tuner.targets.base import measured
 
-# Output is searched in blocks that overlap, so a result may be up to `_OVERLAP` bytes long.
-_BLOCK, _OVERLAP = 8 * 2**20, 2**20
-_JSON_ATTEMPTS = 1000
+# Output is searched in blocks that overlap, so a result may be up to `LONGEST_RESULT` bytes long.
+_BLOCK, LONGEST_RESULT = 8 * 2**20, 2**20
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 
 
@@ -46,10 +44,15 @@ class Reader(ABC):
         result = self.interpret(found, seconds)
         return result._replace(message=result.message or f"read {quoted(found)}")
 
-    def _cost_or_time(self, number: Any, seconds: float) -> Result:
-        if self.runtime:
-            return measured(None, number, cost_needed=False)
-        return measured(number, seconds)
+    def merge(self, earlier: Any, later: Any) -> Any:
+        """What was found in two blocks of a long output, as one."""
+        return later
+
+    def latest(self, earlier: Any, later: Any) -> Any:
+        """As `merge`, but either may be `None`."""
+        if earlier is None or later is None:
+            return earlier if later is None else later
+        return self.merge(earlier, later)
 
 
 class Search:
@@ -66,7 +69,7 @@ class Search:
             self._buffer += chunk
             if len(self._buffer) > _BLOCK:
                 self._search(self._buffer[: self._buffer.rfind(b"\n") + 1])
-                del self._buffer[:-_OVERLAP]
+                del self._buffer[:-LONGEST_RESULT]
                 del self._buffer[: self._buffer.find(b"\n") + 1]
 
     def finish(self) -> Any:
@@ -78,30 +81,20 @@ class Search:
         text = block.decode("utf-8-sig", errors="replace")
         if "\r" in text or "\x1b" in text:
             text = _COLOURS.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
-        found = self._reader.find(text)
-        self._found = self._found if found is None else found
+        self._found = self._reader.latest(self._found, self._reader.find(text))
 
 
-class Clock(Reader):
-    """The run's time is all that counts."""
+class Nothing(Reader):
+    """For a command whose result is read by its measures' patterns alone."""
+
+    def __init__(self) -> None:
+        super().__init__(runtime=False)
 
     def find(self, text: str) -> bool:
         return True
 
     def interpret(self, found: Any, seconds: float) -> Result:
-        return Result(Status.OK, None, seconds, "timed from its start to its exit")
-
-
-class LastLine(Reader):
-    def find(self, text: str) -> str | None:
-        return text.rstrip().rpartition("\n")[2].strip() or None
-
-    def interpret(self, found: str, seconds: float) -> Result:
-        result = measured(found, seconds)
-        if result.status is Status.UNREADABLE:
-            fix = "Print only the cost there, or set cost_pattern or cost_key"
-            return result._replace(message=f"its last line, {quoted(found)}, is no number. {fix}")
-        return result
+        return Result(Status.OK, None, seconds)
 
 
 class Pattern(Reader):
@@ -109,42 +102,31 @@ class Pattern(Reader):
 
     def __init__(self, pattern: str, *, runtime: bool) -> None:
         super().__init__(runtime=runtime)
-        try:
-            self._pattern = re.compile(pattern, re.MULTILINE)
-        except (re.error, RecursionError, OverflowError) as error:
-            problem = f"cost_pattern {quoted(pattern)} is no regular expression: {error}"
-            raise InputError(problem, key=("cost_pattern",)) from None
+        self._pattern = compiled(pattern, ("cost_pattern",))
         self.missing = f"nothing that it printed matches {quoted(pattern)}"
 
     def find(self, text: str) -> str | None:
-        last = None
-        for match in self._pattern.finditer(text):
-            last = match
-        return last and last[min(1, self._pattern.groups)]
+        match = last_match(self._pattern, text)
+        return matched_text(match) if match else None
 
     def interpret(self, found: str, seconds: float) -> Result:
-        return self._cost_or_time(found, seconds)
+        if self.runtime:
+            return measured(None, found, cost_needed=False)
+        return measured(found, seconds)
 
 
-class JsonKey(Reader):
-    """A key, such as ``result.cost``, of the last JSON object that starts a line and has it."""
+def compiled(pattern: str, key: tuple[str, ...]) -> re.Pattern[str]:
+    """`key` is the setting that gave it."""
+    try:
+        return re.compile(pattern, re.MULTILINE)
+    except (re.error, RecursionError, OverflowError) as error:
+        problem = f"{'.'.join(key)} {quoted(pattern)} is no regular expression: {error}"
+        raise InputError(problem, key=key) from None
 
-    def __init__(self, key: str, *, runtime: bool) -> None:
-        super().__init__(runtime=runtime)
-        self._key = key
-        self.missing = f"it printed no JSON object with the key {quoted(key)}"
 
-    def find(self, text: str) -> dict[str, Any] | None:
-        starts = [match.end() - 1 for match in re.finditer(r"^ ?\{", text, re.MULTILINE)]
-        for start in islice(reversed(starts), _JSON_ATTEMPTS):
-            try:
-                value = json.JSONDecoder().raw_decode(text[start : start + _OVERLAP])[0]
-                for part in [self._key] if self._key in value else self._key.split("."):
-                    value = value[int(part) if isinstance(value, list) else part]
-            except (ValueError, LookupError, TypeError, RecursionError):
-                continue
-            return {self._key: value}
-        return None
+def last_match(pattern: re.Pattern[str], text: str) -> re.Match[str] | None:
+    return next(iter(deque(pattern.finditer(text), maxlen=1)), None)
 
-    def interpret(self, found: dict[str, Any], seconds: float) -> Result:
-        return self._cost_or_time(found[self._key], seconds)
+
+def matched_text(match: re.Match[str]) -> str | None:
+    return match[min(1, match.re.groups)]

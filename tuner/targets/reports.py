@@ -15,6 +15,10 @@ MOST_MEASURES, LONGEST_NAME = 50, 60
 RESERVED = ("cost", "time", "status")
 STATUSES = {s.value: s for s in (Status.OK, Status.TIMEOUT, Status.INFEASIBLE, Status.CRASH)}
 NAME_RULE = f"a measure's name is 1 to {LONGEST_NAME} printable characters"
+TIMEOUT_WITH_COST = Caveat(
+    "it reported a timeout with a cost, so that cost counts and the run is ok. If the cost means "
+    "nothing, leave it out. To tune for speed, set runtime = true"
+)
 
 # Solvers' own words for `ok`, which need no remark.
 _SUCCESSES = ("optimal", "feasible", "solved", "success", "sat", "unsat")
@@ -35,7 +39,7 @@ def outcome(report: Mapping[Any, Any], seconds: float, *, runtime: bool) -> Resu
     result = measured(cost, report.get("time", seconds), cost_needed=not runtime)
     # An anytime solver that uses all its time has not failed.
     if status is Status.TIMEOUT and not runtime and result.solved:
-        return result
+        return result._replace(message=TIMEOUT_WITH_COST)
     if status is not Status.OK:
         message = f"it reported the status {status.value!r}"
         if status is Status.TIMEOUT and not runtime:
@@ -53,7 +57,7 @@ def status_named(said: object) -> Status | None:
 
 
 def with_measures(result: Result, values: Mapping[Any, Any]) -> Result:
-    """Past a limit, measures are left out. A run is worth more than they are, so it still counts."""
+    """Measures past a limit are left out. The run is worth more than they are, so it counts."""
     measures, caveat = measures_in(values)
     return result._replace(measures=measures or None, message=result.message or caveat)
 
@@ -97,7 +101,8 @@ def told_measures(values: object) -> dict[str, float] | None:
 
 def as_measure(value: Any) -> float | None:
     # `float` would also take text, and some arrays of one element.
-    if not hasattr(value, "__float__") or isinstance(value, str) or getattr(value, "ndim", 0):
+    is_array = getattr(value, "ndim", 0) != 0
+    if not hasattr(value, "__float__") or isinstance(value, str) or is_array:
         return None
     number = float(value) if isinstance(value, bool) else as_float(value)
     return number if number is not None and abs(number) <= LARGEST_NUMBER else None

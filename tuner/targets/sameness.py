@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 from tuner.study import COST_SETTINGS
+from tuner.targets.reports import RESERVED
 
 _Record = Mapping[str, Any]
 
@@ -30,9 +31,8 @@ class Difference(NamedTuple):
 
 def target_difference(first: StoredStudy, second: StoredStudy) -> Difference | None:
     """`None` if a configuration provably costs the same in both, on one instance and seed."""
-    for key in COST_SETTINGS:
-        if first.settings.get(key) != second.settings.get(key):
-            return Difference(f"the runs were made with another {key}", True)
+    if key := other_cost_setting(first.settings, second.settings):
+        return Difference(f"the runs were made with another {key}", True)
     if first.settings["command"] and (reason := _other_switches(first.settings, second.settings)):
         return Difference(reason, True)
     records = first.origin.get("target"), second.origin.get("target")
@@ -47,6 +47,15 @@ def target_difference(first: StoredStudy, second: StoredStudy) -> Difference | N
     if not first.settings["algo"] and first.origin["directory"] != second.origin["directory"]:
         return Difference("the runs were made in another folder, whose files may differ", False)
     return None
+
+
+def other_cost_setting(first: _Record, second: _Record) -> str | None:
+    """A setting that differs between two studies, and bears on what a run costs."""
+    for key in COST_SETTINGS:
+        if first.get(key) != second.get(key):
+            return key
+    old, new = (settings.get("measures") or {} for settings in (first, second))
+    return next((f"measures.{key}" for key in RESERVED if old.get(key) != new.get(key)), None)
 
 
 def _record_difference(old: _Record, new: _Record) -> Difference | None:

@@ -14,7 +14,7 @@ from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
 from tuner.space.parameters import NO_DEFAULT
 from tuner.targets.base import Target
 from tuner.targets.registry import find_solver, packages_of
-from tuner.targets.reports import as_measure, outcome, with_measures
+from tuner.targets.reports import TIMEOUT_WITH_COST, as_measure, outcome, with_measures
 
 if TYPE_CHECKING:
     from tuner.targets.fingerprint import Fingerprint
@@ -44,6 +44,8 @@ class SolverTarget(Target):
         solution = self._solver.solve(instance.value, request.configuration, request.seed, effort)
         said = {"cost": solution.cost, "status": solution.status}
         result = outcome(said, self.clock() - start, runtime=self._runtime)
+        if result.message is TIMEOUT_WITH_COST:  # a plug-in's user has nothing to mend
+            result = result._replace(message=None)
         if (gap := as_measure(solution.gap)) is not None:
             return with_measures(result._replace(gap=abs(gap)), {"gap": gap, **solution.measures})
         return with_measures(result, solution.measures) if solution.measures else result

@@ -60,7 +60,7 @@ class Service:
     def tell(self, name: str, order: TellOrder) -> None:
         with self._refusing_conflicts(name):
             try:
-                external.tell(self.cache.database, name, order.run, order.cost, failed=order.failed)
+                external.tell(self.cache.database, name, **order.model_dump())
             except StudyError as error:
                 if error.study is None or isinstance(error, OutageError):
                     raise  # or else the result is stored, and the summary says why the study failed

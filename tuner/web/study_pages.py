@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from starlette.background import BackgroundTask
 
+from tuner.analysis.gaps import gap
 from tuner.analysis.side_by_side import side_by_side
 from tuner.errors import InputError
 from tuner.pages.report import for_a_paper
@@ -99,9 +100,11 @@ def run(request: Request, name: StudyName, number: int, service: Served) -> Resp
     view = service.cache.overview(name)
     with service.cache.study(name) as stored:
         row = _one(stored.runs_numbered([number - 1] if 0 < number < 2**31 else []), "run", number)
+        instance = stored.all_instances()[row.instance]
         context = {
             "params": stored.params(row.trial),
-            "instance": stored.all_instances()[row.instance],
+            "instance": instance,
+            "gap": gap(row.cost, instance.best_known, maximize=view.summary.settings["maximize"]),
         }
         return html(
             request, "run.html", view=view, run=row, methods=stored.phase_methods(), **context

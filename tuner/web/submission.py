@@ -129,6 +129,8 @@ class TellOrder(_Body):
     run: int
     cost: float | None = None
     failed: bool = False
+    status: _Name | None = Field(None, description="timeout, infeasible or crash")
+    measures: dict[_Name, float | bool] | None = Field(None, description="Numbers, by name")
 
 
 class LaterTestOrder(_Body):

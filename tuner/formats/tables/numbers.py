@@ -1,8 +1,9 @@
-"""Whole numbers as people and spreadsheets in any locale write them."""
+"""Numbers as people and spreadsheets in any locale write them."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 
 from tuner.errors import InputError, quoted
@@ -16,6 +17,7 @@ _GROUPED = re.compile(
     r"((?!(?P=mark))[.,](?P<fraction>\d+))?"
 )
 _AMBIGUOUS = re.compile(r"([1-9]\d{0,2})[.,](\d{3})")
+_SIGNS = "'+-\N{MINUS SIGN}"
 
 
 def as_number(cell: str) -> Decimal | None:
@@ -35,6 +37,41 @@ def as_number(cell: str) -> Decimal | None:
 
 def is_number(cell: str) -> bool:
     return as_number(cell) is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """That of a column, if the cells that can be read in only one way agree on it."""
+    marks = set()
+    for cell in cells:
+        if isinstance(cell, Number) or not is_number(cell) or _ambiguous(cell):
+            continue
+        grouped = _GROUPED.fullmatch(cell.lstrip(_SIGNS))
+        grouping = grouped["mark"] if grouped else None
+        marks |= {mark for mark in ".," if mark in cell and mark != grouping}
+        marks |= {mark for mark, other in (".,", ",.") if other == grouping}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def real_number(cell: str, mark: str | None, *, point_may_group: bool) -> float:
+    """The value of a cell in a column with this decimal mark. Errors complete "it is ..."."""
+    if isinstance(cell, Uncalculated):
+        raise InputError(cell.explanation)
+    if (value := as_number(cell)) is None:
+        raise InputError(f"{quoted(cell)}, which is not a number. Write one such as 7542 or 12.5.")
+    if parts := _ambiguous(cell):
+        if mark is None and ("," in cell or point_may_group):
+            whole, fraction = f"{parts[1]}{parts[2]}", f"{parts[1]}.{parts[2]}"
+            raise InputError(
+                f"{quoted(cell)}, which could mean {whole} or {fraction}. "
+                f"Write {whole} or {fraction}0."
+            )
+        if mark is not None and mark not in cell:
+            value *= 1000
+    return float(value)
+
+
+def _ambiguous(cell: str) -> re.Match[str] | None:
+    return None if isinstance(cell, Number) else _AMBIGUOUS.fullmatch(cell.lstrip(_SIGNS))
 
 
 def whole_number(cell: str) -> int:

@@ -43,24 +43,28 @@ def read_table(path: Path, names: Column, *numbers: Column) -> Table:
     Without names the items are called A, B, ... Z, AA. A table with a single column of numbers
     needs no header. Whatever is a guess comes with a `UserWarning`.
     """
-    content = read_bytes(path, limit=LARGEST_FILE)
-    if is_workbook(content):
-        layout = _workbook_layout(workbook_sheets(content, path), path, names, numbers)
-    else:
-        layout = _text_layout(text_sheets(decode(content, path), path), names, numbers)
+    layout = read_layout(path, names, *numbers)
     sheet, rows = layout.sheet, item_rows(layout)
     if not rows:
         raise sheet.error("the table has no items. Add a row for each.")
     if layout.name_at is None:
         labels = tuple(islice(_letter_names(), len(rows)))
     else:
-        labels = _distinct_names(sheet, rows, layout.name_at, names)
+        labels = distinct_names(sheet, rows, layout.name_at, names)
     values = {
         column.name: tuple(_whole_numbers(sheet, rows, at, column, labels))
         for column, at in zip(numbers, layout.numbers_at, strict=True)
     }
     headings = [layout.header.cell(at) for at in layout.numbers_at] if layout.header else []
     return Table(labels, values, headings, sheet, rows)
+
+
+def read_layout(path: Path, names: Column, *numbers: Column) -> Layout:
+    """Where a file has these columns."""
+    content = read_bytes(path, limit=LARGEST_FILE)
+    if is_workbook(content):
+        return _workbook_layout(workbook_sheets(content, path), path, names, numbers)
+    return _text_layout(text_sheets(decode(content, path), path), names, numbers)
 
 
 def _text_layout(splits: Iterable[Sheet], names: Column, numbers: Sequence[Column]) -> Layout:
@@ -108,7 +112,7 @@ def _letter_names() -> Iterator[str]:
         yield from map("".join, product(string.ascii_uppercase, repeat=length))
 
 
-def _distinct_names(sheet: Sheet, rows: list[Row], at: int, column: Column) -> tuple[str, ...]:
+def distinct_names(sheet: Sheet, rows: list[Row], at: int, column: Column) -> tuple[str, ...]:
     first_rows: dict[str, Row] = {}
     for row in rows:
         name = row.cell(at)

@@ -1,0 +1,96 @@
+"""The measures of one configuration beside another's, on the runs in which both reported them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from tuner.analysis.comparison import Costs, independent_pairs, shared_means
+from tuner.analysis.significance import LEVEL, t_test
+from tuner.records import InstanceSeed
+from tuner.store.models import RunRow
+from tuner.targets.reports import MOST_MEASURES
+
+RunsByPair = Mapping[InstanceSeed, RunRow]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeasureSummary:
+    """A measure's mean for a configuration and for the default, with instances weighed alike.
+
+    Nothing says whether more of a measure is better, so there is no verdict.
+
+    Attributes:
+        on: ``"test"`` for the runs of a test, or ``"train"`` for those that chose the winner.
+        tuned: `None` if only the default reported it.
+        default: `None` if there is none, or if no run has the measure from both.
+        runs: How many the means cover, of `made`. Failed runs count, if they reported it.
+        difference: Tuned minus default.
+        interval: Its paired t interval. There is none on ``"train"``, whose runs favour the
+            winner, nor with fewer than three pairs, nor if all the pairs are equal.
+        confidence: 0.95, or more where it allows for several measures, by Bonferroni's correction.
+    """
+
+    name: str
+    on: Literal["train", "test"]
+    tuned: float | None
+    default: float | None
+    runs: int
+    made: int
+    difference: float | None
+    interval: tuple[float, float] | None
+    confidence: float
+
+
+def compare_measures(
+    tuned: RunsByPair,
+    default: RunsByPair,
+    on: Literal["train", "test"],
+    *,
+    comparisons: int = 1,
+    these_instances: bool = False,
+) -> list[MeasureSummary]:
+    """The keywords are those of `compare_runs`."""
+    names = measure_names([*tuned.values(), *default.values()])
+    tests = comparisons * len(names)
+    summaries = []
+    for name in names:
+        values = [_values(tuned, name), _values(default, name)]
+        means, shared = shared_means(values, by_run=these_instances)
+        if not shared:
+            means, shared = shared_means([values[0], {}], by_run=these_instances)
+        own, other = means
+        has_interval = on == "test" and None not in means
+        differences = _differences(values, shared, these_instances) if has_interval else []
+        test = t_test(differences, "cost", sign=1, tests=tests) if any(differences) else None
+        summaries.append(
+            MeasureSummary(
+                name=name,
+                on=on,
+                tuned=own,
+                default=other,
+                runs=len(shared),
+                made=len(tuned),
+                difference=None if own is None or other is None else own - other,
+                interval=test.interval if test else None,
+                confidence=1 - LEVEL / tests,
+            )
+        )
+    return summaries
+
+
+def measure_names(runs: Sequence[RunRow]) -> list[str]:
+    """The first that these runs gave."""
+    return list(dict.fromkeys(name for run in runs for name in run.measures or ()))[:MOST_MEASURES]
+
+
+def _values(runs: RunsByPair, name: str) -> Costs:
+    measures = ((pair, run.measures or {}) for pair, run in runs.items())
+    return {pair: own[name] for pair, own in measures if name in own}
+
+
+def _differences(values: list[Costs], shared: list[InstanceSeed], by_run: bool) -> list[float]:
+    if by_run:
+        return [(values[0][pair] or 0) - (values[1][pair] or 0) for pair in shared]
+    return [a - b for a, b in independent_pairs(*values)]

@@ -1,0 +1,97 @@
+"""A command's `measures`: a regular expression for each, beside its usual result."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from tuner.errors import InputError, quoted
+from tuner.records import Caveat, Result, Status
+from tuner.targets.base import as_float
+from tuner.targets.readers import Reader, compiled, last_match, matched_text
+from tuner.targets.reports import (
+    MOST_MEASURES,
+    NAME_RULE,
+    RESERVED,
+    STATUSES,
+    is_measure_name,
+    outcome,
+    status_named,
+    with_measures,
+)
+
+
+class _Found(NamedTuple):
+    usual: Any
+    texts: dict[str, str]
+
+
+class MeasurePatterns(Reader):
+    """The patterns named ``cost``, ``time`` and ``status`` overrule what `usual` reads."""
+
+    def __init__(self, patterns: object, usual: Reader, *, runtime: bool) -> None:
+        super().__init__(runtime=runtime)
+        self._patterns, self._usual = _checked(patterns), usual
+        self.trusts_exit_status, self.missing = usual.trusts_exit_status, usual.missing
+
+    def find(self, text: str) -> _Found | None:
+        matches = ((name, last_match(pattern, text)) for name, pattern in self._patterns.items())
+        texts = {name: _text(name, match) for name, match in matches if match}
+        usual = self._usual.find(text)
+        return _Found(usual, texts) if texts or usual is not None else None
+
+    def merge(self, earlier: _Found, later: _Found) -> _Found:
+        return _Found(self._usual.latest(earlier.usual, later.usual), earlier.texts | later.texts)
+
+    def interpret(self, found: _Found, seconds: float) -> Result:
+        usual, texts = self._usual.read(found.usual, seconds), found.texts
+        result = self._outcome(usual, {key: texts[key] for key in RESERVED if key in texts})
+        numbers = {name: as_float(text) for name, text in texts.items() if name not in RESERVED}
+        if not result.message and (bad := [name for name in numbers if numbers[name] is None]):
+            problem = f"its measure {quoted(bad[0])} is {quoted(texts[bad[0]])}, not a number"
+            result = result._replace(message=Caveat(f"{problem}. Put the number alone in a group"))
+        result = with_measures(result, {**(usual.measures or {}), **numbers})
+        read = f"read {quoted(texts)}" if texts else usual.message
+        return result._replace(message=result.message or read)
+
+    def _outcome(self, usual: Result, said: dict[str, str]) -> Result:
+        gave_up = status_named(said.get("status")) not in (None, Status.OK)
+        if not (usual.solved or gave_up):
+            return usual
+        needed = "time" if self.runtime else "cost"
+        if needed in self._patterns and needed not in said and not gave_up:
+            pattern = quoted(self._patterns[needed].pattern)
+            message = f"nothing that it printed matches {pattern}, the pattern of its {needed}"
+            return Result(Status.UNREADABLE, None, usual.seconds, message)
+        result = outcome({"cost": usual.cost, **said}, usual.seconds, runtime=self.runtime)
+        if isinstance(usual.message, Caveat) and "status" not in self._patterns:
+            return result._replace(message=result.message or usual.message)
+        return result
+
+
+def _text(name: str, match: re.Match[str]) -> str:
+    """A status may be the name of a group, so that a solver's own words need no translation."""
+    if name == "status":
+        for group, text in match.groupdict().items():
+            if group in STATUSES and text is not None:
+                return group
+    return matched_text(match) or ""
+
+
+def _checked(patterns: object) -> dict[str, re.Pattern[str]]:
+    if not isinstance(patterns, Mapping):
+        example = r"such as { nodes = 'nodes: (\d+)' }"
+        problem = f"measures must be a table of names and patterns, {example}"
+        raise InputError(f"{problem}. Not {quoted(patterns)}", key=("measures",))
+    if (count := len(patterns.keys() - set(RESERVED))) > MOST_MEASURES:
+        problem = f"there are {count:,} measures, past the limit of {MOST_MEASURES}. Keep fewer"
+        raise InputError(problem, key=("measures",))
+    for name, pattern in patterns.items():
+        key = ("measures", str(name))
+        if not (isinstance(name, str) and is_measure_name(name)):
+            raise InputError(f"{NAME_RULE}, not {quoted(name)}", key=key)
+        if not (isinstance(pattern, str) and pattern):
+            problem = f"measure {quoted(name)} must be a regular expression, not {quoted(pattern)}"
+            raise InputError(problem, key=key)
+    return {name: compiled(pattern, ("measures", name)) for name, pattern in patterns.items()}
