@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -56,6 +56,7 @@ class Check:
     message: str | None
     command: str | None
     output: str | None
+    measures: dict[str, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``--json`` prints."""
@@ -115,6 +116,7 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         message=result.message,
         command=result.command,
         output=result.output,
+        measures=dict(result.measures or {}),
     )
 
 

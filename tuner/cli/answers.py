@@ -1,79 +1,21 @@
-"""Studies, tests and comparisons as text for a terminal."""
+"""Studies, ablations and comparisons as text for a terminal."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from tuner.analysis import verdicts
 from tuner.analysis.significance import LEVEL
-from tuner.analysis.wording import counted, duration, number, runs_covered, value_text
-from tuner.cli.text import table
+from tuner.analysis.wording import number, table
 from tuner.space import Configuration
 
 if TYPE_CHECKING:
     from tuner import (
         Ablation,
-        ClassComparison,
-        Comparison,
         Contest,
-        LaterTest,
         Summary,
-        TrialSummary,
     )
-
-_MOST_CLASSES = 24
-
-
-def summary(study: Summary) -> str:
-    phases = ", ".join(f"{phase.method} {phase.runs:,}" for phase in study.phases)
-    busy = "" if study.busy is None else f", with workers {study.busy:.0%} busy"
-    time = " for results" if study.state == "waiting" else f" after {duration(study.seconds)}"
-    lines = [
-        f"Study {study.study}: {study.state}{time}{busy}",
-        f"Runs: {study.runs:,} for tuning ({phases or 'no phase yet'}), {study.failed_runs:,} of "
-        f"them failed; {study.test_runs:,} for the test",
-        *(f"{phase.method} stopped early: {phase.note}" for phase in study.phases if phase.note),
-    ]
-    if study.reused_runs:
-        lines.append(f"Reused: {study.reused_runs:,} runs of {study.settings['warm_start']}")
-    if study.message:
-        lines += ["", study.message]
-    if study.best:
-        lines += ["", table([*_values(study, study.best)], indent="  ")]
-    result = study.comparison
-    if result and result.deciding_test and result.verdict != "same":
-        where = " on the test instance" + "s" * (result.instances > 1)
-        lines += ["", f"{verdicts.headline(result, where)}.", *verdicts.grounds(result)]
-    lines += [*_classes(study.classes), *_warnings(study.warnings)]
-    for test in study.tests:
-        lines += ["", later_test(test, study)]
-    return "\n".join(lines)
-
-
-def later_test(test: LaterTest, study: Summary) -> str:
-    names = verdicts.trial_names(test, study)
-    title = f"Later test {test.number} of {test.study},{verdicts.place(test)}"
-    if not test.results:
-        lines = [f"{title}: {test.state} at {test.runs:,} of {test.planned_runs:,} runs."]
-        if test.state in ("interrupted", "failed"):
-            lines += [*filter(None, [test.message]), "The command that began it goes on with it."]
-        return "\n".join(lines)
-    lines, first = [f"{title} ({counted(test.runs, 'run')}):"], test.results[0]
-    result, other = first.comparison, names.get(test.baseline, "")
-    if len(test.results) > 1:
-        rows = [(names[each.trial], each.comparison) for each in test.results if each.comparison]
-        lines += ["", *_table_of(rows, ["", "mean cost", other])]
-    elif result is None or result.verdict == "same":
-        why = "is the default" if result else "has no default to be compared with"
-        lines.append(f"The winner {why}. Its mean cost is {number(first.cost)}.")
-    else:
-        lines.append(f"{verdicts.headline(result, '', names[first.trial], other)}.")
-        if result.means:
-            lines.append(f"Its mean cost is {' against '.join(map(number, result.means))}.")
-        lines += verdicts.grounds(result, f"{names[first.trial]} minus {other}")
-        lines += _classes(first.classes)
-    return "\n".join([*lines, *_warnings(test.warnings)])
 
 
 def ablation(result: Ablation) -> str:
@@ -145,45 +87,3 @@ def contest(result: Contest) -> str:
             f"for {', '.join(by_ranks)}."
         )
     return "\n".join([table(rows), "", *notes])
-
-
-def _values(study: Summary, best: TrialSummary) -> Iterator[list[str]]:
-    trials = [best, study.default] if study.default else [best]
-    yield [
-        "",
-        *(
-            f"{role} (trial {t.trial})"
-            for role, t in zip(("tuned", "default"), trials, strict=False)
-        ),
-    ]
-    for name in study.settings["parameters"]:
-        if any(name in trial.params for trial in trials):
-            yield [name, *(value_text(trial.params, name) for trial in trials)]
-    yield [""] * (len(trials) + 1)
-    runs = runs_covered(best.train_mean_runs, best.train_runs)
-    yield [f"training mean ({runs})", *(number(trial.train) for trial in trials)]
-    if best.test_runs:
-        runs = runs_covered(best.test_mean_runs, best.test_runs)
-        yield [f"test mean ({runs})", *(number(trial.test) for trial in trials)]
-
-
-def _classes(classes: Sequence[ClassComparison]) -> list[str]:
-    """Only if one got worse."""
-    worse = [each for each in classes if each.comparison.verdict == "worse"]
-    shown = classes if len(classes) <= _MOST_CLASSES else worse[:_MOST_CLASSES]
-    rows = [(each.name, each.comparison) for each in shown]
-    return ["", *_table_of(rows, ["class", "tuned", "default"])] if worse else []
-
-
-def _table_of(named: Sequence[tuple[str, Comparison]], headings: list[str]) -> list[str]:
-    results = [result for _, result in named]
-    rows = [
-        [name, *map(number, result.means or (None, None)), *verdicts.cells(result)]
-        for name, result in named
-    ]
-    lines = table([[*headings, *verdicts.headings(results)], *rows], indent="  ")
-    return [lines, f"  {verdicts.footnote(results)}"]
-
-
-def _warnings(warnings: Sequence[str]) -> list[str]:
-    return ["", *(f"Warning: {warning}" for warning in warnings)] if warnings else []

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import tuner
+from tuner.analysis.summary_text import later_test_text
 from tuner.analysis.wording import counted, with_flags
 from tuner.cli import answers, text
 from tuner.cli.parser import STUDY_FLAGS
@@ -75,7 +76,8 @@ def run_ask(options: Namespace) -> None:
 
 def run_tell(options: Namespace) -> None:
     name, storage = options.study, options.storage
-    tuner.tell(name, options.run, options.cost, failed=options.failed, storage=storage)
+    said = {"status": options.status, "measures": dict(options.measure or ())}
+    tuner.tell(name, options.run, options.cost, failed=options.failed, storage=storage, **said)
     summary = tuner.show(name, storage=storage)
     if options.json or summary.state == "finished":
         _print_summary(summary, options)
@@ -123,7 +125,7 @@ def run_test(options: Namespace) -> None:
     given = _given(options, ("instances", "repeats"))
     test = _afterwards(partial(tuner.test, **given, trials=options.trial), options)
     summary = tuner.show(options.study, storage=options.storage)
-    words = with_flags(answers.later_test(test, summary), test.study, _storage_flags(options))
+    words = with_flags(later_test_text(test, summary), test.study, _storage_flags(options))
     print(_json(test.to_dict()) if options.json else words)
 
 
@@ -300,7 +302,7 @@ def _print_summary(
     if options.json:
         print(_json(summary.to_dict()))
         return
-    print(with_flags(answers.summary(summary), summary.study, _storage_flags(options)))
+    print(with_flags(str(summary), summary.study, _storage_flags(options)))
     if importance:
         print(f"\n{text.importance(importance)}")
     if summary.state == "interrupted":

@@ -55,6 +55,13 @@ def _number(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{quoted(text)} is not a number like 30 or 0.5") from None
 
 
+def _measure(text: str) -> tuple[str, float]:
+    name, equals, number = text.rpartition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{quoted(text)} should look like nodes=120")
+    return name.strip(), _number(number)
+
+
 def _flag(help: str, metavar: str | None = None, **options: Any) -> dict[str, Any]:
     return {"help": help, **({"metavar": metavar} if metavar else {}), **options}
 
@@ -100,6 +107,8 @@ _FLAGS = STUDY_FLAGS | {
     "count": _flag("at most this many runs (default: 1)", "N", type=_whole),
     "again": _flag("the runs that were asked for and never told", action="store_true"),
     "failed": _flag("the run gave no cost", action="store_true"),
+    "status": _flag("why it gave none: timeout, infeasible or crash", "STATUS"),
+    "measure": _flag("a further number of the run", "NAME=N", type=_measure, action="append"),
     "to": _flag("the destination, if it is not given after the name", "DB"),
     "yes": _flag("do not ask", action="store_true"),
     "storage": _flag("a path or URL (default: $TUNE_STORAGE, or studies/studies.db)", "DB"),
@@ -125,7 +134,7 @@ _FLAGS_OF = {
     "check": ("config", "scenario", "space", *STUDY_FLAGS, "workers", "scheduler", "json"),
     "resume": ("budget", "eager", "as_stored", "workers", "scheduler", "storage", "json"),
     "ask": ("count", "again", "storage", "json"),
-    "tell": ("failed", "storage", "json"),
+    "tell": ("failed", "status", "measure", "storage", "json"),
     "list": ("storage", "json"),
     "show": ("storage", "json", "importance"),
     "test": ("instances", "repeats", "trial", "workers", "scheduler", "storage", "json"),

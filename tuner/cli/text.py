@@ -1,11 +1,11 @@
-"""Tables, checks, solutions and solvers as text for a terminal."""
+"""Checks, solutions and solvers as text for a terminal."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from tuner.analysis.wording import counted, default_text, domain, duration
+from tuner.analysis.wording import counted, default_text, domain, duration, table
 from tuner.records import NO_INSTANCE
 from tuner.space import Configuration
 
@@ -13,12 +13,6 @@ if TYPE_CHECKING:
     from tuner import Check, Importance, Solved, Solver
 
 _OUTPUT_LINES, _IMPORTANT_PARAMETERS, _BAR_WIDTH = 15, 12, 30
-
-
-def table(rows: Sequence[Sequence[str]], indent: str = "") -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-    return "\n".join(line and indent + line for line in lines)
 
 
 def importance(result: Importance) -> str:
@@ -50,6 +44,7 @@ def check(result: Check) -> str:
         ("Result", f"{result.status} after {duration(result.seconds)}"),
         ("", result.message),
         ("Cost", result.cost is not None and f"{result.cost:.15g}"),
+        ("Measures", _listed(result.measures)),
         (
             "Plan",
             f"{result.runs:,} runs of {result.method} (it needs at least {result.minimum_runs:,}), "
@@ -79,7 +74,7 @@ def solved(result: Solved) -> str:
         facts.append(f"lower bound {_exact(result.lower_bound)}")
     effort = "" if result.evals is None else f"{counted(result.evals, 'evaluation')} in "
     effort += duration(result.seconds)
-    measures = ", ".join(f"{name} {_exact(value)}" for name, value in result.measures.items())
+    measures = _listed(result.measures)
     lines = [measures] * bool(measures) + [f"{result.algo}: {', '.join(facts)}; {effort}"]
     return "\n".join([result.describe(), "", *lines])
 
@@ -102,6 +97,10 @@ def solvers(installed: Sequence[Solver]) -> str:
         lines += [table(rows, indent="  ") if rows else "  no parameters"]
         blocks.append("\n".join(lines + [f"  never {rule}" for rule in solver.space.forbidden]))
     return "\n\n".join(blocks)
+
+
+def _listed(measures: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {_exact(value)}" for name, value in measures.items())
 
 
 def _exact(value: float) -> str:
