@@ -1,0 +1,218 @@
+"""What a run says: its status and measures, from a function, a plug-in, JSON or patterns."""
+
+import json
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tuner
+from tuner.engine.failures import settle
+from tuner.plugin import Solution
+from tuner.records import NO_INSTANCE, Caveat, InstanceSeed, Request
+from tuner.targets import readers
+from tuner.targets.function import FunctionTarget
+from tuner.targets.reader_choice import reader_for
+from tuner.targets.registry import find_solver
+from tuner.targets.solver import SolverTarget
+
+REQUEST = Request({}, InstanceSeed(0, 0))
+TIMED = {"runtime": True, "time_limit": 10}
+
+
+def returned(report, runtime=False):
+    target = FunctionTarget(lambda params, instance, seed: report, runtime=runtime)
+    target.prepare()
+    return target.run(REQUEST, NO_INSTANCE)
+
+
+def printed(*chunks, **settings):
+    reader = reader_for(tuner.Study(command="solver", **settings))
+    search = readers.Search(reader)
+    for chunk in chunks:
+        search.feed(chunk.encode())
+    return reader.read(search.finish(), 9)
+
+
+def as_json(report, runtime=False):
+    return printed(f"a log\n{json.dumps(report)}\n", **TIMED if runtime else {})
+
+
+def from_plug_in(runtime=True, **solution):
+    target = SolverTarget("rtvp", "sa", evals=None, runtime=runtime)
+    target._solver = replace(find_solver("sa", None), solve=lambda *_: Solution(**solution))
+    return target.run(REQUEST, NO_INSTANCE)
+
+
+def settled(result, cap=None):
+    return settle(result, tuner.Study(command="solver", **TIMED), cap)
+
+
+@pytest.mark.parametrize("say", [returned, as_json])
+class TestAMapping:
+    @pytest.mark.parametrize(
+        ("report", "expected"),
+        [
+            ({"cost": 3}, ("ok", 3, None)),
+            ({"cost": 3, "nodes": 7, "exact": True}, ("ok", 3, {"nodes": 7, "exact": 1})),
+            ({"cost": 3, "a": "7", "b": [1], "c": None, "d": math.nan}, ("ok", 3, None)),
+            ({"cost": 3, "status": "OPTIMAL"}, ("ok", 3, None)),
+            ({"cost": 3, "status": "Infeasible", "late": 2}, ("infeasible", None, {"late": 2})),
+            ({"status": "crash"}, ("crash", None, None)),
+            ({"status": "timeout"}, ("timeout", None, None)),
+            ({"cost": math.inf, "status": "timeout"}, ("timeout", None, None)),
+        ],
+    )
+    def test_gives_a_status_a_cost_and_measures(self, say, report, expected):
+        result = say(report)
+        assert (result.status, result.cost, result.measures) == expected
+        assert not isinstance(result.message, Caveat)
+
+    def test_that_gives_up_just_before_the_limit_costs_the_penalty(self, say):
+        early = {"cost": 0, "time": 9.9, "nodes": 5}
+        assert settled(say(early, runtime=True))[:2] == ("ok", 9.9)
+        result = settled(say(early | {"status": "timeout"}, runtime=True))
+        assert (*result[:3], result.measures) == ("timeout", 100, 9.9, {"nodes": 5})
+
+    @pytest.mark.parametrize("status", ["timeout", "infeasible"])
+    def test_that_gives_up_under_a_cap_is_only_capped(self, say, status):
+        result = settled(say({"time": 1.9, "status": status, "nodes": 5}, runtime=True), cap=2)
+        assert (*result[:2], result.measures) == ("capped", 2, {"nodes": 5})
+
+    @pytest.mark.parametrize("key", ["Cost", "cots", "costs"])
+    def test_has_its_misspelt_cost_named(self, say, key):
+        result = say({key: 3, "nodes": 1})
+        assert result.status == "unreadable"
+        assert f"no key 'cost'. Is '{key}' a misspelling of it?" in result.message
+
+    def test_without_a_cost_has_its_keys_listed(self, say):
+        assert "no key 'cost', only 'length', 'nodes'" in say({"length": 3, "nodes": 1}).message
+
+    @pytest.mark.parametrize(
+        ("more", "kept", "words"),
+        [
+            ({"status": "timeout"}, 0, "a timeout with a cost"),
+            ({"status": "gave up"}, 0, "its status 'gave up' counts as ok"),
+            ({"staus": "timeout"}, 0, "misspelling of 'status'"),
+            ({"n" * 61: 1, "n" * 60: 1}, 1, "1 to 60 printable characters"),
+            ({"two\nlines": 1}, 0, "1 to 60 printable characters"),
+            ({f"m{n}": n for n in range(51)}, 50, "from 'm50' on are left out"),
+        ],
+    )
+    def test_counts_in_spite_of_what_cannot_be_used(self, say, more, kept, words):
+        result = say({"cost": 3} | more)
+        assert (*result[:2], len(result.measures or ())) == ("ok", 3, kept)
+        assert isinstance(result.message, Caveat)
+        assert words in result.message
+
+
+def test_numpy_scalars_are_measures_and_arrays_are_not():
+    report = {"cost": 1, "a": np.int64(2), "b": np.True_, "c": np.ones(1), "d": 10**400, 5: 1}
+    assert json.dumps(returned(report).measures) == '{"a": 2.0, "b": 1.0}'
+
+
+NAMES = st.sampled_from(["cost", "status", "nodes", "", "é", "\0", "\ud800"])
+VALUES = st.recursive(
+    st.none() | st.booleans() | st.floats() | st.integers() | st.sampled_from(["timeout", "1"]),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(NAMES, inner, max_size=2),
+    max_leaves=4,
+)
+
+
+@given(st.dictionaries(NAMES, VALUES))
+def test_json_means_what_a_functions_result_does_and_can_be_stored(report):
+    one, other = returned(report), as_json(report)
+    assert one[:2] == other[:2]
+    if one.status != "unreadable":
+        assert one.measures == other.measures
+    json.dumps(one.measures, allow_nan=False, ensure_ascii=False).encode()
+
+
+def test_a_cost_key_brings_the_numbers_beside_it():
+    text = '{"version": 2, "result": {"length": 4, "nodes": 7}}'
+    result = printed(text, cost_key="result.length")
+    assert (result.cost, result.measures) == (4, {"version": 2, "nodes": 7})
+    assert "Is 'result.length' a misspelling" in printed(text, cost_key="result.lenght").message
+    gave_up = printed('{"result": {"status": "infeasible"}}', cost_key="result.length")
+    assert gave_up.status == "infeasible"
+
+
+def test_a_status_on_a_later_line_holds():
+    assert printed('{"cost": 3}\n{"status": "infeasible"}\n').status == "infeasible"
+
+
+def test_the_date_in_a_line_of_a_log_is_no_run_time():
+    assert printed('{"time": 1700000000, "level": "info"}\n', **TIMED)[:3] == ("ok", None, 9)
+
+
+PATTERNS = {"cost": r"^best (\S+)", "nodes": r"nodes: (\S+)", "status": r"^s (\w+)"}
+OWN_WORDS = {"status": "(?P<timeout>INDETERMINATE)|(?P<ok>SATISFIABLE)", "time": r"CPU (\S+)"}
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "expected"),
+    [
+        ("best 9\nnodes: 1\nbest 4\nnodes: 7\nbye", {}, ("ok", 4, 9, {"nodes": 7})),
+        ("best 4", {}, ("ok", 4, 9, None)),
+        ("nodes: 7", {}, ("unreadable", None, 9, {"nodes": 7})),
+        ("nodes: 7\ns infeasible", {}, ("infeasible", None, 9, {"nodes": 7})),
+        ("nodes: 7\n4", {"measures": {"nodes": r": (\d+)"}}, ("ok", 4, 9, {"nodes": 7})),
+        ('n 7\n{"cost": 4, "m": 1}', {"measures": {"n": "n (7)"}}, ("ok", 4, 9, {"m": 1, "n": 7})),
+        ("CPU 2\nUNSATISFIABLE", {"measures": OWN_WORDS, **TIMED}, ("ok", None, 2, None)),
+        ("CPU 2\nINDETERMINATE", {"measures": OWN_WORDS, **TIMED}, ("timeout", None, 2, None)),
+        ("INDETERMINATE", {"measures": OWN_WORDS, **TIMED}, ("timeout", None, 9, None)),
+        ("SATISFIABLE", {"measures": OWN_WORDS, **TIMED}, ("unreadable", None, 9, None)),
+    ],
+)
+def test_patterns(text, settings, expected):
+    result = printed(text, **{"measures": PATTERNS} | settings)
+    assert (*result[:3], result.measures) == expected
+
+
+def test_measures_far_apart_in_a_long_output_are_all_found(monkeypatch):
+    monkeypatch.setattr(readers, "_BLOCK", 200)
+    monkeypatch.setattr(readers, "LONGEST_RESULT", 50)
+    result = printed("nodes: 7\n", *["a line of a log\n"] * 99, "best 4\n", measures=PATTERNS)
+    assert (result.cost, result.measures) == (4, {"nodes": 7})
+
+
+def test_slips_in_patterns_are_named():
+    assert "its measure 'nodes' is '7k'" in printed("best 1\nnodes: 7k", measures=PATTERNS).message
+    misspelt = printed("best 4\nbye", measures={"cots": r"best (\d)"})
+    assert "Is the measure 'cots' a misspelling of 'cost'?" in misspelt.message
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"measures": ["nodes"]}, "measures must be a table"),
+        ({"measures": {"nodes": 5}}, "must be a regular expression"),
+        ({"measures": {"nodes": "("}}, "measures.nodes '(' is no regular expression"),
+        ({"measures": {" ": "x"}}, "1 to 60 printable characters"),
+        ({"measures": {f"m{n}": "x" for n in range(51)}}, "51 measures, past the limit of 50"),
+        ({"measures": {"cost": "x"}, "cost_key": "y"}, "are both given"),
+    ],
+)
+def test_bad_patterns_are_refused(settings, words):
+    with pytest.raises(tuner.InputError, match=re.escape(words)):
+        printed("", **settings)
+
+
+def test_a_plug_in_reports_a_status_and_measures():
+    result = from_plug_in(runtime=False, cost=5, status="infeasible", measures={"late": 2})
+    assert (*result[:2], result.measures) == ("infeasible", None, {"late": 2})
+    result = from_plug_in(runtime=False, cost=5, status="timeout", gap=0.1)
+    assert (*result[:2], result.message, result.measures) == ("ok", 5, None, {"gap": 0.1})
+
+
+def test_among_unsolved_runs_the_smaller_gap_costs_less():
+    gaps = [0, 0.01, 1, 50, math.inf, None]
+    results = [settled(from_plug_in(cost=math.inf, status="timeout", gap=gap)) for gap in gaps]
+    assert {result.status for result in results} == {"timeout"}
+    assert [r.cost for r in results] == pytest.approx([55, 55.446, 77.5, 99.118, 100, 100], 1e-4)
+    assert settled(from_plug_in(cost=1, gap=0.5)).cost < 10
+    assert settled(from_plug_in(cost=1, status="timeout", gap=0.5), cap=2)[:2] == ("capped", 2)
