@@ -126,14 +126,19 @@ class Fingerprint:
             self.add_code(file, roots)
         return bool(files) or top in ("tuner", *sys.stdlib_module_names)
 
-    def add_package(self, name: str) -> None:
-        """Add all of a package as one entry, since it may import its parts by computed names."""
+    def add_package(self, name: str, without: Iterable[str] = ()) -> None:
+        """Add all of a package as one entry, since it may import its parts by computed names.
+
+        The subpackages in `without` count only as far as the rest imports them.
+        """
         whole = Fingerprint(self.directory)
         whole.add_module(name)
         for file in _module_files(name, _folders_holding(name)):
             if file.name == "__init__.py" and name not in whole.code:
+                apart = {file.parent.parent.joinpath(*each.split(".")) for each in without}
                 for part in file.parent.rglob("*.py"):
-                    whole.add_code(part, ())
+                    if apart.isdisjoint(part.parents):
+                        whole.add_code(part, ())
         whole.record()
         self.code[name] = _digest_of(sorted([*whole.code.values(), *whole.data.values()]))
         self.unknown = self.unknown or whole.unknown

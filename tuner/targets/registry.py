@@ -41,14 +41,14 @@ def _loaded(entry: EntryPoint) -> list[Solver]:
     return list(loaded) if isinstance(loaded, Iterable) else [loaded]
 
 
-def packages_of(algo: str, problem: str) -> set[str]:
-    """The top-level packages that register a solver, or the members of a portfolio."""
-    names, packages = algo.split(SEPARATOR), set()
+def modules_of(algo: str, problem: str) -> tuple[set[str], set[str]]:
+    """The modules that register a solver or the members of a portfolio, and those of others."""
+    names, own, others = algo.split(SEPARATOR), set(), set()
     for entry in entry_points(group=GROUP):
         with suppress(Exception):  # reported when the solvers were listed
-            if any(s.problem.name == problem and s.name in names for s in _loaded(entry)):
-                packages.add(entry.module.partition(".")[0])
-    return packages
+            is_own = any(s.problem.name == problem and s.name in names for s in _loaded(entry))
+            (own if is_own else others).add(entry.module)
+    return own, {other for other in others if not any(m.startswith(other) for m in own)}
 
 
 def installed_problems() -> dict[str, Problem]:

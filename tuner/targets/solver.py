@@ -14,7 +14,7 @@ from tuner.records import Instance, Request, Result
 from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
 from tuner.space.parameters import NO_DEFAULT
 from tuner.targets.base import Target
-from tuner.targets.registry import find_solver, packages_of
+from tuner.targets.registry import find_solver, modules_of
 from tuner.targets.reports import TIMEOUT_WITH_COST, as_measure, outcome, with_measures
 
 if TYPE_CHECKING:
@@ -38,8 +38,10 @@ class SolverTarget(Target):
         self.proves = solver.problem.exact
 
     def add_to(self, fingerprint: Fingerprint) -> None:
-        for package in packages_of(self._algo, self._problem):
-            fingerprint.add_package(package)
+        # Or installing another solver's library would pass for a change to this one.
+        own, others = modules_of(self._algo, self._problem)
+        for package in {module.partition(".")[0] for module in own}:
+            fingerprint.add_package(package, without=others)
 
     def prepare(self) -> None:
         self._solver = find_solver(self._algo, self._problem)
