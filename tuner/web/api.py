@@ -29,6 +29,7 @@ _FILES = {
     "yaml": (".yaml", "application/yaml"),
     "args": (".txt", "text/plain"),
     "irace": ("-irace.txt", "text/plain"),
+    "native": ("-native.txt", "text/plain"),
     "csv": ("-runs.csv", "text/csv"),
     "optuna": ("-optuna.db", "application/vnd.sqlite3"),
 }
@@ -133,7 +134,7 @@ def tell(name: StudyName, order: TellOrder, service: Served) -> Response:
 def export(
     name: StudyName, service: Served, format: str = "json", trial: int | None = None
 ) -> Response:
-    """The winner or a trial as json, toml, yaml, args or irace; runs as csv; or optuna's file."""
+    """The winner or a trial as json, toml, yaml, args, irace or native; runs as csv or optuna."""
     format = format_for(format, None)
     stem = name if trial is None else f"{name}-trial-{trial}"
     return download(export_content(service, name, format, trial), stem, *_FILES[format])

@@ -53,6 +53,8 @@ class Uploads:
     def save(self, upload: Upload) -> Instance:
         if not upload.name.strip() or not upload.name.isprintable():
             raise InputError(f"a file's name must be printable text, not {quoted(upload.name)}")
+        if upload.name.lower().endswith(".gz"):  # unpacked, it could be far past the limits
+            raise InputError(f"{quoted(upload.name)} is packed. Unpack it, and upload that")
         extension = _EXTENSION.search(upload.name)
         path = self.folder / f"{len(self._names) + 1:04}{extension[0] if extension else '.txt'}"
         content = upload.content()

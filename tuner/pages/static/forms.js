@@ -87,7 +87,7 @@
       for (const key of ["instances", "test_instances"]) {
         const chosen = form.elements[key].value;
         const files = [...form.elements[`${key}_files`].files];
-        body[key] = chosen === "upload" ? await Promise.all(files.map(upload)) : chosen;
+        body[key] = chosen === "upload" ? await Promise.all(files.map(upload)) : chosen || null;
       }
       if (body.test_instances === "share") Object.assign(body, { test_instances: null, test_share: 0.25 });
     } else {
