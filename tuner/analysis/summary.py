@@ -229,7 +229,10 @@ class _Answer:
         yield from self._verdict_warnings()
         yield from class_warnings(self.classes, "the winner")
         tested = {instance for instance, _ in self._test[0]}
-        if self.comparison and (shared := len(tested & stored.instances_trained_on())):
+        shared = len(tested & stored.instances_trained_on()) if self.comparison else 0
+        if shared and stored.instance_count() == 2:
+            yield "The test is of the one training instance, on other seeds. Others may fare worse."
+        elif shared:
             yield f"The test flatters the winner: {shared} of its instances were trained on."
         for role, trial in (("winner", best), ("default", None if self._same else self.default)):
             if trial and trial.failed_runs:

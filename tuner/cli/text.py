@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -68,9 +69,11 @@ def check(result: Check) -> str:
 
 def solved(result: Solved) -> str:
     facts = [f"{result.minimize or 'cost'} {_exact(result.cost)}"]
+    if result.cost == math.inf:
+        facts = ["no feasible solution" + " found" * (result.lower_bound != math.inf)]
     if result.optimal:
         facts.append("optimal")
-    elif result.lower_bound is not None:
+    elif result.lower_bound not in (None, math.inf):
         facts.append(f"lower bound {_exact(result.lower_bound)}")
     effort = "" if result.evals is None else f"{counted(result.evals, 'evaluation')} in "
     effort += duration(result.seconds)

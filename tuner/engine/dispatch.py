@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from tuner.engine import failures, ordering
 from tuner.engine.evaluations import Evaluations
+from tuner.engine.proofs import Proofs, as_refuted
 from tuner.engine.recorder import Recorder, StoreRecorder
 from tuner.engine.seeds import run_seed
 from tuner.engine.usage import WorkerUsage
@@ -57,6 +58,7 @@ class Dispatcher:
         self._evaluations = Evaluations()
         self._startup = failures.StartupFailures(is_watching=checks_first_runs)
         self._seconds_on: dict[int, float] = {}
+        self._proofs = Proofs(recorder.earlier_runs()) if workload.target.proves else None
 
     @property
     def capacity(self) -> int:
@@ -194,13 +196,26 @@ class Dispatcher:
         result = failures.settle(result, self._study, request.cap)
         if result.status is Status.ABORT:
             raise self._stopped("the wrapper asked to stop", request, result)
-        result = result._replace(elapsed=self._recorder.elapsed)
+        result = self._checked(number, request, result)._replace(elapsed=self._recorder.elapsed)
         self._recorder.record(number, request, result)
         self.solver_seconds -= result.seconds
         self._seconds_on[request.pair.instance] = result.seconds
         self.ended[number] = result
         if self._startup.all_failed(number, result):
             raise self._stopped(f"the first {failures.FIRST_RUNS} runs all failed", request, result)
+
+    def _checked(self, number: int, request: Request, result: Result) -> Result:
+        """Fail this run, or earlier ones, if they contradict each other."""
+        if self._proofs is None:
+            return result
+        wrong = self._proofs.check(number, request.trial, request.pair.instance, result.measures)
+        if number in wrong:
+            return as_refuted(result, wrong[number])
+        for earlier, why in wrong.items():
+            self._recorder.record_refuted(earlier, why)
+            if earlier in self.ended:
+                self.ended[earlier] = as_refuted(self.ended[earlier], why)
+        return result
 
     def _stopped(self, why: str, request: Request, result: Result) -> StudyError:
         instance = self._workload.instances[request.pair.instance].name

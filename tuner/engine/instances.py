@@ -92,7 +92,9 @@ def load_instances(study: Study, directory: Path, problem: Problem | None) -> In
         {"number": number, "test": number >= training, **_record(instance, directory, shipped)}
         for number, instance in enumerate(everything)
     ]
-    _warn_of_overlap(rows[:training], rows[training:])
+    # A single model is all that its user has to solve, so other seeds are a fair test.
+    if not (problem and problem.test_share and training == 1 and len(rows) == 2):
+        _warn_of_overlap(rows[:training], rows[training:])
     loaded = [_loaded(instance, problem, study.minimize) for instance in everything]
     return Instances(loaded, rows, training)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from tuner.records import Result, Status
@@ -11,6 +11,9 @@ from tuner.targets.solver import LOWER_BOUND, PROVEN, UPPER_BOUND
 
 # Solvers' own tolerances move an optimum by less than this share of it.
 _TOLERANCE = 1e-4
+
+# A run's number, trial, instance and measures.
+Reported = tuple[int, int, int, Mapping[str, float] | None]
 
 
 class Claim(NamedTuple):
@@ -42,10 +45,12 @@ class Proofs:
     The default is the first trial, so it is believed even if its run ends last.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, earlier: Iterable[Reported] = ()) -> None:
         self._claims: dict[int, list[Claim]] = {}
         # The greatest lower and the least upper bound, which spare most runs a search.
         self._tightest: dict[int, Claim] = {}
+        for run in earlier:
+            self.check(*run)
 
     def check(
         self, run: int, trial: int, instance: int, measures: Mapping[str, float] | None

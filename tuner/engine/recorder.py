@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from tuner.engine.progress import Meter
-from tuner.records import Caveat, Request, Result
+from tuner.engine.proofs import Reported
+from tuner.records import Caveat, Request, Result, Status
 from tuner.store.models import RequestRow, RunRow
+from tuner.store.reader import read_study
 from tuner.store.writer import StudyWriter, storable
 
 _MOST_CAVEATS = 3
@@ -34,6 +36,13 @@ class Recorder:
 
     def record(self, number: int, request: Request, result: Result) -> None:
         self.meter.count(result.seconds)
+
+    def earlier_runs(self) -> Iterator[Reported]:
+        """Those that were recorded before it was made, and did not crash."""
+        return iter(())
+
+    def record_refuted(self, number: int, why: str) -> None:
+        """A run that was recorded has turned out to be wrong."""
 
 
 class StoreRecorder(Recorder):
@@ -66,6 +75,14 @@ class StoreRecorder(Recorder):
         if isinstance(result.message, Caveat):
             self._warn_once(number, result.message)
         super().record(number, request, result)
+
+    def earlier_runs(self) -> Iterator[Reported]:
+        with read_study(self._writer.database, self._writer.name) as stored:
+            names = ("status", "number", "trial", "instance", "measures")
+            yield from (run[1:] for run in stored.run_figures(names) if run[0] != Status.CRASH)
+
+    def record_refuted(self, number: int, why: str) -> None:
+        self._writer.change_run(number, status=Status.CRASH.value, cost=None, message=why)
 
     def _warn_once(self, number: int, caveat: str) -> None:
         if caveat not in self._caveats and len(self._caveats) < _MOST_CAVEATS:

@@ -15,6 +15,7 @@ from typing import Any
 from tuner.engine.instances import SETS, find_sets, named_as_stored
 from tuner.engine.relocation import Relocation
 from tuner.engine.setup import Setup
+from tuner.engine.solver_defaults import leaves_test_open
 from tuner.errors import InputError, quoted
 from tuner.executors.workload import Workload
 from tuner.files import file_digest
@@ -162,7 +163,7 @@ def edits(
                 hint = f"To use the new ones, start a new study with --{source['kind']}"
             message = f"{', '.join(others)} changed in {file}, but the stored settings hold. {hint}"
             warnings.warn(message, stacklevel=2)
-    if source["said"].get("test_share"):  # both stored sets came from the one
+    if source["said"].get("test_share") or leaves_test_open(now):  # both stored sets came from the one
         yield from name_differences(
             [row.name for row in instances], [i.name for i in found[SETS[0]]]
         )

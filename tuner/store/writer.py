@@ -155,12 +155,18 @@ class StudyWriter:
         return False
 
     def change_phase(self, number: int, **changes: Any) -> None:
-        mine = (PhaseRow.study_id == self._id) & (PhaseRow.number == number)
+        self._change(PhaseRow, number, changes)
+
+    def change_run(self, number: int, **changes: Any) -> None:
+        self._change(RunRow, number, changes)
+
+    def _change(self, table: type[PhaseRow | RunRow], number: int, changes: Columns) -> None:
+        mine = (table.study_id == self._id) & (table.number == number)
 
         def attempt(_again: bool) -> None:
             self._check_lease()
             with self.database.writing() as connection:
-                connection.execute(sa.update(PhaseRow).where(mine).values(changes))
+                connection.execute(sa.update(table).where(mine).values(dict(changes)))
 
         self.database.retrying(attempt)
 
