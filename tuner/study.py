@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, fields
@@ -9,20 +10,25 @@ from os import PathLike
 from typing import Any
 
 from tuner.errors import InputError, Locator, blaming, quoted, unknown
-from tuner.space import Parameter
+from tuner.space import Parameter, format_value
 from tuner.space.configuration import plain
 from tuner.space.parameters import is_number
+from tuner.units import without_unit
 
 OBJECTIVES = ("mean", "gap", "rank")
 PROTOCOLS = ("template", "irace", "paramils", "aclib", "irace-aclib")
+CLOCKS = ("wall", "cpu")
 DEFAULT_METHOD = "auto"
 MAX_NAME_LENGTH = 100
 MAX_WORKERS = 1024
+SWITCH_FORMS = ("switch", "switch_on", "switch_off")
+# With the command itself, these decide what a program is given and how its end is read.
+CALL_SETTINGS = (*SWITCH_FORMS, "config_template", "result_file", "env", "ok_exit_codes")
 # Runs of two studies compare only if these agree.
 COST_SETTINGS = (
     *("algo", "problem", "minimize", "function", "command", "protocol", "evaluator"),
     *("cost_pattern", "cost_key", "evals", "time_limit", "runtime", "par", "maximize"),
-    "bound_par",
+    *("bound_par", "clock", "cores_per_run", *CALL_SETTINGS),
 )
 
 _WHOLE_NUMBERS = {
@@ -34,6 +40,7 @@ _WHOLE_NUMBERS = {
     "retries": (0, 100),
     "test_elites": (1, 100),
     "workers": (1, MAX_WORKERS),
+    "cores_per_run": (1, 1024),
     "batch_size": (1, 10_000),
 }
 _POSITIVE_NUMBERS = (
@@ -50,13 +57,18 @@ _POSITIVE_NUMBERS = (
 _LARGEST_NUMBER = 10**9
 _NEED_OWN_WORKERS = (
     *("eager", "wall_time", "solver_time", "runtime"),
-    *("time_limit", "timeout", "memory_limit", "retries"),
+    *("time_limit", "timeout", "memory_limit", "retries", "cores_per_run", "clock"),
 )
 _SWITCHES = ("maximize", "runtime", "capping", "deterministic", "eager", "external")
 _TEXTS = (
     *("name", "algo", "problem", "minimize"),
-    *("method", "warm_start", "cost_pattern", "cost_key"),
+    *("method", "warm_start", "cost_pattern", "cost_key", "result_file"),
 )
+_CHOICES = {"objective": OBJECTIVES, "protocol": PROTOCOLS, "clock": CLOCKS}
+_AS_IF_UNSET = {"clock": "wall", "ok_exit_codes": [0], "switch": "--{name} ", "env": {}}
+_VARIABLE = re.compile(r"[^\W\d][\w.-]*")
+# The tuner finds a run's processes and its folder by these.
+_OUR_VARIABLES = ("TUNE_WORKER", "TUNE_SCRATCH")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +76,8 @@ class Study:
     """What to tune, on which instances, and with how much effort.
 
     The fields are the keys of a study file, which ``docs/studies.md`` describes. Give one target:
-    `algo`, `function` or `command`. An `external` study has none.
+    `algo`, `function` or `command`. An `external` study has none. A time or a size may be given
+    as text, such as ``"1h30m"`` or ``"4G"``, and is held in seconds or megabytes.
     """
 
     name: str | None = None
@@ -80,6 +93,13 @@ class Study:
     cost_pattern: str | None = None
     cost_key: str | None = None
     measures: Mapping[str, str] | None = None
+    ok_exit_codes: Sequence[int] | None = None
+    switch: str | None = None
+    switch_on: str | None = None
+    switch_off: str | None = None
+    config_template: str | PathLike[str] | None = None
+    result_file: str | None = None
+    env: Mapping[str, str | float] | None = None
     directory: str | PathLike[str] = "."
 
     parameters: Sequence[Parameter] = ()
@@ -120,6 +140,8 @@ class Study:
     memory_limit: float | None = None
     retries: int = 0
     workers: int | None = None
+    cores_per_run: int | None = None
+    clock: str | None = None
 
     # Set by the reader of a file, so that a mistake found later still names its line.
     _locate: Locator | None = field(default=None, repr=False, compare=False)
@@ -129,12 +151,12 @@ class Study:
     def __post_init__(self) -> None:
         with blaming(self._locate):
             for setting in fields(self):
-                value = plain(getattr(self, setting.name))
+                value = without_unit(setting.name, plain(getattr(self, setting.name)))
                 if setting.name == "warm_start":
                     value = getattr(value, "study", value)  # a Summary stands for its name
-                object.__setattr__(self, setting.name, value)
                 if value is not None or setting.default is not None:
                     check_setting(setting.name, value)
+                object.__setattr__(self, setting.name, _one_spelling(setting.name, value))
             self._check_target()
             self._check_combinations()
 
@@ -148,11 +170,12 @@ class Study:
             raise _error(targets[1], f"and {targets[0]} are both given. Keep one")
         belongs_to = {
             "algo": ("problem", "minimize", "evals"),
-            "command": ("evaluator", "cost_pattern", "cost_key"),
+            "command": ("evaluator", "cost_pattern", "cost_key", *CALL_SETTINGS),
         }
         for target, keys in belongs_to.items():
             for key in keys:
-                if target not in targets and getattr(self, key) is not None:
+                is_for_function = key == "env" and self.function is not None
+                if target not in targets and not is_for_function and getattr(self, key) is not None:
                     raise _error(key, f"applies only to a study with {target}. Remove it")
 
     def _check_external(self, targets: list[str]) -> None:
@@ -167,6 +190,8 @@ class Study:
             raise _error("protocol", "applies only to a study with command. Remove it")
         if self.evaluator is not None and self.protocol != "irace":
             raise _error("evaluator", 'needs protocol = "irace"')
+        if self.evaluator is not None and self.result_file is not None:
+            raise _error("result_file", "and evaluator are both given. Keep one")
         if self.maximize and (self.runtime or self.algo):
             raise _error("maximize", "does not apply to run times or installed solvers. Remove it")
         if self.runtime and self.time_limit is None:
@@ -208,10 +233,11 @@ def check_setting(key: str, value: object) -> None:
         raise _error(key, f"must be true or false, not {quoted(value)}")
     elif key in _TEXTS and not (isinstance(value, str) and value.strip()):
         raise _error(key, f"must be text that is not empty, not {quoted(value)}")
-    elif key in ("objective", "protocol"):
-        choices = OBJECTIVES if key == "objective" else PROTOCOLS
-        if value not in choices:
-            raise InputError(unknown(key, value, choices), key=(key,))
+    elif key in _CHOICES:
+        if value not in _CHOICES[key]:
+            raise InputError(unknown(key, value, _CHOICES[key]), key=(key,))
+    elif key in CALL_SETTINGS:
+        _check_call_setting(key, value)
     else:
         _check_structure(key, value)
 
@@ -238,6 +264,51 @@ def _check_structure(key: str, value: object) -> None:
         raise _error(key, f'must be a list of expressions like ["a > b"], not {quoted(value)}')
     elif key == "initial" and not list_of(Mapping):
         raise _error(key, f"must be a list of tables of parameter values, not {quoted(value)}")
+
+
+def _check_call_setting(key: str, value: object) -> None:
+    if key == "ok_exit_codes":
+        codes = [*map(plain, value)] if isinstance(value, list | tuple | set | range) else []
+        if not (codes and all(type(code) is int and 0 <= code < 2**32 for code in codes)):
+            raise _error(key, f"must be a list of exit statuses like [10, 20], not {quoted(value)}")
+    elif key in SWITCH_FORMS:
+        example = {"switch": "--{name}=", "switch_on": "-{name}"}.get(key, "-no-{name}")
+        rest = value.replace("{name}", "") if isinstance(value, str) else "{"
+        if (rest == value and value) or re.search(r"[{}\x00\r\n]", rest):
+            rule = f'must have {{name}} and no other braces, as in "{example}", or be empty'
+            raise _error(key, f"{rule}. Not {quoted(value)}")
+    elif key == "config_template" and not (isinstance(value, str | PathLike) and value):
+        raise _error(key, f"must be the path of a file, not {quoted(value)}")
+    elif key == "env":
+        _check_variables(value)
+
+
+def _check_variables(variables: object) -> None:
+    if not isinstance(variables, Mapping):
+        raise _error(
+            "env", f'must be a table like {{ SEED = "{{seed}}" }}, not {quoted(variables)}'
+        )
+    for name, value in variables.items():
+        if not (isinstance(name, str) and _VARIABLE.fullmatch(name)):
+            problem = "is no name for a variable. Use letters, digits and underscores"
+        elif name.upper() in _OUR_VARIABLES:
+            problem = "is the tuner's own. Remove it"
+        elif not isinstance(plain(value), str | int | float) or "\0" in str(value):
+            problem = f"must be text or a number, not {quoted(value)}"
+        elif name in SETTINGS:
+            problem = "is a setting. Move it above [env]"
+        else:
+            continue
+        raise InputError(f"in env, {quoted(name)} {problem}", key=("env", str(name)))
+
+
+def _one_spelling(key: str, value: Any) -> Any:
+    """Settings that mean the same are stored the same, and as by releases that lacked them."""
+    if key == "ok_exit_codes" and value is not None:
+        value = sorted({*map(plain, value)})
+    if key == "env" and value is not None:
+        value = {name: format_value(plain(text)) for name, text in value.items()}
+    return None if key in _AS_IF_UNSET and value == _AS_IF_UNSET[key] else value
 
 
 def _error(key: str, problem: str) -> InputError:

@@ -6,11 +6,12 @@ import argparse
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.methods.registry import BUILT_IN
+from tuner.units import without_unit
 
 _COMMANDS = {
     "init": "write a commented study file to start from",
@@ -55,6 +56,19 @@ def _number(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{quoted(text)} is not a number like 30 or 0.5") from None
 
 
+def _with_unit(key: str) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            return float(without_unit(key, text))
+        except InputError as error:
+            raise argparse.ArgumentTypeError(error.problem.removeprefix(f"{key} ")) from None
+
+    return convert
+
+
+_time, _size = _with_unit("time_limit"), _with_unit("memory_limit")
+
+
 def _flag(help: str, metavar: str | None = None, **options: Any) -> dict[str, Any]:
     return {"help": help, **({"metavar": metavar} if metavar else {}), **options}
 
@@ -67,14 +81,19 @@ STUDY_FLAGS = {
     "minimize": _flag("the cost, for a problem that has several", "MEASURE"),
     "method": _flag(f"{', '.join(BUILT_IN)}, or a chain with + (default: auto)", "M"),
     "budget": _flag("tuning runs, never exceeded; the test phase is apart", "RUNS", type=_whole),
-    "wall_time": _flag("a budget in seconds on the clock", "S", type=_number),
-    "solver_time": _flag("a budget in seconds summed over runs", "S", type=_number),
+    "wall_time": _flag("a budget on the clock: seconds, or as in 1h30m", "TIME", type=_time),
+    "solver_time": _flag("a budget of time summed over runs", "TIME", type=_time),
     "stop_at": _flag("end the tuning at this estimated mean cost", "COST", type=_number),
     "patience": _flag("end the tuning after so many runs without a gain", "RUNS", type=_whole),
     "evals": _flag("evaluations in each run of a solver", "N", type=_whole),
-    "time_limit": _flag("seconds for each run", "S", type=_number),
-    "timeout": _flag("seconds after which a run is ended as failed", "S", type=_number),
-    "memory_limit": _flag("memory for each run", "MB", type=_number),
+    "time_limit": _flag("for each run: seconds, or as in 200ms", "TIME", type=_time),
+    "timeout": _flag("after this long a run is ended as failed", "TIME", type=_time),
+    "memory_limit": _flag("for each run: megabytes, or as in 4G", "SIZE", type=_size),
+    "clock": _flag("what times a run: wall (default), or cpu for all its processes", "C"),
+    "cores_per_run": _flag("sets thread counts, and lowers the default workers", "N", type=_whole),
+    "ok_exit_codes": _flag(
+        "a command's statuses of success (default: 0)", "N", type=_whole, **_MANY
+    ),
     "retries": _flag("further tries of a run that crashes (default: 0)", "N", type=_whole),
     "instances": _flag("training files, folders or patterns", "X", nargs="+"),
     "test_instances": _flag("test files, folders or patterns, or `none`", "X", nargs="+"),
@@ -153,7 +172,7 @@ _OWN_FLAGS = {
     ("compare", "algo"): _flag("further solvers, as in pso,sa", "A", **_MANY),
     ("compare", "params"): _flag("further exported files", "FILE", **_MANY),
     ("compare", "instances"): _flag("files, folders or patterns (default: test)", "X", nargs="+"),
-    ("compare", "time_limit"): _flag("seconds for each run (default: 0.1)", "S", type=_number),
+    ("compare", "time_limit"): _flag("for each run (default: 0.1 s)", "TIME", type=_time),
     ("copy", "name"): _flag("the copy's name (default: the same)", "NAME"),
     ("test", "instances"): _flag(
         "new instances (default: the study's, on fresh seeds)", "X", **_MANY

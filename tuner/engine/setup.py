@@ -19,7 +19,9 @@ from tuner.space import Configuration, Space
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study
 from tuner.targets.base import NoTarget, Target
+from tuner.targets.call import fixed_variables
 from tuner.targets.command import CommandTarget
+from tuner.targets.cpu_clock import CpuClock
 from tuner.targets.function import FunctionTarget
 from tuner.targets.portfolio import each_default, is_portfolio, with_equal_time
 from tuner.targets.problems import chosen_measure
@@ -114,13 +116,18 @@ def prepare(study: Study) -> Setup:
         cutoff=study.time_limit if study.capping and (study.runtime or study.bound_par) else None,
         batch_size=study.batch_size,
     )
+    target = _target(study, space, instances)
+    if study.clock == "cpu":
+        target.clock = CpuClock(in_child=target.in_child)
     workload = Workload(
-        target=_target(study, space, instances),
+        target=target,
         instances=instances.loaded,
         directory=directory,
         timeout=study.timeout,
         memory_limit=study.memory_limit,
         retries=study.retries,
+        cores_per_run=study.cores_per_run,
+        variables=fixed_variables(study) if study.function else {},
         # Other tuners' wrappers count CPU time, and expect to be called once for each run.
         warm_up_limit=study.time_limit if study.runtime and study.protocol == "template" else None,
     )
@@ -160,7 +167,7 @@ def _target(study: Study, space: Space, instances: Instances) -> Target:
     if study.function is not None:
         given = any(instance.value is not None for instance in instances.loaded)
         return FunctionTarget(study.function, runtime=study.runtime, has_instances=given)
-    return CommandTarget(study, space, instances.training)
+    return CommandTarget(study, space, instances.training, instances.loaded)
 
 
 def _target_name(study: Study) -> str:

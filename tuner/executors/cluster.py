@@ -8,9 +8,10 @@ import os
 import queue
 import secrets
 import threading
-from collections.abc import Callable, Coroutine
+from collections import Counter
+from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +20,7 @@ from distributed import Client, KilledWorker
 from tuner.errors import InputError, OutageError, StudyError
 from tuner.executors.base import Executor
 from tuner.executors.bundle import WorkloadBundle
+from tuner.executors.cores import runs_at_once
 from tuner.executors.dask_plugins import (
     DaskCleanupPlugin,
     DaskWorkerPlugin,
@@ -41,7 +43,7 @@ for _handler in logging.getLogger("distributed").handlers:
 
 
 class ClusterExecutor(Executor):
-    """With no number of `workers`, it has as many runs in flight as the cluster has threads."""
+    """With no number of `workers`, it has as many runs in flight as the cluster's threads hold."""
 
     def __init__(self, workload: Workload, address: str, workers: int | None) -> None:
         super().__init__(workers or 1)
@@ -50,6 +52,7 @@ class ClusterExecutor(Executor):
         self._tasks: set[asyncio.Task[None]] = set()
         self._threads_of: dict[str, int] = {}
         self._unfit: dict[str, Exception] = {}
+        self._placed: Counter[str] = Counter()
 
     def start(self) -> None:
         """Returns once connected, so that a wrong address is refused before anything is stored."""
@@ -174,7 +177,22 @@ class ClusterExecutor(Executor):
         was_stalled, self.is_stalled = self.is_stalled, not self._threads_of
         if self.is_stalled and not was_stalled:
             self._done.put(UserWarning(f"{self._address} has no workers. Waiting for one"))
-        self.capacity = self._workers or sum(map(self._threads_of.__getitem__, self._fit)) or 1
+        self.capacity = self._workers or sum(map(self._room, self._fit)) or 1
+
+    def _room(self, address: str) -> int:
+        return runs_at_once(self._threads_of[address], self._workload.cores_per_run)
+
+    @contextmanager
+    def _choice_of_worker(self, *, counts: bool) -> Iterator[dict[str, Any]]:
+        """Dask counts a task as one thread, so it could give two wide runs to one machine."""
+        chosen = self._fit if self._unfit else []
+        if (self._workload.cores_per_run or 1) > 1 and self._fit:
+            chosen = [min(self._fit, key=lambda each: (self._placed[each] + 1) / self._room(each))]
+        self._placed.update(chosen * counts)
+        try:
+            yield {"workers": chosen, "allow_other_workers": True} if chosen else {}
+        finally:
+            self._placed.subtract(chosen * counts)
 
     @property
     def _fit(self) -> list[str]:
@@ -185,11 +203,11 @@ class ClusterExecutor(Executor):
         give_ups = 0
         while self._client.scheduler_comm is self._connection:
             key = f"{self._name}-{secrets.token_hex(8)}"
-            choice = {"workers": self._fit, "allow_other_workers": True} if self._unfit else {}
             try:
-                result = await self._client.submit(
-                    make_run, self._name, ticket, request, key=key, **choice
-                )
+                with self._choice_of_worker(counts=request is not None) as choice:
+                    result = await self._client.submit(
+                        make_run, self._name, ticket, request, key=key, **choice
+                    )
             except KilledWorker:
                 if (give_ups := give_ups + 1) == _MOST_GIVE_UPS:
                     raise OutageError(

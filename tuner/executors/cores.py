@@ -21,6 +21,11 @@ def available_cores() -> int:
     return min(limit for limit in (cores, *cgroup_quotas(), slurm_cores()) if limit > 0)
 
 
+def runs_at_once(cores: int, cores_per_run: int | None) -> int:
+    """One at least, even if it wants more cores than there are."""
+    return max(1, cores // (cores_per_run or 1))
+
+
 def slurm_cores() -> int:
     """A batch script has the job's cores on this node, and one of srun's tasks has its own."""
 

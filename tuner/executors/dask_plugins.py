@@ -88,7 +88,7 @@ class DaskWorkerPlugin(WorkerPlugin):
                 if (here := version(_DISTRIBUTION)) != self._version:
                     raise StudyError(f"it has release {here} of the tuner, not {self._version}")
                 self._scratch = tempfile.mkdtemp(prefix="tune-", dir=self._folder)
-                self._pool = WorkerPool(self._bundle.unpack(Path(self._scratch)))
+                self._pool = WorkerPool(self._bundle.unpack(Path(self._scratch)), self._folder)
             self._busy += 1
             return self._free.pop() if self._free else self._pool.new_worker()
 

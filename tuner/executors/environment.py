@@ -21,6 +21,12 @@ def users_choices() -> dict[str, str]:
     return chosen
 
 
+def for_runs(cores_per_run: int | None, variables: Mapping[str, str]) -> dict[str, str]:
+    """A study's settings come before what is set for the tuner."""
+    threads = dict.fromkeys(_THREADS, str(cores_per_run)) if cores_per_run else {}
+    return {**users_choices(), **threads, **variables}
+
+
 def worker_environment(from_tuner: Mapping[str, str]) -> dict[str, str]:
     """The tuner's choices come before this machine's, where Dask has put its own defaults."""
     return {**os.environ, **_DEFAULTS, **users_choices(), **from_tuner}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import threading
 import time
 from contextlib import suppress
@@ -11,11 +12,14 @@ import psutil
 
 from tuner.executors import trees
 from tuner.records import Result, Status
+from tuner.targets.cpu_clock import tree_seconds
 
 _POLL_SECONDS = 0.03
 _LONGEST_SCAN_GAP = 1.0
 _SPARE_WORKER_SECONDS = 3.0
 _MEGABYTE = 2**20
+# From outside, CPU time comes as four numbers that are each rounded down to a tick of 10 ms.
+_CPU_ROUNDING = 0.04
 
 
 class LimitMonitor:
@@ -33,10 +37,13 @@ class LimitMonitor:
         seconds: float | None,
         megabytes: float | None,
         spare_worker: bool,
+        cpu_seconds: float | None = None,
     ) -> None:
         self.verdict: Result | None = None
         self._worker, self._marker, self._spare_worker = worker, marker, spare_worker
         self._seconds, self._megabytes = seconds or math.inf, megabytes
+        self._cpu_seconds, self._next_cpu_reading = cpu_seconds, 0.0 if cpu_seconds else math.inf
+        self._cpu_start = (tree_seconds(worker, in_child=spare_worker) or 0) if cpu_seconds else 0
         self._start = time.monotonic()
         self._tree: list[psutil.Process] = []
         self._next_scan = self._next_walk = 0.0
@@ -56,7 +63,8 @@ class LimitMonitor:
     def _watch(self) -> None:
         poll = _POLL_SECONDS if self._megabytes else threading.TIMEOUT_MAX
         while self.verdict is None:
-            if self._done.wait(max(0.0, min(poll, self._seconds - self._elapsed()))):
+            due = min(self._seconds, max(self._next_cpu_reading, _POLL_SECONDS))
+            if self._done.wait(max(0.0, min(poll, due - self._elapsed()))):
                 return
             self.verdict = self._breach()
         # A command may not have started yet, so go on until the worker answers.
@@ -74,6 +82,13 @@ class LimitMonitor:
         elapsed = self._elapsed()
         if elapsed >= self._seconds:
             return Result(Status.TIMEOUT, None, elapsed, f"it ran past {self._seconds:g} s")
+        if self._cpu_seconds and elapsed >= self._next_cpu_reading:
+            spent = (tree_seconds(self._worker, in_child=self._spare_worker) or 0) - self._cpu_start
+            if (left := self._cpu_seconds + _CPU_ROUNDING - spent) <= 0:
+                message = f"it ran past {self._cpu_seconds:g} s of CPU time"
+                return Result(Status.TIMEOUT, None, spent, message)
+            # No run can use up what is left any sooner.
+            self._next_cpu_reading = elapsed + max(left / (os.cpu_count() or 1), _POLL_SECONDS)
         if self._megabytes and (used := self._resident_megabytes(elapsed)) > self._megabytes:
             message = f"it used {used:.0f} MB, past the limit of {self._megabytes:g} MB"
             return Result(Status.MEMORY, None, elapsed, message)

@@ -1,7 +1,8 @@
-"""A small process that ends the workers' trees if the tuner is killed and cannot."""
+"""A small process that ends the workers' trees, and removes their files, if the tuner is killed."""
 
 from __future__ import annotations
 
+import json
 import os
 import subprocess
 import sys
@@ -41,10 +42,10 @@ def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
 class OrphanReaper:
     """Knows the live workers. Its input closes when the tuner ends, however that happens."""
 
-    def __init__(self, marker: str) -> None:
+    def __init__(self, marker: str, scratch: str | None = None) -> None:
         self._lock = threading.Lock()
         self._process = start_python(__name__, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        self._tell(marker)
+        self._tell(json.dumps([marker, scratch]))
 
     def watch(self, pid: int) -> None:
         self._tell(f"+{pid}")
@@ -65,10 +66,13 @@ class OrphanReaper:
 
 def main() -> None:
     from tuner.executors import trees
+    from tuner.targets.workdir import remove_folder
 
-    marker = sys.stdin.readline().strip()
+    marker, scratch = json.loads(sys.stdin.readline() or "[null, null]")
     workers: set[int] = set()
     for line in sys.stdin:
         (workers.add if line[0] == "+" else workers.discard)(int(line[1:]))
     if marker:
         trees.end(workers, marker)
+    if scratch:
+        remove_folder(scratch)

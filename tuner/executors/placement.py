@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
+import warnings
 from dataclasses import dataclass
 
 from tuner.errors import InputError
 from tuner.executors.base import Executor, NoWorkers
-from tuner.executors.cores import available_cores
+from tuner.executors.cores import available_cores, runs_at_once
 from tuner.executors.local import LocalExecutor
 from tuner.executors.workload import Workload
 from tuner.space.configuration import plain
@@ -35,7 +36,13 @@ class Placement:
         if isinstance(workload.target, NoTarget):
             return NoWorkers()
         if self.scheduler is None:
-            return LocalExecutor(workload, workers or available_cores())
+            cores = available_cores()
+            if (workload.cores_per_run or 1) > cores:
+                warnings.warn(
+                    f"cores_per_run is {workload.cores_per_run}, but the tuner has only {cores}",
+                    stacklevel=2,
+                )
+            return LocalExecutor(workload, workers or runs_at_once(cores, workload.cores_per_run))
         try:
             from tuner.executors.cluster import ClusterExecutor
         except ImportError as error:

@@ -18,6 +18,7 @@ from tuner.executors.warm_up import WarmUp
 from tuner.executors.workload import WorkerSettings
 from tuner.records import OUTPUT_TAIL, Request, Result, Status
 from tuner.targets.streams import Drain, abnormal_exit
+from tuner.targets.workdir import SCRATCH, remove_folder
 
 _WORTH_RETRYING = (Status.CRASH, Status.SIGNAL, Status.NAN, Status.UNREADABLE, Status.MEMORY)
 _OUTSIDE_SIGNALS = ("SIGTERM", "SIGHUP", "SIGINT")
@@ -28,13 +29,18 @@ class WorkerProcess:
     """Makes one run at a time. Only `pid`, `closing` and `stop` may be used from another thread."""
 
     def __init__(
-        self, settings: WorkerSettings, reaper: OrphanReaper, marker: str, warm_up: WarmUp | None
+        self,
+        settings: WorkerSettings,
+        reaper: OrphanReaper,
+        marker: str,
+        warm_up: WarmUp | None,
+        scratch: str | None = None,
     ) -> None:
         self.closing = False
         self._settings, self._reaper, self._marker = settings, reaper, marker
         self._process: subprocess.Popen[bytes] | None = None
         self._told_limit = False
-        self._warm_up = warm_up
+        self._warm_up, self._scratch = warm_up, scratch
         self._visited: set[int] = set()
         self._ticket: int | None = None
         self._is_stopped = False
@@ -96,13 +102,14 @@ class WorkerProcess:
         self.close()
         if self.closing:
             raise StudyError("the workers were stopped")
+        ours = {trees.MARKER: self._marker} | ({SCRATCH: self._scratch} if self._scratch else {})
         try:
             self._process = start_python(
                 "tuner.executors.worker",
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 cwd=self._settings.directory,
-                env=worker_environment(self._settings.environment) | {trees.MARKER: self._marker},
+                env=worker_environment(self._settings.environment) | ours,
             )
         except OSError as error:
             raise StudyError(f"cannot start a worker: {error}. Try fewer --workers") from None
@@ -131,6 +138,8 @@ class WorkerProcess:
                 with suppress(OSError):
                     assert pipe is not None
                     pipe.close()
+            if self._scratch:
+                remove_folder(self._scratch)
             self._process = None
             self._visited = set()
             self._reaper.forget(process.pid)
@@ -148,6 +157,7 @@ class WorkerProcess:
             self._process.pid,
             self._marker,
             seconds=settings.deadline(request.time_limit, told=self._told_limit),
+            cpu_seconds=settings.cpu_deadline(request.time_limit, told=self._told_limit),
             megabytes=settings.memory_limit,
             spare_worker=settings.in_child,
         ) as monitor:

@@ -12,9 +12,13 @@ from typing import Any
 import cloudpickle
 
 from tuner.errors import InputError
-from tuner.executors.environment import users_choices
+from tuner.executors.environment import for_runs, users_choices
 from tuner.records import Instance
 from tuner.targets.base import Target
+from tuner.targets.cpu_clock import CpuClock
+
+# A run that is timed by its CPU may be waiting for something that never comes.
+_MOST_WALL_FACTOR, _MOST_WALL_SECONDS = 10, 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +30,7 @@ class WorkerSettings:
         grace: The seconds, and the share of its time limit, that a run may go on past that limit.
         warm_up_limit: The time limit of a warm-up run, or `None` if none are made.
         moves: Where this machine has the files that it had to be sent.
-        environment: The thread counts and hash seed that the user set for the tuner.
+        environment: The thread counts and hash seed that the user set, and a function's `env`.
     """
 
     payload: bytes
@@ -37,16 +41,26 @@ class WorkerSettings:
     memory_limit: float | None
     retries: int
     warm_up_limit: float | None = None
+    needs_workdir: bool = False
+    counts_cpu: bool = False
     moves: Mapping[Path, Path] = field(default_factory=dict)
     environment: Mapping[str, str] = field(default_factory=users_choices)
 
     def deadline(self, time_limit: float | None, *, told: bool) -> float | None:
-        """The seconds after which a run is ended."""
+        """The seconds on the clock after which a run is ended."""
+        if time_limit and self.counts_cpu:
+            return self.timeout or _MOST_WALL_FACTOR * time_limit + _MOST_WALL_SECONDS
         if time_limit is None:
             return self.timeout
         if told:
             return self.timeout or time_limit + self.grace[0] + self.grace[1] * time_limit
         return min(time_limit, self.timeout or time_limit)
+
+    def cpu_deadline(self, time_limit: float | None, *, told: bool) -> float | None:
+        """The seconds of CPU time after which a run is ended."""
+        if not (time_limit and self.counts_cpu) or (told and self.timeout):
+            return None
+        return time_limit + (self.grace[0] + self.grace[1] * time_limit if told else 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +72,8 @@ class Workload:
     memory_limit: float | None = None
     retries: int = 0
     warm_up_limit: float | None = None
+    cores_per_run: int | None = None
+    variables: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def own_files(self) -> dict[str, Path]:
@@ -73,6 +89,7 @@ class Workload:
 
         fingerprint = Fingerprint(self.directory)
         self.target.add_to(fingerprint)
+        fingerprint.add_words(self.variables.values())
         if self.target.takes_objects:
             values = (instance.value for instance in self.instances)
             for value in (value for value in values if not isinstance(value, Path | int | float)):
@@ -98,4 +115,7 @@ class Workload:
             memory_limit=self.memory_limit,
             retries=self.retries,
             warm_up_limit=self.warm_up_limit,
+            needs_workdir=self.target.needs_workdir,
+            counts_cpu=isinstance(self.target.clock, CpuClock),
+            environment=for_runs(self.cores_per_run, self.variables),
         )

@@ -31,11 +31,13 @@ class Target(ABC):
         ignores_numbers: Whether it knows an instance by its value, and not by its number alone.
         takes_objects: Whether it gets instances as the user gave them.
         file_names: Words of its definition that may name files, which a cluster is then sent.
+        needs_workdir: Whether each run takes a folder of its own.
         clock: What its runs are timed by.
     """
 
     in_child = False
     has_evaluator = False
+    needs_workdir = False
     told_limit = True
     takes_objects = True
     ignores_numbers = True

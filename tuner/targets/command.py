@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Mapping
+import os
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tuner.errors import InputError
-from tuner.records import Instance, Request, Result
-from tuner.space import Space, format_value
+from tuner.records import Instance, Request, Result, Status
+from tuner.shell_words import join_words
+from tuner.space import Space
 from tuner.study import Study
 from tuner.targets import protocols, readers
-from tuner.targets.arguments import switches_of
 from tuner.targets.base import Target
-from tuner.targets.process import execute, find_program
+from tuner.targets.call import Call
+from tuner.targets.config_file import FINGERPRINT_NAME
+from tuner.targets.process import Launch, execute, find_program
 from tuner.targets.reader_choice import reader_for
 from tuner.targets.template import (
     BUILT_IN,
@@ -24,11 +29,12 @@ from tuner.targets.template import (
     plain_text,
     split_command,
 )
+from tuner.targets.workdir import fresh_workdir
 
 if TYPE_CHECKING:
     from tuner.targets.fingerprint import Fingerprint
 
-_KEY = ("command",)
+_WORD = re.compile(r"[\w./+-]+")
 
 
 class CommandTarget(Target):
@@ -36,29 +42,34 @@ class CommandTarget(Target):
 
     in_child = True
 
-    def __init__(self, study: Study, space: Space, training: int) -> None:
-        assert study.command is not None
-        self._protocol, self._training = study.protocol, training
-        self._unseeded = study.deterministic and study.protocol in ("paramils", "aclib")
-        words = split_command(study.command, "command")
-        if study.protocol != "template" and placeholders_in(words) <= {"python"}:
-            words += protocols.standard_arguments(study.protocol, limited=bool(study.time_limit))
-        irace = study.protocol in protocols.IRACE
-        self._runner = Template(words, switches_of(space), split_values=irace)
+    def __init__(
+        self, study: Study, space: Space, training: int, instances: Sequence[Instance] = ()
+    ) -> None:
+        self._protocol, self._ok_exit_codes = study.protocol, study.ok_exit_codes or (0,)
+        self._call = call = Call(study, space, training)
         self._evaluator: Template | None = None
         if study.evaluator is not None:
             words = [*split_command(study.evaluator, "evaluator"), *protocols.IRACE_RUN]
-            self._evaluator = Template(words, {}, split_values=irace)
+            self._evaluator = Template(words, {}, split_values=study.protocol in protocols.IRACE)
+            if others := self._evaluator.placeholders.difference(BUILT_IN):
+                problem = f"an evaluator cannot have {{{min(others)}}}. Remove it"
+                raise InputError(problem, key=("evaluator",))
         self._reader = reader_for(study)
+        call.check(study, space)
         self.has_evaluator = self._evaluator is not None
-        self.told_limit = "time_limit" in self._runner.placeholders
+        self.told_limit = "time_limit" in call.used
         if study.protocol != "template":
             # Wrappers count CPU time and enforce their own limit, so this only catches a hang.
             self.grace = (5, 9)
-        self.ignores_numbers = "instance" in self._runner.placeholders
-        self._templates = [self._runner, *filter(None, [self._evaluator])]
+        self.ignores_numbers, self.needs_workdir = call.has_instance, call.needs_workdir
+        self._templates = [call.command, *filter(None, [self._evaluator])]
+        self._moves: Mapping[Path, Path] = {}
+        self._inherited: dict[str, str] = {}
         self.file_names = [plain_text(word) for each in self._templates for word in each.words]
-        _check_placeholders(self._runner.placeholders, study, space)
+        self.file_names += map(plain_text, call.env.values())
+        self.file_names += {text for each in instances for text in call.fields(each).values()}
+        if call.config:
+            self.file_names += {str(call.config.path), *_WORD.findall(call.config.text)}
 
     def add_to(self, fingerprint: Fingerprint) -> None:
         for template in self._templates:
@@ -68,65 +79,99 @@ class CommandTarget(Target):
             elif placeholders_in(template.words[:1]):
                 fingerprint.unknown = "its program depends on the run"
             else:
-                fingerprint.add_program(program)
+                path = self._search_path(fingerprint.directory)
+                on_path = path and not os.path.dirname(program) and shutil.which(program, path=path)
+                fingerprint.add_program(on_path or program)
             fingerprint.add_words(words)
             fingerprint.add_command_line(" ".join(words))
+        fingerprint.add_words(map(plain_text, self._call.env.values()))
+        if config := self._call.config:
+            fingerprint.data[FINGERPRINT_NAME] = config.digest
+            fingerprint.add_words(set(_WORD.findall(config.text)))
 
     def relocate(self, moves: Mapping[Path, Path]) -> None:
-        for template in self._templates:
-            template.words = [
-                literal(str(moves[path])) if (path := Path(plain_text(word))) in moves else word
-                for word in template.words
-            ]
+        self._moves = moves
 
     def prepare(self) -> None:
-        for key, template in (("command", self._runner), ("evaluator", self._evaluator)):
-            if template and not placeholders_in(template.words[:1]):
-                template.program = find_program(plain_text(template.words[0]), key)
+        call = self._call
+        for template in self._templates:
+            template.words[:1] = [self._moved(template.words[0], as_word=True)]
+            template.words[1:] = [self._placed(word, as_word=True) for word in template.words[1:]]
+        call.env = {name: self._placed(text, as_word=True) for name, text in call.env.items()}
+        self._inherited = {name: text for name, text in os.environ.items() if name not in call.env}
+        for key, each in (("command", call.command), ("evaluator", self._evaluator)):
+            if each and not placeholders_in(each.words[:1]):
+                name = find_program(plain_text(each.words[0]), key, self._search_path(Path.cwd()))
+                is_lost = call.starts_in_workdir and os.path.dirname(name)
+                each.program = os.path.abspath(name) if is_lost else name
 
     def run(self, request: Request, instance: Instance) -> Result:
-        facts = self._facts(request, instance)
+        with fresh_workdir() if self.needs_workdir else nullcontext() as workdir:
+            try:
+                return self._run_in(workdir, request, instance)
+            except InputError as error:
+                return Result(Status.CRASH, message=f"it did not start: {error.problem}")
+
+    def _run_in(self, workdir: str | None, request: Request, instance: Instance) -> Result:
+        call, params = self._call, request.configuration
+        facts = call.facts(request, instance, workdir)
+        result_file = call.result_path(facts, workdir) if workdir else None
+        facts |= {name: self._placed(text) for name, text in call.fields(instance).items()}
+        variables = call.variables(params, facts)
+        launch = Launch(
+            environment=self._inherited | variables if call.env else None,
+            folder=workdir if call.starts_in_workdir else None,
+            result_file=result_file,
+            ok_exit_codes=self._ok_exit_codes,
+            clock=self.clock,
+        )
         after_instance = (
             instance.arguments if self._protocol in ("template", *protocols.IRACE) else ()
         )
-        if request.peers is None:
-            return _execute(
-                self._runner.fill(request.configuration, facts, after_instance), self._reader
-            )
-        assert self._evaluator is not None
-        command = self._evaluator.fill({}, facts, after_instance)
-        peers = map(str, (len(request.peers), *request.peers))
-        return _execute([*command, *peers], protocols.IraceEvaluation(runtime=False))
+        if request.peers is not None:
+            assert self._evaluator is not None
+            command = self._evaluator.fill({}, facts, after_instance)
+            command += map(str, (len(request.peers), *request.peers))
+            reader = protocols.IraceEvaluation(runtime=False)
+            return _execute(command, reader, Launch(launch.environment))
+        if call.config and workdir:
+            with open(os.path.join(workdir, call.config.name), "wb") as file:
+                file.write(call.config_text(params, facts).encode(errors="surrogateescape"))
+        if result_file and os.path.dirname(result_file) != workdir:
+            os.makedirs(os.path.dirname(result_file), exist_ok=True)
+        result = _execute(call.command.fill(params, facts, after_instance), self._reader, launch)
+        if variables:
+            assignments = join_words(["env", *map("=".join, variables.items())])
+            return result._replace(command=f"{assignments} {result.command}")
+        return result
 
-    def _facts(self, request: Request, instance: Instance) -> dict[str, str]:
-        value, test_number = instance.value, request.pair.instance + 1 - self._training
-        return {
-            "instance": json.dumps(value)
-            if isinstance(value, dict | list)
-            else format_value(value),
-            "instance_id": f"{test_number}t" if test_number > 0 else str(request.pair.instance + 1),
-            "specifics": " ".join(instance.arguments) or "0",
-            "seed": "-1" if self._unseeded else str(request.seed),
-            "time_limit": format_value(request.time_limit or 0),
-            "trial": str(request.trial),
-        }
+    def _search_path(self, directory: Path) -> str | None:
+        """The study's own PATH, if it sets one for all runs."""
+        path = self._call.env.get("PATH")
+        if path is None or placeholders_in([path]):
+            return None
+        return os.pathsep.join(str(directory / part) for part in plain_text(path).split(os.pathsep))
+
+    def _moved(self, text: str, *, as_word: bool = False) -> str:
+        """`as_word` says that the text is part of a template, where braces are doubled."""
+        moved = self._moves and self._moves.get(Path(plain_text(text) if as_word else text))
+        return (literal(str(moved)) if as_word else str(moved)) if moved else text
+
+    def _placed(self, text: str, *, as_word: bool = False) -> str:
+        """If it names a file, then by a path that holds on this machine and where runs start."""
+        text = self._moved(text, as_word=as_word)
+        if not self._call.starts_in_workdir:
+            return text
+        flag = "".join(text.partition("=")[:2]) if text.startswith("-") else ""
+        path = text.removeprefix(flag)
+        exists = os.path.isfile(path) or ("/" in path and os.path.isdir(path))
+        if not exists or os.path.normpath(path) in self._call.own_names:
+            return text
+        return flag + os.path.join(literal(os.getcwd()) if as_word else os.getcwd(), path)
 
 
-def _execute(command: list[str], reader: readers.Reader) -> Result:
-    result = execute(command, reader)
-    return reader.with_stderr(result) if isinstance(reader, protocols.IraceOutput) else result
-
-
-def _check_placeholders(used: set[str], study: Study, space: Space) -> None:
-    """Refuse a command under which tuning could not have any effect."""
-    if "time_limit" in used and study.time_limit is None:
-        raise InputError("the command has {time_limit}, but time_limit is not set", key=_KEY)
-    if "instance" in used and study.instances is None:
-        raise InputError("the command has {instance}, but instances is not set", key=_KEY)
-    if study.instances is not None and not used & {"instance", "instance_id"}:
-        raise InputError("the command never receives the instance. Add {instance}", key=_KEY)
-    for index in space.free if "params" not in used else ():
-        name = space.parameters[index].name
-        if name not in used or name in BUILT_IN:
-            fix = "Add {params}" if name in BUILT_IN else f"Add {{params}} or {{{name}}}"
-            raise InputError(f"the command never receives parameter {name!r}. {fix}", key=_KEY)
+def _execute(command: list[str], reader: readers.Reader, launch: Launch) -> Result:
+    result = execute(command, reader, launch)
+    if isinstance(reader, protocols.IraceOutput) and not launch.result_file:
+        return reader.with_stderr(result)
+    return result

@@ -9,13 +9,16 @@ import shutil
 import signal
 import subprocess
 import time
+from collections.abc import Callable, Container, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from tuner import shell_words
 from tuner.errors import InputError, quoted
 from tuner.records import OUTPUT_TAIL, Result, Status
 from tuner.targets.readers import Reader, Search
+from tuner.targets.result_file import not_written, read_result_file
 from tuner.targets.streams import Drain, abnormal_exit, drain_briefly
 
 # A daemon that the program left behind may hold its pipes open for ever.
@@ -23,9 +26,28 @@ _DRAIN_SECONDS = 1.0
 _SHORT_RUN_SECONDS = 0.01
 
 
-def find_program(name: str, key: str) -> str:
+class Launch(NamedTuple):
+    """How a command is started and judged, besides its words.
+
+    Attributes:
+        environment: All its variables, if they are not this process's.
+        result_file: The path of a file to read in place of stdout.
+    """
+
+    environment: Mapping[str, str] | None = None
+    folder: str | None = None
+    result_file: str | None = None
+    ok_exit_codes: Container[int] = (0,)
+    clock: Callable[[], float] = time.perf_counter
+
+
+_PLAINLY = Launch()
+
+
+def find_program(name: str, key: str, path: str | None = None) -> str:
     """How to start a program that is on the path or in the working directory."""
-    found = shutil.which(name) or shutil.which(os.path.join(os.curdir, name))
+    on_path = shutil.which(name, path=path)
+    found = on_path or shutil.which(os.path.join(os.curdir, name))
     if found is None:
         if os.path.isfile(name) and shell_words.WINDOWS:
             fix = "Put its interpreter before it, such as {python} or bash"
@@ -41,14 +63,14 @@ def find_program(name: str, key: str) -> str:
             problem = "has Windows line endings, so it cannot start. Save it with LF endings"
             raise InputError(f"the script {quoted(name)} {problem}", key=(key,))
     # Windows adds only .exe to a name, whereas `which` also finds .bat and .cmd.
-    return name if shutil.which(name) and not shell_words.WINDOWS else found
+    return name if on_path and not path and not shell_words.WINDOWS else found
 
 
-def execute(command: list[str], reader: Reader) -> Result:
+def execute(command: list[str], reader: Reader, launch: Launch = _PLAINLY) -> Result:
     """Run a command. Whatever it leaves running in its process group is ended with it."""
-    start = time.perf_counter()
+    start = launch.clock()
     try:
-        process = _start(command)
+        process = _start(command, launch)
     except (OSError, ValueError) as error:
         return Result(
             Status.CRASH,
@@ -58,35 +80,49 @@ def execute(command: list[str], reader: Reader) -> Result:
     assert process.stdout is not None
     assert process.stderr is not None
     search = Search(reader)
-    drains = Drain(process.stdout, search.feed), Drain(process.stderr)
+    drains = (
+        Drain(process.stdout, None if launch.result_file else search.feed),
+        Drain(process.stderr),
+    )
     drain_briefly(drains, _SHORT_RUN_SECONDS)
     for drain in drains:
         drain.in_background()
     code = process.wait()
-    seconds = time.perf_counter() - start
+    seconds = max(0.0, launch.clock() - start)
     if os.name == "posix":
         with suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
     for drain in drains:
         drain.wait(_DRAIN_SECONDS)
-    found = search.finish()
-    if code == 0 or (found is not None and not reader.trusts_exit_status):
-        result = reader.read(found, seconds)
-    else:
+    written = read_result_file(launch.result_file, search) if launch.result_file else ""
+    found = None if written is None else search.finish()
+    if code not in launch.ok_exit_codes and (found is None or reader.trusts_exit_status):
         result = abnormal_exit(code)._replace(seconds=seconds)
-    tails = [tail for drain in drains if (tail := drain.take().rstrip())]
+    elif launch.result_file and written is None:
+        result = Result(Status.UNREADABLE, None, seconds, not_written(launch.result_file))
+    else:
+        result = reader.read(found, seconds)
+        if launch.result_file and result.status is Status.UNREADABLE:
+            result = result._replace(message=f"in its result_file: {result.message}")
+    texts = [*(drain.take() for drain in drains), written or ""]
+    tails = [tail for text in texts if (tail := text.rstrip())]
     output = "\n".join(tail[-(OUTPUT_TAIL // len(tails) - 1) :] for tail in tails)
     return result._replace(command=shell_words.join_words(command), output=output)
 
 
-def _start(command: list[str]) -> subprocess.Popen[bytes]:
+def _start(command: list[str], launch: Launch) -> subprocess.Popen[bytes]:
     group = 0 if os.name == "posix" else None
     try:
         return subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, process_group=group
+            command,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            process_group=group,
+            env=launch.environment,
+            cwd=launch.folder,
         )
     except OSError as error:
         if error.errno != errno.ENOEXEC or os.name != "posix":
             raise
         # A script with no "#!" line. As in execvp, the arguments stay words and are not parsed.
-        return _start(["/bin/sh", *command])
+        return _start(["/bin/sh", *command], launch)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.shell_words import split_words
 from tuner.space import Value, format_value
-from tuner.targets.arguments import as_arguments
+from tuner.targets.arguments import Switch, as_arguments
+from tuner.targets.instance_fields import PREFIX
 
 BUILT_IN = (
     "params",
@@ -21,8 +21,10 @@ BUILT_IN = (
     "specifics",
     "python",
 )
+# A parameter of one of these names keeps it, since it may be older than the placeholder.
+PATHS = ("workdir", "config", "result_file")
 # Other braces, as in awk programs, JSON and ${VARIABLE}, are plain text.
-_PLACEHOLDER = re.compile(r"\{(\{[\w.:@+-]+\})\}|(?<!\$)\{([^\W\d][\w.:@+-]*)\}")
+PLACEHOLDER = re.compile(r"\{(\{[\w.:@+-]+\})\}|(?<!\$)\{([^\W\d][\w.:@+-]*)\}")
 _SHELL_OPERATORS = {"|", "||", "&&", ";", "&", ">", ">>", "<", "2>", "2>&1"}
 
 
@@ -43,7 +45,7 @@ def split_command(command: Sequence[str] | str, key: str) -> list[str]:
 
 
 def placeholders_in(words: Sequence[str]) -> set[str]:
-    return {match[2] for word in words for match in _PLACEHOLDER.finditer(word) if match[2]}
+    return {match[2] for word in words for match in PLACEHOLDER.finditer(word) if match[2]}
 
 
 def literal(word: str) -> str:
@@ -53,7 +55,21 @@ def literal(word: str) -> str:
 
 def plain_text(word: str) -> str:
     """A word that has no placeholder, with its doubled braces made single."""
-    return _PLACEHOLDER.sub(lambda match: match[1] or match[0], word)
+    return PLACEHOLDER.sub(lambda match: match[1] or match[0], word)
+
+
+def filled(text: str, values: Mapping[str, str]) -> str:
+    """In one pass, so braces in a value are never taken for a placeholder."""
+    return PLACEHOLDER.sub(lambda match: match[1] or values[match[2]], text)
+
+
+def check_placeholders(
+    names: Iterable[str], parameters: Collection[str], key: tuple[str, ...]
+) -> None:
+    for name in sorted(names):
+        if not (name in BUILT_IN + PATHS or name in parameters or name.startswith(PREFIX)):
+            problem = unknown("placeholder", name, [*BUILT_IN, *parameters, *PATHS])
+            raise InputError(f"{problem} For plain braces write {{{{{name}}}}}", key=key)
 
 
 class Template:
@@ -61,22 +77,19 @@ class Template:
 
     Attributes:
         program: What the first word stands for, once it has been looked up.
+        named: The parameters that {params} leaves out.
     """
 
     program: str | None = None
 
     def __init__(
-        self, words: Sequence[str], switches: Mapping[str, str], *, split_values: bool
+        self, words: Sequence[str], switches: Mapping[str, Switch], *, split_values: bool
     ) -> None:
         self.words = list(words)
         self.placeholders = placeholders_in(words)
         self._switches, self._split_values = dict(switches), split_values
-        for name in sorted(self.placeholders):
-            if name not in BUILT_IN and name not in switches:
-                problem = unknown("placeholder", name, [*BUILT_IN, *switches])
-                raise InputError(
-                    f"{problem} For plain braces write {{{{{name}}}}}", key=("command",)
-                )
+        self.named = self.placeholders.intersection(switches).difference(BUILT_IN)
+        check_placeholders(self.placeholders, switches, ("command",))
         if any(word != "{params}" and "params" in placeholders_in([word]) for word in words):
             raise InputError("{params} must be a word of its own", key=("command",))
 
@@ -85,15 +98,14 @@ class Template:
     ) -> list[str]:
         """The command of one run. A word that names an inactive parameter is left out."""
         values = {name: format_value(value) for name, value in params.items()}
-        values |= {**facts, "python": sys.executable}
-        named = self.placeholders.difference(BUILT_IN)
-        rest = {name: value for name, value in params.items() if name not in named}
+        values |= facts
+        rest = {name: value for name, value in params.items() if name not in self.named}
         command: list[str] = []
         for place, word in enumerate(self.words):
             if word == "{params}":
                 command += as_arguments(self._switches, rest, split_values=self._split_values)
             elif placeholders_in([word]) <= values.keys():
-                command.append(_PLACEHOLDER.sub(lambda m: m[1] or values[m[2]], word))
+                command.append(filled(word, values))
                 command += after_instance if word == "{instance}" else ()
             elif self._is_switch(place - 1) and not word.startswith("-"):
                 command.pop()  # as in "--depth {depth}"
