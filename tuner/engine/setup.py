@@ -20,7 +20,9 @@ from tuner.space import Configuration, Space
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study
 from tuner.targets.base import NoTarget, Target
+from tuner.targets.call import fixed_variables
 from tuner.targets.command import CommandTarget
+from tuner.targets.cpu_clock import CpuClock
 from tuner.targets.function import FunctionTarget
 from tuner.targets.portfolio import each_default, is_portfolio
 from tuner.targets.registry import find_solver
@@ -116,13 +118,18 @@ def prepare(study: Study) -> Setup:
         batch_size=study.batch_size,
         best_known=minimised(instances.rows, maximize=study.maximize),
     )
+    target = _target(study, space, instances)
+    if study.clock == "cpu":
+        target.clock = CpuClock(in_child=target.in_child)
     workload = Workload(
-        target=_target(study, space, instances),
+        target=target,
         instances=instances.loaded,
         directory=directory,
         timeout=study.timeout,
         memory_limit=study.memory_limit,
         retries=study.retries,
+        cores_per_run=study.cores_per_run,
+        variables=fixed_variables(study) if study.function else {},
         # Other tuners' wrappers count CPU time, and expect to be called once for each run.
         warm_up_limit=study.time_limit if study.runtime and study.protocol == "template" else None,
     )
@@ -149,7 +156,7 @@ def _target(study: Study, space: Space, instances: Instances) -> Target:
     if study.function is not None:
         given = any(instance.value is not None for instance in instances.loaded)
         return FunctionTarget(study.function, runtime=study.runtime, has_instances=given)
-    return CommandTarget(study, space, instances.training)
+    return CommandTarget(study, space, instances.training, instances.loaded)
 
 
 def _target_name(study: Study) -> str:
