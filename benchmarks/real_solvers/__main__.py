@@ -61,8 +61,7 @@ def tune(algo, name, folder, options):
         return
     if summary.settings["runtime"]:
         gain = f"{default.test:.3f} s to {best.test:.3f} s, {default.test / best.test:.2f}x as fast"
-        rows = tuner.runs(summary)
-        tested = [row for row in rows if row["phase"] == "test" or row.get("method") == "test"]
+        tested = [row for row in tuner.runs(summary) if row["phase"] == "test"]
         unsolved = [
             sum(row["trial"] == each.trial and row["status"] != "ok" for row in tested)
             for each in (default, best)

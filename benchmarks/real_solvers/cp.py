@@ -17,7 +17,7 @@ def _minimize_makespan(model, tasks, horizon):
     model.minimize(makespan)
 
 
-def job_shop(rng, path, jobs=10, machines=10):
+def job_shop(rng, path, jobs=9, machines=9):
     model, durations = CpModel(), rng.integers(1, 100, (jobs, machines))
     on_machine, lasts = [[] for _ in range(machines)], []
     for row in durations:
@@ -47,7 +47,7 @@ def tardiness(rng, path, jobs=11):
     model.export_to_file(str(path))
 
 
-def set_cover(rng, path, rows=60, columns=150, density=0.06):
+def set_cover(rng, path, rows=42, columns=100, density=0.08):
     model = CpModel()
     chosen = [model.new_bool_var(f"x{column}") for column in range(columns)]
     for _ in range(rows):
@@ -67,7 +67,7 @@ def independent_set(rng, path, vertices=70, density=0.12):
     model.export_to_file(str(path))
 
 
-def knapsack(rng, path, items=30, resources=5):
+def knapsack(rng, path, items=36, resources=5):
     """Multidimensional, with profits that follow the weights."""
     model, weights = CpModel(), rng.integers(1, 1001, (resources, items))
     taken = [model.new_bool_var(f"x{item}") for item in range(items)]
@@ -78,7 +78,7 @@ def knapsack(rng, path, items=30, resources=5):
     model.export_to_file(str(path))
 
 
-def tour(rng, path, cities=35):
+def tour(rng, path, cities=21):
     """The travelling salesman in a square."""
     model, places = CpModel(), 1000 * rng.random((cities, 2))
     arcs = [(a, b, model.new_bool_var(f"{a}-{b}")) for a, b in permutations(range(cities), 2)]

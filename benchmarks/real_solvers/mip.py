@@ -26,7 +26,7 @@ def _write(highs, path, *, maximize=False):
     highs.writeModel(str(path))
 
 
-def set_cover(rng, path, rows=250, columns=500, density=0.05):
+def set_cover(rng, path, rows=170, columns=400, density=0.05):
     highs = _model()
     chosen = _binaries(highs, rng.integers(1, 101, columns))
     for _ in range(rows):
@@ -44,7 +44,7 @@ def knapsack(rng, path, items=30, resources=5):
     _write(highs, path, maximize=True)
 
 
-def facility_location(rng, path, sites=20, customers=40):
+def facility_location(rng, path, sites=15, customers=30):
     """Capacitated. A customer's demand may be split."""
     highs = _model()
     demands, capacities = rng.integers(5, 36, customers), rng.integers(10, 161, sites)
@@ -91,7 +91,7 @@ def lot_sizing(rng, path, products=6, periods=10):
     _write(highs, path)
 
 
-def assignment(rng, path, agents=5, jobs=30):
+def assignment(rng, path, agents=4, jobs=24):
     """The generalised assignment problem, with tight capacities."""
     highs, needs = _model(), rng.integers(5, 26, (agents, jobs))
     does = [_binaries(highs, row) for row in 40 - needs + rng.integers(-10, 11, needs.shape)]

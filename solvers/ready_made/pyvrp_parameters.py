@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tuner import Effort, Categorical, Integer, Problem, Real, Solver, Space
+from tuner import Categorical, Effort, Integer, Problem, Real, Solver, Space
 from tuner_solvers.ready_made.library import TEST_SHARE, Library, on_off
 
 # By the tables of PyVRP's TOML file.

@@ -29,6 +29,7 @@ from tuner.targets.portfolio import DEFAULT_SECONDS
 from tuner.targets.problems import check_effort, chosen_measure, is_timed
 from tuner.targets.registry import solvers_of
 from tuner.targets.solver import Lineup, SolverTarget
+from tuner.units import without_unit
 
 
 def compare(
@@ -38,7 +39,7 @@ def compare(
     minimize: str | None = None,
     instances: Any = None,
     evals: int | None = None,
-    time_limit: float | None = None,
+    time_limit: float | str | None = None,
     repeats: int = 1,
     seed: int = 1,
     workers: int | None = None,
@@ -53,18 +54,19 @@ def compare(
         time_limit: Seconds for each run: 0.1, unless this or `evals` is given. An exact solver,
             whose cost is its time, must be given one.
     """
-    evals, time_limit, repeats, seed = map(plain, (evals, time_limit, repeats, seed))
+    evals, repeats, seed = map(plain, (evals, repeats, seed))
+    seconds: float | None = without_unit("time_limit", plain(time_limit))
     lineup = _lineup(entrants, problem)
     solvers = [entrant.solver for entrant in lineup.values()]
     tuned_for = sorted(set(filter(None, (entrant.minimize for entrant in lineup.values()))))
     if minimize is None and len(tuned_for) > 1:
         raise InputError(f"these were tuned for {' and for '.join(tuned_for)}. Give --minimize")
     minimize = chosen_measure(solvers[0].problem, minimize or next(iter(tuned_for), None))
-    check_effort(solvers[0], evals, time_limit)
+    check_effort(solvers[0], evals, seconds)
     runtime = is_timed(solvers[0].problem, minimize)
-    if evals is None and time_limit is None:
-        time_limit = DEFAULT_SECONDS
-    elif time_limit is None and len({solver.default_evals for solver in solvers}) > 1:
+    if evals is None and seconds is None:
+        seconds = DEFAULT_SECONDS
+    elif seconds is None and len({solver.default_evals for solver in solvers}) > 1:
         message = "evaluations of these solvers take different times. Prefer --time-limit"
         warnings.warn(message, stacklevel=2)
     shipped = solvers[0].problem.instance_sets
@@ -75,7 +77,7 @@ def compare(
         runtime=runtime,
         instances=shipped / "test" if instances is None and shipped else instances,
         evals=evals,
-        time_limit=time_limit,
+        time_limit=seconds,
         repeats=repeats,
         seed=seed,
     )
@@ -85,7 +87,7 @@ def compare(
         target=Lineup(members),
         instances=loaded,
         directory=Path.cwd(),
-        warm_up_limit=time_limit if runtime else None,
+        warm_up_limit=seconds if runtime else None,
     )
     names = list(lineup)
     requests = [
@@ -112,7 +114,7 @@ def compare(
     return Contest(
         entrants=list(lineup),
         evals=evals,
-        time_limit=time_limit,
+        time_limit=seconds,
         classes=classes,
         minimize=minimize,
     )

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast, get_args
 
 from tuner.api.run_rows import run_rows
 from tuner.errors import InputError, quoted, unknown
-from tuner.formats.settings import stored_space
+from tuner.formats.settings import stored_space, study_from_data
 from tuner.plugin import Effort
 from tuner.shell_words import join_words
+from tuner.store.database import Database
+from tuner.store.models import StudyRow
 from tuner.store.reader import StudyReader
 from tuner.targets import protocols
 from tuner.targets.arguments import as_arguments, switches_of
@@ -42,7 +45,11 @@ def format_for(format: str | None, path: Path | None) -> str:
 
 
 def exported(
-    stored: StudyReader, format: str, file: Path | None = None, trial: int | None = None
+    stored: StudyReader,
+    database: Database,
+    format: str,
+    file: Path | None = None,
+    trial: int | None = None,
 ) -> str | bytes:
     from tuner.formats.documents import Format
     from tuner.formats.parameter_file import parameter_file_text
@@ -66,6 +73,8 @@ def exported(
             f"study {quoted(study.name)} is {stored.state}, and has no winner to export"
         )
     params = stored.params(trial)
+    if format == "native" and study.settings.get("config_template"):
+        return _filled_template(study, database, params)
     if format == "native":
         return _native(study.name, study.settings, params)
     if format in get_args(Format):
@@ -80,6 +89,23 @@ def exported(
         return configurations_text(space, params)
     irace = study.settings["protocol"] in protocols.IRACE
     return join_words(as_arguments(switches_of(space), params, split_values=irace)) + "\n"
+
+
+def _filled_template(row: StudyRow, database: Database, params: Mapping[str, Any]) -> str:
+    """The template as it is now, since a study may have gone on after it was mended."""
+    from tuner.engine.relocation import Relocation
+    from tuner.targets.call import Call, exported_config
+    from tuner.targets.config_file import FINGERPRINT_NAME
+
+    relocation = Relocation(row.origin, database)
+    template = relocation.moved(row.settings["config_template"])
+    place = {"directory": relocation.directory, "config_template": template}
+    study = study_from_data({**row.settings, **place})
+    space = stored_space(row.settings)
+    config = Call(study, space, 0).config
+    if config and row.origin["target"]["data"].get(FINGERPRINT_NAME) != config.digest:
+        warnings.warn(f"{template} has changed since the study began", stacklevel=2)
+    return exported_config(study, space, params)
 
 
 def _native(name: str, settings: Mapping[str, Any], params: Mapping[str, Any]) -> str:

@@ -80,7 +80,7 @@ def report(
     """Return a study as one self-contained HTML page, and write it to `path` if given."""
     from tuner.pages.report import report_html
 
-    return _written(name, storage, path, report_html)
+    return _written(name, storage, path, lambda stored, _: report_html(stored))
 
 
 def export(
@@ -95,6 +95,7 @@ def export(
 
     Args:
         format: ``json``, ``toml``, ``yaml``, ``args``, ``irace``, or ``csv`` for the runs.
+            ``native`` is the file that the solver itself reads.
             ``optuna`` writes a database, so it needs `path` and returns no text.
             By default it follows the extension of `path`, and is JSON without one.
             The extensions .tsv and .xlsx give the runs in those forms.
@@ -105,11 +106,11 @@ def export(
     if format == "optuna" and file is None:
         raise InputError("the optuna format is a database. Name a file, as in -o optuna.db")
 
-    def make(stored: StudyReader) -> str | bytes:
+    def make(stored: StudyReader, database: Database) -> str | bytes:
         of_winner = trial is None and format not in ("csv", "optuna")
         if stored.state != "finished" and stored.winner and of_winner:
             warnings.warn(f"the study is {stored.state}: this is its best so far", stacklevel=4)
-        return exported(stored, format, named_by, trial)
+        return exported(stored, database, format, named_by, trial)
 
     content = _written(name, storage, file, make)
     return content if isinstance(content, str) else ""
@@ -131,14 +132,14 @@ def _written(
     name: str | Summary,
     storage: Storage,
     path: str | PathLike[str] | None,
-    make: Callable[[StudyReader], _Content],
+    make: Callable[[StudyReader, Database], _Content],
 ) -> _Content:
     name, storage = study_and_storage(name, storage)
     with Database(storage) as database, read_study(database, name) as stored:
         if path is not None:
             database.refuse_as_output(Path(path))
             _refuse_if_needed(Path(path), stored, database)
-        content = make(stored)
+        content = make(stored, database)
     if path is not None:
         write_atomically(Path(path), content)
     return content

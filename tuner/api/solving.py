@@ -20,6 +20,7 @@ from tuner.targets.portfolio import is_portfolio
 from tuner.targets.problems import chosen_measure, is_timed, read_instance, refuse_evals
 from tuner.targets.registry import DEFAULT_PROBLEM, find_solver, solvers_of
 from tuner.targets.solver import legal_space
+from tuner.units import without_unit
 
 TUNED = "tuned"
 _Params = Mapping[str, object] | str | PathLike[str] | None
@@ -94,7 +95,7 @@ def solve(
     minimize: str | None = None,
     params: _Params = None,
     evals: int | None = None,
-    time_limit: float | None = None,
+    time_limit: float | str | None = None,
     seed: int = 1,
 ) -> Solved:
     """Run a solver on an instance file, or on a shipped one such as ``test/cat1/cat1-001.csv``.
@@ -106,8 +107,9 @@ def solve(
         params: Values, an exported file, or ``"tuned"`` for the shipped ones. The defaults
             stand for those left out.
     """
-    evals, time_limit, seed = map(plain, (evals, time_limit, seed))
-    settings = {"minimize": minimize, "evals": evals, "time_limit": time_limit, "seed": seed}
+    evals, seed = map(plain, (evals, seed))
+    seconds: float | None = without_unit("time_limit", plain(time_limit))
+    settings = {"minimize": minimize, "evals": evals, "time_limit": seconds, "seed": seed}
     for key, value in settings.items():
         if value is not None:
             check_setting(key, value)
@@ -115,9 +117,7 @@ def solve(
     refuse_evals(solver, evals)
     measure = chosen_measure(solver.problem, minimize or tuned_for)
     loaded = read_instance(solver.problem, _here_or_shipped(Path(instance), solver), measure)
-    effort = Effort(
-        evals=evals if evals or time_limit else solver.default_evals, seconds=time_limit
-    )
+    effort = Effort(evals=evals if evals or seconds else solver.default_evals, seconds=seconds)
     if solver.prepare:
         solver.prepare()
     start = time.perf_counter()

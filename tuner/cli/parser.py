@@ -133,7 +133,9 @@ _FLAGS = STUDY_FLAGS | {
     "storage": _flag("a path or URL (default: $TUNE_STORAGE, or studies/studies.db)", "DB"),
     "json": _flag("print one JSON document", action="store_true"),
     "format": _flag(
-        "json, toml, yaml, args, irace; csv or optuna for all runs (default: by extension)", "F"
+        "json, toml, yaml, args, irace; native for the solver's own file; "
+        "csv or optuna for all runs (default: by extension)",
+        "F",
     ),
     "trial": _flag("this trial, by its number, in place of the winner", "T", type=_whole),
     "output": _flag("write to this file", "FILE"),

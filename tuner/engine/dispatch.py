@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from tuner.engine import failures, ordering
 from tuner.engine.evaluations import Evaluations
-from tuner.engine.proofs import Proofs, as_refuted
+from tuner.engine.proofs import as_refuted
 from tuner.engine.recorder import Recorder, StoreRecorder
 from tuner.engine.seeds import run_seed
 from tuner.engine.usage import WorkerUsage
@@ -58,7 +58,7 @@ class Dispatcher:
         self._evaluations = Evaluations()
         self._startup = failures.StartupFailures(is_watching=checks_first_runs)
         self._seconds_on: dict[int, float] = {}
-        self._proofs = Proofs(recorder.earlier_runs()) if workload.target.proves else None
+        self._proofs = recorder.proofs() if workload.target.proves else None
 
     @property
     def capacity(self) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from tuner.records import Result, Status
@@ -11,9 +11,6 @@ from tuner.targets.solver import LOWER_BOUND, PROVEN, UPPER_BOUND
 
 # Solvers' own tolerances move an optimum by less than this share of it.
 _TOLERANCE = 1e-4
-
-# A run's number, trial, instance and measures.
-Reported = tuple[int, int, int, Mapping[str, float] | None]
 
 
 class Claim(NamedTuple):
@@ -40,17 +37,17 @@ class Claim(NamedTuple):
 
 
 class Proofs:
-    """Of two runs that contradict each other, that of the later trial has failed.
+    """Of two runs that contradict each other, one has failed.
 
-    The default is the first trial, so it is believed even if its run ends last.
+    The default's run is believed. Among others, that with the better solution is: a solver checks
+    its solutions, but cannot check that it has not cut one off.
     """
 
-    def __init__(self, earlier: Iterable[Reported] = ()) -> None:
+    def __init__(self, default_trial: int | None) -> None:
+        self._default_trial = default_trial
         self._claims: dict[int, list[Claim]] = {}
         # The greatest lower and the least upper bound, which spare most runs a search.
         self._tightest: dict[int, Claim] = {}
-        for run in earlier:
-            self.check(*run)
 
     def check(
         self, run: int, trial: int, instance: int, measures: Mapping[str, float] | None
@@ -64,8 +61,8 @@ class Proofs:
         tightest, refuted = self._tightest.get(instance, claim), []
         if claim.contradicts(tightest):
             refuted = [other for other in claims if claim.contradicts(other)]
-        if refuted and (first := min(refuted)).trial <= trial:
-            return {run: _why(claim, first)}
+        if (believed := min([*refuted, claim], key=self._doubt)) is not claim:
+            return {run: _why(claim, believed)}
         for other in refuted:
             claims.remove(other)
         claims.append(claim)
@@ -74,6 +71,9 @@ class Proofs:
             lower=max(c.lower for c in standing), upper=min(c.upper for c in standing)
         )
         return {other.run: _why(other, claim) for other in refuted}
+
+    def _doubt(self, claim: Claim) -> tuple[bool, float]:
+        return claim.trial != self._default_trial, claim.upper
 
 
 def as_refuted(result: Result, why: str) -> Result:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from tuner.engine.progress import Meter
-from tuner.engine.proofs import Reported
+from tuner.engine.proofs import Proofs
 from tuner.records import Caveat, Request, Result, Status
 from tuner.store.models import RequestRow, RunRow
 from tuner.store.reader import read_study
@@ -37,9 +37,9 @@ class Recorder:
     def record(self, number: int, request: Request, result: Result) -> None:
         self.meter.count(result.seconds)
 
-    def earlier_runs(self) -> Iterator[Reported]:
-        """Those that were recorded before it was made, and did not crash."""
-        return iter(())
+    def proofs(self) -> Proofs:
+        """What an exact solver's runs have shown so far. In a comparison, trial 0 is believed."""
+        return Proofs(default_trial=0)
 
     def record_refuted(self, number: int, why: str) -> None:
         """A run that was recorded has turned out to be wrong."""
@@ -76,10 +76,14 @@ class StoreRecorder(Recorder):
             self._warn_once(number, result.message)
         super().record(number, request, result)
 
-    def earlier_runs(self) -> Iterator[Reported]:
+    def proofs(self) -> Proofs:
         with read_study(self._writer.database, self._writer.name) as stored:
+            proofs = Proofs(stored.study.default_trial)
             names = ("status", "number", "trial", "instance", "measures")
-            yield from (run[1:] for run in stored.run_figures(names) if run[0] != Status.CRASH)
+            for status, *run in stored.run_figures(names):
+                if status != Status.CRASH:
+                    proofs.check(*run)
+        return proofs
 
     def record_refuted(self, number: int, why: str) -> None:
         self._writer.change_run(number, status=Status.CRASH.value, cost=None, message=why)

@@ -152,7 +152,9 @@ def _target(study: Study, space: Space, instances: Instances) -> Target:
         return NoTarget()
     if study.algo and study.problem:
         solver = find_solver(study.algo, study.problem)
-        return SolverTarget(solver, evals=study.evals, runtime=study.runtime)
+        return SolverTarget(
+            solver, evals=study.evals, runtime=study.runtime, cores=study.cores_per_run
+        )
     if study.function is not None:
         given = any(instance.value is not None for instance in instances.loaded)
         return FunctionTarget(study.function, runtime=study.runtime, has_instances=given)

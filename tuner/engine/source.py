@@ -163,7 +163,8 @@ def edits(
                 hint = f"To use the new ones, start a new study with --{source['kind']}"
             message = f"{', '.join(others)} changed in {file}, but the stored settings hold. {hint}"
             warnings.warn(message, stacklevel=2)
-    if source["said"].get("test_share") or leaves_test_open(now):  # both stored sets came from the one
+    # Then both stored sets came from the one.
+    if source["said"].get("test_share") or leaves_test_open(now):
         yield from name_differences(
             [row.name for row in instances], [i.name for i in found[SETS[0]]]
         )

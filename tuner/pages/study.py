@@ -19,6 +19,7 @@ from tuner.scheduling import idle_advice
 from tuner.space import Space
 from tuner.store.models import STOP, TEST_PHASE
 from tuner.store.reader import StudyReader
+from tuner.targets.registry import installed_solvers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +46,15 @@ class Overview:
         return str(
             settings["algo"] or ("an external program" if settings.get("external") else other)
         )
+
+    @property
+    def has_native_file(self) -> bool:
+        """Whether its parameters can be exported as the solver's own file."""
+        settings = self.summary.settings
+        own = settings["problem"], settings["algo"]
+        solvers = installed_solvers() if settings["algo"] else ()
+        natives = [(s.problem.name, s.name) for s in solvers if s.native]
+        return own in natives or bool(settings.get("config_template"))
 
     @property
     def gain(self) -> float | None:

@@ -43,7 +43,7 @@ def _loaded(entry: EntryPoint) -> list[Solver]:
 
 def modules_of(algo: str, problem: str) -> tuple[set[str], set[str]]:
     """The modules that register a solver or the members of a portfolio, and those of others."""
-    names, own, others = algo.split(SEPARATOR), set(), set()
+    names, own, others = algo.split(SEPARATOR), set[str](), set[str]()
     for entry in entry_points(group=GROUP):
         with suppress(Exception):  # reported when the solvers were listed
             is_own = any(s.problem.name == problem and s.name in names for s in _loaded(entry))

@@ -152,7 +152,7 @@ def export_content(
 ) -> str | bytes:
     with service.cache.study(name) as stored:
         try:
-            return exported(stored, format, trial=trial)
+            return exported(stored, service.cache.database, format, trial=trial)
         except InputError as error:
             raise Refusal(404 if error.key == ("trials",) else 409, str(error)) from None
 
