@@ -49,7 +49,8 @@ def restore(
     relocation = Relocation(row.origin, database)
     settings: dict[str, Any] = dict(row.settings, name=row.name, directory=relocation.directory)
     settings.setdefault("eager", False)  # as every study was before there was a choice
-    settings |= {key: relocation.moved(settings[key]) for key in ("command", "evaluator")}
+    with_paths = ("command", "evaluator", "config_template")
+    settings |= {key: relocation.moved(settings.get(key)) for key in with_paths}
     if isinstance(settings["function"], str):
         place, colon, name = settings["function"].rpartition(":")
         settings["function"] = relocation.moved(place) + colon + name
