@@ -3,6 +3,8 @@
 Usage: python benchmarks/overhead.py
 """
 
+import os
+import shutil
 import signal
 import statistics
 import subprocess
@@ -15,6 +17,8 @@ import tuner
 
 TUNE = Path(sys.executable).with_name("tune")
 SMALL, LARGE = 3000, 15_000
+COPY = shutil.which("cp")
+TEMPLATE = "instance = {instance}\nseed = {seed}\nscratch = {workdir}\n{params}\n{x}\n"
 
 
 def instant(params, instance, seed):
@@ -34,6 +38,47 @@ def study_seconds(method, eager, budget):
         start = time.perf_counter()
         summary = tuner.tune(study, storage=f"{folder}/studies.db", workers=1)
         return time.perf_counter() - start, summary.runs
+
+
+def call_seconds(budget):
+    """A study of a program that only copies its filled template to its result file."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "solver.cfg").write_text(TEMPLATE)
+        study = tuner.Study(
+            command=[COPY, "{config}", "{result_file}"],
+            config_template="solver.cfg",
+            result_file="result.txt",
+            directory=folder,
+            parameters=[tuner.Real(name, 0, 1) for name in "xyzuv"],
+            instances=range(60),
+            method="random",
+            budget=budget,
+        )
+        start = time.perf_counter()
+        summary = tuner.tune(study, storage=f"{folder}/studies.db", workers=1)
+        assert summary.failed_runs == 0
+        return time.perf_counter() - start, summary.runs
+
+
+def copy_seconds(runs):
+    """The mean time of that program when nothing but a loop starts it."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "solver.cfg").write_text(TEMPLATE)
+        start = time.perf_counter()
+        for run in range(runs):
+            command = [COPY, f"{folder}/solver.cfg", f"{folder}/{run}"]
+            os.waitpid(os.posix_spawn(COPY, command, {}), 0)
+        return (time.perf_counter() - start) / runs
+
+
+def report_calls(small=SMALL // 5, large=LARGE // 5):
+    call_seconds(small)
+    few, many = call_seconds(small), call_seconds(large)
+    whole, program = 1000 * (many[0] - few[0]) / (many[1] - few[1]), 1000 * copy_seconds(small)
+    print(
+        f"a command with a template and a scratch folder: {whole - program:.2f} ms a run "
+        f"({whole:.2f} ms, of which the program takes {program:.2f})"
+    )
 
 
 def command_seconds(*command):
@@ -64,6 +109,7 @@ def main():
         milliseconds = 1000 * (large[0] - small[0]) / (large[1] - small[1])
         name = "eager " * eager + method
         print(f"{name}: {milliseconds:.2f} ms a run (method, engine, store and one worker)")
+    report_calls()
     help_time = command_seconds(TUNE, "--help")
     python_time = command_seconds(sys.executable, "-c", "pass")
     print(f"tune --help: {help_time:.3f} s, {help_time / python_time:.1f} times a bare Python")

@@ -111,6 +111,49 @@ def test_a_worker_without_the_files_is_sent_them(cluster, tmp_path, monkeypatch)
     wait_for(lambda: not list(cluster.folder.rglob("tune-*")))
 
 
+def test_a_worker_without_the_files_calls_a_solver_in_every_way(cluster, tmp_path, monkeypatch):
+    folder, pack = tmp_path / "project", WorkloadBundle.of.__func__
+    folder.mkdir()
+    script = (
+        '. "$1"; test $x = 2 && sleep 99; echo $(cat "$2")$x$SIZE$OMP_NUM_THREADS > out; exit 10'
+    )
+    for name, text in {"run.sh": script, "in.cfg": "{params}", "data": "4"}.items():
+        (folder / name).write_text(text)
+
+    def pack_and_remove(cls, workload):
+        bundle = pack(cls, workload)
+        shutil.rmtree(folder)
+        return bundle
+
+    monkeypatch.setattr(WorkloadBundle, "of", classmethod(pack_and_remove))
+    study = tuner.Study(
+        command="sh run.sh {config} {instance.file}",
+        config_template="in.cfg",
+        switch="{name}=",
+        result_file="out",
+        env={"SIZE": "{instance.size}"},
+        ok_exit_codes=[10],
+        cores_per_run=2,
+        clock="cpu",
+        timeout="3s",
+        directory=folder,
+        instances=[{"file": "data", "size": 7}],
+        parameters=[tuner.Categorical("x", [1, 2])],
+        deterministic=True,
+    )
+    summary = tuner.tune(study, scheduler=cluster.address)
+    assert (summary.best.train, summary.failed_runs) == (4172, 1)
+    wait_for(lambda: not list(cluster.folder.rglob("tune-*")))
+
+
+def test_a_run_of_two_cores_has_a_worker_of_two_threads_to_itself(cluster, tmp_path):
+    command = ["sh", "-c", "mkdir lock && sleep 0.1 && rmdir lock && echo 1", "{params}"]
+    settings = {"command": command, "directory": tmp_path, "cores_per_run": 2, "budget": 8}
+    study = toy_study(function=None, instances=None, test_instances=None, **settings)
+    summary = tuner.tune(study, scheduler=cluster.address)
+    assert (summary.runs, summary.failed_runs) == (8, 0)
+
+
 def test_a_crash_or_a_hang_costs_only_its_run(cluster):
     def solve(params, instance, seed):
         if params["x"] == 1:
@@ -139,7 +182,7 @@ def test_mistakes_are_refused_before_anything_is_stored(cluster):
 
 def test_a_killed_tuner_leaves_nothing_on_the_cluster(cluster, tmp_path):
     (tmp_path / "slow.toml").write_text(
-        'command = "sleep 12{x}"\nmethod = "random"\n[parameters]\nx = [1, 2]\n'
+        'command = "sleep 12{x}"\nresult_file = "out"\nmethod = "random"\n[parameters]\nx = [1, 2]\n'
     )
 
     def descendants():
@@ -150,6 +193,7 @@ def test_a_killed_tuner_leaves_nothing_on_the_cluster(cluster, tmp_path):
         wait_for(lambda: len(descendants()) == 5)  # a reaper, and two workers with their runs
         process.kill()
     wait_for(lambda: not descendants() and cluster.sizes() == (1, 0))
+    wait_for(lambda: not list(cluster.folder.rglob("tune-*")))
 
 
 def test_workers_join_and_die_in_the_middle_of_a_study(cluster, tmp_path):

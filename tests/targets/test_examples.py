@@ -2,6 +2,8 @@
 
 import json
 import os
+import runpy
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -11,7 +13,7 @@ import nbformat
 import pytest
 
 import tuner
-from tests.support import ROOT, interrupt_after, record_of, start_tune, toy_study
+from tests.support import ROOT, interrupt_after, record_of, runs_of, start_tune, toy_study
 
 STUDIES = ROOT / "studies"
 
@@ -20,6 +22,29 @@ STUDIES = ROOT / "studies"
 def test_a_study_file_beats_its_default(example):
     summary = tuner.tune(tuner.load_study(STUDIES / example / "study.toml"))
     assert (summary.failed_runs, summary.comparison.wins > summary.comparison.losses) == (0, True)
+
+
+@pytest.mark.skipif(not shutil.which("minisat"), reason="needs minisat")
+def test_minisat_is_tuned_from_a_study_file_alone():
+    study = tuner.load_study(STUDIES / "minisat/study.toml", budget=40, repeats=1, time_limit="1m")
+    assert tuner.tune(study).failed_runs == 0
+    solved = [run for run in runs_of("minisat") if run["status"] == "ok"]
+    assert {run["luby"].lower() for run in solved} == {"true", "false"}
+    assert all(float(run["conflicts"]) > 0 for run in solved)
+
+
+def test_minisats_instances_are_those_of_its_generator():
+    formula = runpy.run_path(STUDIES / "minisat/generate.py")["formula"]
+    files = sorted(STUDIES.glob("minisat/instances/*"))
+    assert [file.read_text() for file in files] == [formula(175, seed) for seed in range(1, 17)]
+
+
+@pytest.mark.parametrize("example", ["minizinc", "pymoo"])
+def test_a_real_solver_on_drawn_instances_beats_its_default(example):
+    if example == "minizinc" and not shutil.which("minizinc"):
+        pytest.skip("needs minizinc")
+    summary = tuner.tune(tuner.load_study(STUDIES / example / "study.toml", budget=36))
+    assert (summary.failed_runs, summary.best.test < summary.default.test) == (0, True)
 
 
 def test_a_plug_in_is_listed_tuned_and_solved(tmp_path):

@@ -222,3 +222,36 @@ def test_a_study_of_the_first_release_compares_only_if_it_named_all_its_files(pr
     assert compared("parts/deep.py:f", "parts/deep.py") == ("parts/deep.py has changed", True)
     for function in ("solver.py:solve", lambda *_: 0):
         assert "recorded too little" in compared(function).reason
+
+
+CALL = {"command": "cat {config} {params}", "config_template": "notes.txt"}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        *({"ok_exit_codes": [10]}, {"switch": "-{name}="}, {"switch_off": "-no-{name}"}),
+        *({"env": {"A": 1}}, {"result_file": "out"}, {"clock": "cpu"}, {"cores_per_run": 2}),
+    ],
+    ids=str,
+)
+def test_another_way_of_calling_is_another_target(project, change):
+    difference = target_difference(stored(project, **CALL), stored(project, **CALL, **change))
+    assert difference == (f"the runs were made with another {next(iter(change))}", True)
+
+
+def test_defaults_that_are_spelt_out_or_were_never_stored_are_the_same(project):
+    old = stored(project, command="cat {params}")
+    usual = {"ok_exit_codes": (0,), "switch": "--{name} ", "env": {}, "clock": "wall"}
+    old.settings = {key: value for key, value in old.settings.items() if key not in usual}
+    assert target_difference(old, stored(project, command="cat {params}", **usual)) is None
+
+
+@pytest.mark.parametrize("edited", ["notes.txt", "weights.txt", "bin/engine"])
+def test_a_template_and_the_files_that_it_or_a_variable_names_count(project, edited):
+    (project / "notes.txt").write_text("include weights.txt")
+    settings = CALL | {"env": {"ENGINE": "bin/engine"}}
+    before = stored(project, **settings)
+    assert target_difference(before, stored(project, **settings)) is None
+    (project / edited).write_text("edited")
+    assert target_difference(before, stored(project, **settings)).is_certain

@@ -1,5 +1,6 @@
 import os
 import socket
+from types import SimpleNamespace
 
 import pytest
 
@@ -7,6 +8,7 @@ import tuner
 from tests.support import toy_study, tune
 from tests.web.serving import API, QUICK, serving
 from tuner.executors.placement import Placement
+from tuner.study import CALL_SETTINGS
 from tuner.web import limits
 from tuner.web.cache import StudyCache
 from tuner.web.catalogue import Catalogue
@@ -147,3 +149,26 @@ def test_children_get_the_database_and_token_in_no_argument_or_variable(tmp_path
     assert "tuner.web.runner" in message
     assert TOKEN not in message
     assert str(storage) not in message
+
+
+@pytest.mark.parametrize("key", [*CALL_SETTINGS, "clock", "cores-per-run"])
+def test_a_request_cannot_say_how_a_solver_is_called(key):
+    with pytest.raises(ValueError, match="cannot be given over HTTP"):
+        Submission.model_validate({"config": "study.toml", key: "x"})
+
+
+def test_times_with_units_obey_the_limits():
+    order = Submission.model_validate({"wall_time": "7d", "memory_limit": "1G"})
+    assert (order.wall_time, order.memory_limit) == (limits.STUDY_SECONDS, 1024)
+    with pytest.raises(ValueError, match="less than or equal to 3600"):
+        Submission.model_validate({"time_limit": "1h1s"})
+
+
+def test_a_stored_study_with_other_variables_is_not_the_offered_one(tmp_path):
+    file = tmp_path / "s.toml"
+    file.write_text('command = "echo {x}"\nbudget = 2\nenv = { A = 1 }\n[parameters]\nx = [1, 2]')
+    catalogue = Catalogue([str(file)])
+    for variables, may_run in (({"A": 1}, True), ({"A": 2}, False)):
+        settings = tuner.tune(tuner.load_study(file, env=variables, method="random")).settings
+        row = SimpleNamespace(settings=settings, origin={"directory": str(tmp_path)})
+        assert catalogue.may_run(row) == may_run

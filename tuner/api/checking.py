@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import warnings
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -10,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from tuner.api.advice import advice
 from tuner.engine import failures
 from tuner.engine.budget import Step, make_plan, minimum_runs
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup, prepare
 from tuner.errors import InputError
 from tuner.executors.base import Executor
-from tuner.executors.cores import available_cores
+from tuner.executors.cores import available_cores, runs_at_once
 from tuner.executors.placement import Placement
 from tuner.records import Request, Result, Status
 from tuner.space import Space, Value
@@ -33,6 +36,7 @@ class Check:
         runs: The planned tuning runs; an estimate if only time is limited.
         estimated_seconds: For tuning and test together, if every run takes as long as this one.
         message: What was read from the run's output, or why it failed.
+        advice: The setting that may mend a run that failed.
     """
 
     ok: bool
@@ -56,6 +60,7 @@ class Check:
     message: str | None
     command: str | None
     output: str | None
+    advice: str | None = None
     measures: dict[str, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
@@ -92,10 +97,15 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         request = Request(configuration, pair, trial=1)
         request = request.for_worker(run_seed(study.seed, *pair), study.time_limit)
         workload = replace(setup.workload, warm_up_limit=None)
+        before = _files_in(workload.directory)
         with Placement(None if scheduler else 1, scheduler).executor(workload) as executor:
             result = failures.settle(_run_once(setup, request, executor), study, None)
-            count = count or (executor.capacity if scheduler else available_cores())
-    runs = _planned_runs(plan[-1], result.seconds, count)
+            here = runs_at_once(available_cores(), study.cores_per_run)
+            count = count or (executor.capacity if scheduler else here)
+    written = sorted(name for name, _ in _files_in(workload.directory) - before)
+    # CPU time does not say how long a run holds its worker.
+    held = result.busy_seconds if study.clock == "cpu" else result.seconds
+    runs = _planned_runs(plan[-1], result.seconds, held, count)
     return Check(
         ok=not result.status.failed,
         **task.space.counts(),
@@ -106,7 +116,7 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         runs=runs,
         test_runs=setup.test_runs,
         workers=count,
-        estimated_seconds=(runs + setup.test_runs) * result.seconds / count,
+        estimated_seconds=(runs + setup.test_runs) * held / count,
         params=dict(configuration),
         instance=setup.instances.loaded[pair.instance].name,
         seed=request.seed,
@@ -116,8 +126,20 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         message=result.message,
         command=result.command,
         output=result.output,
+        advice=advice(study, result, written) if result.status.failed else None,
         measures=dict(result.measures or {}),
     )
+
+
+def _files_in(folder: Path) -> set[tuple[str, int]]:
+    """With the times of their last changes."""
+    files = set()
+    with suppress(OSError):
+        for entry in os.scandir(folder):
+            with suppress(OSError):
+                if entry.is_file() and not entry.name.startswith("."):
+                    files.add((entry.name, entry.stat().st_mtime_ns))
+    return files
 
 
 def _run_once(setup: Setup, request: Request, executor: Executor) -> Result:
@@ -135,7 +157,7 @@ def _run_once(setup: Setup, request: Request, executor: Executor) -> Result:
     return evaluation._replace(command=both, seconds=evaluation.seconds or result.seconds)
 
 
-def _planned_runs(last: Step, seconds: float, workers: int) -> int:
+def _planned_runs(last: Step, seconds: float, held: float, workers: int) -> int:
     runs, wall_time, solver_time = last.limits
-    seconds = max(seconds, 1e-3)  # about what the tuner itself takes for a run
-    return max(1, int(min(runs, wall_time * workers / seconds, solver_time / seconds)))
+    seconds, held = max(seconds, 1e-3), max(held, 1e-3)  # about what the tuner takes for a run
+    return max(1, int(min(runs, wall_time * workers / held, solver_time / seconds)))

@@ -33,17 +33,31 @@ def run_tune(options: Namespace) -> None:
 
 
 def run_init(options: Namespace) -> None:
-    from tuner.formats.starter import starter_text
-    from tuner.targets.registry import find_solver
-
     path = Path(options.file or options.output or "study.toml")
     path = path / "study.toml" if os.path.isdir(path) else path
     if os.path.lexists(path):
         raise InputError("this file exists, and is left as it is. Name another", path=path)
-    write_atomically(path, starter_text(find_solver(options.algo or "best", options.problem)))
+    write_atomically(path, _starter(options, path.parent))
     print(
         f"Wrote {path}. Edit it, then try: {join_words(['tune', 'check', '--config', str(path)])}"
     )
+
+
+def _starter(options: Namespace, folder: Path) -> str:
+    from tuner.formats.own_starter import guess_command, guess_function
+    from tuner.formats.starter import own_starter_text, starter_text
+    from tuner.targets.registry import find_solver
+
+    own = [*_given(options, ("command", "function"))]
+    if not own:
+        return starter_text(find_solver(options.algo or "best", options.problem))
+    if len(given := [*own, *_given(options, ("algo", "problem"))]) > 1:
+        raise InputError(f"--{given[0]} and --{given[1]} are both given. Keep one")
+    guess = {"command": guess_command, "function": guess_function}[own[0]]
+    here = Path.cwd()
+    with suppress(ValueError):  # Windows has no relative path to another drive
+        here = Path(os.path.relpath(here, folder.resolve()))
+    return own_starter_text(guess(getattr(options, own[0])), here)
 
 
 def run_check(options: Namespace) -> None:
@@ -56,7 +70,8 @@ def run_check(options: Namespace) -> None:
     result = tuner.check(_study(options), **_given(options, _PLACE))
     print(_json(result.to_dict()) if options.json else text.check(result))
     if not result.ok:
-        raise StudyError(f"the run failed: {result.message}")
+        advice = f"\n{result.advice}" if result.advice else ""
+        raise StudyError(f"the run failed: {result.message}{advice}")
 
 
 def run_resume(options: Namespace) -> None:
@@ -238,6 +253,8 @@ def _study(options: Namespace) -> tuner.Study:
     for key in ("instances", "test_instances"):
         if key in settings:
             settings[key] = [] if settings[key] == ["none"] else [*map(_from_here, settings[key])]
+    if isinstance(known := settings.get("best_known"), str):
+        settings["best_known"] = os.path.abspath(os.path.expanduser(known))
     if options.config and options.scenario:
         raise InputError("--config and --scenario are both given. Keep one")
     if options.scenario:

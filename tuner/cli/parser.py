@@ -107,6 +107,7 @@ STUDY_FLAGS = {
     "test_share": _flag("set this share of the instances aside for the test", "0.25", type=_number),
     "repeats": _flag("seeds for each instance in a trial (default: 1)", "N", type=_whole),
     "objective": _flag("mean (default), or the scale-free gap or rank", "O"),
+    "best_known": _flag("a table of instance and cost, for the gaps", "FILE"),
     "eager": _flag(
         "never let a worker wait; the result then depends on timing (default: if timed)",
         action=argparse.BooleanOptionalAction,
@@ -119,6 +120,8 @@ STUDY_FLAGS = {
 _FLAGS = STUDY_FLAGS | {
     "config": _flag("a TOML study file; flags override it", "FILE"),
     "scenario": _flag("an irace, SMAC, ParamILS or AClib scenario; flags override it", "FILE"),
+    "command": _flag("your solver's command line, in quotes, as you run it now", "LINE"),
+    "function": _flag("your function, as in solver.py:solve", "F"),
     "space": _flag("only read this space: irace's, PCS, ConfigSpace's or a study file", "FILE"),
     "workers": _flag("runs made at once (default: all cores)", "N", type=_whole),
     "scheduler": _flag("make the runs on this Dask cluster: an address, or its file", "ADDRESS"),
@@ -149,7 +152,7 @@ _FLAGS = STUDY_FLAGS | {
 }
 _FLAGS_OF = {
     "tune": ("config", "scenario", *STUDY_FLAGS, "workers", "scheduler", "storage", "json"),
-    "init": ("algo", "problem", "output"),
+    "init": ("algo", "problem", "command", "function", "output"),
     "check": ("config", "scenario", "space", *STUDY_FLAGS, "workers", "scheduler", "json"),
     "resume": ("budget", "eager", "as_stored", "workers", "scheduler", "storage", "json"),
     "ask": ("count", "again", "storage", "json"),

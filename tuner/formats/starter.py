@@ -3,11 +3,37 @@
 from __future__ import annotations
 
 import json
+import re
+from pathlib import Path
+from typing import Any
 
+from tuner.formats.own_starter import Guess, parameter_table
 from tuner.formats.settings import parameter_data
 from tuner.plugin import Solver
 from tuner.targets.registry import DEFAULT_PROBLEM
 
+_EFFORT = """\
+# How much to spend. The first limit that is reached ends the tuning.
+budget = 600                      # runs
+# wall_time = "1h"                # on the clock
+# solver_time = "10h"             # summed over runs
+# stop_at = 0                     # an estimated cost that is good enough
+# patience = 200                  # runs without a gain
+
+# Limits on each run. A run that fails is stored, and the study goes on.
+# time_limit = "10s"              # a command can read it, in seconds, as {time_limit}
+# memory_limit = "4G"
+# clock = "cpu"                   # in place of the time on the wall
+# cores_per_run = 4
+# retries = 1
+
+# No worker waits for another's run. With false, any number of workers give the same result.
+eager = true
+
+# method = "calibra+nm"           # in place of auto
+# objective = "gap"               # so that small instances count as much as large ones
+# seed = 1
+"""
 _TEXT = """\
 # Try one run with `tune check --config FILE`, then tune with `tune --config FILE`.
 # Paths are relative to this file.
@@ -28,25 +54,7 @@ _TEXT = """\
 test_share = 0.25                 # of the instances, set aside for that test
 # test_instances = "unseen"       # in place of test_share
 
-# How much to spend. The first limit that is reached ends the tuning.
-budget = 600                      # runs
-# wall_time = 3600                # seconds on the clock
-# solver_time = 36000             # seconds summed over runs
-# stop_at = 0                     # an estimated cost that is good enough
-# patience = 200                  # runs without a gain
-
-# Limits on each run. A run that fails is stored, and the study goes on.
-# time_limit = 10                 # seconds; a command can read it as {{time_limit}}
-# memory_limit = 4000             # MB
-# retries = 1
-
-# No worker waits for another's run. With false, any number of workers give the same result.
-eager = true
-
-# method = "calibra+nm"           # in place of auto
-# objective = "gap"               # so that small instances count as much as large ones
-# seed = 1
-
+{effort}
 # forbidden = ["mode == 'greedy' and rate > 0.5"]
 
 [parameters]
@@ -59,6 +67,39 @@ eager = true
 # For {algo}, name only those whose range you change. These are its own:
 {parameters}
 """
+_OWN_TEXT = """\
+# Try one run with `tune check --config FILE`, then tune with `tune --config FILE`.
+# Paths are relative to this file.
+
+{target}
+# maximize = true
+# runtime = true                  # the cost is the run's time; needs time_limit
+
+# Files, folders, patterns or tables. The winner and the default are compared on the test instances.
+{instances}
+
+{effort}
+# The ranges are guesses, so correct them. Other kinds of parameter:
+#   rate = {{ type = "real", low = 0.001, high = 1, log = true, default = 0.1 }}
+#   mode = {{ values = ["greedy", "tabu"], default = "tabu" }}
+#   tenure = {{ type = "integer", low = 1, high = 50, default = 7, when = "mode == 'tabu'" }}
+[parameters]
+{parameters}
+"""
+_COMMAND_OPTIONS = """\
+# How it is called.
+# switch = "--{name}="            # how {params} passes a value; "--{name} " by default
+# switch_on = "-{name}"           # for a parameter that is true or false
+# switch_off = "-no-{name}"
+# config_template = "solver.cfg"  # a file with placeholders; pass the filled one as {config}
+# env = { SEED = "{seed}" }
+# ok_exit_codes = [10, 20]
+
+# Its cost is its last line, unless one of these says where it is.
+# cost_pattern = 'Best: (\\S+)'
+# cost_key = "result.cost"
+# result_file = "result.txt"      # read in place of stdout; pass its path as {result_file}
+# measures = { nodes = 'Nodes: (\\d+)' }"""
 
 
 def starter_text(solver: Solver) -> str:
@@ -66,12 +107,57 @@ def starter_text(solver: Solver) -> str:
     lines = []
     for parameter in solver.space.parameters:
         data = parameter_data(parameter).items()
-        options = ", ".join(
-            f"{key} = {json.dumps(value)}" for key, value in data if value is not False
-        )
-        name = parameter.name if parameter.name.isidentifier() else json.dumps(parameter.name)
-        lines.append(f"# {name} = {{ {options} }}")
+        options = {key: value for key, value in data if value is not False}
+        lines.append(f"# {_entry(parameter.name, options)}")
     target = f"algo = {json.dumps(solver.name)}"
     if solver.problem.name != DEFAULT_PROBLEM:
         target += f"\nproblem = {json.dumps(solver.problem.name)}"
-    return _TEXT.format(target=target, algo=solver.name, parameters="\n".join(lines))
+    return _TEXT.format(
+        target=target, algo=solver.name, effort=_EFFORT, parameters="\n".join(lines)
+    )
+
+
+def own_starter_text(guess: Guess, directory: Path) -> str:
+    """For a command or function whose paths start at `directory`, as seen from the file."""
+    settings = dict(guess.settings)
+    forms = list(guess.switches.values())
+    usual = max(forms, key=forms.count, default="--{name} ")
+    if usual != "--{name} ":
+        settings["switch"] = usual
+    if directory != Path():
+        settings["directory"] = directory.as_posix()
+    instances = '# instances = "instances"\n# test_share = 0.25'
+    if "instances" in settings:
+        instances = f"instances = {_toml(settings.pop('instances'))}\ntest_share = 0.25"
+    tables = {name: parameter_table(default) for name, default in guess.parameters.items()}
+    for name, form in guess.switches.items():
+        tables[name] |= {"switch": form.replace("{name}", name)} if form != usual else {}
+
+    def without_given(comments: str) -> str:
+        return "\n".join(
+            n for n in comments.split("\n") if n[2:].partition(" =")[0] not in settings
+        )
+
+    target = "\n".join(_entry(*item) for item in settings.items())
+    if "command" in settings:
+        target += f"\n\n{without_given(_COMMAND_OPTIONS)}"
+    return _OWN_TEXT.format(
+        target=target,
+        instances=instances,
+        effort=without_given(_EFFORT),
+        parameters="\n".join(_entry(*item) for item in tables.items())
+        or _entry("rate", parameter_table(None)) + "  # an example, to be replaced",
+    )
+
+
+def _entry(key: str, value: Any) -> str:
+    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
+
+
+def _toml(value: Any) -> str:
+    """On one line, which `tomli_w` does not promise."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_entry(*item) for item in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -22,12 +22,12 @@ from tuner.targets.template import PLACEHOLDER, check_placeholders, plain_text
 # Its entry in a target's fingerprint.
 FINGERPRINT_NAME = "the config_template"
 _TEMPLATE_SUFFIXES = (".in", ".tmpl", ".tpl", ".template")
-_LINE_BREAK = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\x85\u2028\u2029]")
+_LINE_BREAK = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029]")
 _HARMLESS = re.compile(r"[\w.+-]*")
 _SEPARATOR = re.compile(r"[;#={}]|: |\s-+[A-Za-z]|\\$")
 # An apostrophe inside a word opens nothing.
 _QUOTED = re.compile(r""""(?:\\.|[^"\\])*"|(?<!\w)'[^']*'""")
-_XML = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&apos;"})
+_XML = {ord(character): f"&#{ord(character)};" for character in "&<>\"'\t"}
 
 
 class _Slot(NamedTuple):

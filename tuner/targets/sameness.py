@@ -89,8 +89,12 @@ def is_another_function(old: _Record, new: _Record) -> bool:
 def _other_switches(first: _Record, second: _Record) -> str | None:
     old, new = first["parameters"], second["parameters"]
     shared = [name for name in old if name in new]
+    # The forms are the same in both. Where they may make a flag, no own switch equals them.
+    has_flags = first.get("switch_on") or first.get("switch_off")
+    form = "--{name} " if first.get("switch") is None else first["switch"]
     for name in shared:
-        if old[name].get("switch", f"--{name} ") != new[name].get("switch", f"--{name} "):
+        usual = None if has_flags else form.replace("{name}", name)
+        if old[name].get("switch", usual) != new[name].get("switch", usual):
             return f"the switch of {name} has changed"
     if shared != [name for name in new if name in old]:
         return "the command gets its parameters in another order"

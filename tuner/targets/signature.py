@@ -10,7 +10,7 @@ from typing import NamedTuple
 from tuner.errors import InputError
 
 # In the order in which they are passed where names say nothing. The likeliest name is first.
-_NAMES = {
+NAMES = {
     "params": ("params", "parameters", "config", "configuration", "cfg", "hyperparameters"),
     "instance": ("instance", "inst", "instance_path", "instance_file", "instance_name"),
     "seed": ("seed", "random_seed", "rng_seed", "random_state"),
@@ -19,9 +19,9 @@ _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 
 
 class Call(NamedTuple):
-    """What is passed in each place, and under each keyword: a key of `_NAMES`, or time_limit."""
+    """What is passed in each place, and under each keyword: a key of `NAMES`, or time_limit."""
 
-    positional: tuple[str, ...] = tuple(_NAMES)
+    positional: tuple[str, ...] = tuple(NAMES)
     keywords: Mapping[str, str] = {}
 
 
@@ -32,7 +32,7 @@ def call_of(signature: Signature, *, has_instances: bool) -> Call:
     places = [p for p in arguments if p.kind in _POSITIONAL]
     options = [p for p in arguments if p.default is not p.empty and p not in places[:3]]
     # An option that only looks like ours, as in f(x, data, s, seed=0), is left alone at need.
-    for ignored in ([p for p in options if places and p.name in _NAMES["params"]], options):
+    for ignored in ([p for p in options if places and p.name in NAMES["params"]], options):
         named = [p for p in arguments if p not in ignored]
         if (bound := _bind(signature, named, places, has_instances)) is not None:
             call = Call(bound.args, bound.kwargs | limit)
@@ -52,11 +52,11 @@ def _bind(
     given = bound.arguments
     variadic = {p.kind: p.name for p in named if p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
     known = {p.name for p in named} - set(variadic.values())
-    for role, names in _NAMES.items():
+    for role, names in NAMES.items():
         if name := next((name for name in names if name in known), None):
             given[name] = role
     free = [p for p in places if p.name not in given]
-    for role in [role for role in _NAMES if role not in given.values()]:
+    for role in [role for role in NAMES if role not in given.values()]:
         is_wanted = bool(free) and (free[0].default is free[0].empty or free[:1] == places[1:2])
         if role == "instance" and not has_instances and not is_wanted and not variadic:
             continue  # as in SMAC's train(config, seed=0, budget=10)

@@ -15,14 +15,14 @@ from tuner.formats.settings import stored_settings, study_from_data
 from tuner.plugin import Problem
 from tuner.records import Instance
 from tuner.store.models import StudyRow
-from tuner.study import Study
+from tuner.study import CALL_SETTINGS, Study
 from tuner.targets.registry import find_solver
 from tuner.web.instances import Uploads, shipped_path
 from tuner.web.submission import Submission, Upload
 
 # A file's values and instances end up on its command line, so a request cannot change them.
 _FIXED_BY_A_FILE = ("algo", "problem", "minimize", "parameters", *SETS, "test_share", "external")
-_TARGET = ("function", "command", "evaluator")
+_TARGET = ("function", "command", "evaluator", *CALL_SETTINGS)
 
 
 class Catalogue:
@@ -111,4 +111,4 @@ def _labels(given: str | list[str | Upload], key: str) -> list[Instance]:
 
 
 def _target(settings: Mapping[str, Any]) -> list[object]:
-    return [list(v) if isinstance(v := settings[key], tuple) else v for key in _TARGET]
+    return [list(v) if isinstance(v := settings.get(key), tuple) else v for key in _TARGET]

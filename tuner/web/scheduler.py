@@ -9,7 +9,7 @@ from collections import Counter
 from contextlib import suppress
 
 from tuner.errors import StudyError
-from tuner.executors.cores import available_cores
+from tuner.executors.cores import available_cores, runs_at_once
 from tuner.executors.placement import Placement
 from tuner.store import lease, queue
 from tuner.store.database import Database
@@ -32,7 +32,7 @@ class Scheduler:
     ) -> None:
         self._database, self._catalogue = database, catalogue
         self._parallel, self._cluster = parallel, place.scheduler
-        self._workers = place.workers or (None if place.scheduler else available_cores())
+        self._workers = place.workers
         self._children: dict[str, subprocess.Popen[bytes]] = {}
         self._deaths: Counter[str] = Counter()
         self._wake, self._closing = threading.Event(), False
@@ -92,9 +92,9 @@ class Scheduler:
         room = self._parallel - (len(requested) - len(waiting))
         for study in waiting[: max(room, 0)]:
             if self._catalogue.may_run(study):
-                workers = min(
-                    filter(None, (study.settings["workers"], self._workers)), default=None
-                )
+                here = runs_at_once(available_cores(), study.settings.get("cores_per_run"))
+                most = self._workers or (None if self._cluster else here)
+                workers = min(filter(None, (study.settings["workers"], most)), default=None)
                 storage = with_password(self._database.storage)
                 order = {"name": study.name, "storage": storage, "workers": workers}
                 order |= {"scheduler": self._cluster, "as_stored": True}

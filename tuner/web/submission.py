@@ -9,6 +9,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from tuner.errors import InputError, unknown
+from tuner.study import CALL_SETTINGS
+from tuner.units import without_unit
 from tuner.web import limits
 
 EXAMPLE: dict[str, Any] = {"name": "x", "algo": "pso", "method": "optuna", "budget": 600}
@@ -18,7 +20,11 @@ _Value = bool | int | float | _Name
 _Seconds = Annotated[float, Field(gt=0, le=limits.RUN_SECONDS)]
 _LongSeconds = Annotated[float, Field(gt=0, le=limits.STUDY_SECONDS)]
 _Evals = Annotated[int, Field(ge=1, le=limits.EVALS)]
-_ONLY_BY_THE_OPERATOR = ("command", "function", "evaluator", "scenario", "directory", "storage")
+_ONLY_BY_THE_OPERATOR = (
+    *("command", "function", "evaluator", "scenario", "directory", "storage"),
+    # The last two would let a run take more of the machine than its limits say.
+    *(*CALL_SETTINGS, "clock", "cores_per_run"),
+)
 
 
 class _Body(BaseModel):
@@ -32,7 +38,7 @@ class _Body(BaseModel):
             return given
         data = {}
         for key, value in given.items():
-            if key in _ONLY_BY_THE_OPERATOR:
+            if key.replace("-", "_") in _ONLY_BY_THE_OPERATOR:
                 raise ValueError(
                     f"{key} cannot be given over HTTP. Give an algo, or the config of a study file "
                     "that was named when the server started"
@@ -40,6 +46,7 @@ class _Body(BaseModel):
             if (field := key.replace("-", "_")) not in cls.model_fields:
                 raise ValueError(unknown("key", key, cls.model_fields))
             if value is not None:
+                value = without_unit(field, value)
                 data[field] = (
                     int(value) if isinstance(value, float) and value.is_integer() else value
                 )

@@ -1,0 +1,106 @@
+"""A run's folder, clock and cores, with real workers."""
+
+import os
+import sys
+import time
+
+import pytest
+
+import tuner
+from tests.support import runs_of, start_tune, toy_study, wait_for
+from tuner.engine.setup import prepare
+from tuner.executors.placement import Placement
+
+pytestmark = pytest.mark.slow
+X = [tuner.Categorical("x", [1, 2], default=1)]
+BURN = "import time\nwhile time.process_time() < {}: pass"
+HANGING = """command = ["sh", "-c", 'touch "$1/litter"; {}', "{{x}}", "{{workdir}}"]
+method = "random"
+deterministic = true
+[parameters]
+x = [1, 2]
+"""
+
+
+@pytest.fixture
+def temporary(tmp_path, monkeypatch):
+    folder = tmp_path / "temporary"
+    folder.mkdir()
+    monkeypatch.setenv("TMPDIR", str(folder))
+    monkeypatch.setattr("tempfile.tempdir", None)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("ending", "status"), [("sleep 99", "timeout"), ("kill -9 $PPID", "signal")]
+)
+def test_a_folder_is_gone_before_the_next_run(tmp_path, temporary, ending, status):
+    script = f'find "$TMPDIR" -name litter | wc -l >> counts; {ending}'
+    (tmp_path / "s.toml").write_text(HANGING.format(f"test $0 = 1 || {{ {script}; }}; echo 1"))
+    study = tuner.load_study(
+        tmp_path / "s.toml", timeout=2, deterministic=False, budget=6, repeats=2
+    )
+    tuner.tune(study, workers=1)
+    failed = [run["status"] for run in runs_of("s") if run["x"] == "2"]
+    assert (len(failed) > 1, set(failed)) == (True, {status})
+    assert set((tmp_path / "counts").read_text().split()) == {"1"}
+    assert list(temporary.iterdir()) == []
+
+
+@pytest.mark.parametrize("stop", ["kill", "terminate"])
+def test_folders_are_removed_when_the_tuner_is_killed(tmp_path, temporary, stop):
+    (tmp_path / "s.toml").write_text(HANGING.format("sleep 99"))
+    with start_tune("--config", tmp_path / "s.toml") as process:
+        wait_for(lambda: list(temporary.rglob("litter")))
+        getattr(process, stop)()
+    wait_for(lambda: not list(temporary.iterdir()))
+
+
+def timed(script, **settings):
+    command = ["sh", "-c", script, sys.executable, BURN.format(0.3), "{x}"]
+    settings = {"runtime": True, "time_limit": 60, "clock": "cpu"} | settings
+    return tuner.check(tuner.Study(command=command, parameters=X, **settings))
+
+
+def test_the_cpu_clock_sums_a_tree_and_leaves_out_waiting():
+    # The first child is an orphan, for which nobody in the tree waits.
+    result = timed('("$0" -c "$1" &) | cat; "$0" -c "$1"; sleep 2')
+    assert 0.6 <= result.cost < 2
+    assert timed("sleep 1", time_limit=0.5).status == "ok"
+    assert timed("sleep 1", time_limit=0.5, clock="wall").status == "timeout"
+
+
+def test_a_run_is_ended_at_its_cpu_limit_and_a_waiting_one_at_its_timeout():
+    busy = timed("while :; do :; done", time_limit="300ms", timeout="1m")
+    assert (busy.message, busy.cost) == ("it ran past 0.3 s of CPU time", 3)
+    assert timed("sleep 99", timeout="200ms").message == "it ran past 0.2 s"
+
+
+def test_a_functions_cpu_time():
+    def solve(params, instance, seed):
+        start = time.process_time()
+        while time.process_time() < start + 0.2:
+            pass
+        time.sleep(1)
+
+    study = tuner.Study(function=solve, parameters=X, runtime=True, time_limit=0.9, clock="cpu")
+    assert 0.2 <= tuner.check(study).cost < 0.9
+
+
+@pytest.mark.filterwarnings("ignore:cores_per_run")
+@pytest.mark.parametrize(("per_run", "given", "workers"), [(3, None, 2), (16, None, 1), (4, 5, 5)])
+def test_cores_per_run_lowers_the_default_workers(monkeypatch, per_run, given, workers):
+    monkeypatch.setattr("tuner.executors.placement.available_cores", lambda: 8)
+    workload = prepare(toy_study(cores_per_run=per_run)).workload
+    assert Placement(given).executor(workload).capacity == workers
+
+
+def test_thread_counts_and_a_functions_variables(monkeypatch):
+    def solve(params, instance, seed):
+        return "".join(os.environ[f"{kind}_NUM_THREADS"] for kind in ("OMP", "OPENBLAS", "MKL"))
+
+    monkeypatch.setenv("OMP_NUM_THREADS", "7")
+    settings = {"function": solve, "parameters": X, "cores_per_run": 2}
+    assert tuner.check(tuner.Study(**settings, env={"MKL_NUM_THREADS": 5})).cost == 225
+    with pytest.raises(tuner.InputError, match="set once"):
+        tuner.check(tuner.Study(**settings, env={"A": "{seed}"}))
