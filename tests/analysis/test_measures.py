@@ -86,7 +86,9 @@ def test_they_are_stored_exported_and_compared(capsys, tmp_path):
 
 @pytest.mark.slow
 def test_pandas_takes_the_runs_and_a_notebook_shows_the_summary():
-    pandas, formatters = map(pytest.importorskip, ["pandas", "IPython.core.formatters"])
+    import pandas
+    from IPython.core import formatters
+
     summary = tuner.tune(study_of())
     table = pandas.DataFrame(tuner.runs(summary))
     assert (table.cost.dtype, table.nodes.dtype) == (float, float)
