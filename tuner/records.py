@@ -61,6 +61,13 @@ class Status(StrEnum):
         return self not in (Status.OK, Status.CAPPED, Status.STOPPED)
 
 
+def has_merit(status: str, cost: float | None, penalty: float | None) -> bool:
+    """Whether a run could make a winner: it succeeded, or its gap spared it the full `penalty`."""
+    if status == Status.TIMEOUT and cost is not None and penalty is not None:
+        return cost < penalty
+    return status == Status.OK
+
+
 class InstanceSeed(NamedTuple):
     """An instance with one of its seeds, called a *pair*. All configurations share the seed.
 

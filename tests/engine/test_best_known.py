@@ -103,9 +103,9 @@ def test_a_best_known_cost_of_zero_brings_a_warning():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("sign", "method"), [(1, "auto"), (-1, "random")])
 @pytest.mark.parametrize(("best", "winner"), [((1, 100), "left"), ((10, 10), "right")])
-def test_the_table_decides_what_an_instance_weighs(sign, best, winner):
+def test_the_table_decides_what_an_instance_weighs(sign, method, best, winner):
     # Left is 2 better on a, and 10 worse on b.
     costs = {"left": {"a": 10, "b": 110}, "right": {"a": 12, "b": 100}}
     study = study_of(
@@ -116,6 +116,7 @@ def test_the_table_decides_what_an_instance_weighs(sign, best, winner):
         best_known={"a": sign * best[0], "b": sign * best[1]},
         maximize=sign < 0,
         deterministic=True,
+        method=method,
     )
     summary = tuner.tune(study)
     gaps = [cost / known - 1 for cost, known in zip(costs[winner].values(), best, strict=True)]

@@ -44,6 +44,6 @@ def _elites(setup: Setup, state: StudyState) -> list[Configuration]:
         failures = len(failed_pairs(history, configuration))
         return configuration != state.incumbent, failures, -len(pairs), value
 
-    solved = [c for c, runs in history.results.items() if any(r.solved for r in runs.values())]
+    solved = [c for c in history.results if history.can_win(c)]
     solved = [c for c in solved if c != state.default or c == state.incumbent]
     return sorted(filter(setup.task.space.allows, solved), key=standing)[: setup.study.test_elites]

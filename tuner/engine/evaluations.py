@@ -35,7 +35,8 @@ class Evaluations:
         """The run's final result, or `None` while it waits to be evaluated."""
         if run := self._held.pop(number, None):
             self._busy = False
-            return result._replace(seconds=result.seconds or run.seconds, attempts=run.attempts)
+            seconds = result.seconds or run.seconds
+            return result._replace(seconds=seconds, attempts=run.attempts, measures=run.measures)
         if (peers := self._peers.pop(number, None)) is None:
             return result
         if result.status is Status.OK:

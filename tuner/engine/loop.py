@@ -28,7 +28,6 @@ from tuner.methods.phase import BudgetSpent, Phase, Restart
 from tuner.methods.registry import BUILT_IN, find_method
 from tuner.records import InstanceSeed, Request
 from tuner.scheduling import idle_advice
-from tuner.space import Configuration
 from tuner.store.models import TEST_PHASE, PhaseRow
 from tuner.store.reader import read_study
 from tuner.store.requests import mark_awaited
@@ -71,7 +70,7 @@ class StudyLoop:
     def run(self) -> None:
         for index, step in enumerate(self._plan):
             self._run_step(index, step)
-        if not self._has_solved(self._state.incumbent):
+        if not self._state.history.can_win(self._state.incumbent):
             raise self._nothing_succeeded()
         if self._setup.instances.test:
             self._run_step(len(self._plan), Step(TEST_PHASE))
@@ -227,15 +226,11 @@ class StudyLoop:
 
     def _name_a_winner(self, phase: Phase) -> None:
         """If time ran out before any trial was whole, the one that got furthest wins."""
-        if phase.incumbent is not None and self._has_solved(phase.incumbent):
+        if phase.incumbent is not None and self._state.history.can_win(phase.incumbent):
             if phase.incumbent != self._state.stored_incumbent:  # named while replaying
                 phase.recommend(phase.incumbent)
         elif (furthest := best_of_partial(phase)) is not None:
             phase.recommend(furthest)
-
-    def _has_solved(self, configuration: Configuration | None) -> bool:
-        results = self._state.history.results[configuration] if configuration is not None else {}
-        return any(result.solved for result in results.values())
 
     def _nothing_succeeded(self) -> StudyError:
         with read_study(self._writer.database, self._writer.name) as stored:

@@ -49,7 +49,7 @@ class StudyState:
         self._training = setup.instances.training
         self._least_seconds = setup.study.cap_step
         self.sign = -1 if setup.study.maximize else 1
-        self.history = History(setup.instances.training)
+        self.history = History(setup.instances.training, stored.timeout_penalty)
         self.test_history = History(len(setup.instances.loaded))
         self.configurations = {row.number: Configuration(row.params) for row in stored.trials()}
         self.trials = {c: number for number, c in self.configurations.items()}

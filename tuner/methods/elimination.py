@@ -54,13 +54,15 @@ def best_of_partial(phase: Phase) -> Configuration | None:
     """The same order where pairs are not shared. More runs then come before the objective."""
     history, objective, keys = phase.history, phase.objective(), {}
     for configuration, results in history.results.items():
-        if any(result.solved for result in results.values()):
+        if history.can_win(configuration):
             pairs, costs = _against_the_lowest(history, configuration)
             keys[configuration] = (
                 any(result.capped for result in results.values()),
                 len(failed_pairs(history, configuration)),
-                -sum(result.solved for result in results.values()),
-                np.subtract(*objective.values(pairs, costs)),
+                -(solved := sum(result.solved for result in results.values())),
+                np.subtract(*objective.values(pairs, costs))
+                if solved
+                else history.mean_cost(configuration),
             )
     return min(keys, key=keys.__getitem__, default=None)
 

@@ -9,7 +9,7 @@ from statistics import fmean
 import numpy as np
 from numpy.typing import NDArray
 
-from tuner.records import InstanceSeed, Request, Result
+from tuner.records import InstanceSeed, Request, Result, has_merit
 from tuner.space import Configuration
 
 Floats = NDArray[np.float64]
@@ -30,7 +30,8 @@ class History:
         overruns: By how much capped runs passed their caps, when they were made again in full.
     """
 
-    def __init__(self, instances: int) -> None:
+    def __init__(self, instances: int, timeout_penalty: float | None = None) -> None:
+        self._timeout_penalty = timeout_penalty
         self.results: dict[Configuration, dict[InstanceSeed, Result]] = {}
         self.configurations: list[Configuration] = []
         self.runs = 0
@@ -76,6 +77,11 @@ class History:
         if result is None or not result.capped:
             return result is not None
         return request.cap is not None and request.cap <= (result.cost or 0)
+
+    def can_win(self, configuration: Configuration | None) -> bool:
+        """Whether it has solved an instance, or left one unsolved with a gap."""
+        results = self.results.get(configuration, {}) if configuration is not None else {}
+        return any(has_merit(r.status, r.cost, self._timeout_penalty) for r in results.values())
 
     def missing(self, configuration: Configuration, pairs: Iterable[InstanceSeed]) -> int:
         """On how many of these pairs a configuration has yet to be run to the end."""

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import sqlalchemy as sa
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.records import NO_INSTANCE, Status
+from tuner.records import NO_INSTANCE, Status, has_merit
 from tuner.store import lease
 from tuner.store.database import Database
 from tuner.store.models import (
@@ -120,10 +120,17 @@ class StudyReader:
         return state_of(self.study)
 
     @cached_property
+    def timeout_penalty(self) -> float | None:
+        """The cost of a timeout with no gap, where run time is the cost."""
+        settings = self.study.settings
+        return settings["par"] * settings["time_limit"] if settings["runtime"] else None
+
+    @cached_property
     def winner(self) -> int | None:
-        """The best trial so far, unless none of its runs succeeded."""
+        """The best trial so far, unless none of its runs succeeded or reported a gap."""
         for incumbent in self.incumbents()[-1:]:
-            if any(run.status == Status.OK for run in self.runs_of(incumbent.trial)):
+            runs = self.runs_of(incumbent.trial)
+            if any(has_merit(run.status, run.cost, self.timeout_penalty) for run in runs):
                 return int(incumbent.trial)
         return None
 

@@ -107,9 +107,7 @@ def _recommend(phase: Phase, surrogate: Surrogate) -> None:
     best, incumbent = surrogate.best_tried(), phase.incumbent
     if incumbent is None:  # the default keeps its place until something is seen to be better
         starts = phase.task.starts[:1]
-        incumbent = next(
-            (c for c in starts if any(r.solved for r in phase.results(c).values())), None
-        )
+        incumbent = next(filter(phase.history.can_win, starts), None)
     if (
         incumbent is None
         or incumbent in phase.history.failed
