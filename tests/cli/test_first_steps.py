@@ -125,6 +125,7 @@ def test_the_advice_alone_leads_to_a_working_minisat():
     [
         ("echo 'GRB_HOME is not set' >&2; exit 1", "", "[env]"),
         ("sleep 99", 'time_limit = "50ms"', "through {time_limit}"),
+        ("cat instances/1.txt", 'result_file = "out"', "or pass it {result_file}"),
         ("sleep 99", 'timeout = "50ms"', "Raise timeout"),
         ("echo 'Error: bad input' >&2; exit 1", "", "ended with exit status 1\n"),
     ],

@@ -104,3 +104,26 @@ def test_thread_counts_and_a_functions_variables(monkeypatch):
     assert tuner.check(tuner.Study(**settings, env={"MKL_NUM_THREADS": 5})).cost == 225
     with pytest.raises(tuner.InputError, match="set once"):
         tuner.check(tuner.Study(**settings, env={"A": "{seed}"}))
+
+
+def test_a_study_goes_on_in_a_moved_folder_with_the_call_that_was_stored(tmp_path):
+    old, new = tmp_path / "old", tmp_path / "new"
+    old.mkdir()
+    (old / "in.cfg").write_text("{params}")
+    study = tuner.Study(
+        name="s",
+        command=["sh", "-c", '. "$0"; echo $x$A > out; exit 10', "{config}"],
+        config_template=old / "in.cfg",
+        switch="{name}=",
+        result_file="out",
+        env={"A": 5},
+        ok_exit_codes=[10],
+        directory=old,
+        parameters=[tuner.Integer("x", 1, 99)],
+        method="random",
+        budget=4,
+    )
+    tuner.tune(study, storage=old / "s.db")
+    old.rename(new)
+    assert tuner.resume("s", budget=8, storage=new / "s.db").runs == 8
+    assert all(run["cost"] == 10 * run["x"] + 5 for run in tuner.runs("s", storage=new / "s.db"))

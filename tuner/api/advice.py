@@ -6,11 +6,13 @@ import json
 import re
 from collections.abc import Sequence
 
+from tuner.engine.setup import Setup
 from tuner.errors import quoted
 from tuner.records import Result, Status
 from tuner.space import Parameter
 from tuner.study import Study
 from tuner.targets.arguments import is_on_off
+from tuner.targets.command import CommandTarget
 
 _EXIT_STATUS = re.compile(r"it ended with exit status (\d+)")
 _REFUSAL = re.compile(
@@ -23,20 +25,27 @@ _NEEDS_VARIABLE = re.compile(
     r"|(?i:no (valid )?licen[sc]e)|KeyError: '[A-Z][A-Z_\d]+'|\b[A-Z][A-Z_\d]{2,}:? .{0,14}not set"
 )
 _SIGNS_OF_ERROR = re.compile(r"\berror\b|traceback|exception|no such file|cannot", re.IGNORECASE)
+_LACKS_FILE = re.compile(r"no such file|no module named|can.{1,3}t open|: not found", re.IGNORECASE)
 _COST_WORD = r"(?:objective|cost|best|fitness|score|makespan|length|result|value|total)"
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _LABELLED = re.compile(rf"({_COST_WORD}[a-z _]{{0,30}}[:= ])\s*{_NUMBER}", re.IGNORECASE)
 _SAT_STATUSES = [10, 20]
 
 
-def advice(study: Study, result: Result, new_files: Sequence[str]) -> str | None:
+def advice(setup: Setup, result: Result, new_files: Sequence[str]) -> str | None:
     """`new_files` are those that the run wrote in the study's folder."""
+    study, target = setup.study, setup.workload.target
     if result.status is Status.MEMORY:
         return "Raise memory_limit"
     if result.status is Status.TIMEOUT:
         return _for_timeout(study, result)
-    if study.command is None:
+    if not isinstance(target, CommandTarget):
         return None
+    if target.starts_in_workdir and _LACKS_FILE.search(result.output or ""):
+        return (
+            "It starts in a folder of its own, to write its result_file there. Give it absolute "
+            "paths, or pass it {result_file} so that it starts in the study's folder"
+        )
     if result.status is Status.UNREADABLE and study.protocol == "template":
         return _for_unreadable(study, result.output or "", new_files)
     if exited := _EXIT_STATUS.match(result.message or ""):

@@ -126,7 +126,7 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         message=result.message,
         command=result.command,
         output=result.output,
-        advice=advice(study, result, written) if result.status.failed else None,
+        advice=advice(setup, result, written) if result.status.failed else None,
         measures=dict(result.measures or {}),
     )
 

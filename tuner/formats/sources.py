@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tuner.study import Study
+from tuner.units import without_unit
 
 
 def read_source(
@@ -18,6 +19,7 @@ def read_source(
     seed: int | None = None,
 ) -> Study:
     """`kind` is ``config`` or ``scenario``. The keywords are those of `read_scenario`."""
+    overrides = {key: without_unit(key, value) for key, value in overrides.items()}
     # Either way of choosing the test instances replaces the file's.
     ways = ("test_share", "test_instances")
     replaced = dict.fromkeys(ways if any(overrides.get(way) is not None for way in ways) else ())

@@ -62,6 +62,7 @@ class CommandTarget(Target):
             # Wrappers count CPU time and enforce their own limit, so this only catches a hang.
             self.grace = (5, 9)
         self.ignores_numbers, self.needs_workdir = call.has_instance, call.needs_workdir
+        self.starts_in_workdir = call.starts_in_workdir
         self._templates = [call.command, *filter(None, [self._evaluator])]
         self._moves: Mapping[Path, Path] = {}
         self._inherited: dict[str, str] = {}
@@ -160,7 +161,7 @@ class CommandTarget(Target):
     def _placed(self, text: str, *, as_word: bool = False) -> str:
         """If it names a file, then by a path that holds on this machine and where runs start."""
         text = self._moved(text, as_word=as_word)
-        if not self._call.starts_in_workdir:
+        if not self.starts_in_workdir:
             return text
         flag = "".join(text.partition("=")[:2]) if text.startswith("-") else ""
         path = text.removeprefix(flag)
