@@ -15,6 +15,7 @@ from typing import Any
 from tuner import Categorical, Effort, InputError, Solution, Space
 
 TEST_SHARE = 0.25
+_OTHER_DATA = (".csv", ".tsv", ".xlsx", ".json")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +63,9 @@ class Library:
         _ = self._module
 
     def read(self, path: Path) -> Any:
+        # Another problem's refused file is tried here, and should not wait for the import.
+        if path.suffix.lower() in _OTHER_DATA:
+            raise InputError(f"{self.algo} reads no {path.suffix} files. Leave it out")
         return self._module.read(path)
 
     def solve(
