@@ -8,9 +8,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from tuner import Categorical, Effort, Integer, Ordinal, Problem, Solver, Space
-from tuner_solvers.ready_made import outcomes
-from tuner_solvers.ready_made.library import EXACT_MEASURES, TEST_SHARE, Library, on_off, spelled
+from tuner import Categorical, Effort, Integer, Ordinal, Solver, Space
+from tuner_solvers.ready_made.library import Library, exact_problem, on_off, spelled
 
 _BRANCHING = [
     *("AUTOMATIC_SEARCH", "FIXED_SEARCH", "PORTFOLIO_SEARCH", "LP_SEARCH"),
@@ -58,15 +57,7 @@ _LIBRARY = Library(
 )
 
 SOLVER = Solver(
-    problem=Problem(
-        name="cp-sat",
-        read=_LIBRARY.read,
-        tabulate=outcomes.tabulate,
-        describe=outcomes.describe,
-        measures=EXACT_MEASURES,
-        exact=True,
-        test_share=TEST_SHARE,
-    ),
+    problem=exact_problem(_LIBRARY),
     name="cp-sat",
     aliases=("best",),
     summary="CP-SAT of OR-Tools, on the files that CpModel.export_to_file writes",

@@ -8,9 +8,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from tuner import Categorical, Effort, Integer, Ordinal, Problem, Real, Solver, Space
-from tuner_solvers.ready_made import outcomes
-from tuner_solvers.ready_made.library import EXACT_MEASURES, TEST_SHARE, Library, on_off, spelled
+from tuner import Categorical, Effort, Integer, Ordinal, Real, Solver, Space
+from tuner_solvers.ready_made.library import Library, exact_problem, on_off, spelled
 
 _LARGEST = 2**31 - 1
 
@@ -51,15 +50,7 @@ def options_file(params: Mapping[str, Any], effort: Effort) -> str:
 _LIBRARY = Library(algo="highs", package="highspy", extra=None, runs="highs_runs", space=SPACE)
 
 SOLVER = Solver(
-    problem=Problem(
-        name="highs",
-        read=_LIBRARY.read,
-        tabulate=outcomes.tabulate,
-        describe=outcomes.describe,
-        measures=EXACT_MEASURES,
-        exact=True,
-        test_share=TEST_SHARE,
-    ),
+    problem=exact_problem(_LIBRARY),
     name="highs",
     aliases=("best",),
     summary="HiGHS, on linear and mixed-integer models in MPS or LP files",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
@@ -12,7 +12,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from tuner import Categorical, Effort, InputError, Solution, Space
+from tuner import Categorical, Effort, InputError, Problem, Solution, Space
+from tuner_solvers.ready_made import outcomes
 
 TEST_SHARE = 0.25
 _OTHER_DATA = (".csv", ".tsv", ".xlsx", ".json")
@@ -84,9 +85,14 @@ def spelled(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _as_read(instance: Any) -> Any:
-    return instance
-
-
-# The model is the same whether its time or its objective is tuned for.
-EXACT_MEASURES: Mapping[str, Callable[[Any], Any]] = {"time": _as_read, "objective": _as_read}
+def exact_problem(library: Library) -> Problem:
+    return Problem(
+        name=library.algo,
+        read=library.read,
+        tabulate=outcomes.tabulate,
+        describe=outcomes.describe,
+        # The model is the same whether its time or its objective is tuned for.
+        measures=dict.fromkeys(("time", "objective"), lambda model: model),
+        exact=True,
+        test_share=TEST_SHARE,
+    )
