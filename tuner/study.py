@@ -178,6 +178,8 @@ class Study:
                 raise _error(key, f"must be at least 1, or a timeout would be a gain. Not {par}")
         if self.bound_par and (self.runtime or self.maximize or self.time_limit is None):
             raise _error("bound_par", "needs a time_limit, and neither runtime nor maximize")
+        if self.measures is not None and self.command is None:
+            raise _error("measures", "holds patterns for a command's output. Remove it")
         if self.deterministic and self.repeats > 1:
             raise _error("repeats", "has no use with a deterministic target. Remove it")
 

@@ -202,6 +202,11 @@ def test_bad_patterns_are_refused(settings, words):
         printed("", **settings)
 
 
+def test_patterns_need_a_command():
+    with pytest.raises(tuner.InputError, match="measures holds patterns for a command"):
+        tuner.Study(function=print, measures=PATTERNS)
+
+
 def test_a_plug_in_reports_a_status_and_measures():
     result = from_plug_in(runtime=False, cost=5, status="infeasible", measures={"late": 2})
     assert (*result[:2], result.measures) == ("infeasible", None, {"late": 2})
