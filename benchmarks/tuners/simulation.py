@@ -89,7 +89,9 @@ class SimulatedWorkers(Executor):
         now = self.clock.now()
         for place, run in enumerate(self._running):
             if run.ticket == ticket and run.end > now:
-                stopped = tuner.records.Result(tuner.records.Status.STOPPED, seconds=now - run.start)
+                stopped = tuner.records.Result(
+                    tuner.records.Status.STOPPED, seconds=now - run.start
+                )
                 self._running[place] = run._replace(end=now, result=stopped)
         heapq.heapify(self._running)
 

@@ -182,7 +182,7 @@ def test_mistakes_are_refused_before_anything_is_stored(cluster):
 
 def test_a_killed_tuner_leaves_nothing_on_the_cluster(cluster, tmp_path):
     (tmp_path / "slow.toml").write_text(
-        'command = "sleep 12{x}"\nresult_file = "out"\nmethod = "random"\n[parameters]\nx = [1, 2]\n'
+        'command = "sleep 12{x}"\nresult_file = "o"\nmethod = "random"\n[parameters]\nx = [1, 2]\n'
     )
 
     def descendants():

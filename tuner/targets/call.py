@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
 
 from tuner.errors import InputError, quoted
@@ -151,7 +151,7 @@ class Call:
             problem = "the command never receives the filled config_template. Add {config}"
             raise InputError(problem, key=("command",))
 
-    def check(self, study: Study, space: Space) -> None:
+    def check(self, study: Study, space: Space, instances: Sequence[Instance]) -> None:
         """Refuse a command under which tuning could not have any effect."""
         key, used, anywhere = ("command",), self.used, self._anywhere
         if self.config:
@@ -161,7 +161,9 @@ class Call:
         if study.instances is None and ("instance" in anywhere or self._fields):
             name = self._fields[0] if self._fields else "instance"
             raise InputError(f"the command has {{{name}}}, but instances is not set", key=key)
-        if study.instances is not None and not (self.has_instance or "instance_id" in used):
+        # A stored study that was given none comes back with one whose value is None.
+        given = any(instance.value is not None for instance in instances)
+        if given and not (self.has_instance or "instance_id" in used):
             raise InputError("the command never receives the instance. Add {instance}", key=key)
         for index in space.free if "params" not in used else ():
             name = space.parameters[index].name

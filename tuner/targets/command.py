@@ -43,7 +43,7 @@ class CommandTarget(Target):
     in_child = True
 
     def __init__(
-        self, study: Study, space: Space, training: int, instances: Sequence[Instance] = ()
+        self, study: Study, space: Space, training: int, instances: Sequence[Instance]
     ) -> None:
         self._protocol, self._ok_exit_codes = study.protocol, study.ok_exit_codes or (0,)
         self._call = call = Call(study, space, training)
@@ -55,7 +55,7 @@ class CommandTarget(Target):
                 problem = f"an evaluator cannot have {{{min(others)}}}. Remove it"
                 raise InputError(problem, key=("evaluator",))
         self._reader = reader_for(study)
-        call.check(study, space)
+        call.check(study, space, instances)
         self.has_evaluator = self._evaluator is not None
         self.told_limit = "time_limit" in call.used
         if study.protocol != "template":
