@@ -26,9 +26,10 @@ from tuner.space import Configuration
 from tuner.space.configuration import plain
 from tuner.study import Study
 from tuner.targets.portfolio import DEFAULT_SECONDS
-from tuner.targets.problems import chosen_measure
+from tuner.targets.problems import check_effort, chosen_measure, is_timed
 from tuner.targets.registry import solvers_of
 from tuner.targets.solver import Lineup, SolverTarget
+from tuner.units import without_unit
 
 
 def compare(
@@ -38,7 +39,7 @@ def compare(
     minimize: str | None = None,
     instances: Any = None,
     evals: int | None = None,
-    time_limit: float | None = None,
+    time_limit: float | str | None = None,
     repeats: int = 1,
     seed: int = 1,
     workers: int | None = None,
@@ -50,33 +51,44 @@ def compare(
     Args:
         entrants: Solvers' names, ``SOLVER:tuned`` for shipped parameters, or exported files.
         instances: As in a study. By default the shipped test set.
-        time_limit: Seconds for each run: 0.1, unless this or `evals` is given.
+        time_limit: Seconds for each run: 0.1, unless this or `evals` is given. An exact solver,
+            whose cost is its time, must be given one.
     """
-    evals, time_limit, repeats, seed = map(plain, (evals, time_limit, repeats, seed))
+    evals, repeats, seed = map(plain, (evals, repeats, seed))
+    seconds: float | None = without_unit("time_limit", plain(time_limit))
     lineup = _lineup(entrants, problem)
     solvers = [entrant.solver for entrant in lineup.values()]
     tuned_for = sorted(set(filter(None, (entrant.minimize for entrant in lineup.values()))))
     if minimize is None and len(tuned_for) > 1:
         raise InputError(f"these were tuned for {' and for '.join(tuned_for)}. Give --minimize")
     minimize = chosen_measure(solvers[0].problem, minimize or next(iter(tuned_for), None))
-    if evals is None and time_limit is None:
-        time_limit = DEFAULT_SECONDS
-    elif time_limit is None and len({solver.default_evals for solver in solvers}) > 1:
+    check_effort(solvers[0], evals, seconds)
+    runtime = is_timed(solvers[0].problem, minimize)
+    if evals is None and seconds is None:
+        seconds = DEFAULT_SECONDS
+    elif seconds is None and len({solver.default_evals for solver in solvers}) > 1:
         message = "evaluations of these solvers take different times. Prefer --time-limit"
         warnings.warn(message, stacklevel=2)
     shipped = solvers[0].problem.instance_sets
     study = Study(
         algo=solvers[0].name,
+        problem=solvers[0].problem.name,
         minimize=minimize,
+        runtime=runtime,
         instances=shipped / "test" if instances is None and shipped else instances,
         evals=evals,
-        time_limit=time_limit,
+        time_limit=seconds,
         repeats=repeats,
         seed=seed,
     )
     loaded = load_instances(study, Path.cwd(), solvers[0].problem).loaded
-    members = [SolverTarget(s.problem.name, s.name, evals=evals, runtime=False) for s in solvers]
-    workload = Workload(target=Lineup(members), instances=loaded, directory=Path.cwd())
+    members = [SolverTarget(solver, evals=evals, runtime=runtime) for solver in solvers]
+    workload = Workload(
+        target=Lineup(members),
+        instances=loaded,
+        directory=Path.cwd(),
+        warm_up_limit=seconds if runtime else None,
+    )
     names = list(lineup)
     requests = [
         Request(Configuration(lineup[name][1]), InstanceSeed(instance, repeat), trial=place)
@@ -94,7 +106,7 @@ def compare(
         costs[name][request.pair] = result.cost
         if result.status.failed:
             failures.setdefault(name, f"{name} failed on {instance.name}: {result.message}")
-    if all(result.status.failed for result in results.values()):
+    if all(result.cost is None for result in results.values()):
         raise StudyError(f"every run failed. {next(iter(failures.values()))}")
     for why in failures.values():
         warnings.warn(why, stacklevel=2)
@@ -102,7 +114,7 @@ def compare(
     return Contest(
         entrants=list(lineup),
         evals=evals,
-        time_limit=time_limit,
+        time_limit=seconds,
         classes=classes,
         minimize=minimize,
     )

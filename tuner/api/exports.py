@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import cast, get_args
+from typing import Any, cast, get_args
 
 from tuner.api.run_rows import run_rows
 from tuner.errors import InputError, quoted, unknown
-from tuner.formats.settings import stored_space
+from tuner.formats.settings import stored_space, study_from_data
+from tuner.plugin import Effort
 from tuner.shell_words import join_words
+from tuner.store.database import Database
+from tuner.store.models import StudyRow
 from tuner.store.reader import StudyReader
 from tuner.targets import protocols
 from tuner.targets.arguments import as_arguments, switches_of
 from tuner.targets.portfolio import chosen_solver, is_portfolio
+from tuner.targets.registry import find_solver
 
-FORMATS = ("json", "toml", "yaml", "args", "irace", "csv", "optuna")
+FORMATS = ("json", "toml", "yaml", "args", "irace", "native", "csv", "optuna")
 _OTHER_TABLES = (".tsv", ".xlsx")
 # No extension stands for optuna: -o studies.db is more likely a slip than a wish.
-_BY_EXTENSION = {f".{name}": name for name in FORMATS if name != "optuna"} | {
+_NO_EXTENSION = ("optuna", "native")
+_BY_EXTENSION = {f".{name}": name for name in FORMATS if name not in _NO_EXTENSION} | {
     **dict.fromkeys(_OTHER_TABLES, "csv"),
     ".yml": "yaml",
     ".txt": "args",
@@ -38,7 +45,11 @@ def format_for(format: str | None, path: Path | None) -> str:
 
 
 def exported(
-    stored: StudyReader, format: str, file: Path | None = None, trial: int | None = None
+    stored: StudyReader,
+    database: Database,
+    format: str,
+    file: Path | None = None,
+    trial: int | None = None,
 ) -> str | bytes:
     from tuner.formats.documents import Format
     from tuner.formats.parameter_file import parameter_file_text
@@ -62,6 +73,10 @@ def exported(
             f"study {quoted(study.name)} is {stored.state}, and has no winner to export"
         )
     params = stored.params(trial)
+    if format == "native" and study.settings.get("config_template"):
+        return _filled_template(study, database, params)
+    if format == "native":
+        return _native(study.name, study.settings, params)
     if format in get_args(Format):
         settings = dict(study.settings)
         if is_portfolio(settings["algo"]):
@@ -74,3 +89,33 @@ def exported(
         return configurations_text(space, params)
     irace = study.settings["protocol"] in protocols.IRACE
     return join_words(as_arguments(switches_of(space), params, split_values=irace)) + "\n"
+
+
+def _filled_template(row: StudyRow, database: Database, params: Mapping[str, Any]) -> str:
+    """The template as it is now, since a study may have gone on after it was mended."""
+    from tuner.engine.relocation import Relocation
+    from tuner.targets.call import Call, exported_config
+    from tuner.targets.config_file import FINGERPRINT_NAME
+
+    relocation = Relocation(row.origin, database)
+    template = relocation.moved(row.settings["config_template"])
+    place = {"directory": relocation.directory, "config_template": template}
+    study = study_from_data({**row.settings, **place})
+    space = stored_space(row.settings)
+    config = Call(study, space, 0).config
+    if config and row.origin["target"]["data"].get(FINGERPRINT_NAME) != config.digest:
+        warnings.warn(f"{template} has changed since the study began", stacklevel=2)
+    return exported_config(study, space, params)
+
+
+def _native(name: str, settings: Mapping[str, Any], params: Mapping[str, Any]) -> str:
+    """The file that the solver itself reads."""
+    algo = settings["algo"]
+    if is_portfolio(algo):
+        algo, params = chosen_solver(params)
+    if algo and (native := find_solver(algo, settings["problem"]).native):
+        cores = settings.get("cores_per_run") or 1
+        effort = Effort(evals=settings["evals"], seconds=settings["time_limit"], cores=cores)
+        return native(params, effort)
+    why = f"{algo} has no file of its own" if algo else f"{quoted(name)} has no config_template"
+    raise InputError(f"{why}, so there is no native format. Use json, toml, yaml or args")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
@@ -16,9 +17,10 @@ from tuner.space import Configuration, Value
 from tuner.space.configuration import plain
 from tuner.study import check_setting
 from tuner.targets.portfolio import is_portfolio
-from tuner.targets.problems import chosen_measure, read_instance
+from tuner.targets.problems import chosen_measure, is_timed, read_instance, refuse_evals
 from tuner.targets.registry import DEFAULT_PROBLEM, find_solver, solvers_of
 from tuner.targets.solver import legal_space
+from tuner.units import without_unit
 
 TUNED = "tuned"
 _Params = Mapping[str, object] | str | PathLike[str] | None
@@ -26,7 +28,10 @@ _Params = Mapping[str, object] | str | PathLike[str] | None
 
 @dataclass(frozen=True, kw_only=True)
 class Solved:
-    """One run's result. `seconds` leaves out loading and compiling."""
+    """One run's result. `seconds` leaves out loading and compiling.
+
+    `cost` is infinite if no solution was found.
+    """
 
     cost: float
     solution: Any
@@ -45,8 +50,10 @@ class Solved:
     _shown: Any = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that ``--json`` prints."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        """The document that ``--json`` prints. JSON has no infinity, so that becomes `None`."""
+        values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        bounds = {key: values[key] for key in ("cost", "lower_bound")}
+        return values | {key: None for key, value in bounds.items() if value == math.inf}
 
     def describe(self) -> str:
         """The solution as text."""
@@ -88,7 +95,7 @@ def solve(
     minimize: str | None = None,
     params: _Params = None,
     evals: int | None = None,
-    time_limit: float | None = None,
+    time_limit: float | str | None = None,
     seed: int = 1,
 ) -> Solved:
     """Run a solver on an instance file, or on a shipped one such as ``test/cat1/cat1-001.csv``.
@@ -100,17 +107,17 @@ def solve(
         params: Values, an exported file, or ``"tuned"`` for the shipped ones. The defaults
             stand for those left out.
     """
-    evals, time_limit, seed = map(plain, (evals, time_limit, seed))
-    settings = {"minimize": minimize, "evals": evals, "time_limit": time_limit, "seed": seed}
+    evals, seed = map(plain, (evals, seed))
+    seconds: float | None = without_unit("time_limit", plain(time_limit))
+    settings = {"minimize": minimize, "evals": evals, "time_limit": seconds, "seed": seed}
     for key, value in settings.items():
         if value is not None:
             check_setting(key, value)
     solver, configuration, tuned_for = configure(algo, problem, params)
+    refuse_evals(solver, evals)
     measure = chosen_measure(solver.problem, minimize or tuned_for)
     loaded = read_instance(solver.problem, _here_or_shipped(Path(instance), solver), measure)
-    effort = Effort(
-        evals=evals if evals or time_limit else solver.default_evals, seconds=time_limit
-    )
+    effort = Effort(evals=evals if evals or seconds else solver.default_evals, seconds=seconds)
     if solver.prepare:
         solver.prepare()
     start = time.perf_counter()
@@ -120,7 +127,7 @@ def solve(
         **{f.name: plain(getattr(solution, f.name)) for f in fields(solution) if f.name != "shown"},
         params=dict(configuration),
         algo=solver.name,
-        minimize=measure,
+        minimize=None if is_timed(solver.problem, measure) else measure,
         _problem=solver.problem,
         _instance=loaded,
         _shown=solution.solution if solution.shown is None else solution.shown,

@@ -8,8 +8,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from tuner.engine.progress import Meter
-from tuner.records import Caveat, Request, Result
+from tuner.engine.proofs import Proofs
+from tuner.records import Caveat, Request, Result, Status
 from tuner.store.models import RequestRow, RunRow
+from tuner.store.reader import read_study
 from tuner.store.writer import StudyWriter, storable
 
 _MOST_CAVEATS = 3
@@ -34,6 +36,13 @@ class Recorder:
 
     def record(self, number: int, request: Request, result: Result) -> None:
         self.meter.count(result.seconds)
+
+    def proofs(self) -> Proofs:
+        """What an exact solver's runs have shown so far. In a comparison, trial 0 is believed."""
+        return Proofs(default_trial=0)
+
+    def record_refuted(self, number: int, why: str) -> None:
+        """A run that was recorded has turned out to be wrong."""
 
 
 class StoreRecorder(Recorder):
@@ -66,6 +75,18 @@ class StoreRecorder(Recorder):
         if isinstance(result.message, Caveat):
             self._warn_once(number, result.message)
         super().record(number, request, result)
+
+    def proofs(self) -> Proofs:
+        with read_study(self._writer.database, self._writer.name) as stored:
+            proofs = Proofs(stored.study.default_trial)
+            names = ("status", "number", "trial", "instance", "measures")
+            for status, *run in stored.run_figures(names):
+                if status != Status.CRASH:
+                    proofs.check(*run)
+        return proofs
+
+    def record_refuted(self, number: int, why: str) -> None:
+        self._writer.change_run(number, status=Status.CRASH.value, cost=None, message=why)
 
     def _warn_once(self, number: int, caveat: str) -> None:
         if caveat not in self._caveats and len(self._caveats) < _MOST_CAVEATS:
