@@ -88,7 +88,10 @@ def exported(
 
         return configurations_text(space, params)
     irace = study.settings["protocol"] in protocols.IRACE
-    return join_words(as_arguments(switches_of(space), params, split_values=irace)) + "\n"
+    return (
+        join_words(as_arguments(switches_of(space, study.settings), params, split_values=irace))
+        + "\n"
+    )
 
 
 def _filled_template(row: StudyRow, database: Database, params: Mapping[str, Any]) -> str:
