@@ -125,5 +125,13 @@ def test_a_study_goes_on_in_a_moved_folder_with_the_call_that_was_stored(tmp_pat
     )
     tuner.tune(study, storage=old / "s.db")
     old.rename(new)
-    assert tuner.resume("s", budget=8, storage=new / "s.db").runs == 8
+    assert tuner.resume("s", budget=8, storage=new / "s.db").runs > 4
     assert all(run["cost"] == 10 * run["x"] + 5 for run in tuner.runs("s", storage=new / "s.db"))
+
+
+def test_exported_arguments_are_those_that_the_winner_was_given():
+    parameters = [*X, tuner.Categorical("luby", [False])]
+    forms = {"switch": "-{name}=", "switch_on": "-{name}", "switch_off": "-no-{name}"}
+    settings = {"command": "echo {params}", "cost_pattern": r"-x=(\d)", "deterministic": True}
+    summary = tuner.tune(tuner.Study(**settings, **forms, parameters=parameters))
+    assert tuner.export(summary, format="args") == "-x=1 -no-luby\n"

@@ -102,23 +102,31 @@ class Call:
             **self.fields(instance),
         }
         if workdir is not None:
-            paths = {"workdir": workdir}
-            paths["config"] = os.path.join(workdir, self.config.name if self.config else "")
-            paths["result_file"] = self.result_path(facts, workdir) or ""
-            facts |= {name: paths[name] for name in self._paths}
+            for name in self._paths:
+                if name == "config" and self.config:
+                    facts[name] = os.path.join(workdir, self.config.name)
+                elif name == "result_file":
+                    facts[name] = self.result_path(facts, workdir) or ""
+                else:
+                    facts[name] = workdir
         return facts
 
     def result_path(self, facts: Mapping[str, str], workdir: str) -> str | None:
         if self.result_file is None:
             return None
         name = filled(self.result_file, facts)
-        if _leaves_folder(name):
+        if name != self.result_file and _leaves_folder(name):
             raise InputError(f"its result_file, {quoted(name)}, would lie outside its folder")
         return os.path.join(workdir, name)
 
+    def values(self, params: Mapping[str, Value], facts: Mapping[str, str]) -> dict[str, str]:
+        """Of the placeholders. An inactive parameter has none."""
+        named = {name: format_value(params[name]) for name in self.named if name in params}
+        return {**named, **facts}
+
     def variables(self, params: Mapping[str, Value], facts: Mapping[str, str]) -> dict[str, str]:
         """One that names an inactive parameter is left out."""
-        values = _values(params, facts) if self.env else {}
+        values = self.values(params, facts) if self.env else {}
         return {
             name: filled(text, values)
             for name, text in self.env.items()
@@ -128,7 +136,7 @@ class Call:
     def config_text(self, params: Mapping[str, Value], facts: Mapping[str, str]) -> str:
         assert self.config is not None
         rest = {name: value for name, value in params.items() if name not in self.named}
-        return self.config.fill(_values(params, facts), rest)
+        return self.config.fill(self.values(params, facts), rest)
 
     def _check_paths(self, is_config_given: bool, is_config_a_parameter: bool) -> None:
         for placeholder, key, given in (
@@ -195,11 +203,7 @@ def exported_config(study: Study, space: Space, params: Mapping[str, Value]) -> 
         listed = ", ".join(f"{{{name}}}" for name in sorted(unfilled))
         warnings.warn(f"only a run has a value for {listed}. Fill that in", stacklevel=2)
     rest = {name: value for name, value in params.items() if name not in call.named}
-    return call.config.fill(_values(params, facts), rest, kept=unfilled)
-
-
-def _values(params: Mapping[str, Value], facts: Mapping[str, str]) -> dict[str, str]:
-    return {**{name: format_value(value) for name, value in params.items()}, **facts}
+    return call.config.fill(call.values(params, facts), rest, kept=unfilled)
 
 
 def _read_template(study: Study, switches: Mapping[str, Switch]) -> ConfigTemplate:

@@ -113,10 +113,11 @@ class ConfigTemplate:
             if "params" in line.names:
                 indent = line.parts[0] if isinstance(line.parts[0], str) else ""
                 for name, value in rest.items():
-                    self._written(_Slot(name, ""), format_value(value))
+                    if isinstance(value, str):  # a number cannot add a setting
+                        self._written(_Slot(name, ""), value)
                     if text := as_text(self._switches[name], value):
                         lines.append(indent + text)
-            elif line.names.difference(kept) <= values.keys():
+            elif all(name in values or name in kept for name in line.names):
                 text = "".join(map(written, line.parts))
                 if follows_gap and lines and text.lstrip()[:1] in ("}", "]"):
                     lines[-1] = lines[-1].rstrip().removesuffix(",")

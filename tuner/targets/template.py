@@ -97,7 +97,7 @@ class Template:
         self, params: Mapping[str, Value], facts: Mapping[str, str], after_instance: Sequence[str]
     ) -> list[str]:
         """The command of one run. A word that names an inactive parameter is left out."""
-        values = {name: format_value(value) for name, value in params.items()}
+        values = {name: format_value(params[name]) for name in self.named if name in params}
         values |= facts
         rest = {name: value for name, value in params.items() if name not in self.named}
         command: list[str] = []

@@ -16,7 +16,10 @@ _numbers = count(1)
 @contextmanager
 def fresh_workdir() -> Iterator[str]:
     path = os.path.join(os.environ[SCRATCH], f"run-{next(_numbers)}")
-    os.makedirs(path, 0o700)
+    try:
+        os.mkdir(path, 0o700)
+    except FileNotFoundError:  # the worker's first run
+        os.makedirs(path, 0o700)
     try:
         yield path
     finally:
