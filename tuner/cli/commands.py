@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import tuner
+from tuner.analysis.summary_text import later_test_text
 from tuner.analysis.wording import counted, with_flags
 from tuner.cli import answers, text
 from tuner.cli.parser import STUDY_FLAGS
@@ -32,17 +33,31 @@ def run_tune(options: Namespace) -> None:
 
 
 def run_init(options: Namespace) -> None:
-    from tuner.formats.starter import starter_text
-    from tuner.targets.registry import find_solver
-
     path = Path(options.file or options.output or "study.toml")
     path = path / "study.toml" if os.path.isdir(path) else path
     if os.path.lexists(path):
         raise InputError("this file exists, and is left as it is. Name another", path=path)
-    write_atomically(path, starter_text(find_solver(options.algo or "best", options.problem)))
+    write_atomically(path, _starter(options, path.parent))
     print(
         f"Wrote {path}. Edit it, then try: {join_words(['tune', 'check', '--config', str(path)])}"
     )
+
+
+def _starter(options: Namespace, folder: Path) -> str:
+    from tuner.formats.own_starter import guess_command, guess_function
+    from tuner.formats.starter import own_starter_text, starter_text
+    from tuner.targets.registry import find_solver
+
+    own = [*_given(options, ("command", "function"))]
+    if not own:
+        return starter_text(find_solver(options.algo or "best", options.problem))
+    if len(given := [*own, *_given(options, ("algo", "problem"))]) > 1:
+        raise InputError(f"--{given[0]} and --{given[1]} are both given. Keep one")
+    guess = {"command": guess_command, "function": guess_function}[own[0]]
+    here = Path.cwd()
+    with suppress(ValueError):  # Windows has no relative path to another drive
+        here = Path(os.path.relpath(here, folder.resolve()))
+    return own_starter_text(guess(getattr(options, own[0])), here)
 
 
 def run_check(options: Namespace) -> None:
@@ -55,7 +70,8 @@ def run_check(options: Namespace) -> None:
     result = tuner.check(_study(options), **_given(options, _PLACE))
     print(_json(result.to_dict()) if options.json else text.check(result))
     if not result.ok:
-        raise StudyError(f"the run failed: {result.message}")
+        advice = f"\n{result.advice}" if result.advice else ""
+        raise StudyError(f"the run failed: {result.message}{advice}")
 
 
 def run_resume(options: Namespace) -> None:
@@ -75,7 +91,8 @@ def run_ask(options: Namespace) -> None:
 
 def run_tell(options: Namespace) -> None:
     name, storage = options.study, options.storage
-    tuner.tell(name, options.run, options.cost, failed=options.failed, storage=storage)
+    said = {"status": options.status, "measures": dict(options.measure or ())}
+    tuner.tell(name, options.run, options.cost, failed=options.failed, storage=storage, **said)
     summary = tuner.show(name, storage=storage)
     if options.json or summary.state == "finished":
         _print_summary(summary, options)
@@ -123,7 +140,7 @@ def run_test(options: Namespace) -> None:
     given = _given(options, ("instances", "repeats"))
     test = _afterwards(partial(tuner.test, **given, trials=options.trial), options)
     summary = tuner.show(options.study, storage=options.storage)
-    words = with_flags(answers.later_test(test, summary), test.study, _storage_flags(options))
+    words = with_flags(later_test_text(test, summary), test.study, _storage_flags(options))
     print(_json(test.to_dict()) if options.json else words)
 
 
@@ -236,6 +253,8 @@ def _study(options: Namespace) -> tuner.Study:
     for key in ("instances", "test_instances"):
         if key in settings:
             settings[key] = [] if settings[key] == ["none"] else [*map(_from_here, settings[key])]
+    if isinstance(known := settings.get("best_known"), str):
+        settings["best_known"] = os.path.abspath(os.path.expanduser(known))
     if options.config and options.scenario:
         raise InputError("--config and --scenario are both given. Keep one")
     if options.scenario:
@@ -300,7 +319,7 @@ def _print_summary(
     if options.json:
         print(_json(summary.to_dict()))
         return
-    print(with_flags(answers.summary(summary), summary.study, _storage_flags(options)))
+    print(with_flags(str(summary), summary.study, _storage_flags(options)))
     if importance:
         print(f"\n{text.importance(importance)}")
     if summary.state == "interrupted":

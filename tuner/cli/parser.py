@@ -6,11 +6,12 @@ import argparse
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.methods.registry import BUILT_IN
+from tuner.units import without_unit
 
 _COMMANDS = {
     "init": "write a commented study file to start from",
@@ -55,6 +56,26 @@ def _number(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{quoted(text)} is not a number like 30 or 0.5") from None
 
 
+def _with_unit(key: str) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            return float(without_unit(key, text))
+        except InputError as error:
+            raise argparse.ArgumentTypeError(error.problem.removeprefix(f"{key} ")) from None
+
+    return convert
+
+
+_time, _size = _with_unit("time_limit"), _with_unit("memory_limit")
+
+
+def _measure(text: str) -> tuple[str, float]:
+    name, equals, number = text.rpartition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{quoted(text)} should look like nodes=120")
+    return name.strip(), _number(number)
+
+
 def _flag(help: str, metavar: str | None = None, **options: Any) -> dict[str, Any]:
     return {"help": help, **({"metavar": metavar} if metavar else {}), **options}
 
@@ -67,20 +88,26 @@ STUDY_FLAGS = {
     "minimize": _flag("the cost, for a problem that has several", "MEASURE"),
     "method": _flag(f"{', '.join(BUILT_IN)}, or a chain with + (default: auto)", "M"),
     "budget": _flag("tuning runs, never exceeded; the test phase is apart", "RUNS", type=_whole),
-    "wall_time": _flag("a budget in seconds on the clock", "S", type=_number),
-    "solver_time": _flag("a budget in seconds summed over runs", "S", type=_number),
+    "wall_time": _flag("a budget on the clock: seconds, or as in 1h30m", "TIME", type=_time),
+    "solver_time": _flag("a budget of time summed over runs", "TIME", type=_time),
     "stop_at": _flag("end the tuning at this estimated mean cost", "COST", type=_number),
     "patience": _flag("end the tuning after so many runs without a gain", "RUNS", type=_whole),
     "evals": _flag("evaluations in each run of a solver", "N", type=_whole),
-    "time_limit": _flag("seconds for each run", "S", type=_number),
-    "timeout": _flag("seconds after which a run is ended as failed", "S", type=_number),
-    "memory_limit": _flag("memory for each run", "MB", type=_number),
+    "time_limit": _flag("for each run: seconds, or as in 200ms", "TIME", type=_time),
+    "timeout": _flag("after this long a run is ended as failed", "TIME", type=_time),
+    "memory_limit": _flag("for each run: megabytes, or as in 4G", "SIZE", type=_size),
+    "clock": _flag("what times a run: wall (default), or cpu for all its processes", "C"),
+    "cores_per_run": _flag("sets thread counts, and lowers the default workers", "N", type=_whole),
+    "ok_exit_codes": _flag(
+        "a command's statuses of success (default: 0)", "N", type=_whole, **_MANY
+    ),
     "retries": _flag("further tries of a run that crashes (default: 0)", "N", type=_whole),
     "instances": _flag("training files, folders or patterns", "X", nargs="+"),
     "test_instances": _flag("test files, folders or patterns, or `none`", "X", nargs="+"),
     "test_share": _flag("set this share of the instances aside for the test", "0.25", type=_number),
     "repeats": _flag("seeds for each instance in a trial (default: 1)", "N", type=_whole),
     "objective": _flag("mean (default), or the scale-free gap or rank", "O"),
+    "best_known": _flag("a table of instance and cost, for the gaps", "FILE"),
     "eager": _flag(
         "never let a worker wait; the result then depends on timing (default: if timed)",
         action=argparse.BooleanOptionalAction,
@@ -93,6 +120,8 @@ STUDY_FLAGS = {
 _FLAGS = STUDY_FLAGS | {
     "config": _flag("a TOML study file; flags override it", "FILE"),
     "scenario": _flag("an irace, SMAC, ParamILS or AClib scenario; flags override it", "FILE"),
+    "command": _flag("your solver's command line, in quotes, as you run it now", "LINE"),
+    "function": _flag("your function, as in solver.py:solve", "F"),
     "space": _flag("only read this space: irace's, PCS, ConfigSpace's or a study file", "FILE"),
     "workers": _flag("runs made at once (default: all cores)", "N", type=_whole),
     "scheduler": _flag("make the runs on this Dask cluster: an address, or its file", "ADDRESS"),
@@ -100,12 +129,16 @@ _FLAGS = STUDY_FLAGS | {
     "count": _flag("at most this many runs (default: 1)", "N", type=_whole),
     "again": _flag("the runs that were asked for and never told", action="store_true"),
     "failed": _flag("the run gave no cost", action="store_true"),
+    "status": _flag("why it gave none: timeout, infeasible or crash", "STATUS"),
+    "measure": _flag("a further number of the run", "NAME=N", type=_measure, action="append"),
     "to": _flag("the destination, if it is not given after the name", "DB"),
     "yes": _flag("do not ask", action="store_true"),
     "storage": _flag("a path or URL (default: $TUNE_STORAGE, or studies/studies.db)", "DB"),
     "json": _flag("print one JSON document", action="store_true"),
     "format": _flag(
-        "json, toml, yaml, args, irace; csv or optuna for all runs (default: by extension)", "F"
+        "json, toml, yaml, args, irace; native for the solver's own file; "
+        "csv or optuna for all runs (default: by extension)",
+        "F",
     ),
     "trial": _flag("this trial, by its number, in place of the winner", "T", type=_whole),
     "output": _flag("write to this file", "FILE"),
@@ -121,11 +154,11 @@ _FLAGS = STUDY_FLAGS | {
 }
 _FLAGS_OF = {
     "tune": ("config", "scenario", *STUDY_FLAGS, "workers", "scheduler", "storage", "json"),
-    "init": ("algo", "problem", "output"),
+    "init": ("algo", "problem", "command", "function", "output"),
     "check": ("config", "scenario", "space", *STUDY_FLAGS, "workers", "scheduler", "json"),
     "resume": ("budget", "eager", "as_stored", "workers", "scheduler", "storage", "json"),
     "ask": ("count", "again", "storage", "json"),
-    "tell": ("failed", "storage", "json"),
+    "tell": ("failed", "status", "measure", "storage", "json"),
     "list": ("storage", "json"),
     "show": ("storage", "json", "importance"),
     "test": ("instances", "repeats", "trial", "workers", "scheduler", "storage", "json"),
@@ -153,7 +186,7 @@ _OWN_FLAGS = {
     ("compare", "algo"): _flag("further solvers, as in pso,sa", "A", **_MANY),
     ("compare", "params"): _flag("further exported files", "FILE", **_MANY),
     ("compare", "instances"): _flag("files, folders or patterns (default: test)", "X", nargs="+"),
-    ("compare", "time_limit"): _flag("seconds for each run (default: 0.1)", "S", type=_number),
+    ("compare", "time_limit"): _flag("for each run (default: 0.1 s)", "TIME", type=_time),
     ("copy", "name"): _flag("the copy's name (default: the same)", "NAME"),
     ("test", "instances"): _flag(
         "new instances (default: the study's, on fresh seeds)", "X", **_MANY

@@ -14,7 +14,7 @@ from typing import Any
 from tuner.engine.seeds import derive
 from tuner.errors import InputError
 from tuner.files import file_digest
-from tuner.formats.instance_sets import find_instances
+from tuner.formats.instance_sets import find_instances, numbered_as_before
 from tuner.plugin import Problem
 from tuner.records import NO_INSTANCE, Instance
 from tuner.store.models import InstanceRow
@@ -70,6 +70,13 @@ def find_sets(study: Study, directory: Path, shipped: Path | None) -> dict[str, 
     return found
 
 
+def named_as_stored(study: Study, rows: Sequence[InstanceRow]) -> Study:
+    """A study as given again, with the names that the stored one has for its tables."""
+    names = {row.name for row in rows}
+    sets: dict[str, Any] = {key: numbered_as_before(getattr(study, key), names) for key in SETS}
+    return replace(study, **sets)
+
+
 def load_instances(study: Study, directory: Path, problem: Problem | None) -> Instances:
     shipped = problem.instance_sets if problem else None
     found = find_sets(study, directory, shipped)
@@ -85,7 +92,9 @@ def load_instances(study: Study, directory: Path, problem: Problem | None) -> In
         {"number": number, "test": number >= training, **_record(instance, directory, shipped)}
         for number, instance in enumerate(everything)
     ]
-    _warn_of_overlap(rows[:training], rows[training:])
+    # A single model is all that its user has to solve, so other seeds are a fair test.
+    if not (problem and problem.test_share and training == 1 and len(rows) == 2):
+        _warn_of_overlap(rows[:training], rows[training:])
     loaded = [_loaded(instance, problem, study.minimize) for instance in everything]
     return Instances(loaded, rows, training)
 

@@ -8,21 +8,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from tuner.engine.best_known import minimised, with_best_known
 from tuner.engine.instances import Instances, load_instances
 from tuner.engine.seeds import fair_order
+from tuner.engine.solver_defaults import with_solver
 from tuner.errors import InputError
 from tuner.executors.workload import Workload
 from tuner.methods.phase import Task
 from tuner.methods.registry import parse_chain
-from tuner.plugin import Solver
 from tuner.space import Configuration, Space
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study
 from tuner.targets.base import NoTarget, Target
+from tuner.targets.call import fixed_variables
 from tuner.targets.command import CommandTarget
+from tuner.targets.cpu_clock import CpuClock
 from tuner.targets.function import FunctionTarget
-from tuner.targets.portfolio import each_default, is_portfolio, with_equal_time
-from tuner.targets.problems import chosen_measure
+from tuner.targets.portfolio import each_default, is_portfolio
 from tuner.targets.registry import find_solver
 from tuner.targets.solver import SolverTarget, baseline, tuned_space
 
@@ -69,7 +71,7 @@ def prepare(study: Study) -> Setup:
         )
     if solver:
         space = tuned_space(solver, study.parameters, study.forbidden)
-        study = _with_solver(study, solver)
+        study = with_solver(study, solver, directory)
     else:
         space = Space(study.parameters, forbidden=study.forbidden)
     if not space.free:
@@ -97,6 +99,7 @@ def prepare(study: Study) -> Setup:
         eager=cannot_repeat if study.eager is None else study.eager,
     )
     instances = load_instances(study, directory, solver.problem if solver else None)
+    study, instances = with_best_known(study, instances)
     if study.external and (live := [r for r in instances.rows if not r["digest"]]):
         problem = f"instance {live[0]['name']} is a Python object, which `ask` cannot hand out"
         raise InputError(f"{problem}. Give files, or values that JSON holds", key=("instances",))
@@ -113,32 +116,24 @@ def prepare(study: Study) -> Setup:
         objective=study.objective,
         cutoff=study.time_limit if study.capping and (study.runtime or study.bound_par) else None,
         batch_size=study.batch_size,
+        best_known=minimised(instances.rows, maximize=study.maximize),
     )
+    target = _target(study, space, instances)
+    if study.clock == "cpu":
+        target.clock = CpuClock(in_child=target.in_child)
     workload = Workload(
-        target=_target(study, space, instances),
+        target=target,
         instances=instances.loaded,
         directory=directory,
         timeout=study.timeout,
         memory_limit=study.memory_limit,
         retries=study.retries,
+        cores_per_run=study.cores_per_run,
+        variables=fixed_variables(study) if study.function else {},
         # Other tuners' wrappers count CPU time, and expect to be called once for each run.
         warm_up_limit=study.time_limit if study.runtime and study.protocol == "template" else None,
     )
     return Setup(study=study, task=task, default=default, instances=instances, workload=workload)
-
-
-def _with_solver(study: Study, solver: Solver) -> Study:
-    if is_portfolio(solver.name):
-        study = with_equal_time(study)
-    evals = study.evals if study.evals or study.time_limit else solver.default_evals
-    problem, measure = solver.problem.name, chosen_measure(solver.problem, study.minimize)
-    if solver.tunable_for and measure not in solver.tunable_for:
-        raise InputError(
-            f"the parameters of {solver.name} have no effect on {measure}, so there is nothing to "
-            f"tune. Give --minimize {' or '.join(solver.tunable_for)}",
-            key=("minimize",),
-        )
-    return replace(study, algo=solver.name, problem=problem, minimize=measure, evals=evals)
 
 
 def _initial(study: Study, space: Space) -> list[Configuration]:
@@ -156,11 +151,14 @@ def _target(study: Study, space: Space, instances: Instances) -> Target:
     if study.external:
         return NoTarget()
     if study.algo and study.problem:
-        return SolverTarget(study.problem, study.algo, evals=study.evals, runtime=study.runtime)
+        solver = find_solver(study.algo, study.problem)
+        return SolverTarget(
+            solver, evals=study.evals, runtime=study.runtime, cores=study.cores_per_run
+        )
     if study.function is not None:
         given = any(instance.value is not None for instance in instances.loaded)
         return FunctionTarget(study.function, runtime=study.runtime, has_instances=given)
-    return CommandTarget(study, space, instances.training)
+    return CommandTarget(study, space, instances.training, instances.loaded)
 
 
 def _target_name(study: Study) -> str:

@@ -12,9 +12,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tuner.engine.instances import SETS, find_sets
+from tuner.engine.instances import SETS, find_sets, named_as_stored
 from tuner.engine.relocation import Relocation
 from tuner.engine.setup import Setup
+from tuner.engine.solver_defaults import leaves_test_open
 from tuner.errors import InputError, quoted
 from tuner.executors.workload import Workload
 from tuner.files import file_digest
@@ -67,6 +68,8 @@ def input_files(stored: StudyReader, database: Database) -> Iterator[Path]:
     yield from relocation.own_files()
     names = [instance.source.get("file", "") for instance in stored.instances()]
     names.append(str(stored.study.settings["function"]).rpartition(":")[0])
+    if source and isinstance(table := source["said"].get("best_known"), str):
+        names.append(os.path.expanduser(table))
     yield from (relocation.directory / relocation.moved(name) for name in names)
     if source and source.get("kind") == "config":
         file = Path(relocation.moved(source["file"]))
@@ -141,7 +144,9 @@ def edits(
             else:
                 return
             found = find_sets(
-                replace(now, test_share=None), Path(os.path.abspath(now.directory)), shipped
+                named_as_stored(replace(now, test_share=None), instances),
+                Path(os.path.abspath(now.directory)),
+                shipped,
             )
     except InputError as error:
         warnings.warn(f"the study goes on as it was stored, in spite of {error}", stacklevel=2)
@@ -158,7 +163,8 @@ def edits(
                 hint = f"To use the new ones, start a new study with --{source['kind']}"
             message = f"{', '.join(others)} changed in {file}, but the stored settings hold. {hint}"
             warnings.warn(message, stacklevel=2)
-    if source["said"].get("test_share"):  # both stored sets came from the one
+    # Then both stored sets came from the one.
+    if source["said"].get("test_share") or leaves_test_open(now):
         yield from name_differences(
             [row.name for row in instances], [i.name for i in found[SETS[0]]]
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from tuner.analysis.ablation import Ablation, stored_ablation
 from tuner.analysis.figures import classics, instances, parameters
 from tuner.analysis.figures.ablation import ablation_path
+from tuner.analysis.figures.measures import measures_against_cost
 from tuner.analysis.figures.plot import Plot
 from tuner.analysis.figures.progress import progress
 from tuner.analysis.importance import CostModel, Importance
@@ -18,6 +19,7 @@ from tuner.scheduling import idle_advice
 from tuner.space import Space
 from tuner.store.models import STOP, TEST_PHASE
 from tuner.store.reader import StudyReader
+from tuner.targets.registry import installed_solvers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +46,15 @@ class Overview:
         return str(
             settings["algo"] or ("an external program" if settings.get("external") else other)
         )
+
+    @property
+    def has_native_file(self) -> bool:
+        """Whether its parameters can be exported as the solver's own file."""
+        settings = self.summary.settings
+        own = settings["problem"], settings["algo"]
+        solvers = installed_solvers() if settings["algo"] else ()
+        natives = [(s.problem.name, s.name) for s in solvers if s.native]
+        return own in natives or bool(settings.get("config_template"))
 
     @property
     def gain(self) -> float | None:
@@ -73,6 +84,7 @@ class Figures:
     simplex: list[Plot]
     heat_map: Plot | None
     duel: instances.Duel | None
+    measures: list[Plot]
 
 
 def overview(stored: StudyReader) -> Overview:
@@ -124,6 +136,7 @@ def figures(study_data: StudyData) -> Figures:
         simplex=classics.simplex_paths(study_data),
         heat_map=instances.heat_map(study_data),
         duel=instances.duel(study_data),
+        measures=measures_against_cost(study_data),
     )
 
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import sqlalchemy as sa
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.records import NO_INSTANCE, Status
+from tuner.records import NO_INSTANCE, Status, has_merit
 from tuner.store import lease
 from tuner.store.database import Database
 from tuner.store.models import (
@@ -120,10 +120,17 @@ class StudyReader:
         return state_of(self.study)
 
     @cached_property
+    def timeout_penalty(self) -> float | None:
+        """The cost of a timeout with no gap, where run time is the cost."""
+        settings = self.study.settings
+        return settings["par"] * settings["time_limit"] if settings["runtime"] else None
+
+    @cached_property
     def winner(self) -> int | None:
-        """The best trial so far, unless none of its runs succeeded."""
+        """The best trial so far, unless none of its runs succeeded or reported a gap."""
         for incumbent in self.incumbents()[-1:]:
-            if any(run.status == Status.OK for run in self.runs_of(incumbent.trial)):
+            runs = self.runs_of(incumbent.trial)
+            if any(has_merit(run.status, run.cost, self.timeout_penalty) for run in runs):
                 return int(incumbent.trial)
         return None
 
@@ -246,6 +253,24 @@ class StudyReader:
             query = self._select(RunRow).where(RunRow.trial == trial, self._counts())
             self._runs_of[trial] = sorted(self._all(query.order_by(None)), key=lambda r: r.number)
         return self._runs_of[trial]
+
+    def measure_names(self, most: int) -> list[str]:
+        """In the order in which runs first gave them."""
+        names: dict[str, object] = {}
+        query = self._columns_of_runs(["measures"]).where(RunRow.measures.is_not(None))
+        with self._connection.execute(query.execution_options(yield_per=_ROWS_AT_A_TIME)) as rows:
+            for (measures,) in rows:
+                names |= measures
+                if len(names) >= most:
+                    break
+        return list(names)[:most]
+
+    @cached_property
+    def best_known(self) -> dict[int, float]:
+        """By the instance's number. Only those of a later test may lack one that others have."""
+        if self.study.settings.get("best_known") is None:
+            return {}
+        return {i.number: i.best_known for i in self.all_instances() if i.best_known is not None}
 
     def stored_runs(self) -> int:
         return self._count(RunRow)

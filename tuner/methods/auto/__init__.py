@@ -118,9 +118,7 @@ def _recommend(phase: Phase, surrogate: Surrogate, *, is_provisional: bool = Fal
     # The default keeps its place until something is seen to be better.
     if incumbent is None or is_provisional:
         starts = phase.task.starts[:1]
-        incumbent = next(
-            (c for c in starts if any(r.solved for r in phase.results(c).values())), incumbent
-        )
+        incumbent = next(filter(phase.history.can_win, starts), incumbent)
     if (
         incumbent is None
         or incumbent in phase.history.failed
