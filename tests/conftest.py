@@ -19,12 +19,14 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
-# Nearly every test in these starts several interpreters, a server or a browser.
+# Nearly every test in these starts several interpreters, a server or a browser, or is long.
 SLOW_FILES = {
     *("cli/test_signals", "cluster/test_dask", "faults/test_disks", "peers/test_irace"),
     *("engine/test_mishaps", "engine/test_reuse", "engine/test_time_budgets"),
     *("solvers/test_compiling", "store/test_postgresql", "web/test_proxy", "web/test_safety"),
     *("targets/test_examples", "targets/test_failures", "web/test_api", "web/test_browser"),
+    *("cli/test_slips", "engine/test_guarantees", "engine/test_later_tests"),
+    "methods/test_properties",
 }
 
 

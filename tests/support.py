@@ -8,6 +8,8 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
+
 import tuner
 from tuner.cli import main
 from tuner.methods.registry import BUILT_IN
@@ -83,3 +85,8 @@ def wait_for(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
+
+
+def slow_except(quick, cases):
+    """One case stays among the quick tests."""
+    return [pytest.param(case, marks=[pytest.mark.slow] * (case != quick)) for case in cases]

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import tuner
-from tests.support import BOWL_FILE, METHODS, ROOT, record_of, runs_of, toy_study, tune
+from tests.support import BOWL_FILE, METHODS, ROOT, record_of, runs_of, slow_except, toy_study, tune
 from tests.toys import bowl
 from tuner.methods import random as random_search
 
@@ -25,7 +25,7 @@ def answer(run, name="toy", **options):
     tuner.tell(name, run["run"], bowl(run["params"], run["instance"], run["seed"]), **options)
 
 
-@pytest.mark.parametrize("method", [*METHODS, "calibra+nm"])
+@pytest.mark.parametrize("method", slow_except("auto", [*METHODS, "calibra+nm"]))
 def test_results_told_in_any_order_give_the_study_that_workers_would(method):
     rng, held, budget = random.Random(1), [], 120 if "+" in method else 70
     assert start(method=method, budget=budget).state == "waiting"
@@ -60,6 +60,7 @@ def test_mistakes_change_nothing():
         ((10**6, 1), {}, "never asked for"),
         *(((run, 1), {}, "run must be a number") for run in ("1", 0, 10**30, True)),
         *(((2, cost), {}, "finite number") for cost in (np.nan, np.inf, "3", True, [1], 10**400)),
+        ((2, 1e300), {}, r"within ±1e\+150, not 1e\+300"),
         ((2,), {}, "either a cost"),
         ((2, 2), {"failed": True}, "either a cost"),
     ]:

@@ -8,7 +8,15 @@ import pytest
 
 import tuner
 from tests.faults.killing import EAGER_METHODS, WORKERS, distinct_runs, kill_until_done, study_of
-from tests.support import METHODS, interrupt_after, record_of, start_tune, toy_study, wait_for
+from tests.support import (
+    METHODS,
+    interrupt_after,
+    record_of,
+    slow_except,
+    start_tune,
+    toy_study,
+    wait_for,
+)
 from tuner.engine import phase, progress
 from tuner.engine.dispatch import Dispatcher
 from tuner.executors.base import Executor
@@ -16,9 +24,7 @@ from tuner.executors.placement import Placement
 from tuner.records import Result, Status
 
 
-@pytest.mark.parametrize(
-    "chain", ["calibra+nm", *(pytest.param(method, marks=pytest.mark.slow) for method in METHODS)]
-)
+@pytest.mark.parametrize("chain", slow_except("calibra+nm", ["calibra+nm", *METHODS]))
 def test_kills_at_random_moments_change_nothing(chain, tmp_path):
     storage, kills, repeated = kill_until_done(chain, 100, 3, tmp_path)
     tuner.tune(study_of(chain, 100), workers=1)

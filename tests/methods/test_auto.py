@@ -119,6 +119,7 @@ def test_it_finds_the_few_parameters_that_matter_among_many():
     assert (incumbent["p7"], incumbent["p21"]) == pytest.approx((0.3, 0.6), abs=0.06)
 
 
+@pytest.mark.slow
 def test_it_never_ends_on_a_configuration_that_wins_by_failing():
     def cheat(params, pair):
         if params["x"] < 0.5:

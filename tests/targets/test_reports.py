@@ -43,8 +43,9 @@ def as_json(report, runtime=False):
 
 
 def from_plug_in(runtime=True, **solution):
-    target = SolverTarget("rtvp", "sa", evals=None, runtime=runtime)
-    target._solver = replace(find_solver("sa", None), solve=lambda *_: Solution(**solution))
+    solver = replace(find_solver("sa", None), solve=lambda *_: Solution(**solution))
+    target = SolverTarget(solver, evals=None, runtime=runtime)
+    target._solver = solver
     return target.run(REQUEST, NO_INSTANCE)
 
 

@@ -22,7 +22,7 @@ from tuner.store import lease, requests
 from tuner.store.database import Database
 from tuner.store.models import RequestRow, StudyRow
 from tuner.store.reader import StudyReader, read_study
-from tuner.targets.base import measured
+from tuner.targets.base import LARGEST_NUMBER, measured
 from tuner.targets.reports import STATUSES, outcome, status_named, told_measures
 
 MOST_ASKED = 100_000
@@ -110,8 +110,8 @@ def _told(cost: Any, said: Any, *, failed: bool) -> Result:
         raise InputError("give either a cost, or that the run failed", key=("cost",))
     if not (is_number(cost) and (result := measured(cost, 0)).solved):
         raise InputError(
-            f"the cost must be a finite number, not {quoted(cost)}. If the run gave none, tell "
-            "that it failed",
+            f"the cost must be a finite number within ±{LARGEST_NUMBER:.0e}, not {quoted(cost)}. "
+            "If the run gave none, tell that it failed",
             key=("cost",),
         )
     return result
