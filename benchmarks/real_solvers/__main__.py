@@ -19,9 +19,12 @@ import tuner
 SOLVERS = {"highs": ("mip", ".mps", 10), "cp-sat": ("cp", ".pb", 10), "pyvrp": ("vrp", ".vrp", 1)}
 
 
+def module_of(algo):
+    return import_module(f"{__package__}.{SOLVERS[algo][0]}")
+
+
 def families_of(algo):
-    module = import_module(f"{__package__}.{SOLVERS[algo][0]}")
-    return {family.__name__.replace("_", "-"): family for family in module.FAMILIES}
+    return {family.__name__.replace("_", "-"): family for family in module_of(algo).FAMILIES}
 
 
 def generate(algo, name, folder, count, seed):
@@ -29,7 +32,8 @@ def generate(algo, name, folder, count, seed):
     folder.mkdir(parents=True)
     for number in range(count):
         rng = np.random.default_rng([seed, zlib.crc32(f"{name}/{folder.name}".encode()), number])
-        families_of(algo)[name](rng, folder / f"{number:03}{SOLVERS[algo][1]}")
+        instance = families_of(algo)[name](rng)
+        module_of(algo).write(instance, folder / f"{number:03}{SOLVERS[algo][1]}")
     return folder
 
 

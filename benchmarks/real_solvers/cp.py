@@ -1,4 +1,4 @@
-"""Families of CP-SAT models. Each function writes one, drawn with a generator."""
+"""Families of CP-SAT models. Each function returns one, drawn with a generator."""
 
 from itertools import combinations, pairwise, permutations
 
@@ -17,7 +17,7 @@ def _minimize_makespan(model, tasks, horizon):
     model.minimize(makespan)
 
 
-def job_shop(rng, path, jobs=9, machines=9):
+def job_shop(rng, jobs=9, machines=9):
     model, durations = CpModel(), rng.integers(1, 100, (jobs, machines))
     on_machine, lasts = [[] for _ in range(machines)], []
     for row in durations:
@@ -30,10 +30,10 @@ def job_shop(rng, path, jobs=9, machines=9):
     for tasks in on_machine:
         model.add_no_overlap(tasks)
     _minimize_makespan(model, lasts, durations.sum())
-    model.export_to_file(str(path))
+    return model
 
 
-def tardiness(rng, path, jobs=11):
+def tardiness(rng, jobs=11):
     """Total weighted tardiness on one machine, with release times."""
     model, durations = CpModel(), rng.integers(1, 100, jobs)
     total = int(durations.sum())
@@ -44,30 +44,30 @@ def tardiness(rng, path, jobs=11):
         model.add(delays[-1] >= task.end_expr() - int(rng.integers(total // 5, 3 * total // 5)))
     model.add_no_overlap(tasks)
     model.minimize(LinearExpr.weighted_sum(delays, rng.integers(1, 11, jobs).tolist()))
-    model.export_to_file(str(path))
+    return model
 
 
-def set_cover(rng, path, rows=42, columns=100, density=0.08):
+def set_cover(rng, rows=42, columns=100, density=0.08):
     model = CpModel()
     chosen = [model.new_bool_var(f"x{column}") for column in range(columns)]
     for _ in range(rows):
         covering = rng.choice(columns, int(density * columns), replace=False)
         model.add_bool_or([chosen[column] for column in covering])
     model.minimize(LinearExpr.weighted_sum(chosen, rng.integers(1, 101, columns).tolist()))
-    model.export_to_file(str(path))
+    return model
 
 
-def independent_set(rng, path, vertices=70, density=0.12):
+def independent_set(rng, vertices=70, density=0.12):
     model = CpModel()
     inside = [model.new_bool_var(f"x{vertex}") for vertex in range(vertices)]
     for first, second in combinations(inside, 2):
         if rng.random() < density:
             model.add_bool_or([~first, ~second])
     model.maximize(LinearExpr.weighted_sum(inside, rng.integers(5, 11, vertices).tolist()))
-    model.export_to_file(str(path))
+    return model
 
 
-def knapsack(rng, path, items=36, resources=5):
+def knapsack(rng, items=36, resources=5):
     """Multidimensional, with profits that follow the weights."""
     model, weights = CpModel(), rng.integers(1, 1001, (resources, items))
     taken = [model.new_bool_var(f"x{item}") for item in range(items)]
@@ -75,16 +75,20 @@ def knapsack(rng, path, items=36, resources=5):
         model.add(LinearExpr.weighted_sum(taken, row.tolist()) <= int(row.sum() // 2))
     profits = weights.sum(axis=0) // resources + rng.integers(0, 500, items)
     model.maximize(LinearExpr.weighted_sum(taken, profits.tolist()))
-    model.export_to_file(str(path))
+    return model
 
 
-def tour(rng, path, cities=21):
+def tour(rng, cities=21):
     """The travelling salesman in a square."""
     model, places = CpModel(), 1000 * rng.random((cities, 2))
     arcs = [(a, b, model.new_bool_var(f"{a}-{b}")) for a, b in permutations(range(cities), 2)]
     model.add_circuit(arcs)
     lengths = [round(float(np.linalg.norm(places[a] - places[b]))) for a, b, _ in arcs]
     model.minimize(LinearExpr.weighted_sum([used for _, _, used in arcs], lengths))
+    return model
+
+
+def write(model, path):
     model.export_to_file(str(path))
 
 

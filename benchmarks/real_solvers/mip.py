@@ -1,4 +1,4 @@
-"""Families of mixed-integer models. Each function writes one, drawn with a generator."""
+"""Families of mixed-integer models. Each function returns one, drawn with a generator."""
 
 from itertools import combinations
 
@@ -20,31 +20,30 @@ def _dot(highs, weights, variables):
     return highs.qsum(float(w) * x for w, x in zip(weights, variables, strict=True))
 
 
-def _write(highs, path, *, maximize=False):
-    if maximize:
-        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-    highs.writeModel(str(path))
+def _maximizing(highs):
+    highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+    return highs
 
 
-def set_cover(rng, path, rows=170, columns=400, density=0.05):
+def set_cover(rng, rows=170, columns=400, density=0.05):
     highs = _model()
     chosen = _binaries(highs, rng.integers(1, 101, columns))
     for _ in range(rows):
         covering = rng.choice(columns, int(density * columns), replace=False)
         highs.addConstr(highs.qsum(chosen[column] for column in covering) >= 1)
-    _write(highs, path)
+    return highs
 
 
-def knapsack(rng, path, items=30, resources=5):
+def knapsack(rng, items=30, resources=5):
     """Multidimensional, with profits that follow the weights."""
     highs, weights = _model(), rng.integers(1, 1001, (resources, items))
     taken = _binaries(highs, weights.sum(axis=0) // resources + rng.integers(0, 500, items))
     for row in weights:
         highs.addConstr(_dot(highs, row, taken) <= float(row.sum() // 2))
-    _write(highs, path, maximize=True)
+    return _maximizing(highs)
 
 
-def facility_location(rng, path, sites=15, customers=30):
+def facility_location(rng, sites=15, customers=30):
     """Capacitated. A customer's demand may be split."""
     highs = _model()
     demands, capacities = rng.integers(5, 36, customers), rng.integers(10, 161, sites)
@@ -59,20 +58,20 @@ def facility_location(rng, path, sites=15, customers=30):
         highs.addConstr(_dot(highs, demands, row) <= float(capacity) * site)
         for share in row:
             highs.addConstr(share <= site)
-    _write(highs, path)
+    return highs
 
 
-def independent_set(rng, path, vertices=70, density=0.12):
+def independent_set(rng, vertices=70, density=0.12):
     """Weighted, with one row for each edge."""
     highs = _model()
     inside = _binaries(highs, rng.integers(5, 11, vertices))
     for first, second in combinations(inside, 2):
         if rng.random() < density:
             highs.addConstr(first + second <= 1)
-    _write(highs, path, maximize=True)
+    return _maximizing(highs)
 
 
-def lot_sizing(rng, path, products=6, periods=10):
+def lot_sizing(rng, products=6, periods=10):
     """Products share a capacity, and each lot takes a set-up. Overtime is dear."""
     highs, demands = _model(), rng.integers(20, 121, (products, periods))
     capacity = float(round(1.35 * demands.sum() / periods))
@@ -88,10 +87,10 @@ def lot_sizing(rng, path, products=6, periods=10):
             stock = left
     for load in loads:
         highs.addConstr(highs.qsum(load) - highs.addVariable(obj=100) <= capacity)
-    _write(highs, path)
+    return highs
 
 
-def assignment(rng, path, agents=4, jobs=24):
+def assignment(rng, agents=4, jobs=24):
     """The generalised assignment problem, with tight capacities."""
     highs, needs = _model(), rng.integers(5, 26, (agents, jobs))
     does = [_binaries(highs, row) for row in 40 - needs + rng.integers(-10, 11, needs.shape)]
@@ -99,7 +98,11 @@ def assignment(rng, path, agents=4, jobs=24):
         highs.addConstr(highs.qsum(row[job] for row in does) == 1)
     for need, row in zip(needs, does, strict=True):
         highs.addConstr(_dot(highs, need, row) <= float(int(0.8 * need.sum() / agents)))
-    _write(highs, path)
+    return highs
+
+
+def write(highs, path):
+    highs.writeModel(str(path))
 
 
 FAMILIES = (set_cover, knapsack, facility_location, independent_set, lot_sizing, assignment)

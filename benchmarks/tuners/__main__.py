@@ -11,14 +11,14 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 
 from benchmarks.tuners import results
 from benchmarks.tuners.entrants import ENTRANTS, unseen_cost
-from benchmarks.tuners.server import Counted
+from benchmarks.tuners.server import Budget, Counted
 from benchmarks.tuners.targets import TARGETS
 
 
 def study(name, target, budget, seed):
     warnings.simplefilter("ignore")
-    run = Counted(TARGETS[target])
-    params = ENTRANTS[name][0](run, budget, seed)
+    run = Counted(TARGETS[target], Budget(runs=budget))
+    params = ENTRANTS[name][0](run, seed)
     row = {"tuner": name, "target": target, "budget": budget, "seed": seed, "runs": run.runs}
     return row | {"test": unseen_cost(run.target, params), "params": params}
 

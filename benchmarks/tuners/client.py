@@ -9,13 +9,9 @@ def connect(port):
     return socket.create_connection(("127.0.0.1", port)).makefile("rw")
 
 
-def run(port, params, instance, seed):
+def run(port, params, instance, seed, time_limit=None):
+    """The cost and the time, as a tuned function gives them."""
     stream = connect(port)
-    words = [instance, seed, *(word for pair in params.items() for word in pair)]
+    words = [instance, seed, time_limit or "inf", *(w for pair in params.items() for w in pair)]
     print(*words, sep="\t", file=stream, flush=True)
-    return float(stream.readline())
-
-
-def run_timed(port, params, instance, seed, time_limit):
-    """As a solver that stops itself at the limit would report it."""
-    return {"time": min(run(port, params, instance, seed), time_limit)}
+    return dict(zip(("cost", "time"), map(float, stream.readline().split()), strict=True))

@@ -1,12 +1,15 @@
-"""The tuners. Each takes a counted target, a budget and a seed, and returns its winner."""
+"""The tuners. Each takes a counted target with its budget, and a seed, and returns its winner."""
 
 import json
 import math
 import os
 import random
 import subprocess
+import sys
 import tempfile
+from contextlib import suppress
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from statistics import fmean
 
@@ -41,22 +44,23 @@ def unseen_cost(target, params):
     return fmean(penalised(target, target.run(params, number, number)) for number in numbers)
 
 
-def ours(method, run, budget, seed):
-    target = run.target
+def ours(method, run, seed):
+    target, budget = run.target, run.budget
     instances = range(target.training)
     if method == "calibra+nm":  # its trials use every instance, so it gets as many as fit
         trials = sum(minimum_runs(["calibra", "nm"], Task(space=target.space, order=(0,))))
-        instances = [number for number, _ in slots(target, seed)[: min(SUBSET, budget // trials)]]
+        instances = [n for n, _ in slots(target, seed)[: min(SUBSET, budget.runs // trials)]]
     with serve(run) as port, tempfile.TemporaryDirectory() as folder:
         study = tuner.Study(
-            function=partial(client.run_timed if target.cutoff else client.run, port),
+            function=partial(client.run, port),
             runtime=bool(target.cutoff),
             time_limit=target.cutoff,
             parameters=target.space.parameters,
             instances=instances,
             method=method,
             eager=False,
-            budget=budget,
+            budget=budget.runs,
+            solver_time=budget.seconds,
             seed=seed,
         )
         return tuner.tune(study, storage=f"{folder}/studies.db", workers=1).best.params
@@ -70,14 +74,27 @@ def slots(target, seed):
     ]
 
 
+class BudgetSpent(Exception):  # noqa: N818
+    """Ends an Optuna study in the middle of a trial, which then cannot win."""
+
+
 def mean_on(run, params, pairs):
-    return fmean(penalised(run.target, run(params, *pair)) for pair in pairs)
+    costs = []
+    for pair in pairs:
+        if run.is_spent:
+            raise BudgetSpent
+        costs.append(penalised(run.target, run(params, *pair)[0]))
+    return fmean(costs)
 
 
-def random_subset(run, budget, seed):
+def random_subset(run, seed):
     space, rng, pairs = run.target.space, np.random.default_rng(seed), slots(run.target, seed)
-    drawn = [space.default, *(space.sample(rng) for _ in range(budget // SUBSET - 1))]
-    return dict(min(drawn, key=lambda params: mean_on(run, dict(params), pairs[:SUBSET])))
+    params, tried = dict(space.default), []
+    with suppress(BudgetSpent):
+        while True:
+            tried.append((mean_on(run, params, pairs[:SUBSET]), params))
+            params = dict(space.sample(rng))
+    return min(tried, key=itemgetter(0))[1]
 
 
 def suggest(space, trial):
@@ -93,36 +110,33 @@ def suggest(space, trial):
     return params
 
 
-def optuna_study(space, seed, pruner=None):
+def optimize(space, objective, seed, pruner=None):
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed), pruner=pruner)
     study.enqueue_trial(dict(space.default))
-    return study
-
-
-def tpe_subset(run, budget, seed):
-    space, pairs = run.target.space, slots(run.target, seed)[:SUBSET]
-    study = optuna_study(space, seed)
-    study.optimize(lambda trial: mean_on(run, suggest(space, trial), pairs), budget // SUBSET)
+    with suppress(BudgetSpent):
+        study.optimize(objective)
     return study.best_params
 
 
-def tpe_wilcoxon(run, budget, seed):
+def tpe_subset(run, seed):
+    space, pairs = run.target.space, slots(run.target, seed)[:SUBSET]
+    return optimize(space, lambda trial: mean_on(run, suggest(space, trial), pairs), seed)
+
+
+def tpe_wilcoxon(run, seed):
     space, pairs, rng = run.target.space, slots(run.target, seed), random.Random(seed)
-    study = optuna_study(space, seed, optuna.pruners.WilcoxonPruner(p_threshold=0.1))
 
     def objective(trial):
         params, costs = suggest(space, trial), []
         for pair in rng.sample(pairs, len(pairs)):
-            if run.runs == budget or (costs and trial.should_prune()):
+            if costs and trial.should_prune():
                 raise optuna.TrialPruned
             costs.append(mean_on(run, params, [pair]))
             trial.report(costs[-1], pair[0])
         return fmean(costs)
 
-    while run.runs < budget:
-        study.optimize(objective, n_trials=1)
-    return study.best_params
+    return optimize(space, objective, seed, optuna.pruners.WilcoxonPruner(p_threshold=0.1))
 
 
 def external(run, command_for, files):
@@ -136,38 +150,66 @@ def external(run, command_for, files):
         return parse_params(run.target.space, words)
 
 
-def irace(run, budget, seed, rscript="Rscript", batch_log=os.devnull):
-    target, lines = run.target, []
-    for p in target.space.parameters:
-        ends = map(json.dumps, p.values) if isinstance(p, tuner.Categorical) else (p.low, p.high)
+def program(variable, what):
+    return os.environ.get(variable) or sys.exit(f"set {variable} to {what}")
+
+
+rscript = partial(program, "IRACE_RSCRIPT", "an Rscript that has irace 4")
+
+
+def conditions(space):
+    """For each conditional parameter, its parent and the values that make it active."""
+    return {
+        p.name: (parent, [v for v in space.by_name[parent].values if space.scale(p, {parent: v})])
+        for p in space.parameters
+        for parent in space.parents[p.name]
+    }
+
+
+def irace_files(space):
+    lines, when = [], conditions(space)
+    for p in space.parameters:
+        ends = p.values if isinstance(p, tuner.Categorical) else (p.low, p.high)
         kind = p.kind[0] + ",log" * getattr(p, "log", False)
-        condition = f" | {p.when}" if p.when else ""
-        lines.append(f'{p.name} "" {kind} ({", ".join(map(str, ends))}){condition}\n')
-    names = target.space.by_name
-    default = " ".join(str(target.space.default.get(name, "NA")) for name in names)
-    files = {"parameters.txt": "".join(lines), "default.txt": f"{' '.join(names)}\n{default}\n"}
-    settings = budget, seed, target.training, target.cutoff or 0, batch_log
-    return external(run, lambda port: [rscript, HERE / "run_irace.R", port, *settings], files)
+        line = f'{p.name} "{p.name} " {kind} ({", ".join(map(str, ends))})'
+        if p.name in when:
+            parent, values = when[p.name]
+            line += " | " + " || ".join(f'{parent} == "{value}"' for value in values)
+        lines.append(f"{line}\n")
+    default = " ".join(str(space.default.get(name, "NA")) for name in space.by_name)
+    names = " ".join(space.by_name)
+    return {"parameters.txt": "".join(lines), "default.txt": f"{names}\n{default}\n"}
 
 
-def smac(run, budget, seed):
-    target, conditions = run.target, {}
-    for p in target.space.parameters:
-        for parent in target.space.parents[p.name]:
-            values = target.space.by_name[parent].values
-            conditions[p.name] = parent, [v for v in values if target.space.scale(p, {parent: v})]
+def irace(run, seed, *, capping=False, batch_log=os.devnull):
+    target, script = run.target, [rscript(), HERE / "run_irace.R"]
+    numbers = [n or 0 for n in (*run.budget, seed, target.training, target.cutoff, int(capping))]
+    return external(
+        run, lambda port: [*script, port, *numbers, batch_log], irace_files(target.space)
+    )
+
+
+def in_own_environment(name, run, seed):
+    """A peer that has a script here, and a Python of its own."""
+    target = run.target
     job = {
         "parameters": {p.name: parameter_data(p) for p in target.space.parameters},
-        "conditions": conditions,
+        "conditions": conditions(target.space),
         "instances": target.training,
         "cutoff": target.cutoff,
         "failure_cost": target.failure_cost,
-        "budget": budget,
         "seed": seed,
+        **run.budget._asdict(),
     }
-    script = [os.environ["SMAC_PYTHON"], HERE / "run_smac.py"]
-    return external(run, lambda port: [*script, json.dumps(job | {"port": port})], {})
+    python = program(f"{name.upper()}_PYTHON", f"a Python that has {name}")
+    return external(
+        run,
+        lambda port: [python, HERE / f"run_{name}.py", json.dumps(job | {"port": port})],
+        irace_files(target.space),
+    )
 
+
+smac, crace = partial(in_own_environment, "smac"), partial(in_own_environment, "crace")
 
 # The tuner, its budgets, and its number of seeds.
 ENTRANTS = {

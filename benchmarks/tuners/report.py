@@ -22,10 +22,10 @@ def samples(rows, column):
     return {key: np.array(values) for key, values in found.items()}
 
 
-def regrets(rows, scale_from=None):
+def regrets(rows, scale_from=None, targets=TARGETS):
     """By (tuner, target, budget): 0 is the best winner found, 1 random search's median at 300."""
     costs, scale, found = samples(rows, "test"), samples(scale_from or rows, "test"), {}
-    for target in TARGETS:
+    for target in targets:
         best = min(values.min() for key, values in scale.items() if key[1] == target)
         unit = np.median(scale["random-subset", target, 300]) - best
         found |= {key: (values - best) / unit for key, values in costs.items() if key[1] == target}

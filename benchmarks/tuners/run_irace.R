@@ -1,8 +1,8 @@
-# irace 3.5 or 4, with its default settings. It reads parameters.txt and default.txt from this folder.
+# irace 4, with its default settings. It reads parameters.txt and default.txt from this folder.
 library(irace)
 arguments <- commandArgs(trailingOnly = TRUE)
-settings <- as.list(as.numeric(arguments[1:5]))
-names(settings) <- c("port", "budget", "seed", "instances", "cutoff")
+settings <- as.list(as.numeric(arguments[1:7]))
+names(settings) <- c("port", "runs", "seconds", "seed", "instances", "cutoff", "capping")
 server <- socketConnection("127.0.0.1", settings$port, open = "r+", blocking = TRUE)
 
 as_words <- function(configuration) {
@@ -10,17 +10,20 @@ as_words <- function(configuration) {
   paste(names(active), vapply(active, as.character, ""), sep = "\t", collapse = "\t")
 }
 
+capping <- settings$capping > 0
+
 runner <- function(experiment, scenario) {
-  words <- c(experiment$instance, experiment$seed, as_words(experiment$configuration))
+  limit <- if (capping) experiment$bound else Inf
+  words <- c(experiment$instance, experiment$seed, limit, as_words(experiment$configuration))
   writeLines(paste(words, collapse = "\t"), server)
-  cost <- as.numeric(readLines(server, n = 1))
-  if (is.na(cost)) cost <- Inf # irace's way to reject a configuration
-  if (settings$cutoff > 0 && cost >= settings$cutoff) cost <- 10 * settings$cutoff
-  list(cost = cost)
+  answer <- as.numeric(strsplit(readLines(server, n = 1), "\t")[[1]])
+  cost <- if (is.na(answer[1])) Inf else answer[1] # Inf is irace's way to reject a configuration
+  if (!capping && settings$cutoff > 0 && cost >= settings$cutoff) cost <- 10 * settings$cutoff
+  if (settings$seconds > 0) list(cost = cost, time = answer[2]) else list(cost = cost)
 }
 
 # A line for each batch: its size, and irace's own CPU seconds since the batch before.
-batch_log <- file(arguments[6], "w", raw = TRUE)
+batch_log <- file(arguments[8], "w", raw = TRUE)
 cpu_seconds <- function() sum(proc.time()[c("user.self", "sys.self")])
 last_batch_end <- NULL
 log_batch <- function(size) {
@@ -34,21 +37,19 @@ run_batch <- function(experiments, exec_target_runner, scenario, ...) {
   outputs
 }
 
-parameters <- readParameters("parameters.txt", digits = 6)
 scenario <- list(
+  parameters = readParameters("parameters.txt", digits = 6),
   targetRunner = runner, instances = as.character(seq_len(settings$instances) - 1L),
   targetRunnerParallel = run_batch,
-  maxExperiments = settings$budget, seed = settings$seed, logFile = "",
-  configurationsFile = "default.txt", testType = if (settings$cutoff > 0) "t-test" else "F-test"
+  maxExperiments = settings$runs, maxTime = settings$seconds, seed = settings$seed, logFile = "",
+  configurationsFile = "default.txt", testType = if (settings$cutoff > 0) "t-test" else "F-test",
+  capping = capping
 )
-tune <- function(scenario) {
-  if (packageVersion("irace") >= "4") return(irace(c(scenario, list(parameters = parameters))))
-  irace(c(scenario, digits = 6), parameters)
-}
+if (capping) scenario <- c(scenario, boundMax = settings$cutoff, boundPar = 10, boundDigits = 2)
 # When the budget is too small for so many parameters, irace asks for fewer iterations.
 for (iterations in c(0, 5:1)) {
   scenario$nbIterations <- iterations
-  elites <- tryCatch(tune(scenario), error = function(error) {
+  elites <- tryCatch(irace(scenario), error = function(error) {
     if (!grepl("budget", conditionMessage(error))) stop(error)
   })
   if (!is.null(elites)) break

@@ -7,7 +7,10 @@ from pathlib import Path
 
 import client
 import ConfigSpace
-from smac import AlgorithmConfigurationFacade, Scenario
+from smac import AlgorithmConfigurationFacade, Callback, Scenario
+
+# More than any budget in seconds affords. The size of its first design does not depend on it.
+RUNS_A_SECOND = 100
 
 job = json.loads(sys.argv[1])
 space = ConfigSpace.ConfigurationSpace(seed=job["seed"])
@@ -22,8 +25,18 @@ for child, (parent, values) in job["conditions"].items():
     space.add(ConfigSpace.InCondition(space[child], space[parent], values))
 
 
+spent = []
+
+
+class SolverTime(Callback):
+    def on_tell_end(self, smbo, info, value):
+        return sum(spent) < (job["seconds"] or math.inf)
+
+
 def cost(config, instance, seed):
     found = client.run(job["port"], dict(config), instance, seed)
+    spent.append(found["time"])
+    found = found["cost"]
     if job["cutoff"] and found >= job["cutoff"]:
         return 10 * job["cutoff"]
     return job["failure_cost"] if math.isnan(found) else found
@@ -32,10 +45,11 @@ def cost(config, instance, seed):
 instances = [str(number) for number in range(job["instances"])]
 scenario = Scenario(
     space,
-    n_trials=job["budget"],
+    n_trials=job["runs"] or job["seconds"] * RUNS_A_SECOND,
     seed=job["seed"],
     instances=instances,
     instance_features={name: [int(name)] for name in instances},
 )
-winner = AlgorithmConfigurationFacade(scenario, cost, logging_level=40).optimize()
+facade = AlgorithmConfigurationFacade(scenario, cost, callbacks=[SolverTime()], logging_level=40)
+winner = facade.optimize()
 Path("winner.txt").write_text("\t".join(str(word) for pair in winner.items() for word in pair))

@@ -77,7 +77,7 @@ class SimulatedWorkers(Executor):
             run = request.params, request.instance, request.seed
         else:
             run = request.configuration, request.pair.instance, request.seed
-        cost = client.run(self._job["port"], *run)
+        cost = client.run(self._job["port"], *run)["cost"]
         if self._job["cutoff"]:
             seconds = min(cost, request.time_limit)
         else:

@@ -22,7 +22,7 @@ from pathlib import Path
 
 from benchmarks.run_times import makespan, run_seconds
 from benchmarks.tuners import entrants, results
-from benchmarks.tuners.server import Counted, serve
+from benchmarks.tuners.server import Budget, Counted, serve
 from benchmarks.tuners.targets import TARGETS
 from benchmarks.tuners.wall_time_report import report
 from tuner.formats.settings import parameter_data
@@ -50,14 +50,14 @@ def ours(commit=None, **settings):
             yield partial(simulate, process, settings)
 
 
-def simulate(process, settings, run, budget, seed):
+def simulate(process, settings, run, seed):
     target = run.target
     job = {
         "parameters": {p.name: parameter_data(p) for p in target.space.parameters},
         "instances": target.training,
         "cutoff": target.cutoff,
         "workers": WORKERS,
-        "budget": budget,
+        "budget": run.budget.runs,
         "seed": seed,
         "settings": settings,
     }
@@ -68,25 +68,23 @@ def simulate(process, settings, run, budget, seed):
 
 @contextmanager
 def irace():
-    if not (rscript := os.environ.get("IRACE_RSCRIPT")):
-        sys.exit("set IRACE_RSCRIPT to an Rscript that has irace 4")
-    asking = [rscript, "-e", 'cat(format(packageVersion("irace")))']
+    asking = [entrants.rscript(), "-e", 'cat(format(packageVersion("irace")))']
     version = subprocess.check_output(asking, text=True)
-    yield lambda *study: simulate_irace(rscript, *study) | {"version": version}
+    yield lambda *study: simulate_irace(*study) | {"version": version}
 
 
-def simulate_irace(rscript, run, budget, seed):
+def simulate_irace(run, seed):
     """irace makes its runs one by one. Its batches are then laid out on the workers."""
     times, cutoff = [], run.target.cutoff
 
     def timed(*request):
-        cost = run(*request)
-        times.append(min(cost, cutoff) if cutoff else run_seconds(seed, *request))
-        return cost
+        cost, seconds = run(*request)
+        times.append(seconds if cutoff else run_seconds(seed, *request[:3]))
+        return cost, seconds
 
-    timed.target = run.target
+    timed.target, timed.budget = run.target, run.budget
     with tempfile.NamedTemporaryFile("r") as log:
-        params = entrants.irace(timed, budget, seed, rscript=rscript, batch_log=log.name)
+        params = entrants.irace(timed, seed, batch_log=log.name)
         batches = [(int(size), float(own)) for size, own in map(str.split, log)]
     assert sum(size for size, _ in batches) == len(times)
     left = iter(times)
@@ -107,8 +105,8 @@ for _method in ("auto", "race", "optuna", "random"):
 
 
 def study(tune, name, target, budget, seed):
-    run = Counted(TARGETS[target])
-    outcome = tune(run, budget, seed)
+    run = Counted(TARGETS[target], Budget(runs=budget))
+    outcome = tune(run, seed)
     seconds, busy_seconds = outcome.pop("seconds"), outcome.pop("busy_seconds")
     row = {"tuner": name, "target": target, "budget": budget, "seed": seed, "runs": run.runs}
     row |= {"seconds": round(seconds, 2), "busy": round(busy_seconds / WORKERS / seconds, 3)}

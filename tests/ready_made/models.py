@@ -23,10 +23,10 @@ def write(algo, stem, seed=0, *, extension=None, **sizes):
     path, rng = stem.with_suffix(extension or EXTENSIONS[algo]), np.random.default_rng(seed)
     path.parent.mkdir(exist_ok=True)
     if algo == "pyvrp":
-        vrp.uniform(rng, path, **{"clients": 12} | sizes)
+        vrp.write(vrp.uniform(rng, **{"clients": 12} | sizes), path)
         return path
     module = mip if algo == "highs" else import_module("benchmarks.real_solvers.cp")
-    module.knapsack(rng, path, **{"items": ITEMS, "resources": RESOURCES} | sizes)
+    module.write(module.knapsack(rng, **{"items": ITEMS, "resources": RESOURCES} | sizes), path)
     return path
 
 

@@ -278,7 +278,8 @@ def test_highs_and_cp_sat_share_a_process(order, tmp_path):
 def test_highs_solves_the_model_that_it_reads_itself(tmp_path):
     from benchmarks.real_solvers import mip
 
-    mip.lot_sizing(np.random.default_rng(0), path := tmp_path / "lots.mps", products=2, periods=4)
+    model = mip.lot_sizing(np.random.default_rng(0), products=2, periods=4)
+    mip.write(model, path := tmp_path / "lots.mps")
     highs = highspy.Highs()
     highs.silent()
     highs.readModel(str(path))

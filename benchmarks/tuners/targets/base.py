@@ -17,15 +17,19 @@ class Target:
         run: The cost of (params, instance, seed), or NaN if the run fails.
         failure_cost: What a failed run costs at the test, and for tuners that need a number.
         cutoff: If set, the cost is a run time, and one that reaches this counts tenfold.
+        takes_limit: Whether `run` can be given a lower `limit`, which only saves real time.
+        seconds: Without a cutoff, the solver time of a run on an instance.
     """
 
     name: str
     space: Space
-    run: Callable[[dict, int, int], float]
+    run: Callable[..., float]
     training: int = 40
     test: int = 200
     failure_cost: float = 0.0
     cutoff: float | None = None
+    takes_limit: bool = False
+    seconds: Callable[[int], float] = lambda _: 1.0
     held_out: bool = False
 
 

@@ -1,0 +1,41 @@
+"""crace, with its defaults. It runs in its own environment, beside irace's parameter files."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+job = json.loads(sys.argv[1])
+# Bash reaches the port itself, and starts far sooner than Python.
+Path("runner").write_text(
+    f"""#!/bin/bash
+seed=$3 instance=${{4##*/}} limit={"$5" if job["cutoff"] else "inf"}
+shift {6 if job["cutoff"] else 4}
+exec 3<> /dev/tcp/127.0.0.1/{job["port"]}
+IFS=$'\\t'
+echo "$instance$IFS$seed$IFS$limit$IFS$*" >&3
+read -r cost seconds <&3
+echo "${{cost/nan/Inf}} $seconds"
+"""
+)
+Path("runner").chmod(0o755)
+Path("instances").mkdir()
+for number in range(job["instances"]):
+    Path("instances", str(number)).touch()
+settings = {
+    "targetRunner": "./runner",
+    "trainInstancesDir": "./instances",
+    "configurationsFile": "./default.txt",
+    "maxTime": job["seconds"],
+    "seed": job["seed"],
+    "digits": 6,
+}
+if job["cutoff"]:
+    settings |= {"capping": 1, "boundMax": round(job["cutoff"]), "boundPar": 10, "boundDigits": 2}
+Path("scenario.txt").write_text("".join(f"{k} = {json.dumps(v)}\n" for k, v in settings.items()))
+command = [Path(sys.executable).with_name("crace"), "--scenario", "scenario.txt"]
+output = subprocess.run(command, capture_output=True, text=True, check=False)
+_, found, rest = output.stdout.rpartition("# Description of the final best configuration")
+if not found:
+    sys.exit(output.stdout[-2000:] + output.stderr[-2000:])
+Path("winner.txt").write_text("\t".join(rest.splitlines()[1].split()))
