@@ -26,7 +26,7 @@ SLOW_FILES = {
     *("solvers/test_compiling", "store/test_postgresql", "web/test_proxy", "web/test_safety"),
     *("targets/test_examples", "targets/test_failures", "web/test_api", "web/test_browser"),
     *("cli/test_slips", "engine/test_guarantees", "engine/test_later_tests"),
-    "methods/test_properties",
+    *("methods/test_properties", "peers/test_scenarios"),
 }
 
 
