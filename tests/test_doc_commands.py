@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 import tuner
+from tests.ready_made import models
 from tests.support import BOWL_FILE, ROOT, start_tune, tune, wait_for
 from tests.test_docs import blocks
 from tests.web.serving import serving
@@ -39,6 +40,9 @@ def test_the_tune_commands(tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "studies", "studies", ignore=shutil.ignore_patterns("*.db*"))
     shutil.copytree(ROOT / "studies/irace", ".", dirs_exist_ok=True)
     (tmp_path / "training_instances").symlink_to(ROOT / "training_instances")
+    models.write_many("highs", tmp_path / "models", 4)
+    shutil.copytree("models", "new")
+    shutil.copy("models/model-0.mps", "model.mps")
     first, *others = commands("tune")
     assert len(others) > 15
     for arguments in [first + SMALLER, *others]:
@@ -46,7 +50,8 @@ def test_the_tune_commands(tmp_path, monkeypatch, capsys):
             with serving() as server:
                 assert "pso-calibra+nm" in server.get("/").text
         else:
-            budget = ["--budget", 40] * (arguments[0] in ("--scenario", "ablate"))
+            is_long = arguments[0] in ("--scenario", "ablate") or "--wall-time" in arguments
+            budget = ["--budget", 40] * is_long
             status, _, err = tune(capsys, *arguments, *budget)
             assert status == 0, (arguments, err)
 

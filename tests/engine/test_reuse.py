@@ -103,7 +103,9 @@ def test_python_objects_are_matched_by_content_and_not_by_name():
         return small(function=shifted(0), instances=[{n} for n in sizes], **changes)
 
     first = tuner.tune(study([1, 2], name="first"))
-    assert tuner.tune(study([1, 7], warm_start="first")).reused_runs == first.runs / 2
+    on_the_first = sum(run["instance"] == "instance-1" for run in tuner.runs(first))
+    assert 0 < on_the_first < first.runs
+    assert tuner.tune(study([1, 7], warm_start="first")).reused_runs == on_the_first
     with pytest.warns(UserWarning, match="instance instance-2 has changed"):
         tuner.resume("first", study=study([1, 7]), budget=30)
 

@@ -16,17 +16,19 @@ def tuning_runs(name="toy"):
     return [run for run in runs_of(name) if run["phase"] != "test"]
 
 
+@pytest.mark.parametrize("eager", [False, True])
 @pytest.mark.parametrize("chain", CHAINS)
-def test_summed_solver_time_ends_a_study_even_across_a_resume(chain, monkeypatch):
+def test_summed_solver_time_ends_a_study_even_across_a_resume(chain, eager, monkeypatch):
     monkeypatch.setattr(progress, "_REPORT_SECONDS", 0)
-    study = timed_study(method=chain, budget=None, solver_time=2500, time_limit=40)
+    study = timed_study(method=chain, budget=None, solver_time=2500, time_limit=40, eager=eager)
     with pytest.raises(KeyboardInterrupt):
         tuner.tune(study, workers=1, on_progress=interrupt_after(25))
     summary = tuner.resume("toy", workers=1)
     seconds = [float(run["seconds"]) for run in tuning_runs()]
     assert sum(seconds) < 2500 + 40
     assert sum(seconds) >= 2500 or summary.phases[-1].note
-    assert record_of("toy") == record_of(tuner.tune(study, workers=1).study)
+    if not eager:
+        assert record_of("toy") == record_of(tuner.tune(study, workers=1).study)
 
 
 def test_the_clock_ends_a_study_whose_runs_never_would_and_the_test_still_runs():

@@ -210,6 +210,8 @@ class StudyLoop:
         if method.has_final_race or phase.progress >= 1 or not (lacks_race or phase.stop_reason):
             return
         if is_racing or is_luck_likely(phase) or (phase.note and not phase.stop_reason):
+            if phase.incumbent is None:  # the search was cut short in its first stage
+                self._name_a_winner(phase)
             try:
                 confirm(phase)
             except BudgetSpent:
