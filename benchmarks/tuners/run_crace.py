@@ -1,4 +1,8 @@
-"""crace, with its defaults. It runs in its own environment, beside irace's parameter files."""
+"""crace, with its defaults. It runs in its own environment, beside irace's parameter files.
+
+Version 1.4 ends at a budget in seconds only when it caps, and it stalled when it did. So it gets a
+run for each second, which is about what a run of the default takes.
+"""
 
 import json
 import subprocess
@@ -9,13 +13,14 @@ job = json.loads(sys.argv[1])
 # Bash reaches the port itself, and starts far sooner than Python.
 Path("runner").write_text(
     f"""#!/bin/bash
-seed=$3 instance=${{4##*/}} limit={"$5" if job["cutoff"] else "inf"}
-shift {6 if job["cutoff"] else 4}
+seed=$3 instance=${{4##*/}}
+shift 4
 exec 3<> /dev/tcp/127.0.0.1/{job["port"]}
 IFS=$'\\t'
-echo "$instance$IFS$seed$IFS$limit$IFS$*" >&3
+echo "$instance$IFS$seed${{IFS}}inf$IFS$*" >&3
 read -r cost seconds <&3
-echo "${{cost/nan/Inf}} $seconds"
+[ "$cost" = {job["cutoff"]} ] && cost={10 * (job["cutoff"] or 0)}
+echo "${{cost/nan/Inf}}"
 """
 )
 Path("runner").chmod(0o755)
@@ -26,12 +31,10 @@ settings = {
     "targetRunner": "./runner",
     "trainInstancesDir": "./instances",
     "configurationsFile": "./default.txt",
-    "maxTime": job["seconds"],
+    "maxExperiments": job["seconds"],
     "seed": job["seed"],
     "digits": 6,
 }
-if job["cutoff"]:
-    settings |= {"capping": 1, "boundMax": round(job["cutoff"]), "boundPar": 10, "boundDigits": 2}
 Path("scenario.txt").write_text("".join(f"{k} = {json.dumps(v)}\n" for k, v in settings.items()))
 command = [Path(sys.executable).with_name("crace"), "--scenario", "scenario.txt"]
 output = subprocess.run(command, capture_output=True, text=True, check=False)
