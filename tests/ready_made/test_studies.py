@@ -78,6 +78,9 @@ def test_a_study_that_chose_its_test_instances_resumes(count, tmp_path):
     [
         (1, {}, (1, 1, 10)),
         (2, {}, (1, 1, 10)),
+        (5, {}, (4, 1, 10)),
+        (6, {}, (3, 3, 4)),
+        (9, {}, (6, 3, 4)),
         (12, {}, (9, 3, 4)),
         (12, {"repeats": 2}, (9, 3, 2)),
         (12, {"test_share": 0.5}, (6, 6, 1)),

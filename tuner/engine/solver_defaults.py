@@ -16,6 +16,8 @@ from tuner.targets.registry import find_solver
 
 # Where the test instances are few, each gets enough seeds for this many pairs of runs.
 _LEAST_TEST_PAIRS = 10
+# No verdict rests on fewer instances, so as many are set aside if that leaves half.
+_LEAST_FOR_VERDICT = 3
 
 
 def with_solver(study: Study, solver: Solver, directory: Path) -> Study:
@@ -49,11 +51,13 @@ def leaves_test_open(study: Study) -> bool:
 def _with_test_instances(study: Study, problem: Problem, directory: Path) -> Study:
     assert problem.test_share is not None
     found = find_sets(study, directory, problem.instance_sets)["instances"]
-    tests = max(1, min(math.floor(problem.test_share * len(found) + 0.5), len(found) - 1))
+    by_share = math.floor(problem.test_share * len(found) + 0.5)
+    least = _LEAST_FOR_VERDICT if len(found) >= 2 * _LEAST_FOR_VERDICT else 1
+    tests = max(least, min(by_share, len(found) - 1))
     if study.repeats == 1 and not study.deterministic:
         study = replace(study, repeats=math.ceil(_LEAST_TEST_PAIRS / tests))
     if len(found) > 1:
-        suits = math.floor(problem.test_share * len(found) + 0.5) == tests
-        return replace(study, test_share=problem.test_share if suits else tests / len(found))
+        share = problem.test_share if by_share == tests else tests / len(found)
+        return replace(study, test_share=share)
     # Seeds follow from an instance's number, so as a test instance it has other ones.
     return study if study.deterministic else replace(study, test_instances=found)
