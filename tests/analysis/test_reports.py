@@ -81,3 +81,19 @@ def test_the_real_optuna_dashboard_opens_the_export(capsys, tmp_path):
     assert (study["name"], study["directions"]) == ("toy", ["maximize"])
     assert len(study["trials"]) == len({run["trial"] for run in runs_of("toy")})
     assert {p["name"] for p in study["union_search_space"]} == {"x", "n", "mode"}
+
+
+def test_the_values_that_changed_come_first(tmp_path):
+    def cost(params, instance, seed):
+        return (params["kept"] != "yes") + (params["changed"] != "new")
+
+    parameters = [
+        tuner.Categorical("kept", ["yes", "no"], default="yes"),
+        tuner.Categorical("changed", ["old", "new"], default="old"),
+    ]
+    summary = tuner.tune(tuner.Study(function=cost, parameters=parameters, budget=20), workers=1)
+    rows = re.findall(r"^  (kept|changed) +(\w+) +(\w+)$", str(summary), re.MULTILINE)
+    assert rows == [("changed", "new", "old"), ("kept", "yes", "yes")]
+    tuner.report(summary.study, path := tmp_path / "report.html")
+    values = path.read_text().partition('id="values"')[2].partition("<tfoot>")[0]
+    assert re.findall(r'class="wrap">(\w+)<', values) == ["changed", "kept"]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from tuner.analysis import verdicts
 from tuner.analysis.wording import (
+    changed_and_kept,
     counted,
     duration,
     number,
@@ -89,10 +90,10 @@ def _values(study: Summary, best: TrialSummary) -> Iterator[list[str]]:
             for role, t in zip(("tuned", "default"), trials, strict=False)
         ),
     ]
-    for name in study.settings["parameters"]:
-        if any(name in trial.params for trial in trials):
-            yield [name, *(value_text(trial.params, name) for trial in trials)]
-    yield [""] * (len(trials) + 1)
+    default = study.default.params if study.default else None
+    for names in filter(None, changed_and_kept(study.settings["parameters"], best.params, default)):
+        yield from ([name, *(value_text(t.params, name) for t in trials)] for name in names)
+        yield [""] * (len(trials) + 1)
     runs = runs_covered(best.train_mean_runs, best.train_runs)
     yield [f"training mean ({runs})", *(number(trial.train) for trial in trials)]
     if best.train_gap is not None:

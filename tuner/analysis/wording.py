@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import cast
 
 from tuner.shell_words import join_words
@@ -48,6 +48,15 @@ def with_flags(text: str, study: str, flags: Sequence[str]) -> str:
     """Warnings quote `tune test`, but do not know which database it needs."""
     command = ["tune", "test", study]
     return text.replace(f"`{join_words(command)}", f"`{join_words([*command, *flags])}")
+
+
+def changed_and_kept(
+    names: Iterable[str], tuned: Mapping[str, Value], default: Mapping[str, Value] | None
+) -> tuple[list[str], list[str]]:
+    """The parameters that are active in either. Without a default, all count as changed."""
+    active = [name for name in names if name in tuned or name in (default or ())]
+    kept = [name for name in active if default and tuned.get(name, ...) == default.get(name, ...)]
+    return [name for name in active if name not in kept], kept
 
 
 def value_text(params: Mapping[str, Value], name: str) -> str:

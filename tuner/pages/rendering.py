@@ -64,6 +64,7 @@ def _environment() -> Environment:
         "name_in": lambda trial, names: names[trial],
         "domain": wording.domain,
         "value": format_value,
+        "changed_and_kept": wording.changed_and_kept,
         "value_of": wording.value_text,
         "default_text": wording.default_text,
         "whole": "{:,}".format,
