@@ -24,6 +24,9 @@ echo "${{cost/nan/Inf}}"
 """
 )
 Path("runner").chmod(0o755)
+# Its model of ordinal parameters crashes, so they become categorical.
+parameters = Path("parameters.txt")
+parameters.write_text(parameters.read_text().replace('" o (', '" c ('))
 Path("instances").mkdir()
 for number in range(job["instances"]):
     Path("instances", str(number)).touch()
