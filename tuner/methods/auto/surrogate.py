@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from tuner.methods.auto.encoder import ConfigurationEncoder
 from tuner.methods.auto.gaussian_process import Data, GaussianProcess
-from tuner.methods.auto.risk import Draw
+from tuner.methods.auto.risk import Draw, Indices
 from tuner.methods.auto.sizes import excess_in_units, log_sizes
 from tuner.methods.auto.tail import Runs, Tail
 from tuner.methods.elimination import failed_pairs
@@ -154,13 +154,13 @@ class Surrogate:
 
     def _fit_tail(self) -> None:
         history = self._history
-        rows, columns, costs, capped = self._runs()
+        rows, columns, costs, capped, timed_out = self._runs()
         known = ~np.isnan(costs)
         rows, columns, costs = rows[known], columns[known], costs[known]
         hidden = capped[known] * (np.mean(history.overruns) if history.overruns else costs)
         pairs = [self._pairs[column] for column in columns.tolist()]
         costs, full = self._phase.objective().scores(pairs, np.array([costs, costs + hidden]))
-        runs = Runs(rows, columns, instances_of(pairs), costs, full - costs)
+        runs = Runs(rows, columns, instances_of(pairs), costs, full - costs, timed_out[known])
         self.tail.fit(self._held_features, self.process.smooth, runs, self._phase.rng)
 
     def _sample(self, scores: Floats, count: int) -> NDArray[np.intp]:
@@ -193,28 +193,28 @@ class Surrogate:
             features = self.encoder.of_configurations(new)
             self._held_features = np.vstack([self._held_features, features])
 
-    def _runs(self) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats, NDArray[np.bool_]]:
-        """Each held run's row, column and cost, and whether that is only a lower bound."""
+    def _runs(self) -> tuple[Indices, Indices, Floats, NDArray[np.bool_], NDArray[np.bool_]]:
+        """Each held run's row, column and cost, and whether that is a lower bound or a penalty."""
         runs = [
-            (row, pair, result.cost, result.capped)
+            (row, pair, result.cost, result.capped, result.timed_out)
             for row, configuration in enumerate(self.held)
             for pair, result in self._phase.results(configuration).items()
         ]
         runs += [
-            (row, pair, seconds, True)
+            (row, pair, seconds, True, False)
             for row, configuration in enumerate(self.held if self._overdue else ())
             for pair, seconds in self._overdue.get(configuration, {}).items()
             if pair not in self._phase.results(configuration)
         ]
-        rows, pairs, costs, capped = zip(*runs, strict=True)
+        rows, pairs, costs, capped, timed_out = zip(*runs, strict=True)
         self._pairs = sorted(set(pairs), key=lambda pair: (pair.repeat, pair.instance))
         columns = {pair: column for column, pair in enumerate(self._pairs)}
         numbers = np.array([columns[pair] for pair in pairs])
-        return np.array(rows), numbers, np.array(costs, dtype=float), np.array(capped)
+        return np.array(rows), numbers, np.array(costs, float), *np.array([capped, timed_out])
 
     def _observe(self) -> tuple[Data, Floats]:
         """Each held configuration's mean score, and the share of its runs that failed."""
-        rows, columns, costs, capped = self._runs()
+        rows, columns, costs, capped, _ = self._runs()
         costs[capped] *= _CAPPED_FACTOR
         failed = np.isnan(costs)
         scores = normal_scores(columns, np.where(failed, np.inf, costs))

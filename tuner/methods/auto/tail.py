@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 from scipy.special import ndtr
 
@@ -38,6 +39,7 @@ class Runs(NamedTuple):
         rows: Its configuration's place among the features and scores.
         pairs: A number for its instance and seed.
         hidden: If it was capped, how much more such runs have cost when they went on.
+        timed_out: Whether its cost is a penalty.
     """
 
     rows: Indices
@@ -45,6 +47,7 @@ class Runs(NamedTuple):
     instances: Indices
     costs: Floats
     hidden: Floats
+    timed_out: NDArray[np.bool_]
 
 
 class Tail:
@@ -62,13 +65,14 @@ class Tail:
 
     def fit(self, features: Floats, scores: Floats, runs: Runs, rng: np.random.Generator) -> None:
         self.weight, self.is_exposed, self._pair_rates = 0.0, False, {}
-        rows, pairs, instances, costs, hidden = runs
+        rows, pairs, instances, costs, hidden, timed_out = runs
         if len(costs) - len(np.unique(pairs)) < _FEWEST_RUNS:
             return
-        excess, units = excess_in_units(instances, costs)
+        penalties = _penalties(instances, costs, timed_out)
+        excess, units = excess_in_units(instances, costs - penalties)
         names, columns = np.unique(pairs, return_inverse=True)
         usual = _usual_excess(excess, scores[rows], columns, rng)
-        excess += np.where(excess > _SURPRISE * usual, hidden / units, 0)
+        excess += np.where(excess > _SURPRISE * usual, hidden / units, 0) + penalties / units
         tails = np.where(excess > _FENCE * usual, excess - usual, 0) * units
         if np.count_nonzero(tails) < _FEWEST_DISASTERS:
             return
@@ -128,6 +132,18 @@ class Tail:
         """The cost of these rates of disaster, over the usual cost at these scores."""
         usual = np.exp(self._slope * scores)
         return np.asarray(self._cost_each * rates / (self._usual_cost * usual))
+
+
+def _penalties(instances: Indices, costs: Floats, timed_out: NDArray[np.bool_]) -> Floats:
+    """By how much each timeout exceeds the slowest other run on its instance.
+
+    They are no part of the usual cost. Otherwise a configuration that always times out would seem
+    to be free of disasters.
+    """
+    slowest = np.full(instances.max() + 1, -np.inf)
+    np.maximum.at(slowest, instances[~timed_out], costs[~timed_out])
+    is_penalised = timed_out & np.isfinite(slowest[instances])
+    return np.where(is_penalised, np.maximum(costs - slowest[instances], 0), 0)
 
 
 def _usual_excess(
