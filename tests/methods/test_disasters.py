@@ -10,6 +10,7 @@ from tests.methods.bench import first_pairs, result_of, search
 from tests.support import METHODS
 from tuner import Categorical, Real, Space
 from tuner.methods.auto.risk import RiskRegression, mean_rate
+from tuner.methods.auto.tail import Runs, Tail
 from tuner.methods.history import History
 from tuner.methods.objective import Objective
 from tuner.records import Result, Status
@@ -124,3 +125,17 @@ def test_the_regression_blames_no_feature_for_what_the_pairs_do():
     fits = [fitted(lambda features, pairs: 0.3 * (pairs < 5), seed) for seed in range(10)]
     assert not any(fit.has_evidence for fit in fits)
     assert all(fit.pair_rates[:5].min() > fit.pair_rates[5:].max() for fit in fits)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_settings_that_always_time_out_are_not_taken_for_safe_ones(seed):
+    rng = np.random.default_rng(seed)
+    x, instances = rng.random(600), rng.integers(20, size=600)
+    hopeless = x > 0.8
+    timed_out = hopeless | (rng.random(600) < 0.2)
+    costs = np.where(timed_out, 100, 1 + x + rng.random(600))
+    tail, scores = Tail(), np.where(hopeless, 0.3, x / 2 - 0.3)
+    runs = Runs(np.arange(600), instances, instances, costs, np.zeros(600), timed_out)
+    tail.fit(x[:, None], scores, runs, rng)
+    adjusted = tail.adjusted(x[:, None], scores, tail.suspicion() or tail.belief())
+    assert adjusted[hopeless].min() > adjusted[~hopeless].min()

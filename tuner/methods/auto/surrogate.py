@@ -210,7 +210,8 @@ class Surrogate:
         self._pairs = sorted(set(pairs), key=lambda pair: (pair.repeat, pair.instance))
         columns = {pair: column for column, pair in enumerate(self._pairs)}
         numbers = np.array([columns[pair] for pair in pairs])
-        return np.array(rows), numbers, np.array(costs, float), *np.array([capped, timed_out])
+        flags = np.array([capped, timed_out])
+        return np.array(rows), numbers, np.array(costs, dtype=float), flags[0], flags[1]
 
     def _observe(self) -> tuple[Data, Floats]:
         """Each held configuration's mean score, and the share of its runs that failed."""
