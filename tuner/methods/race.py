@@ -18,7 +18,9 @@ from tuner.space import Configuration
 _FIRST_TEST = 5
 _LEVEL = 0.05
 _FEWEST_NEW = 4
-_SURVEY_SHARE, _MOST_HARD, _WIDE_SPREAD = 0.08, 3, 10
+# Surveys get a share of the budget beyond this many runs, which the races need.
+_ESSENTIAL_RUNS, _SURVEY_SHARE = 300, 0.12
+_MOST_HARD, _WIDE_SPREAD = 3, 10
 # A study that may stop early is checked between stages, so its races start this small.
 _SHORT_RACE = 150
 _LEAST_SPREAD, _RENEWED_SPREAD = 1e-4, 0.2
@@ -97,11 +99,11 @@ class _Racing:
     def survey(self, incumbent: Configuration) -> Stages:
         """Run the incumbent on further instances, while there is time to mend what they show."""
         history, raced = self.history, self.pairs(self.depth)
-        total = history.runs + self.phase.expected_runs_left
+        spare = history.runs + self.phase.expected_runs_left - _ESSENTIAL_RUNS
         unseen = [
             p for p in self.task.pairs(len(self.task.order)) if history.missing(incumbent, [p])
         ]
-        unseen = unseen[: int(max(0, min(len(unseen), _SURVEY_SHARE * total - self.surveyed)))]
+        unseen = unseen[: int(max(0, min(len(unseen), _SURVEY_SHARE * spare - self.surveyed)))]
         self.surveyed += len(unseen)
         yield [Request(incumbent, pair) for pair in unseen], "survey"
         hard = pressing_pairs(self.phase, unseen, usual=raced)[:_MOST_HARD]
@@ -113,7 +115,7 @@ class _Racing:
         new = dict.fromkeys(starts)
         misses = 0
         # The search has gone where disasters happen, and safety may lie anywhere else.
-        astray = any(has_disasters(self.phase, elite) for elite in self.elites)
+        astray = any(has_disasters(self.phase, best) for best in self.elites[:1])
         parents = self.elites
         if astray:
             self.spread = max(self.spread, _RENEWED_SPREAD)
