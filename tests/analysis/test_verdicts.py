@@ -48,8 +48,12 @@ def test_the_t_test_and_the_sign_test_are_scipys(seed, count, comparisons):
     expected = stats.ttest_rel(*zip(*pairs, strict=True))
     result = judged(pairs, comparisons=comparisons)
     assert result.interval == pytest.approx(tuple(expected.confidence_interval(0.95)))
-    assert result.cost_test.interval == pytest.approx(tuple(expected.confidence_interval(level)))
-    assert result.cost_test.p_value == pytest.approx(min(1, comparisons * expected.pvalue))
+    test = result.cost_test
+    if test.method == "t":
+        assert test.interval == pytest.approx(tuple(expected.confidence_interval(level)))
+        assert test.p_value == pytest.approx(min(1, comparisons * expected.pvalue))
+    else:  # only where the t test had no chance
+        assert stats.ttest_1samp([abs(a - b) for a, b in pairs], 0).pvalue > 1 - level
     expected = stats.binomtest(sum(a < b for a, b in pairs), count)
     signs = judged(pairs, comparisons=comparisons, objective="rank").cost_test
     assert signs.interval == pytest.approx(tuple(expected.proportion_ci(level)))
@@ -69,6 +73,18 @@ def test_the_sign_flip_test_is_scipys_and_its_interval_inverts_it(count):
         assert (
             expected(differences - end - outwards) <= 0.05 < expected(differences - end + outwards)
         )
+
+
+@pytest.mark.parametrize("timeouts", [1, 2, 3, 4, 10])
+def test_a_default_that_times_out_does_not_hide_a_gain_on_every_instance(timeouts):
+    pairs = [(0.1, 100)] * timeouts + [(0.1, 0.3 + n / 100) for n in range(30 - timeouts)]
+    assert judged(pairs).verdict == "better"
+    assert judged(pairs, maximize=True).verdict == "worse"
+
+
+def test_two_timeouts_alone_show_no_gain():
+    pairs = [(0.1, 100)] * 2 + [(0.3, 0.2), (0.2, 0.3)] * 14
+    assert judged(pairs).verdict == "inconclusive"
 
 
 COST = st.none() | st.sampled_from([0.0, 1.0, 2.0, -1.0, 1e-300, 1e150]) | st.floats(-1e6, 1e6)
@@ -192,7 +208,7 @@ def test_entrants_means_cover_the_same_runs_and_tests_allow_for_each_other():
 
 
 def test_a_consistent_difference_with_an_uncertain_mean_is_pointed_out():
-    pairs = [(10**n, 2 * 10**n) for n in range(7)]
+    pairs = [(1e6, 2e6)] + [(1, 2)] * 500  # too many for the sign-flip test
     assert 'objective = "gap"' in advice(pairs)
     classes = scores_by_class(dict(zip("ab", costs(pairs), strict=True)), [None] * 7)
     text = answers.contest(

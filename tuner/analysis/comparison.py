@@ -13,6 +13,7 @@ from tuner.analysis.significance import (
     LEAST_T_PAIRS,
     MOST_FLIPPED_PAIRS,
     Significance,
+    mean_test,
     paired_interval,
     sign_flip_test,
     sign_test,
@@ -283,7 +284,7 @@ def _cost_test(
     plain = differences(by_instance)
     # On one instance, gaps are the costs on another scale.
     if objective == "mean" or (by_run and len(by_instance) == 1):
-        return t_test(plain, "cost", sign=sign, tests=tests)
+        return mean_test(plain, sign=sign, tests=tests)
     few = len(plain) < signs_needed(tests)
     gaps, through_zero = [], False
     for place, seeds in enumerate(by_instance):

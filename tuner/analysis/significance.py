@@ -94,6 +94,22 @@ def sign_flip_test(
     return _of_mean("sign-flip", differences, scale, sign, tests, interval, p_value, needed)
 
 
+def mean_test(differences: Sequence[float], *, sign: int, tests: int) -> Significance:
+    """The t test of costs, unless a few differences dwarf the rest, as timeouts do.
+
+    They then swell the spread so much that it could find nothing even if all signs agreed. The
+    choice ignores the signs, so the sign-flip test that takes its place stays exact.
+    """
+    agreeing = t_test([abs(d) for d in differences], "cost", sign=sign, tests=tests)
+    untied = sum(map(bool, differences))
+    can_flip = untied >= signs_needed(tests) and len(differences) <= MOST_FLIPPED_PAIRS
+    if agreeing.result == "inconclusive" and can_flip:
+        flipped = sign_flip_test(differences, "cost", sign=sign, tests=tests)
+        if flipped.interval:
+            return flipped
+    return t_test(differences, "cost", sign=sign, tests=tests)
+
+
 def sign_test(differences: Sequence[float], *, sign: int, tests: int) -> Significance:
     """The exact binomial test of wins against losses, with Clopper and Pearson's interval."""
     from scipy.special import bdtr, betaincinv
