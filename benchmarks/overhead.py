@@ -71,13 +71,16 @@ def copy_seconds(runs):
         return (time.perf_counter() - start) / runs
 
 
-def report_calls(small=SMALL // 5, large=LARGE // 5):
+def report_calls(small=SMALL // 5, large=LARGE // 5, rounds=7):
+    """The host's disk makes single rounds differ threefold."""
     call_seconds(small)
-    few, many = call_seconds(small), call_seconds(large)
-    whole, program = 1000 * (many[0] - few[0]) / (many[1] - few[1]), 1000 * copy_seconds(small)
+    own = []
+    for _ in range(rounds):
+        few, many = call_seconds(small), call_seconds(large)
+        own.append(1000 * ((many[0] - few[0]) / (many[1] - few[1]) - copy_seconds(small)))
     print(
-        f"a command with a template and a scratch folder: {whole - program:.2f} ms a run "
-        f"({whole:.2f} ms, of which the program takes {program:.2f})"
+        f"a command with a template and a scratch folder: {statistics.median(own):.2f} ms a run, "
+        f"less the program's own time ({min(own):.2f} to {max(own):.2f} in {rounds} rounds)"
     )
 
 
