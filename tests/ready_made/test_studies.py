@@ -36,7 +36,7 @@ def test_the_whole_job_from_the_files_alone(algo, capsys, tmp_path):
     pattern = tmp_path / "models" / f"*{models[0].suffix}"
     status, out, err = tune(capsys, "--algo", algo, "--instances", pattern, *effort(algo), *QUICK)
     study = json.loads(out)
-    assert (status, study["failed_runs"], study["comparison"]["instances"]) == (0, 0, 2), err
+    assert (status, study["failed_runs"], study["comparison"]["instances"]) == (0, 0, 3), err
     assert study["settings"]["runtime"] == (algo != "pyvrp")
     name, runs = study["study"], tuner.runs(study["study"])
     seen = [{run["instance"] for run in runs if run["set"] == part} for part in ("train", "test")]
