@@ -84,7 +84,8 @@ def main():
             print(*results.key(row), row["runs"], row["spent"], row["test"], flush=True)
     results.rewrite(results.read(file).values(), file)
     kept = results.read(FILE)
-    report([*(kept | results.read(file)).values()], kept.values(), options.scenarios)
+    rows = [*(kept | results.read(file)).values()]
+    report(rows, kept.values() or rows, options.scenarios)
 
 
 if __name__ == "__main__":
