@@ -100,10 +100,9 @@ def mean_test(differences: Sequence[float], *, sign: int, tests: int) -> Signifi
     They then swell the spread so much that it could find nothing even if all signs agreed. The
     choice ignores the signs, so the sign-flip test that takes its place stays exact.
     """
-    agreeing = t_test([abs(d) for d in differences], "cost", sign=sign, tests=tests)
-    untied = sum(map(bool, differences))
+    sizes, untied = [abs(d) for d in differences], sum(map(bool, differences))
     can_flip = untied >= signs_needed(tests) and len(differences) <= MOST_FLIPPED_PAIRS
-    if agreeing.result == "inconclusive" and can_flip:
+    if can_flip and t_test(sizes, "cost", sign=sign, tests=tests).result == "inconclusive":
         flipped = sign_flip_test(differences, "cost", sign=sign, tests=tests)
         if flipped.interval:
             return flipped

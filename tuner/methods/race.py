@@ -115,7 +115,7 @@ class _Racing:
         new = dict.fromkeys(starts)
         misses = 0
         # The search has gone where disasters happen, and safety may lie anywhere else.
-        astray = any(has_disasters(self.phase, best) for best in self.elites[:1])
+        astray = bool(self.elites) and has_disasters(self.phase, self.elites[0])
         parents = self.elites
         if astray:
             self.spread = max(self.spread, _RENEWED_SPREAD)
