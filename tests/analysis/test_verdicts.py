@@ -15,7 +15,7 @@ from tuner.analysis.cautions import comparison_warnings
 from tuner.analysis.comparison import compare_runs, shared_means
 from tuner.analysis.contest import scores_by_class
 from tuner.analysis.edges import edge_warnings
-from tuner.analysis.significance import sign_flip_test
+from tuner.analysis.significance import sign_flip_test, t_test
 from tuner.cli import answers
 from tuner.engine.setup import prepare
 from tuner.formats.settings import stored_settings
@@ -48,12 +48,14 @@ def test_the_t_test_and_the_sign_test_are_scipys(seed, count, comparisons):
     expected = stats.ttest_rel(*zip(*pairs, strict=True))
     result = judged(pairs, comparisons=comparisons)
     assert result.interval == pytest.approx(tuple(expected.confidence_interval(0.95)))
-    test = result.cost_test
-    if test.method == "t":
-        assert test.interval == pytest.approx(tuple(expected.confidence_interval(level)))
-        assert test.p_value == pytest.approx(min(1, comparisons * expected.pvalue))
-    else:  # only where the t test had no chance
-        assert stats.ttest_1samp([abs(a - b) for a, b in pairs], 0).pvalue > 1 - level
+    differences = [a - b for a, b in pairs]
+    test = t_test(differences, "cost", sign=1, tests=comparisons)
+    assert test.interval == pytest.approx(tuple(expected.confidence_interval(level)))
+    assert test.p_value == pytest.approx(min(1, comparisons * expected.pvalue))
+    no_chance = stats.ttest_1samp(np.abs(differences), 0).pvalue > 1 - level
+    if no_chance and 2 / 2**count <= 1 - level:
+        test = sign_flip_test(differences, "cost", sign=1, tests=comparisons)
+    assert result.cost_test == test
     expected = stats.binomtest(sum(a < b for a, b in pairs), count)
     signs = judged(pairs, comparisons=comparisons, objective="rank").cost_test
     assert signs.interval == pytest.approx(tuple(expected.proportion_ci(level)))
@@ -214,7 +216,10 @@ def test_a_consistent_difference_with_an_uncertain_mean_is_pointed_out():
     text = answers.contest(
         tuner.Contest(entrants=["a", "b"], evals=1, time_limit=None, classes=classes)
     )
-    assert ("inconclusive" in text, "difference for b in all (p = " in text) == (True, True)
+    assert ("inconclusive" in text, "difference for b in all (p = 9.5e-111)" in text) == (
+        True,
+        True,
+    )
 
 
 UNCLEAR = [(1, 2), (2, 1.5), (3, 5), (4, 4.1)]

@@ -82,6 +82,19 @@ def test_the_result_equals_the_local_one(cluster, target):
     assert record_of("toy") == record_of("toy-2")
 
 
+def test_statuses_and_measures_come_back_from_the_cluster(cluster):
+    def solve(params, instance, seed):
+        status = "ok" if params["n"] > 3 else "infeasible"
+        return {"cost": params["x"], "status": status, "nodes": 10 * params["n"]}
+
+    study = toy_study(function=solve, method="random", budget=40)
+    runs = tuner.runs(tuner.tune(study, scheduler=cluster.address))
+    assert {(run["status"], run["nodes"] > 30) for run in runs} == {
+        ("ok", True),
+        ("infeasible", False),
+    }
+
+
 def test_an_eager_study_and_stopping_one_run(cluster, monkeypatch):
     study = toy_study("jittery_bowl", method="auto", budget=80, eager=True)
     summary = tuner.tune(study, scheduler=cluster.address)
