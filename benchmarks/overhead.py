@@ -72,7 +72,7 @@ def copy_seconds(runs):
 
 
 def report_calls(small=SMALL // 5, large=LARGE // 5, rounds=7):
-    """The host's disk makes single rounds differ threefold."""
+    """A median, since single rounds differ threefold."""
     call_seconds(small)
     own = []
     for _ in range(rounds):
