@@ -174,7 +174,7 @@ def irace_files(space):
         line = f'{p.name} "{p.name} " {kind} ({", ".join(map(str, ends))})'
         if p.name in when:
             parent, values = when[p.name]
-            line += " | " + " || ".join(f'{parent} == "{value}"' for value in values)
+            line += " | " + " | ".join(f'{parent} == "{value}"' for value in values)
         lines.append(f"{line}\n")
     default = " ".join(str(space.default.get(name, "NA")) for name in space.by_name)
     names = " ".join(space.by_name)

@@ -19,7 +19,7 @@ runner <- function(experiment, scenario) {
   answer <- as.numeric(strsplit(readLines(server, n = 1), "\t")[[1]])
   cost <- if (is.na(answer[1])) Inf else answer[1] # Inf is irace's way to reject a configuration
   if (!capping && settings$cutoff > 0 && cost >= settings$cutoff) cost <- 10 * settings$cutoff
-  if (settings$seconds > 0) list(cost = cost, time = answer[2]) else list(cost = cost)
+  if (capping || scenario$maxTime > 0) list(cost = cost, time = answer[2]) else list(cost = cost)
 }
 
 # A line for each batch: its size, and irace's own CPU seconds since the batch before.
@@ -46,13 +46,18 @@ scenario <- list(
   capping = capping
 )
 if (capping) scenario <- c(scenario, boundMax = settings$cutoff, boundPar = 10, boundDigits = 2)
-# When the budget is too small for so many parameters, irace asks for fewer iterations.
-for (iterations in c(0, 5:1)) {
-  scenario$nbIterations <- iterations
-  elites <- tryCatch(irace(scenario), error = function(error) {
+attempt <- function(...) {
+  tryCatch(irace(modifyList(scenario, list(...))), error = function(error) {
     if (!grepl("budget", conditionMessage(error))) stop(error)
   })
+}
+elites <- attempt()
+# When the budget is too small for so many parameters, irace asks for fewer iterations. If it
+# refuses a budget in seconds, it gets a run for each second, which takes longer.
+for (iterations in c(0, 5:1)) {
   if (!is.null(elites)) break
+  runs <- settings$runs + settings$seconds
+  elites <- attempt(maxTime = 0, maxExperiments = runs, nbIterations = iterations)
 }
 log_batch(0)
 close(batch_log)
