@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln, softmax
+from scipy.special import expit, gammaln
 
 from tuner.methods.history import Floats
 
@@ -102,9 +102,10 @@ class RiskRegression:
             for place in range(_FACTORS):
                 self._factors[place] = None
                 likely, absent = self._conditional(base)
-                rival = self._factors[place] = self._choose(likely)
+                rival, present = self._choose(likely)
+                self._factors[place] = rival
                 others = list(self._factors)
-                if rng.random() < softmax([absent, np.logaddexp.reduce(likely, axis=None)])[0]:
+                if rng.random() < expit(absent - present):
                     self._factors[place] = None
             if sweep >= _WARM_UP:
                 self.draws.append(self._draw(self._factors, base, rates))
@@ -135,10 +136,11 @@ class RiskRegression:
         likely = self._support - self._total * np.log(self._by_bin(expected) @ _SHAPES.T)
         return likely, float(np.log(1 - _PRESENT) - self._total * np.log(expected.sum()))
 
-    def _choose(self, likely: Floats) -> Factor:
-        cumulative = np.exp(likely - likely.max()).cumsum()
+    def _choose(self, likely: Floats) -> tuple[Factor, float]:
+        """A draw, and the logarithm of the total that it was drawn from."""
+        cumulative = np.exp(likely - (most := likely.max())).cumsum()
         place = np.searchsorted(cumulative, self._rng.random() * cumulative[-1])
-        return Factor(*divmod(int(place), likely.shape[1]))
+        return Factor(*divmod(int(place), likely.shape[1])), float(most + np.log(cumulative[-1]))
 
     def _draw(self, factors: list[Factor | None], base: Floats, rates: Floats) -> Draw:
         rate = self._total / (base @ _product(factors, self._bins)) * rates.mean()
