@@ -16,6 +16,7 @@ from tuner.methods.auto.activity import Activity
 from tuner.methods.auto.encoder import ConfigurationEncoder
 from tuner.methods.auto.gaussian_process import Data, GaussianProcess
 from tuner.methods.auto.instance_sampler import InstanceSampler
+from tuner.methods.auto.run_times import Agreement
 from tuner.methods.phase import Task
 from tuner.methods.significance import normal_scores
 
@@ -30,14 +31,14 @@ def random_data(rng, rows=25):
     shares = np.eye(4)[rng.integers(4, size=rows)]
     features = np.hstack([rng.random((rows, 2)), np.eye(3)[rng.integers(3, size=rows)]])
     runs = rng.integers(1, 4, rows).astype(float)
-    return Data(features, rng.normal(size=rows), runs, shares, rng.normal(size=rows))
+    return Data(features, rng.normal(size=rows), runs, shares, rng.normal(size=(rows, 2)))
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_gradient_equals_finite_differences(seed):
     rng = np.random.default_rng(seed)
     data, process = random_data(rng), GaussianProcess(np.array([0, 2, 1, 1, 1]), ordered=2)
-    at, same_pairs = rng.normal(size=5 + 3 + 4), data.shares @ data.shares.T
+    at, same_pairs = rng.normal(size=6 + 3 + 4), data.shares @ data.shares.T
     expected = approx_fprime(at, lambda point: process.loss(point, data, same_pairs)[0], 1e-6)
     assert process.loss(at, data, same_pairs)[1] == pytest.approx(expected, rel=1e-3, abs=1e-3)
 
@@ -188,7 +189,7 @@ def test_under_a_budget_in_seconds_a_new_instance_is_capped_by_the_others():
     """The cap starts well above the times known, and grows until a run ends there."""
     task = Task(space=PLANE, order=(0, 1), cutoff=1e6)
     phase = MemoryPhase(task, lambda _, pair: (2, 100)[pair % 2], 99)
-    sampler, (easy, hard) = InstanceSampler(phase), task.pairs(2)
+    sampler, (easy, hard) = InstanceSampler(phase, lambda: Agreement(1, 1, 1)), task.pairs(2)
     sampler.grow(10)
 
     def next_run_on_hard():

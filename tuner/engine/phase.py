@@ -90,6 +90,11 @@ class LivePhase(Phase):
         return self._budget.expected_runs_left
 
     @property
+    def solver_seconds(self) -> float:
+        _, wall_time, solver_time = np.subtract(self._step.limits, self._budget.before).tolist()
+        return float(min(solver_time, wall_time * max(self._dispatcher.capacity, 1)))
+
+    @property
     def progress(self) -> float:
         return self._budget.progress
 

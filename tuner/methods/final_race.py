@@ -6,7 +6,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from tuner.space import Configuration
 # The share of a phase's budget that is kept for it, and the least that is of any use.
 FINAL_SHARE, _FEWEST_RUNS, _LARGEST_SHARE = 0.12, 8, 0.3
 _MOST_RUNS = 2000
+_INSTANT = 1e-9
 _ENOUGH_RUNS = 4
 _CLOSE, _DISASTER, _FEWEST_STRUCK, _MOST_EXAMINED = 0.5, 9, 2, 1000
 _FINALISTS, _MOST_FINALISTS, _RUNS_A_FINALIST = 5, 40, 12
@@ -58,9 +59,13 @@ def final_share(phase: Phase) -> float:
         return FINAL_SHARE
     total = max(phase.total_runs, 1)
     useful = _FINALISTS * phase.task.trial_size if phase.task.deterministic else math.inf
-    # Time goes on passing for the runs in flight.
-    in_flight = min(len(phase.pending) / total, _LARGEST_SHARE) if phase.is_timed else 0
-    return min(final_runs(total), useful) / total + in_flight
+    share = min(final_runs(total), useful) / total
+    if not phase.is_timed:
+        return share
+    # Time goes on passing for the runs in flight, which may be longer than those so far.
+    seconds = sum(phase.history.seconds_on[pair.instance] for _, pair in phase.pending)
+    in_flight = max(len(phase.pending) / total, seconds / max(phase.solver_seconds, _INSTANT))
+    return share + min(in_flight, _LARGEST_SHARE)
 
 
 class FinalRace:
@@ -87,10 +92,11 @@ class FinalRace:
         entered, start, count = len(alive), phase.progress, shared
         # A round is judged only when it is whole. Later ones use the free workers meanwhile.
         rounds: deque[tuple[list[Configuration], list[InstanceSeed]]] = deque()
-        is_complete = False
+        is_complete, judged = False, max(shared, 1)
         try:
             while rounds or not is_complete:
-                if rounds and not any(map(phase.is_pending, _requests(*rounds[0]))):
+                if rounds and not any(map(phase.is_pending, self._requests(*rounds[0]))):
+                    judged = len(rounds[0][1])
                     ranked = self.judge(*rounds.popleft())
                     left = (1 - phase.progress) / (1 - start) if start < 1 else 0
                     most = max(_FEWEST_ALIVE, math.ceil(entered * left))
@@ -101,16 +107,24 @@ class FinalRace:
                     pairs = self._next_round(alive, count, shared, may_drop=not rounds)
                     is_complete = len(pairs) == count and not self._missing(alive, pairs)
                     with suppress(NoRecentGain):  # which leaves a few runs to finish with
-                        phase.submit(_requests(alive, pairs), "final")
+                        phase.submit(self._requests(alive, pairs), "final")
                         rounds.append((list(alive), pairs))
                         count = len(pairs)
         except BudgetSpent:
             with suppress(BudgetSpent):
                 phase.wait()
-            whole = [r for r in rounds if all(phase.is_asked(*q[:2]) for q in _requests(*r))]
-            if whole:
-                self.judge(*whole[-1])
+            whole = ((rivals, self._whole(rivals, pairs)) for rivals, pairs in reversed(rounds))
+            last = max(whole, key=lambda each: len(each[1]), default=None)
+            if last and len(last[1]) >= judged:
+                self.judge(*last)
             raise
+
+    def _whole(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[InstanceSeed]:
+        """The first pairs, as far as all have run on them."""
+        return list(takewhile(lambda p: all(self.phase.is_asked(c, p) for c in alive), pairs))
+
+    def _requests(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Request]:
+        return [Request(each, pair, self.cap(pair)) for pair in pairs for each in alive]
 
     def _next_round(
         self, alive: list[Configuration], count: int, shared: int, *, may_drop: bool
@@ -124,28 +138,27 @@ class FinalRace:
         while may_drop and len(alive) > 1 and self._missing(alive, pairs) + len(alive) > runs_left:
             alive.pop()
         runs_left -= self._missing(alive, pairs)
-        # Under a limit in seconds, a round that is cut short is lost. So leave a margin.
+        # Under a limit in seconds, the last runs may not be made. So leave a margin.
         affordable = runs_left / 2 if phase.is_timed else runs_left
         return self.pairs(count + int(max(1, min(more, affordable / len(alive)))))
 
     def _missing(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> int:
         """The runs that are neither made nor pending."""
         phase = self.phase
-        unanswered = (r for r in _requests(alive, pairs) if not phase.history.answers(r))
+        unanswered = (r for r in self._requests(alive, pairs) if not phase.history.answers(r))
         return sum(not phase.is_pending(request) for request in unanswered)
 
     def pairs(self, count: int) -> list[InstanceSeed]:
         return self.phase.task.pairs(count)
+
+    def cap(self, pair: InstanceSeed) -> float | None:
+        return None
 
     def judge(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Configuration]:
         """Recommend the best, and return those that go on, best first."""
         alive = ranking(self.phase, alive, pairs)
         self.phase.recommend(alive[0])
         return alive
-
-
-def _requests(alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Request]:
-    return [Request(configuration, pair) for pair in pairs for configuration in alive]
 
 
 def confirm(phase: Phase) -> None:

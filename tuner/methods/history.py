@@ -13,6 +13,7 @@ from tuner.records import InstanceSeed, Request, Result, has_merit
 from tuner.space import Configuration
 
 Floats = NDArray[np.float64]
+_RECENT_RUNS = 20
 
 
 def instances_of(pairs: Iterable[InstanceSeed]) -> NDArray[np.intp]:
@@ -24,6 +25,7 @@ class History:
 
     Attributes:
         costs_on: Each instance's costs. Like `lowest` and `highest`, it leaves out capped runs.
+        seconds_on: The mean time of its `runs_on`, in which the latest count most.
         unsolved_on: How many runs on each instance failed or timed out.
         solved_on: The instances on which some run did neither.
         largest_cap: For each instance, the largest that a run has reached.
@@ -42,6 +44,8 @@ class History:
         self.largest_cap = [0.0] * instances
         self.overruns: list[float] = []
         self.costs_on: list[list[float]] = [[] for _ in range(instances)]
+        self.runs_on = [0] * instances
+        self.seconds_on = [0.0] * instances
         self.lowest = np.full(instances, np.inf)
         self.highest = np.full(instances, -np.inf)
 
@@ -52,6 +56,9 @@ class History:
         before, own[pair] = own.get(pair), result
         self.runs += 1
         instance = pair.instance
+        self.runs_on[instance] += 1
+        change = result.seconds - self.seconds_on[instance]
+        self.seconds_on[instance] += change / min(self.runs_on[instance], _RECENT_RUNS)
         if result.capped:
             self.largest_cap[instance] = max(self.largest_cap[instance], result.cost or 0)
             return

@@ -197,6 +197,11 @@ class Phase(ABC):
         return self.history.results.get(configuration, {})
 
     @property
+    def solver_seconds(self) -> float:
+        """How long all its runs may take together."""
+        return math.inf
+
+    @property
     def total_runs(self) -> float:
         """How many runs the whole phase is expected to make."""
         return self.expected_runs_left / (1 - self.progress) if self.progress < 1 else 0

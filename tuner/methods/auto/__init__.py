@@ -7,9 +7,11 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from statistics import fmean
 
 from threadpoolctl import threadpool_limits
 
+from tuner.methods.auto.caps import DESIGN_PATIENCE, search_patience
 from tuner.methods.auto.final import ModelledRace
 from tuner.methods.auto.instance_sampler import InstanceSampler
 from tuner.methods.auto.proposals import Proposer
@@ -24,6 +26,8 @@ _FEWEST_RUNS = 20
 _ESSENTIAL_RUNS = 200
 _SURVEY_SHARE, _CONTRAST_SHARE, _UNCAPPED_SHARE = 0.12, 0.08, 0.02
 _SURVEY_FROM = 0.2
+# Under a budget in seconds, uncapped runs could take this share if they all timed out.
+_TIMEOUT_SHARE = 0.05
 _DESIGN_SHARE = 0.15
 _SMALLEST_DESIGN, _LARGEST_DESIGN, _MOST_DESIGN_SHARE = 25, 120, 1 / 3
 # A limit on time may cut the design short, so the first pool counts on this many runs at most.
@@ -32,8 +36,6 @@ _FIRST_RUNS = 45
 _LEAST_GAIN = 0.1
 # Past this many runs, configurations get several each, which keeps the model small.
 _SINGLE_RUNS_UP_TO, _RUNS_FOR_ONE_MORE, _MOST_RUNS_EACH = 300, 100, 48
-# Caps are tight on random configurations. Later they spare nine in ten runs of a typical solver.
-_DESIGN_PATIENCE, _PATIENCE = 3, 8
 # A larger batch is filled by giving each pick more runs.
 _MOST_PICKS = 128
 # With more of the budget in flight than this, most runs would be chosen blindly.
@@ -51,15 +53,15 @@ def default_runs(task: Task) -> int:
 def search(phase: Phase) -> None:
     # Threads would compete with the workers, and their number would change the rounding.
     with threadpool_limits(1):
-        sampler, surrogate = InstanceSampler(phase), Surrogate(phase)
-        proposer = Proposer(phase, surrogate)
+        surrogate = Surrogate(phase)
+        sampler, proposer = InstanceSampler(phase, surrogate.agreement), Proposer(phase, surrogate)
         is_resumed = bool(phase.interrupted) and phase.progress > 1 - final_share(phase)
         with suppress(NoRecentGain):
             _explore(phase, sampler, proposer)
         if phase.task.is_tiny and not phase.task.cutoff:  # all can race, with nothing to propose
             phase.wait()
             missed = [c for c in proposer.design(_LARGEST_DESIGN) if c not in phase.history.results]
-            phase.run(sampler.requests(missed, 1, _DESIGN_PATIENCE), "design")
+            phase.run(sampler.requests(missed, 1, DESIGN_PATIENCE), "design")
             surrogate.update()
             _recommend(phase, surrogate)
             FinalRace(phase).run([c for c in surrogate.held if phase.space.allows(c)])
@@ -138,11 +140,16 @@ def _use_the_rest(phase: Phase, proposer: Proposer, surrogate: Surrogate) -> Non
         if not (picks := proposer.batch(size, 1, lambda c: c not in trials.reached)):
             phase.note = NOTHING_NEW
             return
-        trials.score(picks, "model")
+        simpler = zip(map(proposer.simplest, picks), picks, strict=True)
+        chosen = (old if new in trials.reached else new for new, old in simpler)
+        trials.score(list(dict.fromkeys(chosen)), "model")
 
 
 def _spare_runs(phase: Phase) -> float:
-    return max(phase.total_runs - _ESSENTIAL_RUNS, 0)
+    """Under a budget in seconds they count as runs on an average instance, not on the quickest."""
+    seconds = [each for each in phase.history.seconds_on if each]
+    ordinary = phase.solver_seconds / fmean(seconds) if seconds else math.inf
+    return max(min(phase.total_runs, ordinary) - _ESSENTIAL_RUNS, 0)
 
 
 def _before_final(phase: Phase) -> float:
@@ -166,7 +173,7 @@ def _explore(phase: Phase, sampler: InstanceSampler, proposer: Proposer) -> None
         share = _MOST_DESIGN_SHARE if first < _SMALLEST_DESIGN else _DESIGN_SHARE
         if first < len(starts) or phase.progress < share:
             phase.submit(
-                sampler.requests(design[first : first + size], 1, _DESIGN_PATIENCE), "design"
+                sampler.requests(design[first : first + size], 1, DESIGN_PATIENCE), "design"
             )
 
 
@@ -185,9 +192,11 @@ def _submit_batch(
     each = max(each, math.ceil(batch / size))
     sampler.grow(runs)
     picks = phase.meanwhile(lambda: proposer.batch(size, each, sampler.has_room))
-    requests = sampler.requests(picks, min(each, sampler.size), _PATIENCE, surrogate.risky_pairs())
-    contrasts = sampler.contrasts(_CONTRAST_SHARE * _spare_runs(phase), _PATIENCE)
-    uncapped = surrogate.worth_finishing(_UNCAPPED_SHARE * _spare_runs(phase))
+    patience = search_patience(phase)
+    requests = sampler.requests(picks, min(each, sampler.size), patience, surrogate.risky_pairs())
+    contrasts = sampler.contrasts(_CONTRAST_SHARE * _spare_runs(phase), patience)
+    timeouts = _TIMEOUT_SHARE * phase.solver_seconds / (phase.task.cutoff or 1) - 1
+    uncapped = surrogate.worth_finishing(min(_UNCAPPED_SHARE * _spare_runs(phase), timeouts))
     batch_runs = [*uncapped, *contrasts, *requests]
     left = _before_final(phase)
     if phase.is_timed:  # run times vary, so the final race is approached in smaller steps

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from functools import cache, partial
+
 import numpy as np
 
+from tuner.methods.auto.caps import cap
 from tuner.methods.auto.instance_sampler import InstanceSampler
 from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.elimination import default_first, failed_pairs, faults
@@ -23,12 +26,16 @@ class ModelledRace(FinalRace):
     def __init__(self, phase: Phase, surrogate: Surrogate, sampler: InstanceSampler) -> None:
         super().__init__(phase)
         self._surrogate = surrogate
+        self._cap = cache(partial(cap, phase))  # once for each pair, so that all get the same
         self._heavy, self._used = sampler.split_for_race()
 
     def pairs(self, count: int) -> list[InstanceSeed]:
         known = {*self._heavy, *self._used}
         fresh = (pair for pair in self.phase.task.pairs(len(known) + count) if pair not in known)
         return [*self._heavy, *fresh, *self._used][:count]
+
+    def cap(self, pair: InstanceSeed) -> float | None:
+        return self._cap(pair)
 
     def judge(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Configuration]:
         self.phase.meanwhile(self._surrogate.update)
@@ -42,9 +49,9 @@ class ModelledRace(FinalRace):
     ) -> list[Configuration]:
         """The model's order, unless failures or the objective itself say otherwise."""
         history = self.phase.history
-        keys = list(
-            zip(faults(history, alive, pairs), self._surrogate.expected(alive), strict=True)
-        )
+        # A cap here is tight enough to be reached by bad luck, so it is left to the model.
+        failures = [fault[1:] for fault in faults(history, alive, pairs)]
+        keys = list(zip(failures, self._surrogate.expected(alive), strict=True))
         scores = self.phase.objective().scores(pairs, history.costs(alive, pairs))
         trust = min((len(pairs) / _ENOUGH_PAIRS) ** 2, 1)
         level = max(trust / 2, _LEAST_LEVEL)

@@ -12,14 +12,16 @@ from scipy.optimize import minimize
 
 from tuner.methods.history import Floats
 
-# Log-normal priors, as median and log deviation. `rough` is what no smooth surface explains, and
-# `tilt` is how far the surface changes with the size of the instances.
+# Log-normal priors, as median and log deviation. `rough` is what no smooth surface explains,
+# `tilt` is how far the surface changes with the size of the instances, and `own` how far it differs
+# on each pair. The last two are shares of the signal.
 _VARIANCES = {
     "signal": (0.7, 1.0),
     "noise": (0.3, 1.5),
     "rough": (0.01, 1.0),
     "offset": (0.1, 1.0),
-    "tilt": (0.1, 1.5),
+    "tilt": (0.25, 1.5),
+    "own": (0.2, 1.0),
 }
 # The more parameters there are, the less a typical one matters, and the more they differ.
 _LENGTH_A_PARAMETER, _LEAST_LENGTH, _DEVIATION_GROWTH, _LENGTH_DEVIATIONS = 0.15, 0.4, 0.55, (1, 2)
@@ -36,7 +38,8 @@ class Data:
 
     Attributes:
         shares: How its `runs` divide among the pairs.
-        sizes: The mean log size of its runs' instances. The process predicts for a size of 0.
+        sizes: The mean log size of its runs' instances, in a column for each sense of size. The
+            process predicts for a size of 0.
     """
 
     features: Floats
@@ -54,7 +57,7 @@ class Data:
 
     @cached_property
     def same_sizes(self) -> Floats | float:
-        return 0.0 if self.sizes is None else np.outer(self.sizes, self.sizes)
+        return 0.0 if self.sizes is None else self.sizes @ self.sizes.T
 
 
 class GaussianProcess:
@@ -97,8 +100,9 @@ class GaussianProcess:
         """Take in the data. `tried` is then each row's posterior mean, and `smooth` its trend."""
         self._places = self._place(data.features)
         smooth = self._kernel(self._places, self._places)
-        tilted = smooth + (smooth - _MEAN_VARIANCE) * (self._tilt * data.same_sizes)
-        self._factor = self._factorise(tilted, data, data.shares @ data.shares.T)
+        same_pairs = data.shares @ data.shares.T
+        local = self.tilt * data.same_sizes + self.own * same_pairs
+        self._factor = self._factorise(smooth + (smooth - _MEAN_VARIANCE) * local, data, same_pairs)
         self._weights = cho_solve((self._factor, True), data.scores, check_finite=False)
         self.smooth: Floats = smooth @ self._weights
         self.tried: Floats = self.smooth + self.rough * self._weights
@@ -132,22 +136,24 @@ class GaussianProcess:
         distance = _distances(places, places)
         decay = np.exp(-distance)
         matern = self.signal * (1 + distance * (1 + distance / 3)) * decay
-        tilt = self._tilt * data.same_sizes
-        tilted = matern * tilt
-        factor = self._factorise(matern + tilted + _MEAN_VARIANCE, data, same_pairs)
+        tilt, own = self.tilt * data.same_sizes, self.own * same_pairs
+        scale = 1 + tilt + own
+        factor = self._factorise(matern * scale + _MEAN_VARIANCE, data, same_pairs)
         weights = cho_solve((factor, True), data.scores, check_finite=False)
         loss = data.scores @ weights / 2 + np.log(factor.diagonal()).sum() + standard @ standard / 2
 
         inverse = lapack.dpotri(factor, lower=True)[0]
         by_kernel = (inverse + np.tril(inverse, -1).T - np.outer(weights, weights)) / 2
+        by_scale = by_kernel * matern
         by_variance = [
-            np.vdot(by_kernel, matern) + np.vdot(by_kernel, tilted),
+            np.vdot(by_scale, scale),
             self.noise * (by_kernel.diagonal() / data.runs).sum(),
             self.rough * by_kernel.trace(),
             self._offset * np.vdot(by_kernel, same_pairs),
-            np.vdot(by_kernel, tilted),
+            (by_scale * tilt).sum(),
+            np.vdot(by_scale, own),
         ]
-        pull = by_kernel * (1 + distance) * decay * (-10 / 3 * self.signal * (1 + tilt))
+        pull = by_kernel * (1 + distance) * decay * (-10 / 3 * self.signal * scale)
         by_place = pull.sum(axis=1)[:, None] * places - pull @ places
         by_length = -np.bincount(self._owner, (by_place * places).sum(axis=0))
         by_warped = (by_place / self._lengths)[:, : self._ordered]
@@ -158,7 +164,7 @@ class GaussianProcess:
     def _unpack(self, standard: Floats) -> None:
         values = np.exp(self._centre + self._deviations * standard)
         variances, lengths, warps = np.split(values, np.cumsum([len(_VARIANCES), self._parameters]))
-        self.signal, self.noise, self.rough, self._offset, self._tilt = map(float, variances)
+        self.signal, self.noise, self.rough, self._offset, self.tilt, self.own = variances.tolist()
         self._lengths: Floats = lengths[self._owner]
         self._low_warp, self._high_warp = warps.reshape(2, -1)
 

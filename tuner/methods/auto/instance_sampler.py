@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 
 import numpy as np
 
+from tuner.methods.auto.caps import cap
+from tuner.methods.auto.run_times import Agreement, per_second
+from tuner.methods.auto.sizes import log_sizes
 from tuner.methods.elimination import pressing_pairs
-from tuner.methods.history import Floats
+from tuner.methods.history import Floats, instances_of
 from tuner.methods.phase import Phase
 from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
@@ -22,7 +25,6 @@ _EFFECTIVE = 0.6
 # Full proportion would stake everything on the one or two largest instances.
 _TEMPERING = 0.75
 _RECENT_RUNS = 40
-_CAP_GROWTH = 4
 _TRUST_AFTER = 4
 # No pair is left out altogether, since a configuration might fail only there.
 _LEAST_WEIGHT = 0.1
@@ -30,16 +32,20 @@ _HEAVY, _MOST_HEAVY = 5, 3
 _CONTRASTS, _DESIGN_SIZE = 8, 60
 # The share of the runs that goes where disasters happen, while those matter.
 _RISK_SHARE = 0.3
+# Under a budget in seconds, a configuration's runs differ this little in log size, so that the
+# model can compare sizes. Those after its first go only to pairs that are nearly due.
+_ALIKE, _NEARLY_DUE = 0.35, -0.5
 
 
 class InstanceSampler:
     """The first pairs, visited in proportion to how much each moves the objective.
 
     Ranks forget size. Giving a pair runs in proportion to its spread of costs puts the size back.
+    Under a budget in seconds, short runs are favoured as far as they agree with the long ones.
     """
 
-    def __init__(self, phase: Phase) -> None:
-        self._phase, self._history = phase, phase.history
+    def __init__(self, phase: Phase, agreement: Callable[[], Agreement]) -> None:
+        self._phase, self._history, self._agreement = phase, phase.history, agreement
         self._all = phase.task.pairs(max(phase.task.trial_size, _PAIRS_AT_LEAST))
         self._credit = np.zeros(len(self._all))
         self.size = self._contrast_runs = 0
@@ -62,7 +68,7 @@ class InstanceSampler:
         visited |= {i for i in task.order if history.costs_on[i] or history.unsolved_on[i]}
         unseen = [pair for pair in task.pairs(len(task.order)) if pair.instance not in visited]
         wanted = 0 if task.objective == "rank" else int(min(runs, len(unseen)))
-        return [Request(configuration, pair) for pair in unseen[:wanted]]
+        return [Request(configuration, pair, cap(self._phase, pair)) for pair in unseen[:wanted]]
 
     def contrasts(self, runs: float, patience: float) -> list[Request]:
         """Runs of the design on pressing pairs, up to `runs` over the whole phase.
@@ -76,7 +82,9 @@ class InstanceSampler:
             if 0 < count <= runs - self._contrast_runs:
                 self._contrast_runs += count
                 rows = self._phase.rng.choice(len(new), count, replace=False)
-                requests += [Request(new[row], pair, self._cap(pair, patience)) for row in rows]
+                requests += [
+                    Request(new[row], pair, cap(self._phase, pair, patience)) for row in rows
+                ]
         return requests
 
     def _design(self) -> list[Configuration]:
@@ -109,9 +117,9 @@ class InstanceSampler:
     ) -> list[Request]:
         """Up to `each` runs for every configuration, on the pairs that are most overdue.
 
-        If runs may be capped, each gets `patience` times the lower quartile on its instance.
+        `patience` sets their caps, if runs may have any.
         """
-        weights, credit, requests = self._weights(), self._credit[: self.size], []
+        (weights, sizes), credit, requests = self._shares(), self._credit[: self.size], []
         if risky:
             rates = np.array([risky.get(pair, 1.0) for pair in self._all[: self.size]])
             weights += _RISK_SHARE * (rates / rates.sum() - weights)
@@ -119,13 +127,32 @@ class InstanceSampler:
             credit += each * weights
             order = np.argsort(-credit, kind="stable").tolist()
             new = (i for i in order if not self._phase.is_asked(configuration, self._all[i]))
-            due = list(islice(new, each))
+            due = list(islice(new, 1))
+            if due and sizes is not None:
+                alike = (np.abs(sizes - sizes[due[0]]) < _ALIKE) & (credit > _NEARLY_DUE)
+                due += islice(filter(alike.__getitem__, new), each - 1)
+                credit -= (each - len(due)) * weights
+            else:
+                due += islice(new, each - 1)
             credit[due] -= 1
             np.clip(credit, -2, 2, out=credit)
             requests += [
-                Request(configuration, self._all[i], self._cap(self._all[i], patience)) for i in due
+                Request(configuration, self._all[i], cap(self._phase, self._all[i], patience))
+                for i in due
             ]
         return requests
+
+    def _shares(self) -> tuple[Floats, Floats | None]:
+        """Each pair's share of the runs. Under a budget in seconds, also its log size in those."""
+        weights, instances = self._weights(), instances_of(self._all[: self.size])
+        seconds = np.array([self._history.seconds_on[i] for i in instances])
+        if not (self._phase.is_timed and seconds.any()):
+            return weights, None
+        runs = np.array([self._history.runs_on[i] for i in instances], dtype=float)
+        runs /= np.bincount(instances)[instances]
+        seconds[runs == 0] = np.median(seconds[runs > 0])
+        sizes = log_sizes(seconds, weights ** (1 / _TEMPERING))
+        return per_second(weights, seconds, sizes, runs, self._agreement()), sizes
 
     def _in_random_order(self, configurations: Sequence[Configuration]) -> list[Configuration]:
         """So that a pair is not always dealt the boldest proposal. The first stays first."""
@@ -150,25 +177,6 @@ class InstanceSampler:
             if pairs[i].instance in self._history.failed_on:
                 weights[i] = max(weights[i], 1)
         return np.asarray(weights / weights.sum())
-
-    def _cap(self, pair: InstanceSeed, patience: float) -> float | None:
-        if not self._phase.task.cutoff:
-            return None
-        if not len(recent := self._recent(pair)):
-            return self._first_cap(pair, patience) if self._phase.is_timed else None
-        factor = patience * (1 + 1 / len(recent))
-        return max(factor * float(np.quantile(recent, 0.25)), np.finfo(float).tiny.item())
-
-    def _first_cap(self, pair: InstanceSeed, patience: float) -> float | None:
-        """From the other instances, and rising until a run ends on this one.
-
-        Under a budget in seconds, a timeout on each new instance could use it all up.
-        """
-        history = self._history
-        if not history.solved_on:
-            return None
-        known = max(history.lowest[instance] for instance in history.solved_on)
-        return _CAP_GROWTH * max(patience * float(known), history.largest_cap[pair.instance])
 
 
 def _spreads(samples: list[Floats]) -> Floats:

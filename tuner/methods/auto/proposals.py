@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tuner.methods.auto.fewest_changes import Simplifier
 from tuner.methods.auto.risk import Draw
 from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.elimination import failed_pairs
@@ -58,6 +59,7 @@ class Proposer:
     def __init__(self, phase: Phase, surrogate: Surrogate) -> None:
         self._phase, self._space, self._rng = phase, phase.space, phase.rng
         self._surrogate, self._encoder = surrogate, surrogate.encoder
+        self.simplest = Simplifier(phase.space, surrogate).simplest
         self._free = np.isin(np.arange(len(phase.space)), phase.space.free)
         self._unordered = np.isin(np.arange(len(phase.space)), list(phase.space.choices))
 
@@ -127,6 +129,8 @@ class Proposer:
         picks = self._pick([_lowest_mean, *rivals], _LOOKAHEAD, sound, tail.belief())
         if tail.suspicion():
             picks += self._pick([_lowest_mean], _LOOKAHEAD, sound, tail.suspicion())
+        simpler = zip(map(self.simplest, picks), picks, strict=True)
+        picks = [new if sound(new) else old for new, old in simpler]
         for default in self._phase.task.starts[:1]:
             picks += [default] * (bool(tail.suspicion()) or surrogate.behind(default) < _HOPELESS)
         return picks or [surrogate.best_tried()]

@@ -1,4 +1,4 @@
-"""How large each instance is, in the sense of how far costs vary on it."""
+"""How large each instance is, in the sense of how far costs vary on it, or of its run time."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from tuner.methods.auto.risk import Indices
 from tuner.methods.history import Floats
+from tuner.methods.phase import Phase
 
 # A size of -1 is this many natural logarithms below the instances that rule the objective.
 _LOG_UNIT, _SMALLEST = 3.0, -2.0
@@ -38,8 +39,24 @@ def excess_in_units(instances: Indices, costs: Floats) -> tuple[Floats, Floats]:
     return excess / median, units[instances] * median
 
 
-def log_sizes(instances: Indices, units: Floats) -> Floats:
-    """Each run's log unit, less its mean over the instances as the objective weighs them."""
-    each = units[np.unique(instances, return_index=True)[1]]
-    centre = np.average(np.log(each), weights=each / each.max())
-    return np.asarray(np.maximum((np.log(units) - centre) / _LOG_UNIT, _SMALLEST))
+def log_sizes(amounts: Floats, weights: Floats) -> Floats:
+    """Each instance's log amount, less its mean over the instances as the objective weighs them."""
+    logs = np.log(np.maximum(amounts, np.finfo(float).tiny))
+    centre = np.average(logs, weights=weights / weights.max())
+    return np.asarray(np.maximum((logs - centre) / _LOG_UNIT, _SMALLEST))
+
+
+def instance_sizes(phase: Phase, instances: Indices, costs: Floats) -> Floats:
+    """For each instance, its log size in units of cost, and in seconds if those are the budget."""
+    sizes, known = np.zeros((len(phase.history.costs_on), 2)), ~np.isnan(costs)
+    seen, first = np.unique(instances[known], return_index=True)
+    if not len(seen):
+        return sizes
+    weights = np.ones(len(seen))
+    if phase.task.objective == "mean":
+        weights = excess_in_units(instances[known], costs[known])[1][first]
+        if not (phase.is_timed and phase.task.cutoff):  # or the two would be the same
+            sizes[seen, 0] = log_sizes(weights, weights)
+    if phase.is_timed:
+        sizes[seen, 1] = log_sizes(np.array(phase.history.seconds_on)[seen], weights)
+    return sizes

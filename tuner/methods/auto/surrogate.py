@@ -11,13 +11,14 @@ from scipy.special import ndtr
 
 from tuner.methods.auto.encoder import ConfigurationEncoder
 from tuner.methods.auto.gaussian_process import Data, GaussianProcess
-from tuner.methods.auto.risk import Draw, Indices
-from tuner.methods.auto.sizes import excess_in_units, log_sizes
+from tuner.methods.auto.risk import Draw
+from tuner.methods.auto.run_times import Agreement
+from tuner.methods.auto.scores import Expected, Outcomes, scores_of
+from tuner.methods.auto.sizes import instance_sizes
 from tuner.methods.auto.tail import Runs, Tail
 from tuner.methods.elimination import failed_pairs
 from tuner.methods.history import Floats, instances_of
 from tuner.methods.phase import Phase
-from tuner.methods.significance import normal_scores
 from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
 
@@ -25,17 +26,15 @@ from tuner.space import Configuration
 _MOST_HELD, _MOST_FITTED = 700, 350
 _MOST_SAMPLED = 200
 _REFIT_GROWTH = 1.3
-# A capped run would have taken longer than its cap.
-_CAPPED_FACTOR = 2
+# The effects that runs must tell apart, for each parameter.
+_EFFECTS = 4
 _MOST_FINISHED = 6
 # Failing on a tenth of the runs costs one standard deviation of score.
 _FAILURE_PRICE = 10.0
 
 
 class Surrogate:
-    """Models the normal score of a run's rank on its pair, the tail of its cost, and failures.
-
-    Ranks remove each instance's scale, allow costs of any sign, and tame terrible configurations.
+    """Models a run's score on its pair, the tail of its cost, and failures.
 
     Attributes:
         held: The configurations modelled. `points` and `tried` have a row for each.
@@ -53,6 +52,7 @@ class Surrogate:
         self.points: Floats = np.zeros((0, len(phase.space)))
         self.tried: Floats = np.zeros(0)
         self._held_features: Floats = np.zeros((0, len(self.encoder.owner)))
+        self._trend: Floats = np.zeros(0)
         self._seen = self._fitted_at = 0
         self._pairs: list[InstanceSeed] = []
         self._overdue: dict[Configuration, dict[InstanceSeed, float]] = {}
@@ -60,17 +60,19 @@ class Surrogate:
     def update(self) -> None:
         self._note_overdue()
         self._hold_new()
-        data, failures = self._observe()
+        data, failures = self._observe(runs := self._outcomes())
         if len(self.held) > _MOST_HELD:
             kept = self._sample(data.scores, _MOST_HELD * 9 // 10)
             self.held = [self.held[row] for row in kept]
             self.points, self._held_features = self.points[kept], self._held_features[kept]
-            data, failures = self._observe()
+            self._trend = self._trend[kept]
+            data, failures = self._observe(runs := self._outcomes())
         refit = self._history.runs > self._fitted_at * _REFIT_GROWTH
         self._fitted_at = self._history.runs if refit else self._fitted_at
         self._learn(self.process, data, refit=refit)
+        self._trend = self.process.smooth
         if self._phase.task.objective != "rank":
-            self._fit_tail()
+            self._fit_tail(runs)
         self._risk_scale = float(failures.std())
         if self._risk_scale:
             refit |= self._risk is None
@@ -90,6 +92,11 @@ class Surrogate:
             2 if c not in history.results else bool(failed_pairs(history, c)) for c in self.held
         ]
         return self.held[int(np.lexsort((self.tried, np.array(faults)))[0])]
+
+    def agreement(self) -> Agreement:
+        process, effects = self.process, _EFFECTS * len(self._space.free)
+        noise = effects * (process.noise + process.rough) / process.signal
+        return Agreement(noise, process.own, process.tilt)
 
     def risky_pairs(self) -> dict[InstanceSeed, float]:
         """If disasters matter, how prone to them each pair is, relative to the mean."""
@@ -152,15 +159,15 @@ class Surrogate:
             process.fit(data.rows(self._sample(data.scores, _MOST_FITTED)))
         process.condition(data)
 
-    def _fit_tail(self) -> None:
+    def _fit_tail(self, outcomes: Outcomes) -> None:
         history = self._history
-        rows, columns, costs, capped, timed_out = self._runs()
+        rows, columns, instances, costs, capped, timed_out = outcomes
         known = ~np.isnan(costs)
         rows, columns, costs = rows[known], columns[known], costs[known]
         hidden = capped[known] * (np.mean(history.overruns) if history.overruns else costs)
         pairs = [self._pairs[column] for column in columns.tolist()]
         costs, full = self._phase.objective().scores(pairs, np.array([costs, costs + hidden]))
-        runs = Runs(rows, columns, instances_of(pairs), costs, full - costs, timed_out[known])
+        runs = Runs(rows, columns, instances[known], costs, full - costs, timed_out[known])
         self.tail.fit(self._held_features, self.process.smooth, runs, self._phase.rng)
 
     def _sample(self, scores: Floats, count: int) -> NDArray[np.intp]:
@@ -192,9 +199,11 @@ class Surrogate:
             self.points = np.vstack([self.points, [self._space.encode(c) for c in new]])
             features = self.encoder.of_configurations(new)
             self._held_features = np.vstack([self._held_features, features])
+            trend = self.process.mean(features) if self._fitted_at else np.zeros(len(new))
+            self._trend = np.concatenate([self._trend, trend])
 
-    def _runs(self) -> tuple[Indices, Indices, Floats, NDArray[np.bool_], NDArray[np.bool_]]:
-        """Each held run's row, column and cost, and whether that is a lower bound or a penalty."""
+    def _outcomes(self) -> Outcomes:
+        """Of the held configurations' runs."""
         runs = [
             (row, pair, result.cost, result.capped, result.timed_out)
             for row, configuration in enumerate(self.held)
@@ -210,26 +219,26 @@ class Surrogate:
         self._pairs = sorted(set(pairs), key=lambda pair: (pair.repeat, pair.instance))
         columns = {pair: column for column, pair in enumerate(self._pairs)}
         numbers = np.array([columns[pair] for pair in pairs])
-        flags = np.array([capped, timed_out])
-        return np.array(rows), numbers, np.array(costs, dtype=float), flags[0], flags[1]
+        instances, flags = instances_of(self._pairs)[numbers], np.array([capped, timed_out])
+        return Outcomes(np.array(rows), numbers, instances, np.array(costs, dtype=float), *flags)
 
-    def _observe(self) -> tuple[Data, Floats]:
+    def _observe(self, runs: Outcomes) -> tuple[Data, Floats]:
         """Each held configuration's mean score, and the share of its runs that failed."""
-        rows, columns, costs, capped, _ = self._runs()
-        costs[capped] *= _CAPPED_FACTOR
-        failed = np.isnan(costs)
-        scores = normal_scores(columns, np.where(failed, np.inf, costs))
-        # A rank among few runs says little, and where all runs fail it is the instance's fault.
-        company = np.bincount(columns)[columns]
-        telling = np.maximum(1 - 1 / company, 1e-3)
-        failed &= np.bincount(columns, failed)[columns] < np.maximum(company, 2)
+        process, rows, columns, failed = self.process, runs.rows, runs.pairs, np.isnan(runs.costs)
+        noise = process.noise + process.rough + process.own * process.signal
+        scores = scores_of(runs, Expected(self._trend[rows], noise), self._phase.task)
+        # A rank among few runs says little, and among capped ones nothing. Where all runs fail it
+        # is the instance's fault.
+        company, has_cost = np.bincount(columns), np.bincount(columns, ~runs.capped) > 0
+        telling = np.maximum(has_cost * (1 - 1 / company), 1e-3)[columns]
+        failed &= (np.bincount(columns, failed) < np.maximum(company, 2))[columns]
         counts = np.bincount(rows, telling).astype(float)
-        shares = np.zeros((len(self.held), columns.max() + 1))
+        shares = np.zeros((len(self.held), len(company)))
         shares[rows, columns] = telling / counts[rows]
-        sizes = np.zeros(len(rows))
-        if self._phase.task.objective == "mean" and (known := ~np.isnan(costs)).any():
-            instances = instances_of(self._pairs)[columns[known]]
-            sizes[known] = log_sizes(instances, excess_in_units(instances, costs[known])[1])
-        score, size = (np.bincount(rows, each * telling) / counts for each in (scores, sizes))
-        data = Data(self._held_features, score, counts, shares, size)
+        sizes = (
+            shares
+            @ instance_sizes(self._phase, runs.instances, runs.costs)[instances_of(self._pairs)]
+        )
+        score = np.bincount(rows, scores * telling) / counts
+        data = Data(self._held_features, score, counts, shares, sizes)
         return data, np.bincount(rows, failed) / np.bincount(rows)
