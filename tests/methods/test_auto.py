@@ -13,10 +13,11 @@ from tests.methods.bench import MemoryPhase, search
 from tuner import Categorical, Integer, Real, Space
 from tuner.methods.auto import surrogate
 from tuner.methods.auto.activity import Activity
+from tuner.methods.auto.caps import cap
 from tuner.methods.auto.encoder import ConfigurationEncoder
 from tuner.methods.auto.gaussian_process import Data, GaussianProcess
 from tuner.methods.auto.instance_sampler import InstanceSampler
-from tuner.methods.auto.run_times import Agreement
+from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.phase import Task
 from tuner.methods.significance import normal_scores
 
@@ -131,6 +132,16 @@ def test_it_never_ends_on_a_configuration_that_wins_by_failing():
         assert search("auto", PLANE, cheat, 160, seed=seed)[0].incumbent["x"] >= 0.5
 
 
+def test_an_instance_on_which_the_favourites_all_fail_is_tried_with_the_design():
+    phase = MemoryPhase(
+        Task(space=PLANE, order=(0, 1)), lambda _, pair: (0, math.nan)[pair % 2], 99
+    )
+    sampler, (easy, hard) = InstanceSampler(phase, Surrogate(phase).agreement), phase.task.pairs(2)
+    sampler.grow(10)
+    phase.run([tuner.Request(PLANE.sample(phase.rng), pair) for pair in [easy] * 10 + [hard]])
+    assert [request.pair for request in sampler.contrasts(0, patience=3)] == [hard] * 7
+
+
 def test_failures_that_strike_at_random_do_not_mislead_it():
     def cost(params, pair):
         return (
@@ -189,12 +200,10 @@ def test_under_a_budget_in_seconds_a_new_instance_is_capped_by_the_others():
     """The cap starts well above the times known, and grows until a run ends there."""
     task = Task(space=PLANE, order=(0, 1), cutoff=1e6)
     phase = MemoryPhase(task, lambda _, pair: (2, 100)[pair % 2], 99)
-    sampler, (easy, hard) = InstanceSampler(phase, lambda: Agreement(1, 1, 1)), task.pairs(2)
-    sampler.grow(10)
+    easy, hard = task.pairs(2)
 
     def next_run_on_hard():
-        requests = sampler.requests([PLANE.sample(phase.rng)], 2, patience=3)
-        return next(request for request in requests if request.pair == hard)
+        return tuner.Request(PLANE.sample(phase.rng), hard, cap(phase, hard, patience=3))
 
     phase.run([tuner.Request(PLANE.sample(phase.rng), easy)])
     assert next_run_on_hard().cap is None

@@ -28,7 +28,7 @@ _SURVEY_SHARE, _CONTRAST_SHARE, _UNCAPPED_SHARE = 0.12, 0.08, 0.02
 _SURVEY_FROM = 0.2
 # Under a budget in seconds, uncapped runs could take this share if they all timed out.
 _TIMEOUT_SHARE = 0.05
-_DESIGN_SHARE = 0.15
+_DESIGN_SHARE = 0.2
 _SMALLEST_DESIGN, _LARGEST_DESIGN, _MOST_DESIGN_SHARE = 25, 120, 1 / 3
 # A limit on time may cut the design short, so the first pool counts on this many runs at most.
 _FIRST_RUNS = 45

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -11,9 +12,10 @@ from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.history import Floats
 from tuner.space import Configuration, Space, Value
 
-# A change stays if it gains this much in score, or so many standard deviations of its gain.
-_WORTHWHILE, _CERTAIN = 0.015, 2
-_MOST_ROUNDS = 12
+# A change stays if it gains this much in score for each change there is, since four are easier to
+# explain than thirty. It stays too if its gain is so many standard deviations.
+_WORTHWHILE, _CERTAIN = 0.0013, 2
+_MANY, _MOST_ROUNDS = 16, 12
 _ROUNDING = 1e-9
 
 # For each parameter, whether it returns to its default.
@@ -47,15 +49,16 @@ class Simplifier:
             name for name, value in configuration.items() if value != defaults.get(name, value)
         }
         alone = np.eye(len(space), dtype=bool)[[name in changed for name in space.by_name]]
-        excess = self._excess(point, alone)
+        excess_of = partial(self._excess, point, _WORTHWHILE * min(len(changed), _MANY))
+        excess = excess_of(alone)
         weak = alone[np.argsort(excess, kind="stable")[: np.count_nonzero(excess < 0)]]
         together = weak.cumsum(axis=0) > 0
-        harmless = together[np.logical_and.accumulate(self._excess(point, together) < 0)]
+        harmless = together[np.logical_and.accumulate(excess_of(together) < 0)]
         # If those together are forbidden, the weakest that is allowed goes alone.
         choices = (self._reset(configuration, point, row) for row in (*harmless[-1:], *weak))
         return next(filter(None, choices), None)
 
-    def _excess(self, point: Floats, resets: _Resets) -> Floats:
+    def _excess(self, point: Floats, worthwhile: float, resets: _Resets) -> Floats:
         """By how much the loss from each row of resets exceeds what counts as no evidence."""
         surrogate, points = self._surrogate, np.vstack([point, np.where(resets, self._home, point)])
         features = surrogate.encoder.of(points, surrogate.encoder.active(points))
@@ -63,7 +66,7 @@ class Simplifier:
         mean = surrogate.predict(features, surrogate.tail.suspicion() or surrogate.tail.belief())[0]
         covariance = surrogate.process.covariance(features)
         apart = np.maximum(covariance.diagonal() + covariance[0, 0] - 2 * covariance[0], 0)
-        allowed = np.minimum(_WORTHWHILE, _CERTAIN * np.sqrt(apart)) + _ROUNDING
+        allowed = np.minimum(worthwhile, _CERTAIN * np.sqrt(apart)) + _ROUNDING
         return np.asarray((mean - mean[0] - allowed)[1:])
 
     def _reset(

@@ -18,7 +18,7 @@ from tuner.space import Configuration
 
 # Ranks need several runs on a pair, so few pairs are used at first.
 _LEAST_SIZE, _RUNS_A_PAIR = 2, 5
-_USUAL_SIZE, _RUNS_FOR_ONE_MORE = 8, 20
+_USUAL_SIZE, _RUNS_FOR_ONE_MORE, _QUICKER_FROM = 8, 60, 200
 _PAIRS_AT_LEAST = 64
 # When few pairs carry the weight, more are added until this share of the wanted number do.
 _EFFECTIVE = 0.6
@@ -53,7 +53,7 @@ class InstanceSampler:
     def grow(self, runs: int) -> None:
         """Add pairs, as far as this many runs can fill them, until enough of them carry weight."""
         most = min(len(self._all), max(_LEAST_SIZE, runs // _RUNS_A_PAIR))
-        wanted = _USUAL_SIZE + runs // _RUNS_FOR_ONE_MORE
+        wanted = _USUAL_SIZE + runs // _RUNS_FOR_ONE_MORE + (runs // _QUICKER_FROM) ** 2
         narrow = self.size >= wanted and 1 / (self._weights() ** 2).sum() < _EFFECTIVE * wanted
         size = min(self.size + 2, 3 * wanted) if narrow else wanted
         self.size = max(self.size, min(size, most))
@@ -73,13 +73,15 @@ class InstanceSampler:
     def contrasts(self, runs: float, patience: float) -> list[Request]:
         """Runs of the design on pressing pairs, up to `runs` over the whole phase.
 
-        Without them, a disaster that all the favourites share passes for a hard instance.
+        Without them, a disaster that all the favourites share passes for a hard instance. The
+        first instance on which every run fails gets them under any budget.
         """
-        design, requests = self._design(), list[Request]()
+        history, design, requests = self._history, self._design(), list[Request]()
         for pair in self._pressing(self._all[: self.size]):
             new = [c for c in design if not self._phase.is_asked(c, pair)]
             count = min(_CONTRASTS - (len(design) - len(new)), len(new))
-            if 0 < count <= runs - self._contrast_runs:
+            is_failing = pair.instance in history.failed_on - history.solved_on
+            if 0 < count <= max(runs, _CONTRASTS * is_failing) - self._contrast_runs:
                 self._contrast_runs += count
                 rows = self._phase.rng.choice(len(new), count, replace=False)
                 requests += [

@@ -18,7 +18,7 @@ from tuner.methods.phase import Phase
 from tuner.space import Configuration
 
 # Candidates evolve towards a low mean, less these many standard deviations.
-_BOLDNESS = (0.0, 1.5, 3.0)
+_BOLDNESS = (0.0, 0.7, 1.5)
 _PARENTS, _MUTANTS, _UNIFORM, _GENERATIONS = 12, 150, 60, 3
 _SHORTLIST, _SHORTLIST_A_PICK = 170, 4
 # One noisy run teaches too little to plan by, so a pick is valued as if it were run this often.
@@ -30,8 +30,9 @@ _LEAST_STEP, _GREATEST_STEP = 0.01, 0.4
 # Random points in more dimensions than this are nearly all bad, so half start from the default.
 _FEW_PARAMETERS = 12
 _FINALISTS = 4
-# The default joins them unless its expected score is this far behind.
-_HOPELESS = 1.0
+# The default joins them unless its expected score is this far behind: further if disasters are
+# suspected, since it may be the one that is safe.
+_HOPELESS, _HOPELESS_IF_SAFE = 1.0, 3.0
 # If disasters matter, a quarter of a batch tests a guess at their cause. Past this weight of the
 # tail, a second quarter tests another, or looks all over the space while nowhere seems safe.
 _GUESSING_UNTIL, _GRAVE = 0.8, 6
@@ -132,7 +133,8 @@ class Proposer:
         simpler = zip(map(self.simplest, picks), picks, strict=True)
         picks = [new if sound(new) else old for new, old in simpler]
         for default in self._phase.task.starts[:1]:
-            picks += [default] * (bool(tail.suspicion()) or surrogate.behind(default) < _HOPELESS)
+            hopeless = _HOPELESS_IF_SAFE if tail.suspicion() else _HOPELESS
+            picks += [default] * (surrogate.behind(default) < hopeless)
         return picks or [surrogate.best_tried()]
 
     def _pick(
