@@ -71,7 +71,34 @@ class MemoryPhase(Phase):
         return list(dict.fromkeys(asked))
 
 
-def search(chain, space, cost, budget, *, instances=4, seed=0, workers=None, **options):
+class TimedPhase(MemoryPhase):
+    """The budget is the sum of the runs' times, which are their costs."""
+
+    is_timed, runs_left = True, math.inf
+    solver_seconds = property(lambda self: self.budget)
+    progress = property(lambda self: min(self.seconds / self.budget, 1))
+
+    @property
+    def expected_runs_left(self):
+        if not self.seconds:
+            return math.inf
+        return max(0, self.history.runs * (self.budget / self.seconds - 1) - len(self.pending))
+
+    def submit(self, requests, origin="search"):
+        if self.progress >= 1:
+            raise BudgetSpent
+        super().submit(requests, origin)
+
+    def advance(self):
+        if self.progress >= 1:
+            self.pending.clear()
+            raise BudgetSpent
+        super().advance()
+
+
+def search(
+    chain, space, cost, budget, *, instances=4, seed=0, workers=None, timed=False, **options
+):
     """The phases of a chain, each of which gets an equal share of the budget."""
     starts = () if space.default is None else (space.default,)
     task = Task(space=space, order=tuple(range(instances)), **{"starts": starts} | options)
@@ -79,9 +106,11 @@ def search(chain, space, cost, budget, *, instances=4, seed=0, workers=None, **o
     for number, name in enumerate(methods):
         method, after = find_method(name), phases[-1] if phases else None
         share, eager = budget // len(methods), workers if method.eager else None
-        phase = MemoryPhase(task, cost, share, seed=(seed, number), after=after, workers=eager)
+        kind = TimedPhase if timed else MemoryPhase
+        phase = kind(task, cost, share, seed=(seed, number), after=after, workers=eager)
         with suppress(BudgetSpent):
             method.search(Context(phase, name))
-        phase.wait()
+        with suppress(BudgetSpent):
+            phase.wait()
         phases.append(phase)
     return phases

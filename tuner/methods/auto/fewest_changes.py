@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import cast
 
 import numpy as np
@@ -12,9 +11,9 @@ from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.history import Floats
 from tuner.space import Configuration, Space, Value
 
-# A change stays if it gains this much in score for each change there is, since four are easier to
-# explain than thirty. It stays too if its gain is so many standard deviations.
-_WORTHWHILE, _CERTAIN = 0.0013, 2
+# A change stays if it brings this share of the whole gain for each change there is, since four are
+# easier to explain than thirty. It stays too if its gain is so many standard deviations.
+_WORTHWHILE, _CERTAIN = 0.001, 2
 _MANY, _MOST_ROUNDS = 16, 12
 _ROUNDING = 1e-9
 
@@ -49,25 +48,27 @@ class Simplifier:
             name for name, value in configuration.items() if value != defaults.get(name, value)
         }
         alone = np.eye(len(space), dtype=bool)[[name in changed for name in space.by_name]]
-        excess_of = partial(self._excess, point, _WORTHWHILE * min(len(changed), _MANY))
-        excess = excess_of(alone)
-        weak = alone[np.argsort(excess, kind="stable")[: np.count_nonzero(excess < 0)]]
+        losses, errors = self._losses(point, alone)
+        worthwhile = _WORTHWHILE * min(len(changed), _MANY) * max(losses.sum(), 1)
+        excess = losses - np.minimum(worthwhile, errors)
+        weak = alone[np.argsort(excess, kind="stable")[: np.count_nonzero(excess < _ROUNDING)]]
         together = weak.cumsum(axis=0) > 0
-        harmless = together[np.logical_and.accumulate(excess_of(together) < 0)]
+        losses, errors = self._losses(point, together)
+        is_harmless = losses < np.minimum(worthwhile, errors) + _ROUNDING
+        harmless = together[np.logical_and.accumulate(is_harmless)]
         # If those together are forbidden, the weakest that is allowed goes alone.
         choices = (self._reset(configuration, point, row) for row in (*harmless[-1:], *weak))
         return next(filter(None, choices), None)
 
-    def _excess(self, point: Floats, worthwhile: float, resets: _Resets) -> Floats:
-        """By how much the loss from each row of resets exceeds what counts as no evidence."""
+    def _losses(self, point: Floats, resets: _Resets) -> tuple[Floats, Floats]:
+        """What each row of resets adds to the score, and by how much that could be wrong."""
         surrogate, points = self._surrogate, np.vstack([point, np.where(resets, self._home, point)])
         features = surrogate.encoder.of(points, surrogate.encoder.active(points))
         # A change that may avoid disasters stays, even while that is only a suspicion.
         mean = surrogate.predict(features, surrogate.tail.suspicion() or surrogate.tail.belief())[0]
         covariance = surrogate.process.covariance(features)
         apart = np.maximum(covariance.diagonal() + covariance[0, 0] - 2 * covariance[0], 0)
-        allowed = np.minimum(worthwhile, _CERTAIN * np.sqrt(apart)) + _ROUNDING
-        return np.asarray((mean - mean[0] - allowed)[1:])
+        return mean[1:] - mean[0], _CERTAIN * np.sqrt(apart[1:])
 
     def _reset(
         self, configuration: Configuration, point: Floats, resets: _Resets

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
 
 from tuner.methods.history import Floats
 
@@ -57,7 +58,11 @@ class Data:
 
     @cached_property
     def same_sizes(self) -> Floats | float:
-        return 0.0 if self.sizes is None else self.sizes @ self.sizes.T
+        """The covariance of random walks from size 0, which, unlike lines, extend no trend."""
+        if self.sizes is None:
+            return 0.0
+        far = np.abs(self.sizes).sum(axis=1)
+        return np.asarray((far[:, None] + far - cdist(self.sizes, self.sizes, "cityblock")) / 2)
 
 
 class GaussianProcess:

@@ -12,6 +12,7 @@ from tuner.methods.history import Floats
 _POWERS = np.array([0, 0.5, 1, 1.5, 2, 3])
 # Every run counts as longer by this share of the mean, since it also takes time to make and model.
 _OVERHEAD = 0.1
+_BIN = 0.1
 
 
 class Agreement(NamedTuple):
@@ -33,13 +34,22 @@ def per_second(
 ) -> Floats:
     """The weights with which as much time again teaches the most about instances of size 0.
 
-    The arrays have an entry for each pair. An effect is taken to be linear in the size. Short runs
-    win at first. Once their noise is less than their disagreement, only long ones teach more.
+    The arrays have an entry for each pair. As in the model, an effect takes a random walk over
+    sizes. Short runs win at first. Once their noise is less than their disagreement, only long
+    ones teach more.
     """
     ahead, seconds = runs @ seconds / seconds.mean(), seconds / seconds.mean() + _OVERHEAD
     choices = weights / seconds ** _POWERS[:, None]
     choices /= choices.sum(axis=1, keepdims=True)
     counts = runs + choices * (ahead / (choices @ seconds))[:, None]
     precisions = counts / (agreement.noise + agreement.own * counts)
-    total, first, second = (precisions @ sizes**power for power in range(3))
-    return np.asarray(choices[np.argmax(total - first**2 / (second + 1 / agreement.tilt))])
+    bins = np.rint(sizes / _BIN).astype(int)
+    in_bin = {place: precisions[:, bins == place].sum(axis=1) for place in set(bins.tolist())}
+    total = np.zeros(len(choices)) + in_bin.get(0, 0)
+    for side in (range(bins.min(), 0), range(bins.max(), 0, -1)):
+        known = np.zeros(len(choices))
+        for place in side:  # each step towards 0 blurs what the sizes beyond it tell
+            known += in_bin.get(place, 0)
+            known /= 1 + agreement.tilt * _BIN * known
+        total += known
+    return np.asarray(choices[np.argmax(total)])
