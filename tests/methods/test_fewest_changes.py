@@ -60,3 +60,22 @@ def test_no_return_to_a_default_breaks_a_rule_or_a_range():
     assert space.allows(winner)
     assert winner["size"] < 10
     assert winner["mode"] == "b"
+
+
+def test_a_default_whose_range_has_moved_is_judged_where_it_then_lies():
+    space = Space([Real("a", 10, 100, default=10), Real("b", 0, "a", default=5)])
+
+    def cost(p, _):
+        return 10 * (p["b"] / p["a"] - 0.5) ** 2 + (p["a"] - 100) ** 2 / 3000
+
+    assert cost(search("auto", space, cost, 150)[0].incumbent, 0) < 0.1
+
+
+def test_a_gain_that_the_model_spreads_over_many_parameters_is_not_undone():
+    space = Space([Real(f"p{n}", 0, 1, default=0.5) for n in range(300)])
+
+    def cost(p, _):
+        return sum((p[f"p{n}"] - 0.2) ** 2 for n in range(5))
+
+    winners = [search("auto", space, cost, 100, instances=2, seed=s)[0].incumbent for s in (1, 2)]
+    assert max(cost(winner, 0) for winner in winners) < 0.6 * cost(space.default, 0)

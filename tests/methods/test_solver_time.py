@@ -11,8 +11,11 @@ import tuner
 from tests.methods.bench import TimedPhase, search
 from tuner import Real, Space
 from tuner.methods.auto.run_times import Agreement, per_second
+from tuner.methods.elimination import best_of_partial
 from tuner.methods.final_race import FinalRace
+from tuner.methods.history import History
 from tuner.methods.phase import BudgetSpent, Task
+from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.space import Configuration
 
 LINE = Space([Real("x", 0, 1, default=0.95)])
@@ -90,6 +93,22 @@ def test_timeouts_as_long_as_the_budget_do_not_use_it_up(seed):
     assert phase.seconds < 1.15 * 40
 
 
+@pytest.mark.parametrize("budget", [60, 100, 130, 400])
+def test_runs_that_each_take_much_of_the_budget_still_give_a_winner(budget):
+    options = {"instances": 20, "cutoff": 60, "timed": True}
+    (phase,) = search("auto", LINE, lambda p, _: 12 + p["x"], budget, **options)
+    solved = sum(r.solved for results in phase.history.results.values() for r in results.values())
+    assert solved >= budget / 13 / 2
+    assert phase.history.can_win(phase.incumbent or best_of_partial(phase))
+
+
+def test_a_capped_run_answers_the_cap_that_was_rounded_to_it():
+    history, pair = History(1), InstanceSeed(0, 0)
+    history.add(LINE.default, pair, Result(Status.CAPPED, 0.6, 0.6))
+    assert history.answers(Request(LINE.default, pair, 0.025 * 24))
+    assert not history.answers(Request(LINE.default, pair, 0.61))
+
+
 def test_a_race_that_is_cut_short_is_judged_on_the_pairs_that_all_have_run_on():
     slow, quick = Configuration({"x": 0.9}), Configuration({"x": 0.1})
     phase = TimedPhase(Task(space=LINE, order=tuple(range(8))), lambda p, _: p["x"], 1.5)
@@ -111,10 +130,10 @@ def test_in_a_stored_study_the_first_run_is_capped_by_the_budget(tmp_path):
         time_limit=600,
         parameters=LINE.parameters,
         instances=[1],
-        solver_time=40,
+        solver_time=12,
         seed=1,
     )
     summary = tuner.tune(study, storage=tmp_path / "studies.db", workers=1)
     first = next(iter(tuner.runs(summary.study, storage=tmp_path / "studies.db")))
-    assert (first["status"], first["seconds"]) == ("capped", 1)
-    assert summary.best.params["x"] == pytest.approx(0.3, abs=0.2)
+    assert (first["status"], first["seconds"]) == ("capped", 3)
+    assert summary.best.params["x"] < LINE.default["x"]

@@ -14,6 +14,8 @@ from tuner.space import Configuration
 
 Floats = NDArray[np.float64]
 _RECENT_RUNS = 20
+# The engine may round a cap down by less than this share.
+_ROUNDING = 1e-8
 
 
 def instances_of(pairs: Iterable[InstanceSeed]) -> NDArray[np.intp]:
@@ -83,7 +85,7 @@ class History:
         result = self.results.get(request.configuration, {}).get(request.pair)
         if result is None or not result.capped:
             return result is not None
-        return request.cap is not None and request.cap <= (result.cost or 0)
+        return request.cap is not None and request.cap <= (result.cost or 0) * (1 + _ROUNDING)
 
     def can_win(self, configuration: Configuration | None) -> bool:
         """Whether it has solved an instance, or left one unsolved with a gap."""

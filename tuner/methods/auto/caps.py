@@ -6,14 +6,16 @@ import math
 
 import numpy as np
 
+from tuner.methods.history import History
 from tuner.methods.phase import Phase
 from tuner.records import InstanceSeed
 
 # Multiples of the usual time. They are tight on random configurations. Later they spare nine in ten
 # runs of a typical solver, or fewer if the time saved buys more runs.
 DESIGN_PATIENCE, _PATIENCE, _TIMED_PATIENCE, _LEAST_PATIENCE = 3, 8, 4, 2.5
-# Under a budget in seconds, a run gets this share at most, unless its instance needs more.
-_LARGEST_SHARE = 0.025
+# Under a budget in seconds, a run gets this share at most, unless its instance needs more. The
+# study's first run gets more, to show how long runs take.
+_LARGEST_SHARE, _FIRST_SHARE = 0.025, 0.25
 _GROWTH = 4
 _RECENT_RUNS = 40
 _TINY = np.finfo(float).tiny.item()
@@ -23,22 +25,32 @@ def search_patience(phase: Phase) -> float:
     return _TIMED_PATIENCE if phase.is_timed else _PATIENCE
 
 
-def cap(phase: Phase, pair: InstanceSeed, patience: float = math.inf) -> float | None:
-    """`patience` times the lower quartile on its instance, or less if the budget is small.
-
-    On an instance where no run has ended, a budget in seconds starts from the other instances and
-    rises until one does. A timeout on each new instance could otherwise use it all up.
-    """
-    history, cutoff = phase.history, phase.task.cutoff
+def cap(
+    phase: Phase, pair: InstanceSeed, patience: float = math.inf, *, is_first: bool = False
+) -> float | None:
+    """`patience` times the lower quartile on its instance, or less if the budget is small."""
+    cutoff = phase.task.cutoff
     if not cutoff:
         return None
-    affordable = _LARGEST_SHARE * phase.solver_seconds
-    if recent := history.costs_on[pair.instance][-_RECENT_RUNS:]:
+    affordable = (_FIRST_SHARE if is_first else _LARGEST_SHARE) * phase.solver_seconds
+    if recent := phase.history.costs_on[pair.instance][-_RECENT_RUNS:]:
         usual = max((1 + 1 / len(recent)) * float(np.quantile(recent, 0.25)), _TINY)
         seconds = min(patience * usual, max(affordable, _LEAST_PATIENCE * usual))
+    elif phase.is_timed:
+        seconds = _on_new_instance(phase.history, pair.instance, patience, affordable)
     else:
-        if phase.is_timed and history.solved_on:
-            slowest = max(_TINY, *(float(history.lowest[known]) for known in history.solved_on))
-            affordable = min(affordable, _GROWTH * patience * slowest)
-        seconds = max(affordable, _GROWTH * history.largest_cap[pair.instance])
+        return None
     return seconds if seconds < cutoff else None
+
+
+def _on_new_instance(history: History, instance: int, patience: float, affordable: float) -> float:
+    """From the other instances, and rising until a run ends on this one.
+
+    Under a budget in seconds, a timeout on each new instance could use it all up.
+    """
+    if not history.solved_on:
+        return max(affordable, _GROWTH * max(history.largest_cap))
+    known = history.lowest[list(history.solved_on)]
+    ample = min(affordable, _GROWTH * patience * max(float(known.max()), _TINY))
+    least = _LEAST_PATIENCE * float(np.median(known))
+    return max(ample, least, _GROWTH * history.largest_cap[instance])

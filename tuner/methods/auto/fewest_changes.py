@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
@@ -9,11 +10,16 @@ from numpy.typing import NDArray
 
 from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.history import Floats
-from tuner.space import Configuration, Space, Value
+from tuner.methods.phase import Phase
+from tuner.space import Configuration, Value
 
 # A change stays if it brings this share of the whole gain for each change there is, since four are
 # easier to explain than thirty. It stays too if its gain is so many standard deviations.
 _WORTHWHILE, _CERTAIN = 0.001, 2
+# All that is undone may cost this share of the gain, or a trifle in score.
+_LARGEST_LOSS, _TRIFLE = 0.08, 0.05
+# With fewer runs, the model credits a gain to the wrong parameters.
+_RUNS_A_PARAMETER = 1.5
 _MANY, _MOST_ROUNDS = 16, 12
 _ROUNDING = 1e-9
 
@@ -22,8 +28,9 @@ _Resets = NDArray[np.bool_]
 
 
 class Simplifier:
-    def __init__(self, space: Space, surrogate: Surrogate) -> None:
-        self._space, self._surrogate = space, surrogate
+    def __init__(self, phase: Phase, surrogate: Surrogate) -> None:
+        self._phase, self._surrogate = phase, surrogate
+        self._space = space = phase.space
         self._defaults = {
             p.name: cast(Value, p.default)
             for p in space.parameters
@@ -33,42 +40,61 @@ class Simplifier:
 
     def simplest(self, configuration: Configuration) -> Configuration:
         """Undo the changes that gain too little: the weakest first, and many at once if it can."""
+        if self._phase.history.runs < _RUNS_A_PARAMETER * len(self._space.free):
+            return configuration
+        point, alone = self._changes(configuration)
+        gain = float(self._losses(point, alone)[0].sum())
+        highest = self._scores(configuration) + max(_LARGEST_LOSS * gain, _TRIFLE)
         for _ in range(_MOST_ROUNDS):
-            if (simpler := self._simpler(configuration)) is None:
+            spare = float((highest - self._scores(configuration)).min())
+            choices = self._simpler(configuration, gain, spare)
+            # A range that follows another parameter puts a value elsewhere than its point says.
+            checked = (each for each in choices if (self._scores(each) <= highest).all())
+            if not (simpler := next(checked, None)):
                 break
             configuration = simpler
         return configuration
 
-    def _simpler(self, configuration: Configuration) -> Configuration | None:
+    def _changes(self, configuration: Configuration) -> tuple[Floats, _Resets]:
+        """Its point, and a row for each change. What a reset switches on is at its default."""
         space, defaults = self._space, self._defaults
         active = [name in configuration for name in space.by_name]
-        # An inactive parameter that a reset switches on starts at its default.
-        point = np.where(active, space.encode(configuration), self._home)
-        changed = {
-            name for name, value in configuration.items() if value != defaults.get(name, value)
-        }
+        changed = {n for n, value in configuration.items() if value != defaults.get(n, value)}
         alone = np.eye(len(space), dtype=bool)[[name in changed for name in space.by_name]]
+        return np.where(active, space.encode(configuration), self._home), alone
+
+    def _simpler(
+        self, configuration: Configuration, gain: float, spare: float
+    ) -> Iterator[Configuration]:
+        """With many weak changes undone, and then, in case that is forbidden, with each alone."""
+        point, alone = self._changes(configuration)
         losses, errors = self._losses(point, alone)
-        worthwhile = _WORTHWHILE * min(len(changed), _MANY) * max(losses.sum(), 1)
+        worthwhile = min(_WORTHWHILE * min(len(alone), _MANY) * max(gain, 1), spare)
         excess = losses - np.minimum(worthwhile, errors)
         weak = alone[np.argsort(excess, kind="stable")[: np.count_nonzero(excess < _ROUNDING)]]
         together = weak.cumsum(axis=0) > 0
         losses, errors = self._losses(point, together)
         is_harmless = losses < np.minimum(worthwhile, errors) + _ROUNDING
         harmless = together[np.logical_and.accumulate(is_harmless)]
-        # If those together are forbidden, the weakest that is allowed goes alone.
-        choices = (self._reset(configuration, point, row) for row in (*harmless[-1:], *weak))
-        return next(filter(None, choices), None)
+        rows = (*harmless[-1:], *weak)
+        return filter(None, (self._reset(configuration, point, resets) for resets in rows))
+
+    def _scores(self, configuration: Configuration) -> Floats:
+        return self._means(self._surrogate.encoder.of_configurations([configuration]))[:, 0]
+
+    def _means(self, features: Floats) -> Floats:
+        """A row under what is believed of disasters, and one under what is only suspected."""
+        tail = self._surrogate.tail
+        views = [tail.belief(), *filter(None, [tail.suspicion()])]
+        return np.array([self._surrogate.predict(features, view)[0] for view in views])
 
     def _losses(self, point: Floats, resets: _Resets) -> tuple[Floats, Floats]:
         """What each row of resets adds to the score, and by how much that could be wrong."""
         surrogate, points = self._surrogate, np.vstack([point, np.where(resets, self._home, point)])
         features = surrogate.encoder.of(points, surrogate.encoder.active(points))
-        # A change that may avoid disasters stays, even while that is only a suspicion.
-        mean = surrogate.predict(features, surrogate.tail.suspicion() or surrogate.tail.belief())[0]
-        covariance = surrogate.process.covariance(features)
+        means, covariance = self._means(features), surrogate.process.covariance(features)
         apart = np.maximum(covariance.diagonal() + covariance[0, 0] - 2 * covariance[0], 0)
-        return mean[1:] - mean[0], _CERTAIN * np.sqrt(apart[1:])
+        return (means[:, 1:] - means[:, :1]).max(axis=0), _CERTAIN * np.sqrt(apart[1:])
 
     def _reset(
         self, configuration: Configuration, point: Floats, resets: _Resets

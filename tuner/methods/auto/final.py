@@ -35,7 +35,8 @@ class ModelledRace(FinalRace):
         return [*self._heavy, *fresh, *self._used][:count]
 
     def cap(self, pair: InstanceSeed) -> float | None:
-        return self._cap(pair)
+        # Where costs are exact, the winner's should be known in full.
+        return None if self.phase.task.deterministic else self._cap(pair)
 
     def judge(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Configuration]:
         self.phase.meanwhile(self._surrogate.update)

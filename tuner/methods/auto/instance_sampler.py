@@ -121,7 +121,8 @@ class InstanceSampler:
 
         `patience` sets their caps, if runs may have any.
         """
-        (weights, sizes), credit, requests = self._shares(), self._credit[: self.size], []
+        (weights, sizes), credit = self._shares(), self._credit[: self.size]
+        requests: list[Request] = []
         if risky:
             rates = np.array([risky.get(pair, 1.0) for pair in self._all[: self.size]])
             weights += _RISK_SHARE * (rates / rates.sum() - weights)
@@ -138,10 +139,10 @@ class InstanceSampler:
                 due += islice(new, each - 1)
             credit[due] -= 1
             np.clip(credit, -2, 2, out=credit)
-            requests += [
-                Request(configuration, self._all[i], cap(self._phase, self._all[i], patience))
-                for i in due
-            ]
+            for pair in (self._all[i] for i in due):
+                is_first = not (requests or self._history.runs or self._phase.pending)
+                seconds = cap(self._phase, pair, patience, is_first=is_first)
+                requests.append(Request(configuration, pair, seconds))
         return requests
 
     def _shares(self) -> tuple[Floats, Floats | None]:

@@ -60,7 +60,7 @@ class Proposer:
     def __init__(self, phase: Phase, surrogate: Surrogate) -> None:
         self._phase, self._space, self._rng = phase, phase.space, phase.rng
         self._surrogate, self._encoder = surrogate, surrogate.encoder
-        self.simplest = Simplifier(phase.space, surrogate).simplest
+        self.simplest = Simplifier(phase, surrogate).simplest
         self._free = np.isin(np.arange(len(phase.space)), phase.space.free)
         self._unordered = np.isin(np.arange(len(phase.space)), list(phase.space.choices))
 

@@ -11,6 +11,8 @@ from tuner.methods.phase import Phase
 # A size of -1 is this many natural logarithms below the instances that rule the objective.
 _LOG_UNIT, _SMALLEST = 3.0, -2.0
 _LARGEST_MISFIT = 1.5
+# Added to every amount, so that one of 0 has a logarithm.
+_LEAST_SHARE = 1e-4
 # No unit is a smaller share of the largest cost, or ratios could overflow.
 _TINY = 1e-30
 
@@ -41,7 +43,7 @@ def excess_in_units(instances: Indices, costs: Floats) -> tuple[Floats, Floats]:
 
 def log_sizes(amounts: Floats, weights: Floats) -> Floats:
     """Each instance's log amount, less its mean over the instances as the objective weighs them."""
-    logs = np.log(np.maximum(amounts, np.finfo(float).tiny))
+    logs = np.log(amounts + _LEAST_SHARE * amounts.max() + np.finfo(float).tiny)
     centre = np.average(logs, weights=weights / weights.max())
     return np.asarray(np.maximum((logs - centre) / _LOG_UNIT, _SMALLEST))
 
