@@ -212,3 +212,16 @@ def test_under_a_budget_in_seconds_a_new_instance_is_capped_by_the_others():
         phase.run([request := next_run_on_hard()])
         caps.append(request.cap)
     assert caps == [24, 96, 384]
+
+
+@pytest.mark.parametrize(("always", "cutoff"), [(math.nan, None), (1e3, None), (1e3, 50)])
+def test_an_instance_that_tells_nothing_is_no_proof_that_nothing_matters(always, cutoff):
+    def distance(params):
+        return math.hypot(params["x"] - 0.3, params["y"] - 0.7)
+
+    def cost(params, pair):
+        return always if pair % 4 == 0 else (pair % 4 + 1) * (0.01 + distance(params) ** 2)
+
+    for seed in range(3):
+        (phase,) = search("auto", PLANE, cost, 240, seed=seed, cutoff=cutoff)
+        assert distance(phase.incumbent) < 0.05

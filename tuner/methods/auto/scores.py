@@ -73,6 +73,18 @@ def scores_of(runs: Outcomes, expected: Expected, task: Task) -> Floats:
     return np.asarray((by_rank + np.clip(by_cost, -_LARGEST_SCORE, _LARGEST_SCORE)) / 2)
 
 
+def tells_apart(runs: Outcomes) -> NDArray[np.bool_]:
+    """For each pair, whether its runs differ by more than their caps.
+
+    One on which all fail, time out or tie would pass for proof that nothing matters at its size.
+    """
+    ranks = normal_scores(runs.pairs, np.nan_to_num(runs.costs, nan=np.inf))
+    has_ended = np.bincount(runs.pairs, ~runs.capped & ~runs.timed_out) > 0
+    among_timeouts = normal_scores(2 * runs.pairs + runs.timed_out, np.nan_to_num(runs.costs))
+    differs = np.where(has_ended[runs.pairs], ranks, among_timeouts * runs.timed_out) != 0
+    return np.asarray(np.bincount(runs.pairs, differs) > 0)
+
+
 def beyond_bounds(
     pairs: Indices, logs: Floats, is_bound: NDArray[np.bool_], expected: Expected
 ) -> Floats:

@@ -13,7 +13,7 @@ from tuner.methods.auto.encoder import ConfigurationEncoder
 from tuner.methods.auto.gaussian_process import Data, GaussianProcess
 from tuner.methods.auto.risk import Draw
 from tuner.methods.auto.run_times import Agreement
-from tuner.methods.auto.scores import Expected, Outcomes, scores_of
+from tuner.methods.auto.scores import Expected, Outcomes, scores_of, tells_apart
 from tuner.methods.auto.sizes import instance_sizes
 from tuner.methods.auto.tail import Runs, Tail
 from tuner.methods.elimination import failed_pairs
@@ -227,10 +227,9 @@ class Surrogate:
         process, rows, columns, failed = self.process, runs.rows, runs.pairs, np.isnan(runs.costs)
         noise = process.noise + process.rough + process.own * process.signal
         scores = scores_of(runs, Expected(self._trend[rows], noise), self._phase.task)
-        # A rank among few runs says little, and among capped ones nothing. Where all runs fail it
-        # is the instance's fault.
-        company, has_cost = np.bincount(columns), np.bincount(columns, ~runs.capped) > 0
-        telling = np.maximum(has_cost * (1 - 1 / company), 1e-3)[columns]
+        # A rank among few runs says little. Where all runs fail, it is the instance's fault.
+        company = np.bincount(columns)
+        telling = np.maximum(tells_apart(runs) * (1 - 1 / company), 1e-3)[columns]
         failed &= (np.bincount(columns, failed) < np.maximum(company, 2))[columns]
         counts = np.bincount(rows, telling).astype(float)
         shares = np.zeros((len(self.held), len(company)))
