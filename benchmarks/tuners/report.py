@@ -22,6 +22,16 @@ def samples(rows, column):
     return {key: np.array(values) for key, values in found.items()}
 
 
+def changes(rows, targets=TARGETS):
+    """As `samples`: how many of a winner's values are not their parameter's default."""
+
+    def count(row):
+        parameters = targets[row["target"]].space.by_name
+        return sum(value != parameters[name].default for name, value in row["params"].items())
+
+    return samples([row | {"changes": count(row)} for row in rows], "changes")
+
+
 def regrets(rows, scale_from=None, targets=TARGETS):
     """By (tuner, target, budget): 0 is the best winner found, 1 random search's median at 300."""
     costs, scale, found = samples(rows, "test"), samples(scale_from or rows, "test"), {}
@@ -117,4 +127,7 @@ def report(rows):
     print(table(regret), "\n\nAll targets", *verdicts(regret, TARGETS), sep="\n")
     held_out = [name for name, target in TARGETS.items() if target.held_out]
     print("\nHeld-out targets", *verdicts(regret, held_out), sep="\n")
+    for budget in ENTRANTS["auto"][1]:
+        counts = sorted(changes(rows)["auto", "evolution", budget].tolist())
+        print(f"Changes by auto on evolution, where 8 of 36 matter, at {budget}: {counts}")
     plot(regret)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import ttest_ind
 
 from benchmarks import solving
-from benchmarks.tuners.report import RESAMPLES, regrets, samples
+from benchmarks.tuners.report import RESAMPLES, changes, regrets, samples
 from benchmarks.tuners.scenarios import SCENARIOS
 
 BUDGETS = (300, 900)
@@ -20,7 +20,8 @@ def mean_regret(regret, name, budget, scenarios):
 def table(rows, regret, entrants, scenarios):
     """A cell is the median regret, and in brackets the one that a tenth of the seeds exceed."""
     runs, spent = samples(rows, "runs"), samples(rows, "spent")
-    solving.header("Budget", "Tuner", *scenarios, "Mean (95% interval)", "Seeds", "Runs", "Spent")
+    changed, totals = changes(rows, SCENARIOS), ("Seeds", "Runs", "Spent", "Changes")
+    solving.header("Budget", "Tuner", *scenarios, "Mean (95% interval)", *totals)
     for budget, name in entrants:
         keys = [(name, scenario, budget) for scenario in scenarios]
         solving.row(
@@ -31,6 +32,7 @@ def table(rows, regret, entrants, scenarios):
             min(len(regret[key]) for key in keys),
             f"{np.mean([runs[key].mean() for key in keys]):,.0f}",
             f"{np.mean([spent[key].mean() for key in keys]):.0%}",
+            f"{np.mean([changed[key].mean() for key in keys]):.0f}",
         )
 
 
