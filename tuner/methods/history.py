@@ -13,7 +13,7 @@ from tuner.records import InstanceSeed, Request, Result, has_merit
 from tuner.space import Configuration
 
 Floats = NDArray[np.float64]
-_RECENT_RUNS = 20
+_RECENT_COSTS, _RECENT_TIMES = 40, 20
 # The engine may round a cap down by less than this share.
 _ROUNDING = 1e-8
 
@@ -60,7 +60,7 @@ class History:
         instance = pair.instance
         self.runs_on[instance] += 1
         change = result.seconds - self.seconds_on[instance]
-        self.seconds_on[instance] += change / min(self.runs_on[instance], _RECENT_RUNS)
+        self.seconds_on[instance] += change / min(self.runs_on[instance], _RECENT_TIMES)
         if result.capped:
             self.largest_cap[instance] = max(self.largest_cap[instance], result.cost or 0)
             return
@@ -79,6 +79,9 @@ class History:
                 self.lowest[instance] = result.cost
             if result.cost > self.highest[instance]:
                 self.highest[instance] = result.cost
+
+    def recent_costs(self, instance: int) -> Floats:
+        return np.array(self.costs_on[instance][-_RECENT_COSTS:])
 
     def answers(self, request: Request) -> bool:
         """Whether making this run would tell nothing new."""

@@ -17,7 +17,6 @@ DESIGN_PATIENCE, _PATIENCE, _TIMED_PATIENCE, _LEAST_PATIENCE = 3, 8, 4, 2.5
 # study's first run gets more, to show how long runs take.
 _LARGEST_SHARE, _FIRST_SHARE = 0.025, 0.25
 _GROWTH = 4
-_RECENT_RUNS = 40
 _TINY = np.finfo(float).tiny.item()
 
 
@@ -33,7 +32,7 @@ def cap(
     if not cutoff:
         return None
     affordable = (_FIRST_SHARE if is_first else _LARGEST_SHARE) * phase.solver_seconds
-    if recent := phase.history.costs_on[pair.instance][-_RECENT_RUNS:]:
+    if len(recent := phase.history.recent_costs(pair.instance)):
         usual = max((1 + 1 / len(recent)) * float(np.quantile(recent, 0.25)), _TINY)
         seconds = min(patience * usual, max(affordable, _LEAST_PATIENCE * usual))
     elif phase.is_timed:

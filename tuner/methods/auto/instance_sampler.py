@@ -24,7 +24,6 @@ _PAIRS_AT_LEAST = 64
 _EFFECTIVE = 0.6
 # Full proportion would stake everything on the one or two largest instances.
 _TEMPERING = 0.75
-_RECENT_RUNS = 40
 _TRUST_AFTER = 4
 # No pair is left out altogether, since a configuration might fail only there.
 _LEAST_WEIGHT = 0.1
@@ -162,12 +161,9 @@ class InstanceSampler:
         rest = configurations[1:]
         return [*configurations[:1], *(rest[i] for i in self._phase.rng.permutation(len(rest)))]
 
-    def _recent(self, pair: InstanceSeed) -> Floats:
-        return np.array(self._history.costs_on[pair.instance][-_RECENT_RUNS:])
-
     def _weights(self) -> Floats:
         pairs = self._all[: self.size]
-        recent = [self._recent(pair) for pair in pairs]
+        recent = [self._history.recent_costs(pair.instance) for pair in pairs]
         known = [i for i, costs in enumerate(recent) if len(costs)]
         weights = np.ones(self.size)
         if known and self._phase.task.objective != "rank":

@@ -90,7 +90,7 @@ def beyond_bounds(
 ) -> Floats:
     """Replace each bound by the mean above it of the normal distribution that the model expects.
 
-    See Schmee and Hahn (Technometrics, 1979), and Hutter, Hoos and Leyton-Brown (arXiv 1310.1947).
+    See Hutter, Hoos and Leyton-Brown (arXiv 1310.1947).
     """
     guessed = logs + is_bound * _FIRST_GUESS
     behind = expected.means - _by_pair(pairs, expected.means)
