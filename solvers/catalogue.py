@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
@@ -91,7 +92,12 @@ class _Algorithm:
     ) -> Solution:
         if effort.seconds is not None:
             self.prepare()  # or compiling would use up the time
-        return self._run(instance, params, seed, effort)
+        started = time.perf_counter()
+        solution = self._run(instance, params, seed, effort)
+        if effort.report:
+            seconds = time.perf_counter() - started
+            effort.report(seconds if effort.evals is None else solution.evals or 0, solution.cost)
+        return solution
 
     def _run(self, instance: Any, params: Mapping[str, Any], seed: int, effort: Effort) -> Solution:
         values: dict[str, Any] = {

@@ -1,15 +1,18 @@
-"""When a kernel stops: out of evaluations, out of time, at its target cost, or on Ctrl-C."""
+"""When a kernel stops: out of evaluations, out of time, at its target cost, or on Ctrl-C.
+
+Whenever it reads the clock, it also reports its best cost.
+"""
 
 from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 
 from tuner.errors import InputError
@@ -20,12 +23,17 @@ from tuner_solvers.compiling import helper
 # More steps than any run takes.
 FOR_EVER = 2**62
 
-_CHECK_SIGNALS = "PyErr_CheckSignals"
 _LARGEST = 2**63 - 1
 # A step is a few nanoseconds of work. Reading the clock takes the GIL, so a run without a
 # deadline reads it only as often as Ctrl-C needs.
 _STEPS_BETWEEN_TIMED_CHECKS = 2**14
 _STEPS_BETWEEN_UNTIMED_CHECKS = 2**20
+# For a curve, checks begin close together, and each interval is longer than the last by a share.
+_FIRST_STEPS, _FIRST_SHARE, _GROWTH = 256, 0.002, 6
+_REPORT_GROWTH = 1.04
+
+# Takes the evaluations and the budget's best cost.
+_listener: ContextVar[Callable[[int, int], None] | None] = ContextVar("listener", default=None)
 
 
 class Budget(Protocol):
@@ -43,6 +51,8 @@ class Budget(Protocol):
     clock: float
     steps_until_check: int
     steps_between_checks: int
+    most_steps_between_checks: int
+    is_reported: int
     stopped: int
 
 
@@ -62,8 +72,43 @@ def new_budget(effort: Effort, *, started: float, target_cost: int) -> Budget:
         deadline, steps = math.inf, _STEPS_BETWEEN_UNTIMED_CHECKS
     else:
         deadline, steps = started + effort.seconds, _STEPS_BETWEEN_TIMED_CHECKS
-    fields = (0, max_evals, _LARGEST, target_cost, deadline, started, steps, steps, 0)
+    fields = (0, max_evals, _LARGEST, target_cost, deadline, started, steps, steps, steps, 0, 0)
     return cast(Budget, np.array([fields], _RECORD)[0])
+
+
+@contextmanager
+def reporting(
+    budget: Budget, effort: Effort, cost_of: Callable[[float], float] = float
+) -> Iterator[None]:
+    """Inside, the run reports its curve if that is wanted. `cost_of` converts `budget.best_cost`.
+
+    The kernels' loops do no more for it, and with counted effort the curve is repeatable.
+    """
+    if (report := effort.report) is None:
+        yield
+        return
+    started, due, is_counted = float(budget.clock), 0.0, effort.evals is not None
+
+    def listen(evals: int, best: int) -> None:
+        nonlocal due
+        if (spent := evals if is_counted else time.perf_counter() - started) > due:
+            due = _REPORT_GROWTH * spent
+            report(spent, cost_of(math.inf if best == _LARGEST else best))
+
+    steps = min(max(_FIRST_STEPS, _FIRST_SHARE * (effort.evals or 0)), budget.steps_between_checks)
+    budget.steps_until_check, budget.steps_between_checks, budget.is_reported = 1, int(steps), 1
+    token = _listener.set(listen)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def check_in(evals: int, best: int, is_reported: int) -> float:
+    """Kernels call this by name. It returns the time."""
+    if is_reported and (listen := _listener.get()):
+        listen(evals, best)
+    return time.perf_counter()
 
 
 class Allowance(NamedTuple):
@@ -116,8 +161,10 @@ def spend(budget: Budget, evals: int, steps: int) -> None:
     budget.evals += evals
     budget.steps_until_check -= steps
     if budget.steps_until_check <= 0:
-        budget.steps_until_check = budget.steps_between_checks
-        budget.clock = _handle_signals_and_read_clock()
+        between = budget.steps_until_check = budget.steps_between_checks
+        longer = between + between // _GROWTH
+        budget.steps_between_checks = min(longer, budget.most_steps_between_checks)
+        budget.clock = _check_in(budget.evals, budget.best_cost, budget.is_reported)
         if budget.clock >= budget.deadline:
             _stop(budget)
 
@@ -153,34 +200,32 @@ def _stop(budget: Budget) -> None:
 
 
 @instruction
-def _handle_signals_and_read_clock(_typing: Any) -> Any:
-    """Run Python's pending signal handlers, raising what they raise, and read its clock.
+def _check_in(_typing: Any, _evals: Any, _best: Any, _is_reported: Any) -> Any:
+    """Call `check_in`, and raise what it raises. Python then runs its pending signal handlers too.
 
     Numba's object mode could do this, but it compiles anew in every process.
     """
 
-    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         python = context.get_python_api(builder)
-        check_signals = builder.module.globals.get(_CHECK_SIGNALS) or ir.Function(
-            builder.module, ir.FunctionType(ir.IntType(32), []), _CHECK_SIGNALS
-        )
         gil = python.gil_ensure()
 
-        def raise_if(result: Any, against_zero: str) -> None:
-            failed = builder.icmp_unsigned(against_zero, result, result.type(None))
+        def raise_if_null(result: Any) -> None:
+            failed = builder.icmp_unsigned("==", result, result.type(None))
             with builder.if_then(failed, likely=False):
                 python.gil_release(gil)
                 context.call_conv.return_exc(builder)
 
-        raise_if(builder.call(check_signals, []), "!=")
-        module = python.import_module(context.insert_const_string(builder.module, "time"))
-        raise_if(module, "==")
-        reading = python.call_method(module, "perf_counter")
-        python.decref(module)
-        raise_if(reading, "==")
+        module = python.import_module(context.insert_const_string(builder.module, __name__))
+        raise_if_null(module)
+        numbers = [python.long_from_longlong(argument) for argument in arguments]
+        reading = python.call_method(module, check_in.__name__, numbers)
+        for reference in (module, *numbers):
+            python.decref(reference)
+        raise_if_null(reading)
         now = python.float_as_double(reading)
         python.decref(reading)
         python.gil_release(gil)
         return now
 
-    return types.float64(), generate
+    return types.float64(types.int64, types.int64, types.int64), generate

@@ -20,11 +20,15 @@ class Effort:
 
     Attributes:
         cores: How many threads it may use.
+        report: Given in a study that keeps curves. Call it now and then with the effort spent and
+            the best cost so far. The effort is in evaluations if `evals` is set, and otherwise in
+            seconds. It raises an exception to end a hopeless run: let that pass.
     """
 
     evals: int | None = None
     seconds: float | None = None
     cores: int = 1
+    report: Callable[[float, float], None] | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)

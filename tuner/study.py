@@ -29,6 +29,7 @@ COST_SETTINGS = (
     *("algo", "problem", "minimize", "function", "command", "protocol", "evaluator"),
     *("cost_pattern", "cost_key", "evals", "time_limit", "runtime", "par", "maximize"),
     *("bound_par", "clock", "cores_per_run", *CALL_SETTINGS),
+    *("curve_pattern", "anytime", "effort_limit"),
 )
 
 _WHOLE_NUMBERS = {
@@ -58,11 +59,15 @@ _LARGEST_NUMBER = 10**9
 _NEED_OWN_WORKERS = (
     *("eager", "wall_time", "solver_time", "runtime"),
     *("time_limit", "timeout", "memory_limit", "retries", "cores_per_run", "clock"),
+    *("early_stop", "anytime"),
 )
-_SWITCHES = ("maximize", "runtime", "capping", "deterministic", "eager", "external")
+_SWITCHES = (
+    *("maximize", "runtime", "capping", "deterministic", "eager", "external"),
+    *("early_stop", "anytime"),
+)
 _TEXTS = (
     *("name", "algo", "problem", "minimize"),
-    *("method", "warm_start", "cost_pattern", "cost_key", "result_file"),
+    *("method", "warm_start", "cost_pattern", "cost_key", "result_file", "curve_pattern"),
 )
 _CHOICES = {"objective": OBJECTIVES, "protocol": PROTOCOLS, "clock": CLOCKS}
 _AS_IF_UNSET = {"clock": "wall", "ok_exit_codes": [0], "switch": "--{name} ", "env": {}}
@@ -92,6 +97,7 @@ class Study:
     evaluator: Sequence[str] | str | None = None
     cost_pattern: str | None = None
     cost_key: str | None = None
+    curve_pattern: str | None = None
     measures: Mapping[str, str] | None = None
     ok_exit_codes: Sequence[int] | None = None
     switch: str | None = None
@@ -133,6 +139,9 @@ class Study:
     bound_par: float | None = None
     capping: bool = True
     cap_step: float = 0.01
+    early_stop: bool = False
+    anytime: bool = False
+    effort_limit: float | None = None
 
     evals: int | None = None
     time_limit: float | None = None
@@ -159,6 +168,7 @@ class Study:
                 object.__setattr__(self, setting.name, _one_spelling(setting.name, value))
             self._check_target()
             self._check_combinations()
+            self._check_curves()
 
     def _check_target(self) -> None:
         targets = [key for key in ("algo", "function", "command") if getattr(self, key) is not None]
@@ -170,7 +180,7 @@ class Study:
             raise _error(targets[1], f"and {targets[0]} are both given. Keep one")
         belongs_to = {
             "algo": ("problem", "minimize", "evals"),
-            "command": ("evaluator", "cost_pattern", "cost_key", *CALL_SETTINGS),
+            "command": ("evaluator", "cost_pattern", "cost_key", "curve_pattern", *CALL_SETTINGS),
         }
         for target, keys in belongs_to.items():
             for key in keys:
@@ -208,6 +218,18 @@ class Study:
         if self.deterministic and self.repeats > 1:
             raise _error("repeats", "has no use with a deterministic target. Remove it")
 
+    def _check_curves(self) -> None:
+        for key in (key for key in ("early_stop", "anytime") if getattr(self, key)):
+            if self.runtime or self.bound_par:
+                why = "does not apply where run time is the cost. There, capping ends slow runs"
+                raise _error(key, f"{why}. Remove it")
+            if self.command is not None and self.curve_pattern is None:
+                raise _error(key, "needs a curve_pattern, to read the best cost as it is printed")
+        if self.curve_pattern is not None and self.evaluator is not None:
+            raise _error("curve_pattern", "and evaluator are both given. Keep one")
+        if self.effort_limit is not None and not self.anytime:
+            raise _error("effort_limit", "says where the area of anytime ends. Set that too")
+
 
 SETTINGS = tuple(setting.name for setting in fields(Study) if not setting.name.startswith("_"))
 
@@ -229,6 +251,8 @@ def check_setting(key: str, value: object) -> None:
             raise _error(key, f"must be a number above 0 and up to {most}, not {quoted(value)}")
     elif key == "test_share" and not (is_number(value) and 0 < value < 1):
         raise _error(key, f"must be a number between 0 and 1, such as 0.25, not {quoted(value)}")
+    elif key == "effort_limit" and not (is_number(value) and value > 0):
+        raise _error(key, f"must be a number above 0, in the curve's units, not {quoted(value)}")
     elif key == "stop_at" and not is_number(value):
         raise _error(key, f"must be a cost such as 0 or 12.5, not {quoted(value)}")
     elif key in _SWITCHES and not isinstance(value, bool):

@@ -21,7 +21,7 @@ from tuner_solvers.changeovers.production import (
     table_of,
 )
 from tuner_solvers.randomness import Random, new_random
-from tuner_solvers.stopping import Budget, improves, new_budget
+from tuner_solvers.stopping import Budget, improves, new_budget, reporting
 
 
 class Search(NamedTuple):
@@ -55,7 +55,8 @@ def run(
         measures = measures_of(production, schedule, budget)
     elif measure == "moves":
         improves(budget, measures[measure])
-        bound = algorithm(Search(production, new_random(seed), budget, schedule), params)
+        with reporting(budget, effort):
+            bound = algorithm(Search(production, new_random(seed), budget, schedule), params)
         measures = measures_of(production, schedule, budget)
     rows = _rows(instance, production, schedule)
     return Solution(

@@ -13,7 +13,7 @@ from tuner_solvers.flowtime_tardy.ends import moore, shortest_first
 from tuner_solvers.flowtime_tardy.front import Search, efficient_counts, evaluate, new_search
 from tuner_solvers.flowtime_tardy.instance import Instance
 from tuner_solvers.randomness import new_random
-from tuner_solvers.stopping import new_budget
+from tuner_solvers.stopping import new_budget, reporting
 
 # It says whether it has proven the front to be exact.
 Algorithm: TypeAlias = Callable[[Search, Mapping[str, Any]], bool | None]
@@ -29,7 +29,12 @@ def run(
     most, least_flow = evaluate(search, shortest_first(search))
     fewest, most_flow = evaluate(search, moore(search))
 
-    is_exact = fewest == most or bool(algorithm(search, params))
+    def gap() -> float:
+        excess = sum(search.flow[fewest:most].tolist()) - (most - fewest) * least_flow
+        return float(excess / ((most - fewest) * (most_flow - least_flow))) if excess else 0.0
+
+    with reporting(budget, effort, lambda _: gap()):
+        is_exact = fewest == most or bool(algorithm(search, params))
 
     evals, names = int(budget.evals), np.array(instance.names, object)[jobs]
     # A set's schedule may improve on the one that it came from, so this goes on until none does.
@@ -39,10 +44,8 @@ def run(
         for count in counts:
             evaluate(search, search.sets[count].copy())
             points[count] = names[search.sequence].tolist()
-    excess = sum(int(flow) - least_flow for flow in search.flow[fewest:most])
-    gap = excess / ((most - fewest) * (most_flow - least_flow)) if excess else 0.0
     return Solution(
-        cost=gap,
+        cost=gap(),
         solution=[
             {
                 "tardy": count,
@@ -51,7 +54,7 @@ def run(
             }
             for count, order in points.items()
         ],
-        lower_bound=gap if is_exact else None,
+        lower_bound=gap() if is_exact else None,
         optimal=is_exact,
         evals=evals,
     )

@@ -7,6 +7,8 @@ move is priced by making it and taking it back.
 
 from __future__ import annotations
 
+import math
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,6 +62,14 @@ def new_plateau(demands: NDArray[np.int64], ties: str) -> Plateau:
 
 def highest_cost_at(plateau: Plateau, deviation: float) -> int:
     return (int(deviation * plateau.resolution) + 1) * plateau.width - 1
+
+
+def deviation_at(plateau: Plateau, largest_demand: int, cost: float) -> float:
+    """A deviation is a fraction whose denominator is a demand, and no two share a level."""
+    if math.isinf(cost):
+        return cost
+    middle = Fraction(2 * (int(cost) // plateau.width) + 1, 2 * int(plateau.resolution))
+    return float(middle.limit_denominator(largest_demand))
 
 
 @helper

@@ -5,14 +5,15 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Mapping
 from fractions import Fraction
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 from tuner.plugin import Effort, Solution
 from tuner_solvers.mrtp.cost import largest_deviation, lower_bound
-from tuner_solvers.mrtp.plateau import highest_cost_at, new_plateau
+from tuner_solvers.mrtp.plateau import deviation_at, highest_cost_at, new_plateau
 from tuner_solvers.rtvp.instance import Instance
 from tuner_solvers.rtvp.search import Search, best_sequence, new_search, symbols_of
-from tuner_solvers.stopping import new_budget
+from tuner_solvers.stopping import new_budget, reporting
 
 # An exact one returns a deviation that it has proven no sequence to be below.
 Algorithm: TypeAlias = Callable[[Search, Mapping[str, Any]], Fraction | None]
@@ -30,7 +31,8 @@ def run(
     budget = new_budget(effort, started=started, target_cost=highest_cost_at(plateau, float(least)))
     search = new_search(demands, seed, budget)._replace(objective=plateau)
 
-    bound = max(algorithm(search, params) or least, least)
+    with reporting(budget, effort, cache(partial(deviation_at, plateau, int(demands[0])))):
+        bound = max(algorithm(search, params) or least, least)
 
     cost = best_deviation(search)
     return Solution(

@@ -14,7 +14,7 @@ from ortools.sat.python import cp_model
 
 from tuner import Effort, InputError, Solution, StudyError
 from tuner.files import decode
-from tuner_solvers.interrupts import run_until_interrupted
+from tuner_solvers.interrupts import Improvements, run_until_interrupted
 from tuner_solvers.ready_made.cp_sat_parameters import SPACE, parameters_text
 from tuner_solvers.ready_made.model_files import content_of, format_of
 from tuner_solvers.ready_made.outcomes import exact_solution
@@ -94,6 +94,15 @@ def _from_text(content: bytes, path: Path) -> Any:
         raise InputError(problem, path=path, line=error.GetLine()) from None
 
 
+class _OnSolution(cp_model.CpSolverSolutionCallback):  # type: ignore[misc]
+    def __init__(self, model: Model, improvements: Improvements) -> None:
+        super().__init__()
+        self._sign, self._improvements = -1 if model.maximize else 1, improvements
+
+    def on_solution_callback(self) -> None:
+        self._improvements.add(self._sign * self.objective_value)
+
+
 def solve(model: Model, params: Mapping[str, Any], seed: int, effort: Effort) -> Solution:
     solver: Any = cp_model.CpSolver()
     if not solver.parameters.merge_text_format(parameters_text(params, effort)):
@@ -102,7 +111,11 @@ def solve(model: Model, params: Mapping[str, Any], seed: int, effort: Effort) ->
     solver.parameters.catch_sigint_signal = False  # or Ctrl-C would pass for a timeout
     if effort.seconds:
         solver.parameters.max_time_in_seconds = effort.seconds
-    status = run_until_interrupted(lambda: solver.solve(model.model), solver.stop_search)
+    improvements = Improvements(effort.report) if effort.report else None
+    callback = _OnSolution(model, improvements) if improvements else None
+    status = run_until_interrupted(
+        lambda: solver.solve(model.model, callback), solver.stop_search, improvements
+    )
 
     response = solver.response_proto
     if status == cp_model.MODEL_INVALID:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 import tempfile
@@ -38,6 +39,8 @@ _ONE_ROW_A_LOCATION = (
 )
 _FIX = "Mend it, or leave it out"
 _KEPT_IN_MEMORY = 2
+# PyVRP gives an infeasible solution the largest cost that it can hold.
+_INFEASIBLE = 2**62
 
 
 def installed_defaults() -> dict[str, Any]:
@@ -95,11 +98,14 @@ def solve(text: str, params: Mapping[str, Any], seed: int, effort: Effort) -> So
     data = _problem_data(text)
     tables = {table: _CLASSES[table](**values) for table, values in by_table(params).items()}
     # PyVRP's own clock starts after the first descent, which would then be free of charge.
-    deadline = time.perf_counter() + (effort.seconds or math.inf)
-    iterations = iter(range(effort.evals or 2**62))
+    started, iterations = time.perf_counter(), itertools.count()
 
     def stop(best_cost: float) -> bool:
-        return next(iterations, None) is None or time.perf_counter() >= deadline
+        made, seconds = next(iterations), time.perf_counter() - started
+        if effort.report:
+            cost = math.inf if best_cost >= _INFEASIBLE else best_cost
+            effort.report(seconds if effort.evals is None else made, cost)
+        return made >= (effort.evals or math.inf) or seconds >= (effort.seconds or math.inf)
 
     with warnings.catch_warnings(action="ignore", category=PenaltyBoundWarning):
         result = pyvrp.solve(

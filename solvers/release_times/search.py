@@ -12,7 +12,7 @@ from tuner.plugin import Effort, Solution
 from tuner_solvers.randomness import new_random
 from tuner_solvers.release_times.instance import Instance
 from tuner_solvers.release_times.srpt import Search, new_search, start_from_srpt
-from tuner_solvers.stopping import aim_for, new_budget
+from tuner_solvers.stopping import aim_for, new_budget, reporting
 
 # It returns a total that it has proven no order to be below, or 0.
 Algorithm: TypeAlias = Callable[[Search, Mapping[str, Any]], int]
@@ -28,7 +28,8 @@ def run(
     search = new_search(processing[jobs], release[jobs], new_random(seed), budget)
     aim_for(budget, start_from_srpt(search))
 
-    bound = int(max(algorithm(search, params), budget.target_cost))
+    with reporting(budget, effort):
+        bound = int(max(algorithm(search, params), budget.target_cost))
 
     cost = int(budget.best_cost)
     return Solution(

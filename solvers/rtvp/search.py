@@ -14,7 +14,7 @@ from tuner_solvers.bits import padded
 from tuner_solvers.randomness import Random, new_random
 from tuner_solvers.rtvp.cost import CostScale
 from tuner_solvers.rtvp.instance import Instance
-from tuner_solvers.stopping import Budget, new_budget
+from tuner_solvers.stopping import Budget, new_budget, reporting
 
 Indices: TypeAlias = NDArray[np.uint32]
 
@@ -88,7 +88,9 @@ def run(
     names, demands = symbols_of(instance)
     search = new_search(demands, seed, budget)
 
-    bound = max(algorithm(search, params) or 0, scale.least_squared_gaps)
+    lowest = float(scale.lower_bound)
+    with reporting(budget, effort, lambda best: lowest + (best - scale.least_squared_gaps)):
+        bound = max(algorithm(search, params) or 0, scale.least_squared_gaps)
 
     squared_gaps = int(budget.best_cost)
     return Solution(

@@ -100,6 +100,8 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
     if summary.reused_runs:
         yield f"It also reused {counted(summary.reused_runs, 'run')} of an earlier study."
     cost = f"run time (PAR-{settings['par']:g})" if settings["runtime"] else "cost"
+    if settings.get("anytime"):
+        cost = "area under the convergence curve, over log effort"
     direction = ", with higher costs better" if settings["maximize"] else ""
     objective = _OBJECTIVES[settings["objective"]].format(cost)
     if settings.get("best_known") is not None:
@@ -109,6 +111,8 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
     limits += [f"{settings['time_limit']:g} s"] if settings["time_limit"] else []
     if limits:
         yield f"Each run was limited to {' or '.join(limits)}."
+    if summary.early_stops and summary.early_stops.runs:
+        yield f"{summary.early_stops} No test run was stopped."
     if summary.failed_runs:
         penalised = settings["runtime"] or settings.get("bound_par")
         fate = "timed out or failed" if penalised else "failed and were ranked last"

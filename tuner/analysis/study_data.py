@@ -52,8 +52,12 @@ class StudyData:
     @cached_property
     def cost_estimates(self) -> CostEstimates:
         objective, maximize = self.settings["objective"], self.settings["maximize"]
+        runs = self.training
+        if self.settings.get("early_stop"):  # or a trial would be judged by its better runs alone
+            ended = self.tuning[stopped(self.tuning)]
+            runs = np.concatenate([runs, ended[np.isin(ended["trial"], runs["trial"])]])
         return estimate_costs(
-            self.training, objective=objective, maximize=maximize, best_known=self.stored.best_known
+            runs, objective=objective, maximize=maximize, best_known=self.stored.best_known
         )
 
     @cached_property
@@ -68,7 +72,8 @@ class StudyData:
         """What the estimates are of."""
         if self.settings["objective"] == "gap" and self.stored.best_known:
             return "mean gap to the best known"
-        cost = "run time" if self.settings["runtime"] else "cost"
+        cost = "area" if self.settings.get("anytime") else "cost"
+        cost = "run time" if self.settings["runtime"] else cost
         return f"mean {self.settings['objective'].replace('mean', cost)}"
 
     @property

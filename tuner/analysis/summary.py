@@ -16,6 +16,13 @@ from tuner.analysis.comparison import (
     compare_runs,
     shared_means,
 )
+from tuner.analysis.curves import (
+    Convergence,
+    EarlyStops,
+    convergence,
+    early_stops,
+    uneven_limits_warning,
+)
 from tuner.analysis.edges import edge_warnings
 from tuner.analysis.gaps import beating, mean_gaps
 from tuner.analysis.later_tests import LaterResult, LaterTest, later_tests
@@ -82,6 +89,8 @@ class Summary:
         tests: Those made with `test` after the study finished, oldest first.
         busy: The share of the workers' time that went into runs, if that is known.
         measures: The winner's beside the default's: in the test, or failing that in training.
+        convergence: How soon the winner reaches the default's final cost, if runs have curves.
+        early_stops: What `early_stop` saved, if it is set.
     """
 
     study: str
@@ -104,6 +113,8 @@ class Summary:
     tests: list[LaterTest] = field(default_factory=list)
     busy: float | None = None
     measures: list[MeasureSummary] = field(default_factory=list)
+    convergence: Convergence | None = None
+    early_stops: EarlyStops | None = None
 
     def __str__(self) -> str:
         """As `tune show` prints it."""
@@ -152,6 +163,8 @@ def summarise(stored: StudyReader) -> Summary:
         tests=answer.tests,
         busy=round((study.busy_seconds or 0) / offered, 3) if offered else None,
         measures=answer.measures,
+        convergence=convergence(stored),
+        early_stops=early_stops(stored),
     )
 
 
@@ -228,6 +241,7 @@ class _Answer:
             return
         yield from self._verdict_warnings()
         yield from class_warnings(self.classes, "the winner")
+        yield from filter(None, [uneven_limits_warning(stored)])
         tested = {instance for instance, _ in self._test[0]}
         shared = len(tested & stored.instances_trained_on()) if self.comparison else 0
         if shared and stored.instance_count() == 2:

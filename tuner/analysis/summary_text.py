@@ -38,6 +38,10 @@ def summary_text(study: Summary) -> str:
     ]
     if study.reused_runs:
         lines.append(f"Reused: {study.reused_runs:,} runs of {study.settings['warm_start']}")
+    if study.early_stops:
+        lines.append(str(study.early_stops))
+    if study.settings.get("anytime"):
+        lines.append("Each cost is an area: a run's mean best cost over log effort.")
     if study.message:
         lines += ["", study.message]
     if study.best:
@@ -46,6 +50,8 @@ def summary_text(study: Summary) -> str:
     if result and result.deciding_test and result.verdict != "same":
         where = " on the test instance" + "s" * (result.instances > 1)
         lines += ["", f"{verdicts.headline(result, where)}.", *verdicts.grounds(result)]
+    if study.convergence:
+        lines += ["", str(study.convergence)]
     lines += [*_classes(study.classes), *_measures(study.measures, "tuned", "default")]
     lines += _warnings(study.warnings)
     for test in study.tests:

@@ -13,6 +13,7 @@ from tuner.space import Parameter
 from tuner.study import Study
 from tuner.targets.arguments import is_on_off
 from tuner.targets.command import CommandTarget
+from tuner.targets.printed_curves import BUFFERED
 
 _EXIT_STATUS = re.compile(r"it ended with exit status (\d+)")
 _REFUSAL = re.compile(
@@ -35,6 +36,8 @@ _SAT_STATUSES = [10, 20]
 def advice(setup: Setup, result: Result, new_files: Sequence[str]) -> str | None:
     """`new_files` are those that the run wrote in the study's folder."""
     study, target = setup.study, setup.workload.target
+    if not result.status.failed:
+        return _for_curve(study, result)
     if result.status is Status.MEMORY:
         return "Raise memory_limit"
     if result.status is Status.TIMEOUT:
@@ -50,6 +53,16 @@ def advice(setup: Setup, result: Result, new_files: Sequence[str]) -> str | None
         return _for_unreadable(study, result.output or "", new_files)
     if exited := _EXIT_STATUS.match(result.message or ""):
         return _for_exit_status(study, int(exited[1]), result.output or "")
+    return None
+
+
+def _for_curve(study: Study, result: Result) -> str | None:
+    if result.message == BUFFERED:
+        return BUFFERED[0].upper() + BUFFERED[1:]
+    if study.curve_pattern and not result.curve:
+        return "No whole line that it printed gives a point by curve_pattern. Compare the two"
+    if study.early_stop and not result.curve:
+        return "It reported no curve, so early_stop can stop nothing"
     return None
 
 

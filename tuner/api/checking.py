@@ -36,7 +36,8 @@ class Check:
         runs: The planned tuning runs; an estimate if only time is limited.
         estimated_seconds: For tuning and test together, if every run takes as long as this one.
         message: What was read from the run's output, or why it failed.
-        advice: The setting that may mend a run that failed.
+        advice: The setting that may mend a run that failed, or what is wrong with its curve.
+        curve: Its best cost against effort, as it would be stored.
     """
 
     ok: bool
@@ -62,6 +63,7 @@ class Check:
     output: str | None
     advice: str | None = None
     measures: dict[str, float] = field(default_factory=dict)
+    curve: list[tuple[float, float]] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``--json`` prints."""
@@ -126,8 +128,9 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         message=result.message,
         command=result.command,
         output=result.output,
-        advice=advice(setup, result, written) if result.status.failed else None,
+        advice=advice(setup, result, written),
         measures=dict(result.measures or {}),
+        curve=list(result.curve),
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast, get_args
 
-from tuner.api.run_rows import run_rows
+from tuner.api.run_rows import curve_rows, run_rows
 from tuner.errors import InputError, quoted, unknown
 from tuner.formats.settings import stored_space, study_from_data
 from tuner.plugin import Effort
@@ -20,10 +20,10 @@ from tuner.targets.arguments import as_arguments, switches_of
 from tuner.targets.portfolio import chosen_solver, is_portfolio
 from tuner.targets.registry import find_solver
 
-FORMATS = ("json", "toml", "yaml", "args", "irace", "native", "csv", "optuna")
+FORMATS = ("json", "toml", "yaml", "args", "irace", "native", "csv", "curves", "optuna")
 _OTHER_TABLES = (".tsv", ".xlsx")
 # No extension stands for optuna: -o studies.db is more likely a slip than a wish.
-_NO_EXTENSION = ("optuna", "native")
+_NO_EXTENSION = ("optuna", "native", "curves")
 _BY_EXTENSION = {f".{name}": name for name in FORMATS if name not in _NO_EXTENSION} | {
     **dict.fromkeys(_OTHER_TABLES, "csv"),
     ".yml": "yaml",
@@ -59,10 +59,11 @@ def exported(
     trial = None if trial is None else stored.trial(trial).number
     if trial and format == "optuna":
         raise InputError("the optuna format holds every trial. Leave the trial out")
-    if format == "csv" and file and file.suffix.lower() in _OTHER_TABLES:
-        return table_content(file, run_rows(stored, trial))
-    if format == "csv":
-        return csv_text(run_rows(stored, trial))
+    if format in ("csv", "curves"):
+        rows = (run_rows if format == "csv" else curve_rows)(stored, trial)
+        if file and file.suffix.lower() in _OTHER_TABLES:
+            return table_content(file, rows)
+        return csv_text(rows)
     if format == "optuna":
         from tuner.api.optuna_export import optuna_database
 

@@ -96,18 +96,21 @@ def export(
     Args:
         format: ``json``, ``toml``, ``yaml``, ``args``, ``irace``, or ``csv`` for the runs.
             ``native`` is the file that the solver itself reads.
+            ``curves`` is a table with a row for each point of each run's curve.
             ``optuna`` writes a database, so it needs `path` and returns no text.
             By default it follows the extension of `path`, and is JSON without one.
             The extensions .tsv and .xlsx give the runs in those forms.
-        trial: The number of a trial to export in place of the winner. `csv` then has its runs only.
+        trial: The number of a trial to export in place of the winner. A table has its runs only.
     """
     file = None if path is None else Path(path)
-    named_by, format = None if format else file, format_for(format, file)
+    format, given = format_for(format, file), format
+    # No extension stands for curves, so there it only chooses the kind of table.
+    named_by = None if given and format != "curves" else file
     if format == "optuna" and file is None:
         raise InputError("the optuna format is a database. Name a file, as in -o optuna.db")
 
     def make(stored: StudyReader, database: Database) -> str | bytes:
-        of_winner = trial is None and format not in ("csv", "optuna")
+        of_winner = trial is None and format not in ("csv", "curves", "optuna")
         if stored.state != "finished" and stored.winner and of_winner:
             warnings.warn(f"the study is {stored.state}: this is its best so far", stacklevel=4)
         return exported(stored, database, format, named_by, trial)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from tuner.analysis.gaps import gap
+from tuner.errors import InputError, quoted
+from tuner.store.models import InstanceRow, RunRow
 from tuner.store.reader import StudyReader
 
 _RUN_COLUMNS = ("seed", "status", "cost", "seconds", "cap", "attempts", "message")
@@ -45,11 +47,7 @@ def run_rows(
             continue
         instance = instances[run.instance]
         row = [
-            run.number + 1,
-            methods[run.phase],
-            run.trial,
-            instance.name,
-            "test" if instance.test else "train",
+            *_place(run, methods, instance),
             *(getattr(run, column) for column in _RUN_COLUMNS),
             *values[run.trial],
         ]
@@ -58,6 +56,24 @@ def run_rows(
         if measures:
             row += map((run.measures or {}).get, measures)
         yield row
+
+
+def curve_rows(stored: StudyReader, only: int | None) -> Iterator[list[object]]:
+    """The header, then each point of each curve."""
+    if not stored.has_curves():
+        how = "A function gives one through report(effort, cost), and a command by curve_pattern"
+        raise InputError(f"study {quoted(stored.study.name)} has no curves. {how}")
+    yield ["run", "phase", "trial", "instance", "set", "seed", "status", "effort", "cost"]
+    methods, instances = stored.phase_methods(), stored.all_instances()
+    for run in stored.runs():
+        if run.curve and only in (None, run.trial):
+            row = [*_place(run, methods, instances[run.instance]), run.seed, run.status]
+            yield from ([*row, *point] for point in run.curve)
+
+
+def _place(run: RunRow, methods: Mapping[int, str], instance: InstanceRow) -> list[object]:
+    role = "test" if instance.test else "train"
+    return [run.number + 1, methods[run.phase], run.trial, instance.name, role]
 
 
 def _measure_names(stored: StudyReader) -> list[str]:

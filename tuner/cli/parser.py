@@ -112,6 +112,13 @@ STUDY_FLAGS = {
         "never let a worker wait; the result then depends on timing (default: if timed)",
         action=argparse.BooleanOptionalAction,
     ),
+    "early_stop": _flag(
+        "end runs whose curves look hopeless", action=argparse.BooleanOptionalAction
+    ),
+    "anytime": _flag(
+        "tune for any time limit: the cost is the area under a run's curve",
+        action=argparse.BooleanOptionalAction,
+    ),
     "batch_size": _flag("configurations proposed at a time (default: 8)", "N", type=_whole),
     "warm_start": _flag("reuse this study's winner and runs", "STUDY"),
     "seed": _flag("the source of all randomness (default: 1)", "N", type=_whole),
@@ -137,7 +144,7 @@ _FLAGS = STUDY_FLAGS | {
     "json": _flag("print one JSON document", action="store_true"),
     "format": _flag(
         "json, toml, yaml, args, irace; native for the solver's own file; "
-        "csv or optuna for all runs (default: by extension)",
+        "csv, curves or optuna for all runs (default: by extension)",
         "F",
     ),
     "trial": _flag("this trial, by its number, in place of the winner", "T", type=_whole),

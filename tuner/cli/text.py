@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from tuner.analysis.wording import counted, default_text, domain, duration, table
 from tuner.records import NO_INSTANCE
 from tuner.space import Configuration
+from tuner.targets.printed_curves import BUFFERED
 
 if TYPE_CHECKING:
     from tuner import Check, Importance, Solved, Solver
@@ -31,6 +32,11 @@ def space_counts(parameters: int, conditional: int, forbidden: int) -> str:
     return f"{counted(parameters, 'parameter')}, {conditional} conditional; {rules}"
 
 
+def _curve(curve: Sequence[tuple[float, float]]) -> str:
+    first, last = (f"{cost:.10g} at effort {effort:.6g}" for effort, cost in (curve[0], curve[-1]))
+    return f"{counted(len(curve), 'point')}, from {first} to {last}"
+
+
 def check(result: Check) -> str:
     instances = f"{result.instances:,} for training, {result.test_instances:,} for the test"
     if (result.instances, result.instance) == (1, NO_INSTANCE.name):
@@ -43,9 +49,11 @@ def check(result: Check) -> str:
         ("Command", result.command),
         ("Output", "\n".join((result.output or "").splitlines()[-_OUTPUT_LINES:])),
         ("Result", f"{result.status} after {duration(result.seconds)}"),
-        ("", result.message),
+        ("", result.message != BUFFERED and result.message),
         ("Cost", result.cost is not None and f"{result.cost:.15g}"),
         ("Measures", _listed(result.measures)),
+        ("Curve", result.curve and _curve(result.curve)),
+        ("Hint", result.ok and result.advice),
         (
             "Plan",
             f"{result.runs:,} runs of {result.method} (it needs at least {result.minimum_runs:,}), "

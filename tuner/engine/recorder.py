@@ -13,6 +13,7 @@ from tuner.records import Caveat, Request, Result, Status
 from tuner.store.models import RequestRow, RunRow
 from tuner.store.reader import read_study
 from tuner.store.writer import StudyWriter, storable
+from tuner.targets.curves import FlawedCurve
 
 _MOST_CAVEATS = 3
 
@@ -89,8 +90,9 @@ class StoreRecorder(Recorder):
         self._writer.change_run(number, status=Status.CRASH.value, cost=None, message=why)
 
     def _warn_once(self, number: int, caveat: str) -> None:
-        if caveat not in self._caveats and len(self._caveats) < _MOST_CAVEATS:
-            self._caveats.add(caveat)
+        kind = FlawedCurve.__name__ if isinstance(caveat, FlawedCurve) else caveat
+        if kind not in self._caveats and len(self._caveats) < _MOST_CAVEATS:
+            self._caveats.add(kind)
             warnings.warn(f"run {number + 1}: {caveat}", stacklevel=2)
 
     def record_requests(self, batch: Mapping[int, Request]) -> None:
@@ -115,4 +117,6 @@ def result_columns(result: Result) -> dict[str, Any]:
     }
     if result.measures:
         figures["measures"] = result.measures
+    if result.curve:
+        figures |= {"curve": result.curve, "effort": result.curve[-1][0]}
     return figures | texts | {"status": result.status.value}

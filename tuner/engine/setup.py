@@ -15,7 +15,7 @@ from tuner.engine.solver_defaults import with_solver
 from tuner.errors import InputError
 from tuner.executors.workload import Workload
 from tuner.methods.phase import Task
-from tuner.methods.registry import parse_chain
+from tuner.methods.registry import STOPPING_EARLY, parse_chain
 from tuner.space import Configuration, Space
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study
@@ -23,6 +23,7 @@ from tuner.targets.base import NoTarget, Target
 from tuner.targets.call import fixed_variables
 from tuner.targets.command import CommandTarget
 from tuner.targets.cpu_clock import CpuClock
+from tuner.targets.curves import curve_settings
 from tuner.targets.function import FunctionTarget
 from tuner.targets.portfolio import each_default, is_portfolio
 from tuner.targets.registry import find_solver
@@ -61,6 +62,9 @@ def prepare(study: Study) -> Setup:
     if not directory.is_dir():
         raise InputError(f"the directory {directory} does not exist", key=("directory",))
     method = "+".join(parse_chain(study.method))
+    if study.early_stop and not set(method.split("+")) & set(STOPPING_EARLY):
+        problem = f"early_stop does not work with {method}, which needs the cost of every run"
+        raise InputError(f"{problem}. Use one of: {', '.join(STOPPING_EARLY)}", key=("early_stop",))
     name = study.name or f"{_target_name(study)}-{method}".lstrip("-")[:80]
     solver = find_solver(study.algo, study.problem) if study.algo else None
     if solver and not solver.space.parameters:
@@ -152,12 +156,19 @@ def _target(study: Study, space: Space, instances: Instances) -> Target:
         return NoTarget()
     if study.algo and study.problem:
         solver = find_solver(study.algo, study.problem)
+        curves = None if study.runtime else curve_settings(study)
         return SolverTarget(
-            solver, evals=study.evals, runtime=study.runtime, cores=study.cores_per_run
+            solver,
+            evals=study.evals,
+            runtime=study.runtime,
+            cores=study.cores_per_run,
+            curves=curves,
         )
     if study.function is not None:
         given = any(instance.value is not None for instance in instances.loaded)
-        return FunctionTarget(study.function, runtime=study.runtime, has_instances=given)
+        return FunctionTarget(
+            study.function, runtime=study.runtime, has_instances=given, curves=curve_settings(study)
+        )
     return CommandTarget(study, space, instances.training, instances.loaded)
 
 

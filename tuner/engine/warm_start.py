@@ -37,6 +37,8 @@ _RUN_COLUMNS = (
     "command",
     "output",
     "measures",
+    "curve",
+    "effort",
 )
 
 # Each earlier run's configuration, and its columns in the new study's terms.

@@ -47,7 +47,8 @@ class Context:
         return self.phase.task.pairs(count)
 
     def results(self, configuration: Configuration) -> Mapping[InstanceSeed, Result]:
-        return dict(self.phase.results(self._allowed(configuration)))
+        results = self.phase.results(self._allowed(configuration))
+        return {pair: result for pair, result in results.items() if not result.stopped}
 
     def submit(self, requests: Sequence[Request]) -> None:
         requests = [*map(self._checked, requests)]

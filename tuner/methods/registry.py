@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 GROUP = "tuner.methods"
 MAX_CHAIN = 10
+STOPPING_EARLY = ("auto", "race", "optuna")
 
 _MODULES: dict[str, str] = {}
 

@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tuner.analysis.ablation import Ablation, stored_ablation
+from tuner.analysis.curves import shared_curves
 from tuner.analysis.figures import classics, instances, parameters
 from tuner.analysis.figures.ablation import ablation_path
+from tuner.analysis.figures.curves import CurvesFigure, winner_and_default
 from tuner.analysis.figures.measures import measures_against_cost
 from tuner.analysis.figures.plot import Plot
 from tuner.analysis.figures.progress import progress
@@ -33,6 +35,7 @@ class Overview:
     fraction: float
     phase: str | None
     stopping: bool
+    has_curves: bool
     idle_advice: str | None
 
     @property
@@ -85,6 +88,7 @@ class Figures:
     heat_map: Plot | None
     duel: instances.Duel | None
     measures: list[Plot]
+    curves: CurvesFigure | None
 
 
 def overview(stored: StudyReader) -> Overview:
@@ -103,6 +107,7 @@ def overview(stored: StudyReader) -> Overview:
         fraction=1.0 if summary.state == "finished" else min(1.0, done / (total or 1)),
         phase=phase,
         stopping=summary.state == "running" and stored.study.request == STOP,
+        has_curves=shared_curves(stored) is not None,
         idle_advice=idle_advice(
             summary.settings,
             seconds=summary.seconds,
@@ -137,6 +142,7 @@ def figures(study_data: StudyData) -> Figures:
         heat_map=instances.heat_map(study_data),
         duel=instances.duel(study_data),
         measures=measures_against_cost(study_data),
+        curves=winner_and_default(study_data.stored),
     )
 
 

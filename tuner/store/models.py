@@ -128,6 +128,9 @@ class RunRow(_OfStudy, Base):
     command: Mapped[str | None]
     output: Mapped[str | None]
     measures: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    # Points of effort and best cost, in the target's own sign, and the effort of the last.
+    curve: Mapped[list[Any] | None] = mapped_column(JSON(none_as_null=True))
+    effort: Mapped[float | None]
 
 
 class RequestRow(_OfStudy, Base):

@@ -44,6 +44,15 @@ class RunCount(NamedTuple):
     seconds: float
 
 
+class EffortCount(NamedTuple):
+    instance: int
+    status: str
+    runs: int
+    total: float
+    least: float
+    most: float
+
+
 _FAILED = [status.value for status in Status if status.failed]
 _ROWS_AT_A_TIME = 5000
 _Row = TypeVar("_Row")
@@ -309,6 +318,20 @@ class StudyReader:
             .where(RunRow.study_id == self.study.id)
             .group_by(RunRow.phase, RunRow.status)
         )
+
+    def has_curves(self) -> bool:
+        return bool(self._all(self._select(RunRow).where(RunRow.effort.is_not(None)).limit(1)))
+
+    def effort_counts(self) -> list[EffortCount]:
+        """The efforts of the tuning runs that have curves, for each `instance` and `status`."""
+        totals = (sa.func.count, sa.func.sum, sa.func.min, sa.func.max)
+        tuning = RunRow.phase.in_([phase.number for phase in self.tuning_phases()])
+        query = (
+            sa.select(RunRow.instance, RunRow.status, *(total(RunRow.effort) for total in totals))
+            .where(RunRow.study_id == self.study.id, tuning, RunRow.effort.is_not(None))
+            .group_by(RunRow.instance, RunRow.status)
+        )
+        return [EffortCount(*row) for row in self._all(query)]
 
     def _columns_of_runs(self, names: Sequence[str]) -> Any:
         return self._select(RunRow).with_only_columns(*(getattr(RunRow, name) for name in names))

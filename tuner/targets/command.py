@@ -19,6 +19,8 @@ from tuner.targets import protocols, readers
 from tuner.targets.base import Target
 from tuner.targets.call import Call
 from tuner.targets.config_file import FINGERPRINT_NAME
+from tuner.targets.curves import curve_settings
+from tuner.targets.printed_curves import PrintedCurve, curve_pattern
 from tuner.targets.process import Launch, execute, find_program
 from tuner.targets.reader_choice import reader_for
 from tuner.targets.template import (
@@ -54,7 +56,10 @@ class CommandTarget(Target):
             if others := self._evaluator.placeholders.difference(BUILT_IN):
                 problem = f"an evaluator cannot have {{{min(others)}}}. Remove it"
                 raise InputError(problem, key=("evaluator",))
-        self._reader = reader_for(study)
+        self._reader, self._curves = reader_for(study), curve_settings(study)
+        self._curve_pattern = curve_pattern(study.curve_pattern) if study.curve_pattern else None
+        places = study.cost_pattern, study.cost_key, study.result_file, study.runtime
+        self._curve_gives_cost = not any(places) and "cost" not in (study.measures or ())
         call.check(study, space, instances)
         self.has_evaluator = self._evaluator is not None
         self.told_limit = "time_limit" in call.used
@@ -119,12 +124,15 @@ class CommandTarget(Target):
         result_file = call.result_path(facts, workdir) if workdir else None
         facts |= {name: self._placed(text) for name, text in call.fields(instance).items()}
         variables = call.variables(params, facts)
+        pattern = self._curve_pattern
+        curve = PrintedCurve(pattern, self._curves, request.envelope) if pattern else None
         launch = Launch(
             environment=self._inherited | variables if call.env else None,
             folder=workdir if call.starts_in_workdir else None,
             result_file=result_file,
             ok_exit_codes=self._ok_exit_codes,
             clock=self.clock,
+            curve=curve,
         )
         after_instance = (
             instance.arguments if self._protocol in ("template", *protocols.IRACE) else ()
@@ -141,6 +149,8 @@ class CommandTarget(Target):
         if result_file and os.path.dirname(result_file) != workdir:
             os.makedirs(os.path.dirname(result_file), exist_ok=True)
         result = _execute(call.command.fill(params, facts, after_instance), self._reader, launch)
+        if curve:
+            result = curve.completed(result, gives_cost=self._curve_gives_cost)
         if variables:
             assignments = join_words(["env", *map("=".join, variables.items())])
             return result._replace(command=f"{assignments} {result.command}")

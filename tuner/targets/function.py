@@ -9,12 +9,14 @@ import pickle
 import sys
 import traceback
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.records import Instance, Request, Result
 from tuner.targets.base import Target, measured
+from tuner.targets.curves import CurveRecorder, CurveSettings
 from tuner.targets.reports import reported
 from tuner.targets.signature import Call, call_of
 
@@ -28,15 +30,20 @@ class FunctionTarget(Target):
     """Calls a function, given as itself or as ``file.py:name`` or ``module:name``.
 
     It returns a cost, or a mapping of ``cost``, ``time``, ``status`` and measures. If it has a
-    parameter named ``time_limit``, it is told the limit.
+    parameter named ``time_limit``, it is told the limit. One named ``report`` takes its curve.
     """
 
     def __init__(
-        self, function: Callable[..., Any] | str, *, runtime: bool, has_instances: bool = True
+        self,
+        function: Callable[..., Any] | str,
+        *,
+        runtime: bool,
+        has_instances: bool = True,
+        curves: CurveSettings | None = None,
     ) -> None:
         self._function = function
         self._runtime, self._has_instances = runtime, has_instances
-        self._call = Call()
+        self._call, self._curves = Call(), curves or CurveSettings()
         self._pickled: dict[int, bytes] = {}
         self.told_limit = False
         self.file_names = [function.rpartition(":")[0]] if isinstance(function, str) else []
@@ -61,28 +68,36 @@ class FunctionTarget(Target):
         try:
             signature = inspect.signature(self._function)
         except (TypeError, ValueError):  # compiled functions may have none
-            return
-        self.told_limit = "time_limit" in signature.parameters
-        self._call = call_of(signature, has_instances=self._has_instances)
+            pass
+        else:
+            self.told_limit = "time_limit" in signature.parameters
+            self._call = call_of(signature, has_instances=self._has_instances)
+        for key in ("early_stop", "anytime"):
+            if getattr(self._curves, key) and "report" not in self._call.keywords:
+                fix = "Give it a parameter named report, and call report(effort, cost) as it goes"
+                raise InputError(f"{key} needs the function's curve. {fix}", key=(key,))
 
     def run(self, request: Request, instance: Instance) -> Result:
         assert callable(self._function)
         # A solver that shuffles its instance in place must not change what later runs see.
         value = self._fresh(request.pair.instance, instance.value)
+        curve = CurveRecorder(self._curves, request.envelope)
         given = {
             "params": request.configuration,
             "instance": value,
             "seed": request.seed,
             "time_limit": request.time_limit,
+            "report": curve.report,
         }
         positional = [given[role] for role in self._call.positional]
         keywords = {name: given[role] for name, role in self._call.keywords.items()}
         start = self.clock()
-        returned = self._function(*positional, **keywords)
+        returned = curve.call(partial(self._function, *positional, **keywords))
         seconds = self.clock() - start
         if isinstance(returned, Mapping):
-            return reported(returned, seconds, runtime=self._runtime)
-        return measured(returned, seconds, cost_needed=not self._runtime)
+            return curve.completed(reported(returned, seconds, runtime=self._runtime))
+        cost = curve.best if returned is None else returned
+        return curve.completed(measured(cost, seconds, cost_needed=not self._runtime))
 
     def _fresh(self, number: int, value: object) -> object:
         if value is None or isinstance(value, str | int | float | Path):

@@ -11,12 +11,14 @@ import subprocess
 import time
 from collections.abc import Callable, Container, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from tuner import shell_words
 from tuner.errors import InputError, quoted
 from tuner.records import OUTPUT_TAIL, Result, Status
+from tuner.targets.printed_curves import PrintedCurve
 from tuner.targets.readers import Reader, Search
 from tuner.targets.result_file import not_written, read_result_file
 from tuner.targets.streams import Drain, abnormal_exit, drain_briefly
@@ -32,6 +34,7 @@ class Launch(NamedTuple):
     Attributes:
         environment: All its variables, if they are not this process's.
         result_file: The path of a file to read in place of stdout.
+        curve: What reads both streams as they come, and may end the run.
     """
 
     environment: Mapping[str, str] | None = None
@@ -39,6 +42,7 @@ class Launch(NamedTuple):
     result_file: str | None = None
     ok_exit_codes: Container[int] = (0,)
     clock: Callable[[], float] = time.perf_counter
+    curve: PrintedCurve | None = None
 
 
 _PLAINLY = Launch()
@@ -79,19 +83,22 @@ def execute(command: list[str], reader: Reader, launch: Launch = _PLAINLY) -> Re
         )
     assert process.stdout is not None
     assert process.stderr is not None
-    search = Search(reader)
-    drains = (
-        Drain(process.stdout, None if launch.result_file else search.feed),
-        Drain(process.stderr),
-    )
+    search, curve = Search(reader), launch.curve
+    drains = Drain(process.stdout), Drain(process.stderr)
+    if not launch.result_file:
+        drains[0].listeners.append(search.feed)
+    if curve:
+        curve.begin(partial(_kill, process))
+        for stream, drain in enumerate(drains):
+            drain.listeners.append(partial(curve.feed, stream))
     drain_briefly(drains, _SHORT_RUN_SECONDS)
     for drain in drains:
         drain.in_background()
     code = process.wait()
     seconds = max(0.0, launch.clock() - start)
-    if os.name == "posix":
-        with suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL)
+    if curve:
+        curve.end()
+    _kill(process)
     for drain in drains:
         drain.wait(_DRAIN_SECONDS)
     written = read_result_file(launch.result_file, search) if launch.result_file else ""
@@ -108,6 +115,14 @@ def execute(command: list[str], reader: Reader, launch: Launch = _PLAINLY) -> Re
     tails = [tail for text in texts if (tail := text.rstrip())]
     output = "\n".join(tail[-(OUTPUT_TAIL // len(tails) - 1) :] for tail in tails)
     return result._replace(command=shell_words.join_words(command), output=output)
+
+
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    with suppress(OSError):
+        if os.name == "posix":
+            os.killpg(process.pid, signal.SIGKILL)
+        else:
+            process.kill()
 
 
 def _start(command: list[str], launch: Launch) -> subprocess.Popen[bytes]:

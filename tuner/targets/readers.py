@@ -78,10 +78,15 @@ class Search:
             return self._found
 
     def _search(self, block: bytearray) -> None:
-        text = block.decode("utf-8-sig", errors="replace")
-        if "\r" in text or "\x1b" in text:
-            text = _COLOURS.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
-        self._found = self._reader.latest(self._found, self._reader.find(text))
+        self._found = self._reader.latest(self._found, self._reader.find(as_text(block)))
+
+
+def as_text(output: bytes | bytearray) -> str:
+    """Without colours, and with one kind of line ending."""
+    text = output.decode("utf-8-sig", errors="replace")
+    if "\r" in text or "\x1b" in text:
+        text = _COLOURS.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
 class Nothing(Reader):

@@ -52,7 +52,9 @@ def target_difference(first: StoredStudy, second: StoredStudy) -> Difference | N
 def other_cost_setting(first: _Record, second: _Record) -> str | None:
     """A setting that differs between two studies, and bears on what a run costs."""
     for key in COST_SETTINGS:
-        if first.get(key) != second.get(key):
+        values = first.get(key), second.get(key)
+        # A release that lacked a switch stored nothing for it.
+        if values[0] != values[1] and values not in ((None, False), (False, None)):
             return key
     old, new = (settings.get("measures") or {} for settings in (first, second))
     return next((f"measures.{key}" for key in RESERVED if old.get(key) != new.get(key)), None)

@@ -19,7 +19,7 @@ _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 
 
 class Call(NamedTuple):
-    """What is passed in each place, and under each keyword: a key of `NAMES`, or time_limit."""
+    """What is passed in each place, and under each keyword: one of `NAMES`, time_limit, report."""
 
     positional: tuple[str, ...] = tuple(NAMES)
     keywords: Mapping[str, str] = {}
@@ -27,15 +27,20 @@ class Call(NamedTuple):
 
 def call_of(signature: Signature, *, has_instances: bool) -> Call:
     """Arguments whose names say what they are get that. The others get the rest, in order."""
-    limit = {"time_limit": "time_limit"} if "time_limit" in signature.parameters else {}
-    arguments = [p for p in signature.parameters.values() if p.name not in limit]
+    extras = {"time_limit": "time_limit"} if "time_limit" in signature.parameters else {}
+    # An option of that name, as in report=False, is the function's own.
+    if (report := signature.parameters.get("report")) and (
+        report.default is report.empty or report.default is None or callable(report.default)
+    ):
+        extras["report"] = "report"
+    arguments = [p for p in signature.parameters.values() if p.name not in extras]
     places = [p for p in arguments if p.kind in _POSITIONAL]
     options = [p for p in arguments if p.default is not p.empty and p not in places[:3]]
     # An option that only looks like ours, as in f(x, data, s, seed=0), is left alone at need.
     for ignored in ([p for p in options if places and p.name in NAMES["params"]], options):
         named = [p for p in arguments if p not in ignored]
         if (bound := _bind(signature, named, places, has_instances)) is not None:
-            call = Call(bound.args, bound.kwargs | limit)
+            call = Call(bound.args, bound.kwargs | extras)
             try:
                 signature.bind(*call.positional, **call.keywords)
             except TypeError:

@@ -6,14 +6,16 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, cast
 
 from tuner.errors import InputError, unknown
 from tuner.plugin import Effort, Solution, Solver
-from tuner.records import Instance, Request, Result
+from tuner.records import Instance, Request, Result, Status
 from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
 from tuner.space.parameters import NO_DEFAULT
 from tuner.targets.base import Target
+from tuner.targets.curves import CurveRecorder, CurveSettings
 from tuner.targets.registry import find_solver, modules_of
 from tuner.targets.reports import TIMEOUT_WITH_COST, as_measure, outcome, with_measures
 
@@ -31,11 +33,17 @@ class SolverTarget(Target):
     _solver: Solver
 
     def __init__(
-        self, solver: Solver, *, evals: int | None, runtime: bool, cores: int | None = None
+        self,
+        solver: Solver,
+        *,
+        evals: int | None,
+        runtime: bool,
+        cores: int | None = None,
+        curves: CurveSettings | None = None,
     ) -> None:
         self._problem, self._algo = solver.problem.name, solver.name
         self._evals, self._runtime, self._cores = evals, runtime, cores or 1
-        self.proves = solver.problem.exact
+        self.proves, self._curves = solver.problem.exact, curves
 
     def add_to(self, fingerprint: Fingerprint) -> None:
         # Or installing another solver's library would pass for a change to this one.
@@ -49,11 +57,24 @@ class SolverTarget(Target):
             self._solver.prepare()
 
     def run(self, request: Request, instance: Instance) -> Result:
-        effort = Effort(evals=self._evals, seconds=request.time_limit, cores=self._cores)
+        curve = CurveRecorder(self._curves or CurveSettings(), request.envelope)
+        effort = Effort(
+            evals=self._evals,
+            seconds=request.time_limit,
+            cores=self._cores,
+            report=curve.report if self._curves else None,
+        )
+        arguments = instance.value, request.configuration, request.seed, effort
         start = self.clock()
-        solution = self._solver.solve(instance.value, request.configuration, request.seed, effort)
+        solution = curve.call(partial(self._solver.solve, *arguments))
+        seconds = self.clock() - start
+        if curve.is_stopped:
+            return curve.completed(Result(Status.STOPPED, seconds=seconds))
+        return curve.completed(self._result(cast("Solution", solution), seconds))
+
+    def _result(self, solution: Solution, seconds: float) -> Result:
         said = {"cost": solution.cost, "status": solution.status}
-        result = outcome(said, self.clock() - start, runtime=self._runtime)
+        result = outcome(said, seconds, runtime=self._runtime)
         if result.message is TIMEOUT_WITH_COST:  # a plug-in's user has nothing to mend
             result = result._replace(message=None)
         measures = {**_bounds(solution), **solution.measures} if self.proves else solution.measures

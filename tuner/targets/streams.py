@@ -18,10 +18,11 @@ _CAN_POLL = hasattr(select, "poll")
 
 
 class Drain:
-    """Empties a pipe, keeping only its end."""
+    """Empties a pipe, keeping only its end. Its `listeners` get every chunk."""
 
-    def __init__(self, pipe: IO[bytes], on_chunk: Callable[[bytes], None] | None = None) -> None:
-        self.pipe, self._on_chunk = pipe, on_chunk
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self.pipe = pipe
+        self.listeners: list[Callable[[bytes], None]] = []
         self._tail = b""
         self._thread: threading.Thread | None = None
         self._lock = threading.Lock()
@@ -70,8 +71,8 @@ class Drain:
     def _read_chunk(self) -> bool:
         chunk = os.read(self.pipe.fileno(), _CHUNK)
         self._tail = (self._tail + chunk[-OUTPUT_TAIL:])[-OUTPUT_TAIL:]
-        if chunk and self._on_chunk:
-            self._on_chunk(chunk)
+        for listener in self.listeners if chunk else ():
+            listener(chunk)
         return bool(chunk)
 
 

@@ -31,6 +31,7 @@ _FILES = {
     "irace": ("-irace.txt", "text/plain"),
     "native": ("-native.txt", "text/plain"),
     "csv": ("-runs.csv", "text/csv"),
+    "curves": ("-curves.csv", "text/csv"),
     "optuna": ("-optuna.db", "application/vnd.sqlite3"),
 }
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from starlette.background import BackgroundTask
 
+from tuner.analysis.figures.curves import run_curve
 from tuner.analysis.gaps import gap
 from tuner.analysis.side_by_side import side_by_side
 from tuner.errors import InputError
@@ -104,6 +105,7 @@ def run(request: Request, name: StudyName, number: int, service: Served) -> Resp
         context = {
             "params": stored.params(row.trial),
             "instance": instance,
+            "curve": run_curve(row.curve, view.summary.settings) if row.curve else None,
             "gap": gap(row.cost, instance.best_known, maximize=view.summary.settings["maximize"]),
         }
         return html(

@@ -19,7 +19,8 @@ def rastrigin(z):
 class Function:
     """Of a matrix with a point in each row. It knows the least value within its evaluations."""
 
-    def __init__(self, problem, evaluations):
+    def __init__(self, problem, evaluations, report=None):
+        self._evaluations, self._report = evaluations, report
         self._shape, self._optimum, self._rotation = problem
         self.dimensions, self.left, self._least = len(self._optimum), evaluations, np.inf
 
@@ -27,6 +28,8 @@ class Function:
         values = self._shape((points - self._optimum) @ self._rotation)
         self._least = values[: max(self.left, 0)].min(initial=self._least)
         self.left -= len(values)
+        if self._report:
+            self._report(1 - max(self.left, 0) / self._evaluations, self.log_error)
         return values
 
     @property

@@ -52,8 +52,8 @@ def algorithm_of(params):
     return GA(params["pop_size"], crossover=SBX(**crossover), mutation=PM(**mutation))
 
 
-def run(params, instance, seed):
-    function, algorithm = Function(problem(instance), EVALUATIONS), algorithm_of(params)
+def run(params, instance, seed, report=None):
+    function, algorithm = Function(problem(instance), EVALUATIONS, report), algorithm_of(params)
     algorithm.setup(Wrapped(function), termination=("n_eval", EVALUATIONS), seed=seed).run()
     return function.log_error
 

@@ -48,7 +48,7 @@ class CountingSearch(search.LocalSearch):
         return solution
 
 
-def run(params, instance, seed):
+def run(params, instance, seed, report=None):
     """The steps of `pyvrp.solve`, which has no way to stop by the number of moves."""
     data, tables = problem(instance), pyvrp_parameters.by_table(params)
     rng, most = pyvrp.RandomNumberGenerator(seed=seed), seconds(instance) * MOVES_A_SECOND
@@ -70,8 +70,14 @@ def run(params, instance, seed):
     iterated = pyvrp.IteratedLocalSearch(
         data, penalties, local_search, start, pyvrp.IteratedLocalSearchParams(**tables["ils"])
     )
+
+    def stop(best_cost):
+        if report:
+            report(min(local_search.moves / most, 1), best_cost if best_cost < 2**62 else np.inf)
+        return local_search.moves >= most
+
     with warnings.catch_warnings(action="ignore"):
-        best = iterated.run(lambda _: local_search.moves >= most, collect_stats=False).best
+        best = iterated.run(stop, collect_stats=False).best
     return float(best.distance()) if best.is_feasible() else np.nan
 
 

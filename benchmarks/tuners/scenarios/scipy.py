@@ -33,8 +33,8 @@ def evaluations(instance):
     return EVALUATIONS_A_DIMENSION * len(problem(instance)[1])
 
 
-def run(params, instance, seed):
-    function, options = Function(problem(instance), evaluations(instance)), dict(params)
+def run(params, instance, seed, report=None):
+    function, options = Function(problem(instance), evaluations(instance), report), dict(params)
     mutation = sorted([options.pop("least_mutation"), options.pop("most_mutation")])
     with warnings.catch_warnings(action="ignore"):
         differential_evolution(

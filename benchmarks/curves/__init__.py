@@ -1,0 +1,1 @@
+"""What stopping early saves, what `anytime` gains, and what curves cost."""

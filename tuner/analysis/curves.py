@@ -1,0 +1,159 @@
+"""What a study's curves say: how much sooner the winner is, and what stopping early saved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import Literal, NamedTuple
+
+from tuner.analysis.wording import counted
+from tuner.records import Curve, Status
+from tuner.store.models import RunRow
+from tuner.store.reader import StudyReader
+from tuner.targets.curves import effort_limit
+
+# Below this saving, the summary says why there was no more.
+_LITTLE = 0.1
+# Runs on one instance whose last efforts differ by more than this factor have no common limit.
+_UNEVEN = 1.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Convergence:
+    """How soon the winner reaches the default's final cost, on the same instance and seed.
+
+    Attributes:
+        on: ``"test"``, or ``"train"`` if the study has no test. Those runs flatter the winner.
+        runs: The pairs of runs that both have a curve. The winner gets there in `reached` of them.
+        effort_share: The median of its effort to get there, over the default's own. `None` unless
+            it gets there in most runs.
+    """
+
+    on: Literal["train", "test"]
+    runs: int
+    reached: int
+    effort_share: float | None
+
+    def __str__(self) -> str:
+        runs = counted(self.runs, "training run" if self.on == "train" else "test run")
+        reach = f"The winner reaches the default's final cost in {self.reached:,} of {runs}"
+        if (share := self.effort_share) is None:
+            return f"{reach}."
+        if 0 < share < 1 / (1 + _LITTLE):
+            return f"{reach}. At the median, it gets there {1 / share:,.1f} times as soon."
+        return f"{reach}. At the median, it needs {share:.0%} of the default's effort for that."
+
+
+@dataclass(frozen=True, kw_only=True)
+class EarlyStops:
+    """What `early_stop` did in the tuning runs.
+
+    Attributes:
+        runs: How many it stopped.
+        effort_saved: As a share of what all runs would have taken. A stopped run would have taken
+            the mean effort of those that finished on its instance.
+        note: Why it stopped little, if it did.
+    """
+
+    runs: int
+    effort_saved: float
+    note: str | None
+
+    def __str__(self) -> str:
+        saving = f"which saved {self.effort_saved:.0%} of the effort"
+        stopped = f"{counted(self.runs, 'run')}, {saving}" if self.runs else "no run"
+        return " ".join(filter(None, [f"Early stopping ended {stopped}.", self.note]))
+
+
+class SharedCurves(NamedTuple):
+    """The winner's and the default's, run by run. `default` is empty if there is no other."""
+
+    on: Literal["train", "test"]
+    instances: list[int]
+    tuned: list[Curve]
+    default: list[Curve]
+
+
+def shared_curves(stored: StudyReader) -> SharedCurves | None:
+    """From the test, or failing that from training."""
+    winner, default = stored.winner, stored.study.default_trial
+    if winner is None:
+        return None
+    training = stored.training_instances()
+    own = _with_curves(stored.runs_of(winner))
+    other = _with_curves(stored.runs_of(default)) if default and default != winner else {}
+    pairs = [pair for pair in own if pair in other or not other]
+    tested = [pair for pair in pairs if pair[0] >= training and stored.study.state == "finished"]
+    if not (pairs := tested or [pair for pair in pairs if pair[0] < training]):
+        return None
+    return SharedCurves(
+        on="test" if tested else "train",
+        instances=[instance for instance, _ in pairs],
+        tuned=[own[pair] for pair in pairs],
+        default=[other[pair] for pair in pairs if other],
+    )
+
+
+def convergence(stored: StudyReader) -> Convergence | None:
+    curves, sign = shared_curves(stored), -1 if stored.study.settings["maximize"] else 1
+    if curves is None or not curves.default:
+        return None
+    shares = []
+    for tuned, default in zip(curves.tuned, curves.default, strict=True):
+        own, usual = (_effort_to(curve, default[-1][1], sign) for curve in (tuned, default))
+        shares.append(own / usual if usual else 1.0 if not own else math.inf)
+    reached = sum(
+        sign * tuned[-1][1] <= sign * default[-1][1]
+        for tuned, default in zip(curves.tuned, curves.default, strict=True)
+    )
+    share = median(shares)
+    return Convergence(
+        on=curves.on,
+        runs=len(shares),
+        reached=reached,
+        effort_share=share if math.isfinite(share) else None,
+    )
+
+
+def early_stops(stored: StudyReader) -> EarlyStops | None:
+    if not stored.study.settings.get("early_stop"):
+        return None
+    counts = stored.effort_counts()
+    usual = {c.instance: c.total / c.runs for c in counts if c.status == Status.OK}
+    stopped = [c for c in counts if c.status == Status.STOPPED]
+    saved = sum(max(c.runs * usual.get(c.instance, 0) - c.total, 0) for c in stopped)
+    share = saved and saved / (saved + sum(c.total for c in counts))
+    note = None
+    if stored.study.state == "finished" and not counts:
+        note = "The solver reported no curves."
+    elif stored.study.state == "finished" and share < _LITTLE:
+        note = (
+            "It stopped little, since early costs were not seen to predict final ones. "
+            "The best settings may start slowly, or the runs were too few to tell."
+        )
+    return EarlyStops(runs=sum(c.runs for c in stopped), effort_saved=share, note=note)
+
+
+def uneven_limits_warning(stored: StudyReader) -> str | None:
+    """Areas compare only if they end at the same effort."""
+    settings = stored.study.settings
+    if not settings.get("anytime") or effort_limit(settings):
+        return None
+    for count in stored.effort_counts():
+        if count.status == Status.OK and count.most > _UNEVEN * count.least:
+            return (
+                f"On {stored.instances()[count.instance].name}, curves end at efforts from "
+                f"{count.least:g} to {count.most:g}, so their areas do not compare. "
+                "Set effort_limit, or report the limit at the end of each run."
+            )
+    return None
+
+
+def _with_curves(runs: Sequence[RunRow]) -> dict[tuple[int, int], Curve]:
+    return {(r.instance, r.repeat): r.curve for r in runs if r.curve and r.status == Status.OK}
+
+
+def _effort_to(curve: Curve, cost: float, sign: int) -> float:
+    return next((effort for effort, best in curve if sign * best <= sign * cost), math.inf)
