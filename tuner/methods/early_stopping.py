@@ -96,9 +96,11 @@ class _Instance:
     def likely_cost(self, stopped: _Run) -> float:
         """The final cost that has the rank which the run had among finished ones when it ended."""
         finals = np.sort(self._final[np.isfinite(self._final)])
-        early = np.sort([run.at(stopped.efforts[-1:])[0] for run in self.finished])
-        early, cost = early[np.isfinite(early)], stopped.bests[-1]
-        if not len(early):
+        checkpoints = _CHECKPOINTS * self.usual_effort
+        last = max(int(np.searchsorted(checkpoints, stopped.efforts[-1], side="right")) - 1, 0)
+        early = np.sort(self._early[np.isfinite(self._final), last])
+        early, cost = early[np.isfinite(early)], stopped.at(checkpoints)[last]
+        if not len(early) or np.isinf(cost):
             return float(np.median(finals))
         # Beyond the worst, runs keep their order, and stay within the spread of the final costs.
         beyond = max(cost - early[-1], 0)

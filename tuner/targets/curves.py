@@ -112,17 +112,19 @@ class CurveRecorder:
         else:
             # A huge cost is how solvers say that they have no solution yet.
             if cost < self._best and cost < LARGEST_NUMBER:
+                if self.next_check < effort:  # other runs are known by their costs up to there
+                    self.reach(math.nextafter(effort, 0))
                 self._improve(effort, cost)
             self.reach(effort)
 
     def reach(self, effort: float, *, may_stop: bool = True) -> None:
         """The run has spent this much, with no better cost."""
-        if self.is_stopped or effort < self._effort:
+        if effort < self._effort:
             return
         self._effort, allowed = effort, math.inf
         while self._envelope[-1][0] <= effort:
             allowed = self._envelope.pop()[1]
-        self.is_stopped = may_stop and allowed < self._best < math.inf
+        self.is_stopped |= may_stop and allowed < self._best < math.inf
 
     def leave_out(self, what: str) -> None:
         self._flaw = self._flaw or what
