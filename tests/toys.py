@@ -100,3 +100,12 @@ def hanging(params, instance, seed):
         os.rename(os.environ["TOY_LOG"] + ".tmp", os.environ["TOY_LOG"] + ".pids")
         child.wait()
     return params["x"]
+
+
+def descent(params, instance, seed, report):
+    """The higher `x`, the slower its start and the lower its end."""
+    for effort in range(101):
+        report(
+            effort,
+            instance * (2 - params["x"] + 9 * 0.01 ** (effort / (1 + 60 * params["x"] ** 4))),
+        )

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from tuner.analysis.ablation import Ablation, AblationStep
     from tuner.analysis.comparison import ClassComparison, Comparison
     from tuner.analysis.contest import ClassScores, Contest, Score
-    from tuner.analysis.curves import Convergence, EarlyStops
+    from tuner.analysis.curves import Convergence
     from tuner.analysis.importance import Importance
     from tuner.analysis.later_tests import LaterResult, LaterTest
     from tuner.analysis.measures import MeasureSummary
@@ -45,7 +45,6 @@ __all__ = [
     "Comparison",
     "Contest",
     "Convergence",
-    "EarlyStops",
     "Effort",
     "Importance",
     "InputError",
@@ -103,7 +102,7 @@ _NAMES_IN = {
     "analysis.importance": ("Importance",),
     "analysis.comparison": ("ClassComparison", "Comparison"),
     "analysis.later_tests": ("LaterResult", "LaterTest"),
-    "analysis.curves": ("Convergence", "EarlyStops"),
+    "analysis.curves": ("Convergence",),
     "analysis.measures": ("MeasureSummary",),
     "analysis.significance": ("Significance",),
     "analysis.summary": ("PhaseSummary", "Summary", "TrialSummary"),

@@ -22,7 +22,7 @@ class Effort:
         cores: How many threads it may use.
         report: Given in a study that keeps curves. Call it now and then with the effort spent and
             the best cost so far. The effort is in evaluations if `evals` is set, and otherwise in
-            seconds. It raises an exception to end a hopeless run: let that pass.
+            seconds.
     """
 
     evals: int | None = None

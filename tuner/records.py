@@ -57,7 +57,7 @@ class Status(StrEnum):
     INFINITE = "infinite"
     UNREADABLE = "unreadable"
     ABORT = "abort"  # the target asked for the study to stop
-    STOPPED = "stopped"  # it was hopeless, or no longer needed. It has no cost
+    STOPPED = "stopped"  # its method no longer needed it. It has no cost
 
     @property
     def failed(self) -> bool:
@@ -90,8 +90,6 @@ class Request(NamedTuple):
         cap: The seconds after which it is stopped as too slow, where run time is the cost.
         time_limit: The study's limit, or the cap.
         peers: Set when the run is over and only its cost is wanted, given these trials' runs.
-        may_stop: Whether a study with `early_stop` may end it if it looks hopeless.
-        envelope: Then, the minimised cost that it must have reached at each of some efforts.
     """
 
     configuration: Configuration
@@ -101,13 +99,11 @@ class Request(NamedTuple):
     seed: int = 0
     time_limit: float | None = None
     peers: tuple[int, ...] | None = None
-    may_stop: bool = False
-    envelope: Curve = ()
 
     def for_worker(self, seed: int, time_limit: float | None) -> Request:
         """With a plain dictionary, so that a worker need not import the space's libraries."""
         params = cast("Configuration", dict(self.configuration))
-        return self._replace(configuration=params, seed=seed, time_limit=self.cap or time_limit)
+        return Request(params, self.pair, self.cap, self.trial, seed, self.cap or time_limit)
 
 
 class Caveat(str):
@@ -150,10 +146,6 @@ class Result(NamedTuple):
     @property
     def capped(self) -> bool:
         return self.status is Status.CAPPED
-
-    @property
-    def stopped(self) -> bool:
-        return self.status is Status.STOPPED
 
     @property
     def timed_out(self) -> bool:

@@ -59,12 +59,9 @@ _LARGEST_NUMBER = 10**9
 _NEED_OWN_WORKERS = (
     *("eager", "wall_time", "solver_time", "runtime"),
     *("time_limit", "timeout", "memory_limit", "retries", "cores_per_run", "clock"),
-    *("early_stop", "anytime"),
+    "anytime",
 )
-_SWITCHES = (
-    *("maximize", "runtime", "capping", "deterministic", "eager", "external"),
-    *("early_stop", "anytime"),
-)
+_SWITCHES = ("maximize", "runtime", "capping", "deterministic", "eager", "external", "anytime")
 _TEXTS = (
     *("name", "algo", "problem", "minimize"),
     *("method", "warm_start", "cost_pattern", "cost_key", "result_file", "curve_pattern"),
@@ -139,7 +136,6 @@ class Study:
     bound_par: float | None = None
     capping: bool = True
     cap_step: float = 0.01
-    early_stop: bool = False
     anytime: bool = False
     effort_limit: float | None = None
 
@@ -219,12 +215,10 @@ class Study:
             raise _error("repeats", "has no use with a deterministic target. Remove it")
 
     def _check_curves(self) -> None:
-        for key in (key for key in ("early_stop", "anytime") if getattr(self, key)):
-            if self.runtime or self.bound_par:
-                why = "does not apply where run time is the cost. There, capping ends slow runs"
-                raise _error(key, f"{why}. Remove it")
-            if self.command is not None and self.curve_pattern is None:
-                raise _error(key, "needs a curve_pattern, to read the best cost as it is printed")
+        if self.anytime and (self.runtime or self.bound_par):
+            raise _error("anytime", "does not apply where run time is the cost. Remove it")
+        if self.anytime and self.command is not None and self.curve_pattern is None:
+            raise _error("anytime", "needs a curve_pattern, to read the best cost as it is printed")
         if self.curve_pattern is not None and self.evaluator is not None:
             raise _error("curve_pattern", "and evaluator are both given. Keep one")
         if self.effort_limit is not None and not self.anytime:

@@ -1,1 +1,1 @@
-"""What stopping early saves, what `anytime` gains, and what curves cost."""
+"""What `anytime` gains, and what recording a curve costs."""

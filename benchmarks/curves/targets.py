@@ -14,13 +14,13 @@ from tuner import Integer, Real, Space
 EVALUATIONS, DIMENSIONS = 6000, 8
 
 
-def built_in(name, algo, evals):
-    """On the second class of shipped instances, so that no few of them rule the mean."""
+def built_in(name, algo, evals, size_class):
+    """On one class of shipped instances, so that no few of them rule the mean."""
     solver = rtvp.SOLVERS[algo]
 
     def run(params, number, seed, report):
         effort = tuner.Effort(evals=evals, report=lambda spent, cost: report(spent / evals, cost))
-        return solver.solve(rtvp.instance(4 * number + 1), params, seed, effort).cost
+        return solver.solve(rtvp.instance(4 * number + size_class - 1), params, seed, effort).cost
 
     return Target(name=name, space=solver.space, run=run, training=15, test=150)
 
@@ -55,9 +55,9 @@ _POPULATION = Space(
     ]
 )
 _TARGETS = [
-    built_in("swarm", "dpso-poi-dyn", 3000),
-    *(replace(SCENARIOS[name], test=150) for name in ("pyvrp", "scipy", "pymoo")),
-    built_in("annealing", "sa-n1", 200_000),
+    built_in("swarm", "dpso-poi-dyn", 3000, 2),
+    *(replace(SCENARIOS[name], test=150) for name in ("pyvrp", "scipy")),
+    built_in("annealing", "sa-n1", 1_000_000, 4),
     Target(name="population", space=_POPULATION, run=evolution_strategy, test=150),
 ]
 TARGETS = {target.name: target for target in _TARGETS}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,10 @@ from ortools.sat.python import cp_model
 
 from tuner import Effort, InputError, Solution, StudyError
 from tuner.files import decode
-from tuner_solvers.interrupts import Improvements, run_until_interrupted
+from tuner_solvers.interrupts import run_until_interrupted
 from tuner_solvers.ready_made.cp_sat_parameters import SPACE, parameters_text
 from tuner_solvers.ready_made.model_files import content_of, format_of
-from tuner_solvers.ready_made.outcomes import exact_solution
+from tuner_solvers.ready_made.outcomes import cost_reporter, exact_solution
 
 _FIX = "Write it with CpModel.export_to_file, or leave it out"
 _TEXT_FORMATS = (".txt", ".pbtxt", ".textproto", ".txtpb")
@@ -95,12 +95,12 @@ def _from_text(content: bytes, path: Path) -> Any:
 
 
 class _OnSolution(cp_model.CpSolverSolutionCallback):  # type: ignore[misc]
-    def __init__(self, model: Model, improvements: Improvements) -> None:
+    def __init__(self, note: Callable[[float], None]) -> None:
         super().__init__()
-        self._sign, self._improvements = -1 if model.maximize else 1, improvements
+        self._note = note
 
     def on_solution_callback(self) -> None:
-        self._improvements.add(self._sign * self.objective_value)
+        self._note(self.objective_value)
 
 
 def solve(model: Model, params: Mapping[str, Any], seed: int, effort: Effort) -> Solution:
@@ -111,11 +111,9 @@ def solve(model: Model, params: Mapping[str, Any], seed: int, effort: Effort) ->
     solver.parameters.catch_sigint_signal = False  # or Ctrl-C would pass for a timeout
     if effort.seconds:
         solver.parameters.max_time_in_seconds = effort.seconds
-    improvements = Improvements(effort.report) if effort.report else None
-    callback = _OnSolution(model, improvements) if improvements else None
-    status = run_until_interrupted(
-        lambda: solver.solve(model.model, callback), solver.stop_search, improvements
-    )
+    note = cost_reporter(effort, maximize=model.maximize)
+    callback = _OnSolution(note) if note else None
+    status = run_until_interrupted(lambda: solver.solve(model.model, callback), solver.stop_search)
 
     response = solver.response_proto
     if status == cp_model.MODEL_INVALID:
@@ -126,6 +124,8 @@ def solve(model: Model, params: Mapping[str, Any], seed: int, effort: Effort) ->
     objective, bound = response.objective_value, response.best_objective_bound
     if not model.has_objective:
         objective = bound = 0.0
+    if note and found:  # so that the curve ends with the run
+        note(objective)
     return exact_solution(
         verdict=status.name.lower(),
         solved=solved,

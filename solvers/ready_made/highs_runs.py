@@ -16,10 +16,10 @@ from highspy import Highs, HighsModelStatus, HighsStatus, ObjSense, SolutionStat
 
 from tuner import Effort, InputError, Solution, StudyError
 from tuner.files import decode
-from tuner_solvers.interrupts import Improvements, run_highs
+from tuner_solvers.interrupts import run_highs
 from tuner_solvers.ready_made.highs_parameters import SPACE
 from tuner_solvers.ready_made.model_files import content_of, format_of
-from tuner_solvers.ready_made.outcomes import exact_solution
+from tuner_solvers.ready_made.outcomes import cost_reporter, exact_solution
 
 _PROVEN = (
     HighsModelStatus.kOptimal,
@@ -125,13 +125,12 @@ def solve(model: Model, params: Mapping[str, Any], seed: int, effort: Effort) ->
         if highs.setOptionValue(name, value) == HighsStatus.kError:
             raise InputError(f"HiGHS refuses {name} = {value}")
     highs.passModel(*model.arrays)
-    improvements = Improvements(effort.report) if effort.report else None
-    if improvements:
-        sign = -1 if model.maximize else 1
+    note = cost_reporter(effort, maximize=model.maximize)
+    if note:
         highs.cbMipImprovingSolution.subscribe(
-            lambda event: improvements.add(sign * event.data_out.objective_function_value)
+            lambda event: note(event.data_out.objective_function_value)
         )
-    run_highs(highs, improvements)
+    run_highs(highs)
 
     status, info = highs.getModelStatus(), highs.getInfo()
     verdict = highs.modelStatusToString(status).lower()
@@ -141,9 +140,8 @@ def solve(model: Model, params: Mapping[str, Any], seed: int, effort: Effort) ->
     is_feasible = info.primal_solution_status == int(SolutionStatus.kSolutionStatusFeasible)
     found = is_optimal or (is_feasible and status not in _PROVEN)
     objective = info.objective_function_value if found else None
-    if improvements and objective is not None:  # a linear program has no earlier solutions
-        improvements.add(sign * objective)
-        improvements.report()
+    if note and objective is not None:  # a linear program has no earlier solutions
+        note(objective)
     bound = objective if is_optimal else None
     if model.is_mip and (is_optimal or status not in _PROVEN):
         bound = info.mip_dual_bound

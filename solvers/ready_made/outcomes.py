@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from tuner import Solution
+from tuner import Effort, Solution
 
 _MOST_SHOWN = 40
 
@@ -43,6 +44,14 @@ def exact_solution(
         gap=gap,
         measures=measures,
     )
+
+
+def cost_reporter(effort: Effort, *, maximize: bool) -> Callable[[float], None] | None:
+    """If a curve is wanted, what reports an objective as a cost, with the seconds from now."""
+    report, started, sign = effort.report, time.perf_counter(), -1 if maximize else 1
+    if report is None:
+        return None
+    return lambda objective: report(time.perf_counter() - started, sign * objective + 0.0)
 
 
 def tabulate(solution: Mapping[str, Any]) -> Sequence[Sequence[object]]:

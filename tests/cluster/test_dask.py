@@ -95,6 +95,13 @@ def test_statuses_and_measures_come_back_from_the_cluster(cluster):
     }
 
 
+def test_curves_and_their_areas_equal_the_local_ones(cluster):
+    study = toy_study("descent", budget=12, anytime=True)
+    remote, local = tuner.tune(study, scheduler=cluster.address), tuner.tune(study)
+    assert tuner.export(remote, format="curves") == tuner.export(local, format="curves")
+    assert record_of("toy") == record_of("toy-2")
+
+
 def test_an_eager_study_and_stopping_one_run(cluster, monkeypatch):
     study = toy_study("jittery_bowl", method="auto", budget=80, eager=True)
     summary = tuner.tune(study, scheduler=cluster.address)

@@ -285,3 +285,16 @@ def test_highs_solves_the_model_that_it_reads_itself(tmp_path):
     highs.readModel(str(path))
     highs.run()
     assert tuner.solve(path, algo="highs").cost == pytest.approx(highs.getObjectiveValue())
+
+
+@every_solver
+def test_its_curve_falls_to_its_cost(algo, tmp_path):
+    solver, points = solver_of(algo), []
+    instance = solver.problem.read(write(algo, tmp_path / "model"))
+    limit = {"evals": 50} if algo == "pyvrp" else {"seconds": 60}
+    effort = tuner.Effort(**limit, report=lambda *point: points.append(point))
+    solution = solver.solve(instance, solver.space.default, 1, effort)
+    efforts, costs = zip(*points, strict=True)
+    assert list(efforts) == sorted(efforts)
+    assert len(points) > 1
+    assert min(costs) == pytest.approx(costs[-1]) == solution.cost

@@ -10,7 +10,7 @@ from functools import cache
 import pytest
 
 import tuner
-from tests.solvers.support import compiled_signatures, corners
+from tests.solvers.support import assert_its_curve_is_true, compiled_signatures, corners
 from tests.support import ROOT, tune
 from tuner.errors import InputError
 
@@ -136,3 +136,16 @@ def test_a_wrong_measure_is_refused(capsys, problem, measure, message):
 def test_listing_the_solvers_imports_nothing_heavy():
     code = "import sys, tuner; tuner.algos(); print({'numba', 'numpy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@every_solver
+def test_its_curve(solver):
+    assert_its_curve_is_true(solver, loaded(solver.problem.name), 3000)
+
+
+@every_problem
+def test_a_curve_shows_the_search_against_evaluations_or_seconds(problem):
+    solver, instance, timed = tuner.algos(problem)[0], loaded(problem, hard=True), []
+    assert len({cost for _, cost in assert_its_curve_is_true(solver, instance, 30_000)}) > 1
+    solver.solve(instance, {}, 0, tuner.Effort(seconds=0.02, report=lambda *p: timed.append(p)))
+    assert 0 < timed[0][0] < timed[-1][0] < 60

@@ -182,3 +182,24 @@ def test_the_report_draws_the_same_figures_from_one_file(page, gallery, tmp_path
     assert drawn() == served
     assert (len(served) > 8, len(requests)) == (True, 1)
     expect(page.locator("#latex")).to_contain_text(r"\begin{tabular}")
+
+
+def test_curves_from_the_form_to_a_runs_page(page):
+    page.goto("/new")
+    page.locator("[name=target]").select_option("rtvp/sa-n1")
+    expect(page.get_by_label("t0, high")).to_have_value("1000")
+    page.get_by_label("Training instances").select_option("train/cat1")
+    page.get_by_label("Test instances").select_option("test/cat1")
+    page.get_by_label("Budget").fill("40")
+    page.get_by_label("Evaluations a run").fill("3000")
+    page.get_by_text("More settings").click()
+    page.get_by_label("Tune for any time limit").check()
+    page.get_by_role("button", name="Start the study").click()
+    expect(page.get_by_text("Each cost is an area")).to_be_visible()
+    expect(page.locator("#sooner")).to_contain_text("185 test runs")
+    expect(page.locator("#curves .legendtext")).to_have_count(2)
+    with page.expect_download() as download:
+        page.locator("#export-curves").click()
+    assert "effort,cost" in download.value.path().read_text()
+    page.goto(f"{page.url}/runs/1")
+    expect(page.locator("#curve .js-line")).to_have_count(1)

@@ -1,4 +1,4 @@
-"""What a study's curves say: how much sooner the winner is, and what stopping early saved."""
+"""What a study's curves say: how much sooner the winner is than the default."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from tuner.store.models import RunRow
 from tuner.store.reader import StudyReader
 from tuner.targets.curves import effort_limit
 
-# Below this saving, the summary says why there was no more.
-_LITTLE = 0.1
+# Below this share of the default's effort, the gain reads better as a factor.
+_MUCH_SOONER = 0.9
 # Runs on one instance whose last efforts differ by more than this factor have no common limit.
 _UNEVEN = 1.5
 
@@ -41,30 +41,9 @@ class Convergence:
         reach = f"The winner reaches the default's final cost in {self.reached:,} of {runs}"
         if (share := self.effort_share) is None:
             return f"{reach}."
-        if 0 < share < 1 / (1 + _LITTLE):
+        if 0 < share < _MUCH_SOONER:
             return f"{reach}. At the median, it gets there {1 / share:,.1f} times as soon."
         return f"{reach}. At the median, it needs {share:.0%} of the default's effort for that."
-
-
-@dataclass(frozen=True, kw_only=True)
-class EarlyStops:
-    """What `early_stop` did in the tuning runs.
-
-    Attributes:
-        runs: How many it stopped.
-        effort_saved: As a share of what all runs would have taken. A stopped run would have taken
-            the mean effort of those that finished on its instance.
-        note: Why it stopped little, if it did.
-    """
-
-    runs: int
-    effort_saved: float
-    note: str | None
-
-    def __str__(self) -> str:
-        saving = f"which saved {self.effort_saved:.0%} of the effort"
-        stopped = f"{counted(self.runs, 'run')}, {saving}" if self.runs else "no run"
-        return " ".join(filter(None, [f"Early stopping ended {stopped}.", self.note]))
 
 
 class SharedCurves(NamedTuple):
@@ -117,35 +96,16 @@ def convergence(stored: StudyReader) -> Convergence | None:
     )
 
 
-def early_stops(stored: StudyReader) -> EarlyStops | None:
-    if not stored.study.settings.get("early_stop"):
-        return None
-    counts = stored.effort_counts()
-    usual = {c.instance: c.total / c.runs for c in counts if c.status == Status.OK}
-    stopped = [c for c in counts if c.status == Status.STOPPED]
-    saved = sum(max(c.runs * usual.get(c.instance, 0) - c.total, 0) for c in stopped)
-    share = saved and saved / (saved + sum(c.total for c in counts))
-    note = None
-    if stored.study.state == "finished" and not counts:
-        note = "The solver reported no curves."
-    elif stored.study.state == "finished" and share < _LITTLE:
-        note = (
-            "It stopped little, since early costs were not seen to predict final ones. "
-            "The best settings may start slowly, or the runs were too few to tell."
-        )
-    return EarlyStops(runs=sum(c.runs for c in stopped), effort_saved=share, note=note)
-
-
 def uneven_limits_warning(stored: StudyReader) -> str | None:
     """Areas compare only if they end at the same effort."""
     settings = stored.study.settings
     if not settings.get("anytime") or effort_limit(settings):
         return None
-    for count in stored.effort_counts():
-        if count.status == Status.OK and count.most > _UNEVEN * count.least:
+    for instance, least, most in stored.effort_ranges():
+        if most > _UNEVEN * least:
             return (
-                f"On {stored.instances()[count.instance].name}, curves end at efforts from "
-                f"{count.least:g} to {count.most:g}, so their areas do not compare. "
+                f"On {stored.all_instances()[instance].name}, curves end at efforts from "
+                f"{least:g} to {most:g}, so their areas do not compare. "
                 "Set effort_limit, or report the limit at the end of each run."
             )
     return None

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from tuner.analysis.runs import Runs, capped, failed, stopped
+from tuner.analysis.runs import Runs, capped, failed
 from tuner.methods.history import Floats
 from tuner.methods.objective import Objective
 from tuner.methods.significance import normal_scores
@@ -92,12 +92,11 @@ def estimate_costs(
     if usable.any():
         instances, columns = np.unique(runs["instance"][usable], return_inverse=True)
         best = [sign * best_known[i] for i in instances.tolist()] if best_known else []
-        costs = _scores(columns, sign * runs["cost"][usable], runs[usable], objective, best)
+        costs = _scores(columns, sign * runs["cost"][usable], capped(runs)[usable], objective, best)
         cells, cell_of = np.unique(columns * len(trials) + rows[usable], return_inverse=True)
         means = np.bincount(cell_of, costs) / np.bincount(cell_of)
         column, row = np.divmod(cells, len(trials))
         exact = np.bincount(row, minlength=len(trials)) == column[-1] + 1
-        exact[rows[stopped(runs)]] = False
         estimates = _completed(row, column, means, len(trials))
         estimates[np.bincount(rows, np.isfinite(runs["cost"])) == 0] = np.nan
     failures = np.bincount(rows, failed(runs), minlength=len(trials)).astype(np.intp)
@@ -114,26 +113,20 @@ def estimate_costs(
 
 
 def _scores(
-    columns: _Indices, costs: Floats, all_runs: Runs, kind: str, best_known: list[float]
+    columns: _Indices, costs: Floats, stopped: NDArray[np.bool_], kind: str, best_known: list[float]
 ) -> Floats:
-    """On the objective's scale.
-
-    A failure is the worst, a capped run at best the median, and a stopped one the upper quartile.
-    """
-    is_capped, is_stopped = capped(all_runs), stopped(all_runs)
+    """On the objective's scale. A failure is the worst, and a capped run at best the median."""
     members = np.split(np.argsort(columns, kind="stable"), np.cumsum(np.bincount(columns))[:-1])
     finite = [runs[np.isfinite(costs[runs])] for runs in members]
     # A cap is no cost that anything reached, so it must not become an instance's lowest.
-    known = [costs[runs if is_capped[runs].all() else runs[~is_capped[runs]]] for runs in finite]
+    known = [costs[runs if stopped[runs].all() else runs[~stopped[runs]]] for runs in finite]
     lowest, highest = np.array([(each.min(), each.max()) for each in known]).T
     seen = SimpleNamespace(costs_on=known, lowest=lowest, highest=highest)
     objective = Objective(kind, seen, best_known)
     scores = np.where(np.isnan(costs), highest[columns], costs)
     for column, runs in enumerate(members):
-        if len(cut := runs[is_capped[runs]]):
+        if len(cut := runs[stopped[runs]]):
             scores[cut] = np.maximum(scores[cut], np.median(known[column]))
-        if len(cut := runs[is_stopped[runs]]):
-            scores[cut] = np.quantile(known[column], 0.75)
         scores[runs] = objective.scores([InstanceSeed(column, 0)], scores[runs, None])[:, 0]
     return scores
 

@@ -111,8 +111,6 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
     limits += [f"{settings['time_limit']:g} s"] if settings["time_limit"] else []
     if limits:
         yield f"Each run was limited to {' or '.join(limits)}."
-    if summary.early_stops and summary.early_stops.runs:
-        yield f"{summary.early_stops} No test run was stopped."
     if summary.failed_runs:
         penalised = settings["runtime"] or settings.get("bound_par")
         fate = "timed out or failed" if penalised else "failed and were ranked last"

@@ -52,12 +52,8 @@ class StudyData:
     @cached_property
     def cost_estimates(self) -> CostEstimates:
         objective, maximize = self.settings["objective"], self.settings["maximize"]
-        runs = self.training
-        if self.settings.get("early_stop"):  # or a trial would be judged by its better runs alone
-            ended = self.tuning[stopped(self.tuning)]
-            runs = np.concatenate([runs, ended[np.isin(ended["trial"], runs["trial"])]])
         return estimate_costs(
-            runs, objective=objective, maximize=maximize, best_known=self.stored.best_known
+            self.training, objective=objective, maximize=maximize, best_known=self.stored.best_known
         )
 
     @cached_property

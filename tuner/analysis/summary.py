@@ -18,9 +18,7 @@ from tuner.analysis.comparison import (
 )
 from tuner.analysis.curves import (
     Convergence,
-    EarlyStops,
     convergence,
-    early_stops,
     uneven_limits_warning,
 )
 from tuner.analysis.edges import edge_warnings
@@ -90,7 +88,6 @@ class Summary:
         busy: The share of the workers' time that went into runs, if that is known.
         measures: The winner's beside the default's: in the test, or failing that in training.
         convergence: How soon the winner reaches the default's final cost, if runs have curves.
-        early_stops: What `early_stop` saved, if it is set.
     """
 
     study: str
@@ -114,7 +111,6 @@ class Summary:
     busy: float | None = None
     measures: list[MeasureSummary] = field(default_factory=list)
     convergence: Convergence | None = None
-    early_stops: EarlyStops | None = None
 
     def __str__(self) -> str:
         """As `tune show` prints it."""
@@ -164,7 +160,6 @@ def summarise(stored: StudyReader) -> Summary:
         busy=round((study.busy_seconds or 0) / offered, 3) if offered else None,
         measures=answer.measures,
         convergence=convergence(stored),
-        early_stops=early_stops(stored),
     )
 
 

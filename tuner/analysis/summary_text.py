@@ -38,8 +38,6 @@ def summary_text(study: Summary) -> str:
     ]
     if study.reused_runs:
         lines.append(f"Reused: {study.reused_runs:,} runs of {study.settings['warm_start']}")
-    if study.early_stops:
-        lines.append(str(study.early_stops))
     if study.settings.get("anytime"):
         lines.append("Each cost is an area: a run's mean best cost over log effort.")
     if study.message:

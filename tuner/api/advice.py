@@ -61,8 +61,6 @@ def _for_curve(study: Study, result: Result) -> str | None:
         return BUFFERED[0].upper() + BUFFERED[1:]
     if study.curve_pattern and not result.curve:
         return "No whole line that it printed gives a point by curve_pattern. Compare the two"
-    if study.early_stop and not result.curve:
-        return "It reported no curve, so early_stop can stop nothing"
     return None
 
 

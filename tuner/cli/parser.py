@@ -112,9 +112,6 @@ STUDY_FLAGS = {
         "never let a worker wait; the result then depends on timing (default: if timed)",
         action=argparse.BooleanOptionalAction,
     ),
-    "early_stop": _flag(
-        "end runs whose curves look hopeless", action=argparse.BooleanOptionalAction
-    ),
     "anytime": _flag(
         "tune for any time limit: the cost is the area under a run's curve",
         action=argparse.BooleanOptionalAction,

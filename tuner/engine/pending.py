@@ -28,8 +28,7 @@ class InOrder:
 
     def submit(self, batch: Mapping[int, Request], untried: Container[int]) -> None:
         replay = self._replay
-        # The fields after the trial are not stored.
-        if any(replay[n].request[:4] != batch[n][:4] for n in batch if n in replay):
+        if any(replay[n].request != request for n, request in batch.items() if n in replay):
             raise Diverged
         self.requests.update(batch)
         self._dispatcher.submit({n: r for n, r in batch.items() if n not in replay}, untried)

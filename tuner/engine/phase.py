@@ -18,7 +18,6 @@ from tuner.engine.seeds import derive
 from tuner.engine.setup import Setup
 from tuner.engine.state import StudyState
 from tuner.engine.stopping import CostGoal
-from tuner.methods.early_stopping import FINISHED_SHARE
 from tuner.methods.final_race import final_runs, is_luck_likely
 from tuner.methods.phase import BudgetSpent, NoRecentGain, Phase, Restart
 from tuner.records import InstanceSeed, Request
@@ -217,13 +216,6 @@ class LivePhase(Phase):
             (r.configuration for r in affordable), self._writer, self._number, origin
         )
         named = [state.request(state.trials[r.configuration], r.pair, r.cap) for r in affordable]
-        if state.early_stopping:
-            named = [
-                self._with_envelope(request, number) if asked.may_stop else request
-                for number, (asked, request) in enumerate(
-                    zip(affordable, named, strict=True), start=state.next_run
-                )
-            ]
         untried = {request.trial for request in named if request.configuration not in known}
         self._runs.submit(dict(enumerate(named, start=state.next_run)), untried)
         self.pending.update((request[:2], request) for request in named)
@@ -277,14 +269,6 @@ class LivePhase(Phase):
     def _new_rng(self) -> np.random.Generator:
         restart = [self._restarted_after] if self._restarted_after else []
         return np.random.default_rng(derive(*self._purpose, *restart))
-
-    def _with_envelope(self, request: Request, number: int) -> Request:
-        """The default, the incumbent and a random share of the others get none."""
-        rule, exempt = self._state.early_stopping, (self.incumbent, self._state.default)
-        is_spared = derive(self._purpose[0], "finish", number) % 100 < 100 * FINISHED_SHARE
-        if rule is None or is_spared or request.configuration in exempt:
-            return request
-        return request._replace(envelope=rule.envelope(request.pair.instance))
 
     def _with_rounded_cap(self, request: Request) -> Request:
         if request.cap is None:

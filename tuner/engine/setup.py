@@ -15,7 +15,7 @@ from tuner.engine.solver_defaults import with_solver
 from tuner.errors import InputError
 from tuner.executors.workload import Workload
 from tuner.methods.phase import Task
-from tuner.methods.registry import STOPPING_EARLY, parse_chain
+from tuner.methods.registry import parse_chain
 from tuner.space import Configuration, Space
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study
@@ -62,9 +62,6 @@ def prepare(study: Study) -> Setup:
     if not directory.is_dir():
         raise InputError(f"the directory {directory} does not exist", key=("directory",))
     method = "+".join(parse_chain(study.method))
-    if study.early_stop and not set(method.split("+")) & set(STOPPING_EARLY):
-        problem = f"early_stop does not work with {method}, which needs the cost of every run"
-        raise InputError(f"{problem}. Use one of: {', '.join(STOPPING_EARLY)}", key=("early_stop",))
     name = study.name or f"{_target_name(study)}-{method}".lstrip("-")[:80]
     solver = find_solver(study.algo, study.problem) if study.algo else None
     if solver and not solver.space.parameters:
@@ -133,6 +130,7 @@ def prepare(study: Study) -> Setup:
         memory_limit=study.memory_limit,
         retries=study.retries,
         cores_per_run=study.cores_per_run,
+        curves=None if study.runtime or study.bound_par else curve_settings(study),
         variables=fixed_variables(study) if study.function else {},
         # Other tuners' wrappers count CPU time, and expect to be called once for each run.
         warm_up_limit=study.time_limit if study.runtime and study.protocol == "template" else None,

@@ -36,11 +36,10 @@ def with_solver(study: Study, solver: Solver, directory: Path) -> Study:
     if problem.exact and study.runtime and not is_timed(problem, measure):
         raise InputError(f"runtime and minimize = {measure!r} disagree. Keep one", key=("runtime",))
     runtime = study.runtime or is_timed(problem, measure)
-    for key in ("early_stop", "anytime"):
-        if getattr(study, key) and is_timed(problem, measure):
-            others = " or ".join(name for name in problem.measures if name != measure)
-            fix = f"Give --minimize {others}, or remove it" if others else "Remove it"
-            raise InputError(f"{key} does not apply where time is the cost. {fix}", key=(key,))
+    if study.anytime and is_timed(problem, measure):
+        others = " or ".join(name for name in problem.measures if name != measure)
+        fix = f"Give --minimize {others}, or remove it" if others else "Remove it"
+        raise InputError(f"anytime does not apply where time is the cost. {fix}", key=("anytime",))
     names = {"algo": solver.name, "problem": problem.name, "minimize": measure}
     study = replace(study, **names, evals=evals, runtime=runtime)  # type: ignore[arg-type]
     return _with_test_instances(study, problem, directory) if leaves_test_open(study) else study

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from tuner.engine.budget import Spent
 from tuner.engine.setup import Setup
-from tuner.methods.early_stopping import EarlyStopping
 from tuner.methods.history import History
 from tuner.methods.phase import shared_pair
 from tuner.records import InstanceSeed, Request, Result, Status
@@ -51,7 +50,6 @@ class StudyState:
         self._least_seconds = setup.study.cap_step
         self.sign = -1 if setup.study.maximize else 1
         self.history = History(setup.instances.training, stored.timeout_penalty)
-        self.early_stopping = EarlyStopping() if setup.study.early_stop else None
         self.test_history = History(len(setup.instances.loaded))
         self.configurations = {row.number: Configuration(row.params) for row in stored.trials()}
         self.trials = {c: number for number, c in self.configurations.items()}
@@ -69,15 +67,14 @@ class StudyState:
         uncounted = set(stored.uncounted_phases())
         begun: dict[int, None] = {}
         for number, phase, trial, instance, repeat, cap, status, *figures in stored.run_figures(
-            [*_COLUMNS, "curve"] if self.early_stopping else _COLUMNS
+            _COLUMNS
         ):
             if phase in uncounted:
                 self.next_run = number + 1
                 continue
-            cost, seconds, elapsed = figures[:3]
-            curve = (figures[3] or ()) if self.early_stopping else ()
+            cost, seconds, elapsed = figures
             request = self.request(trial, shared_pair(instance, repeat), cap)
-            result = Result(_STATUSES[status], cost, seconds, curve=curve, elapsed=elapsed)
+            result = Result(_STATUSES[status], cost, seconds, elapsed=elapsed)
             self.scored |= cost is not None and phase not in inherited
             if phase == open_number and number >= restart:
                 self.replay[number] = StoredRun(request, result)
@@ -144,11 +141,8 @@ class StudyState:
             # Runs that report no time at all would never use up a budget in seconds.
             seconds += result.seconds or self._least_seconds
             self.spent = Spent(runs + 1, max(clock, result.elapsed), seconds)
-        cost = None if result.cost is None else self.sign * result.cost
-        if self.early_stopping and is_training and result.curve and not result.status.failed:
-            curve = [(effort, self.sign * best) for effort, best in result.curve]
-            cost = self.early_stopping.add(request.pair.instance, curve, cost)
-        if cost is not None or not result.stopped:
+        if result.status is not Status.STOPPED:
+            cost = None if result.cost is None else self.sign * result.cost
             history = self.history if is_training else self.test_history
             history.add(
                 request.configuration, request.pair, Result(result.status, cost, result.seconds)

@@ -26,7 +26,7 @@ class CostGoal:
         history = self._phase.history
         if estimate > self._cost or self._spent > _MOST_WASTED * history.runs:
             return []
-        requests = [Request(incumbent, pair) for pair in history.unfinished(incumbent, self._pairs)]
+        requests = [Request(incumbent, s) for s in self._pairs if history.missing(incumbent, [s])]
         if len(requests) > self._phase.runs_left:
             return []
         self._spent += len(requests)
@@ -35,6 +35,6 @@ class CostGoal:
     def is_met(self, incumbent: Configuration) -> bool:
         """By its mean over the instances. None of its runs may have failed."""
         history = self._phase.history
-        if history.unfinished(incumbent, self._pairs) or incumbent in history.failed:
+        if history.missing(incumbent, self._pairs) or incumbent in history.failed:
             return False
         return history.mean_cost(incumbent) <= self._cost

@@ -16,6 +16,7 @@ from tuner.executors.environment import for_runs, users_choices
 from tuner.records import Instance
 from tuner.targets.base import Target
 from tuner.targets.cpu_clock import CpuClock
+from tuner.targets.curves import CurveSettings
 
 # A run that is timed by its CPU may be waiting for something that never comes.
 _MOST_WALL_FACTOR, _MOST_WALL_SECONDS = 10, 5
@@ -29,6 +30,7 @@ class WorkerSettings:
         payload: The pickled target and instances.
         grace: The seconds, and the share of its time limit, that a run may go on past that limit.
         warm_up_limit: The time limit of a warm-up run, or `None` if none are made.
+        curves: Set if the curve of a run that is ended at its time limit gives its cost.
         moves: Where this machine has the files that it had to be sent.
         environment: The thread counts and hash seed that the user set, and a function's `env`.
     """
@@ -43,6 +45,7 @@ class WorkerSettings:
     warm_up_limit: float | None = None
     needs_workdir: bool = False
     counts_cpu: bool = False
+    curves: CurveSettings | None = None
     moves: Mapping[Path, Path] = field(default_factory=dict)
     environment: Mapping[str, str] = field(default_factory=users_choices)
 
@@ -73,6 +76,7 @@ class Workload:
     retries: int = 0
     warm_up_limit: float | None = None
     cores_per_run: int | None = None
+    curves: CurveSettings | None = None
     variables: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -117,5 +121,6 @@ class Workload:
             warm_up_limit=self.warm_up_limit,
             needs_workdir=self.target.needs_workdir,
             counts_cpu=isinstance(self.target.clock, CpuClock),
+            curves=self.curves,
             environment=for_runs(self.cores_per_run, self.variables),
         )

@@ -19,7 +19,7 @@ budget = 600                      # runs
 # solver_time = "10h"             # summed over runs
 # stop_at = 0                     # an estimated cost that is good enough
 # patience = 200                  # runs without a gain
-# early_stop = true               # end hopeless runs; it needs the solver's curve
+# anytime = true                  # tune for any time limit; it needs the solver's curve
 
 # Limits on each run. A run that fails is stored, and the study goes on.
 # time_limit = "10s"              # a command can read it, in seconds, as {time_limit}

@@ -47,8 +47,7 @@ class Context:
         return self.phase.task.pairs(count)
 
     def results(self, configuration: Configuration) -> Mapping[InstanceSeed, Result]:
-        results = self.phase.results(self._allowed(configuration))
-        return {pair: result for pair, result in results.items() if not result.stopped}
+        return dict(self.phase.results(self._allowed(configuration)))
 
     def submit(self, requests: Sequence[Request]) -> None:
         requests = [*map(self._checked, requests)]

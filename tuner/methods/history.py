@@ -25,8 +25,6 @@ def instances_of(pairs: Iterable[InstanceSeed]) -> NDArray[np.intp]:
 class History:
     """Results by configuration and pair, in the order received.
 
-    A run that was stopped early has an estimate as its cost.
-
     Attributes:
         costs_on: Each instance's costs. Like `lowest` and `highest`, it leaves out capped runs.
         seconds_on: The mean time of its `runs_on`, in which the latest count most.
@@ -68,7 +66,7 @@ class History:
             return
         if result.solved:
             self.solved_on.add(instance)
-        elif not result.stopped:
+        else:
             self.unsolved_on[instance] += 1
         if result.cost is None:
             self.failed.add(configuration)
@@ -89,7 +87,7 @@ class History:
         """Whether making this run would tell nothing new."""
         result = self.results.get(request.configuration, {}).get(request.pair)
         if result is None or not result.capped:
-            return result is not None and (request.may_stop or not result.stopped)
+            return result is not None
         return request.cap is not None and request.cap <= (result.cost or 0) * (1 + _ROUNDING)
 
     def can_win(self, configuration: Configuration | None) -> bool:
@@ -98,22 +96,15 @@ class History:
         return any(has_merit(r.status, r.cost, self._timeout_penalty) for r in results.values())
 
     def missing(self, configuration: Configuration, pairs: Iterable[InstanceSeed]) -> int:
-        """On how many of these pairs a configuration has no result, or only a capped one."""
+        """On how many of these pairs a configuration has yet to be run to the end."""
         known = self.results.get(configuration, {})
         return len([pair for pair in pairs if pair not in known or known[pair].capped])
-
-    def unfinished(
-        self, configuration: Configuration, pairs: Iterable[InstanceSeed]
-    ) -> list[InstanceSeed]:
-        """Those that are `missing`, and those on which it was stopped early."""
-        known = self.results.get(configuration, {})
-        return [p for p in pairs if p not in known or known[p].capped or known[p].stopped]
 
     def mean_cost(self, configuration: Configuration) -> float:
         """Over instances, of its runs that gave a cost. NaN if none did."""
         costs: dict[int, list[float]] = {}
         for pair, result in self.results.get(configuration, {}).items():
-            if result.cost is not None and not (result.capped or result.stopped):
+            if result.cost is not None and not result.capped:
                 costs.setdefault(pair.instance, []).append(result.cost)
         return fmean(map(fmean, costs.values())) if costs else math.nan
 

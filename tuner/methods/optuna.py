@@ -59,7 +59,7 @@ class _Tpe:
     def __init__(self, phase: Phase) -> None:
         self.phase, self.space = phase, phase.space
         pairs = phase.subset(runs_per_pair=_RUNS_PER_PAIR, at_least=_FEWEST_PAIRS)
-        self.trials = Trials(phase, pairs, self.keep_strongest, may_stop=True)
+        self.trials = Trials(phase, pairs, self.keep_strongest)
         self.free = set(self.space.free)
         self.disastrous: set[Configuration] = set()
         self.load()

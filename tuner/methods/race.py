@@ -216,10 +216,7 @@ class _Racing:
     def requests(
         self, alive: list[Configuration], seen: list[InstanceSeed], stage: list[InstanceSeed]
     ) -> list[Request]:
-        """Challengers are capped where the best elite's time is known, and may be stopped early.
-
-        The leader's stopped runs are made in full, so that it does not win on estimates.
-        """
+        """Challengers are capped where the best elite's time is known."""
         history, known, allowed = self.history, list[InstanceSeed](), math.inf
         if self.task.cutoff and self.elites and not history.missing(self.elites[0], seen):
             known = [pair for pair in stage if not history.missing(self.elites[0], [pair])]
@@ -227,13 +224,7 @@ class _Racing:
             allowed = allowed_time(history, self.elites[0], seen + known)
         exempt = {*self.elites, *self.task.starts[:1]}
         caps = {c: cap_for(history, c, seen, allowed) for c in alive if known and c not in exempt}
-        requests = [
-            Request(c, pair, caps.get(c) if pair in known else None, may_stop=c not in exempt)
-            for c in alive
-            for pair in stage
-        ]
-        stopped = (pair for pair in seen if history.results[alive[0]][pair].stopped)
-        return [*(Request(alive[0], pair) for pair in stopped), *requests]
+        return [Request(c, s, caps.get(c) if s in known else None) for c in alive for s in stage]
 
     def survivors(
         self, alive: list[Configuration], pairs: list[InstanceSeed], protected: list[Configuration]

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 GROUP = "tuner.methods"
 MAX_CHAIN = 10
-STOPPING_EARLY = ("auto", "race", "optuna")
 
 _MODULES: dict[str, str] = {}
 

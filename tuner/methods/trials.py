@@ -30,7 +30,6 @@ class Trials:
     """Runs trials and recommends the best whole one.
 
     With capping or a sieve, a trial goes in stages of doubling size and may be dropped after any.
-    If its runs `may_stop` early, those are made again in full before it can be the best.
 
     Attributes:
         reached: For each configuration tried, how many of the pairs it was run on.
@@ -38,12 +37,7 @@ class Trials:
     """
 
     def __init__(
-        self,
-        phase: Phase,
-        pairs: list[InstanceSeed] | None = None,
-        sieve: Sieve | None = None,
-        *,
-        may_stop: bool = False,
+        self, phase: Phase, pairs: list[InstanceSeed] | None = None, sieve: Sieve | None = None
     ) -> None:
         self.pairs = pairs or phase.task.pairs(phase.task.trial_size)
         self.best: Configuration | None = None
@@ -51,13 +45,13 @@ class Trials:
         self.begun: set[Configuration] = set()
         # The most promising of each part that is under way, for which the budget keeps enough.
         self._to_finish: dict[Configuration, Configuration] = {}
-        self._is_spent, self._may_stop = False, may_stop
+        self._is_spent = False
         self._phase, self._history, self._sieve = phase, phase.history, sieve
         self._whole: dict[Configuration, Floats] = {}
         incumbent = [phase.incumbent] if phase.incumbent is not None else []
         # An incumbent that has yet to run on all these pairs keeps its place until it has.
         self._challenged = next(
-            (c for c in incumbent if self._history.unfinished(c, self.pairs)), None
+            (c for c in incumbent if self._history.missing(c, self.pairs)), None
         )
         self._admit(filter(phase.space.allows, [*incumbent, *self._history.results]))
 
@@ -161,12 +155,7 @@ class Trials:
             alive = affordable
             allowed = allowed_time(self._history, rival, before + stage) if rival else math.inf
             caps = {c: rival and cap_for(self._history, c, before, allowed) for c in alive}
-            requests = [
-                Request(c, pair, caps[c] or None, may_stop=self._may_stop)
-                for c in alive
-                for pair in stage
-            ]
-            yield requests, origin
+            yield [Request(c, pair, caps[c] or None) for c in alive for pair in stage], origin
             done, seen = done + len(stage), before + stage
             self.reached |= dict.fromkeys(alive, done)
             if rival:
@@ -177,17 +166,6 @@ class Trials:
                 protected = [c for c in alive if c in to_beat]
                 hopeful = spared(phase, self.best, alive, seen) if self.best else []
                 alive = list(dict.fromkeys(protected + self._sieve(alive, seen) + hopeful))
-        if self._may_stop and (requests := self._stopped_runs_of_contender(alive)):
-            yield requests, origin
-
-    def _stopped_runs_of_contender(self, trials: list[Configuration]) -> list[Request]:
-        """Of the one that would be the best by its estimates, and of the winner so far."""
-        history = self._history
-        if not any(history.unfinished(c, self.pairs) for c in trials):
-            return []
-        first = ranking(self._phase, [*filter(None, [self.best]), *trials], self.pairs)[0]
-        wanted = (c for c in trials if c in (first, self._challenged))
-        return [Request(c, pair) for c in wanted for pair in history.unfinished(c, self.pairs)]
 
     def _affordable(
         self, alive: list[Configuration], stage: list[InstanceSeed]
@@ -202,7 +180,7 @@ class Trials:
 
     def _admit(self, configurations: Iterable[Configuration]) -> None:
         """Enter the whole trials among these, and recommend the best of all."""
-        new = [c for c in configurations if not self._history.unfinished(c, self.pairs)]
+        new = [c for c in configurations if not self._history.missing(c, self.pairs)]
         self._whole |= zip(new, self._history.costs(new, self.pairs), strict=True)
         self.reached |= dict.fromkeys(new, len(self.pairs))
         self.begun.update(new)

@@ -44,15 +44,6 @@ class RunCount(NamedTuple):
     seconds: float
 
 
-class EffortCount(NamedTuple):
-    instance: int
-    status: str
-    runs: int
-    total: float
-    least: float
-    most: float
-
-
 _FAILED = [status.value for status in Status if status.failed]
 _ROWS_AT_A_TIME = 5000
 _Row = TypeVar("_Row")
@@ -322,16 +313,15 @@ class StudyReader:
     def has_curves(self) -> bool:
         return bool(self._all(self._select(RunRow).where(RunRow.effort.is_not(None)).limit(1)))
 
-    def effort_counts(self) -> list[EffortCount]:
-        """The efforts of the tuning runs that have curves, for each `instance` and `status`."""
-        totals = (sa.func.count, sa.func.sum, sa.func.min, sa.func.max)
-        tuning = RunRow.phase.in_([phase.number for phase in self.tuning_phases()])
-        query = (
-            sa.select(RunRow.instance, RunRow.status, *(total(RunRow.effort) for total in totals))
-            .where(RunRow.study_id == self.study.id, tuning, RunRow.effort.is_not(None))
-            .group_by(RunRow.instance, RunRow.status)
+    def effort_ranges(self) -> Sequence[tuple[int, float, float]]:
+        """Each instance, with the least and the most effort at which its curves end."""
+        return self._all(
+            sa.select(RunRow.instance, sa.func.min(RunRow.effort), sa.func.max(RunRow.effort))
+            .where(RunRow.study_id == self.study.id, RunRow.status == Status.OK.value)
+            .where(RunRow.effort.is_not(None))
+            .group_by(RunRow.instance)
+            .order_by(RunRow.instance)
         )
-        return [EffortCount(*row) for row in self._all(query)]
 
     def _columns_of_runs(self, names: Sequence[str]) -> Any:
         return self._select(RunRow).with_only_columns(*(getattr(RunRow, name) for name in names))

@@ -59,7 +59,8 @@ class CommandTarget(Target):
         self._reader, self._curves = reader_for(study), curve_settings(study)
         self._curve_pattern = curve_pattern(study.curve_pattern) if study.curve_pattern else None
         places = study.cost_pattern, study.cost_key, study.result_file, study.runtime
-        self._curve_gives_cost = not any(places) and "cost" not in (study.measures or ())
+        is_open = study.protocol == "template" and "cost" not in (study.measures or ())
+        self._curve_gives_cost = is_open and not any(places)
         call.check(study, space, instances)
         self.has_evaluator = self._evaluator is not None
         self.told_limit = "time_limit" in call.used
@@ -125,7 +126,7 @@ class CommandTarget(Target):
         facts |= {name: self._placed(text) for name, text in call.fields(instance).items()}
         variables = call.variables(params, facts)
         pattern = self._curve_pattern
-        curve = PrintedCurve(pattern, self._curves, request.envelope) if pattern else None
+        curve = PrintedCurve(pattern, self._curves) if pattern else None
         launch = Launch(
             environment=self._inherited | variables if call.env else None,
             folder=workdir if call.starts_in_workdir else None,

@@ -1,12 +1,12 @@
-"""A run's curve while it is made: checked, thinned, and held against the run's envelope."""
+"""A run's curve while it is made: checked, thinned, and for `anytime` turned into a cost."""
 
 from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tuner.errors import quoted
 from tuner.records import Caveat, Curve, Result, Status, gap_divisor
@@ -22,12 +22,6 @@ MOST_POINTS, _MOST_HELD = 64, 4096
 AREA_FROM, _POINTS_FROM = 0.01, 1e-4
 FINAL_COST = "final_cost"
 
-_Value = TypeVar("_Value")
-
-
-class RunStopped(BaseException):
-    """Raised by `report` to end a hopeless run. It passes through ``except Exception``."""
-
 
 class FlawedCurve(Caveat):
     """A study gives one such warning, whatever its runs go on to report."""
@@ -42,14 +36,13 @@ class CurveSettings(NamedTuple):
     """
 
     sign: int = 1
-    early_stop: bool = False
     anytime: bool = False
     effort_limit: float | None = None
 
 
 def curve_settings(study: Study) -> CurveSettings:
     sign, limit = -1 if study.maximize else 1, effort_limit(vars(study))
-    return CurveSettings(sign, study.early_stop, study.anytime, limit)
+    return CurveSettings(sign, study.anytime, limit)
 
 
 def counts_seconds(settings: Mapping[str, Any]) -> bool:
@@ -65,75 +58,41 @@ def effort_limit(settings: Mapping[str, Any]) -> float | None:
 
 
 class CurveRecorder:
-    """`envelope` gives efforts in rising order, and the minimised cost to be reached by each."""
-
-    def __init__(self, settings: CurveSettings, envelope: Curve = ()) -> None:
+    def __init__(self, settings: CurveSettings) -> None:
         self._settings, self._sign = settings, settings.sign
         self._points: list[tuple[float, float]] = []
         self._effort, self._best = 0.0, math.inf
-        self._envelope = [(math.inf, math.inf), *reversed(envelope)]
         self._flaw: str | None = None
-        self.is_stopped = False
 
     @property
     def best(self) -> float | None:
         return self._sign * self._best if self._points else None
 
-    @property
-    def next_check(self) -> float:
-        """The effort at which the run may next be stopped."""
-        return self._envelope[-1][0]
-
-    def report(self, effort: float, cost: float) -> None:
-        """Note the best cost so far. It raises an exception if the run is to stop."""
-        self.add(effort, cost)
-        if self.is_stopped:
-            raise RunStopped
-
-    def call(self, run: Callable[[], _Value]) -> _Value | None:
-        """`None` if `report` ended it. A solver may turn that exception into one of its own."""
-        try:
-            return run()
-        except (RunStopped, Exception):
-            if not self.is_stopped:
-                raise
-            return None
-
-    def add(self, given_effort: Any, given_cost: Any) -> None:
-        effort, cost = as_float(given_effort), as_float(given_cost)
-        if self.is_stopped:
-            return
-        if effort is None or not 0 <= effort < LARGEST_NUMBER:
-            self.leave_out(f"an effort of {quoted(given_effort)}, which is no number from 0 up")
-        elif effort < self._effort:
-            self.leave_out(f"an effort that goes back from {self._effort:g} to {effort:g}")
-        elif cost is None or not (cost := self._sign * cost) > -LARGEST_NUMBER:
-            self.leave_out(f"a cost of {quoted(given_cost)}, which is no finite number")
+    def report(self, effort: Any, cost: Any) -> None:
+        """Note the effort spent so far, and the best or the current cost."""
+        spent, number = as_float(effort), as_float(cost)
+        if spent is None or not 0 <= spent < LARGEST_NUMBER:
+            self.leave_out(f"an effort of {quoted(effort)}, which is no number from 0 up")
+        elif spent < self._effort:
+            self.leave_out(f"an effort that goes back from {self._effort:g} to {spent:g}")
+        elif number is None or not (number := self._sign * number) > -LARGEST_NUMBER:
+            self.leave_out(f"a cost of {quoted(cost)}, which is no finite number")
         else:
+            self._effort = spent
             # A huge cost is how solvers say that they have no solution yet.
-            if cost < self._best and cost < LARGEST_NUMBER:
-                if self.next_check < effort:  # other runs are known by their costs up to there
-                    self.reach(math.nextafter(effort, 0))
-                self._improve(effort, cost)
-            self.reach(effort)
+            if number < self._best and number < LARGEST_NUMBER:
+                self._improve(spent, number)
 
-    def reach(self, effort: float, *, may_stop: bool = True) -> None:
+    def extend_to(self, effort: float) -> None:
         """The run has spent this much, with no better cost."""
-        if effort < self._effort:
-            return
-        self._effort, allowed = effort, math.inf
-        while self._envelope[-1][0] <= effort:
-            allowed = self._envelope.pop()[1]
-        self.is_stopped |= may_stop and allowed < self._best < math.inf
+        self._effort = max(self._effort, effort)
 
     def leave_out(self, what: str) -> None:
         self._flaw = self._flaw or what
 
     def completed(self, result: Result) -> Result:
         """The run's result, with its curve, and with the cost that the study wants."""
-        if self.is_stopped:
-            result = Result(Status.STOPPED, None, result.seconds, command=result.command)
-        elif self._settings.anytime and result.solved:
+        if self._settings.anytime and result.solved:
             result = self._with_area(result)
         if self._flaw and not result.status.failed:
             flaw = FlawedCurve(f"its curve has {self._flaw}. Such points are left out")
@@ -160,6 +119,17 @@ class CurveRecorder:
         cost = self._sign * min(area(self._points, limit), LARGEST_NUMBER)
         measures = {FINAL_COST: result.cost, **(result.measures or {})}
         return with_measures(result._replace(cost=cost), measures)
+
+
+def ended_at_limit(result: Result, settings: CurveSettings) -> Result:
+    """A command that is not told its time limit is killed there. Its curve is its result."""
+    recorder = CurveRecorder(settings)
+    for point in result.curve:
+        recorder.report(*point)
+    message = "it was ended at its time limit, and its cost comes from its curve"
+    return recorder.completed(
+        result._replace(status=Status.OK, cost=recorder.best, message=message)
+    )
 
 
 def thinned(points: list[tuple[float, float]], most: int) -> list[tuple[float, float]]:

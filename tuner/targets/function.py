@@ -9,7 +9,6 @@ import pickle
 import sys
 import traceback
 from collections.abc import Callable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -72,16 +71,15 @@ class FunctionTarget(Target):
         else:
             self.told_limit = "time_limit" in signature.parameters
             self._call = call_of(signature, has_instances=self._has_instances)
-        for key in ("early_stop", "anytime"):
-            if getattr(self._curves, key) and "report" not in self._call.keywords:
-                fix = "Give it a parameter named report, and call report(effort, cost) as it goes"
-                raise InputError(f"{key} needs the function's curve. {fix}", key=(key,))
+        if self._curves.anytime and "report" not in self._call.keywords:
+            fix = "Give it a parameter named report, and call report(effort, cost) as it goes"
+            raise InputError(f"anytime needs the function's curve. {fix}", key=("anytime",))
 
     def run(self, request: Request, instance: Instance) -> Result:
         assert callable(self._function)
         # A solver that shuffles its instance in place must not change what later runs see.
         value = self._fresh(request.pair.instance, instance.value)
-        curve = CurveRecorder(self._curves, request.envelope)
+        curve = CurveRecorder(self._curves)
         given = {
             "params": request.configuration,
             "instance": value,
@@ -92,7 +90,7 @@ class FunctionTarget(Target):
         positional = [given[role] for role in self._call.positional]
         keywords = {name: given[role] for name, role in self._call.keywords.items()}
         start = self.clock()
-        returned = curve.call(partial(self._function, *positional, **keywords))
+        returned = self._function(*positional, **keywords)
         seconds = self.clock() - start
         if isinstance(returned, Mapping):
             return curve.completed(reported(returned, seconds, runtime=self._runtime))

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import math
 import re
 import threading
 import time
-from collections.abc import Callable
 
 from tuner.errors import InputError, quoted
-from tuner.records import Caveat, Curve, Result, Status
+from tuner.records import Caveat, Result, Status
 from tuner.targets.curves import CurveRecorder, CurveSettings
 from tuner.targets.readers import as_text, compiled
 
 BUFFERED = (
     "its curve came all at once, so it seems to buffer its output. Then seconds are wrong as "
-    "effort, and it cannot be stopped early. Have it flush each line, or start it with "
+    "effort, and a run that is killed loses its curve. Have it flush each line, or start it with "
     "`stdbuf -oL`; for Python, use `python -u`"
 )
 _LONGEST_LINE = 2**16
@@ -37,26 +35,13 @@ def curve_pattern(text: str) -> re.Pattern[str]:
 class PrintedCurve:
     """That of one run. Each of its streams is fed by a thread of its own."""
 
-    def __init__(self, pattern: re.Pattern[str], settings: CurveSettings, envelope: Curve) -> None:
-        self._pattern, self._settings = pattern, settings
-        self._recorder = CurveRecorder(settings, envelope)
+    def __init__(self, pattern: re.Pattern[str], settings: CurveSettings) -> None:
+        self._pattern, self._recorder = pattern, CurveRecorder(settings)
         self._is_counted = "effort" in pattern.groupindex
         self._unfinished = [b"", b""]
-        self._lock, self._ended = threading.Lock(), threading.Event()
+        self._lock, self._start = threading.Lock(), time.perf_counter()
         # When the first points came, how many they were, and in how many bytes.
         self._first: tuple[float, int, int] | None = None
-
-    def begin(self, kill: Callable[[], None]) -> None:
-        """The command has just started."""
-        self._kill, self._start = kill, time.perf_counter()
-        if not self._is_counted and math.isfinite(self._recorder.next_check):
-            threading.Thread(target=self._watch_clock, daemon=True).start()
-
-    def end(self) -> None:
-        """The command has ended, and may no longer be killed. Its last output may yet come."""
-        with self._lock:
-            self._ended.set()
-            self._seconds = self._elapsed()
 
     def feed(self, stream: int, chunk: bytes) -> None:
         with self._lock:
@@ -64,55 +49,37 @@ class PrintedCurve:
             whole = max(content.rfind(b"\n"), content.rfind(b"\r")) + 1
             self._unfinished[stream], count = content[whole:][-_LONGEST_LINE:], 0
             for match in self._pattern.finditer(as_text(content[:whole])):
-                self._recorder.add(match["effort"] if self._is_counted else now, match["cost"])
+                self._recorder.report(match["effort"] if self._is_counted else now, match["cost"])
                 count += 1
             if count and not self._first:
                 self._first = now, count, len(chunk)
-            self._kill_if_stopped()
 
     def completed(self, result: Result, *, gives_cost: bool) -> Result:
         """If it `gives_cost`, the best on the curve stands in for a result that is missing."""
         with self._lock:
-            recorder = self._recorder
+            recorder, seconds = self._recorder, self._elapsed()
             for line in map(as_text, self._unfinished):
-                if self._pattern.search(line) and not recorder.is_stopped:
-                    recorder.leave_out(
-                        f"a line with no end, {quoted(line)}, which may be cut short"
-                    )
+                if self._pattern.search(line):
+                    recorder.leave_out(f"a line that was never ended, {quoted(line)}")
             if not self._is_counted:
-                recorder.reach(self._seconds, may_stop=False)
+                recorder.extend_to(seconds)
             if gives_cost and result.status is Status.UNREADABLE and recorder.best is not None:
                 message = "its cost is the best on its curve"
                 result = result._replace(status=Status.OK, cost=recorder.best, message=message)
             result = recorder.completed(result)
             if result.status.failed or isinstance(result.message, Caveat):
                 return result
-            if not self._seems_buffered():
+            if not self._seems_buffered(seconds):
                 return result
             # With counted effort the curve is right all the same, so only `check` tells.
-            matters = self._settings.early_stop or not self._is_counted
-            return result._replace(message=Caveat(BUFFERED) if matters else BUFFERED)
+            return result._replace(message=BUFFERED if self._is_counted else Caveat(BUFFERED))
 
-    def _seems_buffered(self) -> bool:
-        if not self._first or self._seconds < _NOTICEABLE_SECONDS:
+    def _seems_buffered(self, seconds: float) -> bool:
+        if not self._first or seconds < _NOTICEABLE_SECONDS:
             return False
         when, points, size = self._first
         is_full = size >= _FULL_BUFFER and when > _NOTICEABLE_SECONDS
-        return points >= _BURST and (is_full or when > _SILENT_SHARE * self._seconds)
-
-    def _watch_clock(self) -> None:
-        """A run that has stopped improving may print nothing more."""
-        recorder = self._recorder
-        while math.isfinite(due := recorder.next_check) and not recorder.is_stopped:
-            if self._ended.wait(max(due - self._elapsed(), 0)):
-                return
-            with self._lock:
-                recorder.reach(self._elapsed())
-                self._kill_if_stopped()
-
-    def _kill_if_stopped(self) -> None:
-        if self._recorder.is_stopped and not self._ended.is_set():
-            self._kill()
+        return points >= _BURST and (is_full or when > _SILENT_SHARE * seconds)
 
     def _elapsed(self) -> float:
         return time.perf_counter() - self._start

@@ -34,7 +34,7 @@ class Launch(NamedTuple):
     Attributes:
         environment: All its variables, if they are not this process's.
         result_file: The path of a file to read in place of stdout.
-        curve: What reads both streams as they come, and may end the run.
+        curve: What reads both streams as they come.
     """
 
     environment: Mapping[str, str] | None = None
@@ -88,7 +88,6 @@ def execute(command: list[str], reader: Reader, launch: Launch = _PLAINLY) -> Re
     if not launch.result_file:
         drains[0].listeners.append(search.feed)
     if curve:
-        curve.begin(partial(_kill, process))
         for stream, drain in enumerate(drains):
             drain.listeners.append(partial(curve.feed, stream))
     drain_briefly(drains, _SHORT_RUN_SECONDS)
@@ -96,9 +95,9 @@ def execute(command: list[str], reader: Reader, launch: Launch = _PLAINLY) -> Re
         drain.in_background()
     code = process.wait()
     seconds = max(0.0, launch.clock() - start)
-    if curve:
-        curve.end()
-    _kill(process)
+    if os.name == "posix":
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
     for drain in drains:
         drain.wait(_DRAIN_SECONDS)
     written = read_result_file(launch.result_file, search) if launch.result_file else ""
@@ -115,14 +114,6 @@ def execute(command: list[str], reader: Reader, launch: Launch = _PLAINLY) -> Re
     tails = [tail for text in texts if (tail := text.rstrip())]
     output = "\n".join(tail[-(OUTPUT_TAIL // len(tails) - 1) :] for tail in tails)
     return result._replace(command=shell_words.join_words(command), output=output)
-
-
-def _kill(process: subprocess.Popen[bytes]) -> None:
-    with suppress(OSError):
-        if os.name == "posix":
-            os.killpg(process.pid, signal.SIGKILL)
-        else:
-            process.kill()
 
 
 def _start(command: list[str], launch: Launch) -> subprocess.Popen[bytes]:

@@ -6,12 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, unknown
 from tuner.plugin import Effort, Solution, Solver
-from tuner.records import Instance, Request, Result, Status
+from tuner.records import Instance, Request, Result
 from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
 from tuner.space.parameters import NO_DEFAULT
 from tuner.targets.base import Target
@@ -57,20 +56,16 @@ class SolverTarget(Target):
             self._solver.prepare()
 
     def run(self, request: Request, instance: Instance) -> Result:
-        curve = CurveRecorder(self._curves or CurveSettings(), request.envelope)
+        curve = CurveRecorder(self._curves or CurveSettings())
         effort = Effort(
             evals=self._evals,
             seconds=request.time_limit,
             cores=self._cores,
             report=curve.report if self._curves else None,
         )
-        arguments = instance.value, request.configuration, request.seed, effort
         start = self.clock()
-        solution = curve.call(partial(self._solver.solve, *arguments))
-        seconds = self.clock() - start
-        if curve.is_stopped:
-            return curve.completed(Result(Status.STOPPED, seconds=seconds))
-        return curve.completed(self._result(cast("Solution", solution), seconds))
+        solution = self._solver.solve(instance.value, request.configuration, request.seed, effort)
+        return curve.completed(self._result(solution, self.clock() - start))
 
     def _result(self, solution: Solution, seconds: float) -> Result:
         said = {"cost": solution.cost, "status": solution.status}

@@ -110,7 +110,6 @@ class Submission(_Body):
     retries: int | None = None
     repeats: Annotated[int, Field(ge=1, le=limits.REPEATS)] | None = None
     eager: bool | None = None
-    early_stop: bool | None = None
     anytime: bool | None = None
     external: bool | None = Field(None, description="No target: its runs are asked for and told")
     batch_size: Annotated[int, Field(ge=1, le=limits.BATCH_SIZE)] | None = None

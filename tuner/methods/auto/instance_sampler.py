@@ -141,7 +141,7 @@ class InstanceSampler:
             for pair in (self._all[i] for i in due):
                 is_first = not (requests or self._history.runs or self._phase.pending)
                 seconds = cap(self._phase, pair, patience, is_first=is_first)
-                requests.append(Request(configuration, pair, seconds, may_stop=True))
+                requests.append(Request(configuration, pair, seconds))
         return requests
 
     def _shares(self) -> tuple[Floats, Floats | None]:

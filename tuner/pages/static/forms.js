@@ -82,7 +82,7 @@
   async function startStudy(form) {
     const [problemName, name] = form.elements.target.value.split(/\/(.*)/);
     const body = filled(form, ["name", "minimize", "method", "budget", "evals", "objective", "time_limit", "repeats", "seed"]);
-    for (const name of ["early_stop", "anytime"]) body[name] = form.elements[name].checked;
+    body.anytime = form.elements.anytime.checked;
     if (problemName) {
       Object.assign(body, { problem: problemName, algo: name, parameters: changedRanges(form) });
       for (const key of ["instances", "test_instances"]) {

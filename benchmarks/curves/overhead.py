@@ -1,0 +1,67 @@
+"""How much of a solver's speed it costs to record its curve.
+
+Runs with and without take turns on one instance and seed, and the quickest of each kind counts.
+"""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import tuner
+from benchmarks.real_solvers import cp, mip, vrp
+from tuner.records import Result, Status
+from tuner.targets.curves import CurveRecorder, CurveSettings
+
+# The problem, its solvers, and an instance of middling size. Each runs at its default effort.
+BUILT_IN = [
+    ("rtvp", ["pso", "sa-n1", "ms-vns", "ts-n2", "ga", "best"], "train/cat3/cat3-001.csv"),
+    ("mrtp", ["best"], "train/cat3/cat3-001.csv"),
+    ("release-times", ["best"], "test/class04/n500-01.csv"),
+    ("flowtime-tardy", ["best"], "train/n150/p100-due1-01.csv"),
+    ("changeovers", ["best"], "train/large/large-01.json"),
+]
+READY_MADE = [
+    ("highs", mip, mip.knapsack, "a.mps", {"seconds": 60}),
+    ("cp-sat", cp, cp.job_shop, "a.pb", {"seconds": 60}),
+    ("pyvrp", vrp, vrp.uniform, "a.vrp", {"evals": 500}),
+]
+
+
+def compare(solver, instance, rounds, **effort):
+    def seconds(*, with_curve):
+        start, curve = time.process_time(), CurveRecorder(CurveSettings())
+        given = tuner.Effort(**effort, report=curve.report if with_curve else None)
+        solver.solve(instance, solver.space.default, 1, given)
+        curve.completed(Result(Status.OK))
+        return time.process_time() - start
+
+    solver.prepare()
+    times = [[seconds(with_curve=kind) for kind in (False, True)] for _ in range(rounds)]
+    plain, recorded = np.min(times, axis=0)
+    name = f"{solver.problem.name} {solver.name}"
+    print(f"| {name} | {1000 * plain:.1f} ms | {recorded / plain - 1:+.1%} |", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=15)
+    rounds = parser.parse_args().rounds
+    print("| Solver | A run | With its curve |\n|---|---|---|")
+    for problem, names, path in BUILT_IN:
+        for solver in tuner.algos(problem):
+            if {solver.name, *solver.aliases} & set(names):
+                instance = solver.problem.read(solver.problem.instance_sets / path)
+                instance = solver.problem.measures.get("moves", lambda same: same)(instance)
+                compare(solver, instance, rounds, evals=solver.default_evals)
+    with tempfile.TemporaryDirectory() as folder:
+        for algo, module, family, name, effort in READY_MADE:
+            module.write(family(np.random.default_rng(0)), Path(folder, name))
+            (solver,) = tuner.algos(algo)
+            compare(solver, solver.problem.read(Path(folder, name)), rounds, **effort)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+"""Curves in a study: what is stored, said and exported, and what `anytime` finds."""
+
+import csv
+import io
+import json
+
+import pytest
+
+import tuner
+from tests.support import interrupt_after, record_of, runs_of, toy_study
+from tuner.analysis.figures.curves import winner_and_default
+from tuner.store.database import Database
+from tuner.store.reader import read_study
+
+X = [tuner.Real("x", 0, 1, step=0.01, default=0.5)]
+
+
+def curves_of(name, **options):
+    return list(csv.DictReader(io.StringIO(tuner.export(name, format="curves", **options))))
+
+
+def test_anytime_prefers_the_quick_start_and_resumes_exactly():
+    study = {"parameters": X, "method": "auto", "budget": 60}
+    final = tuner.tune(toy_study("descent", name="final", **study), workers=1)
+    study["anytime"] = True
+    anytime = tuner.tune(toy_study("descent", name="anytime", **study), workers=1)
+    assert anytime.best.params["x"] < 0.5 < 0.8 < final.best.params["x"]
+    (final_cost,) = anytime.measures
+    assert (final_cost.name, final_cost.tuned > final.best.test) == ("final_cost", True)
+    assert "Each cost is an area" in str(anytime)
+    with pytest.raises(KeyboardInterrupt):
+        tuner.tune(toy_study("descent", **study), on_progress=interrupt_after(0), workers=1)
+    tuner.resume("toy", workers=2)
+    assert record_of("toy") == record_of("anytime")
+    with pytest.warns(UserWarning, match="another anytime"):
+        tuner.tune(toy_study("descent", parameters=X, warm_start="toy", budget=8), workers=1)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_how_much_sooner_and_the_figure(sign):
+    def solve(params, instance, seed, report):
+        for effort in range(1, 41):
+            report(effort, sign * 10**instance * (200 - params["speed"] * effort))
+
+    speed = [tuner.Categorical("speed", [1, 4], default=1)]
+    study = toy_study(function=solve, parameters=speed, budget=8, maximize=sign < 0)
+    summary = tuner.tune(study, workers=1)
+    assert summary.convergence == tuner.Convergence(on="test", runs=3, reached=3, effort_share=0.25)
+    assert "4.0 times as soon" in str(summary)
+    with Database(None) as database, read_study(database, "toy") as stored:
+        figure = json.loads(winner_and_default(stored).plot.to_json())
+    ends = {trace["name"]: trace["y"][-1] for trace in figure["data"] if "name" in trace}
+    assert ends == {"default": sign, "winner": sign * 40 / 160}
+
+
+def test_curves_are_exported_and_reused(tmp_path):
+    study = {"parameters": X, "budget": 8}
+    best = tuner.tune(toy_study("descent", **study), workers=1).best
+    ends = {row["run"]: (row["effort"], row["cost"]) for row in curves_of("toy")}
+    assert ends == {run["run"]: ("100.0", run["cost"]) for run in runs_of("toy")}
+    assert {row["trial"] for row in curves_of("toy", trial=best.trial)} == {str(best.trial)}
+    tuner.export("toy", tmp_path / "curves.tsv", format="curves")
+    assert "status\teffort\tcost" in (tmp_path / "curves.tsv").read_text()
+    tuner.tune(toy_study("descent", name="warm", warm_start="toy", **study), workers=1)
+    assert "warm start" in {row["phase"] for row in curves_of("warm")}
+
+
+def test_a_study_without_curves_says_so():
+    assert tuner.tune(toy_study(budget=8), workers=1).convergence is None
+    with pytest.raises(tuner.InputError, match="has no curves"):
+        curves_of("toy")
+
+
+@pytest.mark.parametrize("limit", [None, 100])
+def test_areas_that_end_at_different_efforts_get_a_warning(limit):
+    def solve(params, instance, seed, report):
+        report(0, 9)
+        report(1 + 99 * params["x"] ** 4, 1)
+
+    study = toy_study(function=solve, parameters=X, budget=24, anytime=True, effort_limit=limit)
+    warnings = tuner.tune(study, workers=1).warnings
+    assert any("Set effort_limit" in warning for warning in warnings) == (limit is None)

@@ -1,0 +1,183 @@
+"""A run's curve: what is kept of it, its area, and how functions and commands give it."""
+
+import math
+import sys
+from itertools import accumulate, pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tuner
+from tests.support import toy_study, tune
+from tuner.records import Result, Status
+from tuner.targets.curves import MOST_POINTS, CurveRecorder, CurveSettings, FlawedCurve, area
+from tuner.targets.printed_curves import PrintedCurve, curve_pattern
+
+PATTERN = r"step (?P<effort>\S+) best (?P<cost>\S+)"
+points = st.lists(st.tuples(st.integers(0, 50), st.integers(-999, 999)), min_size=1, max_size=300)
+
+
+def recorded(reports, cost=1.0, **settings):
+    recorder = CurveRecorder(CurveSettings(**settings))
+    for report in reports:
+        recorder.report(*report)
+    return recorder.completed(Result(Status.OK, cost))
+
+
+def rising(steps):
+    return list(zip(accumulate(s for s, _ in steps), (c for _, c in steps), strict=True))
+
+
+def best_at(reports, effort):
+    return min(cost for spent, cost in reports if spent <= effort)
+
+
+def printing(code, **changes):
+    command = [
+        sys.executable,
+        "-c",
+        code.replace("{", "{{").replace("}", "}}"),
+        "{params}",
+        "{instance}",
+    ]
+    return toy_study(function=None, command=command, **{"curve_pattern": PATTERN} | changes)
+
+
+@given(points, st.sampled_from([1, -1]))
+def test_every_point_kept_is_the_best_so_far_and_the_last_is_the_end(steps, sign):
+    reports = rising(steps)
+    curve = recorded([(effort, sign * cost) for effort, cost in reports], sign=sign).curve
+    assert all(sign * cost == best_at(reports, effort) for effort, cost in curve)
+    assert (curve[0][0], curve[-1][0]) == (reports[0][0], reports[-1][0])
+    assert all(a[0] < b[0] for a, b in pairwise(curve))
+
+
+def test_a_long_curve_is_thinned_at_every_scale_and_keeps_its_area():
+    reports = [(n, 1e6 / n**0.5) for n in range(1, 100_001)]
+    result = recorded(reports, anytime=True)
+    assert len(result.curve) <= MOST_POINTS
+    for effort in (30, 1000, 30_000, 99_000):
+        assert best_at(result.curve, effort) < 1.2 * best_at(reports, effort)
+    exact = 2e6 * (1000**-0.5 - 100_000**-0.5) / math.log(100)
+    assert result.cost == pytest.approx(exact, rel=0.01)
+
+
+@given(points, st.integers(1, 3000))
+def test_the_area_is_the_mean_best_cost_over_log_effort(steps, limit):
+    reports = [(0, 1000), *rising(steps)]
+    edges = np.geomspace(limit / 100, limit, 2001)
+    efforts, costs = np.array(reports).T
+    places = np.searchsorted(efforts, np.sqrt(edges[1:] * edges[:-1]), side="right") - 1
+    result = recorded(reports, 7.0, anytime=True, effort_limit=limit)
+    assert result.cost == pytest.approx(np.minimum.accumulate(costs)[places].mean(), abs=0.6)
+    assert result.measures == {"final_cost": 7}
+
+
+@pytest.mark.parametrize("offset", [0, -50, -2])
+def test_neither_reporting_late_nor_ending_early_lowers_the_area(offset):
+    honest = [(effort, offset + 1 + 10 / effort**0.5) for effort in range(1, 101)]
+    for hidden in (honest[5:], honest[50:], honest[-1:], honest[:30]):
+        assert area(hidden, 100) > area(honest, 100)
+
+
+@pytest.mark.parametrize(
+    ("bad", "words"),
+    [
+        ((1, 0), "goes back from 2 to 1"),
+        ((3, math.nan), "a cost of nan"),
+        ((3, -math.inf), "a cost of -inf"),
+        ((3, "low"), "a cost of 'low'"),
+        ((math.nan, 0), "an effort of nan"),
+        ((None, 0), "an effort of None"),
+        ((math.inf, 0), "an effort of inf"),
+    ],
+)
+def test_a_bad_point_is_left_out(bad, words):
+    result = recorded([(0, math.inf), (2, np.float32(9)), bad, (4, 8)])
+    assert (result.status, result.curve) == (Status.OK, [(2, 9), (4, 8)])
+    assert isinstance(result.message, FlawedCurve)
+    assert words in result.message
+
+
+def test_a_study_warns_once_of_all_its_flawed_curves():
+    def solve(params, instance, seed, report):
+        for point in [(5, 3), (params["x"], 1), (6, math.nan), (7, 2)]:
+            report(*point)
+
+    with pytest.warns(UserWarning, match="its curve has") as caught:
+        summary = tuner.tune(toy_study(function=solve, budget=12), workers=1)
+    assert (len(caught), summary.best.test) == (1, 2)
+
+
+def test_an_option_named_report_stays_the_functions_own():
+    result = tuner.check(toy_study(function=lambda params, instance, seed, report=0: report))
+    assert (result.cost, result.curve) == (0, [])
+
+
+@given(st.lists(st.integers(0, 70), max_size=6), st.sampled_from(["\n", "\r\n", "\r"]))
+def test_output_reads_the_same_however_it_is_cut(cuts, end):
+    lines = ["\ufeffé", "step 1 best 1234", "\x1b[1mstep 20\x1b[0m best 5e1", "step 30 best 4"]
+    output = end.join(lines).encode()
+    curve = PrintedCurve(curve_pattern(PATTERN), CurveSettings())
+    for start, stop in pairwise([0, *sorted(cuts), None]):
+        curve.feed(0, output[start:stop])
+    result = curve.completed(Result(Status.UNREADABLE), gives_cost=True)
+    assert (result.cost, result.curve) == (50, [(1, 1234), (20, 50)])
+    assert "never ended, 'step 30 best 4'" in result.message
+
+
+def test_a_commands_curve_may_be_on_stderr_and_its_cost_elsewhere():
+    code = "import sys; print('step 1 best 9\\nstep 8 best 5', file=sys.stderr); print(4.5)"
+    result = tuner.check(printing(code))
+    assert (result.cost, result.curve, result.advice) == (4.5, [(1, 9), (8, 5)], None)
+
+
+def test_a_command_that_is_killed_at_its_limit_costs_its_best():
+    code = "import time; print('best 9'); print('best 7', flush=True); time.sleep(600)"
+    study = {"curve_pattern": r"best (?P<cost>\S+)", "time_limit": 2}
+    result = tuner.check(printing(code, **study))
+    assert (result.status, result.cost) == ("ok", 7)
+    assert 0 < result.curve[0][0] < result.curve[-1][0]
+
+
+def test_check_tells_of_buffered_output_and_of_a_pattern_that_never_matches(capsys, tmp_path):
+    code = "import time; time.sleep(1); print('step 1 best 3\\nstep 2 best 2\\nstep 3 best 1')"
+    assert (
+        "stdbuf"
+        in tuner.check(printing(f"{code}; import os, sys; sys.stdout.flush(); os._exit(0)")).advice
+    )
+    (file := tmp_path / "s.toml").write_text(
+        "command = ['{python}', '-c', 'print(1)', '{params}']\n"
+        "curve_pattern = 'best (?P<cost>.+)'\n[parameters]\nx = [1, 2]\n"
+    )
+    status, output, _ = tune(capsys, "check", "--config", file)
+    assert status == 0
+    assert "gives a point by curve_pattern" in output
+
+
+@pytest.mark.parametrize(
+    ("study", "words"),
+    [
+        (lambda: printing("", curve_pattern=r"best (\d+)"), "needs a group named cost"),
+        (lambda: printing("", curve_pattern="(?P<cost>.)(?P<time>.)"), "one named effort"),
+        (lambda: printing("", curve_pattern="(?P<cost>"), "no regular expression"),
+        (lambda: printing("", curve_pattern=None, anytime=True), "needs a curve_pattern"),
+        (lambda: toy_study(curve_pattern=PATTERN), "only to a study with command"),
+        (lambda: toy_study(anytime=True), "a parameter named report"),
+        (lambda: toy_study(effort_limit=5), "Set that too"),
+        (lambda: toy_study(anytime=True, effort_limit=0), "above 0"),
+        (lambda: toy_study(anytime=True, runtime=True, time_limit=1), "run time is the cost"),
+        (lambda: toy_study(function=None, external=True, anytime=True), "another program"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused(study, words):
+    with pytest.raises(tuner.InputError, match=words):
+        tuner.check(study())
+
+
+def test_without_a_point_an_anytime_run_fails():
+    result = tuner.check(printing("print(3)", anytime=True))
+    assert (result.status, result.cost) == ("unreadable", None)
+    assert "no point of a curve" in result.message
