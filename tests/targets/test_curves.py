@@ -144,10 +144,8 @@ def test_a_command_that_is_killed_at_its_limit_costs_its_best():
 
 def test_check_tells_of_buffered_output_and_of_a_pattern_that_never_matches(capsys, tmp_path):
     code = "import time; time.sleep(1); print('step 1 best 3\\nstep 2 best 2\\nstep 3 best 1')"
-    assert (
-        "stdbuf"
-        in tuner.check(printing(f"{code}; import os, sys; sys.stdout.flush(); os._exit(0)")).advice
-    )
+    at_once = "; import os, sys; sys.stdout.flush(); os._exit(0)"
+    assert "stdbuf" in tuner.check(printing(code + at_once)).advice
     (file := tmp_path / "s.toml").write_text(
         "command = ['{python}', '-c', 'print(1)', '{params}']\n"
         "curve_pattern = 'best (?P<cost>.+)'\n[parameters]\nx = [1, 2]\n"

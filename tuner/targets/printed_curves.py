@@ -17,8 +17,8 @@ BUFFERED = (
     "`stdbuf -oL`; for Python, use `python -u`"
 )
 _LONGEST_LINE = 2**16
-# Output seems buffered if a run of this length prints nothing for this share of it, and then
-# several points in one piece.
+# Output seems buffered if a run of this length prints several points, but none for this share of
+# it, or the first in a piece as large as a buffer.
 _NOTICEABLE_SECONDS, _SILENT_SHARE, _BURST = 0.2, 0.8, 3
 _FULL_BUFFER = 4096
 
@@ -40,19 +40,20 @@ class PrintedCurve:
         self._is_counted = "effort" in pattern.groupindex
         self._unfinished = [b"", b""]
         self._lock, self._start = threading.Lock(), time.perf_counter()
-        # When the first points came, how many they were, and in how many bytes.
-        self._first: tuple[float, int, int] | None = None
+        # When the first point came, and among how many bytes.
+        self._first: tuple[float, int] | None = None
+        self._count = 0
 
     def feed(self, stream: int, chunk: bytes) -> None:
         with self._lock:
             content, now = self._unfinished[stream] + chunk, self._elapsed()
             whole = max(content.rfind(b"\n"), content.rfind(b"\r")) + 1
-            self._unfinished[stream], count = content[whole:][-_LONGEST_LINE:], 0
+            self._unfinished[stream] = content[whole:][-_LONGEST_LINE:]
             for match in self._pattern.finditer(as_text(content[:whole])):
                 self._recorder.report(match["effort"] if self._is_counted else now, match["cost"])
-                count += 1
-            if count and not self._first:
-                self._first = now, count, len(chunk)
+                self._count += 1
+            if self._count and not self._first:
+                self._first = now, len(chunk)
 
     def completed(self, result: Result, *, gives_cost: bool) -> Result:
         """If it `gives_cost`, the best on the curve stands in for a result that is missing."""
@@ -77,9 +78,9 @@ class PrintedCurve:
     def _seems_buffered(self, seconds: float) -> bool:
         if not self._first or seconds < _NOTICEABLE_SECONDS:
             return False
-        when, points, size = self._first
+        when, size = self._first
         is_full = size >= _FULL_BUFFER and when > _NOTICEABLE_SECONDS
-        return points >= _BURST and (is_full or when > _SILENT_SHARE * seconds)
+        return self._count >= _BURST and (is_full or when > _SILENT_SHARE * seconds)
 
     def _elapsed(self) -> float:
         return time.perf_counter() - self._start
