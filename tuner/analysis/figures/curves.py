@@ -56,9 +56,11 @@ def winner_and_default(stored: StudyReader) -> CurvesFigure | None:
     if units is not None:
         title += ", over the default's final" if default else ", over its final"
     layout = {
-        "xaxis": plot.axis(_effort(settings), type="log"),
+        "xaxis": plot.axis(_effort(settings), type="log", dtick="D2"),
         "yaxis": plot.cost_axis(title, shown),
     }
+    if layout["yaxis"]["type"] == "log":
+        layout["yaxis"].setdefault("nticks", 6)
     figure = Plot("The best cost against effort, for the winner and the default", data, layout)
     return CurvesFigure(figure, curves.on == "test", len(rows), units is not None)
 
