@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from tuner.analysis.comparison import ClassComparison, Comparison
     from tuner.analysis.contest import ClassScores, Contest, Score
     from tuner.analysis.curves import Convergence
+    from tuner.analysis.front import FrontPoint, RequirementResult
     from tuner.analysis.importance import Importance
     from tuner.analysis.later_tests import LaterResult, LaterTest
     from tuner.analysis.measures import MeasureSummary
@@ -46,6 +47,7 @@ __all__ = [
     "Contest",
     "Convergence",
     "Effort",
+    "FrontPoint",
     "Importance",
     "InputError",
     "Instance",
@@ -61,6 +63,7 @@ __all__ = [
     "Progress",
     "Real",
     "Request",
+    "RequirementResult",
     "Result",
     "Score",
     "Significance",
@@ -103,6 +106,7 @@ _NAMES_IN = {
     "analysis.comparison": ("ClassComparison", "Comparison"),
     "analysis.later_tests": ("LaterResult", "LaterTest"),
     "analysis.curves": ("Convergence",),
+    "analysis.front": ("FrontPoint", "RequirementResult"),
     "analysis.measures": ("MeasureSummary",),
     "analysis.significance": ("Significance",),
     "analysis.summary": ("PhaseSummary", "Summary", "TrialSummary"),

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, fields
 from os import PathLike
 from typing import Any
 
+from tuner.criteria import criteria_of
 from tuner.errors import InputError, Locator, blaming, quoted, unknown
 from tuner.space import Parameter, format_value
 from tuner.space.configuration import plain
@@ -65,9 +66,12 @@ _SWITCHES = ("maximize", "runtime", "capping", "deterministic", "eager", "extern
 _TEXTS = (
     *("name", "algo", "problem", "minimize"),
     *("method", "warm_start", "cost_pattern", "cost_key", "result_file", "curve_pattern"),
+    "tie_break",
 )
 _CHOICES = {"objective": OBJECTIVES, "protocol": PROTOCOLS, "clock": CLOCKS}
 _AS_IF_UNSET = {"clock": "wall", "ok_exit_codes": [0], "switch": "--{name} ", "env": {}}
+_AS_IF_UNSET |= {"pareto": [], "require": []}
+_EXCLUSIVE = {"pareto": ("tie_break", "stop_at", "patience"), "require": ("stop_at",)}
 _VARIABLE = re.compile(r"[^\W\d][\w.-]*")
 # The tuner finds a run's processes and its folder by these.
 _OUR_VARIABLES = ("TUNE_WORKER", "TUNE_SCRATCH")
@@ -131,6 +135,9 @@ class Study:
     objective: str = "mean"
     best_known: Any = None
     maximize: bool = False
+    pareto: Sequence[str] | None = None
+    require: Sequence[str] | str | None = None
+    tie_break: str | None = None
     runtime: bool = False
     par: float = 10
     bound_par: float | None = None
@@ -165,6 +172,7 @@ class Study:
             self._check_target()
             self._check_combinations()
             self._check_curves()
+            self._check_criteria()
 
     def _check_target(self) -> None:
         targets = [key for key in ("algo", "function", "command") if getattr(self, key) is not None]
@@ -224,6 +232,15 @@ class Study:
         if self.effort_limit is not None and not self.anytime:
             raise _error("effort_limit", "says where the area of anytime ends. Set that too")
 
+    def _check_criteria(self) -> None:
+        criteria_of(vars(self))
+        for key, others in _EXCLUSIVE.items():
+            for other in others if getattr(self, key) else ():
+                if getattr(self, other) is not None:
+                    raise _error(key, f"does not work with {other}. Remove one of them")
+        if self.pareto and self.objective != "mean":
+            raise _error("objective", "does not apply to pareto, which compares means. Remove it")
+
 
 SETTINGS = tuple(setting.name for setting in fields(Study) if not setting.name.startswith("_"))
 
@@ -282,6 +299,12 @@ def _check_structure(key: str, value: object) -> None:
         raise _error(key, "must be a list of Real, Integer, Categorical and Ordinal")
     elif key == "forbidden" and not list_of(str):
         raise _error(key, f'must be a list of expressions like ["a > b"], not {quoted(value)}')
+    elif key == "pareto" and not list_of(str):
+        raise _error(
+            key, f'must be a list of measures like ["cost", "seconds"], not {quoted(value)}'
+        )
+    elif key == "require" and not (isinstance(value, str) or list_of(str)):
+        raise _error(key, f'must be a list like ["violations == 0"], not {quoted(value)}')
     elif key == "initial" and not list_of(Mapping):
         raise _error(key, f"must be a list of tables of parameter values, not {quoted(value)}")
 
@@ -326,6 +349,8 @@ def _one_spelling(key: str, value: Any) -> Any:
     """Settings that mean the same are stored the same, and as by releases that lacked them."""
     if key == "ok_exit_codes" and value is not None:
         value = sorted({*map(plain, value)})
+    if key in ("pareto", "require") and value is not None:
+        value = [value] if isinstance(value, str) else list(value)
     if key == "env" and value is not None:
         value = {name: format_value(plain(text)) for name, text in value.items()}
     return None if key in _AS_IF_UNSET and value == _AS_IF_UNSET[key] else value

@@ -106,7 +106,18 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
     objective = _OBJECTIVES[settings["objective"]].format(cost)
     if settings.get("best_known") is not None:
         objective = objective.replace("best cost seen on", "best known cost of")
-    yield f"The objective was {objective}{direction}."
+    if summary.front:
+        *first, last = summary.front[0].train
+        yield (
+            f"It traded off the means of {', '.join(first)} and {last}, and we chose the knee of a "
+            f"front of {counted(len(summary.front), 'configuration')}."
+        )
+    else:
+        yield f"The objective was {objective}{direction}."
+    if settings.get("tie_break"):
+        yield f"Ties were broken by {settings['tie_break']}."
+    if settings.get("require"):
+        yield f"The mean measures had to satisfy {' and '.join(settings['require'])}."
     limits = [counted(settings["evals"], "evaluation")] if settings["evals"] else []
     limits += [f"{settings['time_limit']:g} s"] if settings["time_limit"] else []
     if limits:

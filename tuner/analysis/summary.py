@@ -22,11 +22,19 @@ from tuner.analysis.curves import (
     uneven_limits_warning,
 )
 from tuner.analysis.edges import edge_warnings
+from tuner.analysis.front import (
+    FrontPoint,
+    RequirementResult,
+    front_of,
+    requirement_results,
+    requirement_warnings,
+)
 from tuner.analysis.gaps import beating, mean_gaps
 from tuner.analysis.later_tests import LaterResult, LaterTest, later_tests
 from tuner.analysis.measures import MeasureSummary, compare_measures
 from tuner.analysis.summary_text import summary_text
 from tuner.analysis.wording import counted
+from tuner.criteria import criteria_of
 from tuner.records import InstanceSeed, Status
 from tuner.space import Value
 from tuner.store.models import TEST_PHASE, WARM_START_PHASE, RunRow
@@ -88,6 +96,9 @@ class Summary:
         busy: The share of the workers' time that went into runs, if that is known.
         measures: The winner's beside the default's: in the test, or failing that in training.
         convergence: How soon the winner reaches the default's final cost, if runs have curves.
+        front: With `pareto`, the configurations that trade its measures off. `best` is its knee.
+        front_default: The default's means beside those, whether or not it is on the front.
+        requirements: Whether the winner meets each entry of `require`.
     """
 
     study: str
@@ -111,6 +122,9 @@ class Summary:
     busy: float | None = None
     measures: list[MeasureSummary] = field(default_factory=list)
     convergence: Convergence | None = None
+    front: list[FrontPoint] = field(default_factory=list)
+    front_default: FrontPoint | None = None
+    requirements: list[RequirementResult] = field(default_factory=list)
 
     def __str__(self) -> str:
         """As `tune show` prints it."""
@@ -160,6 +174,9 @@ def summarise(stored: StudyReader) -> Summary:
         busy=round((study.busy_seconds or 0) / offered, 3) if offered else None,
         measures=answer.measures,
         convergence=convergence(stored),
+        front=answer.front,
+        front_default=answer.front_default,
+        requirements=answer.requirements,
     )
 
 
@@ -184,6 +201,9 @@ class _Answer:
             self._summary(trial, place, train[place] | test[place]) if trial else None
             for place, trial in enumerate(trials)
         )
+        self._criteria = criteria_of(study.settings)
+        self.front, self.front_default = front_of(stored, self._criteria)
+        self.requirements = requirement_results(stored, self._criteria)
         self.tests = later_tests(stored)
         own, other = test if test[0] else train
         on: Literal["train", "test"] = "test" if test[0] else "train"
@@ -234,8 +254,13 @@ class _Answer:
         stored, best = self._stored, self.best
         if best is None:
             return
-        yield from self._verdict_warnings()
-        yield from class_warnings(self.classes, "the winner")
+        yield from requirement_warnings(self.requirements, is_final=stored.state == "finished")
+        # A higher cost may be the price of what else the study asks for.
+        is_excused = any(each.met_by_default is False for each in self.requirements)
+        is_tied = self.comparison and not self._same and self.comparison.difference == 0
+        if not (self._criteria.pareto or is_excused or (self._criteria.tie_break and is_tied)):
+            yield from self._verdict_warnings()
+            yield from class_warnings(self.classes, "the winner")
         yield from filter(None, [uneven_limits_warning(stored)])
         tested = {instance for instance, _ in self._test[0]}
         shared = len(tested & stored.instances_trained_on()) if self.comparison else 0

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from tuner.analysis import verdicts
+from tuner.analysis.front import front_rows, requirement_lines
 from tuner.analysis.wording import (
     changed_and_kept,
     counted,
@@ -42,8 +43,14 @@ def summary_text(study: Summary) -> str:
         lines.append("Each cost is an area: a run's mean best cost over log effort.")
     if study.message:
         lines += ["", study.message]
+    if study.best and study.front:
+        rows = front_rows(study.front, study.front_default, study.best.trial)
+        lines += ["", "The front. Export any of these with --trial:", "", table(rows, indent="  ")]
+        lines += ["", "The rest is about its knee, and the verdict is about the cost alone."]
     if study.best:
         lines += ["", table([*_values(study, study.best)], indent="  ")]
+    if met := [*requirement_lines(study.requirements)]:
+        lines += ["", *met]
     result = study.comparison
     if result and result.deciding_test and result.verdict != "same":
         where = " on the test instance" + "s" * (result.instances > 1)

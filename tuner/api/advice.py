@@ -38,6 +38,10 @@ def advice(setup: Setup, result: Result, new_files: Sequence[str]) -> str | None
     study, target = setup.study, setup.workload.target
     if not result.status.failed:
         return _for_curve(study, result)
+    if result.status is Status.UNREADABLE and (result.message or "").startswith(
+        "its measures have"
+    ):
+        return "Report that measure in every run, or name another one in the study"
     if result.status is Status.MEMORY:
         return "Raise memory_limit"
     if result.status is Status.TIMEOUT:

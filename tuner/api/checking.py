@@ -102,6 +102,7 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         before = _files_in(workload.directory)
         with Placement(None if scheduler else 1, scheduler).executor(workload) as executor:
             result = failures.settle(_run_once(setup, request, executor), study, None)
+            result = failures.with_criteria(result, task.criteria)
             here = runs_at_once(available_cores(), study.cores_per_run)
             count = count or (executor.capacity if scheduler else here)
     written = sorted(name for name, _ in _files_in(workload.directory) - before)

@@ -79,10 +79,7 @@ def exported(
     if format == "native":
         return _native(study.name, study.settings, params)
     if format in get_args(Format):
-        settings = dict(study.settings)
-        if is_portfolio(settings["algo"]):
-            settings["algo"], params = chosen_solver(params)
-        return parameter_file_text(params, study.name, settings, cast(Format, format))
+        return parameter_file_text(params, study.name, study.settings, cast(Format, format))
     space = stored_space(study.settings)
     if format == "irace":
         from tuner.formats.irace import configurations_text

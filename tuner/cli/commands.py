@@ -255,6 +255,8 @@ def _study(options: Namespace) -> tuner.Study:
             settings[key] = [] if settings[key] == ["none"] else [*map(_from_here, settings[key])]
     if isinstance(known := settings.get("best_known"), str):
         settings["best_known"] = os.path.abspath(os.path.expanduser(known))
+    if "pareto" in settings:
+        settings["pareto"] = [name for word in settings["pareto"] for name in word.split(",")]
     if options.config and options.scenario:
         raise InputError("--config and --scenario are both given. Keep one")
     if options.scenario:

@@ -107,6 +107,15 @@ STUDY_FLAGS = {
     "test_share": _flag("set this share of the instances aside for the test", "0.25", type=_number),
     "repeats": _flag("seeds for each instance in a trial (default: 1)", "N", type=_whole),
     "objective": _flag("mean (default), or the scale-free gap or rank", "O"),
+    "pareto": _flag(
+        "two or three measures to trade off, as in cost,seconds; -name is maximised",
+        "A,B",
+        nargs="+",
+    ),
+    "require": _flag(
+        'what the winner\'s mean measures must satisfy: "seconds < 2"', "RULE", **_MANY
+    ),
+    "tie_break": _flag("the measure that decides among equal costs", "MEASURE"),
     "best_known": _flag("a table of instance and cost, for the gaps", "FILE"),
     "eager": _flag(
         "never let a worker wait; the result then depends on timing (default: if timed)",

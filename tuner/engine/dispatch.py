@@ -9,6 +9,7 @@ from collections.abc import Callable, Container, Mapping, Sequence
 from concurrent.futures import Future
 from typing import TypeVar
 
+from tuner.criteria import criteria_of
 from tuner.engine import failures, ordering
 from tuner.engine.evaluations import Evaluations
 from tuner.engine.proofs import as_refuted
@@ -49,6 +50,7 @@ class Dispatcher:
     ) -> None:
         self._study, self._workload, self._instance_order = study, workload, instance_order
         self._executor, self._recorder = executor, recorder
+        self._criteria = criteria_of(vars(study))
         self.ended: dict[int, Result] = {}
         self.deadline = self.solver_seconds = math.inf
         self.usage = WorkerUsage(recorder.elapsed)
@@ -194,6 +196,7 @@ class Dispatcher:
 
     def _record(self, number: int, request: Request, result: Result) -> None:
         result = failures.settle(result, self._study, request.cap)
+        result = failures.with_criteria(result, self._criteria)
         if result.status is Status.ABORT:
             raise self._stopped("the wrapper asked to stop", request, result)
         result = self._checked(number, request, result)._replace(elapsed=self._recorder.elapsed)

@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from tuner.criteria import criteria_of
 from tuner.engine.lifecycle import resume_study
 from tuner.engine.recorder import result_columns
 from tuner.engine.relocation import Relocation
@@ -51,11 +52,17 @@ def ask(database: Database, name: str, count: Any, *, again: bool) -> list[dict[
 def tell(
     database: Database, name: str, run: Any, cost: Any, *, failed: bool, status: Any, measures: Any
 ) -> None:
-    result = _told(cost, status, failed=failed)._replace(measures=told_measures(measures))
+    measures = told_measures(measures)
     if not (_is_whole(run) and 0 < run < 2**31):
         raise InputError(f"run must be a number that `ask` gave, not {quoted(run)}", key=("run",))
     with read_study(database, name) as stored:
         study = _external(stored)
+    criteria = criteria_of(study.settings)
+    cost = criteria.stand_in_cost(measures) if cost is None and not failed else cost
+    result = _told(cost, status, failed=failed)._replace(measures=measures)
+    if result.solved and (lacking := criteria.lacking(measures, is_timed=False)):
+        problem = f"the study judges runs by the measure {quoted(lacking[0])}"
+        raise InputError(f"{problem}. Tell it too, or that the run failed", key=("measures",))
     columns = result_columns(result._replace(elapsed=study.elapsed))
     is_stored = requests.store_result(database, study.id, run - 1, columns)
     with read_study(database, name) as stored:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import textwrap
 from typing import Protocol
 
+from tuner.criteria import Criteria
 from tuner.engine.printed_costs import with_bound_par
 from tuner.errors import StudyError
 from tuner.records import Result, Status
 from tuner.space import Configuration
 from tuner.study import Study
+from tuner.targets.reports import missing_key
 
 # A study stops if this many runs fail before any gives a cost.
 FIRST_RUNS = 16
@@ -46,6 +48,18 @@ def settle(result: Result, study: Study, cap: float | None) -> Result:
     message = result.message or f"it reached the limit of {limit:g} s"
     cost = limit * _penalty_factor(study.par, result.gap)
     return result._replace(status=Status.TIMEOUT, cost=cost, message=message)
+
+
+def with_criteria(result: Result, criteria: Criteria) -> Result:
+    """A run that lacks a measure by which the study judges has failed."""
+    stand_in = criteria.stand_in_cost(result.measures)
+    if result.status is Status.UNREADABLE and stand_in is not None:
+        result = result._replace(status=Status.OK, cost=stand_in, message=None)
+    is_judged = result.solved or (result.timed_out and criteria.pareto)
+    if not (is_judged and (lacking := criteria.lacking(result.measures))):
+        return result
+    message = f"its measures have {missing_key(lacking[0], result.measures or ())}"
+    return result._replace(status=Status.UNREADABLE, cost=None, message=message)
 
 
 def _penalty_factor(par: float, gap: float | None) -> float:

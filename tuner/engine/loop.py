@@ -24,11 +24,12 @@ from tuner.executors.base import Executor
 from tuner.methods.context import Context
 from tuner.methods.elimination import best_of_partial
 from tuner.methods.final_race import confirm, is_luck_likely
+from tuner.methods.front_race import confirm_front, name_front, whole_trials
 from tuner.methods.phase import BudgetSpent, Phase, Restart
 from tuner.methods.registry import BUILT_IN, find_method
 from tuner.records import InstanceSeed, Request
 from tuner.scheduling import idle_advice
-from tuner.store.models import TEST_PHASE, PhaseRow
+from tuner.store.models import FRONT_LAYOUT, TEST_PHASE, PhaseRow
 from tuner.store.reader import read_study
 from tuner.store.requests import mark_awaited
 from tuner.store.writer import StudyWriter
@@ -185,6 +186,7 @@ class StudyLoop:
             raise Diverged
         if not testing:
             self._name_a_winner(phase)
+            self._store_front(phase, number)
         return phase
 
     def _tune(self, phase: LivePhase, step: Step) -> None:
@@ -213,12 +215,13 @@ class StudyLoop:
             if phase.incumbent is None:  # the search was cut short in its first stage
                 self._name_a_winner(phase)
             try:
-                confirm(phase)
+                (confirm_front if phase.task.criteria.pareto else confirm)(phase)
             except BudgetSpent:
                 phase.note = None  # it did not stop early after all
 
     def _test(self, phase: Phase) -> None:
-        rivals = [c for c in (self._state.incumbent, self._state.default) if c is not None]
+        state = self._state
+        rivals = [c for c in (state.incumbent, state.default, *state.front) if c is not None]
         training, test = self._setup.instances.training, self._setup.instances.test
         requests = [
             Request(rival, InstanceSeed(instance, repeat))
@@ -235,6 +238,17 @@ class StudyLoop:
                 phase.recommend(phase.incumbent)
         elif (furthest := best_of_partial(phase)) is not None:
             phase.recommend(furthest)
+
+    def _store_front(self, phase: Phase, number: int) -> None:
+        """If the budget ended before any race, it is that of the trials that got furthest."""
+        if phase.task.criteria.pareto and phase.incumbent is not None:
+            rivals = phase.front or (
+                self._state.front if phase.incumbent in self._state.front else ()
+            )
+            front = name_front(phase, list(rivals) or whole_trials(phase))
+            if front != self._state.front:
+                self._state.add_layout(FRONT_LAYOUT, front, self._writer, number)
+                self._state.front = front
 
     def _nothing_succeeded(self) -> StudyError:
         with read_study(self._writer.database, self._writer.name) as stored:

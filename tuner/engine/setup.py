@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from tuner.criteria import MOST_ON_FRONT, criteria_of
 from tuner.engine.best_known import minimised, with_best_known
 from tuner.engine.instances import Instances, load_instances
 from tuner.engine.seeds import fair_order
@@ -15,7 +16,7 @@ from tuner.engine.solver_defaults import with_solver
 from tuner.errors import InputError
 from tuner.executors.workload import Workload
 from tuner.methods.phase import Task
-from tuner.methods.registry import parse_chain
+from tuner.methods.registry import BUILT_IN, FINDING_FRONTS, parse_chain
 from tuner.space import Configuration, Space
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study
@@ -46,7 +47,8 @@ class Setup:
     def test_runs(self) -> int:
         """The most that the test phase and the test of the elites make."""
         default, elites = self.default is not None, self.study.test_elites
-        configurations = 1 + default + (elites + default if elites > 1 else 0)
+        answers = MOST_ON_FRONT if self.study.pareto else 1
+        configurations = answers + default + (elites + default if elites > 1 else 0)
         return self.instances.test * self.study.repeats * configurations
 
 
@@ -62,6 +64,8 @@ def prepare(study: Study) -> Setup:
     if not directory.is_dir():
         raise InputError(f"the directory {directory} does not exist", key=("directory",))
     method = "+".join(parse_chain(study.method))
+    criteria = criteria_of(vars(study))
+    _check_methods(study, method.split("+"))
     name = study.name or f"{_target_name(study)}-{method}".lstrip("-")[:80]
     solver = find_solver(study.algo, study.problem) if study.algo else None
     if solver and not solver.space.parameters:
@@ -108,6 +112,8 @@ def prepare(study: Study) -> Setup:
     starts = [default] if default is not None and space.allows(default) else []
     if is_portfolio(study.algo):
         starts += each_default(space)
+    # A slow run may be the one that is good in another measure.
+    may_cap = study.capping and not (criteria.pareto or criteria.require)
     task = Task(
         space=space,
         order=fair_order(study.seed, [instance.group for instance in training]),
@@ -115,7 +121,8 @@ def prepare(study: Study) -> Setup:
         repeats=study.repeats,
         deterministic=study.deterministic,
         objective=study.objective,
-        cutoff=study.time_limit if study.capping and (study.runtime or study.bound_par) else None,
+        cutoff=study.time_limit if may_cap and (study.runtime or study.bound_par) else None,
+        criteria=criteria,
         batch_size=study.batch_size,
         best_known=minimised(instances.rows, maximize=study.maximize),
     )
@@ -136,6 +143,13 @@ def prepare(study: Study) -> Setup:
         warm_up_limit=study.time_limit if study.runtime and study.protocol == "template" else None,
     )
     return Setup(study=study, task=task, default=default, instances=instances, workload=workload)
+
+
+def _check_methods(study: Study, methods: list[str]) -> None:
+    for key, able in (("pareto", FINDING_FRONTS), ("require", BUILT_IN), ("tie_break", BUILT_IN)):
+        for method in (name for name in methods if getattr(study, key) and name not in able):
+            problem = f"{key} does not work with the method {method}"
+            raise InputError(f"{problem}. Use one of: {', '.join(able)}", key=(key,))
 
 
 def _initial(study: Study, space: Space) -> list[Configuration]:

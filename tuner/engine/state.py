@@ -12,7 +12,7 @@ from tuner.methods.history import History
 from tuner.methods.phase import shared_pair
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.space import Configuration
-from tuner.store.models import WARM_START_PHASE, LayoutRow, PhaseRow, TrialRow
+from tuner.store.models import FRONT_LAYOUT, WARM_START_PHASE, LayoutRow, PhaseRow, TrialRow
 from tuner.store.reader import StudyReader
 from tuner.store.writer import StudyWriter
 
@@ -43,13 +43,15 @@ class StudyState:
         scored: Whether any run has given a cost.
         last_gain: How many tuning runs had been made when the incumbent last changed.
         interrupted: The latest configurations that the open phase ran before its last restart.
+        front: Under `pareto`, the last that was stored.
     """
 
     def __init__(self, setup: Setup, stored: StudyReader) -> None:
         self._training = setup.instances.training
         self._least_seconds = setup.study.cap_step
         self.sign = -1 if setup.study.maximize else 1
-        self.history = History(setup.instances.training, stored.timeout_penalty)
+        self._goals = goals = setup.task.criteria.goals
+        self.history = History(setup.instances.training, stored.timeout_penalty, goals.values())
         self.test_history = History(len(setup.instances.loaded))
         self.configurations = {row.number: Configuration(row.params) for row in stored.trials()}
         self.trials = {c: number for number, c in self.configurations.items()}
@@ -67,14 +69,15 @@ class StudyState:
         uncounted = set(stored.uncounted_phases())
         begun: dict[int, None] = {}
         for number, phase, trial, instance, repeat, cap, status, *figures in stored.run_figures(
-            _COLUMNS
+            [*_COLUMNS, "measures"] if goals else _COLUMNS
         ):
             if phase in uncounted:
                 self.next_run = number + 1
                 continue
-            cost, seconds, elapsed = figures
+            cost, seconds, elapsed = figures[:3]
+            measures = figures[3] if goals else None
             request = self.request(trial, shared_pair(instance, repeat), cap)
-            result = Result(_STATUSES[status], cost, seconds, elapsed=elapsed)
+            result = Result(_STATUSES[status], cost, seconds, measures=measures, elapsed=elapsed)
             self.scored |= cost is not None and phase not in inherited
             if phase == open_number and number >= restart:
                 self.replay[number] = StoredRun(request, result)
@@ -89,6 +92,8 @@ class StudyState:
             self.replay[row.number] = StoredRun(request, None)
         self.interrupted = [self.configurations[t] for t in list(begun)[-_MOST_INTERRUPTED:]]
         self.layout_phases = [layout.phase for layout in stored.layouts()]
+        fronts = [layout.trials for layout in stored.layouts() if layout.kind == FRONT_LAYOUT]
+        self.front = [self.configurations[trial] for trial in (fronts or [[]])[-1]]
         incumbents = stored.incumbents()
         self.incumbent_count = len(incumbents)
         self.stored_incumbent = self.configurations[incumbents[-1].trial] if incumbents else None
@@ -144,9 +149,9 @@ class StudyState:
         if result.status is not Status.STOPPED:
             cost = None if result.cost is None else self.sign * result.cost
             history = self.history if is_training else self.test_history
-            history.add(
-                request.configuration, request.pair, Result(result.status, cost, result.seconds)
-            )
+            measures = result.measures if self._goals else None
+            kept = Result(result.status, cost, result.seconds, measures=measures)
+            history.add(request.configuration, request.pair, kept)
 
     def mean_cost(self, configuration: Configuration) -> float | None:
         """Over its training runs that gave one, in the target's own sign."""

@@ -25,7 +25,7 @@ from tuner.store.reader import StudyReader, read_study
 from tuner.targets.sameness import target_difference
 
 # The settings that decide whether a run fails.
-_LIMIT_SETTINGS = ("timeout", "memory_limit")
+_LIMIT_SETTINGS = ("timeout", "memory_limit", "pareto", "require", "tie_break")
 _RUN_COLUMNS = (
     "repeat",
     "seed",
@@ -116,6 +116,7 @@ def _shared_runs(
             same_limits or within_limits
         )
         usable &= run.phase not in uncounted
+        usable &= run.cost is None or not setup.task.criteria.lacking(run.measures)
         if not (usable and run.trial in configurations and run.instance in instances):
             continue
         instance = instances[run.instance]

@@ -9,6 +9,7 @@ from typing import Any
 
 from tuner.errors import InputError, Locator, quoted
 from tuner.formats.documents import Format, document_text, read_document
+from tuner.targets.portfolio import chosen_solver, is_portfolio
 
 FORMAT_VERSION = 1
 _NAMES = ("problem", "algo", "minimize")
@@ -28,6 +29,8 @@ def parameter_file_text(
 ) -> str:
     """The values, with the solver and the effort that they were tuned for."""
     context = {key: settings.get(key) for key in (*_NAMES, "evals", "time_limit")}
+    if is_portfolio(context["algo"]):
+        context["algo"], params = chosen_solver(params)
     given = {key: value for key, value in context.items() if value is not None}
     if format == "toml":  # it has no null, and a choice is found by its spelling too
         params = {name: "None" if value is None else value for name, value in params.items()}

@@ -2,7 +2,8 @@
 
 - A configuration with a capped run ranks last, since its cost there is unknown.
 - Then fewer failures come first: on the shared pairs, and after that anywhere else.
-- Then the objective decides. A timeout counts in it at its penalty.
+- Then comes the one whose means, over all its runs, miss `require` by less.
+- Then the objective decides. A timeout counts in it at its penalty. `tie_break` settles ties.
 - A challenger is not dropped while it could still make up its deficit on the pairs where the
   incumbent did far worse than usual. Otherwise a setting that is usually quick and sometimes
   disastrous would eliminate every safe one on the first few instances.
@@ -28,6 +29,7 @@ _GRAVE = 0.25
 _DOMINANT = 3
 # An instance that this many runs have left unsolved, with no success, is nobody's fault.
 _HOPELESS_AFTER = 16
+_TIE_SHARE = 1e-8
 
 
 def faults(
@@ -53,8 +55,48 @@ def ranking(
     """Best first, on pairs that they all have run on. Ties keep their order."""
     configurations = default_first(phase, configurations)
     values = phase.objective().values(pairs, phase.history.costs(configurations, pairs))
-    keys = list(zip(faults(phase.history, configurations, pairs), values.tolist(), strict=True))
+    ties = [(shortfall(phase, c), tie_value(phase, c, pairs)) for c in configurations]
+    keys = [
+        (fault, short, value, tie)
+        for fault, value, (short, tie) in zip(
+            faults(phase.history, configurations, pairs), values.tolist(), ties, strict=True
+        )
+    ]
     return [configurations[row] for row in sorted(range(len(keys)), key=keys.__getitem__)]
+
+
+def shortfall(phase: Phase, configuration: Configuration) -> float:
+    """By how much its means miss `require`."""
+    criteria, histories = phase.task.criteria, phase.history.of_measure
+    return criteria.shortfall(
+        {
+            name: criteria.goals[name].sign * histories[name].mean_cost(configuration)
+            for name in criteria.required
+        }
+    )
+
+
+def tie_value(phase: Phase, configuration: Configuration, pairs: Sequence[InstanceSeed]) -> float:
+    """The mean of the measure that breaks ties, or 0 if there is none."""
+    if (goal := phase.task.criteria.tie_break) is None:
+        return 0.0
+    mean = phase.history.of_measure[goal.name].mean_cost(configuration, pairs)
+    return math.inf if math.isnan(mean) else mean
+
+
+def surcharges(
+    phase: Phase,
+    objective: Objective,
+    configurations: Sequence[Configuration],
+    pairs: Sequence[InstanceSeed],
+) -> Floats:
+    """What to add to the objective, for a search that needs `ranking` as one number."""
+    if not phase.task.criteria:
+        return np.zeros(len(configurations))
+    missed = np.array([shortfall(phase, each) for each in configurations])
+    ties = np.array([tie_value(phase, each, pairs) for each in configurations])
+    missed, ties = (np.arcsinh(np.nan_to_num(each)) for each in (missed, ties))
+    return np.asarray(objective.penalty(pairs) * ((missed > 0) + missed + _TIE_SHARE * ties))
 
 
 def best_of_partial(phase: Phase) -> Configuration | None:
@@ -66,6 +108,7 @@ def best_of_partial(phase: Phase) -> Configuration | None:
             keys[configuration] = (
                 any(result.capped for result in results.values()),
                 len(failed_pairs(history, configuration)),
+                shortfall(phase, configuration),
                 -(solved := sum(result.solved for result in results.values())),
                 np.subtract(*objective.values(pairs, costs))
                 if solved

@@ -18,6 +18,8 @@ from tuner.space import Configuration
 # The share of a phase's budget that is kept for it, and the least that is of any use.
 FINAL_SHARE, _FEWEST_RUNS, _LARGEST_SHARE = 0.12, 8, 0.3
 _MOST_RUNS = 2000
+# A front has more finalists.
+_FRONT_FACTOR, _LARGEST_FRONT_SHARE = 2.6, 0.4
 _INSTANT = 1e-9
 _ENOUGH_RUNS = 4
 _CLOSE, _DISASTER, _FEWEST_STRUCK, _MOST_EXAMINED = 0.5, 9, 2, 1000
@@ -34,6 +36,8 @@ def final_runs(total: float) -> float:
 def is_luck_likely(phase: Phase) -> bool:
     """Whether the best of many trials is likely to be merely the luckiest."""
     incumbent, task = phase.incumbent, phase.task
+    if task.criteria.pareto:  # with several measures, more trials are lucky in one
+        return True
     runs = task.trial_size if incumbent is None else len(phase.results(incumbent))
     return not task.deterministic and (runs < _ENOUGH_RUNS or _disasters_strike(phase))
 
@@ -60,6 +64,8 @@ def final_share(phase: Phase) -> float:
     total = max(phase.total_runs, 1)
     useful = _FINALISTS * phase.task.trial_size if phase.task.deterministic else math.inf
     share = min(final_runs(total), useful) / total
+    if phase.task.criteria.pareto:
+        share = min(_FRONT_FACTOR * share, _LARGEST_FRONT_SHARE)
     if not phase.is_timed:
         return share
     # Time goes on passing for the runs in flight, which may be longer than those so far.

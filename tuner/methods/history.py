@@ -9,7 +9,8 @@ from statistics import fmean
 import numpy as np
 from numpy.typing import NDArray
 
-from tuner.records import InstanceSeed, Request, Result, has_merit
+from tuner.criteria import COST, Goal, measure_of
+from tuner.records import InstanceSeed, Request, Result, Status, has_merit
 from tuner.space import Configuration
 
 Floats = NDArray[np.float64]
@@ -32,9 +33,14 @@ class History:
         solved_on: The instances on which some run did neither.
         largest_cap: For each instance, the largest that a run has reached.
         overruns: By how much capped runs passed their caps, when they were made again in full.
+        of_measure: For each of the `goals`, the same runs with that measure as their cost.
     """
 
-    def __init__(self, instances: int, timeout_penalty: float | None = None) -> None:
+    def __init__(
+        self, instances: int, timeout_penalty: float | None = None, goals: Iterable[Goal] = ()
+    ) -> None:
+        self._goals = list(goals)
+        self.of_measure = {goal.name: History(instances) for goal in self._goals}
         self._timeout_penalty = timeout_penalty
         self.results: dict[Configuration, dict[InstanceSeed, Result]] = {}
         self.configurations: list[Configuration] = []
@@ -52,6 +58,11 @@ class History:
         self.highest = np.full(instances, -np.inf)
 
     def add(self, configuration: Configuration, pair: InstanceSeed, result: Result) -> None:
+        for name, sign in self._goals:
+            value = None if result.capped else measure_of(name, result)
+            cost = value if value is None or name == COST else sign * value
+            own_result = Result(Status.NAN if cost is None else Status.OK, cost, result.seconds)
+            self.of_measure[name].add(configuration, pair, own_result)
         if configuration not in self.results:
             self.configurations.append(configuration)
         own = self.results.setdefault(configuration, {})
@@ -100,11 +111,14 @@ class History:
         known = self.results.get(configuration, {})
         return len([pair for pair in pairs if pair not in known or known[pair].capped])
 
-    def mean_cost(self, configuration: Configuration) -> float:
-        """Over instances, of its runs that gave a cost. NaN if none did."""
+    def mean_cost(
+        self, configuration: Configuration, pairs: Iterable[InstanceSeed] | None = None
+    ) -> float:
+        """Over instances, of its runs that gave a cost, on these pairs or all. NaN if none did."""
         costs: dict[int, list[float]] = {}
-        for pair, result in self.results.get(configuration, {}).items():
-            if result.cost is not None and not result.capped:
+        known = self.results.get(configuration, {})
+        for pair in known if pairs is None else pairs:
+            if (result := known[pair]).cost is not None and not result.capped:
                 costs.setdefault(pair.instance, []).append(result.cost)
         return fmean(map(fmean, costs.values())) if costs else math.nan
 

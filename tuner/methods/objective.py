@@ -64,13 +64,18 @@ class Objective:
         A failed run costs more than all the others could gain.
         """
         instances = instances_of(pairs)
-        best, worst = self.scores(pairs, np.array([self._lowest, self._highest])[:, instances])
         failed = np.isnan(costs)
         scores = self.scores(pairs, np.where(failed, self._highest[instances], costs))
         weights = 1 / np.bincount(instances)[instances]
-        penalty = 2 * np.average(worst - best, weights=weights) or max(1.0, np.abs(worst).max())
-        values: Floats = np.average(scores, axis=1, weights=weights) + penalty * failed.sum(axis=1)
-        return values
+        penalties = self.penalty(pairs) * failed.sum(axis=1)
+        return np.asarray(np.average(scores, axis=1, weights=weights) + penalties)
+
+    def penalty(self, pairs: Sequence[InstanceSeed]) -> float:
+        """More than the values of any two rows without failures differ."""
+        instances = instances_of(pairs)
+        best, worst = self.scores(pairs, np.array([self._lowest, self._highest])[:, instances])
+        spread = np.average(worst - best, weights=1 / np.bincount(instances)[instances])
+        return float(2 * spread or max(1.0, np.abs(worst).max()))
 
     def _rank(self, instance: int, costs: Floats) -> Floats:
         known, ranks = self._ranks[instance]

@@ -10,7 +10,10 @@ import numpy as np
 import optuna
 from optuna.trial import Trial, TrialState
 
-from tuner.methods.elimination import has_disasters
+from tuner.methods.elimination import has_disasters, shortfall, surcharges
+from tuner.methods.front_race import mean_goals
+from tuner.methods.fronts import dominators
+from tuner.methods.history import Floats
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.stages import Stages, run_stages
 from tuner.methods.trials import Trials
@@ -60,6 +63,7 @@ class _Tpe:
         self.phase, self.space = phase, phase.space
         pairs = phase.subset(runs_per_pair=_RUNS_PER_PAIR, at_least=_FEWEST_PAIRS)
         self.trials = Trials(phase, pairs, self.keep_strongest)
+        self.pareto = phase.task.criteria.pareto
         self.free = set(self.space.free)
         self.disastrous: set[Configuration] = set()
         self.load()
@@ -94,7 +98,8 @@ class _Tpe:
         sampler = optuna.samplers.TPESampler(
             seed=seed, multivariate=True, group=True, constant_liar=True
         )
-        self.study = optuna.create_study(sampler=sampler)
+        directions = [optuna.study.StudyDirection.MINIMIZE] * (len(self.pareto) or 1)
+        self.study = optuna.create_study(sampler=sampler, directions=directions)
         self.loaded = len(self.trials.reached)
         self.tell([self.ask(configuration) for configuration in self.worth_knowing()])
 
@@ -103,7 +108,11 @@ class _Tpe:
         tried = list(reached)
         if len(tried) <= _MOST_KNOWN:
             return tried
-        ranked = np.lexsort((self.trials.values(tried), -np.array([*reached.values()])))
+        values = self.trials.values(tried)
+        if self.pareto:
+            whole = [row for row, c in enumerate(tried) if reached[c] == len(self.trials.pairs)]
+            values[whole] = self.standings([tried[row] for row in whole], self.trials.pairs)
+        ranked = np.lexsort((values, -np.array([*reached.values()])))
         best = [tried[index] for index in ranked[:_BEST_KEPT]]
         return list(dict.fromkeys([*best, *tried[-_LATEST_KEPT:]]))
 
@@ -134,6 +143,9 @@ class _Tpe:
             reached = 0
             if configuration is not None and not self.is_disastrous(configuration):
                 reached = self.trials.reached[configuration]
+            if self.pareto:
+                self.tell_goals(trial, configuration if reached == len(self.trials.pairs) else None)
+                continue
             if reached == len(self.trials.pairs):
                 self.study.tell(trial, float(value))
                 continue
@@ -142,11 +154,26 @@ class _Tpe:
                 trial.report(float(value), reached)
             self.study.tell(trial, state=TrialState.PRUNED)
 
+    def tell_goals(self, trial: Trial, whole: Configuration | None) -> None:
+        if whole is None or shortfall(self.phase, whole):
+            self.study.tell(trial, state=TrialState.PRUNED)
+        else:
+            self.study.tell(trial, mean_goals(self.phase, [whole], self.trials.pairs)[0].tolist())
+
+    def standings(self, field: list[Configuration], pairs: list[InstanceSeed]) -> Floats:
+        """The objective, or under `pareto` how many of the others dominate each."""
+        phase, objective = self.phase, self.phase.objective()
+        extra = surcharges(phase, objective, field, pairs)
+        if self.pareto and field:
+            return dominators(mean_goals(phase, field, pairs)) + len(field) * (extra > 0) + extra
+        return objective.values(pairs, phase.history.costs(field, pairs)) + extra
+
     def is_disastrous(self, configuration: Configuration) -> bool:
         """Whether it fails more than the best, or meets with disasters that the best avoids."""
         best, phase = self.trials.best, self.phase
         if self.trials.fails_more(configuration) or (
             best is not None
+            and not self.pareto
             and self.trials.reached[configuration] > len(self.trials.pairs) // 2
             and has_disasters(phase, configuration)
             and not has_disasters(phase, best)
@@ -162,7 +189,7 @@ class _Tpe:
         reached, failed = trials.reached, history.failed | self.disastrous
         field = [c for c in reached if reached[c] >= len(pairs) and (c in alive or c not in failed)]
         field = list(dict.fromkeys([*field[-_MOST_KNOWN:], *alive]))
-        values = self.phase.objective().values(pairs, self.phase.history.costs(field, pairs))
+        values = self.standings(field, pairs)
         bar = np.quantile(values, _KEPT, method="lower")
         value_of = dict(zip(field, values, strict=True))
         return sorted((c for c in alive if value_of[c] <= bar), key=lambda c: value_of[c])

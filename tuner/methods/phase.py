@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
 
+from tuner.criteria import Criteria
 from tuner.methods.history import History
 from tuner.methods.objective import Objective
 from tuner.records import InstanceSeed, Request, Result
@@ -60,6 +61,7 @@ class Task:
     cutoff: float | None = None
     batch_size: int = 8
     best_known: tuple[float, ...] = ()
+    criteria: Criteria = field(default_factory=Criteria)
 
     @property
     def trial_size(self) -> int:
@@ -109,10 +111,12 @@ class Phase(ABC):
         may_stop_early: Whether its results may end it, so that it should recommend often.
         is_eager: Whether results come as they end, and not in the order asked for.
         interrupted: The configurations that it had begun, if it is eager and was resumed.
+        front: Under `pareto`, the configurations that it recommends.
     """
 
     is_timed = may_stop_early = is_eager = False
     interrupted: Sequence[Configuration] = ()
+    front: Sequence[Configuration] = ()
 
     def __init__(
         self,

@@ -7,7 +7,14 @@ import math
 import numpy as np
 
 from tuner.methods.capping import allowed_time, cap_for
-from tuner.methods.elimination import faults, has_disasters, pressing_pairs, ranking, spared
+from tuner.methods.elimination import (
+    faults,
+    has_disasters,
+    pressing_pairs,
+    ranking,
+    shortfall,
+    spared,
+)
 from tuner.methods.history import Floats, instances_of
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.significance import clearly_lower, friedman_losers
@@ -238,6 +245,8 @@ class _Racing:
             lost[~lost] = friedman_losers(np.nan_to_num(scores[~lost], nan=np.inf), _LEVEL, best=0)
         if self.task.cutoff or self.task.objective != "rank":
             lost |= [clearly_lower(scores[0], row, _LEVEL / 2) for row in scores]
+        if not shortfall(self.phase, alive[0]):
+            lost |= [shortfall(self.phase, configuration) > 0 for configuration in alive]
         if self.elites:
             protected = [*protected, *spared(self.phase, self.elites[0], alive, pairs)]
         return [

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 GROUP = "tuner.methods"
 MAX_CHAIN = 10
+FINDING_FRONTS = ("auto", "optuna", "random")
 
 _MODULES: dict[str, str] = {}
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from tuner.methods.capping import allowed_time, cap_for, is_outrun
-from tuner.methods.elimination import default_first, ranking, spared
+from tuner.methods.elimination import default_first, ranking, spared, surcharges
 from tuner.methods.history import Floats
 from tuner.methods.objective import Objective
 from tuner.methods.phase import BudgetSpent, Phase
@@ -108,9 +108,13 @@ class Trials:
     ) -> Floats:
         """The objective of scored configurations: an estimate if dropped, NaN if forbidden."""
         objective = objective or self._phase.objective()
-        return np.array(
-            [np.nan if c is None else self._value(c, objective) for c in configurations]
-        )
+
+        def value(configuration: Configuration) -> float:
+            pairs = self.pairs[: self.reached[configuration]]
+            (surcharge,) = surcharges(self._phase, objective, [configuration], pairs)
+            return self._value(configuration, objective) + float(surcharge)
+
+        return np.array([np.nan if c is None else value(c) for c in configurations])
 
     def untried(
         self, draw: Callable[[], Configuration | None] | None = None
@@ -190,7 +194,9 @@ class Trials:
         rivals = new if self._phase.task.objective == "mean" else list(self._whole)
         rivals = default_first(self._phase, rivals if self.best is None else [self.best, *rivals])
         costs = np.array([self._whole[configuration] for configuration in rivals])
-        values = self._phase.objective().values(self.pairs, costs)
+        objective = self._phase.objective()
+        values = objective.values(self.pairs, costs)
+        values += surcharges(self._phase, objective, rivals, self.pairs)
         shortlist = [rivals[row] for row in np.argsort(values, kind="stable")[:_SHORTLIST]]
         self.best = ranking(self._phase, shortlist, self.pairs)[0]
         if self._challenged is None or self._challenged in self.reached:

@@ -11,6 +11,7 @@ from urllib.parse import quote, unquote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tuner.analysis import verdicts, wording
+from tuner.analysis.front import front_rows, requirement_lines
 from tuner.shell_words import join_words
 from tuner.space import format_value
 
@@ -53,7 +54,11 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["verdicts"] = verdicts
+    environment.globals |= {
+        "verdicts": verdicts,
+        "front_rows": front_rows,
+        "requirement_lines": requirement_lines,
+    }
     environment.filters |= {
         "number": wording.number,
         "percentage": wording.percentage,

@@ -9,6 +9,7 @@ from tuner.analysis.curves import shared_curves
 from tuner.analysis.figures import classics, instances, parameters
 from tuner.analysis.figures.ablation import ablation_path
 from tuner.analysis.figures.curves import CurvesFigure, winner_and_default
+from tuner.analysis.figures.front import front_plots
 from tuner.analysis.figures.measures import measures_against_cost
 from tuner.analysis.figures.plot import Plot
 from tuner.analysis.figures.progress import progress
@@ -16,6 +17,7 @@ from tuner.analysis.importance import CostModel, Importance
 from tuner.analysis.study_data import StudyData
 from tuner.analysis.summary import Summary, summarise
 from tuner.analysis.verdicts import criterion
+from tuner.formats.parameter_file import parameter_file_text
 from tuner.formats.settings import stored_space
 from tuner.scheduling import idle_advice
 from tuner.space import Space
@@ -89,6 +91,8 @@ class Figures:
     duel: instances.Duel | None
     measures: list[Plot]
     curves: CurvesFigure | None
+    front: list[Plot]
+    front_files: dict[int, str]
 
 
 def overview(stored: StudyReader) -> Overview:
@@ -126,7 +130,10 @@ def figures(study_data: StudyData) -> Figures:
     )
     names = names[: parameters.MOST_PARAMETERS]
     ablation = stored_ablation(study_data.stored)
+    summary = summarise(study_data.stored) if study_data.settings.get("pareto") else None
     return Figures(
+        front=front_plots(summary) if summary else [],
+        front_files=_front_files(summary) if summary else {},
         measure=study_data.measure,
         higher_is_better=study_data.higher_is_better,
         estimated=not study_data.cost_estimates.exact.all(),
@@ -144,6 +151,14 @@ def figures(study_data: StudyData) -> Figures:
         measures=measures_against_cost(study_data),
         curves=winner_and_default(study_data.stored),
     )
+
+
+def _front_files(summary: Summary) -> dict[int, str]:
+    """The export of each row of the front's table. A report has no server to ask for them."""
+    return {
+        point.trial: parameter_file_text(point.params, summary.study, summary.settings, "json")
+        for point in filter(None, [*summary.front, summary.front_default])
+    }
 
 
 def _share_tuned(stored: StudyReader, summary: Summary) -> float:

@@ -22,7 +22,7 @@ _TRUTHS = {
     for word in ("true", "false")
     for spell in (str.lower, str.upper, str.title)
 }
-_CONSTANTS: dict[str, Operand] = {**_TRUTHS, "None": operations.NONE, "NA": None, "Inf": math.inf}
+CONSTANTS: dict[str, Operand] = {**_TRUTHS, "None": operations.NONE, "NA": None, "Inf": math.inf}
 _ALIASES = {"pmin": "min", "pmax": "max"}
 
 
@@ -84,8 +84,8 @@ class Expression:
                     operations.NONE if values.get(name, "") is None else values.get(name)
                 )
             return lambda values: values.get(name)
-        if name in _CONSTANTS:
-            return lambda _: _CONSTANTS[name]
+        if name in CONSTANTS:
+            return lambda _: CONSTANTS[name]
         raise self._error(f"{unknown('parameter', name, self._parameters)} Text goes in quotes")
 
     def _either(self, *nodes: _Node) -> _Term:

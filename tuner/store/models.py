@@ -10,6 +10,8 @@ from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 # The phases that make no tuning runs. Those of a warm start are copied from an earlier study.
 TEST_PHASE, WARM_START_PHASE, ABLATION_PHASE = "test", "warm start", "ablation"
 LATER_TEST_PHASE = "later test"
+# The kind of layout that holds a front. The last is the answer.
+FRONT_LAYOUT = "front"
 # The state of a phase that failed throughout. Its runs are kept, but no longer count.
 VOID = "void"
 # What a study may be asked to do: see tuner.store.queue.
@@ -159,7 +161,7 @@ class IncumbentRow(_OfStudy, Base):
 
 
 class LayoutRow(_OfStudy, Base):
-    """Trials that are read together: a screening design, an array, or an ablation's path."""
+    """Trials that are read together: a screening design, an array, an ablation's path, a front."""
 
     __tablename__ = "layouts"
 

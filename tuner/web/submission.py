@@ -1,4 +1,4 @@
-"""The bodies of requests. None has a field for a command, a module, an expression or a path."""
+"""The bodies of requests. None has a field for a command, a module or a path."""
 
 from __future__ import annotations
 
@@ -98,6 +98,9 @@ class Submission(_Body):
     config: _Name | None = Field(None, description="A study file that the operator named")
     method: _Name | None = None
     objective: _Name | None = None
+    pareto: Annotated[list[_Name], Field(max_length=3)] | None = None
+    require: _Name | Annotated[list[_Name], Field(max_length=10)] | None = None
+    tie_break: _Name | None = None
     budget: Annotated[int, Field(ge=1, le=limits.BUDGET)] | None = None
     wall_time: _LongSeconds | None = None
     solver_time: _LongSeconds | None = None

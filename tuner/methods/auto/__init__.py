@@ -14,9 +14,12 @@ from threadpoolctl import threadpool_limits
 from tuner.methods.auto.caps import DESIGN_PATIENCE, search_patience
 from tuner.methods.auto.final import ModelledRace
 from tuner.methods.auto.instance_sampler import InstanceSampler
+from tuner.methods.auto.measures import MeasuredSurrogate
 from tuner.methods.auto.proposals import Proposer
 from tuner.methods.auto.surrogate import Surrogate
+from tuner.methods.auto.trade_offs import FrontProposer
 from tuner.methods.final_race import FinalRace, final_share
+from tuner.methods.front_race import FrontRace
 from tuner.methods.phase import NOTHING_NEW, NoRecentGain, Phase, Task
 from tuner.methods.trials import Trials
 from tuner.space import Configuration
@@ -53,8 +56,8 @@ def default_runs(task: Task) -> int:
 def search(phase: Phase) -> None:
     # Threads would compete with the workers, and their number would change the rounding.
     with threadpool_limits(1):
-        surrogate = Surrogate(phase)
-        sampler, proposer = InstanceSampler(phase, surrogate.agreement), Proposer(phase, surrogate)
+        surrogate, proposer = _models(phase)
+        sampler, pareto = InstanceSampler(phase, surrogate.agreement), phase.task.criteria.pareto
         is_resumed = bool(phase.interrupted) and phase.progress > 1 - final_share(phase)
         with suppress(NoRecentGain):
             _explore(phase, sampler, proposer)
@@ -64,7 +67,8 @@ def search(phase: Phase) -> None:
             phase.run(sampler.requests(missed, 1, DESIGN_PATIENCE), "design")
             surrogate.update()
             _recommend(phase, surrogate)
-            FinalRace(phase).run([c for c in surrogate.held if phase.space.allows(c)])
+            race = FrontRace(phase).race if pareto else FinalRace(phase).run
+            race([c for c in surrogate.held if phase.space.allows(c)])
         else:
             with suppress(NoRecentGain):
                 _improve(phase, sampler, proposer, surrogate)
@@ -72,9 +76,18 @@ def search(phase: Phase) -> None:
                 phase.wait([r for r in phase.pending.values() if r.configuration in late])
             _update(phase, surrogate)
             finalists = phase.meanwhile(lambda: proposer.finalists(is_resumed=is_resumed))
-            ModelledRace(phase, surrogate, sampler).run(finalists)
-        if phase.task.deterministic:
+            race = FrontRace(phase).race if pareto else ModelledRace(phase, surrogate, sampler).run
+            race(finalists)
+        if phase.task.deterministic and not pareto:
             _use_the_rest(phase, proposer, surrogate)
+
+
+def _models(phase: Phase) -> tuple[Surrogate, Proposer]:
+    criteria = phase.task.criteria
+    if not (criteria.pareto or criteria.require):
+        return (surrogate := Surrogate(phase)), Proposer(phase, surrogate)
+    measured = MeasuredSurrogate(phase)
+    return measured, (FrontProposer if criteria.pareto else Proposer)(phase, measured)
 
 
 def _improve(

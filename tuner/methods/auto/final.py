@@ -9,7 +9,7 @@ import numpy as np
 from tuner.methods.auto.caps import cap
 from tuner.methods.auto.instance_sampler import InstanceSampler
 from tuner.methods.auto.surrogate import Surrogate
-from tuner.methods.elimination import default_first, failed_pairs, faults
+from tuner.methods.elimination import default_first, failed_pairs, faults, ranking, shortfall
 from tuner.methods.final_race import FinalRace
 from tuner.methods.phase import Phase
 from tuner.methods.significance import clearly_lower
@@ -42,6 +42,7 @@ class ModelledRace(FinalRace):
         self.phase.meanwhile(self._surrogate.update)
         alive = self._in_order(default_first(self.phase, alive), pairs)
         alive = list(dict.fromkeys([*self._safer_than(alive[0]), *alive]))
+        alive = list(dict.fromkeys([alive[0], *self._feasible_rival(alive[0]), *alive]))
         self.phase.recommend(alive[0], self._surrogate.likely_cost(alive[0]))
         return alive
 
@@ -50,8 +51,13 @@ class ModelledRace(FinalRace):
     ) -> list[Configuration]:
         """The model's order, unless failures or the objective itself say otherwise."""
         history = self.phase.history
+        if self.phase.task.criteria.tie_break:  # the model's scores blend the two
+            return ranking(self.phase, alive, pairs)
         # A cap here is tight enough to be reached by bad luck, so it is left to the model.
-        failures = [fault[1:] for fault in faults(history, alive, pairs)]
+        failures = [
+            (*fault[1:], shortfall(self.phase, configuration))
+            for configuration, fault in zip(alive, faults(history, alive, pairs), strict=True)
+        ]
         keys = list(zip(failures, self._surrogate.expected(alive), strict=True))
         scores = self.phase.objective().scores(pairs, history.costs(alive, pairs))
         trust = min((len(pairs) / _ENOUGH_PAIRS) ** 2, 1)
@@ -68,6 +74,13 @@ class ModelledRace(FinalRace):
             )
             order.insert(next(beaten, len(order)), row)
         return [alive[row] for row in order]
+
+    def _feasible_rival(self, leader: Configuration) -> list[Configuration]:
+        """If every finalist misses `require`, the best of those whose own runs have met it."""
+        if not shortfall(self.phase, leader):
+            return []
+        held = [c for c in self._surrogate.held if not shortfall(self.phase, c)]
+        return [held[int(np.argmin(self._surrogate.expected(held)))]] if held else []
 
     def _safer_than(self, incumbent: Configuration) -> list[Configuration]:
         """If every finalist has failed, the best that never did and has run where this one did."""

@@ -97,6 +97,12 @@ class Proposer:
                 add(self._quarter(size), [guesses[guess]])
         del picks[size:]
         add(size - len(picks), tail.belief())
+        return self._filled(picks, size, has_room)
+
+    def _filled(
+        self, picks: list[Configuration], size: int, has_room: Callable[[Configuration], bool]
+    ) -> list[Configuration]:
+        """With random configurations, if the model had too few."""
         for _ in range(_ATTEMPTS):
             if len(picks) == size:
                 break
@@ -132,6 +138,8 @@ class Proposer:
             picks += self._pick([_lowest_mean], _LOOKAHEAD, sound, tail.suspicion())
         simpler = zip(map(self.simplest, picks), picks, strict=True)
         picks = [new if sound(new) else old for new, old in simpler]
+        for _ in surrogate.margins():
+            picks += self._pick([_lowest_mean], _LOOKAHEAD, sound, tail.belief())
         for default in self._phase.task.starts[:1]:
             hopeless = _HOPELESS_IF_SAFE if tail.suspicion() else _HOPELESS
             picks += [default] * (surrogate.behind(default) < hopeless)
@@ -196,11 +204,15 @@ class Proposer:
             found = _Candidates(*map(np.concatenate, zip(found, children, strict=True)))
         return found.best(size)
 
-    def _assess(self, points: Floats, belief: list[Draw]) -> _Candidates:
+    def _allowed(self, points: Floats) -> Floats:
         points = self._encoder.snap(points)
         if self._space.forbidden:
             allowed = [self._space.decode(point) is not None for point in points]
             points = points[allowed] if any(allowed) else points
+        return points
+
+    def _assess(self, points: Floats, belief: list[Draw]) -> _Candidates:
+        points = self._allowed(points)
         features = self._encoder.of(points, self._encoder.active(points))
         return _Candidates(points, features, *self._surrogate.predict(features, belief))
 

@@ -30,6 +30,7 @@ class Outcomes(NamedTuple):
         rows: Its configuration's place in the model.
         pairs: A number for its instance and seed.
         costs: NaN if it failed, a lower bound if it was `capped`, a penalty if it `timed_out`.
+        ties: The measure that orders equal costs, if there is one.
     """
 
     rows: Indices
@@ -38,6 +39,7 @@ class Outcomes(NamedTuple):
     costs: Floats
     capped: NDArray[np.bool_]
     timed_out: NDArray[np.bool_]
+    ties: Floats | None = None
 
 
 class Expected(NamedTuple):
@@ -65,7 +67,7 @@ def scores_of(runs: Outcomes, expected: Expected, task: Task) -> Floats:
     level = _by_pair(pairs, expected.means)
     variance = _by_pair(pairs, (expected.means - level) ** 2) + expected.noise + _MODEL_VARIANCE
     level -= level.mean()
-    ranks = normal_scores(pairs, np.where(failed, np.inf, costs))
+    ranks = normal_scores(pairs, _untied(np.where(failed, np.inf, costs), runs.ties))
     by_rank = _standard(level + ranks * np.sqrt(variance))
     if task.objective == "rank":
         return by_rank
@@ -78,7 +80,7 @@ def tells_apart(runs: Outcomes) -> NDArray[np.bool_]:
 
     One on which all fail, time out or tie would pass for proof that nothing matters at its size.
     """
-    ranks = normal_scores(runs.pairs, np.nan_to_num(runs.costs, nan=np.inf))
+    ranks = normal_scores(runs.pairs, _untied(np.nan_to_num(runs.costs, nan=np.inf), runs.ties))
     has_ended = np.bincount(runs.pairs, ~runs.capped & ~runs.timed_out) > 0
     among_timeouts = normal_scores(2 * runs.pairs + runs.timed_out, np.nan_to_num(runs.costs))
     differs = np.where(has_ended[runs.pairs], ranks, among_timeouts * runs.timed_out) != 0
@@ -111,6 +113,14 @@ def _log_times(runs: Outcomes, expected: Expected, cutoff: float | None) -> Floa
     bounds = np.log(np.maximum(times, least / 2))
     logs = beyond_bounds(runs.pairs, bounds, runs.capped | unsolved, expected)
     return np.where(runs.capped, np.minimum(logs, np.log(cutoff or np.inf)), logs)
+
+
+def _untied(costs: Floats, ties: Floats | None) -> Floats:
+    """Numbers in the order of the costs, and among equal costs in that of the ties."""
+    if ties is None:
+        return costs
+    keys = np.column_stack([costs, np.nan_to_num(ties, nan=np.inf)])
+    return np.unique(keys, axis=0, return_inverse=True)[1].ravel().astype(float)
 
 
 def _by_pair(pairs: Indices, values: Floats) -> Floats:

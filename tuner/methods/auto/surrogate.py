@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from statistics import median
 
@@ -37,7 +38,7 @@ class Surrogate:
     """Models a run's score on its pair, the tail of its cost, and failures.
 
     Attributes:
-        held: The configurations modelled. `points` and `tried` have a row for each.
+        held: The configurations modelled. `points`, `features` and `tried` have a row for each.
         tried: Their expected scores, with the price of their tails and failures.
     """
 
@@ -51,7 +52,7 @@ class Surrogate:
         self.held: list[Configuration] = []
         self.points: Floats = np.zeros((0, len(phase.space)))
         self.tried: Floats = np.zeros(0)
-        self._held_features: Floats = np.zeros((0, len(self.encoder.owner)))
+        self.features: Floats = np.zeros((0, len(self.encoder.owner)))
         self._trend: Floats = np.zeros(0)
         self._seen = self._fitted_at = 0
         self._pairs: list[InstanceSeed] = []
@@ -64,7 +65,7 @@ class Surrogate:
         if len(self.held) > _MOST_HELD:
             kept = self._sample(data.scores, _MOST_HELD * 9 // 10)
             self.held = [self.held[row] for row in kept]
-            self.points, self._held_features = self.points[kept], self._held_features[kept]
+            self.points, self.features = self.points[kept], self.features[kept]
             self._trend = self._trend[kept]
             data, failures = self._observe(runs := self._outcomes())
         refit = self._history.runs > self._fitted_at * _REFIT_GROWTH
@@ -82,7 +83,7 @@ class Surrogate:
 
     def tried_given(self, belief: list[Draw]) -> Floats:
         """As `tried`, with any belief about the tail."""
-        tried = self.tail.adjusted(self._held_features, self.process.tried, belief)
+        tried = self.tail.adjusted(self.features, self.process.tried, belief)
         return tried + self._price(self._risk.tried) if self._risk and self._risk_scale else tried
 
     def best_tried(self) -> Configuration:
@@ -151,6 +152,10 @@ class Surrogate:
             mean = mean + self._price(self._risk.mean(features))
         return mean, variance
 
+    def margins(self) -> Iterator[None]:
+        """At each step, predictions keep another margin from the limits of `require`."""
+        return iter(())
+
     def _price(self, risk: Floats) -> Floats:
         return np.asarray(_FAILURE_PRICE * np.clip(risk * self._risk_scale, 0, 1))
 
@@ -161,14 +166,14 @@ class Surrogate:
 
     def _fit_tail(self, outcomes: Outcomes) -> None:
         history = self._history
-        rows, columns, instances, costs, capped, timed_out = outcomes
+        rows, columns, instances, costs, capped, timed_out, _ = outcomes
         known = ~np.isnan(costs)
         rows, columns, costs = rows[known], columns[known], costs[known]
         hidden = capped[known] * (np.mean(history.overruns) if history.overruns else costs)
         pairs = [self._pairs[column] for column in columns.tolist()]
         costs, full = self._phase.objective().scores(pairs, np.array([costs, costs + hidden]))
         runs = Runs(rows, columns, instances[known], costs, full - costs, timed_out[known])
-        self.tail.fit(self._held_features, self.process.smooth, runs, self._phase.rng)
+        self.tail.fit(self.features, self.process.smooth, runs, self._phase.rng)
 
     def _sample(self, scores: Floats, count: int) -> NDArray[np.intp]:
         """At most `count` rows: the newest, the best, and a random share of the rest."""
@@ -198,7 +203,7 @@ class Surrogate:
             self.held += new
             self.points = np.vstack([self.points, [self._space.encode(c) for c in new]])
             features = self.encoder.of_configurations(new)
-            self._held_features = np.vstack([self._held_features, features])
+            self.features = np.vstack([self.features, features])
             trend = self.process.mean(features) if self._fitted_at else np.zeros(len(new))
             self._trend = np.concatenate([self._trend, trend])
 
@@ -220,7 +225,14 @@ class Surrogate:
         columns = {pair: column for column, pair in enumerate(self._pairs)}
         numbers = np.array([columns[pair] for pair in pairs])
         instances, flags = instances_of(self._pairs)[numbers], np.array([capped, timed_out])
-        return Outcomes(np.array(rows), numbers, instances, np.array(costs, dtype=float), *flags)
+        outcomes = Outcomes(
+            np.array(rows), numbers, instances, np.array(costs, dtype=float), *flags
+        )
+        if goal := self._phase.task.criteria.tie_break:
+            known = self._history.of_measure[goal.name].results
+            ties = (known.get(self.held[row], {}).get(pair) for row, pair, *_ in runs)
+            return outcomes._replace(ties=np.array([tie and tie.cost for tie in ties], dtype=float))
+        return outcomes
 
     def _observe(self, runs: Outcomes) -> tuple[Data, Floats]:
         """Each held configuration's mean score, and the share of its runs that failed."""
@@ -239,5 +251,5 @@ class Surrogate:
             @ instance_sizes(self._phase, runs.instances, runs.costs)[instances_of(self._pairs)]
         )
         score = np.bincount(rows, scores * telling) / counts
-        data = Data(self._held_features, score, counts, shares, sizes)
+        data = Data(self.features, score, counts, shares, sizes)
         return data, np.bincount(rows, failed) / np.bincount(rows)

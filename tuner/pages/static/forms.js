@@ -82,6 +82,8 @@
   async function startStudy(form) {
     const [problemName, name] = form.elements.target.value.split(/\/(.*)/);
     const body = filled(form, ["name", "minimize", "method", "budget", "evals", "objective", "time_limit", "repeats", "seed"]);
+    Object.assign(body, filled(form, ["pareto", "require", "tie_break"]));
+    body.pareto &&= body.pareto.split(",").map((name) => name.trim());
     body.anytime = form.elements.anytime.checked;
     if (problemName) {
       Object.assign(body, { problem: problemName, algo: name, parameters: changedRanges(form) });

@@ -47,7 +47,10 @@
       const { data, layout } = JSON.parse(element.dataset.plot);
       await Plotly.newPlot(element, themed(data), themed({ ...layout, template: template() }), CONFIG);
       element.on?.("plotly_click", ({ points: [{ customdata: trial }] }) => {
-        if (element.dataset.trials && Number.isInteger(trial)) location.href = element.dataset.trials + trial;
+        const link = element.dataset.trials + trial;
+        if (!element.dataset.trials || !Number.isInteger(trial)) return;
+        if (link.startsWith("#")) document.querySelector(link).click();
+        else location.href = link;
       });
       element.dataset.drawn = "";
       await new Promise((resolve) => setTimeout(resolve));

@@ -1,0 +1,161 @@
+"""What a study asks of measures besides a low cost: `pareto`, `require` and `tie_break`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from tuner.errors import InputError, quoted
+from tuner.space import Real, grammar
+from tuner.space.expression import CONSTANTS, Expression, Values
+from tuner.space.operations import as_number, truth
+
+COST, SECONDS = "cost", "seconds"
+MOST_ON_FRONT = 10
+_MOST_MEASURES = 6
+_NOT_MEASURES = {"time": f"Write {SECONDS}", "status": "Report it as a number of another name"}
+_ANY_NUMBER = Real("measure", 0, 1)
+_LEAST_SHORTFALL = 1e-12
+
+
+class Goal(NamedTuple):
+    """A measure, and the sign that makes it one to minimise."""
+
+    name: str
+    sign: int = 1
+
+
+class Requirement(Expression):
+    """An expression over the means of measures."""
+
+    def __init__(self, text: str) -> None:
+        tree = grammar.parse(text)
+        written = {str(node.children[0]).strip("`") for node in tree.find_data("name")}
+        super().__init__(text, dict.fromkeys(written - CONSTANTS.keys(), _ANY_NUMBER))
+        if not self.names:
+            raise InputError(f'{quoted(text)} names no measure. Write it like "violations == 0"')
+        self._distance = self._distance_of(tree)
+
+    def shortfall(self, values: Values) -> float:
+        """0 if it holds. Otherwise, by what share of its limits the comparisons in it fail."""
+        return self._distance(values)
+
+    def _distance_of(self, node: Any) -> Callable[[Values], float]:
+        if node.data in ("both", "either"):
+            parts = [*map(self._distance_of, node.children)]
+            join = math.fsum if node.data == "both" else min
+            return lambda values: join(part(values) for part in parts)
+        whole = self._term(node)
+        if node.data != "compare":
+            return lambda values: float(truth(whole(values)) is not True)
+        sides = [*map(self._term, node.children[::2])]
+        unit = max(abs(as_number(side({})) or 0) for side in sides) or 1
+
+        def distance(values: Values) -> float:
+            if truth(whole(values)):
+                return 0.0
+            left, right = (as_number(side(values)) for side in sides)
+            if left is None or right is None or not math.isfinite(left - right):
+                return 1.0
+            return max(abs(left - right) / unit, _LEAST_SHORTFALL)
+
+        return distance
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """It is false if the cost alone decides. `cost_sign` makes that one to minimise."""
+
+    pareto: tuple[Goal, ...] = ()
+    require: tuple[Requirement, ...] = ()
+    tie_break: Goal | None = None
+    cost_sign: int = 1
+
+    def __bool__(self) -> bool:
+        return bool(self.pareto or self.require or self.tie_break)
+
+    @cached_property
+    def required(self) -> list[str]:
+        return sorted({name for rule in self.require for name in rule.names})
+
+    @cached_property
+    def goals(self) -> dict[str, Goal]:
+        """Every measure that it reads."""
+        required = (Goal(name, self.cost_sign if name == COST else 1) for name in self.required)
+        goals: dict[str, Goal] = {}
+        for goal in (*self.pareto, *filter(None, [self.tie_break]), *required):
+            goals.setdefault(goal.name, goal)
+        return goals
+
+    def shortfall(self, means: Mapping[str, float]) -> float:
+        """Of means in their own signs. One that is not known fails."""
+        if any(math.isnan(means[name]) for name in self.required):
+            return math.inf
+        return math.fsum(rule.shortfall(means) for rule in self.require)
+
+    def lacking(self, measures: Mapping[str, float] | None, *, is_timed: bool = True) -> list[str]:
+        """Those that a run must report and has not. Runs made elsewhere are not timed."""
+        known = {COST, *[SECONDS] * is_timed, *(measures or ())}
+        return [name for name in self.goals if name not in known]
+
+    def stand_in_cost(self, measures: Mapping[str, float] | None) -> float | None:
+        """A run needs no cost if that is not traded off. Its first measure then takes the place."""
+        if COST in self.goals:
+            return None
+        return next(
+            (measures[g.name] for g in self.pareto if measures and g.name in measures), None
+        )
+
+
+def measure_of(name: str, run: Any) -> float | None:
+    """Of a result or a stored run. `None` if it gave no cost, or lacks the measure."""
+    if run.cost is None or name == COST:
+        return None if run.cost is None else float(run.cost)
+    value: float | None = (run.measures or {}).get(name, run.seconds if name == SECONDS else None)
+    return value
+
+
+def criteria_of(settings: Mapping[str, Any]) -> Criteria:
+    """Raises `InputError` for settings that cannot work."""
+    sign = -1 if settings["maximize"] else 1
+    pareto = tuple(_goal(text, "pareto", sign) for text in settings.get("pareto") or ())
+    if pareto and not (1 < len(pareto) == len({goal.name for goal in pareto}) < 4):
+        problem = 'pareto needs two or three different measures, as in ["cost", "seconds"]'
+        raise InputError(f"{problem}. Not {quoted(settings['pareto'])}", key=("pareto",))
+    tie = _goal(settings["tie_break"], "tie_break", sign) if settings.get("tie_break") else None
+    if tie and tie.name == COST:
+        raise InputError("tie_break decides among equal costs. Name a measure", key=("tie_break",))
+    criteria = Criteria(pareto, tuple(map(_requirement, settings.get("require") or ())), tie, sign)
+    if len(criteria.goals) > _MOST_MEASURES:
+        problem = f"a study can be judged by {_MOST_MEASURES} measures, not {len(criteria.goals)}"
+        raise InputError(f"{problem}. Have the solver add some up", key=("require",))
+    return criteria
+
+
+def _goal(text: str, key: str, cost_sign: int) -> Goal:
+    name, sign = text.strip().removeprefix("-").strip(), -1 if text.strip()[:1] == "-" else 1
+    _check_name(name, key)
+    if name == COST and sign < cost_sign:
+        raise InputError(
+            f"to maximise the cost, set maximize = true. Not {quoted(text)}", key=(key,)
+        )
+    return Goal(name, cost_sign if name == COST else sign)
+
+
+def _requirement(text: str) -> Requirement:
+    try:
+        requirement = Requirement(text)
+    except InputError as error:
+        raise InputError(f"require: {error.problem}", key=("require",)) from None
+    for name in requirement.names:
+        _check_name(name, "require")
+    return requirement
+
+
+def _check_name(name: str, key: str) -> None:
+    if not name or name in _NOT_MEASURES:
+        fix = _NOT_MEASURES.get(name, "Give a name")
+        raise InputError(f"{key} has {quoted(name)}, which is no measure. {fix}", key=(key,))
