@@ -29,7 +29,7 @@ _LARGEST = 2**63 - 1
 _STEPS_BETWEEN_TIMED_CHECKS = 2**14
 _STEPS_BETWEEN_UNTIMED_CHECKS = 2**20
 # For a curve, checks begin close together, and each interval is longer than the last by a share.
-_FIRST_STEPS, _FIRST_SHARE, _GROWTH = 256, 0.002, 6
+_FIRST_TIMED_STEPS, _FIRST_SHARE, _GROWTH = 256, 0.002, 6
 _REPORT_GROWTH = 1.04
 
 # Takes the evaluations and the budget's best cost.
@@ -95,7 +95,8 @@ def reporting(
             due = _REPORT_GROWTH * spent
             report(spent, cost_of(math.inf if best == _LARGEST else best))
 
-    steps = min(max(_FIRST_STEPS, _FIRST_SHARE * (effort.evals or 0)), budget.steps_between_checks)
+    first = _FIRST_TIMED_STEPS if effort.evals is None else _GROWTH + _FIRST_SHARE * effort.evals
+    steps = min(first, budget.steps_between_checks)
     budget.steps_until_check, budget.steps_between_checks, budget.is_reported = 1, int(steps), 1
     token = _listener.set(listen)
     try:

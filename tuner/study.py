@@ -227,6 +227,10 @@ class Study:
             raise _error("anytime", "does not apply where run time is the cost. Remove it")
         if self.anytime and self.command is not None and self.curve_pattern is None:
             raise _error("anytime", "needs a curve_pattern, to read the best cost as it is printed")
+        is_timed = self.curve_pattern and "(?P<effort>" not in self.curve_pattern
+        if self.anytime and is_timed and self.clock == "cpu":
+            fix = "Have the solver print its CPU time, in a group named effort"
+            raise _error("anytime", f'times lines on the wall, not by clock = "cpu". {fix}')
         if self.curve_pattern is not None and self.evaluator is not None:
             raise _error("curve_pattern", "and evaluator are both given. Keep one")
         if self.effort_limit is not None and not self.anytime:

@@ -80,3 +80,12 @@ def test_areas_that_end_at_different_efforts_get_a_warning(limit):
     study = toy_study(function=solve, parameters=X, budget=24, anytime=True, effort_limit=limit)
     warnings = tuner.tune(study, workers=1).warnings
     assert any("Set effort_limit" in warning for warning in warnings) == (limit is None)
+
+
+def test_a_run_that_fails_has_not_reached_the_defaults_cost():
+    def solve(params, instance, seed, report):
+        report(1, 1 / (params["speed"] < 4 or instance < 6) / params["speed"])
+
+    speed = [tuner.Categorical("speed", [1, 4], default=1)]
+    summary = tuner.tune(toy_study(function=solve, parameters=speed, budget=8), workers=1)
+    assert summary.convergence == tuner.Convergence(on="test", runs=3, reached=1, effort_share=None)

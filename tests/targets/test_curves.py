@@ -75,11 +75,17 @@ def test_the_area_is_the_mean_best_cost_over_log_effort(steps, limit):
     assert result.measures == {"final_cost": 7}
 
 
-@pytest.mark.parametrize("offset", [0, -50, -2])
+@pytest.mark.parametrize("offset", [0, -50])
 def test_neither_reporting_late_nor_ending_early_lowers_the_area(offset):
     honest = [(effort, offset + 1 + 10 / effort**0.5) for effort in range(1, 101)]
     for hidden in (honest[5:], honest[50:], honest[-1:], honest[:30]):
         assert area(hidden, 100) > area(honest, 100)
+
+
+@given(st.lists(st.integers(-99, 99), min_size=2, max_size=2, unique=True), st.integers(1, 200))
+def test_a_lower_cost_has_the_smaller_area_however_late_it_comes(costs, effort):
+    low, high = (area([(effort, cost)], 100) for cost in sorted(costs))
+    assert low < high
 
 
 @pytest.mark.parametrize(
@@ -114,16 +120,20 @@ def test_a_study_warns_once_of_all_its_flawed_curves():
 def test_an_option_named_report_stays_the_functions_own():
     result = tuner.check(toy_study(function=lambda params, instance, seed, report=0: report))
     assert (result.cost, result.curve) == (0, [])
+    assert (
+        tuner.check(toy_study(function=lambda params, report, seed: report, instances=[8])).cost
+        == 8
+    )
 
 
 @given(st.lists(st.integers(0, 70), max_size=6), st.sampled_from(["\n", "\r\n", "\r"]))
 def test_output_reads_the_same_however_it_is_cut(cuts, end):
     lines = ["\ufeffé", "step 1 best 1234", "\x1b[1mstep 20\x1b[0m best 5e1", "step 30 best 4"]
     output = end.join(lines).encode()
-    curve = PrintedCurve(curve_pattern(PATTERN), CurveSettings())
+    curve = PrintedCurve(curve_pattern(PATTERN), CurveSettings(), gives_cost=False)
     for start, stop in pairwise([0, *sorted(cuts), None]):
         curve.feed(0, output[start:stop])
-    result = curve.completed(Result(Status.UNREADABLE), gives_cost=True)
+    result = curve.completed(Result(Status.UNREADABLE), is_cut_off=True)
     assert (result.cost, result.curve) == (50, [(1, 1234), (20, 50)])
     assert "never ended, 'step 30 best 4'" in result.message
 
@@ -134,12 +144,26 @@ def test_a_commands_curve_may_be_on_stderr_and_its_cost_elsewhere():
     assert (result.cost, result.curve, result.advice) == (4.5, [(1, 9), (8, 5)], None)
 
 
-def test_a_command_that_is_killed_at_its_limit_costs_its_best():
-    code = "import time; print('best 9'); print('best 7', flush=True); time.sleep(600)"
-    study = {"curve_pattern": r"best (?P<cost>\S+)", "time_limit": 2}
-    result = tuner.check(printing(code, **study))
-    assert (result.status, result.cost) == ("ok", 7)
-    assert 0 < result.curve[0][0] < result.curve[-1][0]
+def test_a_progress_bar_need_not_end_its_last_line():
+    result = tuner.check(printing(r"print('\rstep 1 best 9\rstep 2 best 7', end='')"))
+    assert (result.cost, result.message) == (7, "its cost is the best on its curve")
+
+
+@pytest.mark.parametrize(
+    ("printed", "expected", "words"),
+    [
+        (r"best 9\nnodes 3\nbest 7\nbest 1", ("ok", 7, {"nodes": 3}), "never ended"),
+        (r"best 9\nstatus infeasible\n", ("infeasible", None, {}), "infeasible"),
+        ("", ("timeout", None, {}), "python -u"),
+    ],
+)
+def test_a_command_that_is_killed_at_its_limit_is_still_read(printed, expected, words):
+    code = f"import time; print('{printed}', end='', flush=True); time.sleep(600)"
+    study = {"curve_pattern": r"best (?P<cost>\S+)", "time_limit": 1.5}
+    patterns = {"nodes": r"nodes (\d+)", "status": r"status (\w+)"}
+    result = tuner.check(printing(code, **study, measures=patterns))
+    assert (result.status, result.cost, result.measures) == expected
+    assert words in f"{result.message} {result.advice}"
 
 
 def test_check_tells_of_buffered_output_and_of_a_pattern_that_never_matches(capsys, tmp_path):

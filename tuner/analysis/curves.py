@@ -26,7 +26,7 @@ class Convergence:
 
     Attributes:
         on: ``"test"``, or ``"train"`` if the study has no test. Those runs flatter the winner.
-        runs: The pairs of runs that both have a curve. The winner gets there in `reached` of them.
+        runs: Those that both made, and that gave the default a curve. It gets there in `reached`.
         effort_share: The median of its effort to get there, over the default's own. `None` unless
             it gets there in most runs.
     """
@@ -47,12 +47,17 @@ class Convergence:
 
 
 class SharedCurves(NamedTuple):
-    """The winner's and the default's, run by run. `default` is empty if there is no other."""
+    """The winner's and the default's, run by run. `default` is empty if there is no other.
+
+    Attributes:
+        failures: On how many more pairs the default has a curve, and the winner failed.
+    """
 
     on: Literal["train", "test"]
     instances: list[int]
     tuned: list[Curve]
     default: list[Curve]
+    failures: int
 
 
 def shared_curves(stored: StudyReader) -> SharedCurves | None:
@@ -67,7 +72,9 @@ def shared_curves(stored: StudyReader) -> SharedCurves | None:
     tested = [pair for pair in pairs if pair[0] >= training and stored.study.state == "finished"]
     if not (pairs := tested or [pair for pair in pairs if pair[0] < training]):
         return None
+    failed = {(r.instance, r.repeat) for r in stored.runs_of(winner) if Status(r.status).failed}
     return SharedCurves(
+        failures=sum((pair[0] >= training) == bool(tested) for pair in failed & other.keys()),
         on="test" if tested else "train",
         instances=[instance for instance, _ in pairs],
         tuned=[own[pair] for pair in pairs],
@@ -79,7 +86,7 @@ def convergence(stored: StudyReader) -> Convergence | None:
     curves, sign = shared_curves(stored), -1 if stored.study.settings["maximize"] else 1
     if curves is None or not curves.default:
         return None
-    shares = []
+    shares = [math.inf] * curves.failures
     for tuned, default in zip(curves.tuned, curves.default, strict=True):
         own, usual = (_effort_to(curve, default[-1][1], sign) for curve in (tuned, default))
         shares.append(own / usual if usual else 1.0 if not own else math.inf)

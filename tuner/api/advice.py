@@ -13,7 +13,7 @@ from tuner.space import Parameter
 from tuner.study import Study
 from tuner.targets.arguments import is_on_off
 from tuner.targets.command import CommandTarget
-from tuner.targets.printed_curves import BUFFERED
+from tuner.targets.printed_curves import BUFFERED, UNBUFFER
 
 _EXIT_STATUS = re.compile(r"it ended with exit status (\d+)")
 _REFUSAL = re.compile(
@@ -73,6 +73,8 @@ def _for_timeout(study: Study, result: Result) -> str | None:
         return (
             "Raise time_limit, unless runs are expected to reach it" if study.time_limit else None
         )
+    if study.curve_pattern and not result.curve:
+        return f"It gave no point of its curve before it was killed. It may buffer its output. {UNBUFFER}"
     if study.timeout and result.seconds >= study.timeout:
         return "Raise timeout"
     if study.runtime or study.algo:

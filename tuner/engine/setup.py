@@ -137,7 +137,6 @@ def prepare(study: Study) -> Setup:
         memory_limit=study.memory_limit,
         retries=study.retries,
         cores_per_run=study.cores_per_run,
-        curves=None if study.runtime or study.bound_par else curve_settings(study),
         variables=fixed_variables(study) if study.function else {},
         # Other tuners' wrappers count CPU time, and expect to be called once for each run.
         warm_up_limit=study.time_limit if study.runtime and study.protocol == "template" else None,

@@ -17,7 +17,6 @@ from tuner.executors.orphan_reaper import OrphanReaper, start_python
 from tuner.executors.warm_up import WarmUp
 from tuner.executors.workload import WorkerSettings
 from tuner.records import OUTPUT_TAIL, Request, Result, Status
-from tuner.targets.curves import ended_at_limit
 from tuner.targets.streams import Drain, abnormal_exit
 from tuner.targets.workdir import SCRATCH, remove_folder
 
@@ -165,13 +164,14 @@ class WorkerProcess:
             reply = self._exchange(request)
         seconds = time.perf_counter() - start
         result = reply if isinstance(reply, Result) else self._death()._replace(seconds=seconds)
-        if verdict := monitor.verdict:
+        verdict = monitor.verdict
+        if verdict and verdict.status is Status.TIMEOUT and settings.may_end_at_limit:
+            is_answer = result.curve and result.status not in (Status.SIGNAL, Status.CRASH)
+            verdict = None if is_answer else verdict
+        if verdict:
             result = verdict._replace(
                 command=result.command, output=result.output, curve=result.curve
             )
-            is_planned = not (self._told_limit or settings.timeout)
-            if settings.curves and result.curve and is_planned and result.status is Status.TIMEOUT:
-                result = ended_at_limit(result, settings.curves)
         if result.status is Status.OK:
             self._visited.add(request.pair.instance)
         if result.status.failed:

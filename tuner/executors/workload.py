@@ -16,7 +16,6 @@ from tuner.executors.environment import for_runs, users_choices
 from tuner.records import Instance
 from tuner.targets.base import Target
 from tuner.targets.cpu_clock import CpuClock
-from tuner.targets.curves import CurveSettings
 
 # A run that is timed by its CPU may be waiting for something that never comes.
 _MOST_WALL_FACTOR, _MOST_WALL_SECONDS = 10, 5
@@ -30,7 +29,7 @@ class WorkerSettings:
         payload: The pickled target and instances.
         grace: The seconds, and the share of its time limit, that a run may go on past that limit.
         warm_up_limit: The time limit of a warm-up run, or `None` if none are made.
-        curves: Set if the curve of a run that is ended at its time limit gives its cost.
+        may_end_at_limit: Whether a run that has given a curve by its time limit has not failed.
         moves: Where this machine has the files that it had to be sent.
         environment: The thread counts and hash seed that the user set, and a function's `env`.
     """
@@ -45,7 +44,7 @@ class WorkerSettings:
     warm_up_limit: float | None = None
     needs_workdir: bool = False
     counts_cpu: bool = False
-    curves: CurveSettings | None = None
+    may_end_at_limit: bool = False
     moves: Mapping[Path, Path] = field(default_factory=dict)
     environment: Mapping[str, str] = field(default_factory=users_choices)
 
@@ -76,7 +75,6 @@ class Workload:
     retries: int = 0
     warm_up_limit: float | None = None
     cores_per_run: int | None = None
-    curves: CurveSettings | None = None
     variables: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -121,6 +119,6 @@ class Workload:
             warm_up_limit=self.warm_up_limit,
             needs_workdir=self.target.needs_workdir,
             counts_cpu=isinstance(self.target.clock, CpuClock),
-            curves=self.curves,
+            may_end_at_limit=self.target.may_end_at_limit,
             environment=for_runs(self.cores_per_run, self.variables),
         )

@@ -27,6 +27,7 @@ class Target(ABC):
         in_child: Whether a run is a process of its own, which can be ended without the worker.
         has_evaluator: Whether costs come from a second request, once a run's peers have ended.
         told_limit: Whether a run is told its time limit, and so stops itself. Known once prepared.
+        may_end_at_limit: Whether being killed at its time limit is how a run with a curve ends.
         proves: Whether its runs report bounds on the optimum, which must agree with each other.
         grace: The seconds, and the share of its limit, that such a run may go on past it.
         ignores_numbers: Whether it knows an instance by its value, and not by its number alone.
@@ -40,6 +41,7 @@ class Target(ABC):
     has_evaluator = False
     needs_workdir = False
     told_limit = True
+    may_end_at_limit = False
     proves = False
     takes_objects = True
     ignores_numbers = True

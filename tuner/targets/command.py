@@ -64,6 +64,10 @@ class CommandTarget(Target):
         call.check(study, space, instances)
         self.has_evaluator = self._evaluator is not None
         self.told_limit = "time_limit" in call.used
+        is_timed = study.runtime or study.bound_par
+        self.may_end_at_limit = bool(study.curve_pattern) and not (
+            self.told_limit or study.timeout or is_timed
+        )
         if study.protocol != "template":
             # Wrappers count CPU time and enforce their own limit, so this only catches a hang.
             self.grace = (5, 9)
@@ -126,7 +130,11 @@ class CommandTarget(Target):
         facts |= {name: self._placed(text) for name, text in call.fields(instance).items()}
         variables = call.variables(params, facts)
         pattern = self._curve_pattern
-        curve = PrintedCurve(pattern, self._curves) if pattern else None
+        curve = (
+            PrintedCurve(pattern, self._curves, gives_cost=self._curve_gives_cost)
+            if pattern
+            else None
+        )
         launch = Launch(
             environment=self._inherited | variables if call.env else None,
             folder=workdir if call.starts_in_workdir else None,
@@ -134,6 +142,7 @@ class CommandTarget(Target):
             ok_exit_codes=self._ok_exit_codes,
             clock=self.clock,
             curve=curve,
+            planned_end=request.time_limit if self.may_end_at_limit else None,
         )
         after_instance = (
             instance.arguments if self._protocol in ("template", *protocols.IRACE) else ()
@@ -150,8 +159,6 @@ class CommandTarget(Target):
         if result_file and os.path.dirname(result_file) != workdir:
             os.makedirs(os.path.dirname(result_file), exist_ok=True)
         result = _execute(call.command.fill(params, facts, after_instance), self._reader, launch)
-        if curve:
-            result = curve.completed(result, gives_cost=self._curve_gives_cost)
         if variables:
             assignments = join_words(["env", *map("=".join, variables.items())])
             return result._replace(command=f"{assignments} {result.command}")

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tuner.errors import quoted
-from tuner.records import Caveat, Curve, Result, Status, gap_divisor
+from tuner.records import Caveat, Curve, Result, Status
 from tuner.targets.base import LARGEST_NUMBER, as_float
 from tuner.targets.reports import with_measures
 
@@ -121,17 +121,6 @@ class CurveRecorder:
         return with_measures(result._replace(cost=cost), measures)
 
 
-def ended_at_limit(result: Result, settings: CurveSettings) -> Result:
-    """A command that is not told its time limit is killed there. Its curve is its result."""
-    recorder = CurveRecorder(settings)
-    for point in result.curve:
-        recorder.report(*point)
-    message = "it was ended at its time limit, and its cost comes from its curve"
-    return recorder.completed(
-        result._replace(status=Status.OK, cost=recorder.best, message=message)
-    )
-
-
 def thinned(points: list[tuple[float, float]], most: int) -> list[tuple[float, float]]:
     """The first, the last, and those in force at efforts spread over a linear and a log scale."""
     if len(points) <= most:
@@ -148,7 +137,7 @@ def thinned(points: list[tuple[float, float]], most: int) -> list[tuple[float, f
 def area(points: Curve, limit: float) -> float:
     """The mean of a minimised best cost over log effort, from `AREA_FROM` of the limit up to it.
 
-    Before the first point, the cost is taken to have fallen in inverse proportion to the effort.
+    Before the first point, the cost is taken to have improved in proportion to the effort.
     Otherwise a run that reported only its end would have the least possible area.
     """
     start, (first, cost) = AREA_FROM * limit, points[0]
@@ -156,8 +145,8 @@ def area(points: Curve, limit: float) -> float:
         return points[-1][1]
     total = 0.0
     if first > start:
-        end, scale = min(first, limit), gap_divisor(cost)
-        total = (cost - scale) * math.log(end / start) + scale * first * (1 / start - 1 / end)
+        end = min(first, limit)
+        total = cost * (first / start - first / end if cost > 0 else (end - start) / first)
     for (effort, cost), (until, _) in pairwise([*points, (math.inf, math.nan)]):
         if (end := min(until, limit)) > (effort := max(effort, start)):
             total += cost * math.log(end / effort)

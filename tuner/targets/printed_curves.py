@@ -11,10 +11,10 @@ from tuner.records import Caveat, Result, Status
 from tuner.targets.curves import CurveRecorder, CurveSettings
 from tuner.targets.readers import as_text, compiled
 
+UNBUFFER = "Have it flush each line, or start it with `stdbuf -oL`; for Python, use `python -u`"
 BUFFERED = (
     "its curve came all at once, so it seems to buffer its output. Then seconds are wrong as "
-    "effort, and a run that is killed loses its curve. Have it flush each line, or start it with "
-    "`stdbuf -oL`; for Python, use `python -u`"
+    f"effort, and a run that is killed loses its curve. {UNBUFFER}"
 )
 _LONGEST_LINE = 2**16
 # Output seems buffered if a run of this length prints several points, but none for this share of
@@ -33,9 +33,15 @@ def curve_pattern(text: str) -> re.Pattern[str]:
 
 
 class PrintedCurve:
-    """That of one run. Each of its streams is fed by a thread of its own."""
+    """That of one run. Each of its streams is fed by a thread of its own.
 
-    def __init__(self, pattern: re.Pattern[str], settings: CurveSettings) -> None:
+    If it `gives_cost`, or the run is cut off, its best stands in for a result that is missing.
+    """
+
+    def __init__(
+        self, pattern: re.Pattern[str], settings: CurveSettings, *, gives_cost: bool
+    ) -> None:
+        self._gives_cost = gives_cost
         self._pattern, self._recorder = pattern, CurveRecorder(settings)
         self._is_counted = "effort" in pattern.groupindex
         self._unfinished = [b"", b""]
@@ -48,22 +54,23 @@ class PrintedCurve:
         with self._lock:
             content, now = self._unfinished[stream] + chunk, self._elapsed()
             whole = max(content.rfind(b"\n"), content.rfind(b"\r")) + 1
-            self._unfinished[stream] = content[whole:][-_LONGEST_LINE:]
-            for match in self._pattern.finditer(as_text(content[:whole])):
-                self._recorder.report(match["effort"] if self._is_counted else now, match["cost"])
-                self._count += 1
+            # The ending before it stays, to show whether a line overwrites the last.
+            self._unfinished[stream] = content[max(whole - 1, 0) :][-_LONGEST_LINE:]
+            self._read(content[:whole], now)
             if self._count and not self._first:
                 self._first = now, len(chunk)
 
-    def completed(self, result: Result, *, gives_cost: bool) -> Result:
-        """If it `gives_cost`, the best on the curve stands in for a result that is missing."""
+    def completed(self, result: Result, *, is_cut_off: bool) -> Result:
         with self._lock:
             recorder, seconds = self._recorder, self._elapsed()
-            for line in map(as_text, self._unfinished):
-                if self._pattern.search(line):
+            for rest in self._unfinished:
+                if rest.startswith(b"\r") and not is_cut_off:  # a progress bar ends no line
+                    self._read(rest, seconds)
+                elif self._pattern.search(line := as_text(rest).strip()):
                     recorder.leave_out(f"a line that was never ended, {quoted(line)}")
             if not self._is_counted:
                 recorder.extend_to(seconds)
+            gives_cost = self._gives_cost or is_cut_off
             if gives_cost and result.status is Status.UNREADABLE and recorder.best is not None:
                 message = "its cost is the best on its curve"
                 result = result._replace(status=Status.OK, cost=recorder.best, message=message)
@@ -74,6 +81,11 @@ class PrintedCurve:
                 return result
             # With counted effort the curve is right all the same, so only `check` tells.
             return result._replace(message=BUFFERED if self._is_counted else Caveat(BUFFERED))
+
+    def _read(self, lines: bytes, seconds: float) -> None:
+        for match in self._pattern.finditer(as_text(lines)):
+            self._recorder.report(match["effort"] if self._is_counted else seconds, match["cost"])
+            self._count += 1
 
     def _seems_buffered(self, seconds: float) -> bool:
         if not self._first or seconds < _NOTICEABLE_SECONDS:

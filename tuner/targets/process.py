@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import math
 import os
 import shlex
 import shutil
@@ -26,6 +27,8 @@ from tuner.targets.streams import Drain, abnormal_exit, drain_briefly
 # A daemon that the program left behind may hold its pipes open for ever.
 _DRAIN_SECONDS = 1.0
 _SHORT_RUN_SECONDS = 0.01
+# By SIGKILL or SIGTERM, as Python, a shell and Windows report it.
+_KILLED = (-9, -15, 137, 143, 15)
 
 
 class Launch(NamedTuple):
@@ -35,6 +38,7 @@ class Launch(NamedTuple):
         environment: All its variables, if they are not this process's.
         result_file: The path of a file to read in place of stdout.
         curve: What reads both streams as they come.
+        planned_end: The seconds at which it is to be killed, and still be read.
     """
 
     environment: Mapping[str, str] | None = None
@@ -43,6 +47,7 @@ class Launch(NamedTuple):
     ok_exit_codes: Container[int] = (0,)
     clock: Callable[[], float] = time.perf_counter
     curve: PrintedCurve | None = None
+    planned_end: float | None = None
 
 
 _PLAINLY = Launch()
@@ -102,7 +107,13 @@ def execute(command: list[str], reader: Reader, launch: Launch = _PLAINLY) -> Re
         drain.wait(_DRAIN_SECONDS)
     written = read_result_file(launch.result_file, search) if launch.result_file else ""
     found = None if written is None else search.finish()
-    if code not in launch.ok_exit_codes and (found is None or reader.trusts_exit_status):
+    # The limit is timed from a little before the start.
+    is_cut_off = code in _KILLED and seconds > (launch.planned_end or math.inf) / 2
+    if (
+        code not in launch.ok_exit_codes
+        and not is_cut_off
+        and (found is None or reader.trusts_exit_status)
+    ):
         result = abnormal_exit(code)._replace(seconds=seconds)
     elif launch.result_file and written is None:
         result = Result(Status.UNREADABLE, None, seconds, not_written(launch.result_file))
@@ -110,6 +121,8 @@ def execute(command: list[str], reader: Reader, launch: Launch = _PLAINLY) -> Re
         result = reader.read(found, seconds)
         if launch.result_file and result.status is Status.UNREADABLE:
             result = result._replace(message=f"in its result_file: {result.message}")
+    if curve:
+        result = curve.completed(result, is_cut_off=is_cut_off)
     texts = [*(drain.take() for drain in drains), written or ""]
     tails = [tail for text in texts if (tail := text.rstrip())]
     output = "\n".join(tail[-(OUTPUT_TAIL // len(tails) - 1) :] for tail in tails)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Mapping
+from contextlib import suppress
 from inspect import Parameter, Signature
 from typing import NamedTuple
 
@@ -32,7 +33,12 @@ def call_of(signature: Signature, *, has_instances: bool) -> Call:
     if (report := signature.parameters.get("report")) and (
         report.default is report.empty or report.default is None or callable(report.default)
     ):
-        extras["report"] = "report"
+        with suppress(InputError):  # it may be the name of an argument that is needed otherwise
+            return _call_with(signature, extras | {"report": "report"}, has_instances)
+    return _call_with(signature, extras, has_instances)
+
+
+def _call_with(signature: Signature, extras: dict[str, str], has_instances: bool) -> Call:
     arguments = [p for p in signature.parameters.values() if p.name not in extras]
     places = [p for p in arguments if p.kind in _POSITIONAL]
     options = [p for p in arguments if p.default is not p.empty and p not in places[:3]]

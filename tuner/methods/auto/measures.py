@@ -105,11 +105,10 @@ class MeasuredSurrogate(Surrogate):
         return np.asarray(np.where(shortfalls > 0, missed, scores[:, None]).mean(axis=1))
 
     def margins(self) -> Iterator[None]:
-        try:
-            for self._margin in _OTHER_MARGINS if self._criteria.require else ():
-                yield
-        finally:
-            self._margin = 1.0
+        for margin in _OTHER_MARGINS if self._criteria.require else ():
+            self._margin = margin
+            yield
+        self._margin = 1.0
 
     def shortfalls(self, features: Floats) -> Floats:
         """A row for each point, and a column for each of the errors."""
