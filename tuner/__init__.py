@@ -18,13 +18,14 @@ if TYPE_CHECKING:
     from tuner.analysis.importance import Importance
     from tuner.analysis.later_tests import LaterResult, LaterTest
     from tuner.analysis.measures import MeasureSummary
+    from tuner.analysis.rule import RuleSummary
     from tuner.analysis.significance import Significance
     from tuner.analysis.summary import PhaseSummary, Summary, TrialSummary
     from tuner.api.checking import Check, check, load_space
     from tuner.api.comparing import compare
     from tuner.api.external import ask, tell
     from tuner.api.housekeeping import copy, delete
-    from tuner.api.results import export, importance, list_studies, report, runs, show
+    from tuner.api.results import export, importance, list_studies, params_for, report, runs, show
     from tuner.api.solving import Solved, algos, solve
     from tuner.api.tuning import ablate, load_scenario, load_study, resume, test, tune
     from tuner.engine.progress import Progress
@@ -65,6 +66,7 @@ __all__ = [
     "Request",
     "RequirementResult",
     "Result",
+    "RuleSummary",
     "Score",
     "Significance",
     "Solution",
@@ -89,6 +91,7 @@ __all__ = [
     "load_scenario",
     "load_space",
     "load_study",
+    "params_for",
     "report",
     "resume",
     "runs",
@@ -107,6 +110,7 @@ _NAMES_IN = {
     "analysis.later_tests": ("LaterResult", "LaterTest"),
     "analysis.curves": ("Convergence",),
     "analysis.front": ("FrontPoint", "RequirementResult"),
+    "analysis.rule": ("RuleSummary",),
     "analysis.measures": ("MeasureSummary",),
     "analysis.significance": ("Significance",),
     "analysis.summary": ("PhaseSummary", "Summary", "TrialSummary"),
@@ -115,7 +119,7 @@ _NAMES_IN = {
     "api.comparing": ("compare",),
     "api.external": ("ask", "tell"),
     "api.housekeeping": ("copy", "delete"),
-    "api.results": ("export", "importance", "list_studies", "report", "runs", "show"),
+    "api.results": ("params_for", "export", "importance", "list_studies", "report", "runs", "show"),
     "api.solving": ("Solved", "algos", "solve"),
     "api.tuning": ("ablate", "load_scenario", "load_study", "resume", "test", "tune"),
     "engine.progress": ("Progress",),

@@ -88,6 +88,7 @@ class Problem:
             ``time`` stands for the time to that proof.
         test_share: The share set aside for the test if a study names no test instances. A single
             instance is then tested on other seeds.
+        features: The numbers that `per` may name, such as ``size``. Each takes an instance.
     """
 
     name: str
@@ -101,6 +102,7 @@ class Problem:
     measures: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict, hash=False)
     exact: bool = False
     test_share: float | None = None
+    features: Mapping[str, Callable[[Any], float]] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from tuner.methods.registry import BUILT_IN, installed_methods
+from tuner.methods.registry import OWN, installed_methods
 
 # Below this share of their time in runs, workers are mostly idle.
 _IDLE_BELOW = 0.5
@@ -16,7 +16,7 @@ _LEAST_SECONDS, _LEAST_RUN_SECONDS = 10, 0.05
 def is_eager_phase(study_is_eager: bool, method: str) -> bool:
     if not study_is_eager or method == "test":
         return False
-    found = BUILT_IN.get(method) or installed_methods().get(method)
+    found = OWN.get(method) or installed_methods().get(method)
     return found is not None and found.eager
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from tuner.criteria import criteria_of
 from tuner.errors import InputError, Locator, blaming, quoted, unknown
+from tuner.rules import CLASS
 from tuner.space import Parameter, format_value
 from tuner.space.configuration import plain
 from tuner.space.parameters import is_number
@@ -66,12 +67,16 @@ _SWITCHES = ("maximize", "runtime", "capping", "deterministic", "eager", "extern
 _TEXTS = (
     *("name", "algo", "problem", "minimize"),
     *("method", "warm_start", "cost_pattern", "cost_key", "result_file", "curve_pattern"),
-    "tie_break",
+    *("tie_break", "per"),
 )
 _CHOICES = {"objective": OBJECTIVES, "protocol": PROTOCOLS, "clock": CLOCKS}
 _AS_IF_UNSET = {"clock": "wall", "ok_exit_codes": [0], "switch": "--{name} ", "env": {}}
 _AS_IF_UNSET |= {"pareto": [], "require": []}
-_EXCLUSIVE = {"pareto": ("tie_break", "stop_at", "patience"), "require": ("stop_at",)}
+_EXCLUSIVE = {
+    "pareto": ("tie_break", "stop_at", "patience"),
+    "require": ("stop_at",),
+    "per": ("pareto", "require", "tie_break", "stop_at", "patience"),
+}
 _VARIABLE = re.compile(r"[^\W\d][\w.-]*")
 # The tuner finds a run's processes and its folder by these.
 _OUR_VARIABLES = ("TUNE_WORKER", "TUNE_SCRATCH")
@@ -138,6 +143,8 @@ class Study:
     pareto: Sequence[str] | None = None
     require: Sequence[str] | str | None = None
     tie_break: str | None = None
+    per: str | None = None
+    features: Any = None
     runtime: bool = False
     par: float = 10
     bound_par: float | None = None
@@ -242,6 +249,10 @@ class Study:
             for other in others if getattr(self, key) else ():
                 if getattr(self, other) is not None:
                     raise _error(key, f"does not work with {other}. Remove one of them")
+        if self.features is not None and self.per in (None, CLASS):
+            raise _error("features", 'needs the name of a column, as in per = "size"')
+        if self.per and "," in (self.algo or ""):
+            raise _error("per", "does not work with several solvers. Tune one")
         if self.pareto and self.objective != "mean":
             raise _error("objective", "does not apply to pareto, which compares means. Remove it")
 

@@ -189,8 +189,8 @@ def irace(run, seed, *, capping=False, batch_log=os.devnull):
     )
 
 
-def in_own_environment(name, run, seed):
-    """A peer that has a script here, and a Python of its own."""
+def smac(run, seed, pairs=None):
+    """With `pairs`, it trades off the mean cost and seconds on those, by ParEGO."""
     target = run.target
     job = {
         "parameters": {p.name: parameter_data(p) for p in target.space.parameters},
@@ -199,17 +199,16 @@ def in_own_environment(name, run, seed):
         "cutoff": target.cutoff,
         "failure_cost": target.failure_cost,
         "seed": seed,
+        "pairs": pairs,
         **run.budget._asdict(),
     }
-    python = program(f"{name.upper()}_PYTHON", f"a Python that has {name}")
+    python = program("SMAC_PYTHON", "a Python that has smac")
     return external(
         run,
-        lambda port: [python, HERE / f"run_{name}.py", json.dumps(job | {"port": port})],
-        irace_files(target.space),
+        lambda port: [python, HERE / "run_smac.py", json.dumps(job | {"port": port})],
+        {},
     )
 
-
-smac, crace = partial(in_own_environment, "smac"), partial(in_own_environment, "crace")
 
 # The tuner, its budgets, and its number of seeds.
 ENTRANTS = {

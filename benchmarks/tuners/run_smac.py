@@ -1,4 +1,4 @@
-"""SMAC's facade for algorithm configuration, with its defaults. It runs in its own environment."""
+"""SMAC with its defaults, for algorithm configuration or ParEGO. It runs in its own environment."""
 
 import json
 import math
@@ -7,7 +7,8 @@ from pathlib import Path
 
 import client
 import ConfigSpace
-from smac import AlgorithmConfigurationFacade, Callback, Scenario
+from smac import AlgorithmConfigurationFacade, Callback, HyperparameterOptimizationFacade, Scenario
+from smac.multi_objective import ParEGO
 
 # More than any budget in seconds affords. The size of its first design does not depend on it.
 RUNS_A_SECOND = 100
@@ -42,14 +43,39 @@ def cost(config, instance, seed):
     return job["failure_cost"] if math.isnan(found) else found
 
 
-instances = [str(number) for number in range(job["instances"])]
-scenario = Scenario(
-    space,
-    n_trials=job["runs"] or job["seconds"] * RUNS_A_SECOND,
-    seed=job["seed"],
-    instances=instances,
-    instance_features={name: [int(name)] for name in instances},
-)
-facade = AlgorithmConfigurationFacade(scenario, cost, callbacks=[SolverTime()], logging_level=40)
-winner = facade.optimize()
+def both_means(config, seed):
+    runs = [client.run(job["port"], dict(config), *pair) for pair in job["pairs"]]
+    return {key: sum(run[key] for run in runs) / len(runs) for key in ("cost", "time")}
+
+
+def configuring():
+    instances = [str(number) for number in range(job["instances"])]
+    scenario = Scenario(
+        space,
+        n_trials=job["runs"] or job["seconds"] * RUNS_A_SECOND,
+        seed=job["seed"],
+        instances=instances,
+        instance_features={name: [int(name)] for name in instances},
+    )
+    facade = AlgorithmConfigurationFacade(
+        scenario, cost, callbacks=[SolverTime()], logging_level=40
+    )
+    return facade.optimize()
+
+
+def trading_off():
+    """The caller works out the front from the runs that it was asked for."""
+    scenario = Scenario(
+        space,
+        n_trials=job["runs"] // len(job["pairs"]),
+        seed=job["seed"],
+        objectives=["cost", "time"],
+        deterministic=True,
+        use_default_config=True,
+    )
+    options = {"multi_objective_algorithm": ParEGO(scenario), "logging_level": 40}
+    return HyperparameterOptimizationFacade(scenario, both_means, **options).optimize()[0]
+
+
+winner = trading_off() if job["pairs"] else configuring()
 Path("winner.txt").write_text("\t".join(str(word) for pair in winner.items() for word in pair))

@@ -70,6 +70,7 @@ PROBLEM = Problem(
     tabulate=_tabulate,
     describe=_describe,
     draw=_draw,
+    features={"size": lambda instance: len(instance.ends)},
     example=_EXAMPLE,
     measures={measure: partial(replace, measure=measure) for measure in MEASURES},
 )

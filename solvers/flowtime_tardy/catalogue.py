@@ -62,6 +62,7 @@ PROBLEM = Problem(
     tabulate=_tabulate,
     describe=_describe,
     draw=_draw,
+    features={"size": lambda instance: len(instance.names)},
     example="name,processing,due\ncut,1,25\ndrill,2,20\nsand,3,19\nweld,5,11\npaint,6,6\npack,8,22\n",
 )
 solver = Catalogue(PROBLEM, "flowtime_tardy", _warm_ups).solver

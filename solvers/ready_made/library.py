@@ -94,5 +94,6 @@ def exact_problem(library: Library) -> Problem:
         # The model is the same whether its time or its objective is tuned for.
         measures=dict.fromkeys(("time", "objective"), lambda model: model),
         exact=True,
+        features={"size": lambda model: len(model.names)},
         test_share=TEST_SHARE,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -37,6 +38,11 @@ SPACE = Space(
     [parameter for table in TABLES.values() for parameter in table],
     forbidden=["min_perturbations > max_perturbations"],
 )
+
+
+def _locations(text: str) -> int:
+    """The reader has checked that the line is there."""
+    return int(re.findall(r"(?im)^[ \t]*DIMENSION[ \t]*:\s*(\d+)", text)[-1])
 
 
 def by_table(params: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
@@ -76,6 +82,7 @@ SOLVER = Solver(
         tabulate=tabulate,
         describe=describe,
         test_share=TEST_SHARE,
+        features={"size": _locations},
     ),
     name="pyvrp",
     aliases=("best",),

@@ -47,6 +47,7 @@ PROBLEM = Problem(
     tabulate=numbered,
     describe=in_a_line,
     draw=_draw,
+    features={"size": lambda instance: len(instance.names)},
     example="name,processing,release\ncut,9,0\ndrill,2,2\nweld,7,3\nsand,1,11\npaint,8,12\n",
 )
 solver = Catalogue(PROBLEM, "release_times", _warm_ups).solver

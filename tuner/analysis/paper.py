@@ -59,6 +59,8 @@ def latex_table(summary: Summary, space: Space) -> str:
         counts = (f"{count:,} of {result.runs:,}" for count in reversed(result.failures))
         body += [row("Failed test runs", "", *counts)]
     caption = f"Parameters of {_target(summary.settings)}, tuned with {summary.runs:,} runs."
+    if summary.rule and summary.rule.recommended:
+        caption += f" Some follow the instance: {'; '.join(summary.rule.description)}."
     if result and result.verdict != "same":
         caption = " ".join([caption, *_judgement(result, _TUNED)])
     return "\n".join(
@@ -114,6 +116,9 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
         )
     else:
         yield f"The objective was {objective}{direction}."
+    if summary.rule and summary.rule.recommended:
+        lines = "; ".join(summary.rule.description)
+        yield f"These values follow the instance's {summary.rule.per}: {lines}."
     if settings.get("tie_break"):
         yield f"Ties were broken by {settings['tie_break']}."
     if settings.get("require"):

@@ -32,6 +32,7 @@ from tuner.analysis.front import (
 from tuner.analysis.gaps import beating, mean_gaps
 from tuner.analysis.later_tests import LaterResult, LaterTest, later_tests
 from tuner.analysis.measures import MeasureSummary, compare_measures
+from tuner.analysis.rule import RuleSummary, by_class, rule_summary
 from tuner.analysis.summary_text import summary_text
 from tuner.analysis.wording import counted
 from tuner.criteria import criteria_of
@@ -64,6 +65,9 @@ class TrialSummary:
         train_mean_runs: How many of `train_runs` the mean covers. `test_mean_runs` is alike.
         train_gap: With `best_known`, the mean gap to it as a share, over the runs of `train`.
             `test_gap` is alike.
+        by_class: With per = "class", its values for each class. `params` are for any other.
+        rule: If its values follow the instance, that rule as it is exported. The means are then
+            the rule's, and `params` are those of the single winner.
     """
 
     params: dict[str, Value]
@@ -77,6 +81,8 @@ class TrialSummary:
     test_mean_runs: int = 0
     train_gap: float | None = None
     test_gap: float | None = None
+    by_class: dict[str, dict[str, Value]] | None = None
+    rule: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +105,7 @@ class Summary:
         front: With `pareto`, the configurations that trade its measures off. `best` is its knee.
         front_default: The default's means beside those, whether or not it is on the front.
         requirements: Whether the winner meets each entry of `require`.
+        rule: With `per`, the rule that won the tuning, if one did.
     """
 
     study: str
@@ -125,6 +132,7 @@ class Summary:
     front: list[FrontPoint] = field(default_factory=list)
     front_default: FrontPoint | None = None
     requirements: list[RequirementResult] = field(default_factory=list)
+    rule: RuleSummary | None = None
 
     def __str__(self) -> str:
         """As `tune show` prints it."""
@@ -177,6 +185,7 @@ def summarise(stored: StudyReader) -> Summary:
         front=answer.front,
         front_default=answer.front_default,
         requirements=answer.requirements,
+        rule=rule_summary(stored),
     )
 
 
@@ -236,8 +245,11 @@ class _Answer:
         train, train_mean_runs = _mean(self._train, place)
         test, test_mean_runs = _mean(self._test, place)
         best_known, maximize = self._stored.best_known, self._stored.study.settings["maximize"]
+        row = self._stored.trial(trial)
         return TrialSummary(
-            params=self._stored.params(trial),
+            params=dict(row.params),
+            by_class=by_class(self._stored, row),
+            rule=row.rule,
             train=train,
             test=test,
             train_runs=len(self._train[place]),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from tuner.analysis import verdicts
 from tuner.analysis.front import front_rows, requirement_lines
+from tuner.analysis.rule import no_rule, rule_heading, rule_lines
 from tuner.analysis.wording import (
     changed_and_kept,
     counted,
@@ -49,6 +50,7 @@ def summary_text(study: Summary) -> str:
         lines += ["", "The rest is about its knee, and the verdict is about the cost alone."]
     if study.best:
         lines += ["", table([*_values(study, study.best)], indent="  ")]
+    lines += _rule(study)
     if met := [*requirement_lines(study.requirements)]:
         lines += ["", *met]
     result = study.comparison
@@ -114,6 +116,14 @@ def _values(study: Summary, best: TrialSummary) -> Iterator[list[str]]:
         yield [f"test mean ({runs})", *(number(trial.test) for trial in trials)]
     if best.test_gap is not None:
         yield ["test gap to best known", *(percentage(trial.test_gap) for trial in trials)]
+
+
+def _rule(study: Summary) -> list[str]:
+    if study.rule is None:
+        is_final = study.settings.get("per") and study.state == "finished"
+        return ["", no_rule(study.settings["per"])] if is_final else []
+    lines = [f"  {line}" for line in study.rule.description]
+    return ["", rule_heading(study.rule), *lines, *rule_lines(study.rule)]
 
 
 def _measures(measures: Sequence[MeasureSummary], own: str, other: str) -> list[str]:

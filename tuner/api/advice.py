@@ -74,7 +74,7 @@ def _for_timeout(study: Study, result: Result) -> str | None:
             "Raise time_limit, unless runs are expected to reach it" if study.time_limit else None
         )
     if study.curve_pattern and not result.curve:
-        return f"It gave no point of its curve before it was killed. It may buffer its output. {UNBUFFER}"
+        return f"It was killed with no curve, so it may buffer its output. {UNBUFFER}"
     if study.timeout and result.seconds >= study.timeout:
         return "Raise timeout"
     if study.runtime or study.algo:

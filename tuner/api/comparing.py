@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import product
 from os import PathLike
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 
 from tuner.analysis.comparison import Costs
 from tuner.analysis.contest import Contest, scores_by_class
+from tuner.api.rules import trait_from
 from tuner.api.solving import TUNED, Configured, configure
 from tuner.engine.budget import Step
 from tuner.engine.dispatch import Dispatcher
@@ -21,7 +23,8 @@ from tuner.engine.recorder import Recorder
 from tuner.errors import InputError, StudyError, quoted
 from tuner.executors.placement import Placement
 from tuner.executors.workload import Workload
-from tuner.records import InstanceSeed, Request
+from tuner.records import Instance, InstanceSeed, Request
+from tuner.rules import RuledConfiguration, on_instance
 from tuner.space import Configuration
 from tuner.space.configuration import plain
 from tuner.study import Study
@@ -91,7 +94,9 @@ def compare(
     )
     names = list(lineup)
     requests = [
-        Request(Configuration(lineup[name][1]), InstanceSeed(instance, repeat), trial=place)
+        Request(
+            _values(lineup[name], loaded[instance]), InstanceSeed(instance, repeat), trial=place
+        )
         for instance, repeat, (place, name) in product(
             range(len(loaded)), range(repeats), enumerate(names)
         )
@@ -118,6 +123,14 @@ def compare(
         classes=classes,
         minimize=minimize,
     )
+
+
+def _values(entrant: Configured, instance: Instance) -> Configuration:
+    if not isinstance(ruled := entrant.configuration, RuledConfiguration):
+        return ruled
+    named = replace(instance, value=Path(instance.name))
+    trait = trait_from(ruled, named, entrant.features, entrant.solver.problem, instance.value)
+    return on_instance(ruled, trait)
 
 
 def _lineup(entrants: Sequence[str | PathLike[str]], problem: str | None) -> dict[str, Configured]:

@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast, get_args
 
+from tuner.api.rules import stored_values
 from tuner.api.run_rows import curve_rows, run_rows
 from tuner.errors import InputError, quoted, unknown
 from tuner.formats.settings import stored_space, study_from_data
 from tuner.plugin import Effort
+from tuner.rules import RuledConfiguration
 from tuner.shell_words import join_words
 from tuner.store.database import Database
 from tuner.store.models import StudyRow
@@ -21,6 +23,7 @@ from tuner.targets.portfolio import chosen_solver, is_portfolio
 from tuner.targets.registry import find_solver
 
 FORMATS = ("json", "toml", "yaml", "args", "irace", "native", "csv", "curves", "optuna")
+OF_ALL_RUNS = ("csv", "curves", "optuna")
 _OTHER_TABLES = (".tsv", ".xlsx")
 # No extension stands for optuna: -o studies.db is more likely a slip than a wish.
 _NO_EXTENSION = ("optuna", "native", "curves")
@@ -50,6 +53,9 @@ def exported(
     format: str,
     file: Path | None = None,
     trial: int | None = None,
+    *,
+    instance: Any = None,
+    at: Any = None,
 ) -> str | bytes:
     from tuner.formats.documents import Format
     from tuner.formats.parameter_file import parameter_file_text
@@ -57,6 +63,11 @@ def exported(
 
     study = stored.study
     trial = None if trial is None else stored.trial(trial).number
+    is_for_one = instance is not None or at is not None
+    if is_for_one and format in OF_ALL_RUNS:
+        raise InputError(
+            f"the {format} format holds the runs on all instances. Leave the instance out"
+        )
     if trial and format == "optuna":
         raise InputError("the optuna format holds every trial. Leave the trial out")
     if format in ("csv", "curves"):
@@ -73,7 +84,12 @@ def exported(
         raise InputError(
             f"study {quoted(study.name)} is {stored.state}, and has no winner to export"
         )
-    params = stored.params(trial)
+    params = stored.configuration(trial)
+    if is_for_one:
+        params = stored_values(stored, params, instance, at)
+    elif isinstance(params, RuledConfiguration) and format not in get_args(Format):
+        problem = f"the {format} format cannot hold a rule, so these are the single winner's values"
+        warnings.warn(f"{problem}. Give --instance for those of the rule", stacklevel=2)
     if format == "native" and study.settings.get("config_template"):
         return _filled_template(study, database, params)
     if format == "native":

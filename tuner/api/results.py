@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from tuner.analysis.summary import Summary, summarise
 from tuner.api.arguments import remembering, study_and_storage
-from tuner.api.exports import exported, format_for
+from tuner.api.exports import OF_ALL_RUNS, exported, format_for
+from tuner.api.rules import file_values, stored_values
 from tuner.api.run_rows import run_rows
-from tuner.errors import InputError
+from tuner.errors import InputError, quoted
 from tuner.files import write_atomically
+from tuner.space import Value
 from tuner.store.database import Database, Storage
 from tuner.store.reader import StudyReader, read_study, study_names
 
@@ -89,6 +91,8 @@ def export(
     *,
     format: str | None = None,
     trial: int | None = None,
+    instance: Any = None,
+    at: str | float | None = None,
     storage: Storage = None,
 ) -> str:
     """Return a study's winner, or all its runs, as text, and write it to `path` if given.
@@ -101,6 +105,8 @@ def export(
             By default it follows the extension of `path`, and is JSON without one.
             The extensions .tsv and .xlsx give the runs in those forms.
         trial: The number of a trial to export in place of the winner. A table has its runs only.
+        instance: If the winner is a rule, export its plain values for this instance.
+        at: The same for a class or a value of the feature, in place of an instance.
     """
     file = None if path is None else Path(path)
     format, given = format_for(format, file), format
@@ -110,13 +116,45 @@ def export(
         raise InputError("the optuna format is a database. Name a file, as in -o optuna.db")
 
     def make(stored: StudyReader, database: Database) -> str | bytes:
-        of_winner = trial is None and format not in ("csv", "curves", "optuna")
+        of_winner = trial is None and format not in OF_ALL_RUNS
         if stored.state != "finished" and stored.winner and of_winner:
             warnings.warn(f"the study is {stored.state}: this is its best so far", stacklevel=4)
-        return exported(stored, database, format, named_by, trial)
+        return exported(stored, database, format, named_by, trial, instance=instance, at=at)
 
     content = _written(name, storage, file, make)
     return content if isinstance(content, str) else ""
+
+
+def params_for(
+    source: str | PathLike[str] | Summary,
+    instance: Any = None,
+    *,
+    at: str | float | None = None,
+    storage: Storage = None,
+) -> dict[str, Value]:
+    """The tuned values for one instance. They differ by instance only if the winner is a rule.
+
+    Args:
+        source: A study, or a JSON, TOML or YAML file that was exported from one.
+        instance: A path, or an instance as a study takes it.
+        at: Its class or the value of its feature, in place of the instance.
+
+    Raises:
+        InputError: There is no winner, or the instance's feature is not known.
+
+    Example:
+        >>> tuner.params_for("tuned.json", "instances/large/a.csv")  # doctest: +SKIP
+        {'size': 4, 'omega': 0.98}
+    """
+    if (instance is None) == (at is None):
+        raise InputError("give either an instance, or its class or feature as at=")
+    if isinstance(source, PathLike) or (isinstance(source, str) and os.path.isfile(source)):
+        return dict(file_values(Path(source), instance, at))
+    name, storage = study_and_storage(source, storage)
+    with Database(storage) as database, read_study(database, name) as stored:
+        if stored.winner is None:
+            raise InputError(f"study {quoted(name)} is {stored.state}, and has no winner")
+        return dict(stored_values(stored, stored.configuration(stored.winner), instance, at))
 
 
 def _refuse_if_needed(file: Path, stored: StudyReader, database: Database) -> None:

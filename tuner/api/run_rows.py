@@ -38,10 +38,12 @@ def run_rows(
     yield [*header]
     methods = stored.phase_methods()
     instances = stored.all_instances()
-    values = {
-        t.number: [none if t.params.get(n, "") is None else t.params.get(n) for n in names]
-        for t in stored.trials()
-    }
+
+    def cells(params: Mapping[str, object]) -> list[object]:
+        return [none if params.get(name, "") is None else params.get(name) for name in names]
+
+    # Those of a rule depend on the instance.
+    values = {trial.number: cells(trial.params) for trial in stored.trials() if not trial.rule}
     for run in stored.runs():
         if only not in (None, run.trial):
             continue
@@ -49,7 +51,7 @@ def run_rows(
         row = [
             *_place(run, methods, instance),
             *(getattr(run, column) for column in _RUN_COLUMNS),
-            *values[run.trial],
+            *(values.get(run.trial) or cells(stored.params_on(run.trial, instance))),
         ]
         if gaps:
             row.append(gap(run.cost, instance.best_known, maximize=settings["maximize"]))

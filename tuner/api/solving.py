@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from tuner.errors import InputError, blaming
 from tuner.files import names_shipped_set, write_atomically
 from tuner.plugin import Block, Effort, Problem, Solver
+from tuner.rules import RuledConfiguration
 from tuner.space import Configuration, Value
 from tuner.space.configuration import plain
 from tuner.study import check_setting
@@ -113,10 +114,15 @@ def solve(
     for key, value in settings.items():
         if value is not None:
             check_setting(key, value)
-    solver, configuration, tuned_for = configure(algo, problem, params)
+    solver, configuration, tuned_for, features = configure(algo, problem, params)
     refuse_evals(solver, evals)
     measure = chosen_measure(solver.problem, minimize or tuned_for)
     loaded = read_instance(solver.problem, _here_or_shipped(Path(instance), solver), measure)
+    if isinstance(configuration, RuledConfiguration):
+        from tuner.api.rules import plain_values, trait_from
+
+        trait = trait_from(configuration, instance, features, solver.problem, loaded)
+        configuration = plain_values(configuration, trait)
     effort = Effort(evals=evals if evals or seconds else solver.default_evals, seconds=seconds)
     if solver.prepare:
         solver.prepare()
@@ -147,6 +153,7 @@ class Configured(NamedTuple):
     solver: Solver
     configuration: Configuration
     minimize: str | None = None
+    features: Mapping[str, float] | None = None
 
 
 def configure(algo: str | None, problem: str | None, params: _Params) -> Configured:
@@ -178,7 +185,12 @@ def configure(algo: str | None, problem: str | None, params: _Params) -> Configu
             )
         solver = solver or tuned or find_solver("best", problem)
         measure = chosen_measure(solver.problem, file.minimize)
-        return Configured(solver, legal_space(solver).check(file.params), file.minimize and measure)
+        space = legal_space(solver)
+        values = space.check(file.params)
+        if file.rule:
+            cases = tuple((trait, space.check(case)) for trait, case in file.rule.cases)
+            values = RuledConfiguration(values, replace(file.rule, cases=cases))
+        return Configured(solver, values, file.minimize and measure, file.features)
 
 
 def shipped_parameters(problem: Problem) -> dict[str, Path]:

@@ -184,9 +184,8 @@ def run_export(options: Namespace) -> None:
     format = options.format
     if options.json and not options.output and (format or "json").lower() != "json":
         raise InputError(f"--json and --format {format} both claim stdout. Add -o, or drop one")
-    exported = tuner.export(
-        options.study, options.output, format=format, trial=options.trial, storage=options.storage
-    )
+    given = _given(options, ("trial", "instance", "at", "storage"))
+    exported = tuner.export(options.study, options.output, format=format, **given)
     if options.output is None:
         sys.stdout.write(exported)
     else:
@@ -253,8 +252,9 @@ def _study(options: Namespace) -> tuner.Study:
     for key in ("instances", "test_instances"):
         if key in settings:
             settings[key] = [] if settings[key] == ["none"] else [*map(_from_here, settings[key])]
-    if isinstance(known := settings.get("best_known"), str):
-        settings["best_known"] = os.path.abspath(os.path.expanduser(known))
+    for key in ("best_known", "features"):
+        if isinstance(table := settings.get(key), str):
+            settings[key] = os.path.abspath(os.path.expanduser(table))
     if "pareto" in settings:
         settings["pareto"] = [name for word in settings["pareto"] for name in word.split(",")]
     if options.config and options.scenario:

@@ -116,6 +116,8 @@ STUDY_FLAGS = {
         'what the winner\'s mean measures must satisfy: "seconds < 2"', "RULE", **_MANY
     ),
     "tie_break": _flag("the measure that decides among equal costs", "MEASURE"),
+    "per": _flag("let parameters follow the instance: class, or a feature such as size", "NAME"),
+    "features": _flag("a table of instances, with a column for that feature", "FILE"),
     "best_known": _flag("a table of instance and cost, for the gaps", "FILE"),
     "eager": _flag(
         "never let a worker wait; the result then depends on timing (default: if timed)",
@@ -154,6 +156,8 @@ _FLAGS = STUDY_FLAGS | {
         "F",
     ),
     "trial": _flag("this trial, by its number, in place of the winner", "T", type=_whole),
+    "instance": _flag("if the winner is a rule, its plain values for this instance", "FILE"),
+    "at": _flag("the same for a class, or for a value of the feature", "VALUE"),
     "output": _flag("write to this file", "FILE"),
     "params": _flag("an exported JSON, TOML or YAML file, or `tuned` for the shipped one", "FILE"),
     "importance": _flag("add importance to the JSON; the text always has it", action="store_true"),
@@ -175,7 +179,7 @@ _FLAGS_OF = {
     "list": ("storage", "json"),
     "show": ("storage", "json", "importance"),
     "test": ("instances", "repeats", "trial", "workers", "scheduler", "storage", "json"),
-    "export": ("format", "trial", "output", "storage", "json"),
+    "export": ("format", "trial", "instance", "at", "output", "storage", "json"),
     "ablate": ("budget", "workers", "scheduler", "storage", "json"),
     "report": ("output", "storage", "json"),
     "copy": ("to", "name", "storage", "json"),

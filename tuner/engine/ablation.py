@@ -64,6 +64,8 @@ def _ends(stored: StudyReader) -> tuple[Configuration, Configuration]:
         problem = "has no default to start from. Give every parameter one, and tune again"
     elif (winner := stored.winner) in (None, study.default_trial):
         problem = "found nothing better than the default, so there is no change to explain"
+    elif stored.params(winner or 0) == stored.params(study.default_trial):
+        problem = "changes the default only by its rule, which `tune show` describes"
     if problem or winner is None or study.default_trial is None:
         raise InputError(f"study {quoted(study.name)} {problem}")
     return Configuration(stored.params(study.default_trial)), Configuration(stored.params(winner))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from tuner.errors import InputError
 from tuner.methods.phase import Task
-from tuner.methods.registry import default_runs_of, minimum_runs_of, parse_chain
+from tuner.methods.registry import RULE_PHASE, default_runs_of, minimum_runs_of, parse_chain
 from tuner.study import Study
 
 
@@ -47,12 +47,12 @@ def minimum_runs(methods: Sequence[str], task: Task) -> list[int]:
 
 
 def make_plan(study: Study, task: Task) -> list[Step]:
-    methods = parse_chain(study.method)
+    methods = [*parse_chain(study.method), *[RULE_PHASE.name] * bool(study.per)]
     least = minimum_runs(methods, task)
     totals: Sequence[int | None] = [None] * len(methods)
     if study.budget is not None:
         if study.budget < sum(least):
-            auto_fits = minimum_runs(["auto"], task)[0] <= study.budget
+            auto_fits = minimum_runs(["auto"], task)[0] <= study.budget and not study.per
             raise InputError(
                 f"a budget of {study.budget} runs is too small: {study.method} needs at least "
                 f"{sum(least)} for this space and these instances. Raise the budget"
@@ -82,7 +82,7 @@ def extend_plan(plan: list[Step], budget: int, spent: int, study: Study, task: T
         return plan
     if plan[-1].runs is None:  # only time was limited, and now runs are too
         plan = [replace(step, runs=budget) for step in plan]
-    methods = parse_chain(study.method)
+    methods = [RULE_PHASE.name] if study.per else parse_chain(study.method)
     least = minimum_runs(methods, task)
     if budget - planned < sum(least):
         methods, least = methods[-1:], [0]
@@ -92,6 +92,8 @@ def extend_plan(plan: list[Step], budget: int, spent: int, study: Study, task: T
 
 def _chain(steps: Iterable[Step]) -> list[Step]:
     *earlier, last = steps
+    if earlier and last.method == RULE_PHASE.name:  # it starts from a confirmed winner
+        earlier = _chain(earlier)
     return [*earlier, replace(last, ends_chain=True)]
 
 

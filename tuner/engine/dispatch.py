@@ -20,6 +20,7 @@ from tuner.errors import StudyError
 from tuner.executors.base import Executor
 from tuner.executors.workload import Workload
 from tuner.records import Request, Result, Status
+from tuner.rules import on_instance
 from tuner.space import Configuration
 from tuner.study import Study
 
@@ -82,6 +83,9 @@ class Dispatcher:
         study, has_evaluator = self._study, self._workload.target.has_evaluator
         for number, request in batch.items():
             seed = run_seed(study.seed, *request.pair)
+            if study.per:
+                trait = self._workload.traits[request.pair.instance]
+                request = request._replace(configuration=on_instance(request.configuration, trait))
             self._requests[number] = request.for_worker(seed, study.time_limit)
         order = self._order(batch, untried)
         self._waiting += order

@@ -137,7 +137,7 @@ def _described(
     stored: StudyReader, database: Database, rows: Sequence[RequestRow]
 ) -> list[dict[str, Any]]:
     relocation = Relocation(stored.study.origin, database)
-    sources = [instance.source for instance in stored.instances()] if rows else []
+    instances = stored.instances() if rows else []
 
     def instance(source: dict[str, Any]) -> object:
         if "file" not in source:
@@ -147,8 +147,8 @@ def _described(
     return [
         {
             "run": row.number + 1,  # as exports and the dashboard number them
-            "params": stored.params(row.trial),
-            "instance": instance(sources[row.instance]),
+            "params": stored.params_on(row.trial, instances[row.instance]),
+            "instance": instance(instances[row.instance].source),
             "seed": row.seed,
         }
         for row in rows

@@ -13,11 +13,13 @@ from typing import Any
 import cloudpickle
 
 from tuner.engine.best_known import added_with_best_known
+from tuner.engine.features import added_with_features
 from tuner.engine.instances import load_instances
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, quoted
 from tuner.formats.instance_sets import find_instances
 from tuner.records import NO_INSTANCE, Instance, InstanceSeed
+from tuner.rules import CLASS, trait_of
 from tuner.space.parameters import is_number
 from tuner.store.models import LaterTestRow
 from tuner.store.reader import StudyReader, instance_identity
@@ -156,9 +158,12 @@ def _with_instances(
     for row in rows:
         identity = instance_identity(_digested(row, loaded[row["number"]]))
         known.setdefault(identity, row["number"])
-    numbers, added = set(), []
+    numbers, added, classes = set(), [], set(setup.task.traits)
     for row, instance in zip(given.rows, given.loaded, strict=True):
         row = _digested(row, instance)
+        if study.per == CLASS and row["group_name"] is None:  # as when one class's folder is given
+            file = row["source"].get("file") or row["source"].get("shipped") or ""
+            row["group_name"] = next((p for p in Path(file).parts[-2::-1] if p in classes), None)
         number = known.setdefault(instance_identity(row), len(loaded))
         if number == len(loaded):
             added.append(row | {"number": number})
@@ -167,7 +172,9 @@ def _with_instances(
             loaded[number] = instance
         numbers.add(number)
     added = added_with_best_known(stored.study.settings.get("best_known"), rows, added)
-    workload = replace(setup.workload, instances=loaded)
+    added = added_with_features(study, added, [each.value for each in loaded[len(rows) :]], problem)
+    traits = [trait_of(study.per, row) for row in (*rows, *added)]
+    workload = replace(setup.workload, instances=loaded, traits=traits)
     setup = replace(setup, instances=replace(own, loaded=loaded), workload=workload)
     return setup, sorted(numbers), added
 

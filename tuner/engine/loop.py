@@ -25,10 +25,13 @@ from tuner.methods.context import Context
 from tuner.methods.elimination import best_of_partial
 from tuner.methods.final_race import confirm, is_luck_likely
 from tuner.methods.front_race import confirm_front, name_front, whole_trials
+from tuner.methods.objective import Objective
 from tuner.methods.phase import BudgetSpent, Phase, Restart
-from tuner.methods.registry import BUILT_IN, find_method
+from tuner.methods.registry import OWN, find_method
 from tuner.records import InstanceSeed, Request
+from tuner.rules import RuledConfiguration
 from tuner.scheduling import idle_advice
+from tuner.space import Configuration
 from tuner.store.models import FRONT_LAYOUT, TEST_PHASE, PhaseRow
 from tuner.store.reader import read_study
 from tuner.store.requests import mark_awaited
@@ -204,7 +207,7 @@ class StudyLoop:
             while phase.progress < 1 and not is_racing:
                 with suppress(Restart):
                     method.search(context := Context(phase, method.name))
-                    if method.name not in BUILT_IN and phase.progress < 1 and context.runs_left:
+                    if method.name not in OWN and phase.progress < 1 and context.runs_left:
                         phase.note = "the method had nothing more to try"
                     break
         with suppress(BudgetSpent):
@@ -222,6 +225,8 @@ class StudyLoop:
     def _test(self, phase: Phase) -> None:
         state = self._state
         rivals = [c for c in (state.incumbent, state.default, *state.front) if c is not None]
+        # Where the incumbent is a rule, this is the single winner.
+        rivals += map(Configuration, rivals[:1])
         training, test = self._setup.instances.training, self._setup.instances.test
         requests = [
             Request(rival, InstanceSeed(instance, repeat))
@@ -230,6 +235,18 @@ class StudyLoop:
             for rival in rivals
         ]
         phase.run(requests, TEST_PHASE)
+        if isinstance(rivals[0], RuledConfiguration):
+            pairs = list(dict.fromkeys(request.pair for request in requests))
+            phase.recommend(self._better_in_test(phase, [rivals[-1], rivals[0]], pairs))
+
+    def _better_in_test(
+        self, phase: Phase, rivals: list[Configuration], pairs: list[InstanceSeed]
+    ) -> Configuration:
+        """By the objective, in which a failure costs most. The first wins a tie."""
+        known = [row.get("best_known") for row in self._setup.instances.rows]
+        best_known = [self._state.sign * cost for cost in known if cost is not None]
+        objective = Objective(phase.task.objective, phase.history, best_known)
+        return rivals[int(objective.values(pairs, phase.history.costs(rivals, pairs)).argmin())]
 
     def _name_a_winner(self, phase: Phase) -> None:
         """If time ran out before any trial was whole, the one that got furthest wins."""

@@ -101,6 +101,11 @@ def restore(
         )
     check_target(row, instances, setup, as_stored=as_stored)
     costs = minimised((i._asdict() for i in instances), maximize=study.maximize)
+    rows = [
+        r | {"best_known": i.best_known}
+        for r, i in zip(setup.instances.rows, instances, strict=True)
+    ]
+    setup = replace(setup, instances=replace(setup.instances, rows=rows))
     return replace(setup, task=replace(setup.task, best_known=costs))
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from tuner.criteria import MOST_ON_FRONT, criteria_of
 from tuner.engine.best_known import minimised, with_best_known
+from tuner.engine.features import with_features
 from tuner.engine.instances import Instances, load_instances
 from tuner.engine.seeds import fair_order
 from tuner.engine.solver_defaults import with_solver
@@ -17,6 +18,7 @@ from tuner.errors import InputError
 from tuner.executors.workload import Workload
 from tuner.methods.phase import Task
 from tuner.methods.registry import BUILT_IN, FINDING_FRONTS, parse_chain
+from tuner.rules import trait_of
 from tuner.space import Configuration, Space
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study
@@ -47,7 +49,7 @@ class Setup:
     def test_runs(self) -> int:
         """The most that the test phase and the test of the elites make."""
         default, elites = self.default is not None, self.study.test_elites
-        answers = MOST_ON_FRONT if self.study.pareto else 1
+        answers = MOST_ON_FRONT if self.study.pareto else 1 + bool(self.study.per)
         configurations = answers + default + (elites + default if elites > 1 else 0)
         return self.instances.test * self.study.repeats * configurations
 
@@ -105,6 +107,8 @@ def prepare(study: Study) -> Setup:
     )
     instances = load_instances(study, directory, solver.problem if solver else None)
     study, instances = with_best_known(study, instances)
+    study, instances = with_features(study, instances, solver.problem if solver else None)
+    traits = tuple(trait_of(study.per, row) for row in instances.rows) if study.per else ()
     if study.external and (live := [r for r in instances.rows if not r["digest"]]):
         problem = f"instance {live[0]['name']} is a Python object, which `ask` cannot hand out"
         raise InputError(f"{problem}. Give files, or values that JSON holds", key=("instances",))
@@ -123,6 +127,8 @@ def prepare(study: Study) -> Setup:
         objective=study.objective,
         cutoff=study.time_limit if may_cap and (study.runtime or study.bound_par) else None,
         criteria=criteria,
+        per=study.per,
+        traits=traits[: instances.training],
         batch_size=study.batch_size,
         best_known=minimised(instances.rows, maximize=study.maximize),
     )
@@ -137,6 +143,7 @@ def prepare(study: Study) -> Setup:
         memory_limit=study.memory_limit,
         retries=study.retries,
         cores_per_run=study.cores_per_run,
+        traits=traits,
         variables=fixed_variables(study) if study.function else {},
         # Other tuners' wrappers count CPU time, and expect to be called once for each run.
         warm_up_limit=study.time_limit if study.runtime and study.protocol == "template" else None,

@@ -68,8 +68,8 @@ def input_files(stored: StudyReader, database: Database) -> Iterator[Path]:
     yield from relocation.own_files()
     names = [instance.source.get("file", "") for instance in stored.instances()]
     names.append(str(stored.study.settings["function"]).rpartition(":")[0])
-    if source and isinstance(table := source["said"].get("best_known"), str):
-        names.append(os.path.expanduser(table))
+    tables = [source["said"].get(key) for key in ("best_known", "features")] if source else []
+    names += (os.path.expanduser(table) for table in tables if isinstance(table, str))
     yield from (relocation.directory / relocation.moved(name) for name in names)
     if source and source.get("kind") == "config":
         file = Path(relocation.moved(source["file"]))

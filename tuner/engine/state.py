@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tuner.engine.budget import Spent
 from tuner.engine.setup import Setup
 from tuner.methods.history import History
 from tuner.methods.phase import shared_pair
 from tuner.records import InstanceSeed, Request, Result, Status
+from tuner.rules import RuledConfiguration, configuration_of
 from tuner.space import Configuration
 from tuner.store.models import FRONT_LAYOUT, WARM_START_PHASE, LayoutRow, PhaseRow, TrialRow
 from tuner.store.reader import StudyReader
@@ -53,7 +54,9 @@ class StudyState:
         self._goals = goals = setup.task.criteria.goals
         self.history = History(setup.instances.training, stored.timeout_penalty, goals.values())
         self.test_history = History(len(setup.instances.loaded))
-        self.configurations = {row.number: Configuration(row.params) for row in stored.trials()}
+        self.configurations = {
+            row.number: configuration_of(row.params, row.rule) for row in stored.trials()
+        }
         self.trials = {c: number for number, c in self.configurations.items()}
         self.default = self.configurations.get(stored.study.default_trial or 0)
         self.phases = list(stored.phases())
@@ -120,16 +123,16 @@ class StudyState:
             if configuration not in self.trials:
                 trial = self.trials[configuration] = len(self.trials) + 1
                 self.configurations[trial] = configuration
-                rows.append(
-                    {
-                        "number": trial,
-                        "params": dict(configuration),
-                        "phase": phase,
-                        "origin": origin,
-                    }
-                )
+                row = {"number": trial, "params": dict(configuration), "origin": origin}
+                rows.append(row | {"phase": phase} | self._rule_columns(configuration))
         if rows:
             writer.add(TrialRow, rows)
+
+    def _rule_columns(self, configuration: Configuration) -> dict[str, Any]:
+        if not isinstance(configuration, RuledConfiguration):
+            return {"rule": None, "single": None}
+        single = self.trials[Configuration(configuration)]
+        return {"rule": configuration.rule.to_data(), "single": single}
 
     def add_layout(
         self, kind: str, configurations: Iterable[Configuration], writer: StudyWriter, phase: int

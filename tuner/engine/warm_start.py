@@ -103,7 +103,7 @@ def _shared_runs(
     same_limits = all(earlier.study.settings.get(k) == getattr(study, k) for k in _LIMIT_SETTINGS)
     configurations = {}
     for trial in earlier.trials():
-        if space.allows(trial.params):
+        if space.allows(trial.params) and not trial.rule:
             values = space.check(trial.params)
             # 5 equals 5.0, but a target can tell them apart.
             if all(type(values[name]) is type(value) for name, value in trial.params.items()):

@@ -14,6 +14,7 @@ import cloudpickle
 from tuner.errors import InputError
 from tuner.executors.environment import for_runs, users_choices
 from tuner.records import Instance
+from tuner.rules import Trait
 from tuner.targets.base import Target
 from tuner.targets.cpu_clock import CpuClock
 
@@ -75,6 +76,8 @@ class Workload:
     retries: int = 0
     warm_up_limit: float | None = None
     cores_per_run: int | None = None
+    # For each instance, what a rule reads of it.
+    traits: Sequence[Trait] = ()
     variables: Mapping[str, str] = field(default_factory=dict)
 
     @property

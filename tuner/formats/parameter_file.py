@@ -7,11 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tuner.errors import InputError, Locator, quoted
+from tuner.errors import InputError, Locator, blaming, quoted
 from tuner.formats.documents import Format, document_text, read_document
+from tuner.rules import Rule, RuledConfiguration
+from tuner.space.parameters import is_number
 from tuner.targets.portfolio import chosen_solver, is_portfolio
 
-FORMAT_VERSION = 1
+# A file with a rule has the second, so that an earlier release does not pass over the rule.
+FORMAT_VERSION, RULE_VERSION = 1, 2
+_KNOWN_VERSIONS = (FORMAT_VERSION, RULE_VERSION, str(FORMAT_VERSION), str(RULE_VERSION))
 _NAMES = ("problem", "algo", "minimize")
 
 
@@ -22,6 +26,9 @@ class ParameterFile:
     problem: str | None
     minimize: str | None
     locate: Locator
+    rule: Rule | None = None
+    # The feature of each instance that the study knew, if it came from a table.
+    features: Mapping[str, float] | None = None
 
 
 def parameter_file_text(
@@ -32,11 +39,21 @@ def parameter_file_text(
     if is_portfolio(context["algo"]):
         context["algo"], params = chosen_solver(params)
     given = {key: value for key, value in context.items() if value is not None}
-    if format == "toml":  # it has no null, and a choice is found by its spelling too
-        params = {name: "None" if value is None else value for name, value in params.items()}
-    return document_text(
-        {"format": FORMAT_VERSION, "study": study, **given, "params": params}, format
-    )
+    document = {"format": FORMAT_VERSION, "study": study, **given, "params": params}
+    if isinstance(params, RuledConfiguration):
+        rule = {"description": params.rule.describe(params), **params.rule.to_data()}
+        features = {"features": settings["features"]} if settings["features"] else {}
+        document |= {"format": RULE_VERSION, "rule": rule | features}
+    return document_text(_without_none(document) if format == "toml" else document, format)
+
+
+def _without_none(value: Any) -> Any:
+    """TOML has no null, and a choice is found by its spelling too."""
+    if isinstance(value, Mapping):
+        return {name: _without_none(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [*map(_without_none, value)]
+    return "None" if value is None else value
 
 
 def read_parameter_file(path: Path) -> ParameterFile:
@@ -45,7 +62,7 @@ def read_parameter_file(path: Path) -> ParameterFile:
     data = document.data
     nested = isinstance(data.get("params"), Mapping)
     header = data if nested else {}
-    if header.get("format", FORMAT_VERSION) not in (FORMAT_VERSION, str(FORMAT_VERSION)):
+    if header.get("format", FORMAT_VERSION) not in _KNOWN_VERSIONS:
         raise InputError(
             f"format {quoted(header['format'])} is from a newer release. Upgrade to read it",
             path=path,
@@ -59,4 +76,12 @@ def read_parameter_file(path: Path) -> ParameterFile:
 
     names = {key: str(header.get(key) or "").strip() or None for key in _NAMES}
     params = data["params"] if nested else data
-    return ParameterFile(params=params, **names, locate=locate)
+    if not header.get("rule"):
+        return ParameterFile(params=params, **names, locate=locate)  # type: ignore[arg-type]
+    with blaming(locate):
+        rule, features = Rule.from_data(header["rule"]), header["rule"].get("features")
+        if features is not None and not (
+            isinstance(features, Mapping) and all(map(is_number, features.values()))
+        ):
+            raise InputError("the rule's features must be numbers. Export it again", key=("rule",))
+    return ParameterFile(params=params, **names, locate=locate, rule=rule, features=features)

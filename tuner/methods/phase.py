@@ -15,6 +15,7 @@ from tuner.criteria import Criteria
 from tuner.methods.history import History
 from tuner.methods.objective import Objective
 from tuner.records import InstanceSeed, Request, Result
+from tuner.rules import Trait
 from tuner.space import Configuration, Space
 
 NOTHING_NEW = "every configuration within its reach has been tried"
@@ -50,6 +51,7 @@ class Task:
         starts: The default and the user's own configurations, to be tried first.
         cutoff: The time limit of a run, if runs may be capped below it.
         best_known: Each training instance's best known cost, in the sign that is minimised.
+        traits: Under `per`, each training instance's class or feature.
     """
 
     space: Space
@@ -62,6 +64,8 @@ class Task:
     batch_size: int = 8
     best_known: tuple[float, ...] = ()
     criteria: Criteria = field(default_factory=Criteria)
+    per: str | None = None
+    traits: tuple[Trait, ...] = ()
 
     @property
     def trial_size(self) -> int:

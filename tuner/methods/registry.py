@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 from types import ModuleType
@@ -59,6 +60,16 @@ _BUILT_IN = (
     _built_in("random", "random", "Random search, the baseline", "random search", eager=True),
 )
 BUILT_IN = {method.name: method for method in _BUILT_IN}
+# The phase that a study with `per` adds to its chain. It cannot be named as a method.
+RULE_PHASE = _built_in(
+    "per",
+    "auto.rule_search",
+    "Lets parameters follow the instance",
+    "a search for parameters that follow the instance",
+    eager=True,
+    has_final_race=True,
+)
+OWN = BUILT_IN | {RULE_PHASE.name: RULE_PHASE}
 
 
 def _module(name: str) -> ModuleType:
@@ -82,27 +93,27 @@ def installed_methods() -> dict[str, Method]:
     return found
 
 
-def find_method(name: str) -> Method:
-    if method := BUILT_IN.get(name) or installed_methods().get(name):
+def find_method(name: str, own: Mapping[str, Method] = OWN) -> Method:
+    if method := own.get(name) or installed_methods().get(name):
         return method
     raise InputError(unknown("method", name, installed_methods()), key=("method",))
 
 
 def describe(name: str) -> str:
     """For a report, which may be read where the method's package is not installed."""
-    method = BUILT_IN.get(name) or installed_methods().get(name)
+    method = OWN.get(name) or installed_methods().get(name)
     return method.description if method else f"the method {name}"
 
 
 def minimum_runs_of(name: str, task: Task) -> int:
     """The smallest budget of any use. Raises `InputError` if the task does not suit the method."""
-    built_in = name in BUILT_IN
+    built_in = name in OWN
     return int(_module(name).minimum_runs(task) if built_in else find_method(name).minimum_runs)
 
 
 def default_runs_of(name: str, task: Task) -> int:
     """The budget when the user gives none."""
-    return int(_module(name).default_runs(task)) if name in BUILT_IN else task.default_budget
+    return int(_module(name).default_runs(task)) if name in OWN else task.default_budget
 
 
 def parse_chain(text: str) -> list[str]:
@@ -110,4 +121,4 @@ def parse_chain(text: str) -> list[str]:
     names = [name.strip().lower() for name in text.split("+")]
     if len(names) > MAX_CHAIN:
         raise InputError(f"{quoted(text)} chains more than {MAX_CHAIN} methods", key=("method",))
-    return [find_method(name).name for name in names]
+    return [find_method(name, BUILT_IN).name for name in names]

@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tuner.analysis import verdicts, wording
+from tuner.analysis import rule, verdicts, wording
 from tuner.analysis.front import front_rows, requirement_lines
 from tuner.shell_words import join_words
 from tuner.space import format_value
@@ -56,6 +56,7 @@ def _environment() -> Environment:
     )
     environment.globals |= {
         "verdicts": verdicts,
+        "rules": rule,
         "front_rows": front_rows,
         "requirement_lines": requirement_lines,
     }

@@ -84,6 +84,7 @@ class InstanceRow(_OfStudy, Base):
         int | None
     ]  # the later test that brought it. It is no part of the study's sets
     best_known: Mapped[float | None]  # in the target's own sign
+    feature: Mapped[float | None]  # the one that `per` names
 
 
 class PhaseRow(_OfStudy, Base):
@@ -107,6 +108,9 @@ class TrialRow(_OfStudy, Base):
     params: Mapped[dict[str, Any]]
     phase: Mapped[int | None]
     origin: Mapped[str]  # the step of the method that proposed it
+    # If its values follow the instance: see tuner.rules. `params` are then those of trial `single`.
+    rule: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    single: Mapped[int | None]
 
 
 class RunRow(_OfStudy, Base):

@@ -15,6 +15,8 @@ import sqlalchemy as sa
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.records import NO_INSTANCE, Status, has_merit
+from tuner.rules import configuration_of, on_instance, trait_of
+from tuner.space import Configuration
 from tuner.store import lease
 from tuner.store.database import Database
 from tuner.store.models import (
@@ -234,6 +236,16 @@ class StudyReader:
 
     def params(self, trial: int) -> dict[str, Any]:
         return dict(self._all(self._select(TrialRow).where(TrialRow.number == trial))[0].params)
+
+    def configuration(self, trial: int) -> Configuration:
+        """With its rule, if it has one."""
+        (row,) = self.trials_numbered([trial])
+        return configuration_of(row.params, row.rule)
+
+    def params_on(self, trial: int, instance: InstanceRow) -> dict[str, Any]:
+        """The values that a run gets."""
+        trait = trait_of(self.study.settings.get("per"), instance._asdict())
+        return dict(on_instance(self.configuration(trial), trait))
 
     def runs(self) -> Iterator[RunRow]:
         return self._stream(self._select(RunRow))

@@ -133,12 +133,16 @@ def tell(name: StudyName, order: TellOrder, service: Served) -> Response:
 
 @router.get("/studies/{name}/export", response_class=Response)
 def export(
-    name: StudyName, service: Served, format: str = "json", trial: int | None = None
+    name: StudyName,
+    service: Served,
+    format: str = "json",
+    trial: int | None = None,
+    at: str | None = None,
 ) -> Response:
     """The winner or a trial as json, toml, yaml, args, irace or native; runs as csv or optuna."""
     format = format_for(format, None)
     stem = name if trial is None else f"{name}-trial-{trial}"
-    return download(export_content(service, name, format, trial), stem, *_FILES[format])
+    return download(export_content(service, name, format, trial, at), stem, *_FILES[format])
 
 
 @router.get("/studies/{name}/report", response_class=Response)
@@ -149,11 +153,11 @@ def report(name: StudyName, service: Served) -> Response:
 
 
 def export_content(
-    service: Service, name: str, format: str, trial: int | None = None
+    service: Service, name: str, format: str, trial: int | None = None, at: str | None = None
 ) -> str | bytes:
     with service.cache.study(name) as stored:
         try:
-            return exported(stored, service.cache.database, format, trial=trial)
+            return exported(stored, service.cache.database, format, trial=trial, at=at)
         except InputError as error:
             raise Refusal(404 if error.key == ("trials",) else 409, str(error)) from None
 

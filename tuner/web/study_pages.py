@@ -103,7 +103,7 @@ def run(request: Request, name: StudyName, number: int, service: Served) -> Resp
         row = _one(stored.runs_numbered([number - 1] if 0 < number < 2**31 else []), "run", number)
         instance = stored.all_instances()[row.instance]
         context = {
-            "params": stored.params(row.trial),
+            "params": stored.params_on(row.trial, instance),
             "instance": instance,
             "curve": run_curve(row.curve, view.summary.settings) if row.curve else None,
             "gap": gap(row.cost, instance.best_known, maximize=view.summary.settings["maximize"]),

@@ -101,6 +101,7 @@ class Submission(_Body):
     pareto: Annotated[list[_Name], Field(max_length=3)] | None = None
     require: _Name | Annotated[list[_Name], Field(max_length=10)] | None = None
     tie_break: _Name | None = None
+    per: _Name | None = Field(None, description="class, or a feature of the problem such as size")
     budget: Annotated[int, Field(ge=1, le=limits.BUDGET)] | None = None
     wall_time: _LongSeconds | None = None
     solver_time: _LongSeconds | None = None

@@ -49,9 +49,20 @@ class CountingSearch(search.LocalSearch):
 
 
 def run(params, instance, seed, report=None):
-    """The steps of `pyvrp.solve`, which has no way to stop by the number of moves."""
+    most = seconds(instance) * MOVES_A_SECOND
+
+    def stop(moves, best_cost):
+        if report:
+            report(min(moves / most, 1), best_cost if best_cost < 2**62 else np.inf)
+        return moves >= most
+
+    return solve(params, instance, seed, stop)[0]
+
+
+def solve(params, instance, seed, stop):
+    """The cost and the moves, by the steps of `pyvrp.solve`, which cannot stop by moves."""
     data, tables = problem(instance), pyvrp_parameters.by_table(params)
-    rng, most = pyvrp.RandomNumberGenerator(seed=seed), seconds(instance) * MOVES_A_SECOND
+    rng = pyvrp.RandomNumberGenerator(seed=seed)
     local_search = CountingSearch(
         data,
         rng,
@@ -70,15 +81,9 @@ def run(params, instance, seed, report=None):
     iterated = pyvrp.IteratedLocalSearch(
         data, penalties, local_search, start, pyvrp.IteratedLocalSearchParams(**tables["ils"])
     )
-
-    def stop(best_cost):
-        if report:
-            report(min(local_search.moves / most, 1), best_cost if best_cost < 2**62 else np.inf)
-        return local_search.moves >= most
-
     with warnings.catch_warnings(action="ignore"):
-        best = iterated.run(stop, collect_stats=False).best
-    return float(best.distance()) if best.is_feasible() else np.nan
+        best = iterated.run(lambda cost: stop(local_search.moves, cost), collect_stats=False).best
+    return float(best.distance()) if best.is_feasible() else np.nan, local_search.moves
 
 
 TARGET = Target(name="pyvrp", space=SPACE, run=run, seconds=seconds, failure_cost=50_000)

@@ -30,5 +30,6 @@ PROBLEM = Problem(
     tabulate=numbered,
     describe=in_a_line,
     draw=_draw,
+    features={"size": lambda instance: sum(instance.demands)},
     example="name,demand\nsaloon,9\nestate,6\ncoupe,4\nvan,3\npickup,2\n",
 )

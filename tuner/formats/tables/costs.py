@@ -1,4 +1,4 @@
-"""A table of instances and their best known costs."""
+"""A table of instances and their best known costs, or their features."""
 
 from __future__ import annotations
 
@@ -23,10 +23,19 @@ _NOT_KNOWN = ("", "-", "\N{EN DASH}", "\N{EM DASH}", "?", "na", "n/a", "#n/a", "
 
 def read_costs(path: Path) -> dict[str, float]:
     """A row without a cost is left out. A star after a cost, which marks an optimum, is ignored."""
-    layout = read_layout(path, _INSTANCE, _COST)
+    return _read_column(path, _COST, "cost")
+
+
+def read_feature(path: Path, name: str) -> dict[str, float]:
+    """One column of a table of features, such as AClib's. A row without a value is left out."""
+    return _read_column(path, Column(name), name)
+
+
+def _read_column(path: Path, column: Column, what: str) -> dict[str, float]:
+    layout = read_layout(path, _INSTANCE, column)
     sheet, rows, (at,) = layout.sheet, item_rows(layout), layout.numbers_at
     if layout.name_at is None or not rows:
-        raise sheet.error("it needs a row for each instance, under the header 'instance,cost'.")
+        raise sheet.error(f"it needs a row for each instance, under the header 'instance,{what}'.")
     names = distinct_names(sheet, rows, layout.name_at, _INSTANCE)
     cells = [
         cell[:-1].rstrip() if cell.endswith("*") else cell for cell in (r.cell(at) for r in rows)
@@ -39,5 +48,5 @@ def read_costs(path: Path) -> dict[str, float]:
             if cell.casefold() not in _NOT_KNOWN:
                 costs[name] = real_number(cell, mark, point_may_group=may_group)
         except InputError as error:
-            raise sheet.error(f"the cost of {quoted(name)} is {error}", row) from None
+            raise sheet.error(f"the {what} of {quoted(name)} is {error}", row) from None
     return costs

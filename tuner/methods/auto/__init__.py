@@ -15,6 +15,7 @@ from tuner.methods.auto.caps import DESIGN_PATIENCE, search_patience
 from tuner.methods.auto.final import ModelledRace
 from tuner.methods.auto.instance_sampler import InstanceSampler
 from tuner.methods.auto.measures import MeasuredSurrogate
+from tuner.methods.auto.pacing import MOST_PICKS, batch_shape, runs_wanted, update_when_due
 from tuner.methods.auto.proposals import Proposer
 from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.auto.trade_offs import FrontProposer
@@ -37,12 +38,6 @@ _SMALLEST_DESIGN, _LARGEST_DESIGN, _MOST_DESIGN_SHARE = 25, 120, 1 / 3
 _FIRST_RUNS = 45
 # A new incumbent must be this far ahead in score, or noise would pass for a gain.
 _LEAST_GAIN = 0.1
-# Past this many runs, configurations get several each, which keeps the model small.
-_SINGLE_RUNS_UP_TO, _RUNS_FOR_ONE_MORE, _MOST_RUNS_EACH = 300, 100, 48
-# A larger batch is filled by giving each pick more runs.
-_MOST_PICKS = 128
-# With more of the budget in flight than this, most runs would be chosen blindly.
-_IN_FLIGHT_SHARE, _FEWEST_KNOWN = 0.2, 12
 
 
 def minimum_runs(task: Task) -> int:
@@ -74,7 +69,7 @@ def search(phase: Phase) -> None:
                 _improve(phase, sampler, proposer, surrogate)
             if (late := _late_default(phase)) and not phase.is_timed:  # or it would miss the race
                 phase.wait([r for r in phase.pending.values() if r.configuration in late])
-            _update(phase, surrogate)
+            update_when_due(phase, surrogate)
             finalists = phase.meanwhile(lambda: proposer.finalists(is_resumed=is_resumed))
             race = FrontRace(phase).race if pareto else ModelledRace(phase, surrogate, sampler).run
             race(finalists)
@@ -98,7 +93,7 @@ def _improve(
         if phase.progress >= 1 - final_share(phase) and phase.incumbent is not None:
             return
         is_provisional = bool(_late_default(phase))
-        _update(phase, surrogate)
+        update_when_due(phase, surrogate)
         _recommend(phase, surrogate, is_provisional=is_provisional)
         if phase.progress >= 1 - final_share(phase):
             return
@@ -109,17 +104,6 @@ def _improve(
         elif not _submit_batch(phase, sampler, proposer, surrogate):
             return
         phase.allow_restart()
-
-
-def _update(phase: Phase, surrogate: Surrogate) -> None:
-    """Wait until more runs are wanted and enough are known, then bring the model up to date."""
-    while phase.pending and (
-        not phase.room
-        or phase.history.runs < _FEWEST_KNOWN
-        or len(phase.pending) > max(_IN_FLIGHT_SHARE * phase.total_runs, phase.task.batch_size)
-    ):
-        phase.advance()
-    phase.meanwhile(surrogate.update)
 
 
 def _late_default(phase: Phase) -> list[Configuration]:
@@ -149,7 +133,7 @@ def _use_the_rest(phase: Phase, proposer: Proposer, surrogate: Surrogate) -> Non
     trials = Trials(phase)
     while True:
         surrogate.update()
-        size = int(max(1, min(phase.task.batch_size, _MOST_PICKS, phase.runs_left)))
+        size = int(max(1, min(phase.task.batch_size, MOST_PICKS, phase.runs_left)))
         if not (picks := proposer.batch(size, 1, lambda c: c not in trials.reached)):
             phase.note = NOTHING_NEW
             return
@@ -172,7 +156,7 @@ def _before_final(phase: Phase) -> float:
 
 def _explore(phase: Phase, sampler: InstanceSampler, proposer: Proposer) -> None:
     """Run the starts, and a design spread over the space unless earlier runs cover it."""
-    size = _batch_size(phase)
+    size = runs_wanted(phase)
     usual = min(max(_SMALLEST_DESIGN, _DESIGN_SHARE * phase.runs_left), _LARGEST_DESIGN)
     wanted = math.ceil(min(max(usual, size), _MOST_DESIGN_SHARE * phase.runs_left))
     starts = [start for start in phase.task.starts if start not in phase.history.results]
@@ -190,19 +174,12 @@ def _explore(phase: Phase, sampler: InstanceSampler, proposer: Proposer) -> None
             )
 
 
-def _batch_size(phase: Phase) -> int:
-    return max(phase.task.batch_size, phase.room if phase.is_eager else 0)
-
-
 def _submit_batch(
     phase: Phase, sampler: InstanceSampler, proposer: Proposer, surrogate: Surrogate
 ) -> bool:
     """Submit the model's next proposals, and say whether there were any."""
-    runs, room = phase.history.runs + len(phase.pending), _batch_size(phase)
-    each = 1 if runs < _SINGLE_RUNS_UP_TO else min(runs // _RUNS_FOR_ONE_MORE, _MOST_RUNS_EACH)
-    batch = int(min(max(phase.task.batch_size, math.ceil(room / each)), phase.runs_left))
-    size = min(batch, _MOST_PICKS)
-    each = max(each, math.ceil(batch / size))
+    runs = phase.history.runs + len(phase.pending)
+    size, each = batch_shape(phase, runs)
     sampler.grow(runs)
     picks = phase.meanwhile(lambda: proposer.batch(size, each, sampler.has_room))
     patience = search_patience(phase)
@@ -213,6 +190,6 @@ def _submit_batch(
     batch_runs = [*uncapped, *contrasts, *requests]
     left = _before_final(phase)
     if phase.is_timed:  # run times vary, so the final race is approached in smaller steps
-        left = min(left, max(left / 2, batch))
+        left = min(left, max(left / 2, size))
     phase.submit(batch_runs[: max(1, round(min(left, len(batch_runs))))], "model")
     return bool(requests)

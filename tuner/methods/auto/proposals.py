@@ -192,17 +192,18 @@ class Proposer:
 
     def _shortlist(self, picks: int, belief: list[Draw]) -> _Candidates:
         """Evolve candidates from the best configurations tried, and keep the most promising."""
-        surrogate, size = self._surrogate, _SHORTLIST + _SHORTLIST_A_PICK * picks
-        mutants = max(_MUTANTS, size // 2)
-        parents = surrogate.points[
-            np.argsort(surrogate.tried_given(belief), kind="stable")[:_PARENTS]
-        ]
+        size = _SHORTLIST + _SHORTLIST_A_PICK * picks
+        mutants, parents = max(_MUTANTS, size // 2), self._parents(belief, _PARENTS)
         uniform = self._rng.random((_UNIFORM, len(self._space)))
         found = self._assess(np.vstack([parents, self._mutate(parents, mutants), uniform]), belief)
         for _ in range(_GENERATIONS - 1):
             children = self._assess(self._mutate(found.best(_PARENTS).points, mutants), belief)
             found = _Candidates(*map(np.concatenate, zip(found, children, strict=True)))
         return found.best(size)
+
+    def _parents(self, belief: list[Draw], count: int) -> Floats:
+        order = np.argsort(self._surrogate.tried_given(belief), kind="stable")
+        return np.asarray(self._surrogate.points[order[:count]])
 
     def _allowed(self, points: Floats) -> Floats:
         points = self._encoder.snap(points)

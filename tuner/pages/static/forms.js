@@ -82,7 +82,7 @@
   async function startStudy(form) {
     const [problemName, name] = form.elements.target.value.split(/\/(.*)/);
     const body = filled(form, ["name", "minimize", "method", "budget", "evals", "objective", "time_limit", "repeats", "seed"]);
-    Object.assign(body, filled(form, ["pareto", "require", "tie_break"]));
+    Object.assign(body, filled(form, ["pareto", "require", "tie_break", "per"]));
     body.pareto &&= body.pareto.split(",").map((name) => name.trim());
     body.anytime = form.elements.anytime.checked;
     if (problemName) {

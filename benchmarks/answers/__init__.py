@@ -1,0 +1,1 @@
+"""Studies with more than one answer: fronts, and rules of the instance."""

@@ -1,0 +1,100 @@
+"""The answer of a study with `per`: its rule, and how that tested beside the single winner."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from tuner.analysis import verdicts
+from tuner.analysis.comparison import Comparison, Costs, compare_runs
+from tuner.analysis.wording import number
+from tuner.records import InstanceSeed
+from tuner.rules import CLASS, Rule
+from tuner.space import Value
+from tuner.store.models import TEST_PHASE, TrialRow
+from tuner.store.reader import StudyReader
+
+
+@dataclass(frozen=True, kw_only=True)
+class RuleSummary:
+    """The rule that won the tuning.
+
+    Attributes:
+        description: A line for each parameter that it changes.
+        single_trial: The single winner, whose values it has otherwise.
+        recommended: Whether it is the study's `best`. It is not if it tested no better.
+        against_single: The rule minus the single winner in the test, if there has been one.
+            `against_default` is alike.
+    """
+
+    per: str
+    trial: int
+    single_trial: int
+    description: list[str]
+    recommended: bool
+    against_single: Comparison | None
+    against_default: Comparison | None
+
+
+def rule_summary(stored: StudyReader) -> RuleSummary | None:
+    settings, methods = stored.study.settings, stored.phase_methods()
+    tuned = [row for row in stored.incumbents() if methods[row.phase] != TEST_PHASE]
+    if not (settings.get("per") and tuned and (trial := stored.trial(tuned[-1].trial)).rule):
+        return None
+    assert trial.single is not None
+    own = _test_costs(stored, trial.number)
+
+    def against(other: int | None) -> Comparison | None:
+        theirs = _test_costs(stored, other) if other else {}
+        known = stored.best_known
+        return compare_runs(own, theirs, settings, best_known=known) if own and theirs else None
+
+    return RuleSummary(
+        per=settings["per"],
+        trial=trial.number,
+        single_trial=trial.single,
+        description=Rule.from_data(trial.rule).describe(trial.params),
+        recommended=stored.winner == trial.number,
+        against_single=against(trial.single),
+        against_default=against(stored.study.default_trial),
+    )
+
+
+def by_class(stored: StudyReader, trial: TrialRow) -> dict[str, dict[str, Value]] | None:
+    """Under per = "class", a trial's values for each class of the training instances."""
+    if stored.study.settings.get("per") != CLASS:
+        return None
+    if trial.rule:
+        return dict(trial.rule["by_class"])
+    names = {instance.group_name for instance in stored.instances() if not instance.test}
+    return {name: dict(trial.params) for name in sorted(filter(None, names))}
+
+
+def no_rule(per: str) -> str:
+    return f"No parameter was seen to gain by following the {per}, so one configuration serves all."
+
+
+def rule_heading(rule: RuleSummary) -> str:
+    if rule.recommended:
+        return f"The winner is a rule, whose means these are. It changes the values by {rule.per}:"
+    return f"The best rule changes the tuned values by {rule.per}:"
+
+
+def rule_lines(rule: RuleSummary) -> Iterator[str]:
+    """How it tested, and what follows from that."""
+    if result := rule.against_single:
+        yield verdicts.headline(result, "", "the rule", "the single winner") + "."
+        if result.means:
+            yield f"Its mean cost is {' against '.join(map(number, result.means))}."
+        yield from verdicts.grounds(result, "rule minus single winner")
+    if not rule.recommended:
+        yield (
+            "The rule tested no better, so the single winner is recommended. "
+            f"The rule is trial {rule.trial}."
+        )
+
+
+def _test_costs(stored: StudyReader, trial: int) -> Costs:
+    training = stored.training_instances()
+    runs = stored.runs_of(trial) if stored.study.state == "finished" else ()
+    return {InstanceSeed(r.instance, r.repeat): r.cost for r in runs if r.instance >= training}

@@ -1,0 +1,98 @@
+"""Finding the class or the feature of each instance, for a study with `per`."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from tuner.engine.instance_tables import Index, listed, matched_keys, read_table
+from tuner.engine.instances import Instances
+from tuner.errors import InputError, quoted, unknown
+from tuner.plugin import Problem
+from tuner.rules import CLASS
+from tuner.space.configuration import plain
+from tuner.space.parameters import is_number
+from tuner.study import Study
+
+MOST_CLASSES = 50
+_KEY = ("per",)
+
+
+def with_features(
+    study: Study, instances: Instances, problem: Problem | None
+) -> tuple[Study, Instances]:
+    """The study with its table's column read, which is how it is stored, and rows with features."""
+    if study.per is None:
+        return study, instances
+    rows = instances.rows
+    if study.per == CLASS:
+        classes = {row["group_name"] for row in rows[: instances.training]} - {None}
+        if not 1 < len(classes) <= MOST_CLASSES:
+            fix = "Put them in a subfolder for each class" if len(classes) < 2 else "Use a feature"
+            needs = f"needs training instances of 2 to {MOST_CLASSES} classes, not {len(classes)}"
+            raise InputError(f'per = "class" {needs}. {fix}', key=_KEY)
+        return study, instances
+    if study.features is None:
+        values = [own_feature(study.per, each.value, problem) for each in instances.loaded]
+    else:
+        table = read_table(study, "features", study.per)
+        study = replace(study, features=table)
+        values = [None if k is None else table[k] for k in matched_keys(table, rows, "features")]
+    if missing := [row["name"] for row, value in zip(rows, values, strict=True) if value is None]:
+        raise _no_feature(study, missing, problem)
+    if len(set(values[: instances.training])) < 2:
+        same = f"every training instance has the {study.per} {values[0]:g}, so no rule can be found"
+        raise InputError(f"{same}. Add others, or remove per", key=_KEY)
+    rows = [row | {"feature": value} for row, value in zip(rows, values, strict=True)]
+    return study, replace(instances, rows=rows)
+
+
+def added_with_features(
+    study: Study, added: Sequence[dict[str, Any]], values: Sequence[Any], problem: Problem | None
+) -> list[dict[str, Any]]:
+    """The instances that a later test brings, and what their runs receive. Any may lack one."""
+    if study.per in (None, CLASS):
+        return list(added)
+    found = [
+        feature_of(study.per or "", row, value, study.features, problem)
+        for row, value in zip(added, values, strict=True)
+    ]
+    if missing := [row["name"] for row, value in zip(added, found, strict=True) if value is None]:
+        problem_text = f"the study's features have no {study.per} for {listed(missing)}"
+        warnings.warn(f"{problem_text}, so there a rule gives the single winner", stacklevel=2)
+    return [row | {"feature": value} for row, value in zip(added, found, strict=True)]
+
+
+def feature_of(
+    name: str,
+    row: Mapping[str, Any],
+    value: Any,
+    table: Mapping[str, float] | None,
+    problem: Problem | None,
+) -> float | None:
+    """From the table if there is one, by the `name` and `source` of an instance's row."""
+    if table is None:
+        return own_feature(name, value, problem)
+    (key,) = Index(table).keys_of([row])
+    return None if key is None else table[key]
+
+
+def own_feature(name: str, value: Any, problem: Problem | None) -> float | None:
+    """As its problem gives it, or as a field of an instance that is a table."""
+    if problem and name in problem.features:
+        return float(problem.features[name](value))
+    field = plain(value.get(name)) if isinstance(value, Mapping) else None
+    return float(field) if is_number(field) else None
+
+
+def _no_feature(study: Study, missing: list[str], problem: Problem | None) -> InputError:
+    if study.features is not None:
+        lack = f"features has no {study.per} for {listed(missing)}"
+        return InputError(f"{lack}. Add a value for each", key=("features",))
+    fix = f"Give features, a table with the columns instance and {study.per}"
+    if problem:
+        known = [CLASS, *problem.features]
+        return InputError(f"{unknown('feature', study.per, known)} Or: {fix}", key=_KEY)
+    return InputError(f"there is no {quoted(study.per)} for {listed(missing)}. {fix}", key=_KEY)

@@ -1,0 +1,181 @@
+"""From the model with contexts to a single winner, and a rule that departs from it on evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tuner.methods.auto.contexts import ContextSurrogate, Group, feature_scale
+from tuner.methods.history import Floats
+from tuner.methods.phase import Phase
+from tuner.records import InstanceSeed
+from tuner.rules import CLASS, Rule
+from tuner.space import Configuration
+
+# A change stays if it gains this many standard deviations, and this much in score.
+_SINGLE_EVIDENCE, _RULE_EVIDENCE, _LEAST_GAIN = 1.0, 2.0, 0.03
+# Candidates are judged by their mean plus so many standard deviations.
+_WARINESS = 0.5
+_MUTANTS, _PARENTS, _GENERATIONS = 80, 6, 16
+_LEAST_STEP, _GREATEST_STEP, _REDRAWN = 0.02, 0.6, 0.15
+# An end may lie this far outside the range. Then the value is at its bound for some of the way.
+_OVERSHOOT, _TOP = 1.0, 1 - 1e-9
+_STEPS = 33
+
+
+class _Problem(NamedTuple):
+    """A candidate is one point, or a point for each end of the feature's range.
+
+    Attributes:
+        spread: From an array of candidates to their points for each of the groups.
+    """
+
+    coordinates: Floats
+    weights: Floats
+    spread: Callable[[Floats], Floats]
+
+
+class RuleFitter:
+    def __init__(self, phase: Phase, surrogate: ContextSurrogate, groups: list[Group]) -> None:
+        self._phase, self._space, self._rng = phase, phase.space, phase.rng
+        self._surrogate, self._groups = surrogate, groups
+        self._unordered = np.isin(np.arange(len(phase.space)), list(phase.space.choices))
+        self._is_free = np.isin(np.arange(len(phase.space)), phase.space.free)
+        self._shares = np.array([len(group.instances) for group in groups], dtype=float)
+
+    def single(self, start: Configuration) -> Configuration:
+        """The runs since `start` won may show something that is better for all instances."""
+        coordinates = self._surrogate.coordinates
+        problem = _Problem(
+            coordinates, self._stakes(), lambda c: c.repeat(len(coordinates), axis=1)
+        )
+        return (
+            self._configuration(self._fit(problem, start, 1, _SINGLE_EVIDENCE)[0], start) or start
+        )
+
+    def rule(self, single: Configuration) -> Rule | None:
+        """`None` if no parameter is seen to be better for differing from the single winner's."""
+        task = self._phase.task
+        rule = self._by_class(single) if task.per == CLASS else self._by_feature(single)
+        distinct = {params for _, params in rule.cases}
+        return rule if len(distinct) > 1 else None
+
+    def _by_class(self, single: Configuration) -> Rule:
+        cases = []
+        for group, coordinate in zip(self._groups, self._surrogate.coordinates, strict=True):
+            problem = _Problem(np.array([coordinate]), np.ones(1), lambda candidates: candidates)
+            point = self._fit(problem, single, 1, _RULE_EVIDENCE)[0]
+            name = self._phase.task.traits[group.instances[0]]
+            cases.append((name, self._configuration(point, single) or single))
+        return Rule(CLASS, tuple(cases))
+
+    def _by_feature(self, single: Configuration) -> Rule:
+        coordinates, scale = self._surrogate.coordinates, feature_scale(self._phase.task)
+        problem = _Problem(coordinates, self._shares, lambda ends: self._between(ends, coordinates))
+        ends = self._fit(problem, single, 2, _RULE_EVIDENCE)
+        points = self._between(ends[None], np.linspace(0, 1, _STEPS))[0]
+        # Each step holds from halfway to the one before.
+        starts = [scale.low, *(float(f"{v:.4g}") for v in scale.values(2 * _STEPS - 1)[1::2])]
+        cases: list[tuple[float, Configuration]] = []
+        for start, point in zip(starts, points, strict=True):
+            before = cases[-1] if cases else (-np.inf, single)
+            params = self._configuration(point, single) or before[1]
+            if not cases or (params != before[1] and start > before[0]):
+                cases.append((start, params))
+        return Rule(self._phase.task.per or "", tuple(cases), scale.high)
+
+    def _between(self, ends: Floats, positions: Floats) -> Floats:
+        """A straight line in the unit cube. A choice has the value of the nearer end."""
+        first, last = ends[:, :1], ends[:, 1:]
+        line = np.clip(first + positions[:, None] * (last - first), 0, _TOP)
+        first, last = np.clip(first, 0, _TOP), np.clip(last, 0, _TOP)
+        nearer = np.where(np.abs(line - first) <= np.abs(line - last), first, last)
+        return np.where(self._unordered, nearer, line)
+
+    def _stakes(self) -> Floats:
+        """How much each group moves the objective."""
+        history, objective, stakes = self._phase.history, self._phase.objective(), []
+        for group in self._groups:
+            known = ((i, history.recent_costs(i)) for i in group.instances)
+            scores = [
+                objective.scores([InstanceSeed(i, 0)], c[:, None]) for i, c in known if len(c) > 2
+            ]
+            spreads = [np.subtract(*np.quantile(each, [0.7, 0.1])) for each in scores]
+            stakes.append(np.mean(spreads) if spreads else 0)
+        return np.asarray(self._shares * stakes if any(stakes) else self._shares)
+
+    def _fit(self, problem: _Problem, start: Configuration, rows: int, evidence: float) -> Floats:
+        """The best candidate, less the changes for which there is too little evidence."""
+        problem = problem._replace(weights=problem.weights / problem.weights.sum())
+        home = np.tile(self._space.encode(start), (rows, 1))
+        tried = self._surrogate.points[np.argsort(self._surrogate.tried)[:_MUTANTS], None, :-1]
+        found = np.concatenate([home[None], np.where(self._is_free, tried, home)])
+        values = self._values(problem, found)
+        for _ in range(_GENERATIONS):
+            best = np.argsort(values, kind="stable")[:_PARENTS]
+            new = self._mutate(found[best])
+            found = np.concatenate([found[best], new])
+            values = np.concatenate([values[best], self._values(problem, new)])
+        candidate: Floats = found[np.argmin(values)]
+        while len(changed := np.flatnonzero((candidate != home).any(axis=0))):
+            undone = np.where(np.eye(len(self._space), dtype=bool)[changed, None], home, candidate)
+            losses, errors = self._losses(problem, candidate, undone)
+            excess = losses - np.maximum(evidence * errors, _LEAST_GAIN)
+            if excess.min() >= 0:
+                break
+            candidate = undone[np.argmin(excess)]
+        return candidate
+
+    def _mutate(self, parents: Floats) -> Floats:
+        rng = self._rng
+        points = parents[rng.integers(len(parents), size=_MUTANTS)]
+        chance = min(1.5 / len(self._space.free), 0.7)
+        changed = self._is_free & (rng.random(points.shape) < chance)
+        sizes = np.exp(rng.uniform(np.log(_LEAST_STEP), np.log(_GREATEST_STEP), (_MUTANTS, 1, 1)))
+        beyond = _OVERSHOOT * (points.shape[1] - 1)
+        stepped = np.clip(
+            points + sizes * rng.standard_normal(points.shape), -beyond, _TOP + beyond
+        )
+        redrawn = rng.random(points.shape) < np.where(self._unordered, 0.5, _REDRAWN)
+        return np.where(changed, np.where(redrawn, rng.random(points.shape), stepped), points)
+
+    def _features(self, problem: _Problem, candidates: Floats) -> tuple[Floats, Floats]:
+        """A row for each candidate in each group; and for each candidate, 0 if it is allowed."""
+        points = problem.spread(candidates).reshape(-1, len(self._space))
+        barred = np.zeros(len(points))
+        if self._space.forbidden:
+            barred[[self._space.decode(point) is None for point in points]] = np.inf
+        encoder = self._surrogate.encoder
+        points = encoder.snap(
+            np.column_stack([points, np.tile(problem.coordinates, len(candidates))])
+        )
+        return encoder.of(points, encoder.active(points)), barred.reshape(len(candidates), -1).max(
+            axis=1
+        )
+
+    def _values(self, problem: _Problem, candidates: Floats) -> Floats:
+        features, barred = self._features(problem, candidates)
+        mean, variance = self._surrogate.predict(features, self._surrogate.tail.belief())
+        scores = (mean + _WARINESS * np.sqrt(variance)).reshape(len(candidates), -1)
+        return np.asarray(scores @ problem.weights + barred)
+
+    def _losses(self, problem: _Problem, candidate: Floats, others: Floats) -> Sequence[Floats]:
+        """How much worse each of the others is expected to be, and the deviation of that."""
+        features, barred = self._features(problem, np.concatenate([candidate[None], others]))
+        contrasts = np.kron(np.c_[-np.ones(len(others)), np.eye(len(others))], problem.weights)
+        mean = self._surrogate.predict(features, self._surrogate.tail.belief())[0]
+        variance = (contrasts @ self._surrogate.process.covariance(features) * contrasts).sum(
+            axis=1
+        )
+        return contrasts @ mean + barred[1:], np.sqrt(np.maximum(variance, 0))
+
+    def _configuration(self, point: Floats, home: Configuration) -> Configuration | None:
+        """Values that have not moved are taken from `home`, since a point rounds them."""
+        space = self._space
+        if (decoded := space.decode(point)) is None:
+            return None
+        same = dict(zip(space.by_name, point == space.encode(home), strict=True))
+        exact = Configuration({n: home.get(n, v) if same[n] else v for n, v in decoded.items()})
+        return exact if space.allows(exact) else decoded

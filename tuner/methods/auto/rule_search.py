@@ -1,0 +1,141 @@
+"""The phase that `per` adds: from the single winner to a rule, if the runs bear one out."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from tuner.methods.auto.caps import search_patience
+from tuner.methods.auto.contexts import (
+    ContextProposer,
+    ContextSurrogate,
+    Group,
+    groups_of,
+    without_context,
+)
+from tuner.methods.auto.instance_sampler import InstanceSampler
+from tuner.methods.auto.pacing import batch_shape, update_when_due
+from tuner.methods.auto.rule_fit import RuleFitter
+from tuner.methods.elimination import faults, ranking
+from tuner.methods.final_race import FinalRace
+from tuner.methods.objective import Objective
+from tuner.methods.phase import Phase, Task
+from tuner.methods.significance import clearly_lower
+from tuner.methods.views import PhaseView
+from tuner.records import InstanceSeed
+from tuner.rules import RuledConfiguration
+from tuner.space import Configuration
+
+_FEWEST_RUNS, _RACE_SHARE = 20, 0.2
+# The pairs of each group on which the single winner and the default run first.
+_FIRST_PAIRS, _FIRST_POOL = 2, 15
+# One-sided levels. The model has already found evidence, and the test phase will judge again.
+_GAIN_LEVEL, _LOSS_LEVEL = 0.15, 0.05
+
+
+def minimum_runs(task: Task) -> int:
+    return _FEWEST_RUNS
+
+
+def default_runs(task: Task) -> int:
+    return task.default_budget
+
+
+def search(phase: Phase) -> None:
+    if phase.incumbent is None:
+        return
+    start, groups = Configuration(phase.incumbent), groups_of(phase.task)
+    with threadpool_limits(1):
+        surrogate = ContextSurrogate(phase, groups)
+        if phase.progress < 1 - _RACE_SHARE:
+            _explore(phase, surrogate, groups, start)
+        phase.wait()
+        surrogate.update()
+        fitter = RuleFitter(phase, surrogate, groups)
+        single = fitter.single(start)
+        rule = fitter.rule(single)
+    finalists = [start, single, *([RuledConfiguration(single, rule)] if rule else [])]
+    if len(set(finalists)) > 1:
+        RuleRace(phase).run(finalists, kept=finalists)
+    else:
+        phase.recommend(start)
+        phase.note = "it found nothing to change, so there was nothing to confirm"
+
+
+def _explore(
+    phase: Phase, surrogate: ContextSurrogate, groups: list[Group], start: Configuration
+) -> None:
+    """The groups take turns, in proportion to their instances, until the race is due."""
+    views = [
+        PhaseView(phase, replace(phase.task, order=g.instances), phase.history) for g in groups
+    ]
+    samplers = [InstanceSampler(view, surrogate.agreement) for view in views]
+    proposer, patience = ContextProposer(surrogate), search_patience(phase)
+    shares = np.sqrt([len(group.instances) for group in groups])
+    spent = np.zeros(len(groups))
+
+    def submit(place: int, picks: list[Configuration], each: int) -> bool:
+        sampler, left = samplers[place], _before_race(phase)
+        runs = sum(phase.history.runs_on[instance] for instance in groups[place].instances)
+        sampler.grow(max(runs, _FIRST_POOL))
+        requests = sampler.requests(list(dict.fromkeys(picks)), min(each, sampler.size), patience)
+        phase.submit(requests[: max(1, round(min(left, len(requests))))], "rule")
+        spent[place] += len(requests) or math.inf
+        return bool(requests)
+
+    for place in range(len(groups)):
+        if phase.progress < _RACE_SHARE and not submit(
+            place, [start, *phase.task.starts[:1]], _FIRST_PAIRS
+        ):
+            spent[place] = 0
+    while spent.min() < math.inf:
+        update_when_due(phase, surrogate)
+        if _before_race(phase) < 1:
+            return
+        place = int(np.argmin(spent / shares))
+        sampler, proposer.coordinate = samplers[place], surrogate.coordinates[place]
+        sampler.grow(_FIRST_POOL)
+        size, each = batch_shape(phase, phase.history.runs // len(groups))
+        picks = phase.meanwhile(
+            lambda: proposer.batch(size, each, lambda c: sampler.has_room(without_context(c)))  # noqa: B023
+        )
+        submit(place, [*map(without_context, picks)], each)
+        phase.allow_restart()
+
+
+def _before_race(phase: Phase) -> float:
+    progress = phase.progress
+    return phase.expected_runs_left * (1 - _RACE_SHARE / (1 - progress)) if progress < 1 else 0
+
+
+class RuleRace(FinalRace):
+    """On pairs that the model has not seen. The rule must beat the best single configuration."""
+
+    def __init__(self, phase: Phase) -> None:
+        super().__init__(phase)
+        self._used = {pair for results in phase.history.results.values() for pair in results}
+
+    def pairs(self, count: int) -> list[InstanceSeed]:
+        pairs = self.phase.task.pairs(len(self._used) + count)
+        return sorted(pairs, key=self._used.__contains__)[:count]
+
+    def judge(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Configuration]:
+        rules = [each for each in alive if isinstance(each, RuledConfiguration)]
+        single = ranking(self.phase, [each for each in alive if each not in rules], pairs)[0]
+        self.phase.recommend(next((r for r in rules if self._beats(r, single, pairs)), single))
+        return alive
+
+    def _beats(self, rule: Configuration, single: Configuration, pairs: list[InstanceSeed]) -> bool:
+        """Under `mean`, a gain on small instances shows only in the gaps."""
+        history = self.phase.history
+        own, other = faults(history, [rule, single], pairs)
+        if own[1] != other[1]:
+            return own[1] < other[1]
+        costs = history.costs([rule, single], pairs)
+        scores = self.phase.objective().scores(pairs, costs)
+        gaps = Objective("gap", history).scores(pairs, costs)
+        gains = any(clearly_lower(each[0], each[1], _GAIN_LEVEL) for each in (scores, gaps))
+        return gains and not clearly_lower(scores[1], scores[0], _LOSS_LEVEL)
