@@ -87,7 +87,7 @@ def parego(target, runs, seed):
     return run.front()
 
 
-# The tuner, its runs, and its number of seeds. Of its default 50, NSGA-II would get two generations.
+# The tuner, its runs, and its number of seeds. A population of 50 would get two generations.
 ENTRANTS = {
     "auto": (partial(ours, "auto"), 300, 10),
     "nsga-ii": (

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tuner.methods.auto.contexts import ContextSurrogate, Group, feature_scale
 from tuner.methods.history import Floats
@@ -15,14 +17,16 @@ from tuner.rules import CLASS, Rule
 from tuner.space import Configuration
 
 # A change stays if it gains this many standard deviations, and this much in score.
-_SINGLE_EVIDENCE, _RULE_EVIDENCE, _LEAST_GAIN = 1.0, 2.0, 0.03
+_SINGLE_EVIDENCE, _RULE_EVIDENCE, _LEAST_GAIN = 1.0, 1.5, 0.03
+# Where the single winner is no better than the default, a gain counts this much more.
+_BEHIND_WEIGHT = 4.0
 # Candidates are judged by their mean plus so many standard deviations.
 _WARINESS = 0.5
 _MUTANTS, _PARENTS, _GENERATIONS = 80, 6, 16
 _LEAST_STEP, _GREATEST_STEP, _REDRAWN = 0.02, 0.6, 0.15
 # An end may lie this far outside the range. Then the value is at its bound for some of the way.
 _OVERSHOOT, _TOP = 1.0, 1 - 1e-9
-_STEPS = 33
+_SEEDS, _STEPS = 12, 33
 
 
 class _Problem(NamedTuple):
@@ -65,7 +69,7 @@ class RuleFitter:
     def _by_class(self, single: Configuration) -> Rule:
         cases = []
         for group, coordinate in zip(self._groups, self._surrogate.coordinates, strict=True):
-            problem = _Problem(np.array([coordinate]), np.ones(1), lambda candidates: candidates)
+            problem = _Problem(np.array([coordinate]), np.ones(1), np.asarray)
             point = self._fit(problem, single, 1, _RULE_EVIDENCE)[0]
             name = self._phase.task.traits[group.instances[0]]
             cases.append((name, self._configuration(point, single) or single))
@@ -73,7 +77,8 @@ class RuleFitter:
 
     def _by_feature(self, single: Configuration) -> Rule:
         coordinates, scale = self._surrogate.coordinates, feature_scale(self._phase.task)
-        problem = _Problem(coordinates, self._shares, lambda ends: self._between(ends, coordinates))
+        weights = self._shares * np.where(self._is_behind(single), _BEHIND_WEIGHT, 1)
+        problem = _Problem(coordinates, weights, lambda ends: self._between(ends, coordinates))
         ends = self._fit(problem, single, 2, _RULE_EVIDENCE)
         points = self._between(ends[None], np.linspace(0, 1, _STEPS))[0]
         # Each step holds from halfway to the one before.
@@ -85,6 +90,18 @@ class RuleFitter:
             if not cases or (params != before[1] and start > before[0]):
                 cases.append((start, params))
         return Rule(self._phase.task.per or "", tuple(cases), scale.high)
+
+    def _is_behind(self, single: Configuration) -> NDArray[np.bool_]:
+        """For each group, whether the default may well be better there."""
+        home, other = (
+            np.array([self._space.encode(c)])
+            for c in (single, (*self._phase.task.starts, single)[0])
+        )
+        problems = (
+            _Problem(np.array([at]), np.ones(1), np.asarray) for at in self._surrogate.coordinates
+        )
+        losses, errors = np.hstack([self._losses(each, home, other[None]) for each in problems])
+        return np.asarray(losses < errors)
 
     def _between(self, ends: Floats, positions: Floats) -> Floats:
         """A straight line in the unit cube. A choice has the value of the nearer end."""
@@ -110,8 +127,9 @@ class RuleFitter:
         """The best candidate, less the changes for which there is too little evidence."""
         problem = problem._replace(weights=problem.weights / problem.weights.sum())
         home = np.tile(self._space.encode(start), (rows, 1))
-        tried = self._surrogate.points[np.argsort(self._surrogate.tried)[:_MUTANTS], None, :-1]
-        found = np.concatenate([home[None], np.where(self._is_free, tried, home)])
+        found = np.concatenate(
+            [home[None], np.where(self._is_free, self._seeds(problem, rows), home)]
+        )
         values = self._values(problem, found)
         for _ in range(_GENERATIONS):
             best = np.argsort(values, kind="stable")[:_PARENTS]
@@ -127,6 +145,15 @@ class RuleFitter:
                 break
             candidate = undone[np.argmin(excess)]
         return candidate
+
+    def _seeds(self, problem: _Problem, rows: int) -> Floats:
+        """Candidates from the points tried: for each row, the best where that row matters most."""
+        tried, columns = self._surrogate.points[:, None, :-1], []
+        ends = [_Problem(problem.coordinates[[end]], np.ones(1), np.asarray) for end in (0, -1)]
+        for part in ends if rows > 1 else [problem]:
+            best = np.argsort(self._values(part, tried), kind="stable")[:_SEEDS]
+            columns.append(tried[best, 0])
+        return np.array([*product(*columns)])
 
     def _mutate(self, parents: Floats) -> Floats:
         rng = self._rng

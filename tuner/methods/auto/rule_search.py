@@ -21,7 +21,6 @@ from tuner.methods.auto.pacing import batch_shape, update_when_due
 from tuner.methods.auto.rule_fit import RuleFitter
 from tuner.methods.elimination import faults, ranking
 from tuner.methods.final_race import FinalRace
-from tuner.methods.objective import Objective
 from tuner.methods.phase import Phase, Task
 from tuner.methods.significance import clearly_lower
 from tuner.methods.views import PhaseView
@@ -32,8 +31,9 @@ from tuner.space import Configuration
 _FEWEST_RUNS, _RACE_SHARE = 20, 0.2
 # The pairs of each group on which the single winner and the default run first.
 _FIRST_PAIRS, _FIRST_POOL = 2, 15
-# One-sided levels. The model has already found evidence, and the test phase will judge again.
-_GAIN_LEVEL, _LOSS_LEVEL = 0.15, 0.05
+# The model has already found evidence for the rule, and the test phase will judge it again. So the
+# race rejects it only if it loses, at this one-sided level.
+_LOSS_LEVEL = 0.15
 
 
 def minimum_runs(task: Task) -> int:
@@ -112,7 +112,7 @@ def _before_race(phase: Phase) -> float:
 
 
 class RuleRace(FinalRace):
-    """On pairs that the model has not seen. The rule must beat the best single configuration."""
+    """On pairs that the model has not seen. The rule meets the best single configuration."""
 
     def __init__(self, phase: Phase) -> None:
         super().__init__(phase)
@@ -125,17 +125,15 @@ class RuleRace(FinalRace):
     def judge(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Configuration]:
         rules = [each for each in alive if isinstance(each, RuledConfiguration)]
         single = ranking(self.phase, [each for each in alive if each not in rules], pairs)[0]
-        self.phase.recommend(next((r for r in rules if self._beats(r, single, pairs)), single))
+        self.phase.recommend(next((r for r in rules if self._holds_up(r, single, pairs)), single))
         return alive
 
-    def _beats(self, rule: Configuration, single: Configuration, pairs: list[InstanceSeed]) -> bool:
-        """Under `mean`, a gain on small instances shows only in the gaps."""
+    def _holds_up(
+        self, rule: Configuration, single: Configuration, pairs: list[InstanceSeed]
+    ) -> bool:
         history = self.phase.history
         own, other = faults(history, [rule, single], pairs)
         if own[1] != other[1]:
             return own[1] < other[1]
-        costs = history.costs([rule, single], pairs)
-        scores = self.phase.objective().scores(pairs, costs)
-        gaps = Objective("gap", history).scores(pairs, costs)
-        gains = any(clearly_lower(each[0], each[1], _GAIN_LEVEL) for each in (scores, gaps))
-        return gains and not clearly_lower(scores[1], scores[0], _LOSS_LEVEL)
+        scores = self.phase.objective().scores(pairs, history.costs([rule, single], pairs))
+        return not clearly_lower(scores[1], scores[0], _LOSS_LEVEL)
