@@ -1,5 +1,6 @@
 """Cheap targets. Workers import this file, so it stays free of heavy imports."""
 
+import math
 import os
 import random
 import subprocess
@@ -109,3 +110,22 @@ def descent(params, instance, seed, report):
             effort,
             instance * (2 - params["x"] + 9 * 0.01 ** (effort / (1 + 60 * params["x"] ** 4))),
         )
+
+
+def trade(params, instance, seed):
+    """The front has `y` at 0.3, and any `x`."""
+    waste = 1 + 4 * (params["y"] - 0.3) ** 2
+    cost, memory = instance * (1.1 - params["x"] ** 0.5) * waste, 100 * params["x"] * waste
+    return {
+        "cost": cost,
+        "memory": memory,
+        "spare": 200 - memory,
+        "bad": max(0, round(memory / 10) - 6),
+    }
+
+
+def follows(params, instance, seed):
+    """The best `x` rises from 0.2 at size 10 to 0.8 at size 1,000. The best `y` is 0.3."""
+    size = instance["size"]
+    best = 0.2 + 0.3 * math.log10(size / 10)
+    return size * (1 + 4 * (params["x"] - best) ** 2 + 4 * (params["y"] - 0.3) ** 2)

@@ -102,6 +102,19 @@ def test_curves_and_their_areas_equal_the_local_ones(cluster):
     assert record_of("toy") == record_of("toy-2")
 
 
+@pytest.mark.parametrize("toy", ["trade", "follows"])
+def test_a_front_or_a_rule_equals_the_local_one(cluster, toy):
+    sizes = [{"size": size} for size in (10, 30, 300, 1000)]
+    options = {"pareto": ["cost", "memory"]}
+    if toy == "follows":
+        options = {"per": "size", "instances": sizes, "test_instances": [{"size": 20}]}
+    parameters = [tuner.Real(name, 0, 1, default=0.9) for name in "xy"]
+    study = toy_study(toy, parameters=parameters, method="auto", budget=100, **options)
+    remote, local = tuner.tune(study, scheduler=cluster.address), tuner.tune(study)
+    assert remote.front or remote.rule
+    assert (remote.front, remote.rule) == (local.front, local.rule)
+
+
 def test_an_eager_study_and_stopping_one_run(cluster, monkeypatch):
     study = toy_study("jittery_bowl", method="auto", budget=80, eager=True)
     summary = tuner.tune(study, scheduler=cluster.address)

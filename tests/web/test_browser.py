@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 import tuner
+from tests.support import toy_study
 from tests.web.browsing import CHROMIUM, chromium, wait_for_figures
 from tests.web.serving import MARKUP, ODD_NAME, path_of
 
@@ -203,3 +204,38 @@ def test_curves_from_the_form_to_a_runs_page(page):
     assert "effort,cost" in download.value.path().read_text()
     page.goto(f"{page.url}/runs/1")
     expect(page.locator("#curve .js-line")).to_have_count(1)
+
+
+def test_a_click_on_the_front_downloads_that_point(page, gallery, tmp_path):
+    parameters = [tuner.Real(name, 0, 1, default=0.8) for name in "xy"]
+    study = toy_study("trade", name="front", parameters=parameters, pareto=["cost", "memory"])
+    summary = tuner.tune(study, storage=gallery.storage, workers=1)
+    tuner.report(summary, report := tmp_path / "report.html", storage=gallery.storage)
+    for address in ("/studies/front", report.as_uri()):
+        page.goto(address)
+        wait_for_figures(page)
+        dot = page.locator("#front .scatterlayer .point").first
+        dot.scroll_into_view_if_needed()
+        dot.hover(force=True)
+        with page.expect_download() as download:
+            dot.click(force=True)
+        assert json.loads(download.value.path().read_text())["params"] == summary.front[0].params
+
+
+@pytest.mark.parametrize(
+    ("fields", "shown"),
+    [
+        ({"Trade off": "cost, seconds", "Require": "cost > 0"}, "#front"),
+        ({"Let values": "size"}, "#rule"),
+    ],
+)
+def test_the_form_starts_a_front_or_a_rule(page, fields, shown):
+    page.goto("/new")
+    page.locator("[name=target]").select_option("rtvp/sa-n1")
+    expect(page.get_by_label("t0, high")).to_have_value("1000")
+    page.get_by_label("Test instances").select_option("none")
+    page.get_by_text("More settings").click()
+    for label, text in (fields | {"Budget": "60", "Evaluations a run": "500"}).items():
+        page.get_by_label(label).fill(text)
+    page.get_by_role("button", name="Start the study").click()
+    expect(page.locator(shown)).to_be_visible()

@@ -70,6 +70,10 @@ def by_class(stored: StudyReader, trial: TrialRow) -> dict[str, dict[str, Value]
     return {name: dict(trial.params) for name in sorted(filter(None, names))}
 
 
+def varies(rule: RuleSummary, parameter: str) -> bool:
+    return any(line.startswith(f"{parameter}: ") for line in rule.description)
+
+
 def no_rule(per: str) -> str:
     return f"No parameter was seen to gain by following the {per}, so one configuration serves all."
 
