@@ -105,9 +105,8 @@ class Criteria:
         """A run needs no cost if that is not traded off. Its first measure then takes the place."""
         if COST in self.goals:
             return None
-        return next(
-            (measures[g.name] for g in self.pareto if measures and g.name in measures), None
-        )
+        given = (goal for goal in self.pareto if goal.name in (measures or ()))
+        return next((self.cost_sign * g.sign * (measures or {})[g.name] for g in given), None)
 
 
 def measure_of(name: str, run: Any) -> float | None:

@@ -9,7 +9,6 @@ import math
 import tempfile
 import warnings
 from collections import defaultdict
-from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
 from pathlib import Path
 
@@ -134,17 +133,12 @@ def main():
     parser.add_argument("--results", type=Path, default=FILE, help="another file, for a trial")
     parser.add_argument("--jobs", type=int, help="studies at once (default: all cores)")
     given = parser.parse_args()
-    done = results.read(given.results)
     keys = [
         (name, target, ENTRANTS[name][1], seed)
         for name, target in itertools.product(given.tuners, given.targets)
         for seed in range(1, ENTRANTS[name][2] + 1)[: given.seeds]
     ]
-    with ProcessPoolExecutor(given.jobs) as pool:
-        for future in as_completed([pool.submit(study, *key) for key in keys if key not in done]):
-            results.append(future.result(), given.results)
-    rows = [*results.read(given.results).values()]
-    results.rewrite(rows, given.results)
+    rows = results.complete(given.results, study, keys, given.jobs)
     print_table(rows, given.targets)
 
 

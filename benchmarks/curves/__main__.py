@@ -11,7 +11,6 @@ import math
 import tempfile
 import warnings
 from collections import defaultdict
-from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
 from pathlib import Path
 from statistics import fmean
@@ -103,13 +102,8 @@ def main():
     parser.add_argument("--results", type=Path, default=FILE, help="another file, for a trial")
     parser.add_argument("--jobs", type=int, help="studies at once (default: all cores)")
     given = parser.parse_args()
-    done = results.read(given.results)
     keys = itertools.product(OPTIONS, given.targets, [BUDGET], range(1, given.seeds + 1))
-    with ProcessPoolExecutor(given.jobs) as pool:
-        for future in as_completed([pool.submit(study, *key) for key in keys if key not in done]):
-            results.append(future.result(), given.results)
-    rows = [*results.read(given.results).values()]
-    results.rewrite(rows, given.results)
+    rows = results.complete(given.results, study, keys, given.jobs)
     print_table(rows, given.targets)
 
 

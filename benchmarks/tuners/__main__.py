@@ -7,7 +7,6 @@ that has PyPI's smac. The plot needs matplotlib.
 import argparse
 import itertools
 import warnings
-from concurrent.futures import ProcessPoolExecutor, as_completed
 
 from benchmarks.tuners import results
 from benchmarks.tuners.entrants import ENTRANTS, unseen_cost
@@ -34,24 +33,18 @@ def main():
     if options.redo:
         chosen = set(itertools.product(options.tuners, options.targets))
         results.rewrite(row for key, row in results.read().items() if key[:2] not in chosen)
-    done = results.read()
     todo = [
         (name, target, budget, seed)
         for name in options.tuners
         for budget in ENTRANTS[name][1]
         for seed in range(1, ENTRANTS[name][2] + 1)
         for target in options.targets
-        if (name, target, budget, seed) not in done
     ]
-    with ProcessPoolExecutor(options.jobs) as pool:
-        for future in as_completed([pool.submit(study, *key) for key in todo]):
-            results.append(future.result())
-            print(*results.key(future.result()), future.result()["test"], flush=True)
+    rows = results.complete(results.FILE, study, todo, options.jobs)
     if not options.no_report:
         from benchmarks.tuners.report import report
 
-        results.rewrite(results.read().values())
-        report(results.read().values())
+        report(rows)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """The file of finished studies, so that none need run twice."""
 
 import json
+import sys
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
 FILE = Path(__file__).with_name("results.jsonl")
@@ -22,3 +24,14 @@ def append(row, file=FILE):
 
 def rewrite(rows, file=FILE):
     file.write_text("".join(json.dumps(row) + "\n" for row in sorted(rows, key=key)))
+
+
+def complete(file, study, keys, jobs):
+    """Make the studies that the file lacks, and return all its rows."""
+    done = read(file)
+    with ProcessPoolExecutor(jobs) as pool:
+        for future in as_completed([pool.submit(study, *k) for k in keys if k not in done]):
+            append(row := future.result(), file)
+            print(*key(row), file=sys.stderr, flush=True)
+    rewrite(rows := [*read(file).values()], file)
+    return rows

@@ -10,7 +10,6 @@ SMAC_PYTHON.
 import argparse
 import itertools
 import warnings
-from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import cache, partial
 from pathlib import Path
 
@@ -64,7 +63,6 @@ def main():
     if options.redo:
         chosen = set(itertools.product(options.tuners, options.scenarios))
         results.rewrite((r for key, r in results.read(file).items() if key[:2] not in chosen), file)
-    done = results.read(file)
     todo = [
         key
         for name in options.tuners
@@ -74,14 +72,10 @@ def main():
             options.budgets or ENTRANTS[name][1],
             range(1, ENTRANTS[name][2] + 1)[: options.seeds],
         )
-        if key not in done and (name != "irace-capping" or SCENARIOS[key[1]].cutoff)
+        if name != "irace-capping" or SCENARIOS[key[1]].cutoff
     ]
     todo.sort(key=lambda key: key[-1])  # so that an interrupted job leaves whole seeds
-    with ProcessPoolExecutor(options.jobs) as pool:
-        for future in as_completed([pool.submit(study, *key) for key in todo]):
-            results.append(row := future.result(), file)
-            print(*results.key(row), row["runs"], row["spent"], row["test"], flush=True)
-    results.rewrite(results.read(file).values(), file)
+    results.complete(file, study, todo, options.jobs)
     kept = results.read(FILE)
     rows = [*(kept | results.read(file)).values()]
     report(rows, kept.values() or rows, options.scenarios)

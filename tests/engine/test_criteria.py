@@ -47,8 +47,10 @@ def test_a_front_resumes_exactly_and_takes_a_larger_budget():
         tuner.tune(trade(**study), on_progress=interrupt_after(1), workers=1)
     assert tuner.resume("toy", workers=2).front == whole.front
     assert record_of("toy") == record_of("whole")
-    longer = tuner.resume("toy", budget=130, workers=1)
+    assert tuner.resume("toy", budget=85, workers=1).front == whole.front
+    longer = tuner.resume("toy", budget=200, workers=1)
     assert longer.front != whole.front
+    assert len(longer.front) >= len(whole.front)
     assert all(point.test for point in longer.front)
 
 
@@ -73,6 +75,19 @@ def test_a_run_that_lacks_a_measure_fails_and_says_which():
     assert (
         tuner.check(trade(function=lambda p, i, s: {"a": 1, "b": 2}, pareto=["b", "a"])).cost == 2
     )
+
+
+def test_a_maximised_measure_stands_in_for_the_cost_with_its_sign():
+    assert (
+        tuner.check(trade(function=lambda p, i, s: {"a": 1, "b": 2}, pareto=["-b", "a"])).cost == -2
+    )
+
+
+def test_a_timeout_cannot_meet_a_requirement_by_leaving_its_measure_out():
+    study = {"runtime": True, "time_limit": 1, "require": "memory < 10"}
+    result = tuner.check(trade(function=lambda p, i, s: {"time": 5}, **study))
+    assert (result.status, result.cost) == ("timeout", None)
+    assert "no key 'memory'" in result.message
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -71,8 +71,13 @@ def test_by_class_resumes_exactly_and_takes_a_larger_budget():
         tuner.tune(follows(per="class"), on_progress=interrupt_after(90), workers=1)
     tuner.resume("toy", workers=2)
     assert record_of("toy") == record_of("whole")
-    longer = tuner.resume("toy", budget=200, workers=1)
-    assert [phase.method for phase in longer.phases] == ["auto", "per", "per"]
+    steps = tuner.ablate("toy", budget=30, workers=1).steps
+    assert {
+        name: value for step in steps for name, value in step.changes.items()
+    } == whole.best.params
+    assert tuner.resume("toy", budget=163, workers=1).best.by_class == by_class
+    longer = tuner.resume("toy", budget=330, workers=1)
+    assert [phase.method for phase in longer.phases] == ["auto", "per", "per", "per"]
     assert longer.best.by_class["small"]["x"] < longer.best.by_class["large"]["x"]
 
 
@@ -105,6 +110,20 @@ def test_where_nothing_depends_on_the_class_all_get_the_same():
     summary = tuner.tune(study, workers=1)
     assert summary.best.by_class == dict.fromkeys(["large", "small"], summary.best.params)
     assert "one configuration serves all" in str(summary)
+
+
+def test_a_narrow_range_of_large_values_and_a_choice_of_none(tmp_path):
+    sizes = (10, 15, 25, 40, 250, 400, 650, 1000)
+    instances = [{"size": size, "year": 1e6 + math.log(size)} for size in sizes]
+    parameters = [*XY, tuner.Categorical("limit", [None], default=None)]
+    summary = tuner.tune(
+        follows(per="year", instances=instances, test_instances=None, parameters=parameters),
+        workers=1,
+    )
+    tuner.export(summary, file := tmp_path / "rule.toml")
+    first, last = (tuner.params_for(file, instances[place]) for place in (0, -1))
+    assert first["x"] < 0.4 < 0.6 < last["x"]
+    assert first["limit"] is None
 
 
 def test_ask_gives_plain_values():

@@ -59,8 +59,10 @@ class Ablation:
 
 def stored_ablation(stored: StudyReader) -> Ablation | None:
     """The latest one that leads to the present winner."""
+    # Where a rule won, the path leads to the single winner.
+    winner = stored.winner and (stored.trial(stored.winner).single or stored.winner)
     paths = [layout.trials for layout in stored.layouts() if layout.kind == ABLATION_PHASE]
-    if not paths or paths[-1][-1] != stored.winner:
+    if not paths or paths[-1][-1] != winner:
         return None
     path = paths[-1]
     runs = list(stored.runs_in(ABLATION_PHASE))

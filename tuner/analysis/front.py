@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 
-from tuner.analysis.wording import number, value_text
+from tuner.analysis.wording import counted, number, value_text
 from tuner.criteria import Criteria, measure_of
 from tuner.records import Status
 from tuner.space import Value
@@ -41,13 +41,14 @@ class RequirementResult:
     """One entry of `require`, for the winner.
 
     Attributes:
-        met: Whether its means over all its training runs, `train`, satisfy the `rule`.
+        met: Whether its means over all its training `runs`, `train`, satisfy the `rule`.
         met_in_test: Likewise for `test`. Both are `None` if there has been no test.
         met_by_default: In the test, or else in training. `None` if the default has not run.
     """
 
     rule: str
     met: bool
+    runs: int
     train: Means
     met_in_test: bool | None
     test: Means | None
@@ -95,6 +96,7 @@ def requirement_results(stored: StudyReader, criteria: Criteria) -> list[Require
             RequirementResult(
                 rule=rule.text,
                 met=rule.holds(means[0]),
+                runs=len(train),
                 train=means[0],
                 met_in_test=rule.holds(means[1]) if test else None,
                 test=means[1] if test else None,
@@ -119,7 +121,7 @@ def requirement_warnings(results: Iterable[RequirementResult], *, is_final: bool
 
 def requirement_lines(results: Iterable[RequirementResult]) -> Iterator[str]:
     for result in (result for result in results if result.met and result.met_in_test is not False):
-        where = "the test" if result.test else "training"
+        where = "the test" if result.test else counted(result.runs, "training run")
         default = " The default does not." * (result.met_by_default is False)
         means = _listed(result.test or result.train)
         yield f"The winner meets {result.rule}, with {means} in {where}.{default}"

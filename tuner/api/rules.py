@@ -106,7 +106,7 @@ def file_values(path: Path, instance: Any, at: Any) -> Configuration:
     """As `stored_values`, from an exported file."""
     from tuner.formats.parameter_file import read_parameter_file
 
-    file = read_parameter_file(path)
+    file = read_parameter_file(path, restores_none=path.suffix.lower() == ".toml")
     params = cast("Mapping[str, Value]", file.params)
     if file.rule is None:
         return Configuration(params)

@@ -53,8 +53,9 @@ def make_plan(study: Study, task: Task) -> list[Step]:
     if study.budget is not None:
         if study.budget < sum(least):
             auto_fits = minimum_runs(["auto"], task)[0] <= study.budget and not study.per
+            chain = study.method + " with per" * bool(study.per)
             raise InputError(
-                f"a budget of {study.budget} runs is too small: {study.method} needs at least "
+                f"a budget of {study.budget} runs is too small: {chain} needs at least "
                 f"{sum(least)} for this space and these instances. Raise the budget"
                 + (", or use --method auto" if auto_fits else ""),
                 key=("budget",),

@@ -55,10 +55,12 @@ def with_criteria(result: Result, criteria: Criteria) -> Result:
     stand_in = criteria.stand_in_cost(result.measures)
     if result.status is Status.UNREADABLE and stand_in is not None:
         result = result._replace(status=Status.OK, cost=stand_in, message=None)
-    is_judged = result.solved or (result.timed_out and criteria.pareto)
+    is_judged = result.solved or (result.timed_out and (criteria.pareto or criteria.require))
     if not (is_judged and (lacking := criteria.lacking(result.measures))):
         return result
     message = f"its measures have {missing_key(lacking[0], result.measures or ())}"
+    if result.timed_out:
+        return result._replace(cost=None, message=f"{result.message}, and {message}")
     return result._replace(status=Status.UNREADABLE, cost=None, message=message)
 
 

@@ -24,7 +24,7 @@ from tuner.executors.base import Executor
 from tuner.methods.context import Context
 from tuner.methods.elimination import best_of_partial
 from tuner.methods.final_race import confirm, is_luck_likely
-from tuner.methods.front_race import confirm_front, name_front, whole_trials
+from tuner.methods.front_race import confirm_front, final_front
 from tuner.methods.objective import Objective
 from tuner.methods.phase import BudgetSpent, Phase, Restart
 from tuner.methods.registry import OWN, find_method
@@ -257,12 +257,8 @@ class StudyLoop:
             phase.recommend(furthest)
 
     def _store_front(self, phase: Phase, number: int) -> None:
-        """If the budget ended before any race, it is that of the trials that got furthest."""
         if phase.task.criteria.pareto and phase.incumbent is not None:
-            rivals = phase.front or (
-                self._state.front if phase.incumbent in self._state.front else ()
-            )
-            front = name_front(phase, list(rivals) or whole_trials(phase))
+            front = final_front(phase, self._state.front)
             if front != self._state.front:
                 self._state.add_layout(FRONT_LAYOUT, front, self._writer, number)
                 self._state.front = front

@@ -44,22 +44,28 @@ def parameter_file_text(
         rule = {"description": params.rule.describe(params), **params.rule.to_data()}
         features = {"features": settings["features"]} if settings["features"] else {}
         document |= {"format": RULE_VERSION, "rule": rule | features}
-    return document_text(_without_none(document) if format == "toml" else document, format)
+    # TOML has no null, and a choice is found by its spelling too.
+    return document_text(
+        _replaced(document, None, "None") if format == "toml" else document, format
+    )
 
 
-def _without_none(value: Any) -> Any:
-    """TOML has no null, and a choice is found by its spelling too."""
+def _replaced(value: Any, old: object, new: object) -> Any:
     if isinstance(value, Mapping):
-        return {name: _without_none(item) for name, item in value.items()}
+        return {name: _replaced(item, old, new) for name, item in value.items()}
     if isinstance(value, list):
-        return [*map(_without_none, value)]
-    return "None" if value is None else value
+        return [_replaced(item, old, new) for item in value]
+    return new if value == old else value
 
 
-def read_parameter_file(path: Path) -> ParameterFile:
-    """An exported file, or one that holds only names and values."""
+def read_parameter_file(path: Path, *, restores_none: bool = False) -> ParameterFile:
+    """An exported file, or one that holds only names and values.
+
+    Args:
+        restores_none: Take the word None for that value, where no space is at hand to tell.
+    """
     document = read_document(path)
-    data = document.data
+    data = _replaced(document.data, "None", None) if restores_none else document.data
     nested = isinstance(data.get("params"), Mapping)
     header = data if nested else {}
     if header.get("format", FORMAT_VERSION) not in _KNOWN_VERSIONS:

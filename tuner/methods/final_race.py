@@ -18,8 +18,8 @@ from tuner.space import Configuration
 # The share of a phase's budget that is kept for it, and the least that is of any use.
 FINAL_SHARE, _FEWEST_RUNS, _LARGEST_SHARE = 0.12, 8, 0.3
 _MOST_RUNS = 2000
-# A front has more finalists.
-_FRONT_FACTOR, _LARGEST_FRONT_SHARE = 2.6, 0.4
+# A front has more finalists, and a requirement is known to hold only where a winner has run.
+_MEASURES_FACTOR, _LARGEST_MEASURES_SHARE = 2.6, 0.4
 _INSTANT = 1e-9
 _ENOUGH_RUNS = 4
 _CLOSE, _DISASTER, _FEWEST_STRUCK, _MOST_EXAMINED = 0.5, 9, 2, 1000
@@ -64,8 +64,8 @@ def final_share(phase: Phase) -> float:
     total = max(phase.total_runs, 1)
     useful = _FINALISTS * phase.task.trial_size if phase.task.deterministic else math.inf
     share = min(final_runs(total), useful) / total
-    if phase.task.criteria.pareto:
-        share = min(_FRONT_FACTOR * share, _LARGEST_FRONT_SHARE)
+    if (criteria := phase.task.criteria).pareto or criteria.require:
+        share = min(_MEASURES_FACTOR * share, _LARGEST_MEASURES_SHARE)
     if not phase.is_timed:
         return share
     # Time goes on passing for the runs in flight, which may be longer than those so far.
@@ -78,7 +78,12 @@ class FinalRace:
     """Races until the budget ends, dropping the weakest as it runs down.
 
     On a deterministic target it ends sooner, once the finalists have run on every instance.
+
+    Attributes:
+        may_shed: Whether the last finalists leave when the budget cannot carry all through a round.
     """
+
+    may_shed = True
 
     def __init__(self, phase: Phase) -> None:
         self.phase = phase
@@ -110,7 +115,9 @@ class FinalRace:
                 elif rounds and (is_complete or not phase.room):
                     phase.advance()
                 else:
-                    pairs = self._next_round(alive, count, shared, may_drop=not rounds)
+                    pairs = self._next_round(
+                        alive, count, shared, may_drop=self.may_shed and not rounds
+                    )
                     is_complete = len(pairs) == count and not self._missing(alive, pairs)
                     with suppress(NoRecentGain):  # which leaves a few runs to finish with
                         phase.submit(self._requests(alive, pairs), "final")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,11 +18,13 @@ from tuner.space import Configuration
 
 # A few more start than the front can hold, since some will turn out to be dominated.
 MOST_FINALISTS = MOST_ON_FRONT + 2
-_PAIRS_BEFORE_DROPPING = 8
+_PAIRS_BEFORE_DROPPING, _PAIRS_TO_JOIN = 8, 4
 
 
 class FrontRace(FinalRace):
     """The default runs to the end, so that its values can stand beside the front's."""
+
+    may_shed = False
 
     def race(self, finalists: Sequence[Configuration], *, shared: int = 0) -> None:
         everyone = [*finalists, *self.phase.task.starts[:1]]
@@ -39,6 +42,26 @@ def confirm_front(phase: Phase) -> None:
     if rivals := whole_trials(phase):
         shared = phase.history.depth(rivals[0], phase.task.pairs(len(_shared(phase, rivals))))
         FrontRace(phase).race(_front(phase, rivals, MOST_FINALISTS), shared=shared)
+
+
+def final_front(phase: Phase, earlier: Sequence[Configuration]) -> list[Configuration]:
+    """Recommend the phase's front, together with that of an `earlier` one.
+
+    If the budget ended before any race, it is of the trials that got furthest.
+    """
+    rivals = list(phase.front)
+    if earlier:
+        pairs = phase.task.pairs(_PAIRS_TO_JOIN)
+        pairs = [pair for pair in pairs if pair in _shared(phase, earlier)] or _shared(
+            phase, earlier
+        )
+        rivals = [*earlier, *(c for c in rivals if not phase.history.missing(c, pairs))]
+    elif not rivals and len(rivals := whole_trials(phase)) < 2:
+        results = phase.history.results
+        ((pair, _),) = Counter(p for own in results.values() for p in own).most_common(1)
+        rivals = [c for c in results if pair in results[c] and phase.space.allows(c)] or rivals
+        phase.note = "the budget ended before the front was confirmed"
+    return name_front(phase, list(dict.fromkeys(rivals)))
 
 
 def whole_trials(phase: Phase) -> list[Configuration]:

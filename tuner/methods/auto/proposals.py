@@ -133,6 +133,8 @@ class Proposer:
             best = [c for _, c in tried if sound(c) and self._space.allows(c)][:_FINALISTS]
             return [*best, *self._phase.task.starts[:1]] or [surrogate.best_tried()]
         rivals = [_chance_to_win] * (_FINALISTS - 1 - bool(tail.suspicion()))
+        if self._phase.task.criteria.require:  # its rivals differ in their margins
+            rivals = []
         picks = self._pick([_lowest_mean, *rivals], _LOOKAHEAD, sound, tail.belief())
         if tail.suspicion():
             picks += self._pick([_lowest_mean], _LOOKAHEAD, sound, tail.suspicion())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import product
 from typing import NamedTuple
@@ -82,7 +83,8 @@ class RuleFitter:
         ends = self._fit(problem, single, 2, _RULE_EVIDENCE)
         points = self._between(ends[None], np.linspace(0, 1, _STEPS))[0]
         # Each step holds from halfway to the one before.
-        starts = [scale.low, *(float(f"{v:.4g}") for v in scale.values(2 * _STEPS - 1)[1::2])]
+        halves = scale.values(2 * _STEPS - 1).tolist()
+        starts = [scale.low, *map(_rounded, halves[1::2], halves[::2])]
         cases: list[tuple[float, Configuration]] = []
         for start, point in zip(starts, points, strict=True):
             before = cases[-1] if cases else (-np.inf, single)
@@ -206,3 +208,9 @@ class RuleFitter:
         same = dict(zip(space.by_name, point == space.encode(home), strict=True))
         exact = Configuration({n: home.get(n, v) if same[n] else v for n, v in decoded.items()})
         return exact if space.allows(exact) else decoded
+
+
+def _rounded(value: float, neighbour: float) -> float:
+    """With as few digits as keep it apart from its neighbour."""
+    gap = abs(value - neighbour)
+    return round(value, -math.floor(math.log10(gap))) if gap else value

@@ -28,7 +28,7 @@ from tuner.records import InstanceSeed
 from tuner.rules import RuledConfiguration
 from tuner.space import Configuration
 
-_FEWEST_RUNS, _RACE_SHARE = 20, 0.2
+_FEWEST_RUNS, _RACE_SHARE, _FEWEST_PAIRS = 20, 0.2, 8
 # The pairs of each group on which the single winner and the default run first.
 _FIRST_PAIRS, _FIRST_POOL = 2, 15
 # The model has already found evidence for the rule, and the test phase will judge it again. So the
@@ -57,12 +57,15 @@ def search(phase: Phase) -> None:
         fitter = RuleFitter(phase, surrogate, groups)
         single = fitter.single(start)
         rule = fitter.rule(single)
-    finalists = [start, single, *([RuledConfiguration(single, rule)] if rule else [])]
-    if len(set(finalists)) > 1:
-        RuleRace(phase).run(finalists, kept=finalists)
-    else:
-        phase.recommend(start)
+    rules = [RuledConfiguration(single, rule)] if rule else []
+    finalists = list(dict.fromkeys([start, single, *rules, phase.incumbent]))
+    if len(finalists) == 1:
         phase.note = "it found nothing to change, so there was nothing to confirm"
+    elif phase.incumbent != start and phase.expected_runs_left < _FEWEST_PAIRS * len(finalists):
+        phase.note = "the budget was too small to challenge the earlier rule"
+    else:
+        phase.note = "the budget ended before its findings could run"
+        RuleRace(phase).run(finalists, kept=finalists)
 
 
 def _explore(
@@ -114,6 +117,8 @@ def _before_race(phase: Phase) -> float:
 class RuleRace(FinalRace):
     """On pairs that the model has not seen. The rule meets the best single configuration."""
 
+    may_shed = False
+
     def __init__(self, phase: Phase) -> None:
         super().__init__(phase)
         self._used = {pair for results in phase.history.results.values() for pair in results}
@@ -123,8 +128,11 @@ class RuleRace(FinalRace):
         return sorted(pairs, key=self._used.__contains__)[:count]
 
     def judge(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Configuration]:
-        rules = [each for each in alive if isinstance(each, RuledConfiguration)]
+        rules: list[Configuration] = [
+            each for each in alive if isinstance(each, RuledConfiguration)
+        ]
         single = ranking(self.phase, [each for each in alive if each not in rules], pairs)[0]
+        rules, self.phase.note = ranking(self.phase, rules, pairs) if rules else [], None
         self.phase.recommend(next((r for r in rules if self._holds_up(r, single, pairs)), single))
         return alive
 
