@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from tuner.methods.phase import Phase
 from tuner.space import Configuration
 
 # Picks take turns to be judged by their predicted means, less so many standard deviations.
-_BOLDNESS = (0.3, 1.2)
+_BOLDNESS, _BOLDNESS_AT_ENDS = (0.3, 1.2), 2.0
 # Finalists are judged by a pessimistic prediction, since the race cannot mend a poor choice.
-_WARINESS = -0.5
+_WARINESS = -0.2
 _PARENTS, _MUTANTS, _UNIFORM, _GENERATIONS, _FINAL_GENERATIONS = 20, 150, 60, 3, 8
 _RUNS_A_FINALIST, _FEWEST_FINALISTS = 4, 4
 
@@ -36,7 +37,7 @@ class FrontProposer(Proposer):
         in_flight = [*map(self._space.encode, dict.fromkeys(c for c, _ in self._phase.pending))]
         tried = self._values(np.vstack([self._surrogate.points, *in_flight]), 0)
         known = reach(normalised(tried, tried)).max(axis=0)
-        picks: list[Configuration] = []
+        picks = self._ends(self._quarter(size), has_room)
         turn = int(self._rng.integers(len(_BOLDNESS)))
         for share, boldness in enumerate(np.roll(_BOLDNESS, turn).tolist(), start=1):
             points, values = self._evolved(boldness, _GENERATIONS)
@@ -51,6 +52,15 @@ class FrontProposer(Proposer):
                     picks.append(pick)
                     known = np.maximum(known, (reaches[row] + expected[row]) / 2)
         return self._filled(picks, size, has_room)
+
+    def _ends(self, count: int, has_room: Callable[[Configuration], bool]) -> list[Configuration]:
+        """The most promising for single goals. The hypervolume so far gives those little weight."""
+        points, values = self._evolved(_BOLDNESS_AT_ENDS, _GENERATIONS)
+        picks: list[Configuration] = []
+        for goal in self._rng.permutation(len(self._goals))[:count]:
+            best = map(self._space.decode, points[np.argsort(values[:, goal], kind="stable")])
+            picks += islice((c for c in best if c and c not in picks and has_room(c)), 1)
+        return picks
 
     def finalists(self, *, is_resumed: bool) -> list[Configuration]:
         """As many as the race can afford, spread over the predicted front."""
