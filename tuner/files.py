@@ -232,3 +232,8 @@ def _with_newlines(text: str) -> str:
 def names_shipped_set(path: Path) -> bool:
     """Whether it starts with ``train`` or ``test``, and the current folder has no such entry."""
     return path.parts[:1] in (("train",), ("test",)) and not os.path.lexists(path.parts[0])
+
+
+def here_or_shipped(path: Path, shipped: Path | None) -> Path:
+    is_shipped = shipped and names_shipped_set(path) and (shipped / path).exists()
+    return shipped / path if shipped and is_shipped else path

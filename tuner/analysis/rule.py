@@ -37,9 +37,12 @@ class RuleSummary:
 
 
 def rule_summary(stored: StudyReader) -> RuleSummary | None:
-    settings, methods = stored.study.settings, stored.phase_methods()
+    settings = stored.study.settings
+    if not settings.get("per"):
+        return None
+    methods = stored.phase_methods()
     tuned = [row for row in stored.incumbents() if methods[row.phase] != TEST_PHASE]
-    if not (settings.get("per") and tuned and (trial := stored.trial(tuned[-1].trial)).rule):
+    if not (tuned and (trial := stored.trial(tuned[-1].trial)).rule):
         return None
     assert trial.single is not None
     own = _test_costs(stored, trial.number)

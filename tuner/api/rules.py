@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from tuner.engine.features import feature_of
+from tuner.engine.features import features_of
 from tuner.errors import InputError, quoted
-from tuner.files import file_digest, names_shipped_set
+from tuner.files import file_digest, here_or_shipped
 from tuner.plugin import Problem
 from tuner.records import Instance
 from tuner.rules import CLASS, RuledConfiguration, Trait, on_instance, trait_of
@@ -71,7 +71,8 @@ def trait_from(
     name = given.name if isinstance(given, Instance) else str(instance)
     name = str(instance.get("name", name)) if isinstance(instance, Mapping) else name
     row = {"name": name, "source": {"file": path.as_posix()} if path else {}}
-    if (value := feature_of(rule.per, row, loaded or instance, table, problem)) is None:
+    (value,) = features_of(rule.per, [row], [loaded or instance], table, problem)
+    if value is None:
         fix = "Give it to `tune export --at`, or in Python as at="
         raise InputError(f"the {rule.per} of {quoted(name)} is not known. {fix}", key=("instance",))
     return value
@@ -120,6 +121,5 @@ def file_values(path: Path, instance: Any, at: Any) -> Configuration:
 def _path(instance: Any, problem: Problem | None) -> Path | None:
     if not isinstance(instance, str | os.PathLike):
         return None
-    path, shipped = Path(instance), problem and problem.instance_sets
-    is_shipped = shipped and names_shipped_set(path) and (shipped / path).exists()
-    return Path(os.path.abspath(shipped / path if shipped and is_shipped else path))
+    shipped = problem.instance_sets if problem else None
+    return Path(os.path.abspath(here_or_shipped(Path(instance), shipped)))

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tuner.errors import InputError, blaming
-from tuner.files import names_shipped_set, write_atomically
+from tuner.files import here_or_shipped, write_atomically
 from tuner.plugin import Block, Effort, Problem, Solver
 from tuner.rules import RuledConfiguration
 from tuner.space import Configuration, Value
@@ -117,7 +117,8 @@ def solve(
     solver, configuration, tuned_for, features = configure(algo, problem, params)
     refuse_evals(solver, evals)
     measure = chosen_measure(solver.problem, minimize or tuned_for)
-    loaded = read_instance(solver.problem, _here_or_shipped(Path(instance), solver), measure)
+    path = here_or_shipped(Path(instance), solver.problem.instance_sets)
+    loaded = read_instance(solver.problem, path, measure)
     if isinstance(configuration, RuledConfiguration):
         from tuner.api.rules import plain_values, trait_from
 
@@ -137,15 +138,6 @@ def solve(
         _problem=solver.problem,
         _instance=loaded,
         _shown=solution.solution if solution.shown is None else solution.shown,
-    )
-
-
-def _here_or_shipped(path: Path, solver: Solver) -> Path:
-    shipped = solver.problem.instance_sets
-    return (
-        shipped / path
-        if shipped and names_shipped_set(path) and (shipped / path).exists()
-        else path
     )
 
 

@@ -55,28 +55,24 @@ def added_with_features(
     """The instances that a later test brings, and what their runs receive. Any may lack one."""
     if study.per in (None, CLASS):
         return list(added)
-    found = [
-        feature_of(study.per or "", row, value, study.features, problem)
-        for row, value in zip(added, values, strict=True)
-    ]
+    found = features_of(study.per or "", added, values, study.features, problem)
     if missing := [row["name"] for row, value in zip(added, found, strict=True) if value is None]:
         problem_text = f"the study's features have no {study.per} for {listed(missing)}"
         warnings.warn(f"{problem_text}, so there a rule gives the single winner", stacklevel=2)
     return [row | {"feature": value} for row, value in zip(added, found, strict=True)]
 
 
-def feature_of(
+def features_of(
     name: str,
-    row: Mapping[str, Any],
-    value: Any,
+    rows: Sequence[Mapping[str, Any]],
+    values: Sequence[Any],
     table: Mapping[str, float] | None,
     problem: Problem | None,
-) -> float | None:
-    """From the table if there is one, by the `name` and `source` of an instance's row."""
+) -> list[float | None]:
+    """From the table if there is one, by the `name` and `source` of each instance's row."""
     if table is None:
-        return own_feature(name, value, problem)
-    (key,) = Index(table).keys_of([row])
-    return None if key is None else table[key]
+        return [own_feature(name, value, problem) for value in values]
+    return [None if key is None else table[key] for key in Index(table).keys_of(rows)]
 
 
 def own_feature(name: str, value: Any, problem: Problem | None) -> float | None:

@@ -51,10 +51,8 @@ def final_front(phase: Phase, earlier: Sequence[Configuration]) -> list[Configur
     """
     rivals = list(phase.front)
     if earlier:
-        pairs = phase.task.pairs(_PAIRS_TO_JOIN)
-        pairs = [pair for pair in pairs if pair in _shared(phase, earlier)] or _shared(
-            phase, earlier
-        )
+        shared = _shared(phase, earlier)
+        pairs = [pair for pair in phase.task.pairs(_PAIRS_TO_JOIN) if pair in shared] or shared
         rivals = [*earlier, *(c for c in rivals if not phase.history.missing(c, pairs))]
     elif not rivals and len(rivals := whole_trials(phase)) < 2:
         results = phase.history.results
@@ -101,7 +99,8 @@ def _front(phase: Phase, rivals: list[Configuration], most: int) -> list[Configu
         (*fault, shortfall(phase, rival))
         for rival, fault in zip(rivals, faults(phase.history, rivals, pairs), strict=True)
     ]
-    sound = [rival for rival, key in zip(rivals, keys, strict=True) if key == min(keys)]
+    least = min(keys)
+    sound = [rival for rival, key in zip(rivals, keys, strict=True) if key == least]
     return [sound[row] for row in sorted(spread_over_front(mean_goals(phase, sound, pairs), most))]
 
 

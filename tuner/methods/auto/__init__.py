@@ -179,7 +179,7 @@ def _submit_batch(
 ) -> bool:
     """Submit the model's next proposals, and say whether there were any."""
     runs = phase.history.runs + len(phase.pending)
-    size, each = batch_shape(phase, runs)
+    size, each, batch = batch_shape(phase, runs)
     sampler.grow(runs)
     picks = phase.meanwhile(lambda: proposer.batch(size, each, sampler.has_room))
     patience = search_patience(phase)
@@ -190,6 +190,6 @@ def _submit_batch(
     batch_runs = [*uncapped, *contrasts, *requests]
     left = _before_final(phase)
     if phase.is_timed:  # run times vary, so the final race is approached in smaller steps
-        left = min(left, max(left / 2, size))
+        left = min(left, max(left / 2, batch))
     phase.submit(batch_runs[: max(1, round(min(left, len(batch_runs))))], "model")
     return bool(requests)

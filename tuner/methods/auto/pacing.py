@@ -30,10 +30,10 @@ def runs_wanted(phase: Phase) -> int:
     return max(phase.task.batch_size, phase.room if phase.is_eager else 0)
 
 
-def batch_shape(phase: Phase, runs: int) -> tuple[int, int]:
-    """After so many runs: how many configurations to pick, and the runs of each."""
+def batch_shape(phase: Phase, runs: int) -> tuple[int, int, int]:
+    """After so many runs: the configurations to pick, the runs of each, and the picks wanted."""
     each = 1 if runs < _SINGLE_RUNS_UP_TO else min(runs // _RUNS_FOR_ONE_MORE, _MOST_RUNS_EACH)
     wanted = max(phase.task.batch_size, math.ceil(runs_wanted(phase) / each))
     batch = int(min(wanted, phase.runs_left))
     size = min(batch, MOST_PICKS)
-    return size, max(each, math.ceil(batch / size))
+    return size, max(each, math.ceil(batch / size)), batch

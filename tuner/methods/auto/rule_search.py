@@ -101,7 +101,7 @@ def _explore(
         place = int(np.argmin(spent / shares))
         sampler, proposer.coordinate = samplers[place], surrogate.coordinates[place]
         sampler.grow(_FIRST_POOL)
-        size, each = batch_shape(phase, phase.history.runs // len(groups))
+        size, each, _ = batch_shape(phase, phase.history.runs // len(groups))
         picks = phase.meanwhile(
             lambda: proposer.batch(size, each, lambda c: sampler.has_room(without_context(c)))  # noqa: B023
         )
