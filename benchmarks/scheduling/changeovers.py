@@ -26,6 +26,8 @@ def scaling(folder):
         *map(folder.joinpath, "ab"),
     )
     command = [sys.executable, "-m", "tuner", "solve", "--problem", PROBLEM, "--json", file]
+    file.write_text(text_of(MACHINES, products[:10]))
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)  # fills the compile cache
     for chosen in (products[:10], products, products * 10):
         file.write_text(text_of(MACHINES, chosen))
         with output.open("w") as stdout:
