@@ -19,6 +19,4 @@ if __name__ == "__main__":
             problem = tuner.algos(summary.settings["problem"])[0].problem
             file = problem.tuned / f"{summary.settings['algo']}.json"
             tuner.export(summary.study, file, storage=storage)
-        result, costs = summary.comparison, (summary.default.test, summary.best.test)
-        cells = [f"`{name}`", f"{summary.settings['evals']:,}", *(f"{cost:,.1f}" for cost in costs)]
-        print(f"| {' | '.join(cells)} | {result.verdict} |", flush=True)
+        print(summary, flush=True)
