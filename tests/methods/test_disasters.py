@@ -139,3 +139,19 @@ def test_settings_that_always_time_out_are_not_taken_for_safe_ones(seed):
     tail.fit(x[:, None], scores, runs, rng)
     adjusted = tail.adjusted(x[:, None], scores, tail.suspicion() or tail.belief())
     assert adjusted[hopeless].min() > adjusted[~hopeless].min()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_settings_that_always_cost_much_are_not_taken_for_safe_ones(seed):
+    # The good four fifths nearly tie, so they say nothing of how cost grows with the score.
+    rng = np.random.default_rng(seed)
+    x, instances = rng.random(600), rng.integers(20, size=600)
+    poor = x > 0.8
+    costs = 100 + rng.random(600) + np.where(poor, 30, 20 * (rng.random(600) < 0.2))
+    tail, scores = Tail(), np.where(poor, 1.5, x / 2 - 0.5)
+    runs = Runs(np.arange(600), instances, instances, costs, np.zeros(600), np.zeros(600, bool))
+    tail.fit(x[:, None], scores, runs, rng)
+    adjusted = tail.adjusted(x[:, None], scores, tail.belief())
+    assert tail.belief()
+    assert costs[poor].min() > 5 + costs[~poor].mean()
+    assert np.median(adjusted[poor]) > adjusted[~poor].max()

@@ -7,8 +7,9 @@ by::
 
     level * exp(slope * s) + cost of a disaster * rate(x, s)
 
-The rate comes from `risk`. The adjusted score of x is the one at which the safest configuration
-would cost as much. This model is ours.
+The first term is raised, if need be, to the median excess of runs with that score. The rate comes
+from `risk`. The adjusted score of x is the one at which the safest configuration would cost as
+much. This model is ours.
 """
 
 from __future__ import annotations
@@ -78,7 +79,8 @@ class Tail:
         penalties = _penalties(instances, costs, timed_out)
         excess, units = excess_in_units(instances, costs - penalties, timed_out | (hidden > 0))
         names, columns = np.unique(pairs, return_inverse=True)
-        usual = _usual_excess(excess, scores[rows], columns, rng)
+        known_at, medians = _median_excess(excess, scores[rows], columns, rng)
+        usual = np.maximum(np.interp(scores[rows], known_at, medians), 1)
         excess += np.where(excess > _SURPRISE * usual, hidden / units, 0) + penalties / units
         tails = np.where(excess > _FENCE * usual, excess - usual, 0) * units
         if np.count_nonzero(tails) < _FEWEST_DISASTERS:
@@ -93,6 +95,7 @@ class Tail:
         unit = np.mean(np.bincount(columns, units) / np.bincount(columns))
         self._cost_each, self._usual_cost = float(tails.sum() / counts.sum()), float(level * unit)
         self._features, self._scores = features, scores
+        self._medians = known_at, medians / level
         self.weight = self._weight_at(scores)
         self.is_exposed = self._weight_at(self.adjusted(features, scores, self.belief())) > _HEAVY
 
@@ -129,11 +132,14 @@ class Tail:
         least = mean_rate(draws, _with_scores(self._features, self._scores)).min()
         rates = np.maximum(mean_rate(draws, _with_scores(features, scores)), least)
 
-        def log_cost(scores: Floats, rates: Floats) -> Floats:
+        def log_cost(scores: Floats, rates: Floats, missed: Floats | float = 0) -> Floats:
             tail = self._relative(rates, scores) * mean_trend(draws, ndtr(scores))
-            return np.asarray(self._slope * scores + np.log1p(tail))
+            return np.asarray(self._slope * scores + np.log1p(tail + missed))
 
-        return np.interp(log_cost(scores, rates), log_cost(_GRID, least), _GRID)
+        # The slope is fitted on the better runs. If those are all alike, it flatters the poorer.
+        seen = np.interp(scores, *self._medians) / np.exp(self._slope * scores)
+        costs = log_cost(scores, rates, missed=np.maximum(seen - 1, 0))
+        return np.interp(costs, log_cost(_GRID, least), _GRID)
 
     def _relative(self, rates: Floats, scores: Floats) -> Floats:
         """The cost of these rates of disaster, over the usual cost at these scores."""
@@ -153,16 +159,15 @@ def _penalties(instances: Indices, costs: Floats, timed_out: NDArray[np.bool_]) 
     return np.where(is_penalised, np.maximum(costs - slowest[instances], 0), 0)
 
 
-def _usual_excess(
+def _median_excess(
     excess: Floats, scores: Floats, pairs: Indices, rng: np.random.Generator
-) -> Floats:
-    """For each run, the median among runs of similar scores. It never falls as scores rise."""
+) -> tuple[Floats, Floats]:
+    """Rising scores, and the median among runs near each. It never falls as scores rise."""
     order, sizes = np.argsort(scores, kind="stable"), np.bincount(pairs)
     # Pairs with disasters get extra runs, which must not make disasters seem usual.
     fair = order[(rng.random(len(pairs)) * sizes[pairs] < np.median(sizes[sizes > 1]))[order]]
     medians = median_filter(excess[fair], _NEIGHBOURS)
-    rising = np.minimum.accumulate(medians[::-1])[::-1]
-    return np.asarray(np.maximum(np.interp(scores, scores[fair], rising), 1))
+    return scores[fair], np.minimum.accumulate(medians[::-1])[::-1]
 
 
 def _exponential_fit(scores: Floats, values: Floats) -> tuple[float, float]:
