@@ -141,6 +141,8 @@ class Solver:
         tunable_for: The problem's measures on which the parameters have an effect, if not all.
         native: Turns parameters, and the effort that they were tuned for, into the text of the
             solver's own configuration file.
+        library: The module that does the solving, if another package holds it, such as
+            ``"highspy"``. A study records its version.
 
     Example:
         >>> import tuner
@@ -170,3 +172,4 @@ class Solver:
     prepare: Callable[[], None] | None = None
     tunable_for: tuple[str, ...] = ()
     native: Callable[[Mapping[str, Any], Effort], str] | None = None
+    library: str | None = None

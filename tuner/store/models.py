@@ -61,6 +61,8 @@ class StudyRow(Base):
     requested: Mapped[float | None]  # its place in the queue, or when a result was last told
     worker_seconds: Mapped[float | None]  # its clock, summed over the workers that it had
     busy_seconds: Mapped[float | None]  # the part of that which went into runs
+    # Each accepted change to the target: `what` changed, after how many `runs`, and its `versions`.
+    changes: Mapped[list[dict[str, Any]] | None] = mapped_column(JSON(none_as_null=True))
 
 
 class _OfStudy:
@@ -190,3 +192,8 @@ class LaterTestRow(_OfStudy, Base):
     versions: Mapped[dict[str, Any]]
     state: Mapped[str]  # queued or running (one test at most), interrupted, failed or finished
     message: Mapped[str | None]  # why it failed
+    # The target as it was for this test, and how that differs from the study's, if it does.
+    target: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    changed: Mapped[str | None]
+    # Its `evals`, `time_limit` and `timeout`, if they are not the study's.
+    effort: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))

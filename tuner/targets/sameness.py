@@ -46,6 +46,11 @@ def target_difference(first: StoredStudy, second: StoredStudy) -> str | None:
     return None
 
 
+def solver_versions(study: StoredStudy) -> dict[str, str]:
+    """Those among a study's versions that are the target's own."""
+    return dict((study.origin.get("target") or {}).get("versions", {}))
+
+
 def other_cost_setting(first: _Record, second: _Record) -> str | None:
     """A setting that differs between two studies, and bears on what a run costs."""
     for key in COST_SETTINGS:

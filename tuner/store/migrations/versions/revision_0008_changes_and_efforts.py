@@ -1,0 +1,14 @@
+"""A study's accepted changes, and the target and effort of a later test."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0008"
+down_revision = "0007"
+
+
+def upgrade() -> None:
+    op.add_column("studies", sa.Column("changes", sa.JSON))
+    op.add_column("later_tests", sa.Column("target", sa.JSON))
+    op.add_column("later_tests", sa.Column("changed", sa.Text))
+    op.add_column("later_tests", sa.Column("effort", sa.JSON))
