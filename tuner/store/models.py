@@ -61,6 +61,7 @@ class StudyRow(Base):
     requested: Mapped[float | None]  # its place in the queue, or when a result was last told
     worker_seconds: Mapped[float | None]  # its clock, summed over the workers that it had
     busy_seconds: Mapped[float | None]  # the part of that which went into runs
+    revision: Mapped[int | None]  # how often a stored run has changed, for those who cache runs
     # Each accepted change to the target: `what` changed, after how many `runs`, and its `versions`.
     changes: Mapped[list[dict[str, Any]] | None] = mapped_column(JSON(none_as_null=True))
 
@@ -139,6 +140,8 @@ class RunRow(_OfStudy, Base):
     # Points of effort and best cost, in the target's own sign, and the effort of the last.
     curve: Mapped[list[Any] | None] = mapped_column(JSON(none_as_null=True))
     effort: Mapped[float | None]
+    # The results that this one has replaced, oldest first, each as the columns that changed.
+    replaced: Mapped[list[dict[str, Any]] | None] = mapped_column(JSON(none_as_null=True))
 
 
 class RequestRow(_OfStudy, Base):

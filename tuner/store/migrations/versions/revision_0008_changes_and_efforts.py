@@ -1,4 +1,4 @@
-"""A study's accepted changes, and the target and effort of a later test."""
+"""Accepted changes, runs that were made again, and the target and effort of a later test."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -9,6 +9,8 @@ down_revision = "0007"
 
 def upgrade() -> None:
     op.add_column("studies", sa.Column("changes", sa.JSON))
+    op.add_column("studies", sa.Column("revision", sa.Integer))
+    op.add_column("runs", sa.Column("replaced", sa.JSON))
     op.add_column("later_tests", sa.Column("target", sa.JSON))
     op.add_column("later_tests", sa.Column("changed", sa.Text))
     op.add_column("later_tests", sa.Column("effort", sa.JSON))
