@@ -82,7 +82,7 @@ class StudyError(TunerError):
 
 
 class OutageError(StudyError):
-    """The database or the cluster failed, and not the study, which is only interrupted."""
+    """The machine, the database or the cluster failed. The study is only interrupted."""
 
 
 # A note on an interrupt or an outage, added only once the stored runs have been read back.

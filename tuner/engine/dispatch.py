@@ -7,16 +7,18 @@ import threading
 from collections import deque
 from collections.abc import Callable, Container, Mapping, Sequence
 from concurrent.futures import Future
+from pathlib import Path
 from typing import TypeVar
 
 from tuner.criteria import criteria_of
 from tuner.engine import failures, ordering
 from tuner.engine.evaluations import Evaluations
+from tuner.engine.outages import OutageWatch, Past, Run
 from tuner.engine.proofs import as_refuted
 from tuner.engine.recorder import Recorder, StoreRecorder
 from tuner.engine.seeds import run_seed
 from tuner.engine.usage import WorkerUsage
-from tuner.errors import StudyError
+from tuner.errors import OutageError, StudyError
 from tuner.executors.base import Executor
 from tuner.executors.workload import Workload
 from tuner.records import Request, Result, Status
@@ -32,6 +34,8 @@ _Value = TypeVar("_Value")
 
 class Dispatcher:
     """A worker gets its next run only once its last is recorded, so a kill loses one run each.
+
+    A failed run is the exception. It waits until the machine is known to work: see `outages`.
 
     Attributes:
         ended: The results that nobody has taken yet, by their runs' numbers.
@@ -55,11 +59,13 @@ class Dispatcher:
         self.ended: dict[int, Result] = {}
         self.deadline = self.solver_seconds = math.inf
         self.usage = WorkerUsage(recorder.elapsed)
+        self._last_recorded = recorder.elapsed
         self._requests: dict[int, Request] = {}
         self._waiting: deque[int] = deque()
         self._first: deque[int] = deque()
         self._evaluations = Evaluations()
         self._startup = failures.StartupFailures(is_watching=checks_first_runs)
+        self._outages = OutageWatch(self._past)
         self._seconds_on: dict[int, float] = {}
         self._proofs = recorder.proofs() if workload.target.proves else None
 
@@ -69,7 +75,7 @@ class Dispatcher:
 
     @property
     def unfinished(self) -> int:
-        return len(self._requests)
+        return len(self._requests) - len(self._outages.held)
 
     def run(self, batch: Mapping[int, Request]) -> dict[int, Result]:
         """Submit runs, and wait for them all."""
@@ -80,16 +86,11 @@ class Dispatcher:
 
     def submit(self, batch: Mapping[int, Request], untried: Container[int] = ()) -> None:
         """Queue runs behind those that wait. `untried` are the trials that have yet to run."""
-        study, has_evaluator = self._study, self._workload.target.has_evaluator
         for number, request in batch.items():
-            seed = run_seed(study.seed, *request.pair)
-            if study.per:
-                trait = self._workload.traits[request.pair.instance]
-                request = request._replace(configuration=on_instance(request.configuration, trait))
-            self._requests[number] = request.for_worker(seed, study.time_limit)
+            self._requests[number] = self._for_worker(request)
         order = self._order(batch, untried)
         self._waiting += order
-        if has_evaluator:
+        if self._workload.target.has_evaluator:
             self._evaluations.expect(batch)
         elif batch and self._startup.is_watching and not self._first:
             self._first += ordering.varied_first({n: batch[n] for n in order}, failures.FIRST_RUNS)
@@ -111,7 +112,7 @@ class Dispatcher:
         count = len(self.ended)
         while len(self.ended) == count:
             self._start_runs()
-            if not (self.usage.started and self._collect(_POLL_SECONDS)):
+            if not (self._in_flight and self._collect(_POLL_SECONDS)):
                 self.abandon()
                 return False
         self._start_runs()
@@ -141,12 +142,35 @@ class Dispatcher:
 
     def abandon(self) -> None:
         """End the runs in flight, unrecorded, and forget those that wait."""
-        if self.usage.started:
+        if self._in_flight:
             self._executor.abandon()
+        self._outages.forget()
         for number in list(self.usage.started):
             self.usage.end(number, None)
         self._requests, self._evaluations = {}, Evaluations()
         self._waiting, self._first = deque(), deque()
+
+    @property
+    def _in_flight(self) -> int:
+        return len(self.usage.started) + bool(self._outages.check)
+
+    def _for_worker(self, request: Request) -> Request:
+        study = self._study
+        if study.per:
+            trait = self._workload.traits[request.pair.instance]
+            request = request._replace(configuration=on_instance(request.configuration, trait))
+        return request.for_worker(run_seed(study.seed, *request.pair), study.time_limit)
+
+    def _past(self) -> Past:
+        """A later test may be made when the files of other instances are gone."""
+        at_hand = [
+            number
+            for number, each in enumerate(self._workload.instances)
+            if (each.value.exists() if isinstance(each.value, Path) else each.value is not None)
+        ]
+        past = self._recorder.past(at_hand or [0])
+        proven = [run._replace(request=self._for_worker(run.request)) for run in past.proven]
+        return past._replace(proven=proven)
 
     def _order(self, batch: Mapping[int, Request], untried: Container[int]) -> list[int]:
         has_evaluator = self._workload.target.has_evaluator
@@ -166,11 +190,17 @@ class Dispatcher:
 
     def _start_runs(self) -> None:
         self.usage.advance(now := self._recorder.elapsed, self.capacity)
-        while len(self.usage.started) < self.capacity and now < self.deadline:
+        outages = self._outages
+        while self._in_flight < self.capacity and now < self.deadline:
+            may_start = bool(self._waiting) and self.solver_seconds > outages.held_seconds
+            if check := outages.next_check(self.capacity, is_idle=not may_start):
+                uncapped = check[1]._replace(cap=None, time_limit=self._study.time_limit)
+                self._executor.submit(check[0], uncapped)
+                continue
             if due := self._evaluations.next_due():
                 number, peers = due
                 request = self._requests[number]._replace(time_limit=None, peers=peers)
-            elif self._waiting and self.solver_seconds > 0:
+            elif may_start and not outages.is_in_doubt:
                 if self._first and self._startup.is_watching:
                     self._waiting.remove(number := self._first.popleft())
                 else:
@@ -179,6 +209,7 @@ class Dispatcher:
             else:
                 return
             self._startup.started(number)
+            outages.started(number)
             self.usage.start(number)
             self._executor.submit(number, request)
 
@@ -191,20 +222,52 @@ class Dispatcher:
         if self._executor.is_stalled:
             self._recorder.set_clock(now)
         self.usage.advance(self._recorder.elapsed, self.capacity)
-        if done:
+        if done and done[0] < 0:
+            self._take_check(*done)
+        elif done:
             number, result = done
             self.usage.end(number, result.busy_seconds)
             if final := self._evaluations.arrive(number, result):
-                self._record(number, self._requests.pop(number), final)
+                self._take_run(number, self._requests[number], final)
         return True
 
-    def _record(self, number: int, request: Request, result: Result) -> None:
-        result = failures.settle(result, self._study, request.cap)
-        result = failures.with_criteria(result, self._criteria)
+    def _settled(self, result: Result, cap: float | None) -> Result:
+        return failures.with_criteria(failures.settle(result, self._study, cap), self._criteria)
+
+    def _take_run(self, number: int, request: Request, result: Result) -> None:
+        result = self._settled(result, request.cap)
         if result.status is Status.ABORT:
             raise self._stopped("the wrapper asked to stop", request, result)
+        self._release(number, result)
+        if not self._outages.holds(Run(number, request, result)):
+            self._record(number, request, result)
+
+    def _take_check(self, number: int, result: Result) -> None:
+        check, result = self._outages.check, self._settled(result, None)
+        self._release(number, result)
+        if check and self._outages.is_outage:
+            # The study's time has not been used, if it went into runs that are not kept.
+            self._recorder.set_clock(self._last_recorded)
+            why = (
+                "runs that used to succeed now fail, so the fault is not in the parameters. "
+                "The failed runs are not stored, and are made again once the cause is mended"
+            )
+            raise OutageError(str(self._stopped(why, check[1], result)))
+
+    def _release(self, number: int, result: Result) -> None:
+        """Deal with the held failures for which this run or check vouches."""
+        standing, again = self._outages.cleared_by(number, result)
+        for run in standing:
+            self._record(*run)
+        self._waiting.extendleft(reversed(again))
+        if self._workload.target.has_evaluator:
+            self._evaluations.expect({each: self._requests[each] for each in again})
+
+    def _record(self, number: int, request: Request, result: Result) -> None:
+        del self._requests[number]
         result = self._checked(number, request, result)._replace(elapsed=self._recorder.elapsed)
         self._recorder.record(number, request, result)
+        self._last_recorded = result.elapsed
         self.solver_seconds -= result.seconds
         self._seconds_on[request.pair.instance] = result.seconds
         self.ended[number] = result

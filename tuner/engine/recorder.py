@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+from tuner.engine.outages import PROVEN_TRIALS, Past, Run
 from tuner.engine.progress import Meter
 from tuner.engine.proofs import Proofs
-from tuner.records import Caveat, Request, Result, Status
+from tuner.records import Caveat, InstanceSeed, Request, Result, Status
 from tuner.store.models import RequestRow, RunRow
 from tuner.store.reader import read_study
 from tuner.store.writer import StudyWriter, storable
@@ -37,6 +38,10 @@ class Recorder:
 
     def record(self, number: int, request: Request, result: Result) -> None:
         self.meter.count(result.seconds)
+
+    def past(self, instances: Collection[int]) -> Past:
+        """What is stored already. The proven runs are on these instances."""
+        return Past()
 
     def proofs(self) -> Proofs:
         """What an exact solver's runs have shown so far. In a comparison, trial 0 is believed."""
@@ -76,6 +81,21 @@ class StoreRecorder(Recorder):
         if isinstance(result.message, Caveat):
             self._warn_once(number, result.message)
         super().record(number, request, result)
+
+    def past(self, instances: Collection[int]) -> Past:
+        with read_study(self._writer.database, self._writer.name) as stored:
+            proven = [
+                Run(
+                    run.number,
+                    Request(stored.configuration(run.trial), pair, trial=run.trial),
+                    Result(Status.OK, seconds=run.seconds),
+                )
+                for run in stored.quickest_successes(instances, PROVEN_TRIALS)
+                for pair in [InstanceSeed(run.instance, run.repeat)]
+            ]
+            counts = stored.run_counts()
+        successes = sum(count.runs for count in counts if count.status == Status.OK)
+        return Past(proven, successes, sum(c.runs for c in counts if Status(c.status).failed))
 
     def proofs(self) -> Proofs:
         with read_study(self._writer.database, self._writer.name) as stored:

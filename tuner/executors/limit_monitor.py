@@ -14,6 +14,7 @@ from tuner.executors import trees
 from tuner.files import MEGABYTE
 from tuner.records import Result, Status
 from tuner.targets.cpu_clock import tree_seconds
+from tuner.targets.streams import start_thread
 
 _POLL_SECONDS = 0.03
 _LONGEST_SCAN_GAP = 1.0
@@ -48,16 +49,16 @@ class LimitMonitor:
         self._tree: list[psutil.Process] = []
         self._next_scan = self._next_walk = 0.0
         self._done = threading.Event()
-        self._thread = threading.Thread(target=self._watch, daemon=True)
+        self._thread: threading.Thread | None = None
 
     def __enter__(self) -> LimitMonitor:
         if self._megabytes or self._seconds < math.inf:
-            self._thread.start()
+            self._thread = start_thread(self._watch)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._done.set()
-        if self._thread.ident:
+        if self._thread:
             self._thread.join()
 
     def _watch(self) -> None:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import queue
 import threading
+from functools import partial
 
 from tuner.executors.base import Executor
 from tuner.executors.worker_pool import WorkerPool
 from tuner.executors.worker_process import WorkerProcess
 from tuner.executors.workload import Workload
 from tuner.records import Request
+from tuner.targets.streams import start_thread
 
 
 class LocalExecutor(Executor):
@@ -25,10 +27,7 @@ class LocalExecutor(Executor):
         if self._pool is None:
             self._pool = WorkerPool(self._workload.worker_settings)
             for _ in range(self.capacity):
-                worker = self._pool.new_worker()
-                thread = threading.Thread(target=self._serve, args=(worker,), daemon=True)
-                thread.start()
-                self._threads.append(thread)
+                self._threads.append(start_thread(partial(self._serve, self._pool.new_worker())))
 
     def submit(self, number: int, request: Request) -> None:
         self.start()

@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from tuner import shell_words
+from tuner.errors import OutageError
+from tuner.targets.streams import FEWER_WORKERS
 
 _CREATE_NEW_PROCESS_GROUP = 0x200  # which subprocess names only on Windows
 
@@ -36,7 +38,10 @@ def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
                 **options.get("env", os.environ),
                 "__PYVENV_LAUNCHER__": sys.executable,
             }
-    return subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True, **options)
+    try:
+        return subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True, **options)
+    except OSError as error:
+        raise OutageError(f"cannot start a worker: {error}. {FEWER_WORKERS}") from None
 
 
 class OrphanReaper:

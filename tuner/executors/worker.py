@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
-from tuner.errors import InputError
+from tuner.errors import InputError, OutageError
 from tuner.executors import script
 from tuner.executors.channel import receive, send
 from tuner.records import OUTPUT_TAIL, Instance, Request, Result, Status
@@ -47,10 +47,12 @@ def _moved(instance: Instance, moves: Mapping[Path, Path]) -> Instance:
     return replace(instance, value=moves[instance.value]) if is_moved else instance
 
 
-def _run(target: Target, request: Request, instance: Instance) -> Result:
+def _run(target: Target, request: Request, instance: Instance) -> Result | OutageError:
     start = time.perf_counter()
     try:
         return target.run(request, instance)
+    except OutageError as error:
+        return error
     except (Exception, SystemExit) as error:
         return Result(
             Status.CRASH,

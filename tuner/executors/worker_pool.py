@@ -5,15 +5,15 @@ from __future__ import annotations
 import os
 import secrets
 import tempfile
-import threading
 import warnings
 
-from tuner.errors import StudyError
+from tuner.errors import OutageError
 from tuner.executors import trees
 from tuner.executors.orphan_reaper import OrphanReaper
 from tuner.executors.warm_up import WarmUp
 from tuner.executors.worker_process import WorkerProcess
 from tuner.executors.workload import WorkerSettings
+from tuner.targets.streams import start_thread
 from tuner.targets.workdir import remove_folder
 
 _POSIX = os.name == "posix"
@@ -36,7 +36,7 @@ class WorkerPool:
                 self._scratch = os.path.abspath(tempfile.mkdtemp(prefix="tune-runs-", dir=place))
             except OSError as error:
                 problem = f"cannot make a folder for the runs: {error}"
-                raise StudyError(f"{problem}. Set TMPDIR to one that has room") from None
+                raise OutageError(f"{problem}. Set TMPDIR to one that has room") from None
         self._reaper = OrphanReaper(self._marker, self._scratch)
         self._workers: list[WorkerProcess] = []
         self._warm_up = WarmUp(settings.warm_up_limit) if settings.warm_up_limit else None
@@ -55,7 +55,7 @@ class WorkerPool:
             for worker in list(self._workers):
                 worker.stop(number)
 
-        threading.Thread(target=stop, daemon=True).start()
+        start_thread(stop)
 
     def end_runs(self) -> None:
         """Whoever uses a worker must then close it."""

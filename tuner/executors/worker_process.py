@@ -8,7 +8,7 @@ import time
 from collections.abc import Container
 from contextlib import suppress
 
-from tuner.errors import InputError, StudyError
+from tuner.errors import InputError, OutageError, StudyError
 from tuner.executors import trees
 from tuner.executors.channel import receive, send
 from tuner.executors.environment import worker_environment
@@ -39,7 +39,7 @@ class WorkerProcess:
         self.closing = False
         self._settings, self._reaper, self._marker = settings, reaper, marker
         self._process: subprocess.Popen[bytes] | None = None
-        self._told_limit = False
+        self._told_limit = self._has_run = False
         self._warm_up, self._scratch = warm_up, scratch
         self._visited: set[int] = set()
         self._run_number: int | None = None
@@ -103,16 +103,13 @@ class WorkerProcess:
         if self.closing:
             raise StudyError("the workers were stopped")
         ours = {trees.MARKER: self._marker} | ({SCRATCH: self._scratch} if self._scratch else {})
-        try:
-            self._process = start_python(
-                "tuner.executors.worker",
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-                cwd=self._settings.directory,
-                env=worker_environment(self._settings.environment) | ours,
-            )
-        except OSError as error:
-            raise StudyError(f"cannot start a worker: {error}. Try fewer --workers") from None
+        self._process = start_python(
+            "tuner.executors.worker",
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            cwd=self._settings.directory,
+            env=worker_environment(self._settings.environment) | ours,
+        )
         self._reaper.watch(self._process.pid)
         assert self._process.stderr is not None
         self._output = Drain(self._process.stderr).in_background()
@@ -120,10 +117,12 @@ class WorkerProcess:
             None if self.closing else self._exchange((self._settings.payload, self._settings.moves))
         )
         if isinstance(reply, InputError):
+            if self._has_run:
+                raise OutageError(f"a worker could not start again: {reply}")
             raise reply
         if reply is None:
             death = self._death()
-            raise StudyError(f"a worker could not start: {death.message}\n{self._output.take()}")
+            raise OutageError(f"a worker could not start: {death.message}\n{self._output.take()}")
         self._told_limit = bool(reply)
 
     def close(self) -> None:
@@ -161,7 +160,10 @@ class WorkerProcess:
             megabytes=settings.memory_limit,
             spare_worker=settings.in_child,
         ) as monitor:
-            reply = self._exchange(request)
+            reply, self._has_run = self._exchange(request), True
+        if isinstance(reply, OutageError):
+            self.close()  # with whatever it has started
+            raise reply
         seconds = time.perf_counter() - start
         result = reply if isinstance(reply, Result) else self._death()._replace(seconds=seconds)
         verdict = monitor.verdict

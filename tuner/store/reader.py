@@ -5,7 +5,7 @@ Real ORM objects would take several times as long to load, and a study may have 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from numbers import Integral
@@ -312,6 +312,21 @@ class StudyReader:
     def first_failure(self) -> RunRow | None:
         query = self._select(RunRow).where(RunRow.status.in_(_FAILED), self._counts()).limit(1)
         return next(iter(self._all(query)), None)
+
+    def quickest_successes(self, instances: Collection[int], trials: int) -> list[RunRow]:
+        """One for each of so many trials. A warm start's runs are left out: they ran elsewhere."""
+        inherited = [phase.number for phase in self.phases() if phase.method == WARM_START_PHASE]
+        query = self._columns_of_runs(["number", "trial", "instance"]).order_by(None)
+        query = query.where(RunRow.status == Status.OK.value, RunRow.phase.not_in(inherited))
+        numbers: dict[int, int] = {}
+        wanted = set(instances)
+        with self._connection.execute(query.order_by(RunRow.seconds)) as rows:
+            for number, trial, instance in rows:
+                if instance in wanted:
+                    numbers.setdefault(trial, number)
+                if len(numbers) == trials:
+                    break
+        return self.runs_numbered(list(numbers.values()))
 
     def run_counts(self) -> Sequence[RunCount]:
         """`runs` and their summed `seconds`, for each `phase` and `status`."""

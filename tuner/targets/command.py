@@ -30,7 +30,7 @@ from tuner.targets.template import (
     plain_text,
     split_command,
 )
-from tuner.targets.workdir import fresh_workdir
+from tuner.targets.workdir import fresh_workdir, is_machines_fault, require_room, unwritable
 
 if TYPE_CHECKING:
     from tuner.targets.fingerprint import Fingerprint
@@ -116,9 +116,16 @@ class CommandTarget(Target):
     def run(self, request: Request, instance: Instance) -> Result:
         with fresh_workdir() if self.needs_workdir else nullcontext() as workdir:
             try:
-                return self._run_in(workdir, request, instance)
+                result = self._run_in(workdir, request, instance)
             except InputError as error:
                 return Result(Status.CRASH, message=f"it did not start: {error.problem}")
+            except OSError as error:
+                if not is_machines_fault(error):
+                    raise
+                raise unwritable(error) from None
+        if workdir and result.status.failed:
+            require_room()
+        return result
 
     def _run_in(self, workdir: str | None, request: Request, instance: Instance) -> Result:
         call, params = self._call, request.configuration

@@ -9,6 +9,8 @@ from contextlib import suppress
 
 import psutil
 
+from tuner.errors import InputError
+
 _PR_SET_CHILD_SUBREAPER = 36
 
 
@@ -16,6 +18,10 @@ class CpuClock:
     """Read inside a worker. With `in_child`, the worker's own time is left out."""
 
     def __init__(self, *, in_child: bool) -> None:
+        if in_child and sys.platform == "win32":
+            problem = "Windows does not tell the CPU time of a command that has ended"
+            fix = 'Use clock = "wall", or have the command report its own time'
+            raise InputError(f"{problem}. {fix}", key=("clock",))
         self._in_child, self._adopts = in_child, False
 
     def __call__(self) -> float:

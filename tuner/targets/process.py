@@ -17,12 +17,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tuner import shell_words
-from tuner.errors import InputError, quoted
+from tuner.errors import InputError, OutageError, quoted
 from tuner.records import OUTPUT_TAIL, Result, Status
 from tuner.targets.printed_curves import PrintedCurve
 from tuner.targets.readers import Reader, Search
 from tuner.targets.result_file import not_written, read_result_file
-from tuner.targets.streams import Drain, abnormal_exit, drain_briefly
+from tuner.targets.streams import FEWER_WORKERS, Drain, abnormal_exit, drain_briefly
+from tuner.targets.workdir import is_machines_fault
 
 # A daemon that the program left behind may hold its pipes open for ever.
 _DRAIN_SECONDS = 1.0
@@ -78,6 +79,10 @@ def execute(command: list[str], reader: Reader, launch: Launch) -> Result:
     try:
         process = _start(command, launch)
     except (OSError, ValueError) as error:
+        if is_machines_fault(error):
+            raise OutageError(
+                f"this machine cannot start a run: {error}. {FEWER_WORKERS}"
+            ) from None
         return Result(
             Status.CRASH,
             message=f"it did not start: {error}",

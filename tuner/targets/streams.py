@@ -11,10 +11,22 @@ from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from typing import IO
 
+from tuner.errors import OutageError
 from tuner.records import OUTPUT_TAIL, Result, Status
 
 _CHUNK = 1 << 16
 _CAN_POLL = hasattr(select, "poll")
+FEWER_WORKERS = "Try fewer --workers, or raise the limits that `ulimit -a` shows"
+
+
+def start_thread(work: Callable[[], object]) -> threading.Thread:
+    """Threads count towards the system's limit on processes."""
+    thread = threading.Thread(target=work, daemon=True)
+    try:
+        thread.start()
+    except RuntimeError:
+        raise OutageError(f"this machine cannot start a thread. {FEWER_WORKERS}") from None
+    return thread
 
 
 class Drain:
@@ -45,8 +57,7 @@ class Drain:
                 pass
 
         if not self.pipe.closed:
-            self._thread = threading.Thread(target=read_all, daemon=True)
-            self._thread.start()
+            self._thread = start_thread(read_all)
         return self
 
     def wait(self, seconds: float) -> None:
