@@ -105,7 +105,7 @@ def convergence(stored: StudyReader) -> Convergence | None:
 
 
 def uneven_limits_warning(stored: StudyReader) -> str | None:
-    """Areas compare only if they end at the same effort."""
+    """Areas compare only if they end at the same effort. An earlier release did not insist."""
     settings = stored.study.settings
     if not settings.get("anytime") or effort_limit(settings):
         return None
@@ -114,7 +114,7 @@ def uneven_limits_warning(stored: StudyReader) -> str | None:
             return (
                 f"On {stored.all_instances()[instance].name}, curves end at efforts from "
                 f"{least:g} to {most:g}, so their areas do not compare. "
-                "Set effort_limit, or report the limit at the end of each run."
+                "Start a new study with effort_limit."
             )
     return None
 

@@ -26,6 +26,7 @@ from tuner.space import Space, Value
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study, mistakes_located
 from tuner.targets.base import NO_TARGET
+from tuner.targets.curves import check_effort_limit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,6 +146,7 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         setup = prepare(study)
         task, study = setup.task, setup.study
         check_searchable(task.space, thorough=True)
+        check_effort_limit(study)
         plan = make_plan(study, task)
         if study.external:
             fix = "To check only the space, use `tune check --space FILE`"

@@ -14,6 +14,7 @@ from tuner.errors import InputError, quoted
 from tuner.records import Instance, Request, Result, Status
 
 if TYPE_CHECKING:
+    from tuner.targets.curves import CurveSettings
     from tuner.targets.fingerprint import Fingerprint
 
 # Sums and differences of costs must stay finite.
@@ -38,6 +39,7 @@ class Target(ABC):
         file_names: Words of its definition that may name files, which a cluster is then sent.
         needs_workdir: Whether each run takes a folder of its own.
         clock: What its runs are timed by.
+        curves: What it does with its runs' curves.
     """
 
     in_child = False
@@ -51,6 +53,7 @@ class Target(ABC):
     grace = (1.0, 0.1)
     file_names: Sequence[str] = ()
     clock: Callable[[], float] = staticmethod(perf_counter)
+    curves: CurveSettings | None = None
 
     def add_to(self, fingerprint: Fingerprint) -> None:
         """Add the code and files that its costs depend on."""

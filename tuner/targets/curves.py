@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+import warnings
 from bisect import bisect_right
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tuner.errors import quoted
+from tuner.errors import InputError, quoted
 from tuner.records import Caveat, Curve, Result, Status
-from tuner.targets.base import LARGEST_NUMBER, as_float
+from tuner.targets.area import area, next_mark, released_area
+from tuner.targets.base import LARGEST_NUMBER, Target, as_float
 from tuner.targets.reports import with_measures
 
 if TYPE_CHECKING:
@@ -18,9 +19,11 @@ if TYPE_CHECKING:
 
 # How many points are stored, and how many are held during the run.
 MOST_POINTS, _MOST_HELD = 64, 4096
-# The area begins at this share of the effort limit. Stored points begin earlier.
-AREA_FROM, _POINTS_FROM = 0.01, 1e-4
+# Stored points are spread from this share of the run's effort.
+_POINTS_FROM = 1e-4
 FINAL_COST = "final_cost"
+# The entry of a study's origin that says which definition its areas follow.
+AREA_ORIGIN = {"area": 2}
 
 
 class FlawedCurve(Caveat):
@@ -32,12 +35,14 @@ class CurveSettings(NamedTuple):
 
     Attributes:
         sign: What turns a cost into one that is minimised.
-        effort_limit: Where the area ends. Without it, that is the run's last report.
+        effort_limit: Where the area ends. Under `is_released`, the run's last report may.
+        is_released: Whether an earlier release began the study, and so defined its areas.
     """
 
     sign: int = 1
     anytime: bool = False
     effort_limit: float | None = None
+    is_released: bool = False
 
 
 def curve_settings(study: Study) -> CurveSettings:
@@ -57,12 +62,36 @@ def effort_limit(settings: Mapping[str, Any]) -> float | None:
     return settings.get("effort_limit") or usual
 
 
+def check_effort_limit(study: Study) -> None:
+    """Areas compare only if they end at the same effort."""
+    if study.anytime and not effort_limit(vars(study)):
+        fix = "Set effort_limit to the effort of a whole run, in the unit of its curve"
+        problem = "anytime needs one effort at which the areas of all runs end"
+        raise InputError(f"{problem}. {fix}", key=("anytime",))
+
+
+def has_released_areas(settings: Mapping[str, Any], origin: Mapping[str, Any]) -> bool:
+    return bool(settings.get("anytime")) and not AREA_ORIGIN.items() <= origin.items()
+
+
+def keep_released_areas(target: Target) -> None:
+    """Have a stored study's new runs scored as its old ones were."""
+    assert target.curves is not None
+    target.curves = target.curves._replace(is_released=True)
+    warnings.warn(
+        "the study keeps the areas of the release that began it, under which a late first "
+        "solution can pay. For today's areas, start a new study with --warm-start",
+        stacklevel=2,
+    )
+
+
 class CurveRecorder:
     def __init__(self, settings: CurveSettings) -> None:
         self._settings, self._sign = settings, settings.sign
         self._points: list[tuple[float, float]] = []
         self._effort, self._best = 0.0, math.inf
         self._flaw: str | None = None
+        self._at_marks: dict[float, float] = {}
 
     @property
     def best(self) -> float | None:
@@ -107,6 +136,8 @@ class CurveRecorder:
         if points and points[-1][0] == effort:
             points.pop()
         points.append((effort, cost))
+        if self._settings.anytime and effort <= (limit := self._settings.effort_limit or -1):
+            self._at_marks[next_mark(effort, limit)] = cost
         if len(points) > _MOST_HELD:
             self._points = thinned(points, _MOST_HELD // 2)
 
@@ -116,7 +147,13 @@ class CurveRecorder:
             message += f": its curve has {self._flaw}" if self._flaw else ""
             return result._replace(status=Status.UNREADABLE, cost=None, message=message)
         limit = self._settings.effort_limit or self._effort
-        cost = self._sign * min(area(self._points, limit), LARGEST_NUMBER)
+        if self._settings.is_released:
+            size = released_area(self._points, limit)
+        elif (size := area([*self._at_marks.items()], limit)) == math.inf:
+            late = f"its first solution came at the effort {self._points[0][0]:g}"
+            message = f"{late}, past the effort limit of {limit:g}"
+            return result._replace(status=Status.TIMEOUT, cost=None, message=message)
+        cost = self._sign * min(size, LARGEST_NUMBER)
         measures = {FINAL_COST: result.cost, **(result.measures or {})}
         return with_measures(result._replace(cost=cost), measures)
 
@@ -132,26 +169,3 @@ def thinned(points: list[tuple[float, float]], most: int) -> list[tuple[float, f
     marks += [first * (last / first) ** (step / count) for step in range(count)]
     places = {0, len(points) - 1, *(max(bisect_right(efforts, mark) - 1, 0) for mark in marks)}
     return [points[place] for place in sorted(places)]
-
-
-def area(points: Curve, limit: float) -> float:
-    """The mean of a minimised best cost over log effort, from `AREA_FROM` of the limit up to it.
-
-    With c(e) for the best cost at the effort e, that is::
-
-        integral of c(e) / e from AREA_FROM * limit to limit, divided by ln(1 / AREA_FROM)
-
-    Before the first point (e1, c1), c(e) is taken as c1 * e1 / e, or as c1 * e / e1 if c1 is
-    negative. Otherwise a run that reported only its end would have the least possible area.
-    """
-    start, (first, cost) = AREA_FROM * limit, points[0]
-    if not start:
-        return points[-1][1]
-    total = 0.0
-    if first > start:
-        end = min(first, limit)
-        total = cost * (first / start - first / end if cost > 0 else (end - start) / first)
-    for (effort, cost), (until, _) in pairwise([*points, (math.inf, math.nan)]):
-        if (end := min(until, limit)) > (effort := max(effort, start)):
-            total += cost * math.log(end / effort)
-    return total / math.log(1 / AREA_FROM)

@@ -32,6 +32,8 @@ class FunctionTarget(Target):
     parameter named ``time_limit``, it is told the limit. One named ``report`` takes its curve.
     """
 
+    curves: CurveSettings
+
     def __init__(
         self,
         function: Callable[..., Any] | str,
@@ -42,7 +44,7 @@ class FunctionTarget(Target):
     ) -> None:
         self._function = function
         self._runtime, self._has_instances = runtime, has_instances
-        self._call, self._curves = Call(), curves or CurveSettings()
+        self._call, self.curves = Call(), curves or CurveSettings()
         self._pickled: dict[int, bytes] = {}
         self.told_limit = False
         self.file_names = [function.rpartition(":")[0]] if isinstance(function, str) else []
@@ -70,9 +72,9 @@ class FunctionTarget(Target):
             pass
         else:
             self.told_limit = "time_limit" in signature.parameters
-            wanted = asks_for_report(self._function, signature, anytime=self._curves.anytime)
+            wanted = asks_for_report(self._function, signature, anytime=self.curves.anytime)
             self._call = call_of(signature, has_instances=self._has_instances, with_report=wanted)
-        if self._curves.anytime and "report" not in self._call.keywords:
+        if self.curves.anytime and "report" not in self._call.keywords:
             fix = "Give it a parameter named report, and call report(effort, cost) as it goes"
             raise InputError(f"anytime needs the function's curve. {fix}", key=("anytime",))
 
@@ -80,7 +82,7 @@ class FunctionTarget(Target):
         assert callable(self._function)
         # A solver that shuffles its instance in place must not change what later runs see.
         value = self._fresh(request.pair.instance, instance.value)
-        curve = CurveRecorder(self._curves)
+        curve = CurveRecorder(self.curves)
         given = {
             "params": request.configuration,
             "instance": value,

@@ -72,8 +72,11 @@ class Search:
                 del self._buffer[:-LONGEST_RESULT]
                 del self._buffer[: self._buffer.find(b"\n") + 1]
 
-    def finish(self) -> Any:
+    def finish(self, *, is_cut_off: bool = False) -> Any:
+        """The last line of a run that was killed may stop in the middle of a number."""
         with self._lock:
+            if is_cut_off:
+                del self._buffer[max(map(self._buffer.rfind, (b"\n", b"\r"))) + 1 :]
             self._search(self._buffer)
             return self._found
 

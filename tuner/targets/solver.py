@@ -42,7 +42,7 @@ class SolverTarget(Target):
     ) -> None:
         self._problem, self._algo = solver.problem.name, solver.name
         self._evals, self._runtime, self._cores = evals, runtime, cores or 1
-        self.proves, self._curves = solver.problem.exact, curves
+        self.proves, self.curves = solver.problem.exact, curves
 
     def add_to(self, fingerprint: Fingerprint) -> None:
         # Other solvers are left out, or installing their libraries would count as a change here.
@@ -56,12 +56,12 @@ class SolverTarget(Target):
             self._solver.prepare()
 
     def run(self, request: Request, instance: Instance) -> Result:
-        curve = CurveRecorder(self._curves or CurveSettings())
+        curve = CurveRecorder(self.curves or CurveSettings())
         effort = Effort(
             evals=self._evals,
             seconds=request.time_limit,
             cores=self._cores,
-            report=curve.report if self._curves else None,
+            report=curve.report if self.curves else None,
         )
         start = self.clock()
         solution = self._solver.solve(instance.value, request.configuration, request.seed, effort)
