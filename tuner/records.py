@@ -144,6 +144,7 @@ class Result(NamedTuple):
         busy_seconds: How long it held its worker, over all attempts.
         elapsed: The seconds on the study's clock when it ended.
         gap: How far the solver was from a proof. This orders timeouts.
+        new_worker: Whether its worker had just loaded the target.
     """
 
     status: Status
@@ -159,6 +160,7 @@ class Result(NamedTuple):
     busy_seconds: float = 0.0
     elapsed: float = 0.0
     gap: float | None = None
+    new_worker: bool = False
 
     @property
     def solved(self) -> bool:

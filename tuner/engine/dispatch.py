@@ -227,6 +227,8 @@ class Dispatcher:
         elif done:
             number, result = done
             self.usage.end(number, result.busy_seconds)
+            if self._workload.watch:
+                self._workload.watch(self._requests[number], result)
             if final := self._evaluations.arrive(number, result):
                 self._take_run(number, self._requests[number], final)
         return True
@@ -243,9 +245,13 @@ class Dispatcher:
             self._record(number, request, result)
 
     def _take_check(self, number: int, result: Result) -> None:
-        check, result = self._outages.check, self._settled(result, None)
-        self._release(number, result)
-        if check and self._outages.is_outage:
+        check = self._outages.check
+        if check is None or check[0] != number:  # it was left running by an earlier dispatcher
+            return
+        if self._workload.watch:
+            self._workload.watch(check[1], result)
+        self._release(number, result := self._settled(result, None))
+        if self._outages.is_outage:
             # The study's time has not been used, if it went into runs that are not kept.
             self._recorder.set_clock(self._last_recorded)
             why = (

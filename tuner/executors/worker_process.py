@@ -39,7 +39,7 @@ class WorkerProcess:
         self.closing = False
         self._settings, self._reaper, self._marker = settings, reaper, marker
         self._process: subprocess.Popen[bytes] | None = None
-        self._told_limit = self._has_run = False
+        self._told_limit = self._has_run = self._is_new = False
         self._warm_up, self._scratch = warm_up, scratch
         self._visited: set[int] = set()
         self._run_number: int | None = None
@@ -69,7 +69,8 @@ class WorkerProcess:
         seconds = time.perf_counter() - start
         if self._is_stopped and not result.solved:
             result = Result(Status.STOPPED, seconds=seconds)
-        return result._replace(busy_seconds=seconds)
+        is_new, self._is_new = self._is_new, False
+        return result._replace(busy_seconds=seconds, new_worker=is_new)
 
     def stop(self, number: int) -> None:
         """End the run if it is this worker's. The lock keeps its next run from being hit."""
@@ -123,7 +124,7 @@ class WorkerProcess:
         if reply is None:
             death = self._death()
             raise OutageError(f"a worker could not start: {death.message}\n{self._output.take()}")
-        self._told_limit = bool(reply)
+        self._told_limit, self._is_new = bool(reply), True
 
     def close(self) -> None:
         """End the worker and all that it started."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +13,7 @@ import cloudpickle
 
 from tuner.errors import InputError
 from tuner.executors.environment import for_runs
-from tuner.records import Instance
+from tuner.records import Instance, Request, Result
 from tuner.rules import Trait
 from tuner.targets.base import Target
 from tuner.targets.cpu_clock import CpuClock
@@ -79,6 +79,8 @@ class Workload:
     # For each instance, what a rule reads of it.
     traits: Sequence[Trait] = ()
     variables: Mapping[str, str] = field(default_factory=dict)
+    # Sees each result before it is recorded, and raises if the target or instance has changed.
+    watch: Callable[[Request, Result], None] | None = None
 
     @property
     def own_files(self) -> dict[str, Path]:

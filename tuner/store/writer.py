@@ -23,7 +23,7 @@ Columns = Mapping[str, Any]
 
 
 class StudyWriter:
-    """Each call is committed before it returns. A stored run changes only if it is refuted.
+    """Each call is committed before it returns. A stored run changes only by `change_run`.
 
     Attributes:
         asked_to_stop: Whether a heartbeat has found a request to stop.
@@ -159,9 +159,30 @@ class StudyWriter:
         self._change(PhaseRow, number, changes)
 
     def change_run(self, number: int, **changes: Any) -> None:
-        self._change(RunRow, number, changes)
+        """What it replaces is kept in the run, and the study's `revision` rises."""
+        mine = (RunRow.study_id == self._id) & (RunRow.number == number)
+        revised = sa.update(StudyRow).where(StudyRow.id == self._id)
 
-    def _change(self, table: type[PhaseRow | RunRow], number: int, changes: Columns) -> None:
+        def attempt(again: bool) -> None:
+            self._check_lease()
+            with self.database.writing() as connection:
+                row = connection.execute(sa.select(RunRow).where(mine)).one()._asdict()
+                old = {key: row[key] for key, value in changes.items() if row[key] != value}
+                if again and "status" not in old and "attempts" not in old:
+                    return  # the try whose connection dropped was committed
+                replaced = [*(row["replaced"] or ()), old]
+                update = sa.update(RunRow).where(mine).values(**changes, replaced=replaced)
+                connection.execute(update)
+                connection.execute(
+                    revised.values(revision=sa.func.coalesce(StudyRow.revision, 0) + 1)
+                )
+
+        self.database.retrying(attempt)
+
+    def change_test(self, number: int, **changes: Any) -> None:
+        self._change(LaterTestRow, number, changes)
+
+    def _change(self, table: type[PhaseRow | LaterTestRow], number: int, changes: Columns) -> None:
         mine = (table.study_id == self._id) & (table.number == number)
 
         def attempt(_again: bool) -> None:
@@ -206,6 +227,9 @@ class StudyWriter:
 
     def replan(self, settings: Columns, plan: Sequence[Columns]) -> None:
         self.database.retrying(lambda _: self._update(settings=settings, plan=plan))
+
+    def change_study(self, **changes: Any) -> None:
+        self.database.retrying(lambda _: self._update(**changes))
 
     def release(self, state: str | None = None, message: str | None = None) -> None:
         """Give up the lease. A queued study or test that has not ended keeps its place."""
