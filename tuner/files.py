@@ -18,6 +18,8 @@ from tuner.errors import InputError, located, quoted
 
 MEGABYTE = 1 << 20
 DEFAULT_LIMIT = 16 * MEGABYTE
+# The mode of a file that only its owner can read and write.
+PRIVATE = 0o600
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _BYTE_ORDER_MARKS = {
@@ -34,6 +36,8 @@ _ENCODING_FIX = (
     "save the file as UTF-8, or set TUNE_ENCODING to its code page (such as cp1250 or cp1251)"
 )
 _MOST_NEIGHBOURS = 5000
+_SQLITE_HEADER = b"SQLite format 3\0"
+_SQLITE_SIDE_FILES = ("-wal", "-shm", "-journal")
 
 
 def read_text(path: Path, *, limit: int = DEFAULT_LIMIT) -> str:
@@ -90,8 +94,31 @@ def without_code_fence(text: str) -> str:
     return "\n".join(["", *lines[1:-1], ""]) if lines[-1:] == ["```"] else text
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
-    """Write a file, so that readers see either the old content or all of the new."""
+def refuse_database(path: Path) -> None:
+    """Raise `InputError` if writing this file would destroy any program's SQLite database."""
+    real = os.path.realpath(path)
+    if any(map(_is_database, {real.removesuffix(ending) for ending in _SQLITE_SIDE_FILES})):
+        what = "a database" if _is_database(real) else "part of a database"
+        raise InputError(f"this is {what}, and is left as it is. Name another file", path=path)
+
+
+def _is_database(path: str) -> bool:
+    if not os.path.isfile(path):
+        return False
+    # One that is in use is not opened: closing it would release this process's locks on it.
+    if any(os.path.exists(path + ending) for ending in _SQLITE_SIDE_FILES):
+        return True
+    with suppress(OSError), open(path, "rb") as file:
+        return file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
+    return False
+
+
+def write_atomically(path: Path, content: str | bytes, *, private: bool = False) -> None:
+    """Write a file, so that readers see either the old content or all of the new.
+
+    A database is never replaced, and a new one is always `private` to its owner.
+    """
+    refuse_database(path)
     try:
         data = content.encode() if isinstance(content, str) else content
         if path.as_posix() == "/dev/stdout":
@@ -103,7 +130,8 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             with path.open("ab") as stream:
                 stream.write(data)
         else:
-            _replace(Path(os.path.realpath(path)), data)
+            private = private or data.startswith(_SQLITE_HEADER)
+            _replace(Path(os.path.realpath(path)), data, private=private)
     except BrokenPipeError:
         raise
     except FileNotFoundError:
@@ -117,17 +145,18 @@ def _is_stream(path: Path) -> bool:
     return named_descriptor or (path.exists() and not path.is_file())
 
 
-def _replace(target: Path, data: bytes) -> None:
+def _replace(target: Path, data: bytes, *, private: bool) -> None:
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError("it is read-only")
     # Not tempfile: its files are private to their owner, whatever the umask.
     draft = target.with_name(f".{os.urandom(8).hex()}.tmp")
     try:
-        with draft.open("xb") as file:
+        draft.touch(PRIVATE if private else 0o666, exist_ok=False)
+        with draft.open("wb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())  # or a power cut could leave the name with no content
-        with suppress(FileNotFoundError):
+        if target.exists() and not private:
             draft.chmod(stat.S_IMODE(target.stat().st_mode))
         draft.replace(target)
     finally:
