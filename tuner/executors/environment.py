@@ -11,6 +11,13 @@ _THREADS = (
 )
 # There is a worker for each core already. The hash seed is the one that Dask's nanny sets.
 _DEFAULTS = {**dict.fromkeys(_THREADS, "1"), "PYTHONHASHSEED": "6640"}
+# What a solver prints may be stored and shown. The database's URL may hold its password.
+_SECRETS = ("TUNE_STORAGE", "TUNE_TOKEN", "PGPASSWORD")
+
+
+def without_secrets() -> dict[str, str]:
+    """This process's variables, as any process that runs a solver may inherit them."""
+    return {name: value for name, value in os.environ.items() if name not in _SECRETS}
 
 
 def users_choices() -> dict[str, str]:
@@ -32,4 +39,4 @@ def for_runs(cores_per_run: int | None, variables: Mapping[str, str]) -> dict[st
 
 def worker_environment(from_tuner: Mapping[str, str]) -> dict[str, str]:
     """The tuner's choices come before this machine's, where Dask has put its own defaults."""
-    return {**os.environ, **_DEFAULTS, **users_choices(), **from_tuner}
+    return {**without_secrets(), **_DEFAULTS, **users_choices(), **from_tuner}
