@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import os
+import sys
 import tempfile
 import time
 import warnings
@@ -16,7 +17,9 @@ import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError, IntegrityError, OperationalError
 
 from tuner.errors import InputError, OutageError, StudyError, TunerError
+from tuner.files import PRIVATE
 from tuner.store import hosts, migrations
+from tuner.store.backup import back_up
 from tuner.store.locations import (
     BUSY_SECONDS,
     explained,
@@ -182,6 +185,10 @@ class Database:
             except OSError as error:
                 raise StudyError(f"cannot make {path.parent}: {error.strerror}") from None
         path = Path(os.path.realpath(path))
+        if create:
+            # SQLite gives its side files the same mode. It also says why a file cannot be made.
+            with suppress(OSError):
+                path.touch(PRIVATE, exist_ok=False)
         if not hosts.is_on_network(path):
             return
         try:
@@ -220,14 +227,27 @@ class Database:
             with self.writing() as connection:
                 if connection.dialect.name == "postgresql":  # studies may start together
                     connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+                elif self.path:
+                    self._keep_copy(self.path, self._revision(connection))
                 migrations.upgrade(connection)
+
+    def _keep_copy(self, path: Path, revision: str | None) -> None:
+        """`revision` is read under the write lock, as another process may have just upgraded it."""
+        if revision not in (None, migrations.revisions()[-1]):
+            copy = back_up(path, f"schema-{revision}")
+            # Not a warning, which a program may hide or turn into an error.
+            print(f"Upgrading {self.label}. A copy of it as it was is in {copy}", file=sys.stderr)
 
     def _read_upgraded_copy(self) -> None:
         self._scratch = self._scratch or tempfile.TemporaryDirectory()
         copy = Path(self._scratch.name, "upgraded.db")
         with self._connection() as connection:
             connection.exec_driver_sql("VACUUM INTO ?", (str(copy),))
-        Database(copy).close()
+        self._engine.dispose()
+        self._engine = make_engine(sa.URL.create("sqlite", database=str(copy)), self.label)
+        with self._connection() as connection:
+            migrations.upgrade(connection)
+            connection.commit()
         self._engine.dispose()
         self._engine = make_engine(_frozen_url(copy), self.label)
 

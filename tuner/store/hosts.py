@@ -20,12 +20,14 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import psutil
 
 from tuner.errors import InputError, OutageError
+from tuner.files import PRIVATE
 from tuner.store import lease
 
 ADVICE = "For several hosts use PostgreSQL, with --storage postgresql://USER@HOST/DATABASE"
@@ -122,7 +124,9 @@ class HostClaim:
     def _try(self) -> _Rival | None:
         """Claiming comes before looking, so of two hosts at least one sees the other."""
         self._path = self._database.with_name(f"{self._prefix}{self._host}-{secrets.token_hex(4)}")
-        self._file = self._path.open("xb", buffering=0)
+        # For those who may read the database.
+        mode = self._database.stat().st_mode & 0o666 if self._database.exists() else PRIVATE
+        self._file = open(self._path, "xb", 0, opener=partial(os.open, mode=mode))  # noqa: SIM115
         try:
             _lock(self._file, exclusive=True)
             self._file.write(json.dumps([lease.new_holder(), time.time()]).encode())

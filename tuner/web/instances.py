@@ -63,7 +63,7 @@ class Uploads:
             full = f"uploads would pass their limit of {limits.UPLOADS_ON_DISK // MEGABYTE:,} MB"
             raise Refusal(507, f"{full}. The operator can remove those of finished studies")
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
+            self.folder.mkdir(0o700, parents=True, exist_ok=True)  # as private as the database
             path.write_bytes(content)
         except OSError as error:
             raise Refusal(507, f"the server cannot store the file: {error.strerror}") from None
