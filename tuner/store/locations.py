@@ -79,7 +79,7 @@ def _bare(url: sa.URL) -> str:
 def with_password(storage: str) -> str:
     """The URL with the password of PGPASSWORD in it.
 
-    A child process gets this in place of the variable, which its solvers would inherit.
+    The server's child processes get this, since they do not inherit the variable.
     """
     url, password = storage_url(storage), os.environ.get("PGPASSWORD")
     if password and not url.password and url.get_backend_name().startswith("postgres"):
@@ -93,15 +93,17 @@ def make_engine(url: sa.URL, label: str) -> sa.Engine:
         engine = sa.create_engine(url, connect_args=options)
         sa.event.listen(engine, "connect", _configure_sqlite)
         return engine
-    fix = "Install it with pip"
+    fix, arguments = "Install it with pip", {}
     if url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
         url = url.set(drivername="postgresql+psycopg")
         url = url.update_query_dict(
             {k: str(v) for k, v in _POSTGRESQL_OPTIONS.items()} | dict(url.query)
         )
+        # A pooler may give each transaction another connection, which lacks what was prepared.
+        arguments = {"prepare_threshold": None}
         fix = 'Install the extra `postgres`, as in: pip install "metaheuristic-tuner[postgres]"'
     try:
-        return sa.create_engine(url, pool_pre_ping=True)
+        return sa.create_engine(url, pool_pre_ping=True, connect_args=arguments)
     except (ArgumentError, ImportError) as error:
         raise InputError(f"no driver for {label} is installed ({error}). {fix}") from None
 
