@@ -57,10 +57,14 @@ def solve_on_highs():
 
 def serve():
     command = [sys.executable, "-m", "tuner", "serve", "--port", "0"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+    environment = os.environ | {"XDG_STATE_HOME": os.getcwd()}
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment) as server:
         try:
             url = re.search(r"http://\S+", server.stderr.readline())[0].rstrip("/")
-            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            link = re.search(r"http://\S+", server.stderr.readline())[0]
+            cookies = urllib.request.HTTPCookieProcessor()
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}), cookies)
+            direct.open(link, timeout=60).close()
             for path in ("/", "/studies/auto", "/api/v1/studies"):
                 assert b"auto" in direct.open(url + path, timeout=60).read(), path
         finally:

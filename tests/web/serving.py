@@ -1,7 +1,9 @@
 """A real server on loopback, and a database with a study of every kind."""
 
+import os
 import re
 import sys
+import tempfile
 from contextlib import contextmanager, suppress
 from urllib.parse import quote
 
@@ -24,11 +26,23 @@ QUICK = {
 
 
 class Server(httpx.Client):
-    def __init__(self, *flags, **options):
-        self.process = start_tune("serve", "--port", 0, "--workers", 1, *flags, **options)
+    """A client that has the token. A browser signs in by going to `link`."""
+
+    def __init__(self, *flags, env=None, **options):
+        self._home = tempfile.TemporaryDirectory()
+        env = {**os.environ, "XDG_STATE_HOME": self._home.name} | (env or {})
+        self.process = start_tune("serve", "--port", 0, "--workers", 1, *flags, env=env, **options)
         self.greeting = self.process.stderr.readline()
         self.url = re.search(r"http://\S+", self.greeting)[0]
-        super().__init__(base_url=self.url, timeout=60, trust_env=False)
+        self.token = env.get("TUNE_TOKEN")
+        if "--token" in flags:
+            self.token = flags[flags.index("--token") + 1]
+        if not self.token:
+            self.greeting += self.process.stderr.readline() + self.process.stderr.readline()
+            self.token = re.search(r"token=(\S+)", self.greeting)[1]
+        self.link = f"{self.url.rstrip('/')}/?token={self.token}"
+        bearer = {"authorization": f"Bearer {self.token}"}
+        super().__init__(base_url=self.url, headers=bearer, timeout=60, trust_env=False)
 
     def show(self, name):
         return next(study for study in self.get(API).json() if study["study"] == name)
@@ -41,7 +55,8 @@ class Server(httpx.Client):
         """What it wrote to stderr after its greeting."""
         self.close()
         self.process.terminate()
-        return self.process.communicate(timeout=30)[1]
+        with self._home:
+            return self.process.communicate(timeout=30)[1]
 
 
 @contextmanager

@@ -180,7 +180,8 @@ def test_ctrl_c_during_a_slow_request_is_quiet_and_leaves_no_solver():
     def solve():
         with suppress(httpx.TransportError):
             order = {"instance": "test/cat4/cat4-001.csv", "time_limit": 30}
-            httpx.post(f"{server.url}/solve", json=order, timeout=60, trust_env=False)
+            options = {"headers": server.headers, "timeout": 60, "trust_env": False}
+            httpx.post(f"{server.url}/solve", json=order, **options)
 
     with serving() as server:
         threading.Thread(target=solve, daemon=True).start()

@@ -23,6 +23,7 @@ def page(browser, gallery):
     """A test fails on any console error, dialog or request to another site that it leaves."""
     context = browser.new_context(base_url=gallery.url)
     context.set_default_timeout(60_000)
+    context.request.get(gallery.link)
     page = context.new_page()
     page.faults = faults = []
     page.on("console", lambda m: m.type == "error" and faults.append(m.text))

@@ -50,6 +50,7 @@ def test_a_test_over_http_is_that_of_python(tmp_path):
 def test_the_form_sets_a_share_of_the_instances_aside():
     with serving() as server, chromium() as browser:
         page = browser.new_page()
+        page.goto(server.link)
         page.goto(f"{server.url}/new?target=rtvp/sa-n1")
         page.get_by_label("Training instances").select_option("train/cat1")
         page.get_by_label("Test instances").select_option("share")
@@ -101,6 +102,7 @@ def test_from_the_dashboard():
     tuner.tune(tuner.Study(name="s", algo="sa", evals=2000, budget=60, **sets), workers=1)
     with serving() as server, chromium() as browser:
         page = browser.new_page()
+        page.goto(server.link)
         with page.expect_response(lambda response: "part=answer" in response.url):
             page.goto(f"{server.url}/studies/s")
         expect(page.locator("#verdict")).to_have_text("Tuned, but not tested")

@@ -26,7 +26,9 @@ def idle_service():
     """Its scheduler is never started, so studies stay in the queue."""
     cache, catalogue = StudyCache(None, read_only=False), Catalogue()
     scheduler = Scheduler(cache.database, catalogue, parallel=1, place=Placement(1))
-    return Service(cache=cache, catalogue=catalogue, scheduler=scheduler, access=Access())
+    return Service(
+        cache=cache, catalogue=catalogue, scheduler=scheduler, access=Access(token=TOKEN)
+    )
 
 
 @pytest.mark.parametrize(
@@ -49,7 +51,7 @@ def test_a_foreign_host_or_origin_is_refused(gallery, headers):
 
 
 def test_its_own_names_and_a_link_from_elsewhere_are_accepted(gallery):
-    assert gallery.greeting.count("http://127.0.0.1:") == 1
+    assert gallery.url.startswith("http://127.0.0.1:")
     for headers in (
         {"host": "localhost:9000", "origin": "http://localhost:9000"},
         {"host": "[::1]:8000"},
@@ -61,7 +63,6 @@ def test_its_own_names_and_a_link_from_elsewhere_are_accepted(gallery):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--host", "0.0.0.0"], "needs a token"),
         (["--token", "short"], "16 or more"),
         (["--port", 70_000], "from 0 to 65535"),
         (["--parallel", 0], "from 1 to"),
@@ -82,6 +83,7 @@ def test_a_port_in_use_is_named(capsys):
 def test_a_token_guards_everything_and_read_only_changes_nothing(storage):
     environment = {**os.environ, "TUNE_TOKEN": TOKEN}
     with serving("--read-only", "--allow-host", "Tuner.example", env=environment) as server:
+        del server.headers["authorization"]
         for path in ("/", API, "/openapi.json", "/studies/toy"):
             for headers in ({}, {"authorization": f"Bearer {TOKEN}x"}):
                 assert server.get(path, headers=headers).status_code == 401
@@ -143,7 +145,6 @@ def test_children_get_the_database_and_token_in_no_argument_or_variable(tmp_path
     (tmp_path / "s.toml").write_text('function = "spy.py:solve"\n[parameters]\nx = [1, 2, 3]\n')
     environment = {**os.environ, "TUNE_TOKEN": TOKEN}
     with serving("--config", tmp_path / "s.toml", env=environment) as server:
-        server.headers["authorization"] = f"Bearer {TOKEN}"
         server.post(API, json={"config": "s.toml"})
         message = server.wait_until("s", "failed")["message"]
     assert "tuner.web.runner" in message

@@ -58,7 +58,7 @@ router = APIRouter(
     prefix=PREFIX,
     responses={"4XX": {"model": Refused, "description": "Refused"}},
     # This only describes the token. The guard checks it.
-    dependencies=[Depends(HTTPBearer(auto_error=False, description="If the server has a token"))],
+    dependencies=[Depends(HTTPBearer(auto_error=False, description="The server's token"))],
 )
 
 

@@ -24,7 +24,6 @@ from tuner.web.solving import solve_apart
 from tuner.web.submission import SolveOrder, Upload
 
 _CHAINS = ("calibra+nm", "calibra+calibra")
-_COOKIE_SECONDS = 30 * 86400
 
 router = APIRouter(include_in_schema=False)
 
@@ -101,11 +100,4 @@ async def sign_in(request: Request, service: Served) -> Response:
     token, wanted = (form.get(key, [""])[0] for key in ("token", "next"))
     if not service.access.is_token(token.strip()):
         return html(request, "login.html", 401, wrong=True, next=wanted)
-    response = RedirectResponse(f".{wanted}" if is_own_address(wanted) else "./", 303)
-    secure = request.headers.get("origin", "").startswith("https:")
-    name, value = service.access.cookie
-    # With no path, a browser sends it only under the prefix, and not to the host's other services.
-    response.set_cookie(
-        name, value, _COOKIE_SECONDS, path=None, httponly=True, samesite="lax", secure=secure
-    )
-    return response
+    return service.access.signed_in(request, f".{wanted}" if is_own_address(wanted) else "./")

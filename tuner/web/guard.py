@@ -22,6 +22,7 @@ LOGIN = "/login"
 _READING = ("GET", "HEAD")
 _LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 _LOGIN_BYTES = 4096
+_COOKIE_SECONDS = 30 * 86400
 _PROXY_FIX = "A proxy must pass on the Host with its port, and be named in --allow-host"
 _HEADERS = {
     # Plotly writes inline styles, and saves pictures through data and blob URLs.
@@ -40,7 +41,7 @@ class Access:
     `prefix` is the path under which a proxy offers the server. A request may lack it.
     """
 
-    token: str | None = None
+    token: str
     hosts: tuple[str, ...] = ()
     read_only: bool = False
     prefix: str = ""
@@ -48,18 +49,29 @@ class Access:
     @property
     def cookie(self) -> tuple[str, str]:
         """Its name and value. Neither gives the token away, and each token has its own name."""
-        digest = hmac.new(_bytes(self.token or ""), b"dashboard", "sha256").hexdigest()
+        digest = hmac.new(_bytes(self.token), b"dashboard", "sha256").hexdigest()
         return f"tune-{digest[:8]}", digest[8:]
 
     def is_token(self, given: str) -> bool:
-        return self.token is not None and hmac.compare_digest(_bytes(given), _bytes(self.token))
+        return hmac.compare_digest(_bytes(given), _bytes(self.token))
 
     def admits(self, request: Request) -> bool:
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
-        if self.token is None or (scheme.lower() == "bearer" and self.is_token(given.strip())):
+        if scheme.lower() == "bearer" and self.is_token(given.strip()):
             return True
         name, value = self.cookie
         return hmac.compare_digest(_bytes(request.cookies.get(name, "")), _bytes(value))
+
+    def signed_in(self, request: Request, address: str) -> Response:
+        """Give a browser the cookie, and send it on."""
+        response = RedirectResponse(address, 303)
+        secure = request.headers.get("origin", "").startswith("https:")
+        # With no path, a browser sends it only under the prefix, and not to the host's other
+        # services.
+        response.set_cookie(
+            *self.cookie, _COOKIE_SECONDS, path=None, httponly=True, samesite="lax", secure=secure
+        )
+        return response
 
 
 class Guard:
@@ -84,6 +96,10 @@ class Guard:
                 query = scope["query_string"].decode("latin-1")
                 address = f"./{self._access.prefix.rpartition('/')[2]}/?{query}".rstrip("?")
                 return await RedirectResponse(address)(scope, receive, send_with_headers)
+            if self._is_link_that_signs_in(request):
+                return await self._access.signed_in(request, "./")(
+                    scope, receive, send_with_headers
+                )
             self._check_rights(request)
             body = [{"type": "http.request", "body": await _limited_body(request)}]
         except Refusal as refusal:
@@ -117,6 +133,10 @@ class Guard:
         following_a_link = request.headers.get("sec-fetch-mode") == "navigate"
         if foreign and not (request.method in _READING and following_a_link):
             raise Refusal(403, "requests from another site are refused")
+
+    def _is_link_that_signs_in(self, request: Request) -> bool:
+        is_first_page = request.method in _READING and request.scope["path"] == "/"
+        return is_first_page and self._access.is_token(request.query_params.get("token", ""))
 
     def _check_rights(self, request: Request) -> None:
         path = request.scope["path"]

@@ -1,4 +1,4 @@
-"""Starting the server, on loopback unless it has a token."""
+"""Starting the server."""
 
 from __future__ import annotations
 
@@ -26,9 +26,8 @@ from tuner.web.paths import checked_prefix
 from tuner.web.scheduler import Scheduler
 from tuner.web.service import Service
 from tuner.web.solving import end_solving
+from tuner.web.tokens import given_token, kept_token, make_log_private, token_file
 
-_SHORTEST_TOKEN = 16
-_MAKE_A_TOKEN = 'export TUNE_TOKEN=$(python3 -c "import secrets; print(secrets.token_hex())")'
 _CLOSING_SECONDS = 2
 
 
@@ -53,13 +52,16 @@ def serve(
         raise InputError(f"--parallel must be from 1 to {limits.QUEUED_STUDIES}, not {parallel}")
     family, address = _resolve(host, port)
     local = ipaddress.ip_address(address).is_loopback
-    token = _checked(token or os.environ.get("TUNE_TOKEN") or None, host, local=local)
+    token = given_token(token)
     names = [host, *allow_host, *([] if local else [socket.gethostname()])]
     hosts, prefix = tuple(name.lower() for name in names), checked_prefix(base_path)
-    access = Access(token=token, hosts=hosts, read_only=read_only, prefix=prefix)
     catalogue = Catalogue(config, scenario)
     with _listen(family, address, port) as listener:
         cache = StudyCache(storage, read_only=read_only)
+        file = token_file(cache.database, read_only=read_only)
+        access = Access(
+            token=token or kept_token(file), hosts=hosts, read_only=read_only, prefix=prefix
+        )
         place = Placement(workers, scheduler)
         queue = Scheduler(cache.database, catalogue, parallel=parallel, place=place)
         service = Service(cache=cache, catalogue=catalogue, scheduler=queue, access=access)
@@ -72,8 +74,13 @@ def serve(
         )
         shown = f"[{host}]" if ":" in host else host
         url = f"http://{shown}:{listener.getsockname()[1]}{prefix and prefix + '/'}"
+        greeting = [f"Serving {cache.database.label} at {url} (Ctrl-C stops it)"]
+        if not token:
+            if make_log_private():
+                greeting.append(f"To sign in, open {url.rstrip('/')}/?token={access.token}")
+            greeting.append(f"The token is kept in {file}")
         with routing_warnings(), nullcontext() if read_only else queue:
-            announce(f"Serving {cache.database.label} at {url} (Ctrl-C stops it)")
+            announce("\n".join(greeting))
             _run(uvicorn.Server(settings), listener)
 
 
@@ -101,21 +108,6 @@ def _resolve(host: str, port: int) -> tuple[socket.AddressFamily, str]:
         raise InputError(f"--host {quoted(host)} is not an address. Try 127.0.0.1") from None
     family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
     return family, str(address[0])
-
-
-def _checked(token: str | None, host: str, *, local: bool) -> str | None:
-    if token is None and not local:
-        problem = f"others can reach {host}, so the server needs a token. Make one"
-        raise InputError(f"{problem}:\n  {_MAKE_A_TOKEN}")
-    if token is not None and not (
-        len(token) >= _SHORTEST_TOKEN
-        and token.isascii()
-        and token.isprintable()
-        and " " not in token
-    ):
-        problem = f"a token is {_SHORTEST_TOKEN} or more ASCII characters with no spaces. Make one"
-        raise InputError(f"{problem}:\n  {_MAKE_A_TOKEN}")
-    return token
 
 
 def _listen(family: socket.AddressFamily, address: str, port: int) -> socket.socket:
