@@ -76,11 +76,14 @@ class StoreRecorder(Recorder):
         super().poll()
 
     def record(self, number: int, request: Request, result: Result) -> None:
-        row = _request_columns(number, self.phase, request) | result_columns(result)
-        self._writer.add(RunRow, [row])
+        self._store(number, request, result)
         if isinstance(result.message, Caveat):
             self._warn_once(number, result.message)
         super().record(number, request, result)
+
+    def _store(self, number: int, request: Request, result: Result) -> None:
+        row = _request_columns(number, self.phase, request) | result_columns(result)
+        self._writer.add(RunRow, [row])
 
     def past(self, instances: Collection[int]) -> Past:
         with read_study(self._writer.database, self._writer.name) as stored:

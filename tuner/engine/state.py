@@ -45,6 +45,7 @@ class StudyState:
         last_gain: How many tuning runs had been made when the incumbent last changed.
         interrupted: The latest configurations that the open phase ran before its last restart.
         front: Under `pareto`, the last that was stored.
+        mended: The configurations with a failed run that has since been made again, and succeeded.
     """
 
     def __init__(self, setup: Setup, stored: StudyReader) -> None:
@@ -94,6 +95,7 @@ class StudyState:
             request = self.request(row.trial, shared_pair(row.instance, row.repeat), row.cap)
             self.replay[row.number] = StoredRun(request, None)
         self.interrupted = [self.configurations[t] for t in list(begun)[-_MOST_INTERRUPTED:]]
+        self.mended = {self.configurations[trial] for trial in stored.mended_trials()}
         self.layout_phases = [layout.phase for layout in stored.layouts()]
         fronts = [layout.trials for layout in stored.layouts() if layout.kind == FRONT_LAYOUT]
         self.front = [self.configurations[trial] for trial in (fronts or [[]])[-1]]

@@ -5,7 +5,7 @@ Real ORM objects would take several times as long to load, and a study may have 
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from numbers import Integral
@@ -312,6 +312,19 @@ class StudyReader:
     def first_failure(self) -> RunRow | None:
         query = self._select(RunRow).where(RunRow.status.in_(_FAILED), self._counts()).limit(1)
         return next(iter(self._all(query)), None)
+
+    def failed_runs(self, phases: Iterable[int]) -> Sequence[RunRow]:
+        failed = RunRow.status.in_(_FAILED) & RunRow.phase.in_(list(phases))
+        return self._all(self._select(RunRow).where(failed))
+
+    def mended_trials(self) -> set[int]:
+        """Those with a training run that had failed, and did not when it was made again."""
+        if not self.study.revision:
+            return set()
+        mended = RunRow.replaced.is_not(None), RunRow.status.not_in(_FAILED), self._counts()
+        query = self._columns_of_runs(["trial"]).where(*mended)
+        training = RunRow.instance < self.training_instances()
+        return set(self._connection.scalars(query.where(training)))
 
     def quickest_successes(self, instances: Collection[int], trials: int) -> list[RunRow]:
         """One for each of so many trials. A warm start's runs are left out: they ran elsewhere."""

@@ -18,7 +18,7 @@ from tuner.targets import protocols, readers
 from tuner.targets.base import PATH_WORD, Target
 from tuner.targets.call import Call
 from tuner.targets.config_file import FINGERPRINT_NAME
-from tuner.targets.curves import curve_settings
+from tuner.targets.curves import CurveSettings, curve_settings
 from tuner.targets.printed_curves import PrintedCurve, curve_pattern
 from tuner.targets.process import Launch, execute, find_program
 from tuner.targets.reader_choice import reader_for
@@ -40,6 +40,7 @@ class CommandTarget(Target):
     """`training` is the number of training instances, after which the test instances come."""
 
     in_child = True
+    curves: CurveSettings
 
     def __init__(
         self, study: Study, space: Space, training: int, instances: Sequence[Instance]
@@ -53,7 +54,7 @@ class CommandTarget(Target):
             if others := self._evaluator.placeholders.difference(BUILT_IN):
                 problem = f"an evaluator cannot have {{{min(others)}}}. Remove it"
                 raise InputError(problem, key=("evaluator",))
-        self._reader, self._curves = reader_for(study), curve_settings(study)
+        self._reader, self.curves = reader_for(study), curve_settings(study)
         self._curve_pattern = curve_pattern(study.curve_pattern) if study.curve_pattern else None
         places = study.cost_pattern, study.cost_key, study.result_file, study.runtime
         is_open = study.protocol == "template" and "cost" not in (study.measures or ())
@@ -135,7 +136,7 @@ class CommandTarget(Target):
         variables = call.variables(params, facts)
         pattern = self._curve_pattern
         curve = (
-            PrintedCurve(pattern, self._curves, gives_cost=self._curve_gives_cost)
+            PrintedCurve(pattern, self.curves, gives_cost=self._curve_gives_cost)
             if pattern
             else None
         )

@@ -108,9 +108,9 @@ def execute(command: list[str], reader: Reader, launch: Launch) -> Result:
     for drain in drains:
         drain.wait(_DRAIN_SECONDS)
     written = read_result_file(launch.result_file, search) if launch.result_file else ""
-    found = None if written is None else search.finish()
     # The limit is timed from a little before the start.
     is_cut_off = code in _KILLED and seconds > (launch.planned_end or math.inf) / 2
+    found = None if written is None else search.finish(is_cut_off=is_cut_off)
     if (
         code not in launch.ok_exit_codes
         and not is_cut_off
