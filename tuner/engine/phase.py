@@ -171,7 +171,7 @@ class LivePhase(Phase):
     def _receive(self, numbers: list[int]) -> None:
         for request, result in self._runs.take(numbers):
             del self.pending[request[:2]]
-            self._state.enter(request, result)
+            self._state.enter(request, result, charged=self._step.method != TEST_PHASE)
         self._after_received = max([self._after_received - 1, *numbers]) + 1
 
     def _stop_if_good_enough(self, incumbent: Configuration) -> None:

@@ -13,7 +13,14 @@ from tuner.methods.phase import shared_pair
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.rules import RuledConfiguration, configuration_of
 from tuner.space import Configuration
-from tuner.store.models import FRONT_LAYOUT, WARM_START_PHASE, LayoutRow, PhaseRow, TrialRow
+from tuner.store.models import (
+    FRONT_LAYOUT,
+    TEST_PHASE,
+    WARM_START_PHASE,
+    LayoutRow,
+    PhaseRow,
+    TrialRow,
+)
 from tuner.store.reader import StudyReader
 from tuner.store.writer import StudyWriter
 
@@ -70,6 +77,7 @@ class StudyState:
         restart = (self.open_phase and self.open_phase.restart_run) or 0
         self.spent_at_opening: Spent | None = None
         inherited = {phase.number for phase in self.phases if phase.method == WARM_START_PHASE}
+        free = inherited | {phase.number for phase in self.phases if phase.method == TEST_PHASE}
         uncounted = set(stored.uncounted_phases())
         begun: dict[int, None] = {}
         for number, phase, trial, instance, repeat, cap, status, *figures in stored.run_figures(
@@ -89,7 +97,7 @@ class StudyState:
             if phase == open_number:
                 self.spent_at_opening = self.spent_at_opening or self.spent
                 begun[trial] = None
-            self.enter(request, result, charged=phase not in inherited)
+            self.enter(request, result, charged=phase not in free)
             self.next_run = number + 1
         for row in stored.requests():
             request = self.request(row.trial, shared_pair(row.instance, row.repeat), row.cap)

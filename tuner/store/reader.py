@@ -266,6 +266,11 @@ class StudyReader:
             self._runs_of[trial] = sorted(self._all(query.order_by(None)), key=lambda r: r.number)
         return self._runs_of[trial]
 
+    def later_runs_of(self, trial: int) -> Sequence[RunRow]:
+        """A trial's runs in later tests, in any order."""
+        query = self._select(RunRow).where(RunRow.trial == trial, RunRow.phase < 0)
+        return self._all(query.order_by(None))
+
     def measure_names(self, most: int) -> list[str]:
         """In the order in which runs first gave them."""
         names: dict[str, object] = {}
