@@ -5,7 +5,8 @@ from __future__ import annotations
 import glob
 import os
 import re
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from fnmatch import fnmatch
 from itertools import islice
 from pathlib import Path
 
@@ -108,7 +109,8 @@ def _files(text: str, directory: Path, shipped: Path | None) -> Iterator[Instanc
             problem = f"unknown file or folder {quoted(path.name)}"
             raise InputError(f"{problem}: the folder {path.parent} {state}. Check the path")
         raise InputError(f"in {path.parent}: {unknown('file or folder', path.name, nearby)}")
-    files = (file for match in matches for file in (_walk(match) if match.is_dir() else [match]))
+    wanted = (match for match in matches if not _is_caught_clutter(match, path))
+    files = (file for match in wanted for file in (_walk(match) if match.is_dir() else [match]))
     found = list(islice(files, MAX_INSTANCES + 1))
     if not found:
         raise InputError(f"{path} has no instance files")
@@ -133,6 +135,33 @@ def _matches(path: Path, text: str) -> list[Path]:
     return [match for match in matches if not ("**" in text and match.is_dir())]
 
 
+def _is_caught_clutter(match: Path, pattern: Path) -> bool:
+    """Whether a wildcard caught what a folder leaves out. One such as ``readme*`` asks for it."""
+    parts = pattern.parts
+    return any(
+        not any(fnmatch(name, part) and is_clutter(_WILDCARD.split(part)[0]) for part in parts)
+        for name in match.parts
+        if name not in parts and is_clutter(name)
+    )
+
+
+def without_expanded_clutter(words: Sequence[str]) -> list[str]:
+    """Leave out what a folder would, where a shell has expanded ``data/*`` or ``data/*.txt``."""
+    paths = [Path(os.path.abspath(word)) for word in words]
+
+    def was_expanded(path: Path) -> bool:
+        matched = (set(_matches(path.with_name(p), p)) for p in ("*", f"*{path.suffix}"))
+        return any({path} < matches <= set(paths) for matches in matched)
+
+    named = zip(words, paths, strict=True)
+    return [word for word, path in named if not (is_clutter(path.name) and was_expanded(path))]
+
+
+def is_clutter(name: str) -> bool:
+    """Whether a file or folder is of a kind that lies among instances without being one."""
+    return bool(_CLUTTER.match(name))
+
+
 def _walk(folder: Path) -> Iterator[Path]:
     visited = set()
     for parent, folders, files in os.walk(folder, followlinks=True):
@@ -140,5 +169,5 @@ def _walk(folder: Path) -> Iterator[Path]:
             folders.clear()
             continue
         visited.add(real)
-        folders[:] = sorted(name for name in folders if not _CLUTTER.match(name))
-        yield from (Path(parent, name) for name in sorted(files) if not _CLUTTER.match(name))
+        folders[:] = sorted(name for name in folders if not is_clutter(name))
+        yield from (Path(parent, name) for name in sorted(files) if not is_clutter(name))
