@@ -10,10 +10,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tuner.errors import InputError, blaming
+from tuner.errors import InputError, blaming, quoted
 from tuner.files import here_or_shipped, write_atomically
 from tuner.plugin import Block, Effort, Problem, Solver
 from tuner.rules import RuledConfiguration
+from tuner.shell_words import join_words
 from tuner.space import Configuration, Value
 from tuner.space.configuration import plain
 from tuner.study import check_setting
@@ -212,6 +213,13 @@ def configure(algo: str | None, problem: str | None, params: _Params) -> Configu
     file = read_parameter_file(Path(params))
     solvers_of(problem)  # so that a wrong name is not blamed on the file
     with blaming(file.locate):
+        if file.study and not file.algo:
+            raise InputError(
+                f"these parameters are for the function or command that study {quoted(file.study)} "
+                "tuned, and not for an installed solver. To run that study's trials on "
+                f"instances, use: {join_words(['tune', 'test', file.study])} --trial N",
+                key=("study",),
+            )
         if problem and file.problem and problem != file.problem:
             raise InputError(
                 f"these parameters are for the problem {file.problem}, not {problem}",
@@ -221,7 +229,7 @@ def configure(algo: str | None, problem: str | None, params: _Params) -> Configu
     solver = find_solver(algo, problem) if algo else None
     with blaming(file.locate):
         tuned = find_solver(file.algo, problem) if file.algo else None
-        if solver and tuned and solver.name != tuned.name and solver.space != tuned.space:
+        if solver and tuned and solver.name != tuned.name:
             raise InputError(
                 f"these parameters are for {tuned.name}, not {solver.name}. Leave --algo out",
                 key=("algo",),

@@ -27,6 +27,8 @@ class ParameterFile:
     problem: str | None
     minimize: str | None
     locate: Locator
+    # The study that exported it. Without an `algo`, that tuned a function or a command.
+    study: str | None = None
     rule: Rule | None = None
     # The feature of each instance that the study knew, if it came from a table.
     features: Mapping[str, float] | None = None
@@ -81,7 +83,7 @@ def read_parameter_file(path: Path, *, restores_none: bool = False) -> Parameter
             key = ("params", *key[1:]) if nested else key[1:]
         return path, document.line_of(key)
 
-    names = {key: str(header.get(key) or "").strip() or None for key in _NAMES}
+    names = {key: str(header.get(key) or "").strip() or None for key in (*_NAMES, "study")}
     params = data["params"] if nested else data
     if not header.get("rule"):
         return ParameterFile(params=params, **names, locate=locate)  # type: ignore[arg-type]
