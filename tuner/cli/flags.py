@@ -96,13 +96,34 @@ def _flag(help: str, metavar: str | None = None, **options: Any) -> dict[str, An
     return {"help": help, **({"metavar": metavar} if metavar else {}), **options}
 
 
+class _Joined(argparse.Action):
+    """A list that is written with commas, and adds up when the flag is repeated."""
+
+    def __call__(self, _parser: Any, options: Any, text: Any, _flag: Any = None) -> None:
+        before = getattr(options, self.dest)
+        setattr(options, self.dest, text if before is None else f"{before},{text}")
+
+
+class _Once(argparse.Action):
+    """For a file or study. Whoever names two may expect both to count."""
+
+    def __call__(self, parser: Any, options: Any, text: Any, flag: Any = None) -> None:
+        if getattr(options, self.dest) not in (None, text):
+            parser.error(f"{flag} is given twice, and takes only one. Remove the other")
+        setattr(options, self.dest, text)
+
+
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _ON: dict[str, Any] = {"action": "store_true"}
 _ON_OFF: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 
 # Flags that set the study's setting of the same name.
 STUDY_FLAGS = {
-    "algo": _flag("an installed solver (see `tune algos`), or several to choose among: a,b", "A"),
+    "algo": _flag(
+        "an installed solver (see `tune algos`), or several to choose among: a,b",
+        "A",
+        action=_Joined,
+    ),
     "problem": _flag("the solver's problem (default: rtvp)", "P"),
     "minimize": _flag("which cost to minimise, if the problem has several", "MEASURE"),
     "method": _flag(f"{', '.join(BUILT_IN)}, or a chain such as calibra+nm (default: auto)", "M"),
@@ -121,8 +142,8 @@ STUDY_FLAGS = {
         "the exit statuses that mean success (default: 0)", "N", type=_whole, **_MANY
     ),
     "retries": _flag("further tries of a run that crashes (default: 0)", "N", type=_whole),
-    "instances": _flag("the files, folders or patterns to tune on", "X", nargs="+"),
-    "test_instances": _flag("the instances to test the winner on, or `none`", "X", nargs="+"),
+    "instances": _flag("the files, folders or patterns to tune on", "X", **_MANY),
+    "test_instances": _flag("the instances to test the winner on, or `none`", "X", **_MANY),
     "test_share": _flag(
         "set this share of the instances aside for the test, such as 0.25", "SHARE", type=_number
     ),
@@ -134,15 +155,17 @@ STUDY_FLAGS = {
     "pareto": _flag(
         "two or three measures to trade off, such as cost,seconds; -name is maximised",
         "A,B",
-        nargs="+",
+        **_MANY,
     ),
     "require": _flag(
         'a limit on the winner\'s mean measures, such as "seconds < 2"', "RULE", **_MANY
     ),
     "tie_break": _flag("the measure that decides between equal costs", "MEASURE"),
     "per": _flag("let parameters follow the instance's class, or a feature such as size", "NAME"),
-    "features": _flag("a table of instances, with a column for the feature of --per", "FILE"),
-    "best_known": _flag("a table of instances and their best known costs", "FILE"),
+    "features": _flag(
+        "a table of instances, with a column for the feature of --per", "FILE", action=_Once
+    ),
+    "best_known": _flag("a table of instances and their best known costs", "FILE", action=_Once),
     "eager": _flag(
         "never let a worker wait; the result then depends on timing (default: on if any time is "
         "limited)",
@@ -152,13 +175,15 @@ STUDY_FLAGS = {
         "tune for any time limit: a run's cost is the area under its curve", **_ON_OFF
     ),
     "batch_size": _flag("configurations proposed at a time (default: 8)", "N", type=_whole),
-    "warm_start": _flag("start from an earlier study's winner and runs", "STUDY"),
+    "warm_start": _flag("start from an earlier study's winner and runs", "STUDY", action=_Once),
     "seed": _flag("the source of all randomness (default: 1)", "N", type=_whole),
     "name": _flag("the study's name; a number is added if it is taken", "NAME"),
 }
 _SHARED = STUDY_FLAGS | {
-    "config": _flag("a study file; other flags override it", "FILE"),
-    "scenario": _flag("an irace, SMAC, ParamILS or AClib scenario; flags override it", "FILE"),
+    "config": _flag("a study file; other flags override it", "FILE", action=_Once),
+    "scenario": _flag(
+        "an irace, SMAC, ParamILS or AClib scenario; flags override it", "FILE", action=_Once
+    ),
     "workers": _flag("runs to make at once (default: one for each core)", "N", type=_whole),
     "scheduler": _flag("make the runs on a Dask cluster: its address or scheduler file", "ADDRESS"),
     "storage": _flag(
@@ -456,7 +481,7 @@ _SOLVING = {
                 "instances": _flag(
                     "the files, folders or patterns to run on (default: the shipped test set)",
                     "X",
-                    nargs="+",
+                    **_MANY,
                 ),
                 "time_limit": _flag("the time for one run (default: 0.1 s)", "TIME", type=_time),
                 **_shared("evals repeats seed problem minimize workers scheduler json"),

@@ -1,0 +1,44 @@
+"""A flag that is given twice drops nothing."""
+
+import pytest
+
+import tuner
+from tests.support import BOWL_FILE, tune
+from tuner.cli.flags import COMMANDS, spelled
+from tuner.cli.parser import parse_arguments
+
+LISTS = [
+    (command, name)
+    for command, described in COMMANDS.items()
+    for name, flag in described.flags.items()
+    if flag.get("nargs") in ("+", "*")
+]
+
+
+@pytest.mark.parametrize(("command", "name"), LISTS)
+def test_every_list_adds_up(command, name):
+    start = [command] * (command != "tune")
+    start += ["1" for each in COMMANDS[command].operands.values() if "nargs" not in each]
+    options = parse_arguments([*start, spelled(name), "1", "2", spelled(name), "3"])
+    assert [*map(int, getattr(options, name))] == [1, 2, 3]
+
+
+def test_solvers_to_choose_among_add_up():
+    assert parse_arguments(["--algo", "pso,sa", "--algo", "ms"]).algo == "pso,sa,ms"
+
+
+@pytest.mark.parametrize("name", ["config", "scenario", "best_known", "features", "warm_start"])
+def test_a_second_file_or_study_is_refused(name):
+    flag = spelled(name)
+    assert getattr(parse_arguments([flag, "a", flag, "a"]), name) == "a"
+    with pytest.raises(tuner.InputError, match=f"{flag} is given twice"):
+        parse_arguments([flag, "a", flag, "b"])
+
+
+def test_a_check_counts_the_instances_of_both_flags(tmp_path, capsys):
+    (tmp_path / "study.toml").write_text(BOWL_FILE.replace("slow_bowl", "flat"))
+    flags = ["--config", tmp_path / "study.toml", "--workers", 1]
+    for name in "abc":
+        (tmp_path / name).write_text(name)
+        flags += ["--instances", tmp_path / name]
+    assert "3 for training" in tune(capsys, "check", *flags)[1]
