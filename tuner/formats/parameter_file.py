@@ -35,10 +35,18 @@ class ParameterFile:
 
 
 def parameter_file_text(
-    params: Mapping[str, object], study: str, settings: Mapping[str, Any], format: Format
+    params: Mapping[str, object],
+    study: str,
+    settings: Mapping[str, Any],
+    format: Format,
+    note: str | None = None,
 ) -> str:
-    """The values, with the solver and the effort that they were tuned for."""
+    """The values, with the solver and the effort that they were tuned for.
+
+    `note` says why they are not the winner's.
+    """
     context = {key: settings.get(key) for key in (*_NAMES, "evals", "time_limit")}
+    context["note"] = note
     if is_portfolio(context["algo"]):
         context["algo"], params = chosen_solver(params)
     given = {key: value for key, value in context.items() if value is not None}

@@ -16,6 +16,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tuner.criteria import Criteria
 from tuner.methods.history import Floats, History
 from tuner.methods.objective import Objective
 from tuner.methods.phase import Phase
@@ -71,7 +72,11 @@ def ranking(
 
 def shortfall(phase: Phase, configuration: Configuration) -> float:
     """By how much its means miss `require`."""
-    criteria, histories = phase.task.criteria, phase.history.of_measure
+    return missed_by(phase.task.criteria, phase.history, configuration)
+
+
+def missed_by(criteria: Criteria, history: History, configuration: Configuration) -> float:
+    histories = history.of_measure
     return criteria.shortfall(
         {
             name: criteria.goals[name].sign * histories[name].mean_cost(configuration)
