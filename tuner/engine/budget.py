@@ -44,9 +44,15 @@ class Step:
 
 
 def minimum_runs(methods: Sequence[str], task: Task) -> list[int]:
-    """Each method's smallest budget. It is never more than trying every configuration takes."""
-    everything = task.configurations * task.trial_size
-    return [int(min(minimum_runs_of(name, task), everything)) for name in methods]
+    """Each method's smallest budget. It is never more than trying every configuration takes.
+
+    The first method's covers the starts too.
+    """
+    everything, later = task.configurations * task.trial_size, replace(task, starts=())
+    return [
+        int(min(minimum_runs_of(name, later if place else task), everything))
+        for place, name in enumerate(methods)
+    ]
 
 
 def make_plan(study: Study, task: Task) -> list[Step]:
@@ -57,9 +63,12 @@ def make_plan(study: Study, task: Task) -> list[Step]:
         if study.budget < sum(least):
             auto_fits = minimum_runs(["auto"], task)[0] <= study.budget and not study.per
             chain = study.method + " with per" * bool(study.per)
+            need = "for this space and these instances"
+            if study.initial and least != minimum_runs(methods, replace(task, starts=())):
+                need = f"to try the {len(task.starts)} default and initial configurations"
             raise InputError(
                 f"a budget of {study.budget} runs is too small: {chain} needs at least "
-                f"{sum(least)} for this space and these instances. Raise the budget"
+                f"{sum(least)} {need}. Raise the budget"
                 + (", or use --method auto" if auto_fits else ""),
                 key=("budget",),
             )
@@ -87,7 +96,7 @@ def extend_plan(plan: list[Step], budget: int, spent: int, study: Study, task: T
     if plan[-1].runs is None:  # only time was limited, and now runs are too
         plan = [replace(step, runs=budget) for step in plan]
     methods = [RULE_PHASE.name] if study.per else parse_chain(study.method)
-    least = minimum_runs(methods, task)
+    least = minimum_runs(methods, replace(task, starts=()))
     if budget - planned < sum(least):
         methods, least = methods[-1:], [0]
     totals = accumulate(_shares(budget - planned, least))

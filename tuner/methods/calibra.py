@@ -32,6 +32,11 @@ _FAR_MEMORY = 1000
 
 
 def minimum_runs(task: Task) -> int:
+    """A default alone adds nothing, so that the thesis's budget gives the thesis's trials."""
+    return _design_runs(task) + task.has_initial * len(task.starts) * task.trial_size
+
+
+def _design_runs(task: Task) -> int:
     factors = len(task.space.free)
     rows = len(screening_design(factors)) + len(orthogonal_array(array_capacity(factors)))
     return rows * task.trial_size
@@ -77,7 +82,7 @@ class _Calibra:
                 corners[:, factor] = self.deal_choices(self.space.choices[factor], column)
 
         starts = self.trials.starts
-        spare = (self.phase.runs_left - minimum_runs(self.phase.task)) / len(self.trials.pairs)
+        spare = (self.phase.runs_left - _design_runs(self.phase.task)) / len(self.trials.pairs)
         keep = int(min(len(starts), max(spare, self.incumbent in starts)))
         self.trials.score([*starts[:keep], *map(self.space.decode, corners)], "corner")
         responses = self.respond_to_design(corners, "corner")

@@ -36,7 +36,7 @@ def minimum_runs(task: Task) -> int:
             "Choose another method",
             key=("method",),
         )
-    return (len(ordered) + 2) * task.trial_size
+    return max(len(ordered) + 2, len(task.starts)) * task.trial_size
 
 
 def default_runs(task: Task) -> int:

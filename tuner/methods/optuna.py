@@ -43,7 +43,7 @@ _MOST_KNOWN, _BEST_KEPT, _LATEST_KEPT = 600, 50, 250
 
 
 def minimum_runs(task: Task) -> int:
-    return 3 * min(task.trial_size, _FEWEST_PAIRS)
+    return max(3, len(task.starts)) * min(task.trial_size, _FEWEST_PAIRS)
 
 
 def default_runs(task: Task) -> int:

@@ -73,6 +73,11 @@ class Task:
         return len(self.order) * self.repeats
 
     @property
+    def has_initial(self) -> bool:
+        """Whether there are starts besides the space's own default."""
+        return bool(self.starts) and self.starts != (self.space.default,)
+
+    @property
     def configurations(self) -> float:
         """An upper bound on how many there are."""
         return math.prod(float(self.space.count(p)) for p in self.space.parameters)
@@ -248,6 +253,7 @@ class Phase(ABC):
     def subset(self, *, runs_per_pair: int, at_least: int) -> list[InstanceSeed]:
         """As many pairs as the budget affords, and at least as many as the incumbent ran on."""
         whole = self.task.pairs(self.task.trial_size)
+        runs_per_pair = max(runs_per_pair, len(self.task.starts))
         if self.task.configurations <= runs_per_pair:
             runs_per_pair = int(self.task.configurations)
         affordable = (

@@ -52,7 +52,11 @@ _MISSES_TO_DOUBLE, _MOST_MISSES = 4, 1000
 
 
 def minimum_runs(task: Task) -> int:
-    return (1 + _FEWEST_NEW) * len(task.pairs(_FIRST_TEST))
+    return _smallest_field(task) * len(task.pairs(_FIRST_TEST))
+
+
+def _smallest_field(task: Task) -> int:
+    return max(1 + _FEWEST_NEW, len(task.starts))
 
 
 def default_runs(task: Task) -> int:
@@ -68,7 +72,7 @@ class _Racing:
         self.phase, self.task, self.history, self.rng = phase, phase.task, phase.history, phase.rng
         self.parameters = len(phase.space.free)
         # In a tiny space the smallest budget is less than five runs for each configuration.
-        each = phase.runs_left / min(self.task.configurations, 1 + _FEWEST_NEW)
+        each = phase.runs_left / min(self.task.configurations, _smallest_field(self.task))
         self.first_test = (
             int(max(1, min(_FIRST_TEST, each))) if not self.history.runs else _FIRST_TEST
         )

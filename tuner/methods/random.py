@@ -18,7 +18,7 @@ _RUNS_A_BATCH = 256
 
 
 def minimum_runs(task: Task) -> int:
-    return 2 * min(task.trial_size, _FEWEST_PAIRS)
+    return max(2, len(task.starts)) * min(task.trial_size, _FEWEST_PAIRS)
 
 
 def default_runs(task: Task) -> int:

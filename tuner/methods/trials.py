@@ -63,8 +63,9 @@ class Trials:
 
     @property
     def can_begin_more(self) -> bool:
-        """Whether the budget has a whole trial besides those under way."""
-        return not self._is_spent and self._runs_to_spare >= len(self.pairs)
+        """Whether the budget has a whole trial besides those under way, and no start waits."""
+        waits = not all(self._phase.is_asked(c, self.pairs[0]) for c in self._phase.task.starts)
+        return not (self._is_spent or waits) and self._runs_to_spare >= len(self.pairs)
 
     @property
     def _runs_to_spare(self) -> float:

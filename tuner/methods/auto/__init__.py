@@ -41,7 +41,7 @@ _LEAST_GAIN = 0.1
 
 
 def minimum_runs(task: Task) -> int:
-    return _FEWEST_RUNS
+    return max(_FEWEST_RUNS, len(task.starts))
 
 
 def default_runs(task: Task) -> int:
@@ -169,9 +169,10 @@ def _explore(phase: Phase, sampler: InstanceSampler, proposer: Proposer) -> None
         phase.wait_for_room()
         share = _MOST_DESIGN_SHARE if first < _SMALLEST_DESIGN else _DESIGN_SHARE
         if first < len(starts) or phase.progress < share:
-            phase.submit(
-                sampler.requests(design[first : first + size], 1, DESIGN_PATIENCE), "design"
-            )
+            requests = sampler.requests(design[first : first + size], 1, DESIGN_PATIENCE)
+            if phase.task.has_initial:  # the runs of one batch may start in any order
+                phase.submit([r for r in requests if r.configuration in starts], "design")
+            phase.submit(requests, "design")
 
 
 def _submit_batch(

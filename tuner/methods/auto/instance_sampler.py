@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -171,9 +171,10 @@ class InstanceSampler:
         return per_second(weights, seconds, sizes, runs, self._agreement()), sizes
 
     def _in_random_order(self, configurations: Sequence[Configuration]) -> list[Configuration]:
-        """So that a pair is not always dealt the boldest proposal. The first stays first."""
-        rest = configurations[1:]
-        return [*configurations[:1], *(rest[i] for i in self._phase.rng.permutation(len(rest)))]
+        """So that a pair is not always dealt the boldest proposal. The first and starts stay."""
+        kept = max(1, len([*takewhile(self._phase.task.starts.__contains__, configurations)]))
+        rest = configurations[kept:]
+        return [*configurations[:kept], *(rest[i] for i in self._phase.rng.permutation(len(rest)))]
 
     def _weights(self) -> Floats:
         pairs = self._all[: self.size]
