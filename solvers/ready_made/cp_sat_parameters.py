@@ -59,6 +59,7 @@ _LIBRARY = Library(
 SOLVER = Solver(
     problem=exact_problem(_LIBRARY),
     name="cp-sat",
+    library=_LIBRARY.package,
     aliases=("best",),
     summary="CP-SAT of OR-Tools, on the files that CpModel.export_to_file writes",
     space=SPACE,

@@ -52,6 +52,7 @@ _LIBRARY = Library(algo="highs", package="highspy", extra=None, runs="highs_runs
 SOLVER = Solver(
     problem=exact_problem(_LIBRARY),
     name="highs",
+    library=_LIBRARY.package,
     aliases=("best",),
     summary="HiGHS, on linear and mixed-integer models in MPS or LP files",
     space=SPACE,

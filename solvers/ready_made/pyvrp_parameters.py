@@ -85,6 +85,7 @@ SOLVER = Solver(
         features={"size": _locations},
     ),
     name="pyvrp",
+    library=_LIBRARY.package,
     aliases=("best",),
     summary="PyVRP, on vehicle routing instances in VRPLIB files",
     space=SPACE,

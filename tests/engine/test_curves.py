@@ -22,7 +22,7 @@ def curves_of(name, **options):
 def test_anytime_prefers_the_quick_start_and_resumes_exactly():
     study = {"parameters": X, "method": "auto", "budget": 60}
     final = tuner.tune(toy_study("descent", name="final", **study), workers=1)
-    study["anytime"] = True
+    study |= {"anytime": True, "effort_limit": 100}
     anytime = tuner.tune(toy_study("descent", name="anytime", **study), workers=1)
     assert anytime.best.params["x"] < 0.5 < 0.8 < final.best.params["x"]
     (final_cost,) = anytime.measures
@@ -71,15 +71,16 @@ def test_a_study_without_curves_says_so():
         curves_of("toy")
 
 
-@pytest.mark.parametrize("limit", [None, 100])
-def test_areas_that_end_at_different_efforts_get_a_warning(limit):
+def test_all_areas_end_at_one_effort():
     def solve(params, instance, seed, report):
-        report(0, 9)
-        report(1 + 99 * params["x"] ** 4, 1)
+        for point in [(0, 100), (5, 10)] if params["quick"] else [(0, 100), (50, 10), (9999, 10)]:
+            report(*point)
 
-    study = toy_study(function=solve, parameters=X, budget=24, anytime=True, effort_limit=limit)
-    warnings = tuner.tune(study, workers=1).warnings
-    assert any("Set effort_limit" in warning for warning in warnings) == (limit is None)
+    quick = [tuner.Categorical("quick", [False, True], default=False)]
+    study = {"function": solve, "parameters": quick, "budget": 8, "anytime": True}
+    with pytest.raises(tuner.InputError, match="Set effort_limit"):
+        tuner.tune(toy_study(**study), workers=1)
+    assert tuner.tune(toy_study(**study, effort_limit=100), workers=1).best.params["quick"]
 
 
 def test_a_run_that_fails_has_not_reached_the_defaults_cost():

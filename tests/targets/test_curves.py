@@ -1,6 +1,7 @@
 """A run's curve: what is kept of it, its area, and how functions and commands give it."""
 
 import math
+import random
 import sys
 from itertools import accumulate, pairwise
 
@@ -12,7 +13,8 @@ from hypothesis import strategies as st
 import tuner
 from tests.support import toy_study, tune
 from tuner.records import Result, Status
-from tuner.targets.curves import MOST_POINTS, CurveRecorder, CurveSettings, FlawedCurve, area
+from tuner.targets.area import area
+from tuner.targets.curves import MOST_POINTS, CurveRecorder, CurveSettings, FlawedCurve
 from tuner.targets.printed_curves import PrintedCurve, curve_pattern
 
 PATTERN = r"step (?P<effort>\S+) best (?P<cost>\S+)"
@@ -56,7 +58,7 @@ def test_every_point_kept_is_the_best_so_far_and_the_last_is_the_end(steps, sign
 
 def test_a_long_curve_is_thinned_at_every_scale_and_keeps_its_area():
     reports = [(n, 1e6 / n**0.5) for n in range(1, 100_001)]
-    result = recorded(reports, anytime=True)
+    result = recorded(reports, anytime=True, effort_limit=100_000)
     assert len(result.curve) <= MOST_POINTS
     for effort in (30, 1000, 30_000, 99_000):
         assert best_at(result.curve, effort) < 1.2 * best_at(reports, effort)
@@ -65,14 +67,59 @@ def test_a_long_curve_is_thinned_at_every_scale_and_keeps_its_area():
 
 
 @given(points, st.integers(1, 3000))
-def test_the_area_is_the_mean_best_cost_over_log_effort(steps, limit):
-    reports = [(0, 1000), *rising(steps)]
+def test_the_area_is_the_mean_charge_over_log_effort(steps, limit):
+    reports = [(effort, cost) for effort, cost in rising(steps) if effort <= limit] or [(limit, 0)]
     edges = np.geomspace(limit / 100, limit, 2001)
-    efforts, costs = np.array(reports).T
-    places = np.searchsorted(efforts, np.sqrt(edges[1:] * edges[:-1]), side="right") - 1
+    efforts, costs = np.array(reports, dtype=float).T
+    waits = np.maximum(efforts / np.sqrt(edges[1:] * edges[:-1])[:, None], 1)
+    expected = np.sinh(np.arcsinh(costs) + 2 * np.log(waits)).min(axis=1).mean()
     result = recorded(reports, 7.0, anytime=True, effort_limit=limit)
-    assert result.cost == pytest.approx(np.minimum.accumulate(costs)[places].mean(), abs=0.6)
+    assert result.cost == pytest.approx(expected, rel=0.003, abs=0.6)
     assert result.measures == {"final_cost": 7}
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_curve_that_is_nowhere_behind_never_has_the_larger_area(sign):
+    rng = random.Random(1)
+
+    def size(reports):
+        signed = [(effort, sign * cost) for effort, cost in sorted(reports)]
+        cost = recorded(signed, anytime=True, effort_limit=100, sign=sign).cost
+        return math.inf if cost is None else sign * cost
+
+    def point(scale):
+        effort = rng.choice([0, 1, 100, rng.uniform(0, 130), 10 ** rng.uniform(-1, 2)])
+        return effort, rng.choice([0, rng.randint(-3, 3), rng.gauss(0, 1), rng.random()]) * scale
+
+    for _ in range(2000):
+        scale = 10.0 ** rng.randint(-6, 7)
+        behind = [point(scale) for _ in range(rng.randint(1, 5))]
+        ahead = [
+            (effort * rng.choice([1, rng.random()]), cost - rng.choice([0, scale * rng.random()]))
+            for effort, cost in behind
+        ]
+        ahead += [point(scale * 10 ** rng.randint(0, 4)) for _ in range(rng.randint(0, 2))]
+        # What comes after the limit cannot put a curve ahead.
+        most = size([*behind, (101, -1e8)])
+        assert size(ahead) <= most + 1e-12 * abs(most)
+
+
+@pytest.mark.parametrize("cost", [-50, 0, 1e-9, 10])
+def test_a_sooner_solution_has_the_smaller_area(cost):
+    sizes = [area([(effort, cost)], 100) for effort in (1, 2, 50, 100)]
+    assert sizes == sorted(set(sizes))
+    assert sizes[0] == pytest.approx(cost)
+
+
+def test_a_run_with_no_solution_by_the_limit_has_failed():
+    result = recorded([(0, 1e30), (11, 5)], anytime=True, effort_limit=10)
+    assert (result.status, result.cost, result.curve) == ("timeout", None, [(11, 5)])
+
+
+@pytest.mark.parametrize("lost", [(3, "7,749"), ("1,000", 2), (1, 2)])
+def test_a_curve_that_has_lost_a_gain_has_no_area(lost):
+    result = recorded([(0, "-"), (2, 9), lost], anytime=True, effort_limit=10)
+    assert (result.status, result.cost) == ("unreadable", None)
 
 
 @pytest.mark.parametrize("offset", [0, -50])
@@ -82,7 +129,7 @@ def test_neither_reporting_late_nor_ending_early_lowers_the_area(offset):
         assert area(hidden, 100) > area(honest, 100)
 
 
-@given(st.lists(st.integers(-99, 99), min_size=2, max_size=2, unique=True), st.integers(1, 200))
+@given(st.lists(st.integers(-99, 99), min_size=2, max_size=2, unique=True), st.integers(1, 100))
 def test_a_lower_cost_has_the_smaller_area_however_late_it_comes(costs, effort):
     low, high = (area([(effort, cost)], 100) for cost in sorted(costs))
     assert low < high
@@ -114,7 +161,7 @@ def test_a_study_warns_once_of_all_its_flawed_curves():
 
     with pytest.warns(UserWarning, match="its curve has") as caught:
         summary = tuner.tune(toy_study(function=solve, budget=12), workers=1)
-    assert (len(caught), summary.best.test) == (1, 2)
+    assert (len(caught), summary.best.test) == (1, 1)
 
 
 def test_an_option_named_report_stays_the_functions_own():
@@ -187,7 +234,9 @@ def test_check_tells_of_buffered_output_and_of_a_pattern_that_never_matches(caps
         (lambda: printing("", curve_pattern="(?P<cost>"), "no regular expression"),
         (lambda: printing("", curve_pattern=None, anytime=True), "needs a curve_pattern"),
         (lambda: toy_study(curve_pattern=PATTERN), "only to a study with command"),
-        (lambda: toy_study(anytime=True), "a parameter named report"),
+        (lambda: toy_study(anytime=True, effort_limit=5), "a parameter named report"),
+        (lambda: toy_study("descent", anytime=True), "Set effort_limit"),
+        (lambda: printing("", anytime=True, time_limit=5), "Set effort_limit"),
         (lambda: toy_study(effort_limit=5), "Set that too"),
         (lambda: toy_study(anytime=True, effort_limit=0), "above 0"),
         (lambda: toy_study(anytime=True, runtime=True, time_limit=1), "run time is the cost"),
@@ -200,6 +249,6 @@ def test_settings_that_cannot_work_are_refused(study, words):
 
 
 def test_without_a_point_an_anytime_run_fails():
-    result = tuner.check(printing("print(3)", anytime=True))
+    result = tuner.check(printing("print(3)", anytime=True, effort_limit=5))
     assert (result.status, result.cost) == ("unreadable", None)
     assert "no point of a curve" in result.message

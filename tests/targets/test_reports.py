@@ -96,9 +96,6 @@ class TestAMapping:
     @pytest.mark.parametrize(
         ("more", "kept", "words"),
         [
-            ({"status": "timeout"}, 0, "a timeout with a cost"),
-            ({"status": "gave up"}, 0, "its status 'gave up' counts as ok"),
-            ({"staus": "timeout"}, 0, "misspelling of 'status'"),
             ({"n" * 61: 1, "n" * 60: 1}, 1, "1 to 60 printable characters"),
             ({"two\nlines": 1}, 0, "1 to 60 printable characters"),
             ({f"m{n}": n for n in range(51)}, 50, "from 'm50' on are left out"),
@@ -182,7 +179,7 @@ def test_measures_far_apart_in_a_long_output_are_all_found(monkeypatch):
 
 
 def test_slips_in_patterns_are_named():
-    assert "its measure 'nodes' is '7k'" in printed("best 1\nnodes: 7k", measures=PATTERNS).message
+    assert "left out: it is '7k'" in printed("best 1\nnodes: 7k", measures=PATTERNS).message
     misspelt = printed("best 4\nbye", measures={"cots": r"best (\d)"})
     assert "Is the measure 'cots' a misspelling of 'cost'?" in misspelt.message
 
@@ -206,6 +203,82 @@ def test_bad_patterns_are_refused(settings, words):
 def test_patterns_need_a_command():
     with pytest.raises(tuner.InputError, match="measures holds patterns for a command"):
         tuner.Study(function=print, measures=PATTERNS)
+
+
+@pytest.mark.parametrize("say", [returned, as_json])
+class TestAStatus:
+    @pytest.mark.parametrize("runtime", [False, True])
+    @pytest.mark.parametrize("status", ["error", "FAILED", "gave up", "unknown", "", 0, 1, False])
+    def test_that_is_not_known_as_success_is_a_failure(self, say, status, runtime):
+        result = say({"cost": 3, "status": status}, runtime)
+        assert result[:2] == ("crash", None)
+        assert repr(status) in result.message
+
+    @pytest.mark.parametrize("cost", [0, -1, 1e30, -1e30, 2**31 - 1, 10**9, 999999])
+    @pytest.mark.parametrize("status", ["timeout", "TIME_LIMIT", "infeasible", "unsat", "error"])
+    def test_of_an_unsolved_run_makes_a_placeholder_no_cost(self, say, status, cost):
+        result = say({"cost": cost, "status": status})
+        assert (result.status.failed, result.cost) == (True, None)
+        assert say({"cost": cost, "status": "feasible"})[:2] == ("ok", cost)
+
+    def test_of_timeout_leaves_a_solutions_cost(self, say):
+        result = say({"cost": 7542, "status": "timeout"})
+        assert (*result[:2], isinstance(result.message, Caveat)) == ("ok", 7542, False)
+
+    @pytest.mark.parametrize("key", ["Status", "staus", "state", "solver_status"])
+    def test_of_failure_holds_under_a_similar_key(self, say, key):
+        assert say({"cost": 0, key: "error"})[:2] == ("crash", None)
+
+
+WRAPPED, LINE = {"protocol": "aclib"}, "Result of this algorithm run: "
+SAYS_OK = {"measures": {"cost": r"best (\S+)", "status": "(?P<ok>OPTIMAL)|(?P<error>ERROR)"}}
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "expected"),
+    [
+        ('{"cost": 3}\n{"status": "gave up"}', {}, ("crash", None)),
+        ('{"status": "error"}\n0', {}, ("crash", None)),
+        ('{"status": "running"}\n4', {}, ("ok", 4)),
+        (
+            '{"status": "error", "r": {"status": "ok", "c": 0}}',
+            {"cost_key": "r.c"},
+            ("crash", None),
+        ),
+        ('{"a": {"status": "error", "b": {"c": 0}}}', {"cost_key": "a.b.c"}, ("crash", None)),
+        ("best 0\ns UNKNOWN", {"measures": PATTERNS}, ("crash", None)),
+        ("best -1\ns timeout", {"measures": PATTERNS}, ("timeout", None)),
+        ("infeasible\n0", {"measures": {"status": "(timeout)|(infeasible)"}}, ("infeasible", None)),
+        ("best 5\nOPTIMAL", SAYS_OK, ("ok", 5)),
+        ("best 0\nERROR", SAYS_OK, ("crash", None)),
+        ("best 0\nno licence", SAYS_OK, ("unreadable", None)),
+        (LINE + "TIMEOUT, 5, 0, 0, 1", WRAPPED, ("timeout", None)),
+        (LINE + "KILLED, 5, 0, -1, 1", WRAPPED, ("timeout", None)),
+        (LINE + '{"status": "TIMEOUT", "cost": 2147483647}', WRAPPED, ("timeout", None)),
+        (LINE + "BROKEN, 5, 0, 3, 1", WRAPPED, ("crash", None)),
+        (LINE + "SAT, 5, 0, 7,749, 1", WRAPPED, ("unreadable", None)),
+        (LINE + "SAT, 5,0,7,749", WRAPPED, ("ok", 7)),
+    ],
+)
+def test_a_failure_is_read_wherever_it_is_printed(text, settings, expected):
+    assert printed(text, **settings)[:2] == expected
+
+
+def test_a_plug_ins_placeholder_is_no_cost_but_its_solutions_0_is():
+    assert from_plug_in(runtime=False, cost=0, status="timeout")[:2] == ("timeout", None)
+    assert from_plug_in(runtime=False, cost=0, status="timeout", solution=[1])[:2] == ("ok", 0)
+    assert from_plug_in(runtime=False, cost=0, status="broken")[:2] == ("crash", None)
+
+
+def test_a_told_status_means_what_a_functions_does():
+    lab = tuner.tune(tuner.Study(external=True, parameters=[tuner.Real("x", 0, 1)], budget=40))
+    told = [("timeout", 0), ("timeout", 12), ("error", 0), ("optimal", 0)]
+    for run, (status, cost) in zip(tuner.ask(lab, 4), told, strict=True):
+        with pytest.raises(tuner.InputError, match="gave up"):
+            tuner.tell(lab, run["run"], 1, status="gave up")
+        tuner.tell(lab, run["run"], cost, status=status)
+    stored = [(run["status"], run["cost"]) for run in tuner.runs(lab)]
+    assert stored == [("timeout", None), ("ok", 12), ("crash", None), ("ok", 0)]
 
 
 def test_a_plug_in_reports_a_status_and_measures():

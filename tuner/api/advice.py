@@ -14,6 +14,7 @@ from tuner.study import Study
 from tuner.targets.arguments import is_on_off
 from tuner.targets.command import CommandTarget
 from tuner.targets.printed_curves import BUFFERED, UNBUFFER
+from tuner.targets.readers import Pattern
 
 _EXIT_STATUS = re.compile(r"it ended with exit status (\d+)")
 _REFUSAL = re.compile(
@@ -137,8 +138,11 @@ def _for_unreadable(study: Study, output: str, new_files: Sequence[str]) -> str 
             return f"If {quoted(key)} is the cost, set cost_key = {json.dumps(key)}"
     elif labels := _LABELLED.findall(output):
         pattern = rf"{labels[-1].rstrip()}\s*([-+.\deE]+)"
+        guess = f"If the number after {quoted(labels[-1])} is the cost"
+        reader = Pattern(pattern, runtime=False)
+        if not (tried := reader.read(reader.find(output), 0)).solved:
+            return f"{guess}, no pattern can read it: {tried.message}"
         if pattern != study.cost_pattern:
-            guess = f"If the number after {quoted(labels[-1])} is the cost"
             return f"{guess}, set cost_pattern = '{pattern}'"
     if study.result_file:
         return "Check result_file, and that the solver is told to write there with {result_file}"

@@ -28,6 +28,9 @@ from tuner.study import Study, mistakes_located
 from tuner.targets.base import NO_TARGET
 from tuner.targets.curves import check_effort_limit
 
+# In seconds. Start-up is seldom much of a longer run, and a second one would be a long wait.
+_LONG_RUN = 60
+
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
@@ -46,6 +49,7 @@ class Check:
         test_runs: The most runs that the test makes.
         workers: How many runs would be made at once.
         estimated_seconds: The time for tuning and test, if every run takes as long as this one.
+            A worker's start-up, such as loading or compiling, counts once.
         params: The run's parameter values.
         instance: The name of the run's instance.
         seed: The run's seed.
@@ -115,7 +119,8 @@ def load_space(path: str | PathLike[str], /) -> Space:
 def check(study: Study, *, workers: int | None = None, scheduler: str | None = None) -> Check:
     """Try a study with one run, and estimate its time. Nothing is stored.
 
-    The run uses the default configuration, if there is one.
+    The run uses the default configuration, if there is one. If it succeeds within a minute, it is
+    made again with another seed, to tell the time of a run from that of starting up.
 
     Args:
         study: The study to try.
@@ -161,12 +166,18 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         with Placement(None if scheduler else 1, scheduler).executor(workload) as executor:
             reported = _run_once(setup, request, executor)
             result = failures.with_criteria(failures.settle(reported, study, None), task.criteria)
+            later = result
+            # Other tuners' wrappers expect one call a run.
+            if result.solved and _held(result, study) < _LONG_RUN and study.protocol == "template":
+                seed = run_seed(study.seed, pair.instance, pair.repeat + (not study.deterministic))
+                again = _run_once(setup, request._replace(seed=seed), executor)
+                later = failures.settle(again, study, None) if again.solved else result
             here = runs_at_once(available_cores(), study.cores_per_run)
             count = count or (executor.capacity if scheduler else here)
     written = sorted(name for name, _ in _files_in(workload.directory) - before)
-    # CPU time does not say how long a run holds its worker.
-    held = result.busy_seconds if study.clock == "cpu" else result.seconds
-    runs = _planned_runs(plan[-1], result.seconds, held, count)
+    held = _held(later, study)
+    start_up = max(_held(result, study) - held, 0)
+    runs = _planned_runs(plan[-1], later.seconds, held, count)
     return Check(
         ok=not result.status.failed,
         **task.space.counts(),
@@ -177,7 +188,7 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         runs=runs,
         test_runs=setup.test_runs,
         workers=count,
-        estimated_seconds=(runs + setup.test_runs) * held / count,
+        estimated_seconds=start_up + (runs + setup.test_runs) * held / count,
         params=dict(configuration),
         instance=setup.instances.loaded[pair.instance].name,
         seed=request.seed,
@@ -191,6 +202,11 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         measures=dict(result.measures or {}),
         curve=list(result.curve),
     )
+
+
+def _held(result: Result, study: Study) -> float:
+    """CPU time does not say how long a run holds its worker."""
+    return result.busy_seconds if study.clock == "cpu" else result.seconds
 
 
 def _files_in(folder: Path) -> set[tuple[str, int]]:

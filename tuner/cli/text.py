@@ -63,7 +63,7 @@ def check(result: Check) -> str:
             "Time",
             result.cost is not None
             and f"about {duration(result.estimated_seconds)} on {workers}, "
-            "if every run takes as long as this one",
+            "if every run is like this one, with start-up counted once",
         ),
     ]
     return table(

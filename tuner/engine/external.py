@@ -24,7 +24,8 @@ from tuner.store.database import Database
 from tuner.store.models import RequestRow, StudyRow
 from tuner.store.reader import StudyReader, read_study
 from tuner.targets.base import LARGEST_NUMBER, measured
-from tuner.targets.reports import STATUSES, outcome, status_named, told_measures
+from tuner.targets.reports import outcome, told_measures
+from tuner.targets.statuses import STATUSES, status_named
 
 MOST_ASKED = 100_000
 # How long to wait for other processes that are replaying the method.
@@ -109,19 +110,21 @@ def _told(cost: Any, said: Any, *, failed: bool) -> Result:
         raise InputError(unknown("status", said, STATUSES), key=("status",))
     if failed and (cost is not None or status is Status.OK):
         raise InputError("give either a cost, or that the run failed", key=("cost",))
-    if status in (Status.INFEASIBLE, Status.CRASH) or (status is Status.TIMEOUT and cost is None):
+    if status not in (None, Status.OK, Status.TIMEOUT) or (
+        status is Status.TIMEOUT and cost is None
+    ):
         return outcome({"status": said}, 0, runtime=False)
     if failed:
         return Result(Status.CRASH, message="it was reported as failed")
     if cost is None:
         raise InputError("give either a cost, or that the run failed", key=("cost",))
-    if not (is_number(cost) and (result := measured(cost, 0)).solved):
+    if not (is_number(cost) and measured(cost, 0).solved):
         raise InputError(
             f"the cost must be a finite number within ±{LARGEST_NUMBER:.0e}, not {quoted(cost)}. "
             "If the run gave none, tell that it failed",
             key=("cost",),
         )
-    return result
+    return outcome({"cost": cost, "status": said}, 0, runtime=False)
 
 
 def _not_awaited(stored: StudyReader, run: int) -> InputError:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, quoted
 from tuner.records import Instance, Request, Result, Status
+from tuner.targets.printed_numbers import not_a_number
 
 if TYPE_CHECKING:
     from tuner.targets.curves import CurveSettings
@@ -81,12 +82,13 @@ def measured(cost: Any, seconds: Any, *, cost_needed: bool = True) -> Result:
     """The result of a run that ended by itself and reported these numbers."""
     time = as_float(seconds)
     if time is None or not 0 <= time < LARGEST_NUMBER:
-        return Result(Status.UNREADABLE, message=f"its time is {quoted(seconds)}, not seconds")
+        what = not_a_number(seconds) if time is None else f"{quoted(seconds)}, not seconds"
+        return Result(Status.UNREADABLE, message=f"its time is {what}")
     if not cost_needed:
         return Result(Status.OK, None, time)
     number = as_float(cost)
     if number is None:
-        return Result(Status.UNREADABLE, None, time, f"its cost is {quoted(cost)}, not a number")
+        return Result(Status.UNREADABLE, None, time, f"its cost is {not_a_number(cost)}")
     if math.isnan(number):
         return Result(Status.NAN, None, time, "its cost is NaN")
     if abs(number) > LARGEST_NUMBER:

@@ -9,10 +9,12 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tuner.errors import InputError, quoted
-from tuner.records import Caveat, Curve, Result, Status
+from tuner.records import Caveat, Result, Status
 from tuner.targets.area import area, next_mark, released_area
 from tuner.targets.base import LARGEST_NUMBER, Target, as_float
+from tuner.targets.printed_numbers import not_a_number
 from tuner.targets.reports import with_measures
+from tuner.targets.statuses import stands_for_infinity
 
 if TYPE_CHECKING:
     from tuner.study import Study
@@ -91,26 +93,40 @@ class CurveRecorder:
         self._points: list[tuple[float, float]] = []
         self._effort, self._best = 0.0, math.inf
         self._flaw: str | None = None
+        self._loss: str | None = None
+        self._best_lost = math.inf
         self._at_marks: dict[float, float] = {}
-
-    @property
-    def best(self) -> float | None:
-        return self._sign * self._best if self._points else None
 
     def report(self, effort: Any, cost: Any) -> None:
         """Note the effort spent so far, and the best or the current cost."""
         spent, number = as_float(effort), as_float(cost)
+        number = None if number is None else self._sign * number
         if spent is None or not 0 <= spent < LARGEST_NUMBER:
-            self.leave_out(f"an effort of {quoted(effort)}, which is no number from 0 up")
+            what = f"{quoted(effort)}, which is no number from 0 up"
+            what = not_a_number(effort) if spent is None else what
+            self._lose(f"an effort of {what}", number)
         elif spent < self._effort:
-            self.leave_out(f"an effort that goes back from {self._effort:g} to {spent:g}")
-        elif number is None or not (number := self._sign * number) > -LARGEST_NUMBER:
+            self._lose(f"an effort that goes back from {self._effort:g} to {spent:g}", number)
+        elif number is None:
+            # Text without a digit, such as a dash, says that there is no solution yet.
+            has_digits = any(map(str.isdigit, str(cost)))
+            self._lose(f"a cost of {not_a_number(cost)}", -math.inf if has_digits else None)
+        elif not number > -LARGEST_NUMBER or (number < 0 and stands_for_infinity(number)):
             self.leave_out(f"a cost of {quoted(cost)}, which is no finite number")
         else:
             self._effort = spent
             # A huge cost is how solvers say that they have no solution yet.
-            if number < self._best and number < LARGEST_NUMBER:
+            if number < self._best and number < LARGEST_NUMBER and not stands_for_infinity(number):
                 self._improve(spent, number)
+
+    def with_best(self, result: Result) -> Result:
+        """A result that lacks a cost, with the best on the curve if there is one."""
+        if self._best_lost == -math.inf:
+            return self._unreadable(result)
+        if (best := min(self._best, self._best_lost)) >= LARGEST_NUMBER:
+            return result
+        message = "its cost is the best on its curve"
+        return result._replace(status=Status.OK, cost=self._sign * best, message=message)
 
     def extend_to(self, effort: float) -> None:
         """The run has spent this much, with no better cost."""
@@ -131,6 +147,16 @@ class CurveRecorder:
             points = [*points, (self._effort, self._best)]
         return result._replace(curve=[(effort, self._sign * cost) for effort, cost in points])
 
+    def _lose(self, what: str, cost: float | None) -> None:
+        """Leave a point out. If it was a gain, there is no area. -inf is a cost not read."""
+        self.leave_out(what)
+        if cost is not None and cost < min(self._best, self._best_lost):
+            self._loss, self._best_lost = what, cost
+
+    def _unreadable(self, result: Result) -> Result:
+        message = f"its curve has {self._loss}"
+        return result._replace(status=Status.UNREADABLE, cost=None, measures=None, message=message)
+
     def _improve(self, effort: float, cost: float) -> None:
         points, self._best = self._points, cost
         if points and points[-1][0] == effort:
@@ -142,6 +168,8 @@ class CurveRecorder:
             self._points = thinned(points, _MOST_HELD // 2)
 
     def _with_area(self, result: Result) -> Result:
+        if self._loss:
+            return self._unreadable(result)
         if not self._points:
             message = "it reported no point of a curve, which anytime needs"
             message += f": its curve has {self._flaw}" if self._flaw else ""

@@ -97,8 +97,10 @@ class FunctionTarget(Target):
         seconds = self.clock() - start
         if isinstance(returned, Mapping):
             return curve.completed(reported(returned, seconds, runtime=self._runtime))
-        cost = curve.best if returned is None else returned
-        return curve.completed(measured(cost, seconds, cost_needed=not self._runtime))
+        result = measured(returned, seconds, cost_needed=not self._runtime)
+        if returned is None and not self._runtime:
+            result = curve.with_best(result)
+        return curve.completed(result)
 
     def _fresh(self, number: int, value: object) -> object:
         if value is None or isinstance(value, str | int | float | Path):

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 from tuner.errors import quoted
 from tuner.records import Result, Status
 from tuner.targets.base import as_float, measured
+from tuner.targets.printed_numbers import is_compound
 from tuner.targets.readers import LONGEST_RESULT, Reader
-from tuner.targets.reports import missing_key, misspelling, reported, status_named
+from tuner.targets.reports import missing_key, misspelling, reported, status_in
+from tuner.targets.statuses import is_failure, status_named
 
 _ATTEMPTS = 1000
 _START = re.compile(r"^ ?\{", re.MULTILINE)
@@ -51,7 +53,7 @@ class JsonKey(Reader):
         if later.has_key or not (earlier.has_key or _gave_up(earlier.report)):
             return later
         if _gave_up(later.report):
-            return earlier._replace(report=earlier.report | {"status": later.report["status"]})
+            return earlier._replace(report=earlier.report | {"status": status_in(later.report)})
         return earlier
 
     def interpret(self, found: _Object, seconds: float) -> Result:
@@ -68,19 +70,22 @@ class JsonKey(Reader):
     def _looked_up(self, document: dict[str, Any]) -> _Object:
         holder: Any = document
         *path, last = [self._key] if self._key in document else self._key.split(".")
+        # A failure holds at whichever level it is reported.
+        failure = _failure_in(document)
         try:
             for part in path:
                 holder = holder[int(part) if isinstance(holder, list) else part]
+                failure = failure or _failure_in(holder)
             value = holder[int(last) if isinstance(holder, list) else last]
         except (ValueError, LookupError, TypeError):
             inner = holder if isinstance(holder, dict) and _gave_up(holder) else {}
-            report = _without_dates(document | inner)
+            report = _without_dates(document | inner | failure)
             if _gave_up(report):  # a key `cost` is not the cost, if another was asked for
                 report.pop(self._role, None)
             return _Object(report, False)
         report = _without_dates(document | (holder if isinstance(holder, dict) else {}))
         report.pop(last, None)
-        return _Object(report | {self._role: value}, True)
+        return _Object(report | failure | {self._role: value}, True)
 
 
 class LastLine(Reader):
@@ -98,7 +103,12 @@ class LastLine(Reader):
 
     def find(self, text: str) -> str | _Object | None:
         line = text.rstrip().rpartition("\n")[2].strip()
-        found = self._json.find(text) if as_float(line) is None else None
+        found = self._json.find(text)
+        if as_float(line) is not None:
+            # An earlier object may be a line of a log, so only a known failure holds.
+            if found and status_named(status_in(found.report)) not in (None, Status.OK):
+                return _Object(_failure_in(found.report) | {"cost": line}, True)
+            return line
         if found and (found.has_key or _gave_up(found.report) or line.endswith("}")):
             return found
         return line or None
@@ -107,7 +117,7 @@ class LastLine(Reader):
         if isinstance(found, _Object):
             return self._json.interpret(found, seconds)
         result = measured(found, seconds)
-        if result.status is Status.UNREADABLE:
+        if result.status is Status.UNREADABLE and not is_compound(found):
             problem = f"its last line, {quoted(found)}, is no number"
             return result._replace(message=f"{problem}. {self._fix}")
         return result
@@ -140,7 +150,11 @@ def _objects(text: str) -> Iterator[dict[str, Any]]:
 
 
 def _gave_up(report: dict[str, Any]) -> bool:
-    return status_named(report.get("status")) not in (None, Status.OK)
+    return is_failure(status_in(report))
+
+
+def _failure_in(level: object) -> dict[str, Any]:
+    return {"status": status_in(level)} if isinstance(level, dict) and _gave_up(level) else {}
 
 
 def _without_dates(report: dict[str, Any]) -> dict[str, Any]:

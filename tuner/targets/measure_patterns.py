@@ -9,17 +9,19 @@ from typing import Any, NamedTuple
 from tuner.errors import InputError, quoted
 from tuner.records import Caveat, Result, Status
 from tuner.targets.base import as_float
-from tuner.targets.readers import Reader, compiled, last_match, matched_text
+from tuner.targets.printed_numbers import not_a_number, number_text
+from tuner.targets.readers import Reader, compiled, first_group, last_match
 from tuner.targets.reports import (
     MOST_MEASURES,
     NAME_RULE,
     RESERVED,
-    STATUSES,
     is_measure_name,
     outcome,
-    status_named,
     with_measures,
 )
+from tuner.targets.statuses import is_failure, status_named
+
+_UNDECIDED = (Status.OK, Status.UNREADABLE)
 
 
 class _Found(NamedTuple):
@@ -34,6 +36,8 @@ class MeasurePatterns(Reader):
         super().__init__(runtime=runtime)
         self._patterns, self._usual = _checked(patterns), usual
         self.trusts_exit_status, self.missing = usual.trusts_exit_status, usual.missing
+        groups = self._patterns["status"].groupindex if "status" in self._patterns else ()
+        self._must_say_ok = any(status_named(group) is Status.OK for group in groups)
 
     def find(self, text: str) -> _Found | None:
         matches = ((name, last_match(pattern, text)) for name, pattern in self._patterns.items())
@@ -46,37 +50,42 @@ class MeasurePatterns(Reader):
 
     def interpret(self, found: _Found, seconds: float) -> Result:
         usual, texts = self._usual.read(found.usual, seconds), found.texts
+        if self._must_say_ok and "status" not in texts and usual.status in _UNDECIDED:
+            # Without its measures, none of them can stand in for its cost.
+            return self._unmatched("status", usual.seconds)
         result = self._outcome(usual, {key: texts[key] for key in RESERVED if key in texts})
         numbers = {name: as_float(text) for name, text in texts.items() if name not in RESERVED}
         if not result.message and (bad := [name for name in numbers if numbers[name] is None]):
-            problem = f"its measure {quoted(bad[0])} is {quoted(texts[bad[0]])}, not a number"
-            result = result._replace(message=Caveat(f"{problem}. Put the number alone in a group"))
+            problem = f"its measure {quoted(bad[0])} is left out: it is "
+            result = result._replace(message=Caveat(problem + not_a_number(texts[bad[0]])))
         result = with_measures(result, {**(usual.measures or {}), **numbers})
         read = f"read {quoted(texts)}" if texts else usual.message
         return result._replace(message=result.message or read)
 
     def _outcome(self, usual: Result, said: dict[str, str]) -> Result:
-        gave_up = status_named(said.get("status")) not in (None, Status.OK)
+        gave_up = is_failure(said.get("status"))
         if not (usual.solved or gave_up):
             return usual
         needed = "time" if self.runtime else "cost"
         if needed in self._patterns and needed not in said and not gave_up:
-            pattern = quoted(self._patterns[needed].pattern)
-            message = f"nothing that it printed matches {pattern}, the pattern of its {needed}"
-            return Result(Status.UNREADABLE, None, usual.seconds, message)
+            return self._unmatched(needed, usual.seconds)
         result = outcome({"cost": usual.cost, **said}, usual.seconds, runtime=self.runtime)
-        if isinstance(usual.message, Caveat) and "status" not in self._patterns:
+        if isinstance(usual.message, Caveat):
             return result._replace(message=result.message or usual.message)
         return result
+
+    def _unmatched(self, name: str, seconds: float) -> Result:
+        pattern = quoted(self._patterns[name].pattern)
+        message = f"nothing that it printed matches {pattern}, the pattern of its {name}"
+        return Result(Status.UNREADABLE, None, seconds, message)
 
 
 def _text(name: str, match: re.Match[str]) -> str:
     """A status may be the name of a group, so that a solver's own words need no translation."""
-    if name == "status":
-        for group, text in match.groupdict().items():
-            if group in STATUSES and text is not None:
-                return group
-    return matched_text(match) or ""
+    if name != "status":
+        return number_text(match, first_group(match))
+    groups = (group for group, text in match.groupdict().items() if text is not None)
+    return next(filter(status_named, groups), match[first_group(match)])
 
 
 def _checked(patterns: object) -> dict[str, re.Pattern[str]]:

@@ -9,6 +9,7 @@ import time
 from tuner.errors import InputError, quoted
 from tuner.records import Caveat, Result, Status
 from tuner.targets.curves import CurveRecorder, CurveSettings
+from tuner.targets.printed_numbers import number_text
 from tuner.targets.readers import as_text, compiled
 
 UNBUFFER = "Have it flush each line, or start it with `stdbuf -oL`; for Python, use `python -u`"
@@ -72,9 +73,8 @@ class PrintedCurve:
             if not self._is_counted:
                 recorder.extend_to(seconds)
             gives_cost = self._gives_cost or is_cut_off
-            if gives_cost and result.status is Status.UNREADABLE and recorder.best is not None:
-                message = "its cost is the best on its curve"
-                result = result._replace(status=Status.OK, cost=recorder.best, message=message)
+            if gives_cost and result.status is Status.UNREADABLE:
+                result = recorder.with_best(result)
             result = recorder.completed(result)
             if result.status.failed or isinstance(result.message, Caveat):
                 return result
@@ -85,7 +85,8 @@ class PrintedCurve:
 
     def _read(self, lines: bytes, seconds: float) -> None:
         for match in self._pattern.finditer(as_text(lines)):
-            self._recorder.report(match["effort"] if self._is_counted else seconds, match["cost"])
+            effort = number_text(match, "effort") if self._is_counted else seconds
+            self._recorder.report(effort, number_text(match, "cost"))
             self._count += 1
 
     def _seems_buffered(self, seconds: float) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 from tuner.errors import InputError, quoted
 from tuner.records import Result, Status
 from tuner.targets.base import measured
+from tuner.targets.printed_numbers import number_text
 
 # Output is searched in blocks that overlap, so a result may be up to `LONGEST_RESULT` bytes long.
 _BLOCK, LONGEST_RESULT = 8 * 2**20, 2**20
@@ -115,7 +116,7 @@ class Pattern(Reader):
 
     def find(self, text: str) -> str | None:
         match = last_match(self._pattern, text)
-        return matched_text(match) if match else None
+        return number_text(match, first_group(match)) if match else None
 
     def interpret(self, found: str, seconds: float) -> Result:
         if self.runtime:
@@ -136,5 +137,6 @@ def last_match(pattern: re.Pattern[str], text: str) -> re.Match[str] | None:
     return next(iter(deque(pattern.finditer(text), maxlen=1)), None)
 
 
-def matched_text(match: re.Match[str]) -> str | None:
-    return match[min(1, match.re.groups)]
+def first_group(match: re.Match[str]) -> int:
+    """The first that took part in the match, or 0 for all of it."""
+    return next((n for n, text in enumerate(match.groups(), start=1) if text is not None), 0)

@@ -10,18 +10,12 @@ from typing import Any
 from tuner.errors import InputError, quoted
 from tuner.records import Caveat, Result, Status
 from tuner.targets.base import LARGEST_NUMBER, as_float, measured
+from tuner.targets.statuses import STATUSES, is_placeholder, is_unsatisfiable, status_named
 
 MOST_MEASURES, LONGEST_NAME = 50, 60
 RESERVED = ("cost", "time", "status")
-STATUSES = {s.value: s for s in (Status.OK, Status.TIMEOUT, Status.INFEASIBLE, Status.CRASH)}
 NAME_RULE = f"a measure's name is 1 to {LONGEST_NAME} printable characters"
-TIMEOUT_WITH_COST = Caveat(
-    "it reported a timeout with a cost, so that cost counts and the run is ok. If the cost means "
-    "nothing, leave it out. To tune for speed, set runtime = true"
-)
 
-# Solvers' own words for `ok`, which need no remark.
-_SUCCESSES = ("optimal", "feasible", "solved", "success", "sat", "unsat")
 _KEYS_SEARCHED, _KEYS_LISTED = 1000, 8
 
 
@@ -32,28 +26,51 @@ def reported(report: Mapping[Any, Any], seconds: float, *, runtime: bool) -> Res
     return with_measures(result, others) if others else result
 
 
-def outcome(report: Mapping[Any, Any], seconds: float, *, runtime: bool) -> Result:
-    """As `reported`, without the measures."""
-    said, cost = report.get("status"), report.get("cost")
-    status = status_named(said) or Status.OK
-    result = measured(cost, report.get("time", seconds), cost_needed=not runtime)
-    # An anytime solver that uses all its time has not failed.
-    if status is Status.TIMEOUT and not runtime and result.solved:
-        return result._replace(message=TIMEOUT_WITH_COST)
+def outcome(
+    report: Mapping[Any, Any], seconds: float, *, runtime: bool, has_solution: bool = False
+) -> Result:
+    """As `reported`, without the measures. `has_solution` says that the cost is no placeholder."""
+    said = status_in(report)
+    status = Status.OK if said is None else status_named(said)
+    result = measured(report.get("cost"), report.get("time", seconds), cost_needed=not runtime)
+    seconds = result.seconds or seconds
+    if status is None:
+        problem = f"it reported the status {quoted(said)}, which is not known as a success"
+        return Result(Status.CRASH, None, seconds, f"{problem}. Use one of: {', '.join(STATUSES)}")
+    is_unsolved = status is Status.TIMEOUT or (said is not None and is_unsatisfiable(said))
+    if is_unsolved and result.cost is not None:
+        if has_solution or not is_placeholder(result.cost):
+            return result  # an anytime solver that uses all its time has not failed
+        message = (
+            f"it reported the status {quoted(said)}, so its cost of {result.cost:g} is taken for a "
+            "placeholder. If it is a solution's cost, report the status 'ok'"
+        )
+        return Result(Status.INFEASIBLE if status is Status.OK else status, None, seconds, message)
     if status is not Status.OK:
-        message = f"it reported the status {status.value!r}"
+        message = f"it reported the status {quoted(said)}"
         if status is Status.TIMEOUT and not runtime:
             message += ", and no finite cost"
-        return Result(status, None, result.seconds or seconds, message)
+        return Result(status, None, seconds, message)
     if not runtime and "cost" not in report:
         message = f"its result has {missing_key('cost', report)}"
         return Result(Status.UNREADABLE, None, result.seconds, message)
-    caveat = _status_caveat(report) if result.solved else None
-    return result._replace(message=caveat) if caveat else result
+    return result
 
 
-def status_named(said: object) -> Status | None:
-    return STATUSES.get(said.strip().lower()) if isinstance(said, str) else None
+def status_in(report: Mapping[Any, Any]) -> Any:
+    """What a report gives as its status. A failure also counts under a key that is nearly that."""
+    if (said := report.get("status")) is not None:
+        return said
+    for key, value in report.items():
+        if isinstance(key, str) and isinstance(value, str):
+            is_known_failure = status_named(value) not in (None, Status.OK)
+            if key.lower() == "status" or (is_known_failure and _is_like_status(key)):
+                return value
+    return None
+
+
+def _is_like_status(key: str) -> bool:
+    return key.lower().endswith("status") or bool(misspelling("status", [key]))
 
 
 def with_measures(result: Result, values: Mapping[Any, Any]) -> Result:
@@ -125,16 +142,3 @@ def misspelling(wanted: str, names: Iterable[str]) -> str | None:
     folded = {name[:LONGEST_NAME].lower(): name for name in names}
     nearest = difflib.get_close_matches(wanted.lower(), folded, n=1, cutoff=0.7)
     return folded[nearest[0]] if nearest else None
-
-
-def _status_caveat(report: Mapping[Any, Any]) -> Caveat | None:
-    """A status that is not understood is no failure: many solvers have one of their own."""
-    said = report.get("status")
-    if isinstance(said, str):
-        if status_named(said) or said.strip().lower() in _SUCCESSES:
-            return None
-        return Caveat(f"its status {quoted(said)} counts as ok. Use one of: {', '.join(STATUSES)}")
-    keys = [str(key) for key, value in report.items() if status_named(value)]
-    if keys and (meant := misspelling("status", keys)):
-        return Caveat(f"its key {quoted(meant)} is ignored. Is it a misspelling of 'status'?")
-    return None

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, unknown
 from tuner.plugin import Effort, Solution, Solver
-from tuner.records import Instance, Request, Result
+from tuner.records import Instance, Request, Result, Status
 from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
 from tuner.space.parameters import NO_DEFAULT
 from tuner.targets.base import Target
 from tuner.targets.curves import CurveRecorder, CurveSettings
 from tuner.targets.registry import find_solver, modules_of
-from tuner.targets.reports import TIMEOUT_WITH_COST, as_measure, outcome, with_measures
+from tuner.targets.reports import as_measure, outcome, with_measures
+from tuner.targets.statuses import is_placeholder, status_named
 
 if TYPE_CHECKING:
     from tuner.targets.fingerprint import Fingerprint
@@ -69,13 +70,20 @@ class SolverTarget(Target):
 
     def _result(self, solution: Solution, seconds: float) -> Result:
         said = {"cost": solution.cost, "status": solution.status}
-        result = outcome(said, seconds, runtime=self._runtime)
-        if result.message is TIMEOUT_WITH_COST:  # a plug-in's user has nothing to mend
-            result = result._replace(message=None)
+        result = outcome(said, seconds, runtime=self._runtime, has_solution=_is_real(solution))
         measures = {**_bounds(solution), **solution.measures} if self.proves else solution.measures
         if (gap := as_measure(solution.gap)) is not None:
             return with_measures(result._replace(gap=abs(gap)), {"gap": gap, **measures})
         return with_measures(result, measures) if measures else result
+
+
+def _is_real(solution: Solution) -> bool:
+    """Whether its cost is a solution's, and no placeholder."""
+    status = status_named(solution.status)
+    if status is not Status.TIMEOUT:
+        return status is Status.OK
+    is_backed = solution.solution is not None or solution.gap is not None
+    return is_backed or not is_placeholder(as_measure(solution.cost) or 0)
 
 
 def _bounds(solution: Solution) -> dict[str, Any]:
@@ -83,11 +91,11 @@ def _bounds(solution: Solution) -> dict[str, Any]:
 
     Infinite bounds are not stored. So `proven` with no bounds means that nothing is feasible.
     """
-    if solution.status == "crash":
+    if status_named(solution.status) not in (Status.OK, Status.TIMEOUT, Status.INFEASIBLE):
         return {}
     return {
         PROVEN: solution.optimal or solution.lower_bound == math.inf,
-        UPPER_BOUND: None if solution.status == "infeasible" else solution.cost,
+        UPPER_BOUND: solution.cost if _is_real(solution) else None,
         LOWER_BOUND: solution.lower_bound,
     }
 

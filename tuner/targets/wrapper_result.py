@@ -10,7 +10,9 @@ from tuner.errors import quoted
 from tuner.records import Result, Status
 from tuner.space.operations import as_number
 from tuner.targets.base import measured
+from tuner.targets.printed_numbers import is_compound
 from tuner.targets.readers import Reader
+from tuner.targets.reports import outcome
 
 _RESULT_LINE = re.compile(
     r"^ *+(?:Final *+)?Result *+(?:of|for) *+"
@@ -38,16 +40,18 @@ class WrapperResult(Reader):
 
     def interpret(self, found: str, seconds: float) -> Result:
         fields = _fields(found)
-        status = _WRAPPER_STATUSES.get(str(fields.get("status")).upper())
-        if status is None:
-            return Result(Status.UNREADABLE, None, seconds, f"{quoted(found)} has no known status")
+        said = str(fields.get("status")).upper()
+        if (status := _WRAPPER_STATUSES.get(said)) is None:
+            # Another cost may stand in for an unreadable one, but not for a failure.
+            status = Status.CRASH if "status" in fields else Status.UNREADABLE
+            return Result(status, None, seconds, f"{quoted(found)} has no known status")
         time = fields.get("runtime", seconds)
         # Wrappers of a quality print 0 or -1 here, and a budget of solver time would never run out.
         if not self.runtime and isinstance(time, str | int | float) and as_number(time) in (0, -1):
             time = seconds
-        # An anytime solver that uses all its time has not failed.
         if status is Status.OK or (status is Status.TIMEOUT and not self.runtime):
-            return measured(fields.get("cost"), time, cost_needed=not self.runtime)
+            report = {"status": said.replace("KILLED", "TIMEOUT"), "cost": fields.get("cost")}
+            return outcome(report | {"time": time}, seconds, runtime=self.runtime)
         seconds = measured(None, time, cost_needed=False).seconds or seconds
         return Result(status, None, seconds, f"it reported {quoted(found)}")
 
@@ -55,7 +59,11 @@ class WrapperResult(Reader):
 def _fields(line: str) -> dict[str, Any]:
     if not line.startswith("{"):
         names = ("status", "runtime", "runlength", "cost")
-        return dict(zip(names, map(str.strip, line.split(",")), strict=False))
+        # Where a space follows each field's comma, a comma without one lies inside a number.
+        spaced = line.split(", ")
+        is_spaced = len(spaced) > len(names) and any(map(is_compound, spaced[: len(names)]))
+        values = spaced if is_spaced else line.split(",")
+        return dict(zip(names, map(str.strip, values), strict=False))
     try:
         return dict(json.loads(line))
     except (ValueError, RecursionError):
