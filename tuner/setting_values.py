@@ -147,16 +147,15 @@ def _check_call_setting(key: str, value: object) -> None:
 def check_variables(variables: object, settings: Container[str]) -> None:
     """Raise `InputError` if this cannot be `env`. No variable may be named like a setting."""
     if not isinstance(variables, Mapping):
-        raise setting_error(
-            "env", f'must be a table like {{ SEED = "{{seed}}" }}, not {quoted(variables)}'
-        )
+        # No value is quoted here, as it may be a secret.
+        raise setting_error("env", 'must be a table like { SEED = "{seed}" }')
     for name, value in variables.items():
         if not (isinstance(name, str) and _VARIABLE.fullmatch(name)):
             problem = "is no name for a variable. Use letters, digits and underscores"
         elif name.upper() in _OUR_VARIABLES:
             problem = "is the tuner's own. Remove it"
         elif not isinstance(plain(value), str | int | float) or "\0" in str(value):
-            problem = f"must be text or a number, not {quoted(value)}"
+            problem = "must be a number, or text with no NUL character"
         elif name in settings:
             problem = "is a setting. Move it above [env]"
         else:

@@ -13,7 +13,7 @@ from tuner.targets.printed_curves import PrintedCurve, curve_pattern
 from tuner.targets.readers import Pattern, Search
 
 GROUPS = [r"\d+", r"-?\d+", r"[\d.]+", r"[-+.\deE]+", r"\S+", r"\d+\.?\d*", r"[\d,]+", r"\d"]
-SHAPES = [r"cost: {}", r"cost\D*{}", r"cost.*{}", r"cost: .*?{}.*", r"{} found"]
+SHAPES = [r"cost: {}", r"cost\D*{}", r"cost.*{} found", r"cost: .*?{}.*", r"{} found"]
 
 
 def read(pattern, text):

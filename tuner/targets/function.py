@@ -106,9 +106,9 @@ class FunctionTarget(Target):
         if value is None or isinstance(value, str | int | float | Path):
             return value
         if number not in self._pickled:
-            import cloudpickle
+            from tuner.targets import pickling
 
-            self._pickled[number] = cloudpickle.dumps(value)
+            self._pickled[number] = pickling.dumps(value)
         return pickle.loads(self._pickled[number])
 
 
