@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tuner.errors import InputError, blaming, quoted
-from tuner.files import here_or_shipped, write_atomically
+from tuner.files import here_or_shipped
 from tuner.plugin import Block, Effort, Problem, Solver
 from tuner.rules import RuledConfiguration
 from tuner.shell_words import join_words
@@ -88,14 +88,15 @@ class Solved:
             InputError: The file cannot be written, or the problem has no table form.
         """
         from tuner.formats.documents import document_text
+        from tuner.formats.outputs import write_output
         from tuner.formats.tables import write_table
 
         file = Path(path)
         extension = file.suffix.lower()
         if extension == ".json":
-            write_atomically(file, document_text(self.to_dict(), "json"))
+            write_output(file, document_text(self.to_dict(), "json"))
         elif extension not in (".csv", ".tsv", ".xlsx"):
-            write_atomically(file, self.describe() + "\n")
+            write_output(file, self.describe() + "\n")
         elif self._problem.tabulate:
             write_table(file, self._problem.tabulate(self._shown))
         else:
