@@ -9,7 +9,7 @@ import queue
 import secrets
 import threading
 from collections import Counter
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Container, Coroutine, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -21,20 +21,16 @@ from tuner.errors import InputError, OutageError, StudyError
 from tuner.executors.base import Executor
 from tuner.executors.bundle import WorkloadBundle
 from tuner.executors.cores import runs_at_once
-from tuner.executors.dask_plugins import (
-    DaskCleanupPlugin,
-    DaskWorkerPlugin,
-    Unfit,
-    make_run,
-    stop_run,
-)
+from tuner.executors.dask_plugins import DaskSchedulerPlugin, DaskWorkerPlugin, make_run, stop_run
 from tuner.executors.workload import Workload
-from tuner.records import Request, Result
+from tuner.records import Request, Result, Status
 
 _CONNECT_SECONDS, _CLOSE_SECONDS = 10, 3
 _COUNT_SECONDS, _PAUSE_SECONDS = 0.5, 0.1
 # Dask itself tries a task on several workers before it gives up.
 _MOST_GIVE_UPS = 5
+_MAY_BE_LOCAL = (Status.CRASH, Status.SIGNAL, Status.UNREADABLE, Status.NAN, Status.INFINITE)
+_MOST_LONE_FAILURES = 5
 _THREAD = "tune-cluster"
 
 # Dask logs tracebacks for the losses that are reported here in a sentence.
@@ -53,6 +49,11 @@ class ClusterExecutor(Executor):
         self._threads_of: dict[str, int] = {}
         self._unfit: dict[str, Exception] = {}
         self._placed: Counter[str] = Counter()
+        # For each worker, how many runs in a row have failed there alone.
+        self._lone_failures: dict[str, int] = {}
+        # Those whose last run failed on two workers, so that the next needs no second try.
+        self._failing_trials: set[int] = set()
+        self._has_new_worker = False
 
     def start(self) -> None:
         """Returns once connected, so that a wrong address is refused before anything is stored."""
@@ -71,12 +72,12 @@ class ClusterExecutor(Executor):
         return WorkloadBundle.of(self._workload)
 
     def submit(self, number: int, request: Request) -> None:
-        self._spawn_soon(lambda: self._run_remotely(number, request))
+        self._spawn_soon(lambda: self._run(number, request))
 
     def stop(self, number: int) -> None:
         self._spawn_soon(lambda: self._stop_everywhere(number))
 
-    def _spawn_soon(self, work: Callable[[], Coroutine[Any, Any, None]]) -> None:
+    def _spawn_soon(self, work: Callable[[], Coroutine[Any, Any, object]]) -> None:
         self.start()
         with suppress(RuntimeError):  # the loop has ended, and `collect` will say why
             self._loop.call_soon_threadsafe(lambda: self._spawn(work()))
@@ -113,7 +114,7 @@ class ClusterExecutor(Executor):
         finally:
             for task in self._tasks:
                 task.cancel()
-            # The cleanup plug-in would see to this, but too late for a cluster that closes next.
+            # The scheduler would see to this, but too late for a cluster that closes next.
             with suppress(Exception):
                 if self._client.scheduler_comm is self._connection:
                     removal = self._client.unregister_worker_plugin(self._name)
@@ -136,7 +137,7 @@ class ClusterExecutor(Executor):
         )
         await asyncio.wait_for(self._client, 2 * _CONNECT_SECONDS)
         await self._client.register_plugin(
-            DaskCleanupPlugin(self._name, self._client.id), self._name
+            DaskSchedulerPlugin(self._name, self._client.id), self._name
         )
         await self._client.register_plugin(plugin, self._name)
         self._connection = self._client.scheduler_comm
@@ -147,7 +148,7 @@ class ClusterExecutor(Executor):
             fix = "Install this package where the scheduler and the workers run"
         return InputError(f"cannot use the scheduler {self._address}: {_brief(error)}. {fix}")
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+    def _spawn(self, work: Coroutine[Any, Any, object]) -> None:
         async def reported() -> None:
             try:
                 await work
@@ -183,11 +184,11 @@ class ClusterExecutor(Executor):
         return runs_at_once(self._threads_of[address], self._workload.cores_per_run)
 
     @contextmanager
-    def _choice_of_worker(self, *, counts: bool) -> Iterator[dict[str, Any]]:
+    def _choice_of_worker(self, allowed: list[str], *, counts: bool) -> Iterator[dict[str, Any]]:
         """Dask counts a task as one thread, so it could give two wide runs to one machine."""
-        chosen = self._fit if self._unfit else []
-        if (self._workload.cores_per_run or 1) > 1 and self._fit:
-            chosen = [min(self._fit, key=lambda each: (self._placed[each] + 1) / self._room(each))]
+        chosen = allowed if len(allowed) < len(self._threads_of) else []
+        if (self._workload.cores_per_run or 1) > 1 and allowed:
+            chosen = [min(allowed, key=lambda each: (self._placed[each] + 1) / self._room(each))]
         self._placed.update(chosen * counts)
         try:
             yield {"workers": chosen, "allow_other_workers": True} if chosen else {}
@@ -198,15 +199,50 @@ class ClusterExecutor(Executor):
     def _fit(self) -> list[str]:
         return [address for address in self._threads_of if address not in self._unfit]
 
-    async def _run_remotely(self, number: int, request: Request | None) -> None:
+    async def _run(self, number: int, request: Request) -> None:
+        """A run's failure may be one machine's, as when it lacks a licence. So try another."""
+        address, result = await self._run_remotely(number, request)
+        others = [each for each in self._fit if each != address]
+        is_expected = self._is_sound(address) and request.trial in self._failing_trials
+        if result.status in _MAY_BE_LOCAL and others and not is_expected:
+            sound = [*filter(self._is_sound, others)]
+            other, second = await self._run_remotely(number, request, sound or others)
+            if second.status in _MAY_BE_LOCAL:
+                self._failing_trials.add(request.trial)
+                result = result if self._is_sound(address) else second
+            # If it does not fail there again either, the solver crashes at random.
+            elif other != address and (
+                address not in self._fit
+                or (await self._run_remotely(number, request, [address]))[1].status.failed
+            ):
+                await self._blame(address, result)
+                result = second
+        is_new, self._has_new_worker = self._has_new_worker, False
+        self._done.put((number, result._replace(new_worker=is_new or result.new_worker)))
+
+    def _is_sound(self, address: str) -> bool:
+        """Whether a run has succeeded there, and none has since failed there alone."""
+        return self._lone_failures.get(address) == 0
+
+    async def _blame(self, address: str, result: Result) -> None:
+        self._lone_failures[address] = self._lone_failures.get(address, 0) + 1
+        if self._lone_failures[address] == _MOST_LONE_FAILURES:
+            why = f"runs that succeed on other workers fail there: {result.message}"
+            await self._leave_out(address, StudyError(why))
+
+    async def _run_remotely(
+        self, number: int, request: Request | None, preferred: Container[str] = ()
+    ) -> tuple[str, Result]:
         """Have a run made, on as many workers as it takes. Without one, only load the target."""
         give_ups = 0
         while self._client.scheduler_comm is self._connection:
             key = f"{self._name}-{secrets.token_hex(8)}"
+            allowed = [each for each in self._fit if each in preferred] or self._fit
+            avoided = self._threads_of.keys() - allowed if allowed else set()
             try:
-                with self._choice_of_worker(counts=request is not None) as choice:
-                    result = await self._client.submit(
-                        make_run, self._name, number, request, key=key, **choice
+                with self._choice_of_worker(allowed, counts=request is not None) as choice:
+                    address, answer = await self._client.submit(
+                        make_run, self._name, number, request, avoided, key=key, **choice
                     )
             except KilledWorker:
                 if (give_ups := give_ups + 1) == _MOST_GIVE_UPS:
@@ -215,26 +251,28 @@ class ClusterExecutor(Executor):
                         "machine's memory, start a study with a memory_limit"
                     ) from None
                 continue
-            if isinstance(result, Result):
+            if isinstance(answer, Result):
                 self._ready.set()
-                if request:
-                    self._done.put((number, result))
-                return
-            if isinstance(result, Unfit):
-                await self._leave_out(result)
+                self._has_new_worker |= answer.new_worker  # even if this answer is not the one kept
+                if request and answer.solved:
+                    self._lone_failures[address] = 0
+                    self._failing_trials.discard(request.trial)
+                return address, answer
+            if answer:
+                await self._leave_out(address, answer)
             await asyncio.sleep(_PAUSE_SECONDS)
         raise self._lost()
 
-    async def _leave_out(self, unfit: Unfit) -> None:
+    async def _leave_out(self, address: str, error: Exception) -> None:
         """One bad machine does not stop a study. A target that loads nowhere does."""
-        is_news, self._unfit[unfit.address] = unfit.address not in self._unfit, unfit.error
+        is_news, self._unfit[address] = address not in self._unfit, error
         await self._count_workers()
         if self._threads_of and not self._fit:
             if self._ready.is_set():
-                raise OutageError(f"no worker is left that can make the runs: {unfit.error}")
-            raise unfit.error
+                raise OutageError(f"no worker is left that can make the runs: {error}")
+            raise error
         if is_news:
-            self._done.put(UserWarning(f"worker {unfit.address} is left out: {unfit.error}"))
+            self._done.put(UserWarning(f"worker {address} is left out: {error}"))
 
 
 def _brief(error: Exception) -> str:

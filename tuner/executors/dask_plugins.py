@@ -11,10 +11,13 @@ import shutil
 import tempfile
 import threading
 import time
+from collections.abc import Container
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import dask.config
+from dask.utils import parse_timedelta
 from distributed import Scheduler, SchedulerPlugin, Worker, WorkerPlugin, get_worker
 
 from tuner.errors import StudyError, TunerError
@@ -27,13 +30,7 @@ _DISTRIBUTION = "metaheuristic-tuner"
 # Whatever kills a Dask worker may kill its runs first. So a killed run counts as failed only if its
 # worker is still there this much later.
 _SHUTDOWN_SECONDS = 2
-
-
-class Unfit(NamedTuple):
-    """A worker cannot make this study's runs."""
-
-    address: str
-    error: TunerError
+_LOOK_SECONDS = 1.0
 
 
 class DaskWorkerPlugin(WorkerPlugin):
@@ -43,7 +40,7 @@ class DaskWorkerPlugin(WorkerPlugin):
         self._bundle, self._version = bundle, version(_DISTRIBUTION)
 
     def setup(self, worker: Worker) -> None:
-        self._address, self._folder = worker.address, worker.local_directory
+        self._folder = worker.local_directory
         self._changed = threading.Condition()
         self._pool: WorkerPool | None = None
         self._scratch: str | None = None
@@ -59,8 +56,11 @@ class DaskWorkerPlugin(WorkerPlugin):
         if self._pool:
             self._pool.stop(number)
 
-    def run(self, number: int, request: Request | None) -> Result | Unfit | None:
-        """Without a request it only loads the target. `None` says that the worker is leaving."""
+    def run(self, number: int, request: Request | None) -> Result | TunerError | None:
+        """Without a request it only loads the target.
+
+        An error says that this worker cannot make the study's runs, and `None` that it is leaving.
+        """
         try:
             if (worker := self._take_worker()) is None:
                 return None
@@ -76,7 +76,7 @@ class DaskWorkerPlugin(WorkerPlugin):
                     self._changed.notify()
         except (TunerError, OSError) as error:
             ours = error if isinstance(error, TunerError) else StudyError(str(error))
-            return None if self._closing else Unfit(self._address, ours)
+            return None if self._closing else ours
         if result.signal == "SIGKILL":
             time.sleep(_SHUTDOWN_SECONDS)
         return None if self._closing else result
@@ -106,11 +106,32 @@ class DaskWorkerPlugin(WorkerPlugin):
             shutil.rmtree(self._scratch, ignore_errors=True)
 
 
-class DaskCleanupPlugin(SchedulerPlugin):
-    """Removes a worker plug-in when its tuner's connection closes, even if the tuner was killed."""
+class DaskSchedulerPlugin(SchedulerPlugin):
+    """Removes frozen workers, and the worker plug-in once its tuner has gone, even by a kill."""
 
     def __init__(self, name: str, client: str) -> None:
         self.name, self._client = name, client
+
+    async def start(self, scheduler: Scheduler) -> None:
+        scheduler.loop.add_callback(self._remove_frozen_workers, scheduler)
+
+    async def _remove_frozen_workers(self, scheduler: Scheduler) -> None:
+        """A frozen worker's connection stays open, so Dask would wait five minutes or more.
+
+        Silence is counted in looks, since every worker seems silent after the scheduler has paused.
+        """
+        patience = parse_timedelta(dask.config.get("distributed.comm.timeouts.tcp")) / _LOOK_SECONDS
+        looks: dict[tuple[str, float], int] = {}
+        while self.name in scheduler.plugins:
+            heard = ((address, each.last_seen) for address, each in scheduler.workers.items())
+            looks = {last: looks.get(last, 0) + 1 for last in heard}
+            for (address, _), count in looks.items():
+                if count > patience and (worker := scheduler.workers.get(address)):
+                    keys = [str(task.key) for task in worker.processing]
+                    # Another program's task may keep a sound worker silent.
+                    if not keys or any(key.startswith(self.name) for key in keys):
+                        await scheduler.remove_worker(address, stimulus_id=f"{self.name}-frozen")
+            await asyncio.sleep(_LOOK_SECONDS)
 
     def remove_client(self, scheduler: Scheduler, client: str) -> None:
         if client == self._client:
@@ -119,10 +140,13 @@ class DaskCleanupPlugin(SchedulerPlugin):
                 scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, self.name)
 
 
-def make_run(name: str, number: int, request: Request | None) -> Result | Unfit | None:
-    plugin: Any = get_worker().plugins.get(name)
-    result: Result | Unfit | None = plugin and plugin.run(number, request)
-    return result
+def make_run(
+    name: str, number: int, request: Request | None, avoided: Container[str]
+) -> tuple[str, Result | TunerError | None]:
+    """The worker's address, and its answer. Dask may move a task to a worker that is `avoided`."""
+    worker = get_worker()
+    plugin: Any = None if worker.address in avoided else worker.plugins.get(name)
+    return worker.address, plugin and plugin.run(number, request)
 
 
 def stop_run(name: str, number: int, dask_worker: Worker) -> None:
