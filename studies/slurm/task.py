@@ -21,5 +21,9 @@ def solve(params, dimensions, seed):
 if __name__ == "__main__":
     batch = Path(sys.argv[1])
     run = json.loads(batch.read_text())[int(os.environ["SLURM_ARRAY_TASK_ID"])]
+    batch.with_name(f"{run['run']}.started").touch()
     cost = solve(run["params"], run["instance"], run["seed"])
-    batch.with_name(f"{run['run']}.cost").write_text(repr(cost))
+    # Renamed when whole, or the first digits of a cost could be read as the cost.
+    part = batch.with_name(f"{run['run']}.{batch.stem}.part")
+    part.write_text(str(cost))
+    part.replace(batch.with_name(f"{run['run']}.cost"))

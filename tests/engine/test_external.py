@@ -155,7 +155,7 @@ def test_the_slurm_example(tmp_path):
     environment = {**os.environ, "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
     subprocess.run([sys.executable, "drive.py"], cwd=folder, env=environment, check=True)
     summary = tuner.show("slurm")
-    assert (summary.state, summary.runs, summary.failed_runs > 0) == ("finished", 120, True)
+    assert (summary.state, summary.runs, summary.failed_runs) == ("finished", 120, 0)
     assert summary.best.test < summary.default.test
 
 
