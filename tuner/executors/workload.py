@@ -9,12 +9,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from tuner.errors import InputError
 from tuner.executors.environment import for_runs
 from tuner.records import Instance, Request, Result
 from tuner.rules import Trait
+from tuner.targets import pickling
 from tuner.targets.base import Target
 from tuner.targets.cpu_clock import CpuClock
 
@@ -107,7 +106,7 @@ class Workload:
     def worker_settings(self) -> WorkerSettings:
         """Functions of a script or notebook travel by value."""
         try:
-            payload = bytes(cloudpickle.dumps((self.target, self.instances)))
+            payload = pickling.dumps((self.target, self.instances))
         except Exception as error:
             raise InputError(
                 f"the function or an instance cannot be sent to a worker process: {error}. "
