@@ -70,6 +70,7 @@ class WorkerProcess:
         if self._is_stopped and not result.solved:
             result = Result(Status.STOPPED, seconds=seconds)
         is_new, self._is_new = self._is_new, False
+        result = self._settings.mask.result(result)
         return result._replace(busy_seconds=seconds, new_worker=is_new)
 
     def stop(self, number: int) -> None:
@@ -118,12 +119,15 @@ class WorkerProcess:
             None if self.closing else self._exchange((self._settings.payload, self._settings.moves))
         )
         if isinstance(reply, InputError):
+            reply.args = (problem := self._settings.mask.text(reply.problem),)
+            reply.problem = problem
             if self._has_run:
                 raise OutageError(f"a worker could not start again: {reply}")
             raise reply
         if reply is None:
             death = self._death()
-            raise OutageError(f"a worker could not start: {death.message}\n{self._output.take()}")
+            output = self._settings.mask.text(self._output.take())
+            raise OutageError(f"a worker could not start: {death.message}\n{output}")
         self._told_limit, self._is_new = bool(reply), True
 
     def close(self) -> None:

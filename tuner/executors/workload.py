@@ -16,6 +16,7 @@ from tuner.rules import Trait
 from tuner.targets import pickling
 from tuner.targets.base import Target
 from tuner.targets.cpu_clock import CpuClock
+from tuner.targets.masking import Mask
 
 # A run that is timed by its CPU may be waiting for something that never comes.
 _MOST_WALL_FACTOR, _MOST_WALL_SECONDS = 10, 5
@@ -32,6 +33,7 @@ class WorkerSettings:
         may_end_at_limit: Whether a run that has given a curve by its time limit has not failed.
         moves: Where this machine has the files that it had to be sent.
         environment: The thread counts and hash seed that the user set, and a function's `env`.
+        mask: Hides the values of `env` in what a run says.
     """
 
     payload: bytes
@@ -47,6 +49,7 @@ class WorkerSettings:
     may_end_at_limit: bool = False
     moves: Mapping[Path, Path] = field(default_factory=dict)
     environment: Mapping[str, str] = field(default_factory=dict)
+    mask: Mask = field(default_factory=Mask)
 
     def deadline(self, time_limit: float | None, *, told: bool) -> float | None:
         """The seconds on the clock after which a run is ended."""
@@ -78,6 +81,7 @@ class Workload:
     # For each instance, what a rule reads of it.
     traits: Sequence[Trait] = ()
     variables: Mapping[str, str] = field(default_factory=dict)
+    mask: Mask = field(default_factory=Mask)
     # Sees each result before it is recorded, and raises if the target or instance has changed.
     watch: Callable[[Request, Result], None] | None = None
 
@@ -125,4 +129,5 @@ class Workload:
             counts_cpu=isinstance(self.target.clock, CpuClock),
             may_end_at_limit=self.target.may_end_at_limit,
             environment=for_runs(self.cores_per_run, self.variables),
+            mask=self.mask,
         )
