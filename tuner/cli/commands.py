@@ -209,9 +209,9 @@ def run_compare(options: Namespace) -> None:
     solvers = [name.strip() for names in options.algo or () for name in names.split(",")]
     entrants = [*options.entrants, *solvers, *(options.params or ())]
     keys = ("problem", "minimize", "evals", "time_limit", "repeats", "seed", *_PLACE)
-    given = _given(options, keys)
+    given = _given(options, (*keys, "instances"))
     if options.instances:
-        given["instances"] = [*map(_from_here, options.instances)]
+        given["instances"] = [*map(_from_here, given["instances"])]
     with progress_display() as display:
         contest = tuner.compare(entrants, **given, on_progress=display)
     print(_json(contest.to_dict()) if options.json else answers.contest(contest))
@@ -244,7 +244,12 @@ def _say_written(output: str, options: Namespace) -> None:
 
 
 def _given(options: Namespace, keys: Any) -> dict[str, Any]:
-    return {key: value for key in keys if (value := getattr(options, key)) is not None}
+    given = {key: value for key in keys if (value := getattr(options, key)) is not None}
+    for key in given.keys() & {"instances", "test_instances"}:
+        from tuner.formats.instance_sets import without_expanded_clutter
+
+        given[key] = without_expanded_clutter(given[key])
+    return given
 
 
 def _study(options: Namespace) -> tuner.Study:

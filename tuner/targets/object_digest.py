@@ -14,6 +14,8 @@ from typing import Any
 
 import cloudpickle
 
+from tuner.targets.pickling import is_importable, is_imported, recipe_for
+
 _ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes})
 # The last version of marshal that writes equal values alike, whichever of them are shared.
 _MARSHAL_VERSION = 2
@@ -95,8 +97,10 @@ class ObjectDigest:
             self._add_all(kind.__name__, sorted(value, key=repr))
         elif isinstance(value, ModuleType):
             self._add_module(value)
-        elif isinstance(value, FunctionType | type) and _is_imported(value):
+        elif isinstance(value, FunctionType | type) and is_imported(value):
             self._add_name(value.__module__, value.__qualname__)
+        elif recipe := recipe_for(value):
+            self._add_all("recipe", recipe)
         elif isinstance(value, FunctionType):
             self._add_function(value)
         elif isinstance(value, CodeType):
@@ -114,7 +118,7 @@ class ObjectDigest:
         self._write("import", module, name, is_code=True)
 
     def _add_module(self, module: ModuleType) -> None:
-        if _is_importable(module.__name__):
+        if is_importable(module.__name__):
             self._add_name(module.__name__, "")
         else:
             self._add({k: v for k, v in vars(module).items() if not k.startswith("__")})
@@ -160,22 +164,6 @@ class ObjectDigest:
             self._add_name(getattr(value, "__module__", None) or type(value).__module__, reduced)
         else:
             self._add_all("object", (tuple(p) if isinstance(p, Iterator) else p for p in reduced))
-
-
-def _is_importable(module: str) -> bool:
-    by_value = cloudpickle.list_registry_pickle_by_value()
-    is_sent = module == "__main__" or any(f"{module}.".startswith(f"{m}.") for m in by_value)
-    return module in sys.modules and not is_sent
-
-
-def _is_imported(value: FunctionType | type) -> bool:
-    """Whether a worker gets it by importing its module."""
-    if isinstance(value, type) and value.__module__ == "builtins":
-        return True
-    found: Any = sys.modules[value.__module__] if _is_importable(value.__module__ or "") else None
-    for name in value.__qualname__.split("."):
-        found = getattr(found, name, None)
-    return found is value
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
