@@ -3,6 +3,8 @@
 import sqlalchemy as sa
 from alembic import op
 
+from tuner.store.old_secrets import mask_stored_texts
+
 revision = "0008"
 down_revision = "0007"
 
@@ -14,3 +16,4 @@ def upgrade() -> None:
     op.add_column("later_tests", sa.Column("target", sa.JSON))
     op.add_column("later_tests", sa.Column("changed", sa.Text))
     op.add_column("later_tests", sa.Column("effort", sa.JSON))
+    mask_stored_texts(op.get_bind())
