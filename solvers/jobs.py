@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -13,6 +12,18 @@ from tuner.formats.tables import Column, Table, read_table
 LATEST_TIME = 10**10
 
 _UNIT = re.compile(r"[(\[] *(\w[^)\]]*)[)\]]")
+_UNITS = [
+    re.compile(rf"(?:in |en )?(?:{words})s?\.?")
+    for words in (
+        r"ms|millis\w*",
+        r"s|se[ckg]\w*",
+        r"m|min\w*",
+        r"h|hr|hour|hora|heure|std|stunden?",
+        r"d|j|(?:work\w* ?)?day|d[ií]a|jour|tage?n?",
+        r"w|wk|week|semana|semaine|wochen?",
+        r"month|mes|meses|mois|monate?n?",
+    )
+]
 _NAME = Column(
     "name",
     (
@@ -38,11 +49,10 @@ def read_jobs(path: Path, time: Column, most_jobs: int) -> Table:
             "Split them into periods, and solve each.",
             most_jobs,
         )
-    units = {unit[0].lower() for heading in table.headings for unit in _UNIT.findall(heading)}
-    if len(units) > 1:
+    units = [unit.lower() for heading in table.headings for unit in _UNIT.findall(heading)]
+    if len({form for form in _UNITS for unit in units if form.fullmatch(unit)}) > 1:
         first, second = map(quoted, table.headings)
-        problem = f"{first} and {second} are read in the same unit. If they differ, convert one."
-        warnings.warn(str(table.error(problem)), stacklevel=2)
+        raise table.error(f"{first} and {second} must be in the same unit. Convert one.")
     for column, values in table.numbers.items():
         if (largest := max(values)) > LATEST_TIME:
             raise table.error(

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, islice, pairwise
+from itertools import groupby, pairwise
 from pathlib import Path
+from typing import NamedTuple
 from unicodedata import normalize
 
 from tuner.errors import InputError, quoted
@@ -25,9 +26,16 @@ from tuner_solvers.changeovers.instance import IDLE_MARKS, Instance, new_instanc
 _SEPARATOR = re.compile(r"[,;|]")
 _TICKS = frozenset(("", "0", "1", "x", "y", "n", "yes", "no", "true", "false"))
 _MISSING = frozenset(("na", "n/a", "nan", "<na>", "null"))
+_AS_FLOAT = re.compile(r"\d+\.0|[\d.]+[eE]\+\d+")
 _FIX = "Start the file with a line such as 'machines,4'."
 
 _Cells = list[Sequence[str]]
+
+
+class _Doubt(NamedTuple):
+    problem: str
+    part: str
+    is_mistake: bool
 
 
 def from_table(sheet: Sheet, header: Header | None) -> Instance:
@@ -60,9 +68,12 @@ def from_table(sheet: Sheet, header: Header | None) -> Instance:
         return sheet.error(problem, None if product is None else rows[product])
 
     instance = new_instance(machines, products, names, blame)
-    for problem, part in islice(_doubtful_parts(map(str, instance.parts)), 1):
-        having = (row for row, parts in zip(rows, cells, strict=True) if part in parts)
-        sheet.warn(problem, next(having, None))
+    doubts = _doubtful_parts(map(str, instance.parts))
+    if doubt := max(doubts, key=lambda doubt: doubt.is_mistake, default=None):
+        having = (row for row, parts in zip(rows, cells, strict=True) if doubt.part in parts)
+        if doubt.is_mistake:
+            raise sheet.error(doubt.problem, next(having, None))
+        sheet.warn(doubt.problem, next(having, None))
     return instance
 
 
@@ -151,8 +162,8 @@ def _products(
     if bare := next(idle, None):
         sheet.warn(f"{shown(bare)} is read as a product with no parts.", bare)
     if names[1:] and says_only_total(names[-1]):
-        problem = f"{shown(rows[-1])} is read as a product."
-        sheet.warn(f"{problem} Delete it if it is a total.", rows[-1])
+        problem = f"{shown(rows[-1])} seems to be no product."
+        raise sheet.error(f"{problem} Delete it if it is a total, or else rename it.", rows[-1])
     return rows, names, cells
 
 
@@ -166,18 +177,23 @@ def _continued_name(sheet: Sheet, row: Row, name: str, above: str) -> str:
     return name
 
 
-def _doubtful_parts(parts: Iterable[str]) -> Iterator[tuple[str, str]]:
-    """Warnings, each with its part, of what programs write for a gap or for the same number."""
+def _doubtful_parts(parts: Iterable[str]) -> Iterator[_Doubt]:
+    """What programs write for a gap or for the same number, and names that differ only slightly."""
     spellings: dict[object, str] = {}
     for part in parts:
         loose = _loosely(part)
         if loose in _MISSING or SPREADSHEET_ERROR.fullmatch(part):
-            yield f"{quoted(part)} is read as a part. For no part, leave the cell empty.", part
+            fix = "For no part, leave the cell empty. If it is a part, rename it."
+            yield _Doubt(f"{quoted(part)} marks a missing value. {fix}", part, is_mistake=True)
         # A data frame writes 8 as 8.0 in a column that has gaps.
         number = as_number(loose) if loose[:1].isdigit() else None
         if (first := spellings.setdefault(loose if number is None else number, part)) != part:
-            problem = f"{quoted(part)} is read as another part than {quoted(first)}."
-            yield f"{problem} If they are one, spell them alike.", part
+            # Parts numbered 1.1 and 1.10, or 7 and 007, may well be two.
+            is_mistake = any(_AS_FLOAT.fullmatch(each) for each in (part, first))
+            verb = "would be" if is_mistake else "is"
+            problem = f"{quoted(part)} {verb} read as another part than {quoted(first)}."
+            fix = "If they are one, spell them alike." + " If not, rename one." * is_mistake
+            yield _Doubt(f"{problem} {fix}", part, is_mistake)
 
 
 def _loosely(name: str) -> str:

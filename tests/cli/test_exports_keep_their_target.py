@@ -22,7 +22,7 @@ def test_a_function_s_export_runs_on_no_installed_solver(capsys, tmp_path, forma
         ("solve", "--params", old, INSTANCE),
         ("solve", "--params", new, "--algo", "best", "--problem", "rtvp", INSTANCE),
         ("compare", old, new),
-            ("compare", "sa", new),
+        ("compare", "sa", new),
     ):
         status, _, error = tune(capsys, *arguments)
         assert status == 2

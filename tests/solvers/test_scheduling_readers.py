@@ -94,11 +94,6 @@ def test_a_written_schedule_reads_back(tmp_path, extension):
         ('{"machines": 2, "products": [["a, b"]]}', "read as one part"),
         ("a,b\nb,c,d\n", "machines is taken to be 3"),
         ("product,machine 1,machine 2\n,-,-\nx,a,b\n", "line 2: '-, -' .* no parts"),
-        ("product,machine 1\nx,1\ny,2\nTotal,3\n", "line 4: 'Total, 3' .* if it is a total"),
-        ("product,machine 1,machine 2\nx,a,b\ny,a,NA\n", "line 3: 'NA' is read as a part"),
-        ("machines,2\na,#N/A\n", "line 2: '#N/A' is read as a part"),
-        ("product,machine 1,machine 2\nx,7,8.0\ny,8,\n", "line 3: '8' .* than '8.0'"),
-        ("machines,2\n1.001E+03,b\n1001\n", "line 3: '1001' is read as another part"),
         ("machines,2\nDoor,b\ndoor\n", "line 3: 'door' is read as another part"),
         ("machines,3\nx,a,b\ny,b\nz,a\n", "first column is read as parts"),
         ('{"machines": 2, "products": [[1], ["1"]]}', "1 and '1' are read as different"),
@@ -131,6 +126,11 @@ def test_a_guess_is_announced(tmp_path, text, message):
         ('{"machines": 2,\n"products": [["a"],]}', "line 2: not valid JSON"),
         ("[" * 100_000, "nested too deep"),
         ('[["a"]]', "without machines"),
+        ("product,machine 1\nx,1\ny,2\nTotal,3\n", "line 4: 'Total, 3' .* if it is a total"),
+        ("product,machine 1,machine 2\nx,a,b\ny,a,NA\n", "line 3: 'NA' marks a missing value"),
+        ("machines,2\na,#N/A\n", "line 2: '#N/A' marks a missing value"),
+        ("product,machine 1,machine 2\nx,7,8.0\ny,8,\n", "line 3: '8' .* than '8.0'"),
+        ("machines,2\n1.001E+03,b\n1001\n", "line 3: '1001' would be read as another part"),
         ("machines,2\nmachines,3\na\n", "line 2: .* is 3 here, but 2 above"),
         ("machines,2\nproduct,a1,a2\nx,1,0\n", "line 3: .* marks parts"),
         (",van\nmachine 1,a\nmachine 2,b\n", "line 2: .* Transpose"),
@@ -148,8 +148,9 @@ def test_a_bad_production_is_refused(tmp_path, text, message):
 def test_jobs_under_other_headings(tmp_path):
     jobs = read(tmp_path, "Release date;Job;Duration (h)\n3;a;5\n0;b;2\n", release_times.PROBLEM)
     assert (jobs.names, jobs.processing, jobs.release) == (("a", "b"), (5, 2), (3, 0))
-    with pytest.warns(UserWarning, match="same unit"):
+    with pytest.raises(InputError, match="same unit"):
         read(tmp_path, "p (min),r (h)\n1,2\n", release_times.PROBLEM)
+    assert read(tmp_path, "p (h),r (hours)\n1,2\n", release_times.PROBLEM).release == (2,)
     jobs = read(tmp_path, "p\tdeadline\n5\t9\n2\t4\n", flowtime_tardy.PROBLEM)
     assert (jobs.names, jobs.processing, jobs.due) == (("A", "B"), (5, 2), (9, 4))
 

@@ -213,6 +213,18 @@ def test_a_command_that_is_killed_at_its_limit_is_still_read(printed, expected, 
     assert words in f"{result.message} {result.advice}"
 
 
+@pytest.mark.parametrize(
+    ("anytime", "expected"), [(False, ("ok", 1)), (True, ("unreadable", None))]
+)
+def test_buffered_output_gives_no_curve_in_seconds(monkeypatch, anytime, expected):
+    settings = CurveSettings(anytime=anytime, effort_limit=10)
+    curve = PrintedCurve(curve_pattern(r"best (?P<cost>\S+)"), settings, gives_cost=True)
+    monkeypatch.setattr(curve, "_elapsed", lambda: 9.0)
+    curve.feed(0, b"best 3\nbest 2\nbest 1\n")
+    result = curve.completed(Result(Status.UNREADABLE), is_cut_off=False)
+    assert (*result[:2], result.curve, "stdbuf" in result.message) == (*expected, (), True)
+
+
 def test_check_tells_of_buffered_output_and_of_a_pattern_that_never_matches(capsys, tmp_path):
     code = "import time; time.sleep(1); print('step 1 best 3\\nstep 2 best 2\\nstep 3 best 1')"
     at_once = "; import os, sys; sys.stdout.flush(); os._exit(0)"

@@ -13,7 +13,14 @@ from tuner.targets.printed_curves import PrintedCurve, curve_pattern
 from tuner.targets.readers import Pattern, Search
 
 GROUPS = [r"\d+", r"-?\d+", r"[\d.]+", r"[-+.\deE]+", r"\S+", r"\d+\.?\d*", r"[\d,]+", r"\d"]
-SHAPES = [r"cost: {}", r"cost\D*{}", r"cost.*{} found", r"cost: .*?{}.*", r"{} found"]
+SHAPES = [
+    r"cost: {}",
+    r"cost\D*{}",
+    r"cost.*{} found",
+    r"cost: .*?{}.*",
+    r"\s?{} found",
+    r"cost: {}\s",
+]
 
 
 def read(pattern, text):
@@ -65,6 +72,7 @@ def test_no_pattern_takes_part_of_a_number():
         (r"best (\d+)", "best 12ms", 12),
         (r"best (\d+)", "best 12 3456", 12),
         (r"best (\d+) \d+", "best 12 345", 12),
+        (r"best (\S+) \S+", "best 12 345 6", 12),
         (r"best \d+\s+(\d+)", "best 12 345", 345),
         (r"^run,\d+,(\d+),", "run,1,250,7", 250),
         (r"^(?:[^,]*,){2}([^,]*)", "run,1,250", 250),

@@ -43,7 +43,7 @@ def advice(setup: Setup, reported: Result, result: Result, new_files: Sequence[s
         new_files: Those that the run wrote in the study's folder.
     """
     study, target = setup.study, setup.workload.target
-    if not result.status.failed:
+    if not result.status.failed or result.message == BUFFERED:
         return _for_curve(study, result)
     if result.status is Status.UNREADABLE and result.message != reported.message:
         # The target's own result was read. It then lacked a measure by which the study judges.

@@ -14,8 +14,8 @@ from tuner.targets.readers import as_text, compiled
 
 UNBUFFER = "Have it flush each line, or start it with `stdbuf -oL`; for Python, use `python -u`"
 BUFFERED = (
-    "its curve came all at once, so it seems to buffer its output. Then seconds are wrong as "
-    f"effort, and a run that is killed loses its curve. {UNBUFFER}"
+    "its curve came all at once, so it seems to buffer its output. Then it has no curve in "
+    f"seconds, nor any if it is killed. {UNBUFFER}"
 )
 _LONGEST_LINE = 2**16
 # Output seems buffered if a run is long enough to tell, and prints a burst of points. Either the
@@ -43,7 +43,7 @@ class PrintedCurve:
     def __init__(
         self, pattern: re.Pattern[str], settings: CurveSettings, *, gives_cost: bool
     ) -> None:
-        self._gives_cost = gives_cost
+        self._gives_cost, self._is_anytime = gives_cost, settings.anytime
         self._pattern, self._recorder = pattern, CurveRecorder(settings)
         self._is_counted = "effort" in pattern.groupindex
         self._unfinished = [b"", b""]
@@ -76,12 +76,14 @@ class PrintedCurve:
             if gives_cost and result.status is Status.UNREADABLE:
                 result = recorder.with_best(result)
             result = recorder.completed(result)
-            if result.status.failed or isinstance(result.message, Caveat):
+            if result.status.failed or not self._seems_buffered(seconds):
                 return result
-            if not self._seems_buffered(seconds):
-                return result
-            # With counted effort the curve is right all the same, so only `check` tells.
-            return result._replace(message=BUFFERED if self._is_counted else Caveat(BUFFERED))
+            if self._is_counted:  # the curve is right all the same, so only `check` tells
+                is_flawed = isinstance(result.message, Caveat)
+                return result if is_flawed else result._replace(message=BUFFERED)
+            if self._is_anytime:
+                return Result(Status.UNREADABLE, None, result.seconds, BUFFERED)
+            return result._replace(message=Caveat(BUFFERED), curve=())
 
     def _read(self, lines: bytes, seconds: float) -> None:
         for match in self._pattern.finditer(as_text(lines)):

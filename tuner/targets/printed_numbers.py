@@ -45,14 +45,15 @@ def number_text(match: re.Match[str], group: int | str) -> str:
     end = start + len(match[group].rstrip().rstrip(".,;"))
     start = end - len(text[start:end].lstrip())
     if not (plain := _around(_PLAIN, text, start, end)):
-        return match[group]
+        compound = _around(_COMPOUND, text, start, end)
+        return compound[0] if compound else match[group]
     digits = plain.start() + (plain[0][0] in "-+\u2212")
     if compound := _around(_COMPOUND, text, digits, digits + 1):
         marks = [m.start() for m in _SEPARATOR.finditer(text, *compound.span())]
         nearest = [m for m in marks if m < digits][-1:] + [m for m in marks if m >= plain.end()][:1]
-        if not all(_is_spelt_out(match, group, place) for place in nearest):
+        if not all(_is_spelt_out(match, place) for place in nearest):
             return text[min(plain.start(), compound.start()) : compound.end()]
-    is_unsigned = plain.start() < digits == start and _is_spelt_out(match, group, plain.start())
+    is_unsigned = plain.start() < digits == start and _is_spelt_out(match, plain.start())
     number = text[digits : plain.end()] if is_unsigned else plain[0]
     return number.lower().replace("\u2212", "-").replace("d", "e")
 
@@ -77,15 +78,17 @@ def _around(form: re.Pattern[str], text: str, start: int, end: int) -> re.Match[
     return next((each for each in found if each.start() <= start < end <= each.end()), None)
 
 
-def _is_spelt_out(match: re.Match[str], group: int | str, place: int) -> bool:
+def _is_spelt_out(match: re.Match[str], place: int) -> bool:
     """Whether the pattern needs the character at this place, and does not just pass over it."""
-    text = match.string
     first = max(match.start() - _REACH, 0)
-    if place < first:
+    # A space at either end of a pattern only says where the word ends.
+    is_inside = match.start() < place < match.end() - 1
+    if place < first or (match.string[place].isspace() and not is_inside):
         return False
-    other = f"{text[first:place]}\0{text[place + 1 : match.end() + _REACH]}"
-    again = match.re.match(other, match.start() - first)
-    if again is None:
+    text, place = match.string[first : match.end() + _REACH], place - first
+    start, end = match.start() - first, match.end() - first
+    other = f"{text[:place]}\0{text[place + 1 :]}"
+    if not match.re.match(other, start):
         return True
-    is_same = again.span(group) == (match.start(group) - first, match.end(group) - first)
-    return match.start() <= place < match.end() and not is_same
+    # Without the character, it might find what it needs further along the line.
+    return bool(match.re.match(text, start, end)) and not match.re.match(other, start, end)
