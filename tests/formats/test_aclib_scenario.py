@@ -69,9 +69,9 @@ def test_keys_become_settings_in_any_spelling(load, tmp_path):
 
 def test_keys_not_honoured_are_listed_once(load):
     with warnings.catch_warnings(record=True, action="always") as caught:
-        load("outdir = out\ncutoff_length = max\noverall_obj = median\nrf_num_trees = 9")
+        load("outdir = out\ncutoff_length = max\nrf_num_trees = 9")
     listed = [str(warning.message).rpartition(": ")[2] for warning in caught]
-    assert listed == ["outdir, overall_obj, rf_num_trees"]
+    assert listed == ["outdir, rf_num_trees"]
 
 
 def test_a_feature_file_serves_only_a_rule(load, tmp_path):
@@ -180,8 +180,15 @@ def test_the_defaults_are_smac2s(load):
     assert not load(repeats=3).deterministic
 
 
+@pytest.mark.filterwarnings("ignore:.*its seeds are not used")
+def test_a_list_with_seeds_is_of_a_solver_that_takes_seeds(load):
+    assert not load(instances="11 a.cnf\n12 a.cnf\n").deterministic
+    assert load(instances="-1 a.cnf\n").deterministic
+    assert load("deterministic = 1", instances="11 a.cnf\n").deterministic
+
+
 def test_smac2s_options_for_its_own_workings_are_only_listed(load):
-    keys = "abortOnCrash, logAllCallStrings, cli-observer-frequency, verifySAT, rf_num_trees"
+    keys = "abortOnCrash, logAllCallStrings, cli-observer-frequency, rf_num_trees"
     with pytest.warns(UserWarning, match=f"not honoured: {keys}$"):
         load("".join(f"{key} = 1\n" for key in keys.split(", ")))
 
@@ -195,6 +202,10 @@ def test_smac2s_options_for_its_own_workings_are_only_listed(load):
         ("preScenarioCommand = make", "Run that command yourself"),
         ("invalid-scenario-reason = retired", "must not be run: 'retired'"),
         ("multi_objectives = cost, time", "One cost is tuned"),
+        ("overall_obj = median", "overall_obj is 'median', but only a mean"),
+        ("inter-obj = Q90", "inter-obj is 'Q90', but only a mean"),
+        ("verifySAT = true", "verifySAT is not supported"),
+        ("cutoff_length = 500\nprotocol = aclib", "cutoff_length cannot be passed"),
         ("search-subspace = y=1", "unknown parameter 'y'"),
         ("initial-incumbent = -x 12", "12 is outside its range"),
         ("initial-incumbent = x 2", "must be DEFAULT or values like"),

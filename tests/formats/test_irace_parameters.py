@@ -100,7 +100,7 @@ def test_rounding_never_takes_a_value_out_of_its_bounds(space_of, kind):
         ("c (true, false)", "a == TRUE", True),
         ("c (TRUE, FALSE)", "a == TRUE", False),
         ("i (1, 20)", 'a > "9"', True),
-        ("i (0, 20)", "5 / a > 1", True),
+        ("i (0, 20)", "a < 9 & 5 / a > 1", True),
         ("i (1, 20)", "5 / a > 1", False),
         ("c (0.001, 1, 10000)", "a %in% c(0.001, 1, 10000)", False),
         ("o (1, 2, 3)", "a > 1", False),
@@ -173,12 +173,12 @@ def test_configurations_may_have_labels_quotes_and_more_digits(rows_of):
     ]
 
 
-def test_forbidden_rows_and_inactive_values_only_warn(rows_of):
-    with pytest.warns(UserWarning, match="line [23]") as caught:
-        rows = rows_of(HEADER + "tabu 2 1 1 low 7\ntabu 16 1 1 low 7")
+def test_an_inactive_value_only_warns_and_a_forbidden_row_is_refused(rows_of):
+    with pytest.warns(UserWarning, match="line 2: tenure is inactive"):
+        rows = rows_of(HEADER + "tabu 2 1 1 low 7")
     assert [(row["size"], "tenure" in row) for row in rows] == [(2, False)]
-    assert "line 2: tenure is inactive" in str(caught[0].message)
-    assert "line 3: left out, because it is forbidden" in str(caught[1].message)
+    with pytest.raises(InputError, match="line 2: this is forbidden by"):
+        rows_of(HEADER + "tabu 16 1 1 low 7")
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -27,11 +26,10 @@ def read_study_file(path: Path, overrides: Mapping[str, Any]) -> Study:
     data = {key: value for key, value in document.data.items() if value is not None}
     keys: dict[str, str] = {}
     for key in data:
-        if (first := keys.setdefault(setting_named(key), key)) != key:
-            # Not an error, since such files have always been read.
-            problem = f"{quoted(key)} overrides {quoted(first)}, the same setting. Keep one"
-            line, keys[setting_named(key)] = document.line_of((key,)), key
-            warnings.warn(str(InputError(problem, path=path, line=line)), stacklevel=2)
+        first = keys.setdefault(setting_named(key), key)
+        if first != key and data[first] != data[key]:
+            problem = f"{quoted(key)} and {quoted(first)} are one setting with two values. Keep one"
+            raise InputError(problem, path=path, line=document.line_of((key,)))
     data.setdefault("name", path.stem.lstrip("-")[:80] or None)
     directory = data.get("directory", ".")
     data["directory"] = directory

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import operator
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from difflib import SequenceMatcher
 from typing import Any
 
 from tuner.errors import InputError, quoted, unknown
@@ -24,6 +26,7 @@ _TRUTHS = {
 }
 CONSTANTS: dict[str, Operand] = {**_TRUTHS, "None": operations.NONE, "NA": None, "Inf": math.inf}
 _ALIASES = {"pmin": "min", "pmax": "max"}
+_SHORTEST_SLIP, _SLIP_LIKENESS = 4, 0.75
 
 
 class Expression:
@@ -48,8 +51,11 @@ class Expression:
         """Whether it is true. What rests on an inactive parameter is unknown, so not true."""
         return truth(self.evaluate(values)) is True
 
-    def impossible_values(self) -> list[str]:
-        """A message for each comparison of a choice with a value that it never takes."""
+    def impossible_values(self, *, only_misspelt: bool = False) -> list[str]:
+        """A message for each comparison of a choice with a value that it never takes.
+
+        That is harmless where the choices were narrowed, and a mistake where it is misspelt.
+        """
         return [
             f"in {quoted(self.text)}, {parameter.name} is compared with an "
             + unknown("value", constant, map(format_value, parameter.values))
@@ -58,6 +64,7 @@ class Expression:
             and symbol not in operations.ORDERINGS
             and constant not in parameter.values  # the usual case, and far quicker to find
             and not any(equal(value, constant) for value in parameter.values)
+            and (not only_misspelt or any(_is_slip(constant, v) for v in parameter.values))
         ]
 
     def _term(self, node: _Node) -> _Term:
@@ -284,3 +291,20 @@ class Expression:
 
 def _in_span(value: float, start: float, end: float) -> bool:
     return min(start, end) <= value <= max(start, end) and (value - start).is_integer()
+
+
+def _is_slip(written: Value, meant: Value) -> bool:
+    """Whether two words differ in case, or by a letter that was added, lost or moved.
+
+    Short words, digits and a replaced letter more often tell variants apart, as in ``as``, ``ras``.
+    """
+    if not (isinstance(written, str) and isinstance(meant, str)):
+        return False
+    short, long = sorted((written.casefold().strip(), meant.casefold()), key=len)
+    extra = "".join((Counter(long) - Counter(short)).elements())
+    return short == long or (
+        len(short) >= _SHORTEST_SLIP
+        and len(extra) == len(long) - len(short) <= 1
+        and [*filter(str.isdigit, short)] == [*filter(str.isdigit, long)]
+        and SequenceMatcher(None, short, long).ratio() >= _SLIP_LIKENESS
+    )

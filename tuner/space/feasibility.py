@@ -31,10 +31,13 @@ _ADVICE = (
 
 
 def check_searchable(space: Space, *, thorough: bool = False) -> None:
-    """Raise `InputError` if next to nothing is allowed, and warn if little is.
+    """Raise `InputError` if a choice is misspelt or next to nothing is allowed. Warn if little is.
 
     A check that is `thorough` also warns of spaces that are searched well enough.
     """
+    for key, expression in space.expressions.items():
+        for problem in expression.impossible_values(only_misspelt=True):
+            raise InputError(problem, key=key)
     warn_below = _SMALL_SHARE if thorough else _LEAST_SHARE
     scarce = [region for region in space.regions if region.share < warn_below]
     for region in space.regions:

@@ -18,7 +18,8 @@ def instances_in_folder(folder: Path, ending: re.Pattern[str]) -> list[Instance]
     return [each for each in found if Path(each.value).parent == folder] or found
 
 
-def read_instances(path: Path) -> list[Instance]:
+def read_instances(path: Path) -> tuple[list[Instance], set[str]]:
+    """The instances, and the seeds that are listed before them."""
     rows = []
     for number, line in read_list(path):
         with located(path, number):
@@ -30,7 +31,7 @@ def read_instances(path: Path) -> list[Instance]:
             instances.append(instance_of(row[1:] if seeded else row))
     if seeded:
         warnings.warn(f"{path}: its seeds are not used. Runs get the study's", stacklevel=2)
-    return list(dict.fromkeys(instances))
+    return list(dict.fromkeys(instances)), {row[0] for _, row in rows if seeded}
 
 
 def _fields(line: str) -> list[str]:

@@ -45,6 +45,7 @@ _HONOURED = """
     cli-call-params-with-quotes
     pre-scenario-command pre_cmd
     search-subspace-file
+    verify-sat
     multi_objectives
     invalid-scenario-reason
 """
@@ -55,7 +56,7 @@ _NOT_HONOURED = """
     iteration-limit numIterations numberOfIterations max-norun-challenge-limit
     maxConsecutiveFailedChallengeIncumbent use-cpu-time-in-tunertime countSMACTimeAsTunerTime
     use_ta_time terminate-on-delete kill-run* abort-on-* exit-on-failure cost_for_crash
-    transform-crashed-quality* transform_y check-* verify-sat
+    transform-crashed-quality* transform_y check-*
     continous-neighbours continuous-neighbors continuous-neighbours minR maxR max-incumbent-runs
     intensification_percentage intens_* always_race_default rand_prob random_configuration_chooser
     rf_* sls_* acq_* hydra_iterations shared_model* input_psmac_dirs limit_resources

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tuner.errors import located
+from tuner.errors import located, quoted
 from tuner.files import MEGABYTE
 from tuner.formats.aclib.instances import instances_in_folder, read_instances
 from tuner.formats.aclib.keys import is_honoured, read_entries
@@ -31,6 +31,7 @@ _REFUSED = {
     "cli-call-params-with-quotes": ("false", "Let the wrapper take bare values, and remove it"),
     "pre-scenario-command": ("", "Run that command yourself first, and remove it"),
     "search-subspace-file": ("", "Give its values in search-subspace, as in a=1,b=x"),
+    "verify-sat": ("false", "Let the wrapper report a wrong answer as CRASHED, and remove it"),
     "multi_objectives": ("cost", "One cost is tuned. Remove it"),
 }
 _PENALTY = re.compile(r"(?:mean|par)([0-9]{0,9})", re.IGNORECASE)
@@ -53,6 +54,7 @@ def read_aclib_scenario(
     root = _root(settings, current)
     bases = (root, current, settings.folder, settings.path("execdir", base=root))
     put_space(settings, _existing(settings, "paramfile", bases))
+    _put_deterministic(settings, lists_seeds=False)
     for field, key in (("instances", "instance_file"), ("test_instances", "test_instance_file")):
         settings.load(field, key, partial(_instances, settings, key, bases))
     _put_features(settings, bases)
@@ -119,22 +121,24 @@ def _put_effort(settings: Settings) -> None:
         settings.put(field, key, _limit(settings, key))
     if (budget := settings.final("budget")) and budget < LEAST_RUNS["auto"]:
         settings.put("method", "runcount_limit", "random")
-    settings.put("deterministic", "deterministic", _deterministic(settings))
     settings.put("retries", "retry-crashed-count", settings.number("retry-crashed-count"))
     # One run at a time, as in SMAC: many wrappers write to files of a fixed name.
     cores = (settings.whole(key, 1, 1, MAX_WORKERS) for key in ("cores", "cli-cores"))
     settings.put("workers", "cores", max(cores))
 
 
-def _deterministic(settings: Settings) -> bool:
-    """SMAC assumes it. A user who asks for repeats knows better."""
-    return settings.flag("deterministic", settings.final("repeats") in (None, 1))
+def _put_deterministic(settings: Settings, *, lists_seeds: bool) -> None:
+    """SMAC assumes it. A user who asks for repeats, or lists seeds, knows better."""
+    usual = settings.final("repeats") in (None, 1) and not lists_seeds
+    settings.put("deterministic", "deterministic", settings.flag("deterministic", usual))
 
 
 def _put_objective(settings: Settings) -> None:
     penalty = _PENALTY.fullmatch(settings.text("overall_obj"))
-    if not penalty:
-        settings.pass_over("overall_obj")
+    for key in ("overall_obj", "inter-obj"):
+        if key in settings and not _PENALTY.fullmatch(settings.text(key)):
+            problem = f"is {quoted(settings.text(key))}, but only a mean can be tuned"
+            raise settings.error(key, f"{problem}. Write mean, and try --objective rank")
     settings.pass_over("inter-obj", "mean")
     if settings.choice("run_obj", ("runtime", "quality"), "runtime") == "quality":
         return
@@ -158,7 +162,10 @@ def _instances(settings: Settings, key: str, bases: Sequence[Path]) -> list[Inst
         return [Instance("dummy", "no_instance")] if training else None
     path = _existing(settings, key, bases)
     if not path.is_dir():
-        return read_instances(path)
+        instances, seeds = read_instances(path)
+        if training and seeds - {"-1"}:
+            _put_deterministic(settings, lists_seeds=True)
+        return instances
     suffix = "instance-suffix" if training else "test-instance-suffix"
     try:
         ending = re.compile(f"(?:{settings.text(suffix)})$")
@@ -196,10 +203,12 @@ def _command(settings: Settings) -> list[str]:
     protocol = settings.final("protocol")
     arguments = standard_arguments(protocol, limited=bool(settings.final("time_limit")))
     if length := _limit(settings, "cutoff_length"):
-        if protocol == "paramils":
-            arguments[arguments.index("{seed}") - 1] = str(length)
-        else:
-            settings.pass_over("cutoff_length")
+        if protocol != "paramils":
+            problem = f"cannot be passed to a wrapper of the {protocol} protocol"
+            raise settings.error(
+                "cutoff_length", f"{problem}. Set it in the wrapper, and remove it"
+            )
+        arguments[arguments.index("{seed}") - 1] = str(length)
     return [*map(literal, words), *arguments]
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 import shutil
-import warnings
 from pathlib import Path
 
 from tuner.formats.irace.shell import quoted_placeholders, shell_words
@@ -24,15 +23,14 @@ _PLACEHOLDERS = {
 
 
 def program(settings: Settings, key: str, *, full_path: bool = False) -> str:
-    """As in irace, a bare name is a program on the PATH before it is a file by the scenario."""
+    """As in irace, a bare name is a program on the PATH, or a file by the scenario."""
     name = settings.text(key)
     bare = not name.startswith(".") and os.path.basename(name) == name
     if not (bare and (found := shutil.which(name))):
         return literal(str(settings.existing(key)))
     if os.path.isfile(beside := settings.path(key)) and not os.path.samefile(beside, found):
-        path, line = settings.place(key)
-        message = f'{path}, line {line}: {key} is {found}. For the file here, write "./{name}"'
-        warnings.warn(message, stacklevel=2)
+        problem = "names both a file beside the scenario and a program on the PATH"
+        raise settings.error(key, f'{problem}. Write "./{name}" or "{found}"')
     return literal(os.path.abspath(found) if full_path else name)
 
 

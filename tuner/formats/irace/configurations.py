@@ -35,7 +35,7 @@ def _in_quotes(text: str) -> str:
 
 
 def read_configurations(path: Path, space: Space) -> list[Configuration]:
-    """The rows that are not forbidden, in order."""
+    """The rows, in order."""
     lines = read_lines(path)
     if not lines:
         problem = "the file needs a line of parameter names, then one for each configuration"
@@ -49,15 +49,12 @@ def read_configurations(path: Path, space: Space) -> list[Configuration]:
             configuration = space.complete(given)
             if seen.setdefault(configuration, number) != number:
                 raise InputError(f"this repeats line {seen[configuration]}. Remove one")
+            if rule := space.violated(configuration):
+                raise InputError(f"this is forbidden by {quoted(rule)}. Change it, or remove it")
         if idle := [name for name in given if name not in configuration]:
-            _warn(path, number, f"{', '.join(idle)} is inactive, so its value is not used")
-        if rule := space.violated(configuration):
-            _warn(path, number, f"left out, because it is forbidden by {quoted(rule)}")
-    return [configuration for configuration in seen if not space.violated(configuration)]
-
-
-def _warn(path: Path, line: int, message: str) -> None:
-    warnings.warn(f"{path}, line {line}: {message}", stacklevel=3)
+            problem = f"{', '.join(idle)} is inactive, so its value is not used"
+            warnings.warn(f"{path}, line {number}: {problem}", stacklevel=2)
+    return list(seen)
 
 
 def _cells(line: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Warnings where irace decides an expression differently, as it compares choices as text."""
+"""Where irace decides an expression differently: it compares choices as text, and divides by 0."""
 
 from __future__ import annotations
 
@@ -6,30 +6,35 @@ import math
 import warnings
 from decimal import Decimal
 
-from tuner.errors import quoted
+from tuner.errors import InputError, quoted
 from tuner.formats.scenarios.lines import Places
 from tuner.space import Categorical, Numeric, Ordinal, Parameter, Space, Value, format_value
 from tuner.space.operations import ORDERINGS, as_number, compare, equal
 
 
-def warn_of_differences(space: Space, places: Places) -> None:
+def check_differences(space: Space, places: Places) -> None:
+    """Our comparison is what its author meant. Our division by 0 would allow what they forbade."""
+    tested = {p.name for each in space.expressions.values() for p, *_ in each.comparisons}
     for key, expression in space.expressions.items():
-        reasons = (
-            *(_difference(*comparison) for comparison in expression.comparisons),
-            *(_zero_divisor(space.by_name[name]) for name in sorted(expression.divisors)),
-        )
-        if (reason := next(filter(None, reasons), None)) and (place := places.locate(key)):
-            path, line = place
+        path, line = places.locate(key) or (None, None)
+        reasons = [_difference(*comparison) for comparison in expression.comparisons]
+        for name in sorted(expression.divisors):
+            if _may_be_zero(space.by_name[name]):
+                reasons.append(f"where {name} is 0, this is unknown here, but infinite in irace")
+                if name not in tested:
+                    fix = (
+                        f"Add a test such as {name} == 0 or {name} > 0, or leave 0 out of its range"
+                    )
+                    raise InputError(f"{reasons[-1]}. {fix}", path=path, line=line)
+        if path and (reason := next(filter(None, reasons), None)):
             warnings.warn(f"{path}, line {line}: {reason}", stacklevel=2)
 
 
-def _zero_divisor(parameter: Parameter) -> str | None:
-    if isinstance(parameter, Numeric):
-        low, high = as_number(parameter.low), as_number(parameter.high)
-        if low is not None and high is not None and low <= 0 <= high:
-            name = parameter.name
-            return f"where {name} is 0, this is unknown here, but infinite in irace. Test for that"
-    return None
+def _may_be_zero(parameter: Parameter) -> bool:
+    if not isinstance(parameter, Numeric):
+        return False
+    low, high = as_number(parameter.low), as_number(parameter.high)
+    return low is not None and high is not None and low <= 0 <= high
 
 
 def _difference(parameter: Parameter, symbol: str, constant: Value) -> str | None:

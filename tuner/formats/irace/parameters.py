@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tuner.errors import InputError, located, quoted, unknown
-from tuner.formats.irace.differences import warn_of_differences
+from tuner.formats.irace.differences import check_differences
 from tuner.formats.scenarios.lines import Place, Places, clauses, read_lines
 from tuner.space import Categorical, Integer, Ordinal, Parameter, Real, Space, format_value
 from tuner.space.expression import Expression
@@ -65,7 +65,7 @@ def read_parameters(
         ((file, number), _expression(line)) for file, lines in listed for number, line in lines
     ]
     space = places.space(path, parameters, rules)
-    warn_of_differences(space, places)
+    check_differences(space, places)
     return space
 
 

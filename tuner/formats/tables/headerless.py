@@ -70,6 +70,9 @@ def layout_without_header(sheet: Sheet, names: Column, numbers: Sequence[Column]
     if n_left > n_right:
         left, right = right, left
     if n_left == n_right == len(rows):
+        if _numbers_the_rows(rows, right) and not _numbers_the_rows(rows, left):
+            problem = f"in {shown(first)}, either number could be the {numbers[0].name}."
+            raise sheet.error(f"{problem} Add a header that names the two columns.", first)
         sheet.warn(
             f"{shown(first)} is read as a {names.name} and then a {numbers[0].name}. "
             + _header_fix(names, numbers),
@@ -77,6 +80,11 @@ def layout_without_header(sheet: Sheet, names: Column, numbers: Sequence[Column]
         )
     # Comments go back in, so that one which looks like an item is reported.
     return Layout(sheet, sheet.rows[sheet.rows.index(first) :], left, (right,))
+
+
+def _numbers_the_rows(rows: list[Row], at: int) -> bool:
+    cells = [row.cell(at) for row in rows]
+    return any(cells == [str(first + n) for n in range(len(rows))] for first in (0, 1))
 
 
 def _body(sheet: Sheet) -> list[Row]:

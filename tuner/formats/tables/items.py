@@ -38,10 +38,12 @@ def _without_comments(layout: Layout) -> list[Row]:
             layout.sheet.warn(f"{shown(row)} is left out as a comment.", row)
     hashed = [row for row in rows if row.cells[0].startswith("#")]
     if 0 < len(hashed) < len(rows) and is_number(hashed[0].cell(layout.numbers_at[0])):
-        layout.sheet.warn(
-            f"{shown(hashed[0])} is read as an item. To make it a comment, put a space after '#'.",
-            hashed[0],
-        )
+        fix = "To make it a comment, put a space after '#'."
+        # `#7` is a usual name, but `#Van` is more often a row that was put aside.
+        if row_aside := next((row for row in hashed if row.cells[0][1:2].isalpha()), None):
+            problem = f"{shown(row_aside)} could be an item or a comment."
+            raise layout.sheet.error(f"{problem} {fix} Otherwise remove the '#'.", row_aside)
+        layout.sheet.warn(f"{shown(hashed[0])} is read as an item. {fix}", hashed[0])
     return rows
 
 
@@ -72,7 +74,8 @@ def _without_totals(layout: Layout, rows: list[Row]) -> list[Row]:
     if not labels:
         return rows
     values = [as_number(row.cell(layout.numbers_at[0])) or 0 for row in rows]
-    everything = sum(value for index, value in enumerate(values) if index not in labels)
+    plain = [value for index, value in enumerate(values) if index not in labels]
+    everything = sum(plain)
     items: list[Row] = []
     above = group = Decimal(0)
     for index, (row, value) in enumerate(zip(rows, values, strict=True)):
@@ -84,9 +87,10 @@ def _without_totals(layout: Layout, rows: list[Row]) -> list[Row]:
                 sheet.warn(f"{shown(row)} is left out as a total of other rows.", row)
                 group = Decimal(0)
                 continue
-            if is_only_total and index == len(rows) - 1 and index:
+            is_last = index == len(rows) - 1 and index
+            if is_only_total and (is_last or (len(plain) > 1 and value > max(plain))):
                 raise sheet.error(
-                    f"{shown(row)} looks like a total, but the rows above add up to {above:g}. "
+                    f"{shown(row)} looks like a total, but the items add up to {everything:g}. "
                     "Delete the row, or rename it if it is an item.",
                     row,
                 )

@@ -68,7 +68,10 @@ def layout_below(sheet: Sheet, header: Row, names: Column, numbers: Sequence[Col
     if index and (above := sheet.rows[index - 1]).number == header.number - 1:
         looks_like_item = all(is_number(above.cell(position)) for position in numbers_at)
         if looks_like_item and not above.is_comment:
-            sheet.warn(f"{shown(above)} is above the header, so it is left out.", above)
+            fix = "Move it below the header, or start it with '# ' if it is a title."
+            raise sheet.error(
+                f"{shown(above)} looks like an item, but is above the header. {fix}", above
+            )
     if named := positions(header, names):
         name_at: int | None = named[0]
     else:
