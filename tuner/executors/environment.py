@@ -11,6 +11,9 @@ _THREADS = (
 )
 # There is a worker for each core already. The hash seed is the one that Dask's nanny sets.
 _DEFAULTS = {**dict.fromkeys(_THREADS, "1"), "PYTHONHASHSEED": "6640"}
+# Dask's nanny sets this for its own sake, also in the process that starts a local cluster. It makes
+# the allocator hand memory back at once, which can double a run's time.
+_TRIM, _DASKS_TRIM = "MALLOC_TRIM_THRESHOLD_", "65536"
 # What a solver prints may be stored and shown. The database's URL may hold its password.
 _SECRETS = ("TUNE_STORAGE", "TUNE_TOKEN", "PGPASSWORD")
 
@@ -21,11 +24,13 @@ def without_secrets() -> dict[str, str]:
 
 
 def users_choices() -> dict[str, str]:
-    """The thread counts and the hash seed that the user has set for this process.
+    """The thread counts, hash seed and allocator setting that the user has set for this process.
 
     OpenMP's count holds for each BLAS library that has none of its own.
     """
     chosen = {name: value for name in _DEFAULTS if (value := os.environ.get(name))}
+    if os.environ.get(_TRIM, _DASKS_TRIM) != _DASKS_TRIM:
+        chosen[_TRIM] = os.environ[_TRIM]
     if threads := chosen.get("OMP_NUM_THREADS"):
         return dict.fromkeys(_THREADS, threads.partition(",")[0]) | chosen
     return chosen
@@ -39,4 +44,5 @@ def for_runs(cores_per_run: int | None, variables: Mapping[str, str]) -> dict[st
 
 def worker_environment(from_tuner: Mapping[str, str]) -> dict[str, str]:
     """The tuner's choices come before this machine's, where Dask has put its own defaults."""
-    return {**without_secrets(), **_DEFAULTS, **users_choices(), **from_tuner}
+    inherited = {name: value for name, value in without_secrets().items() if name != _TRIM}
+    return {**inherited, **_DEFAULTS, **users_choices(), **from_tuner}

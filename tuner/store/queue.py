@@ -36,12 +36,12 @@ def ask_to_stop(database: Database, name: str) -> None:
         connection.execute(sa.update(StudyRow).where(StudyRow.id == row.id).values(request=request))
 
 
-def give_up(database: Database, name: str, why: str) -> None:
-    """Fail a queued study or test that cannot be started, unless someone else is running it."""
+def give_up(database: Database, name: str, why: str, state: str = "failed") -> None:
+    """End a queued study or test that cannot go on, unless someone else is running it."""
     with database.writing() as connection:
         row = _locked(connection, name)
         if row.request == RUN and not lease.is_live(row.holder, row.heartbeat):
-            failure = {"state": "failed", "message": why}
+            failure = {"state": state, "message": why}
             changes: dict[str, str | None] = {"request": None, "holder": None}
             if row.state == "finished":
                 test = LaterTestRow.study_id == row.id, LaterTestRow.state.in_(PENDING)

@@ -25,7 +25,8 @@ _LEAST_PAUSE, _PAUSE_FACTOR = 2.0, 10
 
 @dataclass
 class _Held:
-    runs: Runs | None = None
+    # With the study's revision, which rises whenever a stored run changes.
+    runs: tuple[int | None, Runs | None] = None, None
     figures: Figures | None = None
     stamp: object = None
     fresh_until: float = 0.0
@@ -74,8 +75,9 @@ class StudyCache:
 
     def study_data(self, stored: StudyReader) -> StudyData:
         held = self._hold(stored.study)
-        study_data = StudyData(stored, held.runs)
-        held.runs = study_data.runs
+        revision, known = held.runs
+        study_data = StudyData(stored, known if revision == stored.study.revision else None)
+        held.runs = stored.study.revision, study_data.runs
         return study_data
 
     def figures(self, name: str) -> Figures:
@@ -83,7 +85,8 @@ class StudyCache:
             held, start = self._hold(stored.study), time.monotonic()
             running = stored.state == "running" or stored.pending_test() is not None
             # A heartbeat alone changes no figure.
-            stamp = stored.stored_runs() if running else _stamp(stored.study)
+            runs = stored.stored_runs(), stored.study.revision
+            stamp = runs if running else _stamp(stored.study)
             resting = running and start < held.fresh_until
             if held.figures is None or (held.stamp != stamp and not resting):
                 held.figures, held.stamp = figures(self.study_data(stored)), stamp
@@ -104,4 +107,4 @@ class StudyCache:
 def _stamp(study: StudyRow) -> object:
     """It changes with every heartbeat, when the study is released, and when a result is told."""
     changing = state_of(study), study.request, study.requested, study.heartbeat, study.message
-    return study.id, study.created, *changing
+    return study.id, study.created, study.revision, *changing

@@ -11,7 +11,7 @@ from typing import Any
 from tuner.api.tuning import resume
 from tuner.engine.later_test import run_queued_test
 from tuner.engine.progress import Progress
-from tuner.errors import TunerError
+from tuner.errors import OutageError, TunerError
 from tuner.executors.placement import Placement
 from tuner.store import queue
 from tuner.store.database import Database
@@ -52,6 +52,7 @@ def main() -> None:
         # One that failed while it ran has recorded why. One that could not start has not.
         try:
             with Database(order["storage"]) as database:
-                queue.give_up(database, order["name"], str(error))
+                state = "interrupted" if isinstance(error, OutageError) else "failed"
+                queue.give_up(database, order["name"], str(error), state)
         except TunerError as second:
             sys.exit(f"tune: {second}")
