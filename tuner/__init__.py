@@ -14,10 +14,13 @@ if TYPE_CHECKING:
     from tuner.analysis.comparison import ClassComparison, Comparison
     from tuner.analysis.contest import ClassScores, Contest, Score
     from tuner.analysis.curves import Convergence
-    from tuner.analysis.front import FrontPoint, RequirementResult
+    from tuner.analysis.disasters import Disasters
+    from tuner.analysis.front import FrontPoint
     from tuner.analysis.importance import Importance
     from tuner.analysis.later_tests import LaterResult, LaterTest
     from tuner.analysis.measures import MeasureSummary
+    from tuner.analysis.recommendation import Recommendation
+    from tuner.analysis.requirements import RequirementResult
     from tuner.analysis.rule import RuleSummary
     from tuner.analysis.significance import Significance
     from tuner.analysis.summary import PhaseSummary, Summary, TrialSummary
@@ -47,6 +50,7 @@ __all__ = [
     "Comparison",
     "Contest",
     "Convergence",
+    "Disasters",
     "Effort",
     "FrontPoint",
     "Importance",
@@ -63,6 +67,7 @@ __all__ = [
     "Problem",
     "Progress",
     "Real",
+    "Recommendation",
     "Request",
     "RequirementResult",
     "Result",
@@ -109,7 +114,10 @@ _NAMES_IN = {
     "analysis.comparison": ("ClassComparison", "Comparison"),
     "analysis.later_tests": ("LaterResult", "LaterTest"),
     "analysis.curves": ("Convergence",),
-    "analysis.front": ("FrontPoint", "RequirementResult"),
+    "analysis.front": ("FrontPoint",),
+    "analysis.disasters": ("Disasters",),
+    "analysis.recommendation": ("Recommendation",),
+    "analysis.requirements": ("RequirementResult",),
     "analysis.rule": ("RuleSummary",),
     "analysis.measures": ("MeasureSummary",),
     "analysis.significance": ("Significance",),

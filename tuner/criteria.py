@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
+from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
 from tuner.errors import InputError, quoted
+from tuner.records import InstanceSeed
 from tuner.space import Real, grammar
 from tuner.space.expression import CONSTANTS, Expression, Values
 from tuner.space.operations import as_number, truth
+
+Means = dict[str, float | None]
 
 COST, SECONDS = "cost", "seconds"
 MOST_ON_FRONT = 10
@@ -19,6 +24,10 @@ _MOST_MEASURES = 6
 _NOT_MEASURES = {"time": f"Write {SECONDS}", "status": "Report it as a number of another name"}
 _ANY_NUMBER = Real("measure", 0, 1)
 _LEAST_SHORTFALL = 1e-12
+# What happens in 1 run of 20 is missed by this many runs less than 1 time in 20.
+ENOUGH_RUNS = 60
+# Fewer runs show a requirement if it holds with its means this many standard errors off.
+_FEWEST_RUNS, _MARGIN = 10, 3
 
 
 class Goal(NamedTuple):
@@ -42,6 +51,25 @@ class Requirement(Expression):
     def shortfall(self, values: Values) -> float:
         """0 if it holds. Otherwise, by what share of its limits the comparisons in it fail."""
         return self._distance(values)
+
+    def is_met(self, runs: Mapping[InstanceSeed, Any], *, is_whole: bool) -> bool | None:
+        """Whether the means of these runs satisfy it, or `None` if they are too few to show it.
+
+        They are `is_whole` if they are exact, and on as many instances as the tuning had.
+        """
+        means = mean_measures(runs, self.names)
+        if not self.holds(means):
+            return False if runs else None
+        values = {name: list(_measured(runs, name).values()) for name in self.names}
+        count = min(map(len, values.values()))
+        if is_whole or count >= ENOUGH_RUNS:
+            return True
+        # A measure that has never varied, such as a count of violations, may do so once in a while.
+        if count < _FEWEST_RUNS or any(min(own) == max(own) for own in values.values()):
+            return None
+        margins = {name: _MARGIN * stdev(own) / math.sqrt(count) for name, own in values.items()}
+        ends = ([(n, (means[n] or 0) + way * m) for way in (-1, 1)] for n, m in margins.items())
+        return all(self.holds(dict(corner)) for corner in product(*ends)) or None
 
     def _distance_of(self, node: Any) -> Callable[[Values], float]:
         if node.data in ("both", "either"):
@@ -115,6 +143,22 @@ def measure_of(name: str, run: Any) -> float | None:
         return None if run.cost is None else float(run.cost)
     value: float | None = (run.measures or {}).get(name, run.seconds if name == SECONDS else None)
     return value
+
+
+def mean_measures(runs: Mapping[InstanceSeed, Any], names: Iterable[str]) -> Means:
+    """Instances are weighed alike, however many seeds each has."""
+    means: Means = {}
+    for name in names:
+        on_instance: dict[int, list[float]] = {}
+        for pair, value in _measured(runs, name).items():
+            on_instance.setdefault(pair.instance, []).append(value)
+        means[name] = fmean(map(fmean, on_instance.values())) if on_instance else None
+    return means
+
+
+def _measured(runs: Mapping[InstanceSeed, Any], name: str) -> dict[InstanceSeed, float]:
+    values = ((pair, measure_of(name, run)) for pair, run in runs.items())
+    return {pair: value for pair, value in values if value is not None}
 
 
 def criteria_of(settings: Mapping[str, Any]) -> Criteria:

@@ -62,15 +62,26 @@ class Rule:
             problem = "its rule is not as it was exported. Export it again, or remove the rule"
             raise InputError(problem, key=("rule",)) from None
 
+    def changed(self, single: Mapping[str, Value]) -> list[str]:
+        """The parameters that are not everywhere as in the single winner."""
+        cases = [params for _, params in self.cases]
+        every = dict.fromkeys(name for params in (*cases, single) for name in params)
+        return [n for n in every if any(_text(params, n) != _text(single, n) for params in cases)]
+
     def describe(self, single: Mapping[str, Value]) -> list[str]:
-        """A line for each parameter that is not everywhere as in the single winner."""
-        every = dict.fromkeys(name for _, params in self.cases for name in params)
+        """A line for each parameter that it changes."""
         words = partial(self._by_class, single=single) if self.per == CLASS else self._by_feature
-        return [
-            f"{name}: {words(name)}"
-            for name in every
-            if any(_text(params, name) != _text(single, name) for _, params in self.cases)
-        ]
+        return [f"{name}: {words(name)}" for name in self.changed(single)]
+
+    def in_brief(self, name: str) -> str:
+        """One parameter's values, for a cell of a table."""
+        texts = list(dict.fromkeys(_text(params, name) for _, params in self.cases))
+        values = [params.get(name) for _, params in self.cases]
+        if len(texts) > _MOST_CHANGES and all(map(is_number, values)):
+            low, *_, high = sorted(texts, key=float)
+            return f"{low} to {high} by {self.per}"
+        more = ", ..." * (len(texts) > _MOST_CHANGES)
+        return f"{', '.join(texts[:_MOST_CHANGES])}{more} by {self.per}"
 
     def _by_class(self, name: str, single: Mapping[str, Value]) -> str:
         usual = _text(single, name)

@@ -131,7 +131,7 @@ class Study:
         capping: Where time is the cost, end a run early once its configuration cannot win.
         cap_step: The time limit of such a run is rounded up to a multiple of this time.
         anytime: Tune for any time limit: a run's cost is the area under its curve.
-        effort_limit: The effort at which that area ends. By default the run's own limit.
+        effort_limit: The effort at which that area ends. A function's curve needs it.
         evals: The evaluations that one run of an installed solver may make.
         time_limit: The time for one run.
         timeout: The time after which a run is killed. By default it follows from `time_limit`.
@@ -172,7 +172,7 @@ class Study:
     switch_off: str | None = None
     config_template: str | PathLike[str] | None = None
     result_file: str | None = None
-    env: Mapping[str, str | float] | None = None
+    env: Mapping[str, str | float] | None = field(default=None, repr=False)
     directory: str | PathLike[str] = "."
 
     parameters: Sequence[Parameter] = ()

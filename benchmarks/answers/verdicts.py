@@ -2,21 +2,27 @@
 
 Usage: python -m benchmarks.answers.verdicts [--studies N]
 
-A simulated study draws the test runs of a winner and a default, and takes the product's verdict.
-Test runs play no part in choosing the winner, so the tuning need not be simulated.
+A simulated test draws the runs of a winner and a default, and takes the product's verdict.
+The last table runs whole studies, whose verdicts also allow for the runs of their tuning.
 """
 
 import argparse
+import random
+import tempfile
 import zlib
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+import tuner
 from tuner.analysis.comparison import compare_classes, compare_runs
 from tuner.setting_values import OBJECTIVES
 
 SIZES = (2, 3, 4, 5, 6, 7, 10, 20, 50)
-MOST_FALSE_GAINS = 0.04
+MOST_FALSE_GAINS, MOST_MISSED_DISASTERS = 0.04, 0.10
 
 
 # Each draws costs of the shape (configuration, instance, seed). NaN is a failed run.
@@ -133,7 +139,8 @@ def share_better(
     """`size` is the number of instances, or of seeds if there is one instance."""
     settings = {"objective": objective, "maximize": maximize}
     shape = (1, size) if one_instance else (size, repeats)
-    results = (compare_runs(*costs, settings, **options) for costs in studies(draw, shape, count))
+    drawn = studies(draw, shape, count)
+    results = (compare_runs(*costs, settings, seen=costs, **options) for costs in drawn)
     return sum(result.verdict == "better" for result in results) / count
 
 
@@ -144,6 +151,60 @@ def share_with_a_worse_class(objective, classes, size, count):
         compare_classes(*c, groups, settings) for c in studies(normal, (len(groups), 1), count)
     )
     return sum(any(each.comparison.verdict == "worse" for each in own) for own in found) / count
+
+
+class Solver(NamedTuple):
+    """With `fast`, a run costs `usual` times as much, and `disaster` times in 1 run of 20."""
+
+    usual: float
+    disaster: float
+    noise: float = 0.1
+
+    def __call__(self, params, instance, seed):
+        rng = random.Random(f"{sorted(params.items())} {instance} {seed}")
+        factor = self.disaster if rng.random() < 0.05 else self.usual
+        return 100 * rng.lognormvariate(0, self.noise) * (factor if params["fast"] else 1)
+
+
+WHOLE = {
+    "equal means, a disaster in 1 run of 20": Solver(0.9, 2.9),
+    "the same, with 1% noise": Solver(0.9, 2.9, 0.01),
+    "no difference": Solver(1, 1),
+    "10% gain, 10% noise": Solver(0.9, 0.9),
+    "30% gain, 5% noise": Solver(0.7, 0.7, 0.05),
+    "50% gain, 100% noise": Solver(0.5, 0.5, 1),
+    "40% gain in spite of disasters": Solver(0.5, 2.5),
+}
+
+
+def whole_study(solver, spare, seed):
+    """Of 300 runs, with ten test instances. `spare` parameters have no effect."""
+    study = tuner.Study(
+        function=partial(solver),
+        parameters=[
+            tuner.Categorical("fast", [False, True], default=False),
+            *(tuner.Real(f"x{n}", 0, 1, default=0.5) for n in range(spare)),
+        ],
+        instances=range(10),
+        test_instances=range(10, 20),
+        budget=300,
+        seed=seed,
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        summary = tuner.tune(study, storage=f"{folder}/s.db", workers=1)
+    return summary.best.params["fast"], summary.comparison.verdict == "better"
+
+
+def whole_studies(count):
+    print(f"\n{'Whole studies':<42}{'spare':>6}{'fast wins':>10}{'better':>8}")
+    highest = 0
+    with ProcessPoolExecutor() as pool:
+        for (name, solver), spare in product(WHOLE.items(), (0, 3)):
+            found = pool.map(partial(whole_study, solver, spare), range(1, count + 1))
+            fast, better = np.mean(list(found), axis=0)
+            print(f"{name:<42}{spare:>6}{fast:>10.1%}{better:>8.1%}", flush=True)
+            highest = max(highest, better * (solver.disaster > 2.5))
+    return highest
 
 
 def table(title, kinds, objectives, count):
@@ -159,16 +220,22 @@ def table(title, kinds, objectives, count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=3000, help="for each cell without a gain")
-    count = parser.parse_args().studies
+    parser.add_argument("--whole", type=int, default=100, help="whole studies for each row")
+    options = parser.parse_args()
+    count = options.studies
     highest = table("No gain: share better, by instances", NO_GAIN, OBJECTIVES, count)
     table("A gain", GAIN, OBJECTIVES, count // 3)
     table("Equal means, different shapes", LIMITS, ["mean"], count // 3)
     for objective in OBJECTIVES:
         share = share_with_a_worse_class(objective, 8, 10, count // 3)
         print(f"Any of 8 equal classes called worse, by {objective}: {share:.1%}")
-    met = highest <= MOST_FALSE_GAINS
-    print(f"Target, at most {MOST_FALSE_GAINS:.0%}: {'met' if met else 'MISSED'}, {highest:.1%}")
-    raise SystemExit(not met)
+    targets = {
+        "False gains": (highest, MOST_FALSE_GAINS),
+        "Missed disasters": (whole_studies(options.whole), MOST_MISSED_DISASTERS),
+    }
+    for name, (share, most) in targets.items():
+        print(f"{name}, at most {most:.0%}: {'met' if share <= most else 'MISSED'}, {share:.1%}")
+    raise SystemExit(any(share > most for share, most in targets.values()))
 
 
 if __name__ == "__main__":

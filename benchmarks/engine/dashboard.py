@@ -38,6 +38,7 @@ def main():
             with serving("--storage", storage) as server:
                 for shape in SHAPES:
                     with browser.new_context(base_url=server.url) as context:
+                        context.request.get(server.link, max_redirects=0)
                         first = open_study(context.new_page(), f"s{shape[0]}")
                     table = server.get(f"/studies/s{shape[0]}/runs?sort=-cost&page=9").elapsed
                     times[shape].append([*first, table.total_seconds()])

@@ -32,7 +32,7 @@ def test_the_summary_equals_a_recount_of_the_runs(toy, maximize):
     assert {run["instance"] for run in runs if run["phase"] != "test"} == set("1234")
     assert {trial for trial, role in costs if role == "test"} == {winner, "1"}
     assert (summary.best.train, summary.default.train) == pytest.approx((means[winner], means["1"]))
-    tuned, default = costs[winner, "test"], costs["1", "test"]
+    tuned, default = ([fmean(costs[t, "test"][i::10]) for i in range(10)] for t in (winner, "1"))
     assert (summary.best.test, summary.default.test) == (fmean(tuned), fmean(default))
     assert summary.comparison.interval == pytest.approx(
         ttest_rel(tuned, default).confidence_interval()

@@ -84,6 +84,42 @@ def test_a_default_that_times_out_does_not_hide_a_gain_on_every_instance(timeout
     assert judged(pairs, maximize=True).verdict == "worse"
 
 
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("ties", [2, 16, 900])
+@pytest.mark.parametrize(("wins", "losses"), [(4, 0), (5, 0), (6, 0), (7, 1), (11, 1)])
+def test_ties_leave_the_chance_of_the_wins_as_it_is(wins, losses, ties, objective):
+    pairs = [(5, 5)] * ties + [(1, 2)] * wins + [(2, 1)] * losses
+    exact = stats.binomtest(wins, wins + losses).pvalue
+    result = judged(pairs, objective=objective)
+    assert result.cost_test.p_value == pytest.approx(exact)
+    assert (result.verdict == "better") == (exact <= 0.05)
+
+
+def test_a_few_failures_among_many_ties_show_nothing():
+    result = judged([(1, None)] * 4 + [(1, 1)] * 16)
+    assert (result.verdict, result.failure_test.p_value) == ("inconclusive", 2 * 0.125)
+
+
+@pytest.mark.parametrize("objective", ["mean", "gap"])
+@pytest.mark.parametrize(
+    ("own", "theirs", "outweigh"), [(0, 0, None), (1, 0, False), (3, 0, True), (3, 3, None)]
+)
+def test_stored_disasters_count_against_whichever_side_leads(own, theirs, outweigh, objective):
+    test = [(90 + n / 10, 100) for n in range(10)]
+    training = [(390, 100)] * own + [(90, 390)] * theirs + [(90, 100)] * 40
+    for way, side, clear in ((1, "tuned", "better"), (-1, "default", "worse")):
+        settings, seen = SETTINGS | {"objective": objective}, costs(test + training)[::way]
+        result = compare_runs(*costs(test)[::way], settings, seen=seen)
+        assert result.verdict == (clear if outweigh is None else "inconclusive")
+        if outweigh is not None:
+            assert asdict(result.disasters) == {
+                "side": side,
+                "count": own,
+                "runs": 50 + own,
+                "outweigh": outweigh,
+            }
+
+
 def test_two_timeouts_alone_show_no_gain():
     pairs = [(0.1, 100)] * 2 + [(0.3, 0.2), (0.2, 0.3)] * 14
     assert judged(pairs).verdict == "inconclusive"

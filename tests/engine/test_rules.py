@@ -2,12 +2,14 @@
 
 import json
 import math
+import random
 
 import numpy as np
 import pytest
 
 import tuner
 from tests import toys
+from tests.engine.simulated import simulate
 from tests.support import interrupt_after, record_of, toy_study, tune
 from tuner.api.rules import trait_from
 from tuner.rules import Rule, RuledConfiguration
@@ -53,7 +55,7 @@ def test_a_rule_follows_the_size_and_every_run_gets_plain_values(eager, tmp_path
         assert tuner.params_for(file, {"size": 30}) == tuner.params_for(summary, "n30")
     with pytest.warns(UserWarning, match="outside the training range, 10 to 1000"):
         assert tuner.params_for(summary, at=5000) == tuner.params_for(summary, at=1000)
-    with pytest.warns(UserWarning, match="cannot hold a rule"):
+    with pytest.raises(tuner.InputError, match=r"cannot hold such a rule.*--instance"):
         tuner.export(summary, format="args")
     plain = json.loads(tuner.export(summary, instance="n30"))
     assert (plain["format"], plain["params"]) == (1, tuner.params_for(summary, at=30))
@@ -100,7 +102,7 @@ def test_a_rule_that_tests_no_better_gives_way_to_the_single_winner():
     summary = tuner.tune(follows(function=solve, test_instances=tests), workers=1)
     assert (summary.rule.recommended, summary.best.rule) == (False, None)
     assert summary.best.trial == summary.rule.single_trial
-    assert "the single winner is recommended" in str(summary)
+    assert "the single winner is kept" in str(summary)
     assert "rule" not in json.loads(tuner.export(summary))
     assert "rule" in json.loads(tuner.export(summary, trial=summary.rule.trial))
 
@@ -232,3 +234,25 @@ def test_a_problem_may_read_its_instances_as_arrays():
     ruled = RuledConfiguration(values, Rule("size", ((1.0, values),), 9))
     problem = tuner.Problem(name="sums", read=lambda path: np.ones(3), features={"size": len})
     assert trait_from(ruled, "a.txt", None, problem) == 3
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_the_rule_never_makes_the_single_winner_worse(seed, monkeypatch):
+    """One rate for all three classes costs 20.7 at best, and one class's best costs 36.7."""
+
+    def target(params, pair):
+        noise = random.Random(f"{seed} {params} {pair}").lognormvariate(0, 0.05)
+        return (10 + 100 * (params["x"] - (0.1, 0.5, 0.9)[pair.instance % 3]) ** 2) * noise, 1
+
+    simulate(monkeypatch, 1, target)
+    every = [tuner.Instance(f"i{n}", n, group="abc"[n % 3]) for n in range(21)]
+    sets = {"instances": every[:12], "test_instances": every[12:]}
+    parameters = [tuner.Real("x", 0, 1, step=0.01, default=0.3), XY[1]]
+    summary = tuner.tune(
+        follows(per="class", objective="mean", budget=300, seed=seed, parameters=parameters, **sets)
+    )
+    assert summary.best.params["x"] == pytest.approx(0.5, abs=0.22)
+    assert summary.rule.against_single.means[1] < 27
+    cell = ", ".join(str(values["x"]) for values in summary.best.by_class.values()) + " by class"
+    assert cell in str(summary)
+    assert tuner.report(summary).count(cell) == 2  # the table of values, and LaTeX's

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean, variance
 from typing import Any
@@ -10,6 +11,7 @@ from tuner.analysis.comparison import ClassComparison, Comparison, Costs, paired
 from tuner.analysis.significance import LEVEL, Significance, signs_needed
 from tuner.analysis.verdicts import SCALE_NAMES, confidence, estimate, interval
 from tuner.analysis.wording import counted
+from tuner.criteria import ENOUGH_RUNS
 from tuner.shell_words import join_words
 
 # With this many pairs, a test that cannot tell has shown that the difference is small.
@@ -38,6 +40,9 @@ def comparison_warnings(
         fails = "more" if costs.result == "better" else "less"
         yield f"Its cost is {costs.result} where both gave one, but it fails {fails} often."
     if result.verdict != "inconclusive":
+        return
+    if result.disasters:
+        yield _more_seeds(result, settings, study)
         return
     if test.ties == test.pairs and result.failure_test is None:
         yield "The two gave equal results on these instances, so the test shows no gain."
@@ -102,6 +107,17 @@ def ignores_seeds(costs: Sequence[Costs]) -> bool:
 
 def _wins_enough(test: Significance) -> bool:
     return test.wins == test.pairs >= signs_needed(round(LEVEL / (1 - test.confidence)))
+
+
+def _more_seeds(result: Comparison, settings: Mapping[str, Any], study: str | None) -> str:
+    advice = "Only many more runs can tell how often such disasters happen"
+    if settings["deterministic"]:
+        more = _command(study, settings, instances=True) if study else "test with `--instances`"
+    else:
+        repeats = min(1000, math.ceil(4 * max(result.runs, ENOUGH_RUNS) / result.instances))
+        more = f"test with `--repeats {repeats}`"
+        more = _command(study, settings, repeats=repeats) if study else more
+    return f"{advice}: {more}"
 
 
 def _more_runs(

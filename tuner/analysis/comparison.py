@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any, Literal
 
+from tuner.analysis.disasters import Disasters, disasters_of
 from tuner.analysis.significance import (
     LEAST_T_PAIRS,
     MOST_FLIPPED_PAIRS,
     Significance,
     mean_test,
+    needs_flips,
     paired_interval,
     sign_flip_test,
     sign_test,
@@ -62,6 +64,8 @@ class Comparison:
         failure_test: The test of how often each fails. It is `None` if they fail in the same runs,
             or never.
         basis: Which test decided the verdict: ``"cost"`` or ``"failures"``.
+        disasters: Those of the side that is ahead in the test, if they may outweigh its gain. The
+            verdict is then ``"inconclusive"``, whatever `cost_test` says.
     """
 
     pairs: int
@@ -80,6 +84,7 @@ class Comparison:
     cost_test: Significance | None = None
     failure_test: Significance | None = None
     basis: Literal["cost", "failures"] = "cost"
+    disasters: Disasters | None = None
 
     @property
     def deciding_test(self) -> Significance | None:
@@ -109,6 +114,7 @@ def compare_runs(
     comparisons: int = 1,
     these_instances: bool = False,
     best_known: Mapping[int, float] | None = None,
+    seen: Sequence[Costs] = (),
 ) -> Comparison:
     """Compare two configurations on the runs that both made.
 
@@ -116,6 +122,8 @@ def compare_runs(
         comparisons: How many are made together. The tests allow for them all.
         these_instances: Judge only the instances that were run, so that each seed is evidence.
         best_known: By instance. Gaps are relative to these, if every instance has one.
+        seen: All the runs that the study has of each. They can withhold a verdict, but never give
+            one, because some of them chose the winner.
     """
     sign = -1 if settings["maximize"] else 1
     shared = sorted(instance_seed for instance_seed in tuned if instance_seed in default)
@@ -143,6 +151,11 @@ def compare_runs(
     cost_test = _cost_test(by_instance, by_run, settings["objective"], sign, tests, best)
     failure_test = _failure_test(rates, tests) if any(extra.values()) else None
     verdict, basis = _verdict(cost_test, failure_test, list(extra.values()))
+    disasters = None
+    if seen and basis == "cost" and cost_test.scale != "wins" and cost_test.estimate:
+        leads = sign * cost_test.estimate < 0
+        disasters = disasters_of(seen, tuned_leads=leads, sign=sign, scale=cost_test.scale)
+        verdict = "inconclusive" if disasters else verdict
     pairs = _independent(by_instance, instances == 1)
     differences = [a - b for a, b in pairs]
     difference = fmean(differences) if pairs else None
@@ -169,6 +182,7 @@ def compare_runs(
         cost_test=cost_test if judged else None,
         failure_test=failure_test,
         basis=basis,
+        disasters=None if same else disasters,
     )
 
 
@@ -266,7 +280,9 @@ def _verdict(
 
 
 def _failure_test(rates: Sequence[float], tests: int) -> Significance:
-    test = t_test(rates, "failures", sign=1, tests=tests)
+    # Runs that both solve are the usual case, so only a majority of ties rules the t test out.
+    is_sparse = needs_flips(rates) and 2 * rates.count(0) > len(rates)
+    test = (sign_flip_test if is_sparse else t_test)(rates, "failures", sign=1, tests=tests)
     ends = test.interval
     return replace(test, interval=ends and (max(ends[0], -1.0), min(ends[1], 1.0)))
 
@@ -312,7 +328,8 @@ def _cost_test(
             divisor, through_zero = high - low or 1, True
         gaps += [max(-LARGEST_GAP, min(d / divisor, LARGEST_GAP)) for d in differences([seeds])]
     use_t = (few and not through_zero) or len(gaps) > MOST_FLIPPED_PAIRS
-    return (t_test if use_t else sign_flip_test)(gaps, "gap", sign=sign, tests=tests)
+    test = t_test if use_t and not needs_flips(gaps) else sign_flip_test
+    return test(gaps, "gap", sign=sign, tests=tests)
 
 
 def _ranked(seeds: list[Pair]) -> list[Pair]:

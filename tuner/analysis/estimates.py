@@ -2,7 +2,8 @@
 
 A trial's mean over easy instances says nothing beside another's over hard ones. So each trial gets
 a standing from its ranks within instances, and where it did not run it is given the cost that
-trials of that standing had there. A trial that ran on every instance keeps its plain mean.
+trials of that standing had there. A trial that ran on every instance keeps its plain mean,
+unless a run failed or was capped.
 """
 
 from __future__ import annotations
@@ -48,13 +49,15 @@ class CostEstimates:
     Attributes:
         sign: What turns an estimate into one that is minimised.
         estimates: The objective over all instances run so far; NaN if no run gave a cost.
-        exact: Whether the trial ran on all of them.
+        complete: Whether the trial ran on all of them.
+        exact: Whether it did, and no cost stands in for a run that failed or was capped.
         cells: What the estimates were made from, on their scale.
     """
 
     sign: int
     trials: _Indices
     estimates: Floats
+    complete: NDArray[np.bool_]
     exact: NDArray[np.bool_]
     runs: _Indices
     failures: _Indices
@@ -73,7 +76,7 @@ class CostEstimates:
     def between(self, first: int, end: int) -> CostEstimates:
         """Those of a range of trials, numbered from its start."""
         own = (first <= self.trials) & (self.trials < end)
-        names = ("estimates", "exact", "runs", "failures")
+        names = ("estimates", "complete", "exact", "runs", "failures")
         arrays = {name: getattr(self, name)[own] for name in names}
         cells = self.cells.where((first <= self.cells.trials) & (self.cells.trials < end))
         cells = cells._replace(trials=cells.trials - first)
@@ -86,7 +89,7 @@ def estimate_costs(
     trials, rows, counts = np.unique(runs["trial"], return_inverse=True, return_counts=True)
     sign = -1 if maximize else 1
     usable = np.isin(runs["instance"], runs["instance"][np.isfinite(runs["cost"])])
-    estimates, exact = np.full(len(trials), np.nan), np.zeros(len(trials), dtype=bool)
+    estimates, complete = np.full(len(trials), np.nan), np.zeros(len(trials), dtype=bool)
     row = column = cell_of = np.zeros(0, dtype=np.intp)
     means = np.zeros(0)
     if usable.any():
@@ -96,16 +99,18 @@ def estimate_costs(
         cells, cell_of = np.unique(columns * len(trials) + rows[usable], return_inverse=True)
         means = np.bincount(cell_of, costs) / np.bincount(cell_of)
         column, row = np.divmod(cells, len(trials))
-        exact = np.bincount(row, minlength=len(trials)) == column[-1] + 1
+        complete = np.bincount(row, minlength=len(trials)) == column[-1] + 1
         estimates = _completed(row, column, means, len(trials))
         estimates[np.bincount(rows, np.isfinite(runs["cost"])) == 0] = np.nan
     failures = np.bincount(rows, failed(runs), minlength=len(trials)).astype(np.intp)
+    stand_ins = np.bincount(rows, np.isnan(runs["cost"]) | capped(runs), minlength=len(trials))
     sign = sign if objective == "mean" else 1
     return CostEstimates(
         sign=sign,
         trials=trials,
         estimates=estimates * sign,
-        exact=exact,
+        complete=complete,
+        exact=complete & (stand_ins == 0),
         runs=counts,
         failures=failures,
         cells=Cells(trials[row], column, means * sign, np.bincount(cell_of)),

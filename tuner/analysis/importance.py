@@ -98,7 +98,7 @@ class CostModel:
         """`None` while there are too few trials, or their costs do not differ."""
         table, space = study_data.cost_estimates, study_data.space
         cells = table.cells
-        if not table.exact.all():
+        if not table.complete.all():
             most_run = np.argsort(-np.bincount(cells.instances), kind="stable")[:_MOST_INSTANCES]
             cells = cells.where(np.isin(cells.instances, most_run))
         scored = set(np.unique(cells.trials).tolist())

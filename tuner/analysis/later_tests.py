@@ -18,11 +18,11 @@ from tuner.analysis.comparison import (
 )
 from tuner.analysis.gaps import mean_gaps
 from tuner.analysis.measures import MeasureSummary, compare_measures
-from tuner.analysis.trial_runs import costs_of
-from tuner.analysis.wording import counted
+from tuner.analysis.trial_runs import costs_of, runs_like, timeouts_of
+from tuner.analysis.wording import counted, failure_sentences
 from tuner.records import InstanceSeed, Status
 from tuner.space import Value
-from tuner.store.models import LATER_TEST_PHASE, RunRow
+from tuner.store.models import LATER_TEST_PHASE, LaterTestRow, RunRow
 from tuner.store.reader import StudyReader, later_test_state
 
 
@@ -39,6 +39,7 @@ class LaterResult:
         classes: That comparison within each class of instances, if there are several.
         gaps: Its own and the baseline's mean gap to the best known, if every instance has one.
         measures: Its mean measures. Their `default` is the baseline's mean.
+        timeouts: How many of its own and of the baseline's runs cost the penalty for a timeout.
     """
 
     trial: int
@@ -49,6 +50,7 @@ class LaterResult:
     classes: list[ClassComparison]
     gaps: tuple[float | None, float | None] = (None, None)
     measures: list[MeasureSummary] = field(default_factory=list)
+    timeouts: tuple[int, int] = (0, 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +75,9 @@ class LaterTest:
         comparison: That of the study's present winner, if the winner is among `trials`.
         results: One for each trial. The list is empty until the test is finished.
         warnings: Sentences on what to keep in mind when reading it.
+        changed: How its target differs from the one that was tuned, if it does.
+        effort: Its `evals`, `time_limit` and `timeout`, if they are not the study's.
+        versions: The versions of the solver, the tuner and its libraries when it ran.
     """
 
     study: str
@@ -90,6 +95,9 @@ class LaterTest:
     comparison: Comparison | None
     results: list[LaterResult]
     warnings: list[str]
+    changed: str | None = None
+    effort: dict[str, Any] | None = None
+    versions: dict[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that ``--json`` prints, as a dictionary."""
@@ -129,12 +137,18 @@ def later_tests(stored: StudyReader) -> list[LaterTest]:
             comparison=None,
             results=[],
             warnings=[],
+            changed=row.changed,
+            effort=row.effort,
+            versions=row.versions,
         )
-        tests.append(_judged(stored, test, runs[row.number]) if row.state == "finished" else test)
+        is_finished = row.state == "finished"
+        tests.append(_judged(stored, row, test, runs[row.number]) if is_finished else test)
     return tests
 
 
-def _judged(stored: StudyReader, test: LaterTest, runs: Sequence[RunRow]) -> LaterTest:
+def _judged(
+    stored: StudyReader, row: LaterTestRow, test: LaterTest, runs: Sequence[RunRow]
+) -> LaterTest:
     settings, instances = stored.study.settings, stored.all_instances()
     groups = [instance.group_name for instance in instances]
     made: dict[int | None, dict[InstanceSeed, RunRow]] = {}
@@ -145,10 +159,14 @@ def _judged(stored: StudyReader, test: LaterTest, runs: Sequence[RunRow]) -> Lat
     base = costs[test.baseline] if test.baseline else {}
     options: Any = {"comparisons": test.comparisons, "these_instances": test.on == "training"}
     judging = options | {"best_known": stored.best_known}
+    usual = costs_of(runs_like(stored, test.baseline, row))
     results, warnings = [], list(_scope_warnings(stored, test, costs))
     for trial in test.trials:
         own, same = costs[trial], trial == test.baseline
-        result = compare_runs(own, base, settings, same=same, **judging) if base else None
+        seen = [costs_of(runs_like(stored, trial, row)), usual]
+        result = (
+            compare_runs(own, base, settings, same=same, seen=seen, **judging) if base else None
+        )
         classes = [] if same else compare_classes(own, base, groups, settings, **judging)
         cost = (
             result.means[0]
@@ -167,15 +185,15 @@ def _judged(stored: StudyReader, test: LaterTest, runs: Sequence[RunRow]) -> Lat
                 classes=classes,
                 gaps=(gaps[0], gaps[1]),
                 measures=compare_measures(made[trial], baseline, "test", **options),
+                timeouts=(timeouts_of(made[trial]), timeouts_of(made.get(test.baseline, {}))),
             )
         )
         # With several trials the table speaks for each.
         if result and len(test.trials) == 1 and not same:
             warnings += comparison_warnings(result, own, base, settings, None)
         warnings += class_warnings(classes, f"trial {trial}")
-    for trial, first in sorted({run.trial: run for run in reversed(failed)}.items()):
-        count = f"{sum(run.trial == trial for run in failed):,} of its {len(costs[trial]):,} runs"
-        warnings.append(f"Trial {trial} failed in {count}: {first.message}")
+    for trial in sorted(costs):
+        warnings += failure_sentences(f"Trial {trial}", list(made[trial].values()))
     winners = (result.comparison for result in results if result.trial == stored.winner)
     return replace(test, results=results, comparison=next(winners, None), warnings=warnings)
 
@@ -190,16 +208,20 @@ def _scope_warnings(stored: StudyReader, test: LaterTest, costs: dict[int, Costs
             )
     elif seen := len(numbers & stored.instances_trained_on()):
         yield f"This test flatters the tuning: {seen:,} of its instances were trained on."
-    if test.on != "new" and ignores_seeds(
-        [
-            own
-            | {
-                InstanceSeed(r.instance, r.repeat): r.cost
-                for r in stored.runs_of(t)
-                if r.instance in numbers
-            }
-            for t, own in costs.items()
-        ]
+    if (
+        test.on != "new"
+        and not (test.changed or test.effort)
+        and ignores_seeds(
+            [
+                own
+                | {
+                    InstanceSeed(r.instance, r.repeat): r.cost
+                    for r in stored.runs_of(t)
+                    if r.instance in numbers
+                }
+                for t, own in costs.items()
+            ]
+        )
     ):
         yield "Every seed gave the same cost, so fresh seeds are no new evidence for this target."
     if test.comparisons > len(test.trials):

@@ -9,8 +9,17 @@ from typing import Any
 from tuner.analysis import verdicts
 from tuner.analysis.comparison import ClassComparison, Comparison
 from tuner.analysis.later_tests import LaterTest
+from tuner.analysis.rule import shown_params
 from tuner.analysis.summary import Summary
-from tuner.analysis.wording import counted, domain, number, percentage, value_text
+from tuner.analysis.wording import (
+    counted,
+    domain,
+    mean_name,
+    number,
+    penalty_name,
+    percentage,
+    value_text,
+)
 from tuner.methods.registry import describe
 from tuner.space import Space
 
@@ -35,7 +44,8 @@ _LATEX = str.maketrans(
 
 def methods_paragraph(summary: Summary, space: Space, training: int) -> str:
     later = (sentence for test in summary.tests for sentence in _later_test(summary, test))
-    return " ".join([*_tuning(summary, space, training), *_testing(summary), *later])
+    sentences = [*_tuning(summary, space, training), *_testing(summary), *later]
+    return " ".join([*sentences, *_outcome_of_all(summary)])
 
 
 def latex_table(summary: Summary, space: Space) -> str:
@@ -45,13 +55,18 @@ def latex_table(summary: Summary, space: Space) -> str:
     def row(*cells: str) -> str:
         return "    " + " & ".join(_escaped(cell) for cell in cells) + r" \\"
 
+    shown = [*map(shown_params, trials)]
     body = [
-        row(p.name, domain(p), *(value_text(trial.params, p.name) for trial in trials))
+        row(p.name, domain(p), *(value_text(params, p.name) for params in shown))
         for p in space.parameters
-        if any(p.name in trial.params for trial in trials)
+        if any(p.name in params for params in shown)
     ]
     if summary.best and summary.best.test is not None:
-        body += [r"    \midrule", row("Mean test cost", "", *(number(t.test) for t in trials))]
+        mean = mean_name(summary.settings, "Mean test cost")
+        body += [r"    \midrule", row(mean, "", *(number(t.test) for t in trials))]
+        if penalty_name(summary.settings):
+            counts = (f"{t.test_timeouts:,} of {t.test_runs:,}" for t in trials)
+            body += [row("Test timeouts", "", *counts)]
     if summary.best and summary.best.test_gap is not None:
         body += [row("Mean gap to best known", "", *(percentage(t.test_gap) for t in trials))]
     result = summary.comparison
@@ -63,6 +78,7 @@ def latex_table(summary: Summary, space: Space) -> str:
         caption += f" Some follow the instance: {'; '.join(summary.rule.description)}."
     if result and result.verdict != "same":
         caption = " ".join([caption, *_judgement(result, _TUNED)])
+    caption = " ".join([caption, *_outcome_of_all(summary)])
     return "\n".join(
         [
             r"\begin{table}",
@@ -78,6 +94,15 @@ def latex_table(summary: Summary, space: Space) -> str:
             r"\end{table}",
         ]
     )
+
+
+def _outcome_of_all(summary: Summary) -> Iterator[str]:
+    """Only where the tuned values are not the ones to use."""
+    best, found = summary.best, summary.recommendation
+    if best and found and found.use == "none":
+        yield "The tuned configuration is not shown to meet the requirements."
+    elif best and found and found.trial != best.trial:
+        yield "We therefore kept the default configuration."
 
 
 def _escaped(text: str) -> str:
@@ -123,10 +148,11 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
         yield f"Ties were broken by {settings['tie_break']}."
     if settings.get("require"):
         yield f"The mean measures had to satisfy {' and '.join(settings['require'])}."
-    limits = [counted(settings["evals"], "evaluation")] if settings["evals"] else []
-    limits += [f"{settings['time_limit']:g} s"] if settings["time_limit"] else []
-    if limits:
-        yield f"Each run was limited to {' or '.join(limits)}."
+    if effort := verdicts.effort_text(settings):
+        yield f"Each run was limited to {effort}."
+    for change in summary.changes:
+        after = f"After {counted(change['runs'], 'run')}"
+        yield f"{after}, we went on after a change that we took to be harmless: {change['what']}."
     if summary.failed_runs:
         penalised = settings["runtime"] or settings.get("bound_par")
         fate = "timed out or failed" if penalised else "failed and were ranked last"
@@ -147,6 +173,11 @@ def _testing(summary: Summary) -> Iterator[str]:
     else:
         yield "The tuned and the default configuration were then run with shared seeds."
         yield from _outcome(result, summary.classes, tested, _TUNED)
+    if penalty := penalty_name(summary.settings):
+        usual = summary.default if result and result.verdict != "same" else None
+        against = f", and the default in {usual.test_timeouts:,}" if usual else ""
+        timeouts = counted(best.test_timeouts, "run")
+        yield f"These means are {penalty}. It reached the time limit in {timeouts}{against}."
     if best.test_gap is not None:
         other = (
             summary.default.test_gap
@@ -209,4 +240,10 @@ def _judgement(result: Comparison, subject: str) -> Iterator[str]:
     )
     if test.scale == "gap":
         yield "As instances were weighed alike, the test was made on the relative differences."
+    if found := result.disasters:
+        whose = "The other" if found.side == "default" else subject
+        yield (
+            f"{whose} did far worse than usual in {found.count:,} of its "
+            f"{counted(found.runs, 'run')}, which may outweigh its lead."
+        )
     yield _CONCLUSIONS[result.verdict].format(subject)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from tuner.analysis import verdicts
 from tuner.analysis.comparison import Comparison, compare_runs
-from tuner.analysis.trial_runs import costs_of, trial_runs
+from tuner.analysis.trial_runs import costs_of, runs_like, trial_runs
 from tuner.analysis.wording import number
 from tuner.rules import CLASS, Rule
 from tuner.space import Value
@@ -17,6 +17,9 @@ from tuner.store.reader import StudyReader
 
 if TYPE_CHECKING:
     from tuner.analysis.summary import TrialSummary
+
+# The test runs choose between a rule and the single winner, so the verdict allows for both.
+CONTENDERS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,10 +60,14 @@ def rule_summary(stored: StudyReader) -> RuleSummary | None:
     assert trial.single is not None
     own = costs_of(trial_runs(stored, trial.number, on_test=True))
 
-    def against(other: int | None) -> Comparison | None:
+    def against(other: int | None, looks: int) -> Comparison | None:
         theirs = costs_of(trial_runs(stored, other, on_test=True))
-        known = stored.best_known
-        return compare_runs(own, theirs, settings, best_known=known) if own and theirs else None
+        if not (own and theirs):
+            return None
+        seen = [costs_of(runs_like(stored, each, None)) for each in (trial.number, other)]
+        return compare_runs(
+            own, theirs, settings, comparisons=looks, best_known=stored.best_known, seen=seen
+        )
 
     return RuleSummary(
         per=settings["per"],
@@ -68,8 +75,8 @@ def rule_summary(stored: StudyReader) -> RuleSummary | None:
         single_trial=trial.single,
         description=rule_description(trial),
         recommended=stored.winner == trial.number,
-        against_single=against(trial.single),
-        against_default=against(stored.study.default_trial),
+        against_single=against(trial.single, 1),
+        against_default=against(stored.study.default_trial, CONTENDERS),
     )
 
 
@@ -88,8 +95,12 @@ def by_class(stored: StudyReader, trial: TrialRow) -> dict[str, dict[str, Value]
     return {name: dict(trial.params) for name in sorted(filter(None, names))}
 
 
-def varies(trial: TrialRow | TrialSummary, parameter: str) -> bool:
-    return any(line.startswith(f"{parameter}: ") for line in rule_description(trial))
+def shown_params(trial: TrialRow | TrialSummary) -> dict[str, Value]:
+    """For a table of values. A parameter that a rule changes has all its values, as text."""
+    if not trial.rule:
+        return trial.params
+    rule = Rule.from_data(trial.rule)
+    return trial.params | {name: rule.in_brief(name) for name in rule.changed(trial.params)}
 
 
 def no_rule(per: str) -> str:
@@ -108,9 +119,9 @@ def rule_lines(rule: RuleSummary) -> Iterator[str]:
         yield verdicts.headline(result, "", "the rule", "the single winner") + "."
         if result.means:
             yield f"Its mean cost is {' against '.join(map(number, result.means))}."
-        yield from verdicts.grounds(result, "rule minus single winner")
+        yield from verdicts.grounds(result, "rule", "single winner")
     if not rule.recommended:
         yield (
-            "The rule tested no better, so the single winner is recommended. "
+            "The rule tested no better, so the single winner is kept. "
             f"The rule is trial {rule.trial}."
         )

@@ -27,7 +27,7 @@ _RECORD = np.dtype(
 
 
 def load_runs(stored: StudyReader, known: Runs | None = None) -> Runs:
-    """Stored runs never change, so those `known` from an earlier call are not read again."""
+    """Those `known` from an earlier call, at the study's present `revision`, are not read again."""
     known = np.zeros(0, _RECORD) if known is None else known
     # Runs end in any order, so a gap may have been filled since. An old one seldom is.
     whole = int(np.count_nonzero(known["number"] == np.arange(len(known))))

@@ -95,7 +95,7 @@ def _progress(studies: Sequence[StudyData], numbers: list[list[int]]) -> Plot | 
     for place, study in enumerate(studies):
         name, colour = plot.short(study.stored.study.name), plot.series(place)
         study.cost_estimates = table.between(place * stride, (place + 1) * stride)
-        model = None if study.cost_estimates.exact.all() else CostModel.of(study)
+        model = None if study.cost_estimates.complete.all() else CostModel.of(study)
         data.append(incumbents(study, model, name=name, colour=colour))
     layout = {
         "xaxis": plot.axis("tuning runs", rangemode="tozero"),

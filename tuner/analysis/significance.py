@@ -14,7 +14,7 @@ LEVEL = 0.05
 LEAST_T_PAIRS = 3
 # Past this the sign-flip test is slow, and the t test agrees with it.
 MOST_FLIPPED_PAIRS = 500
-_FLIPS = 4096
+_LISTED_PAIRS = 12
 
 Scale = Literal["cost", "gap", "wins", "failures"]
 Interval = tuple[float, float]
@@ -92,7 +92,10 @@ def sign_flip_test(
     """
     interval, p_value, needed = None, None, signs_needed(tests)
     if len(differences) >= needed:
-        means = _subsets(len(differences)) @ differences
+        # Ties go last. Those past the limit only add to a subset's size, as half of them would.
+        flipped = sorted(differences, key=lambda d: not d)[:MOST_FLIPPED_PAIRS]
+        members, sizes = _subsets(len(flipped))
+        means = members @ flipped / (sizes + (len(differences) - len(flipped)) / 2)
         means.sort()
         flips = len(means) + 1
         p_value = 2 * (1 + min((means >= 0).sum(), (means <= 0).sum())) / flips
@@ -101,14 +104,22 @@ def sign_flip_test(
     return _of_mean("sign-flip", differences, scale, sign, tests, interval, p_value, needed)
 
 
-def mean_test(differences: Sequence[float], *, sign: int, tests: int) -> Significance:
-    """The t test of costs, unless a few differences dwarf the rest, as timeouts do.
+def needs_flips(differences: Sequence[float]) -> bool:
+    """Whether there are ties. They shrink the spread, and a t test takes that for evidence."""
+    untied = sum(map(bool, differences))
+    return 0 < untied < len(differences) and untied <= MOST_FLIPPED_PAIRS
 
-    They then swell the spread so much that it could find nothing even if all signs agreed. The
+
+def mean_test(differences: Sequence[float], *, sign: int, tests: int) -> Significance:
+    """The t test of costs, unless some tie, or a few differences dwarf the rest, as timeouts do.
+
+    Those swell the spread so much that it could find nothing even if all signs agreed. The
     choice ignores the signs, so the sign-flip test that takes its place stays exact.
     """
-    sizes, untied = [abs(d) for d in differences], sum(map(bool, differences))
-    can_flip = untied >= signs_needed(tests) and len(differences) <= MOST_FLIPPED_PAIRS
+    if needs_flips(differences):
+        return sign_flip_test(differences, "cost", sign=sign, tests=tests)
+    sizes = [abs(d) for d in differences]
+    can_flip = any(sizes) and signs_needed(tests) <= len(differences) <= MOST_FLIPPED_PAIRS
     if can_flip and t_test(sizes, "cost", sign=sign, tests=tests).result == "inconclusive":
         flipped = sign_flip_test(differences, "cost", sign=sign, tests=tests)
         if flipped.interval:
@@ -198,12 +209,14 @@ def _t_interval(differences: Sequence[float], spread: float, level: float) -> In
 
 
 @lru_cache(maxsize=2)
-def _subsets(count: int) -> Any:
-    """A row of weights for each subset's mean: all of them, or a fixed sample if they are many."""
+def _subsets(count: int) -> tuple[Any, Any]:
+    """A row of 0s and 1s for each subset, and its size.
+
+    The first twelve pairs are in every combination, and any others in a fixed sample.
+    """
     import numpy as np
 
-    if 2**count <= _FLIPS:
-        members = np.arange(1, 2**count)[:, None] >> np.arange(count) & 1
-    else:
-        members = np.random.RandomState(0).randint(2, size=(_FLIPS - 1, count))
-    return members / np.maximum(members.sum(axis=1, keepdims=True), 1)
+    listed = min(count, _LISTED_PAIRS)
+    members = np.random.RandomState(0).randint(2, size=(2**listed - 1, count))
+    members[:, :listed] = np.arange(1, 2**listed)[:, None] >> np.arange(listed) & 1
+    return members.astype(float), members.sum(axis=1)

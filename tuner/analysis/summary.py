@@ -18,25 +18,30 @@ from tuner.analysis.comparison import (
 )
 from tuner.analysis.curves import Convergence, convergence, uneven_limits_warning
 from tuner.analysis.edges import edge_warnings
-from tuner.analysis.front import (
-    FrontPoint,
-    RequirementResult,
-    front_of,
-    requirement_results,
-    requirement_warnings,
-)
+from tuner.analysis.front import FrontPoint, front_of
 from tuner.analysis.gaps import beating, mean_gaps
 from tuner.analysis.later_tests import LaterResult, LaterTest, later_tests
 from tuner.analysis.measures import MeasureSummary, compare_measures
-from tuner.analysis.rule import RuleSummary, by_class, rule_summary
+from tuner.analysis.recommendation import Evidence, Recommendation, recommend
+from tuner.analysis.requirements import RequirementResult, requirement_results, requirement_warnings
+from tuner.analysis.rule import CONTENDERS, RuleSummary, by_class, rule_summary
 from tuner.analysis.summary_text import summary_text
-from tuner.analysis.trial_runs import RunsByPair, costs_of, trial_runs
-from tuner.analysis.wording import counted
-from tuner.criteria import criteria_of
+from tuner.analysis.trial_runs import (
+    RunsByPair,
+    costs_of,
+    later_runs,
+    runs_like,
+    standing_tests,
+    timeouts_of,
+    trial_runs,
+)
+from tuner.analysis.wording import counted, failure_sentences
+from tuner.criteria import criteria_of, mean_measures
 from tuner.records import Status
 from tuner.space import Value
-from tuner.store.models import TEST_PHASE, WARM_START_PHASE
+from tuner.store.models import TEST_PHASE, VOID, WARM_START_PHASE
 from tuner.store.reader import StudyReader
+from tuner.targets.masking import masked_settings
 
 _MOST_RUNS = 0.75
 _NO_HELP = "Tuning did not help"
@@ -80,6 +85,9 @@ class TrialSummary:
         by_class: With ``per="class"``, its values for each class. `params` serve any other class.
         rule: If its values follow the instance, that rule as it is exported. The means are then the
             rule's, and `params` are those of the single winner.
+        train_timeouts: Where run time is the cost, how many of its training runs cost the penalty
+            for a timeout. They count in `train`, and in `failed_runs`.
+        test_timeouts: The same for its test runs.
     """
 
     params: dict[str, Value]
@@ -95,6 +103,8 @@ class TrialSummary:
     test_gap: float | None = None
     by_class: dict[str, dict[str, Value]] | None = None
     rule: dict[str, Any] | None = None
+    train_timeouts: int = 0
+    test_timeouts: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,7 +130,8 @@ class Summary:
         default: The default configuration, or `None` if there is none.
         comparison: The winner against the default in the test phase, or `None`.
         warnings: Sentences on what to keep in mind, or to do next.
-        settings: The keys of a study file, with every default filled in.
+        settings: The keys of a study file, with every default filled in. The values of `env` are
+            masked.
         versions: The versions of the tuner and its libraries.
         classes: `comparison` within each class of test instances, if there are several.
         tests: The tests made with `test` after the study finished, oldest first.
@@ -132,6 +143,10 @@ class Summary:
         front_default: The default's means beside those, whether or not it is on the front.
         requirements: Whether the winner meets each entry of `require`.
         rule: With `per`, the rule that won the tuning, if one did.
+        recommendation: What to use, and why. It is `None` while there is no winner.
+        timeouts: How many of `failed_runs` reached the time limit.
+        changes: The changes to the target that a resume accepted: `what` changed, and after how
+            many `runs`.
     """
 
     study: str
@@ -159,6 +174,9 @@ class Summary:
     front_default: FrontPoint | None = None
     requirements: list[RequirementResult] = field(default_factory=list)
     rule: RuleSummary | None = None
+    recommendation: Recommendation | None = None
+    timeouts: int = 0
+    changes: list[dict[str, Any]] = field(default_factory=list)
 
     def __str__(self) -> str:
         """As `tune show` prints it."""
@@ -185,6 +203,7 @@ def summarise(stored: StudyReader) -> Summary:
         )
         for number, phase in tuning.items()
     ]
+    reused = [p.number for p in stored.phases() if p.method == WARM_START_PHASE and p.state != VOID]
     answer, offered = _Answer(stored), study.worker_seconds
     return Summary(
         study=study.name,
@@ -195,13 +214,13 @@ def summarise(stored: StudyReader) -> Summary:
         runs=sum(phase.runs for phase in phases),
         failed_runs=sum(c.runs for c in counts if c.phase in tuning and Status(c.status).failed),
         test_runs=sum(c.runs for c in counts if methods[c.phase] == TEST_PHASE),
-        reused_runs=sum(c.runs for c in counts if methods[c.phase] == WARM_START_PHASE),
+        reused_runs=sum(c.runs for c in counts if c.phase in reused),
         phases=phases,
         best=answer.best,
         default=answer.default,
         comparison=answer.comparison,
         warnings=list(answer.warnings()),
-        settings=study.settings,
+        settings=masked_settings(study.settings),
         versions=study.versions,
         classes=answer.classes,
         tests=answer.tests,
@@ -211,8 +230,15 @@ def summarise(stored: StudyReader) -> Summary:
         front=answer.front,
         front_default=answer.front_default,
         requirements=answer.requirements,
-        rule=rule_summary(stored),
+        rule=answer.rule,
+        recommendation=answer.recommendation(),
+        timeouts=sum(c.runs for c in counts if c.phase in tuning and c.status == Status.TIMEOUT),
+        changes=study.changes or [],
     )
+
+
+def recommendation_of(stored: StudyReader) -> Recommendation | None:
+    return _Answer(stored).recommendation()
 
 
 class _Answer:
@@ -230,13 +256,14 @@ class _Answer:
         train[1] = shared if len(shared) >= _MOST_RUNS * len(train[0]) else {}
         self._train, self._test = list(map(costs_of, train)), list(map(costs_of, test))
         self.best, self.default = (
-            self._summary(trial, place, {**train[place], **test[place]}) if trial else None
+            self._summary(trial, place, train[place], test[place]) if trial else None
             for place, trial in enumerate(trials)
         )
         self._criteria = criteria_of(study.settings)
         self.front, self.front_default = front_of(stored, self._criteria)
         self.requirements = requirement_results(stored, self._criteria)
-        self.tests = later_tests(stored)
+        self.tests, self.rule = later_tests(stored), rule_summary(stored)
+        self._test_runs = test
         own, other = test if test[0] else train
         on: Literal["train", "test"] = "test" if test[0] else "train"
         self.measures = compare_measures(own, {} if self._same else other, on)
@@ -245,7 +272,13 @@ class _Answer:
         tuned, default = self._test
         if tuned and default:
             self.comparison = compare_runs(
-                tuned, default, study.settings, same=self._same, best_known=stored.best_known
+                tuned,
+                default,
+                study.settings,
+                same=self._same,
+                comparisons=CONTENDERS if self.rule else 1,
+                best_known=stored.best_known,
+                seen=[costs_of(runs_like(stored, trial, None)) for trial in trials],
             )
         if self.comparison and not self._same:
             groups = [instance.group_name for instance in stored.instances()]
@@ -253,7 +286,40 @@ class _Answer:
                 tuned, default, groups, study.settings, best_known=stored.best_known
             )
 
-    def _summary(self, trial: int, place: int, runs: RunsByPair) -> TrialSummary:
+    def recommendation(self) -> Recommendation | None:
+        stored = self._stored
+        if stored.winner is None:
+            return None
+        return recommend(
+            stored.winner,
+            stored.study.default_trial,
+            list(self._evidence()),
+            self._criteria,
+            self.requirements,
+            is_tested=bool(self._test[0] or self._later_results()),
+        )
+
+    def _evidence(self) -> Iterator[Evidence]:
+        """The tests of the winner against the default. Changing the target voids older ones."""
+        stored, rows = self._stored, standing_tests(self._stored)
+        trials = stored.winner, stored.study.default_trial
+        trained_on = stored.instances_trained_on() if stored.has_instances() else set()
+
+        def evidence(name: str, result: Comparison, runs: list[RunsByPair]) -> Evidence:
+            means = [mean_measures(own, self._criteria.goals) for own in runs]
+            return Evidence(name, result, means, not trained_on & {i for i, _ in runs[0]})
+
+        if self.comparison and not (rows and rows[-1].changed):
+            yield evidence("the test", self.comparison, self._test_runs)
+        for row in rows:
+            if (result := self.tests[row.number - 1].comparison) and row.baseline == trials[1]:
+                name = f"later test {row.number}" + " of the changed solver" * bool(row.changed)
+                yield evidence(name, result, [later_runs(stored, t, [row]) for t in trials])
+
+    def _summary(
+        self, trial: int, place: int, on_training: RunsByPair, on_test: RunsByPair
+    ) -> TrialSummary:
+        runs = {**on_training, **on_test}
         train, train_mean_runs = _mean(self._train, place)
         test, test_mean_runs = _mean(self._test, place)
         best_known, maximize = self._stored.best_known, self._stored.study.settings["maximize"]
@@ -267,6 +333,8 @@ class _Answer:
             train_runs=len(self._train[place]),
             test_runs=len(self._test[place]),
             failed_runs=sum(Status(run.status).failed for run in runs.values()),
+            train_timeouts=timeouts_of(on_training),
+            test_timeouts=timeouts_of(on_test),
             trial=trial,
             train_mean_runs=train_mean_runs,
             test_mean_runs=test_mean_runs,
@@ -294,10 +362,7 @@ class _Answer:
             yield f"The test flatters the winner: {shared} of its instances were trained on."
         for role, trial in (("winner", best), ("default", None if self._same else self.default)):
             if trial and trial.failed_runs:
-                runs = stored.runs_of(trial.trial or 0)
-                failed = [run for run in runs if Status(run.status).failed]
-                count = f"{len(failed)} of its {len(runs)} runs"
-                yield f"The {role} failed in {count}: {failed[0].message}"
+                yield from failure_sentences(f"The {role}", stored.runs_of(trial.trial or 0))
         yield from self._best_known_warnings(best.trial or 0)
         if self._gain_is_shown():
             yield from edge_warnings(stored.study.settings, best.params)
@@ -324,7 +389,7 @@ class _Answer:
             yield f"{_NO_HELP}: no configuration beat the default on the training instances."
         elif result:
             if result.verdict == "worse":
-                yield f"{_NO_HELP}: on the test instances, the default does better. Keep it."
+                yield f"{_NO_HELP}: on the test instances, the default does better."
             # Advice to test again has been taken, once there is a later test.
             if result.verdict != "inconclusive" or not self._later_results():
                 tuned, default = self._test

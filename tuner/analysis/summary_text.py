@@ -6,13 +6,16 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from tuner.analysis import verdicts
-from tuner.analysis.front import front_rows, requirement_lines
-from tuner.analysis.rule import no_rule, rule_heading, rule_lines
+from tuner.analysis.front import front_rows
+from tuner.analysis.requirements import requirement_lines
+from tuner.analysis.rule import no_rule, rule_heading, rule_lines, shown_params
 from tuner.analysis.wording import (
     changed_and_kept,
     counted,
     duration,
+    mean_name,
     number,
+    penalty_name,
     percentage,
     runs_covered,
     table,
@@ -28,20 +31,24 @@ if TYPE_CHECKING:
 _MOST_CLASSES = 24
 
 
-def summary_text(study: Summary) -> str:
+def summary_text(study: Summary, more: str | None = None) -> str:
+    """`more` goes before the recommendation, which is always last."""
     phases = ", ".join(f"{phase.method} {phase.runs:,}" for phase in study.phases)
     busy = "" if study.busy is None else f", with workers {study.busy:.0%} busy"
     time = " for results" if study.state == "waiting" else f" after {duration(study.seconds)}"
+    unsolved = f"{study.failed_runs:,} of them failed"
+    if penalty_name(study.settings):
+        failed = study.failed_runs - study.timeouts
+        unsolved = f"{failed:,} of them failed and {study.timeouts:,} timed out"
     lines = [
         f"Study {study.study}: {study.state}{time}{busy}",
-        f"Runs: {study.runs:,} for tuning ({phases or 'no phase yet'}), {study.failed_runs:,} of "
-        f"them failed; {study.test_runs:,} for the test",
+        f"Runs: {study.runs:,} for tuning ({phases or 'no phase yet'}), {unsolved}; "
+        f"{study.test_runs:,} for the test",
         *(f"{phase.method} stopped early: {phase.note}" for phase in study.phases if phase.note),
     ]
     if study.reused_runs:
         lines.append(f"Reused: {study.reused_runs:,} runs of {study.settings['warm_start']}")
-    if study.settings.get("anytime"):
-        lines.append("Each cost is an area: a run's mean best cost over log effort.")
+    lines += verdicts.study_notes(study)
     if study.message:
         lines += ["", study.message]
     if study.best and study.front:
@@ -62,11 +69,19 @@ def summary_text(study: Summary) -> str:
     lines += [*_classes(study.classes), *_measures(study.measures, "tuned", "default")]
     lines += _warnings(study.warnings)
     for test in study.tests:
-        lines += ["", later_test_text(test, study)]
-    return "\n".join(lines)
+        lines += ["", _later_test(test, study)]
+    return "\n".join([*lines, *(["", more] if more else []), *_recommendation(study)])
 
 
 def later_test_text(test: LaterTest, study: Summary) -> str:
+    return "\n".join([_later_test(test, study), *_recommendation(study)])
+
+
+def _recommendation(study: Summary) -> list[str]:
+    return ["", study.recommendation.reason] if study.recommendation else []
+
+
+def _later_test(test: LaterTest, study: Summary) -> str:
     names = verdicts.trial_names(test, study)
     title = f"Later test {test.number} of {test.study},{verdicts.place(test)}"
     if not test.results:
@@ -86,8 +101,9 @@ def later_test_text(test: LaterTest, study: Summary) -> str:
         lines.append(f"{verdicts.headline(result, '', names[first.trial], other)}.")
         if result.means:
             lines.append(f"Its mean cost is {' against '.join(map(number, result.means))}.")
-        lines += verdicts.grounds(result, f"{names[first.trial]} minus {other}")
+        lines += verdicts.grounds(result, names[first.trial], other)
         lines += _classes(first.classes)
+    lines += verdicts.later_notes(test, study)
     for each in test.results:
         lines += filter(None, [verdicts.later_gaps(each, names[each.trial], other)])
         lines += _measures(each.measures, names[each.trial], other)
@@ -103,17 +119,25 @@ def _values(study: Summary, best: TrialSummary) -> Iterator[list[str]]:
             for role, t in zip(("tuned", "default"), trials, strict=False)
         ),
     ]
-    default = study.default.params if study.default else None
-    for names in filter(None, changed_and_kept(study.settings["parameters"], best.params, default)):
-        yield from ([name, *(value_text(t.params, name) for t in trials)] for name in names)
+    shown, default = [*map(shown_params, trials)], study.default.params if study.default else None
+    mean, is_penalised = mean_name(study.settings, "mean"), penalty_name(study.settings)
+    for names in filter(None, changed_and_kept(study.settings["parameters"], shown[0], default)):
+        yield from ([name, *(value_text(params, name) for params in shown)] for name in names)
         yield [""] * (len(trials) + 1)
     runs = runs_covered(best.train_mean_runs, best.train_runs)
-    yield [f"training mean ({runs})", *(number(trial.train) for trial in trials)]
+    yield [f"training {mean} ({runs})", *(number(trial.train) for trial in trials)]
+    if is_penalised:
+        yield [
+            "training timeouts",
+            *(f"{t.train_timeouts:,}" if t.train_runs else "-" for t in trials),
+        ]
     if best.train_gap is not None:
         yield ["training gap to best known", *(percentage(trial.train_gap) for trial in trials)]
     if best.test_runs:
         runs = runs_covered(best.test_mean_runs, best.test_runs)
-        yield [f"test mean ({runs})", *(number(trial.test) for trial in trials)]
+        yield [f"test {mean} ({runs})", *(number(trial.test) for trial in trials)]
+        if is_penalised:
+            yield ["test timeouts", *(f"{trial.test_timeouts:,}" for trial in trials)]
     if best.test_gap is not None:
         yield ["test gap to best known", *(percentage(trial.test_gap) for trial in trials)]
 

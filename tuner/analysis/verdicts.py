@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-from tuner.analysis.wording import counted, number, percentage
+from tuner.analysis.wording import counted, number, penalty_note, percentage
 
 if TYPE_CHECKING:
     from tuner.analysis.ablation import Ablation
@@ -23,6 +23,7 @@ SCALE_NAMES = {
     "failures": "difference in failure rate",
 }
 _CRITERIA = {"cost": "", "gap": ", by gap", "wins": ", by rank", "failures": ", by failures"}
+_NOUNS = {"tuned": "the winner"} | {n: f"the {n}" for n in ("default", "rule", "single winner")}
 _LEAST_P = 1e-4
 
 
@@ -43,16 +44,16 @@ def criterion(result: Comparison) -> str:
     return _CRITERIA[test.scale] if test and result.verdict != "same" else ""
 
 
-def grounds(result: Comparison, difference: str = "tuned minus default") -> Iterator[str]:
+def grounds(result: Comparison, subject: str = "tuned", other: str = "default") -> Iterator[str]:
     """A sentence or two on each test, the deciding one first."""
-    tests = [result.cost_test, result.failure_test]
+    difference, tests = f"{subject} minus {other}", [result.cost_test, result.failure_test]
     for test in filter(None, tests[:: -1 if result.basis == "failures" else 1]):
         tally = f"It wins {test.wins:,}, ties {test.ties:,} and loses {test.losses:,}"
         tally += f" of {counted(test.pairs, result.unit)}"
         tally += " with a cost from both." if any(result.failures) else "."
         if test.scale == "failures":
-            own, other = result.failures
-            yield f"It fails in {own:,} of {counted(result.runs, 'run')}, against {other:,}."
+            own, theirs = result.failures
+            yield f"It fails in {own:,} of {counted(result.runs, 'run')}, against {theirs:,}."
             yield f"Failure rate, {difference}: {estimate(test)}; {_uncertainty(test)}."
         elif test.ties == test.pairs:
             yield tally
@@ -67,6 +68,14 @@ def grounds(result: Comparison, difference: str = "tuned minus default") -> Iter
             size = estimate(test) + ("" if share is None else f" ({share:+.1%})")
             yield f"{difference[0].upper()}{difference[1:]}: {size}; {_uncertainty(test)}."
             yield tally
+    if found := result.disasters:
+        whose = subject if found.side == "tuned" else other
+        whose = _NOUNS.get(whose, whose)
+        yield (
+            f"But {whose} did far worse than usual in {found.count:,} of its "
+            f"{counted(found.runs, 'stored run')}. Such disasters "
+            f"{'outweigh' if found.outweigh else 'may outweigh'} its lead."
+        )
 
 
 def relative(result: Comparison) -> float | None:
@@ -110,7 +119,8 @@ def cells(result: Comparison) -> list[str]:
     test = result.deciding_test
     tally = f"{test.wins:,}/{test.ties:,}/{test.losses:,}" if test else "-"
     by_failures = criterion(result) if result.basis == "failures" else ""
-    return [estimate(test), interval(test), tally, p_value(test), result.verdict + by_failures]
+    why = ", for disasters" if result.disasters else by_failures
+    return [estimate(test), interval(test), tally, p_value(test), result.verdict + why]
 
 
 def headings(results: list[Comparison]) -> list[str]:
@@ -175,7 +185,41 @@ def later_gaps(result: LaterResult, subject: str, other: str) -> str | None:
 def place(test: LaterTest) -> str:
     """Where a later test ran, as `headline` takes it."""
     seeds = counted(test.repeats, "seed" if test.on == "new" else "fresh seed")
-    return f" on {counted(test.instances, f'{test.on} instance')}, with {seeds}"
+    changed = ", after a change to the solver" * bool(test.changed)
+    effort = f" at {effort_text(test.effort)} a run" if test.effort else ""
+    return f" on {counted(test.instances, f'{test.on} instance')}, with {seeds}{effort}{changed}"
+
+
+def effort_text(settings: Mapping[str, Any]) -> str:
+    limits = [counted(settings["evals"], "evaluation")] if settings["evals"] else []
+    limits += [f"{settings['time_limit']:g} s"] if settings["time_limit"] else []
+    return " or ".join(limits)
+
+
+def later_notes(test: LaterTest, study: Summary) -> Iterator[str]:
+    """What its runs were, and what its means hold."""
+    settings, names = study.settings | (test.effort or {}), trial_names(test, study)
+    if test.changed:
+        yield f"Since the tuning, {test.changed}. The study's own verdict is about the old solver."
+    if effort := effort_text(settings):
+        tuned_at = f" In the tuning it had {effort_text(study.settings) or 'no limit'}."
+        yield f"Each run had {effort}.{tuned_at * bool(test.effort)}"
+    if test.results and (note := penalty_note(settings)):
+        counts = {names[each.trial]: each.timeouts[0] for each in test.results}
+        counts |= {names[test.baseline]: test.results[0].timeouts[1]} if test.baseline else {}
+        yield f"{note} Timeouts: {', '.join(f'{n:,} for {name}' for name, n in counts.items())}."
+
+
+def study_notes(study: Summary) -> Iterator[str]:
+    """What a reader must know of all its costs."""
+    if study.settings.get("anytime"):
+        yield "Each cost is an area: a run's mean best cost over log effort."
+    yield from filter(None, [penalty_note(study.settings)])
+    for change in study.changes:
+        yield (
+            f"After {counted(change['runs'], 'run')}, a change was accepted as having no effect on "
+            f"costs: {change['what']}."
+        )
 
 
 def trial_names(test: LaterTest, study: Summary) -> dict[int | None, str]:
@@ -190,6 +234,7 @@ def trial_names(test: LaterTest, study: Summary) -> dict[int | None, str]:
 def latest_test(study: Summary) -> LaterTest | None:
     """The last later test of the present winner: on unseen instances, if there is one."""
     tests = [test for test in study.tests if test.comparison]
+    tests = [test for test in tests if bool(test.changed) == bool(tests[-1].changed)]
     return max(tests, key=lambda test: (test.on != "training", test.number), default=None)
 
 
@@ -211,6 +256,7 @@ def in_brief(study: Summary) -> str:
 def later_in_brief(test: LaterTest) -> str:
     assert test.comparison is not None
     where = "on training instances" if test.on == "training" else f"in later test {test.number}"
+    where += " after a change" if test.changed else " at another effort" * bool(test.effort)
     return f"{test.comparison.verdict} {where}{criterion(test.comparison)}"
 
 

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import cast
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, cast
 
+from tuner.records import Status
 from tuner.shell_words import join_words
 from tuner.space import Categorical, Numeric, Parameter, Value, format_value
+
+if TYPE_CHECKING:
+    from tuner.store.models import RunRow
 
 
 def number(value: float | None) -> str:
@@ -51,6 +55,38 @@ def counted(count: int, noun: str) -> str:
 def runs_covered(covered: int, made: int) -> str:
     """What a mean is over."""
     return f"{covered:,} of " * (covered < made) + counted(made, "run")
+
+
+def penalty_name(settings: Mapping[str, Any]) -> str | None:
+    """Such as PAR-10, if a timeout costs a multiple of the time limit."""
+    par = settings["par"] if settings["runtime"] else settings.get("bound_par")
+    return f"PAR-{par:g}" if settings["runtime"] or (par or 1) > 1 else None
+
+
+def mean_name(settings: Mapping[str, Any], plain: str = "mean cost") -> str:
+    penalty = penalty_name(settings)
+    return f"{plain}, {penalty}" if penalty else plain
+
+
+def penalty_note(settings: Mapping[str, Any]) -> str | None:
+    if not (name := penalty_name(settings)):
+        return None
+    par = settings["par"] if settings["runtime"] else settings["bound_par"]
+    limit = f"the time limit of {settings['time_limit']:g} s"
+    return (
+        f"Means are penalised ({name}): a run that reaches {limit} costs up to {par:g} times that."
+    )
+
+
+def failure_sentences(subject: str, runs: Sequence[RunRow]) -> Iterator[str]:
+    """A timeout that has a cost is no failure."""
+    unsolved = [run for run in runs if Status(run.status).failed]
+    failed = [run for run in unsolved if run.cost is None]
+    among = f"of its {counted(len(runs), 'run')}"
+    if failed:
+        yield f"{subject} failed in {len(failed):,} {among}: {failed[0].message}"
+    if timeouts := len(unsolved) - len(failed):
+        yield f"{subject} reached the time limit in {timeouts:,} {among}."
 
 
 def with_flags(text: str, study: str, flags: Sequence[str]) -> str:

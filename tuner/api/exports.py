@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast, get_args
 
+from tuner.analysis.summary import recommendation_of
 from tuner.api.rules import stored_values
 from tuner.api.run_rows import curve_rows, run_rows
-from tuner.errors import InputError, quoted, unknown
+from tuner.errors import InputError, StudyError, quoted, unknown
 from tuner.formats.settings import stored_space, study_from_data
 from tuner.plugin import Effort
 from tuner.rules import RuledConfiguration
@@ -79,23 +80,25 @@ def exported(
         from tuner.api.optuna_export import optuna_database
 
         return optuna_database(stored)
-    trial = trial or stored.winner
-    if trial is None:
-        raise InputError(
-            f"study {quoted(study.name)} is {stored.state}, and has no winner to export"
-        )
+    trial, note = (trial, None) if trial else recommended_trial(stored)
     params = stored.configuration(trial)
     if is_for_one:
         params = stored_values(stored, params, instance, at)
     elif isinstance(params, RuledConfiguration) and format not in get_args(Format):
-        problem = f"the {format} format cannot hold a rule, so these are the single winner's values"
-        warnings.warn(f"{problem}. Give --instance for those of the rule", stacklevel=2)
+        per = params.rule.per
+        raise InputError(
+            f"these values follow the {per}, and the {format} format cannot hold such a rule. "
+            f"Give an instance with --instance, or its {per} with --at. Or use json, toml or yaml",
+            key=("at",),
+        )
     if format == "native" and study.settings.get("config_template"):
         return _filled_template(study, database, params)
     if format == "native":
         return _native(study.name, study.settings, params)
     if format in get_args(Format):
-        return parameter_file_text(params, study.name, study.settings, cast(Format, format))
+        return parameter_file_text(
+            params, study.name, study.settings, cast(Format, format), note=note
+        )
     space = stored_space(study.settings)
     if format == "irace":
         from tuner.formats.irace import configurations_text
@@ -106,6 +109,23 @@ def exported(
         join_words(as_arguments(switches_of(space, study.settings), params, split_values=irace))
         + "\n"
     )
+
+
+def recommended_trial(stored: StudyReader) -> tuple[int, str | None]:
+    """With a sentence that says why, if it is not the winner. That is also given as a warning."""
+    name, found = quoted(stored.study.name), recommendation_of(stored)
+    if found is None:
+        raise InputError(f"study {name} is {stored.state}, and has no winner")
+    if found.trial is None:
+        raise StudyError(
+            f"study {name} has nothing to recommend. {found.reason} If it has too few runs, make "
+            f"more with `tune test`. To have the winner anyway, give --trial {stored.winner}"
+        )
+    if found.trial == stored.winner:
+        return found.trial, None
+    note = f"These are the default's values, and not the winner's. {found.reason}"
+    warnings.warn(f"{note} For the winner, give --trial {stored.winner}", stacklevel=2)
+    return found.trial, note
 
 
 def _filled_template(row: StudyRow, database: Database, params: Mapping[str, Any]) -> str:

@@ -12,11 +12,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from tuner.analysis.summary import Summary, summarise
 from tuner.api.arguments import remembering, study_and_storage
-from tuner.api.exports import OF_ALL_RUNS, exported, format_for
+from tuner.api.exports import OF_ALL_RUNS, exported, format_for, recommended_trial
 from tuner.api.rules import file_values, stored_values
 from tuner.api.run_rows import run_rows
-from tuner.errors import InputError, quoted
-from tuner.files import write_atomically
+from tuner.errors import InputError
 from tuner.space import Value
 from tuner.store.database import Database, Storage
 from tuner.store.reader import StudyReader, read_study, study_names
@@ -155,7 +154,9 @@ def export(
     at: str | float | None = None,
     storage: Storage = None,
 ) -> str:
-    """Export a study's tuned parameters, or all its runs.
+    """Export the parameters that a study recommends, or all its runs.
+
+    If those are not the winner's, a warning says so.
 
     Args:
         name: The study's name, or a `Summary` of it.
@@ -165,8 +166,8 @@ def export(
             ``"curves"`` for each point of each run's curve, or ``"optuna"`` for a database, which
             needs `path`. By default the extension of `path` decides, and without one the format is
             JSON. The extensions .tsv and .xlsx give the runs in those forms.
-        trial: The number of a trial to export in place of the winner. A table then has only that
-            trial's runs.
+        trial: The number of a trial to export in place of the recommended one. A table then has
+            only that trial's runs.
         instance: If the winner is a rule, export its plain values for this instance.
         at: The same for a class or a value of the feature, in place of an instance.
         storage: The database, as for `tune`. By default a `Summary` names its own.
@@ -176,7 +177,9 @@ def export(
 
     Raises:
         InputError: The study, trial or format is unknown, or there is no winner yet. Also if the
-            file cannot be written, or is one that the study needs.
+            file cannot be written or is one that the study needs, or if the format cannot hold a
+            rule and no instance is given.
+        StudyError: Neither the winner nor the default is shown to meet `require`.
 
     Example:
         This goes on from the example of `tune`.
@@ -210,7 +213,7 @@ def params_for(
     at: str | float | None = None,
     storage: Storage = None,
 ) -> dict[str, Value]:
-    """Get the tuned values for one instance.
+    """Get the recommended values for one instance.
 
     They differ between instances only if the study had `per`, and a rule won.
 
@@ -226,6 +229,7 @@ def params_for(
     Raises:
         InputError: Both or neither of `instance` and `at` are given, the source is unknown or has
             no winner, or the instance's feature is not known.
+        StudyError: Neither the winner nor the default is shown to meet `require`.
 
     Example:
         This goes on from the example of `tune`.
@@ -240,9 +244,8 @@ def params_for(
         return dict(file_values(Path(source), instance, at))
     name, storage = study_and_storage(source, storage)
     with Database(storage) as database, read_study(database, name) as stored:
-        if stored.winner is None:
-            raise InputError(f"study {quoted(name)} is {stored.state}, and has no winner")
-        return dict(stored_values(stored, stored.configuration(stored.winner), instance, at))
+        trial, _ = recommended_trial(stored)
+        return dict(stored_values(stored, stored.configuration(trial), instance, at))
 
 
 def _refuse_if_needed(file: Path, stored: StudyReader, database: Database) -> None:
@@ -270,5 +273,7 @@ def _written(
             _refuse_if_needed(Path(path), stored, database)
         content = make(stored, database)
     if path is not None:
-        write_atomically(Path(path), content)
+        from tuner.formats.outputs import write_output
+
+        write_output(Path(path), content)
     return content

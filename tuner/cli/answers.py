@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from tuner.analysis import verdicts
 from tuner.analysis.significance import LEVEL
-from tuner.analysis.wording import number, table
+from tuner.analysis.wording import number, penalty_name, table
 from tuner.space import Configuration
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def studies(summaries: Sequence[Summary]) -> str:
     if not summaries:
         return "No studies yet. Start one with: tune --algo pso --method calibra+nm"
     costs = ["train", "test", "default's test"]
-    rows = [["name", "state", "method", "runs", *costs, "verdict", "started (UTC)"]]
+    rows = [["name", "state", "method", "runs", *costs, "verdict", "use", "started (UTC)"]]
     for study in summaries:
         best, default = study.best, study.default
         means = (best.train, best.test) if best else (None, None)
@@ -47,12 +47,18 @@ def studies(summaries: Sequence[Summary]) -> str:
                 study.state,
                 study.settings["method"],
                 f"{study.runs:,}",
-                *map(number, (*means, default.test if default else None)),
+                *(_mean(mean, study) for mean in (*means, default.test if default else None)),
                 verdicts.in_brief(study),
+                study.recommendation.use if study.recommendation else "-",
                 study.created[:16].replace("T", " "),
             ]
         )
     return table(rows)
+
+
+def _mean(mean: float | None, study: Summary) -> str:
+    penalty = None if mean is None else penalty_name(study.settings)
+    return number(mean) + f" ({penalty})" * bool(penalty)
 
 
 def contest(result: Contest) -> str:

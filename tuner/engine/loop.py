@@ -11,11 +11,13 @@ from tuner.engine import failures
 from tuner.engine.budget import Step, minimum_runs
 from tuner.engine.dispatch import AwaitingResults, Dispatcher, ExternalDispatcher
 from tuner.engine.elite_test import run_elite_test
+from tuner.engine.final_test import has_test_phase, run_test_phase
 from tuner.engine.pending import Diverged
 from tuner.engine.phase import LivePhase
 from tuner.engine.printed_costs import costs_are_times
 from tuner.engine.progress import Listener, Meter
 from tuner.engine.recorder import StoreRecorder
+from tuner.engine.retry import RETRY_PHASE, challenge_winner
 from tuner.engine.setup import Setup
 from tuner.engine.state import StudyState
 from tuner.engine.versions import versions
@@ -25,13 +27,9 @@ from tuner.methods.context import Context
 from tuner.methods.elimination import best_of_partial
 from tuner.methods.final_race import confirm, is_luck_likely
 from tuner.methods.front_race import confirm_front, final_front
-from tuner.methods.objective import Objective
 from tuner.methods.phase import BudgetSpent, Phase, Restart
 from tuner.methods.registry import OWN, find_method
-from tuner.records import InstanceSeed, Request
-from tuner.rules import RuledConfiguration
 from tuner.scheduling import idle_advice
-from tuner.space import Configuration
 from tuner.store.models import FRONT_LAYOUT, TEST_PHASE, PhaseRow
 from tuner.store.reader import read_study
 from tuner.store.requests import mark_awaited
@@ -76,10 +74,14 @@ class StudyLoop:
             self._run_step(index, step)
         if not self._state.history.can_win(self._state.incumbent):
             raise self._nothing_succeeded()
-        if self._setup.instances.test:
+        if self._state.mended:
+            self._run_step(len(self._plan), Step(RETRY_PHASE))
+        if has_test_phase(self._setup, self._state):
+            self._meter.test_runs = self._setup.test_runs_after(self._state.spent.runs)
             self._run_step(len(self._plan), Step(TEST_PHASE))
-            if self._setup.study.test_elites > 1:
-                run_elite_test(self._setup, self._state, self._writer, self._executor, self._meter)
+        if self._setup.instances.test and self._setup.study.test_elites > 1:
+            run_elite_test(self._setup, self._state, self._writer, self._executor, self._meter)
+        self._meter.test_runs = 0  # it was only the most that there could be
         self._watch_usage()
         self._meter.report(self._writer.elapsed, force=True)
 
@@ -179,7 +181,10 @@ class StudyLoop:
         )
         try:
             if testing:
-                self._test(phase)
+                run_test_phase(phase, self._setup, state)
+            elif step.method == RETRY_PHASE:
+                with suppress(BudgetSpent):  # by stop_at or patience
+                    challenge_winner(phase, state.mended)
             else:
                 self._tune(phase, step)
         except AwaitingResults:
@@ -221,32 +226,6 @@ class StudyLoop:
                 (confirm_front if phase.task.criteria.pareto else confirm)(phase)
             except BudgetSpent:
                 phase.note = None  # it did not stop early after all
-
-    def _test(self, phase: Phase) -> None:
-        state = self._state
-        rivals = [c for c in (state.incumbent, state.default, *state.front) if c is not None]
-        # Where the incumbent is a rule, this is the single winner.
-        rivals += map(Configuration, rivals[:1])
-        training, test = self._setup.instances.training, self._setup.instances.test
-        requests = [
-            Request(rival, InstanceSeed(instance, repeat))
-            for repeat in range(self._setup.study.repeats)
-            for instance in range(training, training + test)
-            for rival in rivals
-        ]
-        phase.run(requests, TEST_PHASE)
-        if isinstance(rivals[0], RuledConfiguration):
-            pairs = list(dict.fromkeys(request.pair for request in requests))
-            phase.recommend(self._better_in_test(phase, [rivals[-1], rivals[0]], pairs))
-
-    def _better_in_test(
-        self, phase: Phase, rivals: list[Configuration], pairs: list[InstanceSeed]
-    ) -> Configuration:
-        """By the objective, in which a failure costs most. The first wins a tie."""
-        known = [row.get("best_known") for row in self._setup.instances.rows]
-        best_known = [self._state.sign * cost for cost in known if cost is not None]
-        objective = Objective(phase.task.objective, phase.history, best_known)
-        return rivals[int(objective.values(pairs, phase.history.costs(rivals, pairs)).argmin())]
 
     def _name_a_winner(self, phase: Phase) -> None:
         """If time ran out before any trial was whole, the one that got furthest wins."""

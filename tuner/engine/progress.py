@@ -47,12 +47,8 @@ class Meter:
         listener: Listener,
     ) -> None:
         self.best: float | None = None
-        self._study, self._last, self._test_runs, self._listener = (
-            study,
-            plan[-1],
-            test_runs,
-            listener,
-        )
+        self._study, self._last, self._listener = study, plan[-1], listener
+        self.test_runs = test_runs
         self._phase = plan[0].method
         self._tuned = self._tested = 0
         self._solver_time = 0.0
@@ -81,7 +77,7 @@ class Meter:
         used = (self._tuned, elapsed, self._solver_time)
         share = min(1.0, max(u / limit for u, limit in zip(used, self._last.limits, strict=True)))
         tuning_left = 0.0 if self._testing else self._tuned * (1 - share) / share if share else 1.0
-        left = tuning_left + max(0, self._test_runs - self._tested)
+        left = tuning_left + max(0, self.test_runs - self._tested)
         seconds_left = None
         if self._first and done > self._first[1]:
             seconds_left = left * (now - self._first[0]) / (done - self._first[1])

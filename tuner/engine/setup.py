@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tuner.criteria import MOST_ON_FRONT, criteria_of
+from tuner.criteria import criteria_of
 from tuner.engine.best_known import minimised, with_best_known
 from tuner.engine.features import with_features
 from tuner.engine.instances import Instances, load_instances
@@ -20,6 +21,7 @@ from tuner.methods.phase import Task
 from tuner.methods.registry import BUILT_IN, FINDING_FRONTS, parse_chain
 from tuner.plugin import Solver
 from tuner.rules import trait_of
+from tuner.seed_counts import most_test_runs
 from tuner.space import Configuration, Space
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study
@@ -27,8 +29,9 @@ from tuner.targets.base import NoTarget, Target
 from tuner.targets.call import fixed_variables
 from tuner.targets.command import CommandTarget
 from tuner.targets.cpu_clock import CpuClock
-from tuner.targets.curves import curve_settings
+from tuner.targets.curves import check_effort_limit, curve_settings
 from tuner.targets.function import FunctionTarget
+from tuner.targets.masking import Mask
 from tuner.targets.portfolio import each_default, is_portfolio
 from tuner.targets.registry import find_solver
 from tuner.targets.solver import SolverTarget, baseline, tuned_space
@@ -49,20 +52,23 @@ class Setup:
     @property
     def test_runs(self) -> int:
         """The most that the test phase and the test of the elites make."""
-        default, elites = self.default is not None, self.study.test_elites
-        answers = MOST_ON_FRONT if self.study.pareto else 1 + bool(self.study.per)
-        configurations = answers + default + (elites + default if elites > 1 else 0)
-        return self.instances.test * self.study.repeats * configurations
+        return self.test_runs_after(self.study.budget or math.inf)
+
+    def test_runs_after(self, tuning_runs: float) -> int:
+        has_default, instances = self.default is not None, self.instances.test
+        return most_test_runs(vars(self.study), instances, tuning_runs, has_default=has_default)
 
 
 def prepare_new(study: Study) -> Setup:
     """As `prepare`, with the checks that must not stop a stored study from going on."""
     setup = prepare(study)
     check_searchable(setup.task.space)
+    check_effort_limit(setup.study)
     return setup
 
 
-def prepare(study: Study) -> Setup:
+def prepare(study: Study, instances: Instances | None = None) -> Setup:
+    """`instances` are a stored study's, which have their best known costs and features."""
     directory = Path(os.path.abspath(study.directory))
     if not directory.is_dir():
         raise InputError(f"the directory {directory} does not exist", key=("directory",))
@@ -106,9 +112,10 @@ def prepare(study: Study) -> Setup:
         initial=initial,
         eager=cannot_repeat if study.eager is None else study.eager,
     )
-    instances = load_instances(study, directory, solver.problem if solver else None)
-    study, instances = with_best_known(study, instances)
-    study, instances = with_features(study, instances, solver.problem if solver else None)
+    if instances is None:
+        instances = load_instances(study, directory, solver.problem if solver else None)
+        study, instances = with_best_known(study, instances)
+        study, instances = with_features(study, instances, solver.problem if solver else None)
     traits = tuple(trait_of(study.per, row) for row in instances.rows) if study.per else ()
     if study.external and (live := [r for r in instances.rows if not r["digest"]]):
         problem = f"instance {live[0]['name']} is a Python object, which `ask` cannot hand out"
@@ -146,6 +153,7 @@ def prepare(study: Study) -> Setup:
         cores_per_run=study.cores_per_run,
         traits=traits,
         variables=fixed_variables(study) if study.function else {},
+        mask=Mask(study.env),
         # Other tuners' wrappers get no warm-up. They count CPU time, and expect one call a run.
         warm_up_limit=study.time_limit if study.runtime and study.protocol == "template" else None,
     )

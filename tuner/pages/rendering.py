@@ -12,7 +12,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from tuner.analysis import rule, verdicts, wording
-from tuner.analysis.front import front_rows, requirement_lines
+from tuner.analysis.front import front_rows
+from tuner.analysis.requirements import requirement_lines
 from tuner.shell_words import join_words
 from tuner.space import format_value
 
@@ -81,6 +82,8 @@ def _environment() -> Environment:
         "breakable": _breakable,
         "percentage": wording.percentage,
         "duration": wording.duration,
+        "mean_name": wording.mean_name,
+        "penalty_name": wording.penalty_name,
         "counted": wording.counted,
         "covered": wording.runs_covered,
         "with_flags": wording.with_flags,

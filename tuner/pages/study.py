@@ -22,6 +22,7 @@ from tuner.criteria import criteria_of
 from tuner.formats.parameter_file import parameter_file_text
 from tuner.formats.settings import stored_space
 from tuner.scheduling import idle_advice
+from tuner.seed_counts import most_test_runs
 from tuner.space import Space
 from tuner.store.models import STOP, TEST_PHASE
 from tuner.store.reader import StudyReader
@@ -110,10 +111,13 @@ def overview(stored: StudyReader) -> Overview:
     summary, training = summarise(stored), stored.training_instances()
     test = stored.instance_count() - training
     phase = next((phase.method for phase in stored.phases() if phase.state == "open"), None)
-    test_runs = test * summary.settings["repeats"] * (2 if summary.default else 1)
     tuned = 1.0 if phase == TEST_PHASE else _share_tuned(stored, summary)
-    total = test_runs + (summary.runs / tuned if tuned else 1)
-    done = summary.runs + (summary.test_runs if phase == TEST_PHASE else 0)
+    tuning_runs, has_default = summary.runs / tuned if tuned else 1, summary.default is not None
+    total = tuning_runs + most_test_runs(
+        summary.settings, test, tuning_runs, has_default=has_default
+    )
+    is_testing = phase == TEST_PHASE or (phase is None and tuned == 1)
+    done = summary.runs + is_testing * (summary.test_runs + sum(t.runs for t in summary.tests))
     return Overview(
         summary=summary,
         space=stored_space(summary.settings),

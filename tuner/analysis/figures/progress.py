@@ -72,7 +72,7 @@ def _early_incumbents(study_data: StudyData) -> list[tuple[int, int]]:
     ends = {trial: spent for spent, trial in enumerate(ran, start=1)}
     named = study_data.incumbents[0].runs if study_data.incumbents else len(ran) + 1
     steps: list[tuple[int, int]] = []
-    sound = table.exact & (table.failures == 0)
+    sound = table.complete & (table.failures == 0)
     for trial in table.trials[table.order[sound[table.order]]].tolist():
         if ends.get(trial, named) < (steps[-1][0] if steps else named):
             steps.append((ends[trial], trial))
@@ -83,7 +83,7 @@ def _steady_costs(study_data: StudyData, model: CostModel | None, trials: list[i
     """A trial that led after one lucky run is judged by the model, which knows its neighbours."""
     table = study_data.cost_estimates
     costs = dict(zip(trials, study_data.estimates(trials), strict=True))
-    partial = sorted(set(trials) - set(table.trials[table.exact].tolist()))
+    partial = sorted(set(trials) - set(table.trials[table.complete].tolist()))
     rows = [
         trial
         for trial in study_data.stored.trials_numbered(partial)

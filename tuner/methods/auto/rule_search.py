@@ -24,7 +24,7 @@ from tuner.methods.final_race import FinalRace
 from tuner.methods.phase import Phase, Task
 from tuner.methods.significance import clearly_lower
 from tuner.methods.views import PhaseView
-from tuner.records import InstanceSeed
+from tuner.records import InstanceSeed, Request
 from tuner.rules import RuledConfiguration
 from tuner.space import Configuration
 
@@ -34,6 +34,8 @@ _FIRST_PAIRS, _FIRST_POOL = 2, 15
 # The model has already found evidence for the rule, and the test phase will judge it again. So the
 # race rejects it only if it loses, at this one-sided level.
 _LOSS_LEVEL = 0.15
+# Nothing judges a new single winner again, so it must gain at this level, in part of the race.
+_GAIN_LEVEL, _DUEL_SHARE, _MOST_DUEL_PAIRS = 0.01, 0.5, 200
 
 
 def minimum_runs(task: Task) -> int:
@@ -55,17 +57,38 @@ def search(phase: Phase) -> None:
         phase.wait()
         surrogate.update()
         fitter = RuleFitter(phase, surrogate, groups)
-        single = fitter.single(start)
+        rival = fitter.single(start)
+    phase.note = "the budget ended before its findings could run"
+    single = rival if rival != start and _is_clearly_better(phase, rival, start) else start
+    if phase.incumbent == start:
+        phase.recommend(single)
+    with threadpool_limits(1):
         rule = fitter.rule(single)
     rules = [RuledConfiguration(single, rule)] if rule else []
-    finalists = list(dict.fromkeys([start, single, *rules, phase.incumbent]))
+    finalists = list(dict.fromkeys([single, *rules, phase.incumbent]))
+    is_rule = isinstance(phase.incumbent, RuledConfiguration)
     if len(finalists) == 1:
-        phase.note = "it found nothing to change, so there was nothing to confirm"
-    elif phase.incumbent != start and phase.expected_runs_left < _FEWEST_PAIRS * len(finalists):
+        phase.note = "it found no rule, so there was nothing to confirm"
+    elif is_rule and phase.expected_runs_left < _FEWEST_PAIRS * len(finalists):
         phase.note = "the budget was too small to challenge the earlier rule"
     else:
-        phase.note = "the budget ended before its findings could run"
         RuleRace(phase).run(finalists, kept=finalists)
+
+
+def _is_clearly_better(phase: Phase, rival: Configuration, single: Configuration) -> bool:
+    """On fresh pairs from all groups. The model favours values that suit one group very well."""
+    task, history = phase.task, phase.history
+    count = int(min(_DUEL_SHARE * phase.expected_runs_left / 2, _MOST_DUEL_PAIRS))
+    repeats = (pair.repeat for results in history.results.values() for pair in results)
+    first = 0 if task.deterministic else max(repeats) + 1
+    pairs = [InstanceSeed(instance, first + repeat) for instance, repeat in task.pairs(count)]
+    is_exact = task.deterministic and len(pairs) == len(task.order)
+    if len(pairs) < _FEWEST_PAIRS and not is_exact:
+        return False
+    phase.run([Request(each, pair) for pair in pairs for each in (rival, single)], "final")
+    scores = phase.objective().scores(pairs, history.costs([rival, single], pairs))
+    is_ahead = ranking(phase, [single, rival], pairs)[0] == rival
+    return is_ahead and (is_exact or clearly_lower(scores[0], scores[1], _GAIN_LEVEL))
 
 
 def _explore(

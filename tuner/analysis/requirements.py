@@ -1,0 +1,115 @@
+"""Whether the winner and the default meet the limits of `require`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from tuner.analysis.trial_runs import RunsByPair, runs_like, standing_tests
+from tuner.analysis.wording import counted, number
+from tuner.criteria import Criteria, Means, Requirement, mean_measures
+from tuner.store.reader import StudyReader
+
+
+@dataclass(frozen=True, kw_only=True)
+class RequirementResult:
+    """Whether the winner meets one entry of `require`.
+
+    Each answer is `None` while there are too few runs to show that the entry is met.
+
+    Attributes:
+        rule: The entry, such as ``"violations == 0"``.
+        met: Whether the means in `train` satisfy it.
+        runs: How many runs the winner has on the training instances.
+        train: The winner's mean measures over those runs.
+        met_in_test: Whether the means in `test` satisfy it. It is `None` without a test too.
+        test: The winner's mean measures in all its tests on other instances, or `None`.
+        met_by_default: Whether the default meets it, in training and in those tests.
+    """
+
+    rule: str
+    met: bool | None
+    runs: int
+    train: Means
+    met_in_test: bool | None
+    test: Means | None
+    met_by_default: bool | None
+
+    @property
+    def met_by_winner(self) -> bool | None:
+        """As `met_by_default`."""
+        return False if self.met_in_test is False else self.met
+
+
+def requirement_results(stored: StudyReader, criteria: Criteria) -> list[RequirementResult]:
+    if stored.winner is None or not criteria.require:
+        return []
+    winner, default = (_Runs(stored, t) for t in (stored.winner, stored.study.default_trial))
+    results = []
+    for rule in criteria.require:
+        (met, met_in_test), usual = winner.meet(rule), default.meet(rule)
+        results.append(
+            RequirementResult(
+                rule=rule.text,
+                met=met,
+                runs=len(winner.train),
+                train=mean_measures(winner.train or winner.test, sorted(rule.names)),
+                met_in_test=met_in_test,
+                test=mean_measures(winner.test, sorted(rule.names)) if winner.test else None,
+                met_by_default=False if False in usual else usual[0],
+            )
+        )
+    return results
+
+
+class _Runs:
+    """All of one trial's, with those of later tests. After a change, only the new ones count."""
+
+    def __init__(self, stored: StudyReader, trial: int | None) -> None:
+        training = stored.training_instances()
+        # A limit is stated for the study's own effort.
+        tests = [test for test in standing_tests(stored) if not test.effort]
+        self.all = runs_like(stored, trial, tests[-1] if tests else None)
+        self.train = {pair: run for pair, run in self.all.items() if pair.instance < training}
+        self.test = {pair: run for pair, run in self.all.items() if pair.instance >= training}
+        covered = len({pair.instance for pair in self.all}) >= training
+        self._is_whole = covered and stored.study.settings["deterministic"]
+
+    def meet(self, rule: Requirement) -> tuple[bool | None, bool | None]:
+        """In training and in the tests. Whether there are enough runs is asked of both together."""
+        overall = rule.is_met(self.all, is_whole=self._is_whole)
+
+        def within(runs: RunsByPair) -> bool | None:
+            if not runs:
+                return None
+            return rule.holds(mean_measures(runs, rule.names)) and (overall is not None or None)
+
+        return within(self.train or self.test), within(self.test)
+
+
+def requirement_warnings(results: Iterable[RequirementResult], *, is_final: bool) -> Iterator[str]:
+    for result in results:
+        if result.met is False:
+            found = "No configuration was found that meets" if is_final else "None so far meets"
+            if result.met_by_default:
+                found = "The winner does not meet"
+            yield f"{found} the requirement {result.rule}. The winner has {_listed(result.train)}."
+        elif result.test and result.met_in_test is False:
+            yield (
+                f"The winner meets the requirement {result.rule} in training, but not in the test, "
+                f"where it has {_listed(result.test)}. Tune again with a stricter limit."
+            )
+        elif result.met is None:
+            yield f"The winner has too few runs to show that it meets {result.rule}."
+
+
+def requirement_lines(results: Iterable[RequirementResult]) -> Iterator[str]:
+    for result in (result for result in results if result.met_by_winner):
+        where = "the test" if result.test else counted(result.runs, "training run")
+        default = " The default does not." * (result.met_by_default is False)
+        means = _listed(result.test or result.train)
+        yield f"The winner meets {result.rule}, with {means} in {where}.{default}"
+
+
+def _listed(means: Means) -> str:
+    return ", ".join(f"a mean {name} of {number(mean)}" for name, mean in means.items())

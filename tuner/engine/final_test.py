@@ -1,0 +1,92 @@
+"""The test phase: the winner beside the default, on runs that had no part in choosing it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from tuner.criteria import ENOUGH_RUNS
+from tuner.engine.setup import Setup
+from tuner.engine.state import StudyState
+from tuner.methods.objective import Objective
+from tuner.methods.phase import Phase
+from tuner.records import InstanceSeed, Request
+from tuner.rules import RuledConfiguration
+from tuner.seed_counts import CHEAP_SHARE, seeds_for_test
+from tuner.space import Configuration
+from tuner.store.models import TEST_PHASE
+
+_RUNS_A_ROUND = 10
+
+
+def has_test_phase(setup: Setup, state: StudyState) -> bool:
+    return bool(setup.instances.test or _to_confirm(setup, state))
+
+
+def run_test_phase(phase: Phase, setup: Setup, state: StudyState) -> None:
+    assert state.incumbent is not None
+    # Where the incumbent is a rule, the last is the single winner.
+    winner, single = state.incumbent, Configuration(state.incumbent)
+    contenders = list(dict.fromkeys(c for c in (winner, state.default, single) if c is not None))
+    everyone = list(dict.fromkeys([*contenders[:2], *state.front, *contenders]))
+    pairs = _pairs(setup, range(setup.study.repeats))
+    phase.run([Request(each, pair) for pair in pairs for each in everyone], TEST_PHASE)
+    if pairs and len(contenders) > 1 and state.default is not None:
+        seconds = sum(phase.results(each)[p].seconds for each in contenders for p in pairs)
+        more = _pairs(setup, range(setup.study.repeats, _seeds(setup, state, seconds)))
+        phase.run([Request(each, pair) for pair in more for each in contenders], TEST_PHASE)
+        pairs += more
+    if pairs and isinstance(winner, RuledConfiguration):
+        phase.recommend(_better(phase, setup, state, [single, winner], pairs))
+    while requests := _to_confirm(setup, state):
+        phase.run(requests, TEST_PHASE)
+
+
+def _pairs(setup: Setup, repeats: range) -> list[InstanceSeed]:
+    instances = range(setup.instances.training, len(setup.instances.loaded))
+    return [InstanceSeed(instance, repeat) for repeat in repeats for instance in instances]
+
+
+def _seeds(setup: Setup, state: StudyState, seconds: float) -> int:
+    """Where time counts, the first seeds took `seconds`, and show what further ones would."""
+    study = setup.study
+    seeds = seeds_for_test(vars(study), setup.instances.test, state.spent.runs)
+    if seconds and (study.eager or study.runtime):
+        cheap = CHEAP_SHARE * state.spent.solver_time / seconds * study.repeats
+        return min(seeds, math.floor(cheap))
+    return seeds
+
+
+def _better(
+    phase: Phase,
+    setup: Setup,
+    state: StudyState,
+    rivals: Sequence[Configuration],
+    pairs: list[InstanceSeed],
+) -> Configuration:
+    """By the objective, in which a failure costs most. The first wins a tie."""
+    known = [row.get("best_known") for row in setup.instances.rows]
+    best_known = [state.sign * cost for cost in known if cost is not None]
+    objective = Objective(phase.task.objective, phase.history, best_known)
+    return rivals[int(objective.values(pairs, phase.history.costs(rivals, pairs)).argmin())]
+
+
+def _to_confirm(setup: Setup, state: StudyState) -> list[Request]:
+    """The next runs for `require`, while there are too few to show whether it is met.
+
+    They are the winner's, and then the default's if that could be recommended in its place.
+    """
+    task = setup.task
+    for each in (c for c in (state.incumbent, state.default) if c is not None):
+        training = state.history.results.get(each, {})
+        runs = training | state.test_history.results.get(each, {})
+        is_whole = task.deterministic and len({i for i, _ in runs}) >= len(task.order)
+        met = [rule.is_met(runs, is_whole=is_whole) for rule in task.criteria.require]
+        # Failed runs show nothing, so they are made up for, within a limit.
+        if None in met and False not in met and len(runs) < 2 * ENOUGH_RUNS:
+            pairs = task.pairs(len(training) + _RUNS_A_ROUND)
+            unrun = [pair for pair in pairs if pair not in training]
+            return [Request(each, pair) for pair in unrun[:_RUNS_A_ROUND]]
+        if all(met) and not setup.instances.test:
+            break
+    return []
