@@ -40,13 +40,14 @@ def parameter_file_text(
     settings: Mapping[str, Any],
     format: Format,
     note: str | None = None,
+    versions: Mapping[str, str] | None = None,
 ) -> str:
     """The values, with the solver and the effort that they were tuned for.
 
-    `note` says why they are not the winner's.
+    `note` says why they are not the winner's. `versions` are those of the solver that was tuned.
     """
     context = {key: settings.get(key) for key in (*_NAMES, "evals", "time_limit")}
-    context["note"] = note
+    context |= {"note": note, "versions": dict(versions) if versions else None}
     if is_portfolio(context["algo"]):
         context["algo"], params = chosen_solver(params)
     given = {key: value for key, value in context.items() if value is not None}
