@@ -176,7 +176,6 @@ def test_command_lines_are_translated(folder, text, words):
     assert load(folder, LISTED + text).command == expected
 
 
-@pytest.mark.skipif(os.name == "nt", reason="needs sh")
 def test_a_runner_both_beside_the_scenario_and_on_the_path_is_refused(tmp_path):
     (tmp_path / "sh").write_text("echo 1")
     (tmp_path / "parameters.txt").write_text('a "-a " i (1, 9)')
