@@ -22,6 +22,7 @@ from tuner.targets import protocols
 from tuner.targets.arguments import as_arguments, switches_of
 from tuner.targets.portfolio import chosen_solver, is_portfolio
 from tuner.targets.registry import find_solver
+from tuner.targets.sameness import solver_versions
 
 FORMATS = ("json", "toml", "yaml", "args", "irace", "native", "csv", "curves", "optuna")
 OF_ALL_RUNS = ("csv", "curves", "optuna")
@@ -97,7 +98,12 @@ def exported(
         return _native(study.name, study.settings, params)
     if format in get_args(Format):
         return parameter_file_text(
-            params, study.name, study.settings, cast(Format, format), note=note
+            params,
+            study.name,
+            study.settings,
+            cast(Format, format),
+            note=note,
+            versions=solver_versions(study),
         )
     space = stored_space(study.settings)
     if format == "irace":

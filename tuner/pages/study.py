@@ -27,6 +27,7 @@ from tuner.space import Space
 from tuner.store.models import STOP, TEST_PHASE
 from tuner.store.reader import StudyReader
 from tuner.targets.registry import installed_solvers
+from tuner.targets.sameness import solver_versions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,8 +172,10 @@ def figures(study_data: StudyData) -> Figures:
 def _front_files(study_data: StudyData, points: list[FrontPoint]) -> dict[int, str]:
     """The export of each row of the front's table. A report has no server to ask for them."""
     name, settings = study_data.stored.study.name, study_data.settings
+    versions = solver_versions(study_data.stored.study)
     return {
-        point.trial: parameter_file_text(point.params, name, settings, "json") for point in points
+        point.trial: parameter_file_text(point.params, name, settings, "json", versions=versions)
+        for point in points
     }
 
 
