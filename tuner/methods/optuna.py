@@ -51,13 +51,13 @@ def default_runs(task: Task) -> int:
 
 
 def search(phase: Phase) -> None:
-    with _quiet():
+    with quiet():
         run_stages(phase, _Tpe(phase).next_batch)
     phase.note = NOTHING_NEW
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:

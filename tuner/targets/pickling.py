@@ -32,7 +32,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(value, EnumType) and reduced is not NotImplemented:
             # cloudpickle leaves out what `__init__` gave the members.
             *skeleton, state, _, _, fill = reduced
-            members = {name: _own(member) for name, member in value.__members__.items()}
+            named: Mapping[str, object] = value.__members__
+            members = {name: _own(member) for name, member in named.items()}
             return *skeleton, (fill, state, members), None, None, _fill_enum
         return reduced
 
@@ -52,7 +53,7 @@ def recipe_for(value: Any) -> tuple[Any, ...] | None:
     return None
 
 
-def _cached(function: Callable[..., Any], options: Mapping[str, Any]) -> Callable[..., Any]:
+def _cached(function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
     return functools.lru_cache(**options)(function)
 
 
