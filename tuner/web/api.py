@@ -14,10 +14,11 @@ from tuner.analysis.importance import Importance
 from tuner.analysis.later_tests import LaterTest
 from tuner.analysis.summary import Summary
 from tuner.api.exports import exported, format_for
-from tuner.errors import InputError
+from tuner.errors import InputError, OutageError, StudyError
 from tuner.pages.rendering import study_url
 from tuner.pages.report import report_html
 from tuner.web.limits import Refusal
+from tuner.web.notices import collecting_warnings
 from tuner.web.routing import Prefix, Served, StudyName, download
 from tuner.web.service import Service
 from tuner.web.submission import AskOrder, LaterTestOrder, Submission, TellOrder
@@ -139,10 +140,14 @@ def export(
     trial: int | None = None,
     at: str | None = None,
 ) -> Response:
-    """The winner or a trial as json, toml, yaml, args, irace or native; runs as csv or optuna."""
+    """The recommendation or a trial as json, toml, yaml, args, irace or native; or the runs."""
     format = format_for(format, None)
     stem = name if trial is None else f"{name}-trial-{trial}"
-    return download(export_content(service, name, format, trial, at), stem, *_FILES[format])
+    content, notes = export_content(service, name, format, trial, at)
+    response = download(content, stem, *_FILES[format])
+    for note in notes:  # most formats have no place for one
+        response.headers.append("Tune-Warning", note.encode("unicode_escape").decode())
+    return response
 
 
 @router.get("/studies/{name}/report", response_class=Response)
@@ -154,12 +159,17 @@ def report(name: StudyName, service: Served) -> Response:
 
 def export_content(
     service: Service, name: str, format: str, trial: int | None = None, at: str | None = None
-) -> str | bytes:
-    with service.cache.study(name) as stored:
+) -> tuple[str | bytes, list[str]]:
+    """With the warnings that `tune export` would print."""
+    with service.cache.study(name) as stored, collecting_warnings() as notes:
         try:
-            return exported(stored, service.cache.database, format, trial=trial, at=at)
+            return exported(stored, service.cache.database, format, trial=trial, at=at), notes
         except InputError as error:
             raise Refusal(404 if error.key == ("trials",) else 409, str(error)) from None
+        except OutageError:
+            raise
+        except StudyError as error:  # it has nothing to recommend
+            raise Refusal(409, str(error)) from None
 
 
 def _with_warnings(document: dict[str, Any], doubts: list[str]) -> dict[str, Any]:

@@ -80,10 +80,12 @@ def solve_form(
 
 @router.post("/solve")
 def solve(request: Request, order: SolveOrder, service: Served) -> Response:
-    params = order.params
+    params, notes = order.params, list[str]()
     if isinstance(params, str):
-        params = Upload(name="tuned.json", text=str(export_content(service, params, "json")))
+        content, notes = export_content(service, params, "json")
+        params = Upload(name="tuned.json", text=str(content))
     result = solve_apart(order, params)
+    result["notes"] = [*notes, *result["notes"]]
     chart = drawing([Block(**block) for block in result["blocks"]])
     return html(request, "parts/solution.html", result=result, chart=chart)
 

@@ -156,7 +156,7 @@ class LaterTestOrder(_Body):
 
 
 class SolveOrder(_Body):
-    """One run. `params` is a study whose winner to use, or an exported file.
+    """One run. `params` is a study whose recommendation to use, or an exported file.
 
     `tuned` selects the shipped values instead.
     """
