@@ -65,6 +65,7 @@ def test_no_part_of_another_programs_database_is_replaced(tmp_path, is_open):
         ("a.yaml", "---\nalgo: sa\nbudget: 100\n"),
         ("a.json", '{"command": "solver {x}", "parameters": {"x": [1, 2]}}'),
         ("a.json", '{\n  "algo": "sa",\n  "budget": 100,,\n}'),
+        ("a.json", '// mine\n{"algo": "sa", "budget": NaN}'),
         ("scenario.txt", '## irace\ntargetRunner <- "./runner"\n'),
         ("scenario.txt", "algo = python wrapper.py\nparamfile = a.pcs\n"),
     ],

@@ -20,7 +20,7 @@ _SCENARIO_KEY = re.compile(
     r"|train_?instances_?(dir|file)"
 )
 _KEY = re.compile(r"""^(?:\[+|["']?(?=[\w.-]+["']?[ \t]*(?:[=:]|<-)))([\w-]+)""", re.MULTILINE)
-_COMMENT = re.compile(r"^[ \t]*(#.*|---)$", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*(#.*|//.*|---)$", re.MULTILINE)
 
 
 def write_output(path: Path, content: str | bytes) -> None:
@@ -53,4 +53,4 @@ def _keys_in(path: Path) -> Collection[str]:
             is_settings = text.startswith("{") or _KEY.match(text)
             return [*map(str, read_document(path).data)] if is_settings else ()
     except InputError:  # a scenario, or a study file with a mistake in it
-        return _KEY.findall(re.sub(r'(?m)^[ \t]+(?=")', "", text))
+        return _KEY.findall(re.sub(r'[{,]\s*(?=")', "\n", text) if text[:1] == "{" else text)
