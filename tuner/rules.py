@@ -75,6 +75,8 @@ class Rule:
 
     def in_brief(self, name: str) -> str:
         """One parameter's values, for a cell of a table."""
+        if self.per == CLASS and len(self.cases) <= _MOST_CHANGES:
+            return ", ".join(f"{_text(params, name)} on {trait}" for trait, params in self.cases)
         texts = list(dict.fromkeys(_text(params, name) for _, params in self.cases))
         values = [params.get(name) for _, params in self.cases]
         if len(texts) > _MOST_CHANGES and all(map(is_number, values)):

@@ -36,7 +36,7 @@ def test_a_rule_and_its_search_are_left_out_of_the_model(storage):
         listed = render("trials.html", page=trials_page(study_data, "-trial", 1), **context)
         (own_cost,) = study_data.estimates([rule.trial])
     assert searched
-    assert " by class<" in listed
+    assert " on small</td>" in listed
     assert {t.number for t in modelled} & {rule.trial, *searched} <= {rule.single_trial}
     assert drawn.effects[0].data[-1]["customdata"] == [rule.single_trial]
     assert drawn.parallel.data[-1]["name"] == "single winner"

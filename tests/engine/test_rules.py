@@ -253,6 +253,7 @@ def test_the_rule_never_makes_the_single_winner_worse(seed, monkeypatch):
     )
     assert summary.best.params["x"] == pytest.approx(0.5, abs=0.22)
     assert summary.rule.against_single.means[1] < 27
-    cell = ", ".join(str(values["x"]) for values in summary.best.by_class.values()) + " by class"
+    cell = ", ".join(f"{own['x']} on {name}" for name, own in summary.best.by_class.items())
     assert cell in str(summary)
-    assert tuner.report(summary).count(cell) == 2  # the table of values, and LaTeX's
+    page = tuner.report(summary)
+    assert (f">{cell}</td>" in page, f"&amp; {cell} \\\\" in page) == (True, True)
