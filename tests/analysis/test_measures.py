@@ -121,9 +121,9 @@ def test_a_command_reports_them_by_patterns(capsys, tmp_path):
 @pytest.mark.slow
 def test_limits_bring_one_warning_each():
     def solve(params, instance, seed):
-        return {"cost": 1} | {f"{params['x']} {n}": n for n in range(51)} | {"status": "done"}
+        return {"cost": 1} | {f"{params['x']} {n}": n for n in range(50)} | {"last": 1}
 
-    with pytest.warns(UserWarning, match="its status 'done' counts as ok") as caught:
+    with pytest.warns(UserWarning, match="from 'last' on are left out") as caught:
         tuner.tune(study_of(function=solve))
     assert len(caught) == 1
     with pytest.warns(UserWarning, match="only the first 200 measures get a column"):
