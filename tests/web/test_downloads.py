@@ -27,6 +27,7 @@ def test_a_worse_winner_is_given_only_by_its_number():
             default = server.get(f"{API}/toy/export?format=args")
             assert default.text == tuner.export("toy", format="args", trial=1)
             assert "not the winner's" in default.headers["tune-warning"]
+            assert "toy-default.txt" in default.headers["content-disposition"]
         asked_for = server.get(f"{API}/toy/export?trial={winner}")
         assert asked_for.json()["params"] == {"on": True}
         assert "tune-warning" not in asked_for.headers

@@ -13,7 +13,7 @@ from fastapi.security import HTTPBearer
 from tuner.analysis.importance import Importance
 from tuner.analysis.later_tests import LaterTest
 from tuner.analysis.summary import Summary
-from tuner.api.exports import exported, format_for
+from tuner.api.exports import OF_ALL_RUNS, exported, format_for
 from tuner.errors import InputError, OutageError, StudyError
 from tuner.pages.rendering import study_url
 from tuner.pages.report import report_html
@@ -144,9 +144,14 @@ def export(
     format = format_for(format, None)
     stem = name if trial is None else f"{name}-trial-{trial}"
     content, notes = export_content(service, name, format, trial, at)
+    if trial is None and format not in OF_ALL_RUNS:
+        summary = service.cache.overview(name).summary
+        best, advice = summary.best, summary.recommendation
+        if best and advice and advice.trial != best.trial:
+            stem += "-default"
     response = download(content, stem, *_FILES[format])
     for note in notes:  # most formats have no place for one
-        response.headers.append("Tune-Warning", note.encode("unicode_escape").decode())
+        response.headers.append("Tune-Warning", quote(note, safe=" ,.:'()", errors="replace"))
     return response
 
 
