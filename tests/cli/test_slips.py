@@ -100,9 +100,8 @@ def test_a_copied_folder_runs_its_own_code_and_a_copied_database_the_old(folder,
     shutil.copytree(folder / "studies", tmp_path / "backup" / "studies")
     (tmp_path / "copy" / "solver.py").write_text("solve = lambda params, instance, seed: 2\n")
     copy, backup = (tmp_path / name / "studies" / "s.db" for name in ("copy", "backup"))
-    with pytest.warns(UserWarning, match=r"files in .*copy, beside|solver.py has changed") as said:
-        tuner.resume("study", budget=6, storage=copy, workers=1)
-    assert len(said) == 2
+    with pytest.warns(UserWarning, match=r"files in .*copy, beside"):
+        tuner.resume("study", budget=6, storage=copy, workers=1, accept_change=True)
     tuner.resume("study", budget=6, storage=backup, workers=1)
     assert [run["cost"] for run in runs_of("study", storage=copy)] == ["1.0"] * 4 + ["2.0"] * 2
     assert [run["cost"] for run in runs_of("study", storage=backup)] == ["1.0"] * 6

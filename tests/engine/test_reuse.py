@@ -16,11 +16,12 @@ from tests.support import (
     tune,
 )
 from tuner.engine import progress
+from tuner.engine.remaking import FEW
 from tuner.targets.portfolio import portfolio
 
 
 @pytest.mark.parametrize("chain", ["auto", "race", "calibra+nm"])
-def test_a_warm_start_pays_for_no_run_twice_and_resumes(chain, tmp_path, monkeypatch):
+def test_a_warm_start_makes_only_a_few_runs_twice_and_resumes(chain, tmp_path, monkeypatch):
     monkeypatch.setattr(progress, "_REPORT_SECONDS", 0)
     monkeypatch.setenv("TOY_LOG", str(tmp_path / "log"))
     settings = {"method": chain, "test_instances": None, "budget": 100}
@@ -28,7 +29,7 @@ def test_a_warm_start_pays_for_no_run_twice_and_resumes(chain, tmp_path, monkeyp
     study = toy_study("jittery_bowl", warm_start="first", **settings)
     second = tuner.tune(study)
     calls = (tmp_path / "log").read_text().splitlines()
-    assert len(set(calls)) == len(calls) == first.runs + second.runs
+    assert len(set(calls)) == len(calls) - FEW == first.runs + second.runs
     assert (second.reused_runs, second.runs <= 100) == (first.runs, True)
     with pytest.raises(KeyboardInterrupt):
         tuner.tune(study, on_progress=interrupt_after(30))
@@ -84,14 +85,15 @@ def small(**changes):
 def test_runs_of_a_live_function_are_reused_for_that_function_alone():
     first = tuner.tune(small(function=shifted(0.1), name="first"))
     assert tuner.tune(small(function=shifted(0.1), warm_start="first")).reused_runs == first.runs
-    for function, why in ((shifted(0.9), "a value that"), (lambda *_: 1, "another function")):
+    for function, why in ((shifted(0.9), "a value that"), (lambda *_: 1, "the function has")):
         with pytest.warns(UserWarning, match=f"only the winner of 'first' is reused: .*{why}"):
             assert tuner.tune(small(function=function, warm_start="first")).reused_runs == 0
 
 
 @pytest.mark.parametrize("changes", [{"seed": 2}, {"instances": [4, 3, 2, 1]}])
 def test_runs_with_other_seeds_are_reused_only_if_the_target_ignores_them(changes):
-    first = tuner.tune(small(name="first"))
+    changes = changes | {"function": shifted(0)}
+    first = tuner.tune(small(name="first", function=shifted(0)))
     with pytest.warns(UserWarning, match="24 of its runs had other seeds"):
         assert tuner.tune(small(warm_start="first", **changes)).reused_runs == 0
     second = tuner.tune(small(warm_start="first", deterministic=True, **changes))
@@ -106,19 +108,18 @@ def test_python_objects_are_matched_by_content_and_not_by_name():
     on_the_first = sum(run["instance"] == "instance-1" for run in tuner.runs(first))
     assert 0 < on_the_first < first.runs
     assert tuner.tune(study([1, 7], warm_start="first")).reused_runs == on_the_first
-    with pytest.warns(UserWarning, match="instance instance-2 has changed"):
+    with pytest.raises(tuner.InputError, match="instance instance-2 has changed"):
         tuner.resume("first", study=study([1, 7]), budget=30)
 
 
-def test_resuming_with_another_function_is_refused_and_if_forced_ends_reuse():
+def test_resuming_with_another_function_is_refused_unless_that_is_accepted():
     tuner.tune(small(function=shifted(0.1)))
     other = small(function=lambda *_: 1)
-    with pytest.raises(tuner.InputError, match="was started with another function"):
-        tuner.resume("toy", study=other, budget=32)
-    with pytest.warns(UserWarning, match="the function has changed"):
-        assert tuner.resume("toy", study=other, budget=32, as_stored=True).runs == 32
-    with pytest.warns(UserWarning, match="resumed after a change to its target"):
-        assert tuner.tune(small(function=shifted(0.1), warm_start="toy")).reused_runs == 0
+    with pytest.raises(tuner.InputError, match="the function has changed"):
+        tuner.resume("toy", study=other, budget=32, as_stored=True)
+    assert tuner.resume("toy", study=other, budget=32, accept_change=True).runs == 32
+    with pytest.warns(UserWarning, match="made again, and gave other results"):
+        assert tuner.tune(small(function=other.function, warm_start="toy")).reused_runs == 0
 
 
 @pytest.mark.parametrize("chain", CHAINS)

@@ -56,15 +56,35 @@ def test_a_folder_that_was_named_without_a_file_is_watched_too(folder):
         tuner.resume("flat-auto")
 
 
-def test_other_edits_only_warn_and_a_move_is_followed(folder):
+@pytest.mark.parametrize(
+    ("edit", "shown"),
+    [
+        ("timeout = 5", "timeout was not set, and is 5"),
+        ('env = { KEY = "secret" }', "env has changed"),
+        ("timeuot = 5", "unknown setting 'timeuot'"),
+    ],
+)
+def test_an_edited_setting_is_not_ignored(folder, edit, shown):
+    interrupted(tuner.load_study(folder / "study.toml"))
+    (folder / "study.toml").write_text(edit + STUDY)
+    with pytest.raises(tuner.InputError, match=f"(?s){shown}.*--warm-start.*--as-stored") as error:
+        tuner.resume("study")
+    assert "secret" not in str(error.value)
+
+
+def test_a_study_given_in_python_must_have_the_stored_effort(folder):
+    interrupted(tuner.load_study(folder / "study.toml"))
+    with pytest.raises(tuner.InputError, match="the study given has another time_limit"):
+        tuner.resume("study", study=tuner.load_study(folder / "study.toml", time_limit=5))
+
+
+def test_an_edited_budget_needs_the_flag_and_a_move_is_followed(folder):
     study = tuner.load_study(folder / "study.toml", instances=[folder / "set"])
     interrupted(study, storage=folder / "studies" / "s.db")
     folder = folder.rename(folder.with_name("new"))
-    (folder / "study.toml").write_text(STUDY.replace("20", "50"))
-    (folder / "toys.py").write_text(TOYS.read_text() + "# edited")
+    (folder / "study.toml").write_text("workers = 1" + STUDY.replace("20", "51"))
     tuner.copy("study", folder.parent / "copy.db", storage=folder / "studies" / "s.db")
     for storage in (folder / "studies" / "s.db", folder.parent / "copy.db"):
-        with pytest.warns(UserWarning, match="changed") as said:
-            assert tuner.resume("study", storage=storage, workers=1).runs <= 20
-        starts = [str(warning.message).split()[:2] for warning in said]
-        assert starts == [["budget", "changed"], ["toys.py", "has"]]
+        with pytest.raises(tuner.InputError, match="add --budget 51"):
+            tuner.resume("study", storage=storage)
+        assert tuner.resume("study", storage=storage, budget=51).runs == 51

@@ -1,6 +1,7 @@
 """Telling whether two targets are the same."""
 
 import os
+import shutil
 import subprocess
 import sys
 from importlib.metadata import entry_points
@@ -11,13 +12,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tuner
+from tuner.engine.changes import PresentTarget
 from tuner.engine.setup import prepare
-from tuner.engine.source import code_digests
-from tuner.engine.versions import versions
 from tuner.formats.settings import stored_settings
 from tuner.targets.fingerprint import Fingerprint
 from tuner.targets.object_digest import ObjectDigest
-from tuner.targets.sameness import target_difference
+from tuner.targets.sameness import difference, other_call
 
 X = [tuner.Real("x", 0, 1)]
 SCRIPT = """
@@ -99,11 +99,14 @@ def test_a_compiled_helper_counts_by_its_code():
 def stored(folder, **settings):
     """A study as the store would hold it."""
     setup = prepare(tuner.Study(directory=folder, **{"parameters": X} | settings))
-    origin = {"directory": str(folder), "code": code_digests(setup.workload)}
-    origin["target"] = setup.workload.fingerprint
     return SimpleNamespace(
-        settings=stored_settings(setup.study), origin=origin, versions=versions()
+        settings=stored_settings(setup.study), record=PresentTarget(setup).record
     )
+
+
+def target_difference(old, new):
+    changes, doubts = difference(old.record, new.record)
+    return other_call(old.settings, new.settings) or next(iter(changes), None) or doubts or None
 
 
 @pytest.fixture
@@ -169,17 +172,49 @@ def test_a_rebuilt_program_is_seen_on_the_path_and_behind_a_script(command, proj
     assert target_difference(first, stored(project, command=command)) == "bin/engine has changed"
 
 
-def test_other_switches_folders_and_missing_programs_do_not_compare(project):
+def test_other_switches_and_missing_programs_do_not_compare(project):
     first = stored(project, command="sh {params}")
     switched = stored(
         project, command="sh {params}", parameters=[tuner.Real("x", 0, 1, switch="-y")]
     )
     assert target_difference(first, switched) == "the switch of x has changed"
-    assert "another folder" in target_difference(
-        first, stored(project / "bin", command="sh {params}")
+    assert (
+        stored(project, command="./absent {params}").record["unknown"] == "absent could not be read"
     )
-    absent = stored(project, command="./absent {params}")
-    assert target_difference(absent, absent) == "absent could not be read"
+
+
+def test_another_build_on_the_path_is_a_change_and_a_copy_is_none(project, monkeypatch):
+    first = stored(project, command="engine {params}")
+    shutil.copytree(project / "bin", project / "other")
+    monkeypatch.setenv("PATH", str(project / "other"), prepend=os.pathsep)
+    assert not difference(first.record, stored(project, command="engine {params}").record).changes
+    edit(project / "other/engine")
+    assert (
+        target_difference(first, stored(project, command="engine {params}")) == "engine has changed"
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "is_read"),
+    [
+        ("job.sh", "solve > notes.txt", False),
+        ("job.sh", "solve 2>>notes.txt; true", False),
+        ("job.sh", "solve | tee -a notes.txt", False),
+        ("job.sh", "solve < notes.txt", True),
+        ("job.sh", "sort notes.txt > notes.txt", True),
+        ("job.py", "open('notes.txt', 'a')", False),
+        ("job.py", "Path('notes.txt').open(mode='wb')", False),
+        ("job.py", "LOG = Path('notes.txt')\nLOG.write_text('')", False),
+        ("job.py", "LOG = Path('notes.txt')\nLOG.write_text(LOG.read_text())", True),
+        ("job.py", "open('notes.txt', 'r+')", True),
+        ("job.py", "if __name__ == '__main__':\n    open('notes.txt')", True),
+    ],
+)
+def test_a_file_that_a_script_only_writes_is_no_part_of_it(project, name, text, is_read):
+    (project / name).write_text(text)
+    assert (
+        "notes.txt" in stored(project, command=f"sh {name} {{params}}").record["data"]
+    ) == is_read
 
 
 @pytest.mark.parametrize("folder", ["site-packages", "checkout"])
@@ -191,7 +226,7 @@ def test_a_solvers_package_is_known_by_its_code_even_under_one_version(
         (site / "plug-1.0.dist-info/RECORD").write_text(f"plug/lazy.py,sha256={content},1")
         fingerprint = Fingerprint(tmp_path)
         fingerprint.add_package("plug")
-        return fingerprint.record()
+        return fingerprint.record({})
 
     site = tmp_path / folder
     for name in ("plug", "plug-1.0.dist-info"):
@@ -204,23 +239,17 @@ def test_a_solvers_package_is_known_by_its_code_even_under_one_version(
 
 def test_a_shipped_solver_is_the_same_in_any_folder(project):
     one, other = (stored(f, algo="sa", parameters=[]) for f in (project, project / "bin"))
-    (package,) = one.origin["target"]["code"]
+    (package,) = one.record["code"]
     assert package == entry_points(group="tuner.solvers")["rtvp"].module.partition(".")[0]
     assert target_difference(one, other) is None
 
 
-def test_a_study_of_the_first_release_compares_only_if_it_named_all_its_files(project):
-    def compared(function, edited=None):
-        old = stored(project, function=function)
-        del old.origin["target"]
-        if edited:
-            edit(project / edited)
-        return target_difference(old, stored(project, function=function))
-
-    assert compared("parts/deep.py:f") is None
-    assert compared("parts/deep.py:f", "parts/deep.py") == "parts/deep.py has changed"
-    for function in ("solver.py:solve", lambda *_: 0):
-        assert "recorded too little" in compared(function)
+def test_an_upgrade_of_python_or_of_the_shipped_solvers_only_raises_a_doubt(project):
+    for settings in ({"algo": "sa", "parameters": []}, {"function": "parts/deep.py:f"}):
+        record = stored(project, **settings).record
+        (name,) = record["code"].keys() & {"Python", "tuner_solvers"}
+        old = record | {"code": record["code"] | {name: "older"}}
+        assert difference(old, record) == ([], [f"{name} has changed"])
 
 
 CALL = {"command": "cat {config} {params}", "config_template": "notes.txt"}

@@ -27,6 +27,7 @@ from tuner.space.configuration import plain
 from tuner.store.database import Database, Storage
 from tuner.store.reader import read_study
 from tuner.study import Study, check_setting, mistakes_located
+from tuner.units import without_unit
 
 
 def load_study(path: str | PathLike[str], /, **overrides: Any) -> Study:
@@ -127,6 +128,8 @@ def resume(
     budget: int | None = None,
     study: Study | None = None,
     as_stored: bool = False,
+    accept_change: bool = False,
+    retry_failed: bool = False,
     eager: bool | None = None,
     storage: Storage = None,
     workers: int | None = None,
@@ -142,8 +145,11 @@ def resume(
         budget: A larger total of tuning runs. The search goes on from the runs already made.
         study: The original `Study`. It is needed if its function or instances were Python objects,
             since those are never stored.
-        as_stored: Go on as stored, although the space in the study's file, or the instances in its
-            folders, have been edited.
+        as_stored: Go on as stored, although the study's file, or the list of instances in its
+            folders, has been edited.
+        accept_change: Go on although the target has changed, because the change cannot affect
+            costs. The study records it, and its summary says so.
+        retry_failed: Make the failed runs again, once their cause is mended.
         eager: Switch eager scheduling on or off from here on.
         storage: The database, as for `tune`. By default a `Summary` names its own.
         workers: How many runs to make at once. By default one for each core.
@@ -155,7 +161,7 @@ def resume(
 
     Raises:
         InputError: The study is unknown or is running already, `budget` is below its present one,
-            or its space or instances have changed.
+            or its target, settings or instances have changed.
         StudyError: The study failed. Its runs are stored.
 
     Example:
@@ -179,6 +185,8 @@ def resume(
         study=study,
         as_stored=as_stored,
         eager=eager,
+        accept_change=accept_change,
+        retry_failed=retry_failed,
     )
     return show(name, storage=storage)
 
@@ -189,6 +197,8 @@ def test(
     instances: Any = None,
     repeats: int | None = None,
     trials: Sequence[int] | None = None,
+    time_limit: float | str | None = None,
+    evals: int | None = None,
     study: Study | None = None,
     storage: Storage = None,
     workers: int | None = None,
@@ -199,7 +209,8 @@ def test(
 
     The test is stored with the study, and never changes its winner. The same call again gives the
     same test, and finishes it if it was interrupted. Any other call makes a further test, whose
-    intervals are widened to allow for the earlier ones.
+    intervals are widened to allow for the earlier ones. Once the target has changed, any call makes
+    a further test, which is marked.
 
     Args:
         name: The study's name, or a `Summary` of it.
@@ -207,8 +218,12 @@ def test(
             the test uses fresh seeds on the study's test instances, or else on its training
             instances.
         repeats: Seeds for each instance. By default the study's own number. On fresh seeds or a
-            single instance, the default is enough for 30 runs.
+            single instance, the default is enough for 30 runs. It is more where runs are cheap
+            beside the tuning, so that the test meets a rare disaster.
         trials: The numbers of the trials to test. By default the winner's.
+        time_limit: The time for one run, in place of the study's effort.
+        evals: The evaluations that one run of an installed solver may make, in place of the study's
+            effort.
         study: The original `Study`. It is needed if its function or instances were Python objects,
             since those are never stored.
         storage: The database, as for `tune`. By default a `Summary` names its own.
@@ -235,7 +250,12 @@ def test(
     if isinstance(trials, np.ndarray):
         trials = trials.tolist()
     request = LaterTestRequest(
-        instances=instances, repeats=plain(repeats), trials=trials, directory=Path.cwd()
+        instances=instances,
+        repeats=plain(repeats),
+        trials=trials,
+        time_limit=without_unit("time_limit", plain(time_limit)),
+        evals=plain(evals),
+        directory=Path.cwd(),
     )
     with Database(storage) as database:
         number = run_test(
@@ -277,8 +297,8 @@ def ablate(
         The steps from the default to the winner, each with its share of the gain.
 
     Raises:
-        InputError: The study is unknown or unfinished, it has no default, the default won, or the
-            budget is too small.
+        InputError: The study is unknown or unfinished, it has no default, the default won, its
+            target has changed, or the budget is too small.
         StudyError: The runs could not be made.
 
     Example:

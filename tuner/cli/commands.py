@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import tuner
-from tuner.analysis.summary_text import later_test_text
+from tuner.analysis.summary_text import later_test_text, summary_text
 from tuner.analysis.wording import counted, with_flags
 from tuner.cli import answers, text
 from tuner.cli.flags import STUDY_FLAGS
@@ -75,7 +75,7 @@ def run_check(options: Namespace) -> None:
 
 
 def run_resume(options: Namespace) -> None:
-    given = _given(options, ("budget", "eager", "as_stored"))
+    given = _given(options, ("budget", "eager", "as_stored", "accept_change", "retry_failed"))
     _follow(partial(tuner.resume, options.study, **given), options, options.study)
 
 
@@ -137,7 +137,7 @@ def run_show(options: Namespace) -> None:
 
 
 def run_test(options: Namespace) -> None:
-    given = _given(options, ("instances", "repeats"))
+    given = _given(options, ("instances", "repeats", "time_limit", "evals"))
     test = _afterwards(partial(tuner.test, **given, trials=options.trial), options)
     summary = tuner.show(options.study, storage=options.storage)
     words = with_flags(later_test_text(test, summary), test.study, _storage_flags(options))
@@ -326,14 +326,13 @@ def _print_summary(
     if options.json:
         print(_json(summary.to_dict()))
         return
-    print(with_flags(str(summary), summary.study, _storage_flags(options)))
-    if importance:
-        print(f"\n{text.importance(importance)}")
+    words = summary_text(summary, text.importance(importance) if importance else None)
+    print(with_flags(words, summary.study, _storage_flags(options)))
     if summary.state == "interrupted":
         print(f"\nTo go on: {_command('resume', summary.study, options)}")
     elif summary.state == "waiting":
         print(f"\nTo get runs to make: {_command('ask', summary.study, options)}")
-    elif summary.best:
+    elif summary.recommendation and summary.recommendation.trial:
         print(
             f"\nTo save the parameters: {_command('export', summary.study, options)} -o tuned.json"
         )

@@ -263,6 +263,14 @@ _RUNNING = {
                 "budget": _flag("a larger total of tuning runs", "RUNS", type=_whole),
                 "eager": _flag("switch eager scheduling on or off from here on", **_ON_OFF),
                 "as_stored": _flag("go on as stored, although the study's file was edited", **_ON),
+                "accept_change": _flag(
+                    "go on after a change to the solver that cannot affect costs; the study "
+                    "records it",
+                    **_ON,
+                ),
+                "retry_failed": _flag(
+                    "make the failed runs again, once their cause is mended", **_ON
+                ),
                 **_shared("workers scheduler storage json"),
             }
         },
@@ -322,7 +330,7 @@ _READING = {
         },
     ),
     "export": Command(
-        "write the tuned parameters, or all runs",
+        "write the recommended parameters, or all runs",
         "Without -o, it prints them.",
         ["tune export my-study -o tuned.json", "tune export my-study -o runs.csv"],
         _STUDY,
@@ -334,7 +342,9 @@ _READING = {
                     "or optuna (default: by the file's extension, or json)",
                     "F",
                 ),
-                "trial": _flag("export this trial in place of the winner", "T", type=_whole),
+                "trial": _flag(
+                    "export this trial in place of the recommended one", "T", type=_whole
+                ),
                 "instance": _flag("export a rule's values for this instance", "FILE"),
                 "at": _flag(
                     "export a rule's values for this class, or this value of its feature", "VALUE"
@@ -354,12 +364,18 @@ _READING = {
                     "new instances (default: the study's own, on fresh seeds)", "X", **_MANY
                 ),
                 "repeats": _flag(
-                    "seeds for each instance (default: the study's; on fresh seeds or one "
-                    "instance, enough for 30 runs)",
+                    "seeds for each instance (default: the study's, or more where they are cheap; "
+                    "on fresh seeds or one instance, enough for 30 runs)",
                     "N",
                     type=_whole,
                 ),
                 "trial": _flag("trials to test in place of the winner", "T", type=_whole, **_MANY),
+                "time_limit": _flag(
+                    "the time for one run, in place of the study's effort", "TIME", type=_time
+                ),
+                "evals": _flag(
+                    "the evaluations for one run, in place of the study's effort", "N", type=_whole
+                ),
                 **_shared("workers scheduler storage json"),
             }
         },
@@ -397,7 +413,10 @@ _READING = {
             "address and access": {
                 "host": _flag("the address to listen on (default: 127.0.0.1)", "ADDRESS"),
                 "port": _flag("the port, or 0 for any free one (default: 8000)", "N", type=_whole),
-                "token": _flag("the secret that clients must give (default: $TUNE_TOKEN)", "TEXT"),
+                "token": _flag(
+                    "the secret that clients must give (default: $TUNE_TOKEN, or a new one)",
+                    "TEXT",
+                ),
                 "allow_host": _flag("further host names that clients may use", "NAME", **_MANY),
                 "base_path": _flag("the path prefix, if a proxy leaves it in requests", "PATH"),
                 "read_only": _flag("show studies, but change and run nothing", **_ON),

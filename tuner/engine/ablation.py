@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from tuner.engine.budget import Step
+from tuner.engine.changes import PresentTarget, recorded_target, refusal
 from tuner.engine.extra_runs import ExtraRuns, holding
 from tuner.engine.progress import Listener, Meter
 from tuner.engine.restore import restore
 from tuner.engine.setup import Setup
 from tuner.engine.versions import versions
+from tuner.engine.watch import watched
 from tuner.errors import InputError, quoted
 from tuner.executors.placement import Placement
 from tuner.methods.ablation import LEAST_WIDTH, changes_between, greedy_path, most_trials
@@ -46,8 +48,13 @@ def ablate_study(
         changes = len(changes_between(*ends))
         setup = restore(row, instances, database, study, as_stored=True, call="ablate")
         pairs, width = _plan(setup, changes, budget)
+        target = PresentTarget(setup)
+        if change := target.change(database, name, place):
+            raise refusal(name, change, "be ablated")
         with place.executor(setup.workload, setup.study.workers) as executor:
             executor.wait_until_ready()
+            written = recorded_target(row).get("written", ())
+            setup = watched(setup, target.fingerprint, executor, written)
             with holding(database, row) as writer:
                 step = Step(ABLATION_PHASE, len(pairs) * most_trials(changes, width))
                 meter = Meter(name, [step], 0, on_progress)

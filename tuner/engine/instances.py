@@ -7,7 +7,7 @@ import json
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +30,15 @@ _LARGEST_STORED_VALUE = 2**20
 
 @dataclass(frozen=True)
 class Instances:
-    """`loaded` is what runs receive and `rows` what is stored: training first, then test."""
+    """`loaded` is what runs receive and `rows` what is stored: training first, then test.
+
+    `missing` says, by number, why an instance of a stored study cannot be run on any more.
+    """
 
     loaded: list[Instance]
     rows: list[dict[str, Any]]
     training: int
+    missing: Mapping[int, InputError] = field(default_factory=dict)
 
     @property
     def test(self) -> int:
@@ -105,6 +109,28 @@ def load_instances(study: Study, directory: Path, problem: Problem | None) -> In
         _warn_of_overlap(rows[:training], rows[training:])
     loaded = [_loaded(instance, problem, study.minimize) for instance in everything]
     return Instances(loaded, rows, training)
+
+
+def remaining_instances(study: Study, rows: Sequence[InstanceRow]) -> Instances:
+    """A stored study's instances, of which some may have been removed or edited since."""
+    directory = Path(study.directory)
+    problem = find_solver(study.algo, study.problem).problem if study.algo else None
+    shipped = problem.instance_sets if problem else None
+    training, test = find_sets(study, directory, shipped).values()
+    loaded, stored, missing = [*training, *test], [row._asdict() for row in rows], {}
+    for number, (row, instance) in enumerate(zip(stored, [*loaded], strict=True)):
+        try:
+            now = _record(instance, directory, shipped)
+            if now["digest"] != row["digest"]:
+                fix = "To test on it as it is now, give it with --instances"
+                raise InputError(f"instance {row['name']} has changed since the study. {fix}")
+            row["source"], loaded[number] = (
+                now["source"],
+                _loaded(instance, problem, study.minimize),
+            )
+        except InputError as error:
+            missing[number] = error
+    return Instances(loaded, stored, len(training), missing)
 
 
 def _split(
@@ -204,6 +230,6 @@ def _warn_of_overlap(train: list[dict[str, Any]], test: list[dict[str, Any]]) ->
     if shared := [row["name"] for row in test if json.dumps(row["source"]) in sources]:
         warnings.warn(
             f"{len(shared)} of the test instances, such as {shared[0]}, are training instances "
-            "too. The test result will flatter the winner",
+            "too, so a test on them proves no gain",
             stacklevel=2,
         )

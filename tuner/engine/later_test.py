@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import warnings
 from contextlib import suppress
+from functools import partial
 
 from tuner.engine.budget import Spent, Step
+from tuner.engine.changes import PresentTarget, recorded_target
 from tuner.engine.extra_runs import ExtraRuns, holding
 from tuner.engine.instances import shipped_folder, stored_instances
 from tuner.engine.later_test_plan import (
@@ -15,13 +18,17 @@ from tuner.engine.later_test_plan import (
 )
 from tuner.engine.progress import Listener, Meter
 from tuner.engine.restore import restore
+from tuner.engine.retry import make_again
+from tuner.engine.setup import Setup
 from tuner.engine.versions import versions
+from tuner.engine.watch import watched
 from tuner.errors import InputError, OutageError, StudyError, quoted
+from tuner.executors.base import Executor
 from tuner.executors.placement import Placement
 from tuner.store import lease, queue
 from tuner.store.database import Database
 from tuner.store.models import LATER_TEST_PHASE, InstanceRow, LaterTestRow, StudyRow
-from tuner.store.reader import read_study
+from tuner.store.reader import StudyReader, read_study
 from tuner.store.writer import StudyWriter
 from tuner.study import Study
 
@@ -35,7 +42,7 @@ def run_test(
     study: Study | None = None,
 ) -> int:
     """Make the runs that the test still lacks, and return its number."""
-    row, plan = _planned(database, name, request, study)
+    row, target, plan = _planned(database, name, request, study, place)
     if plan.stored and plan.stored.state == "finished":
         return plan.number
     with place.executor(plan.setup.workload, plan.setup.study.workers) as executor:
@@ -44,7 +51,8 @@ def run_test(
             _begin(writer, plan, "running")
             runs = plan.runs
             meter = Meter(name, [Step(LATER_TEST_PHASE, len(runs))], 0, on_progress)
-            extra = ExtraRuns(plan.setup, executor, writer, meter, LATER_TEST_PHASE)
+            setup = _watched(row, plan, target, executor, writer)
+            extra = ExtraRuns(setup, executor, writer, meter, LATER_TEST_PHASE)
             meter.begin(
                 LATER_TEST_PHASE,
                 testing=False,
@@ -65,7 +73,7 @@ def run_test(
 
 def queue_test(database: Database, name: str, request: LaterTestRequest) -> int:
     """Check and store a test, for a server to run in its turn, and return its number."""
-    row, plan = _planned(database, name, request, None)
+    row, _, plan = _planned(database, name, request, None, None)
     if not (plan.stored and plan.stored.state == "finished"):
         with holding(database, row) as writer:
             _begin(writer, plan, "queued")
@@ -82,32 +90,87 @@ def queue_again(database: Database, study: StudyRow, number: int) -> None:
 
 def run_queued_test(database: Database, name: str, place: Placement, on_progress: Listener) -> None:
     with read_study(database, name) as stored:
-        test, rows, settings = stored.pending_test(), stored.all_instances(), stored.study.settings
-        if test is None:
+        if (test := stored.pending_test()) is None:
             raise InputError(f"study {quoted(name)} has no test to make")
-        own = range(stored.training_instances(), stored.instance_count())
-        usual = test.instances == list(own or range(own.start))
-        trials = None if test.trials == [stored.study.default_trial] else test.trials
-    shipped = shipped_folder(settings)
-    instances = None if usual else stored_instances([rows[n] for n in test.instances], shipped)
-    request = LaterTestRequest(instances=instances, repeats=test.repeats, trials=trials)
+        request = _request_for(stored, test)
     if run_test(database, name, request, place, on_progress) != test.number:
-        raise InputError("the test's instances changed while it waited. Ask for it again")
+        raise InputError("the test's target or instances changed while it waited. Ask for it again")
+
+
+def retry_tests(
+    database: Database, name: str, place: Placement, on_progress: Listener, study: Study | None
+) -> None:
+    """Make the failed runs of later tests again. A test of another target stays as it is."""
+    with read_study(database, name) as stored:
+        tests = [test for test in stored.later_tests() if stored.failed_runs([-test.number])]
+        requests = {test.number: _request_for(stored, test) for test in tests}
+    for number, request in requests.items():
+        row, target, plan = _planned(database, name, request, study, place)
+        if plan.number == number:
+            with (
+                place.executor(plan.setup.workload, plan.setup.study.workers) as executor,
+                holding(database, row) as writer,
+            ):
+                setup = _watched(row, plan, target, executor, writer)
+                make_again(setup, writer, executor, on_progress, [-number])
+
+
+def _request_for(stored: StudyReader, test: LaterTestRow) -> LaterTestRequest:
+    own, rows = range(stored.training_instances(), stored.instance_count()), stored.all_instances()
+    instances = None
+    if test.instances != list(own or range(own.start)):
+        shipped = shipped_folder(stored.study.settings)
+        instances = stored_instances([rows[number] for number in test.instances], shipped)
+    effort = test.effort or {}
+    return LaterTestRequest(
+        instances=instances,
+        repeats=test.repeats,
+        trials=None if test.trials == [stored.study.default_trial] else test.trials,
+        time_limit=effort.get("time_limit"),
+        evals=effort.get("evals"),
+    )
 
 
 def _planned(
-    database: Database, name: str, request: LaterTestRequest, study: Study | None
-) -> tuple[StudyRow, LaterTestPlan]:
+    database: Database,
+    name: str,
+    request: LaterTestRequest,
+    study: Study | None,
+    place: Placement | None,
+) -> tuple[StudyRow, PresentTarget, LaterTestPlan]:
     with read_study(database, name) as stored:
-        trials = trials_to_test(stored, request.trials)
-        lease.refuse_if_held(stored.study)
-        setup = restore(
-            stored.study, stored.instances(), database, study, as_stored=True, call="test"
-        )
-        return stored.study, plan_test(stored, setup, request, trials)
+        row, trials = stored.study, trials_to_test(stored, request.trials)
+        lease.refuse_if_held(row)
+        restored = partial(restore, row, stored.instances(), database, study, as_stored=True)
+    target = PresentTarget(setup := restored(call="test"))
+    if effort := request.effort(row.settings):
+        with warnings.catch_warnings(action="ignore"):  # they have just been given
+            setup = restored(call="test", effort=effort)
+    change = target.change(database, name, place)
+    with read_study(database, name) as stored:
+        return row, target, plan_test(stored, setup, request, trials, target, change)
 
 
 def _begin(writer: StudyWriter, plan: LaterTestPlan, state: str) -> None:
     """Store the test before its first run, so that none goes uncounted."""
-    test = {"number": plan.number, "state": state, "versions": versions(), **plan.columns}
+    target = {key: plan.columns[key] for key in ("target", "changed")}
+    target["versions"] = versions() | target["target"]["versions"]
+    test = {"number": plan.number, "state": state, **plan.columns, **target}
     writer.begin_test(plan.number, state, {InstanceRow: plan.added, LaterTestRow: [test]})
+    if plan.stored:  # which may have waited, without a run, while the target changed
+        writer.change_test(plan.number, **target)
+
+
+def _watched(
+    study: StudyRow,
+    plan: LaterTestPlan,
+    target: PresentTarget,
+    executor: Executor,
+    writer: StudyWriter,
+) -> Setup:
+    def keep(written: list[str]) -> None:
+        writer.change_test(plan.number, target=target.record | {"written": written})
+
+    written = recorded_target(study).get("written", [])
+    keep(written)
+    return watched(plan.setup, target.fingerprint, executor, written, keep)

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from tuner.engine.best_known import added_with_best_known
+from tuner.engine.changes import PresentTarget
 from tuner.engine.features import added_with_features, class_among
 from tuner.engine.instances import load_instances
 from tuner.engine.setup import Setup
@@ -20,10 +19,12 @@ from tuner.errors import InputError, quoted
 from tuner.formats.instance_sets import find_instances
 from tuner.records import NO_INSTANCE, Instance, InstanceSeed
 from tuner.rules import CLASS, trait_of
+from tuner.seed_counts import seeds_for_test
 from tuner.space.parameters import is_number
 from tuner.store.models import LaterTestRow
 from tuner.store.reader import StudyReader, instance_identity
 from tuner.study import check_setting
+from tuner.targets import pickling
 from tuner.targets.registry import find_solver
 
 MOST_TRIALS, MOST_RUNS = 100, 1_000_000
@@ -40,12 +41,36 @@ class LaterTestRequest:
     instances: Any = None
     repeats: int | None = None
     trials: Sequence[int] | None = None
+    time_limit: float | None = None
+    evals: int | None = None
     directory: Path | None = None
+
+    def effort(self, settings: Mapping[str, Any]) -> dict[str, Any] | None:
+        """The settings that replace the study's, unless they come to the same.
+
+        Either limit replaces both of the study's, since the other would still end the run early.
+        """
+        if self.time_limit is None and self.evals is None:
+            return None
+        asked = {"evals": self.evals, "time_limit": self.time_limit}
+        for key, value in asked.items():
+            if value is not None:
+                check_setting(key, value)
+        if settings["runtime"] and self.time_limit is None:
+            asked["time_limit"] = settings["time_limit"]  # which the penalty follows
+        if asked.items() <= settings.items():
+            return None
+        # The timeout keeps its proportion to the effort.
+        factors = [new / settings[key] for key, new in asked.items() if new and settings[key]]
+        timeout = settings["timeout"] and settings["timeout"] * max([1, *factors])
+        if timeout and self.time_limit and not settings["time_limit"]:
+            timeout += self.time_limit
+        return asked | {"timeout": timeout}
 
 
 @dataclass(frozen=True, kw_only=True)
 class LaterTestPlan:
-    """`columns` tell one test from another. `setup` has the `added` instances too.
+    """`columns` are those of the test's row. `setup` has the `added` instances too.
 
     Attributes:
         stored: The row of an earlier request for the same test, if there was one.
@@ -87,34 +112,57 @@ def trials_to_test(stored: StudyReader, given: Sequence[int] | None) -> list[int
 
 
 def plan_test(
-    stored: StudyReader, setup: Setup, request: LaterTestRequest, trials: list[int]
+    stored: StudyReader,
+    setup: Setup,
+    request: LaterTestRequest,
+    trials: list[int],
+    target: PresentTarget | None = None,
+    change: str | None = None,
 ) -> LaterTestPlan:
+    """`change` says how the `target` differs from the study's. `setup` has the test's effort."""
     earlier, study, own = stored.later_tests(), setup.study, setup.instances
     added: list[dict[str, Any]] = []
     if request.instances is None:
         numbers = list(range(own.training, len(own.loaded)) or range(own.training))
+        for number in sorted(own.missing.keys() & numbers):
+            raise own.missing[number]
     else:
         setup, numbers, added = _with_instances(stored, setup, request)
-    on_training = numbers[-1] < own.training
     if request.repeats is not None:
         check_setting("repeats", request.repeats)
+    effort = request.effort(stored.study.settings)
     if study.deterministic:
-        _check_deterministic(stored, request, trials, numbers, on_training)
+        _check_deterministic(stored, request, trials, numbers, is_new=bool(change or effort))
     repeats = study.repeats
     if not study.deterministic and (numbers[-1] < len(own.loaded) or len(numbers) == 1):
         repeats = max(repeats, math.ceil(_ENOUGH_RUNS / len(numbers)))
+    # Without a default, other trials are set against the winner.
+    baseline = stored.study.default_trial or (stored.winner if trials != [stored.winner] else None)
+    counts, tuning = stored.run_counts(), {phase.number for phase in stored.tuning_phases()}
+    if baseline and not effort:
+        tuning_runs = sum(count.runs for count in counts if count.phase in tuning)
+        repeats = max(repeats, seeds_for_test(vars(study), len(numbers), tuning_runs))
     repeats = request.repeats or repeats
     if (runs := (len(trials) + 1) * len(numbers) * repeats) > MOST_RUNS:
         problem = f"this test would make {runs:,} runs, past the limit of {MOST_RUNS:,}"
         raise InputError(f"{problem}. Give fewer repeats, trials or instances", key=("repeats",))
-    # Without a default, other trials are set against the winner.
-    baseline = stored.study.default_trial or (stored.winner if trials != [stored.winner] else None)
     trials = [trial for trial in trials if trial != baseline] or trials
-    columns = {"trials": trials, "baseline": baseline, "instances": numbers, "repeats": repeats}
-    same = next((t for t in earlier if columns.items() <= t._asdict().items()), None)
+    columns: dict[str, Any] = {"trials": trials, "baseline": baseline, "instances": numbers}
+    columns |= {"repeats": repeats, "effort": effort}
+    begun = {-count.phase for count in counts}
+    alike = (t for t in reversed(earlier) if columns.items() <= t._asdict().items())
+    same = next((t for t in alike if t.number not in begun or _had(t, target, change)), None)
+    columns |= {"changed": change, "target": target and target.record}
     number = same.number if same else len(earlier) + 1
     added = [row | {"test": True, "added_by": number} for row in added]
     return LaterTestPlan(number=number, columns=columns, added=added, setup=setup, stored=same)
+
+
+def _had(test: LaterTestRow, target: PresentTarget | None, change: str | None) -> bool:
+    """Whether an earlier test had this target."""
+    if change and target and test.changed and test.target:
+        return not any(target.since(test.target))
+    return not (change or test.changed)
 
 
 def _check_deterministic(
@@ -122,12 +170,15 @@ def _check_deterministic(
     request: LaterTestRequest,
     trials: list[int],
     numbers: list[int],
-    on_training: bool,
+    *,
+    is_new: bool,
 ) -> None:
+    """`is_new` says that the test has another target or effort than the study."""
     if (request.repeats or 1) > 1:
         problem = "repeats has no use with a deterministic target. Leave it out"
         raise InputError(problem, key=("repeats",))
-    if on_training or (trials == [stored.winner] and numbers[-1] < stored.instance_count()):
+    run_on = stored.instance_count() if trials == [stored.winner] else stored.training_instances()
+    if numbers[-1] < run_on and not is_new:
         raise InputError(
             "the target is deterministic, so fresh seeds would only repeat its costs. "
             "Give instances that it has not run on, with --instances",
@@ -168,14 +219,18 @@ def _with_instances(
         if number == len(loaded):
             added.append(row | {"number": number})
             loaded.append(instance)
-        elif number >= len(own.loaded):
+        elif number >= len(own.loaded) or number in own.missing:
             loaded[number] = instance
         numbers.add(number)
     added = added_with_best_known(stored.study.settings.get("best_known"), rows, added)
     added = added_with_features(study, added, [each.value for each in loaded[len(rows) :]], problem)
     traits = [trait_of(study.per, row) for row in (*rows, *added)]
     workload = replace(setup.workload, instances=loaded, traits=traits)
-    setup = replace(setup, instances=replace(own, loaded=loaded), workload=workload)
+    setup = replace(
+        setup,
+        instances=replace(own, loaded=loaded, rows=[*own.rows, *rows[len(own.rows) :], *added]),
+        workload=workload,
+    )
     return setup, sorted(numbers), added
 
 
@@ -202,7 +257,7 @@ def _digested(row: dict[str, Any], instance: Instance) -> dict[str, Any]:
     if row["digest"]:
         return row
     try:
-        return row | {"digest": hashlib.sha256(cloudpickle.dumps(instance.value)).hexdigest()}
+        return row | {"digest": hashlib.sha256(pickling.dumps(instance.value)).hexdigest()}
     except Exception as error:
         problem = f"instance {instance.name} cannot be sent to a worker process: {error}"
         raise InputError(problem, key=("instances",)) from None

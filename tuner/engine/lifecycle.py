@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, replace
 from typing import Any
 
+from tuner.engine import retry
 from tuner.engine.budget import Step, extend_plan, make_plan
+from tuner.engine.changes import PresentTarget, recorded_target, refusal
 from tuner.engine.dispatch import AwaitingResults
+from tuner.engine.later_test import retry_tests
 from tuner.engine.loop import StudyLoop
 from tuner.engine.progress import Listener
 from tuner.engine.relocation import place_of
 from tuner.engine.restore import restore
 from tuner.engine.setup import Setup, prepare_new
-from tuner.engine.source import EDITED_TARGET, code_digests, source_of, target_change
+from tuner.engine.source import code_digests, source_of
 from tuner.engine.versions import versions
-from tuner.engine.warm_start import Inherited, warm_start
+from tuner.engine.warm_start import Inherited, check_copied_runs, repeating, warm_start
+from tuner.engine.watch import watched
 from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError, quoted
 from tuner.executors.base import Executor
 from tuner.executors.placement import Placement
@@ -27,26 +31,35 @@ from tuner.scheduling import is_eager_phase
 from tuner.store import hosts, lease, queue
 from tuner.store.database import Database, Storage
 from tuner.store.models import (
+    RUN,
     TEST_PHASE,
+    UNCHECKED,
     VOID,
     WARM_START_PHASE,
     Base,
     InstanceRow,
     PhaseRow,
     RunRow,
+    StudyRow,
     TrialRow,
 )
-from tuner.store.reader import read_study
+from tuner.store.reader import StudyReader, read_study
 from tuner.store.writer import Columns, StudyWriter
 from tuner.study import Study
+from tuner.targets.curves import AREA_ORIGIN
+
+# In a study's origin, what the resume that waits in a server's queue was asked to do.
+_OPTIONS = "queued options"
 
 
 def start_study(study: Study, storage: Storage, place: Placement, on_progress: Listener) -> str:
     """Run a new study to its end, and return its name."""
-    setup, inherited = warm_start(prepare_new(study), storage)
+    target = PresentTarget(setup := prepare_new(study))
+    setup, inherited = warm_start(setup, target, storage)
     with place.executor(setup.workload, setup.study.workers) as executor:
         executor.start()  # workers load the target while the methods' libraries load here
         plan = make_plan(setup.study, setup.task)
+        inherited = repeating(setup, executor, inherited)
         with Database(storage, create=True) as database:
             if database.is_on_network:
                 warnings.warn(
@@ -54,25 +67,50 @@ def start_study(study: Study, storage: Storage, place: Placement, on_progress: L
                     f"run studies in it. {hosts.ADVICE}",
                     stacklevel=3,
                 )
-            writer = create_study(database, setup, plan, inherited, source_of(study))
-            _work(setup, plan, writer, executor, on_progress)
+            origin = _origin(database, setup, target, source_of(study))
+            writer = create_study(database, setup, plan, inherited, origin)
+            with _working(writer):
+                setup = _watched(setup, target, executor, writer, origin)
+                StudyLoop(setup, plan, writer, executor, on_progress).run()
             return writer.name
 
 
 def queue_study(study: Study, database: Database, *, most_runs: int) -> str:
     """Check and store a new study, for a server to run in its turn, and return its name."""
-    setup, inherited = warm_start(prepare_new(study), database.storage)
+    target = PresentTarget(setup := prepare_new(study))
+    setup, inherited = warm_start(setup, target, database.storage)
     plan = make_plan(setup.study, setup.task)
     if (runs := plan[-1].runs or 0) > most_runs:
         problem = f"this study would make {runs:,} runs, past the server's limit of {most_runs:,}"
         raise InputError(f"{problem}. Give a smaller budget", key=("budget",))
-    writer = create_study(database, setup, plan, inherited)
+    origin = _origin(database, setup, target, None)
+    writer = create_study(database, setup, plan, inherited, origin, UNCHECKED)
     try:
         if not study.external:  # which needs no worker, and so no turn
             queue.ask_to_run(database, writer.name)
     finally:
         writer.release("interrupted")
     return writer.name
+
+
+def queue_resume(
+    database: Database, name: str, *, accept_change: bool = False, retry_failed: bool = False
+) -> None:
+    """Check that a study can go on, and have a server resume it in its turn."""
+    with read_study(database, name) as stored:
+        row, instances, is_empty = stored.study, stored.instances(), _has_only_failures(stored)
+    _check_retry(row, retry_failed)
+    target = PresentTarget(restore(row, instances, database, None, as_stored=True))
+    if not (accept_change or is_empty) and (change := target.change(database, name, None)):
+        raise refusal(name, change)
+    options = {"accept_change": accept_change, "retry_failed": retry_failed}
+    if any(options.values()) or _OPTIONS in row.origin:
+        writer = StudyWriter.take_over(database, row)
+        try:
+            writer.change_study(origin=row.origin | {_OPTIONS: options})
+        finally:
+            writer.release("failed" if row.state == "failed" else "interrupted", row.message)
+    queue.ask_to_run(database, name)
 
 
 def resume_study(
@@ -85,68 +123,138 @@ def resume_study(
     study: Study | None = None,
     as_stored: bool = False,
     eager: bool | None = None,
+    accept_change: bool = False,
+    retry_failed: bool = False,
 ) -> None:
     with Database(storage) as database:
         with read_study(database, name) as stored:
             row, instances, phases = stored.study, stored.instances(), stored.phases()
             tuning = [phase.number for phase in stored.tuning_phases()]
-            has_requests = bool(stored.requests())
+            has_requests, is_empty = bool(stored.requests()), _has_only_failures(stored)
             restart = {"restart_run": stored.next_run(), "restart_trial": stored.incumbent()}
-            counts = [count for count in stored.run_counts() if count.phase in tuning]
-        # Runs that all failed show a broken set-up, and say nothing of their configurations.
-        start_again = row.state == "failed" and {Status(c.status).failed for c in counts} == {True}
-        spent = 0 if start_again else sum(count.runs for count in counts)
-        plan = stored_plan = [Step(**step) for step in row.plan]
-        if row.state == "finished" and budget is None:
+            counts = stored.run_counts()
+        origin = dict(row.origin)
+        options = origin.pop(_OPTIONS, {})
+        if row.request == RUN:
+            accept_change |= options.get("accept_change", False)
+            retry_failed |= options.get("retry_failed", False)
+        if row.state == "finished" and not (budget or accept_change or retry_failed):
             return
         lease.refuse_if_held(row)
+        _check_retry(row, retry_failed)
         if budget is not None and has_requests and phases[-1].method == TEST_PHASE:
             raise InputError(
                 f"tell the test runs of study {quoted(name)} first. Then raise its budget"
             )
-        setup = restore(row, instances, database, study, as_stored=as_stored)
+        given = {k: v for k, v in {"budget": budget, "eager": eager}.items() if v is not None}
+        setup = restore(row, instances, database, study, as_stored=as_stored, overruled=given)
+        target = PresentTarget(setup)
+        change = target.change(database, name, place)
+        if change and not (accept_change or is_empty):
+            raise refusal(name, change)
+        # Runs that all failed show a broken set-up, and say nothing of their configurations.
+        spent = sum(count.runs for count in counts if count.phase in tuning)
+        start_again = is_empty and spent > 0 and bool(change or row.state == "failed")
         was_eager = setup.study.eager
         if eager is not None:
             setup = replace(setup, study=replace(setup.study, eager=eager))
+        plan = stored_plan = [Step(**step) for step in row.plan]
         if budget is not None:
-            plan = extend_plan(plan, budget, spent, setup.study, setup.task)
+            plan = extend_plan(plan, budget, 0 if start_again else spent, setup.study, setup.task)
+        settings: dict[str, Any] = {"budget": budget} if plan != stored_plan else {}
+        settings |= {"eager": eager} if setup.study.eager != was_eager else {}
+        origin["target"] = target.successor(recorded_target(row), has_changed=bool(change))
+        columns = {
+            "origin": origin,
+            "settings": row.settings | settings,
+            "plan": [*map(asdict, plan)],
+        }
+        if change and is_empty:
+            columns["versions"] = versions() | target.record["versions"]
+        elif change:
+            accepted = {"what": change, "runs": sum(count.runs for count in counts)}
+            accepted["versions"] = target.record["versions"]
+            columns["changes"] = [*(row.changes or ()), accepted]
         with place.executor(setup.workload, setup.study.workers) as executor:
             executor.wait_until_ready()  # a target that no longer loads must change nothing
-            writer = StudyWriter.take_over(database, row)
-            for number in tuning if start_again else ():
-                writer.change_phase(number, state=VOID)
-            if phases and target_change(row, instances, setup):
-                edited = {**phases[-1].versions, EDITED_TARGET: "yes"}
-                writer.change_phase(phases[-1].number, versions=edited)
-            for phase in [] if start_again else phases:
-                # A phase that was or becomes eager depends on timing, so it cannot be replayed.
-                either = bool(was_eager or eager)
-                if phase.state == "open" and is_eager_phase(either, phase.method):
-                    writer.change_phase(phase.number, **restart)
-            changes: dict[str, Any] = {"budget": budget} if plan != stored_plan else {}
-            changes |= {"eager": eager} if setup.study.eager != was_eager else {}
-            if changes:
-                writer.replan(row.settings | changes, [*map(asdict, plan)])
-            _work(setup, plan, writer, executor, on_progress)
+            with _working(writer := StudyWriter.take_over(database, row)):
+                for phase in phases:
+                    is_copied = phase.method == WARM_START_PHASE
+                    if is_copied and change and is_empty:
+                        writer.change_phase(phase.number, state=VOID, note=change)
+                    elif start_again and phase.number in tuning:
+                        writer.change_phase(phase.number, state=VOID)
+                    # A phase that was or becomes eager depends on timing, so it cannot be replayed.
+                    elif phase.state == "open" and is_eager_phase(
+                        bool(was_eager or eager), phase.method
+                    ):
+                        writer.change_phase(phase.number, **restart)
+                writer.change_study(**columns)
+                setup = _watched(setup, target, executor, writer, origin)
+                check_copied_runs(setup, executor, writer)
+                if retry_failed:
+                    retry.retry_failed(setup, writer, executor, on_progress)
+                StudyLoop(setup, plan, writer, executor, on_progress).run()
+        if retry_failed:
+            retry_tests(database, name, place, on_progress, study)
+
+
+def _has_only_failures(stored: StudyReader) -> bool:
+    """Whether a study has nothing of its own to lose, so that its target may still be mended."""
+    tuning = {phase.number for phase in stored.tuning_phases()}
+    statuses = (Status(count.status) for count in stored.run_counts() if count.phase in tuning)
+    return stored.study.state != "finished" and all(status.failed for status in statuses)
+
+
+def _check_retry(row: StudyRow, retry_failed: bool) -> None:
+    if retry_failed and row.settings.get("external"):
+        problem = f"study {quoted(row.name)} is external, so its runs cannot be made again here"
+        raise InputError(f"{problem}. A result that was told stands")
+
+
+def _origin(database: Database, setup: Setup, target: PresentTarget, source: Any) -> dict[str, Any]:
+    return (
+        place_of(setup.workload.directory, database)
+        | {"source": source, "code": code_digests(setup.workload)}
+        | {"target": target.record, "tuned_on_before": list(setup.tuned_on_before)}
+        | AREA_ORIGIN
+    )
+
+
+def _watched(
+    setup: Setup,
+    target: PresentTarget,
+    executor: Executor,
+    writer: StudyWriter,
+    origin: dict[str, Any],
+) -> Setup:
+    def keep(written: list[str]) -> None:
+        writer.change_study(origin=origin | {"target": origin["target"] | {"written": written}})
+
+    return watched(setup, target.fingerprint, executor, origin["target"].get("written", ()), keep)
 
 
 def create_study(
-    database: Database, setup: Setup, plan: Sequence[Step], inherited: Inherited, source: Any = None
+    database: Database,
+    setup: Setup,
+    plan: Sequence[Step],
+    inherited: Inherited,
+    origin: dict[str, Any] | None = None,
+    inherited_state: str = "finished",
 ) -> StudyWriter:
+    origin = origin or _origin(database, setup, PresentTarget(setup), None)
     origins = {} if setup.default is None else {setup.default: "default"}
     for configuration, _ in inherited:
         origins.setdefault(configuration, WARM_START_PHASE)
     numbers = {configuration: number for number, configuration in enumerate(origins, start=1)}
     columns = {
         "settings": stored_settings(setup.study),
-        "origin": place_of(setup.workload.directory, database)
-        | {"source": source, "code": code_digests(setup.workload)}
-        | {"target": setup.workload.fingerprint, "tuned_on_before": list(setup.tuned_on_before)},
+        "origin": origin,
         "plan": [asdict(step) for step in plan],
-        "versions": versions(),
+        "versions": versions() | origin["target"]["versions"],
         "default_trial": None if setup.default is None else 1,
     }
-    phase = {"number": 0, "step": -1, "method": WARM_START_PHASE, "state": "finished"}
+    phase = {"number": 0, "step": -1, "method": WARM_START_PHASE, "state": inherited_state}
     children: dict[type[Base], Sequence[Columns]] = {
         InstanceRow: setup.instances.rows,
         TrialRow: [
@@ -162,16 +270,12 @@ def create_study(
     return StudyWriter.create(database, setup.study.name, columns, children)
 
 
-def _work(
-    setup: Setup,
-    plan: Sequence[Step],
-    writer: StudyWriter,
-    executor: Executor,
-    on_progress: Listener,
-) -> None:
+@contextmanager
+def _working(writer: StudyWriter) -> Iterator[None]:
+    """Give the study up in the state that fits how the work ends."""
     state, message = "failed", None
     try:
-        StudyLoop(setup, plan, writer, executor, on_progress).run()
+        yield
         state = "finished"
     except AwaitingResults:
         state = "waiting"

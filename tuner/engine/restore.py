@@ -1,9 +1,9 @@
-"""Setting a stored study up again, and refusing to if what it tuned has changed."""
+"""Setting a stored study up again, and refusing to if its settings or instances differ."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -12,21 +12,31 @@ from typing import Any
 import numpy as np
 
 from tuner.engine.best_known import minimised
-from tuner.engine.instances import SETS, named_as_stored, shipped_folder, stored_instances
+from tuner.engine.instances import (
+    SETS,
+    named_as_stored,
+    remaining_instances,
+    shipped_folder,
+    stored_instances,
+)
 from tuner.engine.relocation import Relocation
 from tuner.engine.setup import Setup, prepare
-from tuner.engine.source import check_target, edits, name_differences, space_differences
+from tuner.engine.source import edits, name_differences, read_again, space_differences
 from tuner.errors import InputError, quoted
 from tuner.formats.settings import stored_settings, study_from_data
+from tuner.records import NO_INSTANCE
 from tuner.space.configuration import as_written
 from tuner.store.database import Database
 from tuner.store.models import InstanceRow, StudyRow
 from tuner.study import Study
 from tuner.targets.base import NO_TARGET
+from tuner.targets.curves import has_released_areas, keep_released_areas
+from tuner.targets.sameness import other_cost_setting
 
 _DIFFERENCES_SHOWN = 8
 _INCOMPARABLE = "cannot go on, because its stored runs would no longer compare with new ones"
-_UNDO = "Undo the change, or start a new study"
+_UNDO = "Undo the change, or start a new study with --warm-start"
+_AS_STORED = f"{_UNDO}. To go on with the study as it was stored, add --as-stored"
 
 
 def restore(
@@ -37,11 +47,14 @@ def restore(
     *,
     as_stored: bool,
     call: str = "resume",
+    effort: Mapping[str, Any] | None = None,
+    overruled: Collection[str] = (),
 ) -> Setup:
     """The stored settings win. `given` supplies only what cannot be stored, and must agree.
 
     Unless `as_stored`, so must the file and folders that the study was read from. `call` is the
-    function of the API that wants it.
+    function of the API that wants it. A test may lack some of the study's instances, and have an
+    `effort` of its own. The caller has its own values for the settings in `overruled`.
     """
     if row.settings.get("external") and call != "resume":
         raise InputError(f"cannot {call} study {quoted(row.name)}: {NO_TARGET}")
@@ -64,7 +77,10 @@ def restore(
         ]
     live = [*SETS] + ["function"] * (not any(map(settings.get, ("algo", "command", "external"))))
     unstored = [key for key in live if settings[key] is None]
-    if given is not None:
+    again = None
+    if given is not None and call == "test" and set(unstored).isdisjoint(SETS):
+        settings |= dict.fromkeys(unstored, given.function)
+    elif given is not None:
         again = prepare(named_as_stored(replace(given, best_known=None), instances))
         _refuse(row, _INCOMPARABLE, _differences(row, instances, again), _UNDO)
         supplied = {"function": given.function, **again.instances.sets}
@@ -76,9 +92,9 @@ def restore(
             f"tuner.{call}({row.name!r}, study=study)"
         )
     # The stored sets are already split, and have their best known costs.
-    study = study_from_data(settings | {"test_share": None, "best_known": None})
+    study = study_from_data(settings | {"test_share": None, "best_known": None, **(effort or {})})
     try:
-        setup = prepare(study)
+        setup = prepare(study, remaining_instances(study, instances) if call == "test" else None)
     except InputError as error:
         if not relocation.lost:
             raise
@@ -87,27 +103,60 @@ def restore(
             f"resume from inside it, with --storage. The current folder will not do: {error}"
         ) from None
     _refuse(row, _INCOMPARABLE, _differences(row, instances, setup), _UNDO)
+    if again and not as_stored:
+        ours, theirs = (stored_settings(each.study) for each in (setup, again))
+        if other := other_cost_setting(ours, theirs):
+            fix = f"{_UNDO}. To go on with the stored one, add as_stored=True"
+            _refuse(row, _INCOMPARABLE, [f"the study given has another {other}"], fix)
     if (source := row.origin.get("source")) and given is None and not as_stored:
-        why = f"differs from what {source.get('file') or 'its folders'} would give now"
-        fix = f"{_UNDO}. To go on with the study as it was stored, add --as-stored"
-        _refuse(row, why, edits(source, study, instances, shipped, relocation), fix)
+        now = _unedited(row, instances, study, relocation, overruled)
+        if now and source.get("file") and now.workers != source["said"].get("workers"):
+            setup = replace(setup, study=replace(setup.study, workers=now.workers))
     if relocation.original:
         warnings.warn(
             f"the study goes on with the files in {relocation.directory}, beside its database, "
             f"and not those in {relocation.original}",
             stacklevel=2,
         )
-    check_target(row, instances, setup, as_stored=as_stored)
+    if has_released_areas(row.settings, row.origin):
+        keep_released_areas(setup.workload.target)
+    missing = setup.instances.missing
+    loaded = [NO_INSTANCE if n in missing else i for n, i in enumerate(setup.instances.loaded)]
     costs = minimised((i._asdict() for i in instances), maximize=study.maximize)
     rows = [
         r | {"best_known": i.best_known}
         for r, i in zip(setup.instances.rows, instances, strict=True)
     ]
-    setup = replace(setup, instances=replace(setup.instances, rows=rows))
+    setup = replace(
+        setup,
+        instances=replace(setup.instances, rows=rows, loaded=loaded),
+        workload=replace(setup.workload, instances=loaded),
+    )
     return replace(setup, task=replace(setup.task, best_known=costs))
 
 
-def _refuse(row: StudyRow, why: str, found: Iterator[str], fix: str) -> None:
+def _unedited(
+    row: StudyRow,
+    instances: Sequence[InstanceRow],
+    study: Study,
+    relocation: Relocation,
+    overruled: Collection[str],
+) -> Study | None:
+    """The study as its source gives it now. An edit that a resume would ignore is refused."""
+    source, shipped = row.origin["source"], shipped_folder(row.settings)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # given when the study started
+            if (now := read_again(source, study, relocation)) is None:
+                return None
+            found = list(edits(source, now, study, instances, shipped, relocation, overruled))
+    except InputError as error:
+        found = [str(error)]
+    why = f"differs from what {source.get('file') or 'its folders'} would give now"
+    _refuse(row, why, found, _AS_STORED)
+    return now
+
+
+def _refuse(row: StudyRow, why: str, found: Iterable[str], fix: str) -> None:
     if differences := list(islice(found, _DIFFERENCES_SHOWN)):
         listed = "".join(f"\n  {difference}" for difference in differences)
         raise InputError(f"study {quoted(row.name)} {why}:{listed}\n{fix}")

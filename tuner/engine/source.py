@@ -5,8 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +13,6 @@ from typing import Any
 
 from tuner.engine.instances import SETS, find_sets, named_as_stored
 from tuner.engine.relocation import Relocation
-from tuner.engine.setup import Setup
 from tuner.engine.solver_defaults import leaves_test_open
 from tuner.errors import InputError, quoted
 from tuner.executors.workload import Workload
@@ -24,16 +22,13 @@ from tuner.formats.instance_sets import is_clutter
 from tuner.formats.settings import stored_settings
 from tuner.formats.sources import read_source
 from tuner.store.database import Database
-from tuner.store.models import InstanceRow, StudyRow
+from tuner.store.models import InstanceRow
 from tuner.store.reader import StudyReader
 from tuner.study import Study
 from tuner.targets.base import PATH_WORD
-from tuner.targets.sameness import changed_part, is_another_function
-
-# Among a phase's versions, says that the study went on with another target than it recorded.
-EDITED_TARGET = "edited target"
 
 _SPACE = ("parameters", "forbidden")
+_NO_BEARING = ("name", "workers")
 
 
 def source_of(study: Study) -> dict[str, Any] | None:
@@ -86,84 +81,44 @@ def input_files(stored: StudyReader, database: Database) -> Iterator[Path]:
             yield Path(relocation.moved(current), "parameters.txt")
 
 
-def check_target(
-    row: StudyRow, instances: Sequence[InstanceRow], setup: Setup, *, as_stored: bool
-) -> None:
-    """Refuse another live function. An edit only brings a warning: mending a solver is common."""
-    old, new = row.origin.get("target"), setup.workload.fingerprint
-    if old and is_another_function(old, new) and not as_stored and row.state != "failed":
-        raise InputError(
-            f"study {quoted(row.name)} was started with another function, so its stored runs would "
-            "not compare with new ones. Give the same one, or start a new study. If the costs are "
-            "the same, add as_stored=True"
-        )
-    if change := target_change(row, instances, setup):
-        warnings.warn(
-            f"{change} since the study began. If that changes its costs, old and new runs do not "
-            "compare: start a new study",
-            stacklevel=2,
-        )
-
-
-def target_change(row: StudyRow, instances: Sequence[InstanceRow], setup: Setup) -> str | None:
-    """What is known to have changed in a stored study's target, or in its live instances."""
-    for name, now in code_digests(setup.workload).items():
-        if row.origin.get("code", {}).get(name, now) != now:
-            return f"{name} has changed"
-    if old := row.origin.get("target"):
-        new = setup.workload.fingerprint
-        if is_another_function(old, new):
-            return "the function has changed"
-        if changed := changed_part(old, new):
-            return f"{changed} has changed"
-    for stored, given in zip(instances, setup.instances.rows, strict=False):
-        if stored.source.get("object") not in (None, given["source"].get("object")):
-            return f"instance {stored.name} has changed"
-    return None
+def read_again(source: Mapping[str, Any], stored: Study, relocation: Relocation) -> Study | None:
+    """The study that its file and flags, or its folders, would give now. `None` if it is gone."""
+    overrides = {key: relocation.moved(value) for key, value in source["overrides"].items()}
+    file = relocation.moved(source.get("file"))
+    if file is None:
+        return replace(stored, **overrides)
+    if not os.path.isfile(file):
+        return None
+    current = Path(relocation.moved(source.get("current")) or Path(file).parent)
+    return read_source(source["kind"], Path(file), overrides, current=current, seed=stored.seed)
 
 
 def edits(
     source: Mapping[str, Any],
+    now: Study,
     stored: Study,
     instances: Sequence[InstanceRow],
     shipped: Path | None,
     relocation: Relocation,
+    overruled: Collection[str],
 ) -> Iterator[str]:
-    """Changes to the space or to the list of instances. Any other edit only brings a warning."""
-    overrides = {key: relocation.moved(value) for key, value in source["overrides"].items()}
-    file = relocation.moved(source.get("file"))
+    """How `now`, from `read_again`, differs from what was read at the start.
+
+    The settings in `overruled` are left out.
+    """
     released = source.get("kind") == "scenario" and "current" not in source
-    try:
-        with warnings.catch_warnings(action="ignore"):  # given when the study started
-            if file is None:
-                now = replace(stored, **overrides)
-            elif os.path.isfile(file):
-                current = Path(relocation.moved(source.get("current")) or Path(file).parent)
-                now = read_source(
-                    source["kind"], Path(file), overrides, current=current, seed=stored.seed
-                )
-            else:
-                return
-            found = find_sets(
-                named_as_stored(replace(now, test_share=None), instances),
-                Path(os.path.abspath(now.directory)),
-                shipped,
-            )
-    except InputError as error:
-        warnings.warn(f"the study goes on as it was stored, in spite of {error}", stacklevel=2)
-        return
-    if file is not None:
+    if file := relocation.moved(source.get("file")):
         said = {key: relocation.moved(value) for key, value in source["said"].items()}
-        says = _as_stored(stored_settings(now))
+        says, holds = (_as_stored(stored_settings(study)) for study in (now, stored))
         yield from space_differences(said, says)
-        ignored = (*_SPACE, *(_read_otherwise(said, says, Path(file)) if released else ()))
-        ignored += ("eager",) * (source["kind"] == "scenario")  # it follows from a drawn seed
-        if others := [k for k in said if k not in ignored and said[k] != says.get(k)]:
-            hint = "To raise the budget, give --budget"
-            if others != ["budget"]:
-                hint = f"To use the new ones, start a new study with --{source['kind']}"
-            message = f"{', '.join(others)} changed in {file}, but the stored settings hold. {hint}"
-            warnings.warn(message, stacklevel=2)
+        ignored = {*_SPACE, *_NO_BEARING, *overruled}
+        ignored.update(_read_otherwise(said, says, Path(file)) if released else ())
+        ignored.update(["eager"] * (source["kind"] == "scenario"))  # it follows from a drawn seed
+        for key in (key for key in said if key not in ignored):
+            if says.get(key) not in (said[key], holds.get(key)):
+                yield _setting_difference(key, said[key], says.get(key))
+    sets = named_as_stored(replace(now, test_share=None), instances)
+    found = find_sets(sets, Path(os.path.abspath(now.directory)), shipped)
     # In these cases the training and the test set both came from `instances`.
     if source["said"].get("test_share") or leaves_test_open(now):
         yield from name_differences(
@@ -177,6 +132,15 @@ def edits(
         fewer = stored.protocol in ("paramils", "aclib") and set(new) <= {*old, "dummy"}
         if not (released and (fewer or not new)):
             yield from name_differences(old, new)
+
+
+def _setting_difference(key: str, was: object, now: object) -> str:
+    """Tables and lists are not shown: they are long, and `env` may hold secrets."""
+    if isinstance(was, dict | list) or isinstance(now, dict | list):
+        return f"{key} has changed"
+    was, shown = ("not set" if value is None else quoted(value) for value in (was, now))
+    hint = f". To go on to that, add --budget {now}" * (key == "budget" and now is not None)
+    return f"{key} was {was}, and is {shown}{hint}"
 
 
 def _read_otherwise(said: Mapping[str, Any], says: Mapping[str, Any], file: Path) -> Iterator[str]:

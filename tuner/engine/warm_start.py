@@ -4,26 +4,33 @@ from __future__ import annotations
 
 import json
 import math
-import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
-from tuner.engine.relocation import Relocation
+from tuner.engine.changes import PresentTarget, recorded_target
+from tuner.engine.remaking import EarlierRun, few_of, runs_repeat, stored_sample
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup
-from tuner.engine.source import EDITED_TARGET
-from tuner.engine.versions import versions
 from tuner.errors import InputError
+from tuner.executors.base import Executor
 from tuner.formats.settings import stored_settings
-from tuner.records import Status
+from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.space import Configuration
 from tuner.store.database import Database, Storage
+from tuner.store.models import UNCHECKED, VOID
 from tuner.store.reader import StudyReader, read_study
-from tuner.targets.sameness import target_difference
+from tuner.store.writer import StudyWriter
+from tuner.targets.curves import has_released_areas
+from tuner.targets.sameness import other_call
 
+# Among a phase's versions, an earlier release's mark that the study went on with another target.
+_EDITED_TARGET = "edited target"
+_NOT_REPEATED = "a few of its runs were made again, and gave other results"
+# A crash may have been the machine's doing, and the others were cut short.
+_NOT_COPIED = (Status.CRASH, Status.SIGNAL, Status.CAPPED, Status.STOPPED)
 # The settings that decide whether a run fails.
 _LIMIT_SETTINGS = ("timeout", "memory_limit", "pareto", "require", "tie_break")
 _RUN_COLUMNS = (
@@ -45,8 +52,8 @@ _RUN_COLUMNS = (
 Inherited = list[tuple[Configuration, dict[str, Any]]]
 
 
-def warm_start(setup: Setup, storage: Storage) -> tuple[Setup, Inherited]:
-    """The set-up with the earlier winner among its starts, and the runs that hold for it too."""
+def warm_start(setup: Setup, target: PresentTarget, storage: Storage) -> tuple[Setup, Inherited]:
+    """The set-up with the earlier winner among its starts, and the runs that may hold for it."""
     name = setup.study.warm_start
     if name is None:
         return setup, []
@@ -57,7 +64,7 @@ def warm_start(setup: Setup, storage: Storage) -> tuple[Setup, Inherited]:
             with suppress(InputError):
                 winners = [space.check({k: v for k, v in params.items() if k in space.by_name})]
         instances, leaked = _instance_numbers(earlier, setup)
-        why = _other_target(earlier, setup, database)
+        why = _other_target(earlier, setup, target)
         runs, why = ([], why) if why else _shared_runs(earlier, setup, instances)
     if not runs and not winners:
         problem = f"study {name!r} has no winner that fits this space, and {why}"
@@ -70,28 +77,51 @@ def warm_start(setup: Setup, storage: Storage) -> tuple[Setup, Inherited]:
     return replace(setup, study=study, task=task, tuned_on_before=leaked), runs
 
 
-class _Record(NamedTuple):
-    settings: Mapping[str, Any]
-    origin: Mapping[str, Any]
-    versions: Mapping[str, Any]
+def repeating(setup: Setup, executor: Executor, inherited: Inherited) -> Inherited:
+    """The runs, if a few of them repeat when they are made again. Otherwise none."""
+    trials = {c: n for n, c in enumerate(dict.fromkeys(c for c, _ in inherited), start=1)}
+    runs = [
+        EarlierRun(
+            Request(c, InstanceSeed(run["instance"], run["repeat"]), trial=trials[c]),
+            Result(Status(run["status"]), run["cost"]),
+        )
+        for c, run in inherited
+    ]
+    return inherited if _repeat(setup, executor, runs) else []
 
 
-def _other_target(stored: StudyReader, setup: Setup, database: Database) -> str | None:
-    """Why the earlier study's target is not provably this one."""
-    if any(EDITED_TARGET in phase.versions for phase in stored.phases()):
-        return "it was resumed after a change to its target"
+def check_copied_runs(setup: Setup, executor: Executor, writer: StudyWriter) -> None:
+    """As `repeating`, for a study that was queued with them: only now does it have workers."""
+    with read_study(writer.database, writer.name) as stored:
+        if not any(phase.state == UNCHECKED for phase in stored.phases()):
+            return
+        runs = stored_sample(stored, setup)
+    if _repeat(setup, executor, runs):
+        writer.change_phase(0, state="finished")
+    else:
+        writer.change_phase(0, state=VOID, note=_NOT_REPEATED)
+
+
+def _repeat(setup: Setup, executor: Executor, runs: Sequence[EarlierRun]) -> bool:
+    if not runs or runs_repeat(setup, executor, few_of(runs, failures=1)):
+        return True
+    name = setup.study.warm_start
+    warnings.warn(f"only the winner of {name!r} is reused: {_NOT_REPEATED}", stacklevel=2)
+    return False
+
+
+def _other_target(stored: StudyReader, setup: Setup, target: PresentTarget) -> str | None:
+    """Why the earlier study's target is known not to be this one."""
     earlier = stored.study
-    relocation = Relocation(earlier.origin, database)
-    folder = relocation.lost or relocation.directory
-    origin = {**earlier.origin, "directory": os.path.realpath(folder)}
-    now = {
-        "directory": os.path.realpath(setup.workload.directory),
-        "target": setup.workload.fingerprint,
-    }
+    if setup.study.external or earlier.settings.get("external"):
+        return "the runs of an external study cannot be made again, to check them"
+    if has_released_areas(earlier.settings, earlier.origin):
+        return "its areas follow the definition of an earlier release"
+    if any(_EDITED_TARGET in phase.versions for phase in stored.phases()):
+        return "it was resumed after a change to its target"
     settings = json.loads(json.dumps(stored_settings(setup.study)))
-    return target_difference(
-        _Record(earlier.settings, origin, earlier.versions), _Record(settings, now, versions())
-    )
+    changes = target.since(recorded_target(earlier)).changes
+    return other_call(earlier.settings, settings) or next(iter(changes), None)
 
 
 def _shared_runs(
@@ -111,9 +141,7 @@ def _shared_runs(
     uncounted = earlier.uncounted_phases()
     for run in earlier.runs():
         within_limits = run.status == Status.OK and run.seconds < (study.timeout or math.inf)
-        usable = run.status not in (Status.CAPPED, Status.STOPPED) and (
-            same_limits or within_limits
-        )
+        usable = run.status not in _NOT_COPIED and (same_limits or within_limits)
         usable &= run.phase not in uncounted
         usable &= run.cost is None or not setup.task.criteria.lacking(run.measures)
         if not (usable and run.trial in configurations and run.instance in instances):
@@ -159,7 +187,7 @@ def _instance_numbers(earlier: StudyReader, setup: Setup) -> tuple[dict[int, int
     if leaked:
         warnings.warn(
             f"the earlier study was tuned on {len(leaked)} of these test instances, such as "
-            f"{leaked[0]['name']}. The test result will flatter the winner",
+            f"{leaked[0]['name']}, so a test on them proves no gain",
             stacklevel=2,
         )
     numbers = {

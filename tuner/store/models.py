@@ -14,6 +14,8 @@ LATER_TEST_PHASE = "later test"
 FRONT_LAYOUT = "front"
 # The state of a phase that failed throughout. Its runs are kept, but no longer count.
 VOID = "void"
+# The state of a queued study's warm start, until a few of its runs have been made again.
+UNCHECKED = "unchecked"
 # What a study may be asked to do: see tuner.store.queue.
 RUN, STOP = "run", "stop"
 # The states of the one later test that such a request, or the lease, may be for.

@@ -1,4 +1,4 @@
-"""Recording what a target is made of, so that a later study can tell if it has the same."""
+"""Recording what a target is made of, so that a change to it can be seen."""
 
 from __future__ import annotations
 
@@ -11,28 +11,55 @@ import re
 import shutil
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import metadata
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tuner.files import MEGABYTE, encodable, file_digest
-from tuner.targets.base import PATH_WORD
+from tuner.targets.base import PATH_WORD, Target
 from tuner.targets.object_digest import ObjectDigest
+from tuner.targets.script_inputs import VARIABLE, input_nodes, without_outputs
 
 # A larger file is known by its size and time of change, and a larger script is not searched.
 _LARGEST_READ, _LARGEST_SCRIPT = 256 * MEGABYTE, MEGABYTE
-_MOST_FILES, _LONGEST_PATH = 5000, 1000
+_MOST_FILES, _LONGEST_PATH, _SHORT_DIGEST = 5000, 1000, 12
 _SCRIPT_SUFFIXES = (".py", ".sh", ".bash", ".r", ".jl", ".pl", ".rb", ".js", ".lua", ".bat")
 # A target writes these, and does not read them.
 _OUTPUT_SUFFIXES = (".log", ".out", ".err", ".db")
 _COMMENT = re.compile(r"(^|\s)#.*")
 _MODULE_SWITCH = re.compile(r"(?:^|\s)-m\s+([\w.]+)")
-_OURS = "metaheuristic-tuner"
+PYTHON, TUNER = "Python", "metaheuristic-tuner"
 _INSTALLED = {"site-packages", "dist-packages"}
+
+
+Stamp = tuple[int, ...] | None
+
+
+class File(NamedTuple):
+    """A file as it was read. `name` is that of the entry which it belongs to."""
+
+    name: str
+    stamp: Stamp
+    digest: str
+
+
+def stamp_of(path: str | Path) -> Stamp:
+    """Changes whenever the file is written, replaced or removed. It takes no reading."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
+def content_of(path: Path) -> str:
+    status = path.stat()
+    is_large = status.st_size > _LARGEST_READ
+    return f"{status.st_size} {status.st_mtime}" if is_large else file_digest(path)
 
 
 class Fingerprint:
@@ -45,23 +72,62 @@ class Fingerprint:
         code: For each program, script, module and installed library.
         data: For each other file that is named.
         unknown: Why the target cannot be known again, if it cannot.
+        versions: Of its libraries. Its own programs have a short digest in place of one.
+        files: The files behind `code` and `data`.
+        read_by_runs: Those that any run may read. A worker reads the others once, as it starts.
+        brought: The entries that only instances use.
+        of_instance: By an instance's number, the files that its value names.
     """
 
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, directory: Path, *, in_child: bool = False) -> None:
         self.function: ObjectDigest | None = None
         self.code: dict[str, str] = {}
         self.data: dict[str, str] = {}
         self.unknown: str | None = None
         self.directory = directory
-        self._unread: list[tuple[Path, tuple[Path, ...]]] = []
-        self._modules: set[tuple[str, tuple[Path, ...]]] = set()
+        self.versions: dict[str, str] = {}
+        self.files: dict[Path, File] = {}
+        self.read_by_runs: set[Path] = set()
+        self.brought: set[str] = set()
+        self.of_instance: dict[int, list[Path]] = {}
+        self._by_runs = in_child
+        self._packages: set[str] = set()
+        self._variables: set[str] = set()
+        self._unread: list[tuple[Path, tuple[Path, ...], bool]] = []
+        self._modules: set[tuple[str, tuple[Path, ...], bool]] = set()
 
-    def record(self) -> dict[str, Any]:
-        """What is stored with a study."""
-        while self._unread:
-            self._read(*self._unread.pop())
+    def record(self, environment: Mapping[str, str]) -> dict[str, Any]:
+        """What is stored with a study. A variable may hold a secret, so only a digest is kept."""
+        self._follow()
         function = self.function and {"whole": self.function.whole, "code": self.function.code}
-        return {"function": function, "code": self.code, "data": self.data, "unknown": self.unknown}
+        variables = [f"{k}={v!a}" for k, v in environment.items() if k in self._variables]
+        return {
+            "function": function,
+            "code": self.code,
+            "data": self.data,
+            "packages": sorted(self._packages),
+            "brought": sorted(self.brought),
+            "variables": _digest_of(sorted(variables)),
+            "versions": self.versions,
+            "unknown": self.unknown,
+        }
+
+    def add_target(self, target: Target) -> None:
+        target.add_to(self)
+        for name in self.code.keys() - {PYTHON, TUNER, *self.versions}:
+            self.versions[name] = f"sha256:{self.code[name][:_SHORT_DIGEST]}"
+        self._follow()
+
+    def add_instances(self, values: Sequence[object]) -> None:
+        """Add the code and files that they bring with them. The target must come first."""
+        self._follow()
+        names, files = {*self.code, *self.data}, set(self.read_by_runs)
+        for number, value in enumerate(values):
+            if not isinstance(value, Path | int | float):
+                self.of_instance[number] = self.add_words(self.add_object(value).texts)
+        self._follow()
+        self.brought = {*self.code, *self.data} - names
+        self.read_by_runs -= {path for own in self.of_instance.values() for path in own} - files
 
     def add_object(self, value: object) -> ObjectDigest:
         """Add the modules and files that a live object needs."""
@@ -69,6 +135,7 @@ class Fingerprint:
         for module in digest.modules:
             self.add_module(module)
         self.add_words(digest.texts)
+        self._variables.update(filter(VARIABLE.fullmatch, digest.texts))
         if digest.whole is None:
             self.unknown = "its function or an instance holds an object that cannot be compared"
         return digest
@@ -83,18 +150,22 @@ class Fingerprint:
         """`roots` are searched first for its imports. For a script, that is its own folder."""
         path = Path(os.path.normpath(self.directory / path))
         if self._add_file(path, self.code):
-            self._unread.append((path, (path.parent,) if roots is None else tuple(roots)))
+            self._unread.append(
+                (path, (path.parent,) if roots is None else tuple(roots), self._by_runs)
+            )
 
     def add_command_line(self, line: str, *folders: Path) -> None:
         """Add what a line of a script names."""
         for module in _MODULE_SWITCH.findall(line):
             self.add_module(f"{module}.__main__", [self.directory])
-        words = PATH_WORD.findall(line)
+        self._variables.update(VARIABLE.findall(line))
+        words = PATH_WORD.findall(without_outputs(line))
         # A word may start with a variable that holds a folder, as in "$HERE/solver".
         self.add_words([*words, *(word.partition("/")[2] for word in words)], *folders)
 
-    def add_words(self, words: Iterable[str], *folders: Path) -> None:
-        """Add those that name a file, from the study's folder or from one of these."""
+    def add_words(self, words: Iterable[str], *folders: Path) -> list[Path]:
+        """Add and return the files that they name, from the study's folder or one of these."""
+        found = []
         for word in words:
             if len(word) > _LONGEST_PATH or word.lower().endswith(_OUTPUT_SUFFIXES):
                 continue
@@ -102,22 +173,25 @@ class Fingerprint:
                 path = Path(os.path.normpath(folder / word))
                 if not os.path.isfile(path) or path.parts[1] in ("proc", "sys", "dev"):
                     continue
-                if path.suffix.lower() in _SCRIPT_SUFFIXES or os.access(path, os.X_OK):
-                    self.add_code(path)
-                else:
-                    self._add_file(path, self.data)
+                with self._reading(by_runs=True):
+                    if path.suffix.lower() in _SCRIPT_SUFFIXES or os.access(path, os.X_OK):
+                        self.add_code(path)
+                    else:
+                        self._add_file(path, self.data)
+                found.append(path)
+        return found
 
     def add_module(self, name: str, roots: Sequence[Path] = ()) -> bool:
         """Add a module and its parent packages, as far as they exist. False if none does."""
         top = name.partition(".")[0]
-        if (name, tuple(roots)) in self._modules:
+        if (key := (name, tuple(roots), self._by_runs)) in self._modules:
             return True
-        self._modules.add((name, tuple(roots)))
+        self._modules.add(key)
         self.add_python()
         files = list(_module_files(name, roots))
         if not files and top == "tuner":
             with suppress(metadata.PackageNotFoundError):
-                self.code[_OURS] = metadata.version(_OURS)
+                self.code[TUNER] = metadata.version(TUNER)
         elif not files and top not in sys.stdlib_module_names:
             files = list(_module_files(name, _folders_holding(top)))
             if files and _INSTALLED & {*files[0].parts} and self._add_library(top):
@@ -139,12 +213,19 @@ class Fingerprint:
                 for part in file.parent.rglob("*.py"):
                     if apart.isdisjoint(part.parents):
                         whole.add_code(part, ())
-        whole.record()
-        self.code[name] = _digest_of(sorted([*whole.code.values(), *whole.data.values()]))
+        whole._follow()
+        parts = {**whole.code, **whole.data}
+        self.code[name] = _digest_of(sorted(parts[key] for key in parts.keys() - {PYTHON, TUNER}))
+        self.files |= {path: file._replace(name=name) for path, file in whole.files.items()}
+        self.read_by_runs |= whole.read_by_runs
+        self._packages.add(name)
+        self._variables |= whole._variables
+        if name in whole.versions:
+            self.versions[name] = whole.versions[name]
         self.unknown = self.unknown or whole.unknown
 
     def add_python(self) -> None:
-        self.code["Python"] = platform.python_version()
+        self.code[PYTHON] = platform.python_version()
 
     def _add_library(self, name: str) -> bool:
         """By its version, and by its installer's digests: a package may be rebuilt under one."""
@@ -157,25 +238,45 @@ class Fingerprint:
             own = [line for line in lines if line.startswith(name) and ".pyc," not in line]
             own = [line for line in own if ".dist-info/" not in line]
             self.code[name] = f"{found[0].version} {_digest_of(sorted(own))}"
+            self.versions[name] = found[0].version
+            listed = (line.partition(",")[0] for line in lines if ".dist-info/RECORD," in line)
+            for path in (Path(str(found[0].locate_file(each))) for each in listed):
+                with suppress(OSError):
+                    self.files[path] = File(name, stamp_of(path), content_of(path))
+        if self._by_runs:
+            self.read_by_runs.update(path for path, file in self.files.items() if file.name == name)
         return True
 
     def _add_file(self, path: Path, table: dict[str, str]) -> bool:
-        """Whether it is new."""
+        """Whether it has yet to be searched for what it uses."""
         inside = path.is_relative_to(self.directory)
         name = encodable((path.relative_to(self.directory) if inside else path).as_posix())
-        if name in table:
+        if name in table and (path in self.read_by_runs or not self._by_runs):
             return False
         if len(table) >= _MOST_FILES:
             self.unknown = f"its target has more than {_MOST_FILES:,} files"
             return False
         try:
-            status = path.stat()
-            is_large = status.st_size > _LARGEST_READ
-            table[name] = f"{status.st_size} {status.st_mtime}" if is_large else file_digest(path)
+            self.files[path] = file = File(name, stamp_of(path), content_of(path))
+            table[name] = file.digest
+            if self._by_runs:
+                self.read_by_runs.add(path)
+            return path.stat().st_size <= _LARGEST_SCRIPT
         except OSError:
             self.unknown = f"{name} could not be read"
             return False
-        return status.st_size <= _LARGEST_SCRIPT
+
+    @contextmanager
+    def _reading(self, *, by_runs: bool) -> Iterator[None]:
+        before, self._by_runs = self._by_runs, by_runs
+        yield
+        self._by_runs = before
+
+    def _follow(self) -> None:
+        while self._unread:
+            path, roots, by_runs = self._unread.pop()
+            with self._reading(by_runs=by_runs):
+                self._read(path, roots)
 
     def _read(self, path: Path, roots: tuple[Path, ...]) -> None:
         with suppress(OSError):
@@ -195,7 +296,7 @@ class Fingerprint:
             self.add_command_line(source.decode(errors="replace"), path.parent)
             return
         texts = set()
-        for node in ast.walk(tree):
+        for node in input_nodes(tree, as_script=self._by_runs):
             if isinstance(node, ast.Constant) and isinstance(node.value, str):
                 texts.add(node.value)
             elif isinstance(node, ast.Import):
@@ -209,6 +310,7 @@ class Fingerprint:
                     for file in _module_files(name, path.parents[: node.level][-1:]):
                         self.add_code(file, roots)
         self.add_words(texts, path.parent)
+        self._variables.update(filter(VARIABLE.fullmatch, texts))
         for text in texts:
             if text.startswith("./"):  # as in os.system(f"./solver {size}")
                 self.add_command_line(text, path.parent)

@@ -1,49 +1,80 @@
-"""Whether the runs of two studies are of the same target."""
+"""Whether runs made at two times are of the same target."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Protocol
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple, Protocol
 
 from tuner.study import COST_SETTINGS
 from tuner.targets.arguments import DEFAULT_SWITCH
+from tuner.targets.fingerprint import PYTHON, TUNER
 from tuner.targets.reports import RESERVED
 
 _Record = Mapping[str, Any]
+# These change with an upgrade, which should not end every study.
+_PLATFORM = (PYTHON, TUNER, "tuner_solvers")
 
 
 class StoredStudy(Protocol):
     """A study's row in the store."""
 
     @property
-    def settings(self) -> _Record: ...
-    @property
     def origin(self) -> _Record: ...
-    @property
-    def versions(self) -> _Record: ...
 
 
-def target_difference(first: StoredStudy, second: StoredStudy) -> str | None:
-    """Why the two targets differ, or why they cannot be shown to be the same.
+class Difference(NamedTuple):
+    """Between two records of a `Fingerprint`, as clauses such as "solver.py has changed".
 
-    It is `None` if a configuration provably costs the same in both, on one instance and seed.
+    Attributes:
+        changes: What has changed for certain.
+        doubts: What may bear on costs or not. Only making runs again can tell.
     """
-    if key := other_cost_setting(first.settings, second.settings):
+
+    changes: list[str]
+    doubts: list[str]
+
+
+def difference(old: _Record, new: _Record) -> Difference:
+    """Files that the runs were seen to write are left out."""
+    found = Difference([], [])
+    before, now = ({**record["code"], **record["data"]} for record in (old, new))
+    for name in old.get("written", ()):
+        before.pop(name, None)
+        now.pop(name, None)
+    # Earlier releases summed a package up otherwise, and took outputs for data.
+    is_current = "versions" in old
+    for name in (name for name in before if now.get(name, before[name]) != before[name]):
+        is_certain = is_current or (name in old["code"] and name not in new["packages"])
+        kind = found.changes if is_certain and name not in _PLATFORM else found.doubts
+        kind.append(f"{name} has changed")
+    gone, added = before.keys() - now.keys(), now.keys() - before.keys()
+    # As when the PATH leads to another build.
+    programs = {PurePosixPath(name).name: now[name] for name in added & new["code"].keys()}
+    for name in sorted(gone - {*old.get("brought", ())}):
+        program = PurePosixPath(name).name
+        if name not in old["code"] or program not in programs:
+            found.doubts.append(f"{name} is no longer used")
+        elif programs[program] != before[name]:
+            found.changes.append(f"{program} has changed")
+    found.doubts.extend(f"{name} is new" for name in sorted(added - {*new["brought"]}))
+    functions = old["function"] or {}, new["function"] or {}
+    if functions[0] != functions[1]:
+        comparable = before.get(PYTHON) == now.get(PYTHON) and all(f.get("code") for f in functions)
+        same_code = functions[0].get("code") == functions[1].get("code")
+        part = "a value that the function uses" if same_code else "the function"
+        is_certain = comparable and (is_current or not same_code)
+        (found.changes if is_certain else found.doubts).append(f"{part} has changed")
+    if old.get("variables", new["variables"]) != new["variables"]:
+        found.doubts.append("an environment variable that it names has changed")
+    return found
+
+
+def other_call(first: _Record, second: _Record) -> str | None:
+    """How the settings of two studies make a configuration's run differ, if they do."""
+    if key := other_cost_setting(first, second):
         return f"the runs were made with another {key}"
-    if first.settings["command"] and (reason := _other_switches(first.settings, second.settings)):
-        return reason
-    records = first.origin.get("target"), second.origin.get("target")
-    if records[0] and records[1]:
-        if difference := _record_difference(records[0], records[1]):
-            return difference
-    elif record := records[0] or records[1]:
-        if difference := _difference_from_release(second if records[0] else first, record):
-            return difference
-    else:
-        return "an earlier release recorded too little of the target"
-    if not first.settings["algo"] and first.origin["directory"] != second.origin["directory"]:
-        return "the runs were made in another folder, whose files may differ"
-    return None
+    return _other_switches(first, second) if first["command"] else None
 
 
 def solver_versions(study: StoredStudy) -> dict[str, str]:
@@ -62,37 +93,6 @@ def other_cost_setting(first: _Record, second: _Record) -> str | None:
     return next((f"measures.{key}" for key in RESERVED if old.get(key) != new.get(key)), None)
 
 
-def _record_difference(old: _Record, new: _Record) -> str | None:
-    if is_another_function(old, new):
-        return "the runs were made with another function"
-    if changed := changed_part(old, new):
-        return f"{changed} has changed"
-    if unknown := old["unknown"] or new["unknown"]:
-        return str(unknown)
-    if names := old["code"].keys() ^ new["code"].keys():
-        return f"only one of the two targets uses {min(names)}"
-    return None
-
-
-def changed_part(old: _Record, new: _Record) -> str | None:
-    """The name of something that differs between two records of a `Fingerprint`.
-
-    A data file that only one of them has does not count, because it may be an output.
-    """
-    for kind in ("code", "data"):
-        for name, digest in old[kind].items():
-            if new[kind].get(name, digest) != digest:
-                return str(name)
-    return None if old["function"] == new["function"] else "a value that the function uses"
-
-
-def is_another_function(old: _Record, new: _Record) -> bool:
-    """Whether the code of a live function differs, and not only its values or Python's release."""
-    codes = [(record["function"] or {}).get("code") for record in (old, new)]
-    same_python = old["code"].get("Python") == new["code"].get("Python")
-    return same_python and all(codes) and codes[0] != codes[1]
-
-
 def _other_switches(first: _Record, second: _Record) -> str | None:
     old, new = first["parameters"], second["parameters"]
     shared = [name for name in old if name in new]
@@ -106,16 +106,4 @@ def _other_switches(first: _Record, second: _Record) -> str | None:
             return f"the switch of {name} has changed"
     if shared != [name for name in new if name in old]:
         return "the command gets its parameters in another order"
-    return None
-
-
-def _difference_from_release(old: StoredStudy, new: _Record) -> str | None:
-    """The first release recorded only the files that the study names, and a few versions."""
-    known = {**old.versions, **old.origin.get("code", {}), "Python": old.versions.get("python")}
-    parts = {**new["code"], **new["data"]}
-    for name, digest in parts.items():
-        if name in known and known[name] != digest.partition(" ")[0]:
-            return f"{name} has changed"
-    if new["function"] or new["unknown"] or parts.keys() - known.keys():
-        return "an earlier release recorded too little of the target"
     return None

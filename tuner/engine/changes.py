@@ -1,0 +1,102 @@
+"""Whether a stored study's target is still the one that made its runs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+from tuner.engine.remaking import few_of, runs_repeat, stored_sample
+from tuner.engine.setup import Setup
+from tuner.errors import InputError, quoted
+from tuner.executors.environment import without_secrets
+from tuner.executors.placement import Placement
+from tuner.shell_words import join_words
+from tuner.store.database import Database
+from tuner.store.models import StudyRow
+from tuner.store.reader import read_study
+from tuner.targets.fingerprint import Fingerprint
+from tuner.targets.portfolio import SEPARATOR
+from tuner.targets.registry import find_solver
+from tuner.targets.sameness import Difference, difference
+
+_CHANGES_NAMED = 3
+
+
+class PresentTarget:
+    """A set-up's target, as its files and libraries are now."""
+
+    def __init__(self, setup: Setup) -> None:
+        study, workload = setup.study, setup.workload
+        self._setup = setup
+        self.fingerprint = Fingerprint(workload.directory, in_child=workload.target.in_child)
+        for name in study.algo.split(SEPARATOR) if study.algo else ():
+            if library := find_solver(name, study.problem).library:
+                self.fingerprint.add_module(library)
+        self.fingerprint.add_target(workload.target)
+        self.fingerprint.add_words(workload.variables.values())
+        if workload.target.takes_objects:
+            self.fingerprint.add_instances([instance.value for instance in workload.instances])
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """What is stored. `objects` has the digests of the instances that are Python objects."""
+        rows = self._setup.instances.rows
+        objects = {r["name"]: r["source"]["object"] for r in rows if "object" in r["source"]}
+        return self.fingerprint.record(without_secrets()) | {"objects": objects}
+
+    def since(self, record: Mapping[str, Any]) -> Difference:
+        return difference(record, self.record)
+
+    def successor(self, old: Mapping[str, Any], *, has_changed: bool) -> dict[str, Any]:
+        """The record that a resumed study keeps in place of `old`."""
+        record = self.record | {"written": old.get("written", [])}
+        if has_changed or "versions" not in old:
+            return record
+        # A data file that has appeared since may be one that the runs wrote.
+        return record | {"data": {k: v for k, v in record["data"].items() if k in old["data"]}}
+
+    def change(self, database: Database, name: str, place: Placement | None) -> str | None:
+        """How it differs from that of a stored study, if it does.
+
+        Where the records leave that open, a few runs are made again at `place`, if one is given.
+        """
+        setup = self._setup
+        if setup.study.external:
+            return None
+        with read_study(database, name) as stored:
+            old = recorded_target(stored.study)
+            changes, doubts = self.since(old)
+            objects = {i.name: i.source.get("object") for i in stored.instances()}
+            objects |= old.get("objects", {})
+            changes += (
+                f"instance {instance} has changed"
+                for instance, digest in self.record["objects"].items()
+                if objects.get(instance) not in (None, digest)
+            )
+            if changes:
+                more = len(changes) - _CHANGES_NAMED
+                return ", ".join([*changes[:_CHANGES_NAMED], *[f"and {more} more"] * (more > 0)])
+            doubt = next(filter(None, [old["unknown"], self.record["unknown"], *doubts]), None)
+            if not (doubt and place and (runs := few_of(stored_sample(stored, setup)))):
+                return None
+        with place.executor(setup.workload, setup.study.workers) as executor:
+            if runs_repeat(setup, executor, runs, allow_noise=True):
+                return None
+        return f"the study's runs no longer give the same costs ({doubt})"
+
+
+def recorded_target(study: StudyRow) -> dict[str, Any]:
+    """The first releases recorded only the files that a study names, or nothing."""
+    unknown = "an earlier release recorded too little of its target"
+    partial: dict[str, Any] = {"function": None, "code": study.origin.get("code", {}), "data": {}}
+    return dict(study.origin.get("target") or partial | {"unknown": unknown})
+
+
+def refusal(name: str, change: str, command: str = "go on") -> InputError:
+    return InputError(
+        f"study {quoted(name)} cannot {command}, because new runs would not compare with its "
+        f"stored ones: {change}.\n"
+        f"Undo the change, or start a new study with {join_words(['--warm-start', name])}.\n"
+        f"If the change cannot affect costs: {join_words(['tune', 'resume', name])} --accept-change"
+    )
