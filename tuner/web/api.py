@@ -21,7 +21,7 @@ from tuner.web.limits import Refusal
 from tuner.web.notices import collecting_warnings
 from tuner.web.routing import Prefix, Served, StudyName, download
 from tuner.web.service import Service
-from tuner.web.submission import AskOrder, LaterTestOrder, Submission, TellOrder
+from tuner.web.submission import AskOrder, LaterTestOrder, ResumeOrder, Submission, TellOrder
 
 PREFIX = "/api/v1"
 _FILES = {
@@ -99,9 +99,9 @@ def stop(name: StudyName, service: Served) -> Response:
 
 
 @router.post("/studies/{name}/resume", response_model=Summary)
-def resume(name: StudyName, service: Served) -> Response:
-    """Queue an interrupted or failed study again."""
-    service.resume(name)
+def resume(name: StudyName, service: Served, order: ResumeOrder | None = None) -> Response:
+    """Queue an interrupted or failed study again. It is refused if its target has changed."""
+    service.resume(name, order or ResumeOrder())
     return JSONResponse(_summary(service, name))
 
 

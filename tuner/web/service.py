@@ -14,7 +14,7 @@ from typing import Any
 from tuner.engine import external
 from tuner.engine.later_test import queue_again, queue_test
 from tuner.engine.later_test_plan import LaterTestRequest
-from tuner.engine.lifecycle import queue_study
+from tuner.engine.lifecycle import queue_resume, queue_study
 from tuner.errors import InputError, OutageError, StudyError, quoted
 from tuner.store import lease, queue
 from tuner.store.database import DEFAULT_STORAGE
@@ -27,7 +27,7 @@ from tuner.web.instances import Uploads, size_of
 from tuner.web.limits import Refusal
 from tuner.web.notices import collecting_warnings
 from tuner.web.scheduler import Scheduler
-from tuner.web.submission import AskOrder, LaterTestOrder, Submission, TellOrder
+from tuner.web.submission import AskOrder, LaterTestOrder, ResumeOrder, Submission, TellOrder
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +85,7 @@ class Service:
                 None if given is None else self.catalogue.later_instances(study, given, uploads)
             )
             request = LaterTestRequest(
-                instances=instances, repeats=order.repeats, trials=order.trials
+                instances=instances, **order.model_dump(exclude={"instances"})
             )
             number = queue_test(self.cache.database, name, request)
         return number, uploads.own_warnings(doubts)
@@ -108,13 +108,16 @@ class Service:
         queue.ask_to_stop(self.cache.database, name)
         self.scheduler.wake()
 
-    def resume(self, name: str) -> None:
+    def resume(self, name: str, order: ResumeOrder) -> None:
         with self.cache.study(name) as stored:
-            if stored.state not in ("interrupted", "failed"):
+            is_reopened = stored.state == "finished" and (order.retry_failed or order.accept_change)
+            if stored.state not in ("interrupted", "failed") and not is_reopened:
                 raise Refusal(409, f"study {quoted(name)} is {stored.state}, so cannot be resumed")
+            if stored.pending_test():
+                raise Refusal(409, f"study {quoted(name)} is making other runs. Wait for them")
             self._check_offered(stored.study, "resume")
-        with self._joining_queue():
-            queue.ask_to_run(self.cache.database, name)
+        with self._joining_queue(), self._refusing_conflicts(name):
+            queue_resume(self.cache.database, name, **order.model_dump())
 
     def _testable(self, name: str) -> StudyRow:
         with self.cache.study(name) as stored:

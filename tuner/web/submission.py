@@ -145,6 +145,13 @@ class TellOrder(_Body):
     measures: dict[_Name, float | bool] | None = Field(None, description="Numbers, by name")
 
 
+class ResumeOrder(_Body):
+    """The flags of `tune resume`."""
+
+    accept_change: bool = Field(default=False, description="The change cannot affect costs")
+    retry_failed: bool = Field(default=False, description="Make the failed runs again")
+
+
 class LaterTestOrder(_Body):
     """A test of a finished study, under the names of the arguments of `tuner.test`."""
 
@@ -153,6 +160,8 @@ class LaterTestOrder(_Body):
     )
     repeats: Annotated[int, Field(ge=1, le=limits.REPEATS)] | None = None
     trials: list[int] | None = Field(default=None, description="By default the winner")
+    time_limit: _Seconds | None = None
+    evals: _Evals | None = None
 
 
 class SolveOrder(_Body):
