@@ -83,7 +83,7 @@ def test_an_eager_study_stores_none_of_an_outage(monkeypatch, status):
     assert (tuner.resume("toy").runs, messages()) == (60, set())
 
 
-@pytest.mark.parametrize("work", [tuner.test, tuner.ablate])
+@pytest.mark.parametrize("work", slow_except(tuner.test, [tuner.test, tuner.ablate]))
 @pytest.mark.parametrize("after", slow_except(0, [0, 7]))
 def test_an_outage_interrupts_a_later_test_or_an_ablation(monkeypatch, work, after):
     machine = Machine(monkeypatch, workers=2)
@@ -128,6 +128,7 @@ def test_crashes_cost_few_checks_and_the_same_study_with_any_workers(monkeypatch
 
 
 def script_study(folder, script, **changes):
+    (folder / "calls").touch()
     (folder / "run.sh").write_text(f"echo >> calls; calls=$(wc -l < calls)\n{script}\n")
     settings = {"function": None, "directory": folder, "instances": None, "test_instances": None}
     settings |= {"command": "sh run.sh {workdir} {seed} {params}", "budget": 30, "workers": 1}

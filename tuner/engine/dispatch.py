@@ -254,11 +254,9 @@ class Dispatcher:
         if self._outages.is_outage:
             # The study's time has not been used, if it went into runs that are not kept.
             self._recorder.set_clock(self._last_recorded)
-            why = (
-                "runs that used to succeed now fail, so the fault is not in the parameters. "
-                "The failed runs are not stored, and are made again once the cause is mended"
-            )
-            raise OutageError(str(self._stopped(why, check[1], result)))
+            why = "runs that used to succeed now fail, so the fault is not in the parameters"
+            fix = "These failures are not stored. Mend their cause, and the runs are made again"
+            raise OutageError(f"{self._stopped(why, check[1], result)}\n{fix}")
 
     def _release(self, number: int, result: Result) -> None:
         """Deal with the held failures for which this run or check vouches."""

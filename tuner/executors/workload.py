@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from tuner.errors import InputError
 from tuner.executors.environment import for_runs
@@ -91,20 +90,6 @@ class Workload:
         named = (Path(os.path.normpath(self.directory / word)) for word in self.target.file_names)
         inside = (p for p in named if p.is_relative_to(self.directory) and os.path.isfile(p))
         return {path.relative_to(self.directory).as_posix(): path for path in inside}
-
-    @cached_property
-    def fingerprint(self) -> dict[str, Any]:
-        """The record of the target, with the code and files that instances bring with them."""
-        from tuner.targets.fingerprint import Fingerprint
-
-        fingerprint = Fingerprint(self.directory)
-        self.target.add_to(fingerprint)
-        fingerprint.add_words(self.variables.values())
-        if self.target.takes_objects:
-            values = (instance.value for instance in self.instances)
-            for value in (value for value in values if not isinstance(value, Path | int | float)):
-                fingerprint.add_object(value)
-        return fingerprint.record()
 
     @cached_property
     def worker_settings(self) -> WorkerSettings:

@@ -225,9 +225,6 @@ class StudyWriter:
 
         self.database.retrying(attempt)
 
-    def replan(self, settings: Columns, plan: Sequence[Columns]) -> None:
-        self.database.retrying(lambda _: self._update(settings=settings, plan=plan))
-
     def change_study(self, **changes: Any) -> None:
         self.database.retrying(lambda _: self._update(**changes))
 
