@@ -185,10 +185,11 @@ def test_a_capped_study_of_the_first_release_keeps_its_meaning(folder):
     assert (summary.runs, {run["status"] for run in slow} - {"capped"}) == (40, {"timeout"})
 
 
-def test_a_program_on_the_path_comes_first(folder):
+def test_a_bare_name_is_a_program_on_the_path_unless_it_could_be_a_file_too(folder):
+    assert load(folder, LISTED + 'targetRunnerLauncher = "sh"').command[0] == "sh"
     script(folder / "sh", "exit 1")
-    with pytest.warns(UserWarning, match='write "./sh"'):
-        assert load(folder, LISTED + 'targetRunnerLauncher = "sh"').command[0] == "sh"
+    with pytest.raises(tuner.InputError, match=r'on the PATH. Write "./sh" or "/'):
+        load(folder, LISTED + 'targetRunnerLauncher = "sh"')
     assert load(folder, LISTED + 'targetRunnerLauncher = "./sh"').command[0] == str(folder / "sh")
 
 

@@ -174,11 +174,3 @@ def test_command_lines_are_translated(folder, text, words):
     runner = str(folder / "target-runner")
     expected = [word.replace("RUNNER", runner) for word in words.split()]
     assert load(folder, LISTED + text).command == expected
-
-
-def test_a_runner_both_beside_the_scenario_and_on_the_path_is_refused(tmp_path):
-    (tmp_path / "sh").write_text("echo 1")
-    (tmp_path / "parameters.txt").write_text('a "-a " i (1, 9)')
-    (tmp_path / "scenario.txt").write_text('targetRunner = "sh"\ninstances = c("a")')
-    with pytest.raises(tuner.InputError, match=r'line 1: .*on the PATH. Write "./sh" or "/'):
-        tuner.load_scenario(tmp_path / "scenario.txt")
