@@ -96,7 +96,7 @@ def test_statuses_and_measures_come_back_from_the_cluster(cluster):
 
 
 def test_curves_and_their_areas_equal_the_local_ones(cluster):
-    study = toy_study("descent", budget=12, anytime=True, effort_limit=100)
+    study = toy_study("descent", budget=12, anytime=True)
     remote, local = tuner.tune(study, scheduler=cluster.address), tuner.tune(study)
     assert tuner.export(remote, format="curves") == tuner.export(local, format="curves")
     assert record_of("toy") == record_of("toy-2")

@@ -11,6 +11,7 @@ from tests.support import interrupt_after, record_of, runs_of, toy_study
 from tuner.analysis.figures.curves import winner_and_default
 from tuner.store.database import Database
 from tuner.store.reader import read_study
+from tuner.targets.area import area
 
 X = [tuner.Real("x", 0, 1, step=0.01, default=0.5)]
 
@@ -22,7 +23,7 @@ def curves_of(name, **options):
 def test_anytime_prefers_the_quick_start_and_resumes_exactly():
     study = {"parameters": X, "method": "auto", "budget": 60}
     final = tuner.tune(toy_study("descent", name="final", **study), workers=1)
-    study |= {"anytime": True, "effort_limit": 100}
+    study["anytime"] = True
     anytime = tuner.tune(toy_study("descent", name="anytime", **study), workers=1)
     assert anytime.best.params["x"] < 0.5 < 0.8 < final.best.params["x"]
     (final_cost,) = anytime.measures
@@ -71,16 +72,28 @@ def test_a_study_without_curves_says_so():
         curves_of("toy")
 
 
-def test_all_areas_end_at_one_effort():
+@pytest.mark.slow
+@pytest.mark.parametrize(("default", "limit"), [(True, 10), (False, 1000)])
+def test_all_areas_end_where_the_defaults_runs_do(default, limit):
     def solve(params, instance, seed, report):
-        for point in [(0, 100), (5, 10)] if params["quick"] else [(0, 100), (50, 10), (9999, 10)]:
-            report(*point)
+        report(0, 100)
+        for effort in (5, 10) if params["quick"] else (50, 1000):
+            report(effort, 10)
 
-    quick = [tuner.Categorical("quick", [False, True], default=False)]
-    study = {"function": solve, "parameters": quick, "budget": 8, "anytime": True}
-    with pytest.raises(tuner.InputError, match="Set effort_limit"):
-        tuner.tune(toy_study(**study), workers=1)
-    assert tuner.tune(toy_study(**study, effort_limit=100), workers=1).best.params["quick"]
+    quick = [tuner.Categorical("quick", [False, True], default=default)]
+    study = toy_study(function=solve, parameters=quick, budget=8, anytime=True)
+    assert tuner.tune(study, workers=1).best.params["quick"]
+    tuner.resume("toy", study=study, budget=12, workers=1)
+    costs = {run["quick"]: run["cost"] for run in tuner.runs("toy")}
+    assert costs[True] == pytest.approx(area([(0, 100), (5, 10)], limit), rel=1e-3)
+    assert costs[False] == pytest.approx(area([(0, 100), (50, 10)], limit), rel=1e-3)
+    assert tuner.check(study).cost == costs[default]
+
+
+def test_a_default_that_spends_no_effort_gives_no_limit():
+    study = toy_study(function=lambda params, instance, seed, report: report(0, 1), anytime=True)
+    with pytest.raises(tuner.StudyError, match="set effort_limit"):
+        tuner.tune(study, workers=1)
 
 
 def test_a_run_that_fails_has_not_reached_the_defaults_cost():

@@ -246,9 +246,7 @@ def test_check_tells_of_buffered_output_and_of_a_pattern_that_never_matches(caps
         (lambda: printing("", curve_pattern="(?P<cost>"), "no regular expression"),
         (lambda: printing("", curve_pattern=None, anytime=True), "needs a curve_pattern"),
         (lambda: toy_study(curve_pattern=PATTERN), "only to a study with command"),
-        (lambda: toy_study(anytime=True, effort_limit=5), "a parameter named report"),
-        (lambda: toy_study("descent", anytime=True), "Set effort_limit"),
-        (lambda: printing("", anytime=True, time_limit=5), "Set effort_limit"),
+        (lambda: toy_study(anytime=True), "a parameter named report"),
         (lambda: toy_study(effort_limit=5), "Set that too"),
         (lambda: toy_study(anytime=True, effort_limit=0), "above 0"),
         (lambda: toy_study(anytime=True, runtime=True, time_limit=1), "run time is the cost"),
@@ -261,6 +259,6 @@ def test_settings_that_cannot_work_are_refused(study, words):
 
 
 def test_without_a_point_an_anytime_run_fails():
-    result = tuner.check(printing("print(3)", anytime=True, effort_limit=5))
+    result = tuner.check(printing("print(3)", anytime=True))
     assert (result.status, result.cost) == ("unreadable", None)
     assert "no point of a curve" in result.message

@@ -10,14 +10,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from tuner.api.advice import advice
 from tuner.engine import failures
 from tuner.engine.budget import Step, make_plan, minimum_runs
+from tuner.engine.effort_limit import first_request, run_alone, with_effort_limit, without_limit
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup, prepare
-from tuner.errors import InputError
+from tuner.errors import InputError, StudyError
 from tuner.executors.base import Executor
 from tuner.executors.cores import available_cores, runs_at_once
 from tuner.executors.placement import Placement
@@ -26,7 +25,6 @@ from tuner.space import Space, Value
 from tuner.space.feasibility import check_searchable
 from tuner.study import Study, mistakes_located
 from tuner.targets.base import NO_TARGET
-from tuner.targets.curves import check_effort_limit
 
 # In seconds. Start-up is seldom much of a longer run, and a second one would be a long wait.
 _LONG_RUN = 60
@@ -148,24 +146,27 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
     """
     with mistakes_located(study):
         count = Placement(workers).workers or study.workers
+        place, no_limit = Placement(None if scheduler else 1, scheduler), None
+        try:
+            study = with_effort_limit(study, place)
+        except StudyError as error:  # a run that fails is shown below, with advice
+            study, no_limit = without_limit(study), error
         setup = prepare(study)
         task, study = setup.task, setup.study
         check_searchable(task.space, thorough=True)
-        check_effort_limit(study)
         plan = make_plan(study, task)
         if study.external:
             fix = "To check only the space, use `tune check --space FILE`"
             raise InputError(f"the study is valid, but {NO_TARGET}. {fix}", key=("external",))
-        rng = np.random.default_rng(study.seed)
-        configuration = task.starts[0] if task.starts else task.space.sample(rng)
         (pair,) = task.pairs(1)
-        request = Request(configuration, pair, trial=1)
-        request = request.for_worker(run_seed(study.seed, *pair), study.time_limit)
+        request = first_request(setup, pair)
         workload = replace(setup.workload, warm_up_limit=None)
         before = _files_in(workload.directory)
-        with Placement(None if scheduler else 1, scheduler).executor(workload) as executor:
+        with place.executor(workload) as executor:
             reported = _run_once(setup, request, executor)
             result = failures.with_criteria(failures.settle(reported, study, None), task.criteria)
+            if no_limit and result.solved:
+                raise no_limit
             later = result
             # Other tuners' wrappers expect one call a run.
             if result.solved and _held(result, study) < _LONG_RUN and study.protocol == "template":
@@ -189,7 +190,7 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         test_runs=setup.test_runs,
         workers=count,
         estimated_seconds=start_up + (runs + setup.test_runs) * held / count,
-        params=dict(configuration),
+        params=dict(request.configuration),
         instance=setup.instances.loaded[pair.instance].name,
         seed=request.seed,
         status=result.status.value,
@@ -221,16 +222,10 @@ def _files_in(folder: Path) -> set[tuple[str, int]]:
 
 
 def _run_once(setup: Setup, request: Request, executor: Executor) -> Result:
-    def run(request: Request) -> Result:
-        executor.submit(0, request)
-        while (done := executor.collect(0.1)) is None:
-            pass
-        return done[1]
-
-    result = run(request)
+    result = run_alone(executor, request)
     if not setup.workload.target.has_evaluator or result.status is not Status.OK:
         return result
-    evaluation = run(request._replace(peers=(request.trial,)))
+    evaluation = run_alone(executor, request._replace(peers=(request.trial,)))
     both = f"{result.command}\n{evaluation.command}"
     return evaluation._replace(command=both, seconds=evaluation.seconds or result.seconds)
 
