@@ -60,6 +60,10 @@ def make_plan(study: Study, task: Task) -> list[Step]:
     least = minimum_runs(methods, task)
     totals: Sequence[int | None] = [None] * len(methods)
     if study.budget is not None:
+        ends_with_winner = study.warm_start and [*task.starts[-1:]] == [*study.initial[-1:]]
+        if study.budget < sum(least) and ends_with_winner:  # its runs may come with it
+            task = replace(task, starts=task.starts[:-1])
+            least = minimum_runs(methods, task)
         if study.budget < sum(least):
             auto_fits = minimum_runs(["auto"], task)[0] <= study.budget and not study.per
             chain = study.method + " with per" * bool(study.per)
