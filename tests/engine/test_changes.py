@@ -150,6 +150,13 @@ def test_an_edit_to_a_loaded_function_interrupts_only_once_a_worker_loads_it():
     assert are_of_the_first_solver(runs_of("s") + runs_of("s-2"))
 
 
+def test_an_edit_to_a_module_that_a_run_may_yet_import_interrupts():
+    Path("rare.py").write_text("SHIFT = 0")
+    edit("solver.py", "    return", "    if seed < 0:\n        import rare\n    return")
+    with pytest.raises(tuner.StudyError, match=r"rare\.py has changed while"):
+        tuner.tune(study(IN_PYTHON), on_progress=after(6, lambda: edit("rare.py", "0", "1")))
+
+
 @pytest.mark.parametrize("exists", [False, True])
 def test_a_file_that_the_runs_write_is_no_change(exists):
     edit("solver.sh", "echo", 'echo "$$" | dd of=last.txt 2>/dev/null; : last.txt; echo')

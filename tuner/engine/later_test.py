@@ -173,4 +173,4 @@ def _watched(
 
     written = recorded_target(study).get("written", [])
     keep(written)
-    return watched(plan.setup, target.fingerprint, executor, written, keep)
+    return watched(plan.setup, target.fingerprint, executor, written, keep, "ask for a new test")

@@ -21,12 +21,14 @@ def watched(
     executor: Executor,
     written: Collection[str] = (),
     on_written: Callable[[list[str]], None] | None = None,
+    otherwise: str = "start a new study with --warm-start",
 ) -> Setup:
     """The set-up, with a watch that sees each result before it is stored.
 
     `written` names the files that are known to be outputs. `on_written` hears when they change.
+    `otherwise` is the advice for a user who keeps a change.
     """
-    watch = _Watch(setup, fingerprint, executor, set(written), on_written)
+    watch = _Watch(setup, fingerprint, executor, set(written), on_written, otherwise)
     return replace(setup, workload=replace(setup.workload, watch=watch.check))
 
 
@@ -43,7 +45,9 @@ class _Watch:
         executor: Executor,
         written: set[str],
         on_written: Callable[[list[str]], None] | None,
+        otherwise: str,
     ) -> None:
+        self._otherwise = otherwise
         self._executor, self._written, self._on_written = executor, written, on_written
         self._files = {p: file for p, file in fingerprint.files.items() if file.name not in written}
         self._every_run = [path for path in self._files if path in fingerprint.read_by_runs]
@@ -103,6 +107,6 @@ class _Watch:
                 self._files[path] = file._replace(stamp=stamp)
                 return
         raise OutageError(
-            f"{file.name} has changed while the study ran, so new runs would not compare with its "
-            "stored ones. Undo the change, or start a new study with --warm-start"
+            f"{file.name} has changed while runs were being made, so new ones would not compare "
+            f"with the stored ones. Undo the change, or {self._otherwise}"
         )

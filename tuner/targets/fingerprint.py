@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 from tuner.files import MEGABYTE, encodable, file_digest
 from tuner.targets.base import PATH_WORD, Target
 from tuner.targets.object_digest import ObjectDigest
-from tuner.targets.script_inputs import VARIABLE, input_nodes, without_outputs
+from tuner.targets.script_inputs import VARIABLE, imports_in_functions, input_nodes, without_outputs
 
 # A larger file is known by its size and time of change, and a larger script is not searched.
 _LARGEST_READ, _LARGEST_SCRIPT = 256 * MEGABYTE, MEGABYTE
@@ -90,7 +90,7 @@ class Fingerprint:
         self.read_by_runs: set[Path] = set()
         self.brought: set[str] = set()
         self.of_instance: dict[int, list[Path]] = {}
-        self._by_runs = in_child
+        self._by_runs, self._is_package = in_child, False
         self._packages: set[str] = set()
         self._variables: set[str] = set()
         self._unread: list[tuple[Path, tuple[Path, ...], bool]] = []
@@ -173,6 +173,8 @@ class Fingerprint:
                 path = Path(os.path.normpath(folder / word))
                 if not os.path.isfile(path) or path.parts[1] in ("proc", "sys", "dev"):
                     continue
+                if _is_our_output(path):
+                    continue
                 with self._reading(by_runs=True):
                     if path.suffix.lower() in _SCRIPT_SUFFIXES or os.access(path, os.X_OK):
                         self.add_code(path)
@@ -206,6 +208,7 @@ class Fingerprint:
         The subpackages in `without` count only as far as the rest imports them.
         """
         whole = Fingerprint(self.directory)
+        whole._is_package = True
         whole.add_module(name)
         for file in _module_files(name, _folders_holding(name)):
             if file.name == "__init__.py" and name not in whole.code:
@@ -296,24 +299,39 @@ class Fingerprint:
             self.add_command_line(source.decode(errors="replace"), path.parent)
             return
         texts = set()
+        # A function may import a module in any run. An installed solver does so as it prepares.
+        late = set() if self._is_package else imports_in_functions(tree)
         for node in input_nodes(tree, as_script=self._by_runs):
             if isinstance(node, ast.Constant) and isinstance(node.value, str):
                 texts.add(node.value)
-            elif isinstance(node, ast.Import):
-                for alias in node.names:
-                    self.add_module(alias.name, roots)
-            elif isinstance(node, ast.ImportFrom):
-                for alias in node.names:
-                    name = ".".join(filter(None, [node.module, alias.name]))
-                    if not node.level:
-                        self.add_module(name, roots)
-                    for file in _module_files(name, path.parents[: node.level][-1:]):
-                        self.add_code(file, roots)
+            elif isinstance(node, ast.Import | ast.ImportFrom):
+                with self._reading(by_runs=self._by_runs or node in late):
+                    self._add_import(node, path, roots)
         self.add_words(texts, path.parent)
         self._variables.update(filter(VARIABLE.fullmatch, texts))
         for text in texts:
             if text.startswith("./"):  # as in os.system(f"./solver {size}")
                 self.add_command_line(text, path.parent)
+
+    def _add_import(
+        self, node: ast.Import | ast.ImportFrom, path: Path, roots: tuple[Path, ...]
+    ) -> None:
+        package, level = (node.module, node.level) if isinstance(node, ast.ImportFrom) else ("", 0)
+        for alias in node.names:
+            name = ".".join(filter(None, [package, alias.name]))
+            if not level:
+                self.add_module(name, roots)
+            for file in _module_files(name, path.parents[:level][-1:]):
+                self.add_code(file, roots)
+
+
+def _is_our_output(path: Path) -> bool:
+    """As in ``tune ... > log``, where a script happens to hold the word log."""
+    for descriptor in (1, 2):
+        with suppress(OSError):
+            if os.path.samestat(path.stat(), os.fstat(descriptor)):
+                return True
+    return False
 
 
 def _module_files(name: str, folders: Iterable[Path]) -> Iterator[Path]:

@@ -35,6 +35,12 @@ def input_nodes(tree: ast.Module, *, as_script: bool) -> Iterator[ast.AST]:
     return (node for node in nodes if node not in outputs)
 
 
+def imports_in_functions(tree: ast.Module) -> set[ast.AST]:
+    functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
+    nodes = (node for function in functions for node in ast.walk(function))
+    return {node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)}
+
+
 def _is_main_block(statement: ast.stmt) -> bool:
     match statement:
         case ast.If(
