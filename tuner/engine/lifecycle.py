@@ -12,6 +12,7 @@ from tuner.engine import retry
 from tuner.engine.budget import Step, extend_plan, make_plan
 from tuner.engine.changes import PresentTarget, recorded_target, refusal
 from tuner.engine.dispatch import AwaitingResults
+from tuner.engine.effort_limit import with_effort_limit
 from tuner.engine.later_test import retry_tests
 from tuner.engine.loop import StudyLoop
 from tuner.engine.progress import Listener
@@ -54,7 +55,7 @@ _OPTIONS = "queued options"
 
 def start_study(study: Study, storage: Storage, place: Placement, on_progress: Listener) -> str:
     """Run a new study to its end, and return its name."""
-    target = PresentTarget(setup := prepare_new(study))
+    target = PresentTarget(setup := prepare_new(with_effort_limit(study, place)))
     setup, inherited = warm_start(setup, target, storage)
     with place.executor(setup.workload, setup.study.workers) as executor:
         executor.start()  # workers load the target while the methods' libraries load here

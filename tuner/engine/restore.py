@@ -81,6 +81,8 @@ def restore(
     if given is not None and call == "test" and set(unstored).isdisjoint(SETS):
         settings |= dict.fromkeys(unstored, given.function)
     elif given is not None:
+        if given.anytime and not given.effort_limit:  # the stored one came from the default's runs
+            given = replace(given, effort_limit=settings.get("effort_limit"))
         again = prepare(named_as_stored(replace(given, best_known=None), instances))
         _refuse(row, _INCOMPARABLE, _differences(row, instances, again), _UNDO)
         supplied = {"function": given.function, **again.instances.sets}
