@@ -11,12 +11,13 @@ from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
 from tuner.errors import InputError, quoted
-from tuner.records import InstanceSeed
 from tuner.space import Real, grammar
 from tuner.space.expression import CONSTANTS, Expression, Values
 from tuner.space.operations import as_number, truth
 
 Means = dict[str, float | None]
+# Results or stored runs, by their instance and repeat.
+_Runs = Mapping[Any, Any]
 
 COST, SECONDS = "cost", "seconds"
 MOST_ON_FRONT = 10
@@ -52,7 +53,7 @@ class Requirement(Expression):
         """0 if it holds. Otherwise, by what share of its limits the comparisons in it fail."""
         return self._distance(values)
 
-    def is_met(self, runs: Mapping[InstanceSeed, Any], *, is_whole: bool) -> bool | None:
+    def is_met(self, runs: _Runs, *, is_whole: bool) -> bool | None:
         """Whether the means of these runs satisfy it, or `None` if they are too few to show it.
 
         They are `is_whole` if they are exact, and on as many instances as the tuning had.
@@ -145,18 +146,18 @@ def measure_of(name: str, run: Any) -> float | None:
     return value
 
 
-def mean_measures(runs: Mapping[InstanceSeed, Any], names: Iterable[str]) -> Means:
+def mean_measures(runs: _Runs, names: Iterable[str]) -> Means:
     """Instances are weighed alike, however many seeds each has."""
     means: Means = {}
     for name in names:
         on_instance: dict[int, list[float]] = {}
         for pair, value in _measured(runs, name).items():
-            on_instance.setdefault(pair.instance, []).append(value)
+            on_instance.setdefault(pair[0], []).append(value)
         means[name] = fmean(map(fmean, on_instance.values())) if on_instance else None
     return means
 
 
-def _measured(runs: Mapping[InstanceSeed, Any], name: str) -> dict[InstanceSeed, float]:
+def _measured(runs: _Runs, name: str) -> dict[Any, float]:
     values = ((pair, measure_of(name, run)) for pair, run in runs.items())
     return {pair: value for pair, value in values if value is not None}
 

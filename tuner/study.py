@@ -131,7 +131,8 @@ class Study:
         capping: Where time is the cost, end a run early once its configuration cannot win.
         cap_step: The time limit of such a run is rounded up to a multiple of this time.
         anytime: Tune for any time limit: a run's cost is the area under its curve.
-        effort_limit: The effort at which that area ends. A function's curve needs it.
+        effort_limit: The effort at which that area ends. By default the run's own limit, or else
+            the most effort that the default spends on a few training instances.
         evals: The evaluations that one run of an installed solver may make.
         time_limit: The time for one run.
         timeout: The time after which a run is killed. By default it follows from `time_limit`.

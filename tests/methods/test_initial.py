@@ -66,3 +66,11 @@ def test_calibra_adds_a_trial_for_each_but_none_for_a_default_alone():
     assert trials(2) == [thesis + 3, 2 * thesis + 3]
     without_default = [tuner.Real("x", 0, 1), PARAMETERS[1]]
     assert trials(1, parameters=without_default) == [thesis + 1, 2 * thesis + 1]
+
+
+def test_a_budget_in_seconds_that_ends_before_them_says_so():
+    def solve(params, instance, seed):
+        return {"cost": params["x"], "time": 1}
+
+    with pytest.warns(UserWarning, match="ended before 21 of the 31 default and initial"):
+        tuner.tune(study(30, function=solve, solver_time=10))

@@ -74,6 +74,7 @@ class StudyLoop:
             self._run_step(index, step)
         if not self._state.history.can_win(self._state.incumbent):
             raise self._nothing_succeeded()
+        self._warn_of_untried_starts()
         if self._state.mended:
             self._run_step(len(self._plan), Step(RETRY_PHASE))
         if has_test_phase(self._setup, self._state):
@@ -84,6 +85,16 @@ class StudyLoop:
         self._meter.test_runs = 0  # it was only the most that there could be
         self._watch_usage()
         self._meter.report(self._writer.elapsed, force=True)
+
+    def _warn_of_untried_starts(self) -> None:
+        """A budget in runs that cannot cover them is refused. Other limits show only now."""
+        starts, results = self._setup.task.starts, self._state.history.results
+        if self._setup.study.initial and (untried := sum(not results.get(c) for c in starts)):
+            warnings.warn(
+                f"the tuning ended before {untried} of the {len(starts)} default and initial "
+                "configurations had run. Give it more time, or fewer of them",
+                stacklevel=2,
+            )
 
     def _watch_usage(self) -> None:
         usage, (offered, busy) = self._dispatcher.usage, self._usage_before

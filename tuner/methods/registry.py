@@ -101,6 +101,8 @@ def find_method(name: str, own: Mapping[str, Method] = OWN) -> Method:
 
 def describe(name: str) -> str:
     """For a report, which may be read where the method's package is not installed."""
+    if name == RETRY_PHASE:
+        return "a race of the configurations whose failed runs were made again"
     method = OWN.get(name) or installed_methods().get(name)
     return method.description if method else f"the method {name}"
 

@@ -109,7 +109,7 @@
 
   async function startTest(form) {
     const fields = form.elements;
-    const body = filled(form, ["instances", "repeats"]);
+    const body = filled(form, ["instances", "repeats", "time_limit", "evals"]);
     if (body.instances === "upload") body.instances = await Promise.all([...fields.instances_files.files].map(upload));
     body.trials = fields.trials.value.match(/\d+/g)?.map(Number);
     const part = form.closest("[data-live]");
@@ -170,7 +170,8 @@
     if (!button || button.ariaDisabled) return;
     attempt(button, async () => {
       const part = button.closest("[data-live]");
-      await request(button.dataset.post, {});
+      const ticked = [...part.querySelectorAll(`[data-for="${button.id}"]:checked`)];
+      await request(button.dataset.post, Object.fromEntries(ticked.map((box) => [box.id, true])));
       part.dispatchEvent(new Event("refresh"));
     });
   });
