@@ -17,7 +17,7 @@ from tuner.engine.phase import LivePhase
 from tuner.engine.printed_costs import costs_are_times
 from tuner.engine.progress import Listener, Meter
 from tuner.engine.recorder import StoreRecorder
-from tuner.engine.retry import RETRY_PHASE, challenge_winner
+from tuner.engine.retry import challenge_winner
 from tuner.engine.setup import Setup
 from tuner.engine.state import StudyState
 from tuner.engine.versions import versions
@@ -28,7 +28,7 @@ from tuner.methods.elimination import best_of_partial
 from tuner.methods.final_race import confirm, is_luck_likely
 from tuner.methods.front_race import confirm_front, final_front
 from tuner.methods.phase import BudgetSpent, Phase, Restart
-from tuner.methods.registry import OWN, find_method
+from tuner.methods.registry import OWN, RETRY_PHASE, find_method
 from tuner.scheduling import idle_advice
 from tuner.store.models import FRONT_LAYOUT, TEST_PHASE, PhaseRow
 from tuner.store.reader import read_study

@@ -14,14 +14,13 @@ from tuner.executors.base import Executor
 from tuner.methods.elimination import ranking
 from tuner.methods.front_race import mean_goals
 from tuner.methods.phase import Phase
+from tuner.methods.registry import RETRY_PHASE
 from tuner.records import InstanceSeed, Request, Result
 from tuner.space import Configuration
 from tuner.store.models import TEST_PHASE, VOID, RunRow
 from tuner.store.reader import read_study
 from tuner.store.writer import StudyWriter
 
-# The phase in which the configurations that failed challenge the winner.
-RETRY_PHASE = "retry"
 _MOST_CHALLENGERS, _FEWEST_CHALLENGERS, _FEWEST_PAIRS = 8, 2, 2
 
 

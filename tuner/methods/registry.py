@@ -69,6 +69,8 @@ RULE_PHASE = _built_in(
     eager=True,
     has_final_race=True,
 )
+# The phase in which the configurations whose failed runs were made again challenge the winner.
+RETRY_PHASE = "retry"
 OWN = BUILT_IN | {RULE_PHASE.name: RULE_PHASE}
 
 
