@@ -87,6 +87,7 @@ def test_ablation_of_a_linear_function_changes_nothing_and_repeats_no_run(capsys
 def test_a_loss_is_not_shared_out_as_a_gain(monkeypatch):
     tuned("lucky", parameters=[tuner.Real("a", 0, 1, default=0.5)], test_instances=[], budget=8)
     monkeypatch.setenv("LUCK", "-1")
+    tuner.resume("toy", accept_change=True, workers=1)
     first, last = tuner.ablate("toy", workers=1).steps
     assert (last.cost > first.cost, last.share) == (True, None)
 

@@ -123,6 +123,33 @@ def test_a_resume_under_another_variable_is_refused_if_the_costs_show_it(monkeyp
     assert tuner.resume("s").runs == len(runs_of("s")) == 20
 
 
+def test_an_outage_is_not_taken_for_a_change(monkeypatch):
+    edit("solver.sh", "echo", '[ -n "$DOWN" ] && exit 1; echo')
+    interrupted(study())
+    monkeypatch.setenv("DOWN", "yes")
+    with pytest.raises(tuner.StudyError, match="runs that used to succeed now fail"):
+        tuner.resume("s")
+    monkeypatch.delenv("DOWN")
+    assert tuner.resume("s").failed_runs == 0
+
+
+def test_a_solver_that_ignores_its_seed_is_judged_by_its_noise(monkeypatch):
+    def solve(params, instance, seed):
+        import os
+
+        with open("calls", "ab") as calls:
+            calls.write(b".")
+            return params["x"] + calls.tell() % 2 + float(os.environ["SHIFT"])
+
+    monkeypatch.setenv("SHIFT", "0")
+    interrupted(noisy := study({"function": solve}))
+    monkeypatch.setenv("SHIFT", "50")
+    with pytest.raises(tuner.InputError, match="no longer give the same costs"):
+        tuner.resume("s", study=noisy)
+    monkeypatch.setenv("SHIFT", "0.0")
+    assert tuner.resume("s", study=noisy).state == "finished"
+
+
 @pytest.mark.parametrize(("name", "old", "new"), [*EDITS, ("train/2", "2", "50")])
 def test_a_change_during_a_study_interrupts_it_before_a_run_is_mixed(name, old, new):
     tuner.tune(study(name="whole"))

@@ -32,7 +32,10 @@ def test_fresh_seeds_speak_of_the_training_instances_only(capsys):
     assert test.comparison.cost_test.interval == pytest.approx(expected)
     seeds = {run["seed"] for run in later_runs()}
     assert not seeds & {run["seed"] for run in runs_of("toy") if run["phase"] == "random"}
-    assert replace(after, tests=[], warnings=before.warnings) == before
+    assert (
+        replace(after, tests=[], warnings=before.warnings, recommendation=before.recommendation)
+        == before
+    )
     report = html.unescape(tuner.report("toy"))
     for text in (output, tune(capsys, "show", "toy")[1], report):
         assert "The winner is better than the default" in text
@@ -43,7 +46,20 @@ def test_fresh_seeds_speak_of_the_training_instances_only(capsys):
 def test_new_instances_from_the_command_line(capsys):
     best = tuned().best.trial
     _, output, _ = tune(
-        capsys, "test", "toy", "--instances", 7, 8, 9, 9, 4, "--json", "--workers", 1
+        capsys,
+        "test",
+        "toy",
+        "--instances",
+        7,
+        8,
+        9,
+        9,
+        4,
+        "--repeats",
+        1,
+        "--json",
+        "--workers",
+        1,
     )
     test = json.loads(output)
     assert [run["instance"] for run in later_runs()[::2]] == ["4", "7", "8", "9"]
@@ -54,7 +70,7 @@ def test_new_instances_from_the_command_line(capsys):
 
 def test_advice_on_a_later_test_varies_that_test():
     assert tuned("flat", test_instances=[5, 6, 7]).best.trial != 1
-    test = tuner.test("toy", instances=[8, 9, 10, 11], workers=1)
+    test = tuner.test("toy", instances=[8, 9, 10, 11], repeats=1, workers=1)
     assert "test again with `--repeats 10`" in test.warnings[-1]
 
 

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+from tuner.engine import failures
 from tuner.engine.budget import Step
 from tuner.engine.dispatch import Dispatcher
 from tuner.engine.progress import Meter
 from tuner.engine.recorder import Recorder
 from tuner.engine.setup import Setup
+from tuner.errors import OutageError
 from tuner.executors.base import Executor
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.store.models import WARM_START_PHASE
@@ -29,11 +31,11 @@ class EarlierRun(NamedTuple):
     result: Result
 
 
-def few_of(runs: Sequence[EarlierRun], *, failures: int = 0) -> list[EarlierRun]:
-    """A few that succeeded, and that many which did not."""
+def few_of(runs: Sequence[EarlierRun], *, failed_too: bool = False) -> list[EarlierRun]:
+    """A few that succeeded, and perhaps one that did not."""
     solved = [run for run in runs if run.result.solved]
     failed = [run for run in runs if run.result.status.failed]
-    return _spread(solved, FEW) + _spread(failed, failures)
+    return _spread(solved, FEW) + _spread(failed, int(failed_too))
 
 
 def _spread(runs: Sequence[EarlierRun], count: int) -> list[EarlierRun]:
@@ -76,12 +78,17 @@ def runs_repeat(
 ) -> bool:
     """Whether the runs give the same costs again or, where time is the cost, roughly the same.
 
-    With `allow_noise`, a target that does not repeat itself is judged by its own scatter.
+    With `allow_noise`, a target that does not repeat itself is judged by its own scatter, and one
+    that now fails every run is taken to be out of order.
     """
     study = setup.study
     before, again = [run.result for run in runs], _made(setup, executor, runs)
     if all(map(_is_same, before, again)):
         return True
+    if allow_noise and all(result.cost is None for result in again):
+        request, why = runs[0].request, "runs that used to succeed now fail"
+        instance = setup.instances.loaded[request.pair.instance].name
+        raise OutageError(str(failures.stopped(why, request.configuration, instance, again[0])))
     scored = [n for n, result in enumerate(before) if result.cost is not None]
     unscored = (_is_same(a, b) for a, b in zip(before, again, strict=True) if a.cost is None)
     old, new = _costs(before, scored), _costs(again, scored)

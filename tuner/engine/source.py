@@ -114,6 +114,9 @@ def edits(
         ignored = {*_SPACE, *_NO_BEARING, *overruled}
         ignored.update(_read_otherwise(said, says, Path(file)) if released else ())
         ignored.update(["eager"] * (source["kind"] == "scenario"))  # it follows from a drawn seed
+        # Earlier releases took a SMAC scenario that does not say so to be deterministic.
+        if source["kind"] == "scenario" and b"deterministic" not in Path(file).read_bytes():
+            ignored.add("deterministic")
         for key in (key for key in said if key not in ignored):
             if says.get(key) not in (said[key], holds.get(key)):
                 yield _setting_difference(key, said[key], says.get(key))

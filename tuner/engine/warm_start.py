@@ -103,7 +103,7 @@ def check_copied_runs(setup: Setup, executor: Executor, writer: StudyWriter) -> 
 
 
 def _repeat(setup: Setup, executor: Executor, runs: Sequence[EarlierRun]) -> bool:
-    if not runs or runs_repeat(setup, executor, few_of(runs, failures=1)):
+    if not runs or runs_repeat(setup, executor, few_of(runs, failed_too=True)):
         return True
     name = setup.study.warm_start
     warnings.warn(f"only the winner of {name!r} is reused: {_NOT_REPEATED}", stacklevel=2)
