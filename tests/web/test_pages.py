@@ -4,9 +4,11 @@ import io
 import json
 import re
 from dataclasses import replace
+from statistics import fmean
 
 import pytest
 
+import tuner
 from tests.large_study import write_large_study
 from tests.support import runs_of
 from tests.web.serving import API, MARKUP, ODD_NAME, path_of
@@ -137,9 +139,20 @@ def test_a_failed_run_shows_its_command_and_output(gallery):
 
 def test_studies_are_compared_only_where_their_costs_mean_the_same(gallery):
     page = gallery.get("/compare?study=classic&study=tpe").text
-    first, second = (gallery.show(name)["best"]["test"] for name in ("classic", "tpe"))
+    first, second = (
+        {
+            (run["instance"], run["seed"]): run["cost"]
+            for run in tuner.runs(
+                name, trial=gallery.show(name)["best"]["trial"], storage=gallery.storage
+            )
+            if run["set"] == "test"
+        }
+        for name in ("classic", "tpe")
+    )
+    # Their budgets differ, and so do their numbers of test seeds.
+    difference = fmean(second[pair] - first[pair] for pair in first.keys() & second.keys())
     (line,) = [row for row in rows(page) if row[0].startswith("Minus classic")]
-    assert float(line[2].split(",")[0]) == pytest.approx(second - first, rel=1e-4)
+    assert float(line[2].split(",")[0]) == pytest.approx(difference, rel=1e-4)
     assert [trace["name"] for trace in plots(page)[0]["data"]] == ["classic", "tpe"]
     unlike = gallery.get("/compare?study=classic&study=halted").text
     assert ("the setting <code>function</code>." in unlike, plots(unlike)) == (True, [])
