@@ -75,6 +75,13 @@ def test_its_external_study_takes_the_runs_that_it_handed_out(folder):
     assert tuner.show("external").state == "finished"
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the method now asks for other runs")
+def test_its_study_of_a_shipped_solver_goes_on(folder):
+    summary = tuner.resume("annealing", budget=60, workers=1)
+    assert (summary.state, summary.runs > 30, summary.changes) == ("finished", True, [])
+
+
 @pytest.mark.parametrize("extension", ["json", "toml", "yaml"])
 def test_its_exports_go_back_into_the_solver(folder, extension):
     instance = ROOT / "training_instances/rtvp/test/cat1/cat1-001.csv"

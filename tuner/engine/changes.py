@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from tuner.engine.remaking import few_of, runs_repeat, stored_sample
+from tuner.engine.remaking import Noise, few_of, runs_repeat, stored_sample
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, quoted
 from tuner.executors.environment import without_secrets
@@ -18,7 +18,7 @@ from tuner.store.reader import read_study
 from tuner.targets.fingerprint import Fingerprint
 from tuner.targets.portfolio import SEPARATOR
 from tuner.targets.registry import find_solver
-from tuner.targets.sameness import Difference, difference
+from tuner.targets.sameness import SHIPPED, Difference, difference
 
 _CHANGES_NAMED = 3
 
@@ -81,7 +81,9 @@ class PresentTarget:
             if not (doubt and place and (runs := few_of(stored_sample(stored, setup)))):
                 return None
         with place.executor(setup.workload, setup.study.workers) as executor:
-            if runs_repeat(setup, executor, runs, allow_noise=True):
+            # A faster release of a shipped solver may draw its random numbers in another order.
+            noise: Noise = "seeds" if SHIPPED in self.record["packages"] else "own"
+            if runs_repeat(setup, executor, runs, noise):
                 return None
         return f"the study's runs no longer give the same costs ({doubt})"
 

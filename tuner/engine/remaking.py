@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from statistics import fmean
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from tuner.engine import failures
 from tuner.engine.budget import Step
@@ -24,6 +24,9 @@ FEW, _LOOKED_AT = 5, 200
 _TIME_FACTOR, _NOISE_SECONDS = 1.5, 0.02
 # A noisy cost may be off by this many times its noise, and under a time limit by a further share.
 _NOISE_FACTOR, _MACHINE_SHARE = 5, 0.05
+
+# How a target's costs scatter: with the same seed, or between seeds.
+Noise = Literal["own", "seeds"]
 
 
 class EarlierRun(NamedTuple):
@@ -74,18 +77,18 @@ def stored_sample(stored: StudyReader, setup: Setup) -> list[EarlierRun]:
 
 
 def runs_repeat(
-    setup: Setup, executor: Executor, runs: Sequence[EarlierRun], *, allow_noise: bool = False
+    setup: Setup, executor: Executor, runs: Sequence[EarlierRun], noise: Noise | None = None
 ) -> bool:
     """Whether the runs give the same costs again or, where time is the cost, roughly the same.
 
-    With `allow_noise`, a target that does not repeat itself is judged by its own scatter, and one
+    With `noise`, the costs may differ as much as the target's own do. A target
     that now fails every run is taken to be out of order.
     """
     study = setup.study
     before, again = [run.result for run in runs], _made(setup, executor, runs)
     if all(map(_is_same, before, again)):
         return True
-    if allow_noise and all(result.cost is None for result in again):
+    if noise and all(result.cost is None for result in again):
         request, why = runs[0].request, "runs that used to succeed now fail"
         instance = setup.instances.loaded[request.pair.instance].name
         raise OutageError(str(failures.stopped(why, request.configuration, instance, again[0])))
@@ -100,11 +103,14 @@ def runs_repeat(
         logs = ([math.log(min(t, limit) + _NOISE_SECONDS) for t in times] for times in (old, new))
         if _distance(*logs) <= math.log(_TIME_FACTOR):
             return True
-    if not allow_noise:
+    if not noise:
         return False
-    noise = _distance(new, _costs(_made(setup, executor, runs), scored))
+    if noise == "seeds":
+        pairs = (request.pair._replace(repeat=request.pair.repeat + 1) for request, _ in runs)
+        runs = [run._replace(request=run.request._replace(pair=next(pairs))) for run in runs]
+    scatter = _distance(new, _costs(_made(setup, executor, runs), scored))
     leeway = _MACHINE_SHARE * fmean(map(abs, old)) if study.time_limit and not study.runtime else 0
-    return _distance(old, new) <= _NOISE_FACTOR * noise + leeway
+    return _distance(old, new) <= _NOISE_FACTOR * scatter + leeway
 
 
 def _made(setup: Setup, executor: Executor, runs: Sequence[EarlierRun]) -> list[Result]:

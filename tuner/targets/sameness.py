@@ -12,8 +12,9 @@ from tuner.targets.fingerprint import PYTHON, TUNER
 from tuner.targets.reports import RESERVED
 
 _Record = Mapping[str, Any]
+SHIPPED = "tuner_solvers"
 # These change with an upgrade, which should not end every study.
-_PLATFORM = (PYTHON, TUNER, "tuner_solvers")
+_PLATFORM = (PYTHON, TUNER, SHIPPED)
 
 
 class StoredStudy(Protocol):
