@@ -113,10 +113,10 @@ class _PyYamlLoader(_YamlLoader):
         return super()._check(node)
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
-        theirs = yaml.resolver.Resolver().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
+        theirs = yaml.resolver.Resolver().resolve(kind, value, implicit)
         if theirs == _YAML_TAG + "str":
             return theirs
-        return super().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
+        return super().resolve(kind, value, implicit)
 
 
 _YAML_TAG = "tag:yaml.org,2002:"
