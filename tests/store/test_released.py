@@ -31,6 +31,12 @@ def holds(new, old):
     return new == (pytest.approx(old) if isinstance(old, float) else old)
 
 
+def answer(summary):
+    """Later releases may test on more seeds, which this solver ignores."""
+    comparison = summary.comparison
+    return summary.best.params, comparison.verdict, [round(mean, 9) for mean in comparison.means]
+
+
 def test_the_newest_schema_is_kept():
     assert RELEASED[-1].name == f"schema-{revisions()[-1]}"
 
@@ -47,12 +53,13 @@ def test_its_studies_read_as_they_did(folder):
 def test_its_unfinished_study_and_its_study_file_end_as_the_finished_one_did(folder):
     resumed = tuner.resume("unfinished", workers=1)
     finished = tuner.show("finished")
-    assert (resumed.best, resumed.comparison) == (finished.best, finished.comparison)
+    assert (answer(resumed), resumed.best.trial) == (answer(finished), finished.best.trial)
     anew = tuner.tune(tuner.load_study(folder / "study.toml"), workers=1)
-    assert (anew.best.params, anew.comparison) == (finished.best.params, finished.comparison)
+    assert answer(anew) == answer(finished)
     # Its final race is newer than the release. All before it is the same.
     (*_, old), (*_, new) = record_of("unfinished"), record_of("study")
-    assert new[: len(new) * 3 // 4] == old[: len(new) * 3 // 4]
+    before_the_race = anew.runs * 3 // 4
+    assert new[:before_the_race] == old[:before_the_race]
 
 
 @pytest.mark.filterwarnings("ignore:the method now asks for other runs")

@@ -81,8 +81,8 @@ def runs_repeat(
 ) -> bool:
     """Whether the runs give the same costs again or, where time is the cost, roughly the same.
 
-    With `noise`, the costs may differ as much as the target's own do. A target
-    that now fails every run is taken to be out of order.
+    With `noise`, the costs may differ as much as the target's own do. A target that now fails
+    every run is then taken to be out of order.
     """
     study = setup.study
     before, again = [run.result for run in runs], _made(setup, executor, runs)
@@ -106,11 +106,15 @@ def runs_repeat(
     if not noise:
         return False
     if noise == "seeds":
-        pairs = (request.pair._replace(repeat=request.pair.repeat + 1) for request, _ in runs)
-        runs = [run._replace(request=run.request._replace(pair=next(pairs))) for run in runs]
+        runs = [*map(_on_next_seed, runs)]
     scatter = _distance(new, _costs(_made(setup, executor, runs), scored))
     leeway = _MACHINE_SHARE * fmean(map(abs, old)) if study.time_limit and not study.runtime else 0
     return _distance(old, new) <= _NOISE_FACTOR * scatter + leeway
+
+
+def _on_next_seed(run: EarlierRun) -> EarlierRun:
+    instance, repeat = run.request.pair
+    return run._replace(request=run.request._replace(pair=InstanceSeed(instance, repeat + 1)))
 
 
 def _made(setup: Setup, executor: Executor, runs: Sequence[EarlierRun]) -> list[Result]:
