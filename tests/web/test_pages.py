@@ -142,12 +142,10 @@ def test_studies_are_compared_only_where_their_costs_mean_the_same(gallery):
     first, second = (
         {
             (run["instance"], run["seed"]): run["cost"]
-            for run in tuner.runs(
-                name, trial=gallery.show(name)["best"]["trial"], storage=gallery.storage
-            )
+            for run in tuner.runs(study, trial=study.best.trial)
             if run["set"] == "test"
         }
-        for name in ("classic", "tpe")
+        for study in (tuner.show(name, storage=gallery.storage) for name in ("classic", "tpe"))
     )
     # Their budgets differ, and so do their numbers of test seeds.
     difference = fmean(second[pair] - first[pair] for pair in first.keys() & second.keys())

@@ -1,6 +1,5 @@
 import os
 import socket
-from types import SimpleNamespace
 
 import pytest
 
@@ -9,6 +8,8 @@ from tests.support import toy_study, tune
 from tests.web.serving import API, QUICK, serving
 from tuner.executors.placement import Placement
 from tuner.setting_values import CALL_SETTINGS
+from tuner.store.database import Database
+from tuner.store.reader import study_rows
 from tuner.web import limits
 from tuner.web.cache import StudyCache
 from tuner.web.catalogue import Catalogue
@@ -170,6 +171,6 @@ def test_a_stored_study_with_other_variables_is_not_the_offered_one(tmp_path):
     file.write_text('command = "echo {x}"\nbudget = 2\nenv = { A = 1 }\n[parameters]\nx = [1, 2]')
     catalogue = Catalogue([str(file)])
     for variables, may_run in (({"A": 1}, True), ({"A": 2}, False)):
-        settings = tuner.tune(tuner.load_study(file, env=variables, method="random")).settings
-        row = SimpleNamespace(settings=settings, origin={"directory": str(tmp_path)})
-        assert catalogue.may_run(row) == may_run
+        tuner.tune(tuner.load_study(file, env=variables, method="random"))
+        with Database() as database:
+            assert catalogue.may_run(study_rows(database)[-1]) == may_run
