@@ -27,7 +27,8 @@ NAMES = {
     "answers": "show export params_for runs report test ablate importance",
     "keeping": "list_studies copy delete",
     "solving": "algos solve compare Solved Contest ClassScores Score",
-    "results": "Summary TrialSummary PhaseSummary Comparison Significance ClassComparison "
+    "results": "Summary Recommendation TrialSummary PhaseSummary "
+    "Comparison Significance Disasters ClassComparison "
     "MeasureSummary Convergence FrontPoint RequirementResult RuleSummary LaterTest LaterResult "
     "Ablation AblationStep Importance",
     "solvers": "Solver Problem Effort Solution Block",

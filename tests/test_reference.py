@@ -183,7 +183,7 @@ def test_the_exit_statuses():
 def test_the_environment_variables():
     sources = "".join(file.read_text(encoding="utf-8") for file in ROOT.glob("tuner/**/*.py"))
     set_by_the_tuner = {"TUNE_WORKER", "TUNE_SCRATCH"}
-    read = set(re.findall(r'"(TUNE_[A-Z_]+)"', sources)) - set_by_the_tuner
+    read = set(re.findall(r'"((?:TUNE|XDG)_[A-Z_]+)"', sources)) - set_by_the_tuner
     assert set(column("commands", "Variable")) == read
 
 

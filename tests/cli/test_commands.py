@@ -53,12 +53,12 @@ def test_the_main_job_from_tuning_to_solving(capsys, tmp_path, instance):
     assert "95% interval" in tune(capsys, "show", name)[1]
     assert len(tune(capsys, "export", name, "--format", "csv")[1].splitlines()) == 1 + 1230 + 370
 
-    results = []
+    results, side = [], {"winner": "best", "default": "default"}[summary["recommendation"]["use"]]
     for extension in ("json", "toml", "yaml"):
         file = tmp_path / f"tuned.{extension}"
         assert tune(capsys, "export", name, "-o", file)[0] == 0
         results.append(json.loads(tune(capsys, "solve", "--params", file, instance, "--json")[1]))
-        assert results[-1]["params"] == summary["best"]["params"]
+        assert results[-1]["params"] == summary[side]["params"]
     assert results[0]["solution"] == results[1]["solution"] == results[2]["solution"]
     status, _, err = tune(capsys, "solve", "--algo", "sa", "--params", file, instance)
     assert (status, "are for dpso-poi-dyn, not sa-n1" in err) == (2, True)

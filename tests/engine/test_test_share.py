@@ -74,8 +74,9 @@ def test_the_split_outlives_a_resume_and_an_edit_of_the_share(tmp_path, monkeypa
     with pytest.raises(KeyboardInterrupt):
         tuner.tune(study, on_progress=interrupt_after(10))
     path.write_text(path.read_text().replace("0.25", "0.5\nseed = 7"))
-    with pytest.warns(UserWarning, match="test_share, seed changed"):
+    with pytest.raises(tuner.InputError, match=r"test_share was 0\.25, and is 0\.5"):
         tuner.resume("s-2")
+    tuner.resume("s-2", as_stored=True)
     assert record_of("s-2") == record_of("s")
     tested = {run["instance"] for run in runs_of("s") if run["phase"] == "test"}
     tuned = {run["instance"] for run in runs_of("s") if run["phase"] != "test"}
@@ -100,7 +101,7 @@ def test_python_objects_are_split_alike_on_resuming():
         budget=12,
     )
     tuner.tune(study, workers=1)
-    assert tuner.resume("toy", study=study, budget=24, workers=1).best.test_runs == 2
+    assert tuner.resume("toy", study=study, budget=24, workers=1).comparison.instances == 2
 
 
 def test_a_flag_replaces_the_files_way_of_testing(tmp_path):

@@ -168,7 +168,7 @@ def test_callers_who_ask_at_once_never_share_or_lose_a_run(backend):
 
     with ThreadPoolExecutor(4) as pool:
         made = [number for numbers in pool.map(work, range(4)) for number in numbers]
-    assert sorted(made) == list(range(1, 67))
+    assert sorted(made) == list(range(1, 60 + 30 + 1))
 
 
 def test_deleting_asks_and_takes_only_that_study(backend, capsys, monkeypatch):
