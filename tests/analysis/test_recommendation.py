@@ -1,6 +1,7 @@
 """What a study says to use, and that every export gives it."""
 
 import json
+import math
 import random
 
 import pytest
@@ -54,6 +55,13 @@ def test_the_verdict_decides_what_is_exported(table, verdict, use, words, capsys
     is_other = found.trial != summary.best.trial
     assert ("not the winner's" in err, "note" in json.loads(out)) == (is_other, is_other)
     assert json.loads(tuner.export(summary, trial=2))["params"] == {"on": True}
+
+
+def test_failures_count_first_where_the_test_cannot_tell():
+    cost = gains(on_tests(3, -1, 2, -2, 1, 0, 1, -1))
+    _, summary = switch(lambda p, i, seed: math.nan if p["on"] and i == 16 else cost(p, i, seed))
+    assert (summary.comparison.verdict, summary.comparison.difference < 0) == ("inconclusive", True)
+    assert summary.recommendation.use == "default"
 
 
 def test_a_later_test_on_new_instances_is_evidence():

@@ -95,15 +95,11 @@ def _deciding(tests: Sequence[Evidence]) -> Evidence:
 
 def _by_test(test: Evidence, criteria: Criteria) -> tuple[Side, str]:
     result, scope = test.comparison, ", but is unproven on new instances" * (not test.is_unseen)
-    if criteria.pareto and result.basis == "cost":
-        gains = [_gain(test, goal.name, goal.sign) for goal in criteria.pareto]
-        if min(gains) < 0 and max(gains) <= 0:
-            return "default", f"the front's knee is ahead of it on no measure in {test.name}"
-        return "winner", "it is the front's knee, which balances the measures best"
+    where = "in cost " * bool(criteria.pareto and result.basis == "cost") + f"in {test.name}"
     if result.verdict == "better":
-        return "winner", f"it is better than the default in {test.name}{scope}"
+        return "winner", f"it is better than the default {where}{scope}"
     if result.verdict == "worse":
-        return "default", f"the winner is worse in {test.name}"
+        return "default", f"the winner is worse {where}"
     if (disasters := result.disasters) and disasters.outweigh:
         why = "the {} loses more in rare disasters than it usually gains, though that is unproven"
         if disasters.side == "tuned":
@@ -113,19 +109,21 @@ def _by_test(test: Evidence, criteria: Criteria) -> tuple[Side, str]:
     if not lead and (tie := criteria.tie_break):
         lead = _gain(test, tie.name, tie.sign)
     if not lead:
-        return "default", f"the winner did no better in {test.name}, so a gain is unproven"
+        return "default", f"the winner did no better {where}, so a gain is unproven"
     side: Side = "winner" if lead > 0 else "default"
-    return side, f"it has the better result in {test.name}, but that is unproven"
+    return side, f"it has the better result {where}, but that is unproven"
 
 
 def _lead(result: Comparison, sign: int) -> float:
-    """Positive if the winner has the better result, on the scale of the test that decides."""
-    test = result.deciding_test
+    """Positive if the winner has the better result. Failures come first, as in tuning."""
+    test, (own, usual) = result.cost_test, result.failures
+    if own != usual:
+        return usual - own
     if test is None or test.estimate is None:
         return 0.0
     if test.scale == "wins":
         return test.estimate - 0.5
-    return -test.estimate * (1 if test.scale == "failures" else sign)
+    return -test.estimate * sign
 
 
 def _gain(test: Evidence, name: str, sign: int) -> float:
