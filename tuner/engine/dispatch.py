@@ -14,6 +14,7 @@ from tuner.criteria import criteria_of
 from tuner.engine import failures, ordering
 from tuner.engine.evaluations import Evaluations
 from tuner.engine.outages import OutageWatch, Past, Run
+from tuner.engine.placeholders import PlaceholderWatch
 from tuner.engine.proofs import as_refuted
 from tuner.engine.recorder import Recorder, StoreRecorder
 from tuner.engine.seeds import run_seed
@@ -25,6 +26,7 @@ from tuner.records import Request, Result, Status
 from tuner.rules import on_instance
 from tuner.space import Configuration
 from tuner.study import Study
+from tuner.targets.printed_numbers import tells_of_ambiguity
 
 _POLL_SECONDS, _JOIN_SECONDS = 0.1, 1.0
 _SORTED_RUNS_A_WORKER = 32
@@ -66,6 +68,7 @@ class Dispatcher:
         self._evaluations = Evaluations()
         self._startup = failures.StartupFailures(is_watching=checks_first_runs)
         self._outages = OutageWatch(self._past)
+        self._placeholders = PlaceholderWatch(maximize=bool(study.maximize))
         self._seconds_on: dict[int, float] = {}
         self._proofs = recorder.proofs() if workload.target.proves else None
 
@@ -240,6 +243,9 @@ class Dispatcher:
         result = self._settled(result, request.cap)
         if result.status is Status.ABORT:
             raise self._stopped("the wrapper asked to stop", request, result)
+        # Only some costs take such a form, so to fail their runs would favour the others.
+        if tells_of_ambiguity(result.message):
+            raise self._stopped("a number can be read in more than one way", request, result)
         self._release(number, result)
         if not self._outages.holds(Run(number, request, result)):
             self._record(number, request, result)
@@ -275,6 +281,13 @@ class Dispatcher:
         self.solver_seconds -= result.seconds
         self._seconds_on[request.pair.instance] = result.seconds
         self.ended[number] = result
+        if exposed := self._placeholders.exposed_by(number, request, result):
+            for each, why in exposed.items():
+                self._recorder.record_refuted(each, why)
+            raise StudyError(
+                f"{why}. Have the solver give no cost when it has no solution. If this is a "
+                "solution's cost, have it report the status 'ok'"
+            )
         if self._startup.all_failed(number, result):
             raise self._stopped(f"the first {failures.FIRST_RUNS} runs all failed", request, result)
 

@@ -11,6 +11,7 @@ from tuner.errors import StudyError
 from tuner.records import Result, Status
 from tuner.space import Configuration
 from tuner.study import Study
+from tuner.targets.printed_numbers import tells_of_ambiguity
 from tuner.targets.reports import missing_key
 
 # A study stops if this many runs fail before any gives a cost.
@@ -59,7 +60,7 @@ def with_criteria(result: Result, criteria: Criteria) -> Result:
     if not (is_judged and (lacking := criteria.lacking(result.measures))):
         return result
     message = f"its measures have {missing_key(lacking[0], result.measures or ())}"
-    if result.timed_out:
+    if result.timed_out or tells_of_ambiguity(result.message):
         return result._replace(cost=None, message=f"{result.message}, and {message}")
     return result._replace(status=Status.UNREADABLE, cost=None, message=message)
 

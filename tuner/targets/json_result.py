@@ -14,12 +14,25 @@ from tuner.targets.base import as_float, measured
 from tuner.targets.printed_numbers import is_compound
 from tuner.targets.readers import LONGEST_RESULT, Reader
 from tuner.targets.reports import missing_key, misspelling, reported, status_in
-from tuner.targets.statuses import is_failure, status_named
+from tuner.targets.statuses import gives_status, is_failure, is_known_failure, is_under_way
 
 _ATTEMPTS = 1000
 _START = re.compile(r"^ ?\{", re.MULTILINE)
 # A larger `time` is a date, as in a line of a log.
 _MOST_SECONDS = 1e8
+_LEVEL_KEYS = ("level", "levelname", "log.level", "lvl", "severity")
+_CALM_LEVELS = (
+    "trace",
+    "debug",
+    "info",
+    "information",
+    "notice",
+    "warn",
+    "warning",
+    "10",
+    "20",
+    "30",
+)
 
 
 class _Object(NamedTuple):
@@ -52,6 +65,9 @@ class JsonKey(Reader):
     def merge(self, earlier: _Object, later: _Object) -> _Object:
         if later.has_key or not (earlier.has_key or _gave_up(earlier.report)):
             return later
+        is_settled = status_in(later.report) is not None and not _gave_up(later.report)
+        if is_settled and not (earlier.has_key or is_known_failure(status_in(earlier.report))):
+            return later
         if _gave_up(later.report):
             return earlier._replace(report=earlier.report | {"status": status_in(later.report)})
         return earlier
@@ -79,7 +95,7 @@ class JsonKey(Reader):
             value = holder[int(last) if isinstance(holder, list) else last]
         except (ValueError, LookupError, TypeError):
             inner = holder if isinstance(holder, dict) and _gave_up(holder) else {}
-            report = _without_dates(document | inner | failure)
+            report = _without_dates(_without_remarks(document | inner | failure))
             if _gave_up(report):  # a key `cost` is not the cost, if another was asked for
                 report.pop(self._role, None)
             return _Object(report, False)
@@ -105,8 +121,7 @@ class LastLine(Reader):
         line = text.rstrip().rpartition("\n")[2].strip()
         found = self._json.find(text)
         if as_float(line) is not None:
-            # An earlier object may be a line of a log, so only a known failure holds.
-            if found and status_named(status_in(found.report)) not in (None, Status.OK):
+            if found and _gave_up(_without_remarks(found.report)):
                 return _Object(_failure_in(found.report) | {"cost": line}, True)
             return line
         if found and (found.has_key or _gave_up(found.report) or line.endswith("}")):
@@ -127,7 +142,13 @@ class Clock(Reader):
     """The run's time is all that counts. Its last JSON object, if any, may say more."""
 
     def find(self, text: str) -> dict[str, Any]:
-        return _without_dates(next(_objects(text), {}))
+        objects = _objects(text)
+        last = next(objects, {})
+        report = _without_dates(_without_remarks(last) if _is_log(last) else last)
+        if _is_log(last) and status_in(report) is None:
+            earlier = next((each for each in objects if not _is_log(each)), {})
+            return report | _failure_in(_without_remarks(earlier))
+        return report
 
     def merge(self, earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
         return later or earlier
@@ -155,6 +176,19 @@ def _gave_up(report: dict[str, Any]) -> bool:
 
 def _failure_in(level: object) -> dict[str, Any]:
     return {"status": status_in(level)} if isinstance(level, dict) and _gave_up(level) else {}
+
+
+def _is_log(document: dict[str, Any]) -> bool:
+    """Whether it is a line of a log that tells of no error."""
+    return any(str(document[key]).lower() in _CALM_LEVELS for key in _LEVEL_KEYS if key in document)
+
+
+def _without_remarks(report: dict[str, Any]) -> dict[str, Any]:
+    """Without a status that only tells of progress, or of something else that a log records."""
+    said = status_in(report)
+    if is_under_way(said) or (_is_log(report) and _gave_up(report) and not is_known_failure(said)):
+        return {key: value for key, value in report.items() if not gives_status(key, value)}
+    return report
 
 
 def _without_dates(report: dict[str, Any]) -> dict[str, Any]:

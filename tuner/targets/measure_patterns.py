@@ -15,6 +15,7 @@ from tuner.targets.reports import (
     MOST_MEASURES,
     NAME_RULE,
     RESERVED,
+    UNSOLVED,
     is_measure_name,
     outcome,
     with_measures,
@@ -55,7 +56,8 @@ class MeasurePatterns(Reader):
             return self._unmatched("status", usual.seconds)
         result = self._outcome(usual, {key: texts[key] for key in RESERVED if key in texts})
         numbers = {name: as_float(text) for name, text in texts.items() if name not in RESERVED}
-        if not result.message and (bad := [name for name in numbers if numbers[name] is None]):
+        bad = [name for name in numbers if numbers[name] is None]
+        if bad and result.message in (None, UNSOLVED):
             problem = f"its measure {quoted(bad[0])} is left out: it is "
             result = result._replace(message=Caveat(problem + not_a_number(texts[bad[0]])))
         result = with_measures(result, {**(usual.measures or {}), **numbers})
@@ -70,7 +72,7 @@ class MeasurePatterns(Reader):
         if needed in self._patterns and needed not in said and not gave_up:
             return self._unmatched(needed, usual.seconds)
         result = outcome({"cost": usual.cost, **said}, usual.seconds, runtime=self.runtime)
-        if isinstance(usual.message, Caveat):
+        if isinstance(usual.message, Caveat) or (usual.message == UNSOLVED and "cost" not in said):
             return result._replace(message=result.message or usual.message)
         return result
 

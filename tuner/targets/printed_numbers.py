@@ -17,7 +17,10 @@ _COMPOUND = re.compile(
     r"""(?<![\d.])(?:
         \d{1,3}(?:[ \u00a0\u2009\u202f'\u2019_.]\d{3})+,\d+     # 1.234,5
       | \d{1,3}(?:[ \u00a0\u2009\u202f'\u2019_]\d{3})+(?!\d)(?:\.\d+)?  # 1 234
-      | \d+(?:,\d+)+(?:\.\d+)?                                  # 7,749 and 1,5
+      | (?<!,)(?:                                               # but no row of a table
+            \d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d+)?                # 7,749
+          | \d+,\d+                                             # 1,5
+        )(?![,.]?\d)
       | \d+(?:\.\d+){2,}                                        # 1.234.567
       | \d+(?::\d\d)+(?!\d)(?:\.\d+)?                           # 1:05.3
       | \d+(?:\.\d+)?(?:[kKMG]\b|[ ]?[x*\u00d7][ ]?10\^-?\d+)   # 7k
@@ -25,6 +28,9 @@ _COMPOUND = re.compile(
     )(?:[eE][-+]?\d+)?""",
     re.VERBOSE,
 )
+# Digits that end a name, such as eil51 or tai-20, start no number.
+_NAME = re.compile(r"[^\W\d]\d+(?!\d)|\w[-/]\d+(?= )")
+_AMBIGUOUS = "not a number in plain form"
 _SEPARATOR = re.compile(r"[^\d]")
 # Digits that plainly stand alone, as nearly all do. A curve has many, so they take a short cut.
 _ALONE = re.compile(r"(?<=[ \t=:])(?<!\d.)-?\d+(?:\.\d+)?(?=\n|\Z|[ \t:,;][^\d x*\u00d7])")
@@ -33,7 +39,7 @@ _ALONE = re.compile(r"(?<=[ \t=:])(?<!\d.)-?\d+(?:\.\d+)?(?=\n|\Z|[ \t:,;][^\d x
 def number_text(match: re.Match[str], group: int | str) -> str:
     """A group's text, widened to all of the number that it lies in.
 
-    So ``(\\d+)`` gives -1.5e3 whole. It also gives 7,749 whole, which then fails as no number. The
+    So ``(\\d+)`` gives -1.5e3 whole. It also gives 7,749 whole, which then stops the study. The
     exception is a sign or a separator that the pattern spells out, as for a column of a table.
     """
     text, (start, end) = match.string, match.span(group)
@@ -48,10 +54,13 @@ def number_text(match: re.Match[str], group: int | str) -> str:
         compound = _around(_COMPOUND, text, start, end)
         return compound[0] if compound else match[group]
     digits = plain.start() + (plain[0][0] in "-+\u2212")
-    if compound := _around(_COMPOUND, text, digits, digits + 1):
+    names = _NAME.finditer(text, max(digits - _REACH, 0), digits + 1)
+    first = max((name.end() for name in names if name.end() < digits), default=0)
+    if compound := _around(_COMPOUND, text, digits, digits + 1, first):
         marks = [m.start() for m in _SEPARATOR.finditer(text, *compound.span())]
         nearest = [m for m in marks if m < digits][-1:] + [m for m in marks if m >= plain.end()][:1]
-        if not all(_is_spelt_out(match, place) for place in nearest):
+        is_parted = all(_is_spelt_out(match, place) for place in nearest)
+        if not is_parted or (" " not in compound[0] and _fits_as_one(match, group, compound)):
             return text[min(plain.start(), compound.start()) : compound.end()]
     is_unsigned = plain.start() < digits == start and _is_spelt_out(match, plain.start())
     number = text[digits : plain.end()] if is_unsigned else plain[0]
@@ -60,22 +69,37 @@ def number_text(match: re.Match[str], group: int | str) -> str:
 
 def not_a_number(text: object) -> str:
     """Completes "its cost is ...", with the fix if it is a number in a form that is not read."""
-    problem = f"{quoted(text)}, not a number"
     if not is_compound(text):
-        return problem
+        return f"{quoted(text)}, not a number"
     return (
-        f'{problem} in plain form. Have it printed as in 1234.5, which LC_ALL = "C" in [env] may '
-        "do. If these are two numbers, put what parts them in the pattern"
+        f'{quoted(text)}, {_AMBIGUOUS}. Have it printed as in 1234.5, which LC_ALL = "C" in [env] '
+        r"may do. If these are two numbers, put both in the pattern, as in '\d+ (\d+)$'"
     )
+
+
+def tells_of_ambiguity(message: str | None) -> bool:
+    """Whether a run's message says that one of its numbers has more than one meaning."""
+    return message is not None and _AMBIGUOUS in message
 
 
 def is_compound(text: object) -> bool:
     return isinstance(text, str) and bool(_COMPOUND.fullmatch(text.strip().lstrip("-+\u2212")))
 
 
-def _around(form: re.Pattern[str], text: str, start: int, end: int) -> re.Match[str] | None:
-    found = form.finditer(text, max(start - _REACH, 0), end + _REACH)
+def _around(
+    form: re.Pattern[str], text: str, start: int, end: int, first: int = 0
+) -> re.Match[str] | None:
+    found = form.finditer(text, max(start - _REACH, first), end + _REACH)
     return next((each for each in found if each.start() <= start < end <= each.end()), None)
+
+
+def _fits_as_one(match: re.Match[str], group: int | str, compound: re.Match[str]) -> bool:
+    """Whether the group would take all of these digits, if nothing parted them."""
+    first, text = max(min(match.start(), compound.start()) - _REACH, 0), match.string
+    before, digits = text[first : compound.start()], _SEPARATOR.sub("", compound[0])
+    joined = before + digits + text[compound.end() : max(match.end(), compound.end()) + _REACH]
+    found = match.re.search(joined, min(match.start(), compound.start()) - first)
+    return found is not None and found.span(group) == (len(before), len(before + digits))
 
 
 def _is_spelt_out(match: re.Match[str], place: int) -> bool:

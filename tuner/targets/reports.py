@@ -10,11 +10,20 @@ from typing import Any
 from tuner.errors import InputError, quoted
 from tuner.records import Caveat, Result, Status
 from tuner.targets.base import LARGEST_NUMBER, as_float, measured
-from tuner.targets.statuses import STATUSES, is_placeholder, is_unsatisfiable, status_named
+from tuner.targets.printed_numbers import tells_of_ambiguity
+from tuner.targets.statuses import (
+    STATUSES,
+    gives_status,
+    is_placeholder,
+    is_unsatisfiable,
+    status_named,
+)
 
 MOST_MEASURES, LONGEST_NAME = 50, 60
 RESERVED = ("cost", "time", "status")
 NAME_RULE = f"a measure's name is 1 to {LONGEST_NAME} printable characters"
+# The message of a run whose cost may yet turn out to be a placeholder.
+UNSOLVED = "it did not solve its instance, so its cost is taken for the best that it found"
 
 _KEYS_SEARCHED, _KEYS_LISTED = 1000, 8
 
@@ -38,9 +47,14 @@ def outcome(
         problem = f"it reported the status {quoted(said)}, which is not known as a success"
         return Result(Status.CRASH, None, seconds, f"{problem}. Use one of: {', '.join(STATUSES)}")
     is_unsolved = status is Status.TIMEOUT or (said is not None and is_unsatisfiable(said))
+    if is_unsolved and tells_of_ambiguity(result.message):
+        return result
     if is_unsolved and result.cost is not None:
-        if has_solution or not is_placeholder(result.cost):
-            return result  # an anytime solver that uses all its time has not failed
+        # An anytime solver that uses all its time has not failed.
+        if has_solution:
+            return result
+        if not is_placeholder(result.cost):
+            return result._replace(message=UNSOLVED)
         message = (
             f"it reported the status {quoted(said)}, so its cost of {result.cost:g} is taken for a "
             "placeholder. If it is a solution's cost, report the status 'ok'"
@@ -61,22 +75,14 @@ def status_in(report: Mapping[Any, Any]) -> Any:
     """What a report gives as its status. A failure also counts under a key that is nearly that."""
     if (said := report.get("status")) is not None:
         return said
-    for key, value in report.items():
-        if isinstance(key, str) and isinstance(value, str):
-            is_known_failure = status_named(value) not in (None, Status.OK)
-            if key.lower() == "status" or (is_known_failure and _is_like_status(key)):
-                return value
-    return None
-
-
-def _is_like_status(key: str) -> bool:
-    return key.lower().endswith("status") or bool(misspelling("status", [key]))
+    return next((v for k, v in report.items() if isinstance(k, str) and gives_status(k, v)), None)
 
 
 def with_measures(result: Result, values: Mapping[Any, Any]) -> Result:
     """Measures past a limit are left out. The run is worth more than they are, so it counts."""
     measures, caveat = measures_in(values)
-    return result._replace(measures=measures or None, message=result.message or caveat)
+    message = caveat if caveat and result.message == UNSOLVED else result.message or caveat
+    return result._replace(measures=measures or None, message=message)
 
 
 def measures_in(values: Mapping[Any, Any]) -> tuple[dict[str, float], Caveat | None]:

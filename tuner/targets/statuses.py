@@ -19,9 +19,18 @@ _WORDS = {
     Status.TIMEOUT: ("timeout", "timedout", "timelimit", "timelimitreached"),
     Status.INFEASIBLE: ("infeasible",),
     Status.MEMORY: ("memout", "outofmemory"),
-    Status.CRASH: ("crash", "crashed", "error", "fail", "failed", "failure"),
+    Status.CRASH: (
+        *("crash", "crashed", "error", "fail", "failed", "failure"),
+        *("aborted", "unbounded", "nosolution", "unsolved", "notsolved"),
+    ),
 }
 _MEANINGS = {word: status for status, words in _WORDS.items() for word in words}
+_UNDER_WAY = ("start", "started", "starting", "loading", "running", "solving", "inprogress")
+# Keys that can only hold the status of the run itself.
+_STATUS_KEY = re.compile(
+    r"(?:solver?|solution|run|result|model|problem|final|termination|optimi[sz]ation)status"
+    r"|terminationcondition"
+)
 _BETWEEN_WORDS = re.compile(r"[\s_-]+")
 # What programs print for infinity: round numbers, rows of nines, and the limits of their types.
 _INFINITIES = frozenset(
@@ -40,6 +49,25 @@ def status_named(said: object) -> Status | None:
 def is_failure(said: object) -> bool:
     """Whether a status is given, and is not known as success."""
     return said is not None and status_named(said) is not Status.OK
+
+
+def is_known_failure(said: object) -> bool:
+    return status_named(said) not in (None, Status.OK)
+
+
+def is_under_way(said: object) -> bool:
+    return _word(said) in _UNDER_WAY
+
+
+def gives_status(key: str, value: object) -> bool:
+    """Whether this entry of a report says how the run ended, if the report has no `status`."""
+    if (name := _word(key)) == "status":
+        return value is not None
+    if not (isinstance(value, str) and is_failure(value)):
+        return False
+    # A key such as `cache_status` may be about something else. The letters are for a misspelling.
+    is_similar = name.endswith("status") or name == "state" or set(name) == set("status")
+    return bool(_STATUS_KEY.fullmatch(name)) or (is_similar and is_known_failure(value))
 
 
 def is_unsatisfiable(said: object) -> bool:
