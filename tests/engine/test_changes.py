@@ -308,7 +308,7 @@ def test_the_queue_refuses_accepts_and_marks_a_change_as_the_terminal_does():
     (test,) = tuner.show("s").tests
     assert (test.state, test.changed, test.effort["time_limit"]) == (
         "finished",
-        "shift.txt has changed",
+        "the study's runs no longer give the same costs (shift.txt has changed)",
         50,
     )
 
@@ -332,3 +332,55 @@ def test_a_study_records_its_solvers_versions():
     assert versions["solver.py"] == f"sha256:{digest[:12]}"
     assert json.loads(tuner.export("s"))["versions"]["psutil"] == version("psutil")
     assert digest[:12] in tuner.report("s")
+
+
+def test_a_change_that_no_script_names_is_found_by_making_runs_again():
+    def test():
+        later = tuner.test("s", instances="new", repeats=1)
+        return later.number, bool(later.changed)
+
+    edit("solver.sh", "shift.txt", "shi*.txt")
+    tuner.tune(study())
+    edit("shift.txt", "0", "100")
+    for call in (lambda: tuner.resume("s", budget=24), lambda: tuner.ablate("s")):
+        with pytest.raises(tuner.InputError, match="no longer give the same costs"):
+            call()
+    assert test() == test() == (1, True)
+    edit("shift.txt", "100", "200")
+    assert test() == (2, True)
+    tuner.resume("s", accept_change=True)
+    assert len(tuner.resume("s", budget=24).changes) == 1
+
+
+def test_a_solver_may_now_and_then_rewrite_its_best_solution():
+    edit("solver.sh", "echo", '[ "$1" -lt 12 ] && echo "$$" | cp /dev/stdin best.sol\necho')
+    Path("best.sol").touch()
+    assert tuner.tune(study()).state == "finished"
+    assert Path("best.sol").read_text()
+    assert tuner.resume("s", budget=30).changes == []
+
+
+def test_a_harmless_edit_to_data_does_not_hide_a_later_one():
+    edits = [
+        after(4, lambda: edit("shift.txt", "0", "0 ")),
+        after(9, lambda: edit("shift.txt", "0", "7")),
+    ]
+    with pytest.raises(tuner.StudyError, match=r"shift\.txt has changed while"):
+        tuner.tune(study(), on_progress=lambda progress: [each(progress) for each in edits])
+    assert len(runs_of("s")) >= 9
+    assert are_of_the_first_solver(runs_of("s"))
+
+
+def test_a_filled_memo_is_no_change_but_another_constant_is():
+    memo, constants = {}, {"best": 1}
+
+    def solve(params, instance, seed):
+        return memo.setdefault(params["x"], abs(params["x"])) - constants["best"]
+
+    tuner.tune(live := study({"function": solve}))
+    solve({"x": 3}, None, 0)
+    assert tuner.test("s", repeats=1, study=live).changed is None
+    assert tuner.resume("s", study=live, budget=24).changes == []
+    constants["best"] = 2
+    with pytest.raises(tuner.InputError, match="a value that the function uses has changed"):
+        tuner.resume("s", study=live, budget=28)

@@ -106,7 +106,7 @@ def stored(folder, **settings):
 
 def target_difference(old, new):
     changes, doubts = difference(old.record, new.record)
-    return other_call(old.settings, new.settings) or next(iter(changes), None) or doubts or None
+    return other_call(old.settings, new.settings) or next(iter(changes + doubts), None)
 
 
 @pytest.fixture
@@ -283,3 +283,34 @@ def test_a_template_and_the_files_that_it_or_a_variable_names_count(project, edi
     assert target_difference(before, stored(project, **settings)) is None
     (project / edited).write_text("edited")
     assert target_difference(before, stored(project, **settings)).endswith("has changed")
+
+
+@pytest.mark.parametrize("command", ["timeout 9 ./a.out {params}", "sh job.sh {params}"])
+def test_a_program_counts_whatever_its_name(project, command):
+    (project / "job.sh").write_text("exec ./a.out")
+    shutil.copy(project / "bin/engine", project / "a.out")
+    first = stored(project, command=command)
+    edit(project / "a.out")
+    assert target_difference(first, stored(project, command=command)) == "a.out has changed"
+
+
+@pytest.mark.parametrize(
+    ("line", "settings"),
+    [
+        ("sys.path.insert(0, os.path.join(os.path.dirname(__file__), '..', 'src'))", {}),
+        ("sys.path.append(str(Path(__file__).parent.parent / 'src'))", {}),
+        ("", {"env": {"PYTHONPATH": os.pathsep.join(["bin", "src"])}}),
+        ("", {"command": "env PYTHONPATH=bin:src python app/main.py {params}"}),
+    ],
+)
+def test_imports_are_followed_into_the_folders_that_are_named(project, line, settings):
+    files = {"app/main.py": f"{line}\nimport core", "src/core.py": "import moves"}
+    for name, text in (files | {"src/moves.py": "", "src/unused.py": ""}).items():
+        (project / name).parent.mkdir(exist_ok=True)
+        (project / name).write_text(text)
+    settings = {"command": "{python} app/main.py {params}"} | settings
+    first = stored(project, **settings)
+    edit(project / "src/unused.py")
+    edit(project / "src/moves.py")
+    changes = difference(first.record, stored(project, **settings).record)
+    assert changes == (["src/moves.py has changed"], [])

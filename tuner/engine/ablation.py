@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 from tuner.engine.budget import Step
 from tuner.engine.changes import PresentTarget, recorded_target, refusal
@@ -54,7 +55,8 @@ def ablate_study(
         with place.executor(setup.workload, setup.study.workers) as executor:
             executor.wait_until_ready()
             written = recorded_target(row).get("written", ())
-            setup = watched(setup, target.fingerprint, executor, written)
+            has_moved = partial(target.has_moved, database, name, place)
+            setup = watched(setup, target.fingerprint, executor, has_moved, written)
             with holding(database, row) as writer:
                 step = Step(ABLATION_PHASE, len(pairs) * most_trials(changes, width))
                 meter = Meter(name, [step], 0, on_progress)

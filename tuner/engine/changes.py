@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from tuner.engine.remaking import Noise, few_of, runs_repeat, stored_sample
+from tuner.engine.remaking import cheap_runs, costs_have_moved, stored_sample
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, quoted
 from tuner.executors.environment import without_secrets
@@ -21,6 +21,7 @@ from tuner.targets.registry import find_solver
 from tuner.targets.sameness import SHIPPED, Difference, difference
 
 _CHANGES_NAMED = 3
+_UNSEEN = "a file, library or variable that the solver uses may have changed"
 
 
 class PresentTarget:
@@ -59,7 +60,7 @@ class PresentTarget:
     def change(self, database: Database, name: str, place: Placement | None) -> str | None:
         """How it differs from that of a stored study, if it does.
 
-        Where the records leave that open, a few runs are made again at `place`, if one is given.
+        Unless the records show a change, a few runs are made again at `place`, if one is given.
         """
         setup = self._setup
         if setup.study.external:
@@ -78,14 +79,37 @@ class PresentTarget:
                 more = len(changes) - _CHANGES_NAMED
                 return ", ".join([*changes[:_CHANGES_NAMED], *[f"and {more} more"] * (more > 0)])
             doubt = next(filter(None, [old["unknown"], self.record["unknown"], *doubts]), None)
-            if not (doubt and place and (runs := few_of(stored_sample(stored, setup)))):
-                return None
-        with place.executor(setup.workload, setup.study.workers) as executor:
-            # A faster release of a shipped solver may draw its random numbers in another order.
-            noise: Noise = "seeds" if SHIPPED in self.record["packages"] else "own"
-            if runs_repeat(setup, executor, runs, noise):
-                return None
-        return f"the study's runs no longer give the same costs ({doubt})"
+        if place and self.has_moved(database, name, place, in_doubt=bool(doubt)):
+            return f"the study's runs no longer give the same costs ({doubt or _UNSEEN})"
+        return None
+
+    def has_moved(
+        self,
+        database: Database,
+        name: str,
+        place: Placement,
+        *,
+        in_doubt: bool = True,
+        test: tuple[int, Setup] | None = None,
+    ) -> bool:
+        """Whether stored runs give other costs now: the study's, or those of a later `test`."""
+        number, setup = test or (None, self._setup)
+        study = setup.study
+        # These costs follow the machine's speed or other runs. An installed solver hides nothing.
+        if not in_doubt and (study.time_limit or setup.workload.target.has_evaluator or study.algo):
+            return False
+        with read_study(database, name) as stored:
+            # A change that was accepted is not held against the study again.
+            first = max((change["runs"] for change in stored.study.changes or ()), default=0)
+            runs = stored_sample(stored, setup, test=number, first=first)
+            if in_doubt:
+                runs = runs or stored_sample(stored, setup, test=number)
+            else:
+                runs = cheap_runs(stored, runs)
+        # A faster release of a shipped solver may draw its random numbers in another order.
+        any_seed = SHIPPED in self.record["packages"]
+        with place.executor(setup.workload, study.workers) as executor:
+            return costs_have_moved(setup, executor, runs, in_doubt=in_doubt, any_seed=any_seed)
 
 
 def recorded_target(study: StudyRow) -> dict[str, Any]:

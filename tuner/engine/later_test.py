@@ -51,7 +51,7 @@ def run_test(
             _begin(writer, plan, "running")
             runs = plan.runs
             meter = Meter(name, [Step(LATER_TEST_PHASE, len(runs))], 0, on_progress)
-            setup = _watched(row, plan, target, executor, writer)
+            setup = _watched(row, plan, target, place, executor, writer)
             extra = ExtraRuns(setup, executor, writer, meter, LATER_TEST_PHASE)
             meter.begin(
                 LATER_TEST_PHASE,
@@ -111,7 +111,7 @@ def retry_tests(
                 place.executor(plan.setup.workload, plan.setup.study.workers) as executor,
                 holding(database, row) as writer,
             ):
-                setup = _watched(row, plan, target, executor, writer)
+                setup = _watched(row, plan, target, place, executor, writer)
                 make_again(setup, writer, executor, on_progress, [-number])
 
 
@@ -147,8 +147,17 @@ def _planned(
         with warnings.catch_warnings(action="ignore"):  # they have just been given
             setup = restored(call="test", effort=effort)
     change = target.change(database, name, place)
-    with read_study(database, name) as stored:
-        return row, target, plan_test(stored, setup, request, trials, target, change)
+    outdated: set[int] = set()
+    while True:
+        with read_study(database, name) as stored:
+            plan = plan_test(stored, setup, request, trials, target, change, outdated)
+        # The target may have changed again since that test, in a way that no record shows.
+        test = plan.number, plan.setup
+        if not (change and place and plan.stored) or not target.has_moved(
+            database, name, place, test=test
+        ):
+            return row, target, plan
+        outdated.add(plan.number)
 
 
 def _begin(writer: StudyWriter, plan: LaterTestPlan, state: str) -> None:
@@ -165,6 +174,7 @@ def _watched(
     study: StudyRow,
     plan: LaterTestPlan,
     target: PresentTarget,
+    place: Placement,
     executor: Executor,
     writer: StudyWriter,
 ) -> Setup:
@@ -173,4 +183,7 @@ def _watched(
 
     written = recorded_target(study).get("written", [])
     keep(written)
-    return watched(plan.setup, target.fingerprint, executor, written, keep, "ask for a new test")
+    test = (plan.number, plan.setup) if plan.columns["changed"] else None
+    has_moved = partial(target.has_moved, writer.database, writer.name, place, test=test)
+    advice = "ask for a new test"
+    return watched(plan.setup, target.fingerprint, executor, has_moved, written, keep, advice)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -118,8 +118,12 @@ def plan_test(
     trials: list[int],
     target: PresentTarget | None = None,
     change: str | None = None,
+    outdated: Collection[int] = (),
 ) -> LaterTestPlan:
-    """`change` says how the `target` differs from the study's. `setup` has the test's effort."""
+    """`change` says how the `target` differs from the study's. `setup` has the test's effort.
+
+    The tests in `outdated` are known to have had another target.
+    """
     earlier, study, own = stored.later_tests(), setup.study, setup.instances
     added: list[dict[str, Any]] = []
     if request.instances is None:
@@ -151,6 +155,7 @@ def plan_test(
     columns |= {"repeats": repeats, "effort": effort}
     begun = {-count.phase for count in counts}
     alike = (t for t in reversed(earlier) if columns.items() <= t._asdict().items())
+    alike = (t for t in alike if t.number not in outdated)
     same = next((t for t in alike if t.number not in begun or _had(t, target, change)), None)
     columns |= {"changed": change, "target": target and target.record}
     number = same.number if same else len(earlier) + 1

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 from tuner.engine import retry
@@ -71,7 +72,7 @@ def start_study(study: Study, storage: Storage, place: Placement, on_progress: L
             origin = _origin(database, setup, target, source_of(study))
             writer = create_study(database, setup, plan, inherited, origin)
             with _working(writer):
-                setup = _watched(setup, target, executor, writer, origin)
+                setup = _watched(setup, target, place, executor, writer, origin)
                 StudyLoop(setup, plan, writer, executor, on_progress).run()
             return writer.name
 
@@ -191,7 +192,7 @@ def resume_study(
                     ):
                         writer.change_phase(phase.number, **restart)
                 writer.change_study(**columns)
-                setup = _watched(setup, target, executor, writer, origin)
+                setup = _watched(setup, target, place, executor, writer, origin)
                 check_copied_runs(setup, executor, writer)
                 if retry_failed:
                     retry.retry_failed(setup, writer, executor, on_progress)
@@ -225,6 +226,7 @@ def _origin(database: Database, setup: Setup, target: PresentTarget, source: Any
 def _watched(
     setup: Setup,
     target: PresentTarget,
+    place: Placement,
     executor: Executor,
     writer: StudyWriter,
     origin: dict[str, Any],
@@ -232,7 +234,9 @@ def _watched(
     def keep(written: list[str]) -> None:
         writer.change_study(origin=origin | {"target": origin["target"] | {"written": written}})
 
-    return watched(setup, target.fingerprint, executor, origin["target"].get("written", ()), keep)
+    has_moved = partial(target.has_moved, writer.database, writer.name, place)
+    written = origin["target"].get("written", ())
+    return watched(setup, target.fingerprint, executor, has_moved, written, keep)
 
 
 def create_study(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
@@ -14,21 +15,26 @@ from tuner.files import file_digest
 from tuner.records import Request, Result
 from tuner.targets.fingerprint import File, Fingerprint, Stamp, content_of, stamp_of
 
+# A data file that has changed so often, and never moved a cost, is one that runs write.
+_HARMLESS_CHANGES = 3
+
 
 def watched(
     setup: Setup,
     fingerprint: Fingerprint,
     executor: Executor,
+    has_moved: Callable[[], bool],
     written: Collection[str] = (),
     on_written: Callable[[list[str]], None] | None = None,
     otherwise: str = "start a new study with --warm-start",
 ) -> Setup:
     """The set-up, with a watch that sees each result before it is stored.
 
+    `has_moved` makes a few stored runs again, and says whether their costs differ.
     `written` names the files that are known to be outputs. `on_written` hears when they change.
     `otherwise` is the advice for a user who keeps a change.
     """
-    watch = _Watch(setup, fingerprint, executor, set(written), on_written, otherwise)
+    watch = _Watch(setup, fingerprint, executor, has_moved, set(written), on_written, otherwise)
     return replace(setup, workload=replace(setup.workload, watch=watch.check))
 
 
@@ -36,6 +42,7 @@ class _Watch:
     """A run costs one `stat` for each file that it may have read. Only a touched file is read.
 
     A data file that changes during the first run, and again soon after, is one that runs write.
+    Any other change to a data file interrupts only if it moves the costs of stored runs.
     """
 
     def __init__(
@@ -43,15 +50,18 @@ class _Watch:
         setup: Setup,
         fingerprint: Fingerprint,
         executor: Executor,
+        has_moved: Callable[[], bool],
         written: set[str],
         on_written: Callable[[list[str]], None] | None,
         otherwise: str,
     ) -> None:
-        self._otherwise = otherwise
+        self._has_moved, self._otherwise = has_moved, otherwise
+        self._harmless: Counter[Path] = Counter()
         self._executor, self._written, self._on_written = executor, written, on_written
         self._files = {p: file for p, file in fingerprint.files.items() if file.name not in written}
         self._every_run = [path for path in self._files if path in fingerprint.read_by_runs]
-        self._data = [p for p in self._every_run if self._files[p].name in fingerprint.data]
+        data = fingerprint.data.keys() - fingerprint.brought
+        self._data = [path for path in self._every_run if self._files[path].name in data]
         self._of_instance = {
             number: [path for path in paths if path in self._files]
             for number, paths in fingerprint.of_instance.items()
@@ -106,6 +116,13 @@ class _Watch:
             if (file_digest if path in self._instance_files else content_of)(path) == file.digest:
                 self._files[path] = file._replace(stamp=stamp)
                 return
+        if path in self._data and not self._has_moved():
+            # Whatever it holds from now on, it is compared again only when it is next written.
+            self._files[path] = file._replace(stamp=stamp, digest="")
+            self._harmless[path] += 1
+            if self._harmless[path] == _HARMLESS_CHANGES:
+                self._every_run.remove(path)
+            return
         raise OutageError(
             f"{file.name} has changed while runs were being made, so new ones would not compare "
             f"with the stored ones. Undo the change, or {self._otherwise}"

@@ -26,10 +26,10 @@ from tuner.targets.script_inputs import VARIABLE, imports_in_functions, input_no
 
 # A larger file is known by its size and time of change, and a larger script is not searched.
 _LARGEST_READ, _LARGEST_SCRIPT = 256 * MEGABYTE, MEGABYTE
-_MOST_FILES, _LONGEST_PATH, _SHORT_DIGEST = 5000, 1000, 12
+_MOST_FILES, _LONGEST_PATH, _SHORT_DIGEST, _HEADER_BYTES = 5000, 1000, 12, 64
 _SCRIPT_SUFFIXES = (".py", ".sh", ".bash", ".r", ".jl", ".pl", ".rb", ".js", ".lua", ".bat")
 # A target writes these, and does not read them.
-_OUTPUT_SUFFIXES = (".log", ".out", ".err", ".db")
+_OUTPUT_SUFFIXES = (".log", ".err", ".db")
 _COMMENT = re.compile(r"(^|\s)#.*")
 _MODULE_SWITCH = re.compile(r"(?:^|\s)-m\s+([\w.]+)")
 PYTHON, TUNER = "Python", "metaheuristic-tuner"
@@ -95,6 +95,9 @@ class Fingerprint:
         self._variables: set[str] = set()
         self._unread: list[tuple[Path, tuple[Path, ...], bool]] = []
         self._modules: set[tuple[str, tuple[Path, ...], bool]] = set()
+        # Any folder that is named may be on the search path for the imports that were not found.
+        self._folders: set[Path] = set()
+        self._not_found: set[tuple[str, bool]] = set()
 
     def record(self, environment: Mapping[str, str]) -> dict[str, Any]:
         """What is stored with a study. A variable may hold a secret, so only a digest is kept."""
@@ -171,12 +174,14 @@ class Fingerprint:
                 continue
             for folder in {self.directory, *folders}:
                 path = Path(os.path.normpath(folder / word))
+                places = (os.path.normpath(folder / part) for part in word.split(os.pathsep))
+                self._folders.update(map(Path, filter(os.path.isdir, places)))
                 if not os.path.isfile(path) or path.parts[1] in ("proc", "sys", "dev"):
                     continue
                 if _is_our_output(path):
                     continue
                 with self._reading(by_runs=True):
-                    if path.suffix.lower() in _SCRIPT_SUFFIXES or os.access(path, os.X_OK):
+                    if path.suffix.lower() in _SCRIPT_SUFFIXES or _is_program(path):
                         self.add_code(path)
                     else:
                         self._add_file(path, self.data)
@@ -198,6 +203,8 @@ class Fingerprint:
             files = list(_module_files(name, _folders_holding(top)))
             if files and _INSTALLED & {*files[0].parts} and self._add_library(top):
                 return True
+            if not files and not self._is_package:
+                self._not_found.add((name, self._by_runs))
         for file in files:
             self.add_code(file, roots)
         return bool(files) or top in ("tuner", *sys.stdlib_module_names)
@@ -280,6 +287,13 @@ class Fingerprint:
             path, roots, by_runs = self._unread.pop()
             with self._reading(by_runs=by_runs):
                 self._read(path, roots)
+        for name, by_runs in sorted(self._not_found):
+            for folder in sorted(self._folders):
+                with self._reading(by_runs=by_runs):
+                    for file in _module_files(name, [folder]):
+                        self.add_code(file, [folder])
+        if self._unread:
+            self._follow()
 
     def _read(self, path: Path, roots: tuple[Path, ...]) -> None:
         with suppress(OSError):
@@ -308,6 +322,10 @@ class Fingerprint:
                 with self._reading(by_runs=self._by_runs or node in late):
                     self._add_import(node, path, roots)
         self.add_words(texts, path.parent)
+        if b"sys.path" in source:  # as in Path(__file__).parent.parent / "src"
+            for folder in path.parents[:2]:
+                named = (os.path.join(folder, text) for text in ("", *texts))
+                self._folders.update(Path(os.path.normpath(n)) for n in named if os.path.isdir(n))
         self._variables.update(filter(VARIABLE.fullmatch, texts))
         for text in texts:
             if text.startswith("./"):  # as in os.system(f"./solver {size}")
@@ -323,6 +341,16 @@ class Fingerprint:
                 self.add_module(name, roots)
             for file in _module_files(name, path.parents[:level][-1:]):
                 self.add_code(file, roots)
+
+
+def _is_program(path: Path) -> bool:
+    """On some filesystems, every file counts as executable."""
+    with suppress(OSError):
+        if os.access(path, os.X_OK):
+            with path.open("rb") as file:
+                start = file.read(_HEADER_BYTES)
+            return not path.suffix or start.startswith(b"#!") or b"\0" in start
+    return False
 
 
 def _is_our_output(path: Path) -> bool:

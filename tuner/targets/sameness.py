@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 from tuner.study import COST_SETTINGS
 from tuner.targets.arguments import DEFAULT_SWITCH
+from tuner.targets.config_file import FINGERPRINT_NAME
 from tuner.targets.fingerprint import PYTHON, TUNER
 from tuner.targets.reports import RESERVED
 
@@ -43,11 +44,12 @@ def difference(old: _Record, new: _Record) -> Difference:
     for name in old.get("written", ()):
         before.pop(name, None)
         now.pop(name, None)
-    # Earlier releases summed a package up otherwise, and took outputs for data.
-    is_current = "versions" in old
+    # A data file may be one that the solver keeps, such as its best solution.
+    certain = {*old["code"], *old.get("brought", ()), FINGERPRINT_NAME}
+    if "versions" not in old:  # earlier releases summed a package up otherwise
+        certain = old["code"].keys() - new["packages"]
     for name in (name for name in before if now.get(name, before[name]) != before[name]):
-        is_certain = is_current or (name in old["code"] and name not in new["packages"])
-        kind = found.changes if is_certain and name not in _PLATFORM else found.doubts
+        kind = found.changes if name in certain and name not in _PLATFORM else found.doubts
         kind.append(f"{name} has changed")
     gone, added = before.keys() - now.keys(), now.keys() - before.keys()
     # As when the PATH leads to another build.
@@ -64,7 +66,8 @@ def difference(old: _Record, new: _Record) -> Difference:
         comparable = before.get(PYTHON) == now.get(PYTHON) and all(f.get("code") for f in functions)
         same_code = functions[0].get("code") == functions[1].get("code")
         part = "a value that the function uses" if same_code else "the function"
-        is_certain = comparable and (is_current or not same_code)
+        # A value may be a memo, which fills when the function is called by hand.
+        is_certain = comparable and not same_code
         (found.changes if is_certain else found.doubts).append(f"{part} has changed")
     if old.get("variables", new["variables"]) != new["variables"]:
         found.doubts.append("an environment variable that it names has changed")
