@@ -9,6 +9,7 @@ import pytest
 import tuner
 from tests.support import CHAINS, interrupt_after, record_of, runs_of, toy_study
 from tuner.engine import progress
+from tuner.engine.remaking import FEW
 from tuner.methods import random as random_method
 
 
@@ -40,7 +41,8 @@ def test_neither_workers_nor_interruptions_change_a_study(chain, tmp_path, monke
     assert record_of("toy") == record_of("whole")
     calls = Counter((tmp_path / "log").read_text().splitlines())
     assert len(calls) == whole.runs + whole.test_runs
-    assert calls.total() - len(calls) <= 3 + 2 + 2  # only runs in flight are made again
+    # Only the runs in flight are made again, and the few with which each resume checks the solver.
+    assert calls.total() - len(calls) <= 3 + 2 + 2 + 3 * FEW
 
 
 def test_without_a_budget_each_phase_gets_the_thesis_number_of_trials():

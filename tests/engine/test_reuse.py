@@ -85,7 +85,7 @@ def small(**changes):
 def test_runs_of_a_live_function_are_reused_for_that_function_alone():
     first = tuner.tune(small(function=shifted(0.1), name="first"))
     assert tuner.tune(small(function=shifted(0.1), warm_start="first")).reused_runs == first.runs
-    for function, why in ((shifted(0.9), "a value that"), (lambda *_: 1, "the function has")):
+    for function, why in ((shifted(0.9), "made again"), (lambda *_: 1, "the function has")):
         with pytest.warns(UserWarning, match=f"only the winner of 'first' is reused: .*{why}"):
             assert tuner.tune(small(function=function, warm_start="first")).reused_runs == 0
 

@@ -76,7 +76,9 @@ def kill_until_done(chain, budget, kills, folder, eager=False):
             break
         assert (process.exitcode, state in ("interrupted", "finished")) == (-9, True)
         made, before = made + 1, runs
-        assert log.read_text().count("\n") - len(runs) <= made * WORKERS, "ended runs were lost"
+        assert len(set(log.read_text().splitlines())) - len(runs) <= made * WORKERS, (
+            "ended runs were lost"
+        )
     calls = Counter(log.read_text().splitlines())
     # An eager study need not ask again for a run that was in flight.
     assert len(calls) >= len(runs) if eager else len(calls) == len(runs)

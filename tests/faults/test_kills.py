@@ -19,6 +19,7 @@ from tests.support import (
 )
 from tuner.engine import phase, progress
 from tuner.engine.dispatch import Dispatcher
+from tuner.engine.remaking import FEW
 from tuner.executors.base import Executor
 from tuner.executors.placement import Placement
 from tuner.records import Result, Status
@@ -30,7 +31,7 @@ def test_kills_at_random_moments_change_nothing(chain, tmp_path):
     tuner.tune(study_of(chain, 100), workers=1)
     assert record_of(chain, storage=storage) == record_of(chain)
     assert kills == 3
-    assert repeated <= kills * WORKERS
+    assert repeated <= kills * (WORKERS + FEW)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +44,7 @@ def test_kills_cost_an_eager_study_only_its_runs_in_flight(method, tmp_path):
     # The others leave the runs that would not pay for a whole trial, on four instances.
     assert unspent in range(1 if method == "auto" else 4)
     assert kills > 0
-    assert unstored <= kills * WORKERS
+    assert unstored <= kills * (WORKERS + FEW)
 
 
 def test_of_two_processes_that_resume_one_study_the_second_is_told_who_has_it():
