@@ -14,6 +14,7 @@ import tuner
 from benchmarks.tables import header, row
 from tests.faults.killing import EAGER_METHODS, WORKERS, distinct_runs, kill_until_done, study_of
 from tests.support import record_of
+from tuner.engine.remaking import FEW
 
 CHAINS = ("auto", "race", "calibra+nm", "optuna", "random")
 
@@ -30,7 +31,7 @@ def main():
     for chain in EAGER_METHODS if eager else CHAINS:
         with tempfile.TemporaryDirectory() as name:
             storage, kills, lost = kill_until_done(chain, budget, options.kills, Path(name), eager)
-            assert lost <= kills * WORKERS
+            assert lost <= kills * (WORKERS + FEW)  # each resume checks the solver
             if eager:
                 outcome = f"{distinct_runs(chain, storage)} of {budget}"
             else:

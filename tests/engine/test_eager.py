@@ -14,6 +14,7 @@ from tests.methods.bench import MemoryPhase
 from tests.methods.plugins import install
 from tests.support import BOWL_FILE, interrupt_after, record_of, runs_of, toy_study, tune, wait_for
 from tuner import scheduling
+from tuner.engine.remaking import FEW
 from tuner.engine.usage import WorkerUsage
 from tuner.methods.auto.proposals import Proposer
 from tuner.methods.auto.surrogate import Surrogate
@@ -130,7 +131,7 @@ def test_a_resume_keeps_every_run_and_repeats_only_those_in_flight(method, log):
     assert (summary.state, len(summary.phases)) == ("finished", 1)
     assert 150 - 4 < summary.runs <= 150
     assert set(keys_of("toy").values()) == {1}
-    assert len(log.read_text().splitlines()) <= summary.runs + 4
+    assert len(log.read_text().splitlines()) <= summary.runs + 4 + FEW  # which check the solver
 
 
 def test_a_resumed_random_search_finishes_the_trials_that_it_had_begun():
