@@ -134,6 +134,16 @@ def test_an_outage_is_found_whatever_its_runs_report(monkeypatch, status):
     assert messages() == set()
 
 
+@pytest.mark.slow
+def test_an_outage_is_not_stored_as_capped_runs(monkeypatch):
+    machine = Machine(monkeypatch)
+    machine.failure = Result(Status.TIMEOUT, message="no licence")
+    machine.break_after(30)
+    with pytest.raises(OutageError):
+        tuner.tune(toy_study(budget=100, runtime=True, time_limit=100))
+    assert {run["status"] for run in runs_of("toy")} == {"ok"}
+
+
 @pytest.mark.parametrize("length", slow_except(7, [2, 4, 7]))
 @pytest.mark.parametrize("workers", slow_except(1, [1, 3]))
 def test_a_short_outage_leaves_no_trace(monkeypatch, length, workers):

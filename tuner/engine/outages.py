@@ -221,6 +221,8 @@ class OutageWatch:
 
 def _may_be_the_machine(result: Result) -> bool:
     """A gap shows that a solver has been at work. A wrapper may say anything else without it."""
+    if result.status is Status.CAPPED and result.cost:  # it may have given up long before its cap
+        return result.seconds < result.cost / 2
     return result.status.failed and not (result.status is Status.TIMEOUT and result.gap is not None)
 
 
