@@ -14,11 +14,15 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
 import tuner
 from tuner.analysis.comparison import compare_classes, compare_runs
+from tuner.executors.base import Executor
+from tuner.executors.placement import Placement
+from tuner.records import Result, Status
 from tuner.setting_values import OBJECTIVES
 
 SIZES = (2, 3, 4, 5, 6, 7, 10, 20, 50)
@@ -177,6 +181,30 @@ WHOLE = {
 }
 
 
+class InProcess(Executor):
+    """Starting a worker would take longer than all its runs."""
+
+    def __init__(self, solver):
+        super().__init__(1)
+        self._solver, self._ended = solver, []
+
+    def start(self):
+        self._ready.set()
+
+    def submit(self, ticket, request):
+        cost = self._solver(request.configuration, request.pair.instance, request.seed)
+        self._ended.append((ticket, Result(Status.OK, cost)))
+
+    def collect(self, seconds):
+        return self._ended.pop() if self._ended else None
+
+    def stop(self, ticket):
+        pass
+
+    def abandon(self):
+        self._ended.clear()
+
+
 def whole_study(solver, spare, seed):
     """Of 300 runs, with ten test instances. `spare` parameters have no effect."""
     study = tuner.Study(
@@ -190,7 +218,8 @@ def whole_study(solver, spare, seed):
         budget=300,
         seed=seed,
     )
-    with tempfile.TemporaryDirectory() as folder:
+    workers = patch.object(Placement, "executor", lambda *_: InProcess(solver))
+    with tempfile.TemporaryDirectory() as folder, workers:
         summary = tuner.tune(study, storage=f"{folder}/s.db", workers=1)
     return summary.best.params["fast"], summary.comparison.verdict == "better"
 

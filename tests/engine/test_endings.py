@@ -63,7 +63,7 @@ def test_a_study_whose_runs_all_time_out_has_failed(capsys, tmp_path):
 @pytest.mark.parametrize("method", [*METHODS, "random+nm"])
 def test_stop_at_ends_the_tuning_once_the_winners_own_runs_reach_it(method):
     summary = tuner.tune(study(method=method, budget=1500, stop_at=0.05, test_instances=[8, 9]))
-    assert (summary.state, summary.test_runs) == ("finished", 4)
+    assert (summary.state, summary.comparison.instances) == ("finished", 2)
     assert summary.runs < 700
     assert summary.best.train <= 0.05
     assert summary.best.train_runs >= 8

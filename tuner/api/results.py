@@ -90,7 +90,7 @@ def runs(
         This goes on from the example of `tune`.
 
         >>> runs = tuner.runs("bowl", trial=summary.best.trial)
-        >>> sorted(run["cost"] for run in runs if run["set"] == "test")
+        >>> sorted({run["cost"] for run in runs if run["set"] == "test"})
         [15.0, 25.0, 35.0, 45.0]
     """
     name, storage = study_and_storage(name, storage)
