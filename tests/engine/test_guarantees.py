@@ -66,7 +66,7 @@ def test_the_same_study_twice_is_two_studies():
 def test_configurations_share_seeds_and_the_study_seed_changes_them():
     seeds = []
     for seed in (1, 2):
-        runs = runs_of(tuner.tune(toy_study(seed=seed, repeats=2)).study)
+        runs = runs_of(tuner.tune(toy_study(seed=seed, repeats=2, budget=32)).study)
         pairs = {(run["instance"], int(run["seed"])) for run in runs}
         assert Counter(instance for instance, _ in pairs) == dict.fromkeys("1234567", 2)
         seeds.append({seed for _, seed in pairs})

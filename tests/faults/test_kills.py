@@ -65,7 +65,7 @@ def test_of_two_processes_that_resume_one_study_the_second_is_told_who_has_it():
 @pytest.mark.slow
 def test_thirty_two_workers_lose_no_result_and_agree_with_one():
     summary = tuner.tune(toy_study(budget=1000), workers=32)
-    assert (summary.runs, summary.failed_runs, summary.test_runs) == (1000, 0, 6)
+    assert (summary.runs, summary.failed_runs, summary.test_runs) == (1000, 0, 120)
     assert record_of("toy") == record_of(tuner.tune(toy_study(budget=1000), workers=1).study)
 
 
