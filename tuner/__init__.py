@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from tuner.engine.progress import Progress
     from tuner.errors import InputError, StudyError, TunerError
     from tuner.methods.interface import Method, MethodContext
-    from tuner.plugin import Block, Effort, Problem, Solution, Solver
+    from tuner.plugin import Block, Effort, Option, Problem, Solution, Solver
     from tuner.records import Instance, Request, Result
     from tuner.space import Categorical, Integer, Ordinal, Real, Space
     from tuner.study import Study
@@ -62,6 +62,7 @@ __all__ = [
     "MeasureSummary",
     "Method",
     "MethodContext",
+    "Option",
     "Ordinal",
     "PhaseSummary",
     "Problem",
@@ -133,7 +134,7 @@ _NAMES_IN = {
     "engine.progress": ("Progress",),
     "errors": ("InputError", "StudyError", "TunerError"),
     "methods.interface": ("Method", "MethodContext"),
-    "plugin": ("Block", "Effort", "Problem", "Solution", "Solver"),
+    "plugin": ("Block", "Effort", "Option", "Problem", "Solution", "Solver"),
     "records": ("Instance", "Request", "Result"),
     "space": ("Categorical", "Integer", "Ordinal", "Real", "Space"),
     "study": ("Study",),

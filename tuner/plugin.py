@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,12 +22,40 @@ class Effort:
         report: A function, if the study keeps curves. Call it now and then with the effort spent
             and the best cost so far. The effort is in evaluations if `evals` is set, and otherwise
             in seconds.
+        clock: What counts `seconds`: the ``"wall"`` clock, or the ``"cpu"`` time of all threads.
     """
 
     evals: int | None = None
     seconds: float | None = None
     cores: int = 1
     report: Callable[[float, float], None] | None = field(default=None, compare=False, repr=False)
+    clock: Literal["wall", "cpu"] = "wall"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Option:
+    """A setting of a `Solver` that a user may fix or search, as `Solver.options` lists it.
+
+    Attributes:
+        name: The solver's own name for it.
+        default: Its value if it is left alone. Other values must be of the same type.
+        low: The least value of a number.
+        high: The greatest value of a number.
+        values: The only values that it takes, if they can be listed.
+        check: Raises `InputError` for a value that the solver refuses although it fits the above.
+        refusal: Why it cannot be set and what to do, such as ``"Give --time-limit"``.
+        for_reading: Whether it changes how a file is read. It can then only be fixed, and goes to
+            `Problem.read` as a keyword, and not to the solver.
+    """
+
+    name: str
+    default: bool | int | float | str
+    low: float = -math.inf
+    high: float = math.inf
+    values: Sequence[bool | int | float | str] = ()
+    check: Callable[[Any], None] | None = None
+    refusal: str | None = None
+    for_reading: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +63,8 @@ class Solution:
     """What one run of a `Solver` returns.
 
     Attributes:
-        cost: The solution's cost. Lower is better.
+        cost: The solution's cost. Lower is better, so negate an objective that is maximised. The
+            tuner turns it back, with the bound and the curve, by `Problem.sense`.
         solution: The solution itself, made of JSON types.
         lower_bound: A proven bound on the cost. It is infinite if the solver proved that there is
             no solution.
@@ -103,10 +133,15 @@ class Problem:
             study with a single instance is then tested on other seeds.
         features: The numbers that `per` may name, such as ``size``. Each is a function of an
             instance.
+        sense: Says whether an instance's file states ``"maximize"`` or ``"minimize"``, or gives
+            `None` if it states neither. Users give and read costs in that sense.
+        maximized: Turns an instance that states no sense into one that maximises.
+        load: Turns an instance into what `Solver.solve` takes. It is called before each run and is
+            not timed, so it suits what is too large to keep for every instance.
     """
 
     name: str
-    read: Callable[[Path], Any]
+    read: Callable[..., Any]
     instance_sets: Path | None = None
     tuned: Path | None = None
     tabulate: Callable[[Any], Sequence[Sequence[object]]] | None = None
@@ -117,6 +152,9 @@ class Problem:
     exact: bool = False
     test_share: float | None = None
     features: Mapping[str, Callable[[Any], float]] = field(default_factory=dict, hash=False)
+    sense: Callable[[Any], Literal["maximize", "minimize"] | None] | None = None
+    maximized: Callable[[Any], Any] | None = None
+    load: Callable[[Any], Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,9 +178,19 @@ class Solver:
         prepare: Loads and compiles what `solve` needs, so that no run's time includes that.
         tunable_for: The problem's measures on which the parameters have an effect, if not all.
         native: Turns parameters, and the effort that they were tuned for, into the text of the
-            solver's own configuration file.
+            solver's own configuration file. A solver with `options` gets only the values that are
+            changed or fixed, and the tuner puts the version above the text, in a ``#`` comment.
         library: The module that does the solving, if another package holds it, such as
             ``"highspy"``. A study records its version.
+        options: Lists every `Option` of the installed solver, also those outside `space`. `solve`
+            then gets only the options that are searched or fixed.
+        space_for: Gives the space to search, in place of `space`. It is called as
+            ``space_for(instances, fixed, cores)``, with the training instances, the values that the
+            user has fixed, and the threads of a run.
+        threads_option: The option that sets its threads. If `solve` gets a value for it, that goes
+            before `Effort.cores`.
+        default_threads: Turns a machine's cores into the threads that the solver takes there if it
+            is left alone. A run has so many, unless the user says otherwise. By default one.
 
     Example:
         >>> import tuner
@@ -173,3 +221,7 @@ class Solver:
     tunable_for: tuple[str, ...] = ()
     native: Callable[[Mapping[str, Any], Effort], str] | None = None
     library: str | None = None
+    options: Callable[[], Sequence[Option]] | None = None
+    space_for: Callable[[Sequence[Any], Mapping[str, Any], int], Space] | None = None
+    threads_option: str | None = None
+    default_threads: Callable[[int], int] | None = None

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal
 
-from tuner import Categorical, Effort, InputError, Problem, Solution, Space
+from tuner import Categorical, Effort, InputError, Option, Problem, Solution, Space
 from tuner_solvers.ready_made import outcomes
 
 TEST_SHARE = 0.25
@@ -23,7 +23,8 @@ _OTHER_DATA = (".csv", ".tsv", ".xlsx", ".json")
 class Library:
     """Stands for the module `runs`, which imports `package` and is itself imported when needed.
 
-    That module has the functions ``read``, ``solve`` and ``installed_defaults``.
+    That module has the functions ``read``, ``solve`` and ``installed_defaults``. It may have
+    ``options``, ``maximized`` and ``load``, for the hooks of those names.
     """
 
     algo: str
@@ -63,11 +64,24 @@ class Library:
     def prepare(self) -> None:
         _ = self._module
 
-    def read(self, path: Path) -> Any:
+    def options(self) -> Sequence[Option]:
+        return self._options
+
+    @cached_property
+    def _options(self) -> Sequence[Option]:
+        return tuple(self._module.options())
+
+    def maximized(self, instance: Any) -> Any:
+        return self._module.maximized(instance)
+
+    def load(self, instance: Any) -> Any:
+        return self._module.load(instance)
+
+    def read(self, path: Path, **options: Any) -> Any:
         # Another problem's refused file is tried here, and should not wait for the import.
         if path.suffix.lower() in _OTHER_DATA:
             raise InputError(f"{self.algo} reads no {path.suffix} files. Leave it out")
-        return self._module.read(path)
+        return self._module.read(path, **options)
 
     def solve(
         self, instance: Any, params: Mapping[str, Any], seed: int, effort: Effort
@@ -85,6 +99,11 @@ def spelled(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
+def _sense(model: Any) -> Literal["maximize", "minimize"] | None:
+    """A model's `maximize` is `None` if its file does not say."""
+    return None if model.maximize is None else "maximize" if model.maximize else "minimize"
+
+
 def exact_problem(library: Library) -> Problem:
     return Problem(
         name=library.algo,
@@ -96,4 +115,6 @@ def exact_problem(library: Library) -> Problem:
         exact=True,
         features={"size": lambda model: len(model.names)},
         test_share=TEST_SHARE,
+        sense=_sense,
+        maximized=library.maximized,
     )
