@@ -308,7 +308,7 @@ def test_the_queue_refuses_accepts_and_marks_a_change_as_the_terminal_does():
     (test,) = tuner.show("s").tests
     assert (test.state, test.changed, test.effort["time_limit"]) == (
         "finished",
-        "the study's runs no longer give the same costs (shift.txt has changed)",
+        "shift.txt has changed",
         50,
     )
 
@@ -350,6 +350,13 @@ def test_a_change_that_no_script_names_is_found_by_making_runs_again():
     assert test() == (2, True)
     tuner.resume("s", accept_change=True)
     assert len(tuner.resume("s", budget=24).changes) == 1
+
+
+def test_an_edit_to_data_between_runs_is_refused_though_few_runs_would_show_it():
+    tuner.tune(study())
+    edit("shift.txt", "0", "0 ")
+    with pytest.raises(tuner.InputError, match=r"shift\.txt has changed"):
+        tuner.resume("s", budget=24)
 
 
 def test_a_solver_may_now_and_then_rewrite_its_best_solution():

@@ -120,6 +120,8 @@ class _Watch:
             # Whatever it holds from now on, it is compared again only when it is next written.
             self._files[path] = file._replace(stamp=stamp, digest="")
             self._harmless[path] += 1
+            self._written.add(file.name)
+            self._report_outputs(self._harmless[path] == 1)
             if self._harmless[path] == _HARMLESS_CHANGES:
                 self._every_run.remove(path)
             return

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Protocol
 
 from tuner.study import COST_SETTINGS
 from tuner.targets.arguments import DEFAULT_SWITCH
-from tuner.targets.config_file import FINGERPRINT_NAME
 from tuner.targets.fingerprint import PYTHON, TUNER
 from tuner.targets.reports import RESERVED
 
@@ -44,8 +43,7 @@ def difference(old: _Record, new: _Record) -> Difference:
     for name in old.get("written", ()):
         before.pop(name, None)
         now.pop(name, None)
-    # A data file may be one that the solver keeps, such as its best solution.
-    certain = {*old["code"], *old.get("brought", ()), FINGERPRINT_NAME}
+    certain = set(before)
     if "versions" not in old:  # earlier releases summed a package up otherwise
         certain = old["code"].keys() - new["packages"]
     for name in (name for name in before if now.get(name, before[name]) != before[name]):
