@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from tuner.files import MEGABYTE, decode, read_bytes, without_code_fence
+from tuner.files import MEGABYTE, decode, without_code_fence
+from tuner.formats.packed import read_unpacked
 from tuner.formats.tables.delimited import text_sheets
 from tuner.formats.tables.sheet import MOST_LINES, Sheet
 from tuner.formats.tables.workbook import is_workbook, workbook_sheets
@@ -23,7 +24,7 @@ _LIKE_JSON = re.compile(r"\s*(\{|\[\s*[\[{])")
 
 @collector_paused()
 def read_instance(path: Path) -> Instance:
-    content = read_bytes(path, limit=LARGEST_FILE)
+    content = read_unpacked(path, limit=LARGEST_FILE)
     if is_workbook(content):
         return _from_sheets(workbook_sheets(content, path), path)
     text = without_code_fence(decode(content, path))

@@ -27,7 +27,7 @@ def with_best_known(study: Study, instances: Instances) -> tuple[Study, Instance
     keys = matched_keys(table, rows, "best_known")
     used = set(keys)
     if missing := [row["name"] for row, key in zip(rows, keys, strict=True) if key is None]:
-        problem = f"best_known has no cost for {listed(missing)}. Add one for each"
+        problem = f"best_known has no cost for {listed(missing)}. Add one for each, or leave it out"
         unused = [key for key in table if key not in used]
         if near := difflib.get_close_matches(missing[0], unused, n=1):
             problem += f". Is its {quoted(near[0])} meant for {quoted(missing[0])}?"

@@ -10,6 +10,9 @@ from typing import Any
 
 from tuner.errors import InputError, quoted
 from tuner.files import encodable
+from tuner.formats.instance_sets import find_files
+from tuner.formats.packed import unpacked_name
+from tuner.formats.solution_files import has_extension
 from tuner.space.configuration import plain
 from tuner.space.parameters import is_number
 from tuner.study import Study
@@ -23,12 +26,8 @@ def read_table(study: Study, setting: str, feature: str | None = None) -> dict[s
     """The best known costs, or the column of one `feature`."""
     given, what = getattr(study, setting), feature or "best known cost"
     if isinstance(given, str | os.PathLike):
-        from tuner.formats.tables.costs import read_costs, read_feature
-
         path = Path(study.directory, os.path.expanduser(given))
-        if not os.path.isfile(path):
-            raise InputError(f"{setting} names {path}, which is no file", key=(setting,))
-        given = read_feature(path, feature) if feature else read_costs(path)
+        given = _read_files(path, setting, feature, study.maximize)
     if not callable(getattr(given, "items", None)):  # a pandas Series is no Mapping
         kind = "values" if feature else "costs"
         problem = f"{setting} must be a table's file, or a mapping of instances to {kind}"
@@ -43,6 +42,20 @@ def read_table(study: Study, setting: str, feature: str | None = None) -> dict[s
             raise InputError(problem, key=(setting, str(name)))
         table[encodable(str(name))] = float(value)
     return table
+
+
+def _read_files(path: Path, setting: str, feature: str | None, maximize: bool) -> dict[str, float]:
+    from tuner.formats.tables.costs import gather_costs, read_costs, read_feature
+
+    if os.path.isfile(path) and (feature or not has_extension(path, ".sol")):
+        return read_feature(path, feature) if feature else read_costs(path, maximize=maximize)
+    if feature or not (files := find_files(Path(os.path.abspath(path)))):
+        raise InputError(f"{setting} names {path}, which is no file", key=(setting,))
+    if not (costs := gather_costs(files, maximize=maximize)):
+        problem = f"{setting} names {path}, where no .sol or .solu file states a cost"
+        fix = "A solution needs a line such as 'Cost 784' below its routes, or '=obj= 784'"
+        raise InputError(f"{problem}. {fix}", key=(setting,))
+    return costs
 
 
 def matched_keys(
@@ -68,20 +81,22 @@ def shared_keys(keys: Sequence[str | None], rows: Sequence[_Row]) -> dict[str, l
 
 
 class Index:
-    """Tables name a file with or without its folders and extension, in any case."""
+    """Tables name a file with or without its folders, extension and packing, in any case."""
 
     def __init__(self, table: Mapping[str, float]) -> None:
         self._exact = {key.replace("\\", "/").removeprefix("./"): key for key in table}
         folded: dict[str, list[str]] = {}
         for spelling, key in self._exact.items():
-            folded.setdefault(_folded(spelling), []).append(key)
+            folded.setdefault(_folded(unpacked_name(spelling)), []).append(key)
         self._folded = {spelling: keys[0] for spelling, keys in folded.items() if len(keys) == 1}
 
     def keys_of(self, rows: Sequence[_Row]) -> list[str | None]:
         return [self._key_of([*_spellings(row)]) for row in rows]
 
     def _key_of(self, spellings: Sequence[str]) -> str | None:
-        found = (self._exact.get(s) or self._folded.get(_folded(s)) for s in spellings)
+        found = (
+            self._exact.get(s) or self._folded.get(_folded(unpacked_name(s))) for s in spellings
+        )
         return next(filter(None, found), None)
 
 
@@ -102,7 +117,11 @@ def _spellings(row: _Row) -> Iterator[str]:
     for start in range(len(path.parts)):
         tail = PurePosixPath(*path.parts[start:])
         yield str(tail)
-        for _ in tail.suffixes[-_MOST_EXTENSIONS:]:
+        tail = PurePosixPath(unpacked_name(str(tail)))
+        yield str(tail)
+        for place, extension in enumerate(tail.suffixes[::-1][:_MOST_EXTENSIONS]):
+            if place and not extension[1:2].isalpha():  # ft53.1.sop is not ft53
+                break
             tail = tail.with_name(tail.stem)
             yield str(tail)
 

@@ -5,17 +5,20 @@ from __future__ import annotations
 import glob
 import os
 import re
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatch
 from itertools import islice
 from pathlib import Path
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.files import starts_with_set_name
+from tuner.formats.solution_files import solutions_among
 from tuner.records import Instance
 from tuner.space.configuration import plain
 
 MAX_INSTANCES = 100_000
+_MOST_FILES = 2 * MAX_INSTANCES  # each may have its solution beside it
+_TOO_MANY = f"there are more than {MAX_INSTANCES:,} instances. Choose fewer"
 _LONGEST_NAME = 60
 _WILDCARD = re.compile(r"[*?\[]")
 _LIKE_A_PATH = re.compile(r"[/\\*]|\w\.[A-Za-z]\w{0,4}$")
@@ -46,7 +49,7 @@ def find_instances(
     )
     instances = list(islice(expanded, MAX_INSTANCES + 1))
     if len(instances) > MAX_INSTANCES:
-        raise InputError(f"there are more than {MAX_INSTANCES:,} instances. Choose fewer")
+        raise InputError(_TOO_MANY)
     return instances
 
 
@@ -109,15 +112,28 @@ def _files(text: str, directory: Path, shipped: Path | None) -> Iterator[Instanc
             problem = f"unknown file or folder {quoted(path.name)}"
             raise InputError(f"{problem}: the folder {path.parent} {state}. Check the path")
         raise InputError(f"in {path.parent}: {unknown('file or folder', path.name, nearby)}")
-    wanted = (match for match in matches if not _is_caught_clutter(match, path))
-    files = (file for match in wanted for file in (_walk(match) if match.is_dir() else [match]))
-    found = list(islice(files, MAX_INSTANCES + 1))
+    found = _files_in(matches, path)
     if not found:
         raise InputError(f"{path} has no instance files")
+    solutions = solutions_among(found)
     base = os.path.commonpath([match if match.is_dir() else match.parent for match in matches])
-    for file in found:
+    for file in (file for file in found if file not in solutions):
         name = file.relative_to(base)
         yield Instance(name.as_posix(), file, group=name.parts[0] if name.parts[1:] else None)
+
+
+def find_files(path: Path) -> list[Path]:
+    """The files that an absolute path or pattern gives, with any solutions."""
+    return _files_in(_matches(path, str(path)), path)
+
+
+def _files_in(matches: Sequence[Path], pattern: Path) -> list[Path]:
+    wanted = (match for match in matches if not _is_caught_clutter(match, pattern))
+    files = (file for match in wanted for file in (_walk(match) if match.is_dir() else [match]))
+    found = list(islice(files, _MOST_FILES + 1))
+    if max(len(found), len(matches)) > _MOST_FILES:
+        raise InputError(_TOO_MANY)
+    return found
 
 
 def _matches(path: Path, text: str) -> list[Path]:
@@ -131,7 +147,7 @@ def _matches(path: Path, text: str) -> list[Path]:
     root = next(filter(os.path.isdir, path.parents), path.parent)
     pattern = str(path.relative_to(root)) + os.sep * text.endswith(("/", os.sep))
     names = glob.iglob(pattern, root_dir=root, recursive=True)
-    matches = sorted(root / name for name in islice(names, MAX_INSTANCES + 1))
+    matches = sorted(root / name for name in islice(names, _MOST_FILES + 1))
     return [match for match in matches if not ("**" in text and match.is_dir())]
 
 
@@ -153,8 +169,15 @@ def without_expanded_clutter(words: Sequence[str]) -> list[str]:
         matched = (set(_matches(path.with_name(p), p)) for p in ("*", f"*{path.suffix}"))
         return any({path} < matches <= set(paths) for matches in matched)
 
-    named = zip(words, paths, strict=True)
-    return [word for word, path in named if not (is_clutter(path.name) and was_expanded(path))]
+    clutter = {path for path in paths if is_clutter(path.name) and was_expanded(path)}
+    clutter |= solutions_among(filter(os.path.exists, set(paths) - clutter))
+    return [word for word, path in zip(words, paths, strict=True) if path not in clutter]
+
+
+def skipped_among(names: Collection[str]) -> set[str]:
+    """Which of these instances a folder or a pattern would leave out."""
+    solutions = solutions_among(map(Path, names))
+    return {n for n in names if Path(n) in solutions or any(map(is_clutter, n.split("/")))}
 
 
 def is_clutter(name: str) -> bool:

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from tuner.errors import InputError, quoted
+from tuner.formats.solution_files import has_extension, solution_costs
+from tuner.formats.tables.cost_lists import list_sheet
 from tuner.formats.tables.items import item_rows
-from tuner.formats.tables.layout import Column
-from tuner.formats.tables.numbers import decimal_mark, real_number
-from tuner.formats.tables.reading import distinct_names, read_layout
+from tuner.formats.tables.layout import Column, Layout
+from tuner.formats.tables.numbers import as_number, decimal_mark, real_number
+from tuner.formats.tables.reading import distinct_names, find_layout, read_content
+from tuner.formats.tables.sheet import Row, Sheet
 
-_INSTANCE = Column("instance", ("instance name", "name", "file", "file name", "problem", "model"))
+_INSTANCE = Column(
+    "instance", ("instance name", "name", "file", "file name", "problem", "model", "instance id")
+)
 _COST = Column(
     "best known",
     (
@@ -21,22 +28,44 @@ _COST = Column(
 _NOT_KNOWN = ("", "-", "\N{EN DASH}", "\N{EM DASH}", "?", "na", "n/a", "#n/a", "nan")
 
 
-def read_costs(path: Path) -> dict[str, float]:
-    """A row without a cost is left out. A star after a cost, which marks an optimum, is ignored."""
-    return _read_column(path, _COST, "cost")
+def read_costs(path: Path, *, maximize: bool = False) -> dict[str, float]:
+    """From a table or a published list. A row without a cost is left out."""
+    content = read_content(path)
+    if isinstance(content, str) and (sheet := list_sheet(content, path, maximize=maximize)):
+        return _values(sheet, sheet.rows, 0, 1, "cost")
+    return _column(find_layout(content, path, _INSTANCE, _COST), "cost")
+
+
+def gather_costs(files: Sequence[Path], *, maximize: bool) -> dict[str, float]:
+    """The best that the .sol and .solu files among these have for each instance."""
+    found = list(solution_costs(files))
+    for file in files:
+        if has_extension(file, ".solu"):
+            found += read_costs(file, maximize=maximize).items()
+    return dict(sorted(found, key=lambda pair: pair[1], reverse=not maximize))
 
 
 def read_feature(path: Path, name: str) -> dict[str, float]:
     """One column of a table of features, such as AClib's. A row without a value is left out."""
-    return _read_column(path, Column(name), name)
+    names = replace(_INSTANCE, leads=True)
+    return _column(find_layout(read_content(path), path, names, Column(name)), name)
 
 
-def _read_column(path: Path, column: Column, what: str) -> dict[str, float]:
-    layout = read_layout(path, _INSTANCE, column)
-    sheet, rows, (at,) = layout.sheet, item_rows(layout), layout.numbers_at
+def _column(layout: Layout, what: str) -> dict[str, float]:
+    sheet, rows = layout.sheet, item_rows(layout)
     if layout.name_at is None or not rows:
         raise sheet.error(f"it needs a row for each instance, under the header 'instance,{what}'.")
-    names = distinct_names(sheet, rows, layout.name_at, _INSTANCE)
+    return _values(sheet, rows, layout.name_at, layout.numbers_at[0], what)
+
+
+def _values(sheet: Sheet, rows: list[Row], name_at: int, at: int, what: str) -> dict[str, float]:
+    # Published files repeat some rows, which is harmless if they agree.
+    firsts: dict[tuple[str, object], Row] = {}
+    for row in rows:
+        firsts.setdefault((row.cell(name_at), as_number(row.cell(at)) or row.cell(at)), row)
+    rows = list(firsts.values())
+    names = distinct_names(sheet, rows, name_at, _INSTANCE)
+    # A star marks an optimum.
     cells = [
         cell[:-1].rstrip() if cell.endswith("*") else cell for cell in (r.cell(at) for r in rows)
     ]

@@ -57,8 +57,10 @@ def _check_width(layout: Layout, header: Row, row: Row) -> None:
     if is_cut:
         delimiter = layout.sheet.delimiter or ""
         raise layout.sheet.error(
-            f"{quoted(delimiter.join(row.cells))} has more cells than the header. Write numbers "
-            f"without separators, and put double quotes around text that holds {delimiter!r}.",
+            f"{quoted(delimiter.join(row.cells))} has more cells than the header: "
+            f"{len(row.cells)} against {len(header.cells)}. Give each column a heading, write "
+            "numbers without separators, and put double quotes around "
+            f"text that holds {delimiter!r}.",
             row,
         )
 

@@ -21,10 +21,14 @@ _DECORATION = re.compile(r"\(.*?\)|\[.*?\]|[ _.:*#'\u0300-\u036f-]")
 
 @dataclass(frozen=True)
 class Column:
-    """A wanted column, and other headings that mean it, the likeliest first."""
+    """A wanted column, and other headings that mean it, the likeliest first.
+
+    A column of names that `leads` is the first one, unless a heading says otherwise.
+    """
 
     name: str
     synonyms: tuple[str, ...] = ()
+    leads: bool = False
 
 
 @dataclass(frozen=True)
@@ -113,6 +117,8 @@ def _unheaded_names(
     others = [at for at in filled if at not in numbers_at]
     if not others:
         return None
+    if names.leads and others[0] == filled[0]:
+        return others[0]
     fix = f"Head the column of names {names.name!r}."
     if len(others) > 1:
         raise sheet.error(f"the header {shown(header)} has no {names.name!r}. {fix}", header)

@@ -10,7 +10,8 @@ from itertools import count, islice, product
 from pathlib import Path
 
 from tuner.errors import InputError, quoted
-from tuner.files import MEGABYTE, decode, read_bytes
+from tuner.files import MEGABYTE, decode
+from tuner.formats.packed import read_unpacked
 from tuner.formats.tables.delimited import text_sheets
 from tuner.formats.tables.headerless import layout_without_header, likeliest_split
 from tuner.formats.tables.items import item_rows
@@ -43,7 +44,7 @@ def read_table(path: Path, names: Column, *numbers: Column) -> Table:
     Without names the items are called A, B, ... Z, AA. A table with a single column of numbers
     needs no header. Whatever is a guess comes with a `UserWarning`.
     """
-    layout = read_layout(path, names, *numbers)
+    layout = find_layout(read_content(path), path, names, *numbers)
     sheet, rows = layout.sheet, item_rows(layout)
     if not rows:
         raise sheet.error("the table has no items. Add a row for each.")
@@ -59,12 +60,17 @@ def read_table(path: Path, names: Column, *numbers: Column) -> Table:
     return Table(labels, values, headings, sheet, rows)
 
 
-def read_layout(path: Path, names: Column, *numbers: Column) -> Layout:
-    """Where a file has these columns."""
-    content = read_bytes(path, limit=LARGEST_FILE)
-    if is_workbook(content):
-        return _workbook_layout(workbook_sheets(content, path), path, names, numbers)
-    return _text_layout(text_sheets(decode(content, path), path), names, numbers)
+def read_content(path: Path) -> str | list[Sheet]:
+    """A file's text, or a workbook's sheets."""
+    content = read_unpacked(path, limit=LARGEST_FILE)
+    return workbook_sheets(content, path) if is_workbook(content) else decode(content, path)
+
+
+def find_layout(content: str | list[Sheet], path: Path, names: Column, *numbers: Column) -> Layout:
+    """Where a file's content has these columns."""
+    if isinstance(content, str):
+        return _text_layout(text_sheets(content, path), names, numbers)
+    return _workbook_layout(content, path, names, numbers)
 
 
 def _text_layout(splits: Iterable[Sheet], names: Column, numbers: Sequence[Column]) -> Layout:
