@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from tuner import Categorical, Effort, Integer, Problem, Real, Solver, Space
 from tuner_solvers.ready_made.library import TEST_SHARE, Library, on_off
@@ -38,39 +38,81 @@ SPACE = Space(
     [parameter for table in TABLES.values() for parameter in table],
     forbidden=["min_perturbations > max_perturbations"],
 )
+LIMITS: Mapping[str, tuple[float, float]] = {
+    "history_length": (1, 10**7),
+    "num_iters_no_improvement": (0, 10**12),
+    "num_neighbours": (1, 10**4),
+    "weight_wait_time": (0, 1000),
+    "min_perturbations": (0, 10**4),
+    "max_perturbations": (0, 10**4),
+    "solutions_between_updates": (1, 10**7),
+    "penalty_increase": (1, 1000),
+    "penalty_decrease": (0, 1),
+    "target_feasible": (0, 1),
+    "max_penalty": (0.1, 1e9),
+    "min_penalty": (0, 1e9),
+    "feas_tolerance": (0, 1),
+}
 
 
-def _locations(text: str) -> int:
-    """The reader has checked that the line is there."""
-    return int(re.findall(r"(?im)^[ \t]*DIMENSION[ \t]*:\s*(\d+)", text)[-1])
+class Instance(NamedTuple):
+    """It stays text, because its matrices grow with the square of its size."""
+
+    text: str
+    rounding: str
+    locations: int
+    has_windows: bool
+
+
+class Plan(NamedTuple):
+    routes: Sequence[Sequence[int]]
+    cost: float
+    rounding: str
+
+
+def space_for(instances: Sequence[Instance], fixed: Mapping[str, Any], cores: int) -> Space:
+    can_wait = any(instance.has_windows for instance in instances)
+    parameters = [p for p in SPACE.parameters if can_wait or p.name != "weight_wait_time"]
+    floor = [f"max_penalty < {fixed['min_penalty']}"] if "min_penalty" in fixed else []
+    return Space(parameters, forbidden=[*SPACE.forbidden, *floor])
 
 
 def by_table(params: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    return {
-        table: {p.name: params[p.name] for p in parameters if p.name in params}
-        for table, parameters in TABLES.items()
-    }
+    names: Mapping[str, Iterable[str]] = {t: [p.name for p in ps] for t, ps in TABLES.items()}
+    if params.keys() - SPACE.by_name.keys():
+        # Only PyVRP knows where its other options belong.
+        from tuner_solvers.ready_made.pyvrp_runs import installed_tables
+
+        names = installed_tables()
+    return {table: {n: params[n] for n in names[table] if n in params} for table in TABLES}
+
+
+def operators_in(text: str) -> list[str]:
+    return text.replace(",", " ").split()
 
 
 def toml_file(params: Mapping[str, Any], effort: Effort) -> str:
     """What ``pyvrp --config_loc`` and ``SolveParams.from_file`` read."""
     import tomli_w
 
-    return tomli_w.dumps(by_table(params))
+    operators = {"operators": operators_in(params["operators"])} if "operators" in params else {}
+    return tomli_w.dumps(operators | {name: t for name, t in by_table(params).items() if t})
 
 
-def tabulate(routes: Sequence[Sequence[int]]) -> Sequence[Sequence[object]]:
+def tabulate(plan: Plan) -> Sequence[Sequence[object]]:
     visits = (
         (number, stop, location)
-        for number, route in enumerate(routes, start=1)
+        for number, route in enumerate(plan.routes, start=1)
         for stop, location in enumerate(route, start=1)
     )
     return [("route", "stop", "location"), *visits]
 
 
-def describe(routes: Sequence[Sequence[int]]) -> str:
-    lines = (f"Route #{n}: {' '.join(map(str, route))}" for n, route in enumerate(routes, start=1))
-    return "\n".join(lines) or "no routes"
+def describe(plan: Plan) -> str:
+    """In the form of VRPLIB's solution files."""
+    routes = (" ".join(map(str, [f"Route #{n}:", *r])) for n, r in enumerate(plan.routes, start=1))
+    cost = "Feasible: False" if plan.cost == math.inf else f"Cost: {plan.cost}"
+    return "\n".join([*routes, cost, f"Rounding: {plan.rounding}"])
 
 
 _LIBRARY = Library(algo="pyvrp", package="pyvrp", extra="pyvrp", runs="pyvrp_runs", space=SPACE)
@@ -82,28 +124,19 @@ SOLVER = Solver(
         tabulate=tabulate,
         describe=describe,
         test_share=TEST_SHARE,
-        features={"size": _locations},
+        features={"size": lambda instance: instance.locations},
+        load=_LIBRARY.load,
     ),
     name="pyvrp",
     library=_LIBRARY.package,
     aliases=("best",),
-    summary="PyVRP, on vehicle routing instances in VRPLIB files",
+    summary="PyVRP, on vehicle routing instances in VRPLIB, TSPLIB or Solomon files",
     space=SPACE,
-    limits={
-        "history_length": (1, 10**7),
-        "num_iters_no_improvement": (0, 10**12),
-        "num_neighbours": (1, 10**4),
-        "weight_wait_time": (0, 1000),
-        "min_perturbations": (0, 10**4),
-        "max_perturbations": (0, 10**4),
-        "solutions_between_updates": (1, 10**7),
-        "penalty_increase": (1, 1000),
-        "penalty_decrease": (0, 1),
-        "target_feasible": (0, 1),
-        "max_penalty": (0.1, 1e9),
-    },
+    limits=LIMITS,
     default_evals=2000,
     solve=_LIBRARY.solve,
     prepare=_LIBRARY.prepare,
     native=toml_file,
+    options=_LIBRARY.options,
+    space_for=space_for,
 )

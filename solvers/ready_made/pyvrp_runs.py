@@ -1,131 +1,158 @@
-"""Reading VRPLIB files with PyVRP, and solving them."""
+"""Solving routing instances with PyVRP."""
 
 from __future__ import annotations
 
 import itertools
 import math
-import re
-import tempfile
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import pyvrp
-from pyvrp.exceptions import PenaltyBoundWarning
-from pyvrp.search import NeighbourhoodParams, PerturbationParams
 
-from tuner import Effort, InputError, Solution
+from tuner import Effort, InputError, Option, Solution
+from tuner.errors import unknown
 from tuner.files import decode
 from tuner_solvers.ready_made.model_files import content_of
-from tuner_solvers.ready_made.pyvrp_parameters import TABLES, by_table
-
-# PyVRP holds two matrices, which take 400 MB at this size.
-MOST_LOCATIONS = 5001
-MOST_VEHICLES = 10_000
-_CLASSES: Mapping[str, Any] = {
-    "ils": pyvrp.IteratedLocalSearchParams,
-    "neighbourhood": NeighbourhoodParams,
-    "perturbation": PerturbationParams,
-    "penalty": pyvrp.PenaltyParams,
-}
-_SECTION = re.compile(r"^[ \t]*(\w+_SECTION)\b.*\n((?:[ \t]*(?:[-+.\d#].*)?\n)*)", re.MULTILINE)
-_ROW = re.compile(r"^[ \t]*[-+.\d]", re.MULTILINE)
-_ONE_ROW_A_LOCATION = (
-    *("NODE_COORD_SECTION", "DEMAND_SECTION", "TIME_WINDOW_SECTION", "SERVICE_TIME_SECTION"),
-    *("BACKHAUL_SECTION", "LINEHAUL_SECTION", "PRIZE_SECTION", "RELEASE_TIME_SECTION"),
+from tuner_solvers.ready_made.pyvrp_data import Scaled, scaled
+from tuner_solvers.ready_made.pyvrp_parameters import (
+    LIMITS,
+    TABLES,
+    Instance,
+    Plan,
+    by_table,
+    operators_in,
 )
-_FIX = "Mend it, or leave it out"
+from tuner_solvers.ready_made.routing_distances import ROUNDINGS
+from tuner_solvers.ready_made.routing_instances import SHIPMENTS, routing_of
+
 _KEPT_IN_MEMORY = 2
-# PyVRP gives an infeasible solution the largest cost that it can hold.
-_INFEASIBLE = 2**62
 
 
-def installed_defaults() -> dict[str, Any]:
-    defaults = pyvrp.SolveParams()
+def installed_tables() -> dict[str, dict[str, Any]]:
+    """The defaults, by the tables of PyVRP's TOML file."""
+    tables = {table: getattr(pyvrp.SolveParams(), table) for table in TABLES}
     return {
-        parameter.name: getattr(getattr(defaults, table), parameter.name)
-        for table, parameters in TABLES.items()
-        for parameter in parameters
-        if hasattr(getattr(defaults, table), parameter.name)
+        table: {
+            name: value
+            for name in dir(defaults)
+            if not name.startswith("_")
+            and isinstance(value := getattr(defaults, name), int | float)
+        }
+        for table, defaults in tables.items()
     }
 
 
-def read(path: Path) -> str:
-    """The instance stays text, because its matrices grow with the square of its size."""
-    text = decode(content_of(path), path) + "\n"
-    _check_sizes(text, path)
-    try:
-        _problem_data(text)
-    except Exception as error:  # its reader lets any error through
-        why = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200].rstrip(".")
-        raise InputError(f"PyVRP cannot read this instance: {why}. {_FIX}") from None
-    return text
+def installed_defaults() -> dict[str, Any]:
+    return {name: value for table in installed_tables().values() for name, value in table.items()}
 
 
-def _check_sizes(text: str, path: Path) -> None:
-    def refusal(problem: str, match: re.Match[str]) -> InputError:
-        return InputError(problem, path=path, line=text.count("\n", 0, match.start()) + 1)
+def options() -> Iterator[Option]:
+    for name, default in installed_defaults().items():
+        low, high = LIMITS.get(name, (-math.inf, math.inf))
+        yield Option(name=name, default=default, low=low, high=high)
+    defaults = pyvrp.SolveParams()
+    operators = ",".join(operator.__name__ for operator in defaults.operators)
+    yield Option(name="operators", default=operators, check=_check_operators)
+    yield Option(
+        name="display_interval",
+        default=defaults.display_interval,
+        refusal="Runs print no log, so leave it out",
+    )
+    roundings = ("auto", *ROUNDINGS, "none")
+    yield Option(name="rounding", default="auto", values=roundings, for_reading=True)
 
-    sizes = {}
-    for key, most in (("DIMENSION", MOST_LOCATIONS), ("VEHICLES", MOST_VEHICLES)):
-        for match in re.finditer(rf"^[ \t]*{key}[ \t]*:(.*)", text, re.IGNORECASE | re.MULTILINE):
-            given = match[1].strip()[:20]
-            if not (given.isdecimal() and 0 < int(given) <= most):
-                rule = f"{key} must be a whole number from 1 to {most:,}"
-                raise refusal(f"{rule}, not {given!r}. {_FIX}", match)
-            sizes[key] = int(given)
-    if "DIMENSION" not in sizes:
-        raise InputError("it has no line DIMENSION, so it is no VRPLIB instance. Leave it out")
-    rows = {match[1]: (len(_ROW.findall(match[2])), match) for match in _SECTION.finditer(text)}
-    for section, (count, match) in rows.items():
-        if section in _ONE_ROW_A_LOCATION and count != sizes["DIMENSION"]:
-            problem = f"{section} has {count:,} rows of numbers, but DIMENSION is"
-            raise refusal(f"{problem} {sizes['DIMENSION']:,}. {_FIX}", match)
+
+def _check_operators(text: str) -> None:
+    kinds = (pyvrp.search.UnaryOperator, pyvrp.search.BinaryOperator)
+    known = [
+        name
+        for name, member in vars(pyvrp.search).items()
+        if isinstance(member, type) and issubclass(member, kinds) and member not in kinds
+    ]
+    for name in operators_in(text):
+        if name not in known:
+            raise InputError(unknown("operator", name, known))
+
+
+def read(path: Path, rounding: str = "auto") -> Instance:
+    text = decode(content_of(path), path)
+    routing = routing_of(text)
+    return Instance(
+        text=text,
+        rounding=scaled(routing, rounding).rounding,
+        locations=len(routing.distances),
+        has_windows="TIME_WINDOW" in routing.tables or SHIPMENTS in routing.tables,
+    )
+
+
+def load(instance: Instance) -> Instance:
+    """Builds the matrices, so that `solve` finds them in memory."""
+    matrices_of(instance)
+    return instance
 
 
 @lru_cache(maxsize=_KEPT_IN_MEMORY)
-def _problem_data(text: str) -> Any:
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "instance.vrp")
-        copy.write_text(text, encoding="ascii", errors="replace")
-        return pyvrp.read(copy, round_func="round")
+def matrices_of(instance: Instance) -> Scaled:
+    return scaled(routing_of(instance.text), instance.rounding)
 
 
-def solve(text: str, params: Mapping[str, Any], seed: int, effort: Effort) -> Solution:
-    data = _problem_data(text)
-    tables = {table: _CLASSES[table](**values) for table, values in by_table(params).items()}
+def solve(instance: Instance, params: Mapping[str, Any], seed: int, effort: Effort) -> Solution:
+    problem, settings = matrices_of(instance), _solve_params(params)
+    clock = time.process_time if effort.clock == "cpu" else time.perf_counter
     # PyVRP's own clock starts after the first descent, which would then be free of charge.
-    started, iterations = time.perf_counter(), itertools.count()
+    started, iterations = clock(), itertools.count()
 
     def stop(best_cost: float) -> bool:
-        made, seconds = next(iterations), time.perf_counter() - started
+        made, seconds = next(iterations), clock() - started
         if effort.report:
-            cost = math.inf if best_cost >= _INFEASIBLE else best_cost
-            effort.report(seconds if effort.evals is None else made, cost)
+            effort.report(seconds if effort.evals is None else made, problem.cost(best_cost))
         return made >= (effort.evals or math.inf) or seconds >= (effort.seconds or math.inf)
 
-    with warnings.catch_warnings(action="ignore", category=PenaltyBoundWarning):
-        result = pyvrp.solve(
-            data, stop, seed % 2**32, collect_stats=False, params=pyvrp.SolveParams(**tables)
-        )
-    best = result.best
+    with warnings.catch_warnings(action="ignore", category=pyvrp.exceptions.PenaltyBoundWarning):
+        result = pyvrp.solve(problem.data, stop, seed % 2**32, collect_stats=False, params=settings)
+    best, cost = result.best, problem.cost(result.cost())
     measures = {"routes": best.num_routes(), "iterations": result.num_iterations}
-    if not best.is_feasible():
+    if cost == math.inf:
         measures |= {
-            "excess_load": sum(best.excess_load()),
-            "time_warp": best.time_warp(),
-            "excess_distance": best.excess_distance(),
+            "excess_load": sum(best.excess_load()) / problem.load_scale,
+            "time_warp": best.time_warp() / problem.distance_scale,
+            "excess_distance": best.excess_distance() / problem.distance_scale,
         }
+    routes = _by_vehicle(problem.data, best)
     return Solution(
-        cost=result.cost(),
-        solution=[[_location(data, visit) for visit in list(r)[1:-1]] for r in best.routes()],
-        status="ok" if best.is_feasible() else "infeasible",
+        cost=cost,
+        solution=routes,
+        shown=Plan(routes, cost, problem.rounding),
+        status="infeasible" if cost == math.inf else "ok",
         evals=result.num_iterations,
         measures=measures,
     )
+
+
+def _solve_params(params: Mapping[str, Any]) -> Any:
+    defaults, given = pyvrp.SolveParams(), by_table(params)
+    settings: dict[str, Any] = {
+        table: type(getattr(defaults, table))(**given[table]) for table in TABLES
+    }
+    if "operators" in params:
+        names = operators_in(params["operators"])
+        settings["operators"] = [getattr(pyvrp.search, name) for name in names]
+    return pyvrp.SolveParams(**settings)
+
+
+def _by_vehicle(data: Any, solution: Any) -> list[list[int]]:
+    """Route k is vehicle k's, as in PyVRP's solution files. An idle vehicle's is empty."""
+    # `pyvrp.read` lists the vehicles of each type in the type's name.
+    free = [map(int, vehicle_type.name.split(",")) for vehicle_type in data.vehicle_types()]
+    routes = {
+        next(free[route.vehicle_type()]): [_location(data, visit) for visit in list(route)[1:-1]]
+        for route in solution.routes()
+    }
+    return [routes.get(vehicle, []) for vehicle in range(max(routes, default=-1) + 1)]
 
 
 def _location(data: Any, visit: Any) -> int:
