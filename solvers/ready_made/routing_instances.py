@@ -342,9 +342,9 @@ class _File:
         if places is None or not metric.startswith(("EUC", "MAN", "MAX")):
             return "round" if is_whole(distances) else "none"
         # CVRPLIB's sets CMT, tai, Golden and Li have their unrounded cost as the COMMENT.
-        if re.fullmatch(r"\d+\.\d+", comment) or self.kind == "HFVRP":
+        if re.fullmatch(r"\d+\.\d+", comment):
             return "none"
-        if self.kind in ("MDVRPTW", "SDVRPTW") or self.has(SHIPMENTS):
+        if self.kind in ("MDVRPTW", "SDVRPTW", "HFVRP") or self.has(SHIPMENTS):
             return "exact"
         if self.has("TIME_WINDOW"):
             return "dimacs" if is_whole(places) else "exact"
