@@ -191,6 +191,8 @@ class Solver:
             before `Effort.cores`.
         default_threads: Turns a machine's cores into the threads that the solver takes there if it
             is left alone. A run has so many, unless the user says otherwise. By default one.
+        revision: Raise it when runs no longer mean what they did, as with another scale of costs.
+            A study of another revision can then be read and exported, but gets no further runs.
 
     Example:
         >>> import tuner
@@ -225,3 +227,4 @@ class Solver:
     space_for: Callable[[Sequence[Any], Mapping[str, Any], int], Space] | None = None
     threads_option: str | None = None
     default_threads: Callable[[int], int] | None = None
+    revision: int = 0

@@ -54,7 +54,7 @@ _TEXTS = (
 )
 _CHOICES = {"objective": OBJECTIVES, "protocol": PROTOCOLS, "clock": CLOCKS}
 _AS_IF_UNSET = {"clock": "wall", "ok_exit_codes": [0], "switch": "--{name} ", "env": {}}
-_AS_IF_UNSET |= {"pareto": [], "require": []}
+_AS_IF_UNSET |= {"pareto": [], "require": [], "set": {}}
 _VARIABLE = re.compile(r"[^\W\d][\w.-]*")
 # The tuner finds a run's processes and its folder by these.
 _OUR_VARIABLES = ("TUNE_WORKER", "TUNE_SCRATCH")
@@ -111,6 +111,10 @@ def _check_structure(key: str, value: object) -> None:
         raise setting_error(key, f"must be the path of a folder, not {quoted(value)}")
     elif key == "parameters" and not list_of(Parameter):
         raise setting_error(key, "must be a list of Real, Integer, Categorical and Ordinal")
+    elif key == "set" and not (isinstance(value, Mapping) and all(map(_is_value, value.values()))):
+        raise setting_error(
+            key, f'must give values by name, as in {{"size": 5}}, not {quoted(value)}'
+        )
     elif key == "forbidden" and not list_of(str):
         raise setting_error(
             key, f'must be a list of expressions like ["a > b"], not {quoted(value)}'
@@ -125,6 +129,10 @@ def _check_structure(key: str, value: object) -> None:
         raise setting_error(
             key, f"must be a list of tables of parameter values, not {quoted(value)}"
         )
+
+
+def _is_value(value: object) -> bool:
+    return isinstance(plain(value), str | int | float | None)
 
 
 def _check_call_setting(key: str, value: object) -> None:
@@ -169,6 +177,8 @@ def one_spelling(key: str, value: Any) -> Any:
         value = sorted({*map(plain, value)})
     if key in ("pareto", "require") and value is not None:
         value = [value] if isinstance(value, str) else list(value)
+    if key == "set" and value is not None:
+        value = {name: plain(each) for name, each in value.items()}
     if key == "env" and value is not None:
         value = {name: format_value(plain(text)) for name, text in value.items()}
     return None if key in _AS_IF_UNSET and value == _AS_IF_UNSET[key] else value

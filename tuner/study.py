@@ -90,6 +90,8 @@ class Study:
         directory: The folder in which relative paths start and runs are made.
         parameters: A list of `Real`, `Integer`, `Categorical` and `Ordinal`. For an installed
             solver, give only those that change.
+        set: Values by name, each of which fixes a parameter, or any option of a ready-made target.
+            They hold for the default too, and go before `parameters`.
         forbidden: Expressions such as ``"a + b > 1"``. A configuration for which one holds is never
             run.
         initial: Configurations to try first, each a mapping. Defaults stand for missing values.
@@ -117,7 +119,8 @@ class Study:
         objective: What is averaged over instances: the cost (``"mean"``), the relative ``"gap"`` to
             the instance's best cost, or the ``"rank"`` on the instance.
         best_known: The best known cost of each instance, as a mapping or the path of a table.
-        maximize: Higher costs are better.
+        maximize: Higher costs are better. For a ready-made target, a model file that states no
+            sense maximises.
         pareto: Two or three measures to trade off, such as ``["cost", "seconds"]``. A name with a
             leading ``-`` is maximised.
         require: Conditions on the winner's mean measures, such as ``["violations == 0"]``.
@@ -177,6 +180,7 @@ class Study:
     directory: str | PathLike[str] = "."
 
     parameters: Sequence[Parameter] = ()
+    set: Mapping[str, Any] | None = None
     forbidden: Sequence[str] = ()
     initial: Sequence[Mapping[str, object]] = ()
 
@@ -277,10 +281,8 @@ class Study:
             raise setting_error("evaluator", 'needs protocol = "irace"')
         if self.evaluator is not None and self.result_file is not None:
             raise setting_error("result_file", "and evaluator are both given. Keep one")
-        if self.maximize and (self.runtime or self.algo):
-            raise setting_error(
-                "maximize", "does not apply to run times or installed solvers. Remove it"
-            )
+        if self.maximize and self.runtime and not self.algo:
+            raise setting_error("maximize", "does not apply to run times. Remove it")
         if self.runtime and self.time_limit is None:
             raise setting_error(
                 "runtime", "needs a time_limit: the seconds after which a run is given up"

@@ -17,7 +17,6 @@ from tuner.analysis.comparison import (
     shared_means,
 )
 
-_PLAIN_MEANS = {"objective": "mean", "maximize": False}
 ALL = "all"
 
 
@@ -67,6 +66,8 @@ class Contest:
         time_limit: The seconds for one run, if they were limited.
         classes: The scores in each class of instances. The last entry is ``"all"``.
         minimize: Which cost was compared, if the problem has several.
+        maximize: Whether the models maximise, so that higher costs are better.
+        threads: How many threads each entrant had, for a solver that has threads.
     """
 
     entrants: list[str]
@@ -74,31 +75,40 @@ class Contest:
     time_limit: float | None
     classes: list[ClassScores]
     minimize: str | None = None
+    maximize: bool = False
+    threads: list[int] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that ``--json`` prints, as a dictionary."""
         return asdict(self)
 
 
-def scores_by_class(costs: Mapping[str, Costs], groups: Sequence[str | None]) -> list[ClassScores]:
+def scores_by_class(
+    costs: Mapping[str, Costs], groups: Sequence[str | None], *, maximize: bool = False
+) -> list[ClassScores]:
+    settings = {"objective": "mean", "maximize": maximize}
     members: dict[str, set[int]] = {}
     for instance, group in enumerate(groups):
         members.setdefault(group or NO_CLASS, set()).add(instance)
     classes = [(name, inside, len(members)) for name, inside in members.items() if len(members) > 1]
     return [
-        ClassScores(name=name, instances=len(inside), scores=_scores(costs, inside, among))
+        ClassScores(
+            name=name, instances=len(inside), scores=_scores(costs, inside, among, settings)
+        )
         for name, inside, among in [*classes, (ALL, set(range(len(groups))), 1)]
     ]
 
 
-def _scores(costs: Mapping[str, Costs], instances: set[int], classes: int) -> list[Score]:
+def _scores(
+    costs: Mapping[str, Costs], instances: set[int], classes: int, settings: Mapping[str, Any]
+) -> list[Score]:
     own = [{s: c for s, c in runs.items() if s[0] in instances} for runs in costs.values()]
     p_values = [None, *_holm([_signed_rank(runs, own[0]) for runs in own[1:]])]
     scores: list[Score] = []
     for entrant, runs, mean, p_value in zip(
         costs, own, shared_means(own)[0], p_values, strict=True
     ):
-        result = compare_runs(runs, own[0], _PLAIN_MEANS, comparisons=classes * (len(own) - 1))
+        result = compare_runs(runs, own[0], settings, comparisons=classes * (len(own) - 1))
         scores.append(
             Score(
                 entrant=entrant,

@@ -39,9 +39,10 @@ from tuner.analysis.wording import counted, failure_sentences
 from tuner.criteria import criteria_of, mean_measures
 from tuner.records import Status
 from tuner.space import Value
-from tuner.store.models import TEST_PHASE, VOID, WARM_START_PHASE
+from tuner.store.models import TEST_PHASE, VOID, WARM_START_PHASE, StudyRow
 from tuner.store.reader import StudyReader
 from tuner.targets.masking import masked_settings
+from tuner.targets.threads import Threads
 
 _MOST_RUNS = 0.75
 _NO_HELP = "Tuning did not help"
@@ -147,6 +148,9 @@ class Summary:
         timeouts: How many of `failed_runs` reached the time limit.
         changes: The changes to the target that a resume accepted: `what` changed, and after how
             many `runs`.
+        threads: For a solver that has threads: how many the `tuned` and the `default` runs had, how
+            many it takes if left alone (`usual`), and whether the winner's export sets them
+            (`exported`).
     """
 
     study: str
@@ -177,6 +181,7 @@ class Summary:
     recommendation: Recommendation | None = None
     timeouts: int = 0
     changes: list[dict[str, Any]] = field(default_factory=list)
+    threads: dict[str, Any] | None = None
 
     def __str__(self) -> str:
         """As `tune show` prints it."""
@@ -234,7 +239,25 @@ def summarise(stored: StudyReader) -> Summary:
         recommendation=answer.recommendation(),
         timeouts=sum(c.runs for c in counts if c.phase in tuning and c.status == Status.TIMEOUT),
         changes=study.changes or [],
+        threads=_threads(study, answer.best, answer.default),
     )
+
+
+def _threads(
+    study: StudyRow, best: TrialSummary | None, default: TrialSummary | None
+) -> dict[str, Any] | None:
+    threads = Threads(*study.origin.get("solver", {}).get("threads", ()))
+    if not (any(threads) and best and default):
+        return None
+    cores = study.settings["cores_per_run"]
+    return {
+        "tuned": threads.of_run(best.params, cores),
+        "default": threads.of_run(default.params, cores),
+        "usual": threads.usual,
+        "exported": bool(
+            best.params.get(threads.option or "") or threads.to_export(best.params, cores)
+        ),
+    }
 
 
 def recommendation_of(stored: StudyReader) -> Recommendation | None:

@@ -215,11 +215,26 @@ def study_notes(study: Summary) -> Iterator[str]:
     if study.settings.get("anytime"):
         yield "Each cost is an area: a run's mean best cost over log effort."
     yield from filter(None, [penalty_note(study.settings)])
+    if study.settings["algo"] and study.settings["maximize"]:
+        yield "The models maximise, so higher costs are better."
+    if study.threads:
+        yield _threads_note(study.settings["algo"], **study.threads)
     for change in study.changes:
         yield (
             f"After {counted(change['runs'], 'run')}, a change was accepted as having no effect on "
             f"costs: {change['what']}."
         )
+
+
+def _threads_note(algo: str, *, tuned: int, default: int, usual: int | None, exported: bool) -> str:
+    had = f"The winner had {counted(tuned, 'thread')}, and the default {default}."
+    if tuned == default:
+        had = f"The winner and the default each had {counted(tuned, 'thread')}."
+    if usual:
+        had += f" Left alone, {algo} takes {usual} on the machine that began the study."
+    if exported:
+        return f"{had} The result holds for {counted(tuned, 'thread')}, so the export sets that."
+    return f"{had} The export leaves the threads alone."
 
 
 def trial_names(test: LaterTest, study: Summary) -> dict[int | None, str]:

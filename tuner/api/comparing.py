@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from os import PathLike
@@ -21,17 +21,20 @@ from tuner.engine.instances import load_instances
 from tuner.engine.progress import Meter, Progress
 from tuner.engine.recorder import Recorder
 from tuner.errors import InputError, StudyError, quoted
+from tuner.executors.cores import available_cores
 from tuner.executors.placement import Placement
 from tuner.executors.workload import Workload
 from tuner.records import Instance, InstanceSeed, Request
 from tuner.rules import RuledConfiguration, on_instance
 from tuner.space import Configuration
 from tuner.space.configuration import plain
-from tuner.study import Study
+from tuner.study import Study, check_setting
 from tuner.targets.portfolio import DEFAULT_SECONDS
-from tuner.targets.problems import check_effort, chosen_measure, is_timed
+from tuner.targets.problems import Reader, check_effort, chosen_measure, is_timed
 from tuner.targets.registry import solvers_of
 from tuner.targets.solver import Lineup, SolverTarget
+from tuner.targets.solver_space import for_reading
+from tuner.targets.threads import Threads
 from tuner.units import without_unit
 
 
@@ -40,6 +43,8 @@ def compare(
     *,
     problem: str | None = None,
     minimize: str | None = None,
+    set: Mapping[str, object] | None = None,
+    maximize: bool = False,
     instances: Any = None,
     evals: int | None = None,
     time_limit: float | str | None = None,
@@ -60,6 +65,9 @@ def compare(
             has all these solvers.
         minimize: Which cost to compare, if the problem has several. By default the one that the
             files were tuned for, or else the problem's first.
+        set: Values by name that hold for every entrant. They may be of any option of a ready-made
+            target.
+        maximize: A model file that states no sense maximises.
         instances: As in a `Study`. By default the shipped test set.
         evals: The evaluations for one run. This repeats exactly, but is fair only between solvers
             whose evaluations take equally long.
@@ -87,9 +95,11 @@ def compare(
     """
     evals, repeats, seed = map(plain, (evals, repeats, seed))
     seconds: float | None = without_unit("time_limit", plain(time_limit))
-    lineup = _lineup(entrants, problem)
+    check_setting("set", set or {})
+    check_setting("maximize", maximize)
+    lineup = _lineup(entrants, problem, set)
     solvers = [entrant.solver for entrant in lineup.values()]
-    tuned_for = sorted(set(filter(None, (entrant.minimize for entrant in lineup.values()))))
+    tuned_for = sorted({entrant.minimize for entrant in lineup.values() if entrant.minimize})
     if minimize is None and len(tuned_for) > 1:
         raise InputError(f"these were tuned for {' and for '.join(tuned_for)}. Give --minimize")
     minimize = chosen_measure(solvers[0].problem, minimize or next(iter(tuned_for), None))
@@ -112,12 +122,22 @@ def compare(
         repeats=repeats,
         seed=seed,
     )
-    loaded = load_instances(study, Path.cwd(), solvers[0].problem).loaded
-    members = [SolverTarget(solver, evals=evals, runtime=runtime) for solver in solvers]
+    maximize = maximize or any(entrant.maximize for entrant in lineup.values())
+    reader = Reader(solvers[0].problem, minimize, maximize, _shared_reading(lineup))
+    loaded = load_instances(study, Path.cwd(), reader).loaded
+    study = replace(study, maximize=reader.costs_are_maximized(loaded))
+    threads = [Threads.of(solver, available_cores()) for solver in solvers]
+    cores = [t.of_run(e.configuration, None) for t, e in zip(threads, lineup.values(), strict=True)]
+    members = [
+        SolverTarget(solver, evals=evals, runtime=runtime, cores=count)
+        for solver, count in zip(solvers, cores, strict=True)
+    ]
     workload = Workload(
         target=Lineup(members),
         instances=loaded,
         directory=Path.cwd(),
+        cores_per_run=max(cores) if max(cores) > 1 else None,
+        fills_cores=max(cores) > 1,
         warm_up_limit=seconds if runtime else None,
     )
     names = list(lineup)
@@ -143,14 +163,29 @@ def compare(
         raise StudyError(f"every run failed. {next(iter(failures.values()))}")
     for why in failures.values():
         warnings.warn(why, stacklevel=2)
-    classes = scores_by_class(costs, [instance.group for instance in loaded])
+    classes = scores_by_class(
+        costs, [instance.group for instance in loaded], maximize=study.maximize
+    )
     return Contest(
         entrants=list(lineup),
         evals=evals,
         time_limit=seconds,
         classes=classes,
         minimize=minimize,
+        maximize=study.maximize,
+        threads=cores if any(map(any, threads)) else None,
     )
+
+
+def _shared_reading(lineup: Mapping[str, Configured]) -> dict[str, Any]:
+    """All must solve the same problem, so an option for reading that one has holds for all."""
+    shared: dict[str, Any] = {}
+    for entrant in lineup.values():
+        for name, value in for_reading(entrant.solver, entrant.configuration).items():
+            if shared.setdefault(name, value) != value:
+                problem = f"these were tuned with {name} = {shared[name]} and with {name} = {value}"
+                raise InputError(f"{problem}. Choose one, with --set {name}={value}")
+    return shared
 
 
 def _values(entrant: Configured, instance: Instance) -> Configuration:
@@ -161,13 +196,15 @@ def _values(entrant: Configured, instance: Instance) -> Configuration:
     return on_instance(ruled, trait)
 
 
-def _lineup(entrants: Sequence[str | PathLike[str]], problem: str | None) -> dict[str, Configured]:
+def _lineup(
+    entrants: Sequence[str | PathLike[str]], problem: str | None, fixed: Mapping[str, object] | None
+) -> dict[str, Configured]:
     if isinstance(entrants, str) or len(entrants) < 2:
         raise InputError("name two or more solvers or exported files, as in: tune compare best sa")
     names = list(map(str, entrants))
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise InputError(f"{quoted(twice)} is named twice. Remove one")
-    files = {name: configure(None, problem, Path(name)) for name in names if _is_file(name)}
+    files = {name: configure(None, problem, Path(name), fixed) for name in names if _is_file(name)}
     problem = problem or next((file.solver.problem.name for file in files.values()), None)
     algos = [name.partition(":")[0] for name in names if name not in files]
     problem = problem or _problem_of_all(algos)
@@ -176,7 +213,7 @@ def _lineup(entrants: Sequence[str | PathLike[str]], problem: str | None) -> dic
         algo, _, params = name.partition(":")
         if params and name not in files and params != TUNED and not os.path.exists(params):
             raise InputError(f"{quoted(name)} is no file. For the shipped values: {algo}:{TUNED}")
-        lineup[name] = files.get(name) or configure(algo, problem, params or None)
+        lineup[name] = files.get(name) or configure(algo, problem, params or None, fixed)
     problems = sorted({entrant.solver.problem.name for entrant in lineup.values()})
     if len(problems) > 1:
         raise InputError(f"these solve different problems: {', '.join(problems)}. Give --problem")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast, get_args
 
@@ -15,6 +16,8 @@ from tuner.formats.settings import stored_space, study_from_data
 from tuner.plugin import Effort
 from tuner.rules import RuledConfiguration
 from tuner.shell_words import join_words
+from tuner.space import Configuration
+from tuner.space.fixing import fixed_values
 from tuner.store.database import Database
 from tuner.store.models import StudyRow
 from tuner.store.reader import StudyReader
@@ -23,6 +26,8 @@ from tuner.targets.arguments import as_arguments, switches_of
 from tuner.targets.portfolio import chosen_solver, is_portfolio
 from tuner.targets.registry import find_solver
 from tuner.targets.sameness import solver_versions
+from tuner.targets.solver_space import for_reading, native_values
+from tuner.targets.threads import Threads
 
 FORMATS = ("json", "toml", "yaml", "args", "irace", "native", "csv", "curves", "optuna")
 OF_ALL_RUNS = ("csv", "curves", "optuna")
@@ -92,15 +97,19 @@ def exported(
             f"Give an instance with --instance, or its {per} with --at. Or use json, toml or yaml",
             key=("at",),
         )
+    record = study.origin.get("solver", {})
+    threads = Threads(*record.get("threads", ())).to_export(
+        params, study.settings.get("cores_per_run")
+    )
     if format == "native" and study.settings.get("config_template"):
         return _filled_template(study, database, params)
     if format == "native":
-        return _native(study.name, study.settings, params)
+        return _native(study, {**params, **threads})
     if format in get_args(Format):
         return parameter_file_text(
-            params,
+            _with_values(params, threads),
             study.name,
-            study.settings,
+            study.settings | {"maximize": record.get("maximize") or None},
             cast(Format, format),
             note=note,
             versions=solver_versions(study),
@@ -151,14 +160,29 @@ def _filled_template(row: StudyRow, database: Database, params: Mapping[str, Any
     return exported_config(study, space, params)
 
 
-def _native(name: str, settings: Mapping[str, Any], params: Mapping[str, Any]) -> str:
+def _with_values(params: Mapping[str, Any], more: Mapping[str, Any]) -> Mapping[str, Any]:
+    if not isinstance(params, RuledConfiguration):
+        return {**params, **more}
+    cases = tuple((trait, Configuration({**case, **more})) for trait, case in params.rule.cases)
+    return RuledConfiguration({**params, **more}, replace(params.rule, cases=cases))
+
+
+def _native(study: StudyRow, params: Mapping[str, Any]) -> str:
     """The file that the solver itself reads."""
+    name, settings = study.name, study.settings
     algo = settings["algo"]
     if is_portfolio(algo):
         algo, params = chosen_solver(params)
-    if algo and (native := find_solver(algo, settings["problem"]).native):
+    if algo and (solver := find_solver(algo, settings["problem"])).native:
         cores = settings.get("cores_per_run") or 1
         effort = Effort(evals=settings["evals"], seconds=settings["time_limit"], cores=cores)
-        return native(params, effort)
+        if not solver.options:
+            return solver.native(params, effort)
+        fixed = fixed_values(stored_space(settings).parameters)
+        version = study.versions.get(solver.library or "")
+        notes = [f"Tuned with {solver.library} {version}" if version else f"Tuned for {algo}"]
+        notes += (f"{key} = {value}" for key, value in for_reading(solver, params).items())
+        text = solver.native(native_values(solver, params, fixed), effort)
+        return f"# {', '.join(notes)}\n{text}"
     why = f"{algo} has no file of its own" if algo else f"{quoted(name)} has no config_template"
     raise InputError(f"{why}, so there is no native format. Use json, toml, yaml or args")

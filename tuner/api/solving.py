@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tuner.errors import InputError, blaming, quoted
+from tuner.executors.cores import available_cores
 from tuner.files import here_or_shipped
 from tuner.plugin import Block, Effort, Problem, Solver
 from tuner.rules import RuledConfiguration
@@ -19,9 +20,10 @@ from tuner.space import Configuration, Value
 from tuner.space.configuration import plain
 from tuner.study import check_setting
 from tuner.targets.portfolio import is_portfolio
-from tuner.targets.problems import chosen_measure, is_timed, read_instance, refuse_evals
+from tuner.targets.problems import Reader, chosen_measure, is_timed, maximizes, refuse_evals
 from tuner.targets.registry import DEFAULT_PROBLEM, find_solver, solvers_of
-from tuner.targets.solver import legal_space
+from tuner.targets.solver_space import checked_values, for_reading, for_solving
+from tuner.targets.threads import Threads
 from tuner.units import without_unit
 
 TUNED = "tuned"
@@ -33,9 +35,12 @@ class Solved:
     """What `solve` found.
 
     Attributes:
-        cost: The solution's cost. It is infinite if no solution was found.
+        cost: The solution's cost. It is infinite if no solution was found, and negatively so if
+            the model maximises.
         solution: The solution, made of JSON types.
-        lower_bound: A proven bound on the cost, or `None`.
+        lower_bound: A proven bound on a cost that is minimised, or `None`.
+        upper_bound: A proven bound on a cost that is maximised, or `None`.
+        maximize: Whether the model maximises, so that a higher cost is better.
         optimal: Whether the solution is proven optimal.
         evals: The evaluations made, or `None` if the solver counts none.
         seconds: The solver's time, without loading and compiling.
@@ -59,6 +64,8 @@ class Solved:
     measures: Mapping[str, float] = field(default_factory=dict)
     status: str = "ok"
     gap: float | None = None
+    upper_bound: float | None = None
+    maximize: bool = False
     _problem: Problem = field(repr=False, compare=False)
     _instance: Any = field(repr=False, compare=False)
     _shown: Any = field(repr=False, compare=False)
@@ -66,8 +73,10 @@ class Solved:
     def to_dict(self) -> dict[str, Any]:
         """Return the document that ``--json`` prints. An infinite cost or bound becomes `None`."""
         values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
-        bounds = {key: values[key] for key in ("cost", "lower_bound")}
-        return values | {key: None for key, value in bounds.items() if value == math.inf}
+        bounds = {key: values[key] for key in ("cost", "lower_bound", "upper_bound")}
+        return values | {
+            key: None for key, value in bounds.items() if value in (math.inf, -math.inf)
+        }
 
     def describe(self) -> str:
         """Return the solution as text."""
@@ -127,6 +136,8 @@ def solve(
     problem: str | None = None,
     minimize: str | None = None,
     params: _Params = None,
+    set: Mapping[str, object] | None = None,
+    maximize: bool = False,
     evals: int | None = None,
     time_limit: float | str | None = None,
     seed: int = 1,
@@ -142,6 +153,9 @@ def solve(
             `params` was tuned for, or else the first.
         params: Values by name, an exported file, or ``"tuned"`` for the shipped values. Defaults
             stand for those left out.
+        set: Values by name that go before those of `params`. They may be of any option of a
+            ready-made target.
+        maximize: A model file that states no sense maximises.
         evals: The most evaluations to make. Without any limit, the solver's default number.
         time_limit: The longest time to take: seconds, or text such as ``"200ms"``.
         seed: The solver's seed.
@@ -164,27 +178,42 @@ def solve(
     evals, seed = map(plain, (evals, seed))
     seconds: float | None = without_unit("time_limit", plain(time_limit))
     settings = {"minimize": minimize, "evals": evals, "time_limit": seconds, "seed": seed}
-    for key, value in settings.items():
+    for key, value in (settings | {"set": set, "maximize": maximize}).items():
         if value is not None:
             check_setting(key, value)
-    solver, configuration, tuned_for, features = configure(algo, problem, params)
+    configured = configure(algo, problem, params, set)
+    solver, configuration = configured.solver, configured.configuration
     refuse_evals(solver, evals)
-    measure = chosen_measure(solver.problem, minimize or tuned_for)
+    measure = chosen_measure(solver.problem, minimize or configured.minimize)
     path = here_or_shipped(Path(instance), solver.problem.instance_sets)
-    loaded = read_instance(solver.problem, path, measure)
+    options = for_reading(solver, configuration)
+    loaded = Reader(solver.problem, measure, maximize or configured.maximize, options).read(path)
     if isinstance(configuration, RuledConfiguration):
         from tuner.api.rules import plain_values, trait_from
 
-        trait = trait_from(configuration, instance, features, solver.problem, loaded)
+        trait = trait_from(configuration, instance, configured.features, solver.problem, loaded)
         configuration = plain_values(configuration, trait)
-    effort = Effort(evals=evals if evals or seconds else solver.default_evals, seconds=seconds)
+    effort = Effort(
+        evals=evals if evals or seconds else solver.default_evals,
+        seconds=seconds,
+        cores=Threads.of(solver, available_cores()).of_run(configuration, None),
+    )
     if solver.prepare:
         solver.prepare()
+    values = for_solving(solver, configuration)
+    ready = solver.problem.load(loaded) if solver.problem.load else loaded
     start = time.perf_counter()
-    solution = solver.solve(loaded, dict(configuration), seed, effort)
+    solution = solver.solve(ready, values, seed, effort)
+    found = {
+        f.name: plain(getattr(solution, f.name)) for f in fields(solution) if f.name != "shown"
+    }
+    if maximizes(solver.problem, loaded):
+        bound = None if solution.lower_bound is None else 0 - found["lower_bound"]
+        found |= {"cost": 0 - found["cost"], "lower_bound": None, "upper_bound": bound}
+        found["maximize"] = True
     return Solved(
         seconds=time.perf_counter() - start,
-        **{f.name: plain(getattr(solution, f.name)) for f in fields(solution) if f.name != "shown"},
+        **found,
         params=dict(configuration),
         algo=solver.name,
         minimize=None if is_timed(solver.problem, measure) else measure,
@@ -199,14 +228,22 @@ class Configured(NamedTuple):
     configuration: Configuration
     minimize: str | None = None
     features: Mapping[str, float] | None = None
+    maximize: bool = False
 
 
-def configure(algo: str | None, problem: str | None, params: _Params) -> Configured:
+def configure(
+    algo: str | None,
+    problem: str | None,
+    params: _Params,
+    fixed: Mapping[str, object] | None = None,
+) -> Configured:
+    """The `fixed` values go before those of `params`."""
+    fixed = fixed or {}
     if is_portfolio(algo):
         raise InputError("solve runs one solver. To choose among several, tune them in one study")
     if params is None or isinstance(params, Mapping):
         named = find_solver(algo or "best", problem)
-        return Configured(named, legal_space(named).check(params or {}))
+        return Configured(named, checked_values(named, {**(params or {}), **fixed}))
     from tuner.formats.parameter_file import read_parameter_file
 
     if params == TUNED and not Path(TUNED).is_file():
@@ -237,12 +274,13 @@ def configure(algo: str | None, problem: str | None, params: _Params) -> Configu
             )
         solver = solver or tuned or find_solver("best", problem)
         measure = chosen_measure(solver.problem, file.minimize)
-        space = legal_space(solver)
-        values = space.check(file.params)
-        if file.rule:
-            cases = tuple((trait, space.check(case)) for trait, case in file.rule.cases)
-            values = RuledConfiguration(values, replace(file.rule, cases=cases))
-        return Configured(solver, values, file.minimize and measure, file.features)
+        for given in (file.params, *(case for _, case in (file.rule.cases if file.rule else ()))):
+            checked_values(solver, given)  # so that only the file's own mistakes are blamed on it
+    values = checked_values(solver, {**file.params, **fixed})
+    if file.rule:
+        cases = [(at, checked_values(solver, {**case, **fixed})) for at, case in file.rule.cases]
+        values = RuledConfiguration(values, replace(file.rule, cases=tuple(cases)))
+    return Configured(solver, values, file.minimize and measure, file.features, file.maximize)
 
 
 def shipped_parameters(problem: Problem) -> dict[str, Path]:

@@ -75,6 +75,11 @@ def contest(result: Contest) -> str:
             heading = "" if place else f"{group.name} ({group.instances:,})"
             rows.append([heading, score.entrant, number(score.cost) + failed, *cells])
     notes = [f"Each run had {' or '.join(limits)}.", verdicts.footnote(tested)]
+    if result.maximize:
+        notes.append("The models maximise, so higher is better.")
+    if result.threads:
+        had = zip(result.entrants, result.threads, strict=True)
+        notes.append(f"Threads: {', '.join(f'{count} for {name}' for name, count in had)}.")
     if any(score.failed_runs for score in scores):
         notes.append("Means cover the runs in which all gave a cost; a test, those of its two.")
     if by_ranks := [

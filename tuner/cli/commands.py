@@ -198,7 +198,7 @@ def run_solve(options: Namespace) -> None:
         if given and output and output.exists() and output.resolve() == Path(given).resolve():
             raise InputError(f"this is the {what}. Write the solution to another file", path=output)
     keys = ("algo", "problem", "minimize", "params", "evals", "time_limit", "seed")
-    solved = tuner.solve(options.instance, **_given(options, keys))
+    solved = tuner.solve(options.instance, **_given(options, (*keys, "set", "maximize")))
     # Printed first, so that a file that cannot be written does not lose the run.
     print(_json(solved.to_dict()) if options.json else text.solved(solved), flush=True)
     if output:
@@ -209,7 +209,7 @@ def run_compare(options: Namespace) -> None:
     solvers = [name.strip() for names in options.algo or () for name in names.split(",")]
     entrants = [*options.entrants, *solvers, *(options.params or ())]
     keys = ("problem", "minimize", "evals", "time_limit", "repeats", "seed", *_PLACE)
-    given = _given(options, (*keys, "instances"))
+    given = _given(options, (*keys, "instances", "set", "maximize"))
     if options.instances:
         given["instances"] = [*map(_from_here, given["instances"])]
     with progress_display() as display:

@@ -113,6 +113,19 @@ class _Once(argparse.Action):
         setattr(options, self.dest, text)
 
 
+class _Assigned(argparse.Action):
+    """Values by name, which add up when the flag is repeated."""
+
+    def __call__(self, parser: Any, options: Any, text: Any, flag: Any = None) -> None:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals):
+            parser.error(f"{flag} takes a name and a value, as in size=5, not {quoted(text)}")
+        values = dict(getattr(options, self.dest) or {})
+        if values.setdefault(name, value) != value:
+            parser.error(f"{flag} gives {quoted(name)} two values. Keep one")
+        setattr(options, self.dest, values)
+
+
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _ON: dict[str, Any] = {"action": "store_true"}
 _ON_OFF: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
@@ -126,6 +139,14 @@ STUDY_FLAGS = {
     ),
     "problem": _flag("the solver's problem (default: rtvp)", "P"),
     "minimize": _flag("which cost to minimise, if the problem has several", "MEASURE"),
+    "set": _flag(
+        "fix a parameter, or any option of a ready-made target; may be repeated",
+        "NAME=VALUE",
+        action=_Assigned,
+    ),
+    "maximize": _flag(
+        "higher costs are better; a model file that states no sense maximises", **_ON, default=None
+    ),
     "method": _flag(f"{', '.join(BUILT_IN)}, or a chain such as calibra+nm (default: auto)", "M"),
     "budget": _flag("the most runs to tune with, not counting the test", "RUNS", type=_whole),
     "wall_time": _flag("the longest time to tune for, such as 600 or 1h30m", "TIME", type=_time),
@@ -200,11 +221,11 @@ def _shared(names: str) -> Flags:
 
 _MAIN_FLAGS = _shared("config algo instances test_instances budget wall_time time_limit workers")
 _FURTHER_STUDY_FLAGS = {
-    "what to tune": _shared("scenario problem minimize test_share repeats"),
+    "what to tune": _shared("scenario problem set minimize test_share repeats"),
     "how to search": _shared("method seed warm_start batch_size eager"),
     "when to stop": _shared("solver_time stop_at patience"),
     "what counts as best": _shared(
-        "objective best_known pareto require tie_break anytime per features"
+        "maximize objective best_known pareto require tie_break anytime per features"
     ),
     "each run": _shared("evals timeout memory_limit cores_per_run clock retries ok_exit_codes"),
 }
@@ -479,7 +500,7 @@ _SOLVING = {
                 "params": _flag(
                     "an exported JSON, TOML or YAML file, or `tuned` for the shipped values", "FILE"
                 ),
-                **_shared("problem minimize evals time_limit seed"),
+                **_shared("set problem minimize maximize evals time_limit seed"),
                 "output": _flag(
                     "write the solution: as a table (.csv, .tsv, .xlsx), as .json, or else as text",
                     "FILE",
@@ -503,7 +524,9 @@ _SOLVING = {
                     **_MANY,
                 ),
                 "time_limit": _flag("the time for one run (default: 0.1 s)", "TIME", type=_time),
-                **_shared("evals repeats seed problem minimize workers scheduler json"),
+                **_shared(
+                    "evals repeats seed set problem minimize maximize workers scheduler json"
+                ),
             }
         },
     ),

@@ -77,12 +77,16 @@ def check(result: Check) -> str:
 
 def solved(result: Solved) -> str:
     facts = [f"{result.minimize or 'cost'} {_exact(result.cost)}"]
-    if result.cost == math.inf:
-        facts = ["no feasible solution" + " found" * (result.lower_bound != math.inf)]
+    side, bound = (
+        ("upper", result.upper_bound) if result.maximize else ("lower", result.lower_bound)
+    )
+    worst = -math.inf if result.maximize else math.inf
+    if result.cost == worst:
+        facts = ["no feasible solution" + " found" * (bound != worst)]
     if result.optimal:
         facts.append("optimal")
-    elif result.lower_bound not in (None, math.inf):
-        facts.append(f"lower bound {_exact(result.lower_bound)}")
+    elif bound is not None and bound != worst:
+        facts.append(f"{side} bound {_exact(bound)}")
     effort = "" if result.evals is None else f"{counted(result.evals, 'evaluation')} in "
     effort += duration(result.seconds)
     measures = _listed(result.measures)

@@ -26,7 +26,7 @@ from tuner.store.reader import StudyReader, read_study
 from tuner.store.writer import StudyWriter
 from tuner.study import Study
 from tuner.targets.registry import find_solver
-from tuner.targets.solver import legal_space
+from tuner.targets.solver_space import legal_space
 
 # An ablation uses seeds that tuning never saw, because the winner was lucky on those that it did.
 _FIRST_REPEAT = 1_000_000
@@ -109,7 +109,7 @@ class _Ablation:
     def run(self, ends: tuple[Configuration, Configuration], width: int) -> None:
         state, study, space = self._state, self._setup.study, self._setup.task.space
         if study.algo and not space.allows(ends[0]):
-            space = legal_space(find_solver(study.algo, study.problem))
+            space = legal_space(find_solver(study.algo, study.problem), space)
         row = {"step": -1, "method": ABLATION_PHASE, "state": "finished", "versions": versions()}
         self._writer.add(PhaseRow, [{"number": self._phase, **row}])
         path = greedy_path(space, *ends, self._score, width)

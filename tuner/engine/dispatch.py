@@ -27,6 +27,7 @@ from tuner.rules import on_instance
 from tuner.space import Configuration
 from tuner.study import Study
 from tuner.targets.printed_numbers import tells_of_ambiguity
+from tuner.targets.solver import turned
 
 _POLL_SECONDS, _JOIN_SECONDS = 0.1, 1.0
 _SORTED_RUNS_A_WORKER = 32
@@ -70,7 +71,7 @@ class Dispatcher:
         self._outages = OutageWatch(self._past)
         self._placeholders = PlaceholderWatch(maximize=bool(study.maximize))
         self._seconds_on: dict[int, float] = {}
-        self._proofs = recorder.proofs() if workload.target.proves else None
+        self._proofs = recorder.proofs(self._maximizes) if workload.target.proves else None
 
     @property
     def capacity(self) -> int:
@@ -295,7 +296,10 @@ class Dispatcher:
         """Fail this run, or earlier ones, if they contradict each other."""
         if self._proofs is None:
             return result
-        wrong = self._proofs.check(number, request.trial, request.pair.instance, result.measures)
+        instance = request.pair.instance
+        maximize = self._maximizes(instance)
+        measures = turned(result.measures) if maximize else result.measures
+        wrong = self._proofs.check(number, request.trial, instance, measures)
         if number in wrong:
             return as_refuted(result, wrong[number])
         for earlier, why in wrong.items():
@@ -303,6 +307,11 @@ class Dispatcher:
             if earlier in self.ended:
                 self.ended[earlier] = as_refuted(self.ended[earlier], why)
         return result
+
+    def _maximizes(self, number: int) -> bool:
+        """A later test's instances are loaded only for that test."""
+        instances = self._workload.instances
+        return number < len(instances) and self._workload.target.maximizes(instances[number])
 
     def _stopped(self, why: str, request: Request, result: Result) -> StudyError:
         instance = self._workload.instances[request.pair.instance].name

@@ -15,12 +15,11 @@ from tuner.engine.seeds import derive
 from tuner.errors import InputError
 from tuner.files import encodable, file_digest
 from tuner.formats.instance_sets import find_instances, numbered_as_before
-from tuner.plugin import Problem
 from tuner.records import NO_INSTANCE, Instance
 from tuner.store.models import InstanceRow
 from tuner.study import Study
 from tuner.targets.object_digest import ObjectDigest
-from tuner.targets.problems import read_instance
+from tuner.targets.problems import Reader
 from tuner.targets.registry import find_solver
 
 SETS = ("instances", "test_instances")
@@ -89,7 +88,8 @@ def named_as_stored(study: Study, rows: Sequence[InstanceRow]) -> Study:
     return replace(study, **sets)
 
 
-def load_instances(study: Study, directory: Path, problem: Problem | None) -> Instances:
+def load_instances(study: Study, directory: Path, reader: Reader | None) -> Instances:
+    problem = reader.problem if reader else None
     shipped = problem.instance_sets if problem else None
     found = find_sets(study, directory, shipped)
     if not found["instances"]:
@@ -107,15 +107,16 @@ def load_instances(study: Study, directory: Path, problem: Problem | None) -> In
     # A single model is all that its user has to solve, so other seeds are a fair test.
     if not (problem and problem.test_share and training == 1 and len(rows) == 2):
         _warn_of_overlap(rows[:training], rows[training:])
-    loaded = [_loaded(instance, problem, study.minimize) for instance in everything]
+    loaded = [_loaded(instance, reader) for instance in everything]
     return Instances(loaded, rows, training)
 
 
-def remaining_instances(study: Study, rows: Sequence[InstanceRow]) -> Instances:
+def remaining_instances(
+    study: Study, rows: Sequence[InstanceRow], reader: Reader | None
+) -> Instances:
     """A stored study's instances, of which some may have been removed or edited since."""
     directory = Path(study.directory)
-    problem = find_solver(study.algo, study.problem).problem if study.algo else None
-    shipped = problem.instance_sets if problem else None
+    shipped = reader.problem.instance_sets if reader else None
     training, test = find_sets(study, directory, shipped).values()
     loaded, stored, missing = [*training, *test], [row._asdict() for row in rows], {}
     for number, (row, instance) in enumerate(zip(stored, [*loaded], strict=True)):
@@ -124,10 +125,7 @@ def remaining_instances(study: Study, rows: Sequence[InstanceRow]) -> Instances:
             if now["digest"] != row["digest"]:
                 fix = "To test on it as it is now, give it with --instances"
                 raise InputError(f"instance {row['name']} has changed since the study. {fix}")
-            row["source"], loaded[number] = (
-                now["source"],
-                _loaded(instance, problem, study.minimize),
-            )
+            row["source"], loaded[number] = now["source"], _loaded(instance, reader)
         except InputError as error:
             missing[number] = error
     return Instances(loaded, stored, len(training), missing)
@@ -219,10 +217,10 @@ def _file_digest(path: Path) -> str:
         raise InputError(f"cannot read this instance: {error.strerror}", path=path) from None
 
 
-def _loaded(instance: Instance, problem: Problem | None, minimize: str | None) -> Instance:
-    if problem is None or not isinstance(instance.value, Path):
+def _loaded(instance: Instance, reader: Reader | None) -> Instance:
+    if reader is None or not isinstance(instance.value, Path):
         return instance
-    return replace(instance, value=read_instance(problem, instance.value, minimize))
+    return replace(instance, value=reader.read(instance.value))
 
 
 def _warn_of_overlap(train: list[dict[str, Any]], test: list[dict[str, Any]]) -> None:

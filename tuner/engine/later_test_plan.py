@@ -25,7 +25,6 @@ from tuner.store.models import LaterTestRow
 from tuner.store.reader import StudyReader, instance_identity
 from tuner.study import check_setting
 from tuner.targets import pickling
-from tuner.targets.registry import find_solver
 
 MOST_TRIALS, MOST_RUNS = 100, 1_000_000
 # Each test has seeds of its own, past those of tuning and ablation.
@@ -196,14 +195,22 @@ def _with_instances(
 ) -> tuple[Setup, list[int], list[dict[str, Any]]]:
     """The numbers of the instances, and rows for the new ones. Equal ones count once."""
     study, directory, own = setup.study, setup.workload.directory, setup.instances
-    problem = find_solver(study.algo, study.problem).problem if study.algo else None
+    reader = setup.reader
+    problem = reader.problem if reader else None
     try:
         if not stored.has_instances():
             raise InputError("this study's target takes no instances. Leave them out")
         found = _found(setup, request, problem.instance_sets if problem else None)
         given = load_instances(
-            replace(study, instances=found, test_instances=[], test_share=None), directory, problem
+            replace(study, instances=found, test_instances=[], test_share=None), directory, reader
         )
+        if reader and reader.costs_are_maximized(given.loaded) != study.maximize:
+            theirs, ours = (
+                ("minimises", "maximise") if study.maximize else ("maximises", "minimise")
+            )
+            raise InputError(
+                f"{given.loaded[0].name} {theirs}, but the study's instances {ours}. Leave it out"
+            )
     except InputError as error:
         error.key = ("instances",)
         raise

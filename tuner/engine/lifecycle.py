@@ -219,6 +219,7 @@ def _origin(database: Database, setup: Setup, target: PresentTarget, source: Any
         place_of(setup.workload.directory, database)
         | {"source": source, "code": code_digests(setup.workload)}
         | {"target": target.record, "tuned_on_before": list(setup.tuned_on_before)}
+        | {"solver": dict(setup.solver_record)}
         | AREA_ORIGIN
     )
 

@@ -15,6 +15,7 @@ from tuner.store.models import RequestRow, RunRow
 from tuner.store.reader import read_study
 from tuner.store.writer import StudyWriter, storable
 from tuner.targets.curves import FlawedCurve
+from tuner.targets.solver import turned
 
 _MOST_CAVEATS = 3
 
@@ -43,7 +44,7 @@ class Recorder:
         """What is stored already. The proven runs are on these instances."""
         return Past()
 
-    def proofs(self) -> Proofs:
+    def proofs(self, maximizes: Callable[[int], bool]) -> Proofs:
         """What an exact solver's runs have shown so far. In a comparison, trial 0 is believed."""
         return Proofs(default_trial=0)
 
@@ -100,13 +101,16 @@ class StoreRecorder(Recorder):
         successes = sum(count.runs for count in counts if count.status == Status.OK)
         return Past(proven, successes, sum(c.runs for c in counts if Status(c.status).failed))
 
-    def proofs(self) -> Proofs:
+    def proofs(self, maximizes: Callable[[int], bool]) -> Proofs:
         with read_study(self._writer.database, self._writer.name) as stored:
             proofs = Proofs(stored.study.default_trial)
             names = ("status", "number", "trial", "instance", "measures")
-            for status, *run in stored.run_figures(names):
+            for status, number, trial, instance, measures in stored.run_figures(names):
                 if status != Status.CRASH:
-                    proofs.check(*run)
+                    maximize = maximizes(instance)
+                    proofs.check(
+                        number, trial, instance, turned(measures) if maximize else measures
+                    )
         return proofs
 
     def record_refuted(self, number: int, why: str) -> None:

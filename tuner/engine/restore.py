@@ -15,7 +15,6 @@ from tuner.engine.best_known import minimised
 from tuner.engine.instances import (
     SETS,
     named_as_stored,
-    remaining_instances,
     shipped_folder,
     stored_instances,
 )
@@ -24,13 +23,17 @@ from tuner.engine.setup import Setup, prepare
 from tuner.engine.source import edits, name_differences, read_again, space_differences
 from tuner.errors import InputError, quoted
 from tuner.formats.settings import stored_settings, study_from_data
+from tuner.plugin import Solver
 from tuner.records import NO_INSTANCE
+from tuner.shell_words import join_words
 from tuner.space.configuration import as_written
+from tuner.space.fixing import fixed_values
 from tuner.store.database import Database
 from tuner.store.models import InstanceRow, StudyRow
 from tuner.study import Study
 from tuner.targets.base import NO_TARGET
 from tuner.targets.curves import has_released_areas, keep_released_areas
+from tuner.targets.registry import find_solver
 from tuner.targets.sameness import other_cost_setting
 
 _DIFFERENCES_SHOWN = 8
@@ -58,6 +61,9 @@ def restore(
     """
     if row.settings.get("external") and call != "resume":
         raise InputError(f"cannot {call} study {quoted(row.name)}: {NO_TARGET}")
+    record = row.origin.get("solver", {})
+    if algo := row.settings["algo"]:
+        _check_revision(row, find_solver(algo, row.settings["problem"]), record.get("revision", 0))
     relocation = Relocation(row.origin, database)
     settings: dict[str, Any] = dict(row.settings, name=row.name, directory=relocation.directory)
     settings.setdefault("eager", False)  # as every study was before there was a choice
@@ -83,6 +89,8 @@ def restore(
     elif given is not None:
         if given.anytime and not given.effort_limit:  # the stored one came from the default's runs
             given = replace(given, effort_limit=settings.get("effort_limit"))
+        if not given.cores_per_run and any(record.get("threads", ())):  # this machine may differ
+            given = replace(given, cores_per_run=settings["cores_per_run"])
         again = prepare(named_as_stored(replace(given, best_known=None), instances))
         _refuse(row, _INCOMPARABLE, _differences(row, instances, again), _UNDO)
         supplied = {"function": given.function, **again.instances.sets}
@@ -96,7 +104,7 @@ def restore(
     # The stored sets are already split, and have their best known costs.
     study = study_from_data(settings | {"test_share": None, "best_known": None, **(effort or {})})
     try:
-        setup = prepare(study, remaining_instances(study, instances) if call == "test" else None)
+        setup = prepare(study, stored=record, rows=instances if call == "test" else None)
     except InputError as error:
         if not relocation.lost:
             raise
@@ -135,6 +143,15 @@ def restore(
         workload=replace(setup.workload, instances=loaded),
     )
     return replace(setup, task=replace(setup.task, best_known=costs))
+
+
+def _check_revision(row: StudyRow, solver: Solver, revision: int) -> None:
+    if solver.revision != revision:
+        raise InputError(
+            f"study {quoted(row.name)} can have no further runs, because its target has changed: "
+            f"this release runs {solver.name} in another way. It can still be shown and exported. "
+            f"Start a new study with {join_words(['--warm-start', row.name])}"
+        )
 
 
 def _unedited(
@@ -178,6 +195,9 @@ def _differences(row: StudyRow, instances: Sequence[InstanceRow], setup: Setup) 
     now = stored_settings(setup.study)
     if _float32_as_written(row.settings["parameters"]) == now["parameters"]:
         now["parameters"] = row.settings["parameters"]
+    for name in fixed_values(setup.study.parameters).keys() & row.settings["parameters"].keys():
+        if "default" not in row.settings["parameters"][name]:  # as earlier releases stored it
+            now["parameters"][name].pop("default", None)
     yield from space_differences(row.settings, now)
     names = [old.name for old in instances], [new["name"] for new in setup.instances.rows]
     if renamed := list(name_differences(*names)):

@@ -5,25 +5,29 @@ from __future__ import annotations
 import math
 import os
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from tuner.criteria import criteria_of
 from tuner.engine.best_known import minimised, with_best_known
 from tuner.engine.features import with_features
-from tuner.engine.instances import Instances, load_instances
+from tuner.engine.instances import Instances, load_instances, remaining_instances
 from tuner.engine.seeds import fair_order
 from tuner.engine.solver_defaults import with_solver
 from tuner.errors import InputError
+from tuner.executors.cores import available_cores
 from tuner.executors.workload import Workload
 from tuner.methods.phase import Task
 from tuner.methods.registry import BUILT_IN, FINDING_FRONTS, parse_chain
 from tuner.plugin import Solver
 from tuner.rules import trait_of
 from tuner.seed_counts import most_test_runs
-from tuner.space import Configuration, Space
+from tuner.space import Categorical, Configuration, Parameter, Space
 from tuner.space.feasibility import check_searchable
+from tuner.space.fixing import fixed_values, with_fixed
+from tuner.store.models import InstanceRow
 from tuner.study import Study
 from tuner.targets.base import NoTarget, Target
 from tuner.targets.call import fixed_variables
@@ -33,8 +37,11 @@ from tuner.targets.curves import check_effort_limit, curve_settings
 from tuner.targets.function import FunctionTarget
 from tuner.targets.masking import Mask
 from tuner.targets.portfolio import each_default, is_portfolio
+from tuner.targets.problems import Reader
 from tuner.targets.registry import find_solver
-from tuner.targets.solver import SolverTarget, baseline, tuned_space
+from tuner.targets.solver import SolverTarget
+from tuner.targets.solver_space import adopted, baseline, for_reading, tuned_space
+from tuner.targets.threads import Threads
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +55,9 @@ class Setup:
     workload: Workload
     # The test instances on which the study of a warm start was tuned.
     tuned_on_before: Sequence[int] = ()
+    reader: Reader | None = None
+    # What the study's origin keeps of an installed solver, since its settings do not say it.
+    solver_record: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def test_runs(self) -> int:
@@ -67,8 +77,16 @@ def prepare_new(study: Study) -> Setup:
     return setup
 
 
-def prepare(study: Study, instances: Instances | None = None) -> Setup:
-    """`instances` are a stored study's, which have their best known costs and features."""
+def prepare(
+    study: Study,
+    *,
+    stored: Mapping[str, Any] | None = None,
+    rows: Sequence[InstanceRow] | None = None,
+) -> Setup:
+    """`stored` is a stored study's `solver_record`. Its settings are then taken as they are.
+
+    With `rows`, which have their best known costs and features, some instances may be gone.
+    """
     directory = Path(os.path.abspath(study.directory))
     if not directory.is_dir():
         raise InputError(f"the directory {directory} does not exist", key=("directory",))
@@ -83,11 +101,37 @@ def prepare(study: Study, instances: Instances | None = None) -> Setup:
             f"Run it with `tune solve --algo {solver.name}`, or see `tune algos`",
             key=("algo",),
         )
+    reader, threads = None, Threads()
     if solver:
-        space = tuned_space(solver, study.parameters, study.forbidden)
+        changes = _changes(study, solver, is_stored=stored is not None)
+        fixed = fixed_values(changes)
         study = with_solver(study, solver, directory)
+        maximize = stored.get("maximize", False) if stored is not None else study.maximize
+        reader = Reader(solver.problem, study.minimize, maximize, for_reading(solver, fixed))
     else:
         space = Space(study.parameters, forbidden=study.forbidden)
+        space = with_fixed(space, study.set) if study.set else space
+    study = replace(study, directory=directory)
+    if rows is None:
+        instances = load_instances(study, directory, reader)
+    else:
+        instances = remaining_instances(study, rows, reader)
+    training = instances.loaded[: instances.training]
+    if solver and reader:
+        threads = Threads.of(solver, available_cores())
+        usual = solver.space
+        if stored is None:
+            study = replace(
+                study,
+                maximize=reader.costs_are_maximized(instances.loaded),
+                cores_per_run=threads.cores_per_run(changes, study.cores_per_run),
+            )
+        if solver.space_for and stored is None:
+            cores = threads.of_run(fixed, study.cores_per_run)
+            usual = solver.space_for([each.value for each in training], fixed, cores)
+        elif solver.space_for:
+            usual = Space([])  # the stored parameters are all that was chosen
+        space = tuned_space(solver, changes, study.forbidden, usual)
     if not space.free:
         raise InputError(
             "there is nothing to tune. At least one parameter needs more than one value",
@@ -106,21 +150,19 @@ def prepare(study: Study, instances: Instances | None = None) -> Setup:
         study,
         name=name,
         method=method,
-        directory=directory,
+        set=None,
         parameters=space.parameters,
         forbidden=space.forbidden,
         initial=initial,
         eager=cannot_repeat if study.eager is None else study.eager,
     )
-    if instances is None:
-        instances = load_instances(study, directory, solver.problem if solver else None)
+    if rows is None:
         study, instances = with_best_known(study, instances)
         study, instances = with_features(study, instances, solver.problem if solver else None)
     traits = tuple(trait_of(study.per, row) for row in instances.rows) if study.per else ()
     if study.external and (live := [r for r in instances.rows if not r["digest"]]):
         problem = f"instance {live[0]['name']} is a Python object, which `ask` cannot hand out"
         raise InputError(f"{problem}. Give files, or values that JSON holds", key=("instances",))
-    training = instances.loaded[: instances.training]
     starts = [default] if default is not None and space.allows(default) else []
     if is_portfolio(study.algo):
         starts += each_default(space)
@@ -151,13 +193,38 @@ def prepare(study: Study, instances: Instances | None = None) -> Setup:
         memory_limit=study.memory_limit,
         retries=study.retries,
         cores_per_run=study.cores_per_run,
+        fills_cores=bool(threads.usual) and (study.cores_per_run or 1) > 1,
         traits=traits,
         variables=fixed_variables(study) if study.function else {},
         mask=Mask(study.env),
         # Other tuners' wrappers get no warm-up. They count CPU time, and expect one call a run.
         warm_up_limit=study.time_limit if study.runtime and study.protocol == "template" else None,
     )
-    return Setup(study=study, task=task, default=default, instances=instances, workload=workload)
+    record = {}
+    if solver and reader:
+        record = {"revision": solver.revision, "maximize": reader.maximize, "threads": [*threads]}
+    return Setup(
+        study=study,
+        task=task,
+        default=default,
+        instances=instances,
+        workload=workload,
+        reader=reader,
+        solver_record=record,
+    )
+
+
+def _changes(study: Study, solver: Solver, *, is_stored: bool) -> list[Parameter]:
+    """The parameters that a study gives its solver. A fixed value is the default's too."""
+    values = study.set or {}
+    try:
+        changes = adopted(solver, (Categorical(name, [value]) for name, value in values.items()))
+    except InputError as error:
+        error.key = ("set",)
+        raise
+    changes += adopted(solver, (p for p in study.parameters if p.name not in values))
+    fixed = {} if is_stored else fixed_values(changes)
+    return [replace(p, default=fixed[p.name]) if p.name in fixed else p for p in changes]
 
 
 def _check_methods(study: Study, methods: list[str]) -> None:
@@ -171,7 +238,9 @@ def _initial(study: Study, space: Space) -> list[Configuration]:
     configurations = []
     for number, values in enumerate(study.initial, start=1):
         try:
-            configurations.append(space.check(values))
+            configurations.append(
+                space.check({k: v for k, v in values.items() if k not in (study.set or ())})
+            )
         except InputError as error:
             problem = f"initial configuration {number}: {error.problem}"
             raise InputError(problem, key=("initial",)) from None

@@ -19,6 +19,7 @@ from tuner.executors.base import Executor
 from tuner.formats.settings import stored_settings
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.space import Configuration
+from tuner.space.fixing import fixed_values
 from tuner.store.database import Database, Storage
 from tuner.store.models import UNCHECKED, VOID
 from tuner.store.reader import StudyReader, read_study
@@ -61,8 +62,9 @@ def warm_start(setup: Setup, target: PresentTarget, storage: Storage) -> tuple[S
         winners = []
         for incumbent in earlier.incumbents()[-1:]:
             params, space = earlier.params(incumbent.trial), setup.task.space
+            searched = space.by_name.keys() - fixed_values(space.parameters).keys()
             with suppress(InputError):
-                winners = [space.check({k: v for k, v in params.items() if k in space.by_name})]
+                winners = [space.check({k: v for k, v in params.items() if k in searched})]
         instances, leaked = _instance_numbers(earlier, setup)
         why = _other_target(earlier, setup, target)
         runs, why = ([], why) if why else _shared_runs(earlier, setup, instances)
@@ -119,6 +121,11 @@ def _other_target(stored: StudyReader, setup: Setup, target: PresentTarget) -> s
         return "its areas follow the definition of an earlier release"
     if any(_EDITED_TARGET in phase.versions for phase in stored.phases()):
         return "it was resumed after a change to its target"
+    before, now = earlier.origin.get("solver", {}), setup.solver_record
+    if before.get("revision", 0) != now.get("revision", 0):
+        return "another release ran its solver in another way"
+    if before.get("maximize", False) != now.get("maximize", False):
+        return "the runs were made with another maximize"
     settings = json.loads(json.dumps(stored_settings(setup.study)))
     changes = target.since(recorded_target(earlier)).changes
     return other_call(earlier.settings, settings) or next(iter(changes), None)

@@ -3,7 +3,15 @@
 from __future__ import annotations
 
 import pickle
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
+
+from tuner.records import Request
+
+
+class Load(NamedTuple):
+    """Asks a worker to load what this request needs, and not yet to run it."""
+
+    request: Request
 
 
 def send(pipe: IO[bytes], message: object) -> None:

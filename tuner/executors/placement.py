@@ -42,7 +42,15 @@ class Placement:
                     f"cores_per_run is {workload.cores_per_run}, but the tuner has only {cores}",
                     stacklevel=2,
                 )
-            return LocalExecutor(workload, workers or runs_at_once(cores, workload.cores_per_run))
+            room = runs_at_once(cores, workload.cores_per_run)
+            if workload.fills_cores and workers and workers > room:
+                warnings.warn(
+                    f"each run takes {workload.cores_per_run} of the {cores} cores, so workers is "
+                    f"{room} and not {workers}. To make more runs at once, lower --cores-per-run",
+                    stacklevel=2,
+                )
+                workers = room
+            return LocalExecutor(workload, workers or room)
         try:
             from tuner.executors.cluster import ClusterExecutor
         except ImportError as error:

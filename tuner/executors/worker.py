@@ -16,7 +16,7 @@ from typing import IO
 
 from tuner.errors import InputError, OutageError
 from tuner.executors import script
-from tuner.executors.channel import receive, send
+from tuner.executors.channel import Load, receive, send
 from tuner.records import OUTPUT_TAIL, Instance, Request, Result, Status
 from tuner.targets.base import Target
 
@@ -39,7 +39,12 @@ def main() -> None:
             send(replies, target.told_limit)
             while True:
                 request = receive(requests)
-                send(replies, _run(target, request, instances[request.pair.instance]))
+                if isinstance(request, Load):
+                    with suppress(Exception):  # the run meets it again, and reports it
+                        target.load_for(request.request, instances[request.request.pair.instance])
+                    send(replies, True)
+                else:
+                    send(replies, _run(target, request, instances[request.pair.instance]))
 
 
 def _moved(instance: Instance, moves: Mapping[Path, Path]) -> Instance:

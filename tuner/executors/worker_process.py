@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from tuner.errors import InputError, OutageError, StudyError
 from tuner.executors import trees
-from tuner.executors.channel import receive, send
+from tuner.executors.channel import Load, receive, send
 from tuner.executors.environment import worker_environment
 from tuner.executors.limit_monitor import LimitMonitor
 from tuner.executors.orphan_reaper import OrphanReaper, start_python
@@ -156,6 +156,8 @@ class WorkerProcess:
         assert self._process is not None
         settings = self._settings
         self._output.take()
+        if settings.loads and (failure := self._load(request)):
+            return failure
         start = time.perf_counter()
         with LimitMonitor(
             self._process.pid,
@@ -185,6 +187,22 @@ class WorkerProcess:
             output = self._output.take() + (result.output or "")
             result = result._replace(output=output[-OUTPUT_TAIL:])
         return result
+
+    def _load(self, request: Request) -> Result | None:
+        """Have the worker load the instance. Returns how it failed, if it did not survive that."""
+        assert self._process is not None
+        with LimitMonitor(
+            self._process.pid,
+            self._marker,
+            seconds=None,
+            megabytes=self._settings.memory_limit,
+            spare_worker=False,
+        ) as monitor:
+            reply = self._exchange(Load(request))
+        if reply and not monitor.verdict:
+            return None
+        death = self._death()
+        return (monitor.verdict or death)._replace(output=self._output.take()[-OUTPUT_TAIL:])
 
     def _exchange(self, message: object) -> object:
         """The worker's reply, or `None` if it died."""

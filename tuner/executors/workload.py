@@ -28,6 +28,7 @@ class WorkerSettings:
     Attributes:
         payload: The pickled target and instances.
         grace: The seconds, and the share of its time limit, that a run may go on past that limit.
+        loads: Whether a worker is asked to load for each run, before that is timed.
         warm_up_limit: The time limit of a warm-up run, or `None` if none are made.
         may_end_at_limit: Whether a run that has given a curve by its time limit has not failed.
         moves: Where this machine has the files that it had to be sent.
@@ -45,6 +46,7 @@ class WorkerSettings:
     warm_up_limit: float | None = None
     needs_workdir: bool = False
     counts_cpu: bool = False
+    loads: bool = False
     may_end_at_limit: bool = False
     moves: Mapping[Path, Path] = field(default_factory=dict)
     environment: Mapping[str, str] = field(default_factory=dict)
@@ -77,6 +79,8 @@ class Workload:
     retries: int = 0
     warm_up_limit: float | None = None
     cores_per_run: int | None = None
+    # Whether its runs take all the cores that they are given, so that no others fit beside them.
+    fills_cores: bool = False
     # For each instance, what a rule reads of it.
     traits: Sequence[Trait] = ()
     variables: Mapping[str, str] = field(default_factory=dict)
@@ -112,6 +116,7 @@ class Workload:
             warm_up_limit=self.warm_up_limit,
             needs_workdir=self.target.needs_workdir,
             counts_cpu=isinstance(self.target.clock, CpuClock),
+            loads=self.target.loads,
             may_end_at_limit=self.target.may_end_at_limit,
             environment=for_runs(self.cores_per_run, self.variables),
             mask=self.mask,

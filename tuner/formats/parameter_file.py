@@ -29,6 +29,8 @@ class ParameterFile:
     locate: Locator
     # The study that exported it. Without an `algo`, that tuned a function or a command.
     study: str | None = None
+    # Whether a model file that states no sense maximises.
+    maximize: bool = False
     rule: Rule | None = None
     # The feature of each instance that the study knew, if it came from a table.
     features: Mapping[str, float] | None = None
@@ -46,7 +48,7 @@ def parameter_file_text(
 
     `note` says why they are not the winner's. `versions` are those of the solver that was tuned.
     """
-    context = {key: settings.get(key) for key in (*_NAMES, "evals", "time_limit")}
+    context = {key: settings.get(key) for key in (*_NAMES, "maximize", "evals", "time_limit")}
     context |= {"note": note, "versions": dict(versions) if versions else None}
     if is_portfolio(context["algo"]):
         context["algo"], params = chosen_solver(params)
@@ -92,10 +94,16 @@ def read_parameter_file(path: Path, *, restores_none: bool = False) -> Parameter
             key = ("params", *key[1:]) if nested else key[1:]
         return path, document.line_of(key)
 
-    names = {key: str(header.get(key) or "").strip() or None for key in (*_NAMES, "study")}
+    if not isinstance(maximize := header.get("maximize", False), bool):
+        problem = f"maximize must be true or false, not {quoted(maximize)}"
+        raise InputError(problem, path=path, line=document.line_of(("maximize",)))
+    names: dict[str, Any] = {
+        key: str(header.get(key) or "").strip() or None for key in (*_NAMES, "study")
+    }
+    names["maximize"] = maximize
     params = data["params"] if nested else data
     if not header.get("rule"):
-        return ParameterFile(params=params, **names, locate=locate)  # type: ignore[arg-type]
+        return ParameterFile(params=params, **names, locate=locate)
     with blaming(locate):
         rule, features = Rule.from_data(header["rule"]), header["rule"].get("features")
         if features is not None and not (

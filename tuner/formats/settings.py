@@ -9,9 +9,11 @@ from dataclasses import fields
 from typing import Any
 
 from tuner.errors import InputError, Locator, blaming, quoted, unknown
+from tuner.plugin import Solver
 from tuner.space import Categorical, Integer, Numeric, Ordinal, Parameter, Real, Space
 from tuner.study import SETTINGS, Study, check_setting
 from tuner.targets.registry import find_solver
+from tuner.targets.solver_space import check_name, options_of, range_kind
 
 _KINDS: dict[str, type[Parameter]] = {k.kind: k for k in (Real, Integer, Categorical, Ordinal)}
 _KEPT_APART = ("instances", "test_instances", "directory", "name")
@@ -36,8 +38,8 @@ def study_from_data(data: Mapping[str, Any], locate: Locator | None = None) -> S
             settings[setting] = int(value) if whole else value
         tables = settings.get("parameters", {})
         if isinstance(tables, Mapping):
-            known = _solvers_parameters(settings) if tables else {}
-            settings["parameters"] = [_parameter(*entry, known) for entry in tables.items()]
+            solver = _solver(settings) if tables else None
+            settings["parameters"] = [_parameter(*entry, solver) for entry in tables.items()]
         elif not all(isinstance(item, Parameter) for item in _listed(tables)):
             problem = "parameters must be tables, one for each, as in [parameters.size]"
             raise InputError(problem, key=("parameters",))
@@ -57,7 +59,7 @@ def stored_settings(study: Study) -> dict[str, Any]:
 
 
 def stored_space(settings: Mapping[str, Any]) -> Space:
-    parameters = [_parameter(name, table, {}) for name, table in settings["parameters"].items()]
+    parameters = [_parameter(name, table, None) for name, table in settings["parameters"].items()]
     with warnings.catch_warnings():
         # Given when the study started. A wider filter would silence a server's other threads.
         warnings.filterwarnings("ignore", "in .* is compared with an unknown value")
@@ -82,26 +84,32 @@ def _listed(value: object) -> list[object]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _solvers_parameters(settings: Mapping[str, Any]) -> Mapping[str, Parameter]:
+def _solver(settings: Mapping[str, Any]) -> Solver | None:
     if settings.get("algo") is None:
-        return {}
+        return None
     check_setting("algo", settings["algo"])
-    return find_solver(settings["algo"], settings.get("problem")).space.by_name
+    return find_solver(settings["algo"], settings.get("problem"))
 
 
-def _parameter(name: str, table: object, known: Mapping[str, Parameter]) -> Parameter:
+def _parameter(name: str, table: object, solver: Solver | None) -> Parameter:
     """A parameter from its table. A bare value fixes it, and a bare list gives its choices."""
     key = ("parameters", name)
-    if name in SETTINGS and name not in known and not isinstance(table, Mapping):
+    known = solver.space.by_name if solver else {}
+    if name in SETTINGS and name != "set" and name not in known and not isinstance(table, Mapping):
         raise InputError(
             f"{name} is a setting, but stands among the parameters. Move it above [parameters], "
             f"or write {name} = {{ values = [...] }} if it is a parameter",
             key=key,
         )
-    if known and name not in known:
-        raise InputError(unknown("parameter", name, known), key=key)
+    # A table with a type needs nothing of the solver, and is checked when the study is prepared.
+    is_typed = isinstance(table, Mapping) and "type" in table
+    ranged = None
+    if solver and known and not (is_typed and solver.options):
+        check_name(solver, name)
+        ranged = range_kind(option) if (option := options_of(solver).get(name)) else None
+    is_range = isinstance(known[name], Numeric) if name in known else bool(ranged)
     if not isinstance(table, Mapping):
-        if isinstance(table, list) and len(table) == 2 and isinstance(known.get(name), Numeric):
+        if isinstance(table, list) and len(table) == 2 and is_range:
             raise InputError(
                 f"{name} = {quoted(table)} could be a range or two choices. "
                 "Write { low = ..., high = ... } or { values = [...] }",
@@ -112,7 +120,11 @@ def _parameter(name: str, table: object, known: Mapping[str, Parameter]) -> Para
             raise InputError(problem, key=key)
         table = {"values": _listed(table)}
     options: dict[str, Any] = dict(table)
-    if name in known and "type" not in options and "values" not in options:
+    is_bare = "type" not in options and "values" not in options
+    has_ends = not options.keys().isdisjoint(("low", "high"))
+    if is_bare and ranged and has_ends and not isinstance(known.get(name), Numeric):
+        options["type"] = ranged
+    elif is_bare and name in known:
         inherited = parameter_data(known[name])
         inherited.pop("default", None)  # it may lie outside the new range
         options = inherited | options
@@ -123,10 +135,10 @@ def _parameter(name: str, table: object, known: Mapping[str, Parameter]) -> Para
             problem = f"needs a type: {', '.join(_KINDS)}"
         raise InputError(f"parameter {quoted(name)} {problem}", key=(*key, "type"))
     allowed = [field.name for field in fields(_KINDS[kind]) if field.name != "name"]
-    for option in options:
-        if option not in allowed:
-            problem = unknown(f"option of {kind} parameter {quoted(name)}:", option, allowed)
-            raise InputError(problem, key=(*key, option))
+    for given in options:
+        if given not in allowed:
+            problem = unknown(f"option of {kind} parameter {quoted(name)}:", given, allowed)
+            raise InputError(problem, key=(*key, given))
     if missing := [o for o in ("low", "high", "values") if o in allowed and o not in options]:
         raise InputError(f"parameter {quoted(name)} needs {' and '.join(missing)}", key=key)
     return _KINDS[kind](name, **options)

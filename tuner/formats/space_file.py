@@ -11,7 +11,7 @@ from tuner.formats.study_file import read_study_file
 from tuner.space import Space
 from tuner.study import mistakes_located
 from tuner.targets.registry import find_solver
-from tuner.targets.solver import tuned_space
+from tuner.targets.solver_space import adopted, tuned_space
 
 
 def read_space(path: Path) -> Space:
@@ -25,5 +25,5 @@ def _study_space(path: Path) -> Space:
     with mistakes_located(study):
         if study.algo:
             solver = find_solver(study.algo, study.problem)
-            return tuned_space(solver, study.parameters, study.forbidden)
+            return tuned_space(solver, adopted(solver, study.parameters), study.forbidden)
         return Space(study.parameters, forbidden=study.forbidden)

@@ -35,7 +35,10 @@ def read_study_file(path: Path, overrides: Mapping[str, Any]) -> Study:
     data["directory"] = directory
     if isinstance(directory, str):
         data["directory"] = path.parent / os.path.expanduser(directory)
+    tables = data.get("set"), overrides.get("set")
     data |= overrides
+    if isinstance(tables[0], Mapping) and isinstance(tables[1], Mapping):
+        data["set"] = {**tables[0], **tables[1]}
     places = Places()
     if isinstance(data.get("parameters"), str):
         with located(path, document.line_of(("parameters",))):

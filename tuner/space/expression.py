@@ -61,6 +61,7 @@ class Expression:
             + unknown("value", constant, map(format_value, parameter.values))
             for parameter, symbol, constant in self.comparisons
             if isinstance(parameter, Categorical)
+            and (only_misspelt or len(parameter.values) > 1)  # one that is fixed has no others
             and symbol not in operations.ORDERINGS
             and constant not in parameter.values  # the usual case, and far quicker to find
             and not any(equal(value, constant) for value in parameter.values)

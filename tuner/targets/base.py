@@ -34,6 +34,7 @@ class Target(ABC):
         told_limit: Whether a run is told its time limit, and so stops itself. Known once prepared.
         may_end_at_limit: Whether being killed at its time limit is how a run with a curve ends.
         proves: Whether its runs report bounds on the optimum, which must agree with each other.
+        loads: Whether `load_for` has work to do, which no limit on a run's time covers.
         grace: The seconds, and the share of its limit, that such a run may go on past it.
         ignores_numbers: Whether it knows an instance by its value, and not by its number alone.
         takes_objects: Whether it gets instances as the user gave them.
@@ -49,6 +50,7 @@ class Target(ABC):
     told_limit = True
     may_end_at_limit = False
     proves = False
+    loads = False
     takes_objects = True
     ignores_numbers = True
     grace = (1.0, 0.1)
@@ -65,6 +67,13 @@ class Target(ABC):
 
     def prepare(self) -> None:  # noqa: B027
         """Load what runs need, once per worker. Raises `InputError` for a user's mistake."""
+
+    def load_for(self, request: Request, instance: Instance) -> None:  # noqa: B027
+        """Load what the next run needs."""
+
+    def maximizes(self, instance: Instance) -> bool:
+        """Whether an instance has an objective of its own that is maximised."""
+        return False
 
     @abstractmethod
     def run(self, request: Request, instance: Instance) -> Result:

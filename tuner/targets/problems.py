@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from tuner.errors import InputError, located, unknown
 from tuner.files import MEGABYTE
 from tuner.plugin import Problem, Solver
+from tuner.records import Instance
 from tuner.targets.registry import installed_problems, solvers_of
 
 # A larger file that is refused is not tried on the other problems.
@@ -58,10 +61,62 @@ def refuse_evals(solver: Solver, evals: int | None) -> None:
         raise InputError(problem, key=("evals",))
 
 
-def read_instance(problem: Problem, path: Path, minimize: str | None) -> Any:
+@dataclass(frozen=True)
+class Reader:
+    """How a problem's files become instances.
+
+    Attributes:
+        maximize: Whether a file that states no sense maximises.
+        options: The values of the solver's options that are for reading.
+    """
+
+    problem: Problem
+    minimize: str | None = None
+    maximize: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.maximize and not self.problem.maximized:
+            problem = f"maximize does not apply to {self.problem.name}, whose costs are minimised"
+            raise InputError(f"{problem}. Remove it", key=("maximize",))
+
+    def read(self, path: Path) -> Any:
+        problem = self.problem
+        instance = read_instance(problem, path, self.minimize, self.options)
+        if not (self.maximize and problem.maximized) or maximizes(problem, instance):
+            return instance
+        if problem.sense and problem.sense(instance):
+            fix = "Remove maximize, or leave the file out"
+            raise InputError(
+                f"this model says that it minimises, but maximize is set. {fix}", path=path
+            )
+        return problem.maximized(instance)
+
+    def costs_are_maximized(self, instances: Sequence[Instance]) -> bool:
+        """Times can be averaged over both senses, but objectives cannot."""
+        if is_timed(self.problem, chosen_measure(self.problem, self.minimize)):
+            return False
+        named = {maximizes(self.problem, each.value): each.name for each in reversed(instances)}
+        if len(named) > 1:
+            raise InputError(
+                f"{named[True]} maximises and {named[False]} minimises, so their objectives cannot "
+                "be averaged. Take each kind by itself. If a file states no sense and should "
+                "maximise, give --maximize",
+                key=("instances",),
+            )
+        return True in named
+
+
+def maximizes(problem: Problem, instance: Any) -> bool:
+    return problem.sense is not None and problem.sense(instance) == "maximize"
+
+
+def read_instance(
+    problem: Problem, path: Path, minimize: str | None, options: Mapping[str, Any] | None = None
+) -> Any:
     measure = chosen_measure(problem, minimize)
     try:
-        instance = _read(problem, path)
+        instance = _read(problem, path, options or {})
     except InputError as error:
         others = (p for name, p in installed_problems().items() if name != problem.name)
         if other := next((p for p in others if _reads_cleanly(p, path)), None):
@@ -72,10 +127,10 @@ def read_instance(problem: Problem, path: Path, minimize: str | None) -> Any:
     return instance if measure is None else problem.measures[measure](instance)
 
 
-def _read(problem: Problem, path: Path) -> Any:
+def _read(problem: Problem, path: Path, options: Mapping[str, Any]) -> Any:
     with located(path):
         try:
-            return problem.read(path)
+            return problem.read(path, **options)
         except InputError:
             raise
         except (ValueError, LookupError) as error:

@@ -1,22 +1,20 @@
-"""A solver plug-in as a target, and the spaces that it accepts."""
+"""A solver plug-in as a target."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Container, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from tuner.errors import InputError, unknown
 from tuner.plugin import Effort, Solution, Solver
-from tuner.records import Instance, Request, Result, Status
-from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
-from tuner.space.parameters import NO_DEFAULT
+from tuner.records import NO_INSTANCE, Instance, Request, Result, Status
 from tuner.targets.base import Target
+from tuner.targets.cpu_clock import CpuClock
 from tuner.targets.curves import CurveRecorder, CurveSettings
+from tuner.targets.problems import maximizes
 from tuner.targets.registry import find_solver, modules_of
 from tuner.targets.reports import as_measure, outcome, with_measures
+from tuner.targets.solver_space import options_of
 from tuner.targets.statuses import is_placeholder, status_named
 
 if TYPE_CHECKING:
@@ -31,6 +29,7 @@ class SolverTarget(Target):
 
     takes_objects = False
     _solver: Solver
+    _read: Container[str] = ()
 
     def __init__(
         self,
@@ -44,6 +43,8 @@ class SolverTarget(Target):
         self._problem, self._algo = solver.problem.name, solver.name
         self._evals, self._runtime, self._cores = evals, runtime, cores or 1
         self.proves, self.curves = solver.problem.exact, curves
+        self.loads = solver.problem.load is not None
+        self._loaded: tuple[Instance, Any] | None = None
 
     def add_to(self, fingerprint: Fingerprint) -> None:
         # Other solvers are left out, or installing their libraries would count as a change here.
@@ -55,18 +56,42 @@ class SolverTarget(Target):
         self._solver = find_solver(self._algo, self._problem)
         if self._solver.prepare:
             self._solver.prepare()
+        self._read = {o.name for o in options_of(self._solver).values() if o.for_reading}
+
+    def maximizes(self, instance: Instance) -> bool:
+        problem = find_solver(self._algo, self._problem).problem
+        return instance is not NO_INSTANCE and maximizes(problem, instance.value)
+
+    def load_for(self, request: Request, instance: Instance) -> None:
+        self._loaded = None  # so that two are never held at once
+        load = self._solver.problem.load
+        self._loaded = instance, load(instance.value) if load else instance.value
 
     def run(self, request: Request, instance: Instance) -> Result:
+        if self._loaded is None or self._loaded[0] is not instance:
+            self.load_for(request, instance)
+        assert self._loaded is not None
+        loaded, self._loaded = self._loaded[1], None
         curve = CurveRecorder(self.curves or CurveSettings())
+        maximize = maximizes(self._solver.problem, instance.value)
+        report = (lambda spent, cost: curve.report(spent, 0 - cost)) if maximize else curve.report
         effort = Effort(
             evals=self._evals,
             seconds=request.time_limit,
             cores=self._cores,
-            report=curve.report if self.curves else None,
+            report=report if self.curves else None,
+            clock="cpu" if isinstance(self.clock, CpuClock) else "wall",
         )
+        params: Mapping[str, Any] = request.configuration
+        if self._read:
+            params = {name: value for name, value in params.items() if name not in self._read}
         start = self.clock()
-        solution = self._solver.solve(instance.value, request.configuration, request.seed, effort)
-        return curve.completed(self._result(solution, self.clock() - start))
+        solution = self._solver.solve(loaded, params, request.seed, effort)
+        result = self._result(solution, self.clock() - start)
+        if maximize:
+            cost = None if result.cost is None else 0 - result.cost
+            result = result._replace(cost=cost, measures=turned(result.measures))
+        return curve.completed(result)
 
     def _result(self, solution: Solution, seconds: float) -> Result:
         said = {"cost": solution.cost, "status": solution.status}
@@ -75,6 +100,15 @@ class SolverTarget(Target):
         if (gap := as_measure(solution.gap)) is not None:
             return with_measures(result._replace(gap=abs(gap)), {"gap": gap, **measures})
         return with_measures(result, measures) if measures else result
+
+
+def turned(measures: Mapping[str, float] | None) -> Mapping[str, float] | None:
+    """A run's measures with the bounds of the negated objective. It is its own inverse."""
+    other = {LOWER_BOUND: UPPER_BOUND, UPPER_BOUND: LOWER_BOUND}
+    return measures and {
+        other.get(name, name): 0 - value if name in other else value
+        for name, value in measures.items()
+    }
 
 
 def _is_real(solution: Solution) -> bool:
@@ -105,71 +139,17 @@ class Lineup(Target):
 
     def __init__(self, members: Sequence[SolverTarget]) -> None:
         self._members, self.proves = members, members[0].proves
+        self.loads = members[0].loads
 
     def prepare(self) -> None:
         for member in self._members:
             member.prepare()
 
+    def maximizes(self, instance: Instance) -> bool:
+        return self._members[0].maximizes(instance)
+
+    def load_for(self, request: Request, instance: Instance) -> None:
+        self._members[request.trial].load_for(request, instance)
+
     def run(self, request: Request, instance: Instance) -> Result:
         return self._members[request.trial].run(request, instance)
-
-
-def legal_space(solver: Solver) -> Space:
-    """Every configuration that a solver accepts, which may be more than it is tuned over."""
-
-    def widened(parameter: Parameter) -> Parameter:
-        if not isinstance(parameter, Numeric):
-            return parameter
-        low, high = solver.limits.get(parameter.name, (parameter.low, parameter.high))
-        return replace(parameter, low=low, high=high, step=None, log=False)
-
-    return Space(map(widened, solver.space.parameters), forbidden=solver.space.forbidden)
-
-
-def tuned_space(solver: Solver, changes: Sequence[Parameter], forbidden: Sequence[str]) -> Space:
-    """A solver's space with a study's ranges in place of its own."""
-    legal = legal_space(solver)
-    parameters = dict(solver.space.by_name)
-    for change in changes:
-        if change.name not in parameters:
-            problem = unknown(f"parameter of {solver.name}", change.name, parameters)
-            raise InputError(problem, key=("parameters", change.name))
-        parameters[change.name] = _adopt(change, legal.by_name[change.name], solver.name)
-    rules = dict.fromkeys([*forbidden, *solver.space.forbidden])
-    try:
-        return Space(parameters.values(), forbidden=rules)
-    except InputError:
-        # The study may rule out the solver's default, which then is only the one to beat.
-        given = {change.name: change.default for change in changes}
-        cleared = (replace(p, default=given.get(p.name, NO_DEFAULT)) for p in parameters.values())
-        return Space(cleared, forbidden=rules)
-
-
-def baseline(solver: Solver, space: Space) -> Configuration | None:
-    """The configuration to beat: the solver's defaults, with those that the study sets."""
-    defaults: Mapping[str, object] = {p.name: p.default for p in space.parameters if p.has_default}
-    try:
-        return legal_space(solver).check(defaults)
-    except InputError:
-        return solver.space.default
-
-
-def _adopt(change: Parameter, legal: Parameter, algo: str) -> Parameter:
-    """A study's parameter, checked against what the solver takes, with the solver's default."""
-    try:
-        if isinstance(change, Categorical):
-            change = replace(change, values=[legal.parse(value) for value in change.values])
-        elif isinstance(change, Numeric) and change.kind == legal.kind:
-            for bound in (change.low, change.high):
-                if not isinstance(bound, str):
-                    legal.parse(bound)
-        else:
-            raise InputError(f"parameter {change.name!r} is {legal.kind}, not {change.kind}")
-    except InputError as error:
-        problem = f"{algo} does not accept this: {error.problem}"
-        raise InputError(problem, key=("parameters", change.name)) from None
-    change = replace(change, when=change.when or legal.when)
-    if not change.has_default and legal.has_default:
-        with suppress(InputError):
-            change = replace(change, default=legal.default)
-    return change

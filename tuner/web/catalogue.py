@@ -22,7 +22,17 @@ from tuner.web.instances import Uploads, shipped_path
 from tuner.web.submission import Submission, Upload
 
 # A file's values and instances end up on its command line, so a request cannot change them.
-_FIXED_BY_A_FILE = ("algo", "problem", "minimize", "parameters", *SETS, "test_share", "external")
+_FIXED_BY_A_FILE = (
+    "algo",
+    "problem",
+    "minimize",
+    "parameters",
+    "set",
+    "maximize",
+    *SETS,
+    "test_share",
+    "external",
+)
 _TARGET = ("function", "command", "evaluator", *CALL_SETTINGS)
 
 
@@ -52,7 +62,14 @@ class Catalogue:
             return study_from_data(settings | named)
         if submission.algo is None:
             raise InputError("say what to tune: give an algo, or a config", key=("algo",))
-        problem = find_solver(submission.algo, submission.problem).problem
+        solver = find_solver(submission.algo, submission.problem)
+        problem = solver.problem
+        for key in ("parameters", "set"):
+            if solver.threads_option in settings.get(key, ()):
+                why = (
+                    f"{solver.threads_option} cannot be given over HTTP, since it sets the threads"
+                )
+                raise InputError(f"{why}. Leave it out", key=(key,))
         for key in SETS:
             if key in settings:
                 settings[key] = _instances(getattr(submission, key), problem, uploads, key)

@@ -15,8 +15,10 @@ from typing import Any
 
 from tuner.api.solving import TUNED, configure, solve
 from tuner.errors import InputError
+from tuner.executors.cores import available_cores
 from tuner.pages.drawing import MOST_BLOCKS
 from tuner.targets.streams import abnormal_exit
+from tuner.targets.threads import Threads
 from tuner.web import limits
 from tuner.web.children import read_order, start_child
 from tuner.web.instances import Uploads, shipped_path
@@ -49,7 +51,10 @@ def end_solving() -> None:
 
 def _arguments(order: SolveOrder, params: Upload | None, uploads: Uploads) -> dict[str, Any]:
     file = uploads.save(params).value if params else None
-    solver = configure(order.algo, order.problem, file).solver
+    solver, values, *_ = configure(order.algo, order.problem, file, order.set)
+    if Threads(solver.threads_option).of_run(values, None) > (cores := available_cores()):
+        problem = f"{solver.threads_option} is more than the {cores} that this server has cores for"
+        raise InputError(f"{problem}. Set a lower number")
     if isinstance(order.instance, str):
         instance = shipped_path(solver.problem, order.instance, folders=False)
     else:
@@ -59,6 +64,8 @@ def _arguments(order: SolveOrder, params: Upload | None, uploads: Uploads) -> di
         "algo": solver.name,
         "problem": solver.problem.name,
         "minimize": order.minimize,
+        "set": order.set,
+        "maximize": order.maximize,
         "params": str(file) if file else TUNED if order.tuned else None,
         "evals": order.evals or (None if order.time_limit else solver.default_evals),
         "time_limit": order.time_limit or limits.SOLVE_SECONDS,

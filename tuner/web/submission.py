@@ -123,6 +123,8 @@ class Submission(_Body):
     parameters: dict[_Name, Range | _Value | list[_Value]] | None = Field(
         None, description="For each, a range, a list of choices, or one value that fixes it"
     )
+    set: dict[_Name, _Value] | None = Field(None, description="Values that fix options, by name")
+    maximize: bool | None = Field(None, description="A model file that states no sense maximises")
     instances: _Instances | None = Field(None, description="Shipped sets like train/cat1, or files")
     test_instances: _Instances | None = Field(None, description="As instances, or none")
     test_share: float | None = Field(None, description="Of the instances, set aside for the test")
@@ -175,6 +177,8 @@ class SolveOrder(_Body):
     algo: _Name | None = None
     params: _Name | Upload | None = None
     tuned: bool = False
+    set: dict[_Name, _Value] | None = None
+    maximize: bool = False
     instance: _Name | Upload
     evals: _Evals | None = None
     time_limit: Annotated[float, Field(gt=0, le=limits.SOLVE_SECONDS)] | None = None

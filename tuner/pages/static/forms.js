@@ -67,6 +67,14 @@
     return ranges;
   }
 
+  function options(form) {
+    const lines = (form.elements.set?.value ?? "").split("\n").filter((line) => line.trim());
+    const pairs = lines.map((line) => line.split(/=(.*)/, 2).map((part) => part.trim()));
+    const bare = pairs.find((pair) => pair.length < 2);
+    if (bare) throw new Error(`Write a fixed value as name=value, not "${bare[0]}".`);
+    return { set: Object.fromEntries(pairs), maximize: form.elements.maximize?.checked };
+  }
+
   // As study_url in rendering.py.
   function studyUrl(name) {
     const escaped = encodeURIComponent(name);
@@ -86,7 +94,7 @@
     body.pareto &&= body.pareto.split(",").map((name) => name.trim());
     body.anytime = form.elements.anytime.checked;
     if (problemName) {
-      Object.assign(body, { problem: problemName, algo: name, parameters: changedRanges(form) });
+      Object.assign(body, { problem: problemName, algo: name, parameters: changedRanges(form) }, options(form));
       for (const key of ["instances", "test_instances"]) {
         const chosen = form.elements[key].value;
         const files = [...form.elements[`${key}_files`].files];
@@ -119,7 +127,7 @@
 
   async function solve(form) {
     const fields = form.elements;
-    const body = { problem: form.dataset.problem, ...filled(form, ["minimize", "evals", "time_limit", "seed"]) };
+    const body = { problem: form.dataset.problem, ...filled(form, ["minimize", "evals", "time_limit", "seed"]), ...options(form) };
     if (fields.source.value === "paste") body.instance = { name: "the pasted text", text: fields.pasted.value };
     else if (fields.source.value === "shipped") body.instance = fields.shipped.value;
     else body.instance = await upload(fields.instance_file.files[0]);

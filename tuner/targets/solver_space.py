@@ -1,0 +1,217 @@
+"""The values that a solver accepts, and the space that a study of it searches."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from tuner.errors import InputError, quoted, unknown
+from tuner.plugin import Option, Solver
+from tuner.space import Categorical, Configuration, Numeric, Parameter, Space, Value, format_value
+from tuner.space.fixing import fixed_values, literal
+from tuner.space.parameters import NO_DEFAULT, is_number
+
+_KINDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
+
+
+def options_of(solver: Solver) -> dict[str, Option]:
+    return {option.name: option for option in solver.options()} if solver.options else {}
+
+
+def for_reading(solver: Solver, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the values that change how a file is read."""
+    options = options_of(solver)
+    return {k: value for k, value in values.items() if k in options and options[k].for_reading}
+
+
+def for_solving(solver: Solver, values: Mapping[str, Any]) -> dict[str, Any]:
+    read = for_reading(solver, values)
+    return {name: value for name, value in values.items() if name not in read}
+
+
+def check_name(solver: Solver, name: str) -> None:
+    if name not in solver.space.by_name and name not in (options := options_of(solver)):
+        what = f"{'option' if options else 'parameter'} of {solver.name}"
+        known = [*solver.space.by_name, *options]
+        raise InputError(unknown(what, name, known), key=("parameters", name))
+
+
+def checked_values(solver: Solver, given: Mapping[str, Any]) -> Configuration:
+    """A user's values for one run. A solver that lists its options supplies its own defaults."""
+    if not solver.options:
+        return legal_space(solver).check(given)
+    changes = adopted(solver, [Categorical(name, [value]) for name, value in given.items()])
+    values = fixed_values(changes)
+    if rule := solver.space.violated({**(solver.space.default or {}), **values}):
+        raise InputError(f"{Configuration(values)} is forbidden by {quoted(rule)}")
+    return Configuration(values)
+
+
+def legal_space(solver: Solver, space: Space | None = None) -> Space:
+    """A space that holds the solver's defaults, and whatever a study of `space` may run."""
+    own, options = solver.space.by_name, options_of(solver)
+    if space is None or not options:
+        return Space((_widened(solver, p) for p in own.values()), forbidden=solver.space.forbidden)
+    widened = (
+        _with_default(p, options[p.name].default) if p.name in options else p
+        for p in space.parameters
+    )
+    # An option whose default is infinite has it by being left out.
+    kept = {p.name: p for p in widened if p.has_default}
+    rules = (rule.text for rule in solver.space.rules if rule.names <= kept.keys())
+    return Space(kept.values(), forbidden=rules)
+
+
+def adopted(solver: Solver, changes: Iterable[Parameter]) -> list[Parameter]:
+    """A study's parameters, checked against what the solver takes, and in its types."""
+    options, checked = options_of(solver), []
+    for change in changes:
+        check_name(solver, change.name)
+        try:
+            if change.name in options:
+                checked.append(_as_option(change, options[change.name]))
+            else:
+                checked.append(_as_own(change, _widened(solver, solver.space.by_name[change.name])))
+        except InputError as error:
+            problem = f"{solver.name} does not accept this: {error.problem}"
+            raise InputError(problem, key=("parameters", change.name)) from None
+    return checked
+
+
+def tuned_space(
+    solver: Solver,
+    changes: Sequence[Parameter],
+    forbidden: Sequence[str],
+    usual: Space | None = None,
+) -> Space:
+    """The `usual` space, by default the solver's whole one, with `adopted` changes laid over it."""
+    usual = solver.space if usual is None else usual
+    own, options, fixed = solver.space.by_name, options_of(solver), fixed_values(changes)
+    parameters = dict(usual.by_name)
+    for name in parameters.keys() & options.keys():  # the installed version may have other defaults
+        parameters[name] = _defaulting(parameters[name], options[name].default)
+    for change in changes:
+        name, known = change.name, usual.by_name.get(change.name)
+        # An option that is fixed is always passed.
+        if known and not change.when and not (options and name in fixed):
+            change = replace(change, when=known.when)
+        if not change.has_default:
+            change = _defaulting(change, (options.get(name) or own[name]).default)
+        parameters[name] = change
+    rules = dict.fromkeys([*forbidden, *usual.forbidden])
+    try:
+        return Space(parameters.values(), forbidden=rules)
+    except InputError:
+        # The study may rule out the solver's default, which then is only the one to beat.
+        given = {change.name: change.default for change in changes}
+        cleared = (replace(p, default=given.get(p.name, NO_DEFAULT)) for p in parameters.values())
+        return Space(cleared, forbidden=rules)
+
+
+def baseline(solver: Solver, space: Space) -> Configuration | None:
+    """The configuration to beat: the solver's defaults, with those that the study sets."""
+    if solver.options:
+        return legal_space(solver, space).default
+    defaults = {p.name: p.default for p in space.parameters if p.has_default}
+    try:
+        return legal_space(solver).check(defaults)
+    except InputError:
+        return solver.space.default
+
+
+def native_values(
+    solver: Solver, values: Mapping[str, Any], fixed: Iterable[str]
+) -> dict[str, Any]:
+    """Without those that the solver has anyway, unless the user has fixed them."""
+    options, kept = options_of(solver), set(fixed)
+    return {
+        name: value
+        for name, value in for_solving(solver, values).items()
+        if name in kept or name not in options or value != options[name].default
+    }
+
+
+def _widened(solver: Solver, parameter: Parameter) -> Parameter:
+    if not isinstance(parameter, Numeric):
+        return parameter
+    low, high = solver.limits.get(parameter.name, (parameter.low, parameter.high))
+    return replace(parameter, low=low, high=high, step=None, log=False)
+
+
+def _defaulting(parameter: Parameter, default: Any) -> Parameter:
+    """With this default, or with none if it cannot take that value."""
+    with suppress(InputError):
+        return replace(parameter, default=default)
+    return replace(parameter, default=NO_DEFAULT)
+
+
+def _with_default(parameter: Parameter, default: Any) -> Parameter:
+    """Widened to hold the solver's default, unless it has one."""
+    if parameter.has_default or (isinstance(default, float) and math.isinf(default)):
+        return parameter
+    if isinstance(parameter, Categorical):
+        values = dict.fromkeys([*parameter.values, default])
+        return replace(parameter, values=[*values], default=default)
+    assert isinstance(parameter, Numeric)
+    ends = [end for end in (parameter.low, parameter.high, default) if not isinstance(end, str)]
+    return replace(parameter, low=min(ends), high=max(ends), step=None, log=False, default=default)
+
+
+def _as_own(change: Parameter, legal: Parameter) -> Parameter:
+    if isinstance(change, Categorical):
+        return replace(change, values=[legal.parse(value) for value in change.values])
+    if not (isinstance(change, Numeric) and change.kind == legal.kind):
+        raise InputError(f"parameter {change.name!r} is {legal.kind}, not {change.kind}")
+    for bound in (change.low, change.high):
+        if not isinstance(bound, str):
+            legal.parse(bound)
+    return change
+
+
+def _as_option(change: Parameter, option: Option) -> Parameter:
+    if option.refusal:
+        raise InputError(f"{option.name} cannot be set. {option.refusal}")
+    if option.for_reading and not fixed_values([change]):
+        raise InputError(
+            f"{option.name} changes the problem, so it cannot be tuned. Give one value"
+        )
+    if isinstance(change, Categorical):
+        return replace(change, values=[_parsed(option, value) for value in change.values])
+    assert isinstance(change, Numeric)
+    if change.kind != (kind := range_kind(option)):
+        fix = f'Give it type = "{kind}"' if kind else "Give it { values = [...] }"
+        raise InputError(f"{option.name} takes no {change.kind} range. {fix}")
+    for bound in (change.low, change.high):
+        if not isinstance(bound, str):
+            _parsed(option, bound)
+    return change
+
+
+def range_kind(option: Option) -> str | None:
+    """The type of parameter that gives it a range, if it can have one."""
+    return None if option.values else {int: "integer", float: "real"}.get(type(option.default))
+
+
+def _parsed(option: Option, given: Value) -> Value:
+    kind, value = type(option.default), literal(given)
+    if option.values:
+        value = Categorical(option.name, option.values).parse(given)
+    elif kind is str and given is not None:
+        value = format_value(given)
+    elif kind in (int, float) and is_number(value) and (kind is float or value == int(value)):
+        value = kind(value)
+        if not option.low <= value <= option.high:
+            limits = f"{format_value(option.low)} to {format_value(option.high)}"
+            raise InputError(
+                f"{option.name} = {format_value(value)} is outside its range, {limits}"
+            )
+    elif not (kind is bool and isinstance(value, bool)):
+        raise InputError(f"{option.name} takes {_KINDS[kind]}, not {quoted(given)}")
+    if isinstance(value, str) and not value.isprintable():  # it would break the solver's file
+        raise InputError(f"{option.name} takes one line of text, not {quoted(given)}")
+    if option.check:
+        option.check(value)
+    return value
