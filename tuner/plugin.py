@@ -136,6 +136,8 @@ class Problem:
         sense: Says whether an instance's file states ``"maximize"`` or ``"minimize"``, or gives
             `None` if it states neither. Users give and read costs in that sense.
         maximized: Turns an instance that states no sense into one that maximises.
+        read_with: Says with which values of the options for reading an instance was read, such as
+            a rounding that followed from its file. Summaries and solutions show them.
         load: Turns an instance into what `Solver.solve` takes. It is called before each run and is
             not timed, so it suits what is too large to keep for every instance.
     """
@@ -154,6 +156,7 @@ class Problem:
     features: Mapping[str, Callable[[Any], float]] = field(default_factory=dict, hash=False)
     sense: Callable[[Any], Literal["maximize", "minimize"] | None] | None = None
     maximized: Callable[[Any], Any] | None = None
+    read_with: Callable[[Any], Mapping[str, str]] | None = None
     load: Callable[[Any], Any] | None = None
 
 

@@ -5,6 +5,7 @@ import gzip
 import lzma
 import random
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -186,3 +187,20 @@ def test_a_table_finds_an_instance_however_it_is_packed(tmp_path, packing, name)
 def test_the_first_column_of_features_names_the_instances(tmp_path, heading):
     path = write(tmp_path, {"features.txt": f"{heading}, depth, width\np, 1.0, 10.0\nq, 2, -512\n"})
     assert read_feature(path, "width") == {"p": 10, "q": -512}
+
+
+@pytest.mark.slow
+def test_a_study_that_took_solutions_for_instances_resumes(tmp_path):
+    write(tmp_path, {"set/a.vrp": "1", "set/a.sol": "2"})
+    study = tuner.Study(
+        function=lambda params, instance, seed: params["x"],
+        parameters=[tuner.Real("x", 0, 1)],
+        instances=["set/a.sol", "set/a.vrp"],
+        directory=tmp_path,
+        method="random",
+        budget=8,
+        workers=1,
+    )
+    first = tuner.tune(study)
+    summary = tuner.resume(first, study=replace(study, instances="set"), budget=16)
+    assert [run["instance"] for run in tuner.runs(summary)].count("a.sol") == 8

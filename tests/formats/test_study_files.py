@@ -20,8 +20,8 @@ def test_a_file_changes_only_the_ranges_that_it_names(tmp_path):
     assert space["k"] == tuner.Real("k", 0, 30, step=0.1, default=8.7)
     assert space["size"] == tuner.Integer("size", 1, 10)
     assert (space["c1"].values, space["c2"].high) == ((0.5,), 1)
-    # The published values are out of range now, but still the ones to beat.
-    assert setup.default == {"size": 13, "omega": 0.75, "c1": 0.13, "c2": 0.75, "k": 8.7}
+    # The published values are out of range now, but still the ones to beat, unless fixed.
+    assert setup.default == {"size": 13, "omega": 0.75, "c1": 0.5, "c2": 0.75, "k": 8.7}
     assert (setup.task.starts, setup.instances.training, setup.instances.test) == ((), 15, 0)
 
 

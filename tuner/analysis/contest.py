@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from scipy.stats import wilcoxon
@@ -68,6 +68,7 @@ class Contest:
         minimize: Which cost was compared, if the problem has several.
         maximize: Whether the models maximise, so that higher costs are better.
         threads: How many threads each entrant had, for a solver that has threads.
+        read_with: As in a `Summary`.
     """
 
     entrants: list[str]
@@ -77,6 +78,7 @@ class Contest:
     minimize: str | None = None
     maximize: bool = False
     threads: list[int] | None = None
+    read_with: dict[str, dict[str, int]] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that ``--json`` prints, as a dictionary."""

@@ -151,6 +151,8 @@ class Summary:
         threads: For a solver that has threads: how many the `tuned` and the `default` runs had, how
             many it takes if left alone (`usual`), and whether the winner's export sets them
             (`exported`).
+        read_with: For each option that changes how files are read, how many instances were read
+            with each value.
     """
 
     study: str
@@ -182,6 +184,7 @@ class Summary:
     timeouts: int = 0
     changes: list[dict[str, Any]] = field(default_factory=list)
     threads: dict[str, Any] | None = None
+    read_with: dict[str, dict[str, int]] = field(default_factory=dict)
 
     def __str__(self) -> str:
         """As `tune show` prints it."""
@@ -240,6 +243,7 @@ def summarise(stored: StudyReader) -> Summary:
         timeouts=sum(c.runs for c in counts if c.phase in tuning and c.status == Status.TIMEOUT),
         changes=study.changes or [],
         threads=_threads(study, answer.best, answer.default),
+        read_with=study.origin.get("solver", {}).get("read_with", {}),
     )
 
 

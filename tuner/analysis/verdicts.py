@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from tuner.analysis.wording import counted, number, penalty_note, percentage
+from tuner.analysis.wording import counted, number, penalty_note, percentage, reading_notes
 
 if TYPE_CHECKING:
     from tuner.analysis.ablation import Ablation
@@ -217,6 +217,7 @@ def study_notes(study: Summary) -> Iterator[str]:
     yield from filter(None, [penalty_note(study.settings)])
     if study.settings["algo"] and study.settings["maximize"]:
         yield "The models maximise, so higher costs are better."
+    yield from reading_notes(study.read_with)
     if study.threads:
         yield _threads_note(study.settings["algo"], **study.threads)
     for change in study.changes:

@@ -68,6 +68,14 @@ def mean_name(settings: Mapping[str, Any], plain: str = "mean cost") -> str:
     return f"{plain}, {penalty}" if penalty else plain
 
 
+def reading_notes(read_with: Mapping[str, Mapping[str, int]]) -> list[str]:
+    notes = []
+    for name, counts in read_with.items():
+        values = [f"{value} ({counted(count, 'instance')})" for value, count in counts.items()]
+        notes.append(f"Read with {name} = {', '.join(values if len(counts) > 1 else counts)}.")
+    return notes
+
+
 def penalty_note(settings: Mapping[str, Any]) -> str | None:
     if not (name := penalty_name(settings)):
         return None

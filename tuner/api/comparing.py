@@ -173,6 +173,7 @@ def compare(
         classes=classes,
         minimize=minimize,
         maximize=study.maximize,
+        read_with=reader.read_with(loaded),
         threads=cores if any(map(any, threads)) else None,
     )
 

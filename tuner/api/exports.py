@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, cast, get_args
 
 from tuner.analysis.summary import recommendation_of
+from tuner.analysis.wording import reading_notes
 from tuner.api.rules import stored_values
 from tuner.api.run_rows import curve_rows, run_rows
 from tuner.errors import InputError, StudyError, quoted, unknown
@@ -26,7 +27,7 @@ from tuner.targets.arguments import as_arguments, switches_of
 from tuner.targets.portfolio import chosen_solver, is_portfolio
 from tuner.targets.registry import find_solver
 from tuner.targets.sameness import solver_versions
-from tuner.targets.solver_space import for_reading, native_values
+from tuner.targets.solver_space import native_values
 from tuner.targets.threads import Threads
 
 FORMATS = ("json", "toml", "yaml", "args", "irace", "native", "csv", "curves", "optuna")
@@ -180,9 +181,9 @@ def _native(study: StudyRow, params: Mapping[str, Any]) -> str:
             return solver.native(params, effort)
         fixed = fixed_values(stored_space(settings).parameters)
         version = study.versions.get(solver.library or "")
-        notes = [f"Tuned with {solver.library} {version}" if version else f"Tuned for {algo}"]
-        notes += (f"{key} = {value}" for key, value in for_reading(solver, params).items())
+        notes = [f"Tuned with {solver.library} {version}." if version else f"Tuned for {algo}."]
+        notes += reading_notes(study.origin.get("solver", {}).get("read_with", {}))
         text = solver.native(native_values(solver, params, fixed), effort)
-        return f"# {', '.join(notes)}\n{text}"
+        return f"# {' '.join(notes)}\n{text}"
     why = f"{algo} has no file of its own" if algo else f"{quoted(name)} has no config_template"
     raise InputError(f"{why}, so there is no native format. Use json, toml, yaml or args")

@@ -45,6 +45,7 @@ class Solved:
         evals: The evaluations made, or `None` if the solver counts none.
         seconds: The solver's time, without loading and compiling.
         params: The parameter values that were used.
+        read_with: The values of the options that change how the file is read.
         algo: The solver's name.
         minimize: Which cost was minimised, if the problem has several.
         measures: Further numbers about the solution, by name.
@@ -66,6 +67,7 @@ class Solved:
     gap: float | None = None
     upper_bound: float | None = None
     maximize: bool = False
+    read_with: Mapping[str, str] = field(default_factory=dict)
     _problem: Problem = field(repr=False, compare=False)
     _instance: Any = field(repr=False, compare=False)
     _shown: Any = field(repr=False, compare=False)
@@ -215,6 +217,7 @@ def solve(
         seconds=time.perf_counter() - start,
         **found,
         params=dict(configuration),
+        read_with=dict(solver.problem.read_with(loaded)) if solver.problem.read_with else {},
         algo=solver.name,
         minimize=None if is_timed(solver.problem, measure) else measure,
         _problem=solver.problem,

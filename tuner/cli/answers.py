@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from tuner.analysis import verdicts
 from tuner.analysis.significance import LEVEL
-from tuner.analysis.wording import number, penalty_name, table
+from tuner.analysis.wording import number, penalty_name, reading_notes, table
 from tuner.space import Configuration
 
 if TYPE_CHECKING:
@@ -75,6 +75,7 @@ def contest(result: Contest) -> str:
             heading = "" if place else f"{group.name} ({group.instances:,})"
             rows.append([heading, score.entrant, number(score.cost) + failed, *cells])
     notes = [f"Each run had {' or '.join(limits)}.", verdicts.footnote(tested)]
+    notes += reading_notes(result.read_with)
     if result.maximize:
         notes.append("The models maximise, so higher is better.")
     if result.threads:

@@ -186,7 +186,7 @@ STUDY_FLAGS = {
     "features": _flag(
         "a table of instances, with a column for the feature of --per", "FILE", action=_Once
     ),
-    "best_known": _flag("a table of instances and their best known costs", "FILE", action=_Once),
+    "best_known": _flag("a table or list of best known costs, or .sol files", "FILE", action=_Once),
     "eager": _flag(
         "never let a worker wait; the result then depends on timing (default: on if any time is "
         "limited)",

@@ -203,6 +203,9 @@ def _differences(row: StudyRow, instances: Sequence[InstanceRow], setup: Setup) 
     if renamed := list(name_differences(*names)):
         yield from renamed
         return
+    # What is gone now is only what folders have since learned to skip.
+    kept = set(names[1])
+    instances = [old for old in instances if old.name in kept]
     for old, new in zip_longest(instances, setup.instances.rows):
         if old is None or new is None:
             yield f"instance {old.name if old else new['name']} was {'removed' if old else 'added'}"

@@ -200,9 +200,10 @@ def prepare(
         # Other tuners' wrappers get no warm-up. They count CPU time, and expect one call a run.
         warm_up_limit=study.time_limit if study.runtime and study.protocol == "template" else None,
     )
-    record = {}
-    if solver and reader:
+    record = dict(stored or {})
+    if solver and reader and stored is None:
         record = {"revision": solver.revision, "maximize": reader.maximize, "threads": [*threads]}
+        record["read_with"] = reader.read_with(instances.loaded)
     return Setup(
         study=study,
         task=task,

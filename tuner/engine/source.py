@@ -18,7 +18,7 @@ from tuner.errors import InputError, quoted
 from tuner.executors.workload import Workload
 from tuner.files import encodable, file_digest
 from tuner.formats.documents import read_document
-from tuner.formats.instance_sets import is_clutter
+from tuner.formats.instance_sets import skipped_among
 from tuner.formats.settings import stored_settings
 from tuner.formats.sources import read_source
 from tuner.store.database import Database
@@ -174,8 +174,8 @@ def space_differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> It
 
 def name_differences(old: Sequence[str], new: Sequence[str]) -> Iterator[str]:
     before, after = set(old), set(map(encodable, new))
-    # A pattern took READMEs in earlier releases, and such a study keeps them.
-    removed = (name for name in before - after if not any(map(is_clutter, name.split("/"))))
+    # A pattern took READMEs and solutions in earlier releases, and such a study keeps them.
+    removed = before - after - skipped_among(before)
     yield from (f"instance {name} was removed" for name in sorted(removed))
     yield from (f"instance {name} was added" for name in sorted(after - before))
 

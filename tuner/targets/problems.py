@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -91,6 +92,15 @@ class Reader:
                 f"this model says that it minimises, but maximize is set. {fix}", path=path
             )
         return problem.maximized(instance)
+
+    def read_with(self, instances: Sequence[Instance]) -> dict[str, dict[str, int]]:
+        """For each option for reading, how many instances were read with each value."""
+        counts: dict[str, Counter[str]] = defaultdict(Counter)
+        for instance in instances if self.problem.read_with else ():
+            assert self.problem.read_with is not None
+            for name, value in self.problem.read_with(instance.value).items():
+                counts[name][value] += 1
+        return {name: dict(values) for name, values in counts.items()}
 
     def costs_are_maximized(self, instances: Sequence[Instance]) -> bool:
         """Times can be averaged over both senses, but objectives cannot."""

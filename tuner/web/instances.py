@@ -11,6 +11,7 @@ from pathlib import Path
 from tuner.errors import InputError, quoted, unknown
 from tuner.files import MEGABYTE
 from tuner.formats.instance_sets import find_instances
+from tuner.formats.packed import is_packed
 from tuner.plugin import Problem
 from tuner.records import Instance
 from tuner.web import limits
@@ -53,7 +54,7 @@ class Uploads:
     def save(self, upload: Upload) -> Instance:
         if not upload.name.strip() or not upload.name.isprintable():
             raise InputError(f"a file's name must be printable text, not {quoted(upload.name)}")
-        if upload.name.lower().endswith(".gz"):  # unpacked, it could be far past the limits
+        if is_packed(upload.name):  # unpacked, it could be far past the limits
             raise InputError(f"{quoted(upload.name)} is packed. Unpack it, and upload that")
         extension = _EXTENSION.search(upload.name)
         path = self.folder / f"{len(self._names) + 1:04}{extension[0] if extension else '.txt'}"
