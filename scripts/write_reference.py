@@ -31,7 +31,7 @@ NAMES = {
     "Comparison Significance Disasters ClassComparison "
     "MeasureSummary Convergence FrontPoint RequirementResult RuleSummary LaterTest LaterResult "
     "Ablation AblationStep Importance",
-    "solvers": "Solver Problem Effort Solution Block",
+    "solvers": "Solver Problem Effort Option Solution Block",
     "methods": "Method MethodContext Request Result",
     "errors": "TunerError InputError StudyError",
 }

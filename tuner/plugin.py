@@ -46,6 +46,11 @@ class Option:
         refusal: Why it cannot be set and what to do, such as ``"Give --time-limit"``.
         for_reading: Whether it changes how a file is read. It can then only be fixed, and goes to
             `Problem.read` as a keyword, and not to the solver.
+
+    Example:
+        >>> import tuner
+        >>> gap = tuner.Option(name="gap", default=0.0001, low=0)
+        >>> seed = tuner.Option(name="random_seed", default=0, refusal="Give --seed")
     """
 
     name: str

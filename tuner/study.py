@@ -48,118 +48,113 @@ _EXCLUSIVE = {
 class Study:
     """The description of a tuning job: what to tune, on which instances, and with what budget.
 
-        Give one target: `algo`, `function` or `command`. An `external` study has none. Pass the study
-        to `tune` to run it, or to `check` to try it. A study is immutable, and `dataclasses.replace`
-        makes a changed copy.
+    Give one target: `algo`, `function` or `command`. An `external` study has none. Pass the study
+    to `tune` to run it, or to `check` to try it. A study is immutable, and `dataclasses.replace`
+    makes a changed copy.
 
-        The arguments are also the keys of a study file. ``docs/reference/settings.md`` groups them by
-        task and links to the detail. A time is a number of seconds, or text such as ``"1h30m"``.
+    The arguments are also the keys of a study file. ``docs/reference/settings.md`` groups them by
+    task and links to the detail. A time is a number of seconds, or text such as ``"1h30m"``.
 
-        Args:
-            name: The name under which it is stored. By default the target and the method, as in
-                ``"pso-auto"``.
-            algo: An installed solver, or several to choose among, as in ``"pso,sa"``. See `algos`.
-            problem: The problem that `algo` solves. By default ``"rtvp"``, or else the one problem that
-                has this solver.
-            minimize: Which cost to minimise, if the problem has several. By default its first.
-            function: Your own solver, or its name, as in ``"solver.py:solve"``. It is called as
-                ``function(params, instance, seed)``. It returns the cost, or a mapping with ``cost``
-                and further measures.
-            command: Your own executable, as a line or a list of words with placeholders, such as
-                ``"./solver {instance} --seed {seed} {params}"``. No shell runs it.
-            external: Another program makes the runs, through `ask` and `tell`.
-            protocol: How `command` is called and read: ``"template"``, or as a wrapper for ``"irace"``,
-                ``"paramils"``, ``"aclib"`` or ``"irace-aclib"``.
-            evaluator: irace's target evaluator, a second command that gives the cost.
-            cost_pattern: A regular expression. The first group of its last match in the command's
-                output is the cost. By default the cost is the last line.
-            cost_key: The key of the cost in the command's JSON output, such as ``"result.cost"``.
-            curve_pattern: A regular expression for the lines on which the command prints its best cost
-                so far. It has a group named ``cost``, and may have one named ``effort``.
-            measures: For each further number to read from the command's output, a name and a regular
-                expression.
-            ok_exit_codes: The command's exit statuses that mean success. By default ``[0]``.
-            switch: What precedes each value in ``{params}``. By default ``"--{name} "``.
-            switch_on: What stands for a parameter that is true, such as ``"-{name}"``.
-            switch_off: What stands for a parameter that is false, such as ``"-no-{name}"``.
-            config_template: A file with placeholders, filled in for each run. The command gets the
-                filled file as ``{config}``.
-            result_file: A file that the command writes in the run's folder. It is read in place of the
-                command's output.
-            env: Environment variables for the runs.
-            directory: The folder in which relative paths start and runs are made.
-            parameters: A list of `Real`, `Integer`, `Categorical` and `Ordinal`. For an installed
-                solver, give only those that change.
-            set: Values by name, each of which fixes a parameter, or any option of a ready-made target.
-                They hold for the default too, and go before `parameters`.
-            forbidden: Expressions such as ``"a + b > 1"``. A configuration for which one holds is never
-                run.
-            initial: Configurations to try first, each a mapping. Defaults stand for missing values.
-            instances: What to tune on: a file, a folder, a pattern, or a list of these, of values or of
-                `Instance`. By default an installed solver's shipped training set.
-            test_instances: What to test the winner on, in the same forms. ``"none"`` skips the test.
-            test_share: The share of `instances` to set aside, in place of `test_instances`.
-            test_elites: How many of the best configurations to test, the winner included.
-            repeats: Seeds for each instance, in a trial and in the test.
-            deterministic: The target ignores its seed, so no run is repeated with another seed.
-            method: ``"auto"``, ``"race"``, ``"calibra"``, ``"nm"``, ``"optuna"``, ``"random"``, an
-                installed `Method`, or a chain such as ``"calibra+nm"``.
-            eager: Never let a worker wait. The result then depends on timing. By default it is on if
-                `wall_time`, `solver_time` or `time_limit` is set.
-            batch_size: How many configurations are proposed at a time.
-            warm_start: An earlier study whose winner and runs to start from: its name or `Summary`.
-            seed: The source of all randomness.
-            budget: The most runs to tune with, not counting the test. Without a budget of any kind, the
-                method chooses one from the number of parameters.
-            wall_time: A budget of time on the clock.
-            solver_time: A budget for the summed time of all tuning runs.
-            min_run_time: The least time that a run counts for.
-            stop_at: End the tuning once the best configuration's mean cost is this good.
-            patience: End the tuning after this many runs without a gain.
-            objective: What is averaged over instances: the cost (``"mean"``), the relative ``"gap"`` to
-                the instance's best cost, or the ``"rank"`` on the instance.
-    <<<<<<< ours
-            best_known: The best known cost of each instance, as a mapping or the path of a table.
-            maximize: Higher costs are better. For a ready-made target, a model file that states no
-                sense maximises.
-    =======
-            best_known: The best known cost of each instance, as a mapping or the path of a table,
-                a published list, or a folder or pattern of ``.sol`` files.
-            maximize: Higher costs are better.
-    >>>>>>> theirs
-            pareto: Two or three measures to trade off, such as ``["cost", "seconds"]``. A name with a
-                leading ``-`` is maximised.
-            require: Conditions on the winner's mean measures, such as ``["violations == 0"]``.
-            tie_break: The measure that decides between equal costs.
-            per: Let parameters follow the instance's ``"class"``, or a feature such as ``"size"``.
-            features: That feature's value for each instance, as a mapping or the path of a table.
-            runtime: A run's cost is its time. This needs `time_limit`.
-            par: With `runtime`, a run that reaches `time_limit` costs this many times the limit.
-            bound_par: irace's ``boundPar``. Above 1, a printed cost of `time_limit` or more counts as
-                this many times the limit.
-            capping: Where time is the cost, end a run early once its configuration cannot win.
-            cap_step: The time limit of such a run is rounded up to a multiple of this time.
-            anytime: Tune for any time limit: a run's cost is the area under its curve.
-            effort_limit: The effort at which that area ends. By default the run's own limit, or else
-                the most effort that the default spends on a few training instances.
-            evals: The evaluations that one run of an installed solver may make.
-            time_limit: The time for one run.
-            timeout: The time after which a run is killed. By default it follows from `time_limit`.
-            memory_limit: The memory for one run: megabytes, or text such as ``"4G"``.
-            retries: Further tries of a run that crashes.
-            workers: How many runs to make at once. By default one for each core.
-            cores_per_run: The threads that one run may use. It lowers the default of `workers`.
-            clock: Time a run by the ``"wall"`` clock, which is the default, or by its ``"cpu"`` time.
+    Args:
+        name: The name under which it is stored. By default the target and the method, as in
+            ``"pso-auto"``.
+        algo: An installed solver, or several to choose among, as in ``"pso,sa"``. See `algos`.
+        problem: The problem that `algo` solves. By default ``"rtvp"``, or else the one problem that
+            has this solver.
+        minimize: Which cost to minimise, if the problem has several. By default its first.
+        function: Your own solver, or its name, as in ``"solver.py:solve"``. It is called as
+            ``function(params, instance, seed)``. It returns the cost, or a mapping with ``cost``
+            and further measures.
+        command: Your own executable, as a line or a list of words with placeholders, such as
+            ``"./solver {instance} --seed {seed} {params}"``. No shell runs it.
+        external: Another program makes the runs, through `ask` and `tell`.
+        protocol: How `command` is called and read: ``"template"``, or as a wrapper for ``"irace"``,
+            ``"paramils"``, ``"aclib"`` or ``"irace-aclib"``.
+        evaluator: irace's target evaluator, a second command that gives the cost.
+        cost_pattern: A regular expression. The first group of its last match in the command's
+            output is the cost. By default the cost is the last line.
+        cost_key: The key of the cost in the command's JSON output, such as ``"result.cost"``.
+        curve_pattern: A regular expression for the lines on which the command prints its best cost
+            so far. It has a group named ``cost``, and may have one named ``effort``.
+        measures: For each further number to read from the command's output, a name and a regular
+            expression.
+        ok_exit_codes: The command's exit statuses that mean success. By default ``[0]``.
+        switch: What precedes each value in ``{params}``. By default ``"--{name} "``.
+        switch_on: What stands for a parameter that is true, such as ``"-{name}"``.
+        switch_off: What stands for a parameter that is false, such as ``"-no-{name}"``.
+        config_template: A file with placeholders, filled in for each run. The command gets the
+            filled file as ``{config}``.
+        result_file: A file that the command writes in the run's folder. It is read in place of the
+            command's output.
+        env: Environment variables for the runs.
+        directory: The folder in which relative paths start and runs are made.
+        parameters: A list of `Real`, `Integer`, `Categorical` and `Ordinal`. For an installed
+            solver, give only those that change.
+        set: Values by name, each of which fixes a parameter, or any option of a ready-made target.
+            They hold for the default too, and go before `parameters`.
+        forbidden: Expressions such as ``"a + b > 1"``. A configuration for which one holds is never
+            run.
+        initial: Configurations to try first, each a mapping. Defaults stand for missing values.
+        instances: What to tune on: a file, a folder, a pattern, or a list of these, of values or of
+            `Instance`. By default an installed solver's shipped training set.
+        test_instances: What to test the winner on, in the same forms. ``"none"`` skips the test.
+        test_share: The share of `instances` to set aside, in place of `test_instances`.
+        test_elites: How many of the best configurations to test, the winner included.
+        repeats: Seeds for each instance, in a trial and in the test.
+        deterministic: The target ignores its seed, so no run is repeated with another seed.
+        method: ``"auto"``, ``"race"``, ``"calibra"``, ``"nm"``, ``"optuna"``, ``"random"``, an
+            installed `Method`, or a chain such as ``"calibra+nm"``.
+        eager: Never let a worker wait. The result then depends on timing. By default it is on if
+            `wall_time`, `solver_time` or `time_limit` is set.
+        batch_size: How many configurations are proposed at a time.
+        warm_start: An earlier study whose winner and runs to start from: its name or `Summary`.
+        seed: The source of all randomness.
+        budget: The most runs to tune with, not counting the test. Without a budget of any kind, the
+            method chooses one from the number of parameters.
+        wall_time: A budget of time on the clock.
+        solver_time: A budget for the summed time of all tuning runs.
+        min_run_time: The least time that a run counts for.
+        stop_at: End the tuning once the best configuration's mean cost is this good.
+        patience: End the tuning after this many runs without a gain.
+        objective: What is averaged over instances: the cost (``"mean"``), the relative ``"gap"`` to
+            the instance's best cost, or the ``"rank"`` on the instance.
+        best_known: The best known cost of each instance, as a mapping or the path of a table,
+            a published list, or a folder or pattern of ``.sol`` files.
+        maximize: Higher costs are better. For a ready-made target, a model file that states no
+            sense maximises.
+        pareto: Two or three measures to trade off, such as ``["cost", "seconds"]``. A name with a
+            leading ``-`` is maximised.
+        require: Conditions on the winner's mean measures, such as ``["violations == 0"]``.
+        tie_break: The measure that decides between equal costs.
+        per: Let parameters follow the instance's ``"class"``, or a feature such as ``"size"``.
+        features: That feature's value for each instance, as a mapping or the path of a table.
+        runtime: A run's cost is its time. This needs `time_limit`.
+        par: With `runtime`, a run that reaches `time_limit` costs this many times the limit.
+        bound_par: irace's ``boundPar``. Above 1, a printed cost of `time_limit` or more counts as
+            this many times the limit.
+        capping: Where time is the cost, end a run early once its configuration cannot win.
+        cap_step: The time limit of such a run is rounded up to a multiple of this time.
+        anytime: Tune for any time limit: a run's cost is the area under its curve.
+        effort_limit: The effort at which that area ends. By default the run's own limit, or else
+            the most effort that the default spends on a few training instances.
+        evals: The evaluations that one run of an installed solver may make.
+        time_limit: The time for one run.
+        timeout: The time after which a run is killed. By default it follows from `time_limit`.
+        memory_limit: The memory for one run: megabytes, or text such as ``"4G"``.
+        retries: Further tries of a run that crashes.
+        workers: How many runs to make at once. By default one for each core.
+        cores_per_run: The threads that one run may use. It lowers the default of `workers`.
+        clock: Time a run by the ``"wall"`` clock, which is the default, or by its ``"cpu"`` time.
 
-        Raises:
-            InputError: A setting is unknown, has an illegal value, or conflicts with another. Files,
-                solvers and methods are looked up later, by `check` or `tune`.
+    Raises:
+        InputError: A setting is unknown, has an illegal value, or conflicts with another. Files,
+            solvers and methods are looked up later, by `check` or `tune`.
 
-        Example:
-            >>> import tuner
-            >>> study = tuner.Study(algo="sa", instances="train/cat1", wall_time="1h30m")
-            >>> study.wall_time, study.method
-            (5400, 'auto')
+    Example:
+        >>> import tuner
+        >>> study = tuner.Study(algo="sa", instances="train/cat1", wall_time="1h30m")
+        >>> study.wall_time, study.method
+        (5400, 'auto')
     """
 
     name: str | None = None

@@ -50,7 +50,7 @@ def test_a_commands_help_has_examples_that_parse(name):
         ("check --zzz", "For the full list, see `tune check --help`."),
         ("list --zzz", "Choose from: --storage, --json, --help."),
         ("--verison", "Did you mean '--version'?"),
-        ("--algo sa --maximize", "the setting maximize has no flag. Put it in a study file"),
+        ("--algo sa --runtime", "the setting runtime has no flag. Put it in a study file"),
         ("zzz", "For the full list, see `tune --help`."),
         ("algos --problem zzz", "release-times"),
         ("init --algo zzz", "For the full list, see `tune algos`."),
