@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -98,6 +99,22 @@ def load(instance: Instance) -> Instance:
 @lru_cache(maxsize=_KEPT_IN_MEMORY)
 def matrices_of(instance: Instance) -> Scaled:
     return scaled(routing_of(instance.text), instance.rounding)
+
+
+def cost_of(instance: Instance, path: Path) -> float:
+    """Some published solutions state their cost in PyVRP's whole numbers, so it is computed."""
+    problem, fix = matrices_of(instance), "Give the best known costs in a table"
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "routes.sol")
+        copy.write_text(decode(content_of(path), path), encoding="ascii", errors="replace")
+        try:
+            solution = pyvrp.read_solution(copy, problem.data)
+        except (ValueError, IndexError, RuntimeError) as error:
+            raise InputError(f"its routes do not fit the instance: {error}. {fix}") from None
+    evaluator = pyvrp.CostEvaluator([0] * problem.data.num_load_dimensions, 0, 0)
+    if (cost := problem.cost(evaluator.cost(solution))) == math.inf:
+        raise InputError(f"its routes are infeasible, with the rounding {problem.rounding}. {fix}")
+    return cost
 
 
 def solve(instance: Instance, params: Mapping[str, Any], seed: int, effort: Effort) -> Solution:
