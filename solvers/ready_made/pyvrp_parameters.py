@@ -124,6 +124,7 @@ SOLVER = Solver(
         tabulate=tabulate,
         describe=describe,
         test_share=TEST_SHARE,
+        read_with=lambda instance: {"rounding": instance.rounding},
         features={"size": lambda instance: instance.locations},
         load=_LIBRARY.load,
     ),
