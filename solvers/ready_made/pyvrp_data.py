@@ -51,7 +51,7 @@ class Scaled:
 def scaled(routing: Routing, asked: str) -> Scaled:
     """Only distances are rounded. The other numbers are multiplied until they are whole."""
     rounding = _rounding(routing, asked)
-    precision, to_whole = ROUNDINGS.get(rounding) or (scale_for(routing.distances), nearest)
+    precision, to_whole = ROUNDINGS.get(rounding) or (_finest(routing.distances), nearest)
     tables = routing.tables
     shipments = tables.get(SHIPMENTS, np.zeros((0, 6)))
 
@@ -103,6 +103,14 @@ def _rounding(routing: Routing, asked: str) -> str:
         problem = f"the rounding {asked} would make many of this instance's distances 0"
         raise InputError(f"{problem}. Give --set rounding=none")
     return "none"
+
+
+def _finest(distances: Numbers) -> int:
+    """Files bar an arc with a huge distance, which must still fit."""
+    precision = scale_for(distances)
+    while precision > 1 and distances.max() * precision > MAX_VALUE:
+        precision //= 10
+    return precision
 
 
 def _whole(table: Numbers) -> list[list[int]]:

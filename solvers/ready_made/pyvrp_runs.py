@@ -152,9 +152,10 @@ def solve(instance: Instance, params: Mapping[str, Any], seed: int, effort: Effo
 
 def _solve_params(params: Mapping[str, Any]) -> Any:
     defaults, given = pyvrp.SolveParams(), by_table(params)
-    settings: dict[str, Any] = {
-        table: type(getattr(defaults, table))(**given[table]) for table in TABLES
-    }
+    try:
+        settings = {table: type(getattr(defaults, table))(**given[table]) for table in TABLES}
+    except ValueError as error:
+        raise InputError(f"PyVRP refuses these options: {error} Change one of them") from None
     if "operators" in params:
         names = operators_in(params["operators"])
         settings["operators"] = [getattr(pyvrp.search, name) for name in names]

@@ -62,6 +62,8 @@ _CLASHES = {
 }
 # CVRPLIB's sets A, B, E, F, M and P state the fleet for which their value holds in the COMMENT.
 _TRUCKS = re.compile(r"no of trucks: *([1-9]\d{0,3})\b.*value", re.IGNORECASE)
+# These sets of CVRPLIB are not rounded. Their COMMENT is a cost with decimals.
+_UNROUNDED_SETS = re.compile(r"(CMT|tai|Golden_|Li_)\d+[a-d]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -314,7 +316,7 @@ class _File:
             self.choice("EDGE_WEIGHT_FORMAT", ("FUNCTION", *FORMATS))
         axes = 3 if metric.endswith("3D") else 2
         if places is None or places.shape[1] != axes:
-            problem = f"{metric} needs a NODE_COORD_SECTION with {axes} coordinates in a row"
+            problem = f"{metric} needs a NODE_COORD_SECTION with exactly {axes} coordinates a row"
             raise self.refusal("EDGE_WEIGHT_TYPE", f"{problem}. Mend one of them")
         scale = self.count("SCALE", 10**6) if self.has("SCALE") else 1
         return to_whole(measure(places) * scale) / scale if to_whole else measure(places)
@@ -341,8 +343,7 @@ class _File:
             return "exact"
         if places is None or not metric.startswith(("EUC", "MAN", "MAX")):
             return "round" if is_whole(distances) else "none"
-        # CVRPLIB's sets CMT, tai, Golden and Li have their unrounded cost as the COMMENT.
-        if re.fullmatch(r"\d+\.\d+", comment):
+        if _UNROUNDED_SETS.fullmatch(self.text("NAME")) or re.fullmatch(r"\d+\.\d+", comment):
             return "none"
         if self.kind in ("MDVRPTW", "SDVRPTW", "HFVRP") or self.has(SHIPMENTS):
             return "exact"

@@ -117,7 +117,7 @@ def test_every_layout_of_a_matrix_gives_the_shortest_tour(part, order, run):
 
 def test_a_full_matrix_keeps_its_direction(run):
     layout = {"EDGE_WEIGHT_TYPE": "EXPLICIT", "EDGE_WEIGHT_FORMAT": "FULL_MATRIX"}
-    rows = [(1e8, 9, 0.25), (0.5, 1e8, 9), (9, 1, 1e8)]
+    rows = [(1e8, 1e9, 0.25), (0.5, 1e8, 9.123456789), (9, 1, 1e8)]
     solution = run(text_of(TYPE="ATSP", EDGE_WEIGHT=rows, **layout))
     assert (solution.cost, solution.solution) == (1.75, [[2, 1]])
 
@@ -134,6 +134,7 @@ WINDOWS = [(0, 99)] * 3
         ({}, "dimacs", "dimacs", 6.6),
         ({}, "exact", "exact", 6.65),
         ({}, "none", "none", UNROUNDED),
+        ({"NAME": "Tai75a"}, "auto", "none", UNROUNDED),
         ({"COMMENT": "6.65"}, "auto", "none", UNROUNDED),
         ({"TIME_WINDOW": WINDOWS}, "auto", "dimacs", 6.6),
         ({"TIME_WINDOW": WINDOWS, "TYPE": "MDVRPTW"}, "auto", "exact", 6.65),
@@ -265,6 +266,11 @@ def test_a_slip_in_an_operator_gets_near_matches():
     operators.check(operators.default)
     with pytest.raises(tuner.InputError, match="Did you mean 'SwapTails'"):
         operators.check("Relocate1,SwapTail")
+
+
+def test_options_that_contradict_each_other_are_refused(run):
+    with pytest.raises(tuner.InputError, match="max_penalty >= min_penalty"):
+        run(text_of(), {"min_penalty": 1e6})
 
 
 def test_the_cpu_clock_limits_a_run(run, monkeypatch):
