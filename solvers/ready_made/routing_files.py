@@ -70,7 +70,7 @@ def _vrplib(lines: list[tuple[int, str]]) -> dict[str, Entry]:
             break
         if heading := _HEADING.fullmatch(line):
             name, entry = (heading[1] or heading[2]).upper(), Entry(number, heading[3] or "")
-            entry.value, section = entry.value.strip(), entry if heading[1] else None
+            entry.value, section = " ".join(entry.value.split()), entry if heading[1] else None
             first = entries.setdefault(name, entry)
             if first is not entry and name == "COMMENT":
                 first.value += f" {entry.value}"

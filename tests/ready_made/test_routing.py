@@ -47,7 +47,7 @@ def text_of(places=TRIANGLE, depots=1, **entries):
 @pytest.fixture
 def run(tmp_path):
     def run(text, params=None, effort=None, **options):
-        (path := tmp_path / "a.vrp").write_text(text)
+        (path := tmp_path / "a.vrp").write_text(text, "utf-8")
         instance = SOLVER.problem.load(SOLVER.problem.read(path, **options))
         return SOLVER.solve(instance, params or {}, 1, effort or tuner.Effort(evals=40))
 
@@ -67,7 +67,7 @@ def run(tmp_path):
         ({"CAPACITY": 1, "DEMAND": [0, 0.5, 0.5]}, 120),
         ({"CAPACITY": 1, "DEMAND": [0, 0.5, 0.5001]}, 140),
         ({"CAPACITY": 1, "DEMAND": [0, 1, 1], "VEHICLES": 1}, math.inf),
-        ({"DISTANCE": 100, "COMMENT": "(GEOFF, No of trucks: 1, Optimal value: 9)"}, math.inf),
+        ({"DISTANCE": 100, "COMMENT": "GEOFF, No of\xa0trucks: 1, Best value: 9"}, math.inf),
         ({"DISTANCE": 100, "TYPE": "TSP"}, math.inf),
         ({"TYPE": "OVRP"}, 70),
         ({"TYPE": "OVRP", "VEHICLES": 1}, 80),
@@ -204,7 +204,7 @@ SHIPMENT = [(0, 0, 999, 0, 0, 0), (1, 0, 999, 0, 0, 3), (-1, 0, 999, 0, 2, 0)]
     ids=lambda value: "file" if "\n" in value else value,
 )
 def test_what_cannot_be_honoured_is_named(text, says, tmp_path):
-    (path := tmp_path / "a.vrp").write_text(text)
+    (path := tmp_path / "a.vrp").write_text(text, "utf-8")
     with pytest.raises(tuner.InputError, match=says):
         tuner.solve(path, algo="pyvrp")
 
@@ -280,7 +280,7 @@ def test_the_cpu_clock_limits_a_run(run, monkeypatch):
 
 def test_the_weight_of_waiting_is_searched_only_with_time_windows(tmp_path):
     def is_searched(text):
-        (path := tmp_path / "a.vrp").write_text(text)
+        (path := tmp_path / "a.vrp").write_text(text, "utf-8")
         return "weight_wait_time" in SOLVER.space_for([SOLVER.problem.read(path)], {}, 1).by_name
 
     assert (is_searched(text_of()), is_searched(SOLOMON.format(1))) == (False, True)
