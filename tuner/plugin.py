@@ -145,6 +145,8 @@ class Problem:
             a rounding that followed from its file. Summaries and solutions show them.
         load: Turns an instance into what `Solver.solve` takes. It is called before each run and is
             not timed, so it suits what is too large to keep for every instance.
+        cost_of: Gives the cost, on an instance, of the solution in a ``.sol`` file. As a best known
+            cost, it goes before the one that the file states, which may be on another scale.
     """
 
     name: str
@@ -163,6 +165,7 @@ class Problem:
     maximized: Callable[[Any], Any] | None = None
     read_with: Callable[[Any], Mapping[str, str]] | None = None
     load: Callable[[Any], Any] | None = None
+    cost_of: Callable[[Any, Path], float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -24,7 +24,7 @@ class Library:
     """Stands for the module `runs`, which imports `package` and is itself imported when needed.
 
     That module has the functions ``read``, ``solve`` and ``installed_defaults``. It may have
-    ``options``, ``maximized`` and ``load``, for the hooks of those names.
+    ``options``, ``maximized``, ``load`` and ``cost_of``, for the hooks of those names.
     """
 
     algo: str
@@ -76,6 +76,9 @@ class Library:
 
     def load(self, instance: Any) -> Any:
         return self._module.load(instance)
+
+    def cost_of(self, instance: Any, path: Path) -> float:
+        return float(self._module.cost_of(instance, path))
 
     def read(self, path: Path, **options: Any) -> Any:
         # Another problem's refused file is tried here, and should not wait for the import.

@@ -127,6 +127,7 @@ SOLVER = Solver(
         read_with=lambda instance: {"rounding": instance.rounding},
         features={"size": lambda instance: instance.locations},
         load=_LIBRARY.load,
+        cost_of=_LIBRARY.cost_of,
     ),
     name="pyvrp",
     library=_LIBRARY.package,

@@ -284,3 +284,15 @@ def test_the_weight_of_waiting_is_searched_only_with_time_windows(tmp_path):
         return "weight_wait_time" in SOLVER.space_for([SOLVER.problem.read(path)], {}, 1).by_name
 
     assert (is_searched(text_of()), is_searched(SOLOMON.format(1))) == (False, True)
+
+
+@pytest.mark.slow
+def test_a_best_known_cost_is_that_of_the_published_routes(tmp_path):
+    (folder := tmp_path / "set").mkdir()
+    (folder / "a.txt").write_text(SOLOMON.format(30))
+    study = tuner.Study(algo="pyvrp", instances=folder, best_known=folder, evals=5, budget=20)
+    (folder / "a.sol").write_text("Route #1: 1 2\nCost: 66\n")
+    with pytest.raises(tuner.InputError, match=r"a\.sol: its routes are infeasible"):
+        tuner.tune(study, workers=1)
+    (folder / "a.sol").write_text("Route #1: 1\nRoute #2: 2\nCost: 88\n")
+    assert tuner.tune(study, workers=1).to_dict()["settings"]["best_known"] == {"a": 8.8}

@@ -157,7 +157,7 @@ def prepare(
         eager=cannot_repeat if study.eager is None else study.eager,
     )
     if rows is None:
-        study, instances = with_best_known(study, instances)
+        study, instances = with_best_known(study, instances, solver.problem if solver else None)
         study, instances = with_features(study, instances, solver.problem if solver else None)
     traits = tuple(trait_of(study.per, row) for row in instances.rows) if study.per else ()
     if study.external and (live := [r for r in instances.rows if not r["digest"]]):

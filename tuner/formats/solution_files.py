@@ -39,8 +39,8 @@ def solutions_among(files: Iterable[Path]) -> set[Path]:
     return lists if lists != files else set()
 
 
-def solution_costs(files: Sequence[Path]) -> Iterator[tuple[str, float]]:
-    """The instance and cost of each .sol file among these, if it states a cost.
+def solution_costs(files: Sequence[Path]) -> Iterator[tuple[str, float, Path]]:
+    """The instance, cost and path of each .sol file among these, if it states a cost.
 
     An instance is named with its folders only if that tells it from another.
     """
@@ -57,7 +57,7 @@ def solution_costs(files: Sequence[Path]) -> Iterator[tuple[str, float]]:
             has_folder = not is_numbered and (len(solutions) > 1 or file.parent in homes)
             folder = file.parent.relative_to(base) if has_folder else Path()
             if (cost := _stated_cost(file)) is not None:
-                yield (folder / name).as_posix(), cost
+                yield (folder / name).as_posix(), cost, file
 
 
 def _stated_cost(path: Path) -> float | None:

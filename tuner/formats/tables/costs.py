@@ -38,7 +38,7 @@ def read_costs(path: Path, *, maximize: bool = False) -> dict[str, float]:
 
 def gather_costs(files: Sequence[Path], *, maximize: bool) -> dict[str, float]:
     """The best that the .sol and .solu files among these have for each instance."""
-    found = list(solution_costs(files))
+    found = [(name, cost) for name, cost, _ in solution_costs(files)]
     for file in files:
         if has_extension(file, ".solu"):
             found += read_costs(file, maximize=maximize).items()
