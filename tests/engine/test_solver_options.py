@@ -193,6 +193,15 @@ def test_a_later_test_refuses_the_other_sense_and_an_export_keeps_unusual_thread
     assert summary.threads == {"tuned": 2, "default": 2, "usual": 4, "exported": True}
     assert tomllib.loads(tuner.export(summary, format="native"))["threads"] == 2
     assert json.loads(tuner.export(summary))["params"]["threads"] == 2
+    assert tomllib.loads(tuner.export(summary, format="native", trial=1)) == {}
+
+
+@pytest.mark.slow
+def test_requirements_and_ties_are_in_the_models_sign():
+    summary = tuner.tune(study("up", require="cost >= 49", tie_break="threads"))
+    assert (summary.best.train, summary.recommendation.use) == (50, "winner")
+    front = tuner.tune(study("up", pareto=["cost", "-upper_bound"], method="auto"))
+    assert front.best.train == 50
 
 
 @pytest.mark.slow

@@ -254,13 +254,12 @@ def _threads(
     if not (any(threads) and best and default):
         return None
     cores = study.settings["cores_per_run"]
+    is_added = best.trial != default.trial and threads.to_export(best.params, cores)
     return {
         "tuned": threads.of_run(best.params, cores),
         "default": threads.of_run(default.params, cores),
         "usual": threads.usual,
-        "exported": bool(
-            best.params.get(threads.option or "") or threads.to_export(best.params, cores)
-        ),
+        "exported": bool(best.params.get(threads.option or "") or is_added),
     }
 
 

@@ -175,6 +175,7 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
                 later = failures.settle(again, study, None) if again.solved else result
             here = runs_at_once(available_cores(), study.cores_per_run)
             count = count or (executor.capacity if scheduler else here)
+            count = min(count, here) if workload.fills_cores and not scheduler else count
     written = sorted(name for name, _ in _files_in(workload.directory) - before)
     held = _held(later, study)
     start_up = max(_held(result, study) - held, 0)

@@ -99,9 +99,10 @@ def exported(
             key=("at",),
         )
     record = study.origin.get("solver", {})
-    threads = Threads(*record.get("threads", ())).to_export(
-        params, study.settings.get("cores_per_run")
-    )
+    threads = {}
+    if trial != study.default_trial:  # which has no gain that could depend on them
+        cores = study.settings.get("cores_per_run")
+        threads = Threads(*record.get("threads", ())).to_export(params, cores)
     if format == "native" and study.settings.get("config_template"):
         return _filled_template(study, database, params)
     if format == "native":

@@ -91,7 +91,6 @@ def prepare(
     if not directory.is_dir():
         raise InputError(f"the directory {directory} does not exist", key=("directory",))
     method = "+".join(parse_chain(study.method))
-    criteria = criteria_of(vars(study))
     _check_methods(study, method.split("+"))
     name = study.name or f"{_target_name(study)}-{method}".lstrip("-")[:80]
     solver = find_solver(study.algo, study.problem) if study.algo else None
@@ -166,6 +165,7 @@ def prepare(
     starts = [default] if default is not None and space.allows(default) else []
     if is_portfolio(study.algo):
         starts += each_default(space)
+    criteria = criteria_of(vars(study))
     # A slow run may be the one that is good in another measure.
     may_cap = study.capping and not (criteria.pareto or criteria.require)
     task = Task(
