@@ -199,7 +199,7 @@ def test_a_later_test_refuses_the_other_sense_and_an_export_keeps_unusual_thread
 @pytest.mark.slow
 def test_requirements_and_ties_are_in_the_models_sign():
     summary = tuner.tune(study("up", require="cost >= 49", tie_break="threads"))
-    assert (summary.best.train, summary.recommendation.use) == (50, "winner")
+    assert (summary.best.train, summary.requirements[0].train) == (50, {"cost": 50})
     front = tuner.tune(study("up", pareto=["cost", "-upper_bound"], method="auto"))
     assert front.best.train == 50
 

@@ -248,3 +248,11 @@ def test_the_form_starts_a_front_or_a_rule(page, fields, shown):
         page.get_by_label(label).fill(text)
     page.get_by_role("button", name="Start the study").click()
     expect(page.locator(shown)).to_be_visible()
+
+
+def test_the_solve_page_takes_fixed_values(page):
+    page.goto("/solve")
+    page.get_by_label("Solver and parameters").select_option("algo/sa-n1")
+    page.get_by_label("Fixed values").fill("itt = 4321\nt0=17")
+    page.get_by_role("button", name="Solve").click()
+    expect(page.locator("#solution")).to_contain_text("4321")
