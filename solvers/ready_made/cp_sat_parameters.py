@@ -5,7 +5,8 @@ Gap limits, precisions and whatever stops the search early are left out.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tuner import Categorical, Effort, Integer, Ordinal, Solver, Space
@@ -18,8 +19,10 @@ _BRANCHING = [
 _POLARITIES = ["POLARITY_FALSE", "POLARITY_TRUE", "POLARITY_RANDOM"]
 _WITH_LP = "linearization_level > 0"
 _LARGEST = 2**31 - 1
+_TEXTS = ("name", "log_prefix", "default_restart_algorithms")
+_LISTS = ("restart_algorithms", "subsolver_params")
 
-SPACE = Space(
+_GENERAL = Space(
     [
         on_off("cp_model_presolve", True),
         Integer("max_presolve_iterations", 1, 5, default=3, when="cp_model_presolve"),
@@ -29,27 +32,77 @@ SPACE = Space(
         Ordinal("cut_level", [0, 1], default=1, when=_WITH_LP),
         on_off("add_lp_constraints_lazily", True, _WITH_LP),
         Categorical("search_branching", _BRANCHING, default="AUTOMATIC_SEARCH"),
-        on_off("optimize_with_core", False),
-        on_off("exploit_best_solution", False),
         Categorical("initial_polarity", _POLARITIES, default="POLARITY_FALSE"),
         on_off("use_phase_saving", True),
         on_off("use_erwa_heuristic", False),
         on_off("use_sat_inprocessing", True),
         Integer("restart_period", 10, 1000, log=True, default=50),
         Integer("clause_cleanup_period", 1000, 50_000, log=True, default=10_000),
-        # These apply to scheduling models.
-        on_off("use_precedences_in_disjunctive_constraint", True),
-        on_off("use_dynamic_precedence_in_disjunctive", False),
-        on_off("use_overload_checker_in_cumulative", False),
-        on_off("use_timetable_edge_finding_in_cumulative", False),
+    ]
+)
+_CORE = on_off("optimize_with_core", False)
+_BEST_SOLUTION = on_off("exploit_best_solution", False)
+_DISJUNCTIVE = [
+    on_off("use_precedences_in_disjunctive_constraint", True),
+    on_off("use_dynamic_precedence_in_disjunctive", False),
+]
+_CUMULATIVE = [
+    on_off("use_overload_checker_in_cumulative", False),
+    on_off("use_timetable_edge_finding_in_cumulative", False),
+]
+# The search that is named goes first, so it runs however few the workers are.
+_SUBSOLVERS = ["", "no_lp", "max_lp", "quick_restart", "quick_restart_no_lp", "probing"]
+_OPTIMISING_SUBSOLVERS = ["core", "reduced_costs", "pseudo_costs", "lb_tree_search"]
+_PORTFOLIO = [on_off("use_feasibility_jump", True), on_off("use_feasibility_pump", True, _WITH_LP)]
+_LNS = [on_off("use_lns", True), on_off("use_rins_lns", True, "use_lns")]
+
+
+def _portfolio(subsolvers: Sequence[str], cores: int) -> list[Any]:
+    return [
+        Categorical("extra_subsolvers", subsolvers, default=""),
+        # With 0, CP-SAT chooses. The other workers are left for local search and LNS.
+        Categorical("num_full_subsolvers", sorted({0, cores // 2, cores}), default=0),
+        *_PORTFOLIO,
+    ]
+
+
+SPACE = Space(
+    [
+        *(*_GENERAL.parameters, _CORE, _BEST_SOLUTION, *_DISJUNCTIVE, *_CUMULATIVE),
+        *(*_portfolio([*_SUBSOLVERS, *_OPTIMISING_SUBSOLVERS], cores=8), *_LNS),
     ]
 )
 
 
-def parameters_text(params: Mapping[str, Any], effort: Effort) -> str:
+def space_for(models: Sequence[Any], fixed: Mapping[str, Any], cores: int) -> Space:
+    """The parameters that can act on some of these models, with so many workers."""
+    kinds = {kind for model in models for kind in model.constraint_kinds}
+    optimises = any(model.has_objective for model in models)
+    parameters: list[Any] = [*_GENERAL.parameters, *[_CORE, _BEST_SOLUTION] * optimises]
+    # CP-SAT derives disjunctions from cumulative constraints, and both from boxes.
+    if kinds & {"no_overlap", "cumulative", "no_overlap_2d"}:
+        parameters += _DISJUNCTIVE
+    if kinds & {"cumulative", "no_overlap_2d"}:
+        parameters += _CUMULATIVE
+    if fixed.get("num_workers", cores) > 1:
+        parameters += _portfolio(_SUBSOLVERS + _OPTIMISING_SUBSOLVERS * optimises, max(cores, 2))
+        parameters += _LNS * optimises
+    return Space(parameters)
+
+
+def parameters_text(params: Mapping[str, Any], effort: Effort | None = None) -> str:
     """``SatParameters`` in protobuf's text format."""
-    values = {**params, "num_workers": effort.cores}
-    return "".join(f"{name}: {spelled(value)}\n" for name, value in values.items())
+    lines = []
+    for name, value in params.items():
+        if name.endswith("subsolvers") and isinstance(value, str):
+            lines += [f"{name}: {json.dumps(each)}\n" for each in value.replace(",", " ").split()]
+        elif name in _TEXTS:
+            lines.append(f"{name}: {json.dumps(value)}\n")
+        elif name in _LISTS:
+            lines += [f"{name}: [{value}]\n"] * bool(value)
+        else:
+            lines.append(f"{name}: {spelled(value)}\n")
+    return "".join(lines)
 
 
 _LIBRARY = Library(
@@ -69,4 +122,8 @@ SOLVER = Solver(
     solve=_LIBRARY.solve,
     prepare=_LIBRARY.prepare,
     native=parameters_text,
+    options=_LIBRARY.options,
+    space_for=space_for,
+    threads_option="num_workers",
+    default_threads=lambda cores: cores,
 )

@@ -4,31 +4,41 @@ from __future__ import annotations
 
 import re
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from google.protobuf import message, text_format
-from ortools.sat import cp_model_pb2
+from ortools.sat import cp_model_pb2, sat_parameters_pb2
 from ortools.sat.python import cp_model
 
-from tuner import Effort, InputError, Solution, StudyError
+from tuner import Effort, InputError, Option, Solution, StudyError
 from tuner.files import decode
 from tuner_solvers.interrupts import run_until_interrupted
 from tuner_solvers.ready_made.cp_sat_parameters import SPACE, parameters_text
 from tuner_solvers.ready_made.model_files import content_of, format_of
-from tuner_solvers.ready_made.outcomes import cost_reporter, exact_solution
+from tuner_solvers.ready_made.outcomes import cost_reporter, exact_solution, limits_of, refusal_of
 
 _FIX = "Write it with CpModel.export_to_file, or leave it out"
 _TEXT_FORMATS = (".txt", ".pbtxt", ".textproto", ".txtpb")
 _LONGEST_COMPLAINT = 200
+_REFUSALS = {
+    "max_time_in_seconds": "Give --time-limit",
+    "random_seed": "The study gives each run its seed. Give --seed",
+    "num_search_workers": "Set num_workers, which has replaced it",
+    "catch_sigint_signal": "The tuner handles Ctrl-C. Set it in your own program",
+    "log_.*|debug_.*|output_.*|check_drat_proof|.*lrat.*": (
+        "Runs log nothing and write no files. Set it in your own program"
+    ),
+}
 
 
 class Model:
     """It is parsed again as it reaches a worker, so that no run is timed with parsing."""
 
-    def __init__(self, packed_text: bytes) -> None:
-        self._packed_text = packed_text
+    def __init__(self, packed_text: bytes, constraint_kinds: frozenset[str]) -> None:
+        self._packed_text, self.constraint_kinds = packed_text, constraint_kinds
         self.model: Any = cp_model.CpModel()
         proto = self.model.proto
         proto.parse_text_format(zlib.decompress(packed_text).decode())
@@ -39,8 +49,8 @@ class Model:
         else:
             self.maximize = proto.has_objective() and proto.objective.scaling_factor < 0
 
-    def __reduce__(self) -> tuple[type[Model], tuple[bytes]]:
-        return Model, (self._packed_text,)
+    def __reduce__(self) -> tuple[type[Model], tuple[bytes, frozenset[str]]]:
+        return Model, (self._packed_text, self.constraint_kinds)
 
 
 def _unique(names: list[str]) -> list[str]:
@@ -50,9 +60,43 @@ def _unique(names: list[str]) -> list[str]:
 
 
 def installed_defaults() -> dict[str, Any]:
-    defaults = cp_model.CpSolver().parameters
-    found = {name: getattr(defaults, name) for name in SPACE.by_name if hasattr(defaults, name)}
-    return {name: getattr(value, "name", value) for name, value in found.items()}
+    return {option.name: option.default for option in options() if option.name in SPACE.by_name}
+
+
+def options() -> Iterator[Option]:
+    """The fields of ``SatParameters``. A list is given as text, with commas."""
+    for field in sat_parameters_pb2.SatParameters.DESCRIPTOR.fields:
+        default, values = field.default_value, []
+        if default == []:
+            default = ""
+        elif enum := field.enum_type:
+            default, values = enum.values_by_number[default].name, list(enum.values_by_name)
+        elif field.type == field.TYPE_DOUBLE:
+            default = float(default)
+        yield Option(
+            name=field.name,
+            default=default,
+            values=values,
+            check=partial(_check, field.name),
+            refusal=refusal_of(field.name, _REFUSALS),
+        )
+
+
+def _check(name: str, value: Any) -> None:
+    """CP-SAT checks its parameters only as it starts to solve."""
+    text, solver = parameters_text({name: value}), cp_model.CpSolver()
+    try:
+        text_format.Parse(text, sat_parameters_pb2.SatParameters())
+    except text_format.ParseError as error:
+        raise InputError(f"CP-SAT refuses {name} = {value}: {error}") from None
+    # Other values may be valid only beside another parameter.
+    if name == "subsolver_params" or isinstance(value, bool):
+        return
+    solver.parameters.merge_text_format(text)
+    solver.parameters.stop_after_presolve = True
+    solver.parameters.catch_sigint_signal = False
+    if solver.solve(cp_model.CpModel()) == cp_model.MODEL_INVALID:
+        raise InputError(f"CP-SAT refuses {name} = {value}: {solver.response_proto.solution_info}")
 
 
 def read(path: Path) -> Model:
@@ -64,7 +108,8 @@ def read(path: Path) -> Model:
         raise InputError(f"this is no CP-SAT model: it has no variables. {_FIX}")
     # The solver's own class of models reads only text.
     text = text_format.MessageToString(proto, as_one_line=True)
-    model = Model(zlib.compress(text.encode(), 1))
+    kinds = frozenset(constraint.WhichOneof("constraint") for constraint in proto.constraints)
+    model = Model(zlib.compress(text.encode(), 1), kinds)
     if complaint := model.model.validate():
         complaint = " ".join(complaint.split())[:_LONGEST_COMPLAINT]
         raise InputError(f"CP-SAT finds this model invalid: {complaint}. Mend it, or leave it out")
@@ -105,22 +150,25 @@ class _OnSolution(cp_model.CpSolverSolutionCallback):  # type: ignore[misc]
 
 def solve(model: Model, params: Mapping[str, Any], seed: int, effort: Effort) -> Solution:
     solver: Any = cp_model.CpSolver()
-    if not solver.parameters.merge_text_format(parameters_text(params, effort)):
+    solver.parameters.num_workers = effort.cores
+    if not solver.parameters.merge_text_format(parameters_text(params)):
         raise InputError(f"CP-SAT refuses the parameters {dict(params)}")
     solver.parameters.random_seed = seed % 2**31
     solver.parameters.catch_sigint_signal = False  # or Ctrl-C would pass for a timeout
-    if effort.seconds:
-        solver.parameters.max_time_in_seconds = effort.seconds
+    solver.parameters.max_time_in_seconds, cpu_seconds = limits_of(effort)
     note = cost_reporter(effort, maximize=model.maximize)
     callback = _OnSolution(note) if note else None
-    status = run_until_interrupted(lambda: solver.solve(model.model, callback), solver.stop_search)
+    run = partial(solver.solve, model.model, callback)
+    status = run_until_interrupted(run, solver.stop_search, cpu_seconds)
 
     response = solver.response_proto
     if status == cp_model.MODEL_INVALID:
         raise StudyError(f"CP-SAT refused to start: {response.solution_info}")
+    # Its own checker has tried the solution on the model as given, apart from any presolve.
     found = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
     # It may give up a little before its limit, so the status decides and not the time.
     solved = status in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
+    solved |= found and solver.parameters.stop_after_first_solution
     objective, bound = response.objective_value, response.best_objective_bound
     if not model.has_objective:
         objective = bound = 0.0
@@ -135,4 +183,6 @@ def solve(model: Model, params: Mapping[str, Any], seed: int, effort: Effort) ->
         bound=bound if found else None,  # without a solution it may be a mere 0
         values=zip(model.names, response.solution, strict=True) if found else (),
         measures={"conflicts": response.num_conflicts, "branches": response.num_branches},
+        relative_gap=solver.parameters.relative_gap_limit,
+        absolute_gap=solver.parameters.absolute_gap_limit,
     )

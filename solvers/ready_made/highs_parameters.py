@@ -5,7 +5,7 @@ Tolerances, gaps and limits are left out, and so is PDLP, whose solutions are le
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tuner import Categorical, Effort, Integer, Ordinal, Real, Solver, Space
@@ -13,9 +13,10 @@ from tuner_solvers.ready_made.library import Library, exact_problem, on_off, spe
 
 _LARGEST = 2**31 - 1
 
-SPACE = Space(
+_PRESOLVE = Categorical("presolve", ["choose", "off"], default="choose")
+_FOR_MIPS = Space(
     [
-        Categorical("presolve", ["choose", "off"], default="choose"),
+        Categorical("mip_lp_solver", ["choose", "ipm"], default="choose"),
         on_off("mip_allow_restart", True),
         on_off("mip_root_presolve_only", False),
         on_off("mip_detect_symmetry", True),
@@ -32,19 +33,42 @@ SPACE = Space(
         Integer("mip_lp_age_limit", 1, 50, log=True, default=10),
         Integer("mip_pool_age_limit", 2, 200, log=True, default=30),
         Integer("mip_pool_soft_limit", 1, 50_000, log=True, default=10_000),
-        # These apply to models without integer variables.
-        Categorical("solver", ["choose", "ipm"], default="choose"),
-        Categorical("simplex_strategy", [1, 4], default=1),
-        Categorical("simplex_scale_strategy", [0, 2, 3, 4], default=2),
-        Categorical("simplex_dual_edge_weight_strategy", [-1, 0, 1, 2], default=-1),
     ]
 )
+_WITH_SIMPLEX = 'solver != "ipm"'
+# The LPs inside a MIP are solved with options of their own.
+_FOR_LPS = Space(
+    [
+        Categorical("solver", ["choose", "ipm"], default="choose"),
+        Categorical("simplex_strategy", [1, 4], default=1, when=_WITH_SIMPLEX),
+        Categorical("simplex_scale_strategy", [0, 2, 3, 4], default=2, when=_WITH_SIMPLEX),
+        Categorical(
+            "simplex_dual_edge_weight_strategy",
+            [-1, 0, 1, 2],
+            default=-1,
+            when="simplex_strategy == 1",
+        ),
+    ]
+)
+_PARALLEL = Categorical("parallel", ["choose", "off"], default="choose")
+
+SPACE = Space([_PRESOLVE, *_FOR_MIPS.parameters, _PARALLEL, *_FOR_LPS.parameters])
+
+
+def space_for(models: Sequence[Any], fixed: Mapping[str, Any], cores: int) -> Space:
+    """The options that can act on some of these models."""
+    are_mips = [model.is_mip and not fixed.get("solve_relaxation") for model in models]
+    parameters: list[Any] = [_PRESOLVE]
+    if any(are_mips):
+        parameters += [*_FOR_MIPS.parameters, *[_PARALLEL] * (cores > 1)]
+    if not all(are_mips):
+        parameters += _FOR_LPS.parameters
+    return Space(parameters)
 
 
 def options_file(params: Mapping[str, Any], effort: Effort) -> str:
     """What ``highs --options_file`` and ``Highs.readOptions`` read."""
-    options = {**params, "threads": effort.cores}
-    return "".join(f"{name} = {spelled(value)}\n" for name, value in options.items())
+    return "".join(f"{name} = {spelled(value)}\n" for name, value in params.items())
 
 
 _LIBRARY = Library(algo="highs", package="highspy", extra=None, runs="highs_runs", space=SPACE)
@@ -65,4 +89,8 @@ SOLVER = Solver(
     solve=_LIBRARY.solve,
     prepare=_LIBRARY.prepare,
     native=options_file,
+    options=_LIBRARY.options,
+    space_for=space_for,
+    threads_option="threads",
+    default_threads=lambda cores: cores,
 )

@@ -1,25 +1,35 @@
-"""Reading MPS and LP files with HiGHS, and solving them."""
+"""The models and options of HiGHS, and solving with it."""
 
 from __future__ import annotations
 
 import math
 import re
 import tempfile
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from highspy import Highs, HighsModelStatus, HighsStatus, ObjSense, SolutionStatus
+from highspy import (
+    Highs,
+    HighsModelStatus,
+    HighsOptions,
+    HighsStatus,
+    HighsVarType,
+    MatrixFormat,
+    ObjSense,
+    SolutionStatus,
+)
+from numpy.typing import NDArray
 
-from tuner import Effort, InputError, Solution, StudyError
-from tuner.files import decode
+from tuner import Effort, InputError, Option, Solution, StudyError
+from tuner.targets.claims import WRONG_ANSWER
 from tuner_solvers.interrupts import run_highs
+from tuner_solvers.ready_made.highs_files import name_in_file, read_model
 from tuner_solvers.ready_made.highs_parameters import SPACE
-from tuner_solvers.ready_made.model_files import content_of, format_of
-from tuner_solvers.ready_made.outcomes import cost_reporter, exact_solution
+from tuner_solvers.ready_made.outcomes import cost_reporter, exact_solution, limits_of, refusal_of
 
 _PROVEN = (
     HighsModelStatus.kOptimal,
@@ -27,137 +37,208 @@ _PROVEN = (
     HighsModelStatus.kUnbounded,
     HighsModelStatus.kUnboundedOrInfeasible,
 )
-_ENDINGS = {".mps": "ENDATA", ".lp": "End"}
-_COMPLAINT = re.compile(r"^(?:ERROR|WARNING): *(.*)", re.MULTILINE)
-_COMPLAINTS_SHOWN, _LONGEST_COMPLAINT = 2, 200
+_AT_A_GOAL = (HighsModelStatus.kObjectiveTarget, HighsModelStatus.kObjectiveBound)
+_AT_A_LIMIT = (
+    HighsModelStatus.kTimeLimit,
+    HighsModelStatus.kInterrupt,
+    HighsModelStatus.kIterationLimit,
+    HighsModelStatus.kSolutionLimit,
+)
+_REFUSALS = {
+    "time_limit": "Give --time-limit",
+    "random_seed": "The study gives each run its seed. Give --seed",
+    "output_flag|.*log_.*|.*_log|highs_.*_level": "Runs are silent. Set it in your own program",
+    ".*_file": "Runs read and write no other files. Set it in your own program",
+}
+_LISTED = re.compile(r"(?:range: \{([-+.\de]+|-inf), ([-+.\de]+|inf)\}.*\n)?^(\w+) =", re.MULTILINE)
+_FEASIBILITY = ("mip_feasibility_tolerance", "primal_feasibility_tolerance", "kkt_tolerance")
+# HiGHS applies its tolerances to the presolved and scaled model, so ours must be wider.
+_MARGIN = 100
+_INTEGER = (int(HighsVarType.kInteger), int(HighsVarType.kSemiInteger))
+_MAY_BE_ZERO = (int(HighsVarType.kSemiContinuous), int(HighsVarType.kSemiInteger))
+
+Floats = NDArray[np.float64]
+Matrix = tuple[NDArray[np.int32], NDArray[np.int32], Floats]  # by column: starts, rows, values
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """`arrays` are the arguments of ``passModel``, so that no run is timed with parsing."""
+    """It is kept as arrays, so that no run is timed with parsing.
 
-    arrays: tuple[Any, ...]
+    Attributes:
+        maximize: `None` if its file does not say.
+    """
+
     names: list[str]
-    maximize: bool
-    is_mip: bool
+    maximize: bool | None
+    offset: float
+    costs: Floats
+    bounds: tuple[Floats, Floats]
+    row_bounds: tuple[Floats, Floats]
+    matrix: Matrix
+    hessian: Matrix
+    hessian_format: int
+    kinds: NDArray[np.int32]
+
+    @property
+    def is_mip(self) -> bool:
+        return bool(self.kinds.any())
+
+    @property
+    def is_quadratic(self) -> bool:
+        return bool(len(self.hessian[2]))
 
 
 def installed_defaults() -> dict[str, Any]:
+    return {option.name: option.default for option in options() if option.name in SPACE.by_name}
+
+
+def options() -> Iterator[Option]:
+    """Those that HiGHS lists with their ranges, and the advanced ones that highspy names."""
     highs = _silent_highs()
-    found = {name: highs.getOptionValue(name) for name in SPACE.by_name}
-    return {name: value for name, (status, value) in found.items() if status == HighsStatus.kOk}
+    with tempfile.TemporaryDirectory() as folder:
+        highs.writeOptions(str(listing := Path(folder, "options.txt")))
+        ranges = {name: (low, high) for low, high, name in _LISTED.findall(listing.read_text())}
+    for name in dict.fromkeys([*ranges, *(n for n in dir(HighsOptions) if n[0] != "_")]):
+        status, default = highs.getOptionValue(name)
+        if status == HighsStatus.kOk:
+            low, high = ranges.get(name, ("", ""))
+            yield Option(
+                name=name,
+                default=default,
+                low=float(low or "-inf"),
+                high=float(high or "inf"),
+                check=partial(_check, name),
+                refusal=refusal_of(name, _REFUSALS),
+            )
+
+
+def _check(name: str, value: Any) -> None:
+    highs, log = Highs(), list[str]()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("log_to_console", False)
+    highs.cbLogging.subscribe(lambda event: log.append(event.message))
+    if highs.setOptionValue(name, value) == HighsStatus.kError:
+        why = " ".join("".join(log[-1:]).partition(":")[2].split())
+        raise InputError(f"HiGHS refuses {name} = {value}: {why}")
 
 
 def read(path: Path) -> Model:
-    if (format := format_of(path)) not in _ENDINGS:
-        raise InputError("HiGHS reads .mps and .lp files, also as .gz. Rename it, or leave it out")
-    text = decode(content_of(path), path)
-    # HiGHS takes a file that was cut short for a smaller model.
-    if not re.search(rf"^[ \t]*{_ENDINGS[format]}\b", text, re.IGNORECASE | re.MULTILINE):
-        raise InputError(
-            f"it has no line {_ENDINGS[format]}, so it is cut short or no {format[1:].upper()} "
-            "file. Write the model again, or leave it out"
-        )
-    highs, complaints = _parsed(text, format)
-    if highs is None or not highs.getNumCol():
-        why = complaints or "it finds no variables in it"
-        raise InputError(f"HiGHS cannot read this model: {why}. Mend it, or leave it out")
-    if complaints:
-        warnings.warn(f"{path}: HiGHS warns: {complaints}", stacklevel=2)
-    return _as_arrays(highs)
-
-
-def _parsed(text: str, format: str) -> tuple[Any, str]:
-    """HiGHS with the model or else `None`, and what its log complains of."""
-    highs, log = _silent_highs(), list[str]()
-    highs.setOptionValue("log_to_console", False)
-    highs.setOptionValue("output_flag", True)
-    highs.cbLogging.subscribe(lambda event: log.append(event.message))
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, f"model{format}")  # in plain UTF-8, however it was saved
-        copy.write_text(text, encoding="utf-8", newline="\n")
-        status = highs.readModel(str(copy))
-    said = _COMPLAINT.findall("".join(log).replace(str(copy), "the file"))
-    complaints = "; ".join(each.strip()[:_LONGEST_COMPLAINT] for each in said[:_COMPLAINTS_SHOWN])
-    return None if status == HighsStatus.kError else highs, complaints
-
-
-def _as_arrays(highs: Any) -> Model:
-    model = highs.getModel()
-    lp, hessian = model.lp_, model.hessian_
-    kinds = np.array([int(kind) for kind in lp.integrality_] or [0] * lp.num_col_, np.int32)
-    if kinds.any() and hessian.dim_:
+    highs, maximize = read_model(path)
+    highs.ensureColwise()
+    parsed = highs.getModel()
+    lp, hessian = parsed.lp_, parsed.hessian_
+    names = lp.col_names_ or [f"c{column}" for column in range(lp.num_col_)]
+    model = Model(
+        names=[name_in_file(name, path) for name in names],
+        maximize=maximize,
+        offset=lp.offset_,
+        costs=np.array(lp.col_cost_, float),
+        bounds=(np.array(lp.col_lower_, float), np.array(lp.col_upper_, float)),
+        row_bounds=(np.array(lp.row_lower_, float), np.array(lp.row_upper_, float)),
+        matrix=_arrays(lp.a_matrix_),
+        hessian=_arrays(hessian),
+        hessian_format=int(hessian.format_),
+        kinds=np.array([int(kind) for kind in lp.integrality_] or [0] * lp.num_col_, np.int32),
+    )
+    if model.is_mip and model.is_quadratic:
         raise InputError(
             "HiGHS cannot solve a quadratic model with integer variables. Leave it out"
         )
-    matrices = (lp.a_matrix_, hessian)
-    vectors = (lp.col_cost_, lp.col_lower_, lp.col_upper_, lp.row_lower_, lp.row_upper_)
-    entries = [
-        np.array(part, kind)
-        for matrix in matrices
-        for part, kind in zip(
-            (matrix.start_, matrix.index_, matrix.value_), (np.int32, np.int32, float), strict=True
-        )
-    ]
-    return Model(
-        arrays=(
-            *(lp.num_col_, lp.num_row_, len(entries[2]), len(entries[5])),
-            *(int(matrix.format_) for matrix in matrices),
-            *(int(lp.sense_), lp.offset_),
-            *(np.array(vector, float) for vector in vectors),
-            *entries,
-            kinds,
-        ),
-        names=list(lp.col_names_) or [f"c{column}" for column in range(lp.num_col_)],
-        maximize=lp.sense_ == ObjSense.kMaximize,
-        is_mip=bool(kinds.any()),
-    )
+    return model
+
+
+def _arrays(matrix: Any) -> Matrix:
+    starts, rows = (np.array(part, np.int32) for part in (matrix.start_, matrix.index_))
+    return starts, rows, np.array(matrix.value_, float)
+
+
+def maximized(model: Model) -> Model:
+    return replace(model, maximize=True)
 
 
 def solve(model: Model, params: Mapping[str, Any], seed: int, effort: Effort) -> Solution:
-    highs = _silent_highs()
-    fixed = {
-        "threads": effort.cores,
-        "random_seed": seed % 2**31,
-        "time_limit": float(effort.seconds or math.inf),
-    }
-    for name, value in {**params, **fixed}.items():
+    highs, (wall_seconds, cpu_seconds) = _silent_highs(), limits_of(effort)
+    ours = {"random_seed": seed % 2**31, "time_limit": wall_seconds}
+    for name, value in {"threads": effort.cores, **params, **ours}.items():
         if highs.setOptionValue(name, value) == HighsStatus.kError:
             raise InputError(f"HiGHS refuses {name} = {value}")
-    highs.passModel(*model.arrays)
-    note = cost_reporter(effort, maximize=model.maximize)
+    _pass(model, highs)
+    note = cost_reporter(effort, maximize=bool(model.maximize))
     if note:
         highs.cbMipImprovingSolution.subscribe(
             lambda event: note(event.data_out.objective_function_value)
         )
-    run_highs(highs)
+    run_highs(highs, cpu_seconds)
 
     status, info = highs.getModelStatus(), highs.getInfo()
     verdict = highs.modelStatusToString(status).lower()
-    if status not in (*_PROVEN, HighsModelStatus.kTimeLimit):
-        raise StudyError(f"HiGHS ended with the status {verdict!r}")
+    if status not in (*_PROVEN, *_AT_A_GOAL, *_AT_A_LIMIT):
+        hint = ". It solves only convex quadratic models" * model.is_quadratic
+        raise StudyError(f"HiGHS ended with the status {verdict!r}{hint}")
     is_optimal = status == HighsModelStatus.kOptimal
+    is_mip = model.is_mip and not params.get("solve_relaxation")
     is_feasible = info.primal_solution_status == int(SolutionStatus.kSolutionStatusFeasible)
     found = is_optimal or (is_feasible and status not in _PROVEN)
     objective = info.objective_function_value if found else None
+    values = highs.getSolution().col_value if found else []
+    tolerance = _MARGIN * max(highs.getOptionValue(name)[1] for name in _FEASIBILITY)
+    if found and (flaw := flaw_of(model, np.array(values), tolerance, is_mip=is_mip)):
+        raise StudyError(f"{WRONG_ANSWER}: in its solution, {flaw}")
     if note and objective is not None:  # a linear program has no earlier solutions
         note(objective)
     bound = objective if is_optimal else None
-    if model.is_mip and (is_optimal or status not in _PROVEN):
+    if is_mip and (is_optimal or status not in _PROVEN):
         bound = info.mip_dual_bound
+    # With a cutoff, a proof covers only the solutions that are better than it.
+    is_cut_off = math.isfinite(params.get("objective_bound", math.inf))
+    has_enough = status == HighsModelStatus.kSolutionLimit and "mip_max_improving_sols" in params
     return exact_solution(
-        verdict=verdict,
-        solved=status in _PROVEN,
-        infeasible=status == HighsModelStatus.kInfeasible,
-        maximize=model.maximize,
+        verdict="time limit reached" if status == HighsModelStatus.kInterrupt else verdict,
+        solved=status in (*_PROVEN, *_AT_A_GOAL) or (has_enough and found),
+        infeasible=status == HighsModelStatus.kInfeasible and not is_cut_off,
+        maximize=bool(model.maximize),
         objective=objective,
-        bound=bound,
-        values=zip(model.names, highs.getSolution().col_value, strict=True) if found else (),
+        bound=None if is_cut_off else bound,
+        values=zip(model.names, values, strict=True) if found else (),
         measures={
             "nodes": max(0, info.mip_node_count),
             "simplex_iterations": max(0, info.simplex_iteration_count),
         },
+        relative_gap=max(tolerance, params.get("mip_rel_gap", 0) * is_mip),
+        absolute_gap=params.get("mip_abs_gap", 0) * is_mip,
     )
+
+
+def _pass(model: Model, highs: Any) -> None:
+    sizes = map(len, (model.names, model.row_bounds[0], model.matrix[2], model.hessian[2]))
+    sense = ObjSense.kMaximize if model.maximize else ObjSense.kMinimize
+    highs.passModel(
+        *(*sizes, int(MatrixFormat.kColwise), model.hessian_format, int(sense), model.offset),
+        *(model.costs, *model.bounds, *model.row_bounds),
+        *(*model.matrix, *model.hessian, model.kinds),
+    )
+
+
+def flaw_of(model: Model, values: Floats, tolerance: float, *, is_mip: bool) -> str | None:
+    """What a solution breaks in the model as it was read. Large terms widen the `tolerance`."""
+    lower, upper = model.bounds
+    slack = tolerance * np.maximum(1, abs(values))
+    fits = (lower - slack <= values) & (values <= upper + slack)
+    fits |= np.isin(model.kinds, _MAY_BE_ZERO) & ((abs(values) <= slack) | (not is_mip))
+    if is_mip:
+        fits &= ~np.isin(model.kinds, _INTEGER) | (abs(values - values.round()) <= tolerance)
+    if not fits.all():
+        column = int(fits.argmin())
+        return f"{model.names[column]} is {values[column]:.10g}, which the model does not allow"
+    (starts, rows, entries), (lower, upper) = model.matrix, model.row_bounds
+    terms = entries * np.repeat(values, np.diff(starts))
+    sums = np.bincount(rows, terms, len(lower))
+    slack = tolerance * np.maximum(1, np.bincount(rows, abs(terms), len(lower)))
+    if len(broken := np.flatnonzero((sums < lower - slack) | (sums > upper + slack))):
+        row = broken[0]
+        allowed = f"{lower[row]:.10g} to {upper[row]:.10g}"
+        return f"constraint {row + 1} comes to {sums[row]:.10g}, and the model allows {allowed}"
+    return None
 
 
 def _silent_highs() -> Any:

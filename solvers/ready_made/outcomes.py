@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from tuner import Effort, Solution
+from tuner.targets.claims import TOLERANCE, USUAL_TOLERANCE
 
 _MOST_SHOWN = 40
 
@@ -22,15 +24,26 @@ def exact_solution(
     bound: float | None,
     values: Iterable[tuple[str, float]],
     measures: Mapping[str, float],
+    relative_gap: float = 0.0,
+    absolute_gap: float = 0.0,
 ) -> Solution:
-    """`objective` and `bound` are in the model's own sense. A cost is always minimised."""
+    """`objective` and `bound` are in the model's own sense. A cost is always minimised.
+
+    The gaps say how far from the optimum the run's options let it stop.
+    """
     sign = -1 if maximize else 1
     cost = math.inf if objective is None else sign * objective + 0.0
     lower = None if bound is None or not math.isfinite(bound) else sign * bound + 0.0
-    gap = None
+    gap, optimal = None, False
     if objective is not None and lower is not None:
         # Over the larger of the two, so that it stays finite where one of them is 0.
         gap = max(0.0, cost - lower) / (max(abs(cost), abs(lower)) or 1.0)
+        optimal = solved and cost - lower <= USUAL_TOLERANCE * max(1.0, abs(cost))
+    if verdict == "optimal" and not optimal and lower is not None:
+        verdict = "within the gap"
+    tolerance = max(relative_gap, absolute_gap / max(1.0, abs(objective or 0)))
+    if tolerance > USUAL_TOLERANCE:
+        measures = {**measures, TOLERANCE: tolerance}
     return Solution(
         cost=cost,
         solution={
@@ -39,11 +52,22 @@ def exact_solution(
             "values": {name: value for name, value in values if value},
         },
         lower_bound=math.inf if infeasible else lower,
-        optimal=solved and objective is not None,
+        optimal=optimal,
         status="ok" if solved else "timeout",
         gap=gap,
         measures=measures,
     )
+
+
+def refusal_of(option: str, refusals: Mapping[str, str]) -> str | None:
+    """The keys of `refusals` are patterns of names."""
+    return next((why for names, why in refusals.items() if re.fullmatch(names, option)), None)
+
+
+def limits_of(effort: Effort) -> tuple[float, float]:
+    """The seconds on the wall clock, which the solver watches itself, and those of CPU time."""
+    seconds = float(effort.seconds or math.inf)
+    return (math.inf, seconds) if effort.clock == "cpu" else (seconds, math.inf)
 
 
 def cost_reporter(effort: Effort, *, maximize: bool) -> Callable[[float], None] | None:

@@ -20,6 +20,8 @@ def _cp_sat(path, names):
     parameters = cp_model.CpSolver().parameters
     assert parameters.parse_text_format(path.read_text())
     values = {name: getattr(parameters, name) for name in names}
+    if "extra_subsolvers" in values:
+        values["extra_subsolvers"] = ",".join(values["extra_subsolvers"])
     return {name: getattr(value, "name", value) for name, value in values.items()}
 
 

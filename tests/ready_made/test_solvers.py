@@ -48,7 +48,6 @@ def samples(algo, count):
 def test_the_defaults_are_those_of_the_installed_version(algo, tmp_path):
     (empty := tmp_path / "empty").write_text("")
     default = solver_of(algo).space.default
-    assert len(default) == len(solver_of(algo).space)
     assert read_back(algo, empty, default) == dict(default)
 
 
@@ -83,7 +82,7 @@ def test_a_run_without_a_proof_is_a_timeout_whenever_it_gave_up(algo, tmp_path):
         solved = tuner.solve(path, algo=algo, time_limit=limit)
         assert (solved.status, solved.optimal) == ("timeout", False)
         if solved.gap is not None:
-            assert solved.gap == pytest.approx(1 - solved.cost / solved.lower_bound)
+            assert solved.gap == pytest.approx(1 - solved.cost / solved.upper_bound)
             assert solved.gap > 0
         json.dumps(solved.to_dict(), allow_nan=False)
 
@@ -108,8 +107,8 @@ def test_ctrl_c_ends_a_run_without_a_limit(algo, tmp_path):
 @pytest.mark.parametrize(
     ("text", "objective", "says"),
     [
-        (LP, 12.5, "cost -12.5, optimal"),
-        (LP.replace("End", "General\n x y\nEnd"), 11, "cost -11, optimal"),
+        (LP, 12.5, "cost 12.5, optimal"),
+        (LP.replace("End", "General\n x y\nEnd"), 11, "cost 11, optimal"),
         ("Minimize\n - 4 x + [ 2 x^2 ] / 2\nSubject To\n x <= 9\nEnd\n", -4, "optimal"),
         (LP.replace("b: x <= 2.5", "b: x >= 5"), None, "no feasible solution;"),
         (LP.replace("a: x + y", "a: x - y"), None, "unbounded"),
@@ -142,11 +141,11 @@ def test_cp_sat_proves_a_model_without_an_objective_or_a_solution(tmp_path):
     assert (solved.status, solved.solution["values"]) == ("ok", {"x#0": 2, "x#1": 1})
     model.maximize(0.5 * x)
     model.export_to_file(str(path))
-    assert tuner.solve(path, algo="cp-sat").cost == -1
+    assert tuner.solve(path, algo="cp-sat").cost == 1
     model.add(x == y)
     model.export_to_file(str(path))
     solved = tuner.solve(path, algo="cp-sat")
-    assert (solved.status, solved.cost, solved.lower_bound) == ("ok", math.inf, math.inf)
+    assert (solved.status, solved.cost, solved.upper_bound) == ("ok", -math.inf, -math.inf)
 
 
 @needs_pyvrp
@@ -225,7 +224,7 @@ def test_an_unreadable_file_is_named_before_the_study_starts(algo, damage, capsy
                 ("NAME : a\nDIMENSION : 900000", "line 2: DIMENSION .* 5,001, not '900000'"),
                 ("DIMENSION : 2\nVEHICLES : 999999999", "line 2: VEHICLES"),
                 ("DIMENSION : 2\nNODE_COORD_SECTION\n1 0 0\n2 0 1\n3 1 1", "line 2: .* 3 rows"),
-                ("DIMENSION : 2\nNODE_COORD_SECTION\n1 0 0\n2 0 1", "PyVRP cannot read"),
+                ("DIMENSION : 2\nNODE_COORD_SECTION\n1 0 0\n2 0 1", "no EDGE_WEIGHT_TYPE"),
             ]
         ),
     ],
@@ -272,7 +271,7 @@ def test_highs_and_cp_sat_share_a_process(order, tmp_path):
     runs = [(algo, str(write(algo, tmp_path / "model"))) for algo in ("highs", "cp-sat")[::order]]
     code = f"import tuner\nfor a, f in {runs}: print(round(tuner.solve(f, algo=a).cost))"
     costs = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert costs == [str(-best_profit(0))] * 2
+    assert costs == [str(best_profit(0))] * 2
 
 
 def test_highs_solves_the_model_that_it_reads_itself(tmp_path):

@@ -1,0 +1,209 @@
+"""Making HiGHS read the model that is in an MPS or LP file, whichever program wrote it.
+
+What HiGHS would misread is rewritten, and what it cannot solve is refused by name.
+"""
+
+from __future__ import annotations
+
+import re
+import tempfile
+import warnings
+from collections.abc import Mapping
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+from highspy import Highs, HighsStatus, ObjSense
+
+from tuner import InputError
+from tuner.files import decode
+from tuner_solvers.ready_made.model_files import content_of, format_of
+
+_ANY_LINE = re.IGNORECASE | re.MULTILINE
+# MIPLIB 3 and netlib give their MPS files no extension.
+_FORMATS = {".mps": "MPS", ".qps": "MPS", "": "MPS", ".lp": "LP"}
+_ENDINGS = {"MPS": "ENDATA", "LP": "End"}
+_FIX = "Mend it, or leave it out"
+
+_UNSUPPORTED = {
+    "MPS": {
+        "special ordered sets (SOS)": r"^(?:SOS|SETS)[ \t]*$|'SOSORG'",
+        "indicator constraints": r"^INDICATORS[ \t]*$",
+        "quadratic constraints": r"^QCMATRIX[ \t]+\S+[ \t]*$",
+        "cones": r"^CSECTION\b",
+        "general constraints": r"^GENCONS[ \t]*$",
+        "piecewise-linear functions": r"^PWL(?:OBJ|NAM|CON)[ \t]*$",
+        "user cuts": r"^(?:USER|MODEL)CUTS[ \t]*$",
+        "several scenarios": r"^SCENARIOS[ \t]+\d+[ \t]*$",
+        "several objectives": r"^ N[ \t]+\S+(?:[ \t]+[-+.\de]+){4}[ \t]*$",
+    },
+    "LP": {
+        "special ordered sets (SOS)": r"\bS[12][ \t]*::",
+        "indicator constraints": r"=[ \t]*[01][ \t]*<?->",
+        "general constraints": r"^[ \t]*General Constraints[ \t]*$",
+        "piecewise-linear functions": r"^PWL(?:Obj)?[ \t]*$",
+        "user cuts": r"^[ \t]*User Cuts[ \t]*$",
+        "several scenarios": r"^Scenario[ \t]+\w+[ \t]*$",
+        "several objectives": r"^[ \t]*m(?:ax|in)\w*[ \t]+multi-objectives",
+    },
+}
+
+_SENSE = re.compile(r"^OBJSENSE?\s+(?:\*.*\n\s*)*(\S+)", _ANY_LINE)
+_PULP_SENSE = re.compile(r"^\*SENSE:[ \t]*(\w+)", re.MULTILINE)
+_OBJECTIVE_NAME = re.compile(r"^OBJNAME\s+(\S+)", _ANY_LINE)
+_VECTORS = re.compile(r"^(RHS|RANGES|BOUNDS)[ \t]*\n((?:[ \t*].*\n|\n)*)", re.MULTILINE)
+_VECTOR_NAME = re.compile(r"^[ \t]+(\S+)(?:[ \t]+\S+[ \t]+\S+){1,2}[ \t]*$", re.MULTILINE)
+_BOUND_NAME = re.compile(r"^[ \t]+\w\w[ \t]+(\S+)[ \t]+\S+[ \t]+\S+[ \t]*$", re.MULTILINE)
+
+_NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)"
+_INDEXED_NAME = re.compile(r"(?<=[^\s\[\]+\-*/^:<>=])\[(?:[^\s\[\]]|\[[^\s\[\]]*\])*\]")
+_GUROBI_MARK = "\\ LP format - for model browsing"
+# Gurobi puts spaces around everything, and so allows names such as a-b and 2nd.
+_GUROBI_NAME = re.compile(
+    rf"(?<!\S)(?!(?:{_NUMBER}|[-+*/\[\]]|[<>]?=|\^2|semi-continuous)(?!\S))[^\s:]+", re.IGNORECASE
+)
+_RANGE = re.compile(
+    rf"^([^\s:]+:)[ \t]*({_NUMBER})[ \t]*<=([^<>=\n]+)(<=.*)$", re.IGNORECASE | re.MULTILINE
+)
+_BINARIES = re.compile(r"^[ \t]*(bin|binary|binaries)(?!\S)", _ANY_LINE)
+
+_COMPLAINT = re.compile(r"(ERROR|WARNING): *(.*)(?:\n *--> .*:(\d+):\d+)?")
+_CHANGES_THE_MODEL = re.compile(r"(?:definition|defined|valid|\"|\d): ignored|is ignored|same name")
+_LONGEST_COMPLAINT = 200
+
+
+def read_model(path: Path) -> tuple[Any, bool | None]:
+    """HiGHS with the model, and whether that maximises. `None` if the file does not say."""
+    if (format := _FORMATS.get(format_of(path))) is None:
+        raise InputError(
+            "HiGHS reads .mps and .lp files, also as .gz, .bz2 or .xz. Rename it, or leave it out"
+        )
+    text = decode(content_of(path), path).replace("\r\n", "\n")
+    is_gurobis = _GUROBI_MARK in text
+    if format == "LP":
+        text = re.sub(r"\\.*", "", text)
+    # HiGHS takes a file that was cut short for a smaller model.
+    if not re.search(rf"^[ \t]*{_ENDINGS[format]}\b", text, _ANY_LINE):
+        raise InputError(
+            f"it has no line {_ENDINGS[format]}, so it is cut short or no {format} file. "
+            "Write the model again, or leave it out"
+        )
+    _refuse_unsupported(text, _UNSUPPORTED[format], path)
+    return _read_lp(text, path, is_gurobis=is_gurobis) if format == "LP" else _read_mps(text, path)
+
+
+def name_in_file(name: str, path: Path) -> str:
+    """Undoes what `_escaped` did to the names of an LP file."""
+    if "~" not in name or format_of(path) != ".lp":
+        return name
+    return re.sub(r"~([0-9a-f]+)~", lambda found: chr(int(found[1], 16)), name)
+
+
+def _refuse_unsupported(text: str, features: Mapping[str, str], path: Path) -> None:
+    for feature, pattern in features.items():
+        if found := re.search(pattern, text, _ANY_LINE):
+            problem = f"the model has {feature}, which HiGHS does not support"
+            raise _refusal(f"{problem}. Write it without them, or leave it out", found, path)
+
+
+def _refusal(problem: str, found: re.Match[str], path: Path) -> InputError:
+    return InputError(problem, path=path, line=found.string.count("\n", 0, found.start()) + 1)
+
+
+def _read_mps(text: str, path: Path) -> tuple[Any, bool | None]:
+    sense = _SENSE.search(text) or _PULP_SENSE.search(text)
+    if sense and sense[1][:3].upper() not in ("MAX", "MIN"):
+        raise _refusal(f"the sense is {sense[1]!r}. Write MAX or MIN", sense, path)
+    if more := re.search(r"^ENDATA\s+^NAME\b", text, _ANY_LINE):
+        problem = "a second part follows ENDATA, and HiGHS would drop it"
+        raise _refusal(f"{problem}. Write the model as one part, or leave it out", more, path)
+    _refuse_several_vectors(text, path)
+    # A lazy constraint must hold like any other.
+    text = re.sub(r"^(?:LAZYCONS|DELAYEDROWS)[ \t]*$", "*", text, flags=_ANY_LINE)
+    text = _SENSE.sub(lambda found: "*" + "\n*" * found[0].count("\n"), text)
+    highs = _parsed(_with_named_objective(text, path), ".mps", path)
+    _refuse_unclear_bounds(highs.getLp(), text, path)
+    return highs, sense[1][:3].upper() == "MAX" if sense else None
+
+
+def _refuse_several_vectors(text: str, path: Path) -> None:
+    """They are alternatives, and HiGHS would merge them."""
+    if re.search(r"^ [NLGE] +\S+ +\S", text, re.MULTILINE):  # names with spaces cannot be split
+        return
+    for section in _VECTORS.finditer(text):
+        pattern = _BOUND_NAME if section[1] == "BOUNDS" else _VECTOR_NAME
+        if len(names := list(dict.fromkeys(pattern.findall(section[2])))) > 1:
+            problem = f"{section[1]} has several sets of values, such as {names[0]} and {names[1]}"
+            raise _refusal(f"{problem}. Keep one, or give them one name", section, path)
+
+
+def _with_named_objective(text: str, path: Path) -> str:
+    """HiGHS takes the first row of type N, whatever OBJNAME says."""
+    if not (named := _OBJECTIVE_NAME.search(text)):
+        return text
+    row = rf"^[ \t]*N[ \t]+{re.escape(named[1])}[ \t]*\n"
+    text, count = re.subn(row, "", _OBJECTIVE_NAME.sub("*", text), flags=re.MULTILINE)
+    if not count:
+        raise _refusal(f"OBJNAME names {named[1]}, which is no row of type N. {_FIX}", named, path)
+    return re.sub(r"^ROWS[ \t]*$", lambda _: f"ROWS\n N  {named[1]}", text, flags=_ANY_LINE)
+
+
+def _refuse_unclear_bounds(lp: Any, text: str, path: Path) -> None:
+    for name, lower, upper in zip(lp.col_names_, lp.col_lower_, lp.col_upper_, strict=False):
+        if lower == 0 > upper:
+            bound = rf"[ \t](?:.*[ \t])?{re.escape(name)}[ \t]"
+            found = re.search(rf"^[ \t]*U[PI]{bound}", text, re.MULTILINE)
+            if found and not re.search(rf"^[ \t]*L[OI]{bound}", text, re.MULTILINE):
+                problem = f"{name} has the upper bound {upper:g} and no lower one"
+                why = "Solvers differ on whether that is then 0 or minus infinity"
+                raise _refusal(f"{problem}. {why}. Add a bound LO or MI", found, path)
+
+
+def _read_lp(text: str, path: Path, *, is_gurobis: bool) -> tuple[Any, bool]:
+    text = re.sub(r"^[ \t]*Lazy Constraints[ \t]*$", "", text, flags=_ANY_LINE)
+    text = text.replace("~", "~7e~")
+    text = (_GUROBI_NAME if is_gurobis else _INDEXED_NAME).sub(_escaped, text)
+    text = _RANGE.sub(r"\1 \3 >= \2\n \3 \4", text)  # as JuMP writes a constraint with two sides
+    highs = _parsed(text, ".lp", path)
+    _bound_binaries(highs, text)
+    return highs, highs.getObjectiveSense()[1] == ObjSense.kMaximize
+
+
+def _escaped(name: re.Match[str]) -> str:
+    return re.sub(r"^[\d.]|[-+*/^:<>=\[\]]", lambda found: f"~{ord(found[0]):x}~", name[0])
+
+
+def _bound_binaries(highs: Any, text: str) -> None:
+    """HiGHS lets a binary variable keep wider bounds, such as ``free``."""
+    lp = highs.getLp()
+    columns = {name: column for column, name in enumerate(lp.col_names_)}
+    lowers, uppers = lp.col_lower_, lp.col_upper_
+    for header in _BINARIES.finditer(text):
+        if header[1] not in columns:
+            for name in takewhile(columns.__contains__, text[header.end() :].split()):
+                column = columns[name]
+                if lowers[column] < 0 or uppers[column] > 1:
+                    highs.changeColBounds(column, max(lowers[column], 0), min(uppers[column], 1))
+
+
+def _parsed(text: str, suffix: str, path: Path) -> Any:
+    highs, log = Highs(), list[str]()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("log_to_console", False)
+    highs.cbLogging.subscribe(lambda event: log.append(event.message))
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, f"model{suffix}")  # in plain UTF-8, however it was saved
+        copy.write_text(text, encoding="utf-8", newline="\n")
+        status = highs.readModel(str(copy))
+    said = _COMPLAINT.findall(name_in_file("".join(log).replace(str(copy), "the file"), path))
+    for kind, complaint, line in sorted(said, key=lambda each: each[0]):
+        if kind == "ERROR" or _CHANGES_THE_MODEL.search(complaint):
+            verb = "cannot read" if kind == "ERROR" else "would misread"
+            problem = f"HiGHS {verb} this model: {complaint.strip()[:_LONGEST_COMPLAINT]}"
+            is_syntax = suffix == ".lp" and "not supported" not in complaint
+            fix = "Mend it, or write the model as .mps" if is_syntax else _FIX
+            raise InputError(f"{problem}. {fix}", path=path, line=int(line) if line else None)
+    if status == HighsStatus.kError or not highs.getNumCol():
+        raise InputError(f"HiGHS cannot read this model: it finds no variables in it. {_FIX}")
+    if said:
+        warnings.warn(f"{path}: HiGHS warns: {said[0][1][:_LONGEST_COMPLAINT]}", stacklevel=2)
+    return highs
