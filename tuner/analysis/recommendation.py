@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -18,7 +18,8 @@ class Recommendation:
     """What a study's evidence says to use. Every export of parameters gives this.
 
     Attributes:
-        use: ``"winner"``, ``"default"``, or ``"none"`` if neither is shown to meet `require`.
+        use: ``"winner"``, ``"default"``, or ``"none"`` if neither is shown to meet `require`,
+            or both give wrong answers.
         trial: The number of that configuration, or `None`.
         reason: A sentence that says what to use, and why.
     """
@@ -51,11 +52,20 @@ def recommend(
     requirements: Sequence[RequirementResult],
     *,
     is_tested: bool,
+    is_wrong: Callable[[int | None], bool],
 ) -> Recommendation:
     """`tests` are oldest first. Without a default there are none, but it may be `is_tested`."""
     trials: dict[Side, int | None] = {"winner": winner, "default": default}
     side: Side
-    if winner == default:
+    if is_wrong(winner) and (default is None or is_wrong(default)):
+        who = "it gives" if default in (None, winner) else "it and the default both give"
+        reason = f"Do not use the winner (trial {winner}): {who} a wrong answer."
+        return Recommendation(use="none", trial=None, reason=reason)
+    if is_wrong(winner):
+        side, why = "default", "the winner gives a wrong answer"
+    elif is_wrong(default):
+        side, why = "winner", "the default gives a wrong answer"
+    elif winner == default:
         side, why = "default", "no other configuration beat it in the tuning"
     elif tests:
         side, why = _by_test(_deciding(tests), criteria)
@@ -68,6 +78,9 @@ def recommend(
     }
     if missed := " and ".join(unmet[side]):
         other: Side = "default" if side == "winner" else "winner"
+        if is_wrong(trials[other]):
+            reason = f"Use neither: the {side} is not shown to meet {missed}, and {why}."
+            return Recommendation(use="none", trial=None, reason=reason)
         if default is None or unmet[other]:
             nobody = "it is not" if default in (None, winner) else "neither it nor the default is"
             missed = " and ".join(each.rule for each in requirements)

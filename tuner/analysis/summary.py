@@ -36,6 +36,7 @@ from tuner.analysis.trial_runs import (
     trial_runs,
 )
 from tuner.analysis.wording import counted, failure_sentences
+from tuner.analysis.wrong_answers import wrong_answer_of, wrong_answer_warnings
 from tuner.criteria import criteria_of, mean_measures
 from tuner.records import Status
 from tuner.space import Value
@@ -323,6 +324,7 @@ class _Answer:
             self._criteria,
             self.requirements,
             is_tested=bool(self._test[0] or self._later_results()),
+            is_wrong=lambda trial: wrong_answer_of(stored, trial) is not None,
         )
 
     def _evidence(self) -> Iterator[Evidence]:
@@ -372,6 +374,7 @@ class _Answer:
         stored, best = self._stored, self.best
         if best is None:
             return
+        yield from wrong_answer_warnings(stored)
         yield from requirement_warnings(self.requirements, is_final=stored.state == "finished")
         # A higher cost may be the price of what else the study asks for.
         is_excused = any(each.met_by_default is False for each in self.requirements)

@@ -22,7 +22,7 @@ from tuner.engine.usage import WorkerUsage
 from tuner.errors import OutageError, StudyError
 from tuner.executors.base import Executor
 from tuner.executors.workload import Workload
-from tuner.records import Request, Result, Status
+from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.rules import on_instance
 from tuner.space import Configuration
 from tuner.study import Study
@@ -60,6 +60,7 @@ class Dispatcher:
         self._executor, self._recorder = executor, recorder
         self._criteria = criteria_of(vars(study))
         self.ended: dict[int, Result] = {}
+        self.refuted: list[tuple[int, InstanceSeed]] = []  # by trial, for the method to forget
         self.deadline = self.solver_seconds = math.inf
         self.usage = WorkerUsage(recorder.elapsed)
         self._last_recorded = recorder.elapsed
@@ -299,11 +300,12 @@ class Dispatcher:
         instance = request.pair.instance
         maximize = self._maximizes(instance)
         measures = turned(result.measures) if maximize else result.measures
-        wrong = self._proofs.check(number, request.trial, instance, measures)
+        wrong = self._proofs.check(number, instance, measures, maximize=self._maximizes(instance))
         if number in wrong:
             return as_refuted(result, wrong[number])
         for earlier, why in wrong.items():
             self._recorder.record_refuted(earlier, why)
+            self.refuted += self._recorder.places_of(earlier)
             if earlier in self.ended:
                 self.ended[earlier] = as_refuted(self.ended[earlier], why)
         return result

@@ -172,6 +172,9 @@ class LivePhase(Phase):
         for request, result in self._runs.take(numbers):
             del self.pending[request[:2]]
             self._state.enter(request, result, charged=self._step.method != TEST_PHASE)
+        while self._dispatcher.refuted:
+            trial, pair = self._dispatcher.refuted.pop()
+            self._state.history.refute(self._state.configurations[trial], pair)
         self._after_received = max([self._after_received - 1, *numbers]) + 1
 
     def _stop_if_good_enough(self, incumbent: Configuration) -> None:

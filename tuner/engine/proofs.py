@@ -7,82 +7,71 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from tuner.records import Result, Status
+from tuner.targets.claims import TOLERANCE, USUAL_TOLERANCE, WRONG_ANSWER
 from tuner.targets.solver import LOWER_BOUND, PROVEN, UPPER_BOUND
-
-# Solvers' own tolerances move an optimum by less than this share of it.
-_TOLERANCE = 1e-4
 
 
 class Claim(NamedTuple):
-    """A run's bounds on the optimum. Both are infinite if it says that there is no solution."""
+    """A run's bounds on the lowest cost. Both are infinite if it says that there is no solution."""
 
-    trial: int
     run: int
     lower: float
     upper: float
+    tolerance: float
 
-    def contradicts(self, other: Claim) -> bool:
-        return _exceeds(self.lower, other.upper) or _exceeds(other.lower, self.upper)
-
-    def __str__(self) -> str:
-        if self.lower == math.inf:
-            return "that there is no solution"
-        if self.upper == math.inf:
-            return f"that no cost is below {self.lower:.10g}"
-        if self.lower == -math.inf:
-            return f"a cost of {self.upper:.10g}"
-        if _exceeds(self.upper, self.lower):
-            return f"a cost of {self.upper:.10g} and a bound of {self.lower:.10g}"
-        return f"an optimum of {self.upper:.10g}"
+    def refutes(self, other: Claim) -> bool:
+        """Whether its solution is better than the other's bound allows."""
+        slack = max(self.tolerance, other.tolerance) * max(1.0, abs(self.upper))
+        return other.lower > self.upper + slack
 
 
 class Proofs:
-    """Of two runs that contradict each other, one has failed.
+    """A run whose proof or bound is refuted by another run's solution has failed, whoever made it.
 
-    The default's run is believed. Between other runs, the one with the better solution is believed.
     A solver checks its solutions, but cannot check that it has not cut one off.
     """
 
-    def __init__(self, default_trial: int | None) -> None:
-        self._default_trial = default_trial
-        self._claims: dict[int, list[Claim]] = {}
-        # The greatest lower and the least upper bound, which spare most runs a search.
-        self._tightest: dict[int, Claim] = {}
+    def __init__(self) -> None:
+        self._standing: dict[int, list[Claim]] = {}
+        self._best: dict[int, Claim] = {}
 
     def check(
-        self, run: int, trial: int, instance: int, measures: Mapping[str, float] | None
+        self,
+        run: int,
+        instance: int,
+        measures: Mapping[str, float] | None,
+        *,
+        maximize: bool = False,
     ) -> dict[int, str]:
-        """Take in a run. Returns why it has failed, or else why earlier ones have, by number."""
+        """Take in a run. Returns why it has failed, or else why earlier ones have, by number.
+
+        The `measures` are those of a cost to minimise. With `maximize`, messages negate them.
+        """
         if not measures or PROVEN not in measures:
             return {}
         upper = measures.get(UPPER_BOUND, math.inf)
         lower = measures.get(LOWER_BOUND, upper if measures[PROVEN] else -math.inf)
-        claim, claims = Claim(trial, run, lower, upper), self._claims.setdefault(instance, [])
-        tightest, refuted = self._tightest.get(instance, claim), []
-        if claim.contradicts(tightest):
-            refuted = [other for other in claims if claim.contradicts(other)]
-        if (believed := min([*refuted, claim], key=self._doubt)) is not claim:
-            return {run: _why(claim, believed)}
-        for other in refuted:
-            claims.remove(other)
-        claims.append(claim)
-        standing = claims if refuted else (tightest, claim)
-        self._tightest[instance] = claim._replace(
-            lower=max(c.lower for c in standing), upper=min(c.upper for c in standing)
-        )
-        return {other.run: _why(other, claim) for other in refuted}
-
-    def _doubt(self, claim: Claim) -> tuple[bool, float]:
-        return claim.trial != self._default_trial, claim.upper
+        claim = Claim(run, lower, upper, measures.get(TOLERANCE, USUAL_TOLERANCE))
+        best, standing = self._best.get(instance), self._standing.setdefault(instance, [])
+        if best and best.refutes(claim):
+            return {run: _why(claim, best, maximize=maximize)}
+        refuted = []
+        if best is None or claim.upper < best.upper:
+            self._best[instance] = claim
+            refuted = [other for other in standing if claim.refutes(other)]
+            standing[:] = [other for other in standing if not claim.refutes(other)]
+        standing.append(claim)
+        return {other.run: _why(other, claim, maximize=maximize) for other in refuted}
 
 
 def as_refuted(result: Result, why: str) -> Result:
     return result._replace(status=Status.CRASH, cost=None, message=why)
 
 
-def _exceeds(high: float, low: float) -> bool:
-    return high > low + _TOLERANCE * max(1.0, abs(low))
-
-
-def _why(wrong: Claim, right: Claim) -> str:
-    return f"it contradicts run {right.run + 1}: it reported {wrong}, and that run {right}"
+def _why(wrong: Claim, right: Claim, *, maximize: bool) -> str:
+    sign, side = (-1, "above") if maximize else (1, "below")
+    said = f"none is {side} {sign * wrong.lower + 0.0:.10g}"
+    if wrong.lower == math.inf:
+        said = "there is none"
+    found = f"run {right.run + 1} found a solution of {sign * right.upper + 0.0:.10g}"
+    return f"{WRONG_ANSWER}: {found}, but this run claimed that {said}"

@@ -45,11 +45,15 @@ class Recorder:
         return Past()
 
     def proofs(self, maximizes: Callable[[int], bool]) -> Proofs:
-        """What an exact solver's runs have shown so far. In a comparison, trial 0 is believed."""
-        return Proofs(default_trial=0)
+        """What an exact solver's runs have shown so far."""
+        return Proofs()
 
     def record_refuted(self, number: int, why: str) -> None:
         """A run that was recorded has turned out to be wrong."""
+
+    def places_of(self, number: int) -> list[tuple[int, InstanceSeed]]:
+        """The trial and pair of a run, if it is stored."""
+        return []
 
 
 class StoreRecorder(Recorder):
@@ -103,18 +107,21 @@ class StoreRecorder(Recorder):
 
     def proofs(self, maximizes: Callable[[int], bool]) -> Proofs:
         with read_study(self._writer.database, self._writer.name) as stored:
-            proofs = Proofs(stored.study.default_trial)
-            names = ("status", "number", "trial", "instance", "measures")
-            for status, number, trial, instance, measures in stored.run_figures(names):
+            proofs = Proofs()
+            names = ("status", "number", "instance", "measures")
+            for status, number, instance, measures in stored.run_figures(names):
                 if status != Status.CRASH:
                     maximize = maximizes(instance)
-                    proofs.check(
-                        number, trial, instance, turned(measures) if maximize else measures
-                    )
+                    proofs.check(number, instance, turned(measures) if maximize else measures)
         return proofs
 
     def record_refuted(self, number: int, why: str) -> None:
         self._writer.change_run(number, status=Status.CRASH.value, cost=None, message=why)
+
+    def places_of(self, number: int) -> list[tuple[int, InstanceSeed]]:
+        with read_study(self._writer.database, self._writer.name) as stored:
+            runs = stored.runs_numbered([number])
+            return [(run.trial, InstanceSeed(run.instance, run.repeat)) for run in runs]
 
     def _warn_once(self, number: int, caveat: str) -> None:
         kind = FlawedCurve.__name__ if isinstance(caveat, FlawedCurve) else caveat

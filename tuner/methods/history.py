@@ -91,6 +91,22 @@ class History:
             if result.cost > self.highest[instance]:
                 self.highest[instance] = result.cost
 
+    def refute(self, configuration: Configuration, pair: InstanceSeed) -> None:
+        """A run that was added has turned out to be wrong, so it is a failure after all."""
+        for history in self.of_measure.values():
+            history.refute(configuration, pair)
+        result, instance = self.results.get(configuration, {}).get(pair), pair.instance
+        if result is None or result.cost is None:
+            return
+        self.results[configuration][pair] = result._replace(status=Status.CRASH, cost=None)
+        self.failed.add(configuration)
+        self.failed_on.add(instance)
+        self.unsolved_on[instance] += result.solved
+        if not result.capped:
+            (costs := self.costs_on[instance]).remove(result.cost)
+            self.lowest[instance] = min(costs, default=np.inf)
+            self.highest[instance] = max(costs, default=-np.inf)
+
     def recent_costs(self, instance: int) -> Floats:
         return np.array(self.costs_on[instance][-_RECENT_COSTS:])
 
