@@ -89,7 +89,7 @@ def main():
     parser.add_argument("--time-limit", type=float, help="seconds a run: 10, or 1 for pyvrp")
     parser.add_argument("--train", type=int, default=30, help="instances")
     parser.add_argument("--test", type=int, default=30, help="instances")
-    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--workers", type=int, help="by default, as many as the cores allow")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--keep", type=Path, help="a new folder for the instances and studies")
     parser.add_argument("--defaults", action="store_true", help="only time the default")

@@ -63,12 +63,12 @@ _GUROBI_NAME = re.compile(
     rf"(?<!\S)(?!(?:{_NUMBER}|[-+*/\[\]]|[<>]?=|\^2|semi-continuous)(?!\S))[^\s:]+", re.IGNORECASE
 )
 _RANGE = re.compile(
-    rf"^([^\s:]+:)[ \t]*({_NUMBER})[ \t]*<=([^<>=\n]+)(<=.*)$", re.IGNORECASE | re.MULTILINE
+    rf"^([ \t]*[^\s:]+:)[ \t]*({_NUMBER})[ \t]*<=([^<>=\n]+)(<=.*)$", re.IGNORECASE | re.MULTILINE
 )
 _BINARIES = re.compile(r"^[ \t]*(bin|binary|binaries)(?!\S)", _ANY_LINE)
 
 _COMPLAINT = re.compile(r"(ERROR|WARNING): *(.*)(?:\n *--> .*:(\d+):\d+)?")
-_CHANGES_THE_MODEL = re.compile(r"(?:definition|defined|valid|\"|\d): ignored|is ignored|same name")
+_CHANGES_THE_MODEL = re.compile(r"has duplicate|not defined|not valid|is ignored|same name")
 _LONGEST_COMPLAINT = 200
 
 

@@ -1,6 +1,7 @@
 """The options of HiGHS that bear on its speed, from its own list of options.
 
 Tolerances, gaps and limits are left out, and so is PDLP, whose solutions are less exact.
+So is whatever HiGHS 1.13 lacks, because one unknown name makes it refuse a whole options file.
 """
 
 from __future__ import annotations
@@ -20,7 +21,6 @@ _FOR_MIPS = Space(
         on_off("mip_allow_restart", True),
         on_off("mip_root_presolve_only", False),
         on_off("mip_detect_symmetry", True),
-        on_off("mip_find_analytic_centre", True),
         Real("mip_heuristic_effort", 0, 0.3, step=0.005, default=0.05),
         on_off("mip_heuristic_run_feasibility_jump", True),
         on_off("mip_heuristic_run_rins", True),
@@ -68,7 +68,11 @@ def space_for(models: Sequence[Any], fixed: Mapping[str, Any], cores: int) -> Sp
 
 def options_file(params: Mapping[str, Any], effort: Effort) -> str:
     """What ``highs --options_file`` and ``Highs.readOptions`` read."""
-    return "".join(f"{name} = {spelled(value)}\n" for name, value in params.items())
+    lines = [f"{name} = {spelled(value)}\n" for name, value in params.items() if name != "threads"]
+    # HiGHS does not solve if its threads differ from those of an earlier solve in the process.
+    if "threads" in params:
+        lines.append(f"# Tuned with threads = {params['threads']}. Set it before any solve.\n")
+    return "".join(lines)
 
 
 _LIBRARY = Library(algo="highs", package="highspy", extra=None, runs="highs_runs", space=SPACE)

@@ -129,6 +129,12 @@ def test_cp_sat_searches_propagators_and_subsolvers_only_where_they_act(tmp_path
     assert {"use_lns", "extra_subsolvers"} <= searched("cp-sat", bag, cores=4) - plain
 
 
+def test_the_options_file_of_highs_only_mentions_threads():
+    (solver,) = tuner.algos("highs")
+    first, comment = solver.native({"threads": 3, "presolve": "off"}, tuner.Effort()).splitlines()
+    assert (first, comment[0], "threads = 3" in comment) == ("presolve = off", "#", True)
+
+
 @every_exact_solver
 def test_a_run_to_a_gap_keeps_a_true_bound(algo, tmp_path):
     (solver,) = tuner.algos(algo)
