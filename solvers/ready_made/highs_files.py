@@ -54,6 +54,7 @@ _OBJECTIVE_NAME = re.compile(r"^OBJNAME\s+(\S+)", _ANY_LINE)
 _VECTORS = re.compile(r"^(RHS|RANGES|BOUNDS)[ \t]*\n((?:[ \t*].*\n|\n)*)", re.MULTILINE)
 _VECTOR_NAME = re.compile(r"^[ \t]+(\S+)(?:[ \t]+\S+[ \t]+\S+){1,2}[ \t]*$", re.MULTILINE)
 _BOUND_NAME = re.compile(r"^[ \t]+\w\w[ \t]+(\S+)[ \t]+\S+[ \t]+\S+[ \t]*$", re.MULTILINE)
+_SEMI_BOUND = re.compile(r"^ SC(?=(?:[ \t]+\S+)?[ \t]+(\S+)[ \t]+\S+[ \t]*$)", re.MULTILINE)
 
 _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)"
 _INDEXED_NAME = re.compile(r"(?<=[^\s\[\]+\-*/^:<>=])\[(?:[^\s\[\]]|\[[^\s\[\]]*\])*\]")
@@ -121,7 +122,7 @@ def _read_mps(text: str, path: Path) -> tuple[Any, bool | None]:
     # A lazy constraint must hold like any other.
     text = re.sub(r"^(?:LAZYCONS|DELAYEDROWS)[ \t]*$", "*", text, flags=_ANY_LINE)
     text = _SENSE.sub(lambda found: "*" + "\n*" * found[0].count("\n"), text)
-    highs = _parsed(_with_named_objective(text, path), ".mps", path)
+    highs = _parsed(_with_semi_integers(_with_named_objective(text, path)), ".mps", path)
     _refuse_unclear_bounds(highs.getLp(), text, path)
     return highs, sense[1][:3].upper() == "MAX" if sense else None
 
@@ -146,6 +147,15 @@ def _with_named_objective(text: str, path: Path) -> str:
     if not count:
         raise _refusal(f"OBJNAME names {named[1]}, which is no row of type N. {_FIX}", named, path)
     return re.sub(r"^ROWS[ \t]*$", lambda _: f"ROWS\n N  {named[1]}", text, flags=_ANY_LINE)
+
+
+def _with_semi_integers(text: str) -> str:
+    """HiGHS makes an integer variable continuous if it has a bound of type SC."""
+    if not _SEMI_BOUND.search(text):
+        return text
+    marked = "".join(re.findall(r"'INTORG'(.*?)(?:'INTEND'|\nRHS\b)", text, re.DOTALL))
+    integers = set(re.findall(r"^[ \t]*(\S+)", marked, re.MULTILINE))
+    return _SEMI_BOUND.sub(lambda found: " SI" if found[1] in integers else found[0], text)
 
 
 def _refuse_unclear_bounds(lp: Any, text: str, path: Path) -> None:

@@ -210,7 +210,7 @@ def solve(model: Model, params: Mapping[str, Any], seed: int, effort: Effort) ->
 
 
 def _pass(model: Model, highs: Any) -> None:
-    sizes = map(len, (model.names, model.row_bounds[0], model.matrix[2], model.hessian[2]))
+    sizes = len(model.names), len(model.row_bounds[0]), len(model.matrix[2]), len(model.hessian[2])
     sense = ObjSense.kMaximize if model.maximize else ObjSense.kMinimize
     highs.passModel(
         *(*sizes, int(MatrixFormat.kColwise), model.hessian_format, int(sense), model.offset),

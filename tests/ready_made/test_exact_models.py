@@ -37,6 +37,11 @@ Binaries
 End
 """
 MAX = MPS.replace("ROWS", "OBJSENSE MAX\nROWS")
+SEMI_INTEGER = (
+    MAX.replace("    b  gain", "    M 'MARKER' 'INTORG'\n    b  gain")
+    .replace("    c  gain", "    M 'MARKER' 'INTEND'\n    c  gain")
+    .replace("BV BND  b", "LO BND  b  2\n SC BND  b  5")
+)
 GUROBI = "\\ LP format - for model browsing. Use MPS format to capture full model detail.\n"
 
 
@@ -50,6 +55,7 @@ def saved(tmp_path, text):
     [
         (MPS, 0),
         (MAX, 19),
+        (SEMI_INTEGER, 18),
         (f"*SENSE:Maximize\n{MPS}", 19),
         (f"*SENSE:Minimize\n{MPS}", 0),
         (f"OBJSENSE\n MAX\n{MPS}", 19),
