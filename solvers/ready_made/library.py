@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -49,16 +48,9 @@ class Library:
         except (ImportError, AttributeError) as error:
             problem = f"{self.algo} cannot use the installed {self.package}: {error}"
             raise InputError(f"{problem}. {upgrade}") from None
-        for parameter in self.space.parameters:
-            name, default = parameter.name, parameter.default
+        for name in self.space.by_name:
             if name not in installed:
                 raise InputError(f"the installed {self.package} has no parameter {name}. {upgrade}")
-            if installed[name] != default:
-                warnings.warn(
-                    f"the default of {name} is {installed[name]} in the installed {self.package}, "
-                    f"but {self.algo} takes it to be {default}. Give it a default in a study file",
-                    stacklevel=2,
-                )
         return module
 
     def prepare(self) -> None:

@@ -138,6 +138,14 @@ def test_a_run_has_the_solvers_own_threads_unless_told(given, cores, searched):
     assert (setup.study.cores_per_run, [*setup.task.space.by_name]) == (cores, searched)
 
 
+def test_the_installed_versions_default_is_the_one_to_beat(monkeypatch):
+    solver = find_solver("toy")
+    options = [replace(o, default=8) if o.name == "x" else o for o in solver.options()]
+    newer = replace(solver, options=lambda: options)
+    monkeypatch.setattr("tuner.engine.setup.find_solver", lambda *_: newer)
+    assert prepare(study("up")).default["x"] == 8
+
+
 def test_senses_that_conflict_are_refused():
     with pytest.raises(tuner.InputError, match="up maximises and bare minimises"):
         prepare(study("up", "bare"))

@@ -258,8 +258,6 @@ def test_another_version_of_a_solver_is_noticed(monkeypatch):
         monkeypatch.setattr(f"{library.__package__}.highs_runs.installed_defaults", lambda: known)
         return replace(highs_parameters._LIBRARY)
 
-    with pytest.warns(UserWarning, match="default of mip_lp_age_limit is 7 in the installed"):
-        library_when(mip_lp_age_limit=7).prepare()
     with pytest.raises(tuner.InputError, match=r"no parameter presolve\. .* --upgrade highspy"):
         library_when(presolve=None).prepare()
 

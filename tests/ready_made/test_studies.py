@@ -128,8 +128,10 @@ def test_the_objective_can_be_tuned_for_on_several_cores(tmp_path):
     path = write("highs", tmp_path / "model")
     summary = tuner.tune(tuner.Study(algo="highs", instances=path, time_limit=60, **given))
     assert summary.best.train == pytest.approx(tuner.solve(path, algo="highs").cost)
-    tuner.export(summary, file := tmp_path / "options.txt", format="native")
-    assert read_back("highs", file, ["threads"]) == {"threads": 2}
+    assert (summary.threads["tuned"], summary.threads["default"]) == (2, 2)
+    tuner.export(summary, file := tmp_path / "options.txt", format="native", trial=2)
+    assert read_back("highs", file, ["threads"]) == {"threads": 0}
+    assert file.read_text().startswith(f"# Tuned with highspy {summary.versions['highspy']}.")
 
 
 @needs_pyvrp

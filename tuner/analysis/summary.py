@@ -150,7 +150,7 @@ class Summary:
         changes: The changes to the target that a resume accepted: `what` changed, and after how
             many `runs`.
         threads: For a solver that has threads: how many the `tuned` and the `default` runs had, how
-            many it takes if left alone (`usual`), and whether the winner's export sets them
+            many it takes if left alone (`usual`), and whether the winner's export names them
             (`exported`).
         read_with: For each option that changes how files are read, how many instances were read
             with each value.

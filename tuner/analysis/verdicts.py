@@ -234,7 +234,7 @@ def _threads_note(algo: str, *, tuned: int, default: int, usual: int | None, exp
     if usual:
         had += f" Left alone, {algo} takes {usual} on the machine that began the study."
     if exported:
-        return f"{had} The result holds for that number, so the winner's export sets it."
+        return f"{had} The result holds for that number, so the winner's export names it."
     return f"{had} The export leaves the threads alone."
 
 
