@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from tuner import Categorical, Effort, Integer, Problem, Real, Solver, Space
+from tuner import Categorical, Effort, InputError, Integer, Problem, Real, Solver, Space
 from tuner_solvers.ready_made.library import TEST_SHARE, Library, on_off
 
 # By the tables of PyVRP's TOML file.
@@ -73,7 +73,15 @@ class Plan(NamedTuple):
 def space_for(instances: Sequence[Instance], fixed: Mapping[str, Any], cores: int) -> Space:
     can_wait = any(instance.has_windows for instance in instances)
     parameters = [p for p in SPACE.parameters if can_wait or p.name != "weight_wait_time"]
-    floor = [f"max_penalty < {fixed['min_penalty']}"] if "min_penalty" in fixed else []
+    least = fixed.get("min_penalty", 0)
+    if least > (most := fixed.get("max_penalty", SPACE.by_name["max_penalty"].default)):
+        is_set = "max_penalty" in fixed
+        raise InputError(
+            f"'min_penalty > max_penalty' is forbidden, but holds for min_penalty = {least:.12g} "
+            f"and {'' if is_set else 'the default '}max_penalty = {most:.12g}. "
+            + ("Change one of them" if is_set else "Set max_penalty too")
+        )
+    floor = [f"max_penalty < {least}"] if least and "max_penalty" not in fixed else []
     return Space(parameters, forbidden=[*SPACE.forbidden, *floor])
 
 

@@ -8,6 +8,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -118,7 +119,8 @@ def cost_of(instance: Instance, path: Path) -> float:
 
 
 def solve(instance: Instance, params: Mapping[str, Any], seed: int, effort: Effort) -> Solution:
-    problem, settings = matrices_of(instance), _solve_params(params)
+    problem = matrices_of(instance)
+    settings = _solve_params(params, problem)
     clock = time.process_time if effort.clock == "cpu" else time.perf_counter
     # PyVRP's own clock starts after the first descent, which would then be free of charge.
     started, iterations = clock(), itertools.count()
@@ -150,12 +152,18 @@ def solve(instance: Instance, params: Mapping[str, Any], seed: int, effort: Effo
     )
 
 
-def _solve_params(params: Mapping[str, Any]) -> Any:
+def _solve_params(params: Mapping[str, Any], problem: Scaled) -> Any:
     defaults, given = pyvrp.SolveParams(), by_table(params)
     try:
         settings = {table: type(getattr(defaults, table))(**given[table]) for table in TABLES}
     except ValueError as error:
         raise InputError(f"PyVRP refuses these options: {error} Change one of them") from None
+    penalty = settings["penalty"]
+    settings["penalty"] = replace(
+        penalty,
+        min_penalty=problem.penalty(penalty.min_penalty),
+        max_penalty=problem.penalty(penalty.max_penalty),
+    )
     if "operators" in params:
         names = operators_in(params["operators"])
         settings["operators"] = [getattr(pyvrp.search, name) for name in names]

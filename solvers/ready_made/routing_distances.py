@@ -77,13 +77,13 @@ def is_whole(values: Numbers) -> bool:
     return bool(np.allclose(values, np.rint(values), rtol=1e-13, atol=0))
 
 
-def scale_for(values: Numbers, least: int = 1) -> int:
-    """The power of ten that makes the values whole, or else keeps eight digits of a typical one."""
+def scale_for(values: Numbers, least: int = 1, digits: int = 8) -> int:
+    """The power of ten that makes the values whole, or else keeps `digits` of a typical one."""
     if is_whole(values * least):
         return least
     # The median is not swayed by a huge number that stands for no limit.
     scale, typical = least, np.median(abs(values[values != 0]))
-    while typical * scale < 1e7 and not is_whole(values * scale):
+    while typical * scale < 10 ** (digits - 1) and not is_whole(values * scale):
         scale *= 10
     return scale
 

@@ -19,6 +19,7 @@ Numbers = NDArray[np.float64]
 
 _LARGEST = 1e19
 _HEADING = re.compile(r"(\w+_SECTION)\s*:?|([A-Z]\w*)\s*:(.*)", re.IGNORECASE)
+_QUOTED = re.compile(r"""^(["'])(.*)\1$""")
 _SOLOMON_HEAD = 6
 _SOLOMON_WIDTH = 7
 _SOLOMON_COLUMNS = {
@@ -70,7 +71,8 @@ def _vrplib(lines: list[tuple[int, str]]) -> dict[str, Entry]:
             break
         if heading := _HEADING.fullmatch(line):
             name, entry = (heading[1] or heading[2]).upper(), Entry(number, heading[3] or "")
-            entry.value, section = " ".join(entry.value.split()), entry if heading[1] else None
+            entry.value = _QUOTED.sub(r"\2", " ".join(entry.value.split())).strip()
+            section = entry if heading[1] else None
             first = entries.setdefault(name, entry)
             if first is not entry and name == "COMMENT":
                 first.value += f" {entry.value}"

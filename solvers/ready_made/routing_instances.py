@@ -93,6 +93,9 @@ class _File:
                 raise self.refusal(name, problem)
             if f"{name}_SECTION" in entries:
                 raise self.refusal(name, f"{name} is both a key and a section. Keep one")
+        limit = entries.get("DISTANCE")
+        if limit and numbers_in(limit.value, limit.line).tolist() == [0]:  # it stands for no limit
+            self.entries = {name: entry for name, entry in entries.items() if entry is not limit}
         self.kind = self.text("TYPE") and self.choice("TYPE", _TYPES)
         self.size = self.count("DIMENSION", MOST_LOCATIONS)
         self.depots = self.count_depots()
@@ -107,6 +110,7 @@ class _File:
         }
         self.check_combination()
         self.check_tables(tables)
+        self.check_trucks(tables)
         if self.has("DISTANCE"):
             tables[self.limited_by_distance(tables)] = self.table("DISTANCE", self.vehicles, 1)
         places = tables.pop("NODE_COORD", None)
@@ -273,6 +277,25 @@ class _File:
             if (tables.get("TIME_WINDOW", windows) != windows).any():
                 problem = f"TIME_WINDOW_SECTION has other windows than {SHIPMENTS}_SECTION"
                 raise self.refusal("TIME_WINDOW", f"{problem}. Delete it")
+
+    def check_trucks(self, tables: Mapping[str, Numbers]) -> None:
+        """A fleet that only the COMMENT states is easily overlooked."""
+        if self.has("VEHICLES") or not _TRUCKS.search(self.text("COMMENT")):
+            return
+        if self.has("VEHICLES_RELOAD_DEPOT") or self.has("MUTUALLY_EXCLUSIVE_GROUP"):
+            return
+        required = tables.get("PRIZE", np.zeros((self.size, 1)))[:, 0] == 0
+        for name in ("DEMAND", "LINEHAUL", "BACKHAUL"):
+            if name in tables and "CAPACITY" in tables:
+                totals = tables[name][required].sum(axis=0), tables["CAPACITY"].sum(axis=0)
+                for load, room in zip(*totals, strict=False):
+                    if load > room and not np.isclose(load, room, rtol=1e-12, atol=0):
+                        raise self.refusal(
+                            "COMMENT",
+                            f"the COMMENT's number of trucks, {self.vehicles}, can carry "
+                            f"{room:.12g}, but {name}_SECTION needs {load:.12g}. "
+                            "Mend that number, or add VEHICLES with a larger one",
+                        )
 
     def check_shipments(self, table: Numbers) -> None:
         lines = list(self.entries[f"{SHIPMENTS}_SECTION"].rows)

@@ -15,6 +15,7 @@ pyvrp = pytest.importorskip("pyvrp")
 # Its sides are 30, 40 and 50 long.
 TRIANGLE = [(0, 0), (30, 0), (0, 40)]
 SKEWED = [(0, 0), (1, 1), (3, 0)]
+ONE_TRUCK = "No of trucks: 1, Best value: 9"
 SOLOMON = """S1
 
 VEHICLE
@@ -60,6 +61,11 @@ def run(tmp_path):
         ({}, 120),
         ({"DISTANCE": 100}, 140),
         ({"DISTANCE": 120}, 120),
+        ({"DISTANCE": 0}, 120),
+        ({"DISTANCE": "0.0", "VEHICLES_MAX_DISTANCE": 100}, 140),
+        ({"TYPE": '"OVRP"', "EDGE_WEIGHT_TYPE": "'EUC_2D'", "VEHICLES": '"1"'}, 80),
+        ({"COMMENT": ONE_TRUCK, "CAPACITY": 0.3, "DEMAND": [0, 0.1, 0.2]}, 120),
+        ({"COMMENT": ONE_TRUCK, "CAPACITY": 1, "DEMAND": [0, 1, 1], "PRIZE": [0, 0, 5]}, 65),
         ({"DISTANCE": 140, "SERVICE_TIME": 10}, 120),
         ({"DISTANCE": 140, "SERVICE_TIME": 10.2}, 140),
         ({"DISTANCE": 120, "SERVICE_TIME": [0, 0.01, 0]}, 140),
@@ -181,6 +187,8 @@ SHIPMENT = [(0, 0, 999, 0, 0, 0), (1, 0, 999, 0, 0, 3), (-1, 0, 999, 0, 2, 0)]
         (text_of(EDGE_WEIGHT_TYPE="XRAY1"), "line 2: .* 'XRAY1'"),
         (text_of(EDGE_WEIGHT_TYPE="EUC_3D"), "3 coordinates"),
         (text_of(EDGE_WEIGHT=[1, 2, 3]), "needs the EDGE_WEIGHT_TYPE EXPLICIT"),
+        (text_of(COMMENT=ONE_TRUCK, CAPACITY=3, DEMAND=[0, 2, 2]), "line 3: .* carry 3, .* 4"),
+        (text_of(VEHICLES_UNIT_DISTANCE_COST=1e17), "too many digits"),
         (text_of(SCALE=10), "SCALE with EUC_2D"),
         (text_of(DISTANCE=9, SERVICE_TIME=1, TIME_WINDOW=WINDOWS), "what DISTANCE limits"),
         (text_of(DISTANCE=9, VEHICLES_MAX_DISTANCE=8), "together with DISTANCE"),
@@ -244,6 +252,64 @@ def test_pyvrp_reads_a_written_solution_back_at_the_reported_cost(kind, seed, ru
     back = pyvrp.read_solution(written, pyvrp.read(tmp_path / "a.vrp", rounding))
     assert back.is_feasible()
     assert pyvrp.CostEvaluator([0], 0, 0).cost(back) / scale == solution.cost
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_decimals_in_every_field_give_the_cost_that_brute_force_finds(seed, run):
+    rng = np.random.default_rng(seed)
+
+    def drawn(low, high, size):
+        return rng.uniform(low, high, size).round(rng.choice([1, 2, 6]))
+
+    places, units, fixed = drawn(0, 30, (5, 2)), drawn(1, 2, 2), drawn(0, 9, 2)
+    demands, services = np.r_[0, drawn(2, 3, 4)], np.r_[0, drawn(0, 3, 4)]
+    prizes, closes = np.r_[0, 0, 0, drawn(5, 60, 2)], np.r_[999, drawn(45, 90, 4)]
+    capacities, limits, allowed = drawn(5, 8, 2), drawn(70, 120, 2), [[2, 3, 4, 5]] * 2
+    entries = {"DEMAND": [*demands], "SERVICE_TIME": [*services], "PRIZE": [*prizes]}
+    if seed & 1:
+        entries["VEHICLES_ALLOWED_CLIENTS"] = allowed = [[2, 4, 5], [3, 5]]
+    if seed & 2:
+        entries["VEHICLES_MAX_DISTANCE"] = [*limits]
+    if seed & 4:
+        entries["TIME_WINDOW"] = [(0, time) for time in closes]
+    if seed % 5 == 0:
+        units[0] = 0
+
+    def cost_of(vehicle, route):
+        legs = [math.dist(*places[[a, b]]) for a, b in itertools.pairwise([0, *route, 0])]
+        arrivals = np.cumsum(legs + services[[0, *route]])
+        is_broken = (
+            demands[[*route]].sum() > capacities[vehicle] + 1e-9
+            or any(client + 1 not in allowed[vehicle] for client in route)
+            or (seed & 2 and sum(legs) > limits[vehicle])
+            or (seed & 4 and (arrivals > closes[[*route, 0]]).any())
+        )
+        return math.inf if is_broken else sum(legs) * units[vehicle] + fixed[vehicle] * bool(route)
+
+    best = min(
+        cost_of(0, order[:cut]) + cost_of(1, order[cut:]) + prizes.sum() - prizes[[*order]].sum()
+        for optional in ([], [3], [4], [3, 4])
+        for order in itertools.permutations([1, 2, *optional])
+        for cut in range(len(order) + 1)
+    )
+    fleet = {"VEHICLES_UNIT_DISTANCE_COST": [*units], "VEHICLES_FIXED_COST": [*fixed]}
+    text = text_of(places, VEHICLES=2, CAPACITY=[*capacities], **fleet, **entries)
+    solution = run(text, effort=tuner.Effort(evals=200), rounding="none")
+    assert solution.cost == pytest.approx(best, rel=1e-4)
+
+
+def test_a_value_that_clashes_with_a_default_names_the_other_option(tmp_path):
+    (path := tmp_path / "a.vrp").write_text(text_of(), "utf-8")
+    says = "^.min_perturbations > max_perturbations. is forbidden, .* Set max_perturbations too"
+    with pytest.raises(tuner.InputError, match=says):
+        tuner.solve(path, algo="pyvrp", params={"min_perturbations": 30})
+
+
+def test_a_least_penalty_above_the_default_most_needs_both_to_be_set():
+    with pytest.raises(tuner.InputError, match=r"^'min_penalty > .* Set max_penalty too"):
+        SOLVER.space_for([], {"min_penalty": 2e5}, 1)
+    space = SOLVER.space_for([], {"min_penalty": 2e5, "max_penalty": 3e5}, 1)
+    assert not space.violated({**space.default, "max_penalty": 3e5})
 
 
 def test_options_outside_the_space_reach_pyvrp_and_its_file(run, monkeypatch, tmp_path):

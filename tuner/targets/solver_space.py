@@ -45,9 +45,24 @@ def checked_values(solver: Solver, given: Mapping[str, Any]) -> Configuration:
         return legal_space(solver).check(given)
     changes = adopted(solver, [Categorical(name, [value]) for name, value in given.items()])
     values = fixed_values(changes)
-    if rule := solver.space.violated({**(solver.space.default or {}), **values}):
-        raise InputError(f"{Configuration(values)} is forbidden by {quoted(rule)}")
+    _check_rules(solver, values)
     return Configuration(values)
+
+
+def _check_rules(solver: Solver, values: Mapping[str, Any]) -> None:
+    """Refuses values that break a rule, by themselves or with the defaults of the others."""
+    defaults = {name: option.default for name, option in options_of(solver).items()}
+    merged = {**(solver.space.default or {}), **defaults, **values}
+    if not (text := solver.space.violated(merged)):
+        return
+    names = sorted(next(rule.names for rule in solver.space.rules if rule.text == text))
+    left = [name for name in names if merged[name] == defaults.get(name)]
+    pairs = (
+        f"{'the default ' if name in left else ''}{name} = {format_value(merged[name])}"
+        for name in sorted(names, key=left.__contains__)
+    )
+    fix = f"Set {' or '.join(left)} too" if left else "Change one of them"
+    raise InputError(f"{quoted(text)} is forbidden, but holds for {' and '.join(pairs)}. {fix}")
 
 
 def legal_space(solver: Solver, space: Space | None = None) -> Space:
@@ -61,6 +76,7 @@ def legal_space(solver: Solver, space: Space | None = None) -> Space:
     )
     # An option whose default is infinite has it by being left out.
     kept = {p.name: p for p in widened if p.has_default}
+    _check_rules(solver, {name: p.default for name, p in kept.items()})
     rules = (rule.text for rule in solver.space.rules if rule.names <= kept.keys())
     return Space(kept.values(), forbidden=rules)
 
