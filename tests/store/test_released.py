@@ -47,6 +47,7 @@ def test_its_studies_read_as_they_did(folder):
     with (folder / "runs.csv").open() as file:
         assert holds(runs_of("finished"), list(csv.DictReader(file)))
     assert "on training instances with fresh seeds" in tuner.report("finished")
+    assert "Interrupted at" in tuner.report("unfinished")
 
 
 @pytest.mark.filterwarnings("error")
