@@ -5,10 +5,11 @@ What HiGHS would misread is rewritten, and what it cannot solve is refused by na
 
 from __future__ import annotations
 
+import math
 import re
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -48,13 +49,20 @@ _UNSUPPORTED = {
     },
 }
 
-_SENSE = re.compile(r"^OBJSENSE?\s+(?:\*.*\n\s*)*(\S+)", _ANY_LINE)
+# An indented line with numbers is about a row or column of that name.
+_SENSE = re.compile(r"^(?:[ \t]+(?=\w+[ \ta-z]*$))?OBJSEN[SC]E?\s+(?:\*.*\n\s*)*(\S+)", _ANY_LINE)
 _PULP_SENSE = re.compile(r"^\*SENSE:[ \t]*(\w+)", re.MULTILINE)
 _OBJECTIVE_NAME = re.compile(r"^OBJNAME\s+(\S+)", _ANY_LINE)
 _VECTORS = re.compile(r"^(RHS|RANGES|BOUNDS)[ \t]*\n((?:[ \t*].*\n|\n)*)", re.MULTILINE)
 _VECTOR_NAME = re.compile(r"^[ \t]+(\S+)(?:[ \t]+\S+[ \t]+\S+){1,2}[ \t]*$", re.MULTILINE)
 _BOUND_NAME = re.compile(r"^[ \t]+\w\w[ \t]+(\S+)[ \t]+\S+[ \t]+\S+[ \t]*$", re.MULTILINE)
 _SEMI_BOUND = re.compile(r"^ SC(?=(?:[ \t]+\S+)?[ \t]+(\S+)[ \t]+\S+[ \t]*$)", re.MULTILINE)
+_IMPLIED_BOUNDS: Mapping[str, Mapping[str, float]] = {
+    "BV": {"LI": 0, "UI": 1},
+    "FR": {"LO": -math.inf, "UP": math.inf},
+    "MI": {"LO": -math.inf},
+    "PL": {"UP": math.inf},
+}
 
 _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)"
 _INDEXED_NAME = re.compile(r"(?<=[^\s\[\]+\-*/^:<>=])\[(?:[^\s\[\]]|\[[^\s\[\]]*\])*\]")
@@ -93,6 +101,17 @@ def read_model(path: Path) -> tuple[Any, bool | None]:
     return _read_lp(text, path, is_gurobis=is_gurobis) if format == "LP" else _read_mps(text, path)
 
 
+def read_unaided(path: Path) -> Any:
+    """HiGHS with what it makes of the file by itself."""
+    highs = Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, f"model{format_of(path)}")
+        copy.write_text(decode(content_of(path), path), encoding="utf-8", newline="\n")
+        highs.readModel(str(copy))
+    return highs
+
+
 def name_in_file(name: str, path: Path) -> str:
     """Undoes what `_escaped` did to the names of an LP file."""
     if "~" not in name or format_of(path) != ".lp":
@@ -122,9 +141,50 @@ def _read_mps(text: str, path: Path) -> tuple[Any, bool | None]:
     # A lazy constraint must hold like any other.
     text = re.sub(r"^(?:LAZYCONS|DELAYEDROWS)[ \t]*$", "*", text, flags=_ANY_LINE)
     text = _SENSE.sub(lambda found: "*" + "\n*" * found[0].count("\n"), text)
-    highs = _parsed(_with_semi_integers(_with_named_objective(text, path)), ".mps", path)
+    rewritten = _with_semi_integers(_with_named_objective(text, path))
+    try:
+        highs = _parsed(rewritten, ".mps", path)
+    except InputError as error:
+        if "has duplicate" not in error.problem:
+            raise
+        highs = _parsed(_VECTORS.sub(_without_repeats, rewritten), ".mps", path)
     _refuse_unclear_bounds(highs.getLp(), text, path)
+    if highs.getObjectiveSense()[1] == ObjSense.kMaximize:
+        return highs, True
     return highs, sense[1][:3].upper() == "MAX" if sense else None
+
+
+def _without_repeats(section: re.Match[str]) -> str:
+    """HiGHS drops a whole entry that repeats part of another, such as BV after LO 0."""
+    lines = [line.split() for line in section[2].splitlines() if line.strip()[:1] not in "*"]
+    try:
+        kept = list(_distinct_bounds(lines) if section[1] == "BOUNDS" else _distinct_values(lines))
+    except (ValueError, LookupError):  # HiGHS says what is wrong with it
+        return section[0]
+    return "".join([f"{section[1]}\n", *(f" {entry}\n" for entry in kept)])
+
+
+def _distinct_values(lines: list[list[str]]) -> Iterator[str]:
+    pairs = (words[n : n + 2] for words in lines for n in range(len(words) % 2, len(words), 2))
+    for row, value in dict.fromkeys((row, float(value)) for row, value in pairs):
+        yield f"~set {row} {value}"
+
+
+def _distinct_bounds(lines: list[list[str]]) -> Iterator[str]:
+    """Each entry is split into its sides, so only those that disagree are still repeated."""
+    kinds: dict[tuple[str, str, float], str] = {}
+    for kind, *words in lines:
+        if kind in _IMPLIED_BOUNDS:
+            column, sides = words[:2][-1], _IMPLIED_BOUNDS[kind]
+        else:
+            column = words[-2]
+            sides = dict.fromkeys(("LO", "UP") if kind == "FX" else (kind,), float(words[-1]))
+        for side, value in sides.items():
+            plain = {"LI": "LO", "UI": "UP"}.get(side, side)
+            if kinds.get((column, plain, value), plain) == plain:
+                kinds[column, plain, value] = side
+    for (column, _, value), kind in kinds.items():
+        yield f"{kind} ~set {column} {value}"
 
 
 def _refuse_several_vectors(text: str, path: Path) -> None:
