@@ -204,6 +204,9 @@ class Solver:
             is left alone. A run has so many, unless the user says otherwise. By default one.
         revision: Raise it when runs no longer mean what they did, as with another scale of costs.
             A study of another revision can then be read and exported, but gets no further runs.
+        is_as_before: Says whether earlier revisions made the same runs on an instance. It is called
+            as ``is_as_before(instance, path)``. A study goes on if that holds for all its
+            instances.
 
     Example:
         >>> import tuner
@@ -239,3 +242,4 @@ class Solver:
     threads_option: str | None = None
     default_threads: Callable[[int], int] | None = None
     revision: int = 0
+    is_as_before: Callable[[Any, Path], bool] | None = None

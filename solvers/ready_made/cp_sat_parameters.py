@@ -124,6 +124,7 @@ SOLVER = Solver(
     native=parameters_text,
     options=_LIBRARY.options,
     space_for=space_for,
+    is_as_before=lambda model, path: True,
     threads_option="num_workers",
     default_threads=lambda cores: cores,
 )

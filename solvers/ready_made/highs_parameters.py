@@ -95,6 +95,7 @@ SOLVER = Solver(
     native=options_file,
     options=_LIBRARY.options,
     space_for=space_for,
+    is_as_before=_LIBRARY.is_as_before,
     threads_option="threads",
     default_threads=lambda cores: cores,
 )

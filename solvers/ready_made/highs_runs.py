@@ -27,7 +27,7 @@ from numpy.typing import NDArray
 from tuner import Effort, InputError, Option, Solution, StudyError
 from tuner.targets.claims import WRONG_ANSWER
 from tuner_solvers.interrupts import run_highs
-from tuner_solvers.ready_made.highs_files import name_in_file, read_model
+from tuner_solvers.ready_made.highs_files import name_in_file, read_model, read_unaided
 from tuner_solvers.ready_made.highs_parameters import SPACE
 from tuner_solvers.ready_made.outcomes import cost_reporter, exact_solution, limits_of, refusal_of
 
@@ -123,7 +123,22 @@ def _check(name: str, value: Any) -> None:
 
 
 def read(path: Path) -> Model:
-    highs, maximize = read_model(path)
+    return _model_in(*read_model(path), path)
+
+
+def is_as_before(model: Model, path: Path) -> bool:
+    """Revision 0 left the reading to HiGHS."""
+    highs = read_unaided(path)
+    before = _model_in(highs, highs.getObjectiveSense()[1] == ObjSense.kMaximize, path)
+    old, new = (
+        (bool(m.maximize), m.offset, m.costs, m.kinds, *m.bounds, *m.row_bounds, *m.matrix)
+        for m in (before, model)
+    )
+    pairs: Any = zip(old, new, strict=True)
+    return all(np.array_equal(*pair) for pair in pairs)
+
+
+def _model_in(highs: Any, maximize: bool | None, path: Path) -> Model:
     highs.ensureColwise()
     parsed = highs.getModel()
     lp, hessian = parsed.lp_, parsed.hessian_

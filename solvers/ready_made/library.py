@@ -23,7 +23,8 @@ class Library:
     """Stands for the module `runs`, which imports `package` and is itself imported when needed.
 
     That module has the functions ``read``, ``solve`` and ``installed_defaults``. It may have
-    ``options``, ``maximized``, ``load`` and ``cost_of``, for the hooks of those names.
+    ``options``, ``maximized``, ``load``, ``cost_of`` and ``is_as_before``, for the hooks of those
+    names.
     """
 
     algo: str
@@ -71,6 +72,9 @@ class Library:
 
     def cost_of(self, instance: Any, path: Path) -> float:
         return float(self._module.cost_of(instance, path))
+
+    def is_as_before(self, instance: Any, path: Path) -> bool:
+        return bool(self._module.is_as_before(instance, path))
 
     def read(self, path: Path, **options: Any) -> Any:
         # Another problem's refused file is tried here, and should not wait for the import.

@@ -180,6 +180,8 @@ def _native(study: StudyRow, params: Mapping[str, Any]) -> str:
         effort = Effort(evals=settings["evals"], seconds=settings["time_limit"], cores=cores)
         if not solver.options:
             return solver.native(params, effort)
+        if solver.threads_option and "solver" not in study.origin:  # which records the threads
+            params = {solver.threads_option: cores, **params}
         fixed = fixed_values(stored_space(settings).parameters)
         version = study.versions.get(solver.library or "")
         notes = [f"Tuned with {solver.library} {version}." if version else f"Tuned for {algo}."]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from tuner.engine.best_known import minimised
 from tuner.engine.instances import (
     SETS,
+    find_sets,
     named_as_stored,
     shipped_folder,
     stored_instances,
@@ -22,7 +23,7 @@ from tuner.engine.relocation import Relocation
 from tuner.engine.setup import Setup, prepare
 from tuner.engine.source import edits, name_differences, read_again, space_differences
 from tuner.errors import InputError, quoted
-from tuner.formats.settings import stored_settings, study_from_data
+from tuner.formats.settings import stored_settings, stored_space, study_from_data
 from tuner.plugin import Solver
 from tuner.records import NO_INSTANCE
 from tuner.shell_words import join_words
@@ -33,6 +34,7 @@ from tuner.store.models import InstanceRow, StudyRow
 from tuner.study import Study
 from tuner.targets.base import NO_TARGET
 from tuner.targets.curves import has_released_areas, keep_released_areas
+from tuner.targets.problems import maximizes
 from tuner.targets.registry import find_solver
 from tuner.targets.sameness import other_cost_setting
 
@@ -62,8 +64,10 @@ def restore(
     if row.settings.get("external") and call != "resume":
         raise InputError(f"cannot {call} study {quoted(row.name)}: {NO_TARGET}")
     record = row.origin.get("solver", {})
-    if algo := row.settings["algo"]:
-        _check_revision(row, find_solver(algo, row.settings["problem"]), record.get("revision", 0))
+    solver = find_solver(algo, row.settings["problem"]) if (algo := row.settings["algo"]) else None
+    revised = solver if solver and solver.revision != record.get("revision", 0) else None
+    if revised and (not revised.is_as_before or revised.revision < record.get("revision", 0)):
+        raise _revision_refusal(row, f"runs {revised.name} in another way")
     relocation = Relocation(row.origin, database)
     settings: dict[str, Any] = dict(row.settings, name=row.name, directory=relocation.directory)
     settings.setdefault("eager", False)  # as every study was before there was a choice
@@ -91,7 +95,13 @@ def restore(
             given = replace(given, effort_limit=settings.get("effort_limit"))
         if not given.cores_per_run and any(record.get("threads", ())):  # this machine may differ
             given = replace(given, cores_per_run=settings["cores_per_run"])
-        again = prepare(named_as_stored(replace(given, best_known=None), instances))
+        if revised:  # its solver then chose another space, and other threads
+            space = stored_space(row.settings)
+            parameters = {**space.by_name, **{p.name: p for p in given.parameters}}
+            forbidden = [*dict.fromkeys([*given.forbidden, *revised.space.forbidden])]
+            given = replace(given, parameters=[*parameters.values()], forbidden=forbidden)
+        given = named_as_stored(replace(given, best_known=None), instances)
+        again = prepare(given, stored=record if revised else None)
         _refuse(row, _INCOMPARABLE, _differences(row, instances, again), _UNDO)
         supplied = {"function": given.function, **again.instances.sets}
         settings |= {key: supplied[key] for key in unstored}
@@ -113,6 +123,8 @@ def restore(
             f"resume from inside it, with --storage. The current folder will not do: {error}"
         ) from None
     _refuse(row, _INCOMPARABLE, _differences(row, instances, setup), _UNDO)
+    if revised:
+        _check_instances(row, revised, setup)
     if again and not as_stored:
         ours, theirs = (stored_settings(each.study) for each in (setup, again))
         if other := other_cost_setting(ours, theirs):
@@ -145,13 +157,27 @@ def restore(
     return replace(setup, task=replace(setup.task, best_known=costs))
 
 
-def _check_revision(row: StudyRow, solver: Solver, revision: int) -> None:
-    if solver.revision != revision:
-        raise InputError(
-            f"study {quoted(row.name)} can have no further runs, because its target has changed: "
-            f"this release runs {solver.name} in another way. It can still be shown and exported. "
-            f"Start a new study with {join_words(['--warm-start', row.name])}"
-        )
+def _check_instances(row: StudyRow, solver: Solver, setup: Setup) -> None:
+    """Whether runs on them still mean what they did under an earlier revision of the solver."""
+    assert solver.is_as_before is not None
+    files = find_sets(setup.study, setup.workload.directory, solver.problem.instance_sets)
+    has_negated_costs = "solver" not in row.origin and not setup.study.runtime
+    pairs = zip(setup.instances.loaded, chain(*files.values()), strict=True)
+    for number, (instance, file) in enumerate(pairs):
+        if number in setup.instances.missing:
+            continue
+        if not solver.is_as_before(instance.value, file.value):
+            raise _revision_refusal(row, f"reads {instance.name} as another problem")
+        if has_negated_costs and maximizes(solver.problem, instance.value):
+            raise _revision_refusal(row, f"no longer negates the objective of {instance.name}")
+
+
+def _revision_refusal(row: StudyRow, change: str) -> InputError:
+    return InputError(
+        f"study {quoted(row.name)} can have no further runs, because its target has changed: "
+        f"this release {change}. It can still be shown and exported. "
+        f"Start a new study with {join_words(['--warm-start', row.name])}"
+    )
 
 
 def _unedited(

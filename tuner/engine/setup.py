@@ -183,6 +183,8 @@ def prepare(
         best_known=minimised(instances.rows, maximize=study.maximize),
     )
     target = _target(study, solver, space, instances)
+    if isinstance(target, SolverTarget) and stored is not None and not stored:
+        target.in_own_sense = False  # as its stored bounds are
     if study.clock == "cpu":
         target.clock = CpuClock(in_child=target.in_child)
     workload = Workload(

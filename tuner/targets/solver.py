@@ -28,6 +28,7 @@ class SolverTarget(Target):
     """Runs an installed solver on instances that its problem has read."""
 
     takes_objects = False
+    in_own_sense = True  # or else a maximised objective and its bound stay negated
     _solver: Solver
     _read: Container[str] = ()
 
@@ -60,7 +61,8 @@ class SolverTarget(Target):
 
     def maximizes(self, instance: Instance) -> bool:
         problem = find_solver(self._algo, self._problem).problem
-        return instance is not NO_INSTANCE and maximizes(problem, instance.value)
+        is_turned = self.in_own_sense and instance is not NO_INSTANCE
+        return is_turned and maximizes(problem, instance.value)
 
     def load_for(self, request: Request, instance: Instance) -> None:
         self._loaded = None  # so that two are never held at once
@@ -73,7 +75,7 @@ class SolverTarget(Target):
         assert self._loaded is not None
         loaded, self._loaded = self._loaded[1], None
         curve = CurveRecorder(self.curves or CurveSettings())
-        maximize = maximizes(self._solver.problem, instance.value)
+        maximize = self.in_own_sense and maximizes(self._solver.problem, instance.value)
         report = (lambda spent, cost: curve.report(spent, 0 - cost)) if maximize else curve.report
         effort = Effort(
             evals=self._evals,
