@@ -70,6 +70,8 @@ def commands(program, pages=PAGES):
 
 
 def shortened(arguments):
+    if "pyvrp" in arguments:
+        return [*arguments, "--evals", "20", *SMALL_BUDGET * ("--instances" in arguments)]
     if "--algo pso" in " ".join(arguments):
         return arguments + SMALL_SWARM + ["--budget", "120"] * ("--budget" in arguments)
     is_long = arguments[0] in ("--scenario", "ablate") or "--wall-time" in arguments
@@ -106,6 +108,10 @@ def after_the_readme(tmp_path_factory):
         shutil.copytree("models", "new")
         shutil.copy("models/model-0.mps", "model.mps")
         Path("smac").mkdir()
+        for seed, name in enumerate(["X-n101-k25", "a", "b", "c"]):
+            file = models.write("pyvrp", folder / "X" / name, seed)
+            routes = "".join(f"Route #{client}: {client}\n" for client in range(1, 13))
+            file.with_suffix(".sol").write_text(f"{routes}Cost 0\n")  # the routes decide
         for name, text in SMAC_FILES.items():
             Path(name).write_text(text, encoding="utf-8")
         follow("README.md")

@@ -1,12 +1,15 @@
 """HiGHS on multidimensional knapsacks. Its time is counted in simplex iterations and nodes."""
 
+from pathlib import Path
+
 import highspy
 
 from benchmarks.ready_made.mip import knapsack
 from benchmarks.tuners.targets.base import Target, instances
-from tuner_solvers.ready_made.highs_parameters import SPACE
+from tuner import load_space
 
 STEPS_A_SECOND, CUTOFF = 200, 10.0
+SPACE = load_space(Path(__file__).with_suffix(".toml"))
 
 
 @instances
