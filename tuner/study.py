@@ -11,8 +11,8 @@ from typing import Any
 from tuner.criteria import criteria_of
 from tuner.errors import InputError, Locator, blaming, checks_keywords
 from tuner.rules import CLASS
+from tuner.setting_values import CALL_SETTINGS as CALL_SETTINGS
 from tuner.setting_values import (
-    CALL_SETTINGS,
     check_value,
     check_variables,
     one_spelling,
@@ -20,7 +20,7 @@ from tuner.setting_values import (
 )
 from tuner.space import Parameter
 from tuner.space.configuration import plain
-from tuner.units import without_unit
+from tuner.units import without_unit as without_unit
 
 DEFAULT_METHOD = "auto"
 # Runs of two studies compare only if these agree.
