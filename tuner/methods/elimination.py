@@ -1,8 +1,6 @@
 """The one rule by which every method ranks configurations and drops them.
 
-- A configuration with a capped run ranks last, since its cost there is unknown.
-- Then fewer failures come first: on the shared pairs, and after that anywhere else.
-- Then comes the one whose means, over all its runs, miss `require` by less.
+- `Standing` comes first: caps, failures and `require`.
 - Then the objective decides. A timeout counts in it at its penalty. `tie_break` settles ties.
 - A challenger is not dropped while it could still make up its deficit on the pairs where the
   incumbent did far worse than usual. Otherwise a setting that is usually quick and sometimes
@@ -13,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,19 +32,54 @@ _UNSOLVABLE_AFTER = 16
 _TIE_SHARE = 1e-8
 
 
-def faults(
-    history: History, configurations: Sequence[Configuration], pairs: Sequence[InstanceSeed]
-) -> list[tuple[bool, int, bool]]:
-    """What counts before the objective, for each configuration. Lower is better.
+class Standing(NamedTuple):
+    """What counts before the objective, in this order. Lower is better.
 
-    The three parts are whether it was capped on these pairs, how many of them it failed on, and
-    whether it has failed anywhere.
+    Attributes:
+        is_capped: Whether a run that is compared was capped, so that its cost is unknown.
+        failures: How many of the runs that are compared failed.
+        has_failed: Whether it has failed anywhere.
+        shortfall: By how much its means, over all its runs, miss `require`.
     """
+
+    is_capped: bool
+    failures: int
+    has_failed: bool
+    shortfall: float
+
+
+def standings(
+    phase: Phase,
+    configurations: Sequence[Configuration],
+    pairs: Sequence[InstanceSeed],
+    *,
+    count_caps: bool = True,
+) -> list[Standing]:
+    """On pairs that they all have run on."""
+    history = phase.history
     failures = np.isnan(history.costs(configurations, pairs)).sum(axis=1).tolist()
     return [
-        (history.missing(c, pairs) > 0, count, bool(failed_pairs(history, c)))
-        for c, count in zip(configurations, failures, strict=True)
+        Standing(
+            is_capped=count_caps and history.missing(each, pairs) > 0,
+            failures=count,
+            has_failed=bool(failed_pairs(history, each)),
+            shortfall=shortfall(phase, each),
+        )
+        for each, count in zip(configurations, failures, strict=True)
     ]
+
+
+def own_standing(
+    criteria: Criteria, history: History, configuration: Configuration, *, count_caps: bool = True
+) -> Standing:
+    """On all its own runs, to set beside configurations that have run on other pairs."""
+    failed = failed_pairs(history, configuration)
+    return Standing(
+        is_capped=count_caps and any(run.capped for run in history.results[configuration].values()),
+        failures=len(failed),
+        has_failed=bool(failed),
+        shortfall=missed_by(criteria, history, configuration),
+    )
 
 
 def default_first(phase: Phase, configurations: Sequence[Configuration]) -> list[Configuration]:
@@ -60,13 +94,8 @@ def ranking(
     """Best first, on pairs that they all have run on. Ties keep their order."""
     configurations = default_first(phase, configurations)
     values = phase.objective().values(pairs, phase.history.costs(configurations, pairs))
-    ties = [(shortfall(phase, c), tie_value(phase, c, pairs)) for c in configurations]
-    keys = [
-        (fault, short, value, tie)
-        for fault, value, (short, tie) in zip(
-            faults(phase.history, configurations, pairs), values.tolist(), ties, strict=True
-        )
-    ]
+    ties = [tie_value(phase, each, pairs) for each in configurations]
+    keys = list(zip(standings(phase, configurations, pairs), values.tolist(), ties, strict=True))
     return [configurations[row] for row in sorted(range(len(keys)), key=keys.__getitem__)]
 
 
@@ -118,9 +147,7 @@ def best_of_partial(phase: Phase) -> Configuration | None:
         if history.can_win(configuration):
             pairs, costs = _against_the_lowest(history, configuration)
             keys[configuration] = (
-                any(result.capped for result in results.values()),
-                len(failed_pairs(history, configuration)),
-                shortfall(phase, configuration),
+                own_standing(phase.task.criteria, history, configuration),
                 -(solved := sum(result.solved for result in results.values())),
                 np.subtract(*objective.values(pairs, costs))
                 if solved
@@ -180,12 +207,12 @@ def spared(
     if not shared:
         return list(challengers)
     values: Floats = objective.values(shared, history.costs([incumbent, *challengers], shared))
-    own, *others = faults(history, [incumbent, *challengers], shared)
+    own, *others = standings(phase, [incumbent, *challengers], shared)
     deficits = (values[1:] - values[0]) * len(history.results[incumbent])
     return [
         challenger
-        for challenger, fault, deficit in zip(challengers, others, deficits, strict=True)
-        if fault[:2] <= own[:2] and deficit < at_stake
+        for challenger, other, deficit in zip(challengers, others, deficits, strict=True)
+        if (other.is_capped, other.failures) <= (own.is_capped, own.failures) and deficit < at_stake
     ]
 
 

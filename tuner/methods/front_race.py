@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tuner.criteria import MOST_ON_FRONT
-from tuner.methods.elimination import faults, shortfall
+from tuner.methods.elimination import standings
 from tuner.methods.final_race import FinalRace
 from tuner.methods.fronts import knee, spread_over_front
 from tuner.methods.history import Floats
@@ -93,12 +93,9 @@ def mean_goals(
 
 
 def _front(phase: Phase, rivals: list[Configuration], most: int) -> list[Configuration]:
-    """The front of the rivals with the fewest faults, in the order given."""
+    """The front of the rivals with the best standing, in the order given."""
     pairs = _shared(phase, rivals)
-    keys = [
-        (*fault, shortfall(phase, rival))
-        for rival, fault in zip(rivals, faults(phase.history, rivals, pairs), strict=True)
-    ]
+    keys = standings(phase, rivals, pairs)
     least = min(keys)
     sound = [rival for rival, key in zip(rivals, keys, strict=True) if key == least]
     return [sound[row] for row in sorted(spread_over_front(mean_goals(phase, sound, pairs), most))]

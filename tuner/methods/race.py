@@ -25,12 +25,11 @@ import numpy as np
 
 from tuner.methods.capping import allowed_time, cap_for
 from tuner.methods.elimination import (
-    faults,
     has_disasters,
     pressing_pairs,
     ranking,
-    shortfall,
     spared,
+    standings,
 )
 from tuner.methods.history import Floats, instances_of
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
@@ -260,14 +259,14 @@ class _Racing:
         """Best first, without those that were capped, fail more than the best, or test worse."""
         alive = ranking(self.phase, [c for c in alive if not self.history.missing(c, pairs)], pairs)
         scores = self.phase.objective().scores(pairs, self.history.costs(alive, pairs))
-        failures = np.array([count for _, count, _ in faults(self.history, alive, pairs)])
-        lost = failures > failures[0]
+        own = standings(self.phase, alive, pairs)
+        lost = np.array([each.failures > own[0].failures for each in own])
         if not self.task.cutoff and (~lost).sum() > 1:
             lost[~lost] = friedman_losers(np.nan_to_num(scores[~lost], nan=np.inf), _LEVEL, best=0)
         if self.task.cutoff or self.task.objective != "rank":
             lost |= [clearly_lower(scores[0], row, _LEVEL / 2) for row in scores]
-        if not shortfall(self.phase, alive[0]):
-            lost |= [shortfall(self.phase, configuration) > 0 for configuration in alive]
+        if not own[0].shortfall:
+            lost |= [each.shortfall > 0 for each in own]
         if self.elites:
             protected = [*protected, *spared(self.phase, self.elites[0], alive, pairs)]
         return [

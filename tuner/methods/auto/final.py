@@ -9,7 +9,7 @@ import numpy as np
 from tuner.methods.auto.caps import cap
 from tuner.methods.auto.instance_sampler import InstanceSampler
 from tuner.methods.auto.surrogate import Surrogate
-from tuner.methods.elimination import default_first, failed_pairs, faults, ranking, shortfall
+from tuner.methods.elimination import default_first, failed_pairs, ranking, shortfall, standings
 from tuner.methods.final_race import FinalRace
 from tuner.methods.phase import Phase
 from tuner.methods.significance import clearly_lower
@@ -55,11 +55,8 @@ class ModelledRace(FinalRace):
         if self.phase.task.criteria.tie_break:  # the model's scores blend the two
             return ranking(self.phase, alive, pairs)
         # A cap here is tight enough to be reached by bad luck, so it is left to the model.
-        failures = [
-            (*fault[1:], shortfall(self.phase, configuration))
-            for configuration, fault in zip(alive, faults(history, alive, pairs), strict=True)
-        ]
-        keys = list(zip(failures, self._surrogate.expected(alive), strict=True))
+        own = standings(self.phase, alive, pairs, count_caps=False)
+        keys = list(zip(own, self._surrogate.expected(alive), strict=True))
         scores = self.phase.objective().scores(pairs, history.costs(alive, pairs))
         trust = min((len(pairs) / _ENOUGH_PAIRS) ** 2, 1)
         level = max(trust / 2, _LEAST_LEVEL)
@@ -70,8 +67,7 @@ class ModelledRace(FinalRace):
             beaten = (
                 place
                 for place, other in enumerate(order)
-                if keys[row][0] == keys[other][0]
-                and clearly_lower(scores[row], scores[other], level)
+                if own[row] == own[other] and clearly_lower(scores[row], scores[other], level)
             )
             order.insert(next(beaten, len(order)), row)
         return [alive[row] for row in order]

@@ -19,7 +19,7 @@ from tuner.methods.auto.contexts import (
 from tuner.methods.auto.instance_sampler import InstanceSampler
 from tuner.methods.auto.pacing import batch_shape, update_when_due
 from tuner.methods.auto.rule_fit import RuleFitter
-from tuner.methods.elimination import faults, ranking
+from tuner.methods.elimination import ranking, standings
 from tuner.methods.final_race import FinalRace
 from tuner.methods.phase import Phase, Task
 from tuner.methods.significance import clearly_lower
@@ -163,8 +163,8 @@ class RuleRace(FinalRace):
         self, rule: Configuration, single: Configuration, pairs: list[InstanceSeed]
     ) -> bool:
         history = self.phase.history
-        own, other = faults(history, [rule, single], pairs)
-        if own[1] != other[1]:
-            return own[1] < other[1]
+        own, other = standings(self.phase, [rule, single], pairs)
+        if own.failures != other.failures:
+            return own.failures < other.failures
         scores = self.phase.objective().scores(pairs, history.costs([rule, single], pairs))
         return not clearly_lower(scores[1], scores[0], _LOSS_LEVEL)
