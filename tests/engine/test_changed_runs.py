@@ -5,9 +5,9 @@ from tests.engine.test_outages import Machine
 from tests.support import toy_study
 from tuner.analysis.runs import failed
 from tuner.engine.budget import Step
-from tuner.engine.extra_runs import holding
 from tuner.engine.progress import Meter
 from tuner.engine.recorder import StoreRecorder
+from tuner.store.writer import holding
 from tuner.web.cache import StudyCache
 
 

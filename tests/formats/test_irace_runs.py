@@ -11,7 +11,7 @@ import tuner
 from tests.formats.irace_files import LISTED, calls, load, script, set_up
 from tests.support import ROOT, interrupt_after, record_of, runs_of
 from tuner.engine.budget import make_plan
-from tuner.engine.extra_runs import ExtraRuns
+from tuner.engine.experiment import Experiment
 from tuner.engine.setup import prepare
 from tuner.errors import InputError
 from tuner.formats.settings import stored_settings
@@ -221,13 +221,13 @@ def test_the_elites_are_tested_and_that_test_resumes(folder):
     text = 'instances = 1:2; testInstances = 3:8; configurationsFile = "first.txt"; testNbElites = '
     assert load(folder, text + "0").test_instances is None
     study = load(folder, text + "3", method="random", budget=40, name="elites")
-    make = ExtraRuns.make
+    evaluate = Experiment.evaluate
 
-    def cut_short(self, keys, phase):
-        make(self, keys[:5], phase)
+    def cut_short(self, requests):
+        evaluate(self, requests[:5])
         raise KeyboardInterrupt
 
-    with mock.patch.object(ExtraRuns, "make", cut_short), pytest.raises(KeyboardInterrupt):
+    with mock.patch.object(Experiment, "evaluate", cut_short), pytest.raises(KeyboardInterrupt):
         tuner.tune(study)
     summary = tuner.resume("elites")
     (test,) = summary.tests

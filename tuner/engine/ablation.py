@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from tuner.engine.budget import Step
 from tuner.engine.changes import PresentTarget, recorded_target, refusal
-from tuner.engine.extra_runs import ExtraRuns, holding
+from tuner.engine.experiment import Experiment
 from tuner.engine.progress import Listener, Meter
 from tuner.engine.restore import restore
 from tuner.engine.setup import Setup
+from tuner.engine.state import StudyState
 from tuner.engine.versions import versions
 from tuner.engine.watch import watched
 from tuner.errors import InputError, quoted
+from tuner.executors.base import Executor
 from tuner.executors.placement import Placement
 from tuner.methods.ablation import LEAST_WIDTH, changes_between, greedy_path, most_trials
 from tuner.methods.history import History
@@ -23,7 +24,7 @@ from tuner.space import Configuration
 from tuner.store.database import Database, Storage
 from tuner.store.models import ABLATION_PHASE, PhaseRow
 from tuner.store.reader import StudyReader, read_study
-from tuner.store.writer import StudyWriter
+from tuner.store.writer import StudyWriter, holding
 from tuner.study import Study
 from tuner.targets.registry import find_solver
 from tuner.targets.solver_space import legal_space
@@ -58,10 +59,9 @@ def ablate_study(
             has_moved = partial(target.has_moved, database, name, place)
             setup = watched(setup, target.fingerprint, executor, has_moved, written)
             with holding(database, row) as writer:
-                step = Step(ABLATION_PHASE, len(pairs) * most_trials(changes, width))
-                meter = Meter(name, [step], 0, on_progress)
-                runs = ExtraRuns(setup, executor, writer, meter, ABLATION_PHASE)
-                _Ablation(setup, writer, runs, pairs).run(ends, width)
+                most_runs = len(pairs) * most_trials(changes, width)
+                meter = Meter.of_runs(name, ABLATION_PHASE, most_runs, on_progress)
+                _Ablation(setup, executor, writer, meter, pairs).run(ends, width)
 
 
 def _ends(stored: StudyReader) -> tuple[Configuration, Configuration]:
@@ -99,11 +99,20 @@ class _Ablation:
     """Runs of earlier ablations, whole or interrupted, are not made again."""
 
     def __init__(
-        self, setup: Setup, writer: StudyWriter, runs: ExtraRuns, pairs: list[InstanceSeed]
+        self,
+        setup: Setup,
+        executor: Executor,
+        writer: StudyWriter,
+        meter: Meter,
+        pairs: list[InstanceSeed],
     ) -> None:
-        self._setup, self._writer, self._runs, self._pairs = setup, writer, runs, pairs
-        self._state = runs.state
+        self._setup, self._writer, self._pairs = setup, writer, pairs
+        with read_study(writer.database, writer.name) as stored:
+            self._state = StudyState(setup, stored)
         self._phase = len(self._state.phases)
+        self._experiment = Experiment.in_study(
+            setup, executor, writer, meter, method=ABLATION_PHASE, phase=self._phase
+        )
         self._history = History(setup.instances.training)
 
     def run(self, ends: tuple[Configuration, Configuration], width: int) -> None:
@@ -118,12 +127,11 @@ class _Ablation:
     def _score(self, configurations: Sequence[Configuration]) -> Sequence[float]:
         state, history = self._state, self._history
         state.number_trials(configurations, self._writer, self._phase, ABLATION_PHASE)
-        runs = [(state.trials[c], pair) for c in configurations for pair in self._pairs]
-        self._runs.make(runs, self._phase)
-        for trial, pair in runs:
-            if history.missing(configuration := state.configurations[trial], [pair]):
-                status, cost = self._runs.known[trial, pair][:2]
-                history.add(configuration, pair, Result(status, cost and state.sign * cost))
+        runs = [state.request(state.trials[c], p) for c in configurations for p in self._pairs]
+        for run, result in zip(runs, self._experiment.evaluate(runs), strict=True):
+            if history.missing(run.configuration, [run.pair]):
+                cost = result.cost and state.sign * result.cost
+                history.add(run.configuration, run.pair, Result(result.status, cost))
         costs = history.costs(configurations, self._pairs)
         task = self._setup.task
         return list(Objective(task.objective, history, task.best_known).values(self._pairs, costs))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tuner.engine.extra_runs import ExtraRuns
+from tuner.engine.experiment import Experiment
 from tuner.engine.later_test_plan import LaterTestRequest, plan_test
 from tuner.engine.progress import Meter
 from tuner.engine.setup import Setup
@@ -29,7 +29,10 @@ def run_elite_test(
         plan = plan_test(stored, setup, request, sorted(state.trials[c] for c in elites))
     row = {"number": plan.number, "state": "running", "versions": versions(), **plan.columns}
     writer.begin_test(plan.number, "running", {LaterTestRow: [row]})
-    ExtraRuns(setup, executor, writer, meter, LATER_TEST_PHASE).make(plan.runs, -plan.number)
+    experiment = Experiment.in_study(
+        setup, executor, writer, meter, method=LATER_TEST_PHASE, phase=-plan.number
+    )
+    experiment.evaluate(plan.requests)
     writer.begin_test(plan.number, "finished", {})  # `end_test` would give up the lease
 
 

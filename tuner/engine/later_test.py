@@ -6,9 +6,9 @@ import warnings
 from contextlib import suppress
 from functools import partial
 
-from tuner.engine.budget import Spent, Step
+from tuner.engine.budget import Spent
 from tuner.engine.changes import PresentTarget, recorded_target
-from tuner.engine.extra_runs import ExtraRuns, holding
+from tuner.engine.experiment import Experiment
 from tuner.engine.instances import shipped_folder, stored_instances
 from tuner.engine.later_test_plan import (
     LaterTestPlan,
@@ -29,7 +29,7 @@ from tuner.store import lease, queue
 from tuner.store.database import Database
 from tuner.store.models import LATER_TEST_PHASE, InstanceRow, LaterTestRow, StudyRow
 from tuner.store.reader import StudyReader, read_study
-from tuner.store.writer import StudyWriter
+from tuner.store.writer import StudyWriter, holding
 from tuner.study import Study
 
 
@@ -49,18 +49,16 @@ def run_test(
         executor.wait_until_ready()  # a target that no longer loads must change nothing
         with holding(database, row) as writer:
             _begin(writer, plan, "running")
-            runs = plan.runs
-            meter = Meter(name, [Step(LATER_TEST_PHASE, len(runs))], 0, on_progress)
+            runs = plan.requests
+            meter = Meter.of_runs(name, LATER_TEST_PHASE, len(runs), on_progress)
             setup = _watched(row, plan, target, place, executor, writer)
-            extra = ExtraRuns(setup, executor, writer, meter, LATER_TEST_PHASE)
-            meter.begin(
-                LATER_TEST_PHASE,
-                testing=False,
-                spent=Spent(),
-                replay=sum(key in extra.known for key in runs),
+            experiment = Experiment.in_study(
+                setup, executor, writer, meter, method=LATER_TEST_PHASE, phase=-plan.number
             )
+            made = sum(map(experiment.has, runs))
+            meter.begin(LATER_TEST_PHASE, testing=False, spent=Spent(), replay=made)
             try:
-                extra.make(runs, phase=-plan.number)
+                experiment.evaluate(runs)
             except OutageError:
                 raise
             except (InputError, StudyError) as error:

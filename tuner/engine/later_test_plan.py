@@ -17,9 +17,10 @@ from tuner.engine.instances import load_instances
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, quoted
 from tuner.formats.instance_sets import find_instances
-from tuner.records import NO_INSTANCE, Instance, InstanceSeed
+from tuner.records import NO_INSTANCE, Instance, InstanceSeed, Request
 from tuner.rules import CLASS, trait_of
 from tuner.seed_counts import seeds_for_test
+from tuner.space import Configuration
 from tuner.space.parameters import is_number
 from tuner.store.models import LaterTestRow
 from tuner.store.reader import StudyReader, instance_identity
@@ -73,6 +74,7 @@ class LaterTestPlan:
 
     Attributes:
         stored: The row of an earlier request for the same test, if there was one.
+        configurations: Those that run, by trial. The baseline is the last.
     """
 
     number: int
@@ -80,15 +82,16 @@ class LaterTestPlan:
     added: list[dict[str, Any]]
     setup: Setup
     stored: LaterTestRow | None
+    configurations: dict[int, Configuration]
 
     @property
-    def runs(self) -> list[tuple[int, InstanceSeed]]:
+    def requests(self) -> list[Request]:
         columns, first = self.columns, _FIRST_REPEAT + _REPEATS_A_TEST * self.number
         return [
-            (trial, InstanceSeed(instance, first + repeat))
+            Request(configuration, InstanceSeed(instance, first + repeat), trial=trial)
             for repeat in range(columns["repeats"])
             for instance in columns["instances"]
-            for trial in dict.fromkeys(filter(None, [*columns["trials"], columns["baseline"]]))
+            for trial, configuration in self.configurations.items()
         ]
 
 
@@ -159,7 +162,15 @@ def plan_test(
     columns |= {"changed": change, "target": target and target.record}
     number = same.number if same else len(earlier) + 1
     added = [row | {"test": True, "added_by": number} for row in added]
-    return LaterTestPlan(number=number, columns=columns, added=added, setup=setup, stored=same)
+    configurations = {trial: stored.configuration(trial) for trial in [*trials, baseline] if trial}
+    return LaterTestPlan(
+        number=number,
+        columns=columns,
+        added=added,
+        setup=setup,
+        stored=same,
+        configurations=configurations,
+    )
 
 
 def _had(test: LaterTestRow, target: PresentTarget | None, change: str | None) -> bool:

@@ -23,8 +23,8 @@ _MOST_CAVEATS = 3
 class Recorder:
     """Counts runs and stores none."""
 
-    def __init__(self, meter: Meter) -> None:
-        self.meter, self._start = meter, time.monotonic()
+    def __init__(self, meter: Meter | None = None) -> None:
+        self._meter, self._start = meter, time.monotonic()
 
     @property
     def elapsed(self) -> float:
@@ -35,10 +35,12 @@ class Recorder:
 
     def poll(self) -> None:
         """Called several times a second while runs are made."""
-        self.meter.report(self.elapsed)
+        if self._meter:
+            self._meter.report(self.elapsed)
 
     def record(self, number: int, request: Request, result: Result) -> None:
-        self.meter.count(result.seconds)
+        if self._meter:
+            self._meter.count(result.seconds)
 
     def past(self, instances: Collection[int]) -> Past:
         """What is stored already. The proven runs are on these instances."""

@@ -9,16 +9,13 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from tuner.engine import failures
-from tuner.engine.budget import Step
-from tuner.engine.dispatch import Dispatcher
-from tuner.engine.progress import Meter
-from tuner.engine.recorder import Recorder
+from tuner.engine.experiment import Experiment
 from tuner.engine.setup import Setup
 from tuner.errors import OutageError
 from tuner.executors.base import Executor
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.space.parameters import is_number
-from tuner.store.models import LATER_TEST_PHASE, WARM_START_PHASE
+from tuner.store.models import LATER_TEST_PHASE
 from tuner.store.reader import StudyReader
 
 FEW, _LOOKED_AT = 5, 200
@@ -194,9 +191,7 @@ def _on_later_seed(run: EarlierRun, steps: int) -> EarlierRun:
 
 
 def _made(setup: Setup, executor: Executor, runs: Sequence[EarlierRun]) -> list[Result]:
-    recorder = Recorder(Meter("", [Step(WARM_START_PHASE, len(runs))], 0, None))
-    dispatcher = Dispatcher(setup.study, setup.workload, executor, recorder)
-    return list(dispatcher.run(dict(enumerate(run.request for run in runs))).values())
+    return Experiment(setup.study, setup.workload, executor).evaluate([run.request for run in runs])
 
 
 def _made_despite_crashes(

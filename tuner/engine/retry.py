@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Container, Iterable, Sequence
 
-from tuner.engine.budget import Step
-from tuner.engine.dispatch import Dispatcher
+from tuner.engine.experiment import Experiment
 from tuner.engine.progress import Listener, Meter
 from tuner.engine.recorder import StoreRecorder, result_columns
 from tuner.engine.setup import Setup
@@ -53,16 +52,21 @@ def make_again(
         runs = stored.failed_runs(phases)
         trials = {trial: stored.configuration(trial) for trial in {run.trial for run in runs}}
     if runs:
-        meter = Meter(writer.name, [Step(RETRY_PHASE, len(runs))], 0, on_progress)
-        recorder = _Replacer(meter, writer, runs)
-        batch = {
-            run.number: Request(
-                trials[run.trial], InstanceSeed(run.instance, run.repeat), run.cap, run.trial
-            )
-            for run in runs
-        }
-        order = setup.task.order
-        Dispatcher(setup.study, setup.workload, executor, recorder, instance_order=order).run(batch)
+        meter = Meter.of_runs(writer.name, RETRY_PHASE, len(runs), on_progress)
+        experiment = Experiment(
+            setup.study,
+            setup.workload,
+            executor,
+            _Replacer(meter, writer, runs),
+            numbers=[run.number for run in runs],
+            instance_order=setup.task.order,
+        )
+        experiment.evaluate(
+            [
+                Request(trials[r.trial], InstanceSeed(r.instance, r.repeat), r.cap, r.trial)
+                for r in runs
+            ]
+        )
 
 
 class _Replacer(StoreRecorder):

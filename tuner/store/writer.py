@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import threading
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import sqlalchemy as sa
@@ -297,3 +297,14 @@ def _count_runs(connection: sa.Connection, study_id: int) -> int:
 def storable(text: str | None) -> str | None:
     """Databases refuse NUL and half characters."""
     return text and encodable(text.replace("\0", "\N{REPLACEMENT CHARACTER}"))
+
+
+@contextmanager
+def holding(database: Database, study: StudyRow) -> Iterator[StudyWriter]:
+    """The lease on a finished study. A test that is queued keeps its place."""
+    writer = StudyWriter.take_over(database, study, keep_state=True)
+    try:
+        yield writer
+    finally:
+        with suppress(StudyError):
+            writer.release()
