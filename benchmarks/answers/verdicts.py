@@ -19,7 +19,8 @@ from unittest.mock import patch
 import numpy as np
 
 import tuner
-from tuner.analysis.comparison import compare_classes, compare_runs
+from tuner.analysis.judgement import judge
+from tuner.analysis.run_table import RunTable
 from tuner.executors.base import Executor
 from tuner.executors.placement import Placement
 from tuner.records import Result, Status
@@ -137,22 +138,28 @@ def studies(draw, shape, count):
         ]
 
 
+def against_default(costs, **options):
+    """`costs` are the tuned configuration's and the default's."""
+    rows = dict(enumerate(costs))
+    return judge(RunTable(rows, seen=rows, **options), 1)[0]
+
+
 def share_better(
     draw, objective, size, count, *, repeats=1, one_instance=False, maximize=False, **options
 ):
     """`size` is the number of instances, or of seeds if there is one instance."""
-    settings = {"objective": objective, "maximize": maximize}
+    options |= {"objective": objective, "maximize": maximize}
     shape = (1, size) if one_instance else (size, repeats)
     drawn = studies(draw, shape, count)
-    results = (compare_runs(*costs, settings, seen=costs, **options) for costs in drawn)
+    results = (against_default(costs, **options).comparison for costs in drawn)
     return sum(result.verdict == "better" for result in results) / count
 
 
 def share_with_a_worse_class(objective, classes, size, count):
-    settings = {"objective": objective, "maximize": False}
     groups = [str(instance % classes) for instance in range(classes * size)]
     found = (
-        compare_classes(*c, groups, settings) for c in studies(normal, (len(groups), 1), count)
+        against_default(c, objective=objective, groups=groups).classes()
+        for c in studies(normal, (len(groups), 1), count)
     )
     return sum(any(each.comparison.verdict == "worse" for each in own) for own in found) / count
 

@@ -12,9 +12,10 @@ import tuner
 from benchmarks.answers import verdicts as simulated
 from tuner.analysis import verdicts
 from tuner.analysis.cautions import comparison_warnings
-from tuner.analysis.comparison import compare_runs, shared_means
 from tuner.analysis.contest import scores_by_class
 from tuner.analysis.edges import edge_warnings
+from tuner.analysis.judgement import judge
+from tuner.analysis.run_table import RunTable, shared_means
 from tuner.analysis.significance import sign_flip_test, t_test
 from tuner.cli import answers
 from tuner.engine.setup import prepare
@@ -29,8 +30,13 @@ def costs(pairs, repeats=1):
     return [{divmod(n, repeats): pair[side] for n, pair in enumerate(pairs)} for side in (0, 1)]
 
 
-def judged(pairs, repeats=1, comparisons=1, **settings):
-    return compare_runs(*costs(pairs, repeats), SETTINGS | settings, comparisons=comparisons)
+def compared(rows, comparisons=1, **options):
+    table = RunTable(dict(enumerate(rows)), **options)
+    return judge(table, 1, comparisons=comparisons)[0].comparison
+
+
+def judged(pairs, repeats=1, comparisons=1, objective="mean", maximize=False, **_):
+    return compared(costs(pairs, repeats), comparisons, objective=objective, maximize=maximize)
 
 
 def advice(pairs, repeats=1, **settings):
@@ -108,8 +114,8 @@ def test_stored_disasters_count_against_whichever_side_leads(own, theirs, outwei
     test = [(90 + n / 10, 100) for n in range(10)]
     training = [(390, 100)] * own + [(90, 390)] * theirs + [(90, 100)] * 40
     for way, side, clear in ((1, "tuned", "better"), (-1, "default", "worse")):
-        settings, seen = SETTINGS | {"objective": objective}, costs(test + training)[::way]
-        result = compare_runs(*costs(test)[::way], settings, seen=seen)
+        seen = dict(enumerate(costs(test + training)[::way]))
+        result = compared(costs(test)[::way], objective=objective, seen=seen)
         assert result.verdict == (clear if outweigh is None else "inconclusive")
         if outweigh is not None:
             assert asdict(result.disasters) == {
@@ -218,9 +224,7 @@ def test_gaps_on_fresh_seeds_keep_the_level_however_the_pairs_fall():
     pairs, found = [(100, 1), (100, 0.9), (1, 0.8), (100, 100.5)] * 2, []
     for swaps in product((1, -1), repeat=len(pairs)):
         swapped = [pair[::swap] for pair, swap in zip(pairs, swaps, strict=True)]
-        result = compare_runs(
-            *costs(swapped, 2), SETTINGS | {"objective": "gap"}, these_instances=True
-        )
+        result = compared(costs(swapped, 2), objective="gap", these_instances=True)
         found.append(result.verdict == "better")
     assert 0 < np.mean(found) <= 0.025
 
@@ -239,7 +243,7 @@ def test_equal_classes_are_seldom_called_worse():
 def test_entrants_means_cover_the_same_runs_and_tests_allow_for_each_other():
     runs = {"a": [1, 2, 3, 100], "b": [2, 3, 5, None], "c": [1, 1, 1, 1]}
     by_name = {name: {(i, 0): cost for i, cost in enumerate(own)} for name, own in runs.items()}
-    small, _, everything = scores_by_class(by_name, ["x", "x", "x", "y"])
+    small, _, everything = scores_by_class(RunTable(by_name, groups=["x", "x", "x", "y"]))
     assert [score.cost for score in everything.scores] == pytest.approx([2, 10 / 3, 1])
     levels = [group.scores[1].comparison.cost_test.confidence for group in (everything, small)]
     assert levels == pytest.approx([0.975, 0.9875])
@@ -248,7 +252,7 @@ def test_entrants_means_cover_the_same_runs_and_tests_allow_for_each_other():
 def test_a_consistent_difference_with_an_uncertain_mean_is_pointed_out():
     pairs = [(1e6, 2e6)] + [(1, 2)] * 500  # too many for the sign-flip test
     assert 'objective = "gap"' in advice(pairs)
-    classes = scores_by_class(dict(zip("ab", costs(pairs), strict=True)), [None] * len(pairs))
+    classes = scores_by_class(RunTable(dict(zip("ab", costs(pairs), strict=True))))
     text = answers.contest(
         tuner.Contest(entrants=["a", "b"], evals=1, time_limit=None, classes=classes)
     )

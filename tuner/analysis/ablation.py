@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis.comparison import Comparison, Costs, compare_runs, shared_means
+from tuner.analysis.comparison import Comparison
+from tuner.analysis.judgement import judge
+from tuner.analysis.trial_runs import TrialTable, runs_by_trial, table_of
 from tuner.methods.history import History
 from tuner.methods.objective import Objective
 from tuner.records import InstanceSeed, Result, Status
@@ -73,61 +75,43 @@ def stored_ablation(stored: StudyReader) -> Ablation | None:
         return None
     path = paths[-1]
     runs = list(stored.runs_in(ABLATION_PHASE))
-    made: dict[int, Costs] = {trial: {} for trial in path}
-    for run in runs:
-        made.get(run.trial, {})[InstanceSeed(run.instance, run.repeat)] = run.cost
-    shared = [
-        instance_seed
-        for instance_seed in made[path[0]]
-        if all(instance_seed in costs for costs in made.values())
-    ]
-    costs = [
-        {instance_seed: made[trial][instance_seed] for instance_seed in shared} for trial in path
-    ]
+    table = table_of(stored, runs_by_trial(runs, path), these_instances=True).shared(path)
     params = [trial.params for trial in stored.trials_numbered(path)]
-    settings = stored.study.settings
-    means, scored = shared_means(costs, by_run=True)
-    shares = _shares(costs, scored, stored) if scored and None not in means else {}
-    options: Any = {"comparisons": len(path) - 1, "these_instances": True}
-    options["best_known"] = stored.best_known
+    means, scored = table.means()
+    shares = _shares(table, scored) if scored and None not in means.values() else {}
     steps = []
     for place, trial in enumerate(path):
         before = params[max(place - 1, 0)]
-        step = compare_runs(costs[place], costs[place - 1], settings, **options) if place else None
+        step = judge(table, path[place - 1], comparisons=len(path) - 1)[trial]
         steps.append(
             AblationStep(
                 trial=trial,
                 changes={k: v for k, v in params[place].items() if (k, v) not in before.items()},
-                cost=means[place],
-                failed_runs=sum(cost is None for cost in costs[place].values()),
+                cost=means[trial],
+                failed_runs=table.failures(trial),
                 share=shares.get(place),
-                comparison=step,
+                comparison=step.comparison if place else None,
             )
         )
     return Ablation(
         study=stored.study.name,
         runs=len(runs),
-        runs_a_step=len(shared),
+        runs_a_step=len(table.pairs()),
         steps=steps,
         mean_runs=len(scored),
-        objective=settings["objective"],
+        objective=table.objective,
     )
 
 
-def _shares(
-    costs: Sequence[Costs], instance_seeds: Sequence[InstanceSeed], stored: StudyReader
-) -> dict[int, float]:
+def _shares(table: TrialTable, pairs: Sequence[InstanceSeed]) -> dict[int, float]:
     """By the step's place. A loss has none, or the steps that help would seem to harm."""
-    settings = stored.study.settings
-    sign = -1 if settings["maximize"] else 1
-    best_known = [sign * cost for cost in stored.best_known.values()]
-    history = History(max(instance for instance, _ in instance_seeds) + 1)
-    pairs = [InstanceSeed(*pair) for pair in instance_seeds]
-    table = np.array([[own[pair] for pair in pairs] for own in costs], dtype=float)
-    table *= sign
-    for place, row in enumerate(table.tolist()):
+    best_known = [table.sign * cost for cost in table.best_known.values()]
+    history = History(max(instance for instance, _ in pairs) + 1)
+    costs = np.array([[own[pair] for pair in pairs] for own in table.costs.values()], dtype=float)
+    costs *= table.sign
+    for place, row in enumerate(costs.tolist()):
         for pair, cost in zip(pairs, row, strict=True):
             history.add(Configuration({"step": place}), pair, Result(Status.OK, cost))
-    scores = Objective(settings["objective"], history, best_known).scores(pairs, table).mean(axis=1)
+    scores = Objective(table.objective, history, best_known).scores(pairs, costs).mean(axis=1)
     whole = scores[0] - scores[-1]
     return dict(enumerate((-np.diff(scores) / whole + 0.0).tolist(), start=1)) if whole > 0 else {}

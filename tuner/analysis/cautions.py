@@ -7,7 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean, variance
 from typing import Any
 
-from tuner.analysis.comparison import ClassComparison, Comparison, Costs, paired_by_instance
+from tuner.analysis.comparison import ClassComparison, Comparison, paired_by_instance
+from tuner.analysis.run_table import Costs
 from tuner.analysis.significance import LEVEL, Significance, signs_needed
 from tuner.analysis.verdicts import SCALE_NAMES, confidence, estimate, interval
 from tuner.analysis.wording import counted

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
-from typing import Any, Literal
+from typing import Literal
 
 from tuner.analysis.disasters import Disasters, disasters_of
+from tuner.analysis.run_table import LARGEST_GAP, Costs, Entrant, RunTable
 from tuner.analysis.significance import (
     LEAST_T_PAIRS,
     MOST_FLIPPED_PAIRS,
@@ -23,18 +24,14 @@ from tuner.analysis.significance import (
     t_test,
     tally,
 )
-from tuner.records import InstanceSeed, gap_divisor
+from tuner.records import gap_divisor
 
 Verdict = Literal["better", "worse", "inconclusive", "same"]
 Pair = tuple[float, float]
-# A run that failed has no cost.
-Costs = dict[InstanceSeed, float | None]
 
-NO_CLASS = "no class"
 # Extra failures cast doubt on a gain in cost if chance gives as many this rarely, or if there are
 # two or more and they are this share of the runs.
 _DOUBTFUL_CHANCE, _DOUBTFUL_SHARE = 0.1, 0.2
-LARGEST_GAP = 1e100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,29 +103,14 @@ class ClassComparison:
 
 
 def compare_runs(
-    tuned: Costs,
-    default: Costs,
-    settings: Mapping[str, Any],
-    *,
-    same: bool = False,
-    comparisons: int = 1,
-    these_instances: bool = False,
-    best_known: Mapping[int, float] | None = None,
-    seen: Sequence[Costs] = (),
+    table: RunTable[Entrant], entrant: Entrant, baseline: Entrant, comparisons: int
 ) -> Comparison:
-    """Compare two configurations on the runs that both made.
-
-    Args:
-        comparisons: How many are made together. The tests allow for them all.
-        these_instances: Judge only the instances that were run, so that each seed is evidence.
-        best_known: By instance. Gaps are relative to these, if every instance has one.
-        seen: All the runs that the study has of each. They can withhold a verdict, but never give
-            one, because some of them chose the winner.
-    """
-    sign = -1 if settings["maximize"] else 1
+    """Two rows of a table, on the runs that both made. `judge` is the way to ask for this."""
+    tuned, default, same = table.costs[entrant], table.costs[baseline], entrant == baseline
+    sign, best_known = table.sign, table.best_known
     shared = sorted(instance_seed for instance_seed in tuned if instance_seed in default)
     instances = len({instance for instance, _ in shared})
-    by_run = these_instances or instances == 1
+    by_run = table.these_instances or instances == 1
     extra = {
         instance_seed: (tuned[instance_seed] is None) - (default[instance_seed] is None)
         for instance_seed in shared
@@ -148,12 +130,13 @@ def compare_runs(
     # Failures and costs are two chances to find a gain, if both have enough pairs.
     twice = min(len(judged), sum(map(bool, rates))) >= LEAST_T_PAIRS
     tests = comparisons * (1 + twice)
-    cost_test = _cost_test(by_instance, by_run, settings["objective"], sign, tests, best)
+    cost_test = _cost_test(by_instance, by_run, table.objective, sign, tests, best)
     failure_test = _failure_test(rates, tests) if any(extra.values()) else None
     verdict, basis = _verdict(cost_test, failure_test, list(extra.values()))
     disasters = None
-    if seen and basis == "cost" and cost_test.scale != "wins" and cost_test.estimate:
+    if table.seen and basis == "cost" and cost_test.scale != "wins" and cost_test.estimate:
         leads = sign * cost_test.estimate < 0
+        seen = [table.seen[entrant], table.seen[baseline]]
         disasters = disasters_of(seen, tuned_leads=leads, sign=sign, scale=cost_test.scale)
         verdict = "inconclusive" if disasters else verdict
     pairs = _independent(by_instance, instances == 1)
@@ -184,63 +167,6 @@ def compare_runs(
         basis=basis,
         disasters=None if same else disasters,
     )
-
-
-def compare_classes(
-    tuned: Costs,
-    default: Costs,
-    groups: Sequence[str | None],
-    settings: Mapping[str, Any],
-    *,
-    comparisons: int = 1,
-    these_instances: bool = False,
-    best_known: Mapping[int, float] | None = None,
-) -> list[ClassComparison]:
-    """Nothing if there is only one class. `groups` has the class of each instance."""
-    classes: dict[str, Costs] = {}
-    for instance_seed in sorted(tuned.keys() & default.keys()):
-        classes.setdefault(groups[instance_seed[0]] or NO_CLASS, {})[instance_seed] = tuned[
-            instance_seed
-        ]
-    comparisons *= len(classes)
-    return [
-        ClassComparison(
-            name=name,
-            comparison=compare_runs(
-                own,
-                default,
-                settings,
-                comparisons=comparisons,
-                these_instances=these_instances,
-                best_known=best_known,
-            ),
-        )
-        for name, own in classes.items()
-        if len(classes) > 1
-    ]
-
-
-def shared_means(
-    costs: Sequence[Costs], *, by_run: bool = False
-) -> tuple[list[float | None], list[InstanceSeed]]:
-    """Each one's mean over the runs in which all gave a cost, and those runs.
-
-    Unless `by_run`, seeds are averaged within an instance first. One that gave no cost at all has
-    no mean, and takes no runs from the others.
-    """
-    scored = [{s: cost for s, cost in own.items() if cost is not None} for own in costs]
-    some = [set(own) for own in scored if own]
-    instance_seeds = sorted(set.intersection(*some)) if some else []
-    groups: dict[int, list[InstanceSeed]] = {}
-    for instance_seed in instance_seeds:
-        groups.setdefault(0 if by_run else instance_seed[0], []).append(instance_seed)
-    means = [
-        fmean(fmean(own[instance_seed] for instance_seed in group) for group in groups.values())
-        if own and instance_seeds
-        else None
-        for own in scored
-    ]
-    return means, instance_seeds
 
 
 def independent_pairs(tuned: Costs, default: Costs) -> list[Pair]:

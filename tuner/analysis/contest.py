@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from scipy.stats import wilcoxon
 
-from tuner.analysis.comparison import (
-    NO_CLASS,
-    Comparison,
-    Costs,
-    compare_runs,
-    independent_pairs,
-    shared_means,
-)
+from tuner.analysis.comparison import Comparison, independent_pairs
+from tuner.analysis.judgement import judge
+from tuner.analysis.run_table import Costs, RunTable
 
 ALL = "all"
 
@@ -85,42 +80,27 @@ class Contest:
         return asdict(self)
 
 
-def scores_by_class(
-    costs: Mapping[str, Costs], groups: Sequence[str | None], *, maximize: bool = False
-) -> list[ClassScores]:
-    settings = {"objective": "mean", "maximize": maximize}
-    members: dict[str, set[int]] = {}
-    for instance, group in enumerate(groups):
-        members.setdefault(group or NO_CLASS, set()).add(instance)
-    classes = [(name, inside, len(members)) for name, inside in members.items() if len(members) > 1]
-    return [
-        ClassScores(
-            name=name, instances=len(inside), scores=_scores(costs, inside, among, settings)
+def scores_by_class(table: RunTable[str]) -> list[ClassScores]:
+    parts = table.by_class()
+    classes = [_scores(name, part, len(parts)) for name, part in parts.items()]
+    return [*classes, _scores(ALL, table, 1)]
+
+
+def _scores(name: str, table: RunTable[str], classes: int) -> ClassScores:
+    first, *others = table.costs
+    p_values = _holm([_signed_rank(table.costs[other], table.costs[first]) for other in others])
+    judged, (means, _) = judge(table, first, comparisons=classes * len(others)), table.means()
+    scores = [
+        Score(
+            entrant=entrant,
+            cost=means[entrant],
+            failed_runs=table.failures(entrant),
+            comparison=None if entrant == first else judged[entrant].comparison,
+            p_value=p_value,
         )
-        for name, inside, among in [*classes, (ALL, set(range(len(groups))), 1)]
+        for entrant, p_value in zip(table.costs, [None, *p_values], strict=True)
     ]
-
-
-def _scores(
-    costs: Mapping[str, Costs], instances: set[int], classes: int, settings: Mapping[str, Any]
-) -> list[Score]:
-    own = [{s: c for s, c in runs.items() if s[0] in instances} for runs in costs.values()]
-    p_values = [None, *_holm([_signed_rank(runs, own[0]) for runs in own[1:]])]
-    scores: list[Score] = []
-    for entrant, runs, mean, p_value in zip(
-        costs, own, shared_means(own)[0], p_values, strict=True
-    ):
-        result = compare_runs(runs, own[0], settings, comparisons=classes * (len(own) - 1))
-        scores.append(
-            Score(
-                entrant=entrant,
-                cost=mean,
-                failed_runs=sum(cost is None for cost in runs.values()),
-                comparison=result if scores else None,
-                p_value=p_value,
-            )
-        )
-    return scores
+    return ClassScores(name=name, instances=len(table.instances()), scores=scores)
 
 
 def _signed_rank(runs: Costs, first: Costs) -> float:

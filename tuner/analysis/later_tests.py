@@ -8,17 +8,10 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 from tuner.analysis.cautions import class_warnings, comparison_warnings, ignores_seeds
-from tuner.analysis.comparison import (
-    ClassComparison,
-    Comparison,
-    Costs,
-    compare_classes,
-    compare_runs,
-    shared_means,
-)
-from tuner.analysis.gaps import mean_gaps
-from tuner.analysis.measures import MeasureSummary, compare_measures
-from tuner.analysis.trial_runs import costs_of, runs_like, timeouts_of
+from tuner.analysis.comparison import ClassComparison, Comparison
+from tuner.analysis.judgement import judge
+from tuner.analysis.measures import MeasureSummary
+from tuner.analysis.trial_runs import TrialTable, runs_by_trial, table_of_test, timeouts_of
 from tuner.analysis.wording import counted, failure_sentences
 from tuner.records import InstanceSeed, Status
 from tuner.space import Value
@@ -149,57 +142,39 @@ def later_tests(stored: StudyReader) -> list[LaterTest]:
 def _judged(
     stored: StudyReader, row: LaterTestRow, test: LaterTest, runs: Sequence[RunRow]
 ) -> LaterTest:
-    settings, instances = stored.study.settings, stored.all_instances()
-    groups = [instance.group_name for instance in instances]
-    made: dict[int | None, dict[InstanceSeed, RunRow]] = {}
-    for run in runs:
-        made.setdefault(run.trial, {})[InstanceSeed(run.instance, run.repeat)] = run
-    costs = {trial: costs_of(own) for trial, own in made.items() if trial}
-    failed = [run for run in runs if Status(run.status).failed]
-    base = costs[test.baseline] if test.baseline else {}
-    options: Any = {"comparisons": test.comparisons, "these_instances": test.on == "training"}
-    judging = options | {"best_known": stored.best_known}
-    usual = costs_of(runs_like(stored, test.baseline, row))
-    results, warnings = [], list(_scope_warnings(stored, test, costs))
+    made = runs_by_trial(runs, [*test.trials, test.baseline])
+    table = table_of_test(stored, made, row, these_instances=test.on == "training")
+    judged = judge(table, test.baseline, comparisons=test.comparisons)
+    results, warnings = [], list(_scope_warnings(stored, test, table))
     for trial in test.trials:
-        own, same = costs[trial], trial == test.baseline
-        seen = [costs_of(runs_like(stored, trial, row)), usual]
-        result = (
-            compare_runs(own, base, settings, same=same, seen=seen, **judging) if base else None
-        )
-        classes = [] if same else compare_classes(own, base, groups, settings, **judging)
-        cost = (
-            result.means[0]
-            if result and result.means
-            else shared_means([own], by_run=test.on == "training")[0][0]
-        )
-        gaps = mean_gaps([own, base], stored.best_known, maximize=settings["maximize"])
-        baseline = {} if same else made.get(test.baseline, {})
+        result, classes = judged[trial].comparison, judged[trial].classes()
+        means = result.means if result else None
         results.append(
             LaterResult(
                 trial=trial,
                 params=stored.params(trial),
-                cost=cost,
-                failed_runs=sum(run.trial == trial for run in failed),
+                cost=means[0] if means else table.shared([trial]).means()[0][trial],
+                failed_runs=sum(Status(run.status).failed for run in made[trial].values()),
                 comparison=result,
                 classes=classes,
-                gaps=(gaps[0], gaps[1]),
-                measures=compare_measures(made[trial], baseline, "test", **options),
-                timeouts=(timeouts_of(made[trial]), timeouts_of(made.get(test.baseline, {}))),
+                gaps=judged[trial].gaps(),
+                measures=judged[trial].measures("test"),
+                timeouts=(timeouts_of(made[trial]), timeouts_of(made[test.baseline])),
             )
         )
         # With several trials the table speaks for each.
-        if result and len(test.trials) == 1 and not same:
-            warnings += comparison_warnings(result, own, base, settings, None)
+        if result and len(test.trials) == 1 and trial != test.baseline:
+            own, base = table.costs[trial], table.costs[test.baseline]
+            warnings += comparison_warnings(result, own, base, stored.study.settings, None)
         warnings += class_warnings(classes, f"trial {trial}")
-    for trial in sorted(costs):
+    for trial in sorted(filter(None, made)):
         warnings += failure_sentences(f"Trial {trial}", list(made[trial].values()))
     winners = (result.comparison for result in results if result.trial == stored.winner)
     return replace(test, results=results, comparison=next(winners, None), warnings=warnings)
 
 
-def _scope_warnings(stored: StudyReader, test: LaterTest, costs: dict[int, Costs]) -> Iterator[str]:
-    numbers = {instance for instance, _ in costs[test.trials[0]]}
+def _scope_warnings(stored: StudyReader, test: LaterTest, table: TrialTable) -> Iterator[str]:
+    numbers = table.instances()
     if test.on == "training":
         if stored.has_instances():
             yield (
@@ -219,7 +194,8 @@ def _scope_warnings(stored: StudyReader, test: LaterTest, costs: dict[int, Costs
                     for r in stored.runs_of(t)
                     if r.instance in numbers
                 }
-                for t, own in costs.items()
+                for t, own in table.costs.items()
+                if t
             ]
         )
     ):

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from tuner.analysis.comparison import Costs, independent_pairs, shared_means
+from tuner.analysis.comparison import independent_pairs
+from tuner.analysis.run_table import Costs, RunsByPair, shared_means
 from tuner.analysis.significance import LEVEL, t_test
-from tuner.analysis.trial_runs import RunsByPair
 from tuner.records import InstanceSeed
 from tuner.store.models import RunRow
 from tuner.targets.reports import MOST_MEASURES
@@ -55,7 +55,7 @@ def compare_measures(
     comparisons: int = 1,
     these_instances: bool = False,
 ) -> list[MeasureSummary]:
-    """The keywords are those of `compare_runs`."""
+    """The keywords are those of `judge` and `RunTable`."""
     names = measure_names([*tuned.values(), *default.values()])
     tests = comparisons * len(names)
     summaries = []

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from tuner.analysis.trial_runs import RunsByPair, runs_like, standing_tests
+from tuner.analysis.run_table import RunsByPair
+from tuner.analysis.trial_runs import runs_like, standing_tests
 from tuner.analysis.wording import counted, number
 from tuner.criteria import Criteria, Means, Requirement, mean_measures
 from tuner.store.reader import StudyReader

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from tuner.analysis import verdicts
-from tuner.analysis.comparison import Comparison, compare_runs
-from tuner.analysis.trial_runs import costs_of, runs_like, trial_runs
+from tuner.analysis.comparison import Comparison
+from tuner.analysis.judgement import judge
+from tuner.analysis.trial_runs import table_of_test, trial_runs
 from tuner.analysis.wording import number
 from tuner.rules import CLASS, Rule
 from tuner.space import Value
@@ -58,25 +59,17 @@ def rule_summary(stored: StudyReader) -> RuleSummary | None:
     if not (tuned and (trial := stored.trial(tuned[-1].trial)).rule):
         return None
     assert trial.single is not None
-    own = costs_of(trial_runs(stored, trial.number, on_test=True))
-
-    def against(other: int | None, looks: int) -> Comparison | None:
-        theirs = costs_of(trial_runs(stored, other, on_test=True))
-        if not (own and theirs):
-            return None
-        seen = [costs_of(runs_like(stored, each, None)) for each in (trial.number, other)]
-        return compare_runs(
-            own, theirs, settings, comparisons=looks, best_known=stored.best_known, seen=seen
-        )
-
+    default = stored.study.default_trial
+    trials = trial.number, trial.single, default
+    table = table_of_test(stored, {each: trial_runs(stored, each, on_test=True) for each in trials})
     return RuleSummary(
         per=settings["per"],
         trial=trial.number,
         single_trial=trial.single,
         description=rule_description(trial),
         recommended=stored.winner == trial.number,
-        against_single=against(trial.single, 1),
-        against_default=against(stored.study.default_trial, CONTENDERS),
+        against_single=judge(table, trial.single)[trial.number].comparison,
+        against_default=judge(table, default, comparisons=CONTENDERS)[trial.number].comparison,
     )
 
 

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tuner.analysis.comparison import Comparison, Costs, compare_runs, shared_means
+from tuner.analysis.comparison import Comparison
 from tuner.analysis.estimates import estimate_costs
 from tuner.analysis.figures import plot
 from tuner.analysis.figures.plot import Plot
 from tuner.analysis.figures.progress import incumbents
 from tuner.analysis.importance import CostModel
+from tuner.analysis.judgement import judge
+from tuner.analysis.run_table import Costs, RunTable, shared_means
 from tuner.analysis.study_data import StudyData
 from tuner.analysis.trial_runs import trial_runs
 from tuner.records import InstanceSeed
@@ -58,14 +60,15 @@ def side_by_side(studies: Sequence[StudyData]) -> SideBySide:
         }
         for study, own in zip(studies, numbers, strict=True)
     ]
-    best_known = {numbers[0][i]: cost for i, cost in first.stored.best_known.items()}
-    results = [
-        compare_runs(
-            costs, tests[0], first.settings, comparisons=len(others), best_known=best_known
-        )
-        for costs in tests[1:]
-    ]
-    against_first = [None, *(result if result.deciding_test else None for result in results)]
+    table = RunTable(
+        dict(enumerate(tests)),
+        objective=first.settings["objective"],
+        maximize=first.settings["maximize"],
+        best_known={numbers[0][i]: cost for i, cost in first.stored.best_known.items()},
+    )
+    _, *judged = judge(table, 0, comparisons=len(others)).values()
+    results = (each.comparison for each in judged)
+    against_first = [None, *(each if each and each.deciding_test else None for each in results)]
     means, instance_seeds = shared_means(tests)
     trained_on = {
         frozenset(own[: study.stored.training_instances()])

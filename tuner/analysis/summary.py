@@ -5,33 +5,27 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
-from typing import Any, Literal
+from typing import Any
 
 from tuner.analysis.cautions import class_warnings, comparison_warnings, untested_warning
-from tuner.analysis.comparison import (
-    ClassComparison,
-    Comparison,
-    Costs,
-    compare_classes,
-    compare_runs,
-    shared_means,
-)
+from tuner.analysis.comparison import ClassComparison, Comparison
 from tuner.analysis.curves import Convergence, convergence, uneven_limits_warning
 from tuner.analysis.edges import edge_warnings
 from tuner.analysis.front import FrontPoint, front_of
-from tuner.analysis.gaps import beating, mean_gaps
+from tuner.analysis.judgement import judge
 from tuner.analysis.later_tests import LaterResult, LaterTest, later_tests
-from tuner.analysis.measures import MeasureSummary, compare_measures
+from tuner.analysis.measures import MeasureSummary
 from tuner.analysis.recommendation import Evidence, Recommendation, recommend
 from tuner.analysis.requirements import RequirementResult, requirement_results, requirement_warnings
 from tuner.analysis.rule import CONTENDERS, RuleSummary, by_class, rule_summary
+from tuner.analysis.run_table import RunsByPair, beating
 from tuner.analysis.summary_text import summary_text
 from tuner.analysis.trial_runs import (
-    RunsByPair,
-    costs_of,
+    TrialTable,
     later_runs,
-    runs_like,
     standing_tests,
+    table_of,
+    table_of_test,
     timeouts_of,
     trial_runs,
 )
@@ -273,45 +267,31 @@ class _Answer:
 
     def __init__(self, stored: StudyReader) -> None:
         self._stored, study = stored, stored.study
-        trials = stored.winner, study.default_trial
-        self._same = trials[0] == trials[1]
+        trials = winner, default = stored.winner, study.default_trial
+        self._same = winner == default
         train, test = (
-            [trial_runs(stored, trial, on_test=on_test) for trial in trials]
+            {trial: trial_runs(stored, trial, on_test=on_test) for trial in trials}
             for on_test in (False, True)
         )
-        shared = {pair: train[1][pair] for pair in train[0] if pair in train[1]}
-        train[1] = shared if len(shared) >= _MOST_RUNS * len(train[0]) else {}
-        self._train, self._test = list(map(costs_of, train)), list(map(costs_of, test))
+        shared = {pair: train[default][pair] for pair in train[winner] if pair in train[default]}
+        train[default] = shared if len(shared) >= _MOST_RUNS * len(train[winner]) else {}
+        self._train, self._test = table_of(stored, train), table_of_test(stored, test)
+        trained, tested = (judge(table, default)[winner] for table in (self._train, self._test))
         self.best, self.default = (
-            self._summary(trial, place, train[place], test[place]) if trial else None
-            for place, trial in enumerate(trials)
+            self._summary(trial, train_gap, test_gap) if trial else None
+            for trial, train_gap, test_gap in zip(
+                trials, trained.gaps(), tested.gaps(), strict=True
+            )
         )
         self._criteria = criteria_of(study.settings)
         self.front, self.front_default = front_of(stored, self._criteria)
         self.requirements = requirement_results(stored, self._criteria)
         self.tests, self.rule = later_tests(stored), rule_summary(stored)
-        self._test_runs = test
-        own, other = test if test[0] else train
-        on: Literal["train", "test"] = "test" if test[0] else "train"
-        self.measures = compare_measures(own, {} if self._same else other, on)
-        self.comparison: Comparison | None = None
-        self.classes: list[ClassComparison] = []
-        tuned, default = self._test
-        if tuned and default:
-            self.comparison = compare_runs(
-                tuned,
-                default,
-                study.settings,
-                same=self._same,
-                comparisons=CONTENDERS if self.rule else 1,
-                best_known=stored.best_known,
-                seen=[costs_of(runs_like(stored, trial, None)) for trial in trials],
-            )
-        if self.comparison and not self._same:
-            groups = [instance.group_name for instance in stored.instances()]
-            self.classes = compare_classes(
-                tuned, default, groups, study.settings, best_known=stored.best_known
-            )
+        self._is_tested = bool(test[winner])
+        self.measures = tested.measures("test") if self._is_tested else trained.measures("train")
+        self.classes = tested.classes()
+        looks = CONTENDERS if self.rule else 1
+        self.comparison = judge(self._test, default, comparisons=looks)[winner].comparison
 
     def recommendation(self) -> Recommendation | None:
         stored = self._stored
@@ -323,7 +303,7 @@ class _Answer:
             list(self._evidence()),
             self._criteria,
             self.requirements,
-            is_tested=bool(self._test[0] or self._later_results()),
+            is_tested=self._is_tested or bool(self._later_results()),
             is_wrong=lambda trial: wrong_answer_of(stored, trial) is not None,
         )
 
@@ -338,19 +318,17 @@ class _Answer:
             return Evidence(name, result, means, not trained_on & {i for i, _ in runs[0]})
 
         if self.comparison and not (rows and rows[-1].changed):
-            yield evidence("the test", self.comparison, self._test_runs)
+            yield evidence("the test", self.comparison, [self._test.runs[t] for t in trials])
         for row in rows:
             if (result := self.tests[row.number - 1].comparison) and row.baseline == trials[1]:
                 name = f"later test {row.number}" + " of the changed solver" * bool(row.changed)
                 yield evidence(name, result, [later_runs(stored, t, [row]) for t in trials])
 
-    def _summary(
-        self, trial: int, place: int, on_training: RunsByPair, on_test: RunsByPair
-    ) -> TrialSummary:
+    def _summary(self, trial: int, train_gap: float | None, test_gap: float | None) -> TrialSummary:
+        on_training, on_test = self._train.runs[trial], self._test.runs[trial]
         runs = {**on_training, **on_test}
-        train, train_mean_runs = _mean(self._train, place)
-        test, test_mean_runs = _mean(self._test, place)
-        best_known, maximize = self._stored.best_known, self._stored.study.settings["maximize"]
+        train, train_mean_runs = _mean(self._train, trial, self._stored.winner)
+        test, test_mean_runs = _mean(self._test, trial, self._stored.winner)
         row = self._stored.trial(trial)
         return TrialSummary(
             params=dict(row.params),
@@ -358,16 +336,16 @@ class _Answer:
             rule=row.rule,
             train=train,
             test=test,
-            train_runs=len(self._train[place]),
-            test_runs=len(self._test[place]),
+            train_runs=len(on_training),
+            test_runs=len(on_test),
             failed_runs=sum(Status(run.status).failed for run in runs.values()),
             train_timeouts=timeouts_of(on_training),
             test_timeouts=timeouts_of(on_test),
             trial=trial,
             train_mean_runs=train_mean_runs,
             test_mean_runs=test_mean_runs,
-            train_gap=mean_gaps(self._train, best_known, maximize=maximize)[place],
-            test_gap=mean_gaps(self._test, best_known, maximize=maximize)[place],
+            train_gap=train_gap,
+            test_gap=test_gap,
         )
 
     def warnings(self) -> Iterator[str]:
@@ -383,7 +361,7 @@ class _Answer:
             yield from self._verdict_warnings()
             yield from class_warnings(self.classes, "the winner")
         yield from filter(None, [uneven_limits_warning(stored)])
-        tested = {instance for instance, _ in self._test[0]}
+        tested = {instance for instance, _ in self._test.costs[stored.winner]}
         shared = len(tested & stored.instances_trained_on()) if self.comparison else 0
         if shared and stored.instance_count() == 2:
             yield "The test is of the one training instance, on other seeds. Others may fare worse."
@@ -421,9 +399,9 @@ class _Answer:
                 yield f"{_NO_HELP}: on the test instances, the default does better."
             # Advice to test again has been taken, once there is a later test.
             if result.verdict != "inconclusive" or not self._later_results():
-                tuned, default = self._test
+                tuned, default = self._test.costs.values()
                 yield from comparison_warnings(result, tuned, default, study.settings, study.name)
-        elif not self._test[0] and not self._later_results():
+        elif not self._is_tested and not self._later_results():
             given = stored.has_instances()
             if warning := untested_warning(study.name, study.settings, has_instances=given):
                 yield warning
@@ -444,9 +422,10 @@ class _Answer:
         return gains and study.state == "finished"
 
 
-def _mean(costs: list[Costs], place: int) -> tuple[float | None, int]:
+def _mean(table: TrialTable, trial: int, winner: int | None) -> tuple[float | None, int]:
     """With the number of runs that it covers. If they share none, only the winner has a mean."""
-    means, instance_seeds = shared_means(costs)
-    if not instance_seeds:
-        means, instance_seeds = shared_means([costs[0], {}])
-    return means[place], 0 if means[place] is None else len(instance_seeds)
+    means, pairs = table.means()
+    if not pairs:
+        means, pairs = table.shared([winner]).means()
+    mean = means.get(trial)
+    return mean, 0 if mean is None else len(pairs)

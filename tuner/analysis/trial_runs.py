@@ -1,15 +1,57 @@
-"""One trial's runs on the training or the test instances, ready to be paired with another's."""
+"""A study's stored runs, trial by trial and as tables to be judged."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
-from tuner.analysis.comparison import Costs
+from tuner.analysis.run_table import Costs, RunsByPair, RunTable
 from tuner.records import InstanceSeed, Status
 from tuner.store.models import LaterTestRow, RunRow
 from tuner.store.reader import StudyReader
 
-RunsByPair = Mapping[InstanceSeed, RunRow]
+# A study may have no default, or no winner yet. The row of `None` is then empty.
+TrialTable = RunTable[int | None]
+
+
+def table_of(
+    stored: StudyReader, runs: Mapping[int | None, RunsByPair], *, these_instances: bool = False
+) -> TrialTable:
+    return RunTable(
+        {trial: costs_of(own) for trial, own in runs.items()},
+        objective=stored.study.settings["objective"],
+        maximize=stored.study.settings["maximize"],
+        best_known=stored.best_known,
+        these_instances=these_instances,
+        runs=runs,
+    )
+
+
+def table_of_test(
+    stored: StudyReader,
+    runs: Mapping[int | None, RunsByPair],
+    later: LaterTestRow | None = None,
+    *,
+    these_instances: bool = False,
+) -> TrialTable:
+    """Of the test phase or a later test, whose verdicts also heed classes and earlier runs."""
+    table = table_of(stored, runs, these_instances=these_instances)
+    if not any(runs.values()):
+        return table
+    return replace(
+        table,
+        groups=[instance.group_name for instance in stored.all_instances()],
+        seen={trial: costs_of(runs_like(stored, trial, later)) for trial in runs},
+    )
+
+
+def runs_by_trial(
+    runs: Iterable[RunRow], trials: Iterable[int | None]
+) -> dict[int | None, dict[InstanceSeed, RunRow]]:
+    made: dict[int | None, dict[InstanceSeed, RunRow]] = {trial: {} for trial in trials}
+    for run in runs:
+        made.get(run.trial, {})[InstanceSeed(run.instance, run.repeat)] = run
+    return made
 
 
 def trial_runs(stored: StudyReader, trial: int | None, *, on_test: bool) -> RunsByPair:

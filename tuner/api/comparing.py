@@ -11,8 +11,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from tuner.analysis.comparison import Costs
 from tuner.analysis.contest import Contest, scores_by_class
+from tuner.analysis.run_table import Costs, RunTable
 from tuner.api.rules import trait_from
 from tuner.api.solving import TUNED, Configured, configure
 from tuner.engine.budget import Step
@@ -163,14 +163,12 @@ def compare(
         raise StudyError(f"every run failed. {next(iter(failures.values()))}")
     for why in failures.values():
         warnings.warn(why, stacklevel=2)
-    classes = scores_by_class(
-        costs, [instance.group for instance in loaded], maximize=study.maximize
-    )
+    table = RunTable(costs, maximize=study.maximize, groups=[each.group for each in loaded])
     return Contest(
         entrants=list(lineup),
         evals=evals,
         time_limit=seconds,
-        classes=classes,
+        classes=scores_by_class(table),
         minimize=minimize,
         maximize=study.maximize,
         read_with=reader.read_with(loaded),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Mapping
 
-from tuner.analysis.gaps import gap
+from tuner.analysis.run_table import gap
 from tuner.errors import InputError, quoted
 from tuner.store.models import InstanceRow, RunRow
 from tuner.store.reader import StudyReader

@@ -9,8 +9,8 @@ from fastapi import APIRouter, Query, Request, Response
 from starlette.background import BackgroundTask
 
 from tuner.analysis.figures.curves import run_curve
-from tuner.analysis.gaps import gap
 from tuner.analysis.rule import rule_description
+from tuner.analysis.run_table import gap
 from tuner.analysis.side_by_side import side_by_side
 from tuner.errors import InputError
 from tuner.pages.report import for_a_paper

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tuner.analysis.comparison import NO_CLASS, Pair, mean_pair, paired_by_instance
+from tuner.analysis.comparison import Pair, mean_pair, paired_by_instance
 from tuner.analysis.figures import plot
 from tuner.analysis.figures.plot import Plot
+from tuner.analysis.run_table import NO_CLASS
 from tuner.analysis.runs import capped, failed
 from tuner.analysis.study_data import StudyData
 from tuner.analysis.trial_runs import costs_of, trial_runs
