@@ -28,14 +28,13 @@ from tuner.records import Instance, InstanceSeed, Request
 from tuner.rules import RuledConfiguration, on_instance
 from tuner.space import Configuration
 from tuner.space.configuration import plain
-from tuner.study import Study, check_setting
+from tuner.study import Study, check_setting, without_unit
 from tuner.targets.portfolio import DEFAULT_SECONDS
 from tuner.targets.problems import Reader, check_effort, chosen_measure, is_timed
 from tuner.targets.registry import solvers_of
 from tuner.targets.solver import Lineup, SolverTarget
 from tuner.targets.solver_space import for_reading
 from tuner.targets.threads import Threads
-from tuner.units import without_unit
 
 
 def compare(

@@ -18,13 +18,12 @@ from tuner.rules import RuledConfiguration
 from tuner.shell_words import join_words
 from tuner.space import Configuration, Value
 from tuner.space.configuration import plain
-from tuner.study import check_setting
+from tuner.study import check_setting, without_unit
 from tuner.targets.portfolio import is_portfolio
 from tuner.targets.problems import Reader, chosen_measure, is_timed, maximizes, refuse_evals
 from tuner.targets.registry import DEFAULT_PROBLEM, find_solver, solvers_of
 from tuner.targets.solver_space import checked_values, for_reading, for_solving
 from tuner.targets.threads import Threads
-from tuner.units import without_unit
 
 TUNED = "tuned"
 _Params = Mapping[str, object] | str | PathLike[str] | None

@@ -26,8 +26,7 @@ from tuner.formats.sources import read_source
 from tuner.space.configuration import plain
 from tuner.store.database import Database, Storage
 from tuner.store.reader import read_study
-from tuner.study import Study, check_setting, mistakes_located
-from tuner.units import without_unit
+from tuner.study import Study, check_setting, mistakes_located, without_unit
 
 
 def load_study(path: str | PathLike[str], /, **overrides: Any) -> Study:

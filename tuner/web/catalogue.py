@@ -14,9 +14,8 @@ from tuner.errors import InputError, quoted, unknown
 from tuner.formats.settings import stored_settings, study_from_data
 from tuner.plugin import Problem
 from tuner.records import Instance
-from tuner.setting_values import CALL_SETTINGS
 from tuner.store.models import StudyRow
-from tuner.study import Study
+from tuner.study import CALL_SETTINGS, Study
 from tuner.targets.registry import find_solver
 from tuner.web.instances import Uploads, shipped_path
 from tuner.web.submission import Submission, Upload
