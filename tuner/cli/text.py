@@ -1,4 +1,4 @@
-"""Checks, solutions and solvers as text for a terminal."""
+"""Studies, checks, solutions and solvers as text for a terminal."""
 
 from __future__ import annotations
 
@@ -6,15 +6,35 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from tuner.analysis.wording import counted, default_text, domain, duration, table
+from tuner.analysis.summary_text import later_test_text, summary_text
+from tuner.analysis.wording import counted, default_text, domain, duration, table, with_flags
 from tuner.records import NO_INSTANCE
 from tuner.space import Configuration
 from tuner.targets.printed_curves import BUFFERED
 
 if TYPE_CHECKING:
-    from tuner import Check, Importance, Solved, Solver
+    from tuner import Check, Importance, LaterTest, Solved, Solver, Summary
 
 _OUTPUT_LINES, _IMPORTANT_PARAMETERS, _BAR_WIDTH = 15, 12, 30
+
+
+def summary(study: Summary, shares: Importance | None, flags: Sequence[str]) -> str:
+    """`flags` lead the commands that it quotes to the study's database."""
+    words = summary_text(study, importance(shares) if shares else None)
+    return with_flags(words, study.study, flags)
+
+
+def later_test(test: LaterTest, study: Summary, flags: Sequence[str]) -> str:
+    return with_flags(later_test_text(test, study), test.study, flags)
+
+
+def awaited(untold: int) -> str:
+    return f"No more until results are told. {counted(untold, 'run')} in all await one"
+
+
+def delete_question(study: Summary) -> str:
+    runs = study.runs + study.test_runs + study.reused_runs + sum(t.runs for t in study.tests)
+    return f"Delete {study.study} ({study.state}, {counted(runs, 'run')}) for good? [y/N]"
 
 
 def importance(result: Importance) -> str:
