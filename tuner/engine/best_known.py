@@ -6,7 +6,7 @@ import difflib
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,10 @@ from tuner.errors import InputError, located, quoted
 from tuner.formats.instance_sets import find_files
 from tuner.formats.solution_files import solution_costs
 from tuner.plugin import Problem
+from tuner.store.models import InstanceRow
 from tuner.study import Study
 
 _KEY = ("best_known",)
-_Row = Mapping[str, Any]
 
 
 def with_best_known(
@@ -50,8 +50,8 @@ def with_best_known(
             "the gap there is the plain difference: a cost of 1 counts as 100%",
             stacklevel=2,
         )
-    rows = [row | {"best_known": table[key or ""]} for row, key in zip(rows, keys, strict=True)]
-    return replace(study, best_known=table), replace(instances, rows=rows)
+    costs = [table[key or ""] for key in keys]
+    return replace(study, best_known=table), instances.attach("best_known", costs)
 
 
 def _evaluated(
@@ -72,21 +72,16 @@ def _evaluated(
     return {key: table[key] for key in instances} | costs
 
 
-def minimised(rows: Iterable[_Row], *, maximize: bool) -> tuple[float, ...]:
-    """The training instances' costs as methods take them. Either all have one or none has."""
-    costs = (row.get("best_known") for row in rows if not row["test"])
-    return tuple(-cost if maximize else cost for cost in costs if cost is not None)
-
-
 def added_with_best_known(
-    table: Mapping[str, float] | None, stored: Sequence[_Row], added: list[dict[str, Any]]
-) -> list[dict[str, Any]]:
-    """The rows of a later test's new instances, with their best known costs.
+    table: Mapping[str, float] | None, instances: Instances, earlier: Sequence[InstanceRow]
+) -> Instances:
+    """With the best known costs of a later test's new instances, which follow the `earlier` ones.
 
     The stored table cannot grow, so any of them may lack a cost.
     """
     if table is None:
-        return added
+        return instances
+    stored, added = [row._asdict() for row in earlier], instances.rows[len(earlier) :]
     taken = {key for key in Index(table).keys_of(stored) if key}
     keys = Index({key: cost for key, cost in table.items() if key not in taken}).keys_of(added)
     shared = shared_keys(keys, added)
@@ -97,4 +92,4 @@ def added_with_best_known(
             "gaps to the best known",
             stacklevel=2,
         )
-    return [row | {"best_known": cost} for row, cost in zip(added, costs, strict=True)]
+    return instances.attach("best_known", costs, first=len(earlier))

@@ -46,24 +46,31 @@ def with_features(
     if len(set(values[: instances.training])) < 2:
         same = f"every training instance has the {study.per} {values[0]:g}, so no rule can be found"
         raise InputError(f"{same}. Add others, or remove per", key=_KEY)
-    rows = [row | {"feature": value} for row, value in zip(rows, values, strict=True)]
-    return study, replace(instances, rows=rows)
+    return study, instances.attach("feature", values)
 
 
 def added_with_features(
-    study: Study, added: Sequence[dict[str, Any]], values: Sequence[Any], problem: Problem | None
-) -> list[dict[str, Any]]:
-    """The rows of a later test's new instances, with their features. Any of them may lack one.
-
-    `values` are the instances as their runs receive them.
-    """
-    if study.per in (None, CLASS):
-        return list(added)
-    found = features_of(study.per or "", added, values, study.features, problem)
+    study: Study, instances: Instances, first: int, problem: Problem | None
+) -> Instances:
+    """With the features of a later test's new instances, from the `first` on. Any may lack one."""
+    if study.per is None or study.per == CLASS:
+        return instances
+    added, values = instances.rows[first:], [each.value for each in instances.loaded[first:]]
+    found = features_of(study.per, added, values, study.features, problem)
     if missing := [row["name"] for row, value in zip(added, found, strict=True) if value is None]:
         problem_text = f"the study's features have no {study.per} for {listed(missing)}"
         warnings.warn(f"{problem_text}, so there a rule gives the single winner", stacklevel=2)
-    return [row | {"feature": value} for row, value in zip(added, found, strict=True)]
+    return instances.attach("feature", found, first=first)
+
+
+def with_classes(instances: Instances, classes: Container[object]) -> Instances:
+    """With a class for those that have none, as when one class's folder is given."""
+    groups = [
+        class_among(classes, None, Path(file)) if row["group_name"] is None else row["group_name"]
+        for row in instances.rows
+        for file in [row["source"].get("file") or row["source"].get("shipped") or ""]
+    ]
+    return instances.attach("group_name", groups)
 
 
 def features_of(

@@ -65,8 +65,7 @@ def _better(
     pairs: list[InstanceSeed],
 ) -> Configuration:
     """By the objective, in which a failure costs most. The first wins a tie."""
-    known = [row.get("best_known") for row in setup.instances.rows]
-    best_known = [state.sign * cost for cost in known if cost is not None]
+    best_known = setup.instances.best_known(maximize=setup.study.maximize)
     objective = Objective(phase.task.objective, phase.history, best_known)
     return rivals[int(objective.values(pairs, phase.history.costs(rivals, pairs)).argmin())]
 

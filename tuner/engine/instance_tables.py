@@ -15,6 +15,7 @@ from tuner.formats.packed import unpacked_name
 from tuner.formats.solution_files import has_extension
 from tuner.space.configuration import plain
 from tuner.space.parameters import is_number
+from tuner.store.reader import instance_content
 from tuner.study import Study
 from tuner.targets.base import LARGEST_NUMBER
 
@@ -75,8 +76,7 @@ def shared_keys(keys: Sequence[str | None], rows: Sequence[_Row]) -> dict[str, l
     fitting: dict[str, dict[object, _Row]] = {}
     for key, row in zip(keys, rows, strict=True):
         if key is not None:
-            content = row["digest"] or row["source"].get("object") or row["name"]
-            fitting.setdefault(key, {})[content] = row
+            fitting.setdefault(key, {})[instance_content(row) or row["name"]] = row
     return {key: [*own.values()] for key, own in fitting.items() if len(own) > 1}
 
 

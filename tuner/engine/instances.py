@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,11 @@ from tuner.errors import InputError
 from tuner.files import encodable, file_digest
 from tuner.formats.instance_sets import find_instances, numbered_as_before
 from tuner.records import NO_INSTANCE, Instance
+from tuner.rules import Trait, trait_of
 from tuner.store.models import InstanceRow
+from tuner.store.reader import instance_identity
 from tuner.study import Study
+from tuner.targets import pickling
 from tuner.targets.object_digest import ObjectDigest
 from tuner.targets.problems import Reader
 from tuner.targets.registry import find_solver
@@ -29,7 +32,8 @@ _LARGEST_STORED_VALUE = 2**20
 
 @dataclass(frozen=True)
 class Instances:
-    """`loaded` is what runs receive and `rows` what is stored: training first, then test.
+    """`loaded` is what runs receive and `rows` what is stored: training first, then test, and
+    last any that later tests brought. A row has its class, and any `best_known` and `feature`.
 
     `missing` says, by number, why an instance of a stored study cannot be run on any more.
     """
@@ -47,6 +51,43 @@ class Instances:
     def sets(self) -> dict[str, list[Instance]]:
         parts = self.loaded[: self.training], self.loaded[self.training :]
         return dict(zip(SETS, parts, strict=True))
+
+    def attach(self, column: str, values: Iterable[object], *, first: int = 0) -> Instances:
+        """With a value in this column for each instance from the `first` on."""
+        rows = [row | {column: value} for row, value in zip(self.rows[first:], values, strict=True)]
+        return replace(self, rows=[*self.rows[:first], *rows])
+
+    def best_known(self, *, maximize: bool) -> tuple[float, ...]:
+        """The costs as methods take them. Of the study's own, either all have one or none has."""
+        costs = (row.get("best_known") for row in self.rows)
+        return tuple(-cost if maximize else cost for cost in costs if cost is not None)
+
+    def traits(self, per: str | None) -> tuple[Trait, ...]:
+        """Each instance's class or feature, for a rule to follow."""
+        return tuple(trait_of(per, row) for row in self.rows) if per else ()
+
+    def add(self, given: Instances, stored: Sequence[InstanceRow]) -> tuple[Instances, list[int]]:
+        """With the `given` ones that it lacks, and the numbers of all those. Equal ones count once.
+
+        `stored` are the study's rows, with those that earlier tests brought.
+        """
+        rows = [row._asdict() for row in stored]
+        # Those of other tests only keep the numbering, so their files need not exist any more.
+        loaded = self.loaded + [NO_INSTANCE] * (len(rows) - len(self.loaded))
+        known: dict[object, int] = {}
+        for number, row in enumerate(rows):
+            known.setdefault(instance_identity(_digested(row, loaded[number])), number)
+        rows, numbers = [*self.rows, *rows[len(self.rows) :]], set()
+        for row, instance in zip(given.rows, given.loaded, strict=True):
+            row = _digested(row, instance)
+            number = known.setdefault(instance_identity(row), len(loaded))
+            if number == len(loaded):
+                rows.append(row | {"number": number})
+                loaded.append(instance)
+            elif number >= len(self.loaded) or number in self.missing:
+                loaded[number] = instance
+            numbers.add(number)
+        return replace(self, loaded=loaded, rows=rows), sorted(numbers)
 
 
 def find_sets(study: Study, directory: Path, shipped: Path | None) -> dict[str, list[Instance]]:
@@ -195,6 +236,17 @@ def _record(instance: Instance, directory: Path, shipped: Path | None) -> dict[s
         source["arguments"] = list(instance.arguments)
     name = encodable(instance.name)
     return {"name": name, "group_name": instance.group, "source": source, "digest": digest}
+
+
+def _digested(row: dict[str, Any], instance: Instance) -> dict[str, Any]:
+    """A Python object is known by its content here, since its name is only its place in a list."""
+    if row["digest"]:
+        return row
+    try:
+        return row | {"digest": hashlib.sha256(pickling.dumps(instance.value)).hexdigest()}
+    except Exception as error:
+        problem = f"instance {instance.name} cannot be sent to a worker process: {error}"
+        raise InputError(problem, key=("instances",)) from None
 
 
 def _as_json(value: object) -> str | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -12,20 +11,19 @@ from typing import Any
 
 from tuner.engine.best_known import added_with_best_known
 from tuner.engine.changes import PresentTarget
-from tuner.engine.features import added_with_features, class_among
+from tuner.engine.features import added_with_features, with_classes
 from tuner.engine.instances import load_instances
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, quoted
 from tuner.formats.instance_sets import find_instances
-from tuner.records import NO_INSTANCE, Instance, InstanceSeed, Request
-from tuner.rules import CLASS, trait_of
+from tuner.records import Instance, InstanceSeed, Request
+from tuner.rules import CLASS
 from tuner.seed_counts import seeds_for_test
 from tuner.space import Configuration
 from tuner.space.parameters import is_number
 from tuner.store.models import LaterTestRow
-from tuner.store.reader import StudyReader, instance_identity
+from tuner.store.reader import StudyReader
 from tuner.study import check_setting
-from tuner.targets import pickling
 
 MOST_TRIALS, MOST_RUNS = 100, 1_000_000
 # Each test has seeds of its own, past those of tuning and ablation.
@@ -225,36 +223,16 @@ def _with_instances(
     except InputError as error:
         error.key = ("instances",)
         raise
-    rows = [row._asdict() for row in stored.all_instances()]
-    # Those of other tests only keep the numbering, so their files need not exist any more.
-    loaded = own.loaded + [NO_INSTANCE] * (len(rows) - len(own.loaded))
-    known: dict[object, int] = {}
-    for row in rows:
-        identity = instance_identity(_digested(row, loaded[row["number"]]))
-        known.setdefault(identity, row["number"])
-    numbers, added, classes = set(), [], set(setup.task.traits)
-    for row, instance in zip(given.rows, given.loaded, strict=True):
-        row = _digested(row, instance)
-        if study.per == CLASS and row["group_name"] is None:  # as when one class's folder is given
-            file = row["source"].get("file") or row["source"].get("shipped") or ""
-            row["group_name"] = class_among(classes, None, Path(file))
-        number = known.setdefault(instance_identity(row), len(loaded))
-        if number == len(loaded):
-            added.append(row | {"number": number})
-            loaded.append(instance)
-        elif number >= len(own.loaded) or number in own.missing:
-            loaded[number] = instance
-        numbers.add(number)
-    added = added_with_best_known(stored.study.settings.get("best_known"), rows, added)
-    added = added_with_features(study, added, [each.value for each in loaded[len(rows) :]], problem)
-    traits = [trait_of(study.per, row) for row in (*rows, *added)]
-    workload = replace(setup.workload, instances=loaded, traits=traits)
-    setup = replace(
-        setup,
-        instances=replace(own, loaded=loaded, rows=[*own.rows, *rows[len(own.rows) :], *added]),
-        workload=workload,
-    )
-    return setup, sorted(numbers), added
+    if study.per == CLASS:
+        given = with_classes(given, set(setup.task.traits))
+    rows = stored.all_instances()
+    instances, numbers = own.add(given, rows)
+    instances = added_with_best_known(stored.study.settings.get("best_known"), instances, rows)
+    instances = added_with_features(study, instances, len(rows), problem)
+    traits = instances.traits(study.per)
+    workload = replace(setup.workload, instances=instances.loaded, traits=traits)
+    setup = replace(setup, instances=instances, workload=workload)
+    return setup, numbers, instances.rows[len(rows) :]
 
 
 def _found(setup: Setup, request: LaterTestRequest, shipped: Path | None) -> list[Instance]:
@@ -273,14 +251,3 @@ def _number(text: str) -> float:
             if is_number(number := kind(text)):
                 return number
     raise InputError(f"this study's instances are numbers, and {quoted(text)} is not one")
-
-
-def _digested(row: dict[str, Any], instance: Instance) -> dict[str, Any]:
-    """A Python object is known by its content here, since its name is only its place in a list."""
-    if row["digest"]:
-        return row
-    try:
-        return row | {"digest": hashlib.sha256(pickling.dumps(instance.value)).hexdigest()}
-    except Exception as error:
-        problem = f"instance {instance.name} cannot be sent to a worker process: {error}"
-        raise InputError(problem, key=("instances",)) from None

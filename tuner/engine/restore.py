@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from tuner.engine.best_known import minimised
 from tuner.engine.instances import (
     SETS,
     find_sets,
@@ -144,17 +143,15 @@ def restore(
         keep_released_areas(setup.workload.target)
     missing = setup.instances.missing
     loaded = [NO_INSTANCE if n in missing else i for n, i in enumerate(setup.instances.loaded)]
-    costs = minimised((i._asdict() for i in instances), maximize=study.maximize)
-    rows = [
-        r | {"best_known": i.best_known}
-        for r, i in zip(setup.instances.rows, instances, strict=True)
-    ]
-    setup = replace(
+    restored = replace(setup.instances, loaded=loaded)
+    restored = restored.attach("best_known", [i.best_known for i in instances])
+    costs = restored.best_known(maximize=study.maximize)[: restored.training]
+    return replace(
         setup,
-        instances=replace(setup.instances, rows=rows, loaded=loaded),
+        instances=restored,
         workload=replace(setup.workload, instances=loaded),
+        task=replace(setup.task, best_known=costs),
     )
-    return replace(setup, task=replace(setup.task, best_known=costs))
 
 
 def _check_instances(row: StudyRow, solver: Solver, setup: Setup) -> None:

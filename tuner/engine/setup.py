@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from tuner.criteria import criteria_of
-from tuner.engine.best_known import minimised, with_best_known
+from tuner.engine.best_known import with_best_known
 from tuner.engine.features import with_features
 from tuner.engine.instances import Instances, load_instances, remaining_instances
 from tuner.engine.seeds import fair_order
@@ -22,7 +22,6 @@ from tuner.executors.workload import Workload
 from tuner.methods.phase import Task
 from tuner.methods.registry import BUILT_IN, FINDING_FRONTS, parse_chain
 from tuner.plugin import Solver
-from tuner.rules import trait_of
 from tuner.seed_counts import most_test_runs
 from tuner.space import Categorical, Configuration, Parameter, Space
 from tuner.space.feasibility import check_searchable
@@ -158,7 +157,7 @@ def prepare(
     if rows is None:
         study, instances = with_best_known(study, instances, solver.problem if solver else None)
         study, instances = with_features(study, instances, solver.problem if solver else None)
-    traits = tuple(trait_of(study.per, row) for row in instances.rows) if study.per else ()
+    traits = instances.traits(study.per)
     if study.external and (live := [r for r in instances.rows if not r["digest"]]):
         problem = f"instance {live[0]['name']} is a Python object, which `ask` cannot hand out"
         raise InputError(f"{problem}. Give files, or values that JSON holds", key=("instances",))
@@ -180,7 +179,7 @@ def prepare(
         per=study.per,
         traits=traits[: instances.training],
         batch_size=study.batch_size,
-        best_known=minimised(instances.rows, maximize=study.maximize),
+        best_known=instances.best_known(maximize=study.maximize)[: instances.training],
     )
     target = _target(study, solver, space, instances)
     if isinstance(target, SolverTarget) and stored is not None and not stored:

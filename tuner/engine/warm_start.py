@@ -22,7 +22,7 @@ from tuner.space import Configuration
 from tuner.space.fixing import fixed_values
 from tuner.store.database import Database, Storage
 from tuner.store.models import UNCHECKED, VOID
-from tuner.store.reader import StudyReader, read_study
+from tuner.store.reader import StudyReader, instance_content, instance_identity, read_study
 from tuner.store.writer import StudyWriter
 from tuner.targets.curves import has_released_areas
 from tuner.targets.sameness import other_call
@@ -177,20 +177,24 @@ def _instance_numbers(earlier: StudyReader, setup: Setup) -> tuple[dict[int, int
 
     With it come the test instances on which the earlier study, or one before it, was tuned.
     """
-    rows = setup.instances.rows
-    now = {_identity(row): row for row in reversed(rows)}
-    shared = []
-    for old in earlier.instances():
-        key = _identity(old._asdict())
+    rows, old_rows = setup.instances.rows, [row._asdict() for row in earlier.instances()]
+    keys, old_keys = ([instance_identity(r, exact=True) for r in each] for each in (rows, old_rows))
+    now = dict(zip(reversed(keys), reversed(rows), strict=True))
+    shared = {}
+    for number, key in enumerate(old_keys):
         # Of several alike, the one in the same place has the same seeds.
-        if old.number < len(rows) and _identity(rows[old.number]) == key:
-            shared.append((old, rows[old.number]))
+        if number < len(rows) and keys[number] == key:
+            shared[number] = rows[number]
         elif key in now and setup.workload.target.ignores_numbers:
-            shared.append((old, now[key]))
-    by_name = {old.name for old in earlier.instances() if not (old.test or _content(old._asdict()))}
+            shared[number] = now[key]
+    by_name = {old["name"] for old in old_rows if not (old["test"] or instance_content(old))}
     trained_on = earlier.instances_trained_on()
-    before = {_identity(old._asdict()) for old in earlier.instances() if old.number in trained_on}
-    leaked = [r for r in rows if r["test"] and (_identity(r) in before or r["name"] in by_name)]
+    before = {key for number, key in enumerate(old_keys) if number in trained_on}
+    leaked = [
+        row
+        for row, key in zip(rows, keys, strict=True)
+        if row["test"] and (key in before or row["name"] in by_name)
+    ]
     if leaked:
         warnings.warn(
             f"the earlier study was tuned on {len(leaked)} of these test instances, such as "
@@ -198,17 +202,8 @@ def _instance_numbers(earlier: StudyReader, setup: Setup) -> tuple[dict[int, int
             stacklevel=2,
         )
     numbers = {
-        old.number: new["number"] for old, new in shared if _content(new) and not new["test"]
+        old: new["number"]
+        for old, new in shared.items()
+        if instance_content(new) and not new["test"]
     }
     return numbers, [row["number"] for row in leaked]
-
-
-def _content(row: Mapping[str, Any]) -> str | None:
-    """An instance's digest. An earlier release kept none of Python objects."""
-    digest: str | None = row["digest"] or row["source"].get("object")
-    return digest
-
-
-def _identity(row: Mapping[str, Any]) -> tuple[object, ...]:
-    source = row["source"]
-    return _content(row) or row["name"], "value" in source, *source.get("arguments", ())

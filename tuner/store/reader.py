@@ -92,9 +92,19 @@ def later_test_state(study: StudyRow, test: LaterTestRow) -> str:
     return "queued" if study.request == RUN else "interrupted"
 
 
-def instance_identity(row: Mapping[str, Any]) -> tuple[object, ...]:
-    """What an instance is known by in any study: its content, or failing that its name."""
-    return row["digest"] or row["name"], *row["source"].get("arguments", ())
+def instance_content(row: Mapping[str, Any]) -> str | None:
+    """An instance's digest. An earlier release kept none of Python objects."""
+    digest: str | None = row["digest"] or row["source"].get("object")
+    return digest
+
+
+def instance_identity(row: Mapping[str, Any], *, exact: bool = False) -> tuple[object, ...]:
+    """What an instance is known by in any study: its content, or failing that its name.
+
+    A Python object goes by its name, which studies of all releases have, unless `exact`.
+    """
+    source, content = row["source"], instance_content(row) if exact else row["digest"]
+    return content or row["name"], "value" in source, *source.get("arguments", ())
 
 
 @contextmanager
