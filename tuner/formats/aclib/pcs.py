@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tuner.errors import InputError, located, quoted
 from tuner.formats.aclib.pcs_rules import NAME, find, read_condition, read_forbidden, values_in
+from tuner.formats.formulas import joined
 from tuner.formats.scenarios.lines import Place, Places, clauses
 from tuner.space import Categorical, Integer, Ordinal, Parameter, Real, Space
 from tuner.space.operations import as_number
@@ -49,16 +50,11 @@ def read_pcs(text: str, path: Path, places: Places) -> Space:
     for number, line in forbidden:
         with located(path, number):
             rules.append(((path, number), read_forbidden(line, by_name)))
-    parameters = (replace(p, when=_all_of(when[p.name])) if p.name in when else p for p in declared)
-    return places.space(path, parameters, rules)
-
-
-def _all_of(conditions: list[list[str]]) -> str:
-    """Several lines for one parameter must all hold. Each is a list of alternatives."""
-    return " and ".join(
-        f"({' or '.join(options)})" if options[1:] and conditions[1:] else " or ".join(options)
-        for options in conditions
+    # Several lines for one parameter must all hold.
+    parameters = (
+        replace(p, when=joined("and", when[p.name]).text) if p.name in when else p for p in declared
     )
+    return places.space(path, parameters, rules)
 
 
 def _parameter(line: str) -> Parameter:

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.space import Categorical, Ordinal, Parameter, format_value
+from tuner.formats.formulas import Formula, among, compared, joined, written_name
+from tuner.space import Categorical, Ordinal, Parameter, Value
 from tuner.space.operations import FUNCTIONS, as_number
 from tuner.space.parameters import is_number
 
@@ -21,7 +22,6 @@ _PAIR = re.compile(r"([^\s=!<>]++)\s*+=\s*+([^\s=]\S*)")
 _EQUALITY = re.compile(r"([^\s=!<>()]++)\s*+==\s*+([^\s=()|*/^%]+)")
 _OPERAND = re.compile(r"[^\s()<>=!&|,*/^%]+")
 _TERM = re.compile(r"[0-9.]+[eE][+-]?[0-9]+|[^+-]+")
-_RESERVED = ("and", "or", "not", "in")
 
 
 def find(name: str, parameters: Parameters) -> Parameter:
@@ -37,12 +37,14 @@ def values_in(listed: str) -> list[str]:
     return values
 
 
-def read_condition(text: str, parameters: Parameters) -> list[str]:
-    """The alternatives of what follows ``child |``."""
-    return [
-        " and ".join(_test(test.strip(), parameters) for test in option.split("&&"))
+def read_condition(text: str, parameters: Parameters) -> Formula:
+    """What follows ``child |``."""
+    options = (
+        joined("and", [_test(test.strip(), parameters) for test in option.split("&&")])
         for option in text.split("||")
-    ]
+    )
+    # "and" binds more tightly, so the options need no parentheses.
+    return joined("or", [Formula(option.text) for option in options])
 
 
 def read_forbidden(line: str, parameters: Parameters) -> str:
@@ -65,18 +67,19 @@ def read_forbidden(line: str, parameters: Parameters) -> str:
 
 
 def _together(pairs: list[tuple[str, str]], parameters: Parameters) -> str:
-    tests: dict[str, str] = {}
+    tests: dict[str, Formula] = {}
     for name, value in pairs:
         if name in tests:
             raise InputError(
                 f"the clause names {quoted(name)} twice, so it never holds: its commas mean "
                 '"and". Write one clause for each value'
             )
-        tests[name] = f"{written_name(name)} == {_literal(find(name, parameters), value)}"
-    return " and ".join(tests.values())
+        parameter = find(name, parameters)
+        tests[name] = compared(parameter, "==", _value(parameter, value))
+    return joined("and", [*tests.values()]).text
 
 
-def _test(text: str, parameters: Parameters) -> str:
+def _test(text: str, parameters: Parameters) -> Formula:
     if not (match := _TEST.fullmatch(text)):
         raise InputError(
             f"cannot read the condition {quoted(text)}. Write parent in {{a, b}}, or compare with "
@@ -85,30 +88,22 @@ def _test(text: str, parameters: Parameters) -> str:
     name, symbol, value, listed = match.groups()
     parent = find(name, parameters)
     if symbol is None:
-        return (
-            f"{written_name(name)} in [{', '.join(_literal(parent, v) for v in values_in(listed))}]"
-        )
+        return among(parent, [_value(parent, each) for each in values_in(listed)])
     ordered = symbol in "<>"
     if ordered and isinstance(parent, Categorical) and not isinstance(parent, Ordinal):
         raise InputError(f"{quoted(name)} has no order for {symbol}. Use in, or make it ordinal")
-    return f"{written_name(name)} {symbol} {_literal(parent, value, threshold=ordered)}"
+    return compared(parent, symbol, _value(parent, value, threshold=ordered))
 
 
-def written_name(name: str) -> str:
-    """A parameter's name as an expression has it."""
-    plain = re.fullmatch(r"[A-Za-z_][\w.]*", name) and name not in _RESERVED
-    return name if plain else f"`{name}`"
-
-
-def _literal(parameter: Parameter, text: str, *, threshold: bool = False) -> str:
+def _value(parameter: Parameter, text: str, *, threshold: bool = False) -> Value:
     """A value in its parameter's own type. A number's threshold may lie outside its range."""
     number = as_number(text)
     if not isinstance(parameter, Categorical):
-        return format_value(number if threshold and is_number(number) else parameter.parse(text))
+        return number if threshold and is_number(number) else parameter.parse(text)
     if text not in parameter.values:
         same = (v for v in parameter.values if number is not None and as_number(v) == number)
         text = str(next(same, None) or parameter.parse(text))
-    return f'"{text}"'
+    return text
 
 
 def _operand(word: str, parameters: Parameters, *, whole: bool = True) -> str:

@@ -24,6 +24,14 @@ from tuner.study import Study
 from tuner.targets.protocols import standard_arguments
 from tuner.targets.template import literal, split_command
 
+# The keys that are plain limits, and the setting that each becomes.
+_LIMITS = {
+    "runcount_limit": "budget",
+    "tuner-timeout": "solver_time",
+    "wallclock_limit": "wall_time",
+    "cutoff_time": "time_limit",
+    "memory_limit": "memory_limit",
+}
 # Keys that would change what is run or what it costs: the value that does not, and the fix.
 _REFUSED = {
     "tae": ("cli", "Only wrappers are run. Remove it, and use --scheduler for a cluster"),
@@ -111,13 +119,7 @@ def _limit(settings: Settings, key: str) -> float | None:
 
 
 def _put_effort(settings: Settings) -> None:
-    for field, key in (
-        ("budget", "runcount_limit"),
-        ("solver_time", "tuner-timeout"),
-        ("wall_time", "wallclock_limit"),
-        ("time_limit", "cutoff_time"),
-        ("memory_limit", "memory_limit"),
-    ):
+    for key, field in _LIMITS.items():
         settings.put(field, key, _limit(settings, key))
     if (budget := settings.final("budget")) and budget < LEAST_RUNS["auto"]:
         settings.put("method", "runcount_limit", "random")

@@ -11,8 +11,9 @@ from pathlib import Path
 from tuner.errors import InputError, located, quoted, unknown
 from tuner.formats.configspace.entries import Entry, entries, parameter_named
 from tuner.formats.configspace.hyperparameters import has_prior, read_hyperparameter
-from tuner.formats.configspace.rules import Rules, joined
+from tuner.formats.configspace.rules import Rules
 from tuner.formats.documents import Document, has_document_extension, read_document
+from tuner.formats.formulas import joined
 from tuner.formats.scenarios.lines import Place, Places
 from tuner.space import Parameter, Space
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from tuner.errors import InputError, quoted
-from tuner.formats.aclib.pcs_rules import written_name
 from tuner.formats.configspace.entries import (
     Entry,
     entries,
@@ -17,7 +16,8 @@ from tuner.formats.configspace.entries import (
     parameter_named,
     required,
 )
-from tuner.space import Categorical, Ordinal, Parameter, format_value
+from tuner.formats.formulas import NEVER, Formula, among, compared, joined, written_name
+from tuner.space import Categorical, Ordinal, Parameter, Value
 from tuner.space.operations import ORDERINGS
 from tuner.space.parameters import is_number
 
@@ -27,20 +27,6 @@ _CONDITIONS = {"EQ": "==", "NEQ": "!=", "LT": "<", "GT": ">", "IN": "in"}
 _CLAUSES = {"EQUALS": "==", "IN": "in"} | {f"CLAUSE_{k}": v for k, v in _SYMBOLS.items()}
 _RELATIONS = {"RELATION_EQ": "=="} | {f"RELATION_{k}": v for k, v in _SYMBOLS.items()}
 _OLD_RELATIONS = {"LESS": "<", "EQUALS": "==", "GREATER": ">", "LT": "<", "EQ": "==", "GT": ">"}
-
-
-class Formula(NamedTuple):
-    """A compound one needs parentheses inside another."""
-
-    text: str
-    compound: bool = False
-
-
-def joined(joint: str, parts: Sequence[Formula]) -> Formula:
-    if len(parts) == 1:
-        return parts[0]
-    texts = (f"({part.text})" if part.compound else part.text for part in parts)
-    return Formula(f" {joint} ".join(texts), compound=True)
 
 
 class Rules:
@@ -92,14 +78,11 @@ def _test(parameter: Parameter, symbol: str, entry: Entry) -> Formula:
             return _among(
                 parameter, [v for n, v in enumerate(levels) if ORDERINGS[symbol](n, place)]
             )
-    return Formula(f"{written_name(parameter.name)} {symbol} {_literal(parameter, value)}")
+    return compared(parameter, symbol, _value(parameter, value))
 
 
 def _among(parameter: Parameter, values: Sequence[object], symbol: str = "in") -> Formula:
-    if not values:
-        return Formula("0")
-    literals = ", ".join(_literal(parameter, value) for value in values)
-    return Formula(f"{written_name(parameter.name)} {symbol} [{literals}]")
+    return among(parameter, (_value(parameter, each) for each in values), symbol)
 
 
 def _relation(left: Parameter, symbol: str, right: Parameter) -> Formula:
@@ -118,7 +101,7 @@ def _relation(left: Parameter, symbol: str, right: Parameter) -> Formula:
     except TypeError:
         raise problem from None
     pairs = [joined("and", [_among(left, [a]), _among(right, b)]) for a, b in partners.items() if b]
-    return joined("or", pairs or [Formula("0")])
+    return joined("or", pairs or [NEVER])
 
 
 def _is_numeric(parameter: Parameter) -> bool:
@@ -130,20 +113,11 @@ def _as_number(parameter: Parameter) -> str:
     return f"as.numeric({name})" if isinstance(parameter, Ordinal) else name
 
 
-def _literal(parameter: Parameter, given: object) -> str:
-    if not isinstance(parameter, Categorical):
-        if (number := number_in(given)) is None:
-            raise InputError(
-                f"{quoted(parameter.name)} is a number, but is compared with {quoted(given)}"
-            )
-        return format_value(number)
-    value = parameter.parse(given)
-    text = format_value(value)
-    if isinstance(value, int | float):
-        return text
-    if '"' in text and "'" in text:
+def _value(parameter: Parameter, given: object) -> Value:
+    if isinstance(parameter, Categorical):
+        return parameter.parse(given)
+    if (number := number_in(given)) is None:
         raise InputError(
-            f"a rule cannot name the value {quoted(text)} of {quoted(parameter.name)}, which has "
-            "both kinds of quote. Rename it"
+            f"{quoted(parameter.name)} is a number, but is compared with {quoted(given)}"
         )
-    return f"'{text}'" if '"' in text else f'"{text}"'
+    return number

@@ -7,6 +7,14 @@ import math
 from tuner.formats.irace.parameters import MOST_DIGITS
 from tuner.formats.scenarios.settings import LEAST_RUNS, Settings
 
+# The keys that are plain limits, and the setting that each becomes.
+_LIMITS = {
+    "maxExperiments": "budget",
+    "maxTime": "solver_time",
+    "boundMax": "time_limit",
+    "targetRunnerTimeout": "timeout",
+    "targetRunnerRetries": "retries",
+}
 # The F-test ranks the configurations on each instance, and t-tests compare their means.
 _OBJECTIVES = {
     **dict.fromkeys(("f-test", "friedman"), "rank"),
@@ -19,13 +27,7 @@ _VERSION_3_KEYS = ("digits", "forbiddenFile", "targetRunnerLauncherArgs")
 
 
 def put_effort(settings: Settings, tuned_parameters: int) -> None:
-    for field, key in (
-        ("budget", "maxExperiments"),
-        ("solver_time", "maxTime"),
-        ("time_limit", "boundMax"),
-        ("timeout", "targetRunnerTimeout"),
-        ("retries", "targetRunnerRetries"),
-    ):
+    for key, field in _LIMITS.items():
         settings.put(field, key, settings.number(key) or None)
     if least := settings.number(key := "minExperiments"):
         settings.put("budget", key, max(least, _least_budget(settings, tuned_parameters)))
