@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tuner.study import Study
-from tuner.units import without_unit
+from tuner.study import Study, without_unit
 
 
 def read_source(
