@@ -14,8 +14,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import tuner
-from tuner.analysis.summary_text import later_test_text, summary_text
-from tuner.analysis.wording import counted, with_flags
 from tuner.cli import answers, text
 from tuner.cli.flags import STUDY_FLAGS
 from tuner.cli.progress import progress_display
@@ -84,7 +82,7 @@ def run_ask(options: Namespace) -> None:
     print(_json(runs), flush=True)
     if not options.again and len(runs) < (options.count or 1):
         if untold := len(tuner.ask(options.study, again=True, storage=options.storage)):
-            notify(f"No more until results are told. {counted(untold, 'run')} in all await one")
+            notify(text.awaited(untold))
         else:
             notify(f"The study is finished: {_command('show', options.study, options)}")
 
@@ -115,8 +113,7 @@ def run_copy(options: Namespace) -> None:
 def run_delete(options: Namespace) -> None:
     study = tuner.show(options.study, storage=options.storage)
     if not options.yes:
-        runs = study.runs + study.test_runs + study.reused_runs + sum(t.runs for t in study.tests)
-        notify(f"Delete {study.study} ({study.state}, {counted(runs, 'run')}) for good? [y/N]")
+        notify(text.delete_question(study))
         if sys.stdin is None or sys.stdin.readline().strip().lower() not in ("y", "yes"):
             raise InputError("nothing was deleted. Answer y, or give --yes")
     tuner.delete(options.study, storage=options.storage)
@@ -140,7 +137,7 @@ def run_test(options: Namespace) -> None:
     given = _given(options, ("instances", "repeats", "time_limit", "evals"))
     test = _afterwards(partial(tuner.test, **given, trials=options.trial), options)
     summary = tuner.show(options.study, storage=options.storage)
-    words = with_flags(later_test_text(test, summary), test.study, _storage_flags(options))
+    words = text.later_test(test, summary, _storage_flags(options))
     print(_json(test.to_dict()) if options.json else words)
 
 
@@ -326,8 +323,7 @@ def _print_summary(
     if options.json:
         print(_json(summary.to_dict()))
         return
-    words = summary_text(summary, text.importance(importance) if importance else None)
-    print(with_flags(words, summary.study, _storage_flags(options)))
+    print(text.summary(summary, importance, _storage_flags(options)))
     if summary.state == "interrupted":
         print(f"\nTo go on: {_command('resume', summary.study, options)}")
     elif summary.state == "waiting":
