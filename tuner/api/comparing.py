@@ -15,8 +15,7 @@ from tuner.analysis.contest import Contest, scores_by_class
 from tuner.analysis.run_table import Costs, RunTable
 from tuner.api.rules import trait_from
 from tuner.api.solving import TUNED, Configured, configure
-from tuner.engine.budget import Step
-from tuner.engine.dispatch import Dispatcher
+from tuner.engine.experiment import Experiment
 from tuner.engine.instances import load_instances
 from tuner.engine.progress import Meter, Progress
 from tuner.engine.recorder import Recorder
@@ -148,17 +147,17 @@ def compare(
             range(len(loaded)), range(repeats), enumerate(names)
         )
     ]
-    recorder = Recorder(Meter("compare", [Step("running", len(requests))], 0, on_progress))
+    recorder = Recorder(Meter.of_runs("compare", "running", len(requests), on_progress))
     with Placement(workers, scheduler).executor(workload) as executor:
-        results = Dispatcher(study, workload, executor, recorder).run(dict(enumerate(requests)))
+        results = Experiment(study, workload, executor, recorder).evaluate(requests)
     costs: dict[str, Costs] = {name: {} for name in lineup}
     failures: dict[str, str] = {}
-    for request, result in zip(requests, results.values(), strict=True):
+    for request, result in zip(requests, results, strict=True):
         name, instance = names[request.trial], loaded[request.pair.instance]
         costs[name][request.pair] = result.cost
         if result.status.failed:
             failures.setdefault(name, f"{name} failed on {instance.name}: {result.message}")
-    if all(result.cost is None for result in results.values()):
+    if all(result.cost is None for result in results):
         raise StudyError(f"every run failed. {next(iter(failures.values()))}")
     for why in failures.values():
         warnings.warn(why, stacklevel=2)
