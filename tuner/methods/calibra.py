@@ -17,9 +17,12 @@ Source:
 
 from __future__ import annotations
 
-import numpy as np
+from itertools import count
 
-from tuner.methods.designs import Levels, array_capacity, orthogonal_array, screening_design
+import numpy as np
+import pydoe
+from numpy.typing import NDArray
+
 from tuner.methods.history import Floats
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
 from tuner.methods.trials import Trials
@@ -30,6 +33,13 @@ _NARROWED_WIDTH = 0.3
 _FAR_CANDIDATES = 20
 _FAR_MEMORY = 1000
 
+Levels = NDArray[np.int64]
+
+_FULL_FACTORIAL_UP_TO = 5
+_FRACTIONAL_UP_TO = 16
+# The three-level arrays, by the number of factors that they hold.
+_ARRAYS = {4: "L9(3^4)", 7: "L18(2^1 3^7)", 13: "L27(3^13)"}
+
 
 def minimum_runs(task: Task) -> int:
     """A default alone adds nothing, so that the thesis's budget gives the thesis's trials."""
@@ -38,7 +48,7 @@ def minimum_runs(task: Task) -> int:
 
 def _design_runs(task: Task) -> int:
     factors = len(task.space.free)
-    rows = len(screening_design(factors)) + len(orthogonal_array(array_capacity(factors)))
+    rows = len(screening_design(factors)) + len(orthogonal_array(_array_capacity(factors)))
     return rows * task.trial_size
 
 
@@ -116,14 +126,14 @@ class _Calibra:
             # A fraction of the corners seldom holds the best, but its main effects point to it.
             scored, expected = self.respond(np.array([best, predicted]), "prediction")
             return predicted if expected < scored else best
-        with_room = self.factors[: array_capacity(len(self.factors))]
+        with_room = self.factors[: _array_capacity(len(self.factors))]
         predicted[with_room] = best[with_room]
         return best if self.space.decode(predicted) is None else predicted
 
     def narrow_in(self, centre: Floats) -> None:
         """Run arrays around the best point, ever closer, until the finest leaves it in place."""
         spacing = self.width / 8
-        capacity = array_capacity(len(self.factors))
+        capacity = _array_capacity(len(self.factors))
         while True:
             start = centre
             configuration = self.space.decode(centre) or ()
@@ -192,3 +202,31 @@ def _level_means(column: Floats, responses: Floats) -> tuple[Floats, Floats]:
         return column[:1], np.zeros(1)
     levels, level_of = np.unique(column[allowed], return_inverse=True)
     return levels, np.bincount(level_of, responses[allowed]) / np.bincount(level_of)
+
+
+def screening_design(factors: int) -> Levels:
+    """A two-level design of 0s and 1s: all corners of a few factors, some corners of many."""
+    if factors <= _FULL_FACTORIAL_UP_TO:
+        signs = pydoe.ff2n(factors)
+    elif factors <= _FRACTIONAL_UP_TO:
+        signs = pydoe.fracfact_by_res(factors, 4)
+    else:
+        for columns in count(factors):
+            try:
+                signs = pydoe.pbdesign(columns)[:, :factors]
+                break
+            except ValueError:  # not every size above 112 rows exists
+                continue
+    return np.asarray(signs > 0, dtype=np.int64)
+
+
+def _array_capacity(factors: int) -> int:
+    """How many factors one array varies. With five in all it varies four, as in CALIBRA."""
+    return 4 if factors <= _FULL_FACTORIAL_UP_TO else min(factors, max(_ARRAYS))
+
+
+def orthogonal_array(factors: int) -> Levels:
+    """The smallest three-level Taguchi array for these factors. Its first row is all 0."""
+    name = next(name for capacity, name in _ARRAYS.items() if factors <= capacity)
+    array = np.asarray(pydoe.get_orthogonal_array(name), dtype=np.int64)
+    return array[:, array.max(axis=0) == 2][:, :factors]

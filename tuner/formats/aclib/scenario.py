@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,14 @@ from tuner.errors import located, quoted
 from tuner.files import MEGABYTE
 from tuner.formats.aclib.instances import instances_in_folder, read_instances
 from tuner.formats.aclib.keys import is_honoured, read_entries
-from tuner.formats.aclib.scenario_space import put_space
+from tuner.formats.aclib.pcs import find, read_pcs
+from tuner.formats.configspace import is_configspace, read_configspace
+from tuner.formats.scenarios.lines import source_text, words_of
 from tuner.formats.scenarios.settings import LEAST_RUNS, Settings
 from tuner.records import Instance
 from tuner.rules import CLASS
 from tuner.setting_values import MAX_WORKERS
+from tuner.space import Categorical, Numeric, Parameter, Space, Value
 from tuner.study import Study
 from tuner.targets.protocols import standard_arguments
 from tuner.targets.template import literal, split_command
@@ -61,7 +65,7 @@ def read_aclib_scenario(
     _put_objective(settings)
     root = _root(settings, current)
     bases = (root, current, settings.folder, settings.path("execdir", base=root))
-    put_space(settings, _existing(settings, "paramfile", bases))
+    _put_space(settings, _existing(settings, "paramfile", bases))
     _put_deterministic(settings, lists_seeds=False)
     for field, key in (("instances", "instance_file"), ("test_instances", "test_instance_file")):
         settings.load(field, key, partial(_instances, settings, key, bases))
@@ -224,3 +228,57 @@ def _takes_aclib2_call(words: Sequence[str], directory: Path) -> bool:
                 if all(re.search(mark, content) for mark in _ACLIB2_MARKS):
                     return True
     return False
+
+
+def _put_space(settings: Settings, path: Path) -> None:
+    text = source_text(path)
+    if is_configspace(text, path):
+        space = read_configspace(path, settings.places)
+        parameters = {p.name: _for_a_wrapper(p) for p in space.parameters}
+    else:
+        space = read_pcs(text, path, settings.places)
+        parameters = dict(space.by_name)
+    with located(*settings.place("search-subspace")):
+        for pair in filter(str.strip, settings.text("search-subspace").split(",")):
+            name, _, value = map(str.strip, pair.partition("="))
+            parameters[name] = _fixed(find(name, parameters), value)
+    settings.put("parameters", "paramfile", tuple(parameters.values()))
+    settings.put("forbidden", "paramfile", space.forbidden)
+    with located(*settings.place("initial-incumbent")):
+        if given := _initial_incumbent(settings):
+            start = Space(parameters.values(), forbidden=space.forbidden).check(given)
+            settings.put("initial", "initial-incumbent", [dict(start)])
+
+
+def _for_a_wrapper(parameter: Parameter) -> Parameter:
+    """With SMAC3's switch, and truth values as Python prints them."""
+
+    def printed(value: Value) -> Value:
+        return str(value) if isinstance(value, bool) else value
+
+    parameter = replace(parameter, switch=f"-{parameter.name} ")
+    if not isinstance(parameter, Categorical):
+        return parameter
+    values = [*map(printed, parameter.values)]
+    return replace(parameter, values=values, default=printed(parameter.parse(parameter.default)))
+
+
+def _fixed(parameter: Parameter, text: str) -> Parameter:
+    value = parameter.parse(parameter.default if text == "<DEFAULT>" else text)
+    if isinstance(parameter, Categorical):
+        return replace(parameter, values=[value], default=value)
+    assert isinstance(parameter, Numeric)
+    assert isinstance(value, int | float)
+    return replace(parameter, low=value, high=value, default=value)
+
+
+def _initial_incumbent(settings: Settings) -> dict[str, str]:
+    words = words_of(settings.text("initial-incumbent"))
+    if len(words) < 2:  # DEFAULT, or a way of drawing one
+        settings.pass_over("initial-incumbent", "default", "<default>")
+        return {}
+    names = words[::2]
+    if len(words) % 2 or not all(name.startswith("-") for name in names):
+        problem = f"must be DEFAULT or values like -a '1' -b 'x', not {quoted(' '.join(words))}"
+        raise settings.error("initial-incumbent", problem)
+    return {name[1:]: value for name, value in zip(names, words[1::2], strict=True)}

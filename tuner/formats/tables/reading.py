@@ -13,9 +13,16 @@ from tuner.errors import InputError, quoted
 from tuner.files import MEGABYTE, decode
 from tuner.formats.packed import read_unpacked
 from tuner.formats.tables.delimited import text_sheets
-from tuner.formats.tables.headerless import layout_without_header, likeliest_split
 from tuner.formats.tables.items import item_rows
-from tuner.formats.tables.layout import Column, Layout, find_header, layout_below, shown
+from tuner.formats.tables.layout import (
+    Column,
+    Layout,
+    find_header,
+    layout_below,
+    layout_without_header,
+    likeliest_split,
+    shown,
+)
 from tuner.formats.tables.numbers import is_number, whole_number
 from tuner.formats.tables.sheet import Row, Sheet, Uncalculated
 from tuner.formats.tables.workbook import is_workbook, workbook_sheets

@@ -14,8 +14,7 @@ from tuner.methods.auto.proposals import Proposer
 from tuner.methods.auto.risk import Draw
 from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.history import Floats, History
-from tuner.methods.phase import Phase, Task
-from tuner.methods.views import PhaseView
+from tuner.methods.phase import Phase, PhaseView, Task
 from tuner.records import InstanceSeed, Result
 from tuner.rules import CLASS, on_instance
 from tuner.space import Categorical, Configuration, Parameter, Real, Space

@@ -12,8 +12,7 @@ from tuner.criteria import Criteria
 from tuner.methods.auto.risk import Draw
 from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.history import Floats
-from tuner.methods.phase import Phase
-from tuner.methods.views import PhaseView
+from tuner.methods.phase import Phase, PhaseView
 
 _SCORES = np.linspace(-4, 14, 361)
 # Beyond the values seen, a unit of score is worth this share of their range.

@@ -21,9 +21,8 @@ from tuner.methods.auto.pacing import batch_shape, update_when_due
 from tuner.methods.auto.rule_fit import RuleFitter
 from tuner.methods.elimination import ranking, standings
 from tuner.methods.final_race import FinalRace
-from tuner.methods.phase import Phase, Task
+from tuner.methods.phase import Phase, PhaseView, Task
 from tuner.methods.significance import clearly_lower
-from tuner.methods.views import PhaseView
 from tuner.records import InstanceSeed, Request
 from tuner.rules import RuledConfiguration
 from tuner.space import Configuration
