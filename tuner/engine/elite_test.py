@@ -9,7 +9,7 @@ from tuner.engine.setup import Setup
 from tuner.engine.state import StudyState
 from tuner.engine.versions import versions
 from tuner.executors.base import Executor
-from tuner.methods.elimination import failed_pairs, missed_by
+from tuner.methods.elimination import Standing, own_standing
 from tuner.methods.objective import Objective
 from tuner.space import Configuration
 from tuner.store.models import LATER_TEST_PHASE, LaterTestRow
@@ -41,13 +41,12 @@ def _elites(setup: Setup, state: StudyState) -> list[Configuration]:
     history = state.history
     objective = Objective(setup.task.objective, history, setup.task.best_known)
 
-    def standing(configuration: Configuration) -> tuple[bool, int, float, int, float]:
+    def place(configuration: Configuration) -> tuple[bool, Standing, int, float]:
         pairs = [pair for pair, run in history.results[configuration].items() if not run.capped]
         (value,) = objective.values(pairs, history.costs([configuration], pairs))
-        failures = len(failed_pairs(history, configuration))
-        missed = missed_by(setup.task.criteria, history, configuration)
-        return configuration != state.incumbent, failures, missed, -len(pairs), value
+        standing = own_standing(setup.task.criteria, history, configuration, count_caps=False)
+        return configuration != state.incumbent, standing, -len(pairs), value
 
     solved = [c for c in history.results if history.can_win(c)]
     solved = [c for c in solved if c != state.default or c == state.incumbent]
-    return sorted(filter(setup.task.space.allows, solved), key=standing)[: setup.study.test_elites]
+    return sorted(filter(setup.task.space.allows, solved), key=place)[: setup.study.test_elites]
