@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from tuner.engine.changes import PresentTarget, recorded_target, refusal
+from tuner.engine.changes import PresentTarget, refusal
 from tuner.engine.experiment import Experiment
 from tuner.engine.progress import Listener, Meter
 from tuner.engine.restore import restore
@@ -24,6 +24,7 @@ from tuner.space import Configuration
 from tuner.store.database import Database, Storage
 from tuner.store.models import ABLATION_PHASE, PhaseRow
 from tuner.store.reader import StudyReader, read_study
+from tuner.store.upgrades import recorded_target
 from tuner.store.writer import StudyWriter, holding
 from tuner.study import Study
 from tuner.targets.registry import find_solver

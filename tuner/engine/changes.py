@@ -13,8 +13,8 @@ from tuner.executors.environment import without_secrets
 from tuner.executors.placement import Placement
 from tuner.shell_words import join_words
 from tuner.store.database import Database
-from tuner.store.models import StudyRow
 from tuner.store.reader import read_study
+from tuner.store.upgrades import recorded_target
 from tuner.targets.fingerprint import Fingerprint
 from tuner.targets.portfolio import SEPARATOR
 from tuner.targets.registry import find_solver
@@ -110,13 +110,6 @@ class PresentTarget:
         any_seed = SHIPPED in self.record["packages"]
         with place.executor(setup.workload, study.workers) as executor:
             return costs_have_moved(setup, executor, runs, in_doubt=in_doubt, any_seed=any_seed)
-
-
-def recorded_target(study: StudyRow) -> dict[str, Any]:
-    """The first releases recorded only the files that a study names, or nothing."""
-    unknown = "an earlier release recorded too little of its target"
-    partial: dict[str, Any] = {"function": None, "code": study.origin.get("code", {}), "data": {}}
-    return dict(study.origin.get("target") or partial | {"unknown": unknown})
 
 
 def refusal(name: str, change: str, command: str = "go on") -> InputError:

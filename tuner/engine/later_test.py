@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 
 from tuner.engine.budget import Spent
-from tuner.engine.changes import PresentTarget, recorded_target
+from tuner.engine.changes import PresentTarget
 from tuner.engine.experiment import Experiment
 from tuner.engine.instances import shipped_folder, stored_instances
 from tuner.engine.later_test_plan import (
@@ -29,6 +29,7 @@ from tuner.store import lease, queue
 from tuner.store.database import Database
 from tuner.store.models import LATER_TEST_PHASE, InstanceRow, LaterTestRow, StudyRow
 from tuner.store.reader import StudyReader, read_study
+from tuner.store.upgrades import recorded_target
 from tuner.store.writer import StudyWriter, holding
 from tuner.study import Study
 

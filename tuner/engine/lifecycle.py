@@ -11,7 +11,7 @@ from typing import Any
 
 from tuner.engine import retry
 from tuner.engine.budget import Step, extend_plan, make_plan
-from tuner.engine.changes import PresentTarget, recorded_target, refusal
+from tuner.engine.changes import PresentTarget, refusal
 from tuner.engine.dispatch import AwaitingResults
 from tuner.engine.effort_limit import with_effort_limit
 from tuner.engine.later_test import retry_tests
@@ -46,6 +46,7 @@ from tuner.store.models import (
     TrialRow,
 )
 from tuner.store.reader import StudyReader, read_study
+from tuner.store.upgrades import recorded_target
 from tuner.store.writer import Columns, StudyWriter
 from tuner.study import Study
 from tuner.targets.curves import AREA_ORIGIN

@@ -9,8 +9,6 @@ from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from tuner.engine.instances import (
     SETS,
     find_sets,
@@ -26,13 +24,13 @@ from tuner.formats.settings import stored_settings, stored_space, study_from_dat
 from tuner.plugin import Solver
 from tuner.records import NO_INSTANCE
 from tuner.shell_words import join_words
-from tuner.space.configuration import as_written
 from tuner.space.fixing import fixed_values
+from tuner.store import upgrades
 from tuner.store.database import Database
 from tuner.store.models import InstanceRow, StudyRow
 from tuner.study import Study
 from tuner.targets.base import NO_TARGET
-from tuner.targets.curves import has_released_areas, keep_released_areas
+from tuner.targets.curves import keep_released_areas
 from tuner.targets.problems import maximizes
 from tuner.targets.registry import find_solver
 from tuner.targets.sameness import other_cost_setting
@@ -68,8 +66,8 @@ def restore(
     if revised and (not revised.is_as_before or revised.revision < record.get("revision", 0)):
         raise _revision_refusal(row, f"runs {revised.name} in another way")
     relocation = Relocation(row.origin, database)
-    settings: dict[str, Any] = dict(row.settings, name=row.name, directory=relocation.directory)
-    settings.setdefault("eager", False)  # as every study was before there was a choice
+    settings = upgrades.settings_of(row)
+    settings.update(name=row.name, directory=relocation.directory)
     with_paths = ("command", "evaluator", "config_template")
     settings |= {key: relocation.moved(settings.get(key)) for key in with_paths}
     if isinstance(settings["function"], str):
@@ -139,7 +137,7 @@ def restore(
             f"and not those in {relocation.original}",
             stacklevel=2,
         )
-    if has_released_areas(row.settings, row.origin):
+    if upgrades.has_released_areas(row):
         keep_released_areas(setup.workload.target)
     missing = setup.instances.missing
     loaded = [NO_INSTANCE if n in missing else i for n, i in enumerate(setup.instances.loaded)]
@@ -158,14 +156,13 @@ def _check_instances(row: StudyRow, solver: Solver, setup: Setup) -> None:
     """Whether runs on them still mean what they did under an earlier revision of the solver."""
     assert solver.is_as_before is not None
     files = find_sets(setup.study, setup.workload.directory, solver.problem.instance_sets)
-    has_negated_costs = "solver" not in row.origin and not setup.study.runtime
     pairs = zip(setup.instances.loaded, chain(*files.values()), strict=True)
     for number, (instance, file) in enumerate(pairs):
         if number in setup.instances.missing:
             continue
         if not solver.is_as_before(instance.value, file.value):
             raise _revision_refusal(row, f"reads {instance.name} as another problem")
-        if has_negated_costs and maximizes(solver.problem, instance.value):
+        if upgrades.has_negated_costs(row) and maximizes(solver.problem, instance.value):
             raise _revision_refusal(row, f"no longer negates the objective of {instance.name}")
 
 
@@ -204,23 +201,12 @@ def _refuse(row: StudyRow, why: str, found: Iterable[str], fix: str) -> None:
         raise InputError(f"study {quoted(row.name)} {why}:{listed}\n{fix}")
 
 
-def _float32_as_written(value: Any) -> Any:
-    """Earlier releases stored a float32 with all its binary digits: 0.10000000149 for 0.1."""
-    if isinstance(value, dict):
-        return {key: _float32_as_written(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [*map(_float32_as_written, value)]
-    fits = isinstance(value, float) and abs(value) < 1e38 and float(np.float32(value)) == value
-    return as_written(np.float32(value)) if fits else value
-
-
 def _differences(row: StudyRow, instances: Sequence[InstanceRow], setup: Setup) -> Iterator[str]:
     now = stored_settings(setup.study)
-    if _float32_as_written(row.settings["parameters"]) == now["parameters"]:
-        now["parameters"] = row.settings["parameters"]
-    for name in fixed_values(setup.study.parameters).keys() & row.settings["parameters"].keys():
-        if "default" not in row.settings["parameters"][name]:  # as earlier releases stored it
-            now["parameters"][name].pop("default", None)
+    fixed = fixed_values(setup.study.parameters)
+    now["parameters"] = upgrades.parameters_as_stored(
+        now["parameters"], row.settings["parameters"], fixed
+    )
     yield from space_differences(row.settings, now)
     names = [old.name for old in instances], [new["name"] for new in setup.instances.rows]
     if renamed := list(name_differences(*names)):

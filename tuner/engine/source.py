@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -21,6 +20,7 @@ from tuner.formats.documents import read_document
 from tuner.formats.instance_sets import skipped_among
 from tuner.formats.settings import stored_settings
 from tuner.formats.sources import read_source
+from tuner.store import upgrades
 from tuner.store.database import Database
 from tuner.store.models import InstanceRow
 from tuner.store.reader import StudyReader
@@ -106,17 +106,13 @@ def edits(
 
     The settings in `overruled` are left out.
     """
-    released = source.get("kind") == "scenario" and "current" not in source
     if file := relocation.moved(source.get("file")):
         said = {key: relocation.moved(value) for key, value in source["said"].items()}
         says, holds = (_as_stored(stored_settings(study)) for study in (now, stored))
         yield from space_differences(said, says)
         ignored = {*_SPACE, *_NO_BEARING, *overruled}
-        ignored.update(_read_otherwise(said, says, Path(file)) if released else ())
+        ignored.update(upgrades.settings_read_otherwise(source, says, Path(file)))
         ignored.update(["eager"] * (source["kind"] == "scenario"))  # it follows from a drawn seed
-        # Earlier releases took a SMAC scenario that does not say so to be deterministic.
-        if source["kind"] == "scenario" and b"deterministic" not in Path(file).read_bytes():
-            ignored.add("deterministic")
         for key in (key for key in said if key not in ignored):
             if says.get(key) not in (said[key], holds.get(key)):
                 yield _setting_difference(key, said[key], says.get(key))
@@ -131,9 +127,7 @@ def edits(
     for key, test in zip(SETS, (False, True), strict=True):
         old = [row.name for row in instances if row.test == test]
         new = [instance.name for instance in found[key]]
-        # That release did not honour testNbElites = 0, nor SMAC's ways of leaving instances out.
-        fewer = stored.protocol in ("paramils", "aclib") and set(new) <= {*old, "dummy"}
-        if not (released and (fewer or not new)):
+        if not upgrades.instances_read_otherwise(source, stored.protocol, old, new):
             yield from name_differences(old, new)
 
 
@@ -144,18 +138,6 @@ def _setting_difference(key: str, was: object, now: object) -> str:
     was, shown = ("not set" if value is None else quoted(value) for value in (was, now))
     hint = f". To go on to that, add --budget {now}" * (key == "budget" and now is not None)
     return f"{key} was {was}, and is {shown}{hint}"
-
-
-def _read_otherwise(said: Mapping[str, Any], says: Mapping[str, Any], file: Path) -> Iterator[str]:
-    """The settings that the first release took differently from the same scenario."""
-    if said["protocol"] == "irace" or says["protocol"] == "irace-aclib":
-        yield from ("protocol", "command", "evaluator", "method", "workers")
-        if re.search(r"^[^#\n]*minExperiments", file.read_text(errors="replace"), re.MULTILINE):
-            yield "budget"
-        if said["runtime"]:
-            yield from ("runtime", "par", "cap_step", "objective")
-    else:
-        yield from ("deterministic", "workers", "retries", "par", "initial")
 
 
 def space_differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:

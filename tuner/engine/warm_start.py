@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from tuner.engine.changes import PresentTarget, recorded_target
+from tuner.engine.changes import PresentTarget
 from tuner.engine.remaking import EarlierRun, few_of, runs_repeat, stored_sample
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup
@@ -20,15 +20,13 @@ from tuner.formats.settings import stored_settings
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.space import Configuration
 from tuner.space.fixing import fixed_values
+from tuner.store import upgrades
 from tuner.store.database import Database, Storage
 from tuner.store.models import UNCHECKED, VOID
 from tuner.store.reader import StudyReader, instance_content, instance_identity, read_study
 from tuner.store.writer import StudyWriter
-from tuner.targets.curves import has_released_areas
 from tuner.targets.sameness import other_call
 
-# Among a phase's versions, an earlier release's mark that the study went on with another target.
-_EDITED_TARGET = "edited target"
 _NOT_REPEATED = "a few of its runs were made again, and gave other results"
 # A crash may have been the machine's doing, and the others were cut short.
 _NOT_COPIED = (Status.CRASH, Status.SIGNAL, Status.CAPPED, Status.STOPPED)
@@ -117,9 +115,9 @@ def _other_target(stored: StudyReader, setup: Setup, target: PresentTarget) -> s
     earlier = stored.study
     if setup.study.external or earlier.settings.get("external"):
         return "the runs of an external study cannot be made again, to check them"
-    if has_released_areas(earlier.settings, earlier.origin):
+    if upgrades.has_released_areas(earlier):
         return "its areas follow the definition of an earlier release"
-    if any(_EDITED_TARGET in phase.versions for phase in stored.phases()):
+    if upgrades.has_edited_target(stored.phases()):
         return "it was resumed after a change to its target"
     before, now = earlier.origin.get("solver", {}), setup.solver_record
     if before.get("revision", 0) != now.get("revision", 0):
@@ -127,7 +125,7 @@ def _other_target(stored: StudyReader, setup: Setup, target: PresentTarget) -> s
     if before.get("maximize", False) != now.get("maximize", False):
         return "the runs were made with another maximize"
     settings = json.loads(json.dumps(stored_settings(setup.study)))
-    changes = target.since(recorded_target(earlier)).changes
+    changes = target.since(upgrades.recorded_target(earlier)).changes
     return other_call(earlier.settings, settings) or next(iter(changes), None)
 
 

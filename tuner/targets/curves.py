@@ -72,10 +72,6 @@ def check_effort_limit(study: Study) -> None:
         raise InputError(f"{problem}. {fix}", key=("anytime",))
 
 
-def has_released_areas(settings: Mapping[str, Any], origin: Mapping[str, Any]) -> bool:
-    return bool(settings.get("anytime")) and not AREA_ORIGIN.items() <= origin.items()
-
-
 def keep_released_areas(target: Target) -> None:
     """Have a stored study's new runs scored as its old ones were."""
     assert target.curves is not None
