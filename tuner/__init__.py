@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from tuner.analysis.ablation import Ablation, AblationStep
+    from tuner.analysis.answer import TrialSummary
     from tuner.analysis.comparison import ClassComparison, Comparison
     from tuner.analysis.contest import ClassScores, Contest, Score
     from tuner.analysis.curves import Convergence
@@ -19,11 +20,9 @@ if TYPE_CHECKING:
     from tuner.analysis.importance import Importance
     from tuner.analysis.later_tests import LaterResult, LaterTest
     from tuner.analysis.measures import MeasureSummary
-    from tuner.analysis.recommendation import Recommendation
     from tuner.analysis.requirements import RequirementResult
     from tuner.analysis.rule import RuleSummary
     from tuner.analysis.significance import Significance
-    from tuner.analysis.summary import PhaseSummary, Summary, TrialSummary
     from tuner.api.checking import Check, check, load_space
     from tuner.api.comparing import compare
     from tuner.api.external import ask, tell
@@ -36,6 +35,8 @@ if TYPE_CHECKING:
     from tuner.methods.interface import Method, MethodContext
     from tuner.plugin import Block, Effort, Option, Problem, Solution, Solver
     from tuner.records import Instance, Request, Result
+    from tuner.reporting.recommendation import Recommendation
+    from tuner.reporting.summary import PhaseSummary, Summary
     from tuner.space import Categorical, Integer, Ordinal, Real, Space
     from tuner.study import Study
 
@@ -117,12 +118,13 @@ _NAMES_IN = {
     "analysis.curves": ("Convergence",),
     "analysis.front": ("FrontPoint",),
     "analysis.disasters": ("Disasters",),
-    "analysis.recommendation": ("Recommendation",),
+    "reporting.recommendation": ("Recommendation",),
     "analysis.requirements": ("RequirementResult",),
     "analysis.rule": ("RuleSummary",),
     "analysis.measures": ("MeasureSummary",),
     "analysis.significance": ("Significance",),
-    "analysis.summary": ("PhaseSummary", "Summary", "TrialSummary"),
+    "analysis.answer": ("TrialSummary",),
+    "reporting.summary": ("PhaseSummary", "Summary"),
     "api.checking": ("Check", "check", "load_space"),
     "analysis.contest": ("ClassScores", "Contest", "Score"),
     "api.comparing": ("compare",),

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import tuner
 from tests.support import interrupt_after, record_of, runs_of, toy_study, tune
-from tuner.analysis.figures.classics import main_effects
 from tuner.analysis.study_data import StudyData
 from tuner.methods.ablation import greedy_path, most_trials
+from tuner.reporting.figures.classics import main_effects
 from tuner.store.database import Database
 from tuner.store.reader import read_study
 

@@ -5,13 +5,13 @@ import pytest
 import tuner
 from tests.support import toy_study
 from tuner.analysis import curves
-from tuner.analysis.figures import curves as curve_figures
-from tuner.analysis.figures.measures import measures_against_cost
 from tuner.analysis.importance import CostModel
 from tuner.analysis.study_data import StudyData
-from tuner.analysis.wording import number, rough_percentage
 from tuner.pages.rendering import render
 from tuner.pages.study import figures, overview
+from tuner.reporting.figures import curves as curve_figures
+from tuner.reporting.figures.measures import measures_against_cost
+from tuner.reporting.wording import number, rough_percentage
 from tuner.store.database import Database
 from tuner.store.reader import read_study
 from tuner.web.tables import trials_page

@@ -9,10 +9,10 @@ import pytest
 
 import tuner
 from tests.support import runs_of, toy_study, tune
-from tuner.analysis.side_by_side import side_by_side
 from tuner.analysis.study_data import StudyData
 from tuner.pages.report import for_a_paper
 from tuner.pages.study import overview
+from tuner.reporting.side_by_side import side_by_side
 from tuner.store.database import Database
 from tuner.store.reader import read_study
 

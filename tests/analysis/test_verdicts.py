@@ -10,16 +10,16 @@ from scipy import stats
 
 import tuner
 from benchmarks.answers import verdicts as simulated
-from tuner.analysis import verdicts
-from tuner.analysis.cautions import comparison_warnings
 from tuner.analysis.contest import scores_by_class
-from tuner.analysis.edges import edge_warnings
 from tuner.analysis.judgement import judge
 from tuner.analysis.run_table import RunTable, shared_means
 from tuner.analysis.significance import sign_flip_test, t_test
 from tuner.cli import answers
 from tuner.engine.setup import prepare
 from tuner.formats.settings import stored_settings
+from tuner.reporting import verdicts
+from tuner.reporting.cautions import comparison_warnings
+from tuner.reporting.study_warnings import edge_warnings
 from tuner.setting_values import OBJECTIVES
 
 GAINS = [(1, 2), (2, 3.1), (3, 3.9)]

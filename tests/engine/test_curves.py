@@ -8,7 +8,7 @@ import pytest
 
 import tuner
 from tests.support import interrupt_after, record_of, runs_of, toy_study
-from tuner.analysis.figures.curves import winner_and_default
+from tuner.reporting.figures.curves import winner_and_default
 from tuner.store.database import Database
 from tuner.store.reader import read_study
 from tuner.targets.area import area

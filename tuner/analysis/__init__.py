@@ -1,1 +1,1 @@
-"""What a study's stored runs show."""
+"""What a study's stored runs show, as numbers. `reporting` words them."""

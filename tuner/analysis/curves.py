@@ -8,14 +8,11 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Literal, NamedTuple
 
-from tuner.analysis.wording import counted
 from tuner.records import Curve, Status
 from tuner.store.models import RunRow
 from tuner.store.reader import StudyReader
 from tuner.targets.curves import effort_limit
 
-# Below this share of the default's effort, the gain reads better as a factor.
-_MUCH_SOONER = 0.9
 # Runs on one instance whose last efforts differ by more than this factor have no common limit.
 _UNEVEN = 1.5
 
@@ -36,15 +33,6 @@ class Convergence:
     runs: int
     reached: int
     effort_share: float | None
-
-    def __str__(self) -> str:
-        runs = counted(self.runs, "training run" if self.on == "train" else "test run")
-        reach = f"The winner reaches the default's final cost in {self.reached:,} of {runs}"
-        if (share := self.effort_share) is None:
-            return f"{reach}."
-        if 0 < share < _MUCH_SOONER:
-            return f"{reach}. At the median, it gets there {1 / share:,.1f} times as soon."
-        return f"{reach}. At the median, it needs {share:.0%} of the default's effort for that."
 
 
 class SharedCurves(NamedTuple):
@@ -104,18 +92,17 @@ def convergence(stored: StudyReader) -> Convergence | None:
     )
 
 
-def uneven_limits_warning(stored: StudyReader) -> str | None:
-    """Areas compare only if they end at the same effort. An earlier release did not insist."""
+def uneven_efforts(stored: StudyReader) -> tuple[int, float, float] | None:
+    """An instance whose curves end far apart, with the least and the most effort.
+
+    Areas compare only if they end at the same effort. An earlier release did not insist.
+    """
     settings = stored.study.settings
     if not settings.get("anytime") or effort_limit(settings):
         return None
     for instance, least, most in stored.effort_ranges():
         if most > _UNEVEN * least:
-            return (
-                f"On {stored.all_instances()[instance].name}, curves end at efforts from "
-                f"{least:g} to {most:g}, so their areas do not compare. "
-                "Start a new study with effort_limit."
-            )
+            return instance, least, most
     return None
 
 

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from tuner.errors import InputError
 from tuner.formats.settings import stored_space
-from tuner.space import Integer, Numeric, Value, format_value
+from tuner.space import Integer, Numeric, Value
 from tuner.targets.registry import find_solver
 
 # The share of a range, at either end, that counts as its edge.
 _EDGE = 0.02
 
 
-def edge_warnings(settings: Mapping[str, Any], params: Mapping[str, Value]) -> Iterator[str]:
+class Edge(NamedTuple):
+    name: str
+    low: float
+    high: float
+
+
+def edges(settings: Mapping[str, Any], params: Mapping[str, Value]) -> Iterator[Edge]:
     space = stored_space(settings)
     point = space.encode(params)
     for index, parameter in enumerate(space.parameters):
@@ -25,12 +31,7 @@ def edge_warnings(settings: Mapping[str, Any], params: Mapping[str, Value]) -> I
         upper = value == scale.high or point[index] >= 1 - _EDGE
         at_edge = upper or value == scale.low or point[index] <= _EDGE
         if at_edge and _may_widen(parameter, upper, settings):
-            yield (
-                f"{parameter.name} = {format_value(value)} is at the edge of its range "
-                f"({format_value(scale.low)} to {format_value(scale.high)}). "
-                f"{'Widen' if settings['algo'] else 'If the solver allows it, widen'} the range "
-                "and tune again."
-            )
+            yield Edge(parameter.name, scale.low, scale.high)
 
 
 def _may_widen(parameter: Numeric, upper: bool, settings: Mapping[str, Any]) -> bool:

@@ -5,13 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tuner.analysis.trial_runs import trial_runs
-from tuner.analysis.wording import number, value_text
 from tuner.criteria import Criteria, Means, mean_measures
 from tuner.space import Value
 from tuner.store.models import FRONT_LAYOUT
 from tuner.store.reader import StudyReader
-
-_MOST_COLUMNS = 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,22 +60,3 @@ def front_of(stored: StudyReader, criteria: Criteria) -> tuple[list[FrontPoint],
     first = criteria.pareto[0]
     points = sorted(map(point, front), key=lambda p: first.sign * (p.train[first.name] or 0))
     return points, point(default) if default else None
-
-
-def front_rows(
-    front: list[FrontPoint], default: FrontPoint | None, best: int | None
-) -> list[list[str]]:
-    """With the first few parameters that differ. A default that is off the front comes last."""
-    points = [*front, *([default] if default and default not in front else [])]
-    parts = [("training", "train"), *[("test", "test")] * bool(front[0].test)]
-    every = dict.fromkeys(name for point in points for name in point.params)
-    varied = [n for n in every if len({value_text(point.params, n) for point in points}) > 1]
-    header = ["trial", *(f"{name} ({part})" for part, _ in parts for name in front[0].train)]
-    rows = [[*header, *varied[:_MOST_COLUMNS]]]
-    for point in points:
-        roles = ["knee"] * (point.trial == best) + ["default"] * point.default
-        roles += ["off the front"] * (point not in front)
-        means = [number(mean) for _, key in parts for mean in getattr(point, key).values()]
-        values = [value_text(point.params, name) for name in varied[:_MOST_COLUMNS]]
-        rows.append([f"{point.trial}" + f" ({', '.join(roles)})" * bool(roles), *means, *values])
-    return rows

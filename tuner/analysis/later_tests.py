@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from tuner.analysis.cautions import class_warnings, comparison_warnings, ignores_seeds
 from tuner.analysis.comparison import ClassComparison, Comparison
 from tuner.analysis.judgement import judge
 from tuner.analysis.measures import MeasureSummary
+from tuner.analysis.run_table import RunTable
 from tuner.analysis.trial_runs import TrialTable, runs_by_trial, table_of_test, timeouts_of
-from tuner.analysis.wording import counted, failure_sentences
-from tuner.records import InstanceSeed, Status
+from tuner.records import Status
 from tuner.space import Value
 from tuner.store.models import LATER_TEST_PHASE, LaterTestRow, RunRow
 from tuner.store.reader import StudyReader, later_test_state
@@ -97,7 +96,14 @@ class LaterTest:
         return asdict(self)
 
 
-def later_tests(stored: StudyReader) -> list[LaterTest]:
+class JudgedTest(NamedTuple):
+    """A test without its warnings, and the runs behind its results."""
+
+    test: LaterTest
+    table: TrialTable
+
+
+def later_tests(stored: StudyReader) -> list[JudgedTest]:
     """Oldest first. A later test never changes the result of an earlier one."""
     rows = stored.later_tests()
     if not rows:
@@ -134,20 +140,22 @@ def later_tests(stored: StudyReader) -> list[LaterTest]:
             effort=row.effort,
             versions=row.versions,
         )
-        is_finished = row.state == "finished"
-        tests.append(_judged(stored, row, test, runs[row.number]) if is_finished else test)
+        if row.state == "finished":
+            tests.append(_judged(stored, row, test, runs[row.number]))
+        else:
+            tests.append(JudgedTest(test, RunTable({})))
     return tests
 
 
 def _judged(
     stored: StudyReader, row: LaterTestRow, test: LaterTest, runs: Sequence[RunRow]
-) -> LaterTest:
+) -> JudgedTest:
     made = runs_by_trial(runs, [*test.trials, test.baseline])
     table = table_of_test(stored, made, row, these_instances=test.on == "training")
     judged = judge(table, test.baseline, comparisons=test.comparisons)
-    results, warnings = [], list(_scope_warnings(stored, test, table))
+    results = []
     for trial in test.trials:
-        result, classes = judged[trial].comparison, judged[trial].classes()
+        result = judged[trial].comparison
         means = result.means if result else None
         results.append(
             LaterResult(
@@ -156,53 +164,11 @@ def _judged(
                 cost=means[0] if means else table.shared([trial]).means()[0][trial],
                 failed_runs=sum(Status(run.status).failed for run in made[trial].values()),
                 comparison=result,
-                classes=classes,
+                classes=judged[trial].classes(),
                 gaps=judged[trial].gaps(),
                 measures=judged[trial].measures("test"),
                 timeouts=(timeouts_of(made[trial]), timeouts_of(made[test.baseline])),
             )
         )
-        # With several trials the table speaks for each.
-        if result and len(test.trials) == 1 and trial != test.baseline:
-            own, base = table.costs[trial], table.costs[test.baseline]
-            warnings += comparison_warnings(result, own, base, stored.study.settings, None)
-        warnings += class_warnings(classes, f"trial {trial}")
-    for trial in sorted(filter(None, made)):
-        warnings += failure_sentences(f"Trial {trial}", list(made[trial].values()))
     winners = (result.comparison for result in results if result.trial == stored.winner)
-    return replace(test, results=results, comparison=next(winners, None), warnings=warnings)
-
-
-def _scope_warnings(stored: StudyReader, test: LaterTest, table: TrialTable) -> Iterator[str]:
-    numbers = table.instances()
-    if test.on == "training":
-        if stored.has_instances():
-            yield (
-                "Fresh seeds speak of the training instances only. To learn how others fare, "
-                "give some with --instances."
-            )
-    elif seen := len(numbers & stored.instances_trained_on()):
-        yield f"This test flatters the tuning: {seen:,} of its instances were trained on."
-    if (
-        test.on != "new"
-        and not (test.changed or test.effort)
-        and ignores_seeds(
-            [
-                own
-                | {
-                    InstanceSeed(r.instance, r.repeat): r.cost
-                    for r in stored.runs_of(t)
-                    if r.instance in numbers
-                }
-                for t, own in table.costs.items()
-                if t
-            ]
-        )
-    ):
-        yield "Every seed gave the same cost, so fresh seeds are no new evidence for this target."
-    if test.comparisons > len(test.trials):
-        earlier = counted(test.comparisons - len(test.trials), "earlier comparison")
-        kind = "the training" if test.on == "training" else "unseen"
-        yield f"This test allows for {earlier} on {kind} instances. Report them all."
-    if len(test.trials) > 1:
-        yield "If you choose among these trials by this test, its cost for that one is too hopeful."
+    return JudgedTest(replace(test, results=results, comparison=next(winners, None)), table)

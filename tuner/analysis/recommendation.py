@@ -3,48 +3,61 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from tuner.analysis.comparison import Comparison
 from tuner.analysis.requirements import RequirementResult
 from tuner.criteria import Criteria, Means
+from tuner.store.models import LaterTestRow
 
 Side = Literal["winner", "default"]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Recommendation:
-    """What a study's evidence says to use. Every export of parameters gives this.
-
-    Attributes:
-        use: ``"winner"``, ``"default"``, or ``"none"`` if neither is shown to meet `require`,
-            or both give wrong answers.
-        trial: The number of that configuration, or `None`.
-        reason: A sentence that says what to use, and why.
-    """
-
-    use: Literal["winner", "default", "none"]
-    trial: int | None
-    reason: str
+Ground = Literal[
+    "both wrong",
+    "neither meets",
+    "winner wrong",
+    "default wrong",
+    "unbeaten",
+    "no default",
+    "untested",
+    "better",
+    "worse",
+    "disasters",
+    "level",
+    "ahead",
+]
 
 
 class Evidence(NamedTuple):
     """One test of the winner against the default.
 
     Attributes:
-        name: What a sentence calls the test.
+        later: The later test, or `None` for the test phase.
         means: Of the measures that the study judges by: the winner's, then the default's.
         is_unseen: Whether it speaks of other instances than the training ones, if there are any.
     """
 
-    name: str
+    later: LaterTestRow | None
     comparison: Comparison
     means: Sequence[Means]
     is_unseen: bool
 
 
-def recommend(
+class Choice(NamedTuple):
+    """What to use, and on what grounds.
+
+    Attributes:
+        ground: Why `favoured` is ahead. It is used unless it has `missed` some requirements.
+        test: The one that decided, if one did.
+    """
+
+    use: Side | Literal["none"]
+    ground: Ground
+    favoured: Side = "winner"
+    test: Evidence | None = None
+    missed: Sequence[str] = ()
+
+
+def choose(
     winner: int,
     default: int | None,
     tests: Sequence[Evidence],
@@ -53,42 +66,37 @@ def recommend(
     *,
     is_tested: bool,
     is_wrong: Callable[[int | None], bool],
-) -> Recommendation:
+) -> Choice:
     """`tests` are oldest first. Without a default there are none, but it may be `is_tested`."""
     trials: dict[Side, int | None] = {"winner": winner, "default": default}
     side: Side
+    ground: Ground
+    test = None
     if is_wrong(winner) and (default is None or is_wrong(default)):
-        who = "it gives" if default in (None, winner) else "it and the default both give"
-        reason = f"Do not use the winner (trial {winner}): {who} a wrong answer."
-        return Recommendation(use="none", trial=None, reason=reason)
+        return Choice("none", "both wrong")
     if is_wrong(winner):
-        side, why = "default", "the winner gives a wrong answer"
+        side, ground = "default", "winner wrong"
     elif is_wrong(default):
-        side, why = "winner", "the default gives a wrong answer"
+        side, ground = "winner", "default wrong"
     elif winner == default:
-        side, why = "default", "no other configuration beat it in the tuning"
+        side, ground = "default", "unbeaten"
     elif tests:
-        side, why = _by_test(_deciding(tests), criteria)
+        test = _deciding(tests)
+        side, ground = _by_test(test, criteria)
     else:
-        side, why = "winner", "it did best in the tuning, but "
-        why += "has no default to be compared with" if is_tested else "is untested"
+        side, ground = "winner", "no default" if is_tested else "untested"
     unmet: dict[Side, list[str]] = {
         "winner": [each.rule for each in requirements if not each.met_by_winner],
         "default": [each.rule for each in requirements if not each.met_by_default],
     }
-    if missed := " and ".join(unmet[side]):
-        other: Side = "default" if side == "winner" else "winner"
-        if is_wrong(trials[other]):
-            reason = f"Use neither: the {side} is not shown to meet {missed}, and {why}."
-            return Recommendation(use="none", trial=None, reason=reason)
-        if default is None or unmet[other]:
-            nobody = "it is not" if default in (None, winner) else "neither it nor the default is"
-            missed = " and ".join(each.rule for each in requirements)
-            reason = f"Do not use the winner (trial {winner}): {nobody} shown to meet {missed}."
-            return Recommendation(use="none", trial=None, reason=reason)
-        side, why = other, f"it meets {missed}, and the {side} is not shown to"
-    reason = f"Use the {side} (trial {trials[side]}): {why}."
-    return Recommendation(use=side, trial=trials[side], reason=reason)
+    if not (missed := unmet[side]):
+        return Choice(side, ground, side, test)
+    other: Side = "default" if side == "winner" else "winner"
+    if is_wrong(trials[other]):
+        return Choice("none", ground, side, test, missed)
+    if default is None or unmet[other]:
+        return Choice("none", "neither meets", missed=[each.rule for each in requirements])
+    return Choice(other, ground, side, test, missed)
 
 
 def _deciding(tests: Sequence[Evidence]) -> Evidence:
@@ -106,25 +114,20 @@ def _deciding(tests: Sequence[Evidence]) -> Evidence:
     return max(reversed(tests), key=weight)
 
 
-def _by_test(test: Evidence, criteria: Criteria) -> tuple[Side, str]:
-    result, scope = test.comparison, ", but is unproven on new instances" * (not test.is_unseen)
-    where = "in cost " * bool(criteria.pareto and result.basis == "cost") + f"in {test.name}"
+def _by_test(test: Evidence, criteria: Criteria) -> tuple[Side, Ground]:
+    result = test.comparison
     if result.verdict == "better":
-        return "winner", f"it is better than the default {where}{scope}"
+        return "winner", "better"
     if result.verdict == "worse":
-        return "default", f"the winner is worse {where}"
+        return "default", "worse"
     if (disasters := result.disasters) and disasters.outweigh:
-        why = "the {} loses more in rare disasters than it usually gains, though that is unproven"
-        if disasters.side == "tuned":
-            return "default", why.format("winner")
-        return "winner", why.format("default")
+        return "default" if disasters.side == "tuned" else "winner", "disasters"
     lead = _lead(result, criteria.cost_sign)
     if not lead and (tie := criteria.tie_break):
         lead = _gain(test, tie.name, tie.sign)
     if not lead:
-        return "default", f"the winner did no better {where}, so a gain is unproven"
-    side: Side = "winner" if lead > 0 else "default"
-    return side, f"it has the better result {where}, but that is unproven"
+        return "default", "level"
+    return "winner" if lead > 0 else "default", "ahead"
 
 
 def _lead(result: Comparison, sign: int) -> float:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from tuner.analysis.run_table import RunsByPair
 from tuner.analysis.trial_runs import runs_like, standing_tests
-from tuner.analysis.wording import counted, number
 from tuner.criteria import Criteria, Means, Requirement, mean_measures
 from tuner.store.reader import StudyReader
 
@@ -86,31 +84,3 @@ class _Runs:
             return rule.holds(mean_measures(runs, rule.names)) and (overall is not None or None)
 
         return within(self.train or self.test), within(self.test)
-
-
-def requirement_warnings(results: Iterable[RequirementResult], *, is_final: bool) -> Iterator[str]:
-    for result in results:
-        if result.met is False:
-            found = "No configuration was found that meets" if is_final else "None so far meets"
-            if result.met_by_default:
-                found = "The winner does not meet"
-            yield f"{found} the requirement {result.rule}. The winner has {_listed(result.train)}."
-        elif result.test and result.met_in_test is False:
-            yield (
-                f"The winner meets the requirement {result.rule} in training, but not in the test, "
-                f"where it has {_listed(result.test)}. Tune again with a stricter limit."
-            )
-        elif result.met is None:
-            yield f"The winner has too few runs to show that it meets {result.rule}."
-
-
-def requirement_lines(results: Iterable[RequirementResult]) -> Iterator[str]:
-    for result in (result for result in results if result.met_by_winner):
-        where = "the test" if result.test else counted(result.runs, "training run")
-        default = " The default does not." * (result.met_by_default is False)
-        means = _listed(result.test or result.train)
-        yield f"The winner meets {result.rule}, with {means} in {where}.{default}"
-
-
-def _listed(means: Means) -> str:
-    return ", ".join(f"a mean {name} of {number(mean)}" for name, mean in means.items())

@@ -2,22 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from tuner.analysis import verdicts
 from tuner.analysis.comparison import Comparison
 from tuner.analysis.judgement import judge
 from tuner.analysis.trial_runs import table_of_test, trial_runs
-from tuner.analysis.wording import number
 from tuner.rules import CLASS, Rule
 from tuner.space import Value
 from tuner.store.models import TEST_PHASE, TrialRow
 from tuner.store.reader import StudyReader
-
-if TYPE_CHECKING:
-    from tuner.analysis.summary import TrialSummary
 
 # The test runs choose between a rule and the single winner, so the verdict allows for both.
 CONTENDERS = 2
@@ -73,7 +66,7 @@ def rule_summary(stored: StudyReader) -> RuleSummary | None:
     )
 
 
-def rule_description(trial: TrialRow | TrialSummary) -> list[str]:
+def rule_description(trial: TrialRow) -> list[str]:
     """A line for each parameter that a trial's rule changes, if it has one."""
     return Rule.from_data(trial.rule).describe(trial.params) if trial.rule else []
 
@@ -86,35 +79,3 @@ def by_class(stored: StudyReader, trial: TrialRow) -> dict[str, dict[str, Value]
         return dict(trial.rule["by_class"])
     names = {instance.group_name for instance in stored.instances() if not instance.test}
     return {name: dict(trial.params) for name in sorted(filter(None, names))}
-
-
-def shown_params(trial: TrialRow | TrialSummary) -> dict[str, Value]:
-    """For a table of values. A parameter that a rule changes has all its values, as text."""
-    if not trial.rule:
-        return trial.params
-    rule = Rule.from_data(trial.rule)
-    return trial.params | {name: rule.in_brief(name) for name in rule.changed(trial.params)}
-
-
-def no_rule(per: str) -> str:
-    return f"No parameter was seen to gain by following the {per}, so one configuration serves all."
-
-
-def rule_heading(rule: RuleSummary) -> str:
-    if rule.recommended:
-        return f"The winner is a rule, and the means above are its own. Its values by {rule.per}:"
-    return f"The best rule changes the tuned values by {rule.per}:"
-
-
-def rule_lines(rule: RuleSummary) -> Iterator[str]:
-    """How it tested, and what follows from that."""
-    if result := rule.against_single:
-        yield verdicts.headline(result, "", "the rule", "the single winner") + "."
-        if result.means:
-            yield f"Its mean cost is {' against '.join(map(number, result.means))}."
-        yield from verdicts.grounds(result, "rule", "single winner")
-    if not rule.recommended:
-        yield (
-            "The rule tested no better, so the single winner is kept. "
-            f"The rule is trial {rule.trial}."
-        )

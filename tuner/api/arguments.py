@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from tuner.analysis.summary import Summary
 from tuner.errors import InputError, quoted
+from tuner.reporting.summary import Summary
 from tuner.store.database import Database, Storage
 from tuner.store.locations import without_password
 

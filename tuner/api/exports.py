@@ -8,13 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast, get_args
 
-from tuner.analysis.summary import recommendation_of
-from tuner.analysis.wording import reading_notes
+from tuner.analysis.answer import Answer
 from tuner.api.rules import stored_values
 from tuner.api.run_rows import curve_rows, run_rows
 from tuner.errors import InputError, StudyError, quoted, unknown
 from tuner.formats.settings import stored_space, study_from_data
 from tuner.plugin import Effort
+from tuner.reporting.recommendation import recommendation
+from tuner.reporting.wording import reading_notes
 from tuner.rules import RuledConfiguration
 from tuner.shell_words import join_words
 from tuner.space import Configuration
@@ -130,7 +131,7 @@ def exported(
 
 def recommended_trial(stored: StudyReader) -> tuple[int, str | None]:
     """With a sentence that says why, if it is not the winner. That is also given as a warning."""
-    name, found = quoted(stored.study.name), recommendation_of(stored)
+    name, found = quoted(stored.study.name), recommendation(Answer(stored))
     if found is None:
         raise InputError(f"study {name} is {stored.state}, and has no winner")
     if found.trial is None:

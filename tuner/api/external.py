@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from tuner.analysis.summary import Summary
 from tuner.api.arguments import study_and_storage
 from tuner.engine import external
+from tuner.reporting.summary import Summary
 from tuner.space.configuration import plain
 from tuner.store.database import Database, Storage
 

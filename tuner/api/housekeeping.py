@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 import warnings
 
-from tuner.analysis.summary import Summary
 from tuner.api.arguments import study_and_storage
 from tuner.api.results import show
 from tuner.engine.relocation import Relocation
 from tuner.errors import InputError
+from tuner.reporting.summary import Summary
 from tuner.store.database import Database, Storage
 from tuner.store.housekeeping import copy_study, delete_study
 from tuner.store.reader import read_study

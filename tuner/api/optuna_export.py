@@ -24,10 +24,10 @@ from tuner.analysis.estimates import CostEstimates, estimate_costs
 from tuner.analysis.measures import measure_names
 from tuner.analysis.runs import Runs
 from tuner.analysis.study_data import StudyData
-from tuner.analysis.summary import summarise
 from tuner.criteria import Criteria, Goal, criteria_of, mean_measures, measure_of
 from tuner.methods.optuna import quiet
 from tuner.records import InstanceSeed
+from tuner.reporting.summarise import summarise
 from tuner.space import Categorical, Integer, Numeric, Parameter
 from tuner.space.scale import exact
 from tuner.store.models import TrialRow

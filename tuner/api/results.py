@@ -10,12 +10,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from tuner.analysis.summary import Summary, summarise
 from tuner.api.arguments import remembering, study_and_storage
 from tuner.api.exports import OF_ALL_RUNS, exported, format_for, recommended_trial
 from tuner.api.rules import file_values, stored_values
 from tuner.api.run_rows import run_rows
 from tuner.errors import InputError
+from tuner.reporting.summarise import summarise
+from tuner.reporting.summary import Summary
 from tuner.space import Value
 from tuner.store.database import Database, Storage
 from tuner.store.reader import StudyReader, read_study, study_names

@@ -13,7 +13,6 @@ import numpy as np
 
 from tuner.analysis.ablation import Ablation, stored_ablation
 from tuner.analysis.later_tests import LaterTest, later_tests
-from tuner.analysis.summary import Summary
 from tuner.api.arguments import study_and_storage
 from tuner.api.results import show
 from tuner.engine.ablation import ablate_study
@@ -23,6 +22,8 @@ from tuner.engine.lifecycle import resume_study, start_study
 from tuner.engine.progress import Progress
 from tuner.executors.placement import Placement
 from tuner.formats.sources import read_source
+from tuner.reporting.summarise import with_warnings
+from tuner.reporting.summary import Summary
 from tuner.space.configuration import plain
 from tuner.store.database import Database, Storage
 from tuner.store.reader import read_study
@@ -261,7 +262,7 @@ def test(
             database, name, request, Placement(workers, scheduler), on_progress, study
         )
         with read_study(database, name) as stored:
-            return later_tests(stored)[number - 1]
+            return with_warnings(stored, *later_tests(stored)[number - 1])
 
 
 test.__test__ = False  # type: ignore[attr-defined]  # or pytest would run it wherever it is imported

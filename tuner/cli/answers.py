@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from tuner.analysis import verdicts
 from tuner.analysis.significance import LEVEL
-from tuner.analysis.wording import number, penalty_name, reading_notes, table
+from tuner.reporting import verdicts
+from tuner.reporting.summary import in_brief
+from tuner.reporting.wording import number, penalty_name, reading_notes, table
 from tuner.space import Configuration
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def studies(summaries: Sequence[Summary]) -> str:
                 study.settings["method"],
                 f"{study.runs:,}",
                 *(_mean(mean, study) for mean in (*means, default.test if default else None)),
-                verdicts.in_brief(study),
+                in_brief(study),
                 study.recommendation.use if study.recommendation else "-",
                 study.created[:16].replace("T", " "),
             ]

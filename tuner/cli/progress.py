@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from tuner.analysis.wording import duration, number
 from tuner.cli.streams import notify
+from tuner.reporting.wording import duration, number
 
 if TYPE_CHECKING:
     from tuner import Progress

@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from tuner.analysis.summary_text import later_test_text, summary_text
-from tuner.analysis.wording import counted, default_text, domain, duration, table, with_flags
 from tuner.records import NO_INSTANCE
+from tuner.reporting.summary import later_test_text, summary_text
+from tuner.reporting.wording import counted, default_text, domain, duration, table, with_flags
 from tuner.space import Configuration
 from tuner.targets.printed_curves import BUFFERED
 

@@ -11,9 +11,7 @@ from urllib.parse import quote, unquote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from tuner.analysis import rule, verdicts, wording
-from tuner.analysis.front import front_rows
-from tuner.analysis.requirements import requirement_lines
+from tuner.reporting import findings, summary, verdicts, wording
 from tuner.shell_words import join_words
 from tuner.space import format_value
 
@@ -69,12 +67,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {
-        "verdicts": verdicts,
-        "rules": rule,
-        "front_rows": front_rows,
-        "requirement_lines": requirement_lines,
-    }
+    environment.globals |= {"verdicts": verdicts, "findings": findings, "summaries": summary}
     environment.filters |= {
         "number": wording.number,
         "precise": _precise,

@@ -7,10 +7,10 @@ import hashlib
 
 from markupsafe import Markup
 
-from tuner.analysis.paper import latex_table, methods_paragraph
 from tuner.analysis.study_data import StudyData
 from tuner.pages.rendering import assets, render
 from tuner.pages.study import Overview, figures, overview
+from tuner.reporting.paper import latex_table, methods_paragraph
 from tuner.store.reader import StudyReader
 
 

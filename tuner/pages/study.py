@@ -6,21 +6,22 @@ from dataclasses import dataclass
 from pathlib import PurePath
 
 from tuner.analysis.ablation import Ablation, stored_ablation
-from tuner.analysis.figures import classics, instances, parameters
-from tuner.analysis.figures.ablation import ablation_path
-from tuner.analysis.figures.curves import CurvesFigure, winner_and_default
-from tuner.analysis.figures.front import front_plots
-from tuner.analysis.figures.measures import measures_against_cost
-from tuner.analysis.figures.plot import Plot
-from tuner.analysis.figures.progress import progress
 from tuner.analysis.front import FrontPoint, front_of
 from tuner.analysis.importance import CostModel, Importance
 from tuner.analysis.study_data import StudyData
-from tuner.analysis.summary import Summary, summarise
-from tuner.analysis.verdicts import criterion
 from tuner.criteria import criteria_of
 from tuner.formats.parameter_file import parameter_file_text
 from tuner.formats.settings import stored_space
+from tuner.reporting.figures import classics, instances, parameters
+from tuner.reporting.figures.ablation import ablation_path
+from tuner.reporting.figures.curves import CurvesFigure, winner_and_default
+from tuner.reporting.figures.front import front_plots
+from tuner.reporting.figures.measures import measures_against_cost
+from tuner.reporting.figures.plot import Plot
+from tuner.reporting.figures.progress import progress
+from tuner.reporting.summarise import summarise
+from tuner.reporting.summary import Summary
+from tuner.reporting.verdicts import criterion
 from tuner.scheduling import idle_advice
 from tuner.seed_counts import most_test_runs
 from tuner.space import Space

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from starlette.background import BackgroundTask
 
-from tuner.analysis.figures.curves import run_curve
 from tuner.analysis.rule import rule_description
 from tuner.analysis.run_table import gap
-from tuner.analysis.side_by_side import side_by_side
 from tuner.errors import InputError
 from tuner.pages.report import for_a_paper
+from tuner.reporting.figures.curves import run_curve
+from tuner.reporting.side_by_side import side_by_side
 from tuner.targets.registry import find_solver
 from tuner.web import limits, tables
 from tuner.web.instances import shipped_sets

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tuner.analysis.figures.plot import position
 from tuner.analysis.runs import failed
 from tuner.analysis.study_data import StudyData
 from tuner.errors import InputError, unknown
+from tuner.reporting.figures.plot import position
 from tuner.space import Categorical
 from tuner.store.models import TrialRow
 

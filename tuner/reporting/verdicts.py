@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from tuner.analysis.wording import counted, number, penalty_note, percentage, reading_notes
-
-if TYPE_CHECKING:
-    from tuner.analysis.ablation import Ablation
-    from tuner.analysis.comparison import Comparison
-    from tuner.analysis.later_tests import LaterResult, LaterTest
-    from tuner.analysis.measures import MeasureSummary
-    from tuner.analysis.significance import Significance
-    from tuner.analysis.summary import Summary
+from tuner.analysis.ablation import Ablation
+from tuner.analysis.comparison import Comparison
+from tuner.analysis.later_tests import LaterResult, LaterTest
+from tuner.analysis.measures import MeasureSummary
+from tuner.analysis.significance import Significance
+from tuner.reporting.wording import counted, number, percentage
 
 TEST_NAMES = {"t": "paired t test", "sign-flip": "sign-flip test", "sign": "sign test"}
 SCALE_NAMES = {
@@ -194,79 +191,6 @@ def effort_text(settings: Mapping[str, Any]) -> str:
     limits = [counted(settings["evals"], "evaluation")] if settings["evals"] else []
     limits += [f"{settings['time_limit']:g} s"] if settings["time_limit"] else []
     return " or ".join(limits)
-
-
-def later_notes(test: LaterTest, study: Summary) -> Iterator[str]:
-    """What its runs were, and what its means hold."""
-    settings, names = study.settings | (test.effort or {}), trial_names(test, study)
-    if test.changed:
-        yield f"Since the tuning, {test.changed}. The study's own verdict is about the old solver."
-    if effort := effort_text(settings):
-        tuned_at = f" In the tuning it had {effort_text(study.settings) or 'no limit'}."
-        yield f"Each run had {effort}.{tuned_at * bool(test.effort)}"
-    if test.results and (note := penalty_note(settings)):
-        counts = {names[each.trial]: each.timeouts[0] for each in test.results}
-        counts |= {names[test.baseline]: test.results[0].timeouts[1]} if test.baseline else {}
-        yield f"{note} Timeouts: {', '.join(f'{n:,} for {name}' for name, n in counts.items())}."
-
-
-def study_notes(study: Summary) -> Iterator[str]:
-    """What a reader must know of all its costs."""
-    if study.settings.get("anytime"):
-        yield "Each cost is an area: a run's mean best cost over log effort."
-    yield from filter(None, [penalty_note(study.settings)])
-    if study.settings["algo"] and study.settings["maximize"]:
-        yield "The models maximise, so higher costs are better."
-    yield from reading_notes(study.read_with)
-    if study.threads:
-        yield _threads_note(study.settings["algo"], **study.threads)
-    for change in study.changes:
-        yield (
-            f"After {counted(change['runs'], 'run')}, a change was accepted as having no effect on "
-            f"costs: {change['what']}."
-        )
-
-
-def _threads_note(algo: str, *, tuned: int, default: int, usual: int | None, exported: bool) -> str:
-    had = f"The winner had {counted(tuned, 'thread')}, and the default {default}."
-    if tuned == default:
-        had = f"The winner and the default each had {counted(tuned, 'thread')}."
-    if usual:
-        had += f" Left alone, {algo} takes {usual} on the machine that began the study."
-    if exported:
-        return f"{had} The result holds for that number, so the winner's export names it."
-    return f"{had} The export leaves the threads alone."
-
-
-def trial_names(test: LaterTest, study: Summary) -> dict[int | None, str]:
-    """What to call the trials of a later test, and its baseline."""
-    names: dict[int | None, str] = {t: f"trial {t}" for t in [*test.trials, test.baseline] if t}
-    for role, trial in (("the winner", study.best), ("the default", study.default)):
-        if trial and trial.trial in names:
-            names[trial.trial] = role
-    return names
-
-
-def latest_test(study: Summary) -> LaterTest | None:
-    """The last later test of the present winner: on unseen instances, if there is one."""
-    tests = [test for test in study.tests if test.comparison]
-    tests = [test for test in tests if bool(test.changed) == bool(tests[-1].changed)]
-    return max(tests, key=lambda test: (test.on != "training", test.number), default=None)
-
-
-def is_tested(study: Summary) -> bool:
-    """Whether the present winner has been through any test."""
-    later = {result.trial for test in study.tests for result in test.results}
-    return bool(study.best and (study.best.test_runs or study.best.trial in later))
-
-
-def in_brief(study: Summary) -> str:
-    """The verdict for a list of studies. A later test's stands after it, never in its place."""
-    parts = [study.comparison.verdict + criterion(study.comparison)] if study.comparison else []
-    if test := latest_test(study):
-        parts.append(later_in_brief(test))
-    untested = study.state == "finished" and not is_tested(study)
-    return "; ".join(parts) or ("untested" if untested else "-")
 
 
 def later_in_brief(test: LaterTest) -> str:

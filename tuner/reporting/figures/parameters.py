@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis.figures import plot
-from tuner.analysis.figures.plot import Plot, Trace
 from tuner.analysis.importance import CostModel
 from tuner.analysis.study_data import StudyData
-from tuner.analysis.wording import number
+from tuner.reporting.figures import plot
+from tuner.reporting.figures.plot import Plot, Trace
+from tuner.reporting.wording import number
 from tuner.space import Categorical, Configuration, Parameter, format_value
 from tuner.store.models import TrialRow
 

@@ -8,10 +8,10 @@ from statistics import fmean
 
 import numpy as np
 
-from tuner.analysis.figures import plot
-from tuner.analysis.figures.plot import Plot
 from tuner.analysis.study_data import StudyData
-from tuner.analysis.wording import number
+from tuner.reporting.figures import plot
+from tuner.reporting.figures.plot import Plot
+from tuner.reporting.wording import number
 from tuner.space import Parameter, Value, format_value
 from tuner.store.models import TrialRow
 

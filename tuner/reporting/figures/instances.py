@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tuner.analysis.comparison import Pair, mean_pair, paired_by_instance
-from tuner.analysis.figures import plot
-from tuner.analysis.figures.plot import Plot
 from tuner.analysis.run_table import NO_CLASS
 from tuner.analysis.runs import capped, failed
 from tuner.analysis.study_data import StudyData
 from tuner.analysis.trial_runs import costs_of, trial_runs
-from tuner.analysis.wording import number
+from tuner.reporting.figures import plot
+from tuner.reporting.figures.plot import Plot
+from tuner.reporting.wording import number
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS, _MOST_CLASSES = 30, 80, 2000, 24
 _FEW_POINTS = 50

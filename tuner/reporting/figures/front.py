@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from itertools import combinations
 
-from tuner.analysis.figures import plot
-from tuner.analysis.figures.plot import Plot, Trace
 from tuner.analysis.front import FrontPoint
-from tuner.analysis.wording import number
+from tuner.reporting.figures import plot
+from tuner.reporting.figures.plot import Plot, Trace
+from tuner.reporting.wording import number
 
 
 def front_plots(

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis.figures import plot
-from tuner.analysis.figures.plot import Plot, Trace
 from tuner.analysis.importance import CostModel
 from tuner.analysis.study_data import StudyData
-from tuner.analysis.wording import counted, number
+from tuner.reporting.figures import plot
+from tuner.reporting.figures.plot import Plot, Trace
+from tuner.reporting.wording import counted, number
 
 _MOST_TRIALS, _MOST_INCUMBENTS, _MOST_LABELLED_PHASES = 1200, 400, 6
 

@@ -6,12 +6,13 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from tuner.analysis import verdicts
 from tuner.analysis.comparison import ClassComparison, Comparison
 from tuner.analysis.later_tests import LaterTest
-from tuner.analysis.rule import shown_params
-from tuner.analysis.summary import Summary
-from tuner.analysis.wording import (
+from tuner.methods.registry import describe
+from tuner.reporting import verdicts
+from tuner.reporting.findings import shown_params
+from tuner.reporting.summary import Summary
+from tuner.reporting.wording import (
     counted,
     domain,
     mean_name,
@@ -20,7 +21,6 @@ from tuner.analysis.wording import (
     percentage,
     value_text,
 )
-from tuner.methods.registry import describe
 from tuner.space import Space
 
 _OBJECTIVES = {

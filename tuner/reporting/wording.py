@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from tuner.records import Status
 from tuner.shell_words import join_words
 from tuner.space import Categorical, Numeric, Parameter, Value, format_value
-
-if TYPE_CHECKING:
-    from tuner.store.models import RunRow
+from tuner.store.models import RunRow
 
 
 def number(value: float | None) -> str:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from tuner.analysis.curves import SharedCurves, shared_curves
-from tuner.analysis.figures import plot
-from tuner.analysis.figures.plot import Plot, Trace
-from tuner.analysis.wording import number
 from tuner.methods.history import Floats
 from tuner.records import Curve
+from tuner.reporting.figures import plot
+from tuner.reporting.figures.plot import Plot, Trace
+from tuner.reporting.wording import number
 from tuner.store.reader import StudyReader
 from tuner.targets.curves import counts_seconds
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from tuner.analysis.ablation import Ablation
-from tuner.analysis.figures import plot
-from tuner.analysis.figures.plot import Plot
-from tuner.analysis.wording import number
+from tuner.reporting.figures import plot
+from tuner.reporting.figures.plot import Plot
+from tuner.reporting.wording import number
 from tuner.space import Configuration
 
 _MOST_NAMED_STEPS = 16

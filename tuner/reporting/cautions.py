@@ -10,9 +10,9 @@ from typing import Any
 from tuner.analysis.comparison import ClassComparison, Comparison, paired_by_instance
 from tuner.analysis.run_table import Costs
 from tuner.analysis.significance import LEVEL, Significance, signs_needed
-from tuner.analysis.verdicts import SCALE_NAMES, confidence, estimate, interval
-from tuner.analysis.wording import counted
 from tuner.criteria import ENOUGH_RUNS
+from tuner.reporting.verdicts import SCALE_NAMES, confidence, estimate, interval
+from tuner.reporting.wording import counted
 from tuner.shell_words import join_words
 
 # With this many pairs, a test that cannot tell has shown that the difference is small.
