@@ -78,7 +78,7 @@ def own_standing(
         is_capped=count_caps and any(run.capped for run in history.results[configuration].values()),
         failures=len(failed),
         has_failed=bool(failed),
-        shortfall=missed_by(criteria, history, configuration),
+        shortfall=_missed_by(criteria, history, configuration),
     )
 
 
@@ -101,10 +101,10 @@ def ranking(
 
 def shortfall(phase: Phase, configuration: Configuration) -> float:
     """By how much its means miss `require`."""
-    return missed_by(phase.task.criteria, phase.history, configuration)
+    return _missed_by(phase.task.criteria, phase.history, configuration)
 
 
-def missed_by(criteria: Criteria, history: History, configuration: Configuration) -> float:
+def _missed_by(criteria: Criteria, history: History, configuration: Configuration) -> float:
     histories = history.of_measure
     return criteria.shortfall(
         {
