@@ -3,20 +3,24 @@
 Usage: python scripts/write_reference.py
 
 A part lies between the lines ``<!-- generated: NAME -->`` and ``<!-- end -->`` of its page. The
-rest of the page is left as it is.
+rest of the page is left as it is. settings.md gets a row for each setting that it lacks, which you
+may then move, reword or give links.
 """
 
 import argparse
 import dataclasses
 import inspect
+import json
 import re
 import textwrap
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 import tuner
 from tuner.cli.flags import COMMANDS, spelled
 from tuner.cli.parser import parser_for
+from tuner.study import SETTINGS
 
 FOLDER = Path(__file__).parent.parent / "docs/reference"
 # The public names of each part of python.md, in the order shown.
@@ -231,10 +235,27 @@ def up_to_date(page):
     return _PART.sub(lambda match: f"{match[1]}\n{_part(match[2])}\n\n{match[3]}", page)
 
 
+def with_every_setting(page):
+    """A missing setting's row goes below that of the field before it."""
+    for before, key in pairwise(SETTINGS):
+        if f"\n| `{key}` |" not in page:
+            row = SETTINGS[key]
+            default = "" if row.default in (None, ()) else f"`{json.dumps(row.default)}` "
+            meaning = row.help.replace("``", "`").replace("|", r"\|").removesuffix(".")
+            end = page.index("\n", page.index(f"\n| `{before}` |") + 1)
+            page = f"{page[:end]}\n| `{key}` | {default}| {meaning} |{page[end:]}"
+    return page
+
+
 def main():
     argparse.ArgumentParser(description=__doc__).parse_args()
-    for page in (FOLDER / "python.md", FOLDER / "commands.md"):
-        page.write_text(up_to_date(page.read_text(encoding="utf-8")), encoding="utf-8")
+    for name, write in (
+        ("python", up_to_date),
+        ("commands", up_to_date),
+        ("settings", with_every_setting),
+    ):
+        page = FOLDER / f"{name}.md"
+        page.write_text(write(page.read_text(encoding="utf-8")), encoding="utf-8")
 
 
 if __name__ == "__main__":

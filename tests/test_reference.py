@@ -17,8 +17,7 @@ from tuner.api import exports
 from tuner.cli.flags import COMMANDS, spelled
 from tuner.errors import InputError
 from tuner.space import operations
-from tuner.study import SETTINGS
-from tuner.units import without_unit
+from tuner.study import SETTINGS, without_unit
 
 PAGES = {
     name: (reference.FOLDER / f"{name}.md").read_text(encoding="utf-8")

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 import tuner
 from tests.support import toy_study
 from tuner.cli.parser import parse_arguments
-from tuner.units import without_unit
+from tuner.study import without_unit
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple
 
 from tuner.errors import InputError, quoted
 
@@ -22,22 +22,27 @@ _MEGABYTES = {
     for power, letter in enumerate("kmgt", start=-1)
     for ending in ("", "b", "ib")
 }
-_TIMES = ("wall_time", "solver_time", "time_limit", "timeout", "min_run_time", "cap_step")
 _PART = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]+)", re.ASCII)
 _LONGEST = 60
 
 
-def without_unit(key: str, value: Any) -> Any:
-    """A setting's value, with a time or size given as text turned into seconds or megabytes."""
-    if not isinstance(value, str) or key not in (*_TIMES, "memory_limit"):
-        return value
-    is_time = key in _TIMES
-    amount = _amount(value.strip().lower(), _SECONDS if is_time else _MEGABYTES)
-    if amount is None:
-        kind = "seconds, or a time such as 200ms, 90s or 1h30m"
-        kind = kind if is_time else "megabytes, or a size such as 500M or 4G"
-        raise InputError(f"{key} must be a number of {kind}, not {quoted(value)}", key=(key,))
-    return int(amount) if amount.is_integer() else amount
+class Unit(NamedTuple):
+    """`sizes` has each spelling's amount, and `described` says in an error what may be written."""
+
+    sizes: Mapping[str, Fraction]
+    described: str
+
+    def read(self, key: str, text: str) -> float:
+        """The amount that a setting's text stands for."""
+        amount = _amount(text.strip().lower(), self.sizes)
+        if amount is None:
+            problem = f"{key} must be a number of {self.described}, not {quoted(text)}"
+            raise InputError(problem, key=(key,))
+        return int(amount) if amount.is_integer() else amount
+
+
+SECONDS = Unit(_SECONDS, "seconds, or a time such as 200ms, 90s or 1h30m")
+MEGABYTES = Unit(_MEGABYTES, "megabytes, or a size such as 500M or 4G")
 
 
 def _amount(text: str, units: Mapping[str, Fraction]) -> float | None:

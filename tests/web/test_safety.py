@@ -7,9 +7,9 @@ import tuner
 from tests.support import toy_study, tune
 from tests.web.serving import API, QUICK, serving
 from tuner.executors.placement import Placement
-from tuner.setting_values import CALL_SETTINGS
 from tuner.store.database import Database
 from tuner.store.reader import study_rows
+from tuner.study import CALL_SETTINGS
 from tuner.web import limits
 from tuner.web.cache import StudyCache
 from tuner.web.catalogue import Catalogue

@@ -1,4 +1,4 @@
-"""Every command and flag, with its help.
+"""Every command and flag, with its help. The flags of settings come from the fields of `Study`.
 
 After a change, run `scripts/write_reference.py`, which copies the help into the manual.
 """
@@ -7,11 +7,12 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args, get_origin
 
 from tuner.errors import InputError, quoted
 from tuner.methods.registry import BUILT_IN
-from tuner.units import without_unit
+from tuner.setting_table import Flag, Setting
+from tuner.study import SETTINGS, without_unit
 
 # By name, the keywords for argparse's `add_argument`.
 Flags = dict[str, dict[str, Any]]
@@ -82,7 +83,7 @@ def _with_unit(key: str) -> Callable[[str], float]:
     return convert
 
 
-_time, _size = _with_unit("time_limit"), _with_unit("memory_limit")
+_time = _with_unit("time_limit")
 
 
 def _measure(text: str) -> tuple[str, float]:
@@ -130,82 +131,36 @@ _MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _ON: dict[str, Any] = {"action": "store_true"}
 _ON_OFF: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 
-# Flags that set the study's setting of the same name.
-STUDY_FLAGS = {
-    "algo": _flag(
-        "an installed solver (see `tune algos`), or several to choose among: a,b",
-        "A",
-        action=_Joined,
-    ),
-    "problem": _flag("the solver's problem (default: rtvp)", "P"),
-    "minimize": _flag("which cost to minimise, if the problem has several", "MEASURE"),
-    "set": _flag(
-        "fix a parameter, or any option of a ready-made target; may be repeated",
-        "NAME=VALUE",
-        action=_Assigned,
-    ),
-    "maximize": _flag(
-        "higher costs are better; a model file that states no sense maximises", **_ON, default=None
-    ),
-    "method": _flag(f"{', '.join(BUILT_IN)}, or a chain such as calibra+nm (default: auto)", "M"),
-    "budget": _flag("the most runs to tune with, not counting the test", "RUNS", type=_whole),
-    "wall_time": _flag("the longest time to tune for, such as 600 or 1h30m", "TIME", type=_time),
-    "solver_time": _flag("a budget for the summed time of all tuning runs", "TIME", type=_time),
-    "stop_at": _flag("end the tuning once the mean cost is this good", "COST", type=_number),
-    "patience": _flag("end the tuning after this many runs without a gain", "RUNS", type=_whole),
-    "evals": _flag("the evaluations that one run may make", "N", type=_whole),
-    "time_limit": _flag("the time for one run, such as 10 or 200ms", "TIME", type=_time),
-    "timeout": _flag("kill a run after this long", "TIME", type=_time),
-    "memory_limit": _flag("the memory for one run: megabytes, or as in 4G", "SIZE", type=_size),
-    "clock": _flag("the clock that times a run: wall or cpu (default: wall)", "C"),
-    "cores_per_run": _flag("the threads that one run may use", "N", type=_whole),
-    "ok_exit_codes": _flag(
-        "the exit statuses that mean success (default: 0)", "N", type=_whole, **_MANY
-    ),
-    "retries": _flag("further tries of a run that crashes (default: 0)", "N", type=_whole),
-    "instances": _flag("the files, folders or patterns to tune on", "X", **_MANY),
-    "test_instances": _flag("the instances to test the winner on, or `none`", "X", **_MANY),
-    "test_share": _flag(
-        "set this share of the instances aside for the test, such as 0.25", "SHARE", type=_number
-    ),
-    "repeats": _flag("seeds for each instance (default: 1)", "N", type=_whole),
-    "objective": _flag(
-        "what to average: mean, or gap or rank if instances' costs differ in scale (default: mean)",
-        "O",
-    ),
-    "pareto": _flag(
-        "two or three measures to trade off, such as cost,seconds; -name is maximised",
-        "A,B",
-        **_MANY,
-    ),
-    "require": _flag(
-        'a limit on the winner\'s mean measures, such as "seconds < 2"', "RULE", **_MANY
-    ),
-    "tie_break": _flag("the measure that decides between equal costs", "MEASURE"),
-    "per": _flag("let parameters follow the instance's class, or a feature such as size", "NAME"),
-    "features": _flag(
-        "a table of instances, with a column for the feature of --per", "FILE", action=_Once
-    ),
-    "best_known": _flag("a table or list of best known costs, or .sol files", "FILE", action=_Once),
-    "eager": _flag(
-        "never let a worker wait; the result then depends on timing (default: on if any time is "
-        "limited)",
-        **_ON_OFF,
-    ),
-    "anytime": _flag(
-        "tune for any time limit: a run's cost is the area under its curve", **_ON_OFF
-    ),
-    "batch_size": _flag("configurations proposed at a time (default: 8)", "N", type=_whole),
-    "warm_start": _flag("start from an earlier study's winner and runs", "STUDY", action=_Once),
-    "seed": _flag("the source of all randomness (default: 1)", "N", type=_whole),
-    "name": _flag("the study's name; a number is added if it is taken", "NAME"),
+_FORMS: dict[str | None, dict[str, Any]] = {
+    "once": {"action": _Once},
+    "joined": {"action": _Joined},
+    "on": _ON | {"default": None},
 }
-_SHARED = STUDY_FLAGS | {
+
+
+def _setting_flag(key: str, row: Setting, flag: Flag) -> dict[str, Any]:
+    kind, options = row.kind.type, {}
+    if get_origin(kind) is list:
+        (kind,), options = get_args(kind), _MANY
+    by_kind: dict[type, dict[str, Any]] = {
+        str: {},
+        bool: _ON_OFF,
+        int: {"type": _whole},
+        float: {"type": _with_unit(key) if row.kind.unit else _number},
+        dict: {"action": _Assigned},
+    }
+    help = flag.help.format(default=row.default, methods=", ".join(BUILT_IN))
+    return _flag(help, flag.metavar, **options | by_kind[kind] | _FORMS.get(flag.form, {}))
+
+
+_SETTING_FLAGS = {key: row.flag for key, row in SETTINGS.items() if row.flag}
+# These set the study's setting of the same name. --workers holds only for the command at hand.
+STUDY_FLAGS = [key for key in _SETTING_FLAGS if key != "workers"]
+_SHARED = {key: _setting_flag(key, SETTINGS[key], flag) for key, flag in _SETTING_FLAGS.items()} | {
     "config": _flag("a study file; other flags override it", "FILE", action=_Once),
     "scenario": _flag(
         "an irace, SMAC, ParamILS or AClib scenario; flags override it", "FILE", action=_Once
     ),
-    "workers": _flag("runs to make at once (default: one for each core)", "N", type=_whole),
     "scheduler": _flag("make the runs on a Dask cluster: its address or scheduler file", "ADDRESS"),
     "storage": _flag(
         "the database: a path or URL (default: $TUNE_STORAGE, or studies/studies.db)", "DB"
@@ -219,15 +174,18 @@ def _shared(names: str) -> Flags:
     return {name: _SHARED[name] for name in names.split()}
 
 
-_MAIN_FLAGS = _shared("config algo instances test_instances budget wall_time time_limit workers")
-_FURTHER_STUDY_FLAGS = {
-    "what to tune": _shared("scenario problem set minimize test_share repeats"),
-    "how to search": _shared("method seed warm_start batch_size eager"),
-    "when to stop": _shared("solver_time stop_at patience"),
-    "what counts as best": _shared(
-        "maximize objective best_known pareto require tie_break anytime per features"
-    ),
-    "each run": _shared("evals timeout memory_limit cores_per_run clock retries ok_exit_codes"),
+def _group(group: str) -> Flags:
+    places = {key: flag.place for key, flag in _SETTING_FLAGS.items() if flag.group == group}
+    return {key: _SHARED[key] for key in sorted(places, key=places.__getitem__)}
+
+
+_STUDY_GROUPS = {
+    "main flags": _shared("config") | _group("main"),
+    "what to tune": _shared("scenario") | _group("target"),
+    "how to search": _group("search"),
+    "when to stop": _group("stop"),
+    "what counts as best": _group("best"),
+    "each run": _group("run"),
 }
 _TUNE = Command(
     "tune a solver's parameters, store every run, and test the winner against the defaults",
@@ -235,9 +193,8 @@ _TUNE = Command(
     [EXAMPLE, "tune --config study.toml --wall-time 1h"],
     {},
     {
-        "main flags": _MAIN_FLAGS,
-        **_FURTHER_STUDY_FLAGS,
-        "other flags": _shared("name storage scheduler json"),
+        **_STUDY_GROUPS,
+        "other flags": _group("other") | _shared("storage scheduler json"),
     },
 )
 _PREPARING = {
@@ -262,13 +219,13 @@ _PREPARING = {
         ["tune check --config study.toml", "tune check --space parameters.txt"],
         {},
         {
-            "main flags": _MAIN_FLAGS,
-            **_FURTHER_STUDY_FLAGS,
+            **_STUDY_GROUPS,
             "other flags": {
                 "space": _flag(
                     "only read the parameters in an irace, PCS, ConfigSpace or study file", "FILE"
                 ),
-                **_shared("name scheduler json"),
+                **_group("other"),
+                **_shared("scheduler json"),
             },
         },
     ),

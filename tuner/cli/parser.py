@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 
 from tuner.cli.flags import ALIASES, COMMAND_GROUPS, COMMANDS, EXAMPLE, Command, spelled
 from tuner.errors import InputError, quoted, unknown
+from tuner.study import SETTINGS
 
 _SHORT = {"output": ["-o"], "yes": ["-y"]}
 _USAGE = "tune (--algo A | --config FILE | --scenario FILE) [flags]\n       tune COMMAND [--help]"
@@ -72,8 +73,6 @@ def _split_command(arguments: list[str]) -> tuple[str, list[str]]:
 
 
 def _unknown_flag(flag: str, command: str, program: str) -> str:
-    from tuner.study import SETTINGS
-
     flags, key = COMMANDS[command].flags, flag.lstrip("-").replace("-", "_")
     if command in ("tune", "check") and key in SETTINGS and key not in flags:
         return f"the setting {key} has no flag. Put it in a study file, and give that with --config"

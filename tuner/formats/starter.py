@@ -10,31 +10,37 @@ from typing import Any
 from tuner.formats.own_starter import Guess, parameter_table
 from tuner.formats.settings import parameter_data
 from tuner.plugin import Solver
+from tuner.setting_table import Line
+from tuner.study import SETTINGS
 from tuner.targets.arguments import DEFAULT_SWITCH
 from tuner.targets.registry import DEFAULT_PROBLEM
 
-_EFFORT = """\
+_NOTE_COLUMN = 32
+
+
+def _line(key: str, line: Line) -> str:
+    text = "# " * (not line.is_set) + f"{key} = {line.value}"
+    return f"{text:{_NOTE_COLUMN}}  # {line.note}" if line.note else text
+
+
+def _paragraph(group: str) -> str:
+    """The lines that the table of settings has for this group."""
+    lines = {key: row.starter for key, row in SETTINGS.items() if row.starter}
+    keys = sorted(lines, key=lambda key: lines[key].place)
+    return "\n".join(_line(key, lines[key]) for key in keys if lines[key].group == group)
+
+
+_EFFORT = f"""\
 # How much to spend. The first limit that is reached ends the tuning.
-budget = 600                      # runs
-# wall_time = "1h"                # on the clock
-# solver_time = "10h"             # summed over runs
-# stop_at = 0                     # an estimated cost that is good enough
-# patience = 200                  # runs without a gain
-# anytime = true                  # tune for any time limit; it needs the solver's curve
+{_paragraph("spending")}
 
 # Limits on each run. A run that fails is stored, and the study goes on.
-# time_limit = "10s"              # a command can read it, in seconds, as {time_limit}
-# memory_limit = "4G"
-# clock = "cpu"                   # in place of the time on the wall
-# cores_per_run = 4
-# retries = 1
+{_paragraph("limits")}
 
 # No worker waits for another's run. With false, any number of workers give the same result.
-eager = true
+{_paragraph("scheduling")}
 
-# method = "calibra+nm"           # in place of auto
-# objective = "gap"               # so that small instances count as much as large ones
-# seed = 1
+{_paragraph("search")}
 """
 _TEXT = """\
 # Try one run with `tune check --config FILE`, then tune with `tune --config FILE`.
@@ -48,8 +54,7 @@ _TEXT = """\
 # A command's cost is its last line, unless one of these says where it is.
 # cost_pattern = 'Best: (\\S+)'
 # cost_key = "result.cost"
-# maximize = true
-# runtime = true                  # the cost is the run's time; needs time_limit
+{cost}
 
 # Files, folders or patterns. The winner and the default are compared on the test instances.
 # instances = "instances"
@@ -74,8 +79,7 @@ _OWN_TEXT = """\
 # Paths are relative to this file.
 
 {target}
-# maximize = true
-# runtime = true                  # the cost is the run's time; needs time_limit
+{cost}
 
 # Files, folders, patterns or tables. The winner and the default are compared on the test instances.
 {instances}
@@ -88,20 +92,12 @@ _OWN_TEXT = """\
 [parameters]
 {parameters}
 """
-_COMMAND_OPTIONS = """\
+_COMMAND_OPTIONS = f"""\
 # How it is called.
-# switch = "--{name}="            # how {params} passes a value; "--{name} " by default
-# switch_on = "-{name}"           # for a parameter that is true or false
-# switch_off = "-no-{name}"
-# config_template = "solver.cfg"  # a file with placeholders; pass the filled one as {config}
-# env = { SEED = "{seed}" }
-# ok_exit_codes = [10, 20]
+{_paragraph("calling")}
 
 # Its cost is its last line, unless one of these says where it is.
-# cost_pattern = 'Best: (\\S+)'
-# cost_key = "result.cost"
-# result_file = "result.txt"      # read in place of stdout; pass its path as {result_file}
-# measures = { nodes = 'Nodes: (\\d+)' }"""
+{_paragraph("reading")}"""
 
 
 def starter_text(solver: Solver) -> str:
@@ -115,7 +111,11 @@ def starter_text(solver: Solver) -> str:
     if solver.problem.name != DEFAULT_PROBLEM:
         target += f"\nproblem = {json.dumps(solver.problem.name)}"
     return _TEXT.format(
-        target=target, algo=solver.name, effort=_EFFORT, parameters="\n".join(lines)
+        target=target,
+        cost=_paragraph("cost"),
+        algo=solver.name,
+        effort=_EFFORT,
+        parameters="\n".join(lines),
     )
 
 
@@ -145,6 +145,7 @@ def own_starter_text(guess: Guess, directory: Path) -> str:
         target += f"\n\n{without_given(_COMMAND_OPTIONS)}"
     return _OWN_TEXT.format(
         target=target,
+        cost=_paragraph("cost"),
         instances=instances,
         effort=without_given(_EFFORT),
         parameters="\n".join(_entry(*item) for item in tables.items())

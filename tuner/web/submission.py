@@ -6,11 +6,10 @@ import base64
 import binascii
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, create_model, model_validator
 
 from tuner.errors import InputError, unknown
-from tuner.setting_values import CALL_SETTINGS
-from tuner.units import without_unit
+from tuner.study import SETTINGS, without_unit
 from tuner.web import limits
 
 EXAMPLE: dict[str, Any] = {"name": "x", "algo": "pso", "method": "optuna", "budget": 600}
@@ -20,10 +19,11 @@ _Value = bool | int | float | _Name
 _Seconds = Annotated[float, Field(gt=0, le=limits.RUN_SECONDS)]
 _LongSeconds = Annotated[float, Field(gt=0, le=limits.STUDY_SECONDS)]
 _Evals = Annotated[int, Field(ge=1, le=limits.EVALS)]
+_Repeats = Annotated[int, Field(ge=1, le=limits.REPEATS)]
 _ONLY_BY_THE_OPERATOR = (
-    *("command", "function", "evaluator", "scenario", "directory", "storage"),
-    # The last two would let a run take more of the machine than its limits say.
-    *(*CALL_SETTINGS, "clock", "cores_per_run"),
+    "scenario",
+    "storage",
+    *(key for key, row in SETTINGS.items() if row.operator_only),
 )
 
 
@@ -84,50 +84,44 @@ class Range(_Body):
 
 
 _Instances = _Name | Annotated[list[_Name | Upload], Field(max_length=limits.UPLOADED_FILES)]
+# A setting has the type of its kind, unless the server limits it or takes it in another form.
+_OF_KIND = {str: _Name, list[str]: list[_Name], dict: dict[_Name, _Value]}
+_OF_SETTING = {
+    "parameters": dict[_Name, Range | _Value | list[_Value]],
+    "instances": _Instances,
+    "test_instances": _Instances,
+    "pareto": Annotated[list[_Name], Field(max_length=3)],
+    "require": _Name | Annotated[list[_Name], Field(max_length=10)],
+    "budget": Annotated[int, Field(ge=1, le=limits.BUDGET)],
+    "batch_size": Annotated[int, Field(ge=1, le=limits.BATCH_SIZE)],
+    "repeats": _Repeats,
+    "evals": _Evals,
+    "wall_time": _LongSeconds,
+    "solver_time": _LongSeconds,
+    "time_limit": _Seconds,
+    "timeout": _Seconds,
+}
 
 
-class Submission(_Body):
+def _field(key: str) -> Any:
+    row = SETTINGS[key]
+    kind: Any = _OF_SETTING.get(key) or _OF_KIND.get(row.kind.type, row.kind.type)
+    return kind | None, Field(None, description=row.http_help)
+
+
+_Settings: Any = create_model(
+    "Settings",
+    __base__=_Body,
+    **{key: _field(key) for key, row in SETTINGS.items() if row.over_http},
+)
+
+
+class Submission(_Settings):  # type: ignore[misc]
     """A study, under the names of the flags of `tune`. Give `algo`, `config` or `external`."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [EXAMPLE]})
 
-    name: _Name | None = None
-    algo: _Name | None = None
-    problem: _Name | None = None
-    minimize: _Name | None = None
     config: _Name | None = Field(None, description="A study file that the operator named")
-    method: _Name | None = None
-    objective: _Name | None = None
-    pareto: Annotated[list[_Name], Field(max_length=3)] | None = None
-    require: _Name | Annotated[list[_Name], Field(max_length=10)] | None = None
-    tie_break: _Name | None = None
-    per: _Name | None = Field(None, description="class, or a feature of the problem such as size")
-    budget: Annotated[int, Field(ge=1, le=limits.BUDGET)] | None = None
-    wall_time: _LongSeconds | None = None
-    solver_time: _LongSeconds | None = None
-    stop_at: float | None = None
-    patience: int | None = None
-    evals: _Evals | None = None
-    time_limit: _Seconds | None = None
-    timeout: _Seconds | None = None
-    memory_limit: float | None = None
-    retries: int | None = None
-    repeats: Annotated[int, Field(ge=1, le=limits.REPEATS)] | None = None
-    eager: bool | None = None
-    anytime: bool | None = None
-    external: bool | None = Field(None, description="No target: its runs are asked for and told")
-    batch_size: Annotated[int, Field(ge=1, le=limits.BATCH_SIZE)] | None = None
-    warm_start: _Name | None = None
-    seed: int | None = None
-    workers: int | None = Field(None, description="At most the server's own")
-    parameters: dict[_Name, Range | _Value | list[_Value]] | None = Field(
-        None, description="For each, a range, a list of choices, or one value that fixes it"
-    )
-    set: dict[_Name, _Value] | None = Field(None, description="Values that fix options, by name")
-    maximize: bool | None = Field(None, description="A model file that states no sense maximises")
-    instances: _Instances | None = Field(None, description="Shipped sets like train/cat1, or files")
-    test_instances: _Instances | None = Field(None, description="As instances, or none")
-    test_share: float | None = Field(None, description="Of the instances, set aside for the test")
 
 
 class AskOrder(_Body):
@@ -160,7 +154,7 @@ class LaterTestOrder(_Body):
     instances: _Instances | None = Field(
         default=None, description="Shipped sets or files; else fresh seeds"
     )
-    repeats: Annotated[int, Field(ge=1, le=limits.REPEATS)] | None = None
+    repeats: _Repeats | None = None
     trials: list[int] | None = Field(default=None, description="By default the winner")
     time_limit: _Seconds | None = None
     evals: _Evals | None = None

@@ -1,0 +1,51 @@
+"""The rows of the table of settings fit together, and what follows from them stays light."""
+
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from scripts import write_reference as reference
+from tuner.study import SETTINGS, check_setting, without_unit
+
+
+def test_rows_name_only_settings():
+    for row in SETTINGS.values():
+        assert {*row.only_with, *row.conflicts, row.instead_of} <= {*SETTINGS, None}
+
+
+@pytest.mark.parametrize("column", ["flag", "starter"])
+def test_no_two_settings_have_one_place(column):
+    places = [cell[:2] for row in SETTINGS.values() if (cell := getattr(row, column))]
+    assert len(set(places)) == len(places)
+
+
+def test_the_examples_of_the_starter_file_are_legal():
+    text = "\n".join(f"{key} = {row.starter.value}" for key, row in SETTINGS.items() if row.starter)
+    examples = tomllib.loads(text)
+    assert examples["wall_time"] == "1h"
+    for key, value in examples.items():
+        check_setting(key, without_unit(key, value))
+
+
+def test_no_client_may_say_how_a_command_is_called():
+    for key, row in SETTINGS.items():
+        assert not (row.over_http and (row.operator_only or "command" in row.only_with)), key
+        assert row.operator_only or not row.shapes_call, key
+
+
+def test_the_reference_gains_the_row_of_a_new_setting():
+    page = (reference.FOLDER / "settings.md").read_text(encoding="utf-8")
+    assert reference.with_every_setting(page) == page
+    row = "| `seed` | `1` | The source of all randomness |\n"
+    assert row in page
+    assert reference.with_every_setting(page.replace(row, "")).count(row) == 1
+
+
+def test_help_loads_nothing_heavy():
+    code = (
+        "import sys; from tuner.cli.parser import parser_for; parser_for('tune').format_help();"
+        "print({'numpy', 'pydantic', 'sqlalchemy', 'tuner.space'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
