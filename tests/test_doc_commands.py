@@ -24,7 +24,7 @@ from tests.ready_made import models
 from tests.support import BOWL_FILE, ROOT, start_tune, wait_for
 from tests.web.serving import serving
 from tuner.cli import main
-from tuner.cli.flags import ALIASES, COMMANDS
+from tuner.cli.flags import COMMANDS
 from tuner.cli.parser import parser_for
 from tuner.study import SETTINGS
 
@@ -142,7 +142,7 @@ def test_commands_that_are_only_mentioned_have_such_flags():
     wrong = []
     for page, mention in mentions:
         first = mention.split()[0]
-        command = ALIASES.get(first, first) if re.fullmatch("[a-z]+", first) else "tune"
+        command = first if re.fullmatch("[a-z]+", first) else "tune"
         named = re.findall(r"(?<![\w-])--[a-z][a-z-]*", re.sub('".*?"', "", mention))
         if command not in flags or any(flag not in flags[command] for flag in named):
             wrong.append((page, mention))

@@ -64,10 +64,6 @@ class InputError(TunerError, ValueError):
         return f"{', '.join(place)}: {self.problem}" if place else self.problem
 
 
-class KeywordError(InputError, TypeError):
-    """Python raises a `TypeError` for an unknown keyword, so callers may be catching that."""
-
-
 class StudyError(TunerError):
     """A study could not go on, as when its first runs all fail or its database is lost.
 
@@ -160,7 +156,7 @@ def checks_keywords(what: str) -> Callable[[_Class], _Class]:
             for key in given:
                 if key not in keywords:
                     public = (keyword for keyword in keywords if not keyword.startswith("_"))
-                    raise KeywordError(unknown(what, key, public), key=(key,))
+                    raise InputError(unknown(what, key, public), key=(key,))
             initialise(self, *arguments, **given)
 
         cls.__init__ = checked

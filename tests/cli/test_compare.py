@@ -15,9 +15,7 @@ TUNED = sorted(path.stem for path in PROBLEM.tuned.glob("*.json"))
 def test_the_table_is_that_of_solving_each_instance(capsys, tmp_path):
     (file := tmp_path / "cold.json").write_text('{"algo": "sa", "params": {"t0": 2}}')
     flags = ["--evals", 4000, "--instances", "train/cat[12]/*-00*", "--workers", 1]
-    status, output, _ = tune(
-        capsys, "compare", "sa", "sa:tuned", "--params", file, *flags, "--json"
-    )
+    status, output, _ = tune(capsys, "compare", "sa", "sa:tuned", file, *flags, "--json")
     classes = json.loads(output)["classes"]
     sizes = {group["name"]: group["instances"] for group in classes}
     assert (status, sizes) == (0, {"cat1": 9, "cat2": 9, "all": 18})
@@ -39,7 +37,7 @@ def test_the_table_is_that_of_solving_each_instance(capsys, tmp_path):
         interval = stats.ttest_rel(own, first).confidence_interval()
         assert score["comparison"]["interval"] == pytest.approx(interval)
         assert score["p_value"] == pytest.approx(min(p_value, 1))
-    assert "all (18)" in tune(capsys, "compare", "--algo", "sa,ms-sa-n1", *flags)[1]
+    assert "all (18)" in tune(capsys, "compare", "sa", "ms-sa-n1", *flags)[1]
 
 
 @pytest.mark.parametrize(

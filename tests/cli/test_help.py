@@ -98,11 +98,15 @@ def test_an_unknown_key_of_a_request():
     assert all(key in str(caught.value) for key in Submission.model_fields)
 
 
-def test_an_unknown_keyword_is_still_a_type_error_and_signatures_are_kept():
-    with pytest.raises(TypeError, match=r"option 'defualt'\. Did you mean 'default'") as slip:
+def test_an_unknown_keyword_is_an_input_error_and_signatures_are_kept():
+    with pytest.raises(
+        tuner.InputError, match=r"option 'defualt'\. Did you mean 'default'"
+    ) as slip:
         tuner.Real("x", 0, 1, defualt=0.5)
     assert str(pickle.loads(pickle.dumps(slip.value))) == str(slip.value)
-    with pytest.raises(TypeError, match=r"Choose from: name, default, when, switch, values\."):
+    with pytest.raises(
+        tuner.InputError, match=r"Choose from: name, default, when, switch, values\."
+    ):
         tuner.Ordinal("x", [1, 2], zzz=True)
     assert inspect.signature(tuner.Study).parameters["seed"].default == 1
 

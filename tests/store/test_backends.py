@@ -137,7 +137,7 @@ def test_a_copy_goes_there_and_back_whole_and_resumes(backend, tmp_path, capsys)
         tuner.tune(study, storage=first, workers=1, on_progress=interrupt_after(1))
     for name in ("toy-2", "toy"):
         assert tune(capsys, "copy", name, backend, "--storage", first)[0] == 0
-    status, _, err = tune(capsys, "copy", "toy", "--to", backend, "--storage", first)
+    status, _, err = tune(capsys, "copy", "toy", backend, "--storage", first)
     assert (status, "'toy' already" in err) == (2, True)
     assert tuner.copy("toy", last) == tuner.show("toy", storage=first)
     for table in Base.metadata.tables.values():

@@ -71,7 +71,7 @@ def test_its_own_names_and_a_link_from_elsewhere_are_accepted(gallery):
     ],
 )
 def test_a_bad_start_is_refused_before_anything_is_made(capsys, storage, flags, message):
-    status, _, error = tune(capsys, "dashboard", *flags)
+    status, _, error = tune(capsys, "serve", *flags)
     assert (status, message in error, storage.exists()) == (2, True, False)
 
 

@@ -31,7 +31,7 @@ def run_tune(options: Namespace) -> None:
 
 
 def run_init(options: Namespace) -> None:
-    path = Path(options.file or options.output or "study.toml")
+    path = Path(options.file or "study.toml")
     path = path / "study.toml" if os.path.isdir(path) else path
     if os.path.lexists(path):
         raise InputError("this file exists, and is left as it is. Name another", path=path)
@@ -97,9 +97,7 @@ def run_tell(options: Namespace) -> None:
 
 
 def run_copy(options: Namespace) -> None:
-    if (options.destination is None) == (options.to is None):
-        raise InputError("give one destination, as in: tune copy NAME other.db")
-    to = options.to or options.destination or ""
+    to = options.destination
     copied = tuner.copy(options.study, to, name=options.name, storage=options.storage)
     if options.json:
         print(_json(copied.to_dict()))
@@ -203,14 +201,12 @@ def run_solve(options: Namespace) -> None:
 
 
 def run_compare(options: Namespace) -> None:
-    solvers = [name.strip() for names in options.algo or () for name in names.split(",")]
-    entrants = [*options.entrants, *solvers, *(options.params or ())]
     keys = ("problem", "minimize", "evals", "time_limit", "repeats", "seed", *_PLACE)
     given = _given(options, (*keys, "instances", "set", "maximize"))
     if options.instances:
         given["instances"] = [*map(_from_here, given["instances"])]
     with progress_display() as display:
-        contest = tuner.compare(entrants, **given, on_progress=display)
+        contest = tuner.compare(options.entrants, **given, on_progress=display)
     print(_json(contest.to_dict()) if options.json else answers.contest(contest))
 
 

@@ -18,7 +18,6 @@ from tuner.study import SETTINGS, without_unit
 Flags = dict[str, dict[str, Any]]
 
 EXAMPLE = "tune --algo pso --method calibra+nm"
-ALIASES = {"dashboard": "serve"}
 
 
 class Command(NamedTuple):
@@ -209,7 +208,6 @@ _PREPARING = {
                 "function": _flag("your Python function, such as solver.py:solve", "F"),
                 "algo": _flag("an installed solver (default: best; see `tune algos`)", "A"),
                 **_shared("problem"),
-                "output": _flag("another way to name the file to write", "FILE"),
             }
         },
     ),
@@ -384,7 +382,7 @@ _READING = {
     ),
     "serve": Command(
         "start the dashboard and the HTTP API",
-        "`tune dashboard` is the same command.",
+        "",
         ["tune serve", "tune serve --port 8080 --config study.toml"],
         {},
         {
@@ -421,10 +419,9 @@ _KEEPING = {
         "copy a study and its runs to another database",
         "The original is kept.",
         ["tune copy my-study other.db"],
-        {**_STUDY, "destination": _flag("a database's path or URL", "DESTINATION", nargs="?")},
+        {**_STUDY, "destination": _flag("a database's path or URL", "DESTINATION")},
         {
             "flags": {
-                "to": _flag("another way to give the destination", "DB"),
                 "name": _flag("the copy's name (default: the same)", "NAME"),
                 **_shared("storage json"),
             }
@@ -473,8 +470,6 @@ _SOLVING = {
         {"entrants": _flag("a solver, SOLVER:tuned, or an exported file", "ENTRANT", nargs="*")},
         {
             "flags": {
-                "algo": _flag("further solvers, such as pso,sa", "A", **_MANY),
-                "params": _flag("further exported files", "FILE", **_MANY),
                 "instances": _flag(
                     "the files, folders or patterns to run on (default: the shipped test set)",
                     "X",

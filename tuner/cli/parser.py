@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NoReturn
 
-from tuner.cli.flags import ALIASES, COMMAND_GROUPS, COMMANDS, EXAMPLE, Command, spelled
+from tuner.cli.flags import COMMAND_GROUPS, COMMANDS, EXAMPLE, Command, spelled
 from tuner.errors import InputError, quoted, unknown
 from tuner.study import SETTINGS
 
@@ -63,12 +63,12 @@ def _split_command(arguments: list[str]) -> tuple[str, list[str]]:
         start += 2 if arguments[start] == "--storage" else 1
     if start >= len(arguments) or arguments[start].startswith("-"):
         return "tune", arguments
-    command = ALIASES.get(arguments[start], arguments[start])
+    command = arguments[start]
     named = [name for name in COMMANDS if name != "tune"]
     if command not in named and os.path.isfile(command):
         raise InputError(f"put --config, --scenario or solve before the file {quoted(command)}")
     if command not in named:
-        raise InputError(unknown("command", command, [*named, *ALIASES]))
+        raise InputError(unknown("command", command, named))
     return command, arguments[:start] + arguments[start + 1 :]
 
 
@@ -107,10 +107,6 @@ def parser_for(name: str) -> argparse.ArgumentParser:
     group.add_argument("-h", "--help", action="help", help="print this help")
     if is_main:
         group.add_argument("--version", action=_Version, nargs=0, help="print the version")
-    # Scripts may pass these to every command.
-    for flag in ("storage", "workers"):
-        if flag not in command.flags:
-            parser.add_argument(spelled(flag), help=argparse.SUPPRESS)
     return parser
 
 

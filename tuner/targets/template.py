@@ -21,7 +21,7 @@ BUILT_IN = (
     "specifics",
     "python",
 )
-# A parameter with one of these names takes precedence, as its study may predate the placeholder.
+# A parameter with one of these names takes precedence: a solver may well have a `config`.
 PATHS = ("workdir", "config", "result_file")
 # Other braces, as in awk programs, JSON and ${VARIABLE}, are plain text.
 PLACEHOLDER = re.compile(r"\{(\{[\w.:@+-]+\})\}|(?<!\$)\{([^\W\d][\w.:@+-]*)\}")
