@@ -14,8 +14,8 @@ from tests.methods.bench import MemoryPhase
 from tests.methods.plugins import install
 from tests.support import BOWL_FILE, interrupt_after, record_of, runs_of, toy_study, tune, wait_for
 from tuner import scheduling
+from tuner.engine.dispatch import WorkerUsage
 from tuner.engine.remaking import FEW
-from tuner.engine.usage import WorkerUsage
 from tuner.methods.auto.proposals import Proposer
 from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.phase import Task

@@ -9,7 +9,7 @@ import tuner
 from tests.support import interrupt_after
 from tuner.engine.setup import prepare
 from tuner.errors import InputError
-from tuner.targets.wrapper_result import WrapperResult
+from tuner.targets.protocols import WrapperResult
 
 BASE = """\
 algo = sh "my wrapper.sh" --mode fast

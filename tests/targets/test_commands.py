@@ -12,8 +12,8 @@ import tuner
 from tests.support import runs_of, tune
 from tuner.records import Status
 from tuner.targets import json_result, protocols, readers
+from tuner.targets.protocols import WrapperResult
 from tuner.targets.template import Template
-from tuner.targets.wrapper_result import WrapperResult
 
 X = [tuner.Real("x", 0, 1, default=0.5)]
 LAST_LINE = json_result.LastLine(runtime=False)

@@ -15,8 +15,8 @@ from tuner.engine.failures import settle
 from tuner.plugin import Solution
 from tuner.records import NO_INSTANCE, Caveat, InstanceSeed, Request
 from tuner.targets import readers
+from tuner.targets.command import reader_for
 from tuner.targets.function import FunctionTarget
-from tuner.targets.reader_choice import reader_for
 from tuner.targets.registry import find_solver
 from tuner.targets.solver import SolverTarget
 

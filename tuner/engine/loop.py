@@ -10,8 +10,7 @@ from dataclasses import replace
 from tuner.engine import failures
 from tuner.engine.budget import Step, minimum_runs
 from tuner.engine.dispatch import AwaitingResults, Dispatcher, ExternalDispatcher
-from tuner.engine.elite_test import run_elite_test
-from tuner.engine.final_test import has_test_phase, run_test_phase
+from tuner.engine.final_test import has_test_phase, run_elite_test, run_test_phase
 from tuner.engine.pending import Diverged
 from tuner.engine.phase import LivePhase
 from tuner.engine.printed_costs import costs_are_times

@@ -9,15 +9,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from tuner.engine.budget import Step
+from tuner.engine.budget import PhaseBudget, Step
 from tuner.engine.dispatch import Dispatcher
 from tuner.engine.pending import AsTheyEnd, InOrder
-from tuner.engine.phase_budget import PhaseBudget
 from tuner.engine.progress import Meter
 from tuner.engine.seeds import derive
 from tuner.engine.setup import Setup
 from tuner.engine.state import StudyState
-from tuner.engine.stopping import CostGoal
 from tuner.methods.final_race import final_runs, is_luck_likely
 from tuner.methods.phase import BudgetSpent, NoRecentGain, Phase, Restart
 from tuner.records import InstanceSeed, Request
@@ -33,6 +31,9 @@ _RUNS_BETWEEN_RESTARTS, _RESTART_SHARE = 5000, 0.05
 _QUEUED_A_WORKER = 0.5
 
 _Value = TypeVar("_Value")
+_FEWEST_PAIRS, _MOST_PAIRS = 8, 200
+# Confirmations that fail may take about this share of the runs at most.
+_MOST_WASTED = 0.2
 
 
 class LivePhase(Phase):
@@ -278,3 +279,35 @@ class LivePhase(Phase):
             return request
         cap = round(math.ceil(round(request.cap / self._cap_step, 9) or 1) * self._cap_step, 9)
         return request._replace(cap=cap if cap < (self.task.cutoff or 0) else None)
+
+
+class CostGoal:
+    """`stop_at`: ending the tuning once the incumbent is known to be good enough.
+
+    An estimate may be luck, so it is confirmed by the mean over the training instances.
+    """
+
+    def __init__(self, phase: Phase, cost: float) -> None:
+        """`cost` is minimised, as in the history."""
+        self._phase, self._cost = phase, cost
+        size = min(max(phase.task.trial_size, _FEWEST_PAIRS), _MOST_PAIRS)
+        self._pairs = phase.task.pairs(size)
+        self._spent = 0
+
+    def confirmation(self, incumbent: Configuration, estimate: float) -> list[Request]:
+        """The runs that would settle it, if it looks good enough and they are affordable."""
+        history = self._phase.history
+        if estimate > self._cost or self._spent > _MOST_WASTED * history.runs:
+            return []
+        requests = [Request(incumbent, s) for s in self._pairs if history.missing(incumbent, [s])]
+        if len(requests) > self._phase.runs_left:
+            return []
+        self._spent += len(requests)
+        return requests
+
+    def is_met(self, incumbent: Configuration) -> bool:
+        """Whether its mean over the instances is good enough, and none of its runs has failed."""
+        history = self._phase.history
+        if history.missing(incumbent, self._pairs) or incumbent in history.failed:
+            return False
+        return history.mean_cost(incumbent) <= self._cost

@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 from tuner import shell_words
 from tuner.errors import InputError, OutageError, quoted
+from tuner.files import MEGABYTE
 from tuner.records import OUTPUT_TAIL, Result, Status
 from tuner.targets.printed_curves import PrintedCurve
 from tuner.targets.readers import Reader, Search
-from tuner.targets.result_file import not_written, read_result_file
 from tuner.targets.streams import FEWER_WORKERS, Drain, abnormal_exit, drain_briefly
 from tuner.targets.workdir import is_machines_fault
 
@@ -30,6 +30,7 @@ _DRAIN_SECONDS = 1.0
 _SHORT_RUN_SECONDS = 0.01
 # By SIGKILL or SIGTERM, as Python, a shell and Windows report it.
 _KILLED = (-9, -15, 137, 143, 15)
+_NAMES_SHOWN = 5
 
 
 class Launch(NamedTuple):
@@ -107,7 +108,7 @@ def execute(command: list[str], reader: Reader, launch: Launch) -> Result:
             os.killpg(process.pid, signal.SIGKILL)
     for drain in drains:
         drain.wait(_DRAIN_SECONDS)
-    written = read_result_file(launch.result_file, search) if launch.result_file else ""
+    written = _read_result_file(launch.result_file, search) if launch.result_file else ""
     # The limit is timed from a little before the start.
     is_cut_off = code in _KILLED and seconds > (launch.planned_end or math.inf) / 2
     found = None if written is None else search.finish(is_cut_off=is_cut_off)
@@ -118,7 +119,7 @@ def execute(command: list[str], reader: Reader, launch: Launch) -> Result:
     ):
         result = abnormal_exit(code)._replace(seconds=seconds)
     elif launch.result_file and written is None:
-        result = Result(Status.UNREADABLE, None, seconds, not_written(launch.result_file))
+        result = Result(Status.UNREADABLE, None, seconds, _not_written(launch.result_file))
     else:
         result = reader.read(found, seconds)
         if launch.result_file and result.status is Status.UNREADABLE:
@@ -147,3 +148,27 @@ def _start(command: list[str], launch: Launch) -> subprocess.Popen[bytes]:
             raise
         # A script with no "#!" line. As in execvp, the arguments stay words and are not parsed.
         return _start(["/bin/sh", *command], launch)
+
+
+def _read_result_file(path: str, search: Search) -> str | None:
+    """Feed the file to a search, and return its end. `None` if there is no such file to read."""
+    tail = b""
+    if not os.path.isfile(path):  # opening a pipe would wait for ever
+        return None
+    try:
+        with open(path, "rb", buffering=0) as file:
+            while chunk := file.read(MEGABYTE // 16):
+                search.feed(chunk)
+                tail = (tail + chunk)[-OUTPUT_TAIL:]
+    except OSError:
+        return None
+    return tail.decode(errors="replace")
+
+
+def _not_written(path: str) -> str:
+    folder, name = os.path.split(path)
+    problem = f"it did not write its result_file, {quoted(name)}"
+    with suppress(OSError):
+        if others := sorted(os.listdir(folder)):
+            return f"{problem}. Its folder holds {', '.join(map(quoted, others[:_NAMES_SHOWN]))}"
+    return problem
