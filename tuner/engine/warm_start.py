@@ -25,13 +25,12 @@ from tuner.store.database import Database, Storage
 from tuner.store.models import UNCHECKED, VOID
 from tuner.store.reader import StudyReader, instance_content, instance_identity, read_study
 from tuner.store.writer import StudyWriter
+from tuner.study import FAILURE_SETTINGS
 from tuner.targets.sameness import other_call
 
 _NOT_REPEATED = "a few of its runs were made again, and gave other results"
 # A crash may have been the machine's doing, and the others were cut short.
 _NOT_COPIED = (Status.CRASH, Status.SIGNAL, Status.CAPPED, Status.STOPPED)
-# The settings that decide whether a run fails.
-_LIMIT_SETTINGS = ("timeout", "memory_limit", "pareto", "require", "tie_break")
 _RUN_COLUMNS = (
     "repeat",
     "seed",
@@ -134,7 +133,7 @@ def _shared_runs(
 ) -> tuple[Inherited, str | None]:
     """The runs to reuse, and why some or all of the others are not."""
     study, space = setup.study, setup.task.space
-    same_limits = all(earlier.study.settings.get(k) == getattr(study, k) for k in _LIMIT_SETTINGS)
+    same_limits = all(earlier.study.settings.get(k) == getattr(study, k) for k in FAILURE_SETTINGS)
     configurations = {}
     for trial in earlier.trials():
         if space.allows(trial.params) and not trial.rule:
