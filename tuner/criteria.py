@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -162,17 +162,23 @@ def _measured(runs: _Runs, name: str) -> dict[Any, float]:
     return {pair: value for pair, value in values if value is not None}
 
 
-def criteria_of(settings: Mapping[str, Any]) -> Criteria:
+def parse_criteria(
+    traded: Sequence[str] | None,
+    require: Sequence[str] | None,
+    tie_break: str | None,
+    *,
+    maximize: bool,
+) -> Criteria:
     """Raises `InputError` for settings that cannot work."""
-    sign = -1 if settings["maximize"] else 1
-    pareto = tuple(_goal(text, "pareto", sign) for text in settings.get("pareto") or ())
+    sign = -1 if maximize else 1
+    pareto = tuple(_goal(text, "pareto", sign) for text in traded or ())
     if pareto and not (1 < len(pareto) == len({goal.name for goal in pareto}) < 4):
         problem = 'pareto needs two or three different measures, as in ["cost", "seconds"]'
-        raise InputError(f"{problem}. Not {quoted(settings['pareto'])}", key=("pareto",))
-    tie = _goal(settings["tie_break"], "tie_break", sign) if settings.get("tie_break") else None
+        raise InputError(f"{problem}. Not {quoted(traded)}", key=("pareto",))
+    tie = _goal(tie_break, "tie_break", sign) if tie_break else None
     if tie and tie.name == COST:
         raise InputError("tie_break decides among equal costs. Name a measure", key=("tie_break",))
-    criteria = Criteria(pareto, tuple(map(_requirement, settings.get("require") or ())), tie, sign)
+    criteria = Criteria(pareto, tuple(map(_requirement, require or ())), tie, sign)
     if len(criteria.goals) > _MOST_MEASURES:
         problem = f"a study can be judged by {_MOST_MEASURES} measures, not {len(criteria.goals)}"
         raise InputError(f"{problem}. Have the solver add some up", key=("require",))

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 from tuner.methods.registry import OWN, installed_methods
+from tuner.study import Study
 
 # Below this share of their time in runs, workers are mostly idle.
 _IDLE_BELOW = 0.5
@@ -21,7 +19,7 @@ def is_eager_phase(study_is_eager: bool, method: str) -> bool:
 
 
 def idle_advice(
-    settings: Mapping[str, Any], *, seconds: float, offered: float, busy: float, runs: int
+    settings: Study, *, seconds: float, offered: float, busy: float, runs: int
 ) -> str | None:
     """If several workers were mostly idle, a sentence that says what would help.
 
@@ -33,10 +31,10 @@ def idle_advice(
         return None
     if busy >= _IDLE_BELOW * offered or busy < _LEAST_RUN_SECONDS * runs:
         return None
-    waiting = [m for m in settings["method"].split("+") if not is_eager_phase(True, m)]
+    waiting = [m for m in settings.method.split("+") if not is_eager_phase(True, m)]
     if waiting:
         fix = f"{waiting[0]} waits for whole batches. Use --method auto, or fewer --workers"
-    elif not settings.get("eager"):
+    elif not settings.eager:
         fix = "Add --eager, also to `tune resume`. The result then depends on timing"
     else:
         fix = "Fewer --workers would do as well, for this budget"

@@ -16,7 +16,6 @@ from tuner.units import MEGABYTES, SECONDS, Unit
 OBJECTIVES = ("mean", "gap", "rank")
 MAX_NAME_LENGTH = 100
 MAX_WORKERS = 1024
-SWITCH_FORMS = ("switch", "switch_on", "switch_off")
 
 _LARGEST_NUMBER = 10**9
 _VARIABLE = re.compile(r"[^\W\d][\w.-]*")

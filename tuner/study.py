@@ -25,6 +25,7 @@ from tuner.setting_table import Flag, Line, Setting, setting
 from tuner.setting_values import setting_error
 
 if TYPE_CHECKING:
+    from tuner.criteria import Criteria
     from tuner.space import Parameter
 
 DEFAULT_METHOD = "auto"
@@ -263,7 +264,7 @@ class Study:
         kinds.TRUTH,
         "Never let a worker wait. The result then depends on timing. By default it is on if "
         "`wall_time`, `solver_time` or `time_limit` is set.",
-        needs_workers=True, over_http=True,
+        formerly=False, needs_workers=True, over_http=True,
         flag=Flag("search", 5,
             "never let a worker wait; the result then depends on timing (default: on if any "
             "time is limited)"),
@@ -553,10 +554,9 @@ class Study:
             raise setting_error("effort_limit", "says where the area of anytime ends. Set that too")
 
     def _check_criteria(self, given: Mapping[str, Setting]) -> None:
-        from tuner.criteria import criteria_of
         from tuner.rules import CLASS
 
-        criteria_of(vars(self))
+        criteria_of(self)
         for key, row in given.items():
             for other in row.conflicts:
                 if other in given:
@@ -577,10 +577,41 @@ SETTINGS: dict[str, Setting] = {
 COST_SETTINGS = tuple(key for key, row in SETTINGS.items() if row.affects_cost)
 FAILURE_SETTINGS = tuple(key for key, row in SETTINGS.items() if row.affects_failure)
 CALL_SETTINGS = tuple(key for key, row in SETTINGS.items() if row.shapes_call)
+_WHEN_ABSENT = {
+    key: row.default if row.formerly is None else row.formerly for key, row in SETTINGS.items()
+}
 
 _ENTRY = TextWrapper(96, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)
 _ARGUMENTS = (_ENTRY.fill(f"{key}: {row.help}") for key, row in SETTINGS.items())
 Study.__doc__ = cleandoc(Study.__doc__ or "").replace("    {settings}", "\n".join(_ARGUMENTS))
+
+
+class StoredSettings(Study):
+    """A stored study's settings, to read and not to run. Loading them checks nothing.
+
+    The name, folder and instances are stored apart, and read as their defaults here.
+
+    Attributes:
+        data: Exactly what was stored. It lacks the settings that came after its release.
+    """
+
+    data: dict[str, Any]
+    function: str | None
+    config_template: str | None
+    parameters: Mapping[str, Mapping[str, Any]]  # type: ignore[assignment]
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        vars(self).update(_WHEN_ABSENT | data, data=data)
+
+    def completed(self) -> dict[str, Any]:
+        """A copy of `data` in which no setting is missing."""
+        return _WHEN_ABSENT | self.data
+
+
+def criteria_of(study: Study) -> Criteria:
+    from tuner.criteria import parse_criteria
+
+    return parse_criteria(study.pareto, study.require, study.tie_break, maximize=study.maximize)
 
 
 def mistakes_located(study: Study) -> AbstractContextManager[None]:

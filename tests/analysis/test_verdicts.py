@@ -21,6 +21,7 @@ from tuner.reporting import verdicts
 from tuner.reporting.cautions import comparison_warnings
 from tuner.reporting.study_warnings import edge_warnings
 from tuner.setting_values import OBJECTIVES
+from tuner.study import StoredSettings
 
 GAINS = [(1, 2), (2, 3.1), (3, 3.9)]
 SETTINGS = {"objective": "mean", "maximize": False, "deterministic": False, "algo": "sa"}
@@ -41,7 +42,11 @@ def judged(pairs, repeats=1, comparisons=1, objective="mean", maximize=False, **
 
 def advice(pairs, repeats=1, **settings):
     result = judged(pairs, repeats, **settings)
-    return " ".join(comparison_warnings(result, *costs(pairs, repeats), SETTINGS | settings, "s"))
+    return " ".join(
+        comparison_warnings(
+            result, *costs(pairs, repeats), StoredSettings(SETTINGS | settings), "s"
+        )
+    )
 
 
 def drawn(seed, count):
@@ -307,7 +312,10 @@ def test_repeats_are_advised_only_where_they_could_help(pairs, options, repeats_
 )
 def test_a_wider_range_is_advised_only_short_of_a_natural_limit(parameter, value, advised):
     study = tuner.Study(function="f.py:f", parameters=[tuner.Integer("q", 2, 9), parameter])
-    assert bool(list(edge_warnings(stored_settings(study), {"q": 5, "p": value}))) == advised
+    assert (
+        bool(list(edge_warnings(StoredSettings(stored_settings(study)), {"q": 5, "p": value})))
+        == advised
+    )
 
 
 def test_an_installed_solvers_own_limits_decide():
@@ -318,5 +326,7 @@ def test_an_installed_solvers_own_limits_decide():
         setup = prepare(
             tuner.Study(algo="pso", parameters=[tuner.Integer("size", low, 40)], **sets)
         )
-        found = edge_warnings(stored_settings(setup.study), {**setup.default, "size": low})
+        found = edge_warnings(
+            StoredSettings(stored_settings(setup.study)), {**setup.default, "size": low}
+        )
         assert any(warning.startswith("size") for warning in found) == advised

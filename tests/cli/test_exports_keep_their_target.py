@@ -7,6 +7,7 @@ import pytest
 import tuner
 from tests.support import tune
 from tuner.formats.parameter_file import parameter_file_text
+from tuner.study import StoredSettings
 
 INSTANCE = "test/cat1/cat1-001.csv"
 # As every release has exported a study of a function or a command. `best` has this parameter too.
@@ -17,7 +18,11 @@ OF_A_FUNCTION = {"format": 1, "study": "mine", "params": {"patience": 30}}
 def test_a_function_s_export_runs_on_no_installed_solver(capsys, tmp_path, format):
     old, new = tmp_path / "old.json", tmp_path / f"new.{format}"
     old.write_text(json.dumps(OF_A_FUNCTION))
-    new.write_text(parameter_file_text({"patience": 20}, "mine", {"function": "f.py:f"}, format))
+    new.write_text(
+        parameter_file_text(
+            {"patience": 20}, "mine", StoredSettings({"function": "f.py:f"}), format
+        )
+    )
     for arguments in (
         ("solve", "--params", old, INSTANCE),
         ("solve", "--params", new, "--algo", "best", "--problem", "rtvp", INSTANCE),
@@ -32,6 +37,6 @@ def test_a_function_s_export_runs_on_no_installed_solver(capsys, tmp_path, forma
 
 def test_an_export_does_not_run_on_a_solver_with_the_same_parameters(tmp_path):
     file = tmp_path / "greedy.json"
-    file.write_text(parameter_file_text({}, "s", {"algo": "grasp-greedy"}, "json"))
+    file.write_text(parameter_file_text({}, "s", StoredSettings({"algo": "grasp-greedy"}), "json"))
     with pytest.raises(tuner.InputError, match="for grasp-greedy, not grasp-webster"):
         tuner.solve(INSTANCE, algo="grasp-webster", params=file)

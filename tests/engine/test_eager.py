@@ -243,7 +243,7 @@ def test_idle_workers_are_reported_once_with_the_flag_that_helps(tmp_path, capsy
 )
 def test_the_advice_fits_the_cause(changes, advice):
     figures = {"seconds": 100, "offered": 800, "busy": 240, "runs": 200} | changes
-    settings = {"method": "auto", "eager": figures.pop("eager", False)}
+    settings = toy_study(method="auto", eager=figures.pop("eager", False))
     found = scheduling.idle_advice(settings, **figures)
     assert advice in found if advice else found is None
 

@@ -163,7 +163,7 @@ def test_a_drawn_seed_is_printed_and_stored_and_resumes_from_anywhere(folder, mo
     with warnings.catch_warnings(action="error"):
         assert tuner.resume(name, budget=16, storage=start / "db").runs == 16
     with Database(start / "db") as database, read_study(database, name) as stored:
-        assert stored.study.settings["seed"] == studies[0].seed
+        assert stored.study.settings.seed == studies[0].seed
     (folder / "scenario.txt").write_text(LISTED + "maxExperiments = 12; seed = 0")
     with pytest.raises(tuner.InputError, match=r"seed was \d+, and is 0"):
         tuner.resume(name, budget=20, storage=start / "db")

@@ -15,6 +15,7 @@ import tuner
 from tuner.engine.changes import PresentTarget
 from tuner.engine.setup import prepare
 from tuner.formats.settings import stored_settings
+from tuner.study import StoredSettings
 from tuner.targets.fingerprint import Fingerprint
 from tuner.targets.object_digest import ObjectDigest
 from tuner.targets.sameness import difference, other_call
@@ -100,7 +101,7 @@ def stored(folder, **settings):
     """A study as the store would hold it."""
     setup = prepare(tuner.Study(directory=folder, **{"parameters": X} | settings))
     return SimpleNamespace(
-        settings=stored_settings(setup.study), record=PresentTarget(setup).record
+        settings=StoredSettings(stored_settings(setup.study)), record=PresentTarget(setup).record
     )
 
 
@@ -271,7 +272,7 @@ def test_another_way_of_calling_is_another_target(project, change):
 def test_defaults_that_are_spelt_out_or_were_never_stored_are_the_same(project):
     old = stored(project, command="cat {params}")
     usual = {"ok_exit_codes": (0,), "switch": "--{name} ", "env": {}, "clock": "wall"}
-    old.settings = {key: value for key, value in old.settings.items() if key not in usual}
+    old.settings = StoredSettings({k: v for k, v in old.settings.data.items() if k not in usual})
     assert target_difference(old, stored(project, command="cat {params}", **usual)) is None
 
 

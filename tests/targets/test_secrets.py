@@ -16,6 +16,7 @@ from tuner.errors import quoted
 from tuner.records import Caveat
 from tuner.store.database import Database
 from tuner.store.old_secrets import mask_stored_texts
+from tuner.study import StoredSettings
 from tuner.targets.masking import Mask, masked_settings
 
 SECRET = "s3cr3t-licence-key"
@@ -159,5 +160,5 @@ def test_a_value_is_masked_however_it_is_quoted(value):
 def test_masking_changes_neither_a_messages_kind_nor_the_stored_settings():
     assert isinstance(Mask(ENV).text(Caveat(SECRET)), Caveat)
     settings = {"env": dict(ENV), "command": ["solver", SECRET], "evaluator": None}
-    assert masked_settings(settings)["command"] == ["solver", "***"]
+    assert masked_settings(StoredSettings(settings))["command"] == ["solver", "***"]
     assert (settings["env"], settings["command"][1]) == (ENV, SECRET)

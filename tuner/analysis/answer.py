@@ -24,11 +24,12 @@ from tuner.analysis.trial_runs import (
     trial_runs,
 )
 from tuner.analysis.wrong_answers import wrong_answer_of
-from tuner.criteria import criteria_of, mean_measures
+from tuner.criteria import mean_measures
 from tuner.records import Status
 from tuner.space import Value
 from tuner.store.models import LaterTestRow
 from tuner.store.reader import StudyReader
+from tuner.study import criteria_of
 
 _MOST_RUNS = 0.75
 
@@ -175,9 +176,9 @@ class Answer:
         if verdicts := {result.verdict for result in results if result}:
             return "better" in verdicts and "worse" not in verdicts
         tuned, default = (trial.train if trial else None for trial in (self.best, self.default))
-        if tuned is None or default is None or not study.settings["deterministic"]:
+        if tuned is None or default is None or not study.settings.deterministic:
             return False
-        gains = tuned > default if study.settings["maximize"] else tuned < default
+        gains = tuned > default if study.settings.maximize else tuned < default
         return gains and study.state == "finished"
 
 

@@ -72,7 +72,7 @@ def shared_curves(stored: StudyReader) -> SharedCurves | None:
 
 
 def convergence(stored: StudyReader) -> Convergence | None:
-    curves, sign = shared_curves(stored), -1 if stored.study.settings["maximize"] else 1
+    curves, sign = shared_curves(stored), -1 if stored.study.settings.maximize else 1
     if curves is None or not curves.default:
         return None
     shares = [math.inf] * curves.failures
@@ -98,7 +98,7 @@ def uneven_efforts(stored: StudyReader) -> tuple[int, float, float] | None:
     Areas compare only if they end at the same effort. An earlier release did not insist.
     """
     settings = stored.study.settings
-    if not settings.get("anytime") or effort_limit(settings):
+    if not settings.anytime or effort_limit(settings):
         return None
     for instance, least, most in stored.effort_ranges():
         if most > _UNEVEN * least:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tuner.errors import InputError
 from tuner.formats.settings import stored_space
 from tuner.space import Integer, Numeric, Value
+from tuner.study import StoredSettings
 from tuner.targets.registry import find_solver
 
 # The share of a range, at either end, that counts as its edge.
@@ -20,7 +21,7 @@ class Edge(NamedTuple):
     high: float
 
 
-def edges(settings: Mapping[str, Any], params: Mapping[str, Value]) -> Iterator[Edge]:
+def edges(settings: StoredSettings, params: Mapping[str, Value]) -> Iterator[Edge]:
     space = stored_space(settings)
     point = space.encode(params)
     for index, parameter in enumerate(space.parameters):
@@ -34,13 +35,13 @@ def edges(settings: Mapping[str, Any], params: Mapping[str, Value]) -> Iterator[
             yield Edge(parameter.name, scale.low, scale.high)
 
 
-def _may_widen(parameter: Numeric, upper: bool, settings: Mapping[str, Any]) -> bool:
+def _may_widen(parameter: Numeric, upper: bool, settings: StoredSettings) -> bool:
     low, end = parameter.low, parameter.high if upper else parameter.low
     if isinstance(end, str):  # another parameter sets it
         return False
-    if settings["algo"]:
+    if settings.algo:
         try:
-            solver = find_solver(settings["algo"], settings["problem"])
+            solver = find_solver(settings.algo, settings.problem)
         except InputError:  # it is no longer installed
             return False
         own = solver.space.by_name.get(parameter.name)

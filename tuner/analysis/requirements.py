@@ -72,7 +72,7 @@ class _Runs:
         self.train = {pair: run for pair, run in self.all.items() if pair.instance < training}
         self.test = {pair: run for pair, run in self.all.items() if pair.instance >= training}
         covered = len({pair.instance for pair in self.all}) >= training
-        self._is_whole = covered and stored.study.settings["deterministic"]
+        self._is_whole = covered and stored.study.settings.deterministic
 
     def meet(self, rule: Requirement) -> tuple[bool | None, bool | None]:
         """In training and in the tests. Whether there are enough runs is asked of both together."""

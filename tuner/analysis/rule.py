@@ -45,7 +45,7 @@ class RuleSummary:
 
 def rule_summary(stored: StudyReader) -> RuleSummary | None:
     settings = stored.study.settings
-    if not settings.get("per"):
+    if not settings.per:
         return None
     methods = stored.phase_methods()
     tuned = [row for row in stored.incumbents() if methods[row.phase] != TEST_PHASE]
@@ -56,7 +56,7 @@ def rule_summary(stored: StudyReader) -> RuleSummary | None:
     trials = trial.number, trial.single, default
     table = table_of_test(stored, {each: trial_runs(stored, each, on_test=True) for each in trials})
     return RuleSummary(
-        per=settings["per"],
+        per=settings.per,
         trial=trial.number,
         single_trial=trial.single,
         description=rule_description(trial),
@@ -73,7 +73,7 @@ def rule_description(trial: TrialRow) -> list[str]:
 
 def by_class(stored: StudyReader, trial: TrialRow) -> dict[str, dict[str, Value]] | None:
     """Under per = "class", a trial's values for each class of the training instances."""
-    if stored.study.settings.get("per") != CLASS:
+    if stored.study.settings.per != CLASS:
         return None
     if trial.rule:
         return dict(trial.rule["by_class"])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ class StudyData:
 
     def __init__(self, stored: StudyReader, known: Runs | None = None) -> None:
         self.stored, self.runs = stored, load_runs(stored, known)
-        self.settings: dict[str, Any] = stored.study.settings
+        self.settings = stored.study.settings
         self.winner: int | None = stored.winner
         self.default: int | None = stored.study.default_trial
 
@@ -54,7 +53,7 @@ class StudyData:
 
     @cached_property
     def cost_estimates(self) -> CostEstimates:
-        objective, maximize = self.settings["objective"], self.settings["maximize"]
+        objective, maximize = self.settings.objective, self.settings.maximize
         return estimate_costs(
             self.training, objective=objective, maximize=maximize, best_known=self.stored.best_known
         )
@@ -69,11 +68,11 @@ class StudyData:
     @property
     def measure(self) -> str:
         """What the estimates are of."""
-        if self.settings["objective"] == "gap" and self.stored.best_known:
+        if self.settings.objective == "gap" and self.stored.best_known:
             return "mean gap to the best known"
-        cost = "area" if self.settings.get("anytime") else "cost"
-        cost = "run time" if self.settings["runtime"] else cost
-        return f"mean {self.settings['objective'].replace('mean', cost)}"
+        cost = "area" if self.settings.anytime else "cost"
+        cost = "run time" if self.settings.runtime else cost
+        return f"mean {self.settings.objective.replace('mean', cost)}"
 
     @property
     def higher_is_better(self) -> bool:
@@ -90,7 +89,7 @@ class StudyData:
 
         A rule ran with other values. The trials that led to it ran only where they looked good.
         """
-        trials = self.stored.trials() if self.settings.get("per") else ()
+        trials = self.stored.trials() if self.settings.per else ()
         return {trial.number for trial in trials if trial.rule or trial.origin == _RULE_SEARCH}
 
     def sample(self, count: int) -> list[TrialRow]:

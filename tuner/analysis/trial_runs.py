@@ -19,8 +19,8 @@ def table_of(
 ) -> TrialTable:
     return RunTable(
         {trial: costs_of(own) for trial, own in runs.items()},
-        objective=stored.study.settings["objective"],
-        maximize=stored.study.settings["maximize"],
+        objective=stored.study.settings.objective,
+        maximize=stored.study.settings.maximize,
         best_known=stored.best_known,
         these_instances=these_instances,
         runs=runs,

@@ -23,6 +23,7 @@ from tuner.space.fixing import fixed_values
 from tuner.store.database import Database
 from tuner.store.models import StudyRow
 from tuner.store.reader import StudyReader
+from tuner.study import StoredSettings
 from tuner.targets import protocols
 from tuner.targets.arguments import as_arguments, switches_of
 from tuner.targets.portfolio import chosen_solver, is_portfolio
@@ -102,9 +103,9 @@ def exported(
     record = study.origin.get("solver", {})
     threads = {}
     if trial != study.default_trial:  # which has no gain that could depend on them
-        cores = study.settings.get("cores_per_run")
+        cores = study.settings.cores_per_run
         threads = Threads(*record.get("threads", ())).to_export(params, cores)
-    if format == "native" and study.settings.get("config_template"):
+    if format == "native" and study.settings.config_template:
         return _filled_template(study, database, params)
     if format == "native":
         return _native(study, {**params, **threads})
@@ -112,7 +113,7 @@ def exported(
         return parameter_file_text(
             _with_values(params, threads),
             study.name,
-            study.settings | {"maximize": record.get("maximize") or None},
+            StoredSettings(study.settings.data | {"maximize": record.get("maximize") or None}),
             cast(Format, format),
             note=note,
             versions=solver_versions(study),
@@ -122,7 +123,7 @@ def exported(
         from tuner.formats.irace import configurations_text
 
         return configurations_text(space, params)
-    irace = study.settings["protocol"] in protocols.IRACE
+    irace = study.settings.protocol in protocols.IRACE
     return (
         join_words(as_arguments(switches_of(space, study.settings), params, split_values=irace))
         + "\n"
@@ -153,9 +154,9 @@ def _filled_template(row: StudyRow, database: Database, params: Mapping[str, Any
     from tuner.targets.config_file import FINGERPRINT_NAME
 
     relocation = Relocation(row.origin, database)
-    template = relocation.moved(row.settings["config_template"])
+    template = relocation.moved(row.settings.config_template)
     place = {"directory": relocation.directory, "config_template": template}
-    study = study_from_data({**row.settings, **place})
+    study = study_from_data(row.settings.data | place)
     space = stored_space(row.settings)
     config = Call(study, space, 0).config
     if config and row.origin["target"]["data"].get(FINGERPRINT_NAME) != config.digest:
@@ -173,12 +174,12 @@ def _with_values(params: Mapping[str, Any], more: Mapping[str, Any]) -> Mapping[
 def _native(study: StudyRow, params: Mapping[str, Any]) -> str:
     """The file that the solver itself reads."""
     name, settings = study.name, study.settings
-    algo = settings["algo"]
+    algo = settings.algo
     if is_portfolio(algo):
         algo, params = chosen_solver(params)
-    if algo and (solver := find_solver(algo, settings["problem"])).native:
-        cores = settings.get("cores_per_run") or 1
-        effort = Effort(evals=settings["evals"], seconds=settings["time_limit"], cores=cores)
+    if algo and (solver := find_solver(algo, settings.problem)).native:
+        cores = settings.cores_per_run or 1
+        effort = Effort(evals=settings.evals, seconds=settings.time_limit, cores=cores)
         if not solver.options:
             return solver.native(params, effort)
         if solver.threads_option and "solver" not in study.origin:  # which records the threads

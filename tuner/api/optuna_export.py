@@ -24,7 +24,7 @@ from tuner.analysis.estimates import CostEstimates, estimate_costs
 from tuner.analysis.measures import measure_names
 from tuner.analysis.runs import Runs
 from tuner.analysis.study_data import StudyData
-from tuner.criteria import Criteria, Goal, criteria_of, mean_measures, measure_of
+from tuner.criteria import Criteria, Goal, mean_measures, measure_of
 from tuner.methods.optuna import quiet
 from tuner.records import InstanceSeed
 from tuner.reporting.summarise import summarise
@@ -32,6 +32,7 @@ from tuner.space import Categorical, Integer, Numeric, Parameter
 from tuner.space.scale import exact
 from tuner.store.models import TrialRow
 from tuner.store.reader import StudyReader
+from tuner.study import criteria_of
 
 # Where Optuna keeps how far a trial is from meeting each constraint.
 _CONSTRAINTS = "constraints"

@@ -87,9 +87,7 @@ def stored_values(
     settings, per = stored.study.settings, configuration.rule.per
     if at is not None:
         return plain_values(configuration, given_trait(per, at))
-    problem = (
-        find_solver(settings["algo"], settings["problem"]).problem if settings["algo"] else None
-    )
+    problem = find_solver(settings.algo, settings.problem).problem if settings.algo else None
     path = _path(instance, problem)
     digest = file_digest(path) if path and os.path.isfile(path) else None
     rows = stored.all_instances()
@@ -99,7 +97,7 @@ def stored_values(
         return plain_values(configuration, traits.pop())
     if path and not digest and per == CLASS and not path.parent.is_dir():
         raise InputError("there is no such instance. Check its path", path=instance)
-    trait = trait_from(configuration, instance, settings["features"], problem)
+    trait = trait_from(configuration, instance, settings.features, problem)
     return plain_values(configuration, trait)
 
 

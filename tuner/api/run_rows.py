@@ -23,7 +23,7 @@ def run_rows(
     An inactive parameter's cell is empty, as is that of a measure that the run did not report.
     """
     settings, best_known = stored.study.settings, stored.best_known
-    names, measures = list(settings["parameters"]), _measure_names(stored)
+    names, measures = list(settings.parameters), _measure_names(stored)
     fixed = ["run", "phase", "trial", "instance", "set", *_RUN_COLUMNS]
     gaps = ["gap"] if best_known else []
     header = [
@@ -54,7 +54,7 @@ def run_rows(
             *(values.get(run.trial) or cells(stored.params_on(run.trial, instance))),
         ]
         if gaps:
-            row.append(gap(run.cost, instance.best_known, maximize=settings["maximize"]))
+            row.append(gap(run.cost, instance.best_known, maximize=settings.maximize))
         if measures:
             row += map((run.measures or {}).get, measures)
         yield row

@@ -10,6 +10,7 @@ from tuner.reporting import verdicts
 from tuner.reporting.summary import in_brief
 from tuner.reporting.wording import number, penalty_name, reading_notes, table
 from tuner.space import Configuration
+from tuner.study import StoredSettings
 
 if TYPE_CHECKING:
     from tuner import Ablation, Contest, Summary
@@ -46,7 +47,7 @@ def studies(summaries: Sequence[Summary]) -> str:
             [
                 study.study,
                 study.state,
-                study.settings["method"],
+                StoredSettings(study.settings).method,
                 f"{study.runs:,}",
                 *(_mean(mean, study) for mean in (*means, default.test if default else None)),
                 in_brief(study),
@@ -58,7 +59,7 @@ def studies(summaries: Sequence[Summary]) -> str:
 
 
 def _mean(mean: float | None, study: Summary) -> str:
-    penalty = None if mean is None else penalty_name(study.settings)
+    penalty = None if mean is None else penalty_name(StoredSettings(study.settings))
     return number(mean) + f" ({penalty})" * bool(penalty)
 
 

@@ -10,7 +10,6 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import TypeVar
 
-from tuner.criteria import criteria_of
 from tuner.engine import failures, ordering
 from tuner.engine.evaluations import Evaluations
 from tuner.engine.outages import OutageWatch, Past, Run
@@ -24,7 +23,7 @@ from tuner.executors.workload import Workload
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.rules import on_instance
 from tuner.space import Configuration
-from tuner.study import Study
+from tuner.study import Study, criteria_of
 from tuner.targets.printed_numbers import tells_of_ambiguity
 from tuner.targets.solver import turned
 
@@ -57,7 +56,7 @@ class Dispatcher:
     ) -> None:
         self._study, self._workload, self._instance_order = study, workload, instance_order
         self._executor, self._recorder = executor, recorder
-        self._criteria = criteria_of(vars(study))
+        self._criteria = criteria_of(study)
         self.ended: dict[int, Result] = {}
         self.refuted: list[tuple[int, InstanceSeed]] = []  # by trial, for the method to forget
         self.deadline = self.solver_seconds = math.inf

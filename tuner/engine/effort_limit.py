@@ -25,7 +25,7 @@ def with_effort_limit(study: Study, place: Placement) -> Study:
 
     It is stored as a setting, so that all the study's runs share it, however late they are made.
     """
-    if not study.anytime or study.algo or effort_limit(vars(study)):
+    if not study.anytime or study.algo or effort_limit(study):
         return study
     with warnings.catch_warnings(action="ignore"):  # the study itself gives them
         setup = prepare(without_limit(study))

@@ -11,7 +11,6 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from tuner.criteria import criteria_of
 from tuner.engine.lifecycle import resume_study
 from tuner.engine.recorder import result_columns
 from tuner.engine.relocation import Relocation
@@ -23,6 +22,7 @@ from tuner.store import lease, requests
 from tuner.store.database import Database
 from tuner.store.models import RequestRow, StudyRow
 from tuner.store.reader import StudyReader, read_study
+from tuner.study import criteria_of
 from tuner.targets.base import LARGEST_NUMBER, measured
 from tuner.targets.reports import outcome, told_measures
 from tuner.targets.statuses import STATUSES, status_named
@@ -95,7 +95,7 @@ def advance(database: Database, name: str) -> None:
 
 
 def _external(stored: StudyReader) -> StudyRow:
-    if not stored.study.settings.get("external"):
+    if not stored.study.settings.external:
         raise InputError(
             f"study {quoted(stored.study.name)} makes its own runs. To ask and tell, start one "
             "with external = true"

@@ -62,7 +62,7 @@ def _pairs(setup: Setup, repeats: range) -> list[InstanceSeed]:
 def _seeds(setup: Setup, state: StudyState, seconds: float) -> int:
     """Where time counts, the first seeds took `seconds`, and show what further ones would."""
     study = setup.study
-    seeds = seeds_for_test(vars(study), setup.instances.test, state.spent.runs)
+    seeds = seeds_for_test(study, setup.instances.test, state.spent.runs)
     if seconds and (study.eager or study.runtime):
         cheap = CHEAP_SHARE * state.spent.solver_time / seconds * study.repeats
         return min(seeds, math.floor(cheap))

@@ -19,7 +19,7 @@ from tuner.records import NO_INSTANCE, Instance
 from tuner.rules import Trait, trait_of
 from tuner.store.models import InstanceRow
 from tuner.store.reader import instance_identity
-from tuner.study import Study
+from tuner.study import StoredSettings, Study
 from tuner.targets import pickling
 from tuner.targets.object_digest import ObjectDigest
 from tuner.targets.problems import Reader
@@ -115,11 +115,11 @@ def find_sets(study: Study, directory: Path, shipped: Path | None) -> dict[str, 
     return found
 
 
-def shipped_folder(settings: Mapping[str, Any]) -> Path | None:
+def shipped_folder(settings: StoredSettings) -> Path | None:
     """The folder of instances that comes with a stored study's solver, if there is one."""
-    if not settings["algo"]:
+    if not settings.algo:
         return None
-    return find_solver(settings["algo"], settings["problem"]).problem.instance_sets
+    return find_solver(settings.algo, settings.problem).problem.instance_sets
 
 
 def named_as_stored(study: Study, rows: Sequence[InstanceRow]) -> Study:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -23,7 +23,7 @@ from tuner.space import Configuration
 from tuner.space.parameters import is_number
 from tuner.store.models import LaterTestRow
 from tuner.store.reader import StudyReader
-from tuner.study import check_setting
+from tuner.study import StoredSettings, check_setting
 
 MOST_TRIALS, MOST_RUNS = 100, 1_000_000
 # Each test has seeds of its own, past those of tuning and ablation.
@@ -43,7 +43,7 @@ class LaterTestRequest:
     evals: int | None = None
     directory: Path | None = None
 
-    def effort(self, settings: Mapping[str, Any]) -> dict[str, Any] | None:
+    def effort(self, settings: StoredSettings) -> dict[str, Any] | None:
         """The settings that replace the study's, unless they come to the same.
 
         Either limit replaces both of the study's, since the other would still end the run early.
@@ -54,14 +54,15 @@ class LaterTestRequest:
         for key, value in asked.items():
             if value is not None:
                 check_setting(key, value)
-        if settings["runtime"] and self.time_limit is None:
-            asked["time_limit"] = settings["time_limit"]  # which the penalty follows
-        if asked.items() <= settings.items():
+        if settings.runtime and self.time_limit is None:
+            asked["time_limit"] = settings.time_limit  # which the penalty follows
+        tuned = {key: getattr(settings, key) for key in asked}
+        if asked == tuned:
             return None
         # The timeout keeps its proportion to the effort.
-        factors = [new / settings[key] for key, new in asked.items() if new and settings[key]]
-        timeout = settings["timeout"] and settings["timeout"] * max([1, *factors])
-        if timeout and self.time_limit and not settings["time_limit"]:
+        factors = [new / tuned[key] for key, new in asked.items() if new and tuned[key]]
+        timeout = settings.timeout and settings.timeout * max([1, *factors])
+        if timeout and self.time_limit and not settings.time_limit:
             timeout += self.time_limit
         return asked | {"timeout": timeout}
 
@@ -145,7 +146,7 @@ def plan_test(
     counts, tuning = stored.run_counts(), {phase.number for phase in stored.tuning_phases()}
     if baseline and not effort:
         tuning_runs = sum(count.runs for count in counts if count.phase in tuning)
-        repeats = max(repeats, seeds_for_test(vars(study), len(numbers), tuning_runs))
+        repeats = max(repeats, seeds_for_test(study, len(numbers), tuning_runs))
     repeats = request.repeats or repeats
     if (runs := (len(trials) + 1) * len(numbers) * repeats) > MOST_RUNS:
         problem = f"this test would make {runs:,} runs, past the limit of {MOST_RUNS:,}"
@@ -227,7 +228,7 @@ def _with_instances(
         given = with_classes(given, set(setup.task.traits))
     rows = stored.all_instances()
     instances, numbers = own.add(given, rows)
-    instances = added_with_best_known(stored.study.settings.get("best_known"), instances, rows)
+    instances = added_with_best_known(stored.study.settings.best_known, instances, rows)
     instances = added_with_features(study, instances, len(rows), problem)
     traits = instances.traits(study.per)
     workload = replace(setup.workload, instances=instances.loaded, traits=traits)

@@ -169,7 +169,7 @@ def resume_study(
         origin["target"] = target.successor(recorded_target(row), has_changed=bool(change))
         columns = {
             "origin": origin,
-            "settings": row.settings | settings,
+            "settings": row.settings.data | settings,
             "plan": [*map(asdict, plan)],
         }
         if change and is_empty:
@@ -210,7 +210,7 @@ def _has_only_failures(stored: StudyReader) -> bool:
 
 
 def _check_retry(row: StudyRow, retry_failed: bool) -> None:
-    if retry_failed and row.settings.get("external"):
+    if retry_failed and row.settings.external:
         problem = f"study {quoted(row.name)} is external, so its runs cannot be made again here"
         raise InputError(f"{problem}. A result that was told stands")
 

@@ -101,7 +101,7 @@ class StudyLoop:
         study = self._setup.study
         if self._may_advise and (
             advice := idle_advice(
-                {"method": study.method, "eager": study.eager},
+                study,
                 seconds=usage.now - self._started,
                 offered=usage.offered,
                 busy=usage.busy,

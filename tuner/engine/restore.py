@@ -28,7 +28,7 @@ from tuner.space.fixing import fixed_values
 from tuner.store import upgrades
 from tuner.store.database import Database
 from tuner.store.models import InstanceRow, StudyRow
-from tuner.study import Study
+from tuner.study import StoredSettings, Study
 from tuner.targets.base import NO_TARGET
 from tuner.targets.curves import keep_released_areas
 from tuner.targets.problems import maximizes
@@ -58,22 +58,22 @@ def restore(
     function of the API that wants it. A test may lack some of the study's instances, and have an
     `effort` of its own. The caller has its own values for the settings in `overruled`.
     """
-    if row.settings.get("external") and call != "resume":
+    if row.settings.external and call != "resume":
         raise InputError(f"cannot {call} study {quoted(row.name)}: {NO_TARGET}")
     record = row.origin.get("solver", {})
-    solver = find_solver(algo, row.settings["problem"]) if (algo := row.settings["algo"]) else None
+    solver = find_solver(algo, row.settings.problem) if (algo := row.settings.algo) else None
     revised = solver if solver and solver.revision != record.get("revision", 0) else None
     if revised and (not revised.is_as_before or revised.revision < record.get("revision", 0)):
         raise _revision_refusal(row, f"runs {revised.name} in another way")
     relocation = Relocation(row.origin, database)
-    settings = upgrades.settings_of(row)
+    settings = row.settings.completed()
     settings.update(name=row.name, directory=relocation.directory)
     with_paths = ("command", "evaluator", "config_template")
-    settings |= {key: relocation.moved(settings.get(key)) for key in with_paths}
+    settings |= {key: relocation.moved(settings[key]) for key in with_paths}
     if isinstance(settings["function"], str):
         place, colon, name = settings["function"].rpartition(":")
         settings["function"] = relocation.moved(place) + colon + name
-    shipped = shipped_folder(settings)
+    shipped = shipped_folder(row.settings)
     for key, test in zip(SETS, (False, True), strict=True):
         found = stored_instances([i for i in instances if i.test == test], shipped)
         settings[key] = found and [
@@ -89,9 +89,9 @@ def restore(
         settings |= dict.fromkeys(unstored, given.function)
     elif given is not None:
         if given.anytime and not given.effort_limit:  # the stored one came from the default's runs
-            given = replace(given, effort_limit=settings.get("effort_limit"))
+            given = replace(given, effort_limit=row.settings.effort_limit)
         if not given.cores_per_run and any(record.get("threads", ())):  # this machine may differ
-            given = replace(given, cores_per_run=settings["cores_per_run"])
+            given = replace(given, cores_per_run=row.settings.cores_per_run)
         if revised:  # its solver then chose another space, and other threads
             space = stored_space(row.settings)
             parameters = {**space.by_name, **{p.name: p for p in given.parameters}}
@@ -123,7 +123,7 @@ def restore(
     if revised:
         _check_instances(row, revised, setup)
     if again and not as_stored:
-        ours, theirs = (stored_settings(each.study) for each in (setup, again))
+        ours, theirs = (StoredSettings(stored_settings(each.study)) for each in (setup, again))
         if other := other_cost_setting(ours, theirs):
             fix = f"{_UNDO}. To go on with the stored one, add as_stored=True"
             _refuse(row, _INCOMPARABLE, [f"the study given has another {other}"], fix)
@@ -205,9 +205,9 @@ def _differences(row: StudyRow, instances: Sequence[InstanceRow], setup: Setup) 
     now = stored_settings(setup.study)
     fixed = fixed_values(setup.study.parameters)
     now["parameters"] = upgrades.parameters_as_stored(
-        now["parameters"], row.settings["parameters"], fixed
+        now["parameters"], row.settings.parameters, fixed
     )
-    yield from space_differences(row.settings, now)
+    yield from space_differences(row.settings, StoredSettings(now))
     names = [old.name for old in instances], [new["name"] for new in setup.instances.rows]
     if renamed := list(name_differences(*names)):
         yield from renamed

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from tuner.criteria import criteria_of
 from tuner.engine.best_known import with_best_known
 from tuner.engine.features import with_features
 from tuner.engine.instances import Instances, load_instances, remaining_instances
@@ -27,7 +26,7 @@ from tuner.space import Categorical, Configuration, Parameter, Space
 from tuner.space.feasibility import check_searchable
 from tuner.space.fixing import fixed_values, with_fixed
 from tuner.store.models import InstanceRow
-from tuner.study import Study
+from tuner.study import Study, criteria_of
 from tuner.targets.base import NoTarget, Target
 from tuner.targets.call import fixed_variables
 from tuner.targets.command import CommandTarget
@@ -65,7 +64,7 @@ class Setup:
 
     def test_runs_after(self, tuning_runs: float) -> int:
         has_default, instances = self.default is not None, self.instances.test
-        return most_test_runs(vars(self.study), instances, tuning_runs, has_default=has_default)
+        return most_test_runs(self.study, instances, tuning_runs, has_default=has_default)
 
 
 def prepare_new(study: Study) -> Setup:
@@ -164,7 +163,7 @@ def prepare(
     starts = [default] if default is not None and space.allows(default) else []
     if is_portfolio(study.algo):
         starts += each_default(space)
-    criteria = criteria_of(vars(study))
+    criteria = criteria_of(study)
     # A slow run may be the one that is good in another measure.
     may_cap = study.capping and not (criteria.pareto or criteria.require)
     task = Task(

@@ -24,7 +24,7 @@ from tuner.store import upgrades
 from tuner.store.database import Database
 from tuner.store.models import InstanceRow
 from tuner.store.reader import StudyReader
-from tuner.study import Study
+from tuner.study import StoredSettings, Study
 from tuner.targets.base import PATH_WORD
 
 _SPACE = ("parameters", "forbidden")
@@ -63,7 +63,7 @@ def input_files(stored: StudyReader, database: Database) -> Iterator[Path]:
         return
     yield from relocation.own_files()
     names = [instance.source.get("file", "") for instance in stored.instances()]
-    names.append(str(stored.study.settings["function"]).rpartition(":")[0])
+    names.append(str(stored.study.settings.function).rpartition(":")[0])
     tables = [source["said"].get(key) for key in ("best_known", "features")] if source else []
     names += (os.path.expanduser(table) for table in tables if isinstance(table, str))
     yield from (relocation.directory / relocation.moved(name) for name in names)
@@ -109,7 +109,7 @@ def edits(
     if file := relocation.moved(source.get("file")):
         said = {key: relocation.moved(value) for key, value in source["said"].items()}
         says, holds = (_as_stored(stored_settings(study)) for study in (now, stored))
-        yield from space_differences(said, says)
+        yield from space_differences(StoredSettings(said), StoredSettings(says))
         ignored = {*_SPACE, *_NO_BEARING, *overruled}
         ignored.update(upgrades.settings_read_otherwise(source, says, Path(file)))
         ignored.update(["eager"] * (source["kind"] == "scenario"))  # it follows from a drawn seed
@@ -140,8 +140,8 @@ def _setting_difference(key: str, was: object, now: object) -> str:
     return f"{key} was {was}, and is {shown}{hint}"
 
 
-def space_differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
-    old, new = before["parameters"], after["parameters"]
+def space_differences(before: StoredSettings, after: StoredSettings) -> Iterator[str]:
+    old, new = before.parameters, after.parameters
     for name in dict.fromkeys([*old, *new]):
         if name not in old or name not in new:
             yield f"parameter {name} was {'removed' if name in old else 'added'}"
@@ -150,8 +150,8 @@ def space_differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> It
             was, now = (table[name].get(option, "not set") for table in (old, new))
             if was != now:
                 yield f"parameter {name}: {option} was {was}, and is {now}"
-    if set(before["forbidden"]) != set(after["forbidden"]):
-        yield f"forbidden was {before['forbidden']}, and is {list(after['forbidden'])}"
+    if set(before.forbidden) != set(after.forbidden):
+        yield f"forbidden was {before.forbidden}, and is {list(after.forbidden)}"
 
 
 def name_differences(old: Sequence[str], new: Sequence[str]) -> Iterator[str]:

@@ -25,7 +25,7 @@ from tuner.store.database import Database, Storage
 from tuner.store.models import UNCHECKED, VOID
 from tuner.store.reader import StudyReader, instance_content, instance_identity, read_study
 from tuner.store.writer import StudyWriter
-from tuner.study import FAILURE_SETTINGS
+from tuner.study import FAILURE_SETTINGS, StoredSettings
 from tuner.targets.sameness import other_call
 
 _NOT_REPEATED = "a few of its runs were made again, and gave other results"
@@ -112,7 +112,7 @@ def _repeat(setup: Setup, executor: Executor, runs: Sequence[EarlierRun]) -> boo
 def _other_target(stored: StudyReader, setup: Setup, target: PresentTarget) -> str | None:
     """Why the earlier study's target is known not to be this one."""
     earlier = stored.study
-    if setup.study.external or earlier.settings.get("external"):
+    if setup.study.external or earlier.settings.external:
         return "the runs of an external study cannot be made again, to check them"
     if upgrades.has_released_areas(earlier):
         return "its areas follow the definition of an earlier release"
@@ -123,7 +123,7 @@ def _other_target(stored: StudyReader, setup: Setup, target: PresentTarget) -> s
         return "another release ran its solver in another way"
     if before.get("maximize", False) != now.get("maximize", False):
         return "the runs were made with another maximize"
-    settings = json.loads(json.dumps(stored_settings(setup.study)))
+    settings = StoredSettings(json.loads(json.dumps(stored_settings(setup.study))))
     changes = target.since(upgrades.recorded_target(earlier)).changes
     return other_call(earlier.settings, settings) or next(iter(changes), None)
 
@@ -133,7 +133,9 @@ def _shared_runs(
 ) -> tuple[Inherited, str | None]:
     """The runs to reuse, and why some or all of the others are not."""
     study, space = setup.study, setup.task.space
-    same_limits = all(earlier.study.settings.get(k) == getattr(study, k) for k in FAILURE_SETTINGS)
+    same_limits = all(
+        getattr(earlier.study.settings, k) == getattr(study, k) for k in FAILURE_SETTINGS
+    )
     configurations = {}
     for trial in earlier.trials():
         if space.allows(trial.params) and not trial.rule:

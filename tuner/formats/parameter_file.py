@@ -11,6 +11,7 @@ from tuner.errors import InputError, Locator, blaming, quoted
 from tuner.formats.documents import Format, document_text, read_document
 from tuner.rules import Rule, RuledConfiguration
 from tuner.space.parameters import is_number
+from tuner.study import StoredSettings
 from tuner.targets.portfolio import chosen_solver, is_portfolio
 
 # A file with a rule has its own version, so that an earlier release refuses it and does not
@@ -39,7 +40,7 @@ class ParameterFile:
 def parameter_file_text(
     params: Mapping[str, object],
     study: str,
-    settings: Mapping[str, Any],
+    settings: StoredSettings,
     format: Format,
     note: str | None = None,
     versions: Mapping[str, str] | None = None,
@@ -48,7 +49,7 @@ def parameter_file_text(
 
     `note` says why they are not the winner's. `versions` are those of the solver that was tuned.
     """
-    context = {key: settings.get(key) for key in (*_NAMES, "maximize", "evals", "time_limit")}
+    context = {key: getattr(settings, key) for key in (*_NAMES, "maximize", "evals", "time_limit")}
     context |= {"note": note, "versions": dict(versions) if versions else None}
     if is_portfolio(context["algo"]):
         context["algo"], params = chosen_solver(params)
@@ -56,7 +57,7 @@ def parameter_file_text(
     document = {"format": FORMAT_VERSION, "study": study, **given, "params": params}
     if isinstance(params, RuledConfiguration):
         rule = {"description": params.rule.describe(params), **params.rule.to_data()}
-        features = {"features": settings["features"]} if settings["features"] else {}
+        features = {"features": settings.features} if settings.features else {}
         document |= {"format": RULE_VERSION, "rule": rule | features}
     # TOML has no null, and a choice is found by its spelling too.
     return document_text(

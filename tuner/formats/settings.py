@@ -11,7 +11,7 @@ from typing import Any
 from tuner.errors import InputError, Locator, blaming, quoted, unknown
 from tuner.plugin import Solver
 from tuner.space import Categorical, Integer, Numeric, Ordinal, Parameter, Real, Space
-from tuner.study import SETTINGS, Study, check_setting
+from tuner.study import SETTINGS, StoredSettings, Study, check_setting
 from tuner.targets.registry import find_solver
 from tuner.targets.solver_space import check_name, options_of, range_kind
 
@@ -58,12 +58,12 @@ def stored_settings(study: Study) -> dict[str, Any]:
     }
 
 
-def stored_space(settings: Mapping[str, Any]) -> Space:
-    parameters = [_parameter(name, table, None) for name, table in settings["parameters"].items()]
+def stored_space(settings: StoredSettings) -> Space:
+    parameters = [_parameter(name, table, None) for name, table in settings.parameters.items()]
     with warnings.catch_warnings():
         # Given when the study started. A wider filter would silence a server's other threads.
         warnings.filterwarnings("ignore", "in .* is compared with an unknown value")
-        return Space(parameters, forbidden=settings["forbidden"])
+        return Space(parameters, forbidden=settings.forbidden)
 
 
 def parameter_data(parameter: Parameter) -> dict[str, Any]:

@@ -9,7 +9,6 @@ from tuner.analysis.ablation import Ablation, stored_ablation
 from tuner.analysis.front import FrontPoint, front_of
 from tuner.analysis.importance import CostModel, Importance
 from tuner.analysis.study_data import StudyData
-from tuner.criteria import criteria_of
 from tuner.formats.parameter_file import parameter_file_text
 from tuner.formats.settings import stored_space
 from tuner.reporting.figures import classics, instances, parameters
@@ -27,6 +26,7 @@ from tuner.seed_counts import most_test_runs
 from tuner.space import Space
 from tuner.store.models import STOP, TEST_PHASE
 from tuner.store.reader import StudyReader
+from tuner.study import StoredSettings, criteria_of
 from tuner.targets.registry import installed_solvers
 from tuner.targets.sameness import solver_versions
 
@@ -36,6 +36,7 @@ class Overview:
     """What is quick to read. `fraction` is the share of the work that is done."""
 
     summary: Summary
+    settings: StoredSettings
     space: Space
     training: int
     test: int
@@ -51,29 +52,29 @@ class Overview:
 
     @property
     def target(self) -> str:
-        settings = self.summary.settings
-        if named := settings["algo"] or settings["function"]:
+        settings = self.settings
+        if named := settings.algo or settings.function:
             return PurePath(named).name
-        if settings.get("external"):
+        if settings.external:
             return "external program"
-        return "command" if settings["command"] else "Python function"
+        return "command" if settings.command else "Python function"
 
     @property
     def cost_name(self) -> str:
         """What its means are of."""
-        settings = self.summary.settings
-        if settings["runtime"]:
-            return f"run time in seconds (PAR-{settings['par']:g})"
-        return "area" if settings.get("anytime") else "cost"
+        settings = self.settings
+        if settings.runtime:
+            return f"run time in seconds (PAR-{settings.par:g})"
+        return "area" if settings.anytime else "cost"
 
     @property
     def has_native_file(self) -> bool:
         """Whether its parameters can be exported as the solver's own file."""
-        settings = self.summary.settings
-        own = settings["problem"], settings["algo"]
-        solvers = installed_solvers() if settings["algo"] else ()
+        settings = self.settings
+        own = settings.problem, settings.algo
+        solvers = installed_solvers() if settings.algo else ()
         natives = [(s.problem.name, s.name) for s in solvers if s.native]
-        return own in natives or bool(settings.get("config_template"))
+        return own in natives or bool(settings.config_template)
 
     @property
     def gain(self) -> float | None:
@@ -84,7 +85,7 @@ class Overview:
         result = self.summary.comparison
         if result is None or result.relative is None or criterion(result):
             return None
-        return (result.relative if self.summary.settings["maximize"] else -result.relative) + 0.0
+        return (result.relative if self.settings.maximize else -result.relative) + 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,18 +112,17 @@ class Figures:
 
 def overview(stored: StudyReader) -> Overview:
     summary, training = summarise(stored), stored.training_instances()
-    test = stored.instance_count() - training
+    settings, test = StoredSettings(summary.settings), stored.instance_count() - training
     phase = next((phase.method for phase in stored.phases() if phase.state == "open"), None)
     tuned = 1.0 if phase == TEST_PHASE else _share_tuned(stored, summary)
     tuning_runs, has_default = summary.runs / tuned if tuned else 1, summary.default is not None
-    total = tuning_runs + most_test_runs(
-        summary.settings, test, tuning_runs, has_default=has_default
-    )
+    total = tuning_runs + most_test_runs(settings, test, tuning_runs, has_default=has_default)
     is_testing = phase == TEST_PHASE or (phase is None and tuned == 1)
     done = summary.runs + is_testing * (summary.test_runs + sum(t.runs for t in summary.tests))
     return Overview(
         summary=summary,
-        space=stored_space(summary.settings),
+        settings=settings,
+        space=stored_space(settings),
         training=training,
         test=test,
         fraction=1.0 if summary.state == "finished" else min(1.0, done / (total or 1)),
@@ -130,7 +130,7 @@ def overview(stored: StudyReader) -> Overview:
         stopping=summary.state == "running" and stored.study.request == STOP,
         has_curves=any(run.curve for run in stored.runs_of(stored.winner or 0)),
         idle_advice=idle_advice(
-            summary.settings,
+            settings,
             seconds=summary.seconds,
             offered=stored.study.worker_seconds or 0,
             busy=stored.study.busy_seconds or 0,

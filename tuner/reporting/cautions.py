@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from statistics import fmean, variance
-from typing import Any
 
 from tuner.analysis.comparison import ClassComparison, Comparison, paired_by_instance
 from tuner.analysis.run_table import Costs
@@ -14,6 +13,7 @@ from tuner.criteria import ENOUGH_RUNS
 from tuner.reporting.verdicts import SCALE_NAMES, confidence, estimate, interval
 from tuner.reporting.wording import counted
 from tuner.shell_words import join_words
+from tuner.study import StoredSettings
 
 # With this many pairs, a test that cannot tell has shown that the difference is small.
 _MANY_PAIRS = 30
@@ -23,7 +23,7 @@ _CLASSES_NAMED = 5
 
 
 def comparison_warnings(
-    result: Comparison, tuned: Costs, default: Costs, settings: Mapping[str, Any], study: str | None
+    result: Comparison, tuned: Costs, default: Costs, settings: StoredSettings, study: str | None
 ) -> Iterator[str]:
     """What a verdict leaves open, and which further runs could settle it.
 
@@ -71,9 +71,9 @@ def class_warnings(classes: Sequence[ClassComparison], subject: str) -> Iterator
         yield f"It is significantly worse on {more:,} more of the classes."
 
 
-def untested_warning(study: str, settings: Mapping[str, Any], *, has_instances: bool) -> str | None:
+def untested_warning(study: str, settings: StoredSettings, *, has_instances: bool) -> str | None:
     """For a winner with no test at all. `None` if its training cost is all there is to know."""
-    if settings["deterministic"]:
+    if settings.deterministic:
         if not has_instances:
             return None
         return (
@@ -81,7 +81,7 @@ def untested_warning(study: str, settings: Mapping[str, Any], *, has_instances: 
             "instances are exact, but nothing shows how it does on others. To find out: "
             f"{_command(study, settings, instances=True)}"
         )
-    if settings.get("external"):
+    if settings.external:
         return (
             "The winner is untested. It did best in the runs that chose it, which luck alone can "
             "do. To find out, make fresh runs of it and of the default. A study with test_share "
@@ -110,9 +110,9 @@ def _wins_enough(test: Significance) -> bool:
     return test.wins == test.pairs >= signs_needed(round(LEVEL / (1 - test.confidence)))
 
 
-def _more_seeds(result: Comparison, settings: Mapping[str, Any], study: str | None) -> str:
+def _more_seeds(result: Comparison, settings: StoredSettings, study: str | None) -> str:
     advice = "Only many more runs can tell how often such disasters happen"
-    if settings["deterministic"]:
+    if settings.deterministic:
         more = _command(study, settings, instances=True) if study else "test with `--instances`"
     else:
         repeats = min(1000, math.ceil(4 * max(result.runs, ENOUGH_RUNS) / result.instances))
@@ -126,14 +126,14 @@ def _more_runs(
     test: Significance,
     tuned: Costs,
     default: Costs,
-    settings: Mapping[str, Any],
+    settings: StoredSettings,
     study: str | None,
 ) -> str:
     if test.pairs >= _MANY_PAIRS:
         return (
             "The test shows neither a gain nor a loss. Its interval says how large either may be."
         )
-    seeded = not settings["deterministic"] and not ignores_seeds([tuned, default])
+    seeded = not settings.deterministic and not ignores_seeds([tuned, default])
     repeats = min(1000, max(10, 4 * result.runs // result.instances))
     more_seeds, more_instances = (
         f"test again with `--repeats {repeats}`",
@@ -182,12 +182,12 @@ def _seeds_matter(tuned: Costs, default: Costs, test: Significance) -> bool:
 
 
 def _command(
-    study: str, settings: Mapping[str, Any], *, instances: bool = False, repeats: int | None = None
+    study: str, settings: StoredSettings, *, instances: bool = False, repeats: int | None = None
 ) -> str:
     """A function that was given from Python is not stored, so only Python can run it again."""
-    if settings.get("external"):
+    if settings.external:
         return "start a study with more " + ("test instances" if instances else "repeats")
-    if any(settings[key] for key in ("algo", "command", "function")):
+    if settings.algo or settings.command or settings.function:
         flags = ["--instances", "NEW"] * instances + ["--repeats", str(repeats)] * bool(repeats)
         return f"`{join_words(['tune', 'test', study, *flags])}`"
     keywords = ", instances=NEW" * instances + f", repeats={repeats}" * bool(repeats)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from tuner.analysis.comparison import ClassComparison, Comparison
 from tuner.analysis.later_tests import LaterTest
@@ -22,6 +21,7 @@ from tuner.reporting.wording import (
     value_text,
 )
 from tuner.space import Space
+from tuner.study import StoredSettings
 
 _OBJECTIVES = {
     "mean": "the mean {}",
@@ -50,6 +50,7 @@ def methods_paragraph(summary: Summary, space: Space, training: int) -> str:
 
 def latex_table(summary: Summary, space: Space) -> str:
     """It needs the booktabs package."""
+    settings = StoredSettings(summary.settings)
     trials = [trial for trial in (summary.default, summary.best) if trial]
 
     def row(*cells: str) -> str:
@@ -62,9 +63,9 @@ def latex_table(summary: Summary, space: Space) -> str:
         if any(p.name in params for params in shown)
     ]
     if summary.best and summary.best.test is not None:
-        mean = mean_name(summary.settings, "Mean test cost")
+        mean = mean_name(settings, "Mean test cost")
         body += [r"    \midrule", row(mean, "", *(number(t.test) for t in trials))]
-        if penalty_name(summary.settings):
+        if penalty_name(settings):
             counts = (f"{t.test_timeouts:,} of {t.test_runs:,}" for t in trials)
             body += [row("Test timeouts", "", *counts)]
     if summary.best and summary.best.test_gap is not None:
@@ -73,7 +74,7 @@ def latex_table(summary: Summary, space: Space) -> str:
     if result and any(result.failures):
         counts = (f"{count:,} of {result.runs:,}" for count in reversed(result.failures))
         body += [row("Failed test runs", "", *counts)]
-    caption = f"Parameters of {_target(summary.settings)}, tuned with {summary.runs:,} runs."
+    caption = f"Parameters of {_target(settings)}, tuned with {summary.runs:,} runs."
     if summary.rule and summary.rule.recommended:
         caption += f" Some follow the instance: {'; '.join(summary.rule.description)}."
     if result and result.verdict != "same":
@@ -109,29 +110,29 @@ def _escaped(text: str) -> str:
     return re.sub("-(?=-)", "-{}", text.translate(_LATEX))
 
 
-def _target(settings: Mapping[str, Any]) -> str:
-    return str(settings["algo"] or "the solver").replace(",", " and ")
+def _target(settings: StoredSettings) -> str:
+    return str(settings.algo or "the solver").replace(",", " and ")
 
 
 def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
-    settings = summary.settings
+    settings = StoredSettings(summary.settings)
     version = summary.versions["metaheuristic-tuner"]
     phases = [f"{describe(p.method)} ({counted(p.runs, 'run')})" for p in summary.phases if p.runs]
     yield (
         f"We tuned {counted(len(space.free), 'parameter')} of {_target(settings)} on "
         f"{counted(training, 'training instance')} with metaheuristic-tuner {version} "
-        f"(seed {settings['seed']}), using {', then '.join(phases) or 'earlier runs alone'}."
+        f"(seed {settings.seed}), using {', then '.join(phases) or 'earlier runs alone'}."
     )
     if summary.state != "finished":
         yield f"The study is {summary.state}, so this is its best configuration so far."
     if summary.reused_runs:
         yield f"It also reused {counted(summary.reused_runs, 'run')} of an earlier study."
-    cost = f"run time (PAR-{settings['par']:g})" if settings["runtime"] else "cost"
-    if settings.get("anytime"):
+    cost = f"run time (PAR-{settings.par:g})" if settings.runtime else "cost"
+    if settings.anytime:
         cost = "area under the convergence curve, over log effort"
-    direction = ", with higher costs better" if settings["maximize"] else ""
-    objective = _OBJECTIVES[settings["objective"]].format(cost)
-    if settings.get("best_known") is not None:
+    direction = ", with higher costs better" if settings.maximize else ""
+    objective = _OBJECTIVES[settings.objective].format(cost)
+    if settings.best_known is not None:
         objective = objective.replace("best cost seen on", "best known cost of")
     if summary.front:
         *first, last = summary.front[0].train
@@ -144,17 +145,17 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
     if summary.rule and summary.rule.recommended:
         lines = "; ".join(summary.rule.description)
         yield f"These values follow the instance's {summary.rule.per}: {lines}."
-    if settings.get("tie_break"):
-        yield f"Ties were broken by {settings['tie_break']}."
-    if settings.get("require"):
-        yield f"The mean measures had to satisfy {' and '.join(settings['require'])}."
+    if settings.tie_break:
+        yield f"Ties were broken by {settings.tie_break}."
+    if settings.require:
+        yield f"The mean measures had to satisfy {' and '.join(settings.require)}."
     if effort := verdicts.effort_text(settings):
         yield f"Each run was limited to {effort}."
     for change in summary.changes:
         after = f"After {counted(change['runs'], 'run')}"
         yield f"{after}, we went on after a change that we took to be harmless: {change['what']}."
     if summary.failed_runs:
-        penalised = settings["runtime"] or settings.get("bound_par")
+        penalised = settings.runtime or settings.bound_par
         fate = "timed out or failed" if penalised else "failed and were ranked last"
         yield f"Of the tuning runs, {summary.failed_runs:,} {fate}."
 
@@ -173,7 +174,7 @@ def _testing(summary: Summary) -> Iterator[str]:
     else:
         yield "The tuned and the default configuration were then run with shared seeds."
         yield from _outcome(result, summary.classes, tested, _TUNED)
-    if penalty := penalty_name(summary.settings):
+    if penalty := penalty_name(StoredSettings(summary.settings)):
         usual = summary.default if result and result.verdict != "same" else None
         against = f", and the default in {usual.test_timeouts:,}" if usual else ""
         timeouts = counted(best.test_timeouts, "run")

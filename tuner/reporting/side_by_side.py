@@ -62,8 +62,8 @@ def side_by_side(studies: Sequence[StudyData]) -> SideBySide:
     ]
     table = RunTable(
         dict(enumerate(tests)),
-        objective=first.settings["objective"],
-        maximize=first.settings["maximize"],
+        objective=first.settings.objective,
+        maximize=first.settings.maximize,
         best_known={numbers[0][i]: cost for i, cost in first.stored.best_known.items()},
     )
     _, *judged = judge(table, 0, comparisons=len(others)).values()
@@ -92,7 +92,7 @@ def _progress(studies: Sequence[StudyData], numbers: list[list[int]]) -> Plot | 
         runs["instance"] = np.array(numbers[place])[runs["instance"]]
     if not any(map(len, parts)):
         return None
-    maximize = studies[0].settings["maximize"]
+    maximize = studies[0].settings.maximize
     table = estimate_costs(np.concatenate(parts), objective="mean", maximize=maximize)
     data = []
     for place, study in enumerate(studies):

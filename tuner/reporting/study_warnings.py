@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from tuner.analysis.answer import Answer
 from tuner.analysis.curves import uneven_efforts
@@ -23,6 +22,7 @@ from tuner.reporting.findings import requirement_warnings
 from tuner.reporting.wording import counted, failure_sentences
 from tuner.space import Value, format_value
 from tuner.store.reader import StudyReader
+from tuner.study import StoredSettings
 
 _NO_HELP = "Tuning did not help"
 
@@ -67,7 +67,7 @@ def study_warnings(answer: Answer) -> Iterator[str]:
 
 
 def _best_known_warnings(stored: StudyReader, winner: int) -> Iterator[str]:
-    maximize = stored.study.settings["maximize"]
+    maximize = stored.study.settings.maximize
     runs = stored.runs_of(winner) if stored.best_known else []
     if better := beating(runs, stored.best_known, maximize=maximize):
         first, count = better[0], counted(len({run.instance for run in better}), "instance")
@@ -100,12 +100,12 @@ def _verdict_warnings(answer: Answer) -> Iterator[str]:
             yield warning
 
 
-def edge_warnings(settings: Mapping[str, Any], params: Mapping[str, Value]) -> Iterator[str]:
+def edge_warnings(settings: StoredSettings, params: Mapping[str, Value]) -> Iterator[str]:
     for name, low, high in edges(settings, params):
         yield (
             f"{name} = {format_value(params[name])} is at the edge of its range "
             f"({format_value(low)} to {format_value(high)}). "
-            f"{'Widen' if settings['algo'] else 'If the solver allows it, widen'} the range "
+            f"{'Widen' if settings.algo else 'If the solver allows it, widen'} the range "
             "and tune again."
         )
 

@@ -78,7 +78,7 @@ def _threads(
     threads = Threads(*study.origin.get("solver", {}).get("threads", ()))
     if not (any(threads) and best and default):
         return None
-    cores = study.settings["cores_per_run"]
+    cores = study.settings.cores_per_run
     is_added = best.trial != default.trial and threads.to_export(best.params, cores)
     return {
         "tuned": threads.of_run(best.params, cores),

@@ -30,6 +30,7 @@ from tuner.reporting.wording import (
     table,
     value_text,
 )
+from tuner.study import StoredSettings
 
 _MOST_CLASSES = 24
 
@@ -142,11 +143,12 @@ class Summary:
 
 def summary_text(study: Summary, more: str | None = None) -> str:
     """`more` goes before the recommendation, which is always last."""
+    settings = StoredSettings(study.settings)
     phases = ", ".join(f"{phase.method} {phase.runs:,}" for phase in study.phases)
     busy = "" if study.busy is None else f", with workers {study.busy:.0%} busy"
     time = " for results" if study.state == "waiting" else f" after {duration(study.seconds)}"
     unsolved = f"{study.failed_runs:,} of them failed"
-    if penalty_name(study.settings):
+    if penalty_name(settings):
         failed = study.failed_runs - study.timeouts
         unsolved = f"{failed:,} of them failed and {study.timeouts:,} timed out"
     lines = [
@@ -156,7 +158,7 @@ def summary_text(study: Summary, more: str | None = None) -> str:
         *(f"{phase.method} stopped early: {phase.note}" for phase in study.phases if phase.note),
     ]
     if study.reused_runs:
-        lines.append(f"Reused: {study.reused_runs:,} runs of {study.settings['warm_start']}")
+        lines.append(f"Reused: {study.reused_runs:,} runs of {settings.warm_start}")
     lines += study_notes(study)
     if study.message:
         lines += ["", study.message]
@@ -190,14 +192,15 @@ def later_test_text(test: LaterTest, study: Summary) -> str:
 
 def study_notes(study: Summary) -> Iterator[str]:
     """What a reader must know of all its costs."""
-    if study.settings.get("anytime"):
+    settings = StoredSettings(study.settings)
+    if settings.anytime:
         yield "Each cost is an area: a run's mean best cost over log effort."
-    yield from filter(None, [penalty_note(study.settings)])
-    if study.settings["algo"] and study.settings["maximize"]:
+    yield from filter(None, [penalty_note(settings)])
+    if settings.algo and settings.maximize:
         yield "The models maximise, so higher costs are better."
     yield from reading_notes(study.read_with)
-    if study.threads:
-        yield _threads_note(study.settings["algo"], **study.threads)
+    if study.threads and settings.algo:
+        yield _threads_note(settings.algo, **study.threads)
     for change in study.changes:
         yield (
             f"After {counted(change['runs'], 'run')}, a change was accepted as having no effect on "
@@ -218,11 +221,12 @@ def _threads_note(algo: str, *, tuned: int, default: int, usual: int | None, exp
 
 def later_notes(test: LaterTest, study: Summary) -> Iterator[str]:
     """What its runs were, and what its means hold."""
-    settings, names = study.settings | (test.effort or {}), trial_names(test, study)
+    tuning, names = StoredSettings(study.settings), trial_names(test, study)
+    settings = StoredSettings(study.settings | (test.effort or {}))
     if test.changed:
         yield f"Since the tuning, {test.changed}. The study's own verdict is about the old solver."
     if effort := verdicts.effort_text(settings):
-        tuned_at = f" In the tuning it had {verdicts.effort_text(study.settings) or 'no limit'}."
+        tuned_at = f" In the tuning it had {verdicts.effort_text(tuning) or 'no limit'}."
         yield f"Each run had {effort}.{tuned_at * bool(test.effort)}"
     if test.results and (note := penalty_note(settings)):
         counts = {names[each.trial]: each.timeouts[0] for each in test.results}
@@ -311,8 +315,9 @@ def _values(study: Summary, best: TrialSummary) -> Iterator[list[str]]:
         [*map(findings.shown_params, trials)],
         study.default.params if study.default else None,
     )
-    mean, is_penalised = mean_name(study.settings, "mean"), penalty_name(study.settings)
-    for names in filter(None, changed_and_kept(study.settings["parameters"], shown[0], default)):
+    settings = StoredSettings(study.settings)
+    mean, is_penalised = mean_name(settings, "mean"), penalty_name(settings)
+    for names in filter(None, changed_and_kept(settings.parameters, shown[0], default)):
         yield from ([name, *(value_text(params, name) for params in shown)] for name in names)
         yield [""] * (len(trials) + 1)
     runs = runs_covered(best.train_mean_runs, best.train_runs)
@@ -335,8 +340,8 @@ def _values(study: Summary, best: TrialSummary) -> Iterator[list[str]]:
 
 def _rule(study: Summary) -> list[str]:
     if study.rule is None:
-        is_final = study.settings.get("per") and study.state == "finished"
-        return ["", findings.no_rule(study.settings["per"])] if is_final else []
+        per = StoredSettings(study.settings).per
+        return ["", findings.no_rule(per)] if per and study.state == "finished" else []
     lines = [f"  {line}" for line in study.rule.description]
     return ["", findings.rule_heading(study.rule), *lines, *findings.rule_lines(study.rule)]
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 from tuner.analysis.ablation import Ablation
 from tuner.analysis.comparison import Comparison
@@ -11,6 +10,7 @@ from tuner.analysis.later_tests import LaterResult, LaterTest
 from tuner.analysis.measures import MeasureSummary
 from tuner.analysis.significance import Significance
 from tuner.reporting.wording import counted, number, percentage
+from tuner.study import StoredSettings
 
 TEST_NAMES = {"t": "paired t test", "sign-flip": "sign-flip test", "sign": "sign test"}
 SCALE_NAMES = {
@@ -183,13 +183,13 @@ def place(test: LaterTest) -> str:
     """Where a later test ran, as `headline` takes it."""
     seeds = counted(test.repeats, "seed" if test.on == "new" else "fresh seed")
     changed = ", after a change to the solver" * bool(test.changed)
-    effort = f" at {effort_text(test.effort)} a run" if test.effort else ""
+    effort = f" at {effort_text(StoredSettings(test.effort))} a run" if test.effort else ""
     return f" on {counted(test.instances, f'{test.on} instance')}, with {seeds}{effort}{changed}"
 
 
-def effort_text(settings: Mapping[str, Any]) -> str:
-    limits = [counted(settings["evals"], "evaluation")] if settings["evals"] else []
-    limits += [f"{settings['time_limit']:g} s"] if settings["time_limit"] else []
+def effort_text(settings: StoredSettings) -> str:
+    limits = [counted(settings.evals, "evaluation")] if settings.evals else []
+    limits += [f"{settings.time_limit:g} s"] if settings.time_limit else []
     return " or ".join(limits)
 
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, cast
+from typing import cast
 
 from tuner.records import Status
 from tuner.shell_words import join_words
 from tuner.space import Categorical, Numeric, Parameter, Value, format_value
 from tuner.store.models import RunRow
+from tuner.study import StoredSettings
 
 
 def number(value: float | None) -> str:
@@ -55,13 +56,13 @@ def runs_covered(covered: int, made: int) -> str:
     return f"{covered:,} of " * (covered < made) + counted(made, "run")
 
 
-def penalty_name(settings: Mapping[str, Any]) -> str | None:
+def penalty_name(settings: StoredSettings) -> str | None:
     """Such as PAR-10, if a timeout costs a multiple of the time limit."""
-    par = settings["par"] if settings["runtime"] else settings.get("bound_par")
-    return f"PAR-{par:g}" if settings["runtime"] or (par or 1) > 1 else None
+    par = settings.par if settings.runtime else settings.bound_par
+    return f"PAR-{par:g}" if settings.runtime or (par or 1) > 1 else None
 
 
-def mean_name(settings: Mapping[str, Any], plain: str = "mean cost") -> str:
+def mean_name(settings: StoredSettings, plain: str = "mean cost") -> str:
     penalty = penalty_name(settings)
     return f"{plain}, {penalty}" if penalty else plain
 
@@ -74,11 +75,11 @@ def reading_notes(read_with: Mapping[str, Mapping[str, int]]) -> list[str]:
     return notes
 
 
-def penalty_note(settings: Mapping[str, Any]) -> str | None:
+def penalty_note(settings: StoredSettings) -> str | None:
     if not (name := penalty_name(settings)):
         return None
-    par = settings["par"] if settings["runtime"] else settings["bound_par"]
-    limit = f"the time limit of {settings['time_limit']:g} s"
+    par = settings.par if settings.runtime else settings.bound_par
+    limit = f"the time limit of {settings.time_limit:g} s"
     return (
         f"Means are penalised ({name}): a run that reaches {limit} costs up to {par:g} times that."
     )

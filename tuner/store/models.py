@@ -4,8 +4,21 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, MetaData, String, Text
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    MetaData,
+    String,
+    Text,
+    TypeDecorator,
+)
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+from tuner.study import StoredSettings
 
 # The phases that make no tuning runs. Those of a warm start are copied from an earlier study.
 TEST_PHASE, WARM_START_PHASE, ABLATION_PHASE = "test", "warm start", "ablation"
@@ -20,6 +33,16 @@ UNCHECKED = "unchecked"
 RUN, STOP = "run", "stop"
 # The states of the one later test that such a request, or the lease, may be for.
 PENDING = ("queued", "running")
+
+
+class _Settings(TypeDecorator[StoredSettings]):
+    impl, cache_ok = JSON, True
+
+    def process_bind_param(self, value: Any, dialect: Dialect) -> Any:
+        return value.data if isinstance(value, StoredSettings) else value
+
+    def process_result_value(self, value: Any, dialect: Dialect) -> StoredSettings:
+        return StoredSettings(value)
 
 
 class Base(DeclarativeBase):
@@ -52,7 +75,7 @@ class StudyRow(Base):
     message: Mapped[str | None]  # why it failed
     created: Mapped[float]  # seconds since 1970
     elapsed: Mapped[float]  # wall-clock seconds of work, over all resumes
-    settings: Mapped[dict[str, Any]]  # the keys of a study file, with every default filled in
+    settings: Mapped[StoredSettings] = mapped_column(_Settings)
     origin: Mapped[dict[str, Any]]  # where its files are, to find them again after a move
     plan: Mapped[list[dict[str, Any]]]  # each method, and the totals at which it must stop
     versions: Mapped[dict[str, Any]]

@@ -134,8 +134,8 @@ class StudyReader:
     @cached_property
     def timeout_penalty(self) -> float | None:
         """The cost of a timeout with no gap, where run time is the cost."""
-        settings = self.study.settings
-        return settings["par"] * settings["time_limit"] if settings["runtime"] else None
+        settings, limit = self.study.settings, self.study.settings.time_limit
+        return settings.par * limit if settings.runtime and limit else None
 
     @cached_property
     def winner(self) -> int | None:
@@ -254,7 +254,7 @@ class StudyReader:
 
     def params_on(self, trial: int, instance: InstanceRow) -> dict[str, Any]:
         """The values that a run gets."""
-        trait = trait_of(self.study.settings.get("per"), instance._asdict())
+        trait = trait_of(self.study.settings.per, instance._asdict())
         return dict(on_instance(self.configuration(trial), trait))
 
     def runs(self) -> Iterator[RunRow]:
@@ -295,7 +295,7 @@ class StudyReader:
     @cached_property
     def best_known(self) -> dict[int, float]:
         """By the instance's number. Only those of a later test may lack one that others have."""
-        if self.study.settings.get("best_known") is None:
+        if self.study.settings.best_known is None:
             return {}
         return {i.number: i.best_known for i in self.all_instances() if i.best_known is not None}
 

@@ -19,11 +19,6 @@ from tuner.targets.curves import AREA_ORIGIN
 _Record = Mapping[str, Any]
 
 
-def settings_of(study: StudyRow) -> dict[str, Any]:
-    """No study was eager before there was a choice."""
-    return {"eager": False, **study.settings}
-
-
 def recorded_target(study: StudyRow) -> dict[str, Any]:
     """The first releases recorded only the files that a study names, or nothing."""
     unknown = "an earlier release recorded too little of its target"
@@ -33,12 +28,12 @@ def recorded_target(study: StudyRow) -> dict[str, Any]:
 
 def has_released_areas(study: StudyRow) -> bool:
     """Whether an earlier release began this `anytime` study, and so defined its areas."""
-    return bool(study.settings.get("anytime")) and not AREA_ORIGIN.items() <= study.origin.items()
+    return study.settings.anytime and not AREA_ORIGIN.items() <= study.origin.items()
 
 
 def has_negated_costs(study: StudyRow) -> bool:
     """Whether an installed solver's costs were stored negated, if its instances maximise."""
-    return "solver" not in study.origin and not study.settings["runtime"]
+    return "solver" not in study.origin and not study.settings.runtime
 
 
 def has_edited_target(phases: Iterable[PhaseRow]) -> bool:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from tuner.setting_values import SWITCH_FORMS
 from tuner.shell_words import split_words
 from tuner.space import Categorical, Parameter, Space, Value, format_value
+from tuner.study import Study
 
 DEFAULT_SWITCH = "--{name} "
 
@@ -27,9 +27,9 @@ class OnOff(NamedTuple):
 Switch = str | OnOff
 
 
-def switches_of(space: Space, settings: Mapping[str, Any] = {}) -> dict[str, Switch]:
+def switches_of(space: Space, settings: Study) -> dict[str, Switch]:
     """Each parameter's own, or else the one that the forms in a study's `settings` give it."""
-    form, on, off = map(settings.get, SWITCH_FORMS)
+    form, on, off = settings.switch, settings.switch_on, settings.switch_off
 
     def switch(parameter: Parameter) -> Switch:
         name = parameter.name

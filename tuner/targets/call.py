@@ -43,7 +43,7 @@ class Call:
         assert study.command is not None
         self._training = training
         self._unseeded = study.deterministic and study.protocol in ("paramils", "aclib")
-        switches = switches_of(space, vars(study))
+        switches = switches_of(space, study)
         words = split_command(study.command, "command")
         if study.protocol != "template" and placeholders_in(words) <= {"python"}:
             words += protocols.standard_arguments(study.protocol, limited=bool(study.time_limit))

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import warnings
 from bisect import bisect_right
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tuner.errors import InputError, quoted
 from tuner.records import Caveat, Result, Status
+from tuner.study import Study
 from tuner.targets.area import area, next_mark, released_area
 from tuner.targets.base import LARGEST_NUMBER, Target, as_float
 from tuner.targets.printed_numbers import not_a_number
@@ -48,25 +48,25 @@ class CurveSettings(NamedTuple):
 
 
 def curve_settings(study: Study) -> CurveSettings:
-    sign, limit = -1 if study.maximize else 1, effort_limit(vars(study))
+    sign, limit = -1 if study.maximize else 1, effort_limit(study)
     return CurveSettings(sign, study.anytime, limit)
 
 
-def counts_seconds(settings: Mapping[str, Any]) -> bool:
+def counts_seconds(settings: Study) -> bool:
     """Whether a study's efforts are known to be seconds."""
-    if pattern := settings.get("curve_pattern"):
+    if pattern := settings.curve_pattern:
         return "(?P<effort>" not in pattern
-    return bool(settings["algo"]) and not settings["evals"]
+    return bool(settings.algo) and not settings.evals
 
 
-def effort_limit(settings: Mapping[str, Any]) -> float | None:
-    usual: float | None = settings["time_limit" if counts_seconds(settings) else "evals"]
-    return settings.get("effort_limit") or usual
+def effort_limit(settings: Study) -> float | None:
+    usual = settings.time_limit if counts_seconds(settings) else settings.evals
+    return settings.effort_limit or usual
 
 
 def check_effort_limit(study: Study) -> None:
     """Areas compare only if they end at the same effort."""
-    if study.anytime and not effort_limit(vars(study)):
+    if study.anytime and not effort_limit(study):
         fix = "Set effort_limit to the effort of a whole run, in the unit of its curve"
         problem = "anytime needs one effort at which the areas of all runs end"
         raise InputError(f"{problem}. {fix}", key=("anytime",))

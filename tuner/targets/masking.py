@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from tuner.records import Result
+from tuner.study import StoredSettings
 from tuner.targets.template import PLACEHOLDER, plain_text
 
 MASK = "***"
@@ -53,13 +54,13 @@ class Mask:
         return result._replace(message=message, command=command, output=output)
 
 
-def masked_settings(settings: dict[str, Any]) -> dict[str, Any]:
+def masked_settings(settings: StoredSettings) -> dict[str, Any]:
     """Stored settings as they may be shown. No study can be run from these."""
-    if not (env := settings.get("env")):
-        return settings
-    mask, shown = Mask(env), settings | {"env": dict.fromkeys(env, MASK)}
+    if not (env := settings.env):
+        return settings.data
+    mask, shown = Mask(env), settings.data | {"env": dict.fromkeys(env, MASK)}
     for key in ("command", "evaluator"):
-        words = settings.get(key)
+        words = getattr(settings, key)
         shown[key] = [*map(mask.text, words)] if isinstance(words, list) else mask.text(words)
     return shown
 

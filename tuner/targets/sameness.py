@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple, Protocol
 
-from tuner.study import COST_SETTINGS
+from tuner.study import COST_SETTINGS, StoredSettings
 from tuner.targets.arguments import DEFAULT_SWITCH
 from tuner.targets.fingerprint import PYTHON, TUNER
 from tuner.targets.reports import RESERVED
@@ -72,11 +72,11 @@ def difference(old: _Record, new: _Record) -> Difference:
     return found
 
 
-def other_call(first: _Record, second: _Record) -> str | None:
+def other_call(first: StoredSettings, second: StoredSettings) -> str | None:
     """How the settings of two studies make a configuration's run differ, if they do."""
     if key := other_cost_setting(first, second):
         return f"the runs were made with another {key}"
-    return _other_switches(first, second) if first["command"] else None
+    return _other_switches(first, second) if first.command else None
 
 
 def solver_versions(study: StoredStudy) -> dict[str, str]:
@@ -84,24 +84,22 @@ def solver_versions(study: StoredStudy) -> dict[str, str]:
     return dict((study.origin.get("target") or {}).get("versions", {}))
 
 
-def other_cost_setting(first: _Record, second: _Record) -> str | None:
+def other_cost_setting(first: StoredSettings, second: StoredSettings) -> str | None:
     """A setting that differs between two studies, and bears on what a run costs."""
     for key in COST_SETTINGS:
-        values = first.get(key), second.get(key)
-        # A release that lacked a true-or-false setting stored nothing for it.
-        if values[0] != values[1] and values not in ((None, False), (False, None)):
+        if getattr(first, key) != getattr(second, key):
             return key
-    old, new = (settings.get("measures") or {} for settings in (first, second))
+    old, new = (settings.measures or {} for settings in (first, second))
     return next((f"measures.{key}" for key in RESERVED if old.get(key) != new.get(key)), None)
 
 
-def _other_switches(first: _Record, second: _Record) -> str | None:
-    old, new = first["parameters"], second["parameters"]
+def _other_switches(first: StoredSettings, second: StoredSettings) -> str | None:
+    old, new = first.parameters, second.parameters
     shared = [name for name in old if name in new]
     # Both studies have the same forms. With switch_on or switch_off, a parameter that has no switch
     # of its own may become a bare flag, so it never matches one that has.
-    has_flags = first.get("switch_on") or first.get("switch_off")
-    form = DEFAULT_SWITCH if first.get("switch") is None else first["switch"]
+    has_flags = first.switch_on or first.switch_off
+    form = DEFAULT_SWITCH if first.switch is None else first.switch
     for name in shared:
         usual = None if has_flags else form.replace("{name}", name)
         if old[name].get("switch", usual) != new[name].get("switch", usual):

@@ -15,7 +15,7 @@ from tuner.formats.settings import stored_settings, study_from_data
 from tuner.plugin import Problem
 from tuner.records import Instance
 from tuner.store.models import StudyRow
-from tuner.study import CALL_SETTINGS, Study
+from tuner.study import CALL_SETTINGS, StoredSettings, Study
 from tuner.targets.registry import find_solver
 from tuner.web.instances import Uploads, shipped_path
 from tuner.web.submission import Submission, Upload
@@ -80,17 +80,17 @@ class Catalogue:
         self, study: StudyRow, given: str | list[str | Upload], uploads: Uploads
     ) -> list[object]:
         """Those that a request names for a test of a stored study."""
-        if not study.settings["algo"]:
+        if not study.settings.algo:
             problem = "a request cannot change the instances of a study file"
             raise InputError(f"{problem}. Give them with `tune test`", key=("instances",))
-        solver = find_solver(study.settings["algo"], study.settings["problem"])
+        solver = find_solver(study.settings.algo, study.settings.problem)
         return _instances(given, solver.problem, uploads, "instances")
 
     def may_run(self, study: StudyRow) -> bool:
         """Whether a stored study's target is one that could be submitted here."""
-        return bool(study.settings["algo"] or study.settings.get("external")) or any(
+        return bool(study.settings.algo or study.settings.external) or any(
             os.path.abspath(offered.directory) == study.origin["directory"]
-            and _target(stored_settings(offered)) == _target(study.settings)
+            and _target(StoredSettings(stored_settings(offered))) == _target(study.settings)
             for offered in self.files.values()
         )
 
@@ -127,5 +127,5 @@ def _labels(given: str | list[str | Upload], key: str) -> list[Instance]:
     return [Instance(str(name), name) for name in names]
 
 
-def _target(settings: Mapping[str, Any]) -> list[object]:
-    return [list(v) if isinstance(v := settings.get(key), tuple) else v for key in _TARGET]
+def _target(settings: StoredSettings) -> list[object]:
+    return [list(v) if isinstance(v := getattr(settings, key), tuple) else v for key in _TARGET]

@@ -57,12 +57,12 @@ def solve_form(
     request: Request, service: Served, problem: str = DEFAULT_PROBLEM, study: str | None = None
 ) -> Response:
     if study is not None:
-        problem = service.cache.overview(study).summary.settings["problem"] or problem
+        problem = service.cache.overview(study).settings.problem or problem
     solvers: list[Solver] = solvers_of(problem)
     tuned = [
         view
         for view in service.cache.overviews()[::-1]
-        if view.summary.best and view.summary.settings["problem"] == problem
+        if view.summary.best and view.settings.problem == problem
     ]
     return html(
         request,

@@ -92,9 +92,9 @@ class Scheduler:
         room = self._parallel - (len(requested) - len(waiting))
         for study in waiting[: max(room, 0)]:
             if self._catalogue.may_run(study):
-                here = runs_at_once(available_cores(), study.settings.get("cores_per_run"))
+                here = runs_at_once(available_cores(), study.settings.cores_per_run)
                 most = self._workers or (None if self._cluster else here)
-                workers = min(filter(None, (study.settings["workers"], most)), default=None)
+                workers = min(filter(None, (study.settings.workers, most)), default=None)
                 storage = with_password(self._database.storage)
                 order = {"name": study.name, "storage": storage, "workers": workers}
                 order |= {"scheduler": self._cluster, "as_stored": True}

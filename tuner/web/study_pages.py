@@ -14,6 +14,7 @@ from tuner.errors import InputError
 from tuner.pages.report import for_a_paper
 from tuner.reporting.figures.curves import run_curve
 from tuner.reporting.side_by_side import side_by_side
+from tuner.study import StoredSettings
 from tuner.targets.registry import find_solver
 from tuner.web import limits, tables
 from tuner.web.instances import shipped_sets
@@ -32,7 +33,7 @@ def studies(request: Request, service: Served, q: str = "", part: bool = False) 
     found = [
         view
         for view in views
-        for text in [f"{view.summary.study} {view.target} {view.summary.settings['method']}"]
+        for text in [f"{view.summary.study} {view.target} {view.settings.method}"]
         if all(word in f"{text} {view.summary.state}".casefold() for word in q.casefold().split())
     ]
     template = "parts/studies.html" if part else "studies.html"
@@ -49,12 +50,12 @@ def study(request: Request, name: StudyName, service: Served, part: str = "") ->
     with service.cache.study(name) as stored:
         may_run = service.catalogue.may_run(stored.study)
         idle = stored.state == "finished" and not stored.pending_test()
-    is_external = view.summary.settings.get("external")
+    is_external = view.settings.external
     context = {
         "view": view,
         "may_run": may_run,
         "may_test": may_run and idle and not (service.access.read_only or is_external),
-        "instance_sets": _instance_sets(view.summary.settings),
+        "instance_sets": _instance_sets(view.settings),
     }
     if part:
         return html(request, "parts/answer.html", **context)
@@ -107,8 +108,8 @@ def run(request: Request, name: StudyName, number: int, service: Served) -> Resp
         context = {
             "params": stored.params_on(row.trial, instance),
             "instance": instance,
-            "curve": run_curve(row.curve, view.summary.settings) if row.curve else None,
-            "gap": gap(row.cost, instance.best_known, maximize=view.summary.settings["maximize"]),
+            "curve": run_curve(row.curve, view.settings) if row.curve else None,
+            "gap": gap(row.cost, instance.best_known, maximize=view.settings.maximize),
         }
         return html(
             request, "run.html", view=view, run=row, methods=stored.phase_methods(), **context
@@ -132,10 +133,10 @@ def compare(
     return html(request, "compare.html", choices=service.cache.overviews()[::-1], **context)
 
 
-def _instance_sets(settings: dict[str, Any]) -> dict[str, int]:
-    if settings["algo"]:
+def _instance_sets(settings: StoredSettings) -> dict[str, int]:
+    if settings.algo:
         with suppress(InputError):  # its solver is no longer installed
-            return shipped_sets(find_solver(settings["algo"], settings["problem"]).problem)
+            return shipped_sets(find_solver(settings.algo, settings.problem).problem)
     return {}
 
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from tuner.reporting.figures import plot
 from tuner.reporting.figures.plot import Plot, Trace
 from tuner.reporting.wording import number
 from tuner.store.reader import StudyReader
+from tuner.study import StoredSettings
 from tuner.targets.curves import counts_seconds
 
 _STEPS, _DECADES, _MOST_RUNS = 100, 3, 1000
@@ -44,7 +44,7 @@ def winner_and_default(stored: StudyReader) -> CurvesFigure | None:
         return None
     efforts = np.geomspace(max(first, last / 10**_DECADES), last, _STEPS)
     units = _units(curves)
-    worst, unit = -np.inf if settings["maximize"] else np.inf, 1 if units is None else units[rows]
+    worst, unit = -np.inf if settings.maximize else np.inf, 1 if units is None else units[rows]
     data, shown = list[Trace](), list[float]()
     for name, own, colour in (("default", default, plot.DEFAULT), ("winner", tuned, plot.TUNED)):
         if own:
@@ -65,7 +65,7 @@ def winner_and_default(stored: StudyReader) -> CurvesFigure | None:
     return CurvesFigure(figure, curves.on == "test", len(rows), units is not None)
 
 
-def run_curve(curve: Curve, settings: Mapping[str, Any]) -> Plot:
+def run_curve(curve: Curve, settings: StoredSettings) -> Plot:
     efforts, costs = zip(*curve, strict=True)
     hover = [f"{number(cost)} at {number(effort)}" for effort, cost in curve]
     style = {"line": {"shape": "hv"}, "mode": "lines+markers", "marker": {"size": 4}}
@@ -105,7 +105,7 @@ def _median_and_band(name: str, efforts: Floats, quartiles: Floats, colour: str)
     ]
 
 
-def _effort(settings: Mapping[str, Any]) -> str:
+def _effort(settings: StoredSettings) -> str:
     if counts_seconds(settings):
         return "seconds"
-    return "evaluations" if settings["algo"] else "effort"
+    return "evaluations" if settings.algo else "effort"

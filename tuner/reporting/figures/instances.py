@@ -48,7 +48,7 @@ def heat_map(study_data: StudyData) -> Plot | None:
     ranks = np.full((len(trials), len(columns)), np.nan)
     hover = [[""] * len(columns) for _ in trials]
     crosses: list[tuple[int, int]] = []
-    sign = -1 if study_data.settings["maximize"] else 1
+    sign = -1 if study_data.settings.maximize else 1
     for column, instance in enumerate(columns):
         here = runs["cost"][runs["instance"] == instance]
         known, own = np.sort(sign * here[np.isfinite(here)]), mine[mine["instance"] == instance]

@@ -36,7 +36,7 @@ def measures_against_cost(study_data: StudyData) -> list[Plot]:
         ]
         for own, most, _ in groups
     ]
-    cost = "run time" if study_data.settings["runtime"] else "cost"
+    cost = "run time" if study_data.settings.runtime else "cost"
     plots = []
     for name in measure_names([run for sample in samples[::-1] for run in sample])[:_MOST_PLOTS]:
         data = [
