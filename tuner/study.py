@@ -492,11 +492,15 @@ class Study:
                     if row.same_as_unset is not None and value == row.same_as_unset:
                         value = None
                 object.__setattr__(self, key, value)
-            given = {key: row for key, row in SETTINGS.items() if getattr(self, key) != row.default}
+            given = {key: row for key, row in SETTINGS.items() if self._is_given(key, row)}
             self._check_target(given)
             self._check_combinations(given)
             self._check_curves()
             self._check_criteria(given)
+
+    def _is_given(self, key: str, row: Setting) -> bool:
+        """An array, as of instances, compares item by item and gives no plain answer."""
+        return (getattr(self, key) == row.default) is not True
 
     def _check_target(self, given: Mapping[str, Setting]) -> None:
         targets = [key for key in ("algo", "function", "command") if key in given]

@@ -48,7 +48,10 @@ def test_a_worker_on_which_every_run_fails_is_left_out(cluster):
     with pytest.warns(UserWarning, match="is left out.*no licence"):
         assert tuner.tune(study, scheduler=cluster.address).failed_runs
     tuner.tune(study)
-    assert record_of("toy") == record_of("toy-2")
+    # A run that fails on both, before either has shown itself sound, may have either's message.
+    (*there, runs_there), (*here, runs_here) = record_of("toy"), record_of("toy-2")
+    assert there == here
+    assert [r | {"message": ""} for r in runs_there] == [r | {"message": ""} for r in runs_here]
 
 
 @pytest.mark.parametrize(("here", "wanted"), [("65536", 0), ("4096", 4096)])
