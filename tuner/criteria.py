@@ -53,16 +53,17 @@ class Requirement(Expression):
         """0 if it holds. Otherwise, by what share of its limits the comparisons in it fail."""
         return self._distance(values)
 
-    def is_met(self, runs: _Runs, *, is_whole: bool) -> bool | None:
+    def is_met(self, runs: _Runs, *, exact_on: int | None) -> bool | None:
         """Whether the means of these runs satisfy it, or `None` if they are too few to show it.
 
-        They are `is_whole` if they are exact, and on as many instances as the tuning had.
+        If the target is deterministic, runs on `exact_on` instances are enough.
         """
         means = mean_measures(runs, self.names)
         if not self.holds(means):
             return False if runs else None
         values = {name: list(_measured(runs, name).values()) for name in self.names}
         count = min(map(len, values.values()))
+        is_whole = exact_on is not None and len({pair[0] for pair in runs}) >= exact_on
         if is_whole or count >= ENOUGH_RUNS:
             return True
         # A measure that has never varied, such as a count of violations, may do so once in a while.

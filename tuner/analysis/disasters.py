@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
 from typing import Literal
@@ -67,9 +67,11 @@ def _references(
     leader: _Costs, other: _Costs
 ) -> tuple[list[tuple[float, float]], list[tuple[float, float]]]:
     """The leader's costs beside the other's or, where that never ran, beside its own median."""
-    others = {instance: median(costs) for instance, costs in _by_instance(other)}
+    others = {instance: median(costs) for instance, costs in _by_instance(other).items()}
     own = {
-        i: median(costs) for i, costs in _by_instance(leader) if len(costs) >= _FEWEST_FOR_MEDIAN
+        i: median(costs)
+        for i, costs in _by_instance(leader).items()
+        if len(costs) >= _FEWEST_FOR_MEDIAN
     }
     against_other, against_itself = [], []
     for pair, cost in leader.items():
@@ -82,12 +84,12 @@ def _references(
     return against_other, against_itself
 
 
-def _by_instance(costs: _Costs) -> Iterator[tuple[int, list[float]]]:
+def _by_instance(costs: _Costs) -> dict[int, list[float]]:
     found: dict[int, list[float]] = {}
     for (instance, _), cost in costs.items():
         if cost is not None:
             found.setdefault(instance, []).append(cost)
-    return iter(found.items())
+    return found
 
 
 def _outliers(losses: Sequence[float], paired: int) -> set[int]:

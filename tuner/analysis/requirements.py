@@ -71,12 +71,11 @@ class _Runs:
         self.all = runs_like(stored, trial, tests[-1] if tests else None)
         self.train = {pair: run for pair, run in self.all.items() if pair.instance < training}
         self.test = {pair: run for pair, run in self.all.items() if pair.instance >= training}
-        covered = len({pair.instance for pair in self.all}) >= training
-        self._is_whole = covered and stored.study.settings.deterministic
+        self._exact_on = training if stored.study.settings.deterministic else None
 
     def meet(self, rule: Requirement) -> tuple[bool | None, bool | None]:
         """In training and in the tests. Whether there are enough runs is asked of both together."""
-        overall = rule.is_met(self.all, is_whole=self._is_whole)
+        overall = rule.is_met(self.all, exact_on=self._exact_on)
 
         def within(runs: RunsByPair) -> bool | None:
             if not runs:

@@ -69,7 +69,7 @@ def trial_runs(stored: StudyReader, trial: int | None, *, on_test: bool) -> Runs
 def later_runs(stored: StudyReader, trial: int | None, tests: Iterable[LaterTestRow]) -> RunsByPair:
     phases = {-test.number for test in tests}
     runs = stored.later_runs_of(trial) if phases and trial else ()
-    return {InstanceSeed(run.instance, run.repeat): run for run in runs if run.phase in phases}
+    return runs_by_trial((run for run in runs if run.phase in phases), [trial])[trial]
 
 
 def runs_like(stored: StudyReader, trial: int | None, test: LaterTestRow | None) -> RunsByPair:

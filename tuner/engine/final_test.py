@@ -88,11 +88,11 @@ def _to_confirm(setup: Setup, state: StudyState) -> list[Request]:
     They are the winner's, and then the default's if that could be recommended in its place.
     """
     task = setup.task
+    exact_on = len(task.order) if task.deterministic else None
     for each in (c for c in (state.incumbent, state.default) if c is not None):
         training = state.history.results.get(each, {})
         runs = training | state.test_history.results.get(each, {})
-        is_whole = task.deterministic and len({i for i, _ in runs}) >= len(task.order)
-        met = [rule.is_met(runs, is_whole=is_whole) for rule in task.criteria.require]
+        met = [rule.is_met(runs, exact_on=exact_on) for rule in task.criteria.require]
         # Failed runs show nothing, so they are made up for, within a limit.
         if None in met and False not in met and len(runs) < 2 * ENOUGH_RUNS:
             pairs = task.pairs(len(training) + _RUNS_A_ROUND)
