@@ -31,10 +31,20 @@ def test_a_name_or_a_column_before_a_cost_is_no_part_of_it(start, cost):
         (r"cost(\d+)", "cost1,122"),
         (r"(\d+)$", "eil51 1,122"),
         (r"(\d+)$", "12 926"),
+        (r"real (\d+)", "real 1m30s"),
+        (r"([\d.]+)s", "real 1m30.5s"),
+        (r"took (\d+)", "took 2h5m"),
     ],
 )
 def test_a_number_that_the_pattern_fits_in_two_ways_is_ambiguous(pattern, text):
     assert tells_of_ambiguity(read(pattern, text).message)
+
+
+@pytest.mark.parametrize(
+    ("between", "cost"), [("[ :-]+", -12.5), (r"\W+", -12.5), (": -?", -12.5), (": -", 12.5)]
+)
+def test_a_sign_is_left_out_only_if_the_pattern_requires_it(between, cost):
+    assert read(rf"cost{between}([\d.]+)", "cost: -12.5")[:2] == ("ok", cost)
 
 
 @pytest.mark.slow

@@ -23,6 +23,7 @@ _COMPOUND = re.compile(
         )(?![,.]?\d)
       | \d+(?:\.\d+){2,}                                        # 1.234.567
       | \d+(?::\d\d)+(?!\d)(?:\.\d+)?                           # 1:05.3
+      | (?<!\w)(?:\d+[hm]){1,2}\d+(?:\.\d+)?[ms]\b               # 1m30s
       | \d+(?:\.\d+)?(?:[kKMG]\b|[ ]?[x*\u00d7][ ]?10\^-?\d+)   # 7k
       | 0x[\da-fA-F]+
     )(?:[eE][-+]?\d+)?""",
@@ -62,7 +63,7 @@ def number_text(match: re.Match[str], group: int | str) -> str:
         is_parted = all(_is_spelt_out(match, place) for place in nearest)
         if not is_parted or (" " not in compound[0] and _fits_as_one(match, group, compound)):
             return text[min(plain.start(), compound.start()) : compound.end()]
-    is_unsigned = plain.start() < digits == start and _is_spelt_out(match, plain.start())
+    is_unsigned = plain.start() < digits == start and _needs_sign(match, plain.start())
     number = text[digits : plain.end()] if is_unsigned else plain[0]
     return number.lower().replace("\u2212", "-").replace("d", "e")
 
@@ -100,6 +101,13 @@ def _fits_as_one(match: re.Match[str], group: int | str, compound: re.Match[str]
     joined = before + digits + text[compound.end() : max(match.end(), compound.end()) + _REACH]
     found = match.re.search(joined, min(match.start(), compound.start()) - first)
     return found is not None and found.span(group) == (len(before), len(before + digits))
+
+
+def _needs_sign(match: re.Match[str], place: int) -> bool:
+    """Whether the pattern asks for this sign. One that only skips it must not drop it."""
+    text, first = match.string, max(match.start() - _REACH, 0)
+    unsigned = text[first:place] + text[place + 1 : match.end() + _REACH]
+    return _is_spelt_out(match, place) and not match.re.match(unsigned, match.start() - first)
 
 
 def _is_spelt_out(match: re.Match[str], place: int) -> bool:
