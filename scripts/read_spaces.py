@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from tuner.errors import InputError
-from tuner.formats.space_file import read_space
+from tuner.formats import read_space
 
 
 def is_space(path):

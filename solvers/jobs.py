@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tuner.errors import quoted
-from tuner.formats.tables import Column, Table, read_table
+from tuner.formats import Column, Table, read_table
 
 LATEST_TIME = 10**10
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.methods.plugins import EXAMPLE
-from tuner.methods.registry import installed_methods
+from tuner.methods import installed_methods
 
 # Or each of the hundreds of processes that the tests start would compile the package again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)

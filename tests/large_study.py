@@ -3,11 +3,8 @@
 import random
 
 import tuner
-from tuner.engine.budget import Step
-from tuner.engine.lifecycle import create_study
-from tuner.engine.setup import prepare
-from tuner.store.database import Database
-from tuner.store.models import IncumbentRow, PhaseRow, RunRow, TrialRow
+from tuner.engine import Step, create_study, prepare
+from tuner.store import Database, IncumbentRow, PhaseRow, RunRow, TrialRow
 
 INSTANCES = 60
 

@@ -12,7 +12,7 @@ import pytest
 
 import tuner
 from tuner.cli import main
-from tuner.methods.registry import BUILT_IN
+from tuner.methods import BUILT_IN
 
 ROOT = Path(__file__).parent.parent
 TOYS = Path(__file__).with_name("toys.py")

@@ -1,68 +1,73 @@
 # The public names. Type checkers read this file, and so does `__init__.py`, to load them.
 
-from .analysis.ablation import Ablation as Ablation
-from .analysis.ablation import AblationStep as AblationStep
-from .analysis.answer import TrialSummary as TrialSummary
-from .analysis.comparison import ClassComparison as ClassComparison
-from .analysis.comparison import Comparison as Comparison
-from .analysis.contest import ClassScores as ClassScores
-from .analysis.contest import Contest as Contest
-from .analysis.contest import Score as Score
-from .analysis.curves import Convergence as Convergence
-from .analysis.disasters import Disasters as Disasters
-from .analysis.front import FrontPoint as FrontPoint
-from .analysis.importance import Importance as Importance
-from .analysis.later_tests import LaterResult as LaterResult
-from .analysis.later_tests import LaterTest as LaterTest
-from .analysis.measures import MeasureSummary as MeasureSummary
-from .analysis.requirements import RequirementResult as RequirementResult
-from .analysis.rule import RuleSummary as RuleSummary
-from .analysis.significance import Significance as Significance
-from .api.checking import Check as Check
-from .api.checking import check as check
-from .api.checking import load_space as load_space
-from .api.comparing import compare as compare
-from .api.external import ask as ask
-from .api.external import tell as tell
-from .api.housekeeping import copy as copy
-from .api.housekeeping import delete as delete
-from .api.results import export as export
-from .api.results import importance as importance
-from .api.results import list_studies as list_studies
-from .api.results import params_for as params_for
-from .api.results import report as report
-from .api.results import runs as runs
-from .api.results import show as show
-from .api.solving import Solved as Solved
-from .api.solving import algos as algos
-from .api.solving import solve as solve
-from .api.tuning import ablate as ablate
-from .api.tuning import load_scenario as load_scenario
-from .api.tuning import load_study as load_study
-from .api.tuning import resume as resume
-from .api.tuning import test as test
-from .api.tuning import tune as tune
-from .engine.progress import Progress as Progress
-from .errors import InputError as InputError
-from .errors import StudyError as StudyError
-from .errors import TunerError as TunerError
-from .methods.interface import Method as Method
-from .methods.interface import MethodContext as MethodContext
-from .plugin import Block as Block
-from .plugin import Effort as Effort
-from .plugin import Option as Option
-from .plugin import Problem as Problem
-from .plugin import Solution as Solution
-from .plugin import Solver as Solver
-from .records import Instance as Instance
-from .records import Request as Request
-from .records import Result as Result
-from .reporting.recommendation import Recommendation as Recommendation
-from .reporting.summary import PhaseSummary as PhaseSummary
-from .reporting.summary import Summary as Summary
-from .space import Categorical as Categorical
-from .space import Integer as Integer
-from .space import Ordinal as Ordinal
-from .space import Real as Real
-from .space import Space as Space
+from .analysis import (
+    Ablation as Ablation,
+    AblationStep as AblationStep,
+    ClassComparison as ClassComparison,
+    ClassScores as ClassScores,
+    Comparison as Comparison,
+    Contest as Contest,
+    Convergence as Convergence,
+    Disasters as Disasters,
+    FrontPoint as FrontPoint,
+    Importance as Importance,
+    LaterResult as LaterResult,
+    LaterTest as LaterTest,
+    MeasureSummary as MeasureSummary,
+    RequirementResult as RequirementResult,
+    RuleSummary as RuleSummary,
+    Score as Score,
+    Significance as Significance,
+    TrialSummary as TrialSummary,
+)
+from .api import (
+    Check as Check,
+    Solved as Solved,
+    ablate as ablate,
+    algos as algos,
+    ask as ask,
+    check as check,
+    compare as compare,
+    copy as copy,
+    delete as delete,
+    export as export,
+    importance as importance,
+    list_studies as list_studies,
+    load_scenario as load_scenario,
+    load_space as load_space,
+    load_study as load_study,
+    params_for as params_for,
+    report as report,
+    resume as resume,
+    runs as runs,
+    show as show,
+    solve as solve,
+    tell as tell,
+    test as test,
+    tune as tune,
+)
+from .engine import Progress as Progress
+from .errors import InputError as InputError, StudyError as StudyError, TunerError as TunerError
+from .methods import Method as Method, MethodContext as MethodContext
+from .plugin import (
+    Block as Block,
+    Effort as Effort,
+    Option as Option,
+    Problem as Problem,
+    Solution as Solution,
+    Solver as Solver,
+)
+from .records import Instance as Instance, Request as Request, Result as Result
+from .reporting import (
+    PhaseSummary as PhaseSummary,
+    Recommendation as Recommendation,
+    Summary as Summary,
+)
+from .space import (
+    Categorical as Categorical,
+    Integer as Integer,
+    Ordinal as Ordinal,
+    Real as Real,
+    Space as Space,
+)
 from .study import Study as Study

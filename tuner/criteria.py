@@ -11,9 +11,7 @@ from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
 from tuner.errors import InputError, quoted
-from tuner.space import Real, grammar
-from tuner.space.expression import CONSTANTS, Expression, Values
-from tuner.space.operations import as_number, truth
+from tuner.space import CONSTANTS, Expression, Real, Values, as_number, grammar, truth
 
 Means = dict[str, float | None]
 # Results or stored runs, by their instance and repeat.

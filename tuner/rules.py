@@ -10,8 +10,7 @@ from itertools import pairwise
 from typing import Any
 
 from tuner.errors import InputError
-from tuner.space import Configuration, Value, format_value
-from tuner.space.parameters import is_number
+from tuner.space import Configuration, Value, format_value, is_number
 
 CLASS = "class"
 _MOST_CHANGES = 4

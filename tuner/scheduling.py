@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tuner.methods.registry import OWN, installed_methods
+from tuner.methods import OWN, installed_methods
 from tuner.study import Study
 
 # Below this share of their time in runs, workers are mostly idle.

@@ -47,7 +47,7 @@ def _kind(rule: str, is_legal: Callable[[Any], object], type: Any = str, **more:
 
     def check(key: str, value: Any) -> None:
         if not is_legal(value):
-            from tuner.space.operations import truth
+            from tuner.space import truth
 
             is_in_quotes = isinstance(value, str) and truth(value) is not None
             fix = ". Write it without quotes" * (is_in_quotes and type in (bool, int, float))
@@ -58,7 +58,7 @@ def _kind(rule: str, is_legal: Callable[[Any], object], type: Any = str, **more:
 
 def whole(low: int, high: int) -> Kind:
     def is_legal(value: object) -> bool:
-        from tuner.space.parameters import is_whole
+        from tuner.space import is_whole
 
         return is_whole(value) and low <= value <= high
 
@@ -67,7 +67,7 @@ def whole(low: int, high: int) -> Kind:
 
 def number(rule: str, is_in_range: Callable[[float], bool]) -> Kind:
     def is_legal(value: object) -> bool:
-        from tuner.space.parameters import is_number
+        from tuner.space import is_number
 
         return is_number(value) and is_in_range(value)
 
@@ -130,7 +130,7 @@ def check_variables(variables: Mapping[Any, object], settings: Container[str]) -
 
 
 def _plain(value: object) -> Any:
-    from tuner.space.configuration import plain
+    from tuner.space import plain
 
     return plain(value)
 

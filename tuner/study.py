@@ -479,7 +479,7 @@ class Study:
     _source: Mapping[str, Any] | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        from tuner.space.configuration import plain
+        from tuner.space import plain
 
         with blaming(self._locate):
             for key, row in SETTINGS.items():

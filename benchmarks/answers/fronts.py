@@ -20,7 +20,7 @@ import tuner
 from benchmarks.answers.targets import TARGETS
 from benchmarks.tuners import entrants, results
 from benchmarks.tuners.server import Budget
-from tuner.methods.fronts import normalised, spread_over_front
+from tuner.methods import normalised, spread_over_front
 
 FILE = Path(__file__).with_name("fronts.jsonl")
 REFERENCE = 1.1

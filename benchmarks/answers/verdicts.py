@@ -19,10 +19,8 @@ from unittest.mock import patch
 import numpy as np
 
 import tuner
-from tuner.analysis.judgement import judge
-from tuner.analysis.run_table import RunTable
-from tuner.executors.base import Executor
-from tuner.executors.placement import Placement
+from tuner.analysis import RunTable, judge
+from tuner.executors import Executor, Placement
 from tuner.records import Result, Status
 from tuner.setting_values import OBJECTIVES
 

@@ -21,7 +21,7 @@ from scipy.stats import mannwhitneyu, rankdata
 import tuner
 from benchmarks.curves.targets import TARGETS
 from benchmarks.tuners import results
-from tuner.targets.area import area
+from tuner.targets import area
 
 FILE = Path(__file__).with_name("results.jsonl")
 OPTIONS = {"final": {}, "anytime": {"anytime": True, "effort_limit": 1}}

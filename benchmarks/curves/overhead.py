@@ -13,7 +13,7 @@ import numpy as np
 import tuner
 from benchmarks.ready_made import cp, mip, vrp
 from tuner.records import Result, Status
-from tuner.targets.curves import CurveRecorder, CurveSettings
+from tuner.targets import CurveRecorder, CurveSettings
 
 # The problem, its solvers, and an instance of middling size. Each runs at its default effort.
 BUILT_IN = [

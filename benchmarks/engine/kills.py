@@ -14,7 +14,7 @@ import tuner
 from benchmarks.tables import header, row
 from tests.faults.killing import EAGER_METHODS, WORKERS, distinct_runs, kill_until_done, study_of
 from tests.support import record_of
-from tuner.engine.remaking import FEW
+from tuner.engine import FEW
 
 CHAINS = ("auto", "race", "calibra+nm", "optuna", "random")
 

@@ -21,8 +21,7 @@ from tests.faults.killing import EAGER_METHODS
 from tests.large_study import INSTANCES, write_large_study
 from tests.support import interrupt_after, start_tune, toy_study
 from tests.toys import bowl
-from tuner.executors.base import Executor
-from tuner.executors.placement import Placement
+from tuner.executors import Executor, Placement
 from tuner.records import Result, Status
 
 FURTHER_RUNS, SMALL, LONG, LARGE = 6000, 10_000, 100_000, 1_000_000

@@ -16,8 +16,8 @@ import numpy as np
 import tuner
 from benchmarks.rtvp.annealing_speed import build_c_annealer
 from benchmarks.rtvp.samples import mean_bound, sample_of_tests, timed_cost
-from tuner.analysis.comparison import paired_interval
-from tuner.targets.registry import find_solver
+from tuner.analysis import paired_interval
+from tuner.targets import find_solver
 from tuner_solvers.rtvp.cost import CostScale
 from tuner_solvers.rtvp.instance import Instance
 

@@ -14,7 +14,7 @@ from statistics import fmean
 from benchmarks.rtvp.published_quality import PUBLISHED
 from benchmarks.rtvp.samples import PUBLISHED_BOUND, mean_bound
 from tuner import Effort
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver
 from tuner_instances.rtvp_generator import CLASSES, INSTANCES_PER_CLASS, draw_demands
 from tuner_solvers.rtvp.instance import Instance
 

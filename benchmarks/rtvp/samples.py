@@ -3,7 +3,7 @@
 from statistics import fmean
 
 import tuner
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver
 from tuner_solvers.rtvp import PROBLEM
 from tuner_solvers.rtvp.cost import lower_bound
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from statistics import fmean
 
 import tuner
-from tuner.engine.setup import prepare
+from tuner.engine import prepare
 
 FILES = {path.stem: path for path in Path(__file__).parents[2].glob("studies/thesis/*.toml")}
 METHODS = ("calibra", "calibra+calibra", "calibra+nm", "optuna", "auto")

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import tuner
-from tuner.engine.setup import prepare
+from tuner.engine import prepare
 from tuner_solvers.rtvp import PROBLEM
 
 STUDIES = Path(__file__).parents[2] / "studies" / "tuned"

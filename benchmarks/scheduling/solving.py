@@ -6,8 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import tuner
-from tuner.targets.problems import read_instance
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver, read_instance
 
 
 class Timed(NamedTuple):

@@ -19,9 +19,9 @@ import optuna
 import tuner
 from benchmarks.tuners import client
 from benchmarks.tuners.server import parse_params, serve
-from tuner.engine.budget import minimum_runs
-from tuner.formats.settings import parameter_data
-from tuner.methods.phase import Task
+from tuner.engine import minimum_runs
+from tuner.formats import parameter_data
+from tuner.methods import Task
 
 HERE = Path(__file__).parent
 SUBSET = 8

@@ -18,11 +18,10 @@ import tuner
 from benchmarks.engine.run_times import run_seconds
 from benchmarks.tuners import client
 from tuner import Categorical, Integer, Ordinal, Real
-from tuner.engine.dispatch import Dispatcher
-from tuner.engine.lifecycle import Placement
-from tuner.executors.base import Executor
-from tuner.store.writer import StudyWriter
-from tuner.targets.base import measured
+from tuner.engine import Dispatcher
+from tuner.executors import Executor, Placement
+from tuner.store import StudyWriter
+from tuner.targets import measured
 
 IS_RELEASED = not hasattr(Dispatcher, "meanwhile")
 KINDS = {kind.__name__.lower(): kind for kind in (Real, Integer, Ordinal, Categorical)}

@@ -25,7 +25,7 @@ from benchmarks.tuners import entrants, results
 from benchmarks.tuners.server import Budget, Counted, serve
 from benchmarks.tuners.targets import TARGETS
 from benchmarks.tuners.wall_time_report import report
-from tuner.formats.settings import parameter_data
+from tuner.formats import parameter_data
 
 ROOT, FILE = Path(__file__).parents[2], Path(__file__).with_name("wall_time.jsonl")
 RELEASE, WORKERS, SEEDS = "0281136", 32, 10

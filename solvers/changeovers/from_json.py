@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from tuner.errors import InputError, located, quoted
-from tuner.formats.documents.mistakes import syntax_error
+from tuner.formats import syntax_error
 from tuner_solvers.changeovers.instance import Instance, new_instance
 
 _FORM = 'Write it as {"machines": 3, "products": [["a", "b"], ["b", "c"]]}.'

@@ -10,9 +10,7 @@ from itertools import compress
 from typing import NamedTuple
 
 from tuner.errors import InputError, quoted
-from tuner.formats.tables.layout import HEADER_WITHIN, shown
-from tuner.formats.tables.numbers import as_number, is_number, whole_number
-from tuner.formats.tables.sheet import Row, Sheet
+from tuner.formats import HEADER_WITHIN, Row, Sheet, as_number, is_number, shown, whole_number
 from tuner_solvers.changeovers.headings import stated_machines
 from tuner_solvers.changeovers.instance import Instance, new_instance
 

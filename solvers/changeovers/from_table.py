@@ -10,10 +10,16 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 from tuner.errors import InputError, quoted
-from tuner.formats.tables.items import says_only_total
-from tuner.formats.tables.layout import shown
-from tuner.formats.tables.numbers import as_number, whole_number
-from tuner.formats.tables.sheet import SPREADSHEET_ERROR, Row, Sheet, Uncalculated
+from tuner.formats import (
+    SPREADSHEET_ERROR,
+    Row,
+    Sheet,
+    Uncalculated,
+    as_number,
+    says_only_total,
+    shown,
+    whole_number,
+)
 from tuner_solvers.changeovers.headings import (
     Header,
     check_guesses,

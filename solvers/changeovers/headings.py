@@ -6,8 +6,7 @@ import re
 from typing import NamedTuple
 
 from tuner.errors import quoted
-from tuner.formats.tables.layout import HEADER_WITHIN, Column, positions, shown
-from tuner.formats.tables.sheet import Row, Sheet
+from tuner.formats import HEADER_WITHIN, Column, Row, Sheet, positions, shown
 
 _NAME = Column(
     "product",

@@ -7,10 +7,14 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tuner.files import MEGABYTE, decode, without_code_fence
-from tuner.formats.packed import read_unpacked
-from tuner.formats.tables.delimited import text_sheets
-from tuner.formats.tables.sheet import MOST_LINES, Sheet
-from tuner.formats.tables.workbook import is_workbook, workbook_sheets
+from tuner.formats import (
+    MOST_LINES,
+    Sheet,
+    is_workbook,
+    read_unpacked,
+    text_sheets,
+    workbook_sheets,
+)
 from tuner_solvers.changeovers.collector import collector_paused
 from tuner_solvers.changeovers.from_json import from_json
 from tuner_solvers.changeovers.from_matrix import find_matrix, from_matrix

@@ -25,7 +25,7 @@ from highspy import (
 from numpy.typing import NDArray
 
 from tuner import Effort, InputError, Option, Solution, StudyError
-from tuner.targets.claims import WRONG_ANSWER
+from tuner.targets import WRONG_ANSWER
 from tuner_solvers.interrupts import run_highs
 from tuner_solvers.ready_made.highs_files import name_in_file, read_model, read_unaided
 from tuner_solvers.ready_made.highs_parameters import SPACE

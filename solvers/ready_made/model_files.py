@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tuner import InputError
 from tuner.files import MEGABYTE
-from tuner.formats.packed import read_unpacked, unpacked_name
+from tuner.formats import read_unpacked, unpacked_name
 
 LARGEST_MODEL = 1024 * MEGABYTE
 

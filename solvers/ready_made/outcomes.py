@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from tuner import Effort, Solution
-from tuner.targets.claims import TOLERANCE, USUAL_TOLERANCE
+from tuner.targets import TOLERANCE, USUAL_TOLERANCE
 
 _MOST_SHOWN = 40
 

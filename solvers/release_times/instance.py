@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from tuner.formats.tables import Column
+from tuner.formats import Column
 from tuner_solvers.jobs import read_jobs
 
 MOST_JOBS = 10_000

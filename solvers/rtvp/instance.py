@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from tuner.formats.tables import Column, read_table
+from tuner.formats import Column, read_table
 
 MOST_UNITS = 1_000_000
 

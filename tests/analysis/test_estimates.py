@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.stats import spearmanr
 
-from tuner.analysis.estimates import estimate_costs
+from tuner.analysis import estimate_costs
 from tuner.analysis.runs import _RECORD, STATUSES
 from tuner.records import Status
 

@@ -5,16 +5,14 @@ from itertools import pairwise
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import tuner
 from tests.support import interrupt_after, record_of, runs_of, toy_study, tune
-from tuner.analysis.study_data import StudyData
-from tuner.methods.ablation import greedy_path, most_trials
-from tuner.reporting.figures.classics import main_effects
-from tuner.store.database import Database
-from tuner.store.reader import read_study
+from tuner.analysis import StudyData
+from tuner.methods import greedy_path, most_trials
+from tuner.reporting import main_effects
+from tuner.store import Database, read_study
 
 CUBE = [tuner.Real(name, 0, 1, default=1) for name in "abcd"]
 

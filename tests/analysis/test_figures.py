@@ -4,17 +4,12 @@ import pytest
 
 import tuner
 from tests.support import toy_study
-from tuner.analysis import curves
-from tuner.analysis.importance import CostModel
-from tuner.analysis.study_data import StudyData
-from tuner.pages.rendering import render
-from tuner.pages.study import figures, overview
+from tuner.analysis import CostModel, StudyData, curves
+from tuner.pages import figures, overview, render
+from tuner.reporting import measures_against_cost, number, rough_percentage
 from tuner.reporting.figures import curves as curve_figures
-from tuner.reporting.figures.measures import measures_against_cost
-from tuner.reporting.wording import number, rough_percentage
-from tuner.store.database import Database
-from tuner.store.reader import read_study
-from tuner.web.tables import trials_page
+from tuner.store import Database, read_study
+from tuner.web import trials_page
 
 XY = [tuner.Real(name, 0, 1, default=0.9) for name in "xy"]
 

@@ -5,12 +5,11 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import tuner
-from tuner.analysis.instance_effects import instance_effects
-from tuner.methods.auto.encoder import ConfigurationEncoder
+from tuner.analysis import instance_effects
+from tuner.methods import ConfigurationEncoder
 
 # Each function with the variances of its terms on the unit cube.
 LINEAR = (lambda p: 2 * p["a"] + p["b"], (4, 1, 0))

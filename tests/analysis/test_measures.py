@@ -11,7 +11,7 @@ import tuner
 from tests.support import runs_of, tune
 from tests.web.browsing import CHROMIUM, chromium, wait_for_figures
 from tests.web.serving import API, serving
-from tuner.analysis.measures import compare_measures
+from tuner.analysis import compare_measures
 from tuner.records import InstanceSeed
 
 X = [tuner.Real("x", 0, 1, default=0.7)]

@@ -9,9 +9,8 @@ import pytest
 import tuner
 from tests.engine.simulated import simulate
 from tests.support import toy_study, tune
-from tuner.pages.study import overview
-from tuner.store.database import Database
-from tuner.store.reader import read_study
+from tuner.pages import overview
+from tuner.store import Database, read_study
 
 ON = [tuner.Categorical("on", [False, True], default=False)]
 

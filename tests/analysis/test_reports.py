@@ -9,12 +9,10 @@ import pytest
 
 import tuner
 from tests.support import runs_of, toy_study, tune
-from tuner.analysis.study_data import StudyData
-from tuner.pages.report import for_a_paper
-from tuner.pages.study import overview
-from tuner.reporting.side_by_side import side_by_side
-from tuner.store.database import Database
-from tuner.store.reader import read_study
+from tuner.analysis import StudyData
+from tuner.pages import for_a_paper, overview
+from tuner.reporting import side_by_side
+from tuner.store import Database, read_study
 
 
 def test_the_report_states_the_method_and_escapes_latex(capsys, tmp_path, storage):

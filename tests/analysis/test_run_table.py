@@ -3,8 +3,7 @@ from statistics import fmean
 
 import pytest
 
-from tuner.analysis.judgement import judge
-from tuner.analysis.run_table import RunTable
+from tuner.analysis import RunTable, judge
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -7,7 +7,7 @@ from scipy.stats import ttest_rel
 import tuner
 from tests.analysis import known
 from tests.support import runs_of, toy_study, tune
-from tuner.reporting.wording import number
+from tuner.reporting import number
 
 
 def known_study(function, **changes):

@@ -4,22 +4,16 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 import tuner
 from benchmarks.answers import verdicts as simulated
-from tuner.analysis.contest import scores_by_class
-from tuner.analysis.judgement import judge
-from tuner.analysis.run_table import RunTable, shared_means
-from tuner.analysis.significance import sign_flip_test, t_test
+from tuner.analysis import RunTable, judge, scores_by_class, shared_means, sign_flip_test, t_test
 from tuner.cli import answers
-from tuner.engine.setup import prepare
-from tuner.formats.settings import stored_settings
-from tuner.reporting import verdicts
-from tuner.reporting.cautions import comparison_warnings
-from tuner.reporting.study_warnings import edge_warnings
+from tuner.engine import prepare
+from tuner.formats import stored_settings
+from tuner.reporting import comparison_warnings, edge_warnings, verdicts
 from tuner.setting_values import OBJECTIVES
 from tuner.study import StoredSettings
 

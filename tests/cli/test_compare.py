@@ -5,7 +5,7 @@ from scipy import stats
 
 import tuner
 from tests.support import ROOT, tune
-from tuner.engine.seeds import run_seed
+from tuner.engine import run_seed
 from tuner_solvers.rtvp import PROBLEM
 
 INSTANCES = sorted(PROBLEM.instance_sets.glob("train/cat[12]/*-00*"))

@@ -6,7 +6,7 @@ import pytest
 
 import tuner
 from tests.support import tune
-from tuner.formats.parameter_file import parameter_file_text
+from tuner.formats import parameter_file_text
 from tuner.study import StoredSettings
 
 INSTANCE = "test/cat1/cat1-001.csv"

@@ -8,7 +8,7 @@ import pytest
 
 import tuner
 from tests.support import ROOT, tune
-from tuner.engine.setup import prepare
+from tuner.engine import prepare
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ from tests.support import ROOT, tune
 from tuner.cli.flags import COMMANDS
 from tuner.cli.parser import parse_arguments, parser_for
 from tuner.errors import unknown
-from tuner.web.submission import Submission
+from tuner.web import Submission
 
 WHERE = "For the full list, see docs/reference/settings.md"
 

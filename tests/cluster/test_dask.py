@@ -16,7 +16,7 @@ from distributed import Client
 import tuner
 from tests.methods.plugins import assert_one_run_can_be_stopped
 from tests.support import BOWL_FILE, ROOT, record_of, runs_of, start_tune, toy_study, tune, wait_for
-from tuner.executors.bundle import WorkloadBundle
+from tuner.executors import WorkloadBundle
 
 # Each test leaves the cluster as the next needs it, and the last one destroys it.
 pytestmark = pytest.mark.xdist_group("cluster")

@@ -2,8 +2,7 @@
 
 import heapq
 
-from tuner.executors.base import Executor
-from tuner.executors.placement import Placement
+from tuner.executors import Executor, Placement
 from tuner.records import Result, Status
 
 

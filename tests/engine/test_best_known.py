@@ -8,9 +8,8 @@ import pytest
 
 import tuner
 from tests.support import interrupt_after, record_of
-from tuner.engine.setup import prepare
-from tuner.formats.tables import write_table
-from tuner.formats.tables.costs import read_costs
+from tuner.engine import prepare
+from tuner.formats import read_costs, write_table
 
 SIDE = [tuner.Categorical("side", ["left", "right"], default="left")]
 X = [tuner.Real("x", 0, 1, default=0.9)]

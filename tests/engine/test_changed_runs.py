@@ -3,12 +3,10 @@
 import tuner
 from tests.engine.test_outages import Machine
 from tests.support import toy_study
-from tuner.analysis.runs import failed
-from tuner.engine.budget import Step
-from tuner.engine.progress import Meter
-from tuner.engine.recorder import StoreRecorder
-from tuner.store.writer import holding
-from tuner.web.cache import StudyCache
+from tuner.analysis import failed
+from tuner.engine import Meter, Step, StoreRecorder
+from tuner.store import holding
+from tuner.web import StudyCache
 
 
 def test_a_refuted_run_is_no_longer_shown_as_a_success(monkeypatch, storage):

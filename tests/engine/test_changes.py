@@ -10,12 +10,16 @@ import pytest
 
 import tuner
 from tests.support import interrupt_after, record_of, runs_of, tune
-from tuner.engine import progress
-from tuner.engine.later_test import queue_test, run_queued_test
-from tuner.engine.later_test_plan import LaterTestRequest
-from tuner.engine.lifecycle import queue_resume, queue_study
-from tuner.executors.placement import Placement
-from tuner.store.database import Database
+from tuner.engine import (
+    LaterTestRequest,
+    progress,
+    queue_resume,
+    queue_study,
+    queue_test,
+    run_queued_test,
+)
+from tuner.executors import Placement
+from tuner.store import Database
 
 pytestmark = pytest.mark.slow
 

@@ -8,10 +8,9 @@ import pytest
 
 import tuner
 from tests.support import interrupt_after, record_of, runs_of, toy_study
-from tuner.reporting.figures.curves import winner_and_default
-from tuner.store.database import Database
-from tuner.store.reader import read_study
-from tuner.targets.area import area
+from tuner.reporting import winner_and_default
+from tuner.store import Database, read_study
+from tuner.targets import area
 
 X = [tuner.Real("x", 0, 1, step=0.01, default=0.5)]
 

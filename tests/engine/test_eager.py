@@ -14,11 +14,8 @@ from tests.methods.bench import MemoryPhase
 from tests.methods.plugins import install
 from tests.support import BOWL_FILE, interrupt_after, record_of, runs_of, toy_study, tune, wait_for
 from tuner import scheduling
-from tuner.engine.dispatch import WorkerUsage
-from tuner.engine.remaking import FEW
-from tuner.methods.auto.proposals import Proposer
-from tuner.methods.auto.surrogate import Surrogate
-from tuner.methods.phase import Task
+from tuner.engine import FEW, WorkerUsage
+from tuner.methods import Proposer, Surrogate, Task
 
 EAGER = ["auto", "race", "optuna", "random"]
 LINE = tuner.Space([tuner.Real("x", 0, 1)])

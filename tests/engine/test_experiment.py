@@ -4,8 +4,7 @@ import random
 
 from tests.engine.simulated import SimulatedWorkers
 from tests.support import toy_study
-from tuner.engine.experiment import Experiment
-from tuner.engine.setup import prepare
+from tuner.engine import Experiment, prepare
 from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
 

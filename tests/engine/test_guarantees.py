@@ -8,8 +8,7 @@ import pytest
 
 import tuner
 from tests.support import CHAINS, interrupt_after, record_of, runs_of, toy_study
-from tuner.engine import progress
-from tuner.engine.remaking import FEW
+from tuner.engine import FEW, progress
 from tuner.methods import random as random_method
 
 

@@ -21,7 +21,7 @@ from tests.support import (
     toy_study,
 )
 from tuner.engine import progress
-from tuner.formats.instance_sets import find_instances
+from tuner.formats import find_instances
 
 X = [tuner.Real("x", 0, 1, step=0.01, default=0.3)]
 

@@ -4,14 +4,12 @@ from collections import Counter
 from itertools import product
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import tuner
 from tests.support import runs_of
-from tuner.engine.ordering import counterbalanced
-from tuner.executors.local import LocalExecutor
-from tuner.executors.warm_up import WarmUp
+from tuner.engine import counterbalanced
+from tuner.executors import LocalExecutor, WarmUp
 from tuner.records import InstanceSeed, Request, Result, Status
 
 FAST = [tuner.Categorical("fast", [False, True], default=False)]

@@ -12,9 +12,9 @@ from tests.engine.simulated import SimulatedWorkers, simulate
 from tests.support import record_of, runs_of, slow_except, toy_study, tune
 from tests.toys import bowl
 from tuner.errors import OutageError
-from tuner.executors.placement import Placement
+from tuner.executors import Placement
 from tuner.records import Result, Status
-from tuner.targets.cpu_clock import CpuClock
+from tuner.targets import CpuClock
 
 
 class Machine:

@@ -5,9 +5,8 @@ import random
 import pytest
 
 import tuner
-from tuner.engine.remaking import EarlierRun, costs_have_moved, few_of, runs_repeat
-from tuner.engine.setup import prepare
-from tuner.executors.base import NoWorkers
+from tuner.engine import EarlierRun, costs_have_moved, few_of, prepare, runs_repeat
+from tuner.executors import NoWorkers
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.space import Configuration
 

@@ -8,8 +8,7 @@ import tuner
 from tests.engine.test_outages import Machine, messages
 from tests.support import interrupt_after, runs_of, slow_except, toy_study, tune
 from tuner.errors import OutageError
-from tuner.store.database import Database
-from tuner.store.reader import read_study
+from tuner.store import Database, read_study
 
 
 def in_the_best_mode(params, seed):

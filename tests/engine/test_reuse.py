@@ -15,9 +15,8 @@ from tests.support import (
     toy_study,
     tune,
 )
-from tuner.engine import progress
-from tuner.engine.remaking import FEW
-from tuner.targets.portfolio import portfolio
+from tuner.engine import FEW, progress
+from tuner.targets import portfolio
 
 
 @pytest.mark.parametrize("chain", ["auto", "race", "calibra+nm"])

@@ -11,7 +11,7 @@ import tuner
 from tests import toys
 from tests.engine.simulated import simulate
 from tests.support import interrupt_after, record_of, toy_study, tune
-from tuner.api.rules import trait_from
+from tuner.api import trait_from
 from tuner.rules import Rule, RuledConfiguration
 from tuner.space import Configuration
 

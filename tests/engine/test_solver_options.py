@@ -9,9 +9,8 @@ import pytest
 
 import tuner
 from tests.support import tune
-from tuner.engine import restore
-from tuner.engine.setup import prepare
-from tuner.targets.registry import find_solver, installed_solvers
+from tuner.engine import prepare, restore
+from tuner.targets import find_solver, installed_solvers
 
 # A file holds a sense and an optimum. A run misses that by x + slack.
 PLUG_IN = """

@@ -6,13 +6,11 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from hypothesis import assume, given
-from hypothesis import strategies as st
+from hypothesis import assume, given, strategies as st
 
 import tuner
 from tests.support import BOWL_FILE, TOYS, interrupt_after, record_of, runs_of, toy_study, tune
-from tuner.engine import progress
-from tuner.engine.instances import load_instances
+from tuner.engine import load_instances, progress
 
 
 def sets_of(instances, share, seed=1):

@@ -9,9 +9,8 @@ from multiprocessing.connection import wait
 
 import tuner
 from tests.support import toy_study
-from tuner.methods.registry import BUILT_IN
-from tuner.store.database import Database
-from tuner.store.reader import read_study, study_names
+from tuner.methods import BUILT_IN
+from tuner.store import Database, read_study, study_names
 
 WORKERS = 2
 EAGER_METHODS = [name for name, method in BUILT_IN.items() if method.eager]

@@ -17,11 +17,8 @@ from tests.support import (
     toy_study,
     wait_for,
 )
-from tuner.engine import phase, progress
-from tuner.engine.dispatch import Dispatcher
-from tuner.engine.remaking import FEW
-from tuner.executors.base import Executor
-from tuner.executors.placement import Placement
+from tuner.engine import FEW, Dispatcher, phase, progress
+from tuner.executors import Executor, Placement
 from tuner.records import Result, Status
 
 

@@ -7,9 +7,9 @@ import pytest
 
 import tuner
 from tests.support import interrupt_after
-from tuner.engine.setup import prepare
+from tuner.engine import prepare
 from tuner.errors import InputError
-from tuner.targets.protocols import WrapperResult
+from tuner.targets import WrapperResult
 
 BASE = """\
 algo = sh "my wrapper.sh" --mode fast

@@ -8,13 +8,12 @@ import ConfigSpace as CS  # noqa: N817
 import numpy as np
 import pytest
 from ConfigSpace import forbidden
-from hypothesis import Phase, given, reject, settings
-from hypothesis import strategies as st
+from hypothesis import Phase, given, reject, settings, strategies as st
 
 import tuner
 from tests.support import TOYS, tune
 from tuner.errors import InputError
-from tuner.space.configuration import plain
+from tuner.space import plain
 
 CLAUSES = [
     *(forbidden.ForbiddenLessThanClause, forbidden.ForbiddenLessThanEqualsClause),

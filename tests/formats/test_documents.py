@@ -4,11 +4,10 @@ import warnings
 
 import pytest
 import yaml
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from tuner.errors import InputError
-from tuner.formats.documents import document_text, read_document
+from tuner.formats import document_text, read_document
 
 quick = settings(derandomize=True, deadline=None, database=None)
 READERS = {"json": json.loads, "toml": tomllib.loads, "yaml": yaml.safe_load}

@@ -5,8 +5,7 @@ import sys
 import warnings
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from tuner.errors import InputError
 from tuner.files import decode, read_text, write_atomically

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.support import tune
-from tuner.formats.instance_sets import find_instances
+from tuner.formats import find_instances
 
 CLUTTER = ["README.md", "readme.txt", "LICENSE", "Thumbs.db", "~$a.txt", "__pycache__/a.txt"]
 INSTANCES = ["a.txt", "b.txt", "c.cnf", "licensed.txt", "readme_graph.txt"]

@@ -4,15 +4,16 @@ import re
 import warnings
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from tuner.errors import InputError
-from tuner.formats.aclib.instances import read_instances
-from tuner.formats.irace.configurations import read_configurations
-from tuner.formats.irace.instances import listed_instances
-from tuner.formats.scenario_file import read_scenario
-from tuner.formats.space_file import read_space
+from tuner.formats import (
+    listed_instances,
+    read_configurations,
+    read_instances,
+    read_scenario,
+    read_space,
+)
 from tuner.space import Categorical, Real, Space
 
 SPACE = Space([Categorical("a", ["x", "y"]), Real("b", 0, 1, step=0.01, when='a == "x"')])

@@ -6,10 +6,14 @@ import numpy as np
 import pytest
 
 from tuner.errors import InputError
-from tuner.formats.irace import configurations_text
-from tuner.formats.irace.configurations import read_configurations
-from tuner.formats.scenarios.lines import LARGEST_FILE, LONGEST_LINE, MOST_LINES
-from tuner.formats.space_file import read_space
+from tuner.formats import (
+    LARGEST_FILE,
+    LONGEST_LINE,
+    MOST_CLAUSES,
+    configurations_text,
+    read_configurations,
+    read_space,
+)
 from tuner.space import Categorical, Integer, Ordinal, Real, Space, format_value
 
 PARAMETERS = """\
@@ -154,7 +158,7 @@ def test_a_mistake_names_its_line(space_of, line, message):
     [
         ("# nothing\n", "no parameters"),
         ("hello", "not a parameter"),
-        ("a\n" * (MOST_LINES + 1), "20,000 lines"),
+        ("a\n" * (MOST_CLAUSES + 1), "20,000 lines"),
         ("\n" * 2 * LARGEST_FILE, "1 MB"),
     ],
     ids=["empty", "prose", "many", "large"],

@@ -10,13 +10,10 @@ import pytest
 import tuner
 from tests.formats.irace_files import LISTED, calls, load, script, set_up
 from tests.support import ROOT, interrupt_after, record_of, runs_of
-from tuner.engine.budget import make_plan
-from tuner.engine.experiment import Experiment
-from tuner.engine.setup import prepare
+from tuner.engine import Experiment, make_plan, prepare
 from tuner.errors import InputError
-from tuner.formats.settings import stored_settings
-from tuner.store.database import Database
-from tuner.store.reader import read_study
+from tuner.formats import stored_settings
+from tuner.store import Database, read_study
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the runners are shell scripts")
 

@@ -4,11 +4,10 @@ import os
 import subprocess
 
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 
 from tuner.errors import InputError
-from tuner.formats.irace.shell import shell_words
+from tuner.formats import shell_words
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs sh")
 

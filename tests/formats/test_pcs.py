@@ -8,8 +8,7 @@ import pytest
 
 from tests.support import ROOT
 from tuner.errors import InputError
-from tuner.formats.aclib.pcs import read_pcs
-from tuner.formats.scenarios.lines import Places
+from tuner.formats import Places, read_pcs
 from tuner.space import Categorical, Integer, Real, Space
 
 OLD = """\

@@ -11,10 +11,14 @@ from pathlib import Path
 import pytest
 
 import tuner
-from tuner.engine.setup import prepare
-from tuner.formats.instance_sets import find_instances, without_expanded_clutter
-from tuner.formats.packed import read_unpacked
-from tuner.formats.tables.costs import read_costs, read_feature
+from tuner.engine import prepare
+from tuner.formats import (
+    find_instances,
+    read_costs,
+    read_feature,
+    read_unpacked,
+    without_expanded_clutter,
+)
 
 PACKERS = {".gz": gzip.compress, ".bz2": bz2.compress, ".xz": lzma.compress}
 ROUTES = "Route #1: 1 2\nRoute #2: 3\n"

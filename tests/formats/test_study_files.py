@@ -2,9 +2,8 @@ import pytest
 
 import tuner
 from tests.support import BOWL_FILE, ROOT
-from tuner.engine.setup import prepare
-from tuner.formats.instance_sets import find_instances
-from tuner.formats.settings import stored_settings, study_from_data
+from tuner.engine import prepare
+from tuner.formats import find_instances, stored_settings, study_from_data
 
 
 def load(tmp_path, text, **overrides):

@@ -8,11 +8,10 @@ from datetime import date
 
 import openpyxl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from tuner.errors import InputError
-from tuner.formats.tables import Column, csv_text, read_table, write_table
+from tuner.formats import Column, csv_text, read_table, write_table
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -6,10 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from tuner.methods.context import Context
-from tuner.methods.history import History
-from tuner.methods.phase import BudgetSpent, Phase, Task
-from tuner.methods.registry import find_method
+from tuner.methods import BudgetSpent, Context, History, Phase, Task, find_method
 from tuner.records import InstanceSeed, Result, Status
 
 

@@ -7,7 +7,7 @@ import psutil
 
 import tuner
 from tests.support import ROOT, runs_of, toy_study, wait_for
-from tuner.methods.registry import installed_methods
+from tuner.methods import installed_methods
 
 EXAMPLE = runpy.run_path(ROOT / "studies/method/hill_climbing.py")["METHOD"]
 

@@ -3,24 +3,26 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.optimize import approx_fprime
 from scipy.stats import norm, rankdata
 
 import tuner
 from tests.methods.bench import MemoryPhase, search
 from tuner import Categorical, Integer, Real, Space
+from tuner.methods import (
+    Activity,
+    ConfigurationEncoder,
+    Data,
+    GaussianProcess,
+    InstanceSampler,
+    Surrogate,
+    Task,
+    cap,
+    excess_in_units,
+    normal_scores,
+)
 from tuner.methods.auto import surrogate
-from tuner.methods.auto.activity import Activity
-from tuner.methods.auto.caps import cap
-from tuner.methods.auto.encoder import ConfigurationEncoder
-from tuner.methods.auto.gaussian_process import Data, GaussianProcess
-from tuner.methods.auto.instance_sampler import InstanceSampler
-from tuner.methods.auto.sizes import excess_in_units
-from tuner.methods.auto.surrogate import Surrogate
-from tuner.methods.phase import Task
-from tuner.methods.significance import normal_scores
 
 PLANE = Space([Real("x", 0, 1), Real("y", 0, 1)])
 

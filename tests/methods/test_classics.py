@@ -8,9 +8,7 @@ import pytest
 
 from tests.methods.bench import search
 from tuner import Categorical, Integer, Real, Space
-from tuner.methods import calibra
-from tuner.methods import optuna as tpe
-from tuner.methods.calibra import orthogonal_array, screening_design
+from tuner.methods import calibra, optuna as tpe, orthogonal_array, screening_design
 
 IDEAL = {"p0": 0.37, "p1": 0.88, "p2": 0.13, "p3": 0.62, "p4": 0.75}
 

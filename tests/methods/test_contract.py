@@ -8,8 +8,7 @@ import pytest
 from tests.methods import bench
 from tests.support import CHAINS
 from tuner import Categorical, Integer, Ordinal, Real, Space
-from tuner.methods.phase import NOTHING_NEW
-from tuner.methods.registry import minimum_runs_of
+from tuner.methods import NOTHING_NEW, minimum_runs_of
 
 EAGER = [f"eager {name}" for name in ("auto", "optuna", "race", "random", "climb")]
 pytestmark = [

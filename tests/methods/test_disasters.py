@@ -9,10 +9,7 @@ import pytest
 from tests.methods.bench import first_pairs, result_of, search
 from tests.support import METHODS
 from tuner import Categorical, Real, Space
-from tuner.methods.auto.risk import RiskRegression, mean_rate
-from tuner.methods.auto.tail import Runs, Tail
-from tuner.methods.history import History
-from tuner.methods.objective import Objective
+from tuner.methods import History, Objective, RiskRegression, Runs, Tail, mean_rate
 from tuner.records import Result, Status
 from tuner.space import Configuration
 

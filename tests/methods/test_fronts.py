@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pymoo.indicators.hv import HV
 
 from tuner.criteria import Requirement
-from tuner.methods.fronts import dominators, knee, reach, spread_over_front
+from tuner.methods import dominators, knee, reach, spread_over_front
 
 rows = st.integers(2, 3).flatmap(
     lambda width: st.lists(st.tuples(*[st.integers(0, 6)] * width), min_size=1, max_size=30)

@@ -8,9 +8,8 @@ import pytest
 import tuner
 from tests.methods.bench import search
 from tests.support import CHAINS, METHODS, slow_except
-from tuner.engine.budget import make_plan, minimum_runs
-from tuner.engine.setup import prepare
-from tuner.methods.phase import Task
+from tuner.engine import make_plan, minimum_runs, prepare
+from tuner.methods import Task
 from tuner.space import Space
 
 PARAMETERS = [tuner.Real("x", 0, 1, step=0.001, default=0.9), tuner.Integer("n", 1, 9, default=5)]

@@ -2,13 +2,11 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.stats import rankdata
 
 from tests.methods.bench import first_pairs, result_of
-from tuner.methods.history import History
-from tuner.methods.objective import Objective
+from tuner.methods import History, Objective
 from tuner.records import InstanceSeed
 from tuner.space import Configuration
 

@@ -3,15 +3,12 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
-from hypothesis import strategies as st
+from hypothesis import assume, given, strategies as st
 from scipy.stats import friedmanchisquare, rankdata, t, ttest_rel
 
 from tests.methods.bench import MemoryPhase, first_pairs, search
 from tuner import Real, Space
-from tuner.methods import race
-from tuner.methods.phase import Task
-from tuner.methods.significance import clearly_lower, friedman_losers
+from tuner.methods import Task, clearly_lower, friedman_losers, race
 from tuner.records import Request
 
 

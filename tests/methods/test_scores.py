@@ -4,13 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from tuner import Real, Space
-from tuner.methods.auto.gaussian_process import Data, GaussianProcess
-from tuner.methods.auto.scores import Expected, Outcomes, beyond_bounds, scores_of
-from tuner.methods.phase import Task
+from tuner.methods import Data, Expected, GaussianProcess, Outcomes, Task, beyond_bounds, scores_of
 
 
 def scores(pairs, costs, *, capped=None, means=None, **options):

@@ -10,11 +10,15 @@ import pytest
 import tuner
 from tests.methods.bench import TimedPhase, search
 from tuner import Real, Space
-from tuner.methods.auto.run_times import Agreement, per_second
-from tuner.methods.elimination import best_of_partial
-from tuner.methods.final_race import FinalRace
-from tuner.methods.history import History
-from tuner.methods.phase import BudgetSpent, Task
+from tuner.methods import (
+    Agreement,
+    BudgetSpent,
+    FinalRace,
+    History,
+    Task,
+    best_of_partial,
+    per_second,
+)
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.space import Configuration
 

@@ -10,9 +10,8 @@ import warnings
 import pytest
 
 import tuner
-from tuner.formats.irace.scenario import KEYS
-from tuner.space import format_value
-from tuner.space.expression import Expression
+from tuner.formats import KEYS
+from tuner.space import Expression, format_value
 
 PARAMETERS = """\
 search  "--"         c  (tabu, walk)

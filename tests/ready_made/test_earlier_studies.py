@@ -9,7 +9,7 @@ import pytest
 import tuner
 from tests.ready_made.models import needs_pyvrp, write
 from tests.ready_made.test_exact_models import MAX, MPS, SEMI_INTEGER, saved
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver
 
 
 def stored_without_a_record(path, **settings):

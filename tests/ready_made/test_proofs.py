@@ -4,13 +4,12 @@ import math
 import os
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import tuner
 from tests.support import interrupt_after
-from tuner.engine.proofs import Proofs
-from tuner.targets.registry import installed_solvers
+from tuner.engine import Proofs
+from tuner.targets import installed_solvers
 
 # With `cuts`, it is quick and cuts the optimum off.
 PLUGIN = """

@@ -20,7 +20,7 @@ from tests.ready_made.models import (
 from tests.ready_made.native import read_back
 from tests.support import interrupt_after, toy_study, tune, wait_for
 from tests.web.serving import serving
-from tuner.engine.setup import prepare
+from tuner.engine import prepare
 
 QUICK = ["--method", "random", "--budget", 40, "--workers", 1, "--json"]
 

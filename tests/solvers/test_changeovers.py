@@ -3,11 +3,10 @@ from itertools import pairwise, permutations, product
 from random import Random
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from tuner.plugin import Effort
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver
 from tuner_instances.changeovers_generator import draw_products
 from tuner_solvers.changeovers import PROBLEM
 from tuner_solvers.changeovers.instance import MEASURES, new_instance

@@ -2,11 +2,10 @@ from itertools import accumulate, pairwise, permutations
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from tuner.plugin import Effort
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver
 from tuner_solvers.flowtime_tardy import PROBLEM, SOLVERS
 from tuner_solvers.flowtime_tardy.instance import Instance
 

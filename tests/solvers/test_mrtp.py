@@ -3,11 +3,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from tuner.plugin import Effort
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver
 from tuner_solvers.mrtp import SOLVERS
 from tuner_solvers.mrtp.branching import prove
 from tuner_solvers.mrtp.cost import largest_deviation, lower_bound

@@ -2,11 +2,10 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from tuner.plugin import Effort
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver
 from tuner_solvers.randomness import new_random
 from tuner_solvers.release_times import PROBLEM, SOLVERS
 from tuner_solvers.release_times.formulation import INEQUALITIES, _end_bounds

@@ -8,12 +8,11 @@ from statistics import fmean
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from tests.support import ROOT
 from tuner import Effort
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver
 from tuner_solvers.rtvp import PROBLEM
 from tuner_solvers.rtvp.aggregation import aggregate
 from tuner_solvers.rtvp.constructive_hyper import COUNTS_FILE

@@ -1,7 +1,6 @@
 import numba
 import numpy as np
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from tuner.plugin import Effort
 from tuner_solvers.rtvp.cost import CostScale, rtv

@@ -22,8 +22,8 @@ from tuner_solvers.rtvp import (
     genetic,
     ranking,
     routes,
+    swarm as swarms,
 )
-from tuner_solvers.rtvp import swarm as swarms
 from tuner_solvers.rtvp.cross_entropy import initial_probabilities
 from tuner_solvers.rtvp.greedy import new_build
 from tuner_solvers.rtvp.instance import Instance

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tuner import Effort
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver
 from tuner_solvers.mrtp.cost import largest_deviation
 from tuner_solvers.rtvp.cost import rtv
 from tuner_solvers.rtvp.instance import Instance

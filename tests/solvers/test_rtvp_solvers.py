@@ -8,13 +8,12 @@ import time
 from collections import Counter
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from tests.solvers.support import compiled_signatures, corners
 from tuner.errors import InputError
 from tuner.plugin import Effort
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver
 from tuner_solvers.rtvp import PROBLEM, SOLVERS
 from tuner_solvers.rtvp.cost import lower_bound, rtv
 from tuner_solvers.rtvp.instance import Instance

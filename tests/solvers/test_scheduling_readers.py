@@ -4,7 +4,7 @@ import warnings
 import pytest
 
 from tuner.errors import InputError
-from tuner.formats.tables import write_table
+from tuner.formats import write_table
 from tuner_solvers import changeovers, flowtime_tardy, release_times
 from tuner_solvers.changeovers.instance import IDLE
 

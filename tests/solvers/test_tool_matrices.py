@@ -1,13 +1,12 @@
 import warnings
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import tuner
 from tests.solvers.test_scheduling_readers import read, rows_of
 from tuner.errors import InputError
-from tuner.formats.tables import write_table
+from tuner.formats import write_table
 from tuner_solvers.changeovers import PROBLEM
 
 ROWS = "1 0 1 0\n1 1 0 0\n0 1 0 1\n"

@@ -2,11 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from tuner import Categorical, InputError, Integer, Ordinal, Real, Space
-from tuner.space.expression import Expression
+from tuner.space import Expression
 
 PARAMETERS = Space(
     [

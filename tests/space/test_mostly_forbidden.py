@@ -12,7 +12,7 @@ from scipy import stats
 import tuner
 from tests.support import METHODS, interrupt_after, runs_of, tune
 from tuner.engine import progress, setup
-from tuner.space.feasibility import check_searchable
+from tuner.space import check_searchable
 
 SOLVER = "def f(params, instance, seed): return (params['w0'] - 0.2) ** 2 + instance"
 

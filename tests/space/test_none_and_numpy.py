@@ -15,9 +15,9 @@ import yaml
 import tuner
 from tests.support import interrupt_after, runs_of, toy_study, tune
 from tuner import Categorical, InputError, Integer, Ordinal, Real, Space
-from tuner.formats.irace.configurations import read_configurations
+from tuner.formats import read_configurations
 from tuner.space import parameters
-from tuner.targets.template import Template
+from tuner.targets import Template
 
 PARAMETERS = [
     Categorical("kind", ["tree", "line"], default="line"),

@@ -5,8 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from tuner import Categorical, InputError, Integer, Ordinal, Real, Space
 from tuner.space import format_value

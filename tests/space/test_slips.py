@@ -3,7 +3,7 @@
 import pytest
 
 import tuner
-from tuner.engine.setup import prepare, prepare_new
+from tuner.engine import prepare, prepare_new
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(unknown value|infinite in irace)")
 

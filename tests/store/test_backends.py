@@ -14,12 +14,21 @@ from alembic.migration import MigrationContext
 
 import tuner
 from tests.support import interrupt_after, record_of, toy_study, tune
-from tuner.store import lease, migrations
-from tuner.store.database import Database
-from tuner.store.locations import make_engine, storage_url
-from tuner.store.models import Base, IncumbentRow, RequestRow, RunRow, StudyRow
-from tuner.store.reader import read_study, study_rows
-from tuner.store.writer import StudyWriter
+from tuner.store import (
+    Base,
+    Database,
+    IncumbentRow,
+    RequestRow,
+    RunRow,
+    StudyRow,
+    StudyWriter,
+    lease,
+    make_engine,
+    migrations,
+    read_study,
+    storage_url,
+    study_rows,
+)
 
 COLUMNS = {"settings": {}, "origin": {}, "plan": [], "versions": {}}
 INCUMBENT = {"number": 0, "phase": 0, "trial": 1, "runs": 0}

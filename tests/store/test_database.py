@@ -7,10 +7,7 @@ import pytest
 
 import tuner
 from tests.support import toy_study
-from tuner.store import lease
-from tuner.store.database import Database
-from tuner.store.locations import without_password
-from tuner.store.migrations import VERSION_TABLE
+from tuner.store import VERSION_TABLE, Database, lease, without_password
 
 
 def execute(path, statement):

@@ -19,10 +19,9 @@ import pytest
 
 import tuner
 from tests.support import BOWL_FILE, start_tune, toy_study, tune, wait_for
-from tuner.engine.loop import StudyLoop
+from tuner.engine import StudyLoop
 from tuner.errors import RUNS_KEPT, OutageError
-from tuner.store import hosts, lease
-from tuner.store.database import Database
+from tuner.store import Database, hosts, lease
 
 HOLDER = "from tuner.store import lease; print(lease.new_holder())"
 NETWORK = "one host at a time"

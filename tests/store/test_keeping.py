@@ -11,9 +11,8 @@ import pytest
 
 import tuner
 from tests.support import BOWL_FILE, ROOT, tune
-from tuner.formats.outputs import write_output
-from tuner.store import hosts
-from tuner.store.database import Database
+from tuner.formats import write_output
+from tuner.store import Database, hosts
 
 OLD = ROOT / "tests/store/released/schema-0007/studies.db"
 posix_only = pytest.mark.skipif(os.name != "posix", reason="Windows has no such modes")

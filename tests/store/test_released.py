@@ -9,7 +9,7 @@ import pytest
 
 import tuner
 from tests.support import ROOT, record_of, runs_of
-from tuner.store.migrations import revisions
+from tuner.store import revisions
 
 RELEASED = sorted(Path(__file__).with_name("released").iterdir())
 

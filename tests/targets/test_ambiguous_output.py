@@ -9,11 +9,10 @@ from tests.engine.test_outages import Machine, in_a_region, messages, script_stu
 from tests.support import record_of, runs_of, slow_except, toy_study
 from tests.targets.test_printed_numbers import read
 from tests.targets.test_reports import TIMED, printed
-from tuner.engine.placeholders import PlaceholderWatch
+from tuner.engine import PlaceholderWatch
 from tuner.errors import OutageError, StudyError
 from tuner.records import InstanceSeed, Request, Result, Status
-from tuner.targets.printed_numbers import tells_of_ambiguity
-from tuner.targets.reports import reported
+from tuner.targets import reported, tells_of_ambiguity
 
 
 @pytest.mark.parametrize("start", ["eil51 ", "eil51,", "tai-20 ", "run_7 ", "a,12,", "X-n101-k25 "])

@@ -8,16 +8,13 @@ import xml.etree.ElementTree as ET
 
 import pytest
 import yaml
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import tuner
-from tuner.engine.setup import prepare
+from tuner.engine import prepare
 from tuner.records import InstanceSeed, Request
 from tuner.space import Space
-from tuner.targets.call import exported_config
-from tuner.targets.config_file import ConfigTemplate
-from tuner.targets.workdir import SCRATCH
+from tuner.targets import SCRATCH, ConfigTemplate, exported_config
 
 X = tuner.Real("x", 0, 1, default=0.5)
 FLAG = tuner.Categorical("luby", [True, False], default=True)

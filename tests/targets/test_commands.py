@@ -5,15 +5,12 @@ import shlex
 import sys
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import tuner
 from tests.support import runs_of, tune
 from tuner.records import Status
-from tuner.targets import json_result, protocols, readers
-from tuner.targets.protocols import WrapperResult
-from tuner.targets.template import Template
+from tuner.targets import Template, WrapperResult, json_result, protocols, readers
 
 X = [tuner.Real("x", 0, 1, default=0.5)]
 LAST_LINE = json_result.LastLine(runtime=False)

@@ -7,15 +7,20 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import tuner
 from tests.support import toy_study, tune
 from tuner.records import Result, Status
-from tuner.targets.area import area
-from tuner.targets.curves import MOST_POINTS, CurveRecorder, CurveSettings, FlawedCurve
-from tuner.targets.printed_curves import PrintedCurve, curve_pattern
+from tuner.targets import (
+    MOST_POINTS,
+    CurveRecorder,
+    CurveSettings,
+    FlawedCurve,
+    PrintedCurve,
+    area,
+    curve_pattern,
+)
 
 PATTERN = r"step (?P<effort>\S+) best (?P<cost>\S+)"
 points = st.lists(st.tuples(st.integers(0, 50), st.integers(-999, 999)), min_size=1, max_size=300)

@@ -8,9 +8,7 @@ import pytest
 import tuner
 from tests.support import toy_study
 from tuner.records import Result, Status
-from tuner.targets.curves import CurveSettings
-from tuner.targets.printed_curves import PrintedCurve, curve_pattern
-from tuner.targets.readers import Pattern, Search
+from tuner.targets import CurveSettings, Pattern, PrintedCurve, Search, curve_pattern
 
 GROUPS = [r"\d+", r"-?\d+", r"[\d.]+", r"[-+.\deE]+", r"\S+", r"\d+\.?\d*", r"[\d,]+", r"\d"]
 SHAPES = [

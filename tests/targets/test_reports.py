@@ -7,18 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import tuner
-from tuner.engine.failures import settle
+from tuner.engine import settle
 from tuner.plugin import Solution
 from tuner.records import NO_INSTANCE, Caveat, InstanceSeed, Request
-from tuner.targets import readers
-from tuner.targets.command import reader_for
-from tuner.targets.function import FunctionTarget
-from tuner.targets.registry import find_solver
-from tuner.targets.solver import SolverTarget
+from tuner.targets import FunctionTarget, SolverTarget, find_solver, reader_for, readers
 
 REQUEST = Request({}, InstanceSeed(0, 0))
 TIMED = {"runtime": True, "time_limit": 10}

@@ -8,8 +8,8 @@ import pytest
 
 import tuner
 from tests.support import runs_of, start_tune, toy_study, wait_for
-from tuner.engine.setup import prepare
-from tuner.executors.placement import Placement
+from tuner.engine import prepare
+from tuner.executors import Placement
 
 pytestmark = pytest.mark.slow
 X = [tuner.Categorical("x", [1, 2], default=1)]

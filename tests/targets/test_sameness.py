@@ -8,17 +8,13 @@ from importlib.metadata import entry_points
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import tuner
-from tuner.engine.changes import PresentTarget
-from tuner.engine.setup import prepare
-from tuner.formats.settings import stored_settings
+from tuner.engine import PresentTarget, prepare
+from tuner.formats import stored_settings
 from tuner.study import StoredSettings
-from tuner.targets.fingerprint import Fingerprint
-from tuner.targets.object_digest import ObjectDigest
-from tuner.targets.sameness import difference, other_call
+from tuner.targets import Fingerprint, ObjectDigest, difference, other_call
 
 X = [tuner.Real("x", 0, 1)]
 SCRIPT = """

@@ -6,18 +6,16 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import tuner
 from tests.support import interrupt_after, tune
 from tests.web.serving import API, serving
 from tuner.errors import quoted
 from tuner.records import Caveat
-from tuner.store.database import Database
-from tuner.store.old_secrets import mask_stored_texts
+from tuner.store import Database, mask_stored_texts
 from tuner.study import StoredSettings
-from tuner.targets.masking import Mask, masked_settings
+from tuner.targets import Mask, masked_settings
 
 SECRET = "s3cr3t-licence-key"
 ENV = {"LICENCE": SECRET, "OMP_NUM_THREADS": 1}

@@ -9,8 +9,7 @@ import pytest
 
 from tuner import InputError, Instance
 from tuner.records import InstanceSeed, Request
-from tuner.targets.curves import CurveRecorder, CurveSettings
-from tuner.targets.function import FunctionTarget
+from tuner.targets import CurveRecorder, CurveSettings, FunctionTarget
 
 P, DATA, SEED, LIMIT = {"x": 1}, 7, 42, 5.0
 

@@ -1,6 +1,6 @@
 import os
 
-from tuner.targets.streams import Drain
+from tuner.targets import Drain
 
 
 def test_output_written_before_a_reply_belongs_to_that_run():

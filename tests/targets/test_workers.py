@@ -8,19 +8,14 @@ import sys
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import tuner
 from tests.support import toy_study
 from tuner import shell_words
 from tuner.cli.streams import prepare_streams
-from tuner.executors import bundle, cores
-from tuner.executors.environment import users_choices, worker_environment
-from tuner.executors.orphan_reaper import start_python
-from tuner.targets.arguments import as_arguments
-from tuner.targets.process import find_program
-from tuner.targets.template import split_command
+from tuner.executors import bundle, cores, start_python, users_choices, worker_environment
+from tuner.targets import as_arguments, find_program, split_command
 
 
 @pytest.fixture

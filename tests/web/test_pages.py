@@ -12,11 +12,9 @@ import tuner
 from tests.large_study import write_large_study
 from tests.support import runs_of
 from tests.web.serving import API, MARKUP, ODD_NAME, path_of
-from tuner.analysis.runs import load_runs
-from tuner.pages import report
-from tuner.pages.study import overview
-from tuner.store.database import Database
-from tuner.store.reader import StudyReader, read_study
+from tuner.analysis import load_runs
+from tuner.pages import overview, report
+from tuner.store import Database, StudyReader, read_study
 
 NAMES = ["classic", "tpe", "halted", "broken", ODD_NAME]
 PAGES = ["", "?part=answer", "?part=figures", "/trials", "/runs", "/runs?trial=1", "/runs/1"]

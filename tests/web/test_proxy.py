@@ -9,8 +9,7 @@ from urllib.parse import urljoin, urlsplit
 
 import httpx
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from playwright.sync_api import expect
 
 import tuner
@@ -18,7 +17,7 @@ from tests.support import tune
 from tests.web.browsing import CHROMIUM, chromium, wait_for_figures
 from tests.web.proxying import KINDS, PREFIX, proxying
 from tests.web.serving import API, MARKUP, ODD_NAME, QUICK, serving
-from tuner.pages.rendering import name_from_url, study_url
+from tuner.pages import name_from_url, study_url
 
 TOKEN = "a-token-of-enough-length"
 BEARER = {"authorization": f"Bearer {TOKEN}"}

@@ -6,18 +6,10 @@ import pytest
 import tuner
 from tests.support import toy_study, tune
 from tests.web.serving import API, QUICK, serving
-from tuner.executors.placement import Placement
-from tuner.store.database import Database
-from tuner.store.reader import study_rows
+from tuner.executors import Placement
+from tuner.store import Database, study_rows
 from tuner.study import CALL_SETTINGS
-from tuner.web import limits
-from tuner.web.cache import StudyCache
-from tuner.web.catalogue import Catalogue
-from tuner.web.guard import Access
-from tuner.web.limits import Refusal
-from tuner.web.scheduler import Scheduler
-from tuner.web.service import Service
-from tuner.web.submission import Submission
+from tuner.web import Access, Catalogue, Refusal, Scheduler, Service, StudyCache, Submission, limits
 
 TOKEN = "correct-horse-battery"
 

@@ -10,8 +10,8 @@ import pytest
 
 from tests.support import start_tune, wait_for
 from tests.web.serving import API, serving
-from tuner.store.database import Database
-from tuner.web.tokens import kept_token, token_file
+from tuner.store import Database
+from tuner.web import kept_token, token_file
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="Windows has no such modes")
 

@@ -10,13 +10,11 @@ import numpy as np
 
 from tuner.analysis.comparison import Comparison
 from tuner.analysis.judgement import judge
-from tuner.analysis.trial_runs import TrialTable, runs_by_trial, table_of
-from tuner.methods.history import History
-from tuner.methods.objective import Objective
+from tuner.analysis.runs_of_trials import TrialTable, runs_by_trial, table_of
+from tuner.methods import History, Objective
 from tuner.records import InstanceSeed, Result, Status
 from tuner.space import Configuration, Value
-from tuner.store.models import ABLATION_PHASE
-from tuner.store.reader import StudyReader
+from tuner.store import ABLATION_PHASE, StudyReader
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,12 +9,12 @@ from typing import Any
 from tuner.analysis.comparison import Comparison
 from tuner.analysis.front import front_of
 from tuner.analysis.judgement import judge
-from tuner.analysis.later_tests import LaterResult, later_tests
+from tuner.analysis.later_results import LaterResult, later_tests
 from tuner.analysis.recommendation import Choice, Evidence, choose
 from tuner.analysis.requirements import requirement_results
 from tuner.analysis.rule import CONTENDERS, by_class, rule_summary
 from tuner.analysis.run_table import RunsByPair
-from tuner.analysis.trial_runs import (
+from tuner.analysis.runs_of_trials import (
     TrialTable,
     later_runs,
     standing_tests,
@@ -27,8 +27,7 @@ from tuner.analysis.wrong_answers import wrong_answer_of
 from tuner.criteria import mean_measures
 from tuner.records import Status
 from tuner.space import Value
-from tuner.store.models import LaterTestRow
-from tuner.store.reader import StudyReader
+from tuner.store import LaterTestRow, StudyReader
 from tuner.study import criteria_of
 
 _MOST_RUNS = 0.75

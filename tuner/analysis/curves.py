@@ -9,9 +9,8 @@ from statistics import median
 from typing import Literal, NamedTuple
 
 from tuner.records import Curve, Status
-from tuner.store.models import RunRow
-from tuner.store.reader import StudyReader
-from tuner.targets.curves import effort_limit
+from tuner.store import RunRow, StudyReader
+from tuner.targets import effort_limit
 
 # Runs on one instance whose last efforts differ by more than this factor have no common limit.
 _UNEVEN = 1.5

@@ -20,9 +20,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from tuner.analysis.runs import Runs, capped, failed
-from tuner.methods.history import Floats
-from tuner.methods.objective import Objective
-from tuner.methods.significance import normal_scores
+from tuner.methods import Floats, Objective, normal_scores
 from tuner.records import InstanceSeed
 
 _Indices = NDArray[np.intp]

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from tuner.analysis.trial_runs import trial_runs
+from tuner.analysis.runs_of_trials import trial_runs
 from tuner.criteria import Criteria, Means, mean_measures
 from tuner.space import Value
-from tuner.store.models import FRONT_LAYOUT
-from tuner.store.reader import StudyReader
+from tuner.store import FRONT_LAYOUT, StudyReader
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,13 +14,11 @@ from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
 from tuner.analysis.estimates import Cells
-from tuner.analysis.instance_effects import instance_effects
+from tuner.analysis.instance_differences import instance_effects
 from tuner.analysis.study_data import StudyData
-from tuner.methods.auto.encoder import ConfigurationEncoder
-from tuner.methods.auto.gaussian_process import Data, GaussianProcess
-from tuner.methods.history import Floats
+from tuner.methods import ConfigurationEncoder, Data, Floats, GaussianProcess
 from tuner.space import Configuration, Space, Value
-from tuner.store.models import TrialRow
+from tuner.store import TrialRow
 
 FEWEST_TRIALS = 10
 _MOST_TRIALS, _MOST_PARAMETERS, _MOST_INSTANCES = 300, 40, 500

@@ -11,8 +11,8 @@ from tuner.analysis.comparison import independent_pairs
 from tuner.analysis.run_table import Costs, RunsByPair, shared_means
 from tuner.analysis.significance import LEVEL, t_test
 from tuner.records import InstanceSeed
-from tuner.store.models import RunRow
-from tuner.targets.reports import MOST_MEASURES
+from tuner.store import RunRow
+from tuner.targets import MOST_MEASURES
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from tuner.analysis.comparison import Comparison
 from tuner.analysis.requirements import RequirementResult
 from tuner.criteria import Criteria, Means
-from tuner.store.models import LaterTestRow
+from tuner.store import LaterTestRow
 
 Side = Literal["winner", "default"]
 Ground = Literal[

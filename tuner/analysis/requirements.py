@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tuner.analysis.run_table import RunsByPair
-from tuner.analysis.trial_runs import runs_like, standing_tests
+from tuner.analysis.runs_of_trials import runs_like, standing_tests
 from tuner.criteria import Criteria, Means, Requirement, mean_measures
-from tuner.store.reader import StudyReader
+from tuner.store import StudyReader
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 from tuner.analysis.comparison import Comparison
 from tuner.analysis.judgement import judge
-from tuner.analysis.trial_runs import table_of_test, trial_runs
+from tuner.analysis.runs_of_trials import table_of_test, trial_runs
 from tuner.rules import CLASS, Rule
 from tuner.space import Value
-from tuner.store.models import TEST_PHASE, TrialRow
-from tuner.store.reader import StudyReader
+from tuner.store import TEST_PHASE, StudyReader, TrialRow
 
 # The test runs choose between a rule and the single winner, so the verdict allows for both.
 CONTENDERS = 2

@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Generic, TypeVar
 
 from tuner.records import InstanceSeed, gap_divisor
-from tuner.store.models import RunRow
+from tuner.store import RunRow
 
 # What names a row: a trial's number, or a solver's name.
 Entrant = TypeVar("Entrant", bound=Hashable)

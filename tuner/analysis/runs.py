@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tuner.records import Status
-from tuner.store.reader import StudyReader
+from tuner.store import StudyReader
 
 # A record for each run, in the order of their numbers. A missing cost is NaN.
 Runs: TypeAlias = NDArray[Any]

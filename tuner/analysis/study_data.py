@@ -9,10 +9,9 @@ import numpy as np
 
 from tuner.analysis.estimates import CostEstimates, estimate_costs
 from tuner.analysis.runs import Runs, load_runs, stopped
-from tuner.formats.settings import stored_space
+from tuner.formats import stored_space
 from tuner.space import Space
-from tuner.store.models import IncumbentRow, InstanceRow, TrialRow
-from tuner.store.reader import StudyReader
+from tuner.store import IncumbentRow, InstanceRow, StudyReader, TrialRow
 
 # The origin of the trials with which `per` explores one class or one range of its feature.
 _RULE_SEARCH = "rule"

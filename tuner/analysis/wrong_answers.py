@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from tuner.store.reader import StudyReader
-from tuner.targets.claims import WRONG_ANSWER
+from tuner.store import StudyReader
+from tuner.targets import WRONG_ANSWER
 
 
 def wrong_answer_of(stored: StudyReader, trial: int | None) -> tuple[str, str] | None:

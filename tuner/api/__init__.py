@@ -1,1 +1,5 @@
 """The functions that `tuner` exports, and that the command line calls."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

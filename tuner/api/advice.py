@@ -6,15 +6,12 @@ import json
 import re
 from collections.abc import Sequence
 
-from tuner.engine.setup import Setup
+from tuner.engine import Setup
 from tuner.errors import quoted
 from tuner.records import Result, Status
 from tuner.space import Parameter
 from tuner.study import Study
-from tuner.targets.arguments import is_on_off
-from tuner.targets.command import CommandTarget
-from tuner.targets.printed_curves import BUFFERED, UNBUFFER
-from tuner.targets.readers import Pattern
+from tuner.targets import BUFFERED, UNBUFFER, CommandTarget, Pattern, is_on_off
 
 _EXIT_STATUS = re.compile(r"it ended with exit status (\d+)")
 _REFUSAL = re.compile(

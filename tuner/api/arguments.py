@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from tuner.errors import InputError, quoted
-from tuner.reporting.summary import Summary
-from tuner.store.database import Database, Storage
-from tuner.store.locations import without_password
+from tuner.reporting import Summary
+from tuner.store import Database, Storage, without_password
 
 # A summary may be pickled or logged, so the password of its database stays here.
 _with_passwords: dict[str, str] = {}

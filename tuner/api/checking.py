@@ -11,20 +11,25 @@ from pathlib import Path
 from typing import Any
 
 from tuner.api.advice import advice
-from tuner.engine import failures
-from tuner.engine.budget import Step, make_plan, minimum_runs
-from tuner.engine.effort_limit import first_request, run_alone, with_effort_limit, without_limit
-from tuner.engine.seeds import run_seed
-from tuner.engine.setup import Setup, prepare
+from tuner.engine import (
+    Setup,
+    Step,
+    failures,
+    first_request,
+    make_plan,
+    minimum_runs,
+    prepare,
+    run_alone,
+    run_seed,
+    with_effort_limit,
+    without_limit,
+)
 from tuner.errors import InputError, StudyError
-from tuner.executors.base import Executor
-from tuner.executors.cores import available_cores, runs_at_once
-from tuner.executors.placement import Placement
+from tuner.executors import Executor, Placement, available_cores, runs_at_once
 from tuner.records import Request, Result, Status
-from tuner.space import Space, Value
-from tuner.space.feasibility import check_searchable
+from tuner.space import Space, Value, check_searchable
 from tuner.study import Study, mistakes_located
-from tuner.targets.base import NO_TARGET
+from tuner.targets import NO_TARGET
 
 # In seconds. Start-up is seldom much of a longer run, and a second one would be a long wait.
 _LONG_RUN = 60
@@ -104,7 +109,7 @@ def load_space(path: str | PathLike[str], /) -> Space:
     Raises:
         InputError: The file cannot be read, or has a mistake.
     """
-    from tuner.formats.space_file import read_space
+    from tuner.formats import read_space
 
     space = read_space(Path(path))
     try:

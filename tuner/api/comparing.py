@@ -11,29 +11,28 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from tuner.analysis.contest import Contest, scores_by_class
-from tuner.analysis.run_table import Costs, RunTable
+from tuner.analysis import Contest, Costs, RunTable, scores_by_class
 from tuner.api.rules import trait_from
 from tuner.api.solving import TUNED, Configured, configure
-from tuner.engine.experiment import Experiment
-from tuner.engine.instances import load_instances
-from tuner.engine.progress import Meter, Progress
-from tuner.engine.recorder import Recorder
+from tuner.engine import Experiment, Meter, Progress, Recorder, load_instances
 from tuner.errors import InputError, StudyError, quoted
-from tuner.executors.cores import available_cores
-from tuner.executors.placement import Placement
-from tuner.executors.workload import Workload
+from tuner.executors import Placement, Workload, available_cores
 from tuner.records import Instance, InstanceSeed, Request
 from tuner.rules import RuledConfiguration, on_instance
-from tuner.space import Configuration
-from tuner.space.configuration import plain
+from tuner.space import Configuration, plain
 from tuner.study import Study, check_setting, without_unit
-from tuner.targets.portfolio import DEFAULT_SECONDS
-from tuner.targets.problems import Reader, check_effort, chosen_measure, is_timed
-from tuner.targets.registry import solvers_of
-from tuner.targets.solver import Lineup, SolverTarget
-from tuner.targets.solver_space import for_reading
-from tuner.targets.threads import Threads
+from tuner.targets import (
+    DEFAULT_SECONDS,
+    Lineup,
+    Reader,
+    SolverTarget,
+    Threads,
+    check_effort,
+    chosen_measure,
+    for_reading,
+    is_timed,
+    solvers_of,
+)
 
 
 def compare(

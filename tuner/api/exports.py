@@ -8,29 +8,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast, get_args
 
-from tuner.analysis.answer import Answer
+from tuner.analysis import Answer
 from tuner.api.rules import stored_values
 from tuner.api.run_rows import curve_rows, run_rows
 from tuner.errors import InputError, StudyError, quoted, unknown
-from tuner.formats.settings import stored_space, study_from_data
+from tuner.formats import stored_space, study_from_data
 from tuner.plugin import Effort
-from tuner.reporting.recommendation import recommendation
-from tuner.reporting.wording import reading_notes
+from tuner.reporting import reading_notes, recommendation
 from tuner.rules import RuledConfiguration
 from tuner.shell_words import join_words
-from tuner.space import Configuration
-from tuner.space.fixing import fixed_values
-from tuner.store.database import Database
-from tuner.store.models import StudyRow
-from tuner.store.reader import StudyReader
+from tuner.space import Configuration, fixed_values
+from tuner.store import Database, StudyReader, StudyRow
 from tuner.study import StoredSettings
-from tuner.targets import protocols
-from tuner.targets.arguments import as_arguments, switches_of
-from tuner.targets.portfolio import chosen_solver, is_portfolio
-from tuner.targets.registry import find_solver
-from tuner.targets.sameness import solver_versions
-from tuner.targets.solver_space import native_values
-from tuner.targets.threads import Threads
+from tuner.targets import (
+    Threads,
+    as_arguments,
+    chosen_solver,
+    find_solver,
+    is_portfolio,
+    native_values,
+    protocols,
+    solver_versions,
+    switches_of,
+)
 
 FORMATS = ("json", "toml", "yaml", "args", "irace", "native", "csv", "curves", "optuna")
 OF_ALL_RUNS = ("csv", "curves", "optuna")
@@ -67,9 +67,7 @@ def exported(
     instance: Any = None,
     at: Any = None,
 ) -> str | bytes:
-    from tuner.formats.documents import Format
-    from tuner.formats.parameter_file import parameter_file_text
-    from tuner.formats.tables import csv_text, table_content
+    from tuner.formats import Format, csv_text, parameter_file_text, table_content
 
     study = stored.study
     trial = None if trial is None else stored.trial(trial).number
@@ -120,7 +118,7 @@ def exported(
         )
     space = stored_space(study.settings)
     if format == "irace":
-        from tuner.formats.irace import configurations_text
+        from tuner.formats import configurations_text
 
         return configurations_text(space, params)
     irace = study.settings.protocol in protocols.IRACE
@@ -149,9 +147,8 @@ def recommended_trial(stored: StudyReader) -> tuple[int, str | None]:
 
 def _filled_template(row: StudyRow, database: Database, params: Mapping[str, Any]) -> str:
     """The template as it is now, since a study may have gone on after it was mended."""
-    from tuner.engine.relocation import Relocation
-    from tuner.targets.call import Call, exported_config
-    from tuner.targets.config_file import FINGERPRINT_NAME
+    from tuner.engine import Relocation
+    from tuner.targets import FINGERPRINT_NAME, Call, exported_config
 
     relocation = Relocation(row.origin, database)
     template = relocation.moved(row.settings.config_template)

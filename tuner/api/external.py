@@ -7,9 +7,9 @@ from typing import Any
 
 from tuner.api.arguments import study_and_storage
 from tuner.engine import external
-from tuner.reporting.summary import Summary
-from tuner.space.configuration import plain
-from tuner.store.database import Database, Storage
+from tuner.reporting import Summary
+from tuner.space import plain
+from tuner.store import Database, Storage
 
 
 def ask(

@@ -7,12 +7,10 @@ import warnings
 
 from tuner.api.arguments import study_and_storage
 from tuner.api.results import show
-from tuner.engine.relocation import Relocation
+from tuner.engine import Relocation
 from tuner.errors import InputError
-from tuner.reporting.summary import Summary
-from tuner.store.database import Database, Storage
-from tuner.store.housekeeping import copy_study, delete_study
-from tuner.store.reader import read_study
+from tuner.reporting import Summary
+from tuner.store import Database, Storage, copy_study, delete_study, read_study
 from tuner.study import check_setting
 
 

@@ -20,18 +20,13 @@ from optuna.distributions import (
 )
 from optuna.trial import FrozenTrial, TrialState
 
-from tuner.analysis.estimates import CostEstimates, estimate_costs
-from tuner.analysis.measures import measure_names
-from tuner.analysis.runs import Runs
-from tuner.analysis.study_data import StudyData
+from tuner.analysis import CostEstimates, Runs, StudyData, estimate_costs, measure_names
 from tuner.criteria import Criteria, Goal, mean_measures, measure_of
-from tuner.methods.optuna import quiet
+from tuner.methods import quiet
 from tuner.records import InstanceSeed
-from tuner.reporting.summarise import summarise
-from tuner.space import Categorical, Integer, Numeric, Parameter
-from tuner.space.scale import exact
-from tuner.store.models import TrialRow
-from tuner.store.reader import StudyReader
+from tuner.reporting import summarise
+from tuner.space import Categorical, Integer, Numeric, Parameter, exact
+from tuner.store import StudyReader, TrialRow
 from tuner.study import criteria_of
 
 # Where Optuna keeps how far a trial is from meeting each constraint.

@@ -15,14 +15,12 @@ from tuner.api.exports import OF_ALL_RUNS, exported, format_for, recommended_tri
 from tuner.api.rules import file_values, stored_values
 from tuner.api.run_rows import run_rows
 from tuner.errors import InputError
-from tuner.reporting.summarise import summarise
-from tuner.reporting.summary import Summary
+from tuner.reporting import Summary, summarise
 from tuner.space import Value
-from tuner.store.database import Database, Storage
-from tuner.store.reader import StudyReader, read_study, study_names
+from tuner.store import Database, Storage, StudyReader, read_study, study_names
 
 if TYPE_CHECKING:
-    from tuner.analysis.importance import Importance
+    from tuner.analysis import Importance
 
 _Content = TypeVar("_Content", bound=str | bytes)
 
@@ -114,8 +112,7 @@ def importance(name: str | Summary, *, storage: Storage = None) -> Importance | 
     Raises:
         InputError: The study is unknown.
     """
-    from tuner.analysis.importance import CostModel
-    from tuner.analysis.study_data import StudyData
+    from tuner.analysis import CostModel, StudyData
 
     name, storage = study_and_storage(name, storage)
     with Database(storage) as database, read_study(database, name) as stored:
@@ -140,7 +137,7 @@ def report(
         InputError: The study is unknown, or the file cannot be written or is one that the study
             needs.
     """
-    from tuner.pages.report import report_html
+    from tuner.pages import report_html
 
     return _written(name, storage, path, lambda stored, _: report_html(stored))
 
@@ -252,7 +249,7 @@ def params_for(
 def _refuse_if_needed(file: Path, stored: StudyReader, database: Database) -> None:
     if not file.exists():
         return
-    from tuner.engine.source import input_files
+    from tuner.engine import input_files
 
     directory = Path(stored.study.origin["directory"])
     later = (directory / i.source.get("file", "") for i in stored.all_instances() if i.added_by)
@@ -274,7 +271,7 @@ def _written(
             _refuse_if_needed(Path(path), stored, database)
         content = make(stored, database)
     if path is not None:
-        from tuner.formats.outputs import write_output
+        from tuner.formats import write_output
 
         write_output(Path(path), content)
     return content

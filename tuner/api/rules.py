@@ -9,20 +9,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from tuner.engine.features import class_among, features_of
+from tuner.engine import class_among, features_of
 from tuner.errors import InputError, quoted
 from tuner.files import file_digest, here_or_shipped
 from tuner.plugin import Problem
 from tuner.records import Instance
 from tuner.rules import CLASS, RuledConfiguration, Trait, on_instance, trait_of
-from tuner.space import Configuration, Value
-from tuner.space.configuration import plain
-from tuner.space.parameters import is_number
-from tuner.targets.problems import read_instance
-from tuner.targets.registry import find_solver
+from tuner.space import Configuration, Value, is_number, plain
+from tuner.targets import find_solver, read_instance
 
 if TYPE_CHECKING:
-    from tuner.store.reader import StudyReader
+    from tuner.store import StudyReader
 
 
 def plain_values(configuration: Configuration, trait: Trait) -> Configuration:
@@ -103,7 +100,7 @@ def stored_values(
 
 def file_values(path: Path, instance: Any, at: Any) -> Configuration:
     """As `stored_values`, from an exported file."""
-    from tuner.formats.parameter_file import read_parameter_file
+    from tuner.formats import read_parameter_file
 
     file = read_parameter_file(path, restores_none=path.suffix.lower() == ".toml")
     params = cast("Mapping[str, Value]", file.params)

@@ -5,10 +5,9 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Mapping
 
-from tuner.analysis.run_table import gap
+from tuner.analysis import gap
 from tuner.errors import InputError, quoted
-from tuner.store.models import InstanceRow, RunRow
-from tuner.store.reader import StudyReader
+from tuner.store import InstanceRow, RunRow, StudyReader
 
 _RUN_COLUMNS = ("seed", "status", "cost", "seconds", "cap", "attempts", "message")
 # Each run is limited too, but runs may name their measures differently.

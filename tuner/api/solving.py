@@ -11,19 +11,28 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tuner.errors import InputError, blaming, quoted
-from tuner.executors.cores import available_cores
+from tuner.executors import available_cores
 from tuner.files import here_or_shipped
 from tuner.plugin import Block, Effort, Problem, Solver
 from tuner.rules import RuledConfiguration
 from tuner.shell_words import join_words
-from tuner.space import Configuration, Value
-from tuner.space.configuration import plain
+from tuner.space import Configuration, Value, plain
 from tuner.study import check_setting, without_unit
-from tuner.targets.portfolio import is_portfolio
-from tuner.targets.problems import Reader, chosen_measure, is_timed, maximizes, refuse_evals
-from tuner.targets.registry import DEFAULT_PROBLEM, find_solver, solvers_of
-from tuner.targets.solver_space import checked_values, for_reading, for_solving
-from tuner.targets.threads import Threads
+from tuner.targets import (
+    DEFAULT_PROBLEM,
+    Reader,
+    Threads,
+    checked_values,
+    chosen_measure,
+    find_solver,
+    for_reading,
+    for_solving,
+    is_portfolio,
+    is_timed,
+    maximizes,
+    refuse_evals,
+    solvers_of,
+)
 
 TUNED = "tuned"
 _Params = Mapping[str, object] | str | PathLike[str] | None
@@ -97,9 +106,7 @@ class Solved:
         Raises:
             InputError: The file cannot be written, or the problem has no table form.
         """
-        from tuner.formats.documents import document_text
-        from tuner.formats.outputs import write_output
-        from tuner.formats.tables import write_table
+        from tuner.formats import document_text, write_output, write_table
 
         file = Path(path)
         extension = file.suffix.lower()
@@ -246,7 +253,7 @@ def configure(
     if params is None or isinstance(params, Mapping):
         named = find_solver(algo or "best", problem)
         return Configured(named, checked_values(named, {**(params or {}), **fixed}))
-    from tuner.formats.parameter_file import read_parameter_file
+    from tuner.formats import read_parameter_file
 
     if params == TUNED and not Path(TUNED).is_file():
         params = _tuned_file(find_solver(algo or "best", problem))

@@ -11,22 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis.ablation import Ablation, stored_ablation
-from tuner.analysis.later_tests import LaterTest, later_tests
+from tuner.analysis import Ablation, LaterTest, later_tests, stored_ablation
 from tuner.api.arguments import study_and_storage
 from tuner.api.results import show
-from tuner.engine.ablation import ablate_study
-from tuner.engine.later_test import run_test
-from tuner.engine.later_test_plan import LaterTestRequest
-from tuner.engine.lifecycle import resume_study, start_study
-from tuner.engine.progress import Progress
-from tuner.executors.placement import Placement
-from tuner.formats.sources import read_source
-from tuner.reporting.summarise import with_warnings
-from tuner.reporting.summary import Summary
-from tuner.space.configuration import plain
-from tuner.store.database import Database, Storage
-from tuner.store.reader import read_study
+from tuner.engine import (
+    LaterTestRequest,
+    Progress,
+    ablate_study,
+    resume_study,
+    run_test,
+    start_study,
+)
+from tuner.executors import Placement
+from tuner.formats import read_source
+from tuner.reporting import Summary, with_warnings
+from tuner.space import plain
+from tuner.store import Database, Storage, read_study
 from tuner.study import Study, check_setting, mistakes_located, without_unit
 
 

@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from tuner.analysis.significance import LEVEL
-from tuner.reporting import verdicts
-from tuner.reporting.summary import in_brief
-from tuner.reporting.wording import number, penalty_name, reading_notes, table
+from tuner.analysis import LEVEL
+from tuner.reporting import in_brief, number, penalty_name, reading_notes, table, verdicts
 from tuner.space import Configuration
 from tuner.study import StoredSettings
 

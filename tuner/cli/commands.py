@@ -42,9 +42,8 @@ def run_init(options: Namespace) -> None:
 
 
 def _starter(options: Namespace, folder: Path) -> str:
-    from tuner.formats.own_starter import guess_command, guess_function
-    from tuner.formats.starter import own_starter_text, starter_text
-    from tuner.targets.registry import find_solver
+    from tuner.formats import guess_command, guess_function, own_starter_text, starter_text
+    from tuner.targets import find_solver
 
     own = [*_given(options, ("command", "function"))]
     if not own:
@@ -102,7 +101,7 @@ def run_copy(options: Namespace) -> None:
     if options.json:
         print(_json(copied.to_dict()))
     else:
-        from tuner.store.locations import without_password
+        from tuner.store import without_password
 
         renamed = f" as {copied.study}" * (copied.study != options.study)
         notify(f"Copied {options.study} to {without_password(to)}{renamed}. The original is kept")
@@ -161,7 +160,7 @@ def run_report(options: Namespace) -> None:
 
 
 def run_serve(options: Namespace) -> None:
-    from tuner.web.server import serve
+    from tuner.web import serve
 
     keys = ("host", "port", "token", "allow_host", "base_path", "config", "scenario", "parallel")
     serve(**_given(options, (*keys, "read_only", *_PLACE, "storage")), announce=notify)
@@ -211,7 +210,7 @@ def run_compare(options: Namespace) -> None:
 
 
 def run_algos(options: Namespace) -> None:
-    from tuner.formats.settings import parameter_data
+    from tuner.formats import parameter_data
 
     solvers = tuner.algos(options.problem)
     documents = [
@@ -239,7 +238,7 @@ def _say_written(output: str, options: Namespace) -> None:
 def _given(options: Namespace, keys: Any) -> dict[str, Any]:
     given = {key: value for key in keys if (value := getattr(options, key)) is not None}
     for key in given.keys() & {"instances", "test_instances"}:
-        from tuner.formats.instance_sets import without_expanded_clutter
+        from tuner.formats import without_expanded_clutter
 
         given[key] = without_expanded_clutter(given[key])
     return given
@@ -331,7 +330,7 @@ def _print_summary(
 
 
 def _storage_flags(options: Namespace) -> list[str]:
-    from tuner.store.locations import without_password
+    from tuner.store import without_password
 
     return ["--storage", without_password(options.storage)] if options.storage else []
 

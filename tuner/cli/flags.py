@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, get_args, get_origin
 
 from tuner.errors import InputError, quoted
-from tuner.methods.registry import BUILT_IN
+from tuner.methods import BUILT_IN
 from tuner.setting_table import Flag, Setting
 from tuner.study import SETTINGS, without_unit
 

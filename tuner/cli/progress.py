@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from tuner.cli.streams import notify
-from tuner.reporting.wording import duration, number
+from tuner.reporting import duration, number
 
 if TYPE_CHECKING:
     from tuner import Progress

@@ -7,10 +7,18 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from tuner.records import NO_INSTANCE
-from tuner.reporting.summary import later_test_text, summary_text
-from tuner.reporting.wording import counted, default_text, domain, duration, table, with_flags
+from tuner.reporting import (
+    counted,
+    default_text,
+    domain,
+    duration,
+    later_test_text,
+    summary_text,
+    table,
+    with_flags,
+)
 from tuner.space import Configuration
-from tuner.targets.printed_curves import BUFFERED
+from tuner.targets import BUFFERED
 
 if TYPE_CHECKING:
     from tuner import Check, Importance, LaterTest, Solved, Solver, Summary

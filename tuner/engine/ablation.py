@@ -14,21 +14,23 @@ from tuner.engine.state import StudyState
 from tuner.engine.versions import versions
 from tuner.engine.watch import watched
 from tuner.errors import InputError, quoted
-from tuner.executors.base import Executor
-from tuner.executors.placement import Placement
-from tuner.methods.ablation import LEAST_WIDTH, changes_between, greedy_path, most_trials
-from tuner.methods.history import History
-from tuner.methods.objective import Objective
+from tuner.executors import Executor, Placement
+from tuner.methods import LEAST_WIDTH, History, Objective, changes_between, greedy_path, most_trials
 from tuner.records import InstanceSeed, Result
 from tuner.space import Configuration
-from tuner.store.database import Database, Storage
-from tuner.store.models import ABLATION_PHASE, PhaseRow
-from tuner.store.reader import StudyReader, read_study
-from tuner.store.upgrades import recorded_target
-from tuner.store.writer import StudyWriter, holding
+from tuner.store import (
+    ABLATION_PHASE,
+    Database,
+    PhaseRow,
+    Storage,
+    StudyReader,
+    StudyWriter,
+    holding,
+    read_study,
+    recorded_target,
+)
 from tuner.study import Study
-from tuner.targets.registry import find_solver
-from tuner.targets.solver_space import legal_space
+from tuner.targets import find_solver, legal_space
 
 # An ablation uses seeds that tuning never saw, because the winner was lucky on those that it did.
 _FIRST_REPEAT = 1_000_000

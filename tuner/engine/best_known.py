@@ -14,10 +14,9 @@ from typing import Any
 from tuner.engine.instance_tables import Index, listed, matched_keys, read_table, shared_keys
 from tuner.engine.instances import Instances
 from tuner.errors import InputError, located, quoted
-from tuner.formats.instance_sets import find_files
-from tuner.formats.solution_files import solution_costs
+from tuner.formats import find_files, solution_costs
 from tuner.plugin import Problem
-from tuner.store.models import InstanceRow
+from tuner.store import InstanceRow
 from tuner.study import Study
 
 _KEY = ("best_known",)

@@ -9,9 +9,15 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from tuner.errors import InputError
-from tuner.methods.final_race import FINAL_SHARE, final_runs
-from tuner.methods.phase import Task
-from tuner.methods.registry import RULE_PHASE, default_runs_of, minimum_runs_of, parse_chain
+from tuner.methods import (
+    FINAL_SHARE,
+    RULE_PHASE,
+    Task,
+    default_runs_of,
+    final_runs,
+    minimum_runs_of,
+    parse_chain,
+)
 from tuner.study import Study
 
 # The study's totals of runs, wall time and solver time at which to stop.

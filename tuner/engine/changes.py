@@ -9,16 +9,10 @@ from typing import Any
 from tuner.engine.remaking import cheap_runs, costs_have_moved, stored_sample
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, quoted
-from tuner.executors.environment import without_secrets
-from tuner.executors.placement import Placement
+from tuner.executors import Placement, without_secrets
 from tuner.shell_words import join_words
-from tuner.store.database import Database
-from tuner.store.reader import read_study
-from tuner.store.upgrades import recorded_target
-from tuner.targets.fingerprint import Fingerprint
-from tuner.targets.portfolio import SEPARATOR
-from tuner.targets.registry import find_solver
-from tuner.targets.sameness import SHIPPED, Difference, difference
+from tuner.store import Database, read_study, recorded_target
+from tuner.targets import SEPARATOR, SHIPPED, Difference, Fingerprint, difference, find_solver
 
 _CHANGES_NAMED = 3
 _UNSEEN = "a file, library or variable that the solver uses may have changed"

@@ -18,14 +18,12 @@ from tuner.engine.proofs import as_refuted
 from tuner.engine.recorder import Recorder, StoreRecorder
 from tuner.engine.seeds import run_seed
 from tuner.errors import OutageError, StudyError
-from tuner.executors.base import Executor
-from tuner.executors.workload import Workload
+from tuner.executors import Executor, Workload
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.rules import on_instance
 from tuner.space import Configuration
 from tuner.study import Study, criteria_of
-from tuner.targets.printed_numbers import tells_of_ambiguity
-from tuner.targets.solver import turned
+from tuner.targets import tells_of_ambiguity, turned
 
 _POLL_SECONDS, _JOIN_SECONDS = 0.1, 1.0
 _SORTED_RUNS_A_WORKER = 32

@@ -10,11 +10,10 @@ import numpy as np
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup, prepare
 from tuner.errors import StudyError
-from tuner.executors.base import Executor
-from tuner.executors.placement import Placement
+from tuner.executors import Executor, Placement
 from tuner.records import InstanceSeed, Request, Result
 from tuner.study import Study
-from tuner.targets.curves import effort_limit
+from tuner.targets import effort_limit
 
 _MOST_PROBES = 4
 _NO_LIMIT = 1e100

@@ -14,11 +14,9 @@ from tuner.engine.dispatch import Dispatcher
 from tuner.engine.progress import Meter
 from tuner.engine.recorder import Recorder, StoreRecorder
 from tuner.engine.setup import Setup
-from tuner.executors.base import Executor
-from tuner.executors.workload import Workload
+from tuner.executors import Executor, Workload
 from tuner.records import InstanceSeed, Request, Result, Status
-from tuner.store.reader import read_study
-from tuner.store.writer import StudyWriter
+from tuner.store import StudyWriter, read_study
 from tuner.study import Study
 
 

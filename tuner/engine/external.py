@@ -15,17 +15,12 @@ from tuner.engine.lifecycle import resume_study
 from tuner.engine.recorder import result_columns
 from tuner.engine.relocation import Relocation
 from tuner.errors import InputError, quoted, unknown
-from tuner.executors.placement import Placement
+from tuner.executors import Placement
 from tuner.records import Result, Status
-from tuner.space.parameters import is_number, is_whole
-from tuner.store import lease, requests
-from tuner.store.database import Database
-from tuner.store.models import RequestRow, StudyRow
-from tuner.store.reader import StudyReader, read_study
+from tuner.space import is_number, is_whole
+from tuner.store import Database, RequestRow, StudyReader, StudyRow, lease, read_study, requests
 from tuner.study import criteria_of
-from tuner.targets.base import LARGEST_NUMBER, measured
-from tuner.targets.reports import outcome, told_measures
-from tuner.targets.statuses import STATUSES, status_named
+from tuner.targets import LARGEST_NUMBER, STATUSES, measured, outcome, status_named, told_measures
 
 MOST_ASKED = 100_000
 # How long to wait for other processes that are replaying the method.

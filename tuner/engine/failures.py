@@ -11,8 +11,7 @@ from tuner.errors import StudyError
 from tuner.records import Result, Status
 from tuner.space import Configuration
 from tuner.study import Study
-from tuner.targets.printed_numbers import tells_of_ambiguity
-from tuner.targets.reports import missing_key
+from tuner.targets import missing_key, tells_of_ambiguity
 
 # A study stops if this many runs fail before any gives a cost.
 FIRST_RUNS = 16

@@ -13,8 +13,7 @@ from tuner.engine.instances import Instances
 from tuner.errors import InputError, quoted, unknown
 from tuner.plugin import Problem
 from tuner.rules import CLASS
-from tuner.space.configuration import plain
-from tuner.space.parameters import is_number
+from tuner.space import is_number, plain
 from tuner.study import Study
 
 MOST_CLASSES = 50

@@ -16,17 +16,13 @@ from tuner.engine.progress import Meter
 from tuner.engine.setup import Setup
 from tuner.engine.state import StudyState
 from tuner.engine.versions import versions
-from tuner.executors.base import Executor
-from tuner.methods.elimination import Standing, own_standing
-from tuner.methods.objective import Objective
-from tuner.methods.phase import Phase
+from tuner.executors import Executor
+from tuner.methods import Objective, Phase, Standing, own_standing
 from tuner.records import InstanceSeed, Request
 from tuner.rules import RuledConfiguration
 from tuner.seed_counts import CHEAP_SHARE, seeds_for_test
 from tuner.space import Configuration
-from tuner.store.models import LATER_TEST_PHASE, TEST_PHASE, LaterTestRow
-from tuner.store.reader import read_study
-from tuner.store.writer import StudyWriter
+from tuner.store import LATER_TEST_PHASE, TEST_PHASE, LaterTestRow, StudyWriter, read_study
 
 _RUNS_A_ROUND = 10
 

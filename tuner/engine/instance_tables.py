@@ -10,14 +10,11 @@ from typing import Any
 
 from tuner.errors import InputError, quoted
 from tuner.files import encodable
-from tuner.formats.instance_sets import find_files
-from tuner.formats.packed import unpacked_name
-from tuner.formats.solution_files import has_extension
-from tuner.space.configuration import plain
-from tuner.space.parameters import is_number
-from tuner.store.reader import instance_content
+from tuner.formats import find_files, has_extension, unpacked_name
+from tuner.space import is_number, plain
+from tuner.store import instance_content
 from tuner.study import Study
-from tuner.targets.base import LARGEST_NUMBER
+from tuner.targets import LARGEST_NUMBER
 
 _NAMED, _MOST_EXTENSIONS = 5, 2
 _Row = Mapping[str, Any]
@@ -46,7 +43,7 @@ def read_table(study: Study, setting: str, feature: str | None = None) -> dict[s
 
 
 def _read_files(path: Path, setting: str, feature: str | None, maximize: bool) -> dict[str, float]:
-    from tuner.formats.tables.costs import gather_costs, read_costs, read_feature
+    from tuner.formats import gather_costs, read_costs, read_feature
 
     if os.path.isfile(path) and (feature or not has_extension(path, ".sol")):
         return read_feature(path, feature) if feature else read_costs(path, maximize=maximize)

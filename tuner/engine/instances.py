@@ -14,16 +14,12 @@ from typing import Any
 from tuner.engine.seeds import derive
 from tuner.errors import InputError
 from tuner.files import encodable, file_digest
-from tuner.formats.instance_sets import find_instances, numbered_as_before
+from tuner.formats import find_instances, numbered_as_before
 from tuner.records import NO_INSTANCE, Instance
 from tuner.rules import Trait, trait_of
-from tuner.store.models import InstanceRow
-from tuner.store.reader import instance_identity
+from tuner.store import InstanceRow, instance_identity
 from tuner.study import StoredSettings, Study
-from tuner.targets import pickling
-from tuner.targets.object_digest import ObjectDigest
-from tuner.targets.problems import Reader
-from tuner.targets.registry import find_solver
+from tuner.targets import ObjectDigest, Reader, find_solver, pickling
 
 SETS = ("instances", "test_instances")
 

@@ -23,14 +23,21 @@ from tuner.engine.setup import Setup
 from tuner.engine.versions import versions
 from tuner.engine.watch import watched
 from tuner.errors import InputError, OutageError, StudyError, quoted
-from tuner.executors.base import Executor
-from tuner.executors.placement import Placement
-from tuner.store import lease, queue
-from tuner.store.database import Database
-from tuner.store.models import LATER_TEST_PHASE, InstanceRow, LaterTestRow, StudyRow
-from tuner.store.reader import StudyReader, read_study
-from tuner.store.upgrades import recorded_target
-from tuner.store.writer import StudyWriter, holding
+from tuner.executors import Executor, Placement
+from tuner.store import (
+    LATER_TEST_PHASE,
+    Database,
+    InstanceRow,
+    LaterTestRow,
+    StudyReader,
+    StudyRow,
+    StudyWriter,
+    holding,
+    lease,
+    queue,
+    read_study,
+    recorded_target,
+)
 from tuner.study import Study
 
 

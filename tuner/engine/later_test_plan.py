@@ -15,14 +15,12 @@ from tuner.engine.features import added_with_features, with_classes
 from tuner.engine.instances import load_instances
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, quoted
-from tuner.formats.instance_sets import find_instances
+from tuner.formats import find_instances
 from tuner.records import Instance, InstanceSeed, Request
 from tuner.rules import CLASS
 from tuner.seed_counts import seeds_for_test
-from tuner.space import Configuration
-from tuner.space.parameters import is_number
-from tuner.store.models import LaterTestRow
-from tuner.store.reader import StudyReader
+from tuner.space import Configuration, is_number
+from tuner.store import LaterTestRow, StudyReader
 from tuner.study import StoredSettings, check_setting
 
 MOST_TRIALS, MOST_RUNS = 100, 1_000_000

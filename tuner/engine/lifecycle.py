@@ -25,31 +25,35 @@ from tuner.engine.versions import versions
 from tuner.engine.warm_start import Inherited, check_copied_runs, repeating, warm_start
 from tuner.engine.watch import watched
 from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError, quoted
-from tuner.executors.base import Executor
-from tuner.executors.placement import Placement
-from tuner.formats.settings import stored_settings
+from tuner.executors import Executor, Placement
+from tuner.formats import stored_settings
 from tuner.records import Status
 from tuner.scheduling import is_eager_phase
-from tuner.store import hosts, lease, queue
-from tuner.store.database import Database, Storage
-from tuner.store.models import (
+from tuner.store import (
     RUN,
     TEST_PHASE,
     UNCHECKED,
     VOID,
     WARM_START_PHASE,
     Base,
+    Columns,
+    Database,
     InstanceRow,
     PhaseRow,
     RunRow,
+    Storage,
+    StudyReader,
     StudyRow,
+    StudyWriter,
     TrialRow,
+    hosts,
+    lease,
+    queue,
+    read_study,
+    recorded_target,
 )
-from tuner.store.reader import StudyReader, read_study
-from tuner.store.upgrades import recorded_target
-from tuner.store.writer import Columns, StudyWriter
 from tuner.study import Study
-from tuner.targets.curves import AREA_ORIGIN
+from tuner.targets import AREA_ORIGIN
 
 # In a study's origin, what the resume that waits in a server's queue was asked to do.
 _OPTIONS = "queued options"

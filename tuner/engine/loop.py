@@ -21,18 +21,23 @@ from tuner.engine.setup import Setup
 from tuner.engine.state import StudyState
 from tuner.engine.versions import versions
 from tuner.errors import StudyError
-from tuner.executors.base import Executor
-from tuner.methods.context import Context
-from tuner.methods.elimination import best_of_partial
-from tuner.methods.final_race import confirm, is_luck_likely
-from tuner.methods.front_race import confirm_front, final_front
-from tuner.methods.phase import BudgetSpent, Phase, Restart
-from tuner.methods.registry import OWN, RETRY_PHASE, find_method
+from tuner.executors import Executor
+from tuner.methods import (
+    OWN,
+    RETRY_PHASE,
+    BudgetSpent,
+    Context,
+    Phase,
+    Restart,
+    best_of_partial,
+    confirm,
+    confirm_front,
+    final_front,
+    find_method,
+    is_luck_likely,
+)
 from tuner.scheduling import idle_advice
-from tuner.store.models import FRONT_LAYOUT, TEST_PHASE, PhaseRow
-from tuner.store.reader import read_study
-from tuner.store.requests import mark_awaited
-from tuner.store.writer import StudyWriter
+from tuner.store import FRONT_LAYOUT, TEST_PHASE, PhaseRow, StudyWriter, mark_awaited, read_study
 
 _DIVERGED = (
     "the method now asks for other runs than before, as a newer release or library may. "

@@ -16,13 +16,11 @@ from tuner.engine.progress import Meter
 from tuner.engine.seeds import derive
 from tuner.engine.setup import Setup
 from tuner.engine.state import StudyState
-from tuner.methods.final_race import final_runs, is_luck_likely
-from tuner.methods.phase import BudgetSpent, NoRecentGain, Phase, Restart
+from tuner.methods import BudgetSpent, NoRecentGain, Phase, Restart, final_runs, is_luck_likely
 from tuner.records import InstanceSeed, Request
 from tuner.scheduling import is_eager_phase
 from tuner.space import Configuration
-from tuner.store.models import ABLATION_PHASE, TEST_PHASE, IncumbentRow
-from tuner.store.writer import StudyWriter
+from tuner.store import ABLATION_PHASE, TEST_PHASE, IncumbentRow, StudyWriter
 
 # A replay covers at most this many runs, or this share of the study's runs if that is more.
 _RUNS_BETWEEN_RESTARTS, _RESTART_SHARE = 5000, 0.05

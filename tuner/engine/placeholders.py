@@ -7,7 +7,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from tuner.records import Request, Result
-from tuner.targets.reports import UNSOLVED
+from tuner.targets import UNSOLVED
 
 # A lead of this share of the larger cost is a factor of ten, or a change of sign.
 _FAR_AHEAD = 0.9

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from tuner.engine.seeds import derive
-from tuner.methods.phase import Phase
+from tuner.methods import Phase
 from tuner.records import Request, Result, Status
 
 _PROBE_PAIRS, _MOST_PROBES = 3, 3

@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from tuner.records import Result, Status
-from tuner.targets.claims import TOLERANCE, USUAL_TOLERANCE, WRONG_ANSWER
-from tuner.targets.solver import LOWER_BOUND, PROVEN, UPPER_BOUND
+from tuner.targets import LOWER_BOUND, PROVEN, TOLERANCE, UPPER_BOUND, USUAL_TOLERANCE, WRONG_ANSWER
 
 
 class Claim(NamedTuple):

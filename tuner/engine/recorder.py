@@ -11,11 +11,8 @@ from tuner.engine.outages import PROVEN_TRIALS, Past, Run
 from tuner.engine.progress import Meter
 from tuner.engine.proofs import Proofs
 from tuner.records import Caveat, InstanceSeed, Request, Result, Status
-from tuner.store.models import RequestRow, RunRow
-from tuner.store.reader import read_study
-from tuner.store.writer import StudyWriter, storable
-from tuner.targets.curves import FlawedCurve
-from tuner.targets.solver import turned
+from tuner.store import RequestRow, RunRow, StudyWriter, read_study, storable
+from tuner.targets import FlawedCurve, turned
 
 _MOST_CAVEATS = 3
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tuner.store.database import Database
+from tuner.store import Database
 
 
 def place_of(directory: Path, database: Database) -> dict[str, Any]:

@@ -12,11 +12,10 @@ from tuner.engine import failures
 from tuner.engine.experiment import Experiment
 from tuner.engine.setup import Setup
 from tuner.errors import OutageError
-from tuner.executors.base import Executor
+from tuner.executors import Executor
 from tuner.records import InstanceSeed, Request, Result, Status
-from tuner.space.parameters import is_number
-from tuner.store.models import LATER_TEST_PHASE
-from tuner.store.reader import StudyReader
+from tuner.space import is_number
+from tuner.store import LATER_TEST_PHASE, StudyReader
 
 FEW, _LOOKED_AT = 5, 200
 # Times agree if they differ by this factor on average. Very short ones are mostly noise.

@@ -20,20 +20,14 @@ from tuner.engine.relocation import Relocation
 from tuner.engine.setup import Setup, prepare
 from tuner.engine.source import edits, name_differences, read_again, space_differences
 from tuner.errors import InputError, quoted
-from tuner.formats.settings import stored_settings, stored_space, study_from_data
+from tuner.formats import stored_settings, stored_space, study_from_data
 from tuner.plugin import Solver
 from tuner.records import NO_INSTANCE
 from tuner.shell_words import join_words
-from tuner.space.fixing import fixed_values
-from tuner.store import upgrades
-from tuner.store.database import Database
-from tuner.store.models import InstanceRow, StudyRow
+from tuner.space import fixed_values
+from tuner.store import Database, InstanceRow, StudyRow, upgrades
 from tuner.study import StoredSettings, Study
-from tuner.targets.base import NO_TARGET
-from tuner.targets.curves import keep_released_areas
-from tuner.targets.problems import maximizes
-from tuner.targets.registry import find_solver
-from tuner.targets.sameness import other_cost_setting
+from tuner.targets import NO_TARGET, find_solver, keep_released_areas, maximizes, other_cost_setting
 
 _DIFFERENCES_SHOWN = 8
 _INCOMPARABLE = "cannot go on, because its stored runs would no longer compare with new ones"

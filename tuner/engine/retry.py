@@ -9,16 +9,11 @@ from tuner.engine.experiment import Experiment
 from tuner.engine.progress import Listener, Meter
 from tuner.engine.recorder import StoreRecorder, result_columns
 from tuner.engine.setup import Setup
-from tuner.executors.base import Executor
-from tuner.methods.elimination import ranking
-from tuner.methods.front_race import mean_goals
-from tuner.methods.phase import Phase
-from tuner.methods.registry import RETRY_PHASE
+from tuner.executors import Executor
+from tuner.methods import RETRY_PHASE, Phase, mean_goals, ranking
 from tuner.records import InstanceSeed, Request, Result
 from tuner.space import Configuration
-from tuner.store.models import TEST_PHASE, VOID, RunRow
-from tuner.store.reader import read_study
-from tuner.store.writer import StudyWriter
+from tuner.store import TEST_PHASE, VOID, RunRow, StudyWriter, read_study
 
 _MOST_CHALLENGERS, _FEWEST_CHALLENGERS, _FEWEST_PAIRS = 8, 2, 2
 

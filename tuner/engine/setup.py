@@ -16,30 +16,42 @@ from tuner.engine.instances import Instances, load_instances, remaining_instance
 from tuner.engine.seeds import fair_order
 from tuner.engine.solver_defaults import with_solver
 from tuner.errors import InputError
-from tuner.executors.cores import available_cores
-from tuner.executors.workload import Workload
-from tuner.methods.phase import Task
-from tuner.methods.registry import BUILT_IN, FINDING_FRONTS, parse_chain
+from tuner.executors import Workload, available_cores
+from tuner.methods import BUILT_IN, FINDING_FRONTS, Task, parse_chain
 from tuner.plugin import Solver
 from tuner.seed_counts import most_test_runs
-from tuner.space import Categorical, Configuration, Parameter, Space
-from tuner.space.feasibility import check_searchable
-from tuner.space.fixing import fixed_values, with_fixed
-from tuner.store.models import InstanceRow
+from tuner.space import (
+    Categorical,
+    Configuration,
+    Parameter,
+    Space,
+    check_searchable,
+    fixed_values,
+    with_fixed,
+)
+from tuner.store import InstanceRow
 from tuner.study import Study, criteria_of
-from tuner.targets.base import NoTarget, Target
-from tuner.targets.call import fixed_variables
-from tuner.targets.command import CommandTarget
-from tuner.targets.cpu_clock import CpuClock
-from tuner.targets.curves import check_effort_limit, curve_settings
-from tuner.targets.function import FunctionTarget
-from tuner.targets.masking import Mask
-from tuner.targets.portfolio import each_default, is_portfolio
-from tuner.targets.problems import Reader
-from tuner.targets.registry import find_solver
-from tuner.targets.solver import SolverTarget
-from tuner.targets.solver_space import adopted, baseline, for_reading, tuned_space
-from tuner.targets.threads import Threads
+from tuner.targets import (
+    CommandTarget,
+    CpuClock,
+    FunctionTarget,
+    Mask,
+    NoTarget,
+    Reader,
+    SolverTarget,
+    Target,
+    Threads,
+    adopted,
+    baseline,
+    check_effort_limit,
+    curve_settings,
+    each_default,
+    find_solver,
+    fixed_variables,
+    for_reading,
+    is_portfolio,
+    tuned_space,
+)
 
 
 @dataclass(frozen=True, kw_only=True)

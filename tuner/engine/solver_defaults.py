@@ -10,9 +10,14 @@ from tuner.engine.instances import find_sets
 from tuner.errors import InputError
 from tuner.plugin import Problem, Solver
 from tuner.study import Study
-from tuner.targets.portfolio import is_portfolio, with_equal_time
-from tuner.targets.problems import check_effort, chosen_measure, is_timed
-from tuner.targets.registry import find_solver
+from tuner.targets import (
+    check_effort,
+    chosen_measure,
+    find_solver,
+    is_portfolio,
+    is_timed,
+    with_equal_time,
+)
 
 # Where the test instances are few, each gets enough seeds for this many pairs of runs.
 _LEAST_TEST_PAIRS = 10

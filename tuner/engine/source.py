@@ -14,18 +14,12 @@ from tuner.engine.instances import SETS, find_sets, named_as_stored
 from tuner.engine.relocation import Relocation
 from tuner.engine.solver_defaults import leaves_test_open
 from tuner.errors import InputError, quoted
-from tuner.executors.workload import Workload
+from tuner.executors import Workload
 from tuner.files import encodable, file_digest
-from tuner.formats.documents import read_document
-from tuner.formats.instance_sets import skipped_among
-from tuner.formats.settings import stored_settings
-from tuner.formats.sources import read_source
-from tuner.store import upgrades
-from tuner.store.database import Database
-from tuner.store.models import InstanceRow
-from tuner.store.reader import StudyReader
+from tuner.formats import read_document, read_source, skipped_among, stored_settings
+from tuner.store import Database, InstanceRow, StudyReader, upgrades
 from tuner.study import StoredSettings, Study
-from tuner.targets.base import PATH_WORD
+from tuner.targets import PATH_WORD
 
 _SPACE = ("parameters", "forbidden")
 _NO_BEARING = ("name", "workers")

@@ -8,21 +8,20 @@ from typing import Any, NamedTuple
 
 from tuner.engine.budget import Spent
 from tuner.engine.setup import Setup
-from tuner.methods.history import History
-from tuner.methods.phase import shared_pair
+from tuner.methods import History, shared_pair
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.rules import RuledConfiguration, configuration_of
 from tuner.space import Configuration
-from tuner.store.models import (
+from tuner.store import (
     FRONT_LAYOUT,
     TEST_PHASE,
     WARM_START_PHASE,
     LayoutRow,
     PhaseRow,
+    StudyReader,
+    StudyWriter,
     TrialRow,
 )
-from tuner.store.reader import StudyReader
-from tuner.store.writer import StudyWriter
 
 
 class StoredRun(NamedTuple):

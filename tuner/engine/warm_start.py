@@ -15,18 +15,24 @@ from tuner.engine.remaking import EarlierRun, few_of, runs_repeat, stored_sample
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup
 from tuner.errors import InputError
-from tuner.executors.base import Executor
-from tuner.formats.settings import stored_settings
+from tuner.executors import Executor
+from tuner.formats import stored_settings
 from tuner.records import InstanceSeed, Request, Result, Status
-from tuner.space import Configuration
-from tuner.space.fixing import fixed_values
-from tuner.store import upgrades
-from tuner.store.database import Database, Storage
-from tuner.store.models import UNCHECKED, VOID
-from tuner.store.reader import StudyReader, instance_content, instance_identity, read_study
-from tuner.store.writer import StudyWriter
+from tuner.space import Configuration, fixed_values
+from tuner.store import (
+    UNCHECKED,
+    VOID,
+    Database,
+    Storage,
+    StudyReader,
+    StudyWriter,
+    instance_content,
+    instance_identity,
+    read_study,
+    upgrades,
+)
 from tuner.study import FAILURE_SETTINGS, StoredSettings
-from tuner.targets.sameness import other_call
+from tuner.targets import other_call
 
 _NOT_REPEATED = "a few of its runs were made again, and gave other results"
 # A crash may have been the machine's doing, and the others were cut short.

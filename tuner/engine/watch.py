@@ -10,10 +10,10 @@ from pathlib import Path
 
 from tuner.engine.setup import Setup
 from tuner.errors import OutageError
-from tuner.executors.base import Executor
+from tuner.executors import Executor
 from tuner.files import file_digest
 from tuner.records import Request, Result
-from tuner.targets.fingerprint import File, Fingerprint, Stamp, content_of, stamp_of
+from tuner.targets import File, Fingerprint, Stamp, content_of, stamp_of
 
 # A data file that has changed so often, and never moved a cost, is one that runs write.
 _HARMLESS_CHANGES = 3

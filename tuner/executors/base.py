@@ -10,7 +10,7 @@ from typing import Self
 
 from tuner.errors import InputError
 from tuner.records import Request, Result
-from tuner.targets.base import NO_TARGET
+from tuner.targets import NO_TARGET
 
 
 class Executor(ABC):

@@ -13,8 +13,7 @@ import psutil
 from tuner.executors import trees
 from tuner.files import MEGABYTE
 from tuner.records import Result, Status
-from tuner.targets.cpu_clock import tree_seconds
-from tuner.targets.streams import start_thread
+from tuner.targets import start_thread, tree_seconds
 
 _POLL_SECONDS = 0.03
 _LONGEST_SCAN_GAP = 1.0

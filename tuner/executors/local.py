@@ -11,7 +11,7 @@ from tuner.executors.worker_pool import WorkerPool
 from tuner.executors.worker_process import WorkerProcess
 from tuner.executors.workload import Workload
 from tuner.records import Request
-from tuner.targets.streams import start_thread
+from tuner.targets import start_thread
 
 
 class LocalExecutor(Executor):

@@ -13,7 +13,7 @@ from typing import Any
 
 from tuner import shell_words
 from tuner.errors import OutageError
-from tuner.targets.streams import FEWER_WORKERS
+from tuner.targets import FEWER_WORKERS
 
 _CREATE_NEW_PROCESS_GROUP = 0x200  # which subprocess names only on Windows
 
@@ -71,7 +71,7 @@ class OrphanReaper:
 
 def main() -> None:
     from tuner.executors import trees
-    from tuner.targets.workdir import remove_folder
+    from tuner.targets import remove_folder
 
     marker, scratch = json.loads(sys.stdin.readline() or "[null, null]")
     workers: set[int] = set()

@@ -11,9 +11,9 @@ from tuner.executors.base import Executor, NoWorkers
 from tuner.executors.cores import available_cores, runs_at_once
 from tuner.executors.local import LocalExecutor
 from tuner.executors.workload import Workload
-from tuner.space.configuration import plain
+from tuner.space import plain
 from tuner.study import check_setting
-from tuner.targets.base import NoTarget
+from tuner.targets import NoTarget
 
 
 @dataclass(frozen=True)

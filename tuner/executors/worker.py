@@ -18,7 +18,7 @@ from tuner.errors import InputError, OutageError
 from tuner.executors import script
 from tuner.executors.channel import Load, receive, send
 from tuner.records import OUTPUT_TAIL, Instance, Request, Result, Status
-from tuner.targets.base import Target
+from tuner.targets import Target
 
 
 def main() -> None:

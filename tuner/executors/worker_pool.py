@@ -13,8 +13,7 @@ from tuner.executors.orphan_reaper import OrphanReaper
 from tuner.executors.warm_up import WarmUp
 from tuner.executors.worker_process import WorkerProcess
 from tuner.executors.workload import WorkerSettings
-from tuner.targets.streams import start_thread
-from tuner.targets.workdir import remove_folder
+from tuner.targets import remove_folder, start_thread
 
 _POSIX = os.name == "posix"
 

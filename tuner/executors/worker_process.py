@@ -17,8 +17,7 @@ from tuner.executors.orphan_reaper import OrphanReaper, start_python
 from tuner.executors.warm_up import WarmUp
 from tuner.executors.workload import WorkerSettings
 from tuner.records import OUTPUT_TAIL, Request, Result, Status
-from tuner.targets.streams import Drain, abnormal_exit
-from tuner.targets.workdir import SCRATCH, remove_folder
+from tuner.targets import SCRATCH, Drain, abnormal_exit, remove_folder
 
 _WORTH_RETRYING = (Status.CRASH, Status.SIGNAL, Status.NAN, Status.UNREADABLE, Status.MEMORY)
 _OUTSIDE_SIGNALS = ("SIGTERM", "SIGHUP", "SIGINT")

@@ -12,10 +12,7 @@ from tuner.errors import InputError
 from tuner.executors.environment import for_runs
 from tuner.records import Instance, Request, Result
 from tuner.rules import Trait
-from tuner.targets import pickling
-from tuner.targets.base import Target
-from tuner.targets.cpu_clock import CpuClock
-from tuner.targets.masking import Mask
+from tuner.targets import CpuClock, Mask, Target, pickling
 
 # A run that is timed by its CPU may be waiting for something that never comes.
 _MOST_WALL_FACTOR, _MOST_WALL_SECONDS = 10, 5

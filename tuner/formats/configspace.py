@@ -20,6 +20,7 @@ from tuner.formats.documents import Document, has_document_extension, read_docum
 from tuner.formats.formulas import NEVER, Formula, among, compared, joined, written_name
 from tuner.formats.scenarios.lines import Place, Places
 from tuner.space import (
+    ORDERINGS,
     Categorical,
     Integer,
     Numeric,
@@ -28,10 +29,10 @@ from tuner.space import (
     Real,
     Space,
     Value,
+    as_number,
     format_value,
+    is_number,
 )
-from tuner.space.operations import ORDERINGS, as_number
-from tuner.space.parameters import is_number
 
 _SIGN = re.compile(r'^hyperparameters:|"hyperparameters"\s*+:\s*+\[', re.MULTILINE)
 _OWN_KEYS = {"hyperparameters", "forbiddens", "format_version", "json_format_version"}

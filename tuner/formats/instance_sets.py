@@ -14,7 +14,7 @@ from tuner.errors import InputError, quoted, unknown
 from tuner.files import starts_with_set_name
 from tuner.formats.solution_files import solutions_among
 from tuner.records import Instance
-from tuner.space.configuration import plain
+from tuner.space import plain
 
 MAX_INSTANCES = 100_000
 _MOST_FILES = 2 * MAX_INSTANCES  # each may have its solution beside it

@@ -12,9 +12,7 @@ from typing import Any
 from tuner.errors import InputError, quoted, unknown
 from tuner.files import MEGABYTE, read_text
 from tuner.shell_words import join_words
-from tuner.targets.instance_fields import PREFIX
-from tuner.targets.signature import NAMES
-from tuner.targets.template import BUILT_IN, PATHS, placeholders_in, split_command
+from tuner.targets import BUILT_IN, NAMES, PATHS, PREFIX, placeholders_in, split_command
 
 _OPTION = re.compile(r"(--?)([A-Za-z][\w-]*)(=(.*))?", re.DOTALL)
 _NUMBER = re.compile(r"-?(\d{1,12}\.?\d{0,12}|\.\d{1,12})([eE]-?\d)?")

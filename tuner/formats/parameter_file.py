@@ -10,9 +10,9 @@ from typing import Any
 from tuner.errors import InputError, Locator, blaming, quoted
 from tuner.formats.documents import Format, document_text, read_document
 from tuner.rules import Rule, RuledConfiguration
-from tuner.space.parameters import is_number
+from tuner.space import is_number
 from tuner.study import StoredSettings
-from tuner.targets.portfolio import chosen_solver, is_portfolio
+from tuner.targets import chosen_solver, is_portfolio
 
 # A file with a rule has its own version, so that an earlier release refuses it and does not
 # ignore the rule.

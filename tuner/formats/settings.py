@@ -12,8 +12,7 @@ from tuner.errors import InputError, Locator, blaming, quoted, unknown
 from tuner.plugin import Solver
 from tuner.space import Categorical, Integer, Numeric, Ordinal, Parameter, Real, Space
 from tuner.study import SETTINGS, StoredSettings, Study, check_setting
-from tuner.targets.registry import find_solver
-from tuner.targets.solver_space import check_name, options_of, range_kind
+from tuner.targets import check_name, find_solver, options_of, range_kind
 
 _KINDS: dict[str, type[Parameter]] = {k.kind: k for k in (Real, Integer, Categorical, Ordinal)}
 _KEPT_APART = ("instances", "test_instances", "directory", "name")

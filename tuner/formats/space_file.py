@@ -10,8 +10,7 @@ from tuner.formats.space_formats import read_foreign_space
 from tuner.formats.study_file import read_study_file
 from tuner.space import Space
 from tuner.study import mistakes_located
-from tuner.targets.registry import find_solver
-from tuner.targets.solver_space import adopted, tuned_space
+from tuner.targets import adopted, find_solver, tuned_space
 
 
 def read_space(path: Path) -> Space:

@@ -12,8 +12,7 @@ from tuner.formats.settings import parameter_data
 from tuner.plugin import Solver
 from tuner.setting_table import Line
 from tuner.study import SETTINGS
-from tuner.targets.arguments import DEFAULT_SWITCH
-from tuner.targets.registry import DEFAULT_PROBLEM
+from tuner.targets import DEFAULT_PROBLEM, DEFAULT_SWITCH
 
 _NOTE_COLUMN = 32
 

@@ -1,1 +1,5 @@
 """The tuning methods. They decide which runs to make, and do no input or output."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

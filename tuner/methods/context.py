@@ -10,9 +10,7 @@ from typing import Any
 from tuner.errors import InputError, StudyError, quoted
 from tuner.methods.phase import BudgetSpent, Phase, shared_pair
 from tuner.records import InstanceSeed, Request, Result
-from tuner.space import Configuration
-from tuner.space.configuration import plain
-from tuner.space.parameters import is_number
+from tuner.space import Configuration, is_number, plain
 
 # Later seeds are kept for ablations and tests.
 _MOST_REPEATS = 1_000_000

@@ -7,11 +7,11 @@ import hashlib
 
 from markupsafe import Markup
 
-from tuner.analysis.study_data import StudyData
+from tuner.analysis import StudyData
 from tuner.pages.rendering import assets, render
 from tuner.pages.study import Overview, figures, overview
-from tuner.reporting.paper import latex_table, methods_paragraph
-from tuner.store.reader import StudyReader
+from tuner.reporting import latex_table, methods_paragraph
+from tuner.store import StudyReader
 
 
 def report_html(stored: StudyReader) -> str:

@@ -5,30 +5,35 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from tuner.analysis.ablation import Ablation, stored_ablation
-from tuner.analysis.front import FrontPoint, front_of
-from tuner.analysis.importance import CostModel, Importance
-from tuner.analysis.study_data import StudyData
-from tuner.formats.parameter_file import parameter_file_text
-from tuner.formats.settings import stored_space
+from tuner.analysis import (
+    Ablation,
+    CostModel,
+    FrontPoint,
+    Importance,
+    StudyData,
+    front_of,
+    stored_ablation,
+)
+from tuner.formats import parameter_file_text, stored_space
+from tuner.reporting import (
+    CurvesFigure,
+    Plot,
+    Summary,
+    ablation_path,
+    criterion,
+    front_plots,
+    measures_against_cost,
+    progress,
+    summarise,
+    winner_and_default,
+)
 from tuner.reporting.figures import classics, instances, parameters
-from tuner.reporting.figures.ablation import ablation_path
-from tuner.reporting.figures.curves import CurvesFigure, winner_and_default
-from tuner.reporting.figures.front import front_plots
-from tuner.reporting.figures.measures import measures_against_cost
-from tuner.reporting.figures.plot import Plot
-from tuner.reporting.figures.progress import progress
-from tuner.reporting.summarise import summarise
-from tuner.reporting.summary import Summary
-from tuner.reporting.verdicts import criterion
 from tuner.scheduling import idle_advice
 from tuner.seed_counts import most_test_runs
 from tuner.space import Space
-from tuner.store.models import STOP, TEST_PHASE
-from tuner.store.reader import StudyReader
+from tuner.store import STOP, TEST_PHASE, StudyReader
 from tuner.study import StoredSettings, criteria_of
-from tuner.targets.registry import installed_solvers
-from tuner.targets.sameness import solver_versions
+from tuner.targets import installed_solvers, solver_versions
 
 
 @dataclass(frozen=True, kw_only=True)

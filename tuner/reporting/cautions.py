@@ -6,9 +6,15 @@ import math
 from collections.abc import Iterator, Sequence
 from statistics import fmean, variance
 
-from tuner.analysis.comparison import ClassComparison, Comparison, paired_by_instance
-from tuner.analysis.run_table import Costs
-from tuner.analysis.significance import LEVEL, Significance, signs_needed
+from tuner.analysis import (
+    LEVEL,
+    ClassComparison,
+    Comparison,
+    Costs,
+    Significance,
+    paired_by_instance,
+    signs_needed,
+)
 from tuner.criteria import ENOUGH_RUNS
 from tuner.reporting.verdicts import SCALE_NAMES, confidence, estimate, interval
 from tuner.reporting.wording import counted

@@ -5,17 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from tuner.analysis.answer import TrialSummary
-from tuner.analysis.curves import Convergence
-from tuner.analysis.front import FrontPoint
-from tuner.analysis.requirements import RequirementResult
-from tuner.analysis.rule import RuleSummary
+from tuner.analysis import Convergence, FrontPoint, RequirementResult, RuleSummary, TrialSummary
 from tuner.criteria import Means
 from tuner.reporting import verdicts
 from tuner.reporting.wording import counted, number, value_text
 from tuner.rules import Rule
 from tuner.space import Value
-from tuner.store.models import TrialRow
+from tuner.store import TrialRow
 
 _MOST_COLUMNS = 6
 # Below this share of the default's effort, the gain reads better as a factor.

@@ -5,9 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from tuner.analysis.comparison import ClassComparison, Comparison
-from tuner.analysis.later_tests import LaterTest
-from tuner.methods.registry import describe
+from tuner.analysis import ClassComparison, Comparison, LaterTest
+from tuner.methods import describe
 from tuner.reporting import verdicts
 from tuner.reporting.findings import shown_params
 from tuner.reporting.summary import Summary

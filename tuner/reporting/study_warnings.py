@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from tuner.analysis.answer import Answer
-from tuner.analysis.curves import uneven_efforts
-from tuner.analysis.edges import edges
-from tuner.analysis.later_tests import LaterTest
-from tuner.analysis.run_table import beating
-from tuner.analysis.trial_runs import TrialTable
-from tuner.analysis.wrong_answers import wrong_answer_of
+from tuner.analysis import (
+    Answer,
+    LaterTest,
+    TrialTable,
+    beating,
+    edges,
+    uneven_efforts,
+    wrong_answer_of,
+)
 from tuner.records import InstanceSeed
 from tuner.reporting.cautions import (
     class_warnings,
@@ -21,7 +23,7 @@ from tuner.reporting.cautions import (
 from tuner.reporting.findings import requirement_warnings
 from tuner.reporting.wording import counted, failure_sentences
 from tuner.space import Value, format_value
-from tuner.store.reader import StudyReader
+from tuner.store import StudyReader
 from tuner.study import StoredSettings
 
 _NO_HELP = "Tuning did not help"

@@ -6,16 +6,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from tuner.analysis.answer import TrialSummary
-from tuner.analysis.comparison import ClassComparison, Comparison
-from tuner.analysis.curves import Convergence
-from tuner.analysis.front import FrontPoint
-from tuner.analysis.later_tests import LaterTest
-from tuner.analysis.measures import MeasureSummary
-from tuner.analysis.requirements import RequirementResult
-from tuner.analysis.rule import RuleSummary
+from tuner.analysis import (
+    ClassComparison,
+    Comparison,
+    Convergence,
+    FrontPoint,
+    LaterTest,
+    MeasureSummary,
+    RequirementResult,
+    RuleSummary,
+    TrialSummary,
+)
 from tuner.reporting import findings, verdicts
-from tuner.reporting.recommendation import Recommendation
+from tuner.reporting.reasons import Recommendation
 from tuner.reporting.wording import (
     changed_and_kept,
     counted,

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from tuner.analysis.ablation import Ablation
-from tuner.analysis.comparison import Comparison
-from tuner.analysis.later_tests import LaterResult, LaterTest
-from tuner.analysis.measures import MeasureSummary
-from tuner.analysis.significance import Significance
+from tuner.analysis import (
+    Ablation,
+    Comparison,
+    LaterResult,
+    LaterTest,
+    MeasureSummary,
+    Significance,
+)
 from tuner.reporting.wording import counted, number, percentage
 from tuner.study import StoredSettings
 

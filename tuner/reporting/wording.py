@@ -8,7 +8,7 @@ from typing import cast
 from tuner.records import Status
 from tuner.shell_words import join_words
 from tuner.space import Categorical, Numeric, Parameter, Value, format_value
-from tuner.store.models import RunRow
+from tuner.store import RunRow
 from tuner.study import StoredSettings
 
 

@@ -1,19 +1,5 @@
 """Parameters, conditions, forbidden combinations and exact values."""
 
-from tuner.space.configuration import Configuration, Value, format_value
-from tuner.space.parameters import Categorical, Integer, Numeric, Ordinal, Parameter, Real
-from tuner.space.space import Point, Space
+import lazy_loader
 
-__all__ = [
-    "Categorical",
-    "Configuration",
-    "Integer",
-    "Numeric",
-    "Ordinal",
-    "Parameter",
-    "Point",
-    "Real",
-    "Space",
-    "Value",
-    "format_value",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sqlalchemy as sa
 
-from tuner.targets.masking import Mask
+from tuner.targets import Mask
 
 # The models may have columns that a database in mid-migration lacks.
 _TEXTS = {

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from tuner.space.configuration import as_written
+from tuner.space import as_written
 from tuner.store.models import PhaseRow, StudyRow
-from tuner.targets.curves import AREA_ORIGIN
+from tuner.targets import AREA_ORIGIN
 
 _Record = Mapping[str, Any]
 

@@ -1,1 +1,5 @@
 """How one run is made: by a solver plug-in, a Python function or a command."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from tuner.errors import InputError, quoted
 from tuner.records import Caveat, Result, Status
 from tuner.study import Study
-from tuner.targets.area import area, next_mark, released_area
+from tuner.targets.areas import area, next_mark, released_area
 from tuner.targets.base import LARGEST_NUMBER, Target, as_float
 from tuner.targets.printed_numbers import not_a_number
 from tuner.targets.reports import with_measures

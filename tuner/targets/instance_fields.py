@@ -9,8 +9,7 @@ from typing import Any
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.records import Instance
-from tuner.space import format_value
-from tuner.space.configuration import as_written
+from tuner.space import as_written, format_value
 
 PREFIX = "instance."
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from tuner.errors import quoted
 from tuner.records import Result, Status
-from tuner.space.operations import as_number
+from tuner.space import as_number
 from tuner.targets.base import measured
 from tuner.targets.printed_numbers import is_compound
 from tuner.targets.readers import Reader

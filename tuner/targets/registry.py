@@ -10,7 +10,7 @@ from importlib.metadata import EntryPoint, entry_points
 
 from tuner.errors import InputError, unknown
 from tuner.plugin import Problem, Solver
-from tuner.targets.portfolio import SEPARATOR, is_portfolio, portfolio
+from tuner.targets.portfolios import SEPARATOR, is_portfolio, portfolio
 
 GROUP = "tuner.solvers"
 DEFAULT_PROBLEM = "rtvp"

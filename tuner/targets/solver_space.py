@@ -10,9 +10,19 @@ from typing import Any
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.plugin import Option, Solver
-from tuner.space import Categorical, Configuration, Numeric, Parameter, Space, Value, format_value
-from tuner.space.fixing import fixed_values, literal
-from tuner.space.parameters import NO_DEFAULT, is_number
+from tuner.space import (
+    NO_DEFAULT,
+    Categorical,
+    Configuration,
+    Numeric,
+    Parameter,
+    Space,
+    Value,
+    fixed_values,
+    format_value,
+    is_number,
+    literal,
+)
 
 _KINDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
 

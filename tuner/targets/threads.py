@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 from tuner.errors import InputError
 from tuner.plugin import Solver
-from tuner.space import Categorical, Numeric, Parameter
-from tuner.space.fixing import fixed_values
+from tuner.space import Categorical, Numeric, Parameter, fixed_values
 
 
 class Threads(NamedTuple):

@@ -10,13 +10,11 @@ from fastapi import APIRouter, Depends, Response
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
-from tuner.analysis.importance import Importance
-from tuner.analysis.later_tests import LaterTest
-from tuner.api.exports import OF_ALL_RUNS, exported, format_for
+from tuner.analysis import Importance, LaterTest
+from tuner.api import OF_ALL_RUNS, exported, format_for
 from tuner.errors import InputError, OutageError, StudyError
-from tuner.pages.rendering import study_url
-from tuner.pages.report import report_html
-from tuner.reporting.summary import Summary
+from tuner.pages import report_html, study_url
+from tuner.reporting import Summary
 from tuner.web.limits import Refusal
 from tuner.web.notices import collecting_warnings
 from tuner.web.routing import Prefix, Served, StudyName, download

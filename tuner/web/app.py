@@ -12,7 +12,7 @@ from fastapi.responses import FileResponse, JSONResponse
 from starlette.exceptions import HTTPException
 
 from tuner.errors import InputError, TunerError, quoted
-from tuner.pages.rendering import assets
+from tuner.pages import assets
 from tuner.web import api, form_pages, study_pages
 from tuner.web.guard import Guard
 from tuner.web.limits import Refusal

@@ -9,13 +9,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
-from tuner.analysis.runs import Runs
-from tuner.analysis.study_data import StudyData
+from tuner.analysis import Runs, StudyData
 from tuner.errors import InputError
-from tuner.pages.study import Figures, Overview, figures, overview
-from tuner.store.database import Database, Storage
-from tuner.store.models import StudyRow
-from tuner.store.reader import StudyReader, read_study, state_of, study_rows
+from tuner.pages import Figures, Overview, figures, overview
+from tuner.store import Database, Storage, StudyReader, StudyRow, read_study, state_of, study_rows
 from tuner.web.limits import Refusal
 
 _STUDIES_HELD = 8

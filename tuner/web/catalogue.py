@@ -8,15 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tuner.api.tuning import load_scenario, load_study
-from tuner.engine.instances import SETS
+from tuner.api import load_scenario, load_study
+from tuner.engine import SETS
 from tuner.errors import InputError, quoted, unknown
-from tuner.formats.settings import stored_settings, study_from_data
+from tuner.formats import stored_settings, study_from_data
 from tuner.plugin import Problem
 from tuner.records import Instance
-from tuner.store.models import StudyRow
+from tuner.store import StudyRow
 from tuner.study import CALL_SETTINGS, StoredSettings, Study
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver
 from tuner.web.instances import Uploads, shipped_path
 from tuner.web.submission import Submission, Upload
 

@@ -8,8 +8,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from tuner.executors.environment import without_secrets
-from tuner.executors.orphan_reaper import start_python
+from tuner.executors import start_python, without_secrets
 
 
 def start_child(module: str, order: dict[str, Any], **options: Any) -> subprocess.Popen[bytes]:

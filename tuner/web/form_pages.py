@@ -8,12 +8,12 @@ from urllib.parse import parse_qs
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
-from tuner.api.solving import shipped_parameters
+from tuner.api import shipped_parameters
 from tuner.errors import InputError, unknown
-from tuner.methods.registry import installed_methods
-from tuner.pages.drawing import drawing
+from tuner.methods import installed_methods
+from tuner.pages import drawing
 from tuner.plugin import Block, Solver
-from tuner.targets.registry import DEFAULT_PROBLEM, find_solver, installed_problems, solvers_of
+from tuner.targets import DEFAULT_PROBLEM, find_solver, installed_problems, solvers_of
 from tuner.web import limits
 from tuner.web.api import export_content
 from tuner.web.guard import LOGIN

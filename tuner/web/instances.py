@@ -10,8 +10,7 @@ from pathlib import Path
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.files import MEGABYTE
-from tuner.formats.instance_sets import find_instances
-from tuner.formats.packed import is_packed
+from tuner.formats import find_instances, is_packed
 from tuner.plugin import Problem
 from tuner.records import Instance
 from tuner.web import limits

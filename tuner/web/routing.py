@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, Response
 
-from tuner.pages.rendering import name_from_url, render
+from tuner.pages import name_from_url, render
 from tuner.web.paths import public_prefix, relative_root
 from tuner.web.service import Service
 

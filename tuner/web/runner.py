@@ -8,14 +8,11 @@ import threading
 import warnings
 from typing import Any
 
-from tuner.api.tuning import resume
-from tuner.engine.later_test import run_queued_test
-from tuner.engine.progress import Progress
+from tuner.api import resume
+from tuner.engine import Progress, run_queued_test
 from tuner.errors import OutageError, TunerError
-from tuner.executors.placement import Placement
-from tuner.store import queue
-from tuner.store.database import Database
-from tuner.store.reader import read_study
+from tuner.executors import Placement
+from tuner.store import Database, queue, read_study
 from tuner.web.children import read_order
 
 _terminated = threading.Event()

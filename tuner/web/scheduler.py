@@ -9,13 +9,9 @@ from collections import Counter
 from contextlib import suppress
 
 from tuner.errors import StudyError
-from tuner.executors.cores import available_cores, runs_at_once
-from tuner.executors.placement import Placement
-from tuner.store import lease, queue
-from tuner.store.database import Database
-from tuner.store.locations import with_password
-from tuner.store.models import StudyRow
-from tuner.targets.streams import abnormal_exit
+from tuner.executors import Placement, available_cores, runs_at_once
+from tuner.store import Database, StudyRow, lease, queue, with_password
+from tuner.targets import abnormal_exit
 from tuner.web.catalogue import Catalogue
 from tuner.web.children import start_child
 

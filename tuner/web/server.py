@@ -14,8 +14,8 @@ from contextlib import nullcontext
 import uvicorn
 
 from tuner.errors import InputError, StudyError, quoted
-from tuner.executors.placement import Placement
-from tuner.store.database import Storage
+from tuner.executors import Placement
+from tuner.store import Storage
 from tuner.web import limits
 from tuner.web.app import create_app
 from tuner.web.cache import StudyCache

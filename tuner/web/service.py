@@ -11,14 +11,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tuner.engine import external
-from tuner.engine.later_test import queue_again, queue_test
-from tuner.engine.later_test_plan import LaterTestRequest
-from tuner.engine.lifecycle import queue_resume, queue_study
+from tuner.engine import (
+    LaterTestRequest,
+    external,
+    queue_again,
+    queue_resume,
+    queue_study,
+    queue_test,
+)
 from tuner.errors import InputError, OutageError, StudyError, quoted
-from tuner.store import lease, queue
-from tuner.store.database import DEFAULT_STORAGE
-from tuner.store.models import StudyRow
+from tuner.store import DEFAULT_STORAGE, StudyRow, lease, queue
 from tuner.web import limits
 from tuner.web.cache import StudyCache
 from tuner.web.catalogue import Catalogue

@@ -13,12 +13,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from tuner.api.solving import TUNED, configure, solve
+from tuner.api import TUNED, configure, solve
 from tuner.errors import InputError
-from tuner.executors.cores import available_cores
-from tuner.pages.drawing import MOST_BLOCKS
-from tuner.targets.streams import abnormal_exit
-from tuner.targets.threads import Threads
+from tuner.executors import available_cores
+from tuner.pages import MOST_BLOCKS
+from tuner.targets import Threads, abnormal_exit
 from tuner.web import limits
 from tuner.web.children import read_order, start_child
 from tuner.web.instances import Uploads, shipped_path

@@ -8,14 +8,12 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from starlette.background import BackgroundTask
 
-from tuner.analysis.rule import rule_description
-from tuner.analysis.run_table import gap
+from tuner.analysis import gap, rule_description
 from tuner.errors import InputError
-from tuner.pages.report import for_a_paper
-from tuner.reporting.figures.curves import run_curve
-from tuner.reporting.side_by_side import side_by_side
+from tuner.pages import for_a_paper
+from tuner.reporting import run_curve, side_by_side
 from tuner.study import StoredSettings
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver
 from tuner.web import limits, tables
 from tuner.web.instances import shipped_sets
 from tuner.web.limits import Refusal

@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tuner.analysis.runs import failed
-from tuner.analysis.study_data import StudyData
+from tuner.analysis import StudyData, failed
 from tuner.errors import InputError, unknown
-from tuner.reporting.figures.plot import position
+from tuner.reporting import position
 from tuner.space import Categorical
-from tuner.store.models import TrialRow
+from tuner.store import TrialRow
 
 ROWS_A_PAGE = 50
 PARAMETER_PREFIX = "params."

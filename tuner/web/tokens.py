@@ -13,7 +13,7 @@ from pathlib import Path
 
 from tuner.errors import InputError
 from tuner.files import PRIVATE, write_atomically
-from tuner.store.database import Database
+from tuner.store import Database
 
 _TOKEN = re.compile(r"[!-~]{16,}")
 _OF_OTHERS = stat.S_IRWXG | stat.S_IRWXO

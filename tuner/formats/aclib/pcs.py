@@ -12,9 +12,18 @@ from pathlib import Path
 from tuner.errors import InputError, located, quoted, unknown
 from tuner.formats.formulas import Formula, among, compared, joined, written_name
 from tuner.formats.scenarios.lines import Place, Places, clauses
-from tuner.space import Categorical, Integer, Ordinal, Parameter, Real, Space, Value
-from tuner.space.operations import FUNCTIONS, as_number
-from tuner.space.parameters import is_number
+from tuner.space import (
+    FUNCTIONS,
+    Categorical,
+    Integer,
+    Ordinal,
+    Parameter,
+    Real,
+    Space,
+    Value,
+    as_number,
+    is_number,
+)
 
 _NAME = r"[^\s,|(){}\[\]]++"
 _HEADING = re.compile(r"[A-Za-z ]+:")

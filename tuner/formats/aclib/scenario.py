@@ -25,8 +25,7 @@ from tuner.rules import CLASS
 from tuner.setting_values import MAX_WORKERS
 from tuner.space import Categorical, Numeric, Parameter, Space, Value
 from tuner.study import Study
-from tuner.targets.protocols import standard_arguments
-from tuner.targets.template import literal, split_command
+from tuner.targets import literal, split_command, standard_arguments
 
 # The keys that are plain limits, and the setting that each becomes.
 _LIMITS = {

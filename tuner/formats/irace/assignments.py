@@ -15,10 +15,7 @@ from typing import NamedTuple
 from tuner.errors import InputError, located, quoted
 from tuner.formats.scenarios.lines import clauses, source_text
 from tuner.formats.scenarios.settings import Entry, Setting
-from tuner.space import format_value
-from tuner.space.expression import Expression
-from tuner.space.grammar import MAX_DEPTH
-from tuner.space.vectors import LengthError, sequence
+from tuner.space import MAX_DEPTH, Expression, LengthError, format_value, sequence
 
 MOST_INCLUDES = 20
 MOST_ITEMS = 200_000

@@ -9,8 +9,7 @@ from pathlib import Path
 
 from tuner.formats.irace.shell import quoted_placeholders, shell_words
 from tuner.formats.scenarios.settings import Settings
-from tuner.targets.protocols import standard_arguments
-from tuner.targets.template import literal
+from tuner.targets import literal, standard_arguments
 
 _PLACEHOLDERS = {
     "configurationID": "{trial}",

@@ -9,9 +9,17 @@ from pathlib import Path
 
 from tuner.errors import InputError, located, quoted, unknown
 from tuner.formats.scenarios.lines import read_lines
-from tuner.space import Categorical, Configuration, Parameter, Real, Space, Value, format_value
-from tuner.space.operations import as_number
-from tuner.space.scale import exact
+from tuner.space import (
+    Categorical,
+    Configuration,
+    Parameter,
+    Real,
+    Space,
+    Value,
+    as_number,
+    exact,
+    format_value,
+)
 
 _INACTIVE = ("NA", "<NA>")
 _BOOKKEEPING = (".ID.", ".PARENT.")

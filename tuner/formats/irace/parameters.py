@@ -12,7 +12,9 @@ from pathlib import Path
 from tuner.errors import InputError, located, quoted, unknown
 from tuner.formats.scenarios.lines import Place, Places, clauses, read_lines
 from tuner.space import (
+    ORDERINGS,
     Categorical,
+    Expression,
     Integer,
     Numeric,
     Ordinal,
@@ -20,10 +22,11 @@ from tuner.space import (
     Real,
     Space,
     Value,
+    as_number,
+    compare,
+    equal,
     format_value,
 )
-from tuner.space.expression import Expression
-from tuner.space.operations import ORDERINGS, as_number, compare, equal
 
 DEFAULT_DIGITS = 4
 MOST_DIGITS = 15

@@ -12,7 +12,7 @@ from tuner.space import Parameter, Space
 
 LARGEST_FILE = MEGABYTE
 LONGEST_LINE = 100_000
-MOST_LINES = 20_000
+MOST_CLAUSES = 20_000
 
 Place = tuple[Path, int | None]
 
@@ -25,7 +25,7 @@ def read_lines(path: Path) -> list[tuple[int, str]]:
     return clauses(source_text(path), path)
 
 
-def clauses(text: str, path: Path, *, most: int = MOST_LINES) -> list[tuple[int, str]]:
+def clauses(text: str, path: Path, *, most: int = MOST_CLAUSES) -> list[tuple[int, str]]:
     """The numbered lines that hold something. `#` starts a comment, even inside quotes."""
     found = []
     for number, line in enumerate(text.split("\n"), start=1):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from tuner.errors import InputError, located, quoted, unknown
 from tuner.formats.scenarios.lines import Place, Places
-from tuner.space.operations import as_number, equal, truth
+from tuner.space import as_number, equal, truth
 from tuner.study import Study
 
 Setting = bool | float | str | tuple[str, ...] | None

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tuner.methods.history import Floats
-from tuner.space import Space, Value
-from tuner.space.scale import Scale
+from tuner.space import Scale, Space, Value
 
 _REMEMBERED = 100_000
 # The values of some parameters.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tuner.analysis.ablation import Ablation
+from tuner.analysis import Ablation
 from tuner.reporting.figures import plot
 from tuner.reporting.figures.plot import Plot
 from tuner.reporting.wording import number

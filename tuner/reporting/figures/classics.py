@@ -8,12 +8,12 @@ from statistics import fmean
 
 import numpy as np
 
-from tuner.analysis.study_data import StudyData
+from tuner.analysis import StudyData
 from tuner.reporting.figures import plot
 from tuner.reporting.figures.plot import Plot
 from tuner.reporting.wording import number
 from tuner.space import Parameter, Value, format_value
-from tuner.store.models import TrialRow
+from tuner.store import TrialRow
 
 _DESIGNS_A_PHASE, _MOST_DESIGNS, _MOST_PARAMETERS = 4, 8, 12
 _MOST_MOVES, _MOST_PLANES = 300, 3

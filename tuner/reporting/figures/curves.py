@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tuner.analysis.curves import SharedCurves, shared_curves
-from tuner.methods.history import Floats
+from tuner.analysis import SharedCurves, shared_curves
+from tuner.methods import Floats
 from tuner.records import Curve
 from tuner.reporting.figures import plot
 from tuner.reporting.figures.plot import Plot, Trace
 from tuner.reporting.wording import number
-from tuner.store.reader import StudyReader
+from tuner.store import StudyReader
 from tuner.study import StoredSettings
-from tuner.targets.curves import counts_seconds
+from tuner.targets import counts_seconds
 
 _STEPS, _DECADES, _MOST_RUNS = 100, 3, 1000
 # Past this factor between instances, a band of plain costs would show only their sizes.

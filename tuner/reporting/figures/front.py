@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from itertools import combinations
 
-from tuner.analysis.front import FrontPoint
+from tuner.analysis import FrontPoint
 from tuner.reporting.figures import plot
 from tuner.reporting.figures.plot import Plot, Trace
 from tuner.reporting.wording import number

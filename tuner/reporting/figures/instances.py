@@ -6,11 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tuner.analysis.comparison import Pair, mean_pair, paired_by_instance
-from tuner.analysis.run_table import NO_CLASS
-from tuner.analysis.runs import capped, failed
-from tuner.analysis.study_data import StudyData
-from tuner.analysis.trial_runs import costs_of, trial_runs
+from tuner.analysis import (
+    NO_CLASS,
+    Pair,
+    StudyData,
+    capped,
+    costs_of,
+    failed,
+    mean_pair,
+    paired_by_instance,
+    trial_runs,
+)
 from tuner.reporting.figures import plot
 from tuner.reporting.figures.plot import Plot
 from tuner.reporting.wording import number

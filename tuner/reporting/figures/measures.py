@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from tuner.analysis.measures import measure_names
-from tuner.analysis.study_data import StudyData
+from tuner.analysis import StudyData, measure_names
 from tuner.records import Status
 from tuner.reporting.figures import plot
 from tuner.reporting.figures.plot import Plot, Trace
 from tuner.reporting.wording import number
-from tuner.store.models import RunRow
+from tuner.store import RunRow
 
 _MOST_PLOTS, _MOST_RUNS, _MOST_OWN_RUNS = 12, 400, 100
 

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis.importance import CostModel
-from tuner.analysis.study_data import StudyData
+from tuner.analysis import CostModel, StudyData
 from tuner.reporting.figures import plot
 from tuner.reporting.figures.plot import Plot, Trace
 from tuner.reporting.wording import number
 from tuner.space import Categorical, Configuration, Parameter, format_value
-from tuner.store.models import TrialRow
+from tuner.store import TrialRow
 
 MOST_PARAMETERS = 12
 _MOST_LINES, _MOST_TICKS = 160, 8

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis.importance import CostModel
-from tuner.analysis.study_data import StudyData
+from tuner.analysis import CostModel, StudyData
 from tuner.reporting.figures import plot
 from tuner.reporting.figures.plot import Plot, Trace
 from tuner.reporting.wording import counted, number

@@ -7,8 +7,7 @@ from dataclasses import replace
 
 from tuner.analysis.run_table import Costs, RunsByPair, RunTable
 from tuner.records import InstanceSeed, Status
-from tuner.store.models import LaterTestRow, RunRow
-from tuner.store.reader import StudyReader
+from tuner.store import LaterTestRow, RunRow, StudyReader
 
 # A study may have no default, or no winner yet. The row of `None` is then empty.
 TrialTable = RunTable[int | None]

@@ -11,8 +11,7 @@ from typing import Any
 
 from tuner.errors import InputError
 from tuner.plugin import Effort, Solution, Solver
-from tuner.space import Categorical, Configuration, Numeric, Parameter, Space
-from tuner.space.grammar import rename
+from tuner.space import Categorical, Configuration, Numeric, Parameter, Space, rename
 from tuner.study import Study
 
 CHOICE = "algo"

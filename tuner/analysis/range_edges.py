@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from tuner.errors import InputError
-from tuner.formats.settings import stored_space
+from tuner.formats import stored_space
 from tuner.space import Integer, Numeric, Value
 from tuner.study import StoredSettings
-from tuner.targets.registry import find_solver
+from tuner.targets import find_solver
 
 # The share of a range, at either end, that counts as its edge.
 _EDGE = 0.02

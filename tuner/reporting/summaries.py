@@ -6,18 +6,13 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
-from tuner.analysis.answer import Answer, TrialSummary
-from tuner.analysis.curves import convergence
-from tuner.analysis.later_tests import LaterTest
-from tuner.analysis.trial_runs import TrialTable
+from tuner.analysis import Answer, LaterTest, TrialSummary, TrialTable, convergence
 from tuner.records import Status
-from tuner.reporting.recommendation import recommendation
+from tuner.reporting.reasons import recommendation
 from tuner.reporting.study_warnings import later_warnings, study_warnings
 from tuner.reporting.summary import PhaseSummary, Summary
-from tuner.store.models import TEST_PHASE, VOID, WARM_START_PHASE, StudyRow
-from tuner.store.reader import StudyReader
-from tuner.targets.masking import masked_settings
-from tuner.targets.threads import Threads
+from tuner.store import TEST_PHASE, VOID, WARM_START_PHASE, StudyReader, StudyRow
+from tuner.targets import Threads, masked_settings
 
 
 def summarise(stored: StudyReader) -> Summary:

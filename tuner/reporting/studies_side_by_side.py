@@ -7,19 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tuner.analysis.comparison import Comparison
-from tuner.analysis.estimates import estimate_costs
-from tuner.analysis.importance import CostModel
-from tuner.analysis.judgement import judge
-from tuner.analysis.run_table import Costs, RunTable, shared_means
-from tuner.analysis.study_data import StudyData
-from tuner.analysis.trial_runs import trial_runs
+from tuner.analysis import (
+    Comparison,
+    CostModel,
+    Costs,
+    RunTable,
+    StudyData,
+    estimate_costs,
+    judge,
+    shared_means,
+    trial_runs,
+)
 from tuner.records import InstanceSeed
 from tuner.reporting.figures import plot
 from tuner.reporting.figures.plot import Plot
 from tuner.reporting.figures.progress import incumbents
-from tuner.store.reader import instance_identity
-from tuner.targets.sameness import other_cost_setting
+from tuner.store import instance_identity
+from tuner.targets import other_cost_setting
 
 
 @dataclass(frozen=True)

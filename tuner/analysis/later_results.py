@@ -11,11 +11,10 @@ from tuner.analysis.comparison import ClassComparison, Comparison
 from tuner.analysis.judgement import judge
 from tuner.analysis.measures import MeasureSummary
 from tuner.analysis.run_table import RunTable
-from tuner.analysis.trial_runs import TrialTable, runs_by_trial, table_of_test, timeouts_of
+from tuner.analysis.runs_of_trials import TrialTable, runs_by_trial, table_of_test, timeouts_of
 from tuner.records import Status
 from tuner.space import Value
-from tuner.store.models import LATER_TEST_PHASE, LaterTestRow, RunRow
-from tuner.store.reader import StudyReader, later_test_state
+from tuner.store import LATER_TEST_PHASE, LaterTestRow, RunRow, StudyReader, later_test_state
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,9 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import cho_solve
 
-from tuner.methods.auto.encoder import ConfigurationEncoder
-from tuner.methods.auto.gaussian_process import Data, GaussianProcess
-from tuner.methods.history import Floats
+from tuner.methods import ConfigurationEncoder, Data, Floats, GaussianProcess
 
 _TURNS, _NEWTON_STEPS = 4, 50
 # Variances: of the logarithms of scales, and of noise and offsets where qualities have 1.

@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from tuner.analysis.answer import Answer
-from tuner.analysis.recommendation import Choice, Ground
+from tuner.analysis import Answer, Choice, Ground
 
 _GROUNDS: dict[Ground, str] = {
     "winner wrong": "the winner gives a wrong answer",

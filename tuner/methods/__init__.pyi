@@ -1,0 +1,81 @@
+from .ablation import (
+    LEAST_WIDTH as LEAST_WIDTH,
+    changes_between as changes_between,
+    greedy_path as greedy_path,
+    most_trials as most_trials,
+)
+from .auto.activity import Activity as Activity
+from .auto.caps import cap as cap
+from .auto.encoder import ConfigurationEncoder as ConfigurationEncoder
+from .auto.gaussian_process import Data as Data, GaussianProcess as GaussianProcess
+from .auto.instance_sampler import InstanceSampler as InstanceSampler
+from .auto.proposals import Proposer as Proposer
+from .auto.risk import RiskRegression as RiskRegression, mean_rate as mean_rate
+from .auto.run_times import Agreement as Agreement, per_second as per_second
+from .auto.scores import (
+    Expected as Expected,
+    Outcomes as Outcomes,
+    beyond_bounds as beyond_bounds,
+    scores_of as scores_of,
+)
+from .auto.sizes import excess_in_units as excess_in_units
+from .auto.surrogate import Surrogate as Surrogate
+from .auto.tail import Runs as Runs, Tail as Tail
+from .calibra import orthogonal_array as orthogonal_array, screening_design as screening_design
+from .context import Context as Context
+from .elimination import (
+    Standing as Standing,
+    best_of_partial as best_of_partial,
+    own_standing as own_standing,
+    ranking as ranking,
+)
+from .final_race import (
+    FINAL_SHARE as FINAL_SHARE,
+    FinalRace as FinalRace,
+    confirm as confirm,
+    final_runs as final_runs,
+    is_luck_likely as is_luck_likely,
+)
+from .front_race import (
+    confirm_front as confirm_front,
+    final_front as final_front,
+    mean_goals as mean_goals,
+)
+from .fronts import (
+    dominators as dominators,
+    knee as knee,
+    normalised as normalised,
+    reach as reach,
+    spread_over_front as spread_over_front,
+)
+from .history import Floats as Floats, History as History
+from .interface import Method as Method, MethodContext as MethodContext
+from .objective import Objective as Objective
+from .optuna import quiet as quiet
+from .phase import (
+    NOTHING_NEW as NOTHING_NEW,
+    BudgetSpent as BudgetSpent,
+    NoRecentGain as NoRecentGain,
+    Phase as Phase,
+    Restart as Restart,
+    Task as Task,
+    shared_pair as shared_pair,
+)
+from .registry import (
+    BUILT_IN as BUILT_IN,
+    FINDING_FRONTS as FINDING_FRONTS,
+    OWN as OWN,
+    RETRY_PHASE as RETRY_PHASE,
+    RULE_PHASE as RULE_PHASE,
+    default_runs_of as default_runs_of,
+    describe as describe,
+    find_method as find_method,
+    installed_methods as installed_methods,
+    minimum_runs_of as minimum_runs_of,
+    parse_chain as parse_chain,
+)
+from .significance import (
+    clearly_lower as clearly_lower,
+    friedman_losers as friedman_losers,
+    normal_scores as normal_scores,
+)

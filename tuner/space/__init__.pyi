@@ -1,0 +1,34 @@
+from . import grammar as grammar
+from .configuration import (
+    Configuration as Configuration,
+    Value as Value,
+    as_written as as_written,
+    format_value as format_value,
+    plain as plain,
+)
+from .expression import CONSTANTS as CONSTANTS, Expression as Expression, Values as Values
+from .feasibility import check_searchable as check_searchable
+from .fixing import fixed_values as fixed_values, literal as literal, with_fixed as with_fixed
+from .grammar import MAX_DEPTH as MAX_DEPTH, rename as rename
+from .operations import (
+    FUNCTIONS as FUNCTIONS,
+    ORDERINGS as ORDERINGS,
+    as_number as as_number,
+    compare as compare,
+    equal as equal,
+    truth as truth,
+)
+from .parameters import (
+    NO_DEFAULT as NO_DEFAULT,
+    Categorical as Categorical,
+    Integer as Integer,
+    Numeric as Numeric,
+    Ordinal as Ordinal,
+    Parameter as Parameter,
+    Real as Real,
+    is_number as is_number,
+    is_whole as is_whole,
+)
+from .scale import Scale as Scale, exact as exact
+from .space import Point as Point, Space as Space
+from .vectors import LengthError as LengthError, sequence as sequence

@@ -1,0 +1,56 @@
+from . import (
+    hosts as hosts,
+    lease as lease,
+    queue as queue,
+    requests as requests,
+    upgrades as upgrades,
+)
+from .database import DEFAULT_STORAGE as DEFAULT_STORAGE, Database as Database, Storage as Storage
+from .housekeeping import copy_study as copy_study, delete_study as delete_study
+from .locations import (
+    make_engine as make_engine,
+    storage_url as storage_url,
+    with_password as with_password,
+    without_password as without_password,
+)
+from .migrations import VERSION_TABLE as VERSION_TABLE, revisions as revisions
+from .models import (
+    ABLATION_PHASE as ABLATION_PHASE,
+    FRONT_LAYOUT as FRONT_LAYOUT,
+    LATER_TEST_PHASE as LATER_TEST_PHASE,
+    RUN as RUN,
+    STOP as STOP,
+    TEST_PHASE as TEST_PHASE,
+    UNCHECKED as UNCHECKED,
+    VOID as VOID,
+    WARM_START_PHASE as WARM_START_PHASE,
+    Base as Base,
+    IncumbentRow as IncumbentRow,
+    InstanceRow as InstanceRow,
+    LaterTestRow as LaterTestRow,
+    LayoutRow as LayoutRow,
+    PhaseRow as PhaseRow,
+    RequestRow as RequestRow,
+    RunRow as RunRow,
+    StudyRow as StudyRow,
+    TrialRow as TrialRow,
+)
+from .old_secrets import mask_stored_texts as mask_stored_texts
+from .reader import (
+    StudyReader as StudyReader,
+    instance_content as instance_content,
+    instance_identity as instance_identity,
+    later_test_state as later_test_state,
+    read_study as read_study,
+    state_of as state_of,
+    study_names as study_names,
+    study_rows as study_rows,
+)
+from .requests import mark_awaited as mark_awaited
+from .upgrades import recorded_target as recorded_target
+from .writer import (
+    Columns as Columns,
+    StudyWriter as StudyWriter,
+    holding as holding,
+    storable as storable,
+)
