@@ -145,6 +145,7 @@ class Result(NamedTuple):
         elapsed: The seconds on the study's clock when it ended.
         gap: How far the solver was from a proof. This orders timeouts.
         new_worker: Whether its worker had just loaded the target.
+        unsolved: Whether it gave a cost without saying that it had a solution.
     """
 
     status: Status
@@ -161,6 +162,7 @@ class Result(NamedTuple):
     elapsed: float = 0.0
     gap: float | None = None
     new_worker: bool = False
+    unsolved: bool = False
 
     @property
     def solved(self) -> bool:
