@@ -18,6 +18,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
+from tuner.store.upgrades import stamped_origin, upgraded_origin
 from tuner.study import StoredSettings
 
 # The phases that make no tuning runs. Those of a warm start are copied from an earlier study.
@@ -43,6 +44,16 @@ class _Settings(TypeDecorator[StoredSettings]):
 
     def process_result_value(self, value: Any, dialect: Dialect) -> StoredSettings:
         return StoredSettings(value)
+
+
+class _Origin(TypeDecorator[dict[str, Any]]):
+    impl, cache_ok = JSON, True
+
+    def process_bind_param(self, value: Any, dialect: Dialect) -> Any:
+        return stamped_origin(value)
+
+    def process_result_value(self, value: Any, dialect: Dialect) -> dict[str, Any]:
+        return upgraded_origin(value)
 
 
 class Base(DeclarativeBase):
@@ -76,7 +87,8 @@ class StudyRow(Base):
     created: Mapped[float]  # seconds since 1970
     elapsed: Mapped[float]  # wall-clock seconds of work, over all resumes
     settings: Mapped[StoredSettings] = mapped_column(_Settings)
-    origin: Mapped[dict[str, Any]]  # where its files are, to find them again after a move
+    # Where its files are and what its target was, to find and know them again.
+    origin: Mapped[dict[str, Any]] = mapped_column(_Origin)
     plan: Mapped[list[dict[str, Any]]]  # each method, and the totals at which it must stop
     versions: Mapped[dict[str, Any]]
     default_trial: Mapped[int | None]

@@ -1,44 +1,144 @@
 """What earlier releases stored or read differently, in today's terms.
 
 A migration cannot mend these: they need the study's files, or records that were never made.
+A study's origin is upgraded as it is loaded. The rest is asked for when a study is to go on.
+
+A worker may import this module for `released_area`, so it must stay quick to import.
 """
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
-import numpy as np
+from tuner.records import Curve, Instance
 
-from tuner.space import as_written
-from tuner.store.models import PhaseRow, StudyRow
-from tuner.targets import AREA_ORIGIN
+if TYPE_CHECKING:
+    from tuner.study import StoredSettings, Study
+    from tuner.targets import Target
 
 _Record = Mapping[str, Any]
+# The definitions that a study's areas may follow.
+_RELEASED_AREA, _PRESENT_AREA = 1, 2
+# A released area begins at this share of the effort limit.
+_AREA_FROM = 0.01
 
 
-def recorded_target(study: StudyRow) -> dict[str, Any]:
-    """The first releases recorded only the files that a study names, or nothing."""
+class _StudyRow(Protocol):
+    @property
+    def origin(self) -> _Record: ...
+
+    @property
+    def settings(self) -> StoredSettings: ...
+
+
+def stamped_origin(origin: _Record) -> dict[str, Any]:
+    """An origin as it is stored. One that was not loaded is of a study that this release begins."""
+    return {"area": _PRESENT_AREA, **origin}
+
+
+def upgraded_origin(stored: _Record) -> dict[str, Any]:
+    """An origin with every entry that this release records."""
+    origin: dict[str, Any] = {"source": None, "code": {}, "tuned_on_before": []}
+    origin |= {"area": _RELEASED_AREA, **stored}
+    # The first releases recorded only the files that a study names, or nothing.
     unknown = "an earlier release recorded too little of its target"
-    partial: dict[str, Any] = {"function": None, "code": study.origin.get("code", {}), "data": {}}
-    return dict(study.origin.get("target") or partial | {"unknown": unknown})
+    target = origin.get("target") or {"code": origin["code"], "unknown": unknown}
+    if "versions" not in target:
+        # The next ones saw fewer files and no variables, and summed a package up otherwise.
+        lacking: dict[str, Any] = {"function": None, "data": {}, "packages": [], "brought": []}
+        target = lacking | target | {"partial": True}
+    return origin | {"target": {"objects": {}, "written": [], **target}}
 
 
-def has_released_areas(study: StudyRow) -> bool:
+def recorded_target(study: _StudyRow) -> dict[str, Any]:
+    return dict(study.origin["target"])
+
+
+def score_as_stored(study: _StudyRow, target: Target) -> None:
+    """Have a stored study's new runs scored as its old ones were."""
+    from tuner.targets import SolverTarget
+
+    if isinstance(target, SolverTarget) and not study.origin.get("solver"):
+        target.in_own_sense = False  # as its stored bounds are
+    if has_released_areas(study):
+        assert target.curves is not None
+        target.curves = target.curves._replace(is_released=True)
+        warnings.warn(
+            "the study keeps the areas of the release that began it, under which a late first "
+            "solution can pay. For today's areas, start a new study with --warm-start",
+            stacklevel=2,
+        )
+
+
+def released_area(points: Curve, limit: float) -> float:
+    """The area of studies that an earlier release began, whose new runs must compare with the old.
+
+    Only the stretch before the first point (e, c) is charged for waiting: c e / t, or c t / e.
+    """
+    start, (first, cost) = _AREA_FROM * limit, points[0]
+    if not start:
+        return points[-1][1]
+    total = 0.0
+    if first > start:
+        end = min(first, limit)
+        total = cost * (first / start - first / end if cost > 0 else (end - start) / first)
+    for (effort, cost), (until, _) in pairwise([*points, (math.inf, math.nan)]):
+        if (end := min(until, limit)) > (effort := max(effort, start)):
+            total += cost * math.log(end / effort)
+    return total / math.log(1 / _AREA_FROM)
+
+
+def has_released_areas(study: _StudyRow) -> bool:
     """Whether an earlier release began this `anytime` study, and so defined its areas."""
-    return study.settings.anytime and not AREA_ORIGIN.items() <= study.origin.items()
+    return study.settings.anytime and study.origin["area"] == _RELEASED_AREA
 
 
-def has_negated_costs(study: StudyRow) -> bool:
+def has_negated_costs(study: _StudyRow) -> bool:
     """Whether an installed solver's costs were stored negated, if its instances maximise."""
-    return "solver" not in study.origin and not study.settings.runtime
+    return not (study.origin.get("solver") or study.settings.runtime)
 
 
-def has_edited_target(phases: Iterable[PhaseRow]) -> bool:
+def has_edited_target(phases: Iterable[Any]) -> bool:
     """An earlier release marked, among a phase's versions, that it went on with another target."""
     return any("edited target" in phase.versions for phase in phases)
+
+
+def why_not_reusable(study: _StudyRow, phases: Iterable[Any]) -> str | None:
+    """What an earlier release did to a study that keeps its runs out of a warm start."""
+    if has_released_areas(study):
+        return "its areas follow the definition of an earlier release"
+    if has_edited_target(phases):
+        return "it was resumed after a change to its target"
+    return None
+
+
+def named_as_stored(study: Study, stored_names: Container[str]) -> Study:
+    """A study as given again, with the names that the stored one has for its instances.
+
+    An earlier release named a table by its place in the list, even if it had a `name`.
+    """
+
+    def named(number: int, item: object) -> object:
+        name, numbered = (
+            item.get("name") if isinstance(item, Mapping) else None,
+            f"instance-{number}",
+        )
+        was_numbered = numbered in stored_names and str(name) not in stored_names
+        return Instance(numbered, item) if name is not None and was_numbered else item
+
+    sets: dict[str, Any] = {
+        key: [named(number, item) for number, item in enumerate(given, start=1)]
+        for key in ("instances", "test_instances")
+        if isinstance(given := getattr(study, key), list | tuple)
+    }
+    return replace(study, **sets)
 
 
 def parameters_as_stored(now: _Record, stored: _Record, fixed: Iterable[str]) -> _Record:
@@ -57,6 +157,10 @@ def parameters_as_stored(now: _Record, stored: _Record, fixed: Iterable[str]) ->
 
 def _float32_as_written(value: Any) -> Any:
     """Earlier releases stored a float32 with all its binary digits: 0.10000000149 for 0.1."""
+    import numpy as np
+
+    from tuner.space import as_written
+
     if isinstance(value, dict):
         return {key: _float32_as_written(item) for key, item in value.items()}
     if isinstance(value, list):
