@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from tuner.methods import BudgetSpent, Context, History, Phase, Task, find_method
+from tuner.methods import BudgetSpent, History, Phase, Task, find_method, run_method
 from tuner.records import InstanceSeed, Result, Status
 
 
@@ -106,7 +106,7 @@ def search(
         kind = TimedPhase if timed else MemoryPhase
         phase = kind(task, cost, share, seed=(seed, number), after=after, workers=eager)
         with suppress(BudgetSpent):
-            method.search(Context(phase, name))
+            run_method(name, phase)
         with suppress(BudgetSpent):
             phase.wait()
         phases.append(phase)

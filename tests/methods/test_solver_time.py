@@ -3,6 +3,7 @@
 import math
 import random
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,10 +14,10 @@ from tuner import Real, Space
 from tuner.methods import (
     Agreement,
     BudgetSpent,
-    FinalRace,
     History,
     Task,
     best_of_partial,
+    confirm,
     per_second,
 )
 from tuner.records import InstanceSeed, Request, Result, Status
@@ -116,9 +117,11 @@ def test_a_capped_run_answers_the_cap_that_was_rounded_to_it():
 def test_a_race_that_is_cut_short_is_judged_on_the_pairs_that_all_have_run_on():
     slow, quick = Configuration({"x": 0.9}), Configuration({"x": 0.1})
     phase = TimedPhase(Task(space=LINE, order=tuple(range(8))), lambda p, _: p["x"], 1.5)
+    phase.task = replace(phase.task, starts=(quick,))
+    phase.history.results[slow] = {}
     phase.recommend(slow)
     with suppress(BudgetSpent):
-        FinalRace(phase).run([slow, quick])
+        confirm(phase)
     assert (len(phase.results(slow)), len(phase.results(quick))) == (2, 1)
     assert phase.incumbent == quick
 

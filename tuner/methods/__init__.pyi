@@ -31,19 +31,16 @@ from .elimination import (
 )
 from .final_race import (
     FINAL_SHARE as FINAL_SHARE,
-    FinalRace as FinalRace,
     confirm as confirm,
     final_runs as final_runs,
     is_luck_likely as is_luck_likely,
 )
-from .front_race import (
-    confirm_front as confirm_front,
-    final_front as final_front,
-    mean_goals as mean_goals,
-)
 from .fronts import (
+    confirm_front as confirm_front,
     dominators as dominators,
+    final_front as final_front,
     knee as knee,
+    mean_goals as mean_goals,
     normalised as normalised,
     reach as reach,
     spread_over_front as spread_over_front,
@@ -73,6 +70,7 @@ from .registry import (
     installed_methods as installed_methods,
     minimum_runs_of as minimum_runs_of,
     parse_chain as parse_chain,
+    run_method as run_method,
 )
 from .significance import (
     clearly_lower as clearly_lower,

@@ -5,6 +5,12 @@
 - A challenger is not dropped while it could still make up its deficit on the pairs where the
   incumbent did far worse than usual. Otherwise a setting that is usually quick and sometimes
   disastrous would eliminate every safe one on the first few instances.
+- Under adaptive capping, a challenger may take twice the incumbent's total time on the same pairs,
+  or more if the incumbent has such setbacks. Its next run is capped at what is left of that.
+
+Source:
+    Hutter, Hoos, Leyton-Brown and Stützle (2009). ParamILS: an automatic algorithm configuration
+    framework. Journal of Artificial Intelligence Research 36.
 """
 
 from __future__ import annotations
@@ -30,6 +36,8 @@ _DOMINANT = 3
 # After this many unsolved runs and no success, failing on an instance counts against nobody.
 _UNSOLVABLE_AFTER = 16
 _TIE_SHARE = 1e-8
+# Run times are noisy, so a configuration may fall this far behind before it is dropped.
+_SLACK = 2.0
 
 
 class Standing(NamedTuple):
@@ -234,6 +242,37 @@ def pressing_pairs(
         or (history.unsolved_on[instance] and instance not in history.solved_on)
     ]
     return sorted(found, key=lambda pair: -levels[pair.instance])
+
+
+def allowed_time(
+    history: History, incumbent: Configuration, pairs: Sequence[InstanceSeed]
+) -> float:
+    """A challenger's total on these pairs. It is more if the incumbent times out on others."""
+    at_stake = setbacks(history, Objective("mean", history), incumbent, pairs)
+    share = len(pairs) / len(history.results[incumbent])
+    allowed = _SLACK * _total(history, incumbent, pairs) + share * at_stake
+    return math.inf if math.isnan(allowed) else allowed
+
+
+def cap_for(
+    history: History, configuration: Configuration, before: Sequence[InstanceSeed], allowed: float
+) -> float | None:
+    """The time that one more run may take before its configuration is outrun."""
+    left = allowed - _total(history, configuration, before)
+    return max(left, math.ulp(1.0)) if math.isfinite(left) else None
+
+
+def is_outrun(
+    history: History, configuration: Configuration, pairs: Sequence[InstanceSeed], allowed: float
+) -> bool:
+    """Whether it was capped, took too long, or failed where the incumbent did not."""
+    if history.missing(configuration, pairs):
+        return True
+    return math.isfinite(allowed) and not _total(history, configuration, pairs) <= allowed
+
+
+def _total(history: History, configuration: Configuration, pairs: Sequence[InstanceSeed]) -> float:
+    return sum(history.costs([configuration], pairs)[0].tolist(), 0.0)
 
 
 def _against_the_lowest(

@@ -7,15 +7,16 @@ finalists run in rounds of growing size, and the weakest leave as the budget run
 from __future__ import annotations
 
 import math
-from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from itertools import islice, takewhile
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from tuner.methods.elimination import ranking
-from tuner.methods.phase import BudgetSpent, NoRecentGain, Phase
+from tuner.methods.phase import NoRecentGain, Phase
+from tuner.methods.racing import Keep, Round, race, run_alone
 from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
 
@@ -79,107 +80,82 @@ def final_share(phase: Phase) -> float:
     return share + min(in_flight, _LARGEST_SHARE)
 
 
-class FinalRace:
-    """Races until the budget ends, dropping the weakest as it runs down.
+def race_finalists(
+    phase: Phase,
+    finalists: Sequence[Configuration],
+    keep: Keep,
+    *,
+    shared: int = 0,
+    kept: Sequence[Configuration] = (),
+    may_shed: bool = True,
+    first_pairs: Callable[[int], list[InstanceSeed]] | None = None,
+    cap: Callable[[InstanceSeed], float | None] = lambda _: None,
+) -> None:
+    """Race until the budget ends, dropping the weakest as it runs down.
 
     On a deterministic target it ends sooner, once the finalists have run on every instance.
 
-    Attributes:
-        may_shed: Whether the weakest finalists leave when the budget cannot pay for a whole round.
+    Args:
+        keep: It orders the finalists, and recommends the best.
+        shared: How many of the first pairs the finalists have all run on. These count too.
+        kept: Finalists that run to the end, however they do.
+        may_shed: Whether the weakest leave when the budget cannot pay for a whole round.
+        first_pairs: The pairs to race on, if not those of the task.
     """
+    task, entered, start = phase.task, list(dict.fromkeys(finalists)), phase.progress
+    pairs_of, submitted, judged = first_pairs or task.pairs, 0, 0
 
-    may_shed = True
+    def requests(alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Request]:
+        return [Request(each, pair, cap(pair)) for pair in pairs for each in alive]
 
-    def __init__(self, phase: Phase) -> None:
-        self.phase = phase
-
-    def run(
-        self,
-        finalists: Sequence[Configuration],
-        *,
-        shared: int = 0,
-        kept: Sequence[Configuration] = (),
-    ) -> None:
-        """The finalists have all run on the first `shared` pairs, which count too.
-
-        Those that are `kept` run to the end, however they do.
-        """
-        phase, alive = self.phase, list(dict.fromkeys(finalists))
-        entered, start, count = len(alive), phase.progress, shared
-        # A round is judged only when it is whole. Later ones use the free workers meanwhile.
-        rounds: deque[tuple[list[Configuration], list[InstanceSeed]]] = deque()
-        is_complete, judged = False, max(shared, 1)
-        try:
-            while rounds or not is_complete:
-                if rounds and not any(map(phase.is_pending, self._requests(*rounds[0]))):
-                    judged = len(rounds[0][1])
-                    ranked = self.judge(*rounds.popleft())
-                    left = (1 - phase.progress) / (1 - start) if start < 1 else 0
-                    most = max(_FEWEST_ALIVE, math.ceil(entered * left))
-                    alive = [c for place, c in enumerate(ranked) if place < most or c in kept]
-                elif rounds and (is_complete or not phase.room):
-                    phase.advance()
-                else:
-                    pairs = self._next_round(
-                        alive, count, shared, may_drop=self.may_shed and not rounds
-                    )
-                    is_complete = len(pairs) == count and not self._missing(alive, pairs)
-                    with suppress(NoRecentGain):  # which leaves a few runs to finish with
-                        phase.submit(self._requests(alive, pairs), "final")
-                        rounds.append((list(alive), pairs))
-                        count = len(pairs)
-        except BudgetSpent:
-            with suppress(BudgetSpent):
-                phase.wait()
-            whole = ((rivals, self._whole(rivals, pairs)) for rivals, pairs in reversed(rounds))
-            last = max(whole, key=lambda each: len(each[1]), default=None)
-            if last and len(last[1]) >= judged:
-                self.judge(*last)
-            raise
-
-    def _whole(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[InstanceSeed]:
-        """The first pairs, as far as all have run on them."""
-        return list(takewhile(lambda p: all(self.phase.is_asked(c, p) for c in alive), pairs))
-
-    def _requests(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Request]:
-        return [Request(each, pair, self.cap(pair)) for pair in pairs for each in alive]
-
-    def _next_round(
-        self, alive: list[Configuration], count: int, shared: int, *, may_drop: bool
-    ) -> list[InstanceSeed]:
-        """The `count` pairs of the earlier rounds, followed by those of the next.
-
-        If it `may_drop`, finalists that the budget cannot pay for are removed from `alive`.
-        """
-        phase, task, pairs = self.phase, self.phase.task, self.pairs(count)
-        runs_left = phase.expected_runs_left
-        more = max(_LEAST_ROUND, _ROUND_GROWTH * (count - shared))
-        more = task.filling_batches(int(max(more, -(-task.batch_size // len(alive)))), len(alive))
-        # A finalist that lacks the shared pairs, as the default may, must catch up.
-        while may_drop and len(alive) > 1 and self._missing(alive, pairs) + len(alive) > runs_left:
-            alive.pop()
-        runs_left -= self._missing(alive, pairs)
-        # Under a limit in seconds, the last runs may not be made. So leave a margin.
-        affordable = runs_left / 2 if phase.is_timed else runs_left
-        return self.pairs(count + int(max(1, min(more, affordable / len(alive)))))
-
-    def _missing(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> int:
-        """The runs that are neither made nor pending."""
-        phase = self.phase
-        unanswered = (r for r in self._requests(alive, pairs) if not phase.history.answers(r))
+    def missing(alive: list[Configuration], pairs: list[InstanceSeed]) -> int:
+        unanswered = (r for r in requests(alive, pairs) if not phase.history.answers(r))
         return sum(not phase.is_pending(request) for request in unanswered)
 
-    def pairs(self, count: int) -> list[InstanceSeed]:
-        return self.phase.task.pairs(count)
+    def next_round(alive: list[Configuration], pairs: list[InstanceSeed]) -> Round:
+        runs_left, alive = phase.expected_runs_left, list(alive)
+        more = max(_LEAST_ROUND, _ROUND_GROWTH * (len(pairs) - shared))
+        more = task.filling_batches(int(max(more, -(-task.batch_size // len(alive)))), len(alive))
+        # A finalist that lacks the shared pairs, as the default may, must catch up.
+        is_shedding = may_shed and submitted == judged
+        while is_shedding and len(alive) > max(1, runs_left - missing(alive, pairs)):
+            alive.pop()
+        runs_left -= missing(alive, pairs)
+        # Under a limit in seconds, the last runs may not be made. So leave a margin.
+        affordable = runs_left / 2 if phase.is_timed else runs_left
+        return Round(alive, pairs_of(len(pairs) + int(max(1, min(more, affordable / len(alive))))))
 
-    def cap(self, pair: InstanceSeed) -> float | None:
-        return None
+    def submit_round(so_far: Round) -> Round | None:
+        nonlocal submitted
+        while True:
+            planned = next_round(*so_far)
+            if planned.pairs == so_far.pairs and submitted and not missing(*planned):
+                return None
+            with suppress(NoRecentGain):  # which leaves a few runs to finish with
+                phase.submit(requests(*planned), "final")
+                submitted += 1
+                return planned
 
-    def judge(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Configuration]:
-        """Recommend the best, and return those that go on, best first."""
-        alive = ranking(self.phase, alive, pairs)
-        self.phase.recommend(alive[0])
-        return alive
+    def keep_fewer(alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Configuration]:
+        nonlocal judged
+        ranked, judged = keep(alive, pairs), judged + 1
+        left = (1 - phase.progress) / (1 - start) if start < 1 else 0
+        most = max(_FEWEST_ALIVE, math.ceil(len(entered) * left))
+        return [c for place, c in enumerate(ranked) if place < most or c in kept]
+
+    rounds = race(
+        phase, entered, submit_round, keep_fewer, shared=pairs_of(shared), may_overlap=True
+    )
+    run_alone(phase, rounds)
+
+
+def keep_ranked(
+    phase: Phase, alive: list[Configuration], pairs: list[InstanceSeed]
+) -> list[Configuration]:
+    """The plain way to judge a round of the final race."""
+    alive = ranking(phase, alive, pairs)
+    phase.recommend(alive[0])
+    return alive
 
 
 def confirm(phase: Phase) -> None:
@@ -208,4 +184,4 @@ def confirm(phase: Phase) -> None:
     if len(finalists) > 1:
         # The default stays, so that its mean can stand beside the winner's.
         kept = finalists if risky else phase.task.starts[:1]
-        FinalRace(phase).run(finalists, shared=len(pairs), kept=kept)
+        race_finalists(phase, finalists, partial(keep_ranked, phase), shared=len(pairs), kept=kept)

@@ -1,4 +1,6 @@
-"""Pareto fronts of points whose coordinates are all minimised, and their hypervolume.
+"""Pareto fronts: their geometry, and the final race that confirms one under `pareto`.
+
+All coordinates are minimised. The front's knee is the study's winner.
 
 The hypervolume of a set is the volume that it dominates, up to a reference point r. It is estimated
 along fixed unit directions w. In d dimensions, the reach of a point y along w is::
@@ -14,17 +16,28 @@ Source:
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tuner.criteria import MOST_ON_FRONT
+from tuner.methods.elimination import standings
+from tuner.methods.final_race import race_finalists
 from tuner.methods.history import Floats
+from tuner.methods.phase import Phase
+from tuner.records import InstanceSeed
+from tuner.space import Configuration
 
 # The reference point lies this share of the front's extent beyond its worst values.
 _MARGIN = 0.1
 _DIRECTIONS = 128
 _GOLDEN = (5**0.5 - 1) / 2
+# A few more start than the front can hold, since some will turn out to be dominated.
+MOST_FINALISTS = MOST_ON_FRONT + 2
+_PAIRS_BEFORE_DROPPING, _PAIRS_TO_JOIN = 8, 4
 
 
 def is_undominated(points: Floats) -> NDArray[np.bool_]:
@@ -90,3 +103,85 @@ def _directions(dimensions: int) -> Floats:
         np.sqrt(1 - shares**2),
     )
     return np.column_stack([radii * np.cos(angles), radii * np.sin(angles), shares])
+
+
+def race_front(phase: Phase, finalists: Sequence[Configuration], *, shared: int = 0) -> None:
+    """The default runs to the end, so that its values can stand beside the front's."""
+    default = phase.task.starts[:1]
+
+    def keep(alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Configuration]:
+        front = name_front(phase, alive)
+        is_early = len(pairs) < _PAIRS_BEFORE_DROPPING
+        return [c for c in alive if is_early or c in front or c in default]
+
+    everyone = [*finalists, *default]
+    race_finalists(phase, everyone, keep, shared=shared, kept=everyone, may_shed=False)
+
+
+def confirm_front(phase: Phase) -> None:
+    """Race the front of those that have run as much as the incumbent."""
+    if rivals := whole_trials(phase):
+        shared = phase.history.depth(rivals[0], phase.task.pairs(len(_shared(phase, rivals))))
+        race_front(phase, _front(phase, rivals, MOST_FINALISTS), shared=shared)
+
+
+def final_front(phase: Phase, earlier: Sequence[Configuration]) -> list[Configuration]:
+    """Recommend the phase's front, together with that of an `earlier` one.
+
+    If the budget ended before any race, it is of the trials that got furthest.
+    """
+    rivals = list(phase.front)
+    if earlier:
+        shared = _shared(phase, earlier)
+        pairs = [pair for pair in phase.task.pairs(_PAIRS_TO_JOIN) if pair in shared] or shared
+        rivals = [*earlier, *(c for c in rivals if not phase.history.missing(c, pairs))]
+    elif not rivals and len(rivals := whole_trials(phase)) < 2:
+        results = phase.history.results
+        ((pair, _),) = Counter(p for own in results.values() for p in own).most_common(1)
+        rivals = [c for c in results if pair in results[c] and phase.space.allows(c)] or rivals
+        phase.note = "the budget ended before the front was confirmed"
+    return name_front(phase, list(dict.fromkeys(rivals)))
+
+
+def whole_trials(phase: Phase) -> list[Configuration]:
+    """Those that have run on the first pairs as far as the incumbent has, or as a trial does."""
+    history, incumbent = phase.history, phase.incumbent
+    if incumbent is None:
+        return []
+    pairs = phase.task.pairs(min(len(history.results[incumbent]), phase.task.trial_size))
+    pairs = pairs[: history.depth(incumbent, pairs)]
+    whole = (c for c in history.results if pairs and not history.missing(c, pairs))
+    return [c for c in whole if phase.space.allows(c)] or [incumbent]
+
+
+def name_front(phase: Phase, rivals: list[Configuration]) -> list[Configuration]:
+    """Recommend the front, as measured on all the pairs that its members share."""
+    while (front := _front(phase, rivals, MOST_ON_FRONT)) != rivals:
+        rivals = front
+    phase.front = front
+    phase.recommend(front[knee(mean_goals(phase, front, _shared(phase, front)))])
+    return front
+
+
+def mean_goals(
+    phase: Phase, configurations: Sequence[Configuration], pairs: Sequence[InstanceSeed]
+) -> Floats:
+    """A row for each configuration. A mean that is not known counts as the worst."""
+    histories = [phase.history.of_measure[goal.name] for goal in phase.task.criteria.pareto]
+    means = np.array([[each.mean_cost(c, pairs) for each in histories] for c in configurations])
+    worst = np.nan_to_num(np.fmax.reduce(means, axis=0))
+    return np.where(np.isnan(means), worst + np.abs(worst) + 1, means)
+
+
+def _front(phase: Phase, rivals: list[Configuration], most: int) -> list[Configuration]:
+    """The front of the rivals with the best standing, in the order given."""
+    pairs = _shared(phase, rivals)
+    keys = standings(phase, rivals, pairs)
+    least = min(keys)
+    sound = [rival for rival, key in zip(rivals, keys, strict=True) if key == least]
+    return [sound[row] for row in sorted(spread_over_front(mean_goals(phase, sound, pairs), most))]
+
+
+def _shared(phase: Phase, rivals: Sequence[Configuration]) -> list[InstanceSeed]:
+    results = [phase.results(rival) for rival in rivals]
+    return [pair for pair in results[0] if all(pair in own for own in results)]

@@ -23,11 +23,10 @@ import optuna
 from optuna.trial import Trial, TrialState
 
 from tuner.methods.elimination import has_disasters, shortfall, surcharges
-from tuner.methods.front_race import mean_goals
-from tuner.methods.fronts import dominators
+from tuner.methods.fronts import dominators, mean_goals
 from tuner.methods.history import Floats
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
-from tuner.methods.stages import Stages, run_stages
+from tuner.methods.racing import Stages, run_stages
 from tuner.methods.trials import Trials
 from tuner.records import InstanceSeed
 from tuner.space import Configuration

@@ -23,8 +23,9 @@ import math
 
 import numpy as np
 
-from tuner.methods.capping import allowed_time, cap_for
 from tuner.methods.elimination import (
+    allowed_time,
+    cap_for,
     has_disasters,
     pressing_pairs,
     ranking,
@@ -33,8 +34,8 @@ from tuner.methods.elimination import (
 )
 from tuner.methods.history import Floats, instances_of
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
+from tuner.methods.racing import Round, Stages, race, run_stages
 from tuner.methods.significance import clearly_lower, friedman_losers
-from tuner.methods.stages import Stages, run_stages
 from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
 
@@ -132,7 +133,8 @@ class _Racing:
         ]
         unseen = unseen[: int(max(0, min(len(unseen), _SURVEY_SHARE * spare - self.surveyed)))]
         self.surveyed += len(unseen)
-        yield [Request(incumbent, pair) for pair in unseen], "survey"
+        self.phase.submit([Request(incumbent, pair) for pair in unseen], "survey")
+        yield lambda: Round([incumbent], unseen).has_ended(self.phase)
         hard = pressing_pairs(self.phase, unseen, usual=raced)[:_MOST_HARD]
         self.hard += hard
         self.depth += len(hard)
@@ -185,45 +187,50 @@ class _Racing:
         The default runs along to the end, so that every elite has beaten it on all its pairs.
         """
         phase, default, elites = self.phase, self.task.starts[:1], self.elites
-        alive = list(dict.fromkeys([*elites, *default, *new]))
         proven = self.pairs(self.depth)
         old = self.risky_first([proven[place] for place in self.rng.permutation(len(proven))])
-        seen: list[InstanceSeed] = []
-        while True:
-            width = max(self.task.batch_size, phase.room if phase.is_eager else 0)
-            step = max(
-                self.first_test - len(seen), int(min(width, phase.runs_left)) // len(alive), 1
-            )
-            step = max(
-                step, min(self.task.filling_batches(step, len(alive)), self.affordable(alive))
-            )
+
+        def submit_round(so_far: Round) -> Round | None:
+            nonlocal elites
+            alive, seen = so_far
+            step = self.step(alive, seen)
             fresh = [p for p in self.pairs(max(len(seen) + step, len(old) + 1)) if p not in old]
-            upcoming = [pair for pair in fresh[:1] + old + fresh[1:] if pair not in seen]
+            stage = [pair for pair in fresh[:1] + old + fresh[1:] if pair not in seen][:step]
             if not seen:  # as many as the budget can bring to the first test
-                each = len(upcoming[:step])
-                affordable = max(1, int(min(len(new), phase.expected_runs_left / each)))
+                affordable = max(1, int(min(len(new), phase.expected_runs_left / len(stage))))
                 alive = list(dict.fromkeys([*elites, *default, *new[:affordable]]))
-            stage = upcoming[:step]
             if not stage and elites is self.elites:
-                break
+                return None
             joined = [c for c in self.elites if c not in alive] if elites is not self.elites else []
             if elites is not self.elites:  # another race has named some, whose pairs count too
                 elites, alive = self.elites, alive + joined
-                old += [pair for pair in self.pairs(self.depth) if pair not in old]
+                old.extend([pair for pair in self.pairs(self.depth) if pair not in old])
             catching_up = [Request(c, pair) for c in joined for pair in seen]
-            yield catching_up + self.requests(alive, seen, stage), "race"
-            seen += stage
+            phase.submit(catching_up + self.requests(alive, seen, stage), "race")
+            return Round(alive, seen + stage)
+
+        def keep(alive: list[Configuration], seen: list[InstanceSeed]) -> list[Configuration]:
+            nonlocal elites
             caught_up = elites is self.elites and set(seen) >= set(old)
             contenders = self.survivors(alive, seen, protected=[] if caught_up else elites)
-            alive = list(dict.fromkeys([*contenders, *(c for c in default if c in alive)]))
             if caught_up:
                 self.elites = elites = contenders[: self.most_elites]
                 self.depth = len(seen)
                 phase.recommend(contenders[0])
-                if len(contenders) <= self.most_elites or phase.progress >= until:
-                    break
-            elif all(configuration in self.elites for configuration in contenders):
-                break
+            is_decided = all(configuration in self.elites for configuration in contenders)
+            if is_decided or (caught_up and phase.progress >= until):
+                return []
+            return list(dict.fromkeys([*contenders, *(c for c in default if c in alive)]))
+
+        return race(phase, list(dict.fromkeys([*elites, *default, *new])), submit_round, keep)
+
+    def step(self, alive: list[Configuration], seen: list[InstanceSeed]) -> int:
+        """The pairs of the next round: enough for the first test, and to keep the workers busy."""
+        phase, task = self.phase, self.task
+        width = max(task.batch_size, phase.room if phase.is_eager else 0)
+        step = max(self.first_test - len(seen), int(min(width, phase.runs_left)) // len(alive), 1)
+        affordable = int(min(phase.runs_left / len(alive), task.batch_size + _FIRST_TEST))
+        return max(step, min(task.filling_batches(step, len(alive)), affordable))
 
     def risky_first(self, pairs: list[InstanceSeed]) -> list[InstanceSeed]:
         """Pairs on which some configuration had a disaster must come before the first test."""
@@ -235,10 +242,6 @@ class _Racing:
         spreads[np.isin(instances, list(self.history.failed_on & self.history.solved_on))] = np.inf
         risky = np.flatnonzero(spreads > _WIDE_SPREAD * np.median(spreads))[:_MOST_HARD]
         return list(dict.fromkeys([*(pairs[place] for place in risky), *pairs]))
-
-    def affordable(self, alive: list[Configuration]) -> int:
-        """The pairs that the budget has for each."""
-        return int(min(self.phase.runs_left / len(alive), self.task.batch_size + _FIRST_TEST))
 
     def requests(
         self, alive: list[Configuration], seen: list[InstanceSeed], stage: list[InstanceSeed]

@@ -8,7 +8,7 @@ Source:
 from __future__ import annotations
 
 from tuner.methods.phase import NOTHING_NEW, Phase, Task
-from tuner.methods.stages import Stages, run_stages
+from tuner.methods.racing import Stages, run_stages
 from tuner.methods.trials import Trials
 
 # A small budget is better spent on many configurations than on many instances.

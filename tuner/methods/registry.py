@@ -14,7 +14,7 @@ from tuner.methods.interface import Method, MethodContext
 
 if TYPE_CHECKING:
     from tuner.methods.context import Context
-    from tuner.methods.phase import Task
+    from tuner.methods.phase import Phase, Task
 
 GROUP = "tuner.methods"
 MAX_CHAIN = 10
@@ -107,6 +107,15 @@ def describe(name: str) -> str:
         return "a race of the configurations whose failed runs were made again"
     method = OWN.get(name) or installed_methods().get(name)
     return method.description if method else f"the method {name}"
+
+
+def run_method(name: str, phase: Phase) -> None:
+    """A package's method sees the phase only through the public interface."""
+    from tuner.methods.context import Context
+
+    find_method(name).search(context := Context(phase, name))
+    if name not in OWN and phase.progress < 1 and context.runs_left:
+        phase.note = "the method had nothing more to try"
 
 
 def minimum_runs_of(name: str, task: Task) -> int:

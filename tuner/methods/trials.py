@@ -7,17 +7,21 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from tuner.methods.capping import allowed_time, cap_for, is_outrun
-from tuner.methods.elimination import default_first, ranking, spared, surcharges
+from tuner.methods.elimination import (
+    allowed_time,
+    cap_for,
+    default_first,
+    is_outrun,
+    ranking,
+    spared,
+    surcharges,
+)
 from tuner.methods.history import Floats
 from tuner.methods.objective import Objective
 from tuner.methods.phase import BudgetSpent, Phase
-from tuner.methods.stages import Stages, run_alone
+from tuner.methods.racing import Keep, Round, Stages, race, run_alone
 from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
-
-# Given the configurations still in and the pairs so far, those that go on, best first.
-Pruner = Callable[[list[Configuration], list[InstanceSeed]], list[Configuration]]
 
 _FIRST_STAGE = 4
 # Long lists are scored in parts, so that the best so far is known while they run.
@@ -37,7 +41,7 @@ class Trials:
     """
 
     def __init__(
-        self, phase: Phase, pairs: list[InstanceSeed] | None = None, pruner: Pruner | None = None
+        self, phase: Phase, pairs: list[InstanceSeed] | None = None, pruner: Keep | None = None
     ) -> None:
         self.pairs = pairs or phase.task.pairs(phase.task.trial_size)
         self.best: Configuration | None = None
@@ -91,7 +95,7 @@ class Trials:
                 size = self._phase.task.batch_size if whole else 1
             part, todo = todo[:size], todo[size:]
             try:
-                yield from self._stages(part, origin)
+                yield from self._race(part, origin)
             finally:
                 self._to_finish.pop(part[0], None)
                 self._admit(part)
@@ -146,31 +150,38 @@ class Trials:
             return float(own)
         return self._value(self.best, objective) + abs(float(own - best[0]))
 
-    def _stages(self, alive: list[Configuration], origin: str) -> Stages:
-        phase, rival = self._phase, self.best if self._phase.task.cutoff else None
-        part, done = alive[0], 0
-        while alive and done < len(self.pairs):
-            end = len(self.pairs)
+    def _race(self, part: list[Configuration], origin: str) -> Stages:
+        phase, history = self._phase, self._history
+        rival, allowed = self.best if phase.task.cutoff else None, math.inf
+
+        def submit_round(so_far: Round) -> Round | None:
+            nonlocal allowed
+            done, end = len(so_far.pairs), len(self.pairs)
+            if done == end:
+                return None
             if self._pruner or rival:
                 end = 2 * done or max(1, min(_FIRST_STAGE, end // 4))
-            before, stage = self.pairs[:done], self.pairs[done:end]
-            self._to_finish[part] = alive[0]
-            affordable = self._affordable(alive, stage)
-            self._is_spent |= len(affordable) < len(alive)
-            alive = affordable
-            allowed = allowed_time(self._history, rival, before + stage) if rival else math.inf
-            caps = {c: rival and cap_for(self._history, c, before, allowed) for c in alive}
-            yield [Request(c, pair, caps[c] or None) for c in alive for pair in stage], origin
-            done, seen = done + len(stage), before + stage
-            self.reached |= dict.fromkeys(alive, done)
+            stage = self.pairs[done:end]
+            self._to_finish[part[0]] = so_far.alive[0]
+            alive = self._affordable(so_far.alive, stage)
+            self._is_spent |= len(alive) < len(so_far.alive)
+            allowed = allowed_time(history, rival, self.pairs[:end]) if rival else math.inf
+            caps = {c: rival and cap_for(history, c, so_far.pairs, allowed) for c in alive}
+            phase.submit([Request(c, p, caps[c] or None) for c in alive for p in stage], origin)
+            return Round(alive, self.pairs[:end])
+
+        def keep(alive: list[Configuration], seen: list[InstanceSeed]) -> list[Configuration]:
+            self.reached |= dict.fromkeys(alive, len(seen))
             if rival:
-                alive = [c for c in alive if not is_outrun(self._history, c, seen, allowed)]
-            if self._pruner and alive and done < len(self.pairs):
-                # The winner must have beaten these on every pair.
-                to_beat = (self._challenged, *phase.task.starts[:1])
-                protected = [c for c in alive if c in to_beat]
-                hopeful = spared(phase, self.best, alive, seen) if self.best else []
-                alive = list(dict.fromkeys(protected + self._pruner(alive, seen) + hopeful))
+                alive = [c for c in alive if not is_outrun(history, c, seen, allowed)]
+            if not (self._pruner and alive) or len(seen) == len(self.pairs):
+                return alive
+            # The winner must have beaten these on every pair.
+            protected = [c for c in alive if c in (self._challenged, *phase.task.starts[:1])]
+            hopeful = spared(phase, self.best, alive, seen) if self.best else []
+            return list(dict.fromkeys(protected + self._pruner(alive, seen) + hopeful))
+
+        return race(phase, part, submit_round, keep)
 
     def _affordable(
         self, alive: list[Configuration], stage: list[InstanceSeed]

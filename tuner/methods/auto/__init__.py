@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from functools import partial
 from statistics import fmean
 
 from threadpoolctl import threadpool_limits
@@ -19,8 +20,8 @@ from tuner.methods.auto.pacing import MOST_PICKS, batch_shape, runs_wanted, upda
 from tuner.methods.auto.proposals import Proposer
 from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.auto.trade_offs import FrontProposer
-from tuner.methods.final_race import FinalRace, final_share
-from tuner.methods.front_race import FrontRace
+from tuner.methods.final_race import final_share, keep_ranked, race_finalists
+from tuner.methods.fronts import race_front
 from tuner.methods.phase import NOTHING_NEW, NoRecentGain, Phase, Task
 from tuner.methods.trials import Trials
 from tuner.space import Configuration
@@ -62,8 +63,11 @@ def search(phase: Phase) -> None:
             phase.run(sampler.requests(missed, 1, DESIGN_PATIENCE), "design")
             surrogate.update()
             _recommend(phase, surrogate)
-            race = FrontRace(phase).race if pareto else FinalRace(phase).run
-            race([c for c in surrogate.held if phase.space.allows(c)])
+            finalists = [c for c in surrogate.held if phase.space.allows(c)]
+            if pareto:
+                race_front(phase, finalists)
+            else:
+                race_finalists(phase, finalists, partial(keep_ranked, phase))
         else:
             with suppress(NoRecentGain):
                 _improve(phase, sampler, proposer, surrogate)
@@ -71,8 +75,10 @@ def search(phase: Phase) -> None:
                 phase.wait([r for r in phase.pending.values() if r.configuration in late])
             update_when_due(phase, surrogate)
             finalists = phase.meanwhile(lambda: proposer.finalists(is_resumed=is_resumed))
-            race = FrontRace(phase).race if pareto else ModelledRace(phase, surrogate, sampler).run
-            race(finalists)
+            if pareto:
+                race_front(phase, finalists)
+            else:
+                ModelledRace(phase, surrogate, sampler).run(finalists)
         if phase.task.deterministic and not pareto:
             _use_the_rest(phase, proposer, surrogate)
 

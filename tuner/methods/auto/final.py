@@ -10,7 +10,7 @@ from tuner.methods.auto.caps import cap
 from tuner.methods.auto.instance_sampler import InstanceSampler
 from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.elimination import default_first, failed_pairs, ranking, shortfall, standings
-from tuner.methods.final_race import FinalRace
+from tuner.methods.final_race import race_finalists
 from tuner.methods.phase import Phase
 from tuner.methods.significance import clearly_lower
 from tuner.records import InstanceSeed
@@ -21,14 +21,16 @@ from tuner.space import Configuration
 _LEAST_LEVEL, _ENOUGH_PAIRS = 0.005, 200
 
 
-class ModelledRace(FinalRace):
+class ModelledRace:
     """It runs on any pairs that dominate the objective, and then on those new to the model."""
 
     def __init__(self, phase: Phase, surrogate: Surrogate, sampler: InstanceSampler) -> None:
-        super().__init__(phase)
-        self._surrogate = surrogate
+        self.phase, self._surrogate = phase, surrogate
         self._cap = cache(partial(cap, phase))  # once for each pair, so that all get the same
         self._heavy, self._used = sampler.split_for_race()
+
+    def run(self, finalists: list[Configuration]) -> None:
+        race_finalists(self.phase, finalists, self.judge, first_pairs=self.pairs, cap=self.cap)
 
     def pairs(self, count: int) -> list[InstanceSeed]:
         known = {*self._heavy, *self._used}

@@ -20,7 +20,7 @@ from tuner.methods.auto.instance_sampler import InstanceSampler
 from tuner.methods.auto.pacing import batch_shape, update_when_due
 from tuner.methods.auto.rule_fit import RuleFitter
 from tuner.methods.elimination import ranking, standings
-from tuner.methods.final_race import FinalRace
+from tuner.methods.final_race import race_finalists
 from tuner.methods.phase import Phase, PhaseView, Task
 from tuner.methods.significance import clearly_lower
 from tuner.records import InstanceSeed, Request
@@ -136,14 +136,17 @@ def _before_race(phase: Phase) -> float:
     return phase.expected_runs_left * (1 - _RACE_SHARE / (1 - progress)) if progress < 1 else 0
 
 
-class RuleRace(FinalRace):
+class RuleRace:
     """On pairs that the model has not seen. The rule meets the best single configuration."""
 
-    may_shed = False
-
     def __init__(self, phase: Phase) -> None:
-        super().__init__(phase)
+        self.phase = phase
         self._used = {pair for results in phase.history.results.values() for pair in results}
+
+    def run(self, finalists: list[Configuration], *, kept: list[Configuration]) -> None:
+        race_finalists(
+            self.phase, finalists, self.judge, kept=kept, may_shed=False, first_pairs=self.pairs
+        )
 
     def pairs(self, count: int) -> list[InstanceSeed]:
         pairs = self.phase.task.pairs(len(self._used) + count)

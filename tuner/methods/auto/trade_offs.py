@@ -14,8 +14,7 @@ import numpy as np
 from tuner.methods.auto.measures import MeasuredSurrogate
 from tuner.methods.auto.proposals import Proposer
 from tuner.methods.elimination import failed_pairs
-from tuner.methods.front_race import MOST_FINALISTS
-from tuner.methods.fronts import gains, normalised, reach, spread_over_front
+from tuner.methods.fronts import MOST_FINALISTS, gains, normalised, reach, spread_over_front
 from tuner.methods.history import Floats
 from tuner.methods.phase import Phase
 from tuner.space import Configuration
