@@ -12,11 +12,11 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+from scipy.stats import ttest_1samp
 
 import tuner
 from benchmarks.rtvp.annealing_speed import build_c_annealer
 from benchmarks.rtvp.samples import mean_bound, sample_of_tests, timed_cost
-from tuner.analysis import paired_interval
 from tuner.targets import find_solver
 from tuner_solvers.rtvp.cost import CostScale
 from tuner_solvers.rtvp.instance import Instance
@@ -69,7 +69,7 @@ def main():
         with ProcessPoolExecutor() as pool:
             best, plain, took = np.transpose(list(pool.map(partial(duel, seconds), sample)))
         bound = mean_bound(sample)
-        low, high = paired_interval(((best - plain) / bound).tolist())
+        low, high = ttest_1samp((best - plain) / bound, 0).confidence_interval()
         print(
             f"{len(sample)} instances: best in {seconds} s {best.mean() / bound:.3f}, plain in "
             f"{np.median(took):.2f} s {plain.mean() / bound:.3f}; "

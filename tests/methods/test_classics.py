@@ -4,11 +4,12 @@ import itertools
 from collections import Counter
 
 import numpy as np
+import optuna
 import pytest
 
 from tests.methods.bench import search
 from tuner import Categorical, Integer, Real, Space
-from tuner.methods import calibra, optuna as tpe, orthogonal_array, screening_design
+from tuner.methods import default_runs_of, minimum_runs_of, orthogonal_array, screening_design
 
 IDEAL = {"p0": 0.37, "p1": 0.88, "p2": 0.13, "p3": 0.62, "p4": 0.75}
 
@@ -34,7 +35,8 @@ def test_every_pair_of_columns_is_balanced(design):
 
 def test_the_thesis_budget_buys_the_corners_one_array_and_its_prediction():
     (phase,) = search("calibra", cube(5), separable, 41, instances=1)
-    assert calibra.minimum_runs(phase.task) == calibra.default_runs(phase.task) == 2**5 + 9
+    assert minimum_runs_of("calibra", phase.task) == 2**5 + 9
+    assert default_runs_of("calibra", phase.task) == 2**5 + 9
     corners = {tuple(corner.values()) for corner in phase.tried("corner")}
     assert corners == set(itertools.product([0.25, 0.75], repeat=5))
     # The weakest parameter is held at its better level, and the rest move by an eighth.
@@ -87,20 +89,21 @@ def test_optuna_drops_most_configurations_after_a_few_instances():
     assert runs[phase.incumbent] == 32
 
 
+@pytest.mark.slow
 def test_tpe_knows_a_bounded_number_of_trials_and_among_them_the_best(monkeypatch):
-    for name, value in (("_MOST_KNOWN", 40), ("_BEST_KEPT", 5), ("_LATEST_KEPT", 15)):
-        monkeypatch.setattr(tpe, name, value)
-    sizes, tell = [], tpe._Tpe.tell
+    known, lowest, ask = [], [], optuna.Study.ask
 
-    def watched(self, asked):
-        tell(self, asked)
-        sizes.append(len(self.study.trials))
-        if asked:
-            assert self.study.best_value == self.trials.values([self.trials.best])[0]
+    def watched(study):
+        trials = study.get_trials(deepcopy=False)
+        known.append(len(trials))
+        if known[-1] > 300 and trials[-1].value is not None:
+            lowest.append(study.best_value)
+        return ask(study)
 
-    monkeypatch.setattr(tpe._Tpe, "tell", watched)
+    monkeypatch.setattr(optuna.Study, "ask", watched)
     space = Space([Real("x", 0, 1), Real("y", 0, 1)])
-    (phase,) = search("optuna", space, lambda p, _: abs(p["x"] - 0.3) + p["y"], 300, instances=1)
-    assert len(phase.tried()) == 300
-    assert 40 < max(sizes) <= 40 + 8
+    (phase,) = search("optuna", space, lambda p, _: abs(p["x"] - 0.3) + p["y"], 700, instances=1)
+    assert len(phase.tried()) == 700
+    assert max(known) < 620
+    assert lowest == sorted(lowest, reverse=True)
     assert abs(phase.incumbent["x"] - 0.3) + phase.incumbent["y"] < 0.05

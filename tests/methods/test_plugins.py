@@ -108,7 +108,6 @@ def test_a_method_that_only_repeats_itself_is_ended(monkeypatch):
         while True:
             context.run([tuner.Request(context.space.sample(context.rng), *context.pairs(1))])
 
-    monkeypatch.setattr("tuner.methods.context._MOST_FRUITLESS_CALLS", 100)
     simulate(monkeypatch, 1, lambda params, _: (params["x"], 1))
     install(monkeypatch, search, has_final_race=True)
     parameters = [tuner.Integer("x", 1, 3)]

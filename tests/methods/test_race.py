@@ -8,7 +8,7 @@ from scipy.stats import friedmanchisquare, rankdata, t, ttest_rel
 
 from tests.methods.bench import MemoryPhase, first_pairs, search
 from tuner import Real, Space
-from tuner.methods import Task, clearly_lower, friedman_losers, race
+from tuner.methods import Task, clearly_lower, friedman_losers, losers, ranking
 from tuner.records import Request
 
 
@@ -76,10 +76,10 @@ def test_a_race_drops_at_the_five_percent_level(objective, cutoff):
                 p = np.fmax(
                     np.nan_to_num(conover_p_values(costs), nan=1), friedmanchisquare(*costs)[1]
                 )
-        kept = race._Racing(phase).survivors(rivals, first_pairs(6), protected=[])
-        assert [c in kept for c in rivals] == [value >= 0.05 for value in p]
-        outcomes.add(len(kept))
-    assert outcomes == {1, 2, 3}
+        lost = losers(phase, ranking(phase, rivals, first_pairs(6)), first_pairs(6))
+        assert [c in lost for c in rivals] == [value < 0.05 for value in p]
+        outcomes.add(len(lost))
+    assert outcomes == {0, 1, 2}
 
 
 def test_most_configurations_fall_at_the_first_test_and_the_winner_runs_longest():

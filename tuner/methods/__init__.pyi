@@ -58,12 +58,14 @@ from .phase import (
     Task as Task,
     shared_pair as shared_pair,
 )
+from .race import losers as losers
 from .registry import (
     BUILT_IN as BUILT_IN,
     FINDING_FRONTS as FINDING_FRONTS,
     OWN as OWN,
     RETRY_PHASE as RETRY_PHASE,
     RULE_PHASE as RULE_PHASE,
+    check_settings as check_settings,
     default_runs_of as default_runs_of,
     describe as describe,
     find_method as find_method,
@@ -75,5 +77,6 @@ from .registry import (
 from .significance import (
     clearly_lower as clearly_lower,
     friedman_losers as friedman_losers,
+    mid_ranks as mid_ranks,
     normal_scores as normal_scores,
 )

@@ -20,6 +20,7 @@ Sources:
 from __future__ import annotations
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -259,19 +260,25 @@ class _Racing:
     def survivors(
         self, alive: list[Configuration], pairs: list[InstanceSeed], protected: list[Configuration]
     ) -> list[Configuration]:
-        """Best first, without those that were capped, fail more than the best, or test worse."""
+        """Best first, without those that were capped or have lost."""
         alive = ranking(self.phase, [c for c in alive if not self.history.missing(c, pairs)], pairs)
-        scores = self.phase.objective().scores(pairs, self.history.costs(alive, pairs))
-        own = standings(self.phase, alive, pairs)
-        lost = np.array([each.failures > own[0].failures for each in own])
-        if not self.task.cutoff and (~lost).sum() > 1:
-            lost[~lost] = friedman_losers(np.nan_to_num(scores[~lost], nan=np.inf), _LEVEL, best=0)
-        if self.task.cutoff or self.task.objective != "rank":
-            lost |= [clearly_lower(scores[0], row, _LEVEL / 2) for row in scores]
-        if not own[0].shortfall:
-            lost |= [each.shortfall > 0 for each in own]
         if self.elites:
             protected = [*protected, *spared(self.phase, self.elites[0], alive, pairs)]
-        return [
-            c for c, has_lost in zip(alive, lost, strict=True) if not has_lost or c in protected
-        ]
+        lost = losers(self.phase, alive, pairs)
+        return [c for c in alive if c in protected or c not in lost]
+
+
+def losers(
+    phase: Phase, ranked: list[Configuration], pairs: list[InstanceSeed]
+) -> set[Configuration]:
+    """Those that fail more than the first, miss `require` though it does not, or test worse."""
+    scores = phase.objective().scores(pairs, phase.history.costs(ranked, pairs))
+    own = standings(phase, ranked, pairs)
+    lost = np.array([each.failures > own[0].failures for each in own])
+    if not phase.task.cutoff and (~lost).sum() > 1:
+        lost[~lost] = friedman_losers(np.nan_to_num(scores[~lost], nan=np.inf), _LEVEL, best=0)
+    if phase.task.cutoff or phase.task.objective != "rank":
+        lost |= [clearly_lower(scores[0], row, _LEVEL / 2) for row in scores]
+    if not own[0].shortfall:
+        lost |= [each.shortfall > 0 for each in own]
+    return set(compress(ranked, lost))

@@ -15,6 +15,7 @@ from tuner.methods.interface import Method, MethodContext
 if TYPE_CHECKING:
     from tuner.methods.context import Context
     from tuner.methods.phase import Phase, Task
+    from tuner.study import Study
 
 GROUP = "tuner.methods"
 MAX_CHAIN = 10
@@ -135,3 +136,13 @@ def parse_chain(text: str) -> list[str]:
     if len(names) > MAX_CHAIN:
         raise InputError(f"{quoted(text)} chains more than {MAX_CHAIN} methods", key=("method",))
     return [find_method(name, BUILT_IN).name for name in names]
+
+
+def check_settings(study: Study) -> None:
+    """Refuse a setting that only some methods honour, if the study's chain has another."""
+    for key in ("pareto", "require", "tie_break"):
+        able = FINDING_FRONTS if key == "pareto" else BUILT_IN
+        for name in parse_chain(study.method):
+            if getattr(study, key) and name not in able:
+                problem = f"{key} does not work with the method {name}"
+                raise InputError(f"{problem}. Use one of: {', '.join(able)}", key=(key,))

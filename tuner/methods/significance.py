@@ -50,7 +50,7 @@ def friedman_losers(costs: Floats, level: float, best: int | None = None) -> NDA
         t(1 - level / 2) * sqrt(2 * (b * A - sum(R^2)) / ((b - 1) * (k - 1)))
     """
     rivals, blocks = costs.shape
-    ranks = np.column_stack([_mid_ranks(column) + 0.5 for column in costs.T])
+    ranks = np.column_stack([mid_ranks(column) + 0.5 for column in costs.T])
     sums = ranks.sum(axis=1)
     variation = (ranks**2).sum() - blocks * rivals * (rivals + 1) ** 2 / 4
     between = ((sums - sums.mean()) ** 2).sum()
@@ -71,10 +71,10 @@ def normal_scores(groups: NDArray[np.intp], values: Floats) -> Floats:
     levels = np.unique(values, return_inverse=True)[1]
     keys = groups * len(values) + levels
     sizes = np.bincount(groups)
-    return np.asarray(ndtri((_mid_ranks(keys) - (sizes.cumsum() - sizes)[groups]) / sizes[groups]))
+    return np.asarray(ndtri((mid_ranks(keys) - (sizes.cumsum() - sizes)[groups]) / sizes[groups]))
 
 
-def _mid_ranks(values: NDArray[Any]) -> Floats:
+def mid_ranks(values: NDArray[Any]) -> Floats:
     """How many values are lower than each, and half of those that are equal, itself included."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     return np.asarray((counts.cumsum() - counts / 2)[places])
