@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import difflib
 import hashlib
+import math
 import os
 import re
 import stat
@@ -14,24 +15,17 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from tuner.errors import InputError, located, quoted
+from tuner.errors import InputError, quoted
 
 MEGABYTE = 1 << 20
 DEFAULT_LIMIT = 16 * MEGABYTE
 # The mode of a file that only its owner can read and write.
 PRIVATE = 0o600
 
-# UTF-32 comes first because its little-endian mark starts with UTF-16's.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "UTF-32-LE",
-    codecs.BOM_UTF32_BE: "UTF-32-BE",
-    codecs.BOM_UTF16_LE: "UTF-16-LE",
-    codecs.BOM_UTF16_BE: "UTF-16-BE",
-    codecs.BOM_UTF8: "UTF-8",
-}
+# The library takes UTF-16 and UTF-32 only after a byte-order mark.
+_UNICODE = ("utf_8", "utf_16", "utf_32")
+_USUAL_CODE_PAGE = "Windows-1252"
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1a]")
-# Western words have a few accents each, whereas other scripts fill whole words with high bytes.
-_OTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}")
 _ENCODING_FIX = (
     "save the file as UTF-8, or set TUNE_ENCODING to its code page (such as cp1250 or cp1251)"
 )
@@ -67,15 +61,56 @@ def read_bytes(path: Path, *, limit: int = DEFAULT_LIMIT) -> bytes:
 
 def decode(content: bytes, path: Path) -> str:
     """`content` as text, as `read_text` gives it. `path` names the file in messages."""
-    with located(path):
-        if encoding := _marked_encoding(content):
-            text = _decode_as(content, encoding)
-        else:
-            text = _decode_unmarked(content, path)
-        # DOS programs end their files with Ctrl-Z.
-        text = _with_newlines(text).lstrip("\ufeff").removesuffix("\x1a")
-        _refuse_binary(text)
+    from charset_normalizer import from_bytes
+
+    named = os.environ.get("TUNE_ENCODING", "").strip()
+    code_page = named or _USUAL_CODE_PAGE
+    # A few names and numbers are too little to judge by, so no reading is dropped for its looks,
+    # and Unicode wins wherever it is valid.
+    offered = [*_UNICODE] if content.startswith(codecs.BOM_UTF8) else [*_UNICODE, code_page]
+    readings = from_bytes(
+        content, cp_isolation=offered, threshold=math.inf, preemptive_behaviour=False
+    )
+    reading = min(readings, key=lambda each: each.encoding not in _UNICODE, default=None)
+    if reading is None:
+        raise _undecodable(content, path, named)
+    # DOS programs end their files with Ctrl-Z.
+    text = _with_newlines(str(reading)).lstrip("\ufeff").removesuffix("\x1a")
+    _refuse_binary(text, path)
+    if reading.encoding not in _UNICODE and not named:
+        number, line = next(row for row in enumerate(text.split("\n"), 1) if not row[1].isascii())
+        warnings.warn(
+            f"{path}, line {number}: not UTF-8, so read as {code_page}: {quoted(line)}. "
+            f"If that is wrong, {_ENCODING_FIX}.",
+            stacklevel=2,
+        )
     return text
+
+
+def _undecodable(content: bytes, path: Path, named: str) -> InputError:
+    text = _with_newlines(content.decode(errors="replace")).removesuffix("\x1a")
+    _refuse_binary(text, path)
+    setting = f" TUNE_ENCODING is {quoted(named)}." if named else ""
+    return InputError(
+        f"the text is not valid UTF-8 here, and cannot be read as {named or _USUAL_CODE_PAGE}."
+        f"{setting} To read it, {_ENCODING_FIX}.",
+        path=path,
+        line=text.partition("\ufffd")[0].count("\n") + 1,
+    )
+
+
+def _refuse_binary(text: str, path: Path) -> None:
+    if found := _CONTROL_CHARACTER.search(text):
+        raise InputError(
+            f"this is not a text file: it holds the control character {found[0]!r}. "
+            "Unpack it if it is compressed, or save it as UTF-8 text.",
+            path=path,
+            line=text.count("\n", 0, found.start()) + 1,
+        )
+
+
+def _with_newlines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def encodable(text: str) -> str:
@@ -179,88 +214,6 @@ def _near_name(path: Path) -> str:
         return " It is a link to a file that has gone."
     nearest = difflib.get_close_matches(wanted, names, n=1, cutoff=0.7)
     return f" Did you mean {str(names[nearest[0]])!r}?" if nearest else ""
-
-
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero half of each digit, separator and Latin letter.
-    even, odd = content[0:4096:2], content[1:4096:2]
-    for high, low, encoding in ((odd, even, "UTF-16-LE"), (even, odd, "UTF-16-BE")):
-        if high.count(0) > max(4 * low.count(0), len(high) // 10):
-            return encoding
-    return None
-
-
-def _decode_as(content: bytes, encoding: str) -> str:
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError as error:
-        before = _with_newlines(content[: error.start].decode(encoding, errors="replace"))
-        raise InputError(
-            f"the text is not valid {encoding} here. Save the file again as UTF-8.",
-            line=before.count("\n") + 1,
-        ) from None
-
-
-def _decode_unmarked(content: bytes, path: Path) -> str:
-    try:
-        return content.decode()
-    except UnicodeDecodeError as error:
-        first_fault = error.start
-    _refuse_binary(_with_newlines(content.decode("latin-1")).removesuffix("\x1a"))
-    if encoding := os.environ.get("TUNE_ENCODING", "").strip():
-        try:
-            return _decode_as(content, encoding)
-        except (LookupError, UnicodeError):
-            raise InputError(
-                f"TUNE_ENCODING is {quoted(encoding)}, which is not a known code page. "
-                "Use a name such as cp1250, cp1251 or shift_jis."
-            ) from None
-
-    text = content.decode("cp1252", errors="replace")
-    line = _with_newlines(text[:first_fault]).count("\n") + 1
-    shown = quoted(_with_newlines(text).split("\n", line)[line - 1])
-    if _is_mostly_utf8(content):
-        raise InputError(
-            f"the text is UTF-8 except for the byte {content[first_fault]:#x} on this line. "
-            "Type the line again, and save the file as UTF-8.",
-            line=line,
-        )
-    if "\ufffd" in text or _OTHER_SCRIPT.search(content):
-        raise InputError(
-            f"the text is neither UTF-8 nor Windows-1252, in which this line would be {shown}. "
-            f"To read it, {_ENCODING_FIX}.",
-            line=line,
-        )
-    warnings.warn(
-        f"{path}, line {line}: not UTF-8, so read as Windows-1252: {shown}. "
-        f"If that is wrong, {_ENCODING_FIX}.",
-        UserWarning,
-        stacklevel=2,
-    )
-    return text
-
-
-def _is_mostly_utf8(content: bytes) -> bool:
-    """Whether this is UTF-8 with a few stray bytes, which a code page would garble throughout."""
-    text = content.decode(errors="replace")
-    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
-    return 2 * text.count("\ufffd") <= beyond_ascii
-
-
-def _refuse_binary(text: str) -> None:
-    if found := _CONTROL_CHARACTER.search(text):
-        raise InputError(
-            f"this is not a text file: it holds the control character {found[0]!r}. "
-            "Unpack it if it is compressed, or save it as UTF-8 text.",
-            line=text.count("\n", 0, found.start()) + 1,
-        )
-
-
-def _with_newlines(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def starts_with_set_name(path: Path) -> bool:

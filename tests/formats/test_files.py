@@ -1,4 +1,5 @@
 import os
+import random
 import stat
 import subprocess
 import sys
@@ -26,9 +27,7 @@ def path(tmp_path):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
 def test_unicode_is_read_with_any_line_ending(path, encoding, ending):
     path.write_bytes(TEXT.replace("\n", ending).encode(encoding))
     assert read_text(path) == TEXT
@@ -43,10 +42,47 @@ def test_windows_1252_is_read_with_a_warning(path):
 @pytest.mark.filterwarnings("error")
 def test_another_script_needs_its_code_page(path, monkeypatch):
     path.write_bytes("name\nМолоко\n".encode("cp1251"))  # noqa: RUF001
-    with pytest.raises(InputError, match=r"line 2: .*TUNE_ENCODING"):
+    with pytest.warns(UserWarning, match=r"line 2: .*'Ìîëîêî'.*TUNE_ENCODING"):
         read_text(path)
     monkeypatch.setenv("TUNE_ENCODING", "cp1251")
     assert read_text(path).split() == ["name", "Молоко"]
+
+
+def test_a_stray_byte_in_utf8_shows_the_first_line_that_it_garbles(path):
+    path.write_bytes(TEXT.encode() + b"Th\xe9,2\n")
+    with pytest.warns(UserWarning, match="line 2: .*'CafÃ©,3'"):
+        read_text(path)
+
+
+WORDS = {
+    "": "Café Größe Öl à Ñandú Ærø œuf €5 25°C m² “big” ÄÖÜ Hämäläinen",
+    "cp1250": "Łódź żółć Plzeň Győr",
+    "windows-1251": "Молоко Хлеб Чай я",
+    "ISO-8859-7": "ψωμί τυρί",
+    "shift_jis": "牛乳 パン チーズ",
+}
+
+
+@pytest.mark.parametrize("code_page", WORDS)
+def test_short_files_read_as_they_were_saved(path, monkeypatch, code_page):
+    monkeypatch.setenv("TUNE_ENCODING", code_page)
+    own = code_page or "cp1252"
+    rng = random.Random(code_page)
+    for _ in range(200):
+        names = rng.choices([*WORDS[code_page].split(), "a", "coding=cp437"], k=rng.randint(1, 4))
+        text = "\n".join(name + rng.choice(["", ",3", ";12", "\t7"]) for name in names)
+        for encoding in ("utf-8", "utf-8-sig", "utf-16-le", "utf-16-be", "utf-32", own):
+            mark = "\ufeff" if encoding.startswith("utf-16") else ""
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                assert decode((mark + text).encode(encoding), path) == text
+            assert len(caught) == (encoding == "cp1252" and not text.isascii())
+
+
+@pytest.mark.filterwarnings("error")
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.text(st.characters(codec="utf-8", min_codepoint=32, exclude_characters="\ufeff")))
+def test_valid_utf8_is_read_as_that_however_odd_it_looks(text):
+    assert decode(text.encode(), "plant.csv") == text
 
 
 @pytest.mark.parametrize("name", ["klingon", "hex"])
@@ -61,8 +97,10 @@ def test_unknown_code_page(path, monkeypatch, name):
     ("content", "message"),
     [
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "not a text file"),
-        (TEXT.encode() + b"Th\xe9,2\n", "line 3: .*except for the byte 0xe9"),
-        (TEXT.encode("utf-16")[:-1], "line 2: .*not valid UTF-16"),
+        (TEXT.encode("utf-8-sig") + b"Th\xe9,2\n", "line 3: .*not valid UTF-8"),
+        ("name\nチーズ\n".encode("shift_jis"), "line 2: .*TUNE_ENCODING"),
+        (TEXT.encode("utf-16")[:-1], "save it as UTF-8"),
+        (TEXT.encode("utf-16-le"), "save it as UTF-8"),
     ],
 )
 def test_what_is_not_text_is_refused(path, content, message):
