@@ -15,7 +15,7 @@ def test_rows_name_only_settings():
         assert {*row.only_with, *row.conflicts, row.instead_of} <= {*SETTINGS, None}
 
 
-@pytest.mark.parametrize("column", ["flag", "starter"])
+@pytest.mark.parametrize("column", ["flag", "starter", "form"])
 def test_no_two_settings_have_one_place(column):
     places = [cell[:2] for row in SETTINGS.values() if (cell := getattr(row, column))]
     assert len(set(places)) == len(places)
@@ -33,6 +33,10 @@ def test_no_client_may_say_how_a_command_is_called():
     for key, row in SETTINGS.items():
         assert not (row.over_http and (row.operator_only or "command" in row.only_with)), key
         assert row.operator_only or not row.shapes_call, key
+
+
+def test_the_server_takes_every_setting_of_the_form():
+    assert [key for key, row in SETTINGS.items() if row.form and not row.over_http] == []
 
 
 def test_the_reference_gains_the_row_of_a_new_setting():

@@ -43,6 +43,24 @@ class Line(NamedTuple):
     is_set: bool = False
 
 
+class Input(NamedTuple):
+    """A setting's field on the dashboard's form for a new study. Its kind chooses the control.
+
+    Attributes:
+        group: It is shown at once (main), or under "More settings" (more).
+        place: Its turn in that group. Tick boxes come last.
+        unset: What the empty field shows if the setting has no default.
+        lasts: What was typed or chosen stays when another solver is picked.
+    """
+
+    group: Literal["main", "more"]
+    place: int
+    label: str
+    hint: str = ""
+    unset: str = ""
+    lasts: bool = True
+
+
 class Setting(NamedTuple):
     """One row of the table.
 
@@ -62,6 +80,8 @@ class Setting(NamedTuple):
         over_http: A client of the server may give it. Never set this for a command or a path.
         http_help: Its description in the HTTP schema.
         operator_only: A client that gives it is told to ask for the operator's study file.
+        fixed_by_file: A client may not change it in such a file, since it decides what is run.
+        form: Its field on the dashboard. This needs `over_http`.
     """
 
     kind: Kind
@@ -80,7 +100,9 @@ class Setting(NamedTuple):
     over_http: bool = False
     http_help: str | None = None
     operator_only: bool = False
+    fixed_by_file: bool = False
     flag: Flag | None = None
+    form: Input | None = None
     starter: Line | None = None
 
 

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Container, Mapping
+from fractions import Fraction
 from os import PathLike
 from typing import Any, NamedTuple
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.units import MEGABYTES, SECONDS, Unit
 
 OBJECTIVES = ("mean", "gap", "rank")
 MAX_NAME_LENGTH = 100
@@ -22,6 +22,22 @@ _VARIABLE = re.compile(r"[^\W\d][\w.-]*")
 # The tuner finds a run's processes and its folder by these.
 _OUR_VARIABLES = ("TUNE_WORKER", "TUNE_SCRATCH")
 
+_SECONDS = {
+    "ms": Fraction(1, 1000),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), Fraction(1)),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), Fraction(60)),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), Fraction(3600)),
+    **dict.fromkeys(("d", "day", "days"), Fraction(86_400)),
+}
+# Powers of 1,024 under every spelling, as in Slurm, Docker and Java.
+_MEGABYTES = {
+    letter + ending: Fraction(1024) ** power
+    for power, letter in enumerate("kmgt", start=-1)
+    for ending in ("", "b", "ib")
+}
+_AMOUNT_AND_UNIT = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]+)", re.ASCII)
+_LONGEST_AMOUNT = 60
+
 
 class Kind(NamedTuple):
     """What a setting may be.
@@ -30,12 +46,46 @@ class Kind(NamedTuple):
         check: Given the setting's name and a value, it raises `InputError` unless that is legal.
         type: What a flag or an HTTP request gives for it.
         one_spelling: A legal value as it is stored, so that those which mean the same are equal.
+        choices: Its legal values, if they can be listed.
+        separator: It parts the items of a list that is typed as one text.
     """
 
     check: Callable[[str, Any], None]
     type: Any = str
     unit: Unit | None = None
     one_spelling: Callable[[Any], Any] = lambda value: value
+    choices: tuple[str, ...] = ()
+    separator: str | None = None
+
+
+class Unit(NamedTuple):
+    """For a time or size that is written as text, such as "1h30m" or "4G".
+
+    `sizes` has each spelling's amount, and `described` says in an error what may be written.
+    """
+
+    sizes: Mapping[str, Fraction]
+    described: str
+
+    def read(self, key: str, text: str) -> float:
+        """The amount that a setting's text stands for."""
+        amount = self._amount(text.strip().lower())
+        if amount is None:
+            raise setting_error(key, f"must be a number of {self.described}, not {quoted(text)}")
+        return int(amount) if amount.is_integer() else amount
+
+    def _amount(self, text: str) -> float | None:
+        try:
+            return float(text)
+        except ValueError:
+            if len(text) > _LONGEST_AMOUNT or _AMOUNT_AND_UNIT.sub("", text):
+                return None
+        parts = _AMOUNT_AND_UNIT.findall(text)
+        sizes = [self.sizes.get(unit, 0) for _, unit in parts]
+        # "30m1h" and "1m1m" are more likely slips than sums.
+        if not parts or not all(sizes) or sizes != sorted(set(sizes), reverse=True):
+            return None
+        return float(sum(Fraction(number) * self.sizes[unit] for number, unit in parts))
 
 
 def setting_error(key: str, problem: str) -> InputError:
@@ -79,7 +129,7 @@ def choice(*choices: str) -> Kind:
         if value not in choices:
             raise InputError(unknown(key, value, choices), key=(key,))
 
-    return Kind(check)
+    return Kind(check, choices=choices)
 
 
 def switch(example: str) -> Kind:
@@ -164,7 +214,8 @@ TRUTH = _kind("be true or false", lambda value: isinstance(value, bool), bool)
 POSITIVE = number(
     f"a number above 0 and up to {_LARGEST_NUMBER:,}", lambda value: 0 < value <= _LARGEST_NUMBER
 )
-TIME, SIZE = POSITIVE._replace(unit=SECONDS), POSITIVE._replace(unit=MEGABYTES)
+TIME = POSITIVE._replace(unit=Unit(_SECONDS, "seconds, or a time such as 200ms, 90s or 1h30m"))
+SIZE = POSITIVE._replace(unit=Unit(_MEGABYTES, "megabytes, or a size such as 500M or 4G"))
 SHARE = number("a number between 0 and 1, such as 0.25", lambda value: 0 < value < 1)
 EFFORT = number("a number above 0, in the curve's units", lambda value: value > 0)
 COST = number("a cost such as 0 or 12.5", lambda _: True)
@@ -198,6 +249,7 @@ MEASURES = _kind(
     lambda value: _is_list_of(str, value),
     list[str],
     one_spelling=list,
+    separator=",",
 )
 REQUIREMENTS = _kind(
     'be a list like ["violations == 0"]',

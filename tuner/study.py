@@ -1,7 +1,8 @@
 """The description of one tuning job. The fields of `Study` are the one table of settings.
 
-The checks, the flags, the HTTP schema, the starter file and the reference follow from its rows,
-whose columns `Setting` explains. After a change, run `scripts/write_reference.py`.
+The checks, the flags, the HTTP schema, the dashboard's form, the starter file and the reference
+follow from its rows, whose columns `Setting` explains. After a change, run
+`scripts/write_reference.py`.
 
 `tune --help` reads the table, so whatever needs `tuner.space` is imported where it is used.
 """
@@ -21,7 +22,7 @@ from typing import TYPE_CHECKING, Any
 
 from tuner import setting_values as kinds
 from tuner.errors import InputError, Locator, blaming, checks_keywords
-from tuner.setting_table import Flag, Line, Setting, setting
+from tuner.setting_table import Flag, Input, Line, Setting, setting
 from tuner.setting_values import setting_error
 
 if TYPE_CHECKING:
@@ -64,12 +65,14 @@ class Study:
         '``"pso-auto"``.',
         over_http=True,
         flag=Flag("other", 1, "the study's name; a number is added if it is taken", "NAME"),
+        form=Input("main", 4, "Name", "A number is added if it is taken.",
+            unset="solver and method"),
     )
 
     algo: str | None = setting(
         kinds.TEXT,
         'An installed solver, or several to choose among, as in ``"pso,sa"``. See `algos`.',
-        affects_cost=True, over_http=True,
+        affects_cost=True, over_http=True, fixed_by_file=True,
         flag=Flag("main", 1,
             "an installed solver (see `tune algos`), or several to choose among: a,b", "A",
             form="joined"),
@@ -78,12 +81,12 @@ class Study:
         kinds.TEXT,
         'The problem that `algo` solves. By default ``"rtvp"``, or else the one problem that '
         "has this solver.",
-        only_with=("algo",), affects_cost=True, over_http=True,
+        only_with=("algo",), affects_cost=True, over_http=True, fixed_by_file=True,
         flag=Flag("target", 1, "the solver's problem (default: rtvp)", "P"),
     )
     minimize: str | None = setting(
         kinds.TEXT, "Which cost to minimise, if the problem has several. By default its first.",
-        only_with=("algo",), affects_cost=True, over_http=True,
+        only_with=("algo",), affects_cost=True, over_http=True, fixed_by_file=True,
         flag=Flag("target", 3, "which cost to minimise, if the problem has several", "MEASURE"),
     )
     function: Callable[..., Any] | str | None = setting(
@@ -101,7 +104,8 @@ class Study:
     )
     external: bool = setting(
         kinds.TRUTH, "Another program makes the runs, through `ask` and `tell`.",
-        default=False, over_http=True, http_help="No target: its runs are asked for and told",
+        default=False, over_http=True, fixed_by_file=True,
+        http_help="No target: its runs are asked for and told",
     )
     protocol: str = setting(
         kinds.choice("template", "irace", "paramils", "aclib", "irace-aclib"),
@@ -195,14 +199,15 @@ class Study:
         kinds.PARAMETERS,
         "A list of `Real`, `Integer`, `Categorical` and `Ordinal`. For an installed solver, "
         "give only those that change.",
-        default=(), over_http=True,
+        default=(), over_http=True, fixed_by_file=True,
         http_help="For each, a range, a list of choices, or one value that fixes it",
     )
     set: Mapping[str, Any] | None = setting(
         kinds.VALUES,
         "Values by name, each of which fixes a parameter, or any option of a ready-made target. "
         "They hold for the default too, and go before `parameters`.",
-        same_as_unset={}, over_http=True, http_help="Values that fix options, by name",
+        same_as_unset={}, over_http=True, fixed_by_file=True,
+        http_help="Values that fix options, by name",
         flag=Flag("target", 2,
             "fix a parameter, or any option of a ready-made target; may be repeated", "NAME=VALUE"),
     )
@@ -221,18 +226,18 @@ class Study:
         kinds.INSTANCES,
         "What to tune on: a file, a folder, a pattern, or a list of these, of values or of "
         "`Instance`. By default an installed solver's shipped training set.",
-        over_http=True, http_help="Shipped sets like train/cat1, or files",
+        over_http=True, fixed_by_file=True, http_help="Shipped sets like train/cat1, or files",
         flag=Flag("main", 2, "the files, folders or patterns to tune on", "X"),
     )
     test_instances: Any = setting(
         kinds.INSTANCES,
         'What to test the winner on, in the same forms. ``"none"`` skips the test.',
-        over_http=True, http_help="As instances, or none",
+        over_http=True, fixed_by_file=True, http_help="As instances, or none",
         flag=Flag("main", 3, "the instances to test the winner on, or `none`", "X"),
     )
     test_share: float | None = setting(
         kinds.SHARE, "The share of `instances` to set aside, in place of `test_instances`.",
-        instead_of="test_instances", over_http=True,
+        instead_of="test_instances", over_http=True, fixed_by_file=True,
         http_help="Of the instances, set aside for the test",
         flag=Flag("target", 4, "set this share of the instances aside for the test, such as 0.25",
             "SHARE"),
@@ -245,6 +250,7 @@ class Study:
         kinds.whole(1, 1000), "Seeds for each instance, in a trial and in the test.",
         default=1, over_http=True,
         flag=Flag("target", 5, "seeds for each instance (default: {default})", "N"),
+        form=Input("more", 3, "Seeds per instance", "More for a noisy solver."),
     )
     deterministic: bool = setting(
         kinds.TRUTH, "The target ignores its seed, so no run is repeated with another seed.",
@@ -259,6 +265,7 @@ class Study:
         flag=Flag("search", 1, "{methods}, or a chain such as calibra+nm (default: {default})",
             "M"),
         starter=Line("search", 1, '"calibra+nm"', "in place of auto"),
+        form=Input("main", 1, "Method", "auto needs the fewest runs."),
     )
     eager: bool | None = setting(
         kinds.TRUTH,
@@ -286,6 +293,7 @@ class Study:
         default=1, over_http=True,
         flag=Flag("search", 2, "the source of all randomness (default: {default})", "N"),
         starter=Line("search", 3, "1"),
+        form=Input("more", 4, "Seed", "The same seed gives the same study."),
     )
     budget: int | None = setting(
         kinds.whole(1, 10**9),
@@ -294,6 +302,8 @@ class Study:
         over_http=True,
         flag=Flag("main", 4, "the most runs to tune with, not counting the test", "RUNS"),
         starter=Line("spending", 1, "600", "runs", is_set=True),
+        form=Input("main", 2, "Budget", "Runs to tune with, without the test.",
+            unset="the method's usual"),
     )
     wall_time: float | None = setting(
         kinds.TIME, "A budget of time on the clock.",
@@ -330,6 +340,7 @@ class Study:
             "what to average: mean, or gap or rank if instances' costs differ in scale "
             "(default: {default})", "O"),
         starter=Line("search", 2, '"gap"', "so that small instances count as much as large ones"),
+        form=Input("more", 1, "Objective", "gap and rank weigh instances alike."),
     )
     best_known: Any = setting(
         kinds.CHECKED_LATER,
@@ -342,7 +353,7 @@ class Study:
         kinds.TRUTH,
         "Higher costs are better. For a ready-made target, a model file that states no sense "
         "maximises.",
-        default=False, affects_cost=True, over_http=True,
+        default=False, affects_cost=True, over_http=True, fixed_by_file=True,
         http_help="A model file that states no sense maximises",
         flag=Flag("best", 1, "higher costs are better; a model file that states no sense maximises",
             form="on"),
@@ -356,6 +367,7 @@ class Study:
         over_http=True,
         flag=Flag("best", 4,
             "two or three measures to trade off, such as cost,seconds; -name is maximised", "A,B"),
+        form=Input("more", 5, "Trade off", "Measures, as in: cost, seconds", lasts=False),
     )
     require: Sequence[str] | str | None = setting(
         kinds.REQUIREMENTS,
@@ -363,11 +375,13 @@ class Study:
         same_as_unset=[], conflicts=("stop_at",), affects_failure=True, over_http=True,
         flag=Flag("best", 5, 'a limit on the winner\'s mean measures, such as "seconds < 2"',
             "RULE"),
+        form=Input("more", 6, "Require", "On a mean, as in: seconds < 0.1", lasts=False),
     )
     tie_break: str | None = setting(
         kinds.TEXT, "The measure that decides between equal costs.",
         affects_failure=True, over_http=True,
         flag=Flag("best", 6, "the measure that decides between equal costs", "MEASURE"),
+        form=Input("more", 7, "Break ties by", "A measure, such as seconds.", lasts=False),
     )
     per: str | None = setting(
         kinds.TEXT,
@@ -376,6 +390,8 @@ class Study:
         http_help="class, or a feature of the problem such as size",
         flag=Flag("best", 8,
             "let parameters follow the instance's class, or a feature such as size", "NAME"),
+        form=Input("more", 8, "Let values follow", "The instance's class, or its size.",
+            lasts=False),
     )
     features: Any = setting(
         kinds.CHECKED_LATER,
@@ -412,6 +428,7 @@ class Study:
         default=False, needs_workers=True, affects_cost=True, over_http=True,
         flag=Flag("best", 7, "tune for any time limit: a run's cost is the area under its curve"),
         starter=Line("spending", 6, "true", "tune for any time limit; it needs the solver's curve"),
+        form=Input("more", 9, "Tune for any time limit", lasts=False),
     )
     effort_limit: float | None = setting(
         kinds.EFFORT,
@@ -424,12 +441,15 @@ class Study:
         kinds.whole(1, 10**15), "The evaluations that one run of an installed solver may make.",
         only_with=("algo",), affects_cost=True, over_http=True,
         flag=Flag("run", 1, "the evaluations that one run may make", "N"),
+        form=Input("main", 3, "Evaluations per run", "Tune at the effort that you will use.",
+            lasts=False),
     )
     time_limit: float | None = setting(
         kinds.TIME, "The time for one run.",
         needs_workers=True, affects_cost=True, over_http=True,
         flag=Flag("main", 6, "the time for one run, such as 10 or 200ms", "TIME"),
         starter=Line("limits", 1, '"10s"', "a command can read it, in seconds, as {time_limit}"),
+        form=Input("more", 2, "Seconds per run", "In place of evaluations."),
     )
     timeout: float | None = setting(
         kinds.TIME,
@@ -628,6 +648,15 @@ def check_setting(key: str, value: Any) -> None:
     SETTINGS[key].kind.check(key, value)
     if key == "env":
         kinds.check_variables(value, SETTINGS)
+
+
+def checked_setting(key: str, value: Any) -> Any:
+    """The argument of a function that stands for a setting, as a `Study` would hold it."""
+    from tuner.space import plain
+
+    if (value := without_unit(key, plain(value))) is not None:
+        check_setting(key, value)
+    return value
 
 
 def without_unit(key: str, value: Any) -> Any:

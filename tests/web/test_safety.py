@@ -153,7 +153,7 @@ def test_a_request_cannot_say_how_a_solver_is_called(key):
 
 def test_times_with_units_obey_the_limits():
     order = Submission.model_validate({"wall_time": "7d", "memory_limit": "1G"})
-    assert (order.wall_time, order.memory_limit) == (limits.STUDY_SECONDS, 1024)
+    assert (order.wall_time, order.memory_limit) == (7 * 86400, 1024)
     with pytest.raises(ValueError, match="less than or equal to 3600"):
         Submission.model_validate({"time_limit": "1h1s"})
 

@@ -15,23 +15,11 @@ from tuner.formats import stored_settings, study_from_data
 from tuner.plugin import Problem
 from tuner.records import Instance
 from tuner.store import StudyRow
-from tuner.study import CALL_SETTINGS, StoredSettings, Study
+from tuner.study import CALL_SETTINGS, SETTINGS, StoredSettings, Study
 from tuner.targets import find_solver
 from tuner.web.instances import Uploads, shipped_path
 from tuner.web.submission import Submission, Upload
 
-# A file's values and instances end up on its command line, so a request cannot change them.
-_FIXED_BY_A_FILE = (
-    "algo",
-    "problem",
-    "minimize",
-    "parameters",
-    "set",
-    "maximize",
-    *SETS,
-    "test_share",
-    "external",
-)
 _TARGET = ("function", "command", "evaluator", *CALL_SETTINGS)
 
 
@@ -99,8 +87,8 @@ class Catalogue:
         if study is None:
             fix = "The operator offers files with: tune serve --config FILE"
             raise InputError(f"{unknown('config', name, self.files)} {fix}", key=("config",))
-        for key in _FIXED_BY_A_FILE:
-            if key in changes:
+        for key in changes:
+            if SETTINGS[key].fixed_by_file:  # such as values, which end up on its command line
                 raise InputError(f"{key} is set by {quoted(name)}. Leave it out", key=(key,))
         return replace(study, **changes, _locate=None)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import NamedTuple, get_origin
 from urllib.parse import parse_qs
 
 from fastapi import APIRouter, Request, Response
@@ -13,6 +13,9 @@ from tuner.errors import InputError, unknown
 from tuner.methods import installed_methods
 from tuner.pages import drawing
 from tuner.plugin import Block, Solver
+from tuner.setting_table import Input
+from tuner.setting_values import COST, MAX_NAME_LENGTH
+from tuner.study import SETTINGS, Study
 from tuner.targets import DEFAULT_PROBLEM, find_solver, installed_problems, solvers_of
 from tuner.web import limits
 from tuner.web.api import export_content
@@ -24,6 +27,7 @@ from tuner.web.solving import solve_apart
 from tuner.web.submission import SolveOrder, Upload
 
 _CHAINS = ("calibra+nm", "calibra+calibra")
+_CONTROLS = {bool: "checkbox", int: "number", float: "number"}
 
 router = APIRouter(include_in_schema=False)
 
@@ -37,19 +41,63 @@ def new_study(request: Request, service: Served, target: str = "", part: bool = 
     if target and not problem and name not in files:
         raise InputError(unknown("study file", name, files))
     solver = find_solver(name, problem) if problem else None if target else solvers[0]
-    context: dict[str, Any] = {
-        "solvers": solvers,
-        "files": files,
-        "solver": solver,
-        "file": None if solver else name,
-        "sets": shipped_sets(solver.problem) if solver else {},
+    return html(
+        request,
+        "parts/target.html" if part else "new.html",
+        solvers=solvers,
+        files=files,
+        solver=solver,
+        file=None if solver else name,
+        sets=shipped_sets(solver.problem) if solver else {},
+        fields=_form_fields(solver, None if solver else files[name]),
+    )
+
+
+class _FormField(NamedTuple):
+    """`shown` is what holds if the field is left alone. `choices` have their summaries, if any."""
+
+    input: Input
+    control: str
+    attributes: dict[str, object]
+    shown: object
+    choices: dict[str, str | None]
+
+
+def _form_fields(solver: Solver | None, file: Study | None) -> list[_FormField]:
+    """Of the settings whose rows have a `form`, for a solver or else for a study file."""
+    fields = []
+    for key, row in SETTINGS.items():
+        if not row.form or (file and (row.fixed_by_file or row.only_with)):
+            continue
+        shown = getattr(file, key) if file and key != "time_limit" else row.default
+        choices: dict[str, str | None] = {each: None for each in row.kind.choices if each != shown}
+        if key == "method":
+            shown, choices = file and f"{shown} (the file's)", {**_chains()}
+        elif key == "evals" and solver:
+            shown = solver.default_evals
+        elif isinstance(shown, list):
+            shown = ", ".join(map(str, shown))
+        control = "select" if choices else _CONTROLS.get(row.kind.type, "text")
+        attributes: dict[str, object] = {"name": key, "data-lasts": row.form.lasts or None}
+        if control == "number":
+            step = 1 if row.kind.type is int else "any"
+            least = None if row.kind is COST else 0
+            attributes |= {"step": step, "min": least, "max": limits.OF_SETTING.get(key)}
+        elif control == "text":
+            attributes["maxlength"] = MAX_NAME_LENGTH if key == "name" else limits.TEXT_LENGTH
+            if get_origin(row.kind.type) is list:
+                attributes["data-list"] = row.kind.separator or ""
+        shown = row.form.unset if shown is None else shown
+        fields.append(_FormField(row.form, control, attributes, shown, choices))
+    return sorted(fields, key=lambda field: field.input.place)
+
+
+def _chains() -> dict[str, str]:
+    """The summary of each method, and of the usual chains."""
+    summaries = {name: method.summary for name, method in installed_methods().items()}
+    return summaries | {
+        chain: ". Then: ".join(summaries[name] for name in chain.split("+")) for chain in _CHAINS
     }
-    template = "parts/target.html" if part else "new.html"
-    chains = {name: method.summary for name, method in installed_methods().items()}
-    chains |= {
-        chain: ". Then: ".join(map(chains.__getitem__, chain.split("+"))) for chain in _CHAINS
-    }
-    return html(request, template, chains=chains, limits=limits, **context)
 
 
 @router.get("/solve")

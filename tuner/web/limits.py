@@ -3,16 +3,22 @@
 from tuner.files import MEGABYTE
 
 BODY_BYTES = 16 * MEGABYTE
+TEXT_LENGTH = 200
 UPLOADED_FILES = 1000
 UPLOADS_ON_DISK = 1024 * MEGABYTE
 QUEUED_STUDIES = 100
 
 BUDGET = 1_000_000
 EVALS = 10**9
-RUN_SECONDS = 3600
-STUDY_SECONDS = 7 * 86400
-REPEATS = 100
-BATCH_SIZE = 1024
+# The most that a client may give for a setting, where that is less than its kind allows.
+OF_SETTING = {
+    "budget": BUDGET,
+    "evals": EVALS,
+    "batch_size": 1024,
+    "repeats": 100,
+    **dict.fromkeys(("time_limit", "timeout"), 3600),
+    **dict.fromkeys(("wall_time", "solver_time"), 7 * 86400),
+}
 
 SOLVE_SECONDS = 30
 SOLVES_AT_ONCE = 2

@@ -14,12 +14,8 @@ from tuner.web import limits
 
 EXAMPLE: dict[str, Any] = {"name": "x", "algo": "pso", "method": "optuna", "budget": 600}
 
-_Name = Annotated[str, Field(max_length=200)]
+_Name = Annotated[str, Field(max_length=limits.TEXT_LENGTH)]
 _Value = bool | int | float | _Name
-_Seconds = Annotated[float, Field(gt=0, le=limits.RUN_SECONDS)]
-_LongSeconds = Annotated[float, Field(gt=0, le=limits.STUDY_SECONDS)]
-_Evals = Annotated[int, Field(ge=1, le=limits.EVALS)]
-_Repeats = Annotated[int, Field(ge=1, le=limits.REPEATS)]
 _ONLY_BY_THE_OPERATOR = (
     "scenario",
     "storage",
@@ -92,27 +88,28 @@ _OF_SETTING = {
     "test_instances": _Instances,
     "pareto": Annotated[list[_Name], Field(max_length=3)],
     "require": _Name | Annotated[list[_Name], Field(max_length=10)],
-    "budget": Annotated[int, Field(ge=1, le=limits.BUDGET)],
-    "batch_size": Annotated[int, Field(ge=1, le=limits.BATCH_SIZE)],
-    "repeats": _Repeats,
-    "evals": _Evals,
-    "wall_time": _LongSeconds,
-    "solver_time": _LongSeconds,
-    "time_limit": _Seconds,
-    "timeout": _Seconds,
 }
 
 
-def _field(key: str) -> Any:
+def _type_of(key: str) -> Any:
     row = SETTINGS[key]
     kind: Any = _OF_SETTING.get(key) or _OF_KIND.get(row.kind.type, row.kind.type)
-    return kind | None, Field(None, description=row.http_help)
+    if most := limits.OF_SETTING.get(key):
+        kind = Annotated[kind, Field(ge=1, le=most) if kind is int else Field(gt=0, le=most)]
+    return kind | None
 
 
+_Repeats: Any = _type_of("repeats")
+_Evals: Any = _type_of("evals")
+_Seconds: Any = _type_of("time_limit")
 _Settings: Any = create_model(
     "Settings",
     __base__=_Body,
-    **{key: _field(key) for key, row in SETTINGS.items() if row.over_http},
+    **{
+        key: (_type_of(key), Field(None, description=row.http_help))
+        for key, row in SETTINGS.items()
+        if row.over_http
+    },
 )
 
 
@@ -154,10 +151,10 @@ class LaterTestOrder(_Body):
     instances: _Instances | None = Field(
         default=None, description="Shipped sets or files; else fresh seeds"
     )
-    repeats: _Repeats | None = None
+    repeats: _Repeats = None
     trials: list[int] | None = Field(default=None, description="By default the winner")
-    time_limit: _Seconds | None = None
-    evals: _Evals | None = None
+    time_limit: _Seconds = None
+    evals: _Evals = None
 
 
 class SolveOrder(_Body):
@@ -174,6 +171,6 @@ class SolveOrder(_Body):
     set: dict[_Name, _Value] | None = None
     maximize: bool = False
     instance: _Name | Upload
-    evals: _Evals | None = None
+    evals: _Evals = None
     time_limit: Annotated[float, Field(gt=0, le=limits.SOLVE_SECONDS)] | None = None
     seed: int = 1

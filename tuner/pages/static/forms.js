@@ -47,6 +47,21 @@
     return Object.fromEntries(fields.map((f) => [f.name, f.type === "number" ? f.valueAsNumber : f.value.trim()]));
   }
 
+  function settings(form) {
+    const fields = [...form.querySelectorAll("[data-settings] [name]")];
+    const body = filled(form, fields.map((field) => field.name));
+    for (const { name, type, checked, dataset } of fields) {
+      if (type === "checkbox") body[name] = checked;
+      else if ("list" in dataset) body[name] &&= body[name].split(dataset.list || undefined).map((item) => item.trim());
+    }
+    return body;
+  }
+
+  function isChanged(field) {
+    if (field.options) return field.selectedIndex > 0;
+    return field.type === "checkbox" ? field.checked !== field.defaultChecked : field.value !== field.defaultValue;
+  }
+
   // A field with data-when="name=value" takes part only while that is chosen.
   function showChosenFields() {
     for (const field of document.querySelectorAll("[data-when]")) {
@@ -59,7 +74,7 @@
     const ranges = {};
     for (const row of form.querySelectorAll("[data-parameter]")) {
       const inputs = [...row.querySelectorAll("input")];
-      if (inputs.every((i) => i.value === i.defaultValue && i.checked === i.defaultChecked)) continue;
+      if (!inputs.some(isChanged)) continue;
       ranges[row.dataset.parameter] = inputs[0].dataset.end
         ? Object.fromEntries(inputs.map((input) => [input.dataset.end, input.valueAsNumber]))
         : inputs.filter((input) => input.checked).map((input) => input.value);
@@ -89,10 +104,7 @@
 
   async function startStudy(form) {
     const [problemName, name] = form.elements.target.value.split(/\/(.*)/);
-    const body = filled(form, ["name", "minimize", "method", "budget", "evals", "objective", "time_limit", "repeats", "seed"]);
-    Object.assign(body, filled(form, ["pareto", "require", "tie_break", "per"]));
-    body.pareto &&= body.pareto.split(",").map((name) => name.trim());
-    body.anytime = form.elements.anytime.checked;
+    const body = settings(form);
     if (problemName) {
       Object.assign(body, { problem: problemName, algo: name, parameters: changedRanges(form) }, options(form));
       for (const key of ["instances", "test_instances"]) {
@@ -145,14 +157,13 @@
     const html = await (await request(`${root}/new?${new URLSearchParams({ part: 1, target })}`)).text();
     if (select.value !== target) return;
     const fields = select.form.elements;
-    const typed = filled(select.form, ["name", "budget", "time_limit", "repeats", "seed"]);
-    const chosen = [fields.method, fields.objective].filter((field) => field.selectedIndex > 0);
+    const lasting = [...select.form.querySelectorAll("[data-lasts]")].filter(isChanged);
     const open = select.form.querySelector("details").open;
     document.getElementById("target").innerHTML = html;
-    for (const [name, value] of Object.entries(typed)) fields[name].value = value;
-    for (const { name, value } of chosen) {
-      const offered = [...fields[name].options].find((option) => option.value === value);
-      if (offered) offered.selected = true;
+    for (const { name, value, checked } of lasting) {
+      const field = fields[name];
+      const isOffered = field && (!field.options || [...field.options].some((option) => option.value === value));
+      if (isOffered) Object.assign(field, { value, checked });
     }
     select.form.querySelector("details").open = open;
     // Or Back would pour this solver's ranges into the first solver's fields.
