@@ -102,15 +102,12 @@ def _type_of(key: str) -> Any:
 _Repeats: Any = _type_of("repeats")
 _Evals: Any = _type_of("evals")
 _Seconds: Any = _type_of("time_limit")
-_Settings: Any = create_model(
-    "Settings",
-    __base__=_Body,
-    **{
-        key: (_type_of(key), Field(None, description=row.http_help))
-        for key, row in SETTINGS.items()
-        if row.over_http
-    },
-)
+_FIELDS: dict[str, Any] = {
+    key: (_type_of(key), Field(None, description=row.http_help))
+    for key, row in SETTINGS.items()
+    if row.over_http
+}
+_Settings: Any = create_model("Settings", __base__=_Body, **_FIELDS)
 
 
 class Submission(_Settings):  # type: ignore[misc]
