@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 if TYPE_CHECKING:
@@ -127,6 +127,14 @@ class Caveat(str):
     """The message of a run that succeeded, but said something that could not be used."""
 
 
+class Remark(Enum):
+    """What a run's message tells, where other code must act on it."""
+
+    UNSOLVED = auto()  # it did not solve its instance, so its cost may be a placeholder
+    AMBIGUOUS = auto()  # one of its numbers can be read in more than one way
+    BUFFERED = auto()  # its curve came all at once
+
+
 class Result(NamedTuple):
     """What a run gave, as a `Method` receives it.
 
@@ -145,7 +153,9 @@ class Result(NamedTuple):
         elapsed: The seconds on the study's clock when it ended.
         gap: How far the solver was from a proof. This orders timeouts.
         new_worker: Whether its worker had just loaded the target.
-        unsolved: Whether it gave a cost without saying that it had a solution.
+        remark: What the engine must know of its `message`. It is not stored.
+        exit_status: That of its process, if the status made it a crash.
+        killed: Whether the tuner ended it at a time limit.
     """
 
     status: Status
@@ -162,7 +172,9 @@ class Result(NamedTuple):
     elapsed: float = 0.0
     gap: float | None = None
     new_worker: bool = False
-    unsolved: bool = False
+    remark: Remark | None = None
+    exit_status: int | None = None
+    killed: bool = False
 
     @property
     def solved(self) -> bool:
