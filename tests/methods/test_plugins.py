@@ -138,7 +138,7 @@ def test_a_method_whose_time_ran_out_is_not_said_to_have_given_up(monkeypatch, b
         while context.runs_left:
             assert context.receive()
 
-    monkeypatch.setattr("tuner.store.writer.StudyWriter.elapsed", property(lambda _: len(made)))
+    monkeypatch.setattr("tuner.store.StudyWriter.elapsed", property(lambda _: len(made)))
     made = []
     simulate(monkeypatch, 1, lambda *_: (made.append(1) or 1, 1))
     install(monkeypatch, search, eager=True, has_final_race=True)

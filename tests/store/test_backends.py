@@ -23,10 +23,8 @@ from tuner.store import (
     StudyRow,
     StudyWriter,
     lease,
-    make_engine,
     migrations,
     read_study,
-    storage_url,
     study_rows,
 )
 
@@ -34,8 +32,14 @@ COLUMNS = {"settings": {}, "origin": {}, "plan": [], "versions": {}}
 INCUMBENT = {"number": 0, "phase": 0, "trial": 1, "runs": 0}
 
 
+def engine_of(storage):
+    if "://" in storage:
+        return sa.create_engine(sa.make_url(storage).set(drivername="postgresql+psycopg"))
+    return sa.create_engine(f"sqlite:///{storage}")
+
+
 def execute(storage, statement):
-    engine = make_engine(storage_url(storage), "")
+    engine = engine_of(storage)
     with engine.begin() as connection:
         result = connection.execute(sa.text(statement) if isinstance(statement, str) else statement)
         rows = result.all() if result.returns_rows else None
@@ -47,7 +51,7 @@ def execute(storage, statement):
 def test_the_migrations_build_the_schema_of_the_models(backend, revision, storage):
     storage.parent.mkdir()
     if revision:
-        engine = make_engine(storage_url(backend), "")
+        engine = engine_of(backend)
         with engine.begin() as connection:
             config = Config(attributes={"connection": connection})
             config.set_main_option("script_location", migrations.__path__[0])

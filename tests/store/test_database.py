@@ -7,7 +7,7 @@ import pytest
 
 import tuner
 from tests.support import toy_study
-from tuner.store import VERSION_TABLE, Database, lease, without_password
+from tuner.store import Database, lease, migrations, without_password
 
 
 def execute(path, statement):
@@ -44,7 +44,7 @@ def test_a_url_and_a_path_name_the_same_database(tmp_path):
         (
             lambda path: (
                 Database(path, create=True).close(),
-                execute(path, f"UPDATE {VERSION_TABLE} SET version_num = '9999'"),
+                execute(path, f"UPDATE {migrations.VERSION_TABLE} SET version_num = '9999'"),
             ),
             "newer release",
         ),

@@ -206,9 +206,9 @@ def test_a_host_that_lost_its_claim_leaves_the_files_alone_even_at_exit(storage)
     Database(create=True).close()
     before = storage.read_bytes()
     script = """
-from tuner.store import database, hosts, lease
+from tuner.store import Database, hosts, lease
 hosts.is_on_network, lease.LAPSE_SECONDS = lambda _: True, 0
-with database.Database() as opened:
+with Database() as opened:
     with opened.writing() as connection:
         connection.exec_driver_sql("CREATE TABLE outdated(x)")
     next(opened.path.parent.glob("*-host-*")).unlink()

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 import tuner
 from tests.support import record_of, toy_study, tune
 from tests.web.serving import API, QUICK, serving
-from tuner.store import database
+from tuner.store import Database
 
 
 class Wire:
@@ -60,7 +60,7 @@ class Wire:
 def test_cuts_before_and_after_commits_neither_lose_nor_double_a_run(
     postgresql, tmp_path, monkeypatch
 ):
-    database.Database(create=True).close()
+    Database(create=True).close()
     study = toy_study("jittery_bowl", method="calibra+nm")
     whole = tuner.tune(study, storage=tmp_path / "whole.db")
     wire = Wire(postgresql, lambda _, number: {0: "after", 3: "before"}.get(number % 7))
@@ -74,8 +74,8 @@ def test_cuts_before_and_after_commits_neither_lose_nor_double_a_run(
 
 @pytest.mark.filterwarnings("ignore:.*Trying for")
 def test_a_cut_that_the_server_does_not_notice_blocks_nothing(postgresql, monkeypatch):
-    monkeypatch.setattr(database, "ABANDONED_SECONDS", 1)
-    database.Database(create=True).close()
+    monkeypatch.setattr(Database, "abandoned_seconds", 1)
+    Database(create=True).close()
     wire = Wire(postgresql, lambda _, number: "unnoticed" if number in (30, 31, 60) else None)
     tuner.tune(toy_study(), storage=wire.storage)
     tuner.tune(toy_study())
@@ -90,7 +90,7 @@ def test_a_study_waits_for_a_server_and_past_its_patience_is_interrupted(postgre
         if number == 20:
             threading.Timer(0.3, setattr, (wire, "is_down", False)).start()
 
-    monkeypatch.setattr(database, "RETRY_SECONDS", 2)
+    monkeypatch.setattr(Database, "retry_seconds", 2)
     wire = Wire(postgresql, outages)
     with (
         pytest.warns(UserWarning, match="Trying for"),

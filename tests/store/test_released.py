@@ -3,13 +3,15 @@
 import csv
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 import tuner
 from tests.support import ROOT, record_of, runs_of
-from tuner.store import revisions
+from tuner.store import migrations
 
 RELEASED = sorted(Path(__file__).with_name("released").iterdir())
 
@@ -38,7 +40,7 @@ def answer(summary):
 
 
 def test_the_newest_schema_is_kept():
-    assert RELEASED[-1].name == f"schema-{revisions()[-1]}"
+    assert RELEASED[-1].name == f"schema-{migrations.revisions()[-1]}"
 
 
 def test_its_studies_read_as_they_did(folder):
@@ -81,6 +83,18 @@ def test_its_external_study_takes_the_runs_that_it_handed_out(folder):
         for run in runs:
             tuner.tell("external", run["run"], run["params"]["x"])
     assert tuner.show("external").state == "finished"
+
+
+@pytest.mark.parametrize("folder", [RELEASED[0].with_name("schema-0007")], indirect=True)
+def test_the_values_of_env_in_its_texts_are_masked(folder):
+    env, secret = "json_set(settings, '$.env', json_object('LICENCE', ?))", "hunter2-key"
+    with closing(sqlite3.connect(folder / "studies.db")) as old, old:
+        old.execute(f"UPDATE studies SET settings = {env}, message = ?", [secret, f"got {secret}"])
+        old.execute("UPDATE runs SET command = ?", [f"env LICENCE={secret} sh"])
+    assert tuner.show("finished").message == "got ***"
+    with closing(sqlite3.connect(folder / "studies.db")) as new:
+        commands = new.execute("SELECT DISTINCT command FROM runs").fetchall()
+    assert commands == [("env LICENCE=*** sh",)]
 
 
 @pytest.mark.slow

@@ -2,8 +2,6 @@
 
 import json
 import shlex
-import sqlite3
-from contextlib import closing
 
 import pytest
 from hypothesis import given, strategies as st
@@ -13,7 +11,6 @@ from tests.support import interrupt_after, tune
 from tests.web.serving import API, serving
 from tuner.errors import quoted
 from tuner.records import Caveat
-from tuner.store import Database, mask_stored_texts
 from tuner.study import StoredSettings
 from tuner.targets import Mask, masked_settings
 
@@ -116,17 +113,6 @@ def test_a_mistake_in_env_is_not_quoted(study, env):
     with pytest.raises(tuner.InputError, match="must be") as raised:
         study(command="solver {x}", env=env)
     assert SECRET not in str(raised.value)
-
-
-def test_texts_that_an_earlier_release_stored_are_masked(study, storage):
-    tuner.tune(study(command="sh s.sh {x}", env=ENV), workers=1)
-    with closing(sqlite3.connect(storage)) as old, old:
-        old.execute("UPDATE runs SET command = ?", [f"env LICENCE={SECRET} sh"])
-        old.execute("UPDATE studies SET message = ?", [f"it printed {SECRET}"])
-    with Database() as database, database.writing() as connection:
-        mask_stored_texts(connection)
-        commands = connection.exec_driver_sql("SELECT DISTINCT command FROM runs").all()
-    assert (commands, tuner.show("s").message) == ([("env LICENCE=*** sh",)], "it printed ***")
 
 
 @pytest.mark.parametrize(

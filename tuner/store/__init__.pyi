@@ -1,19 +1,23 @@
 from . import (
     hosts as hosts,
     lease as lease,
+    migrations as migrations,
     queue as queue,
     requests as requests,
     upgrades as upgrades,
 )
-from .database import DEFAULT_STORAGE as DEFAULT_STORAGE, Database as Database, Storage as Storage
-from .housekeeping import copy_study as copy_study, delete_study as delete_study
-from .locations import (
-    make_engine as make_engine,
-    storage_url as storage_url,
+from .database import (
+    DEFAULT_STORAGE as DEFAULT_STORAGE,
+    Database as Database,
+    Storage as Storage,
     with_password as with_password,
     without_password as without_password,
 )
-from .migrations import VERSION_TABLE as VERSION_TABLE, revisions as revisions
+from .lease import (
+    StudyHeldError as StudyHeldError,
+    is_held as is_held,
+    refuse_if_held as refuse_if_held,
+)
 from .models import (
     ABLATION_PHASE as ABLATION_PHASE,
     FRONT_LAYOUT as FRONT_LAYOUT,
@@ -35,22 +39,31 @@ from .models import (
     StudyRow as StudyRow,
     TrialRow as TrialRow,
 )
-from .old_secrets import mask_stored_texts as mask_stored_texts
 from .reader import (
     StudyReader as StudyReader,
     instance_content as instance_content,
     instance_identity as instance_identity,
     later_test_state as later_test_state,
+    queued_studies as queued_studies,
     read_study as read_study,
     state_of as state_of,
     study_names as study_names,
     study_rows as study_rows,
 )
-from .requests import mark_awaited as mark_awaited
+from .requests import (
+    ask_to_run as ask_to_run,
+    ask_to_stop as ask_to_stop,
+    give_up as give_up,
+    hand_out as hand_out,
+    mark_awaited as mark_awaited,
+    store_result as store_result,
+)
 from .upgrades import recorded_target as recorded_target
 from .writer import (
     Columns as Columns,
     StudyWriter as StudyWriter,
+    copy_study as copy_study,
+    delete_study as delete_study,
     holding as holding,
     storable as storable,
 )

@@ -9,11 +9,13 @@ import socket
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import psutil
+import sqlalchemy as sa
 
 from tuner.errors import InputError, quoted
+from tuner.store.models import StudyRow
 
 HEARTBEAT_SECONDS = 2.0
 LAPSE_SECONDS = 30.0
@@ -48,8 +50,19 @@ def described(holder: str) -> str:
     return f"process {pid} on {host}"
 
 
-def refuse_if_held(study: Any) -> None:
-    if is_live(study.holder, study.heartbeat):
+def locked_study(connection: sa.Connection, *conditions: Any) -> StudyRow | None:
+    """A study's row, which nobody else can change until the transaction ends."""
+    query = sa.select(StudyRow).where(*conditions).with_for_update()
+    return cast("StudyRow | None", connection.execute(query).first())
+
+
+def is_held(study: StudyRow) -> bool:
+    """Whether a live process is working on it."""
+    return is_live(study.holder, study.heartbeat)
+
+
+def refuse_if_held(study: StudyRow) -> None:
+    if study.holder and is_held(study):
         lapse = f". If it has died, its hold ends within {LAPSE_SECONDS:g} s"
         raise StudyHeldError(
             f"study {quoted(study.name)} is being run by {described(study.holder)}. "

@@ -30,7 +30,7 @@ FRONT_LAYOUT = "front"
 VOID = "void"
 # The state of a queued study's warm start, until a few of its runs have been made again.
 UNCHECKED = "unchecked"
-# What a study may be asked to do: see tuner.store.queue.
+# What a study may be asked to do: see tuner.store.requests.
 RUN, STOP = "run", "stop"
 # The states of the one later test that such a request, or the lease, may be for.
 PENDING = ("queued", "running")

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from numbers import Integral
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, cast
 
 import sqlalchemy as sa
 
@@ -17,8 +17,8 @@ from tuner.errors import InputError, quoted, unknown
 from tuner.records import NO_INSTANCE, Status, has_merit
 from tuner.rules import configuration_of, on_instance, trait_of
 from tuner.space import Configuration
-from tuner.store import lease
 from tuner.store.database import Database
+from tuner.store.lease import is_held
 from tuner.store.models import (
     ABLATION_PHASE,
     LATER_TEST_PHASE,
@@ -46,35 +46,50 @@ class RunCount(NamedTuple):
     seconds: float
 
 
-_FAILED = [status.value for status in Status if status.failed]
-_ROWS_AT_A_TIME = 5000
-_Row = TypeVar("_Row")
+ROWS_AT_A_TIME = 5000
+_FAILED = RunRow.status.in_([status.value for status in Status if status.failed])
+_STOPPED = RunRow.status == Status.STOPPED.value
 _OWN = InstanceRow.added_by.is_(None)
 
 
-def rows_as(model: type[_Row], connection: sa.Connection, query: sa.Select[Any]) -> list[_Row]:
-    return cast("list[_Row]", connection.execute(query).all())
+@contextmanager
+def read_study(database: Database, name: str) -> Iterator[StudyReader]:
+    """One consistent view of a study, even while it runs."""
+    if database.exists and name.isprintable():
+        with database.reading() as connection:
+            if row := connection.execute(sa.select(StudyRow).where(StudyRow.name == name)).first():
+                yield StudyReader(connection, cast(StudyRow, row))
+                return
+    names = reversed(study_names(database))
+    raise InputError(unknown("study", name, names), path=database.label)
 
 
 def study_names(database: Database) -> list[str]:
     """Oldest first."""
-    if not database.exists:
-        return []
-    with database.reading() as connection:
-        return list(connection.scalars(sa.select(StudyRow.name).order_by(StudyRow.id)))
+    return [study.name for study in _studies(database, sa.select(StudyRow.name))]
 
 
 def study_rows(database: Database) -> Sequence[StudyRow]:
     """Oldest first."""
+    return _studies(database, sa.select(StudyRow))
+
+
+def queued_studies(database: Database) -> list[StudyRow]:
+    """Those that wait or run at a request, in the order asked."""
+    asked = sa.select(StudyRow).where(StudyRow.request == RUN)
+    return _studies(database, asked.order_by(StudyRow.requested))
+
+
+def _studies(database: Database, query: sa.Select[Any]) -> list[Any]:
     if not database.exists:
         return []
     with database.reading() as connection:
-        return rows_as(StudyRow, connection, sa.select(StudyRow).order_by(StudyRow.id))
+        return list(connection.execute(query.order_by(StudyRow.id)))
 
 
 def state_of(study: StudyRow) -> str:
     """The stored state, except that a study that nobody is running is queued or interrupted."""
-    if study.state == "running" and lease.is_live(study.holder, study.heartbeat):
+    if study.state == "running" and is_held(study):
         return "running"
     if study.request == RUN and study.state != "finished":  # or else the request is for a test
         return "queued"
@@ -87,7 +102,7 @@ def later_test_state(study: StudyRow, test: LaterTestRow) -> str:
         return str(test.state)
     if study.state != "finished":
         return "interrupted"
-    if test.state == "running" and lease.is_live(study.holder, study.heartbeat):
+    if test.state == "running" and is_held(study):
         return "running"
     return "queued" if study.request == RUN else "interrupted"
 
@@ -107,21 +122,9 @@ def instance_identity(row: Mapping[str, Any], *, exact: bool = False) -> tuple[o
     return content or row["name"], "value" in source, *source.get("arguments", ())
 
 
-@contextmanager
-def read_study(database: Database, name: str) -> Iterator[StudyReader]:
-    """One consistent view of a study, even while it runs."""
-    if database.exists and name.isprintable():
-        with database.reading() as connection:
-            for row in rows_as(
-                StudyRow, connection, sa.select(StudyRow).where(StudyRow.name == name)
-            ):
-                yield StudyReader(connection, row)
-                return
-    names = reversed(study_names(database))
-    raise InputError(unknown("study", name, names), path=database.label)
-
-
 class StudyReader:
+    """One study's instances, phases, trials and runs, within one transaction."""
+
     def __init__(self, connection: sa.Connection, study: StudyRow) -> None:
         self.study = study
         self._connection = connection
@@ -131,34 +134,9 @@ class StudyReader:
     def state(self) -> str:
         return state_of(self.study)
 
-    @cached_property
-    def timeout_penalty(self) -> float | None:
-        """The cost of a timeout with no gap, where run time is the cost."""
-        settings, limit = self.study.settings, self.study.settings.time_limit
-        return settings.par * limit if settings.runtime and limit else None
-
-    @cached_property
-    def winner(self) -> int | None:
-        """The best trial so far, unless none of its runs succeeded or reported a gap."""
-        for incumbent in self.incumbents()[-1:]:
-            runs = self.runs_of(incumbent.trial)
-            if any(has_merit(run.status, run.cost, self.timeout_penalty) for run in runs):
-                return int(incumbent.trial)
-        return None
-
-    def incumbent(self) -> int | None:
-        """The trial last named as the best, unless its phase no longer counts."""
-        uncounted = self.uncounted_phases()
-        return next((r.trial for r in self.incumbents()[::-1] if r.phase not in uncounted), None)
-
-    def next_run(self) -> int:
-        last = sa.select(sa.func.max(RunRow.number)).where(RunRow.study_id == self.study.id)
-        number = self._connection.scalar(last)
-        return 0 if number is None else int(number) + 1
-
     def instances(self) -> Sequence[InstanceRow]:
         """The training and the test instances."""
-        return self._all(self._select(InstanceRow).where(_OWN))
+        return self._all(self._select(InstanceRow, _OWN))
 
     def all_instances(self) -> Sequence[InstanceRow]:
         """With those that later tests brought."""
@@ -169,7 +147,7 @@ class StudyReader:
 
     def has_instances(self) -> bool:
         """Whether it was given any."""
-        first = self._all(self._select(InstanceRow).limit(1))[0]
+        first = self._first(InstanceRow)
         return (first.name, first.source) != (NO_INSTANCE.name, {"value": NO_INSTANCE.value})
 
     def training_instances(self) -> int:
@@ -183,10 +161,12 @@ class StudyReader:
         own = self._connection.scalars(sa.select(InstanceRow.number).where(mine, seen))
         return {*own, *self.study.origin.get("tuned_on_before", ())}
 
-    def has_rivals(self) -> bool:
-        """Whether any trial but the default has a run that counts."""
-        other = RunRow.trial != self.study.default_trial
-        return bool(self._all(self._select(RunRow).where(other, self._counts()).limit(1)))
+    @cached_property
+    def best_known(self) -> dict[int, float]:
+        """By the instance's number. Only those of a later test may lack one that others have."""
+        if self.study.settings.best_known is None:
+            return {}
+        return {i.number: i.best_known for i in self.all_instances() if i.best_known is not None}
 
     def phases(self) -> Sequence[PhaseRow]:
         return self._all(self._select(PhaseRow))
@@ -195,10 +175,6 @@ class StudyReader:
         """For every phase that a run may have."""
         later = dict.fromkeys(self._later_test_phases, LATER_TEST_PHASE)
         return {phase.number: phase.method for phase in self.phases()} | later
-
-    @cached_property
-    def _later_test_phases(self) -> list[int]:
-        return [-number for number in range(1, self._count(LaterTestRow) + 1)]
 
     def tuning_phases(self) -> list[PhaseRow]:
         others = (TEST_PHASE, WARM_START_PHASE, ABLATION_PHASE)
@@ -209,14 +185,9 @@ class StudyReader:
         own = [p.number for p in self.phases() if p.state == VOID or p.method == ABLATION_PHASE]
         return [*own, *self._later_test_phases]
 
-    def incumbents(self) -> Sequence[IncumbentRow]:
-        return self._all(self._select(IncumbentRow))
-
-    def layouts(self) -> Sequence[LayoutRow]:
-        return self._all(self._select(LayoutRow))
-
-    def requests(self) -> Sequence[RequestRow]:
-        return self._all(self._select(RequestRow))
+    @cached_property
+    def _later_test_phases(self) -> list[int]:
+        return [-number for number in range(1, self._count(LaterTestRow) + 1)]
 
     def later_tests(self) -> Sequence[LaterTestRow]:
         return self._all(self._select(LaterTestRow))
@@ -226,14 +197,14 @@ class StudyReader:
         waiting = (t for t in self.later_tests() if later_test_state(self.study, t) in PENDING)
         return next(waiting, None)
 
+    def trials(self) -> Iterator[TrialRow]:
+        return self._stream(self._select(TrialRow))
+
     def trial(self, number: Any) -> TrialRow:
         """The trial that a user names."""
         count = self._count(TrialRow)
-        if (
-            isinstance(number, bool)
-            or not isinstance(number, Integral)
-            or not 0 < int(number) <= count
-        ):
+        is_whole = isinstance(number, Integral) and not isinstance(number, bool)
+        if not (is_whole and 0 < number <= count):
             raise InputError(
                 f"study {quoted(self.study.name)} has no trial {quoted(number)}. Its trials are 1 "
                 f"to {count}: the dashboard lists them, and so does `tune export --format csv`",
@@ -241,11 +212,11 @@ class StudyReader:
             )
         return self.trials_numbered([int(number)])[0]
 
-    def trials(self) -> Iterator[TrialRow]:
-        return self._stream(self._select(TrialRow))
+    def trials_numbered(self, numbers: Sequence[int]) -> list[TrialRow]:
+        return self._numbered(TrialRow, numbers)
 
     def params(self, trial: int) -> dict[str, Any]:
-        return dict(self._all(self._select(TrialRow).where(TrialRow.number == trial))[0].params)
+        return dict(self._first(TrialRow, TrialRow.number == trial).params)
 
     def configuration(self, trial: int) -> Configuration:
         """With its rule, if it has one."""
@@ -257,53 +228,66 @@ class StudyReader:
         trait = trait_of(self.study.settings.per, instance._asdict())
         return dict(on_instance(self.configuration(trial), trait))
 
+    def layouts(self) -> Sequence[LayoutRow]:
+        return self._all(self._select(LayoutRow))
+
+    def incumbents(self) -> Sequence[IncumbentRow]:
+        return self._all(self._select(IncumbentRow))
+
+    def incumbent(self) -> int | None:
+        """The trial last named as the best, unless its phase no longer counts."""
+        uncounted = self.uncounted_phases()
+        return next((r.trial for r in self.incumbents()[::-1] if r.phase not in uncounted), None)
+
+    @cached_property
+    def winner(self) -> int | None:
+        """The best trial so far, unless none of its runs succeeded or reported a gap."""
+        for incumbent in self.incumbents()[-1:]:
+            runs = self.runs_of(incumbent.trial)
+            if any(has_merit(run.status, run.cost, self.timeout_penalty) for run in runs):
+                return int(incumbent.trial)
+        return None
+
+    @cached_property
+    def timeout_penalty(self) -> float | None:
+        """The cost of a timeout with no gap, where run time is the cost."""
+        settings, limit = self.study.settings, self.study.settings.time_limit
+        return settings.par * limit if settings.runtime and limit else None
+
+    def has_rivals(self) -> bool:
+        """Whether any trial but the default has a run that counts."""
+        return bool(self._first(RunRow, RunRow.trial != self.study.default_trial, self._counts()))
+
+    def requests(self) -> Sequence[RequestRow]:
+        return self._all(self._select(RequestRow))
+
     def runs(self) -> Iterator[RunRow]:
         return self._stream(self._select(RunRow))
 
-    def run_figures(self, names: Sequence[str]) -> Iterator[Any]:
-        """Some columns of every run. Unpacking a row is far quicker than naming its columns."""
-        return self._stream(self._columns_of_runs(names))
+    def runs_numbered(self, numbers: Sequence[int]) -> list[RunRow]:
+        """In the order given, leaving out those that do not exist."""
+        return self._numbered(RunRow, numbers)
 
     def runs_in(self, method: str) -> Iterator[RunRow]:
         phases = [number for number, own in self.phase_methods().items() if own == method]
-        return self._stream(self._select(RunRow).where(RunRow.phase.in_(phases)))
+        return self._stream(self._select(RunRow, RunRow.phase.in_(phases)))
 
     def runs_of(self, trial: int) -> list[RunRow]:
         """A trial's runs that count towards the answer."""
         if trial not in self._runs_of:
             # Sorted here: ORDER BY would lead SQLite away from the index on trials.
-            query = self._select(RunRow).where(RunRow.trial == trial, self._counts())
+            query = self._select(RunRow, RunRow.trial == trial, self._counts())
             self._runs_of[trial] = sorted(self._all(query.order_by(None)), key=lambda r: r.number)
         return self._runs_of[trial]
 
     def later_runs_of(self, trial: int) -> Sequence[RunRow]:
         """A trial's runs in later tests, in any order."""
-        query = self._select(RunRow).where(RunRow.trial == trial, RunRow.phase < 0)
+        query = self._select(RunRow, RunRow.trial == trial, RunRow.phase < 0)
         return self._all(query.order_by(None))
 
-    def measure_names(self, most: int) -> list[str]:
-        """In the order in which runs first gave them."""
-        names: dict[str, object] = {}
-        query = self._columns_of_runs(["measures"]).where(RunRow.measures.is_not(None))
-        with self._connection.execute(query.execution_options(yield_per=_ROWS_AT_A_TIME)) as rows:
-            for (measures,) in rows:
-                names |= measures
-                if len(names) >= most:
-                    break
-        return list(names)[:most]
-
-    @cached_property
-    def best_known(self) -> dict[int, float]:
-        """By the instance's number. Only those of a later test may lack one that others have."""
-        if self.study.settings.best_known is None:
-            return {}
-        return {i.number: i.best_known for i in self.all_instances() if i.best_known is not None}
-
-    def stored_runs(self) -> int:
-        return self._count(RunRow)
-
-    def rows_of(self, table: sa.Table) -> Iterator[Any]:
-        return self._stream(table.select().where(table.c.study_id == self.study.id))
+    def run_figures(self, names: Sequence[str]) -> Iterator[Any]:
+        """Some columns of every run. Unpacking a row is far quicker than naming its columns."""
+        return self._stream(self._columns_of_runs(names))
 
     def run_columns(self, names: Sequence[str], first: int) -> Sequence[Sequence[Any]]:
         """Some columns of the runs from a number on, as the driver's tuples, which are cheaper."""
@@ -311,32 +295,34 @@ class StudyReader:
         with self._connection.execute(query) as result:
             return result.cursor.fetchall()
 
-    def runs_numbered(self, numbers: Sequence[int]) -> list[RunRow]:
-        """In the order given, leaving out those that do not exist."""
-        return self._numbered(RunRow, numbers)
+    def next_run(self) -> int:
+        last = sa.select(sa.func.max(RunRow.number)).where(RunRow.study_id == self.study.id)
+        number = self._connection.scalar(last)
+        return 0 if number is None else int(number) + 1
 
-    def trials_numbered(self, numbers: Sequence[int]) -> list[TrialRow]:
-        return self._numbered(TrialRow, numbers)
+    def stored_runs(self) -> int:
+        return self._count(RunRow)
 
-    def _numbered(self, table: Any, numbers: Sequence[int]) -> list[Any]:
-        rows = {
-            r.number: r for r in self._all(self._select(table).where(table.number.in_(numbers)))
-        }
-        return [rows[number] for number in numbers if number in rows]
+    def run_counts(self) -> Sequence[RunCount]:
+        """`runs` and their summed `seconds`, for each `phase` and `status`."""
+        totals = sa.func.count().label("runs"), sa.func.sum(RunRow.seconds).label("seconds")
+        return self._all(
+            sa.select(RunRow.phase, RunRow.status, *totals)
+            .where(RunRow.study_id == self.study.id)
+            .group_by(RunRow.phase, RunRow.status)
+        )
 
     def first_failure(self) -> RunRow | None:
-        query = self._select(RunRow).where(RunRow.status.in_(_FAILED), self._counts()).limit(1)
-        return next(iter(self._all(query)), None)
+        return cast("RunRow | None", self._first(RunRow, _FAILED, self._counts()))
 
     def failed_runs(self, phases: Iterable[int]) -> Sequence[RunRow]:
-        failed = RunRow.status.in_(_FAILED) & RunRow.phase.in_(list(phases))
-        return self._all(self._select(RunRow).where(failed))
+        return self._all(self._select(RunRow, _FAILED, RunRow.phase.in_(list(phases))))
 
     def mended_trials(self) -> set[int]:
         """Those with a training run that had failed, and did not when it was made again."""
         if not self.study.revision:
             return set()
-        mended = RunRow.replaced.is_not(None), RunRow.status.not_in(_FAILED), self._counts()
+        mended = RunRow.replaced.is_not(None), ~_FAILED, self._counts()
         query = self._columns_of_runs(["trial"]).where(*mended)
         training = RunRow.instance < self.training_instances()
         return set(self._connection.scalars(query.where(training)))
@@ -356,17 +342,19 @@ class StudyReader:
                     break
         return self.runs_numbered(list(numbers.values()))
 
-    def run_counts(self) -> Sequence[RunCount]:
-        """`runs` and their summed `seconds`, for each `phase` and `status`."""
-        totals = sa.func.count().label("runs"), sa.func.sum(RunRow.seconds).label("seconds")
-        return self._all(
-            sa.select(RunRow.phase, RunRow.status, *totals)
-            .where(RunRow.study_id == self.study.id)
-            .group_by(RunRow.phase, RunRow.status)
-        )
+    def measure_names(self, most: int) -> list[str]:
+        """In the order in which runs first gave them."""
+        names: dict[str, object] = {}
+        query = self._columns_of_runs(["measures"]).where(RunRow.measures.is_not(None))
+        with self._connection.execute(query.execution_options(yield_per=ROWS_AT_A_TIME)) as rows:
+            for (measures,) in rows:
+                names |= measures
+                if len(names) >= most:
+                    break
+        return list(names)[:most]
 
     def has_curves(self) -> bool:
-        return bool(self._all(self._select(RunRow).where(RunRow.effort.is_not(None)).limit(1)))
+        return bool(self._first(RunRow, RunRow.effort.is_not(None)))
 
     def effort_ranges(self) -> Sequence[tuple[int, float, float]]:
         """Each instance, with the least and the most effort at which its curves end."""
@@ -378,23 +366,33 @@ class StudyReader:
             .order_by(RunRow.instance)
         )
 
+    def rows_of(self, table: sa.Table) -> Iterator[Any]:
+        return self._stream(table.select().where(table.c.study_id == self.study.id))
+
+    def _counts(self) -> sa.ColumnElement[bool]:
+        """Whether a run has a say in the answer."""
+        return RunRow.phase.not_in(self.uncounted_phases()) & ~_STOPPED
+
+    def _select(self, table: Any, *conditions: Any) -> Any:
+        mine = table.study_id == self.study.id
+        return sa.select(table).where(mine, *conditions).order_by(table.number)
+
     def _columns_of_runs(self, names: Sequence[str]) -> Any:
         return self._select(RunRow).with_only_columns(*(getattr(RunRow, name) for name in names))
+
+    def _numbered(self, table: Any, numbers: Sequence[int]) -> list[Any]:
+        rows = {r.number: r for r in self._all(self._select(table, table.number.in_(numbers)))}
+        return [rows[number] for number in numbers if number in rows]
 
     def _count(self, table: Any, *conditions: Any) -> int:
         query = sa.select(sa.func.count()).where(table.study_id == self.study.id, *conditions)
         return int(self._connection.scalar(query) or 0)
 
-    def _counts(self) -> sa.ColumnElement[bool]:
-        return RunRow.phase.not_in(self.uncounted_phases()) & (
-            RunRow.status != Status.STOPPED.value
-        )
-
-    def _select(self, table: Any) -> Any:
-        return sa.select(table).where(table.study_id == self.study.id).order_by(table.number)
+    def _first(self, table: Any, *conditions: Any) -> Any:
+        return self._connection.execute(self._select(table, *conditions).limit(1)).first()
 
     def _all(self, query: Any) -> Sequence[Any]:
         return self._connection.execute(query).all()
 
     def _stream(self, query: Any) -> Iterator[Any]:
-        return iter(self._connection.execute(query.execution_options(yield_per=_ROWS_AT_A_TIME)))
+        return iter(self._connection.execute(query.execution_options(yield_per=ROWS_AT_A_TIME)))

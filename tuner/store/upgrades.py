@@ -8,6 +8,7 @@ A worker may import this module for `released_area`, so it must stay quick to im
 
 from __future__ import annotations
 
+import hashlib
 import math
 import re
 import warnings
@@ -139,6 +140,13 @@ def named_as_stored(study: Study, stored_names: Container[str]) -> Study:
         if isinstance(given := getattr(study, key), list | tuple)
     }
     return replace(study, **sets)
+
+
+def pickle_digest(value: object) -> str:
+    """What earlier releases knew a later test's instance by, if it was a Python object."""
+    from tuner.targets import pickling
+
+    return hashlib.sha256(pickling.dumps(value)).hexdigest()
 
 
 def parameters_as_stored(now: _Record, stored: _Record, fixed: Iterable[str]) -> _Record:

@@ -1,11 +1,11 @@
-"""The one writer of a study, which holds its lease."""
+"""Writing a study: by the one writer that holds its lease, or whole, to copy or delete it."""
 
 from __future__ import annotations
 
 import itertools
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -17,7 +17,7 @@ from tuner.files import encodable
 from tuner.store import lease
 from tuner.store.database import Database
 from tuner.store.models import PENDING, RUN, STOP, Base, LaterTestRow, PhaseRow, RunRow, StudyRow
-from tuner.store.reader import study_names
+from tuner.store.reader import ROWS_AT_A_TIME, StudyReader, study_names
 
 Columns = Mapping[str, Any]
 
@@ -32,7 +32,9 @@ class StudyWriter:
 
     def __init__(self, database: Database, study_id: int, name: str, holder: str) -> None:
         self.database, self.name = database, name
-        self._id, self._holder = study_id, holder
+        self.study_id, self._holder = study_id, holder
+        self._own_row = StudyRow.id == study_id
+        self._while_held = sa.update(StudyRow).where(self._own_row, StudyRow.holder == holder)
         self._started = time.monotonic()
         self._stopped_at: float | None = None
         self._lost = self.asked_to_stop = False
@@ -89,12 +91,11 @@ class StudyWriter:
         cls, database: Database, study: StudyRow, *, keep_state: bool = False
     ) -> StudyWriter:
         """Take the lease on a study that nobody is running. `keep_state` stops its clock too."""
-        holder, mine = lease.new_holder(), StudyRow.id == study.id
+        holder, mine = lease.new_holder(), _same_study(study)
 
         def attempt(_again: bool) -> tuple[float, int]:
             with database.writing() as connection:
-                row = connection.execute(sa.select(StudyRow).where(mine).with_for_update()).first()
-                if row is None or row.created != study.created:
+                if not (row := lease.locked_study(connection, mine)):
                     raise InputError(f"study {quoted(study.name)} has just been deleted")
                 if row.holder != holder:
                     lease.refuse_if_held(row)
@@ -116,10 +117,6 @@ class StudyWriter:
         writer._stopped_at = elapsed if keep_state else None
         writer._heartbeat.start()
         return writer
-
-    @property
-    def study_id(self) -> int:
-        return self._id
 
     @property
     def elapsed(self) -> float:
@@ -152,81 +149,63 @@ class StudyWriter:
         with suppress(TunerError), Database(self.database.storage) as again:
             if again.exists and (not thorough or again.is_undamaged()):
                 with again.reading() as connection:
-                    return _count_runs(connection, self._id) >= self._runs
+                    return _count_runs(connection, self.study_id) >= self._runs
         return False
 
+    def change_study(self, **changes: Any) -> None:
+        self.database.retrying(lambda _: self._update(**changes))
+
     def change_phase(self, number: int, **changes: Any) -> None:
-        self._change(PhaseRow, number, changes)
+        update = sa.update(PhaseRow).where(self._row(PhaseRow, number)).values(changes)
+        self._commit(lambda connection, _: connection.execute(update))
 
     def change_run(self, number: int, **changes: Any) -> None:
         """What it replaces is kept in the run, and the study's `revision` rises."""
-        mine = (RunRow.study_id == self._id) & (RunRow.number == number)
-        revised = sa.update(StudyRow).where(StudyRow.id == self._id)
+        mine, revision = self._row(RunRow, number), sa.func.coalesce(StudyRow.revision, 0) + 1
 
-        def attempt(again: bool) -> None:
-            self._check_lease()
-            with self.database.writing() as connection:
-                row = connection.execute(sa.select(RunRow).where(mine)).one()._asdict()
-                old = {key: row[key] for key, value in changes.items() if row[key] != value}
-                if again and "status" not in old and "attempts" not in old:
-                    return  # the try whose connection dropped was committed
-                replaced = [*(row["replaced"] or ()), old]
-                update = sa.update(RunRow).where(mine).values(**changes, replaced=replaced)
-                connection.execute(update)
-                connection.execute(
-                    revised.values(revision=sa.func.coalesce(StudyRow.revision, 0) + 1)
-                )
+        def change(connection: sa.Connection, again: bool) -> None:
+            row = connection.execute(sa.select(RunRow).where(mine)).one()._asdict()
+            old = {key: row[key] for key, value in changes.items() if row[key] != value}
+            if again and "status" not in old and "attempts" not in old:
+                return  # the try whose connection dropped was committed
+            replaced = [*(row["replaced"] or ()), old]
+            connection.execute(sa.update(RunRow).where(mine).values(**changes, replaced=replaced))
+            connection.execute(sa.update(StudyRow).where(self._own_row).values(revision=revision))
 
-        self.database.retrying(attempt)
+        self._commit(change)
 
     def change_test(self, number: int, **changes: Any) -> None:
-        self._change(LaterTestRow, number, changes)
-
-    def _change(self, table: type[PhaseRow | LaterTestRow], number: int, changes: Columns) -> None:
-        mine = (table.study_id == self._id) & (table.number == number)
-
-        def attempt(_again: bool) -> None:
-            self._check_lease()
-            with self.database.writing() as connection:
-                connection.execute(sa.update(table).where(mine).values(dict(changes)))
-
-        self.database.retrying(attempt)
+        update = self._test_update(number, **changes)
+        self._commit(lambda connection, _: connection.execute(update))
 
     def begin_test(
         self, number: int, state: str, rows: Mapping[type[Base], Sequence[Columns]]
     ) -> None:
         """Make a later test the pending one. If it is new, `rows` are stored, all or none."""
-        tests = sa.update(LaterTestRow).where(LaterTestRow.study_id == self._id)
-        this = tests.where(LaterTestRow.number == number).values(state=state, message=None)
+        pending = LaterTestRow.study_id == self.study_id, LaterTestRow.state.in_(PENDING)
 
-        def attempt(_again: bool) -> None:
-            self._check_lease()
-            with self.database.writing() as connection:
-                others = tests.where(LaterTestRow.state.in_(PENDING))
-                connection.execute(others.values(state="interrupted"))
-                if not connection.execute(this).rowcount:
-                    for table, own in rows.items():
-                        self._insert(connection, table, own)
+        def begin(connection: sa.Connection, _again: bool) -> None:
+            connection.execute(sa.update(LaterTestRow).where(*pending).values(state="interrupted"))
+            if not connection.execute(
+                self._test_update(number, state=state, message=None)
+            ).rowcount:
+                for table, own in rows.items():
+                    self._insert(connection, table, own)
 
-        self.database.retrying(attempt)
+        self._commit(begin)
 
     def end_test(self, number: int, state: str, message: str | None = None) -> None:
         """Also give up the lease and the place in the queue, so the next test can start at once."""
         self._stop_heartbeat()
-        mine = (LaterTestRow.study_id == self._id) & (LaterTestRow.number == number)
-        changes = {"state": state, "message": storable(message)}
+        ending = self._test_update(number, state=state, message=storable(message))
 
         def attempt(_again: bool) -> None:
             with self.database.writing() as connection:
-                held = (StudyRow.id == self._id) & (StudyRow.holder == self._holder)
-                free = {"request": None, "holder": None, "heartbeat": time.time()}
-                if connection.execute(sa.update(StudyRow).where(held).values(free)).rowcount:
-                    connection.execute(sa.update(LaterTestRow).where(mine).values(changes))
+                free = self._while_held.values(request=None, holder=None, heartbeat=time.time())
+                if connection.execute(free).rowcount:
+                    connection.execute(ending)
 
         self.database.retrying(attempt)
-
-    def change_study(self, **changes: Any) -> None:
-        self.database.retrying(lambda _: self._update(**changes))
 
     def release(self, state: str | None = None, message: str | None = None) -> None:
         """Give up the lease. A queued study or test that has not ended keeps its place."""
@@ -246,12 +225,26 @@ class StudyWriter:
         A queued study stays, since only its row can tell whoever submitted it what went wrong.
         """
         self._stop_heartbeat()
-        has_runs = sa.exists().where(RunRow.study_id == self._id)
+        has_runs = sa.exists().where(RunRow.study_id == self.study_id)
+        unwanted = self._own_row, StudyRow.request.is_(None), ~has_runs
         with self.database.writing() as connection:
-            delete = sa.delete(StudyRow).where(
-                StudyRow.id == self._id, StudyRow.request.is_(None), ~has_runs
-            )
-            connection.execute(delete)
+            connection.execute(sa.delete(StudyRow).where(*unwanted))
+
+    def _row(self, table: Any, number: int) -> sa.ColumnElement[bool]:
+        return sa.and_(table.study_id == self.study_id, table.number == number)
+
+    def _test_update(self, number: int, **changes: Any) -> sa.Update:
+        return sa.update(LaterTestRow).where(self._row(LaterTestRow, number)).values(changes)
+
+    def _commit(self, work: Callable[[sa.Connection, bool], object]) -> None:
+        """Do `work` in one transaction, under the lease. See `Database.retrying` for its flag."""
+
+        def attempt(again: bool) -> None:
+            self._check_lease()
+            with self.database.writing() as connection:
+                work(connection, again)
+
+        self.database.retrying(attempt)
 
     def _insert(
         self, connection: sa.Connection, table: type[Base], rows: Sequence[Columns]
@@ -259,7 +252,9 @@ class StudyWriter:
         if table not in self._inserts:
             self._inserts[table] = Base.metadata.tables[table.__tablename__].insert()
         if rows:
-            connection.execute(self._inserts[table], [{**r, "study_id": self._id} for r in rows])
+            connection.execute(
+                self._inserts[table], [{**r, "study_id": self.study_id} for r in rows]
+            )
 
     def _check_lease(self, *, now: bool = False) -> None:
         """After a sleep or an outage it may have lapsed, and the heartbeat not yet know."""
@@ -270,10 +265,9 @@ class StudyWriter:
 
     def _update(self, **changes: Any) -> None:
         """Change the study's row and renew the lease, if that is still ours."""
-        mine = (StudyRow.id == self._id) & (StudyRow.holder == self._holder)
         changes |= {"heartbeat": time.time(), "elapsed": self.elapsed}
         changes |= dict(zip(("worker_seconds", "busy_seconds"), self.usage, strict=True))
-        update = sa.update(StudyRow).where(mine).values(changes).returning(StudyRow.request)
+        update = self._while_held.values(changes).returning(StudyRow.request)
         with self.database.writing() as connection:
             requests = connection.scalars(update).all()
         self.asked_to_stop, self._lost = STOP in requests, not requests
@@ -290,15 +284,6 @@ class StudyWriter:
         self._heartbeat.join()
 
 
-def _count_runs(connection: sa.Connection, study_id: int) -> int:
-    return connection.scalar(sa.select(sa.func.count()).where(RunRow.study_id == study_id)) or 0
-
-
-def storable(text: str | None) -> str | None:
-    """Databases refuse NUL and half characters."""
-    return text and encodable(text.replace("\0", "\N{REPLACEMENT CHARACTER}"))
-
-
 @contextmanager
 def holding(database: Database, study: StudyRow) -> Iterator[StudyWriter]:
     """The lease on a finished study. A test that is queued keeps its place."""
@@ -308,3 +293,42 @@ def holding(database: Database, study: StudyRow) -> Iterator[StudyWriter]:
     finally:
         with suppress(StudyError):
             writer.release()
+
+
+def copy_study(stored: StudyReader, destination: Database, changes: Mapping[str, Any]) -> None:
+    """In one transaction, so that a copy is whole or absent. It is neither held nor queued."""
+    row = {**stored.study._asdict(), **changes, "holder": None, "request": None, "requested": None}
+    del row["id"]
+    with destination.writing() as connection:
+        try:
+            insert = sa.insert(StudyRow).values(row).returning(StudyRow.id)
+            study_id = connection.execute(insert).scalar_one()
+        except IntegrityError:
+            problem = f"there is a study {quoted(row['name'])} already. Give the copy a --name"
+            raise InputError(problem, path=destination.label) from None
+        for table in Base.metadata.sorted_tables:
+            rows = stored.rows_of(table) if "study_id" in table.c else iter(())
+            while part := list(itertools.islice(rows, ROWS_AT_A_TIME)):
+                copies = [{**each._asdict(), "study_id": study_id} for each in part]
+                connection.execute(table.insert(), copies)
+
+
+def delete_study(database: Database, study: StudyRow) -> None:
+    with database.writing() as connection:
+        if row := lease.locked_study(connection, _same_study(study)):
+            lease.refuse_if_held(row)
+            connection.execute(sa.delete(StudyRow).where(_same_study(study)))
+
+
+def storable(text: str | None) -> str | None:
+    """Databases refuse NUL and half characters."""
+    return text and encodable(text.replace("\0", "\N{REPLACEMENT CHARACTER}"))
+
+
+def _same_study(study: StudyRow) -> sa.ColumnElement[bool]:
+    """The id of a study that was deleted may have been given to a new one."""
+    return (StudyRow.id == study.id) & (StudyRow.created == study.created)
+
+
+def _count_runs(connection: sa.Connection, study_id: int) -> int:
+    return connection.scalar(sa.select(sa.func.count()).where(RunRow.study_id == study_id)) or 0
