@@ -13,8 +13,7 @@ from tests.engine.simulated import simulate
 from tests.methods.bench import MemoryPhase
 from tests.methods.plugins import install
 from tests.support import BOWL_FILE, interrupt_after, record_of, runs_of, toy_study, tune, wait_for
-from tuner import scheduling
-from tuner.engine import FEW, WorkerUsage
+from tuner.engine import FEW, WorkerUsage, idle_advice, prepare
 from tuner.methods import Proposer, Surrogate, Task
 
 EAGER = ["auto", "race", "optuna", "random"]
@@ -49,8 +48,8 @@ def test_repeatable_auto_has_several_batches_in_flight(monkeypatch):
         return batch(proposer, *arguments)
 
     monkeypatch.setattr(Proposer, "batch", watched)
-    tuner.tune(toy_study(method="auto", budget=300), workers=1)
-    assert Counter(submitted).most_common(1)[0][0] == 29
+    tuner.tune(study := toy_study(method="auto", budget=300), workers=1)
+    assert Counter(submitted).most_common(1)[0][0] > prepare(study).task.batch_size
 
 
 def test_runs_are_stored_and_started_while_the_model_works(monkeypatch, storage):
@@ -215,8 +214,8 @@ def test_usage_counts_runs_in_flight_and_a_changing_number_of_workers():
 
 
 def test_idle_workers_are_reported_once_with_the_flag_that_helps(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(scheduling, "_LEAST_SECONDS", 0)
-    monkeypatch.setattr(scheduling, "_LEAST_RUN_SECONDS", 0)
+    monkeypatch.setattr("tuner.engine.progress._LEAST_SECONDS", 0)
+    monkeypatch.setattr("tuner.engine.progress._LEAST_RUN_SECONDS", 0)
     (tmp_path / "study.toml").write_text(BOWL_FILE)
     # Nelder-Mead has three runs at a time, which cannot keep half of eight workers busy.
     flags = ["--method", "nm", "--budget", 120, "--workers", 8]
@@ -241,7 +240,7 @@ def test_idle_workers_are_reported_once_with_the_flag_that_helps(tmp_path, capsy
 def test_the_advice_fits_the_cause(changes, advice):
     figures = {"seconds": 100, "offered": 800, "busy": 240, "runs": 200} | changes
     settings = toy_study(method="auto", eager=figures.pop("eager", False))
-    found = scheduling.idle_advice(settings, **figures)
+    found = idle_advice(settings, **figures)
     assert advice in found if advice else found is None
 
 

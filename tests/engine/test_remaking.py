@@ -5,7 +5,7 @@ import random
 import pytest
 
 import tuner
-from tuner.engine import EarlierRun, costs_have_moved, few_of, prepare, runs_repeat
+from tuner.engine import Run, costs_have_moved, few_of, prepare, runs_repeat
 from tuner.executors import NoWorkers
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.space import Configuration
@@ -43,7 +43,7 @@ class Solver(NoWorkers):
             for trial in range(1, 9)
             for instance in range(4)
         ]
-        runs = [EarlierRun(request, self.result(request)) for request in requests]
+        runs = [Run(n, request, self.result(request)) for n, request in enumerate(requests)]
         self.calls = 0
         return [run for run in runs if run.result.solved]
 

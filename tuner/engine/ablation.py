@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 
-from tuner.engine.changes import PresentTarget, refusal
-from tuner.engine.experiment import Experiment
+from tuner.engine.experiment import OpenStudy, open_finished
+from tuner.engine.origin import versions
 from tuner.engine.progress import Listener, Meter
+from tuner.engine.replay import StudyState
 from tuner.engine.restore import restore
+from tuner.engine.sameness import PresentTarget, refusal
 from tuner.engine.setup import Setup
-from tuner.engine.state import StudyState
-from tuner.engine.versions import versions
-from tuner.engine.watch import watched
 from tuner.errors import InputError, quoted
-from tuner.executors import Executor, Placement
+from tuner.executors import Placement
 from tuner.methods import LEAST_WIDTH, History, Objective, changes_between, greedy_path, most_trials
 from tuner.records import InstanceSeed, Result
 from tuner.space import Configuration
@@ -24,10 +22,7 @@ from tuner.store import (
     PhaseRow,
     Storage,
     StudyReader,
-    StudyWriter,
-    holding,
     read_study,
-    recorded_target,
 )
 from tuner.study import Study
 from tuner.targets import find_solver, legal_space
@@ -56,15 +51,9 @@ def ablate_study(
         target = PresentTarget(setup)
         if change := target.change(database, name, place):
             raise refusal(name, change, "be ablated")
-        with place.executor(setup.workload, setup.study.workers) as executor:
-            executor.wait_until_ready()
-            written = recorded_target(row).get("written", ())
-            has_moved = partial(target.has_moved, database, name, place)
-            setup = watched(setup, target.fingerprint, executor, has_moved, written)
-            with holding(database, row) as writer:
-                most_runs = len(pairs) * most_trials(changes, width)
-                meter = Meter.of_runs(name, ABLATION_PHASE, most_runs, on_progress)
-                _Ablation(setup, executor, writer, meter, pairs).run(ends, width)
+        with open_finished(database, row, setup, place, on_progress) as work:
+            meter = work.meter(ABLATION_PHASE, len(pairs) * most_trials(changes, width))
+            _ablate(target.watching(work, row.origin["target"]), meter, ends, pairs, width)
 
 
 def _ends(stored: StudyReader) -> tuple[Configuration, Configuration]:
@@ -98,43 +87,33 @@ def _plan(setup: Setup, changes: int, budget: int | None) -> tuple[list[Instance
     return pairs[: budget // most_trials(changes, width)], width
 
 
-class _Ablation:
+def _ablate(
+    work: OpenStudy,
+    meter: Meter,
+    ends: tuple[Configuration, Configuration],
+    pairs: list[InstanceSeed],
+    width: int,
+) -> None:
     """Runs of earlier ablations, whole or interrupted, are not made again."""
+    study, task, writer = work.setup.study, work.setup.task, work.writer
+    with work.read() as stored:
+        state = StudyState(work.setup, stored)
+    phase, history = len(state.phases), History(work.setup.instances.training)
+    experiment = work.experiment(meter, method=ABLATION_PHASE, phase=phase)
 
-    def __init__(
-        self,
-        setup: Setup,
-        executor: Executor,
-        writer: StudyWriter,
-        meter: Meter,
-        pairs: list[InstanceSeed],
-    ) -> None:
-        self._setup, self._writer, self._pairs = setup, writer, pairs
-        with read_study(writer.database, writer.name) as stored:
-            self._state = StudyState(setup, stored)
-        self._phase = len(self._state.phases)
-        self._experiment = Experiment.in_study(
-            setup, executor, writer, meter, method=ABLATION_PHASE, phase=self._phase
-        )
-        self._history = History(setup.instances.training)
-
-    def run(self, ends: tuple[Configuration, Configuration], width: int) -> None:
-        state, study, space = self._state, self._setup.study, self._setup.task.space
-        if study.algo and not space.allows(ends[0]):
-            space = legal_space(find_solver(study.algo, study.problem), space)
-        row = {"step": -1, "method": ABLATION_PHASE, "state": "finished", "versions": versions()}
-        self._writer.add(PhaseRow, [{"number": self._phase, **row}])
-        path = greedy_path(space, *ends, self._score, width)
-        state.add_layout(ABLATION_PHASE, path, self._writer, self._phase)
-
-    def _score(self, configurations: Sequence[Configuration]) -> Sequence[float]:
-        state, history = self._state, self._history
-        state.number_trials(configurations, self._writer, self._phase, ABLATION_PHASE)
-        runs = [state.request(state.trials[c], p) for c in configurations for p in self._pairs]
-        for run, result in zip(runs, self._experiment.evaluate(runs), strict=True):
+    def score(configurations: Sequence[Configuration]) -> Sequence[float]:
+        state.number_trials(configurations, writer, phase, ABLATION_PHASE)
+        runs = [state.request(state.trials[c], pair) for c in configurations for pair in pairs]
+        for run, result in zip(runs, experiment.evaluate(runs), strict=True):
             if history.missing(run.configuration, [run.pair]):
                 cost = result.cost and state.sign * result.cost
                 history.add(run.configuration, run.pair, Result(result.status, cost))
-        costs = history.costs(configurations, self._pairs)
-        task = self._setup.task
-        return list(Objective(task.objective, history, task.best_known).values(self._pairs, costs))
+        objective = Objective(task.objective, history, task.best_known)
+        return list(objective.values(pairs, history.costs(configurations, pairs)))
+
+    space = task.space
+    if study.algo and not space.allows(ends[0]):
+        space = legal_space(find_solver(study.algo, study.problem), space)
+    row = {"step": -1, "method": ABLATION_PHASE, "state": "finished", "versions": versions()}
+    writer.add(PhaseRow, [{"number": phase, **row}])
+    state.add_layout(ABLATION_PHASE, greedy_path(space, *ends, score, width), writer, phase)

@@ -1,4 +1,4 @@
-"""Sharing a study's budget among its phases."""
+"""A study's plan: its phases, and each one's share of the budget."""
 
 from __future__ import annotations
 
@@ -11,10 +11,12 @@ from typing import NamedTuple
 from tuner.errors import InputError
 from tuner.methods import (
     FINAL_SHARE,
+    OWN,
     RULE_PHASE,
     Task,
     default_runs_of,
     final_runs,
+    installed_methods,
     minimum_runs_of,
     parse_chain,
 )
@@ -49,8 +51,15 @@ class Step:
     ends_chain: bool = False
 
     @property
-    def limits(self) -> tuple[float, float, float]:
+    def limits(self) -> Limits:
         return self.runs or math.inf, self.wall_time or math.inf, self.solver_time or math.inf
+
+
+def is_eager_phase(study_is_eager: bool, method: str) -> bool:
+    if not study_is_eager or method == "test":
+        return False
+    found = OWN.get(method) or installed_methods().get(method)
+    return found is not None and found.eager
 
 
 def minimum_runs(methods: Sequence[str], task: Task) -> list[int]:

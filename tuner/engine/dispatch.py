@@ -1,32 +1,28 @@
-"""Handing runs to free workers, and recording each as it ends."""
+"""Handing runs to free workers, and the order in which they start.
+
+Their numbers, and so a replay, do not depend on that order.
+"""
 
 from __future__ import annotations
 
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from concurrent.futures import Future
-from pathlib import Path
 from typing import TypeVar
 
-from tuner.engine import failures, ordering
-from tuner.engine.evaluations import Evaluations
-from tuner.engine.outages import OutageWatch, Past, Run
-from tuner.engine.placeholders import PlaceholderWatch
-from tuner.engine.proofs import as_refuted
-from tuner.engine.recorder import Recorder, StoreRecorder
-from tuner.engine.seeds import run_seed
-from tuner.errors import OutageError, StudyError
+from tuner.engine.audit import FIRST_RUNS, Audit, for_worker
+from tuner.engine.progress import WorkerUsage
+from tuner.engine.recorder import Recorder, Run, StoreRecorder
+from tuner.engine.seeds import derive, run_seed
 from tuner.executors import Executor, Workload
 from tuner.records import InstanceSeed, Request, Result, Status
-from tuner.rules import on_instance
-from tuner.space import Configuration
-from tuner.study import Study, criteria_of
-from tuner.targets import tells_of_ambiguity, turned
+from tuner.study import Study
 
 _POLL_SECONDS, _JOIN_SECONDS = 0.1, 1.0
 _SORTED_RUNS_A_WORKER = 32
+_TRIALS_A_BLOCK = 4
 
 _Value = TypeVar("_Value")
 
@@ -34,10 +30,11 @@ _Value = TypeVar("_Value")
 class Dispatcher:
     """A worker gets its next run only once its last is recorded, so a kill loses one run each.
 
-    A failed run is the exception. It waits until the machine is known to work: see `outages`.
+    A failed run is the exception. It waits until the machine is known to work: see `audit`.
 
     Attributes:
         ended: The results that nobody has taken yet, by their runs' numbers.
+        refuted: The stored runs that have turned out to be wrong, for the method to forget.
         deadline: The time on the recorder's clock at which all runs are ended.
         solver_seconds: No run starts once this many seconds more have been used.
     """
@@ -54,21 +51,17 @@ class Dispatcher:
     ) -> None:
         self._study, self._workload, self._instance_order = study, workload, instance_order
         self._executor, self._recorder = executor, recorder
-        self._criteria = criteria_of(study)
-        self.ended: dict[int, Result] = {}
-        self.refuted: list[tuple[int, InstanceSeed]] = []  # by trial, for the method to forget
+        self._audit = audit = Audit(
+            study, workload, recorder, self._close, checks_first_runs=checks_first_runs
+        )
+        self._outages, self.ended, self.refuted = audit.outages, audit.ended, audit.refuted
         self.deadline = self.solver_seconds = math.inf
         self.usage = WorkerUsage(recorder.elapsed)
-        self._last_recorded = recorder.elapsed
         self._requests: dict[int, Request] = {}
         self._waiting: deque[int] = deque()
         self._first: deque[int] = deque()
-        self._evaluations = Evaluations()
-        self._startup = failures.StartupFailures(is_watching=checks_first_runs)
-        self._outages = OutageWatch(self._past)
-        self._placeholders = PlaceholderWatch(maximize=bool(study.maximize))
+        self._evaluator = _EvaluatorQueue()
         self._seconds_on: dict[int, float] = {}
-        self._proofs = recorder.proofs(self._maximizes) if workload.target.proves else None
 
     @property
     def capacity(self) -> int:
@@ -88,13 +81,13 @@ class Dispatcher:
     def submit(self, batch: Mapping[int, Request], untried: Container[int] = ()) -> None:
         """Queue runs behind those that wait. `untried` are the trials that have yet to run."""
         for number, request in batch.items():
-            self._requests[number] = self._for_worker(request)
+            self._requests[number] = for_worker(self._study, self._workload, request)
         order = self._order(batch, untried)
         self._waiting += order
         if self._workload.target.has_evaluator:
-            self._evaluations.expect(batch)
-        elif batch and self._startup.is_watching and not self._first:
-            self._first += ordering.varied_first({n: batch[n] for n in order}, failures.FIRST_RUNS)
+            self._evaluator.expect(batch)
+        elif batch and self._audit.startup.is_watching and not self._first:
+            self._first += _varied_first({n: batch[n] for n in order}, FIRST_RUNS)
         self._start_runs()
 
     def stop(self, number: int) -> bool:
@@ -148,46 +141,26 @@ class Dispatcher:
         self._outages.forget()
         for number in list(self.usage.started):
             self.usage.end(number, None)
-        self._requests, self._evaluations = {}, Evaluations()
+        self._requests, self._evaluator = {}, _EvaluatorQueue()
         self._waiting, self._first = deque(), deque()
 
     @property
     def _in_flight(self) -> int:
         return len(self.usage.started) + bool(self._outages.check)
 
-    def _for_worker(self, request: Request) -> Request:
-        study = self._study
-        if study.per:
-            trait = self._workload.traits[request.pair.instance]
-            request = request._replace(configuration=on_instance(request.configuration, trait))
-        return request.for_worker(run_seed(study.seed, *request.pair), study.time_limit)
-
-    def _past(self) -> Past:
-        """A later test may be made when the files of other instances are gone."""
-        at_hand = [
-            number
-            for number, each in enumerate(self._workload.instances)
-            if (each.value.exists() if isinstance(each.value, Path) else each.value is not None)
-        ]
-        past = self._recorder.past(at_hand or [0])
-        proven = [run._replace(request=self._for_worker(run.request)) for run in past.proven]
-        return past._replace(proven=proven)
-
     def _order(self, batch: Mapping[int, Request], untried: Container[int]) -> list[int]:
         has_evaluator = self._workload.target.has_evaluator
         may_be_cut = min(self.deadline, self.solver_seconds) < math.inf
         if self._study.time_limit is not None:
-            order = ordering.counterbalanced(batch, self._study.seed, self._instance_order)
+            order = counterbalanced(batch, self._study.seed, self._instance_order)
             if has_evaluator or not may_be_cut:
                 return order
-            return ordering.few_trials_at_a_time(order, batch, untried)
+            return _few_trials_at_a_time(order, batch, untried)
         if has_evaluator:
             return sorted(batch, key=lambda number: batch[number].pair[::-1])
         if may_be_cut:  # a method asks first for what it needs most
             return list(batch)
-        return ordering.longest_first(
-            batch, self._seconds_on, _SORTED_RUNS_A_WORKER * self.capacity
-        )
+        return _longest_first(batch, self._seconds_on, _SORTED_RUNS_A_WORKER * self.capacity)
 
     def _start_runs(self) -> None:
         self.usage.advance(now := self._recorder.elapsed, self.capacity)
@@ -198,19 +171,18 @@ class Dispatcher:
                 uncapped = check[1]._replace(cap=None, time_limit=self._study.time_limit)
                 self._executor.submit(check[0], uncapped)
                 continue
-            if due := self._evaluations.next_due():
+            if due := self._evaluator.next_due():
                 number, peers = due
                 request = self._requests[number]._replace(time_limit=None, peers=peers)
             elif may_start and not outages.is_in_doubt:
-                if self._first and self._startup.is_watching:
+                if self._first and self._audit.startup.is_watching:
                     self._waiting.remove(number := self._first.popleft())
                 else:
                     number = self._waiting.popleft()
                 request = self._requests[number]
             else:
                 return
-            self._startup.started(number)
-            outages.started(number)
+            self._audit.started(number)
             self.usage.start(number)
             self._executor.submit(number, request)
 
@@ -223,97 +195,25 @@ class Dispatcher:
         if self._executor.is_stalled:
             self._recorder.set_clock(now)
         self.usage.advance(self._recorder.elapsed, self.capacity)
-        if done and done[0] < 0:
-            self._take_check(*done)
-        elif done:
-            number, result = done
-            self.usage.end(number, result.busy_seconds)
-            if self._workload.watch:
-                self._workload.watch(self._requests[number], result)
-            if final := self._evaluations.arrive(number, result):
-                self._take_run(number, self._requests[number], final)
+        if done and (again := self._take(*done)):
+            self._waiting.extendleft(reversed(again))
+            if self._workload.target.has_evaluator:
+                self._evaluator.expect({each: self._requests[each] for each in again})
         return True
 
-    def _settled(self, result: Result, cap: float | None) -> Result:
-        return failures.with_criteria(failures.settle(result, self._study, cap), self._criteria)
+    def _take(self, number: int, result: Result) -> list[int]:
+        """Pass a worker's answer to the audit. Returns the runs to make again."""
+        if number < 0:
+            return self._audit.take_check(number, result)
+        self.usage.end(number, result.busy_seconds)
+        self._audit.check_files(request := self._requests[number], result)
+        final = self._evaluator.arrive(number, result)
+        return self._audit.take_run(number, request, final) if final else []
 
-    def _take_run(self, number: int, request: Request, result: Result) -> None:
-        result = self._settled(result, request.cap)
-        if result.status is Status.ABORT:
-            raise self._stopped("the wrapper asked to stop", request, result)
-        # Only some costs take such a form, so to fail their runs would favour the others.
-        if tells_of_ambiguity(result.message):
-            raise self._stopped("a number can be read in more than one way", request, result)
-        self._release(number, result)
-        if not self._outages.holds(Run(number, request, result)):
-            self._record(number, request, result)
-
-    def _take_check(self, number: int, result: Result) -> None:
-        check = self._outages.check
-        if check is None or check[0] != number:  # it was left running by an earlier dispatcher
-            return
-        if self._workload.watch:
-            self._workload.watch(check[1], result)
-        self._release(number, result := self._settled(result, None))
-        if self._outages.is_outage:
-            # The study's time has not been used, if it went into runs that are not kept.
-            self._recorder.set_clock(self._last_recorded)
-            why = "runs that used to succeed now fail, so the fault is not in the parameters"
-            fix = "These failures are not stored. Mend their cause, and the runs are made again"
-            raise OutageError(f"{self._stopped(why, check[1], result)}\n{fix}")
-
-    def _release(self, number: int, result: Result) -> None:
-        """Deal with the held failures for which this run or check vouches."""
-        standing, again = self._outages.cleared_by(number, result)
-        for run in standing:
-            self._record(*run)
-        self._waiting.extendleft(reversed(again))
-        if self._workload.target.has_evaluator:
-            self._evaluations.expect({each: self._requests[each] for each in again})
-
-    def _record(self, number: int, request: Request, result: Result) -> None:
-        del self._requests[number]
-        result = self._checked(number, request, result)._replace(elapsed=self._recorder.elapsed)
-        self._recorder.record(number, request, result)
-        self._last_recorded = result.elapsed
-        self.solver_seconds -= result.seconds
-        self._seconds_on[request.pair.instance] = result.seconds
-        self.ended[number] = result
-        if exposed := self._placeholders.exposed_by(number, request, result):
-            for each, why in exposed.items():
-                self._recorder.record_refuted(each, why)
-            raise StudyError(
-                f"{why}. Have the solver give no cost when it has no solution. If this is a "
-                "solution's cost, have it report the status 'ok'"
-            )
-        if self._startup.all_failed(number, result):
-            raise self._stopped(f"the first {failures.FIRST_RUNS} runs all failed", request, result)
-
-    def _checked(self, number: int, request: Request, result: Result) -> Result:
-        """Fail this run, or earlier ones, if they contradict each other."""
-        if self._proofs is None:
-            return result
-        instance = request.pair.instance
-        maximize = self._maximizes(instance)
-        measures = turned(result.measures) if maximize else result.measures
-        wrong = self._proofs.check(number, instance, measures, maximize=self._maximizes(instance))
-        if number in wrong:
-            return as_refuted(result, wrong[number])
-        for earlier, why in wrong.items():
-            self._recorder.record_refuted(earlier, why)
-            self.refuted += self._recorder.places_of(earlier)
-            if earlier in self.ended:
-                self.ended[earlier] = as_refuted(self.ended[earlier], why)
-        return result
-
-    def _maximizes(self, number: int) -> bool:
-        """A later test's instances are loaded only for that test."""
-        instances = self._workload.instances
-        return number < len(instances) and self._workload.target.maximizes(instances[number])
-
-    def _stopped(self, why: str, request: Request, result: Result) -> StudyError:
-        instance = self._workload.instances[request.pair.instance].name
-        return failures.stopped(why, Configuration(request.configuration), instance, result)
+    def _close(self, run: Run) -> None:
+        del self._requests[run.number]
+        self.solver_seconds -= run.result.seconds
+        self._seconds_on[run.request.pair.instance] = run.result.seconds
 
 
 class AwaitingResults(Exception):  # noqa: N818
@@ -335,32 +235,105 @@ class ExternalDispatcher(Dispatcher):
         raise AwaitingResults
 
 
-class WorkerUsage:
-    """How busy the workers are, in seconds summed over them, on the study's clock.
+class _EvaluatorQueue:
+    """For irace's evaluator, a second program that gives each run its cost.
 
-    Attributes:
-        started: When each run in flight began, by its number.
-        offered: All the workers' time.
-        busy: The part of it that went into runs, with those in flight.
-        runs: How many have ended.
+    It is called once all of a batch's runs on the same pair have ended, and their results are held
+    back until then. Without an evaluator, nothing is held.
     """
 
-    def __init__(self, now: float) -> None:
-        self.started: dict[int, float] = {}
-        self.now = now
-        self.offered = self.busy = 0.0
-        self.runs = 0
+    def __init__(self) -> None:
+        # For each run that has yet to end, its batch's runs on the same pair, with their trials.
+        self._peers: dict[int, dict[int, int]] = {}
+        self._held: dict[int, Result] = {}
+        self._due: deque[tuple[int, tuple[int, ...]]] = deque()
+        self._busy = False
 
-    def advance(self, now: float, workers: int) -> None:
-        passed, self.now = now - self.now, now
-        self.offered += passed * workers
-        self.busy += passed * len(self.started)
+    def expect(self, batch: Mapping[int, Request]) -> None:
+        on_pair: dict[InstanceSeed, dict[int, int]] = {}
+        for number, request in batch.items():
+            self._peers[number] = on_pair.setdefault(request.pair, {})
+            self._peers[number][number] = request.trial
 
-    def start(self, number: int) -> None:
-        self.started[number] = self.now
+    def next_due(self) -> tuple[int, tuple[int, ...]] | None:
+        """A run to evaluate, with its peers' trials. They go one at a time, as under irace."""
+        if self._busy or not self._due:
+            return None
+        self._busy = True
+        return self._due.popleft()
 
-    def end(self, number: int, busy_seconds: float | None) -> None:
-        """`busy_seconds` is the worker's own figure, without its start-up or the wait after it."""
-        held = self.now - self.started.pop(number)
-        self.busy -= 0 if busy_seconds is None else max(0.0, held - busy_seconds)
-        self.runs += 1
+    def arrive(self, number: int, result: Result) -> Result | None:
+        """The run's final result, or `None` while it waits to be evaluated."""
+        if run := self._held.pop(number, None):
+            self._busy = False
+            seconds = result.seconds or run.seconds
+            return result._replace(seconds=seconds, attempts=run.attempts, measures=run.measures)
+        if (peers := self._peers.pop(number, None)) is None:
+            return result
+        if result.status is Status.OK:
+            self._held[number] = result
+        if not any(peer in self._peers for peer in peers):
+            held = sorted(peer for peer in peers if peer in self._held)
+            self._due.extend((peer, tuple(peers[n] for n in held)) for peer in held)
+        return None if number in self._held else result
+
+
+def counterbalanced(
+    runs: Mapping[int, Request], seed: int, instance_order: Sequence[int]
+) -> list[int]:
+    """Pair by pair, with the trials in a random order on one pair and its reverse on the next.
+
+    So over each two pairs all trials have the same mean place, which cancels a steady drift in the
+    machine's speed, and each is as likely to be the first on an instance. Two runs keep their order
+    whatever else is in the batch, so the rest of an interrupted batch goes on as it would have.
+
+    Args:
+        instance_order: Of the training instances. The others follow by number.
+    """
+    places = {instance: place for place, instance in enumerate(instance_order)}
+
+    def turn(number: int) -> tuple[int, int, int]:
+        trial, (instance, repeat) = runs[number].trial, runs[number].pair
+        place = places.get(instance, instance - len(places))
+        # Repeats alternate too, or a single instance would always have the same order.
+        lot = derive(seed, "turn", place // 2, repeat // 2, trial)
+        return repeat, places.get(instance, instance), -lot if (place + repeat) % 2 else lot
+
+    return sorted(runs, key=turn)
+
+
+def _few_trials_at_a_time(
+    order: Iterable[int], runs: Mapping[int, Request], untried: Container[int]
+) -> list[int]:
+    """Finish untried trials in blocks, so that a batch that is cut short leaves whole ones.
+
+    Trials that have run before are being compared with each other, and stay together at the start.
+    """
+
+    def block(number: int) -> int:
+        trial = runs[number].trial
+        return (trial - 1) // _TRIALS_A_BLOCK if trial in untried else 0
+
+    return sorted(order, key=block)
+
+
+def _varied_first(runs: Mapping[int, Request], count: int) -> list[int]:
+    """Runs of different trials on different instances, so that no one fault fails them all."""
+    by_trial: dict[int, list[int]] = {}
+    for number, request in runs.items():
+        by_trial.setdefault(request.trial, []).append(number)
+    trials = list(by_trial.values())[:count]
+    first = []
+    for turn in range(count):
+        if left := trials[turn % len(trials)]:
+            first.append(left.pop(turn % len(left)))
+    return first
+
+
+def _longest_first(
+    runs: Mapping[int, Request], seconds_on: Mapping[int, float], tail: int
+) -> list[int]:
+    """End with short runs, so that no worker idles while another finishes a long one."""
+    order = list(runs)
+    order[-tail:] = sorted(order[-tail:], key=lambda n: -seconds_on.get(runs[n].pair.instance, 0.0))
+    return order

@@ -6,17 +6,19 @@ They differ only in where their runs are kept.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 from itertools import count
-from typing import Self
 
 from tuner.engine.dispatch import Dispatcher
-from tuner.engine.progress import Meter
-from tuner.engine.recorder import Recorder, StoreRecorder
+from tuner.engine.progress import Listener, Meter
+from tuner.engine.recorder import Recorder, RetryRecorder, Run, StoreRecorder, stored_runs
 from tuner.engine.setup import Setup
-from tuner.executors import Executor, Workload
-from tuner.records import InstanceSeed, Request, Result, Status
-from tuner.store import StudyWriter, read_study
+from tuner.executors import Executor, Placement, Workload
+from tuner.methods import RETRY_PHASE
+from tuner.records import Request, Result
+from tuner.store import Database, StudyReader, StudyRow, StudyWriter, holding, read_study
 from tuner.study import Study
 
 
@@ -25,7 +27,7 @@ class Experiment:
 
     Args:
         recorder: Keeps each run as it ends. By default none is kept.
-        known: The results that are stored already.
+        known: The runs that are stored already.
         numbers: For the runs that it makes, in turn. By default they count from 0.
     """
 
@@ -36,47 +38,15 @@ class Experiment:
         executor: Executor,
         recorder: Recorder | None = None,
         *,
-        known: Mapping[tuple[int, InstanceSeed], Result] | None = None,
+        known: Iterable[Run] = (),
         numbers: Iterable[int] | None = None,
         instance_order: Sequence[int] = (),
     ) -> None:
         self._dispatcher = Dispatcher(
             study, workload, executor, recorder or Recorder(), instance_order=instance_order
         )
-        self._known = dict(known or {})
+        self._known = {(run.request.trial, run.request.pair): run.result for run in known}
         self._numbers = count() if numbers is None else iter(numbers)
-
-    @classmethod
-    def in_study(
-        cls,
-        setup: Setup,
-        executor: Executor,
-        writer: StudyWriter,
-        meter: Meter,
-        *,
-        method: str,
-        phase: int,
-    ) -> Self:
-        """It adds its runs to a study's `phase`, and knows those of all phases of `method`."""
-        with read_study(writer.database, writer.name) as stored:
-            first = stored.next_run()
-            known = {
-                (run.trial, InstanceSeed(run.instance, run.repeat)): Result(
-                    Status(run.status), run.cost
-                )
-                for run in stored.runs_in(method)
-            }
-        recorder = StoreRecorder(meter, writer)
-        recorder.phase = phase
-        return cls(
-            setup.study,
-            setup.workload,
-            executor,
-            recorder,
-            known=known,
-            numbers=count(first),
-            instance_order=setup.task.order,
-        )
 
     def has(self, request: Request) -> bool:
         return (request.trial, request.pair) in self._known
@@ -93,3 +63,64 @@ class Experiment:
         ]
         self._known.update(zip(((r.trial, r.pair) for r in requests), results, strict=True))
         return results
+
+
+@dataclass(frozen=True)
+class OpenStudy:
+    """A stored study whose lease this process holds, with the workers for its runs."""
+
+    setup: Setup
+    writer: StudyWriter
+    place: Placement
+    executor: Executor
+    on_progress: Listener
+
+    def read(self) -> AbstractContextManager[StudyReader]:
+        return read_study(self.writer.database, self.writer.name)
+
+    def meter(self, phase: str, runs: int) -> Meter:
+        return Meter.of_runs(self.writer.name, phase, runs, self.on_progress)
+
+    def experiment(self, meter: Meter, *, method: str, phase: int) -> Experiment:
+        """It adds its runs to this `phase`, and knows those of all phases of `method`."""
+        with self.read() as stored:
+            first, runs = stored.next_run(), stored_runs(stored, [*stored.runs_in(method)])
+        recorder = StoreRecorder(meter, self.writer)
+        recorder.phase = phase
+        return self._experiment(recorder, count(first), runs)
+
+    def retry(self, phases: Iterable[int]) -> None:
+        """Make these phases' failed runs again. Each keeps its number, and costs no run."""
+        with self.read() as stored:
+            runs = stored_runs(stored, rows := stored.failed_runs(phases))
+        if rows:
+            recorder = RetryRecorder(self.meter(RETRY_PHASE, len(rows)), self.writer, rows)
+            requests = [
+                run.request._replace(cap=row.cap) for run, row in zip(runs, rows, strict=True)
+            ]
+            self._experiment(recorder, [row.number for row in rows], ()).evaluate(requests)
+
+    def _experiment(
+        self, recorder: Recorder, numbers: Iterable[int], known: Iterable[Run]
+    ) -> Experiment:
+        study, workload, order = self.setup.study, self.setup.workload, self.setup.task.order
+        return Experiment(
+            study,
+            workload,
+            self.executor,
+            recorder,
+            known=known,
+            numbers=numbers,
+            instance_order=order,
+        )
+
+
+@contextmanager
+def open_finished(
+    database: Database, row: StudyRow, setup: Setup, place: Placement, on_progress: Listener
+) -> Iterator[OpenStudy]:
+    """Open a study for runs that leave it finished."""
+    with place.executor(setup.workload, setup.study.workers) as executor:
+        executor.wait_until_ready()  # a target that no longer loads must change nothing
+        with holding(database, row) as writer:
+            yield OpenStudy(setup, writer, place, executor, on_progress)

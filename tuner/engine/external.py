@@ -12,8 +12,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from tuner.engine.lifecycle import resume_study
+from tuner.engine.origin import Relocation
 from tuner.engine.recorder import result_columns
-from tuner.engine.relocation import Relocation
 from tuner.errors import InputError, quoted, unknown
 from tuner.executors import Placement
 from tuner.records import Result, Status

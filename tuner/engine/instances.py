@@ -14,7 +14,7 @@ from typing import Any
 from tuner.engine.seeds import derive
 from tuner.errors import InputError
 from tuner.files import encodable, file_digest
-from tuner.formats import find_instances, numbered_as_before
+from tuner.formats import find_instances
 from tuner.records import NO_INSTANCE, Instance
 from tuner.rules import Trait, trait_of
 from tuner.store import InstanceRow, instance_identity
@@ -52,6 +52,10 @@ class Instances:
         """With a value in this column for each instance from the `first` on."""
         rows = [row | {column: value} for row, value in zip(self.rows[first:], values, strict=True)]
         return replace(self, rows=[*self.rows[:first], *rows])
+
+    def lacking(self, column: str, *, first: int = 0) -> list[str]:
+        """The names of those that have no value in this column, from the `first` on."""
+        return [row["name"] for row in self.rows[first:] if row[column] is None]
 
     def best_known(self, *, maximize: bool) -> tuple[float, ...]:
         """The costs as methods take them. Of the study's own, either all have one or none has."""
@@ -116,13 +120,6 @@ def shipped_folder(settings: StoredSettings) -> Path | None:
     if not settings.algo:
         return None
     return find_solver(settings.algo, settings.problem).problem.instance_sets
-
-
-def named_as_stored(study: Study, rows: Sequence[InstanceRow]) -> Study:
-    """A study as given again, with the names that the stored one has for its tables."""
-    names = {row.name for row in rows}
-    sets: dict[str, Any] = {key: numbered_as_before(getattr(study, key), names) for key in SETS}
-    return replace(study, **sets)
 
 
 def load_instances(study: Study, directory: Path, reader: Reader | None) -> Instances:

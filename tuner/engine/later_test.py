@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
+import math
 import warnings
+from collections.abc import Collection, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 from tuner.engine.budget import Spent
-from tuner.engine.changes import PresentTarget
-from tuner.engine.experiment import Experiment
-from tuner.engine.instances import shipped_folder, stored_instances
-from tuner.engine.later_test_plan import (
-    LaterTestPlan,
-    LaterTestRequest,
-    plan_test,
-    trials_to_test,
-)
-from tuner.engine.progress import Listener, Meter
+from tuner.engine.experiment import OpenStudy, open_finished
+from tuner.engine.instance_columns import with_added_columns, with_classes
+from tuner.engine.instances import load_instances, shipped_folder, stored_instances
+from tuner.engine.origin import versions
+from tuner.engine.progress import Listener
 from tuner.engine.restore import restore
-from tuner.engine.retry import make_again
+from tuner.engine.sameness import PresentTarget
+from tuner.engine.seeds import seeds_for_test
 from tuner.engine.setup import Setup
-from tuner.engine.versions import versions
-from tuner.engine.watch import watched
 from tuner.errors import InputError, OutageError, StudyError, quoted
-from tuner.executors import Executor, Placement
+from tuner.executors import Placement
+from tuner.formats import find_instances
+from tuner.records import Instance, InstanceSeed, Request
+from tuner.rules import CLASS
+from tuner.space import Configuration, is_number
 from tuner.store import (
     LATER_TEST_PHASE,
     Database,
@@ -36,9 +39,76 @@ from tuner.store import (
     lease,
     queue,
     read_study,
-    recorded_target,
 )
-from tuner.study import Study
+from tuner.study import StoredSettings, Study, check_setting
+
+MOST_TRIALS, MOST_RUNS = 100, 1_000_000
+# Each test has seeds of its own, past those of tuning and ablation.
+_FIRST_REPEAT, _REPEATS_A_TEST = 2_000_000, 1000
+# By default, each configuration makes at least this many runs on fresh seeds.
+_ENOUGH_RUNS = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class LaterTestRequest:
+    """The arguments of `tuner.test`. Relative paths of instances start at `directory`."""
+
+    instances: Any = None
+    repeats: int | None = None
+    trials: Sequence[int] | None = None
+    time_limit: float | None = None
+    evals: int | None = None
+    directory: Path | None = None
+
+    def effort(self, settings: StoredSettings) -> dict[str, Any] | None:
+        """The settings that replace the study's, unless they come to the same.
+
+        Either limit replaces both of the study's, since the other would still end the run early.
+        """
+        if self.time_limit is None and self.evals is None:
+            return None
+        asked = {"evals": self.evals, "time_limit": self.time_limit}
+        for key, value in asked.items():
+            if value is not None:
+                check_setting(key, value)
+        if settings.runtime and self.time_limit is None:
+            asked["time_limit"] = settings.time_limit  # which the penalty follows
+        tuned = {key: getattr(settings, key) for key in asked}
+        if asked == tuned:
+            return None
+        # The timeout keeps its proportion to the effort.
+        factors = [new / tuned[key] for key, new in asked.items() if new and tuned[key]]
+        timeout = settings.timeout and settings.timeout * max([1, *factors])
+        if timeout and self.time_limit and not settings.time_limit:
+            timeout += self.time_limit
+        return asked | {"timeout": timeout}
+
+
+@dataclass(frozen=True)
+class LaterTestPlan:
+    """`columns` are those of the test's row. `setup` has the `added` instances too.
+
+    Attributes:
+        stored: The row of an earlier request for the same test, if there was one.
+        configurations: Those that run, by trial. The baseline is the last.
+    """
+
+    number: int
+    columns: dict[str, Any]
+    added: list[dict[str, Any]]
+    setup: Setup
+    stored: LaterTestRow | None
+    configurations: dict[int, Configuration]
+
+    @property
+    def requests(self) -> list[Request]:
+        columns, first = self.columns, _FIRST_REPEAT + _REPEATS_A_TEST * self.number
+        return [
+            Request(configuration, InstanceSeed(instance, first + repeat), trial=trial)
+            for repeat in range(columns["repeats"])
+            for instance in columns["instances"]
+            for trial, configuration in self.configurations.items()
+        ]
 
 
 def run_test(
@@ -53,27 +123,23 @@ def run_test(
     row, target, plan = _planned(database, name, request, study, place)
     if plan.stored and plan.stored.state == "finished":
         return plan.number
-    with place.executor(plan.setup.workload, plan.setup.study.workers) as executor:
-        executor.wait_until_ready()  # a target that no longer loads must change nothing
-        with holding(database, row) as writer:
-            _begin(writer, plan, "running")
-            runs = plan.requests
-            meter = Meter.of_runs(name, LATER_TEST_PHASE, len(runs), on_progress)
-            setup = _watched(row, plan, target, place, executor, writer)
-            experiment = Experiment.in_study(
-                setup, executor, writer, meter, method=LATER_TEST_PHASE, phase=-plan.number
-            )
-            made = sum(map(experiment.has, runs))
-            meter.begin(LATER_TEST_PHASE, testing=False, spent=Spent(), replay=made)
-            try:
-                experiment.evaluate(runs)
-            except OutageError:
-                raise
-            except (InputError, StudyError) as error:
-                with suppress(StudyError):
-                    writer.end_test(plan.number, "failed", str(error))
-                raise
-            writer.end_test(plan.number, "finished")
+    with open_finished(database, row, plan.setup, place, on_progress) as work:
+        _begin(work.writer, plan, "running")
+        runs = plan.requests
+        meter = work.meter(LATER_TEST_PHASE, len(runs))
+        watched = _watched(work, row, plan, target)
+        experiment = watched.experiment(meter, method=LATER_TEST_PHASE, phase=-plan.number)
+        made = sum(map(experiment.has, runs))
+        meter.begin(LATER_TEST_PHASE, testing=False, spent=Spent(), replay=made)
+        try:
+            experiment.evaluate(runs)
+        except OutageError:
+            raise
+        except (InputError, StudyError) as error:
+            with suppress(StudyError):
+                work.writer.end_test(plan.number, "failed", str(error))
+            raise
+        work.writer.end_test(plan.number, "finished")
     return plan.number
 
 
@@ -113,12 +179,8 @@ def retry_tests(
     for number, request in requests.items():
         row, target, plan = _planned(database, name, request, study, place)
         if plan.number == number:
-            with (
-                place.executor(plan.setup.workload, plan.setup.study.workers) as executor,
-                holding(database, row) as writer,
-            ):
-                setup = _watched(row, plan, target, place, executor, writer)
-                make_again(setup, writer, executor, on_progress, [-number])
+            with open_finished(database, row, plan.setup, place, on_progress) as work:
+                _watched(work, row, plan, target).retry([-number])
 
 
 def _request_for(stored: StudyReader, test: LaterTestRow) -> LaterTestRequest:
@@ -145,7 +207,7 @@ def _planned(
     place: Placement | None,
 ) -> tuple[StudyRow, PresentTarget, LaterTestPlan]:
     with read_study(database, name) as stored:
-        row, trials = stored.study, trials_to_test(stored, request.trials)
+        row, trials = stored.study, _trials_to_test(stored, request.trials)
         lease.refuse_if_held(row)
         restored = partial(restore, row, stored.instances(), database, study, as_stored=True)
     target = PresentTarget(setup := restored(call="test"))
@@ -177,19 +239,164 @@ def _begin(writer: StudyWriter, plan: LaterTestPlan, state: str) -> None:
 
 
 def _watched(
-    study: StudyRow,
-    plan: LaterTestPlan,
-    target: PresentTarget,
-    place: Placement,
-    executor: Executor,
-    writer: StudyWriter,
-) -> Setup:
+    work: OpenStudy, study: StudyRow, plan: LaterTestPlan, target: PresentTarget
+) -> OpenStudy:
     def keep(written: list[str]) -> None:
-        writer.change_test(plan.number, target=target.record | {"written": written})
+        work.writer.change_test(plan.number, target=target.record | {"written": written})
 
-    written = recorded_target(study).get("written", [])
-    keep(written)
+    record = study.origin["target"]
+    keep(record["written"])
     test = (plan.number, plan.setup) if plan.columns["changed"] else None
-    has_moved = partial(target.has_moved, writer.database, writer.name, place, test=test)
-    advice = "ask for a new test"
-    return watched(plan.setup, target.fingerprint, executor, has_moved, written, keep, advice)
+    return target.watching(work, record, keep, test=test, otherwise="ask for a new test")
+
+
+def _trials_to_test(stored: StudyReader, given: Sequence[int] | None) -> list[int]:
+    name, winner = quoted(stored.study.name), stored.winner
+    if stored.state != "finished":
+        raise InputError(f"study {name} is {stored.state}. Finish it first, with `tune resume`")
+    if given is None:
+        if winner is None:
+            raise InputError(f"study {name} has no winner to test")
+        return [winner]
+    if not isinstance(given, list | tuple | range) or not 0 < len(given) <= MOST_TRIALS:
+        problem = f"trials must be a list of 1 to {MOST_TRIALS} numbers, not {quoted(given)}"
+        raise InputError(problem, key=("trials",))
+    trials = {stored.trial(number).number for number in given} - {stored.study.default_trial}
+    if not trials:
+        problem = f"trial {given[0]} is the default, which every test runs. Name another"
+        raise InputError(problem, key=("trials",))
+    return sorted(trials)
+
+
+def plan_test(
+    stored: StudyReader,
+    setup: Setup,
+    request: LaterTestRequest,
+    trials: list[int],
+    target: PresentTarget | None = None,
+    change: str | None = None,
+    outdated: Collection[int] = (),
+) -> LaterTestPlan:
+    """`change` says how the `target` differs from the study's. `setup` has the test's effort.
+
+    The tests in `outdated` are known to have had another target.
+    """
+    earlier, study, own = stored.later_tests(), setup.study, setup.instances
+    added: list[dict[str, Any]] = []
+    if request.instances is None:
+        numbers = list(range(own.training, len(own.loaded)) or range(own.training))
+        for number in sorted(own.missing.keys() & numbers):
+            raise own.missing[number]
+    else:
+        setup, numbers, added = _with_instances(stored, setup, request)
+    if request.repeats is not None:
+        check_setting("repeats", request.repeats)
+    effort = request.effort(stored.study.settings)
+    if study.deterministic:
+        _check_deterministic(stored, request, trials, numbers, is_new=bool(change or effort))
+    repeats = study.repeats
+    if not study.deterministic and (numbers[-1] < len(own.loaded) or len(numbers) == 1):
+        repeats = max(repeats, math.ceil(_ENOUGH_RUNS / len(numbers)))
+    # Without a default, other trials are set against the winner.
+    baseline = stored.study.default_trial or (stored.winner if trials != [stored.winner] else None)
+    counts, tuning = stored.run_counts(), {phase.number for phase in stored.tuning_phases()}
+    if baseline and not effort:
+        tuning_runs = sum(count.runs for count in counts if count.phase in tuning)
+        repeats = max(repeats, seeds_for_test(study, len(numbers), tuning_runs))
+    repeats = request.repeats or repeats
+    if (runs := (len(trials) + 1) * len(numbers) * repeats) > MOST_RUNS:
+        problem = f"this test would make {runs:,} runs, past the limit of {MOST_RUNS:,}"
+        raise InputError(f"{problem}. Give fewer repeats, trials or instances", key=("repeats",))
+    trials = [trial for trial in trials if trial != baseline] or trials
+    columns: dict[str, Any] = {"trials": trials, "baseline": baseline, "instances": numbers}
+    columns |= {"repeats": repeats, "effort": effort}
+    begun = {-count.phase for count in counts}
+    alike = (t for t in reversed(earlier) if columns.items() <= t._asdict().items())
+    alike = (t for t in alike if t.number not in outdated)
+    same = next((t for t in alike if t.number not in begun or _had(t, target, change)), None)
+    columns |= {"changed": change, "target": target and target.record}
+    number = same.number if same else len(earlier) + 1
+    added = [row | {"test": True, "added_by": number} for row in added]
+    configurations = {trial: stored.configuration(trial) for trial in [*trials, baseline] if trial}
+    return LaterTestPlan(number, columns, added, setup, same, configurations)
+
+
+def _had(test: LaterTestRow, target: PresentTarget | None, change: str | None) -> bool:
+    """Whether an earlier test had this target."""
+    if change and target and test.changed and test.target:
+        return not any(target.since(test.target))
+    return not (change or test.changed)
+
+
+def _check_deterministic(
+    stored: StudyReader,
+    request: LaterTestRequest,
+    trials: list[int],
+    numbers: list[int],
+    *,
+    is_new: bool,
+) -> None:
+    """`is_new` says that the test has another target or effort than the study."""
+    if (request.repeats or 1) > 1:
+        problem = "repeats has no use with a deterministic target. Leave it out"
+        raise InputError(problem, key=("repeats",))
+    run_on = stored.instance_count() if trials == [stored.winner] else stored.training_instances()
+    if numbers[-1] < run_on and not is_new:
+        raise InputError(
+            "the target is deterministic, so fresh seeds would only repeat its costs. "
+            "Give instances that it has not run on, with --instances",
+            key=("instances",),
+        )
+
+
+def _with_instances(
+    stored: StudyReader, setup: Setup, request: LaterTestRequest
+) -> tuple[Setup, list[int], list[dict[str, Any]]]:
+    """The numbers of the instances, and rows for the new ones. Equal ones count once."""
+    study, directory, own = setup.study, setup.workload.directory, setup.instances
+    reader = setup.reader
+    problem = reader.problem if reader else None
+    try:
+        if not stored.has_instances():
+            raise InputError("this study's target takes no instances. Leave them out")
+        found = _found(setup, request, problem.instance_sets if problem else None)
+        given = load_instances(
+            replace(study, instances=found, test_instances=[], test_share=None), directory, reader
+        )
+        if reader and reader.costs_are_maximized(given.loaded) != study.maximize:
+            theirs, ours = (
+                ("minimises", "maximise") if study.maximize else ("maximises", "minimise")
+            )
+            raise InputError(
+                f"{given.loaded[0].name} {theirs}, but the study's instances {ours}. Leave it out"
+            )
+    except InputError as error:
+        error.key = ("instances",)
+        raise
+    if study.per == CLASS:
+        given = with_classes(given, set(setup.task.traits))
+    rows = stored.all_instances()
+    instances, numbers = own.add(given, rows)
+    instances = with_added_columns(stored.study.settings, instances, len(rows), problem)
+    traits = instances.traits(study.per)
+    workload = replace(setup.workload, instances=instances.loaded, traits=traits)
+    setup = replace(setup, instances=instances, workload=workload)
+    return setup, numbers, instances.rows[len(rows) :]
+
+
+def _found(setup: Setup, request: LaterTestRequest, shipped: Path | None) -> list[Instance]:
+    """A command line gives only text. So it is read as numbers or files, like the training set."""
+    training, given = setup.instances.rows[: setup.instances.training], request.instances
+    if isinstance(given, list) and all(is_number(row["source"].get("value")) for row in training):
+        given = [_number(item) if isinstance(item, str) else item for item in given]
+    files = all(row["source"].keys() & {"file", "shipped"} for row in training)
+    directory = request.directory or setup.workload.directory
+    return find_instances(given, directory, shipped=shipped, files_only=files)
+
+
+def _number(text: str) -> float:
+    for kind in (int, float):
+        with suppress(ValueError):
+            if is_number(number := kind(text)):
+                return number
+    raise InputError(f"this study's instances are numbers, and {quoted(text)} is not one")

@@ -6,29 +6,25 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, replace
-from functools import partial
 from typing import Any
 
-from tuner.engine import retry
-from tuner.engine.budget import Step, extend_plan, make_plan
-from tuner.engine.changes import PresentTarget, refusal
+from tuner.engine.budget import Step, extend_plan, is_eager_phase, make_plan
 from tuner.engine.dispatch import AwaitingResults
-from tuner.engine.effort_limit import with_effort_limit
+from tuner.engine.experiment import OpenStudy
 from tuner.engine.later_test import retry_tests
 from tuner.engine.loop import StudyLoop
+from tuner.engine.origin import origin_of, versions
+from tuner.engine.probing import with_effort_limit
 from tuner.engine.progress import Listener
-from tuner.engine.relocation import place_of
 from tuner.engine.restore import restore
+from tuner.engine.sameness import PresentTarget, refusal
 from tuner.engine.setup import Setup, prepare_new
-from tuner.engine.source import code_digests, source_of
-from tuner.engine.versions import versions
 from tuner.engine.warm_start import Inherited, check_copied_runs, repeating, warm_start
-from tuner.engine.watch import watched
 from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError, quoted
-from tuner.executors import Executor, Placement
+from tuner.executors import Placement
 from tuner.formats import stored_settings
+from tuner.methods import RETRY_PHASE
 from tuner.records import Status
-from tuner.scheduling import is_eager_phase
 from tuner.store import (
     RUN,
     TEST_PHASE,
@@ -50,10 +46,8 @@ from tuner.store import (
     lease,
     queue,
     read_study,
-    recorded_target,
 )
 from tuner.study import Study
-from tuner.targets import AREA_ORIGIN
 
 # In a study's origin, what the resume that waits in a server's queue was asked to do.
 _OPTIONS = "queued options"
@@ -74,11 +68,11 @@ def start_study(study: Study, storage: Storage, place: Placement, on_progress: L
                     f"run studies in it. {hosts.ADVICE}",
                     stacklevel=3,
                 )
-            origin = _origin(database, setup, target, source_of(study))
+            origin = origin_of(setup, database, study) | {"target": target.record}
             writer = create_study(database, setup, plan, inherited, origin)
             with _working(writer):
-                setup = _watched(setup, target, place, executor, writer, origin)
-                StudyLoop(setup, plan, writer, executor, on_progress).run()
+                work = OpenStudy(setup, writer, place, executor, on_progress)
+                StudyLoop(_watched(work, target, origin), plan).run()
             return writer.name
 
 
@@ -90,7 +84,7 @@ def queue_study(study: Study, database: Database, *, most_runs: int) -> str:
     if (runs := plan[-1].runs or 0) > most_runs:
         problem = f"this study would make {runs:,} runs, past the server's limit of {most_runs:,}"
         raise InputError(f"{problem}. Give a smaller budget", key=("budget",))
-    origin = _origin(database, setup, target, None)
+    origin = origin_of(setup, database, None) | {"target": target.record}
     writer = create_study(database, setup, plan, inherited, origin, UNCHECKED)
     try:
         if not study.external:  # which needs no worker, and so no turn
@@ -170,7 +164,7 @@ def resume_study(
             plan = extend_plan(plan, budget, 0 if start_again else spent, setup.study, setup.task)
         settings: dict[str, Any] = {"budget": budget} if plan != stored_plan else {}
         settings |= {"eager": eager} if setup.study.eager != was_eager else {}
-        origin["target"] = target.successor(recorded_target(row), has_changed=bool(change))
+        origin["target"] = target.successor(row.origin["target"], has_changed=bool(change))
         columns = {
             "origin": origin,
             "settings": row.settings.data | settings,
@@ -197,11 +191,11 @@ def resume_study(
                     ):
                         writer.change_phase(phase.number, **restart)
                 writer.change_study(**columns)
-                setup = _watched(setup, target, place, executor, writer, origin)
-                check_copied_runs(setup, executor, writer)
+                work = OpenStudy(setup, writer, place, executor, on_progress)
+                check_copied_runs(work := _watched(work, target, origin))
                 if retry_failed:
-                    retry.retry_failed(setup, writer, executor, on_progress)
-                StudyLoop(setup, plan, writer, executor, on_progress).run()
+                    _retry(work)
+                StudyLoop(work, plan).run()
         if retry_failed:
             retry_tests(database, name, place, on_progress, study)
 
@@ -219,30 +213,28 @@ def _check_retry(row: StudyRow, retry_failed: bool) -> None:
         raise InputError(f"{problem}. A result that was told stands")
 
 
-def _origin(database: Database, setup: Setup, target: PresentTarget, source: Any) -> dict[str, Any]:
-    return (
-        place_of(setup.workload.directory, database)
-        | {"source": source, "code": code_digests(setup.workload)}
-        | {"target": target.record, "tuned_on_before": list(setup.tuned_on_before)}
-        | {"solver": dict(setup.solver_record)}
-        | AREA_ORIGIN
-    )
+def _retry(work: OpenStudy) -> None:
+    """For the study's own phases. Those that rest on the failures are made again by the loop."""
+    with work.read() as stored:
+        phases = stored.phases()
+        counted = [phase.number for phase in phases if phase.state != VOID]
+        if not stored.failed_runs(counted):
+            return
+    for phase in phases:
+        # An open phase cannot be replayed on other results than it had.
+        is_outdated = phase.state == "finished" and phase.method in (TEST_PHASE, RETRY_PHASE)
+        if phase.state == "open" or is_outdated:
+            work.writer.change_phase(phase.number, state="superseded")
+    work.retry(counted)
 
 
-def _watched(
-    setup: Setup,
-    target: PresentTarget,
-    place: Placement,
-    executor: Executor,
-    writer: StudyWriter,
-    origin: dict[str, Any],
-) -> Setup:
+def _watched(work: OpenStudy, target: PresentTarget, origin: dict[str, Any]) -> OpenStudy:
     def keep(written: list[str]) -> None:
-        writer.change_study(origin=origin | {"target": origin["target"] | {"written": written}})
+        work.writer.change_study(
+            origin=origin | {"target": origin["target"] | {"written": written}}
+        )
 
-    has_moved = partial(target.has_moved, writer.database, writer.name, place)
-    written = origin["target"].get("written", ())
-    return watched(setup, target.fingerprint, executor, has_moved, written, keep)
+    return target.watching(work, origin["target"], keep)
 
 
 def create_study(
@@ -253,7 +245,7 @@ def create_study(
     origin: dict[str, Any] | None = None,
     inherited_state: str = "finished",
 ) -> StudyWriter:
-    origin = origin or _origin(database, setup, PresentTarget(setup), None)
+    origin = origin or origin_of(setup, database, None) | {"target": PresentTarget(setup).record}
     origins = {} if setup.default is None else {setup.default: "default"}
     for configuration, _ in inherited:
         origins.setdefault(configuration, WARM_START_PHASE)

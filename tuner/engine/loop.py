@@ -7,26 +7,23 @@ from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 
-from tuner.engine import failures
+import numpy as np
+
+from tuner.engine.audit import is_time, stopped
 from tuner.engine.budget import Step, minimum_runs
 from tuner.engine.dispatch import AwaitingResults, Dispatcher, ExternalDispatcher
-from tuner.engine.final_test import has_test_phase, run_elite_test, run_test_phase
-from tuner.engine.pending import Diverged
+from tuner.engine.endings import challenge_winner, has_test_phase, run_elite_test, run_test_phase
+from tuner.engine.experiment import OpenStudy
+from tuner.engine.origin import versions
 from tuner.engine.phase import LivePhase
-from tuner.engine.printed_costs import costs_are_times
-from tuner.engine.progress import Listener, Meter
+from tuner.engine.progress import Meter, idle_advice
 from tuner.engine.recorder import StoreRecorder
-from tuner.engine.retry import challenge_winner
-from tuner.engine.setup import Setup
-from tuner.engine.state import StudyState
-from tuner.engine.versions import versions
+from tuner.engine.replay import Diverged, StudyState
+from tuner.engine.seeds import derive
 from tuner.errors import StudyError
-from tuner.executors import Executor
 from tuner.methods import (
-    OWN,
     RETRY_PHASE,
     BudgetSpent,
-    Context,
     Phase,
     Restart,
     best_of_partial,
@@ -35,29 +32,25 @@ from tuner.methods import (
     final_front,
     find_method,
     is_luck_likely,
+    run_method,
 )
-from tuner.scheduling import idle_advice
-from tuner.store import FRONT_LAYOUT, TEST_PHASE, PhaseRow, StudyWriter, mark_awaited, read_study
+from tuner.records import Request
+from tuner.store import FRONT_LAYOUT, TEST_PHASE, PhaseRow, mark_awaited
 
 _DIVERGED = (
     "the method now asks for other runs than before, as a newer release or library may. "
     "All stored runs are kept, and the study goes on from them in a new phase"
 )
+_PROBE_PAIRS, _MOST_PROBES = 3, 3
 
 
 class StudyLoop:
     """Starting and resuming are the same: closed phases are loaded, and an open one is replayed."""
 
-    def __init__(
-        self,
-        setup: Setup,
-        plan: Sequence[Step],
-        writer: StudyWriter,
-        executor: Executor,
-        on_progress: Listener,
-    ) -> None:
-        self._setup, self._plan, self._writer, self._executor = setup, plan, writer, executor
-        self._meter = Meter(writer.name, plan, setup.test_runs, on_progress)
+    def __init__(self, work: OpenStudy, plan: Sequence[Step]) -> None:
+        setup, writer = work.setup, work.writer
+        self._work, self._setup, self._writer, self._plan = work, setup, writer, plan
+        self._meter = Meter(writer.name, plan, setup.test_runs, work.on_progress)
         self._meter.report(writer.elapsed)
         self._skipped: set[int] = set()
         self._load()
@@ -65,7 +58,7 @@ class StudyLoop:
         self._dispatcher = (ExternalDispatcher if setup.study.external else Dispatcher)(
             setup.study,
             setup.workload,
-            executor,
+            work.executor,
             self._recorder,
             instance_order=setup.task.order,
             checks_first_runs=not self._state.scored,
@@ -85,7 +78,7 @@ class StudyLoop:
             self._meter.test_runs = self._setup.test_runs_after(self._state.spent.runs)
             self._run_step(len(self._plan), Step(TEST_PHASE))
         if self._setup.instances.test and self._setup.study.test_elites > 1:
-            run_elite_test(self._setup, self._state, self._writer, self._executor, self._meter)
+            run_elite_test(self._work, self._state, self._meter)
         self._meter.test_runs = 0  # it was only the most that there could be
         self._watch_usage()
         self._meter.report(self._writer.elapsed, force=True)
@@ -118,7 +111,7 @@ class StudyLoop:
 
     def _load(self) -> None:
         def read(_again: bool) -> StudyState:
-            with read_study(self._writer.database, self._writer.name) as stored:
+            with self._work.read() as stored:
                 return StudyState(self._setup, stored)
 
         self._state = self._writer.database.retrying(read)
@@ -185,15 +178,7 @@ class StudyLoop:
         self._recorder.phase = number
         # Tuning is nearly over by then, so the advice would come too late.
         self._may_advise &= not testing
-        phase = LivePhase(
-            number,
-            step,
-            setup=self._setup,
-            state=state,
-            writer=self._writer,
-            dispatcher=self._dispatcher,
-            meter=self._meter,
-        )
+        phase = LivePhase(number, step, self._work, state, self._dispatcher, self._meter)
         try:
             if testing:
                 run_test_phase(phase, self._setup, state)
@@ -215,7 +200,7 @@ class StudyLoop:
     def _tune(self, phase: LivePhase, step: Step) -> None:
         if self._setup.study.bound_par and phase.task.cutoff:
             with suppress(BudgetSpent):
-                if not costs_are_times(phase, self._setup.study.seed):
+                if not _costs_are_times(phase, self._setup.study.seed):
                     phase.task = replace(phase.task, cutoff=None)
         method = find_method(step.method)
         (least,) = minimum_runs([step.method], phase.task)
@@ -226,9 +211,7 @@ class StudyLoop:
             is_racing = phase.was_in_final_race
             while phase.progress < 1 and not is_racing:
                 with suppress(Restart):
-                    method.search(context := Context(phase, method.name))
-                    if method.name not in OWN and phase.progress < 1 and context.runs_left:
-                        phase.note = "the method had nothing more to try"
+                    run_method(method.name, phase)
                     break
         with suppress(BudgetSpent):
             phase.wait()
@@ -258,10 +241,28 @@ class StudyLoop:
                 self._state.front = front
 
     def _nothing_succeeded(self) -> StudyError:
-        with read_study(self._writer.database, self._writer.name) as stored:
+        with self._work.read() as stored:
             run = stored.first_failure()
         if run is None:
             return StudyError("the time ran out before any run ended. Start a new study with more")
         why = f"all {self._state.spent.runs} runs failed, so there is no winner"
         instance = self._setup.instances.loaded[run.instance].name
-        return failures.stopped(why, self._state.configurations[run.trial], instance, run)
+        return stopped(why, self._state.configurations[run.trial], instance, run)
+
+
+def _costs_are_times(phase: Phase, seed: int) -> bool:
+    """Whether capping is sound. It takes a few full runs, the same ones in every phase."""
+    task, rng = phase.task, np.random.default_rng(derive(seed, "probe"))
+    assert task.cutoff is not None
+    pairs = task.pairs(_PROBE_PAIRS)
+    drawn = [task.space.sample(rng) for _ in range(_MOST_PROBES)]
+    for probe in [*task.starts, *drawn][:_MOST_PROBES]:
+        phase.run([Request(probe, pair) for pair in pairs], "start")
+        results = [phase.history.results[probe][pair] for pair in pairs]
+        # At the limit, a runner may print a penalty in place of its time.
+        solved = [(r.cost, r.seconds) for r in results if r.solved and r.cost is not None]
+        if telling := [figures for figures in solved if min(figures) < task.cutoff]:
+            return all(is_time(*figures) for figures in telling)
+        if any(r.timed_out for r in results):
+            return True
+    return False

@@ -12,10 +12,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from itertools import count
-from typing import NamedTuple
 
+from tuner.engine.recorder import Past, Run
 from tuner.engine.seeds import run_seed
 from tuner.records import Request, Result, Status
 
@@ -33,24 +33,8 @@ PROVEN_TRIALS = 8
 _check_numbers = count(-1, -1)
 
 
-class Run(NamedTuple):
-    """The request is as a worker gets it."""
-
-    number: int
-    request: Request
-    result: Result
-
-
-class Past(NamedTuple):
-    """A study's stored runs: some quick successes, and how many succeeded and failed in all."""
-
-    proven: Iterable[Run] = ()
-    successes: int = 0
-    failures: int = 0
-
-
 class OutageWatch:
-    """`past` is called at the first failure.
+    """`past` is called at the first failure. All requests are as a worker gets them.
 
     Attributes:
         held: The failed runs that may be the machine's fault, in the order in which they ended.

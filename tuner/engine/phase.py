@@ -9,29 +9,26 @@ from typing import TypeVar
 
 import numpy as np
 
-from tuner.engine.budget import PhaseBudget, Step
+from tuner.engine.budget import PhaseBudget, Step, is_eager_phase
 from tuner.engine.dispatch import Dispatcher
-from tuner.engine.pending import AsTheyEnd, InOrder
+from tuner.engine.experiment import OpenStudy
 from tuner.engine.progress import Meter
+from tuner.engine.replay import AsTheyEnd, InOrder, StudyState
 from tuner.engine.seeds import derive
-from tuner.engine.setup import Setup
-from tuner.engine.state import StudyState
 from tuner.methods import BudgetSpent, NoRecentGain, Phase, Restart, final_runs, is_luck_likely
 from tuner.records import InstanceSeed, Request
-from tuner.scheduling import is_eager_phase
 from tuner.space import Configuration
-from tuner.store import ABLATION_PHASE, TEST_PHASE, IncumbentRow, StudyWriter
+from tuner.store import ABLATION_PHASE, TEST_PHASE, IncumbentRow
 
 # A replay covers at most this many runs, or this share of the study's runs if that is more.
 _RUNS_BETWEEN_RESTARTS, _RESTART_SHARE = 5000, 0.05
-
 # In an eager phase, so many runs are queued for each worker, so that none waits for the method.
 _QUEUED_A_WORKER = 0.5
-
-_Value = TypeVar("_Value")
 _FEWEST_PAIRS, _MOST_PAIRS = 8, 200
 # Confirmations that fail may take about this share of the runs at most.
 _MOST_WASTED = 0.2
+
+_Value = TypeVar("_Value")
 
 
 class LivePhase(Phase):
@@ -45,13 +42,12 @@ class LivePhase(Phase):
         self,
         number: int,
         step: Step,
-        *,
-        setup: Setup,
+        work: OpenStudy,
         state: StudyState,
-        writer: StudyWriter,
         dispatcher: Dispatcher,
         meter: Meter,
     ) -> None:
+        setup = work.setup
         testing = step.method == TEST_PHASE
         # An ablation must not change what a larger budget would find.
         place = number - sum(p.method == ABLATION_PHASE for p in state.phases[:number])
@@ -62,7 +58,7 @@ class LivePhase(Phase):
         super().__init__(setup.task, history, self._new_rng(), state.incumbent)
         self._budget = PhaseBudget(step, before, lambda: state.spent, self.pending)
         self._number, self._step, self._cap_step = number, step, setup.study.cap_step
-        self._state, self._writer, self._meter = state, writer, meter
+        self._state, self._writer, self._meter = state, work.writer, meter
         self._dispatcher, self._time_is_cost = dispatcher, setup.study.runtime
         self.is_eager = is_eager_phase(bool(setup.study.eager), step.method)
         self._runs = AsTheyEnd(dispatcher) if self.is_eager else InOrder(dispatcher, state.replay)
@@ -172,8 +168,8 @@ class LivePhase(Phase):
             del self.pending[request[:2]]
             self._state.enter(request, result, charged=self._step.method != TEST_PHASE)
         while self._dispatcher.refuted:
-            trial, pair = self._dispatcher.refuted.pop()
-            self._state.history.refute(self._state.configurations[trial], pair)
+            wrong = self._dispatcher.refuted.pop().request
+            self._state.history.refute(self._state.configurations[wrong.trial], wrong.pair)
         self._after_received = max([self._after_received - 1, *numbers]) + 1
 
     def _stop_if_good_enough(self, incumbent: Configuration) -> None:

@@ -1,4 +1,4 @@
-"""How far a study has come."""
+"""How far a study has come, and how busy its workers are."""
 
 from __future__ import annotations
 
@@ -7,9 +7,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from tuner.engine.budget import Spent, Step
+from tuner.engine.budget import Spent, Step, is_eager_phase
+from tuner.study import Study
 
 _REPORT_SECONDS = 0.1
+# Below this share of their time in runs, workers are mostly idle.
+_IDLE_BELOW = 0.5
+# Starting up and the tuner's own work explain the idleness of a shorter study, or shorter runs.
+_LEAST_SECONDS, _LEAST_RUN_SECONDS = 10, 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,11 +46,7 @@ class Meter:
     """Counts runs, and reports now and then."""
 
     def __init__(
-        self,
-        study: str,
-        plan: Sequence[Step],
-        test_runs: int,
-        listener: Listener,
+        self, study: str, plan: Sequence[Step], test_runs: int, listener: Listener
     ) -> None:
         self.best: float | None = None
         self._study, self._last, self._listener = study, plan[-1], listener
@@ -97,3 +98,57 @@ class Meter:
                 seconds_left=seconds_left,
             )
         )
+
+
+class WorkerUsage:
+    """How busy the workers are, in seconds summed over them, on the study's clock.
+
+    Attributes:
+        started: When each run in flight began, by its number.
+        offered: All the workers' time.
+        busy: The part of it that went into runs, with those in flight.
+        runs: How many have ended.
+    """
+
+    def __init__(self, now: float) -> None:
+        self.started: dict[int, float] = {}
+        self.now = now
+        self.offered = self.busy = 0.0
+        self.runs = 0
+
+    def advance(self, now: float, workers: int) -> None:
+        passed, self.now = now - self.now, now
+        self.offered += passed * workers
+        self.busy += passed * len(self.started)
+
+    def start(self, number: int) -> None:
+        self.started[number] = self.now
+
+    def end(self, number: int, busy_seconds: float | None) -> None:
+        """`busy_seconds` is the worker's own figure, without its start-up or the wait after it."""
+        held = self.now - self.started.pop(number)
+        self.busy -= 0 if busy_seconds is None else max(0.0, held - busy_seconds)
+        self.runs += 1
+
+
+def idle_advice(
+    settings: Study, *, seconds: float, offered: float, busy: float, runs: int
+) -> str | None:
+    """If several workers were mostly idle, a sentence that says what would help.
+
+    Args:
+        offered: The workers' summed time during these `seconds`, of which `busy` went into runs.
+    """
+    workers = offered / seconds if seconds else 0
+    if seconds < _LEAST_SECONDS or workers < 1.5 or runs < 2 * workers:
+        return None
+    if busy >= _IDLE_BELOW * offered or busy < _LEAST_RUN_SECONDS * runs:
+        return None
+    waiting = [m for m in settings.method.split("+") if not is_eager_phase(True, m)]
+    if waiting:
+        fix = f"{waiting[0]} waits for whole batches. Use --method auto, or fewer --workers"
+    elif not settings.eager:
+        fix = "Add --eager, also to `tune resume`. The result then depends on timing"
+    else:
+        fix = "Fewer --workers would do as well, for this budget"
+    return f"The workers were busy for only {busy / offered:.0%} of the time. {fix}."

@@ -4,17 +4,44 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from tuner.engine.outages import PROVEN_TRIALS, Past, Run
 from tuner.engine.progress import Meter
-from tuner.engine.proofs import Proofs
 from tuner.records import Caveat, InstanceSeed, Request, Result, Status
-from tuner.store import RequestRow, RunRow, StudyWriter, read_study, storable
-from tuner.targets import FlawedCurve, turned
+from tuner.store import RequestRow, RunRow, StudyReader, StudyWriter, read_study, storable
+from tuner.targets import FlawedCurve
 
 _MOST_CAVEATS = 3
+
+
+class Run(NamedTuple):
+    """A run that has ended."""
+
+    number: int
+    request: Request
+    result: Result
+
+
+class Past(NamedTuple):
+    """A study's stored runs: some quick successes, and how many succeeded and failed in all."""
+
+    proven: Iterable[Run] = ()
+    successes: int = 0
+    failures: int = 0
+
+
+def stored_runs(stored: StudyReader, rows: Sequence[RunRow]) -> list[Run]:
+    """Their requests have no cap, and their results only a status, a cost and a time."""
+    trials = {trial: stored.configuration(trial) for trial in {row.trial for row in rows}}
+    return [
+        Run(
+            row.number,
+            Request(trials[row.trial], InstanceSeed(row.instance, row.repeat), trial=row.trial),
+            Result(Status(row.status), row.cost, row.seconds),
+        )
+        for row in rows
+    ]
 
 
 class Recorder:
@@ -39,19 +66,16 @@ class Recorder:
         if self._meter:
             self._meter.count(result.seconds)
 
-    def past(self, instances: Collection[int]) -> Past:
-        """What is stored already. The proven runs are on these instances."""
+    def past(self, instances: Collection[int], trials: int) -> Past:
+        """What is stored already. The proven runs are of so many trials, on these instances."""
         return Past()
 
-    def proofs(self, maximizes: Callable[[int], bool]) -> Proofs:
-        """What an exact solver's runs have shown so far."""
-        return Proofs()
+    def measured(self) -> list[tuple[int, int, Mapping[str, float] | None]]:
+        """The number, instance and measures of each stored run that did not crash."""
+        return []
 
-    def record_refuted(self, number: int, why: str) -> None:
-        """A run that was recorded has turned out to be wrong."""
-
-    def places_of(self, number: int) -> list[tuple[int, InstanceSeed]]:
-        """The trial and pair of a run, if it is stored."""
+    def record_refuted(self, number: int, why: str) -> list[Run]:
+        """A run that was recorded has turned out to be wrong. Returns it, if it is stored."""
         return []
 
 
@@ -89,38 +113,22 @@ class StoreRecorder(Recorder):
         row = _request_columns(number, self.phase, request) | result_columns(result)
         self._writer.add(RunRow, [row])
 
-    def past(self, instances: Collection[int]) -> Past:
+    def past(self, instances: Collection[int], trials: int) -> Past:
         with read_study(self._writer.database, self._writer.name) as stored:
-            proven = [
-                Run(
-                    run.number,
-                    Request(stored.configuration(run.trial), pair, trial=run.trial),
-                    Result(Status.OK, seconds=run.seconds),
-                )
-                for run in stored.quickest_successes(instances, PROVEN_TRIALS)
-                for pair in [InstanceSeed(run.instance, run.repeat)]
-            ]
+            proven = stored_runs(stored, stored.quickest_successes(instances, trials))
             counts = stored.run_counts()
         successes = sum(count.runs for count in counts if count.status == Status.OK)
         return Past(proven, successes, sum(c.runs for c in counts if Status(c.status).failed))
 
-    def proofs(self, maximizes: Callable[[int], bool]) -> Proofs:
+    def measured(self) -> list[tuple[int, int, Mapping[str, float] | None]]:
         with read_study(self._writer.database, self._writer.name) as stored:
-            proofs = Proofs()
-            names = ("status", "number", "instance", "measures")
-            for status, number, instance, measures in stored.run_figures(names):
-                if status != Status.CRASH:
-                    maximize = maximizes(instance)
-                    proofs.check(number, instance, turned(measures) if maximize else measures)
-        return proofs
+            figures = stored.run_figures(("status", "number", "instance", "measures"))
+            return [tuple(run) for status, *run in figures if status != Status.CRASH]
 
-    def record_refuted(self, number: int, why: str) -> None:
+    def record_refuted(self, number: int, why: str) -> list[Run]:
         self._writer.change_run(number, status=Status.CRASH.value, cost=None, message=why)
-
-    def places_of(self, number: int) -> list[tuple[int, InstanceSeed]]:
         with read_study(self._writer.database, self._writer.name) as stored:
-            runs = stored.runs_numbered([number])
-            return [(run.trial, InstanceSeed(run.instance, run.repeat)) for run in runs]
+            return stored_runs(stored, stored.runs_numbered([number]))
 
     def _warn_once(self, number: int, caveat: str) -> None:
         kind = FlawedCurve.__name__ if isinstance(caveat, FlawedCurve) else caveat
@@ -133,6 +141,20 @@ class StoreRecorder(Recorder):
         flags = {"asked": False, "awaited": False}
         rows = [_request_columns(n, self.phase, request) | flags for n, request in batch.items()]
         self._writer.add(RequestRow, rows)
+
+
+class RetryRecorder(StoreRecorder):
+    """Replaces the results of stored runs."""
+
+    def __init__(self, meter: Meter, writer: StudyWriter, runs: Sequence[RunRow]) -> None:
+        super().__init__(meter, writer)
+        self._attempts = {run.number: run.attempts for run in runs}
+
+    def _store(self, number: int, request: Request, result: Result) -> None:
+        columns = dict.fromkeys(("measures", "curve", "effort")) | result_columns(result)
+        columns["attempts"] = self._attempts[number] + result.attempts
+        del columns["elapsed"]  # it keeps its place in the study's course
+        self._writer.change_run(number, **columns)
 
 
 def _request_columns(number: int, phase: int, request: Request) -> dict[str, Any]:

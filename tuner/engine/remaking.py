@@ -6,14 +6,15 @@ import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any
 
-from tuner.engine import failures
+from tuner.engine.audit import stopped
 from tuner.engine.experiment import Experiment
+from tuner.engine.recorder import Run, stored_runs
 from tuner.engine.setup import Setup
 from tuner.errors import OutageError
 from tuner.executors import Executor
-from tuner.records import InstanceSeed, Request, Result, Status
+from tuner.records import InstanceSeed, Request, Result
 from tuner.space import is_number
 from tuner.store import LATER_TEST_PHASE, StudyReader
 
@@ -30,28 +31,23 @@ _LOAD_FACTOR = 3
 _CHEAP_SHARE, _CHEAP_SECONDS = 0.1, 5.0
 
 
-class EarlierRun(NamedTuple):
-    request: Request
-    result: Result
-
-
-def few_of(runs: Sequence[EarlierRun], *, failed_too: bool = False) -> list[EarlierRun]:
+def few_of(runs: Sequence[Run], *, failed_too: bool = False) -> list[Run]:
     """A few that succeeded, and perhaps one that did not."""
     solved = [run for run in runs if run.result.solved]
     failed = [run for run in runs if run.result.status.failed]
     return _spread(solved, FEW) + _spread(failed, int(failed_too))
 
 
-def _spread(runs: Sequence[EarlierRun], count: int) -> list[EarlierRun]:
+def _spread(runs: Sequence[Run], count: int) -> list[Run]:
     """From all over the list, with as many configurations and instances as can be."""
     spread = list(runs[:: len(runs) // _LOOKED_AT + 1])
-    chosen: list[EarlierRun] = []
+    chosen: list[Run] = []
 
     def overlap(place: int) -> tuple[int, int]:
         request = spread[place].request
         shared = sum(
             (request.trial == other.trial) + (request.pair.instance == other.pair.instance)
-            for other, _ in chosen
+            for _, other, _ in chosen
         )
         return shared, abs(place - len(spread) * len(chosen) // count)
 
@@ -62,7 +58,7 @@ def _spread(runs: Sequence[EarlierRun], count: int) -> list[EarlierRun]:
 
 def stored_sample(
     stored: StudyReader, setup: Setup, *, test: int | None = None, first: int = 0
-) -> list[EarlierRun]:
+) -> list[Run]:
     """Runs from all over a later `test`, or those that count in a study, from its `first` on."""
     if test:
         runs = [run for run in stored.runs_in(LATER_TEST_PHASE) if run.phase == -test]
@@ -72,20 +68,10 @@ def stored_sample(
         runs = stored.runs_numbered(numbers[:: len(numbers) // _LOOKED_AT + 1])
         missing = setup.instances.missing
         runs = [run for run in runs if run.phase not in uncounted and run.instance not in missing]
-    return [
-        EarlierRun(
-            Request(
-                stored.configuration(run.trial),
-                InstanceSeed(run.instance, run.repeat),
-                trial=run.trial,
-            ),
-            Result(Status(run.status), run.cost, run.seconds),
-        )
-        for run in runs
-    ]
+    return stored_runs(stored, runs)
 
 
-def cheap_runs(stored: StudyReader, runs: Sequence[EarlierRun]) -> list[EarlierRun]:
+def cheap_runs(stored: StudyReader, runs: Sequence[Run]) -> list[Run]:
     """Those of which a few take little time beside the study. Failing that, the quickest may."""
     seconds = max(_CHEAP_SHARE * sum(c.seconds for c in stored.run_counts()), _CHEAP_SECONDS)
     solved = [run for run in runs if run.result.solved]
@@ -94,11 +80,11 @@ def cheap_runs(stored: StudyReader, runs: Sequence[EarlierRun]) -> list[EarlierR
     return cheap or quickest * (sum(run.result.seconds for run in quickest) <= seconds)
 
 
-def runs_repeat(setup: Setup, executor: Executor, runs: Sequence[EarlierRun]) -> bool:
+def runs_repeat(setup: Setup, executor: Executor, runs: Sequence[Run]) -> bool:
     """Whether the runs give the same costs again or, where time is the cost, roughly the same."""
     pairs = zip(runs, _made_despite_crashes(setup, executor, runs), strict=True)
     old, new = [], []
-    for (_, before), again in pairs:
+    for (_, _, before), again in pairs:
         if before.cost is not None and again.cost is not None:
             old.append(before.cost)
             new.append(again.cost)
@@ -110,7 +96,7 @@ def runs_repeat(setup: Setup, executor: Executor, runs: Sequence[EarlierRun]) ->
 def costs_have_moved(
     setup: Setup,
     executor: Executor,
-    runs: Sequence[EarlierRun],
+    runs: Sequence[Run],
     *,
     in_doubt: bool = True,
     any_seed: bool = False,
@@ -133,7 +119,7 @@ def costs_have_moved(
 
 
 def _unexplained(
-    setup: Setup, executor: Executor, runs: Sequence[EarlierRun], in_doubt: bool, any_seed: bool
+    setup: Setup, executor: Executor, runs: Sequence[Run], in_doubt: bool, any_seed: bool
 ) -> Request | None:
     """The run whose cost has moved most, unless noise explains the costs."""
     study, make = setup.study, _made_despite_crashes if in_doubt else _made
@@ -145,7 +131,7 @@ def _unexplained(
         if in_doubt and not turn and all(result.cost is None for result in results):
             request, why = runs[0].request, "runs that used to succeed now fail"
             name = setup.instances.loaded[request.pair.instance].name
-            raise OutageError(str(failures.stopped(why, request.configuration, name, results[0])))
+            raise OutageError(str(stopped(why, request.configuration, name, results[0])))
         for run, made, result in zip(runs, costs, results, strict=True):
             if result.cost is not None:
                 made.append(result.cost)
@@ -184,18 +170,16 @@ def _times_agree(setup: Setup, old: Sequence[float], new: Sequence[float]) -> bo
     return fmean(abs(a - b) for a, b in zip(*logs, strict=True)) <= math.log(_TIME_FACTOR)
 
 
-def _on_later_seed(run: EarlierRun, steps: int) -> EarlierRun:
+def _on_later_seed(run: Run, steps: int) -> Run:
     instance, repeat = run.request.pair
     return run._replace(request=run.request._replace(pair=InstanceSeed(instance, repeat + steps)))
 
 
-def _made(setup: Setup, executor: Executor, runs: Sequence[EarlierRun]) -> list[Result]:
+def _made(setup: Setup, executor: Executor, runs: Sequence[Run]) -> list[Result]:
     return Experiment(setup.study, setup.workload, executor).evaluate([run.request for run in runs])
 
 
-def _made_despite_crashes(
-    setup: Setup, executor: Executor, runs: Sequence[EarlierRun]
-) -> list[Result]:
+def _made_despite_crashes(setup: Setup, executor: Executor, runs: Sequence[Run]) -> list[Result]:
     """A run that had a cost is tried until it has one again, since a solver may crash at random."""
     results = _made(setup, executor, runs)
     tries = 0

@@ -1,7 +1,8 @@
-"""Setting a stored study up again, and refusing to if its settings or instances differ."""
+"""Setting a stored study up again, and refusing to if its settings, instances or source differ."""
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,30 +10,31 @@ from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
-from tuner.engine.instances import (
-    SETS,
-    find_sets,
-    named_as_stored,
-    shipped_folder,
-    stored_instances,
-)
-from tuner.engine.relocation import Relocation
-from tuner.engine.setup import Setup, prepare
-from tuner.engine.source import edits, name_differences, read_again, space_differences
+from tuner.engine.instances import SETS, find_sets, stored_instances
+from tuner.engine.origin import Relocation, as_json_data
+from tuner.engine.setup import Setup, leaves_test_open, prepare
 from tuner.errors import InputError, quoted
-from tuner.formats import stored_settings, stored_space, study_from_data
+from tuner.files import encodable
+from tuner.formats import read_source, skipped_among, stored_settings, stored_space, study_from_data
 from tuner.plugin import Solver
 from tuner.records import NO_INSTANCE
 from tuner.shell_words import join_words
 from tuner.space import fixed_values
 from tuner.store import Database, InstanceRow, StudyRow, upgrades
 from tuner.study import StoredSettings, Study
-from tuner.targets import NO_TARGET, find_solver, keep_released_areas, maximizes, other_cost_setting
+from tuner.targets import (
+    NO_TARGET,
+    find_solver,
+    maximizes,
+    other_cost_setting,
+)
 
 _DIFFERENCES_SHOWN = 8
 _INCOMPARABLE = "cannot go on, because its stored runs would no longer compare with new ones"
 _UNDO = "Undo the change, or start a new study with --warm-start"
 _AS_STORED = f"{_UNDO}. To go on with the study as it was stored, add --as-stored"
+_SPACE = ("parameters", "forbidden")
+_NO_BEARING = ("name", "workers")
 
 
 def restore(
@@ -54,46 +56,14 @@ def restore(
     """
     if row.settings.external and call != "resume":
         raise InputError(f"cannot {call} study {quoted(row.name)}: {NO_TARGET}")
-    record = row.origin.get("solver", {})
-    solver = find_solver(algo, row.settings.problem) if (algo := row.settings.algo) else None
-    revised = solver if solver and solver.revision != record.get("revision", 0) else None
-    if revised and (not revised.is_as_before or revised.revision < record.get("revision", 0)):
-        raise _revision_refusal(row, f"runs {revised.name} in another way")
-    relocation = Relocation(row.origin, database)
-    settings = row.settings.completed()
-    settings.update(name=row.name, directory=relocation.directory)
-    with_paths = ("command", "evaluator", "config_template")
-    settings |= {key: relocation.moved(settings[key]) for key in with_paths}
-    if isinstance(settings["function"], str):
-        place, colon, name = settings["function"].rpartition(":")
-        settings["function"] = relocation.moved(place) + colon + name
-    shipped = shipped_folder(row.settings)
-    for key, test in zip(SETS, (False, True), strict=True):
-        found = stored_instances([i for i in instances if i.test == test], shipped)
-        settings[key] = found and [
-            replace(i, value=Path(relocation.moved(str(i.value))))
-            if isinstance(i.value, Path)
-            else i
-            for i in found
-        ]
+    stored = _StoredStudy(row, instances, database)
+    settings, again = stored.settings(), None
     live = [*SETS] + ["function"] * (not any(map(settings.get, ("algo", "command", "external"))))
     unstored = [key for key in live if settings[key] is None]
-    again = None
     if given is not None and call == "test" and set(unstored).isdisjoint(SETS):
         settings |= dict.fromkeys(unstored, given.function)
     elif given is not None:
-        if given.anytime and not given.effort_limit:  # the stored one came from the default's runs
-            given = replace(given, effort_limit=row.settings.effort_limit)
-        if not given.cores_per_run and any(record.get("threads", ())):  # this machine may differ
-            given = replace(given, cores_per_run=row.settings.cores_per_run)
-        if revised:  # its solver then chose another space, and other threads
-            space = stored_space(row.settings)
-            parameters = {**space.by_name, **{p.name: p for p in given.parameters}}
-            forbidden = [*dict.fromkeys([*given.forbidden, *revised.space.forbidden])]
-            given = replace(given, parameters=[*parameters.values()], forbidden=forbidden)
-        given = named_as_stored(replace(given, best_known=None), instances)
-        again = prepare(given, stored=record if revised else None)
-        _refuse(row, _INCOMPARABLE, _differences(row, instances, again), _UNDO)
+        again = stored.given_again(given)
         supplied = {"function": given.function, **again.instances.sets}
         settings |= {key: supplied[key] for key in unstored}
     elif unstored:
@@ -104,35 +74,23 @@ def restore(
         )
     # The stored sets are already split, and have their best known costs.
     study = study_from_data(settings | {"test_share": None, "best_known": None, **(effort or {})})
-    try:
-        setup = prepare(study, stored=record, rows=instances if call == "test" else None)
-    except InputError as error:
-        if not relocation.lost:
-            raise
-        raise InputError(
-            f"the folder of study {quoted(row.name)}, {relocation.lost}, is gone. If it has moved, "
-            f"resume from inside it, with --storage. The current folder will not do: {error}"
-        ) from None
-    _refuse(row, _INCOMPARABLE, _differences(row, instances, setup), _UNDO)
-    if revised:
-        _check_instances(row, revised, setup)
+    setup = stored.prepared(study, may_lack_instances=call == "test")
     if again and not as_stored:
         ours, theirs = (StoredSettings(stored_settings(each.study)) for each in (setup, again))
         if other := other_cost_setting(ours, theirs):
             fix = f"{_UNDO}. To go on with the stored one, add as_stored=True"
-            _refuse(row, _INCOMPARABLE, [f"the study given has another {other}"], fix)
-    if (source := row.origin.get("source")) and given is None and not as_stored:
-        now = _unedited(row, instances, study, relocation, overruled)
+            stored.refuse([f"the study given has another {other}"], fix=fix)
+    if (source := row.origin["source"]) and given is None and not as_stored:
+        now = stored.unedited(study, overruled)
         if now and source.get("file") and now.workers != source["said"].get("workers"):
             setup = replace(setup, study=replace(setup.study, workers=now.workers))
-    if relocation.original:
+    if original := stored.relocation.original:
         warnings.warn(
-            f"the study goes on with the files in {relocation.directory}, beside its database, "
-            f"and not those in {relocation.original}",
+            f"the study goes on with the files in {stored.relocation.directory}, beside its "
+            f"database, and not those in {original}",
             stacklevel=2,
         )
-    if upgrades.has_released_areas(row):
-        keep_released_areas(setup.workload.target)
+    upgrades.score_as_stored(row, setup.workload.target)
     missing = setup.instances.missing
     loaded = [NO_INSTANCE if n in missing else i for n, i in enumerate(setup.instances.loaded)]
     restored = replace(setup.instances, loaded=loaded)
@@ -146,73 +104,199 @@ def restore(
     )
 
 
-def _check_instances(row: StudyRow, solver: Solver, setup: Setup) -> None:
-    """Whether runs on them still mean what they did under an earlier revision of the solver."""
-    assert solver.is_as_before is not None
-    files = find_sets(setup.study, setup.workload.directory, solver.problem.instance_sets)
-    pairs = zip(setup.instances.loaded, chain(*files.values()), strict=True)
-    for number, (instance, file) in enumerate(pairs):
-        if number in setup.instances.missing:
+class _StoredStudy:
+    """What was stored. It refuses each other account of the study that differs from it."""
+
+    def __init__(self, row: StudyRow, instances: Sequence[InstanceRow], database: Database) -> None:
+        self._row, self._instances, self._record = row, instances, row.origin.get("solver", {})
+        solver = find_solver(algo, row.settings.problem) if (algo := row.settings.algo) else None
+        revision = self._record.get("revision", 0)
+        self._revised = revised = solver if solver and solver.revision != revision else None
+        if revised and (not revised.is_as_before or revised.revision < revision):
+            raise self._revision_refusal(f"runs {revised.name} in another way")
+        self._shipped = solver.problem.instance_sets if solver else None
+        self._names = {instance.name for instance in instances}
+        self.relocation = Relocation(row.origin, database)
+
+    def settings(self) -> dict[str, Any]:
+        """With paths to where the files are now. What was a Python object is `None`."""
+        settings, moved = self._row.settings.completed(), self.relocation.moved
+        settings.update(name=self._row.name, directory=self.relocation.directory)
+        settings |= {
+            key: moved(settings[key]) for key in ("command", "evaluator", "config_template")
+        }
+        if isinstance(settings["function"], str):
+            place, colon, name = settings["function"].rpartition(":")
+            settings["function"] = moved(place) + colon + name
+        for key, test in zip(SETS, (False, True), strict=True):
+            found = stored_instances([i for i in self._instances if i.test == test], self._shipped)
+            settings[key] = found and [
+                replace(i, value=Path(moved(str(i.value)))) if isinstance(i.value, Path) else i
+                for i in found
+            ]
+        return settings
+
+    def given_again(self, given: Study) -> Setup:
+        settings, revised = self._row.settings, self._revised
+        if given.anytime and not given.effort_limit:  # the stored one came from the default's runs
+            given = replace(given, effort_limit=settings.effort_limit)
+        if not given.cores_per_run and any(self._record.get("threads", ())):  # on another machine
+            given = replace(given, cores_per_run=settings.cores_per_run)
+        if revised:  # its solver then chose another space, and other threads
+            parameters = {**stored_space(settings).by_name, **{p.name: p for p in given.parameters}}
+            forbidden = [*dict.fromkeys([*given.forbidden, *revised.space.forbidden])]
+            given = replace(given, parameters=[*parameters.values()], forbidden=forbidden)
+        given = upgrades.named_as_stored(replace(given, best_known=None), self._names)
+        setup = prepare(given, stored=self._record if revised else None)
+        self.refuse(self._differences(setup))
+        return setup
+
+    def prepared(self, study: Study, *, may_lack_instances: bool) -> Setup:
+        rows = self._instances if may_lack_instances else None
+        try:
+            setup = prepare(study, stored=self._record, rows=rows)
+        except InputError as error:
+            if not (lost := self.relocation.lost):
+                raise
+            raise InputError(
+                f"the folder of study {quoted(self._row.name)}, {lost}, is gone. If it has moved, "
+                f"resume from inside it, with --storage. The current folder will not do: {error}"
+            ) from None
+        self.refuse(self._differences(setup))
+        if self._revised:
+            self._check_revision(self._revised, setup)
+        return setup
+
+    def unedited(self, stored: Study, overruled: Collection[str]) -> Study | None:
+        """The study as its source gives it now. An edit that a resume would ignore is refused."""
+        try:
+            with warnings.catch_warnings(action="ignore"):  # given when the study started
+                if (now := self._read_again(stored)) is None:
+                    return None
+                found = [*self._edited_settings(now, stored, overruled), *self._edited_sets(now)]
+        except InputError as error:
+            found = [str(error)]
+        source = self._row.origin["source"].get("file") or "its folders"
+        self.refuse(found, f"differs from what {source} would give now", _AS_STORED)
+        return now
+
+    def refuse(self, found: Iterable[str], why: str = _INCOMPARABLE, fix: str = _UNDO) -> None:
+        if differences := list(islice(found, _DIFFERENCES_SHOWN)):
+            listed = "".join(f"\n  {difference}" for difference in differences)
+            raise InputError(f"study {quoted(self._row.name)} {why}:{listed}\n{fix}")
+
+    def _differences(self, setup: Setup) -> Iterator[str]:
+        before, now = self._row.settings, stored_settings(setup.study)
+        fixed = fixed_values(setup.study.parameters)
+        now["parameters"] = upgrades.parameters_as_stored(
+            now["parameters"], before.parameters, fixed
+        )
+        yield from _space_differences(before, StoredSettings(now))
+        names = [new["name"] for new in setup.instances.rows]
+        if renamed := list(_name_differences([old.name for old in self._instances], names)):
+            yield from renamed
+            return
+        # What is gone now is only what folders have since learned to skip.
+        kept = set(names)
+        instances = [old for old in self._instances if old.name in kept]
+        for old, new in zip_longest(instances, setup.instances.rows):
+            if old is None or new is None:
+                name, what = (old.name, "removed") if old else (new["name"], "added")
+                yield f"instance {name} was {what}"
+            elif (old.name, old.test) != (new["name"], new["test"]):
+                yield f"instance {old.number + 1} was {old.name}, and is {new['name']}"
+            elif old.digest != new["digest"]:
+                yield f"instance {old.name} has changed"
+
+    def _check_revision(self, solver: Solver, setup: Setup) -> None:
+        """Whether runs on the instances still mean what they did under the earlier revision."""
+        assert solver.is_as_before is not None
+        files = find_sets(setup.study, setup.workload.directory, self._shipped)
+        pairs = zip(setup.instances.loaded, chain(*files.values()), strict=True)
+        for number, (instance, file) in enumerate(pairs):
+            if number in setup.instances.missing:
+                continue
+            if not solver.is_as_before(instance.value, file.value):
+                raise self._revision_refusal(f"reads {instance.name} as another problem")
+            if upgrades.has_negated_costs(self._row) and maximizes(solver.problem, instance.value):
+                raise self._revision_refusal(f"no longer negates the objective of {instance.name}")
+
+    def _revision_refusal(self, change: str) -> InputError:
+        name = self._row.name
+        return InputError(
+            f"study {quoted(name)} can have no further runs, because its target has changed: "
+            f"this release {change}. It can still be shown and exported. "
+            f"Start a new study with {join_words(['--warm-start', name])}"
+        )
+
+    def _read_again(self, stored: Study) -> Study | None:
+        """The study that its file and flags, or its folders, would give. `None` if it is gone."""
+        source, moved = self._row.origin["source"], self.relocation.moved
+        overrides = {key: moved(value) for key, value in source["overrides"].items()}
+        if (file := moved(source.get("file"))) is None:
+            return replace(stored, **overrides)
+        if not os.path.isfile(file):
+            return None
+        current = Path(moved(source.get("current")) or Path(file).parent)
+        return read_source(source["kind"], Path(file), overrides, current=current, seed=stored.seed)
+
+    def _edited_settings(
+        self, now: Study, stored: Study, overruled: Iterable[str]
+    ) -> Iterator[str]:
+        source, moved = self._row.origin["source"], self.relocation.moved
+        if not (file := moved(source.get("file"))):
+            return
+        said = {key: moved(value) for key, value in source["said"].items()}
+        says, holds = (as_json_data(stored_settings(study)) for study in (now, stored))
+        yield from _space_differences(StoredSettings(said), StoredSettings(says))
+        ignored = {*_SPACE, *_NO_BEARING, *overruled}
+        ignored.update(upgrades.settings_read_otherwise(source, says, Path(file)))
+        ignored.update(["eager"] * (source["kind"] == "scenario"))  # it follows from a drawn seed
+        for key in (key for key in said if key not in ignored):
+            if says.get(key) not in (said[key], holds.get(key)):
+                yield _setting_difference(key, said[key], says.get(key))
+
+    def _edited_sets(self, now: Study) -> Iterator[str]:
+        source, rows = self._row.origin["source"], self._instances
+        sets = upgrades.named_as_stored(replace(now, test_share=None), self._names)
+        found = find_sets(sets, Path(os.path.abspath(now.directory)), self._shipped)
+        names = {key: [instance.name for instance in found[key]] for key in SETS}
+        # In these cases the training and the test set both came from `instances`.
+        if source["said"].get("test_share") or leaves_test_open(now):
+            yield from _name_differences([row.name for row in rows], names["instances"])
+            return
+        for key, test in zip(SETS, (False, True), strict=True):
+            old, new = [row.name for row in rows if row.test == test], names[key]
+            if not upgrades.instances_read_otherwise(source, self._row.settings.protocol, old, new):
+                yield from _name_differences(old, new)
+
+
+def _setting_difference(key: str, was: object, now: object) -> str:
+    """Tables and lists are not shown: they are long, and `env` may hold secrets."""
+    if isinstance(was, dict | list) or isinstance(now, dict | list):
+        return f"{key} has changed"
+    was, shown = ("not set" if value is None else quoted(value) for value in (was, now))
+    hint = f". To go on to that, add --budget {now}" * (key == "budget" and now is not None)
+    return f"{key} was {was}, and is {shown}{hint}"
+
+
+def _space_differences(before: StoredSettings, after: StoredSettings) -> Iterator[str]:
+    old, new = before.parameters, after.parameters
+    for name in dict.fromkeys([*old, *new]):
+        if name not in old or name not in new:
+            yield f"parameter {name} was {'removed' if name in old else 'added'}"
             continue
-        if not solver.is_as_before(instance.value, file.value):
-            raise _revision_refusal(row, f"reads {instance.name} as another problem")
-        if upgrades.has_negated_costs(row) and maximizes(solver.problem, instance.value):
-            raise _revision_refusal(row, f"no longer negates the objective of {instance.name}")
+        for option in dict.fromkeys([*old[name], *new[name]]):
+            was, now = (table[name].get(option, "not set") for table in (old, new))
+            if was != now:
+                yield f"parameter {name}: {option} was {was}, and is {now}"
+    if set(before.forbidden) != set(after.forbidden):
+        yield f"forbidden was {before.forbidden}, and is {list(after.forbidden)}"
 
 
-def _revision_refusal(row: StudyRow, change: str) -> InputError:
-    return InputError(
-        f"study {quoted(row.name)} can have no further runs, because its target has changed: "
-        f"this release {change}. It can still be shown and exported. "
-        f"Start a new study with {join_words(['--warm-start', row.name])}"
-    )
-
-
-def _unedited(
-    row: StudyRow,
-    instances: Sequence[InstanceRow],
-    study: Study,
-    relocation: Relocation,
-    overruled: Collection[str],
-) -> Study | None:
-    """The study as its source gives it now. An edit that a resume would ignore is refused."""
-    source, shipped = row.origin["source"], shipped_folder(row.settings)
-    try:
-        with warnings.catch_warnings(action="ignore"):  # given when the study started
-            if (now := read_again(source, study, relocation)) is None:
-                return None
-            found = list(edits(source, now, study, instances, shipped, relocation, overruled))
-    except InputError as error:
-        found = [str(error)]
-    why = f"differs from what {source.get('file') or 'its folders'} would give now"
-    _refuse(row, why, found, _AS_STORED)
-    return now
-
-
-def _refuse(row: StudyRow, why: str, found: Iterable[str], fix: str) -> None:
-    if differences := list(islice(found, _DIFFERENCES_SHOWN)):
-        listed = "".join(f"\n  {difference}" for difference in differences)
-        raise InputError(f"study {quoted(row.name)} {why}:{listed}\n{fix}")
-
-
-def _differences(row: StudyRow, instances: Sequence[InstanceRow], setup: Setup) -> Iterator[str]:
-    now = stored_settings(setup.study)
-    fixed = fixed_values(setup.study.parameters)
-    now["parameters"] = upgrades.parameters_as_stored(
-        now["parameters"], row.settings.parameters, fixed
-    )
-    yield from space_differences(row.settings, StoredSettings(now))
-    names = [old.name for old in instances], [new["name"] for new in setup.instances.rows]
-    if renamed := list(name_differences(*names)):
-        yield from renamed
-        return
-    # What is gone now is only what folders have since learned to skip.
-    kept = set(names[1])
-    instances = [old for old in instances if old.name in kept]
-    for old, new in zip_longest(instances, setup.instances.rows):
-        if old is None or new is None:
-            yield f"instance {old.name if old else new['name']} was {'removed' if old else 'added'}"
-        elif (old.name, old.test) != (new["name"], new["test"]):
-            yield f"instance {old.number + 1} was {old.name}, and is {new['name']}"
-        elif old.digest != new["digest"]:
-            yield f"instance {old.name} has changed"
+def _name_differences(old: Sequence[str], new: Sequence[str]) -> Iterator[str]:
+    before, after = set(old), set(map(encodable, new))
+    # A pattern took READMEs and solutions in earlier releases, and such a study keeps them.
+    removed = before - after - skipped_among(before)
+    yield from (f"instance {name} was removed" for name in sorted(removed))
+    yield from (f"instance {name} was added" for name in sorted(after - before))

@@ -10,16 +10,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from tuner.engine.best_known import with_best_known
-from tuner.engine.features import with_features
-from tuner.engine.instances import Instances, load_instances, remaining_instances
-from tuner.engine.seeds import fair_order
-from tuner.engine.solver_defaults import with_solver
+from tuner.engine.instance_columns import with_columns
+from tuner.engine.instances import Instances, find_sets, load_instances, remaining_instances
+from tuner.engine.seeds import fair_order, most_test_runs
 from tuner.errors import InputError
 from tuner.executors import Workload, available_cores
-from tuner.methods import BUILT_IN, FINDING_FRONTS, Task, parse_chain
-from tuner.plugin import Solver
-from tuner.seed_counts import most_test_runs
+from tuner.methods import Task, check_settings, parse_chain
+from tuner.plugin import Problem, Solver
 from tuner.space import (
     Categorical,
     Configuration,
@@ -43,15 +40,24 @@ from tuner.targets import (
     Threads,
     adopted,
     baseline,
+    check_effort,
     check_effort_limit,
+    chosen_measure,
     curve_settings,
     each_default,
     find_solver,
     fixed_variables,
     for_reading,
     is_portfolio,
+    is_timed,
     tuned_space,
+    with_equal_time,
 )
+
+# Where the test instances are few, each gets enough seeds for this many pairs of runs.
+_LEAST_TEST_PAIRS = 10
+# A verdict needs this many test instances. They are set aside if as many remain for training.
+_LEAST_FOR_VERDICT = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,7 +107,7 @@ def prepare(
     if not directory.is_dir():
         raise InputError(f"the directory {directory} does not exist", key=("directory",))
     method = "+".join(parse_chain(study.method))
-    _check_methods(study, method.split("+"))
+    check_settings(study)
     name = study.name or f"{_target_name(study)}-{method}".lstrip("-")[:80]
     solver = find_solver(study.algo, study.problem) if study.algo else None
     if solver and not solver.space.parameters:
@@ -114,7 +120,7 @@ def prepare(
     if solver:
         changes = _changes(study, solver, is_stored=stored is not None)
         fixed = fixed_values(changes)
-        study = with_solver(study, solver, directory)
+        study = _with_solver(study, solver, directory)
         maximize = stored.get("maximize", False) if stored is not None else study.maximize
         reader = Reader(solver.problem, study.minimize, maximize, for_reading(solver, fixed))
     else:
@@ -166,8 +172,7 @@ def prepare(
         eager=cannot_repeat if study.eager is None else study.eager,
     )
     if rows is None:
-        study, instances = with_best_known(study, instances, solver.problem if solver else None)
-        study, instances = with_features(study, instances, solver.problem if solver else None)
+        study, instances = with_columns(study, instances, solver.problem if solver else None)
     traits = instances.traits(study.per)
     if study.external and (live := [r for r in instances.rows if not r["digest"]]):
         problem = f"instance {live[0]['name']} is a Python object, which `ask` cannot hand out"
@@ -193,8 +198,6 @@ def prepare(
         best_known=instances.best_known(maximize=study.maximize)[: instances.training],
     )
     target = _target(study, solver, space, instances)
-    if isinstance(target, SolverTarget) and stored is not None and not stored:
-        target.in_own_sense = False  # as its stored bounds are
     if study.clock == "cpu":
         target.clock = CpuClock(in_child=target.in_child)
     workload = Workload(
@@ -240,11 +243,52 @@ def _changes(study: Study, solver: Solver, *, is_stored: bool) -> list[Parameter
     return [replace(p, default=fixed[p.name]) if p.name in fixed else p for p in changes]
 
 
-def _check_methods(study: Study, methods: list[str]) -> None:
-    for key, able in (("pareto", FINDING_FRONTS), ("require", BUILT_IN), ("tie_break", BUILT_IN)):
-        for method in (name for name in methods if getattr(study, key) and name not in able):
-            problem = f"{key} does not work with the method {method}"
-            raise InputError(f"{problem}. Use one of: {', '.join(able)}", key=(key,))
+def _with_solver(study: Study, solver: Solver, directory: Path) -> Study:
+    """With what a study leaves to its solver: the cost, the effort and the test instances."""
+    if is_portfolio(solver.name):
+        study = with_equal_time(study)
+    problem = solver.problem
+    evals = study.evals if study.evals or study.time_limit else solver.default_evals
+    measure = chosen_measure(problem, study.minimize)
+    if solver.tunable_for and measure not in solver.tunable_for:
+        raise InputError(
+            f"the parameters of {solver.name} have no effect on {measure}, so there is nothing to "
+            f"tune. Give --minimize {' or '.join(solver.tunable_for)}",
+            key=("minimize",),
+        )
+    check_effort(solver, evals, study.time_limit)
+    if problem.exact and study.runtime and not is_timed(problem, measure):
+        raise InputError(f"runtime and minimize = {measure!r} disagree. Keep one", key=("runtime",))
+    runtime = study.runtime or is_timed(problem, measure)
+    if study.anytime and is_timed(problem, measure):
+        others = " or ".join(name for name in problem.measures if name != measure)
+        fix = f"Give --minimize {others}, or remove it" if others else "Remove it"
+        raise InputError(f"anytime does not apply where time is the cost. {fix}", key=("anytime",))
+    names = {"algo": solver.name, "problem": problem.name, "minimize": measure}
+    study = replace(study, **names, evals=evals, runtime=runtime)  # type: ignore[arg-type]
+    return _with_test_instances(study, problem, directory) if leaves_test_open(study) else study
+
+
+def leaves_test_open(study: Study) -> bool:
+    """Whether its problem chooses the test instances, among the study's own."""
+    if not study.algo or study.test_instances is not None or study.test_share is not None:
+        return False
+    return find_solver(study.algo, study.problem).problem.test_share is not None
+
+
+def _with_test_instances(study: Study, problem: Problem, directory: Path) -> Study:
+    assert problem.test_share is not None
+    found = find_sets(study, directory, problem.instance_sets)["instances"]
+    by_share = math.floor(problem.test_share * len(found) + 0.5)
+    least = _LEAST_FOR_VERDICT if len(found) >= 2 * _LEAST_FOR_VERDICT else 1
+    tests = max(least, min(by_share, len(found) - 1))
+    if study.repeats == 1 and not study.deterministic:
+        study = replace(study, repeats=math.ceil(_LEAST_TEST_PAIRS / tests))
+    if len(found) > 1:
+        share = problem.test_share if by_share == tests else tests / len(found)
+        return replace(study, test_share=share)
+    # Seeds follow from an instance's number, so as a test instance it has other ones.
+    return study if study.deterministic else replace(study, test_instances=found)
 
 
 def _initial(study: Study, space: Space) -> list[Configuration]:

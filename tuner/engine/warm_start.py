@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -10,13 +9,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from tuner.engine.changes import PresentTarget
-from tuner.engine.remaking import EarlierRun, few_of, runs_repeat, stored_sample
+from tuner.engine.experiment import OpenStudy
+from tuner.engine.recorder import Run
+from tuner.engine.remaking import few_of, runs_repeat, stored_sample
+from tuner.engine.sameness import PresentTarget
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup
 from tuner.errors import InputError
 from tuner.executors import Executor
-from tuner.formats import stored_settings
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.space import Configuration, fixed_values
 from tuner.store import (
@@ -25,31 +25,18 @@ from tuner.store import (
     Database,
     Storage,
     StudyReader,
-    StudyWriter,
     instance_content,
     instance_identity,
     read_study,
-    upgrades,
 )
-from tuner.study import FAILURE_SETTINGS, StoredSettings
-from tuner.targets import other_call
+from tuner.study import FAILURE_SETTINGS
 
 _NOT_REPEATED = "a few of its runs were made again, and gave other results"
 # A crash may have been the machine's doing, and the others were cut short.
 _NOT_COPIED = (Status.CRASH, Status.SIGNAL, Status.CAPPED, Status.STOPPED)
 _RUN_COLUMNS = (
-    "repeat",
-    "seed",
-    "status",
-    "cost",
-    "seconds",
-    "attempts",
-    "message",
-    "command",
-    "output",
-    "measures",
-    "curve",
-    "effort",
+    *("repeat", "seed", "status", "cost", "seconds", "attempts"),
+    *("message", "command", "output", "measures", "curve", "effort"),
 )
 
 # Each earlier run's configuration, and its columns in the new study's terms.
@@ -69,7 +56,7 @@ def warm_start(setup: Setup, target: PresentTarget, storage: Storage) -> tuple[S
             with suppress(InputError):
                 winners = [space.check({k: v for k, v in params.items() if k in searched})]
         instances, leaked = _instance_numbers(earlier, setup)
-        why = _other_target(earlier, setup, target)
+        why = target.other_than(earlier)
         runs, why = ([], why) if why else _shared_runs(earlier, setup, instances)
     if not runs and not winners:
         problem = f"study {name!r} has no winner that fits this space, and {why}"
@@ -86,52 +73,34 @@ def repeating(setup: Setup, executor: Executor, inherited: Inherited) -> Inherit
     """The runs, if a few of them repeat when they are made again. Otherwise none."""
     trials = {c: n for n, c in enumerate(dict.fromkeys(c for c, _ in inherited), start=1)}
     runs = [
-        EarlierRun(
+        Run(
+            number,
             Request(c, InstanceSeed(run["instance"], run["repeat"]), trial=trials[c]),
             Result(Status(run["status"]), run["cost"]),
         )
-        for c, run in inherited
+        for number, (c, run) in enumerate(inherited)
     ]
     return inherited if _repeat(setup, executor, runs) else []
 
 
-def check_copied_runs(setup: Setup, executor: Executor, writer: StudyWriter) -> None:
+def check_copied_runs(work: OpenStudy) -> None:
     """As `repeating`, for a study that was queued with them: only now does it have workers."""
-    with read_study(writer.database, writer.name) as stored:
+    with work.read() as stored:
         if not any(phase.state == UNCHECKED for phase in stored.phases()):
             return
-        runs = stored_sample(stored, setup)
-    if _repeat(setup, executor, runs):
-        writer.change_phase(0, state="finished")
+        runs = stored_sample(stored, work.setup)
+    if _repeat(work.setup, work.executor, runs):
+        work.writer.change_phase(0, state="finished")
     else:
-        writer.change_phase(0, state=VOID, note=_NOT_REPEATED)
+        work.writer.change_phase(0, state=VOID, note=_NOT_REPEATED)
 
 
-def _repeat(setup: Setup, executor: Executor, runs: Sequence[EarlierRun]) -> bool:
+def _repeat(setup: Setup, executor: Executor, runs: Sequence[Run]) -> bool:
     if not runs or runs_repeat(setup, executor, few_of(runs, failed_too=True)):
         return True
     name = setup.study.warm_start
     warnings.warn(f"only the winner of {name!r} is reused: {_NOT_REPEATED}", stacklevel=2)
     return False
-
-
-def _other_target(stored: StudyReader, setup: Setup, target: PresentTarget) -> str | None:
-    """Why the earlier study's target is known not to be this one."""
-    earlier = stored.study
-    if setup.study.external or earlier.settings.external:
-        return "the runs of an external study cannot be made again, to check them"
-    if upgrades.has_released_areas(earlier):
-        return "its areas follow the definition of an earlier release"
-    if upgrades.has_edited_target(stored.phases()):
-        return "it was resumed after a change to its target"
-    before, now = earlier.origin.get("solver", {}), setup.solver_record
-    if before.get("revision", 0) != now.get("revision", 0):
-        return "another release ran its solver in another way"
-    if before.get("maximize", False) != now.get("maximize", False):
-        return "the runs were made with another maximize"
-    settings = StoredSettings(json.loads(json.dumps(stored_settings(setup.study))))
-    changes = target.since(upgrades.recorded_target(earlier)).changes
-    return other_call(earlier.settings, settings) or next(iter(changes), None)
 
 
 def _shared_runs(

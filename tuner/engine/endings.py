@@ -1,30 +1,77 @@
-"""The tests with which a study ends, on runs that had no part in choosing its winner.
+"""The phases with which a study ends, once its search is over.
 
-The test phase sets the winner beside the default. `test_elites` adds its closest rivals, as a later
-test.
+Configurations whose failed runs were made again challenge the winner. The test phase then sets the
+winner beside the default, on runs that had no part in choosing it. `test_elites` adds its closest
+rivals, as a later test.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from tuner.criteria import ENOUGH_RUNS
-from tuner.engine.experiment import Experiment
-from tuner.engine.later_test_plan import LaterTestRequest, plan_test
+from tuner.engine.experiment import OpenStudy
+from tuner.engine.later_test import LaterTestRequest, plan_test
+from tuner.engine.origin import versions
 from tuner.engine.progress import Meter
+from tuner.engine.replay import StudyState
+from tuner.engine.seeds import CHEAP_SHARE, seeds_for_test
 from tuner.engine.setup import Setup
-from tuner.engine.state import StudyState
-from tuner.engine.versions import versions
-from tuner.executors import Executor
-from tuner.methods import Objective, Phase, Standing, own_standing
+from tuner.methods import RETRY_PHASE, Objective, Phase, Standing, mean_goals, own_standing, ranking
 from tuner.records import InstanceSeed, Request
 from tuner.rules import RuledConfiguration
-from tuner.seed_counts import CHEAP_SHARE, seeds_for_test
 from tuner.space import Configuration
-from tuner.store import LATER_TEST_PHASE, TEST_PHASE, LaterTestRow, StudyWriter, read_study
+from tuner.store import LATER_TEST_PHASE, TEST_PHASE, LaterTestRow
 
+_MOST_CHALLENGERS, _FEWEST_CHALLENGERS, _FEWEST_PAIRS = 8, 2, 2
 _RUNS_A_ROUND = 10
+
+
+def challenge_winner(phase: Phase, retried: Container[Configuration]) -> None:
+    """The method gave these up for their failures. Those now ahead run on the winner's pairs.
+
+    The pairs double from round to round, and only the better half of those still ahead go on.
+    """
+    history, task, winner = phase.history, phase.task, phase.incumbent
+    assert winner is not None
+    place = {instance: place for place, instance in enumerate(task.order)}
+    pairs = [pair for pair, result in history.results[winner].items() if not result.capped]
+    pairs.sort(key=lambda pair: (pair.repeat, place[pair.instance]))
+    rivals = [c for c in history.results if c in retried and c != winner]
+    rivals = [c for c in rivals if phase.space.allows(c) or c in task.starts]
+    rivals = _ahead(phase, winner, rivals, pairs)
+    # Those that need no further run stay to the end.
+    whole = [c for c in rivals if not history.missing(c, pairs)]
+    alive = [c for c in rivals if history.missing(c, pairs)][:_MOST_CHALLENGERS]
+    count = _FEWEST_PAIRS
+    while alive and count < 2 * max(len(pairs), _FEWEST_PAIRS):
+        phase.run([Request(c, pair) for pair in pairs[:count] for c in alive], RETRY_PHASE)
+        most = max(math.ceil(len(alive) / 2), _FEWEST_CHALLENGERS)
+        alive, count = _ahead(phase, winner, alive, pairs)[:most], 2 * count
+    finalists = [winner, *whole, *alive]
+    if task.criteria.pareto:
+        phase.front = finalists
+    else:
+        phase.recommend(ranking(phase, finalists, pairs)[0])
+
+
+def _ahead(
+    phase: Phase, winner: Configuration, rivals: list[Configuration], pairs: list[InstanceSeed]
+) -> list[Configuration]:
+    """Those that the winner does not beat on the pairs that they share, by their lead."""
+    history, objective, leads = phase.history, phase.objective(), {}
+    for rival in rivals:
+        if not (shared := [pair for pair in pairs if not history.missing(rival, [pair])]):
+            leads[rival] = 0.0
+        elif phase.task.criteria.pareto:
+            best, own = mean_goals(phase, [winner, rival], shared)
+            if (own < best).any():
+                leads[rival] = float(((best - own) / (abs(best) + abs(own) + (own == best))).max())
+        elif ranking(phase, [winner, rival], shared)[0] == rival:
+            best, own = objective.values(shared, history.costs([winner, rival], shared))
+            leads[rival] = best - own
+    return sorted(leads, key=lambda rival: -leads[rival])
 
 
 def has_test_phase(setup: Setup, state: StudyState) -> bool:
@@ -99,22 +146,18 @@ def _to_confirm(setup: Setup, state: StudyState) -> list[Request]:
     return []
 
 
-def run_elite_test(
-    setup: Setup, state: StudyState, writer: StudyWriter, executor: Executor, meter: Meter
-) -> None:
+def run_elite_test(work: OpenStudy, state: StudyState, meter: Meter) -> None:
     """Make the runs that the test of the elites still lacks. The study keeps its lease."""
+    setup, writer = work.setup, work.writer
     elites = [c for c in _elites(setup, state) if c != state.default]
     if set(elites) <= {state.incumbent}:
         return
     request = LaterTestRequest(repeats=setup.study.repeats)
-    with read_study(writer.database, writer.name) as stored:
+    with work.read() as stored:
         plan = plan_test(stored, setup, request, sorted(state.trials[c] for c in elites))
     row = {"number": plan.number, "state": "running", "versions": versions(), **plan.columns}
     writer.begin_test(plan.number, "running", {LaterTestRow: [row]})
-    experiment = Experiment.in_study(
-        setup, executor, writer, meter, method=LATER_TEST_PHASE, phase=-plan.number
-    )
-    experiment.evaluate(plan.requests)
+    work.experiment(meter, method=LATER_TEST_PHASE, phase=-plan.number).evaluate(plan.requests)
     writer.begin_test(plan.number, "finished", {})  # `end_test` would give up the lease
 
 

@@ -1,4 +1,4 @@
-"""The effort at which a study's areas end, where its settings do not say."""
+"""A few runs before a study starts: to measure its effort limit, or to try it."""
 
 from __future__ import annotations
 
