@@ -14,6 +14,7 @@ from tuner.analysis import (
     front_of,
     stored_ablation,
 )
+from tuner.engine import idle_advice, most_test_runs
 from tuner.formats import parameter_file_text, stored_space
 from tuner.reporting import (
     CurvesFigure,
@@ -28,8 +29,6 @@ from tuner.reporting import (
     winner_and_default,
 )
 from tuner.reporting.figures import classics, instances, parameters
-from tuner.scheduling import idle_advice
-from tuner.seed_counts import most_test_runs
 from tuner.space import Space
 from tuner.store import STOP, TEST_PHASE, StudyReader
 from tuner.study import StoredSettings, criteria_of
