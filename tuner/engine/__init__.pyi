@@ -28,7 +28,12 @@ from .probing import (
     with_effort_limit as with_effort_limit,
     without_limit as without_limit,
 )
-from .progress import Meter as Meter, Progress as Progress, WorkerUsage as WorkerUsage, idle_advice as idle_advice
+from .progress import (
+    Meter as Meter,
+    Progress as Progress,
+    WorkerUsage as WorkerUsage,
+    idle_advice as idle_advice,
+)
 from .recorder import Recorder as Recorder, Run as Run, StoreRecorder as StoreRecorder
 from .remaking import (
     FEW as FEW,

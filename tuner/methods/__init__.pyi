@@ -22,7 +22,6 @@ from .auto.sizes import excess_in_units as excess_in_units
 from .auto.surrogate import Surrogate as Surrogate
 from .auto.tail import Runs as Runs, Tail as Tail
 from .calibra import orthogonal_array as orthogonal_array, screening_design as screening_design
-from .context import Context as Context
 from .elimination import (
     Standing as Standing,
     best_of_partial as best_of_partial,
@@ -61,10 +60,10 @@ from .phase import (
 from .race import losers as losers
 from .registry import (
     BUILT_IN as BUILT_IN,
-    FINDING_FRONTS as FINDING_FRONTS,
     OWN as OWN,
     RETRY_PHASE as RETRY_PHASE,
     RULE_PHASE as RULE_PHASE,
+    can_be_eager as can_be_eager,
     check_settings as check_settings,
     default_runs_of as default_runs_of,
     describe as describe,

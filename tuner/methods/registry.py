@@ -4,65 +4,83 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.methods.interface import Method, MethodContext
+from tuner.methods.interface import Method
 
 if TYPE_CHECKING:
-    from tuner.methods.context import Context
     from tuner.methods.phase import Phase, Task
     from tuner.study import Study
 
 GROUP = "tuner.methods"
 MAX_CHAIN = 10
-FINDING_FRONTS = ("auto", "optuna", "random")
-
-_MODULES: dict[str, str] = {}
+_WITH_FRONTS = ("pareto", "require", "tie_break")
 
 
-def _built_in(name: str, module: str, summary: str, description: str, **options: Any) -> Method:
-    """The module has `search(phase)`, `minimum_runs(task)` and `default_runs(task)`."""
+@dataclass(frozen=True)
+class BuiltIn:
+    """A method that is given the whole `Phase`. The other fields are those of `Method`.
 
-    def search(context: MethodContext) -> None:
-        _module(name).search(cast("Context", context).phase)
+    Attributes:
+        module: It has `search(phase)`, `minimum_runs(task)` and `default_runs(task)`.
+        honours: Of the settings that not every method honours, those that this one does.
+    """
 
-    _MODULES[name] = module
-    return Method(name=name, summary=summary, description=description, search=search, **options)
+    name: str
+    module: str
+    summary: str
+    description: str
+    eager: bool = False
+    has_final_race: bool = False
+    honours: tuple[str, ...] = ("require", "tie_break")
+
+    def load(self) -> ModuleType:
+        return import_module(f"tuner.methods.{self.module}")
 
 
 _BUILT_IN = (
-    _built_in(
+    BuiltIn(
         "auto",
         "auto",
         "A model chooses each run, and a short race confirms the winner",
         "a Gaussian-process search followed by a race",
+        honours=_WITH_FRONTS,
         eager=True,
         has_final_race=True,
     ),
-    _built_in(
+    BuiltIn(
         "calibra",
         "calibra",
         "Factorial screening, then Taguchi arrays",
         "a CALIBRA-style search with factorial designs and Taguchi arrays",
     ),
-    _built_in("nm", "nelder_mead", "A local simplex search", "the Nelder-Mead simplex"),
-    _built_in(
+    BuiltIn("nm", "nelder_mead", "A local simplex search", "the Nelder-Mead simplex"),
+    BuiltIn(
         "optuna",
         "optuna",
         "Optuna's TPE, which drops weak configurations early",
         "Optuna's tree-structured Parzen estimator with successive halving",
+        honours=_WITH_FRONTS,
         eager=True,
     ),
-    _built_in("race", "race", "Iterated racing, as in irace", "iterated racing", eager=True),
-    _built_in("random", "random", "Random search, the baseline", "random search", eager=True),
+    BuiltIn("race", "race", "Iterated racing, as in irace", "iterated racing", eager=True),
+    BuiltIn(
+        "random",
+        "random",
+        "Random search, the baseline",
+        "random search",
+        honours=_WITH_FRONTS,
+        eager=True,
+    ),
 )
 BUILT_IN = {method.name: method for method in _BUILT_IN}
 # The phase that a study with `per` adds to its chain. It cannot be named as a method.
-RULE_PHASE = _built_in(
+RULE_PHASE = BuiltIn(
     "per",
     "auto.rule_search",
     "Lets parameters follow the instance",
@@ -75,16 +93,12 @@ RETRY_PHASE = "retry"
 OWN = BUILT_IN | {RULE_PHASE.name: RULE_PHASE}
 
 
-def _module(name: str) -> ModuleType:
-    return import_module(f"tuner.methods.{_MODULES[name]}")
-
-
 @cache
-def installed_methods() -> dict[str, Method]:
+def installed_methods() -> dict[str, Method | BuiltIn]:
     """By name. A package that fails to load is reported, and does not hide the others."""
     from importlib.metadata import entry_points
 
-    found = dict(BUILT_IN)
+    found = dict[str, Method | BuiltIn](BUILT_IN)
     for entry in sorted(entry_points(group=GROUP), key=lambda entry: entry.name):
         try:
             if not isinstance(method := entry.load(), Method):
@@ -96,7 +110,7 @@ def installed_methods() -> dict[str, Method]:
     return found
 
 
-def find_method(name: str, own: Mapping[str, Method] = OWN) -> Method:
+def find_method(name: str, own: Mapping[str, BuiltIn] = OWN) -> Method | BuiltIn:
     if method := own.get(name) or installed_methods().get(name):
         return method
     raise InputError(unknown("method", name, installed_methods()), key=("method",))
@@ -110,24 +124,34 @@ def describe(name: str) -> str:
     return method.description if method else f"the method {name}"
 
 
+def can_be_eager(name: str) -> bool:
+    """False for a phase that is no method's, or whose package is not installed."""
+    method = OWN.get(name) or installed_methods().get(name)
+    return method is not None and method.eager
+
+
 def run_method(name: str, phase: Phase) -> None:
     """A package's method sees the phase only through the public interface."""
     from tuner.methods.context import Context
 
-    find_method(name).search(context := Context(phase, name))
-    if name not in OWN and phase.progress < 1 and context.runs_left:
+    if isinstance(method := find_method(name), BuiltIn):
+        method.load().search(phase)
+        return
+    method.search(context := Context(phase, name))
+    if phase.progress < 1 and context.runs_left:
         phase.note = "the method had nothing more to try"
 
 
 def minimum_runs_of(name: str, task: Task) -> int:
     """The smallest budget of any use. Raises `InputError` if the task does not suit the method."""
-    built_in = name in OWN
-    return int(_module(name).minimum_runs(task) if built_in else find_method(name).minimum_runs)
+    if isinstance(method := find_method(name), BuiltIn):
+        return int(method.load().minimum_runs(task))
+    return method.minimum_runs
 
 
 def default_runs_of(name: str, task: Task) -> int:
     """The budget when the user gives none."""
-    return int(_module(name).default_runs(task)) if name in OWN else task.default_budget
+    return int(OWN[name].load().default_runs(task)) if name in OWN else task.default_budget
 
 
 def parse_chain(text: str) -> list[str]:
@@ -140,8 +164,8 @@ def parse_chain(text: str) -> list[str]:
 
 def check_settings(study: Study) -> None:
     """Refuse a setting that only some methods honour, if the study's chain has another."""
-    for key in ("pareto", "require", "tie_break"):
-        able = FINDING_FRONTS if key == "pareto" else BUILT_IN
+    for key in dict.fromkeys(key for method in _BUILT_IN for key in method.honours):
+        able = [method.name for method in _BUILT_IN if key in method.honours]
         for name in parse_chain(study.method):
             if getattr(study, key) and name not in able:
                 problem = f"{key} does not work with the method {name}"
