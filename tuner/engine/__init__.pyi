@@ -1,5 +1,5 @@
 from . import external as external, failures as failures
-from .ablation import ablate_study as ablate_study
+from .ablation import ablate_study as ablate_study, run_ablation as run_ablation
 from .audit import PlaceholderWatch as PlaceholderWatch, Proofs as Proofs, settle as settle
 from .budget import Step as Step, make_plan as make_plan, minimum_runs as minimum_runs
 from .dispatch import Dispatcher as Dispatcher, counterbalanced as counterbalanced
@@ -18,12 +18,14 @@ from .lifecycle import (
     queue_resume as queue_resume,
     queue_study as queue_study,
     resume_study as resume_study,
+    run_resume as run_resume,
     start_study as start_study,
 )
 from .loop import StudyLoop as StudyLoop
 from .origin import Relocation as Relocation, input_files as input_files
 from .probing import (
     first_request as first_request,
+    probe as probe,
     run_alone as run_alone,
     with_effort_limit as with_effort_limit,
     without_limit as without_limit,
@@ -35,12 +37,13 @@ from .progress import (
     idle_advice as idle_advice,
 )
 from .recorder import Recorder as Recorder, Run as Run, StoreRecorder as StoreRecorder
-from .remaking import (
+from .sameness import (
     FEW as FEW,
+    FileWatch as FileWatch,
+    PresentTarget as PresentTarget,
     costs_have_moved as costs_have_moved,
     few_of as few_of,
     runs_repeat as runs_repeat,
 )
-from .sameness import FileWatch as FileWatch, PresentTarget as PresentTarget
 from .seeds import most_test_runs as most_test_runs, run_seed as run_seed
 from .setup import Setup as Setup, prepare as prepare, prepare_new as prepare_new

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from tuner.engine.experiment import OpenStudy, open_finished
 from tuner.engine.origin import versions
@@ -32,28 +33,32 @@ _FIRST_REPEAT = 1_000_000
 _FEWEST_PAIRS, _ENOUGH_PAIRS = 2, 16
 
 
-def ablate_study(
+def ablate_study(name: str, storage: Storage, *arguments: Any, **options: Any) -> None:
+    with Database(storage) as database:
+        run_ablation(database, name, *arguments, **options)
+
+
+def run_ablation(
+    database: Database,
     name: str,
-    storage: Storage,
     place: Placement,
     on_progress: Listener,
     *,
     budget: int | None,
     study: Study | None,
 ) -> None:
-    with Database(storage) as database:
-        with read_study(database, name) as stored:
-            row, instances = stored.study, stored.instances()
-            ends = _ends(stored)
-        changes = len(changes_between(*ends))
-        setup = restore(row, instances, database, study, as_stored=True, call="ablate")
-        pairs, width = _plan(setup, changes, budget)
-        target = PresentTarget(setup)
-        if change := target.change(database, name, place):
-            raise refusal(name, change, "be ablated")
-        with open_finished(database, row, setup, place, on_progress) as work:
-            meter = work.meter(ABLATION_PHASE, len(pairs) * most_trials(changes, width))
-            _ablate(target.watching(work, row.origin["target"]), meter, ends, pairs, width)
+    with read_study(database, name) as stored:
+        row, instances = stored.study, stored.instances()
+        ends = _ends(stored)
+    changes = len(changes_between(*ends))
+    setup = restore(row, instances, database, study, as_stored=True, call="ablate")
+    pairs, width = _plan(setup, changes, budget)
+    target = PresentTarget(setup)
+    if change := target.change(database, name, place):
+        raise refusal(name, change, "be ablated")
+    with open_finished(database, row, setup, place, on_progress) as work:
+        meter = work.meter(ABLATION_PHASE, len(pairs) * most_trials(changes, width))
+        _ablate(target.watching(work, row.origin["target"]), meter, ends, pairs, width)
 
 
 def _ends(stored: StudyReader) -> tuple[Configuration, Configuration]:

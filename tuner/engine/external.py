@@ -11,14 +11,23 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from tuner.engine.lifecycle import resume_study
+from tuner.engine.lifecycle import run_resume
 from tuner.engine.origin import Relocation
 from tuner.engine.recorder import result_columns
 from tuner.errors import InputError, quoted, unknown
 from tuner.executors import Placement
 from tuner.records import Result, Status
 from tuner.space import is_number, is_whole
-from tuner.store import Database, RequestRow, StudyReader, StudyRow, lease, read_study, requests
+from tuner.store import (
+    Database,
+    RequestRow,
+    StudyHeldError,
+    StudyReader,
+    StudyRow,
+    hand_out,
+    read_study,
+    store_result,
+)
 from tuner.study import criteria_of
 from tuner.targets import LARGEST_NUMBER, STATUSES, measured, outcome, status_named, told_measures
 
@@ -40,7 +49,7 @@ def ask(database: Database, name: str, count: Any, *, again: bool) -> list[dict[
         is_short = sum(not request.asked for request in stored.requests()) < (count or 1)
     if is_short:
         advance(database, name)
-    numbers = set(requests.hand_out(database, study.id, count or 1))
+    numbers = set(hand_out(database, study.id, count or 1))
     with read_study(database, name) as stored:
         return _described(stored, database, [r for r in stored.requests() if r.number in numbers])
 
@@ -60,7 +69,7 @@ def tell(
         problem = f"the study judges runs by the measure {quoted(lacking[0])}"
         raise InputError(f"{problem}. Tell it too, or that the run failed", key=("measures",))
     columns = result_columns(result._replace(elapsed=study.elapsed))
-    is_stored = requests.store_result(database, study.id, run - 1, columns)
+    is_stored = store_result(database, study.id, run - 1, columns)
     with read_study(database, name) as stored:
         if not is_stored:
             raise _not_awaited(stored, run)
@@ -81,9 +90,9 @@ def advance(database: Database, name: str) -> None:
             if state in ("finished", "failed") or any(r.awaited for r in stored.requests()):
                 return
         try:
-            resume_study(name, database.storage, Placement(), None, as_stored=True)
+            run_resume(database, name, Placement(), None, as_stored=True)
             return
-        except lease.StudyHeldError:
+        except StudyHeldError:
             if time.monotonic() > deadline:
                 raise
             time.sleep(_PAUSE_SECONDS)

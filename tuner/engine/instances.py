@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -17,9 +17,9 @@ from tuner.files import encodable, file_digest
 from tuner.formats import find_instances
 from tuner.records import NO_INSTANCE, Instance
 from tuner.rules import Trait, trait_of
-from tuner.store import InstanceRow, instance_identity
+from tuner.store import InstanceRow, instance_identity, upgrades
 from tuner.study import StoredSettings, Study
-from tuner.targets import ObjectDigest, Reader, find_solver, pickling
+from tuner.targets import ObjectDigest, Reader, find_solver
 
 SETS = ("instances", "test_instances")
 
@@ -74,12 +74,12 @@ class Instances:
         rows = [row._asdict() for row in stored]
         # Those of other tests only keep the numbering, so their files need not exist any more.
         loaded = self.loaded + [NO_INSTANCE] * (len(rows) - len(self.loaded))
+        rows, numbers = [*self.rows, *rows[len(self.rows) :]], set()
         known: dict[object, int] = {}
         for number, row in enumerate(rows):
             known.setdefault(instance_identity(_digested(row, loaded[number])), number)
-        rows, numbers = [*self.rows, *rows[len(self.rows) :]], set()
         for row, instance in zip(given.rows, given.loaded, strict=True):
-            row = _digested(row, instance)
+            row = _digested(row, instance, known)
             number = known.setdefault(instance_identity(row), len(loaded))
             if number == len(loaded):
                 rows.append(row | {"number": number})
@@ -231,15 +231,23 @@ def _record(instance: Instance, directory: Path, shipped: Path | None) -> dict[s
     return {"name": name, "group_name": instance.group, "source": source, "digest": digest}
 
 
-def _digested(row: dict[str, Any], instance: Instance) -> dict[str, Any]:
-    """A Python object is known by its content here, since its name is only its place in a list."""
+def _digested(
+    row: dict[str, Any], instance: Instance, known: Container[object] = ()
+) -> dict[str, Any]:
+    """A Python object is known by its content here, since its name is only its place in a list.
+
+    It keeps the digest of an earlier release, if it is `known` by that.
+    """
     if row["digest"]:
         return row
     try:
-        return row | {"digest": hashlib.sha256(pickling.dumps(instance.value)).hexdigest()}
+        earlier = row | {"digest": upgrades.pickle_digest(instance.value)}
     except Exception as error:
         problem = f"instance {instance.name} cannot be sent to a worker process: {error}"
         raise InputError(problem, key=("instances",)) from None
+    if instance_identity(earlier) in known or "object" not in row["source"]:
+        return earlier
+    return row | {"digest": row["source"]["object"]}
 
 
 def _as_json(value: object) -> str | None:

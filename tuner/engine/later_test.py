@@ -35,10 +35,10 @@ from tuner.store import (
     StudyReader,
     StudyRow,
     StudyWriter,
+    ask_to_run,
     holding,
-    lease,
-    queue,
     read_study,
+    refuse_if_held,
 )
 from tuner.study import StoredSettings, Study, check_setting
 
@@ -149,7 +149,7 @@ def queue_test(database: Database, name: str, request: LaterTestRequest) -> int:
     if not (plan.stored and plan.stored.state == "finished"):
         with holding(database, row) as writer:
             _begin(writer, plan, "queued")
-            queue.ask_to_run(database, name, test=True)
+            ask_to_run(database, name, test=True)
     return plan.number
 
 
@@ -157,7 +157,7 @@ def queue_again(database: Database, study: StudyRow, number: int) -> None:
     """For a test that was interrupted or failed."""
     with holding(database, study) as writer:
         writer.begin_test(number, "queued", {})
-        queue.ask_to_run(database, study.name, test=True)
+        ask_to_run(database, study.name, test=True)
 
 
 def run_queued_test(database: Database, name: str, place: Placement, on_progress: Listener) -> None:
@@ -208,7 +208,7 @@ def _planned(
 ) -> tuple[StudyRow, PresentTarget, LaterTestPlan]:
     with read_study(database, name) as stored:
         row, trials = stored.study, _trials_to_test(stored, request.trials)
-        lease.refuse_if_held(row)
+        refuse_if_held(row)
         restored = partial(restore, row, stored.instances(), database, study, as_stored=True)
     target = PresentTarget(setup := restored(call="test"))
     if effort := request.effort(row.settings):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, replace
@@ -42,10 +41,9 @@ from tuner.store import (
     StudyRow,
     StudyWriter,
     TrialRow,
-    hosts,
-    lease,
-    queue,
+    ask_to_run,
     read_study,
+    refuse_if_held,
 )
 from tuner.study import Study
 
@@ -62,12 +60,7 @@ def start_study(study: Study, storage: Storage, place: Placement, on_progress: L
         plan = make_plan(setup.study, setup.task)
         inherited = repeating(setup, executor, inherited)
         with Database(storage, create=True) as database:
-            if database.is_on_network:
-                warnings.warn(
-                    f"{database.label} is on a network filesystem, so only one host at a time can "
-                    f"run studies in it. {hosts.ADVICE}",
-                    stacklevel=3,
-                )
+            database.warn_if_on_network()
             origin = origin_of(setup, database, study) | {"target": target.record}
             writer = create_study(database, setup, plan, inherited, origin)
             with _working(writer):
@@ -88,7 +81,7 @@ def queue_study(study: Study, database: Database, *, most_runs: int) -> str:
     writer = create_study(database, setup, plan, inherited, origin, UNCHECKED)
     try:
         if not study.external:  # which needs no worker, and so no turn
-            queue.ask_to_run(database, writer.name)
+            ask_to_run(database, writer.name)
     finally:
         writer.release("interrupted")
     return writer.name
@@ -111,12 +104,17 @@ def queue_resume(
             writer.change_study(origin=row.origin | {_OPTIONS: options})
         finally:
             writer.release("failed" if row.state == "failed" else "interrupted", row.message)
-    queue.ask_to_run(database, name)
+    ask_to_run(database, name)
 
 
-def resume_study(
+def resume_study(name: str, storage: Storage, *arguments: Any, **options: Any) -> None:
+    with Database(storage) as database:
+        run_resume(database, name, *arguments, **options)
+
+
+def run_resume(
+    database: Database,
     name: str,
-    storage: Storage,
     place: Placement,
     on_progress: Listener,
     *,
@@ -127,77 +125,74 @@ def resume_study(
     accept_change: bool = False,
     retry_failed: bool = False,
 ) -> None:
-    with Database(storage) as database:
-        with read_study(database, name) as stored:
-            row, instances, phases = stored.study, stored.instances(), stored.phases()
-            tuning = [phase.number for phase in stored.tuning_phases()]
-            has_requests, is_empty = bool(stored.requests()), _has_only_failures(stored)
-            restart = {"restart_run": stored.next_run(), "restart_trial": stored.incumbent()}
-            counts = stored.run_counts()
-        origin = dict(row.origin)
-        options = origin.pop(_OPTIONS, {})
-        if row.request == RUN:
-            accept_change |= options.get("accept_change", False)
-            retry_failed |= options.get("retry_failed", False)
-        if row.state == "finished" and not (budget or accept_change or retry_failed):
-            return
-        lease.refuse_if_held(row)
-        _check_retry(row, retry_failed)
-        if budget is not None and has_requests and phases[-1].method == TEST_PHASE:
-            raise InputError(
-                f"tell the test runs of study {quoted(name)} first. Then raise its budget"
-            )
-        given = {k: v for k, v in {"budget": budget, "eager": eager}.items() if v is not None}
-        setup = restore(row, instances, database, study, as_stored=as_stored, overruled=given)
-        target = PresentTarget(setup)
-        change = target.change(database, name, place)
-        if change and not (accept_change or is_empty):
-            raise refusal(name, change)
-        # Runs that all failed show a broken set-up, and say nothing of their configurations.
-        spent = sum(count.runs for count in counts if count.phase in tuning)
-        start_again = is_empty and spent > 0 and bool(change or row.state == "failed")
-        was_eager = setup.study.eager
-        if eager is not None:
-            setup = replace(setup, study=replace(setup.study, eager=eager))
-        plan = stored_plan = [Step(**step) for step in row.plan]
-        if budget is not None:
-            plan = extend_plan(plan, budget, 0 if start_again else spent, setup.study, setup.task)
-        settings: dict[str, Any] = {"budget": budget} if plan != stored_plan else {}
-        settings |= {"eager": eager} if setup.study.eager != was_eager else {}
-        origin["target"] = target.successor(row.origin["target"], has_changed=bool(change))
-        columns = {
-            "origin": origin,
-            "settings": row.settings.data | settings,
-            "plan": [*map(asdict, plan)],
-        }
-        if change and is_empty:
-            columns["versions"] = versions() | target.record["versions"]
-        elif change:
-            accepted = {"what": change, "runs": sum(count.runs for count in counts)}
-            accepted["versions"] = target.record["versions"]
-            columns["changes"] = [*(row.changes or ()), accepted]
-        with place.executor(setup.workload, setup.study.workers) as executor:
-            executor.wait_until_ready()  # a target that no longer loads must change nothing
-            with _working(writer := StudyWriter.take_over(database, row)):
-                for phase in phases:
-                    is_copied = phase.method == WARM_START_PHASE
-                    if is_copied and change and is_empty:
-                        writer.change_phase(phase.number, state=VOID, note=change)
-                    elif start_again and phase.number in tuning:
-                        writer.change_phase(phase.number, state=VOID)
-                    # A phase that was or becomes eager depends on timing, so it cannot be replayed.
-                    elif phase.state == "open" and is_eager_phase(
-                        bool(was_eager or eager), phase.method
-                    ):
-                        writer.change_phase(phase.number, **restart)
-                writer.change_study(**columns)
-                work = OpenStudy(setup, writer, place, executor, on_progress)
-                check_copied_runs(work := _watched(work, target, origin))
-                if retry_failed:
-                    _retry(work)
-                StudyLoop(work, plan).run()
-        if retry_failed:
-            retry_tests(database, name, place, on_progress, study)
+    with read_study(database, name) as stored:
+        row, instances, phases = stored.study, stored.instances(), stored.phases()
+        tuning = [phase.number for phase in stored.tuning_phases()]
+        has_requests, is_empty = bool(stored.requests()), _has_only_failures(stored)
+        restart = {"restart_run": stored.next_run(), "restart_trial": stored.incumbent()}
+        counts = stored.run_counts()
+    origin = dict(row.origin)
+    options = origin.pop(_OPTIONS, {})
+    if row.request == RUN:
+        accept_change |= options.get("accept_change", False)
+        retry_failed |= options.get("retry_failed", False)
+    if row.state == "finished" and not (budget or accept_change or retry_failed):
+        return
+    refuse_if_held(row)
+    _check_retry(row, retry_failed)
+    if budget is not None and has_requests and phases[-1].method == TEST_PHASE:
+        raise InputError(f"tell the test runs of study {quoted(name)} first. Then raise its budget")
+    given = {k: v for k, v in {"budget": budget, "eager": eager}.items() if v is not None}
+    setup = restore(row, instances, database, study, as_stored=as_stored, overruled=given)
+    target = PresentTarget(setup)
+    change = target.change(database, name, place)
+    if change and not (accept_change or is_empty):
+        raise refusal(name, change)
+    # Runs that all failed show a broken set-up, and say nothing of their configurations.
+    spent = sum(count.runs for count in counts if count.phase in tuning)
+    start_again = is_empty and spent > 0 and bool(change or row.state == "failed")
+    was_eager = setup.study.eager
+    if eager is not None:
+        setup = replace(setup, study=replace(setup.study, eager=eager))
+    plan = stored_plan = [Step(**step) for step in row.plan]
+    if budget is not None:
+        plan = extend_plan(plan, budget, 0 if start_again else spent, setup.study, setup.task)
+    settings: dict[str, Any] = {"budget": budget} if plan != stored_plan else {}
+    settings |= {"eager": eager} if setup.study.eager != was_eager else {}
+    origin["target"] = target.successor(row.origin["target"], has_changed=bool(change))
+    columns = {
+        "origin": origin,
+        "settings": row.settings.data | settings,
+        "plan": [*map(asdict, plan)],
+    }
+    if change and is_empty:
+        columns["versions"] = versions() | target.record["versions"]
+    elif change:
+        accepted = {"what": change, "runs": sum(count.runs for count in counts)}
+        accepted["versions"] = target.record["versions"]
+        columns["changes"] = [*(row.changes or ()), accepted]
+    with place.executor(setup.workload, setup.study.workers) as executor:
+        executor.wait_until_ready()  # a target that no longer loads must change nothing
+        with _working(writer := StudyWriter.take_over(database, row)):
+            for phase in phases:
+                is_copied = phase.method == WARM_START_PHASE
+                if is_copied and change and is_empty:
+                    writer.change_phase(phase.number, state=VOID, note=change)
+                elif start_again and phase.number in tuning:
+                    writer.change_phase(phase.number, state=VOID)
+                # A phase that was or becomes eager depends on timing, so it cannot be replayed.
+                elif phase.state == "open" and is_eager_phase(
+                    bool(was_eager or eager), phase.method
+                ):
+                    writer.change_phase(phase.number, **restart)
+            writer.change_study(**columns)
+            work = OpenStudy(setup, writer, place, executor, on_progress)
+            check_copied_runs(work := _watched(work, target, origin))
+            if retry_failed:
+                _retry(work)
+            StudyLoop(work, plan).run()
+    if retry_failed:
+        retry_tests(database, name, place, on_progress, study)
 
 
 def _has_only_failures(stored: StudyReader) -> bool:

@@ -10,16 +10,18 @@ from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tuner.engine.instances import SETS
-from tuner.engine.setup import Setup
 from tuner.errors import InputError
 from tuner.files import file_digest
-from tuner.formats import read_document, stored_settings
+from tuner.formats import stored_settings
 from tuner.store import Database, StudyReader
 from tuner.study import Study
 from tuner.targets import PATH_WORD
+
+if TYPE_CHECKING:
+    from tuner.engine.setup import Setup
 
 _DISTRIBUTIONS = ("metaheuristic-tuner", "numpy", "scipy", "numba", "optuna", "pydoe", "sqlalchemy")
 
@@ -142,6 +144,8 @@ class Relocation:
 
 def input_files(stored: StudyReader, database: Database) -> Iterator[Path]:
     """The paths that the study may have been made from. Some of them may not be files."""
+    from tuner.formats import read_document
+
     origin = stored.study.origin
     relocation, source = Relocation(origin, database), origin["source"]
     if relocation.lost:

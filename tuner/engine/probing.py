@@ -2,21 +2,98 @@
 
 from __future__ import annotations
 
+import os
 import warnings
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from tuner.engine.audit import settle, with_criteria
+from tuner.engine.budget import Step, make_plan, minimum_runs
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup, prepare
-from tuner.errors import StudyError
+from tuner.errors import InputError, StudyError
 from tuner.executors import Executor, Placement
 from tuner.records import InstanceSeed, Request, Result
+from tuner.space import check_searchable
 from tuner.study import Study
-from tuner.targets import effort_limit
+from tuner.targets import NO_TARGET, effort_limit
 
 _MOST_PROBES = 4
 _NO_LIMIT = 1e100
+# In seconds. Start-up is seldom much of a longer run, and a second one would be a long wait.
+_LONG_RUN = 60
+
+
+class Probe(NamedTuple):
+    """One run of a study's default, with the study's plan.
+
+    Attributes:
+        reported: What the target gave.
+        result: The same, as the study would store it.
+        seconds: The time of a run on a worker that has started up.
+        held: How long such a run holds its worker.
+        start_up: How much longer the first run held it.
+        workers: How many the executor had.
+        written: The files in the study's folder that the runs wrote.
+    """
+
+    setup: Setup
+    plan: list[Step]
+    minimum_runs: int
+    request: Request
+    reported: Result
+    result: Result
+    seconds: float
+    held: float
+    start_up: float
+    workers: int
+    written: list[str]
+
+
+def probe(study: Study, place: Placement) -> Probe:
+    """A run that succeeds quickly is made again, to tell its time from that of starting up."""
+    no_limit = None
+    try:
+        study = with_effort_limit(study, place)
+    except StudyError as error:  # a run that fails tells more than this error
+        study, no_limit = without_limit(study), error
+    setup = prepare(study)
+    task, study = setup.task, setup.study
+    check_searchable(task.space, thorough=True)
+    plan = make_plan(study, task)
+    if study.external:
+        fix = "To check only the space, use `tune check --space FILE`"
+        raise InputError(f"the study is valid, but {NO_TARGET}. {fix}", key=("external",))
+    (pair,) = task.pairs(1)
+    request, before = first_request(setup, pair), _files_in(setup.workload.directory)
+    with place.executor(replace(setup.workload, warm_up_limit=None)) as executor:
+        reported = _evaluated_run(setup, executor, request)
+        later = result = with_criteria(settle(reported, study, None), task.criteria)
+        if no_limit and result.solved:
+            raise no_limit
+        # Other tuners' wrappers expect one call a run.
+        if result.solved and _held(result, study) < _LONG_RUN and study.protocol == "template":
+            seed = run_seed(study.seed, pair.instance, pair.repeat + (not study.deterministic))
+            again = _evaluated_run(setup, executor, request._replace(seed=seed))
+            later = settle(again, study, None) if again.solved else result
+        workers = executor.capacity
+    return Probe(
+        setup=setup,
+        plan=plan,
+        minimum_runs=sum(minimum_runs([step.method for step in plan], task)),
+        request=request,
+        reported=reported,
+        result=result,
+        seconds=later.seconds,
+        held=_held(later, study),
+        start_up=max(_held(result, study) - _held(later, study), 0),
+        workers=workers,
+        written=sorted(name for name, _ in _files_in(setup.workload.directory) - before),
+    )
 
 
 def with_effort_limit(study: Study, place: Placement) -> Study:
@@ -58,3 +135,28 @@ def run_alone(executor: Executor, request: Request) -> Result:
     while (done := executor.collect(0.1)) is None:
         pass
     return done[1]
+
+
+def _evaluated_run(setup: Setup, executor: Executor, request: Request) -> Result:
+    result = run_alone(executor, request)
+    if not (setup.workload.target.has_evaluator and result.solved):
+        return result
+    evaluation = run_alone(executor, request._replace(peers=(request.trial,)))
+    both = f"{result.command}\n{evaluation.command}"
+    return evaluation._replace(command=both, seconds=evaluation.seconds or result.seconds)
+
+
+def _held(result: Result, study: Study) -> float:
+    """CPU time does not say how long a run holds its worker."""
+    return result.busy_seconds if study.clock == "cpu" else result.seconds
+
+
+def _files_in(folder: Path) -> set[tuple[str, int]]:
+    """With the times of their last changes."""
+    files = set()
+    with suppress(OSError):
+        for entry in os.scandir(folder):
+            with suppress(OSError):
+                if entry.is_file() and not entry.name.startswith("."):
+                    files.add((entry.name, entry.stat().st_mtime_ns))
+    return files

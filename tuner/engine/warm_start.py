@@ -11,8 +11,7 @@ from typing import Any
 
 from tuner.engine.experiment import OpenStudy
 from tuner.engine.recorder import Run
-from tuner.engine.remaking import few_of, runs_repeat, stored_sample
-from tuner.engine.sameness import PresentTarget
+from tuner.engine.sameness import PresentTarget, few_of, runs_repeat, stored_sample
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup
 from tuner.errors import InputError
