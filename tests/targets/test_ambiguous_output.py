@@ -8,11 +8,10 @@ import tuner
 from tests.engine.test_outages import Machine, in_a_region, messages, script_study
 from tests.support import record_of, runs_of, slow_except, toy_study
 from tests.targets.test_printed_numbers import read
-from tests.targets.test_reports import TIMED, printed
+from tests.targets.test_reports import TIMED, printed, returned
 from tuner.engine import PlaceholderWatch
 from tuner.errors import OutageError, StudyError
-from tuner.records import InstanceSeed, Request, Result, Status
-from tuner.targets import reported, tells_of_ambiguity
+from tuner.records import InstanceSeed, Remark, Request, Result, Status
 
 
 @pytest.mark.parametrize("start", ["eil51 ", "eil51,", "tai-20 ", "run_7 ", "a,12,", "X-n101-k25 "])
@@ -36,7 +35,7 @@ def test_a_name_or_a_column_before_a_cost_is_no_part_of_it(start, cost):
     ],
 )
 def test_a_number_that_the_pattern_fits_in_two_ways_is_ambiguous(pattern, text):
-    assert tells_of_ambiguity(read(pattern, text).message)
+    assert read(pattern, text).remark is Remark.AMBIGUOUS
 
 
 @pytest.mark.parametrize(
@@ -100,7 +99,7 @@ def exposed(reports, maximize=False):
     watch, found = PlaceholderWatch(maximize=maximize), {}
     for number, report in enumerate(reports):
         request = Request({}, InstanceSeed(number % 2, 0), trial=number // 2)
-        found |= watch.exposed_by(number, request, reported(report, 1, runtime=False))
+        found |= watch.exposed_by(number, request, returned(report))
     return set(found)
 
 

@@ -148,8 +148,9 @@ def test_params_and_inactive_parameters_in_a_template(run, tmp_path):
 def test_a_template_filled_for_export_keeps_what_only_a_run_has(tmp_path):
     (tmp_path / "a.cfg").write_text("x {x}\nseed {seed}\nin {instance}\n")
     study = tuner.Study(command="cat {config}", config_template=tmp_path / "a.cfg")
-    with pytest.warns(UserWarning, match="{instance}"):
-        assert exported_config(study, Space([X]), {"x": 0.25}) == "x 0.25\nseed 1\nin {instance}\n"
+    with pytest.warns(UserWarning, match="has changed"), pytest.warns(match="{instance}"):
+        text = exported_config(study, Space([X]), {"x": 0.25}, {"data": {}})
+    assert text == "x 0.25\nseed 1\nin {instance}\n"
 
 
 @pytest.mark.parametrize(

@@ -10,22 +10,21 @@ from hypothesis import given, strategies as st
 import tuner
 from tests.support import runs_of, tune
 from tuner.records import Status
-from tuner.targets import Template, WrapperResult, json_result, protocols, readers
+from tuner.targets import Template, read_output
 
 X = [tuner.Real("x", 0, 1, default=0.5)]
-LAST_LINE = json_result.LastLine(runtime=False)
-PATTERN = readers.Pattern(r"^Best: (\S+)$", runtime=False)
-KEY = json_result.JsonKey("result.cost", runtime=False)
-IRACE = protocols.IraceOutput(runtime=False)
-WRAPPER, TIMED_WRAPPER = (WrapperResult(runtime=timed) for timed in (False, True))
+TIMED = {"runtime": True, "time_limit": 10}
+LAST_LINE = {}
+PATTERN = {"cost_pattern": r"^Best: (\S+)$"}
+KEY = {"cost_key": "result.cost"}
+IRACE = {"protocol": "irace"}
+WRAPPER = {"protocol": "aclib"}
+TIMED_WRAPPER = WRAPPER | TIMED
 RESULT = "Result of this algorithm run: "
 
 
 def read(reader, *chunks):
-    search = readers.Search(reader)
-    for chunk in chunks:
-        search.feed(chunk.encode() if isinstance(chunk, str) else chunk)
-    return reader.read(search.finish(), 9.0)
+    return read_output((c.encode() if isinstance(c, str) else c for c in chunks), 9.0, **reader)
 
 
 @pytest.mark.parametrize(
@@ -41,7 +40,7 @@ def read(reader, *chunks):
         (KEY, 'log\n{\n  "result": {"cost": 4}\n}\n{"other": 1}\n{broken', ("ok", 4, 9)),
         (KEY, '{"result": {"cost": null}}', ("unreadable", None, 9)),
         (KEY, '{"result": {"cost": 1e999}}', ("infinite", None, 9)),
-        (json_result.JsonKey("cpu", runtime=True), '{"cpu": 0.25}', ("ok", None, 0.25)),
+        ({"cost_key": "cpu", **TIMED}, '{"cpu": 0.25}', ("ok", None, 0.25)),
         (IRACE, " 12\n0.5\n", ("ok", 12, 0.5)),
         (IRACE, "Inf 0", ("infinite", None, 0)),
         (IRACE, "1 2 3", ("unreadable", None, 9)),
@@ -77,7 +76,7 @@ pieces = st.sampled_from([RESULT, "Best: ", '{"result": ', '{"cost": ', "}", "SA
 def test_any_output_gives_a_finite_cost_or_a_reason(reader, chunks):
     outcome = read(reader, *chunks)
     assert outcome.message
-    assert (outcome.cost is not None) == (outcome.status is Status.OK and not reader.runtime)
+    assert (outcome.cost is not None) == (outcome.status is Status.OK and "runtime" not in reader)
 
 
 def test_filling_a_template():

@@ -13,13 +13,11 @@ import tuner
 from tests.support import toy_study, tune
 from tuner.records import Result, Status
 from tuner.targets import (
-    MOST_POINTS,
     CurveRecorder,
     CurveSettings,
     FlawedCurve,
     PrintedCurve,
     area,
-    curve_pattern,
 )
 
 PATTERN = r"step (?P<effort>\S+) best (?P<cost>\S+)"
@@ -64,7 +62,7 @@ def test_every_point_kept_is_the_best_so_far_and_the_last_is_the_end(steps, sign
 def test_a_long_curve_is_thinned_at_every_scale_and_keeps_its_area():
     reports = [(n, 1e6 / n**0.5) for n in range(1, 100_001)]
     result = recorded(reports, anytime=True, effort_limit=100_000)
-    assert len(result.curve) <= MOST_POINTS
+    assert len(result.curve) <= 64
     for effort in (30, 1000, 30_000, 99_000):
         assert best_at(result.curve, effort) < 1.2 * best_at(reports, effort)
     exact = 2e6 * (1000**-0.5 - 100_000**-0.5) / math.log(100)
@@ -182,7 +180,7 @@ def test_an_option_named_report_stays_the_functions_own():
 def test_output_reads_the_same_however_it_is_cut(cuts, end):
     lines = ["\ufeffé", "step 1 best 1234", "\x1b[1mstep 20\x1b[0m best 5e1", "step 30 best 4"]
     output = end.join(lines).encode()
-    curve = PrintedCurve(curve_pattern(PATTERN), CurveSettings(), gives_cost=False)
+    curve = PrintedCurve(PATTERN, CurveSettings(), gives_cost=False)
     for start, stop in pairwise([0, *sorted(cuts), None]):
         curve.feed(0, output[start:stop])
     result = curve.completed(Result(Status.UNREADABLE), is_cut_off=True)
@@ -223,7 +221,7 @@ def test_a_command_that_is_killed_at_its_limit_is_still_read(printed, expected, 
 )
 def test_buffered_output_gives_no_curve_in_seconds(monkeypatch, anytime, expected):
     settings = CurveSettings(anytime=anytime, effort_limit=10)
-    curve = PrintedCurve(curve_pattern(r"best (?P<cost>\S+)"), settings, gives_cost=True)
+    curve = PrintedCurve(r"best (?P<cost>\S+)", settings, gives_cost=True)
     monkeypatch.setattr(curve, "_elapsed", lambda: 9.0)
     curve.feed(0, b"best 3\nbest 2\nbest 1\n")
     result = curve.completed(Result(Status.UNREADABLE), is_cut_off=False)

@@ -7,8 +7,8 @@ import pytest
 
 import tuner
 from tests.support import toy_study
-from tuner.records import Result, Status
-from tuner.targets import CurveSettings, Pattern, PrintedCurve, Search, curve_pattern
+from tuner.records import Remark, Result, Status
+from tuner.targets import CurveSettings, PrintedCurve, read_output
 
 GROUPS = [r"\d+", r"-?\d+", r"[\d.]+", r"[-+.\deE]+", r"\S+", r"\d+\.?\d*", r"[\d,]+", r"\d"]
 SHAPES = [
@@ -22,8 +22,7 @@ SHAPES = [
 
 
 def read(pattern, text):
-    reader = Pattern(pattern, runtime=False)
-    return reader.read(reader.find(text), 0)
+    return read_output(text, cost_pattern=pattern)
 
 
 def written(rng):
@@ -86,18 +85,24 @@ def test_the_number_is_read_whole(pattern, text, cost):
 @pytest.mark.parametrize("text", ["7,749", "1 234", "1,5", "1.234.567", "1'234", "7k", "1:05.3"])
 @pytest.mark.parametrize("group", [r"\d+", r"\S+", r"[\d.]+"])
 def test_a_number_with_two_meanings_is_an_error_that_quotes_it(text, group):
-    curve = PrintedCurve(curve_pattern(f"best (?P<cost>{group})"), CurveSettings(), gives_cost=True)
+    curve = PrintedCurve(f"best (?P<cost>{group})", CurveSettings(), gives_cost=True)
     curve.feed(0, f"best 99999\nbest {text}\n".encode())
     from_curve = curve.completed(Result(Status.UNREADABLE), is_cut_off=False)
     for result in (read(f"best ({group})", f"best {text}\n"), from_curve):
         assert result[:2] == ("unreadable", None)
         assert f"{text!r}, not a number in plain form" in result.message
+        assert result.remark is Remark.AMBIGUOUS
 
 
+@pytest.mark.slow
 def test_a_line_that_a_kill_cut_short_is_not_read():
-    search = Search(Pattern(r"best (\d+)", runtime=False))
-    search.feed(b"best 1300\nbest 12")
-    assert search.finish(is_cut_off=True) == "1300"
+    code = (
+        "import time; print('step 2000\\nbest 1300\\nbest 12', end='', flush=True); time.sleep(600)"
+    )
+    command = [sys.executable, "-c", code, "{params}", "{instance}"]
+    patterns = {"cost_pattern": r"best (\d+)", "curve_pattern": r"step (?P<cost>\d+)"}
+    study = toy_study(function=None, command=command, time_limit=1.5, **patterns)
+    assert tuner.check(study).cost == 1300
 
 
 def test_check_advises_no_pattern_that_cannot_read_the_number():

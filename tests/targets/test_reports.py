@@ -13,7 +13,7 @@ import tuner
 from tuner.engine import settle
 from tuner.plugin import Solution
 from tuner.records import NO_INSTANCE, Caveat, InstanceSeed, Request
-from tuner.targets import FunctionTarget, SolverTarget, find_solver, reader_for, readers
+from tuner.targets import FunctionTarget, SolverTarget, find_solver, read_output
 
 REQUEST = Request({}, InstanceSeed(0, 0))
 TIMED = {"runtime": True, "time_limit": 10}
@@ -26,11 +26,7 @@ def returned(report, runtime=False):
 
 
 def printed(*chunks, **settings):
-    reader = reader_for(tuner.Study(command="solver", **settings))
-    search = readers.Search(reader)
-    for chunk in chunks:
-        search.feed(chunk.encode())
-    return reader.read(search.finish(), 9)
+    return read_output(map(str.encode, chunks), 9, **settings)
 
 
 def as_json(report, runtime=False):
@@ -166,10 +162,9 @@ def test_patterns(text, settings, expected):
     assert (*result[:3], result.measures) == expected
 
 
-def test_measures_far_apart_in_a_long_output_are_all_found(monkeypatch):
-    monkeypatch.setattr(readers, "_BLOCK", 200)
-    monkeypatch.setattr(readers, "LONGEST_RESULT", 50)
-    result = printed("nodes: 7\n", *["a line of a log\n"] * 99, "best 4\n", measures=PATTERNS)
+def test_measures_far_apart_in_a_long_output_are_all_found():
+    megabyte = ("a line of a log " * 64 + "\n") * 1024
+    result = printed("nodes: 7\n", *[megabyte] * 10, "best 4\n", measures=PATTERNS)
     assert (result.cost, result.measures) == (4, {"nodes": 7})
 
 

@@ -14,13 +14,13 @@ import tuner
 from tuner.engine import PresentTarget, prepare
 from tuner.formats import stored_settings
 from tuner.study import StoredSettings
-from tuner.targets import Fingerprint, ObjectDigest, difference, other_call
+from tuner.targets import Manifest, ObjectDigest, difference, other_call
 
 X = [tuner.Real("x", 0, 1)]
 SCRIPT = """
 import dataclasses, enum, functools, math, re
 import numpy as np
-from tuner.targets.object_digest import ObjectDigest
+from tuner.targets import ObjectDigest
 
 class Mode(enum.Enum):
     A = 1
@@ -184,7 +184,7 @@ def test_another_build_on_the_path_is_a_change_and_a_copy_is_none(project, monke
     first = stored(project, command="engine {params}")
     shutil.copytree(project / "bin", project / "other")
     monkeypatch.setenv("PATH", str(project / "other"), prepend=os.pathsep)
-    assert not difference(first.record, stored(project, command="engine {params}").record).changes
+    assert not difference(first.record, stored(project, command="engine {params}").record)[0]
     edit(project / "other/engine")
     assert (
         target_difference(first, stored(project, command="engine {params}")) == "engine has changed"
@@ -221,9 +221,9 @@ def test_a_solvers_package_is_known_by_its_code_even_under_one_version(
     def digest(content):
         (site / "plug/lazy.py").write_text(content)
         (site / "plug-1.0.dist-info/RECORD").write_text(f"plug/lazy.py,sha256={content},1")
-        fingerprint = Fingerprint(tmp_path)
-        fingerprint.add_package("plug")
-        return fingerprint.record({})
+        manifest = Manifest(tmp_path)
+        manifest.add_package("plug")
+        return manifest.record({})
 
     site = tmp_path / folder
     for name in ("plug", "plug-1.0.dist-info"):

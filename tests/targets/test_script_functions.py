@@ -94,7 +94,7 @@ if __name__ == "__main__":
 @pytest.mark.slow
 def test_an_edit_of_a_cached_helper_is_seen_and_a_filled_cache_is_not(tmp_path):
     code = """
-from tuner.targets.object_digest import ObjectDigest
+from tuner.targets import ObjectDigest
 print(ObjectDigest(solve).whole)
 solve({"x": 0}, Graph(5), 1)
 print(ObjectDigest(solve).whole)

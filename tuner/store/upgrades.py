@@ -70,7 +70,7 @@ def score_as_stored(study: _StudyRow, target: Target) -> None:
         target.in_own_sense = False  # as its stored bounds are
     if has_released_areas(study):
         assert target.curves is not None
-        target.curves = target.curves._replace(is_released=True)
+        target.curves = target.curves._replace(area_of=released_area)
         warnings.warn(
             "the study keeps the areas of the release that began it, under which a late first "
             "solution can pay. For today's areas, start a new study with --warm-start",

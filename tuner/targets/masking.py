@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from tuner.records import Result
 from tuner.study import StoredSettings
-from tuner.targets.template import PLACEHOLDER, plain_text
+from tuner.targets.templates import PLACEHOLDER, plain_text
 
 MASK = "***"
 # A shorter value, such as 1 or true, is common in other text. It is masked only after its name.

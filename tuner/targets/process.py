@@ -1,55 +1,44 @@
-"""Starting a program, and reading it to its end."""
+"""A program's process: starting it, reading it in bounded memory, and the folder that it has."""
 
 from __future__ import annotations
 
 import errno
-import math
 import os
+import select
 import shlex
 import shutil
 import signal
 import subprocess
+import tempfile
+import threading
 import time
-from collections.abc import Callable, Container, Mapping
-from contextlib import suppress
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from itertools import count
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from tuner import shell_words
 from tuner.errors import InputError, OutageError, quoted
-from tuner.files import MEGABYTE
 from tuner.records import OUTPUT_TAIL, Result, Status
-from tuner.targets.printed_curves import PrintedCurve
-from tuner.targets.readers import Reader, Search
-from tuner.targets.streams import FEWER_WORKERS, Drain, abnormal_exit, drain_briefly
-from tuner.targets.workdir import is_machines_fault
 
 # A daemon that the program left behind may hold its pipes open for ever.
 _DRAIN_SECONDS = 1.0
 _SHORT_RUN_SECONDS = 0.01
-# By SIGKILL or SIGTERM, as Python, a shell and Windows report it.
-_KILLED = (-9, -15, 137, 143, 15)
-_NAMES_SHOWN = 5
+_CHUNK = 1 << 16
+_CAN_POLL = hasattr(select, "poll")
+FEWER_WORKERS = "Try fewer --workers, or raise the limits that `ulimit -a` shows"
+# Names the folder of a worker's runs. Whoever started the worker removes what a kill leaves there.
+SCRATCH = "TUNE_SCRATCH"
+_numbers = count(1)
+# What the system says when it lacks room, processes, memory or handles, or has lost a disk.
+_MACHINE_ERRORS = {
+    *(errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EIO, errno.ESTALE),
+    *(errno.EAGAIN, errno.ENOMEM, errno.EMFILE, errno.ENFILE),
+}
+_LEAST_ROOM = 1 << 16
 
-
-class Launch(NamedTuple):
-    """How a command is started and judged, besides its words.
-
-    Attributes:
-        environment: All its variables, if they are not this process's.
-        result_file: The path of a file to read in place of stdout.
-        curve: What reads both streams as they come.
-        planned_end: The seconds at which it is to be killed, and still be read.
-    """
-
-    environment: Mapping[str, str] | None = None
-    folder: str | None = None
-    result_file: str | None = None
-    ok_exit_codes: Container[int] = (0,)
-    clock: Callable[[], float] = time.perf_counter
-    curve: PrintedCurve | None = None
-    planned_end: float | None = None
+_Listener = Callable[[bytes], None]
 
 
 def find_program(name: str, key: str, path: str | None = None) -> str:
@@ -74,101 +63,198 @@ def find_program(name: str, key: str, path: str | None = None) -> str:
     return name if on_path and not path and not shell_words.WINDOWS else found
 
 
-def execute(command: list[str], reader: Reader, launch: Launch) -> Result:
-    """Run a command. Whatever it leaves running in its process group is ended with it."""
-    start = launch.clock()
+class Ended(NamedTuple):
+    """A program that has ended. `time` is the clock's, and `tails` end its stdout and stderr."""
+
+    code: int
+    time: float
+    tails: list[str]
+
+
+def start_program(
+    command: list[str], environment: Mapping[str, str] | None, folder: str | None
+) -> subprocess.Popen[bytes]:
+    """In a process group of its own. Without an `environment`, it has this process's."""
+    pipe, group = subprocess.PIPE, 0 if os.name == "posix" else None
     try:
-        process = _start(command, launch)
-    except (OSError, ValueError) as error:
-        if is_machines_fault(error):
-            raise OutageError(
-                f"this machine cannot start a run: {error}. {FEWER_WORKERS}"
-            ) from None
-        return Result(
-            Status.CRASH,
-            message=f"it did not start: {error}",
-            command=shell_words.join_words(command),
+        return subprocess.Popen(
+            command, stdout=pipe, stderr=pipe, process_group=group, env=environment, cwd=folder
         )
+    except OSError as error:
+        if is_machines_fault(error):
+            problem = f"this machine cannot start a run: {error}"
+            raise OutageError(f"{problem}. {FEWER_WORKERS}") from None
+        if error.errno != errno.ENOEXEC or os.name != "posix":
+            raise
+        # A script with no "#!" line. As in execvp, the arguments stay words and are not parsed.
+        return start_program(["/bin/sh", *command], environment, folder)
+
+
+def read_to_end(
+    process: subprocess.Popen[bytes],
+    listeners: Sequence[list[_Listener]],
+    clock: Callable[[], float],
+) -> Ended:
+    """Give its stdout and its stderr to their `listeners`, and end what it leaves in its group."""
     assert process.stdout is not None
     assert process.stderr is not None
-    search, curve = Search(reader), launch.curve
-    drains = Drain(process.stdout), Drain(process.stderr)
-    if not launch.result_file:
-        drains[0].listeners.append(search.feed)
-    if curve:
-        for stream, drain in enumerate(drains):
-            drain.listeners.append(partial(curve.feed, stream))
-    drain_briefly(drains, _SHORT_RUN_SECONDS)
+    drains = Drain(process.stdout, listeners[0]), Drain(process.stderr, listeners[1])
+    _drain_briefly(drains, _SHORT_RUN_SECONDS)
     for drain in drains:
         drain.in_background()
-    code = process.wait()
-    seconds = max(0.0, launch.clock() - start)
+    code, end = process.wait(), clock()
     if os.name == "posix":
         with suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
     for drain in drains:
         drain.wait(_DRAIN_SECONDS)
-    written = _read_result_file(launch.result_file, search) if launch.result_file else ""
-    # The limit is timed from a little before the start.
-    is_cut_off = code in _KILLED and seconds > (launch.planned_end or math.inf) / 2
-    found = None if written is None else search.finish(is_cut_off=is_cut_off)
-    if (
-        code not in launch.ok_exit_codes
-        and not is_cut_off
-        and (found is None or reader.trusts_exit_status)
-    ):
-        result = abnormal_exit(code)._replace(seconds=seconds)
-    elif launch.result_file and written is None:
-        result = Result(Status.UNREADABLE, None, seconds, _not_written(launch.result_file))
-    else:
-        result = reader.read(found, seconds)
-        if launch.result_file and result.status is Status.UNREADABLE:
-            result = result._replace(message=f"in its result_file: {result.message}")
-    if curve:
-        result = curve.completed(result, is_cut_off=is_cut_off)
-    texts = [*(drain.take() for drain in drains), written or ""]
-    tails = [tail for text in texts if (tail := text.rstrip())]
-    output = "\n".join(tail[-(OUTPUT_TAIL // len(tails) - 1) :] for tail in tails)
-    return result._replace(command=shell_words.join_words(command), output=output)
+    return Ended(code, end, [drain.take() for drain in drains])
 
 
-def _start(command: list[str], launch: Launch) -> subprocess.Popen[bytes]:
-    group = 0 if os.name == "posix" else None
+def abnormal_exit(code: int) -> Result:
+    """The result of a process that ended with this return code and no result."""
+    if code >= 0:
+        return Result(Status.CRASH, message=f"it ended with exit status {code}", exit_status=code)
     try:
-        return subprocess.Popen(
-            command,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            process_group=group,
-            env=launch.environment,
-            cwd=launch.folder,
-        )
+        name = signal.Signals(-code).name
+    except ValueError:
+        return Result(Status.SIGNAL, message=f"it was ended by signal {-code}")
+    message = f"it was ended by {name} ({signal.strsignal(-code)})"
+    return Result(Status.SIGNAL, message=message, signal=name)
+
+
+class Drain:
+    """Empties a pipe, keeping only its end. Its `listeners` get every chunk."""
+
+    def __init__(self, pipe: IO[bytes], listeners: Iterable[_Listener] = ()) -> None:
+        self.pipe, self.listeners = pipe, list(listeners)
+        self._tail = b""
+        self._thread: threading.Thread | None = None
+        self._lock = threading.Lock()
+
+    def read(self) -> bool:
+        """Take what is there, or wait for some. False once the pipe has closed."""
+        if _CAN_POLL:
+            self._readable(None)
+        with self._lock if _CAN_POLL else nullcontext():
+            # `take` may have emptied the pipe in the meantime.
+            if (not _CAN_POLL or self._readable(0)) and not self._read_chunk():
+                self.pipe.close()
+        return not self.pipe.closed
+
+    def in_background(self) -> Drain:
+        """Leave the rest of the pipe to a thread."""
+
+        def read_all() -> None:
+            while self.read():
+                pass
+
+        if not self.pipe.closed:
+            self._thread = start_thread(read_all)
+        return self
+
+    def wait(self, seconds: float) -> None:
+        """Wait for the pipe to close."""
+        if self._thread:
+            self._thread.join(seconds)
+
+    def take(self) -> str:
+        """The end of what was written since the last call."""
+        with self._lock:
+            # The background thread may not have woken yet.
+            if _CAN_POLL and not self.pipe.closed and self._readable(0):
+                self._read_chunk()
+            tail, self._tail = self._tail, b""
+        return tail.decode(errors="replace")
+
+    def _readable(self, milliseconds: int | None) -> bool:
+        poll = select.poll()
+        poll.register(self.pipe, select.POLLIN)
+        return bool(poll.poll(milliseconds))
+
+    def _read_chunk(self) -> bool:
+        chunk = os.read(self.pipe.fileno(), _CHUNK)
+        self._tail = (self._tail + chunk[-OUTPUT_TAIL:])[-OUTPUT_TAIL:]
+        for listener in self.listeners if chunk else ():
+            listener(chunk)
+        return bool(chunk)
+
+
+def _drain_briefly(drains: Iterable[Drain], seconds: float) -> None:
+    """Read in this thread for a moment, which spares a short run the cost of starting others."""
+    if not _CAN_POLL:
+        return
+    poll, waiting = select.poll(), {drain.pipe.fileno(): drain for drain in drains}
+    for descriptor in waiting:
+        poll.register(descriptor, select.POLLIN)
+    deadline = time.monotonic() + seconds
+    while waiting and (left := deadline - time.monotonic()) > 0:
+        for descriptor, _ in poll.poll(1000 * left):
+            if not waiting[descriptor].read():
+                poll.unregister(descriptor)
+                del waiting[descriptor]
+
+
+def start_thread(work: Callable[[], object]) -> threading.Thread:
+    """Threads count towards the system's limit on processes."""
+    thread = threading.Thread(target=work, daemon=True)
+    try:
+        thread.start()
+    except RuntimeError:
+        raise OutageError(f"this machine cannot start a thread. {FEWER_WORKERS}") from None
+    return thread
+
+
+@contextmanager
+def fresh_workdir() -> Iterator[str]:
+    path = os.path.join(os.environ[SCRATCH], f"run-{next(_numbers)}")
+    try:
+        os.makedirs(path, 0o700)
     except OSError as error:
-        if error.errno != errno.ENOEXEC or os.name != "posix":
-            raise
-        # A script with no "#!" line. As in execvp, the arguments stay words and are not parsed.
-        return _start(["/bin/sh", *command], launch)
-
-
-def _read_result_file(path: str, search: Search) -> str | None:
-    """Feed the file to a search, and return its end. `None` if there is no such file to read."""
-    tail = b""
-    if not os.path.isfile(path):  # opening a pipe would wait for ever
-        return None
+        raise unwritable(error) from None
     try:
-        with open(path, "rb", buffering=0) as file:
-            while chunk := file.read(MEGABYTE // 16):
-                search.feed(chunk)
-                tail = (tail + chunk)[-OUTPUT_TAIL:]
+        yield path
+    finally:
+        remove_folder(path)
+
+
+def remove_folder(path: str) -> None:
+    """With all that is in it, even if read-only. Links are not followed."""
+    try:
+        shutil.rmtree(path)
     except OSError:
-        return None
-    return tail.decode(errors="replace")
+        with suppress(OSError):
+            os.unlink(path)  # a run may have put a file or a link in its place
+        if os.path.isdir(path) and not os.path.islink(path):
+            _unlock(path)
+            for parent, folders, files in os.walk(path):
+                # Windows also refuses to delete a file that is read-only.
+                for name in folders if os.name == "posix" else folders + files:
+                    _unlock(os.path.join(parent, name))
+            shutil.rmtree(path, ignore_errors=True)
 
 
-def _not_written(path: str) -> str:
-    folder, name = os.path.split(path)
-    problem = f"it did not write its result_file, {quoted(name)}"
-    with suppress(OSError):
-        if others := sorted(os.listdir(folder)):
-            return f"{problem}. Its folder holds {', '.join(map(quoted, others[:_NAMES_SHOWN]))}"
-    return problem
+def _unlock(path: str) -> None:
+    if not os.path.islink(path):
+        with suppress(OSError):
+            os.chmod(path, 0o700)
+
+
+def require_room() -> None:
+    """For after a failed run, once its folder is gone. So a run that fills the disk is to blame."""
+    try:
+        os.makedirs(os.environ[SCRATCH], 0o700, exist_ok=True)
+        with tempfile.TemporaryFile(dir=os.environ[SCRATCH]) as file:
+            file.write(bytes(_LEAST_ROOM))
+    except OSError as error:
+        error.filename = os.environ[SCRATCH]
+        raise unwritable(error) from None
+
+
+def is_machines_fault(error: Exception) -> bool:
+    return isinstance(error, OSError) and error.errno in _MACHINE_ERRORS
+
+
+def unwritable(error: OSError) -> OutageError:
+    problem = f"cannot write the files of a run: {error}"
+    return OutageError(f"{problem}. Make room there, or set TMPDIR to another folder")

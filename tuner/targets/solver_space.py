@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from tuner.errors import InputError, quoted, unknown
@@ -27,144 +28,151 @@ from tuner.space import (
 _KINDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
 
 
-def options_of(solver: Solver) -> dict[str, Option]:
-    return {option.name: option for option in solver.options()} if solver.options else {}
+class SolverSpace:
+    """A solver's own space, its limits and its list of options, as one."""
 
+    def __init__(self, solver: Solver) -> None:
+        self._solver, self._own = solver, solver.space
 
-def for_reading(solver: Solver, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the values that change how a file is read."""
-    options = options_of(solver)
-    return {k: value for k, value in values.items() if k in options and options[k].for_reading}
+    @cached_property
+    def _options(self) -> dict[str, Option]:
+        """Listing them imports the solver's library."""
+        listed = self._solver.options() if self._solver.options else ()
+        return {option.name: option for option in listed}
 
+    @cached_property
+    def reading_options(self) -> set[str]:
+        """The names of those that change how a file is read."""
+        return {name for name, option in self._options.items() if option.for_reading}
 
-def for_solving(solver: Solver, values: Mapping[str, Any]) -> dict[str, Any]:
-    read = for_reading(solver, values)
-    return {name: value for name, value in values.items() if name not in read}
-
-
-def check_name(solver: Solver, name: str) -> None:
-    if name not in solver.space.by_name and name not in (options := options_of(solver)):
-        what = f"{'option' if options else 'parameter'} of {solver.name}"
-        known = [*solver.space.by_name, *options]
-        raise InputError(unknown(what, name, known), key=("parameters", name))
-
-
-def checked_values(solver: Solver, given: Mapping[str, Any]) -> Configuration:
-    """A user's values for one run. A solver that lists its options supplies its own defaults."""
-    if not solver.options:
-        return legal_space(solver).check(given)
-    changes = adopted(solver, [Categorical(name, [value]) for name, value in given.items()])
-    values = fixed_values(changes)
-    _check_rules(solver, values)
-    return Configuration(values)
-
-
-def _check_rules(solver: Solver, values: Mapping[str, Any]) -> None:
-    """Refuses values that break a rule, by themselves or with the defaults of the others."""
-    defaults = {name: option.default for name, option in options_of(solver).items()}
-    merged = {**(solver.space.default or {}), **defaults, **values}
-    if not (text := solver.space.violated(merged)):
-        return
-    names = sorted(next(rule.names for rule in solver.space.rules if rule.text == text))
-    left = [name for name in names if merged[name] == defaults.get(name)]
-    pairs = (
-        f"{'the default ' if name in left else ''}{name} = {format_value(merged[name])}"
-        for name in sorted(names, key=left.__contains__)
-    )
-    fix = f"Set {' or '.join(left)} too" if left else "Change one of them"
-    raise InputError(f"{quoted(text)} is forbidden, but holds for {' and '.join(pairs)}. {fix}")
-
-
-def legal_space(solver: Solver, space: Space | None = None) -> Space:
-    """A space that holds the solver's defaults, and whatever a study of `space` may run."""
-    own, options = solver.space.by_name, options_of(solver)
-    if space is None or not options:
-        return Space((_widened(solver, p) for p in own.values()), forbidden=solver.space.forbidden)
-    widened = (
-        _with_default(p, options[p.name].default) if p.name in options else p
-        for p in space.parameters
-    )
-    # An option whose default is infinite has it by being left out.
-    kept = {p.name: p for p in widened if p.has_default}
-    _check_rules(solver, {name: p.default for name, p in kept.items()})
-    rules = (rule.text for rule in solver.space.rules if rule.names <= kept.keys())
-    return Space(kept.values(), forbidden=rules)
-
-
-def adopted(solver: Solver, changes: Iterable[Parameter]) -> list[Parameter]:
-    """A study's parameters, checked against what the solver takes, and in its types."""
-    options, checked = options_of(solver), []
-    for change in changes:
-        check_name(solver, change.name)
+    def tuned(
+        self,
+        changes: Sequence[Parameter],
+        forbidden: Sequence[str],
+        usual: Space | None = None,
+    ) -> Space:
+        """The `usual` space, by default the solver's own, with `adopted` changes laid over it."""
+        usual = self._own if usual is None else usual
+        own, options, fixed = self._own.by_name, self._options, fixed_values(changes)
+        parameters = dict(usual.by_name)
+        for name in (
+            parameters.keys() & options.keys()
+        ):  # the installed version may have other defaults
+            parameters[name] = _defaulting(parameters[name], options[name].default)
+        for change in changes:
+            name, known = change.name, usual.by_name.get(change.name)
+            # An option that is fixed is always passed.
+            if known and not change.when and not (options and name in fixed):
+                change = replace(change, when=known.when)
+            if not change.has_default:
+                change = _defaulting(change, (options.get(name) or own[name]).default)
+            parameters[name] = change
+        rules = dict.fromkeys([*forbidden, *usual.forbidden])
         try:
-            if change.name in options:
-                checked.append(_as_option(change, options[change.name]))
-            else:
-                checked.append(_as_own(change, _widened(solver, solver.space.by_name[change.name])))
-        except InputError as error:
-            problem = f"{solver.name} does not accept this: {error.problem}"
-            raise InputError(problem, key=("parameters", change.name)) from None
-    return checked
+            return Space(parameters.values(), forbidden=rules)
+        except InputError:
+            # The study may rule out the solver's default, which then is only the one to beat.
+            given = {change.name: change.default for change in changes}
+            cleared = (
+                replace(p, default=given.get(p.name, NO_DEFAULT)) for p in parameters.values()
+            )
+            return Space(cleared, forbidden=rules)
 
+    def adopted(self, changes: Iterable[Parameter]) -> list[Parameter]:
+        """A study's parameters, checked against what the solver takes, and in its types."""
+        options, checked = self._options, []
+        for change in changes:
+            self._check_name(change.name)
+            try:
+                if change.name in options:
+                    checked.append(_as_option(change, options[change.name]))
+                else:
+                    checked.append(_as_own(change, self._widened(self._own.by_name[change.name])))
+            except InputError as error:
+                problem = f"{self._solver.name} does not accept this: {error.problem}"
+                raise InputError(problem, key=("parameters", change.name)) from None
+        return checked
 
-def tuned_space(
-    solver: Solver,
-    changes: Sequence[Parameter],
-    forbidden: Sequence[str],
-    usual: Space | None = None,
-) -> Space:
-    """The `usual` space, by default the solver's whole one, with `adopted` changes laid over it."""
-    usual = solver.space if usual is None else usual
-    own, options, fixed = solver.space.by_name, options_of(solver), fixed_values(changes)
-    parameters = dict(usual.by_name)
-    for name in parameters.keys() & options.keys():  # the installed version may have other defaults
-        parameters[name] = _defaulting(parameters[name], options[name].default)
-    for change in changes:
-        name, known = change.name, usual.by_name.get(change.name)
-        # An option that is fixed is always passed.
-        if known and not change.when and not (options and name in fixed):
-            change = replace(change, when=known.when)
-        if not change.has_default:
-            change = _defaulting(change, (options.get(name) or own[name]).default)
-        parameters[name] = change
-    rules = dict.fromkeys([*forbidden, *usual.forbidden])
-    try:
-        return Space(parameters.values(), forbidden=rules)
-    except InputError:
-        # The study may rule out the solver's default, which then is only the one to beat.
-        given = {change.name: change.default for change in changes}
-        cleared = (replace(p, default=given.get(p.name, NO_DEFAULT)) for p in parameters.values())
-        return Space(cleared, forbidden=rules)
+    def _check_name(self, name: str) -> None:
+        if name not in self._own.by_name and name not in (options := self._options):
+            what = f"{'option' if options else 'parameter'} of {self._solver.name}"
+            known = [*self._own.by_name, *options]
+            raise InputError(unknown(what, name, known), key=("parameters", name))
 
+    def range_kind(self, name: str) -> str | None:
+        """The type of parameter that gives an option a range, if it can have one."""
+        self._check_name(name)
+        return _range_kind(self._options[name]) if name in self._options else None
 
-def baseline(solver: Solver, space: Space) -> Configuration | None:
-    """The configuration to beat: the solver's defaults, with those that the study sets."""
-    if solver.options:
-        return legal_space(solver, space).default
-    defaults = {p.name: p.default for p in space.parameters if p.has_default}
-    try:
-        return legal_space(solver).check(defaults)
-    except InputError:
-        return solver.space.default
+    def baseline(self, space: Space) -> Configuration | None:
+        """The configuration to beat: the solver's defaults, with those that the study sets."""
+        if self._solver.options:
+            return self.legal(space).default
+        defaults = {p.name: p.default for p in space.parameters if p.has_default}
+        try:
+            return self.legal().check(defaults)
+        except InputError:
+            return self._own.default
 
+    def legal(self, space: Space | None = None) -> Space:
+        """A space that holds the solver's defaults, and whatever a study of `space` may run."""
+        own, options = self._own.by_name, self._options
+        if space is None or not options:
+            return Space((self._widened(p) for p in own.values()), forbidden=self._own.forbidden)
+        widened = (
+            _with_default(p, options[p.name].default) if p.name in options else p
+            for p in space.parameters
+        )
+        # An option whose default is infinite has it by being left out.
+        kept = {p.name: p for p in widened if p.has_default}
+        self._check_rules({name: p.default for name, p in kept.items()})
+        rules = (rule.text for rule in self._own.rules if rule.names <= kept.keys())
+        return Space(kept.values(), forbidden=rules)
 
-def native_values(
-    solver: Solver, values: Mapping[str, Any], fixed: Iterable[str]
-) -> dict[str, Any]:
-    """Without those that the solver has anyway, unless the user has fixed them."""
-    options, kept = options_of(solver), set(fixed)
-    return {
-        name: value
-        for name, value in for_solving(solver, values).items()
-        if name in kept or name not in options or value != options[name].default
-    }
+    def checked_values(self, given: Mapping[str, Any]) -> Configuration:
+        """A user's values for one run. A solver that lists its options has its own defaults."""
+        if not self._solver.options:
+            return self.legal().check(given)
+        changes = self.adopted([Categorical(name, [value]) for name, value in given.items()])
+        values = fixed_values(changes)
+        self._check_rules(values)
+        return Configuration(values)
 
+    def for_reading(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in values.items() if name in self.reading_options}
 
-def _widened(solver: Solver, parameter: Parameter) -> Parameter:
-    if not isinstance(parameter, Numeric):
-        return parameter
-    low, high = solver.limits.get(parameter.name, (parameter.low, parameter.high))
-    return replace(parameter, low=low, high=high, step=None, log=False)
+    def for_solving(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in values.items() if name not in self.reading_options}
+
+    def native_values(self, values: Mapping[str, Any], fixed: Iterable[str]) -> dict[str, Any]:
+        """Without those that the solver has anyway, unless the user has fixed them."""
+        options, kept = self._options, set(fixed)
+        return {
+            name: value
+            for name, value in self.for_solving(values).items()
+            if name in kept or name not in options or value != options[name].default
+        }
+
+    def _check_rules(self, values: Mapping[str, Any]) -> None:
+        """Refuses values that break a rule, by themselves or with the defaults of the others."""
+        defaults = {name: option.default for name, option in self._options.items()}
+        merged = {**(self._own.default or {}), **defaults, **values}
+        if not (text := self._own.violated(merged)):
+            return
+        names = sorted(next(rule.names for rule in self._own.rules if rule.text == text))
+        left = [name for name in names if merged[name] == defaults.get(name)]
+        pairs = (
+            f"{'the default ' if name in left else ''}{name} = {format_value(merged[name])}"
+            for name in sorted(names, key=left.__contains__)
+        )
+        fix = f"Set {' or '.join(left)} too" if left else "Change one of them"
+        raise InputError(f"{quoted(text)} is forbidden, but holds for {' and '.join(pairs)}. {fix}")
+
+    def _widened(self, parameter: Parameter) -> Parameter:
+        if not isinstance(parameter, Numeric):
+            return parameter
+        low, high = self._solver.limits.get(parameter.name, (parameter.low, parameter.high))
+        return replace(parameter, low=low, high=high, step=None, log=False)
 
 
 def _defaulting(parameter: Parameter, default: Any) -> Parameter:
@@ -207,7 +215,7 @@ def _as_option(change: Parameter, option: Option) -> Parameter:
     if isinstance(change, Categorical):
         return replace(change, values=[_parsed(option, value) for value in change.values])
     assert isinstance(change, Numeric)
-    if change.kind != (kind := range_kind(option)):
+    if change.kind != (kind := _range_kind(option)):
         fix = f'Give it type = "{kind}"' if kind else "Give it { values = [...] }"
         raise InputError(f"{option.name} takes no {change.kind} range. {fix}")
     for bound in (change.low, change.high):
@@ -216,8 +224,7 @@ def _as_option(change: Parameter, option: Option) -> Parameter:
     return change
 
 
-def range_kind(option: Option) -> str | None:
-    """The type of parameter that gives it a range, if it can have one."""
+def _range_kind(option: Option) -> str | None:
     return None if option.values else {int: "integer", float: "real"}.get(type(option.default))
 
 

@@ -1,11 +1,14 @@
-"""The whole of the number that a pattern's group has found, or found a part of."""
+"""Finding numbers in printed text by a user's pattern, whose group may hold only a part of one."""
 
 from __future__ import annotations
 
 import re
+from collections import deque
 
-from tuner.errors import quoted
+from tuner.errors import InputError, quoted
+from tuner.records import Remark
 
+_COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 # How far from a group its number may reach.
 _REACH = 80
 _PLAIN = re.compile(
@@ -31,10 +34,35 @@ _COMPOUND = re.compile(
 )
 # Digits that end a name, such as eil51 or tai-20, start no number.
 _NAME = re.compile(r"[^\W\d]\d+(?!\d)|\w[-/]\d+(?= )")
-_AMBIGUOUS = "not a number in plain form"
 _SEPARATOR = re.compile(r"[^\d]")
 # Digits that plainly stand alone, as nearly all do. A curve has many, so they take a short cut.
 _ALONE = re.compile(r"(?<=[ \t=:])(?<!\d.)-?\d+(?:\.\d+)?(?=\n|\Z|[ \t:,;][^\d x*\u00d7])")
+
+
+def as_text(output: bytes | bytearray) -> str:
+    """Without colours, and with one kind of line ending."""
+    text = output.decode("utf-8-sig", errors="replace")
+    if "\r" in text or "\x1b" in text:
+        text = _COLOURS.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def compiled(pattern: str, key: tuple[str, ...]) -> re.Pattern[str]:
+    """`key` is the setting that gave it."""
+    try:
+        return re.compile(pattern, re.MULTILINE)
+    except (re.error, RecursionError, OverflowError) as error:
+        problem = f"{'.'.join(key)} {quoted(pattern)} is no regular expression: {error}"
+        raise InputError(problem, key=key) from None
+
+
+def last_match(pattern: re.Pattern[str], text: str) -> re.Match[str] | None:
+    return next(iter(deque(pattern.finditer(text), maxlen=1)), None)
+
+
+def first_group(match: re.Match[str]) -> int:
+    """The first that took part in the match, or 0 for all of it."""
+    return next((n for n, text in enumerate(match.groups(), start=1) if text is not None), 0)
 
 
 def number_text(match: re.Match[str], group: int | str) -> str:
@@ -73,14 +101,15 @@ def not_a_number(text: object) -> str:
     if not is_compound(text):
         return f"{quoted(text)}, not a number"
     return (
-        f'{quoted(text)}, {_AMBIGUOUS}. Have it printed as in 1234.5, which LC_ALL = "C" in [env] '
-        r"may do. If these are two numbers, put both in the pattern, as in '\d+ (\d+)$'"
+        f"{quoted(text)}, not a number in plain form. Have it printed as in 1234.5, which "
+        'LC_ALL = "C" in [env] may do. If these are two numbers, put both in the pattern, '
+        r"as in '\d+ (\d+)$'"
     )
 
 
-def tells_of_ambiguity(message: str | None) -> bool:
-    """Whether a run's message says that one of its numbers has more than one meaning."""
-    return message is not None and _AMBIGUOUS in message
+def ambiguity(text: object) -> Remark | None:
+    """The remark that goes with `not_a_number`."""
+    return Remark.AMBIGUOUS if is_compound(text) else None
 
 
 def is_compound(text: object) -> bool:

@@ -1,4 +1,4 @@
-"""Recording what a target is made of, so that a change to it can be seen."""
+"""What a target is made of, and whether runs made at two times are of the same target."""
 
 from __future__ import annotations
 
@@ -11,18 +11,19 @@ import re
 import shutil
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import metadata
 from importlib.machinery import EXTENSION_SUFFIXES
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from tuner.files import MEGABYTE, encodable, file_digest
-from tuner.targets.base import PATH_WORD, Target
-from tuner.targets.object_digest import ObjectDigest
-from tuner.targets.script_inputs import VARIABLE, imports_in_functions, input_nodes, without_outputs
+from tuner.study import COST_SETTINGS, StoredSettings
+from tuner.targets.pickling import ObjectDigest
+from tuner.targets.reports import RESERVED
+from tuner.targets.templates import DEFAULT_SWITCH, PATH_WORD
 
 # A larger file is known by its size and time of change, and a larger script is not searched.
 _LARGEST_READ, _LARGEST_SCRIPT = 256 * MEGABYTE, MEGABYTE
@@ -32,11 +33,96 @@ _SCRIPT_SUFFIXES = (".py", ".sh", ".bash", ".r", ".jl", ".pl", ".rb", ".js", ".l
 _OUTPUT_SUFFIXES = (".log", ".err", ".db")
 _COMMENT = re.compile(r"(^|\s)#.*")
 _MODULE_SWITCH = re.compile(r"(?:^|\s)-m\s+([\w.]+)")
-PYTHON, TUNER = "Python", "metaheuristic-tuner"
+_PYTHON, _TUNER = "Python", "metaheuristic-tuner"
 _INSTALLED = {"site-packages", "dist-packages"}
+# A word that may be the name of an environment variable.
+_VARIABLE = re.compile(r"\b[A-Z][A-Z0-9_]+\b")
+# It names a file that a shell script writes.
+_REDIRECTION = re.compile(r"(?:>>?|\btee\s+(?:-a\s+)?)\s*[^\s;|&)]+")
+_WRITING_MODE = re.compile(r"[wax][bt]?")
+_SHIPPED = "tuner_solvers"
+# These change with an upgrade, which should not end every study.
+_PLATFORM = (_PYTHON, _TUNER, _SHIPPED)
 
-
+_Record = Mapping[str, Any]
 Stamp = tuple[int, ...] | None
+
+
+def difference(old: _Record, new: _Record) -> tuple[list[str], list[str]]:
+    """Between two records of a `Manifest`, as clauses such as "solver.py has changed".
+
+    Returns the changes, which are certain, and the doubts, which only making runs again can settle.
+    """
+    changes: list[str] = []
+    doubts = [record["unknown"] for record in (old, new) if record["unknown"]]
+    before, now = (_digests(record, without=old.get("written", ())) for record in (old, new))
+    # A partial record proves only changes to files of code.
+    certain = old["code"].keys() - new["packages"] if old.get("partial") else before.keys()
+    for name in (name for name in before if now.get(name, before[name]) != before[name]):
+        kind = changes if name in certain and name not in _PLATFORM else doubts
+        kind.append(f"{name} has changed")
+    gone, added = before.keys() - now.keys(), now.keys() - before.keys()
+    # As when the PATH leads to another build.
+    programs = {PurePosixPath(name).name: now[name] for name in added & new["code"].keys()}
+    for name in sorted(gone - {*old["brought"]}):
+        program = PurePosixPath(name).name
+        if name not in old["code"] or program not in programs:
+            doubts.append(f"{name} is no longer used")
+        elif programs[program] != before[name]:
+            changes.append(f"{program} has changed")
+    doubts.extend(f"{name} is new" for name in sorted(added - {*new["brought"]}))
+    functions = old["function"] or {}, new["function"] or {}
+    if functions[0] != functions[1]:
+        comparable = before.get(_PYTHON) == now.get(_PYTHON) and all(
+            f.get("code") for f in functions
+        )
+        same_code = functions[0].get("code") == functions[1].get("code")
+        part = "a value that the function uses" if same_code else "the function"
+        # A value may be a memo, which fills when the function is called by hand.
+        is_certain = comparable and not same_code
+        (changes if is_certain else doubts).append(f"{part} has changed")
+    if old.get("variables", new["variables"]) != new["variables"]:
+        doubts.append("an environment variable that it names has changed")
+    return changes, doubts
+
+
+def _digests(record: _Record, without: Container[str]) -> dict[str, str]:
+    """Of its code and data, `without` the files that runs were seen to write."""
+    return {
+        k: digest for k, digest in (record["code"] | record["data"]).items() if k not in without
+    }
+
+
+def other_call(first: StoredSettings, second: StoredSettings) -> str | None:
+    """How the settings of two studies make a configuration's run differ, if they do."""
+    if key := other_cost_setting(first, second):
+        return f"the runs were made with another {key}"
+    return _other_switches(first, second) if first.command else None
+
+
+def other_cost_setting(first: StoredSettings, second: StoredSettings) -> str | None:
+    """A setting that differs between two studies, and bears on what a run costs."""
+    for key in COST_SETTINGS:
+        if getattr(first, key) != getattr(second, key):
+            return key
+    old, new = (settings.measures or {} for settings in (first, second))
+    return next((f"measures.{key}" for key in RESERVED if old.get(key) != new.get(key)), None)
+
+
+def _other_switches(first: StoredSettings, second: StoredSettings) -> str | None:
+    old, new = first.parameters, second.parameters
+    shared = [name for name in old if name in new]
+    # Both studies have the same forms. With switch_on or switch_off, a parameter that has no switch
+    # of its own may become a bare flag, so it never matches one that has.
+    has_flags = first.switch_on or first.switch_off
+    form = DEFAULT_SWITCH if first.switch is None else first.switch
+    for name in shared:
+        usual = None if has_flags else form.replace("{name}", name)
+        if old[name].get("switch", usual) != new[name].get("switch", usual):
+            return f"the switch of {name} has changed"
+    if shared != [name for name in new if name in old]:
+        return "the command gets its parameters in another order"
+    return None
 
 
 class File(NamedTuple):
@@ -62,8 +148,8 @@ def content_of(path: Path) -> str:
     return f"{status.st_size} {status.st_mtime}" if is_large else file_digest(path)
 
 
-class Fingerprint:
-    """Digests of a target's code, and of the files that this names. No code is run or stored.
+class Manifest:
+    """Names and digests of a target's code, and of the files that this names. No code is run.
 
     Python's imports are followed. In other scripts, any word that names a file is.
 
@@ -115,17 +201,20 @@ class Fingerprint:
             "unknown": self.unknown,
         }
 
-    def add_target(self, target: Target) -> None:
-        target.add_to(self)
-        for name in self.code.keys() - {PYTHON, TUNER, *self.versions}:
+    @property
+    def is_shipped(self) -> bool:
+        """Whether it is of a solver that comes with the tuner."""
+        return _SHIPPED in self._packages
+
+    def add_inputs(self, variables: Iterable[str], instances: Sequence[object]) -> None:
+        """Add the code and files that these values bring with them. The target must come first."""
+        for name in self.code.keys() - {_PYTHON, _TUNER, *self.versions}:
             self.versions[name] = f"sha256:{self.code[name][:_SHORT_DIGEST]}"
         self._follow()
-
-    def add_instances(self, values: Sequence[object]) -> None:
-        """Add the code and files that they bring with them. The target must come first."""
+        self.add_words(variables)
         self._follow()
         names, files = {*self.code, *self.data}, set(self.read_by_runs)
-        for number, value in enumerate(values):
+        for number, value in enumerate(instances):
             if not isinstance(value, Path | int | float):
                 self.of_instance[number] = self.add_words(self.add_object(value).texts)
         self._follow()
@@ -138,7 +227,7 @@ class Fingerprint:
         for module in digest.modules:
             self.add_module(module)
         self.add_words(digest.texts)
-        self._variables.update(filter(VARIABLE.fullmatch, digest.texts))
+        self._variables.update(filter(_VARIABLE.fullmatch, digest.texts))
         if digest.whole is None:
             self.unknown = "its function or an instance holds an object that cannot be compared"
         return digest
@@ -161,8 +250,8 @@ class Fingerprint:
         """Add what a line of a script names."""
         for module in _MODULE_SWITCH.findall(line):
             self.add_module(f"{module}.__main__", [self.directory])
-        self._variables.update(VARIABLE.findall(line))
-        words = PATH_WORD.findall(without_outputs(line))
+        self._variables.update(_VARIABLE.findall(line))
+        words = PATH_WORD.findall(_REDIRECTION.sub(" ", line))
         # A word may start with a variable that holds a folder, as in "$HERE/solver".
         self.add_words([*words, *(word.partition("/")[2] for word in words)], *folders)
 
@@ -198,7 +287,7 @@ class Fingerprint:
         files = list(_module_files(name, roots))
         if not files and top == "tuner":
             with suppress(metadata.PackageNotFoundError):
-                self.code[TUNER] = metadata.version(TUNER)
+                self.code[_TUNER] = metadata.version(_TUNER)
         elif not files and top not in sys.stdlib_module_names:
             files = list(_module_files(name, _folders_holding(top)))
             if files and _INSTALLED & {*files[0].parts} and self._add_library(top):
@@ -214,7 +303,7 @@ class Fingerprint:
 
         The subpackages in `without` count only as far as the rest imports them.
         """
-        whole = Fingerprint(self.directory)
+        whole = Manifest(self.directory)
         whole._is_package = True
         whole.add_module(name)
         for file in _module_files(name, _folders_holding(name)):
@@ -225,7 +314,7 @@ class Fingerprint:
                         whole.add_code(part, ())
         whole._follow()
         parts = {**whole.code, **whole.data}
-        self.code[name] = _digest_of(sorted(parts[key] for key in parts.keys() - {PYTHON, TUNER}))
+        self.code[name] = _digest_of(sorted(parts[key] for key in parts.keys() - {_PYTHON, _TUNER}))
         self.files |= {path: file._replace(name=name) for path, file in whole.files.items()}
         self.read_by_runs |= whole.read_by_runs
         self._packages.add(name)
@@ -235,7 +324,7 @@ class Fingerprint:
         self.unknown = self.unknown or whole.unknown
 
     def add_python(self) -> None:
-        self.code[PYTHON] = platform.python_version()
+        self.code[_PYTHON] = platform.python_version()
 
     def _add_library(self, name: str) -> bool:
         """By its version, and by its installer's digests: a package may be rebuilt under one."""
@@ -314,8 +403,8 @@ class Fingerprint:
             return
         texts = set()
         # A function may import a module in any run. An installed solver does so as it prepares.
-        late = set() if self._is_package else imports_in_functions(tree)
-        for node in input_nodes(tree, as_script=self._by_runs):
+        late = set() if self._is_package else _imports_in_functions(tree)
+        for node in _input_nodes(tree, as_script=self._by_runs):
             if isinstance(node, ast.Constant) and isinstance(node.value, str):
                 texts.add(node.value)
             elif isinstance(node, ast.Import | ast.ImportFrom):
@@ -326,7 +415,7 @@ class Fingerprint:
             for folder in path.parents[:2]:
                 named = (os.path.join(folder, text) for text in ("", *texts))
                 self._folders.update(Path(os.path.normpath(n)) for n in named if os.path.isdir(n))
-        self._variables.update(filter(VARIABLE.fullmatch, texts))
+        self._variables.update(filter(_VARIABLE.fullmatch, texts))
         for text in texts:
             if text.startswith("./"):  # as in os.system(f"./solver {size}")
                 self.add_command_line(text, path.parent)
@@ -341,6 +430,55 @@ class Fingerprint:
                 self.add_module(name, roots)
             for file in _module_files(name, path.parents[:level][-1:]):
                 self.add_code(file, roots)
+
+
+def _input_nodes(tree: ast.Module, *, as_script: bool) -> Iterator[ast.AST]:
+    """The nodes of a Python file, but for the names of files that it only writes.
+
+    Unless it runs `as_script`, its ``__main__`` block is left out too.
+    """
+    statements = [each for each in tree.body if as_script or not _is_main_block(each)]
+    nodes = [node for statement in statements for node in ast.walk(statement)]
+    files = (_written_file(node) for node in nodes if isinstance(node, ast.Call))
+    outputs = {part for file in files if file for part in ast.walk(file)}
+    uses = [n for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)]
+    only_written = {n.id for n in uses if n in outputs} - {n.id for n in uses if n not in outputs}
+    for node in nodes if only_written else ():
+        match node:
+            case ast.Assign(targets=[ast.Name(id=name)]) if name in only_written:
+                outputs.update(ast.walk(node.value))
+    return (node for node in nodes if node not in outputs)
+
+
+def _imports_in_functions(tree: ast.Module) -> set[ast.AST]:
+    functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
+    nodes = (node for function in functions for node in ast.walk(function))
+    return {node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)}
+
+
+def _is_main_block(statement: ast.stmt) -> bool:
+    match statement:
+        case ast.If(
+            test=ast.Compare(ast.Name("__name__"), [ast.Eq()], [ast.Constant("__main__")]),
+            orelse=[],
+        ):
+            return True
+    return False
+
+
+def _written_file(call: ast.Call) -> ast.expr | None:
+    match call:
+        case ast.Call(func=ast.Attribute(value=file, attr="write_text" | "write_bytes")):
+            return file
+        case (
+            ast.Call(func=ast.Name("open"), args=[file, *modes])
+            | ast.Call(func=ast.Attribute(value=file, attr="open"), args=[*modes])
+        ):
+            modes = [*modes[:1], *(each.value for each in call.keywords if each.arg == "mode")]
+            for mode in modes:
+                if isinstance(mode, ast.Constant) and _WRITING_MODE.fullmatch(str(mode.value)):
+                    return file
+    return None
 
 
 def _is_program(path: Path) -> bool:

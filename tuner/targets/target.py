@@ -1,27 +1,20 @@
-"""What every target does, and the one place where a cost is validated."""
+"""What every target does."""
 
 from __future__ import annotations
 
-import math
-import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from tuner.errors import InputError, quoted
-from tuner.records import Instance, Request, Result, Status
-from tuner.targets.printed_numbers import not_a_number
+from tuner.errors import InputError
+from tuner.records import Instance, Request, Result
 
 if TYPE_CHECKING:
     from tuner.targets.curves import CurveSettings
-    from tuner.targets.fingerprint import Fingerprint
+    from tuner.targets.manifest import Manifest
 
-# Sums and differences of costs must stay finite.
-LARGEST_NUMBER = 1e150
-# A word of a script or a configuration file that may be the path of a file.
-PATH_WORD = re.compile(r"[\w./+-]+")
 NO_TARGET = "it is external, so it has no target to run here"
 
 
@@ -58,9 +51,20 @@ class Target(ABC):
     clock: Callable[[], float] = staticmethod(perf_counter)
     curves: CurveSettings | None = None
 
-    def add_to(self, fingerprint: Fingerprint) -> None:
-        """Add the code and files that its costs depend on."""
-        fingerprint.unknown = "its target cannot be compared"
+    def manifest(
+        self, directory: Path, variables: Iterable[str], instances: Sequence[object]
+    ) -> Manifest:
+        """All that its costs depend on, given the values of its variables and its instances."""
+        from tuner.targets.manifest import Manifest  # which no worker should wait for
+
+        manifest = Manifest(directory, in_child=self.in_child)
+        self._add_to(manifest)
+        manifest.add_inputs(variables, instances if self.takes_objects else ())
+        return manifest
+
+    def _add_to(self, manifest: Manifest) -> None:
+        """Add its own code, and the files that it names."""
+        manifest.unknown = "its target cannot be compared"
 
     def relocate(self, moves: Mapping[Path, Path]) -> None:  # noqa: B027
         """Learn, before `prepare`, where this machine has put the files that it was sent."""
@@ -85,30 +89,3 @@ class NoTarget(Target):
 
     def run(self, request: Request, instance: Instance) -> Result:
         raise InputError(NO_TARGET)
-
-
-def measured(cost: Any, seconds: Any, *, cost_needed: bool = True) -> Result:
-    """The result of a run that ended by itself and reported these numbers."""
-    time = as_float(seconds)
-    if time is None or not 0 <= time < LARGEST_NUMBER:
-        what = not_a_number(seconds) if time is None else f"{quoted(seconds)}, not seconds"
-        return Result(Status.UNREADABLE, message=f"its time is {what}")
-    if not cost_needed:
-        return Result(Status.OK, None, time)
-    number = as_float(cost)
-    if number is None:
-        return Result(Status.UNREADABLE, None, time, f"its cost is {not_a_number(cost)}")
-    if math.isnan(number):
-        return Result(Status.NAN, None, time, "its cost is NaN")
-    if abs(number) > LARGEST_NUMBER:
-        return Result(Status.INFINITE, None, time, f"its cost is {number}")
-    return Result(Status.OK, number, time)
-
-
-def as_float(value: Any) -> float | None:
-    try:
-        return None if isinstance(value, bool) else float(value)
-    except OverflowError:
-        return math.inf
-    except (TypeError, ValueError):
-        return None
