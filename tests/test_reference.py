@@ -13,7 +13,7 @@ import tuner
 from scripts import write_reference as reference
 from tests.support import BOWL_FILE, ROOT, tune
 from tuner import cli
-from tuner.api import exports
+from tuner.api import FORMATS
 from tuner.cli.flags import COMMANDS, spelled
 from tuner.errors import InputError
 from tuner.space import operations
@@ -168,10 +168,9 @@ def test_the_shared_flags():
 
 
 def test_the_export_formats_and_their_extensions():
-    assert sorted(column("commands", "Format")) == sorted(exports.FORMATS)
-    assert set(column("commands", "Format", 1)) == exports._BY_EXTENSION.keys() - {""}
+    assert sorted(column("commands", "Format")) == sorted(FORMATS)
     for formats, extensions, _ in rows("commands", "Format"):
-        assert {exports._BY_EXTENSION[each] for each in code(extensions)} <= set(code(formats))
+        assert code(extensions) == [e for name in code(formats) for e in FORMATS[name].extensions]
 
 
 def test_the_exit_statuses():

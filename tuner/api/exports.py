@@ -1,24 +1,38 @@
-"""The content of each export format."""
+"""What users take from a study: its parameters, its runs and its report.
+
+A format is a row of `FORMATS`, at the end. The command line and the server follow that table.
+"""
 
 from __future__ import annotations
 
+import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
+from itertools import chain
+from os import PathLike
 from pathlib import Path
-from typing import Any, cast, get_args
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
-from tuner.analysis import Answer
-from tuner.api.rules import stored_values
-from tuner.api.run_rows import curve_rows, run_rows
+from tuner.analysis import Answer, gap
+from tuner.api.rules import file_values, stored_values
+from tuner.api.studies import reading
 from tuner.errors import InputError, StudyError, quoted, unknown
 from tuner.formats import stored_space, study_from_data
 from tuner.plugin import Effort
-from tuner.reporting import reading_notes, recommendation
+from tuner.reporting import Summary, reading_notes, recommendation
 from tuner.rules import RuledConfiguration
 from tuner.shell_words import join_words
-from tuner.space import Configuration, fixed_values
-from tuner.store import Database, StudyReader, StudyRow
+from tuner.space import Configuration, Value, fixed_values
+from tuner.store import (
+    Database,
+    InstanceRow,
+    RunRow,
+    Storage,
+    StudyReader,
+    StudyRow,
+)
 from tuner.study import StoredSettings
 from tuner.targets import (
     Threads,
@@ -32,17 +46,234 @@ from tuner.targets import (
     switches_of,
 )
 
-FORMATS = ("json", "toml", "yaml", "args", "irace", "native", "csv", "curves", "optuna")
-OF_ALL_RUNS = ("csv", "curves", "optuna")
+_Content = TypeVar("_Content", bound=str | bytes)
 _OTHER_TABLES = (".tsv", ".xlsx")
-# No extension stands for optuna: -o studies.db is more likely a slip than a wish.
-_NO_EXTENSION = ("optuna", "native", "curves")
-_BY_EXTENSION = {f".{name}": name for name in FORMATS if name not in _NO_EXTENSION} | {
-    **dict.fromkeys(_OTHER_TABLES, "csv"),
-    ".yml": "yaml",
-    ".txt": "args",
-    "": "json",
-}
+_RUN_COLUMNS = ("seed", "status", "cost", "seconds", "cap", "attempts", "message")
+# Each run is limited too, but runs may name their measures differently.
+_MOST_MEASURE_COLUMNS = 200
+
+
+def export(
+    name: str | Summary,
+    path: str | PathLike[str] | None = None,
+    *,
+    format: str | None = None,
+    trial: int | None = None,
+    instance: Any = None,
+    at: str | float | None = None,
+    storage: Storage = None,
+) -> str:
+    """Export the parameters that a study recommends, or all its runs.
+
+    If those are not the winner's, a warning says so.
+
+    Args:
+        name: The study's name, or a `Summary` of it.
+        path: The file to write, if any.
+        format: For the parameters: ``"json"``, ``"toml"``, ``"yaml"``, ``"args"``, ``"irace"``, or
+            ``"native"`` for the file that the solver itself reads. For the runs: ``"csv"``,
+            ``"curves"`` for each point of each run's curve, or ``"optuna"`` for a database, which
+            needs `path`. By default the extension of `path` decides, and without one the format is
+            JSON. The extensions .tsv and .xlsx give the runs in those forms.
+        trial: The number of a trial to export in place of the recommended one. A table then has
+            only that trial's runs.
+        instance: If the winner is a rule, export its plain values for this instance.
+        at: The same for a class or a value of the feature, in place of an instance.
+        storage: The database, as for `tune`. By default a `Summary` names its own.
+
+    Returns:
+        The exported text. It is empty for the binary forms, optuna and .xlsx.
+
+    Raises:
+        InputError: The study, trial or format is unknown, or there is no winner yet. Also if the
+            file cannot be written or is one that the study needs, or if the format cannot hold a
+            rule and no instance is given.
+        StudyError: Neither the winner nor the default is shown to meet `require`.
+
+    Example:
+        This goes on from the example of `tune`.
+
+        >>> print(tuner.export("bowl", format="args"))
+        --size 3
+        <BLANKLINE>
+        >>> text = tuner.export("bowl", "tuned.json")
+    """
+    file = None if path is None else Path(path)
+    format, given = format_for(format, file), format
+    # A format that has no extension of its own leaves the kind of table to the file's.
+    named_by = None if given and FORMATS[format].extensions else file
+    if FORMATS[format].is_database and file is None:
+        raise InputError(f"the {format} format is a database. Name a file, as in -o {format}.db")
+
+    def make(stored: StudyReader, database: Database) -> str | bytes:
+        of_winner = trial is None and FORMATS[format].holds != "runs"
+        if stored.state != "finished" and stored.winner and of_winner:
+            warnings.warn(f"the study is {stored.state}: this is its best so far", stacklevel=4)
+        return exported(stored, database, format, named_by, trial, instance=instance, at=at)
+
+    content = _written(name, storage, file, make)
+    return content if isinstance(content, str) else ""
+
+
+def params_for(
+    source: str | PathLike[str] | Summary,
+    instance: Any = None,
+    *,
+    at: str | float | None = None,
+    storage: Storage = None,
+) -> dict[str, Value]:
+    """Get the recommended values for one instance.
+
+    They differ between instances only if the study had `per`, and a rule won.
+
+    Args:
+        source: A study's name or `Summary`, or a JSON, TOML or YAML file exported from one.
+        instance: A path, or an instance as a study takes it.
+        at: The instance's class or the value of its feature, in place of `instance`.
+        storage: The database, as for `tune`. By default a `Summary` names its own.
+
+    Returns:
+        The values of the active parameters, by name.
+
+    Raises:
+        InputError: Both or neither of `instance` and `at` are given, the source is unknown or has
+            no winner, or the instance's feature is not known.
+        StudyError: Neither the winner nor the default is shown to meet `require`.
+
+    Example:
+        This goes on from the example of `tune`.
+
+        >>> text = tuner.export("bowl", "tuned.json")
+        >>> tuner.params_for("tuned.json", 40)
+        {'size': 3}
+    """
+    if (instance is None) == (at is None):
+        raise InputError("give either an instance, or its class or feature as at=")
+    if isinstance(source, PathLike) or (isinstance(source, str) and os.path.isfile(source)):
+        return dict(file_values(Path(source), instance, at))
+    with reading(source, storage) as (stored, _):
+        trial, _ = _recommended_trial(stored)
+        return dict(stored_values(stored, stored.configuration(trial), instance, at))
+
+
+def runs(
+    name: str | Summary, *, trial: int | None = None, storage: Storage = None
+) -> list[dict[str, Any]]:
+    """Read a study's runs as the rows of a table.
+
+    Args:
+        name: The study's name, or a `Summary` of it.
+        trial: Give only this trial's runs.
+        storage: The database, as for `tune`. By default a `Summary` names its own.
+
+    Returns:
+        A dictionary for each run, with the columns of the CSV export as its keys. A missing cost,
+            an inactive parameter and a measure that the run did not report are `None`.
+            ``pandas.DataFrame`` takes the list as it is.
+
+    Raises:
+        InputError: The study or the trial is unknown.
+
+    Example:
+        This goes on from the example of `tune`.
+
+        >>> runs = tuner.runs("bowl", trial=summary.best.trial)
+        >>> sorted({run["cost"] for run in runs if run["set"] == "test"})
+        [15.0, 25.0, 35.0, 45.0]
+    """
+    with reading(name, storage) as (stored, _):
+        rows = _run_rows(stored, None if trial is None else stored.trial(trial).number, none=None)
+        header = [*map(str, next(rows))]
+        return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def report(
+    name: str | Summary, path: str | PathLike[str] | None = None, *, storage: Storage = None
+) -> str:
+    """Make one self-contained HTML page of a study.
+
+    Args:
+        name: The study's name, or a `Summary` of it.
+        path: The file to write, if any.
+        storage: The database, as for `tune`. By default a `Summary` names its own.
+
+    Returns:
+        The page's text.
+
+    Raises:
+        InputError: The study is unknown, or the file cannot be written or is one that the study
+            needs.
+    """
+    from tuner.pages import report_html
+
+    return _written(name, storage, path, lambda stored, _: report_html(stored))
+
+
+def _written(
+    name: str | Summary,
+    storage: Storage,
+    path: str | PathLike[str] | None,
+    make: Callable[[StudyReader, Database], _Content],
+) -> _Content:
+    with reading(name, storage) as (stored, database):
+        if path is not None:
+            database.refuse_as_output(Path(path))
+            _refuse_if_needed(Path(path), stored, database)
+        content = make(stored, database)
+    if path is not None:
+        from tuner.formats import write_output
+
+        write_output(Path(path), content)
+    return content
+
+
+def _refuse_if_needed(file: Path, stored: StudyReader, database: Database) -> None:
+    if not file.exists():
+        return
+    from tuner.engine import input_files
+
+    directory = Path(stored.study.origin["directory"])
+    later = (directory / i.source.get("file", "") for i in stored.all_instances() if i.added_by)
+    needed = chain(input_files(stored, database), later)
+    if any(os.path.isfile(path) and path.samefile(file) for path in needed):
+        raise InputError("the study was made from this file. Write to another", path=file)
+
+
+class ExportFormat(NamedTuple):
+    """A row of `FORMATS`.
+
+    Attributes:
+        write: It makes the content.
+        holds: A trial's plain values, those or else its rule, or the study's runs.
+        extensions: Those that choose it when no format is named.
+        ending: What follows the study's name in the name of a download.
+        is_database: It cannot be printed.
+    """
+
+    write: Callable[[_Export], str | bytes]
+    holds: Literal["values", "rule", "runs"]
+    extensions: tuple[str, ...]
+    ending: str
+    media_type: str = "text/plain"
+    is_database: bool = False
+
+
+class _Export(NamedTuple):
+    """What a format writes from. One that holds the runs gets no `params`.
+
+    Attributes:
+        threads: The options that repeat the threads which the tuned runs had.
+        note: Why these values are not the winner's.
+    """
+
+    stored: StudyReader
+    database: Database
+    format: str
+    file: Path | None
+    trial: int | None
+    params: Mapping[str, Any] = {}
+    threads: Mapping[str, Any] = {}
+    note: str | None = None
 
 
 def format_for(format: str | None, path: Path | None) -> str:
@@ -50,11 +281,19 @@ def format_for(format: str | None, path: Path | None) -> str:
         if format.lower() not in FORMATS:
             raise InputError(unknown("format", format, FORMATS))
         return format.lower()
-    extension = path.suffix.lower() if path else ""
-    if extension not in _BY_EXTENSION:
-        problem = f"{quoted(extension)} names no format. Give --format: {', '.join(FORMATS)}"
-        raise InputError(problem, path=path)
-    return _BY_EXTENSION[extension]
+    if path is None or not (extension := path.suffix.lower()):
+        return "json"
+    for name, row in FORMATS.items():
+        if extension in row.extensions:
+            return name
+    problem = f"{quoted(extension)} names no format. Give --format: {', '.join(FORMATS)}"
+    raise InputError(problem, path=path)
+
+
+def format_names(*, of_runs: bool) -> str:
+    """For help, as in "csv, curves or optuna"."""
+    *others, last = (name for name, row in FORMATS.items() if (row.holds == "runs") == of_runs)
+    return f"{', '.join(others)} or {last}"
 
 
 def exported(
@@ -67,68 +306,34 @@ def exported(
     instance: Any = None,
     at: Any = None,
 ) -> str | bytes:
-    from tuner.formats import Format, csv_text, parameter_file_text, table_content
-
-    study = stored.study
+    """The content of an export. `file` only chooses the kind of a table."""
+    study, row = stored.study, FORMATS[format]
     trial = None if trial is None else stored.trial(trial).number
     is_for_one = instance is not None or at is not None
-    if is_for_one and format in OF_ALL_RUNS:
-        raise InputError(
-            f"the {format} format holds the runs on all instances. Leave the instance out"
-        )
-    if trial and format == "optuna":
-        raise InputError("the optuna format holds every trial. Leave the trial out")
-    if format in ("csv", "curves"):
-        rows = (run_rows if format == "csv" else curve_rows)(stored, trial)
-        if file and file.suffix.lower() in _OTHER_TABLES:
-            return table_content(file, rows)
-        return csv_text(rows)
-    if format == "optuna":
-        from tuner.api.optuna_export import optuna_database
-
-        return optuna_database(stored)
-    trial, note = (trial, None) if trial else recommended_trial(stored)
+    if row.holds == "runs":
+        if is_for_one:
+            problem = f"the {format} format holds the runs on all instances"
+            raise InputError(f"{problem}. Leave the instance out")
+        return row.write(_Export(stored, database, format, file, trial))
+    trial, note = (trial, None) if trial else _recommended_trial(stored)
     params = stored.configuration(trial)
     if is_for_one:
         params = stored_values(stored, params, instance, at)
-    elif isinstance(params, RuledConfiguration) and format not in get_args(Format):
+    elif isinstance(params, RuledConfiguration) and row.holds != "rule":
         per = params.rule.per
         raise InputError(
             f"these values follow the {per}, and the {format} format cannot hold such a rule. "
             f"Give an instance with --instance, or its {per} with --at. Or use json, toml or yaml",
             key=("at",),
         )
-    record = study.origin.get("solver", {})
     threads = {}
     if trial != study.default_trial:  # which has no gain that could depend on them
-        cores = study.settings.cores_per_run
-        threads = Threads(*record.get("threads", ())).to_export(params, cores)
-    if format == "native" and study.settings.config_template:
-        return _filled_template(study, database, params)
-    if format == "native":
-        return _native(study, {**params, **threads})
-    if format in get_args(Format):
-        return parameter_file_text(
-            _with_values(params, threads),
-            study.name,
-            StoredSettings(study.settings.data | {"maximize": record.get("maximize") or None}),
-            cast(Format, format),
-            note=note,
-            versions=solver_versions(study),
-        )
-    space = stored_space(study.settings)
-    if format == "irace":
-        from tuner.formats import configurations_text
-
-        return configurations_text(space, params)
-    irace = study.settings.protocol in protocols.IRACE
-    return (
-        join_words(as_arguments(switches_of(space, study.settings), params, split_values=irace))
-        + "\n"
-    )
+        recorded = Threads(*study.origin.get("solver", {}).get("threads", ()))
+        threads = recorded.to_export(params, study.settings.cores_per_run)
+    return row.write(_Export(stored, database, format, file, trial, params, threads, note))
 
 
-def recommended_trial(stored: StudyReader) -> tuple[int, str | None]:
+def _recommended_trial(stored: StudyReader) -> tuple[int, str | None]:
     """With a sentence that says why, if it is not the winner. That is also given as a warning."""
     name, found = quoted(stored.study.name), recommendation(Answer(stored))
     if found is None:
@@ -143,6 +348,69 @@ def recommended_trial(stored: StudyReader) -> tuple[int, str | None]:
     note = f"These are the default's values, and not the winner's. {found.reason}"
     warnings.warn(f"{note} For the winner, give --trial {stored.winner}", stacklevel=2)
     return found.trial, note
+
+
+def _document(export: _Export) -> str:
+    from tuner.formats import Format, parameter_file_text
+
+    study = export.stored.study
+    maximize = study.origin.get("solver", {}).get("maximize") or None
+    return parameter_file_text(
+        _with_values(export.params, export.threads),
+        study.name,
+        StoredSettings(study.settings.data | {"maximize": maximize}),
+        cast(Format, export.format),
+        note=export.note,
+        versions=solver_versions(study),
+    )
+
+
+def _with_values(params: Mapping[str, Any], more: Mapping[str, Any]) -> Mapping[str, Any]:
+    if not isinstance(params, RuledConfiguration):
+        return {**params, **more}
+    cases = tuple((trait, Configuration({**case, **more})) for trait, case in params.rule.cases)
+    return RuledConfiguration({**params, **more}, replace(params.rule, cases=cases))
+
+
+def _arguments(export: _Export) -> str:
+    settings = export.stored.study.settings
+    switches, irace = (
+        switches_of(stored_space(settings), settings),
+        settings.protocol in protocols.IRACE,
+    )
+    return join_words(as_arguments(switches, export.params, split_values=irace)) + "\n"
+
+
+def _irace(export: _Export) -> str:
+    from tuner.formats import configurations_text
+
+    return configurations_text(stored_space(export.stored.study.settings), export.params)
+
+
+def _native(export: _Export) -> str:
+    """The file that the solver itself reads."""
+    study, settings = export.stored.study, export.stored.study.settings
+    if settings.config_template:
+        return _filled_template(study, export.database, export.params)
+    name, algo = study.name, settings.algo
+    params: Mapping[str, Any] = {**export.params, **export.threads}
+    if is_portfolio(algo):
+        algo, params = chosen_solver(params)
+    if algo and (solver := find_solver(algo, settings.problem)).native:
+        cores = settings.cores_per_run or 1
+        effort = Effort(evals=settings.evals, seconds=settings.time_limit, cores=cores)
+        if not solver.options:
+            return solver.native(params, effort)
+        if solver.threads_option and not study.origin.get("solver"):  # which records the threads
+            params = {solver.threads_option: cores, **params}
+        fixed = fixed_values(stored_space(settings).parameters)
+        version = study.versions.get(solver.library or "")
+        notes = [f"Tuned with {solver.library} {version}." if version else f"Tuned for {algo}."]
+        notes += reading_notes(study.origin.get("solver", {}).get("read_with", {}))
+        text = solver.native(native_values(solver, params, fixed), effort)
+        return f"# {' '.join(notes)}\n{text}"
+    why = f"{algo} has no file of its own" if algo else f"{quoted(name)} has no config_template"
+    raise InputError(f"{why}, so there is no native format. Use json, toml, yaml or args")
 
 
 def _filled_template(row: StudyRow, database: Database, params: Mapping[str, Any]) -> str:
@@ -161,31 +429,110 @@ def _filled_template(row: StudyRow, database: Database, params: Mapping[str, Any
     return exported_config(study, space, params)
 
 
-def _with_values(params: Mapping[str, Any], more: Mapping[str, Any]) -> Mapping[str, Any]:
-    if not isinstance(params, RuledConfiguration):
-        return {**params, **more}
-    cases = tuple((trait, Configuration({**case, **more})) for trait, case in params.rule.cases)
-    return RuledConfiguration({**params, **more}, replace(params.rule, cases=cases))
+def _table(rows_of: Callable[..., Iterator[list[object]]], export: _Export) -> str | bytes:
+    from tuner.formats import csv_text, table_content
+
+    rows, file = rows_of(export.stored, export.trial), export.file
+    if file and file.suffix.lower() in _OTHER_TABLES:
+        return table_content(file, rows)
+    return csv_text(rows)
 
 
-def _native(study: StudyRow, params: Mapping[str, Any]) -> str:
-    """The file that the solver itself reads."""
-    name, settings = study.name, study.settings
-    algo = settings.algo
-    if is_portfolio(algo):
-        algo, params = chosen_solver(params)
-    if algo and (solver := find_solver(algo, settings.problem)).native:
-        cores = settings.cores_per_run or 1
-        effort = Effort(evals=settings.evals, seconds=settings.time_limit, cores=cores)
-        if not solver.options:
-            return solver.native(params, effort)
-        if solver.threads_option and "solver" not in study.origin:  # which records the threads
-            params = {solver.threads_option: cores, **params}
-        fixed = fixed_values(stored_space(settings).parameters)
-        version = study.versions.get(solver.library or "")
-        notes = [f"Tuned with {solver.library} {version}." if version else f"Tuned for {algo}."]
-        notes += reading_notes(study.origin.get("solver", {}).get("read_with", {}))
-        text = solver.native(native_values(solver, params, fixed), effort)
-        return f"# {' '.join(notes)}\n{text}"
-    why = f"{algo} has no file of its own" if algo else f"{quoted(name)} has no config_template"
-    raise InputError(f"{why}, so there is no native format. Use json, toml, yaml or args")
+def _run_rows(
+    stored: StudyReader, only: int | None, *, none: object = "None"
+) -> Iterator[list[object]]:
+    """The header, then each run. `none` stands for a parameter whose value is `None`.
+
+    An inactive parameter's cell is empty, as is that of a measure that the run did not report.
+    """
+    settings, best_known = stored.study.settings, stored.best_known
+    names, measures = list(settings.parameters), _measure_names(stored)
+    fixed = ["run", "phase", "trial", "instance", "set", *_RUN_COLUMNS]
+    gaps = ["gap"] if best_known else []
+    header = [
+        *fixed,
+        *(f"params.{name}" if name in fixed + gaps else name for name in names),
+        *gaps,
+    ]
+    for name in measures:
+        while name in header:
+            name = f"measures.{name}"
+        header.append(name)
+    yield [*header]
+    methods = stored.phase_methods()
+    instances = stored.all_instances()
+
+    def cells(params: Mapping[str, object]) -> list[object]:
+        return [none if params.get(name, "") is None else params.get(name) for name in names]
+
+    # Those of a rule depend on the instance.
+    values = {trial.number: cells(trial.params) for trial in stored.trials() if not trial.rule}
+    for run in stored.runs():
+        if only not in (None, run.trial):
+            continue
+        instance = instances[run.instance]
+        row = [
+            *_run_place(run, methods, instance),
+            *(getattr(run, column) for column in _RUN_COLUMNS),
+            *(values.get(run.trial) or cells(stored.params_on(run.trial, instance))),
+        ]
+        if gaps:
+            row.append(gap(run.cost, instance.best_known, maximize=settings.maximize))
+        if measures:
+            row += map((run.measures or {}).get, measures)
+        yield row
+
+
+def _curve_rows(stored: StudyReader, only: int | None) -> Iterator[list[object]]:
+    """The header, then each point of each curve."""
+    if not stored.has_curves():
+        how = "A function gives one through report(effort, cost), and a command by curve_pattern"
+        raise InputError(f"study {quoted(stored.study.name)} has no curves. {how}")
+    yield ["run", "phase", "trial", "instance", "set", "seed", "status", "effort", "cost"]
+    methods, instances = stored.phase_methods(), stored.all_instances()
+    for run in stored.runs():
+        if run.curve and only in (None, run.trial):
+            row = [*_run_place(run, methods, instances[run.instance]), run.seed, run.status]
+            yield from ([*row, *point] for point in run.curve)
+
+
+def _run_place(run: RunRow, methods: Mapping[int, str], instance: InstanceRow) -> list[object]:
+    role = "test" if instance.test else "train"
+    return [run.number + 1, methods[run.phase], run.trial, instance.name, role]
+
+
+def _measure_names(stored: StudyReader) -> list[str]:
+    names = stored.measure_names(_MOST_MEASURE_COLUMNS + 1)
+    if len(names) > _MOST_MEASURE_COLUMNS:
+        warnings.warn(
+            f"only the first {_MOST_MEASURE_COLUMNS} measures get a column, and not "
+            f"{names.pop()!r} or later ones. Give a measure the same name in every run",
+            stacklevel=2,
+        )
+    return names
+
+
+def _optuna(export: _Export) -> bytes:
+    if export.trial:
+        raise InputError("the optuna format holds every trial. Leave the trial out")
+    from tuner.api.optuna_export import optuna_database
+
+    return optuna_database(export.stored)
+
+
+FORMATS = {
+    "json": ExportFormat(_document, "rule", (".json",), ".json", "application/json"),
+    "toml": ExportFormat(_document, "rule", (".toml",), ".toml", "application/toml"),
+    "yaml": ExportFormat(_document, "rule", (".yaml", ".yml"), ".yaml", "application/yaml"),
+    "args": ExportFormat(_arguments, "values", (".args", ".txt"), ".txt"),
+    "irace": ExportFormat(_irace, "values", (".irace",), "-irace.txt"),
+    "native": ExportFormat(_native, "values", (), "-native.txt"),
+    "csv": ExportFormat(
+        partial(_table, _run_rows), "runs", (".csv", *_OTHER_TABLES), "-runs.csv", "text/csv"
+    ),
+    "curves": ExportFormat(partial(_table, _curve_rows), "runs", (), "-curves.csv", "text/csv"),
+    # It has no extension, since -o studies.db is more likely a slip than a wish.
+    "optuna": ExportFormat(
+        _optuna, "runs", (), "-optuna.db", "application/vnd.sqlite3", is_database=True
+    ),
+}

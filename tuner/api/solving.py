@@ -17,7 +17,7 @@ from tuner.plugin import Block, Effort, Problem, Solver
 from tuner.rules import RuledConfiguration
 from tuner.shell_words import join_words
 from tuner.space import Configuration, Value, plain
-from tuner.study import check_setting, without_unit
+from tuner.study import checked_setting
 from tuner.targets import (
     DEFAULT_PROBLEM,
     Reader,
@@ -183,12 +183,9 @@ def solve(
         >>> solved.cost, solved.optimal
         (0.0, True)
     """
-    evals, seed = map(plain, (evals, seed))
-    seconds: float | None = without_unit("time_limit", plain(time_limit))
-    settings = {"minimize": minimize, "evals": evals, "time_limit": seconds, "seed": seed}
-    for key, value in (settings | {"set": set, "maximize": maximize}).items():
-        if value is not None:
-            check_setting(key, value)
+    minimize, evals = checked_setting("minimize", minimize), checked_setting("evals", evals)
+    seconds, seed = checked_setting("time_limit", time_limit), checked_setting("seed", seed)
+    set, maximize = checked_setting("set", set), checked_setting("maximize", maximize)
     configured = configure(algo, problem, params, set)
     solver, configuration = configured.solver, configured.configuration
     refuse_evals(solver, evals)

@@ -1,10 +1,10 @@
-"""Running studies."""
+"""Running studies: with our workers, or by `ask` and `tell` with another program's."""
 
 # ruff: noqa: PT028 (`test` is not one of pytest's)
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from tuner.analysis import Ablation, LaterTest, later_tests, stored_ablation
-from tuner.api.arguments import study_and_storage
-from tuner.api.results import show
+from tuner.api.studies import opening, reading, show
 from tuner.engine import (
     LaterTestRequest,
     Progress,
     ablate_study,
+    external,
     resume_study,
     run_test,
     start_study,
@@ -26,8 +26,8 @@ from tuner.executors import Placement
 from tuner.formats import read_source
 from tuner.reporting import Summary, with_warnings
 from tuner.space import plain
-from tuner.store import Database, Storage, read_study
-from tuner.study import Study, check_setting, mistakes_located, without_unit
+from tuner.store import Storage, read_study
+from tuner.study import Study, checked_setting, mistakes_located, without_unit
 
 
 def load_study(path: str | PathLike[str], /, **overrides: Any) -> Study:
@@ -170,16 +170,13 @@ def resume(
         >>> tuner.resume("bowl", budget=90, study=study).state
         'finished'
     """
-    name, storage = study_and_storage(name, storage)
-    if budget is not None:
-        check_setting("budget", budget := plain(budget))
-    place = Placement(workers, scheduler)
-    if eager is not None:
-        check_setting("eager", eager := plain(eager))
+    budget, eager = checked_setting("budget", budget), checked_setting("eager", eager)
+    with opening(name, storage) as (database, name):
+        storage = database.storage
     resume_study(
         name,
         storage,
-        place,
+        Placement(workers, scheduler),
         on_progress,
         budget=budget,
         study=study,
@@ -243,24 +240,20 @@ def test(
         This goes on from the example of `tune`.
 
         >>> later = tuner.test("bowl", instances=[50, 60, 70, 80, 90], study=study)
-        >>> later.comparison.verdict, later.comparison.difference
-        ('better', -25.0)
+        >>> later.comparison.verdict
+        'better'
     """
-    name, storage = study_and_storage(name, storage)
-    if isinstance(trials, np.ndarray):
-        trials = trials.tolist()
     request = LaterTestRequest(
         instances=instances,
         repeats=plain(repeats),
-        trials=trials,
+        trials=trials.tolist() if isinstance(trials, np.ndarray) else trials,
         time_limit=without_unit("time_limit", plain(time_limit)),
         evals=plain(evals),
         directory=Path.cwd(),
     )
-    with Database(storage) as database:
-        number = run_test(
-            database, name, request, Placement(workers, scheduler), on_progress, study
-        )
+    place = Placement(workers, scheduler)
+    with opening(name, storage) as (database, name):
+        number = run_test(database, name, request, place, on_progress, study)
         with read_study(database, name) as stored:
             return with_warnings(stored, *later_tests(stored)[number - 1])
 
@@ -307,12 +300,90 @@ def ablate(
         >>> [(step.changes, step.share) for step in tuner.ablate("bowl", study=study).steps]
         [({}, None), ({'size': 3}, 1.0)]
     """
-    name, storage = study_and_storage(name, storage)
-    if budget is not None:
-        check_setting("budget", budget := plain(budget))
-    place = Placement(workers, scheduler)
+    budget, place = checked_setting("budget", budget), Placement(workers, scheduler)
+    with opening(name, storage) as (database, name):
+        storage = database.storage
     ablate_study(name, storage, place, on_progress, budget=budget, study=study)
-    with Database(storage) as database, read_study(database, name) as stored:
+    with reading(name, storage) as (stored, _):
         ablation = stored_ablation(stored)
     assert ablation is not None
     return ablation
+
+
+def ask(
+    name: str | Summary, count: int | None = None, *, again: bool = False, storage: Storage = None
+) -> list[dict[str, Any]]:
+    """Get runs of an external study, for your own program to make.
+
+    No run is given twice, even to processes that ask at once. Give each result to `tell`.
+
+    Args:
+        name: The study's name, or a `Summary` of it.
+        count: The most runs to get. By default one, or all with `again`.
+        again: Get the runs that were asked for and never told, in place of new ones.
+        storage: The database, as for `tune`. By default a `Summary` names its own.
+
+    Returns:
+        A dictionary for each run, with the keys ``run``, ``params``, ``instance`` and ``seed``.
+            There are fewer than `count`, or none, if the method needs more results first or the
+            study is finished.
+
+    Raises:
+        InputError: The study is unknown, is not external, or has failed.
+
+    Example:
+        >>> import tuner
+        >>> size = tuner.Integer("size", 1, 9, default=8)
+        >>> lab = tuner.tune(tuner.Study(external=True, parameters=[size], budget=30))
+        >>> while runs := tuner.ask(lab, 8):
+        ...     for run in runs:
+        ...         tuner.tell(lab, run["run"], (run["params"]["size"] - 3) ** 2)
+        >>> tuner.show(lab).best.params
+        {'size': 3}
+    """
+    with opening(name, storage) as (database, name):
+        return external.ask(database, name, plain(count), again=again)
+
+
+def tell(
+    name: str | Summary,
+    run: int,
+    cost: float | None = None,
+    *,
+    failed: bool = False,
+    status: str | None = None,
+    measures: Mapping[str, float] | None = None,
+    storage: Storage = None,
+) -> None:
+    """Store the result of a run that `ask` gave.
+
+    Results may come in any order. The last one finishes the study.
+
+    Args:
+        name: The study's name, or a `Summary` of it.
+        run: The run's number, which `ask` gave under the key ``run``.
+        cost: The run's cost.
+        failed: The run gave no cost.
+        status: ``"timeout"``, ``"infeasible"`` or ``"crash"``, as a function would report it.
+        measures: Further numbers of the run, by name.
+        storage: The database, as for `tune`. By default a `Summary` names its own.
+
+    Raises:
+        InputError: The run was never asked for or was told already, or the cost or a measure is no
+            finite number. Nothing was changed.
+        StudyError: This was the last result, and every run has failed.
+
+    Example:
+        >>> import tuner
+        >>> size = tuner.Integer("size", 1, 9, default=8)
+        >>> lab = tuner.tune(tuner.Study(external=True, parameters=[size], budget=30))
+        >>> first, second = tuner.ask(lab, 2)
+        >>> tuner.tell(lab, second["run"], failed=True)
+        >>> tuner.tell(lab, first["run"], 12.5, measures={"nodes": 120})
+        >>> tuner.ask(lab, again=True)
+        []
+    """
+    with opening(name, storage) as (database, name):
+        external.tell(
+            database, name, plain(run), plain(cost), failed=failed, status=status, measures=measures
+        )

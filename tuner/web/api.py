@@ -11,7 +11,7 @@ from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
 from tuner.analysis import Importance, LaterTest
-from tuner.api import OF_ALL_RUNS, exported, format_for
+from tuner.api import FORMATS, exported, format_for, format_names
 from tuner.errors import InputError, OutageError, StudyError
 from tuner.pages import report_html, study_url
 from tuner.reporting import Summary
@@ -22,17 +22,6 @@ from tuner.web.service import Service
 from tuner.web.submission import AskOrder, LaterTestOrder, ResumeOrder, Submission, TellOrder
 
 PREFIX = "/api/v1"
-_FILES = {
-    "json": (".json", "application/json"),
-    "toml": (".toml", "application/toml"),
-    "yaml": (".yaml", "application/yaml"),
-    "args": (".txt", "text/plain"),
-    "irace": ("-irace.txt", "text/plain"),
-    "native": ("-native.txt", "text/plain"),
-    "csv": ("-runs.csv", "text/csv"),
-    "curves": ("-curves.csv", "text/csv"),
-    "optuna": ("-optuna.db", "application/vnd.sqlite3"),
-}
 
 
 @dataclass(frozen=True)
@@ -130,7 +119,11 @@ def tell(name: StudyName, order: TellOrder, service: Served) -> Response:
     return JSONResponse(_summary(service, name))
 
 
-@router.get("/studies/{name}/export", response_class=Response)
+@router.get(
+    "/studies/{name}/export",
+    response_class=Response,
+    description=f"The recommendation or a trial as {format_names(of_runs=False)}; or the runs.",
+)
 def export(
     name: StudyName,
     service: Served,
@@ -138,16 +131,15 @@ def export(
     trial: int | None = None,
     at: str | None = None,
 ) -> Response:
-    """The recommendation or a trial as json, toml, yaml, args, irace or native; or the runs."""
     format = format_for(format, None)
-    stem = name if trial is None else f"{name}-trial-{trial}"
+    row, stem = FORMATS[format], name if trial is None else f"{name}-trial-{trial}"
     content, notes = export_content(service, name, format, trial, at)
-    if trial is None and format not in OF_ALL_RUNS:
+    if trial is None and row.holds != "runs":
         summary = service.cache.overview(name).summary
         best, advice = summary.best, summary.recommendation
         if best and advice and advice.trial != best.trial:
             stem += "-default"
-    response = download(content, stem, *_FILES[format])
+    response = download(content, stem, row.ending, row.media_type)
     for note in notes:  # most formats have no place for one
         response.headers.append("Tune-Warning", quote(note, safe=" ,.:'()", errors="replace"))
     return response

@@ -1,0 +1,168 @@
+"""Opening, reading, copying and deleting stored studies. Reading is safe while they run."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from tuner.errors import InputError, quoted
+from tuner.reporting import Summary, summarise
+from tuner.store import (
+    Database,
+    Storage,
+    StudyReader,
+    copy_study,
+    delete_study,
+    read_study,
+    study_names,
+    without_password,
+)
+from tuner.study import checked_setting
+
+if TYPE_CHECKING:
+    from tuner.analysis import Importance
+
+# A summary may be pickled or logged, so the password of its database stays here.
+_with_passwords: dict[str, str] = {}
+
+
+def show(name: str | Summary, *, storage: Storage = None) -> Summary:
+    """Read a study's state and its answer so far. This is safe while the study runs.
+
+    Args:
+        name: The study's name, or a `Summary` of it.
+        storage: The database, as for `tune`. By default a `Summary` names its own.
+
+    Returns:
+        The study as it is now.
+
+    Raises:
+        InputError: The study is unknown.
+
+    Example:
+        This goes on from the example of `tune`.
+
+        >>> summary = tuner.show("bowl")
+        >>> summary.state, summary.best.test, summary.default.test
+        ('finished', 30.0, 55.0)
+    """
+    with reading(name, storage) as (stored, database):
+        return _summary(stored, database)
+
+
+def list_studies(*, storage: Storage = None) -> list[Summary]:
+    """Read every stored study.
+
+    Args:
+        storage: The database, as for `tune`.
+
+    Returns:
+        A summary of each, oldest first. The list is empty if the database's file does not exist.
+    """
+    summaries = []
+    with Database(storage) as database:
+        for name in study_names(database):
+            with read_study(database, name) as stored:
+                summaries.append(_summary(stored, database))
+    return summaries
+
+
+def importance(name: str | Summary, *, storage: Storage = None) -> Importance | None:
+    """Estimate how much each parameter matters, from a study's stored runs.
+
+    Args:
+        name: The study's name, or a `Summary` of it.
+        storage: The database, as for `tune`. By default a `Summary` names its own.
+
+    Returns:
+        Each parameter's share, or `None` until ten trials have costs that differ.
+
+    Raises:
+        InputError: The study is unknown.
+    """
+    from tuner.analysis import CostModel, StudyData
+
+    with reading(name, storage) as (stored, _):
+        model = CostModel.of(StudyData(stored))
+    return model.importance() if model else None
+
+
+def copy(
+    study: str | Summary,
+    to: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    storage: Storage = None,
+) -> Summary:
+    """Copy a study with all its runs to another database, where it can be resumed.
+
+    Args:
+        study: The study's name, or a `Summary` of it.
+        to: The destination, as a path or an SQLAlchemy URL. A new file is created if need be.
+        name: The copy's name. By default the same.
+        storage: The database to copy from, as for `tune`. By default a `Summary` names its own.
+
+    Returns:
+        A summary of the copy.
+
+    Raises:
+        InputError: The study is unknown, or the name is taken in the destination.
+    """
+    from tuner.engine import Relocation
+
+    if not os.fspath(to):
+        raise InputError("the destination is empty. Give a path or a URL")
+    name = checked_setting("name", name)
+    with reading(study, storage) as (stored, source):
+        name, origin = name or stored.study.name, stored.study.origin
+        if stored.state == "running":
+            warnings.warn("the study is running. The copy has its runs so far", stacklevel=2)
+        with Database(to, create=True) as destination:
+            origin = origin | Relocation(origin, source).for_a_copy(destination)
+            copy_study(stored, destination, {"name": name, "origin": origin})
+    return show(name, storage=to)
+
+
+def delete(study: str | Summary, *, storage: Storage = None) -> None:
+    """Remove a study and all its runs. This cannot be undone.
+
+    Args:
+        study: The study's name, or a `Summary` of it.
+        storage: The database, as for `tune`. By default a `Summary` names its own.
+
+    Raises:
+        InputError: The study is unknown, or is running.
+    """
+    with opening(study, storage) as (database, name):
+        with read_study(database, name) as stored:
+            row = stored.study
+        delete_study(database, row)
+
+
+@contextmanager
+def opening(study: str | Summary, storage: Storage) -> Iterator[tuple[Database, str]]:
+    """A study's database and name. A summary's own database serves unless another is given."""
+    if isinstance(study, Summary):
+        place = getattr(study, "_storage", "")
+        study, storage = study.study, storage or _with_passwords.get(place, place)
+    if not isinstance(study, str):
+        raise InputError(f"give a study's name or its Summary, not {quoted(study)}")
+    with Database(storage) as database:
+        yield database, study
+
+
+@contextmanager
+def reading(study: str | Summary, storage: Storage) -> Iterator[tuple[StudyReader, Database]]:
+    with opening(study, storage) as (database, name), read_study(database, name) as stored:
+        yield stored, database
+
+
+def _summary(stored: StudyReader, database: Database) -> Summary:
+    """It knows where it came from, so that it never names another database's study."""
+    summary, place = summarise(stored), without_password(database.storage)
+    _with_passwords[place] = database.storage
+    object.__setattr__(summary, "_storage", place)
+    return summary
