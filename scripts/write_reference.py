@@ -18,8 +18,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import tuner
-from tuner.cli.flags import COMMANDS, spelled
-from tuner.cli.parser import parser_for
+from tuner.cli import COMMANDS, parser_for
 from tuner.study import SETTINGS
 
 FOLDER = Path(__file__).parent.parent / "docs/reference"
@@ -184,7 +183,7 @@ def _flag_row(action):
 
 def _command(name):
     command = COMMANDS[name]
-    actions = {action.dest: action for action in parser_for(name)._actions}
+    actions = {action.dest: action for action in parser_for(name, COMMANDS)._actions}
 
     def table(heading, keys):
         rows = [_flag_row(actions[key]) for key in keys if key not in SHARED_FLAGS]
@@ -201,7 +200,7 @@ def _command(name):
             own = [key for key in own if key not in COMMANDS["tune"].flags]
             blocks.append("It takes the flags that [describe a study](#running-a-study), or else:")
         blocks += table("Argument", [*command.operands, *own])
-    shared = [f"`{spelled(key)}`" for key in SHARED_FLAGS if key in command.flags]
+    shared = [f"`--{key}`" for key in SHARED_FLAGS if key in command.flags]
     if shared:
         blocks.append(f"[Shared flags](#shared-flags): {', '.join(shared)}.")
     return "\n\n".join(blocks)

@@ -23,9 +23,7 @@ import tuner
 from tests.ready_made import models
 from tests.support import BOWL_FILE, ROOT, start_tune, wait_for
 from tests.web.serving import serving
-from tuner.cli import main
-from tuner.cli.flags import COMMANDS
-from tuner.cli.parser import parser_for
+from tuner.cli import COMMANDS, main, parser_for
 from tuner.study import SETTINGS
 
 # The tutorial has a test of its own.
@@ -138,7 +136,7 @@ def test_commands_that_are_only_mentioned_have_such_flags():
         + re.findall(r"^(?:\w*\$ +)?tune (.*)", "".join(blocks("text", [page])), re.M)
     ]
     assert len(mentions) > 50
-    flags = {name: parser_for(name)._option_string_actions for name in COMMANDS}
+    flags = {name: parser_for(name, COMMANDS)._option_string_actions for name in COMMANDS}
     wrong = []
     for page, mention in mentions:
         first = mention.split()[0]

@@ -11,10 +11,11 @@ import pytest
 
 import tuner
 from scripts import write_reference as reference
+from tests.cli.reading import spelled
 from tests.support import BOWL_FILE, ROOT, tune
 from tuner import cli
 from tuner.api import FORMATS
-from tuner.cli.flags import COMMANDS, spelled
+from tuner.cli import COMMANDS
 from tuner.errors import InputError
 from tuner.space import operations
 from tuner.study import SETTINGS, without_unit

@@ -49,7 +49,8 @@ def test_the_reference_gains_the_row_of_a_new_setting():
 
 def test_help_loads_nothing_heavy():
     code = (
-        "import sys; from tuner.cli.parser import parser_for; parser_for('tune').format_help();"
-        "print({'numpy', 'pydantic', 'sqlalchemy', 'tuner.space'} & set(sys.modules))"
+        "import atexit, sys; heavy = {'numpy', 'pydantic', 'sqlalchemy', 'tuner.space'};"
+        "atexit.register(lambda: print(heavy & set(sys.modules)));"
+        "from tuner.cli import main; main(['--help'])"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("\nset()\n")

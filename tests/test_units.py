@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 import tuner
+from tests.cli.reading import given_to, spelled
 from tests.support import toy_study
-from tuner.cli.parser import parse_arguments
 from tuner.study import without_unit
 
 
@@ -22,8 +22,8 @@ from tuner.study import without_unit
 )
 def test_a_file_python_and_a_flag_read_units_alike(tmp_path, key, text, amount):
     (tmp_path / "s.toml").write_text(f'algo = "sa"\n{key} = "{text}"')
-    options = parse_arguments([f"--{key.replace('_', '-')}", text])
-    for holder in (tuner.load_study(tmp_path / "s.toml"), toy_study(**{key: text}), options):
+    assert given_to("tune", spelled(key), text)[key] == amount
+    for holder in (tuner.load_study(tmp_path / "s.toml"), toy_study(**{key: text})):
         assert getattr(holder, key) == amount
 
 

@@ -9,9 +9,9 @@ import shlex
 import pytest
 
 import tuner
+from tests.cli.reading import given_to, help_of
 from tests.support import ROOT, tune
-from tuner.cli.flags import COMMANDS
-from tuner.cli.parser import parse_arguments, parser_for
+from tuner.cli import COMMANDS
 from tuner.errors import unknown
 from tuner.web import Submission
 
@@ -19,7 +19,7 @@ WHERE = "For the full list, see docs/reference/settings.md"
 
 
 def test_the_eight_main_flags_come_first_and_then_the_commands():
-    entries = re.findall(r"^  (--[a-z-]+|tune [a-z]+)", parser_for("tune").format_help(), re.M)
+    entries = re.findall(r"^  (--[a-z-]+|tune [a-z]+)", help_of("tune"), re.M)
     assert entries[:9] == [
         *("--config", "--algo", "--instances", "--test-instances"),
         *("--budget", "--wall-time", "--time-limit", "--workers", "tune init"),
@@ -29,7 +29,7 @@ def test_the_eight_main_flags_come_first_and_then_the_commands():
 @pytest.mark.parametrize("columns", [40, 80, 200])
 def test_every_command_is_listed_with_its_summary_in_one_column(monkeypatch, columns):
     monkeypatch.setenv("COLUMNS", str(columns))
-    lines = re.findall(r"^(  tune ([a-z]+) +)\S", parser_for("tune").format_help(), re.M)
+    lines = re.findall(r"^(  tune ([a-z]+) +)\S", help_of("tune"), re.M)
     assert {name for _, name in lines} == COMMANDS.keys() - {"tune"}
     assert len({len(start) for start, _ in lines}) == 1
 
@@ -38,8 +38,11 @@ def test_every_command_is_listed_with_its_summary_in_one_column(monkeypatch, col
 def test_a_commands_help_has_examples_that_parse(name):
     assert COMMANDS[name].examples
     for example in COMMANDS[name].examples:
-        assert example in parser_for(name).format_help()
-        assert parse_arguments(shlex.split(example)[1:]).handler == f"run_{name}"
+        assert example in help_of(name)
+        start = "tune" if name == "tune" else f"tune {name}"
+        assert example.startswith(start)
+        given = given_to(name, *shlex.split(example.removeprefix(start)))
+        assert given or example == start
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,9 @@
 
 import pytest
 
-import tuner
+from tests.cli.reading import given_to, spelled
 from tests.support import BOWL_FILE, tune
-from tuner.cli.flags import COMMANDS, spelled
-from tuner.cli.parser import parse_arguments
+from tuner.cli import COMMANDS
 
 LISTS = [
     (command, name)
@@ -17,22 +16,21 @@ LISTS = [
 
 @pytest.mark.parametrize(("command", "name"), LISTS)
 def test_every_list_adds_up(command, name):
-    start = [command] * (command != "tune")
-    start += ["1" for each in COMMANDS[command].operands.values() if "nargs" not in each]
-    options = parse_arguments([*start, spelled(name), "1", "2", spelled(name), "3"])
-    assert [*map(int, getattr(options, name))] == [1, 2, 3]
+    start = ["1" for each in COMMANDS[command].operands.values() if "nargs" not in each]
+    given = given_to(command, *start, spelled(name), "1", "2", spelled(name), "3")
+    assert [*map(int, given[name])] == [1, 2, 3]
 
 
 def test_solvers_to_choose_among_add_up():
-    assert parse_arguments(["--algo", "pso,sa", "--algo", "ms"]).algo == "pso,sa,ms"
+    assert given_to("tune", "--algo", "pso,sa", "--algo", "ms")["algo"] == "pso,sa,ms"
 
 
 @pytest.mark.parametrize("name", ["config", "scenario", "best_known", "features", "warm_start"])
-def test_a_second_file_or_study_is_refused(name):
+def test_a_second_file_or_study_is_refused(capsys, name):
     flag = spelled(name)
-    assert getattr(parse_arguments([flag, "a", flag, "a"]), name) == "a"
-    with pytest.raises(tuner.InputError, match=f"{flag} is given twice"):
-        parse_arguments([flag, "a", flag, "b"])
+    assert given_to("tune", flag, "a", flag, "a")[name] == "a"
+    status, _, error = tune(capsys, flag, "a", flag, "b")
+    assert (status, f"{flag} is given twice" in error) == (2, True)
 
 
 def test_a_check_counts_the_instances_of_both_flags(tmp_path, capsys):

@@ -9,9 +9,13 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from tuner.cli.parser import parse_arguments
-from tuner.cli.streams import notify, prepare_streams, silence
+from tuner.cli.commands import COMMANDS
+from tuner.cli.parser import parse_arguments, parser_for
+from tuner.cli.terminal import notify, prepare_streams, silence
 from tuner.errors import InputError, StudyError
+
+# The reference is written from the commands and their parsers.
+__all__ = ["COMMANDS", "main", "parser_for"]
 
 FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 
@@ -20,10 +24,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     prepare_streams()
     try:
         with _signals_interrupt(), _plain_warnings():
-            options = parse_arguments(sys.argv[1:] if arguments is None else arguments)
-            from tuner.cli import commands
+            command, given = parse_arguments(
+                sys.argv[1:] if arguments is None else arguments, COMMANDS
+            )
+            from tuner.cli.output import Output
 
-            getattr(commands, options.handler)(options)
+            out = Output(given.pop("json", False), given.get("storage"), given.get("scheduler"))
+            command.run(out, **given)
             sys.stdout.flush()
     except (InputError, StudyError) as error:
         notify(f"tune: {error}")

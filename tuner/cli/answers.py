@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from tuner.analysis import LEVEL
-from tuner.reporting import in_brief, number, penalty_name, reading_notes, table, verdicts
+from tuner.reporting import number, reading_notes, table, verdicts
 from tuner.space import Configuration
-from tuner.study import StoredSettings
 
 if TYPE_CHECKING:
-    from tuner import Ablation, Contest, Summary
+    from tuner import Ablation, Contest
 
 
 def ablation(result: Ablation) -> str:
@@ -31,34 +29,6 @@ def ablation(result: Ablation) -> str:
     runs = f"{result.runs_a_step:,} runs each, on training instances with fresh seeds"
     lines = [f"From the default to the winner of {result.study} ({runs}):", "", table(rows, "  ")]
     return "\n".join([*lines, "", *verdicts.ablation_notes(result)])
-
-
-def studies(summaries: Sequence[Summary]) -> str:
-    if not summaries:
-        return "No studies yet. Start one with: tune --algo pso --method calibra+nm"
-    costs = ["train", "test", "default's test"]
-    rows = [["name", "state", "method", "runs", *costs, "verdict", "use", "started (UTC)"]]
-    for study in summaries:
-        best, default = study.best, study.default
-        means = (best.train, best.test) if best else (None, None)
-        rows.append(
-            [
-                study.study,
-                study.state,
-                StoredSettings(study.settings).method,
-                f"{study.runs:,}",
-                *(_mean(mean, study) for mean in (*means, default.test if default else None)),
-                in_brief(study),
-                study.recommendation.use if study.recommendation else "-",
-                study.created[:16].replace("T", " "),
-            ]
-        )
-    return table(rows)
-
-
-def _mean(mean: float | None, study: Summary) -> str:
-    penalty = None if mean is None else penalty_name(StoredSettings(study.settings))
-    return number(mean) + f" ({penalty})" * bool(penalty)
 
 
 def contest(result: Contest) -> str:

@@ -1,347 +1,513 @@
-"""What each command does."""
+"""Each command: its help, its flags and what it does. `tune --help` loads this, so it is light.
+
+A flag has the name of the public function's argument, and most are passed on as they are.
+After a change, run `scripts/write_reference.py`, which copies the help into the manual.
+"""
 
 from __future__ import annotations
 
-import json
 import os
 import sys
-from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import tuner
-from tuner.cli import answers, text
-from tuner.cli.flags import STUDY_FLAGS
-from tuner.cli.progress import progress_display
-from tuner.cli.streams import notify
-from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError, TunerError
-from tuner.files import MEGABYTE, names_shipped_set, write_atomically
+from tuner.cli.parser import (
+    MANY,
+    ON,
+    ON_OFF,
+    Command,
+    Flags,
+    flag,
+    measure,
+    number,
+    setting_flags,
+    shared,
+    time,
+    whole,
+)
+from tuner.cli.terminal import notify, progress_display
+from tuner.errors import InputError, StudyError
 from tuner.shell_words import join_words
+from tuner.study import SETTINGS
 
-_PLACE = ("workers", "scheduler")
+if TYPE_CHECKING:
+    from tuner.cli.output import Output
+
+COMMANDS: dict[str, Command] = {}
+
 _Result = TypeVar("_Result")
+_PREPARING = "to prepare a study"
+_RUNNING = "to continue a study"
+_READING = "to use the answer"
+_KEEPING = "to manage stored studies"
+_SOLVING = "to run solvers without tuning"
+_STUDY = {"study": flag("the study's name", "NAME")}
+_STUDY_GROUPS = {
+    "main flags": shared("config") | setting_flags("main"),
+    "what to tune": shared("scenario") | setting_flags("target"),
+    "how to search": setting_flags("search"),
+    "when to stop": setting_flags("stop"),
+    "what counts as best": setting_flags("best"),
+    "each run": setting_flags("run"),
+}
 
 
-def run_tune(options: Namespace) -> None:
-    _follow(partial(tuner.tune, _study(options)), options)
+def _command(
+    task: str,
+    summary: str,
+    detail: str,
+    examples: list[str],
+    operands: Flags | None = None,
+    groups: dict[str, Flags] | None = None,
+    **flags: dict[str, Any],
+) -> Callable[[Callable[..., None]], None]:
+    """Add a function to `COMMANDS` under its name. A long list of flags is given in `groups`."""
+
+    def add(run: Callable[..., None]) -> None:
+        COMMANDS[run.__name__.lstrip("_")] = Command(
+            run, task, summary, detail, examples, operands or {}, groups or {"flags": flags}
+        )
+
+    return add
 
 
-def run_init(options: Namespace) -> None:
-    path = Path(options.file or "study.toml")
+@_command(
+    "",
+    "tune a solver's parameters, store every run, and test the winner against the defaults",
+    "",
+    ["tune --algo pso --method calibra+nm", "tune --config study.toml --wall-time 1h"],
+    groups={
+        **_STUDY_GROUPS,
+        "other flags": setting_flags("other") | shared("storage scheduler json"),
+    },
+)
+def _tune(out: Output, storage: str | None = None, **given: Any) -> None:
+    place = _taken_place(given)
+    out.follow(partial(tuner.tune, _study(**given), storage=storage, **place))
+
+
+@_command(
+    _PREPARING,
+    "write a commented study file to start from",
+    "It runs nothing. For a solver of your own, the ranges in the file are guesses.",
+    ['tune init --command "./solver --rate 0.1 data/a.txt"', "tune init pso.toml --algo pso"],
+    {"file": flag("the file to write (default: study.toml)", "FILE", nargs="?")},
+    command=flag("your solver's command line, in quotes, as you run it", "LINE"),
+    function=flag("your Python function, such as solver.py:solve", "F"),
+    algo=flag("an installed solver (default: best; see `tune algos`)", "A"),
+    **shared("problem"),
+)
+def _init(_: Output, file: str = "", **given: str) -> None:
+    from tuner.files import write_atomically
+
+    path = Path(file or "study.toml")
     path = path / "study.toml" if os.path.isdir(path) else path
     if os.path.lexists(path):
         raise InputError("this file exists, and is left as it is. Name another", path=path)
-    write_atomically(path, _starter(options, path.parent))
-    print(
-        f"Wrote {path}. Edit it, then try: {join_words(['tune', 'check', '--config', str(path)])}"
-    )
+    write_atomically(path, _starter(given, path.parent))
+    check = join_words(["tune", "check", "--config", str(path)])
+    print(f"Wrote {path}. Edit it, then try: {check}")
 
 
-def _starter(options: Namespace, folder: Path) -> str:
+def _starter(given: dict[str, str], folder: Path) -> str:
     from tuner.formats import guess_command, guess_function, own_starter_text, starter_text
     from tuner.targets import find_solver
 
-    own = [*_given(options, ("command", "function"))]
-    if not own:
-        return starter_text(find_solver(options.algo or "best", options.problem))
-    if len(given := [*own, *_given(options, ("algo", "problem"))]) > 1:
-        raise InputError(f"--{given[0]} and --{given[1]} are both given. Keep one")
-    guess = {"command": guess_command, "function": guess_function}[own[0]]
+    guesses = {"command": guess_command, "function": guess_function}
+    if given.keys().isdisjoint(guesses):
+        return starter_text(find_solver(given.get("algo") or "best", given.get("problem")))
+    own, *others = given
+    if others:
+        raise InputError(f"--{own} and --{others[0]} are both given. Keep one")
     here = Path.cwd()
     with suppress(ValueError):  # Windows has no relative path to another drive
         here = Path(os.path.relpath(here, folder.resolve()))
-    return own_starter_text(guess(getattr(options, own[0])), here)
+    return own_starter_text(guesses[own](given[own]), here)
 
 
-def run_check(options: Namespace) -> None:
-    if options.space:
-        if options.config or options.scenario or _given(options, STUDY_FLAGS):
+@_command(
+    _PREPARING,
+    "try a study with one run, and estimate its time",
+    "It stores nothing. If the run fails, it names a setting that may mend it.",
+    ["tune check --config study.toml", "tune check --space parameters.txt"],
+    groups={
+        **_STUDY_GROUPS,
+        "other flags": {
+            "space": flag(
+                "only read the parameters in an irace, PCS, ConfigSpace or study file", "FILE"
+            ),
+            **setting_flags("other"),
+            **shared("scheduler json"),
+        },
+    },
+)
+def _check(out: Output, space: str = "", **given: Any) -> None:
+    place = _taken_place(given)
+    if space:
+        if given:
             raise InputError("--space only reads a space. Give it alone, or leave it out")
-        counts = tuner.load_space(options.space).counts()
-        print(_json(counts) if options.json else text.space_counts(**counts))
+        out.space(tuner.load_space(space))
         return
-    result = tuner.check(_study(options), **_given(options, _PLACE))
-    print(_json(result.to_dict()) if options.json else text.check(result))
+    out.check(result := tuner.check(_study(**given), **place))
     if not result.ok:
         advice = f"\n{result.advice}" if result.advice else ""
         raise StudyError(f"the run failed: {result.message}{advice}")
 
 
-def run_resume(options: Namespace) -> None:
-    given = _given(options, ("budget", "eager", "as_stored", "accept_change", "retry_failed"))
-    _follow(partial(tuner.resume, options.study, **given), options, options.study)
+def _taken_place(given: dict[str, Any]) -> dict[str, Any]:
+    """These flags hold only for the command at hand, and are no settings of its study."""
+    return {key: given.pop(key, None) for key in ("workers", "scheduler")}
 
 
-def run_ask(options: Namespace) -> None:
-    runs = tuner.ask(options.study, options.count, again=options.again, storage=options.storage)
-    print(_json(runs), flush=True)
-    if not options.again and len(runs) < (options.count or 1):
-        if untold := len(tuner.ask(options.study, again=True, storage=options.storage)):
-            notify(text.awaited(untold))
-        else:
-            notify(f"The study is finished: {_command('show', options.study, options)}")
+def _study(config: str = "", scenario: str = "", **settings: Any) -> tuner.Study:
+    for key, value in settings.items():
+        if key in ("instances", "test_instances"):
+            settings[key] = [] if value == ["none"] else _paths(value)
+        elif key in ("best_known", "features"):
+            settings[key] = os.path.abspath(os.path.expanduser(value))
+        elif separator := SETTINGS[key].kind.separator:
+            settings[key] = [item for word in value for item in word.split(separator)]
+    if config and scenario:
+        raise InputError("--config and --scenario are both given. Keep one")
+    if scenario:
+        return tuner.load_scenario(scenario, **settings)
+    if config:
+        return tuner.load_study(config, **settings)
+    if "algo" not in settings:
+        raise InputError("say what to tune, with --algo, --config or --scenario. See `tune --help`")
+    return tuner.Study(**settings)
 
 
-def run_tell(options: Namespace) -> None:
-    name, storage = options.study, options.storage
-    said = {"status": options.status, "measures": dict(options.measure or ())}
-    tuner.tell(name, options.run, options.cost, failed=options.failed, storage=storage, **said)
-    summary = tuner.show(name, storage=storage)
-    if options.json or summary.state == "finished":
-        _print_summary(summary, options)
+def _paths(words: list[str]) -> list[Path]:
+    """Of instances. Each is relative to this folder, unless it names a shipped set."""
+    from tuner.files import names_shipped_set
+    from tuner.formats import without_expanded_clutter
+
+    paths = (Path(word).expanduser() for word in without_expanded_clutter(words))
+    return [path if names_shipped_set(path) else path.absolute() for path in paths]
 
 
-def run_copy(options: Namespace) -> None:
-    to = options.destination
-    copied = tuner.copy(options.study, to, name=options.name, storage=options.storage)
-    if options.json:
-        print(_json(copied.to_dict()))
+@_command(
+    _RUNNING,
+    "continue or extend a study",
+    "It finishes an interrupted study. With a larger --budget, it extends a finished one.",
+    ["tune resume my-study", "tune resume my-study --budget 5000"],
+    _STUDY,
+    budget=flag("a larger total of tuning runs", "RUNS", type=whole),
+    eager=flag("switch eager scheduling on or off from here on", **ON_OFF),
+    as_stored=flag("go on as stored, although the study's file was edited", **ON),
+    accept_change=flag(
+        "go on after a change to the solver that cannot affect costs; the study records it",
+        **ON,
+    ),
+    retry_failed=flag("make the failed runs again, once their cause is mended", **ON),
+    **shared("workers scheduler storage json"),
+)
+def _resume(out: Output, study: str, **given: Any) -> None:
+    out.follow(partial(tuner.resume, study, **given), study)
+
+
+@_command(
+    _RUNNING,
+    "get runs for another program to make",
+    "The study needs `external = true`. The runs are printed as JSON.",
+    ["tune ask my-study --count 8"],
+    _STUDY,
+    count=flag("the most runs to get (default: 1, or all with --again)", "N", type=whole),
+    again=flag("get the runs that were asked for and never told", **ON),
+    **shared("storage json"),
+)
+def _ask(out: Output, study: str, again: bool, count: int | None = None, **given: Any) -> None:
+    out.document(runs := tuner.ask(study, count, again=again, **given))
+    if not again and len(runs) < (count or 1):
+        out.no_more_runs(study, untold=len(tuner.ask(study, again=True, **given)))
+
+
+@_command(
+    _RUNNING,
+    "store the result of a run from `tune ask`",
+    "Results may come in any order. The last one finishes the study.",
+    ["tune tell my-study 1 42.5", "tune tell my-study 2 --failed"],
+    {
+        **_STUDY,
+        "run": flag("the run's number, as `tune ask` gave it", "RUN", type=whole),
+        "cost": flag("the run's cost", "COST", type=number, nargs="?"),
+    },
+    failed=flag("the run gave no cost", **ON),
+    status=flag("how the run ended: timeout, infeasible or crash", "STATUS"),
+    measure=flag(
+        "a further number that the run reported; may be repeated",
+        "NAME=N",
+        type=measure,
+        action="append",
+    ),
+    **shared("storage json"),
+)
+def _tell(out: Output, study: str, measure: Any = (), **given: Any) -> None:
+    tuner.tell(study, measures=dict(measure), **given)
+    summary = tuner.show(study, storage=out.storage)
+    if out.is_json or summary.state == "finished":
+        out.summary(summary)
+
+
+@_command(
+    _READING,
+    "print a study's winner beside the default",
+    "It also works while the study runs.",
+    ["tune show my-study"],
+    _STUDY,
+    importance=flag("add the parameters' importance to the JSON; the text always has it", **ON),
+    **shared("storage json"),
+)
+def _show(out: Output, study: str, importance: bool, **given: Any) -> None:
+    summary = tuner.show(study, **given)
+    shares = tuner.importance(study, **given) if importance or not out.is_json else None
+    if out.is_json and importance:
+        out.document(summary.to_dict() | {"importance": shares and asdict(shares)})
     else:
-        from tuner.store import without_password
-
-        renamed = f" as {copied.study}" * (copied.study != options.study)
-        notify(f"Copied {options.study} to {without_password(to)}{renamed}. The original is kept")
+        out.summary(summary, shares)
 
 
-def run_delete(options: Namespace) -> None:
-    study = tuner.show(options.study, storage=options.storage)
-    if not options.yes:
-        notify(text.delete_question(study))
-        if sys.stdin is None or sys.stdin.readline().strip().lower() not in ("y", "yes"):
-            raise InputError("nothing was deleted. Answer y, or give --yes")
-    tuner.delete(options.study, storage=options.storage)
-    if options.json:
-        print(_json({"study": study.study, "deleted": True}))
+def _formats_help() -> str:
+    from tuner.api import format_names
+
+    names = f"for parameters {format_names(of_runs=False)}; for runs {format_names(of_runs=True)}"
+    return f"{names} (default: by the file's extension, or json)"
+
+
+@_command(
+    _READING,
+    "write the recommended parameters, or all runs",
+    "Without -o, it prints them.",
+    ["tune export my-study -o tuned.json", "tune export my-study -o runs.csv"],
+    _STUDY,
+    output=flag("the file to write", "FILE"),
+    format=flag(
+        _formats_help,
+        "F",
+    ),
+    trial=flag("export this trial in place of the recommended one", "T", type=whole),
+    instance=flag("export a rule's values for this instance", "FILE"),
+    at=flag("export a rule's values for this class, or this value of its feature", "VALUE"),
+    **shared("storage json"),
+)
+def _export(out: Output, study: str, output: str | None = None, **given: Any) -> None:
+    format = given.get("format") or "json"
+    if out.is_json and not output and format.lower() != "json":
+        raise InputError(f"--json and --format {format} both claim stdout. Add -o, or drop one")
+    exported = tuner.export(study, output, **given)
+    if output is None:
+        sys.stdout.write(exported)
     else:
-        notify(f"Deleted {study.study}")
+        out.done({"study": study, "output": output}, f"Wrote {output}")
 
 
-def run_show(options: Namespace) -> None:
-    summary = tuner.show(options.study, storage=options.storage)
-    wanted = options.importance or not options.json
-    importance = tuner.importance(options.study, storage=options.storage) if wanted else None
-    if options.json and wanted:
-        print(_json(summary.to_dict() | {"importance": importance and asdict(importance)}))
-    else:
-        _print_summary(summary, options, importance)
+@_command(
+    _READING,
+    "test the winner on new instances or fresh seeds",
+    "The study must be finished. The test is stored with it, and never changes its winner.",
+    ["tune test my-study --instances unseen/", "tune test my-study --trial 12 40"],
+    _STUDY,
+    instances=flag("new instances (default: the study's own, on fresh seeds)", "X", **MANY),
+    repeats=flag(
+        "seeds for each instance (default: the study's, or more where they are cheap; "
+        "on fresh seeds or one instance, enough for 30 runs)",
+        "N",
+        type=whole,
+    ),
+    trial=flag("trials to test in place of the winner", "T", type=whole, **MANY),
+    time_limit=flag("the time for one run, in place of the study's effort", "TIME", type=time),
+    evals=flag("the evaluations for one run, in place of the study's effort", "N", type=whole),
+    **shared("workers scheduler storage json"),
+)
+def _test(out: Output, study: str, trial: list[int] | None = None, **given: Any) -> None:
+    from tuner.formats import without_expanded_clutter
+
+    if "instances" in given:
+        given["instances"] = without_expanded_clutter(given["instances"])
+    test = _resumable(partial(tuner.test, study, trials=trial, **given))
+    out.later_test(test, tuner.show(study, storage=out.storage))
 
 
-def run_test(options: Namespace) -> None:
-    given = _given(options, ("instances", "repeats", "time_limit", "evals"))
-    test = _afterwards(partial(tuner.test, **given, trials=options.trial), options)
-    summary = tuner.show(options.study, storage=options.storage)
-    words = text.later_test(test, summary, _storage_flags(options))
-    print(_json(test.to_dict()) if options.json else words)
+@_command(
+    _READING,
+    "find which tuned values make the gain",
+    "It goes from the default to the winner, and changes one parameter at each step.",
+    ["tune ablate my-study"],
+    _STUDY,
+    budget=flag("the most runs to use", "RUNS", type=whole),
+    **shared("workers scheduler storage json"),
+)
+def _ablate(out: Output, study: str, **given: Any) -> None:
+    out.ablation(_resumable(partial(tuner.ablate, study, **given)))
 
 
-def run_ablate(options: Namespace) -> None:
-    ablation = _afterwards(partial(tuner.ablate, budget=options.budget), options)
-    print(_json(ablation.to_dict()) if options.json else answers.ablation(ablation))
-
-
-def _afterwards(work: Callable[..., _Result], options: Namespace) -> _Result:
+def _resumable(work: Callable[..., _Result]) -> _Result:
     """Make runs for a finished study, under a progress display."""
     try:
         with progress_display() as display:
-            return work(options.study, **_given(options, ("storage", *_PLACE)), on_progress=display)
+            return work(on_progress=display)
     except KeyboardInterrupt:
         notify("Interrupted. The same command goes on from the stored runs.")
         raise
 
 
-def run_report(options: Namespace) -> None:
-    output = options.output or "report.html"
-    tuner.report(options.study, output, storage=options.storage)
-    _say_written(output, options)
+@_command(
+    _READING,
+    "write a study as one self-contained HTML page",
+    "",
+    ["tune report my-study -o my-study.html"],
+    _STUDY,
+    output=flag("the file to write (default: report.html)", "FILE"),
+    **shared("storage json"),
+)
+def _report(out: Output, study: str, output: str = "", **given: Any) -> None:
+    tuner.report(study, output := output or "report.html", **given)
+    out.done({"study": study, "output": output}, f"Wrote {output}")
 
 
-def run_serve(options: Namespace) -> None:
+@_command(
+    _READING,
+    "start the dashboard and the HTTP API",
+    "",
+    ["tune serve", "tune serve --port 8080 --config study.toml"],
+    groups={
+        "address and access": {
+            "host": flag("the address to listen on (default: 127.0.0.1)", "ADDRESS"),
+            "port": flag("the port, or 0 for any free one (default: 8000)", "N", type=whole),
+            "token": flag(
+                "the secret that clients must give (default: $TUNE_TOKEN, or a new one)",
+                "TEXT",
+            ),
+            "allow_host": flag("further host names that clients may use", "NAME", **MANY),
+            "base_path": flag("the path prefix, if a proxy leaves it in requests", "PATH"),
+            "read_only": flag("show studies, but change and run nothing", **ON),
+        },
+        "running studies": {
+            "config": flag("study files that clients may run", "FILE", **MANY),
+            "scenario": flag("scenarios that clients may run", "FILE", **MANY),
+            "parallel": flag("how many studies to run at once (default: 1)", "N", type=whole),
+            **shared("workers scheduler"),
+        },
+        "other flags": shared("storage"),
+    },
+)
+def _serve(_: Output, **given: Any) -> None:
     from tuner.web import serve
 
-    keys = ("host", "port", "token", "allow_host", "base_path", "config", "scenario", "parallel")
-    serve(**_given(options, (*keys, "read_only", *_PLACE, "storage")), announce=notify)
+    serve(**given, announce=notify)
 
 
-def run_list(options: Namespace) -> None:
-    summaries = tuner.list_studies(storage=options.storage)
-    given = options.storage
-    if given and "://" not in given and not Path(given).expanduser().exists():
-        notify(f"warning: there is no file {given}")
-    print(_json([s.to_dict() for s in summaries]) if options.json else answers.studies(summaries))
+@_command(
+    _KEEPING,
+    "list the stored studies",
+    "The oldest comes first.",
+    ["tune list"],
+    **shared("storage json"),
+)
+def _list(out: Output, storage: str | None = None) -> None:
+    summaries = tuner.list_studies(storage=storage)
+    if storage and "://" not in storage and not Path(storage).expanduser().exists():
+        notify(f"warning: there is no file {storage}")
+    out.studies(summaries)
 
 
-def run_export(options: Namespace) -> None:
-    format = options.format
-    if options.json and not options.output and (format or "json").lower() != "json":
-        raise InputError(f"--json and --format {format} both claim stdout. Add -o, or drop one")
-    given = _given(options, ("trial", "instance", "at", "storage"))
-    exported = tuner.export(options.study, options.output, format=format, **given)
-    if options.output is None:
-        sys.stdout.write(exported)
-    else:
-        _say_written(options.output, options)
-
-
-def run_solve(options: Namespace) -> None:
-    output = options.output and Path(options.output)
-    for what, given in (("instance", options.instance), ("parameter file", options.params)):
-        if given and output and output.exists() and output.resolve() == Path(given).resolve():
-            raise InputError(f"this is the {what}. Write the solution to another file", path=output)
-    keys = ("algo", "problem", "minimize", "params", "evals", "time_limit", "seed")
-    solved = tuner.solve(options.instance, **_given(options, (*keys, "set", "maximize")))
-    # Printed first, so that a file that cannot be written does not lose the run.
-    print(_json(solved.to_dict()) if options.json else text.solved(solved), flush=True)
-    if output:
-        solved.write(output)
-
-
-def run_compare(options: Namespace) -> None:
-    keys = ("problem", "minimize", "evals", "time_limit", "repeats", "seed", *_PLACE)
-    given = _given(options, (*keys, "instances", "set", "maximize"))
-    if options.instances:
-        given["instances"] = [*map(_from_here, given["instances"])]
-    with progress_display() as display:
-        contest = tuner.compare(options.entrants, **given, on_progress=display)
-    print(_json(contest.to_dict()) if options.json else answers.contest(contest))
-
-
-def run_algos(options: Namespace) -> None:
-    from tuner.formats import parameter_data
-
-    solvers = tuner.algos(options.problem)
-    documents = [
-        {
-            "problem": solver.problem.name,
-            "name": solver.name,
-            "aliases": solver.aliases,
-            "summary": solver.summary,
-            "parameters": [{"name": p.name, **parameter_data(p)} for p in solver.space.parameters],
-            "forbidden": solver.space.forbidden,
-            "evals": solver.default_evals,
-        }
-        for solver in solvers
-    ]
-    print(_json(documents) if options.json else text.solvers(solvers))
-
-
-def _say_written(output: str, options: Namespace) -> None:
-    if options.json:
-        print(_json({"study": options.study, "output": output}))
-    else:
-        notify(f"Wrote {output}")
-
-
-def _given(options: Namespace, keys: Any) -> dict[str, Any]:
-    given = {key: value for key in keys if (value := getattr(options, key)) is not None}
-    for key in given.keys() & {"instances", "test_instances"}:
-        from tuner.formats import without_expanded_clutter
-
-        given[key] = without_expanded_clutter(given[key])
-    return given
-
-
-def _study(options: Namespace) -> tuner.Study:
-    settings = _given(options, STUDY_FLAGS)
-    for key in ("instances", "test_instances"):
-        if key in settings:
-            settings[key] = [] if settings[key] == ["none"] else [*map(_from_here, settings[key])]
-    for key in ("best_known", "features"):
-        if isinstance(table := settings.get(key), str):
-            settings[key] = os.path.abspath(os.path.expanduser(table))
-    if "pareto" in settings:
-        settings["pareto"] = [name for word in settings["pareto"] for name in word.split(",")]
-    if options.config and options.scenario:
-        raise InputError("--config and --scenario are both given. Keep one")
-    if options.scenario:
-        return tuner.load_scenario(options.scenario, **settings)
-    if options.config:
-        return tuner.load_study(options.config, **settings)
-    if options.algo is None:
-        raise InputError("say what to tune, with --algo, --config or --scenario. See `tune --help`")
-    return tuner.Study(**settings)
-
-
-def _from_here(text: str) -> Path:
-    """A flag's path is relative to this folder, unless it names a shipped set."""
-    path = Path(text).expanduser()
-    return path if names_shipped_set(path) else path.absolute()
-
-
-def _follow(
-    work: Callable[..., tuner.Summary], options: Namespace, name: str | None = None
-) -> None:
-    """Run a study under a progress display, and say how it ended."""
-    try:
-        with progress_display() as display:
-
-            def on_progress(progress: tuner.Progress) -> None:
-                nonlocal name
-                name = progress.study
-                display(progress)
-
-            summary = work(**_given(options, ("storage", *_PLACE)), on_progress=on_progress)
-    except KeyboardInterrupt as interrupt:
-        if name is None:
-            notify("Interrupted before the study began.")
-            raise
-        resume = _command("resume", name, options)
-        notify(f"Interrupted. {_fate_of_runs(interrupt)} To go on:\n  {resume}")
-        _print_unfinished(name, options)
-        raise
-    except StudyError as error:
-        _print_unfinished(error.study, options)
-        if isinstance(error, OutageError) and error.study:
-            resume = _command("resume", error.study, options)
-            raise StudyError(f"{error}.\n{_fate_of_runs(error)} To go on:\n  {resume}") from None
-        raise
-    _print_summary(summary, options)
-
-
-def _fate_of_runs(error: BaseException) -> str:
-    is_kept = RUNS_KEPT in getattr(error, "__notes__", ())
-    return RUNS_KEPT if is_kept else "Its runs could not all be read back from the database."
-
-
-def _print_unfinished(name: str | None, options: Namespace) -> None:
-    if name and options.json:
-        with suppress(TunerError):  # the database may be what failed
-            print(_json(tuner.show(name, storage=options.storage).to_dict()))
-
-
-def _print_summary(
-    summary: tuner.Summary, options: Namespace, importance: tuner.Importance | None = None
-) -> None:
-    if options.json:
-        print(_json(summary.to_dict()))
-        return
-    print(text.summary(summary, importance, _storage_flags(options)))
-    if summary.state == "interrupted":
-        print(f"\nTo go on: {_command('resume', summary.study, options)}")
-    elif summary.state == "waiting":
-        print(f"\nTo get runs to make: {_command('ask', summary.study, options)}")
-    elif summary.recommendation and summary.recommendation.trial:
-        print(
-            f"\nTo save the parameters: {_command('export', summary.study, options)} -o tuned.json"
-        )
-
-
-def _storage_flags(options: Namespace) -> list[str]:
+@_command(
+    _KEEPING,
+    "copy a study and its runs to another database",
+    "The original is kept.",
+    ["tune copy my-study other.db"],
+    {**_STUDY, "destination": flag("a database's path or URL", "DESTINATION")},
+    name=flag("the copy's name (default: the same)", "NAME"),
+    **shared("storage json"),
+)
+def _copy(out: Output, study: str, destination: str, **given: Any) -> None:
     from tuner.store import without_password
 
-    return ["--storage", without_password(options.storage)] if options.storage else []
+    copied = tuner.copy(study, destination, **given)
+    to = without_password(destination) + f" as {copied.study}" * (copied.study != study)
+    out.done(copied.to_dict(), f"Copied {study} to {to}. The original is kept")
 
 
-def _command(command: str, name: str, options: Namespace) -> str:
-    scheduler = getattr(options, "scheduler", None) if command == "resume" else None
-    cluster = ["--scheduler", scheduler] if scheduler else []
-    return join_words(["tune", command, name, *_storage_flags(options), *cluster])
+@_command(
+    _KEEPING,
+    "remove a study and its runs",
+    "It asks first, since this cannot be undone.",
+    ["tune delete my-study"],
+    _STUDY,
+    yes=flag("do not ask", **ON),
+    **shared("storage json"),
+)
+def _delete(out: Output, study: str, yes: bool, **given: Any) -> None:
+    summary = tuner.show(study, **given)
+    if not yes:
+        out.ask_to_delete(summary)
+        if sys.stdin is None or sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise InputError("nothing was deleted. Answer y, or give --yes")
+    tuner.delete(study, **given)
+    out.done({"study": study, "deleted": True}, f"Deleted {study}")
 
 
-def _json(document: object) -> str:
-    """Indenting is ten times slower, and helps nobody to read a long document."""
-    compact = json.dumps(document, allow_nan=False, check_circular=False)
-    return compact if len(compact) > MEGABYTE else json.dumps(document, indent=2)
+@_command(
+    _SOLVING,
+    "list the installed solvers and their parameters",
+    "",
+    ["tune algos --problem mrtp"],
+    problem=flag("list only this problem's solvers", "P"),
+    **shared("json"),
+)
+def _algos(out: Output, **given: Any) -> None:
+    out.solvers(tuner.algos(**given))
+
+
+@_command(
+    _SOLVING,
+    "run a solver on one instance",
+    "",
+    ["tune solve test/cat1/cat1-001.csv", "tune solve --params tuned.json plant.csv"],
+    {"instance": flag("a CSV, TSV or xlsx table, or the problem's own file", "INSTANCE")},
+    algo=flag("an installed solver (default: that of --params, or best)", "A"),
+    params=flag("an exported JSON, TOML or YAML file, or `tuned` for the shipped values", "FILE"),
+    **shared("set problem minimize maximize evals time_limit seed"),
+    output=flag(
+        "write the solution: as a table (.csv, .tsv, .xlsx), as .json, or else as text",
+        "FILE",
+    ),
+    **shared("json"),
+)
+def _solve(out: Output, output: str = "", **given: Any) -> None:
+    file = Path(output)
+    for what, read in (("instance", given["instance"]), ("parameter file", given.get("params"))):
+        if read and output and file.exists() and file.resolve() == Path(read).resolve():
+            raise InputError(f"this is the {what}. Write the solution to another file", path=file)
+    # Printed first, so that a file that cannot be written does not lose the run.
+    out.solved(solved := tuner.solve(**given))
+    if output:
+        solved.write(file)
+
+
+@_command(
+    _SOLVING,
+    "run several solvers on the same instances",
+    "Each is tested against the first. Nothing is stored.",
+    ["tune compare best sa sa:tuned --instances train/cat1"],
+    {"entrants": flag("a solver, SOLVER:tuned, or an exported file", "ENTRANT", nargs="*")},
+    instances=flag(
+        "the files, folders or patterns to run on (default: the shipped test set)",
+        "X",
+        **MANY,
+    ),
+    time_limit=flag("the time for one run (default: 0.1 s)", "TIME", type=time),
+    **shared("evals repeats seed set problem minimize maximize workers scheduler json"),
+)
+def _compare(out: Output, **given: Any) -> None:
+    if "instances" in given:
+        given["instances"] = _paths(given["instances"])
+    with progress_display() as display:
+        contest = tuner.compare(**given, on_progress=display)
+    out.contest(contest)

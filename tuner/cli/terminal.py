@@ -1,15 +1,16 @@
-"""Progress on stderr: a bar on a terminal, plain lines anywhere else."""
+"""The standard streams, which may be closed or full, and the display of progress on stderr."""
 
 from __future__ import annotations
 
+import io
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, TextIO
 
-from tuner.cli.streams import notify
-from tuner.reporting import duration, number
+from tuner import shell_words
 
 if TYPE_CHECKING:
     from tuner import Progress
@@ -18,8 +19,34 @@ if TYPE_CHECKING:
 _FIRST_GAP_SECONDS, _LONGEST_GAP_SECONDS = 5.0, 600.0
 
 
+def prepare_streams() -> None:
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:
+            setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+            if shell_words.WINDOWS and not stream.isatty():  # as in `tune export > tuned.json`
+                stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+
+
+def notify(line: str) -> None:
+    """Write to stderr. A study must not fail because nobody is reading."""
+    try:
+        print(line, file=sys.stderr, flush=True)
+    except OSError:
+        silence(sys.stderr)
+
+
+def silence(stream: TextIO) -> None:
+    """Drop what a broken stream holds, which Python would try to write again as it exits."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 @contextmanager
 def progress_display() -> Iterator[Callable[[Progress], None]]:
+    """A bar on a terminal, and plain lines anywhere else."""
     if not sys.stderr.isatty():
         yield _Lines()
         return
@@ -56,6 +83,8 @@ class _Lines:
 
 
 def _state(progress: Progress) -> str:
+    from tuner.reporting import duration, number
+
     parts = [f"{progress.fraction:.0%}", f"{progress.runs:,} runs"]
     if progress.best is not None:
         parts.append(f"best {number(progress.best)}")
