@@ -233,7 +233,7 @@ def test_other_formats_and_oversize_are_refused(folder, content, message):
 
 def test_csv_needs_no_heavy_library(folder):
     script = (
-        "import sys, pathlib; from tuner.formats.tables import *;"
+        "import sys, pathlib; from tuner.formats import Column, read_table;"
         "read_table(pathlib.Path(sys.argv[1]), Column('name'), Column('demand'));"
         "print({'openpyxl', 'numpy'} & set(sys.modules))"
     )

@@ -17,8 +17,16 @@ from typing import Any
 
 from tuner.errors import InputError, located, quoted, unknown
 from tuner.formats.documents import Document, has_document_extension, read_document
-from tuner.formats.formulas import NEVER, Formula, among, compared, joined, written_name
-from tuner.formats.scenarios.lines import Place, Places
+from tuner.formats.foreign import (
+    NEVER,
+    Formula,
+    Place,
+    Places,
+    among,
+    compared,
+    joined,
+    written_name,
+)
 from tuner.space import (
     ORDERINGS,
     Categorical,

@@ -1,18 +1,27 @@
-"""From what a user wrote for `instances` to a list of them."""
+"""From what a user wrote for `instances` to a list of them.
+
+A published set may be packed with gzip, bzip2 or xz, and may have solutions beside its instances.
+"""
 
 from __future__ import annotations
 
+import bz2
 import glob
+import gzip
+import io
+import lzma
 import os
 import re
-from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
+import zlib
+from collections import defaultdict
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatch
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.files import starts_with_set_name
-from tuner.formats.solution_files import solutions_among
+from tuner.files import MEGABYTE, decode, read_bytes, starts_with_set_name
 from tuner.records import Instance
 from tuner.space import plain
 
@@ -25,6 +34,21 @@ _LIKE_A_PATH = re.compile(r"[/\\*]|\w\.[A-Za-z]\w{0,4}$")
 _CLUTTER = re.compile(
     r"\.|~\$|__pycache__$|(readme|licen[cs]e)(\.|$)|thumbs\.db$|desktop\.ini$", re.I
 )
+
+
+_LARGEST_SOLUTION = 256 * MEGABYTE
+# As MIPLIB, SCIP, Gurobi, CBC and HiGHS write it.
+_OBJECTIVE = re.compile(
+    r"^[ \t]*(?:=obj=|objective value:|# objective value =|optimal - objective value"
+    r"|feasible\nobjective)[ \t]*(.*)",
+    re.I | re.M,
+)
+_ROUTE = re.compile(r"^[ \t]*route[ \t]*#?[ \t]*\d+[ \t]*:", re.I | re.M)
+_ROUTES_COST = re.compile(r"^[ \t]*cost\b[ \t:]*(.*)", re.I | re.M)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.I)
+
+
+_OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 
 
 def find_instances(
@@ -194,3 +218,75 @@ def _walk(folder: Path) -> Iterator[Path]:
         visited.add(real)
         folders[:] = sorted(name for name in folders if not is_clutter(name))
         yield from (Path(parent, name) for name in sorted(files) if not is_clutter(name))
+
+
+def has_extension(file: str | Path, *extensions: str) -> bool:
+    return unpacked_name(os.fspath(file)).lower().endswith(extensions)
+
+
+def solutions_among(files: Iterable[Path]) -> set[Path]:
+    """The solutions and their lists. If none is named after another file, they are instances."""
+    files = set(files)
+    lists = {file for file in files if has_extension(file, ".solu")}
+    solutions = {file for file in files if has_extension(file, ".sol", ".opt.tour")}
+    names = {file.name.partition(".")[0].lower() for file in files - lists - solutions}
+    if any(file.name.partition(".")[0].lower() in names for file in solutions):
+        return lists | solutions
+    return lists if lists != files else set()
+
+
+def solution_costs(files: Sequence[Path]) -> Iterator[tuple[str, float, Path]]:
+    """The instance, cost and path of each .sol file among these, if it states a cost.
+
+    An instance is named with its folders only if that tells it from another.
+    """
+    namesakes = defaultdict(list)
+    for file in files:
+        namesakes[Path(unpacked_name(file.name)).stem].append(file)
+    for name, group in namesakes.items():
+        solutions = [file for file in group if has_extension(file, ".sol")]
+        base = os.path.commonpath([file.parent for file in group])
+        homes = {file.parent for file in group if file not in solutions}
+        for file in solutions:
+            # MIPLIB keeps an instance's solutions as NAME/1/NAME.sol.gz, NAME/2/NAME.sol.gz.
+            is_numbered = file.parent.parent.name == name and file.parent.name.isdecimal()
+            has_folder = not is_numbered and (len(solutions) > 1 or file.parent in homes)
+            folder = file.parent.relative_to(base) if has_folder else Path()
+            if (cost := _stated_cost(file)) is not None:
+                yield (folder / name).as_posix(), cost, file
+
+
+def _stated_cost(path: Path) -> float | None:
+    text = decode(read_unpacked(path, limit=_LARGEST_SOLUTION), path)
+    # Without routes, `cost` is the name of a variable.
+    found = _OBJECTIVE.search(text) or (_ROUTE.search(text) and _ROUTES_COST.search(text))
+    if not found:
+        return None
+    if not _NUMBER.fullmatch(cost := found[1].strip()):
+        problem = f"the cost is {quoted(cost)}, which is not a number. Write one such as 12.5."
+        raise InputError(problem, path=path, line=text.count("\n", 0, found.end()) + 1)
+    return float(cost)
+
+
+def is_packed(name: str) -> bool:
+    return name.lower().endswith(tuple(_OPENERS))
+
+
+def unpacked_name(name: str) -> str:
+    return name.rpartition(".")[0] if is_packed(name) else name
+
+
+def read_unpacked(path: Path, *, limit: int) -> bytes:
+    """The content of a file that has at most `limit` bytes, both packed and unpacked."""
+    content = read_bytes(path, limit=limit)
+    if opener := _OPENERS.get(path.suffix.lower()):
+        try:
+            with opener(io.BytesIO(content)) as file:
+                content = file.read(limit + 1)
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            fix = f"Fetch it again, or remove {path.suffix} from its name if it is not packed"
+            raise InputError(f"cannot unpack it: {error}. {fix}", path=path) from None
+        if len(content) > limit:
+            problem = f"unpacked, it is past the limit of {limit // MEGABYTE} MB"
+            raise InputError(problem, path=path)
+    return content

@@ -1,15 +1,12 @@
 from . import grammar as grammar
-from .configuration import (
-    Configuration as Configuration,
-    Value as Value,
-    as_written as as_written,
-    format_value as format_value,
-    plain as plain,
-)
 from .expression import CONSTANTS as CONSTANTS, Expression as Expression, Values as Values
 from .feasibility import check_searchable as check_searchable
-from .fixing import fixed_values as fixed_values, literal as literal, with_fixed as with_fixed
-from .grammar import MAX_DEPTH as MAX_DEPTH, rename as rename
+from .grammar import (
+    MAX_DEPTH as MAX_DEPTH,
+    LengthError as LengthError,
+    rename as rename,
+    sequence as sequence,
+)
 from .operations import (
     FUNCTIONS as FUNCTIONS,
     ORDERINGS as ORDERINGS,
@@ -29,6 +26,19 @@ from .parameters import (
     is_number as is_number,
     is_whole as is_whole,
 )
-from .scale import Scale as Scale, exact as exact
-from .space import Point as Point, Space as Space
-from .vectors import LengthError as LengthError, sequence as sequence
+from .space import (
+    Point as Point,
+    Space as Space,
+    fixed_values as fixed_values,
+    literal as literal,
+    with_fixed as with_fixed,
+)
+from .values import (
+    Configuration as Configuration,
+    Scale as Scale,
+    Value as Value,
+    as_written as as_written,
+    exact as exact,
+    format_value as format_value,
+    plain as plain,
+)

@@ -10,10 +10,10 @@ from difflib import SequenceMatcher
 from typing import Any
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.space import grammar, operations, patterns, vectors
-from tuner.space.configuration import Value, format_value
+from tuner.space import grammar, operations
 from tuner.space.operations import Operand, as_number, calculate, combine, compare, equal, truth
 from tuner.space.parameters import Categorical, Ordinal, Parameter
+from tuner.space.values import Value, format_value
 
 Values = Mapping[str, Value]
 _Term = Callable[[Values], Operand]
@@ -44,7 +44,7 @@ class Expression:
         self.comparisons: list[tuple[Parameter, str, Value]] = []
         self.divisors: set[str] = set()
         self._parameters = parameters
-        self._numbers_left = vectors.MAX_ELEMENTS
+        self._numbers_left = grammar.MAX_ELEMENTS
         self.evaluate = self._term(grammar.parse(text))
 
     def holds(self, values: Values) -> bool:
@@ -127,13 +127,13 @@ class Expression:
         name = _ALIASES.get(token, str(token))
         if name == "c" and len(nodes) == 1:
             return self._term(nodes[0])
-        if name in ("c", *vectors.SEQUENCES):
+        if name in ("c", *grammar.SEQUENCES):
             raise self._error(f"{name}() gives several values. Put it after %in%, or inside any()")
         if name == "grepl":
             return self._grepl(nodes)
         if name == "is.element":
             return self._member(*self._arguments(name, nodes, ("el", "set"), 2))
-        if name in vectors.SUMMARIES:
+        if name in grammar.SUMMARIES:
             nodes = tuple(e for node in nodes for e in self._elements(node))
         if name in operations.VALUE_FUNCTIONS:
             count, function = operations.VALUE_FUNCTIONS[name]
@@ -187,7 +187,9 @@ class Expression:
             raise self._error('grepl() takes a pattern and a choice, as in grepl("^a", mode)')
         flags = [truth(self._constant(flag)) is True for flag in (ignore_case, fixed)]
         try:
-            found = patterns.matching(text, parameter.values, ignore_case=flags[0], fixed=flags[1])
+            found = operations.matching(
+                text, parameter.values, ignore_case=flags[0], fixed=flags[1]
+            )
         except InputError as error:
             raise self._error(error.problem) from None
         self.names.add(parameter.name)
@@ -195,8 +197,8 @@ class Expression:
 
     def _elements(self, node: _Node) -> list[_Node]:
         try:
-            return vectors.elements(node, self._sequence)
-        except vectors.LengthError as error:
+            return grammar.elements(node, self._sequence)
+        except grammar.LengthError as error:
             raise self._error(str(error)) from None
 
     def _sequence(self, node: _Node) -> list[float]:
@@ -210,10 +212,10 @@ class Expression:
             end is not None and number is None for end, number in zip(ends, numbers, strict=True)
         ):
             raise self._error("a sequence is made of numbers, as in seq(2, 10, by = 2)")
-        sequence = vectors.sequence(numbers[0] or 0.0, numbers[1], numbers[2])
+        sequence = grammar.sequence(numbers[0] or 0.0, numbers[1], numbers[2])
         self._numbers_left -= len(sequence)
         if self._numbers_left < 0:
-            raise self._error(f"its sequences have over {vectors.MAX_ELEMENTS:,} numbers in all")
+            raise self._error(f"its sequences have over {grammar.MAX_ELEMENTS:,} numbers in all")
         return sequence
 
     def _span(self, *_: _Node) -> _Term:
@@ -252,7 +254,7 @@ class Expression:
         term = self._term(left)
         items = [
             element
-            for item in vectors.items(listed)
+            for item in grammar.items(listed)
             for element in ([item] if item.data == "span" else self._elements(item))
         ]
         lists_na = any(item.children == ["NA"] and not self._named(item) for item in items)

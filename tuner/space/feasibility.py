@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 from tuner.errors import InputError, quoted
 from tuner.space import grammar
-from tuner.space.configuration import format_value
 from tuner.space.expression import Expression
 from tuner.space.operations import calculate
 from tuner.space.parameters import Numeric, Real
 from tuner.space.space import Space
+from tuner.space.values import format_value
 
 if TYPE_CHECKING:
     from tuner.space.sampling import Region

@@ -1,11 +1,13 @@
-"""The grammar of conditions, forbidden combinations and dependent bounds.
+"""The syntax of conditions, forbidden combinations and dependent bounds.
 
-It takes Python's spelling (``a in [1, 2] and not b``) and R's (``a %in% c(1, 2) & !b``).
+It takes Python's spelling (``a in [1, 2] and not b``) and R's (``a %in% c(1, 2) & !b``). R's
+vectors, as in ``any(c(a, b) > 1)``, are written out as a tree for each element.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +15,7 @@ from tuner.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from lark import Lark, Token, Tree
+
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 50
@@ -67,6 +70,16 @@ QUOTED_NAME: /`[^`]+`/
 """
 
 
+_Node = Any  # a lark.Tree
+
+MAX_ELEMENTS = 1000
+_MOST_NODES = 5000
+SEQUENCES = ("seq", "seq.int", "seq_len")
+# The functions that make one value of all their arguments' elements.
+SUMMARIES = ("any", "all", "sum", "prod", "min", "max")
+_OPERATORS = ("compare", "arithmetic", "negate", "minus", "plus", "both", "either", "member")
+
+
 @cache
 def _parser() -> Lark:
     from lark import Lark
@@ -107,3 +120,74 @@ def rename(text: str, names: Mapping[str, str]) -> str:
         if name := names.get(token.strip("`")):
             text = f"{text[: token.start_pos]}`{name}`{text[token.end_pos :]}"
     return text
+
+
+class LengthError(Exception):
+    """A vector is too long, or does not fit another."""
+
+
+def items(node: _Node) -> list[_Node]:
+    """The items of a list or of ``c()``, with those inside them. Anything else is one item."""
+    if node.data == "listed" or _calls(node, "c"):
+        inner = node.children if node.data == "listed" else node.children[1:]
+        return [item for child in inner for item in items(child)]
+    return [node]
+
+
+def elements(node: _Node, numbers_of: Callable[[_Node], list[float]]) -> list[_Node]:
+    """A tree for each element. `numbers_of` works out a range or a ``seq()``."""
+    from lark import Tree
+
+    if node.data == "span" or _calls(node, *SEQUENCES):
+        return [Tree("number", [repr(number)]) for number in numbers_of(node)]
+    if _calls(node, "c"):
+        found: list[_Node] = []
+        for item in items(node):
+            found += elements(item, numbers_of)
+            _check_length(len(found))
+        return found
+    if node.data not in _OPERATORS and not _calls(node, "is.na", "as.numeric", "abs"):
+        return [node]
+    columns = [
+        elements(child, numbers_of)
+        if isinstance(child, Tree) and not (node.data == "member" and place)
+        else [child]
+        for place, child in enumerate(node.children)
+    ]
+    if (length := max(map(len, columns))) == 1 and all(columns):
+        return [Tree(node.data, [column[0] for column in columns])]
+    if any(len(column) not in (1, length) for column in columns):
+        raise LengthError("two vectors differ in length. To test for a value, use %in%")
+    # Every copy is compiled, so copies of further vectors would multiply the work.
+    copied = [part for c in columns if isinstance(c[0], Tree) for part in c[0].iter_subtrees()]
+    if length * len(copied) > _MOST_NODES or any(map(_is_expanded, copied)):
+        raise LengthError("this has too many vectors in one another. Write it out with & and |")
+    return [Tree(node.data, [c[n % len(c)] for c in columns]) for n in range(length)]
+
+
+def sequence(
+    first: float, last: float | None, step: float | None, *, most: int = MAX_ELEMENTS
+) -> list[float]:
+    """As R's ``seq``, which counts from 1 if it is given one number."""
+    if last is None:
+        first, last = 1.0, first
+    if step is None:
+        step = 1.0 if first <= last else -1.0
+    steps = (last - first) / step if step else -1
+    if steps < 0:
+        raise LengthError(f"steps of {step:g} do not lead from {first:g} to {last:g}")
+    _check_length(steps + 1, most)
+    return [float(f"{first + n * step:.15g}") for n in range(math.floor(steps + 1e-10) + 1)]
+
+
+def _calls(node: _Node, *names: str) -> bool:
+    return bool(node.data == "call" and node.children[0] in names)
+
+
+def _is_expanded(node: _Node) -> bool:
+    return _calls(node, *SUMMARIES, *SEQUENCES)
+
+
+def _check_length(length: float, most: int = MAX_ELEMENTS) -> None:
+    if not length <= most:
+        raise LengthError(f"a vector may have {most:,} elements at most. Use a shorter one")

@@ -11,8 +11,7 @@ from enum import Enum
 from typing import ClassVar, TypeGuard, cast
 
 from tuner.errors import InputError, checks_keywords, quoted, unknown
-from tuner.space.configuration import Value, as_written, format_value
-from tuner.space.scale import Scale, scale_of
+from tuner.space.values import Scale, Value, as_written, format_value, scale_of
 
 # Past these, floats no longer hold every whole number, or a range's width.
 _LARGEST_INTEGER = 2**53

@@ -10,8 +10,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from tuner.errors import InputError, located, quoted, unknown
-from tuner.formats.formulas import Formula, among, compared, joined, written_name
-from tuner.formats.scenarios.lines import Place, Places, clauses
+from tuner.formats.foreign import (
+    Formula,
+    Place,
+    Places,
+    among,
+    clauses,
+    compared,
+    joined,
+    written_name,
+)
 from tuner.space import (
     FUNCTIONS,
     Categorical,

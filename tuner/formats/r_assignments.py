@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tuner.errors import InputError, located, quoted
-from tuner.formats.scenarios.lines import clauses, source_text
-from tuner.formats.scenarios.settings import Entry, Setting
+from tuner.formats.foreign import clauses, source_text
+from tuner.formats.scenario import Entry, Setting
 from tuner.space import MAX_DEPTH, Expression, LengthError, format_value, sequence
 
 MOST_INCLUDES = 20

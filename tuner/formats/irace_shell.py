@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tuner.errors import InputError, quoted
-from tuner.formats.scenarios.lines import words_of
+from tuner.formats.foreign import words_of
 from tuner.space import Categorical, Parameter, format_value
 
 MOST_MATCHES = 10_000

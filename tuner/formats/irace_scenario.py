@@ -1,26 +1,34 @@
-"""An irace scenario as a study."""
+"""A scenario of irace 3.5 or 4 as a study: its keys, its command and its instances."""
 
 from __future__ import annotations
 
 import math
 import os
+import re
+import shlex
+import shutil
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tuner.errors import InputError, blaming, unknown
-from tuner.formats.irace.assignments import read_assignments
-from tuner.formats.irace.command import command, program
-from tuner.formats.irace.configurations import read_configurations
-from tuner.formats.irace.instances import instances
-from tuner.formats.irace.parameters import DEFAULT_DIGITS, MOST_DIGITS, read_parameters
-from tuner.formats.irace.shell import check_parameters
-from tuner.formats.scenarios.lines import source_text
-from tuner.formats.scenarios.settings import LEAST_RUNS, Settings
-from tuner.space import Space
+from tuner.errors import InputError, blaming, located, quoted, unknown
+from tuner.formats.foreign import source_text, words_of
+from tuner.formats.irace_parameters import (
+    DEFAULT_DIGITS,
+    MOST_DIGITS,
+    read_configurations,
+    read_parameters,
+)
+from tuner.formats.irace_shell import check_parameters, quoted_placeholders, shell_words
+from tuner.formats.r_assignments import read_assignments
+from tuner.formats.scenario import LEAST_RUNS, Settings, folder_instances, instance_of, read_list
+from tuner.records import Instance
+from tuner.space import Space, format_value
 from tuner.study import Study
+from tuner.targets import literal, standard_arguments
 
 _HONOURED = """
     parameterFile forbiddenFile configurationsFile digits execDir scenarioFile
@@ -75,6 +83,16 @@ _OBJECTIVES = {
 # Any count this large makes the budget too large, which the study then says.
 _LARGEST_COUNT = 10**10
 _VERSION_3_KEYS = ("digits", "forbiddenFile", "targetRunnerLauncherArgs")
+
+
+_PLACEHOLDERS = {
+    "configurationID": "{trial}",
+    "instanceID": "{instance_id}",
+    "seed": "{seed}",
+    "instance": "{instance}",
+    "bound": "{time_limit}",
+    "targetRunnerArgs": "{params}",
+}
 
 
 def read_irace_scenario(
@@ -235,3 +253,121 @@ def _least_budget(settings: Settings, parameters: int) -> int:
     else:
         growth = 5 * max(step, new) + (iterations - 5) * new
     return int(min(iterations * (survivors + 1) * (first + step + growth), 1e18))
+
+
+def program(settings: Settings, key: str, *, full_path: bool = False) -> str:
+    """As in irace, a bare name is a program on the PATH, or a file by the scenario."""
+    name = settings.text(key)
+    bare = not name.startswith(".") and os.path.basename(name) == name
+    if not (bare and (found := shutil.which(name))):
+        return literal(str(settings.existing(key)))
+    if os.path.isfile(beside := settings.path(key)) and not os.path.samefile(beside, found):
+        problem = "names both a file beside the scenario and a program on the PATH"
+        raise settings.error(key, f'{problem}. Write "./{name}" or "{found}"')
+    return literal(os.path.abspath(found) if full_path else name)
+
+
+def command(settings: Settings, start: Path, directory: Path) -> list[str]:
+    """`start` is the folder in which irace would be started, and `directory` that of the runs."""
+    launched = "targetRunnerLauncher" in settings
+    if "targetRunner" in settings:
+        runner = program(settings, "targetRunner", full_path=launched)
+    else:
+        runner = literal(str(settings.existing("targetRunner", "target-runner", base=start)))
+    limited = bool(settings.final("time_limit"))
+    arguments = standard_arguments(settings.final("protocol"), limited=limited)
+    if text := command_line(settings):
+        for name in ("seed", "instance", "targetRunnerArgs"):
+            if f"{{{name}}}" not in text:
+                raise settings.error("targetCmdline", f"lacks {{{name}}}. Add it")
+        if settings.final("bound_par") and "{bound}" not in text:
+            raise settings.error("targetCmdline", "lacks {bound}, which capping needs. Add it")
+        text = text if limited else text.replace("{bound}", "")
+        arguments = _filled(settings, "targetCmdline", text, runner, directory)
+    if not launched:
+        return [runner, *arguments]
+    # In version 3.5, {targetRunnerArgs} stands for all of the runner's arguments.
+    first = "" if "{targetRunner}" in text else "{targetRunner} "
+    text = settings.text(key := "targetRunnerLauncherArgs", first + "{targetRunnerArgs}")
+    outer = _filled(settings, key, text, runner, directory)
+    inner = (word for part in outer for word in (arguments if part == "{params}" else [part]))
+    return [program(settings, "targetRunnerLauncher"), *inner]
+
+
+def command_line(settings: Settings) -> str:
+    """The scenario's `targetCmdline`, if it has one and irace would use it."""
+    return "" if settings.flag("aclib") else settings.text("targetCmdline")
+
+
+def _filled(settings: Settings, key: str, template: str, runner: str, directory: Path) -> list[str]:
+    """A template's words, with our placeholders for irace's."""
+    if "targetRunnerArgs" in quoted_placeholders(template):
+        fix = "Remove the quotes, and join the arguments in the runner"
+        raise settings.error(key, f"has {{targetRunnerArgs}} in quotes, as one word. {fix}")
+    ours = {**_PLACEHOLDERS, "targetRunner": runner}
+    return [
+        re.sub(r"\{([\w.:@+-]+)\}", lambda match: ours.get(match[1], literal(match[0])), word)
+        for word in shell_words(template, directory)
+    ]
+
+
+def instances(
+    settings: Settings, keys: tuple[str, str, str], start: Path, directory: Path
+) -> list[Instance] | None:
+    """`keys` are those of the values, the file and the folder."""
+    listed, file, folder = keys
+    template = command_line(settings) or "{instance}"
+    if (values := settings.value(listed)) is not None:
+        lines = values if isinstance(values, tuple) else (format_value(values),)
+        return [_instance(line, None, template, directory) for line in lines]
+    base = settings.path(folder) if folder in settings else None
+    if listed == "instances" and not settings.mentions(folder):
+        base = _default_folder(settings, file, start)
+    if file in settings:
+        return listed_instances(settings.existing(file), base, template, directory)
+    if base:
+        return folder_instances(settings.existing(folder) if folder in settings else base)
+    if listed == "instances":
+        raise InputError(f"there are no instances. Set {folder} or {file}")
+    return None
+
+
+def _default_folder(settings: Settings, file: str, start: Path) -> Path | None:
+    """Before version 4, the training folder was ./Instances unless it was set."""
+    lines = read_list(settings.existing(file)) if file in settings else []
+    names = [line.split()[0] for _, line in lines] or ["."]
+    for usual in (start / "Instances", settings.folder / "Instances"):
+        if usual.is_dir() and any(os.path.exists(usual / name) for name in names):
+            return usual
+    return None
+
+
+def listed_instances(
+    path: Path, folder: Path | None, template: str, directory: Path
+) -> list[Instance]:
+    """Each line is a name, which follows `folder`, and any arguments."""
+    found = []
+    for number, line in read_list(path):
+        with located(path, number):
+            found.append(_instance(line, folder, template, directory))
+    if folder and not os.path.isdir(folder):
+        warnings.warn(f"{path}: the folder of its instances, {folder}, is missing", stacklevel=2)
+    return found
+
+
+def _instance(line: str, folder: Path | None, template: str, directory: Path) -> Instance:
+    """Its name is the line as it is written, so that it does not depend on the environment."""
+    written = instance_of(words_of(line))
+    if around := re.search(r"""(?<!\S)(["'])\{instance\}\1(?!\S)""", template):
+        line = f"{around[1]}{line}{around[1]}"
+    if os.name == "nt":
+        passed = instance_of(words_of(line), folder)
+    else:
+        prefix = shlex.quote(f"{folder}/") if folder else ""
+        passed = instance_of(shell_words(prefix + line, directory))
+    if passed.arguments and "{instance}" not in template.split():
+        raise InputError(
+            f"{quoted(line)} has several words, so {{instance}} must be a word of its own in "
+            "targetCmdline. Put spaces around it"
+        )
+    return replace(passed, name=written.name, group=written.group)

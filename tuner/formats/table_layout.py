@@ -1,4 +1,4 @@
-"""Where the wanted columns are in a sheet, with a header or without."""
+"""Where a table is in a file: its sheet, its columns, and which of its rows are items."""
 
 from __future__ import annotations
 
@@ -6,13 +6,24 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import lru_cache
 from itertools import pairwise
+from pathlib import Path
 
 from tuner.errors import InputError, quoted
-from tuner.formats.tables.delimited import UNSPLIT
-from tuner.formats.tables.numbers import is_number
-from tuner.formats.tables.sheet import MOST_ROWS, Row, Sheet, Uncalculated, too_long
+from tuner.formats.sheets import (
+    MOST_ROWS,
+    UNSPLIT,
+    Row,
+    Sheet,
+    Sum,
+    Uncalculated,
+    as_number,
+    is_number,
+    text_sheets,
+    too_long,
+)
 
 HEADER_WITHIN = 100
 
@@ -21,6 +32,12 @@ _DECORATION = re.compile(r"\(.*?\)|\[.*?\]|[ _.:*#'\u0300-\u036f-]")
 
 _ZERO_FRACTION = re.compile(r"\d+,0+")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[, ]\d{3}")
+
+
+_TOTAL = re.compile(
+    r"\b((grand|sub)[ -]?)?(total(s|e|es|en)?|totaal|sum(me|a|ma)?|somme|soma|gesamt\w*|razem)\b",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +61,53 @@ class Layout:
     name_at: int | None
     numbers_at: tuple[int, ...]
     header: Row | None = None
+
+
+def find_layout(content: str | list[Sheet], path: Path, names: Column, *numbers: Column) -> Layout:
+    """Where a file's content has these columns."""
+    if isinstance(content, str):
+        return _text_layout(text_sheets(content, path), names, numbers)
+    return _workbook_layout(content, path, names, numbers)
+
+
+def _text_layout(splits: Iterable[Sheet], names: Column, numbers: Sequence[Column]) -> Layout:
+    sheets, headed = [], []
+    for sheet in splits:
+        sheets.append(sheet)
+        if found := find_header(sheet, names, numbers):
+            headed.append((*found, sheet))
+            if found[0] == 0:
+                break
+    if headed:
+        _, header, sheet = min(headed, key=lambda candidate: candidate[0])
+    else:
+        header, sheet = None, likeliest_split(sheets)
+    if sheet.fault:
+        raise sheet.fault
+    if header:
+        return layout_below(sheet, header, names, numbers)
+    return layout_without_header(sheet, names, numbers)
+
+
+def _workbook_layout(
+    sheets: list[Sheet], path: Path, names: Column, numbers: Sequence[Column]
+) -> Layout:
+    if not sheets:
+        raise InputError("the workbook's visible sheets are empty.", path=path)
+    headed = [(*found, sheet) for sheet in sheets if (found := find_header(sheet, names, numbers))]
+    if headed:
+        _, header, sheet = min(headed, key=lambda candidate: candidate[0])
+        layout = layout_below(sheet, header, names, numbers)
+        rivals = [other for *_, other in headed]
+    else:
+        rivals = [s for s in sheets if any(is_number(c) for row in s.rows for c in row.cells)]
+        layout = layout_without_header((rivals or sheets)[0], names, numbers)
+    if others := [rival.title for rival in rivals if rival is not layout.sheet]:
+        layout.sheet.warn(
+            f"this sheet is read, and not {quoted(others[0])}. "
+            "To read another, save the workbook with that sheet open."
+        )
+    return layout
 
 
 def find_header(sheet: Sheet, names: Column, numbers: Sequence[Column]) -> tuple[int, Row] | None:
@@ -241,3 +305,90 @@ def _no_header(
 
 def _header_fix(names: Column, numbers: Sequence[Column]) -> str:
     return f"Start the table with the header '{','.join(c.name for c in (names, *numbers))}'."
+
+
+def item_rows(layout: Layout) -> list[Row]:
+    """The rows that describe items. Leaving out one that might be an item gives a warning."""
+    rows = _without_comments(layout)
+    if layout.header and layout.sheet.delimiter:
+        for row in rows:
+            _check_width(layout, layout.header, row)
+    return _without_totals(layout, rows)
+
+
+def says_only_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(label.strip(" :*")))
+
+
+def _without_comments(layout: Layout) -> list[Row]:
+    rows = []
+    for row in layout.rows:
+        if not row.is_comment:
+            rows.append(row)
+        elif all(is_number(row.cell(at)) for at in layout.numbers_at):
+            layout.sheet.warn(f"{shown(row)} is left out as a comment.", row)
+    hashed = [row for row in rows if row.cells[0].startswith("#")]
+    if 0 < len(hashed) < len(rows) and is_number(hashed[0].cell(layout.numbers_at[0])):
+        fix = "To make it a comment, put a space after '#'."
+        # `#7` is a usual name, but `#Van` is more often a row that was put aside.
+        if row_aside := next((row for row in hashed if row.cells[0][1:2].isalpha()), None):
+            problem = f"{shown(row_aside)} could be an item or a comment."
+            raise layout.sheet.error(f"{problem} {fix} Otherwise remove the '#'.", row_aside)
+        layout.sheet.warn(f"{shown(hashed[0])} is read as an item. {fix}", hashed[0])
+    return rows
+
+
+def _check_width(layout: Layout, header: Row, row: Row) -> None:
+    """Refuse a row in which an unquoted delimiter has cut a name or a number in two."""
+    is_cut = any(row.cells[len(header.cells) :])
+    if layout.sheet.delimiter == "," and len(row.cells) > len(header.cells):
+        is_cut |= any(
+            row.cell(at + 1).isdecimal() and not header.cell(at + 1) for at in layout.numbers_at
+        )
+    if is_cut:
+        delimiter = layout.sheet.delimiter or ""
+        raise layout.sheet.error(
+            f"{quoted(delimiter.join(row.cells))} has more cells than the header: "
+            f"{len(row.cells)} against {len(header.cells)}. Give each column a heading, write "
+            "numbers without separators, and put double quotes around "
+            f"text that holds {delimiter!r}.",
+            row,
+        )
+
+
+def _without_totals(layout: Layout, rows: list[Row]) -> list[Row]:
+    sheet, name_at = layout.sheet, layout.name_at
+    labels = {
+        index: label
+        for index, row in enumerate(rows)
+        if _TOTAL.search(label := (name_at is not None and row.cell(name_at)) or row.first)
+        or any(isinstance(row.cell(at), Sum) for at in layout.numbers_at)
+    }
+    if not labels:
+        return rows
+    values = [as_number(row.cell(layout.numbers_at[0])) or 0 for row in rows]
+    plain = [value for index, value in enumerate(values) if index not in labels]
+    everything = sum(plain)
+    items: list[Row] = []
+    above = group = Decimal(0)
+    for index, (row, value) in enumerate(zip(rows, values, strict=True)):
+        if index in labels:
+            is_formula = any(isinstance(row.cell(at), Sum) for at in layout.numbers_at)
+            is_only_total = says_only_total(labels[index])
+            adds_up = value and value in (above, group, everything)
+            if is_formula or adds_up:
+                sheet.warn(f"{shown(row)} is left out as a total of other rows.", row)
+                group = Decimal(0)
+                continue
+            is_last = index == len(rows) - 1 and index
+            if is_only_total and (is_last or (len(plain) > 1 and value > max(plain))):
+                raise sheet.error(
+                    f"{shown(row)} looks like a total, but the items add up to {everything:g}. "
+                    "Delete the row, or rename it if it is an item.",
+                    row,
+                )
+            if is_only_total:
+                sheet.warn(f"{shown(row)} is read as an item. Delete it if it is a total.", row)
+        items.append(row)
+        above, group = above + value, group + value
+    return items

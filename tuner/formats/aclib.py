@@ -1,7 +1,8 @@
-"""A ParamILS, SMAC or AClib scenario as a study."""
+"""A scenario of ParamILS, SMAC2, SMAC3 up to 1.4 or AClib, as a study."""
 
 from __future__ import annotations
 
+import csv
 import os
 import re
 import warnings
@@ -12,20 +13,104 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tuner.errors import located, quoted
+from tuner.errors import InputError, located, quoted, unknown
 from tuner.files import MEGABYTE
-from tuner.formats.aclib.instances import instances_in_folder, read_instances
-from tuner.formats.aclib.keys import is_honoured, read_entries
-from tuner.formats.aclib.pcs import find, read_pcs
 from tuner.formats.configspace import is_configspace, read_configspace
-from tuner.formats.scenarios.lines import source_text, words_of
-from tuner.formats.scenarios.settings import LEAST_RUNS, Settings
+from tuner.formats.foreign import clauses, source_text, words_of
+from tuner.formats.pcs import find, read_pcs
+from tuner.formats.scenario import (
+    LEAST_RUNS,
+    Entry,
+    Settings,
+    folder_instances,
+    instance_of,
+    read_list,
+)
 from tuner.records import Instance
 from tuner.rules import CLASS
 from tuner.setting_values import MAX_WORKERS
 from tuner.space import Categorical, Numeric, Parameter, Space, Value
 from tuner.study import Study
 from tuner.targets import literal, split_command, standard_arguments
+
+# Each line is one key and its other names. Case, dashes and underscores do not count.
+_HONOURED = """
+    algo algo-exec ta
+    execdir algo-exec-dir
+    paramfile pcs-file pcs_fn
+    search-subspace
+    initial-incumbent
+    instance_file instances instance_seed_file instance-dir train_inst_fn
+    test_instance_file test-instances test_instance_seed_file test-instance-dir test_inst_fn
+    instance-suffix instance-regex
+    test-instance-suffix test-instance-regex
+    use-instances
+    feature_file instance_feature_file feature_fn
+    validation doValidation
+    deterministic algo-deterministic
+    run_obj run-objective
+    overall_obj overall-objective intra-obj intra-instance-obj
+    par_factor
+    cutoff_time cutoff algo-cutoff-time target-run-cputime-limit
+    cutoff_length algo-cutoff-length
+    tuner-timeout cputime-limit tunertime-limit algo_runs_timelimit
+    wallclock_limit runtime-limit
+    runcount_limit totalNumRunsLimit numRunsLimit numberOfRunsLimit ta_run_limit maxEvals
+    memory_limit
+    adaptive-capping ac
+    retry-crashed-count retryCrashedRunCount retryTargetAlgorithmRunCount
+    cores numConcurrentAlgoExecs maxConcurrentAlgoExecs numberOfConcurrentAlgoExecs
+    cli-cores
+    seed numRun
+    protocol
+    inter-obj inter-instance-obj
+    tae targetAlgorithmEvaluator
+    tae-transform
+    cli-call-params-with-quotes
+    pre-scenario-command pre_cmd
+    search-subspace-file
+    verify-sat
+    multi_objectives
+    invalid-scenario-reason
+"""
+# These steer the other tuner's search, checks and logs. A * stands for any ending.
+_NOT_HONOURED = """
+    skip-features ignore-features
+    outdir output-dir output-directory rungroup* experiment-dir scenario scenario-file
+    iteration-limit numIterations numberOfIterations max-norun-challenge-limit
+    maxConsecutiveFailedChallengeIncumbent use-cpu-time-in-tunertime countSMACTimeAsTunerTime
+    use_ta_time terminate-on-delete kill-run* abort-on-* exit-on-failure cost_for_crash
+    transform-crashed-quality* transform_y check-*
+    continous-neighbours continuous-neighbors continuous-neighbours minR maxR max-incumbent-runs
+    intensification_percentage intens_* always_race_default rand_prob random_configuration_chooser
+    rf_* sls_* acq_* hydra_iterations shared_model* input_psmac_dirs limit_resources
+    save_instantly save-results-instantly num-validation-runs num-test-instances validation-*
+    log-* console-log-level cli-* tae-* fork-to-tae* file-cache* cache-runs* observer-*
+    use-dynamic-cutoffs bound-runs run-hashcode-file leak-memory* filter-zero-cutoff-runs
+    call-observer-before-completion skip-outstanding-eval-tae track-scheduled-runs*
+    synchronize-observers post-scenario-command post_cmd prepost-* exception-on-prepost-command
+    write-json-data share-run-data* shared-run-data* share-model-mode* intermediary-saves
+    quick-saves save-* smac-default* help* version show-hidden* config-tracking seed-offset
+    option-file* secondaryOptionsFile num-pca num-local-search-random num-ls-random num-ei-random*
+    numberOfEIRandomConfigs numRandomConfigsInEI numberOfRandomConfigsInEI num-challengers
+    numberOfChallengers model-hashcode-file maxRunsForIncumbent iterativeCapping* initialN
+    initial-challenge* initial-incumbent-runs defaultConfigRuns frac_rawruntime init-mode
+    initialization-mode expected-improvement-function ei-func exec-mode execution-mode
+    deterministic-instance-ordering capSlack capAddSlack ac-mult-slack ac-add-slack
+    always-run-initial-config* doubling-capping-* unbiased-capping-* imputation-iterations
+    treat-censored-data-as-uncensored mask-* subsample* storeDataInLeaves split-min ratioFeatures
+    shuffleImputedValues penalizeImputedValues num-trees numberOfTrees nTrees minVariance imputeMean
+    ignoreConditionality fullTreeBootstrap freeMemoryPecentageToSubsample print-rungroup-*
+    useBrokenVarianceCalculation clean-old-state-on-success restore-* state-* warmstart* validate-*
+    output-file-suffix numberOfValidationRuns numberOfSeedsPerTestInstance numberOfTestInstances
+    num-seeds-per-test-instance mult-factor min-timestamp max-timestamp preprocessMarginal
+    analytic-* blackhole-* constant-* ipc-* preload-* random-*
+"""
+_ASSIGNMENT = re.compile(r"([\w-]++)(?:\s*+[=:]|\s|$)(.*)")
+
+
+_NAMES = [line.split() for line in _HONOURED.strip().split("\n")]
+
 
 # The keys that are plain limits, and the setting that each becomes.
 _LIMITS = {
@@ -48,6 +133,44 @@ _REFUSED = {
 _PENALTY = re.compile(r"(?:mean|par)([0-9]{0,9})", re.IGNORECASE)
 _NO_LIMIT = 10**9  # these files say "no limit" with the largest integer or float
 _ACLIB2_MARKS = (rb"--instance\b", rb"--seed\b", rb"--config\b", rb"""status["'=]""")
+
+
+def _bare_key(key: str) -> str:
+    return re.sub("[-_]", "", key).lower()
+
+
+_KEYS = {_bare_key(name): names[0] for names in _NAMES for name in names}
+_OTHERS = re.compile("|".join(_bare_key(key).replace("*", ".*") for key in _NOT_HONOURED.split()))
+
+
+def is_aclib_scenario(text: str) -> bool:
+    """Whether it has one of the keys that every such scenario has, and that irace lacks."""
+    keys = re.findall(r"^[^\S\n]*+([\w-]++)(?:[^\S\n]*+[=:]|[^\S\n]++[\w./])", text, re.MULTILINE)
+    return any(_KEYS.get(_bare_key(key)) in ("algo", "paramfile", "run_obj") for key in keys)
+
+
+def is_honoured(key: str) -> bool:
+    return _bare_key(key) in _KEYS
+
+
+def read_entries(text: str, path: Path) -> dict[str, Entry]:
+    """By each key's first name. As in SMAC2, a colon or a space may stand for ``=``."""
+    entries = {}
+    for number, line in clauses(text, path):
+        if line.startswith("!"):  # a comment
+            continue
+        if not (match := _ASSIGNMENT.fullmatch(line)):
+            problem = f"expected key = value, but found {quoted(line)}"
+            raise InputError(problem, path=path, line=number)
+        plain = _bare_key(match[1])
+        if plain not in _KEYS and not _OTHERS.fullmatch(plain):
+            known = [name for name in f"{_HONOURED} {_NOT_HONOURED}".split() if "*" not in name]
+            raise InputError(unknown("key", match[1], known), path=path, line=number)
+        key, value = _KEYS.get(plain, plain), match[2].strip()
+        if key != "algo":
+            value = re.sub(r"""^(["'])(.*)\1$""", r"\2", value)
+        entries[key] = Entry(match[1], value, path, number)
+    return entries
 
 
 def read_aclib_scenario(
@@ -281,3 +404,38 @@ def _initial_incumbent(settings: Settings) -> dict[str, str]:
         problem = f"must be DEFAULT or values like -a '1' -b 'x', not {quoted(' '.join(words))}"
         raise settings.error("initial-incumbent", problem)
     return {name[1:]: value for name, value in zip(names, words[1::2], strict=True)}
+
+
+def instances_in_folder(folder: Path, ending: re.Pattern[str]) -> list[Instance]:
+    """Its own files, as in SMAC2. If none of those fits, the files of its subfolders."""
+    found = [each for each in folder_instances(folder) if ending.search(Path(each.value).name)]
+    return [each for each in found if Path(each.value).parent == folder] or found
+
+
+def read_instances(path: Path) -> tuple[list[Instance], set[str]]:
+    """The instances, and the seeds that are listed before them."""
+    rows = []
+    for number, line in read_list(path):
+        with located(path, number):
+            rows.append((number, _instance_fields(line)))
+    seeded = all(len(row) > 1 and row[0].removeprefix("-").isdecimal() for _, row in rows)
+    instances = []
+    for number, row in rows:
+        with located(path, number):
+            instances.append(instance_of(row[1:] if seeded else row))
+    if seeded:
+        warnings.warn(f"{path}: its seeds are not used. Runs get the study's", stacklevel=2)
+    return list(dict.fromkeys(instances)), {row[0] for _, row in rows if seeded}
+
+
+def _instance_fields(line: str) -> list[str]:
+    if '"' not in line:
+        return line.split()
+    delimiter = "," if '",' in line or ',"' in line else " "
+    try:
+        rows = csv.reader(
+            [line.replace("\t", " ")], delimiter=delimiter, skipinitialspace=True, strict=True
+        )
+        return next(rows)
+    except csv.Error:
+        raise InputError(f"the quotes in {quoted(line)} do not pair up. Mend them") from None

@@ -1,1 +1,0 @@
-"""The files of ParamILS, SMAC2 and AClib: PCS spaces, scenarios and instance lists."""

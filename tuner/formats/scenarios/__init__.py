@@ -1,1 +1,0 @@
-"""What the readers of irace and AClib files share: lines, settings and instance lists."""
