@@ -6,14 +6,9 @@ import warnings
 import pytest
 from hypothesis import given, strategies as st
 
+from tuner import load_scenario
 from tuner.errors import InputError
-from tuner.formats import (
-    listed_instances,
-    read_configurations,
-    read_instances,
-    read_scenario,
-    read_space,
-)
+from tuner.formats import read_configurations, read_space
 from tuner.space import Categorical, Real, Space
 
 SPACE = Space([Categorical("a", ["x", "y"]), Real("b", 0, 1, step=0.01, when='a == "x"')])
@@ -25,6 +20,16 @@ c | a > x && b in {2, 3} || b != 4
 {a=y, b=3}
 { (b - c > 7) && a == y }
 """
+
+
+def named_by(scenario):
+    def read(path):
+        path.with_name("scenario.txt").write_text(scenario)
+        return load_scenario(path.with_name("scenario.txt"))
+
+    return read
+
+
 READERS = {
     "irace space": (
         read_space,
@@ -34,18 +39,21 @@ READERS = {
     "pcs": (read_space, PCS),
     "configurations": (lambda path: read_configurations(path, SPACE), 'a b\n"x" 0.5\ny NA\n'),
     "irace instances": (
-        lambda path: listed_instances(path, None, "{instance}", path.parent),
+        named_by('targetRunner = "space.pcs"; trainInstancesFile = "file.txt"'),
         "a --n 'b c'\nd\n",
     ),
-    "aclib instances": (read_instances, '1 "a b" c\n"2","d"\n'),
+    "aclib instances": (
+        named_by("algo = run\nparamfile = space.pcs\nrun_obj = quality\ninstance_file = file.txt"),
+        '1 "a b" c\n"2","d"\n',
+    ),
     "irace scenario": (
-        lambda path: read_scenario(path, {}),
+        load_scenario,
         '.n <- 2; seed = .n * 3\ninstances = c("a", paste0("b", 1:3))\ntargetRunner = "space.pcs"\n'
         'capping = 1\nboundMax = 5\nmpi = 0\ntestType = "t-test"\n'
         'targetCmdline = "{seed} {instance} {bound} {targetRunnerArgs}"\n',
     ),
     "aclib scenario": (
-        lambda path: read_scenario(path, {}),
+        load_scenario,
         "algo = run 'a b'\nparamfile = space.pcs\nrun_obj = quality\ncutoff_time = 5\nseed = 1\n",
     ),
 }

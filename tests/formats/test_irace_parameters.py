@@ -7,9 +7,6 @@ import pytest
 
 from tuner.errors import InputError
 from tuner.formats import (
-    LARGEST_FILE,
-    LONGEST_LINE,
-    MOST_CLAUSES,
     configurations_text,
     read_configurations,
     read_space,
@@ -143,7 +140,7 @@ def test_a_comparison_that_irace_decides_differently_warns(space_of, parent, con
         ("[forbiden]", "Did you mean '[forbidden]'"),
         ("[forbidden]\na = 1", "Compare with =="),
         ("[global]\ndigits = 16", "from 1 to 15"),
-        pytest.param("x" * (LONGEST_LINE + 1), "limit", id="long"),
+        pytest.param("x" * 100_001, "limit", id="long"),
     ],
 )
 def test_a_mistake_names_its_line(space_of, line, message):
@@ -158,8 +155,8 @@ def test_a_mistake_names_its_line(space_of, line, message):
     [
         ("# nothing\n", "no parameters"),
         ("hello", "not a parameter"),
-        ("a\n" * (MOST_CLAUSES + 1), "20,000 lines"),
-        ("\n" * 2 * LARGEST_FILE, "1 MB"),
+        ("a\n" * 20_001, "20,000 lines"),
+        ("\n" * 2_000_000, "1 MB"),
     ],
     ids=["empty", "prose", "many", "large"],
 )

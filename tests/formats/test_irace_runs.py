@@ -174,7 +174,7 @@ def test_a_capped_study_of_the_first_release_keeps_its_meaning(folder):
     del study._source["current"]
     study._source["overrides"] = {"method": "random"}
     said = {key: value for key, value in stored_settings(study).items() if key != "bound_par"}
-    with mock.patch("tuner.engine.source.stored_settings", return_value=said):
+    with mock.patch("tuner.engine.origin.stored_settings", return_value=said):
         name = tuner.tune(study).study
     with warnings.catch_warnings(action="error"):
         summary = tuner.resume(name, budget=40)

@@ -2,13 +2,12 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from tests.support import ROOT
 from tuner.errors import InputError
-from tuner.formats import Places, read_pcs
+from tuner.formats import read_space
 from tuner.space import Categorical, Integer, Real, Space
 
 OLD = """\
@@ -40,11 +39,16 @@ extra | size < 100
 """
 
 
-def read(text):
-    return read_pcs(text, Path("space.pcs"), Places())
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "space.pcs").write_text(text)
+        return read_space(tmp_path / "space.pcs")
+
+    return read
 
 
-def test_the_old_dialect():
+def test_the_old_dialect(read):
     when = '`@1:restart` in ["luby", "1.0"] and width in [-1, 0]'
     assert read(OLD) == Space(
         [
@@ -67,7 +71,7 @@ def test_the_old_dialect():
         ({"mode": "3"}, ["extra"]),
     ],
 )
-def test_and_binds_tighter_and_an_inactive_parent_fails_every_test(given, active):
+def test_and_binds_tighter_and_an_inactive_parent_fails_every_test(read, given, active):
     assert list(read(NEW).check(given))[4:] == active
 
 
@@ -83,7 +87,7 @@ def test_and_binds_tighter_and_an_inactive_parent_fails_every_test(given, active
         ({"size": 3}, True),
     ],
 )
-def test_forbidden_literals_take_their_parameters_type(given, forbidden):
+def test_forbidden_literals_take_their_parameters_type(read, given, forbidden):
     space = read(NEW)
     assert bool(space.violated(space.complete(given))) == forbidden
 
@@ -117,7 +121,7 @@ def test_forbidden_literals_take_their_parameters_type(given, forbidden):
         ("what is this", "cannot read"),
     ],
 )
-def test_a_mistake_names_its_line(line, message):
+def test_a_mistake_names_its_line(read, line, message):
     with pytest.raises(InputError) as caught:
         read(f"mode {{a, b}} [a]\nsize [1, 9] [1]i\n{line}")
     assert message in str(caught.value)

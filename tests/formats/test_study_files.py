@@ -142,12 +142,10 @@ def test_an_override_wins_however_the_file_spells_the_setting(tmp_path):
     assert load(tmp_path, 'algo = "pso"\ntime-limit = 1', time_limit=2).time_limit == 2
 
 
-def test_two_values_for_one_setting_are_refused(tmp_path):
+def test_a_setting_given_twice_is_refused(tmp_path):
     (path := tmp_path / "study.toml").write_text('algo = "pso"\ntime-limit = 1\ntime_limit = 2')
     with pytest.raises(tuner.InputError, match="3: 'time_limit' and 'time-limit' are one setting"):
         tuner.load_study(path)
-    path.write_text('algo = "pso"\ntime-limit = 2\ntime_limit = 2')
-    assert tuner.load_study(path).time_limit == 2
 
 
 @pytest.mark.parametrize(("folder", "state"), [("empty", "is empty"), ("lost", "does not exist")])

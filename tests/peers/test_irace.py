@@ -10,7 +10,7 @@ import warnings
 import pytest
 
 import tuner
-from tuner.formats import KEYS
+from tuner.formats import IRACE_KEYS
 from tuner.space import Expression, format_value
 
 PARAMETERS = """\
@@ -112,7 +112,7 @@ def test_irace_reads_our_export(folder):
 def test_every_key_of_irace_is_known():
     keys = rscript('cat(names(irace::defaultScenario()), sep = "\\n")').stdout.split()
     assert len(keys) > 50
-    assert set(keys) <= set(KEYS)
+    assert set(keys) <= set(IRACE_KEYS)
 
 
 EXPRESSIONS = r"""

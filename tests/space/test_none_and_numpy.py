@@ -16,7 +16,6 @@ import tuner
 from tests.support import interrupt_after, runs_of, toy_study, tune
 from tuner import Categorical, InputError, Integer, Ordinal, Real, Space
 from tuner.formats import read_configurations
-from tuner.space import parameters
 from tuner.targets import Template
 
 PARAMETERS = [
@@ -137,14 +136,12 @@ def test_numpy_integers_are_plain(kind):
     assert repr(given) == repr(Integer("n", 2, 126, step=2, default=4))
 
 
-def test_a_study_stored_with_all_the_digits_of_a_float32_resumes(monkeypatch):
-    def study():
-        return depth_study(parameters=[Real("x", np.float32(0.1), 1)], budget=20)
+def test_a_study_stored_with_all_the_digits_of_a_float32_resumes():
+    def study(low):
+        return depth_study(parameters=[Real("x", low, 1)], budget=20)
 
-    with monkeypatch.context() as released:
-        released.setattr(parameters, "as_written", lambda v: float(v) if hasattr(v, "item") else v)
-        tuner.tune(study())
-    assert tuner.resume("toy", study=study(), budget=40).runs > 20
+    tuner.tune(study(float(np.float32(0.1))))
+    assert tuner.resume("toy", study=study(np.float32(0.1)), budget=40).runs > 20
 
 
 def test_the_api_takes_numpy_numbers_and_a_summary_that_knows_its_database(tmp_path):

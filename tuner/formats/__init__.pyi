@@ -1,4 +1,3 @@
-from .aclib import read_instances as read_instances
 from .documents import (
     Format as Format,
     document_text as document_text,
@@ -9,12 +8,6 @@ from .exports import (
     parameter_file_text as parameter_file_text,
     read_parameter_file as read_parameter_file,
     write_output as write_output,
-)
-from .foreign import (
-    LARGEST_FILE as LARGEST_FILE,
-    LONGEST_LINE as LONGEST_LINE,
-    MOST_CLAUSES as MOST_CLAUSES,
-    Places as Places,
 )
 from .instance_sets import (
     find_files as find_files,
@@ -32,9 +25,8 @@ from .irace_parameters import (
     configurations_text as configurations_text,
     read_configurations as read_configurations,
 )
-from .irace_scenario import KEYS as KEYS, listed_instances as listed_instances
+from .irace_scenario import IRACE_KEYS as IRACE_KEYS
 from .irace_shell import shell_words as shell_words
-from .pcs import read_pcs as read_pcs
 from .settings import (
     parameter_data as parameter_data,
     stored_settings as stored_settings,
@@ -54,11 +46,7 @@ from .sheets import (
     whole_number as whole_number,
     workbook_sheets as workbook_sheets,
 )
-from .sources import (
-    read_scenario as read_scenario,
-    read_source as read_source,
-    read_space as read_space,
-)
+from .sources import read_source as read_source, read_space as read_space
 from .starter import (
     guess_command as guess_command,
     guess_function as guess_function,

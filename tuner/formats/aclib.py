@@ -6,22 +6,22 @@ import csv
 import os
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from tuner.errors import InputError, located, quoted, unknown
 from tuner.files import MEGABYTE
 from tuner.formats.configspace import is_configspace, read_configspace
-from tuner.formats.foreign import clauses, source_text, words_of
+from tuner.formats.foreign import SpaceFile, clauses, words_of
 from tuner.formats.pcs import find, read_pcs
 from tuner.formats.scenario import (
-    LEAST_RUNS,
+    LARGEST_SEED,
     Entry,
-    Settings,
+    PlainKeys,
+    Scenario,
     folder_instances,
     instance_of,
     read_list,
@@ -30,7 +30,6 @@ from tuner.records import Instance
 from tuner.rules import CLASS
 from tuner.setting_values import MAX_WORKERS
 from tuner.space import Categorical, Numeric, Parameter, Space, Value
-from tuner.study import Study
 from tuner.targets import literal, split_command, standard_arguments
 
 # Each line is one key and its other names. Case, dashes and underscores do not count.
@@ -108,18 +107,8 @@ _NOT_HONOURED = """
 """
 _ASSIGNMENT = re.compile(r"([\w-]++)(?:\s*+[=:]|\s|$)(.*)")
 
-
 _NAMES = [line.split() for line in _HONOURED.strip().split("\n")]
 
-
-# The keys that are plain limits, and the setting that each becomes.
-_LIMITS = {
-    "runcount_limit": "budget",
-    "tuner-timeout": "solver_time",
-    "wallclock_limit": "wall_time",
-    "cutoff_time": "time_limit",
-    "memory_limit": "memory_limit",
-}
 # Keys that would change what is run or what it costs: the value that does not, and the fix.
 _REFUSED = {
     "tae": ("cli", "Only wrappers are run. Remove it, and use --scheduler for a cluster"),
@@ -143,14 +132,10 @@ _KEYS = {_bare_key(name): names[0] for names in _NAMES for name in names}
 _OTHERS = re.compile("|".join(_bare_key(key).replace("*", ".*") for key in _NOT_HONOURED.split()))
 
 
-def is_aclib_scenario(text: str) -> bool:
+def is_scenario(text: str) -> bool:
     """Whether it has one of the keys that every such scenario has, and that irace lacks."""
     keys = re.findall(r"^[^\S\n]*+([\w-]++)(?:[^\S\n]*+[=:]|[^\S\n]++[\w./])", text, re.MULTILINE)
     return any(_KEYS.get(_bare_key(key)) in ("algo", "paramfile", "run_obj") for key in keys)
-
-
-def is_honoured(key: str) -> bool:
-    return _bare_key(key) in _KEYS
 
 
 def read_entries(text: str, path: Path) -> dict[str, Entry]:
@@ -173,167 +158,162 @@ def read_entries(text: str, path: Path) -> dict[str, Entry]:
     return entries
 
 
-def read_aclib_scenario(
-    text: str, path: Path, overrides: Mapping[str, Any], current: Path, seed: int | None
-) -> Study:
-    """`current` is the current folder. Without `seed`, one is drawn if the scenario has none."""
-    entries = read_entries(text, path)
-    settings = Settings(path, entries, overrides)
-    _check_keys(settings)
-    for key in entries:
-        if not is_honoured(key):
-            settings.pass_over(key)
-    _put_effort(settings)
-    _put_objective(settings)
-    root = _root(settings, current)
-    bases = (root, current, settings.folder, settings.path("execdir", base=root))
-    _put_space(settings, _existing(settings, "paramfile", bases))
-    _put_deterministic(settings, lists_seeds=False)
+def _limit(scenario: Scenario, key: str) -> float | None:
+    if scenario.text(key).lower() in ("max", "-1", "-1.0", "none"):
+        return None
+    return number if 0 < (number := scenario.number(key)) <= _NO_LIMIT else None
+
+
+_PLAIN_KEYS: PlainKeys = {
+    "runcount_limit": ("budget", _limit),
+    "tuner-timeout": ("solver_time", _limit),
+    "wallclock_limit": ("wall_time", _limit),
+    "cutoff_time": ("time_limit", _limit),
+    "memory_limit": ("memory_limit", _limit),
+    "retry-crashed-count": ("retries", Scenario.number),
+}
+
+
+def translate(scenario: Scenario) -> None:
+    """Put the settings of a study that the scenario asks for."""
+    _check_keys(scenario)
+    scenario.put_plain(_PLAIN_KEYS)
+    # One run at a time, as in SMAC: many wrappers write to files of a fixed name.
+    cores = (scenario.whole(key, 1, 1, MAX_WORKERS) for key in ("cores", "cli-cores"))
+    scenario.put("workers", "cores", max(cores))
+    _put_objective(scenario)
+    root = _root(scenario)
+    bases = (root, scenario.current, scenario.folder, scenario.path("execdir", base=root))
+    _put_space(scenario, _existing(scenario, "paramfile", bases))
+    _put_deterministic(scenario, lists_seeds=False)
     for field, key in (("instances", "instance_file"), ("test_instances", "test_instance_file")):
-        settings.load(field, key, partial(_instances, settings, key, bases))
-    _put_features(settings, bases)
-    settings.load(
-        "directory", "execdir", lambda: _directory(settings, (current, root, settings.folder))
-    )
-    settings.load("command", "algo", lambda: _command(settings))
-    settings.put_seed(settings.whole("seed", 0, 0, 2**63 - 1) if "seed" in settings else seed)
-    return settings.study()
+        scenario.load(field, key, partial(_instances, scenario, key, bases))
+    _put_features(scenario, bases)
+    scenario.load("directory", "execdir", lambda: _directory(scenario, root))
+    scenario.load("command", "algo", lambda: _command(scenario))
+    if "seed" in scenario:
+        scenario.put("seed", "seed", scenario.whole("seed", 0, 0, LARGEST_SEED))
 
 
-def _check_keys(settings: Settings) -> None:
-    if reason := settings.text("invalid-scenario-reason"):
-        raise settings.error("invalid-scenario-reason", f"says that it must not be run: {reason!r}")
+def _check_keys(scenario: Scenario) -> None:
+    if reason := scenario.text("invalid-scenario-reason"):
+        raise scenario.error("invalid-scenario-reason", f"says that it must not be run: {reason!r}")
     for key in ("algo", "paramfile"):
-        if key not in settings:
-            raise settings.error(key, f"is missing. Add a line: {key} = ...")
+        if key not in scenario:
+            raise scenario.error(key, f"is missing. Add a line: {key} = ...")
     for key, (harmless, fix) in _REFUSED.items():
-        if settings.text(key).lower() not in ("", "0", harmless):
-            raise settings.error(key, f"is not supported. {fix}")
+        if scenario.text(key).lower() not in ("", "0", harmless):
+            raise scenario.error(key, f"is not supported. {fix}")
+    for key in scenario.mentioned - {*_KEYS.values()}:
+        scenario.pass_over(key)
 
 
-def _root(settings: Settings, current: Path) -> Path:
+def _root(scenario: Scenario) -> Path:
     """The folder in which SMAC would be started: the first from which the PCS file is found."""
-    candidates = (current, settings.folder, *settings.folder.parents)
-    fitting = (c for c in candidates if os.path.isfile(settings.path("paramfile", base=c)))
-    return next(fitting, current)
+    candidates = (scenario.current, scenario.folder, *scenario.folder.parents)
+    fitting = (c for c in candidates if os.path.isfile(scenario.path("paramfile", base=c)))
+    return next(fitting, scenario.current)
 
 
-def _existing(settings: Settings, key: str, bases: Sequence[Path]) -> Path:
+def _existing(scenario: Scenario, key: str, bases: Sequence[Path]) -> Path:
     """As SMAC2 does, look for each file in several folders."""
-    found = (base for base in bases if os.path.exists(settings.path(key, base=base)))
-    return settings.existing(key, base=next(found, bases[0]))
+    found = (base for base in bases if os.path.exists(scenario.path(key, base=base)))
+    return scenario.existing(key, base=next(found, bases[0]))
 
 
-def _directory(settings: Settings, bases: Sequence[Path]) -> Path:
+def _directory(scenario: Scenario, root: Path) -> Path:
     """SMAC2 runs in the current folder. Here, another wins if it has more of a run's files."""
-    folders = [f for base in bases if os.path.isdir(f := settings.path("execdir", base=base))]
-    with located(*settings.place("algo")):
-        names = _algo_words(settings, folders)
-    if isinstance(instances := settings.final("instances"), list):
+    bases = (scenario.current, root, scenario.folder)
+    folders = [f for base in bases if os.path.isdir(f := scenario.path("execdir", base=base))]
+    with located(*scenario.place("algo")):
+        names = _algo_words(scenario, folders)
+    if isinstance(instances := scenario.final("instances"), list):
         names += [str(first.value) for first in instances[:1] if isinstance(first, Instance)]
 
     def files_named(folder: Path) -> int:
         return sum(os.path.isfile(folder / name) for name in names)
 
-    return max(folders, key=files_named) if folders else settings.existing("execdir", base=bases[0])
+    return max(folders, key=files_named) if folders else scenario.existing("execdir", base=bases[0])
 
 
-def _limit(settings: Settings, key: str) -> float | None:
-    if settings.text(key).lower() in ("max", "-1", "-1.0", "none"):
-        return None
-    return number if 0 < (number := settings.number(key)) <= _NO_LIMIT else None
-
-
-def _put_effort(settings: Settings) -> None:
-    for key, field in _LIMITS.items():
-        settings.put(field, key, _limit(settings, key))
-    if (budget := settings.final("budget")) and budget < LEAST_RUNS["auto"]:
-        settings.put("method", "runcount_limit", "random")
-    settings.put("retries", "retry-crashed-count", settings.number("retry-crashed-count"))
-    # One run at a time, as in SMAC: many wrappers write to files of a fixed name.
-    cores = (settings.whole(key, 1, 1, MAX_WORKERS) for key in ("cores", "cli-cores"))
-    settings.put("workers", "cores", max(cores))
-
-
-def _put_deterministic(settings: Settings, *, lists_seeds: bool) -> None:
+def _put_deterministic(scenario: Scenario, *, lists_seeds: bool) -> None:
     """SMAC assumes it. A user who asks for repeats, or lists seeds, knows better."""
-    usual = settings.final("repeats") in (None, 1) and not lists_seeds
-    settings.put("deterministic", "deterministic", settings.flag("deterministic", usual))
+    usual = scenario.final("repeats") in (None, 1) and not lists_seeds
+    scenario.put("deterministic", "deterministic", scenario.flag("deterministic", usual))
 
 
-def _put_objective(settings: Settings) -> None:
-    penalty = _PENALTY.fullmatch(settings.text("overall_obj"))
+def _put_objective(scenario: Scenario) -> None:
+    penalty = _PENALTY.fullmatch(scenario.text("overall_obj"))
     for key in ("overall_obj", "inter-obj"):
-        if key in settings and not _PENALTY.fullmatch(settings.text(key)):
-            problem = f"is {quoted(settings.text(key))}, but only a mean can be tuned"
-            raise settings.error(key, f"{problem}. Write mean, and try --objective rank")
-    settings.pass_over("inter-obj", "mean")
-    if settings.choice("run_obj", ("runtime", "quality"), "runtime") == "quality":
+        if key in scenario and not _PENALTY.fullmatch(scenario.text(key)):
+            problem = f"is {quoted(scenario.text(key))}, but only a mean can be tuned"
+            raise scenario.error(key, f"{problem}. Write mean, and try --objective rank")
+    scenario.pass_over("inter-obj", "mean")
+    if scenario.choice("run_obj", ("runtime", "quality"), "runtime") == "quality":
         return
-    if not settings.final("time_limit"):
-        raise settings.error("run_obj", "is runtime, which needs a cutoff_time. Add one")
-    settings.put("runtime", "run_obj", True)
-    settings.put("capping", "adaptive-capping", settings.flag("adaptive-capping", True))
+    if not scenario.final("time_limit"):
+        raise scenario.error("run_obj", "is runtime, which needs a cutoff_time. Add one")
+    scenario.put("runtime", "run_obj", True)
+    scenario.put("capping", "adaptive-capping", scenario.flag("adaptive-capping", True))
     if penalty:
-        settings.put("par", "overall_obj", int(penalty[1] or 1))
-    elif "par_factor" in settings:
-        settings.put("par", "par_factor", settings.number("par_factor"))
+        scenario.put("par", "overall_obj", int(penalty[1] or 1))
+    elif "par_factor" in scenario:
+        scenario.put("par", "par_factor", scenario.number("par_factor"))
 
 
-def _instances(settings: Settings, key: str, bases: Sequence[Path]) -> list[Instance] | None:
+def _instances(scenario: Scenario, key: str, bases: Sequence[Path]) -> list[Instance] | None:
     training = key == "instance_file"
-    wanted = settings.flag("use-instances", True) and (
-        training or settings.flag("validation", True)
+    wanted = scenario.flag("use-instances", True) and (
+        training or scenario.flag("validation", True)
     )
-    if key not in settings or not wanted:
+    if key not in scenario or not wanted:
         # The wrapper's first argument is an instance even so. Stored studies know it by this name.
         return [Instance("dummy", "no_instance")] if training else None
-    path = _existing(settings, key, bases)
+    path = _existing(scenario, key, bases)
     if not path.is_dir():
-        instances, seeds = read_instances(path)
+        instances, seeds = _read_instances(path)
         if training and seeds - {"-1"}:
-            _put_deterministic(settings, lists_seeds=True)
+            _put_deterministic(scenario, lists_seeds=True)
         return instances
     suffix = "instance-suffix" if training else "test-instance-suffix"
     try:
-        ending = re.compile(f"(?:{settings.text(suffix)})$")
+        ending = re.compile(f"(?:{scenario.text(suffix)})$")
     except (re.error, RecursionError, OverflowError) as error:
-        raise settings.error(suffix, f"is not a regular expression: {error}") from None
-    if not (instances := instances_in_folder(path, ending)):
-        raise settings.error(suffix, f"matches no file in {path}. Change it")
+        raise scenario.error(suffix, f"is not a regular expression: {error}") from None
+    if not (instances := _instances_in_folder(path, ending)):
+        raise scenario.error(suffix, f"matches no file in {path}. Change it")
     return instances
 
 
-def _put_features(settings: Settings, bases: Sequence[Path]) -> None:
+def _put_features(scenario: Scenario, bases: Sequence[Path]) -> None:
     """SMAC's model takes every feature as an input. Ours takes only the one that `per` names."""
-    if (key := "feature_file") not in settings:
+    if (key := "feature_file") not in scenario:
         return
-    if settings.final("per") not in (None, CLASS):
-        settings.load("features", key, lambda: _existing(settings, key, bases))
+    if scenario.final("per") not in (None, CLASS):
+        scenario.load("features", key, lambda: _existing(scenario, key, bases))
         return
     problem = "is not used, because the search for a single winner needs no instance features"
     fix = "For parameters that follow one of its columns, give --per COLUMN"
-    warnings.warn(str(settings.error(key, f"{problem}. {fix}")), stacklevel=2)
+    warnings.warn(str(scenario.error(key, f"{problem}. {fix}")), stacklevel=2)
 
 
-def _algo_words(settings: Settings, folders: Sequence[Path]) -> list[str]:
+def _algo_words(scenario: Scenario, folders: Sequence[Path]) -> list[str]:
     """Quotes around the whole line are dropped, as for any key, unless they hold a file's name."""
-    line, *others = split_command(settings.text("algo"), "algo")
+    line, *others = split_command(scenario.text("algo"), "algo")
     is_one_word = not re.search(r"\s", line) or any(os.path.isfile(f / line) for f in folders)
     return [line, *others] if others or is_one_word else split_command(line, "algo")
 
 
-def _command(settings: Settings) -> list[str]:
-    directory = Path(settings.final("directory"))
-    words = _algo_words(settings, [directory])
-    guess = "aclib" if _takes_aclib2_call(words, directory) else "paramils"
-    settings.put("protocol", "protocol", settings.choice("protocol", ("paramils", "aclib"), guess))
-    protocol = settings.final("protocol")
-    arguments = standard_arguments(protocol, limited=bool(settings.final("time_limit")))
-    if length := _limit(settings, "cutoff_length"):
+def _command(scenario: Scenario) -> list[str]:
+    words = _algo_words(scenario, [scenario.directory])
+    guess = "aclib" if _takes_aclib2_call(words, scenario.directory) else "paramils"
+    scenario.put("protocol", "protocol", scenario.choice("protocol", ("paramils", "aclib"), guess))
+    protocol = scenario.final("protocol")
+    arguments = standard_arguments(protocol, limited=bool(scenario.final("time_limit")))
+    if length := _limit(scenario, "cutoff_length"):
         if protocol != "paramils":
             problem = f"cannot be passed to a wrapper of the {protocol} protocol"
-            raise settings.error(
+            raise scenario.error(
                 "cutoff_length", f"{problem}. Set it in the wrapper, and remove it"
             )
         arguments[arguments.index("{seed}") - 1] = str(length)
@@ -352,24 +332,24 @@ def _takes_aclib2_call(words: Sequence[str], directory: Path) -> bool:
     return False
 
 
-def _put_space(settings: Settings, path: Path) -> None:
-    text = source_text(path)
-    if is_configspace(text, path):
-        space = read_configspace(path, settings.places)
+def _put_space(scenario: Scenario, path: Path) -> None:
+    file = SpaceFile(path, scenario.places)
+    if is_configspace(file):
+        space = read_configspace(file)
         parameters = {p.name: _for_a_wrapper(p) for p in space.parameters}
     else:
-        space = read_pcs(text, path, settings.places)
+        space = read_pcs(file)
         parameters = dict(space.by_name)
-    with located(*settings.place("search-subspace")):
-        for pair in filter(str.strip, settings.text("search-subspace").split(",")):
+    with located(*scenario.place("search-subspace")):
+        for pair in filter(str.strip, scenario.text("search-subspace").split(",")):
             name, _, value = map(str.strip, pair.partition("="))
             parameters[name] = _fixed(find(name, parameters), value)
-    settings.put("parameters", "paramfile", tuple(parameters.values()))
-    settings.put("forbidden", "paramfile", space.forbidden)
-    with located(*settings.place("initial-incumbent")):
-        if given := _initial_incumbent(settings):
+    scenario.put("parameters", "paramfile", tuple(parameters.values()))
+    scenario.put("forbidden", "paramfile", space.forbidden)
+    with located(*scenario.place("initial-incumbent")):
+        if given := _initial_incumbent(scenario):
             start = Space(parameters.values(), forbidden=space.forbidden).check(given)
-            settings.put("initial", "initial-incumbent", [dict(start)])
+            scenario.put("initial", "initial-incumbent", [dict(start)])
 
 
 def _for_a_wrapper(parameter: Parameter) -> Parameter:
@@ -394,26 +374,26 @@ def _fixed(parameter: Parameter, text: str) -> Parameter:
     return replace(parameter, low=value, high=value, default=value)
 
 
-def _initial_incumbent(settings: Settings) -> dict[str, str]:
-    words = words_of(settings.text("initial-incumbent"))
+def _initial_incumbent(scenario: Scenario) -> dict[str, str]:
+    words = words_of(scenario.text("initial-incumbent"))
     if len(words) < 2:  # DEFAULT, or a way of drawing one
-        settings.pass_over("initial-incumbent", "default", "<default>")
+        scenario.pass_over("initial-incumbent", "default", "<default>")
         return {}
     names = words[::2]
     if len(words) % 2 or not all(name.startswith("-") for name in names):
         problem = f"must be DEFAULT or values like -a '1' -b 'x', not {quoted(' '.join(words))}"
-        raise settings.error("initial-incumbent", problem)
+        raise scenario.error("initial-incumbent", problem)
     return {name[1:]: value for name, value in zip(names, words[1::2], strict=True)}
 
 
-def instances_in_folder(folder: Path, ending: re.Pattern[str]) -> list[Instance]:
+def _instances_in_folder(folder: Path, ending: re.Pattern[str]) -> list[Instance]:
     """Its own files, as in SMAC2. If none of those fits, the files of its subfolders."""
     found = [each for each in folder_instances(folder) if ending.search(Path(each.value).name)]
     return [each for each in found if Path(each.value).parent == folder] or found
 
 
-def read_instances(path: Path) -> tuple[list[Instance], set[str]]:
-    """The instances, and the seeds that are listed before them."""
+def _read_instances(path: Path) -> tuple[list[Instance], set[str]]:
+    """The instances and seeds of lines ``[seed] name [specifics]``, with spaces or as CSV."""
     rows = []
     for number, line in read_list(path):
         with located(path, number):

@@ -9,24 +9,13 @@ import math
 import operator
 import re
 import warnings
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from tuner.errors import InputError, located, quoted, unknown
 from tuner.formats.documents import Document, has_document_extension, read_document
-from tuner.formats.foreign import (
-    NEVER,
-    Formula,
-    Place,
-    Places,
-    among,
-    compared,
-    joined,
-    written_name,
-)
+from tuner.formats.foreign import NEVER, Formula, SpaceFile, among, compared, joined, written_name
 from tuner.space import (
     ORDERINGS,
     Categorical,
@@ -72,9 +61,9 @@ _OLD_RELATIONS = {"LESS": "<", "EQUALS": "==", "GREATER": ">", "LT": "<", "EQ": 
 Entry = Mapping[str, Any]
 
 
-def is_configspace(text: str, path: Path) -> bool:
-    if has_document_extension(path) or _SIGN.search(text):
-        return has_configspace_keys(read_document(path, from_pyyaml=True))
+def is_configspace(file: SpaceFile) -> bool:
+    if has_document_extension(file.path) or _SIGN.search(file.text):
+        return has_configspace_keys(read_document(file.path, from_pyyaml=True))
     return False
 
 
@@ -82,46 +71,38 @@ def has_configspace_keys(document: Document) -> bool:
     return bool(_OWN_KEYS & document.data.keys())
 
 
-def read_configspace(path: Path, places: Places) -> Space:
-    document = read_document(path, from_pyyaml=True)
+def read_configspace(file: SpaceFile) -> Space:
+    document = read_document(file.path, from_pyyaml=True)
     for key in document.data:
         if key not in _KEYS:
             problem = unknown("key of a ConfigSpace file:", key, _KEYS)
-            raise InputError(problem, path=path, line=document.line_of((key,)))
-    declared: list[Parameter] = []
+            raise InputError(problem, path=file.path, line=document.line_of((key,)))
     with_priors = []
     for line, entry in _section(document, "hyperparameters"):
-        with located(path, line):
-            declared.append(_read_hyperparameter(entry, f"{path}, line {line}"))
-            with_priors += [declared[-1].name] * _has_prior(entry)
-        places["parameters", declared[-1].name] = path, line
-    if not declared:
-        raise InputError("the file lists no hyperparameters. Add some", path=path)
-    by_name = {parameter.name: parameter for parameter in declared}
-    conditions: dict[str, list[tuple[int | None, Entry]]] = defaultdict(list)
+        with file.at(line):
+            file.declare(_read_hyperparameter(entry, file))
+            with_priors += [entry["name"]] * _has_prior(entry)
+    if not file.parameters:
+        raise InputError("the file lists no hyperparameters. Add some", path=file.path)
+    conditions = []
     for line, entry in _section(document, "conditions"):
-        with located(path, line):
-            conditions[_parameter_named(entry, "child", by_name).name].append((line, entry))
+        with file.at(line):
+            conditions.append((line, entry, _parameter_named(entry, "child", file.parameters)))
     # Since 1.0, NEQ holds of an inactive parent. That release also renamed this key.
-    rules = _Rules(by_name, () if "json_format_version" in document.data else conditions)
-    when = {}
-    for child, listed in conditions.items():
-        tests = []
-        for line, entry in listed:
-            with located(path, line):
-                tests.append(rules.condition(entry, child))
-            places["parameters", child, "when"] = path, line
-        when[child] = joined("and", tests).text
-    forbidden: list[tuple[Place, str]] = []
+    children = {child.name for *_, child in conditions}
+    rules = _Rules(file.parameters, () if "json_format_version" in document.data else children)
+    for line, entry, child in conditions:
+        with file.at(line):
+            file.require(child, rules.condition(entry, child.name))
     for line, entry in _section(document, "forbiddens"):
-        with located(path, line):
-            forbidden.append(((path, line), rules.forbidden(entry).text))
-    space = places.space(path, (replace(p, when=when.get(p.name)) for p in declared), forbidden)
+        with file.at(line):
+            file.forbid(rules.forbidden(entry).text)
+    space = file.space()
     if with_priors:
         names = ", ".join(map(quoted, with_priors[:_MOST_NAMED]))
         names += f" and {more} more" if (more := len(with_priors[_MOST_NAMED:])) else ""
         warnings.warn(
-            f"{path}: the weights and the normal or beta distributions of {names} are not "
+            f"{file.path}: the weights and the normal or beta distributions of {names} are not "
             "honoured. All their values are searched alike",
             stacklevel=2,
         )
@@ -136,11 +117,10 @@ def _section(document: Document, key: str) -> list[tuple[int | None, Entry]]:
     return [(document.line_of_item((key,), n), entry) for n, entry in enumerate(listed)]
 
 
-def _read_hyperparameter(entry: Entry, place: str) -> Parameter:
-    """`place` begins any warning."""
+def _read_hyperparameter(entry: Entry, file: SpaceFile) -> Parameter:
     name = _required(entry, "name")
     try:
-        return _parameter(name, entry, place)
+        return _parameter(name, entry, file)
     except InputError as error:
         if error.key:  # the parameter's own check, which names it
             raise
@@ -152,7 +132,7 @@ def _has_prior(entry: Entry) -> bool:
     return entry["type"].startswith(("normal", "beta")) or len(set(_weights(entry))) > 1
 
 
-def _parameter(name: str, entry: Entry, place: str) -> Parameter:
+def _parameter(name: str, entry: Entry, file: SpaceFile) -> Parameter:
     kind = _one_of(entry, "type", _OPTIONS, "type")
     for key in entry:
         if key not in (allowed := (*_OPTIONS[kind], *_COMMON)):
@@ -161,7 +141,7 @@ def _parameter(name: str, entry: Entry, place: str) -> Parameter:
         return Categorical(name, [_required(entry, "value")], default=entry["value"])
     default = entry.get("default_value", entry.get("default"))
     if kind not in ("categorical", "ordinal"):
-        return _numeric(name, entry, default, place)
+        return _numeric(name, entry, default, file)
     values = _listed(entry, _OPTIONS[kind][0])
     weights = _weights(entry)
     if default is None and not (None in values and entry.keys() & {"default", "default_value"}):
@@ -180,7 +160,7 @@ def _weights(entry: Entry) -> list[float]:
     return weights
 
 
-def _numeric(name: str, entry: Entry, default: object, place: str) -> Numeric:
+def _numeric(name: str, entry: Entry, default: object, file: SpaceFile) -> Numeric:
     if entry.get("lower") is None or entry.get("upper") is None:
         raise InputError(f"this {entry['type']} is unbounded. Give it a lower and an upper")
     low, high = _number(entry, "lower"), _number(entry, "upper")
@@ -192,10 +172,9 @@ def _numeric(name: str, entry: Entry, default: object, place: str) -> Numeric:
         parameter = replace(parameter, step=_number(entry, "q"))
         wanted, value = value, parameter.scale(low, high).nearest(value)
         if default is not None and not math.isclose(wanted, value):
-            warnings.warn(
-                f"{place}: the default of {quoted(name)}, {format_value(wanted)}, is not on the "
-                f"grid of its q. It is taken as {format_value(value)}",
-                stacklevel=2,
+            file.warn(
+                f"the default of {quoted(name)}, {format_value(wanted)}, is not on the grid of "
+                f"its q. It is taken as {format_value(value)}"
             )
     return replace(parameter, default=value)
 

@@ -27,11 +27,9 @@ LARGEST_FILE = MEGABYTE
 MOST_LEVELS = 32
 MOST_YAML_VALUES = 50_000
 
-TOO_DEEP = f"the settings are nested deeper than the limit of {MOST_LEVELS} levels."
-
+_TOO_DEEP = f"the settings are nested deeper than the limit of {MOST_LEVELS} levels."
 
 _EXTENSIONS: dict[str, Format] = {".json": "json", ".toml": "toml", ".yaml": "yaml", ".yml": "yaml"}
-
 
 # Closing quotes are optional so that broken text, too, is scanned in one pass.
 _JSON_OR_TOML_TOKEN = re.compile(
@@ -43,10 +41,8 @@ _JSON_OR_TOML_TOKEN = re.compile(
     re.DOTALL,
 )
 
-
 _LOOKALIKES = "\u2018\u2019\u201c\u201d\u201e\xa0"
 _PLAIN_VALUES = "Write the file again from plain values, such as those of a NumPy array's tolist()."
-
 
 _YAML_TAG = "tag:yaml.org,2002:"
 _YAML_SCALARS = {
@@ -59,7 +55,6 @@ _YAML_SCALARS = {
     ),
     "merge": re.compile(r"<<\Z"),
 }
-
 
 _PLAIN_SPACES = "Replace the non-breaking spaces with plain ones."
 # The first pattern that the faulty line matches, in the formats named, gives the fix.
@@ -101,7 +96,7 @@ class Document:
 
     def line_of_item(self, key: tuple[str, ...], number: int) -> int | None:
         """The line on which a table in a JSON or YAML list starts, counting from 0."""
-        return self.line_of(item_key(key, number))
+        return self.line_of(_item_key(key, number))
 
 
 def has_document_extension(path: Path) -> bool:
@@ -120,9 +115,9 @@ def read_document(path: Path, *, from_pyyaml: bool = False) -> Document:
     with located(path):
         try:
             if format == "yaml":
-                data, lines = read_yaml(text, from_pyyaml=from_pyyaml)
+                data, lines = _read_yaml(text, from_pyyaml=from_pyyaml)
             else:
-                data, lines = (read_json if format == "json" else read_toml)(text)
+                data, lines = (_read_json if format == "json" else _read_toml)(text)
         except InputError:
             raise
         except (ValueError, OverflowError, yaml.YAMLError) as error:
@@ -193,12 +188,12 @@ def _unfit(value: object, format: Format) -> str | None:
     return None
 
 
-def item_key(key: Key, number: int) -> Key:
+def _item_key(key: Key, number: int) -> Key:
     """Under which the line of a list's table is noted. Its own keys leave the number out."""
     return (*key, f"[{number}]")
 
 
-def duplicate_key(name: str, first_line: int, line: int) -> InputError:
+def _duplicate_key(name: str, first_line: int, line: int) -> InputError:
     return InputError(
         f"the key {quoted(name)} is given twice, first on line {first_line}. Keep one.", line=line
     )
@@ -213,7 +208,7 @@ def _tokens(text: str) -> Iterator[tuple[str, int]]:
         line += token.count("\n")
 
 
-def read_json(text: str) -> tuple[object, Lines]:
+def _read_json(text: str) -> tuple[object, Lines]:
     lines: Lines = {}
     # For each open bracket, the key that it belongs to and the names seen inside it.
     scopes: list[tuple[Key, dict[str, int]]] = []
@@ -223,11 +218,11 @@ def read_json(text: str) -> tuple[object, Lines]:
     for token, line in _tokens(text):
         if token in ("{", "["):
             if token == "{":
-                lines[item_key(key, tables[key])] = line
+                lines[_item_key(key, tables[key])] = line
                 tables[key] += 1
             scopes.append((key, {}))
             if len(scopes) > MOST_LEVELS:
-                raise InputError(TOO_DEEP, line=line)
+                raise InputError(_TOO_DEEP, line=line)
         elif token in ("}", "]") and scopes:
             key = scopes.pop()[0]
         elif token.startswith('"'):
@@ -237,7 +232,7 @@ def read_json(text: str) -> tuple[object, Lines]:
                 name = json.loads(name)
             parent, seen = scopes[-1]
             if name in seen:
-                duplicate = duplicate or duplicate_key(name, seen[name], name_line)
+                duplicate = duplicate or _duplicate_key(name, seen[name], name_line)
             key, seen[name], name = (*parent, name), name_line, ""
             lines.setdefault(key, name_line)
     data = json.loads(text)
@@ -246,7 +241,7 @@ def read_json(text: str) -> tuple[object, Lines]:
     return data, lines
 
 
-def read_toml(text: str) -> tuple[object, Lines]:
+def _read_toml(text: str) -> tuple[object, Lines]:
     lines: Lines = {}
     table: Key = ()
     key: Key = ()
@@ -277,16 +272,16 @@ def read_toml(text: str) -> tuple[object, Lines]:
             key = (*key, name)
             lines.setdefault(key, line)
         if len(scopes) > MOST_LEVELS:
-            raise InputError(TOO_DEEP, line=line)
+            raise InputError(_TOO_DEEP, line=line)
         if len(key) > MOST_LEVELS:
             # A sentence that lacks its '#' also looks like a long key; tomllib reports that well.
             if token == ".":
-                raise InputError(TOO_DEEP, line=line)
+                raise InputError(_TOO_DEEP, line=line)
             key = key[: MOST_LEVELS + 1]
     return tomllib.loads(text), lines
 
 
-def read_yaml(text: str, *, from_pyyaml: bool = False) -> tuple[object, Lines]:
+def _read_yaml(text: str, *, from_pyyaml: bool = False) -> tuple[object, Lines]:
     loader = (_PyYamlLoader if from_pyyaml else _YamlLoader)(text)
     return loader.get_single_data(), loader.lines
 
@@ -313,9 +308,9 @@ class _YamlLoader(yaml.SafeLoader):
             self._key = (*outer_key, index.value)
             self.lines.setdefault(self._key, index.start_mark.line + 1)
         elif isinstance(index, int):
-            self.lines.setdefault(item_key(self._key, index), line)
+            self.lines.setdefault(_item_key(self._key, index), line)
         if self._level > MOST_LEVELS:
-            raise InputError(TOO_DEEP, line=line)
+            raise InputError(_TOO_DEEP, line=line)
         self._level += 1
         node = super().compose_node(parent, index)
         assert node is not None
@@ -327,7 +322,7 @@ class _YamlLoader(yaml.SafeLoader):
         elif node in self._extents and self._level + self._extents[node][1] <= MOST_LEVELS:
             self._n_values += self._extents[node][0]
         else:
-            raise InputError(TOO_DEEP, line=line)
+            raise InputError(_TOO_DEEP, line=line)
         if self._n_values > MOST_YAML_VALUES:
             raise InputError(
                 f"the file holds more than the limit of {MOST_YAML_VALUES:,} values, "
@@ -363,7 +358,7 @@ class _YamlLoader(yaml.SafeLoader):
             if not isinstance(name, yaml.ScalarNode):
                 raise InputError("a key must be a name, not a list or a table.", line=line)
             if name.value in seen:
-                raise duplicate_key(name.value, seen[name.value], line)
+                raise _duplicate_key(name.value, seen[name.value], line)
             seen[name.value] = line
         return [child for pair in node.value for child in pair]
 

@@ -24,7 +24,6 @@ FORMAT_VERSION, RULE_VERSION = 1, 2
 _KNOWN_VERSIONS = (FORMAT_VERSION, RULE_VERSION, str(FORMAT_VERSION), str(RULE_VERSION))
 _NAMES = ("problem", "algo", "minimize")
 
-
 _TARGETS = {"algo", "function", "command", "external"}
 _SCENARIO_KEY = re.compile(
     r"(?i)target_?runner|param(eter)?[_-]?file|pcs[_-]?(file|fn)|run[_-]?obj|max_?experiments"

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from tuner.errors import InputError, blaming, quoted
+from tuner.errors import InputError, blaming, located, quoted
 from tuner.files import MEGABYTE, read_text, without_code_fence
 from tuner.shell_words import split_words
 from tuner.space import Parameter, Space, Value, format_value
@@ -17,7 +20,6 @@ LONGEST_LINE = 100_000
 MOST_CLAUSES = 20_000
 
 Place = tuple[Path, int | None]
-
 
 _RESERVED = ("and", "or", "not", "in")
 
@@ -63,21 +65,64 @@ class Places(dict[tuple[str, ...], Place]):
         """The place of a key, or else of the nearest that contains it."""
         return next((self[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self), None)
 
-    def space(
-        self, path: Path, parameters: Iterable[Parameter], rules: list[tuple[Place, str]]
-    ) -> Space:
-        """The space that a file declares, with mistakes blamed on their lines."""
-        self["parameters",] = self["forbidden",] = path, None
-        self.update({("forbidden", str(n)): place for n, (place, _) in enumerate(rules)})
-        with blaming(lambda key: self.locate(key) or (path, None)):
-            space = Space(parameters, forbidden=[rule for _, rule in rules])
+
+class SpaceFile:
+    """Another tuner's file of parameters, which its reader turns into a space.
+
+    The reader calls `declare`, `require` and `forbid` inside `at`, and then returns `space()`.
+    A mistake is then blamed on its line, even if it is found only when the study starts.
+
+    Attributes:
+        parameters: Those declared so far, by name.
+    """
+
+    def __init__(self, path: Path, places: Places | None = None) -> None:
+        self.path, self.text = path, source_text(path)
+        self.places = Places() if places is None else places
+        self.parameters: dict[str, Parameter] = {}
+        self._declared: list[Parameter] = []  # with any repeats, for the space to refuse
+        self._conditions: dict[str, list[Formula]] = {}
+        self._forbidden: list[str] = []
+        self._place: Place = (path, None)
+        self.places["parameters",] = self.places["forbidden",] = self._place
+
+    def at(self, line: int | None, path: Path | None = None) -> AbstractContextManager[None]:
+        """Read this line, of this file unless a `path` names another."""
+        self._place = (path or self.path, line)
+        return located(*self._place)
+
+    def warn(self, problem: str) -> None:
+        warnings.warn(f"{self._place[0]}, line {self._place[1]}: {problem}", stacklevel=2)
+
+    def declare(self, parameter: Parameter) -> None:
+        self._declared.append(parameter)
+        self.parameters[parameter.name] = parameter
+        self.places["parameters", parameter.name] = self._place
+
+    def require(self, child: Parameter, condition: Formula) -> None:
+        """A parameter is active only where all of its conditions hold."""
+        self._conditions.setdefault(child.name, []).append(condition)
+        self.places["parameters", child.name, "when"] = self._place
+
+    def forbid(self, rule: str) -> None:
+        self.places["forbidden", str(len(self._forbidden))] = self._place
+        self._forbidden.append(rule)
+
+    def space(self) -> Space:
+        when = {name: joined("and", parts).text for name, parts in self._conditions.items()}
+        parameters = (
+            replace(p, when=when[p.name]) if p.name in when else p for p in self._declared
+        )
+        with blaming(lambda key: self.places.locate(key) or (self.path, None)):
+            space = Space(parameters, forbidden=self._forbidden)
         if not space.parameters:
-            raise InputError("the file declares no parameters. Add one on each line", path=path)
+            problem = "the file declares no parameters. Add one on each line"
+            raise InputError(problem, path=self.path)
         return space
 
 
 class Formula(NamedTuple):
-    """A compound one needs parentheses inside another."""
+    """The text of one of our expressions. A compound one needs parentheses inside another."""
 
     text: str
     compound: bool = False

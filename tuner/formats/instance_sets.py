@@ -35,7 +35,6 @@ _CLUTTER = re.compile(
     r"\.|~\$|__pycache__$|(readme|licen[cs]e)(\.|$)|thumbs\.db$|desktop\.ini$", re.I
 )
 
-
 _LARGEST_SOLUTION = 256 * MEGABYTE
 # As MIPLIB, SCIP, Gurobi, CBC and HiGHS write it.
 _OBJECTIVE = re.compile(
@@ -46,7 +45,6 @@ _OBJECTIVE = re.compile(
 _ROUTE = re.compile(r"^[ \t]*route[ \t]*#?[ \t]*\d+[ \t]*:", re.I | re.M)
 _ROUTES_COST = re.compile(r"^[ \t]*cost\b[ \t:]*(.*)", re.I | re.M)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.I)
-
 
 _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 
@@ -139,7 +137,7 @@ def _files(text: str, directory: Path, shipped: Path | None) -> Iterator[Instanc
     found = _files_in(matches, path)
     if not found:
         raise InputError(f"{path} has no instance files")
-    solutions = solutions_among(found)
+    solutions = _solutions_among(found)
     base = os.path.commonpath([match if match.is_dir() else match.parent for match in matches])
     for file in (file for file in found if file not in solutions):
         name = file.relative_to(base)
@@ -179,9 +177,9 @@ def _is_caught_clutter(match: Path, pattern: Path) -> bool:
     """Whether a wildcard caught what a folder leaves out. One such as ``readme*`` asks for it."""
     parts = pattern.parts
     return any(
-        not any(fnmatch(name, part) and is_clutter(_WILDCARD.split(part)[0]) for part in parts)
+        not any(fnmatch(name, part) and _is_clutter(_WILDCARD.split(part)[0]) for part in parts)
         for name in match.parts
-        if name not in parts and is_clutter(name)
+        if name not in parts and _is_clutter(name)
     )
 
 
@@ -193,18 +191,18 @@ def without_expanded_clutter(words: Sequence[str]) -> list[str]:
         matched = (set(_matches(path.with_name(p), p)) for p in ("*", f"*{path.suffix}"))
         return any({path} < matches <= set(paths) for matches in matched)
 
-    clutter = {path for path in paths if is_clutter(path.name) and was_expanded(path)}
-    clutter |= solutions_among(filter(os.path.exists, set(paths) - clutter))
+    clutter = {path for path in paths if _is_clutter(path.name) and was_expanded(path)}
+    clutter |= _solutions_among(filter(os.path.exists, set(paths) - clutter))
     return [word for word, path in zip(words, paths, strict=True) if path not in clutter]
 
 
 def skipped_among(names: Collection[str]) -> set[str]:
     """Which of these instances a folder or a pattern would leave out."""
-    solutions = solutions_among(map(Path, names))
-    return {n for n in names if Path(n) in solutions or any(map(is_clutter, n.split("/")))}
+    solutions = _solutions_among(map(Path, names))
+    return {n for n in names if Path(n) in solutions or any(map(_is_clutter, n.split("/")))}
 
 
-def is_clutter(name: str) -> bool:
+def _is_clutter(name: str) -> bool:
     """Whether a file or folder is of a kind that lies among instances without being one."""
     return bool(_CLUTTER.match(name))
 
@@ -216,15 +214,15 @@ def _walk(folder: Path) -> Iterator[Path]:
             folders.clear()
             continue
         visited.add(real)
-        folders[:] = sorted(name for name in folders if not is_clutter(name))
-        yield from (Path(parent, name) for name in sorted(files) if not is_clutter(name))
+        folders[:] = sorted(name for name in folders if not _is_clutter(name))
+        yield from (Path(parent, name) for name in sorted(files) if not _is_clutter(name))
 
 
 def has_extension(file: str | Path, *extensions: str) -> bool:
     return unpacked_name(os.fspath(file)).lower().endswith(extensions)
 
 
-def solutions_among(files: Iterable[Path]) -> set[Path]:
+def _solutions_among(files: Iterable[Path]) -> set[Path]:
     """The solutions and their lists. If none is named after another file, they are instances."""
     files = set(files)
     lists = {file for file in files if has_extension(file, ".solu")}

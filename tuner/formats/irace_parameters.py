@@ -11,7 +11,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from tuner.errors import InputError, located, quoted, unknown
-from tuner.formats.foreign import Place, Places, clauses, read_lines
+from tuner.formats.foreign import Places, SpaceFile, clauses, read_lines
 from tuner.space import (
     ORDERINGS,
     Categorical,
@@ -31,6 +31,7 @@ from tuner.space import (
     format_value,
 )
 
+SIGN = re.compile(r'[^\s"{\[]++\s*+"[^"]*+"[^{\[]|.*?\s[cior](?:,log)?\s*+\(')
 DEFAULT_DIGITS = 4
 MOST_DIGITS = 15
 
@@ -50,43 +51,36 @@ _STATEMENT = re.compile(rf"(?:{_TEXT.pattern}|[^;])++")
 # These are plain names in R, but operators in our grammar.
 _KEYWORD = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`|%in%)|(?<![\w.])(and|or|not|in)(?![\w.])""")
 
-
 _INACTIVE = ("NA", "<NA>")
 _BOOKKEEPING = (".ID.", ".PARENT.")
 _CELL = re.compile(r""""((?:\\"|[^"])*+)"|'([^']*)'|([^\s"']\S*)|(\S)""")
 
 
 def read_parameters(
-    text: str,
-    path: Path,
-    places: Places,
-    *,
-    digits: int = DEFAULT_DIGITS,
-    forbidden_file: Path | None = None,
+    file: SpaceFile, *, digits: int = DEFAULT_DIGITS, forbidden_file: Path | None = None
 ) -> Space:
     """`digits` applies unless the file sets its own."""
     sections: dict[str, list[tuple[int, str]]] = {name: [] for name in ("", *_SECTIONS)}
     section = ""
-    for number, line in clauses(text, path):
+    for number, line in clauses(file.text, file.path):
         if not line.startswith("["):
             sections[section].append((number, line))
         elif (section := "".join(line.split())) not in _SECTIONS:
-            raise InputError(unknown("section", line, _SECTIONS), path=path, line=number)
+            raise InputError(unknown("section", line, _SECTIONS), path=file.path, line=number)
     for number, line in sections["[global]"]:
-        with located(path, number):
+        with file.at(number):
             digits = _digits(line)
-    parameters = []
     for number, line in sections[""]:
-        with located(path, number):
-            parameters.append(_parameter(line, digits, (path, number)))
-        places["parameters", parameters[-1].name] = path, number
-    listed = [(path, sections["[forbidden]"])]
-    listed += [(forbidden_file, _statements(forbidden_file))] if forbidden_file else []
-    rules: list[tuple[Place, str]] = [
-        ((file, number), _expression(line)) for file, lines in listed for number, line in lines
-    ]
-    space = places.space(path, parameters, rules)
-    _check_differences(space, places)
+        with file.at(number):
+            file.declare(_parameter(line, digits, file))
+    rules = [(file.path, sections["[forbidden]"])]
+    rules += [(forbidden_file, _statements(forbidden_file))] if forbidden_file else []
+    for path, lines in rules:
+        for number, line in lines:
+            with file.at(number, path):
+                file.forbid(_expression(line))
+    space = file.space()
+    _check_differences(space, file.places)
     return space
 
 
@@ -131,7 +125,7 @@ def _fields(line: str) -> list[str]:
     return fields
 
 
-def _parameter(line: str, digits: int, place: Place) -> Parameter:
+def _parameter(line: str, digits: int, file: SpaceFile) -> Parameter:
     name, switch, kind, domain, condition = _fields(line)
     if (kind := "".join(kind.split())) not in _TYPES:
         raise InputError(f"{name} has the type {quoted(kind)}. Choose from: {' '.join(_TYPES)}")
@@ -148,10 +142,8 @@ def _parameter(line: str, digits: int, place: Place) -> Parameter:
     needed = max(_decimals(low), _decimals(high), digits)
     real = Real(name, low, high, log=log, step=float(f"1e-{needed}"), when=when, switch=switch)
     if needed > digits:
-        warnings.warn(
-            f"{place[0]}, line {place[1]}: {name} gets {needed} decimals, "
-            f"because digits = {digits} would round its bounds",
-            stacklevel=2,
+        file.warn(
+            f"{name} gets {needed} decimals, because digits = {digits} would round its bounds"
         )
     return real
 
@@ -268,7 +260,7 @@ def _as_r_prints(number: float) -> str:
 
 
 def read_configurations(path: Path, space: Space) -> list[Configuration]:
-    """The rows, in order."""
+    """A header of names, then one configuration a line. They come in order."""
     lines = read_lines(path)
     if not lines:
         problem = "the file needs a line of parameter names, then one for each configuration"

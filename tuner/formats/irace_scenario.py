@@ -8,14 +8,12 @@ import re
 import shlex
 import shutil
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from tuner.errors import InputError, blaming, located, quoted, unknown
-from tuner.formats.foreign import source_text, words_of
+from tuner.formats.foreign import SpaceFile, words_of
 from tuner.formats.irace_parameters import (
     DEFAULT_DIGITS,
     MOST_DIGITS,
@@ -24,10 +22,18 @@ from tuner.formats.irace_parameters import (
 )
 from tuner.formats.irace_shell import check_parameters, quoted_placeholders, shell_words
 from tuner.formats.r_assignments import read_assignments
-from tuner.formats.scenario import LEAST_RUNS, Settings, folder_instances, instance_of, read_list
+from tuner.formats.scenario import (
+    LARGEST_SEED,
+    LEAST_RUNS,
+    Entry,
+    PlainKeys,
+    Scenario,
+    folder_instances,
+    instance_of,
+    read_list,
+)
 from tuner.records import Instance
 from tuner.space import Space, format_value
-from tuner.study import Study
 from tuner.targets import literal, standard_arguments
 
 _HONOURED = """
@@ -62,18 +68,10 @@ _R_OBJECTS = {
     "initConfigurations": "Use configurationsFile",
     "parameters": "Use parameterFile",
 }
-KEYS = (*_HONOURED.split(), *NOT_HONOURED, *_R_OBJECTS)
+IRACE_KEYS = (*_HONOURED.split(), *NOT_HONOURED, *_R_OBJECTS)
 _DEFAULT_FILES = {"parameterFile": "parameters.txt", "targetRunner": "target-runner"}
 _MOST_ELITES = 100
 
-# The keys that are plain limits, and the setting that each becomes.
-_LIMITS = {
-    "maxExperiments": "budget",
-    "maxTime": "solver_time",
-    "boundMax": "time_limit",
-    "targetRunnerTimeout": "timeout",
-    "targetRunnerRetries": "retries",
-}
 # The F-test ranks the configurations on each instance, and t-tests compare their means.
 _OBJECTIVES = {
     **dict.fromkeys(("f-test", "friedman"), "rank"),
@@ -83,7 +81,6 @@ _OBJECTIVES = {
 # Any count this large makes the budget too large, which the study then says.
 _LARGEST_COUNT = 10**10
 _VERSION_3_KEYS = ("digits", "forbiddenFile", "targetRunnerLauncherArgs")
-
 
 _PLACEHOLDERS = {
     "configurationID": "{trial}",
@@ -95,149 +92,146 @@ _PLACEHOLDERS = {
 }
 
 
-def read_irace_scenario(
-    text: str, path: Path, overrides: Mapping[str, Any], current: Path, seed: int | None
-) -> Study:
-    """`current` is the current folder. Without `seed`, one is drawn if the scenario has none."""
+def read_entries(text: str, path: Path) -> dict[str, Entry]:
     entries = read_assignments(text, path)
     for key, entry in entries.items():
-        if key not in KEYS and not key.startswith("."):
-            problem = f"{unknown('key', key, KEYS)} Names of your own start with a dot"
+        if key not in IRACE_KEYS and not key.startswith("."):
+            problem = f"{unknown('key', key, IRACE_KEYS)} Names of your own start with a dot"
             raise InputError(problem, path=entry.path, line=entry.line)
-    settings = Settings(path, entries, overrides)
+    return entries
+
+
+def _limit(scenario: Scenario, key: str) -> float | None:
+    return scenario.number(key) or None
+
+
+_PLAIN_KEYS: PlainKeys = {
+    "maxExperiments": ("budget", _limit),
+    "maxTime": ("solver_time", _limit),
+    "boundMax": ("time_limit", _limit),
+    "targetRunnerTimeout": ("timeout", _limit),
+    "targetRunnerRetries": ("retries", _limit),
+    "deterministic": ("deterministic", Scenario.flag),
+}
+
+
+def translate(scenario: Scenario) -> None:
+    """Put the settings of a study that the scenario asks for."""
     for key, fix in _R_OBJECTS.items():
-        if key in settings:
-            raise settings.error(key, f"needs R code, which is not run here. {fix}")
-    if settings.value("batchmode") not in (None, 0, "0") and "command" not in overrides:
-        raise settings.error(
+        if key in scenario:
+            raise scenario.error(key, f"needs R code, which is not run here. {fix}")
+    if scenario.value("batchmode") not in (None, 0, "0") and "command" not in scenario.overrides:
+        raise scenario.error(
             "batchmode",
             "is not supported: its runner only submits a job, and nothing here would wait for it. "
             "Remove it, have the runner run the solver itself, and give --scheduler for a cluster",
         )
     for key, ours in NOT_HONOURED.items():
-        settings.pass_over(key, *ours)
-    start = _starting_folder(settings, current)
-    base = None if "execDir" in settings else start
-    settings.load("directory", "execDir", lambda: settings.existing("execDir", base=base))
-    directory = Path(settings.final("directory"))
-    space = _put_space(settings, start)
-    _put_effort(settings, len(space.free))
-    _put_target(settings, start, directory)
-    _put_instances(settings, start, directory)
-    _put_seed(settings, seed)
-    return settings.study()
+        scenario.pass_over(key, *ours)
+    scenario.load("directory", "execDir", lambda: _existing(scenario, "execDir"))
+    space = _put_space(scenario)
+    scenario.put_plain(_PLAIN_KEYS)
+    _put_effort(scenario, len(space.free))
+    _put_target(scenario)
+    _put_instances(scenario)
+    seed = scenario.value("seed")
+    if isinstance(seed, float) and seed < 0 and seed.is_integer():  # legal in version 3.5
+        scenario.put("seed", "seed", int(seed) % 2**32)
+    elif seed is not None:
+        scenario.put("seed", "seed", scenario.whole("seed", 0, 0, LARGEST_SEED))
 
 
-def _starting_folder(settings: Settings, current: Path) -> Path:
+def _starting_folder(scenario: Scenario) -> Path:
     """Where unset paths start: the current folder, unless irace could only run in the file's."""
-    unset = [name for key, name in _DEFAULT_FILES.items() if key not in settings]
-    here, beside = (
-        sum(os.path.exists(folder / name) for name in unset)
-        for folder in (current, settings.folder)
-    )
-    return settings.folder if beside > here else current
+    unset = [name for key, name in _DEFAULT_FILES.items() if key not in scenario]
+    folders = scenario.current, scenario.folder
+    return max(folders, key=lambda folder: sum(os.path.exists(folder / name) for name in unset))
 
 
-def _put_seed(settings: Settings, known: int | None) -> None:
-    value = settings.value("seed")
-    if isinstance(value, float) and value < 0 and value.is_integer():  # legal in version 3.5
-        known = int(value) % 2**32
-    elif value is not None:
-        known = settings.whole("seed", 0, 0, 2**63 - 1)
-    settings.put_seed(known)
+def _existing(scenario: Scenario, key: str) -> Path:
+    base = None if key in scenario else _starting_folder(scenario)
+    return scenario.existing(key, _DEFAULT_FILES.get(key, ""), base=base)
 
 
-def _put_space(settings: Settings, start: Path) -> Space:
-    aclib = settings.flag("aclib")
-    digits = settings.whole("digits", MOST_DIGITS if aclib else DEFAULT_DIGITS, 1, MOST_DIGITS)
+def _put_space(scenario: Scenario) -> Space:
+    aclib = scenario.flag("aclib")
+    digits = scenario.whole("digits", MOST_DIGITS if aclib else DEFAULT_DIGITS, 1, MOST_DIGITS)
     if aclib and digits != MOST_DIGITS:
-        raise settings.error("digits", f"is always {MOST_DIGITS} with aclib = 1. Remove it")
+        raise scenario.error("digits", f"is always {MOST_DIGITS} with aclib = 1. Remove it")
     key = "parameterFile"
-    path = settings.existing(key, _DEFAULT_FILES[key], base=None if key in settings else start)
     space = read_parameters(
-        source_text(path),
-        path,
-        settings.places,
+        SpaceFile(_existing(scenario, key), scenario.places),
         digits=digits,
-        forbidden_file=settings.existing("forbiddenFile") if "forbiddenFile" in settings else None,
+        forbidden_file=scenario.existing("forbiddenFile") if "forbiddenFile" in scenario else None,
     )
-    with blaming(settings.places.locate):
-        check_parameters(space.parameters, Path(settings.final("directory")))
+    with blaming(scenario.places.locate):
+        check_parameters(space.parameters, scenario.directory)
     parameters = [replace(p, switch=f"-{p.switch} ") if aclib else p for p in space.parameters]
-    settings.put("parameters", key, parameters)
-    settings.put("forbidden", key, space.forbidden)
-    if (key := "configurationsFile") in settings:
-        settings.load("initial", key, lambda: read_configurations(settings.existing(key), space))
+    scenario.put("parameters", key, parameters)
+    scenario.put("forbidden", key, space.forbidden)
+    if (key := "configurationsFile") in scenario:
+        scenario.load("initial", key, lambda: read_configurations(scenario.existing(key), space))
     return space
 
 
-def _put_target(settings: Settings, start: Path, directory: Path) -> None:
-    settings.put("protocol", "aclib", "irace-aclib" if settings.flag("aclib") else "irace")
+def _put_target(scenario: Scenario) -> None:
+    scenario.put("protocol", "aclib", "irace-aclib" if scenario.flag("aclib") else "irace")
     keys = "targetCmdline", "targetRunnerLauncherArgs"
-    blamed = next((key for key in keys if key in settings), "targetRunner")
-    settings.load("command", blamed, lambda: command(settings, start, directory))
-    if (key := "targetEvaluator") in settings:
-        settings.load("evaluator", key, lambda: [program(settings, key)])
+    blamed = next((key for key in keys if key in scenario), "targetRunner")
+    scenario.load("command", blamed, lambda: _command(scenario))
+    if (key := "targetEvaluator") in scenario:
+        scenario.load("evaluator", key, lambda: [_program(scenario, key)])
 
 
-def _put_instances(settings: Settings, start: Path, directory: Path) -> None:
+def _put_instances(scenario: Scenario) -> None:
     sets = {"instances": ("instances", "trainInstancesFile", "trainInstancesDir")}
-    if elites := settings.number("testNbElites", 1):
-        settings.put("test_elites", "testNbElites", min(elites, _MOST_ELITES))
+    if elites := scenario.number("testNbElites", 1):
+        scenario.put("test_elites", "testNbElites", min(elites, _MOST_ELITES))
         sets["test_instances"] = "testInstances", "testInstancesFile", "testInstancesDir"
     for field, keys in sets.items():
-        blamed = next((key for key in keys if key in settings), keys[-1])
-        settings.load(field, blamed, partial(instances, settings, keys, start, directory))
+        blamed = next((key for key in keys if key in scenario), keys[-1])
+        scenario.load(field, blamed, partial(_instances, scenario, keys))
 
 
-def _put_effort(settings: Settings, tuned_parameters: int) -> None:
-    for key, field in _LIMITS.items():
-        settings.put(field, key, settings.number(key) or None)
-    if least := settings.number(key := "minExperiments"):
-        settings.put("budget", key, max(least, _least_budget(settings, tuned_parameters)))
-    if settings.final("solver_time"):
+def _put_effort(scenario: Scenario, tuned_parameters: int) -> None:
+    if least := scenario.number(key := "minExperiments"):
+        scenario.put("budget", key, max(least, _least_budget(scenario, tuned_parameters)))
+    if scenario.final("solver_time"):
         key = "minMeasurableTime"
-        settings.put("min_run_time", key, settings.number(key, 0.01) or None)
-    settings.put("deterministic", "deterministic", settings.flag("deterministic"))
-    if not settings.flag("mpi"):  # there, `parallel` counts the processes of a whole cluster
+        scenario.put("min_run_time", key, scenario.number(key, 0.01) or None)
+    if not scenario.flag("mpi"):  # there, `parallel` counts the processes of a whole cluster
         # A runner that irace calls one at a time may not be safe to run side by side.
-        settings.put("workers", "parallel", settings.number("parallel") or 1)
-    _put_method(settings)
-    capping = _put_capping(settings)
-    test = settings.choice("testType", _OBJECTIVES, "t-test" if capping else "f-test")
-    settings.put("objective", "testType", _OBJECTIVES[test])
-
-
-def _put_method(settings: Settings) -> None:
-    budget = settings.final("budget") or math.inf
+        scenario.put("workers", "parallel", scenario.number("parallel") or 1)
     # An evaluator compares runs on one instance, which a race makes together.
-    if "targetEvaluator" in settings and budget >= LEAST_RUNS["race"]:
-        settings.put("method", "targetEvaluator", "race")
-    elif budget < LEAST_RUNS["auto"]:
-        settings.put("method", "maxExperiments", "random")
+    budget = scenario.final("budget") or math.inf
+    if "targetEvaluator" in scenario and budget >= LEAST_RUNS["race"]:
+        scenario.put("method", "targetEvaluator", "race")
+    capping = _put_capping(scenario)
+    test = scenario.choice("testType", _OBJECTIVES, "t-test" if capping else "f-test")
+    scenario.put("objective", "testType", _OBJECTIVES[test])
 
 
-def _put_capping(settings: Settings) -> bool:
-    timed = bool(settings.number("maxTime") and settings.number("boundMax"))
-    version_4 = not any(key in settings for key in _VERSION_3_KEYS)
-    if not settings.flag("capping", timed and version_4 and settings.flag("elitist", True)):
-        settings.pass_over("boundPar", 1)
+def _put_capping(scenario: Scenario) -> bool:
+    timed = bool(scenario.number("maxTime") and scenario.number("boundMax"))
+    version_4 = not any(key in scenario for key in _VERSION_3_KEYS)
+    if not scenario.flag("capping", timed and version_4 and scenario.flag("elitist", True)):
+        scenario.pass_over("boundPar", 1)
         return False
-    if not settings.final("time_limit"):
-        raise settings.error("capping", "needs boundMax: the most seconds that a run may take")
-    settings.put("par", "boundPar", settings.number("boundPar", 1))
-    if settings.final("runtime") is None:  # or else the caller has said what is minimised
-        settings.put("bound_par", "boundPar", settings.final("par"))
-    digits = settings.whole("boundDigits", 0, 0, MOST_DIGITS)
-    settings.put("cap_step", "boundDigits", float(f"1e-{digits}"))
+    if not scenario.final("time_limit"):
+        raise scenario.error("capping", "needs boundMax: the most seconds that a run may take")
+    scenario.put("par", "boundPar", scenario.number("boundPar", 1))
+    if scenario.final("runtime") is None:  # or else the caller has said what is minimised
+        scenario.put("bound_par", "boundPar", scenario.final("par"))
+    digits = scenario.whole("boundDigits", 0, 0, MOST_DIGITS)
+    scenario.put("cap_step", "boundDigits", float(f"1e-{digits}"))
     return True
 
 
-def _least_budget(settings: Settings, parameters: int) -> int:
+def _least_budget(scenario: Scenario, parameters: int) -> int:
     """What irace raises `minExperiments` to: its longest race, in each of its iterations."""
 
     def number(key: str, default: float = 0) -> float:
-        return min(settings.number(key, default), _LARGEST_COUNT)
+        return min(scenario.number(key, default), _LARGEST_COUNT)
 
     usual = 2 + math.log2(max(parameters, 1))
     iterations = int(number("nbIterations") or usual)
@@ -246,7 +240,7 @@ def _least_budget(settings: Settings, parameters: int) -> int:
     first = max(number("mu", 5), block * number("firstTest", 5))
     step = block * number("eachTest", 1)
     new = block * number("elitistNewInstances", 1)
-    if not settings.flag("elitist", True):
+    if not scenario.flag("elitist", True):
         growth = 4 * step
     elif iterations <= 5:
         growth = (iterations - 1) * max(step, new)
@@ -255,108 +249,103 @@ def _least_budget(settings: Settings, parameters: int) -> int:
     return int(min(iterations * (survivors + 1) * (first + step + growth), 1e18))
 
 
-def program(settings: Settings, key: str, *, full_path: bool = False) -> str:
+def _program(scenario: Scenario, key: str, *, full_path: bool = False) -> str:
     """As in irace, a bare name is a program on the PATH, or a file by the scenario."""
-    name = settings.text(key)
+    name = scenario.text(key)
     bare = not name.startswith(".") and os.path.basename(name) == name
     if not (bare and (found := shutil.which(name))):
-        return literal(str(settings.existing(key)))
-    if os.path.isfile(beside := settings.path(key)) and not os.path.samefile(beside, found):
+        return literal(str(scenario.existing(key)))
+    if os.path.isfile(beside := scenario.path(key)) and not os.path.samefile(beside, found):
         problem = "names both a file beside the scenario and a program on the PATH"
-        raise settings.error(key, f'{problem}. Write "./{name}" or "{found}"')
+        raise scenario.error(key, f'{problem}. Write "./{name}" or "{found}"')
     return literal(os.path.abspath(found) if full_path else name)
 
 
-def command(settings: Settings, start: Path, directory: Path) -> list[str]:
-    """`start` is the folder in which irace would be started, and `directory` that of the runs."""
-    launched = "targetRunnerLauncher" in settings
-    if "targetRunner" in settings:
-        runner = program(settings, "targetRunner", full_path=launched)
+def _command(scenario: Scenario) -> list[str]:
+    launched = "targetRunnerLauncher" in scenario
+    if "targetRunner" in scenario:
+        runner = _program(scenario, "targetRunner", full_path=launched)
     else:
-        runner = literal(str(settings.existing("targetRunner", "target-runner", base=start)))
-    limited = bool(settings.final("time_limit"))
-    arguments = standard_arguments(settings.final("protocol"), limited=limited)
-    if text := command_line(settings):
+        runner = literal(str(_existing(scenario, "targetRunner")))
+    limited = bool(scenario.final("time_limit"))
+    arguments = standard_arguments(scenario.final("protocol"), limited=limited)
+    if text := _command_line(scenario):
         for name in ("seed", "instance", "targetRunnerArgs"):
             if f"{{{name}}}" not in text:
-                raise settings.error("targetCmdline", f"lacks {{{name}}}. Add it")
-        if settings.final("bound_par") and "{bound}" not in text:
-            raise settings.error("targetCmdline", "lacks {bound}, which capping needs. Add it")
+                raise scenario.error("targetCmdline", f"lacks {{{name}}}. Add it")
+        if scenario.final("bound_par") and "{bound}" not in text:
+            raise scenario.error("targetCmdline", "lacks {bound}, which capping needs. Add it")
         text = text if limited else text.replace("{bound}", "")
-        arguments = _filled(settings, "targetCmdline", text, runner, directory)
+        arguments = _filled(scenario, "targetCmdline", text, runner)
     if not launched:
         return [runner, *arguments]
     # In version 3.5, {targetRunnerArgs} stands for all of the runner's arguments.
     first = "" if "{targetRunner}" in text else "{targetRunner} "
-    text = settings.text(key := "targetRunnerLauncherArgs", first + "{targetRunnerArgs}")
-    outer = _filled(settings, key, text, runner, directory)
+    text = scenario.text(key := "targetRunnerLauncherArgs", first + "{targetRunnerArgs}")
+    outer = _filled(scenario, key, text, runner)
     inner = (word for part in outer for word in (arguments if part == "{params}" else [part]))
-    return [program(settings, "targetRunnerLauncher"), *inner]
+    return [_program(scenario, "targetRunnerLauncher"), *inner]
 
 
-def command_line(settings: Settings) -> str:
+def _command_line(scenario: Scenario) -> str:
     """The scenario's `targetCmdline`, if it has one and irace would use it."""
-    return "" if settings.flag("aclib") else settings.text("targetCmdline")
+    return "" if scenario.flag("aclib") else scenario.text("targetCmdline")
 
 
-def _filled(settings: Settings, key: str, template: str, runner: str, directory: Path) -> list[str]:
+def _filled(scenario: Scenario, key: str, template: str, runner: str) -> list[str]:
     """A template's words, with our placeholders for irace's."""
     if "targetRunnerArgs" in quoted_placeholders(template):
         fix = "Remove the quotes, and join the arguments in the runner"
-        raise settings.error(key, f"has {{targetRunnerArgs}} in quotes, as one word. {fix}")
+        raise scenario.error(key, f"has {{targetRunnerArgs}} in quotes, as one word. {fix}")
     ours = {**_PLACEHOLDERS, "targetRunner": runner}
     return [
         re.sub(r"\{([\w.:@+-]+)\}", lambda match: ours.get(match[1], literal(match[0])), word)
-        for word in shell_words(template, directory)
+        for word in shell_words(template, scenario.directory)
     ]
 
 
-def instances(
-    settings: Settings, keys: tuple[str, str, str], start: Path, directory: Path
-) -> list[Instance] | None:
+def _instances(scenario: Scenario, keys: tuple[str, str, str]) -> list[Instance] | None:
     """`keys` are those of the values, the file and the folder."""
     listed, file, folder = keys
-    template = command_line(settings) or "{instance}"
-    if (values := settings.value(listed)) is not None:
+    if (values := scenario.value(listed)) is not None:
         lines = values if isinstance(values, tuple) else (format_value(values),)
-        return [_instance(line, None, template, directory) for line in lines]
-    base = settings.path(folder) if folder in settings else None
-    if listed == "instances" and not settings.mentions(folder):
-        base = _default_folder(settings, file, start)
-    if file in settings:
-        return listed_instances(settings.existing(file), base, template, directory)
+        return [_instance(scenario, line, None) for line in lines]
+    base = scenario.path(folder) if folder in scenario else None
+    if listed == "instances" and folder not in scenario.mentioned:
+        base = _default_folder(scenario, file)
+    if file in scenario:
+        return _listed_instances(scenario, scenario.existing(file), base)
     if base:
-        return folder_instances(settings.existing(folder) if folder in settings else base)
+        return folder_instances(scenario.existing(folder) if folder in scenario else base)
     if listed == "instances":
         raise InputError(f"there are no instances. Set {folder} or {file}")
     return None
 
 
-def _default_folder(settings: Settings, file: str, start: Path) -> Path | None:
+def _default_folder(scenario: Scenario, file: str) -> Path | None:
     """Before version 4, the training folder was ./Instances unless it was set."""
-    lines = read_list(settings.existing(file)) if file in settings else []
+    lines = read_list(scenario.existing(file)) if file in scenario else []
     names = [line.split()[0] for _, line in lines] or ["."]
-    for usual in (start / "Instances", settings.folder / "Instances"):
+    for usual in (_starting_folder(scenario) / "Instances", scenario.folder / "Instances"):
         if usual.is_dir() and any(os.path.exists(usual / name) for name in names):
             return usual
     return None
 
 
-def listed_instances(
-    path: Path, folder: Path | None, template: str, directory: Path
-) -> list[Instance]:
+def _listed_instances(scenario: Scenario, path: Path, folder: Path | None) -> list[Instance]:
     """Each line is a name, which follows `folder`, and any arguments."""
     found = []
     for number, line in read_list(path):
         with located(path, number):
-            found.append(_instance(line, folder, template, directory))
+            found.append(_instance(scenario, line, folder))
     if folder and not os.path.isdir(folder):
         warnings.warn(f"{path}: the folder of its instances, {folder}, is missing", stacklevel=2)
     return found
 
 
-def _instance(line: str, folder: Path | None, template: str, directory: Path) -> Instance:
+def _instance(scenario: Scenario, line: str, folder: Path | None) -> Instance:
     """Its name is the line as it is written, so that it does not depend on the environment."""
+    template = _command_line(scenario) or "{instance}"
     written = instance_of(words_of(line))
     if around := re.search(r"""(?<!\S)(["'])\{instance\}\1(?!\S)""", template):
         line = f"{around[1]}{line}{around[1]}"
@@ -364,7 +353,7 @@ def _instance(line: str, folder: Path | None, template: str, directory: Path) ->
         passed = instance_of(words_of(line), folder)
     else:
         prefix = shlex.quote(f"{folder}/") if folder else ""
-        passed = instance_of(shell_words(prefix + line, directory))
+        passed = instance_of(shell_words(prefix + line, scenario.directory))
     if passed.arguments and "{instance}" not in template.split():
         raise InputError(
             f"{quoted(line)} has several words, so {{instance}} must be a word of its own in "

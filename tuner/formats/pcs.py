@@ -3,23 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
-from pathlib import Path
 
-from tuner.errors import InputError, located, quoted, unknown
-from tuner.formats.foreign import (
-    Formula,
-    Place,
-    Places,
-    among,
-    clauses,
-    compared,
-    joined,
-    written_name,
-)
+from tuner.errors import InputError, quoted, unknown
+from tuner.formats.foreign import Formula, SpaceFile, among, clauses, compared, joined, written_name
 from tuner.space import (
     FUNCTIONS,
     Categorical,
@@ -32,6 +20,8 @@ from tuner.space import (
     as_number,
     is_number,
 )
+
+SIGN = re.compile(r"[^\s{\[]++\s*+\w*+\s*+[{\[]")
 
 _NAME = r"[^\s,|(){}\[\]]++"
 _HEADING = re.compile(r"[A-Za-z ]+:")
@@ -58,33 +48,23 @@ _OPERAND = re.compile(r"[^\s()<>=!&|,*/^%]+")
 _TERM = re.compile(r"[0-9.]+[eE][+-]?[0-9]+|[^+-]+")
 
 
-def read_pcs(text: str, path: Path, places: Places) -> Space:
-    declared: list[Parameter] = []
+def read_pcs(file: SpaceFile) -> Space:
     conditions, forbidden = [], []
-    for number, line in clauses(re.sub("[\"']", "", text), path):
+    for number, line in clauses(re.sub("[\"']", "", file.text), file.path):
         if line.startswith("{"):
             forbidden.append((number, line))
         elif match := _CONDITION.fullmatch(line):
             conditions.append((number, match[1], match[2]))
         elif not _HEADING.fullmatch(line):
-            with located(path, number):
-                declared.append(_parameter(line))
-            places["parameters", declared[-1].name] = path, number
-    by_name = {parameter.name: parameter for parameter in declared}
-    when = defaultdict(list)
+            with file.at(number):
+                file.declare(_parameter(line))
     for number, child, condition in conditions:
-        with located(path, number):
-            when[find(child, by_name).name].append(_read_condition(condition, by_name))
-        places["parameters", child, "when"] = path, number
-    rules: list[tuple[Place, str]] = []
+        with file.at(number):
+            file.require(find(child, file.parameters), _read_condition(condition, file.parameters))
     for number, line in forbidden:
-        with located(path, number):
-            rules.append(((path, number), _read_forbidden(line, by_name)))
-    # Several lines for one parameter must all hold.
-    parameters = (
-        replace(p, when=joined("and", when[p.name]).text) if p.name in when else p for p in declared
-    )
-    return places.space(path, parameters, rules)
+        with file.at(number):
+            file.forbid(_read_forbidden(line, file.parameters))
+    return file.space()
 
 
 def _parameter(line: str) -> Parameter:

@@ -8,26 +8,23 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
-from itertools import accumulate
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 from tuner.errors import InputError, located, quoted
 from tuner.formats.foreign import clauses, source_text
 from tuner.formats.scenario import Entry, Setting
-from tuner.space import MAX_DEPTH, Expression, LengthError, format_value, sequence
+from tuner.space import Expression, Real, format_value, grammar
 
 MOST_INCLUDES = 20
 MOST_ITEMS = 200_000
 
-_TOKEN = re.compile(
-    r"""(?P<skip>[^\S\n]+|\#.*)
-    |(?P<text>"(?:\\[\s\S]|[^"\\])*+"|'(?:\\[\s\S]|[^'\\])*+')
-    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?L?)
-    |(?P<name>[\w.]+)
-    |(?P<mark><-|[\s\S])""",
-    re.VERBOSE,
-)
+_Node = Any  # a lark.Tree
+
+_PIECE = re.compile(rf"{grammar.SCRIPT_TEXT}|#.*|[\w.]+|[\s\S]")
+_ASSIGNMENT = re.compile(r"(?!\d)([\w.]+)\s*(?:=|<-)\s*(.+)", re.DOTALL)
+_INCLUDE = re.compile(r"(source|include\.scenario)\s*\(\s*[^\s)]")
 _CONSTANTS: dict[str, Setting] = {
     **dict.fromkeys(("TRUE", "T"), True),
     **dict.fromkeys(("FALSE", "F"), False),
@@ -35,13 +32,7 @@ _CONSTANTS: dict[str, Setting] = {
 }
 _SEPARATORS = {"paste0": "", "paste": " ", "file.path": "/"}
 _FUNCTIONS = ("c", "as.character", "seq", "seq_len", "getwd", "Sys.getenv", *_SEPARATORS)
-_INCLUDES = ("source", "include.scenario")
 _ESCAPES = {"n": "\n", "t": "\t", **{mark: mark for mark in "\\\"' "}}
-
-
-class _Token(NamedTuple):
-    kind: str
-    text: str
 
 
 def read_assignments(text: str, path: Path) -> dict[str, Entry]:
@@ -55,20 +46,27 @@ class _Reader:
     def __init__(self) -> None:
         self.entries: dict[str, Entry] = {}
         self._includes = self._items = 0
-        self._folder = Path()
+        # Where the value that is being read stands, and its text.
+        self._folder, self._code = Path(), ""
 
     def read(self, text: str, path: Path) -> None:
-        for line, tokens in _statements(text, path):
+        for line, statement in _statements(text, path):
             with located(path, line):
-                name, *rest = tokens
                 self._folder = path.parent
-                if name.text in _INCLUDES and _is_call(tokens):
-                    self._include(self._value(_split(rest[1:-1], ",")[0]), path)
-                elif name.kind == "name" and rest[1:] and rest[0].text in ("=", "<-"):
-                    value = self._value(rest[1:])
-                    self.entries[name.text] = Entry(name.text, value, path, line)
+                if match := _ASSIGNMENT.fullmatch(statement):
+                    value = self._value(self._parsed(match[2]))
+                    self.entries[match[1]] = Entry(match[1], value, path, line)
+                elif _INCLUDE.match(statement) and (call := self._parsed(statement)).data == "call":
+                    self._include(self._value(call.children[1]), path)
                 else:
-                    raise InputError(f"expected key = value, but found {_shown(tokens)}")
+                    raise InputError(f"expected key = value, but found {quoted(statement)}")
+
+    def _parsed(self, code: str) -> _Node:
+        self._code = code
+        try:
+            return grammar.parse(code, in_script=True)
+        except InputError:
+            raise _unreadable(code) from None
 
     def _include(self, name: Setting, parent: Path) -> None:
         self._includes += 1
@@ -81,24 +79,24 @@ class _Reader:
             raise InputError(f"the sourced file {quoted(str(path))} does not exist")
         self.read(source_text(path), path)
 
-    def _value(self, tokens: list[_Token]) -> Setting:
-        if len(tokens) == 1 and tokens[0].kind == "text":
-            return re.sub(r"\\([\s\S])", _unescaped, tokens[0].text[1:-1])
-        if len(tokens) == 1 and tokens[0].text in _CONSTANTS:
-            return _CONSTANTS[tokens[0].text]
-        if len(tokens) == 1 and tokens[0].text in self.entries:
-            return self.entries[tokens[0].text].value
-        if _is_call(tokens) and tokens[0].text in _FUNCTIONS:
-            arguments = _split(tokens[2:-1], ",") if tokens[2:-1] else []
-            return self._call(tokens[0].text, arguments)
-        ends = _split(tokens, ":")
-        if len(ends) == 2 and all(len(e) == 1 or _is_call([tokens[0], *e]) for e in ends):
-            return self._sequence(self._number(ends[0]), self._number(ends[1]), None)
-        return self._number(tokens)
+    def _value(self, node: _Node) -> Setting:
+        match node.data, *node.children:
+            case "text", text:
+                return re.sub(r"\\([\s\S])", _unescaped, text[1:-1])
+            case "name", name if name in _CONSTANTS:
+                return _CONSTANTS[name]
+            case "name", name if name in self.entries:
+                return self.entries[name].value
+            case "call", function, *_ if function in _FUNCTIONS:
+                return self._call(node)
+            case "span", first, last:
+                return self._sequence(self._number(first), self._number(last), None)
+        return self._number(node)
 
-    def _call(self, function: str, arguments: list[list[_Token]]) -> Setting:
-        named = {a[0].text: a[2:] for a in arguments if a[1:] and a[1].text == "="}
-        arguments = [a for a in arguments if not (a[1:] and a[1].text == "=")]
+    def _call(self, node: _Node) -> Setting:
+        function, *arguments = node.children
+        named = dict(a.children for a in arguments if a.data == "keyword")
+        arguments = [a for a in arguments if a.data != "keyword"]
         allowed = {"paste": ["sep"], "seq": ["from", "to", "by"]}.get(function, [])
         for name in named.keys() - allowed:
             raise InputError(f"{function}() cannot take {name} = ... here. Write the value out")
@@ -106,7 +104,7 @@ class _Reader:
             rest = iter(arguments)
             ends = [named.get(name) or next(rest, None) for name in ("from", "to", "by")]
             last, step = (self._number(end) if end else None for end in ends[1:])
-            return self._sequence(self._number(ends[0] or []), last, step)
+            return self._sequence(self._number(ends[0] or node), last, step)
         if function == "getwd":  # irace reads each file from its own folder
             return os.path.abspath(self._folder)
         vectors = [vector for a in arguments if (vector := self._vector(self._value(a)))]
@@ -124,10 +122,7 @@ class _Reader:
         return items[0] if len(items) == 1 else tuple(items) or None
 
     def _sequence(self, first: float, last: float | None, step: float | None) -> Setting:
-        try:
-            numbers = sequence(first, last, step, most=MOST_ITEMS)
-        except LengthError as error:
-            raise InputError(str(error)) from None
+        numbers = grammar.sequence(first, last, step, most=MOST_ITEMS)
         self._spend(len(numbers))
         return tuple(map(format_value, numbers))
 
@@ -142,80 +137,51 @@ class _Reader:
         if self._items > MOST_ITEMS:
             raise InputError(f"the lists hold over {MOST_ITEMS:,} values. Put instances in a file")
 
-    def _number(self, tokens: list[_Token]) -> float:
-        known = (self.entries.get(token.text) for token in tokens)
-        words = [
-            f"({entry.value})" if entry and isinstance(entry.value, float) else token.text
-            for token, entry in zip(tokens, known, strict=True)
-        ]
-        try:
-            if len(tokens) == 1 and tokens[0].kind == "number":
-                number: object = float(words[0].removesuffix("L"))
-            else:
-                number = Expression(" ".join(words), {}).evaluate({})
-        except InputError:
-            number = None
-        if not isinstance(number, float) or abs(number) > 1e300:
-            raise InputError(
-                f"cannot read {_shown(tokens)}. R code is not run here, so write a number, "
-                "TRUE, FALSE or text in straight quotes"
-            )
-        return number
+    def _number(self, node: _Node) -> float:
+        code = self._code[node.meta.start_pos : node.meta.end_pos]
+        entries = (self.entries.get(name.children[0]) for name in node.find_data("name"))
+        known = {e.spelling: e.value for e in entries if e and isinstance(e.value, float)}
+        with suppress(InputError):
+            number = Expression(code, {name: Real(name, 0, 1) for name in known}).evaluate(known)
+            if isinstance(number, float) and abs(number) <= 1e300:
+                return number
+        raise _unreadable(code)
 
 
-def _statements(text: str, path: Path) -> Iterator[tuple[int, list[_Token]]]:
-    """The tokens of each statement, with the line on which it starts."""
-    tokens: list[_Token] = []
+def _statements(text: str, path: Path) -> Iterator[tuple[int, str]]:
+    """Each statement without its comments, after the line on which it starts."""
+    pieces: list[str] = []
     line = start = 1
-    depth = 0
+    depth, last = 0, ""
     clauses(text, path)  # for its limits
-    for match in _TOKEN.finditer(text + "\n"):
-        token = _Token(str(match.lastgroup), match[0])
-        start = start if tokens else line
-        depth += (token.text == "(") - (token.text == ")")
-        if problem := _fault(token, depth):
+    for piece in _PIECE.findall(text + "\n"):
+        start = start if last else line
+        depth += (piece == "(") - (piece == ")")
+        if problem := _fault(piece, depth):
             raise InputError(problem, path=path, line=line)
-        line += token.text.count("\n")
-        if token.text in ("\n", ";"):
-            if tokens and not depth and tokens[-1].text not in ("=", "<-", "+", "-", "*", "/"):
-                yield start, tokens
-                tokens = []
-        elif token.kind != "skip":
-            tokens.append(token)
-    if tokens:
-        problem = f"{_shown(tokens)} is not finished. Add the value or the closing parenthesis"
+        line += piece.count("\n")
+        if piece in ("\n", ";") and last and not depth and last not in "=+-*/":
+            yield start, "".join(pieces).strip()
+            pieces, last = [], ""
+        elif piece.isspace() or piece[0] in "#;":
+            pieces.append(" ")
+        else:
+            pieces.append(last := piece)
+    if statement := "".join(pieces).strip():
+        problem = f"{quoted(statement)} is not finished. Add the value or the closing parenthesis"
         raise InputError(problem, path=path, line=start)
 
 
-def _fault(token: _Token, depth: int) -> str | None:
-    if token.text == "function":
+def _fault(piece: str, depth: int) -> str | None:
+    if piece == "function":
         return "this is an R function, and R code is not run here. Move it into a script"
-    if token.text in ('"', "'"):
+    if piece in ('"', "'"):
         return "this quote is never closed"
     if depth < 0:
         return "this parenthesis was never opened"
-    if depth > MAX_DEPTH:
-        return f"parentheses are nested deeper than the limit of {MAX_DEPTH}"
+    if depth > grammar.MAX_DEPTH:
+        return f"parentheses are nested deeper than the limit of {grammar.MAX_DEPTH}"
     return None
-
-
-def _split(tokens: list[_Token], separator: str) -> list[list[_Token]]:
-    """The parts between the separators that are outside parentheses."""
-    parts: list[list[_Token]] = [[]]
-    depth = 0
-    for token in tokens:
-        depth += (token.text == "(") - (token.text == ")")
-        if token.text == separator and not depth:
-            parts.append([])
-        else:
-            parts[-1].append(token)
-    return parts
-
-
-def _is_call(tokens: list[_Token]) -> bool:
-    """Whether all the tokens are one name with its arguments."""
-    depths = accumulate((token.text == "(") - (token.text == ")") for token in tokens[1:-1])
-    return len(tokens) > 2 and tokens[-1].text == ")" and all(depths)
 
 
 def _unescaped(match: re.Match[str]) -> str:
@@ -224,5 +190,8 @@ def _unescaped(match: re.Match[str]) -> str:
     return _ESCAPES[match[1]]
 
 
-def _shown(tokens: list[_Token]) -> str:
-    return quoted(" ".join(token.text for token in tokens[:40]))
+def _unreadable(code: str) -> InputError:
+    return InputError(
+        f"cannot read {quoted(code)}. R code is not run here, so write a number, "
+        "TRUE, FALSE or text in straight quotes"
+    )

@@ -20,7 +20,10 @@ from tuner.space import as_number, equal, truth
 from tuner.study import Study
 
 Setting = bool | float | str | tuple[str, ...] | None
+# The keys that each become one field of a study: that field, and what reads the key's value.
+PlainKeys = Mapping[str, tuple[str, Callable[["Scenario", str], object]]]
 
+LARGEST_SEED = 2**63 - 1
 # The least budgets of our methods. Other tuners accept less, and so `random` runs those.
 LEAST_RUNS = {"race": 25, "auto": 20}
 
@@ -34,27 +37,35 @@ class Entry(NamedTuple):
     line: int
 
 
-class Settings:
-    """Typed values by key, and the study fields made from them. An empty value is no value."""
+class Scenario:
+    """Typed values by key, and the study fields made from them. An empty value is no value.
+
+    Attributes:
+        current: The folder from which the study was started.
+        folder: That of the scenario file.
+        mentioned: The keys that the file has, even with an empty value.
+        overrides: The fields that the caller gives, which win.
+    """
 
     def __init__(
-        self, path: Path, entries: Mapping[str, Entry], overrides: Mapping[str, Any]
+        self, path: Path, entries: Mapping[str, Entry], overrides: Mapping[str, Any], current: Path
     ) -> None:
+        self.current = current
         self.folder = Path(os.path.abspath(path)).parent
         self.places = Places({(): (path, None)})
-        self._path, self._overrides = path, overrides
+        self._path, self.overrides = path, overrides
         self._entries = {k: entry for k, entry in entries.items() if entry.value not in (None, "")}
-        self._mentioned = set(entries)
+        self.mentioned = set(entries)
         self._fields: dict[str, Any] = {"name": _printable(self.folder.name)}
         self._unhonoured: list[str] = []
-        self._drawn: int | None = None
 
     def __contains__(self, key: str) -> bool:
         return key in self._entries
 
-    def mentions(self, key: str) -> bool:
-        """Whether the file has a key, even with an empty value."""
-        return key in self._mentioned
+    @property
+    def directory(self) -> Path:
+        """The folder of the runs, once it has been put."""
+        return Path(self.final("directory"))
 
     def place(self, key: str) -> Place:
         entry = self._entries.get(key)
@@ -121,22 +132,19 @@ class Settings:
             self._fields[field] = value
             self.places[field,] = self.place(key)
 
-    def put_seed(self, seed: int | None) -> None:
-        """Without one here or among the overrides, one is drawn, and `study` says which."""
-        if seed is None and self.final("seed") is None:
-            seed = self._drawn = 1 + secrets.randbelow(2**31 - 1)
-            self.put("eager", "seed", True)  # nobody asked for a result that repeats
-        self.put("seed", "seed", seed)
+    def put_plain(self, keys: PlainKeys) -> None:
+        for key, (field, read) in keys.items():
+            self.put(field, key, read(self, key))
 
     def load(self, field: str, key: str, read: Callable[[], object]) -> None:
         """As `put`, but nothing is read for a field that the caller overrides."""
-        if field not in self._overrides:
+        if field not in self.overrides:
             with located(*self.place(key)):
                 self.put(field, key, read())
 
     def final(self, field: str) -> Any:
         """The value that a field has so far, or its override."""
-        return self._overrides.get(field, self._fields.get(field))
+        return self.overrides.get(field, self._fields.get(field))
 
     def pass_over(self, key: str, *ours: float | str) -> None:
         """Note a key as not honoured, unless its value is one that we follow anyway."""
@@ -146,16 +154,25 @@ class Settings:
         if isinstance(value, tuple) or not (value is None or any(equal(value, v) for v in ours)):
             self._unhonoured.append(key)
 
-    def study(self) -> Study:
-        def locate(key: tuple[str, ...]) -> Place | None:
-            return None if key and key[0] in self._overrides else self.places.locate(key)
+    def study(self, seed: int | None) -> Study:
+        """`seed` stands in if there is none. Without that too, one is drawn."""
+        drawn = None
+        if seed is None and self.final("seed") is None:
+            seed = drawn = 1 + secrets.randbelow(2**31 - 1)
+            self.put("eager", "seed", True)  # nobody asked for a result that repeats
+        self.put("seed", "seed", self._fields.get("seed", seed))
+        if (budget := self.final("budget")) and budget < LEAST_RUNS["auto"]:
+            self._fields["method"] = "random"
 
-        study = Study(**self._fields | dict(self._overrides), _locate=locate)
+        def locate(key: tuple[str, ...]) -> Place | None:
+            return None if key and key[0] in self.overrides else self.places.locate(key)
+
+        study = Study(**self._fields | dict(self.overrides), _locate=locate)
         if keys := [entry.spelling for k, entry in self._entries.items() if k in self._unhonoured]:
             warnings.warn(f"{self._path}: read but not honoured: {', '.join(keys)}", stacklevel=2)
-        if seed := self._drawn:
-            fix = f"For a study that can be repeated, give --seed {seed}"
-            warnings.warn(f"{self._path} sets no seed, so {seed} was drawn. {fix}", stacklevel=2)
+        if drawn:
+            fix = f"For a study that can be repeated, give --seed {drawn}"
+            warnings.warn(f"{self._path} sets no seed, so {drawn} was drawn. {fix}", stacklevel=2)
         return study
 
 

@@ -20,7 +20,7 @@ _KEPT_APART = ("instances", "test_instances", "directory", "name")
 
 def setting_named(key: str) -> str:
     """The setting that a key of a study file stands for."""
-    return "maximize" if key == "maximise" else key.replace("-", "_")
+    return key.replace("-", "_")
 
 
 def study_from_data(data: Mapping[str, Any], locate: Locator | None = None) -> Study:

@@ -25,7 +25,6 @@ _ODD_SPACE = re.compile(r"[^\S ]")
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|[A-Z]+[!?])")
 
-
 _LONGEST_LINE = 500_000
 # From the least likely to occur inside a cell to the most.
 _DELIMITERS = "\t;,| "
@@ -36,7 +35,6 @@ _RULE = re.compile(r"[|+: \t]*[-=]{3}[-=|+:,; \t]*\n")
 _BRACKETED_LIST = re.compile(r"\s*[\[(][\d\s,.;+-]*[\])]\s*")
 _PROTECTED_TEXT = re.compile(r'="([^"]*)"')
 
-
 MOST_UNPACKED = 16 * MEGABYTE
 MOST_CELLS = 2_000_000
 
@@ -44,7 +42,6 @@ _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _SAVE_AS_XLSX = "Save it as .xlsx or CSV."
 _SUM = re.compile(r"=(?:SUM\(|SUBTOTAL\(\d+,)\$?([A-Z]+)\$?\d+:\$?\1\$?\d+\)", re.I)
-
 
 _MOST_DIGITS = 18  # What a 64-bit integer always holds.
 _LONGEST_NUMBER = 100

@@ -1,32 +1,64 @@
-"""x"""
+"""A study or a search space from a file: our own study file, or another tuner's.
+
+`FORMATS` has a row for each format of another tuner. Files are told apart by their content.
+"""
 
 from __future__ import annotations
 
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tuner.errors import InputError, located, quoted
-from tuner.formats.aclib import is_aclib_scenario, read_aclib_scenario
-from tuner.formats.configspace import has_configspace_keys, is_configspace, read_configspace
+from tuner.formats import aclib, configspace, irace_parameters, irace_scenario, pcs
 from tuner.formats.documents import has_document_extension, read_document
-from tuner.formats.foreign import Places, clauses, source_text
-from tuner.formats.irace_parameters import read_parameters
-from tuner.formats.irace_scenario import read_irace_scenario
-from tuner.formats.pcs import read_pcs
+from tuner.formats.foreign import Places, SpaceFile, clauses, source_text
+from tuner.formats.scenario import Entry, Scenario
 from tuner.formats.settings import setting_named, study_from_data
 from tuner.space import Space
 from tuner.study import Study, check_setting, mistakes_located, without_unit
 from tuner.targets import adopted, find_solver, tuned_space
 
-_SIGNS = {
-    "study": re.compile(r"[\w.-]++\s*+=|\[\s*+parameters\b"),
-    "irace": re.compile(r'[^\s"]++\s*+"[^"]*+"[^{\[]|.*?\s[cior](?:,log)?\s*+\('),
-    "pcs": re.compile(r"[^\s{\[]++\s*+\w*+\s*+[{\[]"),
-}
+
+class SpaceFormat(NamedTuple):
+    """A file of parameters.
+
+    Attributes:
+        sign: A test of the whole file, or the pattern of a line that declares a parameter. Tests
+            come first. Then the first line that matches any format's pattern decides.
+    """
+
+    name: str
+    sign: Callable[[SpaceFile], bool] | re.Pattern[str]
+    read: Callable[[SpaceFile], Space]
+
+
+class ScenarioFormat(NamedTuple):
+    """A file that describes a whole study.
+
+    Attributes:
+        sign: A test of the file's text. The first row that passes decides.
+        entries: From the file's text and path to its values by key.
+        translate: Puts the settings of a study that these values ask for.
+    """
+
+    sign: Callable[[str], bool]
+    entries: Callable[[str, Path], dict[str, Entry]]
+    translate: Callable[[Scenario], None]
+
+
+FORMATS = (
+    SpaceFormat("ConfigSpace", configspace.is_configspace, configspace.read_configspace),
+    SpaceFormat("irace", irace_parameters.SIGN, irace_parameters.read_parameters),
+    SpaceFormat("PCS", pcs.SIGN, pcs.read_pcs),
+    ScenarioFormat(aclib.is_scenario, aclib.read_entries, aclib.translate),
+    # It needs no key at all, so it takes any file and stays last.
+    ScenarioFormat(lambda _: True, irace_scenario.read_entries, irace_scenario.translate),
+)
+_STUDY_SIGN = re.compile(r"[\w.-]++\s*+=|\[\s*+parameters\b")
 
 
 def read_source(
@@ -37,38 +69,92 @@ def read_source(
     current: Path | None = None,
     seed: int | None = None,
 ) -> Study:
-    """`kind` is ``config`` or ``scenario``. The keywords are those of `read_scenario`."""
+    """The study in a file of the `kind` ``config`` or ``scenario``. It remembers its source.
+
+    `overrides` are settings that win. To read a scenario again as before, give the folder that was
+    `current` then, and the `seed` it got.
+    """
     overrides = {key: without_unit(key, value) for key, value in overrides.items()}
+    source = {"kind": kind, "file": str(path.absolute()), "overrides": overrides}
     # Either way of choosing the test instances replaces the file's.
     ways = ("test_share", "test_instances")
-    replaced = dict.fromkeys(ways if any(overrides.get(way) is not None for way in ways) else ())
-    source = {"kind": kind, "file": str(path.absolute()), "overrides": dict(overrides)}
+    if any(overrides.get(way) is not None for way in ways):
+        overrides = {**dict.fromkeys(ways), **overrides}
     if kind == "config":
-        study = read_study_file(path, {**replaced, **overrides})
+        study = _read_study_file(path, overrides)
     else:
-        study = read_scenario(path, {**replaced, **overrides}, current, seed)
-        source["current"] = str(current or Path.cwd())
+        current = current or Path.cwd()
+        study = _read_scenario(path, overrides, current, seed)
+        source["current"] = str(current)
     object.__setattr__(study, "_source", source)
     return study
 
 
-def read_study_file(path: Path, overrides: Mapping[str, Any]) -> Study:
-    """The study in a file. Its paths are relative to the file."""
+def read_space(path: Path) -> Space:
+    """The search space in a study file, or in another tuner's file of parameters."""
+    if space := _foreign_space(SpaceFile(path)):
+        return space
+    data = read_document(path).data
+    has_target = data.get("external") or data.keys() & {"algo", "function", "command"}
+    study = _read_study_file(path, {} if has_target else {"command": ["unused"]})
+    with mistakes_located(study):
+        if study.algo:
+            solver = find_solver(study.algo, study.problem)
+            return tuned_space(solver, adopted(solver, study.parameters), study.forbidden)
+        return Space(study.parameters, forbidden=study.forbidden)
+
+
+def _read_scenario(
+    path: Path, overrides: Mapping[str, Any], current: Path, seed: int | None
+) -> Study:
+    text = source_text(path)
+    if not text.strip():
+        raise InputError("the file is empty", path=path)
+    row = next(row for row in FORMATS if isinstance(row, ScenarioFormat) and row.sign(text))
+    scenario = Scenario(path, row.entries(text, path), overrides, current)
+    row.translate(scenario)
+    return scenario.study(seed)
+
+
+def _foreign_space(file: SpaceFile) -> Space | None:
+    """`None` if it is a study file."""
+    rows = [row for row in FORMATS if isinstance(row, SpaceFormat)]
+    for row in rows:
+        if callable(row.sign) and row.sign(file):
+            return row.read(file)
+    if has_document_extension(file.path):
+        return None
+    lines = clauses(file.text, file.path)
+    for _, line in lines:
+        if _STUDY_SIGN.match(line):
+            return None
+        for row in rows:
+            if isinstance(row.sign, re.Pattern) and row.sign.match(line):
+                return row.read(file)
+    if not lines:
+        return file.space()  # which refuses it as empty
+    raise InputError(
+        f'{quoted(lines[0][1])} is not a parameter. irace has size "--size " i (1, 9), '
+        "and PCS has size integer [1, 9] [2]",
+        path=file.path,
+        line=lines[0][0],
+    )
+
+
+def _read_study_file(path: Path, overrides: Mapping[str, Any]) -> Study:
+    """Its paths are relative to the file."""
     document = read_document(path)
-    if has_configspace_keys(document):
+    if configspace.has_configspace_keys(document):
         fix = f"Name it in a study file: parameters = {json.dumps(path.name)}"
         raise InputError(f"this is a search space, not a study. {fix}", path=path)
     data = {key: value for key, value in document.data.items() if value is not None}
     keys: dict[str, str] = {}
     for key in data:
-        first = keys.setdefault(setting_named(key), key)
-        if first != key and data[first] != data[key]:
-            problem = f"{quoted(key)} and {quoted(first)} are one setting with two values. Keep one"
+        if (first := keys.setdefault(setting_named(key), key)) != key:
+            problem = f"{quoted(key)} and {quoted(first)} are one setting. Keep one"
             raise InputError(problem, path=path, line=document.line_of((key,)))
     data.setdefault("name", path.stem.lstrip("-")[:80] or None)
-    directory = data.get("directory", ".")
-    data["directory"] = directory
-    if isinstance(directory, str):
+    if isinstance(directory := data.get("directory", "."), str):
         data["directory"] = path.parent / os.path.expanduser(directory)
     tables = data.get("set"), overrides.get("set")
     data |= overrides
@@ -93,63 +179,15 @@ def read_study_file(path: Path, overrides: Mapping[str, Any]) -> Study:
 def _named_space(data: Mapping[str, Any], folder: Path, places: Places) -> dict[str, Any]:
     """The parameters of the file that `parameters` names. Its rules come before the study's own."""
     path = folder / os.path.expanduser(data["parameters"])
+    *names, last = sorted(row.name for row in FORMATS if isinstance(row, SpaceFormat))
+    formats = f"{', '.join(names)} or {last}"
     if not os.path.isfile(path):
         raise InputError(
-            f"parameters names {quoted(data['parameters'])}, which is no file in {folder}. Give a "
-            "ConfigSpace, PCS or irace file, or tables such as [parameters.size]"
+            f"parameters names {quoted(data['parameters'])}, which is no file in {folder}. "
+            f"Give a {formats} file, or tables such as [parameters.size]"
         )
-    if (space := read_foreign_space(path, places)) is None:
-        raise InputError(f"{path} is not a ConfigSpace, PCS or irace space. Name one of those")
+    if (space := _foreign_space(SpaceFile(path, places))) is None:
+        raise InputError(f"{path} is not a {formats} space. Name one of those")
     own = data.get("forbidden", ())
     check_setting("forbidden", own)
     return {"parameters": space.parameters, "forbidden": [*space.forbidden, *own]}
-
-
-def read_space(path: Path) -> Space:
-    return read_foreign_space(path, Places()) or _study_space(path)
-
-
-def _study_space(path: Path) -> Space:
-    data = read_document(path).data
-    has_target = data.get("external") or data.keys() & {"algo", "function", "command"}
-    study = read_study_file(path, {} if has_target else {"command": ["unused"]})
-    with mistakes_located(study):
-        if study.algo:
-            solver = find_solver(study.algo, study.problem)
-            return tuned_space(solver, adopted(solver, study.parameters), study.forbidden)
-        return Space(study.parameters, forbidden=study.forbidden)
-
-
-def read_foreign_space(path: Path, places: Places) -> Space | None:
-    """`None` if it is a study file."""
-    text = source_text(path)
-    if is_configspace(text, path):
-        return read_configspace(path, places)
-    if has_document_extension(path):
-        return None
-    lines = clauses(text, path)
-    kind = next((k for _, line in lines for k, sign in _SIGNS.items() if sign.match(line)), None)
-    if kind == "study":
-        return None
-    if kind is None and lines:
-        raise InputError(
-            f'{quoted(lines[0][1])} is not a parameter. irace has size "--size " i (1, 9), '
-            "and PCS has size integer [1, 9] [2]",
-            path=path,
-            line=lines[0][0],
-        )
-    return (read_pcs if kind == "pcs" else read_parameters)(text, path, places)
-
-
-def read_scenario(
-    path: Path, overrides: Mapping[str, Any], current: Path | None = None, seed: int | None = None
-) -> Study:
-    """The study in an irace, ParamILS, SMAC2 or AClib scenario. `overrides` are fields that win.
-
-    To read it again as before, give the folder that was `current` then, and the `seed` it got.
-    """
-    text = source_text(path)
-    if not text.strip():
-        raise InputError("the file is empty", path=path)
-    read = read_aclib_scenario if is_aclib_scenario(text) else read_irace_scenario
-    return read(text, path, overrides, current or Path.cwd(), seed)

@@ -83,7 +83,6 @@ _OWN_TEXT = """\
 {parameters}
 """
 
-
 _OPTION = re.compile(r"(--?)([A-Za-z][\w-]*)(=(.*))?", re.DOTALL)
 _OPTION_NUMBER = re.compile(r"-?(\d{1,12}\.?\d{0,12}|\.\d{1,12})([eE]-?\d)?")
 _SEED = re.compile(r"(.*[-_])?seed", re.IGNORECASE)
@@ -164,7 +163,7 @@ def own_starter_text(guess: Guess, directory: Path) -> str:
     instances = '# instances = "instances"\n# test_share = 0.25'
     if "instances" in settings:
         instances = f"instances = {_toml(settings.pop('instances'))}\ntest_share = 0.25"
-    tables = {name: parameter_table(default) for name, default in guess.parameters.items()}
+    tables = {name: _parameter_table(default) for name, default in guess.parameters.items()}
     for name, form in guess.switches.items():
         tables[name] |= {"switch": form.replace("{name}", name)} if form != usual else {}
 
@@ -182,7 +181,7 @@ def own_starter_text(guess: Guess, directory: Path) -> str:
         instances=instances,
         effort=without_given(_EFFORT),
         parameters="\n".join(_entry(*item) for item in tables.items())
-        or _entry("rate", parameter_table(None)) + "  # an example, to be replaced",
+        or _entry("rate", _parameter_table(None)) + "  # an example, to be replaced",
     )
 
 
@@ -303,7 +302,7 @@ def guess_function(reference: str) -> Guess:
     return guess
 
 
-def parameter_table(default: object) -> dict[str, Any]:
+def _parameter_table(default: object) -> dict[str, Any]:
     """A range around a value that is known to work."""
     if isinstance(default, bool):
         return {"values": [True, False], "default": default}

@@ -33,7 +33,6 @@ _DECORATION = re.compile(r"\(.*?\)|\[.*?\]|[ _.:*#'\u0300-\u036f-]")
 _ZERO_FRACTION = re.compile(r"\d+,0+")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[, ]\d{3}")
 
-
 _TOTAL = re.compile(
     r"\b((grand|sub)[ -]?)?(total(s|e|es|en)?|totaal|sum(me|a|ma)?|somme|soma|gesamt\w*|razem)\b",
     re.I,
@@ -74,19 +73,19 @@ def _text_layout(splits: Iterable[Sheet], names: Column, numbers: Sequence[Colum
     sheets, headed = [], []
     for sheet in splits:
         sheets.append(sheet)
-        if found := find_header(sheet, names, numbers):
+        if found := _find_header(sheet, names, numbers):
             headed.append((*found, sheet))
             if found[0] == 0:
                 break
     if headed:
         _, header, sheet = min(headed, key=lambda candidate: candidate[0])
     else:
-        header, sheet = None, likeliest_split(sheets)
+        header, sheet = None, _likeliest_split(sheets)
     if sheet.fault:
         raise sheet.fault
     if header:
-        return layout_below(sheet, header, names, numbers)
-    return layout_without_header(sheet, names, numbers)
+        return _layout_below(sheet, header, names, numbers)
+    return _layout_without_header(sheet, names, numbers)
 
 
 def _workbook_layout(
@@ -94,14 +93,14 @@ def _workbook_layout(
 ) -> Layout:
     if not sheets:
         raise InputError("the workbook's visible sheets are empty.", path=path)
-    headed = [(*found, sheet) for sheet in sheets if (found := find_header(sheet, names, numbers))]
+    headed = [(*found, sheet) for sheet in sheets if (found := _find_header(sheet, names, numbers))]
     if headed:
         _, header, sheet = min(headed, key=lambda candidate: candidate[0])
-        layout = layout_below(sheet, header, names, numbers)
+        layout = _layout_below(sheet, header, names, numbers)
         rivals = [other for *_, other in headed]
     else:
         rivals = [s for s in sheets if any(is_number(c) for row in s.rows for c in row.cells)]
-        layout = layout_without_header((rivals or sheets)[0], names, numbers)
+        layout = _layout_without_header((rivals or sheets)[0], names, numbers)
     if others := [rival.title for rival in rivals if rival is not layout.sheet]:
         layout.sheet.warn(
             f"this sheet is read, and not {quoted(others[0])}. "
@@ -110,7 +109,7 @@ def _workbook_layout(
     return layout
 
 
-def find_header(sheet: Sheet, names: Column, numbers: Sequence[Column]) -> tuple[int, Row] | None:
+def _find_header(sheet: Sheet, names: Column, numbers: Sequence[Column]) -> tuple[int, Row] | None:
     """The row that heads every column of numbers, after its rank: 0 if nothing could beat it."""
     found: list[tuple[int, Row]] = []
     for row in sheet.rows[:HEADER_WITHIN]:
@@ -128,7 +127,7 @@ def find_header(sheet: Sheet, names: Column, numbers: Sequence[Column]) -> tuple
     return min(found, key=lambda pair: (pair[0], -len(pair[1].filled)), default=None)
 
 
-def layout_below(sheet: Sheet, header: Row, names: Column, numbers: Sequence[Column]) -> Layout:
+def _layout_below(sheet: Sheet, header: Row, names: Column, numbers: Sequence[Column]) -> Layout:
     """The table that `header` heads."""
     index = sheet.rows.index(header)
     rows = sheet.rows[index + 1 :]
@@ -210,7 +209,7 @@ def _key(heading: str) -> str:
     return _DECORATION.sub("", unicodedata.normalize("NFKD", heading)).casefold()
 
 
-def likeliest_split(sheets: Sequence[Sheet]) -> Sheet:
+def _likeliest_split(sheets: Sequence[Sheet]) -> Sheet:
     """Of the ways to split a text file, the one that its author meant."""
     unsplit = sheets[-1]
     lines = _body(unsplit)
@@ -233,7 +232,7 @@ def likeliest_split(sheets: Sequence[Sheet]) -> Sheet:
     return unsplit
 
 
-def layout_without_header(sheet: Sheet, names: Column, numbers: Sequence[Column]) -> Layout:
+def _layout_without_header(sheet: Sheet, names: Column, numbers: Sequence[Column]) -> Layout:
     """A list of numbers, down or across, or one column of names beside one of numbers."""
     rows = _body(sheet)
     if not rows:

@@ -35,16 +35,9 @@ from tuner.formats.sheets import (
     whole_number,
     workbook_sheets,
 )
-from tuner.formats.table_layout import (
-    Column,
-    Layout,
-    find_layout,
-    item_rows,
-    shown,
-)
+from tuner.formats.table_layout import Column, Layout, find_layout, item_rows, shown
 
 LARGEST_FILE = 8 * MEGABYTE
-
 
 _INSTANCE = Column(
     "instance", ("instance name", "name", "file", "file name", "problem", "model", "instance id")
@@ -64,7 +57,6 @@ _TAG = re.compile(r"=[a-z]+= ", re.I)
 # In `set:1,25` and `set:1 25`, the colon is part of a name in a table.
 _PAIR = re.compile(r"[^;,|:]+:( +[-+\[\d]| *\[|[-+]?\d[^ ;,|]*( *\(.*)?$)")
 _BOUNDS = re.compile(r"\[([^,;]*)[,;]([^,;]*)\]")
-
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -93,14 +85,14 @@ def read_table(path: Path, names: Column, *numbers: Column) -> Table:
     Without names the items are called A, B, ... Z, AA. A table with a single column of numbers
     needs no header. Whatever is a guess comes with a `UserWarning`.
     """
-    layout = find_layout(read_content(path), path, names, *numbers)
+    layout = find_layout(_read_content(path), path, names, *numbers)
     sheet, rows = layout.sheet, item_rows(layout)
     if not rows:
         raise sheet.error("the table has no items. Add a row for each.")
     if layout.name_at is None:
         labels = tuple(islice(_letter_names(), len(rows)))
     else:
-        labels = distinct_names(sheet, rows, layout.name_at, names)
+        labels = _distinct_names(sheet, rows, layout.name_at, names)
     values = {
         column.name: tuple(_whole_numbers(sheet, rows, at, column, labels))
         for column, at in zip(numbers, layout.numbers_at, strict=True)
@@ -109,7 +101,7 @@ def read_table(path: Path, names: Column, *numbers: Column) -> Table:
     return Table(labels, values, headings, sheet, rows)
 
 
-def read_content(path: Path) -> str | list[Sheet]:
+def _read_content(path: Path) -> str | list[Sheet]:
     """A file's text, or a workbook's sheets."""
     content = read_unpacked(path, limit=LARGEST_FILE)
     return workbook_sheets(content, path) if is_workbook(content) else decode(content, path)
@@ -120,7 +112,7 @@ def _letter_names() -> Iterator[str]:
         yield from map("".join, product(string.ascii_uppercase, repeat=length))
 
 
-def distinct_names(sheet: Sheet, rows: list[Row], at: int, column: Column) -> tuple[str, ...]:
+def _distinct_names(sheet: Sheet, rows: list[Row], at: int, column: Column) -> tuple[str, ...]:
     first_rows: dict[str, Row] = {}
     for row in rows:
         name = row.cell(at)
@@ -154,7 +146,7 @@ def _whole_numbers(
 
 def read_costs(path: Path, *, maximize: bool = False) -> dict[str, float]:
     """From a table or a published list. A row without a cost is left out."""
-    content = read_content(path)
+    content = _read_content(path)
     if isinstance(content, str) and (sheet := _list_sheet(content, path, maximize=maximize)):
         return _numbers_by_name(sheet, sheet.rows, 0, 1, "cost")
     return _instance_column(find_layout(content, path, _INSTANCE, _COST), "cost")
@@ -172,7 +164,7 @@ def gather_costs(files: Sequence[Path], *, maximize: bool) -> dict[str, float]:
 def read_feature(path: Path, name: str) -> dict[str, float]:
     """One column of a table of features, such as AClib's. A row without a value is left out."""
     names = replace(_INSTANCE, leads=True)
-    return _instance_column(find_layout(read_content(path), path, names, Column(name)), name)
+    return _instance_column(find_layout(_read_content(path), path, names, Column(name)), name)
 
 
 def _instance_column(layout: Layout, what: str) -> dict[str, float]:
@@ -190,7 +182,7 @@ def _numbers_by_name(
     for row in rows:
         firsts.setdefault((row.cell(name_at), as_number(row.cell(at)) or row.cell(at)), row)
     rows = list(firsts.values())
-    names = distinct_names(sheet, rows, name_at, _INSTANCE)
+    names = _distinct_names(sheet, rows, name_at, _INSTANCE)
     # A star marks an optimum.
     cells = [
         cell[:-1].rstrip() if cell.endswith("*") else cell for cell in (r.cell(at) for r in rows)

@@ -1,12 +1,7 @@
 from . import grammar as grammar
 from .expression import CONSTANTS as CONSTANTS, Expression as Expression, Values as Values
 from .feasibility import check_searchable as check_searchable
-from .grammar import (
-    MAX_DEPTH as MAX_DEPTH,
-    LengthError as LengthError,
-    rename as rename,
-    sequence as sequence,
-)
+from .grammar import rename as rename
 from .operations import (
     FUNCTIONS as FUNCTIONS,
     ORDERINGS as ORDERINGS,

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _LEAST_SHARE = 0.0005
 _SMALL_SHARE = 0.01
 _TRIAL_DRAWS = 50
+_PROBED_POINTS, _PROBES_A_SIDE, _LEAST_PROBE = 10, 5, 1e-3
 _ADVICE = (
     "Bounds can state a constraint without forbidding anything: "
     'low = "a" keeps a parameter at or above a, and low = "1 - a", high = "1 - a" computes it'
@@ -59,9 +60,26 @@ def check_searchable(space: Space, *, thorough: bool = False) -> None:
             )
 
 
-def _is_an_equation(region: Region) -> bool:
-    pinned = [region.space.by_name[name] for name in region.pinned()]
+def _is_an_equation(region: Region[Space]) -> bool:
+    ordered = (index for index in region.space.free if index not in region.space.choices)
+    pinned = [region.space.parameters[index] for index in ordered if _is_pinned(region, index)]
     return len(pinned) > 1 or any(isinstance(p, Real) and p.step is None for p in pinned)
+
+
+def _is_pinned(region: Region[Space], index: int) -> bool:
+    """Whether no change of a parameter is allowed unless another changes too."""
+    import numpy as np
+
+    space, name = region.space, region.space.parameters[index].name
+    changes = []
+    for point in region.points[:: max(1, len(region.points) // _PROBED_POINTS)]:
+        if (before := space.decode(point)) and name in before:
+            least = max(_LEAST_PROBE, space.resolution(index, point[index]))
+            steps = np.geomspace(least, 1, _PROBES_A_SIDE)
+            for step in (*steps, *-steps):
+                after = space.decode(point + step * (np.arange(len(point)) == index))
+                changes.append(after is not None and after.get(name) != before[name])
+    return bool(changes) and not any(changes)
 
 
 def _asks_reals_to_be_equal(rule: Expression, space: Space) -> bool:
@@ -75,12 +93,12 @@ def _asks_reals_to_be_equal(rule: Expression, space: Space) -> bool:
     )
 
 
-def _listed(region: Region) -> str:
+def _listed(region: Region[Space]) -> str:
     names = list(region.space.by_name)
     return ", ".join(names[:8]) + ", ..." * (len(names) > 8)
 
 
-def _refusal(space: Space, region: Region) -> InputError:
+def _refusal(space: Space, region: Region[Space]) -> InputError:
     problem = f"almost every combination of {_listed(region)} is forbidden"
     if not region.points:
         problem = f"no allowed combination of {_listed(region)} was found"

@@ -16,7 +16,6 @@ from tuner.errors import InputError, quoted
 if TYPE_CHECKING:
     from lark import Lark, Token, Tree
 
-
 MAX_LENGTH = 20_000
 MAX_DEPTH = 50
 
@@ -68,7 +67,9 @@ NAME: /([^\W\d]|\.(?![0-9]))[\w.]*/
 QUOTED_NAME: /`[^`]+`/
 %ignore /\s+/
 """
-
+# In a script, such as an irace scenario, a backslash in text escapes the next character.
+SCRIPT_TEXT = r""""(?:\\[\s\S]|[^"\\])*+"|'(?:\\[\s\S]|[^'\\])*+'"""
+_SCRIPT_GRAMMAR = f"{_GRAMMAR}%override TEXT: /{SCRIPT_TEXT}/\n"
 
 _Node = Any  # a lark.Tree
 
@@ -81,20 +82,24 @@ _OPERATORS = ("compare", "arithmetic", "negate", "minus", "plus", "both", "eithe
 
 
 @cache
-def _parser() -> Lark:
+def _parser(in_script: bool) -> Lark:
     from lark import Lark
 
-    return Lark(_GRAMMAR, parser="lalr", lexer="basic")
+    grammar = _SCRIPT_GRAMMAR if in_script else _GRAMMAR
+    return Lark(grammar, parser="lalr", lexer="basic", propagate_positions=in_script)
 
 
-def parse(text: str) -> Tree[Token]:
-    """The syntax tree of an expression. Raises `InputError` if it has none."""
+def parse(text: str, *, in_script: bool = False) -> Tree[Token]:
+    """The syntax tree of an expression. Raises `InputError` if it has none.
+
+    One that is `in_script` may be as long as its file, and its nodes know their places in `text`.
+    """
     from lark import Tree, UnexpectedInput
 
-    if len(text) > MAX_LENGTH:
+    if len(text) > MAX_LENGTH and not in_script:
         raise InputError(f"an expression may have {MAX_LENGTH:,} characters, not {len(text):,}")
     try:
-        tree = _parser().parse(text)
+        tree = _parser(in_script).parse(text)
     except UnexpectedInput as error:
         at_end = getattr(getattr(error, "token", None), "type", None) == "$END"
         rest = "" if at_end else text[error.pos_in_stream or 0 :]
@@ -122,7 +127,7 @@ def rename(text: str, names: Mapping[str, str]) -> str:
     return text
 
 
-class LengthError(Exception):
+class LengthError(InputError):
     """A vector is too long, or does not fit another."""
 
 

@@ -55,7 +55,6 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "round": lambda number, places=0: round(number, max(-300, min(300, int(places)))),
 }
 
-
 MOST_REPEATS, MOST_GROUPS, LONGEST_TEXT = 3, 2, 100
 
 _CLASSES = {

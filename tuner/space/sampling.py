@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from tuner.space.space import Space
+from tuner.space.parameters import Parameter
+from tuner.space.values import Configuration, Scale
 
 _Point = NDArray[np.float64]
 
@@ -20,10 +20,25 @@ _AMPLE_SHARE, _AMPLE_DRAWS = 0.02, 500
 _MOST_DRAWS, _MOST_COORDINATES, _ENOUGH_POINTS = 20_000, 200_000, 100
 _MOVES_A_DRAW, _MOVES_A_POINT, _REPAIR_MOVES = 12, 30, 5000
 _LEAST_STEP = 1e-3
-_PROBED_POINTS, _PROBES = 10, 10
 
 
-def is_mostly_forbidden(space: Space) -> bool:
+class _Cube(Protocol):
+    """What drawing needs of a `Space`."""
+
+    parameters: tuple[Parameter, ...]
+
+    def __len__(self) -> int: ...
+    def count(self, parameter: Parameter) -> float: ...
+    def fixed_scale(self, index: int) -> Scale | None: ...
+    def decode(self, point: _Point) -> Configuration | None: ...
+    def encode(self, configuration: Configuration, *, inactive: float) -> list[float]: ...
+    def rules_broken(self, point: _Point) -> float: ...
+
+
+_Space = TypeVar("_Space", bound=_Cube)
+
+
+def is_mostly_forbidden(space: _Cube) -> bool:
     rng, wanted = np.random.default_rng(0), _AMPLE_SHARE * _AMPLE_DRAWS
     for _ in range(_AMPLE_DRAWS):
         wanted -= space.decode(rng.random(len(space))) is not None
@@ -32,7 +47,7 @@ def is_mostly_forbidden(space: Space) -> bool:
     return True
 
 
-class Region:
+class Region(Generic[_Space]):
     """The allowed points of some parameters that constraints tie together.
 
     It finds some with a seed of its own, so that a draw depends only on the generator passed in.
@@ -46,7 +61,7 @@ class Region:
         points: Allowed points. There are none if none could be found.
     """
 
-    def __init__(self, space: Space, indices: list[int], default: _Point | None) -> None:
+    def __init__(self, space: _Space, indices: list[int], default: _Point | None) -> None:
         self.space, self.indices = space, indices
         self.points: list[_Point] = []
         rng = np.random.default_rng(0)
@@ -74,30 +89,6 @@ class Region:
             return point
         point = self.points[rng.integers(len(self.points))]
         return point if self._is_listed else self._walk(point, _MOVES_A_DRAW, rng)
-
-    def pinned(self) -> list[str]:
-        """The ordered parameters of which no change is allowed unless another changes too."""
-        space = self.space
-        names = []
-        for index in (index for index in space.free if index not in space.choices):
-            name = space.parameters[index].name
-            changes = [
-                moved is not None and moved.get(name) != before[name]
-                for point in self.points[:: max(1, len(self.points) // _PROBED_POINTS)]
-                if (before := space.decode(point)) and name in before
-                for moved in map(space.decode, self._neighbours(point, index))
-            ]
-            if changes and not any(changes):
-                names.append(name)
-        return names
-
-    def _neighbours(self, point: _Point, index: int) -> Iterator[_Point]:
-        least = max(_LEAST_STEP, self.space.resolution(index, point[index]))
-        for step in np.geomspace(least, 1, _PROBES // 2):
-            for sign in (-1, 1):
-                moved = point.copy()
-                moved[index] += sign * step
-                yield moved
 
     def _grid(self) -> Iterator[_Point]:
         axes = []

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
     from tuner.space.sampling import Region
 
-
 # A coordinate between 0 and 1 for each parameter, in the order declared.
 Point: TypeAlias = "Sequence[float] | NDArray[np.float64]"
 
@@ -166,7 +165,7 @@ class Space:
         )
 
     @cached_property
-    def regions(self) -> list[Region]:
+    def regions(self) -> list[Region[Space]]:
         """If the space is mostly forbidden, its groups of parameters that constraints tie."""
         if not self.rules and not self._bounds:
             return []

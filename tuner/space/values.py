@@ -11,7 +11,6 @@ from typing import Any
 # `None` is a choice like any other. An inactive parameter is left out of its configuration.
 Value = bool | int | float | str | None
 
-
 # Without a step, a range is resolved to about one part in ten thousand.
 _DIGITS = 4
 _EXACT = Context(prec=60)
