@@ -58,6 +58,20 @@ def test_keys_become_settings(folder):
     assert [i.value for i in study.test_instances] == ["size5", "size1", "size2"]
 
 
+@pytest.mark.parametrize(
+    ("code", "values"),
+    [
+        ("-1:1", ["-1", "0", "1"]),
+        ('paste0(("a"), 2 *  # twice\n (1 + 2))', ["a6"]),
+        (r"""c("'c;d#'", "\"e f\"")""", ["c;d#", "e f"]),
+        (f"c({', '.join(map(str, range(5000)))})", [*map(str, range(5000))]),
+    ],
+    ids=["range", "arithmetic", "quotes", "long"],
+)
+def test_values_are_those_of_r(folder, code, values):
+    assert [i.value for i in load(folder, f"instances = {code}").instances] == values
+
+
 def test_the_defaults_are_iraces_and_overrides_win(folder):
     study = load(folder, LISTED + "maxExperiments = 100")
     assert (study.budget, study.objective, study.workers) == (100, "rank", 1)

@@ -14,7 +14,6 @@ from .instance_sets import (
     find_instances as find_instances,
     has_extension as has_extension,
     is_packed as is_packed,
-    numbered_as_before as numbered_as_before,
     read_unpacked as read_unpacked,
     skipped_among as skipped_among,
     solution_costs as solution_costs,

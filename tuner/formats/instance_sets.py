@@ -14,7 +14,7 @@ import os
 import re
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatch
 from itertools import islice
 from pathlib import Path
@@ -102,19 +102,6 @@ def _name_in(item: object) -> str | None:
     name = plain(item.get("name")) if isinstance(item, Mapping) else None
     is_name = isinstance(name, str | int | float) and not isinstance(name, bool)
     return str(name) if is_name and str(name).strip() else None
-
-
-def numbered_as_before(given: object, stored_names: Container[str]) -> object:
-    """An earlier release named a table by its place in the list, even if it had a `name`."""
-    if not isinstance(given, list | tuple):
-        return given
-    return [
-        Instance(numbered, item)
-        if (name := _name_in(item)) and name not in stored_names and numbered in stored_names
-        else item
-        for number, item in enumerate(given, start=1)
-        for numbered in [f"instance-{number}"]
-    ]
 
 
 def _absolute(directory: Path, path: str | os.PathLike[str]) -> Path:
