@@ -2,6 +2,9 @@
 
 import heapq
 
+import numpy as np
+
+from tuner.engine import Dispatcher
 from tuner.executors import Executor, Placement
 from tuner.records import Result, Status
 
@@ -37,5 +40,21 @@ class SimulatedWorkers(Executor):
 def simulate(monkeypatch, workers, target):
     """A model's work takes no time either, so that the order of all events is fixed."""
     monkeypatch.setattr(Placement, "executor", lambda *_: SimulatedWorkers(workers, target))
-    monkeypatch.setattr("tuner.engine.dispatch.Dispatcher.meanwhile", lambda _, work: work())
+    monkeypatch.setattr(Dispatcher, "meanwhile", lambda _, work: work())
+    report_every_run(monkeypatch)
+
+
+def report_every_run(monkeypatch):
+    """So that a listener can interrupt a study at an exact number of runs."""
     monkeypatch.setattr("tuner.engine.progress._REPORT_SECONDS", 0)
+
+
+def draw_otherwise(monkeypatch):
+    """As a new release of NumPy may, so that a method asks for other runs than before."""
+    default_rng = np.random.default_rng
+
+    def shifted(seed=None):
+        (rng := default_rng(seed)).random()
+        return rng
+
+    monkeypatch.setattr(np.random, "default_rng", shifted)

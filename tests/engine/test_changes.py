@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 import tuner
+from tests.engine.simulated import report_every_run
 from tests.support import interrupt_after, record_of, runs_of, tune
 from tuner.engine import (
     LaterTestRequest,
-    progress,
     queue_resume,
     queue_study,
     queue_test,
@@ -39,7 +39,7 @@ COMMAND, IN_PYTHON = {"command": "sh solver.sh {x} {instance}"}, {"function": "s
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(progress, "_REPORT_SECONDS", 0)
+    report_every_run(monkeypatch)
     files = {"solver.sh": SCRIPT, "solver.py": FUNCTION, "shift.txt": "0"}
     files |= {f"train/{n}": str(n) for n in (1, 2)} | {f"new/{n}": str(n) for n in range(3, 9)}
     for name, text in files.items():

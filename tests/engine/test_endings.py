@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 import tuner
+from tests.engine.simulated import report_every_run
 from tests.support import METHODS, interrupt_after, record_of, runs_of, toy_study, tune
-from tuner.engine import progress
 
 LINE = [tuner.Real("x", 0, 1, default=0.9)]
 
@@ -96,7 +96,7 @@ def test_patience_ends_a_search_that_gains_nothing(method):
     ids=["patience", "stop_at", "final race"],
 )
 def test_a_resume_ends_where_the_whole_study_does(ending, monkeypatch):
-    monkeypatch.setattr(progress, "_REPORT_SECONDS", 0)
+    report_every_run(monkeypatch)
     job = study(instances=[1], **{"budget": 600} | ending)
     whole = tuner.tune(job)
     with pytest.raises(KeyboardInterrupt):

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import tuner
+from tests.engine.simulated import draw_otherwise
 from tests.support import BOWL_FILE, METHODS, ROOT, record_of, runs_of, slow_except, toy_study, tune
 from tests.toys import bowl
-from tuner.methods import random as random_search
 
 
 def start(**changes):
@@ -112,7 +112,7 @@ def test_a_study_whose_runs_all_failed_fails_with_the_last():
 def test_runs_that_were_handed_out_before_a_new_release_can_still_be_told(monkeypatch):
     start(budget=40, test_instances=None)
     first, *others = tuner.ask("toy", 10)
-    monkeypatch.setattr(random_search, "_FEWEST_PAIRS", 2)
+    draw_otherwise(monkeypatch)
     with pytest.warns(UserWarning, match="asks for other runs"):  # noqa: PT031
         for run in [first, *tuner.ask("toy", 99), *others]:
             answer(run)

@@ -7,14 +7,14 @@ from contextlib import closing
 import pytest
 
 import tuner
+from tests.engine.simulated import draw_otherwise, report_every_run
 from tests.support import CHAINS, interrupt_after, record_of, runs_of, toy_study
-from tuner.engine import FEW, progress
-from tuner.methods import random as random_method
+from tuner.engine import FEW
 
 
 @pytest.fixture(autouse=True)
-def report_every_run(monkeypatch):
-    monkeypatch.setattr(progress, "_REPORT_SECONDS", 0)
+def exact_interruptions(monkeypatch):
+    report_every_run(monkeypatch)
 
 
 def interrupted(study, after, **options):
@@ -76,8 +76,7 @@ def test_a_method_that_has_changed_keeps_the_stored_runs_and_goes_on(monkeypatch
     study = toy_study("jittery_bowl")
     interrupted(study, after=50)
     before = runs_of("toy")
-    search = random_method.search
-    monkeypatch.setattr(random_method, "search", lambda phase: (phase.rng.random(), search(phase)))
+    draw_otherwise(monkeypatch)
     with pytest.warns(UserWarning, match="asks for other runs"):
         summary = tuner.resume("toy")
     assert summary.state == "finished"

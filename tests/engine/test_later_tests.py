@@ -1,8 +1,12 @@
+import hashlib
 import html
 import json
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from statistics import fmean
 
+import cloudpickle
 import pytest
 from scipy.stats import ttest_rel
 
@@ -137,6 +141,34 @@ def test_files_are_found_from_here_and_may_go_afterwards(tmp_path, monkeypatch, 
     (tmp_path / "new/x/c").unlink()
     assert tuner.test("toy", instances="other", repeats=1, workers=1).results[0].cost < 6
     assert tuner.resume("toy", budget=44, workers=1).state == "finished"
+
+
+def tuned_on_objects():
+    study = toy_study(function=lambda *_: 1, instances=[{1}, {2}], test_instances=[], budget=20)
+    tuner.tune(study, workers=1)
+    return lambda instance: tuner.test("toy", study=study, instances=[instance], workers=1).number
+
+
+@pytest.mark.slow
+def test_a_function_that_has_moved_down_a_line_is_the_same_instance():
+    def instance():
+        return 7
+
+    test_on = tuned_on_objects()
+    assert test_on(instance) == 1
+    instance.__code__ = instance.__code__.replace(co_firstlineno=1)
+    assert test_on(instance) == 1
+    assert test_on(lambda: 8) == 2
+
+
+@pytest.mark.slow
+def test_a_test_that_was_stored_with_the_hash_of_a_pickle_is_recognised(storage):
+    test_on = tuned_on_objects()
+    assert test_on({3}) == 1
+    with closing(sqlite3.connect(storage)) as database, database:
+        digest = hashlib.sha256(cloudpickle.dumps({3})).hexdigest()
+        database.execute("UPDATE instances SET digest = ?, source = '{}' WHERE added_by", [digest])
+    assert (test_on({3}), test_on({4})) == (1, 2)
 
 
 def test_python_objects_are_told_apart_by_content():

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import tuner
+from tests.engine.simulated import report_every_run
 from tests.support import (
     BOWL_FILE,
     ROOT,
@@ -20,7 +21,6 @@ from tests.support import (
     start_tune,
     toy_study,
 )
-from tuner.engine import progress
 from tuner.formats import find_instances
 
 X = [tuner.Real("x", 0, 1, step=0.01, default=0.3)]
@@ -65,7 +65,7 @@ def test_an_extension_that_cannot_start_leaves_the_finished_study_as_it_was(tmp_
 
 @pytest.mark.filterwarnings("error")
 def test_a_phase_that_time_cut_short_does_not_upset_the_replay_of_the_next(monkeypatch):
-    monkeypatch.setattr(progress, "_REPORT_SECONDS", 0)
+    report_every_run(monkeypatch)
     settings = {"runtime": True, "time_limit": 1000, "capping": False, "solver_time": 2000}
     study = toy_study("timed", method="random+nm", budget=None, **settings)
     whole = tuner.tune(study, workers=1)

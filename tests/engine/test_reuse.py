@@ -5,6 +5,7 @@ import json
 import pytest
 
 import tuner
+from tests.engine.simulated import report_every_run
 from tests.support import (
     BOWL_PARAMETERS,
     CHAINS,
@@ -15,13 +16,13 @@ from tests.support import (
     toy_study,
     tune,
 )
-from tuner.engine import FEW, progress
+from tuner.engine import FEW
 from tuner.targets import portfolio
 
 
 @pytest.mark.parametrize("chain", ["auto", "race", "calibra+nm"])
 def test_a_warm_start_makes_only_a_few_runs_twice_and_resumes(chain, tmp_path, monkeypatch):
-    monkeypatch.setattr(progress, "_REPORT_SECONDS", 0)
+    report_every_run(monkeypatch)
     monkeypatch.setenv("TOY_LOG", str(tmp_path / "log"))
     settings = {"method": chain, "test_instances": None, "budget": 100}
     first = tuner.tune(toy_study("jittery_bowl", name="first", **settings))

@@ -44,7 +44,7 @@ def follows(**changes):
 def test_a_rule_follows_the_size_and_every_run_gets_plain_values(eager, tmp_path):
     summary = tuner.tune(follows(eager=eager), workers=1)
     assert summary.rule.recommended
-    assert summary.rule.against_single.difference < 0
+    assert summary.rule.against_single.cost_test.estimate < 0
     assert "at size 10, rising to" in summary.rule.description[0]
     for size, best in ((10, 0.2), (100, 0.5), (1000, 0.8)):
         assert tuner.params_for(summary, at=size) == pytest.approx({"x": best, "y": 0.3}, abs=0.15)
@@ -135,7 +135,7 @@ def test_ask_gives_plain_values():
     while runs := tuner.ask("toy", 99):
         for run in runs:
             tuner.tell("toy", run["run"], toys.follows(run["params"], run["instance"], 0))
-    assert tuner.show("toy").rule.against_single.difference < 0
+    assert tuner.show("toy").rule.against_single.cost_test.estimate < 0
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 
 import tuner
 from tests.support import tune
-from tuner.engine import prepare, restore
+from tuner.engine import prepare
 from tuner.targets import find_solver, installed_solvers
 
 # A file holds a sense and an optimum. A run misses that by x + slack.
@@ -87,6 +87,12 @@ def study(*files, **settings):
     return tuner.Study(algo="toy", instances=[f"./{f}" for f in files], **usual | settings)
 
 
+def upgrade(monkeypatch, **changes):
+    """Install another release of the solver."""
+    monkeypatch.setattr("options_toy.SOLVER", replace(find_solver("toy"), **changes))
+    installed_solvers.cache_clear()
+
+
 def from_file(tmp_path, lines, **overrides):
     head = 'algo = "toy"\ninstances = "./up"\ntime_limit = 9\n[parameters]\n'
     (tmp_path / "s.toml").write_text(head + lines)
@@ -140,8 +146,7 @@ def test_a_run_has_the_solvers_own_threads_unless_told(given, cores, searched):
 def test_the_installed_versions_default_is_the_one_to_beat(monkeypatch):
     solver = find_solver("toy")
     options = [replace(o, default=8) if o.name == "x" else o for o in solver.options()]
-    newer = replace(solver, options=lambda: options)
-    monkeypatch.setattr("tuner.engine.setup.find_solver", lambda *_: newer)
+    upgrade(monkeypatch, options=lambda: options)
     assert prepare(study("up")).default["x"] == 8
 
 
@@ -230,9 +235,7 @@ def test_loading_is_outside_a_runs_limit(tmp_path):
 @pytest.mark.slow
 def test_a_study_of_another_revision_is_exported_but_not_continued(monkeypatch):
     summary = tuner.tune(study("up"))
-    newer = replace(find_solver("toy"), revision=1)
-    for module in (restore, tuner.engine.setup):
-        monkeypatch.setattr(module, "find_solver", lambda *_: newer)
+    upgrade(monkeypatch, revision=1)
     for work in (tuner.test, lambda s: tuner.resume(s, budget=99, accept_change=True)):
         with pytest.raises(tuner.InputError, match="--warm-start s"):
             work(summary)

@@ -9,8 +9,9 @@ import pytest
 from hypothesis import assume, given, strategies as st
 
 import tuner
+from tests.engine.simulated import report_every_run
 from tests.support import BOWL_FILE, TOYS, interrupt_after, record_of, runs_of, toy_study, tune
-from tuner.engine import load_instances, progress
+from tuner.engine import load_instances
 
 
 def sets_of(instances, share, seed=1):
@@ -63,7 +64,7 @@ def test_a_share_that_cannot_be_taken_is_refused(changes, message):
 
 
 def test_the_split_outlives_a_resume_and_an_edit_of_the_share(tmp_path, monkeypatch):
-    monkeypatch.setattr(progress, "_REPORT_SECONDS", 0)
+    report_every_run(monkeypatch)
     path = tmp_path / "s.toml"
     text = BOWL_FILE.replace("slow_", "").replace("[1, 2, 3]", str([*range(1, 9)]))
     path.write_text(text.replace("test_instances = [4, 5]", "test_share = 0.25"))

@@ -3,8 +3,8 @@
 import pytest
 
 import tuner
+from tests.engine.simulated import report_every_run
 from tests.support import CHAINS, interrupt_after, record_of, runs_of, toy_study
-from tuner.engine import progress
 
 
 def timed_study(**changes):
@@ -19,7 +19,7 @@ def tuning_runs(name="toy"):
 @pytest.mark.parametrize("eager", [False, True])
 @pytest.mark.parametrize("chain", CHAINS)
 def test_summed_solver_time_ends_a_study_even_across_a_resume(chain, eager, monkeypatch):
-    monkeypatch.setattr(progress, "_REPORT_SECONDS", 0)
+    report_every_run(monkeypatch)
     study = timed_study(method=chain, budget=None, solver_time=2500, time_limit=40, eager=eager)
     with pytest.raises(KeyboardInterrupt):
         tuner.tune(study, workers=1, on_progress=interrupt_after(25))

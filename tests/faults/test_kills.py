@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 import tuner
+from tests.engine.simulated import report_every_run
 from tests.faults.killing import EAGER_METHODS, WORKERS, distinct_runs, kill_until_done, study_of
 from tests.support import (
     METHODS,
@@ -17,7 +18,7 @@ from tests.support import (
     toy_study,
     wait_for,
 )
-from tuner.engine import FEW, Dispatcher, phase, progress
+from tuner.engine import FEW, Dispatcher, LivePhase
 from tuner.executors import Executor, Placement
 from tuner.records import Result, Status
 
@@ -120,8 +121,8 @@ def test_three_candidates_fill_eight_workers(method, monkeypatch):
 
 @pytest.mark.parametrize("method", ["auto", "optuna"])
 def test_a_long_phase_is_replayed_only_from_its_last_restart(method, monkeypatch, storage):
-    monkeypatch.setattr(phase, "_RUNS_BETWEEN_RESTARTS", 40)
-    monkeypatch.setattr(progress, "_REPORT_SECONDS", 0)
+    monkeypatch.setattr(LivePhase, "runs_between_restarts", 40)
+    report_every_run(monkeypatch)
     study = toy_study(method=f"random+{method}", budget=300)
     tuner.tune(study, workers=1)
     with pytest.raises(KeyboardInterrupt):

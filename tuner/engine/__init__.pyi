@@ -23,6 +23,7 @@ from .lifecycle import (
 )
 from .loop import StudyLoop as StudyLoop
 from .origin import Relocation as Relocation, input_files as input_files
+from .phase import LivePhase as LivePhase
 from .probing import (
     first_request as first_request,
     probe as probe,

@@ -11,12 +11,10 @@ from typing import NamedTuple
 from tuner.errors import InputError
 from tuner.methods import (
     FINAL_SHARE,
-    OWN,
     RULE_PHASE,
     Task,
     default_runs_of,
     final_runs,
-    installed_methods,
     minimum_runs_of,
     parse_chain,
 )
@@ -53,13 +51,6 @@ class Step:
     @property
     def limits(self) -> Limits:
         return self.runs or math.inf, self.wall_time or math.inf, self.solver_time or math.inf
-
-
-def is_eager_phase(study_is_eager: bool, method: str) -> bool:
-    if not study_is_eager or method == "test":
-        return False
-    found = OWN.get(method) or installed_methods().get(method)
-    return found is not None and found.eager
 
 
 def minimum_runs(methods: Sequence[str], task: Task) -> list[int]:

@@ -43,10 +43,10 @@ def with_columns(
             )
         costs, keys = _matched_table(study, instances, "best_known")
         if problem and problem.cost_of and isinstance(study.best_known, str | os.PathLike):
-            loaded = {
+            by_key = {
                 key: one.value for key, one in zip(keys, instances.loaded, strict=True) if key
             }
-            costs = _evaluated(costs, _path(study, study.best_known), loaded, problem.cost_of)
+            costs = _evaluated(costs, _path(study, study.best_known), by_key, problem.cost_of)
         study = replace(study, best_known=costs)
         instances = instances.attach("best_known", _values(costs, keys))
         _check_best_known(instances, costs, set(keys))

@@ -7,7 +7,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, replace
 from typing import Any
 
-from tuner.engine.budget import Step, extend_plan, is_eager_phase, make_plan
+from tuner.engine.budget import Step, extend_plan, make_plan
 from tuner.engine.dispatch import AwaitingResults
 from tuner.engine.experiment import OpenStudy
 from tuner.engine.later_test import retry_tests
@@ -22,7 +22,7 @@ from tuner.engine.warm_start import Inherited, check_copied_runs, repeating, war
 from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError, quoted
 from tuner.executors import Placement
 from tuner.formats import stored_settings
-from tuner.methods import RETRY_PHASE
+from tuner.methods import RETRY_PHASE, can_be_eager
 from tuner.records import Status
 from tuner.store import (
     RUN,
@@ -181,9 +181,7 @@ def run_resume(
                 elif start_again and phase.number in tuning:
                     writer.change_phase(phase.number, state=VOID)
                 # A phase that was or becomes eager depends on timing, so it cannot be replayed.
-                elif phase.state == "open" and is_eager_phase(
-                    bool(was_eager or eager), phase.method
-                ):
+                elif phase.state == "open" and (was_eager or eager) and can_be_eager(phase.method):
                     writer.change_phase(phase.number, **restart)
             writer.change_study(**columns)
             work = OpenStudy(setup, writer, place, executor, on_progress)

@@ -9,19 +9,25 @@ from typing import TypeVar
 
 import numpy as np
 
-from tuner.engine.budget import PhaseBudget, Step, is_eager_phase
+from tuner.engine.budget import PhaseBudget, Step
 from tuner.engine.dispatch import Dispatcher
 from tuner.engine.experiment import OpenStudy
 from tuner.engine.progress import Meter
 from tuner.engine.replay import AsTheyEnd, InOrder, StudyState
 from tuner.engine.seeds import derive
-from tuner.methods import BudgetSpent, NoRecentGain, Phase, Restart, final_runs, is_luck_likely
+from tuner.methods import (
+    BudgetSpent,
+    NoRecentGain,
+    Phase,
+    Restart,
+    can_be_eager,
+    final_runs,
+    is_luck_likely,
+)
 from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
 from tuner.store import ABLATION_PHASE, TEST_PHASE, IncumbentRow
 
-# A replay covers at most this many runs, or this share of the study's runs if that is more.
-_RUNS_BETWEEN_RESTARTS, _RESTART_SHARE = 5000, 0.05
 # In an eager phase, so many runs are queued for each worker, so that none waits for the method.
 _QUEUED_A_WORKER = 0.5
 _FEWEST_PAIRS, _MOST_PAIRS = 8, 200
@@ -37,6 +43,9 @@ class LivePhase(Phase):
     Attributes:
         stop_reason: Why the whole tuning ends here, if `stop_at` or `patience` says that it does.
     """
+
+    # A replay covers at most this many runs, or this share of the study's runs if that is more.
+    runs_between_restarts, restart_share = 5000, 0.05
 
     def __init__(
         self,
@@ -60,7 +69,7 @@ class LivePhase(Phase):
         self._number, self._step, self._cap_step = number, step, setup.study.cap_step
         self._state, self._writer, self._meter = state, work.writer, meter
         self._dispatcher, self._time_is_cost = dispatcher, setup.study.runtime
-        self.is_eager = is_eager_phase(bool(setup.study.eager), step.method)
+        self.is_eager = bool(setup.study.eager) and not testing and can_be_eager(step.method)
         self._runs = AsTheyEnd(dispatcher) if self.is_eager else InOrder(dispatcher, state.replay)
         self.interrupted, state.interrupted = state.interrupted if self.is_eager else [], []
         self._after_received = state.next_run
@@ -249,7 +258,7 @@ class LivePhase(Phase):
 
     def allow_restart(self, oftener: int = 1) -> None:
         state, made = self._state, self._budget.runs_made
-        interval = max(_RUNS_BETWEEN_RESTARTS, self.history.runs * _RESTART_SHARE) / oftener
+        interval = max(self.runs_between_restarts, self.history.runs * self.restart_share) / oftener
         if self.is_eager or self.stop_reason or made - self._restarted_after < interval:
             return
         self.wait()

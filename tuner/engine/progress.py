@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from tuner.engine.budget import Spent, Step, is_eager_phase
+from tuner.engine.budget import Spent, Step
+from tuner.methods import can_be_eager
 from tuner.study import Study
 
 _REPORT_SECONDS = 0.1
@@ -144,7 +145,7 @@ def idle_advice(
         return None
     if busy >= _IDLE_BELOW * offered or busy < _LEAST_RUN_SECONDS * runs:
         return None
-    waiting = [m for m in settings.method.split("+") if not is_eager_phase(True, m)]
+    waiting = [m for m in settings.method.split("+") if not can_be_eager(m)]
     if waiting:
         fix = f"{waiting[0]} waits for whole batches. Use --method auto, or fewer --workers"
     elif not settings.eager:
