@@ -21,7 +21,8 @@ STUDIES = ROOT / "studies"
 @pytest.mark.parametrize("example", ["function", "command"])
 def test_a_study_file_beats_its_default(example):
     summary = tuner.tune(tuner.load_study(STUDIES / example / "study.toml"))
-    assert (summary.failed_runs, summary.comparison.wins > summary.comparison.losses) == (0, True)
+    test = summary.comparison.cost_test
+    assert (summary.failed_runs, test.wins > test.losses) == (0, True)
 
 
 @pytest.mark.skipif(not shutil.which("minisat"), reason="needs minisat")

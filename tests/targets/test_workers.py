@@ -13,7 +13,7 @@ from hypothesis import given, strategies as st
 import tuner
 from tests.support import toy_study
 from tuner import shell_words
-from tuner.cli.streams import prepare_streams
+from tuner.cli import main
 from tuner.executors import bundle, cores, start_python, users_choices, worker_environment
 from tuner.targets import as_arguments, find_program, split_command
 
@@ -136,7 +136,7 @@ def test_on_windows_a_program_is_started_by_its_full_name(windows, tmp_path):
 def test_on_windows_redirected_output_is_exact(windows, monkeypatch):
     for name in ("stdout", "stderr"):
         monkeypatch.setattr(sys, name, io.TextIOWrapper(io.BytesIO(), "cp1252", newline="\r\n"))
-    prepare_streams()
+    main(["no-such-command"])
     print("λ\r", flush=True)
     assert sys.stdout.buffer.getvalue() == "λ\r\n".encode()
 
