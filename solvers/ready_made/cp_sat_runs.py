@@ -16,7 +16,7 @@ from ortools.sat.python import cp_model
 from tuner import Effort, InputError, Option, Solution, StudyError
 from tuner.files import decode
 from tuner_solvers.interrupts import run_until_interrupted
-from tuner_solvers.ready_made.cp_sat_parameters import SPACE, parameters_text
+from tuner_solvers.ready_made.cp_sat_parameters import parameters_text
 from tuner_solvers.ready_made.model_files import content_of, format_of
 from tuner_solvers.ready_made.outcomes import cost_reporter, exact_solution, limits_of, refusal_of
 
@@ -57,10 +57,6 @@ def _unique(names: list[str]) -> list[str]:
     """Names may be empty or repeated. Then the variable's index tells it from the others."""
     is_unique = len(set(names)) == len(names)
     return [name if name and is_unique else f"{name}#{n}" for n, name in enumerate(names)]
-
-
-def installed_defaults() -> dict[str, Any]:
-    return {option.name: option.default for option in options() if option.name in SPACE.by_name}
 
 
 def options() -> Iterator[Option]:

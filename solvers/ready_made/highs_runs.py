@@ -28,7 +28,6 @@ from tuner import Effort, InputError, Option, Solution, StudyError
 from tuner.targets import WRONG_ANSWER
 from tuner_solvers.interrupts import run_highs
 from tuner_solvers.ready_made.highs_files import name_in_file, read_model, read_unaided
-from tuner_solvers.ready_made.highs_parameters import SPACE
 from tuner_solvers.ready_made.outcomes import cost_reporter, exact_solution, limits_of, refusal_of
 
 _PROVEN = (
@@ -87,10 +86,6 @@ class Model:
     @property
     def is_quadratic(self) -> bool:
         return bool(len(self.hessian[2]))
-
-
-def installed_defaults() -> dict[str, Any]:
-    return {option.name: option.default for option in options() if option.name in SPACE.by_name}
 
 
 def options() -> Iterator[Option]:

@@ -22,9 +22,8 @@ _OTHER_DATA = (".csv", ".tsv", ".xlsx", ".json")
 class Library:
     """Stands for the module `runs`, which imports `package` and is itself imported when needed.
 
-    That module has the functions ``read``, ``solve`` and ``installed_defaults``. It may have
-    ``options``, ``maximized``, ``load``, ``cost_of`` and ``is_as_before``, for the hooks of those
-    names.
+    That module has the functions ``read``, ``solve`` and ``options``. It may have ``maximized``,
+    ``load``, ``cost_of`` and ``is_as_before``, for the hooks of those names.
     """
 
     algo: str
@@ -33,8 +32,12 @@ class Library:
     runs: str
     space: Space
 
-    @cached_property
+    @property
     def _module(self) -> ModuleType:
+        return self._installed[0]
+
+    @cached_property
+    def _installed(self) -> tuple[ModuleType, Sequence[Option]]:
         project = f'"metaheuristic-tuner[{self.extra}]"' if self.extra else self.package
         if find_spec(self.package) is None:
             problem = f"{self.algo} needs {self.package}, which is not installed"
@@ -45,24 +48,21 @@ class Library:
         )
         try:
             module = import_module(f"{__package__}.{self.runs}")
-            installed = module.installed_defaults()
+            options = tuple(module.options())
         except (ImportError, AttributeError) as error:
             problem = f"{self.algo} cannot use the installed {self.package}: {error}"
             raise InputError(f"{problem}. {upgrade}") from None
+        installed = {option.name for option in options}
         for name in self.space.by_name:
             if name not in installed:
                 raise InputError(f"the installed {self.package} has no parameter {name}. {upgrade}")
-        return module
+        return module, options
 
     def prepare(self) -> None:
         _ = self._module
 
     def options(self) -> Sequence[Option]:
-        return self._options
-
-    @cached_property
-    def _options(self) -> Sequence[Option]:
-        return tuple(self._module.options())
+        return self._installed[1]
 
     def maximized(self, instance: Any) -> Any:
         return self._module.maximized(instance)

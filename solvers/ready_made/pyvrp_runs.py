@@ -48,14 +48,11 @@ def installed_tables() -> dict[str, dict[str, Any]]:
     }
 
 
-def installed_defaults() -> dict[str, Any]:
-    return {name: value for table in installed_tables().values() for name, value in table.items()}
-
-
 def options() -> Iterator[Option]:
-    for name, default in installed_defaults().items():
-        low, high = LIMITS.get(name, (-math.inf, math.inf))
-        yield Option(name=name, default=default, low=low, high=high)
+    for table in installed_tables().values():
+        for name, default in table.items():
+            low, high = LIMITS.get(name, (-math.inf, math.inf))
+            yield Option(name=name, default=default, low=low, high=high)
     defaults = pyvrp.SolveParams()
     operators = ",".join(operator.__name__ for operator in defaults.operators)
     yield Option(name="operators", default=operators, check=_check_operators)

@@ -252,14 +252,10 @@ def test_a_missing_extra_gives_its_install_command(algo, package, tmp_path):
 
 
 def test_another_version_of_a_solver_is_noticed(monkeypatch):
-    def library_when(**installed):
-        defaults = {**highs_parameters.SPACE.default, **installed}
-        known = {name: value for name, value in defaults.items() if value is not None}
-        monkeypatch.setattr(f"{library.__package__}.highs_runs.installed_defaults", lambda: known)
-        return replace(highs_parameters._LIBRARY)
-
+    known = [option for option in highs_parameters._LIBRARY.options() if option.name != "presolve"]
+    monkeypatch.setattr(f"{library.__package__}.highs_runs.options", lambda: known)
     with pytest.raises(tuner.InputError, match=r"no parameter presolve\. .* --upgrade highspy"):
-        library_when(presolve=None).prepare()
+        replace(highs_parameters._LIBRARY).prepare()
 
 
 @needs_ortools
