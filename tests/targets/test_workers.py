@@ -15,7 +15,8 @@ from tests.support import toy_study
 from tuner import shell_words
 from tuner.cli import main
 from tuner.executors import bundle, cores, start_python, users_choices, worker_environment
-from tuner.targets import as_arguments, find_program, split_command
+from tuner.records import NO_INSTANCE, InstanceSeed, Request
+from tuner.targets import CommandTarget, exported_arguments, split_command
 
 
 @pytest.fixture
@@ -114,7 +115,9 @@ def test_words_are_split_as_a_posix_shell_joins_them(words):
 def test_on_windows_backslashes_stay(windows):
     words = [r"C:\bin\s.exe", r"\\host\my data", "D:\\out\\"]
     assert split_command(f"{words[0]} '{words[1]}' \"{words[2]}\"", "command") == words
-    assert as_arguments({"f": "-f "}, {"f": r"a\b"}, split_values=True) == ["-f", r"a\b"]
+    irace = tuner.Study(command="solver", protocol="irace")
+    space = tuner.Space([tuner.Categorical("f", [r"a\b"], switch="-f ")])
+    assert exported_arguments(irace, space, {"f": r"a\b"}) == r"-f a\b"
     assert shell_words.join_words(words[:2]) == r'C:\bin\s.exe "\\host\my data"'
 
 
@@ -127,10 +130,16 @@ def test_on_windows_a_worker_is_the_real_python_and_deaf_to_ctrl_c(windows, monk
 
 
 def test_on_windows_a_program_is_started_by_its_full_name(windows, tmp_path):
-    assert Path(find_program("sh", "command")).is_absolute()
+    def first_word(program):
+        study = tuner.Study(command=[program, "-c", "echo 1", "{params}"])
+        target = CommandTarget(study, tuner.Space([]), 0, [])
+        target.prepare()
+        return target.run(Request({}, InstanceSeed(0, 0)), NO_INSTANCE).command.split()[0]
+
+    assert Path(first_word("sh")).is_absolute()
     (tmp_path / "run.py").touch()
     with pytest.raises(tuner.InputError, match="Put its interpreter before it"):
-        find_program(str(tmp_path / "run.py"), "command")
+        first_word(str(tmp_path / "run.py"))
 
 
 def test_on_windows_redirected_output_is_exact(windows, monkeypatch):

@@ -9,11 +9,11 @@ import shutil
 import sys
 import time
 import warnings
-from collections.abc import Callable, Collection, Container, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.files import MEGABYTE
@@ -85,7 +85,9 @@ class CommandTarget(Target):
                 problem = f"an evaluator cannot have {{{min(others)}}}. Remove it"
                 raise InputError(problem, key=("evaluator",))
         self._reader, self.curves = Reader.of(study), CurveSettings.of(study)
-        self._curve_pattern = study.curve_pattern and curve_pattern(study.curve_pattern).pattern
+        self._curve_pattern = study.curve_pattern
+        if study.curve_pattern:
+            curve_pattern(study.curve_pattern)  # so that a bad one is refused before any run
         places = study.cost_pattern, study.cost_key, study.result_file, study.runtime
         is_open = study.protocol == "template" and "cost" not in (study.measures or ())
         self._curve_gives_cost = is_open and not any(places)
@@ -170,29 +172,64 @@ class CommandTarget(Target):
             assert self._evaluator is not None
             command = self._evaluator.fill({}, facts, after_instance)
             command += map(str, (len(request.peers), *request.peers))
-            return _execute(command, EVALUATOR, _Launch(environment))
+            return self._execute(command, request, environment)
         if call.config and workdir:
             with open(os.path.join(workdir, call.config.name), "wb") as file:
                 file.write(call.config_text(params, facts).encode(errors="surrogateescape"))
         if result_file and os.path.dirname(result_file) != workdir:
             os.makedirs(os.path.dirname(result_file), exist_ok=True)
-        curve = None
-        if pattern := self._curve_pattern:
-            curve = PrintedCurve(pattern, self.curves, gives_cost=self._curve_gives_cost)
-        launch = _Launch(
-            environment=environment,
-            folder=workdir if call.starts_in_workdir else None,
-            result_file=result_file,
-            ok_exit_codes=self._ok_exit_codes,
-            clock=self.clock,
-            curve=curve,
-            planned_end=request.time_limit if self.may_end_at_limit else None,
-        )
-        result = _execute(call.command.fill(params, facts, after_instance), self._reader, launch)
+        command = call.command.fill(params, facts, after_instance)
+        folder = workdir if call.starts_in_workdir else None
+        result = self._execute(command, request, environment, folder, result_file)
         if variables:
             assignments = join_words(["env", *map("=".join, variables.items())])
             return result._replace(command=f"{assignments} {result.command}")
         return result
+
+    def _execute(
+        self,
+        command: list[str],
+        request: Request,
+        environment: Mapping[str, str] | None,
+        folder: str | None = None,
+        result_file: str | None = None,
+    ) -> Result:
+        """Run the solver or the evaluator. A `result_file` is read in place of stdout."""
+        reader, clock, ok_exit_codes, curve = self._reader, self.clock, self._ok_exit_codes, None
+        if request.peers is not None:
+            reader, clock, ok_exit_codes = EVALUATOR, time.perf_counter, (0,)
+        elif self._curve_pattern:
+            curve = PrintedCurve(
+                self._curve_pattern, self.curves, gives_cost=self._curve_gives_cost
+            )
+        line, search, start = join_words(command), Search(reader), clock()
+        try:
+            process = start_program(command, environment, folder)
+        except (OSError, ValueError) as error:
+            return Result(Status.CRASH, message=f"it did not start: {error}", command=line)
+        listeners: list[list[Callable[[bytes], None]]] = [[] if result_file else [search.feed], []]
+        if curve:
+            for stream, each in enumerate(listeners):
+                each.append(partial(curve.feed, stream))
+        code, end, tails = read_to_end(process, listeners, clock)
+        seconds = max(0.0, end - start)
+        written = _read_result_file(result_file, search) if result_file else ""
+        planned_end = request.time_limit if curve and self.may_end_at_limit else None
+        # The limit is timed from a little before the start.
+        is_cut_off = code in _KILLED and seconds > (planned_end or math.inf) / 2
+        result = search.result(seconds, is_cut_off=is_cut_off)
+        if not (code in ok_exit_codes or is_cut_off or search.overrules_exit_status):
+            result = abnormal_exit(code)._replace(seconds=seconds)
+        elif result_file and written is None:
+            result = Result(Status.UNREADABLE, None, seconds, _not_written(result_file))
+        elif result_file and result.status is Status.UNREADABLE:
+            result = result._replace(message=f"in its result_file: {result.message}")
+        if curve:
+            result = curve.completed(result, is_cut_off=is_cut_off)
+        tails = [tail for text in (*tails, written or "") if (tail := text.rstrip())]
+        output = "\n".join(tail[-(OUTPUT_TAIL // len(tails) - 1) :] for tail in tails)
+        result = result if result_file else reader.with_stderr(result, output)
+        return result._replace(command=line, output=output)
 
     def _search_path(self, directory: Path) -> str | None:
         """The study's own PATH, if it sets one for all runs."""
@@ -217,56 +254,6 @@ class CommandTarget(Target):
         if not exists or os.path.normpath(path) in self._call.own_names:
             return text
         return flag + os.path.join(literal(os.getcwd()) if as_word else os.getcwd(), path)
-
-
-class _Launch(NamedTuple):
-    """How a command is started and judged, besides its words.
-
-    Attributes:
-        environment: All its variables, if they are not this process's.
-        result_file: The path of a file to read in place of stdout.
-        curve: What reads both streams as they come.
-        planned_end: The seconds at which it is to be killed, and still be read.
-    """
-
-    environment: Mapping[str, str] | None = None
-    folder: str | None = None
-    result_file: str | None = None
-    ok_exit_codes: Container[int] = (0,)
-    clock: Callable[[], float] = time.perf_counter
-    curve: PrintedCurve | None = None
-    planned_end: float | None = None
-
-
-def _execute(command: list[str], reader: Reader, launch: _Launch) -> Result:
-    line, start = join_words(command), launch.clock()
-    try:
-        process = start_program(command, launch.environment, launch.folder)
-    except (OSError, ValueError) as error:
-        return Result(Status.CRASH, message=f"it did not start: {error}", command=line)
-    search, curve, result_file = Search(reader), launch.curve, launch.result_file
-    listeners: list[list[Callable[[bytes], None]]] = [[] if result_file else [search.feed], []]
-    if curve:
-        for stream, each in enumerate(listeners):
-            each.append(partial(curve.feed, stream))
-    code, end, tails = read_to_end(process, listeners, launch.clock)
-    seconds = max(0.0, end - start)
-    written = _read_result_file(result_file, search) if result_file else ""
-    # The limit is timed from a little before the start.
-    is_cut_off = code in _KILLED and seconds > (launch.planned_end or math.inf) / 2
-    result = search.result(seconds, is_cut_off=is_cut_off)
-    if not (code in launch.ok_exit_codes or is_cut_off or search.overrules_exit_status):
-        result = abnormal_exit(code)._replace(seconds=seconds)
-    elif result_file and written is None:
-        result = Result(Status.UNREADABLE, None, seconds, _not_written(result_file))
-    elif result_file and result.status is Status.UNREADABLE:
-        result = result._replace(message=f"in its result_file: {result.message}")
-    if curve:
-        result = curve.completed(result, is_cut_off=is_cut_off)
-    tails = [tail for text in (*tails, written or "") if (tail := text.rstrip())]
-    output = "\n".join(tail[-(OUTPUT_TAIL // len(tails) - 1) :] for tail in tails)
-    result = result if result_file else reader.with_stderr(result, output)
-    return result._replace(command=line, output=output)
 
 
 def _read_result_file(path: str, search: Search) -> str | None:

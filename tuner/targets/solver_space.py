@@ -46,18 +46,14 @@ class SolverSpace:
         return {name for name, option in self._options.items() if option.for_reading}
 
     def tuned(
-        self,
-        changes: Sequence[Parameter],
-        forbidden: Sequence[str],
-        usual: Space | None = None,
+        self, changes: Sequence[Parameter], forbidden: Sequence[str], usual: Space | None = None
     ) -> Space:
         """The `usual` space, by default the solver's own, with `adopted` changes laid over it."""
         usual = self._own if usual is None else usual
         own, options, fixed = self._own.by_name, self._options, fixed_values(changes)
         parameters = dict(usual.by_name)
-        for name in (
-            parameters.keys() & options.keys()
-        ):  # the installed version may have other defaults
+        # The installed version may have other defaults.
+        for name in parameters.keys() & options.keys():
             parameters[name] = _defaulting(parameters[name], options[name].default)
         for change in changes:
             name, known = change.name, usual.by_name.get(change.name)
@@ -73,9 +69,7 @@ class SolverSpace:
         except InputError:
             # The study may rule out the solver's default, which then is only the one to beat.
             given = {change.name: change.default for change in changes}
-            cleared = (
-                replace(p, default=given.get(p.name, NO_DEFAULT)) for p in parameters.values()
-            )
+            cleared = (replace(p, default=given.get(n, NO_DEFAULT)) for n, p in parameters.items())
             return Space(cleared, forbidden=rules)
 
     def adopted(self, changes: Iterable[Parameter]) -> list[Parameter]:
@@ -92,12 +86,6 @@ class SolverSpace:
                 problem = f"{self._solver.name} does not accept this: {error.problem}"
                 raise InputError(problem, key=("parameters", change.name)) from None
         return checked
-
-    def _check_name(self, name: str) -> None:
-        if name not in self._own.by_name and name not in (options := self._options):
-            what = f"{'option' if options else 'parameter'} of {self._solver.name}"
-            known = [*self._own.by_name, *options]
-            raise InputError(unknown(what, name, known), key=("parameters", name))
 
     def range_kind(self, name: str) -> str | None:
         """The type of parameter that gives an option a range, if it can have one."""
@@ -152,6 +140,12 @@ class SolverSpace:
             for name, value in self.for_solving(values).items()
             if name in kept or name not in options or value != options[name].default
         }
+
+    def _check_name(self, name: str) -> None:
+        if name not in self._own.by_name and name not in (options := self._options):
+            what = f"{'option' if options else 'parameter'} of {self._solver.name}"
+            known = [*self._own.by_name, *options]
+            raise InputError(unknown(what, name, known), key=("parameters", name))
 
     def _check_rules(self, values: Mapping[str, Any]) -> None:
         """Refuses values that break a rule, by themselves or with the defaults of the others."""
