@@ -13,7 +13,6 @@ import pytest
 
 import tuner
 from tests.support import CHAINS, runs_of, start_tune, tune, wait_for
-from tuner.executors import worker_pool
 
 UNRULY = Path(__file__).with_name("unruly.py")
 TARGETS = {
@@ -160,6 +159,6 @@ def test_a_small_study_whose_runs_all_give_nan_names_no_winner():
 
 
 def test_without_posix_it_says_what_is_lost(monkeypatch):
-    monkeypatch.setattr(worker_pool, "_POSIX", False)
+    monkeypatch.delattr("os.getsid")
     with pytest.warns(UserWarning, match="no POSIX signals"):
         assert tuner.check(unruly_study("command", ["fine"])).ok

@@ -9,7 +9,7 @@ import pytest
 import tuner
 from tests.support import runs_of, start_tune, toy_study, wait_for
 from tuner.engine import prepare
-from tuner.executors import Placement
+from tuner.executors import Placement, available_cores
 
 pytestmark = pytest.mark.slow
 X = [tuner.Categorical("x", [1, 2], default=1)]
@@ -88,11 +88,12 @@ def test_a_functions_cpu_time():
 
 
 @pytest.mark.filterwarnings("ignore:cores_per_run")
-@pytest.mark.parametrize(("per_run", "given", "workers"), [(3, None, 2), (16, None, 1), (4, 5, 5)])
-def test_cores_per_run_lowers_the_default_workers(monkeypatch, per_run, given, workers):
-    monkeypatch.setattr("tuner.executors.placement.available_cores", lambda: 8)
-    workload = prepare(toy_study(cores_per_run=per_run)).workload
-    assert Placement(given).executor(workload).capacity == workers
+def test_cores_per_run_lowers_the_default_workers():
+    cores = available_cores()
+    cases = [(1, None, cores), (cores // 2 + 1, None, 1), (2 * cores, None, 1), (cores, 5, 5)]
+    for per_run, given, workers in cases:
+        workload = prepare(toy_study(cores_per_run=per_run)).workload
+        assert Placement(given).executor(workload).capacity == workers
 
 
 def test_thread_counts_and_a_functions_variables(monkeypatch):

@@ -14,9 +14,9 @@ import tuner
 from tests.support import toy_study
 from tuner import shell_words
 from tuner.cli import main
-from tuner.executors import bundle, cores, start_python, users_choices, worker_environment
+from tuner.executors import Workload, WorkloadBundle, available_cores, start_python
 from tuner.records import NO_INSTANCE, InstanceSeed, Request
-from tuner.targets import CommandTarget, exported_arguments, split_command
+from tuner.targets import CommandTarget, NoTarget, exported_arguments, split_command
 
 
 @pytest.fixture
@@ -45,23 +45,24 @@ def test_the_users_values_hold_over_those_of_a_dask_worker(bare):
     names = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "PYTHONHASHSEED")
     for name, value in zip(names, ("4,2", "3", "", "0"), strict=True):
         bare.setenv(name, value)
-    chosen = users_choices()
+    settings = Workload(target=NoTarget(), instances=[], directory=Path()).worker_settings
     for name in names:
         bare.setenv(name, "1")
-    assert [worker_environment(chosen)[name] for name in names] == ["4,2", "3", "4", "0"]
+    assert [settings.environment()[name] for name in names] == ["4,2", "3", "4", "0"]
 
 
 @pytest.mark.parametrize(
-    ("group", "root", "kind", "files", "quotas"),
+    ("group", "root", "kind", "files", "cores"),
     [
-        ("0::/a/b", "/", "cgroup2", {"a/b/cpu.max": "max 100", "a/cpu.max": "250 100"}, [3]),
-        ("0::/", "/", "cgroup2", {"cpu.max": "50 100", "other/cpu.max": "900 100"}, [1]),
-        ("3:cpuset:/x\n2:cpu,cpuacct:/a/b", "/", "cgroup", {"a/b/": "-1", "a/": "400"}, [4]),
-        ("2:cpu:/docker/id", "/docker/id", "cgroup", {"": "200"}, [2]),
-        ("nonsense", "/", "cgroup2", {"cpu.max": "50 100"}, []),
+        ("0::/a/b", "/", "cgroup2", {"a/b/cpu.max": "max 100", "a/cpu.max": "250 100"}, 3),
+        ("0::/", "/", "cgroup2", {"cpu.max": "50 100", "other/cpu.max": "900 100"}, 1),
+        ("3:cpuset:/x\n2:cpu,cpuacct:/a/b", "/", "cgroup", {"a/b/": "-1", "a/": "400"}, 4),
+        ("2:cpu:/docker/id", "/docker/id", "cgroup", {"": "200"}, 2),
+        ("nonsense", "/", "cgroup2", {"cpu.max": "50 100"}, 64),
     ],
 )
-def test_cgroup_quotas(tmp_path, group, root, kind, files, quotas):
+def test_cgroup_quotas(bare, tmp_path, group, root, kind, files, cores):
+    bare.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     (tmp_path / "cgroup").write_text(group)
     (tmp_path / "mountinfo").write_text(f"3 2 0:9 {root} {tmp_path}/fs rw shared:1 - {kind} x rw")
     for name, text in files.items():
@@ -69,7 +70,7 @@ def test_cgroup_quotas(tmp_path, group, root, kind, files, quotas):
         for file, content in (v1 if kind == "cgroup" else {name: text}).items():
             (tmp_path / "fs" / file).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / "fs" / file).write_text(f"{content}\n")
-    assert list(cores.cgroup_quotas(tmp_path)) == quotas
+    assert available_cores(tmp_path) == cores
 
 
 @pytest.mark.parametrize(
@@ -82,12 +83,11 @@ def test_cgroup_quotas(tmp_path, group, root, kind, files, quotas):
         ({"CPUS_ON_NODE": "many"}, 32),
     ],
 )
-def test_the_least_limit_gives_the_workers(bare, slurm, expected):
-    bare.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    bare.setattr(cores, "cgroup_quotas", lambda: [48, 32])
+def test_the_least_limit_gives_the_workers(bare, tmp_path, slurm, expected):
+    bare.setattr(os, "sched_getaffinity", lambda _: range(32), raising=False)
     for name, value in slurm.items():
         bare.setenv(f"SLURM_{name}", value)
-    assert cores.available_cores() == expected
+    assert available_cores(tmp_path) == expected
 
 
 @pytest.mark.slow
@@ -157,6 +157,11 @@ def test_without_symlinks_a_sent_file_still_finds_its_neighbours(monkeypatch, tm
     monkeypatch.setattr(Path, "symlink_to", refuse)
     (tmp_path / "data").mkdir()
     (tmp_path / "data" / "table").write_text("1")
-    (copy := tmp_path / "scratch" / "study").mkdir(parents=True)
-    bundle._link_neighbours(tmp_path, copy)
+    (tmp_path / "run.sh").write_text("as it was")
+    (target := NoTarget()).file_names = ["run.sh"]
+    bundle = WorkloadBundle.of(Workload(target=target, instances=[], directory=tmp_path))
+    (tmp_path / "run.sh").write_text("edited")
+    (tmp_path / "scratch").mkdir()
+    copy = bundle.unpack(tmp_path / "scratch").directory
+    assert (copy / "run.sh").read_text() == "as it was"
     assert (copy / "data" / "table").read_text() == "1"

@@ -1,13 +1,14 @@
-from .base import Executor as Executor, NoWorkers as NoWorkers
-from .bundle import WorkloadBundle as WorkloadBundle
-from .cores import available_cores as available_cores, runs_at_once as runs_at_once
-from .environment import (
-    users_choices as users_choices,
-    without_secrets as without_secrets,
-    worker_environment as worker_environment,
+from .executor import (
+    Executor as Executor,
+    LocalExecutor as LocalExecutor,
+    NoWorkers as NoWorkers,
+    runs_at_once as runs_at_once,
 )
-from .local import LocalExecutor as LocalExecutor
-from .orphan_reaper import start_python as start_python
-from .placement import Placement as Placement
-from .warm_up import WarmUp as WarmUp
-from .workload import Workload as Workload
+from .placement import Placement as Placement, available_cores as available_cores
+from .pool import WarmUp as WarmUp
+from .processes import start_python as start_python
+from .workload import (
+    Workload as Workload,
+    WorkloadBundle as WorkloadBundle,
+    without_secrets as without_secrets,
+)

@@ -18,11 +18,9 @@ from typing import Any
 from distributed import Client, KilledWorker
 
 from tuner.errors import InputError, OutageError, StudyError
-from tuner.executors.base import Executor
-from tuner.executors.bundle import WorkloadBundle
-from tuner.executors.cores import runs_at_once
 from tuner.executors.dask_plugins import DaskSchedulerPlugin, DaskWorkerPlugin, make_run, stop_run
-from tuner.executors.workload import Workload
+from tuner.executors.executor import Executor, runs_at_once
+from tuner.executors.workload import Workload, WorkloadBundle
 from tuner.records import Request, Result, Status
 
 _CONNECT_SECONDS, _CLOSE_SECONDS = 10, 3

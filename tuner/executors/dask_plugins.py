@@ -21,9 +21,8 @@ from dask.utils import parse_timedelta
 from distributed import Scheduler, SchedulerPlugin, Worker, WorkerPlugin, get_worker
 
 from tuner.errors import StudyError, TunerError
-from tuner.executors.bundle import WorkloadBundle
-from tuner.executors.worker_pool import WorkerPool
-from tuner.executors.worker_process import WorkerProcess
+from tuner.executors.pool import WorkerPool
+from tuner.executors.workload import WorkloadBundle
 from tuner.records import Request, Result, Status
 
 _DISTRIBUTION = "metaheuristic-tuner"
@@ -41,12 +40,11 @@ class DaskWorkerPlugin(WorkerPlugin):
 
     def setup(self, worker: Worker) -> None:
         self._folder = worker.local_directory
-        self._changed = threading.Condition()
+        self._lock = threading.Lock()
         self._pool: WorkerPool | None = None
         self._scratch: str | None = None
-        self._free: list[WorkerProcess] = []
         self._stopped: set[int] = set()
-        self._busy, self._closing = 0, False
+        self._closing = False
 
     async def teardown(self, worker: Worker) -> None:
         await asyncio.to_thread(self._close)
@@ -62,18 +60,10 @@ class DaskWorkerPlugin(WorkerPlugin):
         An error says that this worker cannot make the study's runs, and `None` that it is leaving.
         """
         try:
-            if (worker := self._take_worker()) is None:
-                return None
-            try:
-                worker.start()
+            with self._open_pool().worker() as worker:
                 result = (
                     worker.run(number, request, self._stopped) if request else Result(Status.OK)
                 )
-            finally:
-                with self._changed:
-                    self._free.append(worker)
-                    self._busy -= 1
-                    self._changed.notify()
         except (TunerError, OSError) as error:
             ours = error if isinstance(error, TunerError) else StudyError(str(error))
             return None if self._closing else ours
@@ -81,27 +71,22 @@ class DaskWorkerPlugin(WorkerPlugin):
             time.sleep(_SHUTDOWN_SECONDS)
         return None if self._closing else result
 
-    def _take_worker(self) -> WorkerProcess | None:
-        with self._changed:
+    def _open_pool(self) -> WorkerPool:
+        with self._lock:
             if self._closing:
-                return None
+                raise StudyError("the workers were stopped")
             if self._pool is None:
                 if (here := version(_DISTRIBUTION)) != self._version:
                     raise StudyError(f"it has release {here} of the tuner, not {self._version}")
                 self._scratch = tempfile.mkdtemp(prefix="tune-", dir=self._folder)
                 self._pool = WorkerPool(self._bundle.unpack(Path(self._scratch)), self._folder)
-            self._busy += 1
-            return self._free.pop() if self._free else self._pool.new_worker()
+            return self._pool
 
     def _close(self) -> None:
-        with self._changed:
+        with self._lock:
             self._closing = True
-            if self._pool:
-                self._pool.end_runs()
-                self._changed.wait_for(lambda: not self._busy)
-                for worker in self._free:
-                    worker.close()
-                self._pool.close()
+        if self._pool:
+            self._pool.close()
         if self._scratch:
             shutil.rmtree(self._scratch, ignore_errors=True)
 

@@ -1,10 +1,15 @@
-"""The program inside a worker process: load the target, then make the runs that it is sent."""
+"""The program inside a worker process: load the target, then make the runs that it is sent.
+
+Every worker imports this module as it starts, so it must import little.
+"""
 
 from __future__ import annotations
 
 import faulthandler
+import gc
 import io
 import os
+import pickle
 import sys
 import time
 import traceback
@@ -12,13 +17,32 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from types import FunctionType
+from typing import IO, Any, NamedTuple
 
 from tuner.errors import InputError, OutageError
-from tuner.executors import script
-from tuner.executors.channel import Load, receive, send
 from tuner.records import OUTPUT_TAIL, Instance, Request, Result, Status
 from tuner.targets import Target
+
+
+class Load(NamedTuple):
+    """Asks a worker to load what this request needs, and not yet to run it."""
+
+    request: Request
+
+
+def send(pipe: IO[bytes], message: object) -> None:
+    """The tuner and the workers that it started talk over their private pipes."""
+    pipe.write(pickle.dumps(message))
+    pipe.flush()
+
+
+def receive(pipe: IO[bytes]) -> Any:
+    """The next message. Raises `EOFError` once the other end is gone."""
+    try:
+        return pickle.load(pipe)
+    except pickle.UnpicklingError:
+        raise EOFError from None
 
 
 def main() -> None:
@@ -27,7 +51,7 @@ def main() -> None:
     with suppress(EOFError, BrokenPipeError):
         payload, moves = receive(requests)
         try:
-            target, instances = script.load(payload)
+            target, instances = _unpickled(payload)
             instances = [_moved(instance, moves) for instance in instances]
             target.relocate(moves)
             target.prepare()
@@ -94,3 +118,50 @@ def _take_standard_streams() -> tuple[IO[bytes], IO[bytes]]:
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=disown)
     return os.fdopen(private[0], "rb"), os.fdopen(private[1], "wb")
+
+
+def _unpickled(payload: bytes) -> Any:
+    """A target and its instances, with what a script or notebook defined put into ``__main__``.
+
+    Such functions arrive by value. `multiprocessing` sends them on by name, and looks that name up
+    in ``__main__``, both here and in the processes that it starts.
+    """
+    loaded = pickle.loads(payload)
+    if b"__main__" in payload:
+        import multiprocessing
+
+        _define_in_main()
+        # Unless it forks, a child unpickles its parent's settings before it does its task.
+        settings = getattr(multiprocessing.current_process(), "_config", {})
+        settings["tuner_script"] = _Definitions(payload)
+    return loaded
+
+
+class _Definitions:
+    """Unpickling this in a new process gives that process's ``__main__`` the same names."""
+
+    def __init__(self, payload: bytes) -> None:
+        self._payload = payload
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _define_again, (self._payload,)
+
+
+def _define_again(payload: bytes) -> _Definitions:
+    _unpickled(payload)
+    return _Definitions(payload)
+
+
+def _define_in_main() -> None:
+    main = vars(sys.modules["__main__"])
+    found: list[Any] = [
+        each
+        for each in gc.get_objects()
+        if issubclass(type(each), FunctionType | type)
+        and getattr(each, "__module__", None) == "__main__"
+    ]
+    main.update({each.__qualname__: each for each in found if each.__qualname__.isidentifier()})
+    # A decorated function and its wrapper share a name. The script's globals say which is meant.
+    for scope in (getattr(each, "__globals__", {}) for each in found):
+        if scope.get("__name__") == "__main__":
+            main.update({k: v for k, v in scope.items() if callable(v) and k in main})

@@ -1,87 +1,69 @@
-"""Everything that a worker needs to make a study's runs."""
+"""Everything that a worker needs to make a study's runs: target, limits, variables and files."""
 
 from __future__ import annotations
 
 import os
+import shutil
+import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from tuner.errors import InputError
-from tuner.executors.environment import for_runs
+from tuner.files import MEGABYTE, file_digest
 from tuner.records import Instance, Request, Result
 from tuner.rules import Trait
 from tuner.targets import CpuClock, Mask, Target, pickling
 
 # A run that is timed by its CPU may be waiting for something that never comes.
 _MOST_WALL_FACTOR, _MOST_WALL_SECONDS = 10, 5
+# The scheduler and every worker hold a bundle in memory.
+_LARGEST_BUNDLE = 512 * MEGABYTE
+
+_THREADS = (
+    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
+    *("BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
+)
+# There is a worker for each core already. The hash seed is the one that Dask's nanny sets.
+_DEFAULTS = {**dict.fromkeys(_THREADS, "1"), "PYTHONHASHSEED": "6640"}
+# Dask's nanny sets this for its own sake, also in the process that starts a local cluster. It makes
+# the allocator hand memory back at once, which can double a run's time.
+_TRIM, _DASKS_TRIM = "MALLOC_TRIM_THRESHOLD_", "65536"
+# What a solver prints may be stored and shown. The database's URL may hold its password.
+_SECRETS = ("TUNE_STORAGE", "TUNE_TOKEN", "PGPASSWORD")
 
 
 @dataclass(frozen=True, kw_only=True)
-class WorkerSettings:
-    """What a `WorkerProcess` needs. It holds nothing of the user's code, which only a run may load.
+class _RunSettings:
+    """What a study asks of each of its runs.
 
     Attributes:
-        payload: The pickled target and instances.
-        grace: The seconds, and the share of its time limit, that a run may go on past that limit.
-        loads: Whether a worker is asked to load for each run, before that is timed.
         warm_up_limit: The time limit of a warm-up run, or `None` if none are made.
-        may_end_at_limit: Whether a run that has given a curve by its time limit has not failed.
-        moves: Where this machine has the files that it had to be sent.
-        environment: The thread counts and hash seed that the user set, and a function's `env`.
         mask: Hides the values of `env` in what a run says.
     """
 
-    payload: bytes
-    directory: Path
-    in_child: bool
-    grace: tuple[float, float]
-    timeout: float | None
-    memory_limit: float | None
-    retries: int
-    warm_up_limit: float | None = None
-    needs_workdir: bool = False
-    counts_cpu: bool = False
-    loads: bool = False
-    may_end_at_limit: bool = False
-    moves: Mapping[Path, Path] = field(default_factory=dict)
-    environment: Mapping[str, str] = field(default_factory=dict)
-    mask: Mask = field(default_factory=Mask)
-
-    def deadline(self, time_limit: float | None, *, told: bool) -> float | None:
-        """The seconds on the clock after which a run is ended."""
-        if time_limit and self.counts_cpu:
-            return self.timeout or _MOST_WALL_FACTOR * time_limit + _MOST_WALL_SECONDS
-        if time_limit is None:
-            return self.timeout
-        if told:
-            return self.timeout or time_limit + self.grace[0] + self.grace[1] * time_limit
-        return min(time_limit, self.timeout or time_limit)
-
-    def cpu_deadline(self, time_limit: float | None, *, told: bool) -> float | None:
-        """The seconds of CPU time after which a run is ended."""
-        if not (time_limit and self.counts_cpu) or (told and self.timeout):
-            return None
-        return time_limit + (self.grace[0] + self.grace[1] * time_limit if told else 0)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Workload:
-    target: Target
-    instances: Sequence[Instance]
     directory: Path
     timeout: float | None = None
     memory_limit: float | None = None
     retries: int = 0
     warm_up_limit: float | None = None
+    mask: Mask = field(default_factory=Mask)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Workload(_RunSettings):
+    """A study's target and instances, as the tuner holds them."""
+
+    target: Target
+    instances: Sequence[Instance]
     cores_per_run: int | None = None
     # Whether its runs take all the cores that they are given, so that no others fit beside them.
     fills_cores: bool = False
     # For each instance, what a rule reads of it.
     traits: Sequence[Trait] = ()
     variables: Mapping[str, str] = field(default_factory=dict)
-    mask: Mask = field(default_factory=Mask)
     # Sees each result before it is recorded, and raises if the target or instance has changed.
     watch: Callable[[Request, Result], None] | None = None
 
@@ -102,19 +84,176 @@ class Workload:
                 f"the function or an instance cannot be sent to a worker process: {error}. "
                 "Open files, locks and connections inside the function"
             ) from None
+        threads = dict.fromkeys(_THREADS, str(self.cores_per_run)) if self.cores_per_run else {}
         return WorkerSettings(
+            **{each.name: getattr(self, each.name) for each in fields(_RunSettings)},
             payload=payload,
-            directory=self.directory,
             in_child=self.target.in_child,
             grace=self.target.grace,
-            timeout=self.timeout,
-            memory_limit=self.memory_limit,
-            retries=self.retries,
-            warm_up_limit=self.warm_up_limit,
             needs_workdir=self.target.needs_workdir,
             counts_cpu=isinstance(self.target.clock, CpuClock),
             loads=self.target.loads,
             may_end_at_limit=self.target.may_end_at_limit,
-            environment=for_runs(self.cores_per_run, self.variables),
-            mask=self.mask,
+            variables={**_users_choices(), **threads, **self.variables},
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkerSettings(_RunSettings):
+    """What a `WorkerProcess` needs. It holds nothing of the user's code, which only a run may load.
+
+    Attributes:
+        payload: The pickled target and instances.
+        grace: The seconds, and the share of its time limit, that a run may go on past that limit.
+        loads: Whether a worker is asked to load for each run, before that is timed.
+        may_end_at_limit: Whether a run that has given a curve by its time limit has not failed.
+        variables: The thread counts and hash seed that the user set, and a function's `env`.
+        moves: Where this machine has the files that it had to be sent.
+    """
+
+    payload: bytes
+    in_child: bool
+    grace: tuple[float, float]
+    needs_workdir: bool
+    counts_cpu: bool
+    loads: bool
+    may_end_at_limit: bool
+    variables: Mapping[str, str]
+    moves: Mapping[Path, Path] = field(default_factory=dict)
+
+    def environment(self) -> dict[str, str]:
+        """The variables that make a run the same on every worker, here or on Dask.
+
+        The tuner's choices come before this machine's, where Dask has put its own defaults.
+        """
+        inherited = {name: value for name, value in without_secrets().items() if name != _TRIM}
+        return {**inherited, **_DEFAULTS, **_users_choices(), **self.variables}
+
+    def deadline(self, time_limit: float | None, *, told: bool) -> float | None:
+        """The seconds on the clock after which a run is ended."""
+        if time_limit and self.counts_cpu:
+            return self.timeout or _MOST_WALL_FACTOR * time_limit + _MOST_WALL_SECONDS
+        if time_limit is None:
+            return self.timeout
+        if told:
+            return self.timeout or time_limit + self.grace[0] + self.grace[1] * time_limit
+        return min(time_limit, self.timeout or time_limit)
+
+    def cpu_deadline(self, time_limit: float | None, *, told: bool) -> float | None:
+        """The seconds of CPU time after which a run is ended."""
+        if not (time_limit and self.counts_cpu) or (told and self.timeout):
+            return None
+        return time_limit + (self.grace[0] + self.grace[1] * time_limit if told else 0)
+
+
+def without_secrets() -> dict[str, str]:
+    """This process's variables, as any process that runs a solver may inherit them."""
+    return {name: value for name, value in os.environ.items() if name not in _SECRETS}
+
+
+def _users_choices() -> dict[str, str]:
+    """The thread counts, hash seed and allocator setting that the user has set for this process.
+
+    OpenMP's count holds for each BLAS library that has none of its own.
+    """
+    chosen = {name: value for name in _DEFAULTS if (value := os.environ.get(name))}
+    if os.environ.get(_TRIM, _DASKS_TRIM) != _DASKS_TRIM:
+        chosen[_TRIM] = os.environ[_TRIM]
+    if threads := chosen.get("OMP_NUM_THREADS"):
+        return dict.fromkeys(_THREADS, threads.partition(",")[0]) | chosen
+    return chosen
+
+
+class _File(NamedTuple):
+    """Without its content, the worker must have the file at the same path."""
+
+    digest: str
+    mode: int
+    content: bytes | None
+
+
+@dataclass(frozen=True)
+class WorkloadBundle:
+    """A workload with its files, for a machine that may not share this one's.
+
+    `files` holds the instance files and the target's files. `own` names the target's.
+    """
+
+    settings: WorkerSettings
+    files: Mapping[Path, _File]
+    own: frozenset[Path]
+
+    @classmethod
+    def of(cls, workload: Workload) -> WorkloadBundle:
+        own = frozenset(workload.own_files.values())
+        paths = own | {each.value for each in workload.instances if isinstance(each.value, Path)}
+        try:
+            travel = sum(path.stat().st_size for path in paths) <= _LARGEST_BUNDLE
+            files = {
+                path: _File(
+                    file_digest(path), path.stat().st_mode, path.read_bytes() if travel else None
+                )
+                for path in paths
+            }
+        except OSError as error:
+            raise InputError(f"cannot read it: {error.strerror}", path=error.filename) from None
+        if not travel:
+            warnings.warn(
+                f"the files pass {_LARGEST_BUNDLE // MEGABYTE} MB and are not sent. "
+                "Every worker needs them at the same paths",
+                stacklevel=2,
+            )
+        return cls(workload.worker_settings, files, own)
+
+    def unpack(self, scratch: Path) -> WorkerSettings:
+        """A file that this machine has, with the same content, is used where it is."""
+        directory = self.settings.directory
+        absent = {path for path, file in self.files.items() if not _is_here(path, file)}
+        moves: dict[Path, Path] = {}
+        if self.own & absent or not directory.is_dir():
+            absent, directory = absent | self.own, scratch / "study"
+            directory.mkdir()
+        for number, path in enumerate(sorted(absent)):
+            if (content := self.files[path].content) is None:
+                raise InputError("this machine lacks the file, or has other content", path=path)
+            if path.is_relative_to(self.settings.directory):
+                moves[path] = scratch / "study" / path.relative_to(self.settings.directory)
+            else:
+                moves[path] = scratch / str(number) / path.name
+            moves[path].parent.mkdir(parents=True, exist_ok=True)
+            moves[path].write_bytes(content)
+            moves[path].chmod(self.files[path].mode & 0o777)
+        if directory != self.settings.directory:
+            _link_neighbours(self.settings.directory, directory)
+        return replace(self.settings, directory=directory, moves=moves)
+
+
+def _is_here(path: Path, file: _File) -> bool:
+    try:
+        return path.is_file() and file_digest(path) == file.digest
+    except OSError:
+        return False
+
+
+def _link_neighbours(folder: Path, copy: Path) -> None:
+    """A file that was edited after the study began must not cut its copy off from the others."""
+    for entry in folder.iterdir() if folder.is_dir() else ():
+        link = copy / entry.name
+        if not os.path.lexists(link):
+            try:
+                link.symlink_to(entry, target_is_directory=entry.is_dir())
+            except OSError:  # on Windows it takes a privilege
+                _imitate_link(entry, link)
+        elif link.is_dir():
+            _link_neighbours(entry, link)
+
+
+def _imitate_link(entry: Path, link: Path) -> None:
+    if entry.is_file():
+        try:
+            link.hardlink_to(entry)
+        except OSError:  # as on another drive
+            shutil.copy(entry, link)
+    elif entry.is_dir() and not link.is_relative_to(entry):
+        link.mkdir()
+        _link_neighbours(entry, link)

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import psutil
 
-from tuner.executors import trees
+from tuner.executors.processes import end_trees, find_trees
 from tuner.files import MEGABYTE
 from tuner.records import Result, Status
 from tuner.targets import start_thread, tree_seconds
@@ -34,10 +34,10 @@ class LimitMonitor:
         worker: int,
         marker: str,
         *,
-        seconds: float | None,
         megabytes: float | None,
-        spare_worker: bool,
+        seconds: float | None = None,
         cpu_seconds: float | None = None,
+        spare_worker: bool = False,
     ) -> None:
         self.verdict: Result | None = None
         self._worker, self._marker, self._spare_worker = worker, marker, spare_worker
@@ -71,7 +71,7 @@ class LimitMonitor:
         spare_until = self._elapsed() + _SPARE_WORKER_SECONDS
         while True:
             spare = self._spare_worker and self._elapsed() < spare_until
-            trees.end([self._worker], self._marker, spare_workers=spare)
+            end_trees([self._worker], self._marker, spare_workers=spare)
             if self._done.wait(_POLL_SECONDS):
                 return
 
@@ -81,12 +81,13 @@ class LimitMonitor:
     def _breach(self) -> Result | None:
         elapsed = self._elapsed()
         if elapsed >= self._seconds:
-            return Result(Status.TIMEOUT, None, elapsed, f"it ran past {self._seconds:g} s")
+            message = f"it ran past {self._seconds:g} s"
+            return Result(Status.TIMEOUT, None, elapsed, message, killed=True)
         if self._cpu_seconds and elapsed >= self._next_cpu_reading:
             spent = (tree_seconds(self._worker, in_child=self._spare_worker) or 0) - self._cpu_start
             if (left := self._cpu_seconds + _CPU_ROUNDING - spent) <= 0:
                 message = f"it ran past {self._cpu_seconds:g} s of CPU time"
-                return Result(Status.TIMEOUT, None, spent, message)
+                return Result(Status.TIMEOUT, None, spent, message, killed=True)
             # No run can use up what is left any sooner.
             self._next_cpu_reading = elapsed + max(left / (os.cpu_count() or 1), _POLL_SECONDS)
         if self._megabytes and (used := self._resident_megabytes(elapsed)) > self._megabytes:
@@ -97,7 +98,7 @@ class LimitMonitor:
     def _resident_megabytes(self, elapsed: float) -> float:
         # Listing the tree costs far more than measuring it, and it changes most at the start.
         if elapsed >= self._next_scan:
-            self._tree = trees.find([self._worker], self._marker)
+            self._tree = find_trees([self._worker], self._marker)
             self._next_scan = elapsed + min(elapsed / 2, _LONGEST_SCAN_GAP)
         tree = [p for p in self._tree if not (self._spare_worker and p.pid == self._worker)]
         sizes = {}

@@ -1,4 +1,7 @@
-"""A small process that ends the workers' trees, and removes their files, if the tuner is killed."""
+"""Starting a process, and ending all that it started, even if the tuner itself is killed.
+
+The reaper imports this module as it starts, so it must import little.
+"""
 
 from __future__ import annotations
 
@@ -7,14 +10,22 @@ import os
 import subprocess
 import sys
 import threading
+import time
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from tuner import shell_words
 from tuner.errors import OutageError
 from tuner.targets import FEWER_WORKERS
 
+# Set in each worker's environment, so that even a daemon that it started can be found.
+MARKER = "TUNE_WORKER"
+_GRACE_SECONDS = 0.5
+_KILL_SECONDS = 5.0
 _CREATE_NEW_PROCESS_GROUP = 0x200  # which subprocess names only on Windows
 
 
@@ -44,8 +55,54 @@ def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
         raise OutageError(f"cannot start a worker: {error}. {FEWER_WORKERS}") from None
 
 
+def find_trees(workers: Collection[int], marker: str) -> list[psutil.Process]:
+    """The live workers, their descendants, and processes in their sessions or with their marker."""
+    found: dict[int, psutil.Process] = {}
+    for pid in psutil.pids():
+        with suppress(psutil.Error, OSError):
+            if pid in workers or (hasattr(os, "getsid") and os.getsid(pid) in workers):
+                found[pid] = psutil.Process(pid)
+            elif (process := psutil.Process(pid)).environ().get(MARKER, "").startswith(marker):
+                found[pid] = process
+    for pid in set(workers) & set(found):
+        with suppress(psutil.Error):
+            found |= {child.pid: child for child in found[pid].children(recursive=True)}
+    return [process for process in found.values() if _alive(process)]
+
+
+def end_trees(workers: Collection[int], marker: str, *, spare_workers: bool = False) -> None:
+    """Ask the trees to end, then kill what is left, along with whatever it starts meanwhile."""
+
+    def members() -> list[psutil.Process]:
+        return [p for p in find_trees(workers, marker) if not (spare_workers and p.pid in workers)]
+
+    left = members()
+    for process in left:
+        with suppress(psutil.Error):
+            process.terminate()
+    deadline = time.monotonic() + _GRACE_SECONDS
+    while (left := [*filter(_alive, left)]) and time.monotonic() < deadline:
+        time.sleep(0.002)
+    deadline = time.monotonic() + _KILL_SECONDS
+    while (left := [*filter(_alive, left), *members()]) and time.monotonic() < deadline:
+        for process in left:
+            with suppress(psutil.Error):
+                process.kill()
+        time.sleep(0.002)
+
+
+def _alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
 class OrphanReaper:
-    """Knows the live workers. Its input closes when the tuner ends, however that happens."""
+    """A small process that ends the workers' trees and removes their files, if the tuner is killed.
+
+    It knows the live workers. Its input closes when the tuner ends, however that happens.
+    """
 
     def __init__(self, marker: str, scratch: str | None = None) -> None:
         self._lock = threading.Lock()
@@ -70,7 +127,7 @@ class OrphanReaper:
 
 
 def main() -> None:
-    from tuner.executors import trees
+    """The reaper's program."""
     from tuner.targets import remove_folder
 
     marker, scratch = json.loads(sys.stdin.readline() or "[null, null]")
@@ -78,6 +135,6 @@ def main() -> None:
     for line in sys.stdin:
         (workers.add if line[0] == "+" else workers.discard)(int(line[1:]))
     if marker:
-        trees.end(workers, marker)
+        end_trees(workers, marker)
     if scratch:
         remove_folder(scratch)

@@ -1,4 +1,4 @@
-"""What every executor does."""
+"""What every executor does, and the two that need no cluster."""
 
 from __future__ import annotations
 
@@ -6,11 +6,14 @@ import queue
 import threading
 import warnings
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Self
 
 from tuner.errors import InputError
+from tuner.executors.pool import WorkerPool
+from tuner.executors.workload import Workload
 from tuner.records import Request, Result
-from tuner.targets import NO_TARGET
+from tuner.targets import NO_TARGET, start_thread
 
 
 class Executor(ABC):
@@ -71,6 +74,53 @@ class Executor(ABC):
         return done
 
 
+class LocalExecutor(Executor):
+    """Worker processes on this machine, each served by a thread."""
+
+    def __init__(self, workload: Workload, workers: int) -> None:
+        super().__init__(workers)
+        self._workload = workload
+        self._requests: queue.SimpleQueue[tuple[int, Request] | None] = queue.SimpleQueue()
+        self._pool: WorkerPool | None = None
+        self._threads: list[threading.Thread] = []
+        self._stopped: set[int] = set()
+
+    def start(self) -> None:
+        if self._pool is None:
+            self._pool = WorkerPool(self._workload.worker_settings)
+            for _ in range(self.capacity):
+                self._threads.append(start_thread(partial(self._serve, self._pool)))
+
+    def submit(self, number: int, request: Request) -> None:
+        self.start()
+        self._requests.put((number, request))
+
+    def stop(self, number: int) -> None:
+        self._stopped.add(number)
+        if self._pool:
+            self._pool.stop(number)
+
+    def abandon(self) -> None:
+        if self._pool is None:
+            return
+        for _thread in self._threads:
+            self._requests.put(None)
+        self._pool.close()
+        for thread in self._threads:
+            thread.join()
+        self._requests, self._done = queue.SimpleQueue(), queue.SimpleQueue()
+        self._pool, self._threads, self._stopped = None, [], set()
+
+    def _serve(self, pool: WorkerPool) -> None:
+        try:
+            with pool.worker() as worker:
+                self._ready.set()
+                while (order := self._requests.get()) and not worker.closing:
+                    self._done.put((order[0], worker.run(*order, self._stopped)))
+        except Exception as error:
+            self._done.put(error)
+
+
 class NoWorkers(Executor):
     """The executor of an external study, whose runs never reach it."""
 
@@ -89,3 +139,8 @@ class NoWorkers(Executor):
 
     def abandon(self) -> None:
         pass
+
+
+def runs_at_once(cores: int, cores_per_run: int | None) -> int:
+    """One at least, even if it wants more cores than there are."""
+    return max(1, cores // (cores_per_run or 1))
