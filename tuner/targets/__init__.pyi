@@ -69,7 +69,6 @@ from .process import (
     SCRATCH as SCRATCH,
     Drain as Drain,
     abnormal_exit as abnormal_exit,
-    find_program as find_program,
     remove_folder as remove_folder,
     start_thread as start_thread,
 )

@@ -198,10 +198,8 @@ class CommandTarget(Target):
         reader, clock, ok_exit_codes, curve = self._reader, self.clock, self._ok_exit_codes, None
         if request.peers is not None:
             reader, clock, ok_exit_codes = EVALUATOR, time.perf_counter, (0,)
-        elif self._curve_pattern:
-            curve = PrintedCurve(
-                self._curve_pattern, self.curves, gives_cost=self._curve_gives_cost
-            )
+        elif pattern := self._curve_pattern:
+            curve = PrintedCurve(pattern, self.curves, gives_cost=self._curve_gives_cost)
         line, search, start = join_words(command), Search(reader), clock()
         try:
             process = start_program(command, environment, folder)
