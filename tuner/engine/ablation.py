@@ -26,7 +26,7 @@ from tuner.store import (
     read_study,
 )
 from tuner.study import Study
-from tuner.targets import find_solver, legal_space
+from tuner.targets import SolverSpace, find_solver
 
 # An ablation uses seeds that tuning never saw, because the winner was lucky on those that it did.
 _FIRST_REPEAT = 1_000_000
@@ -118,7 +118,7 @@ def _ablate(
 
     space = task.space
     if study.algo and not space.allows(ends[0]):
-        space = legal_space(find_solver(study.algo, study.problem), space)
+        space = SolverSpace(find_solver(study.algo, study.problem)).legal(space)
     row = {"step": -1, "method": ABLATION_PHASE, "state": "finished", "versions": versions()}
     writer.add(PhaseRow, [{"number": phase, **row}])
     state.add_layout(ABLATION_PHASE, greedy_path(space, *ends, score, width), writer, phase)

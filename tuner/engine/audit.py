@@ -21,7 +21,7 @@ from tuner.engine.recorder import Past, Recorder, Run
 from tuner.engine.seeds import run_seed
 from tuner.errors import OutageError, StudyError
 from tuner.executors import Workload
-from tuner.records import Request, Result, Status
+from tuner.records import Remark, Request, Result, Status
 from tuner.rules import on_instance
 from tuner.space import Configuration
 from tuner.store import RunRow
@@ -30,12 +30,10 @@ from tuner.targets import (
     LOWER_BOUND,
     PROVEN,
     TOLERANCE,
-    UNSOLVED,
     UPPER_BOUND,
     USUAL_TOLERANCE,
     WRONG_ANSWER,
     missing_key,
-    tells_of_ambiguity,
     turned,
 )
 
@@ -93,7 +91,7 @@ class Audit:
         if result.status is Status.ABORT:
             raise self._stopped("the wrapper asked to stop", request, result)
         # Only some costs take such a form, so to fail their runs would favour the others.
-        if tells_of_ambiguity(result.message):
+        if result.remark is Remark.AMBIGUOUS:
             raise self._stopped("a number can be read in more than one way", request, result)
         again = self._release(number, result)
         if not self.outages.holds(Run(number, request, result)):
@@ -254,12 +252,12 @@ def with_criteria(result: Result, criteria: Criteria) -> Result:
     """A run that lacks a measure by which the study judges has failed."""
     stand_in = criteria.stand_in_cost(result.measures)
     if result.status is Status.UNREADABLE and stand_in is not None:
-        result = result._replace(status=Status.OK, cost=stand_in, message=None)
+        result = result._replace(status=Status.OK, cost=stand_in, message=None, remark=None)
     is_judged = result.solved or (result.timed_out and (criteria.pareto or criteria.require))
     if not (is_judged and (lacking := criteria.lacking(result.measures))):
         return result
     message = f"its measures have {missing_key(lacking[0], result.measures or ())}"
-    if result.timed_out or tells_of_ambiguity(result.message):
+    if result.timed_out or result.remark is Remark.AMBIGUOUS:
         return result._replace(cost=None, message=f"{result.message}, and {message}")
     return result._replace(status=Status.UNREADABLE, cost=None, message=message)
 
@@ -364,7 +362,7 @@ class PlaceholderWatch:
             lead.cost, lead.next_cost, lead.is_real, lead.unsolved = cost, lead.cost, False, {}
         if cost > lead.cost:
             lead.next_cost = min(lead.next_cost, cost)
-        elif result.message == UNSOLVED:
+        elif result.remark is Remark.UNSOLVED:
             lead.unsolved[number] = request.trial
         else:
             lead.is_real = True

@@ -14,10 +14,9 @@ from typing import Any
 from tuner.engine.lifecycle import run_resume
 from tuner.engine.origin import Relocation
 from tuner.engine.recorder import result_columns
-from tuner.errors import InputError, quoted, unknown
+from tuner.errors import InputError, quoted
 from tuner.executors import Placement
-from tuner.records import Result, Status
-from tuner.space import is_number, is_whole
+from tuner.space import is_whole
 from tuner.store import (
     Database,
     RequestRow,
@@ -29,7 +28,10 @@ from tuner.store import (
     store_result,
 )
 from tuner.study import criteria_of
-from tuner.targets import LARGEST_NUMBER, STATUSES, measured, outcome, status_named, told_measures
+from tuner.targets import (
+    told_measures,
+    told_result,
+)
 
 MOST_ASKED = 100_000
 # How long to wait for other processes that are replaying the method.
@@ -64,7 +66,7 @@ def tell(
         study = _external(stored)
     criteria = criteria_of(study.settings)
     cost = criteria.stand_in_cost(measures) if cost is None and not failed else cost
-    result = _told(cost, status, failed=failed)._replace(measures=measures)
+    result = told_result(cost, status, failed=failed)._replace(measures=measures)
     if result.solved and (lacking := criteria.lacking(measures, is_timed=False)):
         problem = f"the study judges runs by the measure {quoted(lacking[0])}"
         raise InputError(f"{problem}. Tell it too, or that the run failed", key=("measures",))
@@ -105,30 +107,6 @@ def _external(stored: StudyReader) -> StudyRow:
             "with external = true"
         )
     return stored.study
-
-
-def _told(cost: Any, said: Any, *, failed: bool) -> Result:
-    """The status means what it does in a function's result."""
-    status = status_named(said)
-    if said is not None and status is None:
-        raise InputError(unknown("status", said, STATUSES), key=("status",))
-    if failed and (cost is not None or status is Status.OK):
-        raise InputError("give either a cost, or that the run failed", key=("cost",))
-    if status not in (None, Status.OK, Status.TIMEOUT) or (
-        status is Status.TIMEOUT and cost is None
-    ):
-        return outcome({"status": said}, 0, runtime=False)
-    if failed:
-        return Result(Status.CRASH, message="it was reported as failed")
-    if cost is None:
-        raise InputError("give either a cost, or that the run failed", key=("cost",))
-    if not (is_number(cost) and measured(cost, 0).solved):
-        raise InputError(
-            f"the cost must be a finite number within ±{LARGEST_NUMBER:.0e}, not {quoted(cost)}. "
-            "If the run gave none, tell that it failed",
-            key=("cost",),
-        )
-    return outcome({"cost": cost, "status": said}, 0, runtime=False)
 
 
 def _not_awaited(stored: StudyReader, run: int) -> InputError:

@@ -19,7 +19,7 @@ from tuner.records import NO_INSTANCE, Instance
 from tuner.rules import Trait, trait_of
 from tuner.store import InstanceRow, instance_identity, upgrades
 from tuner.study import StoredSettings, Study
-from tuner.targets import ObjectDigest, Reader, find_solver
+from tuner.targets import InstanceReader, ObjectDigest, find_solver
 
 SETS = ("instances", "test_instances")
 
@@ -122,7 +122,7 @@ def shipped_folder(settings: StoredSettings) -> Path | None:
     return find_solver(settings.algo, settings.problem).problem.instance_sets
 
 
-def load_instances(study: Study, directory: Path, reader: Reader | None) -> Instances:
+def load_instances(study: Study, directory: Path, reader: InstanceReader | None) -> Instances:
     problem = reader.problem if reader else None
     shipped = problem.instance_sets if problem else None
     found = find_sets(study, directory, shipped)
@@ -146,7 +146,7 @@ def load_instances(study: Study, directory: Path, reader: Reader | None) -> Inst
 
 
 def remaining_instances(
-    study: Study, rows: Sequence[InstanceRow], reader: Reader | None
+    study: Study, rows: Sequence[InstanceRow], reader: InstanceReader | None
 ) -> Instances:
     """A stored study's instances, of which some may have been removed or edited since."""
     directory = Path(study.directory)
@@ -270,7 +270,7 @@ def _file_digest(path: Path) -> str:
         raise InputError(f"cannot read this instance: {error.strerror}", path=path) from None
 
 
-def _loaded(instance: Instance, reader: Reader | None) -> Instance:
+def _loaded(instance: Instance, reader: InstanceReader | None) -> Instance:
     if reader is None or not isinstance(instance.value, Path):
         return instance
     return replace(instance, value=reader.read(instance.value))

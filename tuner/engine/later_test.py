@@ -324,7 +324,7 @@ def plan_test(
 def _had(test: LaterTestRow, target: PresentTarget | None, change: str | None) -> bool:
     """Whether an earlier test had this target."""
     if change and target and test.changed and test.target:
-        return not any(target.since(test.target))
+        return target.is_as(test.target)
     return not (change or test.changed)
 
 

@@ -20,7 +20,7 @@ from tuner.executors import Executor, Placement
 from tuner.records import InstanceSeed, Request, Result
 from tuner.space import check_searchable
 from tuner.study import Study
-from tuner.targets import NO_TARGET, effort_limit
+from tuner.targets import NO_TARGET, CurveSettings
 
 _MOST_PROBES = 4
 _NO_LIMIT = 1e100
@@ -101,7 +101,7 @@ def with_effort_limit(study: Study, place: Placement) -> Study:
 
     It is stored as a setting, so that all the study's runs share it, however late they are made.
     """
-    if not study.anytime or study.algo or effort_limit(study):
+    if not study.anytime or study.algo or CurveSettings.of(study).effort_limit:
         return study
     with warnings.catch_warnings(action="ignore"):  # the study itself gives them
         setup = prepare(without_limit(study))

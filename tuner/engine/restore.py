@@ -24,8 +24,8 @@ from tuner.store import Database, InstanceRow, StudyRow, upgrades
 from tuner.study import StoredSettings, Study
 from tuner.targets import (
     NO_TARGET,
+    InstanceReader,
     find_solver,
-    maximizes,
     other_cost_setting,
 )
 
@@ -213,12 +213,13 @@ class _StoredStudy:
         assert solver.is_as_before is not None
         files = find_sets(setup.study, setup.workload.directory, self._shipped)
         pairs = zip(setup.instances.loaded, chain(*files.values()), strict=True)
+        was_negated, reader = upgrades.has_negated_costs(self._row), InstanceReader(solver.problem)
         for number, (instance, file) in enumerate(pairs):
             if number in setup.instances.missing:
                 continue
             if not solver.is_as_before(instance.value, file.value):
                 raise self._revision_refusal(f"reads {instance.name} as another problem")
-            if upgrades.has_negated_costs(self._row) and maximizes(solver.problem, instance.value):
+            if was_negated and reader.maximizes(instance.value):
                 raise self._revision_refusal(f"no longer negates the objective of {instance.name}")
 
     def _revision_refusal(self, change: str) -> InputError:

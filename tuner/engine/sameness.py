@@ -33,15 +33,11 @@ from tuner.space import is_number
 from tuner.store import LATER_TEST_PHASE, Database, StudyReader, read_study, upgrades
 from tuner.study import StoredSettings
 from tuner.targets import (
-    SEPARATOR,
-    SHIPPED,
-    Difference,
     File,
-    Fingerprint,
+    Manifest,
     Stamp,
     content_of,
     difference,
-    find_solver,
     other_call,
     stamp_of,
 )
@@ -68,26 +64,18 @@ class PresentTarget:
     """A set-up's target, as its files and libraries are now."""
 
     def __init__(self, setup: Setup) -> None:
-        study, workload = setup.study, setup.workload
-        self._setup = setup
-        self.fingerprint = Fingerprint(workload.directory, in_child=workload.target.in_child)
-        for name in study.algo.split(SEPARATOR) if study.algo else ():
-            if library := find_solver(name, study.problem).library:
-                self.fingerprint.add_module(library)
-        self.fingerprint.add_target(workload.target)
-        self.fingerprint.add_words(workload.variables.values())
-        if workload.target.takes_objects:
-            self.fingerprint.add_instances([instance.value for instance in workload.instances])
+        self._setup, workload = setup, setup.workload
+        instances = [instance.value for instance in workload.instances]
+        self.manifest = workload.target.manifest(
+            workload.directory, workload.variables.values(), instances
+        )
 
     @cached_property
     def record(self) -> dict[str, Any]:
         """What is stored. `objects` has the digests of the instances that are Python objects."""
         rows = self._setup.instances.rows
         objects = {r["name"]: r["source"]["object"] for r in rows if "object" in r["source"]}
-        return self.fingerprint.record(without_secrets()) | {"objects": objects}
-
-    def since(self, record: Mapping[str, Any]) -> Difference:
-        return difference(record, self.record)
+        return self.manifest.record(without_secrets()) | {"objects": objects}
 
     def successor(self, old: Mapping[str, Any], *, has_changed: bool) -> dict[str, Any]:
         """The record that a resumed study keeps in place of `old`."""
@@ -96,6 +84,11 @@ class PresentTarget:
             return record
         # A data file that has appeared since may be one that the runs wrote.
         return record | {"data": {k: v for k, v in record["data"].items() if k in old["data"]}}
+
+    def is_as(self, record: Mapping[str, Any]) -> bool:
+        """Whether it matches a record in all that either could see."""
+        changes, doubts = difference(record, self.record)
+        return not changes and set(doubts) <= {record["unknown"], self.record["unknown"]}
 
     def other_than(self, earlier: StudyReader) -> str | None:
         """Why the target of another study is known not to be this one."""
@@ -110,7 +103,7 @@ class PresentTarget:
         if before.get("maximize", False) != now.get("maximize", False):
             return "the runs were made with another maximize"
         settings = StoredSettings(as_json_data(stored_settings(setup.study)))
-        changes = self.since(row.origin["target"]).changes
+        changes, _ = difference(row.origin["target"], self.record)
         return other_call(row.settings, settings) or next(iter(changes), None)
 
     def change(self, database: Database, name: str, place: Placement | None) -> str | None:
@@ -123,7 +116,7 @@ class PresentTarget:
             return None
         with read_study(database, name) as stored:
             old = stored.study.origin["target"]
-            changes, doubts = self.since(old)
+            changes, doubts = difference(old, self.record)
             objects = {i.name: i.source.get("object") for i in stored.instances()}
             objects |= old["objects"]
             changes += (
@@ -134,7 +127,7 @@ class PresentTarget:
             if changes:
                 more = len(changes) - _CHANGES_NAMED
                 return ", ".join([*changes[:_CHANGES_NAMED], *[f"and {more} more"] * (more > 0)])
-            doubt = next(filter(None, [old["unknown"], self.record["unknown"], *doubts]), None)
+        doubt = next(iter(doubts), None)
         if place and self.has_moved(database, name, place, in_doubt=bool(doubt)):
             return f"the study's runs no longer give the same costs ({doubt or _UNSEEN})"
         return None
@@ -163,7 +156,7 @@ class PresentTarget:
             else:
                 runs = _cheap_runs(stored, runs)
         # A faster release of a shipped solver may draw its random numbers in another order.
-        any_seed = SHIPPED in self.record["packages"]
+        any_seed = self.manifest.is_shipped
         with place.executor(setup.workload, study.workers) as executor:
             return costs_have_moved(setup, executor, runs, in_doubt=in_doubt, any_seed=any_seed)
 
@@ -185,7 +178,7 @@ class PresentTarget:
             self.has_moved, work.writer.database, work.writer.name, work.place, test=test
         )
         written = set(record.get("written", ()))
-        watch = FileWatch(work, self.fingerprint, has_moved, written, keep, otherwise)
+        watch = FileWatch(work, self.manifest, has_moved, written, keep, otherwise)
         workload = replace(work.setup.workload, watch=watch.check)
         return replace(work, setup=replace(work.setup, workload=workload))
 
@@ -210,7 +203,7 @@ class FileWatch:
     def __init__(
         self,
         work: OpenStudy,
-        fingerprint: Fingerprint,
+        manifest: Manifest,
         has_moved: Callable[[], bool],
         written: set[str],
         on_written: Callable[[list[str]], None] | None,
@@ -219,16 +212,16 @@ class FileWatch:
         self._has_moved, self._otherwise = has_moved, otherwise
         self._harmless: Counter[Path] = Counter()
         self._executor, self._written, self._on_written = work.executor, written, on_written
-        self._files = {p: file for p, file in fingerprint.files.items() if file.name not in written}
-        self._every_run = [path for path in self._files if path in fingerprint.read_by_runs]
-        data = fingerprint.data.keys() - fingerprint.brought
+        self._files = {p: file for p, file in manifest.files.items() if file.name not in written}
+        self._every_run = [path for path in self._files if path in manifest.read_by_runs]
+        data = manifest.data.keys() - manifest.brought
         self._data = [path for path in self._every_run if self._files[path].name in data]
         self._of_instance = {
             number: [path for path in paths if path in self._files]
-            for number, paths in fingerprint.of_instance.items()
+            for number, paths in manifest.of_instance.items()
         }
         brought = {path for paths in self._of_instance.values() for path in paths}
-        self._on_loading = list(self._files.keys() - brought - fingerprint.read_by_runs)
+        self._on_loading = list(self._files.keys() - brought - manifest.read_by_runs)
         self._instance_files: set[Path] = set()
         # An installed solver's instances were read at the start, and are no paths any more.
         for number, instance in enumerate(work.setup.workload.instances):

@@ -31,26 +31,20 @@ from tuner.study import Study, criteria_of
 from tuner.targets import (
     CommandTarget,
     CpuClock,
+    CurveSettings,
     FunctionTarget,
+    InstanceReader,
     Mask,
     NoTarget,
-    Reader,
+    SolverSpace,
     SolverTarget,
     Target,
     Threads,
-    adopted,
-    baseline,
     check_effort,
-    check_effort_limit,
-    chosen_measure,
-    curve_settings,
     each_default,
     find_solver,
     fixed_variables,
-    for_reading,
     is_portfolio,
-    is_timed,
-    tuned_space,
     with_equal_time,
 )
 
@@ -71,7 +65,7 @@ class Setup:
     workload: Workload
     # The test instances on which the study of a warm start was tuned.
     tuned_on_before: Sequence[int] = ()
-    reader: Reader | None = None
+    reader: InstanceReader | None = None
     # What the study's origin keeps of an installed solver, since its settings do not say it.
     solver_record: Mapping[str, Any] = field(default_factory=dict)
 
@@ -89,7 +83,7 @@ def prepare_new(study: Study) -> Setup:
     """As `prepare`, with the checks that must not stop a stored study from going on."""
     setup = prepare(study)
     check_searchable(setup.task.space)
-    check_effort_limit(setup.study)
+    CurveSettings.of(setup.study).check()
     return setup
 
 
@@ -118,11 +112,14 @@ def prepare(
         )
     reader, threads = None, Threads()
     if solver:
-        changes = _changes(study, solver, is_stored=stored is not None)
+        options = SolverSpace(solver)
+        changes = _changes(study, options, is_stored=stored is not None)
         fixed = fixed_values(changes)
         study = _with_solver(study, solver, directory)
         maximize = stored.get("maximize", False) if stored is not None else study.maximize
-        reader = Reader(solver.problem, study.minimize, maximize, for_reading(solver, fixed))
+        reader = InstanceReader(
+            solver.problem, study.minimize, maximize, options.for_reading(fixed)
+        )
     else:
         space = Space(study.parameters, forbidden=study.forbidden)
         space = with_fixed(space, study.set) if study.set else space
@@ -131,7 +128,6 @@ def prepare(
         instances = load_instances(study, directory, reader)
     else:
         instances = remaining_instances(study, rows, reader)
-    training = instances.loaded[: instances.training]
     if solver and reader:
         threads = Threads.of(solver, available_cores())
         usual = solver.space
@@ -143,17 +139,18 @@ def prepare(
             )
         if solver.space_for and stored is None:
             cores = threads.of_run(fixed, study.cores_per_run)
-            usual = solver.space_for([each.value for each in training], fixed, cores)
+            training = [each.value for each in instances.sets["instances"]]
+            usual = solver.space_for(training, fixed, cores)
         elif solver.space_for:
             usual = Space([])  # the stored parameters are all that was chosen
-        space = tuned_space(solver, changes, study.forbidden, usual)
+        space = options.tuned(changes, study.forbidden, usual)
     if not space.free:
         raise InputError(
             "there is nothing to tune. At least one parameter needs more than one value",
             key=("parameters",),
         )
     initial = _initial(study, space)
-    default = baseline(solver, space) if solver else space.default or next(iter(initial), None)
+    default = options.baseline(space) if solver else space.default or next(iter(initial), None)
     if default is None and any(p.has_default for p in space.parameters):
         lacking = [p.name for p in space.parameters if not p.has_default and space.count(p) > 1]
         message = (
@@ -173,72 +170,33 @@ def prepare(
     )
     if rows is None:
         study, instances = with_columns(study, instances, solver.problem if solver else None)
-    traits = instances.traits(study.per)
     if study.external and (live := [r for r in instances.rows if not r["digest"]]):
         problem = f"instance {live[0]['name']} is a Python object, which `ask` cannot hand out"
         raise InputError(f"{problem}. Give files, or values that JSON holds", key=("instances",))
-    starts = [default] if default is not None and space.allows(default) else []
-    if is_portfolio(study.algo):
-        starts += each_default(space)
-    criteria = criteria_of(study)
-    # A slow run may be the one that is good in another measure.
-    may_cap = study.capping and not (criteria.pareto or criteria.require)
-    task = Task(
-        space=space,
-        order=fair_order(study.seed, [instance.group for instance in training]),
-        starts=tuple(dict.fromkeys(starts + initial)),
-        repeats=study.repeats,
-        deterministic=study.deterministic,
-        objective=study.objective,
-        cutoff=study.time_limit if may_cap and (study.runtime or study.bound_par) else None,
-        criteria=criteria,
-        per=study.per,
-        traits=traits[: instances.training],
-        batch_size=study.batch_size,
-        best_known=instances.best_known(maximize=study.maximize)[: instances.training],
-    )
-    target = _target(study, solver, space, instances)
-    if study.clock == "cpu":
-        target.clock = CpuClock(in_child=target.in_child)
-    workload = Workload(
-        target=target,
-        instances=instances.loaded,
-        directory=directory,
-        timeout=study.timeout,
-        memory_limit=study.memory_limit,
-        retries=study.retries,
-        cores_per_run=study.cores_per_run,
-        fills_cores=bool(threads.usual) and (study.cores_per_run or 1) > 1,
-        traits=traits,
-        variables=fixed_variables(study) if study.function else {},
-        mask=Mask(study.env),
-        # Other tuners' wrappers get no warm-up. They count CPU time, and expect one call a run.
-        warm_up_limit=study.time_limit if study.runtime and study.protocol == "template" else None,
-    )
     record = dict(stored or {})
     if solver and reader and stored is None:
         record = {"revision": solver.revision, "maximize": reader.maximize, "threads": [*threads]}
         record["read_with"] = reader.read_with(instances.loaded)
     return Setup(
         study=study,
-        task=task,
+        task=_task(study, space, default, initial, instances),
         default=default,
         instances=instances,
-        workload=workload,
+        workload=_workload(study, solver, space, instances, threads),
         reader=reader,
         solver_record=record,
     )
 
 
-def _changes(study: Study, solver: Solver, *, is_stored: bool) -> list[Parameter]:
+def _changes(study: Study, options: SolverSpace, *, is_stored: bool) -> list[Parameter]:
     """The parameters that a study gives its solver. A fixed value is the default's too."""
     values = study.set or {}
     try:
-        changes = adopted(solver, (Categorical(name, [value]) for name, value in values.items()))
+        changes = options.adopted((Categorical(name, [value]) for name, value in values.items()))
     except InputError as error:
         error.key = ("set",)
         raise
-    changes += adopted(solver, (p for p in study.parameters if p.name not in values))
+    changes += options.adopted(p for p in study.parameters if p.name not in values)
     fixed = {} if is_stored else fixed_values(changes)
     return [replace(p, default=fixed[p.name]) if p.name in fixed else p for p in changes]
 
@@ -249,7 +207,8 @@ def _with_solver(study: Study, solver: Solver, directory: Path) -> Study:
         study = with_equal_time(study)
     problem = solver.problem
     evals = study.evals if study.evals or study.time_limit else solver.default_evals
-    measure = chosen_measure(problem, study.minimize)
+    reader = InstanceReader(problem, study.minimize)
+    measure = reader.measure
     if solver.tunable_for and measure not in solver.tunable_for:
         raise InputError(
             f"the parameters of {solver.name} have no effect on {measure}, so there is nothing to "
@@ -257,10 +216,10 @@ def _with_solver(study: Study, solver: Solver, directory: Path) -> Study:
             key=("minimize",),
         )
     check_effort(solver, evals, study.time_limit)
-    if problem.exact and study.runtime and not is_timed(problem, measure):
+    if problem.exact and study.runtime and not reader.is_timed:
         raise InputError(f"runtime and minimize = {measure!r} disagree. Keep one", key=("runtime",))
-    runtime = study.runtime or is_timed(problem, measure)
-    if study.anytime and is_timed(problem, measure):
+    runtime = study.runtime or reader.is_timed
+    if study.anytime and reader.is_timed:
         others = " or ".join(name for name in problem.measures if name != measure)
         fix = f"Give --minimize {others}, or remove it" if others else "Remove it"
         raise InputError(f"anytime does not apply where time is the cost. {fix}", key=("anytime",))
@@ -304,11 +263,63 @@ def _initial(study: Study, space: Space) -> list[Configuration]:
     return configurations
 
 
+def _task(
+    study: Study,
+    space: Space,
+    default: Configuration | None,
+    initial: list[Configuration],
+    instances: Instances,
+) -> Task:
+    starts = [default] if default is not None and space.allows(default) else []
+    if is_portfolio(study.algo):
+        starts += each_default(space)
+    criteria = criteria_of(study)
+    # A slow run may be the one that is good in another measure.
+    may_cap = study.capping and not (criteria.pareto or criteria.require)
+    return Task(
+        space=space,
+        order=fair_order(study.seed, [instance.group for instance in instances.sets["instances"]]),
+        starts=tuple(dict.fromkeys(starts + initial)),
+        repeats=study.repeats,
+        deterministic=study.deterministic,
+        objective=study.objective,
+        cutoff=study.time_limit if may_cap and (study.runtime or study.bound_par) else None,
+        criteria=criteria,
+        per=study.per,
+        traits=instances.traits(study.per)[: instances.training],
+        batch_size=study.batch_size,
+        best_known=instances.best_known(maximize=study.maximize)[: instances.training],
+    )
+
+
+def _workload(
+    study: Study, solver: Solver | None, space: Space, instances: Instances, threads: Threads
+) -> Workload:
+    target = _target(study, solver, space, instances)
+    if study.clock == "cpu":
+        target.clock = CpuClock(in_child=target.in_child)
+    return Workload(
+        target=target,
+        instances=instances.loaded,
+        directory=Path(study.directory),
+        timeout=study.timeout,
+        memory_limit=study.memory_limit,
+        retries=study.retries,
+        cores_per_run=study.cores_per_run,
+        fills_cores=bool(threads.usual) and (study.cores_per_run or 1) > 1,
+        traits=instances.traits(study.per),
+        variables=fixed_variables(study) if study.function else {},
+        mask=Mask(study.env),
+        # Other tuners' wrappers get no warm-up. They count CPU time, and expect one call a run.
+        warm_up_limit=study.time_limit if study.runtime and study.protocol == "template" else None,
+    )
+
+
 def _target(study: Study, solver: Solver | None, space: Space, instances: Instances) -> Target:
     if study.external:
         return NoTarget()
     if solver:
-        curves = None if study.runtime else curve_settings(study)
+        curves = None if study.runtime else CurveSettings.of(study)
         return SolverTarget(
             solver,
             evals=study.evals,
@@ -319,7 +330,10 @@ def _target(study: Study, solver: Solver | None, space: Space, instances: Instan
     if study.function is not None:
         given = any(instance.value is not None for instance in instances.loaded)
         return FunctionTarget(
-            study.function, runtime=study.runtime, has_instances=given, curves=curve_settings(study)
+            study.function,
+            runtime=study.runtime,
+            has_instances=given,
+            curves=CurveSettings.of(study),
         )
     return CommandTarget(study, space, instances.training, instances.loaded)
 
