@@ -4,15 +4,16 @@ from hypothesis import given, strategies as st
 from scipy.stats import spearmanr
 
 from tuner.analysis import estimate_costs
-from tuner.analysis.runs import _RECORD, STATUSES
 from tuner.records import Status
+
+RUN = [("trial", int), ("instance", int), ("cost", float), ("status", int)]
 
 
 def table_of(cells, objective="mean", maximize=False):
     """From (trial, instance, cost), where a cost of None is a crash."""
-    runs = np.zeros(len(cells), _RECORD)
+    runs = np.zeros(len(cells), RUN)
     runs["trial"], runs["instance"], runs["cost"] = zip(*cells, strict=True)
-    runs["status"][np.isnan(runs["cost"])] = STATUSES.index(Status.CRASH)
+    runs["status"][np.isnan(runs["cost"])] = list(Status).index(Status.CRASH)
     return estimate_costs(runs, objective=objective, maximize=maximize)
 
 
@@ -59,9 +60,9 @@ def test_estimates_recover_the_truth_when_only_good_trials_reach_most_instances(
 
 
 def test_a_cap_is_not_an_instances_best_cost():
-    runs = np.zeros(3, _RECORD)
+    runs = np.zeros(3, RUN)
     runs["trial"], runs["cost"] = [1, 2, 3], [2, 3, 0.01]
-    runs["status"][2] = STATUSES.index(Status.CAPPED)
+    runs["status"][2] = list(Status).index(Status.CAPPED)
     assert estimate_costs(runs, objective="gap", maximize=False).estimates.tolist() == [
         0,
         0.5,

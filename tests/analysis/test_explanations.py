@@ -11,7 +11,7 @@ import tuner
 from tests.support import interrupt_after, record_of, runs_of, toy_study, tune
 from tuner.analysis import StudyData
 from tuner.methods import greedy_path, most_trials
-from tuner.reporting import main_effects
+from tuner.reporting import Figures
 from tuner.store import Database, read_study
 
 CUBE = [tuner.Real(name, 0, 1, default=1) for name in "abcd"]
@@ -55,7 +55,7 @@ def test_noise_is_called_unreliable_and_too_few_trials_give_nothing():
 def test_main_effects_of_a_linear_function_are_its_slopes():
     tuned("linear", method="calibra", budget=25)
     with Database() as database, read_study(database, "toy") as stored:
-        plots = main_effects(StudyData(stored))
+        plots = Figures(StudyData(stored)).main_effects
     for plot, weight in zip(plots, (3, 2, 1, 0), strict=True):
         assert [len(trace["x"]) for trace in plot.data] == [2, 3]
         for trace in plot.data:

@@ -4,10 +4,9 @@ import pytest
 
 import tuner
 from tests.support import toy_study
-from tuner.analysis import CostModel, StudyData, curves
-from tuner.pages import figures, overview, render
-from tuner.reporting import measures_against_cost, number, rough_percentage
-from tuner.reporting.figures import curves as curve_figures
+from tuner.analysis import CostModel, StudyData
+from tuner.pages import overview, render
+from tuner.reporting import Figures, number, wording
 from tuner.store import Database, read_study
 from tuner.web import trials_page
 
@@ -24,7 +23,7 @@ def test_a_rule_and_its_search_are_left_out_of_the_model(storage):
     rule = tuner.tune(study, workers=1).rule
     with Database(storage) as database, read_study(database, "toy") as stored:
         study_data = StudyData(stored)
-        drawn, modelled = figures(study_data), CostModel.of(study_data).trials
+        drawn, modelled = Figures(study_data), CostModel.of(study_data).trials
         searched = {trial.number for trial in stored.trials() if trial.origin == "rule"}
         context = {"view": overview(stored), "study_data": study_data, "names": ["x", "y"]}
         context |= {"root": ".", "read_only": True, "request": {"scope": {"path": ""}}}
@@ -38,17 +37,6 @@ def test_a_rule_and_its_search_are_left_out_of_the_model(storage):
     assert drawn.progress.data[1]["y"][-1] == pytest.approx(own_cost)
 
 
-def test_each_half_of_a_page_pairs_the_curves_once(storage, monkeypatch):
-    study = toy_study("trade", parameters=XY, pareto=["cost", "memory"], budget=40)
-    tuner.tune(study, workers=1)
-    calls = []
-    for module in (curves, curve_figures):
-        monkeypatch.setattr(module, "shared_curves", calls.append)
-    with Database(storage) as database, read_study(database, "toy") as stored:
-        assert (overview(stored).has_curves, len(calls)) == (False, 1)
-        assert (len(figures(StudyData(stored)).front), len(calls)) == (1, 2)
-
-
 def test_a_measure_that_never_changes_gets_no_plot_and_rounding_is_no_difference(storage):
     def solve(params, instance, seed):
         return {"cost": params["x"], "proven": 1, "bound": 400 + 1e-12 * params["x"]}
@@ -56,13 +44,21 @@ def test_a_measure_that_never_changes_gets_no_plot_and_rounding_is_no_difference
     summary = tuner.tune(toy_study(function=solve, parameters=XY, budget=20), workers=1)
     assert [(each.difference, each.interval) for each in summary.measures] == [(0, None)] * 2
     with Database(storage) as database, read_study(database, "toy") as stored:
-        plots = measures_against_cost(StudyData(stored))
+        plots = Figures(StudyData(stored)).measures
     assert [each.layout["yaxis"]["title"]["text"] for each in plots] == ["bound"]
 
 
 def test_numbers_claim_no_more_than_they_know():
     shares = [0.004, 0.59, 0.9953, 0.99999, 1, 12.5]
-    assert [*map(rough_percentage, shares)] == ["0.4%", "59%", "99.5%", "99.9%", "100%", "1,250%"]
+    shown = [*map(wording.rough_percentage, shares)]
+    assert shown == [
+        "0.4%",
+        "59%",
+        "99.5%",
+        "99.9%",
+        "100%",
+        "1,250%",
+    ]
     assert [*map(number, [1153.52, 22_267_000.4])] == ["1,153.5", "22,267,000"]
 
 

@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections import namedtuple
 
 import numpy as np
 import pytest
@@ -79,10 +80,13 @@ def test_costs_of_many_magnitudes_get_the_shares_of_the_cost_and_not_of_its_loga
     assert importance.shares == pytest.approx(shares(effects), abs=0.05)
 
 
+Effects = namedtuple("Effects", "offsets scales")
+
+
 def effects_of(places, trials, instances, costs):
     encoder = ConfigurationEncoder(tuner.Space([tuner.Real("a", 0, 1)]))
     features = encoder.of_configurations([{"a": place} for place in places])
-    return instance_effects(trials, instances, costs, encoder, features)
+    return Effects(*instance_effects(trials, instances, costs, encoder, features))
 
 
 def test_offsets_and_scales_are_recovered_from_single_runs_on_different_stretches():

@@ -11,7 +11,7 @@ import tuner
 from tests.support import runs_of, tune
 from tests.web.browsing import CHROMIUM, chromium, wait_for_figures
 from tests.web.serving import API, serving
-from tuner.analysis import compare_measures
+from tuner.analysis import RunTable, judge
 from tuner.records import InstanceSeed
 
 X = [tuner.Real("x", 0, 1, default=0.7)]
@@ -37,6 +37,11 @@ def study_of(**changes):
         "name": "m",
     }
     return tuner.Study(**settings | changes)
+
+
+def compare_measures(tuned, default, on):
+    table = RunTable({"tuned": {}, "default": {}}, runs={"tuned": tuned, "default": default})
+    return judge(table, "default")["tuned"].measures(on)
 
 
 def runs_with(*values):

@@ -59,7 +59,10 @@ def test_the_verdict_decides_what_is_exported(table, verdict, use, words, capsys
 def test_failures_count_first_where_the_test_cannot_tell():
     cost = gains(on_tests(3, -1, 2, -2, 1, 0, 1, -1))
     _, summary = switch(lambda p, i, seed: math.nan if p["on"] and i == 16 else cost(p, i, seed))
-    assert (summary.comparison.verdict, summary.comparison.difference < 0) == ("inconclusive", True)
+    assert (summary.comparison.verdict, summary.best.test < summary.default.test) == (
+        "inconclusive",
+        True,
+    )
     assert summary.recommendation.use == "default"
 
 

@@ -54,7 +54,7 @@ def test_one_batch_has_a_best_so_far_and_unlike_tests_are_flagged():
     line, best = result.progress.data[0], tuner.show("toy").best
     assert (line["x"][0], line["x"][-1], line["y"][-1]) == (4, 60, pytest.approx(best.train))
     assert line["y"] == sorted(line["y"], reverse=True)
-    assert (result.tests_differ, result.against_first[1].pairs) == (True, 1)
+    assert (result.tests_differ, result.against_first[1].cost_test.pairs) == (True, 1)
 
 
 def test_the_real_optuna_dashboard_opens_the_export(capsys, tmp_path):

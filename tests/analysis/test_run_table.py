@@ -1,4 +1,5 @@
 import random
+from operator import sub
 from statistics import fmean
 
 import pytest
@@ -16,9 +17,9 @@ def test_each_entrant_is_judged_on_the_pairs_that_it_shares_with_the_baseline(se
     for name in "bcd":
         shared = costs[name].keys() & costs["a"].keys()
         differences = {i: costs[name][i, 0] - costs["a"][i, 0] for i, _ in shared}
-        assert judged[name].comparison.difference == pytest.approx(fmean(differences.values()))
+        assert sub(*judged[name].comparison.means) == pytest.approx(fmean(differences.values()))
         classes = {each.name: each.comparison for each in judged[name].classes()}
         for odd, group in enumerate(["small", "no class"]):
             expected = fmean(d for i, d in differences.items() if i % 2 == odd)
-            assert classes[group].difference == pytest.approx(expected)
+            assert sub(*classes[group].means) == pytest.approx(expected)
             assert classes[group].cost_test.confidence == pytest.approx(1 - 0.05 / 6)

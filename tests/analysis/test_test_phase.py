@@ -34,10 +34,10 @@ def test_the_summary_equals_a_recount_of_the_runs(toy, maximize):
     assert (summary.best.train, summary.default.train) == pytest.approx((means[winner], means["1"]))
     tuned, default = ([fmean(costs[t, "test"][i::10]) for i in range(10)] for t in (winner, "1"))
     assert (summary.best.test, summary.default.test) == (fmean(tuned), fmean(default))
-    assert summary.comparison.interval == pytest.approx(
+    assert summary.comparison.cost_test.interval == pytest.approx(
         ttest_rel(tuned, default).confidence_interval()
     )
-    assert (summary.comparison.verdict, summary.comparison.wins) == ("better", 10)
+    assert (summary.comparison.verdict, summary.comparison.cost_test.wins) == ("better", 10)
 
 
 def test_it_says_when_tuning_only_fitted_noise():
@@ -118,10 +118,15 @@ def test_a_timeout_under_runtime_counts_as_its_cost_alone():
 def test_the_figures_shown_are_those_behind_the_verdict(capsys, objective, words):
     study = known_study("scaled", objective=objective, test_instances=[20, 30, 40, 50, 60, 5000])
     result = tuner.tune(study, workers=1).comparison
-    assert (result.verdict, result.interval[1] > 0) == ("better", True)
+    assert result.verdict == "better"
+    tests = [run for run in runs_of("toy") if run["phase"] == "test"]
+    default = {run["instance"]: float(run["cost"]) for run in tests if run["trial"] == "1"}
+    tuned = {run["instance"]: float(run["cost"]) for run in tests if run["trial"] != "1"}
+    plain = ttest_rel([*map(tuned.get, default)], [*default.values()]).confidence_interval()
+    assert plain.high > 0
     for text in everywhere(capsys):
         assert words in text
-        assert " to ".join(map(number, result.interval)) not in text
+        assert " to ".join(map(number, plain)) not in text
 
 
 def test_ablation_shares_the_gain_out_on_the_objectives_scale():

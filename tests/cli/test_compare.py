@@ -1,7 +1,6 @@
 import json
 
 import pytest
-from scipy import stats
 
 import tuner
 from tests.support import ROOT, tune
@@ -27,16 +26,11 @@ def test_the_table_is_that_of_solving_each_instance(capsys, tmp_path):
         ]
 
     first, *others = map(costs, (None, "tuned", file))
-    raw = [
-        stats.wilcoxon([round(a - b, 6) for a, b in zip(o, first, strict=True) if a != b]).pvalue
-        for o in others
-    ]
-    holm = [2 * p if p == min(raw) else max(p, 2 * min(raw)) for p in raw]
-    for score, own, p_value in zip(classes[-1]["scores"][1:], others, holm, strict=True):
+    for score, own in zip(classes[-1]["scores"][1:], others, strict=True):
         assert score["cost"] == pytest.approx(sum(own) / 18)
-        interval = stats.ttest_rel(own, first).confidence_interval()
-        assert score["comparison"]["interval"] == pytest.approx(interval)
-        assert score["p_value"] == pytest.approx(min(p_value, 1))
+        test = score["comparison"]["cost_test"]
+        assert test["estimate"] == pytest.approx((sum(own) - sum(first)) / 18)
+        assert test["wins"] == sum(a < b - 1e-6 for a, b in zip(own, first, strict=True))
     assert "all (18)" in tune(capsys, "compare", "sa", "ms-sa-n1", *flags)[1]
 
 

@@ -12,8 +12,9 @@ import tuner
 from tests.large_study import write_large_study
 from tests.support import runs_of
 from tests.web.serving import API, MARKUP, ODD_NAME, path_of
-from tuner.analysis import load_runs
-from tuner.pages import overview, report
+from tuner.analysis import StudyData, load_runs
+from tuner.pages import for_a_paper, overview, render
+from tuner.reporting import Figures
 from tuner.store import Database, StudyReader, read_study
 
 NAMES = ["classic", "tpe", "halted", "broken", ODD_NAME]
@@ -190,14 +191,10 @@ def test_a_bad_order_to_solve_is_explained(gallery, order, message):
     assert message in response.json()["detail"]
 
 
-def test_plots_may_be_newer_than_the_overview_that_has_no_incumbent_yet(gallery, monkeypatch):
+def test_plots_may_be_newer_than_the_overview_that_has_no_incumbent_yet(gallery):
     """The server reads the two apart, while the study goes on."""
-
-    def earlier_overview(stored):
-        view = overview(stored)
-        unknown = {"best": None, "default": None, "comparison": None}
-        return replace(view, summary=replace(view.summary, **unknown))
-
-    monkeypatch.setattr(report, "overview", earlier_overview)
     with Database(gallery.storage) as database, read_study(database, "classic") as stored:
-        assert 'id="effects"' in report.report_html(stored)
+        view, figures = overview(stored), Figures(StudyData(stored))
+    view = replace(view, summary=replace(view.summary, best=None, default=None, comparison=None))
+    page = render("parts/figures.html", view=view, figures=figures, storage=[], **for_a_paper(view))
+    assert 'id="effects"' in page

@@ -3,64 +3,84 @@ from .ablation import (
     AblationStep as AblationStep,
     stored_ablation as stored_ablation,
 )
-from .answer import Answer as Answer, TrialSummary as TrialSummary
+from .answer import (
+    Answer as Answer,
+    Choice as Choice,
+    Ground as Ground,
+    TrialSummary as TrialSummary,
+    choose as choose,
+)
 from .comparison import (
     ClassComparison as ClassComparison,
     Comparison as Comparison,
+    Disasters as Disasters,
     Pair as Pair,
     mean_pair as mean_pair,
+    minus as minus,
     paired_by_instance as paired_by_instance,
 )
-from .contest import (
-    ClassScores as ClassScores,
-    Contest as Contest,
-    Score as Score,
-    scores_by_class as scores_by_class,
+from .diagnostics import (
+    beating as beating,
+    edges as edges,
+    ignores_seeds as ignores_seeds,
+    seeds_matter as seeds_matter,
+    uneven_efforts as uneven_efforts,
+    wrong_answer_of as wrong_answer_of,
 )
-from .curves import (
+from .findings import (
     Convergence as Convergence,
+    FrontPoint as FrontPoint,
+    RequirementResult as RequirementResult,
+    RuleSummary as RuleSummary,
     SharedCurves as SharedCurves,
     convergence as convergence,
+    front_of as front_of,
+    rule_summary as rule_summary,
     shared_curves as shared_curves,
-    uneven_efforts as uneven_efforts,
 )
-from .disasters import Disasters as Disasters
-from .estimates import CostEstimates as CostEstimates, estimate_costs as estimate_costs
-from .front import FrontPoint as FrontPoint, front_of as front_of
-from .importance import CostModel as CostModel, Importance as Importance
-from .instance_differences import instance_effects as instance_effects
-from .judgement import judge as judge
-from .later_results import (
+from .importance import (
+    CostModel as CostModel,
+    Importance as Importance,
+    instance_effects as instance_effects,
+)
+from .judgement import (
+    ClassScores as ClassScores,
+    Contest as Contest,
+    MeasureSummary as MeasureSummary,
+    Score as Score,
+    judge as judge,
+    measure_names as measure_names,
+    scores_by_class as scores_by_class,
+)
+from .later_test import (
     LaterResult as LaterResult,
     LaterTest as LaterTest,
     later_tests as later_tests,
 )
-from .measures import (
-    MeasureSummary as MeasureSummary,
-    compare_measures as compare_measures,
-    measure_names as measure_names,
-)
-from .range_edges import edges as edges
-from .recommendation import Choice as Choice, Ground as Ground
-from .requirements import RequirementResult as RequirementResult
-from .rule import RuleSummary as RuleSummary, rule_description as rule_description
 from .run_table import (
     NO_CLASS as NO_CLASS,
     Costs as Costs,
     RunTable as RunTable,
-    beating as beating,
+    TrialTable as TrialTable,
+    costs_of as costs_of,
     gap as gap,
+    runs_by_trial as runs_by_trial,
     shared_means as shared_means,
+    trial_runs as trial_runs,
 )
-from .runs import Runs as Runs, capped as capped, failed as failed, load_runs as load_runs
-from .runs_of_trials import TrialTable as TrialTable, costs_of as costs_of, trial_runs as trial_runs
 from .significance import (
     LEVEL as LEVEL,
     Significance as Significance,
-    paired_interval as paired_interval,
     sign_flip_test as sign_flip_test,
     signs_needed as signs_needed,
     t_test as t_test,
 )
-from .study_data import StudyData as StudyData
-from .wrong_answers import wrong_answer_of as wrong_answer_of
+from .study_data import (
+    CostEstimates as CostEstimates,
+    Runs as Runs,
+    StudyData as StudyData,
+    capped as capped,
+    estimate_costs as estimate_costs,
+    failed as failed,
+    load_runs as load_runs,
+)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from tuner.analysis.comparison import Comparison
+from tuner.analysis.findings import single_winner_of
 from tuner.analysis.judgement import judge
-from tuner.analysis.runs_of_trials import TrialTable, runs_by_trial, table_of
+from tuner.analysis.run_table import TrialTable, runs_by_trial, table_of
 from tuner.methods import History, Objective
 from tuner.records import InstanceSeed, Result, Status
 from tuner.space import Configuration, Value
@@ -66,10 +67,8 @@ class Ablation:
 
 def stored_ablation(stored: StudyReader) -> Ablation | None:
     """The latest one that leads to the present winner."""
-    # Where a rule won, the path leads to the single winner.
-    winner = stored.winner and (stored.trial(stored.winner).single or stored.winner)
     paths = [layout.trials for layout in stored.layouts() if layout.kind == ABLATION_PHASE]
-    if not paths or paths[-1][-1] != winner:
+    if not paths or paths[-1][-1] != single_winner_of(stored):
         return None
     path = paths[-1]
     runs = list(stored.runs_in(ABLATION_PHASE))

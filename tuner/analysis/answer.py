@@ -1,21 +1,19 @@
-"""A study's winner beside its default, with all the evidence for it."""
+"""A study's winner beside its default, with all the evidence, and which of them to use."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
-from tuner.analysis.comparison import Comparison
-from tuner.analysis.front import front_of
-from tuner.analysis.judgement import judge
-from tuner.analysis.later_results import LaterResult, later_tests
-from tuner.analysis.recommendation import Choice, Evidence, choose
-from tuner.analysis.requirements import requirement_results
-from tuner.analysis.rule import CONTENDERS, by_class, rule_summary
-from tuner.analysis.run_table import RunsByPair
-from tuner.analysis.runs_of_trials import (
-    TrialTable,
+from tuner.analysis.comparison import ClassComparison, Comparison
+from tuner.analysis.diagnostics import wrong_answer_of
+from tuner.analysis.findings import CONTENDERS, by_class, requirement_results, tuned_rule
+from tuner.analysis.judgement import Judgement, MeasureSummary, judge
+from tuner.analysis.later_test import JudgedTest, LaterResult, later_tests
+from tuner.analysis.run_table import (
+    RunsByPair,
     later_runs,
     standing_tests,
     table_of,
@@ -23,12 +21,27 @@ from tuner.analysis.runs_of_trials import (
     timeouts_of,
     trial_runs,
 )
-from tuner.analysis.wrong_answers import wrong_answer_of
-from tuner.criteria import mean_measures
+from tuner.criteria import Criteria, Means, mean_measures
 from tuner.records import Status
 from tuner.space import Value
 from tuner.store import LaterTestRow, StudyReader
 from tuner.study import criteria_of
+
+Side = Literal["winner", "default"]
+Ground = Literal[
+    "both wrong",
+    "neither meets",
+    "winner wrong",
+    "default wrong",
+    "unbeaten",
+    "no default",
+    "untested",
+    "better",
+    "worse",
+    "disasters",
+    "level",
+    "ahead",
+]
 
 _MOST_RUNS = 0.75
 
@@ -79,73 +92,70 @@ class TrialSummary:
 
 
 class Answer:
-    """The winner beside the default."""
+    """The winner beside the default. Each part is worked out once, and only if it is asked for."""
 
     def __init__(self, stored: StudyReader) -> None:
-        self.stored, study = stored, stored.study
-        trials = winner, default = stored.winner, study.default_trial
+        self.stored, self.criteria = stored, criteria_of(stored.study.settings)
+        self.trials = winner, default = stored.winner, stored.study.default_trial
         self.is_default = winner == default
-        train, test = (
-            {trial: trial_runs(stored, trial, on_test=on_test) for trial in trials}
-            for on_test in (False, True)
-        )
-        shared = {pair: train[default][pair] for pair in train[winner] if pair in train[default]}
-        train[default] = shared if len(shared) >= _MOST_RUNS * len(train[winner]) else {}
-        self._train, self.test = table_of(stored, train), table_of_test(stored, test)
-        trained, tested = (judge(table, default)[winner] for table in (self._train, self.test))
-        self.best, self.default = (
-            self._summary(trial, train_gap, test_gap) if trial else None
-            for trial, train_gap, test_gap in zip(
-                trials, trained.gaps(), tested.gaps(), strict=True
-            )
-        )
-        self.criteria = criteria_of(study.settings)
-        self.front, self.front_default = front_of(stored, self.criteria)
         self.requirements = requirement_results(stored, self.criteria)
-        self.tests, self.rule = later_tests(stored), rule_summary(stored)
-        self.is_tested = bool(test[winner])
-        self.measures = tested.measures("test") if self.is_tested else trained.measures("train")
-        self.classes = tested.classes()
-        looks = CONTENDERS if self.rule else 1
-        self.comparison = judge(self.test, default, comparisons=looks)[winner].comparison
+        self.rule = tuned_rule(stored)
+        test = {trial: trial_runs(stored, trial, on_test=True) for trial in self.trials}
+        self.is_tested, contenders = bool(test[winner]), CONTENDERS if self.rule else 1
+        self.test = judge(table_of_test(stored, test), default, contenders=contenders)[winner]
 
-    def choice(self) -> Choice | None:
-        stored = self.stored
-        if stored.winner is None:
+    @cached_property
+    def training(self) -> Judgement[int | None]:
+        """The default's runs count only if it made most of the winner's."""
+        winner, default = self.trials
+        runs = {trial: trial_runs(self.stored, trial, on_test=False) for trial in self.trials}
+        shared = {pair: runs[default][pair] for pair in runs[winner] if pair in runs[default]}
+        runs[default] = shared if len(shared) >= _MOST_RUNS * len(runs[winner]) else {}
+        return judge(table_of(self.stored, runs), default)[winner]
+
+    @cached_property
+    def best(self) -> TrialSummary | None:
+        return self._summary(0)
+
+    @cached_property
+    def default(self) -> TrialSummary | None:
+        return self._summary(1)
+
+    @cached_property
+    def classes(self) -> list[ClassComparison]:
+        return self.test.classes()
+
+    @cached_property
+    def later_tests(self) -> list[JudgedTest]:
+        return later_tests(self.stored)
+
+    def later_results(self) -> list[LaterResult]:
+        """The winner's."""
+        results = (result for test, _ in self.later_tests for result in test.results)
+        return [result for result in results if result.trial == self.stored.winner]
+
+    def measures(self) -> list[MeasureSummary]:
+        return self.test.measures("test") if self.is_tested else self.training.measures("train")
+
+    def gain_is_shown(self) -> bool:
+        """By a test, with none against it; or by exact costs, if nothing was tested."""
+        study = self.stored.study
+        results = [self.test.comparison, *(result.comparison for result in self.later_results())]
+        if verdicts := {result.verdict for result in results if result}:
+            return "better" in verdicts and "worse" not in verdicts
+        tuned, default = (trial.train if trial else None for trial in (self.best, self.default))
+        if tuned is None or default is None or not study.settings.deterministic:
+            return False
+        gains = tuned > default if study.settings.maximize else tuned < default
+        return gains and study.state == "finished"
+
+    def _summary(self, side: int) -> TrialSummary | None:
+        if not (trial := self.trials[side]):
             return None
-        return choose(
-            stored.winner,
-            stored.study.default_trial,
-            list(self._evidence()),
-            self.criteria,
-            self.requirements,
-            is_tested=self.is_tested or bool(self.later_results()),
-            is_wrong=lambda trial: wrong_answer_of(stored, trial) is not None,
-        )
-
-    def _evidence(self) -> Iterator[Evidence]:
-        """The tests of the winner against the default. Changing the target voids older ones."""
-        stored, rows = self.stored, standing_tests(self.stored)
-        trials = stored.winner, stored.study.default_trial
-        trained_on = stored.instances_trained_on() if stored.has_instances() else set()
-
-        def evidence(
-            later: LaterTestRow | None, result: Comparison, runs: list[RunsByPair]
-        ) -> Evidence:
-            means = [mean_measures(own, self.criteria.goals) for own in runs]
-            return Evidence(later, result, means, not trained_on & {i for i, _ in runs[0]})
-
-        if self.comparison and not (rows and rows[-1].changed):
-            yield evidence(None, self.comparison, [self.test.runs[t] for t in trials])
-        for row in rows:
-            if (result := self.tests[row.number - 1].test.comparison) and row.baseline == trials[1]:
-                yield evidence(row, result, [later_runs(stored, t, [row]) for t in trials])
-
-    def _summary(self, trial: int, train_gap: float | None, test_gap: float | None) -> TrialSummary:
-        on_training, on_test = self._train.runs[trial], self.test.runs[trial]
+        on_training, on_test = self.training.table.runs[trial], self.test.table.runs[trial]
         runs = {**on_training, **on_test}
-        train, train_mean_runs = _mean(self._train, trial, self.stored.winner)
-        test, test_mean_runs = _mean(self.test, trial, self.stored.winner)
+        train, train_mean_runs = _mean(self.training, trial)
+        test, test_mean_runs = _mean(self.test, trial)
         row = self.stored.trial(trial)
         return TrialSummary(
             params=dict(row.params),
@@ -161,30 +171,151 @@ class Answer:
             trial=trial,
             train_mean_runs=train_mean_runs,
             test_mean_runs=test_mean_runs,
-            train_gap=train_gap,
-            test_gap=test_gap,
+            train_gap=self.training.gaps[side],
+            test_gap=self.test.gaps[side],
         )
 
-    def later_results(self) -> list[LaterResult]:
-        return [r for test, _ in self.tests for r in test.results if r.trial == self.stored.winner]
 
-    def gain_is_shown(self) -> bool:
-        """By a test, with none against it; or by exact costs, if nothing was tested."""
-        study = self.stored.study
-        results = [self.comparison, *(result.comparison for result in self.later_results())]
-        if verdicts := {result.verdict for result in results if result}:
-            return "better" in verdicts and "worse" not in verdicts
-        tuned, default = (trial.train if trial else None for trial in (self.best, self.default))
-        if tuned is None or default is None or not study.settings.deterministic:
-            return False
-        gains = tuned > default if study.settings.maximize else tuned < default
-        return gains and study.state == "finished"
-
-
-def _mean(table: TrialTable, trial: int, winner: int | None) -> tuple[float | None, int]:
+def _mean(judged: Judgement[int | None], trial: int) -> tuple[float | None, int]:
     """With the number of runs that it covers. If they share none, only the winner has a mean."""
-    means, pairs = table.means()
+    means, pairs = judged.table.means()
     if not pairs:
-        means, pairs = table.shared([winner]).means()
+        means, pairs = judged.table.shared([judged.entrant]).means()
     mean = means.get(trial)
     return mean, 0 if mean is None else len(pairs)
+
+
+class Evidence(NamedTuple):
+    """One test of the winner against the default.
+
+    Attributes:
+        later: The later test, or `None` for the test phase.
+        means: Of the measures that the study judges by: the winner's, then the default's.
+        is_unseen: Whether it speaks of other instances than the training ones, if there are any.
+    """
+
+    later: LaterTestRow | None
+    comparison: Comparison
+    means: Sequence[Means]
+    is_unseen: bool
+
+
+class Choice(NamedTuple):
+    """What to use, and on what grounds.
+
+    Attributes:
+        ground: Why `favoured` is ahead. It is used unless it has `missed` some requirements.
+        test: The one that decided, if one did.
+    """
+
+    use: Side | Literal["none"]
+    ground: Ground
+    favoured: Side = "winner"
+    test: Evidence | None = None
+    missed: Sequence[str] = ()
+
+
+def choose(answer: Answer) -> Choice:
+    """For a study that has a winner."""
+    (winner, default), requirements = answer.trials, answer.requirements
+    is_wrong = {
+        "winner": wrong_answer_of(answer.stored, winner) is not None,
+        "default": wrong_answer_of(answer.stored, default) is not None,
+    }
+    side: Side
+    ground: Ground
+    test = None
+    if is_wrong["winner"] and (default is None or is_wrong["default"]):
+        return Choice("none", "both wrong")
+    if is_wrong["winner"]:
+        side, ground = "default", "winner wrong"
+    elif is_wrong["default"]:
+        side, ground = "winner", "default wrong"
+    elif winner == default:
+        side, ground = "default", "unbeaten"
+    elif tests := list(_evidence(answer)):
+        test = _deciding(tests)
+        side, ground = _by_test(test, answer.criteria)
+    else:
+        is_tested = answer.is_tested or answer.later_results()
+        side, ground = "winner", "no default" if is_tested else "untested"
+    unmet: dict[Side, list[str]] = {
+        "winner": [each.rule for each in requirements if not each.met_by_winner],
+        "default": [each.rule for each in requirements if not each.met_by_default],
+    }
+    if not (missed := unmet[side]):
+        return Choice(side, ground, side, test)
+    other: Side = "default" if side == "winner" else "winner"
+    if is_wrong[other]:
+        return Choice("none", ground, side, test, missed)
+    if default is None or unmet[other]:
+        return Choice("none", "neither meets", missed=[each.rule for each in requirements])
+    return Choice(other, ground, side, test, missed)
+
+
+def _evidence(answer: Answer) -> Iterator[Evidence]:
+    """The tests of the winner against the default, oldest first. A change voids older ones."""
+    stored, trials, rows = answer.stored, answer.trials, standing_tests(answer.stored)
+    trained_on = stored.instances_trained_on() if stored.has_instances() else set()
+
+    def evidence(
+        later: LaterTestRow | None, result: Comparison, runs: list[RunsByPair]
+    ) -> Evidence:
+        means = [mean_measures(own, answer.criteria.goals) for own in runs]
+        return Evidence(later, result, means, not trained_on & {i for i, _ in runs[0]})
+
+    if (result := answer.test.comparison) and not (rows and rows[-1].changed):
+        yield evidence(None, result, [answer.test.table.runs[t] for t in trials])
+    for row in rows:
+        result = answer.later_tests[row.number - 1].test.comparison
+        if result and row.baseline == trials[1]:
+            yield evidence(row, result, [later_runs(stored, t, [row]) for t in trials])
+
+
+def _deciding(tests: Sequence[Evidence]) -> Evidence:
+    """The last with a clear verdict, or else the largest. Those on unseen instances come first.
+
+    A test that meets disasters ends the say of the tests before it, which were too small to.
+    """
+    doubted = [place for place, test in enumerate(tests) if test.comparison.disasters]
+    tests = tests[max(doubted, default=0) :]
+
+    def weight(test: Evidence) -> tuple[bool, bool, int]:
+        is_clear = test.comparison.verdict != "inconclusive"
+        return test.is_unseen, is_clear, 0 if is_clear else test.comparison.runs
+
+    return max(reversed(tests), key=weight)
+
+
+def _by_test(test: Evidence, criteria: Criteria) -> tuple[Side, Ground]:
+    result = test.comparison
+    if result.verdict == "better":
+        return "winner", "better"
+    if result.verdict == "worse":
+        return "default", "worse"
+    if (disasters := result.disasters) and disasters.outweigh:
+        return "default" if disasters.side == "tuned" else "winner", "disasters"
+    lead = _lead(result, criteria.cost_sign)
+    if not lead and (tie := criteria.tie_break):
+        lead = _gain(test, tie.name, tie.sign)
+    if not lead:
+        return "default", "level"
+    return "winner" if lead > 0 else "default", "ahead"
+
+
+def _lead(result: Comparison, sign: int) -> float:
+    """Positive if the winner has the better result. Failures come first, as in tuning."""
+    test, (own, usual) = result.cost_test, result.failures
+    if own != usual:
+        return usual - own
+    if test is None or test.estimate is None:
+        return 0.0
+    if test.scale == "wins":
+        return test.estimate - 0.5
+    return -test.estimate * sign
+
+
+def _gain(test: Evidence, name: str, sign: int) -> float:
+    """Of the winner over the default, in the mean of one measure."""
+    own, usual = (means.get(name) for means in test.means)
+    return 0.0 if own is None or usual is None else sign * (usual - own)

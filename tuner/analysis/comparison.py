@@ -1,15 +1,13 @@
-"""One configuration against another, on the runs that both made."""
+"""One configuration against another: the verdict, from costs, failures and rare disasters."""
 
 from __future__ import annotations
 
 import math
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from statistics import fmean
+from statistics import fmean, median
 from typing import Literal
 
-from tuner.analysis.disasters import Disasters, disasters_of
 from tuner.analysis.run_table import LARGEST_GAP, Costs, Entrant, RunTable
 from tuner.analysis.significance import (
     LEAST_T_PAIRS,
@@ -17,12 +15,10 @@ from tuner.analysis.significance import (
     Significance,
     mean_test,
     needs_flips,
-    paired_interval,
     sign_flip_test,
     sign_test,
     signs_needed,
     t_test,
-    tally,
 )
 from tuner.records import gap_divisor
 
@@ -32,23 +28,38 @@ Pair = tuple[float, float]
 # Extra failures cast doubt on a gain in cost if chance gives as many this rarely, or if there are
 # two or more and they are this share of the runs.
 _DOUBTFUL_CHANCE, _DOUBTFUL_SHARE = 0.1, 0.2
+# A disaster loses this many times the usual difference between the two configurations.
+_DISASTER_FACTOR = 5
+# Their number is uncertain, so their weight is raised by this many standard errors.
+_DISASTER_MARGIN = 2
+_FEWEST_FOR_MEDIAN = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Disasters:
+    """Runs in which one side of a `Comparison` lost far more than the two usually differ by.
+
+    Attributes:
+        side: Whose they are: ``"tuned"`` or ``"default"``.
+        count: How many there are.
+        runs: The stored runs of that side among which they were found.
+        outweigh: Whether they take away its whole gain over those runs. If not, they may do so
+            within the error of so small a count.
+    """
+
+    side: Literal["tuned", "default"]
+    count: int
+    runs: int
+    outweigh: bool
 
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
     """A tuned configuration against the default, on the same instances and seeds.
 
-    `verdict` is the answer, and rests on `cost_test` and `failure_test`. The fields from `pairs` to
-    `losses` describe the plain costs, whatever the objective.
+    `verdict` is the answer, and rests on `cost_test` and `failure_test`.
 
     Attributes:
-        pairs: The instances on which both gave a cost, or the runs if there is only one instance.
-        difference: The mean of tuned minus default, over those pairs.
-        interval: The 95% paired t interval of `difference`, or `None` with fewer than two pairs.
-        relative: `difference` as a share of the default's mean.
-        wins: The pairs in which the tuned configuration is better.
-        ties: The pairs in which the two are equal.
-        losses: The pairs in which the default is better.
         verdict: ``"better"``, ``"worse"``, ``"inconclusive"``, or ``"same"`` if the default itself
             won the tuning.
         means: The tuned and the default mean cost, over the same runs.
@@ -65,23 +76,16 @@ class Comparison:
             verdict is then ``"inconclusive"``, whatever `cost_test` says.
     """
 
-    pairs: int
-    difference: float | None
-    interval: tuple[float, float] | None
-    relative: float | None
-    wins: int
-    ties: int
-    losses: int
     verdict: Verdict
-    means: tuple[float, float] | None = None
-    runs: int = 0
-    instances: int = 0
-    failures: tuple[int, int] = (0, 0)
-    unit: Literal["instance", "run"] = "instance"
-    cost_test: Significance | None = None
-    failure_test: Significance | None = None
-    basis: Literal["cost", "failures"] = "cost"
-    disasters: Disasters | None = None
+    means: tuple[float, float] | None
+    runs: int
+    instances: int
+    failures: tuple[int, int]
+    unit: Literal["instance", "run"]
+    cost_test: Significance | None
+    failure_test: Significance | None
+    basis: Literal["cost", "failures"]
+    disasters: Disasters | None
 
     @property
     def deciding_test(self) -> Significance | None:
@@ -107,71 +111,38 @@ def compare_runs(
 ) -> Comparison:
     """Two rows of a table, on the runs that both made. `judge` is the way to ask for this."""
     tuned, default, same = table.costs[entrant], table.costs[baseline], entrant == baseline
-    sign, best_known = table.sign, table.best_known
-    shared = sorted(instance_seed for instance_seed in tuned if instance_seed in default)
+    shared = sorted(tuned.keys() & default.keys())
     instances = len({instance for instance, _ in shared})
     by_run = table.these_instances or instances == 1
-    extra = {
-        instance_seed: (tuned[instance_seed] is None) - (default[instance_seed] is None)
-        for instance_seed in shared
-    }
+    failed = [[costs[pair] is None for pair in shared] for costs in (tuned, default)]
+    extra = [own - other for own, other in zip(*failed, strict=True)]
     units: dict[object, list[int]] = {}
-    for instance_seed in shared:
-        units.setdefault(instance_seed if by_run else instance_seed[0], []).append(
-            extra[instance_seed]
-        )
+    for pair, difference in zip(shared, extra, strict=True):
+        units.setdefault(pair if by_run else pair[0], []).append(difference)
     rates = [fmean(unit) for unit in units.values()]
     paired = paired_by_instance(tuned, default)
-    by_instance = list(paired.values())
-    best = (
-        [best_known[i] for i in paired] if best_known and paired.keys() <= best_known.keys() else []
-    )
-    judged = _independent(by_instance, by_run)
+    judged = independent_pairs(paired.values(), by_run)
     # Failures and costs are two chances to find a gain, if both have enough pairs.
     twice = min(len(judged), sum(map(bool, rates))) >= LEAST_T_PAIRS
     tests = comparisons * (1 + twice)
-    cost_test = _cost_test(by_instance, by_run, table.objective, sign, tests, best)
-    failure_test = _failure_test(rates, tests) if any(extra.values()) else None
-    verdict, basis = _verdict(cost_test, failure_test, list(extra.values()))
+    cost_test = _cost_test(table, paired, by_run, tests)
+    failure_test = _failure_test(rates, tests) if any(extra) else None
+    verdict, basis = _verdict(cost_test, failure_test, extra)
     disasters = None
-    if table.seen and basis == "cost" and cost_test.scale != "wins" and cost_test.estimate:
-        leads = sign * cost_test.estimate < 0
-        seen = [table.seen[entrant], table.seen[baseline]]
-        disasters = disasters_of(seen, tuned_leads=leads, sign=sign, scale=cost_test.scale)
-        verdict = "inconclusive" if disasters else verdict
-    pairs = _independent(by_instance, instances == 1)
-    differences = [a - b for a, b in pairs]
-    difference = fmean(differences) if pairs else None
-    base = abs(mean_pair(pairs)[1]) if pairs else 0
-    relative = difference / base if difference is not None and base else math.inf
-    wins, ties, losses = tally(differences, sign)
-    failed = [
-        sum(costs[instance_seed] is None for instance_seed in shared) for costs in (tuned, default)
-    ]
+    if table.seen and basis == "cost" and not same:
+        disasters = _disasters([table.seen[entrant], table.seen[baseline]], cost_test, table.sign)
     return Comparison(
-        pairs=len(pairs),
-        difference=difference,
-        interval=paired_interval(differences),
-        relative=relative if math.isfinite(relative) else None,
-        wins=wins,
-        ties=ties,
-        losses=losses,
-        verdict="same" if same else verdict,
+        verdict="same" if same else "inconclusive" if disasters else verdict,
         means=mean_pair(judged) if judged else None,
         runs=len(shared),
         instances=instances,
-        failures=(failed[0], failed[1]),
+        failures=(sum(failed[0]), sum(failed[1])),
         unit="run" if by_run else "instance",
         cost_test=cost_test if judged else None,
         failure_test=failure_test,
         basis=basis,
-        disasters=None if same else disasters,
+        disasters=disasters,
     )
-
-
-def independent_pairs(tuned: Costs, default: Costs) -> list[Pair]:
-    by_instance = list(paired_by_instance(tuned, default).values())
-    return _independent(by_instance, len({instance for instance, _ in tuned}) == 1)
 
 
 def paired_by_instance(tuned: Costs, default: Costs) -> dict[int, list[Pair]]:
@@ -183,13 +154,18 @@ def paired_by_instance(tuned: Costs, default: Costs) -> dict[int, list[Pair]]:
     return by_instance
 
 
+def independent_pairs(by_instance: Iterable[list[Pair]], by_run: bool) -> list[Pair]:
+    """Seeds on one instance are no independent evidence on others, so they are averaged."""
+    return [pair for seeds in by_instance for pair in (seeds if by_run else [mean_pair(seeds)])]
+
+
 def mean_pair(pairs: Sequence[Pair]) -> Pair:
     return fmean(p[0] for p in pairs), fmean(p[1] for p in pairs)
 
 
-def _independent(by_instance: Iterable[list[Pair]], by_run: bool) -> list[Pair]:
-    """Seeds on one instance are no independent evidence on others, so they are averaged."""
-    return [pair for seeds in by_instance for pair in (seeds if by_run else [mean_pair(seeds)])]
+def minus(own: float, other: float) -> float:
+    """Values that only rounding sets apart are equal, as a solver's bounds often are."""
+    return 0.0 if math.isclose(own, other, rel_tol=1e-13) else own - other
 
 
 def _verdict(
@@ -221,17 +197,12 @@ def _fails_suspiciously(own: int, other: int, runs: int) -> bool:
 
 
 def _cost_test(
-    by_instance: list[list[Pair]],
-    by_run: bool,
-    objective: str,
-    sign: int,
-    tests: int,
-    best_known: Sequence[float],
+    table: RunTable[Entrant], paired: Mapping[int, list[Pair]], by_run: bool, tests: int
 ) -> Significance:
+    objective, sign, by_instance = table.objective, table.sign, list(paired.values())
+
     def differences(instances: Iterable[list[Pair]]) -> list[float]:
-        """What only rounding sets apart is a tie."""
-        pairs = _independent(instances, by_run)
-        return [0.0 if math.isclose(a, b, rel_tol=1e-13) else a - b for a, b in pairs]
+        return [minus(*pair) for pair in independent_pairs(instances, by_run)]
 
     if objective == "rank":
         ranks = by_instance if by_run else map(_ranked, by_instance)
@@ -241,15 +212,16 @@ def _cost_test(
     if objective == "mean" or (by_run and len(by_instance) == 1):
         return mean_test(plain, sign=sign, tests=tests)
     few = len(plain) < signs_needed(tests)
+    all_known = paired.keys() <= table.best_known.keys()
     gaps, through_zero = [], False
-    for place, seeds in enumerate(by_instance):
+    for instance, seeds in paired.items():
         # The divisor must not change if the sides of a pair are swapped, or the test is not exact.
-        seen = [cost for pair in _independent([seeds], by_run) for cost in pair]
+        seen = [cost for pair in independent_pairs([seeds], by_run) for cost in pair]
         low, high = min(seen), max(seen)
         # Relative to a larger cost, gaps bunch up near 100%, which misleads a t test of few pairs.
         divisor = min(abs(low), abs(high)) if few else abs(low if sign > 0 else high)
-        if best_known:
-            divisor = gap_divisor(best_known[place])
+        if all_known:
+            divisor = gap_divisor(table.best_known[instance])
         elif low <= 0 <= high:
             divisor, through_zero = high - low or 1, True
         gaps += [max(-LARGEST_GAP, min(d / divisor, LARGEST_GAP)) for d in differences([seeds])]
@@ -259,10 +231,74 @@ def _cost_test(
 
 
 def _ranked(seeds: list[Pair]) -> list[Pair]:
-    """Each cost as twice its mid-rank among both configurations' runs on the instance."""
-    known = sorted(cost for pair in seeds for cost in pair)
+    """Each cost as its mid-rank among both configurations' runs on the instance."""
+    import numpy as np
 
-    def rank(cost: float) -> int:
-        return bisect_left(known, cost) + bisect_right(known, cost)
+    from tuner.methods import mid_ranks
 
-    return [(rank(a), rank(b)) for a, b in seeds]
+    ranks = mid_ranks(np.ravel(seeds)).tolist()
+    return list(zip(ranks[::2], ranks[1::2], strict=True))
+
+
+def _disasters(sides: Sequence[Costs], test: Significance, sign: int) -> Disasters | None:
+    """Those of the side that leads, unless its gain is safe from them. `sides` has tuned first.
+
+    A small test may miss such runs, and then takes a usual gain for a mean one.
+    """
+    if test.scale == "wins" or not test.estimate:
+        return None
+    tuned_leads = sign * test.estimate < 0
+    leader, other = sides if tuned_leads else sides[::-1]
+    against_other, against_itself = _references(leader, other)
+    runs = [(sign * cost, sign * usual) for cost, usual in against_other + against_itself]
+    plain = [cost - usual for cost, usual in runs]
+    gaps = [
+        (cost - usual) / (abs(min(cost, usual)) or abs(cost - usual) or 1) for cost, usual in runs
+    ]
+    losses, paired = gaps if test.scale == "gap" else plain, len(against_other)
+    if not any(losses[:paired]):
+        return None
+    # Judged by gap too, or any loss on the largest instance would be one.
+    rare = _outliers(losses, paired) & _outliers(gaps, paired)
+    own = [losses[run] for run in rare if losses[run] > 0]
+    # The other's disasters are the leader's gains, and cancel its own.
+    weight = math.fsum(losses[run] for run in rare if run < paired or losses[run] > 0)
+    usual_gain = -fmean(losses[run] for run in range(paired) if run not in rare) * len(runs)
+    if weight <= 0 or weight + _DISASTER_MARGIN * math.hypot(*own) < usual_gain:
+        return None
+    side: Literal["tuned", "default"] = "tuned" if tuned_leads else "default"
+    return Disasters(side=side, count=len(own), runs=len(runs), outweigh=weight >= usual_gain)
+
+
+def _references(
+    leader: Costs, other: Costs
+) -> tuple[list[tuple[float, float]], list[tuple[float, float]]]:
+    """The leader's costs beside the other's or, where that never ran, beside its own median."""
+    others = {instance: median(costs) for instance, costs in _by_instance(other).items()}
+    own = {
+        i: median(costs)
+        for i, costs in _by_instance(leader).items()
+        if len(costs) >= _FEWEST_FOR_MEDIAN
+    }
+    against_other, against_itself = [], []
+    for pair, cost in leader.items():
+        if cost is None:
+            continue
+        if (usual := other.get(pair, others.get(pair[0]))) is not None:
+            against_other.append((cost, usual))
+        elif pair[0] in own:
+            against_itself.append((cost, own[pair[0]]))
+    return against_other, against_itself
+
+
+def _by_instance(costs: Costs) -> dict[int, list[float]]:
+    found: dict[int, list[float]] = {}
+    for (instance, _), cost in costs.items():
+        if cost is not None:
+            found.setdefault(instance, []).append(cost)
+    return found
+
+
+def _outliers(losses: Sequence[float], paired: int) -> set[int]:
+    usual = median([abs(loss) for loss in losses[:paired] if loss] or [0])
+    return {run for run, loss in enumerate(losses) if abs(loss) > _DISASTER_FACTOR * usual}

@@ -5,22 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.linalg import cho_solve
 from scipy.special import logsumexp
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
-from tuner.analysis.estimates import Cells
-from tuner.analysis.instance_differences import instance_effects
-from tuner.analysis.study_data import StudyData
+from tuner.analysis.study_data import Cells, StudyData
 from tuner.methods import ConfigurationEncoder, Data, Floats, GaussianProcess
 from tuner.space import Configuration, Space, Value
 from tuner.store import TrialRow
 
-FEWEST_TRIALS = 10
+_FEWEST_TRIALS = 10
 _MOST_TRIALS, _MOST_PARAMETERS, _MOST_INSTANCES = 300, 40, 500
 # Powers of two, as a Sobol sequence needs.
 _SAMPLES, _SAMPLES_OF_MANY, _MANY_PARAMETERS = 1024, 256, 12
@@ -32,6 +32,11 @@ _HALVINGS = 3
 # parameter's range out of the reach of a trial.
 _POOR_FIT, _LARGEST_ERROR, _MOST_UNCOVERED, _REACH = 0.3, 0.1, 0.05, 0.125
 _CURVE_POINTS = 40
+_TURNS, _NEWTON_STEPS = 4, 50
+# Variances: of the logarithms of scales, and of noise and offsets where qualities have 1.
+_LEAST_SPREAD, _LEAST_NOISE, _OFFSET_VARIANCE = 0.02, 1e-4, 1e3
+# With fewer repeated measurements than this, the process knows the noise better.
+_FEWEST_REPEATS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +61,14 @@ class Importance:
     doubt: str | None = None
 
 
-class Curve(NamedTuple):
+class Doubt(NamedTuple):
+    """Why the shares are unreliable, with the parameter at fault if there is one."""
+
+    kind: Literal["poor fit", "partly tried", "no effects", "unstable"]
+    parameter: str | None = None
+
+
+class EffectCurve(NamedTuple):
     """The modelled cost along one parameter, with a 95% band."""
 
     values: list[Value]
@@ -105,7 +117,7 @@ class CostModel:
         numbers = [trial.number for trial in trials]
         costs = np.array(study_data.estimates(numbers))
         known = costs[np.isfinite(costs)]
-        if len(known) < FEWEST_TRIALS or np.ptp(known) <= 1e-12 * np.abs(known).max():
+        if len(known) < _FEWEST_TRIALS or np.ptp(known) <= 1e-12 * np.abs(known).max():
             return None
         cells = cells.where(np.isin(cells.trials, numbers))
         wide = cells.scores.min() > 0 and known.max() > _WIDE * known.min()
@@ -131,7 +143,8 @@ class CostModel:
         means = logsumexp(table, axis=1, b=1 / len(scales)) if self._log else table.mean(axis=1)
         return means, weights / scales.mean()
 
-    def importance(self) -> Importance:
+    def importance(self) -> tuple[Importance, Doubt | None]:
+        """`reporting` words the doubt, and puts it in the record."""
         space, relevant = self._space, self._process.by_relevance()[:_MOST_PARAMETERS]
         free = space.free
         indices = [free[place] for place in relevant]
@@ -150,21 +163,21 @@ class CostModel:
         names = [space.parameters[index].name for index in indices]
         doubt = None
         if self._fit < _POOR_FIT:
-            doubt = "the costs are mostly noise, or there are too few trials"
+            doubt = Doubt("poor fit")
         elif untried := self._partly_tried(indices, points[self._allowed(points)]):
-            doubt = f"the trials cover only part of the range of {untried}"
+            doubt = Doubt("partly tried", untried)
         elif not effects.any():
-            doubt = "hardly any parameter may change by itself"
+            doubt = Doubt("no effects")
         elif error > _LARGEST_ERROR:
-            doubt = "the shares depend on a few of the trials"
+            doubt = Doubt("unstable")
         ranked = np.argsort(-shares[:, 0], kind="stable")
-        return Importance(
+        found = Importance(
             shares={names[row]: round(float(shares[row, 0]), 4) for row in ranked},
             fit=round(self._fit, 3),
             trials=len(self.trials),
             reliable=doubt is None,
-            doubt=doubt,
         )
+        return found, doubt
 
     def _on_halves(self) -> Iterator[GaussianProcess]:
         """The process as it would be with a random half of the trials, and with the other half."""
@@ -222,7 +235,7 @@ class CostModel:
                 return space.parameters[index].name
         return None
 
-    def curve(self, name: str, through: Configuration) -> Curve:
+    def curve(self, name: str, through: Configuration) -> EffectCurve:
         """One parameter over its range, with the others held where they are in `through`."""
         space, index = self._space, list(self._space.by_name).index(name)
         points = np.tile(space.encode(through), (space.choices.get(index, _CURVE_POINTS), 1))
@@ -230,10 +243,10 @@ class CostModel:
         points[:, index] = np.linspace(inset, 1 - inset, len(points))
         found = {c[name]: c for c in map(space.decode, points) if c and name in c}
         if not found:
-            return Curve([], *np.zeros((3, 0)))
+            return EffectCurve([], *np.zeros((3, 0)))
         mean, variance = self._process.predict(self._encoder.of_configurations([*found.values()]))
         bands = mean + np.outer([0, -1.96, 1.96], np.sqrt(variance))
-        return Curve(list(found), *self._as_costs(bands))
+        return EffectCurve(list(found), *self._as_costs(bands))
 
     def costs(self, trials: Sequence[TrialRow]) -> Floats:
         features = self._encoder.of_configurations([trial.params for trial in trials])
@@ -248,3 +261,99 @@ class CostModel:
         if not self._space.forbidden or len(self._space) > _MOST_PARAMETERS:
             return np.ones(len(points), dtype=bool)
         return np.array([self._space.decode(point) is not None for point in points])
+
+
+class _SolvingProcess(GaussianProcess):
+    def solve(self, columns: Floats) -> Floats:
+        """These, times the inverse covariance of the data."""
+        return np.asarray(cho_solve((self._factor, True), columns, check_finite=False))
+
+
+def instance_effects(
+    trials: NDArray[np.intp],
+    instances: NDArray[np.intp],
+    costs: Floats,
+    encoder: ConfigurationEncoder,
+    features: Floats,
+) -> tuple[Floats, Floats]:
+    """Each instance's offset and scale, from each trial's mean cost on those that it ran on.
+
+    The model is cost = offset + scale * (quality + noise). Quality is a Gaussian process over
+    configurations, so a trial with a single run is placed by its neighbours, which ran on other
+    instances. All are fitted by maximum marginal likelihood.
+
+    Args:
+        trials: Numbered from 0, as `instances` are.
+        features: A row for each trial, made by `encoder`.
+    """
+    counts, runs = np.bincount(instances), np.bincount(trials).astype(float)
+    levels = np.bincount(instances, costs) / counts
+    units = _first_scales(instances, costs - levels[instances], levels)
+    # Each quality is linear in the unknowns: a factor for each instance, and then a shift for each.
+    cells, size = np.arange(len(costs)), len(counts)
+    terms = [(costs - levels[instances]) / units[instances], np.ones(len(costs))]
+    design = sparse.hstack([sparse.csr_array((term, (cells, instances))) for term in terms]).tocsr()
+    by_trial = (sparse.csr_array((1 / runs[trials], (trials, cells))) @ design).toarray()
+    within = (design.T @ design).toarray() - by_trial.T @ (runs[:, None] * by_trial)
+    repeats, freedom = len(costs) - len(runs), counts.astype(float) - 1
+
+    process = _SolvingProcess(encoder.owner, encoder.ordered)
+    unknowns = np.r_[np.ones(size), np.zeros(size)]
+    for _ in range(_TURNS):
+        unknowns /= np.std(by_trial @ unknowns) or 1.0
+        qualities = by_trial @ unknowns
+        data = Data(features, qualities - qualities.mean(), runs, np.zeros((len(runs), 1)))
+        process.fit(data)
+        process.condition(data)
+        noise = process.noise
+        if repeats >= _FEWEST_REPEATS + 2 * size:
+            noise = max(unknowns @ within @ unknowns / (repeats - 2 * size), _LEAST_NOISE)
+        # The negative log likelihood is half this quadratic form, less the factors' Jacobian.
+        form = by_trial.T @ process.solve(by_trial) + within / noise
+        of_shifts = form[size:, size:] + np.eye(size) / _OFFSET_VARIANCE
+        shifts = -np.linalg.solve(of_shifts, form[size:, :size])
+        form = form[:size, :size] + form[:size, size:] @ shifts
+        expected, spread = _trend(units / unknowns[:size], freedom, levels)
+        strength = 1 / (2 * spread)  # the trend counts as this many further costs
+        form += np.diag(strength * (expected / units) ** 2)
+        factors = _best_factors(form, freedom + strength, unknowns[:size])
+        unknowns = np.r_[factors, shifts @ factors]
+    scales = units / unknowns[:size]
+    return levels - scales * unknowns[size:], scales
+
+
+def _first_scales(instances: NDArray[np.intp], deviations: Floats, levels: Floats) -> Floats:
+    """Each instance's standard deviation, or the trend's where its costs are all the same."""
+    unit = np.abs(deviations).max() or 1.0  # squares could overflow
+    scales = unit * np.sqrt(
+        np.bincount(instances, (deviations / unit) ** 2) / np.bincount(instances)
+    )
+    varied = scales > 1e-12 * np.abs(levels)
+    if not varied.any():
+        return np.ones(len(levels))
+    weights = np.where(varied, np.bincount(instances), 0.0)
+    return np.where(varied, scales, _trend(np.where(varied, scales, 1), weights, levels)[0])
+
+
+def _trend(scales: Floats, weights: Floats, levels: Floats) -> tuple[Floats, float]:
+    """Scales as a power of the mean costs, and the variance of their logarithms around that."""
+    logs, sizes, weights = np.log(scales), np.zeros(len(scales)), weights + 1e-9
+    if levels.min() > 0 or levels.max() < 0:
+        sizes = np.log(np.abs(levels))
+    sizes -= np.average(sizes, weights=weights)
+    power = np.clip(weights @ (sizes * logs) / (weights @ sizes**2 + 1), 0, 1)
+    trend = np.average(logs, weights=weights) + power * sizes
+    return np.exp(trend), max(np.average((logs - trend) ** 2, weights=weights), _LEAST_SPREAD)
+
+
+def _best_factors(form: Floats, counts: Floats, start: Floats) -> Floats:
+    """The x that minimises x'Fx / 2 - sum(counts * log x), by Newton's method."""
+    factors = start
+    for _ in range(_NEWTON_STEPS):
+        # In units of the present factors, which may differ by many powers of ten.
+        scaled = form * np.outer(factors, factors)
+        step = np.linalg.solve(scaled + np.diag(counts), counts - scaled.sum(axis=1))
+        factors = factors * (1 + step / max(1.0, -2 * step.min()))
+        if np.abs(step).max() < 1e-3:
+            break
+    return factors

@@ -2,24 +2,67 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Generic, Literal
+from typing import Any, Generic, Literal
 
-from tuner.analysis.comparison import ClassComparison, Comparison, compare_runs
-from tuner.analysis.measures import MeasureSummary, compare_measures
-from tuner.analysis.run_table import Entrant, RunTable, gap, shared_means
+from tuner.analysis.comparison import (
+    ClassComparison,
+    Comparison,
+    compare_runs,
+    independent_pairs,
+    minus,
+    paired_by_instance,
+)
+from tuner.analysis.run_table import Costs, Entrant, RunsByPair, RunTable, gap, shared_means
+from tuner.analysis.significance import LEVEL, t_test
+from tuner.store import RunRow
+from tuner.targets import MOST_MEASURES
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeasureSummary:
+    """A measure's mean for a configuration and for the default, with instances weighed alike.
+
+    Nothing says whether more of a measure is better, so there is no verdict.
+
+    Attributes:
+        name: The measure.
+        on: ``"test"`` for the runs of a test, or ``"train"`` for those that chose the winner.
+        tuned: The configuration's mean, or `None` if only the default reported the measure.
+        default: The default's mean. It is `None` if there is no default, or if no run has the
+            measure from both.
+        runs: How many runs the means cover. A failed run counts if it reported the measure.
+        made: How many runs were made, with or without the measure.
+        difference: Tuned minus default.
+        interval: The paired t interval of `difference`. There is none on ``"train"``, whose runs
+            favour the winner, nor with fewer than three pairs, nor if all the pairs are equal.
+        confidence: The interval's level. It is 0.95, or more where Bonferroni's correction allows
+            for several measures.
+    """
+
+    name: str
+    on: Literal["train", "test"]
+    tuned: float | None
+    default: float | None
+    runs: int
+    made: int
+    difference: float | None
+    interval: tuple[float, float] | None
+    confidence: float
 
 
 def judge(
-    table: RunTable[Entrant], baseline: Entrant, *, comparisons: int = 1
+    table: RunTable[Entrant], baseline: Entrant, *, comparisons: int = 1, contenders: int = 1
 ) -> dict[Entrant, Judgement[Entrant]]:
     """Each entrant against the baseline, whose own verdict is ``"same"``.
 
     Args:
         comparisons: How many are made together. The tests allow for them all.
+        contenders: Among how many these runs chose each entrant. The verdict allows for that too.
     """
-    return {entrant: Judgement(table, entrant, baseline, comparisons) for entrant in table.costs}
+    return {each: Judgement(table, each, baseline, comparisons, contenders) for each in table.costs}
 
 
 @dataclass(frozen=True)
@@ -30,13 +73,15 @@ class Judgement(Generic[Entrant]):
     entrant: Entrant
     baseline: Entrant
     comparisons: int
+    contenders: int
 
     @cached_property
     def comparison(self) -> Comparison | None:
         """There is none unless both have runs."""
         if not (self.table.costs[self.entrant] and self.table.costs[self.baseline]):
             return None
-        return compare_runs(self.table, self.entrant, self.baseline, self.comparisons)
+        tests = self.comparisons * self.contenders
+        return compare_runs(self.table, self.entrant, self.baseline, tests)
 
     def classes(self) -> list[ClassComparison]:
         if self.entrant == self.baseline:
@@ -51,14 +96,13 @@ class Judgement(Generic[Entrant]):
         ]
 
     def measures(self, on: Literal["train", "test"]) -> list[MeasureSummary]:
-        return compare_measures(
-            self.table.runs[self.entrant],
-            {} if self.entrant == self.baseline else self.table.runs[self.baseline],
-            on,
-            comparisons=self.comparisons,
-            these_instances=self.table.these_instances,
-        )
+        own = self.table.runs[self.entrant]
+        other = {} if self.entrant == self.baseline else self.table.runs[self.baseline]
+        names = measure_names([*own.values(), *other.values()])
+        tests, by_run = self.comparisons * len(names), self.table.these_instances
+        return [_measure(name, [own, other], on, by_run, tests) for name in names]
 
+    @cached_property
     def gaps(self) -> tuple[float | None, float | None]:
         """Its own and the baseline's mean gap. There are none unless each instance has a best."""
         best, maximize = self.table.best_known, self.table.maximize
@@ -71,3 +115,122 @@ class Judgement(Generic[Entrant]):
         ]
         (own, other), shared = shared_means(gaps)
         return (own, other) if shared else (shared_means(gaps[:1])[0][0], None)
+
+
+def measure_names(runs: Sequence[RunRow]) -> list[str]:
+    """The first that these runs gave."""
+    return list(dict.fromkeys(name for run in runs for name in run.measures or ()))[:MOST_MEASURES]
+
+
+def _measure(
+    name: str, sides: Sequence[RunsByPair], on: Literal["train", "test"], by_run: bool, tests: int
+) -> MeasureSummary:
+    values: list[Costs] = [
+        {
+            pair: run.measures[name]
+            for pair, run in runs.items()
+            if run.measures and name in run.measures
+        }
+        for runs in sides
+    ]
+    (own, other), shared = shared_means(values, by_run=by_run)
+    if not shared:
+        (own, other), shared = shared_means([values[0], {}], by_run=by_run)
+    by_run = by_run or len({instance for instance, _ in values[0]}) == 1
+    pairs = independent_pairs(paired_by_instance(*values).values(), by_run)
+    differences = [minus(*pair) for pair in pairs] if on == "test" else []
+    test = t_test(differences, "cost", sign=1, tests=tests) if any(differences) else None
+    return MeasureSummary(
+        name=name,
+        on=on,
+        tuned=own,
+        default=other,
+        runs=len(shared),
+        made=len(sides[0]),
+        difference=None if own is None or other is None else minus(own, other),
+        interval=test.interval if test else None,
+        confidence=1 - LEVEL / tests,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """One entrant's result in one class of a `Contest`.
+
+    Attributes:
+        entrant: Its name, as it was given.
+        cost: Its mean cost, over the runs in which every entrant gave one.
+        failed_runs: How many of its runs gave no cost.
+        comparison: This entrant minus the first, or `None` for the first. Its tests allow for the
+            other entrants and, within a class, for the other classes.
+    """
+
+    entrant: str
+    cost: float | None
+    failed_runs: int
+    comparison: Comparison | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassScores:
+    """The results of a `Contest` in one class of instances.
+
+    Attributes:
+        name: The class, or ``"all"``.
+        instances: How many instances it has.
+        scores: One for each entrant, in their order.
+    """
+
+    name: str
+    instances: int
+    scores: list[Score]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contest:
+    """What `compare` found: several solvers' costs at equal effort.
+
+    Attributes:
+        entrants: Their names. Each of the others is tested against the first.
+        evals: The evaluations for one run, if they were limited.
+        time_limit: The seconds for one run, if they were limited.
+        classes: The scores in each class of instances. The last entry is ``"all"``.
+        minimize: Which cost was compared, if the problem has several.
+        maximize: Whether the models maximise, so that higher costs are better.
+        threads: How many threads each entrant had, for a solver that has threads.
+        read_with: As in a `Summary`.
+    """
+
+    entrants: list[str]
+    evals: int | None
+    time_limit: float | None
+    classes: list[ClassScores]
+    minimize: str | None = None
+    maximize: bool = False
+    threads: list[int] | None = None
+    read_with: dict[str, dict[str, int]] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document that ``--json`` prints, as a dictionary."""
+        return asdict(self)
+
+
+def scores_by_class(table: RunTable[str]) -> list[ClassScores]:
+    parts = table.by_class()
+    classes = [_scores(name, part, len(parts)) for name, part in parts.items()]
+    return [*classes, _scores("all", table, 1)]
+
+
+def _scores(name: str, table: RunTable[str], classes: int) -> ClassScores:
+    first, *others = table.costs
+    judged, (means, _) = judge(table, first, comparisons=classes * len(others)), table.means()
+    scores = [
+        Score(
+            entrant=entrant,
+            cost=means[entrant],
+            failed_runs=table.failures(entrant),
+            comparison=None if entrant == first else judged[entrant].comparison,
+        )
+        for entrant in table.costs
+    ]
+    return ClassScores(name=name, instances=len(table.instances()), scores=scores)

@@ -15,7 +15,6 @@ LEAST_T_PAIRS = 3
 # Past this the sign-flip test is slow, and the t test agrees with it.
 MOST_FLIPPED_PAIRS = 500
 _LISTED_PAIRS = 12
-
 Scale = Literal["cost", "gap", "wins", "failures"]
 Interval = tuple[float, float]
 
@@ -57,27 +56,23 @@ class Significance:
     result: Literal["better", "worse", "inconclusive"]
 
 
-def paired_interval(differences: Sequence[float]) -> Interval | None:
-    """Student's 95% t interval for the mean."""
-    if len(differences) < 2:
-        return None
-    return _t_interval(differences, _spread(differences), LEVEL)
-
-
 def t_test(differences: Sequence[float], scale: Scale, *, sign: int, tests: int) -> Significance:
     """Student's t test. `sign` is 1 if lower is better, and `tests` is how many are made.
 
     Equal differences d show only that the spread is below their size, not that there is none.
     They are given that of rounding to steps of d, which is d / sqrt(12).
     """
-    from scipy.special import stdtr
+    from scipy.special import stdtr, stdtrit
 
     count, interval, p_value = len(differences), None, None
     if count >= LEAST_T_PAIRS:
-        mean, spread = fmean(differences), _spread(differences)
+        mean = fmean(differences)
+        # `hypot` cannot overflow, and is far quicker than `stdev`.
+        spread = math.hypot(*(d - mean for d in differences)) / math.sqrt(count - 1)
         if spread <= 1e-6 * abs(mean):
             spread = abs(mean) / math.sqrt(12)
-        interval = _t_interval(differences, spread, LEVEL / tests)
+        margin = float(stdtrit(count - 1, 1 - LEVEL / tests / 2)) * spread / math.sqrt(count)
+        interval = mean - margin, mean + margin
         p_value = 2 * stdtr(count - 1, -abs(mean) / spread * math.sqrt(count)) if spread else 1
     return _of_mean("t", differences, scale, sign, tests, interval, p_value, LEAST_T_PAIRS)
 
@@ -131,7 +126,7 @@ def sign_test(differences: Sequence[float], *, sign: int, tests: int) -> Signifi
     """The exact binomial test of wins against losses, with Clopper and Pearson's interval."""
     from scipy.special import bdtr, betaincinv
 
-    wins, ties, losses = tally(differences, sign)
+    wins, ties, losses = _tally(differences, sign)
     untied, tail = wins + losses, LEVEL / tests / 2
     low = float(betaincinv(wins, losses + 1, tail)) if wins else 0.0
     high = float(betaincinv(wins + 1, losses, 1 - tail)) if losses else 1.0
@@ -156,7 +151,7 @@ def signs_needed(tests: int) -> int:
     return math.ceil(math.log2(2 * tests / LEVEL))
 
 
-def tally(differences: Sequence[float], sign: int) -> tuple[int, int, int]:
+def _tally(differences: Sequence[float], sign: int) -> tuple[int, int, int]:
     """Wins, ties and losses."""
     wins, losses = sum(sign * d < 0 for d in differences), sum(sign * d > 0 for d in differences)
     return wins, len(differences) - wins - losses, losses
@@ -172,7 +167,7 @@ def _of_mean(
     p_value: float | None,
     needed: int,
 ) -> Significance:
-    wins, ties, losses = tally(differences, sign)
+    wins, ties, losses = _tally(differences, sign)
     low, high = sorted(sign * end for end in interval or (0, 0))
     return Significance(
         method=method,
@@ -190,24 +185,6 @@ def _of_mean(
     )
 
 
-def _corrected(p_value: float, tests: int) -> float:
-    return min(1.0, float(p_value) * tests)
-
-
-def _spread(values: Sequence[float]) -> float:
-    """The sample standard deviation. `hypot` cannot overflow, and is far quicker than `stdev`."""
-    mean = fmean(values)
-    return math.hypot(*(value - mean for value in values)) / math.sqrt(len(values) - 1)
-
-
-def _t_interval(differences: Sequence[float], spread: float, level: float) -> Interval:
-    from scipy.special import stdtrit
-
-    count, mean = len(differences), fmean(differences)
-    margin = float(stdtrit(count - 1, 1 - level / 2)) * spread / math.sqrt(count)
-    return mean - margin, mean + margin
-
-
 @lru_cache(maxsize=2)
 def _subsets(count: int) -> tuple[Any, Any]:
     """A row of 0s and 1s for each subset, and its size.
@@ -220,3 +197,7 @@ def _subsets(count: int) -> tuple[Any, Any]:
     members = np.random.RandomState(0).randint(2, size=(2**listed - 1, count))
     members[:, :listed] = np.arange(1, 2**listed)[:, None] >> np.arange(listed) & 1
     return members.astype(float), members.sum(axis=1)
+
+
+def _corrected(p_value: float, tests: int) -> float:
+    return min(1.0, float(p_value) * tests)

@@ -15,13 +15,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar, cast
 
-from tuner.analysis import Answer, gap
+from tuner.analysis import gap
 from tuner.api.rules import file_values, stored_values
 from tuner.api.studies import reading
 from tuner.errors import InputError, StudyError, quoted, unknown
 from tuner.formats import stored_space, study_from_data
 from tuner.plugin import Effort
-from tuner.reporting import Summary, reading_notes, recommendation
+from tuner.reporting import Summary, reading_notes, recommendation_of
 from tuner.rules import RuledConfiguration
 from tuner.shell_words import join_words
 from tuner.space import Configuration, Value, fixed_values
@@ -335,7 +335,7 @@ def exported(
 
 def _recommended_trial(stored: StudyReader) -> tuple[int, str | None]:
     """With a sentence that says why, if it is not the winner. That is also given as a warning."""
-    name, found = quoted(stored.study.name), recommendation(Answer(stored))
+    name, found = quoted(stored.study.name), recommendation_of(stored)
     if found is None:
         raise InputError(f"study {name} is {stored.state}, and has no winner")
     if found.trial is None:

@@ -24,7 +24,7 @@ from tuner.analysis import CostEstimates, Runs, StudyData, estimate_costs, measu
 from tuner.criteria import Criteria, Goal, mean_measures, measure_of
 from tuner.methods import quiet
 from tuner.records import InstanceSeed
-from tuner.reporting import summarise
+from tuner.reporting import estimate_name, summarise
 from tuner.space import Categorical, Integer, Numeric, Parameter, exact
 from tuner.store import StudyReader, TrialRow
 from tuner.study import criteria_of
@@ -42,7 +42,7 @@ def optuna_database(stored: StudyReader) -> bytes:
     runs = _training_runs(study_data)
     objectives = {
         goal.name: _estimates(study_data.training, runs, goal) for goal in criteria.pareto
-    } or {study_data.measure: study_data.cost_estimates}
+    } or {estimate_name(study_data): study_data.cost_estimates}
     tables = list(objectives.values())
     trials = _trials(study_data, runs, tables, criteria)
     best = [point.trial for point in summary.front] or [study_data.single_winner or 0]

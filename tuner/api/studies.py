@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from tuner.errors import InputError, quoted
-from tuner.reporting import Summary, summarise
+from tuner.reporting import Summary, importance_of, summarise
 from tuner.store import (
     Database,
     Storage,
@@ -87,7 +87,7 @@ def importance(name: str | Summary, *, storage: Storage = None) -> Importance | 
 
     with reading(name, storage) as (stored, _):
         model = CostModel.of(StudyData(stored))
-    return model.importance() if model else None
+    return importance_of(model)
 
 
 def copy(

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis import Ablation, LaterTest, later_tests, stored_ablation
+from tuner.analysis import Ablation, LaterTest, stored_ablation
 from tuner.api.studies import opening, reading, show
 from tuner.engine import (
     LaterTestRequest,
@@ -24,7 +24,7 @@ from tuner.engine import (
 )
 from tuner.executors import Placement
 from tuner.formats import read_source
-from tuner.reporting import Summary, with_warnings
+from tuner.reporting import Summary, later_test_of
 from tuner.space import plain
 from tuner.store import Storage, read_study
 from tuner.study import Study, checked_setting, mistakes_located, without_unit
@@ -255,7 +255,7 @@ def test(
     with opening(name, storage) as (database, name):
         number = run_test(database, name, request, place, on_progress, study)
         with read_study(database, name) as stored:
-            return with_warnings(stored, *later_tests(stored)[number - 1])
+            return later_test_of(stored, number)
 
 
 test.__test__ = False  # type: ignore[attr-defined]  # or pytest would run it wherever it is imported

@@ -15,6 +15,8 @@ from tuner.errors import RUNS_KEPT, OutageError, StudyError, TunerError
 from tuner.files import MEGABYTE
 from tuner.records import NO_INSTANCE
 from tuner.reporting import (
+    ablation_text,
+    contest_text,
     counted,
     default_text,
     domain,
@@ -25,7 +27,6 @@ from tuner.reporting import (
     penalty_name,
     summary_text,
     table,
-    with_flags,
 )
 from tuner.shell_words import join_words
 from tuner.space import Configuration, Space
@@ -99,24 +100,20 @@ class Output:
 
     def summary(self, study: Summary, shares: Importance | None = None) -> None:
         def text(_: Summary) -> str:
-            words = summary_text(study, _importance(shares) if shares else None)
-            return with_flags(words, study.study, self._storage_flags()) + self._next_step(study)
+            more = _importance(shares) if shares else None
+            return summary_text(study, more, self._storage_flags()) + self._next_step(study)
 
         self._print(study, text)
 
     def later_test(self, test: LaterTest, study: Summary) -> None:
         flags = self._storage_flags()
-        self._print(test, lambda _: with_flags(later_test_text(test, study), test.study, flags))
+        self._print(test, lambda _: later_test_text(test, study, flags))
 
     def ablation(self, result: Ablation) -> None:
-        from tuner.cli.answers import ablation
-
-        self._print(result, ablation)
+        self._print(result, ablation_text)
 
     def contest(self, result: Contest) -> None:
-        from tuner.cli.answers import contest
-
-        self._print(result, contest)
+        self._print(result, contest_text)
 
     def check(self, result: Check) -> None:
         self._print(result, _check)

@@ -11,7 +11,7 @@ from urllib.parse import quote, unquote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from tuner.reporting import findings, summary, verdicts, wording
+from tuner.reporting import blocks, findings, summary, verdicts, wording
 from tuner.shell_words import join_words
 from tuner.space import format_value
 
@@ -67,7 +67,14 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"verdicts": verdicts, "findings": findings, "summaries": summary}
+    environment.globals |= {
+        "blocks": blocks,
+        "findings": findings,
+        "summaries": summary,
+        "verdicts": verdicts,
+        "wording": wording,
+    }
+    environment.tests["a"] = isinstance
     environment.filters |= {
         "number": wording.number,
         "precise": _precise,
@@ -75,12 +82,8 @@ def _environment() -> Environment:
         "breakable": _breakable,
         "percentage": wording.percentage,
         "duration": wording.duration,
-        "mean_name": wording.mean_name,
         "penalty_name": wording.penalty_name,
         "counted": wording.counted,
-        "covered": wording.runs_covered,
-        "with_flags": wording.with_flags,
-        "name_in": lambda trial, names: names[trial],
         "domain": wording.domain,
         "value": format_value,
         "changed_and_kept": wording.changed_and_kept,

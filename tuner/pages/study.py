@@ -1,38 +1,23 @@
-"""The two halves of a study's page: its answer, and the figures behind it."""
+"""What a study's page shows, and the report: that page as one file that needs no server."""
 
 from __future__ import annotations
 
+import base64
+import hashlib
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from tuner.analysis import (
-    Ablation,
-    CostModel,
-    FrontPoint,
-    Importance,
-    StudyData,
-    front_of,
-    stored_ablation,
-)
+from markupsafe import Markup
+
+from tuner.analysis import StudyData
 from tuner.engine import idle_advice, most_test_runs
-from tuner.formats import parameter_file_text, stored_space
-from tuner.reporting import (
-    CurvesFigure,
-    Plot,
-    Summary,
-    ablation_path,
-    criterion,
-    front_plots,
-    measures_against_cost,
-    progress,
-    summarise,
-    winner_and_default,
-)
-from tuner.reporting.figures import classics, instances, parameters
+from tuner.formats import stored_space
+from tuner.pages.rendering import assets, render
+from tuner.reporting import Figures, Summary, latex_table, methods_paragraph, summarise, verdicts
 from tuner.space import Space
 from tuner.store import STOP, TEST_PHASE, StudyReader
-from tuner.study import StoredSettings, criteria_of
-from tuner.targets import installed_solvers, solver_versions
+from tuner.study import StoredSettings
+from tuner.targets import installed_solvers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,31 +72,13 @@ class Overview:
         `None` unless the verdict is about that.
         """
         result = self.summary.comparison
-        if result is None or result.relative is None or criterion(result):
+        if (
+            result is None
+            or (share := verdicts.relative(result)) is None
+            or verdicts.criterion(result)
+        ):
             return None
-        return (result.relative if self.settings.maximize else -result.relative) + 0.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class Figures:
-    measure: str
-    higher_is_better: bool
-    estimated: bool
-    progress: Plot | None
-    importance: Importance | None
-    ablation: Ablation | None
-    ablation_path: Plot | None
-    effects: list[Plot]
-    parallel: Plot | None
-    main_effects: list[Plot]
-    designs: list[str]
-    simplex: list[Plot]
-    heat_map: Plot | None
-    duel: instances.Duel | None
-    measures: list[Plot]
-    curves: CurvesFigure | None
-    front: list[Plot]
-    front_files: dict[int, str]
+        return (share if self.settings.maximize else -share) + 0.0
 
 
 def overview(stored: StudyReader) -> Overview:
@@ -143,47 +110,6 @@ def overview(stored: StudyReader) -> Overview:
     )
 
 
-def figures(study_data: StudyData) -> Figures:
-    model, space = CostModel.of(study_data), study_data.space
-    importance = model.importance() if model else None
-    names = (
-        list(importance.shares) if importance else [space.parameters[i].name for i in space.free]
-    )
-    names = names[: parameters.MOST_PARAMETERS]
-    ablation = stored_ablation(study_data.stored)
-    front, default = front_of(study_data.stored, criteria_of(study_data.settings))
-    return Figures(
-        front=front_plots(front, default, study_data.winner),
-        front_files=_front_files(study_data, [*front, default] if default else front),
-        measure=study_data.measure,
-        higher_is_better=study_data.higher_is_better,
-        estimated=not study_data.cost_estimates.exact.all(),
-        progress=progress(study_data, model),
-        importance=importance,
-        ablation=ablation,
-        ablation_path=ablation_path(ablation) if ablation else None,
-        effects=parameters.effects(study_data, model, names) if model else [],
-        parallel=parameters.parallel_coordinates(study_data, names),
-        main_effects=classics.main_effects(study_data),
-        designs=classics.design_names(study_data),
-        simplex=classics.simplex_paths(study_data),
-        heat_map=instances.heat_map(study_data),
-        duel=instances.duel(study_data),
-        measures=measures_against_cost(study_data),
-        curves=winner_and_default(study_data.stored),
-    )
-
-
-def _front_files(study_data: StudyData, points: list[FrontPoint]) -> dict[int, str]:
-    """The export of each row of the front's table. A report has no server to ask for them."""
-    name, settings = study_data.stored.study.name, study_data.settings
-    versions = solver_versions(study_data.stored.study)
-    return {
-        point.trial: parameter_file_text(point.params, name, settings, "json", versions=versions)
-        for point in points
-    }
-
-
 def _share_tuned(stored: StudyReader, summary: Summary) -> float:
     """Of the nearest limit on tuning."""
     limits = stored.study.plan[-1]
@@ -194,3 +120,33 @@ def _share_tuned(stored: StudyReader, summary: Summary) -> float:
             c.seconds for c in stored.run_counts() if c.phase not in uncounted
         )
     return float(min(1, max(used[key] / limits[key] for key in used if limits[key])))
+
+
+def report_html(stored: StudyReader) -> str:
+    view = overview(stored)
+    scripts = [_asset(name) for name in ("plotly.min.js", "plots.js", "copy.js")]
+    digests = (base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts)
+    return render(
+        "report.html",
+        view=view,
+        figures=Figures(StudyData(stored)),
+        style=_asset("style.css"),
+        scripts=scripts,
+        script_sources=" ".join(f"'sha256-{digest}'" for digest in digests),
+        storage=[],
+        **for_a_paper(view),
+    )
+
+
+def for_a_paper(view: Overview) -> dict[str, str | None]:
+    if view.summary.best is None:
+        return {"paragraph": None, "latex": None}
+    return {
+        "paragraph": methods_paragraph(view.summary, view.space, view.training),
+        "latex": latex_table(view.summary, view.space),
+    }
+
+
+def _asset(name: str) -> Markup:
+    """Our own files and Plotly's, which go into the page unescaped."""
+    return Markup(assets()[name].read_text(encoding="utf-8").replace("</script", "<\\/script"))

@@ -1,38 +1,39 @@
-from . import findings as findings, summary as summary, verdicts as verdicts, wording as wording
-from .cautions import comparison_warnings as comparison_warnings
-from .figures.ablation import ablation_path as ablation_path
-from .figures.classics import main_effects as main_effects
-from .figures.curves import (
-    CurvesFigure as CurvesFigure,
-    run_curve as run_curve,
-    winner_and_default as winner_and_default,
+# The modules are for the templates.
+from . import (
+    blocks as blocks,
+    findings as findings,
+    summary as summary,
+    verdicts as verdicts,
+    wording as wording,
 )
-from .figures.front import front_plots as front_plots
-from .figures.measures import measures_against_cost as measures_against_cost
-from .figures.plot import Plot as Plot, position as position
-from .figures.progress import progress as progress
+from .blocks import table as table
+from .cautions import comparison_warnings as comparison_warnings, edge_warnings as edge_warnings
+from .figures.plot import position as position
+from .figures.progress import run_curve as run_curve, winner_and_default as winner_and_default
+from .figures.studies import Figures as Figures, side_by_side as side_by_side
+from .findings import (
+    Recommendation as Recommendation,
+    importance_of as importance_of,
+    recommendation_of as recommendation_of,
+)
 from .paper import latex_table as latex_table, methods_paragraph as methods_paragraph
-from .reasons import Recommendation as Recommendation, recommendation as recommendation
-from .studies_side_by_side import side_by_side as side_by_side
-from .study_warnings import edge_warnings as edge_warnings
-from .summaries import summarise as summarise, with_warnings as with_warnings
 from .summary import (
     PhaseSummary as PhaseSummary,
     Summary as Summary,
     in_brief as in_brief,
+    later_test_of as later_test_of,
     later_test_text as later_test_text,
+    summarise as summarise,
     summary_text as summary_text,
 )
-from .verdicts import criterion as criterion
+from .verdicts import ablation_text as ablation_text, contest_text as contest_text
 from .wording import (
     counted as counted,
     default_text as default_text,
     domain as domain,
     duration as duration,
+    estimate_name as estimate_name,
     number as number,
     penalty_name as penalty_name,
     reading_notes as reading_notes,
-    rough_percentage as rough_percentage,
-    table as table,
-    with_flags as with_flags,
 )

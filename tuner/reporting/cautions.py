@@ -1,31 +1,172 @@
-"""Reasons to look twice at a verdict, and what can be done about them."""
+"""The warnings of a study and of its later tests: why to look twice, and what to do about it."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from statistics import fmean, variance
+from collections.abc import Iterator, Mapping, Sequence
 
 from tuner.analysis import (
     LEVEL,
+    Answer,
     ClassComparison,
     Comparison,
     Costs,
+    LaterTest,
     Significance,
-    paired_by_instance,
+    TrialTable,
+    beating,
+    costs_of,
+    edges,
+    ignores_seeds,
+    minus,
+    runs_by_trial,
+    seeds_matter,
     signs_needed,
+    uneven_efforts,
+    wrong_answer_of,
 )
 from tuner.criteria import ENOUGH_RUNS
+from tuner.records import Status
+from tuner.reporting.blocks import Advice, Command
+from tuner.reporting.findings import requirement_warnings
 from tuner.reporting.verdicts import SCALE_NAMES, confidence, estimate, interval
 from tuner.reporting.wording import counted
-from tuner.shell_words import join_words
+from tuner.space import Value, format_value
+from tuner.store import RunRow, StudyReader
 from tuner.study import StoredSettings
 
+_NO_HELP = "Tuning did not help"
 # With this many pairs, a test that cannot tell has shown that the difference is small.
 _MANY_PAIRS = 30
-# Repeats are advised if seeds cause this share of the variance between pairs.
-_SEED_SHARE = 0.25
 _CLASSES_NAMED = 5
+
+
+def study_warnings(answer: Answer) -> Iterator[str]:
+    stored, best = answer.stored, answer.best
+    if best is None:
+        return
+    for number, role in {stored.winner: "winner", stored.study.default_trial: "default"}.items():
+        if wrong := wrong_answer_of(stored, number):
+            name, how = wrong
+            yield f"The {role} gives a wrong answer on {name}: {how}."
+    yield from requirement_warnings(answer.requirements, is_final=stored.state == "finished")
+    # A higher cost may be the price of what else the study asks for.
+    is_excused = any(each.met_by_default is False for each in answer.requirements)
+    result = answer.test.comparison
+    is_tied = result and not answer.is_default and result.means and not minus(*result.means)
+    if not (answer.criteria.pareto or is_excused or (answer.criteria.tie_break and is_tied)):
+        yield from _verdict_warnings(answer)
+        yield from _class_warnings(answer.classes, "the winner")
+    if uneven := uneven_efforts(stored):
+        instance, least, most = uneven
+        yield (
+            f"On {stored.all_instances()[instance].name}, curves end at efforts from "
+            f"{least:g} to {most:g}, so their areas do not compare. "
+            "Start a new study with effort_limit."
+        )
+    tested = {instance for instance, _ in answer.test.table.costs[stored.winner]}
+    shared = len(tested & stored.instances_trained_on()) if result else 0
+    if shared and stored.instance_count() == 2:
+        yield "The test is of the one training instance, on other seeds. Others may fare worse."
+    elif shared:
+        yield f"The test flatters the winner: {shared} of its instances were trained on."
+    for role, trial in (
+        ("winner", best),
+        ("default", None if answer.is_default else answer.default),
+    ):
+        if trial and trial.failed_runs:
+            yield from _failure_sentences(f"The {role}", stored.runs_of(trial.trial or 0))
+    yield from _best_known_warnings(stored, best.trial or 0)
+    if answer.gain_is_shown():
+        yield from edge_warnings(stored.study.settings, best.params)
+
+
+def _best_known_warnings(stored: StudyReader, winner: int) -> Iterator[str]:
+    maximize = stored.study.settings.maximize
+    runs = stored.runs_of(winner) if stored.best_known else []
+    if better := beating(runs, stored.best_known, maximize=maximize):
+        first, count = better[0], counted(len({run.instance for run in better}), "instance")
+        instance = stored.instances()[first.instance]
+        yield (
+            f"The winner beat the best known cost on {count}, as with {first.cost:.10g} "
+            f"against {instance.best_known:.10g} on {instance.name}. "
+            "Check the solution and the table."
+        )
+
+
+def _verdict_warnings(answer: Answer) -> Iterator[str]:
+    stored, study, result = answer.stored, answer.stored.study, answer.test.comparison
+    if study.state != "finished":
+        return
+    if answer.is_default and not stored.has_rivals():
+        yield "Nothing was compared: only the default has run. Give a larger budget."
+    elif answer.is_default:
+        yield f"{_NO_HELP}: no configuration beat the default on the training instances."
+    elif result:
+        if result.verdict == "worse":
+            yield f"{_NO_HELP}: on the test instances, the default does better."
+        # Advice to test again has been taken, once there is a later test.
+        if result.verdict != "inconclusive" or not answer.later_results():
+            tuned, default = answer.test.table.costs.values()
+            yield from comparison_warnings(result, tuned, default, study.settings, study.name)
+    elif not answer.is_tested and not answer.later_results():
+        given = stored.has_instances()
+        if warning := _untested_warning(study.name, study.settings, has_instances=given):
+            yield warning
+
+
+def edge_warnings(settings: StoredSettings, params: Mapping[str, Value]) -> Iterator[str]:
+    for name, low, high in edges(settings, params):
+        yield (
+            f"{name} = {format_value(params[name])} is at the edge of its range "
+            f"({format_value(low)} to {format_value(high)}). "
+            f"{'Widen' if settings.algo else 'If the solver allows it, widen'} the range "
+            "and tune again."
+        )
+
+
+def later_warnings(stored: StudyReader, test: LaterTest, table: TrialTable) -> Iterator[str]:
+    if not test.results:
+        return
+    yield from _scope_warnings(stored, test, table)
+    for result in test.results:
+        # With several trials the table speaks for each.
+        if result.comparison and len(test.trials) == 1 and result.trial != test.baseline:
+            own, base = table.costs[result.trial], table.costs[test.baseline]
+            yield from comparison_warnings(
+                result.comparison, own, base, stored.study.settings, None
+            )
+        yield from _class_warnings(result.classes, f"trial {result.trial}")
+    for trial in sorted(filter(None, table.runs)):
+        yield from _failure_sentences(f"Trial {trial}", list(table.runs[trial].values()))
+
+
+def _scope_warnings(stored: StudyReader, test: LaterTest, table: TrialTable) -> Iterator[str]:
+    numbers = table.instances()
+    if test.on == "training":
+        if stored.has_instances():
+            yield (
+                "Fresh seeds speak of the training instances only. To learn how others fare, "
+                "give some with --instances."
+            )
+    elif seen := len(numbers & stored.instances_trained_on()):
+        yield f"This test flatters the tuning: {seen:,} of its instances were trained on."
+    if test.on != "new" and not (test.changed or test.effort) and _is_unseeded(stored, table):
+        yield "Every seed gave the same cost, so fresh seeds are no new evidence for this target."
+    if test.comparisons > len(test.trials):
+        earlier = counted(test.comparisons - len(test.trials), "earlier comparison")
+        kind = "the training" if test.on == "training" else "unseen"
+        yield f"This test allows for {earlier} on {kind} instances. Report them all."
+    if len(test.trials) > 1:
+        yield "If you choose among these trials by this test, its cost for that one is too hopeful."
+
+
+def _is_unseeded(stored: StudyReader, table: TrialTable) -> bool:
+    """Whether a later test's seeds all gave the costs that the study had on those instances."""
+    trials, numbers = [trial for trial in table.costs if trial], table.instances()
+    runs = (run for trial in trials for run in stored.runs_of(trial) if run.instance in numbers)
+    earlier = runs_by_trial(runs, trials)
+    return ignores_seeds([table.costs[trial] | costs_of(earlier[trial]) for trial in trials])
 
 
 def comparison_warnings(
@@ -62,7 +203,7 @@ def comparison_warnings(
     yield _more_runs(result, test, tuned, default, settings, study)
 
 
-def class_warnings(classes: Sequence[ClassComparison], subject: str) -> Iterator[str]:
+def _class_warnings(classes: Sequence[ClassComparison], subject: str) -> Iterator[str]:
     worse = [each for each in classes if each.comparison.verdict == "worse"]
     for each in worse[:_CLASSES_NAMED]:
         test = each.comparison.deciding_test
@@ -77,15 +218,15 @@ def class_warnings(classes: Sequence[ClassComparison], subject: str) -> Iterator
         yield f"It is significantly worse on {more:,} more of the classes."
 
 
-def untested_warning(study: str, settings: StoredSettings, *, has_instances: bool) -> str | None:
+def _untested_warning(study: str, settings: StoredSettings, *, has_instances: bool) -> str | None:
     """For a winner with no test at all. `None` if its training cost is all there is to know."""
     if settings.deterministic:
         if not has_instances:
             return None
-        return (
+        return Advice(
             "The winner is untested. The target is deterministic, so its costs on the training "
-            "instances are exact, but nothing shows how it does on others. To find out: "
-            f"{_command(study, settings, instances=True)}"
+            "instances are exact, but nothing shows how it does on others. To find out: ",
+            _command(study, settings, instances=True),
         )
     if settings.external:
         return (
@@ -93,23 +234,14 @@ def untested_warning(study: str, settings: StoredSettings, *, has_instances: boo
             "do. To find out, make fresh runs of it and of the default. A study with test_share "
             "or test_instances asks for such runs itself."
         )
-    others = f"; for other instances, {_command(study, settings, instances=True)}" * has_instances
-    return (
+    others = ["; for other instances, ", _command(study, settings, instances=True)] * has_instances
+    return Advice(
         "The winner is untested. It did best in the runs that chose it, which luck alone can do, "
         "so its training cost is too hopeful and no gain is shown yet. To find out on fresh "
-        f"seeds, run {_command(study, settings)}{others}"
+        "seeds, run ",
+        _command(study, settings),
+        *others,
     )
-
-
-def ignores_seeds(costs: Sequence[Costs]) -> bool:
-    """Whether there were repeats, and they all gave the cost of the first."""
-    repeated = False
-    for own in costs:
-        first: dict[int, float | None] = {}
-        if any(first.setdefault(instance, cost) != cost for (instance, _), cost in own.items()):
-            return False
-        repeated |= len(first) < len(own)
-    return repeated
 
 
 def _wins_enough(test: Significance) -> bool:
@@ -117,14 +249,14 @@ def _wins_enough(test: Significance) -> bool:
 
 
 def _more_seeds(result: Comparison, settings: StoredSettings, study: str | None) -> str:
-    advice = "Only many more runs can tell how often such disasters happen"
+    more: str | Command
     if settings.deterministic:
         more = _command(study, settings, instances=True) if study else "test with `--instances`"
     else:
         repeats = min(1000, math.ceil(4 * max(result.runs, ENOUGH_RUNS) / result.instances))
         more = f"test with `--repeats {repeats}`"
         more = _command(study, settings, repeats=repeats) if study else more
-    return f"{advice}: {more}"
+    return Advice("Only many more runs can tell how often such disasters happen: ", more)
 
 
 def _more_runs(
@@ -141,60 +273,54 @@ def _more_runs(
         )
     seeded = not settings.deterministic and not ignores_seeds([tuned, default])
     repeats = min(1000, max(10, 4 * result.runs // result.instances))
-    more_seeds, more_instances = (
-        f"test again with `--repeats {repeats}`",
-        "test again with `--instances`",
-    )
+    more_seeds: str | Command = f"test again with `--repeats {repeats}`"
+    more_instances: str | Command = "test again with `--instances`"
     if study is not None:
         more_seeds = _command(study, settings, repeats=repeats)
         more_instances = _command(study, settings, instances=True)
     if result.unit == "run" and seeded:
         which = "this instance" if result.instances == 1 else "these instances"
-        return (
+        return Advice(
             f"{counted(test.pairs, 'pair')} of runs cannot tell them apart. More repeats may, "
-            f"though only for {which}: {more_seeds}"
+            f"though only for {which}: ",
+            more_seeds,
         )
     if result.instances < test.pairs_needed:
         useless = ", and repeats do not count as more" * seeded
-        return (
+        return Advice(
             f"Too few instances to tell: this test needs at least {test.pairs_needed}{useless}. "
-            f"Give it more: {more_instances}"
+            "Give it more: ",
+            more_instances,
         )
     unclear = "There are too few instances to tell whether it is a gain."
-    if seeded and (result.basis == "failures" or _seeds_matter(tuned, default, test)):
+    if seeded and (result.basis == "failures" or seeds_matter(tuned, default, test)):
         condition = (
             "If costs vary with the seed, more" if result.runs == result.instances else "More"
         )
-        return (
-            f"{unclear} {condition} repeats may tell: {more_seeds}. So may more instances: "
-            f"{more_instances}"
-        )
-    return f"{unclear} More instances may tell: {more_instances}"
-
-
-def _seeds_matter(tuned: Costs, default: Costs, test: Significance) -> bool:
-    """Whether they cause much of the variance between instances. Without repeats, they may."""
-    differences = []
-    for seeds in paired_by_instance(tuned, default).values():
-        size = 1.0 if test.scale == "cost" else max(abs(c) for pair in seeds for c in pair) or 1.0
-        differences.append([(a - b) / size for a, b in seeds])
-    # Scaled, or their squares could overflow.
-    largest = max(abs(d) for own in differences for d in own) or 1.0
-    differences = [[d / largest for d in own] for own in differences]
-    within = [variance(own) / len(own) for own in differences if len(own) > 1]
-    if not within or len(differences) < 2:
-        return True
-    return fmean(within) >= _SEED_SHARE * variance(map(fmean, differences))
+        opening = f"{unclear} {condition} repeats may tell: "
+        return Advice(opening, more_seeds, ". So may more instances: ", more_instances)
+    return Advice(f"{unclear} More instances may tell: ", more_instances)
 
 
 def _command(
     study: str, settings: StoredSettings, *, instances: bool = False, repeats: int | None = None
-) -> str:
+) -> str | Command:
     """A function that was given from Python is not stored, so only Python can run it again."""
     if settings.external:
         return "start a study with more " + ("test instances" if instances else "repeats")
     if settings.algo or settings.command or settings.function:
         flags = ["--instances", "NEW"] * instances + ["--repeats", str(repeats)] * bool(repeats)
-        return f"`{join_words(['tune', 'test', study, *flags])}`"
+        return Command("test", study, flags)
     keywords = ", instances=NEW" * instances + f", repeats={repeats}" * bool(repeats)
     return f"`tuner.test({study!r}, study=study{keywords})`"
+
+
+def _failure_sentences(subject: str, runs: Sequence[RunRow]) -> Iterator[str]:
+    """A timeout that has a cost is no failure."""
+    unsolved = [run for run in runs if Status(run.status).failed]
+    failed = [run for run in unsolved if run.cost is None]
+    among = f"of its {counted(len(runs), 'run')}"
+    if failed:
+        yield f"{subject} failed in {len(failed):,} {among}: {failed[0].message}"
+    if timeouts := len(unsolved) - len(failed):
+        yield f"{subject} reached the time limit in {timeouts:,} {among}."

@@ -1,21 +1,112 @@
-"""A study's front, rule, requirements and convergence in words."""
+"""What a study found, in words: what to use, its front, rule, requirements and importance."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
-from tuner.analysis import Convergence, FrontPoint, RequirementResult, RuleSummary, TrialSummary
+from tuner.analysis import (
+    Answer,
+    Choice,
+    Convergence,
+    CostModel,
+    FrontPoint,
+    Ground,
+    Importance,
+    RequirementResult,
+    RuleSummary,
+    choose,
+)
 from tuner.criteria import Means
-from tuner.reporting import verdicts
+from tuner.reporting.blocks import MeanCosts, Sentences, lines_of
+from tuner.reporting.verdicts import grounds, headline
 from tuner.reporting.wording import counted, number, value_text
-from tuner.rules import Rule
-from tuner.space import Value
-from tuner.store import TrialRow
+from tuner.store import StudyReader
 
+_GROUNDS: dict[Ground, str] = {
+    "winner wrong": "the winner gives a wrong answer",
+    "default wrong": "the default gives a wrong answer",
+    "unbeaten": "no other configuration beat it in the tuning",
+    "no default": "it did best in the tuning, but has no default to be compared with",
+    "untested": "it did best in the tuning, but is untested",
+    "better": "it is better than the default {where}{scope}",
+    "worse": "the winner is worse {where}",
+    "disasters": (
+        "the {other} loses more in rare disasters than it usually gains, though that is unproven"
+    ),
+    "level": "the winner did no better {where}, so a gain is unproven",
+    "ahead": "it has the better result {where}, but that is unproven",
+}
 _MOST_COLUMNS = 6
 # Below this share of the default's effort, the gain reads better as a factor.
 _MUCH_SOONER = 0.9
+_DOUBTS = {
+    "poor fit": "the costs are mostly noise, or there are too few trials",
+    "partly tried": "the trials cover only part of the range of {}",
+    "no effects": "hardly any parameter may change by itself",
+    "unstable": "the shares depend on a few of the trials",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recommendation:
+    """What a study's evidence says to use. Every export of parameters gives this.
+
+    Attributes:
+        use: ``"winner"``, ``"default"``, or ``"none"`` if neither is shown to meet `require`,
+            or both give wrong answers.
+        trial: The number of that configuration, or `None`.
+        reason: A sentence that says what to use, and why.
+    """
+
+    use: Literal["winner", "default", "none"]
+    trial: int | None
+    reason: str
+
+
+def recommendation(answer: Answer) -> Recommendation | None:
+    """There is none while there is no winner."""
+    winner, default = answer.trials
+    if winner is None:
+        return None
+    choice = choose(answer)
+    trial = {"winner": winner, "default": default, "none": None}[choice.use]
+    missed, is_alone = " and ".join(choice.missed), default in (None, winner)
+    if choice.ground == "both wrong":
+        who = "it gives" if is_alone else "it and the default both give"
+        reason = f"Do not use the winner (trial {winner}): {who} a wrong answer."
+    elif choice.ground == "neither meets":
+        nobody = "it is not" if is_alone else "neither it nor the default is"
+        reason = f"Do not use the winner (trial {winner}): {nobody} shown to meet {missed}."
+    elif choice.use == "none":
+        why = _ground(choice, answer)
+        reason = f"Use neither: the {choice.favoured} is not shown to meet {missed}, and {why}."
+    else:
+        only = f"it meets {missed}, and the {choice.favoured} is not shown to"
+        why = only if missed else _ground(choice, answer)
+        reason = f"Use the {choice.use} (trial {trial}): {why}."
+    return Recommendation(use=choice.use, trial=trial, reason=reason)
+
+
+def recommendation_of(stored: StudyReader) -> Recommendation | None:
+    return recommendation(Answer(stored))
+
+
+def _ground(choice: Choice, answer: Answer) -> str:
+    if (test := choice.test) is None:
+        return _GROUNDS[choice.ground]
+    name = "the test"
+    if test.later:
+        name = f"later test {test.later.number}" + " of the changed solver" * bool(
+            test.later.changed
+        )
+    in_cost = "in cost " * bool(answer.criteria.pareto and test.comparison.basis == "cost")
+    return _GROUNDS[choice.ground].format(
+        where=f"{in_cost}in {name}",
+        scope=", but is unproven on new instances" * (not test.is_unseen),
+        other="default" if choice.favoured == "winner" else "winner",
+    )
 
 
 class FrontRow(NamedTuple):
@@ -46,46 +137,31 @@ def front_table(
     return [*header, *varied[:_MOST_COLUMNS]], rows
 
 
-def shown_params(trial: TrialRow | TrialSummary) -> dict[str, Value]:
-    """For a table of values. A parameter that a rule changes has all its values, as text."""
-    if not trial.rule:
-        return trial.params
-    rule = Rule.from_data(trial.rule)
-    return trial.params | {name: rule.in_brief(name) for name in rule.changed(trial.params)}
-
-
-def no_rule(per: str) -> str:
-    return f"No parameter was seen to gain by following the {per}, so one configuration serves all."
-
-
 def rule_heading(rule: RuleSummary) -> str:
     if rule.recommended:
         return f"The winner is a rule, and the means above are its own. Its values by {rule.per}:"
     return f"The best rule changes the tuned values by {rule.per}:"
 
 
-def rule_lines(rule: RuleSummary) -> Iterator[str]:
+def rule_test(rule: RuleSummary) -> Sentences:
     """How it tested, and what follows from that."""
+    lines = []
     if result := rule.against_single:
-        yield verdicts.headline(result, "", "the rule", "the single winner") + "."
-        if result.means:
-            yield f"Its mean cost is {' against '.join(map(number, result.means))}."
-        yield from verdicts.grounds(result, "rule", "single winner")
+        lines.append(headline(result, "", "the rule", "the single winner") + ".")
+        lines += lines_of([MeanCosts(result, ("rule", "single winner"))])
+        lines += grounds(result, "rule", "single winner")
     if not rule.recommended:
-        yield (
-            "The rule tested no better, so the single winner is kept. "
-            f"The rule is trial {rule.trial}."
-        )
+        kept = "The rule tested no better, so the single winner is kept."
+        lines.append(f"{kept} The rule is trial {rule.trial}.")
+    return Sentences(lines)
 
 
-def convergence_line(found: Convergence) -> str:
-    runs = counted(found.runs, "training run" if found.on == "train" else "test run")
-    reach = f"The winner reaches the default's final cost in {found.reached:,} of {runs}"
-    if (share := found.effort_share) is None:
-        return f"{reach}."
-    if 0 < share < _MUCH_SOONER:
-        return f"{reach}. At the median, it gets there {1 / share:,.1f} times as soon."
-    return f"{reach}. At the median, it needs {share:.0%} of the default's effort for that."
+def requirement_lines(results: Iterable[RequirementResult]) -> Iterator[str]:
+    for result in (result for result in results if result.met_by_winner):
+        where = "the test" if result.test else counted(result.runs, "training run")
+        default = " The default does not." * (result.met_by_default is False)
+        means = _listed(result.test or result.train)
+        yield f"The winner meets {result.rule}, with {means} in {where}.{default}"
 
 
 def requirement_warnings(results: Iterable[RequirementResult], *, is_final: bool) -> Iterator[str]:
@@ -104,13 +180,22 @@ def requirement_warnings(results: Iterable[RequirementResult], *, is_final: bool
             yield f"The winner has too few runs to show that it meets {result.rule}."
 
 
-def requirement_lines(results: Iterable[RequirementResult]) -> Iterator[str]:
-    for result in (result for result in results if result.met_by_winner):
-        where = "the test" if result.test else counted(result.runs, "training run")
-        default = " The default does not." * (result.met_by_default is False)
-        means = _listed(result.test or result.train)
-        yield f"The winner meets {result.rule}, with {means} in {where}.{default}"
-
-
 def _listed(means: Means) -> str:
     return ", ".join(f"a mean {name} of {number(mean)}" for name, mean in means.items())
+
+
+def convergence_line(found: Convergence) -> str:
+    runs = counted(found.runs, "training run" if found.on == "train" else "test run")
+    reach = f"The winner reaches the default's final cost in {found.reached:,} of {runs}"
+    if (share := found.effort_share) is None:
+        return f"{reach}."
+    if 0 < share < _MUCH_SOONER:
+        return f"{reach}. At the median, it gets there {1 / share:,.1f} times as soon."
+    return f"{reach}. At the median, it needs {share:.0%} of the default's effort for that."
+
+
+def importance_of(model: CostModel | None) -> Importance | None:
+    if model is None:
+        return None
+    found, doubt = model.importance()
+    return replace(found, doubt=_DOUBTS[doubt.kind].format(doubt.parameter)) if doubt else found

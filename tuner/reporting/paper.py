@@ -8,15 +8,16 @@ from collections.abc import Iterator
 from tuner.analysis import ClassComparison, Comparison, LaterTest
 from tuner.methods import describe
 from tuner.reporting import verdicts
-from tuner.reporting.findings import shown_params
 from tuner.reporting.summary import Summary
 from tuner.reporting.wording import (
     counted,
     domain,
+    effort_text,
     mean_name,
     number,
     penalty_name,
     percentage,
+    shown_params,
     value_text,
 )
 from tuner.space import Space
@@ -148,7 +149,7 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
         yield f"Ties were broken by {settings.tie_break}."
     if settings.require:
         yield f"The mean measures had to satisfy {' and '.join(settings.require)}."
-    if effort := verdicts.effort_text(settings):
+    if effort := effort_text(settings):
         yield f"Each run was limited to {effort}."
     for change in summary.changes:
         after = f"After {counted(change['runs'], 'run')}"

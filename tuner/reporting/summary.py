@@ -1,39 +1,71 @@
-"""A study's answer and its later tests as users get them: a record, its text and its notes."""
+"""A study's summary as users get it: the record, how it is made, and what is said of it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from datetime import UTC, datetime
 from typing import Any
 
 from tuner.analysis import (
+    Answer,
     ClassComparison,
     Comparison,
     Convergence,
     FrontPoint,
+    LaterResult,
     LaterTest,
     MeasureSummary,
     RequirementResult,
     RuleSummary,
     TrialSummary,
+    TrialTable,
+    convergence,
+    front_of,
+    later_tests,
+    rule_summary,
 )
-from tuner.reporting import findings, verdicts
-from tuner.reporting.reasons import Recommendation
+from tuner.records import Status
+from tuner.reporting.blocks import Block, Sentences, Table, Warnings, lines_of, table
+from tuner.reporting.cautions import later_warnings, study_warnings
+from tuner.reporting.findings import (
+    Recommendation,
+    convergence_line,
+    front_table,
+    recommendation,
+    requirement_lines,
+    rule_heading,
+    rule_test,
+)
+from tuner.reporting.verdicts import (
+    class_table,
+    comparison_table,
+    criterion,
+    grounds,
+    headline,
+    measure_table,
+    outcome_blocks,
+    place,
+)
 from tuner.reporting.wording import (
     changed_and_kept,
     counted,
     duration,
+    effort_text,
     mean_name,
     number,
     penalty_name,
     penalty_note,
     percentage,
     reading_notes,
+    rule_description,
     runs_covered,
-    table,
+    shown_params,
     value_text,
 )
+from tuner.store import TEST_PHASE, VOID, WARM_START_PHASE, StudyReader, StudyRow
 from tuner.study import StoredSettings
+from tuner.targets import Threads, masked_settings
 
 _MOST_CLASSES = 24
 
@@ -144,8 +176,87 @@ class Summary:
         return asdict(self)
 
 
-def summary_text(study: Summary, more: str | None = None) -> str:
-    """`more` goes before the recommendation, which is always last."""
+def summarise(stored: StudyReader) -> Summary:
+    study, counts = stored.study, stored.run_counts()
+    tuning = {phase.number: phase for phase in stored.tuning_phases()}
+    methods = stored.phase_methods()
+    phases = [
+        PhaseSummary(
+            method=phase.method,
+            runs=sum(count.runs for count in counts if count.phase == number),
+            note=phase.note,
+        )
+        for number, phase in tuning.items()
+    ]
+    reused = [p.number for p in stored.phases() if p.method == WARM_START_PHASE and p.state != VOID]
+    answer, offered = Answer(stored), study.worker_seconds
+    front, front_default = front_of(stored, answer.criteria)
+    rule = None
+    if trial := answer.rule:
+        rule = replace(rule_summary(stored, trial), description=rule_description(trial))
+    return Summary(
+        study=study.name,
+        state=stored.state,
+        message=study.message,
+        created=datetime.fromtimestamp(study.created, UTC).isoformat(timespec="seconds"),
+        seconds=round(study.elapsed, 3),
+        runs=sum(phase.runs for phase in phases),
+        failed_runs=sum(c.runs for c in counts if c.phase in tuning and Status(c.status).failed),
+        test_runs=sum(c.runs for c in counts if methods[c.phase] == TEST_PHASE),
+        reused_runs=sum(c.runs for c in counts if c.phase in reused),
+        phases=phases,
+        best=answer.best,
+        default=answer.default,
+        comparison=answer.test.comparison,
+        warnings=list(study_warnings(answer)),
+        settings=masked_settings(study.settings),
+        versions=study.versions,
+        classes=answer.classes,
+        tests=[_with_warnings(stored, *each) for each in answer.later_tests],
+        busy=round((study.busy_seconds or 0) / offered, 3) if offered else None,
+        measures=answer.measures(),
+        convergence=convergence(stored),
+        front=front,
+        front_default=front_default,
+        requirements=answer.requirements,
+        rule=rule,
+        recommendation=recommendation(answer),
+        timeouts=sum(c.runs for c in counts if c.phase in tuning and c.status == Status.TIMEOUT),
+        changes=study.changes or [],
+        threads=_threads(study, answer.best, answer.default),
+        read_with=study.origin.get("solver", {}).get("read_with", {}),
+    )
+
+
+def later_test_of(stored: StudyReader, number: int) -> LaterTest:
+    return _with_warnings(stored, *later_tests(stored)[number - 1])
+
+
+def _with_warnings(stored: StudyReader, test: LaterTest, table: TrialTable) -> LaterTest:
+    return replace(test, warnings=list(later_warnings(stored, test, table)))
+
+
+def _threads(
+    study: StudyRow, best: TrialSummary | None, default: TrialSummary | None
+) -> dict[str, Any] | None:
+    threads = Threads(*study.origin.get("solver", {}).get("threads", ()))
+    if not (any(threads) and best and default):
+        return None
+    cores = study.settings.cores_per_run
+    is_added = best.trial != default.trial and threads.to_export(best.params, cores)
+    return {
+        "tuned": threads.of_run(best.params, cores),
+        "default": threads.of_run(default.params, cores),
+        "usual": threads.usual,
+        "exported": bool(best.params.get(threads.option or "") or is_added),
+    }
+
+
+def summary_text(study: Summary, more: str | None = None, flags: Sequence[str] = ()) -> str:
+    """`more` goes before the recommendation, which is always last.
+
+    `flags` lead the commands that it quotes to the study's database.
+    """
     settings = StoredSettings(study.settings)
     phases = ", ".join(f"{phase.method} {phase.runs:,}" for phase in study.phases)
     busy = "" if study.busy is None else f", with workers {study.busy:.0%} busy"
@@ -166,31 +277,69 @@ def summary_text(study: Summary, more: str | None = None) -> str:
     if study.message:
         lines += ["", study.message]
     if study.best and study.front:
-        headings, points = findings.front_table(study.front, study.front_default, study.best.trial)
+        headings, points = front_table(study.front, study.front_default, study.best.trial)
         rows = [["trial", *headings]]
         rows += [[f"{p.trial}" + f" ({p.roles})" * bool(p.roles), *p.cells] for p in points]
         lines += ["", "The front. Export any of these with --trial:", "", table(rows, indent="  ")]
         lines += ["", "The rest is about its knee, and the verdict is about the cost alone."]
     if study.best:
         lines += ["", table([*_values(study, study.best)], indent="  ")]
-    lines += _rule(study)
-    if met := [*findings.requirement_lines(study.requirements)]:
+    if rule := study.rule:
+        lines += ["", rule_heading(rule), *(f"  {line}" for line in rule.description)]
+        lines += rule_test(rule).lines
+    elif note := no_rule(study):
+        lines += ["", note]
+    if met := [*requirement_lines(study.requirements)]:
         lines += ["", *met]
-    result = study.comparison
-    if result and result.deciding_test and result.verdict != "same":
+    if result := tested_comparison(study):
         where = " on the test instance" + "s" * (result.instances > 1)
-        lines += ["", f"{verdicts.headline(result, where)}.", *verdicts.grounds(result)]
+        lines += ["", f"{headline(result, where)}.", *grounds(result)]
     if study.convergence:
-        lines += ["", findings.convergence_line(study.convergence)]
-    lines += [*_classes(study.classes), *_measures(study.measures, "tuned", "default")]
-    lines += _warnings(study.warnings)
+        lines += ["", convergence_line(study.convergence)]
+    tables = [*_worse_classes(study.classes), *study_measures(study)]
+    lines += lines_of([*tables, Warnings(study.warnings)], flags)
     for test in study.tests:
-        lines += ["", _later_test(test, study)]
+        lines += ["", *_later_test(test, study, flags)]
     return "\n".join([*lines, *(["", more] if more else []), *_recommendation(study)])
 
 
-def later_test_text(test: LaterTest, study: Summary) -> str:
-    return "\n".join([_later_test(test, study), *_recommendation(study)])
+def later_test_text(test: LaterTest, study: Summary, flags: Sequence[str] = ()) -> str:
+    return "\n".join([*_later_test(test, study, flags), *_recommendation(study)])
+
+
+def in_brief(study: Summary) -> str:
+    """The verdict for a list of studies. A later test's stands after it, never in its place."""
+    parts = [study.comparison.verdict + criterion(study.comparison)] if study.comparison else []
+    if test := latest_test(study):
+        parts.append(later_in_brief(test))
+    untested = study.state == "finished" and not is_tested(study)
+    return "; ".join(parts) or ("untested" if untested else "-")
+
+
+def later_in_brief(test: LaterTest) -> str:
+    assert test.comparison is not None
+    where = "on training instances" if test.on == "training" else f"in later test {test.number}"
+    where += " after a change" if test.changed else " at another effort" * bool(test.effort)
+    return f"{test.comparison.verdict} {where}{criterion(test.comparison)}"
+
+
+def latest_test(study: Summary) -> LaterTest | None:
+    """The last later test of the present winner: on unseen instances, if there is one."""
+    tests = [test for test in study.tests if test.comparison]
+    tests = [test for test in tests if bool(test.changed) == bool(tests[-1].changed)]
+    return max(tests, key=lambda test: (test.on != "training", test.number), default=None)
+
+
+def is_tested(study: Summary) -> bool:
+    """Whether the present winner has been through any test."""
+    later = {result.trial for test in study.tests for result in test.results}
+    return bool(study.best and (study.best.test_runs or study.best.trial in later))
+
+
+def tested_comparison(study: Summary) -> Comparison | None:
+    """That of the test phase, if it has two configurations and a result."""
+    result = study.comparison
+    return result if result and result.deciding_test and result.verdict != "same" else None
 
 
 def study_notes(study: Summary) -> Iterator[str]:
@@ -222,14 +371,93 @@ def _threads_note(algo: str, *, tuned: int, default: int, usual: int | None, exp
     return f"{had} The export leaves the threads alone."
 
 
-def later_notes(test: LaterTest, study: Summary) -> Iterator[str]:
+def no_rule(study: Summary) -> str | None:
+    """For a study that looked for a rule in vain."""
+    per = StoredSettings(study.settings).per
+    if not per or study.rule or study.state != "finished":
+        return None
+    return f"No parameter was seen to gain by following the {per}, so one configuration serves all."
+
+
+def mean_rows(study: Summary, *, on_page: bool = False) -> Iterator[tuple[str, str, list[str]]]:
+    """The foot of the table of values: a label, a note, and the winner's and the default's cells.
+
+    A page has the test means beside its verdict.
+    """
+    settings, trials = StoredSettings(study.settings), [*filter(None, [study.best, study.default])]
+    training = [
+        (t.train, t.train_mean_runs, t.train_runs, t.train_timeouts, t.train_gap) for t in trials
+    ]
+    test = [(t.test, t.test_mean_runs, t.test_runs, t.test_timeouts, t.test_gap) for t in trials]
+    for part, figures in (("training", training), ("test", test)):
+        means, covered, made, timeouts, gaps = zip(*figures, strict=True)
+        if part == "test" and not made[0]:
+            return
+        if part == "training" or not on_page:
+            label = mean_name(settings, f"{part} mean")
+            yield label, runs_covered(covered[0], made[0]), [*map(number, means)]
+        if penalty_name(settings):
+            counts = zip(timeouts, made, strict=True)
+            yield f"{part} timeouts", "", [f"{count:,}" if runs else "-" for count, runs in counts]
+        if gaps[0] is not None:
+            label, note = ("gap", "to the best known") if on_page else ("gap to best known", "")
+            yield f"{part} {label}", note, [*map(percentage, gaps)]
+
+
+def study_measures(study: Summary) -> Iterator[Table]:
+    if study.measures:
+        yield measure_table(study.measures, "tuned", "default", "The means of the measures")
+
+
+def later_blocks(test: LaterTest, study: Summary, *, on_page: bool = False) -> Iterator[Block]:
+    """What a later test found. A page has room for the classes even if none got worse."""
+    names, where = _trial_names(test, study), f"in test {test.number}"
+    other = names.get(test.baseline, "")
+    if len(test.results) > 1:
+        rows = [(names[each.trial], each.comparison) for each in test.results if each.comparison]
+        yield comparison_table(rows, ["trial" * on_page, "mean cost", other], f"The trials {where}")
+    elif test.results:
+        (only,) = test.results
+        result, own = only.comparison, names[only.trial]
+        if result is None or result.verdict == "same":
+            why = "is the default" if result else "has no default to be compared with"
+            yield Sentences([f"The winner {why}. Its mean cost is {number(only.cost)}."])
+        else:
+            yield Sentences([f"{headline(result, '', own, other)}."], result.verdict)
+            yield from outcome_blocks(result, own, other)
+            if not on_page:
+                yield from _worse_classes(only.classes)
+            elif only.classes:
+                yield class_table(only.classes, own, other, f"The classes {where}")
+    yield from (Sentences([note], "muted") for note in _later_notes(test, study))
+    for each in test.results:
+        own = names[each.trial]
+        if each.gaps[0] is not None:
+            yield Sentences([_gaps_line(each, own, other)])
+        if each.measures:
+            yield measure_table(each.measures, own, other, f"The measures of {own} {where}")
+    yield Warnings(test.warnings)
+
+
+def _later_test(test: LaterTest, study: Summary, flags: Sequence[str]) -> Iterator[str]:
+    title = f"Later test {test.number} of {test.study},{place(test)}"
+    if test.results:
+        yield f"{title} ({counted(test.runs, 'run')}):"
+        yield from lines_of(later_blocks(test, study), flags)
+        return
+    yield f"{title}: {test.state} at {test.runs:,} of {test.planned_runs:,} runs."
+    if test.state in ("interrupted", "failed"):
+        yield from filter(None, [test.message, "The command that began it goes on with it."])
+
+
+def _later_notes(test: LaterTest, study: Summary) -> Iterator[str]:
     """What its runs were, and what its means hold."""
-    tuning, names = StoredSettings(study.settings), trial_names(test, study)
+    tuning, names = StoredSettings(study.settings), _trial_names(test, study)
     settings = StoredSettings(study.settings | (test.effort or {}))
     if test.changed:
         yield f"Since the tuning, {test.changed}. The study's own verdict is about the old solver."
-    if effort := verdicts.effort_text(settings):
-        tuned_at = f" In the tuning it had {verdicts.effort_text(tuning) or 'no limit'}."
+    if effort := effort_text(settings):
+        tuned_at = f" In the tuning it had {effort_text(tuning) or 'no limit'}."
         yield f"Each run had {effort}.{tuned_at * bool(test.effort)}"
     if test.results and (note := penalty_note(settings)):
         counts = {names[each.trial]: each.timeouts[0] for each in test.results}
@@ -237,7 +465,13 @@ def later_notes(test: LaterTest, study: Summary) -> Iterator[str]:
         yield f"{note} Timeouts: {', '.join(f'{n:,} for {name}' for name, n in counts.items())}."
 
 
-def trial_names(test: LaterTest, study: Summary) -> dict[int | None, str]:
+def _gaps_line(result: LaterResult, own: str, other: str) -> str:
+    gap, usual = result.gaps
+    against = "" if usual is None or own == other else f", against {percentage(usual)} for {other}"
+    return f"The mean gap of {own} to the best known is {percentage(gap)}{against}."
+
+
+def _trial_names(test: LaterTest, study: Summary) -> dict[int | None, str]:
     """What to call the trials of a later test, and its baseline."""
     names: dict[int | None, str] = {t: f"trial {t}" for t in [*test.trials, test.baseline] if t}
     for role, trial in (("the winner", study.best), ("the default", study.default)):
@@ -246,133 +480,25 @@ def trial_names(test: LaterTest, study: Summary) -> dict[int | None, str]:
     return names
 
 
-def latest_test(study: Summary) -> LaterTest | None:
-    """The last later test of the present winner: on unseen instances, if there is one."""
-    tests = [test for test in study.tests if test.comparison]
-    tests = [test for test in tests if bool(test.changed) == bool(tests[-1].changed)]
-    return max(tests, key=lambda test: (test.on != "training", test.number), default=None)
+def _values(study: Summary, best: TrialSummary) -> Iterator[list[str]]:
+    trials = {"tuned": best} | ({"default": study.default} if study.default else {})
+    yield ["", *(f"{role} (trial {each.trial})" for role, each in trials.items())]
+    shown = [*map(shown_params, trials.values())]
+    default = study.default.params if study.default else None
+    parameters = StoredSettings(study.settings).parameters
+    for names in filter(None, changed_and_kept(parameters, shown[0], default)):
+        yield from ([name, *(value_text(params, name) for params in shown)] for name in names)
+        yield [""] * (len(trials) + 1)
+    for label, note, cells in mean_rows(study):
+        yield [f"{label} ({note})" if note else label, *cells]
 
 
-def is_tested(study: Summary) -> bool:
-    """Whether the present winner has been through any test."""
-    later = {result.trial for test in study.tests for result in test.results}
-    return bool(study.best and (study.best.test_runs or study.best.trial in later))
-
-
-def in_brief(study: Summary) -> str:
-    """The verdict for a list of studies. A later test's stands after it, never in its place."""
-    parts = (
-        [study.comparison.verdict + verdicts.criterion(study.comparison)]
-        if study.comparison
-        else []
-    )
-    if test := latest_test(study):
-        parts.append(verdicts.later_in_brief(test))
-    untested = study.state == "finished" and not is_tested(study)
-    return "; ".join(parts) or ("untested" if untested else "-")
+def _worse_classes(classes: Sequence[ClassComparison]) -> Iterator[Table]:
+    """Their table, but only if one got worse."""
+    if worse := [each for each in classes if each.comparison.verdict == "worse"]:
+        shown = classes if len(classes) <= _MOST_CLASSES else worse[:_MOST_CLASSES]
+        yield class_table(shown, "tuned", "default", "The classes")
 
 
 def _recommendation(study: Summary) -> list[str]:
     return ["", study.recommendation.reason] if study.recommendation else []
-
-
-def _later_test(test: LaterTest, study: Summary) -> str:
-    names = trial_names(test, study)
-    title = f"Later test {test.number} of {test.study},{verdicts.place(test)}"
-    if not test.results:
-        lines = [f"{title}: {test.state} at {test.runs:,} of {test.planned_runs:,} runs."]
-        if test.state in ("interrupted", "failed"):
-            lines += [*filter(None, [test.message]), "The command that began it goes on with it."]
-        return "\n".join(lines)
-    lines, first = [f"{title} ({counted(test.runs, 'run')}):"], test.results[0]
-    result, other = first.comparison, names.get(test.baseline, "")
-    if len(test.results) > 1:
-        rows = [(names[each.trial], each.comparison) for each in test.results if each.comparison]
-        lines += ["", *_table_of(rows, ["", "mean cost", other])]
-    elif result is None or result.verdict == "same":
-        why = "is the default" if result else "has no default to be compared with"
-        lines.append(f"The winner {why}. Its mean cost is {number(first.cost)}.")
-    else:
-        lines.append(f"{verdicts.headline(result, '', names[first.trial], other)}.")
-        if result.means:
-            lines.append(f"Its mean cost is {' against '.join(map(number, result.means))}.")
-        lines += verdicts.grounds(result, names[first.trial], other)
-        lines += _classes(first.classes)
-    lines += later_notes(test, study)
-    for each in test.results:
-        lines += filter(None, [verdicts.later_gaps(each, names[each.trial], other)])
-        lines += _measures(each.measures, names[each.trial], other)
-    return "\n".join([*lines, *_warnings(test.warnings)])
-
-
-def _values(study: Summary, best: TrialSummary) -> Iterator[list[str]]:
-    trials = [best, study.default] if study.default else [best]
-    yield [
-        "",
-        *(
-            f"{role} (trial {t.trial})"
-            for role, t in zip(("tuned", "default"), trials, strict=False)
-        ),
-    ]
-    shown, default = (
-        [*map(findings.shown_params, trials)],
-        study.default.params if study.default else None,
-    )
-    settings = StoredSettings(study.settings)
-    mean, is_penalised = mean_name(settings, "mean"), penalty_name(settings)
-    for names in filter(None, changed_and_kept(settings.parameters, shown[0], default)):
-        yield from ([name, *(value_text(params, name) for params in shown)] for name in names)
-        yield [""] * (len(trials) + 1)
-    runs = runs_covered(best.train_mean_runs, best.train_runs)
-    yield [f"training {mean} ({runs})", *(number(trial.train) for trial in trials)]
-    if is_penalised:
-        yield [
-            "training timeouts",
-            *(f"{t.train_timeouts:,}" if t.train_runs else "-" for t in trials),
-        ]
-    if best.train_gap is not None:
-        yield ["training gap to best known", *(percentage(trial.train_gap) for trial in trials)]
-    if best.test_runs:
-        runs = runs_covered(best.test_mean_runs, best.test_runs)
-        yield [f"test {mean} ({runs})", *(number(trial.test) for trial in trials)]
-        if is_penalised:
-            yield ["test timeouts", *(f"{trial.test_timeouts:,}" for trial in trials)]
-    if best.test_gap is not None:
-        yield ["test gap to best known", *(percentage(trial.test_gap) for trial in trials)]
-
-
-def _rule(study: Summary) -> list[str]:
-    if study.rule is None:
-        per = StoredSettings(study.settings).per
-        return ["", findings.no_rule(per)] if per and study.state == "finished" else []
-    lines = [f"  {line}" for line in study.rule.description]
-    return ["", findings.rule_heading(study.rule), *lines, *findings.rule_lines(study.rule)]
-
-
-def _measures(measures: Sequence[MeasureSummary], own: str, other: str) -> list[str]:
-    if not measures:
-        return []
-    rows = verdicts.measure_rows(measures, own, other)
-    return ["", table(rows, indent="  "), f"  {verdicts.measure_note(measures)}"]
-
-
-def _classes(classes: Sequence[ClassComparison]) -> list[str]:
-    """Only if one got worse."""
-    worse = [each for each in classes if each.comparison.verdict == "worse"]
-    shown = classes if len(classes) <= _MOST_CLASSES else worse[:_MOST_CLASSES]
-    rows = [(each.name, each.comparison) for each in shown]
-    return ["", *_table_of(rows, ["class", "tuned", "default"])] if worse else []
-
-
-def _table_of(named: Sequence[tuple[str, Comparison]], headings: list[str]) -> list[str]:
-    results = [result for _, result in named]
-    rows = [
-        [name, *map(number, result.means or (None, None)), *verdicts.cells(result)]
-        for name, result in named
-    ]
-    lines = table([[*headings, *verdicts.headings(results)], *rows], indent="  ")
-    return [lines, f"  {verdicts.footnote(results)}"]
-
-
-def _warnings(warnings: Sequence[str]) -> list[str]:
-    return ["", *(f"Warning: {warning}" for warning in warnings)] if warnings else []

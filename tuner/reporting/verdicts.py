@@ -1,21 +1,25 @@
-"""A comparison in words, as the terminal, the pages and the report all give it."""
+"""Comparisons in words and tables. `grounds` has the sentences, and `_with_tests` the columns."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from tuner.analysis import (
     Ablation,
+    ClassComparison,
     Comparison,
-    LaterResult,
+    Contest,
     LaterTest,
     MeasureSummary,
     Significance,
 )
-from tuner.reporting.wording import counted, number, percentage
+from tuner.reporting.blocks import Block, MeanCosts, Sentences, Table, table
+from tuner.reporting.wording import counted, effort_text, number, percentage, reading_notes
+from tuner.space import Configuration
 from tuner.study import StoredSettings
 
-TEST_NAMES = {"t": "paired t test", "sign-flip": "sign-flip test", "sign": "sign test"}
+_TEST_NAMES = {"t": "paired t test", "sign-flip": "sign-flip test", "sign": "sign test"}
 SCALE_NAMES = {
     "cost": "difference in cost",
     "gap": "difference in gap",
@@ -78,11 +82,25 @@ def grounds(result: Comparison, subject: str = "tuned", other: str = "default") 
         )
 
 
+def outcome_blocks(result: Comparison, subject: str, other: str) -> list[Block]:
+    """What follows a headline."""
+    return [MeanCosts(result, (subject, other)), Sentences([*grounds(result, subject, other)])]
+
+
 def relative(result: Comparison) -> float | None:
-    """The difference of the means that are shown, as a share of the second."""
-    if result.means is None or result.relative is None or not result.means[1]:
+    """The difference of the two means, as a share of the second."""
+    if result.means is None or not result.means[1]:
         return None
-    return (result.means[0] - result.means[1]) / abs(result.means[1])
+    share = (result.means[0] - result.means[1]) / abs(result.means[1])
+    return share if math.isfinite(share) else None
+
+
+def place(test: LaterTest) -> str:
+    """Where a later test ran, as `headline` takes it."""
+    seeds = counted(test.repeats, "seed" if test.on == "new" else "fresh seed")
+    changed = ", after a change to the solver" * bool(test.changed)
+    effort = f" at {effort_text(StoredSettings(test.effort))} a run" if test.effort else ""
+    return f" on {counted(test.instances, f'{test.on} instance')}, with {seeds}{effort}{changed}"
 
 
 def estimate(test: Significance | None) -> str:
@@ -99,42 +117,124 @@ def confidence(test: Significance | MeasureSummary) -> str:
     return f"{100 * test.confidence:.{4 if test.confidence < 0.9999 else 7}g}%"
 
 
-def p_value(test: Significance | None) -> str:
-    if test is None or test.p_value is None:
-        return "-"
-    if test.p_value < _LEAST_P:
-        return f"< {_LEAST_P:g}"
-    # Near the level, two digits could put it on the wrong side.
-    return f"{test.p_value:.{4 if abs(test.p_value - 0.05) < 0.001 else 2}g}"
-
-
 def method(test: Significance) -> str:
     """Its name and p-value."""
-    p = p_value(test)
-    return f"{TEST_NAMES[test.method]}, p {p if p[0] == '<' else '= ' + p}"
+    p = _p_value(test)
+    return f"{_TEST_NAMES[test.method]}, p {p if p[0] == '<' else '= ' + p}"
 
 
-def cells(result: Comparison) -> list[str]:
-    """A row of a table: the deciding test's estimate, interval, tally and p, then the verdict."""
-    test = result.deciding_test
-    tally = f"{test.wins:,}/{test.ties:,}/{test.losses:,}" if test else "-"
+def verdict_cell(result: Comparison) -> str:
     by_failures = criterion(result) if result.basis == "failures" else ""
-    why = ", for disasters" if result.disasters else by_failures
-    return [estimate(test), interval(test), tally, p_value(test), result.verdict + why]
+    return result.verdict + (", for disasters" if result.disasters else by_failures)
 
 
-def headings(results: list[Comparison]) -> list[str]:
-    """Those of `cells`."""
-    scale = next((result.cost_test.scale for result in results if result.cost_test), "cost")
-    return [SCALE_NAMES[scale], "interval", "W/T/L", "p", "verdict"]
+def scale_name(results: Iterable[Comparison | None]) -> str:
+    """What their tests of the cost estimate."""
+    tests = (result.cost_test for result in results if result)
+    return SCALE_NAMES[next((test.scale for test in tests if test), "cost")]
 
 
-def footnote(results: list[Comparison]) -> str:
-    """Names the tests in a table of `cells`."""
-    tests = [test for result in results if (test := result.deciding_test)]
+def comparison_table(
+    named: Sequence[tuple[str, Comparison]], headings: Sequence[str], label: str
+) -> Table:
+    """`headings` are those of the names and of the two means."""
+    results = [result for _, result in named]
+    rows = [[name, *map(number, result.means or (None, None))] for name, result in named]
+    verdicts = [result.verdict for result in results]
+    return Table(_with_tests([headings, *rows], results), _footnote(results), label, verdicts)
+
+
+def class_table(classes: Sequence[ClassComparison], own: str, other: str, label: str) -> Table:
+    named = [(each.name, each.comparison) for each in classes]
+    return comparison_table(named, ["class", own, other], label)
+
+
+def measure_table(measures: Sequence[MeasureSummary], own: str, other: str, label: str) -> Table:
+    """Without the columns that would be empty."""
+    columns = [
+        ["measure", *(each.name for each in measures)],
+        [own, *(number(each.tuned) for each in measures)],
+        [other, *(number(each.default) for each in measures)],
+        ["difference", *(number(each.difference) for each in measures)],
+        ["interval", *(" to ".join(map(number, each.interval or [None])) for each in measures)],
+        ["runs", *(f"{m.runs:,}" + f" of {m.made:,}" * (m.runs < m.made) for m in measures)],
+    ]
+    filled = [columns[0], *(column for column in columns[1:] if set(column[1:]) != {"-"})]
+    return Table(list(zip(*filled, strict=True)), _measure_note(measures), label)
+
+
+def ablation_text(result: Ablation) -> str:
+    share = "share of the gain" + f" in {result.objective}" * (result.objective != "mean")
+    rows = [["change", "mean cost", share, "failed"]]
+    for step in result.steps:
+        rows.append(
+            [
+                str(Configuration(step.changes)) or "(the default)",
+                number(step.cost),
+                "" if step.share is None else f"{step.share:.0%}",
+                f"{step.failed_runs:,}",
+            ]
+        )
+    rows = _with_tests(rows, [step.comparison for step in result.steps])
+    runs = f"{result.runs_a_step:,} runs each, on training instances with fresh seeds"
+    lines = [f"From the default to the winner of {result.study} ({runs}):", "", table(rows, "  ")]
+    return "\n".join([*lines, "", *ablation_notes(result)])
+
+
+def ablation_notes(result: Ablation) -> Iterator[str]:
+    yield _footnote(step.comparison for step in result.steps)
+    failures = result.mean_runs < result.runs_a_step or any(s.failed_runs for s in result.steps)
+    if failures:
+        covered = counted(result.mean_runs, "run")
+        yield f"Means and shares cover the {covered} in which the steps all gave a cost."
+    if all(step.share is None for step in result.steps):
+        gain = "no gain in cost" if failures else "no gain"
+        yield f"These runs show {gain} for the winner, so there are no shares."
+
+
+def contest_text(result: Contest) -> str:
+    scores = [score for group in result.classes for score in group.scores]
+    results = [score.comparison for score in scores]
+    rows = [["class", "", f"mean {result.minimize or 'cost'}"]]
+    for group in result.classes:
+        for row, score in enumerate(group.scores):
+            failed = f" ({score.failed_runs:,} failed)" if score.failed_runs else ""
+            heading = "" if row else f"{group.name} ({group.instances:,})"
+            rows.append([heading, score.entrant, number(score.cost) + failed])
+    rows = _with_tests(rows, results, f"minus {result.entrants[0]}")
+    notes = [f"Each run had {effort_text(result)}.", _footnote(results)]
+    notes += reading_notes(result.read_with)
+    if result.maximize:
+        notes.append("The models maximise, so higher is better.")
+    if result.threads:
+        had = zip(result.entrants, result.threads, strict=True)
+        notes.append(f"Threads: {', '.join(f'{count} for {name}' for name, count in had)}.")
+    if any(score.failed_runs for score in scores):
+        notes.append("Means cover the runs in which all gave a cost; a test, those of its two.")
+    return "\n".join([table(rows), "", *notes])
+
+
+def _with_tests(
+    rows: Sequence[Sequence[str]], results: Sequence[Comparison | None], estimated: str = ""
+) -> list[list[str]]:
+    """A table with the columns that every table of comparisons ends with. A baseline has none."""
+    columns: dict[str, Callable[[Comparison], str]] = {
+        estimated or scale_name(results): lambda result: estimate(result.deciding_test),
+        "interval": lambda result: interval(result.deciding_test),
+        "W/T/L": lambda result: _tally(result.deciding_test),
+        "p": lambda result: _p_value(result.deciding_test),
+        "verdict": verdict_cell,
+    }
+    cells = ([cell(result) if result else "" for cell in columns.values()] for result in results)
+    return [[*row, *more] for row, more in zip(rows, [list(columns), *cells], strict=True)]
+
+
+def _footnote(results: Iterable[Comparison | None]) -> str:
+    """Names the tests in a table of comparisons."""
+    tests = [test for result in results if result and (test := result.deciding_test)]
     if not tests:
         return ""
-    names = " or ".join(dict.fromkeys(TEST_NAMES[test.method] for test in tests))
+    names = " or ".join(dict.fromkeys(_TEST_NAMES[test.method] for test in tests))
     levels = sorted({test.confidence: confidence(test) for test in tests}.items())
     note = (
         f"Each verdict is that of a {names}, with its {' or '.join(c for _, c in levels)} interval."
@@ -146,22 +246,7 @@ def footnote(results: list[Comparison]) -> str:
     return note
 
 
-def measure_rows(measures: Sequence[MeasureSummary], own: str, other: str) -> list[list[str]]:
-    """A table, header first, without the columns that would be empty."""
-    columns = [
-        ["measure", *(each.name for each in measures)],
-        [own, *(number(each.tuned) for each in measures)],
-        [other, *(number(each.default) for each in measures)],
-        ["difference", *(number(each.difference) for each in measures)],
-        ["interval", *(" to ".join(map(number, each.interval or [None])) for each in measures)],
-        ["runs", *(f"{m.runs:,}" + f" of {m.made:,}" * (m.runs < m.made) for m in measures)],
-    ]
-    filled = [columns[0], *(column for column in columns[1:] if set(column[1:]) != {"-"})]
-    return [list(row) for row in zip(*filled, strict=True)]
-
-
-def measure_note(measures: Sequence[MeasureSummary]) -> str:
-    """Says what a table of `measure_rows` covers."""
+def _measure_note(measures: Sequence[MeasureSummary]) -> str:
     first, paired = measures[0], any(each.difference is not None for each in measures)
     runs = "test" if first.on == "test" else "training"
     note = f"Means over the {runs} runs in which {'both' if paired else 'it'} gave the measure."
@@ -173,45 +258,17 @@ def measure_note(measures: Sequence[MeasureSummary]) -> str:
     return note
 
 
-def later_gaps(result: LaterResult, subject: str, other: str) -> str | None:
-    own, baseline = result.gaps
-    if own is None:
-        return None
-    against = f", against {percentage(baseline)} for {other}"
-    has_rival = baseline is not None and subject != other
-    return f"The mean gap of {subject} to the best known is {percentage(own)}{against * has_rival}."
+def _tally(test: Significance | None) -> str:
+    return f"{test.wins:,}/{test.ties:,}/{test.losses:,}" if test else "-"
 
 
-def place(test: LaterTest) -> str:
-    """Where a later test ran, as `headline` takes it."""
-    seeds = counted(test.repeats, "seed" if test.on == "new" else "fresh seed")
-    changed = ", after a change to the solver" * bool(test.changed)
-    effort = f" at {effort_text(StoredSettings(test.effort))} a run" if test.effort else ""
-    return f" on {counted(test.instances, f'{test.on} instance')}, with {seeds}{effort}{changed}"
-
-
-def effort_text(settings: StoredSettings) -> str:
-    limits = [counted(settings.evals, "evaluation")] if settings.evals else []
-    limits += [f"{settings.time_limit:g} s"] if settings.time_limit else []
-    return " or ".join(limits)
-
-
-def later_in_brief(test: LaterTest) -> str:
-    assert test.comparison is not None
-    where = "on training instances" if test.on == "training" else f"in later test {test.number}"
-    where += " after a change" if test.changed else " at another effort" * bool(test.effort)
-    return f"{test.comparison.verdict} {where}{criterion(test.comparison)}"
-
-
-def ablation_notes(result: Ablation) -> Iterator[str]:
-    yield footnote([step.comparison for step in result.steps if step.comparison])
-    failures = result.mean_runs < result.runs_a_step or any(s.failed_runs for s in result.steps)
-    if failures:
-        covered = counted(result.mean_runs, "run")
-        yield f"Means and shares cover the {covered} in which the steps all gave a cost."
-    if all(step.share is None for step in result.steps):
-        gain = "no gain in cost" if failures else "no gain"
-        yield f"These runs show {gain} for the winner, so there are no shares."
+def _p_value(test: Significance | None) -> str:
+    if test is None or test.p_value is None:
+        return "-"
+    if test.p_value < _LEAST_P:
+        return f"< {_LEAST_P:g}"
+    # Near the level, two digits could put it on the wrong side.
+    return f"{test.p_value:.{4 if abs(test.p_value - 0.05) < 0.001 else 2}g}"
 
 
 def _uncertainty(test: Significance) -> str:

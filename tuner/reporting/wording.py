@@ -1,15 +1,17 @@
-"""Numbers and verdicts as the terminal, the pages and the report all give them."""
+"""Numbers, values and settings as the terminal, the pages and the report all give them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import cast
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, cast
 
-from tuner.records import Status
-from tuner.shell_words import join_words
+from tuner.rules import Rule
 from tuner.space import Categorical, Numeric, Parameter, Value, format_value
-from tuner.store import RunRow
+from tuner.store import TrialRow
 from tuner.study import StoredSettings
+
+if TYPE_CHECKING:
+    from tuner.analysis import Contest, StudyData, TrialSummary
 
 
 def number(value: float | None) -> str:
@@ -32,12 +34,6 @@ def percentage(share: float | None) -> str:
         return "-"
     percent = 100 * share + 0.0
     return f"{percent:,.0f}%" if 100 <= abs(percent) < 1e12 else f"{percent:.3g}%"
-
-
-def table(rows: Sequence[Sequence[str]], indent: str = "") -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-    return "\n".join(line and indent + line for line in lines)
 
 
 def duration(seconds: float) -> str:
@@ -67,14 +63,6 @@ def mean_name(settings: StoredSettings, plain: str = "mean cost") -> str:
     return f"{plain}, {penalty}" if penalty else plain
 
 
-def reading_notes(read_with: Mapping[str, Mapping[str, int]]) -> list[str]:
-    notes = []
-    for name, counts in read_with.items():
-        values = [f"{value} ({counted(count, 'instance')})" for value, count in counts.items()]
-        notes.append(f"Read with {name} = {', '.join(values if len(counts) > 1 else counts)}.")
-    return notes
-
-
 def penalty_note(settings: StoredSettings) -> str | None:
     if not (name := penalty_name(settings)):
         return None
@@ -85,21 +73,18 @@ def penalty_note(settings: StoredSettings) -> str | None:
     )
 
 
-def failure_sentences(subject: str, runs: Sequence[RunRow]) -> Iterator[str]:
-    """A timeout that has a cost is no failure."""
-    unsolved = [run for run in runs if Status(run.status).failed]
-    failed = [run for run in unsolved if run.cost is None]
-    among = f"of its {counted(len(runs), 'run')}"
-    if failed:
-        yield f"{subject} failed in {len(failed):,} {among}: {failed[0].message}"
-    if timeouts := len(unsolved) - len(failed):
-        yield f"{subject} reached the time limit in {timeouts:,} {among}."
+def effort_text(settings: StoredSettings | Contest) -> str:
+    limits = [counted(settings.evals, "evaluation")] if settings.evals else []
+    limits += [f"{settings.time_limit:g} s"] if settings.time_limit else []
+    return " or ".join(limits)
 
 
-def with_flags(text: str, study: str, flags: Sequence[str]) -> str:
-    """Warnings quote `tune test`, but do not know which database it needs."""
-    command = ["tune", "test", study]
-    return text.replace(f"`{join_words(command)}", f"`{join_words([*command, *flags])}")
+def reading_notes(read_with: Mapping[str, Mapping[str, int]]) -> list[str]:
+    notes = []
+    for name, counts in read_with.items():
+        values = [f"{value} ({counted(count, 'instance')})" for value, count in counts.items()]
+        notes.append(f"Read with {name} = {', '.join(values if len(counts) > 1 else counts)}.")
+    return notes
 
 
 def changed_and_kept(
@@ -127,3 +112,30 @@ def domain(parameter: Parameter) -> str:
     step = f" by {format_value(parameter.step)}" if parameter.step else ""
     scale = ", log scale" if parameter.log else ""
     return f"{format_value(parameter.low)} to {format_value(parameter.high)}{step}{scale}"
+
+
+def shown_params(trial: TrialRow | TrialSummary) -> dict[str, Value]:
+    """For a table of values. A parameter that a rule changes has all its values, as text."""
+    if not trial.rule:
+        return trial.params
+    rule = Rule.from_data(trial.rule)
+    return trial.params | {name: rule.in_brief(name) for name in rule.changed(trial.params)}
+
+
+def rule_description(trial: TrialRow) -> list[str]:
+    """A line for each parameter that a trial's rule changes, if it has one."""
+    return Rule.from_data(trial.rule).describe(trial.params) if trial.rule else []
+
+
+def estimate_name(study_data: StudyData) -> str:
+    """What its cost estimates are of."""
+    settings = study_data.settings
+    if settings.objective == "gap" and study_data.stored.best_known:
+        return "mean gap to the best known"
+    cost = "run time" if settings.runtime else "area" if settings.anytime else "cost"
+    return f"mean {settings.objective.replace('mean', cost)}"
+
+
+def trial_label(study_data: StudyData, trial: int) -> str:
+    role = {study_data.default: " (default)", study_data.winner: " (winner)"}.get(trial, "")
+    return f"trial {trial}{role}"

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 from tuner.analysis import Runs, StudyData
 from tuner.errors import InputError
-from tuner.pages import Figures, Overview, figures, overview
+from tuner.pages import Overview, overview
+from tuner.reporting import Figures
 from tuner.store import Database, Storage, StudyReader, StudyRow, read_study, state_of, study_rows
 from tuner.web.limits import Refusal
 
@@ -86,7 +87,7 @@ class StudyCache:
             stamp = runs if running else _stamp(stored.study)
             resting = running and start < held.fresh_until
             if held.figures is None or (held.stamp != stamp and not resting):
-                held.figures, held.stamp = figures(self.study_data(stored)), stamp
+                held.figures, held.stamp = Figures(self.study_data(stored)), stamp
                 now = time.monotonic()
                 held.fresh_until = now + max(_LEAST_PAUSE, _PAUSE_FACTOR * (now - start))
             return held.figures

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from starlette.background import BackgroundTask
 
-from tuner.analysis import gap, rule_description
+from tuner.analysis import gap
 from tuner.errors import InputError
 from tuner.pages import for_a_paper
 from tuner.reporting import run_curve, side_by_side
@@ -93,7 +93,6 @@ def runs(
         chosen = _one(stored.trials_numbered([trial]), "trial", trial) if trial else None
         table = tables.runs_page(study_data, sort, page, trial=trial, only_failed=failed)
         context = {"page": table, "study_data": study_data, "trial": chosen, "failed": failed}
-        context["rule"] = chosen and rule_description(chosen)
         return html(request, "runs.html", view=view, methods=stored.phase_methods(), **context)
 
 

@@ -14,7 +14,6 @@ import numpy as np
 from tuner.space import Categorical, Numeric, Parameter, Value, format_value
 
 Trace = dict[str, Any]
-
 TUNED, DEFAULT, FAINT, BAD = "var(--accent)", "var(--default)", "var(--faint)", "var(--bad)"
 # From best to worst.
 RAMP = [f"var(--ramp-{step})" for step in range(5)]

@@ -8,10 +8,8 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from tuner.analysis.comparison import ClassComparison, Comparison
-from tuner.analysis.judgement import judge
-from tuner.analysis.measures import MeasureSummary
-from tuner.analysis.run_table import RunTable
-from tuner.analysis.runs_of_trials import TrialTable, runs_by_trial, table_of_test, timeouts_of
+from tuner.analysis.judgement import MeasureSummary, judge
+from tuner.analysis.run_table import RunTable, TrialTable, runs_by_trial, table_of_test, timeouts_of
 from tuner.records import Status
 from tuner.space import Value
 from tuner.store import LATER_TEST_PHASE, LaterTestRow, RunRow, StudyReader, later_test_state
@@ -164,7 +162,7 @@ def _judged(
                 failed_runs=sum(Status(run.status).failed for run in made[trial].values()),
                 comparison=result,
                 classes=judged[trial].classes(),
-                gaps=judged[trial].gaps(),
+                gaps=judged[trial].gaps,
                 measures=judged[trial].measures("test"),
                 timeouts=(timeouts_of(made[trial]), timeouts_of(made[test.baseline])),
             )

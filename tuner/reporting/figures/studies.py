@@ -1,4 +1,4 @@
-"""Several studies against each other."""
+"""The figures of one study, and several studies against each other."""
 
 from __future__ import annotations
 
@@ -11,19 +11,56 @@ from tuner.analysis import (
     Comparison,
     CostModel,
     Costs,
+    FrontPoint,
     RunTable,
     StudyData,
     estimate_costs,
+    front_of,
     judge,
     shared_means,
+    stored_ablation,
     trial_runs,
 )
+from tuner.formats import parameter_file_text
 from tuner.records import InstanceSeed
-from tuner.reporting.figures import plot
+from tuner.reporting.figures import parameters, plot, progress, results
 from tuner.reporting.figures.plot import Plot
-from tuner.reporting.figures.progress import incumbents
-from tuner.store import instance_identity
+from tuner.reporting.findings import importance_of
+from tuner.reporting.wording import estimate_name
+from tuner.store import instance_identity, recorded_target
+from tuner.study import criteria_of
 from tuner.targets import other_cost_setting
+
+
+class Figures:
+    """All of a study's, for `parts/figures.html`. They outlive `study_data`."""
+
+    def __init__(self, study_data: StudyData) -> None:
+        model, space, stored = CostModel.of(study_data), study_data.space, study_data.stored
+        self.measure = estimate_name(study_data)
+        self.higher_is_better = study_data.higher_is_better
+        self.estimated = not study_data.cost_estimates.exact.all()
+        self.progress = progress.progress(study_data, model)
+        self.curves = progress.winner_and_default(stored)
+
+        self.importance = importance_of(model)
+        free = [space.parameters[index].name for index in space.free]
+        names = list(self.importance.shares if self.importance else free)
+        names = names[: parameters.MOST_PARAMETERS]
+        self.effects = parameters.effects(study_data, model, names) if model else []
+        self.parallel = parameters.parallel_coordinates(study_data, names)
+        self.ablation = stored_ablation(stored)
+        self.ablation_path = parameters.ablation_path(self.ablation) if self.ablation else None
+        self.main_effects = parameters.main_effects(study_data)
+        self.designs = parameters.design_names(study_data)
+        self.simplex = parameters.simplex_paths(study_data)
+
+        self.heat_map = results.heat_map(study_data)
+        self.duel = results.duel(study_data)
+        self.measures = results.measures_against_cost(study_data)
+        front, default = front_of(stored, criteria_of(study_data.settings))
+        self.front = results.front_plots(front, default, study_data.winner)
+        self.front_files = _front_files(study_data, [*front, default] if default else front)
 
 
 @dataclass(frozen=True)
@@ -71,8 +108,8 @@ def side_by_side(studies: Sequence[StudyData]) -> SideBySide:
         best_known={numbers[0][i]: cost for i, cost in first.stored.best_known.items()},
     )
     _, *judged = judge(table, 0, comparisons=len(others)).values()
-    results = (each.comparison for each in judged)
-    against_first = [None, *(each if each and each.deciding_test else None for each in results)]
+    compared = (each.comparison for each in judged)
+    against_first = [None, *(each if each and each.deciding_test else None for each in compared)]
     means, instance_seeds = shared_means(tests)
     trained_on = {
         frozenset(own[: study.stored.training_instances()])
@@ -103,9 +140,19 @@ def _progress(studies: Sequence[StudyData], numbers: list[list[int]]) -> Plot | 
         name, colour = plot.short(study.stored.study.name), plot.series(place)
         study.cost_estimates = table.between(place * stride, (place + 1) * stride)
         model = None if study.cost_estimates.complete.all() else CostModel.of(study)
-        data.append(incumbents(study, model, name=name, colour=colour))
+        data.append(progress.incumbents(study, model, name=name, colour=colour))
     layout = {
         "xaxis": plot.axis("tuning runs", rangemode="tozero"),
         "yaxis": plot.cost_axis("mean training cost", (y for trace in data for y in trace["y"])),
     }
     return Plot("Each study's best cost against the runs spent", data, layout, 400)
+
+
+def _front_files(study_data: StudyData, points: list[FrontPoint]) -> dict[int, str]:
+    """The export of each row of the front's table. A report has no server to ask for them."""
+    name, settings = study_data.stored.study.name, study_data.settings
+    versions = recorded_target(study_data.stored.study).get("versions", {})
+    return {
+        point.trial: parameter_file_text(point.params, name, settings, "json", versions=versions)
+        for point in points
+    }

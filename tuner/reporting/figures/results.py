@@ -1,28 +1,37 @@
-"""How configurations fare on each instance."""
+"""How configurations fare: on each instance, and in their measures."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
 from tuner.analysis import (
     NO_CLASS,
+    FrontPoint,
     Pair,
     StudyData,
     capped,
     costs_of,
     failed,
     mean_pair,
+    measure_names,
     paired_by_instance,
     trial_runs,
 )
+from tuner.methods import mid_ranks
+from tuner.records import Status
 from tuner.reporting.figures import plot
-from tuner.reporting.figures.plot import Plot
-from tuner.reporting.wording import number
+from tuner.reporting.figures.plot import Plot, Trace
+from tuner.reporting.wording import number, trial_label
+from tuner.store import RunRow
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS, _MOST_CLASSES = 30, 80, 2000, 24
 _FEW_POINTS = 50
+# Of the measures' plots.
+_MOST_PLOTS, _MOST_RUNS, _MOST_OWN_RUNS = 12, 400, 100
 
 
 @dataclass(frozen=True)
@@ -56,18 +65,18 @@ def heat_map(study_data: StudyData) -> Plot | None:
     crosses: list[tuple[int, int]] = []
     sign = -1 if study_data.settings.maximize else 1
     for column, instance in enumerate(columns):
-        here = runs["cost"][runs["instance"] == instance]
-        known, own = np.sort(sign * here[np.isfinite(here)]), mine[mine["instance"] == instance]
+        scored = runs[(runs["instance"] == instance) & np.isfinite(runs["cost"])]
+        percentiles = 100 * mid_ranks(sign * scored["cost"]) / len(scored)
+        own = mine[mine["instance"] == instance]
         for trial in np.unique(own["trial"]).tolist():
             row, cell = trials.index(trial), own[own["trial"] == trial]
             costs = cell["cost"][np.isfinite(cell["cost"])]
-            ends = [np.searchsorted(known, sign * costs, side) for side in ("left", "right")]
-            ranks[row, column] = 50 * np.mean(ends[0] + ends[1]) / len(known) if len(costs) else 100
+            ranks[row, column] = percentiles[scored["trial"] == trial].mean() if len(costs) else 100
             result = number(costs.mean()) if len(costs) else "failed"
             if capped(cell).any():
                 ranks[row, column], result = 100, f"capped at {result}"
             name = plot.text(study_data.instances[instance].name)
-            hover[row][column] = f"{study_data.label(trial)}<br>{name}<br>{result}"
+            hover[row][column] = f"{trial_label(study_data, trial)}<br>{name}<br>{result}"
             crosses += [(column, row)] * bool(failed(cell).any())
     cells = {
         "type": "heatmap",
@@ -95,7 +104,10 @@ def heat_map(study_data: StudyData) -> Plot | None:
     across = plot.axis(
         "instance", tickvals=named, ticktext=labels, range=[-0.5, len(columns) - 0.5]
     )
-    down = {"tickvals": range(len(trials)), "ticktext": [study_data.label(t) for t in trials]}
+    down = {
+        "tickvals": range(len(trials)),
+        "ticktext": [trial_label(study_data, t) for t in trials],
+    }
     layout = {
         "xaxis": across | {"showgrid": False},
         "yaxis": down | {"showgrid": False, "range": [len(trials) - 0.5, -0.5]},
@@ -149,3 +161,92 @@ def _scatter(study_data: StudyData, pairs: dict[int, Pair], groups: dict[str, li
         "yaxis": plot.cost_axis("the tuned cost", costs),
     }
     return Plot("The tuned cost against the default's, for each instance", data, layout, 400)
+
+
+def measures_against_cost(study_data: StudyData) -> list[Plot]:
+    """A dot for each of a sample of the training runs, with the default's and winner's on top.
+
+    A measure that never changes gets no plot.
+    """
+    stored, runs = study_data.stored, study_data.training
+    default, winner = study_data.default, study_data.winner
+    others = runs[(runs["trial"] != (default or 0)) & (runs["trial"] != (winner or 0))]
+    groups = [
+        (others, _MOST_RUNS, {"color": plot.FAINT, "size": 5, "opacity": 0.6}),
+        (runs[runs["trial"] == (default or 0)], _MOST_OWN_RUNS, {"color": plot.DEFAULT, "size": 7}),
+        (runs[runs["trial"] == (winner or 0)], _MOST_OWN_RUNS, {"color": plot.TUNED, "size": 7}),
+    ]
+    samples = [
+        [
+            run
+            for run in stored.runs_numbered(own["number"][plot.thinned(len(own), most)].tolist())
+            if run.measures and run.cost is not None and run.status != Status.CAPPED
+        ]
+        for own, most, _ in groups
+    ]
+    cost = "run time" if study_data.settings.runtime else "cost"
+    plots = []
+    for name in measure_names([run for sample in samples[::-1] for run in sample])[:_MOST_PLOTS]:
+        data = [
+            _run_dots(study_data, sample, name, marker)
+            for sample, (_, _, marker) in zip(samples, groups, strict=True)
+        ]
+        if len({y for trace in data for y in trace["y"]}) < 2:
+            continue
+        layout = {
+            "xaxis": plot.cost_axis(cost, (x for trace in data for x in trace["x"])),
+            "yaxis": plot.cost_axis(plot.short(name), (y for trace in data for y in trace["y"])),
+        }
+        plots.append(Plot(f"The measure {name} of each run, against its {cost}", data, layout, 260))
+    return plots
+
+
+def _run_dots(
+    study_data: StudyData, sample: Sequence[RunRow], name: str, marker: dict[str, object]
+) -> Trace:
+    runs = [run for run in sample if name in (run.measures or {})]
+    values = [(run.measures or {})[name] for run in runs]
+    hover = [
+        f"{trial_label(study_data, run.trial)}"
+        f"<br>{plot.short(study_data.instances[run.instance].name)}"
+        f"<br>{number(value)} at {number(run.cost)}"
+        for run, value in zip(runs, values, strict=True)
+    ]
+    trials = [run.trial for run in runs]
+    return plot.points([run.cost for run in runs], values, hover, marker=marker, customdata=trials)
+
+
+def front_plots(
+    front: list[FrontPoint], default: FrontPoint | None, knee: int | None
+) -> list[Plot]:
+    """Of the test means, or else of the training means."""
+    names = list(front[0].train) if front else []
+    return [_front_plot(front, default, knee, *pair) for pair in combinations(names, 2)]
+
+
+def _front_plot(
+    front: list[FrontPoint], default: FrontPoint | None, knee: int | None, x: str, y: str
+) -> Plot:
+    def dots(name: str, points: list[FrontPoint], **marker: object) -> Trace:
+        means = [point.test or point.train for point in points]
+        hover = [
+            "<br>".join([f"trial {p.trial}", *(f"{plot.text(n)}: {number(own[n])}" for n in own)])
+            for p, own in zip(points, means, strict=True)
+        ]
+        across, up = ([own[measure] for own in means] for measure in (x, y))
+        trials = [point.trial for point in points]
+        return plot.points(across, up, hover, name=name, marker=marker, customdata=trials)
+
+    data = [
+        dots("front", front, color=plot.TUNED, size=9),
+        dots(
+            "knee", [p for p in front if p.trial == knee], color=plot.TUNED, size=17, symbol="star"
+        ),
+    ]
+    if default:
+        data.append(dots("default", [default], color=plot.DEFAULT, size=11, symbol="diamond"))
+    layout = {
+        f"{key}axis": plot.cost_axis(plot.short(name), (v for trace in data for v in trace[key]))
+        for key, name in (("x", x), ("y", y))
+    }
+    return Plot(f"The front: {y} against {x}", data, layout)
