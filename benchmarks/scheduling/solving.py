@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import tuner
-from tuner.targets import find_solver, read_instance
+from tuner.targets import InstanceReader, find_solver
 
 
 class Timed(NamedTuple):
@@ -17,7 +17,7 @@ class Timed(NamedTuple):
 def instances_of(problem, pattern, minimize=None):
     plugin = find_solver("best", problem).problem
     paths = sorted((plugin.instance_sets / "test").glob(pattern))
-    return [read_instance(plugin, path, minimize) for path in paths]
+    return [InstanceReader(plugin, minimize).read(path) for path in paths]
 
 
 def solve_all(problem, name, instances, seconds=None, **params):
