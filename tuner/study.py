@@ -495,7 +495,7 @@ class Study:
 
     # Set by the reader of a file, so that a mistake found later still names its line.
     _locate: Locator | None = field(default=None, repr=False, compare=False)
-    # Also set by that reader: see `tuner.engine.source`. A changed copy of the study has none.
+    # Also set by that reader: see `tuner.engine.origin`. A changed copy of the study has none.
     _source: Mapping[str, Any] | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:

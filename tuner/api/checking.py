@@ -1,38 +1,40 @@
-"""Trying a study before spending a budget on it."""
+"""Trying a study before spending a budget on it, with advice if the run fails."""
 
 from __future__ import annotations
 
-import os
+import json
+import re
 import warnings
-from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from tuner.api.advice import advice
-from tuner.engine import (
-    Setup,
-    Step,
-    failures,
-    first_request,
-    make_plan,
-    minimum_runs,
-    prepare,
-    run_alone,
-    run_seed,
-    with_effort_limit,
-    without_limit,
-)
-from tuner.errors import InputError, StudyError
-from tuner.executors import Executor, Placement, available_cores, runs_at_once
-from tuner.records import Request, Result, Status
-from tuner.space import Space, Value, check_searchable
+from tuner.engine import Probe, Step, probe
+from tuner.errors import InputError, quoted
+from tuner.executors import Placement, available_cores, runs_at_once
+from tuner.records import Remark, Result, Status
+from tuner.space import Parameter, Space, Value, check_searchable
 from tuner.study import Study, mistakes_located
-from tuner.targets import NO_TARGET
+from tuner.targets import UNBUFFER, CommandTarget, is_on_off, read_output
 
-# In seconds. Start-up is seldom much of a longer run, and a second one would be a long wait.
-_LONG_RUN = 60
+# What solvers and the system print when something is wrong, or beside a cost.
+_REFUSAL = re.compile(
+    r"(unknown|unrecogni[sz]ed|invalid|illegal|unexpected|no such|bad) (flag|option|argument|param)"
+    r"|^\s*usage:",
+    re.IGNORECASE | re.MULTILINE,
+)
+_NEEDS_VARIABLE = re.compile(
+    r"(?i:shared librar|environment variable|licen[sc]e[^\n]{0,40}(not found|missing|expired))"
+    r"|(?i:no (valid )?licen[sc]e)|KeyError: '[A-Z][A-Z_\d]+'|\b[A-Z][A-Z_\d]{2,}:? .{0,14}not set"
+)
+_SIGNS_OF_ERROR = re.compile(r"\berror\b|traceback|exception|no such file|cannot", re.IGNORECASE)
+_LACKS_FILE = re.compile(r"no such file|no module named|can.{1,3}t open|: not found", re.IGNORECASE)
+_COST_WORD = r"(?:objective|cost|best|fitness|score|makespan|length|result|value|total)"
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_LABELLED = re.compile(rf"({_COST_WORD}[a-z _]{{0,30}}[:= ])\s*{_NUMBER}", re.IGNORECASE)
+_SAT_STATUSES = [10, 20]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,53 +153,25 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
     """
     with mistakes_located(study):
         count = Placement(workers).workers or study.workers
-        place, no_limit = Placement(None if scheduler else 1, scheduler), None
-        try:
-            study = with_effort_limit(study, place)
-        except StudyError as error:  # a run that fails is shown below, with advice
-            study, no_limit = without_limit(study), error
-        setup = prepare(study)
-        task, study = setup.task, setup.study
-        check_searchable(task.space, thorough=True)
-        plan = make_plan(study, task)
-        if study.external:
-            fix = "To check only the space, use `tune check --space FILE`"
-            raise InputError(f"the study is valid, but {NO_TARGET}. {fix}", key=("external",))
-        (pair,) = task.pairs(1)
-        request = first_request(setup, pair)
-        workload = replace(setup.workload, warm_up_limit=None)
-        before = _files_in(workload.directory)
-        with place.executor(workload) as executor:
-            reported = _run_once(setup, request, executor)
-            result = failures.with_criteria(failures.settle(reported, study, None), task.criteria)
-            if no_limit and result.solved:
-                raise no_limit
-            later = result
-            # Other tuners' wrappers expect one call a run.
-            if result.solved and _held(result, study) < _LONG_RUN and study.protocol == "template":
-                seed = run_seed(study.seed, pair.instance, pair.repeat + (not study.deterministic))
-                again = _run_once(setup, request._replace(seed=seed), executor)
-                later = failures.settle(again, study, None) if again.solved else result
-            here = runs_at_once(available_cores(), study.cores_per_run)
-            count = count or (executor.capacity if scheduler else here)
-            count = min(count, here) if workload.fills_cores and not scheduler else count
-    written = sorted(name for name, _ in _files_in(workload.directory) - before)
-    held = _held(later, study)
-    start_up = max(_held(result, study) - held, 0)
-    runs = _planned_runs(plan[-1], later.seconds, held, count)
+        found = probe(study, Placement(None if scheduler else 1, scheduler))
+    setup, request, result = found.setup, found.request, found.result
+    here = runs_at_once(available_cores(), setup.study.cores_per_run)
+    count = count or (found.workers if scheduler else here)
+    count = min(count, here) if setup.workload.fills_cores and not scheduler else count
+    runs = _planned_runs(found.plan[-1], found.seconds, found.held, count)
     return Check(
         ok=not result.status.failed,
-        **task.space.counts(),
+        **setup.task.space.counts(),
         instances=setup.instances.training,
         test_instances=setup.instances.test,
-        method=study.method,
-        minimum_runs=sum(minimum_runs([step.method for step in plan], task)),
+        method=setup.study.method,
+        minimum_runs=found.minimum_runs,
         runs=runs,
         test_runs=setup.test_runs,
         workers=count,
-        estimated_seconds=start_up + (runs + setup.test_runs) * held / count,
+        estimated_seconds=found.start_up + (runs + setup.test_runs) * found.held / count,
         params=dict(request.configuration),
-        instance=setup.instances.loaded[pair.instance].name,
+        instance=setup.instances.loaded[request.pair.instance].name,
         seed=request.seed,
         status=result.status.value,
         cost=result.cost,
@@ -205,38 +179,146 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         message=result.message,
         command=result.command,
         output=result.output,
-        advice=advice(setup, reported, result, written),
+        advice=_advice(found),
         measures=dict(result.measures or {}),
         curve=list(result.curve),
     )
-
-
-def _held(result: Result, study: Study) -> float:
-    """CPU time does not say how long a run holds its worker."""
-    return result.busy_seconds if study.clock == "cpu" else result.seconds
-
-
-def _files_in(folder: Path) -> set[tuple[str, int]]:
-    """With the times of their last changes."""
-    files = set()
-    with suppress(OSError):
-        for entry in os.scandir(folder):
-            with suppress(OSError):
-                if entry.is_file() and not entry.name.startswith("."):
-                    files.add((entry.name, entry.stat().st_mtime_ns))
-    return files
-
-
-def _run_once(setup: Setup, request: Request, executor: Executor) -> Result:
-    result = run_alone(executor, request)
-    if not setup.workload.target.has_evaluator or result.status is not Status.OK:
-        return result
-    evaluation = run_alone(executor, request._replace(peers=(request.trial,)))
-    both = f"{result.command}\n{evaluation.command}"
-    return evaluation._replace(command=both, seconds=evaluation.seconds or result.seconds)
 
 
 def _planned_runs(last: Step, seconds: float, held: float, workers: int) -> int:
     runs, wall_time, solver_time = last.limits
     seconds, held = max(seconds, 1e-3), max(held, 1e-3)  # about what the tuner takes for a run
     return max(1, int(min(runs, wall_time * workers / held, solver_time / seconds)))
+
+
+def _advice(found: Probe) -> str | None:
+    """From a run that failed to the setting that would mend it, if there is a guess."""
+    study, target, result = found.setup.study, found.setup.workload.target, found.result
+    if not result.status.failed or result.remark is Remark.BUFFERED:
+        return _for_curve(study, result)
+    if result.status is Status.UNREADABLE and result.message != found.reported.message:
+        # The target's own result was read. It then lacked a measure by which the study judges.
+        return "Report that measure in every run, or name another one in the study"
+    if result.status is Status.MEMORY:
+        return "Raise memory_limit"
+    if result.status is Status.TIMEOUT:
+        return _for_timeout(study, result)
+    if not isinstance(target, CommandTarget):
+        return None
+    if target.starts_in_workdir and _LACKS_FILE.search(result.output or ""):
+        return (
+            "It starts in a folder of its own, to write its result_file there. Give it absolute "
+            "paths, or pass it {result_file} so that it starts in the study's folder"
+        )
+    if result.status is Status.UNREADABLE and study.protocol == "template":
+        return _for_unreadable(study, result.output or "", found.written)
+    if result.exit_status is not None:
+        return _for_exit_status(study, result.exit_status, result.output or "")
+    return None
+
+
+def _for_curve(study: Study, result: Result) -> str | None:
+    if result.remark is Remark.BUFFERED and result.message:
+        return result.message[0].upper() + result.message[1:]
+    if study.curve_pattern and not result.curve:
+        return "No whole line that it printed gives a point by curve_pattern. Compare the two"
+    return None
+
+
+def _for_timeout(study: Study, result: Result) -> str | None:
+    if not result.killed:
+        return (
+            "Raise time_limit, unless runs are expected to reach it" if study.time_limit else None
+        )
+    if study.curve_pattern and not result.curve:
+        return f"It was killed with no curve, so it may buffer its output. {UNBUFFER}"
+    if study.timeout and result.seconds >= study.timeout:
+        return "Raise timeout"
+    if study.runtime or study.algo:
+        return "Raise time_limit, unless runs are expected to reach it"
+    way = "{time_limit}" if study.command else "a parameter named time_limit"
+    return f"Raise time_limit, or have the solver stop in time: it gets the limit through {way}"
+
+
+def _for_exit_status(study: Study, code: int, output: str) -> str | None:
+    if _REFUSAL.search(output) and (fix := _for_refused_switch(study, output)):
+        return fix
+    if _NEEDS_VARIABLE.search(output):
+        return 'If it needs a variable, set it in the table [env], as in LICENSE_FILE = "my.lic"'
+    if code not in _SAT_STATUSES and _SIGNS_OF_ERROR.search(output):
+        return None
+    usual = _SAT_STATUSES if code in _SAT_STATUSES else [code]
+    codes = sorted({*usual, *(study.ok_exit_codes or [0])})
+    return f"If status {code} means success, set ok_exit_codes = {codes}"
+
+
+def _for_refused_switch(study: Study, output: str) -> str | None:
+    def named(parameter: Parameter, before: str, after: str = r"(?![\w-])") -> bool:
+        return bool(re.search(rf"(?<![\w-]){before}{re.escape(parameter.name)}{after}", output))
+
+    parameters = [parameter for parameter in study.parameters if parameter.switch is None]
+    if not parameters:
+        return None
+    flags = [parameter for parameter in parameters if is_on_off(parameter)]
+    fixes = []
+    blames_flag = any(named(flag, "-+") for flag in flags) or re.search("true|false", output)
+    if not (study.switch and blames_flag):
+        # A usage text may show the form that the solver wants.
+        forms = {"--{name}=": ("--", "="), "-{name}=": ("-", r"\s*="), "-{name} ": ("-", " ")}
+        others = [form for form in forms if form != study.switch]
+        shown = [form for form in others if any(named(p, *forms[form]) for p in parameters)]
+        listed = " or ".join(map(json.dumps, shown[:1] or others))
+        fixes.append(f"If it takes its options in another form, set switch = {listed}")
+    if flags and study.switch_on is None and study.switch_off is None:
+        fixes.append(
+            f"If {flags[0].name} is a flag with no value, set switch_on and switch_off, "
+            'as in "-{name}" and "-no-{name}"'
+        )
+    return ". ".join(fixes) or "Compare switch, switch_on and switch_off with the solver's help"
+
+
+def _for_unreadable(study: Study, output: str, new_files: Sequence[str]) -> str | None:
+    if new_files:
+        name = json.dumps(new_files[0])
+        if study.result_file:
+            return f"It wrote {name} in the study's folder. Have it write to {{result_file}}"
+        if not _LABELLED.search(output):
+            return f"It wrote {name}. If the result is there, set result_file = {name}"
+    if key := _json_key(output):
+        if key != (study.cost_key or "cost"):
+            return f"If {quoted(key)} is the cost, set cost_key = {json.dumps(key)}"
+    elif labels := _LABELLED.findall(output):
+        pattern = rf"{labels[-1].rstrip()}\s*([-+.\deE]+)"
+        guess = f"If the number after {quoted(labels[-1])} is the cost"
+        if not (tried := read_output(output, cost_pattern=pattern)).solved:
+            return f"{guess}, no pattern can read it: {tried.message}"
+        if pattern != study.cost_pattern:
+            return f"{guess}, set cost_pattern = '{pattern}'"
+    if study.result_file:
+        return "Check result_file, and that the solver is told to write there with {result_file}"
+    return (
+        "Only stdout is read. Set cost_pattern or cost_key to find the cost there, result_file if "
+        "it is in a file, or runtime = true if the cost is the run's time"
+    )
+
+
+def _json_key(output: str) -> str | None:
+    """Of the likeliest number in the last JSON object that starts a line."""
+
+    def numbers(table: dict[str, object], prefix: str) -> list[str]:
+        keys = []
+        for key, value in table.items():
+            if isinstance(value, dict) and prefix.count(".") < 3:
+                keys += numbers(value, f"{prefix}{key}.")
+            elif type(value) in (int, float):
+                keys.append(prefix + key)
+        return keys
+
+    for start in reversed([*re.finditer(r"^\{", output, re.MULTILINE)]):
+        try:
+            keys = numbers(json.JSONDecoder().raw_decode(output, start.start())[0], "")
+        except (ValueError, RecursionError):
+            continue
+        likely = [k for k in keys if re.search(f"{_COST_WORD}|obj", k.rpartition(".")[2], re.I)]
+        return next(iter(likely or keys), None)
+    return None

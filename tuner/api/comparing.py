@@ -23,14 +23,12 @@ from tuner.space import Configuration, plain
 from tuner.study import Study, check_setting, without_unit
 from tuner.targets import (
     DEFAULT_SECONDS,
+    InstanceReader,
     Lineup,
-    Reader,
+    SolverSpace,
     SolverTarget,
     Threads,
     check_effort,
-    chosen_measure,
-    for_reading,
-    is_timed,
     solvers_of,
 )
 
@@ -99,9 +97,9 @@ def compare(
     tuned_for = sorted({entrant.minimize for entrant in lineup.values() if entrant.minimize})
     if minimize is None and len(tuned_for) > 1:
         raise InputError(f"these were tuned for {' and for '.join(tuned_for)}. Give --minimize")
-    minimize = chosen_measure(solvers[0].problem, minimize or next(iter(tuned_for), None))
+    reader = InstanceReader(solvers[0].problem, minimize or next(iter(tuned_for), None))
+    minimize, runtime = reader.measure, reader.is_timed
     check_effort(solvers[0], evals, seconds)
-    runtime = is_timed(solvers[0].problem, minimize)
     if evals is None and seconds is None:
         seconds = DEFAULT_SECONDS
     elif seconds is None and len({solver.default_evals for solver in solvers}) > 1:
@@ -120,7 +118,7 @@ def compare(
         seed=seed,
     )
     maximize = maximize or any(entrant.maximize for entrant in lineup.values())
-    reader = Reader(solvers[0].problem, minimize, maximize, _shared_reading(lineup))
+    reader = InstanceReader(solvers[0].problem, minimize, maximize, _shared_reading(lineup))
     loaded = load_instances(study, Path.cwd(), reader).loaded
     study = replace(study, maximize=reader.costs_are_maximized(loaded))
     threads = [Threads.of(solver, available_cores()) for solver in solvers]
@@ -177,7 +175,7 @@ def _shared_reading(lineup: Mapping[str, Configured]) -> dict[str, Any]:
     """All must solve the same problem, so an option for reading that one has holds for all."""
     shared: dict[str, Any] = {}
     for entrant in lineup.values():
-        for name, value in for_reading(entrant.solver, entrant.configuration).items():
+        for name, value in SolverSpace(entrant.solver).for_reading(entrant.configuration).items():
             if shared.setdefault(name, value) != value:
                 problem = f"these were tuned with {name} = {shared[name]} and with {name} = {value}"
                 raise InputError(f"{problem}. Choose one, with --set {name}={value}")

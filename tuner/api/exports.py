@@ -23,7 +23,6 @@ from tuner.formats import stored_space, study_from_data
 from tuner.plugin import Effort
 from tuner.reporting import Summary, reading_notes, recommendation_of
 from tuner.rules import RuledConfiguration
-from tuner.shell_words import join_words
 from tuner.space import Configuration, Value, fixed_values
 from tuner.store import (
     Database,
@@ -35,15 +34,13 @@ from tuner.store import (
 )
 from tuner.study import StoredSettings
 from tuner.targets import (
+    SolverSpace,
     Threads,
-    as_arguments,
     chosen_solver,
+    exported_arguments,
+    exported_config,
     find_solver,
     is_portfolio,
-    native_values,
-    protocols,
-    solver_versions,
-    switches_of,
 )
 
 _Content = TypeVar("_Content", bound=str | bytes)
@@ -361,7 +358,7 @@ def _document(export: _Export) -> str:
         StoredSettings(study.settings.data | {"maximize": maximize}),
         cast(Format, export.format),
         note=export.note,
-        versions=solver_versions(study),
+        versions=study.origin["target"].get("versions", {}),
     )
 
 
@@ -374,11 +371,7 @@ def _with_values(params: Mapping[str, Any], more: Mapping[str, Any]) -> Mapping[
 
 def _arguments(export: _Export) -> str:
     settings = export.stored.study.settings
-    switches, irace = (
-        switches_of(stored_space(settings), settings),
-        settings.protocol in protocols.IRACE,
-    )
-    return join_words(as_arguments(switches, export.params, split_values=irace)) + "\n"
+    return exported_arguments(settings, stored_space(settings), export.params) + "\n"
 
 
 def _irace(export: _Export) -> str:
@@ -407,7 +400,7 @@ def _native(export: _Export) -> str:
         version = study.versions.get(solver.library or "")
         notes = [f"Tuned with {solver.library} {version}." if version else f"Tuned for {algo}."]
         notes += reading_notes(study.origin.get("solver", {}).get("read_with", {}))
-        text = solver.native(native_values(solver, params, fixed), effort)
+        text = solver.native(SolverSpace(solver).native_values(params, fixed), effort)
         return f"# {' '.join(notes)}\n{text}"
     why = f"{algo} has no file of its own" if algo else f"{quoted(name)} has no config_template"
     raise InputError(f"{why}, so there is no native format. Use json, toml, yaml or args")
@@ -416,17 +409,12 @@ def _native(export: _Export) -> str:
 def _filled_template(row: StudyRow, database: Database, params: Mapping[str, Any]) -> str:
     """The template as it is now, since a study may have gone on after it was mended."""
     from tuner.engine import Relocation
-    from tuner.targets import FINGERPRINT_NAME, Call, exported_config
 
     relocation = Relocation(row.origin, database)
     template = relocation.moved(row.settings.config_template)
     place = {"directory": relocation.directory, "config_template": template}
     study = study_from_data(row.settings.data | place)
-    space = stored_space(row.settings)
-    config = Call(study, space, 0).config
-    if config and row.origin["target"]["data"].get(FINGERPRINT_NAME) != config.digest:
-        warnings.warn(f"{template} has changed since the study began", stacklevel=2)
-    return exported_config(study, space, params)
+    return exported_config(study, stored_space(row.settings), params, row.origin["target"])
 
 
 def _table(rows_of: Callable[..., Iterator[list[object]]], export: _Export) -> str | bytes:

@@ -16,7 +16,7 @@ from tuner.plugin import Problem
 from tuner.records import Instance
 from tuner.rules import CLASS, RuledConfiguration, Trait, on_instance, trait_of
 from tuner.space import Configuration, Value, is_number, plain
-from tuner.targets import find_solver, read_instance
+from tuner.targets import InstanceReader, find_solver
 
 if TYPE_CHECKING:
     from tuner.store import StudyReader
@@ -63,7 +63,7 @@ def trait_from(
         group = given.group if isinstance(given, Instance) else None
         return class_among(dict(rule.cases), group, path)
     if problem and path and table is None and loaded is None:
-        loaded = read_instance(problem, path, None)
+        loaded = InstanceReader(problem).read(path)
     name = given.name if isinstance(given, Instance) else str(instance)
     name = str(instance.get("name", name)) if isinstance(instance, Mapping) else name
     row = {"name": name, "source": {"file": path.as_posix()} if path else {}}

@@ -20,17 +20,12 @@ from tuner.space import Configuration, Value, plain
 from tuner.study import checked_setting
 from tuner.targets import (
     DEFAULT_PROBLEM,
-    Reader,
+    InstanceReader,
+    SolverSpace,
     Threads,
-    checked_values,
-    chosen_measure,
+    check_effort,
     find_solver,
-    for_reading,
-    for_solving,
     is_portfolio,
-    is_timed,
-    maximizes,
-    refuse_evals,
     solvers_of,
 )
 
@@ -188,11 +183,12 @@ def solve(
     set, maximize = checked_setting("set", set), checked_setting("maximize", maximize)
     configured = configure(algo, problem, params, set)
     solver, configuration = configured.solver, configured.configuration
-    refuse_evals(solver, evals)
-    measure = chosen_measure(solver.problem, minimize or configured.minimize)
+    check_effort(solver, evals, seconds, is_single_run=True)
+    measure = InstanceReader(solver.problem, minimize or configured.minimize).measure
     path = here_or_shipped(Path(instance), solver.problem.instance_sets)
-    options = for_reading(solver, configuration)
-    loaded = Reader(solver.problem, measure, maximize or configured.maximize, options).read(path)
+    options = SolverSpace(solver).for_reading(configuration)
+    reader = InstanceReader(solver.problem, measure, maximize or configured.maximize, options)
+    loaded = reader.read(path)
     if isinstance(configuration, RuledConfiguration):
         from tuner.api.rules import plain_values, trait_from
 
@@ -205,14 +201,14 @@ def solve(
     )
     if solver.prepare:
         solver.prepare()
-    values = for_solving(solver, configuration)
+    values = SolverSpace(solver).for_solving(configuration)
     ready = solver.problem.load(loaded) if solver.problem.load else loaded
     start = time.perf_counter()
     solution = solver.solve(ready, values, seed, effort)
     found = {
         f.name: plain(getattr(solution, f.name)) for f in fields(solution) if f.name != "shown"
     }
-    if maximizes(solver.problem, loaded):
+    if reader.maximizes(loaded):
         bound = None if solution.lower_bound is None else 0 - found["lower_bound"]
         found |= {"cost": 0 - found["cost"], "lower_bound": None, "upper_bound": bound}
         found["maximize"] = True
@@ -222,7 +218,7 @@ def solve(
         params=dict(configuration),
         read_with=dict(solver.problem.read_with(loaded)) if solver.problem.read_with else {},
         algo=solver.name,
-        minimize=None if is_timed(solver.problem, measure) else measure,
+        minimize=None if reader.is_timed else measure,
         _problem=solver.problem,
         _instance=loaded,
         _shown=solution.solution if solution.shown is None else solution.shown,
@@ -249,7 +245,7 @@ def configure(
         raise InputError("solve runs one solver. To choose among several, tune them in one study")
     if params is None or isinstance(params, Mapping):
         named = find_solver(algo or "best", problem)
-        return Configured(named, checked_values(named, {**(params or {}), **fixed}))
+        return Configured(named, SolverSpace(named).checked_values({**(params or {}), **fixed}))
     from tuner.formats import read_parameter_file
 
     if params == TUNED and not Path(TUNED).is_file():
@@ -279,12 +275,17 @@ def configure(
                 key=("algo",),
             )
         solver = solver or tuned or find_solver("best", problem)
-        measure = chosen_measure(solver.problem, file.minimize)
+        measure = InstanceReader(solver.problem, file.minimize).measure
         for given in (file.params, *(case for _, case in (file.rule.cases if file.rule else ()))):
-            checked_values(solver, given)  # so that only the file's own mistakes are blamed on it
-    values = checked_values(solver, {**file.params, **fixed})
+            SolverSpace(solver).checked_values(
+                given
+            )  # so that only the file's own mistakes are blamed on it
+    values = SolverSpace(solver).checked_values({**file.params, **fixed})
     if file.rule:
-        cases = [(at, checked_values(solver, {**case, **fixed})) for at, case in file.rule.cases]
+        cases = [
+            (at, SolverSpace(solver).checked_values({**case, **fixed}))
+            for at, case in file.rule.cases
+        ]
         values = RuledConfiguration(values, replace(file.rule, cases=tuple(cases)))
     return Configured(solver, values, file.minimize and measure, file.features, file.maximize)
 

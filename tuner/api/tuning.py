@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from tuner.analysis import Ablation, LaterTest, stored_ablation
-from tuner.api.studies import opening, reading, show
+from tuner.api.studies import opening, show
 from tuner.engine import (
     LaterTestRequest,
     Progress,
-    ablate_study,
     external,
-    resume_study,
+    run_ablation,
+    run_resume,
     run_test,
     start_study,
 )
@@ -172,20 +172,19 @@ def resume(
     """
     budget, eager = checked_setting("budget", budget), checked_setting("eager", eager)
     with opening(name, storage) as (database, name):
-        storage = database.storage
-    resume_study(
-        name,
-        storage,
-        Placement(workers, scheduler),
-        on_progress,
-        budget=budget,
-        study=study,
-        as_stored=as_stored,
-        eager=eager,
-        accept_change=accept_change,
-        retry_failed=retry_failed,
-    )
-    return show(name, storage=storage)
+        run_resume(
+            database,
+            name,
+            Placement(workers, scheduler),
+            on_progress,
+            budget=budget,
+            study=study,
+            as_stored=as_stored,
+            eager=eager,
+            accept_change=accept_change,
+            retry_failed=retry_failed,
+        )
+    return show(name, storage=database.storage)
 
 
 def test(
@@ -302,10 +301,9 @@ def ablate(
     """
     budget, place = checked_setting("budget", budget), Placement(workers, scheduler)
     with opening(name, storage) as (database, name):
-        storage = database.storage
-    ablate_study(name, storage, place, on_progress, budget=budget, study=study)
-    with reading(name, storage) as (stored, _):
-        ablation = stored_ablation(stored)
+        run_ablation(database, name, place, on_progress, budget=budget, study=study)
+        with read_study(database, name) as stored:
+            ablation = stored_ablation(stored)
     assert ablation is not None
     return ablation
 

@@ -31,7 +31,6 @@ from tuner.reporting import (
 from tuner.shell_words import join_words
 from tuner.space import Configuration, Space
 from tuner.study import StoredSettings
-from tuner.targets import BUFFERED
 
 if TYPE_CHECKING:
     from tuner import (
@@ -224,6 +223,7 @@ def _check(result: Check) -> str:
     instances = f"{result.instances:,} for training, {result.test_instances:,} for the test"
     if (result.instances, result.instance) == (1, NO_INSTANCE.name):
         instances = "none are given, so a function gets None. Set `instances` if it needs some"
+    is_advice = str(result.message).casefold() == str(result.advice).casefold()
     workers = counted(result.workers, "worker")
     rows = [
         ("Space", _space_counts(result.parameters, result.conditional, result.forbidden)),
@@ -232,7 +232,7 @@ def _check(result: Check) -> str:
         ("Command", result.command),
         ("Output", "\n".join((result.output or "").splitlines()[-_OUTPUT_LINES:])),
         ("Result", f"{result.status} after {duration(result.seconds)}"),
-        ("", result.message != BUFFERED and result.message),
+        ("", not is_advice and result.message),
         ("Cost", result.cost is not None and f"{result.cost:.15g}"),
         ("Measures", _listed(result.measures)),
         ("Curve", result.curve and _curve(result.curve)),
