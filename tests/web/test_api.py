@@ -12,7 +12,6 @@ import pytest
 import tuner
 from tests.support import BOWL_FILE, ROOT, record_of, start_tune, tune, wait_for
 from tests.web.serving import API, ODD_NAME, QUICK, Server, path_of, serving
-from tuner.web import limits
 
 
 @pytest.fixture
@@ -83,7 +82,7 @@ def test_openapi_describes_every_route_and_key(gallery):
         ({"parameters": {"T0": {"low": "a"}}}, "parameters.T0", "parameters.T0.low: "),
         ({"budgte": 5}, None, "Did you mean 'budget'?"),
         ({"budget": "many"}, "budget", "valid integer, not 'many'"),
-        ({"budget": limits.BUDGET + 1}, "budget", "less than or equal to 1000000"),
+        ({"budget": 1_000_001}, "budget", "less than or equal to 1000000"),
         ({"budget": 2}, "budget", "too small"),
         (
             {"budget": None, "method": "+".join(["nm"] * 10), "repeats": 100, "instances": "train"},

@@ -6,22 +6,11 @@ import pytest
 import tuner
 from tests.support import toy_study, tune
 from tests.web.serving import API, QUICK, serving
-from tuner.executors import Placement
 from tuner.store import Database, study_rows
 from tuner.study import CALL_SETTINGS
-from tuner.web import Access, Catalogue, Refusal, Scheduler, Service, StudyCache, Submission, limits
+from tuner.web import Catalogue, Refusal, Service, StudyCache, Submission
 
 TOKEN = "correct-horse-battery"
-
-
-@pytest.fixture
-def idle_service():
-    """Its scheduler is never started, so studies stay in the queue."""
-    cache, catalogue = StudyCache(None, read_only=False), Catalogue()
-    scheduler = Scheduler(cache.database, catalogue, parallel=1, place=Placement(1))
-    return Service(
-        cache=cache, catalogue=catalogue, scheduler=scheduler, access=Access(token=TOKEN)
-    )
 
 
 @pytest.mark.parametrize(
@@ -106,9 +95,14 @@ def test_a_body_past_the_limit_is_refused_with_or_without_its_length(gallery):
         assert (response.status_code, "16 MB" in response.text) == (413, True)
 
 
-def test_the_queue_and_the_uploads_have_limits(idle_service, monkeypatch):
-    monkeypatch.setattr(limits, "QUEUED_STUDIES", 2)
-    monkeypatch.setattr(limits, "UPLOADS_ON_DISK", 9)
+def test_the_queue_and_the_uploads_have_limits():
+    idle_service = Service(  # it has no scheduler, so studies stay in the queue
+        cache=StudyCache(None, read_only=False),
+        catalogue=Catalogue(),
+        wake=lambda: None,
+        most_queued=2,
+        most_uploaded=9,
+    )
     upload = Submission(**QUICK | {"instances": [{"name": "a", "text": "3 2 1"}]})
     first, _ = idle_service.submit(upload)
     with pytest.raises(Refusal, match="uploads would pass their limit"):
@@ -140,7 +134,7 @@ def test_children_get_the_database_and_token_in_no_argument_or_variable(tmp_path
     with serving("--config", tmp_path / "s.toml", env=environment) as server:
         server.post(API, json={"config": "s.toml"})
         message = server.wait_until("s", "failed")["message"]
-    assert "tuner.web.runner" in message
+    assert "tuner.web.processes" in message
     assert TOKEN not in message
     assert str(storage) not in message
 

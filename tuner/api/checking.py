@@ -11,7 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from tuner.engine import Probe, Step, probe
+from tuner.engine import Setup, Step, probe
 from tuner.errors import InputError, quoted
 from tuner.executors import Placement, available_cores, runs_at_once
 from tuner.records import Remark, Result, Status
@@ -179,7 +179,7 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
         message=result.message,
         command=result.command,
         output=result.output,
-        advice=_advice(found),
+        advice=_advice(setup, found.reported, result, found.written),
         measures=dict(result.measures or {}),
         curve=list(result.curve),
     )
@@ -191,12 +191,18 @@ def _planned_runs(last: Step, seconds: float, held: float, workers: int) -> int:
     return max(1, int(min(runs, wall_time * workers / held, solver_time / seconds)))
 
 
-def _advice(found: Probe) -> str | None:
-    """From a run that failed to the setting that would mend it, if there is a guess."""
-    study, target, result = found.setup.study, found.setup.workload.target, found.result
+def _advice(setup: Setup, reported: Result, result: Result, new_files: Sequence[str]) -> str | None:
+    """From a run that failed to the setting that would mend it, if there is a guess.
+
+    Args:
+        reported: The run as its worker returned it.
+        result: The run as the study judges it.
+        new_files: Those that the run wrote in the study's folder.
+    """
+    study, target = setup.study, setup.workload.target
     if not result.status.failed or result.remark is Remark.BUFFERED:
         return _for_curve(study, result)
-    if result.status is Status.UNREADABLE and result.message != found.reported.message:
+    if result.status is Status.UNREADABLE and result.message != reported.message:
         # The target's own result was read. It then lacked a measure by which the study judges.
         return "Report that measure in every run, or name another one in the study"
     if result.status is Status.MEMORY:
@@ -211,7 +217,7 @@ def _advice(found: Probe) -> str | None:
             "paths, or pass it {result_file} so that it starts in the study's folder"
         )
     if result.status is Status.UNREADABLE and study.protocol == "template":
-        return _for_unreadable(study, result.output or "", found.written)
+        return _for_unreadable(study, result.output or "", new_files)
     if result.exit_status is not None:
         return _for_exit_status(study, result.exit_status, result.output or "")
     return None

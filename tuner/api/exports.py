@@ -24,14 +24,7 @@ from tuner.plugin import Effort
 from tuner.reporting import Summary, reading_notes, recommendation_of
 from tuner.rules import RuledConfiguration
 from tuner.space import Configuration, Value, fixed_values
-from tuner.store import (
-    Database,
-    InstanceRow,
-    RunRow,
-    Storage,
-    StudyReader,
-    StudyRow,
-)
+from tuner.store import Database, InstanceRow, RunRow, Storage, StudyReader, StudyRow
 from tuner.study import StoredSettings
 from tuner.targets import (
     SolverSpace,

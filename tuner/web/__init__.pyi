@@ -1,10 +1,7 @@
-from .cache import StudyCache as StudyCache
 from .catalogue import Catalogue as Catalogue
-from .guard import Access as Access
+from .guard import kept_token as kept_token, token_file as token_file
 from .limits import Refusal as Refusal
-from .scheduler import Scheduler as Scheduler
+from .pages import trials_page as trials_page
 from .server import serve as serve
-from .service import Service as Service
+from .service import Service as Service, StudyCache as StudyCache
 from .submission import Submission as Submission
-from .tables import trials_page as trials_page
-from .tokens import kept_token as kept_token, token_file as token_file

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Annotated, Any
 from urllib.parse import quote
 
-from fastapi import APIRouter, Depends, Response
+from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
 from tuner.analysis import Importance, LaterTest
-from tuner.api import FORMATS, exported, format_for, format_names
-from tuner.errors import InputError, OutageError, StudyError
-from tuner.pages import report_html, study_url
+from tuner.api import FORMATS, format_for, format_names
+from tuner.pages import name_from_url, report_html, study_url
 from tuner.reporting import Summary
-from tuner.web.limits import Refusal
-from tuner.web.notices import collecting_warnings
-from tuner.web.routing import Prefix, Served, StudyName, download
+from tuner.web.guard import public_prefix
 from tuner.web.service import Service
 from tuner.web.submission import AskOrder, LaterTestOrder, ResumeOrder, Submission, TellOrder
 
@@ -41,6 +39,23 @@ class AskedRun:
     instance: Any
     seed: int
 
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+async def _name(name: str) -> str:
+    return name_from_url(name)  # the guard left its slashes escaped
+
+
+async def _prefix(request: Request) -> str:
+    return public_prefix(request, request.app.state.access.prefix)
+
+
+Prefix = Annotated[str, Depends(_prefix)]
+Served = Annotated[Service, Depends(_service)]
+StudyName = Annotated[str, Depends(_name)]
 
 router = APIRouter(
     prefix=PREFIX,
@@ -133,13 +148,13 @@ def export(
 ) -> Response:
     format = format_for(format, None)
     row, stem = FORMATS[format], name if trial is None else f"{name}-trial-{trial}"
-    content, notes = export_content(service, name, format, trial, at)
+    content, notes = service.export(name, format, trial, at)
     if trial is None and row.holds != "runs":
         summary = service.cache.overview(name).summary
         best, advice = summary.best, summary.recommendation
         if best and advice and advice.trial != best.trial:
             stem += "-default"
-    response = download(content, stem, row.ending, row.media_type)
+    response = _download(content, stem, row.ending, row.media_type)
     for note in notes:  # most formats have no place for one
         response.headers.append("Tune-Warning", quote(note, safe=" ,.:'()", errors="replace"))
     return response
@@ -149,22 +164,7 @@ def export(
 def report(name: StudyName, service: Served) -> Response:
     """The study as one self-contained HTML page."""
     with service.cache.study(name) as stored:
-        return download(report_html(stored), name, "-report.html", "text/html")
-
-
-def export_content(
-    service: Service, name: str, format: str, trial: int | None = None, at: str | None = None
-) -> tuple[str | bytes, list[str]]:
-    """With the warnings that `tune export` would print."""
-    with service.cache.study(name) as stored, collecting_warnings() as notes:
-        try:
-            return exported(stored, service.cache.database, format, trial=trial, at=at), notes
-        except InputError as error:
-            raise Refusal(404 if error.key == ("trials",) else 409, str(error)) from None
-        except OutageError:
-            raise
-        except StudyError as error:  # it has nothing to recommend
-            raise Refusal(409, str(error)) from None
+        return _download(report_html(stored), name, "-report.html", "text/html")
 
 
 def _with_warnings(document: dict[str, Any], doubts: list[str]) -> dict[str, Any]:
@@ -174,3 +174,9 @@ def _with_warnings(document: dict[str, Any], doubts: list[str]) -> dict[str, Any
 
 def _summary(service: Service, name: str) -> dict[str, Any]:
     return service.cache.overview(name).summary.to_dict()
+
+
+def _download(content: str | bytes, name: str, extension: str, media_type: str) -> Response:
+    stem = re.sub(r"[^\w+.-]+", "_", name, flags=re.ASCII).strip("._") or "study"
+    disposition = f'attachment; filename="{stem}{extension}"'
+    return Response(content, media_type=media_type, headers={"Content-Disposition": disposition})

@@ -1,22 +1,35 @@
-"""What every request must pass: its Host and Origin, the token, read-only mode and its size."""
+"""What every request must pass: its Host and Origin, the token, read-only mode and its size.
+
+Behind a proxy, the routes and the browser see different paths. Links and redirects are relative,
+so they hold under any prefix, even one that is stripped.
+"""
 
 from __future__ import annotations
 
+import hashlib
 import hmac
+import os
+import re
+import secrets
+import stat
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from urllib.parse import urlsplit
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, unquote, urlsplit
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from tuner.errors import quoted
-from tuner.files import MEGABYTE
+from tuner.errors import InputError, quoted
+from tuner.files import MEGABYTE, PRIVATE, write_atomically
+from tuner.store import Database
 from tuner.web import limits
 from tuner.web.limits import Refusal
-from tuner.web.paths import without_prefix
 
 LOGIN = "/login"
 _READING = ("GET", "HEAD")
@@ -32,6 +45,9 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-cache",
 }
+_PREFIX = re.compile(r"(/[\w.~%@+:,=-]+)*", re.ASCII)
+_TOKEN = re.compile(r"[!-~]{16,}")
+_OF_OTHERS = stat.S_IRWXG | stat.S_IRWXO
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +105,7 @@ class Guard:
                 MutableHeaders(scope=message).update(_HEADERS)
             await send(message)
 
-        request = Request(without_prefix(scope, self._access.prefix), receive)
+        request = Request(_without_prefix(scope, self._access.prefix), receive)
         try:
             self._check_source(request)
             if not request.scope["path"]:  # relative links need the slash after the prefix
@@ -174,3 +190,108 @@ def _host_name(host: str) -> str | None:
 
 def _bytes(text: str) -> bytes:
     return text.encode(errors="replace")
+
+
+def _without_prefix(scope: Scope, prefix: str) -> dict[str, Any]:
+    """The request as the routes see it. Its path is empty if it was the prefix with no slash."""
+    segments = scope["raw_path"].decode("latin-1").partition("?")[0].split("/")
+    expected = [unquote(segment) for segment in prefix.split("/")]
+    if [unquote(segment) for segment in segments[: len(expected)]] == expected:
+        segments = ["", *segments[len(expected) :]]
+    # Slashes inside a study's name stay escaped, so that they do not split it.
+    path = "/".join(unquote(part).replace("%", "%25").replace("/", "%2F") for part in segments)
+    return {**scope, "path": path, "raw_path": "/".join(segments).encode("latin-1")}
+
+
+def checked_prefix(given: str) -> str:
+    """The operator's prefix, percent-encoded, with a slash before it and none after."""
+    prefix = quote(f"/{given.strip('/')}".rstrip("/"), safe="/%@+:,=", errors="replace")
+    if not _is_prefix(prefix) or "?" in given or "#" in given:
+        raise InputError(f"--base-path must be a path such as /tools/tune, not {quoted(given)}")
+    return prefix
+
+
+def public_prefix(request: Request, configured: str) -> str:
+    """For the few addresses that are not relative: what the proxy says, or else the operator."""
+    forwarded = request.headers.get("x-forwarded-prefix", "").rstrip("/")
+    return forwarded if forwarded and _is_prefix(forwarded) else configured
+
+
+def relative_root(request: Request) -> str:
+    """The way from a request's address to the dashboard's first page, without its last slash."""
+    return "/".join([".."] * (request.scope["path"].count("/") - 1)) or "."
+
+
+def is_own_address(address: str) -> bool:
+    """Whether it stays on this site and under the prefix, however a browser reads it."""
+    path = re.split("[?#]", address)[0]
+    return (
+        address.isprintable()
+        and path.startswith("/")
+        and not re.search(r"//|\\", path)
+        and not _has_dot_segment(path)
+    )
+
+
+def _is_prefix(path: str) -> bool:
+    return bool(_PREFIX.fullmatch(path)) and not _has_dot_segment(path)
+
+
+def _has_dot_segment(path: str) -> bool:
+    return any(segment.strip() in (".", "..") for segment in unquote(path).split("/"))
+
+
+def given_token(argument: str | None) -> str | None:
+    """The token of --token or TUNE_TOKEN. With --token, this process starts again without it."""
+    token = argument or os.environ.get("TUNE_TOKEN") or None
+    if token and not _TOKEN.fullmatch(token):
+        problem = "a token is 16 or more ASCII characters with no spaces"
+        raise InputError(f"{problem}. Give none, and the server makes one")
+    if argument and os.name == "posix":  # where every user can list a process's arguments
+        words = [w.removesuffix(argument) if _gives(w, argument) else w for w in sys.orig_argv[1:]]
+        if words != sys.orig_argv[1:]:
+            environment = os.environ | {"TUNE_TOKEN": argument}
+            os.execve(sys.executable, [sys.executable, *words], environment)
+    return token
+
+
+def _gives(word: str, token: str) -> bool:
+    return word in (token, f"--token={token}")
+
+
+def token_file(database: Database, *, read_only: bool) -> Path:
+    """Whoever is shown one database must not get into another, or into a server that can write."""
+    place = os.path.realpath(database.path) if database.path else database.label
+    name = hashlib.sha256(os.fsencode(place)).hexdigest()[:16] + "-read-only" * read_only
+    state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
+    return Path(state, "metaheuristic-tuner", f"{name}.token")
+
+
+def kept_token(file: Path) -> str:
+    """That of the last start, so that browsers stay signed in, unless others could have read it."""
+    with suppress(OSError, UnicodeError):
+        token, status = file.read_text().strip(), file.stat()
+        is_private = os.name != "posix" or (
+            status.st_uid == os.getuid() and not status.st_mode & _OF_OTHERS
+        )
+        if is_private and _TOKEN.fullmatch(token):
+            return token
+    token = secrets.token_hex(24)
+    try:
+        file.parent.mkdir(0o700, parents=True, exist_ok=True)
+        write_atomically(file, token + "\n", private=True)
+    except (OSError, InputError):
+        problem = f"cannot keep the server's token in {file.parent}"
+        raise InputError(f"{problem}. Set XDG_STATE_HOME to another folder") from None
+    return token
+
+
+def make_log_private() -> bool:
+    """If stderr is a file, close it to other users. Returns whether the token may be printed."""
+    try:
+        mode = os.fstat(2).st_mode
+        if os.name == "posix" and stat.S_ISREG(mode) and mode & _OF_OTHERS:
+            os.fchmod(2, PRIVATE)
+    except OSError:
+        return False
+    return True

@@ -1,16 +1,24 @@
-"""What the server does, whichever route asks."""
+"""What the server does and remembers, whichever route asks."""
 
 from __future__ import annotations
 
 import secrets
 import shutil
+import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+import warnings
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tuner.analysis import Runs, StudyData
+from tuner.api import exported
 from tuner.engine import (
     LaterTestRequest,
     external,
@@ -20,25 +28,55 @@ from tuner.engine import (
     queue_test,
 )
 from tuner.errors import InputError, OutageError, StudyError, quoted
-from tuner.store import DEFAULT_STORAGE, StudyRow, lease, queue
+from tuner.pages import MOST_BLOCKS, Overview, overview
+from tuner.reporting import Figures
+from tuner.store import (
+    DEFAULT_STORAGE,
+    Database,
+    Storage,
+    StudyReader,
+    StudyRow,
+    ask_to_stop,
+    is_held,
+    queued_studies,
+    read_study,
+    state_of,
+    study_rows,
+)
 from tuner.web import limits
-from tuner.web.cache import StudyCache
-from tuner.web.catalogue import Catalogue
-from tuner.web.guard import Access
-from tuner.web.instances import Uploads, size_of
+from tuner.web.catalogue import Catalogue, Uploads, solve_arguments
 from tuner.web.limits import Refusal
-from tuner.web.notices import collecting_warnings
-from tuner.web.scheduler import Scheduler
-from tuner.web.submission import AskOrder, LaterTestOrder, ResumeOrder, Submission, TellOrder
+from tuner.web.processes import solve_apart
+from tuner.web.submission import (
+    AskOrder,
+    LaterTestOrder,
+    ResumeOrder,
+    SolveOrder,
+    Submission,
+    TellOrder,
+    Upload,
+)
+
+_STUDIES_HELD = 8
+# The figures of a running study are made again after this pause, or ten times what they took.
+_LEAST_PAUSE, _PAUSE_FACTOR = 2.0, 10
+
+_collected: ContextVar[list[str]] = ContextVar("warnings")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Service:
+    """`wake` tells the scheduler that the queue has changed."""
+
     cache: StudyCache
     catalogue: Catalogue
-    scheduler: Scheduler
-    access: Access
+    wake: Callable[[], None]
+    most_queued: int = limits.QUEUED_STUDIES
+    most_uploaded: int = limits.UPLOADS_ON_DISK
     _queueing: threading.Lock = field(default_factory=threading.Lock)
+    _solving: threading.Semaphore = field(
+        default_factory=partial(threading.Semaphore, limits.SOLVES_AT_ONCE)
+    )
 
     @property
     def storage_flags(self) -> list[str]:
@@ -48,7 +86,7 @@ class Service:
 
     def submit(self, submission: Submission) -> tuple[str, list[str]]:
         """Check and queue a study. Returns its name, and the warnings that checking it gave."""
-        with self._joining_queue() as uploads, collecting_warnings() as doubts:
+        with self._joining_queue() as uploads, _collecting_warnings() as doubts:
             study = self.catalogue.study(submission, uploads)
             name = queue_study(study, self.cache.database, most_runs=limits.BUDGET)
         if study.external:
@@ -67,21 +105,9 @@ class Service:
                 if error.study is None or isinstance(error, OutageError):
                     raise  # or else the result is stored, and the summary says why the study failed
 
-    @contextmanager
-    def _refusing_conflicts(self, name: str) -> Iterator[None]:
-        """An error that names no key of the request lies in the study's state."""
-        with self.cache.study(name):
-            pass
-        try:
-            yield
-        except InputError as error:
-            if error.key:
-                raise
-            raise Refusal(409, str(error)) from None
-
     def test(self, name: str, order: LaterTestOrder) -> tuple[int, list[str]]:
         """As `submit`, for a test of a finished study, which gets a number."""
-        with self._joining_queue() as uploads, collecting_warnings() as doubts:
+        with self._joining_queue() as uploads, _collecting_warnings() as doubts:
             study, given = self._testable(name), order.instances
             instances = (
                 None if given is None else self.catalogue.later_instances(study, given, uploads)
@@ -107,8 +133,8 @@ class Service:
         with self.cache.study(name) as stored:
             if stored.state not in ("queued", "running") and not stored.pending_test():
                 raise Refusal(409, f"study {quoted(name)} is {stored.state}, so cannot be stopped")
-        queue.ask_to_stop(self.cache.database, name)
-        self.scheduler.wake()
+        ask_to_stop(self.cache.database, name)
+        self.wake()
 
     def resume(self, name: str, order: ResumeOrder) -> None:
         with self.cache.study(name) as stored:
@@ -121,11 +147,55 @@ class Service:
         with self._joining_queue(), self._refusing_conflicts(name):
             queue_resume(self.cache.database, name, **order.model_dump())
 
+    def export(
+        self, name: str, format: str, trial: int | None = None, at: str | None = None
+    ) -> tuple[str | bytes, list[str]]:
+        """With the warnings that `tune export` would print."""
+        with self.cache.study(name) as stored, _collecting_warnings() as notes:
+            try:
+                return exported(stored, self.cache.database, format, trial=trial, at=at), notes
+            except InputError as error:
+                raise Refusal(404 if error.key == ("trials",) else 409, str(error)) from None
+            except OutageError:
+                raise
+            except StudyError as error:  # it has nothing to recommend
+                raise Refusal(409, str(error)) from None
+
+    def solve(self, order: SolveOrder) -> dict[str, Any]:
+        """As `solve_apart`."""
+        params, notes = order.params, list[str]()
+        if isinstance(params, str):
+            content, notes = self.export(params, "json")
+            params = Upload(name="tuned.json", text=str(content))
+        if not self._solving.acquire(blocking=False):
+            busy = f"{limits.SOLVES_AT_ONCE} solvers are running"
+            raise Refusal(429, f"{busy}. Try again in a moment")
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                uploads = Uploads(Path(folder))
+                with uploads.under_their_own_names():
+                    reply = solve_apart(solve_arguments(order, params, uploads), MOST_BLOCKS + 1)
+            return reply | {"notes": [*notes, *map(uploads.renamed, reply["notes"])]}
+        finally:
+            self._solving.release()
+
+    @contextmanager
+    def _refusing_conflicts(self, name: str) -> Iterator[None]:
+        """An error that names no key of the request lies in the study's state."""
+        with self.cache.study(name):
+            pass
+        try:
+            yield
+        except InputError as error:
+            if error.key:
+                raise
+            raise Refusal(409, str(error)) from None
+
     def _testable(self, name: str) -> StudyRow:
         with self.cache.study(name) as stored:
             if stored.state != "finished":
                 raise Refusal(409, f"study {quoted(name)} is {stored.state}, so cannot be tested")
-            if stored.pending_test() or lease.is_live(stored.study.holder, stored.study.heartbeat):
+            if stored.pending_test() or is_held(stored.study):
                 raise Refusal(409, f"study {quoted(name)} is making other runs. Wait for them")
             self._check_offered(stored.study, "test")
             return stored.study
@@ -144,17 +214,136 @@ class Service:
         """One request at a time joins the queue. Its files are removed if it is refused."""
         root = (self.cache.database.path or Path(DEFAULT_STORAGE).absolute()).with_name("uploads")
         with self._queueing:
-            self._check_queue()
-            uploads = Uploads(root / secrets.token_hex(8), used=size_of(root))
+            if len(queued_studies(self.cache.database)) >= self.most_queued:
+                full = f"the queue holds {self.most_queued} studies, which is its limit"
+                raise Refusal(429, f"{full}. Wait for one to end, or stop one")
+            used = sum(path.stat().st_size for path in root.rglob("*") if path.is_file())
+            uploads = Uploads(root / secrets.token_hex(8), room=self.most_uploaded - used)
             try:
                 with uploads.under_their_own_names():
                     yield uploads
             except BaseException:
                 shutil.rmtree(uploads.folder, ignore_errors=True)
                 raise
-        self.scheduler.wake()
+        self.wake()
 
-    def _check_queue(self) -> None:
-        if len(queue.requested(self.cache.database)) >= limits.QUEUED_STUDIES:
-            full = f"the queue holds {limits.QUEUED_STUDIES} studies, which is its limit"
-            raise Refusal(429, f"{full}. Wait for one to end, or stop one")
+
+@dataclass
+class _Held:
+    # With the study's revision, which rises whenever a stored run changes.
+    runs: tuple[int | None, Runs | None] = None, None
+    figures: Figures | None = None
+    stamp: object = None
+    fresh_until: float = 0.0
+
+
+class StudyCache:
+    """Studies as they were last read, so that a page that polls costs next to nothing."""
+
+    def __init__(self, storage: Storage, *, read_only: bool) -> None:
+        self._database = Database(storage, create=not read_only, upgrade=not read_only)
+        self._overviews: dict[str, tuple[object, Overview]] = {}
+        self._held: OrderedDict[object, _Held] = OrderedDict()
+        self._holding, self._drawing = threading.Lock(), threading.Lock()
+
+    @property
+    def database(self) -> Database:
+        if not self._database.exists:  # a read-only server waits for a study to create it
+            self._database.close()
+            self._database = Database(self._database.storage, upgrade=False)
+        return self._database
+
+    @contextmanager
+    def study(self, name: str) -> Iterator[StudyReader]:
+        with ExitStack() as stack:
+            try:
+                stored = stack.enter_context(read_study(self.database, name))
+            except InputError as error:
+                raise Refusal(404, error.problem) from None
+            yield stored
+
+    def overview(self, name: str) -> Overview:
+        with self.study(name) as stored:
+            known = self._overviews.get(name)
+            if known is None or known[0] != _stamp(stored.study):
+                known = self._overviews[name] = _stamp(stored.study), overview(stored)
+            return known[1]
+
+    def overviews(self) -> list[Overview]:
+        """Oldest first."""
+        found = []
+        for row in study_rows(self.database):
+            known = self._overviews.get(row.name)
+            with suppress(Refusal):  # it was removed just now
+                found.append(
+                    known[1] if known and known[0] == _stamp(row) else self.overview(row.name)
+                )
+        return found
+
+    def study_data(self, stored: StudyReader) -> StudyData:
+        held = self._hold(stored.study)
+        revision, known = held.runs
+        study_data = StudyData(stored, known if revision == stored.study.revision else None)
+        held.runs = stored.study.revision, study_data.runs
+        return study_data
+
+    def figures(self, name: str) -> Figures:
+        with self._drawing, self.study(name) as stored:
+            held, start = self._hold(stored.study), time.monotonic()
+            running = stored.state == "running" or stored.pending_test() is not None
+            # A heartbeat alone changes no figure.
+            runs = stored.stored_runs(), stored.study.revision
+            stamp = runs if running else _stamp(stored.study)
+            resting = running and start < held.fresh_until
+            if held.figures is None or (held.stamp != stamp and not resting):
+                held.figures, held.stamp = Figures(self.study_data(stored)), stamp
+                now = time.monotonic()
+                held.fresh_until = now + max(_LEAST_PAUSE, _PAUSE_FACTOR * (now - start))
+            return held.figures
+
+    def _hold(self, study: StudyRow) -> _Held:
+        with self._holding:
+            key = study.id, study.created
+            held = self._held.setdefault(key, _Held())
+            self._held.move_to_end(key)
+            while len(self._held) > _STUDIES_HELD:
+                self._held.popitem(last=False)
+            return held
+
+
+def _stamp(study: StudyRow) -> object:
+    """It changes with every heartbeat, when the study is released, and when a result is told."""
+    changing = state_of(study), study.request, study.requested, study.heartbeat, study.message
+    return study.id, study.created, study.revision, *changing
+
+
+@contextmanager
+def routing_warnings() -> Iterator[None]:
+    """While the server runs, a warning goes to the client whose request caused it, if any.
+
+    `warnings.catch_warnings` alone cannot do this: it acts on all threads, and so on all requests.
+    """
+    show = warnings.showwarning
+
+    def route(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        collected = _collected.get(None)
+        if collected is None or not issubclass(category, UserWarning):
+            show(message, category, *place, **more)
+        elif str(message) not in collected:
+            collected.append(str(message))
+
+    with warnings.catch_warnings():
+        warnings.showwarning = route
+        yield
+
+
+@contextmanager
+def _collecting_warnings() -> Iterator[list[str]]:
+    """The warnings of this thread, even those that another client has had already."""
+    collected: list[str] = []
+    warnings.simplefilter("always", UserWarning)
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)

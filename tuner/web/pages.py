@@ -1,0 +1,370 @@
+"""The dashboard's pages. With ``?part=``, a route gives only what a live page replaces."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from contextlib import ExitStack, suppress
+from typing import Annotated, Any, NamedTuple, get_origin
+from urllib.parse import parse_qs
+
+import numpy as np
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+from numpy.typing import NDArray
+from starlette.background import BackgroundTask
+
+from tuner.analysis import StudyData, failed, gap
+from tuner.api import shipped_parameters
+from tuner.errors import InputError, unknown
+from tuner.methods import installed_methods
+from tuner.pages import drawing, for_a_paper, render
+from tuner.plugin import Block, Solver
+from tuner.reporting import position, run_curve, side_by_side
+from tuner.setting_table import Input
+from tuner.setting_values import COST, MAX_NAME_LENGTH
+from tuner.space import Categorical
+from tuner.store import TrialRow
+from tuner.study import SETTINGS, StoredSettings, Study
+from tuner.targets import DEFAULT_PROBLEM, find_solver, installed_problems, solvers_of
+from tuner.web import limits
+from tuner.web.api import Served, StudyName
+from tuner.web.catalogue import shipped_instances, shipped_sets
+from tuner.web.guard import LOGIN, Access, is_own_address, relative_root
+from tuner.web.limits import Refusal
+from tuner.web.submission import SolveOrder
+
+_STUDIES_LISTED, _PARAMETER_COLUMNS, _ROWS_A_PAGE = 200, 20, 50
+_PARAMETER_PREFIX = "params."
+_CHAINS = ("calibra+nm", "calibra+calibra")
+_CONTROLS = {bool: "checkbox", int: "number", float: "number"}
+_Number = Annotated[int, Query(ge=1, lt=2**31)]
+
+router = APIRouter(include_in_schema=False)
+
+
+def html(request: Request, template: str, status: int = 200, /, **context: Any) -> Response:
+    """A page or a part of one. A client that has this very text is told so, and not sent it."""
+    text = render(
+        template,
+        request=request,
+        root=relative_root(request),
+        read_only=request.app.state.access.read_only,
+        storage=request.app.state.service.storage_flags,
+        **context,
+    )
+    tag = f'"{hashlib.sha256(text.encode()).hexdigest()[:32]}"'
+    if status == 200 and request.headers.get("if-none-match") == tag:
+        return Response(status_code=304, headers={"ETag": tag})
+    return HTMLResponse(text, status, headers={"ETag": tag})
+
+
+@router.get("/")
+def studies(request: Request, service: Served, q: str = "", part: bool = False) -> Response:
+    views = service.cache.overviews()[::-1]
+    found = [
+        view
+        for view in views
+        for text in [f"{view.summary.study} {view.target} {view.settings.method}"]
+        if all(word in f"{text} {view.summary.state}".casefold() for word in q.casefold().split())
+    ]
+    template = "parts/studies.html" if part else "studies.html"
+    shown = found[:_STUDIES_LISTED]
+    return html(request, template, views=shown, matches=len(found), stored=len(views), q=q)
+
+
+@router.get("/studies/{name}")
+def study(request: Request, name: StudyName, service: Served, part: str = "") -> Response:
+    view = service.cache.overview(name)
+    if part == "figures":
+        figures = service.cache.figures(name)
+        return html(request, "parts/figures.html", view=view, figures=figures, **for_a_paper(view))
+    with service.cache.study(name) as stored:
+        may_run = service.catalogue.may_run(stored.study)
+        idle = stored.state == "finished" and not stored.pending_test()
+    is_external = view.settings.external
+    context = {
+        "view": view,
+        "may_run": may_run,
+        "may_test": may_run and idle and not (request.app.state.access.read_only or is_external),
+        "instance_sets": _instance_sets(view.settings),
+    }
+    if part:
+        return html(request, "parts/answer.html", **context)
+    response = html(request, "study.html", **context)
+    # Made while the browser loads its scripts, and waiting when it asks.
+    response.background = BackgroundTask(service.cache.figures, name)
+    return response
+
+
+@router.get("/studies/{name}/trials")
+def trials(
+    request: Request, name: StudyName, service: Served, sort: str = "-runs", page: int = 1
+) -> Response:
+    view = service.cache.overview(name)
+    with service.cache.study(name) as stored:
+        study_data = service.cache.study_data(stored)
+        table = trials_page(study_data, sort, page)
+        names = [view.space.parameters[i].name for i in view.space.free[:_PARAMETER_COLUMNS]]
+        return html(
+            request, "trials.html", view=view, page=table, study_data=study_data, names=names
+        )
+
+
+@router.get("/studies/{name}/runs")
+def runs(
+    request: Request,
+    name: StudyName,
+    service: Served,
+    sort: str = "run",
+    page: int = 1,
+    trial: _Number | None = None,
+    failed: bool = False,
+) -> Response:
+    view = service.cache.overview(name)
+    with service.cache.study(name) as stored:
+        study_data = service.cache.study_data(stored)
+        chosen = _one(stored.trials_numbered([trial]), "trial", trial) if trial else None
+        table = _runs_page(study_data, sort, page, trial=trial, only_failed=failed)
+        context = {"page": table, "study_data": study_data, "trial": chosen, "failed": failed}
+        return html(request, "runs.html", view=view, methods=stored.phase_methods(), **context)
+
+
+@router.get("/studies/{name}/runs/{number}")
+def run(request: Request, name: StudyName, number: int, service: Served) -> Response:
+    view = service.cache.overview(name)
+    with service.cache.study(name) as stored:
+        row = _one(stored.runs_numbered([number - 1] if 0 < number < 2**31 else []), "run", number)
+        instance = stored.all_instances()[row.instance]
+        context = {
+            "params": stored.params_on(row.trial, instance),
+            "instance": instance,
+            "curve": run_curve(row.curve, view.settings) if row.curve else None,
+            "gap": gap(row.cost, instance.best_known, maximize=view.settings.maximize),
+        }
+        return html(
+            request, "run.html", view=view, run=row, methods=stored.phase_methods(), **context
+        )
+
+
+@router.get("/compare")
+def compare(
+    request: Request, service: Served, study: Annotated[list[str] | None, Query()] = None
+) -> Response:
+    names = list(dict.fromkeys(study or ()))
+    if len(names) > limits.COMPARED_STUDIES:
+        raise InputError(f"up to {limits.COMPARED_STUDIES} studies can be compared. Choose fewer")
+    views = [service.cache.overview(name) for name in names]
+    with ExitStack() as stack:
+        readers = [stack.enter_context(service.cache.study(name)) for name in names]
+        study_data = [service.cache.study_data(stored) for stored in readers]
+        result = side_by_side(study_data) if len(study_data) > 1 else None
+    parameters = dict.fromkeys(p.name for view in views for p in view.space.parameters)
+    context = {"views": views, "names": names, "result": result, "parameters": parameters}
+    return html(request, "compare.html", choices=service.cache.overviews()[::-1], **context)
+
+
+@router.get("/new")
+def new_study(request: Request, service: Served, target: str = "", part: bool = False) -> Response:
+    """`target` is ``PROBLEM/ALGO``, or a slash and the name of a study file."""
+    solvers = [solver for solver in solvers_of(None) if solver.space.free]
+    files = service.catalogue.files
+    problem, _, name = target.partition("/")
+    if target and not problem and name not in files:
+        raise InputError(unknown("study file", name, files))
+    solver = find_solver(name, problem) if problem else None if target else solvers[0]
+    return html(
+        request,
+        "parts/target.html" if part else "new.html",
+        solvers=solvers,
+        files=files,
+        solver=solver,
+        file=None if solver else name,
+        sets=shipped_sets(solver.problem) if solver else {},
+        fields=_form_fields(solver, None if solver else files[name]),
+    )
+
+
+@router.get("/solve")
+def solve_form(
+    request: Request, service: Served, problem: str = DEFAULT_PROBLEM, study: str | None = None
+) -> Response:
+    if study is not None:
+        problem = service.cache.overview(study).settings.problem or problem
+    solvers: list[Solver] = solvers_of(problem)
+    tuned = [
+        view
+        for view in service.cache.overviews()[::-1]
+        if view.summary.best and view.settings.problem == problem
+    ]
+    return html(
+        request,
+        "solve.html",
+        problem=solvers[0].problem,
+        problems=list(installed_problems()),
+        solvers=solvers,
+        tuned=tuned,
+        shipped=list(shipped_parameters(solvers[0].problem)),
+        study=study,
+        instances=list(shipped_instances(solvers[0].problem)),
+        limits=limits,
+    )
+
+
+@router.post("/solve")
+def solve(request: Request, order: SolveOrder, service: Served) -> Response:
+    result = service.solve(order)
+    chart = drawing([Block(**block) for block in result["blocks"]])
+    return html(request, "parts/solution.html", result=result, chart=chart)
+
+
+@router.get(LOGIN)
+def after_a_wrong_token() -> Response:
+    """The browser is left at this address, and may come back to it."""
+    return RedirectResponse("./", 303)
+
+
+@router.post(LOGIN)
+async def sign_in(request: Request) -> Response:
+    access: Access = request.app.state.access
+    form = parse_qs((await request.body()).decode(errors="replace"))
+    token, wanted = (form.get(key, [""])[0] for key in ("token", "next"))
+    if not access.is_token(token.strip()):
+        return html(request, "login.html", 401, wrong=True, next=wanted)
+    return access.signed_in(request, f".{wanted}" if is_own_address(wanted) else "./")
+
+
+def _instance_sets(settings: StoredSettings) -> dict[str, int]:
+    if settings.algo:
+        with suppress(InputError):  # its solver is no longer installed
+            return shipped_sets(find_solver(settings.algo, settings.problem).problem)
+    return {}
+
+
+def _one(rows: list[Any], what: str, number: int) -> Any:
+    if not rows:
+        raise Refusal(404, f"this study has no {what} {number}")
+    return rows[0]
+
+
+class _FormField(NamedTuple):
+    """`shown` is what holds if the field is left alone. `choices` have their summaries, if any."""
+
+    input: Input
+    control: str
+    attributes: dict[str, object]
+    shown: object
+    choices: dict[str, str | None]
+
+
+def _form_fields(solver: Solver | None, file: Study | None) -> list[_FormField]:
+    """Of the settings whose rows have a `form`, for a solver or else for a study file."""
+    fields = []
+    for key, row in SETTINGS.items():
+        if not row.form or (file and (row.fixed_by_file or row.only_with)):
+            continue
+        shown = getattr(file, key) if file and key != "time_limit" else row.default
+        choices: dict[str, str | None] = {each: None for each in row.kind.choices if each != shown}
+        if key == "method":
+            shown, choices = file and f"{shown} (the file's)", {**_chains()}
+        elif key == "evals" and solver:
+            shown = solver.default_evals
+        elif isinstance(shown, list):
+            shown = ", ".join(map(str, shown))
+        control = "select" if choices else _CONTROLS.get(row.kind.type, "text")
+        attributes: dict[str, object] = {"name": key, "data-lasts": row.form.lasts or None}
+        if control == "number":
+            step = 1 if row.kind.type is int else "any"
+            least = None if row.kind is COST else 0
+            attributes |= {"step": step, "min": least, "max": limits.OF_SETTING.get(key)}
+        elif control == "text":
+            attributes["maxlength"] = MAX_NAME_LENGTH if key == "name" else limits.TEXT_LENGTH
+            if get_origin(row.kind.type) is list:
+                attributes["data-list"] = row.kind.separator or ""
+        shown = row.form.unset if shown is None else shown
+        fields.append(_FormField(row.form, control, attributes, shown, choices))
+    return sorted(fields, key=lambda field: field.input.place)
+
+
+def _chains() -> dict[str, str]:
+    """The summary of each method, and of the usual chains."""
+    summaries = {name: method.summary for name, method in installed_methods().items()}
+    return summaries | {
+        chain: ". Then: ".join(summaries[name] for name in chain.split("+")) for chain in _CHAINS
+    }
+
+
+class _Page(NamedTuple):
+    """Of trials or runs. `sort` is a column, with a dash before it for descending order."""
+
+    rows: Any
+    number: int
+    pages: int
+    total: int
+    sort: str
+
+
+class _TrialLine(NamedTuple):
+    trial: TrialRow
+    estimate: float
+    exact: bool
+    runs: int
+    failures: int
+
+
+def trials_page(study_data: StudyData, sort: str, page: int) -> _Page:
+    table = study_data.cost_estimates
+    columns: dict[str, NDArray[Any]] = {
+        "standing": np.argsort(table.order),
+        "trial": table.trials,
+        "runs": table.runs,
+        "failed": table.failures,
+    }
+    name = sort.removeprefix("-").removeprefix(_PARAMETER_PREFIX)
+    if name in study_data.space.by_name and _PARAMETER_PREFIX in sort:
+        columns[_PARAMETER_PREFIX + name] = _positions(study_data, name)
+    # Ties go by standing.
+    found = _paged({key: column[table.order] for key, column in columns.items()}, sort, page)
+    entries = table.order[found.rows]
+    trials = study_data.stored.trials_numbered(table.trials[entries].tolist())
+    rows = [
+        _TrialLine(trial, table.estimates[i], table.exact[i], table.runs[i], table.failures[i])
+        for trial, i in zip(trials, entries, strict=True)
+    ]
+    return found._replace(rows=rows)
+
+
+def _runs_page(
+    study_data: StudyData, sort: str, page: int, *, trial: int | None, only_failed: bool
+) -> _Page:
+    runs = study_data.runs if trial is None else study_data.runs[study_data.runs["trial"] == trial]
+    runs = runs[failed(runs)] if only_failed else runs
+    names = ("phase", "trial", "instance", "status", "cost", "seconds")
+    found = _paged({"run": runs["number"]} | {n: runs[n] for n in names}, sort, page)
+    return found._replace(rows=study_data.stored.runs_numbered(runs["number"][found.rows].tolist()))
+
+
+def _paged(columns: dict[str, NDArray[Any]], sort: str, page: int) -> _Page:
+    """Its rows are places in the columns. Missing values come last in either order."""
+    column = sort.removeprefix("-")
+    if column not in columns:
+        raise InputError(unknown("column", column, columns))
+    values = columns[column].astype(float)
+    order = np.argsort(values if column == sort else -values, kind="stable")
+    pages = max(1, math.ceil(len(order) / _ROWS_A_PAGE))
+    page = min(max(page, 1), pages)  # one past the end is the last
+    places = order[(page - 1) * _ROWS_A_PAGE : page * _ROWS_A_PAGE]
+    return _Page(places, page, pages, len(order), sort)
+
+
+def _positions(study_data: StudyData, name: str) -> NDArray[np.float64]:
+    parameter = study_data.space.by_name[name]
+    found = {
+        trial.number: position(parameter, trial.params[name])
+        for trial in study_data.stored.trials()
+        if name in trial.params
+        and (not isinstance(parameter, Categorical) or trial.params[name] in parameter.values)
+    }
+    return np.array(
+        [found.get(trial, np.nan) for trial in study_data.cost_estimates.trials.tolist()]
+    )
