@@ -9,7 +9,7 @@ import tuner
 from tests.support import interrupt_after
 from tuner.engine import prepare
 from tuner.errors import InputError
-from tuner.targets import WrapperResult
+from tuner.targets import read_output
 
 BASE = """\
 algo = sh "my wrapper.sh" --mode fast
@@ -265,16 +265,16 @@ def test_each_file_is_looked_for_in_the_current_folder_and_the_scenarios(
     ],
 )
 def test_every_start_of_a_result_line_that_smac2_reads(start):
-    reader = WrapperResult(runtime=False)
-    found = reader.find(f"c solving\r\n{start} satisfiable, 2.5, -1, 7.5E-1, 4, extra\r\nbye")
-    outcome = reader.interpret(found, 9.0)
+    output = f"c solving\r\n{start} satisfiable, 2.5, -1, 7.5E-1, 4, extra\r\nbye"
+    outcome = read_output(output, 9.0, protocol="aclib")
     assert (outcome.status.failed, outcome.cost, outcome.seconds) == (False, 0.75, 2.5)
-    assert reader.find(f"c {start} SAT, 1, 1, 1, 1") is None
+    assert read_output(f"c {start} SAT, 1, 1, 1, 1", protocol="aclib").status == "unreadable"
 
 
 @pytest.mark.parametrize("time", ["0", "-1"])
 def test_a_quality_with_no_run_time_is_charged_the_measured_time(time):
-    outcome = WrapperResult(runtime=False).interpret(f"SUCCESS, {time}, -1, 3, 0", 0.25)
+    output = f"Result of this algorithm run: SUCCESS, {time}, -1, 3, 0"
+    outcome = read_output(output, 0.25, protocol="aclib")
     assert (outcome.cost, outcome.seconds) == (3, 0.25)
 
 

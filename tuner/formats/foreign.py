@@ -28,10 +28,6 @@ def source_text(path: Path, *, limit: int = LARGEST_FILE) -> str:
     return without_code_fence(read_text(path, limit=limit))
 
 
-def read_lines(path: Path) -> list[tuple[int, str]]:
-    return clauses(source_text(path), path)
-
-
 def clauses(text: str, path: Path, *, most: int = MOST_CLAUSES) -> list[tuple[int, str]]:
     """The numbered lines that hold something. `#` starts a comment, even inside quotes."""
     found = []

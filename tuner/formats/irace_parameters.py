@@ -11,7 +11,8 @@ from decimal import Decimal
 from pathlib import Path
 
 from tuner.errors import InputError, located, quoted, unknown
-from tuner.formats.foreign import Places, SpaceFile, clauses, read_lines
+from tuner.formats.foreign import Places, SpaceFile, clauses, source_text
+from tuner.formats.r_code import statements
 from tuner.space import (
     ORDERINGS,
     Categorical,
@@ -46,8 +47,6 @@ _FIELDS = {
     "| and a condition, or the end of the line": re.compile(r"(?:\|\s*(.+))?$"),
 }
 _DOMAIN_PIECE = re.compile(r'"[^"]*"|[(),]|[^"(),]+')
-_TEXT = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`""")
-_STATEMENT = re.compile(rf"(?:{_TEXT.pattern}|[^;])++")
 # These are plain names in R, but operators in our grammar.
 _KEYWORD = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`|%in%)|(?<![\w.])(and|or|not|in)(?![\w.])""")
 
@@ -73,32 +72,16 @@ def read_parameters(
     for number, line in sections[""]:
         with file.at(number):
             file.declare(_parameter(line, digits, file))
-    rules = [(file.path, sections["[forbidden]"])]
-    rules += [(forbidden_file, _statements(forbidden_file))] if forbidden_file else []
-    for path, lines in rules:
-        for number, line in lines:
-            with file.at(number, path):
-                file.forbid(_expression(line))
+    for number, line in sections["[forbidden]"]:
+        with file.at(number):
+            file.forbid(_expression(line))
+    if forbidden_file:  # R reads that one, so a rule may go on for lines
+        for number, rule in statements(source_text(forbidden_file), forbidden_file):
+            with file.at(number, forbidden_file):
+                file.forbid(_expression(rule))
     space = file.space()
     _check_differences(space, file.places)
     return space
-
-
-def _statements(path: Path) -> list[tuple[int, str]]:
-    """R reads a forbidden file, so an expression may go on for lines, and ``;`` ends one."""
-    found: list[tuple[int, str]] = []
-    parts: list[str] = []
-    start = depth = 0
-    for number, line in read_lines(path):
-        for piece in filter(None, map(str.strip, _STATEMENT.findall(line))):
-            start = start if parts else number
-            parts.append(piece)
-            bare = _TEXT.sub("x", piece)
-            depth += bare.count("(") - bare.count(")")
-            if depth <= 0 and bare[-1] not in "&|!=<>+-*/%^:,":
-                found.append((start, " ".join(parts)))
-                parts, depth = [], 0
-    return [*found, (start, " ".join(parts))] if parts else found
 
 
 def _digits(line: str) -> int:
@@ -261,7 +244,7 @@ def _as_r_prints(number: float) -> str:
 
 def read_configurations(path: Path, space: Space) -> list[Configuration]:
     """A header of names, then one configuration a line. They come in order."""
-    lines = read_lines(path)
+    lines = clauses(source_text(path), path)
     if not lines:
         problem = "the file needs a line of parameter names, then one for each configuration"
         raise InputError(problem, path=path)

@@ -21,7 +21,7 @@ from tuner.formats.irace_parameters import (
     read_parameters,
 )
 from tuner.formats.irace_shell import check_parameters, quoted_placeholders, shell_words
-from tuner.formats.r_assignments import read_assignments
+from tuner.formats.r_code import read_assignments
 from tuner.formats.scenario import (
     LARGEST_SEED,
     LEAST_RUNS,

@@ -12,7 +12,7 @@ from tuner.errors import InputError, Locator, blaming, quoted, unknown
 from tuner.plugin import Solver
 from tuner.space import Categorical, Integer, Numeric, Ordinal, Parameter, Real, Space
 from tuner.study import SETTINGS, StoredSettings, Study, check_setting
-from tuner.targets import check_name, find_solver, options_of, range_kind
+from tuner.targets import SolverSpace, find_solver
 
 _KINDS: dict[str, type[Parameter]] = {k.kind: k for k in (Real, Integer, Categorical, Ordinal)}
 _KEPT_APART = ("instances", "test_instances", "directory", "name")
@@ -104,8 +104,7 @@ def _parameter(name: str, table: object, solver: Solver | None) -> Parameter:
     is_typed = isinstance(table, Mapping) and "type" in table
     ranged = None
     if solver and known and not (is_typed and solver.options):
-        check_name(solver, name)
-        ranged = range_kind(option) if (option := options_of(solver).get(name)) else None
+        ranged = SolverSpace(solver).range_kind(name)
     is_range = isinstance(known[name], Numeric) if name in known else bool(ranged)
     if not isinstance(table, Mapping):
         if isinstance(table, list) and len(table) == 2 and is_range:

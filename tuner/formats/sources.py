@@ -20,7 +20,7 @@ from tuner.formats.scenario import Entry, Scenario
 from tuner.formats.settings import setting_named, study_from_data
 from tuner.space import Space
 from tuner.study import Study, check_setting, mistakes_located, without_unit
-from tuner.targets import adopted, find_solver, tuned_space
+from tuner.targets import SolverSpace, find_solver
 
 
 class SpaceFormat(NamedTuple):
@@ -99,8 +99,8 @@ def read_space(path: Path) -> Space:
     study = _read_study_file(path, {} if has_target else {"command": ["unused"]})
     with mistakes_located(study):
         if study.algo:
-            solver = find_solver(study.algo, study.problem)
-            return tuned_space(solver, adopted(solver, study.parameters), study.forbidden)
+            own = SolverSpace(find_solver(study.algo, study.problem))
+            return own.tuned(own.adopted(study.parameters), study.forbidden)
         return Space(study.parameters, forbidden=study.forbidden)
 
 

@@ -20,16 +20,7 @@ from tuner.plugin import Solver
 from tuner.setting_table import Line
 from tuner.shell_words import join_words
 from tuner.study import SETTINGS
-from tuner.targets import (
-    BUILT_IN,
-    DEFAULT_PROBLEM,
-    DEFAULT_SWITCH,
-    NAMES,
-    PATHS,
-    PREFIX,
-    placeholders_in,
-    split_command,
-)
+from tuner.targets import DEFAULT_PROBLEM, DEFAULT_SWITCH, NAMES, Placeholders, split_command
 
 _NOTE_COLUMN = 32
 _TEXT = """\
@@ -201,12 +192,10 @@ def _toml(value: Any) -> str:
 def guess_command(command: str) -> Guess:
     """A line with placeholders is kept. In any other, numbers and a file are made placeholders."""
     words = split_command(command, "command")
-    if not (used := placeholders_in(words)) - {"python"}:
+    used, fields, own = Placeholders.of(words)
+    if not used - {"python"}:
         return _from_example(words)
-    fields = sorted(name.removeprefix(PREFIX) for name in used if name.startswith(PREFIX))
-    own = [n for word in words for n in sorted(placeholders_in([word])) if not n.startswith(PREFIX)]
-    guess = Guess({"command": command})
-    guess.parameters = {name: None for name in own if name not in BUILT_IN + PATHS}
+    guess = Guess({"command": command}, dict.fromkeys(own))
     if not (guess.parameters or used & {"params", "config"}):
         guess.settings["command"] += " {params}"
     if fields and not {*fields} <= {"name", "stem"}:

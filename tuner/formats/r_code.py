@@ -1,6 +1,6 @@
-"""The R assignments of a scenario file, parsed and never run.
+"""The R code in irace's files, which is parsed and never run.
 
-A value is a constant, an earlier name, arithmetic, or one of a few functions of these.
+A scenario assigns constants, earlier names, arithmetic, or one of a few functions of these.
 """
 
 from __future__ import annotations
@@ -22,7 +22,11 @@ MOST_ITEMS = 200_000
 
 _Node = Any  # a lark.Tree
 
-_PIECE = re.compile(rf"{grammar.SCRIPT_TEXT}|#.*|[\w.]+|[\s\S]")
+# The end of a line or statement, with the space round it, or else any other piece of code.
+_PIECE = re.compile(
+    rf"([ \t]*+(?:#.*+)?[\n;][ \t]*+)|({grammar.SCRIPT_TEXT}|`[^`\n]*`|[\w.]+|[ \t]+|.)"
+)
+_OPERATOR_ENDS = tuple("&|!=<>+-*/%^:,")
 _ASSIGNMENT = re.compile(r"(?!\d)([\w.]+)\s*(?:=|<-)\s*(.+)", re.DOTALL)
 _INCLUDE = re.compile(r"(source|include\.scenario)\s*\(\s*[^\s)]")
 _CONSTANTS: dict[str, Setting] = {
@@ -50,7 +54,7 @@ class _Reader:
         self._folder, self._code = Path(), ""
 
     def read(self, text: str, path: Path) -> None:
-        for line, statement in _statements(text, path):
+        for line, statement in statements(text, path):
             with located(path, line):
                 self._folder = path.parent
                 if match := _ASSIGNMENT.fullmatch(statement):
@@ -148,28 +152,29 @@ class _Reader:
         raise _unreadable(code)
 
 
-def _statements(text: str, path: Path) -> Iterator[tuple[int, str]]:
-    """Each statement without its comments, after the line on which it starts."""
+def statements(text: str, path: Path) -> Iterator[tuple[int, str]]:
+    """Each statement of R code, on one line and without comments, after the line that starts it."""
     pieces: list[str] = []
     line = start = 1
-    depth, last = 0, ""
+    depth, gap = 0, ""
     clauses(text, path)  # for its limits
-    for piece in _PIECE.findall(text + "\n"):
-        start = start if last else line
+    for end, piece in _PIECE.findall(text + "\n"):
+        start = start if pieces else line
         depth += (piece == "(") - (piece == ")")
         if problem := _fault(piece, depth):
             raise InputError(problem, path=path, line=line)
-        line += piece.count("\n")
-        if piece in ("\n", ";") and last and not depth and last not in "=+-*/":
-            yield start, "".join(pieces).strip()
-            pieces, last = [], ""
-        elif piece.isspace() or piece[0] in "#;":
-            pieces.append(" ")
+        line += (end or piece).count("\n")
+        if end or piece.isspace():
+            gap = " " if end else piece
         else:
-            pieces.append(last := piece)
-    if statement := "".join(pieces).strip():
-        problem = f"{quoted(statement)} is not finished. Add the value or the closing parenthesis"
-        raise InputError(problem, path=path, line=start)
+            pieces.append(gap + piece if pieces else piece)
+            gap = ""
+        if end and pieces and not depth and not pieces[-1].endswith(_OPERATOR_ENDS):
+            yield start, "".join(pieces)
+            pieces = []
+    if pieces:
+        fix = "Add the value or the closing parenthesis"
+        raise InputError(f"{quoted(''.join(pieces))} is not finished. {fix}", path=path, line=start)
 
 
 def _fault(piece: str, depth: int) -> str | None:
