@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 import tuner
+from tests.engine.simulated import report_every_run
 from tests.support import METHODS, interrupt_after, runs_of, tune
-from tuner.engine import progress, setup
 from tuner.space import check_searchable
 
 SOLVER = "def f(params, instance, seed): return (params['w0'] - 0.2) ** 2 + instance"
@@ -135,8 +135,8 @@ def test_every_method_uses_its_budget_where_little_is_allowed(method, step, rule
 def test_a_stored_study_that_would_be_refused_today_resumes(tmp_path, monkeypatch):
     study = tuner.load_study(study_file(tmp_path, *SUMS[0][:2]), method="random")
     with monkeypatch.context() as patch:
-        patch.setattr(setup, "check_searchable", lambda _: None)
-        patch.setattr(progress, "_REPORT_SECONDS", 0)
+        patch.setattr("tuner.engine.setup.check_searchable", lambda _: None)
+        report_every_run(patch)
         with pytest.raises(KeyboardInterrupt):
             tuner.tune(study, workers=1, on_progress=interrupt_after(5))
     assert tuner.resume("s", workers=1).runs == 40
