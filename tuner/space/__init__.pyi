@@ -22,7 +22,6 @@ from .parameters import (
     is_whole as is_whole,
 )
 from .space import (
-    Point as Point,
     Space as Space,
     fixed_values as fixed_values,
     literal as literal,
