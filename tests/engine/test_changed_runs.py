@@ -4,7 +4,6 @@ import tuner
 from tests.engine.test_outages import Machine
 from tests.support import toy_study
 from tuner.analysis import failed
-from tuner.engine import Meter, Step, StoreRecorder
 from tuner.store import holding
 from tuner.web import StudyCache
 
@@ -22,7 +21,7 @@ def test_a_refuted_run_is_no_longer_shown_as_a_success(monkeypatch, storage):
     before, row = failures()
     with holding(cache.database, row) as writer:
         assert cache.overview("toy").summary.failed_runs == 0
-        StoreRecorder(Meter("toy", [Step("random")], 0, None), writer).record_refuted(5, "wrong")
+        writer.change_run(5, status="crash", cost=None, message="wrong")
         assert (before, failures()[0]) == ([], [5])
         assert cache.overview("toy").summary.failed_runs == 1
     with cache.study("toy") as stored:

@@ -1,5 +1,5 @@
-from . import external as external, failures as failures
-from .ablation import ablate_study as ablate_study, run_ablation as run_ablation
+from . import external as external
+from .ablation import run_ablation as run_ablation
 from .audit import PlaceholderWatch as PlaceholderWatch, Proofs as Proofs, settle as settle
 from .budget import Step as Step, make_plan as make_plan, minimum_runs as minimum_runs
 from .dispatch import Dispatcher as Dispatcher, counterbalanced as counterbalanced
@@ -17,27 +17,20 @@ from .lifecycle import (
     create_study as create_study,
     queue_resume as queue_resume,
     queue_study as queue_study,
-    resume_study as resume_study,
     run_resume as run_resume,
     start_study as start_study,
 )
 from .loop import StudyLoop as StudyLoop
 from .origin import Relocation as Relocation, input_files as input_files
 from .phase import LivePhase as LivePhase
-from .probing import (
-    first_request as first_request,
-    probe as probe,
-    run_alone as run_alone,
-    with_effort_limit as with_effort_limit,
-    without_limit as without_limit,
-)
+from .probing import probe as probe
 from .progress import (
     Meter as Meter,
     Progress as Progress,
     WorkerUsage as WorkerUsage,
     idle_advice as idle_advice,
 )
-from .recorder import Recorder as Recorder, Run as Run, StoreRecorder as StoreRecorder
+from .recorder import Recorder as Recorder, Run as Run
 from .sameness import (
     FEW as FEW,
     FileWatch as FileWatch,

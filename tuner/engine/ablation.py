@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from tuner.engine.experiment import OpenStudy, open_finished
 from tuner.engine.origin import versions
@@ -21,7 +20,6 @@ from tuner.store import (
     ABLATION_PHASE,
     Database,
     PhaseRow,
-    Storage,
     StudyReader,
     read_study,
 )
@@ -31,11 +29,6 @@ from tuner.targets import SolverSpace, find_solver
 # An ablation uses seeds that tuning never saw, because the winner was lucky on those that it did.
 _FIRST_REPEAT = 1_000_000
 _FEWEST_PAIRS, _ENOUGH_PAIRS = 2, 16
-
-
-def ablate_study(name: str, storage: Storage, *arguments: Any, **options: Any) -> None:
-    with Database(storage) as database:
-        run_ablation(database, name, *arguments, **options)
 
 
 def run_ablation(

@@ -107,11 +107,6 @@ def queue_resume(
     ask_to_run(database, name)
 
 
-def resume_study(name: str, storage: Storage, *arguments: Any, **options: Any) -> None:
-    with Database(storage) as database:
-        run_resume(database, name, *arguments, **options)
-
-
 def run_resume(
     database: Database,
     name: str,

@@ -60,7 +60,7 @@ def probe(study: Study, place: Placement) -> Probe:
     try:
         study = with_effort_limit(study, place)
     except StudyError as error:  # a run that fails tells more than this error
-        study, no_limit = without_limit(study), error
+        study, no_limit = _without_limit(study), error
     setup = prepare(study)
     task, study = setup.task, setup.study
     check_searchable(task.space, thorough=True)
@@ -69,7 +69,7 @@ def probe(study: Study, place: Placement) -> Probe:
         fix = "To check only the space, use `tune check --space FILE`"
         raise InputError(f"the study is valid, but {NO_TARGET}. {fix}", key=("external",))
     (pair,) = task.pairs(1)
-    request, before = first_request(setup, pair), _files_in(setup.workload.directory)
+    request, before = _first_request(setup, pair), _files_in(setup.workload.directory)
     with place.executor(replace(setup.workload, warm_up_limit=None)) as executor:
         reported = _evaluated_run(setup, executor, request)
         later = result = with_criteria(settle(reported, study, None), task.criteria)
@@ -104,10 +104,10 @@ def with_effort_limit(study: Study, place: Placement) -> Study:
     if not study.anytime or study.algo or CurveSettings.of(study).effort_limit:
         return study
     with warnings.catch_warnings(action="ignore"):  # the study itself gives them
-        setup = prepare(without_limit(study))
+        setup = prepare(_without_limit(study))
     pairs = setup.task.pairs(min(setup.instances.training, _MOST_PROBES))
     with place.executor(setup.workload, 1) as executor:
-        results = [run_alone(executor, first_request(setup, pair)) for pair in pairs]
+        results = [_run_alone(executor, _first_request(setup, pair)) for pair in pairs]
     if limit := max((r.curve[-1][0] for r in results if r.solved), default=0):
         return replace(study, effort_limit=limit)
     why = "it reported no effort above 0" if results[0].solved else results[0].message
@@ -117,11 +117,11 @@ def with_effort_limit(study: Study, place: Placement) -> Study:
     )
 
 
-def without_limit(study: Study) -> Study:
+def _without_limit(study: Study) -> Study:
     return replace(study, effort_limit=_NO_LIMIT)
 
 
-def first_request(setup: Setup, pair: InstanceSeed) -> Request:
+def _first_request(setup: Setup, pair: InstanceSeed) -> Request:
     """A run of the default, or of a random configuration if there is none."""
     task, study = setup.task, setup.study
     rng = np.random.default_rng(study.seed)
@@ -130,7 +130,7 @@ def first_request(setup: Setup, pair: InstanceSeed) -> Request:
     return request.for_worker(run_seed(study.seed, *pair), study.time_limit)
 
 
-def run_alone(executor: Executor, request: Request) -> Result:
+def _run_alone(executor: Executor, request: Request) -> Result:
     executor.submit(0, request)
     while (done := executor.collect(0.1)) is None:
         pass
@@ -138,10 +138,10 @@ def run_alone(executor: Executor, request: Request) -> Result:
 
 
 def _evaluated_run(setup: Setup, executor: Executor, request: Request) -> Result:
-    result = run_alone(executor, request)
+    result = _run_alone(executor, request)
     if not (setup.workload.target.has_evaluator and result.solved):
         return result
-    evaluation = run_alone(executor, request._replace(peers=(request.trial,)))
+    evaluation = _run_alone(executor, request._replace(peers=(request.trial,)))
     both = f"{result.command}\n{evaluation.command}"
     return evaluation._replace(command=both, seconds=evaluation.seconds or result.seconds)
 
