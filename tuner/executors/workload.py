@@ -15,7 +15,7 @@ from tuner.errors import InputError
 from tuner.files import MEGABYTE, file_digest
 from tuner.records import Instance, Request, Result
 from tuner.rules import Trait
-from tuner.targets import CpuClock, Mask, Target, pickling
+from tuner.targets import CpuClock, Mask, Target, pickled
 
 # A run that is timed by its CPU may be waiting for something that never comes.
 _MOST_WALL_FACTOR, _MOST_WALL_SECONDS = 10, 5
@@ -78,7 +78,7 @@ class Workload(_RunSettings):
     def worker_settings(self) -> WorkerSettings:
         """Functions of a script or notebook travel by value."""
         try:
-            payload = pickling.dumps((self.target, self.instances))
+            payload = pickled((self.target, self.instances))
         except Exception as error:
             raise InputError(
                 f"the function or an instance cannot be sent to a worker process: {error}. "

@@ -46,7 +46,7 @@ def stamped_origin(origin: _Record) -> dict[str, Any]:
 
 def upgraded_origin(stored: _Record) -> dict[str, Any]:
     """An origin with every entry that this release records."""
-    origin: dict[str, Any] = {"source": None, "code": {}, "tuned_on_before": []}
+    origin: dict[str, Any] = {"source": None, "code": {}, "solver": {}, "tuned_on_before": []}
     origin |= {"area": _RELEASED_AREA, **stored}
     # The first releases recorded only the files that a study names, or nothing.
     unknown = "an earlier release recorded too little of its target"
@@ -54,21 +54,17 @@ def upgraded_origin(stored: _Record) -> dict[str, Any]:
     if "versions" not in target:
         # The next ones saw fewer files and no variables, and summed a package up otherwise.
         lacking: dict[str, Any] = {"function": None, "data": {}, "packages": [], "brought": []}
-        target = lacking | target | {"partial": True}
+        target = lacking | target | {"versions": {}, "partial": True}
     return origin | {"target": {"objects": {}, "written": [], **target}}
-
-
-def recorded_target(study: _StudyRow) -> dict[str, Any]:
-    return dict(study.origin["target"])
 
 
 def score_as_stored(study: _StudyRow, target: Target) -> None:
     """Have a stored study's new runs scored as its old ones were."""
     from tuner.targets import SolverTarget
 
-    if isinstance(target, SolverTarget) and not study.origin.get("solver"):
+    if isinstance(target, SolverTarget) and not study.origin["solver"]:
         target.in_own_sense = False  # as its stored bounds are
-    if has_released_areas(study):
+    if _has_released_areas(study):
         assert target.curves is not None
         target.curves = target.curves._replace(area_of=released_area)
         warnings.warn(
@@ -96,26 +92,21 @@ def released_area(points: Curve, limit: float) -> float:
     return total / math.log(1 / _AREA_FROM)
 
 
-def has_released_areas(study: _StudyRow) -> bool:
+def _has_released_areas(study: _StudyRow) -> bool:
     """Whether an earlier release began this `anytime` study, and so defined its areas."""
     return study.settings.anytime and study.origin["area"] == _RELEASED_AREA
 
 
 def has_negated_costs(study: _StudyRow) -> bool:
     """Whether an installed solver's costs were stored negated, if its instances maximise."""
-    return not (study.origin.get("solver") or study.settings.runtime)
-
-
-def has_edited_target(phases: Iterable[Any]) -> bool:
-    """An earlier release marked, among a phase's versions, that it went on with another target."""
-    return any("edited target" in phase.versions for phase in phases)
+    return not (study.origin["solver"] or study.settings.runtime)
 
 
 def why_not_reusable(study: _StudyRow, phases: Iterable[Any]) -> str | None:
     """What an earlier release did to a study that keeps its runs out of a warm start."""
-    if has_released_areas(study):
+    if _has_released_areas(study):
         return "its areas follow the definition of an earlier release"
-    if has_edited_target(phases):
+    if any("edited target" in phase.versions for phase in phases):  # which is how it marked that
         return "it was resumed after a change to its target"
     return None
 
@@ -127,10 +118,8 @@ def named_as_stored(study: Study, stored_names: Container[str]) -> Study:
     """
 
     def named(number: int, item: object) -> object:
-        name, numbered = (
-            item.get("name") if isinstance(item, Mapping) else None,
-            f"instance-{number}",
-        )
+        name = item.get("name") if isinstance(item, Mapping) else None
+        numbered = f"instance-{number}"
         was_numbered = numbered in stored_names and str(name) not in stored_names
         return Instance(numbered, item) if name is not None and was_numbered else item
 
@@ -142,11 +131,16 @@ def named_as_stored(study: Study, stored_names: Container[str]) -> Study:
     return replace(study, **sets)
 
 
+def wrong_answer_in(run: Any) -> str | None:
+    """How a run's answer was wrong, if it was. Every release stored that in its message alone."""
+    return (run.message or "").partition("it gave a wrong answer: ")[2] or None
+
+
 def pickle_digest(value: object) -> str:
     """What earlier releases knew a later test's instance by, if it was a Python object."""
-    from tuner.targets import pickling
+    from tuner.targets import pickled
 
-    return hashlib.sha256(pickling.dumps(value)).hexdigest()
+    return hashlib.sha256(pickled(value)).hexdigest()
 
 
 def parameters_as_stored(now: _Record, stored: _Record, fixed: Iterable[str]) -> _Record:
