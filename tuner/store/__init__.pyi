@@ -1,11 +1,5 @@
-from . import (
-    hosts as hosts,
-    lease as lease,
-    migrations as migrations,
-    queue as queue,
-    requests as requests,
-    upgrades as upgrades,
-)
+# Tests stand in for other hosts and for earlier schemas through the first three.
+from . import hosts as hosts, lease as lease, migrations as migrations, upgrades as upgrades
 from .database import (
     DEFAULT_STORAGE as DEFAULT_STORAGE,
     Database as Database,
@@ -58,7 +52,7 @@ from .requests import (
     mark_awaited as mark_awaited,
     store_result as store_result,
 )
-from .upgrades import wrong_answer_in as wrong_answer_in
+from .upgrades import recorded_target as recorded_target, wrong_answer_in as wrong_answer_in
 from .writer import (
     Columns as Columns,
     StudyWriter as StudyWriter,
