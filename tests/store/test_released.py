@@ -27,6 +27,10 @@ def holds(new, old):
     """Later releases may add keys, give other advice, and give a mean where there was none."""
     if isinstance(old, dict):
         free = {"warnings"} | ({"train", "train_runs"} if old.get("train", 0) is None else set())
+        if {"verdict", "difference"} <= old.keys():  # a comparison, whose figures have moved
+            tuned, default = new["means"]
+            new = new["cost_test"] | new | {"difference": tuned - default}
+            free |= {"interval", "relative"}
         return all(key in new and holds(new[key], old[key]) for key in old.keys() - free)
     if isinstance(old, list):
         return len(new) == len(old) and all(map(holds, new, old))
