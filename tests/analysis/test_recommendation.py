@@ -7,7 +7,7 @@ import random
 import pytest
 
 import tuner
-from tests.engine.simulated import simulate
+from tests.engine.simulated import report_every_run, simulate
 from tests.support import toy_study, tune
 from tuner.pages import overview
 from tuner.store import Database, read_study
@@ -203,7 +203,7 @@ def test_the_progress_bar_counts_the_test_of_a_whole_front():
     fractions = []
     study = toy_study(function=solve, pareto=["cost", "memory"], instances=[1], budget=40)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("tuner.engine.progress._REPORT_SECONDS", 0)
+        report_every_run(patch)
         tuner.tune(study, workers=1, on_progress=look)
     page, terminal = zip(*fractions[:-1], strict=True)
     assert len(set(page)) > 20

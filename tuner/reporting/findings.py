@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from tuner.analysis import (
     Answer,
     Choice,
     Convergence,
-    CostModel,
     FrontPoint,
     Ground,
-    Importance,
     RequirementResult,
     RuleSummary,
     choose,
@@ -23,6 +21,9 @@ from tuner.reporting.blocks import MeanCosts, Sentences, lines_of
 from tuner.reporting.verdicts import grounds, headline
 from tuner.reporting.wording import counted, number, value_text
 from tuner.store import StudyReader
+
+if TYPE_CHECKING:  # they load scipy.stats, which a summary does not need
+    from tuner.analysis import CostModel, Importance
 
 _GROUNDS: dict[Ground, str] = {
     "winner wrong": "the winner gives a wrong answer",
