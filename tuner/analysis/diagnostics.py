@@ -12,9 +12,9 @@ from tuner.analysis.significance import Significance
 from tuner.errors import InputError
 from tuner.formats import stored_space
 from tuner.space import Integer, Numeric, Value
-from tuner.store import RunRow, StudyReader
+from tuner.store import RunRow, StudyReader, wrong_answer_in
 from tuner.study import StoredSettings
-from tuner.targets import WRONG_ANSWER, CurveSettings, find_solver
+from tuner.targets import CurveSettings, find_solver
 
 # Runs on one instance whose last efforts differ by more than this factor have no common limit.
 _UNEVEN = 1.5
@@ -27,7 +27,7 @@ _SEED_SHARE = 0.25
 def wrong_answer_of(stored: StudyReader, trial: int | None) -> tuple[str, str] | None:
     """On which instance and how, in its first such run."""
     for run in [*stored.runs_of(trial), *stored.later_runs_of(trial)] if trial else ():
-        if how := (run.message or "").partition(f"{WRONG_ANSWER}: ")[2]:
+        if how := wrong_answer_in(run):
             return stored.all_instances()[run.instance].name, how
     return None
 
