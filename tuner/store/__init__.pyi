@@ -52,7 +52,7 @@ from .requests import (
     mark_awaited as mark_awaited,
     store_result as store_result,
 )
-from .upgrades import recorded_target as recorded_target, wrong_answer_in as wrong_answer_in
+from .upgrades import wrong_answer_in as wrong_answer_in
 from .writer import (
     Columns as Columns,
     StudyWriter as StudyWriter,

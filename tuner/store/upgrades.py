@@ -58,10 +58,6 @@ def upgraded_origin(stored: _Record) -> dict[str, Any]:
     return origin | {"target": {"objects": {}, "written": [], **target}}
 
 
-def recorded_target(study: _StudyRow) -> dict[str, Any]:
-    return dict(study.origin["target"])
-
-
 def score_as_stored(study: _StudyRow, target: Target) -> None:
     """Have a stored study's new runs scored as its old ones were."""
     from tuner.targets import SolverTarget

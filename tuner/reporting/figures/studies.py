@@ -27,7 +27,7 @@ from tuner.reporting.figures import parameters, plot, progress, results
 from tuner.reporting.figures.plot import Plot
 from tuner.reporting.findings import importance_of
 from tuner.reporting.wording import estimate_name
-from tuner.store import instance_identity, recorded_target
+from tuner.store import instance_identity
 from tuner.study import criteria_of
 from tuner.targets import other_cost_setting
 
@@ -151,7 +151,7 @@ def _progress(studies: Sequence[StudyData], numbers: list[list[int]]) -> Plot | 
 def _front_files(study_data: StudyData, points: list[FrontPoint]) -> dict[int, str]:
     """The export of each row of the front's table. A report has no server to ask for them."""
     name, settings = study_data.stored.study.name, study_data.settings
-    versions = recorded_target(study_data.stored.study).get("versions", {})
+    versions = study_data.stored.study.origin["target"]["versions"]
     return {
         point.trial: parameter_file_text(point.params, name, settings, "json", versions=versions)
         for point in points
