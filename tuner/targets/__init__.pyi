@@ -1,13 +1,12 @@
-from . import pickling as pickling
 from .command import (
     CommandTarget as CommandTarget,
     exported_arguments as exported_arguments,
+    exported_config as exported_config,
     fixed_variables as fixed_variables,
     standard_arguments as standard_arguments,
 )
 from .cpu_clock import CpuClock as CpuClock, tree_seconds as tree_seconds
 from .curves import (
-    BUFFERED as BUFFERED,
     UNBUFFER as UNBUFFER,
     CurveRecorder as CurveRecorder,
     CurveSettings as CurveSettings,
@@ -27,42 +26,6 @@ from .manifest import (
     stamp_of as stamp_of,
 )
 from .masking import Mask as Mask, masked_settings as masked_settings
-from .outgoing import (
-    FINGERPRINT_NAME as FINGERPRINT_NAME,
-    SEPARATOR as SEPARATOR,
-    SHIPPED as SHIPPED,
-    STATUSES as STATUSES,
-    UNSOLVED as UNSOLVED,
-    Call as Call,
-    Difference as Difference,
-    Pattern as Pattern,
-    WrapperResult as WrapperResult,
-    adopted as adopted,
-    baseline as baseline,
-    check_effort_limit as check_effort_limit,
-    check_name as check_name,
-    checked_values as checked_values,
-    chosen_measure as chosen_measure,
-    counts_seconds as counts_seconds,
-    curve_settings as curve_settings,
-    effort_limit as effort_limit,
-    exported_config as exported_config,
-    for_reading as for_reading,
-    for_solving as for_solving,
-    is_timed as is_timed,
-    legal_space as legal_space,
-    maximizes as maximizes,
-    native_values as native_values,
-    options_of as options_of,
-    protocols as protocols,
-    range_kind as range_kind,
-    read_instance as read_instance,
-    refuse_evals as refuse_evals,
-    solver_versions as solver_versions,
-    tells_of_ambiguity as tells_of_ambiguity,
-    tuned_space as tuned_space,
-)
-from .outgoing_classes import Fingerprint as Fingerprint, Reader as Reader
 from .pickling import ObjectDigest as ObjectDigest, pickled as pickled
 from .process import (
     FEWER_WORKERS as FEWER_WORKERS,
@@ -92,8 +55,6 @@ from .reports import (
     MOST_MEASURES as MOST_MEASURES,
     measured as measured,
     missing_key as missing_key,
-    outcome as outcome,
-    status_named as status_named,
     told_measures as told_measures,
     told_result as told_result,
 )
@@ -113,18 +74,12 @@ from .solver import (
 from .solver_space import SolverSpace as SolverSpace
 from .target import NO_TARGET as NO_TARGET, NoTarget as NoTarget, Target as Target
 from .templates import (
-    BUILT_IN as BUILT_IN,
     DEFAULT_SWITCH as DEFAULT_SWITCH,
     PATH_WORD as PATH_WORD,
-    PATHS as PATHS,
-    PREFIX as PREFIX,
     ConfigTemplate as ConfigTemplate,
     Placeholders as Placeholders,
     Template as Template,
-    as_arguments as as_arguments,
     is_on_off as is_on_off,
     literal as literal,
-    placeholders_in as placeholders_in,
     split_command as split_command,
-    switches_of as switches_of,
 )

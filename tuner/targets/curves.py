@@ -32,7 +32,7 @@ _WAIT_POWER = 2
 _MARKS = 4096
 
 UNBUFFER = "Have it flush each line, or start it with `stdbuf -oL`; for Python, use `python -u`"
-BUFFERED = (
+_BUFFERED = (
     "its curve came all at once, so it seems to buffer its output. Then it has no curve in "
     f"seconds, nor any if it is killed. {UNBUFFER}"
 )
@@ -291,10 +291,10 @@ class PrintedCurve:
             remark = Remark.BUFFERED
             if self._is_counted:  # the curve is right all the same, so only `check` tells
                 is_flawed = isinstance(result.message, Caveat)
-                return result if is_flawed else result._replace(message=BUFFERED, remark=remark)
+                return result if is_flawed else result._replace(message=_BUFFERED, remark=remark)
             if self._is_anytime:
-                return Result(Status.UNREADABLE, None, result.seconds, BUFFERED, remark=remark)
-            return result._replace(message=Caveat(BUFFERED), remark=remark, curve=())
+                return Result(Status.UNREADABLE, None, result.seconds, _BUFFERED, remark=remark)
+            return result._replace(message=Caveat(_BUFFERED), remark=remark, curve=())
 
     def _read(self, lines: bytes, seconds: float) -> None:
         for match in self._pattern.finditer(as_text(lines)):

@@ -12,7 +12,7 @@ from tuner.records import Result
 from tuner.study import StoredSettings
 from tuner.targets.templates import PLACEHOLDER, plain_text
 
-MASK = "***"
+_MASK = "***"
 # A shorter value, such as 1 or true, is common in other text. It is masked only after its name.
 _SHORTEST, _SHORTEST_SECRET = 6, 4
 _NAME_OF_A_SECRET = re.compile(r"(?i)pass|pwd|secret|token|key|pin\b")
@@ -44,7 +44,7 @@ class Mask:
         for value in self._values:
             masked = _without(value, masked)
         for pattern in self._after_names:
-            masked = pattern.sub(rf"\1{MASK}", masked)
+            masked = pattern.sub(rf"\1{_MASK}", masked)
         return text if masked == text else type(text)(masked)  # a message's class has a meaning
 
     def result(self, result: Result) -> Result:
@@ -58,7 +58,7 @@ def masked_settings(settings: StoredSettings) -> dict[str, Any]:
     """Stored settings as they may be shown. No study can be run from these."""
     if not (env := settings.env):
         return settings.data
-    mask, shown = Mask(env), settings.data | {"env": dict.fromkeys(env, MASK)}
+    mask, shown = Mask(env), settings.data | {"env": dict.fromkeys(env, _MASK)}
     for key in ("command", "evaluator"):
         words = getattr(settings, key)
         shown[key] = [*map(mask.text, words)] if isinstance(words, list) else mask.text(words)
@@ -78,8 +78,8 @@ def _spellings(value: str) -> set[str]:
 
 def _without(value: str, text: str) -> str:
     if value.isdecimal():  # which may be part of another number
-        return re.sub(rf"(?<!\d)(?<!\d\.){value}(?!\.?\d)", MASK, text)
-    text = text.replace(value, MASK)
+        return re.sub(rf"(?<!\d)(?<!\d\.){value}(?!\.?\d)", _MASK, text)
+    text = text.replace(value, _MASK)
     # Only the end of a run's output is kept, and only the start of a long quotation.
     start, end = value[:_SHORTEST], value[-_SHORTEST:]
     if end in text:
@@ -91,4 +91,4 @@ def _without(value: str, text: str) -> str:
 
 
 def _masked_if_part_of(value: str, found: re.Match[str]) -> str:
-    return MASK if found[0] in value else found[0]
+    return _MASK if found[0] in value else found[0]

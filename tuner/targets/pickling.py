@@ -261,6 +261,3 @@ def _is_imported(value: Any) -> bool:
     for name in getattr(value, "__qualname__", "").split("."):
         found = getattr(found, name, None)
     return found is value
-
-
-dumps = pickled  # until its callers have moved

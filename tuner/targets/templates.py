@@ -111,7 +111,7 @@ def filled(text: str, values: Mapping[str, str]) -> str:
     return PLACEHOLDER.sub(lambda match: match[1] or values[match[2]], text)
 
 
-class OnOff(NamedTuple):
+class _OnOff(NamedTuple):
     """What stands for true and for false, with no value after it. Either may be empty."""
 
     on: str
@@ -119,7 +119,7 @@ class OnOff(NamedTuple):
 
 
 # What precedes a parameter's value, or else takes its place.
-Switch = str | OnOff
+Switch = str | _OnOff
 
 
 def switches_of(space: Space, settings: Study) -> dict[str, Switch]:
@@ -131,7 +131,7 @@ def switches_of(space: Space, settings: Study) -> dict[str, Switch]:
         if parameter.switch is not None:
             return parameter.switch
         if (on or off) and is_on_off(parameter):
-            return OnOff((on or "").replace("{name}", name), (off or "").replace("{name}", name))
+            return _OnOff((on or "").replace("{name}", name), (off or "").replace("{name}", name))
         return (DEFAULT_SWITCH if form is None else form).replace("{name}", name)
 
     return {parameter.name: switch(parameter) for parameter in space.parameters}
@@ -142,7 +142,7 @@ def is_on_off(parameter: Parameter) -> bool:
 
 
 def _with_switch(switch: Switch, value: Value) -> str:
-    if isinstance(switch, OnOff):
+    if isinstance(switch, _OnOff):
         return switch.on if value else switch.off
     return switch + format_value(value)
 
@@ -160,7 +160,7 @@ def as_arguments(
     words: list[str] = []
     for name, value in params.items():
         switch, text = switches[name], format_value(value)
-        if isinstance(switch, OnOff):
+        if isinstance(switch, _OnOff):
             words += _with_switch(switch, value).split()
         elif switch and not switch[-1].isspace():
             *before, last = switch.split()
