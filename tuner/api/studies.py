@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from tuner.errors import InputError, quoted
-from tuner.reporting import Summary, importance_of, summarise
+from tuner.reporting import Summary, summarise
 from tuner.store import (
     Database,
     Storage,
@@ -84,6 +84,7 @@ def importance(name: str | Summary, *, storage: Storage = None) -> Importance | 
         InputError: The study is unknown.
     """
     from tuner.analysis import CostModel, StudyData
+    from tuner.reporting import importance_of
 
     with reading(name, storage) as (stored, _):
         model = CostModel.of(StudyData(stored))

@@ -281,7 +281,8 @@ def _form_fields(solver: Solver | None, file: Study | None) -> list[_FormField]:
             attributes["maxlength"] = MAX_NAME_LENGTH if key == "name" else limits.TEXT_LENGTH
             if get_origin(row.kind.type) is list:
                 attributes["data-list"] = row.kind.separator or ""
-        shown = row.form.unset if shown is None else shown
+        if shown is None:  # a list of choices needs an entry that leaves the setting unset
+            shown = row.form.unset or "unset" * bool(row.kind.choices)
         fields.append(_FormField(row.form, control, attributes, shown, choices))
     return sorted(fields, key=lambda field: field.input.place)
 

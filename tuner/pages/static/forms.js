@@ -50,8 +50,8 @@
   function settings(form) {
     const fields = [...form.querySelectorAll("[data-settings] [name]")];
     const body = filled(form, fields.map((field) => field.name));
-    for (const { name, type, checked, dataset } of fields) {
-      if (type === "checkbox") body[name] = checked;
+    for (const { name, type, checked, defaultChecked, dataset } of fields) {
+      if (type === "checkbox") body[name] = checked === defaultChecked ? null : checked;
       else if ("list" in dataset) body[name] &&= body[name].split(dataset.list || undefined).map((item) => item.trim());
     }
     return body;
