@@ -22,7 +22,6 @@ from tuner.methods import (
     excess_in_units,
     normal_scores,
 )
-from tuner.methods.auto import surrogate
 
 PLANE = Space([Real("x", 0, 1), Real("y", 0, 1)])
 
@@ -168,7 +167,7 @@ def test_failures_that_strike_at_random_do_not_mislead_it():
 
 
 def test_a_large_budget_uses_every_instance_and_a_bounded_model(monkeypatch):
-    monkeypatch.setattr(surrogate, "_MOST_HELD", 100)
+    monkeypatch.setattr("tuner.methods.auto.surrogate._MOST_HELD", 100)
     sizes, condition = [], GaussianProcess.condition
     monkeypatch.setattr(
         GaussianProcess, "condition", lambda p, d: (sizes.append(len(d.scores)), condition(p, d))

@@ -60,7 +60,6 @@ from .phase import (
 from .race import losers as losers
 from .registry import (
     BUILT_IN as BUILT_IN,
-    OWN as OWN,
     RETRY_PHASE as RETRY_PHASE,
     RULE_PHASE as RULE_PHASE,
     can_be_eager as can_be_eager,
