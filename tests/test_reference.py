@@ -17,7 +17,7 @@ from tuner import cli
 from tuner.api import FORMATS
 from tuner.cli import COMMANDS
 from tuner.errors import InputError
-from tuner.space import operations
+from tuner.space import FUNCTIONS, VALUE_FUNCTIONS
 from tuner.study import SETTINGS, without_unit
 
 PAGES = {
@@ -144,7 +144,7 @@ def test_the_functions_of_expressions():
     spellings = column("settings", "Kind", 1)
     listed = {word for word in spellings if re.fullmatch(r"[a-z][\w.]+", word, re.I)}
     syntax = {"and", "or", "not", "is.element", "seq_len"}
-    assert listed - syntax == {*operations.FUNCTIONS, *operations.VALUE_FUNCTIONS}
+    assert listed - syntax == {*FUNCTIONS, *VALUE_FUNCTIONS}
 
 
 def test_every_command_is_in_the_overview():

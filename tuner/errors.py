@@ -77,6 +77,10 @@ class StudyError(TunerError):
     study: str | None = None
 
 
+class WrongSolutionError(TunerError):
+    """A solver has returned a solution that breaks its problem's rules."""
+
+
 class OutageError(StudyError):
     """The machine, the database or the cluster failed. The study is only interrupted."""
 

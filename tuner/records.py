@@ -133,6 +133,7 @@ class Remark(Enum):
     UNSOLVED = auto()  # it did not solve its instance, so its cost may be a placeholder
     AMBIGUOUS = auto()  # one of its numbers can be read in more than one way
     BUFFERED = auto()  # its curve came all at once
+    WRONG = auto()  # its solution or its proof is false
 
 
 class Result(NamedTuple):
@@ -153,7 +154,7 @@ class Result(NamedTuple):
         elapsed: The seconds on the study's clock when it ended.
         gap: How far the solver was from a proof. This orders timeouts.
         new_worker: Whether its worker had just loaded the target.
-        remark: What the engine must know of its `message`. It is not stored.
+        remark: What the engine must know of its `message`.
         exit_status: That of its process, if the status made it a crash.
         killed: Whether the tuner ended it at a time limit.
     """

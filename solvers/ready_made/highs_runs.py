@@ -25,7 +25,7 @@ from highspy import (
 from numpy.typing import NDArray
 
 from tuner import Effort, InputError, Option, Solution, StudyError
-from tuner.targets import WRONG_ANSWER
+from tuner.errors import WrongSolutionError
 from tuner_solvers.interrupts import run_highs
 from tuner_solvers.ready_made.highs_files import name_in_file, read_model, read_unaided
 from tuner_solvers.ready_made.outcomes import cost_reporter, exact_solution, limits_of, refusal_of
@@ -193,7 +193,7 @@ def solve(model: Model, params: Mapping[str, Any], seed: int, effort: Effort) ->
     values = highs.getSolution().col_value if found else []
     tolerance = _MARGIN * max(highs.getOptionValue(name)[1] for name in _FEASIBILITY)
     if found and (flaw := flaw_of(model, np.array(values), tolerance, is_mip=is_mip)):
-        raise StudyError(f"{WRONG_ANSWER}: in its solution, {flaw}")
+        raise WrongSolutionError(f"its solution is wrong: {flaw}")
     if note and objective is not None:  # a linear program has no earlier solutions
         note(objective)
     bound = objective if is_optimal else None

@@ -119,7 +119,7 @@ def test_a_quick_wrong_configuration_does_not_win_even_after_a_resume(models):
     known = {run["instance"] for run in runs if not run["cuts"]}
     wrong = [run for run in runs if run["cuts"] and run["instance"] in known]
     assert {(run["status"], run["cost"]) for run in wrong} == {("crash", None)}
-    assert "it gave a wrong answer" in wrong[0]["message"]
+    assert "its claim is wrong" in wrong[0]["message"]
 
 
 @pytest.mark.slow

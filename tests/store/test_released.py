@@ -113,3 +113,15 @@ def test_its_exports_go_back_into_the_solver(folder, extension):
     instance = ROOT / "training_instances/rtvp/test/cat1/cat1-001.csv"
     solved = tuner.solve(instance, params=folder / f"tuned.{extension}", evals=10)
     assert (solved.algo, solved.params) == ("sa-n1", tuner.show("annealing").best.params)
+
+
+def test_a_run_that_a_release_found_to_be_wrong_still_counts_against_its_trial(tmp_path):
+    storage = shutil.copy(Path(__file__).with_name("released") / "schema-0007/studies.db", tmp_path)
+    with closing(sqlite3.connect(storage)) as database, database:
+        database.execute(
+            "UPDATE runs SET status = 'crash', cost = NULL, message = 'it contradicts run 9' "
+            "WHERE number = 0"
+        )
+    warning = tuner.show("finished", storage=storage).warnings[0]
+    assert warning.startswith("The default gives a wrong answer on ")
+    assert warning.endswith("It contradicts run 9.")

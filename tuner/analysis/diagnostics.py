@@ -12,7 +12,7 @@ from tuner.analysis.significance import Significance
 from tuner.errors import InputError
 from tuner.formats import stored_space
 from tuner.space import Integer, Numeric, Value
-from tuner.store import RunRow, StudyReader, wrong_answer_in
+from tuner.store import RunRow, StudyReader
 from tuner.study import StoredSettings
 from tuner.targets import CurveSettings, find_solver
 
@@ -27,8 +27,8 @@ _SEED_SHARE = 0.25
 def wrong_answer_of(stored: StudyReader, trial: int | None) -> tuple[str, str] | None:
     """On which instance and how, in its first such run."""
     for run in [*stored.runs_of(trial), *stored.later_runs_of(trial)] if trial else ():
-        if how := wrong_answer_in(run):
-            return stored.all_instances()[run.instance].name, how
+        if run.is_wrong:
+            return stored.all_instances()[run.instance].name, run.message or ""
     return None
 
 

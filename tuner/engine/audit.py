@@ -32,7 +32,6 @@ from tuner.targets import (
     TOLERANCE,
     UPPER_BOUND,
     USUAL_TOLERANCE,
-    WRONG_ANSWER,
     missing_key,
     turned,
 )
@@ -321,11 +320,11 @@ def _refutation(wrong: Claim, right: Claim, *, maximize: bool) -> str:
     if wrong.lower == math.inf:
         said = "there is none"
     found = f"run {right.run + 1} found a solution of {sign * right.upper + 0.0:.10g}"
-    return f"{WRONG_ANSWER}: {found}, but this run claimed that {said}"
+    return f"its claim is wrong: {found}, but this run claimed that {said}"
 
 
 def _as_refuted(result: Result, why: str) -> Result:
-    return result._replace(status=Status.CRASH, cost=None, message=why)
+    return result._replace(status=Status.CRASH, cost=None, message=why, remark=Remark.WRONG)
 
 
 @dataclass

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from tuner.engine.progress import Meter
-from tuner.records import Caveat, InstanceSeed, Request, Result, Status
+from tuner.records import Caveat, InstanceSeed, Remark, Request, Result, Status
 from tuner.store import RequestRow, RunRow, StudyReader, StudyWriter, read_study, storable
 from tuner.targets import FlawedCurve
 
@@ -126,7 +126,9 @@ class StoreRecorder(Recorder):
             return [tuple(run) for status, *run in figures if status != Status.CRASH]
 
     def record_refuted(self, number: int, why: str) -> list[Run]:
-        self._writer.change_run(number, status=Status.CRASH.value, cost=None, message=why)
+        self._writer.change_run(
+            number, status=Status.CRASH.value, cost=None, message=why, is_wrong=True
+        )
         with read_study(self._writer.database, self._writer.name) as stored:
             return stored_runs(stored, stored.runs_numbered([number]))
 
@@ -151,7 +153,9 @@ class RetryRecorder(StoreRecorder):
         self._attempts = {run.number: run.attempts for run in runs}
 
     def _store(self, number: int, request: Request, result: Result) -> None:
-        columns = dict.fromkeys(("measures", "curve", "effort")) | result_columns(result)
+        columns = dict.fromkeys(("measures", "curve", "effort", "is_wrong")) | result_columns(
+            result
+        )
         columns["attempts"] = self._attempts[number] + result.attempts
         del columns["elapsed"]  # it keeps its place in the study's course
         self._writer.change_run(number, **columns)
@@ -174,4 +178,6 @@ def result_columns(result: Result) -> dict[str, Any]:
         figures["measures"] = result.measures
     if result.curve:
         figures |= {"curve": result.curve, "effort": result.curve[-1][0]}
+    if result.remark is Remark.WRONG:
+        figures["is_wrong"] = True
     return figures | texts | {"status": result.status.value}

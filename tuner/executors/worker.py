@@ -20,8 +20,8 @@ from pathlib import Path
 from types import FunctionType
 from typing import IO, Any, NamedTuple
 
-from tuner.errors import InputError, OutageError
-from tuner.records import OUTPUT_TAIL, Instance, Request, Result, Status
+from tuner.errors import InputError, OutageError, WrongSolutionError
+from tuner.records import OUTPUT_TAIL, Instance, Remark, Request, Result, Status
 from tuner.targets import Target
 
 
@@ -82,6 +82,9 @@ def _run(target: Target, request: Request, instance: Instance) -> Result | Outag
         return target.run(request, instance)
     except OutageError as error:
         return error
+    except WrongSolutionError as error:
+        seconds = time.perf_counter() - start
+        return Result(Status.CRASH, seconds=seconds, message=str(error), remark=Remark.WRONG)
     except (Exception, SystemExit) as error:
         return Result(
             Status.CRASH,

@@ -48,7 +48,7 @@ def study_warnings(answer: Answer) -> Iterator[str]:
     for number, role in {stored.winner: "winner", stored.study.default_trial: "default"}.items():
         if wrong := wrong_answer_of(stored, number):
             name, how = wrong
-            yield f"The {role} gives a wrong answer on {name}: {how}."
+            yield f"The {role} gives a wrong answer on {name}. {how[:1].upper()}{how[1:]}."
     yield from requirement_warnings(answer.requirements, is_final=stored.state == "finished")
     # A higher cost may be the price of what else the study asks for.
     is_excused = any(each.met_by_default is False for each in answer.requirements)

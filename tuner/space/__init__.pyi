@@ -5,6 +5,7 @@ from .grammar import rename as rename
 from .operations import (
     FUNCTIONS as FUNCTIONS,
     ORDERINGS as ORDERINGS,
+    VALUE_FUNCTIONS as VALUE_FUNCTIONS,
     as_number as as_number,
     compare as compare,
     equal as equal,

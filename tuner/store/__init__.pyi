@@ -52,7 +52,6 @@ from .requests import (
     mark_awaited as mark_awaited,
     store_result as store_result,
 )
-from .upgrades import wrong_answer_in as wrong_answer_in
 from .writer import (
     Columns as Columns,
     StudyWriter as StudyWriter,

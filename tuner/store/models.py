@@ -177,6 +177,7 @@ class RunRow(_OfStudy, Base):
     # Points of effort and best cost, in the target's own sign, and the effort of the last.
     curve: Mapped[list[Any] | None] = mapped_column(JSON(none_as_null=True))
     effort: Mapped[float | None]
+    is_wrong: Mapped[bool | None]  # true if its solution or its proof has been shown to be false
     # The results that this one has replaced, oldest first, each as the columns that changed.
     replaced: Mapped[list[dict[str, Any]] | None] = mapped_column(JSON(none_as_null=True))
 

@@ -131,11 +131,6 @@ def named_as_stored(study: Study, stored_names: Container[str]) -> Study:
     return replace(study, **sets)
 
 
-def wrong_answer_in(run: Any) -> str | None:
-    """How a run's answer was wrong, if it was. Every release stored that in its message alone."""
-    return (run.message or "").partition("it gave a wrong answer: ")[2] or None
-
-
 def pickle_digest(value: object) -> str:
     """What earlier releases knew a later test's instance by, if it was a Python object."""
     from tuner.targets import pickled

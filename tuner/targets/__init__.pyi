@@ -64,7 +64,6 @@ from .solver import (
     TOLERANCE as TOLERANCE,
     UPPER_BOUND as UPPER_BOUND,
     USUAL_TOLERANCE as USUAL_TOLERANCE,
-    WRONG_ANSWER as WRONG_ANSWER,
     Lineup as Lineup,
     SolverTarget as SolverTarget,
     Threads as Threads,

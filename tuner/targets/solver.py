@@ -26,8 +26,6 @@ PROVEN, LOWER_BOUND, UPPER_BOUND = "proven", "lower_bound", "upper_bound"
 USUAL_TOLERANCE = 1e-4
 # The measure that holds a larger share, if a run's options allow one.
 TOLERANCE = "tolerance"
-# It is in the message of a run whose solution or proof is false.
-WRONG_ANSWER = "it gave a wrong answer"
 
 
 class SolverTarget(Target):

@@ -4,7 +4,7 @@ problem: rtvp
 algo: sa-n1
 evals: 2000
 versions:
-  tuner_solvers: "sha256:717f5757c335"
+  tuner_solvers: "sha256:a8e8c0c5ab58"
 params:
   t0: 1.0
   itt: 10000

@@ -1,4 +1,4 @@
-"""Accepted changes, runs that were made again, and the target and effort of a later test."""
+"""Accepted changes, remade and wrong runs, and the target and effort of a later test."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -13,6 +13,8 @@ def upgrade() -> None:
     op.add_column("studies", sa.Column("changes", sa.JSON))
     op.add_column("studies", sa.Column("revision", sa.Integer))
     op.add_column("runs", sa.Column("replaced", sa.JSON))
+    op.add_column("runs", sa.Column("is_wrong", sa.Boolean))
+    op.execute("UPDATE runs SET is_wrong = TRUE WHERE message LIKE 'it contradicts run %'")
     op.add_column("later_tests", sa.Column("target", sa.JSON))
     op.add_column("later_tests", sa.Column("changed", sa.Text))
     op.add_column("later_tests", sa.Column("effort", sa.JSON))
