@@ -169,7 +169,12 @@ def test_the_shared_flags():
 
 
 def test_the_export_formats_and_their_extensions():
-    assert sorted(column("commands", "Format")) == sorted(FORMATS)
+    fix = "give each format a row under Exports in docs/reference/commands.md"
+    assert sorted(column("commands", "Format")) == sorted(FORMATS), fix
+    described = reference.entries(reference.sections(tuner.export)["Args"])["format"]
+    assert [name for name in FORMATS if f'"{name}"' not in described] == [], (
+        "name each format in the docstring of export"
+    )
     for formats, extensions, _ in rows("commands", "Format"):
         assert code(extensions) == [e for name in code(formats) for e in FORMATS[name].extensions]
 

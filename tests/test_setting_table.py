@@ -18,7 +18,8 @@ def test_rows_name_only_settings():
 @pytest.mark.parametrize("column", ["flag", "starter", "form"])
 def test_no_two_settings_have_one_place(column):
     places = [cell[:2] for row in SETTINGS.values() if (cell := getattr(row, column))]
-    assert len(set(places)) == len(places)
+    shared = {place for place in places if places.count(place) > 1}
+    assert not shared, f"give the new {column} a number that is free in its group"
 
 
 def test_the_examples_of_the_starter_file_are_legal():

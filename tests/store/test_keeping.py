@@ -67,6 +67,7 @@ def test_no_part_of_another_programs_database_is_replaced(tmp_path, is_open):
         ("a.json", '// mine\n{"algo": "sa", "budget": NaN}'),
         ("scenario.txt", '## irace\ntargetRunner <- "./runner"\n'),
         ("scenario.txt", "algo = python wrapper.py\nparamfile = a.pcs\n"),
+        ("scenario.txt", "algo python wrapper.py\nparamfile a.pcs\n"),
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -105,6 +105,7 @@ _NOT_HONOURED = """
     num-seeds-per-test-instance mult-factor min-timestamp max-timestamp preprocessMarginal
     analytic-* blackhole-* constant-* ipc-* preload-* random-*
 """
+OWN_KEYS = r"param[_-]?file|pcs[_-]?(file|fn)|run[_-]?obj"
 _ASSIGNMENT = re.compile(r"([\w-]++)(?:\s*+[=:]|\s|$)(.*)")
 
 _NAMES = [line.split() for line in _HONOURED.strip().split("\n")]

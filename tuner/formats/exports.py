@@ -13,6 +13,7 @@ from tuner.errors import InputError, Locator, blaming, quoted
 from tuner.files import read_text, refuse_database, without_code_fence, write_atomically
 from tuner.formats.documents import LARGEST_FILE, Format, document_text, read_document
 from tuner.formats.settings import setting_named
+from tuner.formats.sources import is_scenario_key
 from tuner.rules import Rule, RuledConfiguration
 from tuner.space import is_number
 from tuner.study import SETTINGS, StoredSettings
@@ -25,11 +26,8 @@ _KNOWN_VERSIONS = (FORMAT_VERSION, RULE_VERSION, str(FORMAT_VERSION), str(RULE_V
 _NAMES = ("problem", "algo", "minimize")
 
 _TARGETS = {"algo", "function", "command", "external"}
-_SCENARIO_KEY = re.compile(
-    r"(?i)target_?runner|param(eter)?[_-]?file|pcs[_-]?(file|fn)|run[_-]?obj|max_?experiments"
-    r"|train_?instances_?(dir|file)"
-)
 _KEY = re.compile(r"""^(?:\[+|["']?(?=[\w.-]+["']?[ \t]*(?:[=:]|<-)))([\w-]+)""", re.MULTILINE)
+_FIRST_WORD = re.compile(r"^[ \t]*+([\w.-]++)[ \t]++\S", re.MULTILINE)
 _COMMENT = re.compile(r"^[ \t]*(#.*|//.*|---)$", re.MULTILINE)
 
 
@@ -141,7 +139,7 @@ def _are_a_studys(keys: Collection[str]) -> bool:
     return (
         "parameters" in keys
         or (is_mostly_ours and not _TARGETS.isdisjoint(keys))
-        or any(map(_SCENARIO_KEY.fullmatch, keys))
+        or any(map(is_scenario_key, keys))
     )
 
 
@@ -153,7 +151,9 @@ def _keys_in(path: Path) -> Collection[str]:
             if path.is_file():
                 text = without_code_fence(read_text(path, limit=LARGEST_FILE))
                 text = _COMMENT.sub("", text).lstrip()
-            is_settings = text.startswith("{") or _KEY.match(text)
-            return [*map(str, read_document(path).data)] if is_settings else ()
+            if text.startswith("{") or _KEY.match(text):
+                return [*map(str, read_document(path).data)]
+            # A scenario may have only a space between a key and its value.
+            return [*filter(is_scenario_key, _FIRST_WORD.findall(text))]
     except InputError:  # a scenario, or a study file with a mistake in it
         return _KEY.findall(re.sub(r'[{,]\s*(?=")', "\n", text) if text[:1] == "{" else text)

@@ -69,6 +69,7 @@ _R_OBJECTS = {
     "parameters": "Use parameterFile",
 }
 IRACE_KEYS = (*_HONOURED.split(), *NOT_HONOURED, *_R_OBJECTS)
+OWN_KEYS = r"target_?runner|parameter[_-]?file|max_?experiments|train_?instances_?(dir|file)"
 _DEFAULT_FILES = {"parameterFile": "parameters.txt", "targetRunner": "target-runner"}
 _MOST_ELITES = 100
 

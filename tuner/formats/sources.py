@@ -43,20 +43,28 @@ class ScenarioFormat(NamedTuple):
         sign: A test of the file's text. The first row that passes decides.
         entries: From the file's text and path to its values by key.
         translate: Puts the settings of a study that these values ask for.
+        own_keys: A pattern, in any case, for keys that mark a file as such a scenario. No export
+            replaces a file that has one, so leave out those that a solver's options may have.
     """
 
     sign: Callable[[str], bool]
     entries: Callable[[str, Path], dict[str, Entry]]
     translate: Callable[[Scenario], None]
+    own_keys: str
 
 
 FORMATS = (
     SpaceFormat("ConfigSpace", configspace.is_configspace, configspace.read_configspace),
     SpaceFormat("irace", irace_parameters.SIGN, irace_parameters.read_parameters),
     SpaceFormat("PCS", pcs.SIGN, pcs.read_pcs),
-    ScenarioFormat(aclib.is_scenario, aclib.read_entries, aclib.translate),
+    ScenarioFormat(aclib.is_scenario, aclib.read_entries, aclib.translate, aclib.OWN_KEYS),
     # It needs no key at all, so it takes any file and stays last.
-    ScenarioFormat(lambda _: True, irace_scenario.read_entries, irace_scenario.translate),
+    ScenarioFormat(
+        lambda _: True,
+        irace_scenario.read_entries,
+        irace_scenario.translate,
+        irace_scenario.OWN_KEYS,
+    ),
 )
 _STUDY_SIGN = re.compile(r"[\w.-]++\s*+=|\[\s*+parameters\b")
 
@@ -102,6 +110,11 @@ def read_space(path: Path) -> Space:
             own = SolverSpace(find_solver(study.algo, study.problem))
             return own.tuned(own.adopted(study.parameters), study.forbidden)
         return Space(study.parameters, forbidden=study.forbidden)
+
+
+def is_scenario_key(key: str) -> bool:
+    rows = (row for row in FORMATS if isinstance(row, ScenarioFormat))
+    return any(re.fullmatch(row.own_keys, key, re.IGNORECASE) for row in rows)
 
 
 def _read_scenario(
