@@ -78,6 +78,7 @@ def decode(content: bytes, path: Path) -> str:
     text = _with_newlines(str(reading)).lstrip("\ufeff").removesuffix("\x1a")
     _refuse_binary(text, path)
     if reading.encoding not in _UNICODE and not named:
+        _refuse_damaged_utf8(content, path)
         number, line = next(row for row in enumerate(text.split("\n"), 1) if not row[1].isascii())
         warnings.warn(
             f"{path}, line {number}: not UTF-8, so read as {code_page}: {quoted(line)}. "
@@ -97,6 +98,18 @@ def _undecodable(content: bytes, path: Path, named: str) -> InputError:
         path=path,
         line=text.partition("\ufffd")[0].count("\n") + 1,
     )
+
+
+def _refuse_damaged_utf8(content: bytes, path: Path) -> None:
+    """A code page would garble all of a file that is UTF-8 but for a few stray bytes."""
+    text = _with_newlines(content.decode(errors="replace"))
+    if 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", errors="ignore")):
+        raise InputError(
+            "the text is UTF-8 except for a byte on this line. "
+            "Type the line again, and save the file as UTF-8.",
+            path=path,
+            line=text.partition("\ufffd")[0].count("\n") + 1,
+        )
 
 
 def _refuse_binary(text: str, path: Path) -> None:

@@ -48,9 +48,9 @@ def test_another_script_needs_its_code_page(path, monkeypatch):
     assert read_text(path).split() == ["name", "Молоко"]
 
 
-def test_a_stray_byte_in_utf8_shows_the_first_line_that_it_garbles(path):
+def test_a_stray_byte_in_utf8_is_refused_rather_than_garbling_the_rest(path):
     path.write_bytes(TEXT.encode() + b"Th\xe9,2\n")
-    with pytest.warns(UserWarning, match="line 2: .*'CafÃ©,3'"):
+    with pytest.raises(InputError, match=r"line 3: .*UTF-8 except for a byte on this line"):
         read_text(path)
 
 
