@@ -42,6 +42,17 @@ def test_an_evaluator_gives_the_costs(folder):
         assert (len(alive), trial in alive) == (int(count), True)
 
 
+def test_a_runner_with_an_evaluator_may_print_measures(folder):
+    script(folder / "target-runner", 'echo "$6" > "c$1-$2.out"; echo "7 nodes"')
+    script(folder / "judge", 'cat "c$1-$2.out"')
+    text = 'instances = c("p", "q"); targetEvaluator = "judge"; maxExperiments = 20'
+    study = load(folder, text, method="random", budget=6, measures={"nodes": r"(\d+) nodes"})
+    summary = tuner.tune(study)
+    assert (summary.runs, summary.failed_runs) == (6, 0)
+    for run in runs_of(summary.study):
+        assert (float(run["cost"]), float(run["nodes"])) == (int(run["x"]), 7)
+
+
 def test_capping_lowers_the_bound_and_max_time_ends_the_study(folder):
     body = 'echo "$5" >> bounds; t=$(($7 < $5 ? $7 : $5)); echo $t $t'
     script(folder / "target-runner", body)

@@ -190,7 +190,9 @@ class Reader(NamedTuple):
         needed = "time" if self.runtime else "cost"
         if needed in self.patterns and needed not in said and not gave_up:
             return self._unmatched(needed, usual.seconds)
-        result = outcome({"cost": usual.cost, **said}, usual.seconds, runtime=self.runtime)
+        # A runner whose cost comes from an evaluator has none yet.
+        needs_no_cost = self.runtime or (self.format.runtime and "cost" not in self.patterns)
+        result = outcome({"cost": usual.cost, **said}, usual.seconds, runtime=needs_no_cost)
         is_unsolved = usual.remark is Remark.UNSOLVED and "cost" not in said
         if not result.message and (is_unsolved or isinstance(usual.message, Caveat)):
             return result._replace(message=usual.message, remark=usual.remark)
