@@ -12,6 +12,7 @@ from tests.targets.test_reports import TIMED, printed, returned
 from tuner.engine import PlaceholderWatch
 from tuner.errors import OutageError, StudyError
 from tuner.records import InstanceSeed, Remark, Request, Result, Status
+from tuner.store import Database, read_study
 
 
 @pytest.mark.parametrize("start", ["eil51 ", "eil51,", "tai-20 ", "run_7 ", "a,12,", "X-n101-k25 "])
@@ -130,6 +131,15 @@ def test_a_placeholder_stops_the_study_and_its_runs_have_failed():
     assert -99 not in [run["cost"] for run in runs_of("toy")]
     with pytest.raises(StudyError, match="placeholder"):
         tuner.resume("toy", study=study)
+
+
+@pytest.mark.slow
+def test_a_run_that_gave_a_placeholder_has_not_given_a_wrong_answer():
+    with pytest.raises(StudyError, match="placeholder"):
+        tuner.tune(toy_study(function=unsolved_at_c, budget=200, workers=1, method="random"))
+    with Database(None) as database, read_study(database, "toy") as stored:
+        failed = stored.failed_runs(phase.number for phase in stored.phases())
+    assert {run.is_wrong for run in failed} == {None}
 
 
 @pytest.mark.parametrize("status", slow_except(Status.TIMEOUT, [Status.TIMEOUT, Status.INFEASIBLE]))

@@ -131,10 +131,11 @@ class Audit:
         self._last_recorded = result.elapsed
         self._on_recorded(Run(number, request, result))
         if exposed := self._placeholders.exposed_by(number, request, result):
-            self._refute(exposed)
+            for each, why in exposed.items():
+                self._recorder.record_refuted(each, why, is_wrong=False)
             raise StudyError(
-                f"{next(iter(exposed.values()))}. Have the solver give no cost when it has no "
-                "solution. If this is a solution's cost, have it report the status 'ok'"
+                f"{why}. Have the solver give no cost when it has no solution. If this is a "
+                "solution's cost, have it report the status 'ok'"
             )
         if self.startup.all_failed(number, result):
             raise self._stopped(f"the first {FIRST_RUNS} runs all failed", request, result)
@@ -142,7 +143,7 @@ class Audit:
     def _refute(self, wrong: Mapping[int, str]) -> None:
         """Fail runs that are recorded already, each for its reason."""
         for number, why in wrong.items():
-            self.refuted += self._recorder.record_refuted(number, why)
+            self.refuted += self._recorder.record_refuted(number, why, is_wrong=True)
             if number in self.ended:
                 self.ended[number] = _as_refuted(self.ended[number], why)
 

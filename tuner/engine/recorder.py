@@ -74,8 +74,11 @@ class Recorder:
         """The number, instance and measures of each stored run that did not crash."""
         return []
 
-    def record_refuted(self, number: int, why: str) -> list[Run]:
-        """A run that was recorded has turned out to be wrong. Returns it, if it is stored."""
+    def record_refuted(self, number: int, why: str, *, is_wrong: bool) -> list[Run]:
+        """Fail a run that was recorded. Returns it, if it is stored.
+
+        `is_wrong` says that its claim is false, and not only that its cost is in doubt.
+        """
         return []
 
 
@@ -125,9 +128,9 @@ class StoreRecorder(Recorder):
             figures = stored.run_figures(("status", "number", "instance", "measures"))
             return [tuple(run) for status, *run in figures if status != Status.CRASH]
 
-    def record_refuted(self, number: int, why: str) -> list[Run]:
+    def record_refuted(self, number: int, why: str, *, is_wrong: bool) -> list[Run]:
         self._writer.change_run(
-            number, status=Status.CRASH.value, cost=None, message=why, is_wrong=True
+            number, status=Status.CRASH.value, cost=None, message=why, is_wrong=is_wrong or None
         )
         with read_study(self._writer.database, self._writer.name) as stored:
             return stored_runs(stored, stored.runs_numbered([number]))
