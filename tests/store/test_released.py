@@ -125,3 +125,16 @@ def test_a_run_that_a_release_found_to_be_wrong_still_counts_against_its_trial(t
     warning = tuner.show("finished", storage=storage).warnings[0]
     assert warning.startswith("The default gives a wrong answer on ")
     assert warning.endswith("It contradicts run 9.")
+
+
+def test_a_run_that_a_release_failed_on_the_defaults_word_is_not_known_to_be_wrong(tmp_path):
+    storage = shutil.copy(Path(__file__).with_name("released") / "schema-0007/studies.db", tmp_path)
+    why = "it contradicts run 1: it reported an optimum of 5, and that run an optimum of 9"
+    with closing(sqlite3.connect(storage)) as database, database:
+        database.execute(
+            "UPDATE runs SET status = 'crash', cost = NULL, message = ? "
+            "WHERE trial > 1 AND instance = (SELECT instance FROM runs AS first "
+            "WHERE first.study_id = runs.study_id AND first.number = 0)",
+            [why],
+        )
+    assert not any("wrong answer" in w for w in tuner.show("finished", storage=storage).warnings)

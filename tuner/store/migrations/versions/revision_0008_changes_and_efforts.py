@@ -8,13 +8,25 @@ from tuner.store.old_secrets import mask_stored_texts
 revision = "0008"
 down_revision = "0007"
 
+# Of two runs that disagreed, the last release believed the default's, even if the other had the
+# better solution. So a run that it failed on the default's word may have been right.
+_MARK_WRONG_RUNS = """
+    UPDATE runs SET is_wrong = TRUE
+    WHERE message LIKE 'it contradicts run %' AND NOT EXISTS (
+        SELECT 1 FROM runs AS believed JOIN studies ON studies.id = believed.study_id
+        WHERE believed.study_id = runs.study_id
+            AND believed.trial = studies.default_trial AND believed.trial <> runs.trial
+            AND runs.message LIKE 'it contradicts run ' || CAST(believed.number + 1 AS TEXT) || ':%'
+    )
+"""
+
 
 def upgrade() -> None:
     op.add_column("studies", sa.Column("changes", sa.JSON))
     op.add_column("studies", sa.Column("revision", sa.Integer))
     op.add_column("runs", sa.Column("replaced", sa.JSON))
     op.add_column("runs", sa.Column("is_wrong", sa.Boolean))
-    op.execute("UPDATE runs SET is_wrong = TRUE WHERE message LIKE 'it contradicts run %'")
+    op.execute(_MARK_WRONG_RUNS)
     op.add_column("later_tests", sa.Column("target", sa.JSON))
     op.add_column("later_tests", sa.Column("changed", sa.Text))
     op.add_column("later_tests", sa.Column("effort", sa.JSON))
