@@ -11,9 +11,10 @@ import argparse
 import ast
 import hashlib
 import itertools
+import sys
 import time
 import warnings
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -42,12 +43,23 @@ def scenario_of(name, is_real):
 
 
 def search_of(name):
-    method, _, changes = name.partition("@")[0].partition(":")
-    if method != "auto":
-        return partial(run_method, method)
+    method, _, changes = name.partition(":")
+    if method.partition("@")[0] != "auto":
+        if changes:
+            sys.exit(f"{name}: only auto has constants to change")
+        return partial(run_method, method.partition("@")[0])
     given = ast.parse(f"f({changes})", mode="eval").body.keywords
     params = AutoParams(**{each.arg: ast.literal_eval(each.value) for each in given})
     return partial(auto.search, params=params)
+
+
+@cache
+def code_digest():
+    """Of all that a study of ours depends on."""
+    ours, here = Path(tuner.__file__).parent, Path(__file__).parent
+    files = [*ours.glob("methods/**/*.py"), *ours.glob("space/*.py")]
+    files += [here / "memory.py", here / "stand_ins.py"]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()[:12]
 
 
 def study(name, target, budget, seed, *, is_real, causes):
@@ -59,7 +71,11 @@ def study(name, target, budget, seed, *, is_real, causes):
         winner = PEERS[name](run, seed)
         return row | {"runs": run.runs, "regret": round(scenario.regret(winner), 4)}
     phase = study_in_memory(search_of(name), scenario, scenario.budget(budget), seed)
-    row |= {"runs": phase.history.runs, "seconds": time.process_time() - start}
+    row |= {
+        "code": code_digest(),
+        "runs": phase.history.runs,
+        "seconds": time.process_time() - start,
+    }
     if causes:
         row["tried"] = min(map(scenario.regret, phase.tried()))
         row["raced"] = min(map(scenario.regret, [phase.incumbent, *phase.tried("final")]))
@@ -69,9 +85,7 @@ def study(name, target, budget, seed, *, is_real, causes):
 def file_of(name, options):
     if name in PEERS and not options.real:
         return PEERS_FILE
-    code = sorted(Path(tuner.__file__).parent.glob("methods/**/*.py"))
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in code)).hexdigest()[:12]
-    state = "kept" if "@" in name or name in PEERS else digest
+    state = "kept" if "@" in name or name in PEERS else code_digest()
     return FITTED / f"{'real-' * options.real}{'causes-' * options.causes}{state}.jsonl"
 
 
@@ -86,7 +100,12 @@ def rows_of(name, targets, options):
         stored = {results.key(row): row for row in scaled}
     make = partial(study, is_real=options.real, causes=options.causes)
     missing = [key for key in keys if key not in stored]
-    made = results.complete(file_of(name, options), make, missing, options.jobs)
+    file = file_of(name, options)
+    earlier = stored | {key: row for key, row in results.read(file).items() if key[0] == name}
+    is_other_code = any(row.get("code") != code_digest() for row in earlier.values())
+    if "@" in name and is_other_code and not earlier.keys() >= set(keys):
+        sys.exit(f"{name} ran with other code, so it cannot get more seeds, budgets or scenarios")
+    made = results.complete(file, make, missing, options.jobs)
     return stored | {results.key(row): row for row in made}
 
 
@@ -110,6 +129,7 @@ def report(rows, targets, budget, options):
     for name in options.tuners:
         regret = values(name)
         ratios = regret[again].mean(axis=(1, 2)) / baseline[again].mean(axis=(1, 2))
+        pace = 1000 * values(name, "seconds").sum() / values(name, "runs").sum()
         low, high = np.quantile(ratios, [0.025, 0.975])
         tables.row(
             name,
@@ -117,7 +137,7 @@ def report(rows, targets, budget, options):
             f"{regret.mean() / baseline.mean():.2f} ({low:.2f} to {high:.2f})",
             f"{np.sort(regret, axis=None)[-max(regret.size // 10, 1) :].mean():.2f}",
             f"{(regret > defaults + CLEARLY).mean():.1%}",
-            f"{1000 * values(name, 'seconds').sum() / values(name, 'runs').sum():.1f}",
+            "" if np.isnan(pace) else f"{pace:.1f}",
             *(f"{mean:.2f}" for mean in regret.mean(axis=1)),
         )
         for cause in ("tried", "raced") * options.causes:

@@ -116,6 +116,15 @@ def test_a_few_very_long_instances_leave_time_for_the_final_race(seed):
     assert phase.tried("final")
 
 
+@pytest.mark.parametrize("budget", [15, 25])
+def test_a_slow_default_and_a_small_budget_still_let_runs_finish(budget):
+    def seconds(params, pair):
+        return (10 if params["x"] == 0.95 else 1) * (1 + random.Random(f"{params}").random() / 5)
+
+    (phase,) = search("auto", LINE, seconds, budget, instances=20, cutoff=100, timed=True)
+    assert phase.history.solved_on
+
+
 def test_a_capped_run_answers_the_cap_that_was_rounded_to_it():
     history, pair = History(1), InstanceSeed(0, 0)
     history.add(LINE.default, pair, Result(Status.CAPPED, 0.6, 0.6))

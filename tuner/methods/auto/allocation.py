@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import islice, takewhile
-from statistics import fmean
+from statistics import fmean, median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +84,7 @@ class InstanceSampler:
         self._all = phase.task.pairs(max(phase.task.trial_size, _FEWEST_PAIRS))
         self._credit = np.zeros(len(self._all))
         self._size = self._survey_runs = self._contrast_runs = 0
+        self._uncapped_runs = len(phase.history.overruns)
 
     @property
     def pool(self) -> list[InstanceSeed]:
@@ -171,15 +172,17 @@ class InstanceSampler:
         if not (cutoff := phase.task.cutoff) or phase.task.objective == "rank":
             return []
         most = params.uncapped_share * min(phase.solver_seconds / cutoff, spare_runs)
-        if len(self._history.overruns) + 1 > min(most, params.uncapped_runs):
+        if self._uncapped_runs + 1 > min(most, params.uncapped_runs):
             return []
         good = np.argsort(self._surrogate.process.smooth, kind="stable")[: len(held) // 3]
-        return [
+        requests = [
             Request(held[row], pair)
             for row in good
             for pair, result in phase.results(held[row]).items()
             if result.capped and (held[row], pair) not in phase.pending
         ][:1]
+        self._uncapped_runs += len(requests)
+        return requests
 
     def cap(
         self, pair: InstanceSeed, patience: float = math.inf, *, is_first: bool = False
@@ -208,12 +211,16 @@ class InstanceSampler:
 
         Under a budget in seconds, a timeout on each new instance could use it all up.
         """
-        history, params, seconds = self._history, self._params, most
-        if history.solved_on:
-            known = history.lowest[list(history.solved_on)]
-            ample = min(most, patience**2 * max(float(known.max()), _TINY))
-            seconds = max(ample, params.least_patience * float(np.median(known)))
-        return float(seconds * params.cap_growth ** min(history.runs_on[instance], 100))
+        history, growth = self._history, self._params.cap_growth
+        # The study's first run had a far higher cap, which must not set those of the rest.
+        if not history.solved_on:
+            reached = [*filter(None, history.largest_cap)]
+            return max(most, growth**2 * median_low(reached)) if reached else most
+        known = history.lowest[list(history.solved_on)]
+        ample = min(most, patience**2 * max(float(known.max()), _TINY))
+        first = max(ample, self._params.least_patience * float(np.median(known)))
+        steady = first * growth ** min(history.runs_on[instance], 100)
+        return float(max(first, min(steady, growth * history.largest_cap[instance])))
 
     def _pressing(self, pairs: list[InstanceSeed]) -> list[InstanceSeed]:
         first_seeds = [pair for pair in pairs if not pair.repeat]

@@ -74,7 +74,7 @@ class _Judge:
     def _cautious_scores(self, alive: list[Configuration]) -> Floats:
         """When little is known, the default wins, since it is known to work."""
         surrogate, scores = self._surrogate, np.array(self._surrogate.expected(alive))
-        if default := self.phase.task.starts[:1]:
+        if default := [each for each in self.phase.task.starts[:1] if each in alive]:
             errors = surrogate.errors(surrogate.encoder.of_configurations([*default, *alive]))
             scores += self._params.caution * errors[1:]
         return scores

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class AutoParams:
-    """`python -m benchmarks.tuners.compare` measures what a change to any of these is worth.
+    """`python -m benchmarks.tuners` measures what a change to any of these is worth.
 
-    A score is in standard deviations of all runs' scores. A share of 0 switches its step off.
+    A score is in standard deviations of all runs' scores.
     """
 
     # The design.
@@ -60,7 +60,7 @@ class AutoParams:
     largest_run: float = 0.01
     """A run's greatest share of a budget in seconds. The first gets 25 times as much."""
     cap_growth: float = 2
-    """On an instance where no run has ended, the cap grows by this factor for each run."""
+    """On an instance where no run has ended, the cap grows by this factor for each capped run."""
 
     # The model.
     length: float = 0.15
