@@ -94,14 +94,17 @@ def test_training_and_ablation_means_leave_out_the_runs_that_any_failed():
     assert (first.cost, last.cost, last.comparison.verdict) == (10, 10, "better")
 
 
-def test_the_training_mean_weighs_each_run_alike():
+def test_the_training_mean_weighs_each_instance_alike():
     summary = tuner.tune(toy_study(method="auto", budget=60, instances=[1, 2, 30]), workers=1)
-    best, runs = summary.best, [run for run in runs_of("toy") if run["set"] == "train"]
-    own = [run for run in runs if run["trial"] == str(best.trial)]
+    runs = [run for run in runs_of("toy") if run["set"] == "train"]
+    own = [run for run in runs if run["trial"] == str(summary.best.trial)]
     if summary.default.train is not None:  # the two means then cover the same runs
         seeds = {run["seed"] for run in runs if run["trial"] == str(summary.default.trial)}
         own = [run for run in own if run["seed"] in seeds]
-    assert best.train == pytest.approx(fmean(float(run["cost"]) for run in own))
+    costs = {}
+    for run in own:
+        costs.setdefault(run["instance"], []).append(float(run["cost"]))
+    assert summary.best.train == pytest.approx(fmean(map(fmean, costs.values())))
 
 
 def test_a_timeout_under_runtime_counts_as_its_cost_alone():

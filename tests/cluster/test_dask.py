@@ -16,6 +16,7 @@ from distributed import Client
 import tuner
 from tests.methods.plugins import assert_one_run_can_be_stopped
 from tests.support import BOWL_FILE, ROOT, record_of, runs_of, start_tune, toy_study, tune, wait_for
+from tuner.engine import FileWatch
 from tuner.executors import WorkloadBundle
 
 # Each test leaves the cluster as the next needs it, and the last one destroys it.
@@ -137,7 +138,7 @@ def test_a_worker_without_the_files_is_sent_them(cluster, tmp_path, monkeypatch)
         return bundle
 
     monkeypatch.setattr(WorkloadBundle, "of", classmethod(pack_and_remove))
-    monkeypatch.setattr("tuner.engine.FileWatch.check", lambda *_: None)  # it shares our disk
+    monkeypatch.setattr(FileWatch, "check", lambda *_: None)  # it shares our disk
     settings = {"command": [str(folder / "run"), "{instance}", "{params}"], "directory": folder}
     sets = {"instances": ["near", "../far"], "test_instances": None, "budget": 8}
     summary = tuner.tune(toy_study(function=None, **settings, **sets), scheduler=str(cluster.file))
@@ -160,7 +161,7 @@ def test_a_worker_without_the_files_calls_a_solver_in_every_way(cluster, tmp_pat
         return bundle
 
     monkeypatch.setattr(WorkloadBundle, "of", classmethod(pack_and_remove))
-    monkeypatch.setattr("tuner.engine.FileWatch.check", lambda *_: None)  # it shares our disk
+    monkeypatch.setattr(FileWatch, "check", lambda *_: None)  # it shares our disk
     study = tuner.Study(
         command="sh run.sh {config} {instance.file}",
         config_template="in.cfg",

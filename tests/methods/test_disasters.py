@@ -75,7 +75,8 @@ def test_disasters_that_strike_everyone_alike_do_not_mislead_auto():
     def cost(params, pair):
         return usual(params, pair) * (50 if luck(params, pair) < 0.05 else 1)
 
-    assert usual(search("auto", PLANE, cost, 500, instances=30)[0].incumbent, 0) < 1.2
+    studies = (search("auto", PLANE, cost, 400, instances=20, seed=seed) for seed in range(3))
+    assert np.median([usual(phase.incumbent, 0) for (phase,) in studies]) < 1.2
 
 
 def test_auto_finds_the_one_late_instance_that_rules_the_mean():
@@ -125,6 +126,11 @@ def test_the_regression_sees_a_risk_to_which_many_features_each_add_a_little():
     fits = [fitted(rate, seed) for seed in range(5)]
     low, high = np.transpose([f.mean_rate(f.draws, np.repeat([[0.3], [0.7]], 12, 1)) for f in fits])
     assert np.median(high / low) > 4  # in truth 12.7
+
+
+def test_the_blend_of_features_does_not_explain_disasters_that_strike_at_random():
+    fits = [fitted(lambda features, pairs: np.full(len(pairs), 0.05), seed) for seed in range(20)]
+    assert sum(fit.evidence > 0.5 for fit in fits) <= 4
 
 
 def test_the_regression_blames_no_feature_for_what_the_pairs_do():

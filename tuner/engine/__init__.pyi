@@ -33,6 +33,7 @@ from .progress import (
 from .recorder import Recorder as Recorder, Run as Run
 from .sameness import (
     FEW as FEW,
+    FileWatch as FileWatch,
     PresentTarget as PresentTarget,
     costs_have_moved as costs_have_moved,
     few_of as few_of,

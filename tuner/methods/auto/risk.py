@@ -91,6 +91,8 @@ class RiskRegression:
         chosen = np.full(features.shape[1], (1 - _FIRST_FEATURE - _BLEND) / (features.shape[1] - 2))
         chosen[[0, -1]] = _FIRST_FEATURE, _BLEND
         self._support = observed @ _LOG_SHAPES.T + np.log(_PRESENT * np.outer(chosen, _SHAPE_PRIOR))
+        # Leaving a row out lowers its blend if it had disasters, so a falling shape would fit.
+        self._support[-1, _RISING:] = -np.inf
         on_pair = _sums(pairs, counts)
         self.draws, self.rivals = [], []
         for sweep in range(self._sweeps):
