@@ -68,7 +68,9 @@ def test_auto_learns_that_caps_hide_timeouts():
     def seconds(params, pair):
         return 1000 if luck(params, pair) < 0.12 * params["x"] ** 2 else usual(params, pair)
 
-    assert search("auto", PLANE, seconds, 600, instances=30, cutoff=1000)[0].incumbent["x"] < 0.3
+    options = {"instances": 30, "cutoff": 1000}
+    studies = (search("auto", PLANE, seconds, 600, seed=seed, **options) for seed in range(5))
+    assert np.median([phase.incumbent["x"] for (phase,) in studies]) < 0.3
 
 
 def test_disasters_that_strike_everyone_alike_do_not_mislead_auto():

@@ -116,7 +116,7 @@ class AutoParams:
     """Disasters are heavy if they cost the favourites so many times their usual excess."""
     evidence: float = 0.5
     """The share of the regression's draws that must blame the configuration."""
-    sweeps: int = 16
+    sweeps: int = 24
     """Of its Gibbs sampler, for each batch. The first quarter are dropped."""
 
     # The answer.
