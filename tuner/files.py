@@ -22,9 +22,11 @@ DEFAULT_LIMIT = 16 * MEGABYTE
 # The mode of a file that only its owner can read and write.
 PRIVATE = 0o600
 
-# The library takes UTF-16 and UTF-32 only after a byte-order mark.
-_UNICODE = ("utf_8", "utf_16", "utf_32")
+_UNICODE = ("utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be")
 _USUAL_CODE_PAGE = "Windows-1252"
+# Western words have a few accents each, whereas other scripts fill whole words with high bytes.
+# The library's measure of mess cannot tell them apart among numbers, or in a short file.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}")
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1a]")
 _ENCODING_FIX = (
     "save the file as UTF-8, or set TUNE_ENCODING to its code page (such as cp1250 or cp1251)"
@@ -67,7 +69,7 @@ def decode(content: bytes, path: Path) -> str:
     code_page = named or _USUAL_CODE_PAGE
     # A few names and numbers are too little to judge by, so no reading is dropped for its looks,
     # and Unicode wins wherever it is valid.
-    offered = [*_UNICODE] if content.startswith(codecs.BOM_UTF8) else [*_UNICODE, code_page]
+    offered = _possible_encodings(content, code_page)
     readings = from_bytes(
         content, cp_isolation=offered, threshold=math.inf, preemptive_behaviour=False
     )
@@ -79,6 +81,8 @@ def decode(content: bytes, path: Path) -> str:
     _refuse_binary(text, path)
     if reading.encoding not in _UNICODE and not named:
         _refuse_damaged_utf8(content, path)
+        if _OTHER_SCRIPT.search(content):
+            raise _undecodable(content, path, named)
         number, line = next(row for row in enumerate(text.split("\n"), 1) if not row[1].isascii())
         warnings.warn(
             f"{path}, line {number}: not UTF-8, so read as {code_page}: {quoted(line)}. "
@@ -86,6 +90,17 @@ def decode(content: bytes, path: Path) -> str:
             stacklevel=2,
         )
     return text
+
+
+def _possible_encodings(content: bytes, code_page: str) -> list[str]:
+    """The library tries `utf_16` and `utf_32` only after a byte-order mark."""
+    if content.startswith(codecs.BOM_UTF8):
+        return ["utf_8"]
+    # Without a mark, UTF-16 shows in the zero half of each digit, separator and Latin letter.
+    surplus = content[1::2].count(0) - content[::2].count(0)
+    if abs(surplus) > len(content) // 20:
+        return ["utf_16", "utf_32", "utf_16_le" if surplus > 0 else "utf_16_be"]
+    return ["utf_8", "utf_16", "utf_32", code_page]
 
 
 def _undecodable(content: bytes, path: Path, named: str) -> InputError:

@@ -27,7 +27,9 @@ def path(tmp_path):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
 def test_unicode_is_read_with_any_line_ending(path, encoding, ending):
     path.write_bytes(TEXT.replace("\n", ending).encode(encoding))
     assert read_text(path) == TEXT
@@ -40,12 +42,18 @@ def test_windows_1252_is_read_with_a_warning(path):
 
 
 @pytest.mark.filterwarnings("error")
-def test_another_script_needs_its_code_page(path, monkeypatch):
-    path.write_bytes("name\nМолоко\n".encode("cp1251"))  # noqa: RUF001
-    with pytest.warns(UserWarning, match=r"line 2: .*'Ìîëîêî'.*TUNE_ENCODING"):
+@pytest.mark.parametrize("rows", [0, 3000])
+@pytest.mark.parametrize(
+    ("name", "code_page"),
+    [("Молоко", "cp1251"), ("ψωμί", "cp1253"), ("牛奶", "gbk"), ("製品", "shift_jis")],
+)
+def test_another_script_needs_its_code_page(path, monkeypatch, name, code_page, rows):
+    text = "name,demand\n" + "part,12\n" * rows + f"{name},3\n" + "bolt,7\n" * rows
+    path.write_bytes(text.encode(code_page))
+    with pytest.raises(InputError, match=rf"line {rows + 2}: .*TUNE_ENCODING"):
         read_text(path)
-    monkeypatch.setenv("TUNE_ENCODING", "cp1251")
-    assert read_text(path).split() == ["name", "Молоко"]
+    monkeypatch.setenv("TUNE_ENCODING", code_page)
+    assert read_text(path) == text
 
 
 def test_a_stray_byte_in_utf8_is_refused_rather_than_garbling_the_rest(path):
@@ -72,9 +80,9 @@ def test_short_files_read_as_they_were_saved(path, monkeypatch, code_page):
         names = rng.choices([*WORDS[code_page].split(), "a", "coding=cp437"], k=rng.randint(1, 4))
         text = "\n".join(name + rng.choice(["", ",3", ";12", "\t7"]) for name in names)
         for encoding in ("utf-8", "utf-8-sig", "utf-16-le", "utf-16-be", "utf-32", own):
-            mark = "\ufeff" if encoding.startswith("utf-16") else ""
+            mark = rng.choice(["\ufeff", "name\n"]) if encoding.startswith("utf-16") else ""
             with warnings.catch_warnings(record=True, action="always") as caught:
-                assert decode((mark + text).encode(encoding), path) == text
+                assert decode((mark + text).encode(encoding), path) == mark.strip("\ufeff") + text
             assert len(caught) == (encoding == "cp1252" and not text.isascii())
 
 
@@ -100,7 +108,8 @@ def test_unknown_code_page(path, monkeypatch, name):
         (TEXT.encode("utf-8-sig") + b"Th\xe9,2\n", "line 3: .*not valid UTF-8"),
         ("name\nチーズ\n".encode("shift_jis"), "line 2: .*TUNE_ENCODING"),
         (TEXT.encode("utf-16")[:-1], "save it as UTF-8"),
-        (TEXT.encode("utf-16-le"), "save it as UTF-8"),
+        (TEXT.encode("utf-16-le")[:-1], "save it as UTF-8"),
+        (TEXT.encode("utf-32-le"), "save it as UTF-8"),
     ],
 )
 def test_what_is_not_text_is_refused(path, content, message):
