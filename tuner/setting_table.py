@@ -68,7 +68,6 @@ class Setting(NamedTuple):
         kind: Its legal values and its unit.
         help: Its entry in the docstring of `Study`.
         same_as_unset: A value that is stored as `None`, as by releases that lacked the setting.
-        formerly: Its value in a study stored before the setting existed, if not the default.
         is_secret: A study's `repr` leaves it out.
         only_with: The targets to which it applies, if not to all.
         instead_of: A setting that does the same job in another way. Only one may be given.
@@ -88,7 +87,6 @@ class Setting(NamedTuple):
     help: str
     default: Any = None
     same_as_unset: Any = None
-    formerly: Any = None
     is_secret: bool = False
     only_with: tuple[str, ...] = ()
     instead_of: str | None = None

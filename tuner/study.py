@@ -271,7 +271,7 @@ class Study:
         kinds.TRUTH,
         "Never let a worker wait. The result then depends on timing. By default it is on if "
         "`wall_time`, `solver_time` or `time_limit` is set.",
-        formerly=False, needs_workers=True, over_http=True,
+        needs_workers=True, over_http=True,
         flag=Flag("search", 5,
             "never let a worker wait; the result then depends on timing (default: on if any "
             "time is limited)"),
@@ -601,9 +601,7 @@ SETTINGS: dict[str, Setting] = {
 COST_SETTINGS = tuple(key for key, row in SETTINGS.items() if row.affects_cost)
 FAILURE_SETTINGS = tuple(key for key, row in SETTINGS.items() if row.affects_failure)
 CALL_SETTINGS = tuple(key for key, row in SETTINGS.items() if row.shapes_call)
-_WHEN_ABSENT = {
-    key: row.default if row.formerly is None else row.formerly for key, row in SETTINGS.items()
-}
+_WHEN_ABSENT = {key: row.default for key, row in SETTINGS.items()}
 
 _ENTRY = TextWrapper(96, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)
 _ARGUMENTS = (_ENTRY.fill(f"{key}: {row.help}") for key, row in SETTINGS.items())
@@ -616,7 +614,7 @@ class StoredSettings(Study):
     The name, folder and instances are stored apart, and read as their defaults here.
 
     Attributes:
-        data: Exactly what was stored. It lacks the settings that came after its release.
+        data: What was stored. It may lack the settings that came after its release.
     """
 
     data: dict[str, Any]

@@ -34,7 +34,7 @@ def test_it_keeps_its_own_and_lends_none(tmp_path, limit):
         settings, origin = map(
             json.loads, *database.execute("SELECT settings, origin FROM studies")
         )
-        del origin["area"]
+        origin["form"] = 1
         stored = json.dumps(settings | {"effort_limit": limit}), json.dumps(origin)
         database.execute("UPDATE studies SET settings = ?, origin = ?", stored)
         database.execute("UPDATE runs SET cost = ?", [RELEASED])

@@ -19,7 +19,8 @@ def stored_without_a_record(path, **settings):
     )
     tuner.tune(study, storage=storage)
     with closing(sqlite3.connect(storage)) as connection, connection:
-        connection.execute("UPDATE studies SET origin = json_remove(origin, '$.solver')")
+        released = '{"form": 1, "revision": 0, "maximize": false, "threads": []}'
+        connection.execute("UPDATE studies SET origin = json_patch(origin, ?)", [released])
         for name in ("lower_bound", "upper_bound"):
             negated = f"json_set(measures, '$.{name}', -json_extract(measures, '$.{name}'))"
             connection.execute(f"UPDATE runs SET measures = {negated}")

@@ -7,9 +7,9 @@ import pytest
 from tuner.study import SETTINGS, StoredSettings
 
 
-def test_a_missing_setting_has_its_default_but_no_older_study_was_eager():
+def test_a_missing_setting_has_its_default():
     settings = StoredSettings({"seed": 7})
-    expected = {key: row.default for key, row in SETTINGS.items()} | {"seed": 7, "eager": False}
+    expected = {key: row.default for key, row in SETTINGS.items()} | {"seed": 7}
     assert {key: getattr(settings, key) for key in SETTINGS} == settings.completed() == expected
     assert settings.data == {"seed": 7}
 

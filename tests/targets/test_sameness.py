@@ -5,16 +5,16 @@ import shutil
 import subprocess
 import sys
 from importlib.metadata import entry_points
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, strategies as st
 
 import tuner
+from tuner import targets
 from tuner.engine import PresentTarget, prepare
 from tuner.formats import stored_settings
 from tuner.study import StoredSettings
-from tuner.targets import Manifest, ObjectDigest, difference, other_call
+from tuner.targets import Inventory, Manifest, ObjectDigest, differences
 
 X = [tuner.Real("x", 0, 1)]
 SCRIPT = """
@@ -94,16 +94,19 @@ def test_a_compiled_helper_counts_by_its_code():
 
 
 def stored(folder, **settings):
-    """A study as the store would hold it."""
+    """A study's manifest."""
     setup = prepare(tuner.Study(directory=folder, **{"parameters": X} | settings))
-    return SimpleNamespace(
-        settings=StoredSettings(stored_settings(setup.study)), record=PresentTarget(setup).record
-    )
+    return PresentTarget(setup).manifest
 
 
 def target_difference(old, new):
-    changes, doubts = difference(old.record, new.record)
-    return other_call(old.settings, new.settings) or next(iter(changes + doubts), None)
+    found = differences(old, new, *targets.CALL, *targets.TARGET)
+    found.sort(key=lambda each: not each.is_certain)
+    return found[0].text if found else None
+
+
+def files_of(manifest):
+    return {key.removeprefix("file ") for key in manifest.entries if key.startswith("file ")}
 
 
 @pytest.fixture
@@ -175,16 +178,15 @@ def test_other_switches_and_missing_programs_do_not_compare(project):
         project, command="sh {params}", parameters=[tuner.Real("x", 0, 1, switch="-y")]
     )
     assert target_difference(first, switched) == "the switch of x has changed"
-    assert (
-        stored(project, command="./absent {params}").record["unknown"] == "absent could not be read"
-    )
+    assert stored(project, command="./absent {params}").unknown == "absent could not be read"
 
 
 def test_another_build_on_the_path_is_a_change_and_a_copy_is_none(project, monkeypatch):
     first = stored(project, command="engine {params}")
     shutil.copytree(project / "bin", project / "other")
     monkeypatch.setenv("PATH", str(project / "other"), prepend=os.pathsep)
-    assert not difference(first.record, stored(project, command="engine {params}").record)[0]
+    found = differences(first, stored(project, command="engine {params}"), "file")
+    assert not any(each.is_certain for each in found)
     edit(project / "other/engine")
     assert (
         target_difference(first, stored(project, command="engine {params}")) == "engine has changed"
@@ -209,9 +211,7 @@ def test_another_build_on_the_path_is_a_change_and_a_copy_is_none(project, monke
 )
 def test_a_file_that_a_script_only_writes_is_no_part_of_it(project, name, text, is_read):
     (project / name).write_text(text)
-    assert (
-        "notes.txt" in stored(project, command=f"sh {name} {{params}}").record["data"]
-    ) == is_read
+    assert ("notes.txt" in stored(project, command=f"sh {name} {{params}}").data) == is_read
 
 
 @pytest.mark.parametrize("folder", ["site-packages", "checkout"])
@@ -221,9 +221,9 @@ def test_a_solvers_package_is_known_by_its_code_even_under_one_version(
     def digest(content):
         (site / "plug/lazy.py").write_text(content)
         (site / "plug-1.0.dist-info/RECORD").write_text(f"plug/lazy.py,sha256={content},1")
-        manifest = Manifest(tmp_path)
-        manifest.add_package("plug")
-        return manifest.record({})
+        inventory = Inventory(tmp_path)
+        inventory.add_package("plug")
+        return inventory.manifest({}).record()
 
     site = tmp_path / folder
     for name in ("plug", "plug-1.0.dist-info"):
@@ -236,17 +236,17 @@ def test_a_solvers_package_is_known_by_its_code_even_under_one_version(
 
 def test_a_shipped_solver_is_the_same_in_any_folder(project):
     one, other = (stored(f, algo="sa", parameters=[]) for f in (project, project / "bin"))
-    (package,) = one.record["code"]
+    (package,) = files_of(one)
     assert package == entry_points(group="tuner.solvers")["rtvp"].module.partition(".")[0]
     assert target_difference(one, other) is None
 
 
 def test_an_upgrade_of_python_or_of_the_shipped_solvers_only_raises_a_doubt(project):
     for settings in ({"algo": "sa", "parameters": []}, {"function": "parts/deep.py:f"}):
-        record = stored(project, **settings).record
-        (name,) = record["code"].keys() & {"Python", "tuner_solvers"}
-        old = record | {"code": record["code"] | {name: "older"}}
-        assert difference(old, record) == ([], [f"{name} has changed"])
+        new = stored(project, **settings)
+        (name,) = files_of(new) & {"Python", "tuner_solvers"}
+        old = new._replace(entries=new.entries | {f"file {name}": "older"})
+        assert differences(old, new, *targets.TARGET) == [(name, f"{name} has changed", False)]
 
 
 CALL = {"command": "cat {config} {params}", "config_template": "notes.txt"}
@@ -266,10 +266,39 @@ def test_another_way_of_calling_is_another_target(project, change):
 
 
 def test_defaults_that_are_spelt_out_or_were_never_stored_are_the_same(project):
-    old = stored(project, command="cat {params}")
     usual = {"ok_exit_codes": (0,), "switch": "--{name} ", "env": {}, "clock": "wall"}
-    old.settings = StoredSettings({k: v for k, v in old.settings.data.items() if k not in usual})
-    assert target_difference(old, stored(project, command="cat {params}", **usual)) is None
+    data = stored_settings(tuner.Study(command="cat {params}", parameters=X))
+    old = Manifest.of(StoredSettings({k: v for k, v in data.items() if k not in usual}))
+    assert not differences(old, stored(project, command="cat {params}", **usual), *targets.CALL)
+
+
+def test_only_the_order_of_shared_parameters_counts(project):
+    x, y, z = (tuner.Real(name, 0, 1) for name in "xyz")
+    first, wider, turned = (
+        stored(project, command="cat {params}", parameters=parameters)
+        for parameters in ([x, y], [x, z, y], [y, x])
+    )
+    assert target_difference(first, wider) is None
+    assert target_difference(first, turned) == "the command gets its parameters in another order"
+
+
+@pytest.mark.parametrize(
+    ("instances", "expected"),
+    [
+        ([1, 2, 3], []),
+        ([2, 3], ["instance 1 was removed"]),
+        ([0, 1, 2, 3], ["instance 0 was added"]),
+        ([2, 1, 3], ["instance 1 was 1, and is 2", "instance 2 was 2, and is 1"]),
+    ],
+)
+def test_an_instance_that_comes_or_goes_is_named_without_those_that_it_moves(
+    project, instances, expected
+):
+    old, new = (
+        stored(project, command="cat {instance} {params}", instances=each, test_instances=[])
+        for each in ([1, 2, 3], instances)
+    )
+    assert [each.text for each in differences(old, new, *targets.INSTANCES)] == expected
 
 
 @pytest.mark.parametrize("edited", ["notes.txt", "weights.txt", "bin/engine"])
@@ -309,5 +338,5 @@ def test_imports_are_followed_into_the_folders_that_are_named(project, line, set
     first = stored(project, **settings)
     edit(project / "src/unused.py")
     edit(project / "src/moves.py")
-    changes = difference(first.record, stored(project, **settings).record)
-    assert changes == (["src/moves.py has changed"], [])
+    found = differences(first, stored(project, **settings), *targets.TARGET)
+    assert found == [("src/moves.py", "src/moves.py has changed", True)]

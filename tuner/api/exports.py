@@ -24,7 +24,7 @@ from tuner.plugin import Effort
 from tuner.reporting import Summary, reading_notes, recommendation_of
 from tuner.rules import RuledConfiguration
 from tuner.space import Configuration, Value, fixed_values
-from tuner.store import Database, InstanceRow, RunRow, Storage, StudyReader, StudyRow
+from tuner.store import Database, InstanceRow, RunRow, Storage, StudyReader, StudyRow, upgrades
 from tuner.study import StoredSettings
 from tuner.targets import (
     SolverSpace,
@@ -318,7 +318,7 @@ def exported(
         )
     threads = {}
     if trial != study.default_trial:  # which has no gain that could depend on them
-        recorded = Threads(*study.origin.get("solver", {}).get("threads", ()))
+        recorded = Threads(*study.origin["threads"])
         threads = recorded.to_export(params, study.settings.cores_per_run)
     return row.write(_Export(stored, database, format, file, trial, params, threads, note))
 
@@ -344,14 +344,14 @@ def _document(export: _Export) -> str:
     from tuner.formats import Format, parameter_file_text
 
     study = export.stored.study
-    maximize = study.origin.get("solver", {}).get("maximize") or None
+    maximize = study.origin["maximize"] or None
     return parameter_file_text(
         _with_values(export.params, export.threads),
         study.name,
         StoredSettings(study.settings.data | {"maximize": maximize}),
         cast(Format, export.format),
         note=export.note,
-        versions=study.origin["target"].get("versions", {}),
+        versions=study.origin["target"]["versions"],
     )
 
 
@@ -387,12 +387,11 @@ def _native(export: _Export) -> str:
         effort = Effort(evals=settings.evals, seconds=settings.time_limit, cores=cores)
         if not solver.options:
             return solver.native(params, effort)
-        if solver.threads_option and not study.origin.get("solver"):  # which records the threads
-            params = {solver.threads_option: cores, **params}
+        params = {**upgrades.unrecorded_threads(study, solver.threads_option), **params}
         fixed = fixed_values(stored_space(settings).parameters)
         version = study.versions.get(solver.library or "")
         notes = [f"Tuned with {solver.library} {version}." if version else f"Tuned for {algo}."]
-        notes += reading_notes(study.origin.get("solver", {}).get("read_with", {}))
+        notes += reading_notes(study.origin["read_with"])
         text = solver.native(SolverSpace(solver).native_values(params, fixed), effort)
         return f"# {' '.join(notes)}\n{text}"
     why = f"{algo} has no file of its own" if algo else f"{quoted(name)} has no config_template"

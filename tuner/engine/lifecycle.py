@@ -12,7 +12,7 @@ from tuner.engine.dispatch import AwaitingResults
 from tuner.engine.experiment import OpenStudy
 from tuner.engine.later_test import retry_tests
 from tuner.engine.loop import StudyLoop
-from tuner.engine.origin import origin_of, versions
+from tuner.engine.origin import origin_of, stored_manifest, versions
 from tuner.engine.probing import with_effort_limit
 from tuner.engine.progress import Listener
 from tuner.engine.restore import restore
@@ -61,7 +61,7 @@ def start_study(study: Study, storage: Storage, place: Placement, on_progress: L
         inherited = repeating(setup, executor, inherited)
         with Database(storage, create=True) as database:
             database.warn_if_on_network()
-            origin = origin_of(setup, database, study) | {"target": target.record}
+            origin = origin_of(setup, database, target.record, study)
             writer = create_study(database, setup, plan, inherited, origin)
             with _working(writer):
                 work = OpenStudy(setup, writer, place, executor, on_progress)
@@ -77,7 +77,7 @@ def queue_study(study: Study, database: Database, *, most_runs: int) -> str:
     if (runs := plan[-1].runs or 0) > most_runs:
         problem = f"this study would make {runs:,} runs, past the server's limit of {most_runs:,}"
         raise InputError(f"{problem}. Give a smaller budget", key=("budget",))
-    origin = origin_of(setup, database, None) | {"target": target.record}
+    origin = origin_of(setup, database, target.record)
     writer = create_study(database, setup, plan, inherited, origin, UNCHECKED)
     try:
         if not study.external:  # which needs no worker, and so no turn
@@ -154,7 +154,8 @@ def run_resume(
         plan = extend_plan(plan, budget, 0 if start_again else spent, setup.study, setup.task)
     settings: dict[str, Any] = {"budget": budget} if plan != stored_plan else {}
     settings |= {"eager": eager} if setup.study.eager != was_eager else {}
-    origin["target"] = target.successor(row.origin["target"], has_changed=bool(change))
+    successor = target.manifest.after(stored_manifest(row), has_changed=bool(change))
+    origin["target"] = successor.record()
     columns = {
         "origin": origin,
         "settings": row.settings.data | settings,
@@ -233,7 +234,7 @@ def create_study(
     origin: dict[str, Any] | None = None,
     inherited_state: str = "finished",
 ) -> StudyWriter:
-    origin = origin or origin_of(setup, database, None) | {"target": PresentTarget(setup).record}
+    origin = origin or origin_of(setup, database, PresentTarget(setup).record)
     origins = {} if setup.default is None else {setup.default: "default"}
     for configuration, _ in inherited:
         origins.setdefault(configuration, WARM_START_PHASE)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -14,11 +14,10 @@ from typing import TYPE_CHECKING, Any
 
 from tuner.engine.instances import SETS
 from tuner.errors import InputError
-from tuner.files import file_digest
 from tuner.formats import stored_settings
-from tuner.store import Database, StudyReader
-from tuner.study import Study
-from tuner.targets import PATH_WORD
+from tuner.store import Database, InstanceRow, StudyReader, StudyRow
+from tuner.study import StoredSettings, Study
+from tuner.targets import PATH_WORD, Manifest
 
 if TYPE_CHECKING:
     from tuner.engine.setup import Setup
@@ -26,20 +25,32 @@ if TYPE_CHECKING:
 _DISTRIBUTIONS = ("metaheuristic-tuner", "numpy", "scipy", "numba", "optuna", "pydoe", "sqlalchemy")
 
 
-def origin_of(setup: Setup, database: Database, given: Study | None) -> dict[str, Any]:
+def origin_of(
+    setup: Setup, database: Database, target: Mapping[str, Any], given: Study | None = None
+) -> dict[str, Any]:
     """What is stored of a new study, which was `given` by its user or else built by a server."""
-    code = {}
-    for name, path in setup.workload.own_files.items():
-        with suppress(OSError):
-            code[name] = file_digest(path)
     return {
         "directory": str(setup.workload.directory),
         "database": _folder_of(database),
         "source": given and _source_of(given),
-        "code": code,
+        "own_files": [*setup.workload.own_files],
         "tuned_on_before": list(setup.tuned_on_before),
-        "solver": dict(setup.solver_record),
+        "target": target,
+        **setup.solver_record,
     }
+
+
+def manifest_of(setup: Setup, target: Manifest | None = None) -> Manifest:
+    origin = target and {**setup.solver_record, "target": target._asdict()}
+    return Manifest.of(settings_of(setup.study), setup.instances.rows, origin)
+
+
+def stored_manifest(study: StudyRow, instances: Iterable[InstanceRow] = ()) -> Manifest:
+    return Manifest.of(study.settings, (row._asdict() for row in instances), study.origin)
+
+
+def settings_of(study: Study) -> StoredSettings:
+    return StoredSettings(_as_json_data(stored_settings(study)))
 
 
 def _folder_of(database: Database) -> str | None:
@@ -57,12 +68,12 @@ def _source_of(study: Study) -> dict[str, Any] | None:
             return None
         source = {"overrides": given}
     try:
-        return dict(as_json_data({**source, "said": stored_settings(study)}))
+        return dict(_as_json_data({**source, "said": stored_settings(study)}))
     except TypeError:  # it was given Python objects
         return None
 
 
-def as_json_data(value: object) -> Any:
+def _as_json_data(value: object) -> Any:
     """As it reads back from the store."""
     return json.loads(json.dumps(value, default=os.fspath))
 
@@ -99,7 +110,7 @@ class Relocation:
             shared = old if before.is_relative_to(old) else before.parent
             self._moves.append((shared, after / os.path.relpath(shared, before)))
         source = Path((origin["source"] or {}).get("file") or "")
-        self._own = [*origin["code"]]
+        self._own = [*origin["own_files"]]
         self._own += [os.path.relpath(source, first)] if source.is_relative_to(first) else []
         self._copied: tuple[Path, ...] = ()
         if (there := self._counterpart(old)) != old and self._has_own_files(there):

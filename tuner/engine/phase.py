@@ -262,7 +262,7 @@ class LivePhase(Phase):
         if self.is_eager or self.stop_reason or made - self._restarted_after < interval:
             return
         self.wait()
-        if not state.replay:  # or else they were stored by a release that made no restart here
+        if not state.replay:  # or else the method made no restart here when those were stored
             trial = None if self.incumbent is None else state.trials[self.incumbent]
             self._writer.change_phase(self._number, restart_run=state.next_run, restart_trial=trial)
             self._restarted_after = made

@@ -6,16 +6,16 @@ import os
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from tuner.engine.instances import SETS, find_sets, stored_instances
-from tuner.engine.origin import Relocation, as_json_data
+from tuner.engine.origin import Relocation, manifest_of, settings_of, stored_manifest
 from tuner.engine.setup import Setup, leaves_test_open, prepare
 from tuner.errors import InputError, quoted
 from tuner.files import encodable
-from tuner.formats import read_source, skipped_among, stored_settings, stored_space, study_from_data
+from tuner.formats import read_source, skipped_among, stored_space, study_from_data
 from tuner.plugin import Solver
 from tuner.records import NO_INSTANCE
 from tuner.shell_words import join_words
@@ -23,17 +23,20 @@ from tuner.space import fixed_values
 from tuner.store import Database, InstanceRow, StudyRow, upgrades
 from tuner.study import StoredSettings, Study
 from tuner.targets import (
+    INSTANCES,
     NO_TARGET,
+    SPACE,
+    Difference,
     InstanceReader,
+    Manifest,
+    differences,
     find_solver,
-    other_cost_setting,
 )
 
 _DIFFERENCES_SHOWN = 8
 _INCOMPARABLE = "cannot go on, because its stored runs would no longer compare with new ones"
 _UNDO = "Undo the change, or start a new study with --warm-start"
 _AS_STORED = f"{_UNDO}. To go on with the study as it was stored, add --as-stored"
-_SPACE = ("parameters", "forbidden")
 _NO_BEARING = ("name", "workers")
 
 
@@ -76,10 +79,9 @@ def restore(
     study = study_from_data(settings | {"test_share": None, "best_known": None, **(effort or {})})
     setup = stored.prepared(study, may_lack_instances=call == "test")
     if again and not as_stored:
-        ours, theirs = (StoredSettings(stored_settings(each.study)) for each in (setup, again))
-        if other := other_cost_setting(ours, theirs):
-            fix = f"{_UNDO}. To go on with the stored one, add as_stored=True"
-            stored.refuse([f"the study given has another {other}"], fix=fix)
+        others = differences(manifest_of(setup), manifest_of(again), "cost")
+        fix = f"{_UNDO}. To go on with the stored one, add as_stored=True"
+        stored.refuse((f"the study given has another {other.name}" for other in others), fix=fix)
     if (source := row.origin["source"]) and given is None and not as_stored:
         now = stored.unedited(study, overruled)
         if now and source.get("file") and now.workers != source["said"].get("workers"):
@@ -108,9 +110,9 @@ class _StoredStudy:
     """What was stored. It refuses each other account of the study that differs from it."""
 
     def __init__(self, row: StudyRow, instances: Sequence[InstanceRow], database: Database) -> None:
-        self._row, self._instances, self._record = row, instances, row.origin.get("solver", {})
+        self._row, self._instances = row, instances
         solver = find_solver(algo, row.settings.problem) if (algo := row.settings.algo) else None
-        revision = self._record.get("revision", 0)
+        revision = row.origin["revision"]
         self._revised = revised = solver if solver and solver.revision != revision else None
         if revised and (not revised.is_as_before or revised.revision < revision):
             raise self._revision_refusal(f"runs {revised.name} in another way")
@@ -137,24 +139,24 @@ class _StoredStudy:
         return settings
 
     def given_again(self, given: Study) -> Setup:
-        settings, revised = self._row.settings, self._revised
+        settings, origin, revised = self._row.settings, self._row.origin, self._revised
         if given.anytime and not given.effort_limit:  # the stored one came from the default's runs
             given = replace(given, effort_limit=settings.effort_limit)
-        if not given.cores_per_run and any(self._record.get("threads", ())):  # on another machine
+        if not given.cores_per_run and any(origin["threads"]):  # on another machine
             given = replace(given, cores_per_run=settings.cores_per_run)
         if revised:  # its solver then chose another space, and other threads
             parameters = {**stored_space(settings).by_name, **{p.name: p for p in given.parameters}}
             forbidden = [*dict.fromkeys([*given.forbidden, *revised.space.forbidden])]
             given = replace(given, parameters=[*parameters.values()], forbidden=forbidden)
         given = upgrades.named_as_stored(replace(given, best_known=None), self._names)
-        setup = prepare(given, stored=self._record if revised else None)
+        setup = prepare(given, stored=origin if revised else None)
         self.refuse(self._differences(setup))
         return setup
 
     def prepared(self, study: Study, *, may_lack_instances: bool) -> Setup:
         rows = self._instances if may_lack_instances else None
         try:
-            setup = prepare(study, stored=self._record, rows=rows)
+            setup = prepare(study, stored=self._row.origin, rows=rows)
         except InputError as error:
             if not (lost := self.relocation.lost):
                 raise
@@ -173,7 +175,8 @@ class _StoredStudy:
             with warnings.catch_warnings(action="ignore"):  # given when the study started
                 if (now := self._read_again(stored)) is None:
                     return None
-                found = [*self._edited_settings(now, stored, overruled), *self._edited_sets(now)]
+                edits = [*self._edited_settings(now, stored, overruled), *self._edited_sets(now)]
+                found = [edit.text for edit in edits]
         except InputError as error:
             found = [str(error)]
         source = self._row.origin["source"].get("file") or "its folders"
@@ -186,27 +189,18 @@ class _StoredStudy:
             raise InputError(f"study {quoted(self._row.name)} {why}:{listed}\n{fix}")
 
     def _differences(self, setup: Setup) -> Iterator[str]:
-        before, now = self._row.settings, stored_settings(setup.study)
-        fixed = fixed_values(setup.study.parameters)
-        now["parameters"] = upgrades.parameters_as_stored(
-            now["parameters"], before.parameters, fixed
-        )
-        yield from _space_differences(before, StoredSettings(now))
-        names = [new["name"] for new in setup.instances.rows]
-        if renamed := list(_name_differences([old.name for old in self._instances], names)):
-            yield from renamed
-            return
-        # What is gone now is only what folders have since learned to skip.
-        kept = set(names)
-        instances = [old for old in self._instances if old.name in kept]
-        for old, new in zip_longest(instances, setup.instances.rows):
-            if old is None or new is None:
-                name, what = (old.name, "removed") if old else (new["name"], "added")
-                yield f"instance {name} was {what}"
-            elif (old.name, old.test) != (new["name"], new["test"]):
-                yield f"instance {old.number + 1} was {old.name}, and is {new['name']}"
-            elif old.digest != new["digest"]:
-                yield f"instance {old.name} has changed"
+        now, fixed = settings_of(setup.study).data, fixed_values(setup.study.parameters)
+        before = self._row.settings.parameters
+        now["parameters"] = upgrades.parameters_as_stored(now["parameters"], before, fixed)
+        rows = self._expected(self._instances, [row["name"] for row in setup.instances.rows])
+        old = stored_manifest(self._row, rows)
+        new = Manifest.of(StoredSettings(now), setup.instances.rows)
+        return (difference.text for difference in differences(old, new, *SPACE, *INSTANCES))
+
+    def _expected(self, rows: Sequence[InstanceRow], found: Iterable[str]) -> list[InstanceRow]:
+        """Those of the stored instances that should be among the ones `found` now."""
+        spared = upgrades.instances_now_skipped(self._row, rows, skipped_among).difference(found)
+        return [row for row in rows if row.name not in spared]
 
     def _check_revision(self, solver: Solver, setup: Setup) -> None:
         """Whether runs on the instances still mean what they did under the earlier revision."""
@@ -243,61 +237,36 @@ class _StoredStudy:
 
     def _edited_settings(
         self, now: Study, stored: Study, overruled: Iterable[str]
-    ) -> Iterator[str]:
+    ) -> Iterator[Difference]:
         source, moved = self._row.origin["source"], self.relocation.moved
         if not (file := moved(source.get("file"))):
             return
-        said = {key: moved(value) for key, value in source["said"].items()}
-        says, holds = (as_json_data(stored_settings(study)) for study in (now, stored))
-        yield from _space_differences(StoredSettings(said), StoredSettings(says))
-        ignored = {*_SPACE, *_NO_BEARING, *overruled}
-        ignored.update(upgrades.settings_read_otherwise(source, says, Path(file)))
-        ignored.update(["eager"] * (source["kind"] == "scenario"))  # it follows from a drawn seed
-        for key in (key for key in said if key not in ignored):
-            if says.get(key) not in (said[key], holds.get(key)):
-                yield _setting_difference(key, said[key], says.get(key))
+        said = Manifest.of(StoredSettings({k: moved(value) for k, value in source["said"].items()}))
+        says, holds = Manifest.of(settings := settings_of(now)), Manifest.of(settings_of(stored))
+        yield from differences(said, says, *SPACE)
+        # A file may have come to say what the study already holds, such as a larger budget.
+        edited = {each.name for each in differences(holds, says, "setting")}
+        edited -= {*_NO_BEARING, *overruled}
+        edited -= {*upgrades.settings_read_otherwise(source, settings.data, Path(file))}
+        if source["kind"] == "scenario":
+            edited.discard("eager")  # it follows from a drawn seed
+        yield from (each for each in differences(said, says, "setting") if each.name in edited)
 
-    def _edited_sets(self, now: Study) -> Iterator[str]:
+    def _edited_sets(self, now: Study) -> Iterator[Difference]:
         source, rows = self._row.origin["source"], self._instances
         sets = upgrades.named_as_stored(replace(now, test_share=None), self._names)
         found = find_sets(sets, Path(os.path.abspath(now.directory)), self._shipped)
-        names = {key: [instance.name for instance in found[key]] for key in SETS}
+        names = {key: [encodable(instance.name) for instance in found[key]] for key in SETS}
         # In these cases the training and the test set both came from `instances`.
         if source["said"].get("test_share") or leaves_test_open(now):
-            yield from _name_differences([row.name for row in rows], names["instances"])
+            yield from self._other_names(rows, names["instances"])
             return
         for key, test in zip(SETS, (False, True), strict=True):
-            old, new = [row.name for row in rows if row.test == test], names[key]
+            own, new = [row for row in rows if row.test == test], names[key]
+            old = [row.name for row in own]
             if not upgrades.instances_read_otherwise(source, self._row.settings.protocol, old, new):
-                yield from _name_differences(old, new)
+                yield from self._other_names(own, new)
 
-
-def _setting_difference(key: str, was: object, now: object) -> str:
-    """Tables and lists are not shown: they are long, and `env` may hold secrets."""
-    if isinstance(was, dict | list) or isinstance(now, dict | list):
-        return f"{key} has changed"
-    was, shown = ("not set" if value is None else quoted(value) for value in (was, now))
-    hint = f". To go on to that, add --budget {now}" * (key == "budget" and now is not None)
-    return f"{key} was {was}, and is {shown}{hint}"
-
-
-def _space_differences(before: StoredSettings, after: StoredSettings) -> Iterator[str]:
-    old, new = before.parameters, after.parameters
-    for name in dict.fromkeys([*old, *new]):
-        if name not in old or name not in new:
-            yield f"parameter {name} was {'removed' if name in old else 'added'}"
-            continue
-        for option in dict.fromkeys([*old[name], *new[name]]):
-            was, now = (table[name].get(option, "not set") for table in (old, new))
-            if was != now:
-                yield f"parameter {name}: {option} was {was}, and is {now}"
-    if set(before.forbidden) != set(after.forbidden):
-        yield f"forbidden was {before.forbidden}, and is {list(after.forbidden)}"
-
-
-def _name_differences(old: Sequence[str], new: Sequence[str]) -> Iterator[str]:
-    before, after = set(old), set(map(encodable, new))
-    # A pattern took READMEs and solutions in earlier releases, and such a study keeps them.
-    removed = before - after - skipped_among(before)
-    yield from (f"instance {name} was removed" for name in sorted(removed))
-    yield from (f"instance {name} was added" for name in sorted(after - before))
+    def _other_names(self, rows: Sequence[InstanceRow], found: Sequence[str]) -> list[Difference]:
+        old = Manifest.of_names(row.name for row in self._expected(rows, found))
+        return differences(old, Manifest.of_names(found), *INSTANCES)

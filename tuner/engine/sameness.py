@@ -1,7 +1,7 @@
 """Whether the target is still the one that made a study's runs, before new ones and during them.
 
 A resume, an ablation, a later test and a warm start all ask `PresentTarget`. They differ only in
-what they do with a change: refuse it, mark the test, or reuse no run. Where the records leave a
+what they do with a change: refuse it, mark the test, or reuse no run. Where the manifests leave a
 doubt, a few stored runs are made again.
 """
 
@@ -20,25 +20,25 @@ from typing import Any
 
 from tuner.engine.audit import stopped
 from tuner.engine.experiment import Experiment, OpenStudy
-from tuner.engine.origin import as_json_data
+from tuner.engine.origin import manifest_of, stored_manifest
 from tuner.engine.recorder import Run, stored_runs
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, OutageError, quoted
 from tuner.executors import Executor, Placement, without_secrets
 from tuner.files import file_digest
-from tuner.formats import stored_settings
 from tuner.records import InstanceSeed, Request, Result
 from tuner.shell_words import join_words
 from tuner.space import is_number
 from tuner.store import LATER_TEST_PHASE, Database, StudyReader, read_study, upgrades
-from tuner.study import StoredSettings
 from tuner.targets import (
+    CALL,
+    TARGET,
     File,
+    Inventory,
     Manifest,
     Stamp,
     content_of,
-    difference,
-    other_call,
+    differences,
     stamp_of,
 )
 
@@ -66,68 +66,45 @@ class PresentTarget:
     def __init__(self, setup: Setup) -> None:
         self._setup, workload = setup, setup.workload
         instances = [instance.value for instance in workload.instances]
-        self.manifest = workload.target.manifest(
+        self.inventory = workload.target.inventory(
             workload.directory, workload.variables.values(), instances
         )
 
     @cached_property
-    def record(self) -> dict[str, Any]:
-        """What is stored. `objects` has the digests of the instances that are Python objects."""
-        rows = self._setup.instances.rows
-        objects = {r["name"]: r["source"]["object"] for r in rows if "object" in r["source"]}
-        return self.manifest.record(without_secrets()) | {"objects": objects}
+    def manifest(self) -> Manifest:
+        return manifest_of(self._setup, self.inventory.manifest(without_secrets()))
 
-    def successor(self, old: Mapping[str, Any], *, has_changed: bool) -> dict[str, Any]:
-        """The record that a resumed study keeps in place of `old`."""
-        record = self.record | {"written": old["written"]}
-        if has_changed or old.get("partial"):
-            return record
-        # A data file that has appeared since may be one that the runs wrote.
-        return record | {"data": {k: v for k, v in record["data"].items() if k in old["data"]}}
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        return self.manifest.record()
 
     def is_as(self, record: Mapping[str, Any]) -> bool:
         """Whether it matches a record in all that either could see."""
-        changes, doubts = difference(record, self.record)
-        return not changes and set(doubts) <= {record["unknown"], self.record["unknown"]}
+        return not differences(Manifest(**record), self.manifest, *TARGET)
 
     def other_than(self, earlier: StudyReader) -> str | None:
         """Why the target of another study is known not to be this one."""
-        row, setup = earlier.study, self._setup
-        if setup.study.external or row.settings.external:
+        row = earlier.study
+        if self._setup.study.external or row.settings.external:
             return "the runs of an external study cannot be made again, to check them"
-        if why := upgrades.why_not_reusable(row, earlier.phases()):
-            return why
-        before, now = row.origin.get("solver", {}), setup.solver_record
-        if before.get("revision", 0) != now.get("revision", 0):
-            return "another release ran its solver in another way"
-        if before.get("maximize", False) != now.get("maximize", False):
-            return "the runs were made with another maximize"
-        settings = StoredSettings(as_json_data(stored_settings(setup.study)))
-        changes, _ = difference(row.origin["target"], self.record)
-        return other_call(row.settings, settings) or next(iter(changes), None)
+        found = differences(stored_manifest(row), self.manifest, *CALL, *TARGET)
+        changes = (each.text for each in found if each.is_certain)
+        return upgrades.why_not_reusable(row, earlier.phases()) or next(changes, None)
 
     def change(self, database: Database, name: str, place: Placement | None) -> str | None:
         """How it differs from that of a stored study, if it does.
 
-        Unless the records show a change, a few runs are made again at `place`, if one is given.
+        Unless the manifests show a change, a few runs are made again at `place`, if one is given.
         """
-        setup = self._setup
-        if setup.study.external:
+        if self._setup.study.external:
             return None
         with read_study(database, name) as stored:
-            old = stored.study.origin["target"]
-            changes, doubts = difference(old, self.record)
-            objects = {i.name: i.source.get("object") for i in stored.instances()}
-            objects |= old["objects"]
-            changes += (
-                f"instance {instance} has changed"
-                for instance, digest in self.record["objects"].items()
-                if objects.get(instance) not in (None, digest)
-            )
-            if changes:
-                more = len(changes) - _CHANGES_NAMED
-                return ", ".join([*changes[:_CHANGES_NAMED], *[f"and {more} more"] * (more > 0)])
-        doubt = next(iter(doubts), None)
+            old = stored_manifest(stored.study, stored.instances())
+        found = differences(old, self.manifest, *TARGET, "object")
+        if changes := [each.text for each in found if each.is_certain]:
+            more = len(changes) - _CHANGES_NAMED
+            return ", ".join([*changes[:_CHANGES_NAMED], *[f"and {more} more"] * (more > 0)])
+        doubt = old.unknown or self.manifest.unknown or next((each.text for each in found), None)
         if place and self.has_moved(database, name, place, in_doubt=bool(doubt)):
             return f"the study's runs no longer give the same costs ({doubt or _UNSEEN})"
         return None
@@ -156,7 +133,7 @@ class PresentTarget:
             else:
                 runs = _cheap_runs(stored, runs)
         # A faster release of a shipped solver may draw its random numbers in another order.
-        any_seed = self.manifest.is_shipped
+        any_seed = self.inventory.is_shipped
         with place.executor(setup.workload, study.workers) as executor:
             return costs_have_moved(setup, executor, runs, in_doubt=in_doubt, any_seed=any_seed)
 
@@ -177,8 +154,8 @@ class PresentTarget:
         has_moved = partial(
             self.has_moved, work.writer.database, work.writer.name, work.place, test=test
         )
-        written = set(record.get("written", ()))
-        watch = FileWatch(work, self.manifest, has_moved, written, keep, otherwise)
+        written = set(record["written"])
+        watch = FileWatch(work, self.inventory, has_moved, written, keep, otherwise)
         workload = replace(work.setup.workload, watch=watch.check)
         return replace(work, setup=replace(work.setup, workload=workload))
 
@@ -203,7 +180,7 @@ class FileWatch:
     def __init__(
         self,
         work: OpenStudy,
-        manifest: Manifest,
+        inventory: Inventory,
         has_moved: Callable[[], bool],
         written: set[str],
         on_written: Callable[[list[str]], None] | None,
@@ -212,16 +189,16 @@ class FileWatch:
         self._has_moved, self._otherwise = has_moved, otherwise
         self._harmless: Counter[Path] = Counter()
         self._executor, self._written, self._on_written = work.executor, written, on_written
-        self._files = {p: file for p, file in manifest.files.items() if file.name not in written}
-        self._every_run = [path for path in self._files if path in manifest.read_by_runs]
-        data = manifest.data.keys() - manifest.brought
+        self._files = {p: file for p, file in inventory.files.items() if file.name not in written}
+        self._every_run = [path for path in self._files if path in inventory.read_by_runs]
+        data = inventory.data.keys() - inventory.brought
         self._data = [path for path in self._every_run if self._files[path].name in data]
         self._of_instance = {
             number: [path for path in paths if path in self._files]
-            for number, paths in manifest.of_instance.items()
+            for number, paths in inventory.of_instance.items()
         }
         brought = {path for paths in self._of_instance.values() for path in paths}
-        self._on_loading = list(self._files.keys() - brought - manifest.read_by_runs)
+        self._on_loading = list(self._files.keys() - brought - inventory.read_by_runs)
         self._instance_files: set[Path] = set()
         # An installed solver's instances were read at the start, and are no paths any more.
         for number, instance in enumerate(work.setup.workload.instances):

@@ -6,7 +6,7 @@ import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +67,7 @@ class Setup:
     tuned_on_before: Sequence[int] = ()
     reader: InstanceReader | None = None
     # What the study's origin keeps of an installed solver, since its settings do not say it.
-    solver_record: Mapping[str, Any] = field(default_factory=dict)
+    solver_record: Mapping[str, Any]
 
     @property
     def test_runs(self) -> int:
@@ -93,7 +93,7 @@ def prepare(
     stored: Mapping[str, Any] | None = None,
     rows: Sequence[InstanceRow] | None = None,
 ) -> Setup:
-    """`stored` is a stored study's `solver_record`. Its settings are then taken as they are.
+    """`stored` is a stored study's origin. Its settings are then taken as they are.
 
     With `rows`, which have their best known costs and features, some instances may be gone.
     """
@@ -116,7 +116,7 @@ def prepare(
         changes = _changes(study, options, is_stored=stored is not None)
         fixed = fixed_values(changes)
         study = _with_solver(study, solver, directory)
-        maximize = stored.get("maximize", False) if stored is not None else study.maximize
+        maximize = stored["maximize"] if stored is not None else study.maximize
         reader = InstanceReader(
             solver.problem, study.minimize, maximize, options.for_reading(fixed)
         )
@@ -173,8 +173,10 @@ def prepare(
     if study.external and (live := [r for r in instances.rows if not r["digest"]]):
         problem = f"instance {live[0]['name']} is a Python object, which `ask` cannot hand out"
         raise InputError(f"{problem}. Give files, or values that JSON holds", key=("instances",))
-    record = dict(stored or {})
-    if solver and reader and stored is None:
+    record: dict[str, Any] = {"revision": 0, "maximize": False, "threads": [], "read_with": {}}
+    if stored is not None:
+        record = {key: stored[key] for key in record}
+    elif solver and reader:
         record = {"revision": solver.revision, "maximize": reader.maximize, "threads": [*threads]}
         record["read_with"] = reader.read_with(instances.loaded)
     return Setup(

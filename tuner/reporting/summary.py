@@ -224,7 +224,7 @@ def summarise(stored: StudyReader) -> Summary:
         timeouts=sum(c.runs for c in counts if c.phase in tuning and c.status == Status.TIMEOUT),
         changes=study.changes or [],
         threads=_threads(study, answer.best, answer.default),
-        read_with=study.origin.get("solver", {}).get("read_with", {}),
+        read_with=study.origin["read_with"],
     )
 
 
@@ -239,7 +239,7 @@ def _with_warnings(stored: StudyReader, test: LaterTest, table: TrialTable) -> L
 def _threads(
     study: StudyRow, best: TrialSummary | None, default: TrialSummary | None
 ) -> dict[str, Any] | None:
-    threads = Threads(*study.origin.get("solver", {}).get("threads", ()))
+    threads = Threads(*study.origin["threads"])
     if not (any(threads) and best and default):
         return None
     cores = study.settings.cores_per_run

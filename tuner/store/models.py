@@ -18,7 +18,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
-from tuner.store.upgrades import stamped_origin, upgraded_origin
+from tuner.store.upgrades import stamped_origin, upgraded_origin, upgraded_settings
 from tuner.study import StoredSettings
 
 # The phases that make no tuning runs. Those of a warm start are copied from an earlier study.
@@ -43,7 +43,7 @@ class _Settings(TypeDecorator[StoredSettings]):
         return value.data if isinstance(value, StoredSettings) else value
 
     def process_result_value(self, value: Any, dialect: Dialect) -> StoredSettings:
-        return StoredSettings(value)
+        return StoredSettings(upgraded_settings(value))
 
 
 class _Origin(TypeDecorator[dict[str, Any]]):

@@ -1,7 +1,7 @@
 """What earlier releases stored or read differently, in today's terms.
 
 A migration cannot mend these: they need the study's files, or records that were never made.
-A study's origin is upgraded as it is loaded. The rest is asked for when a study is to go on.
+Settings and origins are upgraded as they load. The rest is asked for when a study is to go on.
 
 A worker may import this module for `released_area`, so it must stay quick to import.
 """
@@ -12,7 +12,7 @@ import hashlib
 import math
 import re
 import warnings
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from tuner.targets import Target
 
 _Record = Mapping[str, Any]
-# The definitions that a study's areas may follow.
-_RELEASED_AREA, _PRESENT_AREA = 1, 2
+# An origin's `form` says which release began the study.
+_RELEASED, _PRESENT = 1, 2
 # A released area begins at this share of the effort limit.
 _AREA_FROM = 0.01
 
@@ -41,28 +41,55 @@ class _StudyRow(Protocol):
 
 def stamped_origin(origin: _Record) -> dict[str, Any]:
     """An origin as it is stored. One that was not loaded is of a study that this release begins."""
-    return {"area": _PRESENT_AREA, **origin}
+    return {"form": _PRESENT, **origin}
+
+
+def upgraded_settings(stored: _Record) -> dict[str, Any]:
+    """With those settings that came later, and whose default is not how the study ran."""
+    return {**stored, "eager": stored.get("eager", False)}
 
 
 def upgraded_origin(stored: _Record) -> dict[str, Any]:
     """An origin with every entry that this release records."""
-    origin: dict[str, Any] = {"source": None, "code": {}, "solver": {}, "tuned_on_before": []}
-    origin |= {"area": _RELEASED_AREA, **stored}
+    if "form" in stored:
+        return dict(stored)
+    origin: dict[str, Any] = {"form": _RELEASED, "source": None, "tuned_on_before": [], **stored}
+    origin |= {"revision": 0, "maximize": False, "threads": [], "read_with": {}}
+    own = origin.pop("code", {})
     # The first releases recorded only the files that a study names, or nothing.
     unknown = "an earlier release recorded too little of its target"
-    target = origin.get("target") or {"code": origin["code"], "unknown": unknown}
-    if "versions" not in target:
-        # The next ones saw fewer files and no variables, and summed a package up otherwise.
-        lacking: dict[str, Any] = {"function": None, "data": {}, "packages": [], "brought": []}
-        target = lacking | target | {"versions": {}, "partial": True}
-    return origin | {"target": {"objects": {}, "written": [], **target}}
+    target = origin.get("target") or {"code": own, "unknown": unknown}
+    return origin | {"own_files": [*own], "target": _upgraded_target(target, own)}
+
+
+def _upgraded_target(target: _Record, own_files: _Record) -> dict[str, Any]:
+    """Releases saw fewer files and no variables, and only their digests of code prove a change."""
+    from tuner.targets import Manifest
+
+    code = target["code"]
+    data = {name: digest for name, digest in target.get("data", {}).items() if name not in code}
+    # An installed solver has only packages, which they summed up in another way.
+    are_packages = not (own_files or "Python" in code) and all(map(str.isidentifier, code))
+    files = {f"file {name}": digest for name, digest in (code | data).items()}
+    return Manifest(
+        files | {"function": target.get("function") or {}},
+        data=[*data],
+        doubtful=[*data, *(code if are_packages else ())],
+        unknown=target["unknown"],
+        is_whole=False,
+    ).record()
+
+
+def _is_released(study: _StudyRow) -> bool:
+    """Whether an earlier release began it."""
+    return bool(study.origin["form"] == _RELEASED)
 
 
 def score_as_stored(study: _StudyRow, target: Target) -> None:
     """Have a stored study's new runs scored as its old ones were."""
     from tuner.targets import SolverTarget
 
-    if isinstance(target, SolverTarget) and not study.origin["solver"]:
+    if isinstance(target, SolverTarget) and _is_released(study):
         target.in_own_sense = False  # as its stored bounds are
     if _has_released_areas(study):
         assert target.curves is not None
@@ -94,12 +121,24 @@ def released_area(points: Curve, limit: float) -> float:
 
 def _has_released_areas(study: _StudyRow) -> bool:
     """Whether an earlier release began this `anytime` study, and so defined its areas."""
-    return study.settings.anytime and study.origin["area"] == _RELEASED_AREA
+    return study.settings.anytime and _is_released(study)
 
 
 def has_negated_costs(study: _StudyRow) -> bool:
     """Whether an installed solver's costs were stored negated, if its instances maximise."""
-    return not (study.origin["solver"] or study.settings.runtime)
+    return _is_released(study) and not study.settings.runtime
+
+
+def unrecorded_threads(study: _StudyRow, option: str | None) -> dict[str, int]:
+    """A solver's `option` for its threads, if a release set it without recording that."""
+    return {option: study.settings.cores_per_run or 1} if option and _is_released(study) else {}
+
+
+def instances_now_skipped(
+    study: _StudyRow, rows: Iterable[Any], skipped_among: Callable[[Collection[str]], set[str]]
+) -> set[str]:
+    """A pattern took READMEs and solutions in earlier releases, and such a study keeps them."""
+    return skipped_among([row.name for row in rows]) if _is_released(study) else set()
 
 
 def why_not_reusable(study: _StudyRow, phases: Iterable[Any]) -> str | None:

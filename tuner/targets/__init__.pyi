@@ -15,15 +15,21 @@ from .curves import (
     area as area,
 )
 from .function import NAMES as NAMES, FunctionTarget as FunctionTarget
-from .manifest import (
+from .inventory import (
     File as File,
-    Manifest as Manifest,
+    Inventory as Inventory,
     Stamp as Stamp,
     content_of as content_of,
-    difference as difference,
-    other_call as other_call,
-    other_cost_setting as other_cost_setting,
     stamp_of as stamp_of,
+)
+from .manifest import (
+    CALL as CALL,
+    INSTANCES as INSTANCES,
+    SPACE as SPACE,
+    TARGET as TARGET,
+    Difference as Difference,
+    Manifest as Manifest,
+    differences as differences,
 )
 from .masking import Mask as Mask, masked_settings as masked_settings
 from .pickling import ObjectDigest as ObjectDigest, pickled as pickled

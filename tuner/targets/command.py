@@ -53,13 +53,13 @@ from tuner.targets.templates import (
 )
 
 if TYPE_CHECKING:
-    from tuner.targets.manifest import Manifest
+    from tuner.targets.inventory import Inventory
 
 # The protocols whose arguments are split as irace's shell splits them.
 _IRACE = ("irace", "irace-aclib")
 _IRACE_RUN = ("{trial}", "{instance_id}", "{seed}", "{instance}")
 _NO_LIMIT = str(2**31 - 1)
-# The name of the config_template in a manifest.
+# The name of the config_template in a inventory.
 _CONFIG_ENTRY = "the config_template"
 # By SIGKILL or SIGTERM, as Python, a shell and Windows report it.
 _KILLED = (-9, -15, 137, 143, 15)
@@ -112,23 +112,23 @@ class CommandTarget(Target):
         if call.config:
             self.file_names += {str(call.config.path), *PATH_WORD.findall(call.config.text)}
 
-    def _add_to(self, manifest: Manifest) -> None:
+    def _add_to(self, inventory: Inventory) -> None:
         for template in self._templates:
             program, *words = map(plain_text, template.words)
             if program == "{python}":
-                manifest.add_python()
+                inventory.add_python()
             elif placeholders_in(template.words[:1]):
-                manifest.unknown = "its program depends on the run"
+                inventory.unknown = "its program depends on the run"
             else:
-                path = self._search_path(manifest.directory)
+                path = self._search_path(inventory.directory)
                 on_path = path and not os.path.dirname(program) and shutil.which(program, path=path)
-                manifest.add_program(on_path or program)
-            manifest.add_words(words)
-            manifest.add_command_line(" ".join(words))
-        manifest.add_words(map(plain_text, self._call.env.values()))
+                inventory.add_program(on_path or program)
+            inventory.add_words(words)
+            inventory.add_command_line(" ".join(words))
+        inventory.add_words(map(plain_text, self._call.env.values()))
         if config := self._call.config:
-            manifest.data[_CONFIG_ENTRY] = config.digest
-            manifest.add_words(set(PATH_WORD.findall(config.text)))
+            inventory.data[_CONFIG_ENTRY] = config.digest
+            inventory.add_words(set(PATH_WORD.findall(config.text)))
 
     def relocate(self, moves: Mapping[Path, Path]) -> None:
         self._moves = moves
@@ -515,7 +515,7 @@ def exported_config(
     """
     call = _Call(study, space, 0)
     assert call.config is not None
-    if recorded["data"].get(_CONFIG_ENTRY) != call.config.digest:
+    if recorded["entries"].get(f"file {_CONFIG_ENTRY}") != call.config.digest:
         warnings.warn(f"{study.config_template} has changed since the study began", stacklevel=2)
     facts = {"seed": "1", "time_limit": format_value(study.time_limit or 0)}
     unfilled = call.config.placeholders - {"params", *facts, *call.named}

@@ -22,7 +22,7 @@ from tuner.targets.reports import measured, reported
 from tuner.targets.target import Target
 
 if TYPE_CHECKING:
-    from tuner.targets.manifest import Manifest
+    from tuner.targets.inventory import Inventory
 
 # The usual names of each argument, likeliest first. Arguments with other names go in this order.
 NAMES = {
@@ -68,14 +68,14 @@ class FunctionTarget(Target):
         self.told_limit = False
         self.file_names = [function.rpartition(":")[0]] if isinstance(function, str) else []
 
-    def _add_to(self, manifest: Manifest) -> None:
+    def _add_to(self, inventory: Inventory) -> None:
         if not isinstance(self._function, str):
-            manifest.add_python()
-            manifest.function = manifest.add_object(self._function)
+            inventory.add_python()
+            inventory.function = inventory.add_object(self._function)
         elif (place := self.file_names[0]).endswith(".py"):
-            manifest.add_code(Path(place))
-        elif not manifest.add_module(place, [manifest.directory]):
-            manifest.unknown = f"the module {place} was not found on this machine"
+            inventory.add_code(Path(place))
+        elif not inventory.add_module(place, [inventory.directory]):
+            inventory.unknown = f"the module {place} was not found on this machine"
 
     def relocate(self, moves: Mapping[Path, Path]) -> None:
         for place in self.file_names:

@@ -1,530 +1,195 @@
-"""What a target is made of, and whether runs made at two times are of the same target."""
+"""What a study's runs depend on, as one flat list, and the one comparison of two such lists."""
 
 from __future__ import annotations
 
-import ast
-import hashlib
-import importlib.util
-import os
-import platform
-import re
-import shutil
-import sys
-import warnings
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from functools import cache
-from importlib import metadata
-from importlib.machinery import EXTENSION_SUFFIXES
-from pathlib import Path, PurePosixPath
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
-from tuner.files import MEGABYTE, encodable, file_digest
+from tuner.errors import quoted
 from tuner.study import COST_SETTINGS, StoredSettings
-from tuner.targets.pickling import ObjectDigest
 from tuner.targets.reports import RESERVED
-from tuner.targets.templates import DEFAULT_SWITCH, PATH_WORD
+from tuner.targets.templates import DEFAULT_SWITCH
 
-# A larger file is known by its size and time of change, and a larger script is not searched.
-_LARGEST_READ, _LARGEST_SCRIPT = 256 * MEGABYTE, MEGABYTE
-_MOST_FILES, _LONGEST_PATH, _SHORT_DIGEST, _HEADER_BYTES = 5000, 1000, 12, 64
-_SCRIPT_SUFFIXES = (".py", ".sh", ".bash", ".r", ".jl", ".pl", ".rb", ".js", ".lua", ".bat")
-# A target writes these, and does not read them.
-_OUTPUT_SUFFIXES = (".log", ".err", ".db")
-_COMMENT = re.compile(r"(^|\s)#.*")
-_MODULE_SWITCH = re.compile(r"(?:^|\s)-m\s+([\w.]+)")
-_PYTHON, _TUNER = "Python", "metaheuristic-tuner"
-_INSTALLED = {"site-packages", "dist-packages"}
-# A word that may be the name of an environment variable.
-_VARIABLE = re.compile(r"\b[A-Z][A-Z0-9_]+\b")
-# It names a file that a shell script writes.
-_REDIRECTION = re.compile(r"(?:>>?|\btee\s+(?:-a\s+)?)\s*[^\s;|&)]+")
-_WRITING_MODE = re.compile(r"[wax][bt]?")
-_SHIPPED = "tuner_solvers"
-# These change with an upgrade, which should not end every study.
-_PLATFORM = (_PYTHON, _TUNER, _SHIPPED)
+# The kinds of entry, in groups. Each caller of `differences` names those that it refuses.
+SPACE = ("parameter", "forbidden")
+INSTANCES = ("instance", "place")
+CALL = ("solver", "cost", "switch", "order")
+TARGET = ("file", "function", "variables")
+# Only these are stored as entries. The others follow from a study's settings and instances.
+_STORED = (*TARGET, "object")
+# Any other entry is compared only if both manifests have it.
+_MAY_COME_AND_GO = ("parameter", *INSTANCES, "file")
+PYTHON = "Python"
 
-_Record = Mapping[str, Any]
-Stamp = tuple[int, ...] | None
+_Row = Mapping[str, Any]
 
 
-def difference(old: _Record, new: _Record) -> tuple[list[str], list[str]]:
-    """Between two records of a `Manifest`, as clauses such as "solver.py has changed".
-
-    Returns the changes, which are certain, and the doubts, which only making runs again can settle.
-    """
-    changes: list[str] = []
-    doubts = [record["unknown"] for record in (old, new) if record["unknown"]]
-    before, now = (_digests(record, without=old.get("written", ())) for record in (old, new))
-    # A partial record proves only changes to files of code.
-    certain = old["code"].keys() - new["packages"] if old.get("partial") else before.keys()
-    for name in (name for name in before if now.get(name, before[name]) != before[name]):
-        kind = changes if name in certain and name not in _PLATFORM else doubts
-        kind.append(f"{name} has changed")
-    gone, added = before.keys() - now.keys(), now.keys() - before.keys()
-    # As when the PATH leads to another build.
-    programs = {PurePosixPath(name).name: now[name] for name in added & new["code"].keys()}
-    for name in sorted(gone - {*old["brought"]}):
-        program = PurePosixPath(name).name
-        if name not in old["code"] or program not in programs:
-            doubts.append(f"{name} is no longer used")
-        elif programs[program] != before[name]:
-            changes.append(f"{program} has changed")
-    doubts.extend(f"{name} is new" for name in sorted(added - {*new["brought"]}))
-    functions = old["function"] or {}, new["function"] or {}
-    if functions[0] != functions[1]:
-        comparable = before.get(_PYTHON) == now.get(_PYTHON) and all(
-            f.get("code") for f in functions
-        )
-        same_code = functions[0].get("code") == functions[1].get("code")
-        part = "a value that the function uses" if same_code else "the function"
-        # A value may be a memo, which fills when the function is called by hand.
-        is_certain = comparable and not same_code
-        (changes if is_certain else doubts).append(f"{part} has changed")
-    if old.get("variables", new["variables"]) != new["variables"]:
-        doubts.append("an environment variable that it names has changed")
-    return changes, doubts
-
-
-def _digests(record: _Record, without: Container[str]) -> dict[str, str]:
-    """Of its code and data, `without` the files that runs were seen to write."""
-    return {
-        k: digest for k, digest in (record["code"] | record["data"]).items() if k not in without
-    }
-
-
-def other_call(first: StoredSettings, second: StoredSettings) -> str | None:
-    """How the settings of two studies make a configuration's run differ, if they do."""
-    if key := other_cost_setting(first, second):
-        return f"the runs were made with another {key}"
-    return _other_switches(first, second) if first.command else None
-
-
-def other_cost_setting(first: StoredSettings, second: StoredSettings) -> str | None:
-    """A setting that differs between two studies, and bears on what a run costs."""
-    for key in COST_SETTINGS:
-        if getattr(first, key) != getattr(second, key):
-            return key
-    old, new = (settings.measures or {} for settings in (first, second))
-    return next((f"measures.{key}" for key in RESERVED if old.get(key) != new.get(key)), None)
-
-
-def _other_switches(first: StoredSettings, second: StoredSettings) -> str | None:
-    old, new = first.parameters, second.parameters
-    shared = [name for name in old if name in new]
-    # Both studies have the same forms. With switch_on or switch_off, a parameter that has no switch
-    # of its own may become a bare flag, so it never matches one that has.
-    has_flags = first.switch_on or first.switch_off
-    form = DEFAULT_SWITCH if first.switch is None else first.switch
-    for name in shared:
-        usual = None if has_flags else form.replace("{name}", name)
-        if old[name].get("switch", usual) != new[name].get("switch", usual):
-            return f"the switch of {name} has changed"
-    if shared != [name for name in new if name in old]:
-        return "the command gets its parameters in another order"
-    return None
-
-
-class File(NamedTuple):
-    """A file as it was read. `name` is that of the entry which it belongs to."""
-
-    name: str
-    stamp: Stamp
-    digest: str
-
-
-def stamp_of(path: str | Path) -> Stamp:
-    """Changes whenever the file is written, replaced or removed. It takes no reading."""
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
-
-
-def content_of(path: Path) -> str:
-    status = path.stat()
-    is_large = status.st_size > _LARGEST_READ
-    return f"{status.st_size} {status.st_mtime}" if is_large else file_digest(path)
-
-
-class Manifest:
-    """Names and digests of a target's code, and of the files that this names. No code is run.
-
-    Python's imports are followed. In other scripts, any word that names a file is.
+class Manifest(NamedTuple):
+    """The target's part comes from an `Inventory`, and `of` adds the rest.
 
     Attributes:
-        function: Of a live function.
-        code: For each program, script, module and installed library.
-        data: For each other file that is named.
+        entries: Each value or digest, by its kind and name, as in ``"file solver.py"``.
+        data: The files that are not code.
+        brought: The files that only instances use.
+        doubtful: The files whose change proves nothing, such as Python itself.
+        written: The files that runs were seen to write. They are not compared.
+        versions: Of the target's libraries and programs.
         unknown: Why the target cannot be known again, if it cannot.
-        versions: Of its libraries. Its own programs have a short digest in place of one.
-        files: The files behind `code` and `data`.
-        read_by_runs: Those that any run may read. A worker reads the others once, as it starts.
-        brought: The entries that only instances use.
-        of_instance: By an instance's number, the files that its value names.
+        is_whole: Whether a file that it lacks was not in use when it was made.
     """
 
-    def __init__(self, directory: Path, *, in_child: bool = False) -> None:
-        self.function: ObjectDigest | None = None
-        self.code: dict[str, str] = {}
-        self.data: dict[str, str] = {}
-        self.unknown: str | None = None
-        self.directory = directory
-        self.versions: dict[str, str] = {}
-        self.files: dict[Path, File] = {}
-        self.read_by_runs: set[Path] = set()
-        self.brought: set[str] = set()
-        self.of_instance: dict[int, list[Path]] = {}
-        self._by_runs, self._is_package = in_child, False
-        self._packages: set[str] = set()
-        self._variables: set[str] = set()
-        self._unread: list[tuple[Path, tuple[Path, ...], bool]] = []
-        self._modules: set[tuple[str, tuple[Path, ...], bool]] = set()
-        # Any folder that is named may be on the search path for the imports that were not found.
-        self._folders: set[Path] = set()
-        self._not_found: set[tuple[str, bool]] = set()
+    entries: Mapping[str, Any]
+    data: Sequence[str] = ()
+    brought: Sequence[str] = ()
+    doubtful: Sequence[str] = ()
+    written: Sequence[str] = ()
+    versions: Mapping[str, str] = {}
+    unknown: str | None = None
+    is_whole: bool = True
 
-    def record(self, environment: Mapping[str, str]) -> dict[str, Any]:
-        """What is stored with a study. A variable may hold a secret, so only a digest is kept."""
-        self._follow()
-        function = self.function and {"whole": self.function.whole, "code": self.function.code}
-        variables = [f"{k}={v!a}" for k, v in environment.items() if k in self._variables]
-        return {
-            "function": function,
-            "code": self.code,
-            "data": self.data,
-            "packages": sorted(self._packages),
-            "brought": sorted(self.brought),
-            "variables": _digest_of(sorted(variables)),
-            "versions": self.versions,
-            "unknown": self.unknown,
-        }
+    @classmethod
+    def of(
+        cls, settings: StoredSettings, instances: Iterable[_Row] = (), origin: _Row | None = None
+    ) -> Manifest:
+        """Without the study's `origin`, it says nothing of the target."""
+        entries = dict(_of_settings(settings)) | dict(_of_instances(instances))
+        if origin is None:
+            return cls(entries)
+        entries |= {f"solver {key}": origin[key] for key in ("revision", "maximize")}
+        return cls(**origin["target"] | {"entries": entries | origin["target"]["entries"]})
 
-    @property
-    def is_shipped(self) -> bool:
-        """Whether it is of a solver that comes with the tuner."""
-        return _SHIPPED in self._packages
+    @classmethod
+    def of_names(cls, instances: Iterable[str]) -> Manifest:
+        return cls({f"instance {name}": True for name in instances})
 
-    def add_inputs(self, variables: Iterable[str], instances: Sequence[object]) -> None:
-        """Add the code and files that these values bring with them. The target must come first."""
-        for name in self.code.keys() - {_PYTHON, _TUNER, *self.versions}:
-            self.versions[name] = f"sha256:{self.code[name][:_SHORT_DIGEST]}"
-        self._follow()
-        self.add_words(variables)
-        self._follow()
-        names, files = {*self.code, *self.data}, set(self.read_by_runs)
-        for number, value in enumerate(instances):
-            if not isinstance(value, Path | int | float):
-                self.of_instance[number] = self.add_words(self.add_object(value).texts)
-        self._follow()
-        self.brought = {*self.code, *self.data} - names
-        self.read_by_runs -= {path for own in self.of_instance.values() for path in own} - files
+    def record(self) -> dict[str, Any]:
+        """What is stored as a study's or a later test's `target`."""
+        entries = {k: v for k, v in self.entries.items() if k.partition(" ")[0] in _STORED}
+        return self._asdict() | {"entries": entries}
 
-    def add_object(self, value: object) -> ObjectDigest:
-        """Add the modules and files that a live object needs."""
-        digest = ObjectDigest(value)
-        for module in digest.modules:
-            self.add_module(module)
-        self.add_words(digest.texts)
-        self._variables.update(filter(_VARIABLE.fullmatch, digest.texts))
-        if digest.whole is None:
-            self.unknown = "its function or an instance holds an object that cannot be compared"
-        return digest
-
-    def add_program(self, name: str) -> None:
-        found = self.directory / name
-        if not os.path.dirname(name):
-            found = Path(shutil.which(name) or found)
-        self.add_code(found)
-
-    def add_code(self, path: Path, roots: Sequence[Path] | None = None) -> None:
-        """`roots` are searched first for its imports. For a script, that is its own folder."""
-        path = Path(os.path.normpath(self.directory / path))
-        if self._add_file(path, self.code):
-            self._unread.append(
-                (path, (path.parent,) if roots is None else tuple(roots), self._by_runs)
-            )
-
-    def add_command_line(self, line: str, *folders: Path) -> None:
-        """Add what a line of a script names."""
-        for module in _MODULE_SWITCH.findall(line):
-            self.add_module(f"{module}.__main__", [self.directory])
-        self._variables.update(_VARIABLE.findall(line))
-        words = PATH_WORD.findall(_REDIRECTION.sub(" ", line))
-        # A word may start with a variable that holds a folder, as in "$HERE/solver".
-        self.add_words([*words, *(word.partition("/")[2] for word in words)], *folders)
-
-    def add_words(self, words: Iterable[str], *folders: Path) -> list[Path]:
-        """Add and return the files that they name, from the study's folder or one of these."""
-        found = []
-        for word in words:
-            if len(word) > _LONGEST_PATH or word.lower().endswith(_OUTPUT_SUFFIXES):
-                continue
-            for folder in {self.directory, *folders}:
-                path = Path(os.path.normpath(folder / word))
-                places = (os.path.normpath(folder / part) for part in word.split(os.pathsep))
-                self._folders.update(map(Path, filter(os.path.isdir, places)))
-                if not os.path.isfile(path) or path.parts[1] in ("proc", "sys", "dev"):
-                    continue
-                if _is_our_output(path):
-                    continue
-                with self._reading(by_runs=True):
-                    if path.suffix.lower() in _SCRIPT_SUFFIXES or _is_program(path):
-                        self.add_code(path)
-                    else:
-                        self._add_file(path, self.data)
-                found.append(path)
-        return found
-
-    def add_module(self, name: str, roots: Sequence[Path] = ()) -> bool:
-        """Add a module and its parent packages, as far as they exist. False if none does."""
-        top = name.partition(".")[0]
-        if (key := (name, tuple(roots), self._by_runs)) in self._modules:
-            return True
-        self._modules.add(key)
-        self.add_python()
-        files = list(_module_files(name, roots))
-        if not files and top == "tuner":
-            with suppress(metadata.PackageNotFoundError):
-                self.code[_TUNER] = metadata.version(_TUNER)
-        elif not files and top not in sys.stdlib_module_names:
-            files = list(_module_files(name, _folders_holding(top)))
-            if files and _INSTALLED & {*files[0].parts} and self._add_library(top):
-                return True
-            if not files and not self._is_package:
-                self._not_found.add((name, self._by_runs))
-        for file in files:
-            self.add_code(file, roots)
-        return bool(files) or top in ("tuner", *sys.stdlib_module_names)
-
-    def add_package(self, name: str, without: Iterable[str] = ()) -> None:
-        """Add all of a package as one entry, since it may import its parts by computed names.
-
-        The subpackages in `without` count only as far as the rest imports them.
-        """
-        whole = Manifest(self.directory)
-        whole._is_package = True
-        whole.add_module(name)
-        for file in _module_files(name, _folders_holding(name)):
-            if file.name == "__init__.py" and name not in whole.code:
-                apart = {file.parent.parent.joinpath(*each.split(".")) for each in without}
-                for part in file.parent.rglob("*.py"):
-                    if apart.isdisjoint(part.parents):
-                        whole.add_code(part, ())
-        whole._follow()
-        parts = {**whole.code, **whole.data}
-        self.code[name] = _digest_of(sorted(parts[key] for key in parts.keys() - {_PYTHON, _TUNER}))
-        self.files |= {path: file._replace(name=name) for path, file in whole.files.items()}
-        self.read_by_runs |= whole.read_by_runs
-        self._packages.add(name)
-        self._variables |= whole._variables
-        if name in whole.versions:
-            self.versions[name] = whole.versions[name]
-        self.unknown = self.unknown or whole.unknown
-
-    def add_python(self) -> None:
-        self.code[_PYTHON] = platform.python_version()
-
-    def _add_library(self, name: str) -> bool:
-        """By its version, and by its installer's digests: a package may be rebuilt under one."""
-        if name not in self.code:
-            found = [*metadata.distributions(name=name)][:1]
-            found = found or [metadata.distribution(each) for each in _owners().get(name, ())]
-            if not found:
-                return False
-            lines = [line for each in found for line in (each.read_text("RECORD") or "").split()]
-            own = [line for line in lines if line.startswith(name) and ".pyc," not in line]
-            own = [line for line in own if ".dist-info/" not in line]
-            self.code[name] = f"{found[0].version} {_digest_of(sorted(own))}"
-            self.versions[name] = found[0].version
-            listed = (line.partition(",")[0] for line in lines if ".dist-info/RECORD," in line)
-            for path in (Path(str(found[0].locate_file(each))) for each in listed):
-                with suppress(OSError):
-                    self.files[path] = File(name, stamp_of(path), content_of(path))
-        if self._by_runs:
-            self.read_by_runs.update(path for path, file in self.files.items() if file.name == name)
-        return True
-
-    def _add_file(self, path: Path, table: dict[str, str]) -> bool:
-        """Whether it has yet to be searched for what it uses."""
-        inside = path.is_relative_to(self.directory)
-        name = encodable((path.relative_to(self.directory) if inside else path).as_posix())
-        if name in table and (path in self.read_by_runs or not self._by_runs):
-            return False
-        if len(table) >= _MOST_FILES:
-            self.unknown = f"its target has more than {_MOST_FILES:,} files"
-            return False
-        try:
-            self.files[path] = file = File(name, stamp_of(path), content_of(path))
-            table[name] = file.digest
-            if self._by_runs:
-                self.read_by_runs.add(path)
-            return path.stat().st_size <= _LARGEST_SCRIPT
-        except OSError:
-            self.unknown = f"{name} could not be read"
-            return False
-
-    @contextmanager
-    def _reading(self, *, by_runs: bool) -> Iterator[None]:
-        before, self._by_runs = self._by_runs, by_runs
-        yield
-        self._by_runs = before
-
-    def _follow(self) -> None:
-        while self._unread:
-            path, roots, by_runs = self._unread.pop()
-            with self._reading(by_runs=by_runs):
-                self._read(path, roots)
-        for name, by_runs in sorted(self._not_found):
-            for folder in sorted(self._folders):
-                with self._reading(by_runs=by_runs):
-                    for file in _module_files(name, [folder]):
-                        self.add_code(file, [folder])
-        if self._unread:
-            self._follow()
-
-    def _read(self, path: Path, roots: tuple[Path, ...]) -> None:
-        with suppress(OSError):
-            source = path.read_bytes()
-            if path.suffix == ".py" or re.match(rb"#!.*python", source):
-                self._read_python(source, path, roots)
-            elif b"\0" not in source:
-                lines = source.decode(errors="replace").splitlines()
-                self.add_command_line(" ".join(_COMMENT.sub("", n) for n in lines), path.parent)
-
-    def _read_python(self, source: bytes, path: Path, roots: tuple[Path, ...]) -> None:
-        self.add_python()
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                tree = ast.parse(source)
-        except (SyntaxError, ValueError, RecursionError):  # it may be for another Python
-            self.add_command_line(source.decode(errors="replace"), path.parent)
-            return
-        texts = set()
-        # A function may import a module in any run. An installed solver does so as it prepares.
-        late = set() if self._is_package else _imports_in_functions(tree)
-        for node in _input_nodes(tree, as_script=self._by_runs):
-            if isinstance(node, ast.Constant) and isinstance(node.value, str):
-                texts.add(node.value)
-            elif isinstance(node, ast.Import | ast.ImportFrom):
-                with self._reading(by_runs=self._by_runs or node in late):
-                    self._add_import(node, path, roots)
-        self.add_words(texts, path.parent)
-        if b"sys.path" in source:  # as in Path(__file__).parent.parent / "src"
-            for folder in path.parents[:2]:
-                named = (os.path.join(folder, text) for text in ("", *texts))
-                self._folders.update(Path(os.path.normpath(n)) for n in named if os.path.isdir(n))
-        self._variables.update(filter(_VARIABLE.fullmatch, texts))
-        for text in texts:
-            if text.startswith("./"):  # as in os.system(f"./solver {size}")
-                self.add_command_line(text, path.parent)
-
-    def _add_import(
-        self, node: ast.Import | ast.ImportFrom, path: Path, roots: tuple[Path, ...]
-    ) -> None:
-        package, level = (node.module, node.level) if isinstance(node, ast.ImportFrom) else ("", 0)
-        for alias in node.names:
-            name = ".".join(filter(None, [package, alias.name]))
-            if not level:
-                self.add_module(name, roots)
-            for file in _module_files(name, path.parents[:level][-1:]):
-                self.add_code(file, roots)
+    def after(self, old: Manifest, *, has_changed: bool) -> Manifest:
+        """As a resumed study keeps it, in place of `old`."""
+        # A data file that has appeared since may be one that the runs wrote.
+        new = {*self.data} - {*old.data} if old.is_whole and not has_changed else set()
+        left_out = {f"file {name}" for name in new}
+        entries = {key: value for key, value in self.entries.items() if key not in left_out}
+        return self._replace(entries=entries, data=sorted({*self.data} - new), written=old.written)
 
 
-def _input_nodes(tree: ast.Module, *, as_script: bool) -> Iterator[ast.AST]:
-    """The nodes of a Python file, but for the names of files that it only writes.
+def _of_settings(settings: StoredSettings) -> Iterator[tuple[str, Any]]:
+    others = (key for key in settings.data if key not in ("parameters", "forbidden"))
+    yield from ((f"setting {key}", settings.data[key]) for key in others)
+    yield from ((f"cost {key}", getattr(settings, key)) for key in COST_SETTINGS)
+    yield from ((f"cost measures.{key}", (settings.measures or {}).get(key)) for key in RESERVED)
+    yield from ((f"parameter {name}", table) for name, table in settings.parameters.items())
+    yield "forbidden", sorted({*settings.forbidden})
+    if settings.command:
+        yield "order", [*settings.parameters]
+        # With switch_on or switch_off, a parameter that has no switch of its own may become a
+        # bare flag, so it never matches one that has.
+        has_flags = settings.switch_on or settings.switch_off
+        form = DEFAULT_SWITCH if settings.switch is None else settings.switch
+        for name, table in settings.parameters.items():
+            usual = None if has_flags else form.replace("{name}", name)
+            yield f"switch {name}", table.get("switch", usual)
 
-    Unless it runs `as_script`, its ``__main__`` block is left out too.
+
+def _of_instances(rows: Iterable[_Row]) -> Iterator[tuple[str, Any]]:
+    for place, row in enumerate(rows, start=1):
+        yield f"instance {row['name']}", True
+        yield f"place {place}", (row["name"], row["test"], row["digest"])
+        if "object" in row["source"]:
+            yield f"object {row['name']}", row["source"]["object"]
+
+
+class Difference(NamedTuple):
+    """`text` is a clause, such as "solver.py has changed".
+
+    One that is not certain is a doubt, which only making runs again can settle.
     """
-    statements = [each for each in tree.body if as_script or not _is_main_block(each)]
-    nodes = [node for statement in statements for node in ast.walk(statement)]
-    files = (_written_file(node) for node in nodes if isinstance(node, ast.Call))
-    outputs = {part for file in files if file for part in ast.walk(file)}
-    uses = [n for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)]
-    only_written = {n.id for n in uses if n in outputs} - {n.id for n in uses if n not in outputs}
-    for node in nodes if only_written else ():
-        match node:
-            case ast.Assign(targets=[ast.Name(id=name)]) if name in only_written:
-                outputs.update(ast.walk(node.value))
-    return (node for node in nodes if node not in outputs)
+
+    name: str
+    text: str
+    is_certain: bool = True
 
 
-def _imports_in_functions(tree: ast.Module) -> set[ast.AST]:
-    functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
-    nodes = (node for function in functions for node in ast.walk(function))
-    return {node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)}
+def differences(old: Manifest, new: Manifest, *kinds: str) -> list[Difference]:
+    """In the entries of these kinds, and in their order."""
+    found: dict[str, list[Difference]] = {kind: [] for kind in kinds}
+    for key in {**old.entries, **new.entries}:
+        kind, _, name = key.partition(" ")
+        was, now = old.entries.get(key), new.entries.get(key)
+        is_compared = kind in _MAY_COME_AND_GO or (key in old.entries and key in new.entries)
+        if kind in found and is_compared and was != now:
+            if kind in TARGET:
+                found[kind] += _in_target(kind, name, was, now, old, new)
+            else:
+                found[kind] += (Difference(name, text) for text in _clauses(kind, name, was, now))
+    if found.get("instance"):  # which moves all the later ones
+        found.pop("place", None)
+    return [difference for each in found.values() for difference in each]
 
 
-def _is_main_block(statement: ast.stmt) -> bool:
-    match statement:
-        case ast.If(
-            test=ast.Compare(ast.Name("__name__"), [ast.Eq()], [ast.Constant("__main__")]),
-            orelse=[],
-        ):
-            return True
-    return False
+def _clauses(kind: str, name: str, was: Any, now: Any) -> Iterator[str]:
+    match kind:
+        case "parameter" | "instance" if was is None or now is None:
+            yield f"{kind} {name} was {'added' if was is None else 'removed'}"
+        case "parameter":
+            for option in {**was, **now}:
+                before, after = (table.get(option, "not set") for table in (was, now))
+                if before != after:
+                    yield f"parameter {name}: {option} was {before}, and is {after}"
+        case "forbidden":
+            yield f"forbidden was {was}, and is {now}"
+        case "place" if was is None or now is None:
+            yield f"instance {(was or now)[0]} was {'added' if was is None else 'removed'}"
+        case "place" if was[:2] != now[:2]:
+            yield f"instance {name} was {was[0]}, and is {now[0]}"
+        case "place" | "object":
+            yield f"instance {was[0] if kind == 'place' else name} has changed"
+        # Tables and lists are not shown: they are long, and `env` may hold secrets.
+        case "setting" if isinstance(was, dict | list) or isinstance(now, dict | list):
+            yield f"{name} has changed"
+        case "setting":
+            before, after = ("not set" if value is None else quoted(value) for value in (was, now))
+            hint = f". To go on to that, add --budget {now}" if name == "budget" and now else ""
+            yield f"{name} was {before}, and is {after}{hint}"
+        case "solver" if name == "revision":
+            yield "another release ran its solver in another way"
+        case "solver" | "cost":
+            yield f"the runs were made with another {name}"
+        case "switch":
+            yield f"the switch of {name} has changed"
+        case "order" if [each for each in was if each in now] != [n for n in now if n in was]:
+            yield "the command gets its parameters in another order"
 
 
-def _written_file(call: ast.Call) -> ast.expr | None:
-    match call:
-        case ast.Call(func=ast.Attribute(value=file, attr="write_text" | "write_bytes")):
-            return file
-        case (
-            ast.Call(func=ast.Name("open"), args=[file, *modes])
-            | ast.Call(func=ast.Attribute(value=file, attr="open"), args=[*modes])
-        ):
-            modes = [*modes[:1], *(each.value for each in call.keywords if each.arg == "mode")]
-            for mode in modes:
-                if isinstance(mode, ast.Constant) and _WRITING_MODE.fullmatch(str(mode.value)):
-                    return file
-    return None
-
-
-def _is_program(path: Path) -> bool:
-    """On some filesystems, every file counts as executable."""
-    with suppress(OSError):
-        if os.access(path, os.X_OK):
-            with path.open("rb") as file:
-                start = file.read(_HEADER_BYTES)
-            return not path.suffix or start.startswith(b"#!") or b"\0" in start
-    return False
-
-
-def _is_our_output(path: Path) -> bool:
-    """As in ``tune ... > log``, where a script happens to hold the word log."""
-    for descriptor in (1, 2):
-        with suppress(OSError):
-            if os.path.samestat(path.stat(), os.fstat(descriptor)):
-                return True
-    return False
-
-
-def _module_files(name: str, folders: Iterable[Path]) -> Iterator[Path]:
-    """The files that importing a dotted name from these folders would load."""
-    for part in name.split("."):
-        places = [folder / part for folder in folders] if part.isidentifier() else []
-        endings = (f"{os.sep}__init__.py", *EXTENSION_SUFFIXES, ".py")
-        files = (f"{place}{ending}" for place in places for ending in endings)
-        file = next(map(Path, filter(os.path.isfile, files)), None)
-        if file is not None:
-            yield file
-        folders = places if file is None else [file.parent] * (file.name == "__init__.py")
-
-
-def _folders_holding(name: str) -> list[Path]:
-    """Where this process would import a top-level module from."""
-    with suppress(ImportError, ValueError):
-        if spec := importlib.util.find_spec(name):
-            places = spec.submodule_search_locations or filter(None, [spec.origin])
-            return [Path(place).absolute().parent for place in places]
-    return []
-
-
-@cache
-def _owners() -> dict[str, list[str]]:
-    return dict(metadata.packages_distributions())
-
-
-def _digest_of(texts: Iterable[str]) -> str:
-    return hashlib.sha256("\n".join(texts).encode()).hexdigest()
+def _in_target(
+    kind: str, name: str, was: Any, now: Any, old: Manifest, new: Manifest
+) -> Iterator[Difference]:
+    if kind == "variables":
+        yield Difference(name, "an environment variable that it names has changed", False)
+    elif kind == "function":
+        before, after = was.get("code"), now.get("code")
+        same_python = old.entries.get(f"file {PYTHON}") == new.entries.get(f"file {PYTHON}")
+        # A value may be a memo, which fills when the function is called by hand.
+        part = "a value that the function uses" if before == after else "the function"
+        is_certain = same_python and bool(before and after) and before != after
+        yield Difference(name, f"{part} has changed", is_certain)
+    elif name in old.written:
+        return
+    elif was and now:
+        yield Difference(name, f"{name} has changed", name not in (*old.doubtful, *new.doubtful))
+    elif now and name not in new.brought:
+        yield Difference(name, f"{name} is new", False)
+    elif was and name not in old.brought:
+        # As when the PATH leads to another build.
+        program = PurePosixPath(name).name
+        alike = (key for key in new.entries if key.endswith((f"/{program}", f"file {program}")))
+        builds = (key for key in alike if key.removeprefix("file ") not in new.data)
+        digests = [new.entries[key] for key in builds if key not in old.entries]
+        if name in old.data or not digests:
+            yield Difference(name, f"{name} is no longer used", False)
+        elif was not in digests:
+            yield Difference(program, f"{program} has changed")

@@ -18,7 +18,7 @@ from tuner.targets.solver_space import SolverSpace
 from tuner.targets.target import Target
 
 if TYPE_CHECKING:
-    from tuner.targets.manifest import Manifest
+    from tuner.targets.inventory import Inventory
 
 # The measures by which the runs of an exact solver are checked against each other.
 PROVEN, LOWER_BOUND, UPPER_BOUND = "proven", "lower_bound", "upper_bound"
@@ -51,14 +51,14 @@ class SolverTarget(Target):
         self.loads = solver.problem.load is not None
         self._loaded: tuple[Instance, Any] | None = None
 
-    def _add_to(self, manifest: Manifest) -> None:
+    def _add_to(self, inventory: Inventory) -> None:
         for solver in members_of(self._algo, self._problem):
             if solver.library:
-                manifest.add_module(solver.library)
+                inventory.add_module(solver.library)
         # Other solvers are left out, or installing their libraries would count as a change here.
         own, others = modules_of(self._algo, self._problem)
         for package in {module.partition(".")[0] for module in own}:
-            manifest.add_package(package, without=others)
+            inventory.add_package(package, without=others)
 
     def prepare(self) -> None:
         self._solver = find_solver(self._algo, self._problem)

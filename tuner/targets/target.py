@@ -13,7 +13,7 @@ from tuner.records import Instance, Request, Result
 
 if TYPE_CHECKING:
     from tuner.targets.curves import CurveSettings
-    from tuner.targets.manifest import Manifest
+    from tuner.targets.inventory import Inventory
 
 NO_TARGET = "it is external, so it has no target to run here"
 
@@ -51,20 +51,20 @@ class Target(ABC):
     clock: Callable[[], float] = staticmethod(perf_counter)
     curves: CurveSettings | None = None
 
-    def manifest(
+    def inventory(
         self, directory: Path, variables: Iterable[str], instances: Sequence[object]
-    ) -> Manifest:
+    ) -> Inventory:
         """All that its costs depend on, given the values of its variables and its instances."""
-        from tuner.targets.manifest import Manifest  # which no worker should wait for
+        from tuner.targets.inventory import Inventory  # which no worker should wait for
 
-        manifest = Manifest(directory, in_child=self.in_child)
-        self._add_to(manifest)
-        manifest.add_inputs(variables, instances if self.takes_objects else ())
-        return manifest
+        inventory = Inventory(directory, in_child=self.in_child)
+        self._add_to(inventory)
+        inventory.add_inputs(variables, instances if self.takes_objects else ())
+        return inventory
 
-    def _add_to(self, manifest: Manifest) -> None:
+    def _add_to(self, inventory: Inventory) -> None:
         """Add its own code, and the files that it names."""
-        manifest.unknown = "its target cannot be compared"
+        inventory.unknown = "its target cannot be compared"
 
     def relocate(self, moves: Mapping[Path, Path]) -> None:  # noqa: B027
         """Learn, before `prepare`, where this machine has put the files that it was sent."""

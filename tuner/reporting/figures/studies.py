@@ -29,7 +29,7 @@ from tuner.reporting.findings import importance_of
 from tuner.reporting.wording import estimate_name
 from tuner.store import instance_identity
 from tuner.study import criteria_of
-from tuner.targets import other_cost_setting
+from tuner.targets import Manifest, differences
 
 
 class Figures:
@@ -86,7 +86,8 @@ class SideBySide:
 def side_by_side(studies: Sequence[StudyData]) -> SideBySide:
     first, others = studies[0], studies[1:]
     for study in others:
-        if key := other_cost_setting(first.settings, study.settings):
+        if found := differences(Manifest.of(first.settings), Manifest.of(study.settings), "cost"):
+            key = found[0].name
             obstacle = f"Their costs do not compare, because they differ in the setting `{key}`."
             return SideBySide(obstacle, [None] * len(studies), None)
     shared: dict[object, int] = {}
