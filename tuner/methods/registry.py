@@ -110,8 +110,13 @@ def installed_methods() -> dict[str, Method | BuiltIn]:
     return found
 
 
+def _installed(name: str, own: Mapping[str, BuiltIn] = OWN) -> Method | BuiltIn | None:
+    """No package is loaded for one of our `own`."""
+    return own.get(name) or installed_methods().get(name)
+
+
 def find_method(name: str, own: Mapping[str, BuiltIn] = OWN) -> Method | BuiltIn:
-    if method := own.get(name) or installed_methods().get(name):
+    if method := _installed(name, own):
         return method
     raise InputError(unknown("method", name, installed_methods()), key=("method",))
 
@@ -120,14 +125,12 @@ def describe(name: str) -> str:
     """For a report, which may be read where the method's package is not installed."""
     if name == RETRY_PHASE:
         return "a race of the configurations whose failed runs were made again"
-    method = OWN.get(name) or installed_methods().get(name)
-    return method.description if method else f"the method {name}"
+    return method.description if (method := _installed(name)) else f"the method {name}"
 
 
 def can_be_eager(name: str) -> bool:
     """False for a phase that is no method's, or whose package is not installed."""
-    method = OWN.get(name) or installed_methods().get(name)
-    return method is not None and method.eager
+    return (method := _installed(name)) is not None and method.eager
 
 
 def run_method(name: str, phase: Phase) -> None:
