@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from tuner.engine import Dispatcher
+from tuner.engine import Dispatcher, Meter
 from tuner.executors import Executor, Placement
 from tuner.records import Result, Status
 
@@ -46,7 +46,7 @@ def simulate(monkeypatch, workers, target):
 
 def report_every_run(monkeypatch):
     """So that a listener can interrupt a study at an exact number of runs."""
-    monkeypatch.setattr("tuner.engine.progress._REPORT_SECONDS", 0)
+    monkeypatch.setattr(Meter, "seconds_between_reports", 0)
 
 
 def draw_otherwise(monkeypatch):

@@ -214,8 +214,8 @@ def test_usage_counts_runs_in_flight_and_a_changing_number_of_workers():
 
 
 def test_idle_workers_are_reported_once_with_the_flag_that_helps(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("tuner.engine.progress._LEAST_SECONDS", 0)
-    monkeypatch.setattr("tuner.engine.progress._LEAST_RUN_SECONDS", 0)
+    monkeypatch.setattr(WorkerUsage, "least_seconds", 0)
+    monkeypatch.setattr(WorkerUsage, "least_run_seconds", 0)
     (tmp_path / "study.toml").write_text(BOWL_FILE)
     # Nelder-Mead has three runs at a time, which cannot keep half of eight workers busy.
     flags = ["--method", "nm", "--budget", 120, "--workers", 8]

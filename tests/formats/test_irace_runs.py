@@ -2,7 +2,9 @@
 
 import os
 import shlex
+import sqlite3
 import warnings
+from contextlib import closing
 from unittest import mock
 
 import pytest
@@ -12,7 +14,6 @@ from tests.formats.irace_files import LISTED, calls, load, script, set_up
 from tests.support import ROOT, interrupt_after, record_of, runs_of
 from tuner.engine import Experiment, make_plan, prepare
 from tuner.errors import InputError
-from tuner.formats import stored_settings
 from tuner.store import Database, read_study
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the runners are shell scripts")
@@ -177,16 +178,18 @@ def test_a_drawn_seed_is_printed_and_stored_and_resumes_from_anywhere(folder, mo
         tuner.resume(name, budget=20, storage=start / "db")
 
 
-def test_a_capped_study_of_the_first_release_keeps_its_meaning(folder):
+def test_a_capped_study_of_the_first_release_keeps_its_meaning(folder, storage):
     text = "instances = 1:2; minExperiments = 12; capping = 1; boundMax = 5"
     study = load(folder, text, method="random", runtime=True, budget=12)
     script(folder / "target-runner", 'echo $7 $([ $7 -lt 5 ] && echo "$5" || echo 1)')
     # As that release recorded it: run time was the objective, and the folder was not kept.
     del study._source["current"]
     study._source["overrides"] = {"method": "random"}
-    said = {key: value for key, value in stored_settings(study).items() if key != "bound_par"}
-    with mock.patch("tuner.engine.origin.stored_settings", return_value=said):
-        name = tuner.tune(study).study
+    name = tuner.tune(study).study
+    with closing(sqlite3.connect(storage)) as database, database:
+        database.execute(
+            "UPDATE studies SET origin = json_remove(origin, '$.source.said.bound_par')"
+        )
     with warnings.catch_warnings(action="error"):
         summary = tuner.resume(name, budget=40)
     slow = [run for run in runs_of(name) if int(run["x"]) < 5]

@@ -10,9 +10,10 @@ import pytest
 from scipy import stats
 
 import tuner
-from tests.engine.simulated import report_every_run
-from tests.support import METHODS, interrupt_after, runs_of, tune
+from tests.support import METHODS, runs_of, tune
+from tuner.engine import create_study, make_plan, prepare
 from tuner.space import check_searchable
+from tuner.store import Database
 
 SOLVER = "def f(params, instance, seed): return (params['w0'] - 0.2) ** 2 + instance"
 
@@ -132,11 +133,10 @@ def test_every_method_uses_its_budget_where_little_is_allowed(method, step, rule
     assert len({(run["w0"], run["w1"]) for run in runs_of("s")}) > 5
 
 
-def test_a_stored_study_that_would_be_refused_today_resumes(tmp_path, monkeypatch):
-    study = tuner.load_study(study_file(tmp_path, *SUMS[0][:2]), method="random")
-    with monkeypatch.context() as patch:
-        patch.setattr("tuner.engine.setup.check_searchable", lambda _: None)
-        report_every_run(patch)
-        with pytest.raises(KeyboardInterrupt):
-            tuner.tune(study, workers=1, on_progress=interrupt_after(5))
+def test_a_stored_study_that_would_be_refused_today_resumes(tmp_path):
+    setup = prepare(tuner.load_study(study_file(tmp_path, *SUMS[0][:2]), method="random"))
+    with pytest.raises(tuner.InputError):
+        check_searchable(setup.task.space)
+    with Database(create=True) as database:
+        create_study(database, setup, make_plan(setup.study, setup.task), []).release("interrupted")
     assert tuner.resume("s", workers=1).runs == 40

@@ -94,7 +94,7 @@ def test_a_silent_host_lapses_only_without_its_lock_and_then_stops(become, monke
     become("b")
     with pytest.raises(hosts.OtherHostError):
         hosts.HostClaim(tmp_path / "s.db")
-    monkeypatch.setattr(hosts, "_lock", lambda *_, **__: True)
+    monkeypatch.setattr("fcntl.flock", lambda *_: None)  # as where locks do not reach other hosts
     hosts.HostClaim(tmp_path / "s.db").release()
     with pytest.raises(OutageError, match="another host has taken"):
         asleep.check()

@@ -11,11 +11,8 @@ from tuner.engine.budget import Spent, Step
 from tuner.methods import can_be_eager
 from tuner.study import Study
 
-_REPORT_SECONDS = 0.1
 # Below this share of their time in runs, workers are mostly idle.
 _IDLE_BELOW = 0.5
-# Starting up and the tuner's own work explain the idleness of a shorter study, or shorter runs.
-_LEAST_SECONDS, _LEAST_RUN_SECONDS = 10, 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +42,8 @@ Listener = Callable[[Progress], None] | None
 
 class Meter:
     """Counts runs, and reports now and then."""
+
+    seconds_between_reports = 0.1
 
     def __init__(
         self, study: str, plan: Sequence[Step], test_runs: int, listener: Listener
@@ -78,7 +77,8 @@ class Meter:
 
     def report(self, elapsed: float, *, force: bool = False) -> None:
         now = time.monotonic()
-        if self._listener is None or (now - self._reported < _REPORT_SECONDS and not force):
+        is_due = force or now - self._reported >= self.seconds_between_reports
+        if self._listener is None or not is_due:
             return
         self._reported = now
         done = self._tuned + self._tested
@@ -111,6 +111,9 @@ class WorkerUsage:
         runs: How many have ended.
     """
 
+    # Starting up and the tuner's own work explain the idleness of a shorter study, or shorter runs.
+    least_seconds, least_run_seconds = 10.0, 0.05
+
     def __init__(self, now: float) -> None:
         self.started: dict[int, float] = {}
         self.now = now
@@ -141,9 +144,9 @@ def idle_advice(
         offered: The workers' summed time during these `seconds`, of which `busy` went into runs.
     """
     workers = offered / seconds if seconds else 0
-    if seconds < _LEAST_SECONDS or workers < 1.5 or runs < 2 * workers:
+    if seconds < WorkerUsage.least_seconds or workers < 1.5 or runs < 2 * workers:
         return None
-    if busy >= _IDLE_BELOW * offered or busy < _LEAST_RUN_SECONDS * runs:
+    if busy >= _IDLE_BELOW * offered or busy < WorkerUsage.least_run_seconds * runs:
         return None
     waiting = [m for m in settings.method.split("+") if not can_be_eager(m)]
     if waiting:
