@@ -149,7 +149,7 @@ def test_a_template_filled_for_export_keeps_what_only_a_run_has(tmp_path):
     (tmp_path / "a.cfg").write_text("x {x}\nseed {seed}\nin {instance}\n")
     study = tuner.Study(command="cat {config}", config_template=tmp_path / "a.cfg")
     with pytest.warns(UserWarning, match="has changed"), pytest.warns(match="{instance}"):
-        text = exported_config(study, Space([X]), {"x": 0.25}, {"data": {}})
+        text = exported_config(study, Space([X]), {"x": 0.25}, {"entries": {}})
     assert text == "x 0.25\nseed 1\nin {instance}\n"
 
 
