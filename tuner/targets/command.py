@@ -59,7 +59,7 @@ if TYPE_CHECKING:
 _IRACE = ("irace", "irace-aclib")
 _IRACE_RUN = ("{trial}", "{instance_id}", "{seed}", "{instance}")
 _NO_LIMIT = str(2**31 - 1)
-# The name of the config_template in a inventory.
+# The name of the config_template among the target's files.
 _CONFIG_ENTRY = "the config_template"
 # By SIGKILL or SIGTERM, as Python, a shell and Windows report it.
 _KILLED = (-9, -15, 137, 143, 15)
