@@ -1,1 +1,1 @@
-"""Tuners compared on cheap targets. Usage: python -m benchmarks.tuners --help"""
+"""Tuners compared on real solvers and their stand-ins. See python -m benchmarks.tuners --help"""

@@ -1,4 +1,4 @@
-"""The tuners. Each takes a counted target with its budget, and a seed, and returns its winner."""
+"""The peers. Each takes a counted target with its budget, and a seed, and returns its winner."""
 
 import json
 import math
@@ -17,11 +17,8 @@ import numpy as np
 import optuna
 
 import tuner
-from benchmarks.tuners import client
 from benchmarks.tuners.server import parse_params, serve
-from tuner.engine import minimum_runs
 from tuner.formats import parameter_data
-from tuner.methods import Task
 
 HERE = Path(__file__).parent
 SUBSET = 8
@@ -42,28 +39,6 @@ def penalised(target, cost):
 def unseen_cost(target, params):
     numbers = range(target.training, target.training + target.test)
     return fmean(penalised(target, target.run(params, number, number)) for number in numbers)
-
-
-def ours(method, run, seed):
-    target, budget = run.target, run.budget
-    instances = range(target.training)
-    if method == "calibra+nm":  # its trials use every instance, so it gets as many as fit
-        trials = sum(minimum_runs(["calibra", "nm"], Task(space=target.space, order=(0,))))
-        instances = [n for n, _ in slots(target, seed)[: min(SUBSET, budget.runs // trials)]]
-    with serve(run) as port, tempfile.TemporaryDirectory() as folder:
-        study = tuner.Study(
-            function=partial(client.run, port),
-            runtime=bool(target.cutoff),
-            time_limit=target.cutoff,
-            parameters=target.space.parameters,
-            instances=instances,
-            method=method,
-            eager=False,
-            budget=budget.runs,
-            solver_time=budget.seconds,
-            seed=seed,
-        )
-        return tuner.tune(study, storage=f"{folder}/studies.db", workers=1).best.params
 
 
 def slots(target, seed):
@@ -110,18 +85,20 @@ def suggest(space, trial):
     return params
 
 
-def optimize(space, objective, seed, pruner=None):
+def optimize(space, objective, seed, pruner=None, sampler=optuna.samplers.TPESampler):
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed), pruner=pruner)
+    study = optuna.create_study(sampler=sampler(seed=seed), pruner=pruner)
     study.enqueue_trial(dict(space.default))
     with suppress(BudgetSpent):
         study.optimize(objective)
     return study.best_params
 
 
-def tpe_subset(run, seed):
+def optuna_subset(run, seed, **options):
     space, pairs = run.target.space, slots(run.target, seed)[:SUBSET]
-    return optimize(space, lambda trial: mean_on(run, suggest(space, trial), pairs), seed)
+    return optimize(
+        space, lambda trial: mean_on(run, suggest(space, trial), pairs), seed, **options
+    )
 
 
 def tpe_wilcoxon(run, seed):
@@ -182,6 +159,7 @@ def irace_files(space):
 
 
 def irace(run, seed, *, capping=False, batch_log=os.devnull):
+    capping &= bool(run.target.cutoff)
     target, script = run.target, [rscript(), HERE / "run_irace.R"]
     numbers = [n or 0 for n in (*run.budget, seed, target.training, target.cutoff, int(capping))]
     return external(
@@ -189,7 +167,7 @@ def irace(run, seed, *, capping=False, batch_log=os.devnull):
     )
 
 
-def in_own_environment(name, run, seed, pairs=None):
+def in_own_environment(name, run, seed, pairs=None, *, capping=False):
     """A peer that has a script here, and a Python of its own.
 
     With `pairs`, SMAC trades off the mean cost and seconds on those, by ParEGO.
@@ -203,6 +181,7 @@ def in_own_environment(name, run, seed, pairs=None):
         "failure_cost": target.failure_cost,
         "seed": seed,
         "pairs": pairs,
+        "capping": capping and bool(target.cutoff),
         **run.budget._asdict(),
     }
     python = program(f"{name.upper()}_PYTHON", f"a Python that has {name}")
@@ -215,16 +194,14 @@ def in_own_environment(name, run, seed, pairs=None):
 
 smac, crace = partial(in_own_environment, "smac"), partial(in_own_environment, "crace")
 
-# The tuner, its budgets, and its number of seeds.
-ENTRANTS = {
-    "auto": (partial(ours, "auto"), (100, 300, 900, 2700), 10),
-    "race": (partial(ours, "race"), (300, 900), 10),
-    "optuna": (partial(ours, "optuna"), (300, 900), 10),
-    "calibra+nm": (partial(ours, "calibra+nm"), (300, 900), 10),
-    "irace": (irace, (300, 900, 2700), 10),
-    "smac": (smac, (300,), 3),
-    "tpe-subset": (tpe_subset, (300, 900), 10),
-    "tpe-wilcoxon": (tpe_wilcoxon, (300,), 10),
-    "random-subset": (random_subset, (300, 900), 10),
+PEERS = {
+    "irace": irace,
+    "irace-capping": partial(irace, capping=True),
+    "crace": crace,
+    "smac": smac,
+    "smac-capping": partial(smac, capping=True),
+    "gp-subset": partial(optuna_subset, sampler=optuna.samplers.GPSampler),
+    "tpe-subset": optuna_subset,
+    "tpe-wilcoxon": tpe_wilcoxon,
+    "random-subset": random_subset,
 }
-PEERS = ("irace", "smac", "tpe-subset", "tpe-wilcoxon", "random-subset")

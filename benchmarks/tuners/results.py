@@ -5,7 +5,8 @@ import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
-FILE = Path(__file__).with_name("results.jsonl")
+# The studies on the real solvers, with each winner and its cost on unseen instances.
+FILE = Path(__file__).with_name("real.jsonl")
 
 
 def key(row):
@@ -32,6 +33,6 @@ def complete(file, study, keys, jobs):
     with ProcessPoolExecutor(jobs) as pool:
         for future in as_completed([pool.submit(study, *k) for k in keys if k not in done]):
             append(row := future.result(), file)
-            print(*key(row), file=sys.stderr, flush=True)
+            print(*key(row), end="\x1b[K\r" if sys.stderr.isatty() else "\n", file=sys.stderr)
     rewrite(rows := [*read(file).values()], file)
     return rows

@@ -43,6 +43,13 @@ def cost(config, instance, seed):
     return job["failure_cost"] if math.isnan(found) else found
 
 
+def capped_cost(config, instance, seed, cutoff):
+    """SMAC sums the costs to set its caps, so a run that reaches one costs just its time."""
+    found = client.run(job["port"], dict(config), instance, seed, max(cutoff, 1e-3))
+    spent.append(found["time"])
+    return 10 * job["cutoff"] if found["cost"] >= job["cutoff"] else found["cost"]
+
+
 def both_means(config, seed):
     runs = [client.run(job["port"], dict(config), *pair) for pair in job["pairs"]]
     return {key: sum(run[key] for run in runs) / len(runs) for key in ("cost", "time")}
@@ -52,13 +59,17 @@ def configuring():
     instances = [str(number) for number in range(job["instances"])]
     scenario = Scenario(
         space,
-        n_trials=job["runs"] or job["seconds"] * RUNS_A_SECOND,
+        n_trials=job["runs"] or int(job["seconds"] * RUNS_A_SECOND),
         seed=job["seed"],
         instances=instances,
         instance_features={name: [int(name)] for name in instances},
+        adaptive_capping=job["capping"],
     )
     facade = AlgorithmConfigurationFacade(
-        scenario, cost, callbacks=[SolverTime()], logging_level=40
+        scenario,
+        capped_cost if job["capping"] else cost,
+        callbacks=[SolverTime()],
+        logging_level=40,
     )
     return facade.optimize()
 

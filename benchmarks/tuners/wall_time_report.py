@@ -1,12 +1,37 @@
 """The tables and the verdict on regret against wall time."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from benchmarks import tables
-from benchmarks.tuners import results
-from benchmarks.tuners.report import RESAMPLES, overall, regrets, samples
+from benchmarks.tuners.real import real
 
 BASELINE, CHALLENGER, TIME_SHARE = ("released-auto", 900), "eager-auto", 0.25
+RESAMPLES = 2000
+
+
+def samples(rows, column):
+    """The seeds' values, by (tuner, target, budget)."""
+    found = defaultdict(list)
+    for row in rows:
+        found[row["tuner"], row["target"], row["budget"]].append(row[column])
+    return {key: np.array(values) for key, values in found.items()}
+
+
+def regrets(rows):
+    """By (tuner, target, budget), on the scale of the studies on the real solvers."""
+    rows = [row | {"regret": real(row["target"]).regret_of(row["test"])} for row in rows]
+    return samples(rows, "regret")
+
+
+def overall(regret, name, budget, targets):
+    """The mean over targets of the median over seeds, with a 95% bootstrap interval."""
+    rng = np.random.default_rng(0)
+    samples = [regret[name, target, budget] for target in targets]
+    again = [np.median(rng.choice(s, (RESAMPLES, len(s))), axis=1) for s in samples]
+    low, high = np.quantile(np.mean(again, axis=0), [0.025, 0.975])
+    return np.mean([np.median(sample) for sample in samples]), low, high
 
 
 def resampled(values, entrant, targets, rng):
@@ -28,7 +53,7 @@ def report(rows, targets):
     Tuners that lack one of the targets are left out.
     """
     assert all(row["runs"] <= row["budget"] for row in rows), "a tuner went over its budget"
-    regret = regrets(rows, scale_from=results.read().values())
+    regret = regrets(rows)
     seconds, busy = samples(rows, "seconds"), samples(rows, "busy")
     entrants = sorted({(name, budget) for name, _, budget in regret})
     entrants = [(n, b) for n, b in entrants if all((n, t, b) in regret for t in targets)]

@@ -10,11 +10,11 @@ import pytest
 
 import tuner
 from tests.engine.simulated import simulate
-from tests.methods.bench import MemoryPhase
+from tests.methods.bench import phase_of
 from tests.methods.plugins import install
 from tests.support import BOWL_FILE, interrupt_after, record_of, runs_of, toy_study, tune, wait_for
 from tuner.engine import FEW, WorkerUsage, idle_advice, prepare
-from tuner.methods import Proposer, Surrogate, Task
+from tuner.methods import AutoParams, Proposer, Surrogate, Task
 
 EAGER = ["auto", "race", "optuna", "random"]
 LINE = tuner.Space([tuner.Real("x", 0, 1)])
@@ -82,10 +82,10 @@ def test_a_trials_quick_runs_are_not_shown_before_its_slow_one(log, monkeypatch)
 
 
 def modelled(known, cost, **options):
-    phase = MemoryPhase(Task(space=LINE, order=(0, 1), **options), cost, 999, workers=99)
+    phase = phase_of(Task(space=LINE, order=(0, 1), **options), cost, 999, workers=99)
     requests = [tuner.Request(LINE.decode([x]), p) for x in known for p in phase.task.pairs(2)]
     phase.run(requests)
-    return phase, Surrogate(phase)
+    return phase, Surrogate(phase, AutoParams())
 
 
 def test_auto_takes_a_run_that_outlasts_the_others_as_a_slow_one():

@@ -8,17 +8,19 @@ from scipy.optimize import approx_fprime
 from scipy.stats import norm, rankdata
 
 import tuner
-from tests.methods.bench import MemoryPhase, search
+from benchmarks.tuners.memory import MemoryPhase
+from tests.methods.bench import phase_of, search
 from tuner import Categorical, Integer, Real, Space
 from tuner.methods import (
     Activity,
+    AutoParams,
     ConfigurationEncoder,
     Data,
     GaussianProcess,
     InstanceSampler,
     Surrogate,
     Task,
-    cap,
+    auto,
     excess_in_units,
     normal_scores,
 )
@@ -28,6 +30,10 @@ PLANE = Space([Real("x", 0, 1), Real("y", 0, 1)])
 
 def noise(params, pair):
     return random.Random(f"{params} {pair}").gauss(0, 1)
+
+
+def sampler_of(phase):
+    return InstanceSampler(phase, Surrogate(phase, AutoParams()))
 
 
 def random_data(rng, rows=25):
@@ -135,23 +141,48 @@ def test_it_never_ends_on_a_configuration_that_wins_by_failing():
 
 
 def test_an_instance_on_which_the_favourites_all_fail_is_tried_with_the_design():
-    phase = MemoryPhase(
-        Task(space=PLANE, order=(0, 1)), lambda _, pair: (0, math.nan)[pair % 2], 99
-    )
-    sampler, (easy, hard) = InstanceSampler(phase, Surrogate(phase).agreement), phase.task.pairs(2)
+    phase = phase_of(Task(space=PLANE, order=(0, 1)), lambda _, pair: (0, math.nan)[pair % 2], 99)
+    sampler, (easy, hard) = sampler_of(phase), phase.task.pairs(2)
     sampler.grow(10)
     phase.run([tuner.Request(PLANE.sample(phase.rng), pair) for pair in [easy] * 10 + [hard]])
-    assert [request.pair for request in sampler.contrasts(0, patience=3)] == [hard] * 7
+    assert [request.pair for request in sampler.looking_for_disasters(8)] == [hard] * 7
 
 
-@pytest.mark.parametrize(
-    ("instances", "runs", "pairs"), [(1, 600, 100), (3, 6000, 200), (20, 600, 0)]
-)
-def test_only_a_study_of_few_instances_takes_on_more_seeds(instances, runs, pairs):
-    phase = MemoryPhase(Task(space=PLANE, order=tuple(range(instances))), lambda *_: 0, runs)
-    sampler = InstanceSampler(phase, Surrogate(phase).agreement)
-    sampler.add_seeds(runs)
-    assert sampler.size == pairs
+@pytest.mark.parametrize(("instances", "are_more"), [(1, True), (20, False)])
+def test_only_a_study_of_few_instances_takes_on_more_seeds_for_disasters(instances, are_more):
+    def pairs_used(disaster):
+        def cost(params, pair):
+            return 1 + params["x"] + disaster * (noise(params, pair) > 1.3)
+
+        (phase,) = search("auto", PLANE, cost, 200, instances=instances)
+        return len({request.pair for request, origin in phase.log if origin == "model"})
+
+    assert (pairs_used(100) > 2 * pairs_used(0)) == are_more
+
+
+@pytest.mark.slow
+def test_it_finds_the_ten_parameters_that_matter_among_five_hundred():
+    rng = random.Random(1)
+    space = Space([Real(f"p{n}", 0, 1, default=0.5) for n in range(500)])
+    ideal = {f"p{n}": rng.random() for n in rng.sample(range(500), 10)}
+
+    def error(params):
+        return sum((params[name] - value) ** 2 for name, value in ideal.items())
+
+    (phase,) = search("auto", space, lambda p, s: 1 + error(p) + noise(s, p["p0"]) / 20, 800)
+    assert error(phase.incumbent) < error(space.default) / 2
+
+
+def test_with_few_noisy_runs_it_seldom_leaves_a_good_default_for_a_poor_winner():
+    space = Space([Real(f"p{n}", 0, 1, default=0.3) for n in range(6)])
+
+    def error(params):
+        return sum((value - 0.3) ** 2 for value in params.values())
+
+    studies = (
+        search("auto", space, lambda p, s: error(p) + noise(p, s), 40, seed=n) for n in range(20)
+    )
+    assert sum(error(phase.incumbent) > 0.2 for (phase,) in studies) <= 3
 
 
 def test_failures_that_strike_at_random_do_not_mislead_it():
@@ -167,14 +198,13 @@ def test_failures_that_strike_at_random_do_not_mislead_it():
 
 
 def test_a_large_budget_uses_every_instance_and_a_bounded_model(monkeypatch):
-    monkeypatch.setattr("tuner.methods.auto.surrogate._MOST_HELD", 100)
     sizes, condition = [], GaussianProcess.condition
     monkeypatch.setattr(
         GaussianProcess, "condition", lambda p, d: (sizes.append(len(d.scores)), condition(p, d))
     )
-    (phase,) = search(
-        "auto", PLANE, lambda p, s: abs(p["x"] - 0.3) + noise(p, s) / 5, 1500, instances=50
-    )
+    task = Task(space=PLANE, order=tuple(range(50)))
+    phase = phase_of(task, lambda p, s: abs(p["x"] - 0.3) + noise(p, s) / 5, 1500)
+    phase.searched(lambda phase: auto.search(phase, AutoParams(most_held=100)))
     assert {request.pair.instance for request, origin in phase.log if origin == "model"} == set(
         range(50)
     )
@@ -211,11 +241,11 @@ def test_activity_in_bulk_equals_decoding_each_point():
 def test_under_a_budget_in_seconds_a_new_instance_is_capped_by_the_others():
     """The cap starts well above the times known, and grows until a run ends there."""
     task = Task(space=PLANE, order=(0, 1), cutoff=1e6)
-    phase = MemoryPhase(task, lambda _, pair: (2, 100)[pair % 2], 99)
+    phase = phase_of(task, lambda _, pair: (2, 100)[pair % 2], 1e9)
     easy, hard = task.pairs(2)
 
     def next_run_on_hard():
-        return tuner.Request(PLANE.sample(phase.rng), hard, cap(phase, hard, patience=3))
+        return tuner.Request(PLANE.sample(phase.rng), hard, sampler_of(phase).cap(hard, patience=3))
 
     phase.run([tuner.Request(PLANE.sample(phase.rng), easy)])
     assert next_run_on_hard().cap is None
@@ -223,7 +253,7 @@ def test_under_a_budget_in_seconds_a_new_instance_is_capped_by_the_others():
     while hard.instance not in phase.history.solved_on:
         phase.run([request := next_run_on_hard()])
         caps.append(request.cap)
-    assert caps == [24, 96, 384]
+    assert caps == [18, 36, 72, 144]
 
 
 @pytest.mark.parametrize(("always", "cutoff"), [(math.nan, None), (1e3, None), (1e3, 50)])

@@ -9,7 +9,7 @@ import pytest
 from tests.methods.bench import first_pairs, result_of, search
 from tests.support import METHODS
 from tuner import Categorical, Real, Space
-from tuner.methods import History, Objective, RiskRegression, Runs, Tail, mean_rate
+from tuner.methods import AutoParams, Disasters, History, Objective, Outcomes, RiskRegression
 from tuner.records import Result, Status
 from tuner.space import Configuration
 
@@ -68,14 +68,17 @@ def test_auto_learns_that_caps_hide_timeouts():
     def seconds(params, pair):
         return 1000 if luck(params, pair) < 0.12 * params["x"] ** 2 else usual(params, pair)
 
-    assert search("auto", PLANE, seconds, 600, instances=30, cutoff=1000)[0].incumbent["x"] < 0.3
+    options = {"instances": 30, "cutoff": 1000}
+    studies = (search("auto", PLANE, seconds, 600, seed=seed, **options) for seed in range(5))
+    assert np.median([phase.incumbent["x"] for (phase,) in studies]) < 0.3
 
 
 def test_disasters_that_strike_everyone_alike_do_not_mislead_auto():
     def cost(params, pair):
         return usual(params, pair) * (50 if luck(params, pair) < 0.05 else 1)
 
-    assert usual(search("auto", PLANE, cost, 500, instances=30)[0].incumbent, 0) < 1.2
+    studies = (search("auto", PLANE, cost, 400, instances=20, seed=seed) for seed in range(3))
+    assert np.median([usual(phase.incumbent, 0) for (phase,) in studies]) < 1.2
 
 
 def test_auto_finds_the_one_late_instance_that_rules_the_mean():
@@ -103,7 +106,7 @@ def test_a_cap_is_never_an_instances_best_cost():
 
 def fitted(rate, seed):
     rng = np.random.default_rng(seed)
-    features, regression = rng.random((1500, 12)), RiskRegression()
+    features, regression = rng.random((1500, 12)), RiskRegression(sweeps=24)
     pairs = rng.integers(30, size=len(features))
     counts = rng.poisson(rate(features, pairs)).astype(float)
     regression.fit(features, np.arange(len(features)), pairs, counts, rng)
@@ -114,14 +117,27 @@ def test_the_regression_recovers_a_step_among_many_features():
     regression = fitted(lambda features, pairs: np.where(features[:, 7] > 0.5, 0.12, 0.01), 0)
     points = np.full((2, 12), 0.5)
     points[:, 7] = 0.2, 0.8
-    assert regression.has_evidence
-    assert mean_rate(regression.draws, points) == pytest.approx([0.01, 0.12], abs=0.025)
+    assert regression.evidence > 0.75
+    assert regression.mean_rate(regression.draws, points) == pytest.approx([0.01, 0.12], abs=0.025)
+
+
+def test_the_regression_sees_a_risk_to_which_many_features_each_add_a_little():
+    def rate(features, pairs):
+        return features[:, 1:9].mean(axis=1) ** 3
+
+    fits = [fitted(rate, seed) for seed in range(5)]
+    low, high = np.transpose([f.mean_rate(f.draws, np.repeat([[0.3], [0.7]], 12, 1)) for f in fits])
+    assert np.median(high / low) > 4  # in truth 12.7
+
+
+def test_the_blend_of_features_does_not_explain_disasters_that_strike_at_random():
+    fits = [fitted(lambda features, pairs: np.full(len(pairs), 0.05), seed) for seed in range(20)]
+    assert sum(fit.evidence > 0.5 for fit in fits) <= 4
 
 
 def test_the_regression_blames_no_feature_for_what_the_pairs_do():
     fits = [fitted(lambda features, pairs: 0.3 * (pairs < 5), seed) for seed in range(10)]
-    assert not any(fit.has_evidence for fit in fits)
-    assert all(fit.pair_rates[:5].min() > fit.pair_rates[5:].max() for fit in fits)
+    assert not any(fit.evidence > 0.75 for fit in fits)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -131,9 +147,9 @@ def test_settings_that_always_time_out_are_not_taken_for_safe_ones(seed):
     hopeless = x > 0.8
     timed_out = hopeless | (rng.random(600) < 0.2)
     costs = np.where(timed_out, 100, 1 + x + rng.random(600))
-    tail, scores = Tail(), np.where(hopeless, 0.3, x / 2 - 0.3)
-    runs = Runs(np.arange(600), instances, instances, costs, np.zeros(600), timed_out)
-    tail.fit(x[:, None], scores, runs, rng)
+    tail, scores = Disasters(AutoParams()), np.where(hopeless, 0.3, x / 2 - 0.3)
+    runs = Outcomes(np.arange(600), instances, instances, costs, np.zeros(600, bool), timed_out)
+    tail.fit(x[:, None], scores, runs, np.zeros(600), rng)
     adjusted = tail.adjusted(x[:, None], scores, tail.suspicion() or tail.belief())
     assert adjusted[hopeless].min() > adjusted[~hopeless].min()
 
@@ -145,9 +161,11 @@ def test_settings_that_always_cost_much_are_not_taken_for_safe_ones(seed):
     x, instances = rng.random(600), rng.integers(20, size=600)
     poor = x > 0.8
     costs = 100 + rng.random(600) + np.where(poor, 30, 20 * (rng.random(600) < 0.2))
-    tail, scores = Tail(), np.where(poor, 1.5, x / 2 - 0.5)
-    runs = Runs(np.arange(600), instances, instances, costs, np.zeros(600), np.zeros(600, bool))
-    tail.fit(x[:, None], scores, runs, rng)
+    tail, scores = Disasters(AutoParams()), np.where(poor, 1.5, x / 2 - 0.5)
+    runs = Outcomes(
+        np.arange(600), instances, instances, costs, np.zeros(600, bool), np.zeros(600, bool)
+    )
+    tail.fit(x[:, None], scores, runs, np.zeros(600), rng)
     adjusted = tail.adjusted(x[:, None], scores, tail.belief())
     assert tail.belief()
     assert costs[poor].min() > 5 + costs[~poor].mean()

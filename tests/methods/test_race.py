@@ -6,7 +6,7 @@ import pytest
 from hypothesis import assume, given, strategies as st
 from scipy.stats import friedmanchisquare, rankdata, t, ttest_rel
 
-from tests.methods.bench import MemoryPhase, first_pairs, search
+from tests.methods.bench import first_pairs, phase_of, search
 from tuner import Real, Space
 from tuner.methods import Task, clearly_lower, friedman_losers, losers, ranking
 from tuner.records import Request
@@ -66,7 +66,7 @@ def test_a_race_drops_at_the_five_percent_level(objective, cutoff):
     for seed in range(150):
         costs = 9 + np.random.default_rng(seed).normal(size=(3, 6)) + np.arange(3)[:, None] * 0.7
         task = Task(space=space, order=tuple(range(6)), objective=objective, cutoff=cutoff)
-        phase = MemoryPhase(task, lambda c, pair, costs=costs: costs[rivals.index(c), pair], 99)
+        phase = phase_of(task, lambda c, pair, costs=costs: costs[rivals.index(c), pair], 99)
         phase.run([Request(c, pair) for c in rivals for pair in first_pairs(6)], "race")
         if cutoff:
             best = costs[costs.mean(axis=1).argmin()]

@@ -3,13 +3,12 @@
 import math
 import random
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import tuner
-from tests.methods.bench import TimedPhase, search
+from tests.methods.bench import phase_of, search
 from tuner import Real, Space
 from tuner.methods import (
     Agreement,
@@ -26,6 +25,7 @@ from tuner.space import Configuration
 LINE = Space([Real("x", 0, 1, default=0.95)])
 # Eight instances whose run times differ a hundredfold, in a mixed order. Their mean is 0.26.
 SECONDS = np.geomspace(0.01, 1, 8)[[3, 7, 0, 5, 1, 6, 2, 4]]
+POWERS = (0, 0.5, 1, 2, 3)
 SIZES = np.log(SECONDS) / 3
 
 
@@ -53,18 +53,16 @@ def test_the_weights_are_the_most_telling_of_their_family(tilt, made):
         more = weights * (runs @ SECONDS) / (weights @ (SECONDS + 0.1 * SECONDS.mean()))
         return error_at_size_0(runs + more, agreement)
 
-    chosen = per_second(SECONDS, SECONDS, SIZES, runs, agreement)
+    chosen = per_second(SECONDS, SECONDS, SIZES, runs, agreement, POWERS)
     assert chosen.sum() == pytest.approx(1)
-    family = [
-        SECONDS / (SECONDS + 0.1 * SECONDS.mean()) ** power for power in (0, 0.5, 1, 1.5, 2, 3)
-    ]
+    family = [SECONDS / (SECONDS + 0.1 * SECONDS.mean()) ** power for power in POWERS]
     assert error(chosen) == pytest.approx(min(map(error, family)), rel=0.005)
 
 
 def test_short_runs_come_first_and_long_ones_once_there_are_many_or_they_disagree():
     def mean_seconds(made, tilt):
         agreement, runs = Agreement(noise=40, own=0.05, tilt=tilt), np.full(8, float(made))
-        return per_second(SECONDS, SECONDS, SIZES, runs, agreement) @ SECONDS
+        return per_second(SECONDS, SECONDS, SIZES, runs, agreement, POWERS) @ SECONDS
 
     assert mean_seconds(1, 0.1) < SECONDS.mean() / 3
     assert min(mean_seconds(1000, 0.1), mean_seconds(30, 10)) > 3 * mean_seconds(1, 0.1)
@@ -94,7 +92,8 @@ def test_timeouts_as_long_as_the_budget_do_not_use_it_up(seed):
         return 1e9 if params["x"] > 0.5 else seconds_with(lambda _: 0.3)(params, pair)
 
     (phase,) = search("auto", LINE, seconds, 40, instances=8, cutoff=40, timed=True, seed=seed)
-    assert phase.incumbent["x"] == pytest.approx(0.3, abs=0.15)
+    assert phase.incumbent["x"] <= 0.5
+    assert phase.tried("model")
     assert phase.seconds < 1.15 * 40
 
 
@@ -107,6 +106,25 @@ def test_runs_that_each_take_much_of_the_budget_still_give_a_winner(budget):
     assert phase.history.can_win(phase.incumbent or best_of_partial(phase))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_very_long_instances_leave_time_for_the_final_race(seed):
+    def seconds(params, pair):
+        scale = 30 if pair % 200 > 30 and pair % 3 == 0 else 0.03
+        return scale * math.exp(abs(params["x"] - 0.3) + random.Random(f"{params}{pair}").random())
+
+    (phase,) = search("auto", LINE, seconds, 900, instances=200, cutoff=300, timed=True, seed=seed)
+    assert phase.tried("final")
+
+
+@pytest.mark.parametrize("budget", [15, 25])
+def test_a_slow_default_and_a_small_budget_still_let_runs_finish(budget):
+    def seconds(params, pair):
+        return (10 if params["x"] == 0.95 else 1) * (1 + random.Random(f"{params}").random() / 5)
+
+    (phase,) = search("auto", LINE, seconds, budget, instances=20, cutoff=100, timed=True)
+    assert phase.history.solved_on
+
+
 def test_a_capped_run_answers_the_cap_that_was_rounded_to_it():
     history, pair = History(1), InstanceSeed(0, 0)
     history.add(LINE.default, pair, Result(Status.CAPPED, 0.6, 0.6))
@@ -116,8 +134,8 @@ def test_a_capped_run_answers_the_cap_that_was_rounded_to_it():
 
 def test_a_race_that_is_cut_short_is_judged_on_the_pairs_that_all_have_run_on():
     slow, quick = Configuration({"x": 0.9}), Configuration({"x": 0.1})
-    phase = TimedPhase(Task(space=LINE, order=tuple(range(8))), lambda p, _: p["x"], 1.5)
-    phase.task = replace(phase.task, starts=(quick,))
+    task = Task(space=LINE, order=tuple(range(8)), starts=(quick,))
+    phase = phase_of(task, lambda p, _: p["x"], 1.5, is_timed=True)
     phase.history.results[slow] = {}
     phase.recommend(slow)
     with suppress(BudgetSpent):

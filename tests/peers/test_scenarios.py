@@ -53,9 +53,9 @@ def test_the_defaults_are_the_solvers_own():
     assert ours == {name: theirs[name].default for name in ours}
 
 
-@pytest.mark.parametrize("name", ["auto", "tpe-subset", "tpe-wilcoxon", "random-subset"])
+@pytest.mark.parametrize("name", ["tpe-subset", "tpe-wilcoxon", "random-subset"])
 def test_a_tuner_stops_when_its_solver_time_is_spent(name):
     run = Counted(SCENARIOS["scipy"], Budget(seconds=70))
-    winner = entrants.ENTRANTS[name][0](run, 1)
+    winner = entrants.PEERS[name](run, 1)
     assert set(winner) == set(run.target.space.by_name)
     assert 70 <= run.seconds < 70 + 2 * max(map(run.target.seconds, range(40)))

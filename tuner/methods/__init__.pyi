@@ -1,26 +1,29 @@
+from . import auto as auto
 from .ablation import (
     LEAST_WIDTH as LEAST_WIDTH,
     changes_between as changes_between,
     greedy_path as greedy_path,
     most_trials as most_trials,
 )
-from .auto.activity import Activity as Activity
-from .auto.caps import cap as cap
-from .auto.encoder import ConfigurationEncoder as ConfigurationEncoder
+from .auto.allocation import (
+    Agreement as Agreement,
+    InstanceSampler as InstanceSampler,
+    per_second as per_second,
+)
+from .auto.disasters import Disasters as Disasters
+from .auto.encoder import Activity as Activity, ConfigurationEncoder as ConfigurationEncoder
 from .auto.gaussian_process import Data as Data, GaussianProcess as GaussianProcess
-from .auto.instance_sampler import InstanceSampler as InstanceSampler
+from .auto.params import AutoParams as AutoParams
 from .auto.proposals import Proposer as Proposer
-from .auto.risk import RiskRegression as RiskRegression, mean_rate as mean_rate
-from .auto.run_times import Agreement as Agreement, per_second as per_second
+from .auto.risk import RiskRegression as RiskRegression
 from .auto.scores import (
     Expected as Expected,
     Outcomes as Outcomes,
     beyond_bounds as beyond_bounds,
+    excess_in_units as excess_in_units,
     scores_of as scores_of,
 )
-from .auto.sizes import excess_in_units as excess_in_units
 from .auto.surrogate import Surrogate as Surrogate
-from .auto.tail import Runs as Runs, Tail as Tail
 from .calibra import orthogonal_array as orthogonal_array, screening_design as screening_design
 from .elimination import (
     Standing as Standing,

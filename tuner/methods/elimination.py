@@ -20,6 +20,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tuner.criteria import Criteria
 from tuner.methods.history import Floats, History
@@ -28,8 +29,6 @@ from tuner.methods.phase import Phase
 from tuner.records import InstanceSeed
 from tuner.space import Configuration
 
-# A loss counts as a setback from this multiple of a configuration's usual loss.
-_SETBACK = 10
 # Setbacks weigh heavily from this share of the lowest possible total.
 _HEAVY_SHARE = 0.25
 _DOMINANT = 3
@@ -54,6 +53,14 @@ class Standing(NamedTuple):
     failures: int
     has_failed: bool
     shortfall: float
+
+
+def is_disaster(amounts: Floats, usual: Floats | float, multiple: float = 10) -> NDArray[np.bool_]:
+    """A cost, or its excess over the lowest, is a disaster if it is many times the usual.
+
+    Every method counts a failure and a timeout as one too.
+    """
+    return np.asarray(amounts > multiple * usual)
 
 
 def standings(
@@ -184,7 +191,7 @@ def setbacks(
     unseen = np.array([pair not in inside for pair in pairs])
     usual = max(np.quantile(losses, 0.75), losses[~unseen].max(initial=0))
     timed_out = [results[pair].timed_out for pair in pairs]
-    return float(losses[unseen & (timed_out | (losses > _SETBACK * usual))].sum())
+    return float(losses[unseen & (timed_out | is_disaster(losses, usual))].sum())
 
 
 def has_disasters(phase: Phase, configuration: Configuration) -> bool:
@@ -234,7 +241,7 @@ def pressing_pairs(
     history = phase.history
     levels = np.abs(np.nan_to_num(history.lowest, posinf=0))
     known = [levels[pair.instance] for pair in usual if pair.instance in history.solved_on]
-    large = _DOMINANT * max(known) if known and phase.task.objective == "mean" else math.inf
+    large = _DOMINANT * max(known) if known and phase.task.objective != "rank" else math.inf
     found = [
         pair
         for pair in pairs

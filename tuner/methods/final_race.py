@@ -14,7 +14,7 @@ from itertools import islice
 
 import numpy as np
 
-from tuner.methods.elimination import ranking
+from tuner.methods.elimination import is_disaster, ranking
 from tuner.methods.phase import NoRecentGain, Phase
 from tuner.methods.racing import Keep, Round, race, run_alone
 from tuner.records import InstanceSeed, Request
@@ -27,8 +27,8 @@ _MOST_RUNS = 2000
 _MEASURES_FACTOR, _LARGEST_MEASURES_SHARE = 2.6, 0.4
 _INSTANT = 1e-9
 _ENOUGH_RUNS = 4
-# A cost is close to the incumbent's, or a disaster, by its excess as a multiple of that cost.
-_CLOSE, _DISASTER, _FEWEST_AFFECTED, _MOST_EXAMINED = 0.5, 9, 2, 1000
+# A cost is close to the incumbent's by its excess as a multiple of that cost.
+_CLOSE, _FEWEST_AFFECTED, _MOST_EXAMINED = 0.5, 2, 1000
 _FINALISTS, _MOST_FINALISTS, _RUNS_A_FINALIST = 5, 40, 12
 _FEWEST_ALIVE = 2
 _LEAST_ROUND, _ROUND_GROWTH = 3, 0.5
@@ -58,7 +58,7 @@ def _rivals_have_disasters(phase: Phase) -> bool:
         own, best = history.costs([rival, incumbent], pairs)
         capped = np.array([history.results[rival][pair].capped for pair in pairs], dtype=bool)
         close = own - best < _CLOSE * np.abs(best)
-        disaster = (own - best > _DISASTER * np.abs(best)) & (best != 0) | capped
+        disaster = is_disaster(own - best + np.abs(best), np.abs(best)) & (best != 0) | capped
         affected += len(pairs) >= _ENOUGH_RUNS and disaster.any() and close.mean() > 0.5
     return affected >= _FEWEST_AFFECTED
 

@@ -14,6 +14,7 @@ from tuner.records import InstanceSeed, Request, Result, Status, has_merit
 from tuner.space import Configuration
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
 _RECENT_COSTS, _RECENT_TIMES = 40, 20
 # The engine may round a cap down by less than this share.
 _ROUNDING = 1e-8

@@ -28,6 +28,7 @@ from tuner.methods.elimination import (
     allowed_time,
     cap_for,
     has_disasters,
+    is_disaster,
     pressing_pairs,
     ranking,
     spared,
@@ -45,7 +46,7 @@ _LEVEL = 0.05
 _FEWEST_NEW = 4
 # Surveys get a share of the budget beyond this many runs, which the races need.
 _ESSENTIAL_RUNS, _SURVEY_SHARE = 300, 0.12
-_MOST_HARD, _WIDE_SPREAD = 3, 10
+_MOST_HARD = 3
 # A study that may stop early is checked between stages, so its races start this small.
 _SHORT_RACE = 150
 _LEAST_SPREAD, _RENEWED_SPREAD = 1e-4, 0.2
@@ -241,7 +242,7 @@ class _Racing:
         ends = np.nan_to_num([self.history.highest, self.history.lowest], posinf=0, neginf=0)
         spreads = np.subtract(*self.phase.objective().scores(pairs, ends[:, instances]))
         spreads[np.isin(instances, list(self.history.failed_on & self.history.solved_on))] = np.inf
-        risky = np.flatnonzero(spreads > _WIDE_SPREAD * np.median(spreads))[:_MOST_HARD]
+        risky = np.flatnonzero(is_disaster(spreads, np.median(spreads)))[:_MOST_HARD]
         return list(dict.fromkeys([*(pairs[place] for place in risky), *pairs]))
 
     def requests(

@@ -1,6 +1,6 @@
 """The default method: a model of single runs chooses what to try, and a short race confirms it.
 
-``docs/reference/methods.md`` gives the steps and their reasons.
+``docs/reference/methods.md`` gives the steps and their reasons, and `params` has the constants.
 """
 
 from __future__ import annotations
@@ -8,18 +8,21 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from functools import partial
-from statistics import fmean
 
 from threadpoolctl import threadpool_limits
 
-from tuner.methods.auto.caps import DESIGN_PATIENCE, search_patience
-from tuner.methods.auto.final import ModelledRace
-from tuner.methods.auto.instance_sampler import InstanceSampler
-from tuner.methods.auto.measures import MeasuredSurrogate
-from tuner.methods.auto.pacing import MOST_PICKS, batch_shape, runs_wanted, update_when_due
+from tuner.methods.auto.allocation import (
+    InstanceSampler,
+    affordable,
+    batch_shape,
+    runs_wanted,
+    wait_for_news,
+)
+from tuner.methods.auto.final import race_with_model
+from tuner.methods.auto.measures import FrontProposer, MeasuredSurrogate
+from tuner.methods.auto.params import DEFAULTS, AutoParams
 from tuner.methods.auto.proposals import Proposer
 from tuner.methods.auto.surrogate import Surrogate
-from tuner.methods.auto.trade_offs import FrontProposer
 from tuner.methods.final_race import final_share, keep_ranked, race_finalists
 from tuner.methods.fronts import race_front
 from tuner.methods.phase import NOTHING_NEW, NoRecentGain, Phase, Task
@@ -27,18 +30,6 @@ from tuner.methods.trials import Trials
 from tuner.space import Configuration
 
 _FEWEST_RUNS = 20
-# Runs that look for disasters are shares of the budget beyond this much, which the search needs.
-_ESSENTIAL_RUNS = 200
-_SURVEY_SHARE, _CONTRAST_SHARE, _UNCAPPED_SHARE = 0.12, 0.08, 0.02
-_SURVEY_FROM = 0.2
-# Under a budget in seconds, uncapped runs could take this share if they all timed out.
-_TIMEOUT_SHARE = 0.05
-_DESIGN_SHARE = 0.2
-_SMALLEST_DESIGN, _LARGEST_DESIGN, _MOST_DESIGN_SHARE = 25, 120, 1 / 3
-# A limit on time may cut the design short, so the first pool counts on this many runs at most.
-_FIRST_RUNS = 45
-# A new incumbent must be this far ahead in score, or noise would pass for a gain.
-_LEAST_GAIN = 0.1
 
 
 def minimum_runs(task: Task) -> int:
@@ -49,156 +40,142 @@ def default_runs(task: Task) -> int:
     return task.default_budget
 
 
-def search(phase: Phase) -> None:
+def search(phase: Phase, params: AutoParams = DEFAULTS) -> None:
     # Threads would compete with the workers, and their number would change the rounding.
     with threadpool_limits(1):
-        surrogate, proposer = _models(phase)
-        sampler, pareto = InstanceSampler(phase, surrogate.agreement), phase.task.criteria.pareto
-        is_resumed = bool(phase.interrupted) and phase.progress > 1 - final_share(phase)
+        auto = _Search(phase, params)
         with suppress(NoRecentGain):
-            _explore(phase, sampler, proposer)
-        if phase.task.is_tiny and not phase.task.cutoff:  # all can race, with nothing to propose
-            phase.wait()
-            missed = [c for c in proposer.design(_LARGEST_DESIGN) if c not in phase.history.results]
-            phase.run(sampler.requests(missed, 1, DESIGN_PATIENCE), "design")
-            surrogate.update()
-            _recommend(phase, surrogate)
-            finalists = [c for c in surrogate.held if phase.space.allows(c)]
-            if pareto:
-                race_front(phase, finalists)
-            else:
-                race_finalists(phase, finalists, partial(keep_ranked, phase))
+            auto.run_design()
+            while auto.is_searching:
+                auto.fit()
+                auto.recommend()
+                auto.propose()
+        auto.confirm()
+        auto.use_the_rest()
+
+
+class _Search:
+    def __init__(self, phase: Phase, params: AutoParams) -> None:
+        self.phase, self.task, self.params = phase, phase.task, params
+        criteria = phase.task.criteria
+        self.surrogate: Surrogate
+        if criteria.pareto or criteria.require:
+            self.surrogate = measured = MeasuredSurrogate(phase, params)
+            self.proposer = (FrontProposer if criteria.pareto else Proposer)(phase, measured)
         else:
-            with suppress(NoRecentGain):
-                _improve(phase, sampler, proposer, surrogate)
-            if (late := _late_default(phase)) and not phase.is_timed:  # or it would miss the race
+            self.surrogate = Surrogate(phase, params)
+            self.proposer = Proposer(phase, self.surrogate)
+        self.sampler = InstanceSampler(phase, self.surrogate)
+        self.is_resumed = bool(phase.interrupted) and self.is_race_due
+        # All of a tiny space can race, so there is nothing to propose.
+        self.races_all = self.task.is_tiny and not self.task.cutoff
+        self.has_ideas, self.is_provisional = not self.races_all, False
+
+    @property
+    def is_race_due(self) -> bool:
+        return self.phase.progress >= 1 - final_share(self.phase)
+
+    @property
+    def is_searching(self) -> bool:
+        return self.has_ideas and not (self.is_race_due and self.phase.incumbent is not None)
+
+    def run_design(self) -> None:
+        """Run the starts, and a design spread over the space unless earlier runs cover it."""
+        phase, size = self.phase, runs_wanted(self.phase)
+        share, (fewest, most) = self.params.design_share, self.params.design_sizes
+        usual = min(max(fewest, share * phase.runs_left), most)
+        wanted = math.ceil(min(max(usual, size), phase.runs_left / 3))
+        starts = [start for start in self.task.starts if start not in phase.history.results]
+        design = starts + self.proposer.design(wanted - len(phase.history.results) - len(starts))
+        self.sampler.grow(phase.history.runs + len(design))
+        # Only a limit on time, or caps that follow the runs so far, call for several batches.
+        if not (phase.is_timed or self.task.cutoff):
+            size = max(size, len(design))
+        for first in range(0, len(design), size):
+            phase.wait_for_room()
+            if first < len(starts) or phase.progress < (1 / 3 if first < fewest else share):
+                requests = self.sampler.requests(design[first : first + size], 1, is_design=True)
+                if self.task.has_initial:  # the runs of one batch may start in any order
+                    phase.submit([r for r in requests if r.configuration in starts], "design")
+                phase.submit(requests, "design")
+
+    def fit(self) -> None:
+        self.is_provisional = bool(self._late_default())
+        wait_for_news(self.phase, self.params)
+        self.phase.meanwhile(self.surrogate.update)
+
+    def recommend(self) -> None:
+        """The default keeps its place until something is seen to be better."""
+        phase, surrogate, incumbent = self.phase, self.surrogate, self.phase.incumbent
+        if incumbent is None or self.is_provisional:  # named before the default had a result
+            incumbent = next(filter(phase.history.can_win, self.task.starts[:1]), incumbent)
+        if (
+            incumbent is None
+            or incumbent in phase.history.failed
+            or surrogate.behind(incumbent) > self.params.least_gain
+        ):
+            incumbent = surrogate.best_tried()
+        phase.recommend(incumbent, surrogate.likely_cost(incumbent))
+
+    def propose(self) -> None:
+        """Submit the next batch, unless the final race needs what is left."""
+        if self.is_race_due:
+            return
+        phase, params, sampler = self.phase, self.params, self.sampler
+        runs = phase.history.runs + len(phase.pending)
+        size, each = batch_shape(phase, params, runs)
+        sampler.grow(runs)
+        picks = phase.meanwhile(lambda: self.proposer.batch(size, each, sampler.has_room))
+        requests = sampler.requests(picks, each)
+        batch = [*sampler.looking_for_disasters(len(requests)), *requests]
+        phase.submit(affordable(phase, batch, 1 - final_share(phase) - phase.progress), "model")
+        self.has_ideas = bool(requests)
+        if self.has_ideas:
+            phase.allow_restart()
+
+    def confirm(self) -> None:
+        phase = self.phase
+        if self.races_all:
+            finalists = self._whole_space()
+        else:
+            if (late := self._late_default()) and not phase.is_timed:  # or it would miss the race
                 phase.wait([r for r in phase.pending.values() if r.configuration in late])
-            update_when_due(phase, surrogate)
-            finalists = phase.meanwhile(lambda: proposer.finalists(is_resumed=is_resumed))
-            if pareto:
-                race_front(phase, finalists)
-            else:
-                ModelledRace(phase, surrogate, sampler).run(finalists)
-        if phase.task.deterministic and not pareto:
-            _use_the_rest(phase, proposer, surrogate)
+            self.fit()
+            finalists = phase.meanwhile(lambda: self.proposer.finalists(is_resumed=self.is_resumed))
+        if self.task.criteria.pareto:
+            race_front(phase, finalists)
+        elif self.races_all:
+            race_finalists(phase, finalists, partial(keep_ranked, phase))
+        else:
+            race_with_model(phase, self.surrogate, self.sampler, finalists)
 
-
-def _models(phase: Phase) -> tuple[Surrogate, Proposer]:
-    criteria = phase.task.criteria
-    if not (criteria.pareto or criteria.require):
-        return (surrogate := Surrogate(phase)), Proposer(phase, surrogate)
-    measured = MeasuredSurrogate(phase)
-    return measured, (FrontProposer if criteria.pareto else Proposer)(phase, measured)
-
-
-def _improve(
-    phase: Phase, sampler: InstanceSampler, proposer: Proposer, surrogate: Surrogate
-) -> None:
-    surveyed = False
-    while True:
-        if phase.progress >= 1 - final_share(phase) and phase.incumbent is not None:
+    def use_the_rest(self) -> None:
+        """If the finalists' costs are now exact, only a whole trial can beat them."""
+        phase, proposer = self.phase, self.proposer
+        if self.task.criteria.pareto or not self.task.deterministic:
             return
-        is_provisional = bool(_late_default(phase))
-        update_when_due(phase, surrogate)
-        _recommend(phase, surrogate, is_provisional=is_provisional)
-        if phase.progress >= 1 - final_share(phase):
-            return
-        if not surveyed and phase.progress >= _SURVEY_FROM and phase.incumbent is not None:
-            surveyed = True
-            runs = _SURVEY_SHARE * _spare_runs(phase)
-            phase.submit(sampler.survey(phase.incumbent, min(runs, _before_final(phase))), "survey")
-        elif not _submit_batch(phase, sampler, proposer, surrogate):
-            return
-        phase.allow_restart()
+        phase.wait()
+        trials, most = Trials(phase), self.params.largest_batch[0]
+        while True:
+            self.surrogate.update()
+            size = int(max(1, min(self.task.batch_size, most, phase.runs_left)))
+            if not (picks := proposer.batch(size, 1, lambda c: c not in trials.reached)):
+                phase.note = NOTHING_NEW
+                return
+            simpler = zip(map(proposer.simplest, picks), picks, strict=True)
+            trials.score((old if new in trials.reached else new for new, old in simpler), "model")
 
+    def _whole_space(self) -> list[Configuration]:
+        phase = self.phase
+        phase.wait()
+        design = self.proposer.design(self.params.design_sizes[1])
+        missed = [each for each in design if each not in phase.history.results]
+        phase.run(self.sampler.requests(missed, 1, is_design=True), "design")
+        self.surrogate.update()
+        self.recommend()
+        return [each for each in self.surrogate.held if phase.space.allows(each)]
 
-def _late_default(phase: Phase) -> list[Configuration]:
-    """The default, if an eager phase has yet to receive its first result."""
-    return [c for c in phase.task.starts[:1] if phase.is_eager and not phase.results(c)]
-
-
-def _recommend(phase: Phase, surrogate: Surrogate, *, is_provisional: bool = False) -> None:
-    """An incumbent `is_provisional` if it was named before the default had a result."""
-    best, incumbent = surrogate.best_tried(), phase.incumbent
-    # The default keeps its place until something is seen to be better.
-    if incumbent is None or is_provisional:
-        starts = phase.task.starts[:1]
-        incumbent = next(filter(phase.history.can_win, starts), incumbent)
-    if (
-        incumbent is None
-        or incumbent in phase.history.failed
-        or surrogate.behind(incumbent) > _LEAST_GAIN
-    ):
-        incumbent = best
-    phase.recommend(incumbent, surrogate.likely_cost(incumbent))
-
-
-def _use_the_rest(phase: Phase, proposer: Proposer, surrogate: Surrogate) -> None:
-    """The finalists' costs are now exact, so only a whole trial can beat them."""
-    phase.wait()
-    trials = Trials(phase)
-    while True:
-        surrogate.update()
-        size = int(max(1, min(phase.task.batch_size, MOST_PICKS, phase.runs_left)))
-        if not (picks := proposer.batch(size, 1, lambda c: c not in trials.reached)):
-            phase.note = NOTHING_NEW
-            return
-        simpler = zip(map(proposer.simplest, picks), picks, strict=True)
-        chosen = (old if new in trials.reached else new for new, old in simpler)
-        trials.score(list(dict.fromkeys(chosen)), "model")
-
-
-def _spare_runs(phase: Phase) -> float:
-    """Under a budget in seconds they count as runs on an average instance, not on the quickest."""
-    seconds = [each for each in phase.history.seconds_on if each]
-    ordinary = phase.solver_seconds / fmean(seconds) if seconds else math.inf
-    return max(min(phase.total_runs, ordinary) - _ESSENTIAL_RUNS, 0)
-
-
-def _before_final(phase: Phase) -> float:
-    """The runs that are left for the search."""
-    return phase.expected_runs_left * (1 - final_share(phase) / (1 - phase.progress))
-
-
-def _explore(phase: Phase, sampler: InstanceSampler, proposer: Proposer) -> None:
-    """Run the starts, and a design spread over the space unless earlier runs cover it."""
-    size = runs_wanted(phase)
-    usual = min(max(_SMALLEST_DESIGN, _DESIGN_SHARE * phase.runs_left), _LARGEST_DESIGN)
-    wanted = math.ceil(min(max(usual, size), _MOST_DESIGN_SHARE * phase.runs_left))
-    starts = [start for start in phase.task.starts if start not in phase.history.results]
-    design = starts + proposer.design(wanted - len(phase.history.results) - len(starts))
-    sampler.grow(phase.history.runs + min(len(design), _FIRST_RUNS))
-    # Only a limit on time, or caps that follow the runs so far, call for several batches.
-    if not (phase.is_timed or phase.task.cutoff):
-        size = max(size, len(design))
-    for first in range(0, len(design), size):
-        phase.wait_for_room()
-        share = _MOST_DESIGN_SHARE if first < _SMALLEST_DESIGN else _DESIGN_SHARE
-        if first < len(starts) or phase.progress < share:
-            requests = sampler.requests(design[first : first + size], 1, DESIGN_PATIENCE)
-            if phase.task.has_initial:  # the runs of one batch may start in any order
-                phase.submit([r for r in requests if r.configuration in starts], "design")
-            phase.submit(requests, "design")
-
-
-def _submit_batch(
-    phase: Phase, sampler: InstanceSampler, proposer: Proposer, surrogate: Surrogate
-) -> bool:
-    """Submit the model's next proposals, and say whether there were any."""
-    runs = phase.history.runs + len(phase.pending)
-    size, each, batch = batch_shape(phase, runs)
-    sampler.grow(runs)
-    if surrogate.tail.weight:
-        sampler.add_seeds(runs)
-    picks = phase.meanwhile(lambda: proposer.batch(size, each, sampler.has_room))
-    patience = search_patience(phase)
-    requests = sampler.requests(picks, min(each, sampler.size), patience, surrogate.risky_pairs())
-    contrasts = sampler.contrasts(_CONTRAST_SHARE * _spare_runs(phase), patience)
-    timeouts = _TIMEOUT_SHARE * phase.solver_seconds / (phase.task.cutoff or 1) - 1
-    uncapped = surrogate.worth_finishing(min(_UNCAPPED_SHARE * _spare_runs(phase), timeouts))
-    batch_runs = [*uncapped, *contrasts, *requests]
-    left = _before_final(phase)
-    if phase.is_timed:  # run times vary, so the final race is approached in smaller steps
-        left = min(left, max(left / 2, batch))
-    phase.submit(batch_runs[: max(1, round(min(left, len(batch_runs))))], "model")
-    return bool(requests)
+    def _late_default(self) -> list[Configuration]:
+        """The default, if an eager phase has yet to receive its first result."""
+        phase = self.phase
+        return [c for c in self.task.starts[:1] if phase.is_eager and not phase.results(c)]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tuner.methods.auto.params import AutoParams
 from tuner.methods.auto.proposals import Proposer
 from tuner.methods.auto.risk import Draw
 from tuner.methods.auto.surrogate import Surrogate
@@ -20,8 +21,6 @@ from tuner.rules import CLASS, on_instance
 from tuner.space import Categorical, Configuration, Parameter, Real, Space
 
 _CONTEXT = "tuner.context"
-# Ranks need several runs on a pair, so a feature's instances are searched in few groups.
-_GROUPS = 4
 
 
 class Group(NamedTuple):
@@ -58,8 +57,8 @@ def feature_scale(task: Task) -> FeatureScale:
     return FeatureScale(float(values.min()), float(values.max()))
 
 
-def groups_of(task: Task) -> list[Group]:
-    """The classes by name, or ranges of the feature with about as many instances each."""
+def groups_of(task: Task, most: int) -> list[Group]:
+    """The classes by name, or at most so many ranges of the feature, of about equal size."""
     if task.per == CLASS:
         names = sorted(str(trait) for trait in set(task.traits) if trait is not None)
         return [
@@ -68,8 +67,8 @@ def groups_of(task: Task) -> list[Group]:
         ]
     positions = feature_scale(task).positions(np.array(task.traits))
     distinct, numbers = np.unique(positions, return_inverse=True)
-    if len(distinct) > _GROUPS:
-        below = np.searchsorted(np.sort(positions), positions) * _GROUPS // len(positions)
+    if len(distinct) > most:
+        below = np.searchsorted(np.sort(positions), positions) * most // len(positions)
         numbers = below if below.any() else (positions > 0).astype(int)
     return [
         Group(
@@ -87,7 +86,7 @@ class ContextSurrogate(Surrogate):
         coordinates: Each group's context, as the last coordinate of a point.
     """
 
-    def __init__(self, phase: Phase, groups: list[Group]) -> None:
+    def __init__(self, phase: Phase, groups: list[Group], params: AutoParams) -> None:
         task, contexts = phase.task, [group.context for group in groups]
         context: Parameter = Real(_CONTEXT, 0, 1)
         if task.per == CLASS:
@@ -98,7 +97,7 @@ class ContextSurrogate(Surrogate):
         seen_task = replace(task, space=space, starts=(), objective=objective)
         self.view = PhaseView(phase, seen_task, History(len(task.order)))
         self.view.is_timed = False
-        super().__init__(self.view)
+        super().__init__(self.view, params)
         self._real, self._copied = phase, dict[tuple[Configuration, InstanceSeed], Result]()
         self._context_of = {i: group.context for group in groups for i in group.instances}
         self.coordinates = np.array([space.encode({_CONTEXT: each})[-1] for each in contexts])
@@ -127,16 +126,25 @@ class ContextProposer(Proposer):
 
     def __init__(self, surrogate: ContextSurrogate) -> None:
         super().__init__(surrogate.view, surrogate)
-        self._free[-1], self.coordinate = False, 0.0
+        self.coordinate = 0.0
 
     def _allowed(self, points: Floats) -> Floats:
         points[:, -1] = self.coordinate
         return super()._allowed(points)
 
-    def _parents(self, belief: list[Draw], count: int) -> Floats:
+    def _chances(self, points: Floats) -> Floats:
+        chances = super()._chances(points)
+        chances[:, -1] = 0
+        return chances
+
+    def _centre(self) -> list[Configuration]:
+        return []  # it would mix the groups
+
+    def _parents(self, belief: list[Draw]) -> Floats:
         """The best of the points tried, judged in this group wherever they were run."""
-        found = self._assess(self._surrogate.points.copy(), belief)
-        return np.asarray(found.points[np.argsort(found.mean, kind="stable")[:count]])
+        points = self._allowed(self._surrogate.points.copy())
+        means = self._surrogate.predict(self._encoder.of_points(points), belief)[0]
+        return np.asarray(points[np.argsort(means, kind="stable")[: self._params.parents]])
 
 
 def without_context(configuration: Configuration) -> Configuration:

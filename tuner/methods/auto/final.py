@@ -6,40 +6,37 @@ from functools import cache, partial
 
 import numpy as np
 
-from tuner.methods.auto.caps import cap
-from tuner.methods.auto.instance_sampler import InstanceSampler
+from tuner.methods.auto.allocation import InstanceSampler
 from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.elimination import default_first, failed_pairs, ranking, shortfall, standings
 from tuner.methods.final_race import race_finalists
+from tuner.methods.history import Floats
 from tuner.methods.phase import Phase
 from tuner.methods.significance import clearly_lower
 from tuner.records import InstanceSeed
 from tuner.space import Configuration
 
-# A t-test on the objective can overrule the model. Its level starts at the first figure, and rises
-# with the pairs raced. From the second figure on, the objective alone decides.
-_LEAST_LEVEL, _ENOUGH_PAIRS = 0.005, 200
+
+def race_with_model(
+    phase: Phase, surrogate: Surrogate, sampler: InstanceSampler, finalists: list[Configuration]
+) -> None:
+    """On pairs that are new to the model."""
+    first_pairs = partial(fresh_pairs, phase, set(sampler.pool))
+    # All get the same cap on a pair. Where costs are exact, the winner's should be known in full.
+    cap = cache(lambda pair: None if phase.task.deterministic else sampler.cap(pair))
+    judge = _Judge(phase, surrogate, finalists[0]).judge
+    race_finalists(phase, finalists, judge, first_pairs=first_pairs, cap=cap)
 
 
-class ModelledRace:
-    """It runs on any pairs that dominate the objective, and then on those new to the model."""
+def fresh_pairs(phase: Phase, used: set[InstanceSeed], count: int) -> list[InstanceSeed]:
+    """The first pairs that are not `used`. Only a deterministic target runs out of them."""
+    return sorted(phase.task.pairs(len(used) + count), key=used.__contains__)[:count]
 
-    def __init__(self, phase: Phase, surrogate: Surrogate, sampler: InstanceSampler) -> None:
-        self.phase, self._surrogate = phase, surrogate
-        self._cap = cache(partial(cap, phase))  # once for each pair, so that all get the same
-        self._heavy, self._used = sampler.split_for_race()
 
-    def run(self, finalists: list[Configuration]) -> None:
-        race_finalists(self.phase, finalists, self.judge, first_pairs=self.pairs, cap=self.cap)
-
-    def pairs(self, count: int) -> list[InstanceSeed]:
-        known = {*self._heavy, *self._used}
-        fresh = (pair for pair in self.phase.task.pairs(len(known) + count) if pair not in known)
-        return [*self._heavy, *fresh, *self._used][:count]
-
-    def cap(self, pair: InstanceSeed) -> float | None:
-        # Where costs are exact, the winner's should be known in full.
-        return None if self.phase.task.deterministic else self._cap(pair)
+class _Judge:
+    def __init__(self, phase: Phase, surrogate: Surrogate, centre: Configuration) -> None:
+        self._centre = centre
+        self.phase, self._surrogate, self._params = phase, surrogate, surrogate.params
 
     def judge(self, alive: list[Configuration], pairs: list[InstanceSeed]) -> list[Configuration]:
         self.phase.meanwhile(self._surrogate.update)
@@ -58,12 +55,12 @@ class ModelledRace:
             return ranking(self.phase, alive, pairs)
         # A cap here is tight enough to be reached by bad luck, so it is left to the model.
         own = standings(self.phase, alive, pairs, count_caps=False)
-        keys = list(zip(own, self._surrogate.expected(alive), strict=True))
+        keys = list(zip(own, self._cautious_scores(alive).tolist(), strict=True))
         scores = self.phase.objective().scores(pairs, history.costs(alive, pairs))
-        trust = min((len(pairs) / _ENOUGH_PAIRS) ** 2, 1)
-        level = max(trust / 2, _LEAST_LEVEL)
+        trust = min((len(pairs) / self._params.enough_pairs) ** 2, 1)
+        level = max(trust / 2, self._params.least_level)
         # A short race may see no disaster, and the riskier rival would then seem clearly better.
-        scores = scores + (1 - trust) * self._surrogate.tail_costs(alive)[:, None]
+        scores = scores + (1 - trust) * self._surrogate.disaster_costs(alive)[:, None]
         order: list[int] = []
         for row in sorted(range(len(alive)), key=keys.__getitem__):
             beaten = (
@@ -73,6 +70,17 @@ class ModelledRace:
             )
             order.insert(next(beaten, len(order)), row)
         return [alive[row] for row in order]
+
+    def _cautious_scores(self, alive: list[Configuration]) -> Floats:
+        """When little is known, the centre or the default wins, since the others may be lucky."""
+        surrogate, params, default = self._surrogate, self._params, self.phase.task.starts[:1]
+
+        def errors(other: Configuration) -> Floats:
+            features = surrogate.encoder.of_configurations([other, *alive])
+            return surrogate.errors(features)[1:] * [each not in default for each in alive]
+
+        scores = surrogate.expected(alive) + params.anchor * errors(self._centre)
+        return np.asarray(scores + sum(params.caution * errors(each) for each in default))
 
     def _feasible_rival(self, leader: Configuration) -> list[Configuration]:
         """If every finalist misses `require`, the best of those whose own runs have met it."""

@@ -32,6 +32,7 @@ from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
+from tuner.methods.auto.params import DEFAULTS
 from tuner.methods.history import Floats
 
 # Log-normal priors, as median and log deviation. `rough` is what no smooth surface explains,
@@ -45,13 +46,12 @@ _VARIANCES = {
     "tilt": (0.25, 1.5),
     "own": (0.2, 1.0),
 }
-# With more parameters, a typical one matters less, so the prior of lengths is longer and wider.
-_LENGTH_A_PARAMETER, _LEAST_LENGTH, _DEVIATION_GROWTH, _LENGTH_DEVIATIONS = 0.15, 0.4, 0.55, (1, 2)
+# With more parameters, a typical one matters less, so the prior of lengths is wider.
+_DEVIATION_GROWTH = 0.55
 _WARP_DEVIATION = 0.5
 _MEAN_VARIANCE = 4.0
 _PRIOR_REACH = 4.5
 _EDGE = 1e-3
-_FIT_STEPS = 25
 
 
 @dataclass(frozen=True)
@@ -92,14 +92,15 @@ class GaussianProcess:
     The warp finds detail near one end, as when a range should have had a log scale.
     """
 
-    def __init__(self, owner: NDArray[np.intp], ordered: int) -> None:
+    def __init__(
+        self, owner: NDArray[np.intp], ordered: int, length: float = DEFAULTS.length
+    ) -> None:
         self._owner, self._ordered = owner, ordered
         self._parameters = count = int(owner.max()) + 1
-        length = max(_LEAST_LENGTH, _LENGTH_A_PARAMETER * count)
-        deviation = np.clip(_DEVIATION_GROWTH * np.log(count), *_LENGTH_DEVIATIONS)
+        deviation = np.clip(_DEVIATION_GROWTH * np.log(count), 1, 2)
         priors = [
             *_VARIANCES.values(),
-            *[(length, deviation)] * count,
+            *[(length * count**0.7, deviation)] * count,
             *[(1.0, _WARP_DEVIATION)] * (2 * ordered),
         ]
         medians, self._deviations = np.array(priors).T
@@ -108,7 +109,7 @@ class GaussianProcess:
         self._standard = np.zeros(len(priors))
         self._unpack(self._standard)
 
-    def fit(self, data: Data) -> None:
+    def fit(self, data: Data, steps: int = 25) -> None:
         """Move the hyperparameters towards their most probable values."""
         same_pairs = data.shares @ data.shares.T
         self._standard = minimize(
@@ -118,7 +119,7 @@ class GaussianProcess:
             jac=True,
             method="L-BFGS-B",
             bounds=[(-_PRIOR_REACH, _PRIOR_REACH)] * len(self._standard),
-            options={"maxfun": _FIT_STEPS, "maxiter": _FIT_STEPS, "ftol": 1e-4},
+            options={"maxfun": steps, "maxiter": steps, "ftol": 1e-4},
         ).x
         self._unpack(self._standard)
 
@@ -153,7 +154,7 @@ class GaussianProcess:
 
     def by_relevance(self) -> list[int]:
         """The parameters' places, those with the shortest lengths first."""
-        return list(dict.fromkeys(self._owner[np.argsort(self._lengths, kind="stable")].tolist()))
+        return list(np.argsort(-self.relevance, kind="stable").tolist())
 
     def loss(self, standard: Floats, data: Data, same_pairs: Floats) -> tuple[float, Floats]:
         """The negative log posterior of the hyperparameters, and its gradient."""
@@ -191,6 +192,7 @@ class GaussianProcess:
         values = np.exp(self._centre + self._deviations * standard)
         variances, lengths, warps = np.split(values, np.cumsum([len(_VARIANCES), self._parameters]))
         self.signal, self.noise, self.rough, self._offset, self.tilt, self.own = variances.tolist()
+        self.relevance: Floats = 1 / lengths
         self._lengths: Floats = lengths[self._owner]
         self._low_warp, self._high_warp = warps.reshape(2, -1)
 

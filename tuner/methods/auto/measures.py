@@ -1,18 +1,29 @@
-"""The model of the cost, applied to each measure that `pareto` or `require` names."""
+"""The model of the cost, applied to each measure that `pareto` or `require` names.
+
+Under `pareto`, the proposals are those that are predicted to add most to the front's hypervolume.
+`tuner.methods.fronts` gives its formula and source.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from scipy.special import ndtri
 
 from tuner.criteria import Criteria
+from tuner.methods.auto.optimiser import Candidates, Landscape, evolve
+from tuner.methods.auto.params import AutoParams
+from tuner.methods.auto.proposals import Proposer, Wanted
 from tuner.methods.auto.risk import Draw
 from tuner.methods.auto.surrogate import Surrogate
+from tuner.methods.elimination import failed_pairs
+from tuner.methods.fronts import MOST_FINALISTS, gains, normalised, reach, spread_over_front
 from tuner.methods.history import Floats
 from tuner.methods.phase import Phase, PhaseView
+from tuner.space import Configuration
 
 _SCORES = np.linspace(-4, 14, 361)
 # Beyond the values seen, a unit of score is worth this share of their range.
@@ -20,21 +31,19 @@ _SLOPE = 0.1
 # The model's errors at which a requirement is tried, in standard deviations.
 _ERRORS = ndtri((np.arange(6) + 0.5) / 6)
 _LEAST_VARIANCE = 0.002
-# The score of a narrow miss, and the quantile of the shortfalls that is the unit of wider ones.
-_MISSED, _SMALL = 5.0, 0.1
-# Multiples of the errors. The final race measures which finalists really meet the limits.
-_OTHER_MARGINS = (0.3, 3.0)
+# A front has at least so many finalists, and each gets about so many runs.
+_FEW = 4
 
 
 class MeasureModel:
     """Turns a surrogate's scores into the mean of its measure, in the sign that is minimised."""
 
-    def __init__(self, phase: Phase, name: str) -> None:
+    def __init__(self, phase: Phase, name: str, params: AutoParams) -> None:
         task = replace(
             phase.task, cutoff=None, objective="mean", best_known=(), criteria=Criteria()
         )
         self._history = phase.history.of_measure[name]
-        self.surrogate = Surrogate(PhaseView(phase, task, self._history))
+        self.surrogate = Surrogate(PhaseView(phase, task, self._history), params)
         self._means = self._reported = np.zeros(len(_SCORES))
 
     def update(self) -> None:
@@ -53,7 +62,7 @@ class MeasureModel:
 
     def scores(self, features: Floats) -> tuple[Floats, Floats]:
         """Their means and standard deviations."""
-        mean, variance = self.surrogate.predict(features, self.surrogate.tail.belief())
+        mean, variance = self.surrogate.predict(features, self.surrogate.disasters.belief())
         return mean, np.sqrt(variance + _LEAST_VARIANCE)
 
     def means(self, scores: Floats, *, may_extrapolate: bool = True) -> Floats:
@@ -69,11 +78,11 @@ class MeasuredSurrogate(Surrogate):
         models: One for each measure that `pareto` or `require` names.
     """
 
-    def __init__(self, phase: Phase) -> None:
-        super().__init__(phase)
+    def __init__(self, phase: Phase, params: AutoParams) -> None:
+        super().__init__(phase, params)
         self._criteria = criteria = phase.task.criteria
         names = dict.fromkeys([*(goal.name for goal in criteria.pareto), *criteria.required])
-        self.models = {name: MeasureModel(phase, name) for name in names}
+        self.models = {name: MeasureModel(phase, name, params) for name in names}
         self._margin, self._small_shortfall = 1.0, 1.0
         self._held_shortfalls: Floats | None = None
 
@@ -89,7 +98,7 @@ class MeasuredSurrogate(Surrogate):
         if self._held_shortfalls is None:
             self._held_shortfalls = shortfalls = self.shortfalls(self.features)
             missed = shortfalls[shortfalls > 0]
-            self._small_shortfall = float(np.quantile(missed, _SMALL)) if len(missed) else 1.0
+            self._small_shortfall = float(np.quantile(missed, 0.1)) if len(missed) else 1.0
         return self.priced(super().tried_given(belief), self._held_shortfalls)
 
     def predict(self, features: Floats, belief: list[Draw]) -> tuple[Floats, Floats]:
@@ -100,11 +109,11 @@ class MeasuredSurrogate(Surrogate):
 
     def priced(self, scores: Floats, shortfalls: Floats) -> Floats:
         """Where `require` is missed, a score is poor, and depends only on by how much."""
-        missed = _MISSED + np.log1p(shortfalls / self._small_shortfall)
+        missed = self.params.missed_score + np.log1p(shortfalls / self._small_shortfall)
         return np.asarray(np.where(shortfalls > 0, missed, scores[:, None]).mean(axis=1))
 
     def margins(self) -> Iterator[None]:
-        for margin in _OTHER_MARGINS if self._criteria.require else ():
+        for margin in self.params.margins if self._criteria.require else ():
             self._margin = margin
             yield
         self._margin = 1.0
@@ -124,3 +133,82 @@ class MeasuredSurrogate(Surrogate):
             dict(zip(criteria.required, row, strict=True)) for row in zip(*columns, strict=True)
         )
         return np.reshape([*map(criteria.shortfall, rows)], (len(features), -1))
+
+
+class FrontProposer(Proposer):
+    _surrogate: MeasuredSurrogate
+
+    def __init__(self, phase: Phase, surrogate: MeasuredSurrogate) -> None:
+        super().__init__(phase, surrogate)
+        self._goals = phase.task.criteria.pareto
+
+    def batch(self, size: int, runs_each: int, has_room: Wanted) -> list[Configuration]:
+        in_flight = [*map(self._space.encode, dict.fromkeys(c for c, _ in self._phase.pending))]
+        tried = self._values(np.vstack([self._surrogate.points, *in_flight]), 0)
+        known = reach(normalised(tried, tried)).max(axis=0)
+        picks = self._ends(int(size / 4 + self._rng.random()), has_room)
+        turns = self._params.front_boldness
+        turn = int(self._rng.integers(len(turns)))
+        for share, boldness in enumerate(np.roll(turns, turn).tolist(), start=1):
+            points, values = self._evolved(boldness, self._params.generations + 1)
+            reaches = reach(normalised(values, tried))
+            # Once a pick has run, only its mean is expected to count.
+            expected = reach(normalised(self._values(points, boldness / 2), tried))
+            open_rows = np.ones(len(points), dtype=bool)
+            while open_rows.any() and len(picks) * len(turns) < share * size:
+                row = int(np.argmax(np.where(open_rows, gains(reaches, known), -np.inf)))
+                open_rows[row], pick = False, self._space.decode(points[row])
+                if pick and pick not in picks and has_room(pick):
+                    picks.append(pick)
+                    known = np.maximum(known, (reaches[row] + expected[row]) / 2)
+        return self._filled(picks, size, has_room)
+
+    def _ends(self, count: int, has_room: Wanted) -> list[Configuration]:
+        """The most promising for single goals. The hypervolume so far gives those little weight."""
+        points, values = self._evolved(self._params.end_boldness, self._params.generations + 1)
+        picks: list[Configuration] = []
+        for goal in self._rng.permutation(len(self._goals))[:count]:
+            best = map(self._space.decode, points[np.argsort(values[:, goal], kind="stable")])
+            picks += islice((c for c in best if c and c not in picks and has_room(c)), 1)
+        return picks
+
+    def finalists(self, *, is_resumed: bool) -> list[Configuration]:
+        """As many as the race can afford, spread over the predicted front."""
+        phase, held = self._phase, self._surrogate.held
+        runs = phase.expected_runs_left / min(_FEW, len(phase.task.pairs(MOST_FINALISTS)))
+        count = int(np.clip(runs - 1, _FEW, MOST_FINALISTS))
+        points, values = self._evolved(
+            -self._params.front_wariness, 0 if is_resumed else self._params.final_generations
+        )
+        # Those that have run come first, and keep their exact values.
+        found = [*held, *map(self._space.decode, points[len(held) :])]
+        rows = [
+            row
+            for row, each in enumerate(found)
+            if each and self._space.allows(each) and not failed_pairs(phase.history, each)
+        ]
+        chosen = spread_over_front(values[rows], count) if rows else []
+        return [*filter(None, (found[rows[place]] for place in chosen))] or held[:1]
+
+    def _evolved(self, boldness: float, generations: int) -> Candidates:
+        """The points tried, then random ones and mutants of the front among all so far."""
+        tried = self._surrogate.points
+
+        def assess(points: Floats) -> Candidates:
+            points = points if points is start else self._allowed(points)
+            return Candidates(points, self._values(points, boldness))
+
+        start = np.vstack([tried, self._allowed(self._uniform())]) if generations else tried
+        landscape = Landscape(assess, spread_over_front, self._chances, self._unordered)
+        return evolve(landscape, start, generations, self._params, self._rng)
+
+    def _values(self, points: Floats, boldness: float) -> Floats:
+        """A column for each goal. Where `require` may be missed, all are predicted to be worse."""
+        features = self._encoder.of_points(points)
+        shortfalls, columns = self._surrogate.shortfalls(features), []
+        for model in (self._surrogate.models[goal.name] for goal in self._goals):
+            mean, deviation = model.scores(features)
+            columns.append(
+                model.means(self._surrogate.priced(mean - boldness * deviation, shortfalls))
+            )
+        return np.column_stack(columns)

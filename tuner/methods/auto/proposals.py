@@ -1,12 +1,15 @@
-"""Choosing the configurations to run next, by the knowledge gradient.
+"""Choosing the configurations to run next, and the finalists.
 
 The knowledge gradient of a candidate x is how far the best predicted mean is expected to fall once
 x has been run. With means mu and covariance C over a shortlist of candidates::
 
     KG(x) = min(mu) - E[min(mu + Z * C[x] / sqrt(C[x, x] + noise))],  Z standard normal
 
-The expectation is taken by Gauss-Hermite quadrature. The shortlist is evolved from the best
-configurations so far. A batch is picked greedily, and each pick lowers the variance around it.
+A batch is picked greedily, and each pick lowers the variance around it.
+
+The model's optimum often lies at the edge of what is known, and a cliff may lie just there. The
+*centre* of the best configurations lies well inside, and averages their luck away. So it is the
+first finalist, as an evolution strategy's answer is the mean of its best.
 
 Source:
     Frazier, Powell and Dayanik (2009). The knowledge-gradient policy for correlated normal beliefs.
@@ -17,12 +20,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import islice
 from operator import itemgetter
-from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
 
 from tuner.methods.auto.fewest_changes import Simplifier
+from tuner.methods.auto.optimiser import Candidates, Landscape, evolve
 from tuner.methods.auto.risk import Draw
 from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.elimination import failed_pairs
@@ -30,93 +35,95 @@ from tuner.methods.history import Floats
 from tuner.methods.phase import Phase
 from tuner.space import Configuration
 
-# Candidates evolve towards a low mean, less these many standard deviations.
-_BOLDNESS = (0.0, 0.7, 1.5)
-_PARENTS, _MUTANTS, _UNIFORM, _GENERATIONS = 12, 150, 60, 3
-_SHORTLIST, _SHORTLIST_A_PICK = 170, 4
-# One noisy run teaches too little to plan by, so a pick is valued as if it were run this often.
-_LOOKAHEAD, _IN_FLIGHT_LOOKAHEAD = 12, 3
-_MOST_IN_FLIGHT = 200
-# Gauss-Hermite quadrature of a standard normal, without the node at 0, which favours no pick.
-_NODES = ((-2.857, 0.011), (-1.356, 0.222), (1.356, 0.222), (2.857, 0.011))
-_LEAST_STEP, _GREATEST_STEP = 0.01, 0.4
-# Random points in more dimensions than this are nearly all bad, so half start from the default.
-_FEW_PARAMETERS = 12
-_FINALISTS = 4
-# The default joins them unless its expected score is this far behind: further if disasters are
-# suspected, since it may be the one that is safe.
-_HOPELESS, _HOPELESS_IF_SAFE = 1.0, 3.0
-# If disasters matter, a quarter of each batch tests a guess at their cause, until this share of
-# the budget is spent.
-_GUESSING_UNTIL = 0.8
-# Above this weight of the tail, a second quarter tests another guess. While nowhere seems safe,
-# that quarter samples the whole space instead.
-_VERY_HEAVY = 6
 _ATTEMPTS = 500
+_NODES, _NODE_WEIGHTS = hermegauss(4)
 
+Wanted = Callable[[Configuration], bool]
 # From the candidates' means, covariance and noise to how much each is worth running.
 _Worth = Callable[[Floats, Floats, float], Floats]
-
-
-class _Candidates(NamedTuple):
-    points: Floats
-    features: Floats
-    mean: Floats
-    variance: Floats
-
-    def best(self, count: int) -> _Candidates:
-        """The best at each boldness, in turn."""
-        bounds = self.mean - np.outer(_BOLDNESS, np.sqrt(self.variance))
-        turns = np.argsort(bounds, axis=1, kind="stable").T.ravel().tolist()
-        rows = list(dict.fromkeys(turns))[:count]
-        return _Candidates(*(column[rows] for column in self))
 
 
 class Proposer:
     def __init__(self, phase: Phase, surrogate: Surrogate) -> None:
         self._phase, self._space, self._rng = phase, phase.space, phase.rng
-        self._surrogate, self._encoder = surrogate, surrogate.encoder
+        self._surrogate, self._encoder, self._params = (
+            surrogate,
+            surrogate.encoder,
+            surrogate.params,
+        )
         self.simplest = Simplifier(phase, surrogate).simplest
-        self._free = np.isin(np.arange(len(phase.space)), phase.space.free)
         self._unordered = np.isin(np.arange(len(phase.space)), list(phase.space.choices))
 
     def design(self, count: int) -> list[Configuration]:
-        """A Latin hypercube."""
+        """A Latin hypercube. In many dimensions, half of it stays near the default."""
         shape = (max(count, 0), len(self._space))
-        strata = self._rng.random(shape).argsort(axis=0)
+        strata = self._rng.random(shape).argsort(axis=0)  # scipy.stats.qmc is slow to import
         points = (strata + self._rng.random(shape)) / max(count, 1)
-        starts = self._phase.task.starts
-        if starts and self._free.sum() > _FEW_PARAMETERS:
-            kept = self._rng.random(shape) > _FEW_PARAMETERS / self._free.sum()
+        starts, share = self._phase.task.starts, self._params.few_changes / len(self._space.free)
+        if starts and share < 1:
+            kept = self._rng.random(shape) > share
             kept[::2] = False
             points = np.where(kept, self._space.encode(starts[0]), points)
         drawn = (self._space.decode(point) or self._space.sample(self._rng) for point in points)
         return [c for c in dict.fromkeys(drawn) if c not in starts]
 
-    def batch(
-        self, size: int, runs_each: int, has_room: Callable[[Configuration], bool]
-    ) -> list[Configuration]:
+    def batch(self, size: int, runs_each: int, has_room: Wanted) -> list[Configuration]:
         """The configurations whose runs promise to improve the answer most."""
-        tail, runs, picks = self._surrogate.tail, _LOOKAHEAD * runs_each, list[Configuration]()
+        params, disasters = self._params, self._surrogate.disasters
+        picks: list[Configuration] = []
 
         def add(count: int, belief: list[Draw]) -> None:
-            criteria = [_knowledge_gradient] * count
+            criteria = [_knowledge_gradient] * min(count, size - len(picks))
             picks.extend(
-                self._pick(criteria, runs, lambda c: has_room(c) and c not in picks, belief)
+                self._pick(criteria, runs_each, lambda c: has_room(c) and c not in picks, belief)
             )
 
-        if (guesses := tail.suspicion()) and self._phase.progress < _GUESSING_UNTIL:
-            grave = tail.weight > _VERY_HEAVY
-            if grave and tail.is_exposed:
-                picks += filter(has_room, self._far_apart(self._quarter(size)))
-            for guess in self._rng.choice(len(guesses), 1 + (grave and not tail.is_exposed)):
-                add(self._quarter(size), [guesses[guess]])
-        del picks[size:]
-        add(size - len(picks), tail.belief())
+        if guesses := disasters.suspicion():
+            guess = guesses[self._rng.integers(len(guesses))]
+            add(int(params.guess_share * size + self._rng.random()), [guess])
+        add(size, disasters.belief())
         return self._filled(picks, size, has_room)
 
+    def finalists(self, *, is_resumed: bool) -> list[Configuration]:
+        """The centre, the best mean, its rivals, and the default."""
+        phase, surrogate, params = self._phase, self._surrogate, self._params
+        belief, default = surrogate.disasters.belief(), phase.task.starts[:1]
+
+        def sound(configuration: Configuration) -> bool:
+            return not failed_pairs(phase.history, configuration)
+
+        if is_resumed:  # a new choice would discard their runs
+            scored = zip(surrogate.tried.tolist(), surrogate.held, strict=True)
+            tried = (c for _, c in sorted(scored, key=itemgetter(0)))
+            best = islice(filter(self._space.allows, filter(sound, tried)), params.rivals + 2)
+            return [*best, *default] or [surrogate.best_tried()]
+        # Under `require`, the rivals differ in their margins instead.
+        rivals = [] if phase.task.criteria.require else [_chance_to_win] * params.rivals
+        picks = [*filter(sound, self._centre())]
+        picks += self._pick([_lowest_mean, *rivals], 1, sound, belief)
+        simpler = zip(map(self.simplest, picks), picks, strict=True)
+        picks = [new if sound(new) else old for new, old in simpler]
+        for _ in surrogate.margins():
+            picks += self._pick([_lowest_mean], 1, sound, belief)
+        # It may be the one that is safe.
+        hopeless = params.hopeless * (3 if surrogate.disasters.suspicion() else 1)
+        picks += [each for each in default if surrogate.behind(each) < hopeless]
+        return picks or [surrogate.best_tried()]
+
+    def _centre(self) -> list[Configuration]:
+        """A mean of those tried, weighed by rank. A choice is the one with the most weight."""
+        points = np.clip(self._surrogate.points, 0, np.nextafter(1, 0))
+        ranks = self._surrogate.tried.argsort(kind="stable").argsort()
+        weights = np.exp(-ranks / len(ranks) ** 0.5)[:, None]
+        weights = weights * np.maximum(self._encoder.active(points), 1e-12)
+        centre = np.average(points, axis=0, weights=weights)
+        for index, count in self._space.choices.items():
+            votes = np.bincount((points[:, index] * count).astype(int), weights[:, index])
+            centre[index] = (votes.argmax() + 0.5) / count
+        return [*filter(None, [self._space.decode(centre)])]
+
     def _filled(
-        self, picks: list[Configuration], size: int, has_room: Callable[[Configuration], bool]
+        self, picks: list[Configuration], size: int, has_room: Wanted
     ) -> list[Configuration]:
         """The picks, filled up with random configurations if the model had too few."""
         for _ in range(_ATTEMPTS):
@@ -127,55 +134,16 @@ class Proposer:
                 picks.append(configuration)
         return picks
 
-    def _quarter(self, size: int) -> int:
-        return int(size / 4 + self._rng.random())
-
-    def _far_apart(self, count: int) -> list[Configuration]:
-        """Random configurations, mostly near the ends of the ranges, where trends show best."""
-        points = self._rng.beta(0.5, 0.5, (count, len(self._space)))
-        return list(dict.fromkeys(filter(None, map(self._space.decode, points))))
-
-    def finalists(self, *, is_resumed: bool) -> list[Configuration]:
-        """The best mean, its most serious rivals, a more cautious choice, and the default."""
-        history, surrogate, tail = self._phase.history, self._surrogate, self._surrogate.tail
-
-        def sound(configuration: Configuration) -> bool:
-            return not failed_pairs(history, configuration)
-
-        if is_resumed:  # a new choice would discard their runs
-            tried = sorted(
-                zip(surrogate.tried.tolist(), surrogate.held, strict=True), key=itemgetter(0)
-            )
-            best = [c for _, c in tried if sound(c) and self._space.allows(c)][:_FINALISTS]
-            return [*best, *self._phase.task.starts[:1]] or [surrogate.best_tried()]
-        rivals = [_chance_to_win] * (_FINALISTS - 1 - bool(tail.suspicion()))
-        if self._phase.task.criteria.require:  # its rivals differ in their margins
-            rivals = []
-        picks = self._pick([_lowest_mean, *rivals], _LOOKAHEAD, sound, tail.belief())
-        if tail.suspicion():
-            picks += self._pick([_lowest_mean], _LOOKAHEAD, sound, tail.suspicion())
-        simpler = zip(map(self.simplest, picks), picks, strict=True)
-        picks = [new if sound(new) else old for new, old in simpler]
-        for _ in surrogate.margins():
-            picks += self._pick([_lowest_mean], _LOOKAHEAD, sound, tail.belief())
-        for default in self._phase.task.starts[:1]:
-            hopeless = _HOPELESS_IF_SAFE if tail.suspicion() else _HOPELESS
-            picks += [default] * (surrogate.behind(default) < hopeless)
-        return picks or [surrogate.best_tried()]
-
     def _pick(
-        self,
-        criteria: Sequence[_Worth],
-        runs: int,
-        wanted: Callable[[Configuration], bool],
-        belief: list[Draw],
+        self, criteria: Sequence[_Worth], runs_each: int, wanted: Wanted, belief: list[Draw]
     ) -> list[Configuration]:
         """A pick by each criterion. It lowers the variance nearby, so the next goes elsewhere."""
         if not criteria:
             return []
-        points, features, mean, _ = self._shortlist(len(criteria), belief)
-        process = self._surrogate.process
-        covariance, noise = self._covariance(features), process.noise / runs + process.rough
+        points, values = self._shortlist(len(criteria), belief)
+        process, mean = self._surrogate.process, values[:, 0]
+        covariance = self._covariance(self._encoder.of_points(points))
+        noise = process.noise / (self._params.lookahead * runs_each) + process.rough
         picks: list[Configuration] = []
         spent: set[int] = set()
         for worth in criteria:
@@ -195,33 +163,42 @@ class Proposer:
         """The covariance once the runs in flight have ended. Their results do not affect it."""
         process, count = self._surrogate.process, len(features)
         runs = Counter(configuration for configuration, _ in self._phase.pending)
-        in_flight = dict(runs.most_common(_MOST_IN_FLIGHT))
+        in_flight = dict(runs.most_common(self._params.mutants))
         if not in_flight:
             return process.covariance(features)
         joint = process.covariance(
             np.vstack([features, self._encoder.of_configurations([*in_flight])])
         )
-        noise = (
-            process.noise / (_IN_FLIGHT_LOOKAHEAD * np.array([*in_flight.values()])) + process.rough
-        )
-        cross = joint[count:, :count]
+        repeats = self._params.lookahead / 4 * np.array([*in_flight.values()])
+        cross, noise = joint[count:, :count], process.noise / repeats + process.rough
         taught = cross.T @ np.linalg.solve(joint[count:, count:] + np.diag(noise), cross)
         return np.asarray(joint[:count, :count] - taught)
 
-    def _shortlist(self, picks: int, belief: list[Draw]) -> _Candidates:
+    def _shortlist(self, picks: int, belief: list[Draw]) -> Candidates:
         """Evolve candidates from the best configurations tried, and keep the most promising."""
-        size = _SHORTLIST + _SHORTLIST_A_PICK * picks
-        mutants, parents = max(_MUTANTS, size // 2), self._parents(belief, _PARENTS)
-        uniform = self._rng.random((_UNIFORM, len(self._space)))
-        found = self._assess(np.vstack([parents, self._mutate(parents, mutants), uniform]), belief)
-        for _ in range(_GENERATIONS - 1):
-            children = self._assess(self._mutate(found.best(_PARENTS).points, mutants), belief)
-            found = _Candidates(*map(np.concatenate, zip(found, children, strict=True)))
-        return found.best(size)
 
-    def _parents(self, belief: list[Draw], count: int) -> Floats:
+        def assess(points: Floats) -> Candidates:
+            points = self._allowed(points)
+            found = self._surrogate.predict(self._encoder.of_points(points), belief)
+            return Candidates(points, np.column_stack(found))
+
+        def select(values: Floats, count: int) -> list[int]:
+            bounds = values[:, 0] - np.outer(self._params.boldness, np.sqrt(values[:, 1]))
+            in_turn = np.argsort(bounds, axis=1, kind="stable")[:, :count].T.ravel().tolist()
+            return list(dict.fromkeys(in_turn))[:count]
+
+        landscape = Landscape(assess, select, self._chances, self._unordered)
+        start = np.vstack([self._parents(belief), self._uniform()])
+        found = evolve(landscape, start, self._params.generations, self._params, self._rng)
+        rows = select(found.values, self._params.mutants + 4 * picks)
+        return Candidates(found.points[rows], found.values[rows])
+
+    def _parents(self, belief: list[Draw]) -> Floats:
         order = np.argsort(self._surrogate.tried_given(belief), kind="stable")
-        return np.asarray(self._surrogate.points[order[:count]])
+        return np.asarray(self._surrogate.points[order[: self._params.parents]])
+
+    def _uniform(self) -> Floats:
+        return self._rng.random((self._params.mutants // 3, len(self._space)))
 
     def _allowed(self, points: Floats) -> Floats:
         points = self._encoder.snap(points)
@@ -230,24 +207,10 @@ class Proposer:
             points = points[allowed] if any(allowed) else points
         return points
 
-    def _assess(self, points: Floats, belief: list[Draw]) -> _Candidates:
-        points = self._allowed(points)
-        features = self._encoder.of(points, self._encoder.active(points))
-        return _Candidates(points, features, *self._surrogate.predict(features, belief))
-
-    def _mutate(self, parents: Floats, count: int) -> Floats:
-        """Change a few active parameters, by steps of every size."""
-        rng, chosen = self._rng, self._rng.integers(len(parents), size=count)
-        points, active = parents[chosen], self._encoder.active(parents)[chosen]
-        movable = active & self._free
-        changes = np.minimum(rng.geometric(0.3, count), movable.sum(axis=1))
-        order = np.where(movable, rng.random(points.shape), 2).argsort(axis=1).argsort(axis=1)
-        changed = order < changes[:, None]
-        sizes = np.exp(rng.uniform(np.log(_LEAST_STEP), np.log(_GREATEST_STEP), (count, 1)))
-        stepped = np.clip(points + sizes * rng.standard_normal(points.shape), 0, 1)
-        # Inactive parameters are drawn anew, in case a change switches them on.
-        redrawn = ~active | (changed & (self._unordered | (rng.random(points.shape) < 0.1)))
-        return np.where(redrawn, rng.random(points.shape), np.where(changed, stepped, points))
+    def _chances(self, points: Floats) -> Floats:
+        chances = np.zeros(len(self._space))
+        chances[self._space.free] = self._surrogate.process.relevance
+        return np.where(self._encoder.active(points), chances, np.nan)
 
 
 def _lowest_mean(mean: Floats, covariance: Floats, noise: float) -> Floats:
@@ -262,10 +225,9 @@ def _chance_to_win(mean: Floats, covariance: Floats, noise: float) -> Floats:
 
 
 def _knowledge_gradient(mean: Floats, covariance: Floats, noise: float) -> Floats:
-    """The knowledge gradient of each candidate, without the terms that are the same for all.
+    """Without the terms that are the same for all, by Gauss-Hermite quadrature.
 
-    Sampling by confidence bound would mostly try points near the incumbent, which teaches little.
+    A confidence bound would mostly try points near the incumbent, which teaches less.
     """
     shifts = covariance / np.sqrt(np.maximum(covariance.diagonal(), 0) + noise)[:, None]
-    lowest = [weight * (mean + z * shifts).min(axis=1) for z, weight in _NODES]
-    return np.asarray(-np.sum(lowest, axis=0))
+    return np.asarray(-_NODE_WEIGHTS @ [(mean + z * shifts).min(axis=1) for z in _NODES])

@@ -1,7 +1,9 @@
 """Where disasters happen: a Poisson regression that selects its own terms, by Gibbs sampling.
 
 A run's expected count is its pair's rate times a few factors. Each factor is a shape (a trend or a
-step) along one feature, or is absent. Pair rates have a gamma prior, so they can be drawn exactly.
+step) along one feature, or is absent. Where many features each add a little risk, none stands out
+alone, so their blend by ridge regression is one more feature. Pair rates have a gamma prior, so
+they can be drawn exactly.
 """
 
 from __future__ import annotations
@@ -9,19 +11,15 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import expit, gammaln
+from scipy.special import expit, gammaln, ndtr
 
-from tuner.methods.history import Floats
-
-Indices = NDArray[np.intp]
+from tuner.methods.history import Floats, Indices
 
 _BINS = 32
 _CENTRES = (np.arange(_BINS) + 0.5) / _BINS
 _FACTORS = 4
-# The prior chance that a factor is present, and that it then follows the first feature.
-_PRESENT, _FIRST_FEATURE = 0.15, 0.3
-_WARM_UP, _DRAWS = 6, 18
+# The prior chance that a factor is present, and then follows the first feature or the blend.
+_PRESENT, _FIRST_FEATURE, _BLEND = 0.15, 0.3, 0.1
 # Gamma shapes for the pairs' rates: from a few pairs having all disasters, to all being alike.
 _PAIR_SHAPES = np.array([0.1, 0.3, 1, 4, 50])[:, None]
 
@@ -68,14 +66,13 @@ class RiskRegression:
     Attributes:
         draws: Samples of the posterior.
         rivals: Samples in which one more factor is forced to be present. They are causes to test.
-        pair_rates: The posterior mean of each pair's rate, relative to the mean of all.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, sweeps: int) -> None:
+        self._sweeps = sweeps
         self._factors: list[Factor | None] = [None] * _FACTORS
         self.draws: list[Draw] = []
         self.rivals: list[Draw] = []
-        self.pair_rates: Floats = np.zeros(0)
 
     def fit(
         self,
@@ -86,18 +83,21 @@ class RiskRegression:
         rng: np.random.Generator,
     ) -> None:
         """`rows`, `pairs` and `counts` have an entry for each run. Counts may be fractions."""
+        features = np.column_stack([features, self._fit_blend(features[:, 1:], rows, counts)])
         self._bins, self._rng = _binned(features), rng
         self._cells = (self._bins + _BINS * np.arange(features.shape[1])).ravel()
         self._total = float(counts.sum())
         observed = self._by_bin(_sums(rows, counts, len(features)))
-        chosen = np.full(features.shape[1], (1 - _FIRST_FEATURE) / (features.shape[1] - 1))
-        chosen[0] = _FIRST_FEATURE
+        chosen = np.full(features.shape[1], (1 - _FIRST_FEATURE - _BLEND) / (features.shape[1] - 2))
+        chosen[[0, -1]] = _FIRST_FEATURE, _BLEND
         self._support = observed @ _LOG_SHAPES.T + np.log(_PRESENT * np.outer(chosen, _SHAPE_PRIOR))
+        # Leaving a row out lowers its blend if it had disasters, so a falling shape would fit.
+        self._support[-1, _RISING:] = -np.inf
         on_pair = _sums(pairs, counts)
-        self.draws, self.rivals, self.pair_rates = [], [], np.zeros(len(on_pair))
-        for sweep in range(_WARM_UP + _DRAWS):
+        self.draws, self.rivals = [], []
+        for sweep in range(self._sweeps):
             exposure = _sums(pairs, _product(self._factors, self._bins)[rows])
-            rates, means = self._pair_rates(on_pair, exposure)
+            rates = self._pair_rates(on_pair, exposure)
             base = _sums(rows, rates[pairs], len(features))
             for place in range(_FACTORS):
                 self._factors[place] = None
@@ -107,28 +107,46 @@ class RiskRegression:
                 others = list(self._factors)
                 if rng.random() < expit(absent - present):
                     self._factors[place] = None
-            if sweep >= _WARM_UP:
+            if sweep >= self._sweeps // 4:
                 self.draws.append(self._draw(self._factors, base, rates))
                 self.rivals.append(self._draw([*others[:-1], rival], base, rates))
-                self.pair_rates += means / means.mean() / _DRAWS
 
     @property
-    def has_evidence(self) -> bool:
-        """Whether the rate more likely than not depends on the features."""
-        return 4 * sum(bool(draw.factors) for draw in self.draws) > 3 * len(self.draws)
+    def evidence(self) -> float:
+        """The posterior chance that the rate depends on the features."""
+        return sum(bool(draw.factors) for draw in self.draws) / len(self.draws)
+
+    def mean_rate(self, draws: list[Draw], features: Floats) -> Floats:
+        blend = ndtr((features[:, 1:] - self._middle) @ self._slopes)
+        bins = _binned(np.column_stack([features, blend]))
+        return np.asarray(np.mean([d.rate * _product([*d.factors], bins) for d in draws], axis=0))
+
+    def _fit_blend(self, features: Floats, rows: Indices, counts: Floats) -> Floats:
+        """Each row's value is fitted without its own runs, or the blend would explain anything."""
+        expected = counts.mean() * np.bincount(rows, minlength=len(features))
+        surplus = _sums(rows, counts, len(features)) - expected
+        self._middle = np.average(features, axis=0, weights=expected)
+        centred = features - self._middle
+        ridge = (centred.T * expected) @ centred + np.eye(features.shape[1]) / 2
+        influence = np.linalg.solve(ridge, centred.T)
+        slopes, leverage = influence @ surplus, np.einsum("ij,ji->i", centred, influence)
+        left_out = (centred @ slopes - leverage * surplus) / (1 - leverage * expected)
+        scale = 1.5 * left_out.std() + 1e-9
+        self._slopes = slopes / scale
+        return np.asarray(ndtr(left_out / scale))
 
     def _by_bin(self, values: Floats) -> Floats:
         width = self._bins.shape[1]
         return _sums(self._cells, values.repeat(width), width * _BINS).reshape(width, _BINS)
 
-    def _pair_rates(self, counts: Floats, exposure: Floats) -> tuple[Floats, Floats]:
-        """A draw of each pair's rate, and its mean. The counts are negative binomial."""
+    def _pair_rates(self, counts: Floats, exposure: Floats) -> Floats:
+        """A draw of each pair's rate. The counts are negative binomial."""
         shapes, prior_rates = _PAIR_SHAPES, _PAIR_SHAPES * exposure.sum() / self._total
         likely = gammaln(shapes + counts) - gammaln(shapes) + shapes * np.log(prior_rates)
         likely -= (shapes + counts) * np.log(prior_rates + exposure)
         pick = np.argmax(likely.sum(axis=1) + self._rng.gumbel(size=len(shapes)))
         shape, scale = shapes[pick] + counts, 1 / (prior_rates[pick] + exposure)
-        return self._rng.gamma(shape, scale) + 1e-300, shape * scale
+        return np.asarray(self._rng.gamma(shape, scale) + 1e-300)
 
     def _conditional(self, base: Floats) -> tuple[Floats, float]:
         """The log posterior of each further factor and of none, with the level integrated out."""
@@ -157,11 +175,6 @@ def mean_trend(draws: list[Draw], first_feature: Floats) -> Floats:
     """By how much the rate grows with the first feature, on a geometric mean."""
     logs = np.mean([np.log(draw.trend) for draw in draws], axis=0)
     return np.asarray(np.exp(np.interp(first_feature, _CENTRES, logs)))
-
-
-def mean_rate(draws: list[Draw], features: Floats) -> Floats:
-    bins = _binned(features)
-    return np.asarray(np.mean([d.rate * _product(list(d.factors), bins) for d in draws], axis=0))
 
 
 def _binned(features: Floats) -> Indices:

@@ -11,26 +11,18 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tuner.methods.auto.contexts import ContextSurrogate, Group, feature_scale
+from tuner.methods.auto.optimiser import Candidates, Landscape, Mask, evolve, weak_changes
+from tuner.methods.auto.scores import stakes
 from tuner.methods.history import Floats
 from tuner.methods.phase import Phase
-from tuner.records import InstanceSeed
 from tuner.rules import CLASS, Rule
 from tuner.space import Configuration
 
-# A change stays if it gains this many standard deviations, and this much in score.
-_SINGLE_EVIDENCE, _RULE_EVIDENCE, _LEAST_GAIN = 1.0, 1.5, 0.03
-# Where the single winner is no better than the default, a gain counts this much more.
-_BEHIND_WEIGHT = 4.0
-# Candidates are judged by their mean plus so many standard deviations.
-_WARINESS = 0.5
-_MUTANTS, _PARENTS, _GENERATIONS = 80, 6, 16
-_LEAST_STEP, _GREATEST_STEP, _REDRAWN = 0.02, 0.6, 0.15
-# An end may lie this far outside the range. Then the value is at its bound for some of the way.
-_OVERSHOOT, _TOP = 1.0, 1 - 1e-9
-_SEEDS, _STEPS = 12, 33
+# A rule along a feature has at most so many cases.
+_STEPS = 33
+_TOP = 1 - 1e-9
 
 
 class _Problem(NamedTuple):
@@ -48,7 +40,7 @@ class _Problem(NamedTuple):
 class RuleFitter:
     def __init__(self, phase: Phase, surrogate: ContextSurrogate, groups: list[Group]) -> None:
         self._phase, self._space, self._rng = phase, phase.space, phase.rng
-        self._surrogate, self._groups = surrogate, groups
+        self._surrogate, self._groups, self._params = surrogate, groups, surrogate.params
         self._unordered = np.isin(np.arange(len(phase.space)), list(phase.space.choices))
         self._is_free = np.isin(np.arange(len(phase.space)), phase.space.free)
         self._shares = np.array([len(group.instances) for group in groups], dtype=float)
@@ -60,7 +52,10 @@ class RuleFitter:
             coordinates, self._stakes(), lambda c: c.repeat(len(coordinates), axis=1)
         )
         return (
-            self._configuration(self._fit(problem, start, 1, _SINGLE_EVIDENCE)[0], start) or start
+            self._configuration(
+                self._fit(problem, start, 1, self._params.rule_evidence[0])[0], start
+            )
+            or start
         )
 
     def rule(self, single: Configuration) -> Rule | None:
@@ -74,16 +69,16 @@ class RuleFitter:
         cases = []
         for group, coordinate in zip(self._groups, self._surrogate.coordinates, strict=True):
             problem = _Problem(np.array([coordinate]), np.ones(1), np.asarray)
-            point = self._fit(problem, single, 1, _RULE_EVIDENCE)[0]
+            point = self._fit(problem, single, 1, self._params.rule_evidence[1])[0]
             name = self._phase.task.traits[group.instances[0]]
             cases.append((name, self._configuration(point, single) or single))
         return Rule(CLASS, tuple(cases))
 
     def _by_feature(self, single: Configuration) -> Rule:
         coordinates, scale = self._surrogate.coordinates, feature_scale(self._phase.task)
-        weights = self._shares * np.where(self._is_behind(single), _BEHIND_WEIGHT, 1)
+        weights = self._shares * np.where(self._is_behind(single), self._params.behind_weight, 1)
         problem = _Problem(coordinates, weights, lambda ends: self._between(ends, coordinates))
-        ends = self._fit(problem, single, 2, _RULE_EVIDENCE)
+        ends = self._fit(problem, single, 2, self._params.rule_evidence[1])
         points = self._between(ends[None], np.linspace(0, 1, _STEPS))[0]
         # Each step holds from halfway to the one before.
         halves = scale.values(2 * _STEPS - 1).tolist()
@@ -96,7 +91,7 @@ class RuleFitter:
                 cases.append((start, params))
         return Rule(self._phase.task.per or "", tuple(cases), scale.high)
 
-    def _is_behind(self, single: Configuration) -> NDArray[np.bool_]:
+    def _is_behind(self, single: Configuration) -> Mask:
         """For each group, whether the default may well be better there."""
         home, other = (
             np.array([self._space.encode(c)])
@@ -118,60 +113,46 @@ class RuleFitter:
 
     def _stakes(self) -> Floats:
         """How much each group moves the objective."""
-        history, objective, stakes = self._phase.history, self._phase.objective(), []
-        for group in self._groups:
-            known = ((i, history.recent_costs(i)) for i in group.instances)
-            scores = [
-                objective.scores([InstanceSeed(i, 0)], c[:, None]) for i, c in known if len(c) > 2
-            ]
-            spreads = [np.subtract(*np.quantile(each, [0.7, 0.1])) for each in scores]
-            stakes.append(np.mean(spreads) if spreads else 0)
-        return np.asarray(self._shares * stakes if any(stakes) else self._shares)
+        each = stakes(self._phase)
+        return np.array([each[list(group.instances)].sum() for group in self._groups])
 
     def _fit(self, problem: _Problem, start: Configuration, rows: int, evidence: float) -> Floats:
         """The best candidate, less the changes for which there is too little evidence."""
         problem = problem._replace(weights=problem.weights / problem.weights.sum())
-        home = np.tile(self._space.encode(start), (rows, 1))
-        found = np.concatenate(
+        home, params = np.tile(self._space.encode(start), (rows, 1)), self._params
+
+        def assess(points: Floats) -> Candidates:
+            return Candidates(points, self._values(problem, points.reshape(-1, *home.shape)))
+
+        landscape = Landscape(
+            assess,
+            lambda values, count: np.argsort(values, kind="stable")[:count],
+            lambda points: np.tile(self._is_free, (len(points), rows)).astype(float),
+            np.tile(self._unordered, rows),
+            overshoot=rows - 1,  # with an end outside its range, a value stays at its bound a while
+        )
+        seeds = np.concatenate(
             [home[None], np.where(self._is_free, self._seeds(problem, rows), home)]
         )
-        values = self._values(problem, found)
-        for _ in range(_GENERATIONS):
-            best = np.argsort(values, kind="stable")[:_PARENTS]
-            new = self._mutate(found[best])
-            found = np.concatenate([found[best], new])
-            values = np.concatenate([values[best], self._values(problem, new)])
-        candidate: Floats = found[np.argmin(values)]
-        while len(changed := np.flatnonzero((candidate != home).any(axis=0))):
-            undone = np.where(np.eye(len(self._space), dtype=bool)[changed, None], home, candidate)
-            losses, errors = self._losses(problem, candidate, undone)
-            excess = losses - np.maximum(evidence * errors, _LEAST_GAIN)
-            if excess.min() >= 0:
-                break
-            candidate = undone[np.argmin(excess)]
-        return candidate
+        seeds = seeds.reshape(len(seeds), -1)
+        points, values = evolve(landscape, seeds, params.final_generations, params, self._rng)
+        best = points[np.argmin(values)].reshape(home.shape)
+
+        def merit(undone: Mask, more: Mask) -> Floats:
+            others = np.where(more[:, None], home, best)
+            losses, errors = self._losses(problem, np.where(undone, home, best), others)
+            return np.asarray(losses - np.maximum(evidence * errors, params.rule_gain))
+
+        return np.where(weak_changes((best != home).any(axis=0), merit), home, best)
 
     def _seeds(self, problem: _Problem, rows: int) -> Floats:
         """Candidates from the points tried: for each row, the best where that row matters most."""
         tried, columns = self._surrogate.points[:, None, :-1], []
         ends = [_Problem(problem.coordinates[[end]], np.ones(1), np.asarray) for end in (0, -1)]
         for part in ends if rows > 1 else [problem]:
-            best = np.argsort(self._values(part, tried), kind="stable")[:_SEEDS]
+            best = np.argsort(self._values(part, tried), kind="stable")[: self._params.parents]
             columns.append(tried[best, 0])
         return np.array([*product(*columns)])
-
-    def _mutate(self, parents: Floats) -> Floats:
-        rng = self._rng
-        points = parents[rng.integers(len(parents), size=_MUTANTS)]
-        chance = min(1.5 / len(self._space.free), 0.7)
-        changed = self._is_free & (rng.random(points.shape) < chance)
-        sizes = np.exp(rng.uniform(np.log(_LEAST_STEP), np.log(_GREATEST_STEP), (_MUTANTS, 1, 1)))
-        beyond = _OVERSHOOT * (points.shape[1] - 1)
-        stepped = np.clip(
-            points + sizes * rng.standard_normal(points.shape), -beyond, _TOP + beyond
-        )
-        redrawn = rng.random(points.shape) < np.where(self._unordered, 0.5, _REDRAWN)
-        return np.where(changed, np.where(redrawn, rng.random(points.shape), stepped), points)
 
     def _features(self, problem: _Problem, candidates: Floats) -> tuple[Floats, Floats]:
         """A row for each candidate in each group; and for each candidate, 0 if it is allowed."""
@@ -183,21 +164,21 @@ class RuleFitter:
         points = encoder.snap(
             np.column_stack([points, np.tile(problem.coordinates, len(candidates))])
         )
-        return encoder.of(points, encoder.active(points)), barred.reshape(len(candidates), -1).max(
-            axis=1
-        )
+        return encoder.of_points(points), barred.reshape(len(candidates), -1).max(axis=1)
 
     def _values(self, problem: _Problem, candidates: Floats) -> Floats:
         features, barred = self._features(problem, candidates)
-        mean, variance = self._surrogate.predict(features, self._surrogate.tail.belief())
-        scores = (mean + _WARINESS * np.sqrt(variance)).reshape(len(candidates), -1)
+        mean, variance = self._surrogate.predict(features, self._surrogate.disasters.belief())
+        scores = (mean + self._params.rule_wariness * np.sqrt(variance)).reshape(
+            len(candidates), -1
+        )
         return np.asarray(scores @ problem.weights + barred)
 
     def _losses(self, problem: _Problem, candidate: Floats, others: Floats) -> Sequence[Floats]:
         """How much worse each of the others is expected to be, and the deviation of that."""
         features, barred = self._features(problem, np.concatenate([candidate[None], others]))
         contrasts = np.kron(np.c_[-np.ones(len(others)), np.eye(len(others))], problem.weights)
-        mean = self._surrogate.predict(features, self._surrogate.tail.belief())[0]
+        mean = self._surrogate.predict(features, self._surrogate.disasters.belief())[0]
         variance = (contrasts @ self._surrogate.process.covariance(features) * contrasts).sum(
             axis=1
         )

@@ -22,18 +22,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfcx
 
-from tuner.methods.auto.risk import Indices
-from tuner.methods.auto.sizes import excess_in_units
-from tuner.methods.history import Floats
-from tuner.methods.phase import Task
+from tuner.methods.history import Floats, Indices
+from tuner.methods.phase import Phase, Task
 from tuner.methods.significance import normal_scores
 
 # The model's predictions are uncertain too, by about this variance.
 _MODEL_VARIANCE = 0.1
-# The first guess of how far beyond its bound a run lies, as a logarithm.
-_FIRST_GUESS, _ROUNDS = 0.7, 3
-# Beyond these a cost is a disaster, which `Tail` accounts for. Here it would dominate the fit.
-_LARGEST_EXCESS, _LARGEST_SCORE = 30, 3
+# Beyond these a cost is a disaster, which `Disasters` accounts for. Here it would dominate the fit.
+LARGEST_EXCESS, _LARGEST_SCORE = 30, 3
+# A size of -1 is this many natural logarithms below the instances that dominate the objective.
+_LOG_UNIT, _SMALLEST_SIZE = 3.0, -2.0
+_LARGEST_MISFIT = 1.5
+# From this many equal costs, an instance is taken to have no other.
+_FEWEST_EQUAL = 4
 _TINY = 1e-9
 
 
@@ -73,7 +74,7 @@ def scores_of(runs: Outcomes, expected: Expected, task: Task) -> Floats:
         costs = np.where(runs.capped, np.exp(logs), costs)
     else:
         excess = np.minimum(
-            excess_in_units(runs.instances[~failed], costs[~failed])[0], _LARGEST_EXCESS
+            excess_in_units(runs.instances[~failed], costs[~failed])[0], LARGEST_EXCESS
         )
         logs = np.full(len(costs), np.log1p(excess.max()))
         logs[~failed] = np.log1p(excess)
@@ -106,15 +107,82 @@ def beyond_bounds(
     pairs: Indices, logs: Floats, is_bound: NDArray[np.bool_], expected: Expected
 ) -> Floats:
     """Replace each bound by the mean above it of the normal distribution that the model expects."""
-    guessed = logs + is_bound * _FIRST_GUESS
+    guessed = logs + is_bound * np.log(2)  # a first guess
     behind = expected.means - _by_pair(pairs, expected.means)
-    for _ in range(_ROUNDS):
+    for _ in range(3):
         level = _by_pair(pairs, guessed)
         unit = np.sqrt(np.mean((guessed - level) ** 2)) + _TINY
         mean, deviation = level + unit * behind, unit * np.sqrt(expected.noise + _MODEL_VARIANCE)
         hazard = np.sqrt(2 / np.pi) / erfcx((logs - mean) / deviation / np.sqrt(2))
         guessed = np.where(is_bound, mean + deviation * hazard, logs)
-    return guessed
+    return np.asarray(guessed)
+
+
+def excess_in_units(
+    instances: Indices, costs: Floats, is_bound: NDArray[np.bool_] | None = None
+) -> tuple[Floats, Floats]:
+    """By how many units each cost exceeds its instance's lowest, and those units.
+
+    An instance's own spread would grow with its disasters. So units follow a power of the
+    instances' lowest costs, and are scaled so that a typical instance's median excess is 1.
+
+    However large it is, a cost that never varies gets no larger unit than the others. Timeouts and
+    caps, which `is_bound` marks, may hide a cost that does vary.
+    """
+    instances = np.unique(instances, return_inverse=True)[1]
+    counts = np.bincount(instances)
+    ordered, first = costs[np.lexsort((costs, instances))], counts.cumsum() - counts
+    levels, spreads = np.abs(ordered[first]), ordered[first + counts // 2] - ordered[first]
+    units, least = np.ones(len(counts)), 1e-30  # with less of the largest cost, ratios overflow
+    if (known := (levels > 0) & (spreads > 0)).sum() > 1:
+        x, y = np.log(levels[known]), np.log(spreads[known])
+        x = x - np.median(x)
+        y = np.clip(y - np.median(y), -np.abs(x) - _LARGEST_MISFIT, np.abs(x) + _LARGEST_MISFIT)
+        # Where levels hardly differ, the data cannot tell, and costs are taken as proportional.
+        power = np.clip((x @ y + 1) / (x @ x + 1), 0, 1)
+        units = np.maximum(levels, max(levels[known].min(), least * np.abs(costs).max())) ** power
+    is_constant = (ordered[first + counts - 1] == ordered[first]) & (counts >= _FEWEST_EQUAL)
+    if is_bound is not None:
+        is_constant[instances[is_bound]] = False
+    if not is_constant.all():
+        units = np.minimum(units, units[~is_constant].max())
+    excess = (costs - ordered[first][instances]) / units[instances]
+    typical = (spreads / units)[spreads > 0] if spreads.any() else excess[excess > 0]
+    median = max(np.median(typical), least * excess.max()) if len(typical) else 1.0
+    return excess / median, units[instances] * median
+
+
+def log_sizes(amounts: Floats, weights: Floats) -> Floats:
+    """Each instance's log amount, less its mean over the instances as the objective weighs them."""
+    logs = np.log(amounts + amounts.max() / 1e4 + np.finfo(float).tiny)
+    centre = np.average(logs, weights=weights / weights.max())
+    return np.asarray(np.maximum((logs - centre) / _LOG_UNIT, _SMALLEST_SIZE))
+
+
+def stakes(phase: Phase) -> Floats:
+    """How much each instance moves the objective. One that no run has solved counts as typical."""
+    history = phase.history
+    solved = [each for each in sorted(history.solved_on) if history.costs_on[each]]
+    if phase.task.objective != "mean" or not solved:
+        return np.ones(len(history.costs_on))
+    recent = [*map(history.recent_costs, solved)]
+    instances = np.repeat(solved, [*map(len, recent)])
+    is_bound = np.add(history.unsolved_on, history.largest_cap)[instances] > 0
+    units = excess_in_units(instances, np.concatenate(recent), is_bound)[1]
+    found = np.full(len(history.costs_on), np.nan)
+    found[instances] = units
+    return np.asarray(np.nan_to_num(found, nan=np.nanmedian(found)))
+
+
+def instance_sizes(phase: Phase) -> Floats:
+    """For each instance, its log size in units of cost, and in seconds if those are the budget."""
+    history, at_stake = phase.history, stakes(phase)
+    sizes, seen = np.zeros((len(at_stake), 2)), np.isfinite(history.lowest)
+    if seen.any() and not (phase.is_timed and phase.task.cutoff):  # or the two would be the same
+        sizes[seen, 0] = log_sizes(at_stake[seen], at_stake[seen])
+    if seen.any() and phase.is_timed:
+        sizes[seen, 1] = log_sizes(np.array(history.seconds_on)[seen], at_stake[seen])
+    return sizes
 
 
 def _log_times(runs: Outcomes, expected: Expected, cutoff: float | None) -> Floats:

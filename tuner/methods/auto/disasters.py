@@ -2,8 +2,8 @@
 
 To a rank, a run that costs a hundred times the usual is merely last. So each cost is split into a
 usual part, which follows the rank model, and a tail, which gets a model of its own. A run in the
-tail is called a disaster. A configuration x with the score s is expected to exceed the lowest cost
-by::
+tail is a disaster, and so is a failure. A configuration x with the score s is expected to exceed
+the lowest cost by::
 
     level * exp(slope * s) + cost of a disaster * rate(x, s)
 
@@ -14,123 +14,114 @@ much. This model is ours.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 from scipy.special import ndtr
 
-from tuner.methods.auto.risk import Draw, Indices, RiskRegression, mean_rate, mean_trend
-from tuner.methods.auto.sizes import excess_in_units
-from tuner.methods.history import Floats
+from tuner.methods.auto.params import AutoParams
+from tuner.methods.auto.risk import Draw, RiskRegression, mean_trend
+from tuner.methods.auto.scores import LARGEST_EXCESS, Outcomes, excess_in_units
+from tuner.methods.elimination import is_disaster
+from tuner.methods.history import Floats, Indices
 
-# The tail begins at this multiple of the excess that is usual for a configuration's score.
-_FENCE = 4.0
-# From this multiple, a capped run was not merely that of a slow configuration.
+# From this multiple of the usual excess, a capped run was not merely that of a slow configuration.
 _SURPRISE = 1.5
-# From this weight, disasters matter enough to spend runs on finding their cause.
-_HEAVY = 1.5
 _NEIGHBOURS = 31
-# The largest few count alike, or one of them would be all the evidence.
-_LARGEST = 5
+# The largest few count alike, or one of them would be all the evidence. As many are favourites.
+_FEW = 5
 _FEWEST_RUNS, _FEWEST_DISASTERS = 20, 3
 _SLOPES = (0.2, 2.5)
-_FLOOR, _FAVOURITES = 0.25, 5
+_FLOOR = 0.25
 _GRID = np.linspace(-6, 40, 2301)
 
 
-class Runs(NamedTuple):
-    """Arrays with an entry for each run, on the objective's scale.
-
-    Attributes:
-        rows: Its configuration's place among the features and scores.
-        pairs: A number for its instance and seed.
-        hidden: If it was capped, how much more such runs have cost when they went on.
-        timed_out: Whether its cost is a penalty.
-    """
-
-    rows: Indices
-    pairs: Indices
-    instances: Indices
-    costs: Floats
-    hidden: Floats
-    timed_out: NDArray[np.bool_]
-
-
-class Tail:
+class Disasters:
     """Turns the rank model's scores into scores that are ordered like the mean cost.
 
     Attributes:
         weight: The tail's expected cost at the best score, over that of the usual excess.
-        is_exposed: Whether the tail is heavy even where the mean is thought to be lowest.
     """
 
-    def __init__(self) -> None:
-        self._regression = RiskRegression()
-        self.weight, self.is_exposed = 0.0, False
-        self._pair_rates: dict[int, float] = {}
+    def __init__(self, params: AutoParams) -> None:
+        self._params, self._regression = params, RiskRegression(params.sweeps)
+        self.weight = 0.0
 
-    def fit(self, features: Floats, scores: Floats, runs: Runs, rng: np.random.Generator) -> None:
-        self.weight, self.is_exposed, self._pair_rates = 0.0, False, {}
-        rows, pairs, instances, costs, hidden, timed_out = runs
+    def fit(
+        self,
+        features: Floats,
+        scores: Floats,
+        runs: Outcomes,
+        hidden: Floats,
+        rng: np.random.Generator,
+        *,
+        only_failures: bool = False,
+    ) -> None:
+        """Costs are on the objective's scale.
+
+        Args:
+            hidden: For a capped run, how much more such runs have cost when they went on.
+        """
+        self.weight, failed = 0.0, np.isnan(runs.costs)
+        # Where all runs fail, it is the instance's fault.
+        kept = (np.bincount(runs.instances, ~failed) > 0)[runs.instances]
+        rows, pairs, instances = runs.rows[kept], runs.pairs[kept], runs.instances[kept]
+        costs, timed_out = runs.costs[kept], runs.timed_out[kept]
+        failed, hidden = failed[kept], np.nan_to_num(hidden[kept])
+        columns = np.unique(pairs, return_inverse=True)[1]
         if len(costs) - len(np.unique(pairs)) < _FEWEST_RUNS:
             return
-        penalties = _penalties(instances, costs, timed_out)
-        excess, units = excess_in_units(instances, costs - penalties, timed_out | (hidden > 0))
-        names, columns = np.unique(pairs, return_inverse=True)
+        costs, penalties = _without_penalties(instances, costs, timed_out)
+        excess, units = excess_in_units(instances, costs, timed_out | failed | (hidden > 0))
         known_at, medians = _median_excess(excess, scores[rows], columns, rng)
         usual = np.maximum(np.interp(scores[rows], known_at, medians), 1)
         excess += np.where(excess > _SURPRISE * usual, hidden / units, 0) + penalties / units
-        tails = np.where(excess > _FENCE * usual, excess - usual, 0) * units
+        excess += failed * LARGEST_EXCESS * usual
+        is_huge = is_disaster(excess, usual, self._params.disaster)
+        is_tail = failed if only_failures else failed | is_huge
+        tails = np.where(is_tail, excess - usual, 0) * units
         if np.count_nonzero(tails) < _FEWEST_DISASTERS:
             return
-        counts = np.minimum(tails / np.sort(tails[tails > 0])[-_LARGEST:][0], 1)
+        counts = np.minimum(tails / np.sort(tails[tails > 0])[-_FEW:][0], 1)
         counts *= counts.sum() / (counts @ counts)  # so that their variance is Poisson's
         self._regression.fit(_with_scores(features, scores), rows, columns, counts, rng)
-        self._pair_rates = dict(zip(names.tolist(), self._regression.pair_rates, strict=True))
         good = np.argsort(scores[rows], kind="stable")[: len(rows) * 3 // 4]
         good = good[tails[good] == 0]
+        if not len(good):
+            return
         level, self._slope = _exponential_fit(scores[rows[good]], excess[good] + _FLOOR)
         unit = np.mean(np.bincount(columns, units) / np.bincount(columns))
         self._cost_each, self._usual_cost = float(tails.sum() / counts.sum()), float(level * unit)
         self._features, self._scores = features, scores
         self._medians = known_at, medians / level
-        self.weight = self._weight_at(scores)
-        self.is_exposed = self._weight_at(self.adjusted(features, scores, self.belief())) > _HEAVY
-
-    def _weight_at(self, standing: Floats) -> float:
-        best = np.argsort(standing, kind="stable")[:_FAVOURITES]
-        features, scores = self._features[best], self._scores[best]
-        rates = mean_rate(self._regression.draws, _with_scores(features, scores))
-        return float(np.mean(self._relative(rates, scores)))
+        best = np.argsort(scores, kind="stable")[:_FEW]
+        rates = self._regression.mean_rate(
+            self._regression.draws, _with_scores(features[best], scores[best])
+        )
+        self.weight = float(np.mean(self._relative(rates, scores[best])))
 
     def belief(self) -> list[Draw]:
         """No draws at all, unless disasters are seen to depend on the configuration."""
-        return self._regression.draws if self.weight and self._regression.has_evidence else []
+        is_seen = self.weight and self._regression.evidence > self._params.evidence
+        return self._regression.draws if is_seen else []
 
     def suspicion(self) -> list[Draw]:
-        """Possible causes of the disasters, if those matter. Each is worth putting to the test."""
-        return self._regression.rivals if self.weight > _HEAVY else []
-
-    @property
-    def risky_pairs(self) -> dict[int, float]:
-        """If disasters matter, how prone to them each pair is, relative to the mean."""
-        return self._pair_rates if self.weight > _HEAVY else {}
+        """Possible causes of the disasters, if those are heavy. Each is worth a test."""
+        return self._regression.rivals if self.weight > self._params.heavy else []
 
     def costs(self, rows: list[int]) -> Floats:
         """What the tail adds to the objective for some of the configurations fitted."""
         if not (draws := self.belief()):
             return np.zeros(len(rows))
         features = _with_scores(self._features[rows], self._scores[rows])
-        return self._cost_each * mean_rate(draws, features)
+        return self._cost_each * self._regression.mean_rate(draws, features)
 
     def adjusted(self, features: Floats, scores: Floats, draws: list[Draw]) -> Floats:
         """The scores at which the safest configuration would cost as much as these do."""
         if not draws:
             return scores
-        least = mean_rate(draws, _with_scores(self._features, self._scores)).min()
-        rates = np.maximum(mean_rate(draws, _with_scores(features, scores)), least)
+        least = self._regression.mean_rate(draws, _with_scores(self._features, self._scores)).min()
+        rates = np.maximum(self._regression.mean_rate(draws, _with_scores(features, scores)), least)
 
         def log_cost(scores: Floats, rates: Floats, missed: Floats | float = 0) -> Floats:
             tail = self._relative(rates, scores) * mean_trend(draws, ndtr(scores))
@@ -147,16 +138,19 @@ class Tail:
         return np.asarray(self._cost_each * rates / (self._usual_cost * usual))
 
 
-def _penalties(instances: Indices, costs: Floats, timed_out: NDArray[np.bool_]) -> Floats:
-    """By how much each timeout exceeds the slowest other run on its instance.
+def _without_penalties(
+    instances: Indices, costs: Floats, timed_out: NDArray[np.bool_]
+) -> tuple[Floats, Floats]:
+    """Timeouts and failures as the highest other cost on their instance, and what was taken off.
 
-    They are no part of the usual cost. Otherwise a configuration that always times out would seem
-    to be free of disasters.
+    Penalties are no part of the usual cost. Otherwise a configuration that always times out would
+    seem to be free of disasters.
     """
-    slowest = np.full(instances.max() + 1, -np.inf)
-    np.maximum.at(slowest, instances[~timed_out], costs[~timed_out])
-    is_penalised = timed_out & np.isfinite(slowest[instances])
-    return np.where(is_penalised, np.maximum(costs - slowest[instances], 0), 0)
+    ended, highest = np.full((2, instances.max() + 1), np.nan)
+    np.fmax.at(ended, instances[~timed_out], costs[~timed_out])
+    np.fmax.at(highest, instances, costs)
+    usual = np.fmin(costs, np.fmin(ended, highest)[instances])
+    return usual, np.nan_to_num(costs - usual)
 
 
 def _median_excess(

@@ -1,0 +1,158 @@
+"""The constants of `auto`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutoParams:
+    """`python -m benchmarks.tuners` measures what a change to any of these is worth.
+
+    A score is in standard deviations of all runs' scores.
+    """
+
+    # The design.
+    design_share: float = 0.2
+    """Its share of the budget."""
+    design_sizes: tuple[int, int] = (16, 120)
+    """Its least and greatest size, unless that is more than a third of the budget."""
+    few_changes: int = 12
+    """With more parameters, half of the design changes only so many from the default."""
+
+    # Batches.
+    runs_for_one_more: int = 130
+    """Each pick gets one run for every so many in the study, which keeps the model small."""
+    largest_batch: tuple[int, int] = (128, 48)
+    """The most picks, and the most runs that a long study gives each."""
+    most_in_flight: float = 0.2
+    """With a larger share of the budget in flight, runs would be chosen blindly."""
+
+    # The pool of pairs.
+    first_pairs: int = 4
+    """Ranks need several runs on a pair, so few are used at first."""
+    runs_a_pair: int = 25
+    """The pool gains a pair for every so many runs, and faster later."""
+    runs_a_seed: int = 6
+    """In its place if instances are few and disasters strike, which lucky seeds could hide."""
+    few_instances: int = 20
+    """Instances are few below this number."""
+    tempering: float = 0.6
+    """A pair's share of the runs is this power of its stake. At 1, one giant would get them all."""
+    least_weight: float = 0.1
+    """Against a mean of 1. No pair is left out, since a configuration might fail only there."""
+    time_powers: tuple[float, ...] = (0, 0.5, 1, 1.5, 2, 3)
+    """Under a budget in seconds, shares are divided by one of these powers of the run times."""
+    effects: int = 4
+    """The effects that runs must tell apart, for each parameter."""
+
+    # Caps, as multiples of an instance's usual time.
+    patience: float = 8
+    """Nine in ten runs of a typical solver then finish."""
+    impatience: float = 3
+    """In its place for the design, and under a budget in seconds, where saved time buys runs."""
+    largest_run: float = 0.01
+    """A run's greatest share of a budget in seconds. The first gets 25 times as much."""
+    cap_growth: float = 2
+    """On an instance where no run has ended, the cap grows by this factor for each capped run."""
+
+    # The model.
+    length: float = 0.15
+    """The usual length scale, over the number of parameters to the power 0.7."""
+    most_held: int = 700
+    """An exact Gaussian process takes cubic time. It is fitted to half as many configurations."""
+    refit_growth: float = 1.3
+    """It is fitted again when the runs have grown by this factor."""
+    fit_steps: int = 20
+    """The steps of each fit, which goes on from the last."""
+
+    # Proposals.
+    parents: int = 12
+    """The candidates from which each generation is made."""
+    mutants: int = 150
+    """The size of a generation, and of the shortlist."""
+    generations: int = 2
+    """For a batch."""
+    final_generations: int = 8
+    """For a front's finalists and for rules, which no later batch can mend."""
+    steps: tuple[float, float] = (0.02, 0.4)
+    """The least and greatest step of a mutation, as shares of the range."""
+    boldness: tuple[float, ...] = (1, 2, 0)
+    """Parents are judged by their mean less each of these many standard deviations in turn."""
+    lookahead: int = 12
+    """A pick lowers the variance as if run so often, since one noisy run would hardly do so."""
+
+    # Disasters.
+    disaster: float = 5
+    """The multiple of the usual excess from which a run is one. Ten would miss long tails."""
+    essential_runs: int = 200
+    """Only the budget beyond this much is spent on looking for them."""
+    spare_share: float = 0.1
+    """Its greatest share for each way of looking: the survey, the contrasts and uncapped runs."""
+    contrasts: int = 8
+    """The design's runs on an instance where the favourites all do badly."""
+    uncapped_runs: int = 6
+    """The capped runs that are made again in full, to learn whether caps hide timeouts."""
+    guess_share: float = 0.5
+    """While disasters are heavy, this share of a batch tests a guess at their cause."""
+    heavy: float = 1.5
+    """Disasters are heavy if they cost the favourites so many times their usual excess."""
+    evidence: float = 0.5
+    """The share of the regression's draws that must blame the configuration."""
+    sweeps: int = 24
+    """Of its Gibbs sampler, for each batch. The first quarter are dropped."""
+
+    # The answer.
+    least_gain: float = 0.1
+    """A new incumbent must be so far ahead in score, or noise would pass for a gain."""
+    rivals: int = 1
+    """The finalists besides the favourite, the centre and the default."""
+    hopeless: float = 1.0
+    """The default is no finalist if its score is so far behind, or thrice that amid disasters."""
+    anchor: float = 1.0
+    """A finalist must beat the centre by so many standard errors."""
+    caution: float = 0.3
+    """It must beat the default by so many."""
+    least_level: float = 0.005
+    """The level at which a t-test overrules the model in a short final race."""
+    enough_pairs: int = 200
+    """In a race of this length, the objective alone decides."""
+    worthwhile: float = 0.001
+    """A change stays if it brings this share of the gain, times the number of changes."""
+    largest_loss: float = 0.05
+    """Undoing changes may cost this share of the gain, with a standard error added."""
+    runs_to_undo: float = 1.5
+    """With fewer runs a parameter, the model credits gains to the wrong ones, so none is undone."""
+
+    # Requirements and fronts.
+    missed_score: float = 5
+    """The score of a narrow miss of `require`."""
+    margins: tuple[float, ...] = (0.3, 3.0)
+    """Further finalists keep these multiples of the model's error from its limits."""
+    front_boldness: tuple[float, ...] = (0.3, 1.2)
+    """As `boldness`, for the picks that add most hypervolume."""
+    end_boldness: float = 2.0
+    """For a quarter of the picks, which go to the ends of the front."""
+    front_wariness: float = 0.2
+    """Its finalists are judged by their mean plus so many standard deviations."""
+
+    # Rules.
+    groups: int = 4
+    """A feature's instances are searched in so many groups."""
+    rule_race_share: float = 0.2
+    """The share of the phase for confirming what it found."""
+    rule_wariness: float = 0.5
+    """As `front_wariness`."""
+    rule_evidence: tuple[float, float] = (1.0, 1.5)
+    """The standard errors that a change must gain: in the single winner, and in the rule."""
+    rule_gain: float = 0.03
+    """The score that it must gain too."""
+    behind_weight: float = 4
+    """Where the single winner is no better than the default, a gain counts so many times."""
+    single_level: float = 0.01
+    """Nothing judges a new single winner again, so it must gain at this one-sided level."""
+    rule_level: float = 0.15
+    """The test phase judges a rule again, so the race rejects it only if it loses at this level."""
+
+
+DEFAULTS = AutoParams()
