@@ -24,6 +24,7 @@ from .auto.scores import (
     scores_of as scores_of,
 )
 from .auto.surrogate import Surrogate as Surrogate
+from .auto.transfer import source_of as source_of, trust_in_sources as trust_in_sources
 from .calibra import orthogonal_array as orthogonal_array, screening_design as screening_design
 from .elimination import (
     Standing as Standing,
@@ -81,3 +82,4 @@ from .significance import (
     mid_ranks as mid_ranks,
     normal_scores as normal_scores,
 )
+from .sources import EarlierRun as EarlierRun, Source as Source, Trust as Trust

@@ -14,6 +14,7 @@ import numpy as np
 from tuner.criteria import Criteria
 from tuner.methods.history import History
 from tuner.methods.objective import Objective
+from tuner.methods.sources import Source
 from tuner.records import InstanceSeed, Request, Result
 from tuner.rules import Trait
 from tuner.space import Configuration, Space
@@ -52,6 +53,7 @@ class Task:
         cutoff: The time limit of a run, if runs may be capped below it.
         best_known: Each training instance's best known cost, in the sign that is minimised.
         traits: Under `per`, each training instance's class or feature.
+        sources: What earlier work says of this space.
     """
 
     space: Space
@@ -66,6 +68,7 @@ class Task:
     criteria: Criteria = field(default_factory=Criteria)
     per: str | None = None
     traits: tuple[Trait, ...] = ()
+    sources: tuple[Source, ...] = ()
 
     @property
     def trial_size(self) -> int:
