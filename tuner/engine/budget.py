@@ -65,14 +65,14 @@ def minimum_runs(methods: Sequence[str], task: Task) -> list[int]:
     ]
 
 
-def make_plan(study: Study, task: Task) -> list[Step]:
+def make_plan(study: Study, task: Task, borrowed: int = 0) -> list[Step]:
+    """The last starts may be `borrowed` from sources. The budget need not cover those."""
     methods = [*parse_chain(study.method), *[RULE_PHASE.name] * bool(study.per)]
     least = minimum_runs(methods, task)
     totals: Sequence[int | None] = [None] * len(methods)
     if study.budget is not None:
-        ends_with_winner = study.warm_start and [*task.starts[-1:]] == [*study.initial[-1:]]
-        if study.budget < sum(least) and ends_with_winner:  # its runs may come with it
-            task = replace(task, starts=task.starts[:-1])
+        if study.budget < sum(least) and borrowed:  # their runs may come with them
+            task = replace(task, starts=task.starts[:-borrowed])
             least = minimum_runs(methods, task)
         if study.budget < sum(least):
             auto_fits = minimum_runs(["auto"], task)[0] <= study.budget and not study.per

@@ -36,6 +36,7 @@ from tuner.store import (
     InstanceRow,
     PhaseRow,
     RunRow,
+    SourceRow,
     Storage,
     StudyReader,
     StudyRow,
@@ -57,7 +58,7 @@ def start_study(study: Study, storage: Storage, place: Placement, on_progress: L
     setup, inherited = warm_start(setup, target, storage)
     with place.executor(setup.workload, setup.study.workers) as executor:
         executor.start()  # workers load the target while the methods' libraries load here
-        plan = make_plan(setup.study, setup.task)
+        plan = make_plan(setup.study, setup.task, setup.borrowed)
         inherited = repeating(setup, executor, inherited)
         with Database(storage, create=True) as database:
             database.warn_if_on_network()
@@ -73,7 +74,7 @@ def queue_study(study: Study, database: Database, *, most_runs: int) -> str:
     """Check and store a new study, for a server to run in its turn, and return its name."""
     target = PresentTarget(setup := prepare_new(study))
     setup, inherited = warm_start(setup, target, database.storage)
-    plan = make_plan(setup.study, setup.task)
+    plan = make_plan(setup.study, setup.task, setup.borrowed)
     if (runs := plan[-1].runs or 0) > most_runs:
         problem = f"this study would make {runs:,} runs, past the server's limit of {most_runs:,}"
         raise InputError(f"{problem}. Give a smaller budget", key=("budget",))
@@ -236,6 +237,8 @@ def create_study(
 ) -> StudyWriter:
     origin = origin or origin_of(setup, database, PresentTarget(setup).record)
     origins = {} if setup.default is None else {setup.default: "default"}
+    if setup.earlier is not None:
+        origins.setdefault(setup.earlier, WARM_START_PHASE)
     for configuration, _ in inherited:
         origins.setdefault(configuration, WARM_START_PHASE)
     numbers = {configuration: number for number, configuration in enumerate(origins, start=1)}
@@ -245,10 +248,12 @@ def create_study(
         "plan": [asdict(step) for step in plan],
         "versions": versions() | origin["target"]["versions"],
         "default_trial": None if setup.default is None else 1,
+        "earlier_trial": None if setup.earlier is None else numbers[setup.earlier],
     }
     phase = {"number": 0, "step": -1, "method": WARM_START_PHASE, "state": inherited_state}
     children: dict[type[Base], Sequence[Columns]] = {
         InstanceRow: setup.instances.rows,
+        SourceRow: setup.source_rows,
         TrialRow: [
             {"number": numbers[c], "params": dict(c), "origin": origins[c]} for c in origins
         ],

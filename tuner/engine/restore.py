@@ -13,6 +13,7 @@ from typing import Any
 from tuner.engine.instances import SETS, find_sets, stored_instances
 from tuner.engine.origin import Relocation, manifest_of, settings_of, stored_manifest
 from tuner.engine.setup import Setup, leaves_test_open, prepare
+from tuner.engine.warm_start import with_stored_sources
 from tuner.errors import InputError, quoted
 from tuner.files import encodable
 from tuner.formats import read_source, skipped_among, stored_space, study_from_data
@@ -93,6 +94,7 @@ def restore(
             stacklevel=2,
         )
     upgrades.score_as_stored(row, setup.workload.target)
+    setup = with_stored_sources(setup, database, row.name)
     missing = setup.instances.missing
     loaded = [NO_INSTANCE if n in missing else i for n, i in enumerate(setup.instances.loaded)]
     restored = replace(setup.instances, loaded=loaded)

@@ -26,7 +26,7 @@ from tuner.space import (
     fixed_values,
     with_fixed,
 )
-from tuner.store import InstanceRow
+from tuner.store import Columns, InstanceRow
 from tuner.study import Study, criteria_of
 from tuner.targets import (
     CommandTarget,
@@ -63,11 +63,20 @@ class Setup:
     default: Configuration | None
     instances: Instances
     workload: Workload
-    # The test instances on which the study of a warm start was tuned.
+    # The answer of the first source that has one within this space. It is one of the starts.
+    earlier: Configuration | None = None
+    # What a new study stores of its sources.
+    source_rows: Sequence[Columns] = ()
+    # The test instances on which a source was tuned.
     tuned_on_before: Sequence[int] = ()
     reader: InstanceReader | None = None
     # What the study's origin keeps of an installed solver, since its settings do not say it.
     solver_record: Mapping[str, Any]
+
+    @property
+    def borrowed(self) -> int:
+        """How many of a new study's starts its sources added."""
+        return sum(len(row["starts"]) for row in self.source_rows)
 
     @property
     def test_runs(self) -> int:

@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from tuner.engine.experiment import OpenStudy
@@ -16,6 +16,7 @@ from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup
 from tuner.errors import InputError
 from tuner.executors import Executor
+from tuner.methods import Source, source_of
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.space import Configuration, fixed_values
 from tuner.store import (
@@ -48,9 +49,10 @@ def warm_start(setup: Setup, target: PresentTarget, storage: Storage) -> tuple[S
     if name is None:
         return setup, []
     with Database(storage) as database, read_study(database, name) as earlier:
-        winners = []
+        winners, answer = [], None
         for incumbent in earlier.incumbents()[-1:]:
             params, space = earlier.params(incumbent.trial), setup.task.space
+            answer = params
             searched = space.by_name.keys() - fixed_values(space.parameters).keys()
             with suppress(InputError):
                 winners = [space.check({k: v for k, v in params.items() if k in searched})]
@@ -63,9 +65,37 @@ def warm_start(setup: Setup, target: PresentTarget, storage: Storage) -> tuple[S
     if why:
         reused = f"only part of {name!r}" if runs else f"only the winner of {name!r}"
         warnings.warn(f"{reused} is reused: {why}", stacklevel=2)
-    study = replace(setup.study, initial=[*setup.study.initial, *winners])
-    task = replace(setup.task, starts=tuple(dict.fromkeys([*setup.task.starts, *winners])))
-    return replace(setup, study=study, task=task, tuned_on_before=leaked), runs
+    source = source_of(name, (), setup.task)
+    starts = [winner for winner in winners if winner not in setup.task.starts]
+    row = {"number": 0, "name": name, "kind": "study", "runs": source.runs}
+    row |= {"outside": source.outside, "answer": answer, "starts": [*map(dict, starts)]}
+    row |= {"evidence": asdict(source)}
+    setup = replace(setup, source_rows=[row], tuned_on_before=leaked)
+    return _with_sources(setup, [source], starts, next(iter(winners), None)), runs
+
+
+def with_stored_sources(setup: Setup, database: Database, name: str) -> Setup:
+    """A stored study's set-up with what it kept of its sources, which may be gone."""
+    if not setup.study.warm_start:
+        return setup
+    with read_study(database, name) as stored:
+        sources = [Source(**evidence) for evidence in stored.evidence()]
+        starts = [
+            setup.task.space.check(params) for row in stored.sources() for params in row.starts
+        ]
+        trial = stored.study.earlier_trial
+        earlier = None if trial is None else stored.configuration(trial)
+    return _with_sources(setup, sources, starts, earlier)
+
+
+def _with_sources(
+    setup: Setup,
+    sources: Sequence[Source],
+    starts: Sequence[Configuration],
+    earlier: Configuration | None,
+) -> Setup:
+    task = replace(setup.task, sources=tuple(sources), starts=(*setup.task.starts, *starts))
+    return replace(setup, task=task, earlier=earlier)
 
 
 def repeating(setup: Setup, executor: Executor, inherited: Inherited) -> Inherited:

@@ -30,6 +30,7 @@ from .models import (
     PhaseRow as PhaseRow,
     RequestRow as RequestRow,
     RunRow as RunRow,
+    SourceRow as SourceRow,
     StudyRow as StudyRow,
     TrialRow as TrialRow,
 )

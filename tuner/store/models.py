@@ -92,6 +92,7 @@ class StudyRow(Base):
     plan: Mapped[list[dict[str, Any]]]  # each method, and the totals at which it must stop
     versions: Mapped[dict[str, Any]]
     default_trial: Mapped[int | None]
+    earlier_trial: Mapped[int | None]  # the answer of its first source that has one in this space
     holder: Mapped[str | None]  # the lease: see tuner.store.lease
     heartbeat: Mapped[float | None]
     request: Mapped[str | None]
@@ -125,6 +126,24 @@ class InstanceRow(_OfStudy, Base):
     ]  # the later test that brought it. It is no part of the study's sets
     best_known: Mapped[float | None]  # in the target's own sign
     feature: Mapped[float | None]  # the one that `per` names
+
+
+class SourceRow(_OfStudy, Base):
+    """Earlier work that the study learns from. Numbered from 0, in the order given."""
+
+    __tablename__ = "sources"
+
+    name: Mapped[str]
+    kind: Mapped[str]  # study, table or optuna
+    runs: Mapped[int]  # those within this study's space, apart from any that were copied
+    outside: Mapped[int]
+    # The values that it recommended, in its own space. Only a study recommends any.
+    answer: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    starts: Mapped[list[dict[str, Any]]]  # the configurations that it adds to those tried first
+    # The latest `tuner.methods.Trust` in it.
+    agreement: Mapped[float | None]
+    is_used: Mapped[bool | None]
+    evidence: Mapped[dict[str, Any]]  # the `tuner.methods.Source`, which is large
 
 
 class PhaseRow(_OfStudy, Base):

@@ -34,6 +34,7 @@ from tuner.store.models import (
     PhaseRow,
     RequestRow,
     RunRow,
+    SourceRow,
     StudyRow,
     TrialRow,
 )
@@ -167,6 +168,16 @@ class StudyReader:
         if self.study.settings.best_known is None:
             return {}
         return {i.number: i.best_known for i in self.all_instances() if i.best_known is not None}
+
+    def sources(self) -> Sequence[SourceRow]:
+        """Without their `evidence`. A study of an earlier release has none."""
+        light = (column for column in SourceRow.__table__.c if column.name != "evidence")
+        return self._all(self._select(SourceRow).with_only_columns(*light))
+
+    def evidence(self) -> list[dict[str, Any]]:
+        """That of each source."""
+        query = self._select(SourceRow).with_only_columns(SourceRow.evidence)
+        return list(self._connection.scalars(query))
 
     def phases(self) -> Sequence[PhaseRow]:
         return self._all(self._select(PhaseRow))

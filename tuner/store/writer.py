@@ -16,7 +16,17 @@ from tuner.errors import InputError, StudyError, TunerError, quoted
 from tuner.files import encodable
 from tuner.store import lease
 from tuner.store.database import Database
-from tuner.store.models import PENDING, RUN, STOP, Base, LaterTestRow, PhaseRow, RunRow, StudyRow
+from tuner.store.models import (
+    PENDING,
+    RUN,
+    STOP,
+    Base,
+    LaterTestRow,
+    PhaseRow,
+    RunRow,
+    SourceRow,
+    StudyRow,
+)
 from tuner.store.reader import ROWS_AT_A_TIME, StudyReader, study_names
 
 Columns = Mapping[str, Any]
@@ -157,6 +167,10 @@ class StudyWriter:
 
     def change_phase(self, number: int, **changes: Any) -> None:
         update = sa.update(PhaseRow).where(self._row(PhaseRow, number)).values(changes)
+        self._commit(lambda connection, _: connection.execute(update))
+
+    def change_source(self, number: int, **changes: Any) -> None:
+        update = sa.update(SourceRow).where(self._row(SourceRow, number)).values(changes)
         self._commit(lambda connection, _: connection.execute(update))
 
     def change_run(self, number: int, **changes: Any) -> None:

@@ -7,5 +7,5 @@ versions:
   tuner_solvers: "sha256:a8e8c0c5ab58"
 params:
   t0: 1.0
-  itt: 10000
-  alpha: 0.9875
+  itt: 5698
+  alpha: 0.9517

@@ -1,4 +1,4 @@
-"""Accepted changes, remade and wrong runs, and the target and effort of a later test."""
+"""Accepted changes, remade and wrong runs, the target and effort of a later test, and sources."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -30,4 +30,23 @@ def upgrade() -> None:
     op.add_column("later_tests", sa.Column("target", sa.JSON))
     op.add_column("later_tests", sa.Column("changed", sa.Text))
     op.add_column("later_tests", sa.Column("effort", sa.JSON))
+    op.add_column("studies", sa.Column("earlier_trial", sa.Integer))
+    op.create_table(
+        "sources",
+        sa.Column("study_id", sa.Integer, nullable=False),
+        sa.Column("number", sa.Integer, nullable=False, autoincrement=False),
+        sa.Column("name", sa.Text, nullable=False),
+        sa.Column("kind", sa.Text, nullable=False),
+        sa.Column("runs", sa.Integer, nullable=False),
+        sa.Column("outside", sa.Integer, nullable=False),
+        sa.Column("answer", sa.JSON),
+        sa.Column("starts", sa.JSON, nullable=False),
+        sa.Column("agreement", sa.Double),
+        sa.Column("is_used", sa.Boolean),
+        sa.Column("evidence", sa.JSON, nullable=False),
+        sa.PrimaryKeyConstraint("study_id", "number", name="pk_sources"),
+        sa.ForeignKeyConstraint(
+            ["study_id"], ["studies.id"], name="fk_sources_study_id", ondelete="CASCADE"
+        ),
+    )
     mask_stored_texts(op.get_bind())
