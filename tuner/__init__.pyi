@@ -61,6 +61,7 @@ from .records import Instance as Instance, Request as Request, Result as Result
 from .reporting import (
     PhaseSummary as PhaseSummary,
     Recommendation as Recommendation,
+    SourceSummary as SourceSummary,
     Summary as Summary,
 )
 from .space import (

@@ -6,9 +6,11 @@ from .ablation import (
 from .answer import (
     Answer as Answer,
     Choice as Choice,
+    Duel as Duel,
     Ground as Ground,
     TrialSummary as TrialSummary,
     choose as choose,
+    recommended_trial as recommended_trial,
 )
 from .comparison import (
     ClassComparison as ClassComparison,

@@ -1,10 +1,11 @@
-"""A study's winner beside its default, with all the evidence, and which of them to use."""
+"""A study's winner beside the default and the earlier winner, and which of them to use."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any, Literal, NamedTuple
 
 from tuner.analysis.comparison import ClassComparison, Comparison
@@ -13,8 +14,6 @@ from tuner.analysis.findings import CONTENDERS, by_class, requirement_results, t
 from tuner.analysis.judgement import Judgement, MeasureSummary, judge
 from tuner.analysis.later_test import JudgedTest, LaterResult, later_tests
 from tuner.analysis.run_table import (
-    RunsByPair,
-    later_runs,
     standing_tests,
     table_of,
     table_of_test,
@@ -22,19 +21,14 @@ from tuner.analysis.run_table import (
     trial_runs,
 )
 from tuner.criteria import Criteria, Means, mean_measures
-from tuner.records import Status
+from tuner.records import InstanceSeed, Status
 from tuner.space import Value
 from tuner.store import LaterTestRow, StudyReader
 from tuner.study import criteria_of
 
-Side = Literal["winner", "default"]
+Side = Literal["winner", "default", "earlier"]
 Ground = Literal[
-    "both wrong",
-    "neither meets",
-    "winner wrong",
-    "default wrong",
-    "unbeaten",
-    "no default",
+    "wrong",
     "untested",
     "better",
     "worse",
@@ -48,9 +42,10 @@ _MOST_RUNS = 0.75
 
 @dataclass(frozen=True, kw_only=True)
 class TrialSummary:
-    """The winner or the default in a `Summary`: its values and its mean costs.
+    """The winner, the default or the earlier winner in a `Summary`: its values and mean costs.
 
-    The winner's and the default's means cover the same runs: those in which both gave a cost.
+    The winner's and the default's means cover the same runs: those in which both gave a cost. The
+    earlier winner has a mean only if it gave a cost in all of those.
 
     Attributes:
         params: The values of its active parameters.
@@ -92,17 +87,37 @@ class TrialSummary:
 
 
 class Answer:
-    """The winner beside the default. Each part is worked out once, and only if it is asked for."""
+    """The winner beside the others. Each part is worked out once, and only if it is asked for.
+
+    Attributes:
+        sides: The trials that could be recommended, each once. A winner that is also the earlier
+            winner or the default goes by that name, and the default is always called so.
+    """
 
     def __init__(self, stored: StudyReader) -> None:
         self.stored, self.criteria = stored, criteria_of(stored.study.settings)
         self.trials = winner, default = stored.winner, stored.study.default_trial
-        self.is_default = winner == default
+        self.is_default, earlier = winner == default, stored.study.earlier_trial
+        sides: dict[int | None, Side] = dict.fromkeys([winner, default], "winner")
+        sides |= {earlier: "earlier"}
+        sides |= {default: "default"}
+        self.sides = {trial: side for trial, side in sides.items() if trial}
         self.requirements = requirement_results(stored, self.criteria)
         self.rule = tuned_rule(stored)
-        test = {trial: trial_runs(stored, trial, on_test=True) for trial in self.trials}
-        self.is_tested, contenders = bool(test[winner]), CONTENDERS if self.rule else 1
-        self.test = judge(table_of_test(stored, test), default, contenders=contenders)[winner]
+        self.test = self.in_test(winner, default)
+        self.is_tested = bool(self.test.table.runs[winner])
+
+    def in_test(self, trial: int | None, other: int | None) -> Judgement[int | None]:
+        """One against the other in the test phase."""
+        runs = {each: trial_runs(self.stored, each, on_test=True) for each in (trial, other)}
+        contenders = CONTENDERS if self.rule and trial == self.stored.winner else 1
+        return judge(table_of_test(self.stored, runs), other, contenders=contenders)[trial]
+
+    @cached_property
+    def against_earlier(self) -> Judgement[int | None] | None:
+        """The winner's test, if the earlier winner is neither the winner nor the default."""
+        earlier = self.stored.study.earlier_trial
+        return None if earlier in (None, *self.trials) else self.in_test(self.trials[0], earlier)
 
     @cached_property
     def training(self) -> Judgement[int | None]:
@@ -115,11 +130,19 @@ class Answer:
 
     @cached_property
     def best(self) -> TrialSummary | None:
-        return self._summary(0)
+        return self._summary(self.trials[0], self.training, self.test)
 
     @cached_property
     def default(self) -> TrialSummary | None:
-        return self._summary(1)
+        return self._summary(self.trials[1], self.training, self.test)
+
+    @cached_property
+    def earlier(self) -> TrialSummary | None:
+        trial = self.stored.study.earlier_trial
+        if trial is None or trial in self.trials:
+            return self._summary(trial, self.training, self.test)
+        training = self._on_runs_of(self.training, trial, on_test=False)
+        return self._summary(trial, training, self._on_runs_of(self.test, trial, on_test=True))
 
     @cached_property
     def classes(self) -> list[ClassComparison]:
@@ -149,13 +172,24 @@ class Answer:
         gains = tuned > default if study.settings.maximize else tuned < default
         return gains and study.state == "finished"
 
-    def _summary(self, side: int) -> TrialSummary | None:
-        if not (trial := self.trials[side]):
+    def _on_runs_of(
+        self, judged: Judgement[int | None], trial: int, *, on_test: bool
+    ) -> Judgement[int | None]:
+        """A further trial, with costs only where they can stand beside the winner's mean."""
+        table = table_of(self.stored, {trial: trial_runs(self.stored, trial, on_test=on_test)})
+        costs = {pair: table.costs[trial].get(pair) for pair in _means(judged)[1]}
+        table = replace(table, costs={trial: {} if None in costs.values() else costs})
+        return judge(table, trial)[trial]
+
+    def _summary(
+        self, trial: int | None, training: Judgement[int | None], tested: Judgement[int | None]
+    ) -> TrialSummary | None:
+        if not trial:
             return None
-        on_training, on_test = self.training.table.runs[trial], self.test.table.runs[trial]
+        on_training, on_test = training.table.runs[trial], tested.table.runs[trial]
         runs = {**on_training, **on_test}
-        train, train_mean_runs = _mean(self.training, trial)
-        test, test_mean_runs = _mean(self.test, trial)
+        train, train_mean_runs = _mean(training, trial)
+        test, test_mean_runs = _mean(tested, trial)
         row = self.stored.trial(trial)
         return TrialSummary(
             params=dict(row.params),
@@ -171,26 +205,31 @@ class Answer:
             trial=trial,
             train_mean_runs=train_mean_runs,
             test_mean_runs=test_mean_runs,
-            train_gap=self.training.gaps[side],
-            test_gap=self.test.gaps[side],
+            train_gap=training.gaps[trial != training.entrant],
+            test_gap=tested.gaps[trial != tested.entrant],
         )
 
 
-def _mean(judged: Judgement[int | None], trial: int) -> tuple[float | None, int]:
-    """With the number of runs that it covers. If they share none, only the winner has a mean."""
+def _means(
+    judged: Judgement[int | None],
+) -> tuple[dict[int | None, float | None], list[InstanceSeed]]:
+    """With the runs that they cover. If the two share none, only the entrant has a mean."""
     means, pairs = judged.table.means()
-    if not pairs:
-        means, pairs = judged.table.shared([judged.entrant]).means()
+    return (means, pairs) if pairs else judged.table.shared([judged.entrant]).means()
+
+
+def _mean(judged: Judgement[int | None], trial: int) -> tuple[float | None, int]:
+    means, pairs = _means(judged)
     mean = means.get(trial)
     return mean, 0 if mean is None else len(pairs)
 
 
 class Evidence(NamedTuple):
-    """One test of the winner against the default.
+    """One test of one trial against another.
 
     Attributes:
         later: The later test, or `None` for the test phase.
-        means: Of the measures that the study judges by: the winner's, then the default's.
+        means: Of the measures that the study judges by: the one's, then the other's.
         is_unseen: Whether it speaks of other instances than the training ones, if there are any.
     """
 
@@ -200,76 +239,97 @@ class Evidence(NamedTuple):
     is_unseen: bool
 
 
+class Duel(NamedTuple):
+    """Which of two trials is ahead, on what ground, and by which test if one decided."""
+
+    ahead: int
+    behind: int
+    ground: Ground
+    test: Evidence | None = None
+
+
 class Choice(NamedTuple):
-    """What to use, and on what grounds.
+    """What to use, and why.
 
     Attributes:
-        ground: Why `favoured` is ahead. It is used unless it has `missed` some requirements.
-        test: The one that decided, if one did.
+        trial: The one to use, if any is right and meets the requirements.
+        favoured: The one that is ahead of the others, if any is right.
+        duels: Each of `Answer.sides` against each other one, unless both are wrong.
+        unmet: For each of them, the requirements that it is not shown to meet.
     """
 
-    use: Side | Literal["none"]
-    ground: Ground
-    favoured: Side = "winner"
-    test: Evidence | None = None
-    missed: Sequence[str] = ()
+    trial: int | None
+    favoured: int | None
+    duels: Sequence[Duel]
+    unmet: Mapping[int, Sequence[str]]
 
 
 def choose(answer: Answer) -> Choice:
     """For a study that has a winner."""
-    (winner, default), requirements = answer.trials, answer.requirements
-    is_wrong = {
-        "winner": wrong_answer_of(answer.stored, winner) is not None,
-        "default": wrong_answer_of(answer.stored, default) is not None,
-    }
-    side: Side
-    ground: Ground
-    test = None
-    if is_wrong["winner"] and (default is None or is_wrong["default"]):
-        return Choice("none", "both wrong")
-    if is_wrong["winner"]:
-        side, ground = "default", "winner wrong"
-    elif is_wrong["default"]:
-        side, ground = "winner", "default wrong"
-    elif winner == default:
-        side, ground = "default", "unbeaten"
-    elif tests := list(_evidence(answer)):
+    sides, winner = answer.sides, answer.stored.winner
+    right = [trial for trial in sides if not wrong_answer_of(answer.stored, trial)]
+    duels = [_duel(answer, *pair) for pair in combinations(right, 2)]
+    duels += [Duel(one, other, "wrong") for one in right for other in sides if other not in right]
+    unmet: dict[int, list[str]] = {trial: [] for trial in sides}
+    for each in answer.requirements:
+        met = {"default": each.met_by_default, "earlier": each.met_by_earlier}
+        for trial, side in sides.items():
+            unmet[trial] += [each.rule] * (
+                not (each.met_by_winner if trial == winner else met[side])
+            )
+
+    def first(trials: list[int]) -> int | None:
+        """Leads may run in a circle. A proven loss then counts before any other."""
+
+        def losses(trial: int) -> tuple[int, int, bool]:
+            lost = [d.ground for d in duels if d.behind == trial and d.ahead in trials]
+            proven = lost.count("better") + lost.count("worse")
+            return proven, len(lost), sides[trial] != "earlier"
+
+        return min(trials, key=losses, default=None)
+
+    return Choice(first([trial for trial in right if not unmet[trial]]), first(right), duels, unmet)
+
+
+def recommended_trial(stored: StudyReader) -> int | None:
+    return stored.winner and choose(Answer(stored)).trial
+
+
+def _duel(answer: Answer, one: int, other: int) -> Duel:
+    """`one` comes first in `Answer.sides`. A tie goes to the earlier winner, else the default."""
+    is_earlier = answer.sides[one] == "earlier"
+    if tests := list(_evidence(answer, one, other)):
         test = _deciding(tests)
-        side, ground = _by_test(test, answer.criteria)
+        lead, ground = _by_test(test, answer.criteria)
+        is_ahead = lead > 0 if lead else is_earlier
+    elif one == answer.stored.winner:
+        test, ground, is_ahead = None, "untested", True
     else:
-        is_tested = answer.is_tested or answer.later_results()
-        side, ground = "winner", "no default" if is_tested else "untested"
-    unmet: dict[Side, list[str]] = {
-        "winner": [each.rule for each in requirements if not each.met_by_winner],
-        "default": [each.rule for each in requirements if not each.met_by_default],
-    }
-    if not (missed := unmet[side]):
-        return Choice(side, ground, side, test)
-    other: Side = "default" if side == "winner" else "winner"
-    if is_wrong[other]:
-        return Choice("none", ground, side, test, missed)
-    if default is None or unmet[other]:
-        return Choice("none", "neither meets", missed=[each.rule for each in requirements])
-    return Choice(other, ground, side, test, missed)
+        runs = {trial: trial_runs(answer.stored, trial, on_test=False) for trial in (one, other)}
+        result = judge(table_of(answer.stored, runs), other)[one].comparison
+        test, ground = None, "untested"
+        is_ahead = result is not None and _lead(result, answer.criteria.cost_sign) > 0
+    return Duel(one, other, ground, test) if is_ahead else Duel(other, one, ground, test)
 
 
-def _evidence(answer: Answer) -> Iterator[Evidence]:
-    """The tests of the winner against the default, oldest first. A change voids older ones."""
-    stored, trials, rows = answer.stored, answer.trials, standing_tests(answer.stored)
+def _evidence(answer: Answer, one: int, other: int) -> Iterator[Evidence]:
+    """The tests that ran both, oldest first. A change voids older ones."""
+    stored, rows = answer.stored, standing_tests(answer.stored)
     trained_on = stored.instances_trained_on() if stored.has_instances() else set()
-
-    def evidence(
-        later: LaterTestRow | None, result: Comparison, runs: list[RunsByPair]
-    ) -> Evidence:
-        means = [mean_measures(own, answer.criteria.goals) for own in runs]
-        return Evidence(later, result, means, not trained_on & {i for i, _ in runs[0]})
-
-    if (result := answer.test.comparison) and not (rows and rows[-1].changed):
-        yield evidence(None, result, [answer.test.table.runs[t] for t in trials])
+    tests: list[tuple[LaterTestRow | None, Judgement[int | None]]] = []
+    if not (rows and rows[-1].changed):
+        known = (j for j in (answer.test, answer.against_earlier) if j)
+        judged = next((j for j in known if (j.entrant, j.baseline) == (one, other)), None)
+        tests.append((None, judged or answer.in_test(one, other)))
     for row in rows:
-        result = answer.later_tests[row.number - 1].test.comparison
-        if result and row.baseline == trials[1]:
-            yield evidence(row, result, [later_runs(stored, t, [row]) for t in trials])
+        test, table = answer.later_tests[row.number - 1]
+        if {one, other} <= table.costs.keys():
+            tests.append((row, judge(table, other, comparisons=test.comparisons)[one]))
+    for later, judged in tests:
+        if result := judged.comparison:
+            runs = judged.table.runs
+            means = [mean_measures(runs[trial], answer.criteria.goals) for trial in (one, other)]
+            yield Evidence(later, result, means, not trained_on & {i for i, _ in runs[one]})
 
 
 def _deciding(tests: Sequence[Evidence]) -> Evidence:
@@ -287,24 +347,23 @@ def _deciding(tests: Sequence[Evidence]) -> Evidence:
     return max(reversed(tests), key=weight)
 
 
-def _by_test(test: Evidence, criteria: Criteria) -> tuple[Side, Ground]:
+def _by_test(test: Evidence, criteria: Criteria) -> tuple[float, Ground]:
+    """As `_lead`, with the ground."""
     result = test.comparison
     if result.verdict == "better":
-        return "winner", "better"
+        return 1, "better"
     if result.verdict == "worse":
-        return "default", "worse"
+        return -1, "worse"
     if (disasters := result.disasters) and disasters.outweigh:
-        return "default" if disasters.side == "tuned" else "winner", "disasters"
+        return -1 if disasters.side == "tuned" else 1, "disasters"
     lead = _lead(result, criteria.cost_sign)
     if not lead and (tie := criteria.tie_break):
         lead = _gain(test, tie.name, tie.sign)
-    if not lead:
-        return "default", "level"
-    return "winner" if lead > 0 else "default", "ahead"
+    return lead, "ahead" if lead else "level"
 
 
 def _lead(result: Comparison, sign: int) -> float:
-    """Positive if the winner has the better result. Failures come first, as in tuning."""
+    """Positive if the first has the better result. Failures come first, as in tuning."""
     test, (own, usual) = result.cost_test, result.failures
     if own != usual:
         return usual - own
@@ -316,6 +375,6 @@ def _lead(result: Comparison, sign: int) -> float:
 
 
 def _gain(test: Evidence, name: str, sign: int) -> float:
-    """Of the winner over the default, in the mean of one measure."""
+    """Of the first over the second, in the mean of one measure."""
     own, usual = (means.get(name) for means in test.means)
     return 0.0 if own is None or usual is None else sign * (usual - own)

@@ -92,6 +92,7 @@ class RequirementResult:
         met_in_test: Whether the means in `test` satisfy it. It is `None` without a test too.
         test: The winner's mean measures in all its tests on other instances, or `None`.
         met_by_default: Whether the default meets it, in training and in those tests.
+        met_by_earlier: The same for the earlier winner.
     """
 
     rule: str
@@ -101,6 +102,7 @@ class RequirementResult:
     met_in_test: bool | None
     test: Means | None
     met_by_default: bool | None
+    met_by_earlier: bool | None = None
 
     @property
     def met_by_winner(self) -> bool | None:
@@ -111,10 +113,11 @@ class RequirementResult:
 def requirement_results(stored: StudyReader, criteria: Criteria) -> list[RequirementResult]:
     if stored.winner is None or not criteria.require:
         return []
-    winner, default = (_TrialRuns(stored, t) for t in (stored.winner, stored.study.default_trial))
+    trials = stored.winner, stored.study.default_trial, stored.study.earlier_trial
+    winner, default, earlier = (_TrialRuns(stored, trial) for trial in trials)
     results = []
     for rule in criteria.require:
-        (met, met_in_test), usual = winner.meet(rule), default.meet(rule)
+        met, met_in_test = winner.meet(rule)
         results.append(
             RequirementResult(
                 rule=rule.text,
@@ -123,7 +126,8 @@ def requirement_results(stored: StudyReader, criteria: Criteria) -> list[Require
                 train=mean_measures(winner.train or winner.test, sorted(rule.names)),
                 met_in_test=met_in_test,
                 test=mean_measures(winner.test, sorted(rule.names)) if winner.test else None,
-                met_by_default=False if False in usual else usual[0],
+                met_by_default=default.meets(rule),
+                met_by_earlier=earlier.meets(rule),
             )
         )
     return results
@@ -151,6 +155,10 @@ class _TrialRuns:
             return rule.holds(mean_measures(runs, rule.names)) and (overall is not None or None)
 
         return within(self.train or self.test), within(self.test)
+
+    def meets(self, rule: Requirement) -> bool | None:
+        met, met_in_test = self.meet(rule)
+        return False if met_in_test is False else met
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -29,6 +29,8 @@ class LaterResult:
         gaps: Its own and the baseline's mean gap to the best known, if every instance has one.
         measures: Its mean measures. Their `default` is the baseline's mean.
         timeouts: How many of its own and of the baseline's runs cost the penalty for a timeout.
+        against_earlier: This trial minus the earlier winner, if the study has one that is neither
+            this trial nor the baseline.
     """
 
     trial: int
@@ -40,6 +42,7 @@ class LaterResult:
     gaps: tuple[float | None, float | None] = (None, None)
     measures: list[MeasureSummary] = field(default_factory=list)
     timeouts: tuple[int, int] = (0, 0)
+    against_earlier: Comparison | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,12 +114,14 @@ def later_tests(stored: StudyReader) -> list[JudgedTest]:
     training, own = stored.training_instances(), stored.instance_count()
     # Training instances and unseen ones answer different questions, so each has its own count.
     # The test phase was the first look at unseen ones.
-    looks = Counter({False: int(own > training and stored.study.default_trial is not None)})
+    default, earlier = stored.study.default_trial, stored.study.earlier_trial
+    looks = Counter({False: int(own > training and bool(default or earlier))})
     tests = []
     for row in rows:
         last = row.instances[-1]
-        looks[last < training] += len(set(row.trials) - {row.baseline}) if row.baseline else 0
-        rivals = len({*row.trials, row.baseline} - {None})
+        baseline = row.baseline or earlier
+        looks[last < training] += len(set(row.trials) - {baseline}) if baseline else 0
+        rivals = len({*row.trials, row.baseline, earlier} - {None})
         test = LaterTest(
             study=stored.study.name,
             number=row.number,
@@ -147,9 +152,11 @@ def later_tests(stored: StudyReader) -> list[JudgedTest]:
 def _judged(
     stored: StudyReader, row: LaterTestRow, test: LaterTest, runs: Sequence[RunRow]
 ) -> JudgedTest:
-    made = runs_by_trial(runs, [*test.trials, test.baseline])
+    earlier = stored.study.earlier_trial
+    made = runs_by_trial(runs, [*test.trials, test.baseline, earlier])
     table = table_of_test(stored, made, row, these_instances=test.on == "training")
     judged = judge(table, test.baseline, comparisons=test.comparisons)
+    since = judge(table, earlier, comparisons=test.comparisons)
     results = []
     for trial in test.trials:
         result = judged[trial].comparison
@@ -165,6 +172,9 @@ def _judged(
                 gaps=judged[trial].gaps,
                 measures=judged[trial].measures("test"),
                 timeouts=(timeouts_of(made[trial]), timeouts_of(made[test.baseline])),
+                against_earlier=None
+                if earlier in (trial, test.baseline)
+                else since[trial].comparison,
             )
         )
     winners = (result.comparison for result in results if result.trial == stored.winner)

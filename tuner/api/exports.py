@@ -21,7 +21,7 @@ from tuner.api.studies import reading
 from tuner.errors import InputError, StudyError, quoted, unknown
 from tuner.formats import stored_space, study_from_data
 from tuner.plugin import Effort
-from tuner.reporting import Summary, reading_notes, recommendation_of
+from tuner.reporting import SIDE_NAMES, Summary, reading_notes, recommendation_of
 from tuner.rules import RuledConfiguration
 from tuner.space import Configuration, Value, fixed_values
 from tuner.store import Database, InstanceRow, RunRow, Storage, StudyReader, StudyRow, upgrades
@@ -78,7 +78,7 @@ def export(
         InputError: The study, trial or format is unknown, or there is no winner yet. Also if the
             file cannot be written or is one that the study needs, or if the format cannot hold a
             rule and no instance is given.
-        StudyError: Neither the winner nor the default is shown to meet `require`.
+        StudyError: The study recommends nothing, as when nothing is shown to meet `require`.
 
     Example:
         This goes on from the example of `tune`.
@@ -128,7 +128,7 @@ def params_for(
     Raises:
         InputError: Both or neither of `instance` and `at` are given, the source is unknown or has
             no winner, or the instance's feature is not known.
-        StudyError: Neither the winner nor the default is shown to meet `require`.
+        StudyError: The study recommends nothing, as when nothing is shown to meet `require`.
 
     Example:
         This goes on from the example of `tune`.
@@ -335,7 +335,7 @@ def _recommended_trial(stored: StudyReader) -> tuple[int, str | None]:
         )
     if found.trial == stored.winner:
         return found.trial, None
-    note = f"These are the default's values, and not the winner's. {found.reason}"
+    note = f"These are {SIDE_NAMES[found.use]}'s values, and not the winner's. {found.reason}"
     warnings.warn(f"{note} For the winner, give --trial {stored.winner}", stacklevel=2)
     return found.trial, note
 

@@ -90,7 +90,7 @@ class LaterTestPlan:
 
     Attributes:
         stored: The row of an earlier request for the same test, if there was one.
-        configurations: Those that run, by trial. The baseline is the last.
+        configurations: Those that run, by trial. The baseline and the earlier winner come last.
     """
 
     number: int
@@ -300,11 +300,12 @@ def plan_test(
     # Without a default, other trials are set against the winner.
     baseline = stored.study.default_trial or (stored.winner if trials != [stored.winner] else None)
     counts, tuning = stored.run_counts(), {phase.number for phase in stored.tuning_phases()}
-    if baseline and not effort:
+    baselines = [trial for trial in (baseline, stored.study.earlier_trial) if trial]
+    if baselines and not effort:
         tuning_runs = sum(count.runs for count in counts if count.phase in tuning)
         repeats = max(repeats, seeds_for_test(study, len(numbers), tuning_runs))
     repeats = request.repeats or repeats
-    if (runs := (len(trials) + 1) * len(numbers) * repeats) > MOST_RUNS:
+    if (runs := len({*trials, *baselines}) * len(numbers) * repeats) > MOST_RUNS:
         problem = f"this test would make {runs:,} runs, past the limit of {MOST_RUNS:,}"
         raise InputError(f"{problem}. Give fewer repeats, trials or instances", key=("repeats",))
     trials = [trial for trial in trials if trial != baseline] or trials
@@ -317,7 +318,7 @@ def plan_test(
     columns |= {"changed": change, "target": target and target.record}
     number = same.number if same else len(earlier) + 1
     added = [row | {"test": True, "added_by": number} for row in added]
-    configurations = {trial: stored.configuration(trial) for trial in [*trials, baseline] if trial}
+    configurations = {trial: stored.configuration(trial) for trial in [*trials, *baselines]}
     return LaterTestPlan(number, columns, added, setup, same, configurations)
 
 

@@ -1,8 +1,8 @@
 """The study loop: each step of the plan, and then the phases with which a study ends.
 
 Configurations whose failed runs were made again challenge the winner. The test phase then sets the
-winner beside the default, on runs that had no part in choosing it. `test_elites` adds its closest
-rivals, as a later test.
+winner beside the default and the earlier winner, on runs that had no part in choosing it.
+`test_elites` adds its closest rivals, as a later test.
 """
 
 from __future__ import annotations
@@ -46,6 +46,7 @@ from tuner.methods import (
     own_standing,
     ranking,
     run_method,
+    trust_in_sources,
 )
 from tuner.records import InstanceSeed, Request
 from tuner.rules import RuledConfiguration
@@ -219,6 +220,7 @@ class StudyLoop:
         if not testing:
             self._name_a_winner(phase)
             self._store_front(phase, number)
+            self._store_trust()
         return phase
 
     def _tune(self, phase: LivePhase, step: Step) -> None:
@@ -263,6 +265,11 @@ class StudyLoop:
             if front != self._state.front:
                 self._state.add_layout(FRONT_LAYOUT, front, self._writer, number)
                 self._state.front = front
+
+    def _store_trust(self) -> None:
+        if self._setup.task.sources:
+            for number, trust in enumerate(trust_in_sources(self._setup.task, self._state.history)):
+                self._writer.change_source(number, **trust._asdict())
 
     def _nothing_succeeded(self) -> StudyError:
         with self._work.read() as stored:
@@ -346,11 +353,12 @@ def _run_test_phase(phase: Phase, setup: Setup, state: StudyState) -> None:
     assert state.incumbent is not None
     # Where the incumbent is a rule, the last is the single winner.
     winner, single = state.incumbent, Configuration(state.incumbent)
-    contenders = list(dict.fromkeys(c for c in (winner, state.default, single) if c is not None))
+    baselines = [c for c in (state.default, state.earlier) if c is not None]
+    contenders = list(dict.fromkeys([winner, *baselines, single]))
     everyone = list(dict.fromkeys([*contenders[:2], *state.front, *contenders]))
     pairs = _pairs(setup, range(setup.study.repeats))
     phase.run([Request(each, pair) for pair in pairs for each in everyone], TEST_PHASE)
-    if pairs and len(contenders) > 1 and state.default is not None:
+    if pairs and len(contenders) > 1 and baselines:
         seconds = sum(phase.results(each)[p].seconds for each in contenders for p in pairs)
         more = _pairs(setup, range(setup.study.repeats, _seeds(setup, state, seconds)))
         phase.run([Request(each, pair) for pair in more for each in contenders], TEST_PHASE)
@@ -392,11 +400,11 @@ def _better(
 def _to_confirm(setup: Setup, state: StudyState) -> list[Request]:
     """The next runs for `require`, while there are too few to show whether it is met.
 
-    They are the winner's, and then the default's if that could be recommended in its place.
+    They are the winner's, and then of those that could be recommended in its place.
     """
     task = setup.task
     exact_on = len(task.order) if task.deterministic else None
-    for each in (c for c in (state.incumbent, state.default) if c is not None):
+    for each in (c for c in (state.incumbent, state.earlier, state.default) if c is not None):
         training = state.history.results.get(each, {})
         runs = training | state.test_history.results.get(each, {})
         met = [rule.is_met(runs, exact_on=exact_on) for rule in task.criteria.require]

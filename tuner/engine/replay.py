@@ -71,6 +71,7 @@ class StudyState:
         }
         self.trials = {c: number for number, c in self.configurations.items()}
         self.default = self.configurations.get(stored.study.default_trial or 0)
+        self.earlier = self.configurations.get(stored.study.earlier_trial or 0)
         self.phases = list(stored.phases())
         self.open_phase: PhaseRow | None = next((p for p in self.phases if p.state == "open"), None)
         self.spent = Spent()

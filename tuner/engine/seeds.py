@@ -46,13 +46,19 @@ def seeds_for_test(settings: Study, instances: int, tuning_runs: float) -> int:
 
 
 def most_test_runs(
-    settings: Study, instances: int, tuning_runs: float, *, has_default: bool
+    settings: Study,
+    instances: int,
+    tuning_runs: float,
+    *,
+    has_default: bool,
+    has_earlier: bool = False,
 ) -> int:
     """Of the test phase and the test of the elites, on so many test instances."""
     repeats, elites = settings.repeats, settings.test_elites
-    contenders = 1 + bool(settings.per) + has_default
+    baselines = has_default + has_earlier
+    contenders = 1 + bool(settings.per) + baselines
     others = (MOST_ON_FRONT - 1) * bool(settings.pareto)
-    others += (elites + has_default) * (elites > 1)
-    seeds = seeds_for_test(settings, instances, tuning_runs) if has_default else repeats
+    others += (elites + baselines) * (elites > 1)
+    seeds = seeds_for_test(settings, instances, tuning_runs) if baselines else repeats
     confirming = bool(settings.require) * contenders * max(0, ENOUGH_RUNS - instances * seeds)
     return int(instances * (contenders * seeds + others * repeats) + confirming)

@@ -11,7 +11,7 @@ from urllib.parse import quote, unquote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from tuner.reporting import blocks, findings, summary, verdicts, wording
+from tuner.reporting import blocks, findings, sources, summary, verdicts, wording
 from tuner.shell_words import join_words
 from tuner.space import format_value
 
@@ -70,6 +70,7 @@ def _environment() -> Environment:
     environment.globals |= {
         "blocks": blocks,
         "findings": findings,
+        "sources": sources,
         "summaries": summary,
         "verdicts": verdicts,
         "wording": wording,
@@ -86,7 +87,6 @@ def _environment() -> Environment:
         "counted": wording.counted,
         "domain": wording.domain,
         "value": format_value,
-        "changed_and_kept": wording.changed_and_kept,
         "value_of": wording.value_text,
         "default_text": wording.default_text,
         "whole": "{:,}".format,

@@ -86,8 +86,11 @@ def overview(stored: StudyReader) -> Overview:
     settings, test = StoredSettings(summary.settings), stored.instance_count() - training
     phase = next((phase.method for phase in stored.phases() if phase.state == "open"), None)
     tuned = 1.0 if phase == TEST_PHASE else _share_tuned(stored, summary)
-    tuning_runs, has_default = summary.runs / tuned if tuned else 1, summary.default is not None
-    total = tuning_runs + most_test_runs(settings, test, tuning_runs, has_default=has_default)
+    tuning_runs, default = summary.runs / tuned if tuned else 1, stored.study.default_trial
+    has_earlier = stored.study.earlier_trial not in (None, default)
+    total = tuning_runs + most_test_runs(
+        settings, test, tuning_runs, has_default=default is not None, has_earlier=has_earlier
+    )
     is_testing = phase == TEST_PHASE or (phase is None and tuned == 1)
     done = summary.runs + is_testing * (summary.test_runs + sum(t.runs for t in summary.tests))
     return Overview(

@@ -2,6 +2,7 @@
 from . import (
     blocks as blocks,
     findings as findings,
+    sources as sources,
     summary as summary,
     verdicts as verdicts,
     wording as wording,
@@ -12,11 +13,13 @@ from .figures.plot import position as position
 from .figures.progress import run_curve as run_curve, winner_and_default as winner_and_default
 from .figures.studies import Figures as Figures, side_by_side as side_by_side
 from .findings import (
+    SIDE_NAMES as SIDE_NAMES,
     Recommendation as Recommendation,
     importance_of as importance_of,
     recommendation_of as recommendation_of,
 )
 from .paper import latex_table as latex_table, methods_paragraph as methods_paragraph
+from .sources import SourceSummary as SourceSummary
 from .summary import (
     PhaseSummary as PhaseSummary,
     Summary as Summary,

@@ -28,7 +28,7 @@ from tuner.analysis import (
 from tuner.criteria import ENOUGH_RUNS
 from tuner.records import Status
 from tuner.reporting.blocks import Advice, Command
-from tuner.reporting.findings import requirement_warnings
+from tuner.reporting.findings import SIDE_NAMES, requirement_warnings
 from tuner.reporting.verdicts import SCALE_NAMES, confidence, estimate, interval
 from tuner.reporting.wording import counted
 from tuner.space import Value, format_value
@@ -45,10 +45,11 @@ def study_warnings(answer: Answer) -> Iterator[str]:
     stored, best = answer.stored, answer.best
     if best is None:
         return
-    for number, role in {stored.winner: "winner", stored.study.default_trial: "default"}.items():
+    for number, side in answer.sides.items():
         if wrong := wrong_answer_of(stored, number):
             name, how = wrong
-            yield f"The {role} gives a wrong answer on {name}. {how[:1].upper()}{how[1:]}."
+            who = SIDE_NAMES[side].capitalize()
+            yield f"{who} gives a wrong answer on {name}. {how[:1].upper()}{how[1:]}."
     yield from requirement_warnings(answer.requirements, is_final=stored.state == "finished")
     # A higher cost may be the price of what else the study asks for.
     is_excused = any(each.met_by_default is False for each in answer.requirements)
@@ -65,20 +66,29 @@ def study_warnings(answer: Answer) -> Iterator[str]:
             "Start a new study with effort_limit."
         )
     tested = {instance for instance, _ in answer.test.table.costs[stored.winner]}
-    shared = len(tested & stored.instances_trained_on()) if result else 0
+    shared = len(tested & stored.instances_trained_on()) if result or answer.against_earlier else 0
     if shared and stored.instance_count() == 2:
         yield "The test is of the one training instance, on other seeds. Others may fare worse."
     elif shared:
         yield f"The test flatters the winner: {shared} of its instances were trained on."
+    yield from _earlier_warnings(stored, tested)
     for role, trial in (
         ("winner", best),
         ("default", None if answer.is_default else answer.default),
+        ("earlier winner", answer.earlier if answer.against_earlier else None),
     ):
         if trial and trial.failed_runs:
             yield from _failure_sentences(f"The {role}", stored.runs_of(trial.trial or 0))
     yield from _best_known_warnings(stored, best.trial or 0)
     if answer.gain_is_shown():
         yield from edge_warnings(stored.study.settings, best.params)
+
+
+def _earlier_warnings(stored: StudyReader, tested: set[int]) -> Iterator[str]:
+    study = stored.study
+    seen = len(tested & set(study.origin.get("tuned_on_before", ())))
+    if seen and study.earlier_trial not in (None, study.default_trial, stored.winner):
+        yield f"The test flatters the earlier winner, which was tuned on {seen:,} of its instances."
 
 
 def _best_known_warnings(stored: StudyReader, winner: int) -> Iterator[str]:
@@ -151,6 +161,7 @@ def _scope_warnings(stored: StudyReader, test: LaterTest, table: TrialTable) -> 
             )
     elif seen := len(numbers & stored.instances_trained_on()):
         yield f"This test flatters the tuning: {seen:,} of its instances were trained on."
+    yield from _earlier_warnings(stored, numbers)
     if test.on != "new" and not (test.changed or test.effort) and _is_unseeded(stored, table):
         yield "Every seed gave the same cost, so fresh seeds are no new evidence for this target."
     if test.comparisons > len(test.trials):

@@ -10,6 +10,7 @@ from tuner.analysis import (
     Answer,
     Choice,
     Convergence,
+    Duel,
     FrontPoint,
     Ground,
     RequirementResult,
@@ -25,19 +26,17 @@ from tuner.store import StudyReader
 if TYPE_CHECKING:  # they load scipy.stats, which a summary does not need
     from tuner.analysis import CostModel, Importance
 
+SIDE_NAMES = {"winner": "the winner", "default": "the default", "earlier": "the earlier winner"}
 _GROUNDS: dict[Ground, str] = {
-    "winner wrong": "the winner gives a wrong answer",
-    "default wrong": "the default gives a wrong answer",
-    "unbeaten": "no other configuration beat it in the tuning",
-    "no default": "it did best in the tuning, but has no default to be compared with",
+    "wrong": "{other} gives a wrong answer",
     "untested": "it did best in the tuning, but is untested",
-    "better": "it is better than the default {where}{scope}",
-    "worse": "the winner is worse {where}",
+    "better": "it is better than {other} {where}{scope}",
+    "worse": "{other} is worse {where}",
     "disasters": (
-        "the {other} loses more in rare disasters than it usually gains, though that is unproven"
+        "{other} loses more in rare disasters than it usually gains, though that is unproven"
     ),
-    "level": "the winner did no better {where}, so a gain is unproven",
-    "ahead": "it has the better result {where}, but that is unproven",
+    "level": "{other} did no better {where}, so a gain is unproven",
+    "ahead": "it has the better result {against}{where}, but that is unproven",
 }
 _MOST_COLUMNS = 6
 # Below this share of the default's effort, the gain reads better as a factor.
@@ -55,58 +54,90 @@ class Recommendation:
     """What a study's evidence says to use. Every export of parameters gives this.
 
     Attributes:
-        use: ``"winner"``, ``"default"``, or ``"none"`` if neither is shown to meet `require`,
-            or both give wrong answers.
+        use: ``"winner"``, ``"default"``, or ``"earlier"`` for the earlier winner of a warm start.
+            It is ``"none"`` if each gives a wrong answer or is not shown to meet `require`.
         trial: The number of that configuration, or `None`.
         reason: A sentence that says what to use, and why.
     """
 
-    use: Literal["winner", "default", "none"]
+    use: Literal["winner", "default", "earlier", "none"]
     trial: int | None
     reason: str
 
 
 def recommendation(answer: Answer) -> Recommendation | None:
     """There is none while there is no winner."""
-    winner, default = answer.trials
-    if winner is None:
+    if answer.stored.winner is None:
         return None
     choice = choose(answer)
-    trial = {"winner": winner, "default": default, "none": None}[choice.use]
-    missed, is_alone = " and ".join(choice.missed), default in (None, winner)
-    if choice.ground == "both wrong":
-        who = "it gives" if is_alone else "it and the default both give"
-        reason = f"Do not use the winner (trial {winner}): {who} a wrong answer."
-    elif choice.ground == "neither meets":
-        nobody = "it is not" if is_alone else "neither it nor the default is"
-        reason = f"Do not use the winner (trial {winner}): {nobody} shown to meet {missed}."
-    elif choice.use == "none":
-        why = _ground(choice, answer)
-        reason = f"Use neither: the {choice.favoured} is not shown to meet {missed}, and {why}."
-    else:
-        only = f"it meets {missed}, and the {choice.favoured} is not shown to"
-        why = only if missed else _ground(choice, answer)
-        reason = f"Use the {choice.use} (trial {trial}): {why}."
-    return Recommendation(use=choice.use, trial=trial, reason=reason)
+    if (trial := choice.trial) is None:
+        return Recommendation(use="none", trial=None, reason=_why_none(choice, answer))
+    reason = f"Use {_name(trial, answer)} (trial {trial}): {_why(trial, choice, answer)}."
+    return Recommendation(use=answer.sides[trial], trial=trial, reason=reason)
 
 
 def recommendation_of(stored: StudyReader) -> Recommendation | None:
     return recommendation(Answer(stored))
 
 
-def _ground(choice: Choice, answer: Answer) -> str:
-    if (test := choice.test) is None:
-        return _GROUNDS[choice.ground]
+def _name(trial: int, answer: Answer) -> str:
+    return SIDE_NAMES[answer.sides[trial]]
+
+
+def _why(trial: int, choice: Choice, answer: Answer) -> str:
+    """A clause for each of the others."""
+    is_winner = trial == answer.stored.winner
+    is_unbeaten = is_winner and answer.sides[trial] != "winner"
+    clauses = ["no other configuration beat it in the tuning"] * is_unbeaten
+    for duel in choice.duels:
+        if duel.ahead == trial and duel.ground != "untested":
+            clauses.append(_ground(duel, answer))
+        elif duel.ahead == trial and is_winner:
+            clauses.append("it is untested" if is_unbeaten else _GROUNDS["untested"])
+        elif duel.behind == trial and (missed := " and ".join(choice.unmet[duel.ahead])):
+            clauses.append(f"it meets {missed}, and {_name(duel.ahead, answer)} is not shown to")
+        elif duel.behind == trial and duel.test:
+            clauses.append(f"the tests disagree on whether {_name(duel.ahead, answer)} is ahead")
+    if not clauses and (answer.is_tested or answer.later_results()):
+        return "it did best in the tuning, but has no default to be compared with"
+    return "; ".join(dict.fromkeys(clauses)) or _GROUNDS["untested"]
+
+
+def _why_none(choice: Choice, answer: Answer) -> str:
+    winner, *others = answer.sides
+    names = [_name(trial, answer) for trial in others]
+    refusal = f"Do not use the winner (trial {winner})"
+    if (favoured := choice.favoured) is None:
+        who = f"it and {' and '.join(names)} {'all' if names[1:] else 'both'} give"
+        return f"{refusal}: {who if others else 'it gives'} a wrong answer."
+    if wrong := [d for d in choice.duels if d.ahead == favoured and d.ground == "wrong"]:
+        right = [trial for trial in answer.sides if all(trial != d.behind for d in wrong)]
+        clauses = [
+            f"{_name(trial, answer)} is not shown to meet {' and '.join(choice.unmet[trial])}"
+            for trial in right
+        ]
+        clauses += [_ground(duel, answer) for duel in wrong]
+        return f"Use {'none of them' if names[1:] else 'neither'}: {', and '.join(clauses)}."
+    nobody = f"neither it nor {' nor '.join(names)} is" if others else "it is not"
+    rules = " and ".join(each.rule for each in answer.requirements)
+    return f"{refusal}: {nobody} shown to meet {rules}."
+
+
+def _ground(duel: Duel, answer: Answer) -> str:
+    other = _name(duel.behind, answer)
+    if (test := duel.test) is None:
+        return _GROUNDS[duel.ground].format(other=other)
     name = "the test"
     if test.later:
         name = f"later test {test.later.number}" + " of the changed solver" * bool(
             test.later.changed
         )
     in_cost = "in cost " * bool(answer.criteria.pareto and test.comparison.basis == "cost")
-    return _GROUNDS[choice.ground].format(
+    return _GROUNDS[duel.ground].format(
         where=f"{in_cost}in {name}",
         scope=", but is unproven on new instances" * (not test.is_unseen),
-        other="default" if choice.favoured == "winner" else "winner",
+        other=other,
+        against=f"against {other} " * ("earlier" in answer.sides.values()),
     )
 
 
@@ -169,7 +200,7 @@ def requirement_warnings(results: Iterable[RequirementResult], *, is_final: bool
     for result in results:
         if result.met is False:
             found = "No configuration was found that meets" if is_final else "None so far meets"
-            if result.met_by_default:
+            if result.met_by_default or result.met_by_earlier:
                 found = "The winner does not meet"
             yield f"{found} the requirement {result.rule}. The winner has {_listed(result.train)}."
         elif result.test and result.met_in_test is False:

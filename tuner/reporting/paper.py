@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from tuner.analysis import ClassComparison, Comparison, LaterTest
 from tuner.methods import describe
 from tuner.reporting import verdicts
-from tuner.reporting.summary import Summary
+from tuner.reporting.summary import Summary, columns_of
 from tuner.reporting.wording import (
     counted,
     domain,
@@ -44,14 +44,17 @@ _LATEX = str.maketrans(
 
 def methods_paragraph(summary: Summary, space: Space, training: int) -> str:
     later = (sentence for test in summary.tests for sentence in _later_test(summary, test))
-    sentences = [*_tuning(summary, space, training), *_testing(summary), *later]
+    sentences = [*_tuning(summary, space, training), *_testing(summary)]
+    sentences += [*_against_earlier(summary.against_earlier, _TUNED), *later]
     return " ".join([*sentences, *_outcome_of_all(summary)])
 
 
 def latex_table(summary: Summary, space: Space) -> str:
     """It needs the booktabs package."""
     settings = StoredSettings(summary.settings)
-    trials = [trial for trial in (summary.default, summary.best) if trial]
+    columns = columns_of(summary)
+    roles = [role for role in ("default", "earlier", "tuned") if role in columns]
+    trials = [columns[role] for role in roles]
 
     def row(*cells: str) -> str:
         return "    " + " & ".join(_escaped(cell) for cell in cells) + r" \\"
@@ -72,9 +75,12 @@ def latex_table(summary: Summary, space: Space) -> str:
         body += [row("Mean gap to best known", "", *(percentage(t.test_gap) for t in trials))]
     result = summary.comparison
     if result and any(result.failures):
-        counts = (f"{count:,} of {result.runs:,}" for count in reversed(result.failures))
+        failures = dict(zip(("tuned", "default"), result.failures, strict=True))
+        failures["earlier"] = summary.against_earlier.failures[1] if summary.against_earlier else 0
+        counts = (f"{failures[role]:,} of {result.runs:,}" for role in roles)
         body += [row("Failed test runs", "", *counts)]
     caption = f"Parameters of {_target(settings)}, tuned with {summary.runs:,} runs."
+    caption = " ".join([caption, *_warm_start(summary)])
     if summary.rule and summary.rule.recommended:
         caption += f" Some follow the instance: {'; '.join(summary.rule.description)}."
     if result and result.verdict != "same":
@@ -87,7 +93,7 @@ def latex_table(summary: Summary, space: Space) -> str:
             rf"  \caption{{{_escaped(caption)}}}",
             rf"  \begin{{tabular}}{{ll{'r' * len(trials)}}}",
             r"    \toprule",
-            row("Parameter", "Range", *["Default", "Tuned"][-len(trials) :]),
+            row("Parameter", "Range", *map(str.capitalize, roles)),
             r"    \midrule",
             *body,
             r"    \bottomrule",
@@ -103,7 +109,23 @@ def _outcome_of_all(summary: Summary) -> Iterator[str]:
     if best and found and found.use == "none":
         yield "The tuned configuration is not shown to meet the requirements."
     elif best and found and found.trial != best.trial:
-        yield "We therefore kept the default configuration."
+        yield f"We therefore kept the {found.use} configuration."
+
+
+def _warm_start(summary: Summary) -> Iterator[str]:
+    """The study's own runs alone would understate what the tuning took."""
+    if not StoredSettings(summary.settings).warm_start:
+        return
+    sources, reused = summary.sources, summary.reused_runs
+    runs = reused + sum(each.runs for each in sources)
+    origin = counted(runs, "earlier run") if runs else "an earlier study"
+    origin += f" in {len(sources):,} sources" * (len(sources) > 1)
+    yield f"The search was warm-started from {origin}, which its budget does not include."
+    if runs > reused and all(each.use == "best" for each in sources):
+        but = f"Apart from {counted(reused, 'reused run')}, it" if reused else "It"
+        yield f"{but} used only their best configurations, as starting points."
+    elif unused := sum(each.runs for each in sources if each.use == "none"):
+        yield f"It set {unused:,} of those runs aside, as they did not agree with its own."
 
 
 def _escaped(text: str) -> str:
@@ -125,8 +147,7 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
     )
     if summary.state != "finished":
         yield f"The study is {summary.state}, so this is its best configuration so far."
-    if summary.reused_runs:
-        yield f"It also reused {counted(summary.reused_runs, 'run')} of an earlier study."
+    yield from _warm_start(summary)
     cost = f"run time (PAR-{settings.par:g})" if settings.runtime else "cost"
     if settings.anytime:
         cost = "area under the convergence curve, over log effort"
@@ -189,6 +210,12 @@ def _testing(summary: Summary) -> Iterator[str]:
         yield f"Its mean gap to the best known costs was {percentage(best.test_gap)}{against}."
 
 
+def _against_earlier(result: Comparison | None, subject: str) -> Iterator[str]:
+    if result:
+        yield f"{subject} was also set against the earlier configuration, from the warm start."
+        yield from _outcome(result, [], f"In {counted(result.runs, 'run')},", subject)
+
+
 def _later_test(summary: Summary, test: LaterTest) -> Iterator[str]:
     """Every test is reported, whatever it found."""
     if not test.results:
@@ -199,11 +226,12 @@ def _later_test(summary: Summary, test: LaterTest) -> Iterator[str]:
         ran = f"{subject} was later run{verdicts.place(test)}"
         if each.comparison is None or each.trial == test.baseline:
             yield f"{ran}, and had a mean cost of {number(each.cost)}."
-            continue
-        other = "the default" if test.baseline == default else f"trial {test.baseline}"
-        yield f"{ran}, beside {other}."
-        tested = f"In {counted(each.comparison.runs, 'run')},"
-        yield from _outcome(each.comparison, each.classes, tested, subject)
+        else:
+            other = "the default" if test.baseline == default else f"trial {test.baseline}"
+            yield f"{ran}, beside {other}."
+            tested = f"In {counted(each.comparison.runs, 'run')},"
+            yield from _outcome(each.comparison, each.classes, tested, subject)
+        yield from _against_earlier(each.against_earlier, subject)
     if test.results and test.on == "training":
         yield "This holds for the training instances only."
 

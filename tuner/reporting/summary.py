@@ -29,6 +29,7 @@ from tuner.records import Status
 from tuner.reporting.blocks import Block, Sentences, Table, Warnings, lines_of, table
 from tuner.reporting.cautions import later_warnings, study_warnings
 from tuner.reporting.findings import (
+    SIDE_NAMES,
     Recommendation,
     convergence_line,
     front_table,
@@ -37,6 +38,7 @@ from tuner.reporting.findings import (
     rule_heading,
     rule_test,
 )
+from tuner.reporting.sources import SourceSummary, moved_line, source_table, sources_of
 from tuner.reporting.verdicts import (
     class_table,
     comparison_table,
@@ -68,6 +70,7 @@ from tuner.study import StoredSettings
 from tuner.targets import Threads, masked_settings
 
 _MOST_CLASSES = 24
+_EARLIER = SIDE_NAMES["earlier"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,6 +133,11 @@ class Summary:
             (`exported`).
         read_with: For each option that changes how files are read, how many instances were read
             with each value.
+        sources: The earlier work of a warm start, and how well each agreed with this study.
+        earlier: The earlier winner, which is the answer of the first source that has one within
+            this space. It may be the same trial as `best` or `default`.
+        against_earlier: The winner against it in the test phase, unless it is one of those.
+        moved: The parameters in which the winner differs from it.
     """
 
     study: str
@@ -162,6 +170,10 @@ class Summary:
     changes: list[dict[str, Any]] = field(default_factory=list)
     threads: dict[str, Any] | None = None
     read_with: dict[str, dict[str, int]] = field(default_factory=dict)
+    sources: list[SourceSummary] = field(default_factory=list)
+    earlier: TrialSummary | None = None
+    against_earlier: Comparison | None = None
+    moved: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
         """As `tune show` prints it."""
@@ -194,6 +206,11 @@ def summarise(stored: StudyReader) -> Summary:
     rule = None
     if trial := answer.rule:
         rule = replace(rule_summary(stored, trial), description=rule_description(trial))
+    moved: list[str] = []
+    if answer.best and answer.earlier:
+        moved, _ = changed_and_kept(
+            study.settings.parameters, shown_params(answer.best), shown_params(answer.earlier)
+        )
     return Summary(
         study=study.name,
         state=stored.state,
@@ -225,6 +242,10 @@ def summarise(stored: StudyReader) -> Summary:
         changes=study.changes or [],
         threads=_threads(study, answer.best, answer.default),
         read_with=study.origin["read_with"],
+        sources=list(sources_of(stored)),
+        earlier=answer.earlier,
+        against_earlier=answer.against_earlier and answer.against_earlier.comparison,
+        moved=moved,
     )
 
 
@@ -272,8 +293,9 @@ def summary_text(study: Summary, more: str | None = None, flags: Sequence[str] =
         *(f"{phase.method} stopped early: {phase.note}" for phase in study.phases if phase.note),
     ]
     if study.reused_runs:
-        lines.append(f"Reused: {study.reused_runs:,} runs of {settings.warm_start}")
+        lines.append(f"Reused: {study.reused_runs:,} runs of an earlier study")
     lines += study_notes(study)
+    lines += lines_of([source_table(study.sources, study.reused_runs)] if study.sources else [])
     if study.message:
         lines += ["", study.message]
     if study.best and study.front:
@@ -283,7 +305,7 @@ def summary_text(study: Summary, more: str | None = None, flags: Sequence[str] =
         lines += ["", "The front. Export any of these with --trial:", "", table(rows, indent="  ")]
         lines += ["", "The rest is about its knee, and the verdict is about the cost alone."]
     if study.best:
-        lines += ["", table([*_values(study, study.best)], indent="  ")]
+        lines += ["", table([*_values(study)], indent="  ")]
     if rule := study.rule:
         lines += ["", rule_heading(rule), *(f"  {line}" for line in rule.description)]
         lines += rule_test(rule).lines
@@ -294,6 +316,8 @@ def summary_text(study: Summary, more: str | None = None, flags: Sequence[str] =
     if result := tested_comparison(study):
         where = " on the test instance" + "s" * (result.instances > 1)
         lines += ["", f"{headline(result, where)}.", *grounds(result)]
+    if since := [*lines_of(since_earlier(study))]:
+        lines += ["", *since]
     if study.convergence:
         lines += ["", convergence_line(study.convergence)]
     tables = [*_worse_classes(study.classes), *study_measures(study)]
@@ -371,6 +395,48 @@ def _threads_note(algo: str, *, tuned: int, default: int, usual: int | None, exp
     return f"{had} The export leaves the threads alone."
 
 
+def since_earlier(study: Summary) -> Iterator[Block]:
+    """The winner beside the earlier winner."""
+    best, earlier = study.best, study.earlier
+    if not (best and earlier):
+        return
+    if best.trial == earlier.trial:
+        yield Sentences(
+            [f"Nothing {'beat' if study.state == 'finished' else 'has beaten'} {_EARLIER}."]
+        )
+        return
+    if study.default and study.default.trial == earlier.trial:
+        yield Sentences(["The earlier winner is the default."])
+    if result := study.against_earlier:
+        where = " on the test instance" + "s" * (result.instances > 1)
+        yield from _verdict_blocks(result, where, "the winner", _EARLIER)
+    yield Sentences([moved_line(study.moved, shown_params(earlier), shown_params(best))])
+
+
+def _verdict_blocks(result: Comparison, where: str, own: str, other: str) -> Iterator[Block]:
+    yield Sentences([f"{headline(result, where, own, other)}."], result.verdict)
+    yield from outcome_blocks(result, own, other)
+
+
+def columns_of(study: Summary) -> dict[str, TrialSummary]:
+    """Those of the table of values. The earlier winner has one only if it is a further trial."""
+    named = {"tuned": study.best, "default": study.default}
+    trials = {role: each for role, each in named.items() if each}
+    if study.earlier and all(each.trial != study.earlier.trial for each in trials.values()):
+        trials["earlier"] = study.earlier
+    return trials
+
+
+def value_rows(study: Summary) -> tuple[list[str], list[str]]:
+    """The parameters in which the winner differs from the default, and the others that show."""
+    assert study.best is not None
+    names = StoredSettings(study.settings).parameters
+    default = study.default.params if study.default else None
+    changed, _ = changed_and_kept(names, shown_params(study.best), default)
+    active = {name for each in columns_of(study).values() for name in shown_params(each)}
+    return changed, [name for name in names if name in active and name not in changed]
+
+
 def no_rule(study: Summary) -> str | None:
     """For a study that looked for a rule in vain."""
     per = StoredSettings(study.settings).per
@@ -380,11 +446,11 @@ def no_rule(study: Summary) -> str | None:
 
 
 def mean_rows(study: Summary, *, on_page: bool = False) -> Iterator[tuple[str, str, list[str]]]:
-    """The foot of the table of values: a label, a note, and the winner's and the default's cells.
+    """The foot of the table of values: a label, a note, and a cell for each column.
 
     A page has the test means beside its verdict.
     """
-    settings, trials = StoredSettings(study.settings), [*filter(None, [study.best, study.default])]
+    settings, trials = StoredSettings(study.settings), columns_of(study).values()
     training = [
         (t.train, t.train_mean_runs, t.train_runs, t.train_timeouts, t.train_gap) for t in trials
     ]
@@ -423,12 +489,17 @@ def later_blocks(test: LaterTest, study: Summary, *, on_page: bool = False) -> I
             why = "is the default" if result else "has no default to be compared with"
             yield Sentences([f"The winner {why}. Its mean cost is {number(only.cost)}."])
         else:
-            yield Sentences([f"{headline(result, '', own, other)}."], result.verdict)
-            yield from outcome_blocks(result, own, other)
+            yield from _verdict_blocks(result, "", own, other)
             if not on_page:
                 yield from _worse_classes(only.classes)
             elif only.classes:
                 yield class_table(only.classes, own, other, f"The classes {where}")
+    since = [(names[e.trial], e.against_earlier) for e in test.results if e.against_earlier]
+    if len(test.results) > 1 and since:
+        headings = ["trial" * on_page, "mean cost", _EARLIER]
+        yield comparison_table(since, headings, f"The trials against {_EARLIER} {where}")
+    elif since:
+        yield from _verdict_blocks(since[0][1], "", since[0][0], _EARLIER)
     yield from (Sentences([note], "muted") for note in _later_notes(test, study))
     for each in test.results:
         own = names[each.trial]
@@ -474,19 +545,21 @@ def _gaps_line(result: LaterResult, own: str, other: str) -> str:
 def _trial_names(test: LaterTest, study: Summary) -> dict[int | None, str]:
     """What to call the trials of a later test, and its baseline."""
     names: dict[int | None, str] = {t: f"trial {t}" for t in [*test.trials, test.baseline] if t}
-    for role, trial in (("the winner", study.best), ("the default", study.default)):
+    for role, trial in (
+        (_EARLIER, study.earlier),
+        ("the winner", study.best),
+        ("the default", study.default),
+    ):
         if trial and trial.trial in names:
             names[trial.trial] = role
     return names
 
 
-def _values(study: Summary, best: TrialSummary) -> Iterator[list[str]]:
-    trials = {"tuned": best} | ({"default": study.default} if study.default else {})
+def _values(study: Summary) -> Iterator[list[str]]:
+    trials = columns_of(study)
     yield ["", *(f"{role} (trial {each.trial})" for role, each in trials.items())]
     shown = [*map(shown_params, trials.values())]
-    default = study.default.params if study.default else None
-    parameters = StoredSettings(study.settings).parameters
-    for names in filter(None, changed_and_kept(parameters, shown[0], default)):
+    for names in filter(None, value_rows(study)):
         yield from ([name, *(value_text(params, name) for params in shown)] for name in names)
         yield [""] * (len(trials) + 1)
     for label, note, cells in mean_rows(study):

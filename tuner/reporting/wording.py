@@ -137,5 +137,6 @@ def estimate_name(study_data: StudyData) -> str:
 
 
 def trial_label(study_data: StudyData, trial: int) -> str:
-    role = {study_data.default: " (default)", study_data.winner: " (winner)"}.get(trial, "")
-    return f"trial {trial}{role}"
+    roles = {study_data.stored.study.earlier_trial: " (earlier winner)"}
+    roles |= {study_data.default: " (default)", study_data.winner: " (winner)"}
+    return f"trial {trial}{roles.get(trial, '')}"

@@ -1,0 +1,187 @@
+"""A warm-started study's answer: the earlier winner in the tests, the choice, and the sources."""
+
+import json
+import random
+
+import pytest
+from scipy.stats import ttest_rel
+
+import tuner
+from tests.engine.simulated import simulate
+from tests.support import toy_study, tune
+from tuner.engine import loop
+from tuner.methods import Trust
+from tuner.pages import overview
+from tuner.store import Database, read_study
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+NAMES = {"d": "default", "e": "earlier", "w": "winner"}
+TRAINING = {"d": 30, "e": 20, "w": 10}
+NOISE = [3, -3, 2, -2, 1, -1, 4, -4]
+
+
+@pytest.fixture
+def again(monkeypatch):
+    """Tunes `old`, which `first` wins, and then `toy` with other costs."""
+
+    def run(test, training=TRAINING, first="e", default="d", **changes):
+        option = tuner.Categorical("v", [*"dew"], **{"default": default} if default else {})
+        settings = {"parameters": [option], "instances": [1, 2, 3], "budget": 12}
+        simulate(monkeypatch, 1, lambda params, pair: (100 + (params["v"] != first), 1))
+        tuner.tune(toy_study(name="old", test_instances=[], **settings))
+
+        def cost(params, pair):
+            own = training[params["v"]] if pair.instance < 3 else test[params["v"]]
+            return own[(pair.instance - 3) % 8] if isinstance(own, list) else own, 1
+
+        simulate(monkeypatch, 1, cost)
+        settings |= {"test_instances": range(11, 19), "warm_start": "old", "seed": 2}
+        return tuner.tune(toy_study(**settings | changes))
+
+    return run
+
+
+def around(mean):
+    return [mean + each for each in NOISE]
+
+
+@pytest.mark.parametrize(
+    ("test", "use", "words"),
+    [
+        (TRAINING, "w", "better than the default in the test; it is better than the earlier"),
+        ({"d": 30, "e": 20, "w": 25}, "e", "the winner is worse in the test"),
+        ({"d": 30, "e": 20, "w": 20}, "e", "the winner did no better"),
+        (
+            {"d": 30, "e": 20, "w": around(19.5)},
+            "w",
+            "earlier winner in the test, but that is unpr",
+        ),
+        ({"d": 30, "e": 20, "w": around(20.5)}, "e", "against the winner in the test, but that is"),
+        ({"d": 10, "e": 30, "w": 20}, "d", "it is better than the earlier winner"),
+        ({"d": 20, "e": 10, "w": 30}, "e", "the default is worse"),
+        ({"d": 20, "e": 20, "w": 20}, "e", "the default did no better"),
+    ],
+)
+def test_the_earlier_winner_is_kept_unless_another_is_ahead(test, use, words, again, capsys):
+    summary = again(test)
+    found = summary.recommendation
+    assert (summary.best.params, summary.earlier.params) == ({"v": "w"}, {"v": "e"})
+    assert (found.use, summary.test_runs, summary.moved) == (NAMES[use], 24, ["v"])
+    assert words in found.reason
+    assert "Moved since the earlier winner: v from e to w." in str(summary)
+    assert summary.against_earlier.means == (summary.best.test, summary.earlier.test)
+    _, out, _ = tune(capsys, "export", "toy")
+    assert json.loads(out)["params"] == tuner.params_for(summary, 1) == {"v": use}
+    assert ("the earlier winner's values" in json.loads(out).get("note", "")) == (use == "e")
+    assert ("kept the earlier configuration" in tuner.report(summary)) == (use == "e")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(12))
+def test_nothing_is_recommended_that_tests_worse_than_another(seed, again):
+    rng = random.Random(seed)
+    levels = {v: (rng.gauss(50, 1), rng.choice([0.1, 1, 3])) for v in "dew"}
+    test = {v: [rng.gauss(*levels[v]) for _ in NOISE] for v in "dew"}
+    use = again(test).recommendation.use[0]
+    for other in set("dew") - {use}:
+        assert ttest_rel(test[use], test[other], alternative="greater").pvalue > 0.025
+
+
+@pytest.mark.parametrize(
+    ("changes", "use", "contenders", "words"),
+    [
+        ({"first": "w"}, "earlier", 2, "Nothing beat the earlier winner."),
+        ({"first": "d"}, "winner", 2, "The earlier winner is the default."),
+        ({"default": "w"}, "default", 2, "The winner is better than the earlier winner"),
+        ({"first": "w", "default": "w"}, "default", 1, "no other configuration beat it"),
+        ({"default": None}, "winner", 2, "it is better than the earlier winner in the test."),
+        ({"test_instances": []}, "winner", 0, "it did best in the tuning, but is untested."),
+    ],
+)
+def test_two_roles_in_one_trial_and_missing_ones(changes, use, contenders, words, again):
+    summary = again(TRAINING, **changes)
+    found = summary.recommendation
+    assert (found.use, found.trial) == (use, summary.best.trial)
+    assert summary.test_runs == 8 * contenders
+    assert words in str(summary)
+    assert "Since the earlier work" in tuner.report(summary)
+
+
+def test_a_later_test_runs_the_earlier_winner_and_can_keep_it(again):
+    summary = again({"d": 30, "e": 20, "w": 25}, test_instances=[])
+    test = tuner.test(summary, instances=range(11, 19), repeats=1)
+    assert (test.runs, test.planned_runs, test.comparison.verdict) == (24, 24, "better")
+    assert test.results[0].against_earlier.means == (25, 20)
+    summary = tuner.show(summary)
+    assert summary.recommendation.use == "earlier"
+    assert "The winner is worse than the earlier winner." in str(summary)
+    assert tuner.test(summary, instances=range(11, 19), repeats=1).number == 1
+
+
+def test_a_test_on_the_earlier_training_instances_is_said_to_flatter(again):
+    summary = again(TRAINING, instances=[4, 5, 6], test_instances=[1, 2, 11])
+    assert "flatters the earlier winner, which was tuned on 2 of" in " ".join(summary.warnings)
+
+
+def test_the_sources_are_shown_with_what_the_study_made_of_them(again, monkeypatch):
+    monkeypatch.setattr(loop, "trust_in_sources", lambda *_: [Trust(-0.75, False)])
+    summary = again(TRAINING, method="auto")
+    (source,) = summary.to_dict()["sources"]
+    runs = tuner.show("old").runs
+    assert source == {"name": "old", "kind": "study", "runs": runs, "outside": 0} | {
+        "agreement": -0.75,
+        "used": False,
+        "use": "none",
+    }
+    assert f"old study {runs} -0.75 no" in " ".join(str(summary).split())
+    assert f"warm-started from {runs} earlier runs" in tuner.report(summary)
+    assert len(tuner.runs(summary)) == summary.runs + summary.test_runs
+
+
+def test_another_method_uses_only_the_best_configurations(again):
+    summary = again(TRAINING)
+    assert (summary.sources[0].used, summary.sources[0].use) == (True, "best")
+    assert "only its best configurations" in str(summary)
+
+
+def told(summary, result):
+    while runs := tuner.ask(summary, 99):
+        for run in runs:
+            cost, measures = result(run["params"]["v"], run["instance"])
+            tuner.tell(summary, run["run"], cost, measures=measures)
+    return tuner.show(summary)
+
+
+@pytest.mark.parametrize(
+    ("heavy", "use"),
+    [("w", "earlier"), ("we", "default"), ("wed", "none")],
+)
+@pytest.mark.slow
+def test_a_requirement_holds_for_all_three_under_ask_and_tell(heavy, use):
+    option = tuner.Categorical("v", [*"dew"], default="d")
+    settings = {"function": None, "external": True, "parameters": [option], "budget": 12}
+    old = tuner.tune(toy_study(name="old", test_instances=[], **settings))
+    told(old, lambda v, _: (int(v != "e"), {"load": 0}))
+    new = toy_study(warm_start="old", seed=2, require=["load < 1"], **settings)
+    summary = told(
+        tuner.tune(new), lambda v, i: (TRAINING[v], {"load": 2 * (v in heavy and i > 4)})
+    )
+    assert (summary.best.params, summary.recommendation.use) == ({"v": "w"}, use)
+
+
+def test_the_progress_bars_count_the_third_contender(again):
+    seen = []
+
+    def look(progress):
+        with Database(None) as database, read_study(database, progress.study) as stored:
+            if progress.phase == "test" and stored.state == "running":
+                seen.append((overview(stored).fraction, progress.fraction))
+
+    again(TRAINING)
+    option = tuner.Categorical("v", [*"dew"], default="d")
+    settings = {"parameters": [option], "instances": [1, 2, 3], "budget": 12, "seed": 2}
+    study = toy_study(test_instances=range(11, 19), warm_start="old", **settings)
+    tuner.tune(study, on_progress=look)
+    for fractions in zip(*seen, strict=True):
+        assert len({fraction for fraction in fractions if fraction < 1}) >= 23

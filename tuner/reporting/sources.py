@@ -1,0 +1,86 @@
+"""What a study learnt from its sources: how well each agreed, and what moved since then."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from tuner.reporting.blocks import Table
+from tuner.reporting.wording import counted, value_text
+from tuner.space import Value
+from tuner.store import StudyReader
+
+_Use = Literal["model", "best", "none"]
+_USES = {"model": "yes", "best": "only its best configurations", "none": "no", None: "-"}
+_MOST_MOVED = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceSummary:
+    """Earlier work that a study learnt from. Its runs are never counted as the study's.
+
+    Attributes:
+        name: What `warm_start` called it.
+        kind: ``"study"``, ``"table"`` or ``"optuna"``.
+        runs: How many of its runs lie within this study's space, apart from the `reused_runs`.
+        outside: How many do not.
+        agreement: The correlation, from -1 to 1, of what it predicts with this study's results. It
+            is `None` while those are too few to tell.
+        used: Whether the search followed it. Under ``auto`` it is `None` until the tuning ends.
+        use: ``"model"`` if the model of ``auto`` learnt from its runs, ``"none"`` if the model set
+            them aside, and ``"best"`` if the search only started from its best configurations, as
+            other methods do.
+    """
+
+    name: str
+    kind: str
+    runs: int
+    outside: int
+    agreement: float | None
+    used: bool | None
+    use: _Use | None
+
+
+def sources_of(stored: StudyReader) -> Iterator[SourceSummary]:
+    settings = stored.study.settings
+    has_model = "auto" in settings.method.split("+")
+    for row in stored.sources() if settings.warm_start else ():
+        is_modelled = has_model and row.runs > 0
+        used = row.is_used if is_modelled else True
+        use: _Use = "best" if not is_modelled else "model" if used else "none"
+        yield SourceSummary(
+            name=row.name,
+            kind=row.kind,
+            runs=row.runs,
+            outside=row.outside,
+            agreement=row.agreement,
+            used=used,
+            use=None if used is None else use,
+        )
+
+
+def source_table(sources: Sequence[SourceSummary], reused: int) -> Table:
+    rows = [
+        [
+            each.name,
+            each.kind,
+            f"{each.runs:,}" + f" of {each.runs + each.outside:,}" * bool(each.outside),
+            "-" if each.agreement is None else f"{round(each.agreement, 2) + 0:.2f}",
+            _USES[each.use],
+        ]
+        for each in sources
+    ]
+    note = "Agreement with this study's results runs from -1 (opposite) to 1 (the same order)."
+    if any(each.outside for each in sources):
+        note += " The other runs lie outside this study's ranges."
+    if reused:
+        note += f" The table leaves out the {counted(reused, 'reused run')}."
+    return Table([["source", "kind", "runs", "agreement", "used"], *rows], note, "The sources")
+
+
+def moved_line(moved: Sequence[str], old: Mapping[str, Value], new: Mapping[str, Value]) -> str:
+    """A dash stands for an inactive parameter."""
+    moves = [f"{n} from {value_text(old, n)} to {value_text(new, n)}" for n in moved[:_MOST_MOVED]]
+    moves += [f"and {len(moved) - _MOST_MOVED:,} more"] * (len(moved) > _MOST_MOVED)
+    return f"Moved since the earlier winner: {', '.join(moves) or 'nothing'}."
