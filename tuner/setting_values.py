@@ -8,8 +8,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Container, Mapping
 from fractions import Fraction
-from os import PathLike
-from typing import Any, NamedTuple
+from os import PathLike, curdir, fspath, path
+from typing import Any, NamedTuple, Self
 
 from tuner.errors import InputError, quoted, unknown
 
@@ -21,6 +21,11 @@ _LARGEST_NUMBER = 10**9
 _VARIABLE = re.compile(r"[^\W\d][\w.-]*")
 # The tuner finds a run's processes and its folder by these.
 _OUR_VARIABLES = ("TUNE_WORKER", "TUNE_SCRATCH")
+
+# It also matches a URL that lacks a slash, or has an @ in its password.
+_PASSWORD = re.compile(
+    r"(?i)(\w:/+[^/:@]*):(?!\d+/\w+#[^/]*$)(?:[^#]*|.*?)(?=@)|[?&]\w*(?:passw|pwd|odbc_)\w*=[^&#]*"
+)
 
 _SECONDS = {
     "ms": Fraction(1, 1000),
@@ -86,6 +91,20 @@ class Unit(NamedTuple):
         if not parts or not all(sizes) or sizes != sorted(set(sizes), reverse=True):
             return None
         return float(sum(Fraction(number) * self.sizes[unit] for number, unit in parts))
+
+
+class Address(str):
+    """A source as it may be stored and shown. Only `whole` has the password of a URL."""
+
+    whole: str
+
+    def __new__(cls, text: str) -> Self:
+        address = super().__new__(cls, _PASSWORD.sub(r"\1", text))
+        address.whole = getattr(text, "whole", text)
+        return address
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)
 
 
 def setting_error(key: str, problem: str) -> InputError:
@@ -199,6 +218,23 @@ def _is_text_or_texts(value: object) -> bool:
     return isinstance(value, str) or _is_list_of(str, value)
 
 
+def _sources(value: object) -> list[Any]:
+    """A `Summary` stands for its study's name. A path is spelled so that it is no such name."""
+    given = value if isinstance(value, list | tuple) else [value]
+    return [
+        path.join(curdir, fspath(each))
+        if isinstance(each, PathLike)
+        else getattr(each, "study", each)
+        for each in given
+    ]
+
+
+def _check_sources(key: str, value: object) -> None:
+    # The value is not quoted, as it may hold a password.
+    if not all(isinstance(each, str) and each.strip() for each in _sources(value)):
+        raise setting_error(key, 'must be a name or a path, or a list like ["march", "past.csv"]')
+
+
 def _are_values(values: object) -> bool:
     return isinstance(values, Mapping) and all(
         isinstance(_plain(value), str | int | float | None) for value in values.values()
@@ -256,6 +292,11 @@ REQUIREMENTS = _kind(
     _is_text_or_texts,
     list[str],
     one_spelling=lambda value: [value] if isinstance(value, str) else list(value),
+)
+SOURCES = Kind(
+    _check_sources,
+    list[str],
+    one_spelling=lambda value: [*dict.fromkeys(map(Address, _sources(value)))] or None,
 )
 EXIT_CODES = _kind(
     "be a list of exit statuses like [10, 20]",

@@ -282,11 +282,13 @@ class Study:
         default=8, over_http=True,
         flag=Flag("search", 4, "configurations proposed at a time (default: {default})", "N"),
     )
-    warm_start: str | Any = setting(
-        kinds.TEXT, "An earlier study whose winner and runs to start from: its name or `Summary`.",
-        over_http=True,
-        flag=Flag("search", 3, "start from an earlier study's winner and runs", "STUDY",
-            form="once"),
+    warm_start: Any = setting(
+        kinds.SOURCES,
+        "Earlier work to learn from, or a list of it: a study's name or `Summary`, the path of a "
+        "table of runs, or an Optuna study as a path or ``URL#STUDY``.",
+        over_http=True, http_help="The names of studies",
+        flag=Flag("search", 3, "learn from earlier studies, tables of runs or Optuna studies",
+            "SOURCE"),
     )
     seed: int = setting(
         kinds.whole(0, 2**63 - 1), "The source of all randomness.",
@@ -504,8 +506,6 @@ class Study:
         with blaming(self._locate):
             for key, row in SETTINGS.items():
                 value = without_unit(key, plain(getattr(self, key)))
-                if key == "warm_start":
-                    value = getattr(value, "study", value)  # a Summary stands for its name
                 if value is not None or row.default is not None:
                     check_setting(key, value)
                     value = row.kind.one_spelling(value)

@@ -25,8 +25,8 @@ def test_solvers_to_choose_among_add_up():
     assert given_to("tune", "--algo", "pso,sa", "--algo", "ms")["algo"] == "pso,sa,ms"
 
 
-@pytest.mark.parametrize("name", ["config", "scenario", "best_known", "features", "warm_start"])
-def test_a_second_file_or_study_is_refused(capsys, name):
+@pytest.mark.parametrize("name", ["config", "scenario", "best_known", "features"])
+def test_a_second_file_is_refused(capsys, name):
     flag = spelled(name)
     assert given_to("tune", flag, "a", flag, "a")[name] == "a"
     status, _, error = tune(capsys, flag, "a", flag, "b")

@@ -11,6 +11,7 @@ import pytest
 import tuner
 from tests.engine.simulated import report_every_run
 from tests.support import interrupt_after, record_of, runs_of, tune
+from tuner.analysis import recommended_trial
 from tuner.engine import (
     LaterTestRequest,
     queue_resume,
@@ -203,26 +204,26 @@ def test_a_warm_start_reuses_only_runs_that_repeat(monkeypatch):
     first = tuner.tune(study(budget=62))
     assert tuner.tune(study(warm_start="s", budget=4)).reused_runs == first.runs
     monkeypatch.setenv("BEST", "9")
-    with pytest.warns(UserWarning, match="made again, and gave other results"):
-        second = tuner.tune(study(warm_start="s", budget=62, deterministic=True))
+    second = tuner.tune(study(warm_start="s", budget=62, deterministic=True))
     assert (second.reused_runs, second.best.params) == (0, {"x": 9})
 
 
 @pytest.mark.parametrize(("best", "reused"), [("1", 20), ("9", 0)])
-@pytest.mark.filterwarnings("ignore:only the winner")
 def test_a_queued_warm_start_is_checked_in_its_turn(best, reused, monkeypatch):
     tuner.tune(study())
     with Database(None) as database:
-        name = queue_study(study(warm_start="s", budget=62), database, most_runs=100)
+        name = queue_study(
+            study(warm_start="s", budget=62), database, recommended_trial, most_runs=100
+        )
     monkeypatch.setenv("BEST", best)
     summary = tuner.resume(name)
     assert (summary.reused_runs, summary.best.params) == (reused, {"x": int(best)})
+    assert summary.sources[0].runs == 20 - reused
 
 
 @pytest.mark.parametrize(
     ("factor", "is_reused"), [(1.2, True), (0.85, True), (2, False), (0.4, False)]
 )
-@pytest.mark.filterwarnings("ignore:only the winner")
 def test_run_times_need_only_roughly_agree(factor, is_reused, monkeypatch):
     def solve(params, instance, seed):
         import os

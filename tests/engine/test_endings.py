@@ -161,6 +161,6 @@ def test_a_study_that_ran_only_the_default_says_that_nothing_was_compared():
 
 def test_test_instances_that_a_warm_start_was_tuned_on_stay_in_the_verdict():
     tuner.tune(study("slope", budget=40))
-    with pytest.warns(UserWarning, match="flatter|reused"):
+    with pytest.warns(UserWarning, match="was tuned on 2 of these"):
         tuner.tune(study("slope", instances=[8, 9], test_instances=[3, 4, 5], warm_start="toy"))
     assert "2 of its instances were trained on" in " ".join(tuner.show("toy-2").warnings)

@@ -45,6 +45,5 @@ def test_it_keeps_its_own_and_lends_none(tmp_path, limit):
     assert len(costs) > 16
     assert costs == pytest.approx([RELEASED] * len(costs))
 
-    with pytest.warns(UserWarning, match="only the winner"):
-        new = tuner.tune(tuner.Study(name="new", warm_start="old", **study), **where)
+    new = tuner.tune(tuner.Study(name="new", warm_start="old", **study), **where)
     assert {run["cost"] for run in tuner.runs(new)} == {today} != {RELEASED}

@@ -65,10 +65,9 @@ def test_only_runs_that_hold_for_the_new_study_are_reused():
     )
 
 
-def test_after_a_change_of_target_only_the_winner_is_reused():
+def test_after_a_change_of_target_no_run_is_copied():
     first = tuner.tune(toy_study(name="first"))
-    with pytest.warns(UserWarning, match="made with another function"):
-        second = tuner.tune(toy_study("jittery_bowl", warm_start="first", budget=8))
+    second = tuner.tune(toy_study("jittery_bowl", warm_start="first", budget=8))
     assert (second.reused_runs, second.best.params) == (0, first.best.params)
     with pytest.raises(tuner.InputError, match="Did you mean 'first'"):
         tuner.tune(toy_study(warm_start="frist"))
@@ -85,16 +84,15 @@ def small(**changes):
 def test_runs_of_a_live_function_are_reused_for_that_function_alone():
     first = tuner.tune(small(function=shifted(0.1), name="first"))
     assert tuner.tune(small(function=shifted(0.1), warm_start="first")).reused_runs == first.runs
-    for function, why in ((shifted(0.9), "made again"), (lambda *_: 1, "the function has")):
-        with pytest.warns(UserWarning, match=f"only the winner of 'first' is reused: .*{why}"):
-            assert tuner.tune(small(function=function, warm_start="first")).reused_runs == 0
+    for function in (shifted(0.9), lambda *_: 1):
+        assert tuner.tune(small(function=function, warm_start="first")).reused_runs == 0
 
 
 @pytest.mark.parametrize("changes", [{"seed": 2}, {"instances": [4, 3, 2, 1]}])
 def test_runs_with_other_seeds_are_reused_only_if_the_target_ignores_them(changes):
     changes = changes | {"function": shifted(0)}
     first = tuner.tune(small(name="first", function=shifted(0)))
-    with pytest.warns(UserWarning, match="24 of its runs had other seeds"):
+    with pytest.warns(UserWarning, match="24 runs of .first. guide the search, but are not"):
         assert tuner.tune(small(warm_start="first", **changes)).reused_runs == 0
     second = tuner.tune(small(warm_start="first", deterministic=True, **changes))
     assert second.reused_runs == first.runs
@@ -118,8 +116,7 @@ def test_resuming_with_another_function_is_refused_unless_that_is_accepted():
     with pytest.raises(tuner.InputError, match="the function has changed"):
         tuner.resume("toy", study=other, budget=32, as_stored=True)
     assert tuner.resume("toy", study=other, budget=32, accept_change=True).runs == 32
-    with pytest.warns(UserWarning, match="made again, and gave other results"):
-        assert tuner.tune(small(function=other.function, warm_start="toy")).reused_runs == 0
+    assert tuner.tune(small(function=other.function, warm_start="toy")).reused_runs == 0
 
 
 @pytest.mark.parametrize("chain", CHAINS)

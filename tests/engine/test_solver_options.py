@@ -240,8 +240,7 @@ def test_a_study_of_another_revision_is_exported_but_not_continued(monkeypatch):
         with pytest.raises(tuner.InputError, match="--warm-start s"):
             work(summary)
     assert json.loads(tuner.export(summary))["params"]["x"] == 0
-    with pytest.warns(UserWarning, match="only the winner"):
-        assert tuner.tune(study("up", warm_start="s")).reused_runs == 0
+    assert tuner.tune(study("up", warm_start="s")).reused_runs == 0
 
 
 def test_set_fixes_a_parameter_of_any_target():

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from tuner.engine import Setup, Step, probe
@@ -103,7 +103,8 @@ def load_space(path: str | PathLike[str], /) -> Space:
     """Read a search space from a file. It warns if the space is mostly forbidden.
 
     Args:
-        path: An irace parameter file, a PCS or ConfigSpace file, or a study file.
+        path: An irace parameter file, a PCS or ConfigSpace file, a study file, or an Optuna
+            study as a file or ``URL#STUDY``.
 
     Returns:
         The space. Its `parameters` and `forbidden` can be passed to a `Study`.
@@ -113,7 +114,7 @@ def load_space(path: str | PathLike[str], /) -> Space:
     """
     from tuner.formats import read_space
 
-    space = read_space(Path(path))
+    space = read_space(os.fspath(path))
     try:
         check_searchable(space, thorough=True)
     except InputError as error:  # reading it is no mistake, but tuning it will be refused

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis import Ablation, LaterTest, stored_ablation
+from tuner.analysis import Ablation, LaterTest, recommended_trial, stored_ablation
 from tuner.api.studies import opening, show
 from tuner.engine import (
     LaterTestRequest,
@@ -118,7 +118,8 @@ def tune(
         ({'size': 3}, 'better')
     """
     with mistakes_located(study):
-        name = start_study(study, storage, Placement(workers, scheduler), on_progress)
+        place = Placement(workers, scheduler)
+        name = start_study(study, storage, place, on_progress, recommended_trial)
     return show(name, storage=storage)
 
 

@@ -99,6 +99,7 @@ def _tune(out: Output, storage: str | None = None, **given: Any) -> None:
     {"file": flag("the file to write (default: study.toml)", "FILE", nargs="?")},
     command=flag("your solver's command line, in quotes, as you run it", "LINE"),
     function=flag("your Python function, such as solver.py:solve", "F"),
+    space=flag("take the parameters from an Optuna study, or another tuner's file", "FILE"),
     algo=flag("an installed solver (default: best; see `tune algos`)", "A"),
     **shared("problem"),
 )
@@ -115,19 +116,30 @@ def _init(_: Output, file: str = "", **given: str) -> None:
 
 
 def _starter(given: dict[str, str], folder: Path) -> str:
-    from tuner.formats import guess_command, guess_function, own_starter_text, starter_text
+    from tuner.formats import (
+        Guess,
+        guess_command,
+        guess_function,
+        own_starter_text,
+        starter_text,
+        with_space,
+    )
     from tuner.targets import find_solver
 
     guesses = {"command": guess_command, "function": guess_function}
-    if given.keys().isdisjoint(guesses):
+    space = given.pop("space", None)
+    if space and (installed := given.keys() - guesses.keys()):
+        raise InputError(f"--space is for a solver of your own. Leave out --{min(installed)}")
+    if not space and given.keys().isdisjoint(guesses):
         return starter_text(find_solver(given.get("algo") or "best", given.get("problem")))
-    own, *others = given
-    if others:
-        raise InputError(f"--{own} and --{others[0]} are both given. Keep one")
+    if len(given) > 1:
+        raise InputError("--{} and --{} are both given. Keep one".format(*given))
     here = Path.cwd()
     with suppress(ValueError):  # Windows has no relative path to another drive
         here = Path(os.path.relpath(here, folder.resolve()))
-    return own_starter_text(guesses[own](given[own]), here)
+    example = Guess({"function": "solver.py:solve"})
+    guess = next((guesses[key](text) for key, text in given.items()), example)
+    return own_starter_text(with_space(guess, space) if space else guess, here)
 
 
 @_command(
@@ -139,7 +151,8 @@ def _starter(given: dict[str, str], folder: Path) -> str:
         **_STUDY_GROUPS,
         "other flags": {
             "space": flag(
-                "only read the parameters in an irace, PCS, ConfigSpace or study file", "FILE"
+                "only read the parameters in an irace, PCS, ConfigSpace, Optuna or study file",
+                "FILE",
             ),
             **setting_flags("other"),
             **shared("scheduler json"),

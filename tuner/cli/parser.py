@@ -119,7 +119,7 @@ class _Joined(argparse.Action):
 
 
 class _Once(argparse.Action):
-    """For a file or study. Whoever names two may expect both to count."""
+    """For a file. Whoever names two may expect both to count."""
 
     def __call__(self, parser: Any, options: Any, text: Any, spelling: Any = None) -> None:
         if getattr(options, self.dest) not in (None, text):

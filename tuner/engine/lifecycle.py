@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from tuner.engine.budget import Step, extend_plan, make_plan
+from tuner.engine.copied_runs import Inherited, check_copied_runs, repeating
 from tuner.engine.dispatch import AwaitingResults
 from tuner.engine.experiment import OpenStudy
 from tuner.engine.later_test import retry_tests
@@ -18,7 +20,7 @@ from tuner.engine.progress import Listener
 from tuner.engine.restore import restore
 from tuner.engine.sameness import PresentTarget, refusal
 from tuner.engine.setup import Setup, prepare_new
-from tuner.engine.warm_start import Inherited, check_copied_runs, repeating, warm_start
+from tuner.engine.warm_start import Recommended, warm_start, with_stored_sources
 from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError, quoted
 from tuner.executors import Placement
 from tuner.formats import stored_settings
@@ -52,10 +54,19 @@ from tuner.study import Study
 _OPTIONS = "queued options"
 
 
-def start_study(study: Study, storage: Storage, place: Placement, on_progress: Listener) -> str:
+def start_study(
+    study: Study,
+    storage: Storage,
+    place: Placement,
+    on_progress: Listener,
+    recommended: Recommended,
+) -> str:
     """Run a new study to its end, and return its name."""
     target = PresentTarget(setup := prepare_new(with_effort_limit(study, place)))
-    setup, inherited = warm_start(setup, target, storage)
+    # A flag's path starts at the current folder, whatever file it overrides.
+    is_flag = "warm_start" in (study._source or {}).get("overrides", ())
+    folder = Path() if is_flag else Path(study.directory)
+    setup, inherited = warm_start(setup, target, storage, recommended, folder)
     with place.executor(setup.workload, setup.study.workers) as executor:
         executor.start()  # workers load the target while the methods' libraries load here
         plan = make_plan(setup.study, setup.task, setup.borrowed)
@@ -65,15 +76,27 @@ def start_study(study: Study, storage: Storage, place: Placement, on_progress: L
             origin = origin_of(setup, database, target.record, study)
             writer = create_study(database, setup, plan, inherited, origin)
             with _working(writer):
+                setup = with_stored_sources(setup, database, writer.name)
                 work = OpenStudy(setup, writer, place, executor, on_progress)
                 StudyLoop(_watched(work, target, origin), plan).run()
             return writer.name
 
 
-def queue_study(study: Study, database: Database, *, most_runs: int) -> str:
-    """Check and store a new study, for a server to run in its turn, and return its name."""
+def queue_study(
+    study: Study,
+    database: Database,
+    recommended: Recommended,
+    *,
+    most_runs: int,
+    may_read_files: bool = False,
+) -> str:
+    """Check and store a new study, for a server to run in its turn, and return its name.
+
+    Unless it `may_read_files`, its sources must be studies.
+    """
     target = PresentTarget(setup := prepare_new(study))
-    setup, inherited = warm_start(setup, target, database.storage)
+    folder = Path(study.directory) if may_read_files else None
+    setup, inherited = warm_start(setup, target, database.storage, recommended, folder)
     plan = make_plan(setup.study, setup.task, setup.borrowed)
     if (runs := plan[-1].runs or 0) > most_runs:
         problem = f"this study would make {runs:,} runs, past the server's limit of {most_runs:,}"
@@ -183,6 +206,8 @@ def run_resume(
             writer.change_study(**columns)
             work = OpenStudy(setup, writer, place, executor, on_progress)
             check_copied_runs(work := _watched(work, target, origin))
+            # Runs that turn out not to be the study's own are evidence instead.
+            work = replace(work, setup=with_stored_sources(work.setup, database, name))
             if retry_failed:
                 _retry(work)
             StudyLoop(work, plan).run()

@@ -82,14 +82,14 @@ class PresentTarget:
         """Whether it matches a record in all that either could see."""
         return not differences(Manifest(**record), self.manifest, *TARGET)
 
-    def other_than(self, earlier: StudyReader) -> str | None:
-        """Why the target of another study is known not to be this one."""
+    def may_be_that_of(self, earlier: StudyReader) -> bool:
+        """Whether nothing shows another study's target to differ, and its runs can be checked."""
         row = earlier.study
         if self._setup.study.external or row.settings.external:
-            return "the runs of an external study cannot be made again, to check them"
+            return False
         found = differences(stored_manifest(row), self.manifest, *CALL, *TARGET)
-        changes = (each.text for each in found if each.is_certain)
-        return upgrades.why_not_reusable(row, earlier.phases()) or next(changes, None)
+        has_changed = any(each.is_certain for each in found)
+        return not has_changed and upgrades.has_copyable_runs(row, earlier.phases())
 
     def change(self, database: Database, name: str, place: Placement | None) -> str | None:
         """How it differs from that of a stored study, if it does.

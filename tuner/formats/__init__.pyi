@@ -26,6 +26,13 @@ from .irace_parameters import (
 )
 from .irace_scenario import IRACE_KEYS as IRACE_KEYS
 from .irace_shell import shell_words as shell_words
+from .optuna_studies import OptunaStudy as OptunaStudy, is_optuna as is_optuna
+from .run_tables import (
+    PastRun as PastRun,
+    PastRuns as PastRuns,
+    counted_names as counted_names,
+    read_runs as read_runs,
+)
 from .settings import (
     parameter_data as parameter_data,
     stored_settings as stored_settings,
@@ -47,10 +54,12 @@ from .sheets import (
 )
 from .sources import read_source as read_source, read_space as read_space
 from .starter import (
+    Guess as Guess,
     guess_command as guess_command,
     guess_function as guess_function,
     own_starter_text as own_starter_text,
     starter_text as starter_text,
+    with_space as with_space,
 )
 from .table_layout import (
     HEADER_WITHIN as HEADER_WITHIN,

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -73,7 +74,7 @@ class SpaceFile:
     """
 
     def __init__(self, path: Path, places: Places | None = None) -> None:
-        self.path, self.text = path, source_text(path)
+        self.path = path
         self.places = Places() if places is None else places
         self.parameters: dict[str, Parameter] = {}
         self._declared: list[Parameter] = []  # with any repeats, for the space to refuse
@@ -81,6 +82,10 @@ class SpaceFile:
         self._forbidden: list[str] = []
         self._place: Place = (path, None)
         self.places["parameters",] = self.places["forbidden",] = self._place
+
+    @cached_property
+    def text(self) -> str:
+        return source_text(self.path)
 
     def at(self, line: int | None, path: Path | None = None) -> AbstractContextManager[None]:
         """Read this line, of this file unless a `path` names another."""

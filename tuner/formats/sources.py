@@ -16,8 +16,10 @@ from tuner.errors import InputError, located, quoted
 from tuner.formats import aclib, configspace, irace_parameters, irace_scenario, pcs
 from tuner.formats.documents import has_document_extension, read_document
 from tuner.formats.foreign import Places, SpaceFile, clauses, source_text
+from tuner.formats.optuna_studies import OptunaStudy, is_optuna
 from tuner.formats.scenario import Entry, Scenario
 from tuner.formats.settings import setting_named, study_from_data
+from tuner.setting_values import SOURCES
 from tuner.space import Space
 from tuner.study import Study, check_setting, mistakes_located, without_unit
 from tuner.targets import SolverSpace, find_solver
@@ -54,6 +56,8 @@ class ScenarioFormat(NamedTuple):
 
 
 FORMATS = (
+    # It is no text, so it comes before any test that reads some.
+    SpaceFormat("Optuna", lambda f: is_optuna(f.path), lambda f: OptunaStudy(f.path).space()),
     SpaceFormat("ConfigSpace", configspace.is_configspace, configspace.read_configspace),
     SpaceFormat("irace", irace_parameters.SIGN, irace_parameters.read_parameters),
     SpaceFormat("PCS", pcs.SIGN, pcs.read_pcs),
@@ -83,6 +87,9 @@ def read_source(
     `current` then, and the `seed` it got.
     """
     overrides = {key: without_unit(key, value) for key, value in overrides.items()}
+    if (sources := overrides.get("warm_start")) is not None:  # a password must not be stored
+        check_setting("warm_start", sources)
+        overrides["warm_start"] = SOURCES.one_spelling(sources)
     source = {"kind": kind, "file": str(path.absolute()), "overrides": overrides}
     # Either way of choosing the test instances replaces the file's.
     ways = ("test_share", "test_instances")
@@ -98,9 +105,11 @@ def read_source(
     return study
 
 
-def read_space(path: Path) -> Space:
-    """The search space in a study file, or in another tuner's file of parameters."""
-    if space := _foreign_space(SpaceFile(path)):
+def read_space(place: str | Path) -> Space:
+    """The search space in a study file, another tuner's file, or Optuna's database at a URL."""
+    if "://" in str(place):
+        return OptunaStudy(place).space()
+    if space := _foreign_space(SpaceFile(path := Path(place))):
         return space
     data = read_document(path).data
     has_target = data.get("external") or data.keys() & {"algo", "function", "command"}
@@ -192,9 +201,9 @@ def _read_study_file(path: Path, overrides: Mapping[str, Any]) -> Study:
 def _named_space(data: Mapping[str, Any], folder: Path, places: Places) -> dict[str, Any]:
     """The parameters of the file that `parameters` names. Its rules come before the study's own."""
     path = folder / os.path.expanduser(data["parameters"])
-    *names, last = sorted(row.name for row in FORMATS if isinstance(row, SpaceFormat))
+    *names, last = sorted((r.name for r in FORMATS if isinstance(r, SpaceFormat)), key=str.lower)
     formats = f"{', '.join(names)} or {last}"
-    if not os.path.isfile(path):
+    if not (os.path.isfile(path) or is_optuna(path)):
         raise InputError(
             f"parameters names {quoted(data['parameters'])}, which is no file in {folder}. "
             f"Give a {formats} file, or tables such as [parameters.size]"

@@ -9,16 +9,23 @@ import ast
 import json
 import os
 import re
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.files import MEGABYTE, read_text
+from tuner.formats.optuna_studies import OptunaStudy, is_optuna
 from tuner.formats.settings import parameter_data
+from tuner.formats.sources import read_space
 from tuner.plugin import Solver
 from tuner.setting_table import Line
+from tuner.setting_values import Address
 from tuner.shell_words import join_words
+from tuner.space import Parameter, Space
 from tuner.study import SETTINGS
 from tuner.targets import DEFAULT_PROBLEM, DEFAULT_SWITCH, NAMES, Placeholders, split_command
 
@@ -66,7 +73,7 @@ _OWN_TEXT = """\
 {instances}
 
 {effort}
-# The ranges are guesses, so correct them. Other kinds of parameter:
+# {ranges} Other kinds of parameter:
 #   rate = {{ type = "real", low = 0.001, high = 1, log = true, default = 0.1 }}
 #   mode = {{ values = ["greedy", "tabu"], default = "tabu" }}
 #   tenure = {{ type = "integer", low = 1, high = 50, default = 7, when = "mode == 'tabu'" }}
@@ -84,11 +91,15 @@ _NO_INSTANCES = (".py", ".sh", ".r", ".jl", ".jar", ".js", ".pl", ".rb", ".toml"
 
 @dataclass
 class Guess:
-    """`settings` are keys of a study file, and `parameters` has a default or `None` for each."""
+    """`settings` are keys of a study file, and `parameters` has a default or `None` for each.
+
+    With a `space`, the parameters are known.
+    """
 
     settings: dict[str, Any]
     parameters: dict[str, Any] = field(default_factory=dict)
     switches: dict[str, str] = field(default_factory=dict)
+    space: Space | None = None
 
 
 def _line(key: str, line: Line) -> str:
@@ -142,6 +153,19 @@ def starter_text(solver: Solver) -> str:
     )
 
 
+def with_space(guess: Guess, place: str) -> Guess:
+    """With the parameters in a file. An Optuna study also gives its direction, and is a source."""
+    settings = dict(guess.settings)
+    if is_optuna(place):
+        space = (study := OptunaStudy(place)).space()
+        settings |= {"warm_start": Address(place)} | ({"maximize": True} if study.maximize else {})
+    else:
+        space = read_space(place)
+    if space.forbidden:
+        settings["forbidden"] = list(space.forbidden)
+    return replace(guess, settings=settings, space=space)
+
+
 def own_starter_text(guess: Guess, directory: Path) -> str:
     """For a command or function whose paths start at `directory`, as seen from the file."""
     settings = dict(guess.settings)
@@ -155,8 +179,14 @@ def own_starter_text(guess: Guess, directory: Path) -> str:
     if "instances" in settings:
         instances = f"instances = {_toml(settings.pop('instances'))}\ntest_share = 0.25"
     tables = {name: _parameter_table(default) for name, default in guess.parameters.items()}
+    ranges = "The ranges are guesses, so correct them."
+    if guess.space:
+        defaults = {name: value for name, value in guess.parameters.items() if value is not None}
+        tables = {p.name: _known_table(p, defaults) for p in guess.space.parameters}
+        ranges = "Give each a default, to have the winner tested against it."
     for name, form in guess.switches.items():
-        tables[name] |= {"switch": form.replace("{name}", name)} if form != usual else {}
+        if name in tables and form != usual:
+            tables[name] |= {"switch": form.replace("{name}", name)}
 
     def without_given(comments: str) -> str:
         return "\n".join(
@@ -168,12 +198,25 @@ def own_starter_text(guess: Guess, directory: Path) -> str:
         target += f"\n\n{without_given(_COMMAND_OPTIONS)}"
     return _OWN_TEXT.format(
         target=target,
-        cost=_paragraph("cost"),
+        cost=without_given(_paragraph("cost")),
         instances=instances,
+        ranges=ranges,
         effort=without_given(_EFFORT),
         parameters="\n".join(_entry(*item) for item in tables.items())
         or _entry("rate", _parameter_table(None)) + "  # an example, to be replaced",
     )
+
+
+def _known_table(parameter: Parameter, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """If it has no default, that is the value in the user's command or function."""
+    if parameter.name in defaults and not parameter.has_default:
+        with suppress(InputError):
+            parameter = replace(parameter, default=defaults[parameter.name])
+    table = {k: v for k, v in parameter_data(parameter).items() if (k, v) != ("log", False)}
+    if parameter.takes_none:
+        problem = f"TOML cannot hold the choice None of {quoted(parameter.name)}"
+        warnings.warn(f'{problem}, so it is written as the text "None"', stacklevel=2)
+    return table
 
 
 def _entry(key: str, value: Any) -> str:
@@ -186,7 +229,9 @@ def _toml(value: Any) -> str:
         return f"{{ {', '.join(_entry(*item) for item in value.items())} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return json.dumps("None" if value is None else value, ensure_ascii=False).replace(
+        "\x7f", "\\u007f"
+    )
 
 
 def guess_command(command: str) -> Guess:

@@ -49,7 +49,7 @@ _COST = Column(
         *("optimum", "optimal", "opt", "cost", "objective", "obj", "value", "upper bound", "ub"),
     ),
 )
-_NOT_KNOWN = ("", "-", "\N{EN DASH}", "\N{EM DASH}", "?", "na", "n/a", "#n/a", "nan")
+NOT_KNOWN = ("", "-", "\N{EN DASH}", "\N{EM DASH}", "?", "na", "n/a", "#n/a", "nan")
 
 _WITH_COST = ("=opt=", "=best=")
 _WITHOUT_COST = ("=inf=", "=unkn=", "=unbd=", "=feas=", "=bestdual=")
@@ -85,7 +85,7 @@ def read_table(path: Path, names: Column, *numbers: Column) -> Table:
     Without names the items are called A, B, ... Z, AA. A table with a single column of numbers
     needs no header. Whatever is a guess comes with a `UserWarning`.
     """
-    layout = find_layout(_read_content(path), path, names, *numbers)
+    layout = find_layout(read_content(path), path, names, *numbers)
     sheet, rows = layout.sheet, item_rows(layout)
     if not rows:
         raise sheet.error("the table has no items. Add a row for each.")
@@ -101,9 +101,9 @@ def read_table(path: Path, names: Column, *numbers: Column) -> Table:
     return Table(labels, values, headings, sheet, rows)
 
 
-def _read_content(path: Path) -> str | list[Sheet]:
+def read_content(path: Path, limit: int = LARGEST_FILE) -> str | list[Sheet]:
     """A file's text, or a workbook's sheets."""
-    content = read_unpacked(path, limit=LARGEST_FILE)
+    content = read_unpacked(path, limit=limit)
     return workbook_sheets(content, path) if is_workbook(content) else decode(content, path)
 
 
@@ -146,7 +146,7 @@ def _whole_numbers(
 
 def read_costs(path: Path, *, maximize: bool = False) -> dict[str, float]:
     """From a table or a published list. A row without a cost is left out."""
-    content = _read_content(path)
+    content = read_content(path)
     if isinstance(content, str) and (sheet := _list_sheet(content, path, maximize=maximize)):
         return _numbers_by_name(sheet, sheet.rows, 0, 1, "cost")
     return _instance_column(find_layout(content, path, _INSTANCE, _COST), "cost")
@@ -164,7 +164,7 @@ def gather_costs(files: Sequence[Path], *, maximize: bool) -> dict[str, float]:
 def read_feature(path: Path, name: str) -> dict[str, float]:
     """One column of a table of features, such as AClib's. A row without a value is left out."""
     names = replace(_INSTANCE, leads=True)
-    return _instance_column(find_layout(_read_content(path), path, names, Column(name)), name)
+    return _instance_column(find_layout(read_content(path), path, names, Column(name)), name)
 
 
 def _instance_column(layout: Layout, what: str) -> dict[str, float]:
@@ -192,7 +192,7 @@ def _numbers_by_name(
     costs = {}
     for name, row, cell in zip(names, rows, cells, strict=True):
         try:
-            if cell.casefold() not in _NOT_KNOWN:
+            if cell.casefold() not in NOT_KNOWN:
                 costs[name] = real_number(cell, mark, point_may_group=may_group)
         except InputError as error:
             raise sheet.error(f"the {what} of {quoted(name)} is {error}", row) from None

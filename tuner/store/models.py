@@ -135,15 +135,20 @@ class SourceRow(_OfStudy, Base):
 
     name: Mapped[str]
     kind: Mapped[str]  # study, table or optuna
-    runs: Mapped[int]  # those within this study's space, apart from any that were copied
+    runs: Mapped[int]  # those within this study's space
+    copied: Mapped[int]  # how many of those this study would make too
     outside: Mapped[int]
-    # The values that it recommended, in its own space. Only a study recommends any.
+    # The values that it recommended, in its own space. A table recommends none.
     answer: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     starts: Mapped[list[dict[str, Any]]]  # the configurations that it adds to those tried first
     # The latest `tuner.methods.Trust` in it.
     agreement: Mapped[float | None]
     is_used: Mapped[bool | None]
-    evidence: Mapped[dict[str, Any]]  # the `tuner.methods.Source`, which is large
+    # The rest is large. First its `tuner.methods.Source`, then that without the copied runs.
+    evidence: Mapped[dict[str, Any]]
+    uncopied: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    # The instances that it and its own sources were tuned on, each as its identity or its name.
+    tuned_on: Mapped[list[Any]] = mapped_column(JSON)
 
 
 class PhaseRow(_OfStudy, Base):

@@ -170,14 +170,25 @@ class StudyReader:
         return {i.number: i.best_known for i in self.all_instances() if i.best_known is not None}
 
     def sources(self) -> Sequence[SourceRow]:
-        """Without their `evidence`. A study of an earlier release has none."""
-        light = (column for column in SourceRow.__table__.c if column.name != "evidence")
-        return self._all(self._select(SourceRow).with_only_columns(*light))
+        """Without their large columns, and with `runs` as in `evidence`."""
+        left_out = ("runs", "evidence", "uncopied", "tuned_on")
+        light = (column for column in SourceRow.__table__.c if column.name not in left_out)
+        runs = SourceRow.runs - SourceRow.copied * int(bool(self.copying_phases()))
+        return self._all(self._select(SourceRow).with_only_columns(*light, runs.label("runs")))
 
     def evidence(self) -> list[dict[str, Any]]:
-        """That of each source."""
-        query = self._select(SourceRow).with_only_columns(SourceRow.evidence)
-        return list(self._connection.scalars(query))
+        """That of each source, without the runs that count as this study's own."""
+        has_copies = bool(self.copying_phases())
+        rows = self._all(self._select(SourceRow))
+        return [row.uncopied if has_copies and row.uncopied else row.evidence for row in rows]
+
+    def tuned_on_by_sources(self) -> Sequence[list[Any]]:
+        query = self._select(SourceRow).with_only_columns(SourceRow.tuned_on)
+        return self._connection.scalars(query).all()
+
+    def copying_phases(self) -> list[PhaseRow]:
+        """The one that holds the runs of a source, if they count."""
+        return [p for p in self.phases() if p.method == WARM_START_PHASE and p.state != VOID]
 
     def phases(self) -> Sequence[PhaseRow]:
         return self._all(self._select(PhaseRow))

@@ -46,7 +46,10 @@ def stamped_origin(origin: _Record) -> dict[str, Any]:
 
 def upgraded_settings(stored: _Record) -> dict[str, Any]:
     """With those settings that came later, and whose default is not how the study ran."""
-    return {**stored, "eager": stored.get("eager", False)}
+    settings = {**stored, "eager": stored.get("eager", False)}
+    if isinstance(source := stored.get("warm_start"), str):  # there could be only one
+        settings["warm_start"] = [source]
+    return settings
 
 
 def upgraded_origin(stored: _Record) -> dict[str, Any]:
@@ -141,13 +144,10 @@ def instances_now_skipped(
     return skipped_among([row.name for row in rows]) if _is_released(study) else set()
 
 
-def why_not_reusable(study: _StudyRow, phases: Iterable[Any]) -> str | None:
-    """What an earlier release did to a study that keeps its runs out of a warm start."""
-    if _has_released_areas(study):
-        return "its areas follow the definition of an earlier release"
-    if any("edited target" in phase.versions for phase in phases):  # which is how it marked that
-        return "it was resumed after a change to its target"
-    return None
+def has_copyable_runs(study: _StudyRow, phases: Iterable[Any]) -> bool:
+    """Not if an earlier release defined its areas, or resumed it after a change to its target."""
+    was_edited = any("edited target" in phase.versions for phase in phases)
+    return not (was_edited or _has_released_areas(study))
 
 
 def named_as_stored(study: Study, stored_names: Container[str]) -> Study:

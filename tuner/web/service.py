@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tuner.analysis import Runs, StudyData
+from tuner.analysis import Runs, StudyData, recommended_trial
 from tuner.api import exported
 from tuner.engine import (
     LaterTestRequest,
@@ -88,7 +88,14 @@ class Service:
         """Check and queue a study. Returns its name, and the warnings that checking it gave."""
         with self._joining_queue() as uploads, _collecting_warnings() as doubts:
             study = self.catalogue.study(submission, uploads)
-            name = queue_study(study, self.cache.database, most_runs=limits.BUDGET)
+            # Only the operator's study file may name a path or a URL.
+            name = queue_study(
+                study,
+                self.cache.database,
+                recommended_trial,
+                most_runs=limits.BUDGET,
+                may_read_files=submission.warm_start is None,
+            )
         if study.external:
             external.advance(self.cache.database, name)
         return name, uploads.own_warnings(doubts)

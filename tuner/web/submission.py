@@ -87,6 +87,7 @@ _OF_SETTING = {
     "instances": _Instances,
     "test_instances": _Instances,
     "pareto": Annotated[list[_Name], Field(max_length=3)],
+    "warm_start": _Name | Annotated[list[_Name], Field(max_length=10)],
     "require": _Name | Annotated[list[_Name], Field(max_length=10)],
 }
 

@@ -38,12 +38,15 @@ def upgrade() -> None:
         sa.Column("name", sa.Text, nullable=False),
         sa.Column("kind", sa.Text, nullable=False),
         sa.Column("runs", sa.Integer, nullable=False),
+        sa.Column("copied", sa.Integer, nullable=False),
         sa.Column("outside", sa.Integer, nullable=False),
         sa.Column("answer", sa.JSON),
         sa.Column("starts", sa.JSON, nullable=False),
         sa.Column("agreement", sa.Double),
         sa.Column("is_used", sa.Boolean),
         sa.Column("evidence", sa.JSON, nullable=False),
+        sa.Column("uncopied", sa.JSON),
+        sa.Column("tuned_on", sa.JSON, nullable=False),
         sa.PrimaryKeyConstraint("study_id", "number", name="pk_sources"),
         sa.ForeignKeyConstraint(
             ["study_id"], ["studies.id"], name="fk_sources_study_id", ondelete="CASCADE"
