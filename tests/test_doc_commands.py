@@ -16,6 +16,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import optuna
 import psutil
 import pytest
 
@@ -50,6 +51,14 @@ SMAC_FILES = {
         {"hyperparameters": [{"type": "uniform_float", "name": "rate", "lower": 0, "upper": 1}]}
     ),
 }
+
+
+def write_optuna_files():
+    """What the page on Optuna takes its reader to have."""
+    Path("layout.py").write_text("def solve(params, instance, seed):\n    return params['rate']\n")
+    study = optuna.create_study(storage="sqlite:///optuna.db")
+    study.optimize(lambda trial: trial.suggest_float("rate", 0.001, 1), n_trials=8)
+    study.trials_dataframe().to_csv("trials.csv")
 
 
 def blocks(language, pages=PAGES):
@@ -123,6 +132,9 @@ def test_a_pages_commands(page, after_the_readme, tmp_path, monkeypatch):
     monkeypatch.delenv("TUNE_STORAGE")
     monkeypatch.chdir(shutil.copytree(after_the_readme, tmp_path / "clone", symlinks=True))
     assert tuner.show("pso-calibra+nm").state == "finished"
+    if page.endswith("from-optuna.md"):
+        Path("study.toml").unlink(missing_ok=True)
+        write_optuna_files()
     if page != "README.md":
         follow(page)
 

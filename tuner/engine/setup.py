@@ -85,7 +85,10 @@ class Setup:
 
     def test_runs_after(self, tuning_runs: float) -> int:
         has_default, instances = self.default is not None, self.instances.test
-        return most_test_runs(self.study, instances, tuning_runs, has_default=has_default)
+        has_earlier = self.earlier not in (None, self.default)
+        return most_test_runs(
+            self.study, instances, tuning_runs, has_default=has_default, has_earlier=has_earlier
+        )
 
 
 def prepare_new(study: Study) -> Setup:

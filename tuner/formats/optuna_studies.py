@@ -174,8 +174,8 @@ def _connected(database: str | Path, folder: Path) -> Iterator[sa.Connection]:
     elif "@" in (url.host or ""):
         raise InputError("write an @ in the password as %40")
     elif url.drivername in ("postgres", "postgresql"):
-        query = {"connect_timeout": str(_CONNECT_SECONDS), **url.query}
-        url = url.set(drivername="postgresql+psycopg", query=query)
+        options = {"connect_timeout": str(_CONNECT_SECONDS), **url.query}
+        url = url.set(drivername="postgresql+psycopg", query=options)
     try:
         with sa.create_engine(url, poolclass=sa.NullPool).connect() as connection:
             yield connection

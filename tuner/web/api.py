@@ -153,7 +153,7 @@ def export(
         summary = service.cache.overview(name).summary
         best, advice = summary.best, summary.recommendation
         if best and advice and advice.trial != best.trial:
-            stem += "-default"
+            stem += f"-{advice.use}"
     response = _download(content, stem, row.ending, row.media_type)
     for note in notes:  # most formats have no place for one
         response.headers.append("Tune-Warning", quote(note, safe=" ,.:'()", errors="replace"))
