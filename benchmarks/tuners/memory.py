@@ -86,11 +86,13 @@ class MemoryPhase(Phase):
         return self
 
 
-def study_in_memory(search, target, budget, seed):
+def study_in_memory(search, target, budget, seed, sources=(), starts=()):
     """The finished phase. The same seed gives every method the same instances and run seeds."""
     order = tuple(random.Random(seed).sample(range(target.training), target.training))
-    starts = (target.space.default,)
-    task = Task(space=target.space, order=order, starts=starts, cutoff=target.cutoff)
+    starts = tuple(dict.fromkeys([target.space.default, *starts]))
+    task = Task(
+        space=target.space, order=order, starts=starts, cutoff=target.cutoff, sources=sources
+    )
 
     def solve(configuration, pair):
         run_seed = (seed * 1000 + pair.repeat) * 10_000 + pair.instance

@@ -12,6 +12,7 @@ Source:
 
 import hashlib
 import json
+import os
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
 
@@ -81,10 +82,10 @@ class StandIn:
         low, middle, high = np.array([np.nanquantile(c, [0.1, 0.4, 0.7]) for c in self._sorted]).T
         self._traits = np.column_stack([middle, (high - low) / (np.abs(middle) + 1e-9)])
         self._point = lru_cache(4096)(lambda items: self.space.encode(dict(items), inactive=-1))
-        fitted = _remembered(f"{name}.json", self._fit)
+        fitted = remembered(f"{name}.json", self._fit)
         self._mean, self._spread = (lightgbm.Booster(model_str=m) for m in fitted["models"])
         self._edges, self._errors = np.array(fitted["edges"]), np.array(fitted["errors"])
-        self._best, self._random = _remembered(f"{name}-scale.json", self._scale)
+        self._best, self._random = remembered(f"{name}-scale.json", self._scale)
 
     @cached_property
     def recorded(self):
@@ -163,10 +164,12 @@ class StandIn:
         }
 
 
-def _remembered(name, compute):
+def remembered(name, compute):
     if not (path := FITTED / name).exists():
         FITTED.mkdir(exist_ok=True)
-        path.write_text(json.dumps(compute()))
+        # Another process may be reading it.
+        (written := path.with_suffix(f".{os.getpid()}")).write_text(json.dumps(compute()))
+        written.replace(path)
     return json.loads(path.read_text())
 
 

@@ -47,9 +47,9 @@ def random_data(rng, rows=25):
 def test_the_gradient_equals_finite_differences(seed):
     rng = np.random.default_rng(seed)
     data, process = random_data(rng), GaussianProcess(np.array([0, 2, 1, 1, 1]), ordered=2)
-    at, same_pairs = rng.normal(size=6 + 3 + 4), data.shares @ data.shares.T
-    expected = approx_fprime(at, lambda point: process.loss(point, data, same_pairs)[0], 1e-6)
-    assert process.loss(at, data, same_pairs)[1] == pytest.approx(expected, rel=1e-3, abs=1e-3)
+    at, terms = rng.normal(size=6 + 3 + 4), process.terms(data.features)
+    expected = approx_fprime(at, lambda point: process.loss(point, data, terms)[0], 1e-6)
+    assert process.loss(at, data, terms)[1] == pytest.approx(expected, rel=1e-3, abs=1e-3)
 
 
 def test_the_process_learns_the_noise_and_ignores_pairs_offsets():

@@ -36,7 +36,7 @@ def test_of_thirty_parameters_it_changes_the_three_that_matter_and_few_others(se
     winner = search("auto", space, cost, 200, seed=seed)[0].incumbent
     assert space.allows(winner)
     assert {"a", "b", "c"} <= changes(space, winner)
-    assert len(changes(space, winner)) <= 15
+    assert len(changes(space, winner)) <= 9
     assert cost(winner, 0) < 0.2
 
 

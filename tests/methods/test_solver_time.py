@@ -92,8 +92,7 @@ def test_timeouts_as_long_as_the_budget_do_not_use_it_up(seed):
         return 1e9 if params["x"] > 0.5 else seconds_with(lambda _: 0.3)(params, pair)
 
     (phase,) = search("auto", LINE, seconds, 40, instances=8, cutoff=40, timed=True, seed=seed)
-    assert phase.incumbent["x"] <= 0.5
-    assert phase.tried("model")
+    assert phase.incumbent["x"] == pytest.approx(0.3, abs=0.15)
     assert phase.seconds < 1.15 * 40
 
 

@@ -297,3 +297,18 @@ class PhaseView(Phase):
     @property
     def progress(self) -> float:
         return self._phase.progress
+
+
+class PastPhase(Phase):
+    """Runs that are over, for a model to be fitted to."""
+
+    runs_left, progress = 0, 1
+
+    def __init__(self, task: Task, history: History) -> None:
+        super().__init__(task, history, np.random.default_rng(0), None)
+
+    def submit(self, requests: Sequence[Request], origin: str = "search") -> None:
+        raise BudgetSpent
+
+    def advance(self) -> None:
+        raise BudgetSpent

@@ -42,9 +42,9 @@ class Source:
     name: str
     runs: int
     outside: int
-    params: Sequence[Mapping[str, Value]]
-    scores: Sequence[float]
-    weights: Sequence[float]
+    params: Sequence[Mapping[str, Value]] = ()
+    scores: Sequence[float] = ()
+    weights: Sequence[float] = ()
 
     def best(self, space: Space, count: int) -> list[Configuration]:
         """A parameter that it never had is at its default, or in the middle of its range."""

@@ -42,11 +42,11 @@ def deposit(trail, tour, amount):
 
 
 @njit(cache=True)
-def colony(distance, seed, variant, ants, alpha, beta, rho, greed, elite, floor):
+def colony(distance, seed, tours, variant, ants, alpha, beta, rho, greed, elite, floor):
     np.random.seed(seed)
     sight, trail = (distance / distance.mean()) ** -beta, np.ones_like(distance)
     tour, best_tour, best = np.arange(len(distance)), np.arange(len(distance)), np.inf
-    for _ in range(TOURS // ants):
+    for _ in range(tours // ants):
         weights = trail**alpha * sight
         trail *= 1 - rho
         for _ in range(ants):
@@ -63,10 +63,11 @@ def colony(distance, seed, variant, ants, alpha, beta, rho, greed, elite, floor)
     return best
 
 
-def run(p, number, seed):
+def run(p, number, seed, effort=1):
     options = p.get("greed", 0.0), p.get("elite", 0.0), p.get("floor", 1e-9)
     shared = p["ants"], p["alpha"], p["beta"], p["rho"]
-    return colony(distances(number), seed, VARIANTS.index(p["variant"]), *shared, *options)
+    variant = VARIANTS.index(p["variant"])
+    return colony(distances(number), seed, int(effort * TOURS), variant, *shared, *options)
 
 
 SPACE = Space(

@@ -15,6 +15,7 @@ class Target:
 
     Attributes:
         run: The cost of (params, instance, seed), or NaN if the run fails.
+            Some take an `effort` too, as a share of the usual one.
         failure_cost: What a failed run costs at the test, and for tuners that need a number.
         cutoff: If set, the cost is a run time, and one that reaches this counts tenfold.
         takes_limit: Whether `run` can be given a lower `limit`, which only saves real time.

@@ -29,12 +29,12 @@ def flip(weights, side, gain, vertex):
 
 
 @njit(cache=True)
-def largest_cut(weights, seed, tenure, spread, aspiration, patience, kick, walk):
+def largest_cut(weights, seed, steps, tenure, spread, aspiration, patience, kick, walk):
     np.random.seed(seed)
     size = len(weights)
     side, gain = np.ones(size, np.int32), weights.sum(axis=1).astype(np.int32)
     free_at, cut, best, last_gain = np.zeros(size, np.int32), 0, 0, 0
-    for step in range(STEPS):
+    for step in range(steps):
         if step - last_gain > patience:
             last_gain = step
             for _ in range(int(kick * size)):
@@ -54,10 +54,10 @@ def largest_cut(weights, seed, tenure, spread, aspiration, patience, kick, walk)
     return float(best)
 
 
-def run(p, number, seed):
+def run(p, number, seed, effort=1):
     tabu = p["tenure"], p["spread"], p["aspiration"] == "yes"
     escape = p.get("patience", STEPS), p.get("kick", 0.0), p["walk"]
-    return -largest_cut(graph(number), seed, *tabu, *escape)
+    return -largest_cut(graph(number), seed, int(effort * STEPS), *tabu, *escape)
 
 
 SPACE = Space(

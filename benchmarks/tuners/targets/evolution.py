@@ -32,13 +32,15 @@ def height(point, axes, centre, ripple):
 
 
 @njit(cache=True)
-def evolve(axes, centre, ripple, seed, size, base, scale, dither, crossover, in_blocks, pull):
+def evolve(
+    axes, centre, ripple, seed, evals, size, base, scale, dither, crossover, in_blocks, pull
+):
     np.random.seed(seed)
     length = len(centre)
     points = np.random.uniform(-5, 5, (size, length))
     heights = np.array([height(point, axes, centre, ripple) for point in points])
     trial, best = np.empty(length), heights.argmin()
-    for step in range(EVALUATIONS - size):
+    for step in range(evals - size):
         own, start = step % size, np.random.randint(length)
         a, b, c = np.random.randint(size), np.random.randint(size), np.random.randint(size)
         factor, crossing = scale + dither * (np.random.random() - 0.5), True
@@ -58,10 +60,12 @@ def evolve(axes, centre, ripple, seed, size, base, scale, dither, crossover, in_
     return np.log10(heights[best] + 1e-12)
 
 
-def run(p, number, seed):
+def run(p, number, seed, effort=1):
     mutation = BASES.index(p["base"]), p["scale"], p.get("dither", 0.0)
     crossover = p["crossover"], p["mixing"] == "blocks", p.get("pull", 0.0)
-    return evolve(*landscape(number), seed, p["size"], *mutation, *crossover)
+    return evolve(
+        *landscape(number), seed, int(effort * EVALUATIONS), p["size"], *mutation, *crossover
+    )
 
 
 def inert(number):

@@ -18,10 +18,11 @@ def instance(number):
 
 
 def target(name, algo, evals):
-    solver, effort = SOLVERS[algo], tuner.Effort(evals=evals)
+    solver = SOLVERS[algo]
 
-    def run(params, number, seed):
-        return solver.solve(instance(number), params, seed, effort).cost
+    def run(params, number, seed, effort=1):
+        limit = tuner.Effort(evals=int(effort * evals))
+        return solver.solve(instance(number), params, seed, limit).cost
 
     return Target(name=name, space=solver.space, run=run, training=60, test=400)
 

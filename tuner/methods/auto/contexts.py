@@ -102,7 +102,7 @@ class ContextSurrogate(Surrogate):
         self._context_of = {i: group.context for group in groups for i in group.instances}
         self.coordinates = np.array([space.encode({_CONTEXT: each})[-1] for each in contexts])
 
-    def update(self) -> None:
+    def update(self, *, refit: bool = False) -> None:
         for configuration, results in self._real.history.results.items():
             for pair, result in results.items():
                 is_new = self._copied.get((configuration, pair)) is not result
@@ -114,7 +114,7 @@ class ContextSurrogate(Surrogate):
             for (configuration, pair), request in self._real.pending.items()
             if pair.instance in self._context_of
         }
-        super().update()
+        super().update(refit=refit)
 
     def _in_context(self, configuration: Configuration, pair: InstanceSeed) -> Configuration:
         values = on_instance(configuration, self._real.task.traits[pair.instance])

@@ -79,8 +79,8 @@ class _Judge:
             features = surrogate.encoder.of_configurations([other, *alive])
             return surrogate.errors(features)[1:] * [each not in default for each in alive]
 
-        scores = surrogate.expected(alive) + params.anchor * errors(self._centre)
-        return np.asarray(scores + sum(params.caution * errors(each) for each in default))
+        scores = surrogate.expected(alive) + params.caution[0] * errors(self._centre)
+        return np.asarray(scores + sum(params.caution[1] * errors(each) for each in default))
 
     def _feasible_rival(self, leader: Configuration) -> list[Configuration]:
         """If every finalist misses `require`, the best of those whose own runs have met it."""

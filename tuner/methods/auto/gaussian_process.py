@@ -2,9 +2,10 @@
 
 The covariance of the mean scores of configurations i and j is::
 
-    m + k(i, j) * (1 + tilt * S_ij + own * P_ij) + offset * P_ij + [i = j] * (rough + noise / n_i)
+    m_ij + k(i, j) * (1 + tilt * S_ij + own * P_ij) + offset * P_ij + [i = j] (rough + noise / n_i)
 
-- m is the prior variance of the overall mean, and n_i is the number of runs of i.
+- m is the covariance of the trend: a constant, and a multiple of each term of each guide.
+- n_i is the number of runs of i.
 - k is the Matérn 5/2 kernel, signal * (1 + r + r^2 / 3) * exp(-r). Here r is sqrt(5) times the
   distance between the two points, after each coordinate is warped and divided by its length scale.
 - The warp of an ordered parameter is the Kumaraswamy distribution function, 1 - (1 - x^a)^b.
@@ -23,8 +24,10 @@ Sources:
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +35,7 @@ from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from tuner.methods.auto.params import DEFAULTS
+from tuner.methods.auto.params import DEFAULTS, AutoParams
 from tuner.methods.history import Floats
 
 # Log-normal priors, as median and log deviation. `rough` is what no smooth surface explains,
@@ -78,12 +81,29 @@ class Data:
         )
 
     @cached_property
+    def same_pairs(self) -> Floats:
+        return self.shares @ self.shares.T
+
+    @cached_property
     def same_sizes(self) -> Floats | float:
         """The covariance of a random walk from size 0. Unlike a line, it extrapolates no trend."""
         if self.sizes is None:
             return 0.0
         far = np.abs(self.sizes).sum(axis=1)
         return np.asarray((far[:, None] + far - cdist(self.sizes, self.sizes, "cityblock")) / 2)
+
+
+class Trend(Protocol):
+    """Known functions of the features, whose weights are to be learned.
+
+    Attributes:
+        prior: For each, the mean and standard deviation of its weight. Only the first has a mean.
+    """
+
+    prior: Floats
+
+    def terms(self, features: Floats) -> Floats:
+        """A column for each."""
 
 
 class GaussianProcess:
@@ -93,14 +113,22 @@ class GaussianProcess:
     """
 
     def __init__(
-        self, owner: NDArray[np.intp], ordered: int, length: float = DEFAULTS.length
+        self,
+        owner: NDArray[np.intp],
+        ordered: int,
+        params: AutoParams = DEFAULTS,
+        guides: Sequence[Trend] = (),
     ) -> None:
-        self._owner, self._ordered = owner, ordered
+        self._owner, self._ordered, self._guides = owner, ordered, guides
+        # Several guides share the prior mean and variance that one would have.
+        shares = len(guides) ** np.array([1, 0.5])
+        trend = np.vstack([[0, _MEAN_VARIANCE**0.5], *(guide.prior / shares for guide in guides)])
+        self._trend_means, self._trend_variances = trend[:, 0], trend[:, 1] ** 2
         self._parameters = count = int(owner.max()) + 1
         deviation = np.clip(_DEVIATION_GROWTH * np.log(count), 1, 2)
         priors = [
             *_VARIANCES.values(),
-            *[(length * count**0.7, deviation)] * count,
+            *[(params.length * count**0.7, deviation)] * count,
             *[(1.0, _WARP_DEVIATION)] * (2 * ordered),
         ]
         medians, self._deviations = np.array(priors).T
@@ -111,11 +139,10 @@ class GaussianProcess:
 
     def fit(self, data: Data, steps: int = 25) -> None:
         """Move the hyperparameters towards their most probable values."""
-        same_pairs = data.shares @ data.shares.T
         self._standard = minimize(
             self.loss,
             self._standard,
-            args=(data, same_pairs),
+            args=(data, self.terms(data.features)),
             jac=True,
             method="L-BFGS-B",
             bounds=[(-_PRIOR_REACH, _PRIOR_REACH)] * len(self._standard),
@@ -124,29 +151,46 @@ class GaussianProcess:
         self._unpack(self._standard)
 
     def condition(self, data: Data) -> None:
-        """Take in the data. `tried` is then each row's posterior mean, and `smooth` its trend."""
-        self._places = self._place(data.features)
-        smooth = self._kernel(self._places, self._places)
-        same_pairs = data.shares @ data.shares.T
-        local = self.tilt * data.same_sizes + self.own * same_pairs
-        self._factor = self._factorise(smooth + (smooth - _MEAN_VARIANCE) * local, data, same_pairs)
-        self._weights = cho_solve((self._factor, True), data.scores, check_finite=False)
-        self.smooth: Floats = smooth @ self._weights
+        """Take in the data, and describe its rows.
+
+        `tried` is then their posterior means, and `smooth` the same without what is rough. `luck`
+        is the noise in their scores, and `trust` is the weight of each guide.
+        """
+        self._places, self._terms = self._place(data.features), self.terms(data.features)
+        matern, trend = self._matern(self._places, self._places), self._trend(self._terms)
+        scale = 1 + self.tilt * data.same_sizes + self.own * data.same_pairs
+        self._factor = self._factorise(matern * scale + trend, data)
+        surplus = data.scores - self._terms @ self._trend_means
+        self._weights = cho_solve((self._factor, True), surplus, check_finite=False)
+        self._coefficients = self._trend_means + self._trend_variances * (
+            self._weights @ self._terms
+        )
+        self.smooth: Floats = matern @ self._weights + self._terms @ self._coefficients
         self.tried: Floats = self.smooth + self.rough * self._weights
+        self.luck: Floats = self.noise / data.runs * self._weights
+        self.runs, self.trust = data.runs, self._coefficients[self._trend_means > 0]
 
     def mean(self, features: Floats) -> Floats:
-        return np.asarray(self._kernel(self._place(features), self._places) @ self._weights)
+        local = self._matern(self._place(features), self._places) @ self._weights
+        return np.asarray(local + self.terms(features) @ self._coefficients)
 
     def predict(self, features: Floats) -> tuple[Floats, Floats]:
-        """The posterior means and variances."""
-        cross, reduced = self._cross(self._place(features))
-        variance = self.signal + _MEAN_VARIANCE - np.einsum("ij,ij->j", reduced, reduced)
-        return cross @ self._weights, np.maximum(variance, 0)
+        """Their means and variances."""
+        terms = self.terms(features)
+        cross, reduced = self._cross(self._place(features), terms)
+        prior = self.signal + terms**2 @ self._trend_variances
+        variance = prior - np.einsum("ij,ij->j", reduced, reduced)
+        return cross @ self._weights + terms @ self._trend_means, np.maximum(variance, 0)
 
     def covariance(self, features: Floats) -> Floats:
-        places = self._place(features)
-        reduced = self._cross(places)[1]
-        return np.asarray(self._kernel(places, places) - reduced.T @ reduced)
+        places, terms = self._place(features), self.terms(features)
+        reduced = self._cross(places, terms)[1]
+        return np.asarray(self._matern(places, places) + self._trend(terms) - reduced.T @ reduced)
+
+    def terms(self, features: Floats) -> Floats:
+        """A column for each term of the trend."""
+        guided = (guide.terms(features) for guide in self._guides)
+        return np.column_stack([np.ones(len(features)), *guided])
 
     def left_out_errors(self) -> Floats:
         """By how much each row's score would be missed, were it predicted from the others."""
@@ -156,18 +200,19 @@ class GaussianProcess:
         """The parameters' places, those with the shortest lengths first."""
         return list(np.argsort(-self.relevance, kind="stable").tolist())
 
-    def loss(self, standard: Floats, data: Data, same_pairs: Floats) -> tuple[float, Floats]:
+    def loss(self, standard: Floats, data: Data, terms: Floats) -> tuple[float, Floats]:
         """The negative log posterior of the hyperparameters, and its gradient."""
         self._unpack(standard)
-        places = self._place(data.features)
+        places, same_pairs = self._place(data.features), data.same_pairs
         distance = _distances(places, places)
         decay = np.exp(-distance)
         matern = self.signal * (1 + distance * (1 + distance / 3)) * decay
         tilt, own = self.tilt * data.same_sizes, self.own * same_pairs
         scale = 1 + tilt + own
-        factor = self._factorise(matern * scale + _MEAN_VARIANCE, data, same_pairs)
-        weights = cho_solve((factor, True), data.scores, check_finite=False)
-        loss = data.scores @ weights / 2 + np.log(factor.diagonal()).sum() + standard @ standard / 2
+        factor = self._factorise(matern * scale + self._trend(terms), data)
+        surplus = data.scores - terms @ self._trend_means
+        weights = cho_solve((factor, True), surplus, check_finite=False)
+        loss = surplus @ weights / 2 + np.log(factor.diagonal()).sum() + standard @ standard / 2
 
         inverse = lapack.dpotri(factor, lower=True)[0]
         by_kernel = (inverse + np.tril(inverse, -1).T - np.outer(weights, weights)) / 2
@@ -213,18 +258,20 @@ class GaussianProcess:
             -power
         )
 
-    def _kernel(self, left: Floats, right: Floats) -> Floats:
+    def _matern(self, left: Floats, right: Floats) -> Floats:
         distance = _distances(left, right)
-        matern = (1 + distance * (1 + distance / 3)) * np.exp(-distance)
-        return np.asarray(self.signal * matern + _MEAN_VARIANCE)
+        return np.asarray(self.signal * (1 + distance * (1 + distance / 3)) * np.exp(-distance))
 
-    def _factorise(self, smooth: Floats, data: Data, same_pairs: Floats) -> Floats:
-        kernel = smooth + self._offset * same_pairs
+    def _trend(self, terms: Floats, others: Floats | None = None) -> Floats:
+        return np.asarray(terms * self._trend_variances @ (terms if others is None else others).T)
+
+    def _factorise(self, smooth: Floats, data: Data) -> Floats:
+        kernel = smooth + self._offset * data.same_pairs
         kernel[np.diag_indices_from(kernel)] += self.rough + self.noise / data.runs
         return np.asarray(cholesky(kernel, lower=True, overwrite_a=True, check_finite=False))
 
-    def _cross(self, places: Floats) -> tuple[Floats, Floats]:
-        cross = self._kernel(places, self._places)
+    def _cross(self, places: Floats, terms: Floats) -> tuple[Floats, Floats]:
+        cross = self._matern(places, self._places) + self._trend(terms, self._terms)
         return cross, solve_triangular(self._factor, cross.T, lower=True, check_finite=False)
 
 

@@ -13,7 +13,7 @@ from itertools import islice
 import numpy as np
 from scipy.special import ndtri
 
-from tuner.criteria import Criteria
+from tuner.criteria import COST, Criteria
 from tuner.methods.auto.optimiser import Candidates, Landscape, evolve
 from tuner.methods.auto.params import AutoParams
 from tuner.methods.auto.proposals import Proposer, Wanted
@@ -42,6 +42,7 @@ class MeasureModel:
         task = replace(
             phase.task, cutoff=None, objective="mean", best_known=(), criteria=Criteria()
         )
+        task = task if name == COST else replace(task, sources=())  # a source knows only its cost
         self._history = phase.history.of_measure[name]
         self.surrogate = Surrogate(PhaseView(phase, task, self._history), params)
         self._means = self._reported = np.zeros(len(_SCORES))
@@ -86,11 +87,11 @@ class MeasuredSurrogate(Surrogate):
         self._margin, self._small_shortfall = 1.0, 1.0
         self._held_shortfalls: Floats | None = None
 
-    def update(self) -> None:
+    def update(self, *, refit: bool = False) -> None:
         for model in self.models.values():
             model.update()
         self._held_shortfalls = None
-        super().update()
+        super().update(refit=refit)
 
     def tried_given(self, belief: list[Draw]) -> Floats:
         if self._criteria.pareto:
@@ -165,7 +166,7 @@ class FrontProposer(Proposer):
 
     def _ends(self, count: int, has_room: Wanted) -> list[Configuration]:
         """The most promising for single goals. The hypervolume so far gives those little weight."""
-        points, values = self._evolved(self._params.end_boldness, self._params.generations + 1)
+        points, values = self._evolved(max(self._params.boldness), self._params.generations + 1)
         picks: list[Configuration] = []
         for goal in self._rng.permutation(len(self._goals))[:count]:
             best = map(self._space.decode, points[np.argsort(values[:, goal], kind="stable")])
@@ -178,7 +179,7 @@ class FrontProposer(Proposer):
         runs = phase.expected_runs_left / min(_FEW, len(phase.task.pairs(MOST_FINALISTS)))
         count = int(np.clip(runs - 1, _FEW, MOST_FINALISTS))
         points, values = self._evolved(
-            -self._params.front_wariness, 0 if is_resumed else self._params.final_generations
+            -self._params.wariness, 0 if is_resumed else self._params.final_generations
         )
         # Those that have run come first, and keep their exact values.
         found = [*held, *map(self._space.decode, points[len(held) :])]

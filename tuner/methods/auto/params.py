@@ -109,10 +109,8 @@ class AutoParams:
     """The finalists besides the favourite, the centre and the default."""
     hopeless: float = 1.0
     """The default is no finalist if its score is so far behind, or thrice that amid disasters."""
-    anchor: float = 1.0
-    """A finalist must beat the centre by so many standard errors."""
-    caution: float = 0.3
-    """It must beat the default by so many."""
+    caution: tuple[float, float] = (1.0, 0.3)
+    """The standard errors by which a finalist must beat the centre, and the default."""
     least_level: float = 0.005
     """The level at which a t-test overrules the model in a short final race."""
     enough_pairs: int = 200
@@ -124,6 +122,18 @@ class AutoParams:
     runs_to_undo: float = 1.5
     """With fewer runs a parameter, the model credits gains to the wrong ones, so none is undone."""
 
+    # Sources.
+    trust: tuple[float, float] = (1.0, 0.7)
+    """The prior mean and standard deviation of a single guide's weight."""
+    least_trust: float = 0.3
+    """With a lower weight it is not followed: its points are no candidates, and not passed on."""
+    suspects: int = 4
+    """So many of its most relevant parameters may each have changed alone, as by a bug fix."""
+    doubt: float = 0.4
+    """The prior standard deviation of the share of a suspect's effect that no longer holds."""
+    fading: float = 0.8
+    """When a source is passed on, each of its runs is worth so many."""
+
     # Requirements and fronts.
     missed_score: float = 5
     """The score of a narrow miss of `require`."""
@@ -131,18 +141,14 @@ class AutoParams:
     """Further finalists keep these multiples of the model's error from its limits."""
     front_boldness: tuple[float, ...] = (0.3, 1.2)
     """As `boldness`, for the picks that add most hypervolume."""
-    end_boldness: float = 2.0
-    """For a quarter of the picks, which go to the ends of the front."""
-    front_wariness: float = 0.2
-    """Its finalists are judged by their mean plus so many standard deviations."""
+    wariness: float = 0.3
+    """A front's finalists and a rule are judged by their mean plus so many standard deviations."""
 
     # Rules.
     groups: int = 4
     """A feature's instances are searched in so many groups."""
     rule_race_share: float = 0.2
     """The share of the phase for confirming what it found."""
-    rule_wariness: float = 0.5
-    """As `front_wariness`."""
     rule_evidence: tuple[float, float] = (1.0, 1.5)
     """The standard errors that a change must gain: in the single winner, and in the rule."""
     rule_gain: float = 0.03

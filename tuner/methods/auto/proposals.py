@@ -55,12 +55,16 @@ class Proposer:
         self._unordered = np.isin(np.arange(len(phase.space)), list(phase.space.choices))
 
     def design(self, count: int) -> list[Configuration]:
-        """A Latin hypercube. In many dimensions, half of it stays near the default."""
+        """A Latin hypercube. Half of it is from the guides, or else may be near the default."""
         shape = (max(count, 0), len(self._space))
         strata = self._rng.random(shape).argsort(axis=0)  # scipy.stats.qmc is slow to import
         points = (strata + self._rng.random(shape)) / max(count, 1)
         starts, share = self._phase.task.starts, self._params.few_changes / len(self._space.free)
-        if starts and share < 1:
+        if guides := [*self._surrogate.guides.values()]:
+            for turn, row in enumerate(range(0, len(points), 2)):
+                visit, place = divmod(turn, len(guides))
+                points[row] = guides[place].probe(visit, points[row], self._rng)
+        elif starts and share < 1:
             kept = self._rng.random(shape) > share
             kept[::2] = False
             points = np.where(kept, self._space.encode(starts[0]), points)
@@ -85,7 +89,7 @@ class Proposer:
         return self._filled(picks, size, has_room)
 
     def finalists(self, *, is_resumed: bool) -> list[Configuration]:
-        """The centre, the best mean, its rivals, and the default."""
+        """The centre, the best mean, its rivals, the earlier winner and the default."""
         phase, surrogate, params = self._phase, self._surrogate, self._params
         belief, default = surrogate.disasters.belief(), phase.task.starts[:1]
 
@@ -107,14 +111,17 @@ class Proposer:
             picks += self._pick([_lowest_mean], 1, sound, belief)
         # It may be the one that is safe.
         hopeless = params.hopeless * (3 if surrogate.disasters.suspicion() else 1)
-        picks += [each for each in default if surrogate.behind(each) < hopeless]
+        earlier = phase.task.starts[-1:] if phase.task.sources else ()
+        picks += [each for each in (*earlier, *default) if surrogate.behind(each) < hopeless]
         return picks or [surrogate.best_tried()]
 
     def _centre(self) -> list[Configuration]:
         """A mean of those tried, weighed by rank. A choice is the one with the most weight."""
-        points = np.clip(self._surrogate.points, 0, np.nextafter(1, 0))
-        ranks = self._surrogate.tried.argsort(kind="stable").argsort()
-        weights = np.exp(-ranks / len(ranks) ** 0.5)[:, None]
+        points, scores = self._surrogate.known(self._surrogate.disasters.belief())
+        points = np.clip(points, 0, np.nextafter(1, 0))
+        ranks = scores.argsort(kind="stable").argsort()
+        # A source's points do not widen it, or they would blur what has changed.
+        weights = np.exp(-ranks / len(self._surrogate.held) ** 0.5)[:, None]
         weights = weights * np.maximum(self._encoder.active(points), 1e-12)
         centre = np.average(points, axis=0, weights=weights)
         for index, count in self._space.choices.items():
@@ -194,8 +201,8 @@ class Proposer:
         return Candidates(found.points[rows], found.values[rows])
 
     def _parents(self, belief: list[Draw]) -> Floats:
-        order = np.argsort(self._surrogate.tried_given(belief), kind="stable")
-        return np.asarray(self._surrogate.points[order[: self._params.parents]])
+        points, scores = self._surrogate.known(belief)
+        return np.asarray(points[np.argsort(scores, kind="stable")[: self._params.parents]])
 
     def _uniform(self) -> Floats:
         return self._rng.random((self._params.mutants // 3, len(self._space)))

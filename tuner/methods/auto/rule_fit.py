@@ -169,9 +169,7 @@ class RuleFitter:
     def _values(self, problem: _Problem, candidates: Floats) -> Floats:
         features, barred = self._features(problem, candidates)
         mean, variance = self._surrogate.predict(features, self._surrogate.disasters.belief())
-        scores = (mean + self._params.rule_wariness * np.sqrt(variance)).reshape(
-            len(candidates), -1
-        )
+        scores = (mean + self._params.wariness * np.sqrt(variance)).reshape(len(candidates), -1)
         return np.asarray(scores @ problem.weights + barred)
 
     def _losses(self, problem: _Problem, candidate: Floats, others: Floats) -> Sequence[Floats]:

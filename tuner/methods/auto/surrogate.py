@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from tuner.methods.auto.disasters import Disasters
 from tuner.methods.auto.encoder import ConfigurationEncoder
 from tuner.methods.auto.gaussian_process import Data, GaussianProcess
+from tuner.methods.auto.guides import Guide
 from tuner.methods.auto.params import AutoParams
 from tuner.methods.auto.risk import Draw
 from tuner.methods.auto.scores import Expected, Outcomes, instance_sizes, scores_of, tells_apart
@@ -27,12 +28,19 @@ class Surrogate:
     Attributes:
         held: The configurations modelled. `points`, `features` and `tried` have a row for each.
         tried: Their expected scores, with the price of their disasters.
+        guides: By the places of their sources in the task.
     """
 
     def __init__(self, phase: Phase, params: AutoParams) -> None:
         self._phase, self._space, self._history = phase, phase.space, phase.history
         self.params, self.encoder = params, ConfigurationEncoder(phase.space)
-        self.process = GaussianProcess(self.encoder.owner, self.encoder.ordered, params.length)
+        self.guides = {
+            place: Guide(source, phase.space, self.encoder, params)
+            for place, source in enumerate(phase.task.sources)
+            if len(source.params) > 1
+        }
+        guides = [*self.guides.values()]
+        self.process = GaussianProcess(self.encoder.owner, self.encoder.ordered, params, guides)
         self.disasters = Disasters(params)
         self.held: list[Configuration] = []
         self.points: Floats = np.zeros((0, len(phase.space)))
@@ -43,18 +51,18 @@ class Surrogate:
         self._pairs: list[InstanceSeed] = []
         self._overdue: dict[Configuration, dict[InstanceSeed, float]] = {}
 
-    def update(self) -> None:
+    def update(self, *, refit: bool = False) -> None:
         params = self.params
         self._note_overdue()
         self._hold_new()
-        data = self._observe(runs := self._outcomes())
+        data = self._observe(runs := self.outcomes())
         if len(self.held) > params.most_held:
             kept = self._sample(data.scores, params.most_held * 9 // 10)
             self.held = [self.held[row] for row in kept]
             self.points, self.features = self.points[kept], self.features[kept]
             self._trend = self._trend[kept]
-            data = self._observe(runs := self._outcomes())
-        if self._history.runs > self._fitted_at * params.refit_growth:
+            data = self._observe(runs := self.outcomes())
+        if refit or self._history.runs > self._fitted_at * params.refit_growth:
             self._fitted_at = self._history.runs
             fitted = data.rows(self._sample(data.scores, params.most_held // 2))
             self.process.fit(fitted, params.fit_steps)
@@ -66,6 +74,25 @@ class Surrogate:
     def tried_given(self, belief: list[Draw]) -> Floats:
         """As `tried`, with any belief about disasters."""
         return self.disasters.adjusted(self.features, self.process.tried, belief)
+
+    @property
+    def followed(self) -> dict[Guide, float]:
+        """The guides that this study's runs bear out, with their weights."""
+        weights = dict(zip(self.guides.values(), self.process.trust.tolist(), strict=True))
+        least = self.params.least_trust / max(len(weights), 1)
+        return {guide: weight for guide, weight in weights.items() if weight > least}
+
+    def known(self, belief: list[Draw]) -> tuple[Floats, Floats]:
+        """The points tried here or by a source that is followed, and their expected scores."""
+        points, scores = [self.points], [self.tried_given(belief)]
+        best = self.points[np.argsort(scores[0], kind="stable")[: self.params.parents]]
+        for guide in self.followed:
+            # Where the source knows less than this study, its points take this study's values.
+            own = best[np.arange(len(guide.points)) % len(best)]
+            is_own = guide.is_new | guide.has_new_values & (np.arange(len(own)) % 2 == 0)[:, None]
+            points.append(np.where(is_own, own, guide.points))
+            scores.append(self.predict(self.encoder.of_points(points[-1]), belief)[0])
+        return np.vstack(points), np.concatenate(scores)
 
     def best_tried(self) -> Configuration:
         """The most promising of those run so far, if possible one that has never failed."""
@@ -175,7 +202,7 @@ class Surrogate:
             trend = self.process.mean(features) if self._fitted_at else np.zeros(len(new))
             self._trend = np.concatenate([self._trend, trend])
 
-    def _outcomes(self) -> Outcomes:
+    def outcomes(self) -> Outcomes:
         """Of the held configurations' runs."""
         runs = [
             (row, pair, result.cost, result.capped, result.timed_out)

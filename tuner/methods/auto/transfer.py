@@ -1,31 +1,183 @@
-"""Sources as the model sees them."""
+"""Making a source from earlier runs, and judging it by later ones. Both are uses of the model."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
-from tuner.methods.history import History
-from tuner.methods.phase import Task
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from tuner.criteria import Criteria
+from tuner.methods.auto.params import DEFAULTS, AutoParams
+from tuner.methods.auto.surrogate import Surrogate
+from tuner.methods.history import Floats, History, Indices
+from tuner.methods.phase import PastPhase, Task
+from tuner.methods.significance import normal_scores
 from tuner.methods.sources import EarlierRun, Source, Trust
+from tuner.records import InstanceSeed, Result
+from tuner.space import Configuration, Space, Value
+
+# Of a large source, the model takes the fullest pairs, and a few runs of each configuration.
+_MOST_PAIRS, _MOST_RUNS_EACH = 60, 20
+# Ranks among fewer runs than this say too little.
+_FEWEST_COMPARED = 3
+
+_Run = tuple[Configuration, EarlierRun]
 
 
 def source_of(
-    name: str, runs: Iterable[EarlierRun], task: Task, earlier: Sequence[Source] = ()
+    name: str,
+    runs: Iterable[EarlierRun],
+    task: Task,
+    earlier: Sequence[Source] = (),
+    params: AutoParams = DEFAULTS,
 ) -> Source:
     """What the runs say within the task's space, with what their own `earlier` sources said."""
-    space, made = task.space, list(runs)
-    kept = [(r.result.cost, {k: v for k, v in r.params.items() if k in space.by_name}) for r in made]
-    kept = [(cost, params) for cost, params in kept if space.covers(params)]
-    rows = sorted((row for row in kept if row[0] is not None), key=lambda row: row[0] or 0)[:400]
-    return Source(
-        name=name,
-        runs=len(kept),
-        outside=len(made) - len(kept),
-        params=[params for _, params in rows],
-        scores=[float(place) for place in range(len(rows))],
-        weights=[1.0] * len(rows),
+    made, space = list(runs), task.space
+    distinct = {tuple(run.params.items()): run.params for run in made}
+    fitted = {key: _within(space, each) for key, each in distinct.items()}
+    kept = [(c, run) for run in made if (c := fitted[tuple(run.params.items())]) is not None]
+    counts = Source(name=name, runs=len(kept), outside=len(made) - len(kept))
+    if len({c for c, _ in kept}) < 2 or not any(run.result.solved for _, run in kept):
+        alone = [dict(c) for c, run in kept if run.result.solved][:1]
+        return replace(counts, params=alone, scores=[0.0] * len(alone), weights=[1.0] * len(alone))
+    rng = np.random.default_rng(0)
+    history = _history_of(kept, params.most_held, rng)
+    limits = [r.seconds if r.timed_out else r.cost or 0 for _, (*_, r) in kept]
+    task = replace(
+        task,
+        order=tuple(range(len(history.costs_on))),
+        cutoff=max(limits) if task.cutoff and max(limits) > 0 else None,
+        best_known=(),
+        sources=tuple(_moved_to(space, each) for each in earlier),
+    )
+    with threadpool_limits(1):
+        rows, scores, weights = _knowledge(_fitted(task, history, params), space)
+    chosen = _best_and_others(scores[0], params.most_held // 2, rng)
+    standard = (scores[1, chosen] - scores[1, chosen].mean()) / (scores[1, chosen].std() or 1)
+    return replace(
+        counts,
+        params=[dict(rows[row]) for row in chosen],
+        scores=standard.round(4).tolist(),
+        weights=np.maximum(weights[chosen].round(4), 1e-3).tolist(),
     )
 
 
 def trust_in_sources(task: Task, history: History) -> list[Trust]:
-    return [Trust(None, True) for _ in task.sources]
+    """For each of the task's sources."""
+    if not any(map(history.can_win, history.configurations)):
+        return [Trust(None, False) for _ in task.sources]
+    with threadpool_limits(1):
+        surrogate = _fitted(task, history, DEFAULTS)
+    runs = surrogate.outcomes()
+    ranks = normal_scores(runs.pairs, np.nan_to_num(runs.costs, nan=np.inf))
+    found = {}
+    for place, guide in surrogate.guides.items():
+        predicted = normal_scores(runs.pairs, guide.scores(surrogate.features)[runs.rows])
+        scale = np.sqrt((ranks @ ranks) * (predicted @ predicted))
+        agreement = float(ranks @ predicted / scale) if scale > _FEWEST_COMPARED else None
+        found[place] = Trust(agreement, guide in surrogate.followed)
+    return [found.get(place, Trust(None, False)) for place in range(len(task.sources))]
+
+
+def _fitted(task: Task, history: History, params: AutoParams) -> Surrogate:
+    surrogate = Surrogate(PastPhase(replace(task, criteria=Criteria()), history), params)
+    for _ in range(2):  # scores allow for the strength of a pair's other runs, once that is known
+        surrogate.update(refit=True)
+    return surrogate
+
+
+def _knowledge(surrogate: Surrogate, space: Space) -> tuple[list[Configuration], Floats, Floats]:
+    """Configurations, a row each of their expected and their observed scores, and their runs.
+
+    Those of the model's own sources are among them, moved by what has changed since.
+    """
+    process, rows, best = surrogate.process, list(surrogate.held), surrogate.best_tried()
+    expected, weights = [surrogate.tried], [process.runs]
+    luck = [process.luck]
+    for guide, weight in surrogate.followed.items():
+        new = {name for name, is_new in zip(space.by_name, guide.is_new, strict=True) if is_new}
+        filled = [{**each, **{n: best[n] for n in new & best.keys()}} for each in guide.rows]
+        rows += map(Configuration, filled)
+        features = surrogate.encoder.of_configurations(filled)
+        expected.append(surrogate.predict(features, surrogate.disasters.belief())[0])
+        luck.append(weight * guide.process.luck)
+        weights.append(surrogate.params.fading * guide.process.runs)
+    means = np.concatenate(expected)
+    # A disaster's price would dwarf all other differences.
+    means = np.minimum(means, np.median(means) + 4 * max(process.smooth.std(), 0.5))
+    return rows, np.array([means, means + np.concatenate(luck)]), np.concatenate(weights)
+
+
+def _best_and_others(scores: Floats, count: int, rng: np.random.Generator) -> Indices:
+    """At most so many rows, in the order of their scores. A third are the best."""
+    order = np.argsort(scores, kind="stable")
+    priority = rng.random(len(order))
+    priority[: count // 3] = -1
+    return np.asarray(order[np.sort(np.argsort(priority, kind="stable")[:count])])
+
+
+def _history_of(runs: list[_Run], most: int, rng: np.random.Generator) -> History:
+    """Of at most so many configurations."""
+    pairs = _pairs(runs)
+    configurations = _numbered(c for c, _ in runs)
+    if configurations.max() >= most:
+        numbers = _numbered(pairs)
+        costs = [np.inf if run.result.cost is None else run.result.cost for _, run in runs]
+        ranks = normal_scores(numbers, np.array(costs))
+        is_kept = np.isin(numbers, np.argsort(-np.bincount(numbers), kind="stable")[:_MOST_PAIRS])
+        seen = np.unique(configurations[is_kept])
+        shrunk = np.bincount(configurations, ranks) / (np.bincount(configurations) + 2)
+        is_kept &= np.isin(configurations, seen[_best_and_others(shrunk[seen], most, rng)])
+        runs, pairs = (
+            [each[row] for row in np.flatnonzero(is_kept)] for each in (runs, pairs)
+        )  # fmt: skip
+    instances, repeats = _numbered(i for i, _ in pairs).tolist(), dict[Hashable, int]()
+    history, made = History(max(instances) + 1), Counter[Hashable]()
+    for (configuration, run), instance, pair in zip(runs, instances, pairs, strict=True):
+        if len(history.results.get(configuration, ())) < _MOST_RUNS_EACH:
+            made[configuration, pair] += 1
+            repeat = repeats.setdefault((pair, made[configuration, pair]), len(repeats))
+            result = Result(run.result.status, run.result.cost, run.result.seconds)
+            history.add(configuration, InstanceSeed(instance, repeat), result)
+    return history
+
+
+def _pairs(runs: list[_Run]) -> list[tuple[Hashable, Hashable]]:
+    """Runs are compared on their instance and seed, or on the instance if seeds seldom recur."""
+    pairs = [(run.instance, run.seed) for _, run in runs]
+    if len(pairs) < _FEWEST_COMPARED * len(set(pairs)):
+        pairs = [(instance, None) for instance, _ in pairs]
+    return pairs if len(set(pairs)) < len(pairs) else [(None, None)] * len(pairs)
+
+
+def _numbered(keys: Iterable[Hashable]) -> Indices:
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)
+
+
+def _within(space: Space, params: Mapping[str, Value]) -> Configuration | None:
+    """The values of the parameters that are searched, or `None` if one is out of its range."""
+    searched = {
+        name: value
+        for name, value in params.items()
+        if (parameter := space.by_name.get(name)) and space.count(parameter) > 1
+    }
+    with suppress(ValueError):  # text where there is now a number
+        if space.covers(searched):
+            return Configuration(searched)
+    return None
+
+
+def _moved_to(space: Space, source: Source) -> Source:
+    fitted = [_within(space, each) for each in source.params]
+    rows = [row for row, each in enumerate(fitted) if each is not None]
+    return replace(
+        source,
+        params=[each for each in fitted if each is not None],
+        scores=[source.scores[row] for row in rows],
+        weights=[source.weights[row] for row in rows],
+    )
