@@ -5,6 +5,9 @@ Usage: python -m benchmarks.tuners auto "auto:caution=0,rivals=3" irace [--budge
 The first tuner is the baseline. Our methods' studies are kept until the code changes. To compare
 two states of the code, give a name such as auto@before: its studies are kept whatever changes.
 The peers' studies are kept in the repository. See README.md for what they need to make more.
+
+A name such as auto/bug or irace/bug tunes again after that change to the solver, and keep/bug keeps
+the earlier winner. changes.py lists the changes.
 """
 
 import argparse
@@ -22,6 +25,7 @@ import numpy as np
 import tuner
 from benchmarks import tables
 from benchmarks.tuners import results
+from benchmarks.tuners.changes import CHANGES, earlier_study
 from benchmarks.tuners.entrants import PEERS
 from benchmarks.tuners.memory import study_in_memory
 from benchmarks.tuners.server import Counted
@@ -32,6 +36,10 @@ PEERS_FILE = Path(__file__).with_name("peers.jsonl")
 SETS = {"design": DESIGN, "set-aside": SET_ASIDE}
 # A winner is clearly worse than the default if its regret is so much higher.
 CLEARLY, RESAMPLES = 0.1, 2000
+# Its studies are stored with the peers', since the real solvers have them too.
+RELEASED = "auto@0.2.0"
+# A peer starts from the earlier winner, and so many of the source's best.
+ELITES = 3
 
 
 def scenario_of(name, is_real):
@@ -66,11 +74,21 @@ def study(name, target, budget, seed, *, is_real, causes):
     warnings.simplefilter("ignore")
     scenario, start = scenario_of(target, is_real), time.process_time()
     row = {"tuner": name, "target": target, "budget": budget, "seed": seed}
+    name, _, change = name.partition("/")
+    sources = starts = ()
+    if change:
+        sources, starts = zip(earlier_study(target, change, seed), strict=True)
+        start = time.process_time()
+    if name == "keep":
+        return row | {"runs": 0, "regret": scenario.regret(starts[0])}
     if name in PEERS:
-        run = Counted(scenario, scenario.budget(budget))
+        elites = [each for source in sources for each in source.best(scenario.space, ELITES)]
+        run = Counted(scenario, scenario.budget(budget), [*starts, *elites])
         winner = PEERS[name](run, seed)
         return row | {"runs": run.runs, "regret": round(scenario.regret(winner), 4)}
-    phase = study_in_memory(search_of(name), scenario, scenario.budget(budget), seed)
+    phase = study_in_memory(
+        search_of(name), scenario, scenario.budget(budget), seed, sources, starts
+    )
     row |= {
         "code": code_digest(),
         "runs": phase.history.runs,
@@ -83,9 +101,10 @@ def study(name, target, budget, seed, *, is_real, causes):
 
 
 def file_of(name, options):
-    if name in PEERS and not options.real:
+    is_peer = name.partition("/")[0] in (*PEERS, RELEASED)
+    if is_peer and not options.real:
         return PEERS_FILE
-    state = "kept" if "@" in name or name in PEERS else code_digest()
+    state = "kept" if "@" in name or is_peer else code_digest()
     return FITTED / f"{'real-' * options.real}{'causes-' * options.causes}{state}.jsonl"
 
 
@@ -129,7 +148,7 @@ def report(rows, targets, budget, options):
     for name in options.tuners:
         regret = values(name)
         ratios = regret[again].mean(axis=(1, 2)) / baseline[again].mean(axis=(1, 2))
-        pace = 1000 * values(name, "seconds").sum() / values(name, "runs").sum()
+        pace = 1000 * values(name, "seconds").sum() / max(values(name, "runs").sum(), 1)
         low, high = np.quantile(ratios, [0.025, 0.975])
         tables.row(
             name,
@@ -160,6 +179,8 @@ def main():
     parser.add_argument("--causes", action="store_true", help="show the best that was tried too")
     parser.add_argument("--jobs", type=int, help="studies at once (default: all cores)")
     options = parser.parse_args()
+    if unknown := {name.partition("/")[2] for name in options.tuners} - {"", *CHANGES}:
+        parser.error(f"no change is named {unknown.pop()}. Choose from {', '.join(CHANGES)}")
     targets = [name for word in options.scenarios for name in SETS.get(word, [word])]
     FITTED.mkdir(exist_ok=True)
     for target in targets:  # once, and not in each process

@@ -1,4 +1,4 @@
-"""Earlier versions of a scenario's solver, and the study that was made on each before it changed."""
+"""Earlier versions of a scenario's solver, and the studies that were made before each change."""
 
 from dataclasses import asdict, replace
 from functools import cache

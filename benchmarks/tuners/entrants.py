@@ -85,10 +85,11 @@ def suggest(space, trial):
     return params
 
 
-def optimize(space, objective, seed, pruner=None, sampler=optuna.samplers.TPESampler):
+def optimize(starts, objective, seed, pruner=None, sampler=optuna.samplers.TPESampler):
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=sampler(seed=seed), pruner=pruner)
-    study.enqueue_trial(dict(space.default))
+    for start in starts:
+        study.enqueue_trial(start)
     with suppress(BudgetSpent):
         study.optimize(objective)
     return study.best_params
@@ -97,7 +98,7 @@ def optimize(space, objective, seed, pruner=None, sampler=optuna.samplers.TPESam
 def optuna_subset(run, seed, **options):
     space, pairs = run.target.space, slots(run.target, seed)[:SUBSET]
     return optimize(
-        space, lambda trial: mean_on(run, suggest(space, trial), pairs), seed, **options
+        run.starts, lambda trial: mean_on(run, suggest(space, trial), pairs), seed, **options
     )
 
 
@@ -113,7 +114,7 @@ def tpe_wilcoxon(run, seed):
             trial.report(costs[-1], pair[0])
         return fmean(costs)
 
-    return optimize(space, objective, seed, optuna.pruners.WilcoxonPruner(p_threshold=0.1))
+    return optimize(run.starts, objective, seed, optuna.pruners.WilcoxonPruner(p_threshold=0.1))
 
 
 def external(run, command_for, files):
@@ -143,7 +144,8 @@ def conditions(space):
     }
 
 
-def irace_files(space):
+def irace_files(run):
+    space = run.target.space
     lines, when = [], conditions(space)
     for p in space.parameters:
         ends = p.values if isinstance(p, tuner.Categorical) else (p.low, p.high)
@@ -153,18 +155,16 @@ def irace_files(space):
             parent, values = when[p.name]
             line += " | " + " | ".join(f'{parent} == "{value}"' for value in values)
         lines.append(f"{line}\n")
-    default = " ".join(str(space.default.get(name, "NA")) for name in space.by_name)
-    names = " ".join(space.by_name)
-    return {"parameters.txt": "".join(lines), "default.txt": f"{names}\n{default}\n"}
+    rows = [space.by_name, *([start.get(n, "NA") for n in space.by_name] for start in run.starts)]
+    starts = "".join(" ".join(map(str, row)) + "\n" for row in rows)
+    return {"parameters.txt": "".join(lines), "default.txt": starts}
 
 
 def irace(run, seed, *, capping=False, batch_log=os.devnull):
     capping &= bool(run.target.cutoff)
     target, script = run.target, [rscript(), HERE / "run_irace.R"]
     numbers = [n or 0 for n in (*run.budget, seed, target.training, target.cutoff, int(capping))]
-    return external(
-        run, lambda port: [*script, port, *numbers, batch_log], irace_files(target.space)
-    )
+    return external(run, lambda port: [*script, port, *numbers, batch_log], irace_files(run))
 
 
 def in_own_environment(name, run, seed, pairs=None, *, capping=False):
@@ -181,6 +181,7 @@ def in_own_environment(name, run, seed, pairs=None, *, capping=False):
         "failure_cost": target.failure_cost,
         "seed": seed,
         "pairs": pairs,
+        "starts": run.starts[1:],
         "capping": capping and bool(target.cutoff),
         **run.budget._asdict(),
     }
@@ -188,7 +189,7 @@ def in_own_environment(name, run, seed, pairs=None, *, capping=False):
     return external(
         run,
         lambda port: [python, HERE / f"run_{name}.py", json.dumps(job | {"port": port})],
-        irace_files(target.space),
+        irace_files(run),
     )
 
 

@@ -65,9 +65,13 @@ def configuring():
         instance_features={name: [int(name)] for name in instances},
         adaptive_capping=job["capping"],
     )
+    starts = [ConfigSpace.Configuration(space, start) for start in job["starts"]]
     facade = AlgorithmConfigurationFacade(
         scenario,
         capped_cost if job["capping"] else cost,
+        initial_design=AlgorithmConfigurationFacade.get_initial_design(
+            scenario, additional_configs=starts
+        ),
         callbacks=[SolverTime()],
         logging_level=40,
     )

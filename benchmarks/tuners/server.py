@@ -21,7 +21,10 @@ class Budget(NamedTuple):
 
 
 class Counted:
-    def __init__(self, target, budget):
+    """`starts` are the default, and then any `others` that a peer should try first."""
+
+    def __init__(self, target, budget, others=()):
+        self.starts = [*map(dict, dict.fromkeys([target.space.default, *others]))]
         self.target, self.budget, self.runs, self.seconds = target, budget, 0, 0.0
         self._last = None, None
 

@@ -69,13 +69,16 @@ def test_short_runs_come_first_and_long_ones_once_there_are_many_or_they_disagre
 
 
 def test_where_instances_agree_it_prefers_short_runs_if_the_budget_is_in_seconds():
-    def usual_seconds(budget, timed):
+    def usual_seconds(budget, timed, seed):
         cost = seconds_with(lambda _: 0.3)
-        (phase,) = search("auto", LINE, cost, budget, instances=8, cutoff=60, timed=timed)
+        (phase,) = search(
+            "auto", LINE, cost, budget, instances=8, cutoff=60, timed=timed, seed=seed
+        )
         assert phase.incumbent["x"] == pytest.approx(0.3, abs=0.1)
         return SECONDS[[r.pair.instance for r, origin in phase.log if origin == "model"]].mean()
 
-    assert usual_seconds(20, timed=True) < 0.6 * usual_seconds(80, timed=False)
+    timed = np.mean([usual_seconds(20, True, seed) for seed in range(4)])
+    assert timed < 0.6 * usual_seconds(80, False, 0)
 
 
 def test_where_short_runs_mislead_the_long_ones_decide():

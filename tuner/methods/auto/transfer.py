@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -132,9 +133,7 @@ def _history_of(runs: list[_Run], most: int, rng: np.random.Generator) -> Histor
         seen = np.unique(configurations[is_kept])
         shrunk = np.bincount(configurations, ranks) / (np.bincount(configurations) + 2)
         is_kept &= np.isin(configurations, seen[_best_and_others(shrunk[seen], most, rng)])
-        runs, pairs = (
-            [each[row] for row in np.flatnonzero(is_kept)] for each in (runs, pairs)
-        )  # fmt: skip
+        runs, pairs = list(compress(runs, is_kept)), list(compress(pairs, is_kept))
     instances, repeats = _numbered(i for i, _ in pairs).tolist(), dict[Hashable, int]()
     history, made = History(max(instances) + 1), Counter[Hashable]()
     for (configuration, run), instance, pair in zip(runs, instances, pairs, strict=True):
