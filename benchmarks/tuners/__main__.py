@@ -7,7 +7,7 @@ two states of the code, give a name such as auto@before: its studies are kept wh
 The peers' studies are kept in the repository. See README.md for what they need to make more.
 
 A name such as auto/bug or irace/bug tunes again after that change to the solver, and keep/bug keeps
-the earlier winner. changes.py lists the changes.
+the earlier winner. docs/benchmarks.md lists the changes.
 """
 
 import argparse

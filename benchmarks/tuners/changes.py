@@ -11,16 +11,8 @@ from benchmarks.tuners.stand_ins import remembered, stand_in
 from tuner import Categorical, Space
 from tuner.methods import EarlierRun, Source, Task, auto, source_of
 
-CHANGES = {
-    "effort": "the real solver had half the effort",
-    "instances": "it was tuned on the half of the instances that has the lower costs",
-    "bug": "the number that matters most was read from the wrong end of its range",
-    "parameter": "that number was fixed at its default",
-    "release": "every number had a somewhat other effect, and costs were higher",
-    "tenth": "there were ten such releases, and each was tuned again with 100 runs",
-    "unrelated": "the solver ignored its parameters, and followed a random bowl",
-    "opposite": "costs had the other sign",
-}
+# docs/benchmarks.md describes them.
+CHANGES = ("effort", "instances", "bug", "parameter", "release", "tenth", "unrelated", "opposite")
 # Seeds share so many earlier studies, each of so many runs.
 STUDIES, RUNS, RUNS_AGAIN = 4, 500, 100
 DRIFT = 0.3

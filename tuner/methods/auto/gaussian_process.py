@@ -97,7 +97,7 @@ class Trend(Protocol):
     """Known functions of the features, whose weights are to be learned.
 
     Attributes:
-        prior: For each, the mean and standard deviation of its weight. Only the first has a mean.
+        prior: For each, the mean and standard deviation of its weight.
     """
 
     prior: Floats
@@ -154,7 +154,7 @@ class GaussianProcess:
         """Take in the data, and describe its rows.
 
         `tried` is then their posterior means, and `smooth` the same without what is rough. `luck`
-        is the noise in their scores, and `trust` is the weight of each guide.
+        is the noise in their scores, and `runs` their number of runs.
         """
         self._places, self._terms = self._place(data.features), self.terms(data.features)
         matern, trend = self._matern(self._places, self._places), self._trend(self._terms)
@@ -168,7 +168,7 @@ class GaussianProcess:
         self.smooth: Floats = matern @ self._weights + self._terms @ self._coefficients
         self.tried: Floats = self.smooth + self.rough * self._weights
         self.luck: Floats = self.noise / data.runs * self._weights
-        self.runs, self.trust = data.runs, self._coefficients[self._trend_means > 0]
+        self.runs = data.runs
 
     def mean(self, features: Floats) -> Floats:
         local = self._matern(self._place(features), self._places) @ self._weights

@@ -126,7 +126,7 @@ class AutoParams:
     trust: tuple[float, float] = (1.0, 0.7)
     """The prior mean and standard deviation of a single guide's weight."""
     least_trust: float = 0.3
-    """With a lower weight it is not followed: its points are no candidates, and not passed on."""
+    """If scores rise more slowly with its own, its points are no candidates, and not passed on."""
     suspects: int = 4
     """So many of its most relevant parameters may each have changed alone, as by a bug fix."""
     doubt: float = 0.4

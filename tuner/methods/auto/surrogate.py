@@ -29,6 +29,7 @@ class Surrogate:
         held: The configurations modelled. `points`, `features` and `tried` have a row for each.
         tried: Their expected scores, with the price of their disasters.
         guides: By the places of their sources in the task.
+        followed: Those that the runs bear out, each with how fast scores rise with its own.
     """
 
     def __init__(self, phase: Phase, params: AutoParams) -> None:
@@ -41,7 +42,7 @@ class Surrogate:
         }
         guides = [*self.guides.values()]
         self.process = GaussianProcess(self.encoder.owner, self.encoder.ordered, params, guides)
-        self.disasters = Disasters(params)
+        self.disasters, self.followed = Disasters(params), dict[Guide, float]()
         self.held: list[Configuration] = []
         self.points: Floats = np.zeros((0, len(phase.space)))
         self.tried: Floats = np.zeros(0)
@@ -68,19 +69,13 @@ class Surrogate:
             self.process.fit(fitted, params.fit_steps)
         self.process.condition(data)
         self._trend = self.process.smooth
+        self.followed = self._resembling()
         self._fit_disasters(runs, data)
         self.tried = self.tried_given(self.disasters.belief())
 
     def tried_given(self, belief: list[Draw]) -> Floats:
         """As `tried`, with any belief about disasters."""
         return self.disasters.adjusted(self.features, self.process.tried, belief)
-
-    @property
-    def followed(self) -> dict[Guide, float]:
-        """The guides that this study's runs bear out, with their weights."""
-        weights = dict(zip(self.guides.values(), self.process.trust.tolist(), strict=True))
-        least = self.params.least_trust / max(len(weights), 1)
-        return {guide: weight for guide, weight in weights.items() if weight > least}
 
     def known(self, belief: list[Draw]) -> tuple[Floats, Floats]:
         """The points tried here or by a source that is followed, and their expected scores."""
@@ -152,6 +147,13 @@ class Surrogate:
     def margins(self) -> Iterator[None]:
         """At each step, predictions keep another margin from the limits of `require`."""
         return iter(())
+
+    def _resembling(self) -> dict[Guide, float]:
+        slopes = {}
+        for guide in self.guides.values():
+            centred = (scores := guide.scores(self.features)) - scores.mean()
+            slopes[guide] = float(centred @ self.process.smooth / (centred @ centred + 1e-9))
+        return {guide: slope for guide, slope in slopes.items() if slope > self.params.least_trust}
 
     def _fit_disasters(self, runs: Outcomes, data: Data) -> None:
         history, phase, smooth = self._history, self._phase, self.process.smooth

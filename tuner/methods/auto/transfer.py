@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
 
@@ -19,7 +18,7 @@ from tuner.methods.phase import PastPhase, Task
 from tuner.methods.significance import normal_scores
 from tuner.methods.sources import EarlierRun, Source, Trust
 from tuner.records import InstanceSeed, Result
-from tuner.space import Configuration, Space, Value
+from tuner.space import Categorical, Configuration, Space, Value
 
 # Of a large source, the model takes the fullest pairs, and a few runs of each configuration.
 _MOST_PAIRS, _MOST_RUNS_EACH = 60, 20
@@ -43,7 +42,7 @@ def source_of(
     kept = [(c, run) for run in made if (c := fitted[tuple(run.params.items())]) is not None]
     counts = Source(name=name, runs=len(kept), outside=len(made) - len(kept))
     if len({c for c, _ in kept}) < 2 or not any(run.result.solved for _, run in kept):
-        alone = [dict(c) for c, run in kept if run.result.solved][:1]
+        alone = [dict(c) for c, run in kept if c and run.result.solved][:1]
         return replace(counts, params=alone, scores=[0.0] * len(alone), weights=[1.0] * len(alone))
     rng = np.random.default_rng(0)
     history = _history_of(kept, params.most_held, rng)
@@ -165,10 +164,11 @@ def _within(space: Space, params: Mapping[str, Value]) -> Configuration | None:
         for name, value in params.items()
         if (parameter := space.by_name.get(name)) and space.count(parameter) > 1
     }
-    with suppress(ValueError):  # text where there is now a number
-        if space.covers(searched):
-            return Configuration(searched)
-    return None
+    is_text = (
+        isinstance(value, str) and not isinstance(space.by_name[name], Categorical)
+        for name, value in searched.items()
+    )
+    return None if any(is_text) or not space.covers(searched) else Configuration(searched)
 
 
 def _moved_to(space: Space, source: Source) -> Source:
