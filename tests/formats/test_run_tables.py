@@ -67,9 +67,14 @@ def test_statuses_and_the_sign(read):
 
 
 def test_an_empty_cell_is_missing_only_where_its_parameter_is_active(read):
-    past = read("mode,tenure,cost\ntabu,,1\n5,,2\n")
-    assert facts(past) == [({"mode": 5}, "ok", 2)]
+    past = read("mode,tenure,cost\ntabu,,1\n5,,2\ntabu,3,4\n")
+    assert facts(past) == [({"mode": 5}, "ok", 2), ({"mode": "tabu", "tenure": 3}, "ok", 4)]
     assert past.left_out == {"lacked a parameter's value": 1}
+
+
+def test_an_empty_column_and_test_runs_are_passed_over(read):
+    past = read("set,rate,fast,cost\ntrain,1,,2\ntest,3,,4\n")
+    assert facts(past) == [({"rate": 1}, "ok", 2)]
 
 
 @pytest.mark.parametrize(

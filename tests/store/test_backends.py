@@ -143,7 +143,8 @@ def test_another_programs_tables_and_a_newer_schema_are_refused(backend, storage
 
 def test_a_copy_goes_there_and_back_whole_and_resumes(backend, tmp_path, capsys):
     first, last = tmp_path / "first.db", tmp_path / "last.db"
-    study = toy_study(method="calibra+nm")
+    (past := tmp_path / "past.csv").write_text("x,cost\n0.1,2\n0.2,1\n")
+    study = toy_study(method="calibra+nm", warm_start=past)
     tuner.tune(study, storage=first, workers=1)
     tuner.test("toy", instances=[8, 9], storage=first, workers=1)
     with pytest.raises(KeyboardInterrupt):

@@ -6,6 +6,7 @@ from collections import Counter
 from contextlib import suppress
 from itertools import count
 
+import optuna
 import pytest
 import sqlalchemy as sa
 
@@ -120,3 +121,12 @@ def test_the_dashboard_queues_runs_and_shows_a_study(postgresql):
             assert server.get(page).status_code == 200, page
         tuner.delete("x")
         assert server.get(API).json() == []
+
+
+def test_an_optuna_study_on_the_server_is_a_source(postgresql, tmp_path):
+    url = postgresql.replace("postgresql://", "postgresql+psycopg://")
+    study = optuna.create_study(storage=url, study_name="march", direction="maximize")
+    study.optimize(lambda trial: trial.suggest_float("x", 0, 1), n_trials=5)
+    new = toy_study(warm_start=f"{postgresql}#march", budget=20, workers=1)
+    assert tuner.tune(new, storage=tmp_path / "new.db").sources[0].runs == 5
+    assert tuner.load_space(postgresql).parameters == (tuner.Real("x", 0, 1),)

@@ -37,12 +37,15 @@ _ROLES = (
     Column("seed"),
     Column("status", ("state",)),
 )
-_OUR_COLUMNS = ("run", "phase", "trial", "instance", "set", "seed", "status", "cost")
-_NOT_TUNING = ("test", "later test", "ablation")
+# Our export is known by the first four. In it, a parameter with any of these names has a prefix.
+_OUR_COLUMNS = (
+    *("run", "phase", "trial", "set", "instance", "seed", "status", "cost"),
+    *("seconds", "cap", "attempts", "message"),
+)
+_NOT_TUNING = {"set": ("test",), "phase": ("test", "later test", "ablation")}
 # Our export and Optuna's have these, and nobody expects them to count.
 _UNREMARKED = re.compile(
-    r"|run|phase|trial|set|seconds|cap|attempts|message|gap|number|duration|unnamed: 0"
-    r"|datetime_.*|(user|system)_attrs_.*"
+    "|".join([*_OUR_COLUMNS, "|gap|number|duration|unnamed: 0|datetime_.*|(user|system)_attrs_.*"])
 )
 _PREFIXES = ("params.", "params_")
 _NAMED_OBJECTIVE = re.compile(r"values?_.+")
@@ -119,7 +122,7 @@ class _RunTable:
 
     def __init__(self, sheet: Sheet, header: Row, space: Space) -> None:
         self.sheet, self.header, self._space = sheet, header, space
-        self._is_ours = tuple(header.cells[: len(_OUR_COLUMNS)]) == _OUR_COLUMNS
+        self._is_ours = {*_OUR_COLUMNS[:4]} <= {*header.cells}
         self._is_optunas = not self._is_ours and any(
             cell.startswith("params_") and cell not in space.by_name for cell in header.cells
         )
@@ -150,6 +153,9 @@ class _RunTable:
 
     def read(self, maximize: bool) -> PastRuns:
         past, rows, sign = PastRuns(), self._rows(), -1 if maximize else 1
+        # A column that was never filled in is like one that is not there.
+        columns = self.parameters.items()
+        self.parameters = {name: at for name, at in columns if any(row.cell(at) for row in rows)}
         numeric = [self.roles["cost"], *self.parameters.values()]
         mark = decimal_mark(row.cell(at) for row in rows[:_ROWS_FOR_MARK] for at in numeric)
         # Where commas are decimal marks, spreadsheets separate cells with semicolons.
@@ -172,7 +178,7 @@ class _RunTable:
                 past.left_out["did not end"] += 1
             elif cost is None and status in (Status.OK, Status.CAPPED):
                 past.left_out["had no cost"] += 1
-            elif len(params) < len(cells) and not self._completes(params):
+            elif (len(params) < len(cells) and not self._completes(params)) or not params:
                 past.left_out["lacked a parameter's value"] += 1
             else:
                 result = Result(status, cost and sign * cost if status in _WITH_COST else None)
@@ -197,9 +203,9 @@ class _RunTable:
         below = sheet.rows[sheet.rows.index(header) + 1 :]
         below = [row for row in below if row.cells != header.cells]
         rows = item_rows(Layout(sheet, below, None, (self.roles["cost"],), header))
-        if self._is_ours:
-            phase, role = _OUR_COLUMNS.index("phase"), _OUR_COLUMNS.index("set")
-            rows = [r for r in rows if r.cell(phase) not in _NOT_TUNING and r.cell(role) != "test"]
+        for at, heading in enumerate(self._headings):
+            if heading in _NOT_TUNING and at not in self.parameters.values():
+                rows = [row for row in rows if row.cell(at) not in _NOT_TUNING[heading]]
         return rows
 
     def _column(self, rows: list[Row], at: int | None, read: Callable[[str], Any]) -> list[Any]:
@@ -223,7 +229,7 @@ class _RunTable:
                 params[name] = None
             elif not (self._is_ours or self._is_optunas):  # which had conditions of their own
                 return False
-        return bool(params)
+        return True
 
 
 _EMPTY = object()

@@ -19,7 +19,7 @@ from tuner.formats.foreign import Places, SpaceFile, clauses, source_text
 from tuner.formats.optuna_studies import OptunaStudy, is_optuna
 from tuner.formats.scenario import Entry, Scenario
 from tuner.formats.settings import setting_named, study_from_data
-from tuner.setting_values import SOURCES
+from tuner.setting_values import SOURCES, Address
 from tuner.space import Space
 from tuner.study import Study, check_setting, mistakes_located, without_unit
 from tuner.targets import SolverSpace, find_solver
@@ -109,7 +109,7 @@ def read_space(place: str | Path) -> Space:
     """The search space in a study file, another tuner's file, or Optuna's database at a URL."""
     if "://" in str(place):
         return OptunaStudy(place).space()
-    if space := _foreign_space(SpaceFile(path := Path(place))):
+    if space := _foreign_space(SpaceFile(path := Path(Address(str(place))))):
         return space
     data = read_document(path).data
     has_target = data.get("external") or data.keys() & {"algo", "function", "command"}
@@ -205,8 +205,8 @@ def _named_space(data: Mapping[str, Any], folder: Path, places: Places) -> dict[
     formats = f"{', '.join(names)} or {last}"
     if not (os.path.isfile(path) or is_optuna(path)):
         raise InputError(
-            f"parameters names {quoted(data['parameters'])}, which is no file in {folder}. "
-            f"Give a {formats} file, or tables such as [parameters.size]"
+            f"parameters names {quoted(Address(data['parameters']))}, which is no file in "
+            f"{folder}. Give a {formats} file, or tables such as [parameters.size]"
         )
     if (space := _foreign_space(SpaceFile(path, places))) is None:
         raise InputError(f"{path} is not a {formats} space. Name one of those")
