@@ -91,7 +91,7 @@ def test_nothing_is_recommended_that_tests_worse_than_another(seed, again):
 @pytest.mark.parametrize(
     ("changes", "use", "contenders", "words"),
     [
-        ({"first": "w"}, "earlier", 2, "Nothing beat the earlier winner."),
+        ({"first": "w"}, "earlier", 2, "did best in the tuning, so no value moved"),
         ({"first": "d"}, "winner", 2, "The earlier winner is the default."),
         ({"default": "w"}, "default", 2, "The winner is better than the earlier winner"),
         ({"first": "w", "default": "w"}, "default", 1, "no other configuration beat it"),
@@ -130,6 +130,7 @@ def test_the_sources_are_shown_with_what_the_study_made_of_them(again, monkeypat
     (source,) = summary.to_dict()["sources"]
     runs = tuner.show("old").runs
     assert source == {"name": "old", "kind": "study", "runs": runs, "outside": 0} | {
+        "reused": 0,
         "agreement": -0.75,
         "used": False,
         "use": "none",
@@ -143,6 +144,15 @@ def test_another_method_uses_only_the_best_configurations(again):
     summary = again(TRAINING)
     assert (summary.sources[0].used, summary.sources[0].use) == (True, "best")
     assert "only its best configurations" in str(summary)
+
+
+def test_runs_that_were_copied_are_said_to_be_reused(monkeypatch):
+    simulate(monkeypatch, 1, lambda params, pair: (params["x"], 1))
+    tuner.tune(toy_study(name="old", budget=12, test_instances=[]))
+    summary = tuner.tune(toy_study(warm_start="old", budget=12))
+    (source,) = summary.sources
+    assert (source.runs, source.reused, source.use, summary.reused_runs) == (12, 12, "reused", 12)
+    assert "warm-started from 12 earlier runs" in tuner.report(summary)
 
 
 def told(summary, result):

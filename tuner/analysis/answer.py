@@ -305,7 +305,8 @@ def _duel(answer: Answer, one: int, other: int) -> Duel:
     elif one == answer.stored.winner:
         test, ground, is_ahead = None, "untested", True
     else:
-        runs = {trial: trial_runs(answer.stored, trial, on_test=False) for trial in (one, other)}
+        both: list[int | None] = [one, other]
+        runs = {trial: trial_runs(answer.stored, trial, on_test=False) for trial in both}
         result = judge(table_of(answer.stored, runs), other)[one].comparison
         test, ground = None, "untested"
         is_ahead = result is not None and _lead(result, answer.criteria.cost_sign) > 0

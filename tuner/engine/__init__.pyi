@@ -5,7 +5,11 @@ from .budget import Step as Step, make_plan as make_plan, minimum_runs as minimu
 from .dispatch import Dispatcher as Dispatcher, counterbalanced as counterbalanced
 from .experiment import Experiment as Experiment
 from .instance_columns import class_among as class_among, features_of as features_of
-from .instances import SETS as SETS, load_instances as load_instances
+from .instances import (
+    SETS as SETS,
+    load_instances as load_instances,
+    stored_instances as stored_instances,
+)
 from .later_test import (
     LaterTestRequest as LaterTestRequest,
     queue_again as queue_again,

@@ -51,7 +51,7 @@ def most_test_runs(
     tuning_runs: float,
     *,
     has_default: bool,
-    has_earlier: bool = False,
+    has_earlier: bool,
 ) -> int:
     """Of the test phase and the test of the elites, on so many test instances."""
     repeats, elites = settings.repeats, settings.test_elites

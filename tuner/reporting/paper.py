@@ -84,7 +84,12 @@ def latex_table(summary: Summary, space: Space) -> str:
     if summary.rule and summary.rule.recommended:
         caption += f" Some follow the instance: {'; '.join(summary.rule.description)}."
     if result and result.verdict != "same":
+        caption += " We tested against the default." * ("earlier" in roles)
         caption = " ".join([caption, *_judgement(result, _TUNED)])
+    if since := summary.against_earlier:
+        caption = " ".join(
+            [caption, "We also tested against the earlier one.", *_judgement(since, _TUNED)]
+        )
     caption = " ".join([caption, *_outcome_of_all(summary)])
     return "\n".join(
         [
@@ -117,14 +122,14 @@ def _warm_start(summary: Summary) -> Iterator[str]:
     if not StoredSettings(summary.settings).warm_start:
         return
     sources, reused = summary.sources, summary.reused_runs
-    runs = reused + sum(each.runs for each in sources)
+    runs = sum(each.runs for each in sources) or reused
     origin = counted(runs, "earlier run") if runs else "an earlier study"
     origin += f" in {len(sources):,} sources" * (len(sources) > 1)
     yield f"The search was warm-started from {origin}, which its budget does not include."
-    if runs > reused and all(each.use == "best" for each in sources):
+    if {each.use for each in sources} - {"reused"} == {"best"}:
         but = f"Apart from {counted(reused, 'reused run')}, it" if reused else "It"
         yield f"{but} used only their best configurations, as starting points."
-    elif unused := sum(each.runs for each in sources if each.use == "none"):
+    elif unused := sum(each.runs - each.reused for each in sources if each.use == "none"):
         yield f"It set {unused:,} of those runs aside, as they did not agree with its own."
 
 

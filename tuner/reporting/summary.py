@@ -244,7 +244,7 @@ def summarise(stored: StudyReader) -> Summary:
         read_with=study.origin["read_with"],
         sources=list(sources_of(stored)),
         earlier=answer.earlier,
-        against_earlier=answer.against_earlier and answer.against_earlier.comparison,
+        against_earlier=answer.against_earlier.comparison if answer.against_earlier else None,
         moved=moved,
     )
 
@@ -295,7 +295,7 @@ def summary_text(study: Summary, more: str | None = None, flags: Sequence[str] =
     if study.reused_runs:
         lines.append(f"Reused: {study.reused_runs:,} runs of an earlier study")
     lines += study_notes(study)
-    lines += lines_of([source_table(study.sources, study.reused_runs)] if study.sources else [])
+    lines += lines_of([source_table(study.sources)] if study.sources else [])
     if study.message:
         lines += ["", study.message]
     if study.best and study.front:
@@ -401,9 +401,8 @@ def since_earlier(study: Summary) -> Iterator[Block]:
     if not (best and earlier):
         return
     if best.trial == earlier.trial:
-        yield Sentences(
-            [f"Nothing {'beat' if study.state == 'finished' else 'has beaten'} {_EARLIER}."]
-        )
+        so_far = " so far" * (study.state != "finished")
+        yield Sentences([f"The earlier winner did best in the tuning{so_far}, so no value moved."])
         return
     if study.default and study.default.trial == earlier.trial:
         yield Sentences(["The earlier winner is the default."])

@@ -1,6 +1,6 @@
 """What may be run over HTTP: installed solvers and the operator's study files, and on what.
 
-The instances that a request may name are shipped ones, and files that it brings.
+The instances that a request may name are shipped ones, a stored study's, and files that it brings.
 """
 
 from __future__ import annotations
@@ -15,21 +15,23 @@ from pathlib import Path
 from typing import Any
 
 from tuner.api import TUNED, configure, load_scenario, load_study
-from tuner.engine import SETS
+from tuner.engine import SETS, Relocation, stored_instances
 from tuner.errors import InputError, quoted, unknown
 from tuner.executors import available_cores
 from tuner.files import MEGABYTE
 from tuner.formats import find_instances, is_packed, stored_settings, study_from_data
 from tuner.plugin import Problem
 from tuner.records import Instance
-from tuner.store import StudyRow
+from tuner.store import Database, Storage, StudyRow, read_study
 from tuner.study import CALL_SETTINGS, SETTINGS, StoredSettings, Study
 from tuner.targets import Threads, find_solver
 from tuner.web import limits
 from tuner.web.limits import Refusal
 from tuner.web.submission import SolveOrder, Submission, Upload
 
-_TARGET = ("function", "command", "evaluator", *CALL_SETTINGS)
+# Before a study's name, it stands for that study's training or test instances.
+OF_STUDY = "study:"
+_TARGET = ("algo", "external", "function", "command", "evaluator", *CALL_SETTINGS)
 _EXTENSION = re.compile(r"\.[A-Za-z0-9]{1,8}$")
 
 
@@ -40,11 +42,13 @@ class Catalogue:
         files: The studies, by the file's name or, where two share one, by the path as given.
     """
 
-    def __init__(self, configs: Sequence[str] = (), scenarios: Sequence[str] = ()) -> None:
+    def __init__(
+        self, configs: Sequence[str] = (), scenarios: Sequence[str] = (), storage: Storage = None
+    ) -> None:
         loaded = {path: load_study(path) for path in configs}
         loaded |= {path: load_scenario(path) for path in scenarios}
         names = [Path(path).name for path in loaded]
-        self._by_path = loaded
+        self._by_path, self._storage = loaded, storage
         self.files = {
             name if names.count(name) == 1 else path: study
             for name, (path, study) in zip(names, loaded.items(), strict=True)
@@ -68,8 +72,13 @@ class Catalogue:
                 )
                 raise InputError(f"{why}. Leave it out", key=(key,))
         for key in SETS:
-            if key in settings:
-                settings[key] = _instances(getattr(submission, key), problem, uploads, key)
+            given = getattr(submission, key)
+            if isinstance(given, str) and given.startswith(OF_STUDY):
+                settings[key] = _instances_of(
+                    given.removeprefix(OF_STUDY), problem, self._storage, key
+                )
+            elif given is not None:
+                settings[key] = _instances(given, problem, uploads, key)
         if uploads.folder.exists():
             settings["directory"] = uploads.folder
         return study_from_data(settings)
@@ -86,11 +95,18 @@ class Catalogue:
 
     def may_run(self, study: StudyRow) -> bool:
         """Whether a stored study's target is one that could be submitted here."""
-        return bool(study.settings.algo or study.settings.external) or any(
-            os.path.abspath(offered.directory) == study.origin["directory"]
-            and _target(StoredSettings(stored_settings(offered))) == _target(study.settings)
-            for offered in self.files.values()
-        )
+        return bool(study.settings.algo or study.settings.external or self.files_of(study))
+
+    def files_of(self, study: StudyRow) -> list[str]:
+        """The names of those that have a stored study's target, the most like it first."""
+        likeness = {}
+        for name, offered in self.files.items():
+            settings = StoredSettings(stored_settings(offered))
+            is_there = os.path.abspath(offered.directory) == study.origin["directory"]
+            if is_there and _target(settings) == _target(study.settings):
+                own = study.settings.data
+                likeness[name] = sum(value == own.get(k) for k, value in settings.data.items())
+        return sorted(likeness, key=lambda name: -likeness[name])
 
     def _from_file(self, name: str, changes: Mapping[str, Any]) -> Study:
         study = self.files.get(name) or self._by_path.get(name)
@@ -140,6 +156,26 @@ def _instances(
     except InputError as error:
         error.key = (key,)
         raise
+
+
+def _instances_of(name: str, problem: Problem, storage: Storage, key: str) -> list[Instance]:
+    """Only a study of the same problem, so that no solver gets the files of another target."""
+    try:
+        with Database(storage) as database, read_study(database, name) as stored:
+            study, place = stored.study, Relocation(stored.study.origin, database)
+            rows = [row for row in stored.instances() if row.test == (key == "test_instances")]
+    except InputError as error:
+        raise InputError(error.problem, key=(key,)) from None
+    found = stored_instances(rows, problem.instance_sets)
+    if study.settings.problem != problem.name or found is None:
+        why = f"study {quoted(name)} has no instance files of {problem.name}"
+        raise InputError(f"{why}. Choose other instances", key=(key,))
+    return [
+        replace(i, value=place.directory / place.moved(str(i.value)))
+        if isinstance(i.value, Path)
+        else i
+        for i in found
+    ]
 
 
 def _labels(given: str | list[str | Upload], key: str) -> list[Instance]:

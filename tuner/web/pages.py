@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from typing import Annotated, Any, NamedTuple, get_origin
 from urllib.parse import parse_qs
@@ -28,6 +29,7 @@ from tuner.store import TrialRow
 from tuner.study import SETTINGS, StoredSettings, Study
 from tuner.targets import DEFAULT_PROBLEM, find_solver, installed_problems, solvers_of
 from tuner.web import limits
+from tuner.web.again import Again, command_for, filled_form, form_target
 from tuner.web.api import Served, StudyName
 from tuner.web.catalogue import shipped_instances, shipped_sets
 from tuner.web.guard import LOGIN, Access, is_own_address, relative_root
@@ -82,12 +84,15 @@ def study(request: Request, name: StudyName, service: Served, part: str = "") ->
     with service.cache.study(name) as stored:
         may_run = service.catalogue.may_run(stored.study)
         idle = stored.state == "finished" and not stored.pending_test()
+        row = stored.study
     is_external = view.settings.external
     context = {
         "view": view,
         "may_run": may_run,
         "may_test": may_run and idle and not (request.app.state.access.read_only or is_external),
         "instance_sets": _instance_sets(view.settings),
+        "has_form": form_target(row, service.catalogue) is not None,
+        "command_again": command_for(row, service.storage_flags),
     }
     if part:
         return html(request, "parts/answer.html", **context)
@@ -165,14 +170,32 @@ def compare(
 
 
 @router.get("/new")
-def new_study(request: Request, service: Served, target: str = "", part: bool = False) -> Response:
-    """`target` is ``PROBLEM/ALGO``, or a slash and the name of a study file."""
+def new_study(
+    request: Request, service: Served, target: str = "", again: str = "", part: bool = False
+) -> Response:
+    """`target` is ``PROBLEM/ALGO``, or a slash and the name of a study file.
+
+    The study named by `again` is the source. While the target is its own, it fills in the form.
+    """
+    own = command = None
+    if again:
+        with service.cache.study(again) as stored:
+            own = form_target(stored.study, service.catalogue)
+            command = command_for(stored.study, service.storage_flags)
+        if not (target := target or own or ""):
+            raise Refusal(
+                403, f"this server does not offer that study's target. {': '.join(command)}"
+            )
     solvers = [solver for solver in solvers_of(None) if solver.space.free]
     files = service.catalogue.files
     problem, _, name = target.partition("/")
     if target and not problem and name not in files:
         raise InputError(unknown("study file", name, files))
     solver = find_solver(name, problem) if problem else None if target else solvers[0]
+    file, filled = None if solver else files[name], Again()
+    if target == own:
+        with service.cache.study(again) as stored:
+            filled = filled_form(stored, solver, file)
     return html(
         request,
         "parts/target.html" if part else "new.html",
@@ -181,7 +204,10 @@ def new_study(request: Request, service: Served, target: str = "", part: bool = 
         solver=solver,
         file=None if solver else name,
         sets=shipped_sets(solver.problem) if solver else {},
-        fields=_form_fields(solver, None if solver else files[name]),
+        fields=_form_fields(solver, file, filled.values),
+        again=again,
+        filled=filled,
+        command_again=command,
     )
 
 
@@ -248,16 +274,22 @@ def _one(rows: list[Any], what: str, number: int) -> Any:
 
 
 class _FormField(NamedTuple):
-    """`shown` is what holds if the field is left alone. `choices` have their summaries, if any."""
+    """`shown` is what holds if the field is left alone. `choices` have their summaries, if any.
+
+    `value` is what it is filled in with, if anything.
+    """
 
     input: Input
     control: str
     attributes: dict[str, object]
     shown: object
     choices: dict[str, str | None]
+    value: object
 
 
-def _form_fields(solver: Solver | None, file: Study | None) -> list[_FormField]:
+def _form_fields(
+    solver: Solver | None, file: Study | None, values: Mapping[str, Any]
+) -> list[_FormField]:
     """Of the settings whose rows have a `form`, for a solver or else for a study file."""
     fields = []
     for key, row in SETTINGS.items():
@@ -271,6 +303,10 @@ def _form_fields(solver: Solver | None, file: Study | None) -> list[_FormField]:
             shown = solver.default_evals
         elif isinstance(shown, list):
             shown = ", ".join(map(str, shown))
+        if isinstance(value := values.get(key), list):
+            value = (", " if row.kind.separator else " and ").join(value)
+        elif value and choices:
+            choices.setdefault(value)
         control = "select" if choices else _CONTROLS.get(row.kind.type, "text")
         attributes: dict[str, object] = {"name": key, "data-lasts": row.form.lasts or None}
         if control == "number":
@@ -283,7 +319,7 @@ def _form_fields(solver: Solver | None, file: Study | None) -> list[_FormField]:
                 attributes["data-list"] = row.kind.separator or ""
         if shown is None:  # a list of choices needs an entry that leaves the setting unset
             shown = row.form.unset or "unset" * bool(row.kind.choices)
-        fields.append(_FormField(row.form, control, attributes, shown, choices))
+        fields.append(_FormField(row.form, control, attributes, shown, choices, value))
     return sorted(fields, key=lambda field: field.input.place)
 
 

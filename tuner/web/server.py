@@ -69,7 +69,7 @@ def serve(
     token = given_token(token)
     names = [host, *allow_host, *([] if local else [socket.gethostname()])]
     hosts, prefix = tuple(name.lower() for name in names), checked_prefix(base_path)
-    catalogue = Catalogue(config, scenario)
+    catalogue = Catalogue(config, scenario, storage)
     with _listen(family, address, port) as listener:
         cache = StudyCache(storage, read_only=read_only)
         file = token_file(cache.database, read_only=read_only)

@@ -47,9 +47,12 @@
     return Object.fromEntries(fields.map((f) => [f.name, f.type === "number" ? f.valueAsNumber : f.value.trim()]));
   }
 
-  function settings(form) {
-    const fields = [...form.querySelectorAll("[data-settings] [name]")];
-    const body = filled(form, fields.map((field) => field.name));
+  // The `kept` value of a setting holds until its field is changed.
+  function settings(form, kept) {
+    const isKept = (field) => field.name in kept && !field.options && !isChanged(field);
+    const fields = [...form.querySelectorAll("[data-settings] [name]")].filter((field) => !isKept(field));
+    const emptied = Object.fromEntries(fields.map((field) => [field.name, null]));
+    const body = { ...kept, ...emptied, ...filled(form, Object.keys(emptied)) };
     for (const { name, type, checked, defaultChecked, dataset } of fields) {
       if (type === "checkbox") body[name] = checked === defaultChecked ? null : checked;
       else if ("list" in dataset) body[name] &&= body[name].split(dataset.list || undefined).map((item) => item.trim());
@@ -70,13 +73,13 @@
     }
   }
 
-  function changedRanges(form) {
-    const ranges = {};
+  function changedRanges(form, ranges) {
     for (const row of form.querySelectorAll("[data-parameter]")) {
       const inputs = [...row.querySelectorAll("input")];
       if (!inputs.some(isChanged)) continue;
+      const { step, log } = ranges[row.dataset.parameter] ?? {};
       ranges[row.dataset.parameter] = inputs[0].dataset.end
-        ? Object.fromEntries(inputs.map((input) => [input.dataset.end, input.valueAsNumber]))
+        ? { step, log, ...Object.fromEntries(inputs.map((input) => [input.dataset.end, input.valueAsNumber])) }
         : inputs.filter((input) => input.checked).map((input) => input.value);
     }
     return ranges;
@@ -104,9 +107,12 @@
 
   async function startStudy(form) {
     const [problemName, name] = form.elements.target.value.split(/\/(.*)/);
-    const body = settings(form);
+    const kept = document.getElementById("kept").dataset;
+    const body = settings(form, JSON.parse(kept.values));
+    if (form.elements.warm_start?.checked) body.warm_start = [form.elements.warm_start.value];
     if (problemName) {
-      Object.assign(body, { problem: problemName, algo: name, parameters: changedRanges(form) }, options(form));
+      const parameters = changedRanges(form, JSON.parse(kept.ranges));
+      Object.assign(body, { problem: problemName, algo: name, parameters }, options(form));
       for (const key of ["instances", "test_instances"]) {
         const chosen = form.elements[key].value;
         const files = [...form.elements[`${key}_files`].files];
@@ -154,7 +160,9 @@
 
   async function changeTarget(select) {
     const target = select.value;
-    const html = await (await request(`${root}/new?${new URLSearchParams({ part: 1, target })}`)).text();
+    const query = new URLSearchParams(location.search);
+    query.set("target", target);
+    const html = await (await request(`${root}/new?${query}&part=1`)).text();
     if (select.value !== target) return;
     const fields = select.form.elements;
     const lasting = [...select.form.querySelectorAll("[data-lasts]")].filter(isChanged);
@@ -167,7 +175,7 @@
     }
     select.form.querySelector("details").open = open;
     // Or Back would pour this solver's ranges into the first solver's fields.
-    history.replaceState(null, "", `?${new URLSearchParams({ target })}`);
+    history.replaceState(null, "", `?${query}`);
     showChosenFields();
   }
 
