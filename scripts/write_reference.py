@@ -30,7 +30,7 @@ NAMES = {
     "answers": "show export params_for runs report test ablate importance",
     "keeping": "list_studies copy delete",
     "solving": "algos solve compare Solved Contest ClassScores Score",
-    "results": "Summary Recommendation TrialSummary PhaseSummary "
+    "results": "Summary Recommendation TrialSummary PhaseSummary SourceSummary "
     "Comparison Significance Disasters ClassComparison "
     "MeasureSummary Convergence FrontPoint RequirementResult RuleSummary LaterTest LaterResult "
     "Ablation AblationStep Importance",

@@ -9,8 +9,6 @@ from scipy.stats import ttest_rel
 import tuner
 from tests.engine.simulated import simulate
 from tests.support import toy_study, tune
-from tuner.engine import loop
-from tuner.methods import Trust
 from tuner.pages import overview
 from tuner.store import Database, read_study
 
@@ -124,19 +122,21 @@ def test_a_test_on_the_earlier_training_instances_is_said_to_flatter(again):
     assert "flatters the earlier winner, which was tuned on 2 of" in " ".join(summary.warnings)
 
 
-def test_the_sources_are_shown_with_what_the_study_made_of_them(again, monkeypatch):
-    monkeypatch.setattr(loop, "trust_in_sources", lambda *_: [Trust(-0.75, False)])
-    summary = again(TRAINING, method="auto")
+@pytest.mark.slow
+@pytest.mark.parametrize(("sign", "use", "word"), [(1, "model", "yes"), (-1, "none", "no")])
+def test_a_source_is_shown_with_what_the_study_made_of_it(sign, use, word, monkeypatch):
+    settings = {"parameters": [tuner.Real(name, 0, 1, default=0.5) for name in "xy"], "budget": 60}
+    simulate(monkeypatch, 1, lambda params, pair: (sign * (params["x"] + params["y"]), 1))
+    tuner.tune(toy_study(name="old", instances=[1], **settings))
+    simulate(monkeypatch, 1, lambda params, pair: (5 + 2 * (params["x"] + params["y"]), 1))
+    summary = tuner.tune(toy_study(method="auto", warm_start="old", seed=2, **settings))
     (source,) = summary.to_dict()["sources"]
-    runs = tuner.show("old").runs
-    assert source == {"name": "old", "kind": "study", "runs": runs, "outside": 0} | {
-        "reused": 0,
-        "agreement": -0.75,
-        "used": False,
-        "use": "none",
-    }
-    assert f"old study {runs} -0.75 no" in " ".join(str(summary).split())
-    assert f"warm-started from {runs} earlier runs" in tuner.report(summary)
+    agreement = source.pop("agreement")
+    assert sign * agreement > 0.5
+    counts = {"runs": 60, "outside": 0, "reused": 0}
+    assert source == {"name": "old", "kind": "study", "used": sign > 0, "use": use} | counts
+    assert f"old study 60 {agreement:.2f} {word}" in " ".join(str(summary).split())
+    assert "warm-started from 60 earlier runs" in tuner.report(summary)
     assert len(tuner.runs(summary)) == summary.runs + summary.test_runs
 
 

@@ -29,10 +29,9 @@ class SourceSummary:
         agreement: The correlation, from -1 to 1, of what it predicts with this study's results. It
             is `None` while those are too few to tell.
         used: Whether the search followed it. Under ``auto`` it is `None` until the tuning ends.
-        use: ``"model"`` if the model of ``auto`` learnt from its runs, ``"none"`` if the model set
-            them aside, and ``"best"`` if the search only started from its best configurations, as
-            other methods do. That is about the runs that were not `reused`: if there are none, it is
-            ``"reused"``.
+        use: ``"model"`` if the model of ``auto`` learnt from its runs, and ``"none"`` if it set
+            them aside. It is ``"best"`` if the search only started from its best configurations,
+            as other methods do, and ``"reused"`` if all its runs were copied.
     """
 
     name: str
