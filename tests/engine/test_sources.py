@@ -176,7 +176,7 @@ def test_a_source_with_nothing_usable_is_refused(text, why, table, storage):
 
 def test_a_study_of_other_parameters_is_refused():
     run(name="first", function=lambda *_: 1, parameters=[tuner.Integer("k", 1, 9)])
-    with pytest.raises(tuner.InputError, match=r"None of its parameters is this study's: 1 \('k'"):
+    with pytest.raises(tuner.InputError, match=r"tunes none of its parameters: 1 \('k'"):
         run(warm_start="first")
 
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+import tuner
 from tests.web.serving import API, serving
 
 pytestmark = pytest.mark.slow
@@ -23,4 +24,5 @@ def test_only_the_operator_may_name_a_file(tmp_path):
         for source in ("past.csv", str(table), ["s", str(table)], f"sqlite:///{table}"):
             refused = server.post(API, json={"config": "s.toml", "warm_start": source})
             assert (refused.is_client_error, "unknown study" in refused.text) == (True, True)
+        tuner.tell("s", tuner.ask("s")[0]["run"], 3)
         assert server.post(API, json={"config": "s.toml", "warm_start": ["s"]}).is_success

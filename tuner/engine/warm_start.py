@@ -233,9 +233,13 @@ def _typed(space: Space, params: Mapping[str, Value]) -> dict[str, Value] | None
     return values if is_shared else None
 
 
+def _searched(space: Space) -> set[str]:
+    return space.by_name.keys() - fixed_values(space.parameters).keys()
+
+
 def _within(space: Space, answer: Mapping[str, Value] | None) -> Configuration | None:
     """A parameter that is now fixed takes that value, and a new one its default."""
-    searched = space.by_name.keys() - fixed_values(space.parameters).keys()
+    searched = _searched(space)
     if shared := {name: value for name, value in (answer or {}).items() if name in searched}:
         with suppress(InputError):
             return space.check(shared)
@@ -255,8 +259,8 @@ def _report(found: _Found, source: Source, space: Space, *, is_needed: bool) -> 
         remarks.append(f"Unknown parameters, which are ignored: {counted_names(others)}")
     has_costs = any(result.cost is not None for *_, result in past.runs)
     if is_needed and not (source.params and (has_costs or found.earlier)):
-        if known and len(others) == len(known):
-            remarks = [f"None of its parameters is this study's: {counted_names(others)}"]
+        if known and _searched(space).isdisjoint(known):
+            remarks = [f"This study tunes none of its parameters: {counted_names([*known])}"]
         elif not reasons or source.runs:
             remarks.insert(0, "It has no run with a cost" + " within the ranges" * bool(reasons))
         problem = ". ".join([f"nothing in {name} can be used", *remarks])
