@@ -47,7 +47,7 @@ def around(mean):
 @pytest.mark.parametrize(
     ("test", "use", "words"),
     [
-        (TRAINING, "w", "better than the default in the test; it is better than the earlier"),
+        (TRAINING, "w", ": it is better than the default and the earlier winner in the test."),
         ({"d": 30, "e": 20, "w": 25}, "e", "the winner is worse in the test"),
         ({"d": 30, "e": 20, "w": 20}, "e", "the winner did no better"),
         (
@@ -56,7 +56,11 @@ def around(mean):
             "earlier winner in the test, but that is unpr",
         ),
         ({"d": 30, "e": 20, "w": around(20.5)}, "e", "against the winner in the test, but that is"),
-        ({"d": 10, "e": 30, "w": 20}, "d", "it is better than the earlier winner"),
+        (
+            {"d": 10, "e": 30, "w": 20},
+            "d",
+            "the winner is worse in the test; it is better than the earlier",
+        ),
         ({"d": 20, "e": 10, "w": 30}, "e", "the default is worse"),
         ({"d": 20, "e": 20, "w": 20}, "e", "the default did no better"),
     ],

@@ -89,9 +89,11 @@ def _why(trial: int, choice: Choice, answer: Answer) -> str:
     is_winner = trial == answer.stored.winner
     is_unbeaten = is_winner and answer.sides[trial] != "winner"
     clauses = ["no other configuration beat it in the tuning"] * is_unbeaten
+    won = [d for d in choice.duels if d.ahead == trial and d.ground in ("better", "ahead")]
     for duel in choice.duels:
         if duel.ahead == trial and duel.ground != "untested":
-            clauses.append(_ground(duel, answer))
+            alike = [d for d in won if _ground(d, answer, [duel]) == _ground(duel, answer, [duel])]
+            clauses.append(_ground(duel, answer, alike or [duel]))
         elif duel.ahead == trial and is_winner:
             clauses.append("it is untested" if is_unbeaten else _GROUNDS["untested"])
         elif duel.behind == trial and (missed := " and ".join(choice.unmet[duel.ahead])):
@@ -116,15 +118,16 @@ def _why_none(choice: Choice, answer: Answer) -> str:
             f"{_name(trial, answer)} is not shown to meet {' and '.join(choice.unmet[trial])}"
             for trial in right
         ]
-        clauses += [_ground(duel, answer) for duel in wrong]
+        clauses += [_ground(duel, answer, [duel]) for duel in wrong]
         return f"Use {'none of them' if names[1:] else 'neither'}: {', and '.join(clauses)}."
     nobody = f"neither it nor {' nor '.join(names)} is" if others else "it is not"
     rules = " and ".join(each.rule for each in answer.requirements)
     return f"{refusal}: {nobody} shown to meet {rules}."
 
 
-def _ground(duel: Duel, answer: Answer) -> str:
-    other = _name(duel.behind, answer)
+def _ground(duel: Duel, answer: Answer, alike: Iterable[Duel]) -> str:
+    """Said of those that are behind in the duels that went `alike`."""
+    other = " and ".join(_name(each.behind, answer) for each in alike)
     if (test := duel.test) is None:
         return _GROUNDS[duel.ground].format(other=other)
     name = "the test"
