@@ -130,7 +130,7 @@ def _warm_start(summary: Summary) -> Iterator[str]:
         but = f"Apart from {counted(reused, 'reused run')}, it" if reused else "It"
         yield f"{but} used only their best configurations, as starting points."
     elif unused := sum(each.runs - each.reused for each in sources if each.use == "none"):
-        yield f"It set {unused:,} of those runs aside, as they did not agree with its own."
+        yield f"It later set {unused:,} of those runs aside, as its own did not bear them out."
 
 
 def _escaped(text: str) -> str:
