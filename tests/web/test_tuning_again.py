@@ -44,6 +44,11 @@ def start(page, server):
     return server.show("april")
 
 
+def source_and_settings(study):
+    (source,) = study["sources"]
+    return source["name"], study["settings"] | {"warm_start": None}
+
+
 def instances_of(name):
     return {(run["instance"], run["set"]) for run in tuner.runs(name)}
 
@@ -65,9 +70,9 @@ def test_the_form_has_the_settings_ranges_and_uploaded_instances_of_the_study(pa
         page.get_by_label("Evaluations per run").fill("100")
         new = start(page, server)
         expect(page.locator("#sources")).to_contain_text(NAME)
-    expected = old["settings"] | {"evals": 100, "warm_start": [NAME]}
+    expected = old["settings"] | {"evals": 100}
     expected["parameters"]["t0"]["high"] = 80
-    assert new["settings"] == expected
+    assert source_and_settings(new) == (NAME, expected)
     assert instances_of("april") == instances_of(NAME)
 
 
@@ -77,7 +82,7 @@ def test_an_offered_file_is_tuned_again_with_the_flags_that_it_had(page, tmp_pat
     with serving("--config", file, may_warn=MAY_WARN) as server:
         tune_again(page, server, "march")
         new = start(page, server)
-    assert new["settings"] == old.to_dict()["settings"] | {"warm_start": ["march"]}
+    assert source_and_settings(new) == ("march", old.to_dict()["settings"])
 
 
 def test_a_target_that_the_server_cannot_run_gets_a_command_that_works(tmp_path, capsys):
@@ -97,4 +102,4 @@ def test_a_target_that_the_server_cannot_run_gets_a_command_that_works(tmp_path,
     assert tune(capsys, *shlex.split(command)[1:])[0] == 0
     old, *_, new = tuner.list_studies()
     assert new.test_runs == 0
-    assert new.settings == old.settings | {"warm_start": ["march"]}
+    assert source_and_settings(new.to_dict()) == ("march", old.to_dict()["settings"])
