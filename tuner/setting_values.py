@@ -218,7 +218,7 @@ def _is_text_or_texts(value: object) -> bool:
     return isinstance(value, str) or _is_list_of(str, value)
 
 
-def _sources(value: object) -> list[Any]:
+def listed_sources(value: object) -> list[Any]:
     """A `Summary` stands for its study's name. A path is spelled so that it is no such name."""
     given = value if isinstance(value, list | tuple) else [value]
     return [
@@ -231,8 +231,13 @@ def _sources(value: object) -> list[Any]:
 
 def _check_sources(key: str, value: object) -> None:
     # The value is not quoted, as it may hold a password.
-    if not all(isinstance(each, str) and each.strip() for each in _sources(value)):
+    if not all(isinstance(each, str) and each.strip() for each in listed_sources(value)):
         raise setting_error(key, 'must be a name or a path, or a list like ["march", "past.csv"]')
+
+
+def _one_or_several(value: object) -> str | list[Address] | None:
+    sources = [*dict.fromkeys(map(Address, listed_sources(value)))]
+    return sources[0] if len(sources) == 1 else sources or None
 
 
 def _are_values(values: object) -> bool:
@@ -293,11 +298,7 @@ REQUIREMENTS = _kind(
     list[str],
     one_spelling=lambda value: [value] if isinstance(value, str) else list(value),
 )
-SOURCES = Kind(
-    _check_sources,
-    list[str],
-    one_spelling=lambda value: [*dict.fromkeys(map(Address, _sources(value)))] or None,
-)
+SOURCES = Kind(_check_sources, list[str], one_spelling=_one_or_several)
 EXIT_CODES = _kind(
     "be a list of exit statuses like [10, 20]",
     _are_exit_codes,

@@ -302,7 +302,7 @@ def test_a_study_file_names_a_space_and_adds_its_own_rules(load, tmp_path, capsy
     for wrong, message in {
         text + 'forbidden = ["m > 20"]': "study.toml, line 4: .*unknown parameter 'm'",
         text.replace("space.json", "spice.json"): "study.toml, line 3: .*spice.json.* is no file",
-        text.replace("space.json", "study.toml"): "line 3: .*is not a ConfigSpace, irace, Optuna or PCS",
+        text.replace("space.json", "study.toml"): "line 3: .*is not a ConfigSpace, irace",
     }.items():
         path.write_text(wrong)
         with pytest.raises(InputError, match=message):

@@ -20,6 +20,7 @@ from tuner.errors import InputError, quoted, unknown
 from tuner.formats import OptunaStudy, PastRun, PastRuns, counted_names, is_optuna, read_runs
 from tuner.methods import EarlierRun, Source, Task, parse_chain, source_of
 from tuner.records import Result, Status
+from tuner.setting_values import listed_sources
 from tuner.space import (
     Categorical,
     Configuration,
@@ -137,7 +138,7 @@ def _read(
 ) -> Iterator[_Found]:
     """Runs are copied from the first study that has any to give."""
     studies, has_copies = study_names(database), False
-    for name in setup.study.warm_start:
+    for name in listed_sources(setup.study.warm_start):
         if folder and name not in studies:
             yield _file(name, folder, setup, studies)
             continue
@@ -170,7 +171,8 @@ def _study(stored: StudyReader, setup: Setup, recommended: Recommended) -> _Foun
     tuned_on += [row["name"] for row in rows if not instance_content(row)]
     inherited = {repr(each): each for each in chain(tuned_on, *stored.tuned_on_by_sources())}
     # One that is a source of this study too must not count twice.
-    earlier = [Source(**each) for each in stored.evidence() if each["name"] not in new.warm_start]
+    given = listed_sources(new.warm_start)
+    earlier = [Source(**each) for each in stored.evidence() if each["name"] not in given]
     return _Found(name, "study", past, [*inherited.values()], earlier)
 
 

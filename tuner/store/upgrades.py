@@ -46,10 +46,7 @@ def stamped_origin(origin: _Record) -> dict[str, Any]:
 
 def upgraded_settings(stored: _Record) -> dict[str, Any]:
     """With those settings that came later, and whose default is not how the study ran."""
-    settings = {**stored, "eager": stored.get("eager", False)}
-    if isinstance(source := stored.get("warm_start"), str):  # there could be only one
-        settings["warm_start"] = [source]
-    return settings
+    return {**stored, "eager": stored.get("eager", False)}
 
 
 def upgraded_origin(stored: _Record) -> dict[str, Any]:
