@@ -218,7 +218,7 @@ def test_a_queued_warm_start_is_checked_in_its_turn(best, reused, monkeypatch):
     monkeypatch.setenv("BEST", best)
     summary = tuner.resume(name)
     assert (summary.reused_runs, summary.best.params) == (reused, {"x": int(best)})
-    assert summary.sources[0].runs == 20 - reused
+    assert (summary.sources[0].runs, summary.sources[0].reused) == (20, reused)
 
 
 @pytest.mark.parametrize(

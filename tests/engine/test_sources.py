@@ -66,7 +66,7 @@ def test_a_copied_run_is_no_evidence_too():
     first = run(name="first")
     second = run(warm_start="first", instances=[1, 2, 8])
     elsewhere = [r for r in tuner.runs(first) if r["set"] == "train" and r["instance"] in "34"]
-    assert second.sources[0].runs == len(elsewhere) == first.runs - second.reused_runs > 0
+    assert evidence("toy")[0]["runs"] == len(elsewhere) == first.runs - second.reused_runs > 0
 
 
 def test_the_earlier_answer_is_the_recommendation_and_not_the_winner():
