@@ -132,7 +132,7 @@ def test_a_pages_commands(page, after_the_readme, tmp_path, monkeypatch):
     monkeypatch.delenv("TUNE_STORAGE")
     monkeypatch.chdir(shutil.copytree(after_the_readme, tmp_path / "clone", symlinks=True))
     assert tuner.show("pso-calibra+nm").state == "finished"
-    if page.endswith("from-optuna.md"):
+    if page.endswith("coming-from-optuna.md"):
         Path("study.toml").unlink(missing_ok=True)
         write_optuna_files()
     if page != "README.md":

@@ -1,6 +1,6 @@
 """Compare tuners, or variants of `auto`, by their regret on the same scenarios and seeds.
 
-Usage: python -m benchmarks.tuners auto "auto:caution=0,rivals=3" irace [--budgets 60 300]
+Usage: python -m benchmarks.tuners auto "auto:first_pairs=8,rivals=3" irace [--budgets 60 300]
 
 The first tuner is the baseline. Our methods' studies are kept until the code changes. To compare
 two states of the code, give a name such as auto@before: its studies are kept whatever changes.

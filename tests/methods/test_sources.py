@@ -151,6 +151,16 @@ def test_a_short_study_passes_on_what_its_own_source_knew():
     assert np.corrcoef(both.scores, [*map(error, both.params)])[0, 1] > 0.8
 
 
+def test_a_study_with_no_runs_of_its_own_passes_on_its_source():
+    assert source_of("copy", [], TASK, [source()]).params[0] in source().params[:50]
+
+
+def test_its_best_values_are_moved_to_the_steps_of_the_space():
+    space = Space([Real("a", 0, 1, step=0.25, default=1)])
+    made = Source(name="old", runs=1, outside=0, params=[{"a": 0.3141}], scores=[0], weights=[1])
+    assert made.best(space, 1) == [{"a": 0.25}]
+
+
 def test_runs_outside_the_space_are_counted_and_unknown_parameters_dropped():
     runs = random_runs(noisy, 60)
     narrow = Space([Real("a", 0, 0.5), Integer("n", 1, 9, default=4), Real("b", 0.3, 0.3)])

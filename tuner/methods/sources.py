@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from tuner.errors import InputError
 from tuner.records import Result
-from tuner.space import Configuration, Space, Value
+from tuner.space import Configuration, Numeric, Space, Value
 
 
 class EarlierRun(NamedTuple):
@@ -55,8 +55,18 @@ class Source:
             if len(found) == count:
                 break
             with suppress(InputError):
-                found[space.check({**middle, **params})] = None
+                found[space.check({**middle, **_on_grid(space, params)})] = None
         return list(found)
+
+
+def _on_grid(space: Space, params: Mapping[str, Value]) -> dict[str, Value]:
+    """A source may have had a finer step, or none."""
+    values = dict(params)
+    for index, p in enumerate(space.parameters):
+        scale = space.fixed_scale(index)
+        if scale and isinstance(p, Numeric) and p.step and p.name in values:
+            values[p.name] = scale.nearest(cast(float, values[p.name]))
+    return values
 
 
 class Trust(NamedTuple):

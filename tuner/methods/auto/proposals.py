@@ -89,7 +89,7 @@ class Proposer:
         return self._filled(picks, size, has_room)
 
     def finalists(self, *, is_resumed: bool) -> list[Configuration]:
-        """The centre, the best mean, its rivals, the earlier winner and the default."""
+        """The centre, the best mean, its rivals, the best of the other starts, and the default."""
         phase, surrogate, params = self._phase, self._surrogate, self._params
         belief, default = surrogate.disasters.belief(), phase.task.starts[:1]
 
@@ -111,8 +111,8 @@ class Proposer:
             picks += self._pick([_lowest_mean], 1, sound, belief)
         # It may be the one that is safe.
         hopeless = params.hopeless * (3 if surrogate.disasters.suspicion() else 1)
-        earlier = phase.task.starts[-1:] if phase.task.sources else ()
-        picks += [each for each in (*earlier, *default) if surrogate.behind(each) < hopeless]
+        given = sorted(phase.task.starts[1:], key=surrogate.behind)[:1]
+        picks += [each for each in (*given, *default) if surrogate.behind(each) < hopeless]
         return picks or [surrogate.best_tried()]
 
     def _centre(self) -> list[Configuration]:

@@ -40,28 +40,33 @@ def source_of(
     distinct = {tuple(run.params.items()): run.params for run in made}
     fitted = {key: _within(space, each) for key, each in distinct.items()}
     kept = [(c, run) for run in made if (c := fitted[tuple(run.params.items())]) is not None]
-    counts = Source(name=name, runs=len(kept), outside=len(made) - len(kept))
-    if len({c for c, _ in kept}) < 2 or not any(run.result.solved for _, run in kept):
-        alone = [dict(c) for c, run in kept if c and run.result.solved][:1]
-        return replace(counts, params=alone, scores=[0.0] * len(alone), weights=[1.0] * len(alone))
-    rng = np.random.default_rng(0)
-    history = _history_of(kept, params.most_held, rng)
-    limits = [r.seconds if r.timed_out else r.cost or 0 for _, (*_, r) in kept]
-    task = replace(
-        task,
-        order=tuple(range(len(history.costs_on))),
-        cutoff=max(limits) if task.cutoff and max(limits) > 0 else None,
-        best_known=(),
-        sources=tuple(_moved_to(space, each) for each in earlier),
-    )
-    with threadpool_limits(1):
-        rows, scores, weights = _knowledge(_fitted(task, history, params), space)
-    chosen = _best_and_others(scores[0], params.most_held // 2, rng)
-    standard = (scores[1, chosen] - scores[1, chosen].mean()) / (scores[1, chosen].std() or 1)
+    moved, rng = tuple(_moved_to(space, each) for each in earlier), np.random.default_rng(0)
+    if len({c for c, _ in kept}) > 1 and any(run.result.solved for _, run in kept):
+        history = _history_of(kept, params.most_held, rng)
+        longest = max(r.seconds if r.timed_out else r.cost or 0 for _, (*_, r) in kept)
+        task = replace(
+            task,
+            order=tuple(range(len(history.costs_on))),
+            cutoff=longest if task.cutoff and longest > 0 else None,
+            best_known=(),
+            sources=moved,
+        )
+        with threadpool_limits(1):
+            rows, (expected, scores, weights) = _knowledge(_fitted(task, history, params), space)
+    else:  # they compare nothing, so what was known before still stands
+        before = [row for s in moved for row in zip(s.params, s.scores, s.weights, strict=True)]
+        alone = [(c, 0.0, 1.0) for c, run in kept if c and run.result.solved][:1]
+        rows = [row[0] for row in before or alone]
+        scores, weights = np.reshape([row[1:] for row in before or alone], (-1, 2)).T
+        expected = scores
+    source = Source(name=name, runs=len(kept), outside=len(made) - len(kept))
+    if not len(chosen := _best_and_others(expected, params.most_held // 2, rng)):
+        return source
+    scores = scores[chosen] - scores[chosen].mean()
     return replace(
-        counts,
+        source,
         params=[dict(rows[row]) for row in chosen],
-        scores=standard.round(4).tolist(),
+        scores=(scores / (scores.std() or 1)).round(4).tolist(),
         weights=np.maximum(weights[chosen].round(4), 1e-3).tolist(),
     )
 
@@ -90,18 +95,19 @@ def _fitted(task: Task, history: History, params: AutoParams) -> Surrogate:
     return surrogate
 
 
-def _knowledge(surrogate: Surrogate, space: Space) -> tuple[list[Configuration], Floats, Floats]:
-    """Configurations, a row each of their expected and their observed scores, and their runs.
+def _knowledge(surrogate: Surrogate, space: Space) -> tuple[list[Mapping[str, Value]], Floats]:
+    """Configurations, and a row each of their expected scores, their observed ones and their runs.
 
     Those of the model's own sources are among them, moved by what has changed since.
     """
-    process, rows, best = surrogate.process, list(surrogate.held), surrogate.best_tried()
+    process, best = surrogate.process, surrogate.best_tried()
+    rows: list[Mapping[str, Value]] = [*surrogate.held]
     expected, weights = [surrogate.tried], [process.runs]
     luck = [process.luck]
     for guide, weight in surrogate.followed.items():
         new = {name for name, is_new in zip(space.by_name, guide.is_new, strict=True) if is_new}
         filled = [{**each, **{n: best[n] for n in new & best.keys()}} for each in guide.rows]
-        rows += map(Configuration, filled)
+        rows += filled
         features = surrogate.encoder.of_configurations(filled)
         expected.append(surrogate.predict(features, surrogate.disasters.belief())[0])
         luck.append(weight * guide.process.luck)
@@ -109,7 +115,7 @@ def _knowledge(surrogate: Surrogate, space: Space) -> tuple[list[Configuration],
     means = np.concatenate(expected)
     # A disaster's price would dwarf all other differences.
     means = np.minimum(means, np.median(means) + 4 * max(process.smooth.std(), 0.5))
-    return rows, np.array([means, means + np.concatenate(luck)]), np.concatenate(weights)
+    return rows, np.array([means, means + np.concatenate(luck), np.concatenate(weights)])
 
 
 def _best_and_others(scores: Floats, count: int, rng: np.random.Generator) -> Indices:
