@@ -94,6 +94,17 @@ def test_among_a_few_configurations_auto_takes_the_best_mean_and_not_the_usual_w
     assert search("auto", space, cost, 60, instances=8)[0].incumbent == {"mode": "steady"}
 
 
+def test_an_early_low_cap_does_not_make_disasters_of_the_ordinary_runs():
+    rng = np.random.default_rng(0)
+    x, instances = rng.random(120), np.arange(120) % 6
+    costs, capped = 4.0**instances * (1 + rng.random(120) / 5), np.arange(120) == 5
+    costs[capped] = 1
+    disasters = Disasters(AutoParams())
+    runs = Outcomes(np.arange(120), instances, instances, costs, capped, np.zeros(120, bool))
+    disasters.fit(x[:, None], x, runs, capped * costs, rng)
+    assert disasters.weight == 0
+
+
 def test_a_cap_is_never_an_instances_best_cost():
     history, pairs = History(1), first_pairs(1)
     for trial, result in enumerate([Result(Status.CAPPED, 0.01), result_of(2), result_of(3)]):

@@ -61,12 +61,13 @@ def affordable(phase: Phase, requests: list[Request], share: float) -> list[Requ
     """The first requests, as far as this share of the budget pays for them, but at least one."""
     most = share * phase.total_runs
     if math.isfinite(phase.solver_seconds):
-        pairs = instances_of([*(pair for _, pair in phase.pending), *(r.pair for r in requests)])
         seconds = np.array(phase.history.seconds_on)
         usual = seconds[seconds > 0].mean() if seconds.any() else 0
-        totals = np.where(seconds > 0, seconds, usual)[pairs].cumsum()[len(phase.pending) :]
-        # Run times vary widely, so the end is approached by halves, down to a fiftieth.
-        in_time = int((totals < max(share / 2, 1 / 50) * phase.solver_seconds).sum())
+        shares = np.where(seconds > 0, seconds, usual) / max(phase.solver_seconds, _TINY)
+        share -= shares[instances_of(pair for _, pair in phase.pending)].sum()
+        # Run times vary widely, so the end is approached by halves, down to a twentieth.
+        totals = shares[instances_of(request.pair for request in requests)].cumsum()
+        in_time = int((totals < max(share / 2, 1 / 20)).sum())
         most = in_time if math.isinf(phase.runs_left) else min(most, in_time)
     return requests[: max(1, round(min(most, len(requests))))]
 

@@ -63,8 +63,11 @@ class Disasters:
             hidden: For a capped run, how much more such runs have cost when they went on.
         """
         self.weight, failed = 0.0, np.isnan(runs.costs)
-        # Where all runs fail, it is the instance's fault.
-        kept = (np.bincount(runs.instances, ~failed) > 0)[runs.instances]
+        lowest = np.full(runs.instances.max() + 1, np.nan)
+        np.fmin.at(lowest, runs.instances[~runs.capped], runs.costs[~runs.capped])
+        # Where no run ends, it is the instance's fault. A cap below all its costs says nothing,
+        # and would make every one of them seem a disaster.
+        kept = np.isfinite(lowest[runs.instances]) & ~(runs.costs < lowest[runs.instances])
         rows, pairs, instances = runs.rows[kept], runs.pairs[kept], runs.instances[kept]
         costs, timed_out = runs.costs[kept], runs.timed_out[kept]
         failed, hidden = failed[kept], np.nan_to_num(hidden[kept])
