@@ -163,7 +163,8 @@ def irace_files(run):
 def irace(run, seed, *, capping=False, batch_log=os.devnull):
     capping &= bool(run.target.cutoff)
     target, script = run.target, [rscript(), HERE / "run_irace.R"]
-    numbers = [n or 0 for n in (*run.budget, seed, target.training, target.cutoff, int(capping))]
+    numbers = [math.ceil(n or 0) for n in run.budget]  # irace takes only whole seconds
+    numbers += [seed, target.training, target.cutoff or 0, int(capping)]
     return external(run, lambda port: [*script, port, *numbers, batch_log], irace_files(run))
 
 

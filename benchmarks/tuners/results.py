@@ -32,6 +32,8 @@ def complete(file, study, keys, jobs):
     done = read(file)
     with ProcessPoolExecutor(jobs) as pool:
         for future in as_completed([pool.submit(study, *k) for k in keys if k not in done]):
+            if future.exception():  # or the rest would run, and be lost
+                pool.shutdown(cancel_futures=True)
             append(row := future.result(), file)
             print(*key(row), end="\x1b[K\r" if sys.stderr.isatty() else "\n", file=sys.stderr)
     rewrite(rows := [*read(file).values()], file)

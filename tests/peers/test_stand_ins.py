@@ -2,12 +2,16 @@
 
 import subprocess
 import sys
+from collections import defaultdict
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 import pytest
-from scipy.stats import spearmanr
+from scipy.stats import rankdata, spearmanr
 
 from benchmarks.tuners import results
+from benchmarks.tuners.__main__ import PEERS_FILE
 from benchmarks.tuners.stand_ins import stand_in
 from tests.support import ROOT
 
@@ -38,3 +42,23 @@ def test_one_command_compares_two_variants_on_the_same_seeds():
     ratios = [line.split(" | ")[2] for line in printed.splitlines()[-3:]]
     assert ratios[:2] == ["1.00 (1.00 to 1.00)"] * 2
     assert ratios[2] != ratios[0]
+
+
+def test_tuners_and_budgets_come_out_in_the_order_that_they_have_on_the_real_solvers():
+    def medians(rows, column):
+        found = defaultdict(list)
+        for row in rows.values():
+            found[row["target"], row["tuner"], row["budget"]].append(row[column])
+        return {key: np.median(values) for key, values in found.items()}
+
+    real, imitated = medians(results.read(), "test"), medians(results.read(PEERS_FILE), "regret")
+    both = sorted(real.keys() & imitated.keys())
+    ranks = defaultdict(list)
+    for _, keys in groupby(both, key=itemgetter(0)):
+        keys = list(keys)
+        places = rankdata([[real[key], imitated[key]] for key in keys], axis=0) / len(keys)
+        for key, place in zip(keys, places, strict=True):
+            ranks[key[1:]].append(place)
+    means = np.array([np.mean(each, axis=0) for each in ranks.values()])
+    assert len(means) >= 8
+    assert spearmanr(means).statistic > 0.9
