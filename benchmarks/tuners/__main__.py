@@ -25,7 +25,7 @@ import numpy as np
 import tuner
 from benchmarks import tables
 from benchmarks.tuners import results
-from benchmarks.tuners.changes import CHANGES, earlier_study
+from benchmarks.tuners.changes import CHANGES, WITH_EFFORT, earlier_study
 from benchmarks.tuners.entrants import PEERS
 from benchmarks.tuners.memory import study_in_memory
 from benchmarks.tuners.server import Counted
@@ -66,7 +66,7 @@ def code_digest():
     """Of all that a study of ours depends on."""
     ours, here = Path(tuner.__file__).parent, Path(__file__).parent
     files = [*ours.glob("methods/**/*.py"), *ours.glob("space/*.py")]
-    files += [here / "memory.py", here / "stand_ins.py"]
+    files += [here / name for name in ("memory.py", "stand_ins.py", "changes.py")]
     return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()[:12]
 
 
@@ -77,7 +77,7 @@ def study(name, target, budget, seed, *, is_real, causes):
     name, _, change = name.partition("/")
     sources = starts = ()
     if change:
-        sources, starts = zip(earlier_study(target, change, seed), strict=True)
+        sources, starts = zip(earlier_study(scenario, change, seed, code_digest()), strict=True)
         start = time.process_time()
     if name == "keep":
         return row | {"runs": 0, "regret": scenario.regret(starts[0])}
@@ -92,7 +92,7 @@ def study(name, target, budget, seed, *, is_real, causes):
     row |= {
         "code": code_digest(),
         "runs": phase.history.runs,
-        "seconds": time.process_time() - start,
+        "seconds": time.process_time() - start - phase.solving,
     }
     if causes:
         row["tried"] = min(map(scenario.regret, phase.tried()))
@@ -121,7 +121,9 @@ def rows_of(name, targets, options):
     missing = [key for key in keys if key not in stored]
     file = file_of(name, options)
     earlier = stored | {key: row for key, row in results.read(file).items() if key[0] == name}
-    is_other_code = any(row.get("code") != code_digest() for row in earlier.values())
+    is_other_code = name.startswith(RELEASED) or any(
+        row.get("code") != code_digest() for row in earlier.values()
+    )
     if "@" in name and is_other_code and not earlier.keys() >= set(keys):
         sys.exit(f"{name} ran with other code, so it cannot get more seeds, budgets or scenarios")
     made = results.complete(file, make, missing, options.jobs)
@@ -182,6 +184,8 @@ def main():
     if unknown := {name.partition("/")[2] for name in options.tuners} - {"", *CHANGES}:
         parser.error(f"no change is named {unknown.pop()}. Choose from {', '.join(CHANGES)}")
     targets = [name for word in options.scenarios for name in SETS.get(word, [word])]
+    if any(n.endswith("/effort") for n in options.tuners) and set(targets) - set(WITH_EFFORT):
+        parser.error(f"only these scenarios have an effort: {', '.join(WITH_EFFORT)}")
     FITTED.mkdir(exist_ok=True)
     for target in targets:  # once, and not in each process
         scenario_of(target, options.real)

@@ -13,8 +13,8 @@ from tuner.methods import EarlierRun, Source, Task, auto, source_of
 
 # docs/benchmarks.md describes them.
 CHANGES = ("effort", "instances", "bug", "parameter", "release", "tenth", "unrelated", "opposite")
-# Seeds share so many earlier studies, each of so many runs.
-STUDIES, RUNS, RUNS_AGAIN = 4, 500, 100
+WITH_EFFORT = ("swarm", "annealing", "ants", "evolution", "cut")
+RUNS, RUNS_AGAIN = 500, 100
 DRIFT = 0.3
 
 
@@ -74,15 +74,15 @@ def most_important(name):
     return max(spreads, key=spreads.get)
 
 
-def earlier_study(name, change, seed):
-    """Its `Source` and its winner. Both are kept, so delete them after a change to `source_of`."""
-    number = seed % STUDIES
-    data, winner = remembered(f"{name}-{change}-{number}.json", lambda: _made(name, change, number))
-    return Source(**data), stand_in(name).space.check(winner)
+def earlier_study(scenario, change, seed, code):
+    """Its `Source` and its winner. They are kept under the digest of the `code`."""
+    name = f"{code}-{type(scenario).__name__}-{scenario.name}-{change}-{seed}.json"
+    data, winner = remembered(name, lambda: _made(scenario, change, seed))
+    return Source(**data), scenario.space.check(winner)
 
 
-def _made(name, change, number):
-    scenario, rng = stand_in(name), np.random.default_rng(number)
+def _made(scenario, change, number):
+    rng = np.random.default_rng(number)
     steps = {"release": 1, "tenth": 10}.get(change, 0)
     # The last of these is nearest to today's solver.
     walk = rng.normal(0, DRIFT, (steps, len(scenario.space))).cumsum(axis=0)[::-1]

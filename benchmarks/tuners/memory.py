@@ -2,6 +2,7 @@
 
 import math
 import random
+import time
 from contextlib import suppress
 
 import numpy as np
@@ -16,7 +17,8 @@ class MemoryPhase(Phase):
     """`solve(configuration, pair)` gives a cost, NaN for a failure, and the seconds it took.
 
     The budget is in runs, or in those seconds if it `is_timed`. With `workers`, the phase is eager,
-    and any of that many runs may end next. `log` holds each request with its origin.
+    and any of that many runs may end next. `log` holds each request with its origin, and
+    `solving` is the processor time that `solve` took.
     """
 
     def __init__(self, task, solve, budget, *, seed=0, after=None, workers=None, is_timed=False):
@@ -24,7 +26,7 @@ class MemoryPhase(Phase):
         super().__init__(task, history, np.random.default_rng(seed), after and after.incumbent)
         self.solve, self.budget, self.is_timed = solve, budget, is_timed
         self.workers, self.is_eager, self.luck = workers, bool(workers), random.Random(str(seed))
-        self.log, self.in_flight, self.seconds = [], [], 0.0
+        self.log, self.in_flight, self.seconds, self.solving = [], [], 0.0, 0.0
 
     @property
     def runs_left(self):
@@ -64,7 +66,9 @@ class MemoryPhase(Phase):
         running = list(self.pending)[: self.workers or 1]
         self.in_flight.append(len(running))
         request = self.pending.pop(self.luck.choice(running))
+        start = time.process_time()
         cost, seconds = self.solve(request.configuration, request.pair)
+        self.solving += time.process_time() - start
         result = Result(Status.NAN) if math.isnan(cost) else Result(Status.OK, cost, seconds)
         if request.cap is not None and cost >= request.cap:
             result = Result(Status.CAPPED, request.cap, request.cap)

@@ -21,6 +21,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from benchmarks.tuners.entrants import random_subset
+from benchmarks.tuners.memory import PAR
 from benchmarks.tuners.server import Budget, Counted
 from tuner import Categorical, Integer, Ordinal, Real, Space
 
@@ -33,7 +34,6 @@ SET_ASIDE = ("knapsack", "colouring", "flow-shop", "highs", "pymoo")
 DESIGN = (*("swarm", "annealing", "ants", "sat", "evolution", "cut"), *TIMED[:4])
 # A coordinate is stored in one byte.
 LEVELS = 256
-PAR = 10
 
 _KINDS = {kind.__name__.lower(): kind for kind in (Real, Integer, Ordinal, Categorical)}
 _TREES = {

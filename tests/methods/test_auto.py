@@ -212,6 +212,17 @@ def test_a_large_budget_uses_every_instance_and_a_bounded_model(monkeypatch):
     assert phase.incumbent["x"] == pytest.approx(0.3, abs=0.05)
 
 
+def test_a_configuration_that_the_model_dropped_returns_when_it_runs_again():
+    phase = phase_of(Task(space=PLANE, order=(0, 1)), lambda p, _: p["x"], 99)
+    surrogate, (first, second) = Surrogate(phase, AutoParams(most_held=20)), phase.task.pairs(2)
+    phase.run([tuner.Request(PLANE.sample(phase.rng), first) for _ in range(30)])
+    surrogate.update()
+    dropped = next(each for each in phase.tried() if each not in surrogate.held)
+    phase.run([tuner.Request(dropped, second)])
+    surrogate.update()
+    assert dropped in surrogate.held
+
+
 def test_a_large_batch_size_gives_batches_that_large(monkeypatch):
     sizes, run = [], MemoryPhase.submit
     monkeypatch.setattr(

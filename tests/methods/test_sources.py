@@ -152,7 +152,31 @@ def test_a_short_study_passes_on_what_its_own_source_knew():
 
 
 def test_a_study_with_no_runs_of_its_own_passes_on_its_source():
-    assert source_of("copy", [], TASK, [source()]).params[0] in source().params[:50]
+    assert source_of("copy", [], TASK, [source()]).params == source().params
+
+
+def test_a_table_that_is_sorted_by_instance_is_sampled_fairly():
+    runs = [
+        EarlierRun({"a": a}, instance, seed, result_of(2 + (a if instance < 2 else -a)))
+        for a in np.linspace(0, 1, 8).tolist()
+        for instance in range(10)
+        for seed in range(10)
+    ]
+    assert source_of("old", runs, TASK).params[0] == {"a": 1}
+
+
+def test_a_source_of_mere_noise_is_seldom_followed():
+    noise = source_of("noise", random_runs(lambda p, pair: noisy(p, pair, {}), 200), TASK)
+    trusts = [trust_in_sources(p.task, p.history)[0] for p in tuned((noise,), seeds=range(4))]
+    assert sum(trust.is_used for trust in trusts) <= 1
+
+
+def test_a_range_may_follow_a_parameter_that_is_now_fixed():
+    space = Space([Integer("n", 50, 50), Integer("k", 1, "n", default=5)])
+    runs = [EarlierRun({"n": 90, "k": k}, 0, 0, result_of(abs(k - 40))) for k in range(1, 91)]
+    made = source_of("old", runs, Task(space=space, order=(0,)))
+    assert (made.runs, made.outside) == (50, 40)
+    assert made.best(space, 1)[0]["k"] == pytest.approx(40, abs=2)
 
 
 def test_its_best_values_are_moved_to_the_steps_of_the_space():

@@ -28,6 +28,7 @@ class History:
     """Results by configuration and pair, in the order received.
 
     Attributes:
+        received: The configuration of each run.
         costs_on: Each instance's costs. Like `lowest` and `highest`, it leaves out capped runs.
         seconds_on: The mean time of its `runs_on`, in which the latest count most.
         unsolved_on: How many runs on each instance failed or timed out.
@@ -45,6 +46,7 @@ class History:
         self._timeout_penalty = timeout_penalty
         self.results: dict[Configuration, dict[InstanceSeed, Result]] = {}
         self.configurations: list[Configuration] = []
+        self.received: list[Configuration] = []
         self.runs = 0
         self.failed: set[Configuration] = set()
         self.failed_on: set[int] = set()
@@ -68,6 +70,7 @@ class History:
             self.configurations.append(configuration)
         own = self.results.setdefault(configuration, {})
         before, own[pair] = own.get(pair), result
+        self.received.append(configuration)
         self.runs += 1
         instance = pair.instance
         self.runs_on[instance] += 1

@@ -49,8 +49,11 @@ class Source:
     def best(self, space: Space, count: int) -> list[Configuration]:
         """A parameter that it never had is at its default, or in the middle of its range."""
         found: dict[Configuration, None] = {}
-        middle: Mapping[str, Value] = space.decode([0.5] * len(space)) or {}
-        middle = {name: v for name, v in middle.items() if not space.by_name[name].has_default}
+        middle = {
+            p.name: space.value_at(p, scale, 0.5)
+            for index, p in enumerate(space.parameters)
+            if not p.has_default and (scale := space.fixed_scale(index))
+        }
         for params in self.params:
             if len(found) == count:
                 break

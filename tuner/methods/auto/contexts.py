@@ -137,9 +137,6 @@ class ContextProposer(Proposer):
         chances[:, -1] = 0
         return chances
 
-    def _centre(self) -> list[Configuration]:
-        return []  # it would mix the groups
-
     def _parents(self, belief: list[Draw]) -> Floats:
         """The best of the points tried, judged in this group wherever they were run."""
         points = self._allowed(self._surrogate.points.copy())

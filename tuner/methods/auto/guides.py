@@ -64,8 +64,8 @@ class Guide:
         return np.column_stack([scores[:, 0], scores[:, 1:] - scores[:, :1]])
 
     def probe(self, turn: int, drawn: Floats, rng: np.random.Generator) -> Floats:
-        """One of its best points, with `drawn` values where it is ignorant, or for one suspect."""
+        """One of its best points, with `drawn` values where it is ignorant, and for a suspect."""
         is_drawn = self.has_new_values.copy()
-        if len(self._suspects) and not self.is_new.any():
-            is_drawn[self._suspects[turn % len(self._suspects)]] = True
+        if len(self._suspects) and (turn % 2 or not self.is_new.any()):
+            is_drawn[self._suspects[turn // (1 + self.is_new.any()) % len(self._suspects)]] = True
         return np.where(is_drawn, drawn, self.points[rng.integers(math.ceil(len(self.rows) / 4))])

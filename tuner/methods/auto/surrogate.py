@@ -152,7 +152,8 @@ class Surrogate:
         slopes = {}
         for guide in self.guides.values():
             centred = (scores := guide.scores(self.features)) - scores.mean()
-            slopes[guide] = float(centred @ self.process.smooth / (centred @ centred + 1e-9))
+            # A source of mere noise gives a nearly flat guide, on which any slope would fit.
+            slopes[guide] = float(centred @ self.process.smooth / (centred**2 + 0.25).sum())
         return {guide: slope for guide, slope in slopes.items() if slope > self.params.least_trust}
 
     def _fit_disasters(self, runs: Outcomes, data: Data) -> None:
@@ -191,11 +192,12 @@ class Surrogate:
                 self._overdue.setdefault(configuration, {})[pair] = seconds
 
     def _hold_new(self) -> None:
-        received = self._history.configurations[self._seen :]
+        """With those that were dropped, and have run again."""
+        received = self._history.received[self._seen :]
         self._seen += len(received)
         held = set(self.held)
         unreceived = [c for c in self._overdue if c not in self._history.results]
-        new = [c for c in [*received, *unreceived] if c not in held]
+        new = [c for c in dict.fromkeys([*received, *unreceived]) if c not in held]
         if new:
             self.held += new
             self.points = np.vstack([self.points, [self._space.encode(c) for c in new]])

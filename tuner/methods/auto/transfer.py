@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, count
+from typing import cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,12 +19,14 @@ from tuner.methods.phase import PastPhase, Task
 from tuner.methods.significance import normal_scores
 from tuner.methods.sources import EarlierRun, Source, Trust
 from tuner.records import InstanceSeed, Result
-from tuner.space import Categorical, Configuration, Space, Value
+from tuner.space import Categorical, Configuration, Space, Value, fixed_values
 
 # Of a large source, the model takes the fullest pairs, and a few runs of each configuration.
 _MOST_PAIRS, _MOST_RUNS_EACH = 60, 20
 # Ranks among fewer runs than this say too little.
 _FEWEST_COMPARED = 3
+# A correlation needs ranks whose squares add up to so much, which takes about five runs.
+_LEAST_VARIATION = 3
 
 _Run = tuple[Configuration, EarlierRun]
 
@@ -38,7 +41,7 @@ def source_of(
     """What the runs say within the task's space, with what their own `earlier` sources said."""
     made, space = list(runs), task.space
     distinct = {tuple(run.params.items()): run.params for run in made}
-    fitted = {key: _within(space, each) for key, each in distinct.items()}
+    fitted = dict(zip(distinct, _within(space, distinct.values()), strict=True))
     kept = [(c, run) for run in made if (c := fitted[tuple(run.params.items())]) is not None]
     moved, rng = tuple(_moved_to(space, each) for each in earlier), np.random.default_rng(0)
     if len({c for c, _ in kept}) > 1 and any(run.result.solved for _, run in kept):
@@ -54,11 +57,10 @@ def source_of(
         with threadpool_limits(1):
             rows, (expected, scores, weights) = _knowledge(_fitted(task, history, params), space)
     else:  # they compare nothing, so what was known before still stands
-        before = [row for s in moved for row in zip(s.params, s.scores, s.weights, strict=True)]
-        alone = [(c, 0.0, 1.0) for c, run in kept if c and run.result.solved][:1]
+        before = [row for s in moved for row in zip(s.params, count(), s.scores, s.weights)]
+        alone = [(c, 0, 0.0, 1.0) for c, run in kept if c and run.result.solved][:1]
         rows = [row[0] for row in before or alone]
-        scores, weights = np.reshape([row[1:] for row in before or alone], (-1, 2)).T
-        expected = scores
+        expected, scores, weights = np.reshape([row[1:] for row in before or alone], (-1, 3)).T
     source = Source(name=name, runs=len(kept), outside=len(made) - len(kept))
     if not len(chosen := _best_and_others(expected, params.most_held // 2, rng)):
         return source
@@ -83,8 +85,8 @@ def trust_in_sources(task: Task, history: History) -> list[Trust]:
     for place, guide in surrogate.guides.items():
         predicted = normal_scores(runs.pairs, guide.scores(surrogate.features)[runs.rows])
         scale = np.sqrt((ranks @ ranks) * (predicted @ predicted))
-        agreement = float(ranks @ predicted / scale) if scale > _FEWEST_COMPARED else None
-        found[place] = Trust(agreement, guide in surrogate.followed)
+        agreement = float(ranks @ predicted / scale) if scale > _LEAST_VARIATION else None
+        found[place] = Trust(agreement, guide in surrogate.followed and bool(ranks.any()))
     return [found.get(place, Trust(None, False)) for place in range(len(task.sources))]
 
 
@@ -110,7 +112,7 @@ def _knowledge(surrogate: Surrogate, space: Space) -> tuple[list[Mapping[str, Va
         rows += filled
         features = surrogate.encoder.of_configurations(filled)
         expected.append(surrogate.predict(features, surrogate.disasters.belief())[0])
-        luck.append(weight * guide.process.luck)
+        luck.append(min(weight, 1) * guide.process.luck)
         weights.append(surrogate.params.fading * guide.process.runs)
     means = np.concatenate(expected)
     # A disaster's price would dwarf all other differences.
@@ -118,23 +120,32 @@ def _knowledge(surrogate: Surrogate, space: Space) -> tuple[list[Mapping[str, Va
     return rows, np.array([means, means + np.concatenate(luck), np.concatenate(weights)])
 
 
-def _best_and_others(scores: Floats, count: int, rng: np.random.Generator) -> Indices:
+def _best_and_others(scores: Floats, most: int, rng: np.random.Generator) -> Indices:
     """At most so many rows, in the order of their scores. A third are the best."""
     order = np.argsort(scores, kind="stable")
     priority = rng.random(len(order))
-    priority[: count // 3] = -1
-    return np.asarray(order[np.sort(np.argsort(priority, kind="stable")[:count])])
+    priority[: most // 3] = -1
+    return np.asarray(order[np.sort(np.argsort(priority, kind="stable")[:most])])
 
 
 def _history_of(runs: list[_Run], most: int, rng: np.random.Generator) -> History:
     """Of at most so many configurations."""
     pairs = _pairs(runs)
+    # A configuration keeps only its first runs, which in a sorted table are no fair sample.
+    numbers = _numbered(pairs)
+    order = np.argsort(rng.permutation(numbers.max() + 1)[numbers], kind="stable")
+    runs, pairs, numbers = (
+        [runs[row] for row in order],
+        [pairs[row] for row in order],
+        numbers[order],
+    )
     configurations = _numbered(c for c, _ in runs)
     if configurations.max() >= most:
-        numbers = _numbered(pairs)
         costs = [np.inf if run.result.cost is None else run.result.cost for _, run in runs]
         ranks = normal_scores(numbers, np.array(costs))
-        is_kept = np.isin(numbers, np.argsort(-np.bincount(numbers), kind="stable")[:_MOST_PAIRS])
+        fullest = np.argsort(-(sizes := np.bincount(numbers)), kind="stable")
+        enough = max(_MOST_PAIRS, np.searchsorted(sizes[fullest].cumsum(), most))
+        is_kept = np.isin(numbers, fullest[:enough])
         seen = np.unique(configurations[is_kept])
         shrunk = np.bincount(configurations, ranks) / (np.bincount(configurations) + 2)
         is_kept &= np.isin(configurations, seen[_best_and_others(shrunk[seen], most, rng)])
@@ -151,11 +162,12 @@ def _history_of(runs: list[_Run], most: int, rng: np.random.Generator) -> Histor
 
 
 def _pairs(runs: list[_Run]) -> list[tuple[Hashable, Hashable]]:
-    """Runs are compared on their instance and seed, or on the instance if seeds seldom recur."""
+    """Runs are compared on their instance and seed, else on their instance, else all together."""
     pairs = [(run.instance, run.seed) for _, run in runs]
     if len(pairs) < _FEWEST_COMPARED * len(set(pairs)):
         pairs = [(instance, None) for instance, _ in pairs]
-    return pairs if len(set(pairs)) < len(pairs) else [(None, None)] * len(pairs)
+    alone = sum(size == 1 for size in Counter(pairs).values())
+    return pairs if alone < len(pairs) / 2 else [(None, None)] * len(pairs)
 
 
 def _numbered(keys: Iterable[Hashable]) -> Indices:
@@ -163,22 +175,30 @@ def _numbered(keys: Iterable[Hashable]) -> Indices:
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)
 
 
-def _within(space: Space, params: Mapping[str, Value]) -> Configuration | None:
-    """The values of the parameters that are searched, or `None` if one is out of its range."""
-    searched = {
-        name: value
-        for name, value in params.items()
-        if (parameter := space.by_name.get(name)) and space.count(parameter) > 1
-    }
-    is_text = (
-        isinstance(value, str) and not isinstance(space.by_name[name], Categorical)
-        for name, value in searched.items()
-    )
-    return None if any(is_text) or not space.covers(searched) else Configuration(searched)
+def _within(space: Space, rows: Iterable[Mapping[str, Value]]) -> Iterator[Configuration | None]:
+    """Each row's values for the parameters that vary, or `None` if one is out of its range."""
+    fixed, read = fixed_values(space.parameters), set[str]().union(*space.parents.values())
+    numeric = {p.name for p in space.parameters if not isinstance(p, Categorical)}
+    following = [p for index, p in enumerate(space.parameters) if not space.fixed_scale(index)]
+    varied, parents = space.by_name.keys() - fixed, {n: v for n, v in fixed.items() if n in read}
+
+    def is_inside(values: dict[str, Value]) -> bool:
+        if any(isinstance(values[name], str | None) for name in numeric & values.keys()):
+            return False
+        scales = ((p, space.scale(p, values)) for p in following if p.name in values)
+        return space.covers(values) and all(
+            not scale or scale.low <= cast(float, values[p.name]) <= scale.high
+            for p, scale in scales
+        )
+
+    for row in rows:
+        values = {name: value for name, value in row.items() if name in varied}
+        values |= parents if values else {}
+        yield Configuration(values) if is_inside(values) else None
 
 
 def _moved_to(space: Space, source: Source) -> Source:
-    fitted = [_within(space, each) for each in source.params]
+    fitted = list(_within(space, source.params))
     rows = [row for row, each in enumerate(fitted) if each is not None]
     return replace(
         source,
