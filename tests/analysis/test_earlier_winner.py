@@ -110,6 +110,14 @@ def test_two_roles_in_one_trial_and_missing_ones(changes, use, contenders, words
     assert "Since the earlier work" in tuner.report(summary)
 
 
+def test_leads_that_run_in_a_circle_are_all_named(again):
+    found = again(
+        {"d": 30, "e": [31 + 5 * n for n in NOISE], "w": [None, *[28] * 7]}
+    ).recommendation
+    assert found.use == "earlier"
+    assert "the default is ahead of it, but behind the winner" in found.reason
+
+
 def test_a_later_test_runs_the_earlier_winner_and_can_keep_it(again):
     summary = again({"d": 30, "e": 20, "w": 25}, test_instances=[])
     test = tuner.test(summary, instances=range(11, 19), repeats=1)

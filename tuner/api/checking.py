@@ -11,11 +11,13 @@ from dataclasses import asdict, dataclass, field
 from os import PathLike
 from typing import Any
 
+from tuner.analysis import recommended_trial
 from tuner.engine import Setup, Step, probe
 from tuner.errors import InputError, quoted
 from tuner.executors import Placement, available_cores, runs_at_once
 from tuner.records import Remark, Result, Status
 from tuner.space import Parameter, Space, Value, check_searchable
+from tuner.store import Storage
 from tuner.study import Study, mistakes_located
 from tuner.targets import UNBUFFER, CommandTarget, is_on_off, read_output
 
@@ -122,14 +124,21 @@ def load_space(path: str | PathLike[str], /) -> Space:
     return space
 
 
-def check(study: Study, *, workers: int | None = None, scheduler: str | None = None) -> Check:
+def check(
+    study: Study,
+    *,
+    storage: Storage = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Check:
     """Try a study with one run, and estimate its time. Nothing is stored.
 
     The run uses the default configuration, if there is one. If it succeeds within a minute, it is
     made again with another seed, to tell the time of a run from that of starting up.
 
     Args:
-        study: The study to try.
+        study: The study to try. Its sources are read too.
+        storage: The database in which to look for those, as for `tune`.
         workers: The number of workers that the estimate assumes. By default as for `tune`.
         scheduler: The address or scheduler file of a Dask cluster, which then makes the run.
 
@@ -154,7 +163,8 @@ def check(study: Study, *, workers: int | None = None, scheduler: str | None = N
     """
     with mistakes_located(study):
         count = Placement(workers).workers or study.workers
-        found = probe(study, Placement(None if scheduler else 1, scheduler))
+        place = Placement(None if scheduler else 1, scheduler)
+        found = probe(study, place, storage, recommended_trial)
     setup, request, result = found.setup, found.request, found.result
     here = runs_at_once(available_cores(), setup.study.cores_per_run)
     count = count or (found.workers if scheduler else here)

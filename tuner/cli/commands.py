@@ -155,18 +155,18 @@ def _starter(given: dict[str, str], folder: Path) -> str:
                 "FILE",
             ),
             **setting_flags("other"),
-            **shared("scheduler json"),
+            **shared("storage scheduler json"),
         },
     },
 )
-def _check(out: Output, space: str = "", **given: Any) -> None:
+def _check(out: Output, space: str = "", storage: str | None = None, **given: Any) -> None:
     place = _taken_place(given)
     if space:
         if given:
             raise InputError("--space only reads a space. Give it alone, or leave it out")
         out.space(tuner.load_space(space))
         return
-    out.check(result := tuner.check(_study(**given), **place))
+    out.check(result := tuner.check(_study(**given), storage=storage, **place))
     if not result.ok:
         advice = f"\n{result.advice}" if result.advice else ""
         raise StudyError(f"the run failed: {result.message}{advice}")

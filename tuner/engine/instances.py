@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 import warnings
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,8 @@ from tuner.targets import InstanceReader, ObjectDigest, find_solver
 SETS = ("instances", "test_instances")
 
 _LARGEST_STORED_VALUE = 2**20
+# A test on fewer instances can give no verdict.
+_FEWEST_TESTED = 3
 
 
 @dataclass(frozen=True)
@@ -122,16 +124,18 @@ def shipped_folder(settings: StoredSettings) -> Path | None:
     return find_solver(settings.algo, settings.problem).problem.instance_sets
 
 
-def load_instances(study: Study, directory: Path, reader: InstanceReader | None) -> Instances:
+def load_instances(
+    study: Study, directory: Path, reader: InstanceReader | None, seen: Collection[str] = ()
+) -> Instances:
+    """A `test_share` avoids the names that were `seen` in earlier tuning."""
     problem = reader.problem if reader else None
     shipped = problem.instance_sets if problem else None
     found = find_sets(study, directory, shipped)
     if not found["instances"]:
         raise InputError("instances is empty. Give at least one", key=("instances",))
     if study.test_share is not None:
-        found = dict(
-            zip(SETS, _split(found["instances"], study.test_share, study.seed), strict=True)
-        )
+        parts = _split(found["instances"], study.test_share, study.seed, {*seen})
+        found = dict(zip(SETS, parts, strict=True))
     training = len(found["instances"])
     everything = found["instances"] + found["test_instances"]
     rows = [
@@ -166,7 +170,7 @@ def remaining_instances(
 
 
 def _split(
-    instances: list[Instance], share: float, seed: int
+    instances: list[Instance], share: float, seed: int, seen: Collection[str]
 ) -> tuple[list[Instance], list[Instance]]:
     """The training and the test instances. Each class gives its share, rounded up or down."""
     total = len(instances)
@@ -187,7 +191,10 @@ def _split(
 
     # Systematic sampling: even steps through the classes, each shuffled.
     shuffled = sorted(range(total), key=lot)
-    chosen = {shuffled[(2 * n + 1) * total // (2 * count)] for n in range(count)}
+    unseen = [place for place in shuffled if instances[place].name not in seen]
+    if len(unseen) >= min(count, _FEWEST_TESTED):
+        shuffled, count = unseen, min(count, len(unseen))
+    chosen = {shuffled[(2 * n + 1) * len(shuffled) // (2 * count)] for n in range(count)}
     training = [instance for place, instance in enumerate(instances) if place not in chosen]
     return training, [instances[place] for place in sorted(chosen)]
 

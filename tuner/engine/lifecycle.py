@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any
 
 from tuner.engine.budget import Step, extend_plan, make_plan
@@ -17,15 +16,17 @@ from tuner.engine.loop import StudyLoop
 from tuner.engine.origin import origin_of, stored_manifest, versions
 from tuner.engine.probing import with_effort_limit
 from tuner.engine.progress import Listener
+from tuner.engine.replay import rule_columns
 from tuner.engine.restore import restore
 from tuner.engine.sameness import PresentTarget, refusal
 from tuner.engine.setup import Setup, prepare_new
-from tuner.engine.warm_start import Recommended, warm_start, with_stored_sources
+from tuner.engine.warm_start import Recommended, sources_folder, warm_start, with_stored_sources
 from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError, quoted
 from tuner.executors import Placement
 from tuner.formats import stored_settings
 from tuner.methods import RETRY_PHASE, can_be_eager
 from tuner.records import Status
+from tuner.space import Configuration
 from tuner.store import (
     RUN,
     TEST_PHASE,
@@ -62,11 +63,9 @@ def start_study(
     recommended: Recommended,
 ) -> str:
     """Run a new study to its end, and return its name."""
-    target = PresentTarget(setup := prepare_new(with_effort_limit(study, place)))
-    # A flag's path starts at the current folder, whatever file it overrides.
-    is_flag = "warm_start" in (study._source or {}).get("overrides", ())
-    folder = Path() if is_flag else Path(study.directory)
-    setup, inherited = warm_start(setup, target, storage, recommended, folder)
+    limited, folder = with_effort_limit(study, place), sources_folder(study)
+    start = warm_start(limited, prepare_new(limited), storage, recommended, folder)
+    setup, target, inherited = start
     with place.executor(setup.workload, setup.study.workers) as executor:
         executor.start()  # workers load the target while the methods' libraries load here
         plan = make_plan(setup.study, setup.task, setup.borrowed)
@@ -94,9 +93,9 @@ def queue_study(
 
     Unless it `may_read_files`, its sources must be studies.
     """
-    target = PresentTarget(setup := prepare_new(study))
-    folder = Path(study.directory) if may_read_files else None
-    setup, inherited = warm_start(setup, target, database.storage, recommended, folder)
+    folder = sources_folder(study) if may_read_files else None
+    start = warm_start(study, prepare_new(study), database.storage, recommended, folder)
+    setup, target, inherited = start
     plan = make_plan(setup.study, setup.task, setup.borrowed)
     if (runs := plan[-1].runs or 0) > most_runs:
         problem = f"this study would make {runs:,} runs, past the server's limit of {most_runs:,}"
@@ -263,6 +262,7 @@ def create_study(
     origin = origin or origin_of(setup, database, PresentTarget(setup).record)
     origins = {} if setup.default is None else {setup.default: "default"}
     if setup.earlier is not None:
+        origins.setdefault(Configuration(setup.earlier), WARM_START_PHASE)  # a rule's single winner
         origins.setdefault(setup.earlier, WARM_START_PHASE)
     for configuration, _ in inherited:
         origins.setdefault(configuration, WARM_START_PHASE)
@@ -280,7 +280,13 @@ def create_study(
         InstanceRow: setup.instances.rows,
         SourceRow: setup.source_rows,
         TrialRow: [
-            {"number": numbers[c], "params": dict(c), "origin": origins[c]} for c in origins
+            {
+                "number": numbers[c],
+                "params": dict(c),
+                "origin": origins[c],
+                **rule_columns(c, numbers),
+            }
+            for c in origins
         ],
         PhaseRow: [{**phase, "versions": versions()}] if inherited else [],
         RunRow: [

@@ -15,10 +15,12 @@ from tuner.engine.audit import settle, with_criteria
 from tuner.engine.budget import Step, make_plan, minimum_runs
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup, prepare
+from tuner.engine.warm_start import Recommended, sources_folder, warm_start
 from tuner.errors import InputError, StudyError
 from tuner.executors import Executor, Placement
 from tuner.records import InstanceSeed, Request, Result
 from tuner.space import check_searchable
+from tuner.store import Storage
 from tuner.study import Study
 from tuner.targets import NO_TARGET, CurveSettings
 
@@ -54,17 +56,20 @@ class Probe(NamedTuple):
     written: list[str]
 
 
-def probe(study: Study, place: Placement) -> Probe:
+def probe(study: Study, place: Placement, storage: Storage, recommended: Recommended) -> Probe:
     """A run that succeeds quickly is made again, to tell its time from that of starting up."""
-    no_limit = None
+    no_limit, folder = None, sources_folder(study)
     try:
         study = with_effort_limit(study, place)
     except StudyError as error:  # a run that fails tells more than this error
         study, no_limit = _without_limit(study), error
     setup = prepare(study)
+    check_searchable(setup.task.space, thorough=True)
+    own = setup.task
+    if study.warm_start:
+        setup = warm_start(study, setup, storage, recommended, folder).setup
     task, study = setup.task, setup.study
-    check_searchable(task.space, thorough=True)
-    plan = make_plan(study, task)
+    plan = make_plan(study, task, setup.borrowed)
     if study.external:
         fix = "To check only the space, use `tune check --space FILE`"
         raise InputError(f"the study is valid, but {NO_TARGET}. {fix}", key=("external",))
@@ -84,7 +89,7 @@ def probe(study: Study, place: Placement) -> Probe:
     return Probe(
         setup=setup,
         plan=plan,
-        minimum_runs=sum(minimum_runs([step.method for step in plan], task)),
+        minimum_runs=sum(minimum_runs([step.method for step in plan], own)),
         request=request,
         reported=reported,
         result=result,

@@ -45,6 +45,15 @@ class StoredRun(NamedTuple):
     result: Result | None
 
 
+def rule_columns(
+    configuration: Configuration, trials: Mapping[Configuration, int]
+) -> dict[str, Any]:
+    """Of a trial's row. A rule's single winner is among the `trials`."""
+    if not isinstance(configuration, RuledConfiguration):
+        return {"rule": None, "single": None}
+    return {"rule": configuration.rule.to_data(), "single": trials[Configuration(configuration)]}
+
+
 class StudyState:
     """The runs of an open phase since its last restart wait in `replay`. All others are history.
 
@@ -139,15 +148,9 @@ class StudyState:
                 trial = self.trials[configuration] = len(self.trials) + 1
                 self.configurations[trial] = configuration
                 row = {"number": trial, "params": dict(configuration), "origin": origin}
-                rows.append(row | {"phase": phase} | self._rule_columns(configuration))
+                rows.append(row | {"phase": phase} | rule_columns(configuration, self.trials))
         if rows:
             writer.add(TrialRow, rows)
-
-    def _rule_columns(self, configuration: Configuration) -> dict[str, Any]:
-        if not isinstance(configuration, RuledConfiguration):
-            return {"rule": None, "single": None}
-        single = self.trials[Configuration(configuration)]
-        return {"rule": configuration.rule.to_data(), "single": single}
 
     def add_layout(
         self, kind: str, configurations: Iterable[Configuration], writer: StudyWriter, phase: int

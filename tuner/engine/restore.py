@@ -151,7 +151,9 @@ class _StoredStudy:
             forbidden = [*dict.fromkeys([*given.forbidden, *revised.space.forbidden])]
             given = replace(given, parameters=[*parameters.values()], forbidden=forbidden)
         given = upgrades.named_as_stored(replace(given, best_known=None), self._names)
-        setup = prepare(given, stored=origin if revised else None)
+        # The sources had a say in which instances a share took, and they may be gone.
+        seen = [row.name for row in self._instances if settings.warm_start and not row.test]
+        setup = prepare(given, stored=origin if revised else None, seen=seen)
         self.refuse(self._differences(setup))
         return setup
 

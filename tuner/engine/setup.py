@@ -63,7 +63,7 @@ class Setup:
     default: Configuration | None
     instances: Instances
     workload: Workload
-    # The answer of the first source that has one within this space. It is one of the starts.
+    # The answer of the first source that has one within this space. It may be a rule.
     earlier: Configuration | None = None
     # What a new study stores of its sources.
     source_rows: Sequence[Columns] = ()
@@ -104,10 +104,12 @@ def prepare(
     *,
     stored: Mapping[str, Any] | None = None,
     rows: Sequence[InstanceRow] | None = None,
+    seen: Sequence[str] = (),
 ) -> Setup:
     """`stored` is a stored study's origin. Its settings are then taken as they are.
 
     With `rows`, which have their best known costs and features, some instances may be gone.
+    A `test_share` avoids the names that were `seen` in earlier tuning.
     """
     directory = Path(os.path.abspath(study.directory))
     if not directory.is_dir():
@@ -137,7 +139,7 @@ def prepare(
         space = with_fixed(space, study.set) if study.set else space
     study = replace(study, directory=directory)
     if rows is None:
-        instances = load_instances(study, directory, reader)
+        instances = load_instances(study, directory, reader, seen)
     else:
         instances = remaining_instances(study, rows, reader)
     if solver and reader:

@@ -3,34 +3,35 @@
 from __future__ import annotations
 
 import os
-import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain, zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tuner.engine.copied_runs import Inherited, copyable_runs
 from tuner.engine.sameness import PresentTarget
-from tuner.engine.setup import Setup
+from tuner.engine.setup import Setup, prepare
 from tuner.errors import InputError, quoted, unknown
-from tuner.formats import OptunaStudy, PastRun, PastRuns, counted_names, is_optuna, read_runs
+from tuner.formats import (
+    OptunaStudy,
+    PastRun,
+    PastRuns,
+    counted_names,
+    is_optuna,
+    read_runs,
+    typed_value,
+)
 from tuner.methods import EarlierRun, Source, Task, parse_chain, source_of
 from tuner.records import Result, Status
+from tuner.rules import RuledConfiguration
 from tuner.setting_values import listed_sources
-from tuner.space import (
-    Categorical,
-    Configuration,
-    Integer,
-    Space,
-    Value,
-    fixed_values,
-    format_value,
-)
+from tuner.space import Categorical, Configuration, Space, Value, fixed_values
 from tuner.store import (
+    FOLDER_OR_EXTENSION,
     Database,
     Storage,
     StudyReader,
@@ -39,14 +40,17 @@ from tuner.store import (
     read_study,
     storable,
     study_names,
+    tuned_on_among,
 )
+from tuner.study import Study
 
 # The trial that a stored study recommends, if any.
 Recommended = Callable[[StudyReader], int | None]
+_Typing = Callable[[Mapping[str, Value]], dict[str, Value] | None]
 
 # A method without a model starts from at most so many configurations, on this share of its budget.
 _MOST_STARTS, _STARTS_SHARE = 5, 0.25
-_FOLDER_OR_EXTENSION = re.compile(r".*[/\\]|(\.[A-Za-z]\w*)+$")
+_UNFIT = object()
 _KEY = ("warm_start",)
 
 
@@ -69,31 +73,41 @@ class _Found:
     copies: Inherited = field(default_factory=list)
 
 
-def warm_start(
-    setup: Setup,
-    target: PresentTarget,
-    storage: Storage,
-    recommended: Recommended,
-    folder: Path | None,
-) -> tuple[Setup, Inherited]:
-    """The set-up with its sources, and the runs that may hold for it.
+class Start(NamedTuple):
+    """A new study's set-up with its sources, its target, and the runs that may hold for it."""
 
-    Paths start at `folder`. Without one, every source must be a study.
-    """
-    if not setup.study.warm_start:
-        return setup, []
+    setup: Setup
+    target: PresentTarget
+    inherited: Inherited
+
+
+def sources_folder(study: Study) -> Path:
+    """A flag's path starts at the current folder, whatever file it overrides."""
+    is_flag = "warm_start" in (study._source or {}).get("overrides", ())
+    return Path() if is_flag else Path(study.directory)
+
+
+def warm_start(
+    study: Study, setup: Setup, storage: Storage, recommended: Recommended, folder: Path | None
+) -> Start:
+    """`setup` is that of the `study`. Without a `folder` for paths, all sources must be studies."""
+    if not study.warm_start:
+        return Start(setup, PresentTarget(setup), [])
     with Database(storage) as database:
-        found = [*_read(setup, target, database, recommended, folder)]
-    task, inherited = setup.task, [run for each in found for run in each.copies]
-    copied = {(run["seed"], configuration) for configuration, run in inherited}
+        found = [*_read(setup, database, recommended, folder)]
+        setup = _with_unseen_tests(study, setup, found)
+        target = PresentTarget(setup)
+        inherited = _copy_runs(found, setup, target, database)
+    task, copied = setup.task, {(run["seed"], configuration) for configuration, run in inherited}
     sources, answers, rows = [], [], []
     for number, each in enumerate(found):
-        runs, answer = each.past.runs, _within(task.space, each.past.answer)
-        source, uncopied = _source(each, runs, task), None
+        runs, typing = each.past.runs, _typing(task.space, each)
+        answer = _answer(each, setup, typing)
+        source, uncopied = _source(each, runs, task, typing), None
         _report(each, source, task.space, is_needed=answer is None and not each.copies)
         if copied and each.kind == "study":
             others = [run for run in runs if (run[2], run[0]) not in copied]
-            uncopied = asdict(_source(each, others, task))
+            uncopied = asdict(_source(each, others, task, typing))
         sources.append(source)
         answers.append(answer)
         rows.append(
@@ -106,13 +120,14 @@ def warm_start(
     starts = _starts(setup, sources, answers)
     for number, row in enumerate(rows):
         row["starts"] = [dict(start) for start, place in starts.items() if place == number]
-    return replace(
+    setup = replace(
         setup,
         task=replace(task, sources=tuple(sources), starts=(*task.starts, *starts)),
         earlier=next((answer for answer in answers if answer is not None), None),
         source_rows=rows,
         tuned_on_before=sorted({n for each in found for n in _tests_tuned_on(each, setup)}),
-    ), inherited
+    )
+    return Start(setup, target, inherited)
 
 
 def with_stored_sources(setup: Setup, database: Database, name: str) -> Setup:
@@ -130,14 +145,9 @@ def with_stored_sources(setup: Setup, database: Database, name: str) -> Setup:
 
 
 def _read(
-    setup: Setup,
-    target: PresentTarget,
-    database: Database,
-    recommended: Recommended,
-    folder: Path | None,
+    setup: Setup, database: Database, recommended: Recommended, folder: Path | None
 ) -> Iterator[_Found]:
-    """Runs are copied from the first study that has any to give."""
-    studies, has_copies = study_names(database), False
+    studies = study_names(database)
     for name in listed_sources(setup.study.warm_start):
         if folder and name not in studies:
             yield _file(name, folder, setup, studies)
@@ -147,10 +157,29 @@ def _read(
             warnings.warn(f"{both}. For the file, write ./{name}", stacklevel=2)
         with read_study(database, name) as stored:
             found = _study(stored, setup, recommended)
-            if not has_copies and target.may_be_that_of(stored):
-                found.copies = copyable_runs(stored, setup)
-                has_copies = bool(found.copies)
         yield found
+
+
+def _with_unseen_tests(study: Study, setup: Setup, found: Sequence[_Found]) -> Setup:
+    """Where the tuner draws the test instances, it draws those that no source was tuned on."""
+    rows = setup.instances.rows
+    seen = tuned_on_among(rows, [instance for each in found for instance in each.tuned_on])
+    if setup.study.test_share is None or not any(row["test"] for row in seen):
+        return setup
+    with warnings.catch_warnings(action="ignore"):  # given already
+        return prepare(study, seen=[row["name"] for row in seen])
+
+
+def _copy_runs(
+    found: Sequence[_Found], setup: Setup, target: PresentTarget, database: Database
+) -> Inherited:
+    """From the first study that has any to give."""
+    for each in (each for each in found if each.kind == "study"):
+        with read_study(database, each.name) as stored:
+            each.copies = copyable_runs(stored, setup) if target.may_be_that_of(stored) else []
+        if each.copies:
+            return each.copies
+    return []
 
 
 def _study(stored: StudyReader, setup: Setup, recommended: Recommended) -> _Found:
@@ -164,7 +193,7 @@ def _study(stored: StudyReader, setup: Setup, recommended: Recommended) -> _Foun
                 stacklevel=2,
             )
     trial = recommended(stored)
-    past = PastRuns([*_tuning_runs(stored)], None if trial is None else stored.params(trial))
+    past = PastRuns([*_tuning_runs(stored)], stored.configuration(trial) if trial else None)
     rows, trained_on = [row._asdict() for row in stored.instances()], stored.instances_trained_on()
     rows = [row for row in rows if row["number"] in trained_on and stored.has_instances()]
     tuned_on: list[Any] = [[*instance_identity(row, exact=True)] for row in rows]
@@ -197,54 +226,84 @@ def _file(name: str, folder: Path, setup: Setup, studies: Sequence[str]) -> _Fou
     path = folder / os.path.expanduser(name)
     if is_optuna(place := name if "://" in name else path):
         return _Found(name, "optuna", OptunaStudy(place, folder.absolute()).runs(), [])
-    if not (os.path.isfile(path) or _FOLDER_OR_EXTENSION.search(name.partition("#")[0])):
+    if not (os.path.isfile(path) or FOLDER_OR_EXTENSION.search(name.partition("#")[0])):
         problem = unknown("study", name, reversed(studies))
         raise InputError(f"{problem} Nor is it a file in {folder.absolute()}", key=_KEY)
     past = read_runs(path, setup.task.space, maximize=setup.study.maximize)
     return _Found(name, "table", past, [*filter(None, dict.fromkeys(run[1] for run in past.runs))])
 
 
-def _source(found: _Found, runs: Sequence[PastRun], task: Task) -> Source:
+def _source(found: _Found, runs: Sequence[PastRun], task: Task, typing: _Typing) -> Source:
     typed = [
         EarlierRun(values, instance, seed, result)
         for params, instance, seed, result in runs
-        if (values := _typed(task.space, params))
+        if (values := typing(params))
     ]
     source = source_of(storable(str(found.name)) or "", typed, task, found.earlier)
     return replace(source, outside=source.outside + len(runs) - len(typed))
 
 
-def _typed(space: Space, params: Mapping[str, Value]) -> dict[str, Value] | None:
-    """In the types of the space, where it has the name. `None` if they have no place in it."""
-    values, is_shared = dict(params), False
-    for name, value in params.items():
-        parameter = space.by_name.get(name)
-        is_shared |= parameter is not None
-        if isinstance(parameter, Categorical):
-            if not any(
-                choice == value and type(choice) is type(value) for choice in parameter.values
-            ):
-                text = format_value(value)
-                values[name] = next((c for c in parameter.values if format_value(c) == text), value)
-        elif parameter is not None:
-            try:
-                number = float(value)  # type: ignore[arg-type]
-                values[name] = round(number) if isinstance(parameter, Integer) else number
-            except (TypeError, ValueError, OverflowError):
-                return None
-    return values if is_shared else None
+def _typing(space: Space, found: _Found) -> _Typing:
+    """What gives a source's values in the types of the space, or `None` if they have no place."""
+
+    @lru_cache(maxsize=None, typed=True)
+    def one(name: str, value: Value) -> Any:
+        with suppress(TypeError, ValueError, OverflowError):
+            return typed_value(space.by_name[name], value)
+        return _UNFIT
+
+    def is_same(name: str) -> bool:
+        """Not if words became numbers, say, or no choice is left. The parameter is then new."""
+        parameter = space.by_name[name]
+        values = (one(name, params[name]) for params, *_ in found.past.runs if name in params)
+        if isinstance(parameter, Categorical) and found.kind != "table":  # which may be misspelt
+            return any(value in parameter.values for value in values)
+        return any(value is not _UNFIT for value in values)
+
+    shared = {*filter(is_same, space.by_name.keys() & _names(found.past))}
+
+    def typed(params: Mapping[str, Value]) -> dict[str, Value] | None:
+        values = {name: one(name, value) for name, value in params.items() if name in shared}
+        return None if _UNFIT in values.values() else values or None
+
+    return typed
+
+
+def _names(past: PastRuns) -> list[str]:
+    return [*dict.fromkeys(name for params, *_ in past.runs for name in params)]
 
 
 def _searched(space: Space) -> set[str]:
     return space.by_name.keys() - fixed_values(space.parameters).keys()
 
 
+def _answer(found: _Found, setup: Setup, typing: _Typing) -> Configuration | None:
+    """What a source recommends, in this study's space. A rule stays one if it can be followed."""
+    space, answer = setup.task.space, found.past.answer
+    single = _within(space, typing(answer or {}))
+    if single is None or not isinstance(answer, RuledConfiguration):
+        return single
+    rule = answer.rule
+    cases = [(at, case) for at, params in rule.cases if (case := _within(space, typing(params)))]
+    if rule.per == setup.study.per and len(cases) == len(rule.cases):
+        rule = replace(rule, cases=tuple(cases))
+        return RuledConfiguration(single, rule) if rule.changed(single) else single
+    why = "that leaves these ranges" if rule.per == setup.study.per else f"for per = {rule.per!r}"
+    warnings.warn(
+        f"{quoted(found.name)} recommends a rule {why}, which this study cannot follow. Its "
+        "single winner is tried in place of the rule",
+        stacklevel=2,
+    )
+    return single
+
+
 def _within(space: Space, answer: Mapping[str, Value] | None) -> Configuration | None:
-    """A parameter that is now fixed takes that value, and a new one its default."""
+    """As `Source.best` completes and rounds it. A parameter that is now fixed takes that value."""
     searched = _searched(space)
     if shared := {name: value for name, value in (answer or {}).items() if name in searched}:
-        with suppress(InputError):
-            return space.check(shared)
+        for best in Source(name="", runs=0, outside=0, params=[shared]).best(space, 1):
+            if space.covers({name: shared[name] for name in shared if name in best}):
+                return best
     return None
 
 
@@ -256,13 +315,13 @@ def _report(found: _Found, source: Source, space: Space, *, is_needed: bool) -> 
     if reasons := [f"{count:,} {reason}" for reason, count in left_out.items() if count]:
         total = len(past.runs) + past.left_out.total()
         remarks.insert(0, f"Of its {total:,} runs, {', '.join(reasons)}")
-    known = dict.fromkeys(name for run in past.runs for name in run[0])
+    known = _names(past)
     if others := [name for name in known if name not in space.by_name]:
         remarks.append(f"Unknown parameters, which are ignored: {counted_names(others)}")
     has_costs = any(result.cost is not None for *_, result in past.runs)
     if is_needed and not (source.params and (has_costs or found.earlier)):
         if known and _searched(space).isdisjoint(known):
-            remarks = [f"This study tunes none of its parameters: {counted_names([*known])}"]
+            remarks = [f"This study tunes none of its parameters: {counted_names(known)}"]
         elif not reasons or source.runs:
             remarks.insert(0, "It has no run with a cost" + " within the ranges" * bool(reasons))
         problem = ". ".join([f"nothing in {name} can be used", *remarks])
@@ -283,37 +342,23 @@ def _starts(
     study, task = setup.study, setup.task
     starts: dict[Configuration, int] = {}
     for number, answer in enumerate(answers):
-        if answer is not None and answer not in task.starts:
-            starts.setdefault(answer, number)
+        # Of a rule, the search starts from the single winner.
+        if answer is not None and (start := Configuration(answer)) not in task.starts:
+            starts.setdefault(start, number)
     # Where only the cost matters, `auto` draws its own design from the sources.
     if parse_chain(study.method)[0] != "auto" or task.criteria.pareto or task.criteria.require:
         affordable = _STARTS_SHARE * (study.budget or task.classic_runs) // task.trial_size
         most = min(_MOST_STARTS, max(1, affordable))
         for equals in zip_longest(*(source.best(task.space, _MOST_STARTS) for source in sources)):
-            for number, start in enumerate(equals):
-                if len(starts) < most and start is not None and start not in task.starts:
-                    starts.setdefault(start, number)
+            for number, best in enumerate(equals):
+                if len(starts) < most and best is not None and best not in task.starts:
+                    starts.setdefault(best, number)
     return dict(sorted(starts.items(), key=lambda item: item[1]))
 
 
 def _tests_tuned_on(found: _Found, setup: Setup) -> list[int]:
     """The test instances on which a source, or one before it, was tuned."""
-    rows = setup.instances.rows
-    identities = {tuple(each) for each in found.tuned_on if isinstance(each, list)}
-    names = {each for each in found.tuned_on if isinstance(each, str)}
-    # A table may write a name with its folder, or without its extension.
-    names -= {row["name"] for row in rows if not row["test"]}
-    bare = _bare(names) - _bare(row["name"] for row in rows if not row["test"])
-    leaked = [
-        row
-        for row in rows
-        if row["test"]
-        and (
-            instance_identity(row, exact=True) in identities
-            or row["name"] in names
-            or _bare([row["name"]]) <= bare
-        )
-    ]
+    leaked = [row for row in tuned_on_among(setup.instances.rows, found.tuned_on) if row["test"]]
     if leaked:
         warnings.warn(
             f"{quoted(str(found.name))} was tuned on {len(leaked)} of these test instances, "
@@ -321,7 +366,3 @@ def _tests_tuned_on(found: _Found, setup: Setup) -> list[int]:
             stacklevel=2,
         )
     return [row["number"] for row in leaked]
-
-
-def _bare(names: Iterable[str]) -> set[str]:
-    return {_FOLDER_OR_EXTENSION.sub("", name) for name in names}

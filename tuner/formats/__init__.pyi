@@ -32,6 +32,7 @@ from .run_tables import (
     PastRuns as PastRuns,
     counted_names as counted_names,
     read_runs as read_runs,
+    typed_value as typed_value,
 )
 from .settings import (
     parameter_data as parameter_data,

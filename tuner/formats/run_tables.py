@@ -9,6 +9,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ from tuner.formats.sheets import (
 from tuner.formats.table_layout import HEADER_WITHIN, Column, Layout, item_rows, positions, shown
 from tuner.formats.tables import NOT_KNOWN, read_content
 from tuner.records import Result, Status
-from tuner.space import Categorical, Parameter, Space, Value, format_value
+from tuner.space import Categorical, Integer, Parameter, Space, Value, format_value
 
 MOST_RUNS = 200_000
 _LARGEST_FILE = 64 * MEGABYTE
@@ -82,6 +83,17 @@ class PastRuns:
 def counted_names(names: Sequence[str]) -> str:
     """As in "7 (a, b, c, d, e, ...)"."""
     return f"{len(names)} ({', '.join([*map(quoted, names[:5]), *['...'] * (len(names) > 5)])})"
+
+
+def typed_value(parameter: Parameter, value: Any) -> Value:
+    """A source's value in a parameter's type. It raises as `float` does, if that must be a number.
+
+    A choice goes by its text or else its worth, so "5", 5 and 5.0 are one. An unknown one stays.
+    """
+    if not isinstance(parameter, Categorical):
+        return round(float(value)) if isinstance(parameter, Integer) else float(value)
+    alike = (choice for choice in parameter.values if format_value(choice) == format_value(value))
+    return next(chain(alike, (choice for choice in parameter.values if choice == value)), value)
 
 
 def read_runs(path: Path, space: Space, *, maximize: bool) -> PastRuns:
@@ -281,7 +293,7 @@ def _value(parameter: Parameter, number: Callable[[str], float], cell: str) -> o
             return choice
     if _is_empty(cell):
         return _EMPTY
-    with suppress(InputError):  # 1.0 and 1 are one choice, and so are yes and true
-        value = _TRUTHS[cell.casefold()] if cell.casefold() in _TRUTHS else number(cell)
-        return next((choice for choice in parameter.values if choice == value), value)
+    with suppress(InputError):
+        word = cell.casefold()
+        return typed_value(parameter, _TRUTHS[word] if word in _TRUTHS else number(cell))
     return cell

@@ -86,7 +86,7 @@ def study_warnings(answer: Answer) -> Iterator[str]:
 
 def _earlier_warnings(stored: StudyReader, tested: set[int]) -> Iterator[str]:
     study = stored.study
-    seen = len(tested & set(study.origin.get("tuned_on_before", ())))
+    seen = len(tested & stored.tuned_on_before)
     if seen and study.earlier_trial not in (None, study.default_trial, stored.winner):
         yield f"The test flatters the earlier winner, which was tuned on {seen:,} of its instances."
 

@@ -98,8 +98,10 @@ def _why(trial: int, choice: Choice, answer: Answer) -> str:
             clauses.append("it is untested" if is_unbeaten else _GROUNDS["untested"])
         elif duel.behind == trial and (missed := " and ".join(choice.unmet[duel.ahead])):
             clauses.append(f"it meets {missed}, and {_name(duel.ahead, answer)} is not shown to")
-        elif duel.behind == trial and duel.test:
-            clauses.append(f"the tests disagree on whether {_name(duel.ahead, answer)} is ahead")
+        elif duel.behind == trial:  # the leads run in a circle
+            (third,) = answer.sides.keys() - {trial, duel.ahead}
+            ahead, other = _name(duel.ahead, answer), _name(third, answer)
+            clauses.append(f"{ahead} is ahead of it, but behind {other}")
     if not clauses and (answer.is_tested or answer.later_results()):
         return "it did best in the tuning, but has no default to be compared with"
     return "; ".join(dict.fromkeys(clauses)) or _GROUNDS["untested"]

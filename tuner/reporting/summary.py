@@ -398,6 +398,8 @@ def _threads_note(algo: str, *, tuned: int, default: int, usual: int | None, exp
 def since_earlier(study: Summary) -> Iterator[Block]:
     """The winner beside the earlier winner."""
     best, earlier = study.best, study.earlier
+    if best and not earlier and any(each.kind != "table" for each in study.sources):
+        yield Sentences(["There is no earlier winner: no source recommends values in this space."])
     if not (best and earlier):
         return
     if best.trial == earlier.trial:

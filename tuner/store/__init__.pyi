@@ -35,6 +35,7 @@ from .models import (
     TrialRow as TrialRow,
 )
 from .reader import (
+    FOLDER_OR_EXTENSION as FOLDER_OR_EXTENSION,
     StudyReader as StudyReader,
     instance_content as instance_content,
     instance_identity as instance_identity,
@@ -44,6 +45,7 @@ from .reader import (
     state_of as state_of,
     study_names as study_names,
     study_rows as study_rows,
+    tuned_on_among as tuned_on_among,
 )
 from .requests import (
     ask_to_run as ask_to_run,

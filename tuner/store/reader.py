@@ -5,9 +5,11 @@ Real ORM objects would take several times as long to load, and a study may have 
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain
 from numbers import Integral
 from typing import Any, NamedTuple, cast
 
@@ -47,6 +49,7 @@ class RunCount(NamedTuple):
     seconds: float
 
 
+FOLDER_OR_EXTENSION = re.compile(r".*[/\\]|(\.[A-Za-z]\w*)+$")
 ROWS_AT_A_TIME = 5000
 _FAILED = RunRow.status.in_([status.value for status in Status if status.failed])
 _STOPPED = RunRow.status == Status.STOPPED.value
@@ -123,6 +126,29 @@ def instance_identity(row: Mapping[str, Any], *, exact: bool = False) -> tuple[o
     return content or row["name"], "value" in source, *source.get("arguments", ())
 
 
+def tuned_on_among(
+    rows: Sequence[Mapping[str, Any]], tuned_on: Sequence[Any]
+) -> list[Mapping[str, Any]]:
+    """The instances that sources were tuned on, each of which is an exact identity or a name.
+
+    A table may write a name with its folder or without its extension. If that fits a training
+    instance, it is taken for no other.
+    """
+    identities = {tuple(each) for each in tuned_on if isinstance(each, list)}
+    names = {each for each in tuned_on if isinstance(each, str)}
+    bare = partial(FOLDER_OR_EXTENSION.sub, "")
+    loose = {*map(bare, names - {row["name"] for row in rows})}
+    trained = {bare(row["name"]) for row in rows if not row["test"]}
+    loose_for = {False: loose, True: loose - trained}
+    return [
+        row
+        for row in rows
+        if instance_identity(row, exact=True) in identities
+        or row["name"] in names
+        or bare(row["name"]) in loose_for[row["test"]]
+    ]
+
+
 class StudyReader:
     """One study's instances, phases, trials and runs, within one transaction."""
 
@@ -160,7 +186,17 @@ class StudyReader:
         training = sa.select(InstanceRow.digest).where(mine, ~InstanceRow.test)
         seen = ~InstanceRow.test | InstanceRow.digest.in_(training)
         own = self._connection.scalars(sa.select(InstanceRow.number).where(mine, seen))
-        return {*own, *self.study.origin.get("tuned_on_before", ())}
+        return {*own, *self.tuned_on_before}
+
+    @cached_property
+    def tuned_on_before(self) -> set[int]:
+        """The instances of any test that a source was tuned on."""
+        found = {*self.study.origin.get("tuned_on_before", ())}
+        if self.study.settings.warm_start and self.later_tests():
+            rows = [row._asdict() for row in self.all_instances()]
+            seen = tuned_on_among(rows, [*chain(*self.tuned_on_by_sources())])
+            found |= {row["number"] for row in seen if row["added_by"]}
+        return found
 
     @cached_property
     def best_known(self) -> dict[int, float]:
