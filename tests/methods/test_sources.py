@@ -179,6 +179,12 @@ def test_a_range_may_follow_a_parameter_that_is_now_fixed():
     assert made.best(space, 1)[0]["k"] == pytest.approx(40, abs=2)
 
 
+def test_a_new_parameter_with_no_default_starts_in_the_middle_of_its_range():
+    space = Space([Categorical("mode", [*"abc"]), Real("z", 0, 1, when="mode == 'c'")])
+    made = Source(name="old", runs=1, outside=0, params=[{"mode": "c"}], scores=[0], weights=[1])
+    assert made.best(space, 1) == [{"mode": "c", "z": 0.5}]
+
+
 def test_its_best_values_are_moved_to_the_steps_of_the_space():
     space = Space([Real("a", 0, 1, step=0.25, default=1)])
     made = Source(name="old", runs=1, outside=0, params=[{"a": 0.3141}], scores=[0], weights=[1])
