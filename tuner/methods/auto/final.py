@@ -72,15 +72,21 @@ class _Judge:
         return [alive[row] for row in order]
 
     def _cautious_scores(self, alive: list[Configuration]) -> Floats:
-        """When little is known, the centre or the default wins, since the others may be lucky."""
-        surrogate, params, default = self._surrogate, self._params, self.phase.task.starts[:1]
+        """When little is known, the safer choices win, since the others may be lucky.
+
+        Those are the centre, the default, and the earlier winner if its source is borne out.
+        """
+        surrogate, starts = self._surrogate, self.phase.task.starts
+        earlier = [each for each in starts[1:] if each in alive and surrogate.followed][:1]
 
         def errors(other: Configuration) -> Floats:
             features = surrogate.encoder.of_configurations([other, *alive])
-            return surrogate.errors(features)[1:] * [each not in default for each in alive]
+            is_proven = np.array([each in (*starts[:1], *earlier) for each in alive])
+            return np.where(is_proven, 0, surrogate.errors(features)[1:])
 
-        scores = surrogate.expected(alive) + params.caution[0] * errors(self._centre)
-        return np.asarray(scores + sum(params.caution[1] * errors(each) for each in default))
+        much, little = self._params.caution
+        scores = surrogate.expected(alive) + much * sum(map(errors, [self._centre, *earlier]))
+        return np.asarray(scores + little * sum(map(errors, starts[:1])))
 
     def _feasible_rival(self, leader: Configuration) -> list[Configuration]:
         """If every finalist misses `require`, the best of those whose own runs have met it."""

@@ -110,7 +110,7 @@ class AutoParams:
     hopeless: float = 1.0
     """The default is no finalist if its score is so far behind, or thrice that amid disasters."""
     caution: tuple[float, float] = (1.0, 0.3)
-    """The standard errors by which a finalist must beat the centre, and the default."""
+    """In standard errors, the lead needed over the centre or earlier winner, and the default."""
     least_level: float = 0.005
     """The level at which a t-test overrules the model in a short final race."""
     enough_pairs: int = 200
