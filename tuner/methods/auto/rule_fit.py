@@ -79,7 +79,9 @@ class RuleFitter:
         weights = self._shares * np.where(self._is_behind(single), self._params.behind_weight, 1)
         problem = _Problem(coordinates, weights, lambda ends: self._between(ends, coordinates))
         ends = self._fit(problem, single, 2, self._params.rule_evidence[1])
-        points = self._between(ends[None], np.linspace(0, 1, _STEPS))[0]
+        # Nothing has judged the line beyond the outer groups' middles, and a cliff may lie there.
+        positions = np.clip(np.linspace(0, 1, _STEPS), coordinates.min(), coordinates.max())
+        points = self._between(ends[None], positions)[0]
         # Each step holds from halfway to the one before.
         halves = scale.values(2 * _STEPS - 1).tolist()
         starts = [scale.low, *map(_rounded, halves[1::2], halves[::2])]
