@@ -198,7 +198,6 @@ _TARGETS = [
         usual=lambda p, i: size(i) * (2 - fmean(p[name] for name in names(5))) * bowl(p, l=0.2),
         chance=lambda p, i: 0.25 * fmean(p[name] for name in names(5)) ** 2,
         time_limit=15,
-        held_out=True,
     ),
     Target(
         name="sizes",

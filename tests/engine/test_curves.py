@@ -32,8 +32,8 @@ def test_anytime_prefers_the_quick_start_and_resumes_exactly():
         tuner.tune(toy_study("descent", **study), on_progress=interrupt_after(0), workers=1)
     tuner.resume("toy", workers=2)
     assert record_of("toy") == record_of("anytime")
-    with pytest.warns(UserWarning, match="another anytime"):
-        tuner.tune(toy_study("descent", parameters=X, warm_start="toy", budget=8), workers=1)
+    plain = tuner.tune(toy_study("descent", parameters=X, warm_start="toy", budget=8), workers=1)
+    assert plain.reused_runs == 0  # since their costs are areas
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -31,4 +31,4 @@ def run(params, instance, seed):
     return min(steps / STEPS_A_SECOND, CUTOFF)
 
 
-TARGET = Target(name="highs", space=SPACE, run=run, cutoff=CUTOFF, held_out=True)
+TARGET = Target(name="highs", space=SPACE, run=run, cutoff=CUTOFF)

@@ -58,4 +58,4 @@ def run(params, instance, seed, report=None):
     return function.log_error
 
 
-TARGET = Target(name="pymoo", space=SPACE, run=run, seconds=lambda _: 1.0, held_out=True)
+TARGET = Target(name="pymoo", space=SPACE, run=run, seconds=lambda _: 1.0)

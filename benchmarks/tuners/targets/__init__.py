@@ -1,4 +1,4 @@
-"""Nine small real solvers. Three are held out: no method's design may rest on them."""
+"""Nine small real solvers."""
 
 from benchmarks.tuners.targets import (
     ants,

@@ -31,7 +31,6 @@ class Target:
     cutoff: float | None = None
     takes_limit: bool = False
     seconds: Callable[[int], float] = lambda _: 1.0
-    held_out: bool = False
 
 
 def instances(generate):

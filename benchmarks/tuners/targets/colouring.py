@@ -72,4 +72,4 @@ SPACE = Space(
         Real("greed", 0, 1, default=0),
     ]
 )
-TARGET = Target(name="colouring", space=SPACE, run=run, held_out=True)
+TARGET = Target(name="colouring", space=SPACE, run=run)

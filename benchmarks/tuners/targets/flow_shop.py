@@ -83,4 +83,4 @@ SPACE = Space(
         Real("heat", 1, 10_000, log=True, default=10, when="accept == 'anneal'"),
     ]
 )
-TARGET = Target(name="flow-shop", space=SPACE, run=run, held_out=True)
+TARGET = Target(name="flow-shop", space=SPACE, run=run)

@@ -84,4 +84,4 @@ SPACE = Space(
         Real("penalty", 0.01, 100, log=True, default=10),
     ]
 )
-TARGET = Target(name="knapsack", space=SPACE, run=run, held_out=True)
+TARGET = Target(name="knapsack", space=SPACE, run=run)
