@@ -85,7 +85,8 @@ class _Judge:
             return np.where(is_proven, 0, surrogate.errors(features)[1:])
 
         much, little = self._params.caution
-        scores = surrogate.expected(alive) + much * sum(map(errors, [self._centre, *earlier]))
+        scores = np.array(surrogate.expected(alive))
+        scores += much * sum(map(errors, [self._centre, *earlier]))
         return np.asarray(scores + little * sum(map(errors, starts[:1])))
 
     def _feasible_rival(self, leader: Configuration) -> list[Configuration]:
