@@ -5,6 +5,8 @@ import gzip
 import lzma
 import random
 import re
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -194,7 +196,7 @@ def test_the_first_column_of_features_names_the_instances(tmp_path, heading):
 
 
 @pytest.mark.slow
-def test_a_study_that_took_solutions_for_instances_resumes(tmp_path):
+def test_a_study_that_took_solutions_for_instances_resumes(tmp_path, storage):
     write(tmp_path, {"set/a.vrp": "1", "set/a.sol": "2"})
     study = tuner.Study(
         function=lambda params, instance, seed: params["x"],
@@ -206,5 +208,11 @@ def test_a_study_that_took_solutions_for_instances_resumes(tmp_path):
         workers=1,
     )
     first = tuner.tune(study)
-    summary = tuner.resume(first, study=replace(study, instances="set"), budget=16)
+    by_folder = replace(study, instances="set")
+    with pytest.raises(tuner.InputError, match=r"a\.sol was removed"):
+        tuner.resume(first, study=by_folder, budget=16)
+    # In earlier releases, the folder itself gave both files.
+    with closing(sqlite3.connect(storage)) as database, database:
+        database.execute("UPDATE studies SET origin = json_set(origin, '$.form', 1)")
+    summary = tuner.resume(first, study=by_folder, budget=16)
     assert [run["instance"] for run in tuner.runs(summary)].count("a.sol") == 8
