@@ -636,6 +636,11 @@ def criteria_of(study: Study) -> Criteria:
     return parse_criteria(study.pareto, study.require, study.tie_break, maximize=study.maximize)
 
 
+def cannot_repeat(study: Study) -> bool:
+    """Whether a limit in seconds lets timing change its results. It is then eager by default."""
+    return any((study.wall_time, study.solver_time, study.time_limit))
+
+
 def mistakes_located(study: Study) -> AbstractContextManager[None]:
     """Give the input errors raised inside the file and line that the study came from."""
     return blaming(study._locate)

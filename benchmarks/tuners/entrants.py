@@ -17,6 +17,7 @@ import numpy as np
 import optuna
 
 import tuner
+from benchmarks.tuners.memory import PAR
 from benchmarks.tuners.server import parse_params, serve
 from tuner.formats import parameter_data
 
@@ -33,7 +34,7 @@ ONE_THREAD = {
 def penalised(target, cost):
     if math.isnan(cost):
         return target.failure_cost
-    return 10 * target.cutoff if target.cutoff and cost >= target.cutoff else cost
+    return PAR * target.cutoff if target.cutoff and cost >= target.cutoff else cost
 
 
 def unseen_cost(target, params):

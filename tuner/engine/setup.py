@@ -27,7 +27,7 @@ from tuner.space import (
     with_fixed,
 )
 from tuner.store import Columns, InstanceRow
-from tuner.study import Study, criteria_of
+from tuner.study import Study, cannot_repeat, criteria_of
 from tuner.targets import (
     CommandTarget,
     CpuClock,
@@ -171,7 +171,6 @@ def prepare(
             f"the winner will not be compared with a default: {', '.join(lacking[:5])} has none"
         )
         warnings.warn(message, stacklevel=2)
-    cannot_repeat = any((study.wall_time, study.solver_time, study.time_limit))
     study = replace(
         study,
         name=name,
@@ -180,7 +179,7 @@ def prepare(
         parameters=space.parameters,
         forbidden=space.forbidden,
         initial=initial,
-        eager=cannot_repeat if study.eager is None else study.eager,
+        eager=cannot_repeat(study) if study.eager is None else study.eager,
     )
     if rows is None:
         study, instances = with_columns(study, instances, solver.problem if solver else None)

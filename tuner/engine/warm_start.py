@@ -25,7 +25,7 @@ from tuner.formats import (
     read_runs,
     typed_value,
 )
-from tuner.methods import EarlierRun, Source, Task, parse_chain, source_of
+from tuner.methods import EarlierRun, Source, Task, completed, parse_chain, source_of
 from tuner.records import Result, Status
 from tuner.rules import RuledConfiguration
 from tuner.setting_values import listed_sources
@@ -298,13 +298,12 @@ def _answer(found: _Found, setup: Setup, typing: _Typing) -> Configuration | Non
 
 
 def _within(space: Space, answer: Mapping[str, Value] | None) -> Configuration | None:
-    """As `Source.best` completes and rounds it. A parameter that is now fixed takes that value."""
+    """It is `completed`, and a parameter that is now fixed takes that value."""
     searched = _searched(space)
-    if shared := {name: value for name, value in (answer or {}).items() if name in searched}:
-        for best in Source(name="", runs=0, outside=0, params=[shared]).best(space, 1):
-            if space.covers({name: shared[name] for name in shared if name in best}):
-                return best
-    return None
+    shared = {name: value for name, value in (answer or {}).items() if name in searched}
+    if not shared or (whole := completed(space, shared)) is None:
+        return None
+    return whole if space.covers({name: shared[name] for name in shared if name in whole}) else None
 
 
 def _report(found: _Found, source: Source, space: Space, *, is_needed: bool) -> None:

@@ -47,29 +47,33 @@ class Source:
     weights: Sequence[float] = ()
 
     def best(self, space: Space, count: int) -> list[Configuration]:
-        """A parameter that it never had is at its default, or in the middle of its range."""
+        """Each is `completed` for the space."""
         found: dict[Configuration, None] = {}
-        middle = {
-            p.name: space.value_at(p, scale, 0.5)
-            for index, p in enumerate(space.parameters)
-            if not p.has_default and (scale := space.fixed_scale(index))
-        }
         for params in self.params:
             if len(found) == count:
                 break
-            with suppress(InputError):
-                found[space.check({**middle, **_on_grid(space, params)})] = None
+            if (configuration := completed(space, params)) is not None:
+                found[configuration] = None
         return list(found)
 
 
-def _on_grid(space: Space, params: Mapping[str, Value]) -> dict[str, Value]:
-    """A source may have had a finer step, or none."""
+def completed(space: Space, params: Mapping[str, Value]) -> Configuration | None:
+    """A source's values as a configuration of the space, if it allows them.
+
+    A parameter that the source never had is at its default, or in the middle of its range.
+    A value is moved to the nearest step, since the source may have had a finer one, or none.
+    """
     values = dict(params)
     for index, p in enumerate(space.parameters):
-        scale = space.fixed_scale(index)
-        if scale and isinstance(p, Numeric) and p.step and p.name in values:
-            values[p.name] = scale.nearest(cast(float, values[p.name]))
-    return values
+        if not (scale := space.fixed_scale(index)):
+            continue
+        if p.name in params and isinstance(p, Numeric) and p.step:
+            values[p.name] = scale.nearest(cast(float, params[p.name]))
+        elif p.name not in params and not p.has_default:
+            values[p.name] = space.value_at(p, scale, 0.5)
+    with suppress(InputError):
+        return space.check(values)
+    return None
 
 
 class Trust(NamedTuple):

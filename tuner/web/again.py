@@ -10,7 +10,7 @@ from tuner.plugin import Solver
 from tuner.shell_words import join_words
 from tuner.space import Parameter
 from tuner.store import StudyReader, StudyRow
-from tuner.study import SETTINGS, Study
+from tuner.study import SETTINGS, Study, cannot_repeat
 from tuner.targets import solvers_of
 from tuner.web.catalogue import OF_STUDY, Catalogue
 from tuner.web.submission import Range
@@ -56,7 +56,7 @@ def filled_form(stored: StudyReader, solver: Solver | None, file: Study | None) 
     """For the `form_target`, which is a solver or else a study file."""
     study, own = stored.study, stored.study.settings
     usual = stored_settings(file) if file else {key: row.default for key, row in SETTINGS.items()}
-    usual["eager"] = any((own.wall_time, own.solver_time, own.time_limit))
+    usual["eager"] = cannot_repeat(own)
     given = own.data | {"name": study.name, "maximize": study.origin["maximize"]}
     changed = {
         key: value

@@ -18,7 +18,7 @@ from tuner.methods.history import Floats, History, Indices
 from tuner.methods.phase import PastPhase, Task
 from tuner.methods.significance import normal_scores
 from tuner.methods.sources import EarlierRun, Source, Trust
-from tuner.records import InstanceSeed, Result
+from tuner.records import InstanceSeed
 from tuner.space import Categorical, Configuration, Space, Value, fixed_values
 
 # Of a large source, the model takes the fullest pairs, and a few runs of each configuration.
@@ -156,8 +156,7 @@ def _history_of(runs: list[_Run], most: int, rng: np.random.Generator) -> Histor
         if len(history.results.get(configuration, ())) < _MOST_RUNS_EACH:
             made[configuration, pair] += 1
             repeat = repeats.setdefault((pair, made[configuration, pair]), len(repeats))
-            result = Result(run.result.status, run.result.cost, run.result.seconds)
-            history.add(configuration, InstanceSeed(instance, repeat), result)
+            history.add(configuration, InstanceSeed(instance, repeat), run.result)
     return history
 
 
