@@ -1,7 +1,7 @@
 """Studies through the real engine, with simulated workers on a virtual clock.
 
-A program that answers each line of JSON, a study, with another, its outcome. It runs under today's
-`tuner` and under the released one, so it imports no target and reaches each by its port.
+As a program, it answers each line of JSON, a study, with another, its outcome. It reaches each
+target by its port, so that the target's computing is not charged to the tuner.
 """
 
 import heapq
@@ -11,6 +11,7 @@ import tempfile
 import time
 import warnings
 from contextlib import ExitStack
+from functools import partial
 from typing import NamedTuple
 from unittest.mock import patch
 
@@ -20,28 +21,25 @@ from benchmarks.tuners import client
 from tuner import Categorical, Integer, Ordinal, Real
 from tuner.engine import Dispatcher
 from tuner.executors import Executor, Placement
+from tuner.records import Result, Status
 from tuner.store import StudyWriter
 from tuner.targets import measured
 
-IS_RELEASED = not hasattr(Dispatcher, "meanwhile")
 KINDS = {kind.__name__.lower(): kind for kind in (Real, Integer, Ordinal, Categorical)}
 
 
 class Clock:
-    """This process's CPU time, which other load hardly changes, plus the waits that were skipped.
+    """The waits that were skipped, plus the time that `computing` counts from the first run on."""
 
-    It starts at the first run. Targets compute in another process, and so cost it nothing.
-    """
-
-    def __init__(self):
-        self._offset = None
+    def __init__(self, computing=lambda: 0.0):
+        self._computing, self._offset = computing, None
 
     def start(self):
         if self._offset is None:
-            self._offset = -time.process_time()
+            self._offset = -self._computing()
 
     def now(self):
-        return 0.0 if self._offset is None else time.process_time() + self._offset
+        return 0.0 if self._offset is None else self._computing() + self._offset
 
     def skip(self, seconds):
         self._offset += max(0.0, seconds)
@@ -57,40 +55,30 @@ class Running(NamedTuple):
 class SimulatedWorkers(Executor):
     """Has each result at once, and hands it back when the clock reaches the run's end.
 
+    `solve(request)` gives a `Result`, whose seconds are how long the run holds its worker.
+
     Attributes:
         is_computing: Whether the method is at work in another thread. No wait is skipped then.
     """
 
-    def __init__(self, job):
-        super().__init__(job["workers"])
-        self.clock, self.is_computing, self.busy_seconds = Clock(), False, 0.0
-        self._job, self._running = job, []
+    def __init__(self, workers, solve, clock=None):
+        super().__init__(workers)
+        self.clock, self.is_computing, self.busy_seconds = clock or Clock(), False, 0.0
+        self._solve, self._running = solve, []
 
     def start(self):
         self._ready.set()
 
     def submit(self, ticket, request):
         self.clock.start()
-        start = self.clock.now()
-        if IS_RELEASED:
-            run = request.params, request.instance, request.seed
-        else:
-            run = request.configuration, request.pair.instance, request.seed
-        cost = client.run(self._job["port"], *run)["cost"]
-        if self._job["cutoff"]:
-            seconds = min(cost, request.time_limit)
-        else:
-            seconds = run_seconds(self._job["seed"], *run)
-        result = measured(cost, seconds, cost_needed=not self._job["cutoff"])
-        heapq.heappush(self._running, Running(start + seconds, ticket, start, result))
+        start, result = self.clock.now(), self._solve(request)
+        heapq.heappush(self._running, Running(start + result.seconds, ticket, start, result))
 
     def stop(self, ticket):
         now = self.clock.now()
         for place, run in enumerate(self._running):
             if run.ticket == ticket and run.end > now:
-                stopped = tuner.records.Result(
-                    tuner.records.Status.STOPPED, seconds=now - run.start
-                )
+                stopped = Result(Status.STOPPED, seconds=now - run.start)
                 self._running[place] = run._replace(end=now, result=stopped)
         heapq.heapify(self._running)
 
@@ -99,7 +87,7 @@ class SimulatedWorkers(Executor):
 
     def collect(self, seconds):
         if not self._running:
-            return super().collect(seconds)
+            return super().collect(seconds) if self.is_computing else None
         run = self._running[0]
         if (wait := run.end - self.clock.now()) > 0 and self.is_computing:
             return super().collect(min(wait, seconds))  # a real wait, which `wake` ends
@@ -108,7 +96,14 @@ class SimulatedWorkers(Executor):
             return None
         heapq.heappop(self._running)
         self.busy_seconds += (held := run.end - run.start)
-        return run.ticket, run.result if IS_RELEASED else run.result._replace(busy_seconds=held)
+        return run.ticket, run.result._replace(busy_seconds=held)
+
+
+def served(job, request):
+    run = request.configuration, request.pair.instance, request.seed
+    cost = client.run(job["port"], *run)["cost"]
+    seconds = min(cost, request.time_limit) if job["cutoff"] else run_seconds(job["seed"], *run)
+    return measured(cost, seconds, cost_needed=not job["cutoff"])
 
 
 def watching_meanwhile(workers):
@@ -139,7 +134,9 @@ def simulate(job):
         seed=job["seed"],
         **job["settings"],
     )
-    workers, end = SimulatedWorkers(job), 0.0
+    # Other load hardly changes this process's CPU time.
+    workers = SimulatedWorkers(job["workers"], partial(served, job), Clock(time.process_time))
+    end = 0.0
 
     def note_time(_progress):
         nonlocal end
@@ -149,8 +146,7 @@ def simulate(job):
         clock = property(lambda _: workers.clock.now())
         patches.enter_context(patch.object(StudyWriter, "elapsed", clock))
         patches.enter_context(patch.object(Placement, "executor", lambda *_: workers))
-        if not IS_RELEASED:
-            patches.enter_context(watching_meanwhile(workers))
+        patches.enter_context(watching_meanwhile(workers))
         # The last report comes once the winner is named, and before the summary is worked out.
         summary = tuner.tune(study, storage=f"{folder}/studies.db", on_progress=note_time)
     client.connect.cache_clear()  # a later server may get the same port

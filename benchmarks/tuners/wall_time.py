@@ -3,18 +3,15 @@
 Usage: python -m benchmarks.tuners.wall_time [--tuners eager-auto --redo]
 
 Run times are those of ../engine/run_times.py, except on `sat`, whose cost is its run time. Each
-tuner's own computing is charged too, from its first run on. `released-auto` needs this
-repository's history. `irace` needs IRACE_RSCRIPT, an Rscript that has irace 4.
+tuner's own computing is charged too, from its first run on. `irace` needs IRACE_RSCRIPT, an
+Rscript that has irace 4.
 """
 
 import argparse
-import io
 import itertools
 import json
-import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -28,26 +25,21 @@ from benchmarks.tuners.wall_time_report import report
 from tuner.formats import parameter_data
 
 ROOT, FILE = Path(__file__).parents[2], Path(__file__).with_name("wall_time.jsonl")
-RELEASE, WORKERS, SEEDS = "0281136", 32, 10
+WORKERS, SEEDS = 32, 10
 
 
 @contextmanager
-def ours(commit=None, **settings):
-    """Yields a tuner whose studies run in one other process, under `commit` or this very code."""
-    with tempfile.TemporaryDirectory() as folder:
-        if commit:
-            archive = subprocess.check_output(["git", "archive", commit, "tuner"], cwd=ROOT)
-            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-                files.extractall(folder)
-        with subprocess.Popen(
-            [sys.executable, "-m", "benchmarks.tuners.simulation"],
-            cwd=folder,
-            env=entrants.ONE_THREAD | {"PYTHONPATH": f"{folder}{os.pathsep}{ROOT}"},
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            text=True,
-        ) as process:
-            yield partial(simulate, process, settings)
+def ours(**settings):
+    """Yields a tuner whose studies run in one other process."""
+    with subprocess.Popen(
+        [sys.executable, "-m", "benchmarks.tuners.simulation"],
+        cwd=ROOT,
+        env=entrants.ONE_THREAD,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as process:
+        yield partial(simulate, process, settings)
 
 
 def simulate(process, settings, run, seed):
@@ -82,7 +74,7 @@ def simulate_irace(run, seed):
         times.append(seconds if cutoff else run_seconds(seed, *request[:3]))
         return cost, seconds
 
-    timed.target, timed.budget = run.target, run.budget
+    timed.target, timed.budget, timed.starts = run.target, run.budget, run.starts
     with tempfile.NamedTemporaryFile("r") as log:
         params = entrants.irace(timed, seed, batch_log=log.name)
         batches = [(int(size), float(own)) for size, own in map(str.split, log)]
@@ -94,14 +86,14 @@ def simulate_irace(run, seed):
 
 # The tuner and its budgets.
 ENTRANTS = {
-    "released-auto": (partial(ours, RELEASE, method="auto"), (900,)),
+    "auto": (partial(ours, method="auto", eager=False), (900,)),
     "irace": (irace, (900,)),
     "eager-auto": (partial(ours, method="auto", eager=True), (450, 600, 900, 1200)),
 }
 USUAL = list(ENTRANTS)
-for _method in ("auto", "race", "optuna", "random"):
+for _method in ("race", "optuna", "random"):
     ENTRANTS[_method] = partial(ours, method=_method, eager=False), (900,)
-    ENTRANTS.setdefault(f"eager-{_method}", (partial(ours, method=_method, eager=True), (900,)))
+    ENTRANTS[f"eager-{_method}"] = partial(ours, method=_method, eager=True), (900,)
 
 
 def study(tune, name, target, budget, seed):

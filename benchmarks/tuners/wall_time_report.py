@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks import tables
 from benchmarks.tuners.real import real
 
-BASELINE, CHALLENGER, TIME_SHARE = ("released-auto", 900), "eager-auto", 0.25
+BASELINE, CHALLENGER, TIME_SHARE = ("auto", 900), "eager-auto", 0.25
 RESAMPLES = 2000
 
 

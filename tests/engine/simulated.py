@@ -1,45 +1,26 @@
 """Workers that spend no time: runs end in the order that their reported times would give."""
 
-import heapq
-
 import numpy as np
 
+from benchmarks.tuners.simulation import SimulatedWorkers
 from tuner.engine import Dispatcher, Meter
-from tuner.executors import Executor, Placement
+from tuner.executors import Placement
 from tuner.records import Result, Status
 
 
-class SimulatedWorkers(Executor):
+def workers_of(count, target):
     """`target(params, pair)` gives a cost and its seconds."""
 
-    def __init__(self, workers, target):
-        super().__init__(workers)
-        self.target, self.now, self.running = target, 0.0, []
+    def solve(request):
+        cost, seconds = target(request.configuration, request.pair)
+        return Result(Status.OK, cost, min(seconds, request.time_limit or seconds))
 
-    def start(self):
-        self._ready.set()
-
-    def submit(self, ticket, request):
-        cost, seconds = self.target(request.configuration, request.pair)
-        seconds = min(seconds, request.time_limit or seconds)
-        heapq.heappush(self.running, (self.now + seconds, ticket, Result(Status.OK, cost, seconds)))
-
-    def collect(self, seconds):
-        if not self.running:
-            return None
-        self.now, ticket, result = heapq.heappop(self.running)
-        return ticket, result
-
-    def stop(self, ticket):
-        pass
-
-    def abandon(self):
-        self.running = []
+    return SimulatedWorkers(count, solve)
 
 
 def simulate(monkeypatch, workers, target):
     """A model's work takes no time either, so that the order of all events is fixed."""
-    monkeypatch.setattr(Placement, "executor", lambda *_: SimulatedWorkers(workers, target))
+    monkeypatch.setattr(Placement, "executor", lambda *_: workers_of(workers, target))
     monkeypatch.setattr(Dispatcher, "meanwhile", lambda _, work: work())
     report_every_run(monkeypatch)
 

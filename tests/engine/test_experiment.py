@@ -2,7 +2,7 @@
 
 import random
 
-from tests.engine.simulated import SimulatedWorkers
+from tests.engine.simulated import workers_of
 from tests.support import toy_study
 from tuner.engine import Experiment, prepare
 from tuner.records import InstanceSeed, Request
@@ -20,7 +20,7 @@ def test_each_cell_is_run_once_however_the_table_grows():
         return made[-1], rng.random()
 
     rng, setup = random.Random(1), prepare(toy_study())
-    experiment = Experiment(setup.study, setup.workload, SimulatedWorkers(3, target))
+    experiment = Experiment(setup.study, setup.workload, workers_of(3, target))
     cells = [
         Request(Configuration({"n": trial}), InstanceSeed(instance, repeat), trial=trial)
         for trial in (1, 2, 3)

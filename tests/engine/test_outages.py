@@ -1,6 +1,5 @@
 """A broken machine is not a bad configuration."""
 
-import heapq
 import os
 import random
 import sys
@@ -8,7 +7,8 @@ import sys
 import pytest
 
 import tuner
-from tests.engine.simulated import SimulatedWorkers, simulate
+from benchmarks.tuners.simulation import SimulatedWorkers
+from tests.engine.simulated import simulate
 from tests.support import record_of, runs_of, slow_except, toy_study, tune
 from tests.toys import bowl
 from tuner.errors import OutageError
@@ -21,23 +21,22 @@ class Machine:
     """Simulated workers. A call fails if its count is in `down`, or if `crashes(params, seed)`."""
 
     def __init__(self, monkeypatch, workers=1, crashes=lambda params, seed: False):
-        self.calls, self.down, self.workers, self.crashes = 0, (), workers, crashes
+        self.calls, self.down, self.workers = 0, (), workers
         self.failure = Result(Status.CRASH, message="no licence")
-        machine, times = self, random.Random(workers)
+        times = random.Random(workers)
 
-        class Workers(SimulatedWorkers):
-            def submit(self, number, request):
-                machine.calls += 1
-                params, seed = request.configuration, request.seed
-                result = Result(Status.OK, bowl(params, request.pair.instance + 1, seed), 0.01)
-                if machine.calls in machine.down:
-                    result = machine.failure
-                elif machine.crashes(params, seed):
-                    result = Result(Status.CRASH, message="its own fault")
-                heapq.heappush(self.running, (self.now + times.random(), number, result))
+        def solve(request):
+            self.calls += 1
+            params, seed = request.configuration, request.seed
+            result = Result(Status.OK, bowl(params, request.pair.instance + 1, seed))
+            if self.calls in self.down:
+                result = self.failure
+            elif crashes(params, seed):
+                result = Result(Status.CRASH, message="its own fault")
+            return result._replace(seconds=times.random() / 50)
 
         simulate(monkeypatch, workers, None)
-        monkeypatch.setattr(Placement, "executor", lambda *_: Workers(self.workers, None))
+        monkeypatch.setattr(Placement, "executor", lambda *_: SimulatedWorkers(self.workers, solve))
 
     def break_after(self, calls):
         self.down = range(self.calls + calls + 1, 10**9)
