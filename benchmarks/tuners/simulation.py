@@ -150,7 +150,9 @@ def simulate(job):
         # The last report comes once the winner is named, and before the summary is worked out.
         summary = tuner.tune(study, storage=f"{folder}/studies.db", on_progress=note_time)
     client.connect.cache_clear()  # a later server may get the same port
-    return {"params": summary.best.params, "seconds": end, "busy_seconds": workers.busy_seconds}
+    # Checks for an outage cost time, but are no tuning runs.
+    outcome = {"params": summary.best.params, "runs": summary.runs}
+    return outcome | {"seconds": end, "busy_seconds": workers.busy_seconds}
 
 
 if __name__ == "__main__":

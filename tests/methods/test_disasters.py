@@ -114,7 +114,7 @@ def test_a_cap_is_never_an_instances_best_cost():
 
 def fitted(rate, seed):
     rng = np.random.default_rng(seed)
-    features, regression = rng.random((1500, 12)), RiskRegression(sweeps=24)
+    features, regression = rng.random((1500, 12)), RiskRegression(AutoParams())
     pairs = rng.integers(30, size=len(features))
     counts = rng.poisson(rate(features, pairs)).astype(float)
     regression.fit(features, np.arange(len(features)), pairs, counts, rng)

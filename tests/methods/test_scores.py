@@ -7,15 +7,26 @@ import pytest
 from hypothesis import given, strategies as st
 
 from tuner import Real, Space
-from tuner.methods import Data, Expected, GaussianProcess, Outcomes, Task, beyond_bounds, scores_of
+from tuner.methods import (
+    AutoParams,
+    Data,
+    Expected,
+    GaussianProcess,
+    Outcomes,
+    Task,
+    beyond_bounds,
+    scores_of,
+)
 
 
 def scores(pairs, costs, *, capped=None, means=None, **options):
     pairs, none = np.array(pairs), np.zeros(len(pairs), dtype=bool)
     capped = none if capped is None else np.array(capped, dtype=bool)
     runs = Outcomes(np.arange(len(pairs)), pairs, pairs, np.array(costs, float), capped, none)
-    expected = Expected(np.zeros(len(pairs)) if means is None else np.array(means, float), 0.3)
-    return scores_of(runs, expected, Task(space=Space([Real("x", 0, 1)]), order=(0,), **options))
+    expected = Expected(np.zeros(len(pairs)) if means is None else np.array(means, float), 0.4)
+    return scores_of(
+        runs, expected, Task(space=Space([Real("x", 0, 1)]), order=(0,), **options), AutoParams()
+    )
 
 
 @pytest.mark.filterwarnings("error")
@@ -61,7 +72,7 @@ def test_bounds_are_replaced_by_about_the_mean_of_what_they_hide(bound):
     logs = means + rng.normal(0, 0.7, 4000)
     hidden = logs > bound
     seen, pairs = np.minimum(logs, bound), np.zeros(4000, dtype=int)
-    guessed = beyond_bounds(pairs, seen, hidden, Expected(means, 0.4))
+    guessed = beyond_bounds(pairs, seen, hidden, Expected(means, 0.5))
     assert (guessed[hidden] > bound).all()
     assert (guessed[~hidden] == logs[~hidden]).all()
     assert guessed[hidden].mean() == pytest.approx(logs[hidden].mean(), abs=0.1)

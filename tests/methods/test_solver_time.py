@@ -12,6 +12,7 @@ from tests.methods.bench import phase_of, search
 from tuner import Real, Space
 from tuner.methods import (
     Agreement,
+    AutoParams,
     BudgetSpent,
     History,
     Task,
@@ -25,7 +26,7 @@ from tuner.space import Configuration
 LINE = Space([Real("x", 0, 1, default=0.95)])
 # Eight instances whose run times differ a hundredfold, in a mixed order. Their mean is 0.26.
 SECONDS = np.geomspace(0.01, 1, 8)[[3, 7, 0, 5, 1, 6, 2, 4]]
-POWERS = (0, 0.5, 1, 2, 3)
+PARAMS = AutoParams(time_powers=(0, 0.5, 1, 2, 3))
 SIZES = np.log(SECONDS) / 3
 
 
@@ -53,16 +54,16 @@ def test_the_weights_are_the_most_telling_of_their_family(tilt, made):
         more = weights * (runs @ SECONDS) / (weights @ (SECONDS + 0.1 * SECONDS.mean()))
         return error_at_size_0(runs + more, agreement)
 
-    chosen = per_second(SECONDS, SECONDS, SIZES, runs, agreement, POWERS)
+    chosen = per_second(SECONDS, SECONDS, SIZES, runs, agreement, PARAMS)
     assert chosen.sum() == pytest.approx(1)
-    family = [SECONDS / (SECONDS + 0.1 * SECONDS.mean()) ** power for power in POWERS]
+    family = [SECONDS / (SECONDS + 0.1 * SECONDS.mean()) ** power for power in PARAMS.time_powers]
     assert error(chosen) == pytest.approx(min(map(error, family)), rel=0.005)
 
 
 def test_short_runs_come_first_and_long_ones_once_there_are_many_or_they_disagree():
     def mean_seconds(made, tilt):
         agreement, runs = Agreement(noise=40, own=0.05, tilt=tilt), np.full(8, float(made))
-        return per_second(SECONDS, SECONDS, SIZES, runs, agreement, POWERS) @ SECONDS
+        return per_second(SECONDS, SECONDS, SIZES, runs, agreement, PARAMS) @ SECONDS
 
     assert mean_seconds(1, 0.1) < SECONDS.mean() / 3
     assert min(mean_seconds(1000, 0.1), mean_seconds(30, 10)) > 3 * mean_seconds(1, 0.1)

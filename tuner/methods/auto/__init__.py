@@ -29,11 +29,9 @@ from tuner.methods.phase import NOTHING_NEW, NoRecentGain, Phase, Task
 from tuner.methods.trials import Trials
 from tuner.space import Configuration
 
-_FEWEST_RUNS = 20
-
 
 def minimum_runs(task: Task) -> int:
-    return max(_FEWEST_RUNS, len(task.starts))
+    return max(DEFAULTS.fewest_runs, len(task.starts))
 
 
 def default_runs(task: Task) -> int:

@@ -25,10 +25,7 @@ from tuner.methods.phase import Phase
 from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
 
-# With few instances, the pool takes further seeds until it has so many pairs.
-_FEWEST_PAIRS = 200
-# Every run counts as longer by this share of the mean, since it also takes time to make and model.
-_OVERHEAD = 0.1
+# Sizes are rounded to this.
 _BIN = 0.1
 _TINY = np.finfo(float).tiny.item()
 
@@ -82,7 +79,7 @@ class InstanceSampler:
     def __init__(self, phase: Phase, surrogate: Surrogate) -> None:
         self._phase, self._history = phase, phase.history
         self._surrogate, self._params = surrogate, surrogate.params
-        self._all = phase.task.pairs(max(phase.task.trial_size, _FEWEST_PAIRS))
+        self._all = phase.task.pairs(max(phase.task.trial_size, self._params.enough_pairs))
         self._credit = np.zeros(len(self._all))
         self._size = self._survey_runs = self._contrast_runs = 0
         self._uncapped_runs = len(phase.history.overruns)
@@ -244,8 +241,11 @@ class InstanceSampler:
         seconds[runs == 0] = np.median(seconds[runs > 0])
         process, effects = self._surrogate.process, params.effects * len(self._phase.space.free)
         noise = effects * (process.noise + process.rough) / process.signal
-        sizes, agreement = log_sizes(seconds, at_stake), Agreement(noise, process.own, process.tilt)
-        return per_second(weights, seconds, sizes, runs, agreement, params.time_powers)
+        sizes, agreement = (
+            log_sizes(seconds, at_stake, params),
+            Agreement(noise, process.own, process.tilt),
+        )
+        return per_second(weights, seconds, sizes, runs, agreement, params)
 
     def _in_random_order(self, configurations: Sequence[Configuration]) -> list[Configuration]:
         """So that a pair is not always dealt the boldest proposal. The first and starts stay."""
@@ -274,7 +274,7 @@ def per_second(
     sizes: Floats,
     runs: Floats,
     agreement: Agreement,
-    powers: Sequence[float],
+    params: AutoParams,
 ) -> Floats:
     """The weights that teach the most, if as much time is spent again as has been so far.
 
@@ -282,8 +282,8 @@ def per_second(
     sizes. Short runs win at first. Once their noise is less than their disagreement, only long
     ones teach more.
     """
-    ahead, seconds = runs @ seconds / seconds.mean(), seconds / seconds.mean() + _OVERHEAD
-    choices = weights / seconds ** np.array(powers)[:, None]
+    ahead, seconds = runs @ seconds / seconds.mean(), seconds / seconds.mean() + params.overhead
+    choices = weights / seconds ** np.array(params.time_powers)[:, None]
     choices /= choices.sum(axis=1, keepdims=True)
     counts = runs + choices * (ahead / (choices @ seconds))[:, None]
     precisions = counts / (agreement.noise + agreement.own * counts)

@@ -21,18 +21,10 @@ from scipy.special import ndtr
 
 from tuner.methods.auto.params import AutoParams
 from tuner.methods.auto.risk import Draw, RiskRegression, mean_trend
-from tuner.methods.auto.scores import LARGEST_EXCESS, Outcomes, excess_in_units
+from tuner.methods.auto.scores import Outcomes, excess_in_units
 from tuner.methods.elimination import is_disaster
 from tuner.methods.history import Floats, Indices
 
-# From this multiple of the usual excess, a capped run was not merely that of a slow configuration.
-_SURPRISE = 1.5
-_NEIGHBOURS = 31
-# The largest few count alike, or one of them would be all the evidence. As many are favourites.
-_FEW = 5
-_FEWEST_RUNS, _FEWEST_DISASTERS = 20, 3
-_SLOPES = (0.2, 2.5)
-_FLOOR = 0.25
 _GRID = np.linspace(-6, 40, 2301)
 
 
@@ -44,7 +36,7 @@ class Disasters:
     """
 
     def __init__(self, params: AutoParams) -> None:
-        self._params, self._regression = params, RiskRegression(params.sweeps)
+        self._params, self._regression = params, RiskRegression(params)
         self.weight = 0.0
 
     def fit(
@@ -62,7 +54,7 @@ class Disasters:
         Args:
             hidden: For a capped run, how much more such runs have cost when they went on.
         """
-        self.weight, failed = 0.0, np.isnan(runs.costs)
+        self.weight, failed, params = 0.0, np.isnan(runs.costs), self._params
         lowest = np.full(runs.instances.max() + 1, np.nan)
         np.fmin.at(lowest, runs.instances[~runs.capped], runs.costs[~runs.capped])
         # Where no run ends, it is the instance's fault. A cap below all its costs says nothing,
@@ -72,32 +64,32 @@ class Disasters:
         costs, timed_out = runs.costs[kept], runs.timed_out[kept]
         failed, hidden = failed[kept], np.nan_to_num(hidden[kept])
         columns = np.unique(pairs, return_inverse=True)[1]
-        if len(costs) - len(np.unique(pairs)) < _FEWEST_RUNS:
+        if len(costs) - len(np.unique(pairs)) < params.fewest_runs:
             return
         costs, penalties = _without_penalties(instances, costs, timed_out)
         excess, units = excess_in_units(instances, costs, timed_out | failed | (hidden > 0))
-        known_at, medians = _median_excess(excess, scores[rows], columns, rng)
+        known_at, medians = _median_excess(excess, scores[rows], columns, params.neighbours, rng)
         usual = np.maximum(np.interp(scores[rows], known_at, medians), 1)
-        excess += np.where(excess > _SURPRISE * usual, hidden / units, 0) + penalties / units
-        excess += failed * LARGEST_EXCESS * usual
-        is_huge = is_disaster(excess, usual, self._params.disaster)
+        excess += np.where(excess > params.surprise * usual, hidden / units, 0) + penalties / units
+        excess += failed * params.largest_excess * usual
+        is_huge = is_disaster(excess, usual, params.disaster)
         is_tail = failed if only_failures else failed | is_huge
         tails = np.where(is_tail, excess - usual, 0) * units
-        if np.count_nonzero(tails) < _FEWEST_DISASTERS:
+        if np.count_nonzero(tails) < params.fewest_disasters:
             return
-        counts = np.minimum(tails / np.sort(tails[tails > 0])[-_FEW:][0], 1)
+        counts = np.minimum(tails / np.sort(tails[tails > 0])[-params.alike :][0], 1)
         counts *= counts.sum() / (counts @ counts)  # so that their variance is Poisson's
         self._regression.fit(_with_scores(features, scores), rows, columns, counts, rng)
         good = np.argsort(scores[rows], kind="stable")[: len(rows) * 3 // 4]
         good = good[tails[good] == 0]
         if not len(good):
             return
-        level, self._slope = _exponential_fit(scores[rows[good]], excess[good] + _FLOOR)
+        level, self._slope = _exponential_fit(scores[rows[good]], excess[good], params.slopes)
         unit = np.mean(np.bincount(columns, units) / np.bincount(columns))
         self._cost_each, self._usual_cost = float(tails.sum() / counts.sum()), float(level * unit)
         self._features, self._scores = features, scores
         self._medians = known_at, medians / level
-        best = np.argsort(scores, kind="stable")[:_FEW]
+        best = np.argsort(scores, kind="stable")[: params.alike]
         rates = self._regression.mean_rate(
             self._regression.draws, _with_scores(features[best], scores[best])
         )
@@ -157,20 +149,22 @@ def _without_penalties(
 
 
 def _median_excess(
-    excess: Floats, scores: Floats, pairs: Indices, rng: np.random.Generator
+    excess: Floats, scores: Floats, pairs: Indices, neighbours: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Rising scores, and the median among runs near each. It never falls as scores rise."""
     order, sizes = np.argsort(scores, kind="stable"), np.bincount(pairs)
     # Pairs with disasters get extra runs, which must not make disasters seem usual.
     fair = order[(rng.random(len(pairs)) * sizes[pairs] < np.median(sizes[sizes > 1]))[order]]
-    medians = median_filter(excess[fair], _NEIGHBOURS)
+    medians = median_filter(excess[fair], neighbours)
     return scores[fair], np.minimum.accumulate(medians[::-1])[::-1]
 
 
-def _exponential_fit(scores: Floats, values: Floats) -> tuple[float, float]:
-    """The level and slope with which the mean value is level * exp(slope * score)."""
-    centred = scores - scores.mean()
-    slope = float(np.clip(centred @ np.log(values) / (centred @ centred + 1e-9), *_SLOPES))
+def _exponential_fit(
+    scores: Floats, excess: Floats, slopes: tuple[float, float]
+) -> tuple[float, float]:
+    """The level and slope with which the mean excess is about level * exp(slope * score)."""
+    centred, values = scores - scores.mean(), excess + 0.25  # an excess of 0 has no logarithm
+    slope = float(np.clip(centred @ np.log(values) / (centred @ centred + 1e-9), *slopes))
     return float(np.mean(values / np.exp(slope * scores))), slope
 
 

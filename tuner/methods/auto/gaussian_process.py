@@ -38,20 +38,7 @@ from scipy.spatial.distance import cdist
 from tuner.methods.auto.params import DEFAULTS, AutoParams
 from tuner.methods.history import Floats
 
-# Log-normal priors, as median and log deviation. `rough` is what no smooth surface explains,
-# `tilt` is how far the surface changes with the size of the instances, and `own` how far it differs
-# on each pair. The last two are shares of the signal.
-_VARIANCES = {
-    "signal": (0.7, 1.0),
-    "noise": (0.3, 1.5),
-    "rough": (0.01, 1.0),
-    "offset": (0.1, 1.0),
-    "tilt": (0.25, 1.5),
-    "own": (0.2, 1.0),
-}
-# With more parameters, a typical one matters less, so the prior of lengths is wider.
-_DEVIATION_GROWTH = 0.55
-_WARP_DEVIATION = 0.5
+# The mean may be anything, and a hyperparameter stays within so many deviations of its median.
 _MEAN_VARIANCE = 4.0
 _PRIOR_REACH = 4.5
 _EDGE = 1e-3
@@ -124,12 +111,13 @@ class GaussianProcess:
         shares = len(guides) ** np.array([1, 0.5])
         trend = np.vstack([[0, _MEAN_VARIANCE**0.5], *(guide.prior / shares for guide in guides)])
         self._trend_means, self._trend_variances = trend[:, 0], trend[:, 1] ** 2
-        self._parameters = count = int(owner.max()) + 1
-        deviation = np.clip(_DEVIATION_GROWTH * np.log(count), 1, 2)
+        count = int(owner.max()) + 1
+        self._ends = np.cumsum([len(params.variances), count])
+        length, deviation = params.length * count**0.7, params.length_spread * np.log(count)
         priors = [
-            *_VARIANCES.values(),
-            *[(params.length * count**0.7, deviation)] * count,
-            *[(1.0, _WARP_DEVIATION)] * (2 * ordered),
+            *params.variances,
+            *[(length, np.clip(deviation, 1, 2))] * count,
+            *[(1.0, params.warp)] * (2 * ordered),
         ]
         medians, self._deviations = np.array(priors).T
         self._centre = np.log(medians)
@@ -235,7 +223,7 @@ class GaussianProcess:
 
     def _unpack(self, standard: Floats) -> None:
         values = np.exp(self._centre + self._deviations * standard)
-        variances, lengths, warps = np.split(values, np.cumsum([len(_VARIANCES), self._parameters]))
+        variances, lengths, warps = np.split(values, self._ends)
         self.signal, self.noise, self.rough, self._offset, self.tilt, self.own = variances.tolist()
         self.relevance: Floats = 1 / lengths
         self._lengths: Floats = lengths[self._owner]

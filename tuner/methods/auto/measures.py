@@ -26,13 +26,9 @@ from tuner.methods.phase import Phase, PhaseView
 from tuner.space import Configuration
 
 _SCORES = np.linspace(-4, 14, 361)
-# Beyond the values seen, a unit of score is worth this share of their range.
-_SLOPE = 0.1
 # The model's errors at which a requirement is tried, in standard deviations.
 _ERRORS = ndtri((np.arange(6) + 0.5) / 6)
 _LEAST_VARIANCE = 0.002
-# A front has at least so many finalists, and each gets about so many runs.
-_FEW = 4
 
 
 class MeasureModel:
@@ -59,7 +55,8 @@ class MeasureModel:
         if tables:
             self._reported = np.mean([np.interp(_SCORES, *table) for table in tables], axis=0)
             seen = np.clip(_SCORES, min(t[0, 0] for t in tables), max(t[0, -1] for t in tables))
-            self._means = self._reported + _SLOPE * np.ptp(self._reported) * (_SCORES - seen)
+            slope = self.surrogate.params.beyond * np.ptp(self._reported)
+            self._means = self._reported + slope * (_SCORES - seen)
 
     def scores(self, features: Floats) -> tuple[Floats, Floats]:
         """Their means and standard deviations."""
@@ -175,9 +172,9 @@ class FrontProposer(Proposer):
 
     def finalists(self, *, is_resumed: bool) -> list[Configuration]:
         """As many as the race can afford, spread over the predicted front."""
-        phase, held = self._phase, self._surrogate.held
-        runs = phase.expected_runs_left / min(_FEW, len(phase.task.pairs(MOST_FINALISTS)))
-        count = int(np.clip(runs - 1, _FEW, MOST_FINALISTS))
+        phase, held, few = self._phase, self._surrogate.held, self._params.front_race
+        runs = phase.expected_runs_left / min(few, len(phase.task.pairs(MOST_FINALISTS)))
+        count = int(np.clip(runs - 1, few, MOST_FINALISTS))
         points, values = self._evolved(
             -self._params.wariness, 0 if is_resumed else self._params.final_generations
         )

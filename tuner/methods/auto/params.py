@@ -12,6 +12,9 @@ class AutoParams:
     A score is in standard deviations of all runs' scores.
     """
 
+    fewest_runs: int = 20
+    """Fewer teach a model nothing: neither a surface, nor disasters, nor a rule."""
+
     # The design.
     design_share: float = 0.2
     """Its share of the budget."""
@@ -43,6 +46,8 @@ class AutoParams:
     """Against a mean of 1. No pair is left out, since a configuration might fail only there."""
     time_powers: tuple[float, ...] = (0, 0.5, 1, 1.5, 2, 3)
     """Under a budget in seconds, shares are divided by one of these powers of the run times."""
+    overhead: float = 0.1
+    """Each run counts as longer by this share of the mean, since it takes time to model too."""
     effects: int = 4
     """The effects that runs must tell apart, for each parameter."""
 
@@ -56,9 +61,32 @@ class AutoParams:
     cap_growth: float = 2
     """On an instance where no run has ended, the cap grows by this factor for each capped run."""
 
-    # The model.
+    # Scores.
+    model_variance: float = 0.1
+    """The variance of the model's own predictions, which is added to a run's noise."""
+    largest_excess: float = 30
+    """In units of the usual one. A larger would dominate the fit. A failure counts as this."""
+    largest_score: float = 3
+    """The same limit on the part of a score that comes from the cost."""
+    sizes: tuple[float, float] = (3.0, -2.0)
+    """The natural logarithms in one unit of an instance's size, and the smallest size."""
+
+    # The model. A prior is log-normal, and is given as its median and log deviation.
+    variances: tuple[tuple[float, float], ...] = (
+        (0.7, 1.0),  # signal
+        (0.3, 1.5),  # noise
+        (0.01, 1.0),  # rough: what no smooth surface explains
+        (0.1, 1.0),  # offset: the level of a pair
+        (0.25, 1.5),  # tilt: the share of the signal that changes with the instances' size
+        (0.2, 1.0),  # own: the share that differs on each pair
+    )
+    """Their priors. A tiny median switches that term off."""
     length: float = 0.15
-    """The usual length scale, over the number of parameters to the power 0.7."""
+    """The median length scale, over the number of parameters to the power 0.7."""
+    length_spread: float = 0.55
+    """Its log deviation, over the log of that number. With more, a typical one matters less."""
+    warp: float = 0.5
+    """The log deviation of the prior of each range's warp, whose median is no warp."""
     most_held: int = 700
     """An exact Gaussian process takes cubic time. It is fitted to half as many configurations."""
     refit_growth: float = 1.3
@@ -97,6 +125,20 @@ class AutoParams:
     """While disasters are heavy, this share of a batch tests a guess at their cause."""
     heavy: float = 1.5
     """Disasters are heavy if they cost the favourites so many times their usual excess."""
+    surprise: float = 1.5
+    """From this multiple of the usual excess, a capped run is not merely a slow one."""
+    neighbours: int = 31
+    """The usual excess at a score is the median of so many runs near it."""
+    fewest_disasters: int = 3
+    """Fewer are not modelled."""
+    alike: int = 5
+    """The largest so many count alike, or one would be all the evidence. As many are favourites."""
+    slopes: tuple[float, float] = (0.2, 2.5)
+    """The least and greatest growth of the log excess over one unit of score."""
+    causes: int = 4
+    """The most factors in the regression."""
+    cause_priors: tuple[float, float, float] = (0.15, 0.3, 0.1)
+    """The chance that one is present, and that it then follows the score, or the blend of all."""
     evidence: float = 0.5
     """The share of the regression's draws that must blame the configuration."""
     sweeps: int = 24
@@ -114,7 +156,7 @@ class AutoParams:
     least_level: float = 0.005
     """The level at which a t-test overrules the model in a short final race."""
     enough_pairs: int = 200
-    """In a race of this length, the objective alone decides."""
+    """A race of this length is decided by the objective alone. The pool grows to as many."""
     worthwhile: float = 0.001
     """A change stays if it brings this share of the gain, times the number of changes."""
     largest_loss: float = 0.05
@@ -131,6 +173,8 @@ class AutoParams:
     """So many of its most relevant parameters may each have changed alone, as by a bug fix."""
     doubt: float = 0.4
     """The prior standard deviation of the share of a suspect's effect that no longer holds."""
+    source_sample: tuple[int, int] = (60, 20)
+    """Of a large source, the model takes so many pairs, and so many runs of each configuration."""
     fading: float = 0.8
     """When a source is passed on, each of its runs is worth so many."""
 
@@ -141,12 +185,20 @@ class AutoParams:
     """Further finalists keep these multiples of the model's error from its limits."""
     front_boldness: tuple[float, ...] = (0.3, 1.2)
     """As `boldness`, for the picks that add most hypervolume."""
+    beyond: float = 0.1
+    """Beyond a measure's values so far, a unit of score is worth this share of their range."""
+    front_race: int = 4
+    """A front has at least so many finalists, and each gets about so many runs."""
     wariness: float = 0.3
     """A front's finalists and a rule are judged by their mean plus so many standard deviations."""
 
     # Rules.
     groups: int = 4
     """A feature's instances are searched in so many groups."""
+    cases: int = 33
+    """The most that a rule along a feature has."""
+    fewest_pairs: int = 8
+    """A shorter race cannot displace a single winner or a rule."""
     rule_race_share: float = 0.2
     """The share of the phase for confirming what it found."""
     rule_evidence: tuple[float, float] = (1.0, 1.5)

@@ -13,13 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, gammaln, ndtr
 
+from tuner.methods.auto.params import AutoParams
 from tuner.methods.history import Floats, Indices
 
 _BINS = 32
 _CENTRES = (np.arange(_BINS) + 0.5) / _BINS
-_FACTORS = 4
-# The prior chance that a factor is present, and then follows the first feature or the blend.
-_PRESENT, _FIRST_FEATURE, _BLEND = 0.15, 0.3, 0.1
 # Gamma shapes for the pairs' rates: from a few pairs having all disasters, to all being alike.
 _PAIR_SHAPES = np.array([0.1, 0.3, 1, 4, 50])[:, None]
 
@@ -68,9 +66,9 @@ class RiskRegression:
         rivals: Samples in which one more factor is forced to be present. They are causes to test.
     """
 
-    def __init__(self, sweeps: int) -> None:
-        self._sweeps = sweeps
-        self._factors: list[Factor | None] = [None] * _FACTORS
+    def __init__(self, params: AutoParams) -> None:
+        self._params = params
+        self._factors: list[Factor | None] = [None] * params.causes
         self.draws: list[Draw] = []
         self.rivals: list[Draw] = []
 
@@ -88,18 +86,19 @@ class RiskRegression:
         self._cells = (self._bins + _BINS * np.arange(features.shape[1])).ravel()
         self._total = float(counts.sum())
         observed = self._by_bin(_sums(rows, counts, len(features)))
-        chosen = np.full(features.shape[1], (1 - _FIRST_FEATURE - _BLEND) / (features.shape[1] - 2))
-        chosen[[0, -1]] = _FIRST_FEATURE, _BLEND
-        self._support = observed @ _LOG_SHAPES.T + np.log(_PRESENT * np.outer(chosen, _SHAPE_PRIOR))
+        presence, *special = self._params.cause_priors
+        chosen = np.full(features.shape[1], (1 - special[0] - special[1]) / (features.shape[1] - 2))
+        chosen[[0, -1]] = special
+        self._support = observed @ _LOG_SHAPES.T + np.log(presence * np.outer(chosen, _SHAPE_PRIOR))
         # Leaving a row out lowers its blend if it had disasters, so a falling shape would fit.
         self._support[-1, _RISING:] = -np.inf
         on_pair = _sums(pairs, counts)
         self.draws, self.rivals = [], []
-        for sweep in range(self._sweeps):
+        for sweep in range(self._params.sweeps):
             exposure = _sums(pairs, _product(self._factors, self._bins)[rows])
             rates = self._pair_rates(on_pair, exposure)
             base = _sums(rows, rates[pairs], len(features))
-            for place in range(_FACTORS):
+            for place in range(len(self._factors)):
                 self._factors[place] = None
                 likely, absent = self._conditional(base)
                 rival, present = self._choose(likely)
@@ -107,7 +106,7 @@ class RiskRegression:
                 others = list(self._factors)
                 if rng.random() < expit(absent - present):
                     self._factors[place] = None
-            if sweep >= self._sweeps // 4:
+            if sweep >= self._params.sweeps // 4:
                 self.draws.append(self._draw(self._factors, base, rates))
                 self.rivals.append(self._draw([*others[:-1], rival], base, rates))
 
@@ -152,7 +151,8 @@ class RiskRegression:
         """The log posterior of each further factor and of none, with the level integrated out."""
         expected = base * _product(self._factors, self._bins)
         likely = self._support - self._total * np.log(self._by_bin(expected) @ _SHAPES.T)
-        return likely, float(np.log(1 - _PRESENT) - self._total * np.log(expected.sum()))
+        absent = np.log(1 - self._params.cause_priors[0])
+        return likely, float(absent - self._total * np.log(expected.sum()))
 
     def _choose(self, likely: Floats) -> tuple[Factor, float]:
         """A draw, and the logarithm of the total that it was drawn from."""

@@ -20,8 +20,6 @@ from tuner.methods.phase import Phase
 from tuner.rules import CLASS, Rule
 from tuner.space import Configuration
 
-# A rule along a feature has at most so many cases.
-_STEPS = 33
 _TOP = 1 - 1e-9
 
 
@@ -80,10 +78,12 @@ class RuleFitter:
         problem = _Problem(coordinates, weights, lambda ends: self._between(ends, coordinates))
         ends = self._fit(problem, single, 2, self._params.rule_evidence[1])
         # Nothing has judged the line beyond the outer groups' middles, and a cliff may lie there.
-        positions = np.clip(np.linspace(0, 1, _STEPS), coordinates.min(), coordinates.max())
+        positions = np.clip(
+            np.linspace(0, 1, self._params.cases), coordinates.min(), coordinates.max()
+        )
         points = self._between(ends[None], positions)[0]
         # Each step holds from halfway to the one before.
-        halves = scale.values(2 * _STEPS - 1).tolist()
+        halves = scale.values(2 * self._params.cases - 1).tolist()
         starts = [scale.low, *map(_rounded, halves[1::2], halves[::2])]
         cases: list[tuple[float, Configuration]] = []
         for start, point in zip(starts, points, strict=True):

@@ -28,11 +28,9 @@ from tuner.records import InstanceSeed, Request
 from tuner.rules import RuledConfiguration
 from tuner.space import Configuration
 
-_FEWEST_RUNS, _FEWEST_PAIRS = 20, 8
-
 
 def minimum_runs(task: Task) -> int:
-    return _FEWEST_RUNS
+    return DEFAULTS.fewest_runs
 
 
 def default_runs(task: Task) -> int:
@@ -63,7 +61,7 @@ def search(phase: Phase, params: AutoParams = DEFAULTS) -> None:
     is_rule = isinstance(phase.incumbent, RuledConfiguration)
     if len(finalists) == 1:
         phase.note = "it found no rule, so there was nothing to confirm"
-    elif is_rule and phase.expected_runs_left < _FEWEST_PAIRS * len(finalists):
+    elif is_rule and phase.expected_runs_left < params.fewest_pairs * len(finalists):
         phase.note = "the budget was too small to challenge the earlier rule"
     else:
         _race(phase, finalists, params.rule_level)
@@ -79,7 +77,7 @@ def _is_clearly_better(
     first = 0 if task.deterministic else max(repeats) + 1
     pairs = [InstanceSeed(instance, first + repeat) for instance, repeat in task.pairs(count)]
     is_exact = task.deterministic and len(pairs) == len(task.order)
-    if len(pairs) < _FEWEST_PAIRS and not is_exact:
+    if len(pairs) < params.fewest_pairs and not is_exact:
         return False
     phase.run([Request(each, pair) for pair in pairs for each in (rival, single)], "final")
     scores = phase.objective().scores(pairs, history.costs([rival, single], pairs))

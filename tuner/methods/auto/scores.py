@@ -22,16 +22,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfcx
 
+from tuner.methods.auto.params import AutoParams
 from tuner.methods.history import Floats, Indices
 from tuner.methods.phase import Phase, Task
 from tuner.methods.significance import normal_scores
 
-# The model's predictions are uncertain too, by about this variance.
-_MODEL_VARIANCE = 0.1
-# Beyond these a cost is a disaster, which `Disasters` accounts for. Here it would dominate the fit.
-LARGEST_EXCESS, _LARGEST_SCORE = 30, 3
-# A size of -1 is this many natural logarithms below the instances that dominate the objective.
-_LOG_UNIT, _SMALLEST_SIZE = 3.0, -2.0
+# How far an instance's log spread may pull the fit of units beyond what its level explains.
 _LARGEST_MISFIT = 1.5
 # From this many equal costs, an instance is taken to have no other.
 _FEWEST_EQUAL = 4
@@ -58,13 +54,13 @@ class Outcomes(NamedTuple):
 
 
 class Expected(NamedTuple):
-    """What the model has predicted so far: each run's score, and the noise of one."""
+    """What the model has predicted so far: each run's score, and the variance of its error."""
 
     means: Floats
-    noise: float
+    variance: float
 
 
-def scores_of(runs: Outcomes, expected: Expected, task: Task) -> Floats:
+def scores_of(runs: Outcomes, expected: Expected, task: Task, params: AutoParams) -> Floats:
     """Half from each run's rank on its pair, which is robust, and half from its log cost."""
     pairs, costs, failed = runs.pairs, runs.costs, np.isnan(runs.costs)
     if failed.all():
@@ -74,20 +70,20 @@ def scores_of(runs: Outcomes, expected: Expected, task: Task) -> Floats:
         costs = np.where(runs.capped, np.exp(logs), costs)
     else:
         excess = np.minimum(
-            excess_in_units(runs.instances[~failed], costs[~failed])[0], LARGEST_EXCESS
+            excess_in_units(runs.instances[~failed], costs[~failed])[0], params.largest_excess
         )
         logs = np.full(len(costs), np.log1p(excess.max()))
         logs[~failed] = np.log1p(excess)
     # Without the level, the worst of five good configurations would score like that of five poor.
     level = _by_pair(pairs, expected.means)
-    variance = _by_pair(pairs, (expected.means - level) ** 2) + expected.noise + _MODEL_VARIANCE
+    variance = _by_pair(pairs, (expected.means - level) ** 2) + expected.variance
     level -= level.mean()
     ranks = normal_scores(pairs, _untied(np.where(failed, np.inf, costs), runs.ties))
     by_rank = _standard(level + ranks * np.sqrt(variance))
     if task.objective == "rank":
         return by_rank
     by_cost = _standard(level + _standard(logs - _by_pair(pairs, logs)))
-    return np.asarray((by_rank + np.clip(by_cost, -_LARGEST_SCORE, _LARGEST_SCORE)) / 2)
+    return np.asarray((by_rank + np.clip(by_cost, -params.largest_score, params.largest_score)) / 2)
 
 
 def tells_apart(runs: Outcomes) -> NDArray[np.bool_]:
@@ -112,7 +108,7 @@ def beyond_bounds(
     for _ in range(3):
         level = _by_pair(pairs, guessed)
         unit = np.sqrt(np.mean((guessed - level) ** 2)) + _TINY
-        mean, deviation = level + unit * behind, unit * np.sqrt(expected.noise + _MODEL_VARIANCE)
+        mean, deviation = level + unit * behind, unit * np.sqrt(expected.variance)
         hazard = np.sqrt(2 / np.pi) / erfcx((logs - mean) / deviation / np.sqrt(2))
         guessed = np.where(is_bound, mean + deviation * hazard, logs)
     return np.asarray(guessed)
@@ -152,11 +148,12 @@ def excess_in_units(
     return excess / median, units[instances] * median
 
 
-def log_sizes(amounts: Floats, weights: Floats) -> Floats:
+def log_sizes(amounts: Floats, weights: Floats, params: AutoParams) -> Floats:
     """Each instance's log amount, less its mean over the instances as the objective weighs them."""
     logs = np.log(amounts + amounts.max() / 1e4 + np.finfo(float).tiny)
     centre = np.average(logs, weights=weights / weights.max())
-    return np.asarray(np.maximum((logs - centre) / _LOG_UNIT, _SMALLEST_SIZE))
+    unit, smallest = params.sizes
+    return np.asarray(np.maximum((logs - centre) / unit, smallest))
 
 
 def stakes(phase: Phase) -> Floats:
@@ -174,14 +171,14 @@ def stakes(phase: Phase) -> Floats:
     return np.asarray(np.nan_to_num(found, nan=np.nanmedian(found)))
 
 
-def instance_sizes(phase: Phase) -> Floats:
+def instance_sizes(phase: Phase, params: AutoParams) -> Floats:
     """For each instance, its log size in units of cost, and in seconds if those are the budget."""
     history, at_stake = phase.history, stakes(phase)
     sizes, seen = np.zeros((len(at_stake), 2)), np.isfinite(history.lowest)
     if seen.any() and not (phase.is_timed and phase.task.cutoff):  # or the two would be the same
-        sizes[seen, 0] = log_sizes(at_stake[seen], at_stake[seen])
+        sizes[seen, 0] = log_sizes(at_stake[seen], at_stake[seen], params)
     if seen.any() and phase.is_timed:
-        sizes[seen, 1] = log_sizes(np.array(history.seconds_on)[seen], at_stake[seen])
+        sizes[seen, 1] = log_sizes(np.array(history.seconds_on)[seen], at_stake[seen], params)
     return sizes
 
 

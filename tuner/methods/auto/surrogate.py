@@ -237,13 +237,14 @@ class Surrogate:
         """Each held configuration's mean score."""
         process, rows, columns = self.process, runs.rows, runs.pairs
         noise = process.noise + process.rough + process.own * process.signal
-        scores = scores_of(runs, Expected(self._trend[rows], noise), self._phase.task)
+        expected = Expected(self._trend[rows], noise + self.params.model_variance)
+        scores = scores_of(runs, expected, self._phase.task, self.params)
         company = np.bincount(columns)  # a rank among few runs says little
         telling = np.maximum(tells_apart(runs) * (1 - 1 / company), 1e-3)[columns]
         counts = np.bincount(rows, telling).astype(float)
         shares = np.zeros((len(self.held), len(company)))
         shares[rows, columns] = telling / counts[rows]
-        sizes = shares @ instance_sizes(self._phase)[instances_of(self._pairs)]
+        sizes = shares @ instance_sizes(self._phase, self.params)[instances_of(self._pairs)]
         return Data(
             self.features, np.bincount(rows, scores * telling) / counts, counts, shares, sizes
         )

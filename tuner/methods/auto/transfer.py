@@ -21,8 +21,6 @@ from tuner.methods.sources import EarlierRun, Source, Trust
 from tuner.records import InstanceSeed
 from tuner.space import Categorical, Configuration, Space, Value, fixed_values
 
-# Of a large source, the model takes the fullest pairs, and a few runs of each configuration.
-_MOST_PAIRS, _MOST_RUNS_EACH = 60, 20
 # Ranks among fewer runs than this say too little.
 _FEWEST_COMPARED = 3
 # A correlation needs ranks whose squares add up to so much, which takes about five runs.
@@ -45,7 +43,7 @@ def source_of(
     kept = [(c, run) for run in made if (c := fitted[tuple(run.params.items())]) is not None]
     moved, rng = tuple(_moved_to(space, each) for each in earlier), np.random.default_rng(0)
     if len({c for c, _ in kept}) > 1 and any(run.result.solved for _, run in kept):
-        history = _history_of(kept, params.most_held, rng)
+        history = _history_of(kept, params, rng)
         longest = max(r.seconds if r.timed_out else r.cost or 0 for _, (*_, r) in kept)
         task = replace(
             task,
@@ -128,9 +126,9 @@ def _best_and_others(scores: Floats, most: int, rng: np.random.Generator) -> Ind
     return np.asarray(order[np.sort(np.argsort(priority, kind="stable")[:most])])
 
 
-def _history_of(runs: list[_Run], most: int, rng: np.random.Generator) -> History:
-    """Of at most so many configurations."""
-    pairs = _pairs(runs)
+def _history_of(runs: list[_Run], params: AutoParams, rng: np.random.Generator) -> History:
+    """Of a large source: as many configurations as the model holds, on the fullest pairs."""
+    pairs, most, (most_pairs, most_each) = _pairs(runs), params.most_held, params.source_sample
     # A configuration keeps only its first runs, which in a sorted table are no fair sample.
     numbers = _numbered(pairs)
     order = np.argsort(rng.permutation(numbers.max() + 1)[numbers], kind="stable")
@@ -144,7 +142,7 @@ def _history_of(runs: list[_Run], most: int, rng: np.random.Generator) -> Histor
         costs = [np.inf if run.result.cost is None else run.result.cost for _, run in runs]
         ranks = normal_scores(numbers, np.array(costs))
         fullest = np.argsort(-(sizes := np.bincount(numbers)), kind="stable")
-        enough = max(_MOST_PAIRS, np.searchsorted(sizes[fullest].cumsum(), most))
+        enough = max(most_pairs, np.searchsorted(sizes[fullest].cumsum(), most))
         is_kept = np.isin(numbers, fullest[:enough])
         seen = np.unique(configurations[is_kept])
         shrunk = np.bincount(configurations, ranks) / (np.bincount(configurations) + 2)
@@ -153,7 +151,7 @@ def _history_of(runs: list[_Run], most: int, rng: np.random.Generator) -> Histor
     instances, repeats = _numbered(i for i, _ in pairs).tolist(), dict[Hashable, int]()
     history, made = History(max(instances) + 1), Counter[Hashable]()
     for (configuration, run), instance, pair in zip(runs, instances, pairs, strict=True):
-        if len(history.results.get(configuration, ())) < _MOST_RUNS_EACH:
+        if len(history.results.get(configuration, ())) < most_each:
             made[configuration, pair] += 1
             repeat = repeats.setdefault((pair, made[configuration, pair]), len(repeats))
             history.add(configuration, InstanceSeed(instance, repeat), run.result)
