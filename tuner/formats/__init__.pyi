@@ -9,6 +9,11 @@ from .exports import (
     read_parameter_file as read_parameter_file,
     write_output as write_output,
 )
+from .guesses import (
+    Guess as Guess,
+    guess_command as guess_command,
+    guess_function as guess_function,
+)
 from .instance_sets import (
     find_files as find_files,
     find_instances as find_instances,
@@ -55,9 +60,6 @@ from .sheets import (
 )
 from .sources import read_source as read_source, read_space as read_space
 from .starter import (
-    Guess as Guess,
-    guess_command as guess_command,
-    guess_function as guess_function,
     own_starter_text as own_starter_text,
     starter_text as starter_text,
     with_space as with_space,

@@ -1,33 +1,27 @@
-"""The commented study file that ``tune init`` writes.
-
-For a user's own command or function, it holds what can be told without running that.
-"""
+"""The commented study file that ``tune init`` writes."""
 
 from __future__ import annotations
 
-import ast
 import json
-import os
 import re
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tuner.errors import InputError, quoted, unknown
-from tuner.files import MEGABYTE, read_text
+from tuner.errors import InputError, quoted
+from tuner.formats.guesses import Guess, guessed_table
 from tuner.formats.optuna_studies import OptunaStudy, is_optuna
 from tuner.formats.settings import parameter_data
 from tuner.formats.sources import read_space
 from tuner.plugin import Solver
 from tuner.setting_table import Line
 from tuner.setting_values import Address
-from tuner.shell_words import join_words
-from tuner.space import Parameter, Space
+from tuner.space import Parameter
 from tuner.study import SETTINGS
-from tuner.targets import DEFAULT_PROBLEM, DEFAULT_SWITCH, NAMES, Placeholders, split_command
+from tuner.targets import DEFAULT_PROBLEM, DEFAULT_SWITCH
 
 _NOTE_COLUMN = 32
 _TEXT = """\
@@ -80,26 +74,6 @@ _OWN_TEXT = """\
 [parameters]
 {parameters}
 """
-
-_OPTION = re.compile(r"(--?)([A-Za-z][\w-]*)(=(.*))?", re.DOTALL)
-_OPTION_NUMBER = re.compile(r"-?(\d{1,12}\.?\d{0,12}|\.\d{1,12})([eE]-?\d)?")
-_SEED = re.compile(r"(.*[-_])?seed", re.IGNORECASE)
-# To tune one of these would only buy a better cost with more effort, or change nothing.
-_NOT_TUNED = re.compile(r"time|limit|lim$|thread|cores|jobs|verb|iter|eval|log", re.IGNORECASE)
-_NO_INSTANCES = (".py", ".sh", ".r", ".jl", ".jar", ".js", ".pl", ".rb", ".toml", ".ini", ".cfg")
-
-
-@dataclass
-class Guess:
-    """`settings` are keys of a study file, and `parameters` has a default or `None` for each.
-
-    With a `space`, the parameters are known.
-    """
-
-    settings: dict[str, Any]
-    parameters: dict[str, Any] = field(default_factory=dict)
-    switches: dict[str, str] = field(default_factory=dict)
-    space: Space | None = None
 
 
 def _line(key: str, line: Line) -> str:
@@ -178,7 +152,9 @@ def own_starter_text(guess: Guess, directory: Path) -> str:
     instances = '# instances = "instances"\n# test_share = 0.25'
     if "instances" in settings:
         instances = f"instances = {_toml(settings.pop('instances'))}\ntest_share = 0.25"
-    tables = {name: _parameter_table(default) for name, default in guess.parameters.items()}
+    guessed = {n: guessed_table(d, guess.uses.get(n, [])) for n, d in guess.parameters.items()}
+    tables = {name: table for name, (table, _) in guessed.items()}
+    notes = {name: f"  # {note}" for name, (_, note) in guessed.items() if note and not guess.space}
     ranges = "The ranges are guesses, so correct them."
     if guess.space:
         defaults = {name: value for name, value in guess.parameters.items() if value is not None}
@@ -202,8 +178,8 @@ def own_starter_text(guess: Guess, directory: Path) -> str:
         instances=instances,
         ranges=ranges,
         effort=without_given(_EFFORT),
-        parameters="\n".join(_entry(*item) for item in tables.items())
-        or _entry("rate", _parameter_table(None)) + "  # an example, to be replaced",
+        parameters="\n".join(_entry(name, t) + notes.get(name, "") for name, t in tables.items())
+        or _entry("rate", guessed_table(None, [])[0]) + "  # an example, to be replaced",
     )
 
 
@@ -232,122 +208,3 @@ def _toml(value: Any) -> str:
     return json.dumps("None" if value is None else value, ensure_ascii=False).replace(
         "\x7f", "\\u007f"
     )
-
-
-def guess_command(command: str) -> Guess:
-    """A line with placeholders is kept. In any other, numbers and a file are made placeholders."""
-    words = split_command(command, "command")
-    used, fields, own = Placeholders.of(words)
-    if not used - {"python"}:
-        return _from_example(words)
-    guess = Guess({"command": command}, dict.fromkeys(own))
-    if not (guess.parameters or used & {"params", "config"}):
-        guess.settings["command"] += " {params}"
-    if fields and not {*fields} <= {"name", "stem"}:
-        guess.settings["instances"] = [dict.fromkeys(fields, number) for number in range(1, 5)]
-    elif fields or "instance" in used:
-        guess.settings["instances"] = "instances"
-    needs = {"time_limit": "10s", "result_file": "result.txt"}
-    guess.settings |= {key: value for key, value in needs.items() if key in used}
-    if "config" in used:
-        guess.settings["config_template"] = "solver.cfg"
-    return guess
-
-
-def _from_example(words: list[str]) -> Guess:
-    guess, kept = Guess({"command": ""}), words[:1]
-    rest = words[1:]
-    while rest:
-        word = rest.pop(0)
-        option = _OPTION.fullmatch(word)
-        value = option and (option[4] if option[3] else next(iter(rest), ""))
-        if option and value and _OPTION_NUMBER.fullmatch(value):
-            dashes, name, is_joined = option[1], option[2], bool(option[3])
-            before = [] if is_joined else [word]
-            rest = rest if is_joined else rest[1:]
-            if _SEED.fullmatch(name):
-                kept += [*before, f"{dashes}{name}=" * is_joined + "{seed}"]
-            elif _NOT_TUNED.search(name) or name in guess.parameters:
-                kept += [*before, word if is_joined else value]
-            else:
-                kept += ["{params}"] * (not guess.parameters)
-                guess.parameters[name] = (
-                    int(value) if value.lstrip("-").isdecimal() else float(value)
-                )
-                guess.switches[name] = f"{dashes}{{name}}{'=' if is_joined else ' '}"
-        else:
-            kept.append(word)
-    files = [place for place, word in enumerate(kept) if place and _may_be_instance(word)]
-    if files:
-        path, kept[files[-1]] = Path(kept[files[-1]]), "{instance}"
-        is_alone = not path.suffix and not path.parent.parts  # or all the folder would be taken
-        guess.settings["instances"] = str(path if is_alone else path.parent / f"*{path.suffix}")
-    kept += ["{params}"] * (not guess.parameters)
-    # Quotes around a placeholder do no harm, but would puzzle a reader.
-    guess.settings["command"] = " ".join(
-        word if re.fullmatch(r"[\w=-]*\{\w+\}", word) else join_words([word]) for word in kept
-    )
-    return guess
-
-
-def _may_be_instance(word: str) -> bool:
-    is_program = word.lower().endswith(_NO_INSTANCES) or os.access(word, os.X_OK)
-    return os.path.isfile(word) and not is_program
-
-
-def guess_function(reference: str) -> Guess:
-    """Its parameters are the keys that its source looks up, as in ``params["rate"]``."""
-    place, _, name = reference.rpartition(":")
-    if not place or not name.isidentifier():
-        raise InputError(f'--function {quoted(reference)} should look like "solver.py:solve"')
-    guess = Guess({"function": reference})
-    path = Path(place if place.endswith(".py") else place.replace(".", os.sep) + ".py")
-    if not os.path.isfile(path):  # it may be installed, or yet to be written
-        return guess
-    try:
-        tree = ast.parse(read_text(path, limit=MEGABYTE))
-    except (SyntaxError, ValueError, RecursionError) as error:
-        if isinstance(error, InputError):
-            raise
-        line = getattr(error, "lineno", None)
-        raise InputError("this is not valid Python. Mend it first", path=path, line=line) from None
-    functions = {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
-    if name not in functions:
-        bound = {getattr(n, "id", None) or getattr(n, "asname", None) for n in ast.walk(tree)}
-        if name in bound or any(getattr(node, "name", "") == name for node in ast.walk(tree)):
-            return guess
-        raise InputError(unknown("function", name, functions), path=path)
-    given = functions[name].args
-    arguments = [each.arg for each in (*given.posonlyargs, *given.args, *given.kwonlyargs)]
-    params = next(
-        (each for each in arguments if each in NAMES["params"]), next(iter(arguments), "")
-    )
-    for node in ast.walk(functions[name]):
-        match node:
-            case ast.Subscript(ast.Name(owner), ast.Constant(str(key))) if owner == params:
-                guess.parameters.setdefault(key, None)
-            case ast.Call(ast.Attribute(ast.Name(owner), "get"), [ast.Constant(str(key)), *more]):
-                if owner == params:
-                    guess.parameters[key] = getattr(next(iter(more), None), "value", None)
-    if "time_limit" in arguments:
-        guess.settings["time_limit"] = "10s"
-    if os.path.isdir("instances"):
-        guess.settings["instances"] = "instances"
-    return guess
-
-
-def _parameter_table(default: object) -> dict[str, Any]:
-    """A range around a value that is known to work."""
-    if isinstance(default, bool):
-        return {"values": [True, False], "default": default}
-    if isinstance(default, str):
-        return {"values": [default], "default": default}
-    if isinstance(default, int) and abs(default) < 10**12:
-        low, high = sorted((default // 4, default * 4 or 10))
-        low = max(low, 1) if default > 0 else low
-        return {"type": "integer", "low": low, "high": high, "default": default}
-    if isinstance(default, float) and 1 < abs(default) + (default < 0) < 1e12:
-        ends = sorted((default / 4, default * 4))
-        return {"type": "real", "low": ends[0], "high": ends[1], "default": default}
-    is_share = isinstance(default, float) and 0 <= default <= 1
-    return {"type": "real", "low": 0, "high": 1, "default": default if is_share else 0.5}
