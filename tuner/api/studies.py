@@ -16,6 +16,7 @@ from tuner.store import (
     StudyReader,
     copy_study,
     delete_study,
+    read_either,
     read_study,
     study_names,
     without_password,
@@ -156,8 +157,12 @@ def opening(study: str | Summary, storage: Storage) -> Iterator[tuple[Database, 
 
 
 @contextmanager
-def reading(study: str | Summary, storage: Storage) -> Iterator[tuple[StudyReader, Database]]:
-    with opening(study, storage) as (database, name), read_study(database, name) as stored:
+def reading(
+    study: str | Summary, storage: Storage, *, either: bool = False
+) -> Iterator[tuple[StudyReader, Database]]:
+    """A comparison is refused, unless `either` will do."""
+    read = read_either if either else read_study
+    with opening(study, storage) as (database, name), read(database, name) as stored:
         yield stored, database
 
 

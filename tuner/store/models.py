@@ -102,6 +102,8 @@ class StudyRow(Base):
     revision: Mapped[int | None]  # how often a stored run has changed, for those who cache runs
     # Each accepted change to the target: `what` changed, after how many `runs`, and its `versions`.
     changes: Mapped[list[dict[str, Any]] | None] = mapped_column(JSON(none_as_null=True))
+    # A comparison's trials are its entrants. Its settings are those that hold for them all.
+    is_comparison: Mapped[bool | None]
 
 
 class _OfStudy:
@@ -126,6 +128,7 @@ class InstanceRow(_OfStudy, Base):
     ]  # the later test that brought it. It is no part of the study's sets
     best_known: Mapped[float | None]  # in the target's own sign
     feature: Mapped[float | None]  # the one that `per` names
+    place: Mapped[int | None]  # in a comparison's last command, if that has it
 
 
 class SourceRow(_OfStudy, Base):
@@ -175,6 +178,25 @@ class TrialRow(_OfStudy, Base):
     # If its values follow the instance: see tuner.rules. `params` are then those of trial `single`.
     rule: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     single: Mapped[int | None]
+
+
+class EntrantRow(_OfStudy, Base):
+    """What a comparison's trial of the same number was run with. Any change makes another one."""
+
+    __tablename__ = "entrants"
+
+    name: Mapped[str]  # as it was given
+    place: Mapped[int | None]  # in the last command, if that has it
+    study: Mapped[str | None]  # the one that it stands for
+    # Its target and limits, and the comparison's seed. `env` holds only digests.
+    settings: Mapped[StoredSettings] = mapped_column(_Settings)
+    target: Mapped[dict[str, Any]]  # the record of its manifest, with its libraries' `versions`
+    versions: Mapped[dict[str, Any]]
+    processors: Mapped[list[Any]] = mapped_column(JSON)  # the names of those that made its runs
+    threads: Mapped[int | None]  # for a run, if its target has a number
+    # The `method`, `runs`, `seconds` and `solver_seconds` that chose its values, if they are known.
+    tuning: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    tuned_on: Mapped[list[int]]  # those of the comparison's instances
 
 
 class RunRow(_OfStudy, Base):

@@ -29,6 +29,7 @@ from tuner.store.models import (
     TEST_PHASE,
     VOID,
     WARM_START_PHASE,
+    EntrantRow,
     IncumbentRow,
     InstanceRow,
     LaterTestRow,
@@ -58,7 +59,19 @@ _OWN = InstanceRow.added_by.is_(None)
 
 @contextmanager
 def read_study(database: Database, name: str) -> Iterator[StudyReader]:
-    """One consistent view of a study, even while it runs."""
+    """One consistent view of a study, even while it runs. A comparison is refused."""
+    with read_either(database, name) as stored:
+        if stored.study.is_comparison:
+            raise InputError(
+                f"{quoted(name)} is a comparison, and this needs a study. "
+                "Name one that `tune list` shows with a method"
+            )
+        yield stored
+
+
+@contextmanager
+def read_either(database: Database, name: str) -> Iterator[StudyReader]:
+    """As `read_study`, for a study or a comparison."""
     if database.exists and name.isprintable():
         with database.reading() as connection:
             if row := connection.execute(sa.select(StudyRow).where(StudyRow.name == name)).first():
@@ -168,6 +181,23 @@ class StudyReader:
     def all_instances(self) -> Sequence[InstanceRow]:
         """With those that later tests brought."""
         return self._all(self._select(InstanceRow))
+
+    def entrants(self) -> list[EntrantRow]:
+        """Those of a comparison's last command, in its order. Each `number` is a trial's."""
+        return self._placed(EntrantRow)
+
+    def all_entrants(self) -> Sequence[EntrantRow]:
+        """With those that have changed or were left out since."""
+        return self._all(self._select(EntrantRow))
+
+    def compared_instances(self) -> list[InstanceRow]:
+        """Those of a comparison's last command, in its order."""
+        return self._placed(InstanceRow)
+
+    def compared_runs(self, names: Sequence[str] = ()) -> Iterator[Any]:
+        """The runs of a comparison that count, or else these columns of them."""
+        query = self._columns_of_runs(names) if names else self._select(RunRow)
+        return self._stream(query.where(self._counts()))
 
     def instance_count(self) -> int:
         return self._count(InstanceRow, _OWN)
@@ -429,7 +459,18 @@ class StudyReader:
 
     def _counts(self) -> sa.ColumnElement[bool]:
         """Whether a run has a say in the answer."""
-        return RunRow.phase.not_in(self.uncounted_phases()) & ~_STOPPED
+        if not self.study.is_comparison:
+            return RunRow.phase.not_in(self.uncounted_phases()) & ~_STOPPED
+        trials, instances = (
+            sa.select(table.number).where(table.study_id == self.study.id, table.place.is_not(None))
+            for table in (EntrantRow, InstanceRow)
+        )
+        is_asked = RunRow.repeat < self.study.settings.repeats
+        return RunRow.trial.in_(trials) & RunRow.instance.in_(instances) & is_asked
+
+    def _placed(self, table: Any) -> list[Any]:
+        query = self._select(table, table.place.is_not(None))
+        return list(self._all(query.order_by(None).order_by(table.place)))
 
     def _select(self, table: Any, *conditions: Any) -> Any:
         mine = table.study_id == self.study.id

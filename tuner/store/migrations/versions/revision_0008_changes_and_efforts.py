@@ -1,4 +1,4 @@
-"""Accepted changes, remade and wrong runs, the target and effort of a later test, and sources."""
+"""Accepted changes, remade and wrong runs, a later test's target and effort, sources, entrants."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -50,6 +50,27 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("study_id", "number", name="pk_sources"),
         sa.ForeignKeyConstraint(
             ["study_id"], ["studies.id"], name="fk_sources_study_id", ondelete="CASCADE"
+        ),
+    )
+    op.add_column("studies", sa.Column("is_comparison", sa.Boolean))
+    op.add_column("instances", sa.Column("place", sa.Integer))
+    op.create_table(
+        "entrants",
+        sa.Column("study_id", sa.Integer, nullable=False),
+        sa.Column("number", sa.Integer, nullable=False, autoincrement=False),
+        sa.Column("name", sa.Text, nullable=False),
+        sa.Column("place", sa.Integer),
+        sa.Column("study", sa.Text),
+        sa.Column("settings", sa.JSON, nullable=False),
+        sa.Column("target", sa.JSON, nullable=False),
+        sa.Column("versions", sa.JSON, nullable=False),
+        sa.Column("processors", sa.JSON, nullable=False),
+        sa.Column("threads", sa.Integer),
+        sa.Column("tuning", sa.JSON),
+        sa.Column("tuned_on", sa.JSON, nullable=False),
+        sa.PrimaryKeyConstraint("study_id", "number", name="pk_entrants"),
+        sa.ForeignKeyConstraint(
+            ["study_id"], ["studies.id"], name="fk_entrants_study_id", ondelete="CASCADE"
         ),
     )
     mask_stored_texts(op.get_bind())
