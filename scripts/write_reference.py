@@ -29,7 +29,8 @@ NAMES = {
     "Space Instance",
     "answers": "show export params_for runs report test ablate importance",
     "keeping": "list_studies copy delete",
-    "solving": "algos solve compare Solved Contest ClassScores Score",
+    "solving": "algos solve compare Solved Contest EntrantDetails ClassScores InstanceScores Score "
+    "Friedman PairTest",
     "results": "Summary Recommendation TrialSummary PhaseSummary SourceSummary "
     "Comparison Significance Disasters ClassComparison "
     "MeasureSummary Convergence FrontPoint RequirementResult RuleSummary LaterTest LaterResult "

@@ -21,6 +21,16 @@ from .comparison import (
     minus as minus,
     paired_by_instance as paired_by_instance,
 )
+from .contest import (
+    ClassScores as ClassScores,
+    Contest as Contest,
+    EntrantDetails as EntrantDetails,
+    Friedman as Friedman,
+    InstanceScores as InstanceScores,
+    PairTest as PairTest,
+    Score as Score,
+)
+from .contest_data import ContestData as ContestData
 from .diagnostics import (
     beating as beating,
     edges as edges,
@@ -46,13 +56,9 @@ from .importance import (
     instance_effects as instance_effects,
 )
 from .judgement import (
-    ClassScores as ClassScores,
-    Contest as Contest,
     MeasureSummary as MeasureSummary,
-    Score as Score,
     judge as judge,
     measure_names as measure_names,
-    scores_by_class as scores_by_class,
 )
 from .later_test import (
     LaterResult as LaterResult,

@@ -10,12 +10,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import tuner
+from tuner.analysis import Contest
 from tuner.cli.terminal import notify, progress_display
 from tuner.errors import RUNS_KEPT, OutageError, StudyError, TunerError
 from tuner.files import MEGABYTE
 from tuner.records import NO_INSTANCE
 from tuner.reporting import (
     ablation_text,
+    contest_in_brief,
     contest_text,
     counted,
     default_text,
@@ -36,7 +38,6 @@ if TYPE_CHECKING:
     from tuner import (
         Ablation,
         Check,
-        Contest,
         Importance,
         LaterTest,
         Progress,
@@ -112,7 +113,16 @@ class Output:
         self._print(result, ablation_text)
 
     def contest(self, result: Contest) -> None:
-        self._print(result, contest_text)
+        def text(_: Contest) -> str:
+            if not result.name:
+                return contest_text(result)
+            report, export = (self._command(verb, result.name) for verb in ("report", "export"))
+            steps = (
+                f"For each instance, and the figures: {report}\nFor a paper: {export} -o table.tex"
+            )
+            return f"{contest_text(result)}\n\n{steps}"
+
+        self._print(result, text)
 
     def check(self, result: Check) -> None:
         self._print(result, _check)
@@ -123,7 +133,7 @@ class Output:
     def space(self, space: Space) -> None:
         self._print(space.counts(), lambda counts: _space_counts(**counts), dict)
 
-    def studies(self, summaries: Sequence[Summary]) -> None:
+    def studies(self, summaries: Sequence[Summary | Contest]) -> None:
         self._print(summaries, _studies, lambda _: [each.to_dict() for each in summaries])
 
     def solvers(self, installed: Sequence[Solver]) -> None:
@@ -135,9 +145,13 @@ class Output:
         else:
             notify(f"The study is finished: {self._command('show', name)}")
 
-    def ask_to_delete(self, study: Summary) -> None:
-        runs = study.runs + study.test_runs + study.reused_runs + sum(t.runs for t in study.tests)
-        notify(f"Delete {study.study} ({study.state}, {counted(runs, 'run')}) for good? [y/N]")
+    def ask_to_delete(self, study: Summary | Contest) -> None:
+        if isinstance(study, Contest):
+            name, runs = study.name, study.runs
+        else:
+            name, runs = study.study, study.runs + study.test_runs + study.reused_runs
+            runs += sum(test.runs for test in study.tests)
+        notify(f"Delete {name} ({study.state}, {counted(runs, 'run')}) for good? [y/N]")
 
     def _print(
         self,
@@ -191,12 +205,17 @@ def _importance(result: Importance) -> str:
     return f"Importance, from {model}{doubt}:\n{table(rows, indent='  ')}"
 
 
-def _studies(summaries: Sequence[Summary]) -> str:
+def _studies(summaries: Sequence[Summary | Contest]) -> str:
     if not summaries:
         return "No studies yet. Start one with: tune --algo pso --method calibra+nm"
     costs = ["train", "test", "default's test"]
     rows = [["name", "state", "method", "runs", *costs, "verdict", "use", "started (UTC)"]]
     for study in summaries:
+        started = study.created[:16].replace("T", " ")
+        if isinstance(study, Contest):
+            facts = [str(study.name), study.state, "(comparison)", f"{study.runs:,}"]
+            rows.append([*facts, *"---", contest_in_brief(study), "-", started])
+            continue
         best, default = study.best, study.default
         means = (best.train, best.test) if best else (None, None)
         rows.append(
@@ -208,7 +227,7 @@ def _studies(summaries: Sequence[Summary]) -> str:
                 *(_mean(mean, study) for mean in (*means, default.test if default else None)),
                 in_brief(study),
                 study.recommendation.use if study.recommendation else "-",
-                study.created[:16].replace("T", " "),
+                started,
             ]
         )
     return table(rows)

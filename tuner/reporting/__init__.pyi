@@ -1,6 +1,7 @@
 # The modules are for the templates.
 from . import (
     blocks as blocks,
+    contest as contest,
     findings as findings,
     sources as sources,
     summary as summary,
@@ -9,6 +10,8 @@ from . import (
 )
 from .blocks import table as table
 from .cautions import comparison_warnings as comparison_warnings, edge_warnings as edge_warnings
+from .contest import contest_in_brief as contest_in_brief, contest_text as contest_text
+from .contest_setup import caveats as caveats, contest_of as contest_of
 from .figures.plot import position as position
 from .figures.progress import run_curve as run_curve, winner_and_default as winner_and_default
 from .figures.studies import Figures as Figures, side_by_side as side_by_side
@@ -29,7 +32,7 @@ from .summary import (
     summarise as summarise,
     summary_text as summary_text,
 )
-from .verdicts import ablation_text as ablation_text, contest_text as contest_text
+from .verdicts import ablation_text as ablation_text
 from .wording import (
     counted as counted,
     default_text as default_text,

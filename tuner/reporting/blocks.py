@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from tuner.reporting.wording import number
@@ -35,12 +35,14 @@ class Table(NamedTuple):
     Attributes:
         label: Describes it to a screen reader.
         verdicts: For each row, if the last column has them.
+        best: The cells to mark as the best, each as its row in `rows` and its column.
     """
 
     rows: Sequence[Sequence[str]]
     note: str
     label: str
     verdicts: Sequence[str] = ()
+    best: Collection[tuple[int, int]] = ()
 
 
 class Warnings(NamedTuple):
@@ -88,8 +90,12 @@ def lines_of(blocks: Iterable[Block], flags: Sequence[str] = ()) -> Iterator[str
                 yield from lines
             case MeanCosts(result) if result.means:
                 yield f"Its mean cost is {' against '.join(map(number, result.means))}."
-            case Table(rows, note):
-                yield from ["", table(rows, indent="  "), f"  {note}"]
+            case Table(rows, note, best=best):
+                marked = [
+                    [cell + "*" * ((row, column) in best) for column, cell in enumerate(cells)]
+                    for row, cells in enumerate(rows)
+                ]
+                yield from ["", table(marked, indent="  "), "  " + note.replace("\n", "\n  ")]
             case Warnings(texts) if texts:
                 yield from ["", *(f"Warning: {warning_text(text, flags)}" for text in texts)]
 

@@ -108,6 +108,12 @@ def latex_table(summary: Summary, space: Space) -> str:
     )
 
 
+def cost_name(settings: StoredSettings) -> str:
+    if settings.anytime:
+        return "area under the convergence curve, over log effort"
+    return f"run time (PAR-{settings.par:g})" if settings.runtime else "cost"
+
+
 def _outcome_of_all(summary: Summary) -> Iterator[str]:
     """Only where the tuned values are not the ones to use."""
     best, found = summary.best, summary.recommendation
@@ -153,11 +159,8 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
     if summary.state != "finished":
         yield f"The study is {summary.state}, so this is its best configuration so far."
     yield from _warm_start(summary)
-    cost = f"run time (PAR-{settings.par:g})" if settings.runtime else "cost"
-    if settings.anytime:
-        cost = "area under the convergence curve, over log effort"
     direction = ", with higher costs better" if settings.maximize else ""
-    objective = _OBJECTIVES[settings.objective].format(cost)
+    objective = _OBJECTIVES[settings.objective].format(cost_name(settings))
     if settings.best_known is not None:
         objective = objective.replace("best cost seen on", "best known cost of")
     if summary.front:

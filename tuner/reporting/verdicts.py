@@ -1,4 +1,4 @@
-"""Comparisons in words and tables. `grounds` has the sentences, and `_with_tests` the columns."""
+"""Comparisons in words and tables. `grounds` has the sentences, and `with_tests` the columns."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ from tuner.analysis import (
     Ablation,
     ClassComparison,
     Comparison,
-    Contest,
     LaterTest,
     MeasureSummary,
+    PairTest,
     Significance,
 )
 from tuner.reporting.blocks import Block, MeanCosts, Sentences, Table, table
-from tuner.reporting.wording import counted, effort_text, number, percentage, reading_notes
+from tuner.reporting.wording import counted, effort_text, number, percentage
 from tuner.space import Configuration
 from tuner.study import StoredSettings
 
@@ -52,26 +52,26 @@ def grounds(result: Comparison, subject: str = "tuned", other: str = "default") 
     """A sentence or two on each test, the deciding one first."""
     difference, tests = f"{subject} minus {other}", [result.cost_test, result.failure_test]
     for test in filter(None, tests[:: -1 if result.basis == "failures" else 1]):
-        tally = f"It wins {test.wins:,}, ties {test.ties:,} and loses {test.losses:,}"
-        tally += f" of {counted(test.pairs, result.unit)}"
-        tally += " with a cost from both." if any(result.failures) else "."
+        record = f"It wins {test.wins:,}, ties {test.ties:,} and loses {test.losses:,}"
+        record += f" of {counted(test.pairs, result.unit)}"
+        record += " with a cost from both." if any(result.failures) else "."
         if test.scale == "failures":
             own, theirs = result.failures
             yield f"It fails in {own:,} of {counted(result.runs, 'run')}, against {theirs:,}."
             yield f"Failure rate, {difference}: {estimate(test)}; {_uncertainty(test)}."
         elif test.ties == test.pairs:
-            yield tally
+            yield record
         elif test.scale == "wins":
-            yield tally
+            yield record
             yield f"Share of wins, without ties: {estimate(test)}; {_uncertainty(test)}."
         elif test.scale == "gap":
             yield f"Mean gap, {difference}: {estimate(test)}; {_uncertainty(test)}."
-            yield tally
+            yield record
         else:
             share = relative(result)
             size = estimate(test) + ("" if share is None else f" ({share:+.1%})")
             yield f"{difference[0].upper()}{difference[1:]}: {size}; {_uncertainty(test)}."
-            yield tally
+            yield record
     if found := result.disasters:
         whose = subject if found.side == "tuned" else other
         whose = _NOUNS.get(whose, whose)
@@ -119,8 +119,12 @@ def confidence(test: Significance | MeasureSummary) -> str:
 
 def method(test: Significance) -> str:
     """Its name and p-value."""
-    p = _p_value(test)
-    return f"{_TEST_NAMES[test.method]}, p {p if p[0] == '<' else '= ' + p}"
+    return f"{_TEST_NAMES[test.method]}, {p_text(test.p_value)}"
+
+
+def p_text(p_value: float | None) -> str:
+    cell = p_cell(p_value)
+    return f"p {cell if cell[0] == '<' else '= ' + cell}"
 
 
 def verdict_cell(result: Comparison) -> str:
@@ -141,7 +145,7 @@ def comparison_table(
     results = [result for _, result in named]
     rows = [[name, *map(number, result.means or (None, None))] for name, result in named]
     verdicts = [result.verdict for result in results]
-    return Table(_with_tests([headings, *rows], results), _footnote(results), label, verdicts)
+    return Table(with_tests([headings, *rows], results), footnote(results), label, verdicts)
 
 
 def class_table(classes: Sequence[ClassComparison], own: str, other: str, label: str) -> Table:
@@ -175,14 +179,14 @@ def ablation_text(result: Ablation) -> str:
                 f"{step.failed_runs:,}",
             ]
         )
-    rows = _with_tests(rows, [step.comparison for step in result.steps])
+    rows = with_tests(rows, [step.comparison for step in result.steps])
     runs = f"{result.runs_a_step:,} runs each, on training instances with fresh seeds"
     lines = [f"From the default to the winner of {result.study} ({runs}):", "", table(rows, "  ")]
     return "\n".join([*lines, "", *ablation_notes(result)])
 
 
 def ablation_notes(result: Ablation) -> Iterator[str]:
-    yield _footnote(step.comparison for step in result.steps)
+    yield footnote(step.comparison for step in result.steps)
     failures = result.mean_runs < result.runs_a_step or any(s.failed_runs for s in result.steps)
     if failures:
         covered = counted(result.mean_runs, "run")
@@ -192,44 +196,22 @@ def ablation_notes(result: Ablation) -> Iterator[str]:
         yield f"These runs show {gain} for the winner, so there are no shares."
 
 
-def contest_text(result: Contest) -> str:
-    scores = [score for group in result.classes for score in group.scores]
-    results = [score.comparison for score in scores]
-    rows = [["class", "", f"mean {result.minimize or 'cost'}"]]
-    for group in result.classes:
-        for row, score in enumerate(group.scores):
-            failed = f" ({score.failed_runs:,} failed)" if score.failed_runs else ""
-            heading = "" if row else f"{group.name} ({group.instances:,})"
-            rows.append([heading, score.entrant, number(score.cost) + failed])
-    rows = _with_tests(rows, results, f"minus {result.entrants[0]}")
-    notes = [f"Each run had {effort_text(result)}.", _footnote(results)]
-    notes += reading_notes(result.read_with)
-    if result.maximize:
-        notes.append("The models maximise, so higher is better.")
-    if result.threads:
-        had = zip(result.entrants, result.threads, strict=True)
-        notes.append(f"Threads: {', '.join(f'{count} for {name}' for name, count in had)}.")
-    if any(score.failed_runs for score in scores):
-        notes.append("Means cover the runs in which all gave a cost; a test, those of its two.")
-    return "\n".join([table(rows), "", *notes])
-
-
-def _with_tests(
+def with_tests(
     rows: Sequence[Sequence[str]], results: Sequence[Comparison | None], estimated: str = ""
 ) -> list[list[str]]:
     """A table with the columns that every table of comparisons ends with. A baseline has none."""
     columns: dict[str, Callable[[Comparison], str]] = {
         estimated or scale_name(results): lambda result: estimate(result.deciding_test),
         "interval": lambda result: interval(result.deciding_test),
-        "W/T/L": lambda result: _tally(result.deciding_test),
-        "p": lambda result: _p_value(result.deciding_test),
+        "W/T/L": lambda result: tally(result.deciding_test),
+        "p": lambda result: p_cell(test.p_value if (test := result.deciding_test) else None),
         "verdict": verdict_cell,
     }
     cells = ([cell(result) if result else "" for cell in columns.values()] for result in results)
     return [[*row, *more] for row, more in zip(rows, [list(columns), *cells], strict=True)]
 
 
-def _footnote(results: Iterable[Comparison | None]) -> str:
+def footnote(results: Iterable[Comparison | None]) -> str:
     """Names the tests in a table of comparisons."""
     tests = [test for result in results if result and (test := result.deciding_test)]
     if not tests:
@@ -258,17 +240,17 @@ def _measure_note(measures: Sequence[MeasureSummary]) -> str:
     return note
 
 
-def _tally(test: Significance | None) -> str:
+def tally(test: Significance | PairTest | None) -> str:
     return f"{test.wins:,}/{test.ties:,}/{test.losses:,}" if test else "-"
 
 
-def _p_value(test: Significance | None) -> str:
-    if test is None or test.p_value is None:
+def p_cell(p_value: float | None) -> str:
+    if p_value is None:
         return "-"
-    if test.p_value < _LEAST_P:
+    if p_value < _LEAST_P:
         return f"< {_LEAST_P:g}"
     # Near the level, two digits could put it on the wrong side.
-    return f"{test.p_value:.{4 if abs(test.p_value - 0.05) < 0.001 else 2}g}"
+    return f"{p_value:.{4 if abs(p_value - 0.05) < 0.001 else 2}g}"
 
 
 def _uncertainty(test: Significance) -> str:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, cast
 
 from tuner.rules import Rule
@@ -13,6 +14,8 @@ from tuner.study import StoredSettings
 if TYPE_CHECKING:
     from tuner.analysis import Contest, StudyData, TrialSummary
 
+_MOST_DECIMALS = 7
+
 
 def number(value: float | None) -> str:
     if value is None or value != value:
@@ -20,6 +23,16 @@ def number(value: float | None) -> str:
     if not 1000 <= abs(value) < 1e12:
         return f"{value:.5g}"
     return f"{value:,.1f}" if abs(value) < 1e6 else f"{value:,.0f}"
+
+
+def aligned(values: Sequence[float | None], digits: int, unit: str = "") -> list[str]:
+    """With equal decimals: enough to give the largest so many digits, and the smallest two."""
+    sizes = [math.floor(math.log10(abs(value))) for value in values if value] or [0]
+    decimals = max(digits - 1 - max(sizes), 1 - min(sizes), int(digits > 3))
+    if all(value == round(value) for value in values if value):
+        decimals = 0
+    form = f",.{decimals}f" if decimals < _MOST_DECIMALS and max(sizes) < 12 else f".{digits}g"
+    return ["-" if value is None else f"{value + 0.0:{form}}{unit}" for value in values]
 
 
 def rough_percentage(share: float) -> str:
@@ -45,6 +58,11 @@ def duration(seconds: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def runs_covered(covered: int, made: int) -> str:
