@@ -12,6 +12,13 @@ from .blocks import table as table
 from .cautions import comparison_warnings as comparison_warnings, edge_warnings as edge_warnings
 from .contest import contest_in_brief as contest_in_brief, contest_text as contest_text
 from .contest_setup import caveats as caveats, contest_of as contest_of
+from .figures.contest import (
+    FIGURE_NAMES as FIGURE_NAMES,
+    FIGURES as FIGURES,
+    ContestFigure as ContestFigure,
+    contest_figure as contest_figure,
+    figure_file as figure_file,
+)
 from .figures.plot import position as position
 from .figures.progress import run_curve as run_curve, winner_and_default as winner_and_default
 from .figures.studies import Figures as Figures, side_by_side as side_by_side

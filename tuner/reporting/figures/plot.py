@@ -5,9 +5,11 @@ from __future__ import annotations
 import html
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+from unicodedata import east_asian_width
 
 import numpy as np
 
@@ -17,8 +19,30 @@ Trace = dict[str, Any]
 TUNED, DEFAULT, FAINT, BAD = "var(--accent)", "var(--default)", "var(--faint)", "var(--bad)"
 # From best to worst.
 RAMP = [f"var(--ramp-{step})" for step in range(5)]
+INK = "var(--text)"
+# Plotly's names, with the lengths of the dashes and gaps, and with Matplotlib's markers.
+DASHES = {
+    "solid": (),
+    "dash": (4, 2),
+    "dot": (1, 1.5),
+    "dashdot": (4, 1.5, 1, 1.5),
+    "longdash": (8, 2),
+    "longdashdot": (8, 1.5, 1, 1.5),
+}
+SYMBOLS = {
+    "circle": "o",
+    "square": "s",
+    "triangle-up": "^",
+    "diamond": "D",
+    "triangle-down": "v",
+    "cross": "P",
+    "star": "*",
+    "triangle-left": "<",
+    "x": "X",
+    "triangle-right": ">",
+}
 _SERIES = 8
-_LONGEST_LABEL = 36
+_LONGEST_LABEL, _LONGEST_LINE = 36, 20
 _WIDE, _VERY_WIDE = 30, 1000
 
 
@@ -40,6 +64,13 @@ def series(index: int) -> str:
     return f"var(--series-{index % _SERIES})"
 
 
+def series_style(index: int, **line: Any) -> Trace:
+    """The dashes and markers of a `line`, which tell it from the others without colour."""
+    dash, symbol = (list(names)[index % len(names)] for names in (DASHES, SYMBOLS))
+    marker = {"symbol": f"{symbol}-open", "size": 7, "maxdisplayed": 5}
+    return {"mode": "lines+markers", "line": {"dash": dash, **line}, "marker": marker}
+
+
 def text(value: object) -> str:
     """A user's text as Plotly must be given it, since it reads tags and entities."""
     return html.escape(str(value), quote=False)
@@ -49,6 +80,27 @@ def short(value: object) -> str:
     """As `text`, cut in the middle to fit an axis."""
     whole, half = str(value), _LONGEST_LABEL // 2
     return text(whole if len(whole) <= _LONGEST_LABEL else f"{whole[:half]}…{whole[1 - half :]}")
+
+
+def wrapped(name: str) -> str:
+    """As `text`, in short lines. Nothing is cut, since names may differ in any one place."""
+    parts, lines = [name], [""]
+    for where in ("(?<=[ :,/])", "(?<=[-_=.])", ""):
+        parts = [
+            each
+            for part in parts
+            for each in (re.split(where, part) if _width(part) > _LONGEST_LINE else [part])
+        ]
+    for part in parts:
+        if _width(lines[-1] + part) > _LONGEST_LINE:
+            lines.append("")
+        lines[-1] += part
+    return "<br>".join(text(line.strip()) for line in lines)
+
+
+def _width(words: str) -> int:
+    """In letters, of which East Asian ones are twice as wide."""
+    return len(words) + sum(east_asian_width(letter) in "WF" for letter in words)
 
 
 def points(x: Any, y: Any, hover: Sequence[str] | None = None, **options: Any) -> Trace:

@@ -140,26 +140,25 @@ def winner_and_default(stored: StudyReader) -> CurvesFigure | None:
         return None
     rows = plot.thinned(len(curves.tuned), _MOST_RUNS)
     tuned, default = ([own[row] for row in rows if own] for own in (curves.tuned, curves.default))
-    every = [*tuned, *default]
-    last = max(curve[-1][0] for curve in every)
-    first = min((effort for curve in every for effort, _ in curve[:2] if effort > 0), default=last)
-    if not last:
+    if (efforts := shared_efforts([*tuned, *default])) is None:
         return None
-    efforts = np.geomspace(max(first, last / 10**_DECADES), last, _STEPS)
     units = _units(curves)
     worst, unit = -np.inf if settings.maximize else np.inf, 1 if units is None else units[rows]
     data, shown = list[Trace](), list[float]()
     for name, own, colour in (("default", default, plot.DEFAULT), ("winner", tuned, plot.TUNED)):
         if own:
-            costs = np.array([_at(curve, efforts, worst) for curve in own]).T / unit
+            costs = np.array([costs_at(curve, efforts, worst) for curve in own]).T / unit
             quartiles = np.quantile(costs, [0.25, 0.5, 0.75], axis=1, method="nearest")
-            data += _median_and_band(name, efforts, quartiles, colour)
+            low, middle, high = quartiles
+            hover = curve_hover(name, efforts, middle)
+            data.append(band(name, efforts, low, high, colour))
+            data.append(plot.line(efforts, middle, colour, hover, name=name, legendgroup=name))
             shown += quartiles.ravel().tolist()
     title = "best cost"
     if units is not None:
         title += " / the default's final cost" if default else " / its final cost"
     layout = {
-        "xaxis": plot.axis(_effort(settings), type="log", dtick="D2"),
+        "xaxis": plot.axis(effort_name(settings), type="log", dtick="D2"),
         "yaxis": plot.cost_axis(title, shown),
     }
     if layout["yaxis"]["type"] == "log":
@@ -173,7 +172,7 @@ def run_curve(curve: Curve, settings: StoredSettings) -> Plot:
     hover = [f"{number(cost)} at {number(effort)}" for effort, cost in curve]
     style = {"line": {"shape": "hv"}, "mode": "lines+markers", "marker": {"size": 4}}
     layout = {
-        "xaxis": plot.cost_axis(_effort(settings), efforts),
+        "xaxis": plot.cost_axis(effort_name(settings), efforts),
         "yaxis": plot.cost_axis("best cost", costs),
     }
     data = [plot.line(efforts, costs, plot.TUNED, hover, **style)]
@@ -191,24 +190,30 @@ def _units(curves: SharedCurves) -> Floats | None:
     return np.where(units > 0, units, units[units > 0].min())
 
 
-def _at(curve: Curve, efforts: Floats, before: float) -> Floats:
-    own, costs = np.array(curve).T
+def shared_efforts(curves: Sequence[Curve]) -> Floats | None:
+    """Where to read curves, for a logarithmic axis."""
+    last = max((curve[-1][0] for curve in curves), default=0)
+    first = min((effort for curve in curves for effort, _ in curve[:2] if effort > 0), default=last)
+    return np.geomspace(max(first, last / 10**_DECADES), last, _STEPS) if last else None
+
+
+def costs_at(curve: Curve, efforts: Floats, before: float) -> Floats:
+    own, costs = np.reshape(curve, (-1, 2)).T
     return np.asarray(np.r_[before, costs][np.searchsorted(own, efforts, side="right")])
 
 
-def _median_and_band(name: str, efforts: Floats, quartiles: Floats, colour: str) -> Sequence[Trace]:
-    low, middle, high = quartiles
+def band(name: str, efforts: Floats, low: Floats, high: Floats, colour: str) -> Trace:
     known = np.isfinite(low) & np.isfinite(high)
     x, y = np.r_[efforts[known], efforts[known][::-1]], np.r_[low[known], high[known][::-1]]
-    band: Trace = {"fill": "toself", "fillcolor": colour, "opacity": 0.15, "line": {"width": 0}}
-    hover = [f"{name}: {number(c)} at {number(e)}" for e, c in zip(efforts, middle, strict=True)]
-    return [
-        plot.line(x, y, colour, legendgroup=name, **band),
-        plot.line(efforts, middle, colour, hover, name=name, legendgroup=name),
-    ]
+    style: Trace = {"fill": "toself", "fillcolor": colour, "opacity": 0.15, "line": {"width": 0}}
+    return plot.line(x, y, colour, legendgroup=name, **style)
 
 
-def _effort(settings: StoredSettings) -> str:
+def curve_hover(name: str, efforts: Floats, costs: Floats) -> list[str]:
+    return [f"{name}: {number(c)} at {number(e)}" for e, c in zip(efforts, costs, strict=True)]
+
+
+def effort_name(settings: StoredSettings) -> str:
     if CurveSettings.of(settings).counts_seconds:
         return "seconds"
     return "evaluations" if settings.algo else "effort"
