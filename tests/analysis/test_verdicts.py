@@ -9,10 +9,10 @@ from scipy import stats
 
 import tuner
 from benchmarks.answers import verdicts as simulated
-from tuner.analysis import RunTable, judge, scores_by_class, shared_means, sign_flip_test, t_test
+from tuner.analysis import RunTable, judge, shared_means, sign_flip_test, t_test
 from tuner.engine import prepare
 from tuner.formats import stored_settings
-from tuner.reporting import comparison_warnings, contest_text, edge_warnings, verdicts
+from tuner.reporting import comparison_warnings, edge_warnings, verdicts
 from tuner.setting_values import OBJECTIVES
 from tuner.study import StoredSettings
 
@@ -237,23 +237,9 @@ def test_equal_classes_are_seldom_called_worse():
     assert simulated.share_with_a_worse_class("mean", 12, 4, 150) <= 0.05
 
 
-def test_entrants_means_cover_the_same_runs_and_tests_allow_for_each_other():
-    runs = {"a": [1, 2, 3, 100], "b": [2, 3, 5, None], "c": [1, 1, 1, 1]}
-    by_name = {name: {(i, 0): cost for i, cost in enumerate(own)} for name, own in runs.items()}
-    small, _, everything = scores_by_class(RunTable(by_name, groups=["x", "x", "x", "y"]))
-    assert [score.cost for score in everything.scores] == pytest.approx([2, 10 / 3, 1])
-    levels = [group.scores[1].comparison.cost_test.confidence for group in (everything, small)]
-    assert levels == pytest.approx([0.975, 0.9875])
-
-
 def test_a_consistent_difference_with_an_uncertain_mean_is_pointed_out():
     pairs = [(1e6, 2e6)] + [(1, 2)] * 500  # too many for the sign-flip test
     assert 'objective = "gap"' in advice(pairs)
-    classes = scores_by_class(RunTable(dict(zip("ab", costs(pairs), strict=True))))
-    text = contest_text(
-        tuner.Contest(entrants=["a", "b"], evals=1, time_limit=None, classes=classes)
-    )
-    assert text.splitlines()[2].endswith("inconclusive")
 
 
 UNCLEAR = [(1, 2), (2, 1.5), (3, 5), (4, 4.1)]

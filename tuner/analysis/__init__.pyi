@@ -30,7 +30,7 @@ from .contest import (
     PairTest as PairTest,
     Score as Score,
 )
-from .contest_data import ContestData as ContestData
+from .contest_data import ContestData as ContestData, details_of as details_of
 from .diagnostics import (
     beating as beating,
     edges as edges,

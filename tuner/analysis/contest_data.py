@@ -84,7 +84,8 @@ class ContestData:
         by_run = len(self.instances) == 1
         differences = self._differences(by_run)
         ranks = _ranks(differences)
-        runs = np.where(self.failed, np.inf, self.sign * self.costs)
+        fractions, exponents = np.frexp(np.where(self.failed, np.inf, self.sign * self.costs))
+        runs = np.ldexp(np.round(fractions / _TIE) * _TIE, exponents)  # so that rounding errors tie
         pairwise = pair_tests(self.names, differences, runs) if self.instances else []
         threads = [entrant.threads for entrant in self.entrants]
         return Contest(
@@ -92,7 +93,7 @@ class ContestData:
             state=self.stored.state,
             created=datetime.fromtimestamp(study.created, UTC).isoformat(timespec="seconds"),
             entrants=self.names,
-            details=[*map(self._details, self.entrants)],
+            details=[details_of(self.stored, entrant) for entrant in self.entrants],
             evals=settings.evals,
             time_limit=settings.time_limit,
             repeats=settings.repeats,
@@ -224,21 +225,22 @@ class ContestData:
             best_known={place: self.references[place] for place in places if self.is_known[place]},
         )
 
-    def _details(self, entrant: EntrantRow) -> EntrantDetails:
-        trial, tuning = self.stored.trial(entrant.number), entrant.tuning or {}
-        tuned_on = set(entrant.tuned_on)
-        return EntrantDetails(
-            name=entrant.name,
-            study=entrant.study,
-            origin=trial.origin,
-            params=trial.params,
-            tuning_method=tuning.get("method"),
-            tuning_runs=tuning.get("runs", 0 if trial.origin == "default" else None),
-            tuning_seconds=tuning.get("solver_seconds"),
-            tuned_on=[each.name for each in self.instances if each.number in tuned_on],
-            versions=entrant.versions | entrant.target["versions"],
-            processors=entrant.processors,
-        )
+
+def details_of(stored: StudyReader, entrant: EntrantRow) -> EntrantDetails:
+    trial, tuning = stored.trial(entrant.number), entrant.tuning or {}
+    tuned_on = set(entrant.tuned_on)
+    return EntrantDetails(
+        name=entrant.name,
+        study=entrant.study,
+        origin=trial.origin,
+        params=trial.params,
+        tuning_method=tuning.get("method"),
+        tuning_runs=tuning.get("runs", 0 if trial.origin == "default" else None),
+        tuning_seconds=tuning.get("solver_seconds"),
+        tuned_on=[each.name for each in stored.compared_instances() if each.number in tuned_on],
+        versions=entrant.versions | entrant.target["versions"],
+        processors=entrant.processors,
+    )
 
 
 @np.errstate(over="ignore", invalid="ignore")

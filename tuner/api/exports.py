@@ -1,10 +1,11 @@
-"""What users take from a study: its parameters, its runs and its report.
+"""What users take from a study or a comparison: parameters, runs, tables, figures, a report.
 
 A format is a row of `FORMATS`, at the end. The command line and the server follow that table.
 """
 
 from __future__ import annotations
 
+import json
 import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -15,7 +16,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar, cast
 
-from tuner.analysis import gap
+from tuner import analysis, reporting
+from tuner.analysis import Contest, gap
 from tuner.api.rules import file_values, stored_values
 from tuner.api.studies import reading
 from tuner.errors import InputError, StudyError, quoted, unknown
@@ -24,7 +26,16 @@ from tuner.plugin import Effort
 from tuner.reporting import SIDE_NAMES, Summary, reading_notes, recommendation_of
 from tuner.rules import RuledConfiguration
 from tuner.space import Configuration, Value, fixed_values
-from tuner.store import Database, InstanceRow, RunRow, Storage, StudyReader, StudyRow, upgrades
+from tuner.store import (
+    LATER_TEST_PHASE,
+    TEST_PHASE,
+    Database,
+    RunRow,
+    Storage,
+    StudyReader,
+    StudyRow,
+    upgrades,
+)
 from tuner.study import StoredSettings
 from tuner.targets import (
     SolverSpace,
@@ -44,35 +55,39 @@ _MOST_MEASURE_COLUMNS = 200
 
 
 def export(
-    name: str | Summary,
+    name: str | Summary | Contest,
     path: str | PathLike[str] | None = None,
     *,
     format: str | None = None,
     trial: int | None = None,
     instance: Any = None,
     at: str | float | None = None,
+    figure: str | None = None,
     storage: Storage = None,
 ) -> str:
-    """Export the parameters that a study recommends, or all its runs.
+    """Export the parameters that a study recommends, all runs, or the results of a comparison.
 
     If those are not the winner's, a warning says so.
 
     Args:
-        name: The study's name, or a `Summary` of it.
+        name: The name of a study or a comparison, or its `Summary` or `Contest`.
         path: The file to write, if any.
         format: For the parameters: ``"json"``, ``"toml"``, ``"yaml"``, ``"args"``, ``"irace"``, or
             ``"native"`` for the file that the solver itself reads. For the runs: ``"csv"``,
             ``"curves"`` for each point of each run's curve, or ``"optuna"`` for a database, which
-            needs `path`. By default the extension of `path` decides, and without one the format is
-            JSON. The extensions .tsv and .xlsx give the runs in those forms.
+            needs `path`. For a paper: ``"tex"`` for tables, or ``"pdf"`` and ``"svg"`` for a
+            comparison's figures, which need `path` too. The JSON of a comparison is its `Contest`.
+            By default the extension of `path` decides, and without one the format is JSON. The
+            extensions .tsv and .xlsx give the runs in those forms.
         trial: The number of a trial to export in place of the recommended one. A table then has
             only that trial's runs.
         instance: If the winner is a rule, export its plain values for this instance.
         at: The same for a class or a value of the feature, in place of an instance.
+        figure: The name of one figure of a comparison. Without it, a PDF has a page for each.
         storage: The database, as for `tune`. By default a `Summary` names its own.
 
     Returns:
-        The exported text. It is empty for the binary forms, optuna and .xlsx.
+        The exported text. It is empty for the forms that need `path`, and for .xlsx.
 
     Raises:
         InputError: The study, trial or format is unknown, or there is no winner yet. Also if the
@@ -92,14 +107,17 @@ def export(
     format, given = format_for(format, file), format
     # A format that has no extension of its own leaves the kind of table to the file's.
     named_by = None if given and FORMATS[format].extensions else file
-    if FORMATS[format].is_database and file is None:
-        raise InputError(f"the {format} format is a database. Name a file, as in -o {format}.db")
+    if FORMATS[format].needs_file and file is None:
+        example = f"-o out{FORMATS[format].ending}"
+        raise InputError(f"the {format} format cannot be printed. Name a file, as in {example}")
 
     def make(stored: StudyReader, database: Database) -> str | bytes:
-        of_winner = trial is None and FORMATS[format].holds != "runs"
+        of_winner = trial is None and FORMATS[format].holds in ("values", "rule")
         if stored.state != "finished" and stored.winner and of_winner:
             warnings.warn(f"the study is {stored.state}: this is its best so far", stacklevel=4)
-        return exported(stored, database, format, named_by, trial, instance=instance, at=at)
+        return exported(
+            stored, database, format, named_by, trial, instance=instance, at=at, figure=figure
+        )
 
     content = _written(name, storage, file, make)
     return content if isinstance(content, str) else ""
@@ -147,12 +165,12 @@ def params_for(
 
 
 def runs(
-    name: str | Summary, *, trial: int | None = None, storage: Storage = None
+    name: str | Summary | Contest, *, trial: int | None = None, storage: Storage = None
 ) -> list[dict[str, Any]]:
-    """Read a study's runs as the rows of a table.
+    """Read the runs of a study or a comparison as the rows of a table.
 
     Args:
-        name: The study's name, or a `Summary` of it.
+        name: The name of a study or a comparison, or its `Summary` or `Contest`.
         trial: Give only this trial's runs.
         storage: The database, as for `tune`. By default a `Summary` names its own.
 
@@ -171,19 +189,22 @@ def runs(
         >>> sorted({run["cost"] for run in runs if run["set"] == "test"})
         [15.0, 25.0, 35.0, 45.0]
     """
-    with reading(name, storage) as (stored, _):
-        rows = _run_rows(stored, None if trial is None else stored.trial(trial).number, none=None)
+    with reading(name, storage, either=True) as (stored, _):
+        rows = _run_rows(stored, _trial_number(stored, trial), none=None)
         header = [*map(str, next(rows))]
         return [dict(zip(header, row, strict=True)) for row in rows]
 
 
 def report(
-    name: str | Summary, path: str | PathLike[str] | None = None, *, storage: Storage = None
+    name: str | Summary | Contest,
+    path: str | PathLike[str] | None = None,
+    *,
+    storage: Storage = None,
 ) -> str:
-    """Make one self-contained HTML page of a study.
+    """Make one self-contained HTML page of a study or a comparison.
 
     Args:
-        name: The study's name, or a `Summary` of it.
+        name: The name of a study or a comparison, or its `Summary` or `Contest`.
         path: The file to write, if any.
         storage: The database, as for `tune`. By default a `Summary` names its own.
 
@@ -200,12 +221,12 @@ def report(
 
 
 def _written(
-    name: str | Summary,
+    name: str | Summary | Contest,
     storage: Storage,
     path: str | PathLike[str] | None,
     make: Callable[[StudyReader, Database], _Content],
 ) -> _Content:
-    with reading(name, storage) as (stored, database):
+    with reading(name, storage, either=True) as (stored, database):
         if path is not None:
             database.refuse_as_output(Path(path))
             _refuse_if_needed(Path(path), stored, database)
@@ -234,18 +255,20 @@ class ExportFormat(NamedTuple):
 
     Attributes:
         write: It makes the content.
-        holds: A trial's plain values, those or else its rule, or the study's runs.
+        holds: A trial's plain values, those or else its rule, the runs, or what a paper shows.
         extensions: Those that choose it when no format is named.
         ending: What follows the study's name in the name of a download.
-        is_database: It cannot be printed.
+        needs_file: It cannot be printed.
+        of: What has this format.
     """
 
     write: Callable[[_Export], str | bytes]
-    holds: Literal["values", "rule", "runs"]
+    holds: Literal["values", "rule", "runs", "tables", "figures"]
     extensions: tuple[str, ...]
     ending: str
     media_type: str = "text/plain"
-    is_database: bool = False
+    needs_file: bool = False
+    of: tuple[str, ...] = ("study",)
 
 
 class _Export(NamedTuple):
@@ -254,6 +277,7 @@ class _Export(NamedTuple):
     Attributes:
         threads: The options that repeat the threads which the tuned runs had.
         note: Why these values are not the winner's.
+        contest: The results, if `stored` is a comparison.
     """
 
     stored: StudyReader
@@ -264,6 +288,8 @@ class _Export(NamedTuple):
     params: Mapping[str, Any] = {}
     threads: Mapping[str, Any] = {}
     note: str | None = None
+    figure: str | None = None
+    contest: Contest | None = None
 
 
 def format_for(format: str | None, path: Path | None) -> str:
@@ -282,7 +308,8 @@ def format_for(format: str | None, path: Path | None) -> str:
 
 def format_names(*, of_runs: bool) -> str:
     """For help, as in "csv, curves or optuna"."""
-    *others, last = (name for name, row in FORMATS.items() if (row.holds == "runs") == of_runs)
+    wanted = ("runs",) if of_runs else ("values", "rule")
+    *others, last = (name for name, row in FORMATS.items() if row.holds in wanted)
     return f"{', '.join(others)} or {last}"
 
 
@@ -295,16 +322,27 @@ def exported(
     *,
     instance: Any = None,
     at: Any = None,
+    figure: str | None = None,
 ) -> str | bytes:
     """The content of an export. `file` only chooses the kind of a table."""
     study, row = stored.study, FORMATS[format]
-    trial = None if trial is None else stored.trial(trial).number
-    is_for_one = instance is not None or at is not None
-    if row.holds == "runs":
+    kind = "comparison" if study.is_comparison else "study"
+    if kind not in row.of:
+        names = ", ".join(name for name, each in FORMATS.items() if kind in each.of)
+        raise InputError(f"{quoted(study.name)} is a {kind}, which has no {format}. Use {names}")
+    if figure is not None and row.holds != "figures":
+        raise InputError(f"the {format} format holds no figure. Use pdf or svg")
+    trial, is_for_one = _trial_number(stored, trial), instance is not None or at is not None
+    if study.is_comparison or row.holds not in ("values", "rule"):
         if is_for_one:
             problem = f"the {format} format holds the runs on all instances"
             raise InputError(f"{problem}. Leave the instance out")
-        return row.write(_Export(stored, database, format, file, trial))
+        contest = reporting.contest_of(stored) if study.is_comparison else None
+        export = _Export(stored, database, format, file, trial, figure=figure, contest=contest)
+        content = row.write(export)
+        for caveat in reporting.caveats(contest) if contest else ():
+            warnings.warn(caveat, stacklevel=2)
+        return content
     trial, note = (trial, None) if trial else _recommended_trial(stored)
     params = stored.configuration(trial)
     if is_for_one:
@@ -321,6 +359,12 @@ def exported(
         recorded = Threads(*study.origin["threads"])
         threads = recorded.to_export(params, study.settings.cores_per_run)
     return row.write(_Export(stored, database, format, file, trial, params, threads, note))
+
+
+def _trial_number(stored: StudyReader, trial: int | None) -> int | None:
+    if trial is not None and stored.study.is_comparison:
+        raise InputError("a comparison has entrants, and no trials. Leave the trial out")
+    return None if trial is None else stored.trial(trial).number
 
 
 def _recommended_trial(stored: StudyReader) -> tuple[int, str | None]:
@@ -343,6 +387,8 @@ def _recommended_trial(stored: StudyReader) -> tuple[int, str | None]:
 def _document(export: _Export) -> str:
     from tuner.formats import Format, parameter_file_text
 
+    if export.contest:
+        return json.dumps(export.contest.to_dict(), indent=2, allow_nan=False) + "\n"
     study = export.stored.study
     maximize = study.origin["maximize"] or None
     return parameter_file_text(
@@ -425,60 +471,81 @@ def _run_rows(
 
     An inactive parameter's cell is empty, as is that of a measure that the run did not report.
     """
-    settings, best_known = stored.study.settings, stored.best_known
-    names, measures = list(settings.parameters), _measure_names(stored)
-    fixed = ["run", "phase", "trial", "instance", "set", *_RUN_COLUMNS]
-    gaps = ["gap"] if best_known else []
-    header = [
-        *fixed,
-        *(f"params.{name}" if name in fixed + gaps else name for name in names),
-        *gaps,
-    ]
+    settings, measures = stored.study.settings, _measure_names(stored)
+    names = [] if stored.study.is_comparison else list(settings.parameters)
+    before, after, places = _placed_runs(stored, only)
+    fixed, gaps = [*before, *_RUN_COLUMNS], ["gap"] if stored.best_known else []
+    taken = [*fixed, *gaps, *after]
+    header = [*fixed, *(f"params.{name}" if name in taken else name for name in names), *gaps]
     for name in measures:
-        while name in header:
+        while name in header or name in after:
             name = f"measures.{name}"
         header.append(name)
-    yield [*header]
-    methods = stored.phase_methods()
+    yield [*header, *after]
     instances = stored.all_instances()
 
     def cells(params: Mapping[str, object]) -> list[object]:
         return [none if params.get(name, "") is None else params.get(name) for name in names]
 
     # Those of a rule depend on the instance.
-    values = {trial.number: cells(trial.params) for trial in stored.trials() if not trial.rule}
-    for run in stored.runs():
-        if only not in (None, run.trial):
-            continue
+    values = {t.number: cells(t.params) for t in stored.trials() if not (t.rule and names)}
+    for run, first, last in places:
         instance = instances[run.instance]
-        row = [
-            *_run_place(run, methods, instance),
-            *(getattr(run, column) for column in _RUN_COLUMNS),
-            *(values.get(run.trial) or cells(stored.params_on(run.trial, instance))),
-        ]
+        row = [*first, *(getattr(run, column) for column in _RUN_COLUMNS)]
+        if run.trial in values:
+            row += values[run.trial]
+        else:
+            row += cells(stored.params_on(run.trial, instance))
         if gaps:
             row.append(gap(run.cost, instance.best_known, maximize=settings.maximize))
-        if measures:
-            row += map((run.measures or {}).get, measures)
-        yield row
+        yield [*row, *map((run.measures or {}).get, measures), *last]
 
 
 def _curve_rows(stored: StudyReader, only: int | None) -> Iterator[list[object]]:
     """The header, then each point of each curve."""
     if not stored.has_curves():
         how = "A function gives one through report(effort, cost), and a command by curve_pattern"
-        raise InputError(f"study {quoted(stored.study.name)} has no curves. {how}")
-    yield ["run", "phase", "trial", "instance", "set", "seed", "status", "effort", "cost"]
-    methods, instances = stored.phase_methods(), stored.all_instances()
-    for run in stored.runs():
-        if run.curve and only in (None, run.trial):
-            row = [*_run_place(run, methods, instances[run.instance]), run.seed, run.status]
-            yield from ([*row, *point] for point in run.curve)
+        raise InputError(f"{quoted(stored.study.name)} has no curves. {how}")
+    before, after, places = _placed_runs(stored, only)
+    yield [*before, "seed", "status", "effort", "cost", *after]
+    for run, first, last in places:
+        yield from ([*first, run.seed, run.status, *point, *last] for point in run.curve or ())
 
 
-def _run_place(run: RunRow, methods: Mapping[int, str], instance: InstanceRow) -> list[object]:
-    role = "test" if instance.test else "train"
-    return [run.number + 1, methods[run.phase], run.trial, instance.name, role]
+def _placed_runs(
+    stored: StudyReader, only: int | None
+) -> tuple[list[str], list[str], Iterator[tuple[RunRow, list[object], list[object]]]]:
+    """The first and the last headings of a table of runs, and each run with its cells there."""
+    instances, methods = stored.all_instances(), stored.phase_methods()
+
+    def of_study() -> Iterator[tuple[RunRow, list[object], list[object]]]:
+        roles = stored.winner, stored.study.default_trial
+        for run in stored.runs():
+            if only in (None, run.trial):
+                instance, phase = instances[run.instance], methods[run.phase]
+                own = "test" if instance.test else "train"
+                test = {TEST_PHASE: "test phase", LATER_TEST_PHASE: f"{phase} {-run.phase}"}
+                first = [run.number + 1, phase, run.trial, instance.name, own]
+                yield run, first, [test.get(phase), *(run.trial == trial for trial in roles)]
+
+    def of_comparison() -> Iterator[tuple[RunRow, list[object], list[object]]]:
+        entrants = {
+            e.number: (analysis.details_of(stored, e), set(e.tuned_on)) for e in stored.entrants()
+        }
+        for run in stored.compared_runs():
+            instance, (entrant, tuned_on) = instances[run.instance], entrants[run.trial]
+            first = [run.number + 1, entrant.name, instance.name, instance.group_name]
+            yield (
+                run,
+                first,
+                [entrant.tuning_runs, entrant.tuning_seconds, run.instance in tuned_on],
+            )
+
+    if stored.study.is_comparison:
+        last = ["tuning_runs", "tuning_seconds", "tuned_on_instance"]
+        return ["run", "entrant", "instance", "class"], last, of_comparison()
+    last = ["in_test", "is_winner", "is_default"]
+    return ["run", "phase", "trial", "instance", "set"], last, of_study()
 
 
 def _measure_names(stored: StudyReader) -> list[str]:
@@ -500,19 +567,47 @@ def _optuna(export: _Export) -> bytes:
     return optuna_database(export.stored)
 
 
+def _tables(export: _Export) -> str:
+    if export.contest:
+        return reporting.contest_latex(export.contest)
+    if export.trial:
+        raise InputError("the tex format holds the winner and the default. Leave the trial out")
+    summary = reporting.summarise(export.stored)
+    if not summary.best:
+        raise InputError(f"study {quoted(summary.study)} is {summary.state}, and has no winner")
+    return reporting.latex_table(summary, stored_space(export.stored.study.settings)) + "\n"
+
+
+def _figures(export: _Export) -> bytes:
+    return reporting.figure_file(export.stored, export.format, export.figure)
+
+
+_COMPARISON, _EITHER = ("comparison",), ("study", "comparison")
 FORMATS = {
-    "json": ExportFormat(_document, "rule", (".json",), ".json", "application/json"),
+    "json": ExportFormat(_document, "rule", (".json",), ".json", "application/json", of=_EITHER),
     "toml": ExportFormat(_document, "rule", (".toml",), ".toml", "application/toml"),
     "yaml": ExportFormat(_document, "rule", (".yaml", ".yml"), ".yaml", "application/yaml"),
     "args": ExportFormat(_arguments, "values", (".args", ".txt"), ".txt"),
     "irace": ExportFormat(_irace, "values", (".irace",), "-irace.txt"),
     "native": ExportFormat(_native, "values", (), "-native.txt"),
     "csv": ExportFormat(
-        partial(_table, _run_rows), "runs", (".csv", *_OTHER_TABLES), "-runs.csv", "text/csv"
+        partial(_table, _run_rows),
+        "runs",
+        (".csv", *_OTHER_TABLES),
+        "-runs.csv",
+        "text/csv",
+        of=_EITHER,
     ),
-    "curves": ExportFormat(partial(_table, _curve_rows), "runs", (), "-curves.csv", "text/csv"),
+    "curves": ExportFormat(
+        partial(_table, _curve_rows), "runs", (), "-curves.csv", "text/csv", of=_EITHER
+    ),
     # It has no extension, since -o studies.db is more likely a slip than a wish.
     "optuna": ExportFormat(
-        _optuna, "runs", (), "-optuna.db", "application/vnd.sqlite3", is_database=True
+        _optuna, "runs", (), "-optuna.db", "application/vnd.sqlite3", needs_file=True
     ),
+    "tex": ExportFormat(_tables, "tables", (".tex",), ".tex", "application/x-tex", of=_EITHER),
+    "pdf": ExportFormat(
+        _figures, "figures", (".pdf",), ".pdf", "application/pdf", True, _COMPARISON
+    ),
+    "svg": ExportFormat(_figures, "figures", (".svg",), ".svg", "image/svg+xml", True, _COMPARISON),
 }

@@ -117,10 +117,8 @@ class Output:
             if not result.name:
                 return contest_text(result)
             report, export = (self._command(verb, result.name) for verb in ("report", "export"))
-            steps = (
-                f"For each instance, and the figures: {report}\nFor a paper: {export} -o table.tex"
-            )
-            return f"{contest_text(result)}\n\n{steps}"
+            more = f"For each instance, and the figures: {report}"
+            return f"{contest_text(result)}\n\n{more}\nFor a paper: {export} -o table.tex"
 
         self._print(result, text)
 

@@ -46,7 +46,13 @@ _OUR_COLUMNS = (
 _NOT_TUNING = {"set": ("test",), "phase": ("test", "later test", "ablation")}
 # Our export and Optuna's have these, and nobody expects them to count.
 _UNREMARKED = re.compile(
-    "|".join([*_OUR_COLUMNS, "|gap|number|duration|unnamed: 0|datetime_.*|(user|system)_attrs_.*"])
+    "|".join(
+        [
+            *_OUR_COLUMNS,
+            "in_test|is_winner|is_default",
+            "|gap|number|duration|unnamed: 0|datetime_.*|(user|system)_attrs_.*",
+        ]
+    )
 )
 _PREFIXES = ("params.", "params_")
 _NAMED_OBJECTIVE = re.compile(r"values?_.+")

@@ -10,7 +10,11 @@ from . import (
 )
 from .blocks import table as table
 from .cautions import comparison_warnings as comparison_warnings, edge_warnings as edge_warnings
-from .contest import contest_in_brief as contest_in_brief, contest_text as contest_text
+from .contest import (
+    contest_in_brief as contest_in_brief,
+    contest_latex as contest_latex,
+    contest_text as contest_text,
+)
 from .contest_setup import caveats as caveats, contest_of as contest_of
 from .figures.contest import (
     FIGURE_NAMES as FIGURE_NAMES,

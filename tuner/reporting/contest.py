@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from tuner.analysis import Contest, InstanceScores, Score, signs_needed
+from tuner.errors import InputError
 from tuner.reporting import verdicts
 from tuner.reporting.blocks import Block, Sentences, Table, Warnings, lines_of, table
+from tuner.reporting.contest_setup import caveats
+from tuner.reporting.latex import latex_file
 from tuner.reporting.wording import aligned, counted, effort_text, listed, reading_notes
 
 # The table of instances is printed only if it fits these lines and columns.
@@ -42,6 +45,18 @@ def contest_blocks(result: Contest) -> list[Block]:
     ]
 
 
+def contest_latex(result: Contest) -> str:
+    """Each table states what may be unfair, since a paper may take any one of them."""
+    if not result.instances:
+        raise InputError("no instance has been run by every entrant yet, so there are no tables")
+    pairs = pair_table(result)
+    pairs = pairs._replace(note=" ".join([*friedman_text(result), pairs.note]))
+    tables = [class_table(result), pairs, means_table(result)]
+    notes = " ".join(caveats(result))
+    tables = [t._replace(note=f"{t.note} {notes}") for t in (*tables, instance_table(result))]
+    return latex_file(result.setup, tables)
+
+
 def contest_in_brief(result: Contest) -> str:
     """For a list of studies."""
     leaders = _leaders(result)
@@ -52,7 +67,7 @@ def class_table(result: Contest) -> Table:
     """All the instances together, and then each class."""
     *classes, whole = result.classes
     groups = [(f"{c.name} ({c.instances:,})", c.scores) for c in (whole, *classes)]
-    notes = ["Each class has its number of instances, and the figures are means over those."]
+    notes = ["Figures are counts of runs, or means over the instances (their number in brackets)."]
     if any(score.failed_runs for score in whole.scores):
         covered = f"{whole.shared_runs:,} of {counted(whole.scores[0].runs, 'run')}"
         notes.append(
@@ -75,19 +90,20 @@ def means_table(result: Contest) -> Table:
     """A row for each instance, and a column for each entrant."""
     rows, best = [["instance", *result.entrants]], set()
     for row, each in enumerate(result.instances, start=1):
-        rows.append([each.name])
+        seen = f" (used to tune {listed(each.tuned_on_by)})" * bool(each.tuned_on_by)
+        rows.append([each.name + seen])
         for mean, score in zip(aligned([s.cost for s in each.scores], 5), each.scores, strict=True):
             late = score.runs - score.solved - score.failed_runs
             remarks = [f"{score.failed_runs:,} failed"] * bool(score.failed_runs)
             remarks += [counted(late, "timeout")] * bool(late)
-            remarks += ["tuned on it"] * (score.entrant in each.tuned_on_by)
             if "cost" in score.best_in:
                 best.add((row, len(rows[row])))
             rows[row].append(mean + f" ({', '.join(remarks)})" * bool(remarks))
     label = f"Mean {_cost_name(result)} on each instance"
-    notes = [f"{label}, over {counted(result.repeats, 'seed')}.", _marks(result)]
+    seeds = counted(result.repeats, "seed")
+    notes = [f"Each figure is the mean {_cost_name(result)} over {seeds}.", _marks(result)]
     notes += ["A mean leaves out the entrant's failed runs."] * _has_failures(result)
-    return Table(rows, " ".join([*notes, *_penalty(result)]), label, best=best)
+    return Table(rows, "\n".join([*notes, *_penalty(result)]), label, best=best)
 
 
 def friedman_text(result: Contest) -> Iterator[str]:

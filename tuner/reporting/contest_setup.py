@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from tuner.analysis import Contest, ContestData, EntrantDetails
+from tuner import analysis
+from tuner.analysis import Contest, EntrantDetails, gap
 from tuner.methods import describe
 from tuner.reporting.paper import cost_name
 from tuner.reporting.wording import counted, duration, effort_text, listed, reading_notes
@@ -19,9 +20,9 @@ _NAMED_INSTANCES = 3
 _Value = TypeVar("_Value")
 
 
-def contest_of(stored: StudyReader, data: ContestData | None = None) -> Contest:
+def contest_of(stored: StudyReader, data: analysis.ContestData | None = None) -> Contest:
     """The results of a stored comparison. `data` spares reading its runs again."""
-    result = (data or ContestData(stored)).contest
+    result = (data or analysis.ContestData(stored)).contest
     warnings = [*caveats(result), *_doubts(stored, result)]
     return replace(result, setup=" ".join(_setup(stored, result)), warnings=warnings)
 
@@ -44,8 +45,8 @@ def caveats(result: Contest) -> Iterator[str]:
             some = listed([*seen[:_NAMED_INSTANCES], *[f"{more:,} more"] * (more > 0)])
             verb, them = ("were", "them") if len(names) > 1 else ("was", "it")
             yield (
-                f"{listed(names)} {verb} tuned on {len(seen):,} of the "
-                f"{counted(len(result.instances), 'instance')} ({some}), which favours {them}."
+                f"{listed(names)} {verb} tuned on {len(seen):,} of the instances "
+                f"({some}), which favours {them}."
             )
     processors = {name for each in result.details for name in each.processors}
     if len(processors) > 1 and (result.time_limit or result.par):
@@ -72,21 +73,14 @@ def _doubts(stored: StudyReader, result: Contest) -> Iterator[str]:
         name = next(each.name for each in stored.entrants() if each.number == run.trial)
         where = f"{name} failed on {stored.all_instances()[run.instance].name}"
         yield f"Some runs gave no cost: {listed(failures)}. {where}: {run.message or run.status}"
-    sign = -1 if result.maximize else 1
     for each in result.instances:
-        found, name = min(
-            ((sign * s.best, s.entrant) for s in each.scores if s.best is not None), default=(0, "")
-        )
-        if (
-            name
-            and each.reference is not None
-            and found < sign * each.reference - 1e-6 * abs(found)
-        ):
-            yield (
-                f"On {each.name}, {name} found {sign * found:.10g}. The best known cost is "
-                f"{each.reference:.10g}. Check that solution, and that cost."
-            )
-            return
+        for score in each.scores:
+            if (gap(score.best, each.reference, maximize=result.maximize) or 0) < -1e-6:
+                yield (
+                    f"On {each.name}, {score.entrant} found {score.best:.10g}. The best known cost "
+                    f"is {each.reference:.10g}. Check that solution, and that cost."
+                )
+                return
 
 
 def _setup(stored: StudyReader, result: Contest) -> Iterator[str]:
@@ -94,8 +88,8 @@ def _setup(stored: StudyReader, result: Contest) -> Iterator[str]:
     classes = len(result.classes) - 1
     yield (
         f"We compared {listed(result.entrants)} on {counted(len(result.instances), 'instance')}"
-        f"{f' in {classes:,} classes' * bool(classes)}. All had the same "
-        f"{counted(result.repeats, 'seed')} on each instance, derived from seed {settings.seed}."
+        f"{f' in {classes:,} classes' * bool(classes)}, with {counted(result.repeats, 'seed')} for "
+        f"each instance. The seeds were the same for all, and derived from seed {settings.seed}."
     )
     cost = result.minimize if result.minimize and not result.par else cost_name(settings)
     yield f"They {'maximised' if result.maximize else 'minimised'} the {cost}."
@@ -127,13 +121,13 @@ def _limits(entrant: EntrantRow) -> str:
 
 
 def _values(entrant: EntrantDetails) -> str:
-    values = f" ({Configuration(entrant.params)})" * bool(entrant.params)
+    values = f", and had {Configuration(entrant.params)}" * bool(entrant.params)
     if entrant.origin == "default":
         return f"{entrant.name} was not tuned{values}."
     if entrant.tuning_runs is None:
-        return f"{entrant.name} had given values{values}, whose tuning budget is unknown."
+        return f"{entrant.name} was tuned with an unknown budget{values}."
     methods = ", then ".join(map(describe, (entrant.tuning_method or "").split("+")))
-    changed = ", and we then changed some values" * (entrant.origin == "changed")
+    changed = ", was then changed by us" * (entrant.origin == "changed")
     return f"{entrant.name} was tuned for {_budget(entrant)} by {methods}{changed}{values}."
 
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
 from tuner.analysis import ClassComparison, Comparison, LaterTest
 from tuner.methods import describe
 from tuner.reporting import verdicts
+from tuner.reporting.latex import escaped
 from tuner.reporting.summary import Summary, columns_of
 from tuner.reporting.wording import (
     counted,
@@ -34,12 +34,6 @@ _CONCLUSIONS = {
     "inconclusive": "{} is not shown to be better or worse.",
 }
 _TUNED = "The tuned configuration"
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "#$%&_{}"}
-    | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\r": " "}
-    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-)
 
 
 def methods_paragraph(summary: Summary, space: Space, training: int) -> str:
@@ -57,7 +51,7 @@ def latex_table(summary: Summary, space: Space) -> str:
     trials = [columns[role] for role in roles]
 
     def row(*cells: str) -> str:
-        return "    " + " & ".join(_escaped(cell) for cell in cells) + r" \\"
+        return "    " + " & ".join(escaped(cell) for cell in cells) + r" \\"
 
     shown = [*map(shown_params, trials)]
     body = [
@@ -95,7 +89,7 @@ def latex_table(summary: Summary, space: Space) -> str:
         [
             r"\begin{table}",
             r"  \centering",
-            rf"  \caption{{{_escaped(caption)}}}",
+            rf"  \caption{{{escaped(caption)}}}",
             rf"  \begin{{tabular}}{{ll{'r' * len(trials)}}}",
             r"    \toprule",
             row("Parameter", "Range", *map(str.capitalize, roles)),
@@ -137,10 +131,6 @@ def _warm_start(summary: Summary) -> Iterator[str]:
         yield f"{but} used only their best configurations, as starting points."
     elif unused := sum(each.runs - each.reused for each in sources if each.use == "none"):
         yield f"It later set {unused:,} of those runs aside, as its own did not bear them out."
-
-
-def _escaped(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", text.translate(_LATEX))
 
 
 def _target(settings: StoredSettings) -> str:

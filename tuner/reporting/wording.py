@@ -28,9 +28,9 @@ def number(value: float | None) -> str:
 def aligned(values: Sequence[float | None], digits: int, unit: str = "") -> list[str]:
     """With equal decimals: enough to give the largest so many digits, and the smallest two."""
     sizes = [math.floor(math.log10(abs(value))) for value in values if value] or [0]
-    decimals = max(digits - 1 - max(sizes), 1 - min(sizes), int(digits > 3))
-    if all(value == round(value) for value in values if value):
-        decimals = 0
+    decimals = max(digits - 1 - max(sizes), 1 - min(sizes), int(digits > 3 and max(sizes) < 6))
+    while decimals and all(value == round(value, decimals - 1) for value in values if value):
+        decimals -= 1
     form = f",.{decimals}f" if decimals < _MOST_DECIMALS and max(sizes) < 12 else f".{digits}g"
     return ["-" if value is None else f"{value + 0.0:{form}}{unit}" for value in values]
 
