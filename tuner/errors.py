@@ -85,6 +85,10 @@ class OutageError(StudyError):
     """The machine, the database or the cluster failed. The study is only interrupted."""
 
 
+class FailedRunWarning(UserWarning):
+    """A comparison's result says this too, so the terminal need not."""
+
+
 # A note on an interrupt or an outage, added only once the stored runs have been read back.
 RUNS_KEPT = "Every stored run is kept."
 

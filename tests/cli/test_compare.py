@@ -4,7 +4,7 @@ import pytest
 
 import tuner
 from tests.support import ROOT, tune
-from tuner.engine import run_seed
+from tuner.store import Database, read_either
 from tuner_solvers.rtvp import PROBLEM
 
 INSTANCES = sorted(PROBLEM.instance_sets.glob("train/cat[12]/*-00*"))
@@ -14,14 +14,18 @@ TUNED = sorted(path.stem for path in PROBLEM.tuned.glob("*.json"))
 def test_the_table_is_that_of_solving_each_instance(capsys, tmp_path):
     (file := tmp_path / "cold.json").write_text('{"algo": "sa", "params": {"t0": 2}}')
     flags = ["--evals", 4000, "--instances", "train/cat[12]/*-00*", "--workers", 1]
-    status, output, _ = tune(capsys, "compare", "sa", "sa:tuned", file, *flags, "--json")
+    status, output, _ = tune(
+        capsys, "compare", "sa", "sa:tuned", file, *flags, "--json", "--name=c"
+    )
+    with Database() as database, read_either(database, "c") as stored:
+        seeds = dict([*stored.compared_runs(["instance", "seed"])])
     classes = json.loads(output)["classes"]
     sizes = {group["name"]: group["instances"] for group in classes}
     assert (status, sizes) == (0, {"cat1": 9, "cat2": 9, "all": 18})
 
     def costs(params):
         return [
-            tuner.solve(path, algo="sa", params=params, evals=4000, seed=run_seed(1, n, 0)).cost
+            tuner.solve(path, algo="sa", params=params, evals=4000, seed=seeds[n]).cost
             for n, path in enumerate(INSTANCES)
         ]
 

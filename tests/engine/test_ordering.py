@@ -108,10 +108,11 @@ def test_entrants_of_a_comparison_go_first_equally_often(monkeypatch):
     order = []
 
     def submit(executor, ticket, run):
-        order.append(run.trial)
+        order.append(run.trial - 1)
         executor._done.put((ticket, Result(Status.OK, run.trial + 1)))
 
     monkeypatch.setattr(LocalExecutor, "submit", submit)
+    monkeypatch.setattr(LocalExecutor, "wait_until_ready", lambda _: None)
     tuner.compare(["sa", "pso"], instances="train/cat1", repeats=2, workers=1)
     assert Counter(order[::2]) == {0: 15, 1: 15}
 

@@ -1,86 +1,106 @@
-"""Solvers against each other at equal effort. Nothing is tuned or stored."""
+"""Studies, solvers and exported files against each other at equal effort."""
 
 from __future__ import annotations
 
 import os
+import re
+import tempfile
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import chdir, contextmanager
 from dataclasses import replace
-from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
-from tuner.analysis import Contest, Costs, RunTable, scores_by_class
-from tuner.api.rules import trait_from
+from tuner.analysis import Contest
 from tuner.api.solving import TUNED, Configured, configure
-from tuner.engine import Experiment, Meter, Progress, Recorder, load_instances
-from tuner.errors import InputError, StudyError, quoted
-from tuner.executors import Placement, Workload, available_cores
-from tuner.records import Instance, InstanceSeed, Request
-from tuner.rules import RuledConfiguration, on_instance
-from tuner.space import Configuration, plain
-from tuner.study import Study, check_setting, without_unit
-from tuner.targets import (
-    DEFAULT_SECONDS,
-    InstanceReader,
-    Lineup,
-    SolverSpace,
-    SolverTarget,
-    Threads,
-    check_effort,
-    solvers_of,
+from tuner.api.studies import opening, remembered, show
+from tuner.engine import (
+    ComparisonRequest,
+    Entrant,
+    Progress,
+    Relocation,
+    blamed_on,
+    entrant_of,
+    run_comparison,
+    stored_instances,
+    with_values,
 )
+from tuner.errors import InputError, StudyError, quoted, unknown
+from tuner.executors import Placement
+from tuner.reporting import Summary
+from tuner.store import Database, Storage, read_either, read_study, study_names
+from tuner.study import Study, checked_setting
+from tuner.targets import solvers_of
+
+_STUDY, _DEFAULT = "study:", "default"
+_PARAMETER_FILES = (".json", ".toml", ".yaml", ".yml")
+# A value may hold a comma too.
+_BEFORE_A_NAME = re.compile(r",(?=[^,=]*=)")
 
 
 def compare(
-    entrants: Sequence[str | PathLike[str]],
+    entrants: Sequence[str | PathLike[str] | Summary | Study],
     *,
     problem: str | None = None,
     minimize: str | None = None,
     set: Mapping[str, object] | None = None,
     maximize: bool = False,
     instances: Any = None,
+    best_known: Any = None,
     evals: int | None = None,
     time_limit: float | str | None = None,
     repeats: int = 1,
     seed: int = 1,
+    name: str | None = None,
+    storage: Storage = None,
     workers: int | None = None,
     scheduler: str | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Contest:
-    """Run several solvers on the same instances and seeds, and test each against the first.
+    """Run several entrants on the same instances and seeds, and test them against each other.
 
-    Nothing is tuned or stored.
+    With a `name` the comparison is stored, and a later call makes only the runs that are missing.
+    An entrant whose code, values or effort has changed is run again.
 
     Args:
-        entrants: Two or more of: a solver's name, ``"SOLVER:tuned"`` for its shipped tuned values,
-            or an exported file.
-        problem: The solvers' problem. By default that of the files, or else the first problem that
-            has all these solvers.
+        entrants: Two or more. A study's name or `Summary` stands for its target with its winner.
+            Write ``"study:NAME"`` if a solver has that name too. ``"NAME:default"`` is the study's
+            default, and ``"NAME:a=1,b=false"`` its winner with values changed. An entrant may also
+            be a solver's name, ``"SOLVER:tuned"`` for its shipped tuned values, or an exported
+            file. If another process tuned a function that was a Python object, give the original
+            `Study`, with the stored name.
+        problem: The solvers' problem. By default that of the studies and files, or else the first
+            problem that has all these solvers.
         minimize: Which cost to compare, if the problem has several. By default the one that the
-            files were tuned for, or else the problem's first.
+            entrants were tuned for, or else the problem's first.
         set: Values by name that hold for every entrant. They may be of any option of a ready-made
             target.
         maximize: A model file that states no sense maximises.
-        instances: As in a `Study`. By default the shipped test set.
-        evals: The evaluations for one run. This repeats exactly, but is fair only between solvers
-            whose evaluations take equally long.
-        time_limit: The time for one run. It is 0.1 s unless this or `evals` is given. An exact
-            solver, whose cost is its time, must be given one.
+        instances: As in a `Study`. By default the test instances that the studies share, or without
+            studies the shipped test set.
+        best_known: As in a `Study`. By default the studies' own, if they have every instance.
+        evals: The evaluations for one run of an installed solver. This repeats exactly, but is fair
+            only between solvers whose evaluations take equally long.
+        time_limit: The time for one run. Unless this or `evals` is given, all get the effort that
+            the studies share, or without studies 0.1 s. An exact solver must have a limit.
         repeats: Seeds for each instance.
         seed: The source of those seeds.
+        name: The name under which to store it. Without one, nothing is stored.
+        storage: The database of the studies and the comparison, as for `tune`. By default a
+            `Summary` names its own.
         workers: How many runs to make at once. By default one for each core.
         scheduler: The address or scheduler file of a Dask cluster, which then makes the runs.
         on_progress: Called with a `Progress`, up to ten times a second.
 
     Returns:
-        Each entrant's score in each class of instances, and over all.
+        Each entrant's scores, and the tests between them.
 
     Raises:
-        InputError: An entrant is unknown or named twice, the entrants solve different problems, or
-            an instance cannot be read.
-        StudyError: Every run failed.
+        InputError: An entrant is unknown or named twice, an instance cannot be read, or the
+            entrants differ in their problem, direction, kind of cost or effort.
+        StudyError: Every run failed, or the runs could not be made.
 
     Example:
         >>> import tuner
@@ -88,140 +108,197 @@ def compare(
         >>> [score.entrant for score in contest.classes[-1].scores]
         ['sa', 'sa:tuned']
     """
-    evals, repeats, seed = map(plain, (evals, repeats, seed))
-    seconds: float | None = without_unit("time_limit", plain(time_limit))
-    check_setting("set", set or {})
-    check_setting("maximize", maximize)
-    lineup = _lineup(entrants, problem, set)
-    solvers = [entrant.solver for entrant in lineup.values()]
-    tuned_for = sorted({entrant.minimize for entrant in lineup.values() if entrant.minimize})
-    if minimize is None and len(tuned_for) > 1:
-        raise InputError(f"these were tuned for {' and for '.join(tuned_for)}. Give --minimize")
-    reader = InstanceReader(solvers[0].problem, minimize or next(iter(tuned_for), None))
-    minimize, runtime = reader.measure, reader.is_timed
-    check_effort(solvers[0], evals, seconds)
-    if evals is None and seconds is None:
-        seconds = DEFAULT_SECONDS
-    elif seconds is None and len({solver.default_evals for solver in solvers}) > 1:
-        message = "evaluations of these solvers take different times. Prefer --time-limit"
-        warnings.warn(message, stacklevel=2)
-    shipped = solvers[0].problem.instance_sets
-    study = Study(
-        algo=solvers[0].name,
-        problem=solvers[0].problem.name,
-        minimize=minimize,
-        runtime=runtime,
-        instances=shipped / "test" if instances is None and shipped else instances,
-        evals=evals,
-        time_limit=seconds,
-        repeats=repeats,
-        seed=seed,
-    )
-    maximize = maximize or any(entrant.maximize for entrant in lineup.values())
-    reader = InstanceReader(solvers[0].problem, minimize, maximize, _shared_reading(lineup))
-    loaded = load_instances(study, Path.cwd(), reader).loaded
-    study = replace(study, maximize=reader.costs_are_maximized(loaded))
-    threads = [Threads.of(solver, available_cores()) for solver in solvers]
-    cores = [t.of_run(e.configuration, None) for t, e in zip(threads, lineup.values(), strict=True)]
-    members = [
-        SolverTarget(solver, evals=evals, runtime=runtime, cores=count)
-        for solver, count in zip(solvers, cores, strict=True)
-    ]
-    workload = Workload(
-        target=Lineup(members),
-        instances=loaded,
-        directory=Path.cwd(),
-        cores_per_run=max(cores) if max(cores) > 1 else None,
-        fills_cores=max(cores) > 1,
-        warm_up_limit=seconds if runtime else None,
-    )
-    names = list(lineup)
-    requests = [
-        Request(
-            _values(lineup[name], loaded[instance]), InstanceSeed(instance, repeat), trial=place
+    if isinstance(entrants, str) or len(entrants) < 2:
+        raise InputError("name two or more studies, solvers or files, as in: tune compare best sa")
+    given: dict[str, Any] = {
+        "name": name,
+        "minimize": minimize,
+        "maximize": maximize,
+        "evals": evals,
+    }
+    given |= {"time_limit": time_limit, "repeats": repeats, "seed": seed}
+    checked = {key: checked_setting(key, value) for key, value in given.items()}
+    words: dict[str, Any] = {"problem": problem, "fixed": checked_setting("set", set) or {}}
+    words["names"] = [*map(_name_of, entrants)]
+    place = Placement(workers, scheduler)
+    with opening(next((e for e in entrants if isinstance(e, Summary)), ""), storage) as (source, _):
+        live = {each.name: each for each in entrants if isinstance(each, Study)}
+        request = ComparisonRequest(
+            entrants=_lineup(source, live, **words),
+            words=words | {key: checked[key] for key in ("minimize", "maximize")},
+            directory=Path.cwd(),
+            instances=instances,
+            best_known=best_known,
+            **checked,
         )
-        for instance, repeat, (place, name) in product(
-            range(len(loaded)), range(repeats), enumerate(names)
-        )
-    ]
-    recorder = Recorder(Meter.of_runs("compare", "running", len(requests), on_progress))
-    with Placement(workers, scheduler).executor(workload) as executor:
-        results = Experiment(study, workload, executor, recorder).evaluate(requests)
-    costs: dict[str, Costs] = {name: {} for name in lineup}
-    failures: dict[str, str] = {}
-    for request, result in zip(requests, results, strict=True):
-        name, instance = names[request.trial], loaded[request.pair.instance]
-        costs[name][request.pair] = result.cost
-        if result.status.failed:
-            failures.setdefault(name, f"{name} failed on {instance.name}: {result.message}")
-    if all(result.cost is None for result in results):
-        raise StudyError(f"every run failed. {next(iter(failures.values()))}")
-    for why in failures.values():
-        warnings.warn(why, stacklevel=2)
-    table = RunTable(costs, maximize=study.maximize, groups=[each.group for each in loaded])
-    return Contest(
-        entrants=list(lineup),
-        evals=evals,
-        time_limit=seconds,
-        classes=scores_by_class(table),
-        minimize=minimize,
-        maximize=study.maximize,
-        read_with=reader.read_with(loaded),
-        threads=cores if any(map(any, threads)) else None,
+    with _place_for(name, source.storage) as kept_in:
+        stored_as = run_comparison(request, kept_in, place, on_progress)
+        return cast(Contest, show(stored_as, storage=kept_in))
+
+
+def resume_comparison(
+    database: Database,
+    name: str,
+    place: Placement,
+    on_progress: Callable[[Progress], None] | None,
+    *,
+    retry_failed: bool,
+) -> None:
+    """Do what its last command did."""
+    with read_either(database, name) as stored:
+        row, rows = stored.study, stored.compared_instances()
+        takes_instances = stored.has_instances()
+    words, settings, moved = (
+        dict(row.origin["words"]),
+        row.settings,
+        Relocation(row.origin, database),
     )
+    shipped = settings.problem and solvers_of(settings.problem)[0].problem.instance_sets
+    if (instances := stored_instances(rows, shipped or None)) is None:
+        problem = f"comparison {quoted(name)} was given its instances from Python"
+        raise InputError(f"{problem}. To go on, call tuner.compare as before")
+    reading = {key: words.pop(key) for key in ("minimize", "maximize")}
+    with chdir(moved.directory):
+        entrants = _lineup(database, {}, **words)
+    request = ComparisonRequest(
+        name=name,
+        entrants=entrants,
+        words=row.origin["words"],
+        directory=moved.directory,
+        instances=instances if takes_instances else None,
+        best_known=settings.best_known,
+        **reading
+        | {key: getattr(settings, key) for key in ("evals", "time_limit", "repeats", "seed")},
+    )
+    run_comparison(request, database.storage, place, on_progress, retry_failed=retry_failed)
 
 
-def _shared_reading(lineup: Mapping[str, Configured]) -> dict[str, Any]:
-    """All must solve the same problem, so an option for reading that one has holds for all."""
-    shared: dict[str, Any] = {}
-    for entrant in lineup.values():
-        for name, value in SolverSpace(entrant.solver).for_reading(entrant.configuration).items():
-            if shared.setdefault(name, value) != value:
-                problem = f"these were tuned with {name} = {shared[name]} and with {name} = {value}"
-                raise InputError(f"{problem}. Choose one, with --set {name}={value}")
-    return shared
+@contextmanager
+def _place_for(name: str | None, storage: str) -> Iterator[str]:
+    """Without a name, a comparison takes the same path, through a database that is then removed."""
+    if name is not None:
+        yield storage
+        return
+    with tempfile.TemporaryDirectory(prefix="tune-") as folder:
+        try:
+            yield os.path.join(folder, "comparison.db")
+        except (KeyboardInterrupt, StudyError) as error:
+            vars(error).update(__notes__=[], study=None)  # which say that its runs are kept
+            raise
 
 
-def _values(entrant: Configured, instance: Instance) -> Configuration:
-    if not isinstance(ruled := entrant.configuration, RuledConfiguration):
-        return ruled
-    named = replace(instance, value=Path(instance.name))
-    trait = trait_from(ruled, named, entrant.features, entrant.solver.problem, instance.value)
-    return on_instance(ruled, trait)
+def _name_of(entrant: object) -> str:
+    if not isinstance(entrant, Summary | Study):
+        return str(entrant)
+    name = entrant.study if isinstance(entrant, Summary) else entrant.name
+    if name is None:
+        raise InputError("a Study stands for the stored study of its name. Give it that name")
+    return _STUDY * (name in _solver_names()) + name
+
+
+class _OfStudy(NamedTuple):
+    study: str
+    changes: str
 
 
 def _lineup(
-    entrants: Sequence[str | PathLike[str]], problem: str | None, fixed: Mapping[str, object] | None
-) -> dict[str, Configured]:
-    if isinstance(entrants, str) or len(entrants) < 2:
-        raise InputError("name two or more solvers or exported files, as in: tune compare best sa")
-    names = list(map(str, entrants))
+    database: Database,
+    live: Mapping[Any, Study],
+    names: Sequence[str],
+    problem: str | None,
+    fixed: Mapping[str, object],
+) -> list[Entrant]:
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise InputError(f"{quoted(twice)} is named twice. Remove one")
-    files = {name: configure(None, problem, Path(name), fixed) for name in names if _is_file(name)}
-    problem = problem or next((file.solver.problem.name for file in files.values()), None)
-    algos = [name.partition(":")[0] for name in names if name not in files]
-    problem = problem or _problem_of_all(algos)
-    lineup = {}
+    studies, lineup = study_names(database), {}
     for name in names:
+        if of_study := _study_in(name, studies):
+            given = live.get(of_study.study) or remembered(database, of_study.study)
+            with read_study(database, of_study.study) as stored, blamed_on(name):
+                first, _, rest = of_study.changes.partition(",")
+                entrant = entrant_of(name, stored, database, given, default=first == _DEFAULT)
+                values = _values_in(rest if first == _DEFAULT else of_study.changes)
+                lineup[name] = with_values(entrant, {**values, **fixed})
+        elif _is_file(name):
+            lineup[name] = _untuned(name, configure(None, problem, Path(name), fixed), "file")
+    problems = [each.solver.problem.name for each in lineup.values() if each.solver]
+    others = [name for name in names if name not in lineup]
+    algos = [name.partition(":")[0] for name in others]
+    problem = problem or next(iter(problems), None) or _problem_of_all(algos)
+    if other := next((each for each in problems if each != problem), None):
+        raise InputError(f"these solve different problems: {other}, {problem}. Keep to one")
+    for name in others:
         algo, _, params = name.partition(":")
-        if params and name not in files and params != TUNED and not os.path.exists(params):
+        if algo not in _solver_names() and "," not in algo:
+            known, where = [*studies, *_solver_names()], "`tune list` and `tune algos`"
+            raise InputError(unknown("study or solver", algo, known, listed_by=where))
+        if params == TUNED or os.path.exists(params):
+            lineup[name] = _untuned(name, configure(algo, problem, params, fixed), "file")
+        elif params in ("", _DEFAULT) or "=" in params:
+            with blamed_on(name):
+                values = _values_in("" if params == _DEFAULT else params)
+                lineup[name] = _untuned(name, configure(algo, problem, values, fixed), _DEFAULT)
+        else:
             raise InputError(f"{quoted(name)} is no file. For the shipped values: {algo}:{TUNED}")
-        lineup[name] = files.get(name) or configure(algo, problem, params or None, fixed)
-    problems = sorted({entrant.solver.problem.name for entrant in lineup.values()})
-    if len(problems) > 1:
-        raise InputError(f"these solve different problems: {', '.join(problems)}. Give --problem")
-    return lineup
+    return [lineup[name] for name in names]
+
+
+def _study_in(name: str, studies: Sequence[str]) -> _OfStudy | None:
+    """A solver of the same name comes first, and so does a file of parameters."""
+
+    def split(text: str) -> _OfStudy | None:
+        fitting = (each for each in studies if f"{text}:".startswith(f"{each}:"))
+        study = max(fitting, key=len, default=None)
+        return None if study is None else _OfStudy(study, text[len(study) + 1 :])
+
+    found = split(name)
+    if name.startswith(_STUDY):
+        if not (found := split(rest := name.removeprefix(_STUDY)) or found):
+            raise InputError(unknown("study", rest.partition(":")[0], studies))
+    elif found and found.study in _solver_names():
+        both = f"{quoted(found.study)} is both a solver and a study, and the solver is used"
+        warnings.warn(f"{both}. For the study, write {_STUDY}{name}", stacklevel=2)
+        return None
+    return None if name.lower().endswith(_PARAMETER_FILES) and os.path.isfile(name) else found
+
+
+def _values_in(text: str) -> dict[str, object]:
+    values: dict[str, object] = {}
+    for item in _BEFORE_A_NAME.split(text) if text else ():
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not (name and equals):
+            raise InputError(f"after the colon, write {_DEFAULT}, or values as in a=1,b=false")
+        if values.setdefault(name, value) != value:
+            raise InputError(f"{quoted(name)} has two values. Keep one")
+    return values
+
+
+def _untuned(name: str, configured: Configured, origin: str) -> Entrant:
+    """An entrant that no stored study stands behind."""
+    solver = configured.solver
+    study = Study(algo=solver.name, problem=solver.problem.name, minimize=configured.minimize)
+    return Entrant(
+        name=name,
+        configuration=configured.configuration,
+        origin=origin,
+        study=replace(study, maximize=configured.maximize),
+        solver=solver,
+        features=configured.features,
+    )
+
+
+def _solver_names(problem: str | None = None) -> list[str]:
+    return [name for solver in solvers_of(problem) for name in (solver.name, *solver.aliases)]
 
 
 def _problem_of_all(algos: list[str]) -> str | None:
     """The first problem that has all these solvers."""
-    names: dict[str, set[str]] = {}
-    for solver in solvers_of(None):
-        names.setdefault(solver.problem.name, set()).update((solver.name, *solver.aliases))
-    return next((problem for problem, own in names.items() if own.issuperset(algos)), None)
+    problems = dict.fromkeys(solver.problem.name for solver in solvers_of(None))
+    return next((each for each in problems if {*algos} <= {*_solver_names(each)}), None)
 
 
 def _is_file(name: str) -> bool:
-    is_tuned = name.partition(":")[2] == TUNED
-    return os.path.isfile(name) or (not is_tuned and bool(Path(name).suffix or os.sep in name))
+    algo, colon, _ = name.partition(":")
+    is_solver = bool(colon) and algo in _solver_names()
+    looks_like_one = bool(Path(name).suffix or os.sep in name) and "=" not in name
+    return os.path.isfile(name) or (looks_like_one and not is_solver)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from tuner.analysis import Contest
 from tuner.errors import InputError, quoted
-from tuner.reporting import Summary, summarise
+from tuner.reporting import Summary, contest_of, summarise
 from tuner.store import (
     Database,
     Storage,
@@ -21,24 +23,26 @@ from tuner.store import (
     study_names,
     without_password,
 )
-from tuner.study import checked_setting
+from tuner.study import Study, checked_setting
 
 if TYPE_CHECKING:
     from tuner.analysis import Importance
 
 # A summary may be pickled or logged, so the password of its database stays here.
 _with_passwords: dict[str, str] = {}
+# The last studies that this process has run, whose Python objects a comparison may need.
+_given: deque[tuple[str, str, Study]] = deque(maxlen=64)
 
 
-def show(name: str | Summary, *, storage: Storage = None) -> Summary:
+def show(name: str | Summary | Contest, *, storage: Storage = None) -> Summary | Contest:
     """Read a study's state and its answer so far. This is safe while the study runs.
 
     Args:
-        name: The study's name, or a `Summary` of it.
+        name: The name of a study or a comparison, or its `Summary` or `Contest`.
         storage: The database, as for `tune`. By default a `Summary` names its own.
 
     Returns:
-        The study as it is now.
+        The study as it is now. For a comparison, a `Contest`.
 
     Raises:
         InputError: The study is unknown.
@@ -50,23 +54,24 @@ def show(name: str | Summary, *, storage: Storage = None) -> Summary:
         >>> summary.state, summary.best.test, summary.default.test
         ('finished', 30.0, 55.0)
     """
-    with reading(name, storage) as (stored, database):
+    with reading(name, storage, either=True) as (stored, database):
         return _summary(stored, database)
 
 
-def list_studies(*, storage: Storage = None) -> list[Summary]:
-    """Read every stored study.
+def list_studies(*, storage: Storage = None) -> list[Summary | Contest]:
+    """Read every stored study and comparison.
 
     Args:
         storage: The database, as for `tune`.
 
     Returns:
-        A summary of each, oldest first. The list is empty if the database's file does not exist.
+        A `Summary` or a `Contest` for each, oldest first. The list is empty if the database's file
+            does not exist.
     """
     summaries = []
     with Database(storage) as database:
         for name in study_names(database):
-            with read_study(database, name) as stored:
+            with read_either(database, name) as stored:
                 summaries.append(_summary(stored, database))
     return summaries
 
@@ -93,13 +98,13 @@ def importance(name: str | Summary, *, storage: Storage = None) -> Importance | 
 
 
 def copy(
-    study: str | Summary,
+    study: str | Summary | Contest,
     to: str | os.PathLike[str],
     *,
     name: str | None = None,
     storage: Storage = None,
-) -> Summary:
-    """Copy a study with all its runs to another database, where it can be resumed.
+) -> Summary | Contest:
+    """Copy a study or a comparison with all its runs to another database, where it can be resumed.
 
     Args:
         study: The study's name, or a `Summary` of it.
@@ -118,7 +123,7 @@ def copy(
     if not os.fspath(to):
         raise InputError("the destination is empty. Give a path or a URL")
     name = checked_setting("name", name)
-    with reading(study, storage) as (stored, source):
+    with reading(study, storage, either=True) as (stored, source):
         name, origin = name or stored.study.name, stored.study.origin
         if stored.state == "running":
             warnings.warn("the study is running. The copy has its runs so far", stacklevel=2)
@@ -128,8 +133,8 @@ def copy(
     return show(name, storage=to)
 
 
-def delete(study: str | Summary, *, storage: Storage = None) -> None:
-    """Remove a study and all its runs. This cannot be undone.
+def delete(study: str | Summary | Contest, *, storage: Storage = None) -> None:
+    """Remove a study or a comparison, and all its runs. This cannot be undone.
 
     Args:
         study: The study's name, or a `Summary` of it.
@@ -139,17 +144,19 @@ def delete(study: str | Summary, *, storage: Storage = None) -> None:
         InputError: The study is unknown, or is running.
     """
     with opening(study, storage) as (database, name):
-        with read_study(database, name) as stored:
+        with read_either(database, name) as stored:
             row = stored.study
         delete_study(database, row)
 
 
 @contextmanager
-def opening(study: str | Summary, storage: Storage) -> Iterator[tuple[Database, str]]:
+def opening(study: str | Summary | Contest, storage: Storage) -> Iterator[tuple[Database, str]]:
     """A study's database and name. A summary's own database serves unless another is given."""
-    if isinstance(study, Summary):
+    if isinstance(study, Summary | Contest):
         place = getattr(study, "_storage", "")
-        study, storage = study.study, storage or _with_passwords.get(place, place)
+        if (name := study.study if isinstance(study, Summary) else study.name) is None:
+            raise InputError("this comparison was not stored. Give `compare` a name")
+        study, storage = name, storage or _with_passwords.get(place, place)
     if not isinstance(study, str):
         raise InputError(f"give a study's name or its Summary, not {quoted(study)}")
     with Database(storage) as database:
@@ -158,7 +165,7 @@ def opening(study: str | Summary, storage: Storage) -> Iterator[tuple[Database, 
 
 @contextmanager
 def reading(
-    study: str | Summary, storage: Storage, *, either: bool = False
+    study: str | Summary | Contest, storage: Storage, *, either: bool = False
 ) -> Iterator[tuple[StudyReader, Database]]:
     """A comparison is refused, unless `either` will do."""
     read = read_either if either else read_study
@@ -166,9 +173,20 @@ def reading(
         yield stored, database
 
 
-def _summary(stored: StudyReader, database: Database) -> Summary:
+def remember(summary: Summary, study: Study) -> Summary:
+    _given.appendleft((getattr(summary, "_storage", ""), summary.study, study))
+    return summary
+
+
+def remembered(database: Database, name: str) -> Study | None:
+    key = without_password(database.storage), name
+    return next((each[2] for each in list(_given) if each[:2] == key), None)
+
+
+def _summary(stored: StudyReader, database: Database) -> Summary | Contest:
     """It knows where it came from, so that it never names another database's study."""
-    summary, place = summarise(stored), without_password(database.storage)
+    summary = contest_of(stored) if stored.study.is_comparison else summarise(stored)
+    place = without_password(database.storage)
     _with_passwords[place] = database.storage
     object.__setattr__(summary, "_storage", place)
     return summary

@@ -7,12 +7,12 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from tuner.analysis import Ablation, LaterTest, recommended_trial, stored_ablation
-from tuner.api.studies import opening, show
+from tuner.analysis import Ablation, Contest, LaterTest, recommended_trial, stored_ablation
+from tuner.api.studies import opening, remember, show
 from tuner.engine import (
     LaterTestRequest,
     Progress,
@@ -22,11 +22,12 @@ from tuner.engine import (
     run_test,
     start_study,
 )
+from tuner.errors import InputError, quoted
 from tuner.executors import Placement
 from tuner.formats import read_source
 from tuner.reporting import Summary, later_test_of
 from tuner.space import plain
-from tuner.store import Storage, read_study
+from tuner.store import Storage, read_either, read_study
 from tuner.study import Study, checked_setting, mistakes_located, without_unit
 
 
@@ -120,11 +121,11 @@ def tune(
     with mistakes_located(study):
         place = Placement(workers, scheduler)
         name = start_study(study, storage, place, on_progress, recommended_trial)
-    return show(name, storage=storage)
+    return remember(cast(Summary, show(name, storage=storage)), study)
 
 
 def resume(
-    name: str | Summary,
+    name: str | Summary | Contest,
     *,
     budget: int | None = None,
     study: Study | None = None,
@@ -136,10 +137,11 @@ def resume(
     workers: int | None = None,
     scheduler: str | None = None,
     on_progress: Callable[[Progress], None] | None = None,
-) -> Summary:
+) -> Summary | Contest:
     """Finish an interrupted study, or extend a finished one to a larger budget.
 
     Unless the study is eager or timed, the result is what it would have been without the break.
+    A comparison goes on as its last call of `compare` would.
 
     Args:
         name: The study's name, or a `Summary` of it.
@@ -158,7 +160,7 @@ def resume(
         on_progress: Called with a `Progress`, up to ten times a second.
 
     Returns:
-        The study's answer, as from `tune`.
+        The study's answer, as from `tune`. For a comparison, a `Contest`.
 
     Raises:
         InputError: The study is unknown or is running already, `budget` is below its present one,
@@ -172,20 +174,32 @@ def resume(
         'finished'
     """
     budget, eager = checked_setting("budget", budget), checked_setting("eager", eager)
+    place = Placement(workers, scheduler)
     with opening(name, storage) as (database, name):
-        run_resume(
-            database,
-            name,
-            Placement(workers, scheduler),
-            on_progress,
-            budget=budget,
-            study=study,
-            as_stored=as_stored,
-            eager=eager,
-            accept_change=accept_change,
-            retry_failed=retry_failed,
-        )
-    return show(name, storage=database.storage)
+        with read_either(database, name) as stored:
+            is_comparison = stored.study.is_comparison
+        if not is_comparison:
+            run_resume(
+                database,
+                name,
+                place,
+                on_progress,
+                budget=budget,
+                study=study,
+                as_stored=as_stored,
+                eager=eager,
+                accept_change=accept_change,
+                retry_failed=retry_failed,
+            )
+        elif budget or study or as_stored or accept_change or eager is not None:
+            problem = f"{quoted(name)} is a comparison, so only retry_failed applies"
+            raise InputError(f"{problem}. To extend it, give `tune compare` the same --name")
+        else:
+            from tuner.api.comparing import resume_comparison
+
+            resume_comparison(database, name, place, on_progress, retry_failed=retry_failed)
+    result = show(name, storage=database.storage)
+    return remember(cast(Summary, result), study) if study else result
 
 
 def test(

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import tuner
 from tuner.cli.parser import (
@@ -31,7 +32,7 @@ from tuner.cli.parser import (
     whole,
 )
 from tuner.cli.terminal import notify, progress_display
-from tuner.errors import InputError, StudyError
+from tuner.errors import FailedRunWarning, InputError, StudyError
 from tuner.shell_words import join_words
 from tuner.study import SETTINGS
 
@@ -45,7 +46,7 @@ _PREPARING = "to prepare a study"
 _RUNNING = "to continue a study"
 _READING = "to use the answer"
 _KEEPING = "to manage stored studies"
-_SOLVING = "to run solvers without tuning"
+_SOLVING = "to run and compare solvers"
 _STUDY = {"study": flag("the study's name", "NAME")}
 _STUDY_GROUPS = {
     "main flags": shared("config") | setting_flags("main"),
@@ -279,7 +280,8 @@ def _tell(out: Output, study: str, measure: Any = (), **given: Any) -> None:
 )
 def _show(out: Output, study: str, importance: bool, **given: Any) -> None:
     summary = tuner.show(study, **given)
-    shares = tuner.importance(study, **given) if importance or not out.is_json else None
+    is_wanted = importance or (isinstance(summary, tuner.Summary) and not out.is_json)
+    shares = tuner.importance(study, **given) if is_wanted else None
     if out.is_json and importance:
         out.document(summary.to_dict() | {"importance": shares and asdict(shares)})
     else:
@@ -344,7 +346,7 @@ def _test(out: Output, study: str, trial: list[int] | None = None, **given: Any)
     if "instances" in given:
         given["instances"] = without_expanded_clutter(given["instances"])
     test = _resumable(partial(tuner.test, study, trials=trial, **given))
-    out.later_test(test, tuner.show(study, storage=out.storage))
+    out.later_test(test, cast("tuner.Summary", tuner.show(study, storage=out.storage)))
 
 
 @_command(
@@ -443,7 +445,8 @@ def _copy(out: Output, study: str, destination: str, **given: Any) -> None:
     from tuner.store import without_password
 
     copied = tuner.copy(study, destination, **given)
-    to = without_password(destination) + f" as {copied.study}" * (copied.study != study)
+    name = given.get("name", study)
+    to = without_password(destination) + f" as {name}" * (name != study)
     out.done(copied.to_dict(), f"Copied {study} to {to}. The original is kept")
 
 
@@ -506,21 +509,38 @@ def _solve(out: Output, output: str = "", **given: Any) -> None:
 
 @_command(
     _SOLVING,
-    "run several solvers on the same instances",
-    "Each is tested against the first. Nothing is stored.",
-    ["tune compare best sa sa:tuned --instances train/cat1"],
-    {"entrants": flag("a solver, SOLVER:tuned, or an exported file", "ENTRANT", nargs="*")},
+    "run studies' winners or solvers on the same instances, and test them",
+    "With --name it is stored, and the same command makes only the runs that are missing.",
+    ["tune compare ig sa ig:default --name paper", "tune compare best sa:tuned --repeats 5"],
+    {
+        "entrants": flag(
+            "a study, STUDY:default, STUDY:a=1,b=false, a solver, SOLVER:tuned, or an exported "
+            "file; write study:NAME if a solver has that name too",
+            "ENTRANT",
+            nargs="*",
+        )
+    },
+    name=flag("store the comparison under this name, or go on with it", "NAME"),
     instances=flag(
-        "the files, folders or patterns to run on (default: the shipped test set)",
+        "the files, folders or patterns to run on (default: the test instances that the studies "
+        "share, or the shipped test set)",
         "X",
         **MANY,
     ),
-    time_limit=flag("the time for one run (default: 0.1 s)", "TIME", type=time),
-    **shared("evals repeats seed set problem minimize maximize workers scheduler json"),
+    time_limit=flag("the time for one run (default: the studies', or 0.1 s)", "TIME", type=time),
+    **shared("evals repeats seed best_known set problem minimize maximize"),
+    **shared("workers scheduler storage json"),
 )
 def _compare(out: Output, **given: Any) -> None:
+    from tuner.formats import without_expanded_clutter
+
     if "instances" in given:
-        given["instances"] = _paths(given["instances"])
+        given["instances"] = without_expanded_clutter(given["instances"])
+    if not out.is_json:
+        warnings.simplefilter("ignore", FailedRunWarning)
+    if "name" in given:
+        out.follow(partial(tuner.compare, **given))
+        return
     with progress_display() as display:
         contest = tuner.compare(**given, on_progress=display)
     out.contest(contest)

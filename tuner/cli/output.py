@@ -69,7 +69,7 @@ class Output:
         else:
             notify(sentence)
 
-    def follow(self, work: Callable[..., Summary], name: str | None = None) -> None:
+    def follow(self, work: Callable[..., Summary | Contest], name: str | None = None) -> None:
         """Run a study under a progress display, and say how it ended."""
         try:
             with progress_display() as display:
@@ -98,7 +98,11 @@ class Output:
             raise
         self.summary(summary)
 
-    def summary(self, study: Summary, shares: Importance | None = None) -> None:
+    def summary(self, study: Summary | Contest, shares: Importance | None = None) -> None:
+        if isinstance(study, Contest):
+            self.contest(study)
+            return
+
         def text(_: Summary) -> str:
             more = _importance(shares) if shares else None
             return summary_text(study, more, self._storage_flags()) + self._next_step(study)

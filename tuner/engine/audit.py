@@ -50,7 +50,8 @@ class Audit:
     Attributes:
         ended: The results that nobody has taken yet, by their runs' numbers.
         refuted: The stored runs that have turned out to be wrong, for the method to forget.
-        outages: It holds failed runs back, and asks for checks.
+        outages: They hold failed runs back, and ask for checks. A study has one. In a comparison
+            each entrant has its own, since one that works proves nothing of another.
         startup: It watches a study's first runs.
     """
 
@@ -68,21 +69,22 @@ class Audit:
         self._last_recorded = recorder.elapsed
         self.ended: dict[int, Result] = {}
         self.refuted: list[Run] = []
-        self.outages = OutageWatch(self._past)
+        self._own = {trial: OutageWatch(partial(self._past, trial)) for trial in workload.entrants}
+        self.outages = [*self._own.values()] or [OutageWatch(self._past)]
         self.startup = StartupFailures(is_watching=checks_first_runs)
         self._placeholders = PlaceholderWatch(maximize=bool(study.maximize))
         self._proofs = Proofs()
-        for run in recorder.measured() if workload.target.proves else ():
+        for run in recorder.measured() if any(p.target.proves for p in workload.parts) else ():
             self._contradicted_by(*run)
 
-    def started(self, number: int) -> None:
+    def started(self, number: int, request: Request) -> None:
         self.startup.started(number)
-        self.outages.started(number)
+        self._outages_of(request).started(number)
 
     def check_files(self, request: Request, result: Result) -> None:
         """As soon as a worker answers, even if an evaluator has yet to give the cost."""
-        if self._workload.watch:
-            self._workload.watch(request, result)
+        if watch := self._workload.of(request.trial).watch:
+            watch(request, result)
 
     def take_run(self, number: int, request: Request, result: Result) -> list[int]:
         """Returns the failed runs that are to be made again, since they met an outage."""
@@ -92,20 +94,20 @@ class Audit:
         # Only some costs take such a form, so to fail their runs would favour the others.
         if result.remark is Remark.AMBIGUOUS:
             raise self._stopped("a number can be read in more than one way", request, result)
-        again = self._release(number, result)
-        if not self.outages.holds(Run(number, request, result)):
+        again = self._release(outages := self._outages_of(request), number, result)
+        if not outages.holds(Run(number, request, result)):
             self._record(number, request, result)
         return again
 
     def take_check(self, number: int, result: Result) -> list[int]:
         """As `take_run`, for one of the checks that `outages` asks for."""
-        check = self.outages.check
-        if check is None or check[0] != number:  # it was left running by an earlier dispatcher
+        outages = next((o for o in self.outages if o.check and o.check[0] == number), None)
+        if not (outages and (check := outages.check)):  # an earlier dispatcher left it running
             return []
         self.check_files(check[1], result)
         result = with_criteria(settle(result, self._study, None), self._criteria)
-        again = self._release(number, result)
-        if self.outages.is_outage:
+        again = self._release(outages, number, result)
+        if outages.is_outage:
             # The study's time has not been used, if it went into runs that are not kept.
             self._recorder.set_clock(self._last_recorded)
             why = "runs that used to succeed now fail, so the fault is not in the parameters"
@@ -113,15 +115,18 @@ class Audit:
             raise OutageError(f"{self._stopped(why, check[1], result)}\n{fix}")
         return again
 
-    def _release(self, number: int, result: Result) -> list[int]:
+    def _outages_of(self, request: Request) -> OutageWatch:
+        return self._own.get(request.trial) or self.outages[0]
+
+    def _release(self, outages: OutageWatch, number: int, result: Result) -> list[int]:
         """Deal with the held failures for which this run or check vouches."""
-        standing, again = self.outages.cleared_by(number, result)
+        standing, again = outages.cleared_by(number, result)
         for run in standing:
             self._record(*run)
         return again
 
     def _record(self, number: int, request: Request, result: Result) -> None:
-        if self._workload.target.proves:
+        if self._workload.of(request.trial).target.proves:
             wrong = self._contradicted_by(number, request.pair.instance, result.measures)
             if why := wrong.pop(number, None):
                 result = _as_refuted(result, why)
@@ -151,19 +156,20 @@ class Audit:
         self, number: int, instance: int, measures: Mapping[str, float] | None
     ) -> dict[int, str]:
         # A later test's instances are loaded only for that test.
-        loaded = self._workload.instances
-        maximize = instance < len(loaded) and self._workload.target.maximizes(loaded[instance])
+        exact = next(part for part in self._workload.parts if part.target.proves)
+        loaded = exact.instances
+        maximize = instance < len(loaded) and exact.target.maximizes(loaded[instance])
         measures = turned(measures) if maximize else measures
         return self._proofs.check(number, instance, measures, maximize=maximize)
 
-    def _past(self) -> Past:
+    def _past(self, entrant: int | None = None) -> Past:
         """A later test may be made when the files of other instances are gone."""
         at_hand = [
             number
             for number, each in enumerate(self._workload.instances)
             if (each.value.exists() if isinstance(each.value, Path) else each.value is not None)
         ]
-        past = self._recorder.past(at_hand or [0], PROVEN_TRIALS)
+        past = self._recorder.past(at_hand or [0], PROVEN_TRIALS, entrant)
         sent = partial(for_worker, self._study, self._workload)
         return past._replace(
             proven=[run._replace(request=sent(run.request)) for run in past.proven]
@@ -171,15 +177,19 @@ class Audit:
 
     def _stopped(self, why: str, request: Request, result: Result) -> StudyError:
         instance = self._workload.instances[request.pair.instance].name
+        if entrant := self._workload.of(request.trial).entrant:
+            why = f"{entrant}: {why}"
         return stopped(why, Configuration(request.configuration), instance, result)
 
 
 def for_worker(study: Study, workload: Workload, request: Request) -> Request:
     """With its seed and time limit, and plain values in place of a rule."""
-    if study.per:
-        trait = workload.traits[request.pair.instance]
-        request = request._replace(configuration=on_instance(request.configuration, trait))
-    return request.for_worker(run_seed(study.seed, *request.pair), study.time_limit)
+    instance, repeat = request.pair
+    if traits := workload.of(request.trial).traits:
+        values = on_instance(request.configuration, traits[instance])
+        request = request._replace(configuration=values)
+    source = workload.seeds[instance] if workload.seeds else instance
+    return request.for_worker(run_seed(study.seed, source, repeat), study.time_limit)
 
 
 def stopped(

@@ -61,6 +61,7 @@ class Dispatcher:
         self._waiting: deque[int] = deque()
         self._first: deque[int] = deque()
         self._evaluator = _EvaluatorQueue()
+        self._has_evaluator = any(part.target.has_evaluator for part in workload.parts)
         self._seconds_on: dict[int, float] = {}
 
     @property
@@ -69,7 +70,7 @@ class Dispatcher:
 
     @property
     def unfinished(self) -> int:
-        return len(self._requests) - len(self._outages.held)
+        return len(self._requests) - sum(len(each.held) for each in self._outages)
 
     def run(self, batch: Mapping[int, Request]) -> dict[int, Result]:
         """Submit runs, and wait for them all."""
@@ -84,8 +85,8 @@ class Dispatcher:
             self._requests[number] = for_worker(self._study, self._workload, request)
         order = self._order(batch, untried)
         self._waiting += order
-        if self._workload.target.has_evaluator:
-            self._evaluator.expect(batch)
+        if self._has_evaluator:
+            self._evaluator.expect(batch, self._workload)
         elif batch and self._audit.startup.is_watching and not self._first:
             self._first += _varied_first({n: batch[n] for n in order}, FIRST_RUNS)
         self._start_runs()
@@ -94,7 +95,7 @@ class Dispatcher:
         """Stop one run. Returns whether it had started, so that a result is still to come."""
         if number in self.usage.started:
             self._executor.stop(number)
-        elif number in self._waiting and not self._workload.target.has_evaluator:
+        elif number in self._waiting and not self._has_evaluator:
             self._waiting.remove(number)
             self._first = deque(n for n in self._first if n != number)
             del self._requests[number]
@@ -138,7 +139,8 @@ class Dispatcher:
         """End the runs in flight, unrecorded, and forget those that wait."""
         if self._in_flight:
             self._executor.abandon()
-        self._outages.forget()
+        for outages in self._outages:
+            outages.forget()
         for number in list(self.usage.started):
             self.usage.end(number, None)
         self._requests, self._evaluator = {}, _EvaluatorQueue()
@@ -146,12 +148,12 @@ class Dispatcher:
 
     @property
     def _in_flight(self) -> int:
-        return len(self.usage.started) + bool(self._outages.check)
+        return len(self.usage.started) + len([each for each in self._outages if each.check])
 
     def _order(self, batch: Mapping[int, Request], untried: Container[int]) -> list[int]:
-        has_evaluator = self._workload.target.has_evaluator
+        has_evaluator = self._has_evaluator
         may_be_cut = min(self.deadline, self.solver_seconds) < math.inf
-        if self._study.time_limit is not None:
+        if self._study.time_limit is not None or self._workload.entrants:
             order = counterbalanced(batch, self._study.seed, self._instance_order)
             if has_evaluator or not may_be_cut:
                 return order
@@ -164,17 +166,21 @@ class Dispatcher:
 
     def _start_runs(self) -> None:
         self.usage.advance(now := self._recorder.elapsed, self.capacity)
-        outages = self._outages
         while self._in_flight < self.capacity and now < self.deadline:
-            may_start = bool(self._waiting) and self.solver_seconds > outages.held_seconds
-            if check := outages.next_check(self.capacity, is_idle=not may_start):
+            may_start, check, is_in_doubt = bool(self._waiting), None, False
+            for outages in self._outages:
+                if outages.held:
+                    may_start &= self.solver_seconds > outages.held_seconds
+                    check = check or outages.next_check(self.capacity, is_idle=not may_start)
+                    is_in_doubt |= outages.is_in_doubt
+            if check:
                 uncapped = check[1]._replace(cap=None, time_limit=self._study.time_limit)
                 self._executor.submit(check[0], uncapped)
                 continue
             if due := self._evaluator.next_due():
                 number, peers = due
                 request = self._requests[number]._replace(time_limit=None, peers=peers)
-            elif may_start and not outages.is_in_doubt:
+            elif may_start and self.solver_seconds > 0 and not is_in_doubt:
                 if self._first and self._audit.startup.is_watching:
                     self._waiting.remove(number := self._first.popleft())
                 else:
@@ -182,7 +188,7 @@ class Dispatcher:
                 request = self._requests[number]
             else:
                 return
-            self._audit.started(number)
+            self._audit.started(number, request)
             self.usage.start(number)
             self._executor.submit(number, request)
 
@@ -197,8 +203,7 @@ class Dispatcher:
         self.usage.advance(self._recorder.elapsed, self.capacity)
         if done and (again := self._take(*done)):
             self._waiting.extendleft(reversed(again))
-            if self._workload.target.has_evaluator:
-                self._evaluator.expect({each: self._requests[each] for each in again})
+            self._evaluator.expect({each: self._requests[each] for each in again}, self._workload)
         return True
 
     def _take(self, number: int, result: Result) -> list[int]:
@@ -249,11 +254,12 @@ class _EvaluatorQueue:
         self._due: deque[tuple[int, tuple[int, ...]]] = deque()
         self._busy = False
 
-    def expect(self, batch: Mapping[int, Request]) -> None:
-        on_pair: dict[InstanceSeed, dict[int, int]] = {}
+    def expect(self, batch: Mapping[int, Request], workload: Workload) -> None:
+        on_pair: dict[tuple[int, InstanceSeed], dict[int, int]] = {}
         for number, request in batch.items():
-            self._peers[number] = on_pair.setdefault(request.pair, {})
-            self._peers[number][number] = request.trial
+            if (part := workload.of(request.trial)).target.has_evaluator:
+                self._peers[number] = on_pair.setdefault((id(part), request.pair), {})
+                self._peers[number][number] = request.trial
 
     def next_due(self) -> tuple[int, tuple[int, ...]] | None:
         """A run to evaluate, with its peers' trials. They go one at a time, as under irace."""

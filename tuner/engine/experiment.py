@@ -18,7 +18,7 @@ from tuner.engine.setup import Setup
 from tuner.executors import Executor, Placement, Workload
 from tuner.methods import RETRY_PHASE
 from tuner.records import Request, Result
-from tuner.store import Database, StudyReader, StudyRow, StudyWriter, holding, read_study
+from tuner.store import Database, StudyReader, StudyRow, StudyWriter, holding, read_either
 from tuner.study import Study
 
 
@@ -76,7 +76,7 @@ class OpenStudy:
     on_progress: Listener
 
     def read(self) -> AbstractContextManager[StudyReader]:
-        return read_study(self.writer.database, self.writer.name)
+        return read_either(self.writer.database, self.writer.name)
 
     def meter(self, phase: str, runs: int) -> Meter:
         return Meter.of_runs(self.writer.name, phase, runs, self.on_progress)

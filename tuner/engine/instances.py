@@ -7,16 +7,18 @@ import json
 import math
 import warnings
 from collections.abc import Collection, Container, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from tuner.engine.seeds import derive
-from tuner.errors import InputError
+from tuner.errors import InputError, quoted
 from tuner.files import encodable, file_digest
 from tuner.formats import find_instances
 from tuner.records import NO_INSTANCE, Instance
 from tuner.rules import Trait, trait_of
+from tuner.space import is_number
 from tuner.store import InstanceRow, instance_identity, upgrades
 from tuner.study import StoredSettings, Study
 from tuner.targets import InstanceReader, ObjectDigest, find_solver
@@ -115,6 +117,24 @@ def find_sets(study: Study, directory: Path, shipped: Path | None) -> dict[str, 
             error.key = (key,)
             raise
     return found
+
+
+def find_like(
+    rows: Sequence[Mapping[str, Any]], given: Any, directory: Path, shipped: Path | None
+) -> list[Instance]:
+    """A command line gives only text. So it is read as numbers or files, like the stored `rows`."""
+    if isinstance(given, list) and rows and all(is_number(r["source"].get("value")) for r in rows):
+        given = [_number(item) if isinstance(item, str) else item for item in given]
+    files = all(row["source"].keys() & {"file", "shipped"} for row in rows)
+    return find_instances(given, directory, shipped=shipped, files_only=files)
+
+
+def _number(text: str) -> float:
+    for kind in (int, float):
+        with suppress(ValueError):
+            if is_number(number := kind(text)):
+                return number
+    raise InputError(f"this study's instances are numbers, and {quoted(text)} is not one")
 
 
 def shipped_folder(settings: StoredSettings) -> Path | None:

@@ -14,7 +14,7 @@ from typing import Any
 from tuner.engine.budget import Spent
 from tuner.engine.experiment import OpenStudy, open_finished
 from tuner.engine.instance_columns import with_added_columns, with_classes
-from tuner.engine.instances import load_instances, shipped_folder, stored_instances
+from tuner.engine.instances import find_like, load_instances, shipped_folder, stored_instances
 from tuner.engine.origin import versions
 from tuner.engine.progress import Listener
 from tuner.engine.restore import restore
@@ -23,10 +23,9 @@ from tuner.engine.seeds import seeds_for_test
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, OutageError, StudyError, quoted
 from tuner.executors import Placement
-from tuner.formats import find_instances
-from tuner.records import Instance, InstanceSeed, Request
+from tuner.records import InstanceSeed, Request
 from tuner.rules import CLASS
-from tuner.space import Configuration, is_number
+from tuner.space import Configuration
 from tuner.store import (
     LATER_TEST_PHASE,
     Database,
@@ -360,7 +359,8 @@ def _with_instances(
     try:
         if not stored.has_instances():
             raise InputError("this study's target takes no instances. Leave them out")
-        found = _found(setup, request, problem.instance_sets if problem else None)
+        shipped, folder = problem.instance_sets if problem else None, request.directory or directory
+        found = find_like(own.rows[: own.training], request.instances, folder, shipped)
         given = load_instances(
             replace(study, instances=found, test_instances=[], test_share=None), directory, reader
         )
@@ -383,21 +383,3 @@ def _with_instances(
     workload = replace(setup.workload, instances=instances.loaded, traits=traits)
     setup = replace(setup, instances=instances, workload=workload)
     return setup, numbers, instances.rows[len(rows) :]
-
-
-def _found(setup: Setup, request: LaterTestRequest, shipped: Path | None) -> list[Instance]:
-    """A command line gives only text. So it is read as numbers or files, like the training set."""
-    training, given = setup.instances.rows[: setup.instances.training], request.instances
-    if isinstance(given, list) and all(is_number(row["source"].get("value")) for row in training):
-        given = [_number(item) if isinstance(item, str) else item for item in given]
-    files = all(row["source"].keys() & {"file", "shipped"} for row in training)
-    directory = request.directory or setup.workload.directory
-    return find_instances(given, directory, shipped=shipped, files_only=files)
-
-
-def _number(text: str) -> float:
-    for kind in (int, float):
-        with suppress(ValueError):
-            if is_number(number := kind(text)):
-                return number
-    raise InputError(f"this study's instances are numbers, and {quoted(text)} is not one")

@@ -74,7 +74,7 @@ def start_study(
             database.warn_if_on_network()
             origin = origin_of(setup, database, target.record, study)
             writer = create_study(database, setup, plan, inherited, origin)
-            with _working(writer):
+            with working(writer):
                 setup = with_stored_sources(setup, database, writer.name)
                 work = OpenStudy(setup, writer, place, executor, on_progress)
                 StudyLoop(_watched(work, target, origin), plan).run()
@@ -192,7 +192,7 @@ def run_resume(
         columns["changes"] = [*(row.changes or ()), accepted]
     with place.executor(setup.workload, setup.study.workers) as executor:
         executor.wait_until_ready()  # a target that no longer loads must change nothing
-        with _working(writer := StudyWriter.take_over(database, row)):
+        with working(writer := StudyWriter.take_over(database, row)):
             for phase in phases:
                 is_copied = phase.method == WARM_START_PHASE
                 if is_copied and change and is_empty:
@@ -299,7 +299,7 @@ def create_study(
 
 
 @contextmanager
-def _working(writer: StudyWriter) -> Iterator[None]:
+def working(writer: StudyWriter) -> Iterator[None]:
     """Give the study up in the state that fits how the work ends."""
     state, message = "failed", None
     try:

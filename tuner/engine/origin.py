@@ -31,7 +31,7 @@ def origin_of(
     """What is stored of a new study, which was `given` by its user or else built by a server."""
     return {
         "directory": str(setup.workload.directory),
-        "database": _folder_of(database),
+        "database": folder_of(database),
         "source": given and _source_of(given),
         "own_files": [*setup.workload.own_files],
         "tuned_on_before": list(setup.tuned_on_before),
@@ -53,7 +53,7 @@ def settings_of(study: Study) -> StoredSettings:
     return StoredSettings(_as_json_data(stored_settings(study)))
 
 
-def _folder_of(database: Database) -> str | None:
+def folder_of(database: Database) -> str | None:
     return str(database.path.parent) if database.path else None
 
 
@@ -125,7 +125,7 @@ class Relocation:
         """What changes in the origin of a study that is copied."""
         if self.lost:
             return {}
-        return {"copied_at": str(self.directory), "database": _folder_of(destination)}
+        return {"copied_at": str(self.directory), "database": folder_of(destination)}
 
     def moved(self, value: Any) -> Any:
         """Where a path, or each path in a list, is now. Any other value stays as it is."""

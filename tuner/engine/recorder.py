@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from tuner.engine.progress import Meter
 from tuner.records import Caveat, InstanceSeed, Remark, Request, Result, Status
-from tuner.store import RequestRow, RunRow, StudyReader, StudyWriter, read_study, storable
+from tuner.store import RequestRow, RunRow, StudyReader, StudyWriter, read_either, storable
 from tuner.targets import FlawedCurve
 
 _MOST_CAVEATS = 3
@@ -66,8 +66,11 @@ class Recorder:
         if self._meter:
             self._meter.count(result.seconds)
 
-    def past(self, instances: Collection[int], trials: int) -> Past:
-        """What is stored already. The proven runs are of so many trials, on these instances."""
+    def past(self, instances: Collection[int], trials: int, entrant: int | None) -> Past:
+        """What is stored already. The proven runs are of so many trials, on these instances.
+
+        In a comparison, only the runs of one `entrant` count.
+        """
         return Past()
 
     def measured(self) -> list[tuple[int, int, Mapping[str, float] | None]]:
@@ -116,23 +119,24 @@ class StoreRecorder(Recorder):
         row = _request_columns(number, self.phase, request) | result_columns(result)
         self._writer.add(RunRow, [row])
 
-    def past(self, instances: Collection[int], trials: int) -> Past:
-        with read_study(self._writer.database, self._writer.name) as stored:
-            proven = stored_runs(stored, stored.quickest_successes(instances, trials))
-            counts = stored.run_counts()
+    def past(self, instances: Collection[int], trials: int, entrant: int | None) -> Past:
+        with read_either(self._writer.database, self._writer.name) as stored:
+            proven = stored_runs(stored, stored.quickest_successes(instances, trials, entrant))
+            counts = stored.run_counts(entrant)
         successes = sum(count.runs for count in counts if count.status == Status.OK)
         return Past(proven, successes, sum(c.runs for c in counts if Status(c.status).failed))
 
     def measured(self) -> list[tuple[int, int, Mapping[str, float] | None]]:
-        with read_study(self._writer.database, self._writer.name) as stored:
-            figures = stored.run_figures(("status", "number", "instance", "measures"))
+        with read_either(self._writer.database, self._writer.name) as stored:
+            read = stored.compared_runs if stored.study.is_comparison else stored.run_figures
+            figures = read(("status", "number", "instance", "measures"))
             return [tuple(run) for status, *run in figures if status != Status.CRASH]
 
     def record_refuted(self, number: int, why: str, *, is_wrong: bool) -> list[Run]:
         self._writer.change_run(
             number, status=Status.CRASH.value, cost=None, message=why, is_wrong=is_wrong or None
         )
-        with read_study(self._writer.database, self._writer.name) as stored:
+        with read_either(self._writer.database, self._writer.name) as stored:
             return stored_runs(stored, stored.runs_numbered([number]))
 
     def _warn_once(self, number: int, caveat: str) -> None:

@@ -108,6 +108,29 @@ def restore(
     )
 
 
+def stored_target(
+    row: StudyRow, instances: Sequence[InstanceRow], database: Database, given: Study | None
+) -> Study:
+    """A stored study whose target is wanted for other instances. Its own are not read.
+
+    `given` supplies its function and its test instances, if those could not be stored.
+    """
+    if row.settings.external:
+        raise InputError(NO_TARGET)
+    stored = _StoredStudy(row, instances, database)
+    settings = stored.settings()
+    if not any(map(settings.get, ("algo", "command", "function"))):
+        if given is None:
+            raise InputError(
+                "the study was given its function from Python, and code is never stored. "
+                "Compare it there, with the original Study as the entrant"
+            )
+        settings["function"] = given.function
+    if given is not None and settings["test_instances"] is None:
+        settings |= stored.given_again(given).instances.sets
+    return study_from_data(settings | {"test_share": None, "best_known": None})
+
+
 class _StoredStudy:
     """What was stored. It refuses each other account of the study that differs from it."""
 

@@ -64,7 +64,7 @@ class PresentTarget:
     """A set-up's target, as its files and libraries are now."""
 
     def __init__(self, setup: Setup) -> None:
-        self._setup, workload = setup, setup.workload
+        self.setup, workload = setup, setup.workload
         instances = [instance.value for instance in workload.instances]
         self.inventory = workload.target.inventory(
             workload.directory, workload.variables.values(), instances
@@ -72,7 +72,7 @@ class PresentTarget:
 
     @cached_property
     def manifest(self) -> Manifest:
-        return manifest_of(self._setup, self.inventory.manifest(without_secrets()))
+        return manifest_of(self.setup, self.inventory.manifest(without_secrets()))
 
     @cached_property
     def record(self) -> dict[str, Any]:
@@ -85,7 +85,7 @@ class PresentTarget:
     def may_be_that_of(self, earlier: StudyReader) -> bool:
         """Whether nothing shows another study's target to differ, and its runs can be checked."""
         row = earlier.study
-        if self._setup.study.external or row.settings.external:
+        if self.setup.study.external or row.settings.external:
             return False
         found = differences(stored_manifest(row), self.manifest, *CALL, *TARGET)
         has_changed = any(each.is_certain for each in found)
@@ -96,7 +96,7 @@ class PresentTarget:
 
         Unless the manifests show a change, a few runs are made again at `place`, if one is given.
         """
-        if self._setup.study.external:
+        if self.setup.study.external:
             return None
         with read_study(database, name) as stored:
             old = stored_manifest(stored.study, stored.instances())
@@ -119,7 +119,7 @@ class PresentTarget:
         test: tuple[int, Setup] | None = None,
     ) -> bool:
         """Whether stored runs give other costs now: the study's, or those of a later `test`."""
-        number, setup = test or (None, self._setup)
+        number, setup = test or (None, self.setup)
         study = setup.study
         # These costs follow the machine's speed or other runs. An installed solver hides nothing.
         if not in_doubt and (study.time_limit or setup.workload.target.has_evaluator or study.algo):

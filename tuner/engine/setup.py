@@ -203,6 +203,20 @@ def prepare(
     )
 
 
+def prepare_entrant(
+    study: Study, solver: Solver | None, space: Space, instances: Instances, threads: Threads
+) -> Setup:
+    """For runs of given values, with no search. The settings are taken as they are."""
+    return Setup(
+        study=study,
+        task=Task(space=space, order=tuple(row["number"] for row in instances.rows)),
+        default=None,
+        instances=instances,
+        workload=_workload(study, solver, space, instances, threads),
+        solver_record={"revision": 0, "maximize": False},
+    )
+
+
 def _changes(study: Study, options: SolverSpace, *, is_stored: bool) -> list[Parameter]:
     """The parameters that a study gives its solver. A fixed value is the default's too."""
     values = study.set or {}

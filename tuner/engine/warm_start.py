@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache, lru_cache
-from itertools import chain, zip_longest
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,8 +35,6 @@ from tuner.store import (
     Database,
     Storage,
     StudyReader,
-    instance_content,
-    instance_identity,
     read_study,
     storable,
     study_names,
@@ -194,15 +192,10 @@ def _study(stored: StudyReader, setup: Setup, recommended: Recommended) -> _Foun
             )
     trial = recommended(stored)
     past = PastRuns([*_tuning_runs(stored)], stored.configuration(trial) if trial else None)
-    rows, trained_on = [row._asdict() for row in stored.instances()], stored.instances_trained_on()
-    rows = [row for row in rows if row["number"] in trained_on and stored.has_instances()]
-    tuned_on: list[Any] = [[*instance_identity(row, exact=True)] for row in rows]
-    tuned_on += [row["name"] for row in rows if not instance_content(row)]
-    inherited = {repr(each): each for each in chain(tuned_on, *stored.tuned_on_by_sources())}
     # One that is a source of this study too must not count twice.
     given = listed_sources(new.warm_start)
     earlier = [Source(**each) for each in stored.evidence() if each["name"] not in given]
-    return _Found(name, "study", past, [*inherited.values()], earlier)
+    return _Found(name, "study", past, stored.tuned_on(), earlier)
 
 
 def _tuning_runs(stored: StudyReader) -> Iterator[PastRun]:

@@ -57,7 +57,8 @@ class ClusterExecutor(Executor):
         """Returns once connected, so that a wrong address is refused before anything is stored."""
         if self._thread is not None:
             return
-        plugin, connected = DaskWorkerPlugin(self._bundle), queue.SimpleQueue[Any]()
+        plugin = DaskWorkerPlugin(self._bundles, self._workload.part_of)
+        connected = queue.SimpleQueue[Any]()
         self._name, self._loop = f"tune-{secrets.token_hex(8)}", asyncio.new_event_loop()
         self._main = self._loop.create_task(self._serve(plugin, connected))
         self._thread = threading.Thread(target=self._run_loop, name=_THREAD, daemon=True)
@@ -66,8 +67,8 @@ class ClusterExecutor(Executor):
             raise OutageError(str(error)) if self._ready.is_set() else error
 
     @cached_property
-    def _bundle(self) -> WorkloadBundle:
-        return WorkloadBundle.of(self._workload)
+    def _bundles(self) -> list[WorkloadBundle]:
+        return WorkloadBundle.of_parts(self._workload)
 
     def submit(self, number: int, request: Request) -> None:
         self._spawn_soon(lambda: self._run(number, request))
@@ -239,7 +240,7 @@ class ClusterExecutor(Executor):
             avoided = self._threads_of.keys() - allowed if allowed else set()
             try:
                 with self._choice_of_worker(allowed, counts=request is not None) as choice:
-                    address, answer = await self._client.submit(
+                    address, processor, answer = await self._client.submit(
                         make_run, self._name, number, request, avoided, key=key, **choice
                     )
             except KilledWorker:
@@ -250,6 +251,7 @@ class ClusterExecutor(Executor):
                     ) from None
                 continue
             if isinstance(answer, Result):
+                self.processors.add(processor)
                 self._ready.set()
                 self._has_new_worker |= answer.new_worker  # even if this answer is not the one kept
                 if request and answer.solved:

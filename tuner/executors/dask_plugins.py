@@ -11,7 +11,7 @@ import shutil
 import tempfile
 import threading
 import time
-from collections.abc import Container
+from collections.abc import Container, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from dask.utils import parse_timedelta
 from distributed import Scheduler, SchedulerPlugin, Worker, WorkerPlugin, get_worker
 
 from tuner.errors import StudyError, TunerError
+from tuner.executors.executor import processor_name
 from tuner.executors.pool import WorkerPool
 from tuner.executors.workload import WorkloadBundle
 from tuner.records import Request, Result, Status
@@ -35,8 +36,8 @@ _LOOK_SECONDS = 1.0
 class DaskWorkerPlugin(WorkerPlugin):
     """The scheduler gives it to each worker once, including those that join later."""
 
-    def __init__(self, bundle: WorkloadBundle) -> None:
-        self._bundle, self._version = bundle, version(_DISTRIBUTION)
+    def __init__(self, bundles: Sequence[WorkloadBundle], part_of: Mapping[int, int]) -> None:
+        self._bundles, self._part_of, self._version = bundles, part_of, version(_DISTRIBUTION)
 
     def setup(self, worker: Worker) -> None:
         self._folder = worker.local_directory
@@ -60,10 +61,11 @@ class DaskWorkerPlugin(WorkerPlugin):
         An error says that this worker cannot make the study's runs, and `None` that it is leaving.
         """
         try:
-            with self._open_pool().worker() as worker:
-                result = (
-                    worker.run(number, request, self._stopped) if request else Result(Status.OK)
-                )
+            pool, result = self._open_pool(), Result(Status.OK)
+            every = range(len(self._bundles))
+            for part in [self._part_of.get(request.trial, 0)] if request else every:
+                with pool.worker(part) as worker:
+                    result = worker.run(number, request, self._stopped) if request else result
         except (TunerError, OSError) as error:
             ours = error if isinstance(error, TunerError) else StudyError(str(error))
             return None if self._closing else ours
@@ -79,7 +81,8 @@ class DaskWorkerPlugin(WorkerPlugin):
                 if (here := version(_DISTRIBUTION)) != self._version:
                     raise StudyError(f"it has release {here} of the tuner, not {self._version}")
                 self._scratch = tempfile.mkdtemp(prefix="tune-", dir=self._folder)
-                self._pool = WorkerPool(self._bundle.unpack(Path(self._scratch)), self._folder)
+                parts = [b.unpack(Path(tempfile.mkdtemp(dir=self._scratch))) for b in self._bundles]
+                self._pool = WorkerPool(parts, self._folder)
             return self._pool
 
     def _close(self) -> None:
@@ -127,11 +130,11 @@ class DaskSchedulerPlugin(SchedulerPlugin):
 
 def make_run(
     name: str, number: int, request: Request | None, avoided: Container[str]
-) -> tuple[str, Result | TunerError | None]:
-    """The worker's address, and its answer. Dask may move a task to a worker that is `avoided`."""
+) -> tuple[str, str, Result | TunerError | None]:
+    """The worker's address, processor and answer. Dask may move a task to one that is `avoided`."""
     worker = get_worker()
     plugin: Any = None if worker.address in avoided else worker.plugins.get(name)
-    return worker.address, plugin and plugin.run(number, request)
+    return worker.address, processor_name(), plugin and plugin.run(number, request)
 
 
 def stop_run(name: str, number: int, dask_worker: Worker) -> None:

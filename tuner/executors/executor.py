@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import platform
 import queue
+import re
 import threading
 import warnings
 from abc import ABC, abstractmethod
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
 from typing import Self
 
 from tuner.errors import InputError
@@ -22,10 +26,12 @@ class Executor(ABC):
     Attributes:
         capacity: How many requests it should have at once. A cluster's changes with its workers.
         is_stalled: Whether it has no worker at all, and waits for one.
+        processors: The names of those that its workers are known to have.
     """
 
     def __init__(self, capacity: int) -> None:
         self.capacity, self.is_stalled = capacity, False
+        self.processors: set[str] = set()
         self._done: queue.SimpleQueue[tuple[int, Result] | Exception | None] = queue.SimpleQueue()
         self._ready = threading.Event()
 
@@ -87,9 +93,12 @@ class LocalExecutor(Executor):
 
     def start(self) -> None:
         if self._pool is None:
-            self._pool = WorkerPool(self._workload.worker_settings)
-            for _ in range(self.capacity):
-                self._threads.append(start_thread(partial(self._serve, self._pool)))
+            parts = [part.worker_settings for part in self._workload.parts]
+            self._pool, unloaded = WorkerPool(parts), set(range(len(parts)))
+            self.processors.add(processor_name())
+            for place in range(self.capacity):
+                own = range(place % len(parts), len(parts), self.capacity)
+                self._threads.append(start_thread(partial(self._serve, self._pool, own, unloaded)))
 
     def submit(self, number: int, request: Request) -> None:
         self.start()
@@ -111,12 +120,18 @@ class LocalExecutor(Executor):
         self._requests, self._done = queue.SimpleQueue(), queue.SimpleQueue()
         self._pool, self._threads, self._stopped = None, [], set()
 
-    def _serve(self, pool: WorkerPool) -> None:
+    def _serve(self, pool: WorkerPool, to_load: range, unloaded: set[int]) -> None:
+        part_of = self._workload.part_of
         try:
-            with pool.worker() as worker:
+            for part in to_load:
+                with pool.worker(part):
+                    unloaded.discard(part)
+            if not unloaded:
                 self._ready.set()
-                while (order := self._requests.get()) and not worker.closing:
-                    self._done.put((order[0], worker.run(*order, self._stopped)))
+            while order := self._requests.get():
+                with pool.worker(part_of.get(order[1].trial, 0)) as worker:
+                    result = worker.run(*order, self._stopped)
+                self._done.put((order[0], result))
         except Exception as error:
             self._done.put(error)
 
@@ -144,3 +159,12 @@ class NoWorkers(Executor):
 def runs_at_once(cores: int, cores_per_run: int | None) -> int:
     """One at least, even if it wants more cores than there are."""
     return max(1, cores // (cores_per_run or 1))
+
+
+@cache
+def processor_name() -> str:
+    """Python does not give the model on Linux."""
+    with suppress(OSError):
+        if model := re.search(r"(?m)^model name\s*:(.+)", Path("/proc/cpuinfo").read_text()):
+            return " ".join(model[1].split())
+    return platform.processor() or platform.machine()

@@ -9,7 +9,7 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
@@ -31,21 +31,21 @@ _MOST_NEEDLESS = 2
 
 
 class WorkerPool:
-    """Workers that all end together.
+    """Workers that all end together. Each serves one of the `parts`, and starts when it is needed.
 
     The folders of their runs lie in `place`, or else among the system's temporary files.
     """
 
-    def __init__(self, settings: WorkerSettings, place: str | None = None) -> None:
+    def __init__(self, parts: Sequence[WorkerSettings], place: str | None = None) -> None:
         if not hasattr(os, "getsid"):
             warnings.warn(
                 "this system has no POSIX signals: a run past its limit is killed with no "
                 "warning, and a run ended by a fault is stored as a crash",
                 stacklevel=2,
             )
-        self._settings, self._marker = settings, f"{secrets.token_hex(8)}-"
+        self._parts, self._marker = parts, f"{secrets.token_hex(8)}-"
         self._scratch: str | None = None
-        if settings.needs_workdir:
+        if any(part.needs_workdir for part in parts):
             try:
                 self._scratch = os.path.abspath(tempfile.mkdtemp(prefix="tune-runs-", dir=place))
             except OSError as error:
@@ -53,24 +53,24 @@ class WorkerPool:
                 raise OutageError(f"{problem}. Set TMPDIR to one that has room") from None
         self._reaper = OrphanReaper(self._marker, self._scratch)
         self._workers: list[WorkerProcess] = []
-        self._free: list[WorkerProcess] = []
+        self._free: list[list[WorkerProcess]] = [[] for _ in parts]
         self._changed = threading.Condition()
         self._is_closed = False
-        self._warm_up = WarmUp(settings.warm_up_limit) if settings.warm_up_limit else None
+        self._warm_ups = [WarmUp(p.warm_up_limit) if p.warm_up_limit else None for p in parts]
 
     @contextmanager
-    def worker(self) -> Iterator[WorkerProcess]:
+    def worker(self, part: int) -> Iterator[WorkerProcess]:
         """One that is ready for a run, and that nobody else uses until the block ends."""
         with self._changed:
             if self._is_closed:
                 raise StudyError("the workers were stopped")
-            worker = self._free.pop() if self._free else self._new_worker()
+            worker = self._free[part].pop() if self._free[part] else self._new_worker(part)
         try:
             worker.start()
             yield worker
         finally:
             with self._changed:
-                self._free.append(worker)
+                self._free[part].append(worker)
                 self._changed.notify()
 
     def stop(self, number: int) -> None:
@@ -89,17 +89,18 @@ class WorkerPool:
             for worker in self._workers:
                 worker.closing = True
             end_trees([pid for worker in self._workers if (pid := worker.pid)], self._marker)
-            self._changed.wait_for(lambda: len(self._free) == len(self._workers))
+            self._changed.wait_for(lambda: sum(map(len, self._free)) == len(self._workers))
         for worker in self._workers:
             worker.close()
         if self._scratch:
             remove_folder(self._scratch)
         self._reaper.dismiss()
 
-    def _new_worker(self) -> WorkerProcess:
+    def _new_worker(self, part: int) -> WorkerProcess:
         marker = f"{self._marker}{len(self._workers)}-"
         scratch = self._scratch and os.path.join(self._scratch, str(len(self._workers)))
-        worker = WorkerProcess(self._settings, self._reaper, marker, self._warm_up, scratch)
+        settings, warm_up = self._parts[part], self._warm_ups[part]
+        worker = WorkerProcess(settings, self._reaper, marker, warm_up, scratch)
         self._workers.append(worker)
         return worker
 
@@ -153,9 +154,10 @@ class WorkerProcess:
         assert self._process.stderr is not None
         self._output = Drain(self._process.stderr).in_background()
         reply = None if self.closing else self._exchange((settings.payload, settings.moves))
+        whose = f"{settings.entrant}: " if settings.entrant else ""
         if isinstance(reply, InputError):
             self.close()  # or its next user might take it to be ready
-            reply.args = (problem := settings.mask.text(reply.problem),)
+            reply.args = (problem := whose + settings.mask.text(reply.problem),)
             reply.problem = problem
             if self._has_run:
                 raise OutageError(f"a worker could not start again: {reply}")
@@ -163,7 +165,7 @@ class WorkerProcess:
         if reply is None:
             death = self._death()
             output = settings.mask.text(self._output.take())
-            raise OutageError(f"a worker could not start: {death.message}\n{output}")
+            raise OutageError(f"{whose}a worker could not start: {death.message}\n{output}")
         self._told_limit, self._is_new = bool(reply), True
 
     def run(self, number: int, request: Request, stopped: Container[int]) -> Result:

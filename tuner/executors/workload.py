@@ -42,6 +42,7 @@ class _RunSettings:
     Attributes:
         warm_up_limit: The time limit of a warm-up run, or `None` if none are made.
         mask: Hides the values of `env` in what a run says.
+        entrant: In a comparison, the name under which a mistake in the target is reported.
     """
 
     directory: Path
@@ -50,6 +51,7 @@ class _RunSettings:
     retries: int = 0
     warm_up_limit: float | None = None
     mask: Mask = field(default_factory=Mask)
+    entrant: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +68,24 @@ class Workload(_RunSettings):
     variables: Mapping[str, str] = field(default_factory=dict)
     # Sees each result before it is recorded, and raises if the target or instance has changed.
     watch: Callable[[Request, Result], None] | None = None
+    # In a comparison, the source of each instance's seeds, in place of its number.
+    seeds: Sequence[int] = ()
+    # In a comparison, the workload that makes each trial's runs. Several trials may share one.
+    entrants: Mapping[int, Workload] = field(default_factory=dict)
+
+    def of(self, trial: int) -> Workload:
+        return self.entrants.get(trial, self)
+
+    @cached_property
+    def parts(self) -> list[Workload]:
+        """Each has worker processes of its own, since targets may differ in all their settings."""
+        return [*{id(each): each for each in self.entrants.values()}.values()] or [self]
+
+    @cached_property
+    def part_of(self) -> dict[int, int]:
+        """By trial, its place among the `parts`. Any other trial has the first."""
+        places = {id(part): place for place, part in enumerate(self.parts)}
+        return {trial: places[id(each)] for trial, each in self.entrants.items()}
 
     @property
     def own_files(self) -> dict[str, Path]:
@@ -182,6 +202,15 @@ class WorkloadBundle:
     settings: WorkerSettings
     files: Mapping[Path, _File]
     own: frozenset[Path]
+
+    @classmethod
+    def of_parts(cls, workload: Workload) -> list[WorkloadBundle]:
+        """A file that they share is sent once."""
+        bundles, files = [], dict[Path, _File]()
+        for bundle in map(cls.of, workload.parts):
+            shared = {path: files.setdefault(path, file) for path, file in bundle.files.items()}
+            bundles.append(replace(bundle, files=shared))
+        return bundles
 
     @classmethod
     def of(cls, workload: Workload) -> WorkloadBundle:

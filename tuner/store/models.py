@@ -188,7 +188,7 @@ class EntrantRow(_OfStudy, Base):
     name: Mapped[str]  # as it was given
     place: Mapped[int | None]  # in the last command, if that has it
     study: Mapped[str | None]  # the one that it stands for
-    # Its target and limits, and the comparison's seed. `env` holds only digests.
+    # Its target and limits, and the comparison's seed. The values of `env` are masked.
     settings: Mapped[StoredSettings] = mapped_column(_Settings)
     target: Mapped[dict[str, Any]]  # the record of its manifest, with its libraries' `versions`
     versions: Mapped[dict[str, Any]]

@@ -162,6 +162,10 @@ def tuned_on_among(
     ]
 
 
+def _of(trial: int | None) -> sa.ColumnElement[bool]:
+    return sa.true() if trial is None else RunRow.trial == trial
+
+
 class StudyReader:
     """One study's instances, phases, trials and runs, within one transaction."""
 
@@ -217,6 +221,14 @@ class StudyReader:
         seen = ~InstanceRow.test | InstanceRow.digest.in_(training)
         own = self._connection.scalars(sa.select(InstanceRow.number).where(mine, seen))
         return {*own, *self.tuned_on_before}
+
+    def tuned_on(self) -> list[Any]:
+        """All that it and its sources were tuned on, for `tuned_on_among`."""
+        numbers = self.instances_trained_on() if self.has_instances() else ()
+        rows = [row._asdict() for row in self.instances() if row.number in numbers]
+        own: list[Any] = [[*instance_identity(row, exact=True)] for row in rows]
+        own += [row["name"] for row in rows if not instance_content(row)]
+        return [*{repr(each): each for each in chain(own, *self.tuned_on_by_sources())}.values()]
 
     @cached_property
     def tuned_on_before(self) -> set[int]:
@@ -391,20 +403,26 @@ class StudyReader:
     def stored_runs(self) -> int:
         return self._count(RunRow)
 
-    def run_counts(self) -> Sequence[RunCount]:
+    def run_counts(self, trial: int | None = None) -> Sequence[RunCount]:
         """`runs` and their summed `seconds`, for each `phase` and `status`."""
         totals = sa.func.count().label("runs"), sa.func.sum(RunRow.seconds).label("seconds")
         return self._all(
             sa.select(RunRow.phase, RunRow.status, *totals)
-            .where(RunRow.study_id == self.study.id)
+            .where(RunRow.study_id == self.study.id, _of(trial))
             .group_by(RunRow.phase, RunRow.status)
         )
 
-    def first_failure(self) -> RunRow | None:
-        return cast("RunRow | None", self._first(RunRow, _FAILED, self._counts()))
+    def first_failure(self, trial: int | None = None) -> RunRow | None:
+        return cast("RunRow | None", self._first(RunRow, _FAILED, self._counts(), _of(trial)))
 
     def failed_runs(self, phases: Iterable[int]) -> Sequence[RunRow]:
-        return self._all(self._select(RunRow, _FAILED, RunRow.phase.in_(list(phases))))
+        query = self._select(RunRow, _FAILED, RunRow.phase.in_(list(phases)))
+        return self._all(query.where(self._counts()) if self.study.is_comparison else query)
+
+    def successes_of(self, trial: int, instances: Collection[int]) -> list[RunRow]:
+        """Whether or not they count."""
+        query = self._select(RunRow, _of(trial), RunRow.status == Status.OK.value)
+        return [run for run in self._stream(query) if run.instance in instances]
 
     def mended_trials(self) -> set[int]:
         """Those with a training run that had failed, and did not when it was made again."""
@@ -415,10 +433,14 @@ class StudyReader:
         training = RunRow.instance < self.training_instances()
         return set(self._connection.scalars(query.where(training)))
 
-    def quickest_successes(self, instances: Collection[int], trials: int) -> list[RunRow]:
+    def quickest_successes(
+        self, instances: Collection[int], trials: int, only: int | None = None
+    ) -> list[RunRow]:
         """One for each of so many trials. A warm start's runs are left out: they ran elsewhere."""
         inherited = [phase.number for phase in self.phases() if phase.method == WARM_START_PHASE]
-        query = self._columns_of_runs(["number", "trial", "instance"]).order_by(None)
+        query = (
+            self._columns_of_runs(["number", "trial", "instance"]).where(_of(only)).order_by(None)
+        )
         query = query.where(RunRow.status == Status.OK.value, RunRow.phase.not_in(inherited))
         numbers: dict[int, int] = {}
         wanted = set(instances)

@@ -21,6 +21,7 @@ from tuner.store.models import (
     RUN,
     STOP,
     Base,
+    EntrantRow,
     LaterTestRow,
     PhaseRow,
     RunRow,
@@ -187,6 +188,30 @@ class StudyWriter:
             connection.execute(sa.update(StudyRow).where(self._own_row).values(revision=revision))
 
         self._commit(change)
+
+    def line_up(self, rows: Mapping[type[Base], Sequence[Columns]], **changes: Any) -> None:
+        """Give a comparison these entrants and instances, all or none. The others lose their place.
+
+        A row replaces the one that has its number.
+        """
+
+        def replace(connection: sa.Connection, _again: bool) -> None:
+            for table, own in rows.items():
+                stored = Base.metadata.tables[table.__tablename__]
+                mine = stored.c.study_id == self.study_id
+                if "place" in stored.c:
+                    connection.execute(stored.update().where(mine).values(place=None))
+                same = stored.delete().where(mine, stored.c.number == sa.bindparam("n"))
+                connection.execute(same, [{"n": row["number"]} for row in own])
+                self._insert(connection, table, own)
+            revision = sa.func.coalesce(StudyRow.revision, 0) + 1
+            connection.execute(self._while_held.values(**changes, revision=revision))
+
+        self._commit(replace)
+
+    def change_entrant(self, number: int, **changes: Any) -> None:
+        update = sa.update(EntrantRow).where(self._row(EntrantRow, number)).values(changes)
+        self._commit(lambda connection, _: connection.execute(update))
 
     def change_test(self, number: int, **changes: Any) -> None:
         update = self._test_update(number, **changes)

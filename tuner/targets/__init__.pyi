@@ -70,7 +70,6 @@ from .solver import (
     TOLERANCE as TOLERANCE,
     UPPER_BOUND as UPPER_BOUND,
     USUAL_TOLERANCE as USUAL_TOLERANCE,
-    Lineup as Lineup,
     SolverTarget as SolverTarget,
     Threads as Threads,
     check_effort as check_effort,

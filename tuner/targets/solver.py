@@ -145,27 +145,6 @@ def _bounds(solution: Solution) -> dict[str, Any]:
     }
 
 
-class Lineup(Target):
-    """Several solvers, of which a request's `trial` picks one."""
-
-    def __init__(self, members: Sequence[SolverTarget]) -> None:
-        self._members, self.proves = members, members[0].proves
-        self.loads = members[0].loads
-
-    def prepare(self) -> None:
-        for member in self._members:
-            member.prepare()
-
-    def maximizes(self, instance: Instance) -> bool:
-        return self._members[0].maximizes(instance)
-
-    def load_for(self, request: Request, instance: Instance) -> None:
-        self._members[request.trial].load_for(request, instance)
-
-    def run(self, request: Request, instance: Instance) -> Result:
-        return self._members[request.trial].run(request, instance)
-
-
 def check_effort(
     solver: Solver, evals: int | None, time_limit: float | None, *, is_single_run: bool = False
 ) -> None:
