@@ -123,7 +123,8 @@ def bowl(params, instance, seed):
 def test_a_studys_rows_name_their_test_and_role_and_still_warm_start():
     space = {"in_test": {"low": 0, "high": 6, "default": 0}}
     options = {"instances": [1, 2], "test_instances": [3, 4], "method": "random", "budget": 20}
-    study = tuner.tune(bowl, space, workers=1, **options)
+    options |= {"function": bowl, "parameters": space}
+    study = tuner.tune(tuner.Study(**options), workers=1)
     for _ in range(2):
         tuner.test(study, repeats=1, workers=1)
     rows = tuner.runs(study)
@@ -134,7 +135,7 @@ def test_a_studys_rows_name_their_test_and_role_and_still_warm_start():
     for column, trial in (("is_winner", study.best), ("is_default", study.default)):
         assert {row["trial"] for row in rows if row[column]} == {trial.trial}
     tuner.export(study, "runs.csv")
-    again = tuner.tune(bowl, space, workers=1, warm_start="runs.csv", **options)
+    again = tuner.tune(tuner.Study(**options, warm_start="runs.csv"), workers=1)
     assert again.sources[0].runs == study.runs
     assert r"in\_test & 0 to 6" in tuner.export(study, "table.tex")
     with pytest.raises(tuner.InputError, match="is a study, which has no pdf"):

@@ -44,9 +44,8 @@ class ContestData:
         self.entrants, asked = stored.entrants(), stored.compared_instances()
         self.names = [entrant.name for entrant in self.entrants]
         self.sign = -1 if self.settings.maximize else 1
-        rows, columns = (
-            {each.number: n for n, each in enumerate(own)} for own in (self.entrants, asked)
-        )
+        rows = {entrant.number: row for row, entrant in enumerate(self.entrants)}
+        columns = {instance.number: column for column, instance in enumerate(asked)}
         runs = np.fromiter(
             (
                 (rows[trial], columns[i], seed, cost, seconds, how == "ok", how == Status.TIMEOUT)

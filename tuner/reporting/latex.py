@@ -65,12 +65,13 @@ def _pieces(word: str, width: float) -> Iterator[str]:
 @cache
 def _spelled(character: str) -> str:
     """A letter that those fonts lack is given by its code, as in [U+4E2D]."""
-    base, *marks = unicodedata.normalize("NFD", character)
+    parts = unicodedata.normalize("NFD", character)
+    base, mark = parts[0], parts[1:]
     if character in _SPELLINGS or " " <= character <= "~":
         return _SPELLINGS.get(character, character)
-    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+    if base.isascii() and base.isalpha() and mark in _ACCENTS:
         letter = r"\i" if base == "i" else base
-        return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
+        return rf"\{_ACCENTS[mark]}{{{letter}}}"
     return f"{{[}}U+{ord(character):04X}{{]}}"
 
 
