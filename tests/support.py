@@ -48,7 +48,9 @@ def toy_study(toy="bowl", **changes):
 
 
 def runs_of(name, **options):
-    return list(csv.DictReader(io.StringIO(tuner.export(name, format="csv", **options))))
+    """Without the one column that changes as a study goes on."""
+    rows = csv.DictReader(io.StringIO(tuner.export(name, format="csv", **options)))
+    return [{key: cell for key, cell in row.items() if key != "is_winner"} for row in rows]
 
 
 def record_of(name, **options):

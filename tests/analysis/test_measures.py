@@ -74,7 +74,7 @@ def test_they_are_stored_exported_and_compared(capsys, tmp_path):
     assert (nodes.tuned, nodes.default) == pytest.approx(means)
     assert summary.to_dict()["measures"][0]["difference"] == nodes.difference
     runs = tuner.runs("m")
-    assert [*runs[0]][12:] == ["x", "nodes", "measures.x", "measures.seconds", ODD, "late"]
+    assert [*runs[0]][12:-3] == ["x", "nodes", "measures.x", "measures.seconds", ODD, "late"]
     for run in runs:
         expected = ("ok", run["x"] * int(run["instance"]) ** 2, None)
         expected = ("infeasible", None, 2) if run["x"] > 0.8 else expected
@@ -132,7 +132,7 @@ def test_limits_bring_one_warning_each():
         tuner.tune(study_of(function=solve))
     assert len(caught) == 1
     with pytest.warns(UserWarning, match="only the first 200 measures get a column"):
-        assert len(tuner.runs("m")[0]) == 13 + 200
+        assert len(tuner.runs("m")[0]) == 16 + 200
 
 
 @pytest.mark.slow

@@ -121,7 +121,7 @@ def bowl(params, instance, seed):
 
 @pytest.mark.slow
 def test_a_studys_rows_name_their_test_and_role_and_still_warm_start():
-    space = {"in_test": {"low": 0, "high": 6, "default": 0}}
+    space = [tuner.Integer("in_test", 0, 6, default=0)]
     options = {"instances": [1, 2], "test_instances": [3, 4], "method": "random", "budget": 20}
     options |= {"function": bowl, "parameters": space}
     study = tuner.tune(tuner.Study(**options), workers=1)

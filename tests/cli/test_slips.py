@@ -80,7 +80,7 @@ def test_outputs_never_replace_what_the_study_was_made_from(capsys, folder):
     for file in ("runs.xlsx", "runs.tsv", "runs.tsv"):
         assert tune(capsys, "export", "study", "-o", file)[0] == 0
     rows = list(openpyxl.load_workbook("runs.xlsx").active.values)
-    assert [row[-1] for row in rows] == ["x", *(float(run["x"]) for run in runs_of("study"))]
+    assert [row[12] for row in rows] == ["x", *(float(run["x"]) for run in runs_of("study"))]
     assert (folder / "runs.tsv").read_text().startswith("run\tphase\t")
 
 

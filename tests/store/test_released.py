@@ -51,7 +51,8 @@ def test_its_studies_read_as_they_did(folder):
     documents = [summary.to_dict() for summary in tuner.list_studies()]
     assert holds(documents, json.loads((folder / "studies.json").read_text()))
     with (folder / "runs.csv").open() as file:
-        assert holds(runs_of("finished"), list(csv.DictReader(file)))
+        exported = tuner.export("finished", format="csv").splitlines()
+        assert holds([*csv.DictReader(exported)], [*csv.DictReader(file)])
     assert "on training instances with fresh seeds" in tuner.report("finished")
     assert "Interrupted at" in tuner.report("unfinished")
 
