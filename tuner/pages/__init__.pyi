@@ -1,3 +1,4 @@
+from .contest import ContestOverview as ContestOverview, ContestResults as ContestResults
 from .gantt import MOST_BLOCKS as MOST_BLOCKS, drawing as drawing
 from .rendering import (
     assets as assets,

@@ -11,7 +11,7 @@ from urllib.parse import quote, unquote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from tuner.reporting import blocks, findings, sources, summary, verdicts, wording
+from tuner.reporting import blocks, contest, findings, sources, summary, verdicts, wording
 from tuner.shell_words import join_words
 from tuner.space import format_value
 
@@ -69,6 +69,7 @@ def _environment() -> Environment:
     )
     environment.globals |= {
         "blocks": blocks,
+        "contests": contest,
         "findings": findings,
         "sources": sources,
         "summaries": summary,

@@ -12,6 +12,7 @@ from markupsafe import Markup
 from tuner.analysis import StudyData
 from tuner.engine import idle_advice, most_test_runs
 from tuner.formats import stored_space
+from tuner.pages.contest import ContestOverview, ContestResults
 from tuner.pages.rendering import assets, render
 from tuner.reporting import Figures, Summary, latex_table, methods_paragraph, summarise, verdicts
 from tuner.space import Space
@@ -34,6 +35,15 @@ class Overview:
     stopping: bool
     has_curves: bool
     idle_advice: str | None
+    is_comparison: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.summary.study
+
+    @property
+    def state(self) -> str:
+        return self.summary.state
 
     @property
     def active(self) -> bool:
@@ -126,18 +136,21 @@ def _share_tuned(stored: StudyReader, summary: Summary) -> float:
 
 
 def report_html(stored: StudyReader) -> str:
-    view = overview(stored)
+    context: dict[str, object]
+    if stored.study.is_comparison:
+        context = {"view": ContestOverview(stored), "results": ContestResults(stored)}
+    else:
+        view = overview(stored)
+        context = {"view": view, "figures": Figures(StudyData(stored)), **for_a_paper(view)}
     scripts = [_asset(name) for name in ("plotly.min.js", "plots.js", "copy.js")]
     digests = (base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts)
     return render(
         "report.html",
-        view=view,
-        figures=Figures(StudyData(stored)),
         style=_asset("style.css"),
         scripts=scripts,
         script_sources=" ".join(f"'sha256-{digest}'" for digest in digests),
         storage=[],
-        **for_a_paper(view),
+        **context,
     )
 
 

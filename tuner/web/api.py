@@ -11,9 +11,9 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
-from tuner.analysis import Importance, LaterTest
+from tuner.analysis import Contest, Importance, LaterTest
 from tuner.api import FORMATS, format_for, format_names
-from tuner.pages import name_from_url, report_html, study_url
+from tuner.pages import Overview, name_from_url, report_html, study_url
 from tuner.reporting import Summary
 from tuner.web.guard import public_prefix
 from tuner.web.service import Service
@@ -71,6 +71,13 @@ def list_studies(service: Served) -> Response:
     return JSONResponse([view.summary.to_dict() for view in service.cache.overviews()])
 
 
+@router.get("/comparisons", response_model=list[Contest])
+def list_comparisons(service: Served) -> Response:
+    """Every comparison, oldest first. Each is read, stopped and exported as a study is."""
+    names = [view.name for view in service.cache.views() if view.is_comparison]
+    return JSONResponse([_summary(service, name) for name in names])
+
+
 @router.post("/studies", response_model=Summary, status_code=201)
 def submit(submission: Submission, service: Served, prefix: Prefix) -> Response:
     """Check a study and queue it. If its name is taken, it gets a number. See its `warnings`."""
@@ -80,9 +87,9 @@ def submit(submission: Submission, service: Served, prefix: Prefix) -> Response:
     return JSONResponse(_with_warnings(_summary(service, name), doubts), 201, location)
 
 
-@router.get("/studies/{name}", response_model=Summary)
+@router.get("/studies/{name}", response_model=Summary | Contest)
 def inspect(name: StudyName, service: Served) -> Response:
-    """A study's state and its answer so far."""
+    """A study's state and its answer so far, or those of a comparison."""
     return JSONResponse(_summary(service, name))
 
 
@@ -93,7 +100,7 @@ def importance(name: StudyName, service: Served) -> Response:
     return JSONResponse(found and asdict(found))
 
 
-@router.post("/studies/{name}/stop", response_model=Summary)
+@router.post("/studies/{name}/stop", response_model=Summary | Contest)
 def stop(name: StudyName, service: Served) -> Response:
     """Take a study or its test out of the queue, or interrupt it in seconds. No run is lost."""
     service.stop(name)
@@ -145,12 +152,16 @@ def export(
     format: str = "json",
     trial: int | None = None,
     at: str | None = None,
+    figure: str | None = None,
 ) -> Response:
     format = format_for(format, None)
     row, stem = FORMATS[format], name if trial is None else f"{name}-trial-{trial}"
-    content, notes = service.export(name, format, trial, at)
-    if trial is None and row.holds != "runs":
-        summary = service.cache.overview(name).summary
+    content, notes = service.export(name, format, trial=trial, at=at, figure=figure)
+    view = service.cache.view(name)
+    if figure is not None:
+        stem += f"-{figure}"
+    if trial is None and row.holds != "runs" and isinstance(view, Overview):
+        summary = view.summary
         best, advice = summary.best, summary.recommendation
         if best and advice and advice.trial != best.trial:
             stem += f"-{advice.use}"
@@ -162,8 +173,8 @@ def export(
 
 @router.get("/studies/{name}/report", response_class=Response)
 def report(name: StudyName, service: Served) -> Response:
-    """The study as one self-contained HTML page."""
-    with service.cache.study(name) as stored:
+    """The study or comparison as one self-contained HTML page."""
+    with service.cache.either(name) as stored:
         return _download(report_html(stored), name, "-report.html", "text/html")
 
 
@@ -173,7 +184,9 @@ def _with_warnings(document: dict[str, Any], doubts: list[str]) -> dict[str, Any
 
 
 def _summary(service: Service, name: str) -> dict[str, Any]:
-    return service.cache.overview(name).summary.to_dict()
+    if isinstance(view := service.cache.view(name), Overview):
+        return view.summary.to_dict()
+    return service.cache.results(name).contest.to_dict()
 
 
 def _download(content: str | bytes, name: str, extension: str, media_type: str) -> Response:

@@ -95,7 +95,8 @@ class Catalogue:
 
     def may_run(self, study: StudyRow) -> bool:
         """Whether a stored study's target is one that could be submitted here."""
-        return bool(study.settings.algo or study.settings.external or self.files_of(study))
+        is_offered = study.settings.algo or study.settings.external or self.files_of(study)
+        return bool(is_offered) and not study.is_comparison
 
     def files_of(self, study: StudyRow) -> list[str]:
         """The names of those that have a stored study's target, the most like it first."""

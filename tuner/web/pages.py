@@ -19,13 +19,13 @@ from tuner.analysis import StudyData, failed, gap
 from tuner.api import shipped_parameters
 from tuner.errors import InputError, unknown
 from tuner.methods import installed_methods
-from tuner.pages import drawing, for_a_paper, render
+from tuner.pages import ContestOverview, drawing, for_a_paper, render
 from tuner.plugin import Block, Solver
-from tuner.reporting import position, run_curve, side_by_side
+from tuner.reporting import contest_in_brief, position, run_curve, side_by_side
 from tuner.setting_table import Input
 from tuner.setting_values import COST, MAX_NAME_LENGTH
 from tuner.space import Categorical
-from tuner.store import TrialRow
+from tuner.store import StudyReader, TrialRow
 from tuner.study import SETTINGS, StoredSettings, Study
 from tuner.targets import DEFAULT_PROBLEM, find_solver, installed_problems, solvers_of
 from tuner.web import limits
@@ -63,21 +63,31 @@ def html(request: Request, template: str, status: int = 200, /, **context: Any) 
 
 @router.get("/")
 def studies(request: Request, service: Served, q: str = "", part: bool = False) -> Response:
-    views = service.cache.overviews()[::-1]
+    views = service.cache.views()[::-1]
     found = [
         view
         for view in views
-        for text in [f"{view.summary.study} {view.target} {view.settings.method}"]
-        if all(word in f"{text} {view.summary.state}".casefold() for word in q.casefold().split())
+        for kind in ["comparison" if view.is_comparison else view.settings.method]
+        for text in [f"{view.name} {view.target} {kind} {view.state}".casefold()]
+        if all(word in text for word in q.casefold().split())
     ]
     template = "parts/studies.html" if part else "studies.html"
     shown = found[:_STUDIES_LISTED]
+    for view in shown:
+        if isinstance(view, ContestOverview) and view.state == "finished" and view.brief is None:
+            with suppress(Refusal):  # it was removed just now
+                view.brief = contest_in_brief(service.cache.results(view.name).contest)
     return html(request, template, views=shown, matches=len(found), stored=len(views), q=q)
 
 
 @router.get("/studies/{name}")
 def study(request: Request, name: StudyName, service: Served, part: str = "") -> Response:
-    view = service.cache.overview(name)
+    view = service.cache.view(name)
+    if isinstance(view, ContestOverview):
+        if part == "figures":
+            results = service.cache.results(name)
+            return html(request, "parts/contest_results.html", view=view, results=results)
+        return html(request, "parts/contest_status.html" if part else "study.html", view=view)
     if part == "figures":
         figures = service.cache.figures(name)
         return html(request, "parts/figures.html", view=view, figures=figures, **for_a_paper(view))
@@ -116,6 +126,12 @@ def trials(
         )
 
 
+@router.get("/studies/{name}/instances")
+def instances(request: Request, name: StudyName, service: Served) -> Response:
+    view, results = service.cache.view(name), service.cache.results(name)
+    return html(request, "contest_instances.html", view=view, results=results)
+
+
 @router.get("/studies/{name}/runs")
 def runs(
     request: Request,
@@ -126,25 +142,28 @@ def runs(
     trial: _Number | None = None,
     failed: bool = False,
 ) -> Response:
-    view = service.cache.overview(name)
-    with service.cache.study(name) as stored:
+    view = service.cache.view(name)
+    with service.cache.either(name) as stored:
         study_data = service.cache.study_data(stored)
         chosen = _one(stored.trials_numbered([trial]), "trial", trial) if trial else None
         table = _runs_page(study_data, sort, page, trial=trial, only_failed=failed)
         context = {"page": table, "study_data": study_data, "trial": chosen, "failed": failed}
+        context["entrants"] = _entrant_names(stored)
         return html(request, "runs.html", view=view, methods=stored.phase_methods(), **context)
 
 
 @router.get("/studies/{name}/runs/{number}")
 def run(request: Request, name: StudyName, number: int, service: Served) -> Response:
-    view = service.cache.overview(name)
-    with service.cache.study(name) as stored:
+    view = service.cache.view(name)
+    with service.cache.either(name) as stored:
         row = _one(stored.runs_numbered([number - 1] if 0 < number < 2**31 else []), "run", number)
         instance = stored.all_instances()[row.instance]
+        own = {each.number: each.settings for each in stored.all_entrants()}
         context = {
             "params": stored.params_on(row.trial, instance),
             "instance": instance,
-            "curve": run_curve(row.curve, view.settings) if row.curve else None,
+            "entrant": _entrant_names(stored).get(row.trial),
+            "curve": row.curve and run_curve(row.curve, own.get(row.trial, view.settings)),
             "gap": gap(row.cost, instance.best_known, maximize=view.settings.maximize),
         }
         return html(
@@ -258,6 +277,13 @@ async def sign_in(request: Request) -> Response:
     if not access.is_token(token.strip()):
         return html(request, "login.html", 401, wrong=True, next=wanted)
     return access.signed_in(request, f".{wanted}" if is_own_address(wanted) else "./")
+
+
+def _entrant_names(stored: StudyReader) -> dict[int, str]:
+    return {
+        each.number: each.name + " (no longer compared)" * (each.place is None)
+        for each in stored.all_entrants()
+    }
 
 
 def _instance_sets(settings: StoredSettings) -> dict[str, int]:

@@ -15,7 +15,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from tuner.analysis import Runs, StudyData, recommended_trial
 from tuner.api import exported
@@ -28,7 +28,7 @@ from tuner.engine import (
     queue_test,
 )
 from tuner.errors import InputError, OutageError, StudyError, quoted
-from tuner.pages import MOST_BLOCKS, Overview, overview
+from tuner.pages import MOST_BLOCKS, ContestOverview, ContestResults, Overview, overview
 from tuner.reporting import Figures
 from tuner.store import (
     DEFAULT_STORAGE,
@@ -39,7 +39,7 @@ from tuner.store import (
     ask_to_stop,
     is_held,
     queued_studies,
-    read_study,
+    read_either,
     state_of,
     study_rows,
 )
@@ -61,6 +61,7 @@ _STUDIES_HELD = 8
 # The figures of a running study are made again after this pause, or ten times what they took.
 _LEAST_PAUSE, _PAUSE_FACTOR = 2.0, 10
 
+_Drawn = TypeVar("_Drawn", Figures, ContestResults)
 _collected: ContextVar[list[str]] = ContextVar("warnings")
 
 
@@ -137,7 +138,7 @@ class Service:
             queue_again(self.cache.database, study, number)
 
     def stop(self, name: str) -> None:
-        with self.cache.study(name) as stored:
+        with self.cache.either(name) as stored:
             if stored.state not in ("queued", "running") and not stored.pending_test():
                 raise Refusal(409, f"study {quoted(name)} is {stored.state}, so cannot be stopped")
         ask_to_stop(self.cache.database, name)
@@ -154,13 +155,11 @@ class Service:
         with self._joining_queue(), self._refusing_conflicts(name):
             queue_resume(self.cache.database, name, **order.model_dump())
 
-    def export(
-        self, name: str, format: str, trial: int | None = None, at: str | None = None
-    ) -> tuple[str | bytes, list[str]]:
+    def export(self, name: str, format: str, **choices: Any) -> tuple[str | bytes, list[str]]:
         """With the warnings that `tune export` would print."""
-        with self.cache.study(name) as stored, _collecting_warnings() as notes:
+        with self.cache.either(name) as stored, _collecting_warnings() as notes:
             try:
-                return exported(stored, self.cache.database, format, trial=trial, at=at), notes
+                return exported(stored, self.cache.database, format, **choices), notes
             except InputError as error:
                 raise Refusal(404 if error.key == ("trials",) else 409, str(error)) from None
             except OutageError:
@@ -172,6 +171,7 @@ class Service:
         """As `solve_apart`."""
         params, notes = order.params, list[str]()
         if isinstance(params, str):
+            self.cache.overview(params)  # a comparison has no values to give
             content, notes = self.export(params, "json")
             params = Upload(name="tuned.json", text=str(content))
         if not self._solving.acquire(blocking=False):
@@ -239,7 +239,7 @@ class Service:
 class _Held:
     # With the study's revision, which rises whenever a stored run changes.
     runs: tuple[int | None, Runs | None] = None, None
-    figures: Figures | None = None
+    figures: Figures | ContestResults | None = None
     stamp: object = None
     fresh_until: float = 0.0
 
@@ -249,7 +249,7 @@ class StudyCache:
 
     def __init__(self, storage: Storage, *, read_only: bool) -> None:
         self._database = Database(storage, create=not read_only, upgrade=not read_only)
-        self._overviews: dict[str, tuple[object, Overview]] = {}
+        self._overviews: dict[str, tuple[object, Overview | ContestOverview]] = {}
         self._held: OrderedDict[object, _Held] = OrderedDict()
         self._holding, self._drawing = threading.Lock(), threading.Lock()
 
@@ -261,31 +261,50 @@ class StudyCache:
         return self._database
 
     @contextmanager
-    def study(self, name: str) -> Iterator[StudyReader]:
+    def either(self, name: str) -> Iterator[StudyReader]:
+        """A study or a comparison."""
         with ExitStack() as stack:
             try:
-                stored = stack.enter_context(read_study(self.database, name))
+                stored = stack.enter_context(read_either(self.database, name))
             except InputError as error:
                 raise Refusal(404, error.problem) from None
             yield stored
 
+    @contextmanager
+    def study(self, name: str) -> Iterator[StudyReader]:
+        with self.either(name) as stored:
+            if stored.study.is_comparison:
+                how = "Only `tune compare` makes its runs"
+                raise Refusal(409, f"{quoted(name)} is a comparison, and this needs a study. {how}")
+            yield stored
+
+    def view(self, name: str) -> Overview | ContestOverview:
+        with self.either(name) as stored:
+            return self._view(stored)
+
     def overview(self, name: str) -> Overview:
         with self.study(name) as stored:
-            known = self._overviews.get(name)
-            if known is None or known[0] != _stamp(stored.study):
-                known = self._overviews[name] = _stamp(stored.study), overview(stored)
-            return known[1]
+            return cast(Overview, self._view(stored))
 
-    def overviews(self) -> list[Overview]:
+    def _view(self, stored: StudyReader) -> Overview | ContestOverview:
+        study, known = stored.study, self._overviews.get(stored.study.name)
+        if known is None or known[0] != _stamp(study):
+            view = ContestOverview(stored) if study.is_comparison else overview(stored)
+            known = self._overviews[study.name] = _stamp(study), view
+        return known[1]
+
+    def views(self) -> list[Overview | ContestOverview]:
         """Oldest first."""
         found = []
         for row in study_rows(self.database):
             known = self._overviews.get(row.name)
             with suppress(Refusal):  # it was removed just now
-                found.append(
-                    known[1] if known and known[0] == _stamp(row) else self.overview(row.name)
-                )
+                found.append(known[1] if known and known[0] == _stamp(row) else self.view(row.name))
         return found
+
+    def overviews(self) -> list[Overview]:
+        """Those of the studies alone."""
+        return [view for view in self.views() if isinstance(view, Overview)]
 
     def study_data(self, stored: StudyReader) -> StudyData:
         held = self._hold(stored.study)
@@ -296,17 +315,26 @@ class StudyCache:
 
     def figures(self, name: str) -> Figures:
         with self._drawing, self.study(name) as stored:
-            held, start = self._hold(stored.study), time.monotonic()
-            running = stored.state == "running" or stored.pending_test() is not None
-            # A heartbeat alone changes no figure.
-            runs = stored.stored_runs(), stored.study.revision
-            stamp = runs if running else _stamp(stored.study)
-            resting = running and start < held.fresh_until
-            if held.figures is None or (held.stamp != stamp and not resting):
-                held.figures, held.stamp = Figures(self.study_data(stored)), stamp
-                now = time.monotonic()
-                held.fresh_until = now + max(_LEAST_PAUSE, _PAUSE_FACTOR * (now - start))
-            return held.figures
+            return self._drawn(stored, lambda stored: Figures(self.study_data(stored)))
+
+    def results(self, name: str) -> ContestResults:
+        with self._drawing, self.either(name) as stored:
+            if not stored.study.is_comparison:
+                raise Refusal(404, f"{quoted(name)} is a study, and only a comparison has this")
+            return self._drawn(stored, ContestResults)
+
+    def _drawn(self, stored: StudyReader, draw: Callable[[StudyReader], _Drawn]) -> _Drawn:
+        held, start = self._hold(stored.study), time.monotonic()
+        running = stored.state == "running" or stored.pending_test() is not None
+        # A heartbeat alone changes no figure.
+        runs = stored.stored_runs(), stored.study.revision
+        stamp = runs if running else _stamp(stored.study)
+        resting = running and start < held.fresh_until
+        if held.figures is None or (held.stamp != stamp and not resting):
+            held.figures, held.stamp = draw(stored), stamp
+            now = time.monotonic()
+            held.fresh_until = now + max(_LEAST_PAUSE, _PAUSE_FACTOR * (now - start))
+        return cast(_Drawn, held.figures)
 
     def _hold(self, study: StudyRow) -> _Held:
         with self._holding:
