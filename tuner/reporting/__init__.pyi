@@ -26,6 +26,7 @@ from .figures.contest import (
 from .figures.plot import position as position
 from .figures.progress import run_curve as run_curve, winner_and_default as winner_and_default
 from .figures.studies import Figures as Figures, side_by_side as side_by_side
+from .figures.vector import figure_of as figure_of, figure_style as figure_style
 from .findings import (
     SIDE_NAMES as SIDE_NAMES,
     Recommendation as Recommendation,

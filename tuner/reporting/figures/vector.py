@@ -9,8 +9,8 @@ import html
 import io
 import threading
 import warnings
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -50,28 +50,33 @@ _drawing = threading.Lock()
 def vector_file(plots: Sequence[Plot], kind: str, description: str) -> bytes:
     """A PDF has a page for each plot, and an SVG holds one. Neither has a date."""
     file = io.BytesIO()
-    with _drawing, style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with figure_style(plots):
+        if kind == "svg":
+            about = {"Date": None, "Description": description}
+            figure_of(*plots).savefig(file, format="svg", metadata=about)
+        else:
+            with PdfPages(file, metadata={"CreationDate": None, "Subject": description}) as pages:
+                for plot in plots:
+                    pages.savefig(figure_of(plot))
+    return file.getvalue()
+
+
+@contextmanager
+def figure_style(plots: Sequence[Plot]) -> Iterator[None]:
+    """Ours in place of the user's, with the fonts that these plots need."""
+    with _drawing, style.context(["default", _STYLE]):
         fonts, missing = _fonts({letter for plot in plots for letter in "".join(_names(plot))})
+        if missing:
+            warnings.warn(
+                f"no installed font has {', '.join(missing)}, so the figures show boxes there. "
+                "Install a font that has them, such as one of the Noto family",
+                stacklevel=2,
+            )
+            warnings.filterwarnings("ignore", "Glyph .* missing")
         # An effect turns text into outlines. Matplotlib embeds some other fonts wrongly.
         effects = [patheffects.Normal()] * (len(fonts) > 1)
         with style.context({"font.family": fonts, "path.effects": effects}):
-            if kind == "svg":
-                about = {"Date": None, "Description": description}
-                figure_of(*plots).savefig(file, format="svg", metadata=about)
-            else:
-                with PdfPages(
-                    file, metadata={"CreationDate": None, "Subject": description}
-                ) as pages:
-                    for plot in plots:
-                        pages.savefig(figure_of(plot))
-    if missing:
-        warnings.warn(
-            f"no installed font has {', '.join(missing)}, so the figures show boxes there. "
-            "Install a font that has them, such as Noto Sans",
-            stacklevel=2,
-        )
-    return file.getvalue()
+            yield
 
 
 def figure_of(plot: Plot) -> Figure:
