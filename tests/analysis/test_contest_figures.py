@@ -200,7 +200,7 @@ def test_an_entrant_that_mostly_fails_or_has_no_curves_gets_no_line():
     costs = with_curves({"a": [[20, 21]] * 2, "lucky": [[10, None]] * 2}) | {"mute": [[9, 9]] * 2}
     plot, note, _ = figure("convergence", costs)
     assert [name for name, line in lines(plot).items() if np.isfinite(line["y"]).any()] == ["a"]
-    assert "line of lucky, mute" in note
+    assert "no line for lucky and mute" in note
 
 
 def test_curves_in_seconds_are_not_set_against_curves_in_evaluations():
@@ -293,7 +293,8 @@ def test_a_letter_that_no_font_has_is_named():
 def test_another_process_with_its_own_style_writes_the_same_bytes(tmp_path):
     name = store_comparison(with_curves(random_costs(1)))
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\nfont.size: 30\n")
-    script = f"import tuner; tuner.export({name!r}, 'a.pdf'); tuner.export({name!r}, 'a.svg', figure='gaps')"
+    script = "import tuner; tuner.export('paper', 'a.pdf'); "
+    script += "tuner.export('paper', 'a.svg', figure='gaps')"
     subprocess.run([sys.executable, "-Wignore", "-c", script], cwd=tmp_path, check=True)
     assert (tmp_path / "a.pdf").read_bytes() == file_of(name, "pdf")
     assert (tmp_path / "a.svg").read_bytes() == file_of(name, "svg", "gaps")

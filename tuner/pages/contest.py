@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from datetime import UTC, datetime
 
 from tuner.analysis import ContestData
-from tuner.records import Status
 from tuner.reporting import FIGURES, contest_figure, contest_of
 from tuner.store import STOP, StudyReader
 
@@ -24,9 +22,8 @@ class ContestOverview:
         self.entrants = {entrant.number: entrant.name for entrant in stored.entrants()}
         self.target = ", ".join(self.entrants.values())
         self.instances = len(stored.compared_instances())
-        statuses = Counter(status for (status,) in stored.compared_runs(["status"]))
-        self.runs = statuses.total()
-        self.failed_runs = sum(count for name, count in statuses.items() if Status(name).failed)
+        costs = [cost for (cost,) in stored.compared_runs(["cost"])]
+        self.runs, self.failed_runs = len(costs), costs.count(None)
         self.brief: str | None = None  # its line in the list, once that has asked for it
         self.fraction = self.runs / (len(self.entrants) * self.instances * self.settings.repeats)
 

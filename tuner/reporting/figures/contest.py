@@ -16,7 +16,7 @@ from tuner.records import Curve, gap_divisor
 from tuner.reporting.contest_setup import caveats
 from tuner.reporting.figures import plot, progress
 from tuner.reporting.figures.plot import Plot, Trace
-from tuner.reporting.wording import counted, number
+from tuner.reporting.wording import counted, listed, number
 from tuner.store import StudyReader
 
 _MOST_STEPS, _MOST_OUTLIERS, _MOST_CURVES, _MOST_BANDS = 400, 60, 200, 3
@@ -64,6 +64,7 @@ def critical_difference(data: ContestData) -> ContestFigure:
         bar: Trace = {"mode": "lines+markers", "line": stroke, "marker": {"size": 7}}
         hover, height = [*map(plot.wrapped, group)], [top + 0.9 + 0.6 * place] * len(group)
         traces.append(plot.line([at[name] for name in group], height, plot.INK, hover, **bar))
+    has_dotted = any("dash" in trace["line"] for trace in traces)
     ticks = range(1, count + 1, math.ceil(count / 10))
     across = plot.axis("mean rank", side="top", range=[left, max(count, last) + step])
     across |= {"tickvals": ticks, "ticktext": [*map(str, ticks)], "ticks": "outside"}
@@ -73,8 +74,9 @@ def critical_difference(data: ContestData) -> ContestFigure:
     return ContestFigure(
         Plot("The entrants' mean ranks", traces, layout, _FRAME + round(_LINE * (end - top))),
         f"Mean ranks over {units}, where 1 is the best. Two entrants have dots on the same bar if "
-        "Wilcoxon's test, with Holm's correction, cannot tell them apart at the 5% level. A dotted "
-        "bar passes over an entrant that it does not join.",
+        "Wilcoxon's test, with Holm's correction, cannot tell them apart at the 5% level."
+        + " A dotted bar passes over an entrant that it does not join."
+        * has_dotted,
     )
 
 
@@ -119,7 +121,7 @@ def profiles(data: ContestData) -> ContestFigure:
         traces.append(_series(index, name, x, y, hover, shape="hv"))
     layout = {"xaxis": across, "yaxis": plot.axis("instances (%)", range=[-3, 103])}
     return ContestFigure(
-        Plot("Each entrant's performance profile", traces, layout),
+        _lines("Each entrant's performance profile", traces, layout),
         f"Higher is better. For each entrant, the share of the {len(best):,} instances on which "
         f"{meaning}. An instance on which one of its runs failed or timed out never counts.",
     )
@@ -144,7 +146,7 @@ def cactus(data: ContestData) -> ContestFigure:
         across |= {"tickvals": range(made + 1), "ticktext": [*map(str, range(made + 1))]}
     layout = {"xaxis": across, "yaxis": plot.cost_axis("seconds", times[data.solved])}
     return ContestFigure(
-        Plot("The runs that each entrant solved, against their time", traces, layout),
+        _lines("The runs that each entrant solved, against their time", traces, layout),
         f"Lower and further right is better. How many {unit}s each entrant solved within a given "
         "time for each. A run that failed or timed out solved nothing.",
     )
@@ -227,8 +229,8 @@ def convergence(data: ContestData) -> ContestFigure:
     )
     drawn = {i for i, own in zip(curves, medians, strict=True) if np.isfinite(own).any()}
     if absent := [name for index, name in enumerate(data.names) if index not in drawn]:
-        note += f" Too few runs have a curve for a line of {', '.join(absent)}."
-    return ContestFigure(Plot("Each entrant's gap against effort", traces, layout), note)
+        note += f" There is no line for {listed(absent)}: too many runs failed or gave no curve."
+    return ContestFigure(_lines("Each entrant's gap against effort", traces, layout), note)
 
 
 # By the name that `--figure` takes, with their titles.
@@ -282,6 +284,13 @@ def _series(index: int, name: str, x: Any, y: Any, hover: Sequence[str], **line:
     label, style = plot.wrapped(name), plot.series_style(index, **line)
     hover = [f"{label}<br>{text}" for text in hover]
     return plot.line(x, y, plot.series(index), hover, name=label, legendgroup=label, **style)
+
+
+def _lines(label: str, traces: list[Trace], layout: dict[str, Any]) -> Plot:
+    lines = [trace["name"].count("<br>") + 1 for trace in traces if "name" in trace]
+    rows = sum(max(lines[first : first + 2]) for first in range(0, len(lines), 2))
+    legend = {"legend": {"traceorder": "normal"}}
+    return Plot(label, traces, layout | legend, legend_height=_LINE * rows)
 
 
 def _steps(values: Floats) -> Floats:

@@ -48,12 +48,16 @@ _WIDE, _VERY_WIDE = 30, 1000
 
 @dataclass(frozen=True)
 class Plot:
-    """`label` describes it to a screen reader. A trace's `customdata` are trials to link to."""
+    """`label` describes it to a screen reader. A trace's `customdata` are trials to link to.
+
+    A page adds `legend_height` to `height`, for a legend that may take several rows.
+    """
 
     label: str
     data: list[Trace]
     layout: dict[str, Any] = field(default_factory=dict)
     height: int = 340
+    legend_height: int = 0
 
     def to_json(self) -> str:
         document = _strict({"data": self.data, "layout": self.layout})
@@ -72,8 +76,8 @@ def series_style(index: int, **line: Any) -> Trace:
 
 
 def text(value: object) -> str:
-    """A user's text as Plotly must be given it, since it reads tags and entities."""
-    return html.escape(str(value), quote=False)
+    """A user's text as Plotly must be given it, since it reads tags, entities and formulas."""
+    return html.escape(str(value), quote=False).replace("$", "&#36;")
 
 
 def short(value: object) -> str:

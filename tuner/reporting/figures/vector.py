@@ -64,7 +64,7 @@ def vector_file(plots: Sequence[Plot], kind: str, description: str) -> bytes:
 @contextmanager
 def figure_style(plots: Sequence[Plot]) -> Iterator[None]:
     """Ours in place of the user's, with the fonts that these plots need."""
-    with _drawing, style.context(["default", _STYLE]):
+    with _drawing, style.context(["default", _STYLE]), warnings.catch_warnings():
         fonts, missing = _fonts({letter for plot in plots for letter in "".join(_names(plot))})
         if missing:
             warnings.warn(
