@@ -144,7 +144,8 @@ def tell(name: StudyName, order: TellOrder, service: Served) -> Response:
 @router.get(
     "/studies/{name}/export",
     response_class=Response,
-    description=f"The recommendation or a trial as {format_names(of_runs=False)}; or the runs.",
+    description=f"The recommendation or a trial as {format_names(of_runs=False)}; the runs; or "
+    "the tables as tex. A comparison's figures, or one `figure`, as pdf or svg.",
 )
 def export(
     name: StudyName,
@@ -160,7 +161,7 @@ def export(
     view = service.cache.view(name)
     if figure is not None:
         stem += f"-{figure}"
-    if trial is None and row.holds != "runs" and isinstance(view, Overview):
+    if trial is None and row.holds in ("values", "rule") and isinstance(view, Overview):
         summary = view.summary
         best, advice = summary.best, summary.recommendation
         if best and advice and advice.trial != best.trial:

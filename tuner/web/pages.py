@@ -21,7 +21,7 @@ from tuner.errors import InputError, unknown
 from tuner.methods import installed_methods
 from tuner.pages import ContestOverview, drawing, for_a_paper, render
 from tuner.plugin import Block, Solver
-from tuner.reporting import contest_in_brief, position, run_curve, side_by_side
+from tuner.reporting import contest_in_brief, position, run_curve, side_by_side, wording
 from tuner.setting_table import Input
 from tuner.setting_values import COST, MAX_NAME_LENGTH
 from tuner.space import Categorical
@@ -160,7 +160,9 @@ def run(request: Request, name: StudyName, number: int, service: Served) -> Resp
         instance = stored.all_instances()[row.instance]
         own = {each.number: each.settings for each in stored.all_entrants()}
         context = {
-            "params": stored.params_on(row.trial, instance),
+            # A comparison does not store which case of an entrant's rule an instance fell under.
+            "params": stored.params(row.trial) if own else stored.params_on(row.trial, instance),
+            "rule": own and wording.rule_description(stored.trial(row.trial)),
             "instance": instance,
             "entrant": _entrant_names(stored).get(row.trial),
             "curve": row.curve and run_curve(row.curve, own.get(row.trial, view.settings)),

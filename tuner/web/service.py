@@ -274,7 +274,7 @@ class StudyCache:
     def study(self, name: str) -> Iterator[StudyReader]:
         with self.either(name) as stored:
             if stored.study.is_comparison:
-                how = "Only `tune compare` makes its runs"
+                how = "Its runs are made only from a terminal, or from Python"
                 raise Refusal(409, f"{quoted(name)} is a comparison, and this needs a study. {how}")
             yield stored
 

@@ -103,6 +103,8 @@ def profiles(data: ContestData) -> ContestFigure:
         )
     ratios = ratios.round(12).clip(max=1e100)  # so that rounding breaks no tie
     steps = [_steps(own) - 1 for own in ratios]
+    scaled: Callable[[Any], Any]
+    even: Callable[..., Floats]
     if data.settings.runtime and np.nanmax(ratios) > 4:
         scaled, across, even = lambda x: 1 + x, plot.axis(title, type="log"), np.geomspace
     else:

@@ -85,7 +85,7 @@ def figure_of(plot: Plot) -> Figure:
     across, up = plot.layout["xaxis"], plot.layout["yaxis"]
     axes.set(xscale=across.get("type", "linear"), yscale=up.get("type", "linear"))
     named = [trace for trace in plot.data if trace["showlegend"]]
-    lines = []
+    lines: list[Line2D] = []
     for trace in plot.data:
         line = _draw(axes, trace, len(lines) / (len(named) or 1))
         lines += [line] * trace["showlegend"]
@@ -148,11 +148,11 @@ def _add_legend(figure: Figure, lines: list[Line2D], names: list[str]) -> None:
     """Below the plot, which keeps its size, in as many columns as fit."""
     for columns in (3, 2, 1):
         legend = figure.legend(lines, names, loc="outside lower center", ncols=columns)
-        size = legend.get_window_extent().size / figure.dpi
-        if size[0] < _INCHES_WIDE - 0.1 or columns == 1:
+        box = legend.get_window_extent()
+        if box.width / figure.dpi < _INCHES_WIDE - 0.1 or columns == 1:
             break
         legend.remove()
-    figure.set_figheight(figure.get_figheight() + size[1])
+    figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
 
 
 def _names(plot: Plot) -> list[str]:
@@ -162,7 +162,7 @@ def _names(plot: Plot) -> list[str]:
 
 def _fonts(letters: set[str]) -> tuple[list[str], list[str]]:
     """The installed fonts that these letters need, and the letters that none has."""
-    families, missing = [], sorted(letter for letter in letters if letter.isprintable())
+    families, missing = list[str](), sorted(letter for letter in letters if letter.isprintable())
     for path in [font_manager.findfont(_FONT), *sorted(font_manager.findSystemFonts())]:
         with suppress(OSError, RuntimeError):  # it is broken, or has only bitmaps
             font = font_manager.get_font(path)
