@@ -123,6 +123,20 @@ def test_an_eager_study_and_stopping_one_run(cluster, monkeypatch):
     assert_one_run_can_be_stopped(monkeypatch, cluster.log, scheduler=cluster.address)
 
 
+@pytest.mark.slow
+def test_a_comparison_gives_each_entrant_its_own_target(cluster, tmp_path):
+    for name, factor in (("a", 2), ("b", 3)):
+        (folder := tmp_path / name).mkdir()
+        (folder / "run.sh").write_text(f"echo $(($1 * {factor} + SIZE))")
+        command = {"command": "sh run.sh {instance} {params}", "env": {"SIZE": factor * 100}}
+        tuner.tune(toy_study(function=None, name=name, directory=folder, budget=8, **command))
+    tuner.tune(toy_study(function=lambda params, instance, seed: instance, budget=8))
+    contest = tuner.compare(["a", "b", "toy"], repeats=2, scheduler=cluster.address)
+    assert [score.cost for score in contest.classes[-1].scores] == [212, 318, 6]
+    assert contest.setup == tuner.compare(["a", "b", "toy"], repeats=2).setup
+    assert cluster.sizes() == (1, 0)
+
+
 def test_a_worker_without_the_files_is_sent_them(cluster, tmp_path, monkeypatch):
     folder, pack = tmp_path / "project", WorkloadBundle.of.__func__
     folder.mkdir()

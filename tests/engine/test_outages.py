@@ -21,7 +21,7 @@ class Machine:
     """Simulated workers. A call fails if its count is in `down`, or if `crashes(params, seed)`."""
 
     def __init__(self, monkeypatch, workers=1, crashes=lambda params, seed: False):
-        self.calls, self.down, self.workers = 0, (), workers
+        self.calls, self.down, self.workers, self.crashes = 0, (), workers, crashes
         self.failure = Result(Status.CRASH, message="no licence")
         times = random.Random(workers)
 
@@ -31,7 +31,7 @@ class Machine:
             result = Result(Status.OK, bowl(params, request.pair.instance + 1, seed))
             if self.calls in self.down:
                 result = self.failure
-            elif crashes(params, seed):
+            elif self.crashes(params, seed):
                 result = Result(Status.CRASH, message="its own fault")
             return result._replace(seconds=times.random() / 50)
 

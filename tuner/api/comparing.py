@@ -281,7 +281,7 @@ def _untuned(name: str, configured: Configured, origin: str) -> Entrant:
         name=name,
         configuration=configured.configuration,
         origin=origin,
-        study=replace(study, maximize=configured.maximize),
+        study=replace(study, maximize=configured.maximize, directory=Path.cwd()),
         solver=solver,
         features=configured.features,
     )

@@ -308,6 +308,7 @@ def _formats_help() -> str:
     ),
     trial=flag("export this trial in place of the recommended one", "T", type=whole),
     instance=flag("export a rule's values for this instance", "FILE"),
+    figure=flag("export only this figure of a comparison", "NAME"),
     at=flag("export a rule's values for this class, or this value of its feature", "VALUE"),
     **shared("storage json"),
 )

@@ -41,7 +41,7 @@ from .progress import (
     WorkerUsage as WorkerUsage,
     idle_advice as idle_advice,
 )
-from .recorder import Recorder as Recorder, Run as Run
+from .recorder import Run as Run
 from .sameness import (
     FEW as FEW,
     FileWatch as FileWatch,
@@ -50,5 +50,5 @@ from .sameness import (
     few_of as few_of,
     runs_repeat as runs_repeat,
 )
-from .seeds import most_test_runs as most_test_runs, run_seed as run_seed
+from .seeds import most_test_runs as most_test_runs
 from .setup import Setup as Setup, prepare as prepare, prepare_new as prepare_new
