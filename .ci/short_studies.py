@@ -43,6 +43,9 @@ def read_and_write_files():
     tuner.export("auto", "runs.xlsx", format="csv")
     tuner.export("auto", "optuna.db", format="optuna")
     assert "<html" in tuner.report("auto")
+    tuner.compare(["auto", "race"], name="paper")
+    tuner.export("paper", "figures.pdf")
+    assert "<html" in tuner.report("paper")
     assert tuner.solve("test/cat1/cat1-001.csv", params="tuned.toml", evals=500).cost > 0
     Path("parameters.txt").write_text('a "" c (x, y)\nb "" r (0, 1) | a == "x"\n')
     assert len(tuner.load_space("parameters.txt").parameters) == 2

@@ -357,7 +357,7 @@ def _gap_axis(
     """
     shown = shown[np.isfinite(shown)]
     most = abs(shown).max()
-    least = max(abs(small[small != 0]).min(initial=np.inf), min(most / 1e4, 0.01))
+    least = max(abs(small[small != 0]).min(initial=np.inf), min(most / 1e4, 0.01), origin / 1e5)
     if most <= _WIDE * least:
         return lambda gaps: origin + gaps, plot.axis(title)
     if shown.min() > least / _WIDE:

@@ -135,7 +135,8 @@ def _set_axis(axes: Axes, axis: Axis, layout: Mapping[str, Any]) -> None:
             axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7))
         else:
             axis.set_major_locator(ticker.MaxNLocator(5 if name == "x" else 7, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter("{x:,.7g}")
+        is_narrow = high - low < 1e-4 * abs(high)  # its ticks then need an offset
+        axis.set_major_formatter(ticker.ScalarFormatter() if is_narrow else "{x:,.7g}")
     if layout.get("side") == "top":
         axis.set(ticks_position="top", label_position="top")
         axes.spines["top"].set_visible(True)
