@@ -69,6 +69,9 @@ def write():
     if hasattr(tuner, "ask"):
         tuner.tune(replace(study, name="external", function=None, external=True))
         tuner.tell("external", tuner.ask("external", 3)[1]["run"], 2.5)
+    if hasattr(getattr(tuner, "Contest", None), "setup"):
+        tuner.compare(["finished", "finished:x=0.9"], name="paper")
+        tuner.compare(["finished", "warm", "finished:default"], name="paper", repeats=2)
     sets = {"instances": "train/cat1/*-00[12].csv", "test_instances": "test/cat1/*-00[12].csv"}
     tuner.tune(tuner.Study(name="annealing", algo="sa", evals=2000, budget=30, **sets))
     for extension in ("json", "toml", "yaml"):

@@ -59,8 +59,8 @@ def main(instances=1000):
         seconds, cpu, peak = measured(*compare, *storage)
         assert tuner.show("paper", storage=storage[1]).runs == runs
         print(
-            f"{runs:,} runs on one worker, from start to printed table: "
-            f"{1000 * seconds / runs:.2f} ms a run ({1000 * cpu / runs:.2f} ms of CPU), {peak:.0f} MB"
+            f"{runs:,} runs on one worker, from start to printed table: {peak:.0f} MB, "
+            f"{1000 * seconds / runs:.2f} ms a run ({1000 * cpu / runs:.2f} ms of CPU)"
         )
         for what, command in {
             "the same command again": compare,

@@ -6,7 +6,7 @@ import os
 import re
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import chdir, contextmanager
 from dataclasses import replace
 from os import PathLike
@@ -30,8 +30,10 @@ from tuner.engine import (
 from tuner.errors import InputError, StudyError, quoted, unknown
 from tuner.executors import Placement
 from tuner.reporting import Summary
+from tuner.rules import RuledConfiguration
+from tuner.space import plain
 from tuner.store import Database, Storage, read_either, read_study, study_names
-from tuner.study import Study, checked_setting
+from tuner.study import Study, check_setting, checked_setting
 from tuner.targets import solvers_of
 
 _STUDY, _DEFAULT = "study:", "default"
@@ -117,6 +119,8 @@ def compare(
         "evals": evals,
     }
     given |= {"time_limit": time_limit, "repeats": repeats, "seed": seed}
+    for key in ("repeats", "seed"):  # which cannot be None
+        check_setting(key, plain(given[key]))
     checked = {key: checked_setting(key, value) for key, value in given.items()}
     words: dict[str, Any] = {"problem": problem, "fixed": checked_setting("set", set) or {}}
     words["names"] = [*map(_name_of, entrants)]
@@ -219,6 +223,7 @@ def _lineup(
                 entrant = entrant_of(name, stored, database, given, default=first == _DEFAULT)
                 values = _values_in(rest if first == _DEFAULT else of_study.changes)
                 lineup[name] = with_values(entrant, {**values, **fixed})
+                _check_active(lineup[name], values)
         elif _is_file(name):
             lineup[name] = _untuned(name, configure(None, problem, Path(name), fixed), "file")
     problems = [each.solver.problem.name for each in lineup.values() if each.solver]
@@ -238,6 +243,7 @@ def _lineup(
             with blamed_on(name):
                 values = _values_in("" if params == _DEFAULT else params)
                 lineup[name] = _untuned(name, configure(algo, problem, values, fixed), _DEFAULT)
+                _check_active(lineup[name], values)
         else:
             raise InputError(f"{quoted(name)} is no file. For the shipped values: {algo}:{TUNED}")
     return [lineup[name] for name in names]
@@ -271,6 +277,16 @@ def _values_in(text: str) -> dict[str, object]:
         if values.setdefault(name, value) != value:
             raise InputError(f"{quoted(name)} has two values. Keep one")
     return values
+
+
+def _check_active(entrant: Entrant, changed: Iterable[str]) -> None:
+    """Or the entrant would seem to show that the change makes no difference."""
+    values = entrant.configuration
+    cases = values.rule.cases if isinstance(values, RuledConfiguration) else ()
+    active = {*values}.union(*(params for _, params in cases))
+    if idle := next((name for name in changed if name not in active), None):
+        problem = f"{quoted(idle)} is inactive with the other values, so it would have no effect"
+        raise InputError(f"{problem}. Also change the parameter that it depends on")
 
 
 def _untuned(name: str, configured: Configured, origin: str) -> Entrant:

@@ -137,6 +137,7 @@ def run_comparison(
         raise InputError(f"{problem}. Give fewer repeats or instances", key=("repeats",))
 
     with Database(storage, create=True) as database:
+        database.warn_if_on_network()
         past = _Past(database, request.name or "compare", place)
         pairs = _Pairs(found, given, past.instances)
         runners, rows = past.line_up(_runners(entrants, pairs, reader, request.seed), pairs)

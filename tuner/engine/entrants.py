@@ -208,6 +208,9 @@ def on_equal_terms(
 ) -> list[Entrant]:
     """Each with its settings for this comparison. A solver with no study follows the studies."""
     studies = [_at_effort(each, effort) for each in entrants if each.row]
+    is_free = effort.time_limit or not any(each.study.time_limit for each in studies)
+    if is_free and len({each.study.clock for each in studies}) > 1:
+        studies = [replace(each, study=replace(each.study, clock=None)) for each in studies]
     usual: dict[str, Any] = {"evals": effort.evals, "time_limit": effort.time_limit}
     if studies:
         fix = "Give one for all, with --time-limit" + " or --evals" * all(e.solver for e in studies)

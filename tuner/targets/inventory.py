@@ -13,7 +13,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, lru_cache
 from importlib import metadata
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
@@ -316,20 +316,14 @@ class Inventory:
     def _read_python(self, source: bytes, path: Path, roots: tuple[Path, ...]) -> None:
         self.add_python()
         try:
-            with warnings.catch_warnings(action="ignore"):
-                tree = ast.parse(source)
+            texts, imports = _texts_and_imports(source, as_script=self._by_runs)
         except (SyntaxError, ValueError, RecursionError):  # it may be for another Python
             self.add_command_line(source.decode(errors="replace"), path.parent)
             return
-        texts = set()
-        # A function may import a module in any run. An installed solver does so as it prepares.
-        late = set() if self._is_package else _imports_in_functions(tree)
-        for node in _input_nodes(tree, as_script=self._by_runs):
-            if isinstance(node, ast.Constant) and isinstance(node.value, str):
-                texts.add(node.value)
-            elif isinstance(node, ast.Import | ast.ImportFrom):
-                with self._reading(by_runs=self._by_runs or node in late):
-                    self._add_import(node, path, roots)
+        for node, is_late in imports.items():
+            # A function may import a module in any run. An installed solver does so as it prepares.
+            with self._reading(by_runs=self._by_runs or (is_late and not self._is_package)):
+                self._add_import(node, path, roots)
         self.add_words(texts, path.parent)
         if b"sys.path" in source:  # as in Path(__file__).parent.parent / "src"
             for folder in path.parents[:2]:
@@ -350,6 +344,18 @@ class Inventory:
                 self.add_module(name, roots)
             for file in _module_files(name, path.parents[:level][-1:]):
                 self.add_code(file, roots)
+
+
+@lru_cache(maxsize=256)  # the entrants of a comparison may share a large package
+def _texts_and_imports(
+    source: bytes, *, as_script: bool
+) -> tuple[set[str], dict[ast.Import | ast.ImportFrom, bool]]:
+    """Each import comes with whether it is inside a function."""
+    with warnings.catch_warnings(action="ignore"):
+        tree = ast.parse(source)
+    nodes, late = [*_input_nodes(tree, as_script=as_script)], _imports_in_functions(tree)
+    texts = {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
+    return texts, {n: n in late for n in nodes if isinstance(n, ast.Import | ast.ImportFrom)}
 
 
 def _input_nodes(tree: ast.Module, *, as_script: bool) -> Iterator[ast.AST]:
