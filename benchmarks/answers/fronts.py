@@ -31,6 +31,7 @@ class Logged:
 
     def __init__(self, target, runs):
         self.target, self.budget, self.log = target, Budget(runs=runs), defaultdict(list)
+        self.starts, self.told = [dict(target.space.default)], []
 
     def __call__(self, params, instance, seed, limit=None):
         self.log[tuple(params.items())].append(

@@ -25,8 +25,8 @@ import numpy as np
 import tuner
 from benchmarks import tables
 from benchmarks.tuners import results
-from benchmarks.tuners.changes import CHANGES, WITH_EFFORT, earlier_study
-from benchmarks.tuners.entrants import PEERS
+from benchmarks.tuners.changes import CHANGES, ONLY_FOR, earlier_costs, earlier_study
+from benchmarks.tuners.entrants import PEERS, SUBSET, slots
 from benchmarks.tuners.memory import study_in_memory
 from benchmarks.tuners.server import Counted
 from benchmarks.tuners.stand_ins import DESIGN, FITTED, SET_ASIDE, stand_in
@@ -84,6 +84,9 @@ def study(name, target, budget, seed, *, is_real, causes):
     if name in PEERS:
         elites = [each for source in sources for each in source.best(scenario.space, ELITES)]
         run = Counted(scenario, scenario.budget(budget), [*starts, *elites])
+        if name.endswith("-told"):
+            pairs = slots(scenario, seed)[:SUBSET]
+            run.told = earlier_costs(scenario, change, seed, sources[0], pairs)
         winner = PEERS[name](run, seed)
         return row | {"runs": run.runs, "regret": round(scenario.regret(winner), 4)}
     phase = study_in_memory(
@@ -181,11 +184,13 @@ def main():
     parser.add_argument("--causes", action="store_true", help="show the best that was tried too")
     parser.add_argument("--jobs", type=int, help="studies at once (default: all cores)")
     options = parser.parse_args()
-    if unknown := {name.partition("/")[2] for name in options.tuners} - {"", *CHANGES}:
-        parser.error(f"no change is named {unknown.pop()}. Choose from {', '.join(CHANGES)}")
+    changes, known = {name.partition("/")[2] for name in options.tuners}, [*CHANGES, *ONLY_FOR]
+    if unknown := changes - {"", *known}:
+        parser.error(f"no change is named {unknown.pop()}. Choose from {', '.join(known)}")
     targets = [name for word in options.scenarios for name in SETS.get(word, [word])]
-    if any(n.endswith("/effort") for n in options.tuners) and set(targets) - set(WITH_EFFORT):
-        parser.error(f"only these scenarios have an effort: {', '.join(WITH_EFFORT)}")
+    for change in changes & ONLY_FOR.keys():
+        if set(targets) - set(ONLY_FOR[change]):
+            parser.error(f"only these have the change {change}: {', '.join(ONLY_FOR[change])}")
     FITTED.mkdir(exist_ok=True)
     for target in targets:  # once, and not in each process
         scenario_of(target, options.real)

@@ -1,5 +1,6 @@
 """Earlier versions of a scenario's solver, and the studies that were made before each change."""
 
+import math
 from dataclasses import asdict, replace
 from functools import cache
 
@@ -12,8 +13,10 @@ from tuner import Categorical, Space
 from tuner.methods import EarlierRun, Source, Task, auto, source_of
 
 # docs/benchmarks.md describes them.
-CHANGES = ("effort", "instances", "bug", "parameter", "release", "tenth", "unrelated", "opposite")
-WITH_EFFORT = ("swarm", "annealing", "ants", "evolution", "cut")
+CHANGES = ("instances", "bug", "parameter", "release", "tenth", "unrelated", "opposite")
+# These changes are made to the real solver, so only some scenarios have them.
+ONLY_FOR = {"effort": ("swarm", "annealing", "ants", "evolution", "cut"), "version": ("highs",)}
+OLD_HIGHS = "1.10.0"
 RUNS, RUNS_AGAIN = 500, 100
 DRIFT = 0.3
 
@@ -31,10 +34,10 @@ class Earlier:
             self._instances = np.argsort(costs)[: self.training // 2].tolist()
             self.training = len(self._instances)
         elif change == "parameter":
-            fixed = self.space.parameters[self._chief]
-            fixed = Categorical(fixed.name, [fixed.default], default=fixed.default)
-            parameters = [fixed if p.name == fixed.name else p for p in self.space.parameters]
-            self.space = Space(parameters, forbidden=self.space.forbidden)
+            self.space = _without(self.space, {self.space.parameters[self._chief].name})
+        elif change == "version":
+            self._unknown = _unknown_to_old_highs(self.space)
+            self.space = _without(self.space, self._unknown)
         elif change in ("opposite", "unrelated", "release", "tenth"):
             self.cutoff = None
 
@@ -46,6 +49,11 @@ class Earlier:
             from benchmarks.tuners.targets import TARGETS  # which loads the solvers
 
             return TARGETS[scenario.name].run(params, instance, seed, effort=0.5)
+        if change == "version":
+            from benchmarks.tuners.scenarios import highs
+
+            known = {name: value for name, value in params.items() if name not in self._unknown}
+            return highs.run(known, instance, seed)
         if change == "unrelated":
             return ((point - self._bowl) ** 2).sum() + np.random.default_rng(seed).normal(0, 0.2)
         if change == "bug":
@@ -55,6 +63,24 @@ class Earlier:
         )
         cost = scenario.run(dict(space.decode(point) or params), instance, seed)
         return cost * {"opposite": -1, "release": 1.5, "tenth": 1.5}.get(change, 1)
+
+
+def _without(space, names):
+    """These parameters are fixed at their defaults."""
+    parameters = [
+        Categorical(p.name, [p.default], default=p.default) if p.name in names else p
+        for p in space.parameters
+    ]
+    return Space(parameters, forbidden=space.forbidden)
+
+
+def _unknown_to_old_highs(space):
+    import highspy
+
+    (highs := highspy.Highs()).silent()
+    if highs.version() != OLD_HIGHS:
+        raise RuntimeError(f"first run keep/version with highspy {OLD_HIGHS} on PYTHONPATH")
+    return {name for name in space.by_name if highs.getOptionType(name)[0].name != "kOk"}
 
 
 @cache
@@ -76,19 +102,35 @@ def most_important(name):
 
 def earlier_study(scenario, change, seed, code):
     """Its `Source` and its winner. They are kept under the digest of the `code`."""
-    name = f"{code}-{type(scenario).__name__}-{scenario.name}-{change}-{seed}.json"
+    kind = "Real" if change in ONLY_FOR else type(scenario).__name__
+    name = f"{code}-{kind}-{scenario.name}-{change}-{seed}.json"
     data, winner = remembered(name, lambda: _made(scenario, change, seed))
     return Source(**data), scenario.space.check(winner)
 
 
-def _made(scenario, change, number):
+def earlier_costs(scenario, change, seed, source, pairs):
+    """For a peer to take as true: a spread of the source's configurations, with their old costs.
+
+    Each has a cost on every pair, and there are as many runs as the source had.
+    """
+    *_, earlier = _versions(scenario, change, seed)
+    ranked = source.best(scenario.space, RUNS)
+    chosen = map(dict, ranked[:: math.ceil(len(ranked) * len(pairs) / RUNS)])
+    return [(c, [earlier.run(c, n % earlier.training, s) for n, s in pairs]) for c in chosen]
+
+
+def _versions(scenario, change, number):
+    """The last of these is nearest to today's solver."""
     rng = np.random.default_rng(number)
     steps = {"release": 1, "tenth": 10}.get(change, 0)
-    # The last of these is nearest to today's solver.
     walk = rng.normal(0, DRIFT, (steps, len(scenario.space))).cumsum(axis=0)[::-1]
+    return [Earlier(scenario, change, rng, powers) for powers in (np.exp(walk) if steps else [1.0])]
+
+
+def _made(scenario, change, number):
     task, sources, starts = Task(space=scenario.space, order=(), cutoff=scenario.cutoff), (), ()
-    for step, powers in enumerate(np.exp(walk) if steps else [1.0]):
-        earlier, budget = Earlier(scenario, change, rng, powers), RUNS_AGAIN if step else RUNS
+    for step, earlier in enumerate(_versions(scenario, change, number)):
+        budget = RUNS_AGAIN if step else RUNS
         seed = 10_000 + 100 * number + step
         phase = study_in_memory(auto.search, earlier, Budget(runs=budget), seed, sources, starts)
         runs = [

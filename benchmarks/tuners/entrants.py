@@ -9,7 +9,7 @@ import sys
 import tempfile
 from contextlib import suppress
 from functools import partial
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from statistics import fmean
 
@@ -86,21 +86,26 @@ def suggest(space, trial):
     return params
 
 
-def optimize(starts, objective, seed, pruner=None, sampler=optuna.samplers.TPESampler):
+def optimize(run, objective, seed, pruner=None, sampler=optuna.samplers.TPESampler):
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=sampler(seed=seed), pruner=pruner)
-    for start in starts:
+    for params, costs in run.told:
+        suggest(run.target.space, trial := optuna.trial.FixedTrial(params))
+        value = fmean(penalised(run.target, cost) for cost in costs)
+        old = {"params": params, "distributions": trial.distributions, "value": value}
+        study.add_trial(optuna.trial.create_trial(**old))
+    for start in run.starts:
         study.enqueue_trial(start)
     with suppress(BudgetSpent):
         study.optimize(objective)
-    return study.best_params
+    # An earlier trial cannot win, since its cost may be on another scale.
+    own = study.get_trials(states=[optuna.trial.TrialState.COMPLETE])[len(run.told) :]
+    return min(own, key=attrgetter("value")).params
 
 
 def optuna_subset(run, seed, **options):
     space, pairs = run.target.space, slots(run.target, seed)[:SUBSET]
-    return optimize(
-        run.starts, lambda trial: mean_on(run, suggest(space, trial), pairs), seed, **options
-    )
+    return optimize(run, lambda trial: mean_on(run, suggest(space, trial), pairs), seed, **options)
 
 
 def tpe_wilcoxon(run, seed):
@@ -115,7 +120,7 @@ def tpe_wilcoxon(run, seed):
             trial.report(costs[-1], pair[0])
         return fmean(costs)
 
-    return optimize(run.starts, objective, seed, optuna.pruners.WilcoxonPruner(p_threshold=0.1))
+    return optimize(run, objective, seed, optuna.pruners.WilcoxonPruner(p_threshold=0.1))
 
 
 def external(run, command_for, files):
@@ -184,14 +189,19 @@ def in_own_environment(name, run, seed, pairs=None, *, capping=False):
         "seed": seed,
         "pairs": pairs,
         "starts": run.starts[1:],
+        "told": [
+            (params, *pair, penalised(target, cost))
+            for params, costs in run.told
+            for pair, cost in zip(slots(target, seed), costs, strict=False)
+        ],
         "capping": capping and bool(target.cutoff),
         **run.budget._asdict(),
     }
     python = program(f"{name.upper()}_PYTHON", f"a Python that has {name}")
     return external(
         run,
-        lambda port: [python, HERE / f"run_{name}.py", json.dumps(job | {"port": port})],
-        irace_files(run),
+        lambda port: [python, HERE / f"run_{name}.py", port],
+        irace_files(run) | {"job.json": json.dumps(job)},
     )
 
 
@@ -202,9 +212,11 @@ PEERS = {
     "irace-capping": partial(irace, capping=True),
     "crace": crace,
     "smac": smac,
+    "smac-told": smac,
     "smac-capping": partial(smac, capping=True),
     "gp-subset": partial(optuna_subset, sampler=optuna.samplers.GPSampler),
     "tpe-subset": optuna_subset,
+    "tpe-told": optuna_subset,
     "tpe-wilcoxon": tpe_wilcoxon,
     "random-subset": random_subset,
 }

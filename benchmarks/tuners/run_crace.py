@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-job = json.loads(sys.argv[1])
+job = json.loads(Path("job.json").read_text()) | {"port": int(sys.argv[1])}
 # Bash reaches the port itself, and starts far sooner than Python.
 Path("runner").write_text(
     f"""#!/bin/bash

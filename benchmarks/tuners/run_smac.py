@@ -9,11 +9,12 @@ import client
 import ConfigSpace
 from smac import AlgorithmConfigurationFacade, Callback, HyperparameterOptimizationFacade, Scenario
 from smac.multi_objective import ParEGO
+from smac.runhistory import TrialInfo, TrialValue
 
 # More than any budget in seconds affords. The size of its first design does not depend on it.
 RUNS_A_SECOND = 100
 
-job = json.loads(sys.argv[1])
+job = json.loads(Path("job.json").read_text()) | {"port": int(sys.argv[1])}
 space = ConfigSpace.ConfigurationSpace(seed=job["seed"])
 for name, p in job["parameters"].items():
     if "values" in p:
@@ -59,7 +60,7 @@ def configuring():
     instances = [str(number) for number in range(job["instances"])]
     scenario = Scenario(
         space,
-        n_trials=job["runs"] or int(job["seconds"] * RUNS_A_SECOND),
+        n_trials=len(job["told"]) + (job["runs"] or int(job["seconds"] * RUNS_A_SECOND)),
         seed=job["seed"],
         instances=instances,
         instance_features={name: [int(name)] for name in instances},
@@ -75,6 +76,9 @@ def configuring():
         callbacks=[SolverTime()],
         logging_level=40,
     )
+    for params, instance, seed, old_cost in job["told"]:
+        trial = TrialInfo(ConfigSpace.Configuration(space, params), str(instance), seed)
+        facade.tell(trial, TrialValue(old_cost), save=False)
     return facade.optimize()
 
 

@@ -21,12 +21,16 @@ class Budget(NamedTuple):
 
 
 class Counted:
-    """`starts` are the default, and then any `others` that a peer should try first."""
+    """`starts` are the default, and then any `others` that a peer should try first.
+
+    Attributes:
+        told: Earlier configurations, each with costs on the first pairs that it may take as true.
+    """
 
     def __init__(self, target, budget, others=()):
         self.starts = [*map(dict, dict.fromkeys([target.space.default, *others]))]
         self.target, self.budget, self.runs, self.seconds = target, budget, 0, 0.0
-        self._last = None, None
+        self._last, self.told = (None, None), []
 
     @property
     def is_spent(self):
