@@ -47,7 +47,7 @@ def random_data(rng, rows=25):
 def test_the_gradient_equals_finite_differences(seed):
     rng = np.random.default_rng(seed)
     data, process = random_data(rng), GaussianProcess(np.array([0, 2, 1, 1, 1]), ordered=2)
-    at, terms = rng.normal(size=6 + 3 + 4), process.terms(data.features)
+    at, terms = rng.normal(size=5 + 3 + 4), process.terms(data.features)
     expected = approx_fprime(at, lambda point: process.loss(point, data, terms)[0], 1e-6)
     assert process.loss(at, data, terms)[1] == pytest.approx(expected, rel=1e-3, abs=1e-3)
 
@@ -193,8 +193,9 @@ def test_failures_that_strike_at_random_do_not_mislead_it():
             else math.hypot(params["x"] - 0.3, params["y"] - 0.7)
         )
 
-    incumbent = search("auto", PLANE, cost, 240, instances=10)[0].incumbent
-    assert math.hypot(incumbent["x"] - 0.3, incumbent["y"] - 0.7) < 0.12
+    # Failures count before costs, so bad luck in the final race misleads one study in fifteen.
+    found = [search("auto", PLANE, cost, 240, instances=10, seed=n)[0].incumbent for n in range(6)]
+    assert sum(math.hypot(each["x"] - 0.3, each["y"] - 0.7) < 0.06 for each in found) >= 5
 
 
 def test_a_large_budget_uses_every_instance_and_a_bounded_model(monkeypatch):

@@ -2,7 +2,7 @@
 
 The covariance of the mean scores of configurations i and j is::
 
-    m_ij + k(i, j) * (1 + tilt * S_ij + own * P_ij) + offset * P_ij + [i = j] (rough + noise / n_i)
+    m_ij + k(i, j) * (1 + tilt * S_ij + own * P_ij) + [i = j] (rough + noise / n_i)
 
 - m is the covariance of the trend: a constant, and a multiple of each term of each guide.
 - n_i is the number of runs of i.
@@ -191,11 +191,11 @@ class GaussianProcess:
     def loss(self, standard: Floats, data: Data, terms: Floats) -> tuple[float, Floats]:
         """The negative log posterior of the hyperparameters, and its gradient."""
         self._unpack(standard)
-        places, same_pairs = self._place(data.features), data.same_pairs
+        places = self._place(data.features)
         distance = _distances(places, places)
         decay = np.exp(-distance)
         matern = self.signal * (1 + distance * (1 + distance / 3)) * decay
-        tilt, own = self.tilt * data.same_sizes, self.own * same_pairs
+        tilt, own = self.tilt * data.same_sizes, self.own * data.same_pairs
         scale = 1 + tilt + own
         factor = self._factorise(matern * scale + self._trend(terms), data)
         surplus = data.scores - terms @ self._trend_means
@@ -209,7 +209,6 @@ class GaussianProcess:
             np.vdot(by_scale, scale),
             self.noise * (by_kernel.diagonal() / data.runs).sum(),
             self.rough * by_kernel.trace(),
-            self._offset * np.vdot(by_kernel, same_pairs),
             (by_scale * tilt).sum(),
             np.vdot(by_scale, own),
         ]
@@ -224,7 +223,7 @@ class GaussianProcess:
     def _unpack(self, standard: Floats) -> None:
         values = np.exp(self._centre + self._deviations * standard)
         variances, lengths, warps = np.split(values, self._ends)
-        self.signal, self.noise, self.rough, self._offset, self.tilt, self.own = variances.tolist()
+        self.signal, self.noise, self.rough, self.tilt, self.own = variances.tolist()
         self.relevance: Floats = 1 / lengths
         self._lengths: Floats = lengths[self._owner]
         self._low_warp, self._high_warp = warps.reshape(2, -1)
@@ -253,8 +252,7 @@ class GaussianProcess:
     def _trend(self, terms: Floats, others: Floats | None = None) -> Floats:
         return np.asarray(terms * self._trend_variances @ (terms if others is None else others).T)
 
-    def _factorise(self, smooth: Floats, data: Data) -> Floats:
-        kernel = smooth + self._offset * data.same_pairs
+    def _factorise(self, kernel: Floats, data: Data) -> Floats:
         kernel[np.diag_indices_from(kernel)] += self.rough + self.noise / data.runs
         return np.asarray(cholesky(kernel, lower=True, overwrite_a=True, check_finite=False))
 

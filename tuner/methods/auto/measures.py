@@ -142,28 +142,22 @@ class FrontProposer(Proposer):
 
     def batch(self, size: int, runs_each: int, has_room: Wanted) -> list[Configuration]:
         in_flight = [*map(self._space.encode, dict.fromkeys(c for c, _ in self._phase.pending))]
-        tried = self._values(np.vstack([self._surrogate.points, *in_flight]), 0)
+        tried = self._values(np.vstack([self._surrogate.points, *in_flight]))
         known = reach(normalised(tried, tried)).max(axis=0)
+        points, values = self._evolved(self._params.generations + 1)
+        reaches, open_rows = reach(normalised(values, tried)), np.ones(len(points), dtype=bool)
         picks = self._ends(int(size / 4 + self._rng.random()), has_room)
-        turns = self._params.front_boldness
-        turn = int(self._rng.integers(len(turns)))
-        for share, boldness in enumerate(np.roll(turns, turn).tolist(), start=1):
-            points, values = self._evolved(boldness, self._params.generations + 1)
-            reaches = reach(normalised(values, tried))
-            # Once a pick has run, only its mean is expected to count.
-            expected = reach(normalised(self._values(points, boldness / 2), tried))
-            open_rows = np.ones(len(points), dtype=bool)
-            while open_rows.any() and len(picks) * len(turns) < share * size:
-                row = int(np.argmax(np.where(open_rows, gains(reaches, known), -np.inf)))
-                open_rows[row], pick = False, self._space.decode(points[row])
-                if pick and pick not in picks and has_room(pick):
-                    picks.append(pick)
-                    known = np.maximum(known, (reaches[row] + expected[row]) / 2)
+        while open_rows.any() and len(picks) < size:
+            row = int(np.argmax(np.where(open_rows, gains(reaches, known), -np.inf)))
+            open_rows[row], pick = False, self._space.decode(points[row])
+            if pick and pick not in picks and has_room(pick):
+                picks.append(pick)
+                known = np.maximum(known, reaches[row])
         return self._filled(picks, size, has_room)
 
     def _ends(self, count: int, has_room: Wanted) -> list[Configuration]:
         """The most promising for single goals. The hypervolume so far gives those little weight."""
-        points, values = self._evolved(max(self._params.boldness), self._params.generations + 1)
+        points, values = self._evolved(self._params.generations + 1, max(self._params.boldness))
         picks: list[Configuration] = []
         for goal in self._rng.permutation(len(self._goals))[:count]:
             best = map(self._space.decode, points[np.argsort(values[:, goal], kind="stable")])
@@ -175,9 +169,7 @@ class FrontProposer(Proposer):
         phase, held, few = self._phase, self._surrogate.held, self._params.front_race
         runs = phase.expected_runs_left / min(few, len(phase.task.pairs(MOST_FINALISTS)))
         count = int(np.clip(runs - 1, few, MOST_FINALISTS))
-        points, values = self._evolved(
-            -self._params.wariness, 0 if is_resumed else self._params.final_generations
-        )
+        points, values = self._evolved(0 if is_resumed else self._params.final_generations)
         # Those that have run come first, and keep their exact values.
         found = [*held, *map(self._space.decode, points[len(held) :])]
         rows = [
@@ -188,7 +180,7 @@ class FrontProposer(Proposer):
         chosen = spread_over_front(values[rows], count) if rows else []
         return [*filter(None, (found[rows[place]] for place in chosen))] or held[:1]
 
-    def _evolved(self, boldness: float, generations: int) -> Candidates:
+    def _evolved(self, generations: int, boldness: float = 0) -> Candidates:
         """The points tried, then random ones and mutants of the front among all so far."""
         tried = self._surrogate.points
 
@@ -200,7 +192,7 @@ class FrontProposer(Proposer):
         landscape = Landscape(assess, spread_over_front, self._chances, self._unordered)
         return evolve(landscape, start, generations, self._params, self._rng)
 
-    def _values(self, points: Floats, boldness: float) -> Floats:
+    def _values(self, points: Floats, boldness: float = 0) -> Floats:
         """A column for each goal. Where `require` may be missed, all are predicted to be worse."""
         features = self._encoder.of_points(points)
         shortfalls, columns = self._surrogate.shortfalls(features), []

@@ -76,7 +76,6 @@ class AutoParams:
         (0.7, 1.0),  # signal
         (0.3, 1.5),  # noise
         (0.01, 1.0),  # rough: what no smooth surface explains
-        (0.1, 1.0),  # offset: the level of a pair
         (0.25, 1.5),  # tilt: the share of the signal that changes with the instances' size
         (0.2, 1.0),  # own: the share that differs on each pair
     )
@@ -183,14 +182,10 @@ class AutoParams:
     """The score of a narrow miss of `require`."""
     margins: tuple[float, ...] = (0.3, 3.0)
     """Further finalists keep these multiples of the model's error from its limits."""
-    front_boldness: tuple[float, ...] = (0.3, 1.2)
-    """As `boldness`, for the picks that add most hypervolume."""
     beyond: float = 0.1
     """Beyond a measure's values so far, a unit of score is worth this share of their range."""
     front_race: int = 4
     """A front has at least so many finalists, and each gets about so many runs."""
-    wariness: float = 0.3
-    """A front's finalists and a rule are judged by their mean plus so many standard deviations."""
 
     # Rules.
     groups: int = 4
@@ -198,17 +193,13 @@ class AutoParams:
     cases: int = 33
     """The most that a rule along a feature has."""
     fewest_pairs: int = 8
-    """A shorter race cannot displace a single winner or a rule."""
+    """A shorter race cannot displace an earlier rule."""
     rule_race_share: float = 0.2
     """The share of the phase for confirming what it found."""
-    rule_evidence: tuple[float, float] = (1.0, 1.5)
-    """The standard errors that a change must gain: in the single winner, and in the rule."""
+    rule_evidence: float = 1.5
+    """The standard errors that a change from the single winner must gain."""
     rule_gain: float = 0.03
     """The score that it must gain too."""
-    behind_weight: float = 4
-    """Where the single winner is no better than the default, a gain counts so many times."""
-    single_level: float = 0.01
-    """Nothing judges a new single winner again, so it must gain at this one-sided level."""
     rule_level: float = 0.15
     """The test phase judges a rule again, so the race rejects it only if it loses at this level."""
 

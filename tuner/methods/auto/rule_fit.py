@@ -1,4 +1,4 @@
-"""Finding the single winner and the rule in the model with contexts.
+"""Finding the rule in the model with contexts.
 
 The rule departs from the single winner only where the model has evidence for a gain.
 """
@@ -14,7 +14,6 @@ import numpy as np
 
 from tuner.methods.auto.contexts import ContextSurrogate, Group, feature_scale
 from tuner.methods.auto.optimiser import Candidates, Landscape, Mask, evolve, weak_changes
-from tuner.methods.auto.scores import stakes
 from tuner.methods.history import Floats
 from tuner.methods.phase import Phase
 from tuner.rules import CLASS, Rule
@@ -43,19 +42,6 @@ class RuleFitter:
         self._is_free = np.isin(np.arange(len(phase.space)), phase.space.free)
         self._shares = np.array([len(group.instances) for group in groups], dtype=float)
 
-    def single(self, start: Configuration) -> Configuration:
-        """The runs since `start` won may show something that is better for all instances."""
-        coordinates = self._surrogate.coordinates
-        problem = _Problem(
-            coordinates, self._stakes(), lambda c: c.repeat(len(coordinates), axis=1)
-        )
-        return (
-            self._configuration(
-                self._fit(problem, start, 1, self._params.rule_evidence[0])[0], start
-            )
-            or start
-        )
-
     def rule(self, single: Configuration) -> Rule | None:
         """`None` if no parameter is seen to be better for differing from the single winner's."""
         task = self._phase.task
@@ -67,16 +53,15 @@ class RuleFitter:
         cases = []
         for group, coordinate in zip(self._groups, self._surrogate.coordinates, strict=True):
             problem = _Problem(np.array([coordinate]), np.ones(1), np.asarray)
-            point = self._fit(problem, single, 1, self._params.rule_evidence[1])[0]
+            point = self._fit(problem, single, 1)[0]
             name = self._phase.task.traits[group.instances[0]]
             cases.append((name, self._configuration(point, single) or single))
         return Rule(CLASS, tuple(cases))
 
     def _by_feature(self, single: Configuration) -> Rule:
         coordinates, scale = self._surrogate.coordinates, feature_scale(self._phase.task)
-        weights = self._shares * np.where(self._is_behind(single), self._params.behind_weight, 1)
-        problem = _Problem(coordinates, weights, lambda ends: self._between(ends, coordinates))
-        ends = self._fit(problem, single, 2, self._params.rule_evidence[1])
+        problem = _Problem(coordinates, self._shares, lambda ends: self._between(ends, coordinates))
+        ends = self._fit(problem, single, 2)
         # Nothing has judged the line beyond the outer groups' middles, and a cliff may lie there.
         positions = np.clip(
             np.linspace(0, 1, self._params.cases), coordinates.min(), coordinates.max()
@@ -93,18 +78,6 @@ class RuleFitter:
                 cases.append((start, params))
         return Rule(self._phase.task.per or "", tuple(cases), scale.high)
 
-    def _is_behind(self, single: Configuration) -> Mask:
-        """For each group, whether the default may well be better there."""
-        home, other = (
-            np.array([self._space.encode(c)])
-            for c in (single, (*self._phase.task.starts, single)[0])
-        )
-        problems = (
-            _Problem(np.array([at]), np.ones(1), np.asarray) for at in self._surrogate.coordinates
-        )
-        losses, errors = np.hstack([self._losses(each, home, other[None]) for each in problems])
-        return np.asarray(losses < errors)
-
     def _between(self, ends: Floats, positions: Floats) -> Floats:
         """A straight line in the unit cube. A choice has the value of the nearer end."""
         first, last = ends[:, :1], ends[:, 1:]
@@ -113,12 +86,7 @@ class RuleFitter:
         nearer = np.where(np.abs(line - first) <= np.abs(line - last), first, last)
         return np.where(self._unordered, nearer, line)
 
-    def _stakes(self) -> Floats:
-        """How much each group moves the objective."""
-        each = stakes(self._phase)
-        return np.array([each[list(group.instances)].sum() for group in self._groups])
-
-    def _fit(self, problem: _Problem, start: Configuration, rows: int, evidence: float) -> Floats:
+    def _fit(self, problem: _Problem, start: Configuration, rows: int) -> Floats:
         """The best candidate, less the changes for which there is too little evidence."""
         problem = problem._replace(weights=problem.weights / problem.weights.sum())
         home, params = np.tile(self._space.encode(start), (rows, 1)), self._params
@@ -143,7 +111,7 @@ class RuleFitter:
         def merit(undone: Mask, more: Mask) -> Floats:
             others = np.where(more[:, None], home, best)
             losses, errors = self._losses(problem, np.where(undone, home, best), others)
-            return np.asarray(losses - np.maximum(evidence * errors, params.rule_gain))
+            return np.asarray(losses - np.maximum(params.rule_evidence * errors, params.rule_gain))
 
         return np.where(weak_changes((best != home).any(axis=0), merit), home, best)
 
@@ -170,9 +138,8 @@ class RuleFitter:
 
     def _values(self, problem: _Problem, candidates: Floats) -> Floats:
         features, barred = self._features(problem, candidates)
-        mean, variance = self._surrogate.predict(features, self._surrogate.disasters.belief())
-        scores = (mean + self._params.wariness * np.sqrt(variance)).reshape(len(candidates), -1)
-        return np.asarray(scores @ problem.weights + barred)
+        mean = self._surrogate.predict(features, self._surrogate.disasters.belief())[0]
+        return np.asarray(mean.reshape(len(candidates), -1) @ problem.weights + barred)
 
     def _losses(self, problem: _Problem, candidate: Floats, others: Floats) -> Sequence[Floats]:
         """How much worse each of the others is expected to be, and the deviation of that."""

@@ -24,7 +24,7 @@ from tuner.methods.elimination import ranking, standings
 from tuner.methods.final_race import race_finalists
 from tuner.methods.phase import Phase, PhaseView, Task
 from tuner.methods.significance import clearly_lower
-from tuner.records import InstanceSeed, Request
+from tuner.records import InstanceSeed
 from tuner.rules import RuledConfiguration
 from tuner.space import Configuration
 
@@ -40,22 +40,17 @@ def default_runs(task: Task) -> int:
 def search(phase: Phase, params: AutoParams = DEFAULTS) -> None:
     if phase.incumbent is None:
         return
-    start, groups = Configuration(phase.incumbent), groups_of(phase.task, params.groups)
+    single, groups = Configuration(phase.incumbent), groups_of(phase.task, params.groups)
     with threadpool_limits(1):
         surrogate = ContextSurrogate(phase, groups, params)
         if phase.progress < 1 - params.rule_race_share:
-            _explore(phase, surrogate, groups, start)
+            _explore(phase, surrogate, groups, single)
         phase.wait()
         surrogate.update()
-        fitter = RuleFitter(phase, surrogate, groups)
-        rival = fitter.single(start)
+        rule = RuleFitter(phase, surrogate, groups).rule(single)
     phase.note = "the budget ended before its findings could run"
-    has_won = rival != start and _is_clearly_better(phase, rival, start, params)
-    single = rival if has_won else start
-    if phase.incumbent == start:
+    if phase.incumbent == single:
         phase.recommend(single)
-    with threadpool_limits(1):
-        rule = fitter.rule(single)
     rules = [RuledConfiguration(single, rule)] if rule else []
     finalists = list(dict.fromkeys([single, *rules, phase.incumbent]))
     is_rule = isinstance(phase.incumbent, RuledConfiguration)
@@ -65,24 +60,6 @@ def search(phase: Phase, params: AutoParams = DEFAULTS) -> None:
         phase.note = "the budget was too small to challenge the earlier rule"
     else:
         _race(phase, finalists, params.rule_level)
-
-
-def _is_clearly_better(
-    phase: Phase, rival: Configuration, single: Configuration, params: AutoParams
-) -> bool:
-    """On fresh pairs from all groups. The model favours values that suit one group very well."""
-    task, history = phase.task, phase.history
-    count = int(min(phase.expected_runs_left / 4, params.enough_pairs))  # half of what is left
-    repeats = (pair.repeat for results in history.results.values() for pair in results)
-    first = 0 if task.deterministic else max(repeats) + 1
-    pairs = [InstanceSeed(instance, first + repeat) for instance, repeat in task.pairs(count)]
-    is_exact = task.deterministic and len(pairs) == len(task.order)
-    if len(pairs) < params.fewest_pairs and not is_exact:
-        return False
-    phase.run([Request(each, pair) for pair in pairs for each in (rival, single)], "final")
-    scores = phase.objective().scores(pairs, history.costs([rival, single], pairs))
-    is_ahead = ranking(phase, [single, rival], pairs)[0] == rival
-    return is_ahead and (is_exact or clearly_lower(scores[0], scores[1], params.single_level))
 
 
 def _explore(
