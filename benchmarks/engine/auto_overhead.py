@@ -1,9 +1,10 @@
 """The time and memory that `auto` itself takes, on a noisy function that costs nothing.
 
-Usage: python -m benchmarks.engine.auto_overhead [--eager] [--budgets N ...]
+Usage: python -m benchmarks.engine.auto_overhead [--eager] [--budgets N ...] [--source RUNS]
 """
 
 import argparse
+import csv
 import json
 import random
 import resource
@@ -11,6 +12,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
+
+import numpy as np
 
 import tuner
 
@@ -20,7 +24,19 @@ def noisy(params, instance, seed):
     return instance * (miss + (params["mode"] != "b") + random.Random(f"{params} {seed}").random())
 
 
-def measure(method, budget, count, eager):
+def write_source(path, space, runs):
+    """A table of ten runs for each random configuration."""
+    rng = np.random.default_rng(0)
+    with open(path, "w", newline="") as file:
+        table = csv.DictWriter(file, [*space.by_name, "instance", "seed", "cost"])
+        table.writeheader()
+        for _ in range(runs // 10):
+            params = dict(space.sample(rng))
+            for n in rng.choice(range(1, 41), 10, replace=False).tolist():
+                table.writerow(params | {"instance": n, "seed": n, "cost": noisy(params, n, n)})
+
+
+def measure(method, budget, count, eager, source=0):
     reals = [
         tuner.Real(f"x{n}", 0, 1, when="mode != 'a'" if n % 3 else None) for n in range(count - 1)
     ]
@@ -33,6 +49,9 @@ def measure(method, budget, count, eager):
         budget=budget,
     )
     with tempfile.TemporaryDirectory() as folder:
+        if source:
+            write_source(table := f"{folder}/past.csv", tuner.Space(study.parameters), source)
+            study = replace(study, warm_start=table)
         start = time.perf_counter()
         runs = tuner.tune(study, storage=f"{folder}/studies.db", workers=1).runs
         milliseconds = 1000 * (time.perf_counter() - start) / runs
@@ -48,6 +67,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--eager", action="store_true")
     parser.add_argument("--budgets", nargs="+", type=int, default=(1000, 10_000))
+    parser.add_argument("--source", type=int, default=0, help="earlier runs; reading them counts")
     parser.add_argument("--measure", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.measure:
@@ -55,9 +75,8 @@ def main():
         return
     for count in (8, 40):
         for budget in options.budgets:
-            (own, megabytes), (plain, _) = (
-                in_new_process(m, budget, count, options.eager) for m in ("auto", "random")
-            )
+            own, megabytes = in_new_process("auto", budget, count, options.eager, options.source)
+            plain, _ = in_new_process("random", budget, count, options.eager)
             print(
                 f"{count} parameters, {budget:,} runs: {own:.1f} ms a run "
                 f"({own / plain:.1f} times random search), {megabytes:.0f} MB"
