@@ -364,3 +364,32 @@ def test_a_rule_a_front_and_an_evaluator_each_keep_their_way():
     assert means(compare("bare", "bare:x=9", name=None)) == [1, 1]
     with pytest.raises(tuner.InputError, match="bare has only the measures 'wait', 'nodes'"):
         compare("front", "bare")
+
+
+@pytest.mark.slow
+def test_run_times_are_compared_under_one_limit_and_each_study_s_memory():
+    Path("own.py").write_text(
+        "import time\n"
+        "def solve(params, instance, seed):\n"
+        "    if params.get('deep') == 2:\n"
+        "        held = b'x' * 400_000_000\n"
+        "        time.sleep(2)\n"
+        "    return {'time': instance * params['x']}\n"
+    )
+    space = [
+        tuner.Integer("x", 1, 2, default=2),
+        tuner.Integer("deep", 0, 1, when="x > 1", default=0),
+    ]
+    shared = {"function": "own.py:solve", "parameters": space, "runtime": True, "budget": 6}
+    shared |= {"instances": [1], "test_instances": [4, 8], "method": "random"}
+    tuner.tune(tuner.Study(name="a", time_limit=10, memory_limit=200, **shared), workers=1)
+    tuner.tune(tuner.Study(name="b", time_limit=20, clock="cpu", **shared), workers=1)
+    with pytest.raises(tuner.InputError, match="a has 10 s, but b has 20 s of CPU time"):
+        compare("a", "b")
+    with pytest.raises(tuner.InputError, match="a:deep=1: 'deep' is inactive"):
+        compare("a", "a:deep=1")
+    contest = compare("a", "b:default", time_limit=12)
+    assert (means(contest), contest.par) == ([6, (8 + 120) / 2], 10)
+    contest = compare("a:x=2,deep=2", "b:x=2,deep=2", time_limit=12, instances=[1])
+    assert [score.failed_runs for score in contest.classes[-1].scores] == [1, 0]
+    assert tuner.resume("paper").to_dict() == contest.to_dict()

@@ -26,7 +26,9 @@ def folder(request, tmp_path, monkeypatch):
 def holds(new, old):
     """Later releases may add keys, give other advice, and give a mean where there was none."""
     if isinstance(old, dict):
-        free = {"warnings"} | ({"train", "train_runs"} if old.get("train", 0) is None else set())
+        free = {"warnings", "setup"} | (
+            {"train", "train_runs"} if old.get("train", 0) is None else set()
+        )
         if {"verdict", "difference"} <= old.keys():  # a comparison, whose figures have moved
             tuned, default = new["means"]
             new = new["cost_test"] | new | {"difference": tuned - default}
@@ -107,6 +109,18 @@ def test_the_values_of_env_in_its_texts_are_masked(folder):
 def test_its_study_of_a_shipped_solver_goes_on(folder):
     summary = tuner.resume("annealing", budget=60, workers=1)
     assert (summary.state, summary.runs > 30, summary.changes) == ("finished", True, [])
+
+
+@pytest.mark.slow
+def test_its_study_is_an_entrant_and_its_comparison_grows(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    summary = tuner.show("finished")
+    contest = tuner.compare(["finished", "finished:default"], name="paper", repeats=3, workers=1)
+    means = [score.cost for score in contest.classes[-1].scores]
+    assert means == pytest.approx([summary.best.test, summary.default.test])
+    with closing(sqlite3.connect("studies.db")) as database:
+        (entrants,) = database.execute("SELECT count(*) FROM entrants").fetchone()
+    assert entrants in (2, 4)  # a stored comparison has these two already, and two others
 
 
 @pytest.mark.parametrize("extension", ["json", "toml", "yaml"])

@@ -208,7 +208,7 @@ def _paths(words: list[str]) -> list[Path]:
 
 @_command(
     _RUNNING,
-    "continue or extend a study",
+    "continue or extend a study, or finish a comparison",
     "It finishes an interrupted study. With a larger --budget, it extends a finished one.",
     ["tune resume my-study", "tune resume my-study --budget 5000"],
     _STUDY,
@@ -271,7 +271,7 @@ def _tell(out: Output, study: str, measure: Any = (), **given: Any) -> None:
 
 @_command(
     _READING,
-    "print a study's winner beside the default",
+    "print a study's winner beside the default, or a comparison",
     "It also works while the study runs.",
     ["tune show my-study"],
     _STUDY,
@@ -375,7 +375,7 @@ def _resumable(work: Callable[..., _Result]) -> _Result:
 
 @_command(
     _READING,
-    "write a study as one self-contained HTML page",
+    "write a study or a comparison as one self-contained HTML page",
     "",
     ["tune report my-study -o my-study.html"],
     _STUDY,
@@ -421,7 +421,7 @@ def _serve(_: Output, **given: Any) -> None:
 
 @_command(
     _KEEPING,
-    "list the stored studies",
+    "list the stored studies and comparisons",
     "The oldest comes first.",
     ["tune list"],
     **shared("storage json"),
@@ -435,7 +435,7 @@ def _list(out: Output, storage: str | None = None) -> None:
 
 @_command(
     _KEEPING,
-    "copy a study and its runs to another database",
+    "copy a study or a comparison to another database",
     "The original is kept.",
     ["tune copy my-study other.db"],
     {**_STUDY, "destination": flag("a database's path or URL", "DESTINATION")},
@@ -453,7 +453,7 @@ def _copy(out: Output, study: str, destination: str, **given: Any) -> None:
 
 @_command(
     _KEEPING,
-    "remove a study and its runs",
+    "remove a study or a comparison, with its runs",
     "It asks first, since this cannot be undone.",
     ["tune delete my-study"],
     _STUDY,
@@ -512,7 +512,7 @@ def _solve(out: Output, output: str = "", **given: Any) -> None:
     _SOLVING,
     "run studies' winners or solvers on the same instances, and test them",
     "With --name it is stored, and the same command makes only the runs that are missing.",
-    ["tune compare ig sa ig:default --name paper", "tune compare best sa:tuned --repeats 5"],
+    ["tune compare ig tabu ig:default --name paper", "tune compare best sa:tuned --repeats 5"],
     {
         "entrants": flag(
             "a study, STUDY:default, STUDY:a=1,b=false, a solver, SOLVER:tuned, or an exported "
