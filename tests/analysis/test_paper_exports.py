@@ -125,8 +125,8 @@ def test_a_studys_rows_name_their_test_and_role_and_still_warm_start():
     options = {"instances": [1, 2], "test_instances": [3, 4], "method": "random", "budget": 20}
     options |= {"function": bowl, "parameters": space}
     study = tuner.tune(tuner.Study(**options), workers=1)
-    for _ in range(2):
-        tuner.test(study, repeats=1, workers=1)
+    for instance in (5, 6):
+        tuner.test(study, study=tuner.Study(**options), instances=[instance], workers=1)
     rows = tuner.runs(study)
     assert {(row["phase"], row["in_test"]) for row in rows} == {
         *(("random", None), ("test", "test phase")),

@@ -164,9 +164,10 @@ def _verdict_table(result: Contest) -> Table:
     ]:
         notes += [
             f"For {listed(differing)}, this differs from the signed-rank test above.",
-            "That asks who usually wins, and is the one to report. This asks about the mean, "
-            "which a few large costs can decide or blur, and it needs fewer instances.",
+            "That one asks who usually wins, and is the one to report. This one asks about the "
+            "mean, which a few large costs can decide or blur. It also needs fewer instances.",
         ]
+        notes += ["A rare failure weighs less in it."] * _has_failures(result)
     rows = verdicts.with_tests(rows, comparisons, f"minus {first}")
     found = [each.verdict if each else "" for each in comparisons]
     return Table(rows, "\n".join(notes), f"Each entrant against {first}", found)
