@@ -15,9 +15,8 @@ import pytest
 
 import tuner
 from tests.comparisons import store_comparison
-from tuner import reporting
 from tuner.analysis import ContestData
-from tuner.reporting import FIGURE_NAMES, contest_figure, figure_file
+from tuner.reporting import FIGURE_NAMES, contest_figure, figure_file, figure_of, figure_style
 from tuner.store import Database, read_either
 
 TIMEOUT = {"status": "timeout", "cost": 100.0}
@@ -253,8 +252,8 @@ def test_a_wrong_request_for_a_file_says_what_to_do():
 def test_no_text_overlaps_or_is_cut_off_and_lines_differ_without_colour(kind, entrants):
     costs = with_curves(random_costs(2, entrants, instances=12, spread=9))
     plot, _, _ = figure(kind, costs, runtime=kind == "cactus")
-    with reporting.figure_style([plot]):
-        drawn = reporting.figure_of(plot)
+    with figure_style([plot]):
+        drawn = figure_of(plot)
         drawn.draw_without_rendering()
     (axes,) = drawn.axes
     texts = [text for legend in drawn.legends for text in legend.get_texts()]

@@ -19,7 +19,6 @@ from .contest_setup import caveats as caveats, contest_of as contest_of
 from .figures.contest import (
     FIGURE_NAMES as FIGURE_NAMES,
     FIGURES as FIGURES,
-    ContestFigure as ContestFigure,
     contest_figure as contest_figure,
     figure_file as figure_file,
 )

@@ -361,7 +361,7 @@ def _gap_axis(
     if most <= _WIDE * least:
         return lambda gaps: origin + gaps, plot.axis(title)
     if shown.min() > least / _WIDE:
-        return lambda gaps: gaps, plot.axis(title, type="log")
+        return lambda gaps: gaps, plot.axis(title, type="log", nticks=6)
     first, last = math.floor(math.log10(least)), math.floor(math.log10(most))
 
     def scaled(gaps: Any) -> Any:
