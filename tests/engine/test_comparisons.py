@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import tuner
@@ -393,3 +394,17 @@ def test_run_times_are_compared_under_one_limit_and_each_study_s_memory():
     contest = compare("a:x=2,deep=2", "b:x=2,deep=2", time_limit=12, instances=[1])
     assert [score.failed_runs for score in contest.classes[-1].scores] == [1, 0]
     assert tuner.resume("paper").to_dict() == contest.to_dict()
+
+
+@pytest.mark.slow
+def test_no_export_replaces_a_file_that_a_comparison_was_made_from():
+    tuned("a")
+    Path("best.csv").write_text("instance,cost\ni10,10\ni20,20\ni30,30\n")
+    compare("a", "a:default", best_known="best.csv", set={"x": np.int64(5)})
+    contest = tuner.resume("paper")
+    assert means(contest) == [23, 23]
+    for file in ("best.csv", "a/solver.py", "test/i10.txt"):
+        before = Path(file).read_text()
+        with pytest.raises(tuner.InputError):
+            tuner.export(contest, file, format="csv")
+        assert Path(file).read_text() == before

@@ -17,6 +17,7 @@ from tests.support import interrupt_after, record_of, toy_study, tune
 from tuner.store import (
     Base,
     Database,
+    EntrantRow,
     IncumbentRow,
     RequestRow,
     RunRow,
@@ -155,7 +156,7 @@ def test_a_copy_goes_there_and_back_whole_and_resumes(backend, tmp_path, capsys)
     assert (status, "'toy' already" in err) == (2, True)
     assert tuner.copy("toy", last) == tuner.show("toy", storage=first)
     for table in Base.metadata.tables.values():
-        if table not in (StudyRow.__table__, RequestRow.__table__):
+        if table not in (StudyRow.__table__, RequestRow.__table__, EntrantRow.__table__):
             query = table.select().where(table.c.study_id == 1).order_by(table.c.number)
             assert execute(str(last), query) == execute(str(first), query) != []
     tuner.resume("toy-2", workers=1)

@@ -19,7 +19,7 @@ def test_every_origin_has_the_entries_of_a_new_one(tmp_path):
         (new,) = (study.origin for study in study_rows(database))
     for folder in RELEASED:
         with Database(shutil.copy(folder / "studies.db", tmp_path / folder.name)) as database:
-            origins = [study.origin for study in study_rows(database)]
+            origins = [study.origin for study in study_rows(database) if not study.is_comparison]
         assert origins
         for origin in origins:
             assert origin.keys() == new.keys()

@@ -122,8 +122,12 @@ def compare(
     for key in ("repeats", "seed"):  # which cannot be None
         check_setting(key, plain(given[key]))
     checked = {key: checked_setting(key, value) for key, value in given.items()}
-    words: dict[str, Any] = {"problem": problem, "fixed": checked_setting("set", set) or {}}
-    words["names"] = [*map(_name_of, entrants)]
+    fixed = {key: plain(value) for key, value in (checked_setting("set", set) or {}).items()}
+    words: dict[str, Any] = {
+        "names": [*map(_name_of, entrants)],
+        "problem": problem,
+        "fixed": fixed,
+    }
     place = Placement(workers, scheduler)
     with opening(next((e for e in entrants if isinstance(e, Summary)), ""), storage) as (source, _):
         live = {each.name: each for each in entrants if isinstance(each, Study)}
@@ -237,6 +241,10 @@ def _lineup(
         if algo not in _solver_names() and "," not in algo:
             known, where = [*studies, *_solver_names()], "`tune list` and `tune algos`"
             raise InputError(unknown("study or solver", algo, known, listed_by=where))
+        if algo not in _solver_names(problem) and "," not in algo:
+            raise InputError(
+                f"{algo} does not solve {problem}. See `tune algos --problem {problem}`"
+            )
         if params == TUNED or os.path.exists(params):
             lineup[name] = _untuned(name, configure(algo, problem, params, fixed), "file")
         elif params in ("", _DEFAULT) or "=" in params:

@@ -292,12 +292,19 @@ def _formats_help() -> str:
     from tuner.api import format_names
 
     names = f"for parameters {format_names(of_runs=False)}; for runs {format_names(of_runs=True)}"
+    names += "; for a paper tex, pdf or svg"
     return f"{names} (default: by the file's extension, or json)"
+
+
+def _figures_help() -> str:
+    from tuner.reporting import FIGURE_NAMES
+
+    return f"export only this figure of a comparison: {', '.join(FIGURE_NAMES)}"
 
 
 @_command(
     _READING,
-    "write the recommended parameters, or all runs",
+    "write the recommended parameters, all runs, or a paper's tables and figures",
     "Without -o, it prints them.",
     ["tune export my-study -o tuned.json", "tune export my-study -o runs.csv"],
     _STUDY,
@@ -308,8 +315,8 @@ def _formats_help() -> str:
     ),
     trial=flag("export this trial in place of the recommended one", "T", type=whole),
     instance=flag("export a rule's values for this instance", "FILE"),
-    figure=flag("export only this figure of a comparison", "NAME"),
     at=flag("export a rule's values for this class, or this value of its feature", "VALUE"),
+    figure=flag(_figures_help, "NAME"),
     **shared("storage json"),
 )
 def _export(out: Output, study: str, output: str | None = None, **given: Any) -> None:

@@ -7,6 +7,7 @@ its name or its place in a list, and no run is ever removed.
 from __future__ import annotations
 
 import hashlib
+import os
 import warnings
 from collections import Counter
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
@@ -373,9 +374,13 @@ class _Past:
         if self._row is None:
             first = {"plan": [], "versions": versions(), "is_comparison": True}
             return StudyWriter.create(self._database, self._name, {**columns, **first}, rows)
+        origin = columns["origin"]
+        origin = origin | {
+            "own_files": sorted({*origin["own_files"], *self._row.origin["own_files"]})
+        }
         writer = StudyWriter.take_over(self._database, self._row)
         try:
-            writer.line_up(rows, **columns)
+            writer.line_up(rows, settings=columns["settings"], origin=origin)
         except BaseException:
             writer.release(self._row.state)
             raise
@@ -432,7 +437,14 @@ def _columns(
     settings["best_known"] = known or None
     if reader:
         settings |= {"problem": reader.problem.name, "minimize": reader.measure}
-    own = (path for runner in runners for path in runner.setup.workload.own_files.values())
+    # No export may replace these.
+    own = [path for runner in runners for path in runner.setup.workload.own_files.values()]
+    named = (
+        each
+        for each in (request.best_known, *request.words["names"])
+        if isinstance(each, str | os.PathLike)
+    )
+    own += filter(os.path.isfile, (request.directory / os.path.expanduser(n) for n in named))
     origin = {"directory": str(request.directory), "database": folder_of(database), "source": None}
     return {
         "settings": settings,

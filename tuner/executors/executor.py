@@ -128,10 +128,12 @@ class LocalExecutor(Executor):
                     unloaded.discard(part)
             if not unloaded:
                 self._ready.set()
-            while order := self._requests.get():
-                with pool.worker(part_of.get(order[1].trial, 0)) as worker:
-                    result = worker.run(*order, self._stopped)
-                self._done.put((order[0], result))
+            order = self._requests.get()
+            while order:
+                with pool.worker(part := part_of.get(order[1].trial, 0)) as worker:
+                    while order and part_of.get(order[1].trial, 0) == part:
+                        self._done.put((order[0], worker.run(*order, self._stopped)))
+                        order = self._requests.get()
         except Exception as error:
             self._done.put(error)
 
