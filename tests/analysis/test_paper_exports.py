@@ -21,6 +21,11 @@ needs_latex = pytest.mark.skipif(
 )
 
 
+@pytest.fixture(autouse=True)
+def _in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture
 def paper():
     curve = {"cost": 1, "curve": [[1, 5], [9, 1]], "measures": {"entrant": 3}}

@@ -16,14 +16,23 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar, cast
 
-from tuner import analysis, reporting
 from tuner.analysis import Contest, gap
 from tuner.api.rules import file_values, stored_values
 from tuner.api.studies import reading
 from tuner.errors import InputError, StudyError, quoted, unknown
 from tuner.formats import stored_space, study_from_data
 from tuner.plugin import Effort
-from tuner.reporting import SIDE_NAMES, Summary, reading_notes, recommendation_of
+from tuner.reporting import (
+    SIDE_NAMES,
+    Summary,
+    caveats,
+    contest_latex,
+    contest_of,
+    latex_table,
+    reading_notes,
+    recommendation_of,
+    summarise,
+)
 from tuner.rules import RuledConfiguration
 from tuner.space import Configuration, Value, fixed_values
 from tuner.store import (
@@ -337,10 +346,10 @@ def exported(
         if is_for_one:
             problem = f"the {format} format holds the runs on all instances"
             raise InputError(f"{problem}. Leave the instance out")
-        contest = reporting.contest_of(stored) if study.is_comparison else None
+        contest = contest_of(stored) if study.is_comparison else None
         export = _Export(stored, database, format, file, trial, figure=figure, contest=contest)
         content = row.write(export)
-        for caveat in reporting.caveats(contest) if contest else ():
+        for caveat in caveats(contest) if contest else ():
             warnings.warn(caveat, stacklevel=2)
         return content
     trial, note = (trial, None) if trial else _recommended_trial(stored)
@@ -529,9 +538,9 @@ def _placed_runs(
                 yield run, first, [test.get(phase), *(run.trial == trial for trial in roles)]
 
     def of_comparison() -> Iterator[tuple[RunRow, list[object], list[object]]]:
-        entrants = {
-            e.number: (analysis.details_of(stored, e), set(e.tuned_on)) for e in stored.entrants()
-        }
+        from tuner.analysis import details_of
+
+        entrants = {e.number: (details_of(stored, e), set(e.tuned_on)) for e in stored.entrants()}
         for run in stored.compared_runs():
             instance, (entrant, tuned_on) = instances[run.instance], entrants[run.trial]
             first = [run.number + 1, entrant.name, instance.name, instance.group_name]
@@ -569,17 +578,19 @@ def _optuna(export: _Export) -> bytes:
 
 def _tables(export: _Export) -> str:
     if export.contest:
-        return reporting.contest_latex(export.contest)
+        return contest_latex(export.contest)
     if export.trial:
         raise InputError("the tex format holds the winner and the default. Leave the trial out")
-    summary = reporting.summarise(export.stored)
+    summary = summarise(export.stored)
     if not summary.best:
         raise InputError(f"study {quoted(summary.study)} is {summary.state}, and has no winner")
-    return reporting.latex_table(summary, stored_space(export.stored.study.settings)) + "\n"
+    return latex_table(summary, stored_space(export.stored.study.settings)) + "\n"
 
 
 def _figures(export: _Export) -> bytes:
-    return reporting.figure_file(export.stored, export.format, export.figure)
+    from tuner.reporting import figure_file
+
+    return figure_file(export.stored, export.format, export.figure)
 
 
 _COMPARISON, _EITHER = ("comparison",), ("study", "comparison")

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from tuner import analysis
 from tuner.analysis import Contest, EntrantDetails, gap
 from tuner.methods import describe
 from tuner.reporting.paper import cost_name
@@ -14,15 +13,20 @@ from tuner.reporting.wording import counted, duration, effort_text, listed, read
 from tuner.space import Configuration
 from tuner.store import EntrantRow, StudyReader
 
+if TYPE_CHECKING:
+    from tuner.analysis import ContestData
+
 # A method may leave a few runs of its budget unspent. Times vary far more, short ones most.
 _UNEQUAL_RUNS, _UNEQUAL_TIME, _LEAST_SECONDS = 1.05, 2, 10
 _NAMED_INSTANCES = 3
 _Value = TypeVar("_Value")
 
 
-def contest_of(stored: StudyReader, data: analysis.ContestData | None = None) -> Contest:
+def contest_of(stored: StudyReader, data: ContestData | None = None) -> Contest:
     """The results of a stored comparison. `data` spares reading its runs again."""
-    result = (data or analysis.ContestData(stored)).contest
+    from tuner.analysis import ContestData  # it loads NumPy, which few commands need
+
+    result = (data or ContestData(stored)).contest
     warnings = [*caveats(result), *_doubts(stored, result)]
     return replace(result, setup=" ".join(_setup(stored, result)), warnings=warnings)
 
