@@ -80,7 +80,8 @@ def _unknown_to_old_highs(space):
     (highs := highspy.Highs()).silent()
     if highs.version() != OLD_HIGHS:
         raise RuntimeError(f"first run keep/version with highspy {OLD_HIGHS} on PYTHONPATH")
-    return {name for name in space.by_name if highs.getOptionType(name)[0].name != "kOk"}
+    unknown = {name for name in space.by_name if highs.getOptionType(name)[0].name != "kOk"}
+    return unknown | {"solver"}  # with which that release would solve only the relaxation
 
 
 @cache

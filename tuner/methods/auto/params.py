@@ -150,8 +150,8 @@ class AutoParams:
     """The finalists besides the favourite, the centre and the default."""
     hopeless: float = 1.0
     """The default is no finalist if its score is so far behind, or thrice that amid disasters."""
-    caution: tuple[float, float] = (1.0, 0.3)
-    """In standard errors, the lead needed over the centre or earlier winner, and the default."""
+    caution: tuple[float, float, float] = (1.0, 1.0, 0.3)
+    """In standard errors, the lead needed over the centre, the earlier winner and the default."""
     least_level: float = 0.005
     """The level at which a t-test overrules the model in a short final race."""
     enough_pairs: int = 200
