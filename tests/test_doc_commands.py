@@ -137,6 +137,12 @@ def test_a_pages_commands(page, after_the_readme, tmp_path, monkeypatch):
         write_optuna_files()
     if page != "README.md":
         follow(page)
+    for arguments in commands("pdflatex", [page]):
+        if not shutil.which("pdflatex"):
+            pytest.skip("pdflatex is not installed")
+        subprocess.run(["pdflatex", "-halt-on-error", *arguments], input=b"", check=True)
+        assert "Overfull" not in Path("paper.log").read_text(errors="replace")
+        assert Path("runs.csv").read_text().count("\n") == 1 + 5 * 20 * 3
 
 
 def test_commands_that_are_only_mentioned_have_such_flags():
