@@ -77,6 +77,8 @@ def commands(program, pages=PAGES):
 
 
 def shortened(arguments):
+    if "--name thesis" in " ".join(arguments):
+        return [*arguments, "--time-limit", "0.002", "--instances", "test/cat1/*00[12].csv"]
     if "pyvrp" in arguments:
         return [*arguments, "--evals", "20", *SMALL_BUDGET * ("--instances" in arguments)]
     if "--algo pso" in " ".join(arguments):

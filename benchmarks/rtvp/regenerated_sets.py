@@ -11,14 +11,16 @@ from functools import partial
 from random import Random
 from statistics import fmean
 
-from benchmarks.rtvp.published_quality import PUBLISHED
-from benchmarks.rtvp.samples import PUBLISHED_BOUND, mean_bound
+from benchmarks.rtvp.samples import mean_bound
 from tuner import Effort
 from tuner.targets import find_solver
 from tuner_instances.rtvp_generator import CLASSES, INSTANCES_PER_CLASS, draw_demands
 from tuner_solvers.rtvp.instance import Instance
 
 EVALUATIONS = {"sa-n1": 1_500_000, "pso-c3dyn-pc": 20_000}
+# The thesis's mean RTV, and its mean lower bound.
+PUBLISHED = {"sa-n1": 50.87, "pso-c3dyn-pc": 11133.09}
+PUBLISHED_BOUND = fmean((5.35, 10.95, 21.15, 48.15))
 
 
 def measure(name, number):

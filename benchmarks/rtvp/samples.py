@@ -7,8 +7,6 @@ from tuner.targets import find_solver
 from tuner_solvers.rtvp import PROBLEM
 from tuner_solvers.rtvp.cost import lower_bound
 
-PUBLISHED_BOUND = fmean((5.35, 10.95, 21.15, 48.15))
-
 
 def sample_of_tests(per_class):
     """Of each class, instances evenly spaced in their cost after a short run of `best`.
