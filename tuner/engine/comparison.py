@@ -31,6 +31,7 @@ from tuner.engine.instances import Instances
 from tuner.engine.later_test import LaterTestRequest
 from tuner.engine.lifecycle import working
 from tuner.engine.origin import folder_of, settings_of, stored_manifest, versions
+from tuner.engine.probing import has_relative_costs
 from tuner.engine.progress import Listener
 from tuner.engine.recorder import stored_runs
 from tuner.engine.sameness import FileWatch, PresentTarget, costs_have_moved
@@ -149,6 +150,9 @@ def run_comparison(
             for trial, runner in runners.items()
             if (trial, instance, repeat) not in past.runs
         ]
+        _check_evaluators(
+            [runners[t] for t in sorted(runners.keys() - {r[0] for r in past.runs})], place
+        )
         busy = set(runners) if retry_failed else {each.trial for each in missing}
         setup = _joined(runners, busy, request.repeats)
         columns = _columns(request, setup.study, runners.values(), given, reader, database)
@@ -167,6 +171,19 @@ def run_comparison(
                 _keep_processors(work, busy)  # a cluster may have gained workers
                 _report_failures(work)
     return writer.name
+
+
+def _check_evaluators(runners: Sequence[_Runner], place: Placement) -> None:
+    """An evaluator sees each run alone, which makes nonsense of costs that are relative."""
+    for runner in {id(each.target): each for each in reversed(runners)}.values():
+        if (setup := runner.setup).workload.target.has_evaluator:
+            with place.executor(setup.workload, 1) as executor:
+                if has_relative_costs(setup, executor, runner.entrant.configuration):
+                    raise InputError(
+                        f"{runner.entrant.name}: its evaluator gives a run a cost that depends on "
+                        "the other runs that it sees, so entrants cannot be compared by it. "
+                        "Have it use a fixed reference for each instance"
+                    )
 
 
 class _Pairs:

@@ -16,13 +16,14 @@ from tuner.engine.audit import FIRST_RUNS, Audit, for_worker
 from tuner.engine.progress import WorkerUsage
 from tuner.engine.recorder import Recorder, Run, StoreRecorder
 from tuner.engine.seeds import derive, run_seed
-from tuner.executors import Executor, Workload
+from tuner.executors import SPARE_WORKERS, Executor, Workload
 from tuner.records import InstanceSeed, Request, Result, Status
 from tuner.study import Study
 
 _POLL_SECONDS, _JOIN_SECONDS = 0.1, 1.0
 _SORTED_RUNS_A_WORKER = 32
 _TRIALS_A_BLOCK = 4
+_CREWS_A_GROUP, _SWEEPS = SPARE_WORKERS // 2, 8
 
 _Value = TypeVar("_Value")
 
@@ -155,6 +156,8 @@ class Dispatcher:
         may_be_cut = min(self.deadline, self.solver_seconds) < math.inf
         if self._study.time_limit is not None or self._workload.entrants:
             order = counterbalanced(batch, self._study.seed, self._instance_order)
+            if len(self._workload.crews) > _CREWS_A_GROUP:
+                return few_crews_at_a_time(order, batch, self._workload.crew_of)
             if has_evaluator or not may_be_cut:
                 return order
             return _few_trials_at_a_time(order, batch, untried)
@@ -255,10 +258,12 @@ class _EvaluatorQueue:
         self._busy = False
 
     def expect(self, batch: Mapping[int, Request], workload: Workload) -> None:
-        on_pair: dict[tuple[int, InstanceSeed], dict[int, int]] = {}
+        """An entrant has no peers, so that its costs do not depend on who else is compared."""
+        on_pair: dict[InstanceSeed, dict[int, int]] = {}
         for number, request in batch.items():
-            if (part := workload.of(request.trial)).target.has_evaluator:
-                self._peers[number] = on_pair.setdefault((id(part), request.pair), {})
+            if workload.of(request.trial).target.has_evaluator:
+                peers = {} if workload.entrants else on_pair.setdefault(request.pair, {})
+                self._peers[number] = peers
                 self._peers[number][number] = request.trial
 
     def next_due(self) -> tuple[int, tuple[int, ...]] | None:
@@ -306,6 +311,18 @@ def counterbalanced(
         return repeat, places.get(instance, instance), -lot if (place + repeat) % 2 else lot
 
     return sorted(runs, key=turn)
+
+
+def few_crews_at_a_time(
+    order: Sequence[int], runs: Mapping[int, Request], crew_of: Mapping[int, int]
+) -> list[int]:
+    """Groups take turns, back and forth, or a pool would have to start a worker for most runs."""
+
+    def turn(place: int) -> tuple[int, int]:
+        sweep = place * _SWEEPS // len(order)
+        return sweep, (-1) ** sweep * (crew_of[runs[order[place]].trial] // _CREWS_A_GROUP)
+
+    return [order[place] for place in sorted(range(len(order)), key=turn)]
 
 
 def _few_trials_at_a_time(

@@ -6,12 +6,13 @@ import os
 import warnings
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from tuner.engine.audit import settle, with_criteria
+from tuner.engine.audit import for_worker, settle, with_criteria
 from tuner.engine.budget import Step, make_plan, minimum_runs
 from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup, prepare
@@ -19,12 +20,14 @@ from tuner.engine.warm_start import Recommended, sources_folder, warm_start
 from tuner.errors import InputError, StudyError
 from tuner.executors import Executor, Placement
 from tuner.records import InstanceSeed, Request, Result
-from tuner.space import check_searchable
+from tuner.space import Configuration, check_searchable
 from tuner.store import Storage
 from tuner.study import Study
 from tuner.targets import NO_TARGET, CurveSettings
 
 _MOST_PROBES = 4
+# Beyond a comparison's own, since an evaluator may keep files under these numbers.
+_SPARE_NUMBER = 10_000_000
 _NO_LIMIT = 1e100
 # In seconds. Start-up is seldom much of a longer run, and a second one would be a long wait.
 _LONG_RUN = 60
@@ -149,6 +152,35 @@ def _evaluated_run(setup: Setup, executor: Executor, request: Request) -> Result
     evaluation = _run_alone(executor, request._replace(peers=(request.trial,)))
     both = f"{result.command}\n{evaluation.command}"
     return evaluation._replace(command=both, seconds=evaluation.seconds or result.seconds)
+
+
+def has_relative_costs(setup: Setup, executor: Executor, values: Configuration) -> bool:
+    """Whether its evaluator gives a run one cost alone, and always another beside a peer.
+
+    The runs are made anew each time, since an evaluator may remove their files.
+    """
+    rng, pair = np.random.default_rng(0), InstanceSeed(setup.task.order[0], _SPARE_NUMBER)
+    samples = (setup.task.space.sample(rng) for _ in range(100))
+    peer, trials = next((each for each in samples if each != values), values), count(_SPARE_NUMBER)
+
+    def costs(*configurations: Configuration) -> list[float | None]:
+        asked = [Request(each, pair, trial=next(trials)) for each in configurations]
+        sent = [for_worker(setup.study, setup.workload, each) for each in asked]
+        if not all(_run_alone(executor, each).solved for each in sent):
+            return [None] * len(sent)
+        peers = tuple(each.trial for each in sent)
+        return [_run_alone(executor, r._replace(peers=peers, time_limit=None)).cost for r in sent]
+
+    seen: list[tuple[set[float | None], set[float | None]]] = [(set(), set()), (set(), set())]
+    for _ in range(_MOST_PROBES):  # or a noisy solver would look the same
+        for (alone, beside), each, cost in zip(
+            seen, (values, peer), costs(values, peer), strict=True
+        ):
+            alone.update(costs(each))
+            beside.add(cost)
+        if not any(len(a) == 1 and a.isdisjoint(b) and None not in a | b for a, b in seen):
+            return False
+    return True
 
 
 def _held(result: Result, study: Study) -> float:

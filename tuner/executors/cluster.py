@@ -57,7 +57,7 @@ class ClusterExecutor(Executor):
         """Returns once connected, so that a wrong address is refused before anything is stored."""
         if self._thread is not None:
             return
-        plugin = DaskWorkerPlugin(self._bundles, self._workload.part_of)
+        plugin = DaskWorkerPlugin(self._bundles, self._workload.crew_of)
         connected = queue.SimpleQueue[Any]()
         self._name, self._loop = f"tune-{secrets.token_hex(8)}", asyncio.new_event_loop()
         self._main = self._loop.create_task(self._serve(plugin, connected))
@@ -68,7 +68,7 @@ class ClusterExecutor(Executor):
 
     @cached_property
     def _bundles(self) -> list[WorkloadBundle]:
-        return WorkloadBundle.of_parts(self._workload)
+        return WorkloadBundle.of_crews(self._workload)
 
     def submit(self, number: int, request: Request) -> None:
         self._spawn_soon(lambda: self._run(number, request))

@@ -36,8 +36,8 @@ _LOOK_SECONDS = 1.0
 class DaskWorkerPlugin(WorkerPlugin):
     """The scheduler gives it to each worker once, including those that join later."""
 
-    def __init__(self, bundles: Sequence[WorkloadBundle], part_of: Mapping[int, int]) -> None:
-        self._bundles, self._part_of, self._version = bundles, part_of, version(_DISTRIBUTION)
+    def __init__(self, bundles: Sequence[WorkloadBundle], crew_of: Mapping[int, int]) -> None:
+        self._bundles, self._crew_of, self._version = bundles, crew_of, version(_DISTRIBUTION)
 
     def setup(self, worker: Worker) -> None:
         self._folder = worker.local_directory
@@ -63,8 +63,8 @@ class DaskWorkerPlugin(WorkerPlugin):
         try:
             pool, result = self._open_pool(), Result(Status.OK)
             every = range(len(self._bundles))
-            for part in [self._part_of.get(request.trial, 0)] if request else every:
-                with pool.worker(part) as worker:
+            for crew in [self._crew_of.get(request.trial, 0)] if request else every:
+                with pool.worker(crew) as worker:
                     result = worker.run(number, request, self._stopped) if request else result
         except (TunerError, OSError) as error:
             ours = error if isinstance(error, TunerError) else StudyError(str(error))
@@ -81,8 +81,8 @@ class DaskWorkerPlugin(WorkerPlugin):
                 if (here := version(_DISTRIBUTION)) != self._version:
                     raise StudyError(f"it has release {here} of the tuner, not {self._version}")
                 self._scratch = tempfile.mkdtemp(prefix="tune-", dir=self._folder)
-                parts = [b.unpack(Path(tempfile.mkdtemp(dir=self._scratch))) for b in self._bundles]
-                self._pool = WorkerPool(parts, self._folder)
+                crews = [b.unpack(Path(tempfile.mkdtemp(dir=self._scratch))) for b in self._bundles]
+                self._pool = WorkerPool(crews, self._folder)
             return self._pool
 
     def _close(self) -> None:

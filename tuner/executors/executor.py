@@ -93,11 +93,11 @@ class LocalExecutor(Executor):
 
     def start(self) -> None:
         if self._pool is None:
-            parts = [part.worker_settings for part in self._workload.parts]
-            self._pool, unloaded = WorkerPool(parts), set(range(len(parts)))
+            crews = [crew.worker_settings for crew in self._workload.crews]
+            self._pool, unloaded = WorkerPool(crews), set(range(len(crews)))
             self.processors.add(processor_name())
             for place in range(self.capacity):
-                own = range(place % len(parts), len(parts), self.capacity)
+                own = range(place % len(crews), len(crews), self.capacity)
                 self._threads.append(start_thread(partial(self._serve, self._pool, own, unloaded)))
 
     def submit(self, number: int, request: Request) -> None:
@@ -121,17 +121,17 @@ class LocalExecutor(Executor):
         self._pool, self._threads, self._stopped = None, [], set()
 
     def _serve(self, pool: WorkerPool, to_load: range, unloaded: set[int]) -> None:
-        part_of = self._workload.part_of
+        crew_of = self._workload.crew_of
         try:
-            for part in to_load:
-                with pool.worker(part):
-                    unloaded.discard(part)
+            for crew in to_load:
+                with pool.worker(crew):
+                    unloaded.discard(crew)
             if not unloaded:
                 self._ready.set()
             order = self._requests.get()
             while order:
-                with pool.worker(part := part_of.get(order[1].trial, 0)) as worker:
-                    while order and part_of.get(order[1].trial, 0) == part:
+                with pool.worker(crew := crew_of.get(order[1].trial, 0)) as worker:
+                    while order and crew_of.get(order[1].trial, 0) == crew:
                         self._done.put((order[0], worker.run(*order, self._stopped)))
                         order = self._requests.get()
         except Exception as error:

@@ -28,24 +28,27 @@ _EXIT_SECONDS = 1.0
 _SLOWER_FACTOR, _SLOWER_SECONDS = 1.2, 0.002
 # Warm-ups end once the needless ones outnumber the useful ones by this many.
 _MOST_NEEDLESS = 2
+# A pool keeps this many workers, and two more for each run that it makes at once.
+SPARE_WORKERS = 32
 
 
 class WorkerPool:
-    """Workers that all end together. Each serves one of the `parts`, and starts when it is needed.
+    """Workers that all end together. Each starts when one of the `crews` needs it.
 
+    Once there are too many, the one that has been idle longest is ended, and starts in that crew.
     The folders of their runs lie in `place`, or else among the system's temporary files.
     """
 
-    def __init__(self, parts: Sequence[WorkerSettings], place: str | None = None) -> None:
+    def __init__(self, crews: Sequence[WorkerSettings], place: str | None = None) -> None:
         if not hasattr(os, "getsid"):
             warnings.warn(
                 "this system has no POSIX signals: a run past its limit is killed with no "
                 "warning, and a run ended by a fault is stored as a crash",
                 stacklevel=2,
             )
-        self._parts, self._marker = parts, f"{secrets.token_hex(8)}-"
+        self._crews, self._marker = crews, f"{secrets.token_hex(8)}-"
         self._scratch: str | None = None
-        if any(part.needs_workdir for part in parts):
+        if any(crew.needs_workdir for crew in crews):
             try:
                 self._scratch = os.path.abspath(tempfile.mkdtemp(prefix="tune-runs-", dir=place))
             except OSError as error:
@@ -53,24 +56,26 @@ class WorkerPool:
                 raise OutageError(f"{problem}. Set TMPDIR to one that has room") from None
         self._reaper = OrphanReaper(self._marker, self._scratch)
         self._workers: list[WorkerProcess] = []
-        self._free: list[list[WorkerProcess]] = [[] for _ in parts]
+        self._free: list[WorkerProcess] = []
+        self._most_busy = 0
         self._changed = threading.Condition()
         self._is_closed = False
-        self._warm_ups = [WarmUp(p.warm_up_limit) if p.warm_up_limit else None for p in parts]
+        self._warm_ups = [WarmUp(c.warm_up_limit) if c.warm_up_limit else None for c in crews]
 
     @contextmanager
-    def worker(self, part: int) -> Iterator[WorkerProcess]:
+    def worker(self, crew: int) -> Iterator[WorkerProcess]:
         """One that is ready for a run, and that nobody else uses until the block ends."""
         with self._changed:
             if self._is_closed:
                 raise StudyError("the workers were stopped")
-            worker = self._free[part].pop() if self._free[part] else self._new_worker(part)
+            worker = self._free_worker(self._crews[crew])
         try:
+            worker.join(self._crews[crew], self._warm_ups[crew])
             worker.start()
             yield worker
         finally:
             with self._changed:
-                self._free[part].append(worker)
+                self._free.append(worker)
                 self._changed.notify()
 
     def stop(self, number: int) -> None:
@@ -89,18 +94,21 @@ class WorkerPool:
             for worker in self._workers:
                 worker.closing = True
             end_trees([pid for worker in self._workers if (pid := worker.pid)], self._marker)
-            self._changed.wait_for(lambda: sum(map(len, self._free)) == len(self._workers))
+            self._changed.wait_for(lambda: len(self._free) == len(self._workers))
         for worker in self._workers:
             worker.close()
         if self._scratch:
             remove_folder(self._scratch)
         self._reaper.dismiss()
 
-    def _new_worker(self, part: int) -> WorkerProcess:
+    def _free_worker(self, settings: WorkerSettings) -> WorkerProcess:
+        self._most_busy = max(self._most_busy, len(self._workers) - len(self._free) + 1)
+        own = [place for place, worker in enumerate(self._free) if worker.settings is settings]
+        if own or len(self._workers) >= SPARE_WORKERS + 2 * self._most_busy:
+            return self._free.pop(max(own, default=0))
         marker = f"{self._marker}{len(self._workers)}-"
         scratch = self._scratch and os.path.join(self._scratch, str(len(self._workers)))
-        settings, warm_up = self._parts[part], self._warm_ups[part]
-        worker = WorkerProcess(settings, self._reaper, marker, warm_up, scratch)
+        worker = WorkerProcess(settings, self._reaper, marker, scratch)
         self._workers.append(worker)
         return worker
 
@@ -112,18 +120,15 @@ class WorkerProcess:
     """
 
     def __init__(
-        self,
-        settings: WorkerSettings,
-        reaper: OrphanReaper,
-        marker: str,
-        warm_up: WarmUp | None,
-        scratch: str | None,
+        self, settings: WorkerSettings, reaper: OrphanReaper, marker: str, scratch: str | None
     ) -> None:
         self.closing = False
-        self._settings, self._reaper, self._marker = settings, reaper, marker
+        self.settings, self._reaper, self._marker = settings, reaper, marker
         self._process: subprocess.Popen[bytes] | None = None
-        self._told_limit = self._has_run = self._is_new = False
-        self._warm_up, self._scratch = warm_up, scratch
+        self._told_limit = self._has_run = False
+        self._warm_up: WarmUp | None = None
+        self._scratch = scratch
+        self._served: set[int] = set()
         self._visited: set[int] = set()
         self._run_number: int | None = None
         self._is_stopped = False
@@ -134,6 +139,11 @@ class WorkerProcess:
         process = self._process
         return process.pid if process else None
 
+    def join(self, settings: WorkerSettings, warm_up: WarmUp | None) -> None:
+        if settings is not self.settings:
+            self.close()
+        self.settings, self._warm_up = settings, warm_up
+
     def start(self) -> None:
         """Have a worker that is ready for a run."""
         if self._process and self._process.poll() is None:
@@ -141,7 +151,7 @@ class WorkerProcess:
         self.close()
         if self.closing:
             raise StudyError("the workers were stopped")
-        settings = self._settings
+        settings = self.settings
         ours = {MARKER: self._marker} | ({SCRATCH: self._scratch} if self._scratch else {})
         self._process = start_python(
             "tuner.executors.worker",
@@ -166,7 +176,7 @@ class WorkerProcess:
             death = self._death()
             output = settings.mask.text(self._output.take())
             raise OutageError(f"{whose}a worker could not start: {death.message}\n{output}")
-        self._told_limit, self._is_new = bool(reply), True
+        self._told_limit, self._served = bool(reply), set()
 
     def run(self, number: int, request: Request, stopped: Container[int]) -> Result:
         """`stopped` holds the numbers of runs that are no longer wanted."""
@@ -186,8 +196,9 @@ class WorkerProcess:
         seconds = time.perf_counter() - start
         if self._is_stopped and not result.solved:
             result = Result(Status.STOPPED, seconds=seconds)
-        is_new, self._is_new = self._is_new, False
-        result = self._settings.mask.result(result)
+        is_new = (target := request.trial if self.settings.is_shared else 0) not in self._served
+        self._served.add(target)
+        result = self.settings.mask.result(result)
         return result._replace(busy_seconds=seconds, new_worker=is_new)
 
     def stop(self, number: int) -> None:
@@ -219,7 +230,7 @@ class WorkerProcess:
     def _run_warm(self, request: Request) -> Result:
         if self._warm_up is None:
             return self._run_with_retries(request)
-        if self._settings.in_child:  # a command's caches are the machine's, not the worker's
+        if self.settings.in_child:  # a command's caches are the machine's, not the worker's
             self._visited = self._warm_up.visited_by_commands
         return self._warm_up.run(request, self._visited, self._run_with_retries)
 
@@ -228,7 +239,7 @@ class WorkerProcess:
         if result.signal in _OUTSIDE_SIGNALS:
             # A scheduler that stops every process may reach the run first. That is no failure.
             result = self._attempt(request)._replace(attempts=2)
-        while result.status in _WORTH_RETRYING and result.attempts <= self._settings.retries:
+        while result.status in _WORTH_RETRYING and result.attempts <= self.settings.retries:
             result = self._attempt(request)._replace(attempts=result.attempts + 1)
         return result
 
@@ -238,7 +249,7 @@ class WorkerProcess:
         if self._is_stopped:  # perhaps while it started
             return Result(Status.STOPPED)
         assert self._process is not None
-        settings = self._settings
+        settings = self.settings
         self._output.take()
         if settings.loads and (failure := self._load(request)):
             return failure
@@ -275,7 +286,7 @@ class WorkerProcess:
     def _load(self, request: Request) -> Result | None:
         """Have the worker load the instance. Returns how it failed, if it did not survive that."""
         assert self._process is not None
-        megabytes = self._settings.memory_limit
+        megabytes = self.settings.memory_limit
         with LimitMonitor(self._process.pid, self._marker, megabytes=megabytes) as monitor:
             reply = self._exchange(Load(request))
         if reply and not monitor.verdict:

@@ -15,7 +15,7 @@ from tuner.errors import InputError
 from tuner.files import MEGABYTE, file_digest
 from tuner.records import Instance, Request, Result
 from tuner.rules import Trait
-from tuner.targets import CpuClock, Mask, Target, pickled
+from tuner.targets import CpuClock, Lineup, Mask, Target, pickled
 
 # A run that is timed by its CPU may be waiting for something that never comes.
 _MOST_WALL_FACTOR, _MOST_WALL_SECONDS = 10, 5
@@ -78,14 +78,35 @@ class Workload(_RunSettings):
 
     @cached_property
     def parts(self) -> list[Workload]:
-        """Each has worker processes of its own, since targets may differ in all their settings."""
+        """One for each target."""
         return [*{id(each): each for each in self.entrants.values()}.values()] or [self]
 
     @cached_property
-    def part_of(self) -> dict[int, int]:
-        """By trial, its place among the `parts`. Any other trial has the first."""
-        places = {id(part): place for place, part in enumerate(self.parts)}
-        return {trial: places[id(each)] for trial, each in self.entrants.items()}
+    def crew_of(self) -> dict[int, int]:
+        """By trial, its place among the `crews`. Any other trial has the first."""
+        places: dict[object, int] = {}
+        return {t: places.setdefault(w._crew_key, len(places)) for t, w in self.entrants.items()}
+
+    @cached_property
+    def crews(self) -> list[Workload]:
+        """The parts, with those that can share worker processes joined into one."""
+        trials: dict[int, list[int]] = {}
+        for trial, place in self.crew_of.items():
+            trials.setdefault(place, []).append(trial)
+        crews = [self.of(own[0]) for own in trials.values()]
+        for place, own in trials.items():
+            if any(self.of(trial) is not crews[place] for trial in own):
+                lineup = Lineup({trial: self.of(trial).target for trial in own})
+                crews[place] = replace(crews[place], target=lineup, entrant=None)
+        return crews or [self]
+
+    @property
+    def _crew_key(self) -> object:
+        """A limit would count another target's memory, and a warm-up would skip its caches."""
+        if self.target.family is None or self.memory_limit or self.warm_up_limit:
+            return id(self)
+        limits = self.timeout, self.retries, self.cores_per_run, type(self.target.clock)
+        return self.target.family, self.directory, *limits
 
     @property
     def own_files(self) -> dict[str, Path]:
@@ -113,6 +134,7 @@ class Workload(_RunSettings):
             needs_workdir=self.target.needs_workdir,
             counts_cpu=isinstance(self.target.clock, CpuClock),
             loads=self.target.loads,
+            is_shared=isinstance(self.target, Lineup),
             may_end_at_limit=self.target.may_end_at_limit,
             variables={**_users_choices(), **threads, **self.variables},
         )
@@ -126,6 +148,7 @@ class WorkerSettings(_RunSettings):
         payload: The pickled target and instances.
         grace: The seconds, and the share of its time limit, that a run may go on past that limit.
         loads: Whether a worker is asked to load for each run, before that is timed.
+        is_shared: Whether its trials have different targets.
         may_end_at_limit: Whether a run that has given a curve by its time limit has not failed.
         variables: The thread counts and hash seed that the user set, and a function's `env`.
         moves: Where this machine has the files that it had to be sent.
@@ -137,6 +160,7 @@ class WorkerSettings(_RunSettings):
     needs_workdir: bool
     counts_cpu: bool
     loads: bool
+    is_shared: bool
     may_end_at_limit: bool
     variables: Mapping[str, str]
     moves: Mapping[Path, Path] = field(default_factory=dict)
@@ -204,10 +228,10 @@ class WorkloadBundle:
     own: frozenset[Path]
 
     @classmethod
-    def of_parts(cls, workload: Workload) -> list[WorkloadBundle]:
+    def of_crews(cls, workload: Workload) -> list[WorkloadBundle]:
         """A file that they share is sent once."""
         bundles, files = [], dict[Path, _File]()
-        for bundle in map(cls.of, workload.parts):
+        for bundle in map(cls.of, workload.crews):
             shared = {path: files.setdefault(path, file) for path, file in bundle.files.items()}
             bundles.append(replace(bundle, files=shared))
         return bundles

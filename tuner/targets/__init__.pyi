@@ -76,7 +76,7 @@ from .solver import (
     turned as turned,
 )
 from .solver_space import SolverSpace as SolverSpace
-from .target import NO_TARGET as NO_TARGET, NoTarget as NoTarget, Target as Target
+from .target import NO_TARGET as NO_TARGET, Lineup as Lineup, NoTarget as NoTarget, Target as Target
 from .templates import (
     DEFAULT_SWITCH as DEFAULT_SWITCH,
     PATH_WORD as PATH_WORD,

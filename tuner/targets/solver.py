@@ -49,6 +49,7 @@ class SolverTarget(Target):
         self._evals, self._runtime, self._cores = evals, runtime, cores or 1
         self.proves, self.curves = solver.problem.exact, curves
         self.loads = solver.problem.load is not None
+        self.family = solver.problem.name, solver.library  # two native libraries may clash
         self._loaded: tuple[Instance, Any] | None = None
 
     def _add_to(self, inventory: Inventory) -> None:

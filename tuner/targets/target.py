@@ -35,6 +35,7 @@ class Target(ABC):
         needs_workdir: Whether each run takes a folder of its own.
         clock: What its runs are timed by.
         curves: What it does with its runs' curves.
+        family: Targets of one family can be loaded into one process, and do not affect each other.
     """
 
     in_child = False
@@ -50,6 +51,7 @@ class Target(ABC):
     file_names: Sequence[str] = ()
     clock: Callable[[], float] = staticmethod(perf_counter)
     curves: CurveSettings | None = None
+    family: tuple[str | None, ...] | None = None
 
     def inventory(
         self, directory: Path, variables: Iterable[str], instances: Sequence[object]
@@ -82,6 +84,24 @@ class Target(ABC):
     @abstractmethod
     def run(self, request: Request, instance: Instance) -> Result:
         """Make one run. An exception counts as a crash."""
+
+
+class Lineup(Target):
+    """Targets of one family, of which a request's `trial` picks one."""
+
+    def __init__(self, members: Mapping[int, Target]) -> None:
+        self._members, first = members, next(iter(members.values()))
+        self.loads, self.clock = first.loads, first.clock
+
+    def prepare(self) -> None:
+        for member in dict.fromkeys(self._members.values()):
+            member.prepare()
+
+    def load_for(self, request: Request, instance: Instance) -> None:
+        self._members[request.trial].load_for(request, instance)
+
+    def run(self, request: Request, instance: Instance) -> Result:
+        return self._members[request.trial].run(request, instance)
 
 
 class NoTarget(Target):
