@@ -55,7 +55,11 @@ CASES = [
     ('build(1, scale=params["x"])', WHOLE),
     ('[][: params["x"]]', WHOLE),
     ('while len([]) < params["x"]: pass', WHOLE),
-    ('if params.get("x", 7) == 0: pass', WHOLE | {"default": 7}),
+    ('if (x := params.get("x", 7)) == 0: range(x)', WHOLE | {"default": 7}),
+    ('if params.get("x", 1) == "1": pass', {"values": [1, "other"], "default": 1}),
+    ('params.get("x", -1e-30)', {"type": "real", "default": -1e-30}),
+    ('float(params.get("x", 100))', {"type": "real", "default": 100}),
+    ('own = params or {}\nparams["y"] = range(own["x"])', WHOLE),
     ('random.random() < params["x"]', {"type": "real", "low": 0, "high": 1}),
     ('random.random() < params.get("x", 0)', {"type": "real", "high": 1, "default": 0}),
     ('params.get("x", -2.5)\nparams["x"]', {"type": "real", "default": -2.5}),
@@ -79,6 +83,18 @@ def test_a_use_shows_the_type(body, expected, tmp_path, monkeypatch):
     assert ("any further value" in line) == ("other" in expected.get("values", ()))
 
 
-@pytest.mark.parametrize("body", ['return params["x"] * 2', 'print(params["x"] == 3)'])
+@pytest.mark.parametrize(
+    "body",
+    [
+        *('return params["x"] * 2', 'print(params["x"] == 3)', '"%s" % params["x"]'),
+        *(
+            'if (x := params["x"]): 2 * x',
+            'if params["x"]: open(params["x"])',
+            'seed / params.get("x", 100)',
+        ),
+        *(f'params.get("x", {odd})' for odd in ("1e999", "b''", "...", r"'\ud800'", "10**99")),
+        'match params["x"]:\n    case b"a": params[""]',
+    ],
+)
 def test_a_type_that_no_use_shows_is_called_a_guess(body, tmp_path, monkeypatch):
     assert line_for(body, tmp_path, monkeypatch).endswith("# the type is a guess too")

@@ -27,7 +27,8 @@ _NO_INSTANCES = (".py", ".sh", ".r", ".jl", ".jar", ".js", ".pl", ".rb", ".toml"
 _WHOLE = {"int", "range", "randrange", "randint", "sample", "islice", "nsmallest", "nlargest"}
 _WHOLE |= {"k", "size", "maxlen"}
 _DRAWS = ("random", "rand", "random_sample")
-_OTHER = "other"
+_OTHER, _GUESSED = "other", "the type is a guess too"
+_LARGEST = 10**12
 
 
 class Use(NamedTuple):
@@ -171,10 +172,11 @@ class _Source:
         for node in self._flow(self._reads[scope, params]):
             parent = self._parents[node]
             match parent, self._parents[parent]:
-                case ast.Subscript(_, ast.Constant(str(key))) as lookup, _:
+                case ast.Subscript(_, ast.Constant(str(key)), ast.Load()) as lookup, _:
                     found.append((key, None, lookup))
                 case ast.Attribute(_, "get"), ast.Call(_, [ast.Constant(str(key)), *more]) as call:
                     found.append((key, _literal(next(iter(more), None)), call))
+        found = [each for each in found if each[0].isprintable() and each[0].strip()]
         return sorted(found, key=lambda each: (each[2].lineno, each[2].col_offset))
 
     def uses(self, lookup: ast.expr) -> list[Use]:
@@ -196,6 +198,8 @@ class _Source:
         match parent, self._parents.get(parent):
             case ast.Assign([target]) | ast.AnnAssign(target) | ast.NamedExpr(target), _:
                 pass
+            case ast.BoolOp(ast.Or(), [first, _]), _ if first is node:  # as in `params or {}`
+                yield parent
             case ast.Tuple(values), ast.Assign([ast.Tuple(names)]) if len(names) == len(values):
                 target = dict[ast.AST, ast.AST](zip(values, names, strict=True))[node]
             case (ast.Call() as call, _) | (ast.keyword(), ast.Call() as call):
@@ -229,16 +233,24 @@ class _Source:
                 return Use("bool")
             case _, ast.UnaryOp(ast.Not()) | ast.BoolOp(ast.And()):
                 return Use("bool")
+            case _, ast.BinOp(ast.Constant(str())):  # it is formatted, or joined to text
+                return None
             case _, ast.Slice() | ast.BinOp(_, ast.Mod() | ast.FloorDiv() | ast.LShift()):
                 return Use("int")
             case _, ast.BinOp(ast.List(), ast.Mult()):
                 return Use("int")
+            case _, ast.BinOp():
+                return Use("number")
+            case _, ast.Call(function) if _name(function) in self._functions:
+                return None  # its uses there are followed
             case _, ast.Call(function) if _name(function) in ("float", "bool"):
                 return Use(_name(function))
             case _, ast.Call(function):
-                return Use("int") if _name(function) in _WHOLE else None
+                return Use("int" if _name(function) in _WHOLE else "unknown")
             case _, ast.keyword(word):
-                return Use("int") if word in _WHOLE else None
+                return Use("int" if word in _WHOLE else "unknown")
+            case _, ast.Attribute():
+                return Use("unknown")
         return None
 
     def _comparison(self, test: ast.AST, operator: ast.cmpop, other: ast.expr) -> Use | None:
@@ -250,7 +262,7 @@ class _Source:
         elif isinstance(operator, ast.Eq | ast.NotEq | ast.Is | ast.IsNot):
             values = (_literal(self._assigned.get(_name(other), other)),)
         else:
-            return None
+            return Use("number")
         if values and all(isinstance(value, bool) for value in values):
             return Use("bool")
         if not (values and all(isinstance(value, str) for value in values)):
@@ -283,10 +295,12 @@ def _name(node: ast.AST) -> str:
 
 def _literal(node: ast.expr | None) -> Any:
     match node:
-        case ast.Constant(value):
-            return value
+        case ast.Constant(str(text)):
+            return text if text.isprintable() else None
+        case ast.Constant(int(value) | float(value)):
+            return value if abs(value) < _LARGEST else None
         case ast.UnaryOp(ast.USub(), ast.Constant(int(number) | float(number))):
-            return -number
+            return -number if number < _LARGEST else None
     return None
 
 
@@ -296,16 +310,26 @@ def guessed_table(default: object, uses: list[Use]) -> tuple[dict[str, Any], str
     if values := [*dict.fromkeys(v for use in uses for v in use.values if v is not None)]:
         if default is not None and default not in values:
             values = [*(each for each in values if each != _OTHER), default]
+        # A study takes 1 and "1" for the same value.
+        values = [*{str(v): default if str(v) == str(default) else v for v in values}.values()]
         values += [_OTHER] * (len(values) == 1 and _OTHER not in values)
         note = f'"{_OTHER}" stands for any further value' * (_OTHER in values)
         return {"values": values, "default": values[0] if default is None else default}, note
     if "chance" in kinds and isinstance(default, int | float | None) and 0 <= (default or 0) <= 1:
         return _parameter_table(0.5 if default is None else float(default)), ""
-    if default is not None:
-        return _parameter_table(default), ""
-    if kind := next((each for each in ("int", "float", "bool") if each in kinds), None):
-        return _parameter_table({"int": 10, "float": 0.5, "bool": True}[kind]), ""
-    return _parameter_table(None), "the type is a guess too"
+    if isinstance(default, str):
+        return _parameter_table(default), "add the other values"
+    if "number" in kinds:  # `if rate:` then only asks whether it is 0
+        kinds.discard("bool")
+    kind = next((each for each in ("int", "float", "bool") if each in kinds), None)
+    if default is None:
+        typical = {"int": 10, "float": 0.5, "bool": True, None: None}[kind]
+        is_sure = kind and not (kind == "bool" and "unknown" in kinds)  # any value can be tested
+        return _parameter_table(typical), _GUESSED * (not is_sure)
+    if type(default) is int and kind == "float":
+        return _parameter_table(float(default)), ""
+    # A whole default may stand for a real, as a temperature of 100 does.
+    return _parameter_table(default), _GUESSED * (type(default) is int and kind != "int")
 
 
 def _parameter_table(default: object) -> dict[str, Any]:
@@ -314,11 +338,11 @@ def _parameter_table(default: object) -> dict[str, Any]:
         return {"values": [True, False], "default": default}
     if isinstance(default, str):
         return {"values": [default], "default": default}
-    if isinstance(default, int) and abs(default) < 10**12:
+    if isinstance(default, int) and abs(default) < _LARGEST:
         low, high = sorted((default // 4, default * 4 or 10))
         low = max(low, 1) if default > 0 else low
         return {"type": "integer", "low": low, "high": high, "default": default}
-    if isinstance(default, float) and 1 < abs(default) + (default < 0) < 1e12:
+    if isinstance(default, float) and not 0 <= default <= 1 and abs(default) < _LARGEST:
         ends = sorted((default / 4, default * 4))
         return {"type": "real", "low": ends[0], "high": ends[1], "default": default}
     is_share = isinstance(default, float) and 0 <= default <= 1
