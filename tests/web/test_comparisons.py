@@ -32,6 +32,9 @@ def server(tmp_path_factory):
     costs[FORMULA][0] = [None, run(1)]
     store_comparison(costs, entrants={"ig": {"tuned_on": [3]}}, storage=storage, algo="pso")
     store_comparison({"a": [[1]], "b": [[...]]}, name="begun", storage=storage, algo="pso")
+    fewer = {"a": [[1, 2], [3, 4]], "b": [[5, 6], [7, 8]]}
+    instances = [{}, {"place": None}]
+    store_comparison(fewer, name="fewer", instances=instances, repeats=1, storage=storage)
     with serving("--storage", storage) as served:
         served.storage = storage
         yield served
@@ -48,6 +51,13 @@ def page(server):
         page.on("pageerror", lambda error: faults.append(str(error)))
         yield page
     assert faults == []
+
+
+def test_runs_that_no_longer_count_say_so(server):
+    parts = re.findall(r"No longer counts: its (\w+)", server.get("/studies/fewer/runs").text)
+    assert sorted(parts) == ["instance"] * 2 + ["seed"] * 4
+    pages = [server.get(f"/studies/fewer/runs/{number}").text for number in (1, 2)]
+    assert ["No longer counts" in page for page in pages] == [False, True]
 
 
 @pytest.mark.parametrize("name", ["paper", "begun"])

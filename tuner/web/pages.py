@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import Annotated, Any, NamedTuple, get_origin
 from urllib.parse import parse_qs
@@ -25,7 +25,7 @@ from tuner.reporting import contest_in_brief, position, run_curve, side_by_side,
 from tuner.setting_table import Input
 from tuner.setting_values import COST, MAX_NAME_LENGTH
 from tuner.space import Categorical
-from tuner.store import StudyReader, TrialRow
+from tuner.store import RunRow, StudyReader, TrialRow
 from tuner.study import SETTINGS, StoredSettings, Study
 from tuner.targets import DEFAULT_PROBLEM, find_solver, installed_problems, solvers_of
 from tuner.web import limits
@@ -148,7 +148,7 @@ def runs(
         chosen = _one(stored.trials_numbered([trial]), "trial", trial) if trial else None
         table = _runs_page(study_data, sort, page, trial=trial, only_failed=failed)
         context = {"page": table, "study_data": study_data, "trial": chosen, "failed": failed}
-        context["entrants"] = _entrant_names(stored)
+        context |= {"entrants": _entrant_names(stored), "dropped": _dropped(stored, table.rows)}
         return html(request, "runs.html", view=view, methods=stored.phase_methods(), **context)
 
 
@@ -165,6 +165,7 @@ def run(request: Request, name: StudyName, number: int, service: Served) -> Resp
             "rule": own and wording.rule_description(stored.trial(row.trial)),
             "instance": instance,
             "entrant": _entrant_names(stored).get(row.trial),
+            "dropped": _dropped(stored, [row]).get(row.number),
             "curve": row.curve and run_curve(row.curve, own.get(row.trial, view.settings)),
             "gap": gap(row.cost, instance.best_known, maximize=view.settings.maximize),
         }
@@ -282,9 +283,23 @@ async def sign_in(request: Request) -> Response:
 
 
 def _entrant_names(stored: StudyReader) -> dict[int, str]:
+    return {each.number: each.name for each in stored.all_entrants()}
+
+
+def _dropped(stored: StudyReader, runs: Sequence[RunRow]) -> dict[int, str]:
+    """By number, why any of these runs of a comparison no longer count."""
+    if not stored.study.is_comparison:
+        return {}
+    kept = {
+        "entrant": ("trial", {each.number for each in stored.entrants()}),
+        "instance": ("instance", {each.number for each in stored.compared_instances()}),
+        "seed": ("repeat", range(stored.study.settings.repeats)),
+    }
     return {
-        each.number: each.name + " (no longer compared)" * (each.place is None)
-        for each in stored.all_entrants()
+        run.number: f"No longer counts: its {part} was left out or has changed."
+        for part, (column, numbers) in kept.items()
+        for run in runs
+        if getattr(run, column) not in numbers
     }
 
 
