@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import cho_solve
 from scipy.special import logsumexp
-from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
 from tuner.analysis.study_data import Cells, StudyData
@@ -145,6 +144,8 @@ class CostModel:
 
     def importance(self) -> tuple[Importance, Doubt | None]:
         """`reporting` words the doubt, and puts it in the record."""
+        from scipy.stats import qmc  # it is slow to load
+
         space, relevant = self._space, self._process.by_relevance()[:_MOST_PARAMETERS]
         free = space.free
         indices = [free[place] for place in relevant]

@@ -23,7 +23,7 @@ from tuner.reporting.verdicts import grounds, headline
 from tuner.reporting.wording import counted, number, value_text
 from tuner.store import StudyReader
 
-if TYPE_CHECKING:  # they load scipy.stats, which a summary does not need
+if TYPE_CHECKING:  # they load SciPy, which a summary does not need
     from tuner.analysis import CostModel, Importance
 
 SIDE_NAMES = {"winner": "the winner", "default": "the default", "earlier": "the earlier winner"}
