@@ -88,6 +88,13 @@ def test_tied_sizes_get_the_exact_p_value():
     assert pair.p_value == 2 * fmean(total <= ranks[3] for total in sums)
 
 
+def test_rounding_does_not_order_equal_differences():
+    steps = [1, 1, 1, -1, 1, 1, -1, 1, 1]
+    costs = {"a": [[9**i, 9**i, 9**i + step] for i, step in enumerate(steps)]}
+    (pair,) = contest(costs | {"b": [[9**i] * 3 for i in range(9)]}).pairwise
+    assert pair.p_value == pytest.approx(stats.binomtest(2, 9).pvalue)
+
+
 def test_seeds_are_no_units_unless_there_is_one_instance():
     two = contest({"a": [[1] * 20] * 2, "b": [[2] * 20] * 2})
     assert (two.unit, two.pairwise[0].wins, two.pairwise[0].p_value) == ("instance", 2, 0.5)
@@ -166,21 +173,52 @@ def test_verdicts_cover_the_same_runs_and_allow_for_each_other():
 
 
 def test_two_answers_are_explained_only_where_they_differ():
-    words = "For b, this differs from the signed-rank test"
+    words = "For b, the verdict differs from the signed-rank test"
     assert words in contest_text(contest({"a": [0] * 20, "b": [1] * 19 + [-100]}))
     assert words not in contest_text(contest({"a": [0] * 20, "b": [1] * 20}, "plain"))
 
 
+DEFAULT = {"tuning": {"runs": 0}}
+
+
 @pytest.mark.parametrize(
-    ("tuning", "words"),
+    ("own", "words"),
     [
-        (TUNING | {"runs": 297}, None),
-        (TUNING | {"runs": 100}, "are unequal: 300 runs (110 s) for a; 100 runs (110 s) for b."),
-        (TUNING | {"solver_seconds": 900}, "are unequal: 300 runs (110 s) for a; 300 runs (15.0"),
-        (None, "may be unequal: 300 runs (110 s) for a; unknown for b."),
+        ({"tuning": TUNING | {"runs": 299}}, None),
+        ({"tuning": TUNING | {"runs": 100}}, ": 297 to 300 runs for a and b; 100 runs for c."),
+        ({"tuning": TUNING | {"solver_seconds": 900}}, "time: from 110 s for a to 15.0 min for c."),
+        ({"tuning": None}, "The tuning budget is unknown for c."),
+        (DEFAULT, "unequal: 297 to 300 runs for a and b; no tuning for c."),
+        (DEFAULT | {"study": "a"}, None),
     ],
 )
-def test_unequal_budgets_are_stated(tuning, words):
-    result = contest({"a": [1], "b": [2]}, entrants={"b": {"tuning": tuning}})
+def test_unequal_budgets_are_stated(own, words):
+    entrants = {"b": {"tuning": TUNING | {"runs": 297, "solver_seconds": 111}}, "c": own}
+    result = contest({"a": [1], "b": [2], "c": [3]}, entrants=entrants)
     assert [words in text for text in result.warnings] == [True] * bool(words)
     assert words is None or (words in result.setup and words in contest_text(result))
+
+
+def test_the_paragraph_tells_each_tuning_once():
+    # The stored origin of an entrant is its name.
+    entrants = {"changed": {"study": "a"}, "default": DEFAULT | {"study": "a"}}
+    result = contest({name: [1] for name in ("a", "b", *entrants)}, entrants=entrants)
+    assert "we tuned a and b with 300 runs each." in result.setup
+    assert "We did not tune default. For changed, we changed the named values" in result.setup
+
+
+def test_the_terminal_has_only_the_leaders_pairs_of_many():
+    text = contest_text(contest({f"e{k}": [abs(k - 3)] * 6 for k in range(8)}))
+    assert text.split("\n")[:3] == [
+        "e3 has the best mean rank over 6 instances: 1.00.",
+        "The signed-rank test cannot tell it from the other 7 entrants.",
+        "The signed-rank test needs 11 instances to find any difference here.",
+    ]
+    pairs = text.partition("A12")[2].partition("Two-sided")[0].strip().split("\n")[1:]
+    assert ["e3" in line for line in pairs] == [True] * 7
+
+
+def test_intervals_at_different_levels_show_them():
+    costs = {"a": [1, 2, 3] * 2, "b": [2, 4, 7] * 2}
+    text = contest_text(contest(costs, instances=[{"group_name": name} for name in "xxxyyy"]))
+    assert [word for word in text.split() if word in ("95%", "97.5%")] == ["95%", *["97.5%"] * 2]

@@ -37,7 +37,7 @@ def figure(kind, costs, **settings):
 
 def file_of(name, kind, which=None):
     with Database(None) as database, read_either(database, name) as stored:
-        return figure_file(stored, kind, which)
+        return figure_file(ContestData(stored), kind, which)
 
 
 def random_costs(seed, entrants="abc", instances=9, seeds=2, low=10, failing=0.1, spread=2):

@@ -20,6 +20,8 @@ from tuner.store import EntrantRow, StudyReader
 _COLUMNS = ("trial", "instance", "repeat", "cost", "seconds", "status")
 # Only rounding sets apart two costs that differ by this share, or a cost from a best known one.
 _TIE, _HIT = 1e-13, 1e-9
+# The same for two differences, which have lost digits in the subtraction.
+_SAME_SIZE = 2.0**-24
 _Mask = NDArray[np.bool_]
 # Fields of `Score`, each by entrant and then by instance.
 _Figures = dict[str, NDArray[Any]]
@@ -83,9 +85,9 @@ class ContestData:
         by_run = len(self.instances) == 1
         differences = self._differences(by_run)
         ranks = _ranks(differences)
-        fractions, exponents = np.frexp(np.where(self.failed, np.inf, self.sign * self.costs))
-        runs = np.ldexp(np.round(fractions / _TIE) * _TIE, exponents)  # so that rounding errors tie
-        pairwise = pair_tests(self.names, differences, runs) if self.instances else []
+        runs = _rounded(np.where(self.failed, np.inf, self.sign * self.costs), _TIE)
+        sizes = _rounded(differences, _SAME_SIZE)
+        pairwise = pair_tests(self.names, sizes, runs) if self.instances else []
         threads = [entrant.threads for entrant in self.entrants]
         return Contest(
             name=settings.name and study.name,
@@ -248,6 +250,12 @@ def _mean(values: Floats) -> Floats:
     least = np.fmin.reduce(values, axis=-1, initial=np.nan)
     above = np.nansum(values - least[..., None], axis=-1)
     return np.asarray(least + above / (~np.isnan(values)).sum(axis=-1))
+
+
+def _rounded(values: Floats, share: float) -> Floats:
+    """To about this share of their size, so that rounding errors break no tie."""
+    fractions, exponents = np.frexp(values)
+    return np.asarray(np.ldexp(np.round(fractions / share) * share, exponents))
 
 
 def _ties(one: Floats, other: Floats) -> _Mask:

@@ -15,7 +15,7 @@ from tuner.analysis.contest import Friedman, PairTest
 from tuner.analysis.significance import LEVEL
 from tuner.methods import Floats
 
-_MOST_EXACT_PAIRS = 50
+_MOST_EXACT_PAIRS = 50  # as in SciPy
 
 
 def friedman_test(ranks: Floats) -> Friedman | None:
@@ -66,9 +66,10 @@ def _signed_rank_test(differences: Floats) -> tuple[float, bool]:
     untied = differences[differences != 0]
     doubled = (2 * stats.rankdata(abs(untied))).astype(int)
     won, lost = doubled[untied < 0].sum(), doubled[untied > 0].sum()
-    if len(untied) > _MOST_EXACT_PAIRS:
+    if len(set(doubled)) == len(untied) > 0 or len(untied) > _MOST_EXACT_PAIRS:
         return float(stats.wilcoxon(np.sign(untied) * doubled).pvalue), won > lost
-    # Where sizes tie, SciPy approximates, or takes half a second to try every set of signs.
+    # SciPy has no quick exact test where sizes tie. It takes up to half a second to try every set
+    # of signs, and from 14 pairs uses the normal approximation, which finds too many differences.
     chances = np.ones(1)
     for rank in doubled:
         chances = (np.r_[chances, np.zeros(rank)] + np.r_[np.zeros(rank), chances]) / 2

@@ -14,7 +14,7 @@ from functools import partial
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, cast
 
 from tuner.analysis import Contest, gap
 from tuner.api.rules import file_values, stored_values
@@ -55,6 +55,9 @@ from tuner.targets import (
     find_solver,
     is_portfolio,
 )
+
+if TYPE_CHECKING:
+    from tuner.analysis import ContestData
 
 _Content = TypeVar("_Content", bound=str | bytes)
 _OTHER_TABLES = (".tsv", ".xlsx")
@@ -286,7 +289,7 @@ class _Export(NamedTuple):
     Attributes:
         threads: The options that repeat the threads which the tuned runs had.
         note: Why these values are not the winner's.
-        contest: The results, if `stored` is a comparison.
+        data: The runs and their scores, if `stored` is a comparison.
     """
 
     stored: StudyReader
@@ -298,7 +301,7 @@ class _Export(NamedTuple):
     threads: Mapping[str, Any] = {}
     note: str | None = None
     figure: str | None = None
-    contest: Contest | None = None
+    data: ContestData | None = None
 
 
 def format_for(format: str | None, path: Path | None) -> str:
@@ -346,10 +349,15 @@ def exported(
         if is_for_one:
             problem = f"the {format} format holds the runs on all instances"
             raise InputError(f"{problem}. Leave the instance out")
-        contest = contest_of(stored) if study.is_comparison else None
-        export = _Export(stored, database, format, file, trial, figure=figure, contest=contest)
-        content = row.write(export)
-        for caveat in caveats(contest) if contest else ():
+        data = None
+        if study.is_comparison:
+            from tuner.analysis import ContestData  # it loads NumPy
+
+            data = ContestData(stored)
+        content = row.write(
+            _Export(stored, database, format, file, trial, figure=figure, data=data)
+        )
+        for caveat in caveats(data.contest) if data else ():
             warnings.warn(caveat, stacklevel=2)
         return content
     trial, note = (trial, None) if trial else _recommended_trial(stored)
@@ -396,8 +404,9 @@ def _recommended_trial(stored: StudyReader) -> tuple[int, str | None]:
 def _document(export: _Export) -> str:
     from tuner.formats import Format, parameter_file_text
 
-    if export.contest:
-        return json.dumps(export.contest.to_dict(), indent=2, allow_nan=False) + "\n"
+    if export.data:
+        contest = contest_of(export.stored, export.data)
+        return json.dumps(contest.to_dict(), indent=2, allow_nan=False) + "\n"
     study = export.stored.study
     maximize = study.origin["maximize"] or None
     return parameter_file_text(
@@ -577,8 +586,8 @@ def _optuna(export: _Export) -> bytes:
 
 
 def _tables(export: _Export) -> str:
-    if export.contest:
-        return contest_latex(export.contest)
+    if export.data:
+        return contest_latex(contest_of(export.stored, export.data))
     if export.trial:
         raise InputError("the tex format holds the winner and the default. Leave the trial out")
     summary = summarise(export.stored)
@@ -590,7 +599,7 @@ def _tables(export: _Export) -> str:
 def _figures(export: _Export) -> bytes:
     from tuner.reporting import figure_file
 
-    return figure_file(export.stored, export.format, export.figure)
+    return figure_file(cast("ContestData", export.data), export.format, export.figure)
 
 
 _COMPARISON, _EITHER = ("comparison",), ("study", "comparison")

@@ -10,15 +10,16 @@ from tuner.reporting import verdicts
 from tuner.reporting.blocks import Block, Sentences, Table, Warnings, lines_of, table
 from tuner.reporting.contest_setup import caveats
 from tuner.reporting.latex import latex_file
-from tuner.reporting.wording import aligned, counted, effort_text, listed, reading_notes
+from tuner.reporting.wording import aligned, counted, effort_text, listed, reading_notes, value_text
 
 # The table of instances is printed only if it fits these lines and columns.
 _SCREEN = 40, 120
+_MOST_PRINTED_PAIRS = 15
 _REVERSED = {"better": "worse", "worse": "better"}
 
 
 def contest_text(result: Contest) -> str:
-    blocks = contest_blocks(result)
+    blocks = contest_blocks(result, brief=True)
     if 1 < len(result.instances) <= _SCREEN[0]:
         means = means_table(result)
         if len(table(means.rows).partition("\n")[0]) <= _SCREEN[1]:
@@ -28,18 +29,21 @@ def contest_text(result: Contest) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def contest_blocks(result: Contest) -> list[Block]:
-    """All but the tables of instances."""
+def contest_blocks(result: Contest, *, brief: bool = False) -> list[Block]:
+    """All but the tables of instances. `brief` leaves rows to the report and the JSON."""
     if not result.instances:
         empty = Sentences(["No instance has been run by every entrant yet."])
         return [empty, Warnings(result.warnings)]
+    is_long = brief and len(result.pairwise) > _MOST_PRINTED_PAIRS
+    leader = min(result.classes[-1].scores, key=lambda score: score.rank or 0).entrant
+    cost, first = _cost_name(result), result.entrants[0]
     return [
         Sentences([*_headline(result)]),
         class_table(result),
         Sentences(["Which entrants usually beat which?", *friedman_text(result)]),
-        pair_table(result),
-        Sentences([f"How far is each mean cost from that of {result.entrants[0]}?"]),
-        _verdict_table(result),
+        pair_table(result, leader if is_long else None),
+        Sentences([f"How far is each mean {cost} from that of {first}?"]),
+        _verdict_table(result, by_class=not (brief and result.name)),
         Sentences([*_conditions(result)], "muted"),
         Warnings(result.warnings),
     ]
@@ -50,11 +54,17 @@ def contest_latex(result: Contest) -> str:
     if not result.instances:
         raise InputError("no instance has been run by every entrant yet, so there are no tables")
     pairs = pair_table(result)
-    pairs = pairs._replace(note=" ".join([*friedman_text(result), pairs.note]))
+    pairs = pairs._replace(note=" ".join([*friedman_text(result), *_too_few(result), pairs.note]))
     tables = [class_table(result), pairs, means_table(result)]
     notes = " ".join(caveats(result))
     tables = [t._replace(note=f"{t.note} {notes}") for t in (*tables, instance_table(result))]
-    return latex_file(result.setup, tables)
+    rows = [
+        ["" if place else each.name, name, value_text(each.params, name)]
+        for each in result.details
+        for place, name in enumerate(each.params)
+    ]
+    values = Table([["entrant", "parameter", "value"], *rows], "", "The entrants' values")
+    return latex_file(result.setup, tables + [values] * bool(rows))
 
 
 def contest_in_brief(result: Contest) -> str:
@@ -67,7 +77,7 @@ def class_table(result: Contest) -> Table:
     """All the instances together, and then each class."""
     *classes, whole = result.classes
     groups = [(f"{c.name} ({c.instances:,})", c.scores) for c in (whole, *classes)]
-    notes = ["Figures are counts of runs, or means over the instances (their number in brackets)."]
+    notes = ["Costs, gaps, times and ranks are means over the instances (counted in brackets)."]
     if any(score.failed_runs for score in whole.scores):
         covered = f"{whole.shared_runs:,} of {counted(whole.scores[0].runs, 'run')}"
         notes.append(
@@ -101,7 +111,7 @@ def means_table(result: Contest) -> Table:
             rows[row].append(mean + f" ({', '.join(remarks)})" * bool(remarks))
     label = f"Mean {_cost_name(result)} on each instance"
     seeds = counted(result.repeats, "seed")
-    notes = [f"Each figure is the mean {_cost_name(result)} over {seeds}.", _marks(result)]
+    notes = [f"Each figure is the mean {_cost_name(result)} over {seeds}. {_marks(result)}"]
     notes += ["A mean leaves out the entrant's failed runs."] * _has_failures(result)
     return Table(rows, "\n".join([*notes, *_penalty(result)]), label, best=best)
 
@@ -120,18 +130,18 @@ def friedman_text(result: Contest) -> Iterator[str]:
         )
         if test.p_value > 0.05 and any(pair.result != "inconclusive" for pair in result.pairwise):
             yield "A pair can still differ: its test heeds the sizes of the differences too."
-    if units < (needed := signs_needed(len(result.pairwise))):
-        yield f"A pair needs {needed} {result.unit}s to differ significantly in this test."
 
 
-def pair_table(result: Contest) -> Table:
+def pair_table(result: Contest, only: str | None = None) -> Table:
+    """With `only`, it has that entrant's pairs."""
+    pairs = [pair for pair in result.pairwise if only in (None, pair.entrant, pair.other)]
     rows = [["entrant", "against", "W/T/L", "A12", "p", "result"]]
     rows += [
         [
             *(pair.entrant, pair.other, verdicts.tally(pair), f"{pair.effect:.2f}"),
             *(verdicts.p_cell(pair.p_value), pair.result),
         ]
-        for pair in result.pairwise
+        for pair in pairs
     ]
     values = "gaps" if all(each.is_known for each in result.instances) else "costs"
     holm = f", with Holm's correction for {len(result.pairwise):,} pairs"
@@ -143,14 +153,15 @@ def pair_table(result: Contest) -> Table:
         "the same instance.",
     ]
     notes += ["More failed runs count as the largest of losses."] * _has_failures(result)
-    results = [pair.result for pair in result.pairwise]
+    notes += [f"These are the pairs with {only}. The JSON has them all."] * bool(only)
+    results = [pair.result for pair in pairs]
     return Table(rows, "\n".join(notes), "Pairwise tests", results)
 
 
-def _verdict_table(result: Contest) -> Table:
+def _verdict_table(result: Contest, *, by_class: bool) -> Table:
     *classes, whole = result.classes
     rows, comparisons = [["class", "entrant"]], []
-    for each in (whole, *classes):
+    for each in (whole, *classes * by_class):
         for row, score in enumerate(each.scores[1:]):
             rows.append(["" if row else each.name, score.entrant])
             comparisons.append(score.comparison)
@@ -163,11 +174,9 @@ def _verdict_table(result: Contest) -> Table:
         if score.comparison and score.comparison.verdict != _result(result, score.entrant, first)
     ]:
         notes += [
-            f"For {listed(differing)}, this differs from the signed-rank test above.",
-            "That one asks who usually wins, and is the one to report. This one asks about the "
-            "mean, which a few large costs can decide or blur. It also needs fewer instances.",
+            f"For {listed(differing)}, the verdict differs from the signed-rank test above.",
+            "Report that test. It asks who usually wins, whereas a few runs can sway a mean.",
         ]
-        notes += ["A rare failure weighs less in it."] * _has_failures(result)
     rows = verdicts.with_tests(rows, comparisons, f"minus {first}")
     found = [each.verdict if each else "" for each in comparisons]
     return Table(rows, "\n".join(notes), f"Each entrant against {first}", found)
@@ -178,6 +187,7 @@ def _score_table(
 ) -> Table:
     """Without the columns that would say nothing."""
     whole, has_seeds = result.classes[-1].scores, result.repeats > 1
+    has_unsolved = any(score.solved < score.runs for score in whole)
     has_gaps = not result.par or any(each.is_known for each in result.instances)
     headings = {
         "best": has_seeds and "best",
@@ -202,7 +212,8 @@ def _score_table(
         rows += zip(labels, result.entrants, *columns, strict=True)
     legend = ["Best and SD are the best cost and the standard deviation among the seeds."]
     legend = legend * has_seeds + [*_gap_note(result)] * has_gaps
-    legend += ["Solved counts the runs that ended with a cost and no timeout.", *_penalty(result)]
+    legend += ["Solved counts the runs that ended with a cost and no timeout."] * has_unsolved
+    legend += _penalty(result)
     note = "\n".join([*notes, *legend, _marks(result)])
     return Table(rows, note, f"Results by {kind}", best=best)
 
@@ -261,13 +272,14 @@ def _headline(result: Contest) -> Iterator[str]:
     if not leaders:
         yield "No entrant has solved anything."
         return
-    leader, rank = leaders[0].entrant, f"{leaders[0].rank:.2f} over {over}"
+    leader, rank = leaders[0].entrant, f"{leaders[0].rank:.2f}"
     if len(leaders) > 1:
-        yield f"{listed([each.entrant for each in leaders])} share the best mean rank, {rank}."
+        names = [each.entrant for each in leaders]
+        yield f"{listed(names)} share the best mean rank over {over}: {rank}."
         return
-    failed = leaders[0].failed_runs
-    but = f", but failed in {counted(failed, 'run')}" * bool(failed)
-    yield f"{leader} has the best mean rank, {rank}{but}."
+    yield f"{leader} has the best mean rank over {over}: {rank}."
+    if failed := leaders[0].failed_runs:
+        yield f"It failed in {failed:,} of its {counted(leaders[0].runs, 'run')}."
     for outcome, words in (
         ("better", "It is significantly better than"),
         ("worse", "It is significantly worse than"),
@@ -275,7 +287,14 @@ def _headline(result: Contest) -> Iterator[str]:
     ):
         others = (name for name in result.entrants if name != leader)
         if names := [name for name in others if _result(result, leader, name) == outcome]:
-            yield f"{words} {listed(names)}."
+            is_all = len(names) == len(result.entrants) - 1 > 2
+            yield f"{words} {f'the other {len(names):,} entrants' if is_all else listed(names)}."
+    yield from _too_few(result)
+
+
+def _too_few(result: Contest) -> Iterator[str]:
+    if _units(result) < (needed := signs_needed(len(result.pairwise))):
+        yield f"The signed-rank test needs {needed} {result.unit}s to find any difference here."
 
 
 def _conditions(result: Contest) -> Iterator[str]:
@@ -308,4 +327,4 @@ def _has_failures(result: Contest) -> bool:
 
 
 def _cost_name(result: Contest) -> str:
-    return result.minimize or ("time" if result.par else "cost")
+    return f"PAR-{result.par:g} time" if result.par else result.minimize or "cost"

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 from tuner.analysis import Contest, EntrantDetails, gap
 from tuner.methods import describe
 from tuner.reporting.paper import cost_name
-from tuner.reporting.wording import counted, duration, effort_text, listed, reading_notes
-from tuner.space import Configuration
+from tuner.reporting.wording import (
+    counted,
+    duration,
+    effort_text,
+    listed,
+    reading_notes,
+    rule_description,
+)
 from tuner.store import EntrantRow, StudyReader
 
 if TYPE_CHECKING:
@@ -38,11 +44,7 @@ def caveats(result: Contest) -> Iterator[str]:
             f"The comparison is unfinished, and lacks {counted(result.missing_runs, 'run')}. "
             "Only the instances and seeds that all have run are counted."
         )
-    budgets = _grouped((each.name, _budget(each)) for each in result.details)
-    if any(each.tuning_runs is None for each in result.details):
-        yield f"The tuning budgets may be unequal: {budgets}."
-    elif _are_unequal(result.details):
-        yield f"The tuning budgets are unequal: {budgets}."
+    yield from _unequal_budgets(result.details)
     for seen, names in _by_value((e.name, tuple(e.tuned_on)) for e in result.details).items():
         if seen:
             more = len(seen) - _NAMED_INSTANCES
@@ -57,17 +59,36 @@ def caveats(result: Contest) -> Iterator[str]:
         yield "The runs were made on different processors, so equal time is not equal effort."
 
 
-def _are_unequal(entrants: Sequence[EntrantDetails]) -> bool:
-    runs = [each.tuning_runs or 0 for each in entrants]
-    times = [each.tuning_seconds or 0 for each in entrants]
-    differ_in_time = max(times) > max(_UNEQUAL_TIME * min(times), _LEAST_SECONDS)
-    return max(runs) > _UNEQUAL_RUNS * min(runs) or differ_in_time
+def _unequal_budgets(entrants: Sequence[EntrantDetails]) -> Iterator[str]:
+    # A default beside its own winner is there to show what the tuning gained.
+    tuned = {each.study for each in entrants if each.study and each.tuning_runs}
+    rivals = [each for each in entrants if each.tuning_runs or each.study not in tuned]
+    runs = {each.name: each.tuning_runs for each in rivals if each.tuning_runs is not None}
+    seconds = {each.name: each.tuning_seconds or 0 for each in rivals if each.name in runs}
+    if len(budgets := _budgets(runs)) > 1:
+        named = ((name, text) for text, names in budgets.items() for name in names)
+        yield f"The tuning budgets are unequal: {_grouped(named)}."
+    elif seconds:
+        least, *_, most = sorted([*seconds] * 2, key=seconds.__getitem__)
+        if seconds[most] > max(_UNEQUAL_TIME * seconds[least], _LEAST_SECONDS):
+            yield (
+                f"The tuning budgets are unequal in time: from {duration(seconds[least])} for "
+                f"{least} to {duration(seconds[most])} for {most}."
+            )
+    if unknown := [each.name for each in rivals if each.name not in runs]:
+        yield f"The tuning budget is unknown for {listed(unknown)}."
 
 
-def _budget(entrant: EntrantDetails) -> str:
-    if not entrant.tuning_runs:
-        return "unknown" if entrant.tuning_runs is None else "no tuning"
-    return f"{counted(entrant.tuning_runs, 'run')} ({duration(entrant.tuning_seconds or 0)})"
+def _budgets(runs: Mapping[str, int]) -> dict[str, list[str]]:
+    """Those with about the same number of runs, by that number in words. The most come first."""
+    budgets, rest = {}, dict(runs)
+    while rest:
+        most = max(rest.values())
+        alike = {name: rest.pop(name) for name in [*rest] if rest[name] * _UNEQUAL_RUNS >= most}
+        least = min(alike.values())
+        text = f"{least:,} to " * (least < most) + counted(most, "run")
+        budgets[text if most else "no tuning"] = [*alike]
+    return budgets
 
 
 def _doubts(stored: StudyReader, result: Contest) -> Iterator[str]:
@@ -92,27 +113,30 @@ def _setup(stored: StudyReader, result: Contest) -> Iterator[str]:
     classes = len(result.classes) - 1
     yield (
         f"We compared {listed(result.entrants)} on {counted(len(result.instances), 'instance')}"
-        f"{f' in {classes:,} classes' * bool(classes)}, with {counted(result.repeats, 'seed')} for "
-        f"each instance. The seeds were the same for all, and derived from seed {settings.seed}."
+        f"{f' in {classes:,} classes' * bool(classes)}."
     )
     cost = result.minimize if result.minimize and not result.par else cost_name(settings)
-    yield f"They {'maximised' if result.maximize else 'minimised'} the {cost}."
+    yield f"The aim was to {'maximise' if result.maximize else 'minimise'} the {cost}."
+    seeds = f"{result.repeats:,} seeds" if result.repeats > 1 else "seed"
+    yield f"On each instance, all had the same {seeds}, derived from seed {settings.seed}."
     limits = [(each.name, _limits(each)) for each in entrants]
     if any(text for _, text in limits):
         yield f"Each run was limited to {_grouped((n, t or 'its own end') for n, t in limits)}."
     else:
         yield "We set no limit on a run."
     yield from reading_notes(result.read_with)
-    yield from map(_values, result.details)
+    yield from _origins(result.details)
+    for each in entrants:
+        if rule := rule_description(stored.trial(each.number)):
+            yield f"Some values of {each.name} follow the instance: {'; '.join(rule)}."
+    yield from caveats(result)
     processors = ((e.name, listed(e.processors) or "an unknown processor") for e in result.details)
-    yield f"The runs were made on {_grouped(processors)}."
     versions = [(each.name, [*_versions(each)]) for each in result.details]
     shared = [text for text in versions[0][1] if all(text in own for _, own in versions)]
-    if shared:
-        yield f"We used {listed(shared)}."
+    yield f"The runs were made on {_grouped(processors)}."
+    yield from [f"We used {listed(shared)}."] * bool(shared)
     rest = ((name, listed([t for t in own if t not in shared])) for name, own in versions)
     yield from (f"{listed(names)} used {text}." for text, names in _by_value(rest).items() if text)
-    yield from caveats(result)
 
 
 def _limits(entrant: EntrantRow) -> str:
@@ -124,20 +148,26 @@ def _limits(entrant: EntrantRow) -> str:
     return listed([*filter(None, limits)])
 
 
-def _values(entrant: EntrantDetails) -> str:
-    values = f", and had {Configuration(entrant.params)}" * bool(entrant.params)
-    if entrant.origin == "default":
-        return f"{entrant.name} was not tuned{values}."
-    if entrant.tuning_runs is None:
-        return f"{entrant.name} was tuned with an unknown budget{values}."
-    methods = ", then ".join(map(describe, (entrant.tuning_method or "").split("+")))
-    changed = ", was then changed by us" * (entrant.origin == "changed")
-    return f"{entrant.name} was tuned for {_budget(entrant)} by {methods}{changed}{values}."
+def _origins(entrants: Sequence[EntrantDetails]) -> Iterator[str]:
+    """Each study's tuning is told once, however many entrants come from it."""
+    studies = {each.study or each.name: each for each in entrants if each.tuning_runs}
+    for method, names in _by_value((n, e.tuning_method or "") for n, e in studies.items()).items():
+        budgets = _budgets({name: studies[name].tuning_runs or 0 for name in names})
+        tuned = (f"{listed(n)} with {runs}{' each' * (len(n) > 1)}" for runs, n in budgets.items())
+        methods = ", then ".join(map(describe, method.split("+")))
+        yield f"Using {methods}, we tuned {'; '.join(tuned)}."
+    if times := [(name, duration(each.tuning_seconds or 0)) for name, each in studies.items()]:
+        yield f"The total run time of a tuning was {_grouped(times)}."
+    if defaults := [each.name for each in entrants if each.origin == "default"]:
+        yield f"We did not tune {listed(defaults)}."
+    if changed := [each.name for each in entrants if each.origin == "changed"]:
+        yield f"For {listed(changed)}, we changed the named values and did not tune again."
 
 
 def _versions(entrant: EntrantDetails) -> Iterator[str]:
     for name, version in entrant.versions.items():
-        yield {"system": version, "python": f"Python {version}"}.get(name, f"{name} {version}")
+        if not version.startswith("sha256:"):  # a file's digest tells a reader nothing
+            yield {"system": version, "python": f"Python {version}"}.get(name, f"{name} {version}")
 
 
 def _grouped(texts: Iterable[tuple[str, str]]) -> str:

@@ -125,7 +125,7 @@ def _floats(table: Table) -> Iterator[str]:
         space = 0.7 if room > _GUTTER * len(widths) else 0.35
         yield rf"\medskip\footnotesize\setlength{{\tabcolsep}}{{{space}em}}"
         yield from _tabular(table, {column: widths[column] for column in columns}, rows)
-        if not place:
+        if table.note and not place:
             yield rf"\par\medskip\parbox{{\linewidth}}{{{escaped(table.note)}}}"
         # LaTeX can hold back only so many floats.
         yield r"\end{table*}" + r"\clearpage" * (place % 8 == 7)

@@ -203,29 +203,36 @@ def with_tests(
     columns: dict[str, Callable[[Comparison], str]] = {
         estimated or scale_name(results): lambda result: estimate(result.deciding_test),
         "interval": lambda result: interval(result.deciding_test),
+        "level": lambda result: confidence(test) if (test := result.deciding_test) else "-",
         "W/T/L": lambda result: tally(result.deciding_test),
         "p": lambda result: p_cell(test.p_value if (test := result.deciding_test) else None),
         "verdict": verdict_cell,
     }
+    if len({confidence(test) for test in _deciding_tests(results)}) < 2:
+        del columns["level"]
     cells = ([cell(result) if result else "" for cell in columns.values()] for result in results)
     return [[*row, *more] for row, more in zip(rows, [list(columns), *cells], strict=True)]
 
 
 def footnote(results: Iterable[Comparison | None]) -> str:
     """Names the tests in a table of comparisons."""
-    tests = [test for result in results if result and (test := result.deciding_test)]
-    if not tests:
+    if not (tests := _deciding_tests(results)):
         return ""
-    names = " or ".join(dict.fromkeys(_TEST_NAMES[test.method] for test in tests))
-    levels = sorted({test.confidence: confidence(test) for test in tests}.items())
-    note = (
-        f"Each verdict is that of a {names}, with its {' or '.join(c for _, c in levels)} interval."
-    )
-    if levels[-1][1] != "95%":
-        note += " Intervals and p allow for the number of tests."
+    names = " or a ".join(dict.fromkeys(_TEST_NAMES[test.method] for test in tests))
+    level, *more = {confidence(test) for test in tests}
+    note = f"Each verdict is that of a {names}."
+    if more or level != "95%":
+        at = "each interval has the level shown" if more else f"intervals are at {level}"
+        note += f" To allow for the number of tests, p is corrected and {at}."
+    else:
+        note += " Intervals are at 95%."
     if any(test.scale == "failures" for test in tests):
         note += " Where failures decide, the figures are of the difference in failure rate."
     return note
+
+
+def _deciding_tests(results: Iterable[Comparison | None]) -> list[Significance]:
+    return [test for result in results if result and (test := result.deciding_test)]
 
 
 def _measure_note(measures: Sequence[MeasureSummary]) -> str:

@@ -17,7 +17,6 @@ from tuner.reporting.contest_setup import caveats
 from tuner.reporting.figures import plot, progress
 from tuner.reporting.figures.plot import Plot, Trace
 from tuner.reporting.wording import counted, listed, number
-from tuner.store import StudyReader
 
 _MOST_STEPS, _MOST_OUTLIERS, _MOST_CURVES, _MOST_BANDS = 400, 60, 200, 3
 # In pixels: a line of a name, and what a plot with a row for each entrant needs besides.
@@ -254,11 +253,10 @@ def contest_figure(data: ContestData, name: str) -> ContestFigure:
     return FIGURES[name][1](data)
 
 
-def figure_file(stored: StudyReader, kind: str, figure: str | None) -> bytes:
+def figure_file(data: ContestData, kind: str, figure: str | None) -> bytes:
     """One figure as PDF or SVG, or else all that the runs can give, as the pages of a PDF."""
     if figure is None and kind == "svg":
         raise InputError(f"an SVG file holds one figure. Give --figure: {', '.join(FIGURES)}")
-    data = ContestData(stored)
     found = {name: contest_figure(data, name) for name in (FIGURES if figure is None else [figure])}
     reasons = [f"the figure {n} is left out. {f.note}" for n, f in found.items() if not f.plot]
     if len(reasons) == len(found):
