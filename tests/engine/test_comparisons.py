@@ -144,6 +144,14 @@ def test_a_change_makes_only_the_runs_that_it_affects():
 
 
 @pytest.mark.slow
+def test_an_instance_that_is_named_twice_counts_once():
+    tuned("a"), tuned("n", instances=[1], test_instances=[10, 20, 10])
+    contest = compare("a", "a:default", instances=["test", "more/../test/i10.txt", "test/i1*"])
+    assert (contest.runs, means(contest)) == (6, [20, 21])
+    assert means(compare("n", "n:default")) == [15, 16]
+
+
+@pytest.mark.slow
 def test_a_file_that_the_runs_write_is_no_change():
     Path("a").mkdir()
     Path("a/solver.sh").write_text('echo "$@" | tee -a seen.dat > /dev/null; echo $1')

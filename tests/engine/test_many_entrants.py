@@ -56,6 +56,15 @@ def test_solvers_share_only_where_that_changes_no_run(first, second, crews):
 
 
 @pytest.mark.slow
+def test_a_shared_worker_is_new_to_each_solver_so_that_its_files_are_checked():
+    one, other = (replace(of_solver(name), instances=[NO_INSTANCE]) for name in ("gr1", "gr2"))
+    with LocalExecutor(replace(one, entrants={1: one, 2: other}), 1) as executor:
+        for number, (trial, is_new) in enumerate([(1, True), (1, False), (2, True), (2, False)]):
+            executor.submit(number, Request({}, InstanceSeed(0, 0), trial=trial))
+            assert executor.collect(60)[1].new_worker is is_new
+
+
+@pytest.mark.slow
 def test_a_pool_ends_idle_workers_to_make_room(monkeypatch, tmp_path):
     monkeypatch.setattr(pool, "SPARE_WORKERS", 0)
     parts = {

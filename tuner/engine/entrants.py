@@ -163,8 +163,21 @@ def instances_for(
         own = [] if reader else [row for each in studies for row in each.instances]
         given = shipped / "test" if given is None and shipped else given
         found = find_like(own, given, directory, shipped)
+    found = _each_once(found)
     study = Study(external=True, instances=found, test_instances=[])
     return found, load_instances(study, directory, reader)
+
+
+def _each_once(found: Sequence[Instance]) -> list[Instance]:
+    """Overlapping folders and patterns must not give the tests one instance as two."""
+    first: dict[object, Instance] = {}
+    for place, each in enumerate(found):
+        key: object = (
+            (each.name, each.value) if isinstance(each.value, str | float | int) else place
+        )
+        key = each.value.resolve() if isinstance(each.value, Path) else key
+        first.setdefault((key, *each.arguments), each)
+    return [*first.values()]
 
 
 def _shared_tests(studies: Sequence[Entrant]) -> list[Instance]:
