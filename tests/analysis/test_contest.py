@@ -207,11 +207,18 @@ def test_the_paragraph_tells_each_tuning_once():
     assert "We did not tune default. For changed, we changed the named values" in result.setup
 
 
+def test_an_evaluator_is_stated():
+    result = contest({"a": [1], "b": [2]}, entrants={"b": {"settings": {"evaluator": "./judge"}}})
+    (warning,) = result.warnings
+    assert warning.startswith("The costs of b come from an evaluator")
+    assert warning in result.setup
+
+
 def test_the_terminal_has_only_the_leaders_pairs_of_many():
     text = contest_text(contest({f"e{k}": [abs(k - 3)] * 6 for k in range(8)}))
     assert text.split("\n")[:3] == [
         "e3 has the best mean rank over 6 instances: 1.00.",
-        "The signed-rank test cannot tell it from the other 7 entrants.",
+        "The signed-rank test cannot tell it from 7 entrants.",
         "The signed-rank test needs 11 instances to find any difference here.",
     ]
     pairs = text.partition("A12")[2].partition("Two-sided")[0].strip().split("\n")[1:]

@@ -321,3 +321,13 @@ def test_latex_includes_every_figure(tmp_path):
     text = output("pdftotext", "paper.pdf", "-")
     assert text.count("поиск-табу") == text.count("<b>bold</b>") == text.count("$a_b$ & 50%") == 5
     assert "sa was tuned on 1 of the" in output("pdfinfo", "all.pdf")
+
+
+@pytest.mark.parametrize(
+    ("settings", "ticks"),
+    [({"runtime": True}, ["1", "4", "16", "64", "256"]), ({}, ["1", "1.1", "2", "10", "100"])],
+)
+def test_a_wide_profile_has_round_ticks_from_one(settings, ticks):
+    costs = {"a": [[1]] * 4, "b": [[1.2]] * 4, "c": [[500]] * 4}
+    plot, *_ = figure("profiles", costs, **settings)
+    assert plot.layout["xaxis"]["ticktext"] == ticks

@@ -14,7 +14,7 @@ from tuner.reporting.wording import aligned, counted, effort_text, listed, readi
 
 # The table of instances is printed only if it fits these lines and columns.
 _SCREEN = 40, 120
-_MOST_PRINTED_PAIRS = 15
+_MOST_PRINTED_PAIRS, _MOST_NAMED = 15, 5
 _REVERSED = {"better": "worse", "worse": "better"}
 
 
@@ -36,14 +36,15 @@ def contest_blocks(result: Contest, *, brief: bool = False) -> list[Block]:
         return [empty, Warnings(result.warnings)]
     is_long = brief and len(result.pairwise) > _MOST_PRINTED_PAIRS
     leader = min(result.classes[-1].scores, key=lambda score: score.rank or 0).entrant
+    has_report, class_rows = brief and result.name, len(result.classes) * len(result.entrants)
     cost, first = _cost_name(result), result.entrants[0]
     return [
         Sentences([*_headline(result)]),
-        class_table(result),
+        class_table(result, by_class=not (has_report and class_rows > _SCREEN[0])),
         Sentences(["Which entrants usually beat which?", *friedman_text(result)]),
         pair_table(result, leader if is_long else None),
         Sentences([f"How far is each mean {cost} from that of {first}?"]),
-        _verdict_table(result, by_class=not (brief and result.name)),
+        _verdict_table(result, by_class=not has_report),
         Sentences([*_conditions(result)], "muted"),
         Warnings(result.warnings),
     ]
@@ -73,11 +74,12 @@ def contest_in_brief(result: Contest) -> str:
     return f"best mean rank: {leaders[0].entrant}" if len(leaders) == 1 else "-"
 
 
-def class_table(result: Contest) -> Table:
+def class_table(result: Contest, *, by_class: bool = True) -> Table:
     """All the instances together, and then each class."""
     *classes, whole = result.classes
-    groups = [(f"{c.name} ({c.instances:,})", c.scores) for c in (whole, *classes)]
+    groups = [(f"{c.name} ({c.instances:,})", c.scores) for c in (whole, *classes * by_class)]
     notes = ["Costs, gaps, times and ranks are means over the instances (counted in brackets)."]
+    notes += ["The report has each class."] * (not by_class and bool(classes))
     if any(score.failed_runs for score in whole.scores):
         covered = f"{whole.shared_runs:,} of {counted(whole.scores[0].runs, 'run')}"
         notes.append(
@@ -168,13 +170,14 @@ def _verdict_table(result: Contest, *, by_class: bool) -> Table:
     notes = [verdicts.footnote(comparisons)]
     notes += ["A test covers the runs in which its two gave a cost."] * _has_failures(result)
     first = result.entrants[0]
-    if differing := [
+    differing = [
         score.entrant
         for score in whole.scores[1:]
         if score.comparison and score.comparison.verdict != _result(result, score.entrant, first)
-    ]:
+    ]
+    if differing and not _too_few(result):
         notes += [
-            f"For {listed(differing)}, the verdict differs from the signed-rank test above.",
+            f"For {_named(differing)}, the verdict differs from the signed-rank test above.",
             "Report that test. It asks who usually wins, whereas a few runs can sway a mean.",
         ]
     rows = verdicts.with_tests(rows, comparisons, f"minus {first}")
@@ -287,14 +290,18 @@ def _headline(result: Contest) -> Iterator[str]:
     ):
         others = (name for name in result.entrants if name != leader)
         if names := [name for name in others if _result(result, leader, name) == outcome]:
-            is_all = len(names) == len(result.entrants) - 1 > 2
-            yield f"{words} {f'the other {len(names):,} entrants' if is_all else listed(names)}."
+            yield f"{words} {_named(names)}."
     yield from _too_few(result)
 
 
-def _too_few(result: Contest) -> Iterator[str]:
-    if _units(result) < (needed := signs_needed(len(result.pairwise))):
-        yield f"The signed-rank test needs {needed} {result.unit}s to find any difference here."
+def _named(entrants: Sequence[str]) -> str:
+    return listed(entrants) if len(entrants) <= _MOST_NAMED else f"{len(entrants):,} entrants"
+
+
+def _too_few(result: Contest) -> list[str]:
+    needed = signs_needed(len(result.pairwise))
+    text = f"The signed-rank test needs {needed} {result.unit}s to find any difference here."
+    return [text] * (_units(result) < needed)
 
 
 def _conditions(result: Contest) -> Iterator[str]:

@@ -33,7 +33,7 @@ def contest_of(stored: StudyReader, data: ContestData | None = None) -> Contest:
     from tuner.analysis import ContestData  # it loads NumPy, which few commands need
 
     result = (data or ContestData(stored)).contest
-    warnings = [*caveats(result), *_doubts(stored, result)]
+    warnings = [*caveats(result), *_evaluators(stored), *_doubts(stored, result)]
     return replace(result, setup=" ".join(_setup(stored, result)), warnings=warnings)
 
 
@@ -91,6 +91,14 @@ def _budgets(runs: Mapping[str, int]) -> dict[str, list[str]]:
     return budgets
 
 
+def _evaluators(stored: StudyReader) -> Iterator[str]:
+    if names := [each.name for each in stored.entrants() if each.settings.evaluator]:
+        yield (
+            f"The costs of {listed(names)} come from an evaluator that saw each run alone. "
+            "They can be compared only if it has a fixed reference for each instance."
+        )
+
+
 def _doubts(stored: StudyReader, result: Contest) -> Iterator[str]:
     scores = result.classes[-1].scores
     failures = [f"{s.failed_runs:,} of {s.runs:,} for {s.entrant}" for s in scores if s.failed_runs]
@@ -130,6 +138,7 @@ def _setup(stored: StudyReader, result: Contest) -> Iterator[str]:
         if rule := rule_description(stored.trial(each.number)):
             yield f"Some values of {each.name} follow the instance: {'; '.join(rule)}."
     yield from caveats(result)
+    yield from _evaluators(stored)
     processors = ((e.name, listed(e.processors) or "an unknown processor") for e in result.details)
     versions = [(each.name, [*_versions(each)]) for each in result.details]
     shared = [text for text in versions[0][1] if all(text in own for _, own in versions)]
@@ -159,7 +168,8 @@ def _origins(entrants: Sequence[EntrantDetails]) -> Iterator[str]:
     if times := [(name, duration(each.tuning_seconds or 0)) for name, each in studies.items()]:
         yield f"The total run time of a tuning was {_grouped(times)}."
     if defaults := [each.name for each in entrants if each.origin == "default"]:
-        yield f"We did not tune {listed(defaults)}."
+        which = "any of them" if len(defaults) == len(entrants) else listed(defaults)
+        yield f"We did not tune {which}."
     if changed := [each.name for each in entrants if each.origin == "changed"]:
         yield f"For {listed(changed)}, we changed the named values and did not tune again."
 

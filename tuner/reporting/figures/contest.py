@@ -105,7 +105,10 @@ def profiles(data: ContestData) -> ContestFigure:
     scaled: Callable[[Any], Any]
     even: Callable[..., Floats]
     if data.settings.runtime and np.nanmax(ratios) > 4:
-        scaled, across, even = lambda x: 1 + x, plot.axis(title, type="log"), np.geomspace
+        last = int(math.log2(np.nanmax(ratios)))
+        ticks = [2.0**power for power in range(0, last + 1, math.ceil(last / 5))]
+        across = plot.axis(title, type="log", tickvals=ticks, ticktext=[f"{t:g}" for t in ticks])
+        scaled, even = lambda x: 1 + x, np.geomspace
     else:
         typical = np.array([own[3 * len(own) // 4] for own in steps if len(own)])
         (scaled, across), even = _gap_axis(title, ratios - 1, typical, origin=1), np.linspace
@@ -368,6 +371,7 @@ def _gap_axis(
     decades = (scaled(shown.max()) - scaled(min(shown.min(), 0))) / 5
     stride = math.ceil(decades)
     powers = 10.0 ** np.arange(first + stride - 1, last + 1, stride)
+    powers -= origin * (powers > 1)  # so that the axis reads 10, and not 11
     ticks = np.r_[-powers[-powers >= shown.min()], 0, powers[powers <= shown.max()]]
     labels = [f"{origin + tick:.12g}" if abs(tick) < 1e5 else f"{tick:g}" for tick in ticks]
     return scaled, plot.axis(title, tickvals=scaled(ticks), ticktext=labels)
