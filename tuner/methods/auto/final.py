@@ -84,11 +84,11 @@ class _Judge:
             is_proven = np.array([each in (*starts[:1], *earlier) for each in alive])
             return np.where(is_proven, 0, surrogate.errors(features)[1:])
 
-        safer = [self._centre], earlier, starts[:1]
+        much, little = self._params.caution
+        shortage = max(self._params.runs_to_displace / self.phase.history.runs, 1)
         scores = np.array(surrogate.expected(alive))
-        for weight, others in zip(self._params.caution, safer, strict=True):
-            scores += weight * sum(map(errors, others))
-        return scores
+        scores += much * (errors(self._centre) + shortage * sum(map(errors, earlier)))
+        return np.asarray(scores + little * sum(map(errors, starts[:1])))
 
     def _feasible_rival(self, leader: Configuration) -> list[Configuration]:
         """If every finalist misses `require`, the best of those whose own runs have met it."""

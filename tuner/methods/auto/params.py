@@ -150,8 +150,8 @@ class AutoParams:
     """The finalists besides the favourite, the centre and the default."""
     hopeless: float = 1.0
     """The default is no finalist if its score is so far behind, or thrice that amid disasters."""
-    caution: tuple[float, float, float] = (1.0, 1.0, 0.3)
-    """In standard errors, the lead needed over the centre, the earlier winner and the default."""
+    caution: tuple[float, float] = (1.0, 0.3)
+    """In standard errors, the lead needed over the centre or earlier winner, and the default."""
     least_level: float = 0.005
     """The level at which a t-test overrules the model in a short final race."""
     enough_pairs: int = 200
@@ -168,6 +168,10 @@ class AutoParams:
     """The prior mean and standard deviation of a single guide's weight."""
     least_trust: float = 0.3
     """If scores rise more slowly with its own, its points are no candidates, and not passed on."""
+    runs_to_displace: int = 120
+    """With half as many runs, twice the lead is needed over the earlier winner."""
+    probes: int = 12
+    """The most points of the design that come from sources. A bad source would waste more."""
     suspects: int = 4
     """So many of its most relevant parameters may each have changed alone, as by a bug fix."""
     doubt: float = 0.4

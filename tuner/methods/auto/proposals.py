@@ -55,13 +55,13 @@ class Proposer:
         self._unordered = np.isin(np.arange(len(phase.space)), list(phase.space.choices))
 
     def design(self, count: int) -> list[Configuration]:
-        """A Latin hypercube. Half of it is from the guides, or else may be near the default."""
+        """A Latin hypercube. Up to half is from the guides, or else may be near the default."""
         shape = (max(count, 0), len(self._space))
         strata = self._rng.random(shape).argsort(axis=0)  # scipy.stats.qmc is slow to import
         points = (strata + self._rng.random(shape)) / max(count, 1)
         starts, share = self._phase.task.starts, self._params.few_changes / len(self._space.free)
         if guides := [*self._surrogate.guides.values()]:
-            for turn, row in enumerate(range(0, len(points), 2)):
+            for turn, row in enumerate(range(0, len(points), 2)[: self._params.probes]):
                 visit, place = divmod(turn, len(guides))
                 points[row] = guides[place].probe(visit, points[row], self._rng)
         elif starts and share < 1:
