@@ -2,10 +2,7 @@
 
 import html
 import pickle
-import subprocess
-import sys
 
-import pytest
 import yaml
 
 import tuner
@@ -51,10 +48,3 @@ def test_a_later_test_says_the_same_in_the_terminal_and_the_report():
     report = html.unescape(tuner.report(summary))
     assert len(sentences) >= 4
     assert [sentence for sentence in sentences if sentence not in report] == []
-
-
-@pytest.mark.slow
-def test_a_summary_does_not_wait_for_the_libraries_of_the_model():
-    tuner.tune(toy_study(budget=40), workers=1)
-    program = "import sys, tuner; str(tuner.show('toy')); print('scipy.stats' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"

@@ -80,6 +80,7 @@ from .significance import (
     LEVEL as LEVEL,
     Significance as Significance,
     sign_flip_test as sign_flip_test,
+    sign_test as sign_test,
     signs_needed as signs_needed,
     t_test as t_test,
 )

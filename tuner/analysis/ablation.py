@@ -6,13 +6,10 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-
 from tuner.analysis.comparison import Comparison
 from tuner.analysis.findings import single_winner_of
 from tuner.analysis.judgement import judge
 from tuner.analysis.run_table import TrialTable, runs_by_trial, table_of
-from tuner.methods import History, Objective
 from tuner.records import InstanceSeed, Result, Status
 from tuner.space import Configuration, Value
 from tuner.store import ABLATION_PHASE, StudyReader
@@ -102,6 +99,10 @@ def stored_ablation(stored: StudyReader) -> Ablation | None:
 
 def _shares(table: TrialTable, pairs: Sequence[InstanceSeed]) -> dict[int, float]:
     """By the step's place. A loss has none, or the steps that help would seem to harm."""
+    import numpy as np  # which `tune list` does without
+
+    from tuner.methods import History, Objective
+
     best_known = [table.sign * cost for cost in table.best_known.values()]
     history = History(max(instance for instance, _ in pairs) + 1)
     costs = np.array([[own[pair] for pair in pairs] for own in table.costs.values()], dtype=float)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from statistics import fmean, median
 from typing import Literal
 
+from tuner.analysis.distributions import fair_tail
 from tuner.analysis.run_table import LARGEST_GAP, Costs, Entrant, RunTable
 from tuner.analysis.significance import (
     LEAST_T_PAIRS,
@@ -190,10 +191,8 @@ def _failure_test(rates: Sequence[float], tests: int) -> Significance:
 
 
 def _fails_suspiciously(own: int, other: int, runs: int) -> bool:
-    from scipy.special import bdtr
-
     many = own - other >= max(2, _DOUBTFUL_SHARE * runs)
-    return many or bdtr(other, own + other, 0.5) <= _DOUBTFUL_CHANCE
+    return many or fair_tail(other, own + other) <= _DOUBTFUL_CHANCE
 
 
 def _cost_test(

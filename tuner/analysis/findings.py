@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 from typing import Literal, NamedTuple
@@ -21,7 +20,7 @@ from tuner.criteria import Criteria, Means, Requirement, mean_measures
 from tuner.records import Curve, Status
 from tuner.rules import CLASS
 from tuner.space import Value
-from tuner.store import FRONT_LAYOUT, TEST_PHASE, RunRow, StudyReader, TrialRow
+from tuner.store import FRONT_LAYOUT, TEST_PHASE, StudyReader, TrialRow
 
 # The test runs choose between a rule and the single winner, so the verdict allows for both.
 CONTENDERS = 2
@@ -269,8 +268,8 @@ def shared_curves(stored: StudyReader) -> SharedCurves | None:
     if winner is None:
         return None
     training = stored.training_instances()
-    own = _with_curves(stored.runs_of(winner))
-    other = _with_curves(stored.runs_of(default)) if default and default != winner else {}
+    own = stored.curves_of(winner)
+    other = stored.curves_of(default) if default and default != winner else {}
     pairs = [pair for pair in own if pair in other or not other]
     tested = [pair for pair in pairs if pair[0] >= training and stored.study.state == "finished"]
     if not (pairs := tested or [pair for pair in pairs if pair[0] < training]):
@@ -304,10 +303,6 @@ def convergence(stored: StudyReader) -> Convergence | None:
         reached=reached,
         effort_share=share if math.isfinite(share) else None,
     )
-
-
-def _with_curves(runs: Sequence[RunRow]) -> dict[tuple[int, int], Curve]:
-    return {(r.instance, r.repeat): r.curve for r in runs if r.curve and r.status == Status.OK}
 
 
 def _effort_to(curve: Curve, cost: float, sign: int) -> float:

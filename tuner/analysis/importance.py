@@ -21,7 +21,6 @@ from tuner.store import TrialRow
 
 _FEWEST_TRIALS = 10
 _MOST_TRIALS, _MOST_PARAMETERS, _MOST_INSTANCES = 300, 40, 500
-# Powers of two, as a Sobol sequence needs.
 _SAMPLES, _SAMPLES_OF_MANY, _MANY_PARAMETERS = 1024, 256, 12
 # Costs that span more than this factor are modelled by their logarithms, if those fit better.
 _WIDE = 3
@@ -144,13 +143,11 @@ class CostModel:
 
     def importance(self) -> tuple[Importance, Doubt | None]:
         """`reporting` words the doubt, and puts it in the record."""
-        from scipy.stats import qmc  # it is slow to load
-
         space, relevant = self._space, self._process.by_relevance()[:_MOST_PARAMETERS]
         free = space.free
         indices = [free[place] for place in relevant]
         size = _SAMPLES_OF_MANY if len(free) > _MANY_PARAMETERS else _SAMPLES
-        points, others = np.hsplit(qmc.Sobol(2 * len(space), rng=0).random(size), 2)
+        points, others = _paired_points(size, len(space))
         if space.regions:  # hardly any of those points would be allowed
             rng = np.random.default_rng(0)
             drawn = np.array([space.encode(space.sample(rng)) for _ in range(2 * _SAMPLES_OF_MANY)])
@@ -262,6 +259,14 @@ class CostModel:
         if not self._space.forbidden or len(self._space) > _MOST_PARAMETERS:
             return np.ones(len(points), dtype=bool)
         return np.array([self._space.decode(point) is not None for point in points])
+
+
+def _paired_points(size: int, parameters: int) -> tuple[Floats, Floats]:
+    """Two Latin hypercubes. A parameter's values in the two form a golden-ratio lattice."""
+    places = np.random.default_rng(0).permuted(
+        np.tile(np.arange(size) + 0.5, (parameters, 1)), axis=1
+    )
+    return places.T / size, places.T * (5**0.5 - 1) / 2 % 1
 
 
 class _SolvingProcess(GaussianProcess):

@@ -9,6 +9,8 @@ from functools import lru_cache
 from statistics import fmean
 from typing import Any, Literal
 
+from tuner.analysis.distributions import fair_tail, least_share, t_critical, t_tails
+
 LEVEL = 0.05
 # Two differences agree by chance too often: up to 1 time in 16 if costs take few values.
 LEAST_T_PAIRS = 3
@@ -62,8 +64,6 @@ def t_test(differences: Sequence[float], scale: Scale, *, sign: int, tests: int)
     Equal differences d show only that the spread is below their size, not that there is none.
     They are given that of rounding to steps of d, which is d / sqrt(12).
     """
-    from scipy.special import stdtr, stdtrit
-
     count, interval, p_value = len(differences), None, None
     if count >= LEAST_T_PAIRS:
         mean = fmean(differences)
@@ -71,9 +71,9 @@ def t_test(differences: Sequence[float], scale: Scale, *, sign: int, tests: int)
         spread = math.hypot(*(d - mean for d in differences)) / math.sqrt(count - 1)
         if spread <= 1e-6 * abs(mean):
             spread = abs(mean) / math.sqrt(12)
-        margin = float(stdtrit(count - 1, 1 - LEVEL / tests / 2)) * spread / math.sqrt(count)
+        margin = t_critical(LEVEL / tests, count - 1) * spread / math.sqrt(count)
         interval = mean - margin, mean + margin
-        p_value = 2 * stdtr(count - 1, -abs(mean) / spread * math.sqrt(count)) if spread else 1
+        p_value = t_tails(mean / spread * math.sqrt(count), count - 1) if spread else 1
     return _of_mean("t", differences, scale, sign, tests, interval, p_value, LEAST_T_PAIRS)
 
 
@@ -124,19 +124,16 @@ def mean_test(differences: Sequence[float], *, sign: int, tests: int) -> Signifi
 
 def sign_test(differences: Sequence[float], *, sign: int, tests: int) -> Significance:
     """The exact binomial test of wins against losses, with Clopper and Pearson's interval."""
-    from scipy.special import bdtr, betaincinv
-
     wins, ties, losses = _tally(differences, sign)
     untied, tail = wins + losses, LEVEL / tests / 2
-    low = float(betaincinv(wins, losses + 1, tail)) if wins else 0.0
-    high = float(betaincinv(wins + 1, losses, 1 - tail)) if losses else 1.0
+    low, high = least_share(wins, losses, tail), 1 - least_share(losses, wins, tail)
     return Significance(
         method="sign",
         scale="wins",
         estimate=wins / untied if untied else None,
         interval=(low, high) if untied else None,
         confidence=1 - LEVEL / tests,
-        p_value=_corrected(2 * bdtr(min(wins, losses), untied, 0.5), tests) if untied else None,
+        p_value=_corrected(2 * fair_tail(min(wins, losses), untied), tests) if untied else None,
         pairs=len(differences),
         pairs_needed=signs_needed(tests),
         wins=wins,

@@ -25,6 +25,7 @@ from .studies import (
     importance as importance,
     list_studies as list_studies,
     show as show,
+    summaries_in as summaries_in,
 )
 from .tuning import (
     ablate as ablate,

@@ -68,11 +68,15 @@ def list_studies(*, storage: Storage = None) -> list[Summary | Contest]:
         A `Summary` or a `Contest` for each, oldest first. The list is empty if the database's file
             does not exist.
     """
+    return summaries_in(storage, brief=False)
+
+
+def summaries_in(storage: Storage, *, brief: bool) -> list[Summary | Contest]:
     summaries = []
     with Database(storage) as database:
         for name in study_names(database):
             with read_either(database, name) as stored:
-                summaries.append(_summary(stored, database))
+                summaries.append(_summary(stored, database, brief=brief))
     return summaries
 
 
@@ -183,9 +187,9 @@ def remembered(database: Database, name: str) -> Study | None:
     return next((each[2] for each in list(_given) if each[:2] == key), None)
 
 
-def _summary(stored: StudyReader, database: Database) -> Summary | Contest:
+def _summary(stored: StudyReader, database: Database, *, brief: bool = False) -> Summary | Contest:
     """It knows where it came from, so that it never names another database's study."""
-    summary = contest_of(stored) if stored.study.is_comparison else summarise(stored)
+    summary = contest_of(stored) if stored.study.is_comparison else summarise(stored, brief=brief)
     place = without_password(database.storage)
     _with_passwords[place] = database.storage
     object.__setattr__(summary, "_storage", place)

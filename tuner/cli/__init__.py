@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import signal
 import sys
 import threading
@@ -18,9 +20,14 @@ from tuner.errors import InputError, StudyError
 __all__ = ["COMMANDS", "main", "parser_for"]
 
 FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    # Searching the libraries' objects for garbage, as they load and again at exit, would take a
+    # quarter of a short command's time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     prepare_streams()
     try:
         with _signals_interrupt(), _plain_warnings():

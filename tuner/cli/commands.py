@@ -434,7 +434,9 @@ def _serve(_: Output, **given: Any) -> None:
     **shared("storage json"),
 )
 def _list(out: Output, storage: str | None = None) -> None:
-    summaries = tuner.list_studies(storage=storage)
+    from tuner.api import summaries_in
+
+    summaries = summaries_in(storage, brief=not out.is_json)
     if storage and "://" not in storage and not Path(storage).expanduser().exists():
         notify(f"warning: there is no file {storage}")
     out.studies(summaries)

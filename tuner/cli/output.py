@@ -1,4 +1,7 @@
-"""What the commands print: text for a terminal, or one JSON document."""
+"""What the commands print: text for a terminal, or one JSON document.
+
+What describes stored studies is imported where it is used, since `tune solve` needs no database.
+"""
 
 from __future__ import annotations
 
@@ -10,26 +13,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import tuner
-from tuner.analysis import Contest
 from tuner.cli.terminal import notify, progress_display
 from tuner.errors import RUNS_KEPT, OutageError, StudyError, TunerError
 from tuner.files import MEGABYTE
 from tuner.records import NO_INSTANCE
-from tuner.reporting import (
-    ablation_text,
-    contest_in_brief,
-    contest_text,
-    counted,
-    default_text,
-    domain,
-    duration,
-    in_brief,
-    later_test_text,
-    number,
-    penalty_name,
-    summary_text,
-    table,
-)
+from tuner.reporting import counted, default_text, domain, duration, number, penalty_name, table
 from tuner.shell_words import join_words
 from tuner.space import Configuration, Space
 from tuner.study import StoredSettings
@@ -38,6 +26,7 @@ if TYPE_CHECKING:
     from tuner import (
         Ablation,
         Check,
+        Contest,
         Importance,
         LaterTest,
         Progress,
@@ -99,24 +88,32 @@ class Output:
         self.summary(summary)
 
     def summary(self, study: Summary | Contest, shares: Importance | None = None) -> None:
-        if isinstance(study, Contest):
+        if isinstance(study, tuner.Contest):
             self.contest(study)
             return
 
         def text(_: Summary) -> str:
+            from tuner.reporting import summary_text
+
             more = _importance(shares) if shares else None
             return summary_text(study, more, self._storage_flags()) + self._next_step(study)
 
         self._print(study, text)
 
     def later_test(self, test: LaterTest, study: Summary) -> None:
+        from tuner.reporting import later_test_text
+
         flags = self._storage_flags()
         self._print(test, lambda _: later_test_text(test, study, flags))
 
     def ablation(self, result: Ablation) -> None:
+        from tuner.reporting import ablation_text
+
         self._print(result, ablation_text)
 
     def contest(self, result: Contest) -> None:
+        from tuner.reporting import contest_text
+
         def text(_: Contest) -> str:
             if not result.name:
                 return contest_text(result)
@@ -148,7 +145,7 @@ class Output:
             notify(f"The study is finished: {self._command('show', name)}")
 
     def ask_to_delete(self, study: Summary | Contest) -> None:
-        if isinstance(study, Contest):
+        if isinstance(study, tuner.Contest):
             name, runs = study.name, study.runs
         else:
             name, runs = study.study, study.runs + study.test_runs + study.reused_runs
@@ -208,13 +205,15 @@ def _importance(result: Importance) -> str:
 
 
 def _studies(summaries: Sequence[Summary | Contest]) -> str:
+    from tuner.reporting import contest_in_brief, in_brief
+
     if not summaries:
         return "No studies yet. Start one with: tune --algo pso --method calibra+nm"
     costs = ["train", "test", "default's test"]
     rows = [["name", "state", "method", "runs", *costs, "verdict", "use", "started (UTC)"]]
     for study in summaries:
         started = study.created[:16].replace("T", " ")
-        if isinstance(study, Contest):
+        if isinstance(study, tuner.Contest):
             facts = [str(study.name), study.state, "(comparison)", f"{study.runs:,}"]
             rows.append([*facts, *"---", contest_in_brief(study), "-", started])
             continue

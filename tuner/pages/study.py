@@ -112,7 +112,7 @@ def overview(stored: StudyReader) -> Overview:
         fraction=1.0 if summary.state == "finished" else min(1.0, done / (total or 1)),
         phase=phase,
         stopping=summary.state == "running" and stored.study.request == STOP,
-        has_curves=any(run.curve for run in stored.runs_of(stored.winner or 0)),
+        has_curves=any(run.effort is not None for run in stored.runs_of(stored.winner or 0)),
         idle_advice=idle_advice(
             settings,
             seconds=summary.seconds,

@@ -188,7 +188,8 @@ class Summary:
         return asdict(self)
 
 
-def summarise(stored: StudyReader) -> Summary:
+def summarise(stored: StudyReader, *, brief: bool = False) -> Summary:
+    """A `brief` one lacks the slow parts that a list of studies does not show."""
     study, counts = stored.study, stored.run_counts()
     tuning = {phase.number: phase for phase in stored.tuning_phases()}
     methods = stored.phase_methods()
@@ -225,14 +226,14 @@ def summarise(stored: StudyReader) -> Summary:
         best=answer.best,
         default=answer.default,
         comparison=answer.test.comparison,
-        warnings=list(study_warnings(answer)),
+        warnings=[] if brief else list(study_warnings(answer)),
         settings=masked_settings(study.settings),
         versions=study.versions,
-        classes=answer.classes,
+        classes=[] if brief else answer.classes,
         tests=[_with_warnings(stored, *each) for each in answer.later_tests],
         busy=round((study.busy_seconds or 0) / offered, 3) if offered else None,
-        measures=answer.measures(),
-        convergence=convergence(stored),
+        measures=[] if brief else answer.measures(),
+        convergence=None if brief else convergence(stored),
         front=front,
         front_default=front_default,
         requirements=answer.requirements,

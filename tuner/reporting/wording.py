@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, cast
 
 from tuner.rules import Rule
 from tuner.space import Categorical, Numeric, Parameter, Value, format_value
-from tuner.store import TrialRow
 from tuner.study import StoredSettings
 
 if TYPE_CHECKING:
     from tuner.analysis import Contest, StudyData, TrialSummary
+    from tuner.store import TrialRow
 
 _MOST_DECIMALS = 7
 

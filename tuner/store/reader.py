@@ -373,12 +373,19 @@ class StudyReader:
         return self._stream(self._select(RunRow, RunRow.phase.in_(phases)))
 
     def runs_of(self, trial: int) -> list[RunRow]:
-        """A trial's runs that count towards the answer."""
+        """A trial's runs that count towards the answer, without their curves, which are large."""
         if trial not in self._runs_of:
             # Sorted here: ORDER BY would lead SQLite away from the index on trials.
-            query = self._select(RunRow, RunRow.trial == trial, self._counts())
+            names = [column.name for column in RunRow.__table__.c if column.name != "curve"]
+            query = self._columns_of_runs(names).where(RunRow.trial == trial, self._counts())
             self._runs_of[trial] = sorted(self._all(query.order_by(None)), key=lambda r: r.number)
         return self._runs_of[trial]
+
+    def curves_of(self, trial: int) -> dict[tuple[int, int], list[Any]]:
+        """Of those of `runs_of` that succeeded, by instance and repeat."""
+        query = self._columns_of_runs(["number", "instance", "repeat", "curve"]).order_by(None)
+        query = query.where(_of(trial), self._counts(), RunRow.status == Status.OK.value)
+        return {(i, repeat): curve for _, i, repeat, curve in sorted(self._all(query)) if curve}
 
     def later_runs_of(self, trial: int) -> Sequence[RunRow]:
         """A trial's runs in later tests, in any order."""
