@@ -21,8 +21,11 @@ from tuner.files import decode
 from tuner_solvers.ready_made.model_files import content_of, format_of
 
 _ANY_LINE = re.IGNORECASE | re.MULTILINE
-# MIPLIB 3 and netlib give their MPS files no extension.
-_FORMATS = {".mps": "MPS", ".qps": "MPS", "": "MPS", ".lp": "LP"}
+_FORMATS = {".mps": "MPS", ".qps": "MPS", ".lp": "LP"}
+# MIPLIB 3 and netlib give their files no extension, and pasted text has none either.
+_EITHER_FORMAT = ("", ".txt")
+_MPS_SECTION = re.compile(r"^(?:ROWS|ENDATA)[ \t\r]*$", _ANY_LINE)
+_LP_SENSE = re.compile(r"^[ \t]*m(?:ax|in)(?:imi[sz]e|imum)?\b", _ANY_LINE)
 _ENDINGS = {"MPS": "ENDATA", "LP": "End"}
 _FIX = "Mend it, or leave it out"
 
@@ -83,10 +86,7 @@ _LONGEST_COMPLAINT = 200
 
 def read_model(path: Path) -> tuple[Any, bool | None]:
     """HiGHS with the model, and whether that maximises. `None` if the file does not say."""
-    if (format := _FORMATS.get(format_of(path))) is None:
-        raise InputError(
-            "HiGHS reads .mps and .lp files, also as .gz, .bz2 or .xz. Rename it, or leave it out"
-        )
+    format = _format(path)
     text = decode(content_of(path), path).replace("\r\n", "\n")
     is_gurobis = _GUROBI_MARK in text
     if format == "LP":
@@ -101,6 +101,23 @@ def read_model(path: Path) -> tuple[Any, bool | None]:
     return _read_lp(text, path, is_gurobis=is_gurobis) if format == "LP" else _read_mps(text, path)
 
 
+def _format(path: Path) -> str:
+    if format_of(path) in _EITHER_FORMAT:
+        text = decode(content_of(path), path)
+        if _MPS_SECTION.search(text):
+            return "MPS"
+        if _LP_SENSE.search(text):
+            return "LP"
+        raise InputError(
+            "this is no LP or MPS model: no line starts with Minimize, Maximize or ROWS. " + _FIX
+        )
+    if format_of(path) not in _FORMATS:
+        raise InputError(
+            "HiGHS reads .mps and .lp files, also as .gz, .bz2 or .xz. Rename it, or leave it out"
+        )
+    return _FORMATS[format_of(path)]
+
+
 def read_unaided(path: Path) -> Any:
     """HiGHS with what it makes of the file by itself."""
     highs = Highs()  # type: ignore[no-untyped-call]
@@ -112,11 +129,11 @@ def read_unaided(path: Path) -> Any:
     return highs
 
 
-def name_in_file(name: str, path: Path) -> str:
+def names_in_file(names: list[str], path: Path) -> list[str]:
     """Undoes what `_escaped` did to the names of an LP file."""
-    if "~" not in name or format_of(path) != ".lp":
-        return name
-    return re.sub(r"~([0-9a-f]+)~", lambda found: chr(int(found[1], 16)), name)
+    if not any("~" in name for name in names) or _format(path) != "LP":
+        return names
+    return [re.sub(r"~([0-9a-f]+)~", lambda found: chr(int(found[1], 16)), n) for n in names]
 
 
 def _refuse_unsupported(text: str, features: Mapping[str, str], path: Path) -> None:
@@ -264,7 +281,7 @@ def _parsed(text: str, suffix: str, path: Path) -> Any:
         copy = Path(folder, f"model{suffix}")  # in plain UTF-8, however it was saved
         copy.write_text(text, encoding="utf-8", newline="\n")
         status = highs.readModel(str(copy))
-    said = _COMPLAINT.findall(name_in_file("".join(log).replace(str(copy), "the file"), path))
+    said = _COMPLAINT.findall(names_in_file(["".join(log).replace(str(copy), "the file")], path)[0])
     for kind, complaint, line in sorted(said, key=lambda each: each[0]):
         if kind == "ERROR" or _CHANGES_THE_MODEL.search(complaint):
             verb = "cannot read" if kind == "ERROR" else "would misread"

@@ -27,7 +27,7 @@ from numpy.typing import NDArray
 from tuner import Effort, InputError, Option, Solution, StudyError
 from tuner.errors import WrongSolutionError
 from tuner_solvers.interrupts import run_highs
-from tuner_solvers.ready_made.highs_files import name_in_file, read_model, read_unaided
+from tuner_solvers.ready_made.highs_files import names_in_file, read_model, read_unaided
 from tuner_solvers.ready_made.outcomes import cost_reporter, exact_solution, limits_of, refusal_of
 
 _PROVEN = (
@@ -139,7 +139,7 @@ def _model_in(highs: Any, maximize: bool | None, path: Path) -> Model:
     lp, hessian = parsed.lp_, parsed.hessian_
     names = lp.col_names_ or [f"c{column}" for column in range(lp.num_col_)]
     model = Model(
-        names=[name_in_file(name, path) for name in names],
+        names=names_in_file(names, path),
         maximize=maximize,
         offset=lp.offset_,
         costs=np.array(lp.col_cost_, float),
