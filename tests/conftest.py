@@ -29,7 +29,7 @@ SLOW_FILES = {
     *("methods/test_properties", "peers/test_scenarios"),
     *("engine/test_criteria", "engine/test_rules", "engine/test_endings", "engine/test_eager"),
     *("methods/test_disasters", "formats/test_irace_runs", "solvers/test_rtvp_curves"),
-    "faults/test_kills",
+    *("faults/test_kills", "web/test_forms"),
 }
 
 

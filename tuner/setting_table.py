@@ -50,7 +50,6 @@ class Input(NamedTuple):
         group: It is shown at once (main), or under "More settings" (more).
         place: Its turn in that group. Tick boxes come last.
         unset: What the empty field shows if the setting has no default.
-        lasts: What was typed or chosen stays when another solver is picked.
     """
 
     group: Literal["main", "more"]
@@ -58,7 +57,6 @@ class Input(NamedTuple):
     label: str
     hint: str = ""
     unset: str = ""
-    lasts: bool = True
 
 
 class Setting(NamedTuple):

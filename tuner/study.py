@@ -369,7 +369,7 @@ class Study:
         over_http=True,
         flag=Flag("best", 4,
             "two or three measures to trade off, such as cost,seconds; -name is maximised", "A,B"),
-        form=Input("more", 5, "Trade off", "Measures, as in: cost, seconds", lasts=False),
+        form=Input("more", 5, "Trade off", "Measures, as in: cost, seconds"),
     )
     require: Sequence[str] | str | None = setting(
         kinds.REQUIREMENTS,
@@ -377,13 +377,13 @@ class Study:
         same_as_unset=[], conflicts=("stop_at",), affects_failure=True, over_http=True,
         flag=Flag("best", 5, 'a limit on the winner\'s mean measures, such as "seconds < 2"',
             "RULE"),
-        form=Input("more", 6, "Require", "On a mean, as in: seconds < 0.1", lasts=False),
+        form=Input("more", 6, "Require", "On a mean, as in: seconds < 0.1"),
     )
     tie_break: str | None = setting(
         kinds.TEXT, "The measure that decides between equal costs.",
         affects_failure=True, over_http=True,
         flag=Flag("best", 6, "the measure that decides between equal costs", "MEASURE"),
-        form=Input("more", 7, "Break ties by", "A measure, such as seconds.", lasts=False),
+        form=Input("more", 7, "Break ties by", "A measure, such as seconds."),
     )
     per: str | None = setting(
         kinds.TEXT,
@@ -392,8 +392,7 @@ class Study:
         http_help="class, or a feature of the problem such as size",
         flag=Flag("best", 8,
             "let parameters follow the instance's class, or a feature such as size", "NAME"),
-        form=Input("more", 8, "Let values follow", "The instance's class, or its size.",
-            lasts=False),
+        form=Input("more", 8, "Let values follow", "The instance's class, or its size."),
     )
     features: Any = setting(
         kinds.CHECKED_LATER,
@@ -430,7 +429,7 @@ class Study:
         default=False, needs_workers=True, affects_cost=True, over_http=True,
         flag=Flag("best", 7, "tune for any time limit: a run's cost is the area under its curve"),
         starter=Line("spending", 6, "true", "tune for any time limit; it needs the solver's curve"),
-        form=Input("more", 9, "Tune for any time limit", lasts=False),
+        form=Input("more", 9, "Tune for any time limit"),
     )
     effort_limit: float | None = setting(
         kinds.EFFORT,
@@ -443,8 +442,7 @@ class Study:
         kinds.whole(1, 10**15), "The evaluations that one run of an installed solver may make.",
         only_with=("algo",), affects_cost=True, over_http=True,
         flag=Flag("run", 1, "the evaluations that one run may make", "N"),
-        form=Input("main", 3, "Evaluations per run", "Tune at the effort that you will use.",
-            lasts=False),
+        form=Input("main", 3, "Evaluations per run", "Tune at the effort that you will use."),
     )
     time_limit: float | None = setting(
         kinds.TIME, "The time for one run.",

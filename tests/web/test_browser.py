@@ -138,7 +138,7 @@ def test_stop_and_resume_by_keyboard_while_the_list_follows(page, gallery):
         page.goto("/studies/long")
         page.keyboard.press("Tab")
         expect(page.get_by_role("link", name="Skip to the content")).to_be_focused()
-        for _ in range(11):
+        for _ in range(12):
             page.keyboard.press("Tab")
         expect(page.get_by_role("button", name="Stop")).to_be_focused()
         page.keyboard.press("Enter")
@@ -256,17 +256,3 @@ def test_the_solve_page_takes_fixed_values(page):
     page.get_by_label("Fixed values").fill("itt = 4321\nt0=17")
     page.get_by_role("button", name="Solve").click()
     expect(page.locator("#solution")).to_contain_text("4321")
-
-
-def test_another_solver_keeps_the_settings_that_do_not_depend_on_it(page):
-    lasting = {"Budget": "60", "Seeds per instance": "3"}
-    page.goto("/new")
-    page.get_by_text("More settings").click()
-    for label, text in (lasting | {"Evaluations per run": "500", "Break ties by": "x"}).items():
-        page.get_by_label(label).fill(text)
-    page.get_by_label("Objective").select_option("rank")
-    page.locator("[name=target]").select_option("rtvp/sa-n1")
-    expect(page.get_by_label("t0, high")).to_have_value("1000")
-    lasting |= {"Objective": "rank", "Evaluations per run": "", "Break ties by": ""}
-    for label, text in lasting.items():
-        expect(page.get_by_label(label)).to_have_value(text)

@@ -90,7 +90,7 @@ def test_a_token_guards_everything_and_read_only_changes_nothing(storage):
 
 def test_a_body_past_the_limit_is_refused_with_or_without_its_length(gallery):
     chunk = b" " * 2**20
-    for content in (chunk * 17, (chunk for _ in range(17))):
+    for content in (chunk * 25, (chunk for _ in range(25))):
         response = gallery.post(API, content=content)
         assert (response.status_code, "16 MB" in response.text) == (413, True)
 

@@ -93,6 +93,12 @@ def inspect(name: StudyName, service: Served) -> Response:
     return JSONResponse(_summary(service, name))
 
 
+@router.delete("/studies/{name}", status_code=204)
+def delete(name: StudyName, service: Served) -> None:
+    """Remove a study or a comparison, and all its runs, unless it is queued or running."""
+    service.delete(name)
+
+
 @router.get("/studies/{name}/importance", response_model=Importance | None)
 def importance(name: StudyName, service: Served) -> Response:
     """How much each parameter matters, or null until ten trials have costs that differ."""

@@ -122,7 +122,7 @@ class Catalogue:
 
 def solve_arguments(order: SolveOrder, params: Upload | None, uploads: Uploads) -> dict[str, Any]:
     """Those of `tuner.solve`."""
-    file = uploads.save(params).value if params else None
+    file = uploads.save(params, "params").value if params else None
     solver, values, *_ = configure(order.algo, order.problem, file, order.set)
     if Threads(solver.threads_option).of_run(values, None) > (cores := available_cores()):
         problem = f"{solver.threads_option} is more than the {cores} that this server has cores for"
@@ -130,7 +130,7 @@ def solve_arguments(order: SolveOrder, params: Upload | None, uploads: Uploads) 
     if isinstance(order.instance, str):
         instance = shipped_path(solver.problem, order.instance, folders=False)
     else:
-        instance = uploads.save(order.instance).value
+        instance = uploads.save(order.instance, "instance").value
     return {
         "instance": str(instance),
         "algo": solver.name,
@@ -151,7 +151,7 @@ def _instances(
     items = [given] if isinstance(given, str) else given
     try:
         return [
-            shipped_path(problem, item) if isinstance(item, str) else uploads.save(item)
+            shipped_path(problem, item) if isinstance(item, str) else uploads.save(item, key)
             for item in (items if items != ["none"] else ())
         ]
     except InputError as error:
@@ -230,8 +230,11 @@ class Uploads:
     def __init__(self, folder: Path, room: int = limits.UPLOADS_ON_DISK) -> None:
         self.folder, self._room = folder, room
         self._names: dict[str, str] = {}
+        self._keys: dict[str, str] = {}
+        self._bytes = 0
 
-    def save(self, upload: Upload) -> Instance:
+    def save(self, upload: Upload, key: str) -> Instance:
+        """`key` is that of the request, and is blamed for an error about this file."""
         if not upload.name.strip() or not upload.name.isprintable():
             raise InputError(f"a file's name must be printable text, not {quoted(upload.name)}")
         if is_packed(upload.name):  # unpacked, it could be far past the limits
@@ -239,8 +242,11 @@ class Uploads:
         extension = _EXTENSION.search(upload.name)
         path = self.folder / f"{len(self._names) + 1:04}{extension[0] if extension else '.txt'}"
         content = upload.content()
-        self._room -= len(content)
-        if self._room < 0:
+        self._bytes += len(content)
+        if self._bytes > limits.UPLOAD_BYTES:
+            large = f"the upload is larger than the limit of {limits.UPLOAD_MEGABYTES} MB"
+            raise Refusal(413, f"{large}. Send fewer or smaller files")
+        if self._bytes > self._room:
             full = f"uploads would pass their limit of {limits.UPLOADS_ON_DISK // MEGABYTE:,} MB"
             raise Refusal(507, f"{full}. The operator can remove those of finished studies")
         try:
@@ -248,7 +254,7 @@ class Uploads:
             path.write_bytes(content)
         except OSError as error:
             raise Refusal(507, f"the server cannot store the file: {error.strerror}") from None
-        self._names[str(path)] = upload.name
+        self._names[str(path)], self._keys[str(path)] = upload.name, key
         group, slash, _ = upload.name.partition("/")
         return Instance(upload.name, path, group=group if slash else None)
 
@@ -266,4 +272,5 @@ class Uploads:
         try:
             yield
         except InputError as error:
-            raise InputError(self.renamed(str(error)), key=error.key) from None
+            blamed = [key for path, key in self._keys.items() if path in str(error)]
+            raise InputError(self.renamed(str(error)), key=error.key or (*blamed[:1],)) from None

@@ -31,7 +31,7 @@ from tuner.store import Database
 from tuner.web import limits
 from tuner.web.limits import Refusal
 
-LOGIN = "/login"
+LOGIN, LOGOUT = "/login", "/logout"
 _READING = ("GET", "HEAD")
 _LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 _LOGIN_BYTES = 4096
@@ -87,6 +87,11 @@ class Access:
         response.set_cookie(
             *self.cookie, _COOKIE_SECONDS, path=None, httponly=True, samesite="lax", secure=secure
         )
+        return response
+
+    def signed_out(self) -> Response:
+        response = RedirectResponse("./", 303)
+        response.set_cookie(self.cookie[0], max_age=0, path=None)
         return response
 
 
@@ -155,8 +160,7 @@ class Guard:
         return is_first_page and self._access.is_token(request.query_params.get("token", ""))
 
     def _check_rights(self, request: Request) -> None:
-        path = request.scope["path"]
-        if path == LOGIN or path.startswith("/static/"):
+        if _is_open_to_all(request):
             return
         if not self._access.admits(request):
             raise Refusal(401, "this server needs its token. Send Authorization: Bearer TOKEN")
@@ -164,10 +168,16 @@ class Guard:
             raise Refusal(403, "this server is read-only. Start it without --read-only")
 
 
+def _is_open_to_all(request: Request) -> bool:
+    path: str = request.scope["path"]
+    return path in (LOGIN, LOGOUT) or path.startswith("/static/")
+
+
 async def _limited_body(request: Request) -> bytes:
-    open_to_all = request.scope["path"] == LOGIN or request.scope["path"].startswith("/static/")
-    most = _LOGIN_BYTES if open_to_all else limits.BODY_BYTES
-    size = f"{most // MEGABYTE} MB" if most >= MEGABYTE else f"{most} bytes"
+    most, size = _LOGIN_BYTES, f"{_LOGIN_BYTES} bytes"
+    if not _is_open_to_all(request):
+        most = limits.BODY_BYTES
+        size = f"{most // MEGABYTE} MB, which has room for {limits.UPLOAD_MEGABYTES} MB of files"
     too_large = Refusal(413, f"the request is larger than the limit of {size}. Send less")
     if int(request.headers.get("content-length") or 0) > most:
         raise too_large

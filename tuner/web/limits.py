@@ -2,7 +2,10 @@
 
 from tuner.files import MEGABYTE
 
-BODY_BYTES = 16 * MEGABYTE
+UPLOAD_MEGABYTES = 16
+UPLOAD_BYTES = UPLOAD_MEGABYTES * MEGABYTE
+# Room for those files in base64, which adds a third, and for their names.
+BODY_BYTES = UPLOAD_BYTES * 3 // 2
 TEXT_LENGTH = 200
 UPLOADED_FILES = 1000
 UPLOADS_ON_DISK = 1024 * MEGABYTE

@@ -32,7 +32,7 @@ from tuner.web import limits
 from tuner.web.again import Again, command_for, filled_form, form_target
 from tuner.web.api import Served, StudyName
 from tuner.web.catalogue import shipped_instances, shipped_sets
-from tuner.web.guard import LOGIN, Access, is_own_address, relative_root
+from tuner.web.guard import LOGIN, LOGOUT, Access, is_own_address, relative_root
 from tuner.web.limits import Refusal
 from tuner.web.submission import SolveOrder
 
@@ -50,6 +50,7 @@ def html(request: Request, template: str, status: int = 200, /, **context: Any) 
     text = render(
         template,
         request=request,
+        limits=limits,
         root=relative_root(request),
         read_only=request.app.state.access.read_only,
         storage=request.app.state.service.storage_flags,
@@ -197,7 +198,7 @@ def new_study(
 ) -> Response:
     """`target` is ``PROBLEM/ALGO``, or a slash and the name of a study file.
 
-    The study named by `again` is the source. While the target is its own, it fills in the form.
+    The study named by `again` is the source. It fills in the form for any solver of its problem.
     """
     own = command = None
     if again:
@@ -218,6 +219,11 @@ def new_study(
     if target == own:
         with service.cache.study(again) as stored:
             filled = filled_form(stored, solver, file)
+    elif solver and own and own.startswith(f"{problem}/"):
+        with service.cache.study(again) as stored:
+            filled = filled_form(stored, find_solver(own.partition("/")[2], problem), None)
+        values = {key: value for key, value in filled.values.items() if key not in ("name", "set")}
+        filled = filled._replace(values=values, parameters={})
     return html(
         request,
         "parts/target.html" if part else "new.html",
@@ -255,7 +261,6 @@ def solve_form(
         shipped=list(shipped_parameters(solvers[0].problem)),
         study=study,
         instances=list(shipped_instances(solvers[0].problem)),
-        limits=limits,
     )
 
 
@@ -267,9 +272,16 @@ def solve(request: Request, order: SolveOrder, service: Served) -> Response:
 
 
 @router.get(LOGIN)
-def after_a_wrong_token() -> Response:
+@router.get(LOGOUT)
+def after_a_refusal() -> Response:
     """The browser is left at this address, and may come back to it."""
     return RedirectResponse("./", 303)
+
+
+@router.post(LOGOUT)
+def sign_out(request: Request) -> Response:
+    access: Access = request.app.state.access
+    return access.signed_out()
 
 
 @router.post(LOGIN)
@@ -334,10 +346,17 @@ def _form_fields(
     solver: Solver | None, file: Study | None, values: Mapping[str, Any]
 ) -> list[_FormField]:
     """Of the settings whose rows have a `form`, for a solver or else for a study file."""
-    fields = []
+    fields, is_exact = [], solver is not None and solver.problem.exact
     for key, row in SETTINGS.items():
-        if not row.form or (file and (row.fixed_by_file or row.only_with)):
+        form = row.form
+        if not form or (file and (row.fixed_by_file or row.only_with)):
             continue
+        attributes: dict[str, object] = {"name": key}
+        if is_exact and key == "evals":
+            continue
+        if is_exact and key == "time_limit":
+            form = form._replace(group="main", place=3, hint="A run is given up after this time.")
+            attributes["required"] = ""
         shown = getattr(file, key) if file and key != "time_limit" else row.default
         choices: dict[str, str | None] = {each: None for each in row.kind.choices if each != shown}
         if key == "method":
@@ -351,7 +370,6 @@ def _form_fields(
         elif value and choices:
             choices.setdefault(value)
         control = "select" if choices else _CONTROLS.get(row.kind.type, "text")
-        attributes: dict[str, object] = {"name": key, "data-lasts": row.form.lasts or None}
         if control == "number":
             step = 1 if row.kind.type is int else "any"
             least = None if row.kind is COST else 0
@@ -361,8 +379,8 @@ def _form_fields(
             if get_origin(row.kind.type) is list:
                 attributes["data-list"] = row.kind.separator or ""
         if shown is None:  # a list of choices needs an entry that leaves the setting unset
-            shown = row.form.unset or "unset" * bool(row.kind.choices)
-        fields.append(_FormField(row.form, control, attributes, shown, choices, value))
+            shown = form.unset or "unset" * bool(row.kind.choices)
+        fields.append(_FormField(form, control, attributes, shown, choices, value))
     return sorted(fields, key=lambda field: field.input.place)
 
 

@@ -144,7 +144,7 @@ def solve_apart(arguments: dict[str, Any], most_blocks: int) -> dict[str, Any]:
         raise InputError(f"the solver failed: {abnormal_exit(child.returncode).message}")
     reply: dict[str, Any] = json.loads(output)
     if "error" in reply:
-        raise InputError(reply["error"])
+        raise InputError(reply["error"], key=tuple(reply["key"]))
     return reply
 
 
@@ -182,7 +182,7 @@ def _solve(arguments: dict[str, Any], most_blocks: int) -> None:
             "notes": [str(note.message) for note in notes if note.category is UserWarning],
         }
     except InputError as error:
-        reply = {"error": str(error)}
+        reply = {"error": str(error), "key": error.key}
     with replies:
         json.dump(reply, replies)
 

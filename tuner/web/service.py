@@ -34,9 +34,11 @@ from tuner.store import (
     DEFAULT_STORAGE,
     Database,
     Storage,
+    StudyHeldError,
     StudyReader,
     StudyRow,
     ask_to_stop,
+    delete_study,
     is_held,
     queued_studies,
     read_either,
@@ -143,6 +145,19 @@ class Service:
                 raise Refusal(409, f"study {quoted(name)} is {stored.state}, so cannot be stopped")
         ask_to_stop(self.cache.database, name)
         self.wake()
+
+    def delete(self, name: str) -> None:
+        with self._queueing:
+            with self.cache.either(name) as stored:
+                study = stored.study
+                if stored.state in ("queued", "running") or stored.pending_test():
+                    raise Refusal(
+                        409, f"{quoted(name)} has runs queued or under way. Stop it first"
+                    )
+            try:
+                delete_study(self.cache.database, study)
+            except StudyHeldError as error:
+                raise Refusal(409, str(error)) from None
 
     def resume(self, name: str, order: ResumeOrder) -> None:
         with self.cache.study(name) as stored:

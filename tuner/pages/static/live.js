@@ -41,6 +41,8 @@
           state.tag = response.headers.get("ETag");
           replace(part, html);
         }
+      } else if (response.status === 401) {
+        return location.reload(); // which asks for the token
       } else if (response.type === "opaqueredirect") {
         problem = "This page is no longer updated: a proxy wants you to sign in again. Reload it.";
       } else if (response.status !== 304) {
