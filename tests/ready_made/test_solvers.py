@@ -209,7 +209,7 @@ def test_an_unreadable_file_is_named_before_the_study_starts(algo, damage, capsy
     [
         ("highs", "a.lp", LP.replace("<= 4.5", "<= <="), "HiGHS cannot read this model"),
         ("cp-sat", "a.csv", "1,2", r"reads no \.csv files"),
-        ("highs", "a.txt", LP, r"HiGHS reads \.mps and \.lp"),
+        ("highs", "a.dat", LP, r"HiGHS reads \.mps and \.lp"),
         ("highs", "a.lp", "Min\n [ x^2 ] / 2\nst\n x >= 1\nGeneral\n x\nEnd", "quadratic"),
         *(
             pytest.param("cp-sat", "a.pbtxt", *case, marks=needs_ortools)
