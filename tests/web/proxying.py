@@ -1,5 +1,7 @@
 """A reverse proxy on loopback, which offers one server under a path prefix."""
 
+import ssl
+import subprocess
 import threading
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
@@ -49,7 +51,7 @@ class Forwarder(BaseHTTPRequestHandler):
             ]
             return self.answer(response.status, returned, response.read())
 
-    do_GET = do_POST = forward  # noqa: N815
+    do_GET = do_POST = do_DELETE = forward  # noqa: N815
 
     def answer(self, status, headers, body=b""):
         self.send_response_only(status)
@@ -59,12 +61,26 @@ class Forwarder(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
 
+def self_signed(folder):
+    """A server's TLS context, with a new certificate for loopback."""
+    key, certificate = folder / "key.pem", folder / "certificate.pem"
+    command = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=127.0.0.1"]
+    subprocess.run([*command, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    return context
+
+
 @contextmanager
-def proxying(url, kind):
+def proxying(url, kind, tls=None):
     """Its `strays` are the paths that were asked for outside the prefix."""
     with ThreadingHTTPServer(("127.0.0.1", 0), Forwarder) as proxy:
         vars(proxy).update(KINDS[kind], backend=urlsplit(url).netloc, strays=[], signed_out=False)
-        proxy.origin = f"http://127.0.0.1:{proxy.server_port}"
+        if tls:
+            proxy.socket = tls.wrap_socket(
+                proxy.socket, server_side=True, do_handshake_on_connect=False
+            )
+        proxy.origin = f"{'https' if tls else 'http'}://127.0.0.1:{proxy.server_port}"
         proxy.url = f"{proxy.origin}{PREFIX}/"
         threading.Thread(target=proxy.serve_forever, daemon=True).start()
         try:
