@@ -53,6 +53,7 @@ _LISTED = re.compile(r"(?:range: \{([-+.\de]+|-inf), ([-+.\de]+|inf)\}.*\n)?^(\w
 _FEASIBILITY = ("mip_feasibility_tolerance", "primal_feasibility_tolerance", "kkt_tolerance")
 # HiGHS applies its tolerances to the presolved and scaled model, so ours must be wider.
 _MARGIN = 100
+_NOISE = 1e-12
 _INTEGER = (int(HighsVarType.kInteger), int(HighsVarType.kSemiInteger))
 _MAY_BE_ZERO = (int(HighsVarType.kSemiContinuous), int(HighsVarType.kSemiInteger))
 
@@ -194,6 +195,9 @@ def solve(model: Model, params: Mapping[str, Any], seed: int, effort: Effort) ->
     tolerance = _MARGIN * max(highs.getOptionValue(name)[1] for name in _FEASIBILITY)
     if found and (flaw := flaw_of(model, np.array(values), tolerance, is_mip=is_mip)):
         raise WrongSolutionError(f"its solution is wrong: {flaw}")
+    if found:  # without the noise of its arithmetic, by which a binary variable may be 3.6e-15
+        is_whole = (np.isin(model.kinds, _INTEGER) & is_mip) | (np.abs(values) < _NOISE)
+        values = np.where(is_whole, np.round(values), values).tolist()
     if note and objective is not None:  # a linear program has no earlier solutions
         note(objective)
     bound = objective if is_optimal else None
