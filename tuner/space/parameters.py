@@ -316,8 +316,10 @@ class Categorical(Parameter):
     def _check_domain(self) -> None:
         if getattr(self.values, "ndim", 0):  # a NumPy array
             object.__setattr__(self, "values", list(self.values))
-        if isinstance(self.values, str) or not isinstance(self.values, Sequence) or not self.values:
+        if isinstance(self.values, str) or not isinstance(self.values, Sequence):
             raise self._error("values", f"values must be a list, not {quoted(self.values)}")
+        if not self.values:
+            raise self._error("values", "it has no values. Choose at least one")
         seen: set[Value] = set()
         values = tuple(map(as_written, self.values))
         for value in values:
