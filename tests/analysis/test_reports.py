@@ -39,7 +39,7 @@ def test_the_paragraph_says_what_a_scale_free_verdict_rests_on():
     with Database() as database, read_study(database, "toy") as stored:
         paragraph = for_a_paper(overview(stored))["paragraph"]
     assert "on each instance, with higher costs better." in paragraph
-    assert "made on the relative differences. The tuned configuration is sig" in paragraph
+    assert "every instance has the same weight. The tuned configuration is sig" in paragraph
 
 
 def test_one_batch_has_a_best_so_far_and_unlike_tests_are_flagged():

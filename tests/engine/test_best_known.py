@@ -148,7 +148,9 @@ def test_gaps_are_reported_everywhere():
 @pytest.mark.slow
 def test_beating_the_table_brings_a_warning():
     summary = tuner.tune(study_of(best_known={"a": 100, "b": 1, "c": 1, "d": 1}))
-    assert any("beat the best known cost on 1 instance" in each for each in summary.warnings)
+    assert any(
+        "the winner found" in each and "The best known cost is" in each for each in summary.warnings
+    )
 
 
 @pytest.mark.slow

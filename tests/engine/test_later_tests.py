@@ -89,7 +89,7 @@ def test_the_same_request_is_the_same_test_and_any_other_allows_for_it():
     assert (first.comparisons, second.comparisons, second.comparison) == (2, 4, None)
     levels = [result.comparison.cost_test.confidence for result in second.results]
     assert levels == pytest.approx([1 - 0.05 / 4] * 2)
-    assert "allows for 2 earlier comparisons" in second.warnings[0]
+    assert "allow for 2 earlier comparisons" in second.warnings[0]
     assert tuner.show("toy").tests == [first, second]
 
 

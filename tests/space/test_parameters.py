@@ -100,7 +100,7 @@ def test_choices_keep_their_type_and_spelling():
         (lambda: Real("x", 0, 1, step=0.1, default=0.33), "Use 0.3, or a finer step"),
         (lambda: Integer("n", 1.5, 3), "whole number"),
         (lambda: Integer("n", 1, 3, default=True), "not a number"),
-        (lambda: Categorical("c", []), "must be a list"),
+        (lambda: Categorical("c", []), "no values. Choose at least one"),
         (lambda: Categorical("c", [1, "1"]), "listed twice"),
         (lambda: Categorical("c", ["fast", "slow"], default="fsat"), "Did you mean 'fast'"),
         (lambda: Space([Real("x", 0, 1), Real("x", 0, 2)]), "declared twice"),

@@ -108,4 +108,4 @@ def test_from_the_dashboard():
         expect(page.locator("#verdict")).to_have_text("Tuned, but not tested")
         page.get_by_role("button", name="Start the test").click()
         expect(page.locator("#test-1")).to_contain_text("instances only", timeout=60_000)
-        expect(page.locator("#verdict")).to_contain_text("on the training instances")
+        expect(page.locator("#verdict")).to_contain_text("on training instances")

@@ -59,7 +59,7 @@ class ClassScores:
         name: The class, or ``"all"``.
         instances: How many instances it has.
         shared_runs: In how many runs every entrant gave a cost. The means cover those. An entrant
-            that gave none at all has no mean, and takes no runs from the others.
+            that gave none at all has no mean, and the others' means ignore it.
         scores: One for each entrant, in their order.
     """
 
@@ -148,6 +148,8 @@ class EntrantDetails:
         tuned_on: The instances of this comparison on which it was tuned.
         versions: Those of Python, the system and the libraries.
         processors: The names of those that made its runs.
+        changed: How its target differs from the one that was tuned, if it does.
+        has_evaluator: Whether its costs come from irace's target evaluator.
     """
 
     name: str
@@ -160,6 +162,8 @@ class EntrantDetails:
     tuned_on: list[str]
     versions: dict[str, str]
     processors: list[str]
+    changed: str | None = None
+    has_evaluator: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -241,6 +241,8 @@ def details_of(stored: StudyReader, entrant: EntrantRow) -> EntrantDetails:
         tuned_on=[each.name for each in stored.compared_instances() if each.number in tuned_on],
         versions=entrant.versions | entrant.target["versions"],
         processors=entrant.processors,
+        changed=tuning.get("changed"),
+        has_evaluator=bool(entrant.settings.evaluator),
     )
 
 

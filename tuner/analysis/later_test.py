@@ -70,6 +70,7 @@ class LaterTest:
         changed: How its target differs from the one that was tuned, if it does.
         effort: Its `evals`, `time_limit` and `timeout`, if they are not the study's.
         versions: The versions of the solver, the tuner and its libraries when it ran.
+        trained_on: How many of its instances the study or a source was tuned on, whatever `on` is.
     """
 
     study: str
@@ -90,6 +91,7 @@ class LaterTest:
     changed: str | None = None
     effort: dict[str, Any] | None = None
     versions: dict[str, str] = field(default_factory=dict)
+    trained_on: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that ``--json`` prints, as a dictionary."""
@@ -116,7 +118,7 @@ def later_tests(stored: StudyReader) -> list[JudgedTest]:
     # The test phase was the first look at unseen ones.
     default, earlier = stored.study.default_trial, stored.study.earlier_trial
     looks = Counter({False: int(own > training and bool(default or earlier))})
-    tests = []
+    tests, trained_on = [], stored.instances_trained_on()
     for row in rows:
         last = row.instances[-1]
         baseline = row.baseline or earlier
@@ -141,6 +143,7 @@ def later_tests(stored: StudyReader) -> list[JudgedTest]:
             changed=row.changed,
             effort=row.effort,
             versions=row.versions,
+            trained_on=len(trained_on.intersection(row.instances)),
         )
         if row.state == "finished":
             tests.append(_judged(stored, row, test, runs[row.number]))

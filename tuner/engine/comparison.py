@@ -107,11 +107,15 @@ class ComparisonRequest:
 
 @dataclass(frozen=True)
 class _Runner:
-    """An entrant that is ready to run. Entrants with one target share their `target`."""
+    """An entrant that is ready to run. Entrants with one target share their `target`.
+
+    `change` says how that differs from the target of its study, if it does.
+    """
 
     entrant: Entrant
     target: PresentTarget
     settings: StoredSettings
+    change: str | None
 
     @property
     def setup(self) -> Setup:
@@ -238,13 +242,14 @@ def _runners(
         )
         traits = _traits(each, pairs, reader)
         key = (row.name, True) if row else (study.algo, False), cores, traits
-        if key not in targets:
+        if is_new := key not in targets:
             with blamed_on(each.name):
                 targets[key] = PresentTarget(_setup(each, study, threads, traits, pairs))
-            if row and (change := _certain(stored_manifest(row), targets[key].manifest)):
-                message = f"study {quoted(row.name)} was tuned on another target: {change}"
-                warnings.warn(message, stacklevel=2)
-        runners.append(_Runner(each, targets[key], _own_settings(study, reader, each)))
+        change = _certain(stored_manifest(row), targets[key].manifest) if row else None
+        if row and change and is_new:
+            message = f"study {quoted(row.name)} was tuned on another target: {change}"
+            warnings.warn(message, stacklevel=2)
+        runners.append(_Runner(each, targets[key], _own_settings(study, reader, each), change))
     return runners
 
 
@@ -351,7 +356,8 @@ class _Past:
             tuned_on = [row["number"] for row in tuned_on_among(pairs.rows, entrant.tuned_on)]
             own |= {"name": encodable(entrant.name), "place": place}
             own["study"] = entrant.row and entrant.row.name
-            rows[EntrantRow].append(own | {"tuning": entrant.tuning, "tuned_on": tuned_on})
+            tuning = entrant.tuning and {**entrant.tuning, "changed": runner.change}
+            rows[EntrantRow].append(own | {"tuning": tuning, "tuned_on": tuned_on})
             values = entrant.configuration
             rule = values.rule.to_data() if isinstance(values, RuledConfiguration) else None
             trial = {"params": dict(values), "rule": rule, "origin": entrant.origin}

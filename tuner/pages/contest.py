@@ -24,6 +24,7 @@ class ContestOverview:
         self.instances = len(stored.compared_instances())
         costs = [cost for (cost,) in stored.compared_runs(["cost"])]
         self.runs, self.failed_runs = len(costs), costs.count(None)
+        self.failures = stored.failure_count()
         self.brief: str | None = None  # its line in the list, once that has asked for it
         self.fraction = self.runs / (len(self.entrants) * self.instances * self.settings.repeats)
 

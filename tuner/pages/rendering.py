@@ -18,11 +18,14 @@ from tuner.space import format_value
 _STATIC = Path(__file__).with_name("static")
 _PLOTLY = Path(__file__).with_name("vendor") / "plotly.min.js"
 _SHORT_NAME = 12
+# Colours and the like, in a run's output and in the messages that quote it. One may be cut short.
+_TERMINAL_CODE = re.compile(r"\x1b(\[[\d;:?]*[A-Za-z]?|\(B)?")
 
 
 def render(template: str, **context: Any) -> str:
+    text = _TERMINAL_CODE.sub("", _environment().get_template(template).render(context))
     # A command's output or a pasted name may hold half a character, which UTF-8 cannot carry.
-    return _environment().get_template(template).render(context).encode(errors="replace").decode()
+    return text.encode(errors="replace").decode()
 
 
 def study_url(name: str) -> str:

@@ -23,7 +23,10 @@ from tuner.targets import installed_solvers
 
 @dataclass(frozen=True, kw_only=True)
 class Overview:
-    """What is quick to read. `fraction` is the share of the work that is done."""
+    """What is quick to read. `fraction` is the share of the work that is done.
+
+    `failures` counts the failed runs of all phases, as the page of runs lists them.
+    """
 
     summary: Summary
     settings: StoredSettings
@@ -31,6 +34,7 @@ class Overview:
     training: int
     test: int
     fraction: float
+    failures: int
     phase: str | None
     stopping: bool
     has_curves: bool
@@ -79,16 +83,13 @@ class Overview:
     def gain(self) -> float | None:
         """How much better than the default the winner tested, as a share of the default's cost.
 
-        `None` unless the verdict is about that.
+        `None` unless the verdict is about that, and the two differ.
         """
         result = self.summary.comparison
-        if (
-            result is None
-            or (share := verdicts.relative(result)) is None
-            or verdicts.criterion(result)
-        ):
+        test = result.deciding_test if result else None
+        if not (result and test and test.scale == "cost" and (share := verdicts.relative(result))):
             return None
-        return (share if self.settings.maximize else -share) + 0.0
+        return share if self.settings.maximize else -share
 
 
 def overview(stored: StudyReader) -> Overview:
@@ -110,6 +111,7 @@ def overview(stored: StudyReader) -> Overview:
         training=training,
         test=test,
         fraction=1.0 if summary.state == "finished" else min(1.0, done / (total or 1)),
+        failures=stored.failure_count(),
         phase=phase,
         stopping=summary.state == "running" and stored.study.request == STOP,
         has_curves=any(run.effort is not None for run in stored.runs_of(stored.winner or 0)),

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from tuner.reporting.wording import number
+from tuner.reporting.wording import told_apart
 from tuner.shell_words import join_words
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def lines_of(blocks: Iterable[Block], flags: Sequence[str] = ()) -> Iterator[str
             case Sentences(lines):
                 yield from lines
             case MeanCosts(result) if result.means:
-                yield f"Its mean cost is {' against '.join(map(number, result.means))}."
+                yield f"Its mean cost is {' against '.join(told_apart(result.means))}."
             case Table(rows, note, best=best):
                 marked = [
                     [cell + "*" * ((row, column) in best) for column, cell in enumerate(cells)]

@@ -28,7 +28,7 @@ from tuner.analysis import (
 from tuner.criteria import ENOUGH_RUNS
 from tuner.records import Status
 from tuner.reporting.blocks import Advice, Command
-from tuner.reporting.findings import SIDE_NAMES, requirement_warnings
+from tuner.reporting.findings import SIDE_NAMES, requirement_warnings, trial_names
 from tuner.reporting.verdicts import SCALE_NAMES, confidence, estimate, interval
 from tuner.reporting.wording import counted
 from tuner.space import Value, format_value
@@ -95,12 +95,12 @@ def _best_known_warnings(stored: StudyReader, winner: int) -> Iterator[str]:
     maximize = stored.study.settings.maximize
     runs = stored.runs_of(winner) if stored.best_known else []
     if better := beating(runs, stored.best_known, maximize=maximize):
-        first, count = better[0], counted(len({run.instance for run in better}), "instance")
+        first, others = better[0], len({run.instance for run in better}) - 1
+        more = f" It also beat the best known cost on {counted(others, 'other instance')}."
         instance = stored.instances()[first.instance]
         yield (
-            f"The winner beat the best known cost on {count}, as with {first.cost:.10g} "
-            f"against {instance.best_known:.10g} on {instance.name}. "
-            "Check the solution and the table."
+            f"On {instance.name}, the winner found {first.cost:.10g}. The best known cost is "
+            f"{instance.best_known:.10g}.{more * bool(others)} Check the solution and the table."
         )
 
 
@@ -139,6 +139,9 @@ def later_warnings(stored: StudyReader, test: LaterTest, table: TrialTable) -> I
     if not test.results:
         return
     yield from _scope_warnings(stored, test, table)
+    names = trial_names(
+        table.runs, stored.study.earlier_trial, stored.winner, stored.study.default_trial
+    )
     for result in test.results:
         # With several trials the table speaks for each.
         if result.comparison and len(test.trials) == 1 and result.trial != test.baseline:
@@ -146,9 +149,9 @@ def later_warnings(stored: StudyReader, test: LaterTest, table: TrialTable) -> I
             yield from comparison_warnings(
                 result.comparison, own, base, stored.study.settings, None
             )
-        yield from _class_warnings(result.classes, f"trial {result.trial}")
+        yield from _class_warnings(result.classes, names[result.trial])
     for trial in sorted(filter(None, table.runs)):
-        yield from _failure_sentences(f"Trial {trial}", list(table.runs[trial].values()))
+        yield from _failure_sentences(names[trial].capitalize(), list(table.runs[trial].values()))
 
 
 def _scope_warnings(stored: StudyReader, test: LaterTest, table: TrialTable) -> Iterator[str]:
@@ -159,17 +162,16 @@ def _scope_warnings(stored: StudyReader, test: LaterTest, table: TrialTable) -> 
                 "Fresh seeds speak of the training instances only. To learn how others fare, "
                 "give some with --instances."
             )
-    elif seen := len(numbers & stored.instances_trained_on()):
+    elif seen := test.trained_on:
         yield f"This test flatters the tuning: {seen:,} of its instances were trained on."
     yield from _earlier_warnings(stored, numbers)
     if test.on != "new" and not (test.changed or test.effort) and _is_unseeded(stored, table):
         yield "Every seed gave the same cost, so fresh seeds are no new evidence for this target."
     if test.comparisons > len(test.trials):
         earlier = counted(test.comparisons - len(test.trials), "earlier comparison")
-        kind = "the training" if test.on == "training" else "unseen"
-        yield f"This test allows for {earlier} on {kind} instances. Report them all."
+        yield f"Its intervals are widened to allow for {earlier}. Report every test."
     if len(test.trials) > 1:
-        yield "If you choose among these trials by this test, its cost for that one is too hopeful."
+        yield "The best of these trials may have been lucky. Test it again before you quote it."
 
 
 def _is_unseeded(stored: StudyReader, table: TrialTable) -> bool:
@@ -220,10 +222,10 @@ def _class_warnings(classes: Sequence[ClassComparison], subject: str) -> Iterato
         test = each.comparison.deciding_test
         assert test is not None
         yield (
-            f"On class {each.name}, {subject} is significantly worse: the "
-            f"{SCALE_NAMES[test.scale]} is {estimate(test)}, with a {confidence(test)} interval of "
-            f"{interval(test)} that allows for {len(classes):,} classes. If that class matters, "
-            "tune it apart."
+            f"On class {each.name}, {subject} is significantly worse. The "
+            f"{SCALE_NAMES[test.scale]} is {estimate(test)} ({confidence(test)} interval "
+            f"{interval(test)}, which allows for {len(classes):,} classes). If that class matters, "
+            "tune it in a study of its own."
         )
     if more := len(worse[_CLASSES_NAMED:]):
         yield f"It is significantly worse on {more:,} more of the classes."
@@ -241,15 +243,16 @@ def _untested_warning(study: str, settings: StoredSettings, *, has_instances: bo
         )
     if settings.external:
         return (
-            "The winner is untested. It did best in the runs that chose it, which luck alone can "
-            "do. To find out, make fresh runs of it and of the default. A study with test_share "
-            "or test_instances asks for such runs itself."
+            "The winner is untested, and may have won by luck. To find out, make fresh runs of it "
+            "and of the default. A study with test_share or test_instances asks for such runs."
         )
-    others = ["; for other instances, ", _command(study, settings, instances=True)] * has_instances
+    others = [
+        ". For other instances, run ",
+        _command(study, settings, instances=True),
+    ] * has_instances
     return Advice(
-        "The winner is untested. It did best in the runs that chose it, which luck alone can do, "
-        "so its training cost is too hopeful and no gain is shown yet. To find out on fresh "
-        "seeds, run ",
+        "The winner is untested, and may have won by luck, so no gain is shown yet. "
+        "To test it on fresh seeds, run ",
         _command(study, settings),
         *others,
     )
@@ -327,11 +330,12 @@ def _command(
 
 
 def _failure_sentences(subject: str, runs: Sequence[RunRow]) -> Iterator[str]:
-    """A timeout that has a cost is no failure."""
     unsolved = [run for run in runs if Status(run.status).failed]
-    failed = [run for run in unsolved if run.cost is None]
+    failed = [run for run in unsolved if run.cost is None and run.status != Status.TIMEOUT]
     among = f"of its {counted(len(runs), 'run')}"
     if failed:
         yield f"{subject} failed in {len(failed):,} {among}: {failed[0].message}"
     if timeouts := len(unsolved) - len(failed):
-        yield f"{subject} reached the time limit in {timeouts:,} {among}."
+        lost = sum(run.cost is None for run in unsolved) - len(failed)
+        failures = " A run that ends there without a cost counts as failed." * bool(lost)
+        yield f"{subject} reached the time limit in {timeouts:,} {among}.{failures}"

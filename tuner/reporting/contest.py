@@ -87,7 +87,7 @@ def class_table(result: Contest, *, by_class: bool = True) -> Table:
             "Ranks cover every run, and put failures last."
         )
     if any(score.failed_runs == score.runs for each in result.classes for score in each.scores):
-        notes.append("An entrant that gave no cost in a class takes no runs from the others.")
+        notes.append("If an entrant gave no cost in a class, the others' means there ignore it.")
     return _score_table(result, groups, "class", notes)
 
 
@@ -131,7 +131,7 @@ def friedman_text(result: Contest) -> Iterator[str]:
             f"{verdicts.p_text(test.p_value)})."
         )
         if test.p_value > 0.05 and any(pair.result != "inconclusive" for pair in result.pairwise):
-            yield "A pair can still differ: its test heeds the sizes of the differences too."
+            yield "Two entrants can still differ, as their own test also uses the size of each win."
 
 
 def pair_table(result: Contest, only: str | None = None) -> Table:
@@ -154,7 +154,9 @@ def pair_table(result: Contest, only: str | None = None) -> Table:
         "A12 is Vargha and Delaney's effect size: the chance that its run beats the other's on "
         "the same instance.",
     ]
-    notes += ["More failed runs count as the largest of losses."] * _has_failures(result)
+    notes += [
+        "Where an entrant fails more often than the other, that counts as its largest loss."
+    ] * _has_failures(result)
     notes += [f"These are the pairs with {only}. The JSON has them all."] * bool(only)
     results = [pair.result for pair in pairs]
     return Table(rows, "\n".join(notes), "Pairwise tests", results)
@@ -168,7 +170,9 @@ def _verdict_table(result: Contest, *, by_class: bool) -> Table:
             rows.append(["" if row else each.name, score.entrant])
             comparisons.append(score.comparison)
     notes = [verdicts.footnote(comparisons)]
-    notes += ["A test covers the runs in which its two gave a cost."] * _has_failures(result)
+    notes += ["Each test covers the runs in which both entrants gave a cost."] * _has_failures(
+        result
+    )
     first = result.entrants[0]
     differing = [
         score.entrant
@@ -254,7 +258,7 @@ def _gap_note(result: Contest) -> Iterator[str]:
         reference += f", or on {counted(unknown, 'instance')} to the best found here"
     yield f"Gaps are to {reference}. Hits are the runs that reached it."
     if zeros := sum(each.reference == 0 for each in result.instances):
-        yield f"On {counted(zeros, 'instance')} that is 0, so a difference of 1 counts as 100%."
+        yield f"On {counted(zeros, 'instance')} the best is 0, so being 1 off is a gap of 100%."
 
 
 def _penalty(result: Contest) -> Iterator[str]:

@@ -33,7 +33,7 @@ def contest_of(stored: StudyReader, data: ContestData | None = None) -> Contest:
     from tuner.analysis import ContestData  # it loads NumPy, which few commands need
 
     result = (data or ContestData(stored)).contest
-    warnings = [*caveats(result), *_evaluators(stored), *_doubts(stored, result)]
+    warnings = [*caveats(result), *_doubts(stored, result)]
     return replace(result, setup=" ".join(_setup(stored, result)), warnings=warnings)
 
 
@@ -57,6 +57,14 @@ def caveats(result: Contest) -> Iterator[str]:
     processors = {name for each in result.details for name in each.processors}
     if len(processors) > 1 and (result.time_limit or result.par):
         yield "The runs were made on different processors, so equal time is not equal effort."
+    for change, names in _by_value((e.name, e.changed) for e in result.details).items():
+        if change:
+            yield f"The target of {listed(names)} has changed since the tuning: {change}."
+    if names := [each.name for each in result.details if each.has_evaluator]:
+        yield (
+            f"The costs of {listed(names)} come from an evaluator that saw each run alone. "
+            "They can be compared only if it has a fixed reference for each instance."
+        )
 
 
 def _unequal_budgets(entrants: Sequence[EntrantDetails]) -> Iterator[str]:
@@ -89,14 +97,6 @@ def _budgets(runs: Mapping[str, int]) -> dict[str, list[str]]:
         text = f"{least:,} to " * (least < most) + counted(most, "run")
         budgets[text if most else "no tuning"] = [*alike]
     return budgets
-
-
-def _evaluators(stored: StudyReader) -> Iterator[str]:
-    if names := [each.name for each in stored.entrants() if each.settings.evaluator]:
-        yield (
-            f"The costs of {listed(names)} come from an evaluator that saw each run alone. "
-            "They can be compared only if it has a fixed reference for each instance."
-        )
 
 
 def _doubts(stored: StudyReader, result: Contest) -> Iterator[str]:
@@ -138,7 +138,6 @@ def _setup(stored: StudyReader, result: Contest) -> Iterator[str]:
         if rule := rule_description(stored.trial(each.number)):
             yield f"Some values of {each.name} follow the instance: {'; '.join(rule)}."
     yield from caveats(result)
-    yield from _evaluators(stored)
     processors = ((e.name, listed(e.processors) or "an unknown processor") for e in result.details)
     versions = [(each.name, [*_versions(each)]) for each in result.details]
     shared = [text for text in versions[0][1] if all(text in own for _, own in versions)]

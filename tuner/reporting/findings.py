@@ -22,6 +22,7 @@ from tuner.reporting.blocks import MeanCosts, Sentences, lines_of
 from tuner.reporting.verdicts import grounds, headline
 from tuner.reporting.wording import counted, number, value_text
 from tuner.store import StudyReader
+from tuner.study import StoredSettings, criteria_of
 
 if TYPE_CHECKING:  # they load SciPy, which a summary does not need
     from tuner.analysis import CostModel, Importance
@@ -38,7 +39,6 @@ _GROUNDS: dict[Ground, str] = {
     "level": "{other} did no better {where}, so a gain is unproven",
     "ahead": "it has the better result {against}{where}, but that is unproven",
 }
-_MOST_COLUMNS = 6
 # Below this share of the default's effort, the gain reads better as a factor.
 _MUCH_SOONER = 0.9
 _DOUBTS = {
@@ -78,6 +78,14 @@ def recommendation(answer: Answer) -> Recommendation | None:
 
 def recommendation_of(stored: StudyReader) -> Recommendation | None:
     return recommendation(Answer(stored))
+
+
+def trial_names(
+    trials: Iterable[int | None], earlier: int | None, winner: int | None, default: int | None
+) -> dict[int | None, str]:
+    """What to call the trials of a later test."""
+    roles = {earlier: SIDE_NAMES["earlier"], winner: "the winner", default: "the default"}
+    return {trial: roles.get(trial, f"trial {trial}") for trial in trials if trial}
 
 
 def _name(trial: int, answer: Answer) -> str:
@@ -152,10 +160,16 @@ class FrontRow(NamedTuple):
     cells: list[str]
 
 
+def front_measures(settings: StoredSettings) -> dict[str, str]:
+    """What to call each measure that is traded off."""
+    goals = criteria_of(settings).pareto
+    return {goal.name: goal.name + " (maximised)" * (goal.sign < 0) for goal in goals}
+
+
 def front_table(
-    front: list[FrontPoint], default: FrontPoint | None, best: int | None
+    front: list[FrontPoint], default: FrontPoint | None, best: int | None, settings: StoredSettings
 ) -> tuple[list[str], list[FrontRow]]:
-    """The headings of the cells, and the rows, with the first few parameters that differ.
+    """The headings of the cells, and the rows: the means, then the parameters that differ.
 
     A default that is off the front comes last.
     """
@@ -163,15 +177,18 @@ def front_table(
     parts = [("training", "train"), *[("test", "test")] * bool(front[0].test)]
     every = dict.fromkeys(name for point in points for name in point.params)
     varied = [n for n in every if len({value_text(point.params, n) for point in points}) > 1]
-    header = [f"{name} ({part})" for part, _ in parts for name in front[0].train]
+    goals = criteria_of(settings).pareto
+    header = [
+        f"{g.name} ({part}{', maximised' * (g.sign < 0)})" for part, _ in parts for g in goals
+    ]
     rows = []
     for point in points:
         roles = ["knee"] * (point.trial == best) + ["default"] * point.default
         roles += ["off the front"] * (point not in front)
         means = [number(mean) for _, key in parts for mean in getattr(point, key).values()]
-        values = [value_text(point.params, name) for name in varied[:_MOST_COLUMNS]]
+        values = [value_text(point.params, name) for name in varied]
         rows.append(FrontRow(point.trial, ", ".join(roles), [*means, *values]))
-    return [*header, *varied[:_MOST_COLUMNS]], rows
+    return [*header, *varied], rows
 
 
 def rule_heading(rule: RuleSummary) -> str:

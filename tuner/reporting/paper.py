@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from tuner.analysis import ClassComparison, Comparison, LaterTest
 from tuner.methods import describe
 from tuner.reporting import verdicts
+from tuner.reporting.findings import front_measures
 from tuner.reporting.latex import escaped
 from tuner.reporting.summary import Summary, columns_of
 from tuner.reporting.wording import (
@@ -18,6 +19,7 @@ from tuner.reporting.wording import (
     penalty_name,
     percentage,
     shown_params,
+    told_apart,
     value_text,
 )
 from tuner.space import Space
@@ -61,7 +63,7 @@ def latex_table(summary: Summary, space: Space) -> str:
     ]
     if summary.best and summary.best.test is not None:
         mean = mean_name(settings, "Mean test cost")
-        body += [r"    \midrule", row(mean, "", *(number(t.test) for t in trials))]
+        body += [r"    \midrule", row(mean, "", *told_apart([t.test for t in trials]))]
         if penalty_name(settings):
             counts = (f"{t.test_timeouts:,} of {t.test_runs:,}" for t in trials)
             body += [row("Test timeouts", "", *counts)]
@@ -130,7 +132,7 @@ def _warm_start(summary: Summary) -> Iterator[str]:
         but = f"Apart from {counted(reused, 'reused run')}, it" if reused else "It"
         yield f"{but} used only their best configurations, as starting points."
     elif unused := sum(each.runs - each.reused for each in sources if each.use == "none"):
-        yield f"It later set {unused:,} of those runs aside, as its own did not bear them out."
+        yield f"It later ignored {unused:,} of those runs, because its own results disagreed."
 
 
 def _target(settings: StoredSettings) -> str:
@@ -154,7 +156,7 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
     if settings.best_known is not None:
         objective = objective.replace("best cost seen on", "best known cost of")
     if summary.front:
-        *first, last = summary.front[0].train
+        *first, last = front_measures(settings).values()
         yield (
             f"It traded off the means of {', '.join(first)} and {last}, and we chose the knee of a "
             f"front of {counted(len(summary.front), 'configuration')}."
@@ -182,7 +184,7 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
 def _testing(summary: Summary) -> Iterator[str]:
     best, result = summary.best, summary.comparison
     if best is None or not best.test_runs:
-        if not any(test.on == "new" and test.comparison for test in summary.tests):
+        if not any(t.on == "new" and t.comparison and not t.trained_on for t in summary.tests):
             yield "The result has not been checked on separate test instances."
         return
     tested = f"In {counted(best.test_runs, 'run')} on the test instances,"
@@ -230,7 +232,7 @@ def _later_test(summary: Summary, test: LaterTest) -> Iterator[str]:
             tested = f"In {counted(each.comparison.runs, 'run')},"
             yield from _outcome(each.comparison, each.classes, tested, subject)
         yield from _against_earlier(each.against_earlier, subject)
-    if test.results and test.on == "training":
+    if test.results and test.trained_on == test.instances:
         yield "This holds for the training instances only."
 
 
@@ -245,7 +247,7 @@ def _outcome(
         test = result.deciding_test
         follows = test and test.scale == "cost" and test.interval
         size = "" if follows else f", a paired difference of {number(tuned - default)} in cost"
-        yield f"{tested} their mean costs were {number(tuned)} and {number(default)}{size}."
+        yield f"{tested} their mean costs were {' and '.join(told_apart(result.means))}{size}."
     yield from _judgement(result, subject)
     if worse := [each.name for each in classes if each.comparison.verdict == "worse"]:
         yield (
@@ -266,7 +268,7 @@ def _judgement(result: Comparison, subject: str) -> Iterator[str]:
         f"{verdicts.method(test)}{several})."
     )
     if test.scale == "gap":
-        yield "As instances were weighed alike, the test was made on the relative differences."
+        yield "The test used relative differences, so that every instance has the same weight."
     if found := result.disasters:
         whose = "The other" if found.side == "default" else subject
         yield (

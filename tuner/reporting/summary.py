@@ -37,6 +37,7 @@ from tuner.reporting.findings import (
     requirement_lines,
     rule_heading,
     rule_test,
+    trial_names,
 )
 from tuner.reporting.sources import SourceSummary, moved_line, source_table, sources_of
 from tuner.reporting.verdicts import (
@@ -48,6 +49,7 @@ from tuner.reporting.verdicts import (
     measure_table,
     outcome_blocks,
     place,
+    scope,
 )
 from tuner.reporting.wording import (
     changed_and_kept,
@@ -63,13 +65,14 @@ from tuner.reporting.wording import (
     rule_description,
     runs_covered,
     shown_params,
+    told_apart,
     value_text,
 )
 from tuner.store import TEST_PHASE, VOID, WARM_START_PHASE, StudyReader, StudyRow
 from tuner.study import StoredSettings
 from tuner.targets import Threads, masked_settings
 
-_MOST_CLASSES = 24
+_MOST_CLASSES, _MOST_COLUMNS = 24, 12
 _EARLIER = SIDE_NAMES["earlier"]
 
 
@@ -300,9 +303,11 @@ def summary_text(study: Summary, more: str | None = None, flags: Sequence[str] =
     if study.message:
         lines += ["", study.message]
     if study.best and study.front:
-        headings, points = front_table(study.front, study.front_default, study.best.trial)
-        rows = [["trial", *headings]]
+        headings, points = front_table(study.front, study.front_default, study.best.trial, settings)
+        rows: list[Sequence[str]] = [["trial", *headings]]
         rows += [[f"{p.trial}" + f" ({p.roles})" * bool(p.roles), *p.cells] for p in points]
+        if len(headings) > _MOST_COLUMNS:  # a front has few trials, so they fit across
+            rows = [*zip(*rows, strict=True)]
         lines += ["", "The front. Export any of these with --trial:", "", table(rows, indent="  ")]
         lines += ["", "The rest is about its knee, and the verdict is about the cost alone."]
     if study.best:
@@ -336,6 +341,9 @@ def in_brief(study: Summary) -> str:
     """The verdict for a list of studies. A later test's stands after it, never in its place."""
     parts = [study.comparison.verdict + criterion(study.comparison)] if study.comparison else []
     if test := latest_test(study):
+        found = {each.comparison.verdict for each in study.tests if each.comparison}
+        if parts == [*found] == ["inconclusive"] and not (test.changed or test.effort):
+            return "no test can tell the winner from the default"
         parts.append(later_in_brief(test))
     untested = study.state == "finished" and not is_tested(study)
     return "; ".join(parts) or ("untested" if untested else "-")
@@ -343,7 +351,7 @@ def in_brief(study: Summary) -> str:
 
 def later_in_brief(test: LaterTest) -> str:
     assert test.comparison is not None
-    where = "on training instances" if test.on == "training" else f"in later test {test.number}"
+    where = scope(test).strip() or f"in later test {test.number}"
     where += " after a change" if test.changed else " at another effort" * bool(test.effort)
     return f"{test.comparison.verdict} {where}{criterion(test.comparison)}"
 
@@ -352,7 +360,7 @@ def latest_test(study: Summary) -> LaterTest | None:
     """The last later test of the present winner: on unseen instances, if there is one."""
     tests = [test for test in study.tests if test.comparison]
     tests = [test for test in tests if bool(test.changed) == bool(tests[-1].changed)]
-    return max(tests, key=lambda test: (test.on != "training", test.number), default=None)
+    return max(tests, key=lambda test: (not test.trained_on, test.number), default=None)
 
 
 def is_tested(study: Summary) -> bool:
@@ -463,7 +471,7 @@ def mean_rows(study: Summary, *, on_page: bool = False) -> Iterator[tuple[str, s
             return
         if part == "training" or not on_page:
             label = mean_name(settings, f"{part} mean")
-            yield label, runs_covered(covered[0], made[0]), [*map(number, means)]
+            yield label, runs_covered(covered[0], made[0]), told_apart(means)
         if penalty_name(settings):
             counts = zip(timeouts, made, strict=True)
             yield f"{part} timeouts", "", [f"{count:,}" if runs else "-" for count, runs in counts]
@@ -520,7 +528,7 @@ def _later_test(test: LaterTest, study: Summary, flags: Sequence[str]) -> Iterat
         return
     yield f"{title}: {test.state} at {test.runs:,} of {test.planned_runs:,} runs."
     if test.state in ("interrupted", "failed"):
-        yield from filter(None, [test.message, "The command that began it goes on with it."])
+        yield from filter(None, [test.message, "To finish it, give the same command again."])
 
 
 def _later_notes(test: LaterTest, study: Summary) -> Iterator[str]:
@@ -545,16 +553,8 @@ def _gaps_line(result: LaterResult, own: str, other: str) -> str:
 
 
 def _trial_names(test: LaterTest, study: Summary) -> dict[int | None, str]:
-    """What to call the trials of a later test, and its baseline."""
-    names: dict[int | None, str] = {t: f"trial {t}" for t in [*test.trials, test.baseline] if t}
-    for role, trial in (
-        (_EARLIER, study.earlier),
-        ("the winner", study.best),
-        ("the default", study.default),
-    ):
-        if trial and trial.trial in names:
-            names[trial.trial] = role
-    return names
+    roles = (each.trial if each else None for each in (study.earlier, study.best, study.default))
+    return trial_names([*test.trials, test.baseline], *roles)
 
 
 def _values(study: Summary) -> Iterator[list[str]]:

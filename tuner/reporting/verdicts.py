@@ -15,7 +15,7 @@ from tuner.analysis import (
     Significance,
 )
 from tuner.reporting.blocks import Block, MeanCosts, Sentences, Table, table
-from tuner.reporting.wording import counted, effort_text, number, percentage
+from tuner.reporting.wording import change, counted, effort_text, number, percentage, told_apart
 from tuner.space import Configuration
 from tuner.study import StoredSettings
 
@@ -45,7 +45,7 @@ def headline(
 def criterion(result: Comparison) -> str:
     """What a verdict was judged by, unless that is the plain cost."""
     test = result.deciding_test
-    return _CRITERIA[test.scale] if test and result.verdict != "same" else ""
+    return _CRITERIA[test.scale] if test and result.verdict in ("better", "worse") else ""
 
 
 def grounds(result: Comparison, subject: str = "tuned", other: str = "default") -> Iterator[str]:
@@ -69,7 +69,7 @@ def grounds(result: Comparison, subject: str = "tuned", other: str = "default") 
             yield record
         else:
             share = relative(result)
-            size = estimate(test) + ("" if share is None else f" ({share:+.1%})")
+            size = estimate(test) + ("" if share is None else f" ({change(share, '+')})")
             yield f"{difference[0].upper()}{difference[1:]}: {size}; {_uncertainty(test)}."
             yield record
     if found := result.disasters:
@@ -100,7 +100,19 @@ def place(test: LaterTest) -> str:
     seeds = counted(test.repeats, "seed" if test.on == "new" else "fresh seed")
     changed = ", after a change to the solver" * bool(test.changed)
     effort = f" at {effort_text(StoredSettings(test.effort))} a run" if test.effort else ""
-    return f" on {counted(test.instances, f'{test.on} instance')}, with {seeds}{effort}{changed}"
+    which = counted(test.instances, f"{test.on} instance")
+    if test.trained_on == test.instances:
+        which = counted(test.instances, "training instance")
+    elif test.trained_on:
+        which = f"{test.instances - test.trained_on:,} unseen and "
+        which += counted(test.trained_on, "training instance")
+    return f" on {which}, with {seeds}{effort}{changed}"
+
+
+def scope(test: LaterTest) -> str:
+    """As `headline` takes it. It is empty if all the test's instances are unseen."""
+    partly = " partly" * (test.trained_on < test.instances)
+    return f"{partly} on training instances" * bool(test.trained_on)
 
 
 def estimate(test: Significance | None) -> str:
@@ -128,7 +140,7 @@ def p_text(p_value: float | None) -> str:
 
 
 def verdict_cell(result: Comparison) -> str:
-    by_failures = criterion(result) if result.basis == "failures" else ""
+    by_failures = _CRITERIA["failures"] * (result.basis == "failures" and result.verdict != "same")
     return result.verdict + (", for disasters" if result.disasters else by_failures)
 
 
@@ -143,7 +155,7 @@ def comparison_table(
 ) -> Table:
     """`headings` are those of the names and of the two means."""
     results = [result for _, result in named]
-    rows = [[name, *map(number, result.means or (None, None))] for name, result in named]
+    rows = [[name, *told_apart(result.means or (None, None))] for name, result in named]
     verdicts = [result.verdict for result in results]
     return Table(with_tests([headings, *rows], results), footnote(results), label, verdicts)
 
@@ -155,10 +167,11 @@ def class_table(classes: Sequence[ClassComparison], own: str, other: str, label:
 
 def measure_table(measures: Sequence[MeasureSummary], own: str, other: str, label: str) -> Table:
     """Without the columns that would be empty."""
+    means = [told_apart([each.tuned, each.default]) for each in measures]
     columns = [
         ["measure", *(each.name for each in measures)],
-        [own, *(number(each.tuned) for each in measures)],
-        [other, *(number(each.default) for each in measures)],
+        [own, *(pair[0] for pair in means)],
+        [other, *(pair[1] for pair in means)],
         ["difference", *(number(each.difference) for each in measures)],
         ["interval", *(" to ".join(map(number, each.interval or [None])) for each in measures)],
         ["runs", *(f"{m.runs:,}" + f" of {m.made:,}" * (m.runs < m.made) for m in measures)],
@@ -227,7 +240,7 @@ def footnote(results: Iterable[Comparison | None]) -> str:
     else:
         note += " Intervals are at 95%."
     if any(test.scale == "failures" for test in tests):
-        note += " Where failures decide, the figures are of the difference in failure rate."
+        note += " In a row that is judged by failures, the figures compare failure rates."
     return note
 
 

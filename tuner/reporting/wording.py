@@ -17,12 +17,28 @@ if TYPE_CHECKING:
 _MOST_DECIMALS = 7
 
 
-def number(value: float | None) -> str:
+def number(value: float | None, more_digits: int = 0) -> str:
     if value is None or value != value:
         return "-"
     if not 1000 <= abs(value) < 1e12:
-        return f"{value:.5g}"
-    return f"{value:,.1f}" if abs(value) < 1e6 else f"{value:,.0f}"
+        return f"{value:.{5 + more_digits}g}"
+    return f"{value:,.{more_digits + (abs(value) < 1e6)}f}"
+
+
+def told_apart(values: Sequence[float | None]) -> list[str]:
+    """As `number`, but with more digits where different values would look the same."""
+    forms = [[number(value, more) for value in values] for more in range(_MOST_DECIMALS + 1)]
+    return max(forms, key=lambda texts: len(set(texts)))
+
+
+def change(share: float, sign: str = "") -> str:
+    """In percent, with one decimal, or with more if that would give 0.0%."""
+    return f"{100 * share:{sign}.2g}%" if 0 < abs(share) < 0.001 else f"{share:{sign},.1%}"
+
+
+def gain(share: float) -> str:
+    """Its size, for a headline."""
+    return rough_percentage(abs(share)) if abs(share) >= 0.001 else change(abs(share))
 
 
 def aligned(values: Sequence[float | None], digits: int, unit: str = "") -> list[str]:

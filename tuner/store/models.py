@@ -195,6 +195,7 @@ class EntrantRow(_OfStudy, Base):
     processors: Mapped[list[Any]] = mapped_column(JSON)  # the names of those that made its runs
     threads: Mapped[int | None]  # for a run, if its target has a number
     # The `method`, `runs`, `seconds` and `solver_seconds` that chose its values, if they are known.
+    # `changed` says how its target differs from the one that was tuned.
     tuning: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     tuned_on: Mapped[list[int]]  # those of the comparison's instances
 

@@ -422,6 +422,10 @@ class StudyReader:
     def first_failure(self, trial: int | None = None) -> RunRow | None:
         return cast("RunRow | None", self._first(RunRow, _FAILED, self._counts(), _of(trial)))
 
+    def failure_count(self) -> int:
+        """Whether or not they count."""
+        return self._count(RunRow, _FAILED)
+
     def failed_runs(self, phases: Iterable[int]) -> Sequence[RunRow]:
         query = self._select(RunRow, _FAILED, RunRow.phase.in_(list(phases)))
         return self._all(query.where(self._counts()) if self.study.is_comparison else query)

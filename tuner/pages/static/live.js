@@ -1,31 +1,50 @@
 // Keeps each element with a data-live URL up to date. The server answers 304 while nothing changed.
+// An empty URL stands for the page itself, from which the element is taken by its id.
 (() => {
   const PAUSE_MS = 1000;
   const notice = document.getElementById("connection");
   const states = new Map([...document.querySelectorAll("[data-live]")].map((part) => [part, {}]));
 
+  // Returns a function that selects the same text again, if that is still in its place.
+  function keepSelection(part) {
+    const selection = getSelection();
+    if (selection.isCollapsed || !selection.containsNode(part, true)) return () => {};
+    const pathTo = (node) => (node.parentNode ? [...pathTo(node.parentNode), [...node.parentNode.childNodes].indexOf(node)] : []);
+    const nodeAt = (path) => path.reduce((node, place) => node?.childNodes[place], document);
+    const { anchorOffset, focusOffset } = selection;
+    const [text, anchor, focus] = [String(selection), pathTo(selection.anchorNode), pathTo(selection.focusNode)];
+    return () => {
+      try {
+        selection.setBaseAndExtent(nodeAt(anchor), anchorOffset, nodeAt(focus), focusOffset);
+      } catch {} // an end of it is gone
+      if (String(selection) !== text) selection.removeAllRanges();
+    };
+  }
+
   function replace(part, html) {
+    if (!part.dataset.live) html = new DOMParser().parseFromString(html, "text/html").getElementById(part.id).innerHTML;
+    const reselect = keepSelection(part);
     const focused = part.contains(document.activeElement) && document.activeElement.id;
     const focusedBox = [...part.querySelectorAll(".scrolling")].indexOf(document.activeElement);
-    const kept = [...part.querySelectorAll("input[id]:checked, details[id][open]")];
+    const kept = [...part.querySelectorAll("input[id]:checked, details[id]")];
     const scrolled = [...part.querySelectorAll(".scrolling")].map((box) => [box.scrollLeft, box.scrollTop]);
     part.dispatchEvent(new Event("replacing", { bubbles: true }));
     part.innerHTML = html;
-    for (const { id } of kept) {
+    for (const { id, open = true } of kept) {
       const element = document.getElementById(id);
-      if (element) element[element.matches("input") ? "checked" : "open"] = true;
+      if (element) element[element.matches("input") ? "checked" : "open"] = open;
     }
     part.querySelectorAll(".scrolling").forEach((box, i) => box.scrollTo(...(scrolled[i] ?? [0, 0])));
     const heir = focused ? document.getElementById(focused) : part.querySelectorAll(".scrolling")[focusedBox];
     heir?.focus({ preventScroll: true });
+    reselect();
     part.dispatchEvent(new Event("replaced", { bubbles: true }));
   }
 
-  // Replacing would undo a zoom, a selection or a click that is under way.
+  // Replacing would undo a zoom, a drag or a click that is under way. After a tap, a hover never ends.
   function inUse(part) {
-    const selection = getSelection();
-    if (!selection.isCollapsed && part.contains(selection.anchorNode)) return true;
-    return part.matches(":active") || ("calm" in part.dataset && part.querySelector(".plot:hover"));
+    const isCalm = "calm" in part.dataset && matchMedia("(hover: hover)").matches;
+    return part.matches(":active") || (isCalm && part.querySelector(".plot:hover"));
   }
 
   async function refresh(part) {
@@ -58,10 +77,13 @@
   for (const part of states.keys()) {
     part.addEventListener("refresh", () => refresh(part));
     (async () => {
-      await refresh(part);
-      for (;;) {
-        await new Promise((resolve) => setTimeout(resolve, PAUSE_MS));
+      if (part.dataset.live) await refresh(part);
+      for (let took = 0; ; ) {
+        // The server keeps no whole page, so one that is slow to make is asked for less often.
+        await new Promise((resolve) => setTimeout(resolve, PAUSE_MS + (part.dataset.live ? 0 : 5 * took)));
+        const start = performance.now();
         if (!document.hidden) await refresh(part);
+        took = performance.now() - start;
       }
     })();
   }

@@ -224,7 +224,7 @@ def convergence(data: ContestData) -> ContestFigure:
         traces += [progress.band(name, efforts, scaled(low), scaled(high), colour)] * has_bands
         hover = progress.curve_hover("median gap", efforts, middle)
         traces.append(_series(index, data.names[index], efforts, scaled(middle), hover))
-    layout = {"xaxis": plot.axis(min(units), type="log", dtick="D2"), "yaxis": up}
+    layout = {"xaxis": plot.axis(min(units), type="log"), "yaxis": up}
     sample = f", of the {data.made.sum():,} made" * (len(pairs) < int(data.made.sum()))
     note = (
         f"Lower is better. Each line is the median of {counted(len(pairs), 'run')}{sample}. "
@@ -362,7 +362,7 @@ def _gap_axis(
     if most <= _WIDE * least:
         return lambda gaps: origin + gaps, plot.axis(title)
     if shown.min() > least / _WIDE:
-        return lambda gaps: gaps, plot.axis(title, type="log", nticks=6)
+        return lambda gaps: gaps, plot.axis(title, type="log")
     first, last = math.floor(math.log10(least)), math.floor(math.log10(most))
 
     def scaled(gaps: Any) -> Any:

@@ -43,7 +43,7 @@ SYMBOLS = {
 }
 _SERIES = 8
 _LONGEST_LABEL, _LONGEST_LINE = 36, 20
-_WIDE, _VERY_WIDE = 30, 1000
+_WIDE = 30
 
 
 @dataclass(frozen=True)
@@ -137,8 +137,7 @@ def cost_axis(title: str, costs: Iterable[float | None]) -> dict[str, Any]:
     """Logarithmic where the costs span so much that the good ones would be a flat line."""
     known = [cost for cost in costs if cost is not None and math.isfinite(cost)]
     wide = bool(known) and min(known) > 0 and max(known) > _WIDE * min(known)
-    decades = wide and max(known) > _VERY_WIDE * min(known)
-    return axis(title, type="log" if wide else "linear", **({"nticks": 6} if decades else {}))
+    return axis(title, type="log" if wide else "linear")
 
 
 def parameter_axis(parameter: Parameter) -> dict[str, Any]:

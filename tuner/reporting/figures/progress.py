@@ -158,11 +158,9 @@ def winner_and_default(stored: StudyReader) -> CurvesFigure | None:
     if units is not None:
         title += " / the default's final cost" if default else " / its final cost"
     layout = {
-        "xaxis": plot.axis(effort_name(settings), type="log", dtick="D2"),
+        "xaxis": plot.axis(effort_name(settings), type="log"),
         "yaxis": plot.cost_axis(title, shown),
     }
-    if layout["yaxis"]["type"] == "log":
-        layout["yaxis"].setdefault("nticks", 6)
     figure = Plot("The best cost against effort, for the winner and the default", data, layout)
     return CurvesFigure(figure, curves.on == "test", len(rows), units is not None)
 

@@ -25,6 +25,7 @@ from tuner.methods import mid_ranks
 from tuner.records import Status
 from tuner.reporting.figures import plot
 from tuner.reporting.figures.plot import Plot, Trace
+from tuner.reporting.findings import front_measures
 from tuner.reporting.wording import number, trial_label
 from tuner.store import RunRow
 
@@ -217,16 +218,18 @@ def _run_dots(
 
 
 def front_plots(
-    front: list[FrontPoint], default: FrontPoint | None, knee: int | None
+    front: list[FrontPoint], default: FrontPoint | None, study_data: StudyData
 ) -> list[Plot]:
     """Of the test means, or else of the training means."""
-    names = list(front[0].train) if front else []
-    return [_front_plot(front, default, knee, *pair) for pair in combinations(names, 2)]
+    pairs = combinations(front_measures(study_data.settings).items() if front else (), 2)
+    return [_front_plot(front, default, study_data.winner, dict(pair)) for pair in pairs]
 
 
 def _front_plot(
-    front: list[FrontPoint], default: FrontPoint | None, knee: int | None, x: str, y: str
+    front: list[FrontPoint], default: FrontPoint | None, knee: int | None, titles: dict[str, str]
 ) -> Plot:
+    x, y = titles
+
     def dots(name: str, points: list[FrontPoint], **marker: object) -> Trace:
         means = [point.test or point.train for point in points]
         hover = [
@@ -246,7 +249,7 @@ def _front_plot(
     if default:
         data.append(dots("default", [default], color=plot.DEFAULT, size=11, symbol="diamond"))
     layout = {
-        f"{key}axis": plot.cost_axis(plot.short(name), (v for trace in data for v in trace[key]))
-        for key, name in (("x", x), ("y", y))
+        f"{key}axis": plot.cost_axis(plot.short(title), (v for trace in data for v in trace[key]))
+        for key, title in zip("xy", titles.values(), strict=True)
     }
     return Plot(f"The front: {y} against {x}", data, layout)

@@ -59,7 +59,7 @@ class Figures:
         self.duel = results.duel(study_data)
         self.measures = results.measures_against_cost(study_data)
         front, default = front_of(stored, criteria_of(study_data.settings))
-        self.front = results.front_plots(front, default, study_data.winner)
+        self.front = results.front_plots(front, default, study_data)
         self.front_files = _front_files(study_data, [*front, default] if default else front)
 
 

@@ -1,0 +1,2 @@
+def cost(params, instance, seed):
+    return params["x"] + instance + 10
