@@ -76,7 +76,8 @@ def test_a_tiny_gain_is_not_shown_as_none():
 
 
 @pytest.mark.slow
-def test_a_comparison_remembers_that_a_target_changed_since_its_tuning():
+def test_a_comparison_remembers_that_a_target_changed_since_its_tuning(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     code = "def cost(params, instance, seed): return params['x'] + instance + {}\n"
     Path("own.py").write_text(code.format(0))
     tuner.tune(toy_study(function="own.py:cost", budget=12), workers=1)
@@ -90,7 +91,8 @@ def test_a_comparison_remembers_that_a_target_changed_since_its_tuning():
 
 
 @pytest.mark.slow
-def test_a_figure_carries_the_caveat_about_evaluators():
+def test_a_figure_carries_the_caveat_about_evaluators(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     costs = {"a": [[1], [2]], "b": [[2], [4]]}
     store_comparison(costs, name="judged", entrants={"b": {"settings": {"evaluator": "./judge"}}})
     with pytest.warns(UserWarning, match="The costs of b come from an evaluator"):

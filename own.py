@@ -1,2 +1,0 @@
-def cost(params, instance, seed):
-    return params["x"] + instance + 10
