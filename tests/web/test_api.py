@@ -97,7 +97,7 @@ def test_openapi_describes_every_route_and_key(gallery):
         ({"instances": [{"name": "a", "text": "1"}] * 1001}, "instances", "at most 1000"),
         (
             {"instances": [{"name": "mine.csv", "text": "name,demand\na,3\nb,many\n"}]},
-            None,
+            "instances",
             "mine.csv, line 3: ",
         ),
     ],

@@ -76,6 +76,7 @@ def test_every_link_stays_under_the_prefix_and_leads_somewhere(proxy, client):
             shape = re.sub(r"(?<!part)(?<!format)=[^&]*|/\d+$", "", target)
             shape = re.sub(r"/studies/[^-][^/?]*", "/studies/NAME", shape)
             fetched = attribute in ("href", "src", "action", "data-live")
+            fetched &= not target.endswith("/logout")
             if fetched and shape not in shapes:
                 shapes.add(shape)
                 waiting.append(target)

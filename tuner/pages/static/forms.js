@@ -2,6 +2,7 @@
 (() => {
   const MEGABYTE = 2 ** 20;
   const REDRAW_MS = 3000;
+  const PASTED = "the pasted text";
   const { root, uploadBytes } = document.body.dataset;
   const problem = Object.assign(document.createElement("p"), { id: "problem", className: "notice error", role: "alert" });
   const refusal = (message, key) => Object.assign(new Error(message), { key });
@@ -84,7 +85,8 @@
   function showAt(fields, message) {
     const [field] = fields;
     const label = (fields.length > 1 && field.closest("[data-parameter]")?.dataset.parameter) || labelOf(field);
-    const text = withLabels(message.replace(new RegExp(`^${field.name}: `), ""), field.form);
+    const place = new RegExp(`^(${field.name}|parameter '[^']*'|${PASTED}): `); // the label says this
+    const text = withLabels(message.replace(place, ""), field.form);
     problem.textContent = text.startsWith(`“${label}”`) ? text : `${label}: ${text}`;
     for (const each of fields) {
       each.setAttribute("aria-invalid", "true");
@@ -216,7 +218,7 @@
   async function solve(form) {
     const fields = form.elements;
     const body = { problem: form.dataset.problem, ...filled(form, ["minimize", "evals", "time_limit", "seed"]), ...options(form) };
-    if (fields.source.value === "paste") body.instance = { name: "the pasted text", text: fields.pasted.value };
+    if (fields.source.value === "paste") body.instance = { name: PASTED, text: fields.pasted.value };
     else if (fields.source.value === "shipped") body.instance = fields.shipped.value;
     else [body.instance] = await uploads(fields.instance_file);
     const [kind, name] = fields.params.value.split(/\/(.*)/);
