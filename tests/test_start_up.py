@@ -7,7 +7,8 @@ import sys
 import pytest
 from scipy import stats
 
-from tests.support import tune
+import tuner
+from tests.support import toy_study, tune
 from tuner.analysis import sign_test, t_test
 
 PROGRAM = "import sys, tuner.cli; assert not tuner.cli.main(); print(*sys.modules)"
@@ -16,12 +17,15 @@ PROGRAM = "import sys, tuner.cli; assert not tuner.cli.main(); print(*sys.module
 @pytest.mark.slow
 def test_short_commands_load_only_the_libraries_that_they_need(capsys):
     tune(capsys, "--algo", "pso", "--budget", "40", "--evals", "200", "--name", "tiny")
+    tuner.tune(toy_study(function=None, external=True))
     solve = "solve --algo pso test/cat1/cat1-001.csv"
     for command, sign, unwanted in [
         ("list", "finished", {"numpy", "scipy", "alembic"}),
         ("show tiny --json", "interval", {"scipy", "alembic"}),
         ("show tiny", "Importance", {"scipy.stats", "numba", "alembic"}),
         (solve, "evaluations", {"sqlalchemy", "tuner.analysis"}),
+        ("ask toy --count 2", "params", {"numpy"}),
+        ("tell toy 1 5 --json", "waiting", {"numpy"}),
     ]:
         arguments = [sys.executable, "-c", PROGRAM, *command.split()]
         printed, modules = subprocess.check_output(arguments, text=True).rsplit("\n", 2)[:2]

@@ -113,6 +113,7 @@ def test_runs_that_were_handed_out_before_a_new_release_can_still_be_told(monkey
     start(budget=40, test_instances=None)
     first, *others = tuner.ask("toy", 10)
     draw_otherwise(monkeypatch)
+    tuner.resume("toy")  # so that the method is replayed, as it is in a new process
     with pytest.warns(UserWarning, match="asks for other runs"):  # noqa: PT031
         for run in [first, *tuner.ask("toy", 99), *others]:
             answer(run)

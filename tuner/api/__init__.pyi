@@ -10,6 +10,7 @@ from .exports import (
     report as report,
     runs as runs,
 )
+from .external import ask as ask, tell as tell
 from .rules import trait_from as trait_from
 from .solving import (
     TUNED as TUNED,
@@ -29,11 +30,9 @@ from .studies import (
 )
 from .tuning import (
     ablate as ablate,
-    ask as ask,
     load_scenario as load_scenario,
     load_study as load_study,
     resume as resume,
-    tell as tell,
     test as test,
     tune as tune,
 )

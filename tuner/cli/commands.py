@@ -263,10 +263,13 @@ def _ask(out: Output, study: str, again: bool, count: int | None = None, **given
     **shared("storage json"),
 )
 def _tell(out: Output, study: str, measure: Any = (), **given: Any) -> None:
+    from tuner.store import Database, read_study
+
     tuner.tell(study, measures=dict(measure), **given)
-    summary = tuner.show(study, storage=out.storage)
-    if out.is_json or summary.state == "finished":
-        out.summary(summary)
+    with Database(out.storage) as database, read_study(database, study) as stored:
+        is_finished = stored.state == "finished"
+    if out.is_json or is_finished:
+        out.summary(tuner.show(study, storage=out.storage))
 
 
 @_command(

@@ -229,7 +229,7 @@ class AwaitingResults(Exception):  # noqa: N818
 
 
 class ExternalDispatcher(Dispatcher):
-    """Stores requests for another program to ask for. Results come back by way of a replay."""
+    """Stores requests for another program to ask for. Results come back through the store."""
 
     _recorder: StoreRecorder
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from tuner.engine.dispatch import Dispatcher
+from tuner.engine.pausing import Pausable
 from tuner.engine.progress import Listener, Meter
 from tuner.engine.recorder import Recorder, RetryRecorder, Run, StoreRecorder, stored_runs
 from tuner.engine.setup import Setup
@@ -74,6 +75,7 @@ class OpenStudy:
     place: Placement
     executor: Executor
     on_progress: Listener
+    pausable: Pausable | None = None
 
     def read(self) -> AbstractContextManager[StudyReader]:
         return read_either(self.writer.database, self.writer.name)

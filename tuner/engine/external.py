@@ -1,24 +1,27 @@
 """Studies whose runs are made by another program, which asks for them and tells their results.
 
-No process stays alive between calls. The method is replayed from the stored results, until it needs
-one that has not been told. The runs that it has submitted by then are stored, to be asked for.
+The method runs until it needs a result that has not been told. The runs that it has submitted by
+then are stored, to be asked for. It goes on from there if this process was the last to run it.
+Otherwise it is replayed from the stored results.
 """
 
 from __future__ import annotations
 
+import os
+import threading
 import time
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from weakref import WeakValueDictionary
 
-from tuner.engine.lifecycle import run_resume
 from tuner.engine.origin import Relocation
 from tuner.engine.recorder import result_columns
 from tuner.errors import InputError, quoted
-from tuner.executors import Placement
 from tuner.space import is_whole
 from tuner.store import (
     Database,
+    InstanceRow,
     RequestRow,
     StudyHeldError,
     StudyReader,
@@ -33,9 +36,18 @@ from tuner.targets import (
     told_result,
 )
 
+if TYPE_CHECKING:
+    from tuner.engine.pausing import Pausable
+
 MOST_ASKED = 100_000
 # How long to wait for other processes that are replaying the method.
 _WAIT_SECONDS, _PAUSE_SECONDS = 120, 0.05
+_MOST_PAUSED = 8
+
+# The database, the study's name and the process, since a fork inherits no thread.
+_Key = tuple[str, str, int]
+_paused: dict[_Key, Pausable] = {}
+_locks: WeakValueDictionary[_Key, threading.Lock] = WeakValueDictionary()
 
 
 def ask(database: Database, name: str, count: Any, *, again: bool) -> list[dict[str, Any]]:
@@ -45,15 +57,15 @@ def ask(database: Database, name: str, count: Any, *, again: bool) -> list[dict[
     with read_study(database, name) as stored:
         study = _external(stored)
         if again:
-            return _described(stored, database, [r for r in stored.requests() if r.asked][:count])
+            return _described(stored, database, stored.requests(count, asked=True))
         if study.state == "failed":
             raise InputError(f"study {quoted(name)} has failed: {study.message}")
-        is_short = sum(not request.asked for request in stored.requests()) < (count or 1)
+        is_short = len(stored.requests(count or 1, asked=False)) < (count or 1)
     if is_short:
         advance(database, name)
-    numbers = set(hand_out(database, study.id, count or 1))
+    rows = hand_out(database, study.id, count or 1)
     with read_study(database, name) as stored:
-        return _described(stored, database, [r for r in stored.requests() if r.number in numbers])
+        return _described(stored, database, rows)
 
 
 def tell(
@@ -75,7 +87,7 @@ def tell(
     with read_study(database, name) as stored:
         if not is_stored:
             raise _not_awaited(stored, run)
-        if stored.requests():
+        if stored.requests(1):
             return
     try:
         advance(database, name)  # this may have been the last
@@ -86,18 +98,50 @@ def tell(
 def advance(database: Database, name: str) -> None:
     """Let the method take in what has been told, unless it lacks the result that it needs next."""
     deadline = time.monotonic() + _WAIT_SECONDS
-    while True:
-        with read_study(database, name) as stored:
-            state = stored.study.state
-            if state in ("finished", "failed") or any(r.awaited for r in stored.requests()):
+    key = database.storage, name, os.getpid()
+    with _locks.setdefault(key, threading.Lock()):
+        while True:
+            with read_study(database, name) as stored:
+                study, oldest = stored.study, stored.requests(1)
+                if study.state in ("finished", "failed") or any(r.awaited for r in oldest):
+                    return
+                instances = stored.instances()
+            try:
+                _run_method(key, database, study, instances)
                 return
-        try:
-            run_resume(database, name, Placement(), None, as_stored=True)
-            return
-        except StudyHeldError:
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(_PAUSE_SECONDS)
+            except StudyHeldError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(_PAUSE_SECONDS)
+
+
+def _run_method(
+    key: _Key, database: Database, study: StudyRow, instances: Sequence[InstanceRow]
+) -> None:
+    # Most calls need no method, and these take as long to load as all the rest.
+    from tuner.engine.lifecycle import run_resume
+    from tuner.engine.pausing import Pausable
+    from tuner.engine.restore import restore
+    from tuner.executors import Placement
+
+    def replay(own: Pausable) -> None:
+        run_resume(database, study.name, Placement(), None, as_stored=True, pausable=own)
+
+    if (method := _paused.get(key)) and method.paused and method.paused.wrote_last(study):
+        restore(study, instances, database, None, as_stored=True)  # it refuses changed instances
+    else:
+        _forget(key)
+    method = _paused.pop(key, None) or Pausable(replay)
+    method.advance(database, study)
+    if method.paused:
+        _paused[key] = method
+    for least_recent in list(_paused)[:-_MOST_PAUSED]:
+        _forget(least_recent)
+
+
+def _forget(key: _Key) -> None:
+    if method := _paused.pop(key, None):
+        method.end()
 
 
 def _external(stored: StudyReader) -> StudyRow:
@@ -122,7 +166,7 @@ def _described(
     stored: StudyReader, database: Database, rows: Sequence[RequestRow]
 ) -> list[dict[str, Any]]:
     relocation = Relocation(stored.study.origin, database)
-    instances = stored.instances() if rows else []
+    instances = {i.number: i for i in stored.instances_numbered([*{r.instance for r in rows}])}
 
     def instance(source: dict[str, Any]) -> object:
         if "file" not in source:

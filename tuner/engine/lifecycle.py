@@ -14,6 +14,7 @@ from tuner.engine.experiment import OpenStudy
 from tuner.engine.later_test import retry_tests
 from tuner.engine.loop import StudyLoop
 from tuner.engine.origin import origin_of, stored_manifest, versions
+from tuner.engine.pausing import Pausable
 from tuner.engine.probing import with_effort_limit
 from tuner.engine.progress import Listener
 from tuner.engine.replay import rule_columns
@@ -142,11 +143,12 @@ def run_resume(
     eager: bool | None = None,
     accept_change: bool = False,
     retry_failed: bool = False,
+    pausable: Pausable | None = None,
 ) -> None:
     with read_study(database, name) as stored:
         row, instances, phases = stored.study, stored.instances(), stored.phases()
         tuning = [phase.number for phase in stored.tuning_phases()]
-        has_requests, is_empty = bool(stored.requests()), _has_only_failures(stored)
+        has_requests, is_empty = bool(stored.requests(1)), _has_only_failures(stored)
         restart = {"restart_run": stored.next_run(), "restart_trial": stored.incumbent()}
         counts = stored.run_counts()
     origin = dict(row.origin)
@@ -203,7 +205,7 @@ def run_resume(
                 elif phase.state == "open" and (was_eager or eager) and can_be_eager(phase.method):
                     writer.change_phase(phase.number, **restart)
             writer.change_study(**columns)
-            work = OpenStudy(setup, writer, place, executor, on_progress)
+            work = OpenStudy(setup, writer, place, executor, on_progress, pausable)
             check_copied_runs(work := _watched(work, target, origin))
             # Runs that turn out not to be the study's own are evidence instead.
             work = replace(work, setup=with_stored_sources(work.setup, database, name))

@@ -57,7 +57,6 @@ from tuner.store import (
     TEST_PHASE,
     LaterTestRow,
     PhaseRow,
-    mark_awaited,
 )
 
 _DIVERGED = (
@@ -204,17 +203,13 @@ class StudyLoop:
         # Tuning is nearly over by then, so the advice would come too late.
         self._may_advise &= not testing
         phase = LivePhase(number, step, self._work, state, self._dispatcher, self._meter)
-        try:
-            if testing:
-                _run_test_phase(phase, self._setup, state)
-            elif step.method == RETRY_PHASE:
-                with suppress(BudgetSpent):  # by stop_at or patience
-                    _challenge_winner(phase, state.mended)
-            else:
-                self._tune(phase, step)
-        except AwaitingResults:
-            mark_awaited(self._writer.database, self._writer.study_id, phase.next_due)
-            raise
+        if testing:
+            _run_test_phase(phase, self._setup, state)
+        elif step.method == RETRY_PHASE:
+            with suppress(BudgetSpent):  # by stop_at or patience
+                _challenge_winner(phase, state.mended)
+        else:
+            self._tune(phase, step)
         if state.replay:
             raise Diverged
         if not testing:

@@ -10,10 +10,10 @@ from typing import TypeVar
 import numpy as np
 
 from tuner.engine.budget import PhaseBudget, Step
-from tuner.engine.dispatch import Dispatcher
+from tuner.engine.dispatch import AwaitingResults, Dispatcher
 from tuner.engine.experiment import OpenStudy
 from tuner.engine.progress import Meter
-from tuner.engine.replay import AsTheyEnd, InOrder, StudyState
+from tuner.engine.replay import AsTheyEnd, InOrder, StudyState, results_from
 from tuner.engine.seeds import derive
 from tuner.methods import (
     BudgetSpent,
@@ -26,7 +26,7 @@ from tuner.methods import (
 )
 from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
-from tuner.store import ABLATION_PHASE, TEST_PHASE, IncumbentRow
+from tuner.store import ABLATION_PHASE, TEST_PHASE, IncumbentRow, mark_awaited
 
 # In an eager phase, so many runs are queued for each worker, so that none waits for the method.
 _QUEUED_A_WORKER = 0.5
@@ -67,7 +67,7 @@ class LivePhase(Phase):
         super().__init__(setup.task, history, self._new_rng(), state.incumbent)
         self._budget = PhaseBudget(step, before, lambda: state.spent, self.pending)
         self._number, self._step, self._cap_step = number, step, setup.study.cap_step
-        self._state, self._writer, self._meter = state, work.writer, meter
+        self._state, self._work, self._writer, self._meter = state, work, work.writer, meter
         self._dispatcher, self._time_is_cost = dispatcher, setup.study.runtime
         self.is_eager = bool(setup.study.eager) and not testing and can_be_eager(step.method)
         self._runs = AsTheyEnd(dispatcher) if self.is_eager else InOrder(dispatcher, state.replay)
@@ -128,11 +128,6 @@ class LivePhase(Phase):
         wanted = math.ceil((1 + _QUEUED_A_WORKER) * self._dispatcher.capacity)
         return max(0, wanted - self._dispatcher.unfinished)
 
-    @property
-    def next_due(self) -> int:
-        """The number of the oldest pending run."""
-        return next(iter(self._runs.requests))
-
     def submit(self, requests: Sequence[Request], origin: str = "search") -> None:
         if self.may_stop_early and self.incumbent is not None:
             self._stop_if_good_enough(self.incumbent)
@@ -144,7 +139,7 @@ class LivePhase(Phase):
 
     def advance(self) -> None:
         runs = self._runs
-        if (due := runs.due()) is not None:
+        if (due := self._due()) is not None:
             self._receive(due)
             return
         self._receive([number for number in runs.requests if runs.has_ended(number)])
@@ -171,6 +166,26 @@ class LivePhase(Phase):
             return {}
         usage, requests = self._dispatcher.usage, self._runs.requests
         return {requests[n][:2]: usage.now - start for n, start in usage.started.copy().items()}
+
+    def _due(self) -> list[int] | None:
+        """An external study pauses here, or else ends, until the next result is told."""
+        pausable, writer = self._work.pausable, self._writer
+        while True:
+            if pausable:
+                pausable.stop_if_ending()
+            try:
+                return self._runs.due()
+            except AwaitingResults:
+                mark_awaited(
+                    writer.database, writer.study_id, first := next(iter(self._runs.requests))
+                )
+                if not pausable:
+                    raise
+            with self.settings_lifted():
+                pausable.pause(writer)
+            with self._work.read() as stored:
+                told = results_from(stored, first)
+            self._dispatcher.ended |= {n: r for n, r in told.items() if not self._runs.has_ended(n)}
 
     def _receive(self, numbers: list[int]) -> None:
         for request, result in self._runs.take(numbers):

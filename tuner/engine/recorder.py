@@ -5,12 +5,14 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tuner.engine.progress import Meter
 from tuner.records import Caveat, InstanceSeed, Remark, Request, Result, Status
 from tuner.store import RequestRow, RunRow, StudyReader, StudyWriter, read_either, storable
 from tuner.targets import FlawedCurve
+
+if TYPE_CHECKING:  # it loads NumPy, which `tune tell` does without
+    from tuner.engine.progress import Meter
 
 _MOST_CAVEATS = 3
 

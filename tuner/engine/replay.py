@@ -45,6 +45,15 @@ class StoredRun(NamedTuple):
     result: Result | None
 
 
+def results_from(stored: StudyReader, first: int) -> dict[int, Result]:
+    """Those of the runs from a number on."""
+    columns = "number", "status", "cost", "seconds", "measures", "elapsed"
+    return {
+        number: Result(_STATUSES[status], cost, seconds, measures=measures, elapsed=elapsed)
+        for number, status, cost, seconds, measures, elapsed in stored.run_figures(columns, first)
+    }
+
+
 def rule_columns(
     configuration: Configuration, trials: Mapping[Configuration, int]
 ) -> dict[str, Any]:

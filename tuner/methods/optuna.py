@@ -50,7 +50,7 @@ def default_runs(task: Task) -> int:
 
 
 def search(phase: Phase) -> None:
-    with quiet():
+    with phase.under(quiet):
         run_stages(phase, _Tpe(phase).next_batch)
     phase.note = NOTHING_NEW
 

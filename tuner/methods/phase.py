@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TypeVar
@@ -141,6 +142,7 @@ class Phase(ABC):
         self.space = task.space
         self.pending: dict[tuple[Configuration, InstanceSeed], Request] = {}
         self.note: str | None = None
+        self._settings: list[tuple[ExitStack, Callable[[], AbstractContextManager[object]]]] = []
 
     @abstractmethod
     def submit(self, requests: Sequence[Request], origin: str = "search") -> None:
@@ -202,6 +204,26 @@ class Phase(ABC):
     def meanwhile(self, work: Callable[[], _Value]) -> _Value:
         """Do slow work while the workers are kept supplied. It must not submit or receive."""
         return work()
+
+    @contextmanager
+    def under(self, setting: Callable[[], AbstractContextManager[object]]) -> Iterator[None]:
+        """Enter a context that changes the whole process, in such a way that it can be lifted."""
+        with ExitStack() as stack:
+            stack.enter_context(setting())
+            self._settings.append((stack, setting))
+            try:
+                yield
+            finally:
+                self._settings.pop()
+
+    @contextmanager
+    def settings_lifted(self) -> Iterator[None]:
+        """For while the method is paused, and the user's own program runs."""
+        for stack, _ in reversed(self._settings):
+            stack.close()
+        yield
+        for stack, setting in self._settings:
+            stack.enter_context(setting())
 
     def running_times(self) -> Mapping[tuple[Configuration, InstanceSeed], float]:
         """In an eager phase, how long each pending run has lasted so far."""

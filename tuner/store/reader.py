@@ -186,6 +186,9 @@ class StudyReader:
         """With those that later tests brought."""
         return self._all(self._select(InstanceRow))
 
+    def instances_numbered(self, numbers: Sequence[int]) -> list[InstanceRow]:
+        return self._numbered(InstanceRow, numbers)
+
     def entrants(self) -> list[EntrantRow]:
         """Those of a comparison's last command, in its order. Each `number` is a trial's."""
         return self._placed(EntrantRow)
@@ -358,8 +361,12 @@ class StudyReader:
         """Whether any trial but the default has a run that counts."""
         return bool(self._first(RunRow, RunRow.trial != self.study.default_trial, self._counts()))
 
-    def requests(self) -> Sequence[RequestRow]:
-        return self._all(self._select(RequestRow))
+    def requests(
+        self, most: int | None = None, *, asked: bool | None = None
+    ) -> Sequence[RequestRow]:
+        """The oldest first, which is the order in which they are handed out and awaited."""
+        kind = sa.true() if asked is None else RequestRow.asked == asked
+        return self._all(self._select(RequestRow, kind).limit(most))
 
     def runs(self) -> Iterator[RunRow]:
         return self._stream(self._select(RunRow))
@@ -392,9 +399,9 @@ class StudyReader:
         query = self._select(RunRow, RunRow.trial == trial, RunRow.phase < 0)
         return self._all(query.order_by(None))
 
-    def run_figures(self, names: Sequence[str]) -> Iterator[Any]:
-        """Some columns of every run. Unpacking a row is far quicker than naming its columns."""
-        return self._stream(self._columns_of_runs(names))
+    def run_figures(self, names: Sequence[str], first: int = 0) -> Iterator[Any]:
+        """Some columns of the runs from a number on. Unpacking is far quicker than naming them."""
+        return self._stream(self._columns_of_runs(names).where(RunRow.number >= first))
 
     def run_columns(self, names: Sequence[str], first: int) -> Sequence[Sequence[Any]]:
         """Some columns of the runs from a number on, as the driver's tuples, which are cheaper."""
@@ -513,7 +520,9 @@ class StudyReader:
         return self._select(RunRow).with_only_columns(*(getattr(RunRow, name) for name in names))
 
     def _numbered(self, table: Any, numbers: Sequence[int]) -> list[Any]:
-        rows = {r.number: r for r in self._all(self._select(table, table.number.in_(numbers)))}
+        starts = range(0, len(numbers), ROWS_AT_A_TIME)  # a statement holds only so many values
+        parts = (table.number.in_(numbers[start : start + ROWS_AT_A_TIME]) for start in starts)
+        rows = {row.number: row for part in parts for row in self._all(self._select(table, part))}
         return [rows[number] for number in numbers if number in rows]
 
     def _count(self, table: Any, *conditions: Any) -> int:

@@ -7,7 +7,7 @@ external study that await their results.
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -48,19 +48,17 @@ def give_up(database: Database, name: str, why: str, state: str = "failed") -> N
             connection.execute(sa.update(StudyRow).where(this).values(changes))
 
 
-def hand_out(database: Database, study_id: int, count: int) -> list[int]:
-    """The numbers of up to `count` runs that nobody has been given, which are now marked."""
+def hand_out(database: Database, study_id: int, count: int) -> Sequence[RequestRow]:
+    """Up to `count` runs that nobody has been given, which are now marked."""
     mine = RequestRow.study_id == study_id
-    unasked = (
-        sa.select(RequestRow.number).where(mine, ~RequestRow.asked).order_by(RequestRow.number)
-    )
+    unasked = sa.select(RequestRow).where(mine, ~RequestRow.asked).order_by(RequestRow.number)
     with database.writing() as connection:
         locked_study(connection, StudyRow.id == study_id)
-        numbers = list(connection.scalars(unasked.limit(count)))
-        if numbers:
-            first = sa.update(RequestRow).where(mine, RequestRow.number <= numbers[-1])
-            connection.execute(first.values(asked=True))
-    return numbers
+        rows: Sequence[Any] = connection.execute(unasked.limit(count)).all()
+        if rows:
+            these = RequestRow.number.between(rows[0].number, rows[-1].number)
+            connection.execute(sa.update(RequestRow).where(mine, these).values(asked=True))
+    return rows
 
 
 def mark_awaited(database: Database, study_id: int, number: int) -> None:

@@ -42,19 +42,22 @@ class StudyWriter:
     """
 
     def __init__(self, database: Database, study_id: int, name: str, holder: str) -> None:
-        self.database, self.name = database, name
-        self.study_id, self._holder = study_id, holder
+        self.study_id, self.name = study_id, name
         self._own_row = StudyRow.id == study_id
-        self._while_held = sa.update(StudyRow).where(self._own_row, StudyRow.holder == holder)
+        self._hold(database, holder)
         self._started = time.monotonic()
         self._stopped_at: float | None = None
-        self._lost = self.asked_to_stop = False
-        self._renewed = time.time()
-        self._released = threading.Event()
-        self._heartbeat = threading.Thread(target=self._keep_renewing, daemon=True)
         self._inserts: dict[type[Base], sa.Insert] = {}
         self.usage = 0.0, 0.0
         self._runs = 0  # that are known to have been committed
+
+    def _hold(self, database: Database, holder: str) -> None:
+        self.database, self._holder = database, holder
+        self._while_held = sa.update(StudyRow).where(self._own_row, StudyRow.holder == holder)
+        self._lost = self._is_given_up = self.asked_to_stop = False
+        self._renewed = time.time()
+        self._released = threading.Event()
+        self._heartbeat = threading.Thread(target=self._keep_renewing, daemon=True)
 
     @classmethod
     def create(
@@ -102,21 +105,11 @@ class StudyWriter:
         cls, database: Database, study: StudyRow, *, keep_state: bool = False
     ) -> StudyWriter:
         """Take the lease on a study that nobody is running. `keep_state` stops its clock too."""
-        holder, mine = lease.new_holder(), _same_study(study)
+        holder = lease.new_holder()
 
         def attempt(_again: bool) -> tuple[float, int]:
             with database.writing() as connection:
-                if not (row := lease.locked_study(connection, mine)):
-                    raise InputError(f"study {quoted(study.name)} has just been deleted")
-                if row.holder != holder:
-                    lease.refuse_if_held(row)
-                    if row.heartbeat != study.heartbeat:
-                        problem = f"another process has just worked on study {quoted(study.name)}"
-                        raise lease.StudyHeldError(f"{problem}. Run the command again")
-                changes = {"holder": holder, "heartbeat": time.time(), "message": None}
-                changes |= {"state": row.state if keep_state else "running"}
-                changes |= {"request": RUN if row.request == RUN else None}
-                connection.execute(sa.update(StudyRow).where(mine).values(changes))
+                row = _take_lease(connection, study, holder, keep_state=keep_state)
                 last = sa.select(sa.func.max(RunRow.elapsed)).where(RunRow.study_id == study.id)
                 elapsed = float(max(row.elapsed, connection.scalar(last) or 0.0))
                 return elapsed, _count_runs(connection, study.id)
@@ -128,6 +121,23 @@ class StudyWriter:
         writer._stopped_at = elapsed if keep_state else None
         writer._heartbeat.start()
         return writer
+
+    def wrote_last(self, study: StudyRow) -> bool:
+        """Whether nobody has taken the lease since this writer gave it up."""
+        return (study.id, study.heartbeat) == (self.study_id, self._renewed)
+
+    def take_again(self, database: Database, study: StudyRow) -> None:
+        """As `take_over`, for the writer that `wrote_last`, which need not count the runs."""
+        holder = lease.new_holder()
+
+        def attempt(_again: bool) -> None:
+            with database.writing() as connection:
+                _take_lease(connection, study, holder, keep_state=False)
+
+        database.retrying(attempt)
+        self._hold(database, holder)
+        self.set_clock(study.elapsed)
+        self._heartbeat.start()
 
     @property
     def elapsed(self) -> float:
@@ -248,6 +258,8 @@ class StudyWriter:
 
     def release(self, state: str | None = None, message: str | None = None) -> None:
         """Give up the lease. A queued study or test that has not ended keeps its place."""
+        if self._is_given_up:
+            return
         self._stop_heartbeat()
         request = sa.func.nullif(StudyRow.request, STOP) if state in (None, "interrupted") else None
         changes = {"state": state or StudyRow.state, "message": storable(message), "holder": None}
@@ -255,6 +267,7 @@ class StudyWriter:
             self.database.retrying(
                 lambda _: self._update(**changes, request=request), wait=state == "finished"
             )
+            self._is_given_up = True
         finally:
             lease.retire(self._holder)
 
@@ -362,6 +375,24 @@ def delete_study(database: Database, study: StudyRow) -> None:
 def storable(text: str | None) -> str | None:
     """Databases refuse NUL and half characters."""
     return text and encodable(text.replace("\0", "\N{REPLACEMENT CHARACTER}"))
+
+
+def _take_lease(
+    connection: sa.Connection, study: StudyRow, holder: str, *, keep_state: bool
+) -> StudyRow:
+    mine = _same_study(study)
+    if not (row := lease.locked_study(connection, mine)):
+        raise InputError(f"study {quoted(study.name)} has just been deleted")
+    if row.holder != holder:
+        lease.refuse_if_held(row)
+        if row.heartbeat != study.heartbeat:
+            problem = f"another process has just worked on study {quoted(study.name)}"
+            raise lease.StudyHeldError(f"{problem}. Run the command again")
+    changes = {"holder": holder, "heartbeat": time.time(), "message": None}
+    changes |= {"state": row.state if keep_state else "running"}
+    changes |= {"request": RUN if row.request == RUN else None}
+    connection.execute(sa.update(StudyRow).where(mine).values(changes))
+    return row
 
 
 def _same_study(study: StudyRow) -> sa.ColumnElement[bool]:

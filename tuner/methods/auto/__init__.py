@@ -40,7 +40,7 @@ def default_runs(task: Task) -> int:
 
 def search(phase: Phase, params: AutoParams = DEFAULTS) -> None:
     # Threads would compete with the workers, and their number would change the rounding.
-    with threadpool_limits(1):
+    with phase.under(lambda: threadpool_limits(1)):
         auto = _Search(phase, params)
         with suppress(NoRecentGain):
             auto.run_design()

@@ -41,7 +41,7 @@ def search(phase: Phase, params: AutoParams = DEFAULTS) -> None:
     if phase.incumbent is None:
         return
     single, groups = Configuration(phase.incumbent), groups_of(phase.task, params.groups)
-    with threadpool_limits(1):
+    with phase.under(lambda: threadpool_limits(1)):
         surrogate = ContextSurrogate(phase, groups, params)
         if phase.progress < 1 - params.rule_race_share:
             _explore(phase, surrogate, groups, single)

@@ -1,0 +1,120 @@
+"""An external study's method goes on from where it paused, unless another has worked on it."""
+
+import signal
+import subprocess
+import sys
+import threading
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import sqlalchemy as sa
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import tuner
+from tests.engine.test_external import answer, start
+from tests.support import ROOT, record_of, slow_except, toy_study, wait_for
+from tuner.engine import LivePhase
+
+
+def answer_some(count=1000, name="toy"):
+    for _ in range(count):
+        if not (runs := tuner.ask(name)):
+            return
+        answer(runs[0], name)
+
+
+def assert_as_with_workers(**settings):
+    tuner.tune(toy_study(name="own", **settings), workers=1)
+    assert record_of("toy") == record_of("own")
+
+
+def test_a_long_study_reads_no_run_twice():
+    statements = []
+
+    def note(_connection, _cursor, statement, parameters, *_):
+        if "FROM runs" in statement:
+            statements.append((statement, parameters))
+
+    start(method="nm", budget=200)
+    answer_some(20)
+    sa.event.listen(sa.Engine, "before_cursor_execute", note)
+    try:
+        answer_some(20)
+    finally:
+        sa.event.remove(sa.Engine, "before_cursor_execute", note)
+    assert statements
+    assert all("runs.number >= ?" in text and values[-1] >= 10 for text, values in statements)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["auto", "optuna"])
+def test_processes_that_take_turns_make_the_runs_that_workers_would(method, monkeypatch):
+    settings = {"method": method, "budget": 90}
+    program = "from tests.engine.test_paused_methods import answer_some; answer_some(25)"
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    start(**settings)
+    answer_some(30)
+    subprocess.run([sys.executable, "-c", program], check=True)
+    answer_some()
+    assert_as_with_workers(**settings)
+
+
+@pytest.mark.slow
+def test_threads_that_ask_at_once_share_a_method_through_its_restarts(monkeypatch):
+    def work(_):
+        while tuner.show("toy").state != "finished":
+            answer_some()
+
+    monkeypatch.setattr(LivePhase, "runs_between_restarts", 30)
+    start(budget=100)
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(work, range(3)))
+    assert_as_with_workers(budget=100)
+
+
+@pytest.mark.parametrize("method", slow_except("auto", ["auto", "optuna"]))
+def test_a_paused_method_leaves_the_process_and_the_study_free(method):
+    start(method=method, budget=60)
+    with threadpool_limits(2):
+        before = threadpool_info(), warnings.filters
+        for _ in range(2):
+            for run in tuner.ask("toy", 99):
+                answer(run)
+            assert threadpool_info()[: len(before[0])] == before[0]
+            assert warnings.filters is before[1]
+    tuner.delete("toy")
+    start(method=method, budget=60, seed=5)
+    assert [run["run"] for run in tuner.ask("toy", 2)] == [1, 2]
+
+
+@pytest.mark.slow
+def test_only_a_few_methods_are_kept_and_the_others_are_replayed():
+    before = threading.active_count()
+    for name in ["toy", *"abcdefghijk"]:
+        start(method="nm", budget=60, name=name)
+        answer_some(12, name)
+    wait_for(lambda: threading.active_count() <= before + 8)
+    answer_some()
+    assert_as_with_workers(method="nm", budget=60)
+
+
+@pytest.mark.slow
+def test_ctrl_c_while_the_method_works_loses_no_result(monkeypatch, request):
+    def interrupted(*arguments):
+        monkeypatch.setattr(LivePhase, "submit", submit)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
+        time.sleep(0.1)
+        submit(*arguments)
+
+    submit, usual = LivePhase.submit, signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGUSR1, usual))
+    start(method="nm", budget=60)
+    answer_some(15)
+    monkeypatch.setattr(LivePhase, "submit", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        answer_some()
+    assert tuner.show("toy").state == "waiting"
+    answer_some()
+    assert_as_with_workers(method="nm", budget=60)
