@@ -1,11 +1,13 @@
 """An external study's method goes on from where it paused, unless another has worked on it."""
 
+import random
 import signal
 import subprocess
 import sys
 import threading
 import time
 import warnings
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -16,6 +18,7 @@ import tuner
 from tests.engine.test_external import answer, start
 from tests.support import ROOT, record_of, slow_except, toy_study, wait_for
 from tuner.engine import LivePhase
+from tuner.store import Database, Tally, read_study
 
 
 def answer_some(count=1000, name="toy"):
@@ -118,3 +121,18 @@ def test_ctrl_c_while_the_method_works_loses_no_result(monkeypatch, request):
     assert tuner.show("toy").state == "waiting"
     answer_some()
     assert_as_with_workers(method="nm", budget=60)
+
+
+def test_counts_that_go_on_from_earlier_ones_are_those_of_all_the_runs():
+    start(method="random", budget=40)
+    rng, held, tallies, told = random.Random(1), [], [Tally()], Counter()
+    with Database() as database:
+        for _ in range(35):
+            held += tuner.ask("toy", 2)
+            run, failed = held.pop(rng.randrange(len(held))), rng.random() < 0.3
+            tuner.tell("toy", run["run"], None if failed else 1.0, failed=failed)
+            told["crash" if failed else "ok"] += 1
+            with read_study(database, "toy") as stored:
+                tallies.append(stored.tally_from(rng.choice(tallies)))
+                assert {count.status: count.runs for count in stored.run_counts()} == told
+    assert tallies[-1].end > 0

@@ -38,6 +38,7 @@ from .models import (
 from .reader import (
     FOLDER_OR_EXTENSION as FOLDER_OR_EXTENSION,
     StudyReader as StudyReader,
+    Tally as Tally,
     instance_content as instance_content,
     instance_identity as instance_identity,
     later_test_state as later_test_state,

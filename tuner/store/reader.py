@@ -50,6 +50,13 @@ class RunCount(NamedTuple):
     seconds: float
 
 
+class Tally(NamedTuple):
+    """The counts of the runs before the number `end`."""
+
+    end: int = 0
+    counts: Sequence[RunCount] = ()
+
+
 FOLDER_OR_EXTENSION = re.compile(r".*[/\\]|(\.[A-Za-z]\w*)+$")
 ROWS_AT_A_TIME = 5000
 _FAILED = RunRow.status.in_([status.value for status in Status if status.failed])
@@ -173,6 +180,7 @@ class StudyReader:
         self.study = study
         self._connection = connection
         self._runs_of: dict[int, list[RunRow]] = {}
+        self._tally = Tally()
 
     @property
     def state(self) -> str:
@@ -305,7 +313,8 @@ class StudyReader:
 
     def trial(self, number: Any) -> TrialRow:
         """The trial that a user names."""
-        count = self._count(TrialRow)
+        last = sa.select(sa.func.max(TrialRow.number)).where(TrialRow.study_id == self.study.id)
+        count = self._connection.scalar(last) or 0
         is_whole = isinstance(number, Integral) and not isinstance(number, bool)
         if not (is_whole and 0 < number <= count):
             raise InputError(
@@ -419,12 +428,28 @@ class StudyReader:
 
     def run_counts(self, trial: int | None = None) -> Sequence[RunCount]:
         """`runs` and their summed `seconds`, for each `phase` and `status`."""
-        totals = sa.func.count().label("runs"), sa.func.sum(RunRow.seconds).label("seconds")
-        return self._all(
-            sa.select(RunRow.phase, RunRow.status, *totals)
-            .where(RunRow.study_id == self.study.id, _of(trial))
-            .group_by(RunRow.phase, RunRow.status)
-        )
+        return self._added_to(self._tally if trial is None else Tally(), _of(trial))
+
+    def tally_from(self, earlier: Tally) -> Tally:
+        """Spare `run_counts` the runs of an external study that an earlier reader has counted.
+
+        Those before its oldest request are all told, and never change.
+        """
+        end = next((request.number for request in self.requests(1)), self.next_run())
+        known = earlier if earlier.end <= end else Tally()  # or else it saw more than this reader
+        self._tally = Tally(end, self._added_to(known, RunRow.number < end))
+        return self._tally
+
+    def _added_to(self, tally: Tally, condition: sa.ColumnElement[bool]) -> list[RunCount]:
+        query = sa.select(RunRow.phase, RunRow.status, sa.func.count(), sa.func.sum(RunRow.seconds))
+        query = query.where(RunRow.study_id == self.study.id, condition)
+        if tally.end:  # a needless bound would lead SQLite away from the index on trials
+            query = query.where(RunRow.number >= tally.end)
+        totals = {count[:2]: count[2:] for count in tally.counts}
+        for phase, status, runs, seconds in self._all(query.group_by(RunRow.phase, RunRow.status)):
+            before = totals.get((phase, status), (0, 0.0))
+            totals[phase, status] = before[0] + runs, before[1] + seconds
+        return [RunCount(*kind, *total) for kind, total in totals.items()]
 
     def first_failure(self, trial: int | None = None) -> RunRow | None:
         return cast("RunRow | None", self._first(RunRow, _FAILED, self._counts(), _of(trial)))

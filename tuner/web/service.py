@@ -37,6 +37,7 @@ from tuner.store import (
     StudyHeldError,
     StudyReader,
     StudyRow,
+    Tally,
     ask_to_stop,
     delete_study,
     is_held,
@@ -265,6 +266,7 @@ class StudyCache:
     def __init__(self, storage: Storage, *, read_only: bool) -> None:
         self._database = Database(storage, create=not read_only, upgrade=not read_only)
         self._overviews: dict[str, tuple[object, Overview | ContestOverview]] = {}
+        self._tallies: dict[object, Tally] = {}
         self._held: OrderedDict[object, _Held] = OrderedDict()
         self._holding, self._drawing = threading.Lock(), threading.Lock()
 
@@ -304,6 +306,9 @@ class StudyCache:
     def _view(self, stored: StudyReader) -> Overview | ContestOverview:
         study, known = stored.study, self._overviews.get(stored.study.name)
         if known is None or known[0] != _stamp(study):
+            if study.state == "waiting":  # each result that is told makes a new view
+                key, tallies = (study.id, study.created), self._tallies
+                tallies[key] = stored.tally_from(tallies.get(key, Tally()))
             view = ContestOverview(stored) if study.is_comparison else overview(stored)
             known = self._overviews[study.name] = _stamp(study), view
         return known[1]
