@@ -23,6 +23,7 @@ def test_short_commands_load_only_the_libraries_that_they_need(capsys):
         ("list", "finished", {"numpy", "scipy", "alembic"}),
         ("show tiny --json", "interval", {"scipy", "alembic"}),
         ("show tiny", "Importance", {"scipy.stats", "numba", "alembic"}),
+        ("export tiny", "omega", {"scipy"}),
         (solve, "evaluations", {"sqlalchemy", "tuner.analysis"}),
         ("ask toy --count 2", "params", {"numpy"}),
         ("tell toy 1 5 --json", "waiting", {"numpy"}),

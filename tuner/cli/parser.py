@@ -197,7 +197,8 @@ def spelled(key: str) -> str:
 def parse_arguments(arguments: Sequence[str], commands: Commands) -> tuple[Command, dict[str, Any]]:
     """The command, and its operands and flags without those that were left out."""
     command, rest = _split_command(list(arguments), commands)
-    parser = parser_for(command, commands)
+    wants_help = not rest or any(word.startswith(("-h", "--help")) for word in rest)
+    parser = parser_for(command, commands, with_help=wants_help)
     if not arguments:
         parser.print_help(sys.stderr)
         raise InputError(f"say what to do, such as: {commands['tune'].examples[0]}")
@@ -240,7 +241,8 @@ def _unknown_flag(word: str, command: str, commands: Commands, program: str) -> 
     return unknown("flag", word, known, listed_by=f"`{program} --help`")
 
 
-def parser_for(name: str, commands: Commands) -> argparse.ArgumentParser:
+def parser_for(name: str, commands: Commands, *, with_help: bool = True) -> argparse.ArgumentParser:
+    """A help text that is a function is slow to make, and is left out unless `with_help`."""
     command, is_main = commands[name], name == "tune"
     width = max(_NARROWEST, min(_WIDEST, shutil.get_terminal_size().columns - 2))
     program = "tune" if is_main else f"tune {name}"
@@ -260,7 +262,8 @@ def parser_for(name: str, commands: Commands) -> argparse.ArgumentParser:
     for place, (title, flags) in enumerate(command.groups.items()):
         group = parser.add_argument_group(title)
         for key, options in flags.items():
-            help = options["help"]() if callable(options["help"]) else options["help"]
+            if callable(help := options["help"]):
+                help = help() if with_help else None
             group.add_argument(*_SHORT.get(key, ()), spelled(key), **options | {"help": help})
         if is_main and place == 0:
             for task in dict.fromkeys(each.task for each in commands.values() if each.task):

@@ -46,7 +46,6 @@ from tuner.methods import (
     own_standing,
     ranking,
     run_method,
-    trust_in_sources,
 )
 from tuner.records import InstanceSeed, Request
 from tuner.rules import RuledConfiguration
@@ -263,6 +262,8 @@ class StudyLoop:
 
     def _store_trust(self) -> None:
         if self._setup.task.sources:
+            from tuner.methods import trust_in_sources  # it loads SciPy
+
             for number, trust in enumerate(trust_in_sources(self._setup.task, self._state.history)):
                 self._writer.change_source(number, **trust._asdict())
 

@@ -25,7 +25,7 @@ from tuner.formats import (
     read_runs,
     typed_value,
 )
-from tuner.methods import EarlierRun, Source, Task, completed, parse_chain, source_of
+from tuner.methods import EarlierRun, Source, Task, completed, parse_chain
 from tuner.records import Result, Status
 from tuner.rules import RuledConfiguration
 from tuner.setting_values import listed_sources
@@ -232,6 +232,8 @@ def _source(found: _Found, runs: Sequence[PastRun], task: Task, typing: _Typing)
         for params, instance, seed, result in runs
         if (values := typing(params))
     ]
+    from tuner.methods import source_of  # it loads SciPy
+
     source = source_of(storable(str(found.name)) or "", typed, task, found.earlier)
     return replace(source, outside=source.outside + len(runs) - len(typed))
 

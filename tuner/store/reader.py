@@ -456,7 +456,7 @@ class StudyReader:
 
     def failure_count(self) -> int:
         """Whether or not they count."""
-        return self._count(RunRow, _FAILED)
+        return sum(count.runs for count in self.run_counts() if Status(count.status).failed)
 
     def failed_runs(self, phases: Iterable[int]) -> Sequence[RunRow]:
         query = self._select(RunRow, _FAILED, RunRow.phase.in_(list(phases)))
