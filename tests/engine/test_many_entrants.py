@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import tuner
-from tuner.engine.dispatch import counterbalanced, few_crews_at_a_time
+from tuner.engine import counterbalanced, few_crews_at_a_time
 from tuner.executors import LocalExecutor, Workload, pool
 from tuner.records import NO_INSTANCE, InstanceSeed, Request
 from tuner.targets import FunctionTarget, SolverTarget, find_solver
