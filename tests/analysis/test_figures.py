@@ -27,6 +27,7 @@ def test_a_rule_and_its_search_are_left_out_of_the_model(storage):
         searched = {trial.number for trial in stored.trials() if trial.origin == "rule"}
         context = {"view": overview(stored), "study_data": study_data, "names": ["x", "y"]}
         context |= {"root": ".", "read_only": True, "request": {"scope": {"path": ""}}}
+        context |= {"limits": {"UPLOAD_BYTES": 0}}
         listed = render("trials.html", page=trials_page(study_data, "-trial", 1), **context)
         (own_cost,) = study_data.estimates([rule.trial])
     assert searched
