@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum, StrEnum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 if TYPE_CHECKING:
-    from tuner.space import Configuration
+    from tuner.space import Configuration, Value
 
 # How much of a run's output is kept, in bytes from its end.
 OUTPUT_TAIL = 4000
@@ -191,3 +191,18 @@ class Result(NamedTuple):
     def timed_out(self) -> bool:
         """Whether it costs the penalty for a timeout. A timeout without one is a failure."""
         return self.status is Status.TIMEOUT and self.cost is not None
+
+
+class EarlierRun(NamedTuple):
+    """A run of a source.
+
+    Attributes:
+        params: In the source's own space.
+        instance: With `seed`, it says which runs can be compared. Either may be `None`.
+        result: Its cost is in the sign that is minimised.
+    """
+
+    params: Mapping[str, Value]
+    instance: Hashable
+    seed: Hashable
+    result: Result

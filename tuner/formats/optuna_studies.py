@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 from tuner.errors import InputError, located, quoted, unknown
 from tuner.formats.foreign import among, compared
 from tuner.formats.run_tables import MOST_RUNS, PastRuns
-from tuner.records import Result, Status
+from tuner.records import EarlierRun, Result, Status
 from tuner.setting_values import Address
 from tuner.space import Categorical, Integer, Parameter, Real, Space, Value
 
@@ -129,10 +129,10 @@ class OptunaStudy:
             elif not params:
                 past.left_out["had no parameters"] += 1
             elif state == "FAIL" or value is None or not math.isfinite(value):
-                past.runs.append((params, None, None, Result(Status.CRASH)))
+                past.runs.append(EarlierRun(params, None, None, Result(Status.CRASH)))
             else:
                 cost = -value if self.maximize else value
-                past.runs.append((params, None, None, Result(Status.OK, cost)))
+                past.runs.append(EarlierRun(params, None, None, Result(Status.OK, cost)))
                 if cost < best and self._has_one_objective:
                     best, past.answer = cost, params
         return past

@@ -25,7 +25,7 @@ from tuner.formats.sheets import (
 )
 from tuner.formats.table_layout import HEADER_WITHIN, Column, Layout, item_rows, positions, shown
 from tuner.formats.tables import NOT_KNOWN, read_content
-from tuner.records import Result, Status
+from tuner.records import EarlierRun, Result, Status
 from tuner.space import Categorical, Integer, Parameter, Space, Value, format_value
 
 MOST_RUNS = 200_000
@@ -200,7 +200,7 @@ class _RunTable:
                 past.left_out["lacked a parameter's value"] += 1
             else:
                 result = Result(status, cost and sign * cost if status in _WITH_COST else None)
-                past.runs.append((params, instance, seed, result))
+                past.runs.append(EarlierRun(params, instance, seed, result))
         used = {*self.roles.values(), *self.parameters.values()}
         ignored = [h for at, h in enumerate(self._headings) if at not in used]
         if ignored := [h for h in ignored if not _UNREMARKED.fullmatch(h.casefold())]:
