@@ -58,7 +58,10 @@ class Terminal:
 
 
 def test_the_tutorial(tmp_path, monkeypatch):
-    """A `toml` block is the study file, and a `text` block is the last command's output."""
+    """A `toml` block is the study file, and a `text` block is the last command's output.
+
+    One that starts with ``...`` shows only the end of it.
+    """
     monkeypatch.delenv("TUNE_STORAGE")
     shutil.copytree(ROOT / "studies/tutorial", tmp_path / "clone/studies/tutorial")
     terminal, outputs, failed = Terminal(tmp_path / "clone"), {}, []
@@ -67,7 +70,9 @@ def test_the_tutorial(tmp_path, monkeypatch):
         if language == "toml":
             (terminal.folder / "tsp.toml").write_text(text)
         elif language == "text":
-            assert shapes(text) == shapes(outputs[line]), line
+            shown, printed = text.removeprefix("...\n"), outputs[line].splitlines()
+            printed = printed if shown == text else printed[-shown.count("\n") :]
+            assert shapes(shown) == shapes("\n".join(printed)), line
         elif text == "tune serve\n":
             with serving(cwd=terminal.folder) as server:
                 assert "cooling" in server.get("/studies/tsp").text
