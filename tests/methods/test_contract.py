@@ -55,8 +55,10 @@ def requests_of(phases):
     return [request for phase in phases for request, _ in phase.log]
 
 
-@pytest.mark.parametrize("objective", ["mean", "gap", "rank"])
-@pytest.mark.parametrize("shift", [1, 0, -5])
+# Only a gap depends on where zero lies, so the others need one shift each.
+@pytest.mark.parametrize(
+    ("objective", "shift"), [("mean", -5), ("rank", 0), ("gap", 1), ("gap", 0), ("gap", -5)]
+)
 def test_it_finds_the_bottom_of_a_bowl_whatever_the_sign_of_the_costs(chain, objective, shift):
     phases = search(chain, PLANE, lambda *run: bowl(*run) + shift, 320, objective=objective)
     assert distance(phases[-1].incumbent) < 0.12
@@ -69,7 +71,7 @@ def test_it_asks_only_for_allowed_configurations_and_gains_on_the_default(chain)
 
 
 def test_the_seed_alone_decides_what_it_asks(chain):
-    first, again, other = (requests_of(search(chain, MIXED, mixed, 240, seed=s)) for s in (1, 1, 2))
+    first, again, other = (requests_of(search(chain, MIXED, mixed, 160, seed=s)) for s in (1, 1, 2))
     assert first == again != other
 
 

@@ -109,7 +109,7 @@ def test_runs_that_each_take_much_of_the_budget_still_give_a_winner(budget):
     assert phase.history.can_win(phase.incumbent or best_of_partial(phase))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
 def test_a_few_very_long_instances_leave_time_for_the_final_race(seed):
     def seconds(params, pair):
         scale = 30 if pair % 200 > 30 and pair % 3 == 0 else 0.03
