@@ -1,5 +1,7 @@
 """What the figures of a study's page are drawn from."""
 
+from unittest.mock import Mock
+
 import pytest
 
 import tuner
@@ -26,8 +28,7 @@ def test_a_rule_and_its_search_are_left_out_of_the_model(storage):
         drawn, modelled = Figures(study_data), CostModel.of(study_data).trials
         searched = {trial.number for trial in stored.trials() if trial.origin == "rule"}
         context = {"view": overview(stored), "study_data": study_data, "names": ["x", "y"]}
-        context |= {"root": ".", "read_only": True, "request": {"scope": {"path": ""}}}
-        context |= {"limits": {"UPLOAD_BYTES": 0}}
+        context |= {"root": ".", "read_only": True, "request": Mock(), "limits": Mock()}
         listed = render("trials.html", page=trials_page(study_data, "-trial", 1), **context)
         (own_cost,) = study_data.estimates([rule.trial])
     assert searched
