@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import json
 import math
 import tempfile
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +19,8 @@ from optuna.distributions import (
     CategoricalDistribution,
     FloatDistribution,
     IntDistribution,
+    distribution_to_json,
 )
-from optuna.trial import FrozenTrial, TrialState
 
 from tuner.analysis import CostEstimates, Runs, StudyData, estimate_costs, measure_names
 from tuner.criteria import Criteria, Goal, mean_measures, measure_of
@@ -29,10 +31,20 @@ from tuner.space import Categorical, Integer, Numeric, Parameter, exact
 from tuner.store import StudyReader, TrialRow
 from tuner.study import criteria_of
 
-# Where Optuna keeps how far a trial is from meeting each constraint.
-_CONSTRAINTS = "constraints"
 # On a finer grid, Optuna takes a rounding error for a value that is off it.
 _MOST_STEPS = 1e6
+
+
+@dataclass
+class _Trial:
+    """`state` is Optuna's, and `missed` is how far the trial is from meeting each requirement."""
+
+    row: TrialRow
+    state: str
+    values: list[float]
+    missed: list[float]
+    user_attrs: dict[str, Any]
+    times: dict[str, datetime]
 
 
 def optuna_database(stored: StudyReader) -> bytes:
@@ -51,11 +63,6 @@ def optuna_database(stored: StudyReader) -> bytes:
         path = Path(folder, "optuna.db")
         storage = optuna.storages.RDBStorage(f"sqlite:///{path}")
         try:
-            # Optuna commits each trial, and this file is only a draft.
-            storage.engine.dispose()
-            sa.event.listen(
-                storage.engine, "connect", lambda c, _: c.execute("PRAGMA synchronous=0")
-            )
             study = optuna.create_study(
                 storage=storage,
                 study_name=stored.study.name,
@@ -65,11 +72,51 @@ def optuna_database(stored: StudyReader) -> bytes:
             for key, value in summary.to_dict().items():
                 if key != "settings":
                     study.set_user_attr(key, value)
-            study.add_trials(trials.values())
+            _insert(storage.engine, list(trials.values()), study_data.space.parameters)
         finally:
             storage.remove_session()
             storage.engine.dispose()
         return path.read_bytes()
+
+
+def _insert(engine: sa.Engine, trials: list[_Trial], parameters: Sequence[Parameter]) -> None:
+    """Into the database's one study. `Study.add_trials` would make twenty queries for each."""
+    distributions = {p.name: _distribution(p, [trial.row for trial in trials]) for p in parameters}
+    as_json = {name: distribution_to_json(each) for name, each in distributions.items()}
+
+    def attributes(values: Mapping[str, Any]) -> list[dict[str, Any]]:
+        return [{"key": key, "value_json": json.dumps(value)} for key, value in values.items()]
+
+    def rows_of(number: int, trial: _Trial) -> dict[str, list[dict[str, Any]]]:
+        return {
+            "trials": [{"study_id": 1, "number": number, "state": trial.state, **trial.times}],
+            "trial_values": [
+                {"objective": place, "value": value, "value_type": "FINITE"}
+                for place, value in enumerate(() if trial.state == "FAIL" else trial.values)
+            ],
+            "trial_params": [
+                {
+                    "param_name": name,
+                    "param_value": distributions[name].to_internal_repr(value),
+                    "distribution_json": as_json[name],
+                }
+                for name, value in trial.row.params.items()
+            ],
+            "trial_user_attributes": attributes(trial.user_attrs),
+            "trial_system_attributes": attributes(
+                {"constraints": trial.missed} if trial.missed else {}
+            ),
+        }
+
+    tables: dict[str, list[dict[str, Any]]] = {}
+    for number, trial in enumerate(trials):
+        for name, rows in rows_of(number, trial).items():
+            for row in rows:
+                tables.setdefault(name, []).append(row | {"trial_id": number + 1})
+    with engine.begin() as connection:
+        for name, rows in tables.items():
+            table = sa.Table(name, sa.MetaData(), autoload_with=connection)
+            connection.execute(table.insert(), rows)
 
 
 def _training_runs(study_data: StudyData) -> list[Any]:
@@ -87,78 +134,60 @@ def _estimates(training: Runs, runs: Sequence[Any], goal: Goal) -> CostEstimates
 
 def _trials(
     study_data: StudyData, runs: Sequence[Any], tables: list[CostEstimates], criteria: Criteria
-) -> dict[int, FrozenTrial]:
+) -> dict[int, _Trial]:
     """Those that have a training run, by their numbers here."""
     runs_of: dict[int, dict[InstanceSeed, Any]] = {}
     for run in runs:
         runs_of.setdefault(run.trial, {})[InstanceSeed(run.instance, run.repeat)] = run
     rows = [row for row in study_data.stored.trials() if row.number in runs_of]
-    distributions = {p.name: _distribution(p, rows) for p in study_data.space.parameters}
-    trials = {}
+    created, trials = study_data.stored.study.created, {}
     for entry, row in enumerate(rows):
         own = runs_of[row.number]
         values = [float(table.estimates[entry]) for table in tables]
         means = mean_measures(own, [*criteria.goals, *measure_names(list(own.values()))])
-        state = TrialState.COMPLETE
+        state = "COMPLETE"
         if not all(map(math.isfinite, values)):
-            state = TrialState.FAIL
+            state = "FAIL"
         elif row.number in study_data.rule_trials and row.number != study_data.single_winner:
-            state = TrialState.PRUNED  # its cost is not that of its parameters on all instances
+            state = "PRUNED"  # its cost is not that of its parameters on all instances
+        user_attrs = {
+            "trial": row.number,
+            "origin": row.origin,
+            "runs": int(tables[0].runs[entry]),
+            "failed_runs": int(tables[0].failures[entry]),
+            "estimated": not all(table.exact[entry] for table in tables),
+            "winner": row.number == study_data.winner,
+            **({"measures": means} if means else {}),
+            **({"rule": row.rule} if row.rule else {}),
+        }
+        elapsed = {  # Pauses of the study are left out.
+            "datetime_start": min(max(0, run.elapsed - run.seconds) for run in own.values()),
+            "datetime_complete": max(run.elapsed for run in own.values()),
+        }
+        times = {key: datetime.fromtimestamp(created + each, UTC) for key, each in elapsed.items()}
         missed = [rule.shortfall(means) for rule in criteria.require]
-        trial = trials[row.number] = optuna.trial.create_trial(
-            state=state,
-            values=None if state == TrialState.FAIL else values,
-            params=row.params,
-            distributions={name: distributions[name] for name in row.params},
-            system_attrs={_CONSTRAINTS: missed} if missed else {},
-            user_attrs={
-                "trial": row.number,
-                "origin": row.origin,
-                "runs": int(tables[0].runs[entry]),
-                "failed_runs": int(tables[0].failures[entry]),
-                "estimated": not all(table.exact[entry] for table in tables),
-                "winner": row.number == study_data.winner,
-                **({"measures": means} if means else {}),
-                **({"rule": row.rule} if row.rule else {}),
-            },
-        )
-        # Pauses of the study are left out.
-        began = min(max(0, run.elapsed - run.seconds) for run in own.values())
-        trial.datetime_start, trial.datetime_complete = (
-            datetime.fromtimestamp(study_data.stored.study.created + elapsed)
-            for elapsed in (began, max(run.elapsed for run in own.values()))
-        )
+        trials[row.number] = _Trial(row, state, values, missed, user_attrs, times)
     return trials
 
 
-def _prune_the_lucky(
-    trials: Mapping[int, FrozenTrial], chosen: list[FrozenTrial], signs: list[int]
-) -> None:
+def _prune_the_lucky(trials: Mapping[int, _Trial], chosen: list[_Trial], signs: list[int]) -> None:
     """Optuna would call a trial best on one lucky run, though the search went on without it."""
 
-    def is_feasible(trial: FrozenTrial) -> bool:
-        return not any(trial.system_attrs.get(_CONSTRAINTS, ()))
-
-    def beats(trial: FrozenTrial, other: FrozenTrial) -> bool:
-        leads = np.multiply(signs, np.subtract(other.values, trial.values))
-        is_earlier = trial.user_attrs["trial"] < other.user_attrs["trial"]
-        return is_feasible(trial) and min(leads) >= 0 and (max(leads) > 0 or is_earlier)
-
-    def is_as_proven(trial: FrozenTrial, other: FrozenTrial) -> bool:
-        """A front shows only some of the trials that belong on it."""
+    def settles(other: _Trial, trial: _Trial) -> bool:
+        leads = np.multiply(signs, np.subtract(trial.values, other.values))
+        is_earlier = other.row.number < trial.row.number
+        if not any(other.missed) and min(leads) >= 0 and (max(leads) > 0 or is_earlier):
+            return True
+        # A front shows only some of the trials that belong on it.
         own, theirs = trial.user_attrs, other.user_attrs
-        return bool(own["runs"] >= theirs["runs"] and own["failed_runs"] <= theirs["failed_runs"])
+        is_as_proven = own["runs"] >= theirs["runs"] and own["failed_runs"] <= theirs["failed_runs"]
+        return trial is other or (len(signs) > 1 and is_as_proven)
 
-    chosen = [trial for trial in chosen if trial.state == TrialState.COMPLETE]
+    chosen = [trial for trial in chosen if trial.state == "COMPLETE"]
     for trial in trials.values() if chosen else ():
-        if trial.state == TrialState.COMPLETE and is_feasible(trial):
-            is_settled = any(
-                trial is other
-                or beats(other, trial)
-                or (len(signs) > 1 and is_as_proven(trial, other))
-                for other in chosen
-            )
-            trial.state = trial.state if is_settled else TrialState.PRUNED
+        could_be_best = trial.state == "COMPLETE" and not any(trial.missed)
+        if could_be_best and not any(settles(other, trial) for other in chosen):
+            trial.state = "PRUNED"
 
 
 def _distribution(parameter: Parameter, trials: Sequence[TrialRow]) -> BaseDistribution:
