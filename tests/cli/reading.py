@@ -16,9 +16,9 @@ def given_to(command, *words):
     return given
 
 
-def help_of(command):
+def help_of(command, flag="--help"):
     with redirect_stdout(io.StringIO()) as printed, suppress(SystemExit):
-        main([command] * (command != "tune") + ["--help"])
+        main([command] * (command != "tune") + [flag])
     return printed.getvalue()
 
 

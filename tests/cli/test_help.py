@@ -9,7 +9,7 @@ import shlex
 import pytest
 
 import tuner
-from tests.cli.reading import given_to, help_of
+from tests.cli.reading import given_to, help_of, spelled
 from tests.support import ROOT, tune
 from tuner.cli import COMMANDS
 from tuner.errors import unknown
@@ -18,12 +18,17 @@ from tuner.web import Submission
 WHERE = "For the full list, see docs/reference/settings.md"
 
 
-def test_the_eight_main_flags_come_first_and_then_the_commands():
-    entries = re.findall(r"^  (--[a-z-]+|tune [a-z]+)", help_of("tune"), re.M)
-    assert entries[:9] == [
+@pytest.mark.parametrize("name", ["tune", "check"])
+def test_help_has_the_main_flags_and_help_all_has_every_flag(name):
+    brief, whole = (
+        re.findall(r"^  (--[a-z-]+)", help_of(name, flag), re.M) for flag in ("-h", "--help-all")
+    )
+    assert brief[:8] == [
         *("--config", "--algo", "--instances", "--test-instances"),
-        *("--budget", "--wall-time", "--time-limit", "--workers", "tune init"),
+        *("--budget", "--wall-time", "--time-limit", "--workers"),
     ]
+    assert ("--help-all" in brief, len(brief) <= 15) == (True, True)
+    assert set(map(spelled, COMMANDS[name].flags)) <= set(whole)
 
 
 @pytest.mark.parametrize("columns", [40, 80, 200])
@@ -49,8 +54,8 @@ def test_a_commands_help_has_examples_that_parse(name):
     ("arguments", "message"),
     [
         ("--limit 5", "Did you mean '--time-limit' or '--memory-limit'?"),
-        ("--zzz", "For the full list, see `tune --help`."),
-        ("check --zzz", "For the full list, see `tune check --help`."),
+        ("--zzz", "For the full list, see `tune --help-all`."),
+        ("check --zzz", "For the full list, see `tune check --help-all`."),
         ("list --zzz", "Choose from: --storage, --json, --help."),
         ("--verison", "Did you mean '--version'?"),
         ("--algo sa --runtime", "the setting runtime has no flag. Put it in a study file"),

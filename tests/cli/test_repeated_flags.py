@@ -33,6 +33,11 @@ def test_a_second_file_is_refused(capsys, name):
     assert (status, f"{flag} is given twice" in error) == (2, True)
 
 
+def test_a_second_value_of_a_measure_is_refused(capsys):
+    status, _, error = tune(capsys, "tell", "s", 1, 5, "--measure", "a=1", "--measure", "a=2")
+    assert (status, "two values" in error) == (2, True)
+
+
 def test_a_check_counts_the_instances_of_both_flags(tmp_path, capsys):
     (tmp_path / "study.toml").write_text(BOWL_FILE.replace("slow_bowl", "flat"))
     flags = ["--config", tmp_path / "study.toml", "--workers", 1]

@@ -48,14 +48,14 @@ _READING = "to use the answer"
 _KEEPING = "to manage stored studies"
 _SOLVING = "to run and compare solvers"
 _STUDY = {"study": flag("the study's name", "NAME")}
-_STUDY_GROUPS = {
-    "main flags": shared("config") | setting_flags("main"),
+_FURTHER = {
     "what to tune": shared("scenario") | setting_flags("target"),
     "how to search": setting_flags("search"),
     "when to stop": setting_flags("stop"),
     "what counts as best": setting_flags("best"),
     "each run": setting_flags("run"),
 }
+_STUDY_GROUPS = {"main flags": shared("config") | setting_flags("main"), **_FURTHER}
 
 
 def _command(
@@ -70,8 +70,10 @@ def _command(
     """Add a function to `COMMANDS` under its name. A long list of flags is given in `groups`."""
 
     def add(run: Callable[..., None]) -> None:
+        titled = groups or {"flags": flags}
+        further = [title for title in titled if title in _FURTHER]
         COMMANDS[run.__name__.lstrip("_")] = Command(
-            run, task, summary, detail, examples, operands or {}, groups or {"flags": flags}
+            run, task, summary, detail, examples, operands or {}, titled, further
         )
 
     return add
@@ -80,7 +82,7 @@ def _command(
 @_command(
     "",
     "tune a solver's parameters, store every run, and test the winner against the defaults",
-    "",
+    "For a solver of your own, first write its study file with `tune init`.",
     ["tune --algo pso --method calibra+nm", "tune --config study.toml --wall-time 1h"],
     groups={
         **_STUDY_GROUPS,
@@ -200,9 +202,8 @@ def _study(config: str = "", scenario: str = "", **settings: Any) -> tuner.Study
 def _paths(words: list[str]) -> list[Path]:
     """Of instances. Each is relative to this folder, unless it names a shipped set."""
     from tuner.files import names_shipped_set
-    from tuner.formats import without_expanded_clutter
 
-    paths = (Path(word).expanduser() for word in without_expanded_clutter(words))
+    paths = (Path(word).expanduser() for word in words)
     return [path if names_shipped_set(path) else path.absolute() for path in paths]
 
 
@@ -216,8 +217,7 @@ def _paths(words: list[str]) -> list[Path]:
     eager=flag("switch eager scheduling on or off from here on", **ON_OFF),
     as_stored=flag("go on as stored, although the study's file was edited", **ON),
     accept_change=flag(
-        "go on after a change to the solver that cannot affect costs; the study records it",
-        **ON,
+        "go on after a change to the solver that cannot affect costs; the study records it", **ON
     ),
     retry_failed=flag("make the failed runs again, once their cause is mended", **ON),
     **shared("workers scheduler storage json"),
@@ -228,7 +228,7 @@ def _resume(out: Output, study: str, **given: Any) -> None:
 
 @_command(
     _RUNNING,
-    "get runs for another program to make",
+    "get the next runs to make, if your own program makes them",
     "The study needs `external = true`. The runs are printed as JSON.",
     ["tune ask my-study --count 8"],
     _STUDY,
@@ -265,7 +265,9 @@ def _ask(out: Output, study: str, again: bool, count: int | None = None, **given
 def _tell(out: Output, study: str, measure: Any = (), **given: Any) -> None:
     from tuner.store import Database, read_study
 
-    tuner.tell(study, measures=dict(measure), **given)
+    if len(measures := dict(measure)) < len(set(measure)):
+        raise InputError("--measure gives one name two values. Keep one")
+    tuner.tell(study, measures=measures, **given)
     with Database(out.storage) as database, read_study(database, study) as stored:
         is_finished = stored.state == "finished"
     if out.is_json or is_finished:
@@ -274,7 +276,7 @@ def _tell(out: Output, study: str, measure: Any = (), **given: Any) -> None:
 
 @_command(
     _READING,
-    "print a study's winner beside the default, or a comparison",
+    "print the result of a study or a comparison",
     "It also works while the study runs.",
     ["tune show my-study"],
     _STUDY,
@@ -307,15 +309,12 @@ def _figures_help() -> str:
 
 @_command(
     _READING,
-    "write the recommended parameters, all runs, or a paper's tables and figures",
+    "write the recommended parameters, all runs, or tables for a paper",
     "Without -o, it prints them.",
     ["tune export my-study -o tuned.json", "tune export my-study -o runs.csv"],
     _STUDY,
     output=flag("the file to write", "FILE"),
-    format=flag(
-        _formats_help,
-        "F",
-    ),
+    format=flag(_formats_help, "F"),
     trial=flag("export this trial in place of the recommended one", "T", type=whole),
     instance=flag("export a rule's values for this instance", "FILE"),
     at=flag("export a rule's values for this class, or this value of its feature", "VALUE"),
@@ -325,7 +324,7 @@ def _figures_help() -> str:
 def _export(out: Output, study: str, output: str | None = None, **given: Any) -> None:
     format = given.get("format") or "json"
     if out.is_json and not output and format.lower() != "json":
-        raise InputError(f"--json and --format {format} both claim stdout. Add -o, or drop one")
+        raise InputError(f"--json cannot print the {format} format. Add -o, or leave --json out")
     exported = tuner.export(study, output, **given)
     if output is None:
         sys.stdout.write(exported)
@@ -352,17 +351,13 @@ def _export(out: Output, study: str, output: str | None = None, **given: Any) ->
     **shared("workers scheduler storage json"),
 )
 def _test(out: Output, study: str, trial: list[int] | None = None, **given: Any) -> None:
-    from tuner.formats import without_expanded_clutter
-
-    if "instances" in given:
-        given["instances"] = without_expanded_clutter(given["instances"])
     test = _resumable(partial(tuner.test, study, trials=trial, **given))
     out.later_test(test, cast("tuner.Summary", tuner.show(study, storage=out.storage)))
 
 
 @_command(
     _READING,
-    "find which tuned values make the gain",
+    "find which of the tuned values bring the gain",
     "It goes from the default to the winner, and changes one parameter at each step.",
     ["tune ablate my-study"],
     _STUDY,
@@ -407,8 +402,7 @@ def _report(out: Output, study: str, output: str = "", **given: Any) -> None:
             "host": flag("the address to listen on (default: 127.0.0.1)", "ADDRESS"),
             "port": flag("the port, or 0 for any free one (default: 8000)", "N", type=whole),
             "token": flag(
-                "the secret that clients must give (default: $TUNE_TOKEN, or a new one)",
-                "TEXT",
+                "the secret that clients must give (default: $TUNE_TOKEN, or a new one)", "TEXT"
             ),
             "allow_host": flag("further host names that clients may use", "NAME", **MANY),
             "base_path": flag("the path prefix, if a proxy leaves it in requests", "PATH"),
@@ -504,8 +498,7 @@ def _algos(out: Output, **given: Any) -> None:
     params=flag("an exported JSON, TOML or YAML file, or `tuned` for the shipped values", "FILE"),
     **shared("set problem minimize maximize evals time_limit seed"),
     output=flag(
-        "write the solution: as a table (.csv, .tsv, .xlsx), as .json, or else as text",
-        "FILE",
+        "write the solution: as a table (.csv, .tsv, .xlsx), as .json, or else as text", "FILE"
     ),
     **shared("json"),
 )
@@ -522,7 +515,7 @@ def _solve(out: Output, output: str = "", **given: Any) -> None:
 
 @_command(
     _SOLVING,
-    "run studies' winners or solvers on the same instances, and test them",
+    "compare solvers or tuned values on the same instances",
     "With --name it is stored, and the same command makes only the runs that are missing.",
     ["tune compare ig tabu ig:default --name paper", "tune compare best sa:tuned --repeats 5"],
     {
@@ -545,10 +538,6 @@ def _solve(out: Output, output: str = "", **given: Any) -> None:
     **shared("workers scheduler storage json"),
 )
 def _compare(out: Output, **given: Any) -> None:
-    from tuner.formats import without_expanded_clutter
-
-    if "instances" in given:
-        given["instances"] = without_expanded_clutter(given["instances"])
     if not out.is_json:
         warnings.simplefilter("ignore", FailedRunWarning)
     if "name" in given:
@@ -556,4 +545,4 @@ def _compare(out: Output, **given: Any) -> None:
         return
     with progress_display() as display:
         contest = tuner.compare(**given, on_progress=display)
-    out.contest(contest)
+    out.summary(contest)

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import tuner
 from tuner.cli.terminal import notify, progress_display
@@ -81,66 +81,43 @@ class Output:
             self._unfinished(error.study)
             if isinstance(error, OutageError) and error.study:
                 resume = self._command("resume", error.study)
-                raise StudyError(
-                    f"{error}.\n{_fate_of_runs(error)} To go on:\n  {resume}"
-                ) from None
+                advice = f"{_fate_of_runs(error)} To go on:\n  {resume}"
+                raise StudyError(f"{error}.\n{advice}") from None
             raise
         self.summary(summary)
 
     def summary(self, study: Summary | Contest, shares: Importance | None = None) -> None:
-        if isinstance(study, tuner.Contest):
-            self.contest(study)
-            return
-
-        def text(_: Summary) -> str:
-            from tuner.reporting import summary_text
-
-            more = _importance(shares) if shares else None
-            return summary_text(study, more, self._storage_flags()) + self._next_step(study)
-
-        self._print(study, text)
+        self._print(study.to_dict, lambda: self._text(study, shares) + self._next_step(study))
 
     def later_test(self, test: LaterTest, study: Summary) -> None:
         from tuner.reporting import later_test_text
 
-        flags = self._storage_flags()
-        self._print(test, lambda _: later_test_text(test, study, flags))
+        self._print(test.to_dict, lambda: later_test_text(test, study, self._storage_flags()))
 
     def ablation(self, result: Ablation) -> None:
         from tuner.reporting import ablation_text
 
-        self._print(result, ablation_text)
-
-    def contest(self, result: Contest) -> None:
-        from tuner.reporting import contest_text
-
-        def text(_: Contest) -> str:
-            if not result.name:
-                return contest_text(result)
-            report, export = (self._command(verb, result.name) for verb in ("report", "export"))
-            more = f"For each instance, and the figures: {report}"
-            return f"{contest_text(result)}\n\n{more}\nFor a paper: {export} -o table.tex"
-
-        self._print(result, text)
+        self._print(result.to_dict, lambda: ablation_text(result))
 
     def check(self, result: Check) -> None:
-        self._print(result, _check)
+        self._print(result.to_dict, lambda: _check(result))
 
     def solved(self, result: Solved) -> None:
-        self._print(result, _solved)
+        self._print(result.to_dict, lambda: _solved(result))
 
     def space(self, space: Space) -> None:
-        self._print(space.counts(), lambda counts: _space_counts(**counts), dict)
+        self._print(space.counts, lambda: _space_counts(**space.counts()))
 
     def studies(self, summaries: Sequence[Summary | Contest]) -> None:
-        self._print(summaries, _studies, lambda _: [each.to_dict() for each in summaries])
+        self._print(lambda: [each.to_dict() for each in summaries], lambda: _studies(summaries))
 
     def solvers(self, installed: Sequence[Solver]) -> None:
-        self._print(installed, _solvers, lambda _: [*map(_solver_document, installed)])
+        self._print(lambda: [*map(_solver_document, installed)], lambda: _solvers(installed))
 
     def no_more_runs(self, name: str, untold: int) -> None:
         if untold:
-            notify(f"No more until results are told. {counted(untold, 'run')} in all await one")
+            missing = f"Results are missing for {counted(untold, 'run')}"
+            notify(f"No more runs can be given until results are told. {missing}")
         else:
             notify(f"The study is finished: {self._command('show', name)}")
 
@@ -152,31 +129,38 @@ class Output:
             runs += sum(test.runs for test in study.tests)
         notify(f"Delete {name} ({study.state}, {counted(runs, 'run')}) for good? [y/N]")
 
-    def _print(
-        self,
-        result: Any,
-        as_text: Callable[[Any], str],
-        as_document: Callable[[Any], object] = lambda result: result.to_dict(),
-    ) -> None:
+    def _print(self, as_document: Callable[[], object], as_text: Callable[[], str]) -> None:
         if self.is_json:
-            self.document(as_document(result))
+            self.document(as_document())
         else:
-            print(as_text(result), flush=True)
+            print(as_text(), flush=True)
 
     def _unfinished(self, name: str | None) -> None:
         if name and self.is_json:
             with suppress(TunerError):  # the database may be what failed
                 self.summary(tuner.show(name, storage=self.storage))
 
-    def _next_step(self, study: Summary) -> str:
+    def _text(self, study: Summary | Contest, shares: Importance | None) -> str:
+        from tuner.reporting import contest_text, summary_text
+
+        if isinstance(study, tuner.Contest):
+            return contest_text(study)
+        return summary_text(study, _importance(shares) if shares else None, self._storage_flags())
+
+    def _next_step(self, study: Summary | Contest) -> str:
+        if isinstance(study, tuner.Contest):
+            if not study.name:
+                return ""
+            report, export = (self._command(verb, study.name) for verb in ("report", "export"))
+            paper = f"For a paper: {export} -o table.tex"
+            return f"\n\nFor each instance, and the figures: {report}\n{paper}"
         if study.state == "interrupted":
             return f"\n\nTo go on: {self._command('resume', study.study)}"
         if study.state == "waiting":
             return f"\n\nTo get runs to make: {self._command('ask', study.study)}"
         if study.recommendation and study.recommendation.trial:
-            return (
-                f"\n\nTo save the parameters: {self._command('export', study.study)} -o tuned.json"
-            )
+            export = self._command("export", study.study)
+            return f"\n\nTo save the parameters: {export} -o tuned.json"
         return ""
 
     def _command(self, command: str, name: str) -> str:
@@ -219,18 +203,10 @@ def _studies(summaries: Sequence[Summary | Contest]) -> str:
             continue
         best, default = study.best, study.default
         means = (best.train, best.test) if best else (None, None)
-        rows.append(
-            [
-                study.study,
-                study.state,
-                StoredSettings(study.settings).method,
-                f"{study.runs:,}",
-                *(_mean(mean, study) for mean in (*means, default.test if default else None)),
-                in_brief(study),
-                study.recommendation.use if study.recommendation else "-",
-                started,
-            ]
-        )
+        facts = [study.study, study.state, StoredSettings(study.settings).method, f"{study.runs:,}"]
+        facts += [_mean(mean, study) for mean in (*means, default.test if default else None)]
+        use = study.recommendation.use if study.recommendation else "-"
+        rows.append([*facts, in_brief(study), use, started])
     return table(rows)
 
 
@@ -245,6 +221,8 @@ def _check(result: Check) -> str:
         instances = "none are given, so a function gets None. Set `instances` if it needs some"
     is_advice = str(result.message).casefold() == str(result.advice).casefold()
     workers = counted(result.workers, "worker")
+    plan = f"{result.runs:,} runs of {result.method} (it needs at least {result.minimum_runs:,})"
+    time = f"about {duration(result.estimated_seconds)} on {workers}, if every run is like this one"
     rows = [
         ("Space", _space_counts(result.parameters, result.conditional, result.forbidden)),
         ("Instances", instances),
@@ -257,25 +235,15 @@ def _check(result: Check) -> str:
         ("Measures", _listed(result.measures)),
         ("Curve", result.curve and _curve(result.curve)),
         ("Hint", result.ok and result.advice),
-        (
-            "Plan",
-            f"{result.runs:,} runs of {result.method} (it needs at least {result.minimum_runs:,}), "
-            f"and up to {result.test_runs:,} for the test",
-        ),
-        (
-            "Time",
-            result.cost is not None
-            and f"about {duration(result.estimated_seconds)} on {workers}, "
-            "if every run is like this one, with start-up counted once",
-        ),
+        ("Plan", f"{plan}, and up to {result.test_runs:,} for the test"),
+        ("Time", result.cost is not None and f"{time}, with start-up counted once"),
     ]
-    return table(
-        [
-            [label if number == 0 else "", line]
-            for label, value in rows
-            for number, line in enumerate((value or "").splitlines())
-        ]
-    )
+    lines = [
+        [label if place == 0 else "", line]
+        for label, value in rows
+        for place, line in enumerate((value or "").splitlines())
+    ]
+    return table(lines)
 
 
 def _space_counts(parameters: int, conditional: int, forbidden: int) -> str:
@@ -312,13 +280,7 @@ def _solvers(installed: Sequence[Solver]) -> str:
     for solver in installed:
         aliases = f" (also {', '.join(solver.aliases)})" if solver.aliases else ""
         rows = [
-            [
-                p.name,
-                p.kind,
-                domain(p),
-                f"default {default_text(p)}",
-                f"if {p.when}" if p.when else "",
-            ]
+            [p.name, p.kind, domain(p), f"default {default_text(p)}", f"if {p.when}" * bool(p.when)]
             for p in solver.space.parameters
         ]
         lines = [f"{solver.name}{aliases}, for {solver.problem.name}: {solver.summary}"]

@@ -25,6 +25,7 @@ Flags = dict[str, dict[str, Any]]
 
 _SHORT = {"output": ["-o"], "yes": ["-y"]}
 _USAGE = "tune (--algo A | --config FILE | --scenario FILE) [flags]\n       tune COMMAND [--help]"
+_ALL_HELP = "--help-all"
 _HELP_COLUMN, _NARROWEST, _WIDEST = 26, 50, 100
 
 
@@ -36,6 +37,7 @@ class Command(NamedTuple):
         task: The heading under which the list of commands has it.
         summary: Its line in the list of commands.
         detail: What its own help adds to that.
+        further: The titles of the groups that only ``--help-all`` shows.
     """
 
     run: Callable[..., None]
@@ -45,6 +47,7 @@ class Command(NamedTuple):
     examples: list[str]
     operands: Flags
     groups: dict[str, Flags]
+    further: Sequence[str]
 
     @property
     def flags(self) -> Flags:
@@ -197,8 +200,8 @@ def spelled(key: str) -> str:
 def parse_arguments(arguments: Sequence[str], commands: Commands) -> tuple[Command, dict[str, Any]]:
     """The command, and its operands and flags without those that were left out."""
     command, rest = _split_command(list(arguments), commands)
-    wants_help = not rest or any(word.startswith(("-h", "--help")) for word in rest)
-    parser = parser_for(command, commands, with_help=wants_help)
+    wants_help = any(word.startswith(("-h", "--help")) for word in rest)
+    parser = parser_for(command, commands, with_help=wants_help, brief=_ALL_HELP not in rest)
     if not arguments:
         parser.print_help(sys.stderr)
         raise InputError(f"say what to do, such as: {commands['tune'].examples[0]}")
@@ -214,7 +217,12 @@ def parse_arguments(arguments: Sequence[str], commands: Commands) -> tuple[Comma
         parser.error("did not expect a URL. Put --storage or --scheduler before it")
     if extra:
         parser.error(f"did not expect {quoted(extra[0])}")
-    return commands[command], {k: v for k, v in vars(options).items() if v is not None}
+    given = {key: value for key, value in vars(options).items() if value is not None}
+    for key in given.keys() & {"instances", "test_instances"}:
+        from tuner.formats import without_expanded_clutter
+
+        given[key] = without_expanded_clutter(given[key])
+    return commands[command], given
 
 
 def _split_command(arguments: list[str], commands: Commands) -> tuple[str, list[str]]:
@@ -238,18 +246,22 @@ def _unknown_flag(word: str, command: str, commands: Commands, program: str) -> 
     if command in ("tune", "check") and key in SETTINGS and key not in flags:
         return f"the setting {key} has no flag. Put it in a study file, and give that with --config"
     known = [*map(spelled, flags), "--help", *["--version"] * (command == "tune")]
-    return unknown("flag", word, known, listed_by=f"`{program} --help`")
+    help = _ALL_HELP if commands[command].further else "--help"
+    return unknown("flag", word, known, listed_by=f"`{program} {help}`")
 
 
-def parser_for(name: str, commands: Commands, *, with_help: bool = True) -> argparse.ArgumentParser:
+def parser_for(
+    name: str, commands: Commands, *, with_help: bool = True, brief: bool = False
+) -> argparse.ArgumentParser:
     """A help text that is a function is slow to make, and is left out unless `with_help`."""
     command, is_main = commands[name], name == "tune"
     width = max(_NARROWEST, min(_WIDEST, shutil.get_terminal_size().columns - 2))
     program = "tune" if is_main else f"tune {name}"
+    examples = "\n  ".join(["example" + "s" * (len(command.examples) > 1) + ":", *command.examples])
     parser = _Parser(
         prog=program,
         usage=_USAGE if is_main else f"{command.usage(program)} [flags]",
-        description=_description(command, width),
+        description=f"{textwrap.fill(command.description, width)}\n\n{examples}",
         formatter_class=partial(
             argparse.RawDescriptionHelpFormatter, max_help_position=_HELP_COLUMN, width=width
         ),
@@ -259,18 +271,20 @@ def parser_for(name: str, commands: Commands, *, with_help: bool = True) -> argp
     operands = parser.add_argument_group("arguments")
     for operand, options in command.operands.items():
         operands.add_argument(operand, **options)
-    for place, (title, flags) in enumerate(command.groups.items()):
+    for title, flags in command.groups.items():
         group = parser.add_argument_group(title)
         for key, options in flags.items():
-            if callable(help := options["help"]):
+            help = argparse.SUPPRESS if brief and title in command.further else options["help"]
+            if callable(help):
                 help = help() if with_help else None
             group.add_argument(*_SHORT.get(key, ()), spelled(key), **options | {"help": help})
-        if is_main and place == 0:
-            for task in dict.fromkeys(each.task for each in commands.values() if each.task):
-                parser.add_argument_group(f"commands {task}", _command_list(commands, task, width))
     group.add_argument("-h", "--help", action="help", help="print this help")
+    if command.further:
+        group.add_argument(_ALL_HELP, action="help", help="print the help with every flag")
     if is_main:
         group.add_argument("--version", action=_Version, nargs=0, help="print the version")
+        for task in dict.fromkeys(each.task for each in commands.values() if each.task):
+            parser.add_argument_group(f"commands {task}", _command_list(commands, task, width))
     return parser
 
 
@@ -285,12 +299,6 @@ class _Version(argparse.Action):
 
         print(f"tune {version('metaheuristic-tuner')}")
         parser.exit()
-
-
-def _description(command: Command, width: int) -> str:
-    examples = "".join(f"\n  {line}" for line in command.examples)
-    title = "examples" if len(command.examples) > 1 else "example"
-    return f"{textwrap.fill(command.description, width)}\n\n{title}:{examples}"
 
 
 def _command_list(commands: Commands, task: str, width: int) -> str:
