@@ -5,7 +5,7 @@ import json
 import pytest
 
 import tuner
-from tests.support import tune
+from tests.support import toy_study, tune
 from tuner.formats import parameter_file_text
 from tuner.study import StoredSettings
 
@@ -40,3 +40,12 @@ def test_an_export_does_not_run_on_a_solver_with_the_same_parameters(tmp_path):
     file.write_text(parameter_file_text({}, "s", StoredSettings({"algo": "grasp-greedy"}), "json"))
     with pytest.raises(tuner.InputError, match="for grasp-greedy, not grasp-webster"):
         tuner.solve(INSTANCE, algo="grasp-webster", params=file)
+
+
+def test_a_study_comes_before_a_program_of_its_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tuner.tune(toy_study(function=lambda params, instance, seed: params["x"], budget=20), workers=1)
+    (tmp_path / "toy").write_text("#!/bin/sh")
+    tuner.export("toy", "tuned")
+    values = json.loads((tmp_path / "tuned").read_text())["params"]
+    assert tuner.params_for("toy", 1) == tuner.params_for("tuned", 1) == values

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, cast
 
 from tuner.analysis import Contest
 from tuner.api.solving import TUNED, Configured, configure
-from tuner.api.studies import opening, remembered, show
+from tuner.api.studies import is_parameter_file, opening, remembered, show
 from tuner.engine import (
     ComparisonRequest,
     Entrant,
@@ -37,7 +37,6 @@ from tuner.study import Study, check_setting, checked_setting
 from tuner.targets import solvers_of
 
 _STUDY, _DEFAULT = "study:", "default"
-_PARAMETER_FILES = (".json", ".toml", ".yaml", ".yml")
 # A value may hold a comma too.
 _BEFORE_A_NAME = re.compile(r",(?=[^,=]*=)")
 
@@ -79,7 +78,7 @@ def compare(
             entrants were tuned for, or else the problem's first.
         set: Values by name that hold for every entrant. They may be of any option of a ready-made
             target.
-        maximize: A model file that states no sense maximises.
+        maximize: Maximise a model whose file does not say whether to minimise or maximise.
         instances: As in a `Study`. By default the test instances that the studies share, or without
             studies the shipped test set.
         best_known: As in a `Study`. By default the studies' own, if they have every instance.
@@ -112,28 +111,20 @@ def compare(
     """
     if isinstance(entrants, str) or len(entrants) < 2:
         raise InputError("name two or more studies, solvers or files, as in: tune compare best sa")
-    given: dict[str, Any] = {
-        "name": name,
-        "minimize": minimize,
-        "maximize": maximize,
-        "evals": evals,
-    }
-    given |= {"time_limit": time_limit, "repeats": repeats, "seed": seed}
-    for key in ("repeats", "seed"):  # which cannot be None
-        check_setting(key, plain(given[key]))
-    checked = {key: checked_setting(key, value) for key, value in given.items()}
+    for key, value in (("repeats", repeats), ("seed", seed)):  # which cannot be None
+        check_setting(key, plain(value))
+    reading: dict[str, Any] = {"minimize": minimize, "maximize": maximize}
+    effort = {"evals": evals, "time_limit": time_limit, "repeats": repeats, "seed": seed}
+    checked = {k: checked_setting(k, v) for k, v in {"name": name, **reading, **effort}.items()}
     fixed = {key: plain(value) for key, value in (checked_setting("set", set) or {}).items()}
-    words: dict[str, Any] = {
-        "names": [*map(_name_of, entrants)],
-        "problem": problem,
-        "fixed": fixed,
-    }
+    names = [*map(_name_of, entrants)]
+    words = {"names": names, "problem": problem, "fixed": fixed} | {k: checked[k] for k in reading}
     place = Placement(workers, scheduler)
     with opening(next((e for e in entrants if isinstance(e, Summary)), ""), storage) as (source, _):
         live = {each.name: each for each in entrants if isinstance(each, Study)}
         request = ComparisonRequest(
-            entrants=_lineup(source, live, **words),
-            words=words | {key: checked[key] for key in ("minimize", "maximize")},
+            entrants=_lineup(source, live, names, problem, fixed),
+            words=words,
             directory=Path.cwd(),
             instances=instances,
             best_known=best_known,
@@ -156,27 +147,23 @@ def resume_comparison(
     with read_either(database, name) as stored:
         row, rows = stored.study, stored.compared_instances()
         takes_instances = stored.has_instances()
-    words, settings, moved = (
-        dict(row.origin["words"]),
-        row.settings,
-        Relocation(row.origin, database),
-    )
+    words, settings = row.origin["words"], row.settings
+    directory = Relocation(row.origin, database).directory
     shipped = settings.problem and solvers_of(settings.problem)[0].problem.instance_sets
     if (instances := stored_instances(rows, shipped or None)) is None:
         problem = f"comparison {quoted(name)} was given its instances from Python"
         raise InputError(f"{problem}. To go on, call tuner.compare as before")
-    reading = {key: words.pop(key) for key in ("minimize", "maximize")}
-    with chdir(moved.directory):
-        entrants = _lineup(database, {}, **words)
+    with chdir(directory):
+        entrants = _lineup(database, {}, words["names"], words["problem"], words["fixed"])
     request = ComparisonRequest(
         name=name,
         entrants=entrants,
-        words=row.origin["words"],
-        directory=moved.directory,
+        words=words,
+        directory=directory,
         instances=instances if takes_instances else None,
         best_known=settings.best_known,
-        **reading
-        | {key: getattr(settings, key) for key in ("evals", "time_limit", "repeats", "seed")},
+        **{key: words[key] for key in ("minimize", "maximize")},
+        **{key: getattr(settings, key) for key in ("evals", "time_limit", "repeats", "seed")},
     )
     run_comparison(request, database.storage, place, on_progress, retry_failed=retry_failed)
 
@@ -273,7 +260,7 @@ def _study_in(name: str, studies: Sequence[str]) -> _OfStudy | None:
         both = f"{quoted(found.study)} is both a solver and a study, and the solver is used"
         warnings.warn(f"{both}. For the study, write {_STUDY}{name}", stacklevel=2)
         return None
-    return None if name.lower().endswith(_PARAMETER_FILES) and os.path.isfile(name) else found
+    return None if is_parameter_file(name) else found
 
 
 def _values_in(text: str) -> dict[str, object]:

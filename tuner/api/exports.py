@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, cast
 
 from tuner.analysis import Contest, gap
 from tuner.api.rules import file_values, stored_values
-from tuner.api.studies import reading
+from tuner.api.studies import is_parameter_file, reading
 from tuner.errors import InputError, StudyError, quoted, unknown
 from tuner.formats import stored_space, study_from_data
 from tuner.plugin import Effort
@@ -42,7 +42,7 @@ from tuner.store import (
     RunRow,
     Storage,
     StudyReader,
-    StudyRow,
+    study_names,
     upgrades,
 )
 from tuner.study import StoredSettings
@@ -123,14 +123,8 @@ def export(
         example = f"-o out{FORMATS[format].ending}"
         raise InputError(f"the {format} format cannot be printed. Name a file, as in {example}")
 
-    def make(stored: StudyReader, database: Database) -> str | bytes:
-        of_winner = trial is None and FORMATS[format].holds in ("values", "rule")
-        if stored.state != "finished" and stored.winner and of_winner:
-            warnings.warn(f"the study is {stored.state}: this is its best so far", stacklevel=4)
-        return exported(
-            stored, database, format, named_by, trial, instance=instance, at=at, figure=figure
-        )
-
+    choices: dict[str, Any] = {"trial": trial, "instance": instance, "at": at, "figure": figure}
+    make = partial(exported, format=format, file=named_by, **choices)
     content = _written(name, storage, file, make)
     return content if isinstance(content, str) else ""
 
@@ -169,11 +163,20 @@ def params_for(
     """
     if (instance is None) == (at is None):
         raise InputError("give either an instance, or its class or feature as at=")
-    if isinstance(source, PathLike) or (isinstance(source, str) and os.path.isfile(source)):
+    if isinstance(source, PathLike) or (isinstance(source, str) and _is_file(source, storage)):
         return dict(file_values(Path(source), instance, at))
     with reading(source, storage) as (stored, _):
         trial, _ = _recommended_trial(stored)
         return dict(stored_values(stored, stored.configuration(trial), instance, at))
+
+
+def _is_file(name: str, storage: Storage) -> bool:
+    if not os.path.isfile(name):
+        return False
+    if is_parameter_file(name):
+        return True
+    with Database(storage) as database:
+        return name not in study_names(database)
 
 
 def runs(
@@ -297,10 +300,10 @@ class _Export(NamedTuple):
     format: str
     file: Path | None
     trial: int | None
+    figure: str | None
     params: Mapping[str, Any] = {}
     threads: Mapping[str, Any] = {}
     note: str | None = None
-    figure: str | None = None
     data: ContestData | None = None
 
 
@@ -345,6 +348,7 @@ def exported(
     if figure is not None and row.holds != "figures":
         raise InputError(f"the {format} format holds no figure. Use pdf or svg")
     trial, is_for_one = _trial_number(stored, trial), instance is not None or at is not None
+    export = _Export(stored, database, format, file, trial, figure)
     if study.is_comparison or row.holds not in ("values", "rule"):
         if is_for_one:
             problem = f"the {format} format holds the runs on all instances"
@@ -354,12 +358,12 @@ def exported(
             from tuner.analysis import ContestData  # it loads NumPy
 
             data = ContestData(stored)
-        content = row.write(
-            _Export(stored, database, format, file, trial, figure=figure, data=data)
-        )
+        content = row.write(export._replace(data=data))
         for caveat in caveats(data.contest) if data else ():
             warnings.warn(caveat, stacklevel=2)
         return content
+    if trial is None and stored.state != "finished" and stored.winner:
+        warnings.warn(f"the study is {stored.state}: this is its best so far", stacklevel=2)
     trial, note = (trial, None) if trial else _recommended_trial(stored)
     params = stored.configuration(trial)
     if is_for_one:
@@ -375,7 +379,7 @@ def exported(
     if trial != study.default_trial:  # which has no gain that could depend on them
         recorded = Threads(*study.origin["threads"])
         threads = recorded.to_export(params, study.settings.cores_per_run)
-    return row.write(_Export(stored, database, format, file, trial, params, threads, note))
+    return row.write(export._replace(params=params, threads=threads, note=note))
 
 
 def _trial_number(stored: StudyReader, trial: int | None) -> int | None:
@@ -441,7 +445,7 @@ def _native(export: _Export) -> str:
     """The file that the solver itself reads."""
     study, settings = export.stored.study, export.stored.study.settings
     if settings.config_template:
-        return _filled_template(study, export.database, export.params)
+        return _filled_template(export)
     name, algo = study.name, settings.algo
     params: Mapping[str, Any] = {**export.params, **export.threads}
     if is_portfolio(algo):
@@ -462,15 +466,16 @@ def _native(export: _Export) -> str:
     raise InputError(f"{why}, so there is no native format. Use json, toml, yaml or args")
 
 
-def _filled_template(row: StudyRow, database: Database, params: Mapping[str, Any]) -> str:
+def _filled_template(export: _Export) -> str:
     """The template as it is now, since a study may have gone on after it was mended."""
     from tuner.engine import Relocation
 
-    relocation = Relocation(row.origin, database)
+    row = export.stored.study
+    relocation = Relocation(row.origin, export.database)
     template = relocation.moved(row.settings.config_template)
     place = {"directory": relocation.directory, "config_template": template}
     study = study_from_data(row.settings.data | place)
-    return exported_config(study, stored_space(row.settings), params, row.origin["target"])
+    return exported_config(study, stored_space(row.settings), export.params, row.origin["target"])
 
 
 def _table(rows_of: Callable[..., Iterator[list[object]]], export: _Export) -> str | bytes:
@@ -553,11 +558,8 @@ def _placed_runs(
         for run in stored.compared_runs():
             instance, (entrant, tuned_on) = instances[run.instance], entrants[run.trial]
             first = [run.number + 1, entrant.name, instance.name, instance.group_name]
-            yield (
-                run,
-                first,
-                [entrant.tuning_runs, entrant.tuning_seconds, run.instance in tuned_on],
-            )
+            last = [entrant.tuning_runs, entrant.tuning_seconds, run.instance in tuned_on]
+            yield run, first, last
 
     if stored.study.is_comparison:
         last = ["tuning_runs", "tuning_seconds", "tuned_on_instance"]

@@ -39,7 +39,7 @@ def plain_values(configuration: Configuration, trait: Trait) -> Configuration:
     return on_instance(configuration, trait)
 
 
-def given_trait(per: str, at: Any) -> Trait:
+def _given_trait(per: str, at: Any) -> Trait:
     if per == CLASS:
         return str(at)
     with suppress(TypeError, ValueError):
@@ -83,7 +83,7 @@ def stored_values(
         return configuration
     settings, per = stored.study.settings, configuration.rule.per
     if at is not None:
-        return plain_values(configuration, given_trait(per, at))
+        return plain_values(configuration, _given_trait(per, at))
     problem = find_solver(settings.algo, settings.problem).problem if settings.algo else None
     path = _path(instance, problem)
     digest = file_digest(path) if path and os.path.isfile(path) else None
@@ -108,7 +108,7 @@ def file_values(path: Path, instance: Any, at: Any) -> Configuration:
         return Configuration(params)
     ruled = RuledConfiguration(params, file.rule)
     if at is not None:
-        return plain_values(ruled, given_trait(file.rule.per, at))
+        return plain_values(ruled, _given_trait(file.rule.per, at))
     problem = find_solver(file.algo, file.problem).problem if file.algo else None
     return plain_values(ruled, trait_from(ruled, instance, file.features, problem))
 

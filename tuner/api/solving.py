@@ -158,7 +158,7 @@ def solve(
             stand for those left out.
         set: Values by name that go before those of `params`. They may be of any option of a
             ready-made target.
-        maximize: A model file that states no sense maximises.
+        maximize: Maximise a model whose file does not say whether to minimise or maximise.
         evals: The most evaluations to make. Without any limit, the solver's default number.
         time_limit: The longest time to take: seconds, or text such as ``"200ms"``.
         seed: The solver's seed.
@@ -276,17 +276,13 @@ def configure(
             )
         solver = solver or tuned or find_solver("best", problem)
         measure = InstanceReader(solver.problem, file.minimize).measure
-        for given in (file.params, *(case for _, case in (file.rule.cases if file.rule else ()))):
-            SolverSpace(solver).checked_values(
-                given
-            )  # so that only the file's own mistakes are blamed on it
-    values = SolverSpace(solver).checked_values({**file.params, **fixed})
+        space, cases = SolverSpace(solver), file.rule.cases if file.rule else ()
+        for given in (file.params, *(case for _, case in cases)):
+            space.checked_values(given)  # alone, so that only its own mistakes are blamed on it
+    values = space.checked_values({**file.params, **fixed})
     if file.rule:
-        cases = [
-            (at, SolverSpace(solver).checked_values({**case, **fixed}))
-            for at, case in file.rule.cases
-        ]
-        values = RuledConfiguration(values, replace(file.rule, cases=tuple(cases)))
+        changed = tuple((at, space.checked_values({**case, **fixed})) for at, case in cases)
+        values = RuledConfiguration(values, replace(file.rule, cases=changed))
     return Configured(solver, values, file.minimize and measure, file.features, file.maximize)
 
 

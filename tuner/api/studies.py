@@ -177,6 +177,11 @@ def reading(
         yield stored, database
 
 
+def is_parameter_file(name: str) -> bool:
+    """Only such a file comes before a study of its name. A solver's program often has that name."""
+    return name.lower().endswith((".json", ".toml", ".yaml", ".yml")) and os.path.isfile(name)
+
+
 def remember(summary: Summary, study: Study) -> Summary:
     _given.appendleft((getattr(summary, "_storage", ""), summary.study, study))
     return summary
