@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -66,17 +67,14 @@ class Catalogue:
         solver = find_solver(submission.algo, submission.problem)
         problem = solver.problem
         for key in ("parameters", "set"):
-            if solver.threads_option in settings.get(key, ()):
-                why = (
-                    f"{solver.threads_option} cannot be given over HTTP, since it sets the threads"
-                )
+            if (threads := solver.threads_option) in settings.get(key, ()):
+                why = f"{threads} cannot be given over HTTP, since it sets the threads"
                 raise InputError(f"{why}. Leave it out", key=(key,))
         for key in SETS:
             given = getattr(submission, key)
             if isinstance(given, str) and given.startswith(OF_STUDY):
-                settings[key] = _instances_of(
-                    given.removeprefix(OF_STUDY), problem, self._storage, key
-                )
+                name = given.removeprefix(OF_STUDY)
+                settings[key] = _instances_of(name, problem, self._storage, key)
             elif given is not None:
                 settings[key] = _instances(given, problem, uploads, key)
         if uploads.folder.exists():
@@ -198,11 +196,8 @@ def shipped_instances(problem: Problem) -> dict[str, Instance]:
 
 def shipped_sets(problem: Problem) -> dict[str, int]:
     """The folders of the shipped instances, and how many each holds."""
-    sizes: dict[str, int] = {}
-    for name in shipped_instances(problem):
-        for folder in reversed(Path(name).parents[:-1]):
-            sizes[folder.as_posix()] = sizes.get(folder.as_posix(), 0) + 1
-    return sizes
+    folders = (reversed(Path(name).parents[:-1]) for name in shipped_instances(problem))
+    return Counter(folder.as_posix() for own in folders for folder in own)
 
 
 def shipped_path(problem: Problem, name: str, *, folders: bool = True) -> Path:

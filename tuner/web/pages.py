@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, suppress
-from typing import Annotated, Any, NamedTuple, get_origin
+from collections.abc import Sequence
+from contextlib import ExitStack, nullcontext, suppress
+from typing import Annotated, Any, NamedTuple
 from urllib.parse import parse_qs
 
 import numpy as np
@@ -18,28 +18,23 @@ from starlette.background import BackgroundTask
 from tuner.analysis import StudyData, failed, gap
 from tuner.api import shipped_parameters
 from tuner.errors import InputError, unknown
-from tuner.methods import installed_methods
-from tuner.pages import ContestOverview, drawing, for_a_paper, render
-from tuner.plugin import Block, Solver
+from tuner.pages import ContestOverview, Overview, drawing, for_a_paper, render
+from tuner.plugin import Block
 from tuner.reporting import contest_in_brief, position, run_curve, side_by_side, wording
-from tuner.setting_table import Input
-from tuner.setting_values import COST, MAX_NAME_LENGTH
 from tuner.space import Categorical
 from tuner.store import RunRow, StudyReader, TrialRow
-from tuner.study import SETTINGS, StoredSettings, Study
+from tuner.study import StoredSettings
 from tuner.targets import DEFAULT_PROBLEM, find_solver, installed_problems, solvers_of
 from tuner.web import limits
-from tuner.web.again import Again, command_for, filled_form, form_target
 from tuner.web.api import Served, StudyName
 from tuner.web.catalogue import shipped_instances, shipped_sets
+from tuner.web.form import command_for, form_target, new_form
 from tuner.web.guard import LOGIN, LOGOUT, Access, is_own_address, relative_root
 from tuner.web.limits import Refusal
 from tuner.web.submission import SolveOrder
 
 _STUDIES_LISTED, _PARAMETER_COLUMNS, _ROWS_A_PAGE = 200, 20, 50
 _PARAMETER_PREFIX = "params."
-_CHAINS = ("calibra+nm", "calibra+calibra")
-_CONTROLS = {bool: "checkbox", int: "number", float: "number"}
 _Number = Annotated[int, Query(ge=1, lt=2**31)]
 
 router = APIRouter(include_in_schema=False)
@@ -65,13 +60,7 @@ def html(request: Request, template: str, status: int = 200, /, **context: Any) 
 @router.get("/")
 def studies(request: Request, service: Served, q: str = "", part: bool = False) -> Response:
     views = service.cache.views()[::-1]
-    found = [
-        view
-        for view in views
-        for kind in ["comparison" if view.is_comparison else view.settings.method]
-        for text in [f"{view.name} {view.target} {kind} {view.state}".casefold()]
-        if all(word in text for word in q.casefold().split())
-    ]
+    found = [view for view in views if _matches(view, q)]
     template = "parts/studies.html" if part else "studies.html"
     shown = found[:_STUDIES_LISTED]
     for view in shown:
@@ -119,12 +108,10 @@ def trials(
 ) -> Response:
     view = service.cache.overview(name)
     with service.cache.study(name) as stored:
-        study_data = service.cache.study_data(stored)
-        table = trials_page(study_data, sort, page)
+        data = service.cache.study_data(stored)
+        table = trials_page(data, sort, page)
         names = [view.space.parameters[i].name for i in view.space.free[:_PARAMETER_COLUMNS]]
-        return html(
-            request, "trials.html", view=view, page=table, study_data=study_data, names=names
-        )
+        return html(request, "trials.html", view=view, page=table, study_data=data, names=names)
 
 
 @router.get("/studies/{name}/instances")
@@ -161,6 +148,7 @@ def run(request: Request, name: StudyName, number: int, service: Served) -> Resp
         instance = stored.all_instances()[row.instance]
         own = {each.number: each.settings for each in stored.all_entrants()}
         context = {
+            "methods": stored.phase_methods(),
             # A comparison does not store which case of an entrant's rule an instance fell under.
             "params": stored.params(row.trial) if own else stored.params_on(row.trial, instance),
             "rule": own and wording.rule_description(stored.trial(row.trial)),
@@ -170,9 +158,7 @@ def run(request: Request, name: StudyName, number: int, service: Served) -> Resp
             "curve": row.curve and run_curve(row.curve, own.get(row.trial, view.settings)),
             "gap": gap(row.cost, instance.best_known, maximize=view.settings.maximize),
         }
-        return html(
-            request, "run.html", view=view, run=row, methods=stored.phase_methods(), **context
-        )
+        return html(request, "run.html", view=view, run=row, **context)
 
 
 @router.get("/compare")
@@ -196,47 +182,9 @@ def compare(
 def new_study(
     request: Request, service: Served, target: str = "", again: str = "", part: bool = False
 ) -> Response:
-    """`target` is ``PROBLEM/ALGO``, or a slash and the name of a study file.
-
-    The study named by `again` is the source. It fills in the form for any solver of its problem.
-    """
-    own = command = None
-    if again:
-        with service.cache.study(again) as stored:
-            own = form_target(stored.study, service.catalogue)
-            command = command_for(stored.study, service.storage_flags)
-        if not (target := target or own or ""):
-            raise Refusal(
-                403, f"this server does not offer that study's target. {': '.join(command)}"
-            )
-    solvers = [solver for solver in solvers_of(None) if solver.space.free]
-    files = service.catalogue.files
-    problem, _, name = target.partition("/")
-    if target and not problem and name not in files:
-        raise InputError(unknown("study file", name, files))
-    solver = find_solver(name, problem) if problem else None if target else solvers[0]
-    file, filled = None if solver else files[name], Again()
-    if target == own:
-        with service.cache.study(again) as stored:
-            filled = filled_form(stored, solver, file)
-    elif solver and own and own.startswith(f"{problem}/"):
-        with service.cache.study(again) as stored:
-            filled = filled_form(stored, find_solver(own.partition("/")[2], problem), None)
-        values = {key: value for key, value in filled.values.items() if key not in ("name", "set")}
-        filled = filled._replace(values=values, parameters={})
-    return html(
-        request,
-        "parts/target.html" if part else "new.html",
-        solvers=solvers,
-        files=files,
-        solver=solver,
-        file=None if solver else name,
-        sets=shipped_sets(solver.problem) if solver else {},
-        fields=_form_fields(solver, file, filled.values),
-        again=again,
-        filled=filled,
-        command_again=command,
-    )
+    with service.cache.study(again) if again else nullcontext() as source:
+        form = new_form(service.catalogue, target, source, service.storage_flags)
+    return html(request, "parts/target.html" if part else "new.html", again=again, **form)
 
 
 @router.get("/solve")
@@ -245,7 +193,7 @@ def solve_form(
 ) -> Response:
     if study is not None:
         problem = service.cache.overview(study).settings.problem or problem
-    solvers: list[Solver] = solvers_of(problem)
+    solvers = solvers_of(problem)
     tuned = [
         view
         for view in service.cache.overviews()[::-1]
@@ -294,6 +242,12 @@ async def sign_in(request: Request) -> Response:
     return access.signed_in(request, f".{wanted}" if is_own_address(wanted) else "./")
 
 
+def _matches(view: Overview | ContestOverview, query: str) -> bool:
+    kind = "comparison" if view.is_comparison else view.settings.method
+    text = f"{view.name} {view.target} {kind} {view.state}".casefold()
+    return all(word in text for word in query.casefold().split())
+
+
 def _entrant_names(stored: StudyReader) -> dict[int, str]:
     return {each.number: each.name for each in stored.all_entrants()}
 
@@ -326,70 +280,6 @@ def _one(rows: list[Any], what: str, number: int) -> Any:
     if not rows:
         raise Refusal(404, f"this study has no {what} {number}")
     return rows[0]
-
-
-class _FormField(NamedTuple):
-    """`shown` is what holds if the field is left alone. `choices` have their summaries, if any.
-
-    `value` is what it is filled in with, if anything.
-    """
-
-    input: Input
-    control: str
-    attributes: dict[str, object]
-    shown: object
-    choices: dict[str, str | None]
-    value: object
-
-
-def _form_fields(
-    solver: Solver | None, file: Study | None, values: Mapping[str, Any]
-) -> list[_FormField]:
-    """Of the settings whose rows have a `form`, for a solver or else for a study file."""
-    fields, is_exact = [], solver is not None and solver.problem.exact
-    for key, row in SETTINGS.items():
-        form = row.form
-        if not form or (file and (row.fixed_by_file or row.only_with)):
-            continue
-        attributes: dict[str, object] = {"name": key}
-        if is_exact and key == "evals":
-            continue
-        if is_exact and key == "time_limit":
-            form = form._replace(group="main", place=3, hint="A run is given up after this time.")
-            attributes["required"] = ""
-        shown = getattr(file, key) if file and key != "time_limit" else row.default
-        choices: dict[str, str | None] = {each: None for each in row.kind.choices if each != shown}
-        if key == "method":
-            shown, choices = file and f"{shown} (the file's)", {**_chains()}
-        elif key == "evals" and solver:
-            shown = solver.default_evals
-        elif isinstance(shown, list):
-            shown = ", ".join(map(str, shown))
-        if isinstance(value := values.get(key), list):
-            value = (", " if row.kind.separator else " and ").join(value)
-        elif value and choices:
-            choices.setdefault(value)
-        control = "select" if choices else _CONTROLS.get(row.kind.type, "text")
-        if control == "number":
-            step = 1 if row.kind.type is int else "any"
-            least = None if row.kind is COST else 0
-            attributes |= {"step": step, "min": least, "max": limits.OF_SETTING.get(key)}
-        elif control == "text":
-            attributes["maxlength"] = MAX_NAME_LENGTH if key == "name" else limits.TEXT_LENGTH
-            if get_origin(row.kind.type) is list:
-                attributes["data-list"] = row.kind.separator or ""
-        if shown is None:  # a list of choices needs an entry that leaves the setting unset
-            shown = form.unset or "unset" * bool(row.kind.choices)
-        fields.append(_FormField(form, control, attributes, shown, choices, value))
-    return sorted(fields, key=lambda field: field.input.place)
-
-
-def _chains() -> dict[str, str]:
-    """The summary of each method, and of the usual chains."""
-    summaries = {name: method.summary for name, method in installed_methods().items()}
-    return summaries | {
-        chain: ". Then: ".join(summaries[name] for name in chain.split("+")) for chain in _CHAINS
-    }
 
 
 class _Page(NamedTuple):

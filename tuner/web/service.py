@@ -119,14 +119,10 @@ class Service:
     def test(self, name: str, order: LaterTestOrder) -> tuple[int, list[str]]:
         """As `submit`, for a test of a finished study, which gets a number."""
         with self._joining_queue() as uploads, _collecting_warnings() as doubts:
-            study, given = self._testable(name), order.instances
-            instances = (
-                None if given is None else self.catalogue.later_instances(study, given, uploads)
-            )
-            request = LaterTestRequest(
-                instances=instances, **order.model_dump(exclude={"instances"})
-            )
-            number = queue_test(self.cache.database, name, request)
+            study, given = self._testable(name), dict(order)
+            if order.instances is not None:
+                given["instances"] = self.catalogue.later_instances(study, order.instances, uploads)
+            number = queue_test(self.cache.database, name, LaterTestRequest(**given))
         return number, uploads.own_warnings(doubts)
 
     def resume_test(self, name: str, number: int) -> None:
@@ -142,19 +138,17 @@ class Service:
 
     def stop(self, name: str) -> None:
         with self.cache.either(name) as stored:
-            if stored.state not in ("queued", "running") and not stored.pending_test():
-                raise Refusal(409, f"study {quoted(name)} is {stored.state}, so cannot be stopped")
+            if not _is_active(stored):
+                raise _wrong_state(stored, "stopped")
         ask_to_stop(self.cache.database, name)
         self.wake()
 
     def delete(self, name: str) -> None:
         with self._queueing:
             with self.cache.either(name) as stored:
-                study = stored.study
-                if stored.state in ("queued", "running") or stored.pending_test():
-                    raise Refusal(
-                        409, f"{quoted(name)} has runs queued or under way. Stop it first"
-                    )
+                study, is_active = stored.study, _is_active(stored)
+            if is_active:
+                raise Refusal(409, f"{quoted(name)} has runs queued or under way. Stop it first")
             try:
                 delete_study(self.cache.database, study)
             except StudyHeldError as error:
@@ -164,7 +158,7 @@ class Service:
         with self.cache.study(name) as stored:
             is_reopened = stored.state == "finished" and (order.retry_failed or order.accept_change)
             if stored.state not in ("interrupted", "failed") and not is_reopened:
-                raise Refusal(409, f"study {quoted(name)} is {stored.state}, so cannot be resumed")
+                raise _wrong_state(stored, "resumed")
             if stored.pending_test():
                 raise Refusal(409, f"study {quoted(name)} is making other runs. Wait for them")
             self._check_offered(stored.study, "resume")
@@ -217,7 +211,7 @@ class Service:
     def _testable(self, name: str) -> StudyRow:
         with self.cache.study(name) as stored:
             if stored.state != "finished":
-                raise Refusal(409, f"study {quoted(name)} is {stored.state}, so cannot be tested")
+                raise _wrong_state(stored, "tested")
             if stored.pending_test() or is_held(stored.study):
                 raise Refusal(409, f"study {quoted(name)} is making other runs. Wait for them")
             self._check_offered(stored.study, "test")
@@ -249,6 +243,14 @@ class Service:
                 shutil.rmtree(uploads.folder, ignore_errors=True)
                 raise
         self.wake()
+
+
+def _is_active(stored: StudyReader) -> bool:
+    return stored.state in ("queued", "running") or stored.pending_test() is not None
+
+
+def _wrong_state(stored: StudyReader, done: str) -> Refusal:
+    return Refusal(409, f"study {quoted(stored.study.name)} is {stored.state}, so cannot be {done}")
 
 
 @dataclass

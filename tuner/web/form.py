@@ -1,25 +1,132 @@
-"""Tuning again: a finished study in the form for a new one, or the command that repeats it."""
+"""The form for a new study, and tuning again: by that form filled in, or else by a command."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_origin
 
+from tuner.errors import InputError, unknown
 from tuner.formats import parameter_data, stored_settings, stored_space
+from tuner.methods import installed_methods
 from tuner.plugin import Solver
+from tuner.setting_table import Input
+from tuner.setting_values import COST, MAX_NAME_LENGTH
 from tuner.shell_words import join_words
 from tuner.space import Parameter
 from tuner.store import StudyReader, StudyRow
 from tuner.study import SETTINGS, Study, cannot_repeat
-from tuner.targets import solvers_of
-from tuner.web.catalogue import OF_STUDY, Catalogue
+from tuner.targets import find_solver, solvers_of
+from tuner.web import limits
+from tuner.web.catalogue import OF_STUDY, Catalogue, shipped_sets
+from tuner.web.limits import Refusal
 from tuner.web.submission import Range
 
 # The form has controls of its own for these, or the tuner chooses them again.
 _APART = ("algo", "problem", "parameters", "test_share", "warm_start", "workers")
+_CHAINS = ("calibra+nm", "calibra+calibra")
+_CONTROLS = {bool: "checkbox", int: "number", float: "number"}
 
 
-class Again(NamedTuple):
+def new_form(
+    catalogue: Catalogue, target: str, source: StudyReader | None, storage: Sequence[str]
+) -> dict[str, Any]:
+    """What its template shows. `target` is ``PROBLEM/ALGO``, or a slash and a study file's name.
+
+    The `source` is the study to tune again. It fills in the form for any solver of its problem.
+    """
+    own = form_target(source.study, catalogue) if source else None
+    command = command_for(source.study, storage) if source else None
+    if not (target := target or own or "") and command:
+        raise Refusal(403, f"this server does not offer that study's target. {': '.join(command)}")
+    solvers, files = [solver for solver in solvers_of(None) if solver.space.free], catalogue.files
+    problem, _, name = target.partition("/")
+    if target and not problem and name not in files:
+        raise InputError(unknown("study file", name, files))
+    solver = find_solver(name, problem) if problem else None if target else solvers[0]
+    file, filled = None if solver else files[name], _Again()
+    if source and target == own:
+        filled = _filled_form(source, solver, file)
+    elif source and solver and own and own.startswith(f"{problem}/"):
+        filled = _filled_form(source, find_solver(own.partition("/")[2], problem), None)
+        values = {key: value for key, value in filled.values.items() if key not in ("name", "set")}
+        filled = filled._replace(values=values, parameters={})
+    return {
+        "solvers": solvers,
+        "files": files,
+        "solver": solver,
+        "file": None if solver else name,
+        "sets": shipped_sets(solver.problem) if solver else {},
+        "fields": _form_fields(solver, file, filled.values),
+        "filled": filled,
+        "command_again": command,
+    }
+
+
+class _FormField(NamedTuple):
+    """`shown` is what holds if the field is left alone. `choices` have their summaries, if any.
+
+    `value` is what it is filled in with, if anything.
+    """
+
+    input: Input
+    control: str
+    attributes: dict[str, object]
+    shown: object
+    choices: dict[str, str | None]
+    value: object
+
+
+def _form_fields(
+    solver: Solver | None, file: Study | None, values: Mapping[str, Any]
+) -> list[_FormField]:
+    """Of the settings whose rows have a `form`, for a solver or else for a study file."""
+    fields, is_exact = [], solver is not None and solver.problem.exact
+    for key, row in SETTINGS.items():
+        form = row.form
+        if not form or (file and (row.fixed_by_file or row.only_with)):
+            continue
+        attributes: dict[str, object] = {"name": key}
+        if is_exact and key == "evals":
+            continue
+        if is_exact and key == "time_limit":
+            form = form._replace(group="main", place=3, hint="A run is given up after this time.")
+            attributes["required"] = ""
+        shown = getattr(file, key) if file and key != "time_limit" else row.default
+        choices: dict[str, str | None] = {each: None for each in row.kind.choices if each != shown}
+        if key == "method":
+            shown, choices = file and f"{shown} (the file's)", {**_chains()}
+        elif key == "evals" and solver:
+            shown = solver.default_evals
+        elif isinstance(shown, list):
+            shown = ", ".join(map(str, shown))
+        if isinstance(value := values.get(key), list):
+            value = (", " if row.kind.separator else " and ").join(value)
+        elif value and choices:
+            choices.setdefault(value)
+        control = "select" if choices else _CONTROLS.get(row.kind.type, "text")
+        if control == "number":
+            step = 1 if row.kind.type is int else "any"
+            least = None if row.kind is COST else 0
+            attributes |= {"step": step, "min": least, "max": limits.OF_SETTING.get(key)}
+        elif control == "text":
+            attributes["maxlength"] = MAX_NAME_LENGTH if key == "name" else limits.TEXT_LENGTH
+            if get_origin(row.kind.type) is list:
+                attributes["data-list"] = row.kind.separator or ""
+        if shown is None:  # a list of choices needs an entry that leaves the setting unset
+            shown = form.unset or "unset" * bool(row.kind.choices)
+        fields.append(_FormField(form, control, attributes, shown, choices, value))
+    return sorted(fields, key=lambda field: field.input.place)
+
+
+def _chains() -> dict[str, str]:
+    """The summary of each method, and of the usual chains."""
+    summaries = {name: method.summary for name, method in installed_methods().items()}
+    return summaries | {
+        chain: ". Then: ".join(summaries[name] for name in chain.split("+")) for chain in _CHAINS
+    }
+
+
+class _Again(NamedTuple):
     """What the form for a new study starts with.
 
     Attributes:
@@ -52,7 +159,7 @@ def form_target(study: StudyRow, catalogue: Catalogue) -> str | None:
     return next((f"/{name}" for name in catalogue.files_of(study)), None)
 
 
-def filled_form(stored: StudyReader, solver: Solver | None, file: Study | None) -> Again:
+def _filled_form(stored: StudyReader, solver: Solver | None, file: Study | None) -> _Again:
     """For the `form_target`, which is a solver or else a study file."""
     study, own = stored.study, stored.study.settings
     usual = stored_settings(file) if file else {key: row.default for key, row in SETTINGS.items()}
@@ -70,7 +177,7 @@ def filled_form(stored: StudyReader, solver: Solver | None, file: Study | None) 
     }
     if solver is None:
         flags = (study.origin["source"] or {}).get("overrides", ())
-        return Again(values, lost=[key for key in flags if key not in (*values, *_APART[-2:])])
+        return _Again(values, lost=[key for key in flags if key not in (*values, *_APART[-2:])])
     follows_solver = {
         "forbidden": set(own.forbidden) <= set(solver.space.forbidden),
         "runtime": solver.problem.exact,
@@ -84,7 +191,7 @@ def filled_form(stored: StudyReader, solver: Solver | None, file: Study | None) 
     }
     training = stored.training_instances()
     counts = {"instances": training, "test_instances": stored.instance_count() - training}
-    return Again(
+    return _Again(
         values,
         parameters,
         {key: (OF_STUDY + study.name, count) for key, count in counts.items()},
@@ -118,8 +225,10 @@ def command_for(study: StudyRow, storage: Sequence[str]) -> tuple[str, str]:
 
 def _has_flag(key: str, value: Any) -> bool:
     """Python may have given what no flag can, such as a mapping, or numbers as instances."""
-    if key not in SETTINGS or not SETTINGS[key].flag:
+    if key not in SETTINGS or not (flag := SETTINGS[key].flag):
         return False
+    if value is False:
+        return flag.form != "on"
     if isinstance(value, list):
         return all(isinstance(each, str) for each in value)
     return key == "set" or not isinstance(value, dict)
