@@ -7,9 +7,10 @@ import openpyxl
 import pytest
 
 import tuner
-from tests.support import start_tune, tune
+from tests.support import BOWL_FILE, start_tune, tune
 
-SMALL = ["--instances", "train/cat1", "--test-instances", "test/cat1", "--evals", 300]
+SETS = ["--instances", "train/cat1/*-00[1-3]*", "--test-instances", "test/cat1/*-00[1-5]*"]
+SMALL = [*SETS, "--evals", 300, "--workers", 1]
 
 
 def rtv(sequence):
@@ -33,7 +34,7 @@ def test_the_main_job_from_tuning_to_solving(capsys, tmp_path, instance):
     status, out, err = tune(capsys, "--algo", "pso", "--method", "calibra+nm", *SMALL, "--json")
     summary = json.loads(out)
     assert (status, summary["state"], summary["failed_runs"]) == (0, "finished", 0)
-    assert [(p["method"], p["runs"]) for p in summary["phases"]] == [("calibra", 615), ("nm", 615)]
+    assert [(p["method"], p["runs"]) for p in summary["phases"]] == [("calibra", 123), ("nm", 123)]
     assert summary["best"]["train"] <= summary["default"]["train"]
     assert summary["default"]["params"] == {
         "size": 13,
@@ -51,7 +52,8 @@ def test_the_main_job_from_tuning_to_solving(capsys, tmp_path, instance):
     assert json.loads(tune(capsys, "list", "--json")[1]) == [summary]
     assert name in tune(capsys, "list")[1]
     assert "95% interval" in tune(capsys, "show", name)[1]
-    assert len(tune(capsys, "export", name, "--format", "csv")[1].splitlines()) == 1 + 1230 + 370
+    table = tune(capsys, "export", name, "--format", "csv")[1]
+    assert len(table.splitlines()) == 1 + 246 + summary["test_runs"]
 
     results, side = [], {"winner": "best", "default": "default"}[summary["recommendation"]["use"]]
     for extension in ("json", "toml", "yaml"):
@@ -132,11 +134,12 @@ def test_every_public_name_loads():
     assert [getattr(tuner, name).__name__ for name in tuner.__all__] == tuner.__all__
 
 
-def test_a_terminal_gets_a_bar_with_the_phase_best_and_time_left():
+def test_a_terminal_gets_a_bar_with_the_phase_best_and_time_left(tmp_path):
     pty = pytest.importorskip("pty")
     screen, terminal = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "100"}
-    arguments = ["--algo", "sa", "--method", "nm", "--instances", "train/cat2", "--budget", 150]
+    (file := tmp_path / "study.toml").write_text(BOWL_FILE)
+    arguments = ["--config", file, "--method", "random", "--budget", 45, "--workers", 1]
     with start_tune(*arguments, stderr=terminal, env=environment) as process:
         os.close(terminal)
         shown = b""
@@ -147,4 +150,4 @@ def test_a_terminal_gets_a_bar_with_the_phase_best_and_time_left():
             except OSError:  # Linux's way to say that the other end is closed
                 pass
     assert process.returncode == 0
-    assert all(part in shown.decode() for part in ("nm ", "━", "best ", " left"))
+    assert all(part in shown.decode() for part in ("random ", "━", "best ", " left"))

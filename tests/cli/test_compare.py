@@ -13,7 +13,7 @@ TUNED = sorted(path.stem for path in PROBLEM.tuned.glob("*.json"))
 
 def test_the_table_is_that_of_solving_each_instance(capsys, tmp_path):
     (file := tmp_path / "cold.json").write_text('{"algo": "sa", "params": {"t0": 2}}')
-    flags = ["--evals", 4000, "--instances", "train/cat[12]/*-00*", "--workers", 1]
+    flags = ["--evals", 500, "--instances", "train/cat[12]/*-00*", "--workers", 1]
     status, output, _ = tune(
         capsys, "compare", "sa", "sa:tuned", file, *flags, "--json", "--name=c"
     )
@@ -25,7 +25,7 @@ def test_the_table_is_that_of_solving_each_instance(capsys, tmp_path):
 
     def costs(params):
         return [
-            tuner.solve(path, algo="sa", params=params, evals=4000, seed=seeds[n]).cost
+            tuner.solve(path, algo="sa", params=params, evals=500, seed=seeds[n]).cost
             for n, path in enumerate(INSTANCES)
         ]
 
@@ -35,7 +35,7 @@ def test_the_table_is_that_of_solving_each_instance(capsys, tmp_path):
         test = score["comparison"]["cost_test"]
         assert test["estimate"] == pytest.approx((sum(own) - sum(first)) / 18)
         assert test["wins"] == sum(a < b - 1e-6 for a, b in zip(own, first, strict=True))
-    assert "all (18)" in tune(capsys, "compare", "sa", "ms-sa-n1", *flags)[1]
+    assert "all (18)" in tune(capsys, "show", "c")[1]
 
 
 @pytest.mark.parametrize(

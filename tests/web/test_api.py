@@ -204,7 +204,7 @@ def test_eight_studies_and_a_polling_dashboard_share_one_file(tmp_path):
 
 
 def test_polling_and_a_long_read_never_stall_a_study_from_the_command_line(slow_file, storage):
-    """User report 13. The stop button works on such a study too."""
+    """The stop button works on such a study too."""
     with serving() as server, closing(sqlite3.connect(storage)) as reader:
         reader.execute("BEGIN")
         assert reader.execute("SELECT count(*) FROM runs").fetchone() == (0,)

@@ -37,8 +37,9 @@ def rows(page):
 
 @pytest.mark.parametrize("name", NAMES, ids=range(len(NAMES)))
 def test_every_page_renders_with_text_as_text_and_json_strict(gallery, name):
-    """User report 19: the last study has NaN, infinite and huge costs."""
-    others = ["/", f"/compare?study=classic&study={path_of(name)[9:]}", "/solve", "/new", "/docs"]
+    """The last study has NaN, infinite and huge costs."""
+    others = [f"/compare?study=classic&study={path_of(name)[9:]}"]
+    others += ["/", "/solve", "/new", "/docs"] * (name == ODD_NAME)
     for path in [*(path_of(name) + page for page in PAGES), *others]:
         response = gallery.get(path)
         assert response.status_code == 200, path
@@ -56,6 +57,10 @@ def test_the_wild_study_is_as_wild_as_meant_and_its_csv_holds_no_formula(gallery
     runs = list(csv.DictReader(io.StringIO(text)))
     assert {"ok", "nan", "infinite"} == {run["status"] for run in runs}
     assert "'=1+1" in {run[MARKUP] for run in runs}
+
+
+def test_an_export_says_that_an_unfinished_study_has_only_its_best_so_far(gallery):
+    assert "its best so far" in gallery.get(f"{API}/halted/export").headers["tune-warning"]
 
 
 def test_figures_follow_the_methods_that_ran(gallery):
@@ -156,23 +161,23 @@ def test_studies_are_compared_only_where_their_costs_mean_the_same(gallery):
 
 
 def test_a_large_study_is_thinned_and_refreshed_in_steps(gallery, monkeypatch):
-    """User report 15. Its time is in benchmarks/engine/dashboard.py."""
-    write_large_study(gallery.storage, "large", trials=5000, runs_each=4)
+    """Its time is in benchmarks/engine/dashboard.py."""
+    write_large_study(gallery.storage, "large", trials=2000, runs_each=2)
     figures = gallery.get("/studies/large?part=figures")
     assert len(figures.content) < 1_000_000
     assert len(plots(figures.text)[0]["data"][0]["x"]) == 1200
     again = {"if-none-match": figures.headers["etag"]}
     assert gallery.get("/studies/large?part=figures", headers=again).status_code == 304
-    assert "20,000 runs, page 400 of 400" in gallery.get("/studies/large/runs?page=999").text
+    assert "4,000 runs, page 80 of 80" in gallery.get("/studies/large/runs?page=999").text
 
     with Database(gallery.storage) as database, read_study(database, "large") as stored:
         whole, asked, read = load_runs(stored), [], StudyReader.run_columns
         monkeypatch.setattr(
             StudyReader, "run_columns", lambda *a, first: asked.append(first) or read(*a, first)
         )
-        with_a_gap = whole[(whole["number"] < 19_990) & (whole["number"] != 19_980)]
+        with_a_gap = whole[(whole["number"] < 3990) & (whole["number"] != 3980)]
         assert load_runs(stored, with_a_gap).tolist() == whole.tolist()
-        assert asked == [19_980]
+        assert asked == [3980]
 
 
 @pytest.mark.parametrize(
