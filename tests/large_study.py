@@ -11,9 +11,8 @@ INSTANCES = 60
 
 def write_large_study(storage, name, *, trials, runs_each, **settings):
     """Trials of `pso` on random instances, with made-up costs."""
-    setup = prepare(
-        tuner.Study(name=name, algo="pso", method="random", test_instances="none", **settings)
-    )
+    usual = {"name": name, "algo": "pso", "method": "random", "test_instances": "none"}
+    setup = prepare(tuner.Study(**usual | settings))
     rng, space = random.Random(1), setup.task.space
     trial_rows, run_rows, incumbents, lowest = [], [], [], float("inf")
     for number in range(2, trials + 2):
