@@ -29,7 +29,7 @@ from tests.support import ROOT
 from tests.web.serving import API, serving
 
 SMALL, LARGE, TOLD, RUNS_EACH = 500, 50_000, 100_000, 10
-ROUNDS_OF_ASKING = {"Command line": 8, "Python": 200, "HTTP": 200}
+ROUNDS_OF_ASKING = {"Command line": 3, "Python": 100, "HTTP": 100}
 INTERFACES = list(ROUNDS_OF_ASKING)
 INSTANCE = "test/cat1/cat1-001.csv"
 EFFORT = {"algo": "pso", "evals": 20}
@@ -156,17 +156,20 @@ def asking_seconds(clock, interface, runs):
                 lambda run, cost: post(f"{API}/s/tell", {"run": run, "cost": cost}, server),
             ),
         }[interface]
-        asks, tells = [], []
+        # The last result of a batch makes a new process load the method, and what it has seen.
+        *others, last = tuner.ask("s", 1000)
+        for run in others:
+            tuner.tell("s", *result_of(run))
+        first, asks, tells = timed(clock, tell, *result_of(last))[0], [], []
         for _ in range(ROUNDS_OF_ASKING[interface]):
             seconds, (run,) = timed(clock, ask)
-            cost = 1.1 ** run["instance"] * (1 + (run["params"]["omega"] - 0.8) ** 2)
             asks.append(seconds)
-            tells.append(timed(clock, tell, run["run"], cost)[0])
-    return {
-        f"{name}, {label}": statistic(times)
-        for name, times in (("ask", asks), ("tell", tells))
-        for label, statistic in (("median", median), ("mean", fmean), ("worst", max))
-    }
+            tells.append(timed(clock, tell, *result_of(run))[0])
+    return {"ask": fmean(asks), "tell": fmean(tells), "tell that first wakes the method": first}
+
+
+def result_of(run):
+    return run["run"], 1.1 ** run["instance"] * (1 + (run["params"]["omega"] - 0.8) ** 2)
 
 
 def write_study(file, runs, **settings):

@@ -558,8 +558,8 @@ def _placed_runs(
         for run in stored.compared_runs():
             instance, (entrant, tuned_on) = instances[run.instance], entrants[run.trial]
             first = [run.number + 1, entrant.name, instance.name, instance.group_name]
-            last = [entrant.tuning_runs, entrant.tuning_seconds, run.instance in tuned_on]
-            yield run, first, last
+            tuning = entrant.tuning_runs, entrant.tuning_seconds
+            yield run, first, [*tuning, run.instance in tuned_on]
 
     if stored.study.is_comparison:
         last = ["tuning_runs", "tuning_seconds", "tuned_on_instance"]

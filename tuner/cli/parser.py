@@ -274,7 +274,7 @@ def parser_for(
     for title, flags in command.groups.items():
         group = parser.add_argument_group(title)
         for key, options in flags.items():
-            help = argparse.SUPPRESS if brief and title in command.further else options["help"]
+            help: Any = argparse.SUPPRESS if brief and title in command.further else options["help"]
             if callable(help):
                 help = help() if with_help else None
             group.add_argument(*_SHORT.get(key, ()), spelled(key), **options | {"help": help})
