@@ -5,5 +5,5 @@ algo: sa-n1
 evals: 2000
 params:
   t0: 1.0
-  itt: 1762
-  alpha: 0.9
+  itt: 10000
+  alpha: 0.9875

@@ -1,8 +1,0 @@
-import time
-
-
-def solve(params, instance, seed):
-    time.sleep(0.01)
-    if params["x"] > 0.7:
-        return float("nan")
-    return int(instance.read_text()) * (1 + (params["x"] - 0.3) ** 2 + params.get("n", 9) / 50)

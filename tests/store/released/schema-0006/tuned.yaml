@@ -1,9 +1,0 @@
-format: 1
-study: annealing
-problem: rtvp
-algo: sa-n1
-evals: 2000
-params:
-  t0: 1.0
-  itt: 10000
-  alpha: 0.9999
