@@ -1,11 +1,18 @@
 """Workers that spend no time: runs end in the order that their reported times would give."""
 
+import sys
+from contextlib import chdir
+from copy import copy
+from unittest.mock import patch
+
 import numpy as np
+import pytest
 
 from benchmarks.tuners.simulation import SimulatedWorkers
 from tuner.engine import Dispatcher, Meter
 from tuner.executors import Placement
 from tuner.records import Result, Status
+from tuner.targets import FunctionTarget
 
 
 def workers_of(count, target):
@@ -23,6 +30,29 @@ def simulate(monkeypatch, workers, target):
     monkeypatch.setattr(Placement, "executor", lambda *_: workers_of(workers, target))
     monkeypatch.setattr(Dispatcher, "meanwhile", lambda _, work: work())
     report_every_run(monkeypatch)
+
+
+@pytest.fixture
+def no_worker_processes(monkeypatch):
+    """For tests that are not about workers. A study's function is called in this process."""
+    with_processes = Placement.executor
+
+    def executor(place, workload, usual_workers=None):
+        if workload.entrants or not isinstance(workload.target, FunctionTarget):
+            return with_processes(place, workload, usual_workers)
+        target = copy(workload.target)
+        with chdir(workload.directory), patch("sys.path", sys.path[:]), patch.dict(sys.modules):
+            target.prepare()
+
+        def solve(request):
+            try:
+                return target.run(request, workload.instances[request.pair.instance])
+            except Exception as error:
+                return Result(Status.CRASH, message=str(error))
+
+        return SimulatedWorkers(place.workers or usual_workers or 1, solve)
+
+    monkeypatch.setattr(Placement, "executor", executor)
 
 
 def report_every_run(monkeypatch):

@@ -13,8 +13,11 @@ import pytest
 
 import tuner
 from tests.engine.simulated import draw_otherwise
+from tests.methods.plugins import install
 from tests.support import BOWL_FILE, METHODS, ROOT, record_of, runs_of, slow_except, toy_study, tune
 from tests.toys import bowl
+
+pytestmark = pytest.mark.usefixtures("no_worker_processes")
 
 
 def start(**changes):
@@ -84,7 +87,7 @@ def test_the_commands(tmp_path, capsys, monkeypatch):
     assert list(run) == ["run", "params", "instance", "seed"]
     assert (run["instance"], run["params"]["x"]) == (str(tmp_path / "data" / "a.txt"), 0.9)
     _, out, err = tune(capsys, "ask", "lab", "--count", 5)
-    assert (len(json.loads(out)), "3 runs in all await one" in err) == (2, True)
+    assert (len(json.loads(out)), "3 runs" in err) == (2, True)
     assert tune(capsys, "tell", "lab", 1, "--failed") == (0, "", "")
     assert tune(capsys, "tell", "lab", 3, "--json", "-1e-5")[0] == 0
     for wrong in ("1,5", "nan", "-inf"):
@@ -118,6 +121,27 @@ def test_runs_that_were_handed_out_before_a_new_release_can_still_be_told(monkey
         for run in [first, *tuner.ask("toy", 99), *others]:
             answer(run)
     assert (tuner.show("toy").state, tuner.show("toy").runs) == ("finished", 40)
+
+
+def test_a_method_that_pauses_before_it_differs_goes_on_with_the_last_result(monkeypatch):
+    def search(context):
+        for batch in batches:
+            points = [context.space.check({"x": x}) for x in batch]
+            context.run([tuner.Request(point, *context.pairs(1)) for point in points])
+            context.recommend(points[0])
+
+    batches = [[0.1, 0.2, 0.4]]
+    install(monkeypatch, search)
+    start(method="own", parameters=[tuner.Real("x", 0, 1)], budget=4, test_instances=None)
+    batches = [[0.1, 0.2], [0.3]]
+    tuner.resume("toy")
+    assert len(tuner.ask("toy", 3)) == 3
+    tuner.tell("toy", 1, 1.0)
+    assert tuner.ask("toy") == []  # it is replayed, and pauses for the second run
+    tuner.tell("toy", 2, 2.0)
+    with pytest.warns(UserWarning, match="asks for other runs"):
+        tuner.tell("toy", 3, 3.0)
+    assert [run["params"] for run in tuner.ask("toy")] == [{"x": 0.3}]
 
 
 @pytest.mark.parametrize(

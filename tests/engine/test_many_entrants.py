@@ -11,9 +11,9 @@ import pytest
 
 import tuner
 from tuner.engine import counterbalanced, few_crews_at_a_time
-from tuner.executors import LocalExecutor, Workload, pool
+from tuner.executors import LocalExecutor, Workload
 from tuner.records import NO_INSTANCE, InstanceSeed, Request
-from tuner.targets import FunctionTarget, SolverTarget, find_solver
+from tuner.targets import SolverTarget, find_solver
 
 
 def workers():
@@ -62,26 +62,6 @@ def test_a_shared_worker_is_new_to_each_solver_so_that_its_files_are_checked():
         for number, (trial, is_new) in enumerate([(1, True), (1, False), (2, True), (2, False)]):
             executor.submit(number, Request({}, InstanceSeed(0, 0), trial=trial))
             assert executor.collect(60)[1].new_worker is is_new
-
-
-@pytest.mark.slow
-def test_a_pool_ends_idle_workers_to_make_room(monkeypatch, tmp_path):
-    monkeypatch.setattr(pool, "SPARE_WORKERS", 0)
-    parts = {
-        trial: Workload(
-            target=FunctionTarget(
-                lambda params, instance, seed, own=trial: own, runtime=False, has_instances=False
-            ),
-            instances=[NO_INSTANCE],
-            directory=tmp_path,
-        )
-        for trial in (1, 2, 3)
-    }
-    with LocalExecutor(replace(parts[1], entrants=parts), 1) as executor:
-        for number, trial in enumerate([3, 1, 2, 1, 3]):
-            executor.submit(number, Request({}, InstanceSeed(0, 0), trial=trial))
-            assert (executor.collect(60)[1].cost, len(workers())) == (trial, 2)
-    assert not workers()
 
 
 def test_many_crews_take_turns_in_groups_that_favour_none():

@@ -9,6 +9,7 @@ import time
 import warnings
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import patch
 
 import pytest
 import sqlalchemy as sa
@@ -17,8 +18,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import tuner
 from tests.engine.test_external import answer, start
 from tests.support import ROOT, record_of, slow_except, toy_study, wait_for
-from tuner.engine import LivePhase
-from tuner.store import Database, Tally, read_study
+from tuner.engine import LivePhase, external
+from tuner.store import Database, Tally, hand_out, lease, read_study
+
+pytestmark = pytest.mark.usefixtures("no_worker_processes")
 
 
 def answer_some(count=1000, name="toy"):
@@ -33,22 +36,68 @@ def assert_as_with_workers(**settings):
     assert record_of("toy") == record_of("own")
 
 
-def test_a_long_study_reads_no_run_twice():
-    statements = []
+def steps_for(work):
+    """In SQLite's virtual machine, which takes a few for each row that it reads."""
+    steps = []
 
-    def note(_connection, _cursor, statement, parameters, *_):
-        if "FROM runs" in statement:
-            statements.append((statement, parameters))
+    def watch(connection, _):
+        connection.set_progress_handler(lambda: steps.append(1), 1)
 
-    start(method="nm", budget=200)
-    answer_some(20)
-    sa.event.listen(sa.Engine, "before_cursor_execute", note)
+    sa.event.listen(sa.Pool, "connect", watch)
     try:
-        answer_some(20)
+        work()
     finally:
-        sa.event.remove(sa.Engine, "before_cursor_execute", note)
-    assert statements
-    assert all("runs.number >= ?" in text and values[-1] >= 10 for text, values in statements)
+        sa.event.remove(sa.Pool, "connect", watch)
+    return len(steps)
+
+
+def test_a_long_study_reads_no_more_rows_than_a_short_one():
+    start(method="nm", budget=400)
+    answer_some(20)
+    early = steps_for(lambda: answer_some(8))
+    answer_some(50)
+    assert 0 < steps_for(lambda: answer_some(8)) < 1.2 * early
+
+
+def test_runs_that_are_out_or_told_ahead_of_their_turn_are_not_read_again():
+    start(method="race", budget=2000)
+    runs = tuner.ask("toy")
+    few_out = steps_for(lambda: runs.extend(tuner.ask("toy")))
+    runs += tuner.ask("toy", 300)
+    assert steps_for(lambda: runs.extend(tuner.ask("toy"))) < 1.2 * few_out
+    runs += tuner.ask("toy", 2000)
+
+    def tell_the_oldest():
+        answer(runs.pop(0))
+        assert tuner.ask("toy") == []
+
+    none_ahead = steps_for(tell_the_oldest)
+    for run in runs[-50:]:
+        answer(run)
+    assert steps_for(tell_the_oldest) < 1.2 * none_ahead
+
+
+def test_a_caller_whose_run_another_took_first_gets_the_next(monkeypatch):
+    def after_another(*arguments):
+        monkeypatch.setattr(external, "hand_out", hand_out)
+        (taken,) = tuner.ask("toy")
+        with patch.object(external, "advance"):  # the other has yet to get so far
+            answer(taken)
+        return hand_out(*arguments)
+
+    start(method="nm", instances=[1], budget=30)
+    with Database() as database, read_study(database, "toy") as stored:
+        waiting = len(stored.requests())
+    answer_some(waiting - 1)
+    monkeypatch.setattr(external, "hand_out", after_another)
+    assert [run["run"] for run in tuner.ask("toy")] == [waiting + 1]
+
+
+def test_a_lease_that_is_given_up_leaves_nothing_in_memory():
+    before = len(lease._retired)
+    start(method="nm", budget=60)
+    answer_some(20)
+    assert len(lease._retired) == before
 
 
 @pytest.mark.slow

@@ -75,7 +75,7 @@ def plug_in(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(info.parent)
     monkeypatch.setenv("PYTHONPATH", str(info.parent), prepend=os.pathsep)
     monkeypatch.chdir(tmp_path)
-    for module in ("engine.setup", "api.solving", "engine.comparison", "executors.placement"):
+    for module in ("engine.setup", "api.solving", "executors.placement"):
         monkeypatch.setattr(f"tuner.{module}.available_cores", lambda: 4)
     installed_solvers.cache_clear()
     yield

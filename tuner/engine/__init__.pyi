@@ -2,13 +2,14 @@ from . import external as external
 from .ablation import run_ablation as run_ablation
 from .audit import PlaceholderWatch as PlaceholderWatch, Proofs as Proofs, settle as settle
 from .budget import Step as Step, make_plan as make_plan, minimum_runs as minimum_runs
-from .comparison import ComparisonRequest as ComparisonRequest, run_comparison as run_comparison
+from .comparison import run_comparison as run_comparison
 from .dispatch import (
     Dispatcher as Dispatcher,
     counterbalanced as counterbalanced,
     few_crews_at_a_time as few_crews_at_a_time,
 )
 from .entrants import (
+    ComparisonRequest as ComparisonRequest,
     Entrant as Entrant,
     blamed_on as blamed_on,
     entrant_of as entrant_of,

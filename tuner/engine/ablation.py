@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from tuner.engine.experiment import OpenStudy, open_finished
-from tuner.engine.origin import versions
 from tuner.engine.progress import Listener, Meter
 from tuner.engine.replay import StudyState
 from tuner.engine.restore import restore
@@ -16,13 +15,7 @@ from tuner.executors import Placement
 from tuner.methods import LEAST_WIDTH, History, Objective, changes_between, greedy_path, most_trials
 from tuner.records import InstanceSeed, Result
 from tuner.space import Configuration
-from tuner.store import (
-    ABLATION_PHASE,
-    Database,
-    PhaseRow,
-    StudyReader,
-    read_study,
-)
+from tuner.store import ABLATION_PHASE, Database, StudyReader, read_study
 from tuner.study import Study
 from tuner.targets import SolverSpace, find_solver
 
@@ -41,10 +34,9 @@ def run_ablation(
     study: Study | None,
 ) -> None:
     with read_study(database, name) as stored:
-        row, instances = stored.study, stored.instances()
-        ends = _ends(stored)
+        row, ends = stored.study, _ends(stored)
     changes = len(changes_between(*ends))
-    setup = restore(row, instances, database, study, as_stored=True, call="ablate")
+    setup = restore(row, database, study, call="ablate")
     pairs, width = _plan(setup, changes, budget)
     target = PresentTarget(setup)
     if change := target.change(database, name, place):
@@ -56,18 +48,18 @@ def run_ablation(
 
 def _ends(stored: StudyReader) -> tuple[Configuration, Configuration]:
     """The default and the winner, if there is a path between them to explain."""
-    study, problem = stored.study, None
+    default, winner = stored.study.default_trial, stored.winner
     if stored.state != "finished":
         problem = f"is {stored.state}. Ablation needs its final winner, so finish it first"
-    elif study.default_trial is None:
+    elif default is None:
         problem = "has no default to start from. Give every parameter one, and tune again"
-    elif (winner := stored.winner) in (None, study.default_trial):
+    elif winner is None or winner == default:
         problem = "found nothing better than the default, so there is no change to explain"
-    elif stored.params(winner or 0) == stored.params(study.default_trial):
+    elif stored.params(winner) == stored.params(default):
         problem = "changes the default only by its rule, which `tune show` describes"
-    if problem or winner is None or study.default_trial is None:
-        raise InputError(f"study {quoted(study.name)} {problem}")
-    return Configuration(stored.params(study.default_trial)), Configuration(stored.params(winner))
+    else:
+        return Configuration(stored.params(default)), Configuration(stored.params(winner))
+    raise InputError(f"study {quoted(stored.study.name)} {problem}")
 
 
 def _plan(setup: Setup, changes: int, budget: int | None) -> tuple[list[InstanceSeed], int]:
@@ -93,14 +85,12 @@ def _ablate(
     width: int,
 ) -> None:
     """Runs of earlier ablations, whole or interrupted, are not made again."""
-    study, task, writer = work.setup.study, work.setup.task, work.writer
-    with work.read() as stored:
-        state = StudyState(work.setup, stored)
-    phase, history = len(state.phases), History(work.setup.instances.training)
+    study, task, state = work.setup.study, work.setup.task, StudyState.of(work)
+    phase, history = state.add_phase(-1, ABLATION_PHASE, "finished"), History(len(task.order))
     experiment = work.experiment(meter, method=ABLATION_PHASE, phase=phase)
 
     def score(configurations: Sequence[Configuration]) -> Sequence[float]:
-        state.number_trials(configurations, writer, phase, ABLATION_PHASE)
+        state.number_trials(configurations, phase, ABLATION_PHASE)
         runs = [state.request(state.trials[c], pair) for c in configurations for pair in pairs]
         for run, result in zip(runs, experiment.evaluate(runs), strict=True):
             if history.missing(run.configuration, [run.pair]):
@@ -112,6 +102,4 @@ def _ablate(
     space = task.space
     if study.algo and not space.allows(ends[0]):
         space = SolverSpace(find_solver(study.algo, study.problem)).legal(space)
-    row = {"step": -1, "method": ABLATION_PHASE, "state": "finished", "versions": versions()}
-    writer.add(PhaseRow, [{"number": phase, **row}])
-    state.add_layout(ABLATION_PHASE, greedy_path(space, *ends, score, width), writer, phase)
+    state.add_layout(ABLATION_PHASE, greedy_path(space, *ends, score, width), phase)

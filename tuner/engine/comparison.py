@@ -10,25 +10,14 @@ import hashlib
 import os
 import warnings
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from tuner.engine.budget import Spent
-from tuner.engine.entrants import (
-    Entrant,
-    blamed_on,
-    instances_for,
-    on_equal_terms,
-    reader_for,
-    with_best_known,
-)
+from tuner.engine.entrants import ComparisonRequest, Entrant, Terms, blamed_on, terms_of
 from tuner.engine.experiment import OpenStudy
-from tuner.engine.instance_columns import class_among, features_of
 from tuner.engine.instances import Instances
-from tuner.engine.later_test import LaterTestRequest
 from tuner.engine.lifecycle import working
 from tuner.engine.origin import folder_of, settings_of, stored_manifest, versions
 from tuner.engine.probing import has_relative_costs
@@ -36,13 +25,14 @@ from tuner.engine.progress import Listener
 from tuner.engine.recorder import stored_runs
 from tuner.engine.sameness import FileWatch, PresentTarget, costs_have_moved
 from tuner.engine.seeds import derive
-from tuner.engine.setup import Setup, prepare_entrant
+from tuner.engine.setup import Setup, threads_of, workload_of
 from tuner.errors import FailedRunWarning, InputError, StudyError, quoted
-from tuner.executors import Placement, Workload, available_cores
+from tuner.executors import Placement, Workload
 from tuner.files import encodable
 from tuner.formats import stored_space
-from tuner.records import NO_INSTANCE, Instance, InstanceSeed, Request
-from tuner.rules import CLASS, RuledConfiguration, Trait
+from tuner.methods import Task
+from tuner.records import NO_INSTANCE, InstanceSeed, Request
+from tuner.rules import RuledConfiguration, Trait
 from tuner.store import (
     Base,
     Columns,
@@ -60,49 +50,15 @@ from tuner.store import (
     tuned_on_among,
 )
 from tuner.study import COST_SETTINGS, StoredSettings, Study
-from tuner.targets import TARGET, InstanceReader, Manifest, Threads, differences, masked_settings
+from tuner.targets import TARGET, InstanceReader, Manifest, differences, masked_settings
 
 # What an entrant's runs depend on, besides its values and its target's files.
 _OWN = (*COST_SETTINGS, "timeout", "memory_limit", "retries", "measures", "min_run_time", "pareto")
 _SHARED = (
-    "maximize",
-    "runtime",
-    "par",
-    "bound_par",
-    "anytime",
-    "effort_limit",
-    "clock",
-    "pareto",
-    "evals",
-    "time_limit",
-    "repeats",
-    "seed",
-    "objective",
+    *("maximize", "runtime", "par", "bound_par", "anytime", "effort_limit", "clock", "pareto"),
+    *("evals", "time_limit", "repeats", "seed", "objective"),
 )
 _PHASE, _MOST_RUNS = "running", 10_000_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class ComparisonRequest:
-    """The arguments of `tuner.compare`. Relative paths start at `directory`.
-
-    Attributes:
-        name: `None` if the comparison is not kept.
-        words: What `tuner.resume` needs to find the entrants again.
-    """
-
-    name: str | None
-    entrants: Sequence[Entrant]
-    words: Mapping[str, Any]
-    directory: Path
-    instances: Any
-    best_known: Any
-    minimize: str | None
-    maximize: bool
-    evals: int | None
-    time_limit: float | None
-    repeats: int
-    seed: int
 
 
 @dataclass(frozen=True)
@@ -131,22 +87,16 @@ def run_comparison(
     retry_failed: bool = False,
 ) -> str:
     """Make the runs that the comparison lacks, and return the name under which it is stored."""
-    reader = reader_for(request.entrants, request.minimize, maximize=request.maximize)
-    found, given = instances_for(request.entrants, request.instances, request.directory, reader)
-    effort = LaterTestRequest(evals=request.evals, time_limit=request.time_limit)
-    entrants = on_equal_terms(
-        request.entrants, reader, given.loaded, effort, maximize=request.maximize
-    )
-    given = with_best_known(entrants, given, request.best_known, request.directory, reader)
-    if (runs := len(entrants) * len(found) * request.repeats) > _MOST_RUNS:
+    terms = terms_of(request)
+    if (runs := len(terms.entrants) * len(terms.found) * request.repeats) > _MOST_RUNS:
         problem = f"this comparison would make {runs:,} runs, past the limit of {_MOST_RUNS:,}"
         raise InputError(f"{problem}. Give fewer repeats or instances", key=("repeats",))
 
     with Database(storage, create=True) as database:
         database.warn_if_on_network()
         past = _Past(database, request.name or "compare", place)
-        pairs = _Pairs(found, given, past.instances)
-        runners, rows = past.line_up(_runners(entrants, pairs, reader, request.seed), pairs)
+        pairs = _Pairs(terms.given, past.instances)
+        runners, rows = past.line_up(_runners(terms, pairs, request.seed), pairs)
         missing = [
             Request(runner.entrant.configuration, InstanceSeed(instance, repeat), trial=trial)
             for repeat in range(request.repeats)
@@ -154,12 +104,11 @@ def run_comparison(
             for trial, runner in runners.items()
             if (trial, instance, repeat) not in past.runs
         ]
-        _check_evaluators(
-            [runners[t] for t in sorted(runners.keys() - {r[0] for r in past.runs})], place
-        )
+        untried = runners.keys() - {trial for trial, *_ in past.runs}
+        _check_evaluators([runners[trial] for trial in sorted(untried)], place)
         busy = set(runners) if retry_failed else {each.trial for each in missing}
         setup = _joined(runners, busy, request.repeats)
-        columns = _columns(request, setup.study, runners.values(), given, reader, database)
+        columns = _columns(request, setup.study, runners.values(), terms, database)
         with place.executor(setup.workload, setup.study.workers) as executor:
             if busy:
                 executor.wait_until_ready()  # a target that does not load must change nothing
@@ -170,7 +119,7 @@ def run_comparison(
                 if retry_failed:
                     work.retry([0])
                 meter = work.meter(_PHASE, runs)
-                meter.begin(_PHASE, testing=False, spent=Spent(), replay=runs - len(missing))
+                meter.count_stored(runs - len(missing))
                 work.experiment(meter, method=_PHASE, phase=0).evaluate(missing)
                 _keep_processors(work, busy)  # a cluster may have gained workers
                 _report_failures(work)
@@ -199,8 +148,7 @@ class _Pairs:
         numbers: Of those that are given, in their order.
     """
 
-    def __init__(self, found: list[Instance], given: Instances, stored: Iterable[Columns]) -> None:
-        self.found, self.given = found, given
+    def __init__(self, given: Instances, stored: Iterable[Columns]) -> None:
         known = {key: number for number, key in enumerate(self._keys(stored))}
         self.numbers = [known.setdefault(key, len(known)) for key in self._keys(given.rows)]
         self.seeds = [derive(0, "compared", ascii(key)) for key in known]
@@ -222,14 +170,12 @@ class _Pairs:
         return [given.get(number, absent) for number in range(len(self.seeds))]
 
 
-def _runners(
-    entrants: Sequence[Entrant], pairs: _Pairs, reader: InstanceReader | None, seed: int
-) -> list[_Runner]:
+def _runners(terms: Terms, pairs: _Pairs, seed: int) -> list[_Runner]:
     runners, targets = [], dict[object, PresentTarget]()
-    least = max(each.study.min_run_time or 0 for each in entrants) or None
-    for each in entrants:
-        study, solver, row = each.study, each.solver, each.row
-        threads = Threads.of(solver, available_cores()) if solver else Threads()
+    least = max(each.study.min_run_time or 0 for each in terms.entrants) or None
+    for each in terms.entrants:
+        study, row = each.study, each.row
+        threads = threads_of(each.solver)
         cores = threads.of_run(each.configuration, study.cores_per_run)
         # The study's own criteria chose its winner. Here every run is judged by its cost alone.
         study = replace(
@@ -240,16 +186,17 @@ def _runners(
             min_run_time=least,
             cores_per_run=cores if any(threads) else study.cores_per_run,
         )
-        traits = _traits(each, pairs, reader)
+        traits = tuple(pairs.by_number(own, None)) if (own := terms.traits(each)) else ()
         key = (row.name, True) if row else (study.algo, False), cores, traits
         if is_new := key not in targets:
             with blamed_on(each.name):
-                targets[key] = PresentTarget(_setup(each, study, threads, traits, pairs))
+                targets[key] = PresentTarget(_setup(each, study, traits, terms, pairs))
         change = _certain(stored_manifest(row), targets[key].manifest) if row else None
         if row and change and is_new:
             message = f"study {quoted(row.name)} was tuned on another target: {change}"
             warnings.warn(message, stacklevel=2)
-        runners.append(_Runner(each, targets[key], _own_settings(study, reader, each), change))
+        settings = _own_settings(study, terms.reader, each)
+        runners.append(_Runner(each, targets[key], settings, change))
     return runners
 
 
@@ -258,43 +205,27 @@ def _certain(old: Manifest, new: Manifest, *kinds: str) -> str | None:
     return next((each.text for each in found if each.is_certain), None)
 
 
-def _traits(entrant: Entrant, pairs: _Pairs, reader: InstanceReader | None) -> tuple[Trait, ...]:
-    """What its rule reads of each instance, if it has one."""
-    if not isinstance(entrant.configuration, RuledConfiguration):
-        return ()
-    rule, traits = entrant.configuration.rule, list[Trait]()
-    if rule.per == CLASS:
-        for each in pairs.found:
-            path = each.value if isinstance(each.value, Path) else None
-            traits.append(class_among(dict(rule.cases), each.group, path))
-    else:
-        problem = reader.problem if reader and entrant.solver else None
-        values = [each.value for each in (pairs.given.loaded if problem else pairs.found)]
-        traits += features_of(rule.per, pairs.rows, values, entrant.features, problem)
-    if None in traits:
-        name = pairs.found[traits.index(None)].name
-        lack = f"the rule of {entrant.name} does not know the {rule.per} of {name}"
-        warnings.warn(f"{lack}, so such instances get the single winner", stacklevel=2)
-    return tuple(pairs.by_number(traits, None))
-
-
 def _setup(
-    entrant: Entrant, study: Study, threads: Threads, traits: Sequence[Trait], pairs: _Pairs
+    entrant: Entrant, study: Study, traits: Sequence[Trait], terms: Terms, pairs: _Pairs
 ) -> Setup:
+    """For runs of given values, with no search. The settings are taken as they are."""
     solver, row = entrant.solver, entrant.row
-    loaded = pairs.given.loaded if solver else pairs.found
+    loaded = terms.given.loaded if solver else terms.found
     space = solver.space if solver else stored_space(row.settings)  # type: ignore[union-attr]
-    setup = prepare_entrant(study, solver, space, Instances(loaded, pairs.rows, 0), threads)
-    if entrant.instances and not setup.workload.target.ignores_numbers:
+    workload = workload_of(study, solver, space, Instances(loaded, pairs.rows, 0))
+    if entrant.instances and not workload.target.ignores_numbers:
         problem = "its command knows an instance only by {instance_id}, which is another one here"
         raise InputError(f"{problem}. Have it read {{instance}}")
     loaded = pairs.by_number(loaded, NO_INSTANCE)
     absent = {"name": "", "test": True, "digest": None, "source": {}}
-    workload = replace(setup.workload, instances=loaded, traits=traits, seeds=pairs.seeds)
-    return replace(
-        setup,
+    return Setup(
+        study=study,
+        task=Task(space=space, order=tuple(pairs.numbers)),
+        default=None,
         instances=Instances(loaded, pairs.by_number(pairs.rows, absent), 0),
-        workload=replace(workload, entrant=entrant.name),
+        workload=replace(
+            workload, instances=loaded, traits=traits, seeds=pairs.seeds, entrant=entrant.name
+        ),
     )
 
 
@@ -397,10 +328,8 @@ class _Past:
         if self._row is None:
             first = {"plan": [], "versions": versions(), "is_comparison": True}
             return StudyWriter.create(self._database, self._name, {**columns, **first}, rows)
-        origin = columns["origin"]
-        origin = origin | {
-            "own_files": sorted({*origin["own_files"], *self._row.origin["own_files"]})
-        }
+        own_files = sorted({*columns["origin"]["own_files"], *self._row.origin["own_files"]})
+        origin = columns["origin"] | {"own_files": own_files}
         writer = StudyWriter.take_over(self._database, self._row)
         try:
             writer.line_up(rows, settings=columns["settings"], origin=origin)
@@ -451,10 +380,10 @@ def _columns(
     request: ComparisonRequest,
     study: Study,
     runners: Iterable[_Runner],
-    given: Instances,
-    reader: InstanceReader | None,
+    terms: Terms,
     database: Database,
 ) -> Columns:
+    given, reader = terms.given, terms.reader
     settings = {key: getattr(study, key) for key in _SHARED} | {"name": request.name}
     known = {row["name"]: row["best_known"] for row in given.rows if row["best_known"] is not None}
     settings["best_known"] = known or None
@@ -462,19 +391,18 @@ def _columns(
         settings |= {"problem": reader.problem.name, "minimize": reader.measure}
     # No export may replace these.
     own = [path for runner in runners for path in runner.setup.workload.own_files.values()]
-    named = (
-        each
-        for each in (request.best_known, *request.words["names"])
-        if isinstance(each, str | os.PathLike)
-    )
+    words = request.best_known, *request.words["names"]
+    named = (word for word in words if isinstance(word, str | os.PathLike))
     own += filter(os.path.isfile, (request.directory / os.path.expanduser(n) for n in named))
-    origin = {"directory": str(request.directory), "database": folder_of(database), "source": None}
-    return {
-        "settings": settings,
-        "origin": origin
-        | {"own_files": sorted({*map(str, own)}), "words": request.words}
-        | {"read_with": reader.read_with(given.loaded) if reader else {}},
+    origin = {
+        "directory": str(request.directory),
+        "database": folder_of(database),
+        "source": None,
+        "own_files": sorted({*map(str, own)}),
+        "words": request.words,
+        "read_with": reader.read_with(given.loaded) if reader else {},
     }
+    return {"settings": settings, "origin": origin}
 
 
 def _watched(
@@ -485,16 +413,15 @@ def _watched(
 
     def keep(trials: Iterable[int], written: list[str]) -> None:
         for trial in trials:
-            work.writer.change_entrant(trial, target=records[trial] | {"written": written})
+            work.writer.change(EntrantRow, trial, target=records[trial] | {"written": written})
 
     for part in work.setup.workload.parts if work.setup.workload.entrants else ():
         trials = [trial for trial, runner in by_trial.items() if runner.setup.workload is part]
         runner = by_trial[trials[0]]
-        has_moved: Callable[[], bool] = partial(past.has_moved, trials[0], runner.setup)
         watch = FileWatch(
             replace(work, setup=runner.setup),
             runner.target.inventory,
-            has_moved,
+            partial(past.has_moved, trials[0], runner.setup),
             {name for trial in trials for name in records[trial]["written"]},
             partial(keep, trials),
             "go on, and the runs that it affects are made again",
@@ -505,15 +432,15 @@ def _watched(
 
 
 def _keep_processors(work: OpenStudy, busy: Container[int]) -> None:
-    with work.read() as stored:
+    with work.writer.read() as stored:
         entrants = [each for each in stored.entrants() if each.number in busy]
     for each in entrants:
         names = sorted({*each.processors, *work.executor.processors})
-        work.writer.change_entrant(each.number, processors=names)
+        work.writer.change(EntrantRow, each.number, processors=names)
 
 
 def _report_failures(work: OpenStudy) -> None:
-    with work.read() as stored:
+    with work.writer.read() as stored:
         failures = [
             f"{each.name} failed on {work.setup.instances.loaded[run.instance].name}: {run.message}"
             for each in stored.entrants()

@@ -7,17 +7,17 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from tuner.engine.instance_columns import with_columns
-from tuner.engine.instances import Instances, find_like, find_sets, load_instances, shipped_folder
-from tuner.engine.later_test import LaterTestRequest
+from tuner.engine.instance_columns import class_among, features_of, with_columns
+from tuner.engine.instances import Instances, find_like, find_sets, read_instances, shipped_folder
+from tuner.engine.later_test import other_effort
 from tuner.engine.restore import stored_target
 from tuner.errors import InputError, quoted
 from tuner.formats import stored_space
 from tuner.plugin import Solver
 from tuner.records import NO_INSTANCE, Instance, Status
-from tuner.rules import RuledConfiguration
+from tuner.rules import CLASS, RuledConfiguration, Trait
 from tuner.space import Configuration, with_fixed
 from tuner.store import Database, StudyReader, StudyRow, instance_identity
 from tuner.study import Study, criteria_of
@@ -50,6 +50,68 @@ class Entrant:
     stand_in: tuple[str, ...] | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class ComparisonRequest:
+    """The arguments of `tuner.compare`. Relative paths start at `directory`.
+
+    Attributes:
+        name: `None` if the comparison is not kept.
+        words: What `tuner.resume` needs to find the entrants again.
+    """
+
+    name: str | None
+    entrants: Sequence[Entrant]
+    words: Mapping[str, Any]
+    directory: Path
+    instances: Any
+    best_known: Any
+    minimize: str | None
+    maximize: bool
+    evals: int | None
+    time_limit: float | None
+    repeats: int
+    seed: int
+
+
+class Terms(NamedTuple):
+    """The entrants with their settings for a comparison, and its instances.
+
+    A function or a command gets those that were `found`, and a solver the `given` ones.
+    """
+
+    entrants: list[Entrant]
+    reader: InstanceReader | None
+    found: list[Instance]
+    given: Instances
+
+    def traits(self, entrant: Entrant) -> Sequence[Trait]:
+        """What its rule reads of each instance, if it has one."""
+        if not isinstance(entrant.configuration, RuledConfiguration):
+            return ()
+        rule, traits = entrant.configuration.rule, list[Trait]()
+        if rule.per == CLASS:
+            for each in self.found:
+                path = each.value if isinstance(each.value, Path) else None
+                traits.append(class_among(dict(rule.cases), each.group, path))
+        else:
+            problem = self.reader.problem if self.reader and entrant.solver else None
+            values = [each.value for each in (self.given.loaded if problem else self.found)]
+            traits += features_of(rule.per, self.given.rows, values, entrant.features, problem)
+        if None in traits:
+            name = self.found[traits.index(None)].name
+            lack = f"the rule of {entrant.name} does not know the {rule.per} of {name}"
+            warnings.warn(f"{lack}, so such instances get the single winner", stacklevel=2)
+        return traits
+
+
+def terms_of(request: ComparisonRequest) -> Terms:
+    reader = _reader_for(request)
+    found = _each_once(_instances_for(request, reader))
+    given = read_instances(found, [], request.directory, reader)
+    entrants = _on_equal_terms(request, reader, given.loaded)
+    return Terms(entrants, reader, found, _with_best_known(request, entrants, given, reader))
+
+
 @contextmanager
 def blamed_on(entrant: str) -> Iterator[None]:
     try:
@@ -64,15 +126,14 @@ def entrant_of(
 ) -> Entrant:
     """A study's winner or its `default`. `given` supplies what cannot be stored."""
     row, trial = stored.study, stored.study.default_trial if default else stored.winner
-    study = stored_target(row, stored.instances(), database, given)
+    study = stored_target(row, database, given)
     if default and trial is None:
         raise InputError("the study has no default, since some parameter has none")
     if not default and stored.state != "finished":
         raise InputError(f"the study is {stored.state}. Finish it first, with `tune resume`")
     if trial is None:
         raise InputError("the study has no winner, since none of its runs succeeded")
-    phases = {phase.number for phase in (*stored.tuning_phases(), *stored.copying_phases())}
-    counts = [count for count in stored.run_counts() if count.phase in phases]
+    counts = stored.run_counts_in([*stored.tuning_phases(), *stored.copying_phases()])
     runs = sum(count.runs for count in counts) + sum(source.runs for source in stored.sources())
     tuning = {"method": study.method, "runs": runs}
     tuning |= {"seconds": row.elapsed, "solver_seconds": sum(count.seconds for count in counts)}
@@ -88,7 +149,7 @@ def entrant_of(
         solver=find_solver(study.algo, study.problem) if study.algo else None,
         features=row.settings.features,
         row=row,
-        instances=[each._asdict() for each in stored.instances() if stored.has_instances()],
+        instances=[each._asdict() for each in stored.instances()] if stored.has_instances() else [],
         tuning=None if default else tuning,
         tuned_on=() if default else stored.tuned_on(),
         stand_in=tuple(study.pareto or ()) if has_no_cost else None,
@@ -116,11 +177,10 @@ def with_values(entrant: Entrant, values: Mapping[str, object]) -> Entrant:
     return replace(entrant, configuration=new, origin="changed" if is_changed else entrant.origin)
 
 
-def reader_for(
-    entrants: Sequence[Entrant], minimize: str | None, *, maximize: bool
-) -> InstanceReader | None:
+def _reader_for(request: ComparisonRequest) -> InstanceReader | None:
     """All solvers must solve the same problem, so a way of reading that one has holds for all."""
-    solvers = [(each, each.solver) for each in entrants if each.solver]
+    solvers = [(each, each.solver) for each in request.entrants if each.solver]
+    minimize = request.minimize
     if not solvers:
         if minimize:
             raise InputError("minimize applies only to installed solvers. Leave it out")
@@ -136,36 +196,31 @@ def reader_for(
             if options.setdefault(name, value) != value:
                 clash = f"these were tuned with {name} = {options[name]} and with {name} = {value}"
                 raise InputError(f"{clash}. Choose one, with --set {name}={value}")
-    maximize = maximize or any(each.study.maximize for each, _ in solvers)
-    return InstanceReader(
-        solver.problem, minimize or next(iter(tuned_for), None), maximize, options
-    )
+    maximize = request.maximize or any(each.study.maximize for each, _ in solvers)
+    measure = minimize or next(iter(tuned_for), None)
+    return InstanceReader(solver.problem, measure, maximize, options)
 
 
-def instances_for(
-    entrants: Sequence[Entrant], given: Any, directory: Path, reader: InstanceReader | None
-) -> tuple[list[Instance], Instances]:
-    """As a function or a command gets them, and with their rows as a solver does."""
+def _instances_for(request: ComparisonRequest, reader: InstanceReader | None) -> list[Instance]:
+    entrants, given = request.entrants, request.instances
     studies = [each for each in entrants if each.row]
     shipped = reader.problem.instance_sets if reader else None
     if without := [each.name for each in studies if not each.instances]:
         if given is not None or len(without) < len(entrants):
             raise InputError(f"{without[0]} takes no instances, so it cannot be run on these")
-        found = [NO_INSTANCE]
-    elif given is None and studies:
+        return [NO_INSTANCE]
+    if given is None and studies:
         found = _shared_tests(studies)
         if reader and not any(e.solver for e in studies) and not isinstance(found[0].value, Path):
             problem = f"the studies' instances are no files, which {reader.problem.name} needs"
             raise InputError(f"{problem}. Give --instances")
-    elif given is None and not shipped:
-        raise InputError(f"{entrants[0].study.problem} ships no instances. Give some")
-    else:
-        own = [] if reader else [row for each in studies for row in each.instances]
-        given = shipped / "test" if given is None and shipped else given
-        found = find_like(own, given, directory, shipped)
-    found = _each_once(found)
-    study = Study(external=True, instances=found, test_instances=[])
-    return found, load_instances(study, directory, reader)
+        return found
+    if given is None:
+        if not shipped:
+            raise InputError(f"{entrants[0].study.problem} ships no instances. Give some")
+        given = shipped / "test"
+    own = [] if reader else [row for each in studies for row in each.instances]
+    return find_like(own, given, request.directory, shipped)
 
 
 def _each_once(found: Sequence[Instance]) -> list[Instance]:
@@ -211,20 +266,15 @@ def _marks(instance: Instance, row: Mapping[str, Any]) -> set[object]:
     return {instance_identity(row, exact=True), *paths}
 
 
-def on_equal_terms(
-    entrants: Sequence[Entrant],
-    reader: InstanceReader | None,
-    loaded: Sequence[Instance],
-    effort: LaterTestRequest,
-    *,
-    maximize: bool,
+def _on_equal_terms(
+    request: ComparisonRequest, reader: InstanceReader | None, loaded: Sequence[Instance]
 ) -> list[Entrant]:
     """Each with its settings for this comparison. A solver with no study follows the studies."""
-    studies = [_at_effort(each, effort) for each in entrants if each.row]
-    is_free = effort.time_limit or not any(each.study.time_limit for each in studies)
+    studies = [_at_effort(each, request) for each in request.entrants if each.row]
+    is_free = request.time_limit or not any(each.study.time_limit for each in studies)
     if is_free and len({each.study.clock for each in studies}) > 1:
         studies = [replace(each, study=replace(each.study, clock=None)) for each in studies]
-    usual: dict[str, Any] = {"evals": effort.evals, "time_limit": effort.time_limit}
+    usual: dict[str, Any] = {"evals": request.evals, "time_limit": request.time_limit}
     if studies:
         fix = "Give one for all, with --time-limit" + " or --evals" * all(e.solver for e in studies)
         _shared(studies, _effort, "have unequal effort for a run", fix)
@@ -233,7 +283,7 @@ def on_equal_terms(
         if len(cores := {each.study.cores_per_run for each in studies}) == 1:
             usual["cores_per_run"] = cores.pop()
     by_name, equal = {each.name: each for each in studies}, []
-    for each in (by_name.get(entrant.name, entrant) for entrant in entrants):
+    for each in (by_name.get(entrant.name, entrant) for entrant in request.entrants):
         own = {} if each.row else dict(usual)
         if each.solver and reader:
             evals, seconds = (own.get(k, getattr(each.study, k)) for k in ("evals", "time_limit"))
@@ -246,7 +296,7 @@ def on_equal_terms(
             is_timed = reader.is_timed or (each.study.runtime and not reader.problem.exact)
             own |= {"minimize": reader.measure, "runtime": is_timed}
             own["maximize"] = reader.costs_are_maximized(loaded)
-        elif maximize and not each.study.maximize:
+        elif request.maximize and not each.study.maximize:
             raise InputError(f"{each.name} minimises its cost. Leave out --maximize")
         with blamed_on(each.name):
             equal.append(replace(each, study=replace(each.study, **own)))
@@ -262,14 +312,14 @@ def on_equal_terms(
     return equal
 
 
-def _at_effort(entrant: Entrant, effort: LaterTestRequest) -> Entrant:
+def _at_effort(entrant: Entrant, request: ComparisonRequest) -> Entrant:
     assert entrant.row is not None
-    if effort.evals is not None and not entrant.solver:
+    if request.evals is not None and not entrant.solver:
         problem = f"{entrant.name} is no installed solver, so its evaluations cannot be limited"
         raise InputError(f"{problem}. Give --time-limit in place of --evals")
     with blamed_on(entrant.name):
-        study = replace(entrant.study, **effort.effort(entrant.row.settings) or {})
-    return replace(entrant, study=study)
+        effort = other_effort(entrant.row.settings, request.evals, request.time_limit)
+        return replace(entrant, study=replace(entrant.study, **effort or {}))
 
 
 def _effort(entrant: Entrant) -> str:
@@ -305,18 +355,17 @@ def _shared(
         raise InputError(f"these entrants {problem}: {listed}. {fix}")
 
 
-def with_best_known(
+def _with_best_known(
+    request: ComparisonRequest,
     entrants: Sequence[Entrant],
     instances: Instances,
-    given: Any,
-    directory: Path,
     reader: InstanceReader | None,
 ) -> Instances:
-    """Unless costs are `given`, the best of those studies' tables that have all the instances."""
-    study = replace(entrants[0].study, per=None, features=None, directory=directory)
-    if given is not None:
+    """Unless costs are given, the best of those studies' tables that have all the instances."""
+    study = replace(entrants[0].study, per=None, features=None, directory=request.directory)
+    if request.best_known is not None:
         problem = reader.problem if reader else None
-        return with_columns(replace(study, best_known=given), instances, problem)[1]
+        return with_columns(replace(study, best_known=request.best_known), instances, problem)[1]
     tables = []
     for settings in (each.row.settings for each in entrants if each.row):
         with suppress(InputError), warnings.catch_warnings(action="ignore"):

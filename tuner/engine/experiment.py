@@ -7,10 +7,11 @@ They differ only in where their runs are kept.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
 
+from tuner.engine.budget import Step
 from tuner.engine.dispatch import Dispatcher
 from tuner.engine.pausing import Pausable
 from tuner.engine.progress import Listener, Meter
@@ -19,7 +20,7 @@ from tuner.engine.setup import Setup
 from tuner.executors import Executor, Placement, Workload
 from tuner.methods import RETRY_PHASE
 from tuner.records import Request, Result
-from tuner.store import Database, StudyReader, StudyRow, StudyWriter, holding, read_either
+from tuner.store import Database, StudyRow, StudyWriter, holding
 from tuner.study import Study
 
 
@@ -29,7 +30,7 @@ class Experiment:
     Args:
         recorder: Keeps each run as it ends. By default none is kept.
         known: The runs that are stored already.
-        numbers: For the runs that it makes, in turn. By default they count from 0.
+        first: The number of the first run that it makes.
     """
 
     def __init__(
@@ -40,14 +41,14 @@ class Experiment:
         recorder: Recorder | None = None,
         *,
         known: Iterable[Run] = (),
-        numbers: Iterable[int] | None = None,
+        first: int = 0,
         instance_order: Sequence[int] = (),
     ) -> None:
         self._dispatcher = Dispatcher(
             study, workload, executor, recorder or Recorder(), instance_order=instance_order
         )
         self._known = {(run.request.trial, run.request.pair): run.result for run in known}
-        self._numbers = count() if numbers is None else iter(numbers)
+        self._numbers = count(first)
 
     def has(self, request: Request) -> bool:
         return (request.trial, request.pair) in self._known
@@ -77,44 +78,29 @@ class OpenStudy:
     on_progress: Listener
     pausable: Pausable | None = None
 
-    def read(self) -> AbstractContextManager[StudyReader]:
-        return read_either(self.writer.database, self.writer.name)
-
     def meter(self, phase: str, runs: int) -> Meter:
-        return Meter.of_runs(self.writer.name, phase, runs, self.on_progress)
+        """For work that is one phase, of so many runs."""
+        return Meter(self.writer.name, [Step(phase, runs)], 0, self.on_progress)
 
     def experiment(self, meter: Meter, *, method: str, phase: int) -> Experiment:
         """It adds its runs to this `phase`, and knows those of all phases of `method`."""
-        with self.read() as stored:
+        with self.writer.read() as stored:
             first, runs = stored.next_run(), stored_runs(stored, [*stored.runs_in(method)])
-        recorder = StoreRecorder(meter, self.writer)
+        setup, recorder = self.setup, StoreRecorder(meter, self.writer)
         recorder.phase = phase
-        return self._experiment(recorder, count(first), runs)
+        parts = setup.study, setup.workload, self.executor, recorder
+        return Experiment(*parts, known=runs, first=first, instance_order=setup.task.order)
 
     def retry(self, phases: Iterable[int]) -> None:
         """Make these phases' failed runs again. Each keeps its number, and costs no run."""
-        with self.read() as stored:
+        with self.writer.read() as stored:
             runs = stored_runs(stored, rows := stored.failed_runs(phases))
         if rows:
             recorder = RetryRecorder(self.meter(RETRY_PHASE, len(rows)), self.writer, rows)
-            requests = [
-                run.request._replace(cap=row.cap) for run, row in zip(runs, rows, strict=True)
-            ]
-            self._experiment(recorder, [row.number for row in rows], ()).evaluate(requests)
-
-    def _experiment(
-        self, recorder: Recorder, numbers: Iterable[int], known: Iterable[Run]
-    ) -> Experiment:
-        study, workload, order = self.setup.study, self.setup.workload, self.setup.task.order
-        return Experiment(
-            study,
-            workload,
-            self.executor,
-            recorder,
-            known=known,
-            numbers=numbers,
-            instance_order=order,
-        )
+            setup, caps = self.setup, {row.number: row.cap for row in rows}
+            parts = setup.study, setup.workload, self.executor, recorder
+            batch = {number: request._replace(cap=caps[number]) for number, request, _ in runs}
+            Dispatcher(*parts, instance_order=setup.task.order).run(batch)
 
 
 @contextmanager

@@ -12,16 +12,17 @@ import threading
 import time
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
 
 from tuner.engine.origin import Relocation
 from tuner.engine.recorder import result_columns
 from tuner.errors import InputError, quoted
+from tuner.rules import on_instance, trait_of
 from tuner.space import is_whole
 from tuner.store import (
     Database,
-    InstanceRow,
     RequestRow,
     StudyHeldError,
     StudyReader,
@@ -31,10 +32,7 @@ from tuner.store import (
     store_result,
 )
 from tuner.study import criteria_of
-from tuner.targets import (
-    told_measures,
-    told_result,
-)
+from tuner.targets import told_measures, told_result
 
 if TYPE_CHECKING:
     from tuner.engine.pausing import Pausable
@@ -61,9 +59,10 @@ def ask(database: Database, name: str, count: Any, *, again: bool) -> list[dict[
         if study.state == "failed":
             raise InputError(f"study {quoted(name)} has failed: {study.message}")
         is_short = len(stored.requests(count or 1, asked=False)) < (count or 1)
-    if is_short:
+    # Another caller may have taken the last ones meanwhile.
+    if is_short or not (rows := hand_out(database, study.id, count or 1)):
         advance(database, name)
-    rows = hand_out(database, study.id, count or 1)
+        rows = hand_out(database, study.id, count or 1)
     with read_study(database, name) as stored:
         return _described(stored, database, rows)
 
@@ -105,9 +104,8 @@ def advance(database: Database, name: str) -> None:
                 study, oldest = stored.study, stored.requests(1)
                 if study.state in ("finished", "failed") or any(r.awaited for r in oldest):
                     return
-                instances = stored.instances()
             try:
-                _run_method(key, database, study, instances)
+                _run_method(key, database, study)
                 return
             except StudyHeldError:
                 if time.monotonic() > deadline:
@@ -115,9 +113,7 @@ def advance(database: Database, name: str) -> None:
                 time.sleep(_PAUSE_SECONDS)
 
 
-def _run_method(
-    key: _Key, database: Database, study: StudyRow, instances: Sequence[InstanceRow]
-) -> None:
+def _run_method(key: _Key, database: Database, study: StudyRow) -> None:
     # Most calls need no method, and these take as long to load as all the rest.
     from tuner.engine.lifecycle import run_resume
     from tuner.engine.pausing import Pausable
@@ -128,7 +124,7 @@ def _run_method(
         run_resume(database, study.name, Placement(), None, as_stored=True, pausable=own)
 
     if (method := _paused.get(key)) and method.paused and method.paused.wrote_last(study):
-        restore(study, instances, database, None, as_stored=True)  # it refuses changed instances
+        restore(study, database, None)  # it refuses changed instances
     else:
         _forget(key)
     method = _paused.pop(key, None) or Pausable(replay)
@@ -167,8 +163,12 @@ def _described(
 ) -> list[dict[str, Any]]:
     relocation = Relocation(stored.study.origin, database)
     instances = {i.number: i for i in stored.instances_numbered([*{r.instance for r in rows}])}
+    configurations = stored.configurations(row.trial for row in rows)
+    traits = {n: trait_of(stored.study.settings.per, i._asdict()) for n, i in instances.items()}
 
-    def instance(source: dict[str, Any]) -> object:
+    @cache
+    def instance(number: int) -> object:
+        source = instances[number].source
         if "file" not in source:
             return source["value"]
         return str(relocation.directory / relocation.moved(source["file"]))
@@ -176,8 +176,8 @@ def _described(
     return [
         {
             "run": row.number + 1,  # as exports and the dashboard number them
-            "params": stored.params_on(row.trial, instances[row.instance]),
-            "instance": instance(instances[row.instance].source),
+            "params": dict(on_instance(configurations[row.trial], traits[row.instance])),
+            "instance": instance(row.instance),
             "seed": row.seed,
         }
         for row in rows

@@ -150,23 +150,27 @@ def load_instances(
     """A `test_share` avoids the names that were `seen` in earlier tuning."""
     problem = reader.problem if reader else None
     shipped = problem.instance_sets if problem else None
-    found = find_sets(study, directory, shipped)
-    if not found["instances"]:
+    training, test = find_sets(study, directory, shipped).values()
+    if training and study.test_share is not None:
+        training, test = _split(training, study.test_share, study.seed, {*seen})
+    instances = read_instances(training, test, directory, reader)
+    # A single model is all that its user has to solve, so other seeds are a fair test.
+    if not (problem and problem.test_share and len(training) == len(test) == 1):
+        _warn_of_overlap(instances.rows[: len(training)], instances.rows[len(training) :])
+    return instances
+
+
+def read_instances(
+    training: list[Instance], test: list[Instance], directory: Path, reader: InstanceReader | None
+) -> Instances:
+    if not training:
         raise InputError("instances is empty. Give at least one", key=("instances",))
-    if study.test_share is not None:
-        parts = _split(found["instances"], study.test_share, study.seed, {*seen})
-        found = dict(zip(SETS, parts, strict=True))
-    training = len(found["instances"])
-    everything = found["instances"] + found["test_instances"]
+    shipped, everything = reader.problem.instance_sets if reader else None, training + test
     rows = [
-        {"number": number, "test": number >= training, **_record(instance, directory, shipped)}
+        {"number": number, "test": number >= len(training), **_record(instance, directory, shipped)}
         for number, instance in enumerate(everything)
     ]
-    # A single model is all that its user has to solve, so other seeds are a fair test.
-    if not (problem and problem.test_share and training == 1 and len(rows) == 2):
-        _warn_of_overlap(rows[:training], rows[training:])
-    loaded = [_loaded(instance, reader) for instance in everything]
-    return Instances(loaded, rows, training)
+    return Instances([_loaded(instance, reader) for instance in everything], rows, len(training))
 
 
 def remaining_instances(

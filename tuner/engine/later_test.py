@@ -7,14 +7,12 @@ import warnings
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tuner.engine.budget import Spent
 from tuner.engine.experiment import OpenStudy, open_finished
 from tuner.engine.instance_columns import with_added_columns, with_classes
-from tuner.engine.instances import find_like, load_instances, shipped_folder, stored_instances
+from tuner.engine.instances import find_like, read_instances, shipped_folder, stored_instances
 from tuner.engine.origin import versions
 from tuner.engine.progress import Listener
 from tuner.engine.restore import restore
@@ -59,28 +57,31 @@ class LaterTestRequest:
     evals: int | None = None
     directory: Path | None = None
 
-    def effort(self, settings: StoredSettings) -> dict[str, Any] | None:
-        """The settings that replace the study's, unless they come to the same.
 
-        Either limit replaces both of the study's, since the other would still end the run early.
-        """
-        if self.time_limit is None and self.evals is None:
-            return None
-        asked = {"evals": self.evals, "time_limit": self.time_limit}
-        for key, value in asked.items():
-            if value is not None:
-                check_setting(key, value)
-        if settings.runtime and self.time_limit is None:
-            asked["time_limit"] = settings.time_limit  # which the penalty follows
-        tuned = {key: getattr(settings, key) for key in asked}
-        if asked == tuned:
-            return None
-        # The timeout keeps its proportion to the effort.
-        factors = [new / tuned[key] for key, new in asked.items() if new and tuned[key]]
-        timeout = settings.timeout and settings.timeout * max([1, *factors])
-        if timeout and self.time_limit and not settings.time_limit:
-            timeout += self.time_limit
-        return asked | {"timeout": timeout}
+def other_effort(
+    settings: StoredSettings, evals: int | None, time_limit: float | None
+) -> dict[str, Any] | None:
+    """The settings that replace the study's, unless they come to the same.
+
+    Either limit replaces both of the study's, since the other would still end the run early.
+    """
+    if time_limit is None and evals is None:
+        return None
+    asked = {"evals": evals, "time_limit": time_limit}
+    for key, value in asked.items():
+        if value is not None:
+            check_setting(key, value)
+    if settings.runtime and time_limit is None:
+        asked["time_limit"] = settings.time_limit  # which the penalty follows
+    tuned = {key: getattr(settings, key) for key in asked}
+    if asked == tuned:
+        return None
+    # The timeout keeps its proportion to the effort.
+    factors = [new / tuned[key] for key, new in asked.items() if new and tuned[key]]
+    timeout = settings.timeout and settings.timeout * max([1, *factors])
+    if timeout and time_limit and not settings.time_limit:
+        timeout += time_limit
+    return asked | {"timeout": timeout}
 
 
 @dataclass(frozen=True)
@@ -128,8 +129,7 @@ def run_test(
         meter = work.meter(LATER_TEST_PHASE, len(runs))
         watched = _watched(work, row, plan, target)
         experiment = watched.experiment(meter, method=LATER_TEST_PHASE, phase=-plan.number)
-        made = sum(map(experiment.has, runs))
-        meter.begin(LATER_TEST_PHASE, testing=False, spent=Spent(), replay=made)
+        meter.count_stored(sum(map(experiment.has, runs)))
         try:
             experiment.evaluate(runs)
         except OutageError:
@@ -208,11 +208,10 @@ def _planned(
     with read_study(database, name) as stored:
         row, trials = stored.study, _trials_to_test(stored, request.trials)
         refuse_if_held(row)
-        restored = partial(restore, row, stored.instances(), database, study, as_stored=True)
-    target = PresentTarget(setup := restored(call="test"))
-    if effort := request.effort(row.settings):
+    target = PresentTarget(setup := restore(row, database, study, call="test"))
+    if effort := other_effort(row.settings, request.evals, request.time_limit):
         with warnings.catch_warnings(action="ignore"):  # they have just been given
-            setup = restored(call="test", effort=effort)
+            setup = restore(row, database, study, call="test", effort=effort)
     change = target.change(database, name, place)
     outdated: set[int] = set()
     while True:
@@ -234,14 +233,14 @@ def _begin(writer: StudyWriter, plan: LaterTestPlan, state: str) -> None:
     test = {"number": plan.number, "state": state, **plan.columns, **target}
     writer.begin_test(plan.number, state, {InstanceRow: plan.added, LaterTestRow: [test]})
     if plan.stored:  # which may have waited, without a run, while the target changed
-        writer.change_test(plan.number, **target)
+        writer.change(LaterTestRow, plan.number, **target)
 
 
 def _watched(
     work: OpenStudy, study: StudyRow, plan: LaterTestPlan, target: PresentTarget
 ) -> OpenStudy:
     def keep(written: list[str]) -> None:
-        work.writer.change_test(plan.number, target=target.record | {"written": written})
+        work.writer.change(LaterTestRow, plan.number, target=target.record | {"written": written})
 
     record = study.origin["target"]
     keep(record["written"])
@@ -290,7 +289,7 @@ def plan_test(
         setup, numbers, added = _with_instances(stored, setup, request)
     if request.repeats is not None:
         check_setting("repeats", request.repeats)
-    effort = request.effort(stored.study.settings)
+    effort = other_effort(stored.study.settings, request.evals, request.time_limit)
     if study.deterministic:
         _check_deterministic(stored, request, trials, numbers, is_new=bool(change or effort))
     repeats = study.repeats
@@ -298,10 +297,9 @@ def plan_test(
         repeats = max(repeats, math.ceil(_ENOUGH_RUNS / len(numbers)))
     # Without a default, other trials are set against the winner.
     baseline = stored.study.default_trial or (stored.winner if trials != [stored.winner] else None)
-    counts, tuning = stored.run_counts(), {phase.number for phase in stored.tuning_phases()}
     baselines = [trial for trial in (baseline, stored.study.earlier_trial) if trial]
     if baselines and not effort:
-        tuning_runs = sum(count.runs for count in counts if count.phase in tuning)
+        tuning_runs = sum(count.runs for count in stored.run_counts_in(stored.tuning_phases()))
         repeats = max(repeats, seeds_for_test(study, len(numbers), tuning_runs))
     repeats = request.repeats or repeats
     if (runs := len({*trials, *baselines}) * len(numbers) * repeats) > MOST_RUNS:
@@ -310,14 +308,14 @@ def plan_test(
     trials = [trial for trial in trials if trial != baseline] or trials
     columns: dict[str, Any] = {"trials": trials, "baseline": baseline, "instances": numbers}
     columns |= {"repeats": repeats, "effort": effort}
-    begun = {-count.phase for count in counts}
+    begun = {-count.phase for count in stored.run_counts()}
     alike = (t for t in reversed(earlier) if columns.items() <= t._asdict().items())
     alike = (t for t in alike if t.number not in outdated)
     same = next((t for t in alike if t.number not in begun or _had(t, target, change)), None)
     columns |= {"changed": change, "target": target and target.record}
     number = same.number if same else len(earlier) + 1
     added = [row | {"test": True, "added_by": number} for row in added]
-    configurations = {trial: stored.configuration(trial) for trial in [*trials, *baselines]}
+    configurations = stored.configurations([*trials, *baselines])
     return LaterTestPlan(number, columns, added, setup, same, configurations)
 
 
@@ -361,16 +359,11 @@ def _with_instances(
             raise InputError("this study's target takes no instances. Leave them out")
         shipped, folder = problem.instance_sets if problem else None, request.directory or directory
         found = find_like(own.rows[: own.training], request.instances, folder, shipped)
-        given = load_instances(
-            replace(study, instances=found, test_instances=[], test_share=None), directory, reader
-        )
+        given = read_instances(found, [], directory, reader)
         if reader and reader.costs_are_maximized(given.loaded) != study.maximize:
-            theirs, ours = (
-                ("minimises", "maximise") if study.maximize else ("maximises", "minimise")
-            )
-            raise InputError(
-                f"{given.loaded[0].name} {theirs}, but the study's instances {ours}. Leave it out"
-            )
+            theirs, ours = ("minimise", "maximise") if study.maximize else ("maximise", "minimise")
+            clash = f"{given.loaded[0].name} {theirs}s, but the study's instances {ours}"
+            raise InputError(f"{clash}. Leave it out")
     except InputError as error:
         error.key = ("instances",)
         raise

@@ -8,7 +8,6 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from tuner.engine.budget import Step, extend_plan, make_plan
-from tuner.engine.copied_runs import Inherited, check_copied_runs, repeating
 from tuner.engine.dispatch import AwaitingResults
 from tuner.engine.experiment import OpenStudy
 from tuner.engine.later_test import retry_tests
@@ -17,11 +16,19 @@ from tuner.engine.origin import origin_of, stored_manifest, versions
 from tuner.engine.pausing import Pausable
 from tuner.engine.probing import with_effort_limit
 from tuner.engine.progress import Listener
-from tuner.engine.replay import rule_columns
+from tuner.engine.replay import trial_columns
 from tuner.engine.restore import restore
 from tuner.engine.sameness import PresentTarget, refusal
 from tuner.engine.setup import Setup, prepare_new
-from tuner.engine.warm_start import Recommended, sources_folder, warm_start, with_stored_sources
+from tuner.engine.warm_start import (
+    Inherited,
+    Recommended,
+    check_copied_runs,
+    repeating,
+    sources_folder,
+    warm_start,
+    with_stored_sources,
+)
 from tuner.errors import RUNS_KEPT, InputError, OutageError, StudyError, quoted
 from tuner.executors import Placement
 from tuner.formats import stored_settings
@@ -65,8 +72,9 @@ def start_study(
 ) -> str:
     """Run a new study to its end, and return its name."""
     limited, folder = with_effort_limit(study, place), sources_folder(study)
-    start = warm_start(limited, prepare_new(limited), storage, recommended, folder)
-    setup, target, inherited = start
+    setup, target, inherited = warm_start(
+        limited, prepare_new(limited), storage, recommended, folder
+    )
     with place.executor(setup.workload, setup.study.workers) as executor:
         executor.start()  # workers load the target while the methods' libraries load here
         plan = make_plan(setup.study, setup.task, setup.borrowed)
@@ -116,9 +124,9 @@ def queue_resume(
 ) -> None:
     """Check that a study can go on, and have a server resume it in its turn."""
     with read_study(database, name) as stored:
-        row, instances, is_empty = stored.study, stored.instances(), _has_only_failures(stored)
+        row, is_empty = stored.study, _has_only_failures(stored)
     _check_retry(row, retry_failed)
-    target = PresentTarget(restore(row, instances, database, None, as_stored=True))
+    target = PresentTarget(restore(row, database, None))
     if not (accept_change or is_empty) and (change := target.change(database, name, None)):
         raise refusal(name, change)
     options = {"accept_change": accept_change, "retry_failed": retry_failed}
@@ -146,11 +154,9 @@ def run_resume(
     pausable: Pausable | None = None,
 ) -> None:
     with read_study(database, name) as stored:
-        row, instances, phases = stored.study, stored.instances(), stored.phases()
-        tuning = [phase.number for phase in stored.tuning_phases()]
+        row, phases, runs = stored.study, stored.phases(), stored.stored_runs()
+        spent = sum(count.runs for count in stored.run_counts_in(stored.tuning_phases()))
         has_requests, is_empty = bool(stored.requests(1)), _has_only_failures(stored)
-        restart = {"restart_run": stored.next_run(), "restart_trial": stored.incumbent()}
-        counts = stored.run_counts()
     origin = dict(row.origin)
     options = origin.pop(_OPTIONS, {})
     if row.request == RUN:
@@ -163,13 +169,12 @@ def run_resume(
     if budget is not None and has_requests and phases[-1].method == TEST_PHASE:
         raise InputError(f"tell the test runs of study {quoted(name)} first. Then raise its budget")
     given = {k: v for k, v in {"budget": budget, "eager": eager}.items() if v is not None}
-    setup = restore(row, instances, database, study, as_stored=as_stored, overruled=given)
+    setup = restore(row, database, study, as_stored=as_stored, overruled=given)
     target = PresentTarget(setup)
     change = target.change(database, name, place)
     if change and not (accept_change or is_empty):
         raise refusal(name, change)
     # Runs that all failed show a broken set-up, and say nothing of their configurations.
-    spent = sum(count.runs for count in counts if count.phase in tuning)
     start_again = is_empty and spent > 0 and bool(change or row.state == "failed")
     was_eager = setup.study.eager
     if eager is not None:
@@ -189,21 +194,12 @@ def run_resume(
     if change and is_empty:
         columns["versions"] = versions() | target.record["versions"]
     elif change:
-        accepted = {"what": change, "runs": sum(count.runs for count in counts)}
-        accepted["versions"] = target.record["versions"]
+        accepted = {"what": change, "runs": runs, "versions": target.record["versions"]}
         columns["changes"] = [*(row.changes or ()), accepted]
     with place.executor(setup.workload, setup.study.workers) as executor:
         executor.wait_until_ready()  # a target that no longer loads must change nothing
         with working(writer := StudyWriter.take_over(database, row)):
-            for phase in phases:
-                is_copied = phase.method == WARM_START_PHASE
-                if is_copied and change and is_empty:
-                    writer.change_phase(phase.number, state=VOID, note=change)
-                elif start_again and phase.number in tuning:
-                    writer.change_phase(phase.number, state=VOID)
-                # A phase that was or becomes eager depends on timing, so it cannot be replayed.
-                elif phase.state == "open" and (was_eager or eager) and can_be_eager(phase.method):
-                    writer.change_phase(phase.number, **restart)
+            _reopen(writer, change if is_empty else None, start_again, bool(was_eager or eager))
             writer.change_study(**columns)
             work = OpenStudy(setup, writer, place, executor, on_progress, pausable)
             check_copied_runs(work := _watched(work, target, origin))
@@ -216,10 +212,24 @@ def run_resume(
         retry_tests(database, name, place, on_progress, study)
 
 
+def _reopen(writer: StudyWriter, change: str | None, start_again: bool, is_eager: bool) -> None:
+    """Mark the phases that cannot go on as they are. A `change` is one that copied runs predate."""
+    with writer.read() as stored:
+        phases, tuning = stored.phases(), stored.tuning_phases()
+        restart = {"restart_run": stored.next_run(), "restart_trial": stored.incumbent()}
+    for phase in phases:
+        if change and phase.method == WARM_START_PHASE:
+            writer.change(PhaseRow, phase.number, state=VOID, note=change)
+        elif start_again and phase in tuning:
+            writer.change(PhaseRow, phase.number, state=VOID)
+        # A phase that was or becomes eager depends on timing, so it cannot be replayed.
+        elif is_eager and phase.state == "open" and can_be_eager(phase.method):
+            writer.change(PhaseRow, phase.number, **restart)
+
+
 def _has_only_failures(stored: StudyReader) -> bool:
     """Whether a study has nothing of its own to lose, so that its target may still be mended."""
-    tuning = {phase.number for phase in stored.tuning_phases()}
-    statuses = (Status(count.status) for count in stored.run_counts() if count.phase in tuning)
+    statuses = (Status(count.status) for count in stored.run_counts_in(stored.tuning_phases()))
     return stored.study.state != "finished" and all(status.failed for status in statuses)
 
 
@@ -231,7 +241,7 @@ def _check_retry(row: StudyRow, retry_failed: bool) -> None:
 
 def _retry(work: OpenStudy) -> None:
     """For the study's own phases. Those that rest on the failures are made again by the loop."""
-    with work.read() as stored:
+    with work.writer.read() as stored:
         phases = stored.phases()
         counted = [phase.number for phase in phases if phase.state != VOID]
         if not stored.failed_runs(counted):
@@ -240,15 +250,14 @@ def _retry(work: OpenStudy) -> None:
         # An open phase cannot be replayed on other results than it had.
         is_outdated = phase.state == "finished" and phase.method in (TEST_PHASE, RETRY_PHASE)
         if phase.state == "open" or is_outdated:
-            work.writer.change_phase(phase.number, state="superseded")
+            work.writer.change(PhaseRow, phase.number, state="superseded")
     work.retry(counted)
 
 
 def _watched(work: OpenStudy, target: PresentTarget, origin: dict[str, Any]) -> OpenStudy:
     def keep(written: list[str]) -> None:
-        work.writer.change_study(
-            origin=origin | {"target": origin["target"] | {"written": written}}
-        )
+        record = origin["target"] | {"written": written}
+        work.writer.change_study(origin=origin | {"target": record})
 
     return target.watching(work, origin["target"], keep)
 
@@ -282,13 +291,8 @@ def create_study(
         InstanceRow: setup.instances.rows,
         SourceRow: setup.source_rows,
         TrialRow: [
-            {
-                "number": numbers[c],
-                "params": dict(c),
-                "origin": origins[c],
-                **rule_columns(c, numbers),
-            }
-            for c in origins
+            {"number": number, "origin": origins[c], **trial_columns(c, numbers)}
+            for c, number in numbers.items()
         ],
         PhaseRow: [{**phase, "versions": versions()}] if inherited else [],
         RunRow: [

@@ -56,6 +56,7 @@ from tuner.store import (
     TEST_PHASE,
     LaterTestRow,
     PhaseRow,
+    SourceRow,
 )
 
 _DIVERGED = (
@@ -75,7 +76,6 @@ class StudyLoop:
         self._work, self._setup, self._writer, self._plan = work, setup, writer, plan
         self._meter = Meter(writer.name, plan, setup.test_runs, work.on_progress)
         self._meter.report(writer.elapsed)
-        self._skipped: set[int] = set()
         self._load()
         self._recorder = StoreRecorder(self._meter, writer, self._watch_usage)
         self._dispatcher = (ExternalDispatcher if setup.study.external else Dispatcher)(
@@ -97,7 +97,7 @@ class StudyLoop:
         self._warn_of_untried_starts()
         if self._state.mended:
             self._run_step(len(self._plan), Step(RETRY_PHASE))
-        if _has_test_phase(self._setup, self._state):
+        if self._setup.instances.test or _to_confirm(self._setup, self._state):
             self._meter.test_runs = self._setup.test_runs_after(self._state.spent.runs)
             self._run_step(len(self._plan), Step(TEST_PHASE))
         if self._setup.instances.test and self._setup.study.test_elites > 1:
@@ -119,42 +119,29 @@ class StudyLoop:
     def _watch_usage(self) -> None:
         usage, (offered, busy) = self._dispatcher.usage, self._usage_before
         self._writer.usage = offered + usage.offered, busy + usage.busy
-        study = self._setup.study
-        if self._may_advise and (
-            advice := idle_advice(
-                study,
-                seconds=usage.now - self._started,
-                offered=usage.offered,
-                busy=usage.busy,
-                runs=usage.runs,
-            )
-        ):
+        seconds, study = usage.now - self._started, self._setup.study
+        advice = self._may_advise and idle_advice(
+            study, seconds=seconds, offered=usage.offered, busy=usage.busy, runs=usage.runs
+        )
+        if advice:
             self._may_advise = False
             warnings.warn(advice, stacklevel=2)
 
     def _load(self) -> None:
-        def read(_again: bool) -> StudyState:
-            with self._work.read() as stored:
-                return StudyState(self._setup, stored)
-
-        self._state = self._writer.database.retrying(read)
-        self._phase_count = len(self._state.phases)
+        self._state = StudyState.of(self._work)
         if self._state.stored_incumbent is not None:
             self._meter.best = self._state.mean_cost(self._state.stored_incumbent)
 
     def _run_step(self, index: int, step: Step) -> None:
-        if self._is_finished(index, step):
+        if (index, step.method) in self._state.finished:
             return
-        unfinished = self._state.open_phase
-        if unfinished is not None and (unfinished.step, unfinished.method) != (index, step.method):
-            # A test phase, cut short before the budget was raised.
-            self._supersede(unfinished.number, None)
         number = self._open_phase(index, step)
         try:
             phase = self._run_phase(number, step)
         except Diverged:
-            if not all(run.result for run in self._state.replay.values()):
-                raise AwaitingResults from None  # the phase is closed once it has them all
+            with self._writer.read() as stored:
+                if stored.requests(1):
+                    raise AwaitingResults from None  # the phase is closed once it has them all
             warnings.warn(_DIVERGED, stacklevel=2)
             self._dispatcher.abandon()
             self._dispatcher.ended.clear()
@@ -163,36 +150,26 @@ class StudyLoop:
         else:
             if phase.stop_reason:
                 self._skip_steps_after(index)
-            self._writer.change_phase(
-                number, state="finished", note=phase.stop_reason or phase.note
-            )
+            note = phase.stop_reason or phase.note
+            self._writer.change(PhaseRow, number, state="finished", note=note)
 
     def _skip_steps_after(self, index: int) -> None:
         """Store the rest of the chain as finished, so that a resume does not start it."""
         while index + 1 < len(self._plan) and not self._plan[index].ends_chain:
             index += 1
-            if not self._is_finished(index, self._plan[index]):
-                self._add_phase(index, self._plan[index], "finished")
-                self._skipped.add(index)
-
-    def _is_finished(self, index: int, step: Step) -> bool:
-        stored = ((p.step, p.method) for p in self._state.phases if p.state == "finished")
-        return index in self._skipped or (index, step.method) in stored
+            if (index, method := self._plan[index].method) not in self._state.finished:
+                self._state.add_phase(index, method, "finished")
 
     def _open_phase(self, index: int, step: Step) -> int:
         unfinished, self._state.open_phase = self._state.open_phase, None
-        return (
-            self._add_phase(index, step, "open") if unfinished is None else int(unfinished.number)
-        )
-
-    def _add_phase(self, index: int, step: Step, state: str) -> int:
-        row = {"step": index, "method": step.method, "state": state, "versions": versions()}
-        self._writer.add(PhaseRow, [{"number": self._phase_count, **row}])
-        self._phase_count += 1
-        return self._phase_count - 1
+        if unfinished and (unfinished.step, unfinished.method) == (index, step.method):
+            return int(unfinished.number)
+        if unfinished:  # a test phase, cut short before the budget was raised
+            self._supersede(unfinished.number, None)
+        return self._state.add_phase(index, step.method, "open")
 
     def _supersede(self, number: int, note: str | None) -> None:
-        self._writer.change_phase(number, state="superseded", note=note)
+        self._writer.change(PhaseRow, number, state="superseded", note=note)
         self._load()
 
     def _run_phase(self, number: int, step: Step) -> LivePhase:
@@ -257,7 +234,7 @@ class StudyLoop:
         if phase.task.criteria.pareto and phase.incumbent is not None:
             front = final_front(phase, self._state.front)
             if front != self._state.front:
-                self._state.add_layout(FRONT_LAYOUT, front, self._writer, number)
+                self._state.add_layout(FRONT_LAYOUT, front, number)
                 self._state.front = front
 
     def _store_trust(self) -> None:
@@ -265,10 +242,10 @@ class StudyLoop:
             from tuner.methods import trust_in_sources  # it loads SciPy
 
             for number, trust in enumerate(trust_in_sources(self._setup.task, self._state.history)):
-                self._writer.change_source(number, **trust._asdict())
+                self._writer.change(SourceRow, number, **trust._asdict())
 
     def _nothing_succeeded(self) -> StudyError:
-        with self._work.read() as stored:
+        with self._writer.read() as stored:
             run = stored.first_failure()
         if run is None:
             return StudyError("the time ran out before any run ended. Start a new study with more")
@@ -341,10 +318,6 @@ def _ahead(
     return sorted(leads, key=lambda rival: -leads[rival])
 
 
-def _has_test_phase(setup: Setup, state: StudyState) -> bool:
-    return bool(setup.instances.test or _to_confirm(setup, state))
-
-
 def _run_test_phase(phase: Phase, setup: Setup, state: StudyState) -> None:
     assert state.incumbent is not None
     # Where the incumbent is a rule, the last is the single winner.
@@ -360,7 +333,10 @@ def _run_test_phase(phase: Phase, setup: Setup, state: StudyState) -> None:
         phase.run([Request(each, pair) for pair in more for each in contenders], TEST_PHASE)
         pairs += more
     if pairs and isinstance(winner, RuledConfiguration):
-        phase.recommend(_better(phase, setup, state, [single, winner], pairs))
+        best_known = setup.instances.best_known(maximize=setup.study.maximize)
+        objective = Objective(phase.task.objective, phase.history, best_known)
+        values = objective.values(pairs, phase.history.costs([single, winner], pairs))
+        phase.recommend((single, winner)[int(values.argmin())])  # a tie goes to the simpler one
     while requests := _to_confirm(setup, state):
         phase.run(requests, TEST_PHASE)
 
@@ -378,19 +354,6 @@ def _seeds(setup: Setup, state: StudyState, seconds: float) -> int:
         cheap = CHEAP_SHARE * state.spent.solver_time / seconds * study.repeats
         return min(seeds, math.floor(cheap))
     return seeds
-
-
-def _better(
-    phase: Phase,
-    setup: Setup,
-    state: StudyState,
-    rivals: Sequence[Configuration],
-    pairs: list[InstanceSeed],
-) -> Configuration:
-    """By the objective, in which a failure costs most. The first wins a tie."""
-    best_known = setup.instances.best_known(maximize=setup.study.maximize)
-    objective = Objective(phase.task.objective, phase.history, best_known)
-    return rivals[int(objective.values(pairs, phase.history.costs(rivals, pairs)).argmin())]
 
 
 def _to_confirm(setup: Setup, state: StudyState) -> list[Request]:
@@ -421,7 +384,7 @@ def _run_elite_test(work: OpenStudy, state: StudyState, meter: Meter) -> None:
     if set(elites) <= {state.incumbent}:
         return
     request = LaterTestRequest(repeats=setup.study.repeats)
-    with work.read() as stored:
+    with work.writer.read() as stored:
         plan = plan_test(stored, setup, request, sorted(state.trials[c] for c in elites))
     row = {"number": plan.number, "state": "running", "versions": versions(), **plan.columns}
     writer.begin_test(plan.number, "running", {LaterTestRow: [row]})

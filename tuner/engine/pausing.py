@@ -33,7 +33,7 @@ class Pausable:
         """Work until the study pauses or ends, and raise what it raises."""
         try:
             if self.paused:
-                self.paused.take_again(database, study)
+                self.paused.take_lease(database, study, study.elapsed)
                 self._may_go_on.put(True)
             else:
                 self._thread.start()

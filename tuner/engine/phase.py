@@ -26,7 +26,7 @@ from tuner.methods import (
 )
 from tuner.records import InstanceSeed, Request
 from tuner.space import Configuration
-from tuner.store import ABLATION_PHASE, TEST_PHASE, IncumbentRow, mark_awaited
+from tuner.store import ABLATION_PHASE, TEST_PHASE, IncumbentRow, PhaseRow, RequestRow
 
 # In an eager phase, so many runs are queued for each worker, so that none waits for the method.
 _QUEUED_A_WORKER = 0.5
@@ -67,7 +67,8 @@ class LivePhase(Phase):
         super().__init__(setup.task, history, self._new_rng(), state.incumbent)
         self._budget = PhaseBudget(step, before, lambda: state.spent, self.pending)
         self._number, self._step, self._cap_step = number, step, setup.study.cap_step
-        self._state, self._work, self._writer, self._meter = state, work, work.writer, meter
+        self._state, self._writer, self._meter = state, work.writer, meter
+        self._pausable = work.pausable
         self._dispatcher, self._time_is_cost = dispatcher, setup.study.runtime
         self.is_eager = bool(setup.study.eager) and not testing and can_be_eager(step.method)
         self._runs = AsTheyEnd(dispatcher) if self.is_eager else InOrder(dispatcher, state.replay)
@@ -169,21 +170,19 @@ class LivePhase(Phase):
 
     def _due(self) -> list[int] | None:
         """An external study pauses here, or else ends, until the next result is told."""
-        pausable, writer = self._work.pausable, self._writer
+        pausable, writer = self._pausable, self._writer
         while True:
             if pausable:
                 pausable.stop_if_ending()
             try:
                 return self._runs.due()
             except AwaitingResults:
-                mark_awaited(
-                    writer.database, writer.study_id, first := next(iter(self._runs.requests))
-                )
+                writer.change(RequestRow, first := next(iter(self._runs.requests)), awaited=True)
                 if not pausable:
                     raise
             with self.settings_lifted():
                 pausable.pause(writer)
-            with self._work.read() as stored:
+            with writer.read() as stored:
                 told = results_from(stored, first)
             self._dispatcher.ended |= {n: r for n, r in told.items() if not self._runs.has_ended(n)}
 
@@ -234,9 +233,7 @@ class LivePhase(Phase):
         left = self.expected_runs_left if self._budget.is_reserved else self.runs_left
         affordable = list(wanted.values())[: math.ceil(min(left, len(wanted)))]
         state, known = self._state, self.history.results
-        state.number_trials(
-            (r.configuration for r in affordable), self._writer, self._number, origin
-        )
+        state.number_trials((r.configuration for r in affordable), self._number, origin)
         named = [state.request(state.trials[r.configuration], r.pair, r.cap) for r in affordable]
         untried = {request.trial for request in named if request.configuration not in known}
         self._runs.submit(dict(enumerate(named, start=state.next_run)), untried)
@@ -269,7 +266,7 @@ class LivePhase(Phase):
         if self._layouts_to_replay:
             self._layouts_to_replay -= 1
             return
-        self._state.add_layout(kind, configurations, self._writer, self._number)
+        self._state.add_layout(kind, configurations, self._number)
 
     def allow_restart(self, oftener: int = 1) -> None:
         state, made = self._state, self._budget.runs_made
@@ -279,7 +276,9 @@ class LivePhase(Phase):
         self.wait()
         if not state.replay:  # or else the method made no restart here when those were stored
             trial = None if self.incumbent is None else state.trials[self.incumbent]
-            self._writer.change_phase(self._number, restart_run=state.next_run, restart_trial=trial)
+            self._writer.change(
+                PhaseRow, self._number, restart_run=state.next_run, restart_trial=trial
+            )
             self._restarted_after = made
             self.rng, self._goal, self._estimate = self._new_rng(), self._new_goal(), math.inf
             self._luck_judged = self._budget.is_reserved = False

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
 
 from tuner.engine.budget import Spent, Step
 from tuner.methods import can_be_eager
@@ -58,10 +57,9 @@ class Meter:
         self._first: tuple[float, int] | None = None
         self._reported = 0.0
 
-    @classmethod
-    def of_runs(cls, study: str, phase: str, runs: int, listener: Listener) -> Self:
-        """For work that is one phase, of so many runs."""
-        return cls(study, [Step(phase, runs)], 0, listener)
+    def count_stored(self, runs: int) -> None:
+        """For work that goes on from so many runs."""
+        self._tuned += runs
 
     def begin(self, phase: str, *, testing: bool, spent: Spent, replay: int) -> None:
         self._phase, self._testing, self._solver_time = phase, testing, spent.solver_time

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tuner.records import Caveat, InstanceSeed, Remark, Request, Result, Status
-from tuner.store import RequestRow, RunRow, StudyReader, StudyWriter, read_either, storable
+from tuner.store import RequestRow, RunRow, StudyReader, StudyWriter, storable
 from tuner.targets import FlawedCurve
 
 if TYPE_CHECKING:  # it loads NumPy, which `tune tell` does without
@@ -35,7 +35,7 @@ class Past(NamedTuple):
 
 def stored_runs(stored: StudyReader, rows: Sequence[RunRow]) -> list[Run]:
     """Their requests have no cap, and their results only a status, a cost and a time."""
-    trials = {trial: stored.configuration(trial) for trial in {row.trial for row in rows}}
+    trials = stored.configurations(row.trial for row in rows)
     return [
         Run(
             row.number,
@@ -47,10 +47,10 @@ def stored_runs(stored: StudyReader, rows: Sequence[RunRow]) -> list[Run]:
 
 
 class Recorder:
-    """Counts runs and stores none."""
+    """Keeps the time, and stores nothing."""
 
-    def __init__(self, meter: Meter | None = None) -> None:
-        self._meter, self._start = meter, time.monotonic()
+    def __init__(self) -> None:
+        self._start = time.monotonic()
 
     @property
     def elapsed(self) -> float:
@@ -61,12 +61,9 @@ class Recorder:
 
     def poll(self) -> None:
         """Called several times a second while runs are made."""
-        if self._meter:
-            self._meter.report(self.elapsed)
 
     def record(self, number: int, request: Request, result: Result) -> None:
-        if self._meter:
-            self._meter.count(result.seconds)
+        """Keep a run that stands."""
 
     def past(self, instances: Collection[int], trials: int, entrant: int | None) -> Past:
         """What is stored already. The proven runs are of so many trials, on these instances.
@@ -93,8 +90,7 @@ class StoreRecorder(Recorder):
     def __init__(
         self, meter: Meter, writer: StudyWriter, on_poll: Callable[[], None] | None = None
     ) -> None:
-        super().__init__(meter)
-        self.phase, self._writer, self._on_poll = 0, writer, on_poll
+        self.phase, self._meter, self._writer, self._on_poll = 0, meter, writer, on_poll
         self._caveats: set[str] = set()
 
     @property
@@ -109,27 +105,27 @@ class StoreRecorder(Recorder):
             raise KeyboardInterrupt
         if self._on_poll:
             self._on_poll()
-        super().poll()
+        self._meter.report(self.elapsed)
 
     def record(self, number: int, request: Request, result: Result) -> None:
         self._store(number, request, result)
         if isinstance(result.message, Caveat):
             self._warn_once(number, result.message)
-        super().record(number, request, result)
+        self._meter.count(result.seconds)
 
     def _store(self, number: int, request: Request, result: Result) -> None:
         row = _request_columns(number, self.phase, request) | result_columns(result)
         self._writer.add(RunRow, [row])
 
     def past(self, instances: Collection[int], trials: int, entrant: int | None) -> Past:
-        with read_either(self._writer.database, self._writer.name) as stored:
+        with self._writer.read() as stored:
             proven = stored_runs(stored, stored.quickest_successes(instances, trials, entrant))
             counts = stored.run_counts(entrant)
         successes = sum(count.runs for count in counts if count.status == Status.OK)
         return Past(proven, successes, sum(c.runs for c in counts if Status(c.status).failed))
 
     def measured(self) -> list[tuple[int, int, Mapping[str, float] | None]]:
-        with read_either(self._writer.database, self._writer.name) as stored:
+        with self._writer.read() as stored:
             read = stored.compared_runs if stored.study.is_comparison else stored.run_figures
             figures = read(("status", "number", "instance", "measures"))
             return [tuple(run) for status, *run in figures if status != Status.CRASH]
@@ -138,7 +134,7 @@ class StoreRecorder(Recorder):
         self._writer.change_run(
             number, status=Status.CRASH.value, cost=None, message=why, is_wrong=is_wrong or None
         )
-        with read_either(self._writer.database, self._writer.name) as stored:
+        with self._writer.read() as stored:
             return stored_runs(stored, stored.runs_numbered([number]))
 
     def _warn_once(self, number: int, caveat: str) -> None:
@@ -162,9 +158,8 @@ class RetryRecorder(StoreRecorder):
         self._attempts = {run.number: run.attempts for run in runs}
 
     def _store(self, number: int, request: Request, result: Result) -> None:
-        columns = dict.fromkeys(("measures", "curve", "effort", "is_wrong")) | result_columns(
-            result
-        )
+        columns = dict.fromkeys(("measures", "curve", "effort", "is_wrong"))
+        columns |= result_columns(result)
         columns["attempts"] = self._attempts[number] + result.attempts
         del columns["elapsed"]  # it keeps its place in the study's course
         self._writer.change_run(number, **columns)

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 
 from tuner.engine.budget import Spent
 from tuner.engine.dispatch import Dispatcher
+from tuner.engine.experiment import OpenStudy
+from tuner.engine.origin import versions
 from tuner.engine.setup import Setup
 from tuner.methods import History, shared_pair
 from tuner.records import InstanceSeed, Request, Result, Status
@@ -46,27 +48,31 @@ class StoredRun(NamedTuple):
 
 
 def results_from(stored: StudyReader, first: int) -> dict[int, Result]:
-    """Those of the runs from a number on."""
+    """Of an external study's runs from a number on, until one has yet to be told."""
     columns = "number", "status", "cost", "seconds", "measures", "elapsed"
+    runs = stored.run_figures(columns, range(first, stored.told_until()))
     return {
         number: Result(_STATUSES[status], cost, seconds, measures=measures, elapsed=elapsed)
-        for number, status, cost, seconds, measures, elapsed in stored.run_figures(columns, first)
+        for number, status, cost, seconds, measures, elapsed in runs
     }
 
 
-def rule_columns(
+def trial_columns(
     configuration: Configuration, trials: Mapping[Configuration, int]
 ) -> dict[str, Any]:
-    """Of a trial's row. A rule's single winner is among the `trials`."""
+    """A rule's single winner is among the `trials`."""
+    columns = {"params": dict(configuration), "rule": None, "single": None}
     if not isinstance(configuration, RuledConfiguration):
-        return {"rule": None, "single": None}
-    return {"rule": configuration.rule.to_data(), "single": trials[Configuration(configuration)]}
+        return columns
+    single = trials[Configuration(configuration)]
+    return columns | {"rule": configuration.rule.to_data(), "single": single}
 
 
 class StudyState:
     """The runs of an open phase since its last restart wait in `replay`. All others are history.
 
     Attributes:
+        finished: The step and the method of each finished phase.
         spent_at_opening: `spent` when the open phase began, if it has restarted since.
         sign: What turns a cost into one that is minimised, and back.
         next_run: The number that the next run asked for gets.
@@ -77,7 +83,8 @@ class StudyState:
         mended: The configurations with a failed run that has since been made again, and succeeded.
     """
 
-    def __init__(self, setup: Setup, stored: StudyReader) -> None:
+    def __init__(self, setup: Setup, stored: StudyReader, writer: StudyWriter) -> None:
+        self._writer = writer
         self._training = setup.instances.training
         self._least_seconds = setup.study.cap_step
         self.sign = -1 if setup.study.maximize else 1
@@ -92,6 +99,8 @@ class StudyState:
         self.earlier = self.configurations.get(stored.study.earlier_trial or 0)
         self.phases = list(stored.phases())
         self.open_phase: PhaseRow | None = next((p for p in self.phases if p.state == "open"), None)
+        self.finished = {(p.step, p.method) for p in self.phases if p.state == "finished"}
+        self._phase_count = len(self.phases)
         self.spent = Spent()
         self.next_run = 0
         self.scored = False
@@ -144,11 +153,28 @@ class StudyState:
             (r.runs for r in incumbents if r.runs <= self.spent.runs), default=0
         )
 
+    @classmethod
+    def of(cls, work: OpenStudy) -> StudyState:
+        def read(_again: bool) -> StudyState:
+            with work.writer.read() as stored:
+                return cls(work.setup, stored, work.writer)
+
+        return work.writer.database.retrying(read)
+
+    def add_phase(self, step: int, method: str, state: str) -> int:
+        """Store the next phase, and return its number."""
+        row = {"step": step, "method": method, "state": state, "versions": versions()}
+        self._writer.add(PhaseRow, [row | {"number": self._phase_count}])
+        self._phase_count += 1
+        if state == "finished":
+            self.finished.add((step, method))
+        return self._phase_count - 1
+
     def request(self, trial: int, pair: InstanceSeed, cap: float | None = None) -> Request:
         return Request(self.configurations[trial], pair, cap, trial)
 
     def number_trials(
-        self, configurations: Iterable[Configuration], writer: StudyWriter, phase: int, origin: str
+        self, configurations: Iterable[Configuration], phase: int, origin: str
     ) -> None:
         """Store the configurations that are new, as trials."""
         rows = []
@@ -156,16 +182,14 @@ class StudyState:
             if configuration not in self.trials:
                 trial = self.trials[configuration] = len(self.trials) + 1
                 self.configurations[trial] = configuration
-                row = {"number": trial, "params": dict(configuration), "origin": origin}
-                rows.append(row | {"phase": phase} | rule_columns(configuration, self.trials))
+                row = {"number": trial, "origin": origin, "phase": phase}
+                rows.append(row | trial_columns(configuration, self.trials))
         if rows:
-            writer.add(TrialRow, rows)
+            self._writer.add(TrialRow, rows)
 
-    def add_layout(
-        self, kind: str, configurations: Iterable[Configuration], writer: StudyWriter, phase: int
-    ) -> None:
+    def add_layout(self, kind: str, configurations: Iterable[Configuration], phase: int) -> None:
         row = {"kind": kind, "trials": [self.trials[each] for each in configurations]}
-        writer.add(LayoutRow, [{**row, "number": len(self.layout_phases), "phase": phase}])
+        self._writer.add(LayoutRow, [{**row, "number": len(self.layout_phases), "phase": phase}])
         self.layout_phases.append(phase)
 
     def enter(self, request: Request, result: Result, *, charged: bool = True) -> None:

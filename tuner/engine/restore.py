@@ -21,7 +21,7 @@ from tuner.plugin import Solver
 from tuner.records import NO_INSTANCE
 from tuner.shell_words import join_words
 from tuner.space import fixed_values
-from tuner.store import Database, InstanceRow, StudyRow, upgrades
+from tuner.store import Database, InstanceRow, StudyRow, read_study, upgrades
 from tuner.study import StoredSettings, Study
 from tuner.targets import (
     INSTANCES,
@@ -43,11 +43,10 @@ _NO_BEARING = ("name", "workers")
 
 def restore(
     row: StudyRow,
-    instances: Sequence[InstanceRow],
     database: Database,
     given: Study | None,
     *,
-    as_stored: bool,
+    as_stored: bool = True,
     call: str = "resume",
     effort: Mapping[str, Any] | None = None,
     overruled: Collection[str] = (),
@@ -60,7 +59,7 @@ def restore(
     """
     if row.settings.external and call != "resume":
         raise InputError(f"cannot {call} study {quoted(row.name)}: {NO_TARGET}")
-    stored = _StoredStudy(row, instances, database)
+    stored = _StoredStudy(row, database)
     settings, again = stored.settings(), None
     live = [*SETS] + ["function"] * (not any(map(settings.get, ("algo", "command", "external"))))
     unstored = [key for key in live if settings[key] is None]
@@ -98,7 +97,7 @@ def restore(
     missing = setup.instances.missing
     loaded = [NO_INSTANCE if n in missing else i for n, i in enumerate(setup.instances.loaded)]
     restored = replace(setup.instances, loaded=loaded)
-    restored = restored.attach("best_known", [i.best_known for i in instances])
+    restored = restored.attach("best_known", [i.best_known for i in stored.instances])
     costs = restored.best_known(maximize=study.maximize)[: restored.training]
     return replace(
         setup,
@@ -108,16 +107,14 @@ def restore(
     )
 
 
-def stored_target(
-    row: StudyRow, instances: Sequence[InstanceRow], database: Database, given: Study | None
-) -> Study:
+def stored_target(row: StudyRow, database: Database, given: Study | None) -> Study:
     """A stored study whose target is wanted for other instances. Its own are not read.
 
     `given` supplies its function and its test instances, if those could not be stored.
     """
     if row.settings.external:
         raise InputError(NO_TARGET)
-    stored = _StoredStudy(row, instances, database)
+    stored = _StoredStudy(row, database)
     settings = stored.settings()
     if not any(map(settings.get, ("algo", "command", "function"))):
         if given is None:
@@ -134,15 +131,16 @@ def stored_target(
 class _StoredStudy:
     """What was stored. It refuses each other account of the study that differs from it."""
 
-    def __init__(self, row: StudyRow, instances: Sequence[InstanceRow], database: Database) -> None:
-        self._row, self._instances = row, instances
+    def __init__(self, row: StudyRow, database: Database) -> None:
+        with read_study(database, row.name) as stored:
+            self._row, self.instances = row, stored.instances()
         solver = find_solver(algo, row.settings.problem) if (algo := row.settings.algo) else None
         revision = row.origin["revision"]
         self._revised = revised = solver if solver and solver.revision != revision else None
         if revised and (not revised.is_as_before or revised.revision < revision):
             raise self._revision_refusal(f"runs {revised.name} in another way")
         self._shipped = solver.problem.instance_sets if solver else None
-        self._names = {instance.name for instance in instances}
+        self._names = {instance.name for instance in self.instances}
         self.relocation = Relocation(row.origin, database)
 
     def settings(self) -> dict[str, Any]:
@@ -156,7 +154,7 @@ class _StoredStudy:
             place, colon, name = settings["function"].rpartition(":")
             settings["function"] = moved(place) + colon + name
         for key, test in zip(SETS, (False, True), strict=True):
-            found = stored_instances([i for i in self._instances if i.test == test], self._shipped)
+            found = stored_instances([i for i in self.instances if i.test == test], self._shipped)
             settings[key] = found and [
                 replace(i, value=Path(moved(str(i.value)))) if isinstance(i.value, Path) else i
                 for i in found
@@ -175,13 +173,13 @@ class _StoredStudy:
             given = replace(given, parameters=[*parameters.values()], forbidden=forbidden)
         given = upgrades.named_as_stored(replace(given, best_known=None), self._names)
         # The sources had a say in which instances a share took, and they may be gone.
-        seen = [row.name for row in self._instances if settings.warm_start and not row.test]
+        seen = [row.name for row in self.instances if settings.warm_start and not row.test]
         setup = prepare(given, stored=origin if revised else None, seen=seen)
         self.refuse(self._differences(setup))
         return setup
 
     def prepared(self, study: Study, *, may_lack_instances: bool) -> Setup:
-        rows = self._instances if may_lack_instances else None
+        rows = self.instances if may_lack_instances else None
         try:
             setup = prepare(study, stored=self._row.origin, rows=rows)
         except InputError as error:
@@ -219,7 +217,7 @@ class _StoredStudy:
         now, fixed = settings_of(setup.study).data, fixed_values(setup.study.parameters)
         before = self._row.settings.parameters
         now["parameters"] = upgrades.parameters_as_stored(now["parameters"], before, fixed)
-        rows = self._expected(self._instances, [row["name"] for row in setup.instances.rows])
+        rows = self._expected(self.instances, [row["name"] for row in setup.instances.rows])
         old = stored_manifest(self._row, rows)
         new = Manifest.of(StoredSettings(now), setup.instances.rows)
         return (difference.text for difference in differences(old, new, *SPACE, *INSTANCES))
@@ -280,7 +278,7 @@ class _StoredStudy:
         yield from (each for each in differences(said, says, "setting") if each.name in edited)
 
     def _edited_sets(self, now: Study) -> Iterator[Difference]:
-        source, rows = self._row.origin["source"], self._instances
+        source, rows = self._row.origin["source"], self.instances
         sets = upgrades.named_as_stored(replace(now, test_share=None), self._names)
         found = find_sets(sets, Path(os.path.abspath(now.directory)), self._shipped)
         names = {key: [encodable(instance.name) for instance in found[key]] for key in SETS}

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import os
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +52,7 @@ from tuner.targets import (
 _LEAST_TEST_PAIRS = 10
 # A verdict needs this many test instances. They are set aside if as many remain for training.
 _LEAST_FOR_VERDICT = 3
+_NO_SOLVER: dict[str, Any] = {"revision": 0, "maximize": False, "threads": [], "read_with": {}}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +72,7 @@ class Setup:
     tuned_on_before: Sequence[int] = ()
     reader: InstanceReader | None = None
     # What the study's origin keeps of an installed solver, since its settings do not say it.
-    solver_record: Mapping[str, Any]
+    solver_record: Mapping[str, Any] = field(default_factory=_NO_SOLVER.copy)
 
     @property
     def borrowed(self) -> int:
@@ -117,64 +118,29 @@ def prepare(
     method = "+".join(parse_chain(study.method))
     check_settings(study)
     name = study.name or f"{_target_name(study)}-{method}".lstrip("-")[:80]
+    study = replace(study, name=name, method=method, directory=directory)
+
+    def load(study: Study, reader: InstanceReader | None) -> Instances:
+        if rows is None:
+            return load_instances(study, directory, reader, seen)
+        return remaining_instances(study, rows, reader)
+
     solver = find_solver(study.algo, study.problem) if study.algo else None
-    if solver and not solver.space.parameters:
-        raise InputError(
-            f"{solver.name} has no parameters, so there is nothing to tune. "
-            f"Run it with `tune solve --algo {solver.name}`, or see `tune algos`",
-            key=("algo",),
-        )
-    reader, threads = None, Threads()
+    reader, record = None, _NO_SOLVER
     if solver:
-        options = SolverSpace(solver)
-        changes = _changes(study, options, is_stored=stored is not None)
-        fixed = fixed_values(changes)
-        study = _with_solver(study, solver, directory)
-        maximize = stored["maximize"] if stored is not None else study.maximize
-        reader = InstanceReader(
-            solver.problem, study.minimize, maximize, options.for_reading(fixed)
-        )
+        study, space, instances, reader = _for_solver(study, solver, load, stored)
     else:
         space = Space(study.parameters, forbidden=study.forbidden)
-        space = with_fixed(space, study.set) if study.set else space
-    study = replace(study, directory=directory)
-    if rows is None:
-        instances = load_instances(study, directory, reader, seen)
-    else:
-        instances = remaining_instances(study, rows, reader)
-    if solver and reader:
-        threads = Threads.of(solver, available_cores())
-        usual = solver.space
-        if stored is None:
-            study = replace(
-                study,
-                maximize=reader.costs_are_maximized(instances.loaded),
-                cores_per_run=threads.cores_per_run(changes, study.cores_per_run),
-            )
-        if solver.space_for and stored is None:
-            cores = threads.of_run(fixed, study.cores_per_run)
-            training = [each.value for each in instances.sets["instances"]]
-            usual = solver.space_for(training, fixed, cores)
-        elif solver.space_for:
-            usual = Space([])  # the stored parameters are all that was chosen
-        space = options.tuned(changes, study.forbidden, usual)
+        space, instances = with_fixed(space, study.set) if study.set else space, load(study, None)
     if not space.free:
         raise InputError(
             "there is nothing to tune. At least one parameter needs more than one value",
             key=("parameters",),
         )
     initial = _initial(study, space)
-    default = options.baseline(space) if solver else space.default or next(iter(initial), None)
-    if default is None and any(p.has_default for p in space.parameters):
-        lacking = [p.name for p in space.parameters if not p.has_default and space.count(p) > 1]
-        message = (
-            f"the winner will not be compared with a default: {', '.join(lacking[:5])} has none"
-        )
-        warnings.warn(message, stacklevel=2)
+    default = _default(solver, space, initial)
     study = replace(
         study,
-        name=name,
-        method=method,
         set=None,
         parameters=space.parameters,
         forbidden=space.forbidden,
@@ -186,35 +152,75 @@ def prepare(
     if study.external and (live := [r for r in instances.rows if not r["digest"]]):
         problem = f"instance {live[0]['name']} is a Python object, which `ask` cannot hand out"
         raise InputError(f"{problem}. Give files, or values that JSON holds", key=("instances",))
-    record: dict[str, Any] = {"revision": 0, "maximize": False, "threads": [], "read_with": {}}
     if stored is not None:
         record = {key: stored[key] for key in record}
     elif solver and reader:
-        record = {"revision": solver.revision, "maximize": reader.maximize, "threads": [*threads]}
-        record["read_with"] = reader.read_with(instances.loaded)
+        record = {"revision": solver.revision, "maximize": reader.maximize}
+        record |= {
+            "threads": [*threads_of(solver)],
+            "read_with": reader.read_with(instances.loaded),
+        }
     return Setup(
         study=study,
         task=_task(study, space, default, initial, instances),
         default=default,
         instances=instances,
-        workload=_workload(study, solver, space, instances, threads),
+        workload=workload_of(study, solver, space, instances),
         reader=reader,
         solver_record=record,
     )
 
 
-def prepare_entrant(
-    study: Study, solver: Solver | None, space: Space, instances: Instances, threads: Threads
-) -> Setup:
-    """For runs of given values, with no search. The settings are taken as they are."""
-    return Setup(
-        study=study,
-        task=Task(space=space, order=tuple(row["number"] for row in instances.rows)),
-        default=None,
-        instances=instances,
-        workload=_workload(study, solver, space, instances, threads),
-        solver_record={"revision": 0, "maximize": False},
-    )
+def _for_solver(
+    study: Study,
+    solver: Solver,
+    load: Callable[[Study, InstanceReader], Instances],
+    stored: Mapping[str, Any] | None,
+) -> tuple[Study, Space, Instances, InstanceReader]:
+    """An installed solver reads the instances, and may choose its space from them."""
+    if not solver.space.parameters:
+        raise InputError(
+            f"{solver.name} has no parameters, so there is nothing to tune. "
+            f"Run it with `tune solve --algo {solver.name}`, or see `tune algos`",
+            key=("algo",),
+        )
+    options = SolverSpace(solver)
+    changes = _changes(study, options, is_stored=stored is not None)
+    fixed, study = fixed_values(changes), _with_solver(study, solver)
+    maximize = study.maximize if stored is None else stored["maximize"]
+    reader = InstanceReader(solver.problem, study.minimize, maximize, options.for_reading(fixed))
+    instances, usual = load(study, reader), solver.space
+    if stored is None:
+        threads = threads_of(solver)
+        study = replace(
+            study,
+            maximize=reader.costs_are_maximized(instances.loaded),
+            cores_per_run=threads.cores_per_run(changes, study.cores_per_run),
+        )
+        if solver.space_for:
+            training = [each.value for each in instances.sets["instances"]]
+            usual = solver.space_for(training, fixed, threads.of_run(fixed, study.cores_per_run))
+    elif solver.space_for:
+        usual = Space([])  # the stored parameters are all that was chosen
+    return study, options.tuned(changes, study.forbidden, usual), instances, reader
+
+
+def threads_of(solver: Solver | None) -> Threads:
+    return Threads.of(solver, available_cores()) if solver else Threads()
+
+
+def _default(
+    solver: Solver | None, space: Space, initial: list[Configuration]
+) -> Configuration | None:
+    if solver:
+        default = SolverSpace(solver).baseline(space)
+    else:
+        default = space.default or next(iter(initial), None)
+    if default is None and any(p.has_default for p in space.parameters):
+        lacking = [p.name for p in space.parameters if not p.has_default and space.count(p) > 1]
+        why = f"{', '.join(lacking[:5])} has none"
+        warnings.warn(f"the winner will not be compared with a default: {why}", stacklevel=2)
+    return default
 
 
 def _changes(study: Study, options: SolverSpace, *, is_stored: bool) -> list[Parameter]:
@@ -230,7 +236,7 @@ def _changes(study: Study, options: SolverSpace, *, is_stored: bool) -> list[Par
     return [replace(p, default=fixed[p.name]) if p.name in fixed else p for p in changes]
 
 
-def _with_solver(study: Study, solver: Solver, directory: Path) -> Study:
+def _with_solver(study: Study, solver: Solver) -> Study:
     """With what a study leaves to its solver: the cost, the effort and the test instances."""
     if is_portfolio(solver.name):
         study = with_equal_time(study)
@@ -254,7 +260,7 @@ def _with_solver(study: Study, solver: Solver, directory: Path) -> Study:
         raise InputError(f"anytime does not apply where time is the cost. {fix}", key=("anytime",))
     names = {"algo": solver.name, "problem": problem.name, "minimize": measure}
     study = replace(study, **names, evals=evals, runtime=runtime)  # type: ignore[arg-type]
-    return _with_test_instances(study, problem, directory) if leaves_test_open(study) else study
+    return _with_test_instances(study, problem) if leaves_test_open(study) else study
 
 
 def leaves_test_open(study: Study) -> bool:
@@ -264,9 +270,9 @@ def leaves_test_open(study: Study) -> bool:
     return find_solver(study.algo, study.problem).problem.test_share is not None
 
 
-def _with_test_instances(study: Study, problem: Problem, directory: Path) -> Study:
+def _with_test_instances(study: Study, problem: Problem) -> Study:
     assert problem.test_share is not None
-    found = find_sets(study, directory, problem.instance_sets)["instances"]
+    found = find_sets(study, Path(study.directory), problem.instance_sets)["instances"]
     by_share = math.floor(problem.test_share * len(found) + 0.5)
     least = _LEAST_FOR_VERDICT if len(found) >= 2 * _LEAST_FOR_VERDICT else 1
     tests = max(least, min(by_share, len(found) - 1))
@@ -321,8 +327,8 @@ def _task(
     )
 
 
-def _workload(
-    study: Study, solver: Solver | None, space: Space, instances: Instances, threads: Threads
+def workload_of(
+    study: Study, solver: Solver | None, space: Space, instances: Instances
 ) -> Workload:
     target = _target(study, solver, space, instances)
     if study.clock == "cpu":
@@ -335,7 +341,7 @@ def _workload(
         memory_limit=study.memory_limit,
         retries=study.retries,
         cores_per_run=study.cores_per_run,
-        fills_cores=bool(threads.usual) and (study.cores_per_run or 1) > 1,
+        fills_cores=bool(threads_of(solver).usual) and (study.cores_per_run or 1) > 1,
         traits=instances.traits(study.per),
         variables=fixed_variables(study) if study.function else {},
         mask=Mask(study.env),

@@ -1,7 +1,11 @@
-"""Reading a new study's sources, and giving a stored study back what it kept of them."""
+"""A new study's sources: what it learns from them, and which of their runs it takes as its own.
+
+It copies a run only if it would make that run too.
+"""
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,35 +16,42 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tuner.engine.copied_runs import Inherited, copyable_runs
-from tuner.engine.sameness import PresentTarget
+from tuner.engine.experiment import OpenStudy
+from tuner.engine.recorder import Run
+from tuner.engine.sameness import PresentTarget, few_of, runs_repeat, stored_sample
+from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup, prepare
 from tuner.errors import InputError, quoted, unknown
+from tuner.executors import Executor
 from tuner.formats import (
     OptunaStudy,
-    PastRun,
     PastRuns,
     counted_names,
     is_optuna,
     read_runs,
     typed_value,
 )
-from tuner.methods import EarlierRun, Source, Task, completed, parse_chain
-from tuner.records import Result, Status
+from tuner.methods import Source, Task, completed, parse_chain
+from tuner.records import EarlierRun, InstanceSeed, Request, Result, Status
 from tuner.rules import RuledConfiguration
 from tuner.setting_values import listed_sources
 from tuner.space import Categorical, Configuration, Space, Value, fixed_values
 from tuner.store import (
     FOLDER_OR_EXTENSION,
+    UNCHECKED,
+    VOID,
     Database,
+    PhaseRow,
     Storage,
     StudyReader,
+    instance_content,
+    instance_identity,
     read_study,
     storable,
     study_names,
     tuned_on_among,
 )
-from tuner.study import Study
+from tuner.study import FAILURE_SETTINGS, Study
 
 # The trial that a stored study recommends, if any.
 Recommended = Callable[[StudyReader], int | None]
@@ -50,6 +61,16 @@ _Typing = Callable[[Mapping[str, Value]], dict[str, Value] | None]
 _MOST_STARTS, _STARTS_SHARE = 5, 0.25
 _UNFIT = object()
 _KEY = ("warm_start",)
+_NOT_REPEATED = "a few of its runs were made again, and gave other results"
+# A crash may have been the machine's doing, and the others were cut short.
+_NOT_COPIED = (Status.CRASH, Status.SIGNAL, Status.CAPPED, Status.STOPPED)
+_RUN_COLUMNS = (
+    *("repeat", "seed", "status", "cost", "seconds", "attempts"),
+    *("message", "command", "output", "measures", "curve", "effort"),
+)
+
+# Each earlier run's configuration, and its columns in the new study's terms.
+Inherited = list[tuple[Configuration, dict[str, Any]]]
 
 
 @dataclass
@@ -142,6 +163,36 @@ def with_stored_sources(setup: Setup, database: Database, name: str) -> Setup:
     return replace(setup, task=task, earlier=earlier)
 
 
+def repeating(setup: Setup, executor: Executor, inherited: Inherited) -> Inherited:
+    """The runs, if a few of them repeat when they are made again. Otherwise none."""
+    trials = {c: n for n, c in enumerate(dict.fromkeys(c for c, _ in inherited), start=1)}
+    runs = [
+        Run(
+            number,
+            Request(c, InstanceSeed(run["instance"], run["repeat"]), trial=trials[c]),
+            Result(Status(run["status"]), run["cost"]),
+        )
+        for number, (c, run) in enumerate(inherited)
+    ]
+    return inherited if _repeat(setup, executor, runs) else []
+
+
+def check_copied_runs(work: OpenStudy) -> None:
+    """As `repeating`, for a study that was queued with them: only now does it have workers."""
+    with work.writer.read() as stored:
+        if not any(phase.state == UNCHECKED for phase in stored.phases()):
+            return
+        runs = stored_sample(stored, work.setup)
+    if _repeat(work.setup, work.executor, runs):
+        work.writer.change(PhaseRow, 0, state="finished")
+    else:
+        work.writer.change(PhaseRow, 0, state=VOID, note=_NOT_REPEATED)
+
+
+def _repeat(setup: Setup, executor: Executor, runs: Sequence[Run]) -> bool:
+    return not runs or runs_repeat(setup, executor, few_of(runs, failed_too=True))
+
+
 def _read(
     setup: Setup, database: Database, recommended: Recommended, folder: Path | None
 ) -> Iterator[_Found]:
@@ -174,10 +225,74 @@ def _copy_runs(
     """From the first study that has any to give."""
     for each in (each for each in found if each.kind == "study"):
         with read_study(database, each.name) as stored:
-            each.copies = copyable_runs(stored, setup) if target.may_be_that_of(stored) else []
+            each.copies = _copyable_runs(stored, setup) if target.may_be_that_of(stored) else []
         if each.copies:
             return each.copies
     return []
+
+
+def _copyable_runs(earlier: StudyReader, setup: Setup) -> Inherited:
+    """Those that the new study would make too, if it has the same target."""
+    study, space, instances = setup.study, setup.task.space, _instance_numbers(earlier, setup)
+    same_limits = all(
+        getattr(earlier.study.settings, k) == getattr(study, k) for k in FAILURE_SETTINGS
+    )
+    configurations = {}
+    for trial in earlier.trials():
+        with suppress(InputError):
+            values = space.check(trial.params)
+            # 5 equals 5.0, but a target can tell them apart.
+            is_same = values == trial.params and all(
+                type(values[name]) is type(value) for name, value in trial.params.items()
+            )
+            if is_same and not trial.rule:
+                configurations[trial.number] = values
+    runs, other_seeds = {}, 0
+    uncounted = earlier.uncounted_phases()
+    for run in earlier.runs():
+        within_limits = run.status == Status.OK and run.seconds < (study.timeout or math.inf)
+        usable = run.status not in _NOT_COPIED and (same_limits or within_limits)
+        usable &= run.phase not in uncounted
+        usable &= run.cost is None or not setup.task.criteria.lacking(run.measures)
+        if not (usable and run.trial in configurations and run.instance in instances):
+            continue
+        instance = instances[run.instance]
+        if study.deterministic:
+            if run.repeat:
+                continue
+        elif run.seed != run_seed(study.seed, instance, run.repeat):
+            other_seeds += 1
+            continue
+        columns = {column: getattr(run, column) for column in _RUN_COLUMNS}
+        columns |= {"instance": instance, "cap": None, "elapsed": 0.0}
+        runs[run.trial, instance, run.repeat] = configurations[run.trial], columns
+    if other_seeds:
+        warnings.warn(
+            f"{other_seeds:,} runs of {quoted(earlier.study.name)} guide the search, but are not "
+            "copied: they had other seeds than they would have here. Seeds follow from the "
+            "study's seed and from an instance's place in the list",
+            stacklevel=2,
+        )
+    return list(runs.values())
+
+
+def _instance_numbers(earlier: StudyReader, setup: Setup) -> dict[int, int]:
+    """The new number of each earlier instance that is provably a training instance now."""
+    rows, old_rows = setup.instances.rows, [row._asdict() for row in earlier.instances()]
+    keys, old_keys = ([instance_identity(r, exact=True) for r in each] for each in (rows, old_rows))
+    now = dict(zip(reversed(keys), reversed(rows), strict=True))
+    shared = {}
+    for number, key in enumerate(old_keys):
+        # Of several alike, the one in the same place has the same seeds.
+        if number < len(rows) and keys[number] == key:
+            shared[number] = rows[number]
+        elif key in now and setup.workload.target.ignores_numbers:
+            shared[number] = now[key]
+    return {
+        old: new["number"]
+        for old, new in shared.items()
+        if instance_content(new) and not new["test"]
+    }
 
 
 def _study(stored: StudyReader, setup: Setup, recommended: Recommended) -> _Found:
@@ -198,7 +313,7 @@ def _study(stored: StudyReader, setup: Setup, recommended: Recommended) -> _Foun
     return _Found(name, "study", past, stored.tuned_on(), earlier)
 
 
-def _tuning_runs(stored: StudyReader) -> Iterator[PastRun]:
+def _tuning_runs(stored: StudyReader) -> Iterator[EarlierRun]:
     """With those that it copied, which are not among the evidence of its own sources."""
     phases = {phase.number for phase in (*stored.tuning_phases(), *stored.copying_phases())}
     trials = {row.number: Configuration(row.params) for row in stored.trials() if not row.rule}
@@ -212,7 +327,7 @@ def _tuning_runs(stored: StudyReader) -> Iterator[PastRun]:
     ):
         if phase in phases and status != Status.STOPPED and not instances[instance].test:
             result = Result(Status(status), cost and sign * cost, seconds, measures=measures)
-            yield trials.get(trial) or ruled(trial, instance), instance, seed, result
+            yield EarlierRun(trials.get(trial) or ruled(trial, instance), instance, seed, result)
 
 
 def _file(name: str, folder: Path, setup: Setup, studies: Sequence[str]) -> _Found:
@@ -226,7 +341,7 @@ def _file(name: str, folder: Path, setup: Setup, studies: Sequence[str]) -> _Fou
     return _Found(name, "table", past, [*filter(None, dict.fromkeys(run[1] for run in past.runs))])
 
 
-def _source(found: _Found, runs: Sequence[PastRun], task: Task, typing: _Typing) -> Source:
+def _source(found: _Found, runs: Sequence[EarlierRun], task: Task, typing: _Typing) -> Source:
     typed = [
         EarlierRun(values, instance, seed, result)
         for params, instance, seed, result in runs

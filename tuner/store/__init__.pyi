@@ -55,7 +55,6 @@ from .requests import (
     ask_to_stop as ask_to_stop,
     give_up as give_up,
     hand_out as hand_out,
-    mark_awaited as mark_awaited,
     store_result as store_result,
 )
 from .writer import (

@@ -56,6 +56,10 @@ _FIXES = {
     ("refused", "timeout"): "Check that the server is running there",
 }
 _Result = TypeVar("_Result")
+# Each call of the API opens the database anew, and compiling its statements again would take as
+# long as all the rest. A compiled statement is found only under the dialect that compiled it.
+_compiled: dict[Any, Any] = {}
+_dialects: dict[str, sa.Dialect] = {}
 
 
 class ConnectionLostError(OutageError):
@@ -142,7 +146,7 @@ class Database:
         with self._connection() as connection:
             if self.path:
                 connection.exec_driver_sql("BEGIN")
-            elif connection.dialect.name == "postgresql":
+            else:
                 connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
             yield connection
 
@@ -155,7 +159,7 @@ class Database:
             # SQLite fails, rather than waits, when a reader turns into a second writer.
             if self.path and not one_statement:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
-            elif connection.dialect.name == "postgresql":
+            elif not self.path:
                 limit = f"idle_in_transaction_session_timeout = '{self.abandoned_seconds}s'"
                 connection.exec_driver_sql(f"SET LOCAL {limit}")
             yield connection
@@ -238,28 +242,29 @@ class Database:
         with self.reading() as connection:
             revision = self._revision(connection)
         self.exists = create or revision is not None
-        if self.exists and revision != migrations.revisions()[-1]:
-            if not upgrade:
-                problem = f"{self.label} is from an older release, and must be upgraded first"
-                raise InputError(f"{problem}. `tune list` does that")
-            if self.path and not create and (self._why_not_writable or _is_read_only(self.path)):
-                self._read_upgraded_copy()
-                return
-            if self.path:
-                self._use_write_ahead_log()
-            with self.writing() as connection:
-                if connection.dialect.name == "postgresql":  # studies may start together
-                    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-                elif self.path:
-                    self._keep_copy(self.path, self._revision(connection))
+        if not self.exists or revision == (newest := migrations.revisions()[-1]):
+            return
+        if not upgrade:
+            problem = f"{self.label} is from an older release, and must be upgraded first"
+            raise InputError(f"{problem}. `tune list` does that")
+        if self.path and not create and (self._why_not_writable or _is_read_only(self.path)):
+            self._read_upgraded_copy()
+            return
+        if self.path:
+            self._use_write_ahead_log()
+        with self.writing() as connection:
+            if not self.path:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            # Studies may start together, so another process may have just done this.
+            if (revision := self._revision(connection)) is None:
+                migrations.create(connection, Base.metadata)
+            elif revision != newest:
+                if self.path:
+                    copy = _back_up(self.path, f"schema-{revision}")
+                    # Not a warning, which a program may hide or turn into an error.
+                    notice = f"Upgrading {self.label}. A copy of it as it was is in {copy}"
+                    print(notice, file=sys.stderr)
                 migrations.upgrade(connection)
-
-    def _keep_copy(self, path: Path, revision: str | None) -> None:
-        """`revision` is read under the write lock, as another process may have just upgraded it."""
-        if revision not in (None, migrations.revisions()[-1]):
-            copy = _back_up(path, f"schema-{revision}")
-            # Not a warning, which a program may hide or turn into an error.
-            print(f"Upgrading {self.label}. A copy of it as it was is in {copy}", file=sys.stderr)
 
     def _read_upgraded_copy(self) -> None:
         copy = self._scratch_file("upgraded.db")
@@ -287,8 +292,7 @@ class Database:
                 problem = f"{self.label} is another program's database, and is left alone"
                 raise StudyError(f"{problem}. Choose another --storage")
             return None
-        version = sa.table(migrations.VERSION_TABLE, sa.column("version_num"))
-        revision: str | None = connection.scalar(sa.select(version))
+        revision: str | None = connection.scalar(sa.select(migrations.VERSIONS))
         if revision not in migrations.revisions():
             raise InputError(
                 f"{self.label} was written by a newer release (schema {revision}). "
@@ -360,7 +364,9 @@ def _bare(url: sa.URL) -> str:
 def _engine_for(url: sa.URL) -> sa.Engine:
     if url.get_backend_name() == "sqlite":
         options = {"timeout": _BUSY_SECONDS, "isolation_level": None}
-        engine = sa.create_engine(url, connect_args=options)
+        shared = {"compiled_cache": _compiled}
+        engine = sa.create_engine(url, connect_args=options, execution_options=shared)
+        engine.dialect = _dialects.setdefault(url.drivername, engine.dialect)
         sa.event.listen(engine, "connect", _configure_sqlite)
         return engine
     label, fix, arguments = _bare(url), "Install it with pip", {}

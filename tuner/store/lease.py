@@ -20,7 +20,7 @@ from tuner.store.models import StudyRow
 HEARTBEAT_SECONDS = 2.0
 LAPSE_SECONDS = 30.0
 _CLOCK_SLACK = 2.0
-# Holders in this process that have ended, perhaps when the database could not be told.
+# Holders in this process that ended when the database could not be told.
 _retired: set[str] = set()
 
 

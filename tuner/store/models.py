@@ -123,9 +123,8 @@ class InstanceRow(_OfStudy, Base):
     group_name: Mapped[str | None]
     source: Mapped[dict[str, Any]]
     digest: Mapped[str | None]
-    added_by: Mapped[
-        int | None
-    ]  # the later test that brought it. It is no part of the study's sets
+    # The later test that brought it. Such an instance is no part of the study's sets.
+    added_by: Mapped[int | None]
     best_known: Mapped[float | None]  # in the target's own sign
     feature: Mapped[float | None]  # the one that `per` names
     place: Mapped[int | None]  # in a comparison's last command, if that has it
@@ -200,18 +199,21 @@ class EntrantRow(_OfStudy, Base):
     tuned_on: Mapped[list[int]]  # those of the comparison's instances
 
 
-class RunRow(_OfStudy, Base):
-    """A run that ended. Numbered from 0 in the order asked for, whenever it ended."""
-
-    __tablename__ = "runs"
-    __table_args__ = (Index("ix_runs_trial", "study_id", "trial"),)
-
+class _AskedFor(_OfStudy):
     phase: Mapped[int]
     trial: Mapped[int]
     instance: Mapped[int]
     repeat: Mapped[int]
     seed: Mapped[int] = mapped_column(BigInteger)
     cap: Mapped[float | None]
+
+
+class RunRow(_AskedFor, Base):
+    """A run that ended. Numbered from 0 in the order asked for, whenever it ended."""
+
+    __tablename__ = "runs"
+    __table_args__ = (Index("ix_runs_trial", "study_id", "trial"),)
+
     status: Mapped[str]
     cost: Mapped[float | None]  # finite, in the target's own sign
     seconds: Mapped[float]
@@ -229,17 +231,12 @@ class RunRow(_OfStudy, Base):
     replaced: Mapped[list[dict[str, Any]] | None] = mapped_column(JSON(none_as_null=True))
 
 
-class RequestRow(_OfStudy, Base):
+class RequestRow(_AskedFor, Base):
     """A run that another program is to make. It becomes a `RunRow` when its result is told."""
 
     __tablename__ = "requests"
+    __table_args__ = (Index("ix_requests_asked", "study_id", "asked", "number"),)
 
-    phase: Mapped[int]
-    trial: Mapped[int]
-    instance: Mapped[int]
-    repeat: Mapped[int]
-    seed: Mapped[int] = mapped_column(BigInteger)
-    cap: Mapped[float | None]
     asked: Mapped[bool]  # whether it has been handed out
     awaited: Mapped[bool]  # whether the method can do nothing more until this one is told
 

@@ -60,6 +60,7 @@ class Tally(NamedTuple):
 FOLDER_OR_EXTENSION = re.compile(r".*[/\\]|(\.[A-Za-z]\w*)+$")
 ROWS_AT_A_TIME = 5000
 _FAILED = RunRow.status.in_([status.value for status in Status if status.failed])
+_OK = RunRow.status == Status.OK.value
 _STOPPED = RunRow.status == Status.STOPPED.value
 _OWN = InstanceRow.added_by.is_(None)
 
@@ -332,8 +333,12 @@ class StudyReader:
 
     def configuration(self, trial: int) -> Configuration:
         """With its rule, if it has one."""
-        (row,) = self.trials_numbered([trial])
-        return configuration_of(row.params, row.rule)
+        return self.configurations([trial])[trial]
+
+    def configurations(self, trials: Iterable[int]) -> dict[int, Configuration]:
+        """By trial, in the order given."""
+        rows = self.trials_numbered([*dict.fromkeys(trials)])
+        return {row.number: configuration_of(row.params, row.rule) for row in rows}
 
     def params_on(self, trial: int, instance: InstanceRow) -> dict[str, Any]:
         """The values that a run gets."""
@@ -400,7 +405,7 @@ class StudyReader:
     def curves_of(self, trial: int) -> dict[tuple[int, int], list[Any]]:
         """Of those of `runs_of` that succeeded, by instance and repeat."""
         query = self._columns_of_runs(["number", "instance", "repeat", "curve"]).order_by(None)
-        query = query.where(_of(trial), self._counts(), RunRow.status == Status.OK.value)
+        query = query.where(_of(trial), self._counts(), _OK)
         return {(i, repeat): curve for _, i, repeat, curve in sorted(self._all(query)) if curve}
 
     def later_runs_of(self, trial: int) -> Sequence[RunRow]:
@@ -408,9 +413,12 @@ class StudyReader:
         query = self._select(RunRow, RunRow.trial == trial, RunRow.phase < 0)
         return self._all(query.order_by(None))
 
-    def run_figures(self, names: Sequence[str], first: int = 0) -> Iterator[Any]:
-        """Some columns of the runs from a number on. Unpacking is far quicker than naming them."""
-        return self._stream(self._columns_of_runs(names).where(RunRow.number >= first))
+    def run_figures(self, names: Sequence[str], numbers: range | None = None) -> Iterator[Any]:
+        """Some columns of the runs. Unpacking is far quicker than naming them."""
+        query = self._columns_of_runs(names)
+        if numbers is not None:
+            query = query.where(RunRow.number >= numbers.start, RunRow.number < numbers.stop)
+        return self._stream(query)
 
     def run_columns(self, names: Sequence[str], first: int) -> Sequence[Sequence[Any]]:
         """Some columns of the runs from a number on, as the driver's tuples, which are cheaper."""
@@ -430,12 +438,17 @@ class StudyReader:
         """`runs` and their summed `seconds`, for each `phase` and `status`."""
         return self._added_to(self._tally if trial is None else Tally(), _of(trial))
 
-    def tally_from(self, earlier: Tally) -> Tally:
-        """Spare `run_counts` the runs of an external study that an earlier reader has counted.
+    def run_counts_in(self, phases: Iterable[PhaseRow]) -> list[RunCount]:
+        numbers = {phase.number for phase in phases}
+        return [count for count in self.run_counts() if count.phase in numbers]
 
-        Those before its oldest request are all told, and never change.
-        """
-        end = next((request.number for request in self.requests(1)), self.next_run())
+    def told_until(self) -> int:
+        """The first run of an external study that has no result. Those before it never change."""
+        return next((request.number for request in self.requests(1)), self.next_run())
+
+    def tally_from(self, earlier: Tally) -> Tally:
+        """Spare `run_counts` the runs of an external study that an earlier reader has counted."""
+        end = self.told_until()
         known = earlier if earlier.end <= end else Tally()  # or else it saw more than this reader
         self._tally = Tally(end, self._added_to(known, RunRow.number < end))
         return self._tally
@@ -464,7 +477,7 @@ class StudyReader:
 
     def successes_of(self, trial: int, instances: Collection[int]) -> list[RunRow]:
         """Whether or not they count."""
-        query = self._select(RunRow, _of(trial), RunRow.status == Status.OK.value)
+        query = self._select(RunRow, _of(trial), _OK)
         return [run for run in self._stream(query) if run.instance in instances]
 
     def mended_trials(self) -> set[int]:
@@ -481,10 +494,8 @@ class StudyReader:
     ) -> list[RunRow]:
         """One for each of so many trials. A warm start's runs are left out: they ran elsewhere."""
         inherited = [phase.number for phase in self.phases() if phase.method == WARM_START_PHASE]
-        query = (
-            self._columns_of_runs(["number", "trial", "instance"]).where(_of(only)).order_by(None)
-        )
-        query = query.where(RunRow.status == Status.OK.value, RunRow.phase.not_in(inherited))
+        query = self._columns_of_runs(["number", "trial", "instance"]).order_by(None)
+        query = query.where(_of(only), _OK, RunRow.phase.not_in(inherited))
         numbers: dict[int, int] = {}
         wanted = set(instances)
         with self._connection.execute(query.order_by(RunRow.seconds)) as rows:
@@ -513,8 +524,7 @@ class StudyReader:
         """Each instance, with the least and the most effort at which its curves end."""
         return self._all(
             sa.select(RunRow.instance, sa.func.min(RunRow.effort), sa.func.max(RunRow.effort))
-            .where(RunRow.study_id == self.study.id, RunRow.status == Status.OK.value)
-            .where(RunRow.effort.is_not(None))
+            .where(RunRow.study_id == self.study.id, _OK, RunRow.effort.is_not(None))
             .group_by(RunRow.instance)
             .order_by(RunRow.instance)
         )

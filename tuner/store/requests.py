@@ -61,12 +61,6 @@ def hand_out(database: Database, study_id: int, count: int) -> Sequence[RequestR
     return rows
 
 
-def mark_awaited(database: Database, study_id: int, number: int) -> None:
-    this = sa.update(RequestRow).where(RequestRow.study_id == study_id, RequestRow.number == number)
-    with database.writing() as connection:
-        connection.execute(this.values(awaited=True))
-
-
 def store_result(database: Database, study_id: int, number: int, result: Mapping[str, Any]) -> bool:
     """Turn a request that was handed out into a run, and say whether there was one."""
     this = RequestRow.study_id == study_id, RequestRow.number == number, RequestRow.asked

@@ -6,7 +6,7 @@ import itertools
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 import sqlalchemy as sa
@@ -16,21 +16,13 @@ from tuner.errors import InputError, StudyError, TunerError, quoted
 from tuner.files import encodable
 from tuner.store import lease
 from tuner.store.database import Database
-from tuner.store.models import (
-    PENDING,
-    RUN,
-    STOP,
-    Base,
-    EntrantRow,
-    LaterTestRow,
-    PhaseRow,
-    RunRow,
-    SourceRow,
-    StudyRow,
-)
-from tuner.store.reader import ROWS_AT_A_TIME, StudyReader, study_names
+from tuner.store.models import PENDING, RUN, STOP, Base, LaterTestRow, RunRow, StudyRow
+from tuner.store.reader import ROWS_AT_A_TIME, StudyReader, read_either, study_names
 
 Columns = Mapping[str, Any]
+
+_INSERTS = {name: table.insert() for name, table in Base.metadata.tables.items()}
+_NEXT_REVISION = sa.func.coalesce(StudyRow.revision, 0) + 1
 
 
 class StudyWriter:
@@ -41,15 +33,13 @@ class StudyWriter:
         usage: The workers' summed time, and the part that went into runs. Heartbeats store it.
     """
 
-    def __init__(self, database: Database, study_id: int, name: str, holder: str) -> None:
+    def __init__(self, study_id: int, name: str, runs: int) -> None:
         self.study_id, self.name = study_id, name
         self._own_row = StudyRow.id == study_id
-        self._hold(database, holder)
         self._started = time.monotonic()
         self._stopped_at: float | None = None
-        self._inserts: dict[type[Base], sa.Insert] = {}
         self.usage = 0.0, 0.0
-        self._runs = 0  # that are known to have been committed
+        self._runs = runs  # that are known to have been committed
 
     def _hold(self, database: Database, holder: str) -> None:
         self.database, self._holder = database, holder
@@ -58,6 +48,7 @@ class StudyWriter:
         self._renewed = time.time()
         self._released = threading.Event()
         self._heartbeat = threading.Thread(target=self._keep_renewing, daemon=True)
+        self._heartbeat.start()
 
     @classmethod
     def create(
@@ -71,21 +62,19 @@ class StudyWriter:
         holder, now = lease.new_holder(), time.time()
         row = {**columns, "state": "running", "created": now, "heartbeat": now, "holder": holder}
 
-        def insert(free: str) -> StudyWriter:
+        def insert(free: str) -> tuple[int, str]:
             with database.writing() as connection:
                 # A try whose connection dropped may have been committed.
                 mine = sa.select(StudyRow.id, StudyRow.name).where(StudyRow.holder == holder)
                 if stored := connection.execute(mine).first():
-                    return cls(database, stored.id, stored.name, holder)
+                    return stored.id, stored.name
                 study = sa.insert(StudyRow).values(**row, name=free, elapsed=0.0)
                 study_id = connection.execute(study.returning(StudyRow.id)).scalar_one()
-                writer = cls(database, study_id, free, holder)
                 for table, rows in children.items():
-                    writer._insert(connection, table, rows)
-                writer._runs = len(children.get(RunRow, ()))
-            return writer
+                    _insert(connection, study_id, table, rows)
+            return study_id, free
 
-        def attempt(_again: bool) -> StudyWriter:
+        def attempt(_again: bool) -> tuple[int, str]:
             while True:
                 taken = set(study_names(database))
                 numbered = (f"{name}-{number}" for number in itertools.count(2))
@@ -96,8 +85,8 @@ class StudyWriter:
                     if free not in study_names(database):
                         raise
 
-        writer = database.retrying(attempt)
-        writer._heartbeat.start()
+        writer = cls(*database.retrying(attempt), runs=len(children.get(RunRow, ())))
+        writer._hold(database, holder)
         return writer
 
     @classmethod
@@ -105,39 +94,45 @@ class StudyWriter:
         cls, database: Database, study: StudyRow, *, keep_state: bool = False
     ) -> StudyWriter:
         """Take the lease on a study that nobody is running. `keep_state` stops its clock too."""
-        holder = lease.new_holder()
+        totals = sa.select(sa.func.count(), sa.func.max(RunRow.elapsed))
 
-        def attempt(_again: bool) -> tuple[float, int]:
-            with database.writing() as connection:
-                row = _take_lease(connection, study, holder, keep_state=keep_state)
-                last = sa.select(sa.func.max(RunRow.elapsed)).where(RunRow.study_id == study.id)
-                elapsed = float(max(row.elapsed, connection.scalar(last) or 0.0))
-                return elapsed, _count_runs(connection, study.id)
+        def read(_again: bool) -> Any:
+            with database.reading() as connection:
+                return connection.execute(totals.where(RunRow.study_id == study.id)).one()
 
-        elapsed, runs = database.retrying(attempt)
-        writer = cls(database, study.id, study.name, holder)
-        writer._runs, writer.usage = runs, (study.worker_seconds or 0.0, study.busy_seconds or 0.0)
-        writer.set_clock(elapsed)
+        runs, last = database.retrying(read)
+        writer = cls(study.id, study.name, runs)
+        elapsed = max(study.elapsed, last or 0.0)  # a kill leaves the row a heartbeat behind
         writer._stopped_at = elapsed if keep_state else None
-        writer._heartbeat.start()
+        writer.usage = study.worker_seconds or 0.0, study.busy_seconds or 0.0
+        writer.take_lease(database, study, elapsed)
         return writer
 
     def wrote_last(self, study: StudyRow) -> bool:
         """Whether nobody has taken the lease since this writer gave it up."""
         return (study.id, study.heartbeat) == (self.study_id, self._renewed)
 
-    def take_again(self, database: Database, study: StudyRow) -> None:
-        """As `take_over`, for the writer that `wrote_last`, which need not count the runs."""
-        holder = lease.new_holder()
+    def take_lease(self, database: Database, study: StudyRow, elapsed: float) -> None:
+        """Refuses if anyone has worked on the `study` since its row was read."""
+        holder, mine = lease.new_holder(), _same_study(study)
 
         def attempt(_again: bool) -> None:
             with database.writing() as connection:
-                _take_lease(connection, study, holder, keep_state=False)
+                if not (row := lease.locked_study(connection, mine)):
+                    raise InputError(f"study {quoted(study.name)} has just been deleted")
+                if row.holder != holder:
+                    lease.refuse_if_held(row)
+                    if row.heartbeat != study.heartbeat:
+                        problem = f"another process has just worked on study {quoted(study.name)}"
+                        raise lease.StudyHeldError(f"{problem}. Run the command again")
+                changes = {"holder": holder, "heartbeat": time.time(), "message": None}
+                changes |= {"state": "running" if self._stopped_at is None else row.state}
+                changes |= {"request": RUN if row.request == RUN else None}
+                connection.execute(sa.update(StudyRow).where(mine).values(changes))
 
         database.retrying(attempt)
+        self.set_clock(elapsed)
         self._hold(database, holder)
-        self.set_clock(study.elapsed)
-        self._heartbeat.start()
 
     @property
     def elapsed(self) -> float:
@@ -146,6 +141,9 @@ class StudyWriter:
 
     def set_clock(self, elapsed: float) -> None:
         self._started = time.monotonic() - elapsed
+
+    def read(self) -> AbstractContextManager[StudyReader]:
+        return read_either(self.database, self.name)
 
     def add(self, table: type[Base], rows: Sequence[Columns]) -> None:
         elapsed = self.elapsed
@@ -156,7 +154,7 @@ class StudyWriter:
             self._check_lease()
             try:
                 with self.database.writing(one_statement=len(rows) == 1) as connection:
-                    self._insert(connection, table, rows)
+                    _insert(connection, self.study_id, table, rows)
             except IntegrityError:
                 self._check_lease(now=True)
                 if not again:  # or else the try whose connection dropped was committed
@@ -167,35 +165,33 @@ class StudyWriter:
 
     def runs_are_kept(self, *, thorough: bool) -> bool:
         """Whether a new reader finds every committed run and, if `thorough`, no damage."""
-        with suppress(TunerError), Database(self.database.storage) as again:
-            if again.exists and (not thorough or again.is_undamaged()):
-                with again.reading() as connection:
-                    return _count_runs(connection, self.study_id) >= self._runs
+        with (
+            suppress(TunerError),
+            Database(self.database.storage) as again,
+            read_either(again, self.name) as stored,
+        ):
+            return stored.stored_runs() >= self._runs and (not thorough or again.is_undamaged())
         return False
 
     def change_study(self, **changes: Any) -> None:
         self.database.retrying(lambda _: self._update(**changes))
 
-    def change_phase(self, number: int, **changes: Any) -> None:
-        update = sa.update(PhaseRow).where(self._row(PhaseRow, number)).values(changes)
-        self._commit(lambda connection, _: connection.execute(update))
-
-    def change_source(self, number: int, **changes: Any) -> None:
-        update = sa.update(SourceRow).where(self._row(SourceRow, number)).values(changes)
+    def change(self, table: type[Base], number: int, **changes: Any) -> None:
+        update = self._row_update(table, number, **changes)
         self._commit(lambda connection, _: connection.execute(update))
 
     def change_run(self, number: int, **changes: Any) -> None:
         """What it replaces is kept in the run, and the study's `revision` rises."""
-        mine, revision = self._row(RunRow, number), sa.func.coalesce(StudyRow.revision, 0) + 1
+        mine = RunRow.study_id == self.study_id, RunRow.number == number
 
         def change(connection: sa.Connection, again: bool) -> None:
-            row = connection.execute(sa.select(RunRow).where(mine)).one()._asdict()
+            row = connection.execute(sa.select(RunRow).where(*mine)).one()._asdict()
             old = {key: row[key] for key, value in changes.items() if row[key] != value}
             if again and "status" not in old and "attempts" not in old:
                 return  # the try whose connection dropped was committed
             replaced = [*(row["replaced"] or ()), old]
-            connection.execute(sa.update(RunRow).where(mine).values(**changes, replaced=replaced))
-            connection.execute(sa.update(StudyRow).where(self._own_row).values(revision=revision))
+            connection.execute(self._row_update(RunRow, number, **changes, replaced=replaced))
+            connection.execute(self._while_held.values(revision=_NEXT_REVISION))
 
         self._commit(change)
 
@@ -213,19 +209,10 @@ class StudyWriter:
                     connection.execute(stored.update().where(mine).values(place=None))
                 same = stored.delete().where(mine, stored.c.number == sa.bindparam("n"))
                 connection.execute(same, [{"n": row["number"]} for row in own])
-                self._insert(connection, table, own)
-            revision = sa.func.coalesce(StudyRow.revision, 0) + 1
-            connection.execute(self._while_held.values(**changes, revision=revision))
+                _insert(connection, self.study_id, table, own)
+            connection.execute(self._while_held.values(**changes, revision=_NEXT_REVISION))
 
         self._commit(replace)
-
-    def change_entrant(self, number: int, **changes: Any) -> None:
-        update = sa.update(EntrantRow).where(self._row(EntrantRow, number)).values(changes)
-        self._commit(lambda connection, _: connection.execute(update))
-
-    def change_test(self, number: int, **changes: Any) -> None:
-        update = self._test_update(number, **changes)
-        self._commit(lambda connection, _: connection.execute(update))
 
     def begin_test(
         self, number: int, state: str, rows: Mapping[type[Base], Sequence[Columns]]
@@ -235,18 +222,17 @@ class StudyWriter:
 
         def begin(connection: sa.Connection, _again: bool) -> None:
             connection.execute(sa.update(LaterTestRow).where(*pending).values(state="interrupted"))
-            if not connection.execute(
-                self._test_update(number, state=state, message=None)
-            ).rowcount:
+            stored = self._row_update(LaterTestRow, number, state=state, message=None)
+            if not connection.execute(stored).rowcount:
                 for table, own in rows.items():
-                    self._insert(connection, table, own)
+                    _insert(connection, self.study_id, table, own)
 
         self._commit(begin)
 
     def end_test(self, number: int, state: str, message: str | None = None) -> None:
         """Also give up the lease and the place in the queue, so the next test can start at once."""
         self._stop_heartbeat()
-        ending = self._test_update(number, state=state, message=storable(message))
+        ending = self._row_update(LaterTestRow, number, state=state, message=storable(message))
 
         def attempt(_again: bool) -> None:
             with self.database.writing() as connection:
@@ -269,7 +255,8 @@ class StudyWriter:
             )
             self._is_given_up = True
         finally:
-            lease.retire(self._holder)
+            if not self._is_given_up:
+                lease.retire(self._holder)
 
     def discard_if_empty(self) -> None:
         """Remove a study that never made a run.
@@ -282,11 +269,9 @@ class StudyWriter:
         with self.database.writing() as connection:
             connection.execute(sa.delete(StudyRow).where(*unwanted))
 
-    def _row(self, table: Any, number: int) -> sa.ColumnElement[bool]:
-        return sa.and_(table.study_id == self.study_id, table.number == number)
-
-    def _test_update(self, number: int, **changes: Any) -> sa.Update:
-        return sa.update(LaterTestRow).where(self._row(LaterTestRow, number)).values(changes)
+    def _row_update(self, table: Any, number: int, **changes: Any) -> sa.Update:
+        mine = table.study_id == self.study_id, table.number == number
+        return sa.update(table).where(*mine).values(changes)
 
     def _commit(self, work: Callable[[sa.Connection, bool], object]) -> None:
         """Do `work` in one transaction, under the lease. See `Database.retrying` for its flag."""
@@ -297,16 +282,6 @@ class StudyWriter:
                 work(connection, again)
 
         self.database.retrying(attempt)
-
-    def _insert(
-        self, connection: sa.Connection, table: type[Base], rows: Sequence[Columns]
-    ) -> None:
-        if table not in self._inserts:
-            self._inserts[table] = Base.metadata.tables[table.__tablename__].insert()
-        if rows:
-            connection.execute(
-                self._inserts[table], [{**r, "study_id": self.study_id} for r in rows]
-            )
 
     def _check_lease(self, *, now: bool = False) -> None:
         """After a sleep or an outage it may have lapsed, and the heartbeat not yet know."""
@@ -377,28 +352,14 @@ def storable(text: str | None) -> str | None:
     return text and encodable(text.replace("\0", "\N{REPLACEMENT CHARACTER}"))
 
 
-def _take_lease(
-    connection: sa.Connection, study: StudyRow, holder: str, *, keep_state: bool
-) -> StudyRow:
-    mine = _same_study(study)
-    if not (row := lease.locked_study(connection, mine)):
-        raise InputError(f"study {quoted(study.name)} has just been deleted")
-    if row.holder != holder:
-        lease.refuse_if_held(row)
-        if row.heartbeat != study.heartbeat:
-            problem = f"another process has just worked on study {quoted(study.name)}"
-            raise lease.StudyHeldError(f"{problem}. Run the command again")
-    changes = {"holder": holder, "heartbeat": time.time(), "message": None}
-    changes |= {"state": row.state if keep_state else "running"}
-    changes |= {"request": RUN if row.request == RUN else None}
-    connection.execute(sa.update(StudyRow).where(mine).values(changes))
-    return row
+def _insert(
+    connection: sa.Connection, study_id: int, table: type[Base], rows: Sequence[Columns]
+) -> None:
+    if rows:
+        own = [{**row, "study_id": study_id} for row in rows]
+        connection.execute(_INSERTS[table.__tablename__], own)
 
 
 def _same_study(study: StudyRow) -> sa.ColumnElement[bool]:
     """The id of a study that was deleted may have been given to a new one."""
     return (StudyRow.id == study.id) & (StudyRow.created == study.created)
-
-
-def _count_runs(connection: sa.Connection, study_id: int) -> int:
-    return connection.scalar(sa.select(sa.func.count()).where(RunRow.study_id == study_id)) or 0

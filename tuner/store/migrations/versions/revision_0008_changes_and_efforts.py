@@ -1,9 +1,12 @@
 """Accepted changes, remade and wrong runs, a later test's target and effort, sources, entrants."""
 
+from typing import Any
+
 import sqlalchemy as sa
 from alembic import op
 
-from tuner.store.old_secrets import mask_stored_texts
+from tuner.store.migrations.tables import create_child, optional, required
+from tuner.targets import Mask
 
 revision = "0008"
 down_revision = "0007"
@@ -19,58 +22,55 @@ _MARK_WRONG_RUNS = """
             AND runs.message LIKE 'it contradicts run ' || CAST(believed.number + 1 AS TEXT) || ':%'
     )
 """
+# Each table's keys, and its texts that may hold the values of `env`.
+_TEXTS = {
+    "studies": (("id",), ("message",)),
+    "later_tests": (("study_id", "number"), ("message",)),
+    "runs": (("study_id", "number"), ("message", "command", "output")),
+}
+_ADDED: dict[str, dict[str, Any]] = {
+    "studies": {
+        "changes": sa.JSON,
+        "revision": sa.Integer,
+        "earlier_trial": sa.Integer,
+        "is_comparison": sa.Boolean,
+    },
+    "runs": {"replaced": sa.JSON, "is_wrong": sa.Boolean},
+    "later_tests": {"target": sa.JSON, "changed": sa.Text, "effort": sa.JSON},
+    "instances": {"place": sa.Integer},
+}
 
 
 def upgrade() -> None:
-    op.add_column("studies", sa.Column("changes", sa.JSON))
-    op.add_column("studies", sa.Column("revision", sa.Integer))
-    op.add_column("runs", sa.Column("replaced", sa.JSON))
-    op.add_column("runs", sa.Column("is_wrong", sa.Boolean))
-    op.execute(_MARK_WRONG_RUNS)
-    op.add_column("later_tests", sa.Column("target", sa.JSON))
-    op.add_column("later_tests", sa.Column("changed", sa.Text))
-    op.add_column("later_tests", sa.Column("effort", sa.JSON))
-    op.add_column("studies", sa.Column("earlier_trial", sa.Integer))
-    op.create_table(
+    for table, columns in _ADDED.items():
+        for name, kind in columns.items():
+            op.add_column(table, sa.Column(name, kind))
+    op.create_index("ix_requests_asked", "requests", ["study_id", "asked", "number"])
+    create_child(
         "sources",
-        sa.Column("study_id", sa.Integer, nullable=False),
-        sa.Column("number", sa.Integer, nullable=False, autoincrement=False),
-        sa.Column("name", sa.Text, nullable=False),
-        sa.Column("kind", sa.Text, nullable=False),
-        sa.Column("runs", sa.Integer, nullable=False),
-        sa.Column("copied", sa.Integer, nullable=False),
-        sa.Column("outside", sa.Integer, nullable=False),
-        sa.Column("answer", sa.JSON),
-        sa.Column("starts", sa.JSON, nullable=False),
-        sa.Column("agreement", sa.Double),
-        sa.Column("is_used", sa.Boolean),
-        sa.Column("evidence", sa.JSON, nullable=False),
-        sa.Column("uncopied", sa.JSON),
-        sa.Column("tuned_on", sa.JSON, nullable=False),
-        sa.PrimaryKeyConstraint("study_id", "number", name="pk_sources"),
-        sa.ForeignKeyConstraint(
-            ["study_id"], ["studies.id"], name="fk_sources_study_id", ondelete="CASCADE"
-        ),
+        *required(name=sa.Text, kind=sa.Text, starts=sa.JSON, evidence=sa.JSON, tuned_on=sa.JSON),
+        *required(runs=sa.Integer, copied=sa.Integer, outside=sa.Integer),
+        *optional(answer=sa.JSON, agreement=sa.Double, is_used=sa.Boolean, uncopied=sa.JSON),
     )
-    op.add_column("studies", sa.Column("is_comparison", sa.Boolean))
-    op.add_column("instances", sa.Column("place", sa.Integer))
-    op.create_table(
+    create_child(
         "entrants",
-        sa.Column("study_id", sa.Integer, nullable=False),
-        sa.Column("number", sa.Integer, nullable=False, autoincrement=False),
-        sa.Column("name", sa.Text, nullable=False),
-        sa.Column("place", sa.Integer),
-        sa.Column("study", sa.Text),
-        sa.Column("settings", sa.JSON, nullable=False),
-        sa.Column("target", sa.JSON, nullable=False),
-        sa.Column("versions", sa.JSON, nullable=False),
-        sa.Column("processors", sa.JSON, nullable=False),
-        sa.Column("threads", sa.Integer),
-        sa.Column("tuning", sa.JSON),
-        sa.Column("tuned_on", sa.JSON, nullable=False),
-        sa.PrimaryKeyConstraint("study_id", "number", name="pk_entrants"),
-        sa.ForeignKeyConstraint(
-            ["study_id"], ["studies.id"], name="fk_entrants_study_id", ondelete="CASCADE"
-        ),
+        *required(name=sa.Text, settings=sa.JSON, target=sa.JSON, versions=sa.JSON),
+        *required(processors=sa.JSON, tuned_on=sa.JSON),
+        *optional(place=sa.Integer, study=sa.Text, threads=sa.Integer, tuning=sa.JSON),
     )
-    mask_stored_texts(op.get_bind())
+    op.execute(_MARK_WRONG_RUNS)
+    studies = sa.table("studies", sa.column("id"), sa.column("settings", sa.JSON))
+    for study, settings in op.get_bind().execute(sa.select(studies)).all():
+        if env := settings.get("env"):
+            _mask_texts(op.get_bind(), study, Mask(env))
+
+
+def _mask_texts(connection: sa.Connection, study: int, mask: Mask) -> None:
+    for name, (keys, texts) in _TEXTS.items():
+        table = sa.table(name, *map(sa.column, (*keys, *texts)))
+        has_text = sa.or_(*(table.c[text].is_not(None) for text in texts))
+        query = sa.select(table).where(table.c[keys[0]] == study, has_text)
+        for row in connection.execute(query).mappings().all():
+            this = (table.c[key] == row[key] for key in keys)
+            masked = {text: mask.text(row[text]) for text in texts}
+            connection.execute(sa.update(table).where(*this).values(masked))
