@@ -12,6 +12,7 @@ from tuner.reporting import winner_and_default
 from tuner.store import Database, read_study
 from tuner.targets import area
 
+pytestmark = pytest.mark.usefixtures("no_worker_processes")
 X = [tuner.Real("x", 0, 1, step=0.01, default=0.5)]
 
 

@@ -24,7 +24,10 @@ from tuner.analysis import recommended_trial
 from tuner.engine import minimum_runs, prepare, queue_study
 from tuner.store import Database, read_study, study_names
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = [
+    pytest.mark.usefixtures("no_worker_processes"),
+    pytest.mark.filterwarnings("error::UserWarning"),
+]
 BEST = {"x": 0.3, "n": 7, "mode": "b"}
 
 

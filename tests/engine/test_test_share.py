@@ -13,6 +13,8 @@ from tests.engine.simulated import report_every_run
 from tests.support import BOWL_FILE, TOYS, interrupt_after, record_of, runs_of, toy_study, tune
 from tuner.engine import load_instances
 
+pytestmark = pytest.mark.usefixtures("no_worker_processes")
+
 
 def sets_of(instances, share, seed=1):
     study = toy_study(instances=instances, test_instances=None, test_share=share, seed=seed)

@@ -5,6 +5,7 @@ import pytest
 import tuner
 from tests.support import TOYS, interrupt_after, record_of, tune
 
+pytestmark = pytest.mark.usefixtures("no_worker_processes")
 STUDY = """
 function = "toys.py:flat"
 instances = "set"

@@ -6,6 +6,8 @@ import secrets
 import pytest
 import sqlalchemy as sa
 
+from tests.engine.simulated import no_worker_processes as no_worker_processes
+
 SERVER = os.environ.get("TUNE_TEST_POSTGRES")
 
 

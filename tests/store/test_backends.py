@@ -29,6 +29,7 @@ from tuner.store import (
     study_rows,
 )
 
+pytestmark = pytest.mark.usefixtures("no_worker_processes")
 COLUMNS = {"settings": {}, "origin": {}, "plan": [], "versions": {}}
 INCUMBENT = {"number": 0, "phase": 0, "trial": 1, "runs": 0}
 
@@ -48,7 +49,8 @@ def execute(storage, statement):
     return rows
 
 
-@pytest.mark.parametrize("revision", [None, *migrations.revisions()[:-1]])
+# A new database is made from the models, and an old one is migrated from each released schema.
+@pytest.mark.parametrize("revision", [None, "0002", "0003", "0007"])
 def test_the_migrations_build_the_schema_of_the_models(backend, revision, storage):
     storage.parent.mkdir()
     if revision:
@@ -60,10 +62,9 @@ def test_the_migrations_build_the_schema_of_the_models(backend, revision, storag
         engine.dispose()
     with Database(create=True) as database, database.reading() as connection:
         options = {"version_table": migrations.VERSION_TABLE}
-        assert (
-            compare_metadata(MigrationContext.configure(connection, opts=options), Base.metadata)
-            == []
-        )
+        context = MigrationContext.configure(connection, opts=options)
+        assert compare_metadata(context, Base.metadata) == []
+        assert context.get_current_revision() == migrations.revisions()[-1]
 
 
 def test_a_study_is_stored_resumed_explained_and_exported_alike(backend, tmp_path):
@@ -175,8 +176,8 @@ def test_callers_who_ask_at_once_never_share_or_lose_a_run(backend):
 
     def work(_):
         made = []
-        while tuner.show("toy").state != "finished":
-            for run in tuner.ask("toy", 3):
+        while (runs := tuner.ask("toy", 3)) or tuner.ask("toy", again=True):
+            for run in runs:
                 tuner.tell("toy", run["run"], run["params"]["x"])
                 made.append(run["run"])
         return made
@@ -184,6 +185,7 @@ def test_callers_who_ask_at_once_never_share_or_lose_a_run(backend):
     with ThreadPoolExecutor(4) as pool:
         made = [number for numbers in pool.map(work, range(4)) for number in numbers]
     assert sorted(made) == list(range(1, 60 + 30 + 1))
+    assert tuner.show("toy").state == "finished"
 
 
 def test_deleting_asks_and_takes_only_that_study(backend, capsys, monkeypatch):

@@ -9,6 +9,8 @@ import tuner
 from tests.support import toy_study
 from tuner.store import Database, lease, migrations, without_password
 
+pytestmark = pytest.mark.usefixtures("no_worker_processes")
+
 
 def execute(path, statement):
     with closing(sqlite3.connect(path)) as connection, connection:

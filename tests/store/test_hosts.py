@@ -23,6 +23,7 @@ from tuner.engine import StudyLoop
 from tuner.errors import RUNS_KEPT, OutageError
 from tuner.store import Database, hosts, lease
 
+pytestmark = pytest.mark.usefixtures("no_worker_processes")
 HOLDER = "from tuner.store import lease; print(lease.new_holder())"
 NETWORK = "one host at a time"
 

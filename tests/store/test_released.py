@@ -13,6 +13,7 @@ import tuner
 from tests.support import ROOT, record_of, runs_of
 from tuner.store import migrations
 
+pytestmark = pytest.mark.usefixtures("no_worker_processes")
 RELEASED = sorted(Path(__file__).with_name("released").iterdir())
 
 
@@ -20,6 +21,7 @@ RELEASED = sorted(Path(__file__).with_name("released").iterdir())
 def folder(request, tmp_path, monkeypatch):
     copy = shutil.copytree(request.param, tmp_path / "copy")
     monkeypatch.setenv("TUNE_STORAGE", str(copy / "studies.db"))
+    monkeypatch.setattr("time.sleep", lambda _: None)  # its solver waits, to be interrupted
     return copy
 
 

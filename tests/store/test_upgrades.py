@@ -10,6 +10,7 @@ from tests.support import toy_study
 from tuner.store import Database, study_rows, upgrades
 from tuner.targets import TARGET, Manifest, differences
 
+pytestmark = pytest.mark.usefixtures("no_worker_processes")
 RELEASED = sorted(Path(__file__).with_name("released").iterdir())
 
 
