@@ -5,7 +5,11 @@ from typing import Any
 import sqlalchemy as sa
 from alembic import op
 
-from tuner.store.migrations.tables import create_child, optional, required
+from tuner.store.migrations.versions.revision_0001_first_schema import (
+    _create_child,
+    _optional,
+    _required,
+)
 from tuner.targets import Mask
 
 revision = "0008"
@@ -46,17 +50,17 @@ def upgrade() -> None:
         for name, kind in columns.items():
             op.add_column(table, sa.Column(name, kind))
     op.create_index("ix_requests_asked", "requests", ["study_id", "asked", "number"])
-    create_child(
+    _create_child(
         "sources",
-        *required(name=sa.Text, kind=sa.Text, starts=sa.JSON, evidence=sa.JSON, tuned_on=sa.JSON),
-        *required(runs=sa.Integer, copied=sa.Integer, outside=sa.Integer),
-        *optional(answer=sa.JSON, agreement=sa.Double, is_used=sa.Boolean, uncopied=sa.JSON),
+        *_required(name=sa.Text, kind=sa.Text, starts=sa.JSON, evidence=sa.JSON, tuned_on=sa.JSON),
+        *_required(runs=sa.Integer, copied=sa.Integer, outside=sa.Integer),
+        *_optional(answer=sa.JSON, agreement=sa.Double, is_used=sa.Boolean, uncopied=sa.JSON),
     )
-    create_child(
+    _create_child(
         "entrants",
-        *required(name=sa.Text, settings=sa.JSON, target=sa.JSON, versions=sa.JSON),
-        *required(processors=sa.JSON, tuned_on=sa.JSON),
-        *optional(place=sa.Integer, study=sa.Text, threads=sa.Integer, tuning=sa.JSON),
+        *_required(name=sa.Text, settings=sa.JSON, target=sa.JSON, versions=sa.JSON),
+        *_required(processors=sa.JSON, tuned_on=sa.JSON),
+        *_optional(place=sa.Integer, study=sa.Text, threads=sa.Integer, tuning=sa.JSON),
     )
     op.execute(_MARK_WRONG_RUNS)
     studies = sa.table("studies", sa.column("id"), sa.column("settings", sa.JSON))
