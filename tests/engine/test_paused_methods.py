@@ -93,6 +93,20 @@ def test_a_caller_whose_run_another_took_first_gets_the_next(monkeypatch):
     assert [run["run"] for run in tuner.ask("toy")] == [waiting + 1]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_paused_method_that_is_ended_stores_nothing_in_a_study_that_took_its_place():
+    start(budget=60, test_instances=None)
+    for run in tuner.ask("toy", 60)[:20]:
+        answer(run)
+    assert tuner.ask("toy") == []  # the method takes these in, and pauses within its batch
+    tuner.delete("toy")
+    start(budget=60, test_instances=None, seed=5)
+    answer(tuner.ask("toy", 60)[0])
+    assert tuner.ask("toy") == []
+    with Database() as database, read_study(database, "toy") as stored:
+        assert stored.incumbents() == []
+
+
 def test_a_lease_that_is_given_up_leaves_nothing_in_memory():
     before = len(lease._retired)
     start(method="nm", budget=60)

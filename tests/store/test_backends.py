@@ -97,6 +97,8 @@ def test_a_reader_sees_one_state_and_blocks_no_writer(backend):
             writer.add(IncumbentRow, [INCUMBENT])
             assert stored.incumbents() == []
         writer.release("finished")
+        with pytest.raises(tuner.StudyError):
+            writer.add(IncumbentRow, [INCUMBENT | {"number": 1}])
     assert execute(backend, "SELECT trial FROM leaders") == [(1,)]
 
 

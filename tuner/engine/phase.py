@@ -68,7 +68,7 @@ class LivePhase(Phase):
         self._budget = PhaseBudget(step, before, lambda: state.spent, self.pending)
         self._number, self._step, self._cap_step = number, step, setup.study.cap_step
         self._state, self._writer, self._meter = state, work.writer, meter
-        self._pausable = work.pausable
+        self._pausable, self._is_paused = work.pausable, False
         self._dispatcher, self._time_is_cost = dispatcher, setup.study.runtime
         self.is_eager = bool(setup.study.eager) and not testing and can_be_eager(step.method)
         self._runs = AsTheyEnd(dispatcher) if self.is_eager else InOrder(dispatcher, state.replay)
@@ -180,8 +180,10 @@ class LivePhase(Phase):
                 writer.change(RequestRow, first := next(iter(self._runs.requests)), awaited=True)
                 if not pausable:
                     raise
+            self._is_paused = True
             with self.settings_lifted():
                 pausable.pause(writer)
+            self._is_paused = False
             with writer.read() as stored:
                 told = results_from(stored, first)
             self._dispatcher.ended |= {n: r for n, r in told.items() if not self._runs.has_ended(n)}
@@ -244,6 +246,8 @@ class LivePhase(Phase):
 
     def recommend(self, configuration: Configuration, estimate: float | None = None) -> None:
         if self._is_goal_met:  # the last runs in flight may favour one that was never confirmed
+            return
+        if self._is_paused:  # it is being ended, and the study may have gone on without it
             return
         state = self._state
         if configuration != self.incumbent:

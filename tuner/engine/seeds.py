@@ -46,12 +46,7 @@ def seeds_for_test(settings: Study, instances: int, tuning_runs: float) -> int:
 
 
 def most_test_runs(
-    settings: Study,
-    instances: int,
-    tuning_runs: float,
-    *,
-    has_default: bool,
-    has_earlier: bool,
+    settings: Study, instances: int, tuning_runs: float, *, has_default: bool, has_earlier: bool
 ) -> int:
     """Of the test phase and the test of the elites, on so many test instances."""
     repeats, elites = settings.repeats, settings.test_elites

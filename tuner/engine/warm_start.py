@@ -23,14 +23,7 @@ from tuner.engine.seeds import run_seed
 from tuner.engine.setup import Setup, prepare
 from tuner.errors import InputError, quoted, unknown
 from tuner.executors import Executor
-from tuner.formats import (
-    OptunaStudy,
-    PastRuns,
-    counted_names,
-    is_optuna,
-    read_runs,
-    typed_value,
-)
+from tuner.formats import OptunaStudy, PastRuns, counted_names, is_optuna, read_runs, typed_value
 from tuner.methods import Source, Task, completed, parse_chain
 from tuner.records import EarlierRun, InstanceSeed, Request, Result, Status
 from tuner.rules import RuledConfiguration
@@ -125,7 +118,7 @@ def warm_start(
         source, uncopied = _source(each, runs, task, typing), None
         _report(each, source, task.space, is_needed=answer is None and not each.copies)
         if copied and each.kind == "study":
-            others = [run for run in runs if (run[2], run[0]) not in copied]
+            others = [run for run in runs if (run.seed, run.params) not in copied]
             uncopied = asdict(_source(each, others, task, typing))
         sources.append(source)
         answers.append(answer)
@@ -338,15 +331,13 @@ def _file(name: str, folder: Path, setup: Setup, studies: Sequence[str]) -> _Fou
         problem = unknown("study", name, reversed(studies))
         raise InputError(f"{problem} Nor is it a file in {folder.absolute()}", key=_KEY)
     past = read_runs(path, setup.task.space, maximize=setup.study.maximize)
-    return _Found(name, "table", past, [*filter(None, dict.fromkeys(run[1] for run in past.runs))])
+    return _Found(
+        name, "table", past, [*filter(None, dict.fromkeys(run.instance for run in past.runs))]
+    )
 
 
 def _source(found: _Found, runs: Sequence[EarlierRun], task: Task, typing: _Typing) -> Source:
-    typed = [
-        EarlierRun(values, instance, seed, result)
-        for params, instance, seed, result in runs
-        if (values := typing(params))
-    ]
+    typed = [run._replace(params=values) for run in runs if (values := typing(run.params))]
     from tuner.methods import source_of  # it loads SciPy
 
     source = source_of(storable(str(found.name)) or "", typed, task, found.earlier)

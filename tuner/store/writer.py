@@ -44,7 +44,7 @@ class StudyWriter:
     def _hold(self, database: Database, holder: str) -> None:
         self.database, self._holder = database, holder
         self._while_held = sa.update(StudyRow).where(self._own_row, StudyRow.holder == holder)
-        self._lost = self._is_given_up = self.asked_to_stop = False
+        self._lost = self.asked_to_stop = False
         self._renewed = time.time()
         self._released = threading.Event()
         self._heartbeat = threading.Thread(target=self._keep_renewing, daemon=True)
@@ -244,19 +244,19 @@ class StudyWriter:
 
     def release(self, state: str | None = None, message: str | None = None) -> None:
         """Give up the lease. A queued study or test that has not ended keeps its place."""
-        if self._is_given_up:
-            return
         self._stop_heartbeat()
+        if self._lost:
+            return
         request = sa.func.nullif(StudyRow.request, STOP) if state in (None, "interrupted") else None
         changes = {"state": state or StudyRow.state, "message": storable(message), "holder": None}
         try:
             self.database.retrying(
                 lambda _: self._update(**changes, request=request), wait=state == "finished"
             )
-            self._is_given_up = True
-        finally:
-            if not self._is_given_up:
-                lease.retire(self._holder)
+        except BaseException:
+            lease.retire(self._holder)
+            raise
+        self._lost = True
 
     def discard_if_empty(self) -> None:
         """Remove a study that never made a run.
