@@ -72,6 +72,30 @@ def test_an_empty_cell_is_missing_only_where_its_parameter_is_active(read):
     assert past.left_out == {"lacked a parameter's value": 1}
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "loss,n,cost\nmean,1,2\nsum,2,2\nsum,3,9\n",
+        "instance,n,cost\na,1,2\nsubset-sum,2,2\ntotal,3,9\n",
+    ],
+)
+def test_a_choice_or_an_instance_named_like_a_total_is_a_run(text, read):
+    space = tuner.Space([tuner.Categorical("loss", ["mean", "sum"]), tuner.Integer("n", 1, 9)])
+    assert [cost for *_, cost in facts(read(text, space))] == [2, 2, 9]
+
+
+def test_a_total_below_the_runs_is_left_out(read):
+    with pytest.warns(UserWarning, match="line 4: .*left out as a total"):
+        assert len(read("rate,cost\n1,2\n2,3\nTotal,5\n").runs) == 2
+
+
+@pytest.mark.parametrize("text", ['kind,cost\n"8,16",12.345\n', "kind;cost\n1.2;12,345\n1.2;0,5\n"])
+def test_a_choice_says_nothing_of_the_decimal_mark(text, read):
+    space = tuner.Space([tuner.Categorical("kind", ["8,16", "1.2"])])
+    assert facts(read(text, space))[0][2] == 12.345
+
+
 def test_an_empty_column_and_test_runs_are_passed_over(read):
     past = read("set,rate,fast,cost\ntrain,1,,2\ntest,3,,4\n")
     assert facts(past) == [({"rate": 1}, "ok", 2)]

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,15 +16,15 @@ from typing import Any
 from tuner.errors import InputError, quoted, unknown
 from tuner.files import MEGABYTE
 from tuner.formats.sheets import (
+    NOT_KNOWN,
     SPREADSHEET_ERROR,
+    Reals,
     Row,
     Sheet,
-    decimal_mark,
-    real_number,
-    text_sheets,
+    read_content,
+    sheets_in,
 )
 from tuner.formats.table_layout import HEADER_WITHIN, Column, Layout, item_rows, positions, shown
-from tuner.formats.tables import NOT_KNOWN, read_content
 from tuner.records import EarlierRun, Result, Status
 from tuner.space import Categorical, Integer, Parameter, Space, Value, format_value
 
@@ -46,13 +46,8 @@ _OUR_COLUMNS = (
 _NOT_TUNING = {"set": ("test",), "phase": ("test", "later test", "ablation")}
 # Our export and Optuna's have these, and nobody expects them to count.
 _UNREMARKED = re.compile(
-    "|".join(
-        [
-            *_OUR_COLUMNS,
-            "in_test|is_winner|is_default",
-            "|gap|number|duration|unnamed: 0|datetime_.*|(user|system)_attrs_.*",
-        ]
-    )
+    f"{'|'.join(_OUR_COLUMNS)}|in_test|is_winner|is_default"
+    "||gap|number|duration|unnamed: 0|datetime_.*|(user|system)_attrs_.*"
 )
 _PREFIXES = ("params.", "params_")
 _NAMED_OBJECTIVE = re.compile(r"values?_.+")
@@ -104,20 +99,12 @@ def typed_value(parameter: Parameter, value: Any) -> Value:
 
 def read_runs(path: Path, space: Space, *, maximize: bool) -> PastRuns:
     """Only the columns of the `space` are read. A table does not say whether to `maximize`."""
-    content = read_content(path, _LARGEST_FILE)
-    if isinstance(content, str):
-        return _table(text_sheets(content, path, most_rows=MOST_RUNS), path, space).read(maximize)
-    return _table(content, path, space).read(maximize)
-
-
-def _table(sheets: Iterable[Sheet], path: Path, space: Space) -> _RunTable:
-    """The first whose header has the cost and a parameter."""
     near = []
-    for sheet in sheets:
+    for sheet in sheets_in(read_content(path, _LARGEST_FILE), path, MOST_RUNS):
         for header in sheet.rows[:HEADER_WITHIN]:
             table = _RunTable(sheet, header, space)
             if table.parameters and "cost" in table.roles:
-                return table
+                return table.read(maximize)
             near.append(table)
     if not near:
         raise InputError("the file is empty", path=path)
@@ -151,6 +138,11 @@ class _RunTable:
         self.parameters = {
             name: at for name in space.by_name if (at := self._column_of(name)) is not None
         }
+        self._texts = {
+            at: {choice for choice in parameter.values if isinstance(choice, str)}
+            for name, at in self.parameters.items()
+            if isinstance(parameter := space.by_name[name], Categorical)
+        }
         taken = set(self.parameters.values())
         rest = Row(0, ["" if at in taken else cell for at, cell in enumerate(self._headings)])
         self._candidates = {role.name: positions(rest, role) for role in _ROLES}
@@ -174,15 +166,20 @@ class _RunTable:
         # A column that was never filled in is like one that is not there.
         columns = self.parameters.items()
         self.parameters = {name: at for name, at in columns if any(row.cell(at) for row in rows)}
-        numeric = [self.roles["cost"], *self.parameters.values()]
-        mark = decimal_mark(row.cell(at) for row in rows[:_ROWS_FOR_MARK] for at in numeric)
-        # Where commas are decimal marks, spreadsheets separate cells with semicolons.
-        number = partial(_number, mark=mark, may_group=self.sheet.delimiter == ";")
+        reals = Reals(
+            self.sheet,
+            (
+                row.cell(at)
+                for row in rows[:_ROWS_FOR_MARK]
+                for at in (self.roles["cost"], *self.parameters.values())
+                if not self._has_text_choice(row, at)  # such as the version 1.2, or the sizes 8,16
+            ),
+        )
         values = [
-            self._column(rows, at, partial(_value, self._space.by_name[name], number))
+            self._column(rows, at, partial(_value, self._space.by_name[name], reals))
             for name, at in self.parameters.items()
         ]
-        costs = self._column(rows, self.roles["cost"], partial(_cost, number))
+        costs = self._column(rows, self.roles["cost"], partial(_cost, reals))
         statuses = self._column(rows, self.roles.get("status"), _status)
         instances = self._column(rows, self.roles.get("instance"), _text)
         seeds = self._column(rows, self.roles.get("seed"), _text)
@@ -220,22 +217,25 @@ class _RunTable:
         # Files that were joined repeat their header.
         below = sheet.rows[sheet.rows.index(header) + 1 :]
         below = [row for row in below if row.cells != header.cells]
-        rows = item_rows(Layout(sheet, below, None, (self.roles["cost"],), header))
+        rows = item_rows(Layout(sheet, below, None, (self.roles["cost"],), header), self._is_run)
         for at, heading in enumerate(self._headings):
             if heading in _NOT_TUNING and at not in self.parameters.values():
                 rows = [row for row in rows if row.cell(at) not in _NOT_TUNING[heading]]
         return rows
 
+    def _has_text_choice(self, row: Row, at: int) -> bool:
+        return row.cell(at) in self._texts.get(at, ())
+
+    def _is_run(self, row: Row) -> bool:
+        """A choice or an instance may have a name such as "sum"."""
+        filled = [at for at in self.parameters.values() if row.cell(at)]
+        has_instance = "instance" in self.roles and row.cell(self.roles["instance"])
+        return any(has_instance or self._has_text_choice(row, at) for at in filled)
+
     def _column(self, rows: list[Row], at: int | None, read: Callable[[str], Any]) -> list[Any]:
         if at is None:
             return [read("")] * len(rows)
-        values, read = [], cache(read)
-        for row in rows:
-            try:
-                values.append(read(row.cell(at)))
-            except InputError as error:
-                raise self.sheet.error(f"{quoted(self._headings[at])} is {error}", row) from None
-        return values
+        return self.sheet.column(rows, at, read, lambda _: quoted(self._headings[at]))
 
     def _completes(self, params: dict[str, Value]) -> bool:
         """Whether each empty cell is that of an inactive parameter, or stands for `None`."""
@@ -261,23 +261,21 @@ def _text(cell: str) -> str | None:
     return cell.removeprefix("'") or None
 
 
-def _number(cell: str, mark: str | None, may_group: bool) -> float:
-    if mark == "." or not (mark or may_group):
-        try:  # many times as quick
-            return float(cell)
-        except ValueError:
-            pass
-    return real_number(cell, mark, point_may_group=may_group)
+def _number(reals: Reals, cell: str) -> float:
+    if reals.is_plain:
+        with suppress(ValueError):
+            return float(cell)  # many times as quick
+    return reals.read(cell)
 
 
-def _cost(number: Callable[[str], float], cell: str) -> float | Status | None:
+def _cost(reals: Reals, cell: str) -> float | Status | None:
     """People also write how a run failed in place of its cost."""
     if _is_empty(cell):
         return None
     word = cell.casefold().lstrip("'+-")
     if (status := _STATUSES.get(word)) and status.failed:
         return status
-    cost = math.inf if word in ("inf", "infinity") else number(cell)
+    cost = math.inf if word in ("inf", "infinity") else _number(reals, cell)
     return cost if math.isfinite(cost) else Status.INFINITE
 
 
@@ -287,9 +285,9 @@ def _status(cell: str) -> Status | None:
     return _STATUSES[word]
 
 
-def _value(parameter: Parameter, number: Callable[[str], float], cell: str) -> object:
+def _value(parameter: Parameter, reals: Reals, cell: str) -> object:
     if not isinstance(parameter, Categorical):
-        return _EMPTY if _is_empty(cell) else number(cell)
+        return _EMPTY if _is_empty(cell) else _number(reals, cell)
     texts = {format_value(choice): choice for choice in parameter.values}
     for text in (cell, cell.removeprefix("'")):
         if text in texts:
@@ -301,5 +299,5 @@ def _value(parameter: Parameter, number: Callable[[str], float], cell: str) -> o
         return _EMPTY
     with suppress(InputError):
         word = cell.casefold()
-        return typed_value(parameter, _TRUTHS[word] if word in _TRUTHS else number(cell))
+        return typed_value(parameter, _TRUTHS[word] if word in _TRUTHS else _number(reals, cell))
     return cell

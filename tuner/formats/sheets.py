@@ -7,16 +7,21 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from tuner.errors import InputError, located, quoted
-from tuner.files import MEGABYTE, without_code_fence
+from tuner.files import MEGABYTE, decode, without_code_fence
+from tuner.formats.instance_sets import read_unpacked
 
+_Value = TypeVar("_Value")
+
+LARGEST_FILE = 8 * MEGABYTE
 MOST_LINES = 1_048_576  # A spreadsheet's height: files may be padded with empty rows up to it.
 MOST_ROWS = 100_000
 
@@ -24,6 +29,7 @@ _ZERO_WIDTH = "\ufeff\u200b\u200e\u200f\u2060"
 _ODD_SPACE = re.compile(r"[^\S ]")
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|[A-Z]+[!?])")
+NOT_KNOWN = ("", "-", "\N{EN DASH}", "\N{EM DASH}", "?", "na", "n/a", "#n/a", "nan")
 
 _LONGEST_LINE = 500_000
 # From the least likely to occur inside a cell to the most.
@@ -123,6 +129,32 @@ class Sheet:
     def warn(self, problem: str, row: Row | None = None) -> None:
         warnings.warn(str(self.error(problem, row)), UserWarning, stacklevel=2)
 
+    def column(
+        self, rows: list[Row], at: int, read: Callable[[str], _Value], subject: Callable[[int], str]
+    ) -> list[_Value]:
+        """Each row's cell, read. An error completes "... is", after its row's `subject`."""
+        values: list[_Value] = []
+        read = lru_cache(maxsize=None, typed=True)(read)
+        for row in rows:
+            try:
+                values.append(read(row.cell(at)))
+            except InputError as error:
+                raise self.error(f"{subject(len(values))} is {error}", row) from None
+        return values
+
+
+def read_content(path: Path, limit: int = LARGEST_FILE) -> str | list[Sheet]:
+    """A file's text, or a workbook's sheets."""
+    content = read_unpacked(path, limit=limit)
+    return workbook_sheets(content, path) if is_workbook(content) else decode(content, path)
+
+
+def sheets_in(
+    content: str | list[Sheet], path: Path, most_rows: int = MOST_ROWS
+) -> Iterable[Sheet]:
+    """The sheets that a table may be on. There is at least one."""
+    return text_sheets(content, path, most_rows=most_rows) if isinstance(content, str) else content
+
 
 def tidy(text: str) -> str:
     """A cell as the user sees it: no padding, and every kind of space a plain one."""
@@ -194,46 +226,46 @@ def workbook_sheets(content: bytes, path: Path) -> list[Sheet]:
         # openpyxl warns about styles and extensions that have no bearing on the values.
         warnings.simplefilter("ignore")
         try:
-            _check_container(content)
-            return _visible_sheets(content, path)
+            return _visible_sheets(content, _unpacked_parts(content), path)
         except (InputError, ImportError):
             raise
         except Exception as error:  # A damaged file can make openpyxl raise nearly anything.
             raise InputError("the workbook is damaged. Save it again as .xlsx or CSV.") from error
 
 
-def _check_container(content: bytes) -> None:
+def _unpacked_parts(content: bytes) -> bytes:
+    """All the files inside an .xlsx workbook, joined. Any other container is refused."""
     if content.startswith(_OLD_OFFICE):
         raise InputError(
             "this is an old .xls workbook, or one with a password. "
             "Save it as .xlsx or CSV, without a password."
         )
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        names = archive.namelist()
         # zipfile never unpacks more than the size that a member declares.
-        unpacked = sum(member.file_size for member in archive.infolist())
-    if unpacked > MOST_UNPACKED:
-        raise InputError(
-            f"the workbook unpacks to more than the limit of {MOST_UNPACKED // MEGABYTE} MB. "
-            "Save the table alone as CSV."
-        )
-    if "content.xml" in names:
-        raise InputError(f"this is an OpenDocument (.ods) file. {_SAVE_AS_XLSX}")
-    if not any(name.startswith("xl/") and name.endswith(".xml") for name in names):
-        raise InputError("this is a zip archive, not an .xlsx workbook. Unpack it first.")
-    if "xl/workbook.bin" in names:
-        raise InputError(f"this is a binary .xlsb workbook. {_SAVE_AS_XLSX}")
+        if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED:
+            raise InputError(
+                f"the workbook unpacks to more than the limit of {MOST_UNPACKED // MEGABYTE} MB. "
+                "Save the table alone as CSV."
+            )
+        names = archive.namelist()
+        if "content.xml" in names:
+            raise InputError(f"this is an OpenDocument (.ods) file. {_SAVE_AS_XLSX}")
+        if not any(name.startswith("xl/") and name.endswith(".xml") for name in names):
+            raise InputError("this is a zip archive, not an .xlsx workbook. Unpack it first.")
+        if "xl/workbook.bin" in names:
+            raise InputError(f"this is a binary .xlsb workbook. {_SAVE_AS_XLSX}")
+        return b"\n".join(map(archive.read, archive.infolist()))
 
 
-def _visible_sheets(content: bytes, path: Path) -> list[Sheet]:
+def _visible_sheets(content: bytes, parts: bytes, path: Path) -> list[Sheet]:
     # openpyxl gives either the formulas or their saved results, so formulas take a second pass.
     formulas = {}
-    if _mentions(content, rb"[<:]f[\s>]"):
+    if re.search(rb"[<:]f[\s>]", parts):
         for place, cell in _stored_cells(content, results=False):
             if cell.data_type == "f":
                 formulas[place] = str(getattr(cell.value, "text", cell.value))
     # Libraries that cannot calculate save 0 for every result, and ask for a calculation on opening.
-    is_stale = bool(formulas) and _mentions(content, rb'fullCalcOnLoad="(1|true)"')
+    is_stale = bool(formulas and re.search(rb'fullCalcOnLoad="(1|true)"', parts))
     grids: dict[str, dict[int, list[str]]] = {}
     for place, cell in _stored_cells(content, results=True):
         if text := _stored_text(cell, formulas.get(place), is_stale=is_stale):
@@ -242,15 +274,12 @@ def _visible_sheets(content: bytes, path: Path) -> list[Sheet]:
             cells += [""] * (column - 1 - len(cells)) + [text]
             if len(grids[title]) > MOST_ROWS:
                 raise InputError(too_long())
+    if not grids:
+        raise InputError("the workbook's visible sheets are empty.")
     return [
         Sheet(path, [Row(*row) for row in grid.items()], title=title)
         for title, grid in grids.items()
     ]
-
-
-def _mentions(content: bytes, pattern: bytes) -> bool:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        return any(re.search(pattern, archive.read(part)) for part in archive.infolist())
 
 
 def _stored_cells(content: bytes, *, results: bool) -> Iterator[tuple[tuple[str, int, int], Any]]:
@@ -318,35 +347,48 @@ def is_number(cell: str) -> bool:
     return as_number(cell) is not None
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """That of a column, if the cells that can be read in only one way agree on it."""
-    marks = set()
-    for cell in cells:
-        if isinstance(cell, Number) or not is_number(cell) or _ambiguous(cell):
-            continue
-        grouped = _GROUPED_NUMBER.fullmatch(cell.lstrip(_SIGNS))
-        grouping = grouped["mark"] if grouped else None
-        marks |= {mark for mark in ".," if mark in cell and mark != grouping}
-        marks |= {mark for mark, other in (".,", ",.") if other == grouping}
-    return marks.pop() if len(marks) == 1 else None
+class Reals:
+    """How a table writes real numbers, as some of its cells show.
+
+    Attributes:
+        mark: The decimal mark, if the cells that can be read in only one way agree on it.
+        is_plain: Whether a point is certain to be a decimal point.
+    """
+
+    def __init__(self, sheet: Sheet, cells: Iterable[str]) -> None:
+        marks = set()
+        for cell in cells:
+            if isinstance(cell, Number) or not is_number(cell) or _ambiguous(cell):
+                continue
+            grouped = _GROUPED_NUMBER.fullmatch(cell.lstrip(_SIGNS))
+            grouping = grouped["mark"] if grouped else None
+            marks |= {mark for mark in ".," if mark in cell and mark != grouping}
+            marks |= {mark for mark, other in (".,", ",.") if other == grouping}
+        self.mark = marks.pop() if len(marks) == 1 else None
+        # Where commas are decimal marks, spreadsheets separate cells with semicolons.
+        self.is_plain = self.mark == "." if self.mark else sheet.delimiter != ";"
+
+    def read(self, cell: str) -> float:
+        """Errors complete "it is ..."."""
+        value = _required_number(cell, "Write one such as 7542 or 12.5")
+        if parts := _ambiguous(cell):
+            if self.mark is None and ("," in cell or not self.is_plain):
+                whole, fraction = f"{parts[1]}{parts[2]}", f"{parts[1]}.{parts[2]}"
+                raise InputError(
+                    f"{quoted(cell)}, which could mean {whole} or {fraction}. "
+                    f"Write {whole} or {fraction}0."
+                )
+            if self.mark is not None and self.mark not in cell:
+                value *= 1000
+        return float(value)
 
 
-def real_number(cell: str, mark: str | None, *, point_may_group: bool) -> float:
-    """The value of a cell in a column with this decimal mark. Errors complete "it is ..."."""
+def _required_number(cell: str, fix: str) -> Decimal:
     if isinstance(cell, Uncalculated):
         raise InputError(cell.explanation)
     if (value := as_number(cell)) is None:
-        raise InputError(f"{quoted(cell)}, which is not a number. Write one such as 7542 or 12.5.")
-    if parts := _ambiguous(cell):
-        if mark is None and ("," in cell or point_may_group):
-            whole, fraction = f"{parts[1]}{parts[2]}", f"{parts[1]}.{parts[2]}"
-            raise InputError(
-                f"{quoted(cell)}, which could mean {whole} or {fraction}. "
-                f"Write {whole} or {fraction}0."
-            )
-        if mark is not None and mark not in cell:
-            value *= 1000
-    return float(value)
+        raise InputError(f"{quoted(cell)}, which is not a number. {fix}.")
+    return value
 
 
 def _ambiguous(cell: str) -> re.Match[str] | None:
@@ -359,12 +401,8 @@ def whole_number(cell: str) -> int:
         return int(cell)
     if not cell:
         raise InputError("missing. Fill it in, or delete the row.")
-    if isinstance(cell, Uncalculated):
-        raise InputError(cell.explanation)
-    value = as_number(cell)
-    if value is None:
-        problem = "is not a number. Write a whole number, such as 12"
-    elif not isinstance(cell, Number) and (parts := _AMBIGUOUS.fullmatch(cell.lstrip("'+"))):
+    value = _required_number(cell, "Write a whole number, such as 12")
+    if value >= 0 and (parts := _ambiguous(cell)):
         problem = (
             f"could mean {parts[1]}{parts[2]} or {float(value):g}. Write it without separators"
         )

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
 from itertools import pairwise
-from pathlib import Path
+from typing import NamedTuple
 
 from tuner.errors import InputError, quoted
 from tuner.formats.sheets import (
@@ -21,7 +21,6 @@ from tuner.formats.sheets import (
     Uncalculated,
     as_number,
     is_number,
-    text_sheets,
     too_long,
 )
 
@@ -51,6 +50,18 @@ class Column:
     leads: bool = False
 
 
+class _Wanted(NamedTuple):
+    """The column of names, and those of numbers."""
+
+    names: Column
+    numbers: Sequence[Column]
+
+    @property
+    def fix(self) -> str:
+        header = ",".join(column.name for column in (self.names, *self.numbers))
+        return f"Start the table with the header '{header}'."
+
+
 @dataclass(frozen=True)
 class Layout:
     """The rows of a table, and the positions in them of the names and of each number."""
@@ -62,62 +73,43 @@ class Layout:
     header: Row | None = None
 
 
-def find_layout(content: str | list[Sheet], path: Path, names: Column, *numbers: Column) -> Layout:
-    """Where a file's content has these columns."""
-    if isinstance(content, str):
-        return _text_layout(text_sheets(content, path), names, numbers)
-    return _workbook_layout(content, path, names, numbers)
-
-
-def _text_layout(splits: Iterable[Sheet], names: Column, numbers: Sequence[Column]) -> Layout:
-    sheets, headed = [], []
-    for sheet in splits:
-        sheets.append(sheet)
-        if found := _find_header(sheet, names, numbers):
+def find_layout(sheets: Iterable[Sheet], names: Column, *numbers: Column) -> Layout:
+    """Where these columns are, among a workbook's sheets or the ways to split a text."""
+    wanted, seen, headed = _Wanted(names, numbers), [], []
+    for sheet in sheets:
+        seen.append(sheet)
+        if found := _find_header(sheet, wanted):
             headed.append((*found, sheet))
-            if found[0] == 0:
+            if found[0] == 0 and sheet.delimiter:  # no other split could be better
                 break
     if headed:
         _, header, sheet = min(headed, key=lambda candidate: candidate[0])
+        rivals = [other for *_, other in headed]
+    elif seen[0].delimiter:
+        header, sheet, rivals = None, _likeliest_split(seen), []
     else:
-        header, sheet = None, _likeliest_split(sheets)
+        rivals = [s for s in seen if any(is_number(c) for row in s.rows for c in row.cells)]
+        header, sheet = None, (rivals or seen)[0]
     if sheet.fault:
         raise sheet.fault
-    if header:
-        return _layout_below(sheet, header, names, numbers)
-    return _layout_without_header(sheet, names, numbers)
-
-
-def _workbook_layout(
-    sheets: list[Sheet], path: Path, names: Column, numbers: Sequence[Column]
-) -> Layout:
-    if not sheets:
-        raise InputError("the workbook's visible sheets are empty.", path=path)
-    headed = [(*found, sheet) for sheet in sheets if (found := _find_header(sheet, names, numbers))]
-    if headed:
-        _, header, sheet = min(headed, key=lambda candidate: candidate[0])
-        layout = _layout_below(sheet, header, names, numbers)
-        rivals = [other for *_, other in headed]
-    else:
-        rivals = [s for s in sheets if any(is_number(c) for row in s.rows for c in row.cells)]
-        layout = _layout_without_header((rivals or sheets)[0], names, numbers)
-    if others := [rival.title for rival in rivals if rival is not layout.sheet]:
-        layout.sheet.warn(
+    layout = _below(header, sheet, wanted) if header else _without_header(sheet, wanted)
+    if others := [rival.title for rival in rivals if rival.title != sheet.title]:
+        sheet.warn(
             f"this sheet is read, and not {quoted(others[0])}. "
             "To read another, save the workbook with that sheet open."
         )
     return layout
 
 
-def _find_header(sheet: Sheet, names: Column, numbers: Sequence[Column]) -> tuple[int, Row] | None:
+def _find_header(sheet: Sheet, wanted: _Wanted) -> tuple[int, Row] | None:
     """The row that heads every column of numbers, after its rank: 0 if nothing could beat it."""
     found: list[tuple[int, Row]] = []
     for row in sheet.rows[:HEADER_WITHIN]:
         # The commas below a lone heading are decimal commas, not delimiters.
         lone = len(row.cells) == 1 and sheet.delimiter not in (None, UNSPLIT)
-        if not all(positions(row, column) for column in numbers):
+        if not all(positions(row, column) for column in wanted.numbers):
             continue
-        if positions(row, names):
+        if positions(row, wanted.names):
             if not row.is_comment:
                 return 0, row
             found.append((1, row))
@@ -127,7 +119,7 @@ def _find_header(sheet: Sheet, names: Column, numbers: Sequence[Column]) -> tupl
     return min(found, key=lambda pair: (pair[0], -len(pair[1].filled)), default=None)
 
 
-def _layout_below(sheet: Sheet, header: Row, names: Column, numbers: Sequence[Column]) -> Layout:
+def _below(header: Row, sheet: Sheet, wanted: _Wanted) -> Layout:
     """The table that `header` heads."""
     index = sheet.rows.index(header)
     rows = sheet.rows[index + 1 :]
@@ -135,7 +127,7 @@ def _layout_below(sheet: Sheet, header: Row, names: Column, numbers: Sequence[Co
         raise sheet.error("there is nothing below the header. Add a row for each item.", header)
     if sheet.delimiter == " " and header.cells[0] == "#" and not is_number(rows[0].cells[0]):
         header = Row(header.number, header.cells[1:])
-    numbers_at = tuple(_only_position(sheet, header, column) for column in numbers)
+    numbers_at = tuple(_only_position(sheet, header, column) for column in wanted.numbers)
     if index and (above := sheet.rows[index - 1]).number == header.number - 1:
         looks_like_item = all(is_number(above.cell(position)) for position in numbers_at)
         if looks_like_item and not above.is_comment:
@@ -143,10 +135,8 @@ def _layout_below(sheet: Sheet, header: Row, names: Column, numbers: Sequence[Co
             raise sheet.error(
                 f"{shown(above)} looks like an item, but is above the header. {fix}", above
             )
-    if named := positions(header, names):
-        name_at: int | None = named[0]
-    else:
-        name_at = _unheaded_names(sheet, header, rows, names, numbers_at)
+    named = positions(header, wanted.names)
+    name_at = named[0] if named else _unheaded_names(sheet, header, rows, wanted.names, numbers_at)
     return Layout(sheet, rows, name_at, numbers_at, header)
 
 
@@ -232,15 +222,15 @@ def _likeliest_split(sheets: Sequence[Sheet]) -> Sheet:
     return unsplit
 
 
-def _layout_without_header(sheet: Sheet, names: Column, numbers: Sequence[Column]) -> Layout:
+def _without_header(sheet: Sheet, wanted: _Wanted) -> Layout:
     """A list of numbers, down or across, or one column of names beside one of numbers."""
-    rows = _body(sheet)
+    rows, (names, numbers) = _body(sheet), wanted
     if not rows:
-        raise sheet.error(f"there is no data. {_header_fix(names, numbers)}")
+        raise sheet.error(f"there is no data. {wanted.fix}")
     first, filled = rows[0], _filled_positions(rows)
     has_value = any(is_number(cell) or isinstance(cell, Uncalculated) for cell in first.cells)
     if len(numbers) > 1 or not has_value or (len(rows) > 1 and len(filled) > 2):
-        raise _no_header(sheet, rows, names, numbers)
+        raise _no_header(sheet, rows, wanted)
     for title in sheet.rows[: sheet.rows.index(first)]:
         if not title.is_comment:
             sheet.warn(f"{shown(title)} is left out as a title. Start it with '# '.", title)
@@ -260,11 +250,8 @@ def _layout_without_header(sheet: Sheet, names: Column, numbers: Sequence[Column
         if _numbers_the_rows(rows, right) and not _numbers_the_rows(rows, left):
             problem = f"in {shown(first)}, either number could be the {numbers[0].name}."
             raise sheet.error(f"{problem} Add a header that names the two columns.", first)
-        sheet.warn(
-            f"{shown(first)} is read as a {names.name} and then a {numbers[0].name}. "
-            + _header_fix(names, numbers),
-            first,
-        )
+        guess = f"{shown(first)} is read as a {names.name} and then a {numbers[0].name}."
+        sheet.warn(f"{guess} {wanted.fix}", first)
     # Comments go back in, so that one which looks like an item is reported.
     return Layout(sheet, sheet.rows[sheet.rows.index(first) :], left, (right,))
 
@@ -287,9 +274,9 @@ def _body(sheet: Sheet) -> list[Row]:
     return rows[start:]
 
 
-def _no_header(
-    sheet: Sheet, rows: list[Row], names: Column, numbers: Sequence[Column]
-) -> InputError:
+def _no_header(sheet: Sheet, rows: list[Row], wanted: _Wanted) -> InputError:
+    names, numbers = wanted
+
     def resemblance(row: Row) -> tuple[int, bool]:
         return sum(bool(positions(row, column)) for column in numbers), bool(positions(row, names))
 
@@ -299,20 +286,19 @@ def _no_header(
         problem = f"{shown(nearest)} runs across the page, but each item needs a row of its own."
     else:
         problem = f"found {shown(nearest)}, but no column headed {missing[0]!r}."
-    return sheet.error(f"{problem} {_header_fix(names, numbers)}", nearest)
+    return sheet.error(f"{problem} {wanted.fix}", nearest)
 
 
-def _header_fix(names: Column, numbers: Sequence[Column]) -> str:
-    return f"Start the table with the header '{','.join(c.name for c in (names, *numbers))}'."
+def item_rows(layout: Layout, is_item: Callable[[Row], object] = lambda _: False) -> list[Row]:
+    """The rows that describe items. Leaving out one that might be an item gives a warning.
 
-
-def item_rows(layout: Layout) -> list[Row]:
-    """The rows that describe items. Leaving out one that might be an item gives a warning."""
+    A row of which `is_item` holds is not taken for a total by its label.
+    """
     rows = _without_comments(layout)
     if layout.header and layout.sheet.delimiter:
         for row in rows:
             _check_width(layout, layout.header, row)
-    return _without_totals(layout, rows)
+    return _without_totals(layout, rows, is_item)
 
 
 def says_only_total(label: str) -> bool:
@@ -355,13 +341,14 @@ def _check_width(layout: Layout, header: Row, row: Row) -> None:
         )
 
 
-def _without_totals(layout: Layout, rows: list[Row]) -> list[Row]:
+def _without_totals(layout: Layout, rows: list[Row], is_item: Callable[[Row], object]) -> list[Row]:
     sheet, name_at = layout.sheet, layout.name_at
+    sums = {row.number for row in rows for at in layout.numbers_at if isinstance(row.cell(at), Sum)}
     labels = {
         index: label
         for index, row in enumerate(rows)
-        if _TOTAL.search(label := (name_at is not None and row.cell(name_at)) or row.first)
-        or any(isinstance(row.cell(at), Sum) for at in layout.numbers_at)
+        for label in [(name_at is not None and row.cell(name_at)) or row.first]
+        if row.number in sums or (_TOTAL.search(label) and not is_item(row))
     }
     if not labels:
         return rows
@@ -372,10 +359,8 @@ def _without_totals(layout: Layout, rows: list[Row]) -> list[Row]:
     above = group = Decimal(0)
     for index, (row, value) in enumerate(zip(rows, values, strict=True)):
         if index in labels:
-            is_formula = any(isinstance(row.cell(at), Sum) for at in layout.numbers_at)
             is_only_total = says_only_total(labels[index])
-            adds_up = value and value in (above, group, everything)
-            if is_formula or adds_up:
+            if row.number in sums or (value and value in (above, group, everything)):
                 sheet.warn(f"{shown(row)} is left out as a total of other rows.", row)
                 group = Decimal(0)
                 continue

@@ -11,33 +11,32 @@ import math
 import re
 import string
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count, islice, product
 from numbers import Integral, Real
 from pathlib import Path
+from types import SimpleNamespace
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.files import MEGABYTE, decode, without_code_fence, write_atomically
-from tuner.formats.instance_sets import has_extension, read_unpacked, solution_costs
+from tuner.files import without_code_fence, write_atomically
+from tuner.formats.instance_sets import has_extension, solution_costs
 from tuner.formats.sheets import (
     MOST_LINES,
     MOST_ROWS,
+    NOT_KNOWN,
+    Reals,
     Row,
     Sheet,
     Uncalculated,
     as_number,
-    decimal_mark,
-    is_workbook,
-    real_number,
+    read_content,
+    sheets_in,
     tidy,
     too_long,
     whole_number,
-    workbook_sheets,
 )
 from tuner.formats.table_layout import Column, Layout, find_layout, item_rows, shown
-
-LARGEST_FILE = 8 * MEGABYTE
 
 _INSTANCE = Column(
     "instance", ("instance name", "name", "file", "file name", "problem", "model", "instance id")
@@ -49,7 +48,6 @@ _COST = Column(
         *("optimum", "optimal", "opt", "cost", "objective", "obj", "value", "upper bound", "ub"),
     ),
 )
-NOT_KNOWN = ("", "-", "\N{EN DASH}", "\N{EM DASH}", "?", "na", "n/a", "#n/a", "nan")
 
 _WITH_COST = ("=opt=", "=best=")
 _WITHOUT_COST = ("=inf=", "=unkn=", "=unbd=", "=feas=", "=bestdual=")
@@ -85,7 +83,7 @@ def read_table(path: Path, names: Column, *numbers: Column) -> Table:
     Without names the items are called A, B, ... Z, AA. A table with a single column of numbers
     needs no header. Whatever is a guess comes with a `UserWarning`.
     """
-    layout = find_layout(read_content(path), path, names, *numbers)
+    layout = find_layout(sheets_in(read_content(path), path), names, *numbers)
     sheet, rows = layout.sheet, item_rows(layout)
     if not rows:
         raise sheet.error("the table has no items. Add a row for each.")
@@ -94,17 +92,15 @@ def read_table(path: Path, names: Column, *numbers: Column) -> Table:
     else:
         labels = _distinct_names(sheet, rows, layout.name_at, names)
     values = {
-        column.name: tuple(_whole_numbers(sheet, rows, at, column, labels))
+        column.name: tuple(sheet.column(rows, at, whole_number, _subject(column.name, labels)))
         for column, at in zip(numbers, layout.numbers_at, strict=True)
     }
     headings = [layout.header.cell(at) for at in layout.numbers_at] if layout.header else []
     return Table(labels, values, headings, sheet, rows)
 
 
-def read_content(path: Path, limit: int = LARGEST_FILE) -> str | list[Sheet]:
-    """A file's text, or a workbook's sheets."""
-    content = read_unpacked(path, limit=limit)
-    return workbook_sheets(content, path) if is_workbook(content) else decode(content, path)
+def _subject(what: str, names: Sequence[str]) -> Callable[[int], str]:
+    return lambda item: f"the {what} of {quoted(names[item])}"
 
 
 def _letter_names() -> Iterator[str]:
@@ -134,22 +130,12 @@ def _distinct_names(sheet: Sheet, rows: list[Row], at: int, column: Column) -> t
     return tuple(first_rows)
 
 
-def _whole_numbers(
-    sheet: Sheet, rows: list[Row], at: int, column: Column, names: Sequence[str]
-) -> Iterator[int]:
-    for row, name in zip(rows, names, strict=True):
-        try:
-            yield whole_number(row.cell(at))
-        except InputError as error:
-            raise sheet.error(f"the {column.name} of {quoted(name)} is {error}", row) from None
-
-
 def read_costs(path: Path, *, maximize: bool = False) -> dict[str, float]:
     """From a table or a published list. A row without a cost is left out."""
     content = read_content(path)
     if isinstance(content, str) and (sheet := _list_sheet(content, path, maximize=maximize)):
         return _numbers_by_name(sheet, sheet.rows, 0, 1, "cost")
-    return _instance_column(find_layout(content, path, _INSTANCE, _COST), "cost")
+    return _instance_column(find_layout(sheets_in(content, path), _INSTANCE, _COST), "cost")
 
 
 def gather_costs(files: Sequence[Path], *, maximize: bool) -> dict[str, float]:
@@ -163,8 +149,8 @@ def gather_costs(files: Sequence[Path], *, maximize: bool) -> dict[str, float]:
 
 def read_feature(path: Path, name: str) -> dict[str, float]:
     """One column of a table of features, such as AClib's. A row without a value is left out."""
-    names = replace(_INSTANCE, leads=True)
-    return _instance_column(find_layout(read_content(path), path, names, Column(name)), name)
+    sheets = sheets_in(read_content(path), path)
+    return _instance_column(find_layout(sheets, replace(_INSTANCE, leads=True), Column(name)), name)
 
 
 def _instance_column(layout: Layout, what: str) -> dict[str, float]:
@@ -183,20 +169,19 @@ def _numbers_by_name(
         firsts.setdefault((row.cell(name_at), as_number(row.cell(at)) or row.cell(at)), row)
     rows = list(firsts.values())
     names = _distinct_names(sheet, rows, name_at, _INSTANCE)
-    # A star marks an optimum.
-    cells = [
-        cell[:-1].rstrip() if cell.endswith("*") else cell for cell in (r.cell(at) for r in rows)
-    ]
-    # Where commas are decimal marks, spreadsheets separate cells with semicolons.
-    mark, may_group = decimal_mark(cells), sheet.delimiter == ";"
-    costs = {}
-    for name, row, cell in zip(names, rows, cells, strict=True):
-        try:
-            if cell.casefold() not in NOT_KNOWN:
-                costs[name] = real_number(cell, mark, point_may_group=may_group)
-        except InputError as error:
-            raise sheet.error(f"the {what} of {quoted(name)} is {error}", row) from None
-    return costs
+    reals = Reals(sheet, (_without_star(row.cell(at)) for row in rows))
+
+    def read(cell: str) -> float | None:
+        cell = _without_star(cell)
+        return None if cell.casefold() in NOT_KNOWN else reals.read(cell)
+
+    numbers = zip(names, sheet.column(rows, at, read, _subject(what, names)), strict=True)
+    return {name: number for name, number in numbers if number is not None}
+
+
+def _without_star(cell: str) -> str:
+    """A star marks an optimum."""
+    return cell[:-1].rstrip() if cell.endswith("*") else cell
 
 
 def _list_sheet(text: str, path: Path, *, maximize: bool) -> Sheet | None:
@@ -264,13 +249,11 @@ def table_content(path: Path, rows: Iterable[Sequence[object]]) -> str | bytes:
 
 def csv_text(rows: Iterable[Sequence[object]], *, delimiter: str = ",") -> str:
     """The rows as CSV. Text that a spreadsheet would run as a formula gets an apostrophe."""
-    lines = []
-    for row in rows:
-        line = io.StringIO()
-        # With its default line ending, csv quotes cells that hold either of CR and LF.
-        csv.writer(line, delimiter=delimiter).writerow(map(_csv_cell, row))
-        lines.append(line.getvalue().removesuffix("\r\n") + "\n")
-    return "".join(lines)
+    lines: list[str] = []
+    # With its default line ending, csv quotes cells that hold either of CR and LF.
+    writer = csv.writer(SimpleNamespace(write=lines.append), delimiter=delimiter)
+    writer.writerows(map(_csv_cell, row) for row in rows)
+    return "".join(line.removesuffix("\r\n") + "\n" for line in lines)
 
 
 def _plain_cell(value: object) -> str | int | float | None:
