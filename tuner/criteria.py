@@ -40,12 +40,11 @@ class Requirement(Expression):
     """An expression over the means of measures."""
 
     def __init__(self, text: str) -> None:
-        tree = grammar.parse(text)
-        written = {str(node.children[0]).strip("`") for node in tree.find_data("name")}
-        super().__init__(text, dict.fromkeys(written - CONSTANTS.keys(), _ANY_NUMBER))
+        names = grammar.names_in(grammar.parse(text)) - CONSTANTS.keys()
+        super().__init__(text, dict.fromkeys(names, _ANY_NUMBER))
         if not self.names:
             raise InputError(f'{quoted(text)} names no measure. Write it like "violations == 0"')
-        self._distance = self._distance_of(tree)
+        self._distance = self._distance_of(self.tree)
 
     def shortfall(self, values: Values) -> float:
         """0 if it holds. Otherwise, by what share of its limits the comparisons in it fail."""

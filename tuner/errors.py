@@ -115,6 +115,16 @@ def blaming(locate: Locator | None) -> Iterator[None]:
         raise
 
 
+@contextmanager
+def about(*key: str) -> Iterator[None]:
+    """Say which setting is at fault in the input errors raised inside."""
+    try:
+        yield
+    except InputError as error:
+        error.key = key
+        raise
+
+
 def quoted(value: object) -> str:
     """A user's value as it appears in a message: escaped, and cut when long."""
     text = repr(value)

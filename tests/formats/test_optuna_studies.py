@@ -81,7 +81,7 @@ def test_trials_are_read_and_nothing_is_written(place, study):
     before = {file: file.read_bytes() for file in Path().iterdir()}
     past = OptunaStudy(place).runs()
     assert (facts(past), past.answer) == (expected(study), study.best_params)
-    assert past.left_out == {"were pruned": 1, "did not end": 1}
+    assert past.left_out == {"had been pruned": 1, "did not end": 1}
     assert {file: file.read_bytes() for file in Path().iterdir()} == before
 
 
@@ -99,7 +99,7 @@ def test_init_writes_a_study_that_learns_from_it(study, capsys):
     Path("solver.py").write_text("def solve(params, instance, seed): return params['rate']")
     assert tune(capsys, "init", "--space", "optuna.db")[0] == 0
     assert tuner.load_space("study.toml").by_name == SPACE.by_name
-    with pytest.warns(UserWarning, match="Of its 21 runs, 1 were pruned, 1 did not end"):
+    with pytest.warns(UserWarning, match="Of its 21 runs, 1 had been pruned, 1 did not end"):
         summary = tuner.tune(tuner.load_study("study.toml", budget=20, workers=1))
     assert (summary.sources[0].kind, summary.settings["maximize"]) == ("optuna", True)
     assert study.best_params["rate"] in [run["rate"] for run in tuner.runs(summary)]

@@ -16,6 +16,7 @@ import tuner
 from tests.support import interrupt_after, runs_of, toy_study, tune
 from tuner import Categorical, InputError, Integer, Ordinal, Real, Space
 from tuner.formats import read_configurations
+from tuner.space import with_fixed
 from tuner.targets import Template
 
 PARAMETERS = [
@@ -67,6 +68,13 @@ def test_expressions_tell_none_from_inactive(text, holds_for):
 def test_none_has_its_place_in_an_ordinal():
     space = Space([Ordinal("d", [3, 5, None])], forbidden=["d > 5"])
     assert [bool(space.violated({"d": d})) for d in (3, 5, None)] == [False, False, True]
+
+
+@pytest.mark.parametrize("value", [None, 'say "x"', "a\\b", 1e-5])
+def test_any_value_can_be_set_for_an_ordinal_that_a_rule_reads(value):
+    levels = Ordinal("d", [3, value, 5], default=3)
+    space = with_fixed(Space([levels], forbidden=["d > 5"]), {"d": value})
+    assert [level for level in levels.values if space.allows({"d": level})] == [value]
 
 
 def test_a_command_gets_the_word_none_and_nothing_for_an_inactive_parameter():

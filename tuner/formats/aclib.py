@@ -29,7 +29,7 @@ from tuner.formats.scenario import (
 from tuner.records import Instance
 from tuner.rules import CLASS
 from tuner.setting_values import MAX_WORKERS
-from tuner.space import Categorical, Numeric, Parameter, Space, Value
+from tuner.space import Categorical, Parameter, Space, Value, fixed_at
 from tuner.targets import literal, split_command, standard_arguments
 
 # Each line is one key and its other names. Case, dashes and underscores do not count.
@@ -314,9 +314,8 @@ def _command(scenario: Scenario) -> list[str]:
     if length := _limit(scenario, "cutoff_length"):
         if protocol != "paramils":
             problem = f"cannot be passed to a wrapper of the {protocol} protocol"
-            raise scenario.error(
-                "cutoff_length", f"{problem}. Set it in the wrapper, and remove it"
-            )
+            fix = "Set it in the wrapper, and remove it"
+            raise scenario.error("cutoff_length", f"{problem}. {fix}")
         arguments[arguments.index("{seed}") - 1] = str(length)
     return [*map(literal, words), *arguments]
 
@@ -344,7 +343,9 @@ def _put_space(scenario: Scenario, path: Path) -> None:
     with located(*scenario.place("search-subspace")):
         for pair in filter(str.strip, scenario.text("search-subspace").split(",")):
             name, _, value = map(str.strip, pair.partition("="))
-            parameters[name] = _fixed(find(name, parameters), value)
+            parameter = find(name, parameters)
+            chosen = parameter.default if value == "<DEFAULT>" else value
+            parameters[name] = fixed_at(parameter, parameter.parse(chosen))
     scenario.put("parameters", "paramfile", tuple(parameters.values()))
     scenario.put("forbidden", "paramfile", space.forbidden)
     with located(*scenario.place("initial-incumbent")):
@@ -364,15 +365,6 @@ def _for_a_wrapper(parameter: Parameter) -> Parameter:
         return parameter
     values = [*map(printed, parameter.values)]
     return replace(parameter, values=values, default=printed(parameter.parse(parameter.default)))
-
-
-def _fixed(parameter: Parameter, text: str) -> Parameter:
-    value = parameter.parse(parameter.default if text == "<DEFAULT>" else text)
-    if isinstance(parameter, Categorical):
-        return replace(parameter, values=[value], default=value)
-    assert isinstance(parameter, Numeric)
-    assert isinstance(value, int | float)
-    return replace(parameter, low=value, high=value, default=value)
 
 
 def _initial_incumbent(scenario: Scenario) -> dict[str, str]:

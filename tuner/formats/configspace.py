@@ -15,7 +15,7 @@ from typing import Any
 
 from tuner.errors import InputError, located, quoted, unknown
 from tuner.formats.documents import Document, has_document_extension, read_document
-from tuner.formats.foreign import NEVER, Formula, SpaceFile, among, compared, joined, written_name
+from tuner.formats.foreign import NEVER, Formula, SpaceFile, among, compared, joined
 from tuner.space import (
     ORDERINGS,
     Categorical,
@@ -28,6 +28,7 @@ from tuner.space import (
     Value,
     as_number,
     format_value,
+    grammar,
     is_number,
 )
 
@@ -210,9 +211,8 @@ class _Rules:
     def condition(self, entry: Entry, child: str) -> Formula:
         kind = _one_of(entry, "type", (*_CONDITIONS, *_JOINTS), "type of condition")
         if (other := entry.get("child", child)) != child:
-            raise InputError(
-                f"a condition on {quoted(child)} holds one on {quoted(other)}. Part them"
-            )
+            problem = f"the condition of {quoted(child)} contains one for {quoted(other)}"
+            raise InputError(f"{problem}. Give each parameter a condition of its own")
         if kind in _JOINTS:
             parts = [self.condition(part, child) for part in _entries(entry, "conditions")]
             return joined(kind.lower(), parts)
@@ -241,15 +241,11 @@ def _test(parameter: Parameter, symbol: str, entry: Entry) -> Formula:
     if symbol == "in":
         return _among(parameter, _listed(entry, "values"))
     value = _required(entry, "value")
-    if symbol in ORDERINGS and isinstance(parameter, Categorical):
-        if not isinstance(parameter, Ordinal):
-            raise InputError(f"{quoted(parameter.name)} has no order for {symbol}. Make it ordinal")
-        if not all(isinstance(v, str) or is_number(v) for v in parameter.values):
-            # Our expressions give None and truth values no place in an order.
-            place, levels = parameter.values.index(parameter.parse(value)), parameter.values
-            return _among(
-                parameter, [v for n, v in enumerate(levels) if ORDERINGS[symbol](n, place)]
-            )
+    levels = parameter.values if isinstance(parameter, Ordinal) else ()
+    if symbol in ORDERINGS and not all(isinstance(v, str) or is_number(v) for v in levels):
+        # Our expressions give None and truth values no place in an order.
+        place = levels.index(parameter.parse(value))
+        return _among(parameter, [v for n, v in enumerate(levels) if ORDERINGS[symbol](n, place)])
     return compared(parameter, symbol, _value(parameter, value))
 
 
@@ -281,7 +277,7 @@ def _is_numeric(parameter: Parameter) -> bool:
 
 
 def _as_number(parameter: Parameter) -> str:
-    name = written_name(parameter.name)
+    name = grammar.written_name(parameter.name)
     return f"as.numeric({name})" if isinstance(parameter, Ordinal) else name
 
 

@@ -115,7 +115,8 @@ def read_document(path: Path, *, from_pyyaml: bool = False) -> Document:
     with located(path):
         try:
             if format == "yaml":
-                data, lines = _read_yaml(text, from_pyyaml=from_pyyaml)
+                loader = (_PyYamlLoader if from_pyyaml else _YamlLoader)(text)
+                data, lines = loader.get_single_data(), loader.lines
             else:
                 data, lines = (_read_json if format == "json" else _read_toml)(text)
         except InputError:
@@ -144,7 +145,7 @@ def document_text(data: Mapping[str, object], format: Format) -> str:
         return json.dumps(plain, indent=2, ensure_ascii=False) + "\n"
     if format == "toml":
         return tomli_w.dumps(plain) or "# No settings.\n"
-    return yaml.dump(plain, Dumper=YamlDumper, sort_keys=False, allow_unicode=True)
+    return yaml.dump(plain, Dumper=_YamlDumper, sort_keys=False, allow_unicode=True)
 
 
 def _format_of(text: str) -> Format:
@@ -281,15 +282,12 @@ def _read_toml(text: str) -> tuple[object, Lines]:
     return tomllib.loads(text), lines
 
 
-def _read_yaml(text: str, *, from_pyyaml: bool = False) -> tuple[object, Lines]:
-    loader = (_PyYamlLoader if from_pyyaml else _YamlLoader)(text)
-    return loader.get_single_data(), loader.lines
-
-
 class _YamlLoader(yaml.SafeLoader):
     """A safe loader with limits, text keys, and no surprises such as `no` for false."""
 
-    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
+        None: [(_YAML_TAG + kind, pattern) for kind, pattern in _YAML_SCALARS.items()]
+    }
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
@@ -378,11 +376,6 @@ class _PyYamlLoader(_YamlLoader):
         return super().resolve(kind, value, implicit)
 
 
-_YamlLoader.yaml_implicit_resolvers[None] = [
-    (_YAML_TAG + kind, pattern) for kind, pattern in _YAML_SCALARS.items()
-]
-
-
 def _fits_yaml_kind(node: yaml.Node, kind: str) -> bool:
     if isinstance(node, yaml.ScalarNode):
         return kind == "str" or bool(
@@ -391,7 +384,7 @@ def _fits_yaml_kind(node: yaml.Node, kind: str) -> bool:
     return kind == ("seq" if isinstance(node, yaml.SequenceNode) else "map")
 
 
-class YamlDumper(yaml.SafeDumper):
+class _YamlDumper(yaml.SafeDumper):
     """Quotes all text but plain words, since YAML readers disagree on what looks like a number."""
 
     def represent_text(self, text: str) -> yaml.ScalarNode:
@@ -399,7 +392,7 @@ class YamlDumper(yaml.SafeDumper):
         return self.represent_scalar(_YAML_TAG + "str", text, style=None if is_word else '"')
 
 
-YamlDumper.add_representer(str, YamlDumper.represent_text)
+_YamlDumper.add_representer(str, _YamlDumper.represent_text)
 
 
 def syntax_error(error: Exception, text: str, format: Format) -> InputError:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
@@ -14,15 +13,13 @@ from typing import NamedTuple
 from tuner.errors import InputError, blaming, located, quoted
 from tuner.files import MEGABYTE, read_text, without_code_fence
 from tuner.shell_words import split_words
-from tuner.space import Parameter, Space, Value, format_value
+from tuner.space import ORDERINGS, Categorical, Ordinal, Parameter, Space, Value, grammar
 
 LARGEST_FILE = MEGABYTE
 LONGEST_LINE = 100_000
 MOST_CLAUSES = 20_000
 
 Place = tuple[Path, int | None]
-
-_RESERVED = ("and", "or", "not", "in")
 
 
 def source_text(path: Path, *, limit: int = LARGEST_FILE) -> str:
@@ -141,27 +138,14 @@ def joined(joint: str, parts: Sequence[Formula]) -> Formula:
 
 
 def compared(parameter: Parameter, symbol: str, value: Value) -> Formula:
-    return Formula(f"{written_name(parameter.name)} {symbol} {_literal(parameter, value)}")
+    name = parameter.name
+    is_unordered = isinstance(parameter, Categorical) and not isinstance(parameter, Ordinal)
+    if symbol in ORDERINGS and is_unordered:
+        raise InputError(f"{quoted(name)} has no order for {symbol}. Use in, or make it ordinal")
+    return Formula(f"{grammar.written_name(name)} {symbol} {grammar.written_value(name, value)}")
 
 
 def among(parameter: Parameter, values: Iterable[Value], symbol: str = "in") -> Formula:
-    literals = ", ".join(_literal(parameter, value) for value in values)
-    return Formula(f"{written_name(parameter.name)} {symbol} [{literals}]") if literals else NEVER
-
-
-def written_name(name: str) -> str:
-    """A parameter's name as an expression has it."""
-    plain = re.fullmatch(r"[A-Za-z_][\w.]*", name) and name not in _RESERVED
-    return name if plain else f"`{name}`"
-
-
-def _literal(parameter: Parameter, value: Value) -> str:
-    text = format_value(value)
-    if isinstance(value, int | float):
-        return text
-    if '"' in text and "'" in text:
-        raise InputError(
-            f"a rule cannot name the value {quoted(text)} of {quoted(parameter.name)}, which has "
-            "both kinds of quote. Rename it"
-        )
-    return f"'{text}'" if '"' in text else f'"{text}"'
+    listed = ", ".join(grammar.written_value(parameter.name, value) for value in values)
+    name = grammar.written_name(parameter.name)
+    return Formula(f"{name} {symbol} [{listed}]") if listed else NEVER

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from decimal import Decimal
@@ -26,7 +27,6 @@ from tuner.space import (
     Space,
     Value,
     as_number,
-    compare,
     equal,
     exact,
     format_value,
@@ -181,9 +181,8 @@ def _check_differences(space: Space, places: Places) -> None:
             if _may_be_zero(space.by_name[name]):
                 reasons.append(f"where {name} is 0, this is unknown here, but infinite in irace")
                 if name not in tested:
-                    fix = (
-                        f"Add a test such as {name} == 0 or {name} > 0, or leave 0 out of its range"
-                    )
+                    tests = f"{name} == 0 or {name} > 0"
+                    fix = f"Add a test such as {tests}, or leave 0 out of its range"
                     raise InputError(f"{reasons[-1]}. {fix}", path=path, line=line)
         if path and (reason := next(filter(None, reasons), None)):
             warnings.warn(f"{path}, line {line}: {reason}", stacklevel=2)
@@ -212,23 +211,14 @@ def _difference(parameter: Parameter, symbol: str, constant: Value) -> str | Non
                 f"but not in irace, which compares it with the text {quoted(text)}"
             )
         return None
-    for value, below in zip(values, _below(parameter, constant), strict=True):
-        if below != (value.lower() < text.lower()):
+    below = Expression("value < limit", {"value": parameter, "limit": Real("limit", 0, 1)})
+    for value in values:
+        if below.holds({"value": value, "limit": constant}) != (value.lower() < text.lower()):
             return (
                 f"{parameter.name} = {value} is compared with {format_value(constant)} by its "
                 "value or position here, but alphabetically in irace"
             )
     return None
-
-
-def _below(parameter: Categorical, constant: Value) -> list[bool]:
-    """Which values come before a constant, by our rules."""
-    numbers = [n for value in parameter.values if (n := as_number(value)) is not None]
-    rising = len(numbers) == len(parameter.values) and numbers == sorted(numbers)
-    if isinstance(parameter, Ordinal) and not rising:
-        position = [equal(value, constant) for value in parameter.values].index(True)
-        return [index < position for index in range(len(parameter.values))]
-    return [bool(compare("<", value, constant)) for value in parameter.values]
 
 
 def _as_r_prints(number: float) -> str:
@@ -276,14 +266,12 @@ def _header(line: str, space: Space) -> list[str]:
     header = _cells(line)
     if len(header) == 1 and re.search("[,;]", line):
         raise InputError(f"separate the columns of {quoted(line)} with spaces or tabs")
-    seen: set[str] = set()
-    for name in header:
+    for name, count in (counts := Counter(header)).items():
         if name not in space.by_name and name not in _BOOKKEEPING:
             raise InputError(unknown("parameter", name, space.by_name))
-        if name in seen:
+        if count > 1:
             raise InputError(f"the column {quoted(name)} appears twice. Remove one")
-        seen.add(name)
-    if missing := [p.name for p in space.parameters if p.name not in seen and space.count(p) > 1]:
+    if missing := [p.name for p in space.parameters if not counts[p.name] and space.count(p) > 1]:
         raise InputError(f"there is no column for {quoted(', '.join(missing))}. Add it")
     return header
 

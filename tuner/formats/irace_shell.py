@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from tuner.errors import InputError, quoted
+from tuner.errors import InputError, about, quoted
 from tuner.formats.foreign import words_of
 from tuner.space import Categorical, Parameter, format_value
 
@@ -62,13 +62,12 @@ def shell_words(line: str, directory: Path) -> list[str]:
         elif kind == "text" and starts_word and text.startswith("~"):
             user, slash, rest = text.partition("/")
             whole = slash or index + 1 == len(tokens) or tokens[index + 1].kind == "space"
-            words[-1] += [
-                (os.path.expanduser(user) if whole else user, False),
-                (slash + rest, True),
-            ]
+            home = os.path.expanduser(user) if whole else user
+            words[-1] += [(home, False), (slash + rest, True)]
+        elif kind == "name":
+            words[-1].append((_variable(text), False))
         else:
-            text = {"quote": "", "name": _variable(text) if kind == "name" else ""}.get(kind, text)
-            words[-1].append((text, kind == "text" and not quote))
+            words[-1].append(("" if kind == "quote" else text, kind == "text" and not quote))
     return [match for word in words if word for match in _matches(word, directory)]
 
 
@@ -87,9 +86,8 @@ def check_parameters(parameters: Iterable[Parameter], directory: Path) -> None:
             text = f"{quote}{parameter.switch}{format_value(value)}"
             tokens = list(_tokens(text))
             closing = tokens[-1].quote if tokens else ""
-            try:
-                mark = next((t.text for t in tokens if t.kind == "code"), None)
-                if mark:
+            with about("parameters", parameter.name):
+                if mark := next((token.text for token in tokens if token.kind == "code"), None):
                     raise _needs_shell(text, mark)
                 closed = text + closing
                 if _SPECIAL.search(text) and shell_words(closed, directory) != words_of(closed):
@@ -97,9 +95,6 @@ def check_parameters(parameters: Iterable[Parameter], directory: Path) -> None:
                         f"irace's shell would fill in {quoted(text)}, and a parameter is passed "
                         "as it is here. Write it out, or put plain text in single quotes"
                     )
-            except InputError as error:
-                error.key = ("parameters", parameter.name)
-                raise
         quote = closing
 
 

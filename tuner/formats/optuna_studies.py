@@ -125,7 +125,7 @@ class OptunaStudy:
         for trial, state in self._states.items():
             params, value = self._params[trial], self._values.get(trial)
             if state not in ("COMPLETE", "FAIL"):
-                past.left_out["were pruned" if state == "PRUNED" else "did not end"] += 1
+                past.left_out["had been pruned" if state == "PRUNED" else "did not end"] += 1
             elif not params:
                 past.left_out["had no parameters"] += 1
             elif state == "FAIL" or value is None or not math.isfinite(value):

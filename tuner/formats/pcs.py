@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.formats.foreign import Formula, SpaceFile, among, clauses, compared, joined, written_name
+from tuner.formats.foreign import Formula, SpaceFile, among, clauses, compared, joined
 from tuner.space import (
     FUNCTIONS,
     Categorical,
@@ -18,6 +18,7 @@ from tuner.space import (
     Space,
     Value,
     as_number,
+    grammar,
     is_number,
 )
 
@@ -163,10 +164,7 @@ def _test(text: str, parameters: Parameters) -> Formula:
     parent = find(name, parameters)
     if symbol is None:
         return among(parent, [_value(parent, each) for each in _values_in(listed)])
-    ordered = symbol in "<>"
-    if ordered and isinstance(parent, Categorical) and not isinstance(parent, Ordinal):
-        raise InputError(f"{quoted(name)} has no order for {symbol}. Use in, or make it ordinal")
-    return compared(parent, symbol, _value(parent, value, threshold=ordered))
+    return compared(parent, symbol, _value(parent, value, threshold=symbol in "<>"))
 
 
 def _value(parameter: Parameter, text: str, *, threshold: bool = False) -> Value:
@@ -183,7 +181,7 @@ def _value(parameter: Parameter, text: str, *, threshold: bool = False) -> Value
 def _operand(word: str, parameters: Parameters, *, whole: bool = True) -> str:
     """Names and values may hold + and -, so these are operators only in an unknown word."""
     if word in parameters:
-        return written_name(word)
+        return grammar.written_name(word)
     if word in FUNCTIONS or word in ("+", "-") or is_number(as_number(word)):
         return word
     if any(isinstance(p, Categorical) and word in p.values for p in parameters.values()):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import re
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -19,7 +17,7 @@ from tuner.formats.sources import read_space
 from tuner.plugin import Solver
 from tuner.setting_table import Line
 from tuner.setting_values import Address
-from tuner.space import Parameter
+from tuner.space import Parameter, toml_entry
 from tuner.study import SETTINGS
 from tuner.targets import DEFAULT_PROBLEM, DEFAULT_SWITCH
 
@@ -28,52 +26,42 @@ _TEXT = """\
 # Try one run with `tune check --config FILE`, then tune with `tune --config FILE`.
 # Paths are relative to this file.
 
-# What to tune. Keep exactly one of algo, function and command.
-{target}
-# function = "solver.py:solve"    # def solve(params, instance, seed): return cost
-# command = "./solver {{instance}} --seed {{seed}} {{params}}"    # {{params}} is --rate 0.1 ...
-
-# A command's cost is its last line, unless one of these says where it is.
-# cost_pattern = 'Best: (\\S+)'
-# cost_key = "result.cost"
-{cost}
-
-# Files, folders or patterns. The winner and the default are compared on the test instances.
-# instances = "instances"
-test_share = 0.25                 # of the instances, set aside for that test
-# test_instances = "unseen"       # in place of test_share
-
-{effort}
-# forbidden = ["mode == 'greedy' and rate > 0.5"]
-
-[parameters]
-# For your own solver, declare each parameter:
-# rate = {{ type = "real", low = 0.001, high = 1, log = true, default = 0.1 }}
-# mode = {{ type = "categorical", values = ["greedy", "tabu"], default = "tabu" }}
-# tenure = {{ type = "integer", low = 1, high = 50, default = 7, when = "mode == 'tabu'" }}
-# effort = {{ type = "ordinal", values = ["low", "medium", "high"], default = "low" }}
-
-# For {algo}, name only those whose range you change. These are its own:
-{parameters}
-"""
-_OWN_TEXT = """\
-# Try one run with `tune check --config FILE`, then tune with `tune --config FILE`.
-# Paths are relative to this file.
-
 {target}
 {cost}
 
 # Files, folders, patterns or tables. The winner and the default are compared on the test instances.
 {instances}
+{share:32}  # of the instances, set aside for that test
+# test_instances = "unseen"       # in place of test_share
 
-{effort}
-# {ranges} Other kinds of parameter:
-#   rate = {{ type = "real", low = 0.001, high = 1, log = true, default = 0.1 }}
-#   mode = {{ values = ["greedy", "tabu"], default = "tabu" }}
-#   tenure = {{ type = "integer", low = 1, high = 50, default = 7, when = "mode == 'tabu'" }}
+# How much to spend. The first limit that is reached ends the tuning.
+{spending}
+
+# Limits on each run. A run that fails is stored, and the study goes on.
+{limits}
+
+# No worker waits for another's run. With false, any number of workers give the same result.
+{scheduling}
+
+{search}
+# forbidden = ["mode == 'greedy' and rate > 0.5"]
+
 [parameters]
+# Examples of each kind, for a solver of your own:
+# rate = {{ type = "real", low = 0.001, high = 1, log = true, default = 0.1 }}
+# mode = {{ type = "categorical", values = ["greedy", "tabu"], default = "tabu" }}
+# tenure = {{ type = "integer", low = 1, high = 50, default = 7, when = "mode == 'tabu'" }}
+# effort = {{ type = "ordinal", values = ["low", "medium", "high"], default = "low" }}
+
 {parameters}
 """
+_OTHER_TARGETS = """\
+# To tune your own solver, give one of these in place of algo.
+# function = "solver.py:solve"    # def solve(params, instance, seed): return cost
+# command = "./solver {{instance}} --seed {{seed}} {{params}}"    # {{params}} is --rate 0.1 ...
+"""
+_CALLING = "# How it is called.\n{calling}\n"
+_READING = "# A command's cost is its last line, unless one of these says where it is.\n{reading}"
 
 
 def _line(key: str, line: Line) -> str:
@@ -81,50 +69,33 @@ def _line(key: str, line: Line) -> str:
     return f"{text:{_NOTE_COLUMN}}  # {line.note}" if line.note else text
 
 
-def _paragraph(group: str) -> str:
-    """The lines that the table of settings has for this group."""
+def _text(settings: Mapping[str, Any], hints: list[str], parameters: list[str]) -> str:
+    """`hints` follow the `settings`. They name the groups of lines in the table of settings."""
     lines = {key: row.starter for key, row in SETTINGS.items() if row.starter}
-    keys = sorted(lines, key=lambda key: lines[key].place)
-    return "\n".join(_line(key, lines[key]) for key in keys if lines[key].group == group)
-
-
-_EFFORT = f"""\
-# How much to spend. The first limit that is reached ends the tuning.
-{_paragraph("spending")}
-
-# Limits on each run. A run that fails is stored, and the study goes on.
-{_paragraph("limits")}
-
-# No worker waits for another's run. With false, any number of workers give the same result.
-{_paragraph("scheduling")}
-
-{_paragraph("search")}
-"""
-_COMMAND_OPTIONS = f"""\
-# How it is called.
-{_paragraph("calling")}
-
-# Its cost is its last line, unless one of these says where it is.
-{_paragraph("reading")}"""
+    groups: dict[str, list[str]] = {line.group: [] for line in lines.values()}
+    for key in sorted(lines.keys() - settings.keys(), key=lambda key: lines[key].place):
+        groups[lines[key].group].append(_line(key, lines[key]))
+    paragraphs = {group: "\n".join(texts) for group, texts in groups.items()}
+    entries = {key: toml_entry(key, value) for key, value in settings.items()}
+    instances = entries.pop("instances", '# instances = "instances"')
+    target = [*entries.values(), "", *(hint.format(**paragraphs) for hint in hints)]
+    return _TEXT.format(
+        **paragraphs,
+        target="\n".join(target).rstrip(),
+        instances=instances,
+        share="# " * settings.keys().isdisjoint(("instances", "algo")) + "test_share = 0.25",
+        parameters="\n".join(parameters),
+    )
 
 
 def starter_text(solver: Solver) -> str:
     """A file that tunes this solver as it stands, and shows how to tune one's own."""
-    lines = []
-    for parameter in solver.space.parameters:
-        data = parameter_data(parameter).items()
-        options = {key: value for key, value in data if value is not False}
-        lines.append(f"# {_entry(parameter.name, options)}")
-    target = f"algo = {json.dumps(solver.name)}"
+    settings = {"algo": solver.name}
     if solver.problem.name != DEFAULT_PROBLEM:
-        target += f"\nproblem = {json.dumps(solver.problem.name)}"
-    return _TEXT.format(
-        target=target,
-        cost=_paragraph("cost"),
-        algo=solver.name,
-        effort=_EFFORT,
-        parameters="\n".join(lines),
-    )
+        settings["problem"] = solver.problem.name
+    heading = f"# For {solver.name}, name only those whose range you change. These are its own:"
+    lines = [f"# {toml_entry(p.name, _table(p))}" for p in solver.space.parameters]
+    return _text(settings, [_OTHER_TARGETS, _READING], [heading, *lines])
 
 
 def with_space(guess: Guess, place: str) -> Guess:
@@ -149,62 +120,36 @@ def own_starter_text(guess: Guess, directory: Path) -> str:
         settings["switch"] = usual
     if directory != Path():
         settings["directory"] = directory.as_posix()
-    instances = '# instances = "instances"\n# test_share = 0.25'
-    if "instances" in settings:
-        instances = f"instances = {_toml(settings.pop('instances'))}\ntest_share = 0.25"
-    guessed = {n: guessed_table(d, guess.uses.get(n, [])) for n, d in guess.parameters.items()}
-    tables = {name: table for name, (table, _) in guessed.items()}
-    notes = {name: f"  # {note}" for name, (_, note) in guessed.items() if note and not guess.space}
-    ranges = "The ranges are guesses, so correct them."
+    notes: dict[str, str] = {}
     if guess.space:
-        defaults = {name: value for name, value in guess.parameters.items() if value is not None}
-        tables = {p.name: _known_table(p, defaults) for p in guess.space.parameters}
-        ranges = "Give each a default, to have the winner tested against it."
-    for name, form in guess.switches.items():
-        if name in tables and form != usual:
-            tables[name] |= {"switch": form.replace("{name}", name)}
-
-    def without_given(comments: str) -> str:
-        return "\n".join(
-            n for n in comments.split("\n") if n[2:].partition(" =")[0] not in settings
-        )
-
-    target = "\n".join(_entry(*item) for item in settings.items())
-    if "command" in settings:
-        target += f"\n\n{without_given(_COMMAND_OPTIONS)}"
-    return _OWN_TEXT.format(
-        target=target,
-        cost=without_given(_paragraph("cost")),
-        instances=instances,
-        ranges=ranges,
-        effort=without_given(_EFFORT),
-        parameters="\n".join(_entry(name, t) + notes.get(name, "") for name, t in tables.items())
-        or _entry("rate", guessed_table(None, [])[0]) + "  # an example, to be replaced",
-    )
+        heading = "# Give each a default, to have the winner tested against it."
+        tables = {
+            p.name: _known_table(p, guess.parameters.get(p.name)) for p in guess.space.parameters
+        }
+    else:
+        heading, tables = "# The ranges are guesses, so correct them.", {}
+        for name, default in guess.parameters.items():
+            tables[name], notes[name] = guessed_table(default, guess.uses.get(name, []))
+        if not tables:
+            tables["rate"], notes["rate"] = guessed_table(None, [])[0], "an example, to be replaced"
+    lines = [heading]
+    for name, table in tables.items():
+        if (form := guess.switches.get(name, usual)) != usual:
+            table["switch"] = form.replace("{name}", name)
+        lines.append(toml_entry(name, table) + (f"  # {notes[name]}" if notes.get(name) else ""))
+    return _text(settings, [_CALLING, _READING] if "command" in settings else [], lines)
 
 
-def _known_table(parameter: Parameter, defaults: Mapping[str, Any]) -> dict[str, Any]:
-    """If it has no default, that is the value in the user's command or function."""
-    if parameter.name in defaults and not parameter.has_default:
+def _known_table(parameter: Parameter, in_use: Any) -> dict[str, Any]:
+    """If it has no default, that is the value `in_use` in the user's command or function."""
+    if in_use is not None and not parameter.has_default:
         with suppress(InputError):
-            parameter = replace(parameter, default=defaults[parameter.name])
-    table = {k: v for k, v in parameter_data(parameter).items() if (k, v) != ("log", False)}
+            parameter = replace(parameter, default=in_use)
     if parameter.takes_none:
         problem = f"TOML cannot hold the choice None of {quoted(parameter.name)}"
         warnings.warn(f'{problem}, so it is written as the text "None"', stacklevel=2)
-    return table
+    return _table(parameter)
 
 
-def _entry(key: str, value: Any) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
-
-
-def _toml(value: Any) -> str:
-    """On one line, which `tomli_w` does not promise."""
-    if isinstance(value, dict):
-        return f"{{ {', '.join(_entry(*item) for item in value.items())} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps("None" if value is None else value, ensure_ascii=False).replace(
-        "\x7f", "\\u007f"
-    )
+def _table(parameter: Parameter) -> dict[str, Any]:
+    return {k: v for k, v in parameter_data(parameter).items() if (k, v) != ("log", False)}

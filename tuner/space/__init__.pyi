@@ -7,7 +7,6 @@ from .operations import (
     ORDERINGS as ORDERINGS,
     VALUE_FUNCTIONS as VALUE_FUNCTIONS,
     as_number as as_number,
-    compare as compare,
     equal as equal,
     truth as truth,
 )
@@ -24,6 +23,7 @@ from .parameters import (
 )
 from .space import (
     Space as Space,
+    fixed_at as fixed_at,
     fixed_values as fixed_values,
     literal as literal,
     with_fixed as with_fixed,
@@ -36,4 +36,5 @@ from .values import (
     exact as exact,
     format_value as format_value,
     plain as plain,
+    toml_entry as toml_entry,
 )

@@ -45,7 +45,8 @@ class Expression:
         self.divisors: set[str] = set()
         self._parameters = parameters
         self._numbers_left = grammar.MAX_ELEMENTS
-        self.evaluate = self._term(grammar.parse(text))
+        self.tree = grammar.parse(text)
+        self.evaluate = self._term(self.tree)
 
     def holds(self, values: Values) -> bool:
         """Whether it is true. What rests on an inactive parameter is unknown, so not true."""
@@ -110,7 +111,7 @@ class Expression:
 
     def _apply(self, function: Callable[..., float], *nodes: _Node) -> _Term:
         terms = [self._term(node) for node in nodes]
-        return lambda values: calculate(function, (term(values) for term in terms))
+        return lambda values: calculate(function, [term(values) for term in terms])
 
     def _arithmetic(self, left: _Node, symbol: str, right: _Node) -> _Term:
         if symbol in ("/", "%/%"):
@@ -175,7 +176,7 @@ class Expression:
     def _constant(self, node: _Node) -> Operand:
         if node is None:
             return None
-        if any(map(self._named, node.find_data("name"))):
+        if grammar.names_in(node) & self._parameters.keys():
             raise self._error("patterns, and the arguments of seq(), must be constants")
         return self._term(node)({})
 

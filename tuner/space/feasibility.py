@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,7 +14,7 @@ from tuner.space.expression import Expression
 from tuner.space.operations import calculate
 from tuner.space.parameters import Numeric, Real
 from tuner.space.space import Space
-from tuner.space.values import format_value
+from tuner.space.values import format_value, toml_entry
 
 if TYPE_CHECKING:
     from tuner.space.sampling import Region
@@ -84,12 +83,9 @@ def _is_pinned(region: Region[Space], index: int) -> bool:
 
 def _asks_reals_to_be_equal(rule: Expression, space: Space) -> bool:
     reals = {n for n in rule.names if isinstance(p := space.by_name[n], Real) and p.step is None}
-    if len(reals) < 2:
-        return False
     return any(
-        len(reals & {str(name.children[0]).strip("`") for name in node.find_data("name")}) > 1
-        for node in grammar.parse(rule.text).find_data("compare")
-        if node.children[1] == "!="
+        node.children[1] == "!=" and len(reals & grammar.names_in(node)) > 1
+        for node in rule.tree.find_data("compare")
     )
 
 
@@ -105,7 +101,7 @@ def _refusal(space: Space, region: Region[Space]) -> InputError:
     for rule in region.space.rules:
         if form := _form_of_a_sum(space, rule):
             parameters, dropped = form
-            lines = "".join(f"\n  {_toml(parameter)}" for parameter in parameters)
+            lines = "".join(f"\n  {_line(parameter)}" for parameter in parameters)
             return InputError(
                 f"{problem}, so no method can search them. Remove "
                 f"{' and '.join(map(quoted, dropped))} from forbidden, and let the bounds keep "
@@ -131,7 +127,7 @@ def _form_of_a_sum(space: Space, rule: Expression) -> tuple[list[Numeric], list[
     if len(terms) < max(2, len(rule.names)) or any(term.dependent for term in terms):
         return None
     same = [other for other in space.rules if other.names == rule.names]
-    numbers = grammar.parse(rule.text).find_data("number")
+    numbers = rule.tree.find_data("number")
     for total in dict.fromkeys(float(str(n.children[0]).removesuffix("L")) for n in numbers):
         with suppress(InputError), warnings.catch_warnings(action="ignore"):
             form = _with_sum(terms, total)
@@ -150,7 +146,7 @@ def _with_sum(terms: Sequence[Numeric], total: float) -> list[Numeric]:
 
     def left(place: int, later: Sequence[float]) -> str:
         rest = format_value(calculate(float, [total - sum(later)]) or 0)
-        return " - ".join([rest, *(_spelled(term.name) for term in terms[:place])])
+        return " - ".join([rest, *(grammar.written_name(term.name) for term in terms[:place])])
 
     form = []
     for place, term in enumerate(terms[:-1]):
@@ -170,17 +166,8 @@ def _with_sum(terms: Sequence[Numeric], total: float) -> list[Numeric]:
     return [*form, replace(terms[-1], low=rest, high=rest, log=False, step=None, default=None)]
 
 
-def _spelled(name: str) -> str:
-    return name if name.isidentifier() else f"`{name}`"
-
-
-def _toml(parameter: Numeric) -> str:
+def _line(parameter: Numeric) -> str:
     options = ("low", "high", "log", "step", "default", "when", "switch")
-    values = {"type": parameter.kind} | {option: getattr(parameter, option) for option in options}
-    table = ", ".join(
-        f"{option} = {json.dumps(value, ensure_ascii=False)}"
-        for option, value in values.items()
-        if value is not None and value is not False
-    )
-    name = parameter.name
-    return f"{name if name.isidentifier() and name.isascii() else json.dumps(name)} = {{ {table} }}"
+    values = {option: getattr(parameter, option) for option in options}
+    given = {option: v for option, v in values.items() if v is not None and v is not False}
+    return toml_entry(parameter.name, {"type": parameter.kind} | given)

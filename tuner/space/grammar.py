@@ -7,17 +7,21 @@ vectors, as in ``any(c(a, b) > 1)``, are written out as a tree for each element.
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, quoted
+from tuner.space.values import Value, format_value
 
 if TYPE_CHECKING:
     from lark import Lark, Token, Tree
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 50
+
+_RESERVED = ("and", "or", "not", "in")
 
 _GRAMMAR = r"""
 ?start: either
@@ -125,6 +129,30 @@ def rename(text: str, names: Mapping[str, str]) -> str:
         if name := names.get(token.strip("`")):
             text = f"{text[: token.start_pos]}`{name}`{text[token.end_pos :]}"
     return text
+
+
+def written_name(name: str) -> str:
+    """A parameter's name as an expression has it."""
+    plain = re.fullmatch(r"[A-Za-z_][\w.]*", name) and name not in _RESERVED
+    return name if plain else f"`{name}`"
+
+
+def written_value(name: str, value: Value) -> str:
+    """A value of the parameter `name`, as an expression has it."""
+    text = format_value(value)
+    if isinstance(value, int | float):
+        return text
+    if '"' in text and "'" in text:
+        raise InputError(
+            f"a rule cannot name the value {quoted(text)} of {quoted(name)}, which has "
+            "both kinds of quote. Rename it"
+        )
+    return f"'{text}'" if '"' in text else f'"{text}"'
+
+
+def names_in(node: _Node) -> set[str]:
+    """Those that stand for parameters or constants."""
+    return {name.children[0].strip("`") for name in node.find_data("name")}
 
 
 class LengthError(InputError):

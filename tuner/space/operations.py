@@ -86,7 +86,7 @@ def as_number(value: Operand) -> float | None:
 
 def calculate(function: Callable[..., float], operands: Iterable[Operand]) -> float | None:
     """A function of numbers, rounded so that 0.1 + 0.2 is 0.3. `None` where it is undefined."""
-    numbers = [as_number(operand) for operand in operands]
+    numbers = [*map(as_number, operands)]
     if None in numbers:
         return None
     try:

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import json
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
-from tuner.errors import InputError, quoted, unknown
+from tuner.errors import InputError, about, quoted, unknown
 from tuner.space.expression import Expression, Values
+from tuner.space.grammar import written_value
 from tuner.space.operations import as_number
 from tuner.space.parameters import NO_DEFAULT, Categorical, Numeric, Ordinal, Parameter
 from tuner.space.values import Configuration, Scale, Value, scale_of
@@ -28,15 +28,6 @@ if TYPE_CHECKING:
 Point: TypeAlias = "Sequence[float] | NDArray[np.float64]"
 
 MAX_PARAMETERS = 5000
-
-
-@contextmanager
-def _blame(*key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        error.key = key
-        raise
 
 
 class Space:
@@ -90,6 +81,7 @@ class Space:
         self._conditions: dict[str, Expression] = {}
         self._bounds: dict[str, tuple[Expression, ...]] = {}
         self._scales: dict[str, Scale] = {}
+        self._casts: dict[str, Callable[[float], Value]] = {}  # from a number on a scale
         self.parents = {parameter.name: self._compile(parameter) for parameter in self.parameters}
         self.rules = [
             self._expression(text, "forbidden", str(index))
@@ -220,7 +212,7 @@ class Space:
                         f"parameter {quoted(parameter.name)} is active, so needs a value",
                         key=("parameters", parameter.name),
                     )
-                value = self._value(parameter, scale.low)
+                value = self._casts[parameter.name](scale.low)
             values[parameter.name] = parsed = parameter.parse(value)
             if isinstance(parameter, Numeric):
                 parameter.check_within(float(cast(float, parsed)), scale)
@@ -265,7 +257,7 @@ class Space:
 
     def value_at(self, parameter: Parameter, scale: Scale, coordinate: float) -> Value:
         """Return the value of a `parameter` at a `coordinate` from 0 to 1 along its `scale`."""
-        return self._value(parameter, scale.value(float(coordinate)))
+        return self._casts[parameter.name](scale.value(float(coordinate)))
 
     def fixed_scale(self, index: int) -> Scale | None:
         """Return the range of the parameter at `index`, or `None` if it depends on others."""
@@ -344,18 +336,11 @@ class Space:
             return parameter.scale(1, 0)
         return parameter.scale(low, high)
 
-    @staticmethod
-    def _value(parameter: Parameter, number: float) -> Value:
-        if isinstance(parameter, Categorical):
-            return parameter.values[int(number)]
-        assert isinstance(parameter, Numeric)
-        return parameter.cast(number)
-
     def _in_order(self, values: Values) -> Configuration:
         return Configuration({name: values[name] for name in self.by_name if name in values})
 
     def _expression(self, text: str, *key: str) -> Expression:
-        with _blame(*key):
+        with about(*key):
             if not isinstance(text, str):
                 raise InputError(f"an expression must be text, not {quoted(text)}")
             expression = self.expressions[key] = Expression(text, self.by_name)
@@ -367,14 +352,17 @@ class Space:
         """Prepare a parameter's range and condition, and name the parameters that they read."""
         name = parameter.name
         if isinstance(parameter, Categorical):
+            self._casts[name] = lambda position: parameter.values[int(position)]
             self._scales[name] = scale_of(0.0, len(parameter.values) - 1.0, 1.0, 0.0, False)
-        elif isinstance(parameter, Numeric) and parameter.dependent:
-            self._bounds[name] = tuple(
-                self._expression(str(getattr(parameter, end)), "parameters", name, end)
-                for end in ("low", "high")
-            )
         elif isinstance(parameter, Numeric):
-            self._scales[name] = parameter.scale(float(parameter.low), float(parameter.high))
+            self._casts[name] = parameter.cast
+            if parameter.dependent:
+                self._bounds[name] = tuple(
+                    self._expression(str(getattr(parameter, end)), "parameters", name, end)
+                    for end in ("low", "high")
+                )
+            else:
+                self._scales[name] = parameter.scale(float(parameter.low), float(parameter.high))
         read = list(self._bounds.get(name, ()))
         if parameter.when is not None:
             self._conditions[name] = self._expression(parameter.when, "parameters", name, "when")
@@ -403,7 +391,7 @@ class Space:
                 if parameter.has_default:
                     values[parameter.name] = cast(Value, parameter.default)
                 elif scale.count == 1:
-                    values[parameter.name] = self._value(parameter, scale.low)
+                    values[parameter.name] = self._casts[parameter.name](scale.low)
                 else:
                     return None
         try:
@@ -416,6 +404,13 @@ class Space:
 
 def _rebuild(parameters: tuple[Parameter, ...], forbidden: tuple[str, ...]) -> Space:
     return Space(parameters, forbidden=forbidden)
+
+
+def fixed_at(parameter: Any, value: Value) -> Parameter:
+    """The parameter with this as its only value."""
+    is_choice = isinstance(parameter, Categorical)
+    domain = {"values": [value]} if is_choice else {"low": value, "high": value}
+    return cast(Parameter, replace(parameter, **domain, default=value))
 
 
 def fixed_values(parameters: Iterable[Parameter]) -> dict[str, Value]:
@@ -443,23 +438,17 @@ def with_fixed(space: Space, values: Mapping[str, Any]) -> Space:
     parameters, forbidden = dict(space.by_name), list(space.forbidden)
     read = {name for expression in space.expressions.values() for name in expression.names}
     for name, given in values.items():
-        if (parameter := parameters.get(name)) is None:
-            raise InputError(unknown("parameter", name, parameters), key=("set",))
-        try:
+        with about("set"):
+            if (parameter := parameters.get(name)) is None:
+                raise InputError(unknown("parameter", name, parameters))
             if isinstance(parameter, Numeric):
                 # Its range is only where to search, so the value may lie outside it.
-                free = replace(parameter, low="0", log=False, step=None, default=NO_DEFAULT)
-                number = free.parse(given)
-                parameters[name] = replace(free, low=number, high=number, default=number)
-                continue
-            assert isinstance(parameter, Categorical)
+                parameter = replace(parameter, low="0", log=False, step=None, default=NO_DEFAULT)
             value = parameter.parse(given)
-        except InputError as error:
-            raise InputError(error.problem, key=("set",)) from None
-        if isinstance(parameter, Ordinal) and name in read:
-            # Expressions compare it by position, which takes the other values too.
-            parameters[name] = replace(parameter, default=value)
-            forbidden.append(f"`{name}` != {json.dumps(value, ensure_ascii=False)}")
-        else:
-            parameters[name] = replace(parameter, values=[value], default=value)
+            if isinstance(parameter, Ordinal) and name in read:
+                # Expressions compare it by position, which takes the other values too.
+                parameters[name] = replace(parameter, default=value)
+                forbidden.append(f"`{name}` != {written_value(name, value)}")
+            else:
+                parameters[name] = fixed_at(parameter, value)
     return Space(parameters.values(), forbidden=forbidden)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from decimal import Context, Decimal
 from functools import lru_cache
@@ -37,6 +39,20 @@ def format_value(value: Value) -> str:
     if isinstance(value, float):
         return format(Decimal(repr(float(value) + 0.0)).normalize(), "f")
     return str(value)
+
+
+def toml_entry(key: str, value: Any) -> str:
+    """A key and its value on one line of a study file, which `tomli_w` does not promise."""
+    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(toml_entry(*item) for item in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    text = json.dumps("None" if value is None else value, ensure_ascii=False)
+    return text.replace("\x7f", "\\u007f")
 
 
 class Configuration(Mapping[str, Value]):
