@@ -50,7 +50,7 @@ def test_the_reference_gains_the_row_of_a_new_setting():
 
 def test_help_loads_nothing_heavy():
     code = (
-        "import atexit, sys; heavy = {'numpy', 'pydantic', 'sqlalchemy', 'tuner.space'};"
+        "import atexit, sys; heavy = {'numpy', 'pydantic', 'sqlalchemy', 'tuner.space.values'};"
         "atexit.register(lambda: print(heavy & set(sys.modules)));"
         "from tuner.cli import main; main(['--help'])"
     )

@@ -1,6 +1,6 @@
 """The kinds of value that a setting may take, whatever the study's other settings are.
 
-`tune --help` loads this, so `tuner.space` is imported where it is used.
+`tune --help` loads this, so it leaves each name of `tuner.space` to load when it is used.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ from fractions import Fraction
 from os import PathLike, curdir, fspath, path
 from typing import Any, NamedTuple, Self
 
+from tuner import space
 from tuner.errors import InputError, quoted, unknown
 
 OBJECTIVES = ("mean", "gap", "rank")
@@ -116,9 +117,7 @@ def _kind(rule: str, is_legal: Callable[[Any], object], type: Any = str, **more:
 
     def check(key: str, value: Any) -> None:
         if not is_legal(value):
-            from tuner.space import truth
-
-            is_in_quotes = isinstance(value, str) and truth(value) is not None
+            is_in_quotes = isinstance(value, str) and space.truth(value) is not None
             fix = ". Write it without quotes" * (is_in_quotes and type in (bool, int, float))
             raise setting_error(key, f"must {rule}, not {quoted(value)}{fix}")
 
@@ -126,21 +125,12 @@ def _kind(rule: str, is_legal: Callable[[Any], object], type: Any = str, **more:
 
 
 def whole(low: int, high: int) -> Kind:
-    def is_legal(value: object) -> bool:
-        from tuner.space import is_whole
-
-        return is_whole(value) and low <= value <= high
-
-    return _kind(f"be a whole number from {low} to {high:,}", is_legal, int)
+    rule = f"be a whole number from {low} to {high:,}"
+    return _kind(rule, lambda value: space.is_whole(value) and low <= value <= high, int)
 
 
 def number(rule: str, is_in_range: Callable[[float], bool]) -> Kind:
-    def is_legal(value: object) -> bool:
-        from tuner.space import is_number
-
-        return is_number(value) and is_in_range(value)
-
-    return _kind(f"be {rule}", is_legal, float)
+    return _kind(f"be {rule}", lambda value: space.is_number(value) and is_in_range(value), float)
 
 
 def choice(*choices: str) -> Kind:
@@ -171,9 +161,7 @@ def _check_name(key: str, value: Any) -> None:
 
 
 def _check_parameters(key: str, value: object) -> None:
-    from tuner.space import Parameter
-
-    if not _is_list_of(Parameter, value):
+    if not _is_list_of(space.Parameter, value):
         raise setting_error(key, "must be a list of Real, Integer, Categorical and Ordinal")
 
 
@@ -189,7 +177,7 @@ def check_variables(variables: Mapping[Any, object], settings: Container[str]) -
             problem = "is no name for a variable. Use letters, digits and underscores"
         elif name.upper() in _OUR_VARIABLES:
             problem = "is the tuner's own. Remove it"
-        elif not isinstance(_plain(value), str | int | float) or "\0" in str(value):
+        elif not isinstance(space.plain(value), str | int | float) or "\0" in str(value):
             problem = "must be a number, or text with no NUL character"
         elif name in settings:
             problem = "is a setting. Move it above [env]"
@@ -198,16 +186,8 @@ def check_variables(variables: Mapping[Any, object], settings: Container[str]) -
         raise InputError(f"in env, {quoted(name)} {problem}", key=("env", str(name)))
 
 
-def _plain(value: object) -> Any:
-    from tuner.space import plain
-
-    return plain(value)
-
-
 def _as_texts(variables: Mapping[str, object]) -> dict[str, str]:
-    from tuner.space import format_value
-
-    return {name: format_value(_plain(value)) for name, value in variables.items()}
+    return {name: space.format_value(space.plain(value)) for name, value in variables.items()}
 
 
 def _is_list_of(kind: type, value: object) -> bool:
@@ -242,12 +222,12 @@ def _one_or_several(value: object) -> str | list[Address] | None:
 
 def _are_values(values: object) -> bool:
     return isinstance(values, Mapping) and all(
-        isinstance(_plain(value), str | int | float | None) for value in values.values()
+        isinstance(space.plain(value), str | int | float | None) for value in values.values()
     )
 
 
 def _are_exit_codes(value: object) -> bool:
-    codes = [*map(_plain, value)] if isinstance(value, list | tuple | set | range) else []
+    codes = [*map(space.plain, value)] if isinstance(value, list | tuple | set | range) else []
     return bool(codes) and all(type(code) is int and 0 <= code < 2**32 for code in codes)
 
 
@@ -277,7 +257,7 @@ VALUES = _kind(
     'give values by name, as in {"size": 5}',
     _are_values,
     dict,
-    one_spelling=lambda values: {name: _plain(value) for name, value in values.items()},
+    one_spelling=lambda values: {name: space.plain(value) for name, value in values.items()},
 )
 CONFIGURATIONS = _kind(
     "be a list of tables of parameter values", lambda value: _is_list_of(Mapping, value)
@@ -303,7 +283,7 @@ EXIT_CODES = _kind(
     "be a list of exit statuses like [10, 20]",
     _are_exit_codes,
     list[int],
-    one_spelling=lambda codes: sorted({*map(_plain, codes)}),
+    one_spelling=lambda codes: sorted({*map(space.plain, codes)}),
 )
 
 # Whatever reads these checks them.

@@ -4,7 +4,7 @@ The checks, the flags, the HTTP schema, the dashboard's form, the starter file a
 follow from its rows, whose columns `Setting` explains. After a change, run
 `scripts/write_reference.py`.
 
-`tune --help` reads the table, so whatever needs `tuner.space` is imported where it is used.
+`tune --help` reads the table, so the modules of `tuner.space` load only when they are used.
 """
 
 # `setting` returns a dataclass field.
@@ -12,15 +12,16 @@ follow from its rows, whose columns `Setting` explains. After a change, run
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, fields
 from inspect import cleandoc
+from itertools import chain
 from os import PathLike
 from textwrap import TextWrapper
 from typing import TYPE_CHECKING, Any
 
-from tuner import setting_values as kinds
+from tuner import setting_values as kinds, space
 from tuner.errors import InputError, Locator, blaming, checks_keywords
 from tuner.setting_table import Flag, Input, Line, Setting, setting
 from tuner.setting_values import setting_error
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from tuner.space import Parameter
 
 DEFAULT_METHOD = "auto"
+_TARGETS = ("algo", "function", "command")
 
 
 @checks_keywords("setting")
@@ -499,11 +501,9 @@ class Study:
     _source: Mapping[str, Any] | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        from tuner.space import plain
-
         with blaming(self._locate):
             for key, row in SETTINGS.items():
-                value = without_unit(key, plain(getattr(self, key)))
+                value = without_unit(key, space.plain(getattr(self, key)))
                 if value is not None or row.default is not None:
                     check_setting(key, value)
                     value = row.kind.one_spelling(value)
@@ -511,86 +511,71 @@ class Study:
                         value = None
                 object.__setattr__(self, key, value)
             given = {key: row for key, row in SETTINGS.items() if self._is_given(key, row)}
-            self._check_target(given)
-            self._check_combinations(given)
-            self._check_curves()
-            self._check_criteria(given)
+            if given.keys().isdisjoint(("external", *_TARGETS)):
+                raise InputError("there is nothing to tune. Give an algo, a function or a command")
+            for key, problem in chain(self._misplaced(given), self._contradictions(given)):
+                raise setting_error(key, problem)
 
     def _is_given(self, key: str, row: Setting) -> bool:
         """An array, as of instances, compares item by item and gives no plain answer."""
         return (getattr(self, key) == row.default) is not True
 
-    def _check_target(self, given: Mapping[str, Setting]) -> None:
-        targets = [key for key in ("algo", "function", "command") if key in given]
+    def _misplaced(self, given: Mapping[str, Setting]) -> Iterator[tuple[str, str]]:
+        """Each setting that does not fit the target, or repeats another, and what is wrong."""
+        targets = [key for key in _TARGETS if key in given]
         if self.external:
             ours = [key for key, row in given.items() if row.needs_workers and getattr(self, key)]
             for key in [*targets, *ours]:
-                raise setting_error(
-                    key, "does not apply when another program makes the runs. Remove it"
-                )
-        elif not targets:
-            raise InputError("there is nothing to tune. Give an algo, a function or a command")
+                yield key, "does not apply when another program makes the runs. Remove it"
         if len(targets) > 1:
-            raise setting_error(targets[1], f"and {targets[0]} are both given. Keep one")
+            yield targets[1], f"and {targets[0]} are both given. Keep one"
         for key, row in given.items():
             if row.only_with and given.keys().isdisjoint(row.only_with):
-                target = row.only_with[0]
-                raise setting_error(key, f"applies only to a study with {target}. Remove it")
-
-    def _check_combinations(self, given: Mapping[str, Setting]) -> None:
-        for key, row in given.items():
+                yield key, f"applies only to a study with {' or '.join(row.only_with)}. Remove it"
             if row.instead_of in given:
-                raise setting_error(key, f"and {row.instead_of} are both given. Keep one")
+                yield key, f"and {row.instead_of} are both given. Keep one"
+
+    def _contradictions(self, given: Mapping[str, Setting]) -> Iterator[tuple[str, str]]:
+        """Each setting that does not fit the values of the others, and what is wrong."""
+        from tuner.rules import CLASS
+
         if self.evaluator is not None and self.protocol != "irace":
-            raise setting_error("evaluator", 'needs protocol = "irace"')
+            yield "evaluator", 'needs protocol = "irace"'
         if self.maximize and self.runtime and not self.algo:
-            raise setting_error("maximize", "does not apply to run times. Remove it")
+            yield "maximize", "does not apply to run times. Remove it"
         if self.runtime and self.time_limit is None:
-            raise setting_error(
-                "runtime", "needs a time_limit: the seconds after which a run is given up"
-            )
+            yield "runtime", "needs a time_limit: the seconds after which a run is given up"
         for key, par in (("par", self.par), ("bound_par", self.bound_par or 1)):
             if par < 1:
-                raise setting_error(
-                    key, f"must be at least 1, or a timeout would be a gain. Not {par}"
-                )
+                yield key, f"must be at least 1, or a timeout would be a gain. Not {par}"
         if self.bound_par and (self.runtime or self.maximize or self.time_limit is None):
-            raise setting_error("bound_par", "needs a time_limit, and neither runtime nor maximize")
+            yield "bound_par", "needs a time_limit, and neither runtime nor maximize"
         if self.measures is not None and self.command is None:
-            raise setting_error("measures", "holds patterns for a command's output. Remove it")
+            yield "measures", "holds patterns for a command's output. Remove it"
         if self.deterministic and self.repeats > 1:
-            raise setting_error("repeats", "has no use with a deterministic target. Remove it")
+            yield "repeats", "has no use with a deterministic target. Remove it"
 
-    def _check_curves(self) -> None:
         if self.anytime and (self.runtime or self.bound_par):
-            raise setting_error("anytime", "does not apply where run time is the cost. Remove it")
+            yield "anytime", "does not apply where run time is the cost. Remove it"
         if self.anytime and self.command is not None and self.curve_pattern is None:
-            raise setting_error(
-                "anytime", "needs a curve_pattern, to read the best cost as it is printed"
-            )
+            yield "anytime", "needs a curve_pattern, to read the best cost as it is printed"
         is_timed = self.curve_pattern and "(?P<effort>" not in self.curve_pattern
         if self.anytime and is_timed and self.clock == "cpu":
             fix = "Have the solver print its CPU time, in a group named effort"
-            raise setting_error("anytime", f'times lines on the wall, not by clock = "cpu". {fix}')
+            yield "anytime", f'cannot time printed lines by clock = "cpu". {fix}'
         if self.effort_limit is not None and not self.anytime:
-            raise setting_error("effort_limit", "says where the area of anytime ends. Set that too")
+            yield "effort_limit", "applies only with anytime. Set that too, or remove effort_limit"
 
-    def _check_criteria(self, given: Mapping[str, Setting]) -> None:
-        from tuner.rules import CLASS
-
-        criteria_of(self)
+        criteria_of(self)  # for its own checks
         for key, row in given.items():
-            for other in row.conflicts:
-                if other in given:
-                    raise setting_error(key, f"does not work with {other}. Remove one of them")
+            for other in filter(given.__contains__, row.conflicts):
+                yield key, f"does not work with {other}. Remove one of them"
         if self.features is not None and self.per in (None, CLASS):
-            raise setting_error("features", 'needs the name of a column, as in per = "size"')
+            yield "features", 'needs the name of a column, as in per = "size"'
         if self.per and "," in (self.algo or ""):
-            raise setting_error("per", "does not work with several solvers. Tune one")
+            yield "per", "does not work with several solvers. Tune one"
         if self.pareto and self.objective != "mean":
-            raise setting_error(
-                "objective", "does not apply to pareto, which compares means. Remove it"
-            )
+            yield "objective", "does not apply to pareto, which compares means. Remove it"
 
 
 SETTINGS: dict[str, Setting] = {
@@ -653,9 +638,7 @@ def check_setting(key: str, value: Any) -> None:
 
 def checked_setting(key: str, value: Any) -> Any:
     """The argument of a function that stands for a setting, as a `Study` would hold it."""
-    from tuner.space import plain
-
-    if (value := without_unit(key, plain(value))) is not None:
+    if (value := without_unit(key, space.plain(value))) is not None:
         check_setting(key, value)
     return value
 
