@@ -17,6 +17,7 @@ from itertools import count, islice, product
 from numbers import Integral, Real
 from pathlib import Path
 from types import SimpleNamespace
+from typing import Any
 
 from tuner.errors import InputError, quoted, unknown
 from tuner.files import without_code_fence, write_atomically
@@ -256,15 +257,15 @@ def csv_text(rows: Iterable[Sequence[object]], *, delimiter: str = ",") -> str:
     return "".join(line.removesuffix("\r\n") + "\n" for line in lines)
 
 
-def _plain_cell(value: object) -> str | int | float | None:
-    if value is None or isinstance(value, bool):
+def _plain_cell(value: Any) -> Any:
+    if value is None or type(value) in (bool, int, float, str):  # far quicker than the tests below
         return value
     if isinstance(value, Integral):
         return int(value)
     return float(value) if isinstance(value, Real) else str(value)
 
 
-def _csv_cell(value: object) -> str | int | float | None:
+def _csv_cell(value: object) -> object:
     cell = _plain_cell(value)
     return "'" + cell if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
@@ -284,17 +285,17 @@ def _workbook(rows: Sequence[Sequence[object]], path: Path) -> bytes:
     book = Workbook(write_only=True)
     sheet = book.create_sheet()
     for row in values:
-        cells = [WriteOnlyCell(sheet, value) for value in row]
-        for cell in cells:
-            if isinstance(cell.value, str):
-                cell.data_type = "s"
-        sheet.append(cells)
+        for at, value in enumerate(row):
+            if isinstance(value, str) and value.startswith(("=", "#")):
+                row[at] = cell = WriteOnlyCell(sheet, value)
+                cell.data_type = "s"  # openpyxl takes it for a formula or an error
+        sheet.append(row)
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
 
 
-def _workbook_value(value: object) -> str | int | float | None:
+def _workbook_value(value: object) -> object:
     cell = _plain_cell(value)
     if isinstance(cell, str):
         return _NOT_XML.sub("\ufffd", cell)
