@@ -264,7 +264,7 @@ class Study:
         '``"auto"``, ``"race"``, ``"calibra"``, ``"nm"``, ``"optuna"``, ``"random"``, an '
         'installed `Method`, or a chain such as ``"calibra+nm"``.',
         default=DEFAULT_METHOD, over_http=True,
-        flag=Flag("search", 1, "{methods}, or a chain such as calibra+nm (default: {default})",
+        flag=Flag("main", 8, "{methods}, or a chain such as calibra+nm (default: {default})",
             "M"),
         starter=Line("search", 1, '"calibra+nm"', "in place of auto"),
         form=Input("main", 1, "Method", "auto needs the fewest runs."),
