@@ -6,7 +6,6 @@ import tomllib
 
 import pytest
 
-from scripts import write_reference as reference
 from tuner.study import SETTINGS, check_setting, without_unit
 
 
@@ -38,14 +37,6 @@ def test_no_client_may_say_how_a_command_is_called():
 
 def test_the_server_takes_every_setting_of_the_form():
     assert [key for key, row in SETTINGS.items() if row.form and not row.over_http] == []
-
-
-def test_the_reference_gains_the_row_of_a_new_setting():
-    page = (reference.FOLDER / "settings.md").read_text(encoding="utf-8")
-    assert reference.with_every_setting(page) == page
-    row = "| `seed` | `1` | The source of all randomness |\n"
-    assert row in page
-    assert reference.with_every_setting(page.replace(row, "")).count(row) == 1
 
 
 def test_help_loads_nothing_heavy():

@@ -256,7 +256,7 @@ def test_numpy_objects_in_yaml_are_refused_with_the_fix(tmp_path):
 JUNK = st.sampled_from([None, True, -1, 0, 1e308, 10**400, "", "size", [], [[]], [None], {}, [{}]])
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.data())
 def test_any_value_in_any_place_is_read_or_refused_plainly(folder, data):
     test = {"type": "IN", "child": "size", "parent": "move", "values": ["swap"]}

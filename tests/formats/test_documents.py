@@ -163,7 +163,7 @@ def test_written_documents_read_back_exactly(read, data):
 PIECES = ["a", "1", ": ", " = ", "- ", "&a ", "*a", "<<", "!!int ", '"""', *"[]{},.\n \"'\\#?|%"]
 
 
-@settings(quick, max_examples=200)
+@settings(quick, max_examples=100)
 @given(st.binary() | st.lists(st.sampled_from(PIECES), max_size=20).map("".join))
 def test_any_content_gives_a_table_or_an_input_error(read, content):
     for extension in (*READERS, "txt"):

@@ -1,6 +1,6 @@
 """Both PCS dialects."""
 
-import subprocess
+import runpy
 import sys
 
 import pytest
@@ -128,13 +128,14 @@ def test_a_mistake_names_its_line(read, line, message):
     assert (caught.value.path.name, caught.value.line) == ("space.pcs", 3)
 
 
-def test_the_script_counts_every_space_and_fails_on_a_bad_one(tmp_path):
+def test_the_script_counts_every_space_and_fails_on_a_bad_one(tmp_path, capsys, monkeypatch):
     (tmp_path / "new.pcs").write_text(NEW)
     (tmp_path / "knobs.txt").write_text('a "" i (1, 2)\nb "" i (1, 2) | a > 1')
     (tmp_path / "notes.txt").write_text("No space.")
     (tmp_path / "bad.pcs").write_text("x [0, 1]")
-    command = [sys.executable, ROOT / "scripts/read_spaces.py", tmp_path]
-    result = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert result.returncode == 1
+    monkeypatch.setattr(sys, "argv", ["read_spaces.py", str(tmp_path)])
+    with pytest.raises(SystemExit, match="1"):
+        runpy.run_path(ROOT / "scripts/read_spaces.py", run_name="__main__")
+    printed = capsys.readouterr().out
     for expected in ("6 / 2 / 4", "2 / 1 / 0", "bad.pcs, line 1", "2 of 3 spaces"):
-        assert expected in result.stdout
+        assert expected in printed

@@ -5,6 +5,7 @@ import random
 import pytest
 
 import tuner
+from tests.engine.simulated import simulate
 from tests.support import BOWL_PARAMETERS, toy_study
 from tuner.formats import read_runs, write_table
 
@@ -111,7 +112,6 @@ def test_an_empty_column_and_test_runs_are_passed_over(read):
         ("rate,cost,rate\n1,2,3\n", "two columns could be 'rate'"),
         ("rate,cost\n1,2,5\n", "more cells than the header"),
         ("", "empty"),
-        pytest.param("rate,cost\n" + "1,2\n" * 200_001, "limit is 200,000", id="long"),
     ],
 )
 def test_mistakes(text, error, read):
@@ -119,7 +119,14 @@ def test_mistakes(text, error, read):
         read(text)
 
 
-def test_our_export_is_read_without_its_test_runs(read):
+def test_too_many_runs(read, monkeypatch):
+    monkeypatch.setattr("tuner.formats.run_tables.MOST_RUNS", 1000)
+    with pytest.raises(tuner.InputError, match="limit is 1,000"):
+        read("rate,cost\n" + "1,2\n" * 1001)
+
+
+def test_our_export_is_read_without_its_test_runs(read, monkeypatch):
+    simulate(monkeypatch, 1, lambda params, pair: (params["x"] + pair.instance, 0))
     parameters = [*BOWL_PARAMETERS, tuner.Integer("seed", 1, 3, default=1)]
     study = toy_study("hill", parameters=parameters, maximize=True, budget=20, workers=1)
     runs = tuner.runs(summary := tuner.tune(study))

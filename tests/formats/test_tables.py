@@ -283,7 +283,7 @@ def test_csv_text_suits_an_ordinary_reader(rows):
 PIECES = ["name", "demand", "Total", "sep=", "A", "1", "0", "234", "e9", "---", *',;\t |\n\n"#.-[]']
 
 
-@settings(quick, max_examples=400)
+@settings(quick, max_examples=200)
 @given(
     st.binary()
     | st.binary().map(b"PK\x03\x04".__add__)

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import tuner
+from tests.engine.simulated import simulate
 from tests.support import METHODS, runs_of, tune
 from tuner.engine import create_study, make_plan, prepare
 from tuner.space import check_searchable
@@ -67,11 +68,22 @@ def test_a_fixed_sum_is_refused_with_lines_that_keep_it(rules, lines, total, tmp
     assert len(space.free) == len(lines) - 1
 
 
+@pytest.fixture(scope="module")
+def suggested_lines():
+    with pytest.raises(tuner.InputError) as refusal:
+        check_searchable(tuner.Space(weights(2, default=0.5), forbidden=["w0 + w1 != 1"]))
+    return re.findall(r"w\d = \{.*\}", str(refusal.value))
+
+
+@pytest.fixture
+def without_processes(monkeypatch):
+    simulate(monkeypatch, 1, lambda params, _: ((params["w0"] - 0.2) ** 2 + 1, 0))
+
+
+@pytest.mark.usefixtures("without_processes")
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method_tunes_the_suggested_form(method, tmp_path, capsys):
-    status, _, error = tune(capsys, "--config", study_file(tmp_path, *SUMS[0][:2]))
-    assert status == 2
-    path = study_file(tmp_path, [], re.findall(r"w\d = \{.*\}", error))
+def test_every_method_tunes_the_suggested_form(method, suggested_lines, tmp_path):
+    path = study_file(tmp_path, [], suggested_lines)
     summary = tuner.tune(tuner.load_study(path, method=method), workers=1)
     assert sum(summary.best.params.values()) == pytest.approx(1)
     assert summary.best.params["w0"] == pytest.approx(0.2, abs=0.15)
@@ -133,10 +145,11 @@ def test_every_method_uses_its_budget_where_little_is_allowed(method, step, rule
     assert len({(run["w0"], run["w1"]) for run in runs_of("s")}) > 5
 
 
+@pytest.mark.usefixtures("without_processes")
 def test_a_stored_study_that_would_be_refused_today_resumes(tmp_path):
     setup = prepare(tuner.load_study(study_file(tmp_path, *SUMS[0][:2]), method="random"))
-    with pytest.raises(tuner.InputError):
-        check_searchable(setup.task.space)
+    with pytest.raises(tuner.InputError, match="no method can search"):
+        tuner.tune(setup.study)
     with Database(create=True) as database:
         create_study(database, setup, make_plan(setup.study, setup.task), []).release("interrupted")
     assert tuner.resume("s", workers=1).runs == 40

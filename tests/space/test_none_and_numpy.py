@@ -13,7 +13,9 @@ import pytest
 import yaml
 
 import tuner
+from tests.engine.simulated import simulate
 from tests.support import interrupt_after, runs_of, toy_study, tune
+from tests.toys import bowl
 from tuner import Categorical, InputError, Integer, Ordinal, Real, Space
 from tuner.formats import read_configurations
 from tuner.space import with_fixed
@@ -26,11 +28,16 @@ PARAMETERS = [
 ]
 
 
-def depth_study(**changes):
-    def cost(params, instance, seed):
-        return {None: 0, 3: 2, "inactive": 4}[params.get("depth", "inactive")] + params["x"]
+def depth_cost(params, instance, seed):
+    return {None: 0, 3: 2, "inactive": 4}[params.get("depth", "inactive")] + params["x"]
 
-    return toy_study(**{"function": cost, "parameters": PARAMETERS, "workers": 1} | changes)
+
+def depth_study(**changes):
+    return toy_study(**{"function": depth_cost, "parameters": PARAMETERS, "workers": 1} | changes)
+
+
+def without_processes(monkeypatch, function):
+    simulate(monkeypatch, 1, lambda params, pair: (function(params, pair.instance + 1, 0), 0))
 
 
 def test_none_is_a_default_only_where_it_is_given_and_is_a_choice():
@@ -104,7 +111,8 @@ def test_methods_find_none(method):
     assert (summary.best.params["depth"], summary.failed_runs) == (None, 0)
 
 
-def test_none_survives_resuming_and_every_export(tmp_path, capsys):
+def test_none_survives_resuming_and_every_export(tmp_path, capsys, monkeypatch):
+    without_processes(monkeypatch, depth_cost)
     study = depth_study(budget=100)
     with pytest.raises(KeyboardInterrupt):
         tuner.tune(study, on_progress=interrupt_after(0))
@@ -144,7 +152,9 @@ def test_numpy_integers_are_plain(kind):
     assert repr(given) == repr(Integer("n", 2, 126, step=2, default=4))
 
 
-def test_a_study_stored_with_all_the_digits_of_a_float32_resumes():
+def test_a_study_stored_with_all_the_digits_of_a_float32_resumes(monkeypatch):
+    without_processes(monkeypatch, depth_cost)
+
     def study(low):
         return depth_study(parameters=[Real("x", low, 1)], budget=20)
 
@@ -152,7 +162,8 @@ def test_a_study_stored_with_all_the_digits_of_a_float32_resumes():
     assert tuner.resume("toy", study=study(np.float32(0.1)), budget=40).runs > 20
 
 
-def test_the_api_takes_numpy_numbers_and_a_summary_that_knows_its_database(tmp_path):
+def test_the_api_takes_numpy_numbers_and_a_summary_that_knows_its_database(tmp_path, monkeypatch):
+    without_processes(monkeypatch, bowl)
     one = np.int64(1)
     tuner.tune(toy_study(budget=20, workers=1))  # of the same name, in the default database
     own = tuner.tune(toy_study(budget=np.int32(40)), workers=one, storage=tmp_path / "own.db")
