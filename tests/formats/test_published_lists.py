@@ -216,3 +216,12 @@ def test_a_study_that_took_solutions_for_instances_resumes(tmp_path, storage):
         database.execute("UPDATE studies SET origin = json_set(origin, '$.form', 1)")
     summary = tuner.resume(first, study=by_folder, budget=16)
     assert [run["instance"] for run in tuner.runs(summary)].count("a.sol") == 8
+
+
+def test_an_instance_with_sum_in_its_name_is_no_total(tmp_path):
+    (path := tmp_path / "sizes.csv").write_text(
+        "instance,value\nsubset-sum-1,50\nsubset-sum-2,50\ntotal.lp,100\nTotal,200\n"
+    )
+    for read in (read_costs, lambda path: read_feature(path, "value")):
+        with pytest.warns(UserWarning, match="line 5: .*left out as a total"):
+            assert read(path) == {"subset-sum-1": 50, "subset-sum-2": 50, "total.lp": 100}

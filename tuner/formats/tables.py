@@ -37,7 +37,14 @@ from tuner.formats.sheets import (
     too_long,
     whole_number,
 )
-from tuner.formats.table_layout import Column, Layout, find_layout, item_rows, shown
+from tuner.formats.table_layout import (
+    Column,
+    Layout,
+    find_layout,
+    item_rows,
+    says_only_total,
+    shown,
+)
 
 _INSTANCE = Column(
     "instance", ("instance name", "name", "file", "file name", "problem", "model", "instance id")
@@ -155,7 +162,12 @@ def read_feature(path: Path, name: str) -> dict[str, float]:
 
 
 def _instance_column(layout: Layout, what: str) -> dict[str, float]:
-    sheet, rows = layout.sheet, item_rows(layout)
+    def is_instance(row: Row) -> bool:
+        """A file may be called subset-sum-3."""
+        name = row.cell(layout.name_at or 0)
+        return bool(name) and " " not in name and not says_only_total(name)
+
+    sheet, rows = layout.sheet, item_rows(layout, is_instance)
     if layout.name_at is None or not rows:
         raise sheet.error(f"it needs a row for each instance, under the header 'instance,{what}'.")
     return _numbers_by_name(sheet, rows, layout.name_at, layout.numbers_at[0], what)
