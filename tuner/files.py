@@ -160,13 +160,14 @@ def without_code_fence(text: str) -> str:
 def refuse_database(path: Path) -> None:
     """Raise `InputError` if writing this file would destroy any program's SQLite database."""
     real = os.path.realpath(path)
-    if any(map(_is_database, {real.removesuffix(ending) for ending in _SQLITE_SIDE_FILES})):
-        what = "a database" if _is_database(real) else "part of a database"
+    if any(map(is_database, {real.removesuffix(ending) for ending in _SQLITE_SIDE_FILES})):
+        what = "a database" if is_database(real) else "part of a database"
         raise InputError(f"this is {what}, and is left as it is. Name another file", path=path)
 
 
-def _is_database(path: str) -> bool:
-    if not os.path.isfile(path):
+def is_database(path: str) -> bool:
+    """Whether it is an SQLite file."""
+    if not os.path.isfile(path):  # a pipe can be read only once
         return False
     # One that is in use is not opened: closing it would release this process's locks on it.
     if any(os.path.exists(path + ending) for ending in _SQLITE_SIDE_FILES):

@@ -7,7 +7,7 @@ import math
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -137,7 +137,7 @@ def document_text(data: Mapping[str, object], format: Format) -> str:
     """The text of a file that `read_document`, or any ordinary reader, reads back as `data`."""
     if format not in _EXTENSIONS.values():
         raise InputError(unknown("format", format, ("json", "toml", "yaml")))
-    plain = _plain(data)
+    plain = with_each_value(data, lambda value: float(value) if isinstance(value, float) else value)
     for key, value in _leaves(plain):
         if problem := _unfit(value, format):
             raise InputError(f"cannot write {'.'.join(key)}: {problem}", key=key)
@@ -157,13 +157,13 @@ def _format_of(text: str) -> Format:
     return "toml" if re.match(r"""\[|("[^"]*"|'[^']*'|[\w. \t-])+=""", first) else "yaml"
 
 
-def _plain(value: object) -> Any:
-    """`value` in the built-in types that every writer knows."""
-    if isinstance(value, Mapping):
-        return {str(name): _plain(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return float(value) if isinstance(value, float) else value
+def with_each_value(data: object, change: Callable[[Any], object]) -> Any:
+    """`data` in the built-in containers that every writer knows, with each single value changed."""
+    if isinstance(data, Mapping):
+        return {str(name): with_each_value(item, change) for name, item in data.items()}
+    if isinstance(data, list | tuple):
+        return [with_each_value(item, change) for item in data]
+    return change(data)
 
 
 def _leaves(value: object, key: Key = ()) -> Iterator[tuple[Key, object]]:

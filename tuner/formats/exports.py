@@ -11,7 +11,13 @@ from typing import Any
 
 from tuner.errors import InputError, Locator, blaming, quoted
 from tuner.files import read_text, refuse_database, without_code_fence, write_atomically
-from tuner.formats.documents import LARGEST_FILE, Format, document_text, read_document
+from tuner.formats.documents import (
+    LARGEST_FILE,
+    Format,
+    document_text,
+    read_document,
+    with_each_value,
+)
 from tuner.formats.settings import setting_named
 from tuner.formats.sources import is_scenario_key
 from tuner.rules import Rule, RuledConfiguration
@@ -69,18 +75,9 @@ def parameter_file_text(
         rule = {"description": params.rule.describe(params), **params.rule.to_data()}
         features = {"features": settings.features} if settings.features else {}
         document |= {"format": RULE_VERSION, "rule": rule | features}
-    # TOML has no null, and a choice is found by its spelling too.
-    return document_text(
-        _replaced(document, None, "None") if format == "toml" else document, format
-    )
-
-
-def _replaced(value: Any, old: object, new: object) -> Any:
-    if isinstance(value, Mapping):
-        return {name: _replaced(item, old, new) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_replaced(item, old, new) for item in value]
-    return new if value == old else value
+    if format == "toml":  # it has no null, and a choice is found by its spelling too
+        document = with_each_value(document, lambda value: "None" if value is None else value)
+    return document_text(document, format)
 
 
 def read_parameter_file(path: Path, *, restores_none: bool = False) -> ParameterFile:
@@ -90,7 +87,9 @@ def read_parameter_file(path: Path, *, restores_none: bool = False) -> Parameter
         restores_none: Take the word None for that value, where no space is at hand to tell.
     """
     document = read_document(path)
-    data = _replaced(document.data, "None", None) if restores_none else document.data
+    data = document.data
+    if restores_none:
+        data = with_each_value(data, lambda value: None if value == "None" else value)
     nested = isinstance(data.get("params"), Mapping)
     header = data if nested else {}
     if header.get("format", FORMAT_VERSION) not in _KNOWN_VERSIONS:

@@ -12,12 +12,13 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, located, quoted, unknown
+from tuner.files import is_database
 from tuner.formats.foreign import among, compared
 from tuner.formats.run_tables import MOST_RUNS, PastRuns
 from tuner.records import EarlierRun, Result, Status
@@ -27,7 +28,6 @@ from tuner.space import Categorical, Integer, Parameter, Real, Space, Value
 if TYPE_CHECKING:
     import sqlalchemy as sa
 
-_SQLITE = b"SQLite format 3\0"
 _URL = re.compile(r"([\w+]+://(?:[^/:@]*:[^@/]*@)?[^#]*)(?:#(.*))?", re.DOTALL)
 _CONNECT_SECONDS = 10
 _OF_TRIALS = "JOIN trials USING (trial_id) WHERE study_id = :study"
@@ -36,13 +36,7 @@ _OF_TRIALS = "JOIN trials USING (trial_id) WHERE study_id = :study"
 def is_optuna(place: str | Path) -> bool:
     """Whether it is a URL or an SQLite file, with or without ``#STUDY``."""
     file, _ = _split(place)
-    if not isinstance(file, Path):
-        return True
-    with suppress(OSError, ValueError):
-        if file.is_file():  # a pipe can be read only once
-            with file.open("rb") as opened:
-                return opened.read(len(_SQLITE)) == _SQLITE
-    return False
+    return not isinstance(file, Path) or is_database(str(file))
 
 
 def _split(place: str | Path) -> tuple[str | Path, str | None]:
