@@ -138,20 +138,19 @@ def test_a_comparison_gives_each_entrant_its_own_target(cluster, tmp_path):
 
 
 def test_a_worker_without_the_files_is_sent_them(cluster, tmp_path, monkeypatch):
-    folder, pack = tmp_path / "project", WorkloadBundle.of.__func__
+    folder, pack = tmp_path / "project", WorkloadBundle.__init__
     folder.mkdir()
     (folder / "run").write_text('#!/bin/sh\ncat "$1"\n')
     (folder / "run").chmod(0o755)
     (folder / "near").write_text("2")
     (tmp_path / "far").write_text("4")
 
-    def pack_and_remove(cls, workload):
-        bundle = pack(cls, workload)
+    def pack_and_remove(bundle, workload):
+        pack(bundle, workload)
         shutil.rmtree(folder)
         (tmp_path / "far").write_text("a stale copy")
-        return bundle
 
-    monkeypatch.setattr(WorkloadBundle, "of", classmethod(pack_and_remove))
+    monkeypatch.setattr(WorkloadBundle, "__init__", pack_and_remove)
     monkeypatch.setattr(FileWatch, "check", lambda *_: None)  # it shares our disk
     settings = {"command": [str(folder / "run"), "{instance}", "{params}"], "directory": folder}
     sets = {"instances": ["near", "../far"], "test_instances": None, "budget": 8}
@@ -161,7 +160,7 @@ def test_a_worker_without_the_files_is_sent_them(cluster, tmp_path, monkeypatch)
 
 
 def test_a_worker_without_the_files_calls_a_solver_in_every_way(cluster, tmp_path, monkeypatch):
-    folder, pack = tmp_path / "project", WorkloadBundle.of.__func__
+    folder, pack = tmp_path / "project", WorkloadBundle.__init__
     folder.mkdir()
     script = (
         '. "$1"; test $x = 2 && sleep 99; echo $(cat "$2")$x$SIZE$OMP_NUM_THREADS > out; exit 10'
@@ -169,12 +168,11 @@ def test_a_worker_without_the_files_calls_a_solver_in_every_way(cluster, tmp_pat
     for name, text in {"run.sh": script, "in.cfg": "{params}", "data": "4"}.items():
         (folder / name).write_text(text)
 
-    def pack_and_remove(cls, workload):
-        bundle = pack(cls, workload)
+    def pack_and_remove(bundle, workload):
+        pack(bundle, workload)
         shutil.rmtree(folder)
-        return bundle
 
-    monkeypatch.setattr(WorkloadBundle, "of", classmethod(pack_and_remove))
+    monkeypatch.setattr(WorkloadBundle, "__init__", pack_and_remove)
     monkeypatch.setattr(FileWatch, "check", lambda *_: None)  # it shares our disk
     study = tuner.Study(
         command="sh run.sh {config} {instance.file}",

@@ -159,9 +159,9 @@ def test_without_symlinks_a_sent_file_still_finds_its_neighbours(monkeypatch, tm
     (tmp_path / "data" / "table").write_text("1")
     (tmp_path / "run.sh").write_text("as it was")
     (target := NoTarget()).file_names = ["run.sh"]
-    bundle = WorkloadBundle.of(Workload(target=target, instances=[], directory=tmp_path))
+    bundle = WorkloadBundle(Workload(target=target, instances=[], directory=tmp_path))
     (tmp_path / "run.sh").write_text("edited")
     (tmp_path / "scratch").mkdir()
-    copy = bundle.unpack(tmp_path / "scratch").directory
+    copy = bundle.unpack(tmp_path / "scratch")[0].directory
     assert (copy / "run.sh").read_text() == "as it was"
     assert (copy / "data" / "table").read_text() == "1"

@@ -1,3 +1,4 @@
+from .bundle import WorkloadBundle as WorkloadBundle
 from .executor import (
     Executor as Executor,
     LocalExecutor as LocalExecutor,
@@ -7,8 +8,4 @@ from .executor import (
 from .placement import Placement as Placement, available_cores as available_cores
 from .pool import SPARE_WORKERS as SPARE_WORKERS, WarmUp as WarmUp
 from .processes import start_python as start_python
-from .workload import (
-    Workload as Workload,
-    WorkloadBundle as WorkloadBundle,
-    without_secrets as without_secrets,
-)
+from .workload import Workload as Workload, without_secrets as without_secrets

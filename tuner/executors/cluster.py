@@ -12,15 +12,15 @@ from collections import Counter
 from collections.abc import Callable, Container, Coroutine, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import cached_property
 from typing import Any
 
 from distributed import Client, KilledWorker
 
 from tuner.errors import InputError, OutageError, StudyError
+from tuner.executors.bundle import WorkloadBundle
 from tuner.executors.dask_plugins import DaskSchedulerPlugin, DaskWorkerPlugin, make_run, stop_run
 from tuner.executors.executor import Executor, runs_at_once
-from tuner.executors.workload import Workload, WorkloadBundle
+from tuner.executors.workload import Workload
 from tuner.records import Request, Result, Status
 
 _CONNECT_SECONDS, _CLOSE_SECONDS = 10, 3
@@ -42,6 +42,7 @@ class ClusterExecutor(Executor):
     def __init__(self, workload: Workload, address: str, workers: int | None) -> None:
         super().__init__(workers or 1)
         self._workload, self._address, self._workers = workload, address, workers
+        self._bundle: WorkloadBundle | None = None
         self._thread: threading.Thread | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._threads_of: dict[str, int] = {}
@@ -57,7 +58,8 @@ class ClusterExecutor(Executor):
         """Returns once connected, so that a wrong address is refused before anything is stored."""
         if self._thread is not None:
             return
-        plugin = DaskWorkerPlugin(self._bundles, self._workload.crew_of)
+        self._bundle = self._bundle or WorkloadBundle(self._workload)
+        plugin = DaskWorkerPlugin(self._bundle)
         connected = queue.SimpleQueue[Any]()
         self._name, self._loop = f"tune-{secrets.token_hex(8)}", asyncio.new_event_loop()
         self._main = self._loop.create_task(self._serve(plugin, connected))
@@ -66,24 +68,17 @@ class ClusterExecutor(Executor):
         if error := connected.get():
             raise OutageError(str(error)) if self._ready.is_set() else error
 
-    @cached_property
-    def _bundles(self) -> list[WorkloadBundle]:
-        return WorkloadBundle.of_crews(self._workload)
-
     def submit(self, number: int, request: Request) -> None:
         self._spawn_soon(lambda: self._run(number, request))
 
     def stop(self, number: int) -> None:
-        self._spawn_soon(lambda: self._stop_everywhere(number))
+        """Every worker is told, since the run may not have reached its own yet."""
+        self._spawn_soon(lambda: self._client.run(stop_run, self._name, number, on_error="ignore"))
 
     def _spawn_soon(self, work: Callable[[], Coroutine[Any, Any, object]]) -> None:
         self.start()
         with suppress(RuntimeError):  # the loop has ended, and `collect` will say why
             self._loop.call_soon_threadsafe(lambda: self._spawn(work()))
-
-    async def _stop_everywhere(self, number: int) -> None:
-        """Every worker is told, since the run may not have reached its own yet."""
-        await self._client.run(stop_run, self._name, number, on_error="ignore")
 
     def abandon(self) -> None:
         if self._thread is not None:

@@ -11,9 +11,8 @@ import shutil
 import tempfile
 import threading
 import time
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import dask.config
@@ -21,9 +20,9 @@ from dask.utils import parse_timedelta
 from distributed import Scheduler, SchedulerPlugin, Worker, WorkerPlugin, get_worker
 
 from tuner.errors import StudyError, TunerError
+from tuner.executors.bundle import WorkloadBundle
 from tuner.executors.executor import processor_name
-from tuner.executors.pool import WorkerPool
-from tuner.executors.workload import WorkloadBundle
+from tuner.executors.pool import STOPPED, WorkerPool
 from tuner.records import Request, Result, Status
 
 _DISTRIBUTION = "metaheuristic-tuner"
@@ -36,8 +35,8 @@ _LOOK_SECONDS = 1.0
 class DaskWorkerPlugin(WorkerPlugin):
     """The scheduler gives it to each worker once, including those that join later."""
 
-    def __init__(self, bundles: Sequence[WorkloadBundle], crew_of: Mapping[int, int]) -> None:
-        self._bundles, self._crew_of, self._version = bundles, crew_of, version(_DISTRIBUTION)
+    def __init__(self, bundle: WorkloadBundle) -> None:
+        self._bundle, self._version = bundle, version(_DISTRIBUTION)
 
     def setup(self, worker: Worker) -> None:
         self._folder = worker.local_directory
@@ -61,11 +60,10 @@ class DaskWorkerPlugin(WorkerPlugin):
         An error says that this worker cannot make the study's runs, and `None` that it is leaving.
         """
         try:
-            pool, result = self._open_pool(), Result(Status.OK)
-            every = range(len(self._bundles))
-            for crew in [self._crew_of.get(request.trial, 0)] if request else every:
-                with pool.worker(crew) as worker:
-                    result = worker.run(number, request, self._stopped) if request else result
+            pool = self._open_pool()
+            for crew in () if request else range(len(pool.crews)):
+                pool.load(crew)
+            result = pool.run(number, request) if request else Result(Status.OK)
         except (TunerError, OSError) as error:
             ours = error if isinstance(error, TunerError) else StudyError(str(error))
             return None if self._closing else ours
@@ -76,13 +74,14 @@ class DaskWorkerPlugin(WorkerPlugin):
     def _open_pool(self) -> WorkerPool:
         with self._lock:
             if self._closing:
-                raise StudyError("the workers were stopped")
+                raise StudyError(STOPPED)
             if self._pool is None:
                 if (here := version(_DISTRIBUTION)) != self._version:
                     raise StudyError(f"it has release {here} of the tuner, not {self._version}")
                 self._scratch = tempfile.mkdtemp(prefix="tune-", dir=self._folder)
-                crews = [b.unpack(Path(tempfile.mkdtemp(dir=self._scratch))) for b in self._bundles]
-                self._pool = WorkerPool(crews, self._folder)
+                crews = self._bundle.unpack(self._scratch)
+                self._pool = WorkerPool(crews, self._bundle.crew_of, self._folder)
+                self._pool.stopped = self._stopped
             return self._pool
 
     def _close(self) -> None:

@@ -41,23 +41,20 @@ class Executor(ABC):
     def __exit__(self, *_: object) -> None:
         self.abandon()
 
-    @abstractmethod
-    def start(self) -> None:
+    def start(self) -> None:  # noqa: B027
         """Start the workers, if they are not started. They load the target in the background."""
 
     @abstractmethod
     def submit(self, number: int, request: Request) -> None: ...
 
-    @abstractmethod
-    def stop(self, number: int) -> None:
+    def stop(self, number: int) -> None:  # noqa: B027
         """End one run, and all that it started. It comes back as stopped, unless it ends first."""
 
     def wake(self) -> None:
         """Make `collect` return now. Any thread may call it."""
         self._done.put(None)
 
-    @abstractmethod
-    def abandon(self) -> None:
+    def abandon(self) -> None:  # noqa: B027
         """End every run in flight, and all that it started. The next request starts new workers."""
 
     def wait_until_ready(self) -> None:
@@ -89,12 +86,11 @@ class LocalExecutor(Executor):
         self._requests: queue.SimpleQueue[tuple[int, Request] | None] = queue.SimpleQueue()
         self._pool: WorkerPool | None = None
         self._threads: list[threading.Thread] = []
-        self._stopped: set[int] = set()
 
     def start(self) -> None:
         if self._pool is None:
             crews = [crew.worker_settings for crew in self._workload.crews]
-            self._pool, unloaded = WorkerPool(crews), set(range(len(crews)))
+            self._pool, unloaded = WorkerPool(crews, self._workload.crew_of), set(range(len(crews)))
             self.processors.add(processor_name())
             for place in range(self.capacity):
                 own = range(place % len(crews), len(crews), self.capacity)
@@ -105,7 +101,6 @@ class LocalExecutor(Executor):
         self._requests.put((number, request))
 
     def stop(self, number: int) -> None:
-        self._stopped.add(number)
         if self._pool:
             self._pool.stop(number)
 
@@ -118,22 +113,17 @@ class LocalExecutor(Executor):
         for thread in self._threads:
             thread.join()
         self._requests, self._done = queue.SimpleQueue(), queue.SimpleQueue()
-        self._pool, self._threads, self._stopped = None, [], set()
+        self._pool, self._threads = None, []
 
     def _serve(self, pool: WorkerPool, to_load: range, unloaded: set[int]) -> None:
-        crew_of = self._workload.crew_of
         try:
             for crew in to_load:
-                with pool.worker(crew):
-                    unloaded.discard(crew)
+                pool.load(crew)
+                unloaded.discard(crew)
             if not unloaded:
                 self._ready.set()
-            order = self._requests.get()
-            while order:
-                with pool.worker(crew := crew_of.get(order[1].trial, 0)) as worker:
-                    while order and crew_of.get(order[1].trial, 0) == crew:
-                        self._done.put((order[0], worker.run(*order, self._stopped)))
-                        order = self._requests.get()
+            while order := self._requests.get():
+                self._done.put((order[0], pool.run(*order)))
         except Exception as error:
             self._done.put(error)
 
@@ -145,17 +135,8 @@ class NoWorkers(Executor):
         super().__init__(0)
         self._ready.set()
 
-    def start(self) -> None:
-        pass
-
     def submit(self, number: int, request: Request) -> None:
         raise InputError(NO_TARGET)
-
-    def stop(self, number: int) -> None:
-        pass
-
-    def abandon(self) -> None:
-        pass
 
 
 def runs_at_once(cores: int, cores_per_run: int | None) -> int:

@@ -33,17 +33,17 @@ class LimitMonitor:
         self,
         worker: int,
         marker: str,
-        *,
         megabytes: float | None,
         seconds: float | None = None,
         cpu_seconds: float | None = None,
+        *,
         spare_worker: bool = False,
     ) -> None:
         self.verdict: Result | None = None
         self._worker, self._marker, self._spare_worker = worker, marker, spare_worker
         self._seconds, self._megabytes = seconds or math.inf, megabytes
         self._cpu_seconds, self._next_cpu_reading = cpu_seconds, 0.0 if cpu_seconds else math.inf
-        self._cpu_start = (tree_seconds(worker, in_child=spare_worker) or 0) if cpu_seconds else 0
+        self._cpu_start = tree_seconds(worker, in_child=spare_worker) if cpu_seconds else 0
         self._start = time.monotonic()
         self._tree: list[psutil.Process] = []
         self._next_scan = self._next_walk = 0.0
@@ -84,7 +84,7 @@ class LimitMonitor:
             message = f"it ran past {self._seconds:g} s"
             return Result(Status.TIMEOUT, None, elapsed, message, killed=True)
         if self._cpu_seconds and elapsed >= self._next_cpu_reading:
-            spent = (tree_seconds(self._worker, in_child=self._spare_worker) or 0) - self._cpu_start
+            spent = tree_seconds(self._worker, in_child=self._spare_worker) - self._cpu_start
             if (left := self._cpu_seconds + _CPU_ROUNDING - spent) <= 0:
                 message = f"it ran past {self._cpu_seconds:g} s of CPU time"
                 return Result(Status.TIMEOUT, None, spent, message, killed=True)

@@ -9,9 +9,10 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 from tuner.errors import InputError, OutageError, StudyError
 from tuner.executors.limits import LimitMonitor
@@ -30,53 +31,55 @@ _SLOWER_FACTOR, _SLOWER_SECONDS = 1.2, 0.002
 _MOST_NEEDLESS = 2
 # A pool keeps this many workers, and two more for each run that it makes at once.
 SPARE_WORKERS = 32
+STOPPED = "the workers were stopped"
 
 
 class WorkerPool:
     """Workers that all end together. Each starts when one of the `crews` needs it.
 
-    Once there are too many, the one that has been idle longest is ended, and starts in that crew.
-    The folders of their runs lie in `place`, or else among the system's temporary files.
+    Once there are too many, the one that has been idle longest is ended to make room. The folders
+    of their runs lie in `place`, or else among the system's temporary files.
+
+    Attributes:
+        stopped: The numbers of the runs that are no longer wanted.
     """
 
-    def __init__(self, crews: Sequence[WorkerSettings], place: str | None = None) -> None:
+    def __init__(
+        self, crews: Sequence[WorkerSettings], crew_of: Mapping[int, int], place: str | None = None
+    ) -> None:
         if not hasattr(os, "getsid"):
             warnings.warn(
                 "this system has no POSIX signals: a run past its limit is killed with no "
                 "warning, and a run ended by a fault is stored as a crash",
                 stacklevel=2,
             )
-        self._crews, self._marker = crews, f"{secrets.token_hex(8)}-"
-        self._scratch: str | None = None
+        self.crews, self._crew_of = crews, crew_of
+        self.marker = f"{secrets.token_hex(8)}-"
+        self.scratch: str | None = None
         if any(crew.needs_workdir for crew in crews):
             try:
-                self._scratch = os.path.abspath(tempfile.mkdtemp(prefix="tune-runs-", dir=place))
+                self.scratch = os.path.abspath(tempfile.mkdtemp(prefix="tune-runs-", dir=place))
             except OSError as error:
                 problem = f"cannot make a folder for the runs: {error}"
                 raise OutageError(f"{problem}. Set TMPDIR to one that has room") from None
-        self._reaper = OrphanReaper(self._marker, self._scratch)
-        self._workers: list[WorkerProcess] = []
-        self._free: list[WorkerProcess] = []
+        self.reaper = OrphanReaper(self.marker, self.scratch)
+        self.stopped: set[int] = set()
+        self.is_closed = False
+        self._workers: list[_Worker] = []
+        self._free: list[_Worker] = []
         self._most_busy = 0
         self._changed = threading.Condition()
-        self._is_closed = False
         self._warm_ups = [WarmUp(c.warm_up_limit) if c.warm_up_limit else None for c in crews]
 
-    @contextmanager
-    def worker(self, crew: int) -> Iterator[WorkerProcess]:
-        """One that is ready for a run, and that nobody else uses until the block ends."""
-        with self._changed:
-            if self._is_closed:
-                raise StudyError("the workers were stopped")
-            worker = self._free_worker(self._crews[crew])
-        try:
-            worker.join(self._crews[crew], self._warm_ups[crew])
-            worker.start()
-            yield worker
-        finally:
-            with self._changed:
-                self._free.append(worker)
-                self._changed.notify()
+    def load(self, crew: int) -> None:
+        """Return once a free worker has loaded this crew's target."""
+        with self._worker(crew):
+            pass
+
+    def run(self, number: int, request: Request) -> Result:
+        crew = self._crew_of.get(request.trial, 0)
+        with self._worker(crew) as worker:
+            return worker.run(number, request, self._warm_ups[crew])
 
     def stop(self, number: int) -> None:
         """End one run. That takes up to a second, which the caller need not wait."""
@@ -85,85 +88,100 @@ class WorkerPool:
             for worker in list(self._workers):
                 worker.stop(number)
 
+        self.stopped.add(number)
         start_thread(stop)
 
     def close(self) -> None:
         """End every run, wait for the workers to be given back, and remove their files."""
         with self._changed:
-            self._is_closed = True
-            for worker in self._workers:
-                worker.closing = True
-            end_trees([pid for worker in self._workers if (pid := worker.pid)], self._marker)
+            self.is_closed = True
+            processes = filter(None, (worker.process for worker in self._workers))
+            end_trees([process.pid for process in processes], self.marker)
             self._changed.wait_for(lambda: len(self._free) == len(self._workers))
         for worker in self._workers:
             worker.close()
-        if self._scratch:
-            remove_folder(self._scratch)
-        self._reaper.dismiss()
+        if self.scratch:
+            remove_folder(self.scratch)
+        self.reaper.dismiss()
 
-    def _free_worker(self, settings: WorkerSettings) -> WorkerProcess:
-        self._most_busy = max(self._most_busy, len(self._workers) - len(self._free) + 1)
-        own = [place for place, worker in enumerate(self._free) if worker.settings is settings]
-        if own or len(self._workers) >= SPARE_WORKERS + 2 * self._most_busy:
-            return self._free.pop(max(own, default=0))
-        marker = f"{self._marker}{len(self._workers)}-"
-        scratch = self._scratch and os.path.join(self._scratch, str(len(self._workers)))
-        worker = WorkerProcess(settings, self._reaper, marker, scratch)
-        self._workers.append(worker)
-        return worker
+    @contextmanager
+    def _worker(self, crew: int) -> Iterator[_Worker]:
+        """One that is ready for a run, and that nobody else uses until the block ends."""
+        settings = self.crews[crew]
+        with self._changed:
+            if self.is_closed:
+                raise StudyError(STOPPED)
+            self._most_busy = max(self._most_busy, len(self._workers) - len(self._free) + 1)
+            own = [place for place, each in enumerate(self._free) if each.settings is settings]
+            if own or len(self._workers) >= SPARE_WORKERS + 2 * self._most_busy:
+                worker = self._free.pop(max(own, default=0))
+            else:
+                self._workers.append(worker := _Worker(self, len(self._workers), settings))
+        try:
+            if worker.settings is not settings:
+                worker.close()
+                worker.settings = settings
+            worker.started()
+            yield worker
+        finally:
+            with self._changed:
+                self._free.append(worker)
+                self._changed.notify()
 
 
-class WorkerProcess:
-    """Makes one run at a time, and is replaced when a run takes it down.
+class _Process:
+    """The process of a worker, and the pipes to it."""
 
-    Only `pid`, `closing` and `stop` may be used from another thread.
-    """
-
-    def __init__(
-        self, settings: WorkerSettings, reaper: OrphanReaper, marker: str, scratch: str | None
-    ) -> None:
-        self.closing = False
-        self.settings, self._reaper, self._marker = settings, reaper, marker
-        self._process: subprocess.Popen[bytes] | None = None
-        self._told_limit = self._has_run = False
-        self._warm_up: WarmUp | None = None
-        self._scratch = scratch
-        self._served: set[int] = set()
-        self._visited: set[int] = set()
-        self._run_number: int | None = None
-        self._is_stopped = False
-        self._stopping = threading.Lock()
-
-    @property
-    def pid(self) -> int | None:
-        process = self._process
-        return process.pid if process else None
-
-    def join(self, settings: WorkerSettings, warm_up: WarmUp | None) -> None:
-        if settings is not self.settings:
-            self.close()
-        self.settings, self._warm_up = settings, warm_up
-
-    def start(self) -> None:
-        """Have a worker that is ready for a run."""
-        if self._process and self._process.poll() is None:
-            return
-        self.close()
-        if self.closing:
-            raise StudyError("the workers were stopped")
-        settings = self.settings
-        ours = {MARKER: self._marker} | ({SCRATCH: self._scratch} if self._scratch else {})
-        self._process = start_python(
+    def __init__(self, settings: WorkerSettings, variables: dict[str, str]) -> None:
+        self.popen: Any = start_python(
             "tuner.executors.worker",
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             cwd=settings.directory,
-            env=settings.environment() | ours,
+            env=settings.environment() | variables,
         )
-        self._reaper.watch(self._process.pid)
-        assert self._process.stderr is not None
-        self._output = Drain(self._process.stderr).in_background()
-        reply = None if self.closing else self._exchange((settings.payload, settings.moves))
+        self.pid: int = self.popen.pid
+        self.output = Drain(self.popen.stderr)
+
+    def ask(self, message: object) -> object:
+        """Its reply, or `None` if it died."""
+        try:
+            send(self.popen.stdin, message)
+            return receive(self.popen.stdout)
+        except (EOFError, OSError):
+            return None
+
+
+class _Worker:
+    """Makes one run at a time, and replaces its process when a run takes that down.
+
+    Only `process` and `stop` may be used from another thread.
+    """
+
+    def __init__(self, pool: WorkerPool, number: int, settings: WorkerSettings) -> None:
+        self.settings, self._pool, self._marker = settings, pool, f"{pool.marker}{number}-"
+        self.process: _Process | None = None
+        self._scratch = pool.scratch and os.path.join(pool.scratch, str(number))
+        self._told_limit = self._has_run = False
+        # The targets that its process has run, and the instances on which a run has succeeded.
+        self._served: set[int] = set()
+        self._visited: set[int] = set()
+        self._run_number: int | None = None
+        self._stopping = threading.Lock()
+
+    def started(self) -> _Process:
+        """Its process, ready for a run."""
+        if self.process and self.process.popen.poll() is None:
+            return self.process
+        self.close()
+        if self._pool.is_closed:
+            raise StudyError(STOPPED)
+        settings = self.settings
+        ours = {MARKER: self._marker} | ({SCRATCH: self._scratch} if self._scratch else {})
+        self.process = process = _Process(settings, ours)
+        self._pool.reaper.watch(process.pid)
+        process.output.in_background()
+        reply = None if self._pool.is_closed else process.ask((settings.payload, settings.moves))
         whose = f"{settings.entrant}: " if settings.entrant else ""
         if isinstance(reply, InputError):
             self.close()  # or its next user might take it to be ready
@@ -173,66 +191,56 @@ class WorkerProcess:
                 raise OutageError(f"a worker could not start again: {reply}")
             raise reply
         if reply is None:
-            death = self._death()
-            output = settings.mask.text(self._output.take())
+            death = self._death(process)
+            output = settings.mask.text(process.output.take())
             raise OutageError(f"{whose}a worker could not start: {death.message}\n{output}")
         self._told_limit, self._served = bool(reply), set()
+        return process
 
-    def run(self, number: int, request: Request, stopped: Container[int]) -> Result:
-        """`stopped` holds the numbers of runs that are no longer wanted."""
-        self.start()
+    def run(self, number: int, request: Request, warm_up: WarmUp | None) -> Result:
         start = time.perf_counter()
+        if warm_up and self.settings.in_child:  # a command's caches are the machine's
+            self._visited = warm_up.visited_by_commands
         with self._stopping:
-            self._run_number, self._is_stopped = number, number in stopped
+            self._run_number = number
         try:
-            result = self._run_warm(request)
+            make = self._run_with_retries
+            result = warm_up.run(request, self._visited, make) if warm_up else make(request)
         except StudyError:  # its process was ended while it started
-            if not self._is_stopped:
+            if number not in self._pool.stopped:
                 raise
             result = Result(Status.STOPPED)
         finally:
             with self._stopping:
                 self._run_number = None
         seconds = time.perf_counter() - start
-        if self._is_stopped and not result.solved:
+        if number in self._pool.stopped and not result.solved:
             result = Result(Status.STOPPED, seconds=seconds)
         is_new = (target := request.trial if self.settings.is_shared else 0) not in self._served
         self._served.add(target)
-        result = self.settings.mask.result(result)
-        return result._replace(busy_seconds=seconds, new_worker=is_new)
+        return self.settings.mask.result(result)._replace(busy_seconds=seconds, new_worker=is_new)
 
     def stop(self, number: int) -> None:
         """End the run if it is this worker's. The lock keeps its next run from being hit."""
         with self._stopping:
-            if self._run_number == number:
-                self._is_stopped = True
-                if pid := self.pid:
-                    end_trees([pid], self._marker)
+            if self._run_number == number and (process := self.process):
+                end_trees([process.pid], self._marker)
 
     def close(self) -> None:
-        """End the worker and all that it started."""
-        if process := self._process:
-            if self.closing:
-                process.kill()  # the pool ends all the trees in one sweep
+        """End its process and all that this started."""
+        if process := self.process:
+            if self._pool.is_closed:
+                process.popen.kill()  # the pool ends all the trees in one sweep
             else:
                 end_trees([process.pid], self._marker)
-            process.wait()
-            for pipe in (process.stdin, process.stdout):
+            process.popen.wait()
+            for pipe in (process.popen.stdin, process.popen.stdout):
                 with suppress(OSError):
-                    assert pipe is not None
                     pipe.close()
             if self._scratch:
                 remove_folder(self._scratch)
-            self._process = None
-            self._visited = set()
-            self._reaper.forget(process.pid)
-
-    def _run_warm(self, request: Request) -> Result:
-        if self._warm_up is None:
-            return self._run_with_retries(request)
-        if self.settings.in_child:  # a command's caches are the machine's, not the worker's
-            self._visited = self._warm_up.visited_by_commands
-        return self._warm_up.run(request, self._visited, self._run_with_retries)
+            self.process, self._visited = None, set()
+            self._pool.reaper.forget(process.pid)
 
     def _run_with_retries(self, request: Request) -> Result:
         result = self._attempt(request)
@@ -244,75 +252,53 @@ class WorkerProcess:
         return result
 
     def _attempt(self, request: Request) -> Result:
-        if not self._is_stopped:
-            self.start()
-        if self._is_stopped:  # perhaps while it started
+        process = None if self._run_number in self._pool.stopped else self.started()
+        if process is None or self._run_number in self._pool.stopped:  # perhaps while it started
             return Result(Status.STOPPED)
-        assert self._process is not None
         settings = self.settings
-        self._output.take()
-        if settings.loads and (failure := self._load(request)):
-            return failure
+        process.output.take()
+        if settings.loads:
+            with LimitMonitor(process.pid, self._marker, settings.memory_limit) as monitor:
+                reply = process.ask(Load(request))
+            if monitor.verdict or not reply:
+                death = self._death(process)
+                output = process.output.take()[-OUTPUT_TAIL:]
+                return (monitor.verdict or death)._replace(output=output)
         start = time.perf_counter()
         with LimitMonitor(
-            self._process.pid,
+            process.pid,
             self._marker,
-            seconds=settings.deadline(request.time_limit, told=self._told_limit),
-            cpu_seconds=settings.cpu_deadline(request.time_limit, told=self._told_limit),
-            megabytes=settings.memory_limit,
+            settings.memory_limit,
+            *settings.deadlines(request.time_limit, self._told_limit),
             spare_worker=settings.in_child,
         ) as monitor:
-            reply, self._has_run = self._exchange(request), True
+            reply, self._has_run = process.ask(request), True
         if isinstance(reply, OutageError):
             self.close()  # with whatever it has started
             raise reply
         seconds = time.perf_counter() - start
-        result = reply if isinstance(reply, Result) else self._death()._replace(seconds=seconds)
-        verdict = monitor.verdict
-        if verdict and verdict.status is Status.TIMEOUT and settings.may_end_at_limit:
-            is_answer = result.curve and result.status not in (Status.SIGNAL, Status.CRASH)
-            verdict = None if is_answer else verdict
-        if verdict:
-            result = verdict._replace(
-                command=result.command, output=result.output, curve=result.curve
-            )
+        result = (
+            reply if isinstance(reply, Result) else self._death(process)._replace(seconds=seconds)
+        )
+        if verdict := monitor.verdict:
+            is_planned = verdict.status is Status.TIMEOUT and settings.may_end_at_limit
+            if not (is_planned and result.curve) or result.status in (Status.SIGNAL, Status.CRASH):
+                result = verdict._replace(
+                    command=result.command, output=result.output, curve=result.curve
+                )
         if result.status is Status.OK:
             self._visited.add(request.pair.instance)
         if result.status.failed:
-            output = self._output.take() + (result.output or "")
+            output = process.output.take() + (result.output or "")
             result = result._replace(output=output[-OUTPUT_TAIL:])
         return result
 
-    def _load(self, request: Request) -> Result | None:
-        """Have the worker load the instance. Returns how it failed, if it did not survive that."""
-        assert self._process is not None
-        megabytes = self.settings.memory_limit
-        with LimitMonitor(self._process.pid, self._marker, megabytes=megabytes) as monitor:
-            reply = self._exchange(Load(request))
-        if reply and not monitor.verdict:
-            return None
-        death = self._death()
-        return (monitor.verdict or death)._replace(output=self._output.take()[-OUTPUT_TAIL:])
-
-    def _exchange(self, message: object) -> object:
-        """The worker's reply, or `None` if it died."""
-        assert self._process is not None
-        assert self._process.stdin is not None
-        assert self._process.stdout is not None
-        try:
-            send(self._process.stdin, message)
-            return receive(self._process.stdout)
-        except (EOFError, OSError):
-            return None
-
-    def _death(self) -> Result:
-        process = self._process
-        assert process is not None
+    def _death(self, process: _Process) -> Result:
         with suppress(subprocess.TimeoutExpired):
-            process.wait(0 if self.closing else _EXIT_SECONDS)
+            process.popen.wait(0 if self._pool.is_closed else _EXIT_SECONDS)
         self.close()
-        self._output.wait(0 if self.closing else _EXIT_SECONDS)
-        return abnormal_exit(process.returncode)
+        process.output.wait(0 if self._pool.is_closed else _EXIT_SECONDS)
+        return abnormal_exit(process.popen.returncode)
 
 
 class WarmUp:

@@ -1,7 +1,4 @@
-"""Starting a process, and ending all that it started, even if the tuner itself is killed.
-
-The reaper imports this module as it starts, so it must import little.
-"""
+"""Starting a process, and ending all that it started, even if the tuner itself is killed."""
 
 from __future__ import annotations
 
@@ -20,7 +17,7 @@ import psutil
 
 from tuner import shell_words
 from tuner.errors import OutageError
-from tuner.targets import FEWER_WORKERS
+from tuner.targets import FEWER_WORKERS, remove_folder
 
 # Set in each worker's environment, so that even a daemon that it started can be found.
 MARKER = "TUNE_WORKER"
@@ -29,14 +26,13 @@ _KILL_SECONDS = 5.0
 _CREATE_NEW_PROCESS_GROUP = 0x200  # which subprocess names only on Windows
 
 
-def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
-    """Run a module's `main` in a new session, with this process's import path.
+def start_python(module: str, *, first: str = "pass", **options: Any) -> subprocess.Popen[bytes]:
+    """Run the `first` statement and then a module's `main`, in a new session with our import path.
 
     `multiprocessing` would import the user's script again, and so start their study again.
     """
-    code = (
-        f"import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import {module} as m; m.main()"
-    )
+    code = f"import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; {first}; "
+    code += f"import {module} as m; m.main()"
     paths = [str(Path(entry).absolute()) for entry in sys.path]
     command = [sys.executable, "-P", "-c", code, *paths]
     if shell_words.WINDOWS:
@@ -101,12 +97,14 @@ def _alive(process: psutil.Process) -> bool:
 class OrphanReaper:
     """A small process that ends the workers' trees and removes their files, if the tuner is killed.
 
-    It knows the live workers. Its input closes when the tuner ends, however that happens.
+    It is told of the live workers. Its input closes when the tuner ends, however that happens, and
+    only then does it import anything.
     """
 
-    def __init__(self, marker: str, scratch: str | None = None) -> None:
+    def __init__(self, marker: str, scratch: str | None) -> None:
         self._lock = threading.Lock()
-        self._process = start_python(__name__, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        wait, nowhere = "sys.argv += sys.stdin", subprocess.DEVNULL
+        self._process = start_python(__name__, first=wait, stdout=nowhere, stderr=nowhere)
         self._tell(json.dumps([marker, scratch]))
 
     def watch(self, pid: int) -> None:
@@ -127,14 +125,11 @@ class OrphanReaper:
 
 
 def main() -> None:
-    """The reaper's program."""
-    from tuner.targets import remove_folder
-
-    marker, scratch = json.loads(sys.stdin.readline() or "[null, null]")
+    """The reaper's program. Its arguments are the lines that it was told."""
+    marker, scratch = json.loads(sys.argv[1])
     workers: set[int] = set()
-    for line in sys.stdin:
+    for line in sys.argv[2:]:
         (workers.add if line[0] == "+" else workers.discard)(int(line[1:]))
-    if marker:
-        end_trees(workers, marker)
+    end_trees(workers, marker)
     if scratch:
         remove_folder(scratch)

@@ -1,26 +1,20 @@
-"""Everything that a worker needs to make a study's runs: target, limits, variables and files."""
+"""Everything that a worker needs to make a study's runs: target, limits and variables."""
 
 from __future__ import annotations
 
 import os
-import shutil
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 from tuner.errors import InputError
-from tuner.files import MEGABYTE, file_digest
 from tuner.records import Instance, Request, Result
 from tuner.rules import Trait
 from tuner.targets import CpuClock, Lineup, Mask, Target, pickled
 
 # A run that is timed by its CPU may be waiting for something that never comes.
 _MOST_WALL_FACTOR, _MOST_WALL_SECONDS = 10, 5
-# The scheduler and every worker hold a bundle in memory.
-_LARGEST_BUNDLE = 512 * MEGABYTE
 
 _THREADS = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
@@ -142,7 +136,7 @@ class Workload(_RunSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class WorkerSettings(_RunSettings):
-    """What a `WorkerProcess` needs. It holds nothing of the user's code, which only a run may load.
+    """What a pool needs of a crew. It holds none of the user's code, which only a worker may load.
 
     Attributes:
         payload: The pickled target and instances.
@@ -173,21 +167,18 @@ class WorkerSettings(_RunSettings):
         inherited = {name: value for name, value in without_secrets().items() if name != _TRIM}
         return {**inherited, **_DEFAULTS, **_users_choices(), **self.variables}
 
-    def deadline(self, time_limit: float | None, *, told: bool) -> float | None:
-        """The seconds on the clock after which a run is ended."""
-        if time_limit and self.counts_cpu:
-            return self.timeout or _MOST_WALL_FACTOR * time_limit + _MOST_WALL_SECONDS
+    def deadlines(
+        self, time_limit: float | None, *, told: bool
+    ) -> tuple[float | None, float | None]:
+        """The seconds on the clock, and those of CPU time, after which a run is ended."""
+        timeout = self.timeout
         if time_limit is None:
-            return self.timeout
-        if told:
-            return self.timeout or time_limit + self.grace[0] + self.grace[1] * time_limit
-        return min(time_limit, self.timeout or time_limit)
-
-    def cpu_deadline(self, time_limit: float | None, *, told: bool) -> float | None:
-        """The seconds of CPU time after which a run is ended."""
-        if not (time_limit and self.counts_cpu) or (told and self.timeout):
-            return None
-        return time_limit + (self.grace[0] + self.grace[1] * time_limit if told else 0)
+            return timeout, None
+        allowed = time_limit + (self.grace[0] + self.grace[1] * time_limit if told else 0)
+        if time_limit and self.counts_cpu:
+            wall = timeout or _MOST_WALL_FACTOR * time_limit + _MOST_WALL_SECONDS
+            return wall, None if told and timeout else allowed
+        return (timeout or allowed) if told else min(allowed, timeout or allowed), None
 
 
 def without_secrets() -> dict[str, str]:
@@ -206,107 +197,3 @@ def _users_choices() -> dict[str, str]:
     if threads := chosen.get("OMP_NUM_THREADS"):
         return dict.fromkeys(_THREADS, threads.partition(",")[0]) | chosen
     return chosen
-
-
-class _File(NamedTuple):
-    """Without its content, the worker must have the file at the same path."""
-
-    digest: str
-    mode: int
-    content: bytes | None
-
-
-@dataclass(frozen=True)
-class WorkloadBundle:
-    """A workload with its files, for a machine that may not share this one's.
-
-    `files` holds the instance files and the target's files. `own` names the target's.
-    """
-
-    settings: WorkerSettings
-    files: Mapping[Path, _File]
-    own: frozenset[Path]
-
-    @classmethod
-    def of_crews(cls, workload: Workload) -> list[WorkloadBundle]:
-        """A file that they share is sent once."""
-        bundles, files = [], dict[Path, _File]()
-        for bundle in map(cls.of, workload.crews):
-            shared = {path: files.setdefault(path, file) for path, file in bundle.files.items()}
-            bundles.append(replace(bundle, files=shared))
-        return bundles
-
-    @classmethod
-    def of(cls, workload: Workload) -> WorkloadBundle:
-        own = frozenset(workload.own_files.values())
-        paths = own | {each.value for each in workload.instances if isinstance(each.value, Path)}
-        try:
-            travel = sum(path.stat().st_size for path in paths) <= _LARGEST_BUNDLE
-            files = {
-                path: _File(
-                    file_digest(path), path.stat().st_mode, path.read_bytes() if travel else None
-                )
-                for path in paths
-            }
-        except OSError as error:
-            raise InputError(f"cannot read it: {error.strerror}", path=error.filename) from None
-        if not travel:
-            warnings.warn(
-                f"the files pass {_LARGEST_BUNDLE // MEGABYTE} MB and are not sent. "
-                "Every worker needs them at the same paths",
-                stacklevel=2,
-            )
-        return cls(workload.worker_settings, files, own)
-
-    def unpack(self, scratch: Path) -> WorkerSettings:
-        """A file that this machine has, with the same content, is used where it is."""
-        directory = self.settings.directory
-        absent = {path for path, file in self.files.items() if not _is_here(path, file)}
-        moves: dict[Path, Path] = {}
-        if self.own & absent or not directory.is_dir():
-            absent, directory = absent | self.own, scratch / "study"
-            directory.mkdir()
-        for number, path in enumerate(sorted(absent)):
-            if (content := self.files[path].content) is None:
-                raise InputError("this machine lacks the file, or has other content", path=path)
-            if path.is_relative_to(self.settings.directory):
-                moves[path] = scratch / "study" / path.relative_to(self.settings.directory)
-            else:
-                moves[path] = scratch / str(number) / path.name
-            moves[path].parent.mkdir(parents=True, exist_ok=True)
-            moves[path].write_bytes(content)
-            moves[path].chmod(self.files[path].mode & 0o777)
-        if directory != self.settings.directory:
-            _link_neighbours(self.settings.directory, directory)
-        return replace(self.settings, directory=directory, moves=moves)
-
-
-def _is_here(path: Path, file: _File) -> bool:
-    try:
-        return path.is_file() and file_digest(path) == file.digest
-    except OSError:
-        return False
-
-
-def _link_neighbours(folder: Path, copy: Path) -> None:
-    """A file that was edited after the study began must not cut its copy off from the others."""
-    for entry in folder.iterdir() if folder.is_dir() else ():
-        link = copy / entry.name
-        if not os.path.lexists(link):
-            try:
-                link.symlink_to(entry, target_is_directory=entry.is_dir())
-            except OSError:  # on Windows it takes a privilege
-                _imitate_link(entry, link)
-        elif link.is_dir():
-            _link_neighbours(entry, link)
-
-
-def _imitate_link(entry: Path, link: Path) -> None:
-    if entry.is_file():
-        try:
-            link.hardlink_to(entry)
-        except OSError:  # as on another drive
-            shutil.copy(entry, link)
-    elif entry.is_dir() and not link.is_relative_to(entry):
-        link.mkdir()
-        _link_neighbours(entry, link)

@@ -42,13 +42,13 @@ class CpuClock:
                 pass
 
 
-def tree_seconds(worker: int, *, in_child: bool) -> float | None:
-    """What a worker's `CpuClock` shows, from outside and in clock ticks. `None` if it is gone."""
+def tree_seconds(worker: int, *, in_child: bool) -> float:
+    """What a worker's `CpuClock` shows, from outside and in clock ticks. 0 if it is gone."""
     try:
         process = psutil.Process(worker)
         times = process.cpu_times()
     except psutil.Error:
-        return None
+        return 0.0
     own = 0.0 if in_child else times.user + times.system
     return own + times.children_user + times.children_system + _descendants_seconds(process)
 
