@@ -5,8 +5,10 @@ import os
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import given, strategies as st
 
@@ -14,9 +16,9 @@ import tuner
 from tests.support import toy_study
 from tuner import shell_words
 from tuner.cli import main
-from tuner.executors import Workload, WorkloadBundle, available_cores, start_python
+from tuner.executors import LocalExecutor, Workload, WorkloadBundle, available_cores, start_python
 from tuner.records import NO_INSTANCE, InstanceSeed, Request
-from tuner.targets import CommandTarget, NoTarget, exported_arguments, split_command
+from tuner.targets import CommandTarget, FunctionTarget, NoTarget, exported_arguments, split_command
 
 
 @pytest.fixture
@@ -105,6 +107,31 @@ def test_shared_memory_counts_once(own, status):
         return sum(os.wait()[1] for _ in range(4))
 
     assert tuner.check(toy_study(function=forks, memory_limit=350)).status == status
+
+
+@pytest.mark.slow
+def test_a_pool_ends_idle_workers_to_make_room(monkeypatch, tmp_path):
+    def workers():
+        return [p for p in psutil.Process().children() if "executors.worker" in str(p.cmdline())]
+
+    def part(cost):
+        target = FunctionTarget(lambda params, instance, seed: cost, runtime=False)
+        return Workload(target=target, instances=[NO_INSTANCE], directory=tmp_path)
+
+    monkeypatch.setattr("tuner.executors.pool.SPARE_WORKERS", 0)
+    parts = {trial: part(trial) for trial in (1, 2, 3)}
+    with LocalExecutor(replace(parts[1], entrants=parts), 1) as executor:
+        for number, trial in enumerate([3, 1, 2, 1, 3]):
+            executor.submit(number, Request({}, InstanceSeed(0, 0), trial=trial))
+            assert (executor.collect(60)[1].cost, len(workers())) == (trial, 2)
+    assert not workers()
+
+
+def test_the_worker_of_a_command_imports_nothing_that_only_the_tuner_needs():
+    heavy = {"numpy", "psutil", "tomllib", "tuner.study", "tuner.space.space"}
+    code = "import sys, tuner.executors.worker, tuner.targets.command; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert heavy.isdisjoint(modules)
 
 
 @given(st.lists(st.text("a\\'\" #", max_size=5)))

@@ -48,7 +48,7 @@ class WorkloadBundle:
             raise InputError(f"cannot read it: {error.strerror}", path=error.filename) from None
         if not travel:
             warnings.warn(
-                f"the files pass {_LARGEST_BUNDLE // MEGABYTE} MB and are not sent. "
+                f"the files take more than {_LARGEST_BUNDLE // MEGABYTE} MB, so none is sent. "
                 "Every worker needs them at the same paths",
                 stacklevel=2,
             )

@@ -133,15 +133,14 @@ class _Process:
     """The process of a worker, and the pipes to it."""
 
     def __init__(self, settings: WorkerSettings, variables: dict[str, str]) -> None:
-        self.popen: Any = start_python(
+        popen: Any = start_python(
             "tuner.executors.worker",
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             cwd=settings.directory,
             env=settings.environment() | variables,
         )
-        self.pid: int = self.popen.pid
-        self.output = Drain(self.popen.stderr)
+        self.popen, self.pid, self.output = popen, popen.pid, Drain(popen.stderr)
 
     def ask(self, message: object) -> object:
         """Its reply, or `None` if it died."""
@@ -269,7 +268,7 @@ class _Worker:
             process.pid,
             self._marker,
             settings.memory_limit,
-            *settings.deadlines(request.time_limit, self._told_limit),
+            *settings.deadlines(request.time_limit, told=self._told_limit),
             spare_worker=settings.in_child,
         ) as monitor:
             reply, self._has_run = process.ask(request), True

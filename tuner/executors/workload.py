@@ -11,7 +11,7 @@ from pathlib import Path
 from tuner.errors import InputError
 from tuner.records import Instance, Request, Result
 from tuner.rules import Trait
-from tuner.targets import CpuClock, Lineup, Mask, Target, pickled
+from tuner.targets import Lineup, Mask, Target, pickled
 
 # A run that is timed by its CPU may be waiting for something that never comes.
 _MOST_WALL_FACTOR, _MOST_WALL_SECONDS = 10, 5
@@ -99,7 +99,7 @@ class Workload(_RunSettings):
         """A limit would count another target's memory, and a warm-up would skip its caches."""
         if self.target.family is None or self.memory_limit or self.warm_up_limit:
             return id(self)
-        limits = self.timeout, self.retries, self.cores_per_run, type(self.target.clock)
+        limits = self.timeout, self.retries, self.cores_per_run, self.target.counts_cpu
         return self.target.family, self.directory, *limits
 
     @property
@@ -126,7 +126,7 @@ class Workload(_RunSettings):
             in_child=self.target.in_child,
             grace=self.target.grace,
             needs_workdir=self.target.needs_workdir,
-            counts_cpu=isinstance(self.target.clock, CpuClock),
+            counts_cpu=self.target.counts_cpu,
             loads=self.target.loads,
             is_shared=isinstance(self.target, Lineup),
             may_end_at_limit=self.target.may_end_at_limit,

@@ -5,6 +5,7 @@ from .command import (
     fixed_variables as fixed_variables,
     standard_arguments as standard_arguments,
 )
+from .config_template import ConfigTemplate as ConfigTemplate
 from .cpu_clock import CpuClock as CpuClock, tree_seconds as tree_seconds
 from .curves import (
     UNBUFFER as UNBUFFER,
@@ -80,7 +81,6 @@ from .target import NO_TARGET as NO_TARGET, Lineup as Lineup, NoTarget as NoTarg
 from .templates import (
     DEFAULT_SWITCH as DEFAULT_SWITCH,
     PATH_WORD as PATH_WORD,
-    ConfigTemplate as ConfigTemplate,
     Placeholders as Placeholders,
     Template as Template,
     is_on_off as is_on_off,

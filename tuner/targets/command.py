@@ -9,20 +9,18 @@ import shutil
 import sys
 import time
 import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
-from functools import partial
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
 
 from tuner.errors import InputError, quoted, unknown
-from tuner.files import MEGABYTE
 from tuner.records import OUTPUT_TAIL, Instance, Request, Result, Status
 from tuner.shell_words import join_words
-from tuner.space import Space, Value, as_written, format_value
-from tuner.study import Study
+from tuner.space import Value, as_written, format_value
 from tuner.targets.curves import CurveSettings, PrintedCurve, curve_pattern
 from tuner.targets.process import (
+    CHUNK,
     abnormal_exit,
     find_program,
     fresh_workdir,
@@ -39,10 +37,9 @@ from tuner.targets.templates import (
     PATH_WORD,
     PATHS,
     PREFIX,
-    ConfigTemplate,
-    Switch,
     Template,
     as_arguments,
+    bound,
     check_placeholders,
     filled,
     literal,
@@ -53,6 +50,9 @@ from tuner.targets.templates import (
 )
 
 if TYPE_CHECKING:
+    from tuner.space import Space
+    from tuner.study import Study
+    from tuner.targets.config_template import ConfigTemplate
     from tuner.targets.inventory import Inventory
 
 # The protocols whose arguments are split as irace's shell splits them.
@@ -80,7 +80,9 @@ class CommandTarget(Target):
         self._evaluator: Template | None = None
         if study.evaluator is not None:
             words = [*split_command(study.evaluator, "evaluator"), *_IRACE_RUN]
-            self._evaluator = Template(words, {}, split_values=study.protocol in _IRACE)
+            self._evaluator = Template(
+                words, {}, split_values=study.protocol in _IRACE, key="evaluator"
+            )
             if others := self._evaluator.placeholders.difference(BUILT_IN):
                 problem = f"an evaluator cannot have {{{min(others)}}}. Remove it"
                 raise InputError(problem, key=("evaluator",))
@@ -175,7 +177,8 @@ class CommandTarget(Target):
             return self._execute(command, request, environment)
         if call.config and workdir:
             with open(os.path.join(workdir, call.config.name), "wb") as file:
-                file.write(call.config_text(params, facts).encode(errors="surrogateescape"))
+                text = call.config.fill(*bound(params, call.named, facts))
+                file.write(text.encode(errors="surrogateescape"))
         if result_file and os.path.dirname(result_file) != workdir:
             os.makedirs(os.path.dirname(result_file), exist_ok=True)
         command = call.command.fill(params, facts, after_instance)
@@ -205,11 +208,14 @@ class CommandTarget(Target):
             process = start_program(command, environment, folder)
         except (OSError, ValueError) as error:
             return Result(Status.CRASH, message=f"it did not start: {error}", command=line)
-        listeners: list[list[Callable[[bytes], None]]] = [[] if result_file else [search.feed], []]
-        if curve:
-            for stream, each in enumerate(listeners):
-                each.append(partial(curve.feed, stream))
-        code, end, tails = read_to_end(process, listeners, clock)
+
+        def listen(stream: int, chunk: bytes) -> None:
+            if stream == 0 and not result_file:
+                search.feed(chunk)
+            if curve:
+                curve.feed(stream, chunk)
+
+        code, end, tails = read_to_end(process, listen, clock)
         seconds = max(0.0, end - start)
         written = _read_result_file(result_file, search) if result_file else ""
         planned_end = request.time_limit if curve and self.may_end_at_limit else None
@@ -261,7 +267,7 @@ def _read_result_file(path: str, search: Search) -> str | None:
         return None
     try:
         with open(path, "rb", buffering=0) as file:
-            while chunk := file.read(MEGABYTE // 16):
+            while chunk := file.read(CHUNK):
                 search.feed(chunk)
                 tail = (tail + chunk)[-OUTPUT_TAIL:]
     except OSError:
@@ -303,7 +309,9 @@ class _Call:
         self._env_needs = {name: placeholders_in([text]) for name, text in self.env.items()}
         self.config: ConfigTemplate | None = None
         if study.config_template is not None:
-            self.config = _read_template(study, switches)
+            from tuner.targets.config_template import ConfigTemplate  # few workers need it
+
+            self.config = ConfigTemplate.of(study, switches)
         self.result_file = study.result_file and _within_workdir(study.result_file)
 
         self.used = self.command.placeholders.union(*self._env_needs.values())
@@ -371,27 +379,14 @@ class _Call:
             raise InputError(f"its result_file, {quoted(name)}, would lie outside its folder")
         return os.path.join(workdir, name)
 
-    def values(self, params: Mapping[str, Value], facts: Mapping[str, str]) -> dict[str, str]:
-        """The value of each placeholder. An inactive parameter has none."""
-        named = {name: format_value(params[name]) for name in self.named if name in params}
-        return {**named, **facts}
-
     def variables(self, params: Mapping[str, Value], facts: Mapping[str, str]) -> dict[str, str]:
         """The run's `env`. A variable that names an inactive parameter is left out."""
-        values = self.values(params, facts) if self.env else {}
+        values = bound(params, self.named, facts)[0] if self.env else {}
         return {
             name: filled(text, values)
             for name, text in self.env.items()
             if self._env_needs[name] <= values.keys()
         }
-
-    def config_text(
-        self, params: Mapping[str, Value], facts: Mapping[str, str], kept: Collection[str] = ()
-    ) -> str:
-        """The filled `config_template`. The placeholders in `kept` stay as they are."""
-        assert self.config is not None
-        rest = {name: value for name, value in params.items() if name not in self.named}
-        return self.config.fill(self.values(params, facts), rest, kept)
 
     def _check_paths(self, is_config_given: bool, is_config_a_parameter: bool) -> None:
         for placeholder, key, given in (
@@ -444,15 +439,6 @@ def standard_arguments(protocol: str, *, limited: bool) -> list[str]:
         return ["{instance}", "{specifics}", cutoff, _NO_LIMIT, "{seed}", "{params}"]
     cutoffs = ["--cutoff", "{time_limit}"] * limited
     return [*cutoffs, "--instance", "{instance}", "--seed", "{seed}", "--config", "{params}"]
-
-
-def _read_template(study: Study, switches: Mapping[str, Switch]) -> ConfigTemplate:
-    given = os.fspath(study.config_template or "")
-    path = Path(study.directory, os.path.expanduser(given))
-    if not os.path.isfile(path):
-        problem = f"config_template names {quoted(given)}, which is no file in {study.directory}"
-        raise InputError(f"{problem}. Give the template's path", key=("config_template",))
-    return ConfigTemplate(path, switches)
 
 
 def _within_workdir(result_file: str) -> str:
@@ -522,7 +508,7 @@ def exported_config(
     if unfilled:
         listed = ", ".join(f"{{{name}}}" for name in sorted(unfilled))
         warnings.warn(f"only a run has a value for {listed}. Fill that in", stacklevel=2)
-    return call.config_text(params, facts, kept=unfilled)
+    return call.config.fill(*bound(params, call.named, facts), kept=unfilled)
 
 
 def exported_arguments(study: Study, space: Space, params: Mapping[str, Value]) -> str:

@@ -12,11 +12,12 @@ import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO
 
 from tuner import shell_words
 from tuner.errors import InputError, OutageError, quoted
@@ -25,7 +26,7 @@ from tuner.records import OUTPUT_TAIL, Result, Status
 # A daemon that the program left behind may hold its pipes open for ever.
 _DRAIN_SECONDS = 1.0
 _SHORT_RUN_SECONDS = 0.01
-_CHUNK = 1 << 16
+CHUNK = 1 << 16
 _CAN_POLL = hasattr(select, "poll")
 FEWER_WORKERS = "Try fewer --workers, or raise the limits that `ulimit -a` shows"
 # Names the folder of a worker's runs. Whoever started the worker removes what a kill leaves there.
@@ -37,8 +38,6 @@ _MACHINE_ERRORS = {
     *(errno.EAGAIN, errno.ENOMEM, errno.EMFILE, errno.ENFILE),
 }
 _LEAST_ROOM = 1 << 16
-
-_Listener = Callable[[bytes], None]
 
 
 def find_program(name: str, key: str, path: str | None = None) -> str:
@@ -63,14 +62,6 @@ def find_program(name: str, key: str, path: str | None = None) -> str:
     return name if on_path and not path and not shell_words.WINDOWS else found
 
 
-class Ended(NamedTuple):
-    """A program that has ended. `time` is the clock's, and `tails` end its stdout and stderr."""
-
-    code: int
-    time: float
-    tails: list[str]
-
-
 def start_program(
     command: list[str], environment: Mapping[str, str] | None, folder: str | None
 ) -> subprocess.Popen[bytes]:
@@ -92,13 +83,15 @@ def start_program(
 
 def read_to_end(
     process: subprocess.Popen[bytes],
-    listeners: Sequence[list[_Listener]],
+    listen: Callable[[int, bytes], None],
     clock: Callable[[], float],
-) -> Ended:
-    """Give its stdout and its stderr to their `listeners`, and end what it leaves in its group."""
-    assert process.stdout is not None
-    assert process.stderr is not None
-    drains = Drain(process.stdout, listeners[0]), Drain(process.stderr, listeners[1])
+) -> tuple[int, float, list[str]]:
+    """Pass on its stdout and stderr, as streams 0 and 1, and end what it leaves in its group.
+
+    Returns its return code, the clock's time at its exit, and the end of each stream.
+    """
+    pipes = enumerate(filter(None, (process.stdout, process.stderr)))
+    drains = [Drain(pipe, partial(listen, stream)) for stream, pipe in pipes]
     _drain_briefly(drains, _SHORT_RUN_SECONDS)
     for drain in drains:
         drain.in_background()
@@ -108,7 +101,7 @@ def read_to_end(
             os.killpg(process.pid, signal.SIGKILL)
     for drain in drains:
         drain.wait(_DRAIN_SECONDS)
-    return Ended(code, end, [drain.take() for drain in drains])
+    return code, end, [drain.take() for drain in drains]
 
 
 def abnormal_exit(code: int) -> Result:
@@ -124,10 +117,10 @@ def abnormal_exit(code: int) -> Result:
 
 
 class Drain:
-    """Empties a pipe, keeping only its end. Its `listeners` get every chunk."""
+    """Empties a pipe, keeping only its end. `listen` gets every chunk."""
 
-    def __init__(self, pipe: IO[bytes], listeners: Iterable[_Listener] = ()) -> None:
-        self.pipe, self.listeners = pipe, list(listeners)
+    def __init__(self, pipe: IO[bytes], listen: Callable[[bytes], None] | None = None) -> None:
+        self.pipe, self._listen = pipe, listen
         self._tail = b""
         self._thread: threading.Thread | None = None
         self._lock = threading.Lock()
@@ -142,7 +135,7 @@ class Drain:
                 self.pipe.close()
         return not self.pipe.closed
 
-    def in_background(self) -> Drain:
+    def in_background(self) -> None:
         """Leave the rest of the pipe to a thread."""
 
         def read_all() -> None:
@@ -151,7 +144,6 @@ class Drain:
 
         if not self.pipe.closed:
             self._thread = start_thread(read_all)
-        return self
 
     def wait(self, seconds: float) -> None:
         """Wait for the pipe to close."""
@@ -173,10 +165,10 @@ class Drain:
         return bool(poll.poll(milliseconds))
 
     def _read_chunk(self) -> bool:
-        chunk = os.read(self.pipe.fileno(), _CHUNK)
+        chunk = os.read(self.pipe.fileno(), CHUNK)
         self._tail = (self._tail + chunk[-OUTPUT_TAIL:])[-OUTPUT_TAIL:]
-        for listener in self.listeners if chunk else ():
-            listener(chunk)
+        if chunk and self._listen:
+            self._listen(chunk)
         return bool(chunk)
 
 

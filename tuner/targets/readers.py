@@ -8,12 +8,10 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tuner.errors import InputError, quoted
 from tuner.records import Caveat, Remark, Result, Status
-from tuner.space import as_number
-from tuner.study import Study
 from tuner.targets.patterns import (
     ambiguity,
     as_text,
@@ -44,6 +42,9 @@ from tuner.targets.reports import (
     with_measures,
 )
 
+if TYPE_CHECKING:
+    from tuner.study import Study
+
 # Output is searched in blocks that overlap, so a result may be up to `_LONGEST_RESULT` bytes long.
 _BLOCK, _LONGEST_RESULT = 8 * 2**20, 2**20
 
@@ -53,16 +54,8 @@ _OBJECT_START = re.compile(r"^ ?\{", re.MULTILINE)
 _MOST_SECONDS = 1e8
 _LEVEL_KEYS = ("level", "levelname", "log.level", "lvl", "severity")
 _CALM_LEVELS = (
-    "trace",
-    "debug",
-    "info",
-    "information",
-    "notice",
-    "warn",
-    "warning",
-    "10",
-    "20",
-    "30",
+    *("trace", "debug", "info", "information", "notice", "warn", "warning"),
+    *("10", "20", "30"),  # as Python and pino number them
 )
 
 _R_NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|0x[\da-f]+|inf(?:inity)?)"
@@ -244,6 +237,8 @@ class Search:
 
 def read_output(output: str | Iterable[bytes], seconds: float = 0.0, **settings: Any) -> Result:
     """What a study with these settings makes of a command's output, whole or in pieces."""
+    from tuner.study import Study  # which no worker should wait for
+
     search = Search(Reader.of(Study(command="solver", **settings)))
     for chunk in [output.encode(errors="replace")] if isinstance(output, str) else output:
         search.feed(chunk)
@@ -490,7 +485,7 @@ def _find_result_line(runtime: bool, text: str) -> _Report | None:
         return _Report({}, f"{quoted(line)} has no known status", status)
     time = fields.get("runtime")
     # Wrappers of a quality print 0 or -1 here, and a budget of solver time would never run out.
-    is_blank = not runtime and isinstance(time, str | int | float) and as_number(time) in (0, -1)
+    is_blank = not runtime and as_float(time) in (0, -1)
     if status is Status.OK or (status is Status.TIMEOUT and not runtime):
         values = {"status": said.replace("KILLED", "TIMEOUT"), "cost": fields.get("cost")}
         values |= {"time": time} if "runtime" in fields and not is_blank else {}

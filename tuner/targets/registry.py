@@ -82,7 +82,8 @@ def find_solver(algo: str, problem: str | None = None) -> Solver:
         raise InputError(unknown("algo", algo, names), key=("algo",))
     problems = sorted({solver.problem.name for solver in preferred})
     if len(problems) > 1:
-        raise InputError(f"{algo!r} exists for {', '.join(problems)}. Name one", key=("algo",))
+        problem = f"{algo!r} exists for {', '.join(problems)}. Name one with --problem"
+        raise InputError(problem, key=("algo",))
     return preferred[0]
 
 

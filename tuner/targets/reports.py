@@ -159,14 +159,13 @@ def told_result(cost: Any, said: Any, *, failed: bool) -> Result:
     status = status_named(said)
     if said is not None and status is None:
         raise InputError(unknown("status", said, _ADVISED), key=("status",))
-    if failed and (cost is not None or status is Status.OK):
+    is_empty = cost is None and not (failed or is_known_failure(said))
+    if is_empty or (failed and (cost is not None or status is Status.OK)):
         raise InputError("give either a cost, or that the run failed", key=("cost",))
     if is_known_failure(said) and (status is not Status.TIMEOUT or cost is None):
         return outcome({"status": said}, 0, runtime=False)
     if failed:
         return Result(Status.CRASH, message="it was reported as failed")
-    if cost is None:
-        raise InputError("give either a cost, or that the run failed", key=("cost",))
     if not (space.is_number(cost) and measured(cost, 0).solved):
         raise InputError(
             f"the cost must be a finite number within ±{LARGEST_NUMBER:.0e}, not {quoted(cost)}. "

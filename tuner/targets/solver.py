@@ -10,7 +10,6 @@ from tuner.errors import InputError
 from tuner.plugin import Effort, Solution, Solver
 from tuner.records import NO_INSTANCE, Instance, Request, Result, Status
 from tuner.space import Categorical, Numeric, Parameter, fixed_values
-from tuner.targets.cpu_clock import CpuClock
 from tuner.targets.curves import CurveRecorder, CurveSettings
 from tuner.targets.registry import InstanceReader, find_solver, members_of, modules_of
 from tuner.targets.reports import as_measure, is_placeholder, outcome, status_named, with_measures
@@ -92,7 +91,7 @@ class SolverTarget(Target):
             seconds=request.time_limit,
             cores=self._cores,
             report=report if self.curves else None,
-            clock="cpu" if isinstance(self.clock, CpuClock) else "wall",
+            clock="cpu" if self.counts_cpu else "wall",
         )
         params: Mapping[str, Any] = request.configuration
         if self._read:

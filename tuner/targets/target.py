@@ -53,6 +53,10 @@ class Target(ABC):
     curves: CurveSettings | None = None
     family: tuple[str | None, ...] | None = None
 
+    @property
+    def counts_cpu(self) -> bool:
+        return self.clock is not perf_counter
+
     def inventory(
         self, directory: Path, variables: Iterable[str], instances: Sequence[object]
     ) -> Inventory:
