@@ -2,7 +2,6 @@
 
 import json
 import shlex
-import sys
 
 import pytest
 from hypothesis import given, strategies as st
@@ -147,6 +146,15 @@ def test_a_target_that_cannot_work_is_refused_and_leaves_no_study(tmp_path, sett
     assert tuner.list_studies() == []
 
 
+def test_a_mistake_in_the_evaluator_is_found_at_its_own_line(tmp_path):
+    (file := tmp_path / "study.toml").write_text(
+        'protocol = "irace"\ncommand = "echo"\nevaluator = "echo {sed}"\ninstances = [1]\n'
+        "[parameters]\nx = [1, 2]"
+    )
+    with pytest.raises(tuner.InputError, match="line 3: unknown placeholder 'sed'"):
+        tuner.check(tuner.load_study(file))
+
+
 def test_a_wrapper_can_abort_the_study_and_its_run_is_made_again(tmp_path):
     flag = tmp_path / "licence-expired"
     flag.touch()
@@ -202,15 +210,15 @@ def test_init_writes_a_file_that_works_and_never_overwrites(capsys, tmp_path, mo
 
 def test_the_run_time_of_a_command_can_be_the_cost():
     study = tuner.Study(
-        command=[sys.executable, "-c", "import time; time.sleep({pause})"],
-        parameters=[tuner.Categorical("pause", [0.2, 100], default=0.2)],
+        command="sleep {pause}",
+        parameters=[tuner.Categorical("pause", [0.05, 100], default=0.05)],
         runtime=True,
         time_limit=3,
         method="random",
         budget=2,
         name="timed",
     )
-    assert tuner.tune(study).best.params == {"pause": 0.2}
+    assert tuner.tune(study).best.params == {"pause": 0.05}
     first, second = runs_of("timed")
-    assert float(first["cost"]) == float(first["seconds"]) > 0.2
+    assert float(first["cost"]) == float(first["seconds"]) > 0.05
     assert second["status"] in ("capped", "timeout")

@@ -2,7 +2,6 @@
 
 import math
 import random
-import sys
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -39,14 +38,8 @@ def best_at(reports, effort):
     return min(cost for spent, cost in reports if spent <= effort)
 
 
-def printing(code, **changes):
-    command = [
-        sys.executable,
-        "-c",
-        code.replace("{", "{{").replace("}", "}}"),
-        "{params}",
-        "{instance}",
-    ]
+def printing(script, **changes):
+    command = ["sh", "-c", script, "{params}", "{instance}"]
     return toy_study(function=None, command=command, **{"curve_pattern": PATTERN} | changes)
 
 
@@ -189,13 +182,12 @@ def test_output_reads_the_same_however_it_is_cut(cuts, end):
 
 
 def test_a_commands_curve_may_be_on_stderr_and_its_cost_elsewhere():
-    code = "import sys; print('step 1 best 9\\nstep 8 best 5', file=sys.stderr); print(4.5)"
-    result = tuner.check(printing(code))
+    result = tuner.check(printing(r"printf 'step 1 best 9\nstep 8 best 5\n' >&2; echo 4.5"))
     assert (result.cost, result.curve, result.advice) == (4.5, [(1, 9), (8, 5)], None)
 
 
 def test_a_progress_bar_need_not_end_its_last_line():
-    result = tuner.check(printing(r"print('\rstep 1 best 9\rstep 2 best 7', end='')"))
+    result = tuner.check(printing(r"printf '\rstep 1 best 9\rstep 2 best 7'"))
     assert (result.cost, result.message) == (7, "its cost is the best on its curve")
 
 
@@ -208,10 +200,10 @@ def test_a_progress_bar_need_not_end_its_last_line():
     ],
 )
 def test_a_command_that_is_killed_at_its_limit_is_still_read(printed, expected, words):
-    code = f"import time; print('{printed}', end='', flush=True); time.sleep(600)"
-    study = {"curve_pattern": r"best (?P<cost>\S+)", "time_limit": 1.5}
+    script = f"printf '{printed}'; exec sleep 600"
+    study = {"curve_pattern": r"best (?P<cost>\S+)", "time_limit": 0.6}
     patterns = {"nodes": r"nodes (\d+)", "status": r"status (\w+)"}
-    result = tuner.check(printing(code, **study, measures=patterns))
+    result = tuner.check(printing(script, **study, measures=patterns))
     assert (result.status, result.cost, result.measures) == expected
     assert words in f"{result.message} {result.advice}"
 
@@ -229,11 +221,10 @@ def test_buffered_output_gives_no_curve_in_seconds(monkeypatch, anytime, expecte
 
 
 def test_check_tells_of_buffered_output_and_of_a_pattern_that_never_matches(capsys, tmp_path):
-    code = "import time; time.sleep(1); print('step 1 best 3\\nstep 2 best 2\\nstep 3 best 1')"
-    at_once = "; import os, sys; sys.stdout.flush(); os._exit(0)"
-    assert "stdbuf" in tuner.check(printing(code + at_once)).advice
+    script = r"sleep 0.5; printf 'step 1 best 3\nstep 2 best 2\nstep 3 best 1\n'"
+    assert "stdbuf" in tuner.check(printing(script)).advice
     (file := tmp_path / "s.toml").write_text(
-        "command = ['{python}', '-c', 'print(1)', '{params}']\n"
+        "command = ['sh', '-c', 'echo 1', '{params}']\n"
         "curve_pattern = 'best (?P<cost>.+)'\n[parameters]\nx = [1, 2]\n"
     )
     status, output, _ = tune(capsys, "check", "--config", file)
@@ -262,6 +253,6 @@ def test_settings_that_cannot_work_are_refused(study, words):
 
 
 def test_without_a_point_an_anytime_run_fails():
-    result = tuner.check(printing("print(3)", anytime=True))
+    result = tuner.check(printing("echo 3", anytime=True))
     assert (result.status, result.cost) == ("unreadable", None)
     assert "no point of a curve" in result.message
