@@ -63,7 +63,8 @@ def test_failures_are_told_apart_and_stored_with_their_evidence(target, storage)
     }
     summary = tuner.tune(unruly_study(target, list(expected), time_limit=3, memory_limit=200))
     assert (summary.state, summary.runs, summary.failed_runs) == ("finished", 18, 16)
-    assert "failed in 8 of its 9 runs" in summary.warnings[-1]
+    assert "failed in 7 of its 9 runs" in summary.warnings[-2]
+    assert "reached the time limit in 1 of its 9 runs" in summary.warnings[-1]
     query = """SELECT name, status, cost, message, command, output
         FROM runs JOIN instances ON instance = instances.number"""
     with closing(sqlite3.connect(storage)) as database:
