@@ -33,7 +33,6 @@ from .irace_scenario import IRACE_KEYS as IRACE_KEYS
 from .irace_shell import shell_words as shell_words
 from .optuna_studies import OptunaStudy as OptunaStudy, is_optuna as is_optuna
 from .run_tables import (
-    PastRun as PastRun,
     PastRuns as PastRuns,
     counted_names as counted_names,
     read_runs as read_runs,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -61,9 +61,6 @@ _STATUSES: dict[str, Status | None] = {
 _WITH_COST = (Status.OK, Status.CAPPED, Status.TIMEOUT)
 _TRUTHS = {"yes": True, "no": False, "on": True, "off": False}
 
-# Its parameter values, instance, seed and result.
-PastRun = tuple[Mapping[str, Value], Hashable, Hashable, Result]
-
 
 @dataclass
 class PastRuns:
@@ -75,7 +72,7 @@ class PastRuns:
         remarks: What else its user should be told.
     """
 
-    runs: list[PastRun] = field(default_factory=list)
+    runs: list[EarlierRun] = field(default_factory=list)
     answer: Mapping[str, Value] | None = None
     left_out: Counter[str] = field(default_factory=Counter)
     remarks: list[str] = field(default_factory=list)
