@@ -1,11 +1,9 @@
 """The reference pages and the docstrings agree with the code: nothing is missing or stale."""
 
-import dataclasses
 import doctest
 import inspect
 import json
 import re
-import tomllib
 
 import pytest
 
@@ -14,17 +12,14 @@ from scripts import write_reference as reference
 from tests.cli.reading import spelled
 from tests.support import BOWL_FILE, ROOT, tune
 from tuner import cli
+from tuner.analysis import RunTable, judge
 from tuner.api import FORMATS
 from tuner.cli import COMMANDS
 from tuner.errors import InputError
 from tuner.space import FUNCTIONS, VALUE_FUNCTIONS
 from tuner.study import SETTINGS, without_unit
 
-PAGES = {
-    name: (reference.FOLDER / f"{name}.md").read_text(encoding="utf-8")
-    for name in ("commands", "python", "settings")
-}
-FIELDS = {field.name: field for field in dataclasses.fields(tuner.Study)}
+PAGES = {page.stem: page.read_text(encoding="utf-8") for page in reference.PAGES}
 
 
 def rows(page, heading):
@@ -47,7 +42,7 @@ def example_of(name):
     return reference.sections(getattr(tuner, name)).get("Example", "")
 
 
-@pytest.mark.parametrize("page", ["commands", "python"])
+@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if "<!-- generated" in text])
 def test_the_generated_parts_are_up_to_date(page):
     assert PAGES[page] == reference.up_to_date(PAGES[page]), "run scripts/write_reference.py"
 
@@ -61,8 +56,9 @@ def test_every_public_name_has_one_entry():
     entries = re.findall(r"^### (?:class )?`(\w+)`$", PAGES["python"], re.M)
     assert sorted(entries) == sorted(tuner.__all__)
     assert set(column("python", "Section", 1)) <= set(tuner.__all__)
+    entry_points = ("methods", "solvers")
     for page in PAGES.values():
-        assert set(re.findall(r"(?<!group )`tuner\.(\w+)", page)) <= set(tuner.__all__)
+        assert set(re.findall(r"`tuner\.(\w+)", page)) <= {*tuner.__all__, *entry_points}
 
 
 @pytest.mark.parametrize("name", tuner.__all__)
@@ -110,16 +106,13 @@ def test_every_setting_is_described_once():
     assert sorted(column("settings", "Setting")) == sorted(SETTINGS)
 
 
-def test_the_defaults_of_the_settings():
-    """A default is shown as TOML if the field has one. Words describe one that is worked out."""
-    shown, plain = {}, {}
-    for setting, default, _ in rows("settings", "Setting"):
-        (key,) = code(setting)
-        if re.fullmatch("`[^`]+`", default):
-            shown[key] = tomllib.loads(f"value = {default.strip('`')}")["value"]
-        if FIELDS[key].default not in (None, (), "."):
-            plain[key] = FIELDS[key].default
-    assert shown == plain
+def test_a_new_setting_joins_the_table_of_the_field_before_it(monkeypatch):
+    tables = reference.SETTING_TABLES
+    monkeypatch.setitem(tables, "stop", tables["stop"].removesuffix(" patience"))
+    monkeypatch.setattr(reference, "SETTINGS", SETTINGS | {"warm_up": SETTINGS["min_run_time"]})
+    page = reference.up_to_date(PAGES["settings"])
+    assert re.search(r"^\| `stop_at` .*\n\| `patience` ", page, re.M)
+    assert page.count("| `warm_up` |") == 1
 
 
 def test_the_settings_that_take_units():
@@ -153,19 +146,29 @@ def test_every_command_is_in_the_overview():
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_a_commands_section_has_all_its_flags(name):
-    def flags_under(heading):
-        section = PAGES["commands"].split(f"# {heading}\n")[1].split("\n#")[0]
-        return set(re.findall(r"(?:^\| |, |: )`(--[a-z-]+)", section, re.M))
+def test_every_flag_of_a_command_is_described(name):
+    def flags(text):
+        return set(re.findall(r"`(--[a-z-]+)", text))
 
-    own = "Running a study" if name == "tune" else f"`tune {name}`"
-    found = flags_under(own) | (flags_under("Running a study") if name == "check" else set())
+    of_tune = flags(" ".join(row[1] for row in rows("settings", "Setting")))
+    of_tune |= flags(" ".join(row[0] for row in rows("commands", "Flag")))
+    found = of_tune
+    if name != "tune":
+        section = PAGES["commands"].split(f"### `tune {name}`\n")[1].split("\n\n")[0]
+        own, _, also = section.split("<!--")[0].partition("Also")
+        assert flags(also) <= of_tune
+        found = flags(own) | (of_tune if "every flag" in also else flags(also))
     assert set(map(spelled, COMMANDS[name].flags)) <= found
 
 
-def test_the_shared_flags():
-    listed = [each.split()[0] for each in column("commands", "Flag")]
-    assert listed == [spelled(flag) for flag in reference.SHARED_FLAGS]
+@pytest.mark.parametrize("name", sorted({*tuner.__all__} - {*reference.AS_IN_STUDY_FILES}))
+def test_the_page_describes_every_argument_and_attribute(name):
+    entry = re.split(rf"^### (?:class )?`{name}`$", PAGES["python"], flags=re.M)[1].split("\n#")[0]
+    shown = set(re.findall(r"^[-|] `(\w+)", entry, re.M))
+    shown |= {code(row[0])[0] for row in rows("python", "Argument") if name in code(row[2])}
+    parts = reference.sections(getattr(tuner, name))
+    described = reference.entries(f"{parts.get('Args', '')}\n{parts.get('Attributes', '')}")
+    assert described.keys() <= shown
 
 
 def test_the_export_formats_and_their_extensions():
@@ -177,6 +180,20 @@ def test_the_export_formats_and_their_extensions():
     )
     for formats, extensions, _ in rows("commands", "Format"):
         assert code(extensions) == [e for name in code(formats) for e in FORMATS[name].extensions]
+
+
+def test_the_pairs_that_a_verdict_needs():
+    def verdict(objective, pairs):
+        costs = {
+            side: {(instance, 0): cost + instance / 100 for instance in range(pairs)}
+            for side, cost in enumerate([1, 2])
+        }
+        return judge(RunTable(costs, objective=objective), 1)[0].comparison.verdict
+
+    text = " ".join(PAGES["verdicts"].split())
+    for objective, pairs, words in (("mean", 3, "needs three"), ("rank", 6, "needs six untied")):
+        assert words in text
+        assert [verdict(objective, n) for n in (pairs - 1, pairs)] == ["inconclusive", "better"]
 
 
 def test_the_exit_statuses():
@@ -221,7 +238,6 @@ def test_the_keys_that_each_command_prints(capsys, tmp_path, monkeypatch):
     prints = {
         call: row[1] for row in rows("commands", r"Command \| Prints") for call in code(row[0])
     }
-    objects = {re.match(r"\[(\w+)", row[0])[1]: code(row[1]) for row in rows("commands", "Object")}
     assert prints.keys() == calls.keys()
     with_json = {name for name, command in COMMANDS.items() if "json" in command.flags}
     assert with_json == {f"{call} tune".split()[1] for call in calls}
@@ -231,9 +247,10 @@ def test_the_keys_that_each_command_prints(capsys, tmp_path, monkeypatch):
         assert status == 0, err
         document = json.loads(out)
         assert isinstance(document, list) == prints[call].startswith("A list"), call
-        kind = next((word for word in prints[call].split() if word in objects), None)
+        kind = re.search(r"\[(\w+)\]", prints[call])
+        fields = reference.public_fields(getattr(tuner, kind[1])) if kind else ()
         keys = document[0] if isinstance(document, list) else document
-        assert set(keys) == {*objects.get(kind, ()), *code(prints[call])}, call
+        assert set(keys) == {*fields, *code(prints[call])}, call
 
     columns = tuner.runs("bowl")[0].keys() - {"x", "n", "mode"}
     assert set(column("commands", "Column")) == columns
