@@ -82,7 +82,8 @@ LIMITS = {
             "A study": "{formats.instance_sets.MAX_INSTANCES} instances, and "
             "{space.space.MAX_PARAMETERS} parameters",
             "An expression": "{space.grammar.MAX_LENGTH} characters",
-            "A table": "{formats.sheets.MOST_ROWS} rows, and {formats.sheets.LARGEST_FILE:MB}",
+            "A table, other than a source": "{formats.sheets.MOST_ROWS} rows, and "
+            "{formats.sheets.LARGEST_FILE:MB}",
             "A workbook": "As a table, and also {formats.sheets.MOST_CELLS} cells, and "
             "{formats.sheets.MOST_UNPACKED:MB} unpacked",
             "A source": "{formats.run_tables.MOST_RUNS} runs, in a text file or an Optuna study",
