@@ -10,7 +10,8 @@ from benchmarks.tuners.memory import study_in_memory
 from benchmarks.tuners.server import Budget
 from benchmarks.tuners.stand_ins import remembered, stand_in
 from tuner import Categorical, Space
-from tuner.methods import EarlierRun, Source, Task, auto, source_of
+from tuner.methods import Source, Task, auto, source_of
+from tuner.records import EarlierRun
 
 # docs/benchmarks.md describes them.
 CHANGES = ("instances", "bug", "parameter", "release", "tenth", "unrelated", "opposite")

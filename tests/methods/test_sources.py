@@ -14,14 +14,13 @@ from tests.methods.bench import result_of, search
 from tuner import Categorical, Integer, Real, Space
 from tuner.methods import (
     Data,
-    EarlierRun,
     GaussianProcess,
     Source,
     Task,
     source_of,
     trust_in_sources,
 )
-from tuner.records import Result, Status
+from tuner.records import EarlierRun, Result, Status
 
 IDEAL = dict(zip("abcdef", (0.2, 0.8, 0.3, 0.7, 0.25, 0.75), strict=True))
 SPACE = Space([Real(name, 0, 1, default=0.5) for name in IDEAL])

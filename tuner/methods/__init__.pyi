@@ -82,4 +82,4 @@ from .significance import (
     mid_ranks as mid_ranks,
     normal_scores as normal_scores,
 )
-from .sources import EarlierRun as EarlierRun, Source as Source, completed as completed
+from .sources import Source as Source, completed as completed

@@ -2,29 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 from tuner.errors import InputError
-from tuner.records import Result
 from tuner.space import Configuration, Numeric, Space, Value
-
-
-class EarlierRun(NamedTuple):
-    """A run of a source.
-
-    Attributes:
-        params: In the source's own space.
-        instance: With `seed`, it says which runs can be compared. Either may be `None`.
-        result: Its cost is in the sign that is minimised.
-    """
-
-    params: Mapping[str, Value]
-    instance: Hashable
-    seed: Hashable
-    result: Result
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,8 +17,8 @@ from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.history import Floats, History, Indices
 from tuner.methods.phase import PastPhase, Task
 from tuner.methods.significance import normal_scores
-from tuner.methods.sources import EarlierRun, Source, Trust
-from tuner.records import InstanceSeed
+from tuner.methods.sources import Source, Trust
+from tuner.records import EarlierRun, InstanceSeed
 from tuner.space import Categorical, Configuration, Space, Value, fixed_values
 
 # Ranks among fewer runs than this say too little.
