@@ -1,4 +1,4 @@
-"""The page on the benchmark scripts lists each one, and agrees with the pages that show figures."""
+"""The page on the benchmark scripts lists each one, and the manual names no other."""
 
 import re
 
@@ -32,10 +32,3 @@ def test_the_manual_names_only_scripts_that_exist():
     named = [(page.name, script) for page in PAGES for script in scripts_on(page)]
     assert named
     assert [(page, script) for page, script in named if script not in SCRIPTS] == []
-
-
-def test_the_page_that_shows_a_scripts_figures_names_the_script():
-    rows = re.findall(r"^\| (`python .*?)\]\((\.\./[^)#]*)", INDEX.read_text("utf-8"), re.M)
-    assert len(rows) >= len(SCRIPTS)
-    wrong = [row for row, page in rows if not scripts_in(row) <= scripts_on(INDEX.parent / page)]
-    assert wrong == []

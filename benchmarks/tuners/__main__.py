@@ -4,10 +4,10 @@ Usage: python -m benchmarks.tuners auto "auto:first_pairs=8,rivals=3" irace [--b
 
 The first tuner is the baseline. Our methods' studies are kept until the code changes. To compare
 two states of the code, give a name such as auto@before: its studies are kept whatever changes.
-The peers' studies are kept in the repository. See README.md for what they need to make more.
+The peers' studies are kept in the repository. See ../README.md for what they need to make more.
 
 A name such as auto/bug or irace/bug tunes again after that change to the solver, and keep/bug keeps
-the earlier winner. docs/benchmarks.md lists the changes.
+the earlier winner. The same page lists the changes.
 """
 
 import argparse

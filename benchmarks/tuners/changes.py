@@ -13,7 +13,7 @@ from tuner import Categorical, Space
 from tuner.methods import Source, Task, auto, source_of
 from tuner.records import EarlierRun
 
-# docs/benchmarks.md describes them.
+# ../README.md describes them.
 CHANGES = ("instances", "bug", "parameter", "release", "tenth", "unrelated", "opposite")
 # These changes are made to the real solver, so only some scenarios have them.
 ONLY_FOR = {"effort": ("swarm", "annealing", "ants", "evolution", "cut"), "version": ("highs",)}
