@@ -32,7 +32,7 @@ from .contest import (
 )
 from .contest_data import ContestData as ContestData, details_of as details_of
 from .diagnostics import (
-    beating as beating,
+    beats as beats,
     edges as edges,
     ignores_seeds as ignores_seeds,
     seeds_matter as seeds_matter,
@@ -72,6 +72,7 @@ from .run_table import (
     TrialTable as TrialTable,
     costs_of as costs_of,
     gap as gap,
+    grouped as grouped,
     runs_by_trial as runs_by_trial,
     shared_means as shared_means,
     trial_runs as trial_runs,

@@ -82,7 +82,7 @@ def stored_ablation(stored: StudyReader) -> Ablation | None:
                 trial=trial,
                 changes={k: v for k, v in params[place].items() if (k, v) not in before.items()},
                 cost=means[trial],
-                failed_runs=table.failures(trial),
+                failed_runs=[*table.costs[trial].values()].count(None),
                 share=shares.get(place),
                 comparison=step.comparison if place else None,
             )

@@ -27,16 +27,9 @@ from tuner.store import LaterTestRow, StudyReader
 from tuner.study import criteria_of
 
 Side = Literal["winner", "default", "earlier"]
-Ground = Literal[
-    "wrong",
-    "untested",
-    "better",
-    "worse",
-    "disasters",
-    "level",
-    "ahead",
-]
-
+Ground = Literal["wrong", "untested", "better", "worse", "disasters", "level", "ahead"]
+_Judged = Judgement[int | None]
+# The default has a training mean only if it made this share of the winner's runs.
 _MOST_RUNS = 0.75
 
 
@@ -99,28 +92,27 @@ class Answer:
         self.trials = winner, default = stored.winner, stored.study.default_trial
         self.is_default, earlier = winner == default, stored.study.earlier_trial
         sides: dict[int | None, Side] = dict.fromkeys([winner, default], "winner")
-        sides |= {earlier: "earlier"}
-        sides |= {default: "default"}
+        sides |= {earlier: "earlier", default: "default"}
         self.sides = {trial: side for trial, side in sides.items() if trial}
         self.requirements = requirement_results(stored, self.criteria)
         self.rule = tuned_rule(stored)
         self.test = self.in_test(winner, default)
         self.is_tested = bool(self.test.table.runs[winner])
 
-    def in_test(self, trial: int | None, other: int | None) -> Judgement[int | None]:
+    def in_test(self, trial: int | None, other: int | None) -> _Judged:
         """One against the other in the test phase."""
         runs = {each: trial_runs(self.stored, each, on_test=True) for each in (trial, other)}
         contenders = CONTENDERS if self.rule and trial == self.stored.winner else 1
         return judge(table_of_test(self.stored, runs), other, contenders=contenders)[trial]
 
     @cached_property
-    def against_earlier(self) -> Judgement[int | None] | None:
+    def against_earlier(self) -> _Judged | None:
         """The winner's test, if the earlier winner is neither the winner nor the default."""
         earlier = self.stored.study.earlier_trial
         return None if earlier in (None, *self.trials) else self.in_test(self.trials[0], earlier)
 
     @cached_property
-    def training(self) -> Judgement[int | None]:
+    def training(self) -> _Judged:
         """The default's runs count only if it made most of the winner's."""
         winner, default = self.trials
         runs = {trial: trial_runs(self.stored, trial, on_test=False) for trial in self.trials}
@@ -141,8 +133,7 @@ class Answer:
         trial = self.stored.study.earlier_trial
         if trial is None or trial in self.trials:
             return self._summary(trial, self.training, self.test)
-        training = self._on_runs_of(self.training, trial, on_test=False)
-        return self._summary(trial, training, self._on_runs_of(self.test, trial, on_test=True))
+        return self._summary(trial, *(self._beside_winner(trial, part) for part in (False, True)))
 
     @cached_property
     def classes(self) -> list[ClassComparison]:
@@ -172,17 +163,16 @@ class Answer:
         gains = tuned > default if study.settings.maximize else tuned < default
         return gains and study.state == "finished"
 
-    def _on_runs_of(
-        self, judged: Judgement[int | None], trial: int, *, on_test: bool
-    ) -> Judgement[int | None]:
+    def _beside_winner(self, trial: int, on_test: bool) -> _Judged:
         """A further trial, with costs only where they can stand beside the winner's mean."""
+        judged = self.test if on_test else self.training
         table = table_of(self.stored, {trial: trial_runs(self.stored, trial, on_test=on_test)})
         costs = {pair: table.costs[trial].get(pair) for pair in _means(judged)[1]}
         table = replace(table, costs={trial: {} if None in costs.values() else costs})
         return judge(table, trial)[trial]
 
     def _summary(
-        self, trial: int | None, training: Judgement[int | None], tested: Judgement[int | None]
+        self, trial: int | None, training: _Judged, tested: _Judged
     ) -> TrialSummary | None:
         if not trial:
             return None
@@ -210,15 +200,13 @@ class Answer:
         )
 
 
-def _means(
-    judged: Judgement[int | None],
-) -> tuple[dict[int | None, float | None], list[InstanceSeed]]:
+def _means(judged: _Judged) -> tuple[dict[int | None, float | None], list[InstanceSeed]]:
     """With the runs that they cover. If the two share none, only the entrant has a mean."""
     means, pairs = judged.table.means()
     return (means, pairs) if pairs else judged.table.shared([judged.entrant]).means()
 
 
-def _mean(judged: Judgement[int | None], trial: int) -> tuple[float | None, int]:
+def _mean(judged: _Judged, trial: int) -> tuple[float | None, int]:
     means, pairs = _means(judged)
     mean = means.get(trial)
     return mean, 0 if mean is None else len(pairs)
@@ -270,13 +258,10 @@ def choose(answer: Answer) -> Choice:
     right = [trial for trial in sides if not wrong_answer_of(answer.stored, trial)]
     duels = [_duel(answer, *pair) for pair in combinations(right, 2)]
     duels += [Duel(one, other, "wrong") for one in right for other in sides if other not in right]
-    unmet: dict[int, list[str]] = {trial: [] for trial in sides}
-    for each in answer.requirements:
-        met = {"default": each.met_by_default, "earlier": each.met_by_earlier}
-        for trial, side in sides.items():
-            unmet[trial] += [each.rule] * (
-                not (each.met_by_winner if trial == winner else met[side])
-            )
+    unmet = {}
+    for trial, side in sides.items():
+        field = f"met_by_{'winner' if trial == winner else side}"
+        unmet[trial] = [each.rule for each in answer.requirements if not getattr(each, field)]
 
     def first(trials: list[int]) -> int | None:
         """Leads may run in a circle. A proven loss then counts before any other."""
@@ -317,7 +302,7 @@ def _evidence(answer: Answer, one: int, other: int) -> Iterator[Evidence]:
     """The tests that ran both, oldest first. A change voids older ones."""
     stored, rows = answer.stored, standing_tests(answer.stored)
     trained_on = stored.instances_trained_on() if stored.has_instances() else set()
-    tests: list[tuple[LaterTestRow | None, Judgement[int | None]]] = []
+    tests: list[tuple[LaterTestRow | None, _Judged]] = []
     if not (rows and rows[-1].changed):
         known = (j for j in (answer.test, answer.against_earlier) if j)
         judged = next((j for j in known if (j.entrant, j.baseline) == (one, other)), None)
@@ -359,7 +344,8 @@ def _by_test(test: Evidence, criteria: Criteria) -> tuple[float, Ground]:
         return -1 if disasters.side == "tuned" else 1, "disasters"
     lead = _lead(result, criteria.cost_sign)
     if not lead and (tie := criteria.tie_break):
-        lead = _gain(test, tie.name, tie.sign)
+        own, usual = (means.get(tie.name) for means in test.means)
+        lead = 0.0 if own is None or usual is None else tie.sign * (usual - own)
     return lead, "ahead" if lead else "level"
 
 
@@ -373,9 +359,3 @@ def _lead(result: Comparison, sign: int) -> float:
     if test.scale == "wins":
         return test.estimate - 0.5
     return -test.estimate * sign
-
-
-def _gain(test: Evidence, name: str, sign: int) -> float:
-    """Of the first over the second, in the mean of one measure."""
-    own, usual = (means.get(name) for means in test.means)
-    return 0.0 if own is None or usual is None else sign * (usual - own)

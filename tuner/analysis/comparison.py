@@ -9,7 +9,7 @@ from statistics import fmean, median
 from typing import Literal
 
 from tuner.analysis.distributions import fair_tail
-from tuner.analysis.run_table import LARGEST_GAP, Costs, Entrant, RunTable
+from tuner.analysis.run_table import LARGEST_GAP, Costs, Entrant, RunTable, grouped
 from tuner.analysis.significance import (
     LEAST_T_PAIRS,
     MOST_FLIPPED_PAIRS,
@@ -117,9 +117,7 @@ def compare_runs(
     by_run = table.these_instances or instances == 1
     failed = [[costs[pair] is None for pair in shared] for costs in (tuned, default)]
     extra = [own - other for own, other in zip(*failed, strict=True)]
-    units: dict[object, list[int]] = {}
-    for pair, difference in zip(shared, extra, strict=True):
-        units.setdefault(pair if by_run else pair[0], []).append(difference)
+    units = grouped(zip(shared if by_run else [i for i, _ in shared], extra, strict=True))
     rates = [fmean(unit) for unit in units.values()]
     paired = paired_by_instance(tuned, default)
     judged = independent_pairs(paired.values(), by_run)
@@ -147,12 +145,9 @@ def compare_runs(
 
 
 def paired_by_instance(tuned: Costs, default: Costs) -> dict[int, list[Pair]]:
-    by_instance: dict[int, list[Pair]] = {}
     # Sorted, so that a test that samples does not follow the order in which runs were stored.
-    for instance_seed, cost in sorted(tuned.items()):
-        if cost is not None and (other := default.get(instance_seed)) is not None:
-            by_instance.setdefault(instance_seed[0], []).append((cost, other))
-    return by_instance
+    both = ((pair[0], cost, default.get(pair)) for pair, cost in sorted(tuned.items()))
+    return grouped((i, (a, b)) for i, a, b in both if a is not None and b is not None)
 
 
 def independent_pairs(by_instance: Iterable[list[Pair]], by_run: bool) -> list[Pair]:
@@ -269,16 +264,9 @@ def _disasters(sides: Sequence[Costs], test: Significance, sign: int) -> Disaste
     return Disasters(side=side, count=len(own), runs=len(runs), outweigh=weight >= usual_gain)
 
 
-def _references(
-    leader: Costs, other: Costs
-) -> tuple[list[tuple[float, float]], list[tuple[float, float]]]:
+def _references(leader: Costs, other: Costs) -> tuple[list[Pair], list[Pair]]:
     """The leader's costs beside the other's or, where that never ran, beside its own median."""
-    others = {instance: median(costs) for instance, costs in _by_instance(other).items()}
-    own = {
-        i: median(costs)
-        for i, costs in _by_instance(leader).items()
-        if len(costs) >= _FEWEST_FOR_MEDIAN
-    }
+    own, others = _medians(leader, _FEWEST_FOR_MEDIAN), _medians(other, 1)
     against_other, against_itself = [], []
     for pair, cost in leader.items():
         if cost is None:
@@ -290,12 +278,9 @@ def _references(
     return against_other, against_itself
 
 
-def _by_instance(costs: Costs) -> dict[int, list[float]]:
-    found: dict[int, list[float]] = {}
-    for (instance, _), cost in costs.items():
-        if cost is not None:
-            found.setdefault(instance, []).append(cost)
-    return found
+def _medians(costs: Costs, fewest: int) -> dict[int, float]:
+    by_instance = grouped((i, cost) for (i, _), cost in costs.items() if cost is not None)
+    return {i: median(own) for i, own in by_instance.items() if len(own) >= fewest}
 
 
 def _outliers(losses: Sequence[float], paired: int) -> set[int]:

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from tuner.analysis.contest import ClassScores, Contest, EntrantDetails, InstanceScores, Score
 from tuner.analysis.judgement import judge
-from tuner.analysis.run_table import LARGEST_GAP, NO_CLASS, RunTable
+from tuner.analysis.rank_tests import friedman_test, pair_tests
+from tuner.analysis.run_table import LARGEST_GAP, NO_CLASS, RunTable, grouped
 from tuner.methods import Floats
 from tuner.records import InstanceSeed, Status, gap_divisor
 from tuner.store import EntrantRow, StudyReader
@@ -77,13 +78,10 @@ class ContestData:
     @cached_property
     def contest(self) -> Contest:
         """Without its sentences, which `reporting` adds."""
-        # Only now, since scipy.stats is slow to load.
-        from tuner.analysis.rank_tests import friedman_test, pair_tests
-
         study, settings = self.stored.study, self.settings
         # On one instance nothing is claimed about others, so each seed is evidence.
         by_run = len(self.instances) == 1
-        differences = self._differences(by_run)
+        differences = self._differences(by_run=by_run)
         ranks = _ranks(differences)
         runs = _rounded(np.where(self.failed, np.inf, self.sign * self.costs), _TIE)
         sizes = _rounded(differences, _SAME_SIZE)
@@ -113,7 +111,7 @@ class ContestData:
         )
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _differences(self, by_run: bool = False) -> Floats:
+    def _differences(self, *, by_run: bool) -> Floats:
         """By entrant, other entrant and unit. A failure more outweighs any difference in cost."""
         costs, failed = self.costs, self.failed
         if by_run:
@@ -176,7 +174,7 @@ class ContestData:
 
     def _instances(self) -> Iterator[InstanceScores]:
         figures = self._figures(slice(None), ~np.isnan(self.costs)) | self._counts
-        scores = self._scores(figures | {"rank": _ranks(self._differences())})
+        scores = self._scores(figures | {"rank": _ranks(self._differences(by_run=False))})
         tuned_on = {entrant.name: set(entrant.tuned_on) for entrant in self.entrants}
         for instance, reference, own in zip(self.instances, self.references, scores, strict=True):
             yield InstanceScores(
@@ -189,9 +187,7 @@ class ContestData:
             )
 
     def _classes(self, ranks: Floats) -> Iterator[ClassScores]:
-        classes: dict[str, list[int]] = {}
-        for place, instance in enumerate(self.instances):
-            classes.setdefault(instance.group_name or NO_CLASS, []).append(place)
+        classes = grouped((i.group_name or NO_CLASS, n) for n, i in enumerate(self.instances))
         for name, places in classes.items() if len(classes) > 1 else ():
             yield self._class(name, places, ranks[:, places], len(classes))
         yield self._class("all", list(range(len(self.instances))), ranks, 1)

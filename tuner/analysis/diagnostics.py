@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean, variance
-from typing import NamedTuple
 
 from tuner.analysis.comparison import paired_by_instance
 from tuner.analysis.run_table import Costs, gap
@@ -12,7 +11,7 @@ from tuner.analysis.significance import Significance
 from tuner.errors import InputError
 from tuner.formats import stored_space
 from tuner.space import Integer, Numeric, Value
-from tuner.store import RunRow, StudyReader
+from tuner.store import StudyReader
 from tuner.study import StoredSettings
 from tuner.targets import CurveSettings, find_solver
 
@@ -32,12 +31,9 @@ def wrong_answer_of(stored: StudyReader, trial: int | None) -> tuple[str, str] |
     return None
 
 
-def beating(
-    runs: Iterable[RunRow], best_known: Mapping[int, float], *, maximize: bool
-) -> list[RunRow]:
-    """The runs that did better than the best known, by more than rounding explains."""
-    gaps = ((run, gap(run.cost, best_known.get(run.instance), maximize=maximize)) for run in runs)
-    return [run for run, share in gaps if share is not None and share < -1e-6]
+def beats(cost: float | None, best_known: float | None, *, maximize: bool) -> bool:
+    """By more than rounding explains."""
+    return (gap(cost, best_known, maximize=maximize) or 0) < -1e-6
 
 
 def uneven_efforts(stored: StudyReader) -> tuple[int, float, float] | None:
@@ -80,13 +76,10 @@ def seeds_matter(tuned: Costs, default: Costs, test: Significance) -> bool:
     return fmean(within) >= _SEED_SHARE * variance(map(fmean, differences))
 
 
-class Edge(NamedTuple):
-    name: str
-    low: float
-    high: float
-
-
-def edges(settings: StoredSettings, params: Mapping[str, Value]) -> Iterator[Edge]:
+def edges(
+    settings: StoredSettings, params: Mapping[str, Value]
+) -> Iterator[tuple[str, float, float]]:
+    """Each parameter whose value is at an end that could be moved, with its range."""
     space = stored_space(settings)
     point = space.encode(params)
     for index, parameter in enumerate(space.parameters):
@@ -97,7 +90,7 @@ def edges(settings: StoredSettings, params: Mapping[str, Value]) -> Iterator[Edg
         upper = value == scale.high or point[index] >= 1 - _EDGE
         at_edge = upper or value == scale.low or point[index] <= _EDGE
         if at_edge and _may_widen(parameter, upper, settings):
-            yield Edge(parameter.name, scale.low, scale.high)
+            yield parameter.name, scale.low, scale.high
 
 
 def _may_widen(parameter: Numeric, upper: bool, settings: StoredSettings) -> bool:

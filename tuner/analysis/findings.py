@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 from typing import Literal, NamedTuple
 
@@ -110,54 +110,40 @@ class RequirementResult:
 
 
 def requirement_results(stored: StudyReader, criteria: Criteria) -> list[RequirementResult]:
+    """From all of each trial's runs, later tests included. After a change, only new ones count."""
     if stored.winner is None or not criteria.require:
         return []
+    # A limit is stated for the study's own effort.
+    last = next((test for test in reversed(standing_tests(stored)) if not test.effort), None)
     trials = stored.winner, stored.study.default_trial, stored.study.earlier_trial
-    winner, default, earlier = (_TrialRuns(stored, trial) for trial in trials)
-    results = []
-    for rule in criteria.require:
-        met, met_in_test = winner.meet(rule)
-        results.append(
-            RequirementResult(
-                rule=rule.text,
-                met=met,
-                runs=len(winner.train),
-                train=mean_measures(winner.train or winner.test, sorted(rule.names)),
-                met_in_test=met_in_test,
-                test=mean_measures(winner.test, sorted(rule.names)) if winner.test else None,
-                met_by_default=default.meets(rule),
-                met_by_earlier=earlier.meets(rule),
-            )
-        )
-    return results
+    runs = [runs_like(stored, trial, last) for trial in trials]
+    by_rule = (
+        [_requirement_result(stored, rule, own) for own in runs] for rule in criteria.require
+    )
+    return [
+        replace(own, met_by_default=default.met_by_winner, met_by_earlier=earlier.met_by_winner)
+        for own, default, earlier in by_rule
+    ]
 
 
-class _TrialRuns:
-    """All of one trial's, with those of later tests. After a change, only the new ones count."""
-
-    def __init__(self, stored: StudyReader, trial: int | None) -> None:
-        training = stored.training_instances()
-        # A limit is stated for the study's own effort.
-        tests = [test for test in standing_tests(stored) if not test.effort]
-        self.all = runs_like(stored, trial, tests[-1] if tests else None)
-        self.train = {pair: run for pair, run in self.all.items() if pair.instance < training}
-        self.test = {pair: run for pair, run in self.all.items() if pair.instance >= training}
-        self._exact_on = training if stored.study.settings.deterministic else None
-
-    def meet(self, rule: Requirement) -> tuple[bool | None, bool | None]:
-        """In training and in the tests. Whether there are enough runs is asked of both together."""
-        overall = rule.is_met(self.all, exact_on=self._exact_on)
-
-        def within(runs: RunsByPair) -> bool | None:
-            if not runs:
-                return None
-            return rule.holds(mean_measures(runs, rule.names)) and (overall is not None or None)
-
-        return within(self.train or self.test), within(self.test)
-
-    def meets(self, rule: Requirement) -> bool | None:
-        met, met_in_test = self.meet(rule)
-        return False if met_in_test is False else met
+def _requirement_result(
+    stored: StudyReader, rule: Requirement, runs: RunsByPair
+) -> RequirementResult:
+    """As if these runs were the winner's. All count in telling whether there are enough."""
+    training, is_exact = stored.training_instances(), stored.study.settings.deterministic
+    train = {pair: run for pair, run in runs.items() if pair.instance < training}
+    test = {pair: run for pair, run in runs.items() if pair.instance >= training}
+    has_enough = rule.is_met(runs, exact_on=training if is_exact else None) is not None
+    means, test_means = (mean_measures(own, sorted(rule.names)) for own in (train or test, test))
+    return RequirementResult(
+        rule=rule.text,
+        met=rule.holds(means) and (has_enough or None) if runs else None,
+        runs=len(train),
+        train=means,
+        met_in_test=rule.holds(test_means) and (has_enough or None) if test else None,
+        test=test_means if test else None,
+        met_by_default=None,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,10 +184,9 @@ def tuned_rule(stored: StudyReader) -> TrialRow | None:
 
 def rule_summary(stored: StudyReader, trial: TrialRow) -> RuleSummary:
     """Of the `tuned_rule`. Its `description` is left to `reporting`."""
-    per = stored.study.settings.per
+    per, default = stored.study.settings.per, stored.study.default_trial
     assert per is not None
     assert trial.single is not None
-    default = stored.study.default_trial
     trials = trial.number, trial.single, default
     table = table_of_test(stored, {each: trial_runs(stored, each, on_test=True) for each in trials})
     return RuleSummary(
@@ -288,14 +273,11 @@ def convergence(stored: StudyReader) -> Convergence | None:
     curves, sign = shared_curves(stored), -1 if stored.study.settings.maximize else 1
     if curves is None or not curves.default:
         return None
-    shares = [math.inf] * curves.failures
+    shares, reached = [math.inf] * curves.failures, 0
     for tuned, default in zip(curves.tuned, curves.default, strict=True):
         own, usual = (_effort_to(curve, default[-1][1], sign) for curve in (tuned, default))
         shares.append(own / usual if usual else 1.0 if not own else math.inf)
-    reached = sum(
-        sign * tuned[-1][1] <= sign * default[-1][1]
-        for tuned, default in zip(curves.tuned, curves.default, strict=True)
-    )
+        reached += own < math.inf
     share = median(shares)
     return Convergence(
         on=curves.on,

@@ -126,11 +126,7 @@ def _measure(
     name: str, sides: Sequence[RunsByPair], on: Literal["train", "test"], by_run: bool, tests: int
 ) -> MeasureSummary:
     values: list[Costs] = [
-        {
-            pair: run.measures[name]
-            for pair, run in runs.items()
-            if run.measures and name in run.measures
-        }
+        {p: run.measures[name] for p, run in runs.items() if run.measures and name in run.measures}
         for runs in sides
     ]
     (own, other), shared = shared_means(values, by_run=by_run)

@@ -5,11 +5,18 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from tuner.analysis.comparison import ClassComparison, Comparison
 from tuner.analysis.judgement import MeasureSummary, judge
-from tuner.analysis.run_table import RunTable, TrialTable, runs_by_trial, table_of_test, timeouts_of
+from tuner.analysis.run_table import (
+    RunTable,
+    TrialTable,
+    grouped,
+    runs_by_trial,
+    table_of_test,
+    timeouts_of,
+)
 from tuner.records import Status
 from tuner.space import Value
 from tuner.store import LATER_TEST_PHASE, LaterTestRow, RunRow, StudyReader, later_test_state
@@ -98,11 +105,8 @@ class LaterTest:
         return asdict(self)
 
 
-class JudgedTest(NamedTuple):
-    """A test without its warnings, and the runs behind its results."""
-
-    test: LaterTest
-    table: TrialTable
+# A test without its warnings, and the runs behind its results.
+JudgedTest = tuple[LaterTest, TrialTable]
 
 
 def later_tests(stored: StudyReader) -> list[JudgedTest]:
@@ -110,9 +114,7 @@ def later_tests(stored: StudyReader) -> list[JudgedTest]:
     rows = stored.later_tests()
     if not rows:
         return []
-    runs: dict[int, list[RunRow]] = {row.number: [] for row in rows}
-    for run in stored.runs_in(LATER_TEST_PHASE):
-        runs[-run.phase].append(run)
+    runs = grouped((-run.phase, run) for run in stored.runs_in(LATER_TEST_PHASE))
     training, own = stored.training_instances(), stored.instance_count()
     # Training instances and unseen ones answer different questions, so each has its own count.
     # The test phase was the first look at unseen ones.
@@ -120,8 +122,8 @@ def later_tests(stored: StudyReader) -> list[JudgedTest]:
     looks = Counter({False: int(own > training and bool(default or earlier))})
     tests, trained_on = [], stored.instances_trained_on()
     for row in rows:
-        last = row.instances[-1]
-        baseline = row.baseline or earlier
+        last, baseline = max(row.instances), row.baseline or earlier
+        made = runs.get(row.number, [])
         looks[last < training] += len(set(row.trials) - {baseline}) if baseline else 0
         rivals = len({*row.trials, row.baseline, earlier} - {None})
         test = LaterTest(
@@ -132,7 +134,7 @@ def later_tests(stored: StudyReader) -> list[JudgedTest]:
             on="training" if last < training else "test" if last < own else "new",
             instances=len(row.instances),
             repeats=row.repeats,
-            runs=len(runs[row.number]),
+            runs=len(made),
             planned_runs=rivals * len(row.instances) * row.repeats,
             trials=row.trials,
             baseline=row.baseline,
@@ -145,10 +147,8 @@ def later_tests(stored: StudyReader) -> list[JudgedTest]:
             versions=row.versions,
             trained_on=len(trained_on.intersection(row.instances)),
         )
-        if row.state == "finished":
-            tests.append(_judged(stored, row, test, runs[row.number]))
-        else:
-            tests.append(JudgedTest(test, RunTable({})))
+        is_over = row.state == "finished"
+        tests.append(_judged(stored, row, test, made) if is_over else (test, RunTable({})))
     return tests
 
 
@@ -162,7 +162,7 @@ def _judged(
     since = judge(table, earlier, comparisons=test.comparisons)
     results = []
     for trial in test.trials:
-        result = judged[trial].comparison
+        result, is_further = judged[trial].comparison, earlier not in (trial, test.baseline)
         means = result.means if result else None
         results.append(
             LaterResult(
@@ -175,10 +175,8 @@ def _judged(
                 gaps=judged[trial].gaps,
                 measures=judged[trial].measures("test"),
                 timeouts=(timeouts_of(made[trial]), timeouts_of(made[test.baseline])),
-                against_earlier=None
-                if earlier in (trial, test.baseline)
-                else since[trial].comparison,
+                against_earlier=since[trial].comparison if is_further else None,
             )
         )
     winners = (result.comparison for result in results if result.trial == stored.winner)
-    return JudgedTest(replace(test, results=results, comparison=next(winners, None)), table)
+    return replace(test, results=results, comparison=next(winners, None)), table

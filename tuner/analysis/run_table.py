@@ -12,6 +12,8 @@ from tuner.store import LaterTestRow, RunRow, StudyReader
 
 # What names a row: a trial's number, or a solver's name.
 Entrant = TypeVar("Entrant", bound=Hashable)
+_Key = TypeVar("_Key")
+_Item = TypeVar("_Item")
 # A run that failed has no cost.
 Costs = dict[InstanceSeed, float | None]
 RunsByPair = Mapping[InstanceSeed, RunRow]
@@ -52,9 +54,6 @@ class RunTable(Generic[Entrant]):
     def instances(self) -> set[int]:
         return {instance for instance, _ in self.pairs()}
 
-    def failures(self, entrant: Entrant) -> int:
-        return sum(cost is None for cost in self.costs[entrant].values())
-
     def means(self) -> tuple[dict[Entrant, float | None], list[InstanceSeed]]:
         """As `shared_means`."""
         means, pairs = shared_means(list(self.costs.values()), by_run=self.these_instances)
@@ -67,11 +66,9 @@ class RunTable(Generic[Entrant]):
 
     def by_class(self) -> dict[str, RunTable[Entrant]]:
         """The costs in each class of instances. Nothing if there is only one class."""
-        classes: dict[str, list[InstanceSeed]] = {}
-        for pair in sorted(self.pairs()) if self.groups else ():
-            classes.setdefault(self.groups[pair[0]] or NO_CLASS, []).append(pair)
-        several = classes if len(classes) > 1 else {}
-        return {name: self._part(self.costs, pairs) for name, pairs in several.items()}
+        pairs = sorted(self.pairs()) if self.groups else ()
+        classes = grouped((self.groups[pair[0]] or NO_CLASS, pair) for pair in pairs)
+        return {n: self._part(self.costs, own) for n, own in classes.items() if len(classes) > 1}
 
     def _part(
         self, entrants: Iterable[Entrant], pairs: Sequence[InstanceSeed]
@@ -85,6 +82,13 @@ class RunTable(Generic[Entrant]):
 TrialTable = RunTable[int | None]
 
 
+def grouped(keyed: Iterable[tuple[_Key, _Item]]) -> dict[_Key, list[_Item]]:
+    groups: dict[_Key, list[_Item]] = {}
+    for key, item in keyed:
+        groups.setdefault(key, []).append(item)
+    return groups
+
+
 def shared_means(
     costs: Sequence[Costs], *, by_run: bool = False
 ) -> tuple[list[float | None], list[InstanceSeed]]:
@@ -95,17 +99,12 @@ def shared_means(
     """
     scored = [{s: cost for s, cost in own.items() if cost is not None} for own in costs]
     some = [set(own) for own in scored if own]
-    instance_seeds = sorted(set.intersection(*some)) if some else []
-    groups: dict[int, list[InstanceSeed]] = {}
-    for instance_seed in instance_seeds:
-        groups.setdefault(0 if by_run else instance_seed[0], []).append(instance_seed)
-    means = [
-        fmean(fmean(own[instance_seed] for instance_seed in group) for group in groups.values())
-        if own and instance_seeds
-        else None
+    pairs = sorted(set.intersection(*some)) if some else []
+    units = grouped((0 if by_run else pair[0], pair) for pair in pairs).values()
+    return [
+        fmean(fmean(own[pair] for pair in unit) for unit in units) if own and pairs else None
         for own in scored
-    ]
-    return means, instance_seeds
+    ], pairs
 
 
 def gap(cost: float | None, best: float | None, *, maximize: bool) -> float | None:
@@ -200,11 +199,9 @@ def standing_tests(stored: StudyReader) -> list[LaterTestRow]:
 
 
 def _has_same_target(one: LaterTestRow, other: LaterTestRow) -> bool:
-    return (
-        one.target == other.target
-        if one.changed and other.changed
-        else one.changed == other.changed
-    )
+    if one.changed and other.changed:
+        return one.target == other.target
+    return one.changed == other.changed
 
 
 def timeouts_of(runs: RunsByPair) -> int:

@@ -74,7 +74,7 @@ def t_test(differences: Sequence[float], scale: Scale, *, sign: int, tests: int)
         margin = t_critical(LEVEL / tests, count - 1) * spread / math.sqrt(count)
         interval = mean - margin, mean + margin
         p_value = t_tails(mean / spread * math.sqrt(count), count - 1) if spread else 1
-    return _of_mean("t", differences, scale, sign, tests, interval, p_value, LEAST_T_PAIRS)
+    return _significance("t", differences, scale, sign, tests, interval, p_value)
 
 
 def sign_flip_test(
@@ -85,8 +85,8 @@ def sign_flip_test(
     Flipping the signs of a subset raises the mean exactly when the subset's own mean is negative.
     So the interval's ends are quantiles of the subsets' means.
     """
-    interval, p_value, needed = None, None, signs_needed(tests)
-    if len(differences) >= needed:
+    interval, p_value = None, None
+    if len(differences) >= signs_needed(tests):
         # Ties go last. Those past the limit only add to a subset's size, as half of them would.
         flipped = sorted(differences, key=lambda d: not d)[:MOST_FLIPPED_PAIRS]
         members, sizes = _subsets(len(flipped))
@@ -96,7 +96,7 @@ def sign_flip_test(
         p_value = 2 * (1 + min((means >= 0).sum(), (means <= 0).sum())) / flips
         if tail := int(flips * LEVEL / tests / 2):
             interval = float(means[tail - 1]), float(means[-tail])
-    return _of_mean("sign-flip", differences, scale, sign, tests, interval, p_value, needed)
+    return _significance("sign-flip", differences, scale, sign, tests, interval, p_value)
 
 
 def needs_flips(differences: Sequence[float]) -> bool:
@@ -124,23 +124,12 @@ def mean_test(differences: Sequence[float], *, sign: int, tests: int) -> Signifi
 
 def sign_test(differences: Sequence[float], *, sign: int, tests: int) -> Significance:
     """The exact binomial test of wins against losses, with Clopper and Pearson's interval."""
-    wins, ties, losses = _tally(differences, sign)
-    untied, tail = wins + losses, LEVEL / tests / 2
-    low, high = least_share(wins, losses, tail), 1 - least_share(losses, wins, tail)
-    return Significance(
-        method="sign",
-        scale="wins",
-        estimate=wins / untied if untied else None,
-        interval=(low, high) if untied else None,
-        confidence=1 - LEVEL / tests,
-        p_value=_corrected(2 * fair_tail(min(wins, losses), untied), tests) if untied else None,
-        pairs=len(differences),
-        pairs_needed=signs_needed(tests),
-        wins=wins,
-        ties=ties,
-        losses=losses,
-        result="better" if low > 0.5 else "worse" if high < 0.5 else "inconclusive",
-    )
+    (wins, losses), tail = _tally(differences, sign), LEVEL / tests / 2
+    interval, p_value = None, None
+    if wins or losses:
+        interval = least_share(wins, losses, tail), 1 - least_share(losses, wins, tail)
+        p_value = 2 * fair_tail(min(wins, losses), wins + losses)
+    return _significance("sign", differences, "wins", sign, tests, interval, p_value)
 
 
 def signs_needed(tests: int) -> int:
@@ -148,37 +137,40 @@ def signs_needed(tests: int) -> int:
     return math.ceil(math.log2(2 * tests / LEVEL))
 
 
-def _tally(differences: Sequence[float], sign: int) -> tuple[int, int, int]:
-    """Wins, ties and losses."""
-    wins, losses = sum(sign * d < 0 for d in differences), sum(sign * d > 0 for d in differences)
-    return wins, len(differences) - wins - losses, losses
+def _tally(differences: Sequence[float], sign: int) -> tuple[int, int]:
+    """Wins and losses."""
+    return sum(sign * d < 0 for d in differences), sum(sign * d > 0 for d in differences)
 
 
-def _of_mean(
-    method: Literal["t", "sign-flip"],
+def _significance(
+    method: Literal["t", "sign-flip", "sign"],
     differences: Sequence[float],
     scale: Scale,
     sign: int,
     tests: int,
     interval: Interval | None,
     p_value: float | None,
-    needed: int,
 ) -> Significance:
-    wins, ties, losses = _tally(differences, sign)
-    low, high = sorted(sign * end for end in interval or (0, 0))
+    wins, losses = _tally(differences, sign)
+    if scale == "wins":
+        estimate = wins / (wins + losses) if interval else None
+        gains = [end - 0.5 for end in interval or [0.5]]
+    else:
+        estimate = fmean(differences) if differences else None
+        gains = [-sign * end for end in interval or [0]]
     return Significance(
         method=method,
         scale=scale,
-        estimate=fmean(differences) if differences else None,
+        estimate=estimate,
         interval=interval,
         confidence=1 - LEVEL / tests,
-        p_value=None if p_value is None else _corrected(p_value, tests),
+        p_value=None if p_value is None else min(1.0, float(p_value) * tests),
         pairs=len(differences),
-        pairs_needed=needed,
+        pairs_needed=LEAST_T_PAIRS if method == "t" else signs_needed(tests),
         wins=wins,
-        ties=ties,
+        ties=len(differences) - wins - losses,
         losses=losses,
-        result="better" if high < 0 else "worse" if low > 0 else "inconclusive",
+        result="better" if min(gains) > 0 else "worse" if max(gains) < 0 else "inconclusive",
     )
 
 
@@ -194,7 +186,3 @@ def _subsets(count: int) -> tuple[Any, Any]:
     members = np.random.RandomState(0).randint(2, size=(2**listed - 1, count))
     members[:, :listed] = np.arange(1, 2**listed)[:, None] >> np.arange(listed) & 1
     return members.astype(float), members.sum(axis=1)
-
-
-def _corrected(p_value: float, tests: int) -> float:
-    return min(1.0, float(p_value) * tests)

@@ -60,15 +60,11 @@ class StudyData:
         return self.stored.all_instances()
 
     @cached_property
-    def counted(self) -> Runs:
-        """The runs that have a say in the answer."""
-        uncounted = np.isin(self.runs["phase"], self.stored.uncounted_phases())
-        stopped = self.runs["status"] == _CODES[Status.STOPPED]
-        return np.asarray(self.runs[~(uncounted | stopped)])
-
-    @cached_property
     def training(self) -> Runs:
-        return self.counted[self.counted["instance"] < self.stored.training_instances()]
+        """The runs on training instances that have a say in the answer."""
+        uncounted = np.isin(self.runs["phase"], self.stored.uncounted_phases())
+        uncounted |= self.runs["status"] == _CODES[Status.STOPPED]
+        return self.runs[~uncounted & (self.runs["instance"] < self.stored.training_instances())]
 
     @cached_property
     def tuning(self) -> Runs:
@@ -86,9 +82,7 @@ class StudyData:
     @cached_property
     def incumbents(self) -> list[IncumbentRow]:
         uncounted = self.stored.uncounted_phases()
-        return [
-            incumbent for incumbent in self.stored.incumbents() if incumbent.phase not in uncounted
-        ]
+        return [row for row in self.stored.incumbents() if row.phase not in uncounted]
 
     @property
     def higher_is_better(self) -> bool:
