@@ -142,6 +142,18 @@ def test_equal_results_tie(cost):
     assert [*map(len, overall(result, "best_in"))] == [0 if cost is None else 4] * 3
 
 
+def test_equal_mean_ranks_are_shared_whatever_their_rounding():
+    result = contest({"a": [1, 1, 3], "b": [2, 1, 2], "c": [3, 3, 1]})
+    assert contest_text(result).startswith("a and b share the best mean rank")
+
+
+def test_a_leader_that_solved_nothing_does_not_hide_one_that_did():
+    late = {"status": "timeout", "cost": 100}
+    result = contest({"a": [late] * 3, "b": [1, None, None]}, runtime=True, time_limit=10, par=10)
+    assert contest_text(result).startswith("a has the best mean rank")
+    assert contest_text(contest({"a": [late], "b": [None]}, "none")).startswith("No entrant has")
+
+
 def test_rounding_breaks_no_tie():
     (pair,) = contest({"a": [0.1 + 0.2] * 8, "b": [0.3] * 8}).pairwise
     assert (pair.ties, pair.effect) == (8, 0.5)

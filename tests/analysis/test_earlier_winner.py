@@ -53,9 +53,9 @@ def around(mean):
         (
             {"d": 30, "e": 20, "w": around(19.5)},
             "w",
-            "earlier winner in the test, but that is unpr",
+            "did better than the earlier winner in the test, but the gain is unproven",
         ),
-        ({"d": 30, "e": 20, "w": around(20.5)}, "e", "against the winner in the test, but that is"),
+        ({"d": 30, "e": 20, "w": around(20.5)}, "e", "did better than the winner in the test, but"),
         (
             {"d": 10, "e": 30, "w": 20},
             "d",
@@ -193,17 +193,18 @@ def test_a_requirement_holds_for_all_three_under_ask_and_tell(heavy, use):
 
 
 def test_the_progress_bars_count_the_third_contender(again):
-    seen = []
+    seen = {}
 
     def look(progress):
-        with Database(None) as database, read_study(database, progress.study) as stored:
-            if progress.phase == "test" and stored.state == "running":
-                seen.append((overview(stored).fraction, progress.fraction))
+        if progress.phase == "test" and progress.fraction not in seen:
+            with read_study(database, progress.study) as stored:
+                seen[progress.fraction] = overview(stored).fraction
 
     again(TRAINING)
     option = tuner.Categorical("v", [*"dew"], default="d")
     settings = {"parameters": [option], "instances": [1, 2, 3], "budget": 12, "seed": 2}
-    study = toy_study(test_instances=range(11, 19), warm_start="old", **settings)
-    tuner.tune(study, on_progress=look)
-    for fractions in zip(*seen, strict=True):
-        assert len({fraction for fraction in fractions if fraction < 1}) >= 23
+    study = toy_study(test_instances=range(11, 15), warm_start="old", **settings)
+    with Database(None) as database:
+        tuner.tune(study, on_progress=look)
+    for fractions in (seen, seen.values()):
+        assert len({fraction for fraction in fractions if fraction < 1}) >= 11

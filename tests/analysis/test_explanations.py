@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import tuner
+from tests.engine.simulated import report_every_run
 from tests.support import interrupt_after, record_of, runs_of, toy_study, tune
 from tuner.analysis import StudyData
 from tuner.methods import greedy_path, most_trials
@@ -105,13 +106,14 @@ def test_ablation_switches_a_parameter_on_before_it_tunes_it():
     ]
 
 
-def test_an_interrupted_ablation_leaves_the_study_finished_and_goes_on(storage):
-    tuner.tune(toy_study("slow_bowl", budget=24), workers=2)
+def test_an_interrupted_ablation_leaves_the_study_finished_and_goes_on(storage, monkeypatch):
+    tuner.tune(toy_study(budget=24))
+    report_every_run(monkeypatch)
     answer = record_of("toy")[:5]
     with pytest.raises(KeyboardInterrupt):
-        tuner.ablate("toy", budget=60, workers=2, on_progress=interrupt_after(5))
+        tuner.ablate("toy", budget=60, on_progress=interrupt_after(5))
     assert record_of("toy")[:5] == answer
-    ablation = tuner.ablate("toy", budget=60, workers=2)
+    ablation = tuner.ablate("toy", budget=60)
     runs = [(r["trial"], r["seed"]) for r in runs_of("toy") if r["phase"] == "ablation"]
     assert len(runs) == len(set(runs)) == ablation.runs <= 60
     tuning_seeds = {run["seed"] for run in runs_of("toy") if run["phase"] != "ablation"}

@@ -1,5 +1,7 @@
 """What the figures of a study's page are drawn from."""
 
+import sqlite3
+from contextlib import closing
 from unittest.mock import Mock
 
 import pytest
@@ -48,6 +50,16 @@ def test_a_measure_that_never_changes_gets_no_plot_and_rounding_is_no_difference
     with Database(storage) as database, read_study(database, "toy") as stored:
         plots = Figures(StudyData(stored)).measures
     assert [each.layout["yaxis"]["title"]["text"] for each in plots] == ["bound"]
+
+
+def test_a_trial_whose_runs_were_all_stopped_gets_no_dot(storage):
+    tuner.tune(toy_study("slope", parameters=XY, initial=[{"x": 0, "y": 0}], budget=24))
+    with closing(sqlite3.connect(storage)) as database, database:
+        database.execute("UPDATE runs SET status = 'stopped', cost = NULL WHERE trial IN (4, 6)")
+    with Database(storage) as database, read_study(database, "toy") as stored:
+        dots = Figures(StudyData(stored)).progress.data[0]
+        costs = [stored.params(trial)["x"] + 2.5 for trial in (1, 2, 3, 5)]
+    assert (list(dots["customdata"]), list(dots["y"])) == ([1, 2, 3, 5], pytest.approx(costs))
 
 
 def test_numbers_claim_no_more_than_they_know():

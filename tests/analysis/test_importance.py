@@ -7,6 +7,7 @@ from collections import namedtuple
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
+from threadpoolctl import threadpool_limits
 
 import tuner
 from tuner.analysis import instance_effects
@@ -86,7 +87,8 @@ Effects = namedtuple("Effects", "offsets scales")
 def effects_of(places, trials, instances, costs):
     encoder = ConfigurationEncoder(tuner.Space([tuner.Real("a", 0, 1)]))
     features = encoder.of_configurations([{"a": place} for place in places])
-    return Effects(*instance_effects(trials, instances, costs, encoder, features))
+    with threadpool_limits(1):  # as its caller has it
+        return Effects(*instance_effects(trials, instances, costs, encoder, features))
 
 
 def test_offsets_and_scales_are_recovered_from_single_runs_on_different_stretches():

@@ -9,7 +9,7 @@ import pytest
 
 import tuner
 from tests.comparisons import TUNING, store_comparison
-from tests.support import tune
+from tests.support import toy_study, tune
 
 UNFAIR = {"sa": {"tuning": TUNING | {"runs": 100}, "tuned_on": [1]}}
 AWKWARD = [
@@ -118,6 +118,21 @@ def test_tables_compile_alone_and_in_a_document(names, count):
     assert "Table 4" in alone
     assert [i for i in range(count) if alone.count(f"no{i}.") < 2] == []
     assert ("[U+9000]" in alone and "%c&d" in alone) or names != AWKWARD
+
+
+@needs_latex
+@pytest.mark.slow
+def test_a_studys_table_fits_its_pages_however_many_and_long_its_parameters():
+    space = [tuner.Real(f"knob{n}", 0, 1, default=1) for n in range(80)]
+    choices = [f"a_long_choice_{n}" for n in range(20)]
+    space.append(tuner.Categorical("x", choices, default=choices[0]))
+    tuner.export(tuner.tune(toy_study("flat", parameters=space, budget=8), workers=1), "table.tex")
+    Path("paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{table}\end{document}"
+    )
+    text = compiled("paper.tex")
+    assert {f"knob{n}" for n in range(80)} <= set(text.split())
+    assert "Mean cost" in text
 
 
 def bowl(params, instance, seed):

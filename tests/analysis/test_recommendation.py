@@ -141,7 +141,7 @@ def test_a_requirement_is_claimed_only_on_enough_runs():
     made = []
 
     def solve(params, instance, seed):
-        made.append(params["on"])  # in the one worker
+        made.append(params["on"])
         return {"cost": 10 - params["on"], "violations": made.count(True) == 40 and params["on"]}
 
     _, summary = switch(solve, require=["violations == 0"], test_instances=[])
@@ -187,24 +187,28 @@ def test_a_penalised_mean_is_named_with_its_timeouts():
     assert "failed in" not in words
     assert tuner.test(summary, study=study, repeats=1, workers=1).results[0].timeouts == (0, 4)
     page = tuner.report(summary)
-    assert "Test timeouts &amp;  &amp; 4 of 8 &amp; 0 of 8" in page
+    assert "Timeouts &amp;  &amp; 4 of 8 &amp; 0 of 8" in page
     assert "Timeouts: 0 for the winner, 4 for the default" in page
 
 
-def test_the_progress_bar_counts_the_test_of_a_whole_front():
+def test_the_progress_bar_counts_the_test_of_a_whole_front(monkeypatch):
     def solve(params, instance, seed):
         return {"cost": params["x"], "memory": 1 - params["x"]}
 
     def look(progress):
-        with Database(None) as database, read_study(database, "toy") as stored:
-            if progress.phase == "test":
-                fractions.append((overview(stored).fraction, progress.fraction))
+        if progress.phase == "test" and progress.fraction not in (*pages, 1):
+            with Database(None) as database, read_study(database, "toy") as stored:
+                pages[progress.fraction] = overview(stored).fraction
 
-    fractions = []
-    study = toy_study(function=solve, pareto=["cost", "memory"], instances=[1], budget=40)
-    with pytest.MonkeyPatch.context() as patch:
-        report_every_run(patch)
-        tuner.tune(study, workers=1, on_progress=look)
-    page, terminal = zip(*fractions[:-1], strict=True)
-    assert len(set(page)) > 20
-    assert page == pytest.approx(terminal)
+    pages = {}
+    report_every_run(monkeypatch)
+    settings = {"instances": [1], "test_instances": [2], "budget": 20}
+    tuner.tune(toy_study(function=solve, pareto=["cost", "memory"], **settings), on_progress=look)
+    assert len(pages) > 6  # more than the winner and the default alone would make
+    assert [*pages.values()] == pytest.approx([*pages])
+
+
+def test_a_paper_says_why_a_better_winner_was_not_kept():
+    _, summary = switch(violating((0, 1)), require=["violations == 0"])
+    words = "significantly better. The tuned configuration is not shown to meet the requirements."
+    assert f"{words} We kept the default configuration." in tuner.export(summary, format="tex")

@@ -83,7 +83,7 @@ def test_failing_less_is_a_gain_and_the_means_cover_the_same_runs(capsys):
         assert "It fails in 0 of 10 runs, against 8." in text
         assert "did not help" not in text
     assert "test mean (2 of 10 runs)" in terminal
-    assert r"Failed test runs &  & 8 of 10 & 0 of 10" in report
+    assert r"Failed runs &  & 8 of 10 & 0 of 10" in report
     assert "better, by failures" in tune(capsys, "list")[1]
 
 

@@ -52,25 +52,14 @@ class Warnings(NamedTuple):
 Block = Sentences | MeanCosts | Table | Warnings
 
 
-class Command(NamedTuple):
-    """A call of `tune` about a study."""
-
-    name: str
-    study: str
-    options: Sequence[str]
-
-    def quoted(self, flags: Sequence[str]) -> str:
-        return f"`{join_words(['tune', self.name, self.study, *flags, *self.options])}`"
-
-
 class Advice(str):
-    """A warning that keeps its commands apart, since only a front end knows their database."""
+    """A warning that may quote a `command`, whose database only a front end knows."""
 
-    parts: Sequence[str | Command]
+    command: str
 
-    def __new__(cls, *parts: str | Command) -> Advice:
-        advice = super().__new__(cls, _joined(parts, ()))
-        advice.parts = parts
+    def __new__(cls, text: str, command: str) -> Advice:
+        advice = super().__new__(cls, text)
+        advice.command = command
         return advice
 
     def __reduce__(self) -> tuple[type[str], tuple[str]]:
@@ -80,7 +69,9 @@ class Advice(str):
 
 def warning_text(warning: str, flags: Sequence[str]) -> str:
     """`flags` lead its commands to the study's database."""
-    return _joined(warning.parts, flags) if isinstance(warning, Advice) else warning
+    if flags and isinstance(warning, Advice):
+        return warning.replace(f"`{warning.command}", f"`{warning.command} {join_words(flags)}")
+    return warning
 
 
 def lines_of(blocks: Iterable[Block], flags: Sequence[str] = ()) -> Iterator[str]:
@@ -104,7 +95,3 @@ def table(rows: Sequence[Sequence[str]], indent: str = "") -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
     return "\n".join(line and indent + line for line in lines)
-
-
-def _joined(parts: Sequence[str | Command], flags: Sequence[str]) -> str:
-    return "".join(part if isinstance(part, str) else part.quoted(flags) for part in parts)

@@ -12,9 +12,8 @@ from tuner.analysis import (
     Comparison,
     Costs,
     LaterTest,
-    Significance,
     TrialTable,
-    beating,
+    beats,
     costs_of,
     edges,
     ignores_seeds,
@@ -27,18 +26,18 @@ from tuner.analysis import (
 )
 from tuner.criteria import ENOUGH_RUNS
 from tuner.records import Status
-from tuner.reporting.blocks import Advice, Command
+from tuner.reporting.blocks import Advice
 from tuner.reporting.findings import SIDE_NAMES, requirement_warnings, trial_names
 from tuner.reporting.verdicts import SCALE_NAMES, confidence, estimate, interval
-from tuner.reporting.wording import counted
+from tuner.reporting.wording import beyond_best_known, counted
+from tuner.shell_words import join_words
 from tuner.space import Value, format_value
 from tuner.store import RunRow, StudyReader
 from tuner.study import StoredSettings
 
-_NO_HELP = "Tuning did not help"
 # With this many pairs, a test that cannot tell has shown that the difference is small.
 _MANY_PAIRS = 30
-_CLASSES_NAMED = 5
+_CLASSES_NAMED, _MOST_REPEATS = 5, 1000
 
 
 def study_warnings(answer: Answer) -> Iterator[str]:
@@ -56,7 +55,8 @@ def study_warnings(answer: Answer) -> Iterator[str]:
     result = answer.test.comparison
     is_tied = result and not answer.is_default and result.means and not minus(*result.means)
     if not (answer.criteria.pareto or is_excused or (answer.criteria.tie_break and is_tied)):
-        yield from _verdict_warnings(answer)
+        command = _test_command(stored.study.name)
+        yield from (Advice(text, command) for text in _verdict_warnings(answer))
         yield from _class_warnings(answer.classes, "the winner")
     if uneven := uneven_efforts(stored):
         instance, least, most = uneven
@@ -68,10 +68,9 @@ def study_warnings(answer: Answer) -> Iterator[str]:
     tested = {instance for instance, _ in answer.test.table.costs[stored.winner]}
     shared = len(tested & stored.instances_trained_on()) if result or answer.against_earlier else 0
     if shared and stored.instance_count() == 2:
-        yield "The test is of the one training instance, on other seeds. Others may fare worse."
-    elif shared:
-        yield f"The test flatters the winner: {shared} of its instances were trained on."
-    yield from _earlier_warnings(stored, tested)
+        yield "The test ran the training instance on other seeds. New instances may do worse."
+        shared = 0
+    yield from _flattery(stored, shared, tested)
     for role, trial in (
         ("winner", best),
         ("default", None if answer.is_default else answer.default),
@@ -84,24 +83,24 @@ def study_warnings(answer: Answer) -> Iterator[str]:
         yield from edge_warnings(stored.study.settings, best.params)
 
 
-def _earlier_warnings(stored: StudyReader, tested: set[int]) -> Iterator[str]:
-    study = stored.study
-    seen = len(tested & stored.tuned_on_before)
+def _flattery(stored: StudyReader, trained_on: int, tested: set[int]) -> Iterator[str]:
+    """Of the `tested` instances, the study was `trained_on` so many, and its sources on others."""
+    if trained_on:
+        yield f"The test flatters the tuning: {trained_on:,} of its instances were trained on."
+    study, seen = stored.study, len(tested & stored.tuned_on_before)
     if seen and study.earlier_trial not in (None, study.default_trial, stored.winner):
         yield f"The test flatters the earlier winner, which was tuned on {seen:,} of its instances."
 
 
 def _best_known_warnings(stored: StudyReader, winner: int) -> Iterator[str]:
-    maximize = stored.study.settings.maximize
-    runs = stored.runs_of(winner) if stored.best_known else []
-    if better := beating(runs, stored.best_known, maximize=maximize):
+    best, maximize = stored.best_known, stored.study.settings.maximize
+    runs = stored.runs_of(winner)
+    if better := [r for r in runs if beats(r.cost, best.get(r.instance), maximize=maximize)]:
         first, others = better[0], len({run.instance for run in better}) - 1
+        name = stored.instances()[first.instance].name
+        text = beyond_best_known(name, "the winner", first.cost, best[first.instance])
         more = f" It also beat the best known cost on {counted(others, 'other instance')}."
-        instance = stored.instances()[first.instance]
-        yield (
-            f"On {instance.name}, the winner found {first.cost:.10g}. The best known cost is "
-            f"{instance.best_known:.10g}.{more * bool(others)} Check the solution and the table."
-        )
+        yield text + more * bool(others)
 
 
 def _verdict_warnings(answer: Answer) -> Iterator[str]:
@@ -111,18 +110,16 @@ def _verdict_warnings(answer: Answer) -> Iterator[str]:
     if answer.is_default and not stored.has_rivals():
         yield "Nothing was compared: only the default has run. Give a larger budget."
     elif answer.is_default:
-        yield f"{_NO_HELP}: no configuration beat the default on the training instances."
+        yield "Tuning did not help: no configuration beat the default on the training instances."
     elif result:
         if result.verdict == "worse":
-            yield f"{_NO_HELP}: on the test instances, the default does better."
+            yield "Tuning did not help: on the test instances, the default does better."
         # Advice to test again has been taken, once there is a later test.
         if result.verdict != "inconclusive" or not answer.later_results():
             tuned, default = answer.test.table.costs.values()
             yield from comparison_warnings(result, tuned, default, study.settings, study.name)
     elif not answer.is_tested and not answer.later_results():
-        given = stored.has_instances()
-        if warning := _untested_warning(study.name, study.settings, has_instances=given):
-            yield warning
+        yield from _untested_warnings(stored)
 
 
 def edge_warnings(settings: StoredSettings, params: Mapping[str, Value]) -> Iterator[str]:
@@ -139,32 +136,23 @@ def later_warnings(stored: StudyReader, test: LaterTest, table: TrialTable) -> I
     if not test.results:
         return
     yield from _scope_warnings(stored, test, table)
-    names = trial_names(
-        table.runs, stored.study.earlier_trial, stored.winner, stored.study.default_trial
-    )
+    study, settings = stored.study, stored.study.settings
+    names = trial_names(table.runs, study.earlier_trial, stored.winner, study.default_trial)
     for result in test.results:
         # With several trials the table speaks for each.
         if result.comparison and len(test.trials) == 1 and result.trial != test.baseline:
             own, base = table.costs[result.trial], table.costs[test.baseline]
-            yield from comparison_warnings(
-                result.comparison, own, base, stored.study.settings, None
-            )
+            yield from comparison_warnings(result.comparison, own, base, settings, None)
         yield from _class_warnings(result.classes, names[result.trial])
     for trial in sorted(filter(None, table.runs)):
         yield from _failure_sentences(names[trial].capitalize(), list(table.runs[trial].values()))
 
 
 def _scope_warnings(stored: StudyReader, test: LaterTest, table: TrialTable) -> Iterator[str]:
-    numbers = table.instances()
-    if test.on == "training":
-        if stored.has_instances():
-            yield (
-                "Fresh seeds speak of the training instances only. To learn how others fare, "
-                "give some with --instances."
-            )
-    elif seen := test.trained_on:
-        yield f"This test flatters the tuning: {seen:,} of its instances were trained on."
-    yield from _earlier_warnings(stored, numbers)
+    is_training = test.on == "training"
+    if is_training and stored.has_instances():
+        yield "This holds for the training instances only. To test others, give --instances."
+    yield from _flattery(stored, 0 if is_training else test.trained_on, table.instances())
     if test.on != "new" and not (test.changed or test.effort) and _is_unseeded(stored, table):
         yield "Every seed gave the same cost, so fresh seeds are no new evidence for this target."
     if test.comparisons > len(test.trials):
@@ -193,27 +181,44 @@ def comparison_warnings(
     if test is None:
         yield "The test is void: no run gave a cost."
         return
-    if (
-        result.basis == "failures"
-        and costs
-        and costs.result not in (result.verdict, "inconclusive")
-    ):
-        fails = "more" if costs.result == "better" else "less"
-        yield f"Its cost is {costs.result} where both gave one, but it fails {fails} often."
+    by_cost = costs.result if costs else "inconclusive"
+    if result.basis == "failures" and by_cost not in (result.verdict, "inconclusive"):
+        fails = "more" if by_cost == "better" else "less"
+        yield f"It is {by_cost} in the runs where both gave a cost, but it fails {fails} often."
     if result.verdict != "inconclusive":
         return
     if result.disasters:
-        yield _more_seeds(result, settings, study)
+        repeats = math.ceil(4 * max(result.runs, ENOUGH_RUNS) / result.instances)
+        more = _retest(study, settings, instances=settings.deterministic, repeats=repeats)
+        yield f"Only many more runs can tell how often such disasters happen: {more}"
         return
     if test.ties == test.pairs and result.failure_test is None:
         yield "The two gave equal results on these instances, so the test shows no gain."
         return
-    if test.scale == "cost" and result.unit == "instance" and _wins_enough(test):
+    wins_all = test.wins == test.pairs >= signs_needed(round(LEVEL / (1 - test.confidence)))
+    if test.scale == "cost" and result.unit == "instance" and wins_all:
         yield (
             "It wins on every instance, but by such different amounts that the mean is uncertain. "
             'If all instances matter alike, tune with objective = "gap".'
         )
-    yield _more_runs(result, test, tuned, default, settings, study)
+    if test.pairs >= _MANY_PAIRS:
+        yield "The test shows neither a gain nor a loss. Its interval says how large either may be."
+        return
+    seeded = not settings.deterministic and not ignores_seeds([tuned, default])
+    more_seeds = _retest(study, settings, repeats=max(10, 4 * result.runs // result.instances))
+    more_instances = _retest(study, settings, instances=True)
+    unclear = "There are too few instances to tell whether it is a gain."
+    if result.unit == "run" and seeded:
+        yield f"There are too few runs to tell the two apart. More repeats may tell: {more_seeds}"
+    elif result.instances < test.pairs_needed:
+        needed = f"{test.pairs_needed} instances{', however many seeds each has' * seeded}"
+        yield f"This test needs at least {needed}. To add instances: {more_instances}"
+    elif seeded and (result.basis == "failures" or seeds_matter(tuned, default, test)):
+        more = "If costs vary with the seed, more" if result.runs == result.instances else "More"
+        repeats_may = f"{more} repeats may tell: {more_seeds}"
+        yield f"{unclear} {repeats_may}. So may more instances: {more_instances}"
+    else:
+        yield f"{unclear} More instances may tell: {more_instances}"
 
 
 def _class_warnings(classes: Sequence[ClassComparison], subject: str) -> Iterator[str]:
@@ -231,102 +236,48 @@ def _class_warnings(classes: Sequence[ClassComparison], subject: str) -> Iterato
         yield f"It is significantly worse on {more:,} more of the classes."
 
 
-def _untested_warning(study: str, settings: StoredSettings, *, has_instances: bool) -> str | None:
-    """For a winner with no test at all. `None` if its training cost is all there is to know."""
+def _untested_warnings(stored: StudyReader) -> Iterator[str]:
+    """For a winner with no test at all, unless its training cost is all there is to know."""
+    name, settings, has_instances = stored.study.name, stored.study.settings, stored.has_instances()
+    on_others = _retest(name, settings, instances=True)
     if settings.deterministic:
-        if not has_instances:
-            return None
-        return Advice(
-            "The winner is untested. The target is deterministic, so its costs on the training "
-            "instances are exact, but nothing shows how it does on others. To find out: ",
-            _command(study, settings, instances=True),
-        )
-    if settings.external:
-        return (
+        if has_instances:
+            yield (
+                "The winner is untested. The target is deterministic, so its costs on the training "
+                "instances are exact, but nothing shows how it does on others. To find out: "
+                f"{on_others}"
+            )
+    elif settings.external:
+        yield (
             "The winner is untested, and may have won by luck. To find out, make fresh runs of it "
             "and of the default. A study with test_share or test_instances asks for such runs."
         )
-    others = [
-        ". For other instances, run ",
-        _command(study, settings, instances=True),
-    ] * has_instances
-    return Advice(
-        "The winner is untested, and may have won by luck, so no gain is shown yet. "
-        "To test it on fresh seeds, run ",
-        _command(study, settings),
-        *others,
-    )
-
-
-def _wins_enough(test: Significance) -> bool:
-    return test.wins == test.pairs >= signs_needed(round(LEVEL / (1 - test.confidence)))
-
-
-def _more_seeds(result: Comparison, settings: StoredSettings, study: str | None) -> str:
-    more: str | Command
-    if settings.deterministic:
-        more = _command(study, settings, instances=True) if study else "test with `--instances`"
     else:
-        repeats = min(1000, math.ceil(4 * max(result.runs, ENOUGH_RUNS) / result.instances))
-        more = f"test with `--repeats {repeats}`"
-        more = _command(study, settings, repeats=repeats) if study else more
-    return Advice("Only many more runs can tell how often such disasters happen: ", more)
+        yield (
+            "The winner is untested, and may have won by luck, so no gain is shown yet. "
+            f"To test it on fresh seeds, run {_retest(name, settings)}"
+        ) + f". For other instances, run {on_others}" * has_instances
 
 
-def _more_runs(
-    result: Comparison,
-    test: Significance,
-    tuned: Costs,
-    default: Costs,
-    settings: StoredSettings,
-    study: str | None,
+def _retest(
+    study: str | None, settings: StoredSettings, *, instances: bool = False, repeats: int = 0
 ) -> str:
-    if test.pairs >= _MANY_PAIRS:
-        return (
-            "The test shows neither a gain nor a loss. Its interval says how large either may be."
-        )
-    seeded = not settings.deterministic and not ignores_seeds([tuned, default])
-    repeats = min(1000, max(10, 4 * result.runs // result.instances))
-    more_seeds: str | Command = f"test again with `--repeats {repeats}`"
-    more_instances: str | Command = "test again with `--instances`"
-    if study is not None:
-        more_seeds = _command(study, settings, repeats=repeats)
-        more_instances = _command(study, settings, instances=True)
-    if result.unit == "run" and seeded:
-        which = "this instance" if result.instances == 1 else "these instances"
-        return Advice(
-            f"{counted(test.pairs, 'pair')} of runs cannot tell them apart. More repeats may, "
-            f"though only for {which}: ",
-            more_seeds,
-        )
-    if result.instances < test.pairs_needed:
-        useless = ", and repeats do not count as more" * seeded
-        return Advice(
-            f"Too few instances to tell: this test needs at least {test.pairs_needed}{useless}. "
-            "Give it more: ",
-            more_instances,
-        )
-    unclear = "There are too few instances to tell whether it is a gain."
-    if seeded and (result.basis == "failures" or seeds_matter(tuned, default, test)):
-        condition = (
-            "If costs vary with the seed, more" if result.runs == result.instances else "More"
-        )
-        opening = f"{unclear} {condition} repeats may tell: "
-        return Advice(opening, more_seeds, ". So may more instances: ", more_instances)
-    return Advice(f"{unclear} More instances may tell: ", more_instances)
-
-
-def _command(
-    study: str, settings: StoredSettings, *, instances: bool = False, repeats: int | None = None
-) -> str | Command:
-    """A function that was given from Python is not stored, so only Python can run it again."""
+    """How to test on new `instances`, or else with so many `repeats`."""
+    repeats = 0 if instances else min(repeats, _MOST_REPEATS)
+    flags = " --instances NEW" * instances + f" --repeats {repeats}" * bool(repeats)
+    if study is None:
+        return f"test again with `{flags.strip()}`"
     if settings.external:
         return "start a study with more " + ("test instances" if instances else "repeats")
     if settings.algo or settings.command or settings.function:
-        flags = ["--instances", "NEW"] * instances + ["--repeats", str(repeats)] * bool(repeats)
-        return Command("test", study, flags)
+        return f"`{_test_command(study)}{flags}`"
+    # A function that was given from Python is not stored, so only Python can run it again.
     keywords = ", instances=NEW" * instances + f", repeats={repeats}" * bool(repeats)
     return f"`tuner.test({study!r}, study=study{keywords})`"
+
+
+def _test_command(study: str) -> str:
+    return join_words(["tune", "test", study])
 
 
 def _failure_sentences(subject: str, runs: Sequence[RunRow]) -> Iterator[str]:

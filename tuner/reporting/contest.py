@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
-from tuner.analysis import Contest, InstanceScores, Score, signs_needed
+from tuner.analysis import LEVEL, Contest, InstanceScores, Score, signs_needed
 from tuner.errors import InputError
 from tuner.reporting import verdicts
 from tuner.reporting.blocks import Block, Sentences, Table, Warnings, lines_of, table
@@ -87,7 +88,7 @@ def class_table(result: Contest, *, by_class: bool = True) -> Table:
             "Ranks cover every run, and put failures last."
         )
     if any(score.failed_runs == score.runs for each in result.classes for score in each.scores):
-        notes.append("If an entrant gave no cost in a class, the others' means there ignore it.")
+        notes.append("An entrant that failed every run of a class is left out of its means.")
     return _score_table(result, groups, "class", notes)
 
 
@@ -126,11 +127,11 @@ def friedman_text(result: Contest) -> Iterator[str]:
         freedom = len(result.entrants) - 1
         yield (
             f"Friedman's test over {counted(units, result.unit)} "
-            f"{'finds' if test.p_value <= 0.05 else 'does not show'} that the mean ranks differ "
+            f"{'finds' if test.p_value <= LEVEL else 'does not show'} that the mean ranks differ "
             f"(chi-squared = {test.statistic:.2f}, {freedom} degrees of freedom, "
             f"{verdicts.p_text(test.p_value)})."
         )
-        if test.p_value > 0.05 and any(pair.result != "inconclusive" for pair in result.pairwise):
+        if test.p_value > LEVEL and any(pair.result != "inconclusive" for pair in result.pairwise):
             yield "Two entrants can still differ, as their own test also uses the size of each win."
 
 
@@ -138,13 +139,9 @@ def pair_table(result: Contest, only: str | None = None) -> Table:
     """With `only`, it has that entrant's pairs."""
     pairs = [pair for pair in result.pairwise if only in (None, pair.entrant, pair.other)]
     rows = [["entrant", "against", "W/T/L", "A12", "p", "result"]]
-    rows += [
-        [
-            *(pair.entrant, pair.other, verdicts.tally(pair), f"{pair.effect:.2f}"),
-            *(verdicts.p_cell(pair.p_value), pair.result),
-        ]
-        for pair in pairs
-    ]
+    for pair in pairs:
+        figures = verdicts.tally(pair), f"{pair.effect:.2f}", verdicts.p_cell(pair.p_value)
+        rows.append([pair.entrant, pair.other, *figures, pair.result])
     values = "gaps" if all(each.is_known for each in result.instances) else "costs"
     holm = f", with Holm's correction for {len(result.pairwise):,} pairs"
     notes = [
@@ -154,9 +151,8 @@ def pair_table(result: Contest, only: str | None = None) -> Table:
         "A12 is Vargha and Delaney's effect size: the chance that its run beats the other's on "
         "the same instance.",
     ]
-    notes += [
-        "Where an entrant fails more often than the other, that counts as its largest loss."
-    ] * _has_failures(result)
+    if _has_failures(result):
+        notes.append("Failing more often on an instance counts as the largest possible loss there.")
     notes += [f"These are the pairs with {only}. The JSON has them all."] * bool(only)
     results = [pair.result for pair in pairs]
     return Table(rows, "\n".join(notes), "Pairwise tests", results)
@@ -170,9 +166,8 @@ def _verdict_table(result: Contest, *, by_class: bool) -> Table:
             rows.append(["" if row else each.name, score.entrant])
             comparisons.append(score.comparison)
     notes = [verdicts.footnote(comparisons)]
-    notes += ["Each test covers the runs in which both entrants gave a cost."] * _has_failures(
-        result
-    )
+    if _has_failures(result):
+        notes.append("Each test covers the runs in which both entrants gave a cost.")
     first = result.entrants[0]
     differing = [
         score.entrant
@@ -320,7 +315,8 @@ def _conditions(result: Contest) -> Iterator[str]:
 def _leaders(result: Contest) -> list[Score]:
     scores = result.classes[-1].scores
     least = min(score.rank or 0 for score in scores)
-    return [score for score in scores if score.rank == least and score.solved]
+    leaders = [score for score in scores if math.isclose(score.rank or 0, least)]
+    return leaders if any(score.solved for score in scores) else []
 
 
 def _result(result: Contest, entrant: str, other: str) -> str:

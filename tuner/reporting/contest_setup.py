@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
-from tuner.analysis import Contest, EntrantDetails, gap
+from tuner.analysis import Contest, EntrantDetails, beats, grouped
 from tuner.methods import describe
-from tuner.reporting.paper import cost_name
 from tuner.reporting.wording import (
+    beyond_best_known,
     counted,
     duration,
     effort_text,
+    full_cost_name,
     listed,
     reading_notes,
     rule_description,
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 # A method may leave a few runs of its budget unspent. Times vary far more, short ones most.
 _UNEQUAL_RUNS, _UNEQUAL_TIME, _LEAST_SECONDS = 1.05, 2, 10
 _NAMED_INSTANCES = 3
-_Value = TypeVar("_Value")
 
 
 def contest_of(stored: StudyReader, data: ContestData | None = None) -> Contest:
@@ -45,7 +45,7 @@ def caveats(result: Contest) -> Iterator[str]:
             "Only the instances and seeds that all have run are counted."
         )
     yield from _unequal_budgets(result.details)
-    for seen, names in _by_value((e.name, tuple(e.tuned_on)) for e in result.details).items():
+    for seen, names in grouped((tuple(e.tuned_on), e.name) for e in result.details).items():
         if seen:
             more = len(seen) - _NAMED_INSTANCES
             some = listed([*seen[:_NAMED_INSTANCES], *[f"{more:,} more"] * (more > 0)])
@@ -57,7 +57,7 @@ def caveats(result: Contest) -> Iterator[str]:
     processors = {name for each in result.details for name in each.processors}
     if len(processors) > 1 and (result.time_limit or result.par):
         yield "The runs were made on different processors, so equal time is not equal effort."
-    for change, names in _by_value((e.name, e.changed) for e in result.details).items():
+    for change, names in grouped((e.changed, e.name) for e in result.details).items():
         if change:
             yield f"The target of {listed(names)} has changed since the tuning: {change}."
     if names := [each.name for each in result.details if each.has_evaluator]:
@@ -75,9 +75,9 @@ def _unequal_budgets(entrants: Sequence[EntrantDetails]) -> Iterator[str]:
     seconds = {each.name: each.tuning_seconds or 0 for each in rivals if each.name in runs}
     if len(budgets := _budgets(runs)) > 1:
         named = ((name, text) for text, names in budgets.items() for name in names)
-        yield f"The tuning budgets are unequal: {_grouped(named)}."
+        yield f"The tuning budgets are unequal: {_for_each(named)}."
     elif seconds:
-        least, *_, most = sorted([*seconds] * 2, key=seconds.__getitem__)
+        least, most = (pick(seconds, key=seconds.__getitem__) for pick in (min, max))
         if seconds[most] > max(_UNEQUAL_TIME * seconds[least], _LEAST_SECONDS):
             yield (
                 f"The tuning budgets are unequal in time: from {duration(seconds[least])} for "
@@ -108,11 +108,8 @@ def _doubts(stored: StudyReader, result: Contest) -> Iterator[str]:
         yield f"Some runs gave no cost: {listed(failures)}. {where}: {run.message or run.status}"
     for each in result.instances:
         for score in each.scores:
-            if (gap(score.best, each.reference, maximize=result.maximize) or 0) < -1e-6:
-                yield (
-                    f"On {each.name}, {score.entrant} found {score.best:.10g}. The best known cost "
-                    f"is {each.reference:.10g}. Check that solution, and that cost."
-                )
+            if beats(score.best, each.reference, maximize=result.maximize):
+                yield beyond_best_known(each.name, score.entrant, score.best, each.reference)
                 return
 
 
@@ -123,15 +120,17 @@ def _setup(stored: StudyReader, result: Contest) -> Iterator[str]:
         f"We compared {listed(result.entrants)} on {counted(len(result.instances), 'instance')}"
         f"{f' in {classes:,} classes' * bool(classes)}."
     )
-    cost = result.minimize if result.minimize and not result.par else cost_name(settings)
+    cost = result.minimize if result.minimize and not result.par else full_cost_name(settings)
     yield f"The aim was to {'maximise' if result.maximize else 'minimise'} the {cost}."
     seeds = f"{result.repeats:,} seeds" if result.repeats > 1 else "seed"
     yield f"On each instance, all had the same {seeds}, derived from seed {settings.seed}."
-    limits = [(each.name, _limits(each)) for each in entrants]
-    if any(text for _, text in limits):
-        yield f"Each run was limited to {_grouped((n, t or 'its own end') for n, t in limits)}."
-    else:
+    limits = {each.name: text for each in entrants if (text := _limits(each))}
+    if not limits:
         yield "We set no limit on a run."
+    else:
+        yield f"Each run was limited to {_for_each(limits.items())}."
+        if others := [name for name in result.entrants if name not in limits]:
+            yield f"That does not hold for {listed(others)}, which had no limit."
     yield from reading_notes(result.read_with)
     yield from _origins(result.details)
     for each in entrants:
@@ -141,10 +140,10 @@ def _setup(stored: StudyReader, result: Contest) -> Iterator[str]:
     processors = ((e.name, listed(e.processors) or "an unknown processor") for e in result.details)
     versions = [(each.name, [*_versions(each)]) for each in result.details]
     shared = [text for text in versions[0][1] if all(text in own for _, own in versions)]
-    yield f"The runs were made on {_grouped(processors)}."
+    yield f"The runs were made on {_for_each(processors)}."
     yield from [f"We used {listed(shared)}."] * bool(shared)
-    rest = ((name, listed([t for t in own if t not in shared])) for name, own in versions)
-    yield from (f"{listed(names)} used {text}." for text, names in _by_value(rest).items() if text)
+    rest = ((listed([t for t in own if t not in shared]), name) for name, own in versions)
+    yield from (f"{listed(names)} used {text}." for text, names in grouped(rest).items() if text)
 
 
 def _limits(entrant: EntrantRow) -> str:
@@ -159,13 +158,13 @@ def _limits(entrant: EntrantRow) -> str:
 def _origins(entrants: Sequence[EntrantDetails]) -> Iterator[str]:
     """Each study's tuning is told once, however many entrants come from it."""
     studies = {each.study or each.name: each for each in entrants if each.tuning_runs}
-    for method, names in _by_value((n, e.tuning_method or "") for n, e in studies.items()).items():
+    for method, names in grouped((e.tuning_method or "", n) for n, e in studies.items()).items():
         budgets = _budgets({name: studies[name].tuning_runs or 0 for name in names})
         tuned = (f"{listed(n)} with {runs}{' each' * (len(n) > 1)}" for runs, n in budgets.items())
         methods = ", then ".join(map(describe, method.split("+")))
         yield f"Using {methods}, we tuned {'; '.join(tuned)}."
     if times := [(name, duration(each.tuning_seconds or 0)) for name, each in studies.items()]:
-        yield f"The total run time of a tuning was {_grouped(times)}."
+        yield f"The solver time of each tuning was {_for_each(times)}."
     if defaults := [each.name for each in entrants if each.origin == "default"]:
         which = "any of them" if len(defaults) == len(entrants) else listed(defaults)
         yield f"We did not tune {which}."
@@ -179,15 +178,8 @@ def _versions(entrant: EntrantDetails) -> Iterator[str]:
             yield {"system": version, "python": f"Python {version}"}.get(name, f"{name} {version}")
 
 
-def _grouped(texts: Iterable[tuple[str, str]]) -> str:
+def _for_each(texts: Iterable[tuple[str, str]]) -> str:
     """As in "1 s for a and b; 2 s for c", without the names if all have the same."""
-    groups = _by_value(texts)
+    groups = grouped((text, name) for name, text in texts)
     named = (f"{text} for {listed(names)}" for text, names in groups.items())
     return "; ".join(named if len(groups) > 1 else groups)
-
-
-def _by_value(named: Iterable[tuple[str, _Value]]) -> dict[_Value, list[str]]:
-    groups: dict[_Value, list[str]] = {}
-    for name, value in named:
-        groups.setdefault(value, []).append(name)
-    return groups

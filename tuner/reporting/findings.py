@@ -18,8 +18,8 @@ from tuner.analysis import (
     choose,
 )
 from tuner.criteria import Means
-from tuner.reporting.blocks import MeanCosts, Sentences, lines_of
-from tuner.reporting.verdicts import grounds, headline
+from tuner.reporting.blocks import Sentences, lines_of
+from tuner.reporting.verdicts import verdict_blocks
 from tuner.reporting.wording import counted, number, value_text
 from tuner.store import StudyReader
 from tuner.study import StoredSettings, criteria_of
@@ -33,18 +33,16 @@ _GROUNDS: dict[Ground, str] = {
     "untested": "it did best in the tuning, but is untested",
     "better": "it is better than {other} {where}{scope}",
     "worse": "{other} is worse {where}",
-    "disasters": (
-        "{other} loses more in rare disasters than it usually gains, though that is unproven"
-    ),
+    "disasters": "{other} usually does better, but its rare disasters seem to outweigh that",
     "level": "{other} did no better {where}, so a gain is unproven",
-    "ahead": "it has the better result {against}{where}, but that is unproven",
+    "ahead": "it did better than {other} {where}, but the gain is unproven",
 }
 # Below this share of the default's effort, the gain reads better as a factor.
 _MUCH_SOONER = 0.9
 _DOUBTS = {
     "poor fit": "the costs are mostly noise, or there are too few trials",
     "partly tried": "the trials cover only part of the range of {}",
-    "no effects": "hardly any parameter may change by itself",
+    "no effects": "the model finds no parameter that has an effect when it alone changes",
     "unstable": "the shares depend on a few of the trials",
 }
 
@@ -97,11 +95,13 @@ def _why(trial: int, choice: Choice, answer: Answer) -> str:
     is_winner = trial == answer.stored.winner
     is_unbeaten = is_winner and answer.sides[trial] != "winner"
     clauses = ["no other configuration beat it in the tuning"] * is_unbeaten
-    won = [d for d in choice.duels if d.ahead == trial and d.ground in ("better", "ahead")]
     for duel in choice.duels:
         if duel.ahead == trial and duel.ground != "untested":
-            alike = [d for d in won if _ground(d, answer, [duel]) == _ground(duel, answer, [duel])]
-            clauses.append(_ground(duel, answer, alike or [duel]))
+            ground, behind = _ground(duel, answer), [duel.behind]
+            if duel.ground in ("better", "ahead"):  # one clause can name both that it leads
+                won = (d for d in choice.duels if d.ahead == trial)
+                behind = [d.behind for d in won if _ground(d, answer) == ground]
+            clauses.append(ground.format(other=" and ".join(_name(t, answer) for t in behind)))
         elif duel.ahead == trial and is_winner:
             clauses.append("it is untested" if is_unbeaten else _GROUNDS["untested"])
         elif duel.behind == trial and (missed := " and ".join(choice.unmet[duel.ahead])):
@@ -128,30 +128,22 @@ def _why_none(choice: Choice, answer: Answer) -> str:
             f"{_name(trial, answer)} is not shown to meet {' and '.join(choice.unmet[trial])}"
             for trial in right
         ]
-        clauses += [_ground(duel, answer, [duel]) for duel in wrong]
+        clauses += [_GROUNDS["wrong"].format(other=_name(d.behind, answer)) for d in wrong]
         return f"Use {'none of them' if names[1:] else 'neither'}: {', and '.join(clauses)}."
     nobody = f"neither it nor {' nor '.join(names)} is" if others else "it is not"
     rules = " and ".join(each.rule for each in answer.requirements)
     return f"{refusal}: {nobody} shown to meet {rules}."
 
 
-def _ground(duel: Duel, answer: Answer, alike: Iterable[Duel]) -> str:
-    """Said of those that are behind in the duels that went `alike`."""
-    other = " and ".join(_name(each.behind, answer) for each in alike)
+def _ground(duel: Duel, answer: Answer) -> str:
+    """With `{other}` still to be filled in."""
     if (test := duel.test) is None:
-        return _GROUNDS[duel.ground].format(other=other)
-    name = "the test"
-    if test.later:
-        name = f"later test {test.later.number}" + " of the changed solver" * bool(
-            test.later.changed
-        )
+        return _GROUNDS[duel.ground]
+    where = f"in later test {test.later.number}" if test.later else "in the test"
+    where += " of the changed solver" * bool(test.later and test.later.changed)
     in_cost = "in cost " * bool(answer.criteria.pareto and test.comparison.basis == "cost")
-    return _GROUNDS[duel.ground].format(
-        where=f"{in_cost}in {name}",
-        scope=", but is unproven on new instances" * (not test.is_unseen),
-        other=other,
-        against=f"against {other} " * ("earlier" in answer.sides.values()),
-    )
+    scope = ", but is unproven on new instances" * (not test.is_unseen)
+    return _GROUNDS[duel.ground].format(where=in_cost + where, scope=scope, other="{other}")
 
 
 class FrontRow(NamedTuple):
@@ -199,11 +191,9 @@ def rule_heading(rule: RuleSummary) -> str:
 
 def rule_test(rule: RuleSummary) -> Sentences:
     """How it tested, and what follows from that."""
-    lines = []
-    if result := rule.against_single:
-        lines.append(headline(result, "", "the rule", "the single winner") + ".")
-        lines += lines_of([MeanCosts(result, ("rule", "single winner"))])
-        lines += grounds(result, "rule", "single winner")
+    result = rule.against_single
+    blocks = verdict_blocks(result, "", "the rule", "the single winner") if result else []
+    lines = [*lines_of(blocks)]
     if not rule.recommended:
         kept = "The rule tested no better, so the single winner is kept."
         lines.append(f"{kept} The rule is trial {rule.trial}.")
@@ -221,7 +211,7 @@ def requirement_lines(results: Iterable[RequirementResult]) -> Iterator[str]:
 def requirement_warnings(results: Iterable[RequirementResult], *, is_final: bool) -> Iterator[str]:
     for result in results:
         if result.met is False:
-            found = "No configuration was found that meets" if is_final else "None so far meets"
+            found = f"No configuration {'was found that' if is_final else 'so far'} meets"
             if result.met_by_default or result.met_by_earlier:
                 found = "The winner does not meet"
             yield f"{found} the requirement {result.rule}. The winner has {_listed(result.train)}."

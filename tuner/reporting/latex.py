@@ -51,10 +51,14 @@ def escaped(text: str, width: float = _WIDTH / 2) -> str:
 
 
 def latex_file(paragraph: str, tables: Iterable[Table]) -> str:
-    """It is a whole document unless another has begun. A table's `label` is its caption."""
+    """It is a whole document unless another has begun."""
     text = rf"{{\sloppy {escaped(paragraph)}\par}}"
-    floats = ("\n".join(_floats(table)) for table in tables)
-    return "\n\n".join([_OPENING, text, *floats, "\\aftertunetables\n"])
+    return "\n\n".join([_OPENING, text, *map(latex_floats, tables), "\\aftertunetables\n"])
+
+
+def latex_floats(table: Table) -> str:
+    """Its `label` is the caption."""
+    return "\n".join(_floats(table))
 
 
 def _pieces(word: str, width: float) -> Iterator[str]:
@@ -145,7 +149,7 @@ def _side_by_side(widths: dict[int, float]) -> Iterator[list[int]]:
 
 def _pages(table: Table, heights: Sequence[int], note: int) -> Iterator[range]:
     """A group of rows stays together, if a page can hold it."""
-    starts = [row for row in range(1, len(heights)) if table.rows[row][0]]
+    starts = [row for row in range(1, len(heights)) if row == 1 or table.rows[row][0]]
     first, used = 1, heights[0] + note
     for start, end in pairwise([*starts, len(heights)]):
         for row in range(start, end):
@@ -159,7 +163,7 @@ def _pages(table: Table, heights: Sequence[int], note: int) -> Iterator[range]:
 
 def _tabular(table: Table, widths: dict[int, float], rows: range) -> Iterator[str]:
     heads, is_grouped = table.rows[0], 0 not in widths
-    is_text = {c: c == min(widths) or heads[c] in ("against", "result") for c in widths}
+    is_text = {c: c == min(widths) or heads[c] in ("against", "result", "Range") for c in widths}
 
     def cell(row: int, column: int) -> str:
         plain, width = table.rows[row][column], widths[column]

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from tuner.analysis import ClassComparison, Comparison, LaterTest
+from tuner.analysis import ClassComparison, Comparison, LaterTest, TrialSummary
 from tuner.methods import describe
 from tuner.reporting import verdicts
+from tuner.reporting.blocks import Table
 from tuner.reporting.findings import front_measures
-from tuner.reporting.latex import escaped
+from tuner.reporting.latex import latex_floats
 from tuner.reporting.summary import Summary, columns_of
 from tuner.reporting.wording import (
     counted,
     domain,
     effort_text,
+    full_cost_name,
+    listed,
     mean_name,
     number,
     penalty_name,
@@ -26,9 +29,9 @@ from tuner.space import Space
 from tuner.study import StoredSettings
 
 _OBJECTIVES = {
-    "mean": "the mean {}",
-    "gap": "the mean relative gap to the best {} seen on each instance",
-    "rank": "the mean rank of the {} within each instance",
+    "mean": "the mean {cost}",
+    "gap": "the mean relative gap to the {best} on each instance",
+    "rank": "the mean rank of the {cost} within each instance",
 }
 _CONCLUSIONS = {
     "better": "{} is significantly better.",
@@ -47,76 +50,56 @@ def methods_paragraph(summary: Summary, space: Space, training: int) -> str:
 
 def latex_table(summary: Summary, space: Space) -> str:
     """It needs the booktabs package."""
-    settings = StoredSettings(summary.settings)
-    columns = columns_of(summary)
-    roles = [role for role in ("default", "earlier", "tuned") if role in columns]
-    trials = [columns[role] for role in roles]
+    settings, columns = StoredSettings(summary.settings), columns_of(summary)
+    trials = {role: columns[role] for role in ("default", "earlier", "tuned") if role in columns}
+    shown = [*map(shown_params, trials.values())]
+    rows = [["", "Parameter", "Range", *map(str.capitalize, trials)]]
+    for p in space.parameters:
+        if any(p.name in params for params in shown):
+            rows.append(["", p.name, domain(p), *(value_text(own, p.name) for own in shown)])
+    for place, (name, cells) in enumerate(_test_rows(summary, trials)):
+        rows.append(["" if place else "In the test", name, "", *cells])
+    caption = f"Parameters of {_target(settings)}, tuned with {counted(summary.runs, 'run')}"
+    notes = [*_warm_start(summary), *_rule(summary)]
+    if (result := summary.comparison) and result.verdict != "same":
+        notes += ["We tested against the default.", *_judgement(result, _TUNED)]
+    if since := summary.against_earlier:
+        notes += ["We tested against the earlier configuration.", *_judgement(since, _TUNED)]
+    return latex_floats(Table(rows, " ".join([*notes, *_outcome_of_all(summary)]), caption))
 
-    def row(*cells: str) -> str:
-        return "    " + " & ".join(escaped(cell) for cell in cells) + r" \\"
 
-    shown = [*map(shown_params, trials)]
-    body = [
-        row(p.name, domain(p), *(value_text(params, p.name) for params in shown))
-        for p in space.parameters
-        if any(p.name in params for params in shown)
-    ]
-    if summary.best and summary.best.test is not None:
-        mean = mean_name(settings, "Mean test cost")
-        body += [r"    \midrule", row(mean, "", *told_apart([t.test for t in trials]))]
+def _test_rows(
+    summary: Summary, trials: Mapping[str, TrialSummary]
+) -> Iterator[tuple[str, list[str]]]:
+    settings, result = StoredSettings(summary.settings), summary.comparison
+    if trials["tuned"].test is not None:
+        yield mean_name(settings, "Mean cost"), told_apart([t.test for t in trials.values()])
         if penalty_name(settings):
-            counts = (f"{t.test_timeouts:,} of {t.test_runs:,}" for t in trials)
-            body += [row("Test timeouts", "", *counts)]
-    if summary.best and summary.best.test_gap is not None:
-        body += [row("Mean gap to best known", "", *(percentage(t.test_gap) for t in trials))]
-    result = summary.comparison
+            yield "Timeouts", [f"{t.test_timeouts:,} of {t.test_runs:,}" for t in trials.values()]
+    if trials["tuned"].test_gap is not None:
+        yield "Mean gap to best known", [percentage(t.test_gap) for t in trials.values()]
     if result and any(result.failures):
         failures = dict(zip(("tuned", "default"), result.failures, strict=True))
         failures["earlier"] = summary.against_earlier.failures[1] if summary.against_earlier else 0
-        counts = (f"{failures[role]:,} of {result.runs:,}" for role in roles)
-        body += [row("Failed test runs", "", *counts)]
-    caption = f"Parameters of {_target(settings)}, tuned with {summary.runs:,} runs."
-    caption = " ".join([caption, *_warm_start(summary)])
-    if summary.rule and summary.rule.recommended:
-        caption += f" Some follow the instance: {'; '.join(summary.rule.description)}."
-    if result and result.verdict != "same":
-        caption += " We tested against the default." * ("earlier" in roles)
-        caption = " ".join([caption, *_judgement(result, _TUNED)])
-    if since := summary.against_earlier:
-        caption = " ".join(
-            [caption, "We also tested against the earlier one.", *_judgement(since, _TUNED)]
-        )
-    caption = " ".join([caption, *_outcome_of_all(summary)])
-    return "\n".join(
-        [
-            r"\begin{table}",
-            r"  \centering",
-            rf"  \caption{{{escaped(caption)}}}",
-            rf"  \begin{{tabular}}{{ll{'r' * len(trials)}}}",
-            r"    \toprule",
-            row("Parameter", "Range", *map(str.capitalize, roles)),
-            r"    \midrule",
-            *body,
-            r"    \bottomrule",
-            r"  \end{tabular}",
-            r"\end{table}",
-        ]
-    )
+        yield "Failed runs", [f"{failures[role]:,} of {result.runs:,}" for role in trials]
 
 
-def cost_name(settings: StoredSettings) -> str:
-    if settings.anytime:
-        return "area under the convergence curve, over log effort"
-    return f"run time (PAR-{settings.par:g})" if settings.runtime else "cost"
+def _rule(summary: Summary) -> Iterator[str]:
+    if (rule := summary.rule) and rule.recommended:
+        yield f"These values follow the instance's {rule.per}: {'; '.join(rule.description)}."
 
 
 def _outcome_of_all(summary: Summary) -> Iterator[str]:
     """Only where the tuned values are not the ones to use."""
     best, found = summary.best, summary.recommendation
-    if best and found and found.use == "none":
-        yield "The tuned configuration is not shown to meet the requirements."
-    elif best and found and found.trial != best.trial:
-        yield f"We therefore kept the {found.use} configuration."
+    if not (best and found) or found.trial == best.trial:
+        return
+    if not all(each.met_by_winner for each in summary.requirements):
+        yield f"{_TUNED} is not shown to meet the requirements."
+    elif found.use == "none":
+        yield f"{_TUNED} gave a wrong answer."
+    if found.use != "none":
+        yield f"We kept the {found.use} configuration."
 
 
 def _warm_start(summary: Summary) -> Iterator[str]:
@@ -152,20 +135,17 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
         yield f"The study is {summary.state}, so this is its best configuration so far."
     yield from _warm_start(summary)
     direction = ", with higher costs better" if settings.maximize else ""
-    objective = _OBJECTIVES[settings.objective].format(cost_name(settings))
-    if settings.best_known is not None:
-        objective = objective.replace("best cost seen on", "best known cost of")
+    cost = full_cost_name(settings)
+    best = f"best {cost} seen" if settings.best_known is None else f"best known {cost}"
     if summary.front:
-        *first, last = front_measures(settings).values()
         yield (
-            f"It traded off the means of {', '.join(first)} and {last}, and we chose the knee of a "
-            f"front of {counted(len(summary.front), 'configuration')}."
+            f"It traded off the means of {listed([*front_measures(settings).values()])}, and we "
+            f"chose the knee of a front of {counted(len(summary.front), 'configuration')}."
         )
     else:
+        objective = _OBJECTIVES[settings.objective].format(cost=cost, best=best)
         yield f"The objective was {objective}{direction}."
-    if summary.rule and summary.rule.recommended:
-        lines = "; ".join(summary.rule.description)
-        yield f"These values follow the instance's {summary.rule.per}: {lines}."
+    yield from _rule(summary)
     if settings.tie_break:
         yield f"Ties were broken by {settings.tie_break}."
     if settings.require:
@@ -174,7 +154,7 @@ def _tuning(summary: Summary, space: Space, training: int) -> Iterator[str]:
         yield f"Each run was limited to {effort}."
     for change in summary.changes:
         after = f"After {counted(change['runs'], 'run')}"
-        yield f"{after}, we went on after a change that we took to be harmless: {change['what']}."
+        yield f"{after}, we accepted a change as having no effect on costs: {change['what']}."
     if summary.failed_runs:
         penalised = settings.runtime or settings.bound_par
         fate = "timed out or failed" if penalised else "failed and were ranked last"
@@ -195,17 +175,13 @@ def _testing(summary: Summary) -> Iterator[str]:
     else:
         yield "The tuned and the default configuration were then run with shared seeds."
         yield from _outcome(result, summary.classes, tested, _TUNED)
+    usual = summary.default if result and result.verdict != "same" else None
     if penalty := penalty_name(StoredSettings(summary.settings)):
-        usual = summary.default if result and result.verdict != "same" else None
         against = f", and the default in {usual.test_timeouts:,}" if usual else ""
         timeouts = counted(best.test_timeouts, "run")
-        yield f"These means are {penalty}. It reached the time limit in {timeouts}{against}."
+        yield f"These means are {penalty}. {_TUNED} timed out in {timeouts}{against}."
     if best.test_gap is not None:
-        other = (
-            summary.default.test_gap
-            if summary.default and result and result.verdict != "same"
-            else None
-        )
+        other = usual.test_gap if usual else None
         against = f", against {percentage(other)} for the default" * (other is not None)
         yield f"Its mean gap to the best known costs was {percentage(best.test_gap)}{against}."
 
@@ -240,7 +216,8 @@ def _outcome(
     result: Comparison, classes: list[ClassComparison], tested: str, subject: str
 ) -> Iterator[str]:
     if any(result.failures):
-        yield f"{tested} they failed {result.failures[0]:,} and {result.failures[1]:,} times."
+        own, other = result.failures
+        yield f"{tested} {subject.lower()} had {counted(own, 'failure')}, and the other {other:,}."
         tested = "Where both gave a cost,"
     if result.means:
         tuned, default = result.means
@@ -259,7 +236,7 @@ def _outcome(
 def _judgement(result: Comparison, subject: str) -> Iterator[str]:
     test = result.deciding_test
     if test is None or test.interval is None:
-        yield "There were too few pairs that differ for a test."
+        yield "Too few pairs differed for a test."
         return
     several = " with Bonferroni's correction" * (verdicts.confidence(test) != "95%")
     yield (

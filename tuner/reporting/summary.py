@@ -26,33 +26,13 @@ from tuner.analysis import (
     rule_summary,
 )
 from tuner.records import Status
+from tuner.reporting import findings, verdicts
 from tuner.reporting.blocks import Block, Sentences, Table, Warnings, lines_of, table
 from tuner.reporting.cautions import later_warnings, study_warnings
-from tuner.reporting.findings import (
-    SIDE_NAMES,
-    Recommendation,
-    convergence_line,
-    front_table,
-    recommendation,
-    requirement_lines,
-    rule_heading,
-    rule_test,
-    trial_names,
-)
+from tuner.reporting.findings import SIDE_NAMES, Recommendation
 from tuner.reporting.sources import SourceSummary, moved_line, source_table, sources_of
-from tuner.reporting.verdicts import (
-    class_table,
-    comparison_table,
-    criterion,
-    grounds,
-    headline,
-    measure_table,
-    outcome_blocks,
-    place,
-    scope,
-)
 from tuner.reporting.wording import (
-    changed_and_kept,
+    changed,
     counted,
     duration,
     effort_text,
@@ -68,7 +48,7 @@ from tuner.reporting.wording import (
     told_apart,
     value_text,
 )
-from tuner.store import TEST_PHASE, VOID, WARM_START_PHASE, StudyReader, StudyRow
+from tuner.store import TEST_PHASE, StudyReader, StudyRow
 from tuner.study import StoredSettings
 from tuner.targets import Threads, masked_settings
 
@@ -193,40 +173,32 @@ class Summary:
 
 def summarise(stored: StudyReader, *, brief: bool = False) -> Summary:
     """A `brief` one lacks the slow parts that a list of studies does not show."""
-    study, counts = stored.study, stored.run_counts()
-    tuning = {phase.number: phase for phase in stored.tuning_phases()}
-    methods = stored.phase_methods()
-    phases = [
-        PhaseSummary(
-            method=phase.method,
-            runs=sum(count.runs for count in counts if count.phase == number),
-            note=phase.note,
-        )
-        for number, phase in tuning.items()
-    ]
-    reused = [p.number for p in stored.phases() if p.method == WARM_START_PHASE and p.state != VOID]
-    answer, offered = Answer(stored), study.worker_seconds
+    study, counts, answer = stored.study, stored.run_counts(), Answer(stored)
+    tuning, methods = stored.tuning_phases(), stored.phase_methods()
+
+    def runs_in(*phases: int) -> int:
+        return sum(count.runs for count in counts if count.phase in phases)
+
+    numbers, offered = {phase.number for phase in tuning}, study.worker_seconds
+    unsolved = [c for c in counts if c.phase in numbers and Status(c.status).failed]
     front, front_default = front_of(stored, answer.criteria)
-    rule = None
+    best, earlier, rule, moved = answer.best, answer.earlier, None, []
     if trial := answer.rule:
         rule = replace(rule_summary(stored, trial), description=rule_description(trial))
-    moved: list[str] = []
-    if answer.best and answer.earlier:
-        moved, _ = changed_and_kept(
-            study.settings.parameters, shown_params(answer.best), shown_params(answer.earlier)
-        )
+    if best and earlier:
+        moved = changed(study.settings.parameters, shown_params(best), shown_params(earlier))
     return Summary(
         study=study.name,
         state=stored.state,
         message=study.message,
         created=datetime.fromtimestamp(study.created, UTC).isoformat(timespec="seconds"),
         seconds=round(study.elapsed, 3),
-        runs=sum(phase.runs for phase in phases),
-        failed_runs=sum(c.runs for c in counts if c.phase in tuning and Status(c.status).failed),
-        test_runs=sum(c.runs for c in counts if methods[c.phase] == TEST_PHASE),
-        reused_runs=sum(c.runs for c in counts if c.phase in reused),
-        phases=phases,
-        best=answer.best,
+        runs=runs_in(*numbers),
+        failed_runs=sum(count.runs for count in unsolved),
+        test_runs=runs_in(*(phase for phase in methods if methods[phase] == TEST_PHASE)),
+        reused_runs=runs_in(*(phase.number for phase in stored.copying_phases())),
+        phases=[PhaseSummary(method=p.method, runs=runs_in(p.number), note=p.note) for p in tuning],
+        best=best,
         default=answer.default,
         comparison=answer.test.comparison,
         warnings=[] if brief else list(study_warnings(answer)),
@@ -241,13 +213,13 @@ def summarise(stored: StudyReader, *, brief: bool = False) -> Summary:
         front_default=front_default,
         requirements=answer.requirements,
         rule=rule,
-        recommendation=recommendation(answer),
-        timeouts=sum(c.runs for c in counts if c.phase in tuning and c.status == Status.TIMEOUT),
+        recommendation=findings.recommendation(answer),
+        timeouts=sum(count.runs for count in unsolved if count.status == Status.TIMEOUT),
         changes=study.changes or [],
-        threads=_threads(study, answer.best, answer.default),
+        threads=_threads(study, best, answer.default),
         read_with=study.origin["read_with"],
         sources=list(sources_of(stored)),
-        earlier=answer.earlier,
+        earlier=earlier,
         against_earlier=answer.against_earlier.comparison if answer.against_earlier else None,
         moved=moved,
     )
@@ -303,29 +275,22 @@ def summary_text(study: Summary, more: str | None = None, flags: Sequence[str] =
     if study.message:
         lines += ["", study.message]
     if study.best and study.front:
-        headings, points = front_table(study.front, study.front_default, study.best.trial, settings)
-        rows: list[Sequence[str]] = [["trial", *headings]]
-        rows += [[f"{p.trial}" + f" ({p.roles})" * bool(p.roles), *p.cells] for p in points]
-        if len(headings) > _MOST_COLUMNS:  # a front has few trials, so they fit across
-            rows = [*zip(*rows, strict=True)]
-        lines += ["", "The front. Export any of these with --trial:", "", table(rows, indent="  ")]
-        lines += ["", "The rest is about its knee, and the verdict is about the cost alone."]
+        lines += _front(study, study.best.trial)
     if study.best:
         lines += ["", table([*_values(study)], indent="  ")]
     if rule := study.rule:
-        lines += ["", rule_heading(rule), *(f"  {line}" for line in rule.description)]
-        lines += rule_test(rule).lines
+        lines += ["", findings.rule_heading(rule), *(f"  {line}" for line in rule.description)]
+        lines += findings.rule_test(rule).lines
     elif note := no_rule(study):
         lines += ["", note]
-    if met := [*requirement_lines(study.requirements)]:
+    if met := [*findings.requirement_lines(study.requirements)]:
         lines += ["", *met]
     if result := tested_comparison(study):
-        where = " on the test instance" + "s" * (result.instances > 1)
-        lines += ["", f"{headline(result, where)}.", *grounds(result)]
+        lines += ["", f"{verdicts.headline(result, _on_test(result))}.", *verdicts.grounds(result)]
     if since := [*lines_of(since_earlier(study))]:
         lines += ["", *since]
     if study.convergence:
-        lines += ["", convergence_line(study.convergence)]
+        lines += ["", findings.convergence_line(study.convergence)]
     tables = [*_worse_classes(study.classes), *study_measures(study)]
     lines += lines_of([*tables, Warnings(study.warnings)], flags)
     for test in study.tests:
@@ -339,7 +304,11 @@ def later_test_text(test: LaterTest, study: Summary, flags: Sequence[str] = ()) 
 
 def in_brief(study: Summary) -> str:
     """The verdict for a list of studies. A later test's stands after it, never in its place."""
-    parts = [study.comparison.verdict + criterion(study.comparison)] if study.comparison else []
+    parts = (
+        [study.comparison.verdict + verdicts.criterion(study.comparison)]
+        if study.comparison
+        else []
+    )
     if test := latest_test(study):
         found = {each.comparison.verdict for each in study.tests if each.comparison}
         if parts == [*found] == ["inconclusive"] and not (test.changed or test.effort):
@@ -351,9 +320,9 @@ def in_brief(study: Summary) -> str:
 
 def later_in_brief(test: LaterTest) -> str:
     assert test.comparison is not None
-    where = scope(test).strip() or f"in later test {test.number}"
+    where = verdicts.scope(test).strip() or f"in later test {test.number}"
     where += " after a change" if test.changed else " at another effort" * bool(test.effort)
-    return f"{test.comparison.verdict} {where}{criterion(test.comparison)}"
+    return f"{test.comparison.verdict} {where}{verdicts.criterion(test.comparison)}"
 
 
 def latest_test(study: Summary) -> LaterTest | None:
@@ -379,7 +348,7 @@ def study_notes(study: Summary) -> Iterator[str]:
     """What a reader must know of all its costs."""
     settings = StoredSettings(study.settings)
     if settings.anytime:
-        yield "Each cost is an area: a run's mean best cost over log effort."
+        yield "Each cost is an area: the mean height of a run's curve, with effort on a log scale."
     yield from filter(None, [penalty_note(settings)])
     if settings.algo and settings.maximize:
         yield "The models maximise, so higher costs are better."
@@ -398,10 +367,10 @@ def _threads_note(algo: str, *, tuned: int, default: int, usual: int | None, exp
     if tuned == default:
         had = f"The winner and the default each had {counted(tuned, 'thread')}."
     if usual:
-        had += f" Left alone, {algo} takes {usual} on the machine that began the study."
+        had += f" By default, {algo} takes {usual} on the machine where the study began."
     if exported:
         return f"{had} The result holds for that number, so the winner's export names it."
-    return f"{had} The export leaves the threads alone."
+    return f"{had} The export does not set the threads."
 
 
 def since_earlier(study: Summary) -> Iterator[Block]:
@@ -418,14 +387,12 @@ def since_earlier(study: Summary) -> Iterator[Block]:
     if study.default and study.default.trial == earlier.trial:
         yield Sentences(["The earlier winner is the default."])
     if result := study.against_earlier:
-        where = " on the test instance" + "s" * (result.instances > 1)
-        yield from _verdict_blocks(result, where, "the winner", _EARLIER)
+        yield from verdicts.verdict_blocks(result, _on_test(result), "the winner", _EARLIER)
     yield Sentences([moved_line(study.moved, shown_params(earlier), shown_params(best))])
 
 
-def _verdict_blocks(result: Comparison, where: str, own: str, other: str) -> Iterator[Block]:
-    yield Sentences([f"{headline(result, where, own, other)}."], result.verdict)
-    yield from outcome_blocks(result, own, other)
+def _on_test(result: Comparison) -> str:
+    return " on the test instance" + "s" * (result.instances > 1)
 
 
 def columns_of(study: Summary) -> dict[str, TrialSummary]:
@@ -441,10 +408,9 @@ def value_rows(study: Summary) -> tuple[list[str], list[str]]:
     """The parameters in which the winner differs from the default, and the others that show."""
     assert study.best is not None
     names = StoredSettings(study.settings).parameters
-    default = study.default.params if study.default else None
-    changed, _ = changed_and_kept(names, shown_params(study.best), default)
+    first = changed(names, shown_params(study.best), study.default.params if study.default else {})
     active = {name for each in columns_of(study).values() for name in shown_params(each)}
-    return changed, [name for name in names if name in active and name not in changed]
+    return first, [name for name in names if name in active and name not in first]
 
 
 def no_rule(study: Summary) -> str | None:
@@ -452,7 +418,7 @@ def no_rule(study: Summary) -> str | None:
     per = StoredSettings(study.settings).per
     if not per or study.rule or study.state != "finished":
         return None
-    return f"No parameter was seen to gain by following the {per}, so one configuration serves all."
+    return f"Varying the values by {per} showed no gain, so one configuration serves all instances."
 
 
 def mean_rows(study: Summary, *, on_page: bool = False) -> Iterator[tuple[str, str, list[str]]]:
@@ -482,7 +448,9 @@ def mean_rows(study: Summary, *, on_page: bool = False) -> Iterator[tuple[str, s
 
 def study_measures(study: Summary) -> Iterator[Table]:
     if study.measures:
-        yield measure_table(study.measures, "tuned", "default", "The means of the measures")
+        yield verdicts.measure_table(
+            study.measures, "tuned", "default", "The means of the measures"
+        )
 
 
 def later_blocks(test: LaterTest, study: Summary, *, on_page: bool = False) -> Iterator[Block]:
@@ -491,7 +459,9 @@ def later_blocks(test: LaterTest, study: Summary, *, on_page: bool = False) -> I
     other = names.get(test.baseline, "")
     if len(test.results) > 1:
         rows = [(names[each.trial], each.comparison) for each in test.results if each.comparison]
-        yield comparison_table(rows, ["trial" * on_page, "mean cost", other], f"The trials {where}")
+        yield verdicts.comparison_table(
+            rows, ["trial" * on_page, "mean cost", other], f"The trials {where}"
+        )
     elif test.results:
         (only,) = test.results
         result, own = only.comparison, names[only.trial]
@@ -499,29 +469,31 @@ def later_blocks(test: LaterTest, study: Summary, *, on_page: bool = False) -> I
             why = "is the default" if result else "has no default to be compared with"
             yield Sentences([f"The winner {why}. Its mean cost is {number(only.cost)}."])
         else:
-            yield from _verdict_blocks(result, "", own, other)
+            yield from verdicts.verdict_blocks(result, "", own, other)
             if not on_page:
                 yield from _worse_classes(only.classes)
             elif only.classes:
-                yield class_table(only.classes, own, other, f"The classes {where}")
+                yield verdicts.class_table(only.classes, own, other, f"The classes {where}")
     since = [(names[e.trial], e.against_earlier) for e in test.results if e.against_earlier]
     if len(test.results) > 1 and since:
         headings = ["trial" * on_page, "mean cost", _EARLIER]
-        yield comparison_table(since, headings, f"The trials against {_EARLIER} {where}")
+        yield verdicts.comparison_table(since, headings, f"The trials against {_EARLIER} {where}")
     elif since:
-        yield from _verdict_blocks(since[0][1], "", since[0][0], _EARLIER)
+        yield from verdicts.verdict_blocks(since[0][1], "", since[0][0], _EARLIER)
     yield from (Sentences([note], "muted") for note in _later_notes(test, study))
     for each in test.results:
         own = names[each.trial]
         if each.gaps[0] is not None:
             yield Sentences([_gaps_line(each, own, other)])
         if each.measures:
-            yield measure_table(each.measures, own, other, f"The measures of {own} {where}")
+            yield verdicts.measure_table(
+                each.measures, own, other, f"The measures of {own} {where}"
+            )
     yield Warnings(test.warnings)
 
 
 def _later_test(test: LaterTest, study: Summary, flags: Sequence[str]) -> Iterator[str]:
-    title = f"Later test {test.number} of {test.study},{place(test)}"
+    title = f"Later test {test.number} of {test.study},{verdicts.place(test)}"
     if test.results:
         yield f"{title} ({counted(test.runs, 'run')}):"
         yield from lines_of(later_blocks(test, study), flags)
@@ -554,7 +526,18 @@ def _gaps_line(result: LaterResult, own: str, other: str) -> str:
 
 def _trial_names(test: LaterTest, study: Summary) -> dict[int | None, str]:
     roles = (each.trial if each else None for each in (study.earlier, study.best, study.default))
-    return trial_names([*test.trials, test.baseline], *roles)
+    return findings.trial_names([*test.trials, test.baseline], *roles)
+
+
+def _front(study: Summary, knee: int) -> Iterator[str]:
+    settings = StoredSettings(study.settings)
+    headings, points = findings.front_table(study.front, study.front_default, knee, settings)
+    rows: list[Sequence[str]] = [["trial", *headings]]
+    rows += [[f"{p.trial}" + f" ({p.roles})" * bool(p.roles), *p.cells] for p in points]
+    if len(headings) > _MOST_COLUMNS:  # a front has few trials, so they fit across
+        rows = [*zip(*rows, strict=True)]
+    yield from ["", "The front. Export any of these with --trial:", "", table(rows, "  "), ""]
+    yield "The rest is about the knee, the most balanced of these. Its verdict is on cost alone."
 
 
 def _values(study: Summary) -> Iterator[list[str]]:
@@ -572,7 +555,7 @@ def _worse_classes(classes: Sequence[ClassComparison]) -> Iterator[Table]:
     """Their table, but only if one got worse."""
     if worse := [each for each in classes if each.comparison.verdict == "worse"]:
         shown = classes if len(classes) <= _MOST_CLASSES else worse[:_MOST_CLASSES]
-        yield class_table(shown, "tuned", "default", "The classes")
+        yield verdicts.class_table(shown, "tuned", "default", "The classes")
 
 
 def _recommendation(study: Summary) -> list[str]:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from tuner.analysis import (
+    LEVEL,
     Ablation,
     ClassComparison,
     Comparison,
@@ -27,7 +28,7 @@ SCALE_NAMES = {
     "failures": "difference in failure rate",
 }
 _CRITERIA = {"cost": "", "gap": ", by gap", "wins": ", by rank", "failures": ", by failures"}
-_NOUNS = {"tuned": "the winner"} | {n: f"the {n}" for n in ("default", "rule", "single winner")}
+_NOUNS = {"tuned": "the winner", "default": "the default"}
 _LEAST_P = 1e-4
 
 
@@ -58,20 +59,16 @@ def grounds(result: Comparison, subject: str = "tuned", other: str = "default") 
         if test.scale == "failures":
             own, theirs = result.failures
             yield f"It fails in {own:,} of {counted(result.runs, 'run')}, against {theirs:,}."
-            yield f"Failure rate, {difference}: {estimate(test)}; {_uncertainty(test)}."
+            yield f"Failure rate, {difference}: {_finding(test)}"
         elif test.ties == test.pairs:
             yield record
         elif test.scale == "wins":
-            yield record
-            yield f"Share of wins, without ties: {estimate(test)}; {_uncertainty(test)}."
+            yield from (record, f"Share of wins, without ties: {_finding(test)}")
         elif test.scale == "gap":
-            yield f"Mean gap, {difference}: {estimate(test)}; {_uncertainty(test)}."
-            yield record
+            yield from (f"Mean gap, {difference}: {_finding(test)}", record)
         else:
-            share = relative(result)
-            size = estimate(test) + ("" if share is None else f" ({change(share, '+')})")
-            yield f"{difference[0].upper()}{difference[1:]}: {size}; {_uncertainty(test)}."
-            yield record
+            share = "" if (size := relative(result)) is None else f" ({change(size, '+')})"
+            yield from (f"{difference.capitalize()}: {_finding(test, share)}", record)
     if found := result.disasters:
         whose = subject if found.side == "tuned" else other
         whose = _NOUNS.get(whose, whose)
@@ -80,6 +77,11 @@ def grounds(result: Comparison, subject: str = "tuned", other: str = "default") 
             f"{counted(found.runs, 'stored run')}. Such disasters "
             f"{'outweigh' if found.outweigh else 'may outweigh'} its lead."
         )
+
+
+def verdict_blocks(result: Comparison, where: str, subject: str, other: str) -> list[Block]:
+    verdict = Sentences([f"{headline(result, where, subject, other)}."], result.verdict)
+    return [verdict, *outcome_blocks(result, subject, other)]
 
 
 def outcome_blocks(result: Comparison, subject: str, other: str) -> list[Block]:
@@ -141,7 +143,7 @@ def p_text(p_value: float | None) -> str:
 
 def verdict_cell(result: Comparison) -> str:
     by_failures = _CRITERIA["failures"] * (result.basis == "failures" and result.verdict != "same")
-    return result.verdict + (", for disasters" if result.disasters else by_failures)
+    return result.verdict + (", because of disasters" if result.disasters else by_failures)
 
 
 def scale_name(results: Iterable[Comparison | None]) -> str:
@@ -184,14 +186,9 @@ def ablation_text(result: Ablation) -> str:
     share = "share of the gain" + f" in {result.objective}" * (result.objective != "mean")
     rows = [["change", "mean cost", share, "failed"]]
     for step in result.steps:
-        rows.append(
-            [
-                str(Configuration(step.changes)) or "(the default)",
-                number(step.cost),
-                "" if step.share is None else f"{step.share:.0%}",
-                f"{step.failed_runs:,}",
-            ]
-        )
+        name = str(Configuration(step.changes)) or "(the default)"
+        share = "" if step.share is None else f"{step.share:z.0%}"
+        rows.append([name, number(step.cost), share, f"{step.failed_runs:,}"])
     rows = with_tests(rows, [step.comparison for step in result.steps])
     runs = f"{result.runs_a_step:,} runs each, on training instances with fresh seeds"
     lines = [f"From the default to the winner of {result.study} ({runs}):", "", table(rows, "  ")]
@@ -203,7 +200,7 @@ def ablation_notes(result: Ablation) -> Iterator[str]:
     failures = result.mean_runs < result.runs_a_step or any(s.failed_runs for s in result.steps)
     if failures:
         covered = counted(result.mean_runs, "run")
-        yield f"Means and shares cover the {covered} in which the steps all gave a cost."
+        yield f"Means and shares cover the {covered} in which every step gave a cost."
     if all(step.share is None for step in result.steps):
         gain = "no gain in cost" if failures else "no gain"
         yield f"These runs show {gain} for the winner, so there are no shares."
@@ -255,8 +252,8 @@ def _measure_note(measures: Sequence[MeasureSummary]) -> str:
     if first.on == "train":
         return note + " These runs chose the winner, so there are no intervals." * paired
     if any(each.interval for each in measures):
-        several = ", to allow for their number" * (confidence(first) != "95%")
-        note += f" Paired t intervals at {confidence(first)}{several}."
+        several = ", to allow for the number of measures" * (confidence(first) != "95%")
+        note += f" The paired t intervals are at {confidence(first)}{several}."
     return note
 
 
@@ -270,13 +267,13 @@ def p_cell(p_value: float | None) -> str:
     if p_value < _LEAST_P:
         return f"< {_LEAST_P:g}"
     # Near the level, two digits could put it on the wrong side.
-    return f"{p_value:.{4 if abs(p_value - 0.05) < 0.001 else 2}g}"
+    return f"{p_value:.{4 if abs(p_value - LEVEL) < 0.001 else 2}g}"
 
 
-def _uncertainty(test: Significance) -> str:
-    if test.interval is None:
-        return "too few pairs for a test"
-    return f"{confidence(test)} interval {interval(test)} ({method(test)})"
+def _finding(test: Significance, remark: str = "") -> str:
+    """The estimate and how sure it is, as the end of a sentence."""
+    how_sure = f"{confidence(test)} interval {interval(test)} ({method(test)})"
+    return f"{estimate(test)}{remark}; {how_sure if test.interval else 'too few pairs for a test'}."
 
 
 def _figure(test: Significance, value: float) -> str:

@@ -86,6 +86,17 @@ def runs_covered(covered: int, made: int) -> str:
     return f"{covered:,} of " * (covered < made) + counted(made, "run")
 
 
+def cost_name(settings: StoredSettings) -> str:
+    return "run time" if settings.runtime else "area" if settings.anytime else "cost"
+
+
+def full_cost_name(settings: StoredSettings) -> str:
+    """For a paper."""
+    if settings.anytime:
+        return "area under the convergence curve, over log effort"
+    return f"run time (PAR-{settings.par:g})" if settings.runtime else "cost"
+
+
 def penalty_name(settings: StoredSettings) -> str | None:
     """Such as PAR-10, if a timeout costs a multiple of the time limit."""
     par = settings.par if settings.runtime else settings.bound_par
@@ -100,10 +111,14 @@ def mean_name(settings: StoredSettings, plain: str = "mean cost") -> str:
 def penalty_note(settings: StoredSettings) -> str | None:
     if not (name := penalty_name(settings)):
         return None
-    par = settings.par if settings.runtime else settings.bound_par
-    limit = f"the time limit of {settings.time_limit:g} s"
+    par, limit = settings.par if settings.runtime else settings.bound_par, settings.time_limit
+    return f"Means are {name}: a timeout costs up to {par:g} times the time limit of {limit:g} s."
+
+
+def beyond_best_known(instance: str, who: str, cost: float | None, best: float | None) -> str:
     return (
-        f"Means are penalised ({name}): a run that reaches {limit} costs up to {par:g} times that."
+        f"On {instance}, {who} found {cost:.10g}. The best known cost is {best:.10g}. "
+        "Check that both are right."
     )
 
 
@@ -121,13 +136,11 @@ def reading_notes(read_with: Mapping[str, Mapping[str, int]]) -> list[str]:
     return notes
 
 
-def changed_and_kept(
-    names: Iterable[str], tuned: Mapping[str, Value], default: Mapping[str, Value] | None
-) -> tuple[list[str], list[str]]:
-    """The parameters that are active in either. Without a default, all count as changed."""
-    active = [name for name in names if name in tuned or name in (default or ())]
-    kept = [name for name in active if default and tuned.get(name, ...) == default.get(name, ...)]
-    return [name for name in active if name not in kept], kept
+def changed(
+    names: Iterable[str], tuned: Mapping[str, Value], other: Mapping[str, Value]
+) -> list[str]:
+    """The parameters in which two configurations differ. One may be active in only one."""
+    return [name for name in names if tuned.get(name, ...) != other.get(name, ...)]
 
 
 def value_text(params: Mapping[str, Value], name: str) -> str:
@@ -166,8 +179,7 @@ def estimate_name(study_data: StudyData) -> str:
     settings = study_data.settings
     if settings.objective == "gap" and study_data.stored.best_known:
         return "mean gap to the best known"
-    cost = "run time" if settings.runtime else "area" if settings.anytime else "cost"
-    return f"mean {settings.objective.replace('mean', cost)}"
+    return f"mean {cost_name(settings) if settings.objective == 'mean' else settings.objective}"
 
 
 def trial_label(study_data: StudyData, trial: int) -> str:

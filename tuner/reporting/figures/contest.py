@@ -16,12 +16,11 @@ from tuner.records import Curve, gap_divisor
 from tuner.reporting.contest_setup import caveats
 from tuner.reporting.figures import plot, progress
 from tuner.reporting.figures.plot import Plot, Trace
-from tuner.reporting.wording import counted, listed, number
+from tuner.reporting.wording import cost_name, counted, listed, number
 
 _MOST_STEPS, _MOST_OUTLIERS, _MOST_CURVES, _MOST_BANDS = 400, 60, 200, 3
 # In pixels: a line of a name, and what a plot with a row for each entrant needs besides.
 _LINE, _FRAME = 19, 70
-_WIDE = 30
 # Stands for infinity in arithmetic. No gap comes near it.
 _HUGE = 1e300
 
@@ -63,19 +62,19 @@ def critical_difference(data: ContestData) -> ContestFigure:
         bar: Trace = {"mode": "lines+markers", "line": stroke, "marker": {"size": 7}}
         hover, height = [*map(plot.wrapped, group)], [top + 0.9 + 0.6 * place] * len(group)
         traces.append(plot.line([at[name] for name in group], height, plot.INK, hover, **bar))
-    has_dotted = any("dash" in trace["line"] for trace in traces)
+    dotted = " A dotted bar passes over an entrant that it does not join."
     ticks = range(1, count + 1, math.ceil(count / 10))
     across = plot.axis("mean rank", side="top", range=[left, max(count, last) + step])
-    across |= {"tickvals": ticks, "ticktext": [*map(str, ticks)], "ticks": "outside"}
-    across |= {"showgrid": False, "showline": True}
+    across |= plot.ticks(map(str, ticks), ticks)
+    across |= {"ticks": "outside", "showgrid": False, "showline": True}
     layout = {"xaxis": across, "yaxis": _row_axis(labels, rows, top, end)}
     units = counted(int(data.made.sum()) if contest.unit == "run" else len(data.made), contest.unit)
     return ContestFigure(
         Plot("The entrants' mean ranks", traces, layout, _FRAME + round(_LINE * (end - top))),
         f"Mean ranks over {units}, where 1 is the best. Two entrants have dots on the same bar if "
         "Wilcoxon's test, with Holm's correction, cannot tell them apart at the 5% level."
-        + " A dotted bar passes over an entrant that it does not join."
-        * has_dotted,
+        + dotted
+        * any("dash" in trace["line"] for trace in traces),
     )
 
 
@@ -84,12 +83,11 @@ def profiles(data: ContestData) -> ContestFigure:
     """Dolan and Moré's. Their ratio needs positive costs, and 1 + gap extends it to the others."""
     solved = (data.solved | ~data.made).all(axis=-1)
     if len(data.instances) < 2 or not solved.any():
-        return ContestFigure(
-            None, "They need two instances, and an entrant that ended all its runs well on one."
-        )
+        needs = "two instances, and an entrant with no failure or timeout on one of them"
+        return ContestFigure(None, f"Profiles need {needs}.")
     means = np.where(solved, np.nansum(data.costs, axis=-1) / data.made.sum(axis=-1), np.nan)
     best = data.sign * np.fmin.reduce(data.sign * means)
-    cost = "run time" if data.settings.runtime else "cost"
+    cost = cost_name(data.settings)
     if np.nanmin(means) > 0:
         ratios, title = (means / best) ** data.sign, "τ, the ratio to the best entrant"
         meaning = f"its mean {cost} is within a factor of τ of the best entrant's"
@@ -98,7 +96,7 @@ def profiles(data: ContestData) -> ContestFigure:
         title = "τ = 1 + gap to the best entrant"
         meaning = (
             f"the gap of its mean {cost} to the best entrant's is at most τ - 1. Some {cost}s are "
-            "not positive, so they have no ratio. A gap to 0 is the plain difference"
+            "not positive, so they have no ratio. Where the best is 0, a gap is the difference"
         )
     ratios = ratios.round(12).clip(max=1e100)  # so that rounding breaks no tie
     steps = [_steps(own) - 1 for own in ratios]
@@ -107,7 +105,7 @@ def profiles(data: ContestData) -> ContestFigure:
     if data.settings.runtime and np.nanmax(ratios) > 4:
         last = int(math.log2(np.nanmax(ratios)))
         ticks = [2.0**power for power in range(0, last + 1, math.ceil(last / 5))]
-        across = plot.axis(title, type="log", tickvals=ticks, ticktext=[f"{t:g}" for t in ticks])
+        across = plot.axis(title, type="log", **plot.ticks((f"{t:g}" for t in ticks), ticks))
         scaled, even = lambda x: 1 + x, np.geomspace
     else:
         typical = np.array([own[3 * len(own) // 4] for own in steps if len(own)])
@@ -147,12 +145,12 @@ def cactus(data: ContestData) -> ContestFigure:
         traces.append(_series(index, name, x, y, hover))
     across = plot.axis(f"{unit}s solved, of {made:,}", range=[0, 1.03 * made])
     if made < 6:
-        across |= {"tickvals": range(made + 1), "ticktext": [*map(str, range(made + 1))]}
+        across |= plot.ticks(map(str, range(made + 1)))
     layout = {"xaxis": across, "yaxis": plot.cost_axis("seconds", times[data.solved])}
     return ContestFigure(
         _lines("The runs that each entrant solved, against their time", traces, layout),
-        f"Lower and further right is better. How many {unit}s each entrant solved within a given "
-        "time for each. A run that failed or timed out solved nothing.",
+        f"Lower and further right is better. A point (n, t) says that the entrant solved n {unit}s "
+        "in at most t seconds each. A run that failed or timed out solved nothing.",
     )
 
 
@@ -160,7 +158,7 @@ def gaps(data: ContestData) -> ContestFigure:
     if data.settings.runtime:
         return ContestFigure(None, "The costs are run times, which the cactus plot shows.")
     if not data.solved.any():
-        return ContestFigure(None, "No run ended well.")
+        return ContestFigure(None, "Every run failed or timed out.")
     runs = np.where(data.solved, 100 * data.gaps, np.inf)[:, data.made]
     quartiles, failures = _quartiles(runs, axis=1).T, np.isinf(runs).sum(axis=1)
     reference = _reference_name(data.is_known)
@@ -178,14 +176,14 @@ def gaps(data: ContestData) -> ContestFigure:
     ]
     note = (
         f"Lower is better. Each box holds the middle half of an entrant's {runs.shape[1]:,} runs, "
-        "with a line at the median. Whiskers reach the last run within 1.5 lengths of the box."
+        "with a line at the median. A whisker ends at the last run within 1.5 box lengths."
     )
     if failures.any():
         crossed, cross = np.array(rows)[failures > 0], {"symbol": "x", "size": 9, "color": plot.INK}
         traces.append(plot.points([edge] * len(crossed), crossed, name="failed", marker=cross))
         note += " Runs that failed or timed out count as the worst, and stand at the cross."
     if (data.references == 0).any():
-        note += " A gap to 0 is the plain difference."
+        note += " Where the best cost is 0, the gap is the plain difference."
     layout = {"xaxis": across, "yaxis": _row_axis(labels, rows, 0, end)}
     height = _FRAME + round(_LINE * (end + 1))
     return ContestFigure(Plot("The gaps of each entrant's runs", traces, layout, height), note)
@@ -200,7 +198,7 @@ def convergence(data: ContestData) -> ContestFigure:
         return ContestFigure(None, f"No run has a curve. {how}.")
     units = {progress.effort_name(data.entrants[index].settings) for index in curves}
     if "seconds" in units and len(units) > 1:
-        return ContestFigure(None, "Only some entrants are known to count effort in seconds.")
+        return ContestFigure(None, "Some entrants count effort in seconds, and the others may not.")
     sign, instances = data.sign, pairs[:, 0]
     costs = np.array(
         [[progress.costs_at(c, efforts, sign * np.inf) for c in own] for own in curves.values()]
@@ -221,7 +219,8 @@ def convergence(data: ContestData) -> ContestFigure:
     traces = []
     for index, (low, middle, high) in zip(curves, quartiles, strict=True):
         name, colour = plot.wrapped(data.names[index]), plot.series(index)
-        traces += [progress.band(name, efforts, scaled(low), scaled(high), colour)] * has_bands
+        if has_bands:
+            traces.append(plot.band(efforts, scaled(low), scaled(high), colour, legendgroup=name))
         hover = progress.curve_hover("median gap", efforts, middle)
         traces.append(_series(index, data.names[index], efforts, scaled(middle), hover))
     layout = {"xaxis": plot.axis(min(units), type="log"), "yaxis": up}
@@ -261,11 +260,11 @@ def figure_file(data: ContestData, kind: str, figure: str | None) -> bytes:
     if figure is None and kind == "svg":
         raise InputError(f"an SVG file holds one figure. Give --figure: {', '.join(FIGURES)}")
     found = {name: contest_figure(data, name) for name in (FIGURES if figure is None else [figure])}
-    reasons = [f"the figure {n} is left out. {f.note}" for n, f in found.items() if not f.plot]
-    if len(reasons) == len(found):
-        raise InputError(reasons[0].replace("is left out", "cannot be drawn").removesuffix("."))
-    for reason in reasons:
-        warnings.warn(reason.removesuffix("."), stacklevel=2)
+    reasons = {name: each.note.removesuffix(".") for name, each in found.items() if not each.plot}
+    for name, reason in reasons.items():
+        if len(reasons) == len(found):
+            raise InputError(f"the figure {name} cannot be drawn. {reason}")
+        warnings.warn(f"the figure {name} is left out. {reason}", stacklevel=2)
     captions = [f"{FIGURES[name][0]}. {each.note}" for name, each in found.items()]
     about = "\n".join([*captions, *caveats(data.contest)])
     from tuner.reporting.figures.vector import vector_file  # Matplotlib is slow to load
@@ -298,8 +297,7 @@ def _lines(label: str, traces: list[Trace], layout: dict[str, Any]) -> Plot:
 
 def _steps(values: Floats) -> Floats:
     """Where their distribution rises. With very many, each step stands for a few."""
-    ordered = np.sort(values[np.isfinite(values)])
-    return np.asarray(ordered[plot.thinned(len(ordered), _MOST_STEPS)])
+    return np.array(plot.some(np.sort(values[np.isfinite(values)]), _MOST_STEPS))
 
 
 def _rows(names: Iterable[str]) -> tuple[list[str], list[float], float]:
@@ -310,8 +308,7 @@ def _rows(names: Iterable[str]) -> tuple[list[str], list[float], float]:
 
 
 def _row_axis(labels: list[str], rows: list[float], top: float, end: float) -> dict[str, Any]:
-    ticks = {"tickvals": rows, "ticktext": labels, "ticks": ""}
-    return ticks | {"range": [end, top], "showgrid": False}
+    return plot.ticks(labels, rows) | {"ticks": "", "range": [end, top], "showgrid": False}
 
 
 def _quartiles(values: Floats, axis: int) -> Floats:
@@ -330,8 +327,7 @@ def _box(
     first, last = ended[within].min(initial=low), ended[within].max(initial=high)
     outline = [first, low, low, high, high, last, high, high, low, low]
     sides = row + 0.45 * np.array([0, 0, 1, 1, 0, 0, 0, -1, -1, 0])
-    outliers = np.unique(ended[~within])
-    outliers = outliers[plot.thinned(len(outliers), _MOST_OUTLIERS)]
+    outliers = np.array(plot.some(np.unique(ended[~within]), _MOST_OUTLIERS))
     ring = {"symbol": "circle-open", "size": 4, "color": colour}
 
     def hover(values: Iterable[float]) -> list[str]:
@@ -359,9 +355,9 @@ def _gap_axis(
     shown = shown[np.isfinite(shown)]
     most = abs(shown).max()
     least = max(abs(small[small != 0]).min(initial=np.inf), min(most / 1e4, 0.01), origin / 1e5)
-    if most <= _WIDE * least:
+    if most <= plot.WIDE * least:
         return lambda gaps: origin + gaps, plot.axis(title)
-    if shown.min() > least / _WIDE:
+    if shown.min() > least / plot.WIDE:
         return lambda gaps: gaps, plot.axis(title, type="log")
     first, last = math.floor(math.log10(least)), math.floor(math.log10(most))
 

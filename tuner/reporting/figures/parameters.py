@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tuner.analysis import Ablation, CostModel, StudyData
+from tuner.analysis import Ablation, CostModel, StudyData, grouped
 from tuner.reporting.figures import plot
 from tuner.reporting.figures.plot import Plot, Trace
 from tuner.reporting.wording import estimate_name, number, trial_label
@@ -30,14 +30,11 @@ _Design = tuple[str, list[tuple[dict[str, Value], float]]]
 
 def parallel_coordinates(study_data: StudyData, names: Sequence[str]) -> Plot | None:
     """Drawn as plain lines: Plotly's own kind needs WebGL, which remote desktops often lack."""
-    space = study_data.space
+    space, table = study_data.space, study_data.cost_estimates
     trials = [t for t in study_data.sample(_MOST_LINES) if space.covers(t.params)]
-    standing = {
-        n: place
-        for place, n in enumerate(study_data.cost_estimates.trials[study_data.cost_estimates.order])
-    }
+    standing = {n: place for place, n in enumerate(table.trials[table.order])}
     trials.sort(key=lambda trial: standing[trial.number])
-    if len(trials) < 2 or np.isnan(study_data.cost_estimates.estimates).all():
+    if len(trials) < 2 or np.isnan(table.estimates).all():
         return None
     columns = [list(space.by_name).index(name) for name in names]
 
@@ -45,9 +42,8 @@ def parallel_coordinates(study_data: StudyData, names: Sequence[str]) -> Plot | 
         x: list[int | None] = []
         y: list[float | None] = []
         hover, numbers = [], []
-        for trial, cost in zip(
-            chosen, study_data.estimates([t.number for t in chosen]), strict=True
-        ):
+        costs = study_data.estimates([trial.number for trial in chosen])
+        for trial, cost in zip(chosen, costs, strict=True):
             point = space.encode(trial.params, inactive=_INACTIVE)
             x += [*range(len(names)), None]
             y += [*(point[column] for column in columns), None]
@@ -69,23 +65,17 @@ def parallel_coordinates(study_data: StudyData, names: Sequence[str]) -> Plot | 
     is_single = study_data.single_winner == study_data.winner
     for name, number_, colour in (
         ("default", study_data.default, plot.DEFAULT),
-        ("winner" if is_single else "single winner", study_data.single_winner, "var(--text)"),
+        ("winner" if is_single else "single winner", study_data.single_winner, plot.INK),
     ):
         if own := [trial for trial in trials if trial.number == number_]:
             data.append(lines(own, colour, name, width=3))
+    veiled = {"showarrow": False, "bgcolor": "var(--veil)", "font": {"size": 11}}
     ticks = [
-        {
-            "x": x,
-            "y": y,
-            "text": label,
-            "showarrow": False,
-            "bgcolor": "var(--veil)",
-            "font": {"size": 11},
-        }
+        {"x": x, "y": y, "text": label, **veiled}
         for x, name in enumerate(names)
         for y, label in _ticks(study_data, space.by_name[name])
     ]
-    across = {"tickvals": list(range(len(names))), "ticktext": [plot.short(n) for n in names]}
+    across = plot.ticks(map(plot.short, names))
     layout = {
         "xaxis": across | {"range": [-0.3, len(names) - 0.7], "gridcolor": plot.FAINT},
         "yaxis": {"visible": False},
@@ -120,9 +110,7 @@ def effects(study_data: StudyData, model: CostModel, names: Sequence[str]) -> li
         y = [cost for _, cost in shown]
         numbers = [trial.number for trial, _ in shown]
         hover = [
-            f"{trial_label(study_data, t.number)}<br>"
-            f"{plot.text(format_value(t.params[name]))}: {number(c)}"
-            for t, c in shown
+            f"{trial_label(study_data, t.number)}<br>{_at(t.params[name], c)}" for t, c in shown
         ]
         data = [plot.points(x, y, hover, customdata=numbers, marker=dots)]
         if study_data.space.covers(winner):
@@ -141,33 +129,22 @@ def effects(study_data: StudyData, model: CostModel, names: Sequence[str]) -> li
 def _curve(parameter: Parameter, model: CostModel, winner: Configuration) -> list[Trace]:
     values, cost, low, high = model.curve(parameter.name, winner)
     x = [plot.position(parameter, value) for value in values]
-    hover = [
-        f"{plot.text(format_value(v))}: about {number(c)}"
-        for v, c in zip(values, cost, strict=True)
-    ]
+    hover = [_at(v, c, "about ") for v, c in zip(values, cost, strict=True)]
     if isinstance(parameter, Categorical):
         bars = {"array": high - cost, "arrayminus": cost - low, "color": plot.TUNED}
         return [plot.points(x, cost, hover, marker={"color": plot.TUNED, "size": 8}, error_y=bars)]
-    band: Trace = {"fill": "toself", "fillcolor": "var(--band)", "line": {"width": 0}}
-    return [
-        plot.line(x + x[::-1], [*low, *high[::-1]], plot.TUNED, **band),
-        plot.line(x, cost, plot.TUNED, hover),
-    ]
+    return [plot.band(x, low, high, plot.TUNED), plot.line(x, cost, plot.TUNED, hover)]
 
 
 def ablation_path(ablation: Ablation) -> Plot:
     steps = ablation.steps
     names = [str(Configuration(step.changes)) or "default" for step in steps]
     costs = [step.cost for step in steps]
-    trace = plot.line(
-        costs,
-        range(len(steps)),
-        plot.TUNED,
-        [f"{plot.text(name)}<br>{number(cost)}" for name, cost in zip(names, costs, strict=True)],
-        mode="lines+markers",
-        marker={"size": 9, "color": [plot.DEFAULT] + [plot.TUNED] * (len(steps) - 1)},
-    )
-    named = {"tickvals": range(len(steps)), "ticktext": [plot.short(name) for name in names]}
+    hover = [f"{plot.text(name)}<br>{number(c)}" for name, c in zip(names, costs, strict=True)]
+    dots = {"size": 9, "color": [plot.DEFAULT] + [plot.TUNED] * (len(steps) - 1)}
+    style: Trace = {"mode": "lines+markers", "marker": dots}
+    trace = plot.line(costs, range(len(steps)), plot.TUNED, hover, **style)
+    named = plot.ticks(map(plot.short, names))
     down = named if len(steps) <= _MOST_NAMED_STEPS else plot.axis("steps from the default")
     layout = {
         "xaxis": plot.cost_axis("mean cost", costs),
@@ -177,24 +154,17 @@ def ablation_path(ablation: Ablation) -> Plot:
     return Plot("The cost as each tuned value replaces the default's", [trace], layout, height)
 
 
-def main_effects(study_data: StudyData) -> list[Plot]:
-    """For each parameter, the mean cost at each of its levels, with a line for each design."""
-    designs = list(islice(_designs(study_data), _MOST_DESIGNS))
-    plots = (
-        _effects_of(p, designs, estimate_name(study_data)) for p in study_data.space.parameters
-    )
+def main_effects(study_data: StudyData) -> tuple[list[Plot], list[str]]:
+    """For each parameter, the mean cost at each level. Each line is a design, named in the list."""
+    designs, measure = list(islice(_designs(study_data), _MOST_DESIGNS)), estimate_name(study_data)
+    plots = (_effects_of(p, designs, measure) for p in study_data.space.parameters)
     found = list(islice(filter(None, plots), MOST_PARAMETERS))
     # One scale for all, so that a steeper line is a larger effect.
     costs = [cost for each in found for trace in each.data for cost in trace["y"]]
     margin = (max(costs) - min(costs)) / 15 if costs else 0
     for each in found if margin else ():
         each.layout["yaxis"]["range"] = [min(costs) - margin, max(costs) + margin]
-    return found
-
-
-def design_names(study_data: StudyData) -> list[str]:
-    """The legend of `main_effects`."""
-    return [name for name, _ in islice(_designs(study_data), _MOST_DESIGNS)]
+    return found, [name for name, _ in designs]
 
 
 def _designs(study_data: StudyData) -> Iterator[_Design]:
@@ -212,28 +182,20 @@ def _designs(study_data: StudyData) -> Iterator[_Design]:
 def _effects_of(parameter: Parameter, designs: list[_Design], measure: str) -> Plot | None:
     data = []
     for index, (name, rows) in enumerate(designs):
-        means = _level_means(parameter.name, rows)
-        if len(means) > 1:
-            levels = sorted(means, key=lambda level: plot.position(parameter, level))
-            data.append(
-                plot.line(
-                    [plot.position(parameter, level) for level in levels],
-                    [means[level] for level in levels],
-                    plot.series(index),
-                    [f"{name}<br>{plot.text(format_value(v))}: {number(means[v])}" for v in levels],
-                    mode="lines+markers",
-                )
-            )
+        known = ((own, c) for own, c in rows if parameter.name in own and np.isfinite(c))
+        costs = grouped((own[parameter.name], cost) for own, cost in known)
+        if len(costs) > 1:
+            levels = sorted(costs, key=lambda level: plot.position(parameter, level))
+            x = [plot.position(parameter, level) for level in levels]
+            means = [fmean(costs[level]) for level in levels]
+            hover = [f"{name}<br>{_at(*each)}" for each in zip(levels, means, strict=True)]
+            data.append(plot.line(x, means, plot.series(index), hover, mode="lines+markers"))
     layout = {"xaxis": plot.parameter_axis(parameter), "yaxis": plot.axis(measure)}
     return Plot(f"The main effect of {parameter.name}", data, layout, 240) if data else None
 
 
-def _level_means(name: str, rows: Sequence[tuple[dict[str, Value], float]]) -> dict[Value, float]:
-    costs: dict[Value, list[float]] = {}
-    for params, cost in rows:
-        if name in params and np.isfinite(cost):
-            costs.setdefault(params[name], []).append(cost)
-    return {level: fmean(at_level) for level, at_level in costs.items()}
+def _at(value: Value, cost: float, hedge: str = "") -> str:
+    return f"{plot.text(format_value(value))}: {hedge}{number(cost)}"
 
 
 def simplex_paths(study_data: StudyData) -> list[Plot]:
@@ -281,20 +243,12 @@ def _plane(study_data: StudyData, trials: list[TrialRow], pair: list[Parameter])
     first = np.arange(moves[0] if moves else len(trials))
     edges = [end for a in first for b in first[:a] for end in (a, b, None)]
     edge_x, edge_y = ([None if end is None else along[end] for end in edges] for along in (x, y))
+    dotted = {"width": 1, "dash": "dot"}
     data = [
-        plot.line(
-            edge_x,
-            edge_y,
-            plot.DEFAULT,
-            name="first simplex",
-            line={"width": 1, "dash": "dot"},
-        ),
+        plot.line(edge_x, edge_y, plot.DEFAULT, name="first simplex", line=dotted),
         plot.points(x, y, hover, name="trials", customdata=numbers, marker={"color": plot.FAINT}),
         plot.line(x[bests], y[bests], plot.TUNED, name="best vertex", mode="lines+markers"),
-        *(
-            plot.star(x[best], y[best], hover[best], customdata=[numbers[best]])
-            for best in bests[-1:]
-        ),
+        *(plot.star(x[at], y[at], hover[at], customdata=[numbers[at]]) for at in bests[-1:]),
     ]
     axes = [*map(plot.parameter_axis, pair), plot.axis(estimate_name(study_data))]
     names = " and ".join(parameter.name for parameter in pair)

@@ -43,7 +43,8 @@ SYMBOLS = {
 }
 _SERIES = 8
 _LONGEST_LABEL, _LONGEST_LINE = 36, 20
-_WIDE = 30
+# Past this factor between its values, an axis is logarithmic.
+WIDE = 30
 
 
 @dataclass(frozen=True)
@@ -119,13 +120,16 @@ def line(x: Any, y: Any, colour: str, hover: Sequence[str] | None = None, **opti
     return points(x, y, hover, **{"mode": "lines", "line": style, **options})
 
 
+def band(x: Any, low: Any, high: Any, colour: str, **options: Any) -> Trace:
+    known = np.isfinite(low) & np.isfinite(high)
+    x, y = np.asarray(x)[known], np.r_[low[known], high[known][::-1]]
+    style: Trace = {"fill": "toself", "fillcolor": colour, "opacity": 0.15, "line": {"width": 0}}
+    return line(np.r_[x, x[::-1]], y, colour, **style, **options)
+
+
 def star(x: Any, y: Any, hover: str, **options: Any) -> Trace:
-    marker = {
-        "color": TUNED,
-        "size": 15,
-        "symbol": "star",
-        "line": {"color": "var(--card)", "width": 1},
-    }
+    outline = {"color": "var(--card)", "width": 1}
+    marker = {"color": TUNED, "size": 15, "symbol": "star", "line": outline}
     return points([x], [y], [hover], marker=marker, **options)
 
 
@@ -133,19 +137,24 @@ def axis(title: str, **options: Any) -> dict[str, Any]:
     return {"title": {"text": title}, **options}
 
 
+def ticks(labels: Iterable[str], places: Any = None) -> dict[str, Any]:
+    """An axis's options for these labels, by default at 0, 1, 2 and so on."""
+    texts = list(labels)
+    return {"tickvals": range(len(texts)) if places is None else places, "ticktext": texts}
+
+
 def cost_axis(title: str, costs: Iterable[float | None]) -> dict[str, Any]:
     """Logarithmic where the costs span so much that the good ones would be a flat line."""
     known = [cost for cost in costs if cost is not None and math.isfinite(cost)]
-    wide = bool(known) and min(known) > 0 and max(known) > _WIDE * min(known)
+    wide = bool(known) and min(known) > 0 and max(known) > WIDE * min(known)
     return axis(title, type="log" if wide else "linear")
 
 
 def parameter_axis(parameter: Parameter) -> dict[str, Any]:
     """The axis on which `position` puts a parameter's values."""
     if isinstance(parameter, Categorical):
-        labels = [short(format_value(value)) for value in parameter.values]
-        ticks = {"tickvals": list(range(len(labels))), "ticktext": labels}
-        return axis(short(parameter.name), **ticks, range=[-0.5, len(labels) - 0.5])
+        named = ticks(short(format_value(value)) for value in parameter.values)
+        return axis(short(parameter.name), **named, range=[-0.5, len(parameter.values) - 0.5])
     assert isinstance(parameter, Numeric)
     return axis(short(parameter.name), type="log" if parameter.log else "linear")
 
@@ -160,6 +169,11 @@ def position(parameter: Parameter, value: Value) -> float:
 def thinned(count: int, most: int) -> Any:
     """Up to `most` evenly spaced indices, with the first and the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def some(items: Any, most: int) -> list[Any]:
+    """The items at the `thinned` indices."""
+    return [items[index] for index in thinned(len(items), most)]
 
 
 def _strict(value: Any) -> Any:

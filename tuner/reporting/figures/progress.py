@@ -29,22 +29,20 @@ def progress(study_data: StudyData, model: CostModel | None) -> Plot | None:
     if not len(runs) or not np.isfinite(table.estimates).any():
         return None
     trials, first = np.unique(runs["trial"], return_index=True)
-    kept = plot.thinned(len(trials), _MOST_TRIALS)
+    # A trial whose runs were all stopped early has no estimate.
+    kept = np.flatnonzero(np.isin(trials, table.trials))
+    kept = kept[plot.thinned(len(kept), _MOST_TRIALS)]
     rows = np.searchsorted(table.trials, trials[kept])
     hover = [
         f"{trial_label(study_data, table.trials[row])}<br>{'' if table.exact[row] else 'about '}"
         f"{number(table.estimates[row])}, from {counted(table.runs[row], 'run')}"
         for row in rows
     ]
+    dots = {"color": plot.FAINT, "size": 5, "opacity": 0.7}
+    costs, measure = table.estimates[rows], estimate_name(study_data)
+    options = {"name": "trials", "customdata": trials[kept], "marker": dots}
     data = [
-        plot.points(
-            first[kept] + 1,
-            table.estimates[rows],
-            hover,
-            name="trials",
-            customdata=trials[kept],
-            marker={"color": plot.FAINT, "size": 5, "opacity": 0.7},
-        ),
+        plot.points(first[kept] + 1, costs, hover, **options),
         incumbents(study_data, model, name="best so far", colour=plot.TUNED),
     ]
     if study_data.default in table.trials:
@@ -52,19 +50,15 @@ def progress(study_data: StudyData, model: CostModel | None) -> Plot | None:
         data.append(plot.line(*ends, plot.DEFAULT, name="default", line={"dash": "dash"}))
     layout = {
         "xaxis": plot.axis("tuning runs", range=[0, len(runs) * 1.01]),
-        "yaxis": plot.cost_axis(estimate_name(study_data), table.estimates[rows]),
+        "yaxis": plot.cost_axis(measure, costs),
         **_phase_marks(study_data),
     }
-    return Plot(
-        f"The {estimate_name(study_data)} of each trial, against the runs spent", data, layout, 380
-    )
+    return Plot(f"The {measure} of each trial, against the runs spent", data, layout, 380)
 
 
 def incumbents(study_data: StudyData, model: CostModel | None, *, name: str, colour: str) -> Trace:
     """A step line through the trials that led in turn."""
-    led = [
-        study_data.incumbents[i] for i in plot.thinned(len(study_data.incumbents), _MOST_INCUMBENTS)
-    ]
+    led = plot.some(study_data.incumbents, _MOST_INCUMBENTS)
     steps = _early_incumbents(study_data) + [(row.runs, row.trial) for row in led]
     spent, trials = [runs for runs, _ in steps], [trial for _, trial in steps]
     if steps:
@@ -95,11 +89,8 @@ def _steady_costs(study_data: StudyData, model: CostModel | None, trials: list[i
     table = study_data.cost_estimates
     costs = dict(zip(trials, study_data.estimates(trials), strict=True))
     partial = sorted(set(trials) - set(table.trials[table.complete].tolist()))
-    rows = [
-        trial
-        for trial in study_data.stored.trials_numbered(partial)
-        if not trial.rule and study_data.space.covers(trial.params)
-    ]
+    plain = (trial for trial in study_data.stored.trials_numbered(partial) if not trial.rule)
+    rows = [trial for trial in plain if study_data.space.covers(trial.params)]
     if model and rows:
         costs |= zip((trial.number for trial in rows), model.costs(rows), strict=True)
     return [costs[trial] for trial in trials]
@@ -115,9 +106,8 @@ def _phase_marks(study_data: StudyData) -> dict[str, Any]:
         end = start + int(np.count_nonzero(study_data.tuning["phase"] == phase.number))
         if place % 2:
             band = {"type": "rect", "x0": start, "x1": end, "y0": 0, "y1": 1, "yref": "paper"}
-            shapes.append(
-                band | {"fillcolor": "var(--band)", "line": {"width": 0}, "layer": "below"}
-            )
+            style = {"fillcolor": "var(--band)", "line": {"width": 0}, "layer": "below"}
+            shapes.append(band | style)
         if end > start and place < _MOST_LABELLED_PHASES:
             corner = {"x": start, "y": 1, "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
             labels.append(corner | {"text": f"<b>{phase.method}</b>", "showarrow": False})
@@ -139,7 +129,7 @@ def winner_and_default(stored: StudyReader) -> CurvesFigure | None:
     if curves is None:
         return None
     rows = plot.thinned(len(curves.tuned), _MOST_RUNS)
-    tuned, default = ([own[row] for row in rows if own] for own in (curves.tuned, curves.default))
+    tuned, default = (plot.some(own, _MOST_RUNS) for own in (curves.tuned, curves.default))
     if (efforts := shared_efforts([*tuned, *default])) is None:
         return None
     units = _units(curves)
@@ -151,7 +141,7 @@ def winner_and_default(stored: StudyReader) -> CurvesFigure | None:
             quartiles = np.quantile(costs, [0.25, 0.5, 0.75], axis=1, method="nearest")
             low, middle, high = quartiles
             hover = curve_hover(name, efforts, middle)
-            data.append(band(name, efforts, low, high, colour))
+            data.append(plot.band(efforts, low, high, colour, legendgroup=name))
             data.append(plot.line(efforts, middle, colour, hover, name=name, legendgroup=name))
             shown += quartiles.ravel().tolist()
     title = "best cost"
@@ -198,13 +188,6 @@ def shared_efforts(curves: Sequence[Curve]) -> Floats | None:
 def costs_at(curve: Curve, efforts: Floats, before: float) -> Floats:
     own, costs = np.reshape(curve, (-1, 2)).T
     return np.asarray(np.r_[before, costs][np.searchsorted(own, efforts, side="right")])
-
-
-def band(name: str, efforts: Floats, low: Floats, high: Floats, colour: str) -> Trace:
-    known = np.isfinite(low) & np.isfinite(high)
-    x, y = np.r_[efforts[known], efforts[known][::-1]], np.r_[low[known], high[known][::-1]]
-    style: Trace = {"fill": "toself", "fillcolor": colour, "opacity": 0.15, "line": {"width": 0}}
-    return plot.line(x, y, colour, legendgroup=name, **style)
 
 
 def curve_hover(name: str, efforts: Floats, costs: Floats) -> list[str]:

@@ -12,27 +12,34 @@ from tuner.analysis import (
     NO_CLASS,
     FrontPoint,
     Pair,
+    Runs,
     StudyData,
     capped,
     costs_of,
     failed,
+    grouped,
     mean_pair,
     measure_names,
     paired_by_instance,
     trial_runs,
 )
 from tuner.methods import mid_ranks
-from tuner.records import Status
 from tuner.reporting.figures import plot
 from tuner.reporting.figures.plot import Plot, Trace
 from tuner.reporting.findings import front_measures
-from tuner.reporting.wording import number, trial_label
+from tuner.reporting.wording import cost_name, number, trial_label
 from tuner.store import RunRow
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS, _MOST_CLASSES = 30, 80, 2000, 24
 _FEW_POINTS = 50
 # Of the measures' plots.
 _MOST_PLOTS, _MOST_RUNS, _MOST_OWN_RUNS = 12, 400, 100
+# There, of the other trials, the default and the winner.
+_MARKERS: list[Trace] = [
+    {"color": plot.FAINT, "size": 5, "opacity": 0.6},
+    {"color": plot.DEFAULT, "size": 7},
+    {"color": plot.TUNED, "size": 7},
+]
 
 
 @dataclass(frozen=True)
@@ -54,10 +61,8 @@ def heat_map(study_data: StudyData) -> Plot | None:
     # Among trials with equally many runs, show poor ones too.
     tied = tied[plot.thinned(len(tied), _MOST_ROWS - len(more))]
     chosen = {*table.trials[more], *table.trials[tied], study_data.default}
-    trials = [
-        t for t in table.trials[table.order].tolist() if t in chosen and t != study_data.winner
-    ]
-    trials = [study_data.winner, *trials] if study_data.winner else trials
+    winner, ranked = study_data.winner, table.trials[table.order].tolist()
+    trials = [*filter(None, [winner]), *(t for t in ranked if t in chosen and t != winner)]
     mine = runs[np.isin(runs["trial"], trials)]
     visited, visits = np.unique(mine["instance"], return_counts=True)
     columns = np.sort(visited[np.argsort(-visits, kind="stable")[:_MOST_COLUMNS]]).tolist()
@@ -91,24 +96,14 @@ def heat_map(study_data: StudyData) -> Plot | None:
         "xgap": 1,
         "ygap": 1,
         "colorscale": [[step / 4, colour] for step, colour in enumerate(plot.RAMP[::-1])],
-        "colorbar": {
-            "tickvals": [3, 97],
-            "ticktext": ["worst", "best"],
-            "thickness": 10,
-            "outlinewidth": 0,
-        },
+        "colorbar": plot.ticks(["worst", "best"], [3, 97]) | {"thickness": 10, "outlinewidth": 0},
     }
     cross = {"symbol": "x", "color": plot.BAD, "size": 7}
     marks = plot.points([x for x, _ in crosses], [y for _, y in crosses], marker=cross)
     named = plot.thinned(len(columns), 12)
     labels = [plot.short(study_data.instances[columns[index]].name) for index in named]
-    across = plot.axis(
-        "instance", tickvals=named, ticktext=labels, range=[-0.5, len(columns) - 0.5]
-    )
-    down = {
-        "tickvals": range(len(trials)),
-        "ticktext": [trial_label(study_data, t) for t in trials],
-    }
+    across = plot.axis("instance", range=[-0.5, len(columns) - 0.5], **plot.ticks(labels, named))
+    down = plot.ticks(trial_label(study_data, t) for t in trials)
     layout = {
         "xaxis": across | {"showgrid": False},
         "yaxis": down | {"showgrid": False, "range": [len(trials) - 0.5, -0.5]},
@@ -127,34 +122,27 @@ def duel(study_data: StudyData) -> Duel | None:
         )
         pairs = {i: mean_pair(seeds) for i, seeds in paired_by_instance(tuned, default).items()}
         if pairs:
-            break
-    else:
-        return None
-    groups: dict[str, list[int]] = {}
-    for instance in sorted(pairs):
-        groups.setdefault(study_data.instances[instance].group_name or "", []).append(instance)
+            return Duel(on_test, _scatter(study_data, pairs))
+    return None
+
+
+def _scatter(study_data: StudyData, pairs: dict[int, Pair]) -> Plot:
+    groups = grouped((study_data.instances[i].group_name or NO_CLASS, i) for i in pairs)
     if len(groups) > _MOST_CLASSES:
-        groups = {"": sorted(pairs)}
-    return Duel(on_test, _scatter(study_data, pairs, groups))
-
-
-def _scatter(study_data: StudyData, pairs: dict[int, Pair], groups: dict[str, list[int]]) -> Plot:
+        groups = {NO_CLASS: list(pairs)}
     costs = [cost for pair in pairs.values() for cost in pair]
     ends = [min(costs), max(costs)]
     data = [plot.line(ends, ends, plot.FAINT, line={"dash": "dash", "width": 1})]
     for index, (name, members) in enumerate(groups.items()):
-        shown = [members[i] for i in plot.thinned(len(members), _MOST_POINTS // len(groups))]
+        shown = plot.some(members, _MOST_POINTS // len(groups))
         hover = [
             f"{plot.text(study_data.instances[i].name)}<br>tuned {number(pairs[i][0])}"
             f"<br>default {number(pairs[i][1])}"
             for i in shown
         ]
-        legend = {"name": plot.short(name or NO_CLASS)} if len(groups) > 1 else {}
-        marker = {
-            "color": plot.series(index),
-            "size": 7 if len(pairs) > _FEW_POINTS else 10,
-            "opacity": 0.7,
-        }
+        legend = {"name": plot.short(name)} if len(groups) > 1 else {}
+        size = 7 if len(pairs) > _FEW_POINTS else 10
+        marker = {"color": plot.series(index), "size": size, "opacity": 0.7}
         tuned, default = zip(*(pairs[i] for i in shown), strict=True)
         data.append(plot.points(default, tuned, hover, marker=marker, **legend))
     layout = {
@@ -169,29 +157,13 @@ def measures_against_cost(study_data: StudyData) -> list[Plot]:
 
     A measure that never changes gets no plot.
     """
-    stored, runs = study_data.stored, study_data.training
-    default, winner = study_data.default, study_data.winner
-    others = runs[(runs["trial"] != (default or 0)) & (runs["trial"] != (winner or 0))]
-    groups = [
-        (others, _MOST_RUNS, {"color": plot.FAINT, "size": 5, "opacity": 0.6}),
-        (runs[runs["trial"] == (default or 0)], _MOST_OWN_RUNS, {"color": plot.DEFAULT, "size": 7}),
-        (runs[runs["trial"] == (winner or 0)], _MOST_OWN_RUNS, {"color": plot.TUNED, "size": 7}),
-    ]
-    samples = [
-        [
-            run
-            for run in stored.runs_numbered(own["number"][plot.thinned(len(own), most)].tolist())
-            if run.measures and run.cost is not None and run.status != Status.CAPPED
-        ]
-        for own, most, _ in groups
-    ]
-    cost = "run time" if study_data.settings.runtime else "cost"
+    runs, named = study_data.training, [study_data.default or 0, study_data.winner or 0]
+    samples = [_sample(study_data, runs[~np.isin(runs["trial"], named)], _MOST_RUNS)]
+    samples += [_sample(study_data, runs[runs["trial"] == t], _MOST_OWN_RUNS) for t in named]
+    cost = cost_name(study_data.settings)
     plots = []
     for name in measure_names([run for sample in samples[::-1] for run in sample])[:_MOST_PLOTS]:
-        data = [
-            _run_dots(study_data, sample, name, marker)
-            for sample, (_, _, marker) in zip(samples, groups, strict=True)
-        ]
+        data = [_run_dots(study_data, name, *each) for each in zip(samples, _MARKERS, strict=True)]
         if len({y for trace in data for y in trace["y"]}) < 2:
             continue
         layout = {
@@ -202,9 +174,12 @@ def measures_against_cost(study_data: StudyData) -> list[Plot]:
     return plots
 
 
-def _run_dots(
-    study_data: StudyData, sample: Sequence[RunRow], name: str, marker: dict[str, object]
-) -> Trace:
+def _sample(study_data: StudyData, runs: Runs, most: int) -> list[RunRow]:
+    numbers = plot.some(runs["number"][np.isfinite(runs["cost"]) & ~capped(runs)].tolist(), most)
+    return [run for run in study_data.stored.runs_numbered(numbers) if run.measures]
+
+
+def _run_dots(study_data: StudyData, name: str, sample: Sequence[RunRow], marker: Trace) -> Trace:
     runs = [run for run in sample if name in (run.measures or {})]
     values = [(run.measures or {})[name] for run in runs]
     hover = [
@@ -240,11 +215,10 @@ def _front_plot(
         trials = [point.trial for point in points]
         return plot.points(across, up, hover, name=name, marker=marker, customdata=trials)
 
+    knees = [point for point in front if point.trial == knee]
     data = [
         dots("front", front, color=plot.TUNED, size=9),
-        dots(
-            "knee", [p for p in front if p.trial == knee], color=plot.TUNED, size=17, symbol="star"
-        ),
+        dots("knee", knees, color=plot.TUNED, size=17, symbol="star"),
     ]
     if default:
         data.append(dots("default", [default], color=plot.DEFAULT, size=11, symbol="diamond"))

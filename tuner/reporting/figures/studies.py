@@ -51,8 +51,7 @@ class Figures:
         self.parallel = parameters.parallel_coordinates(study_data, names)
         self.ablation = stored_ablation(stored)
         self.ablation_path = parameters.ablation_path(self.ablation) if self.ablation else None
-        self.main_effects = parameters.main_effects(study_data)
-        self.designs = parameters.design_names(study_data)
+        self.main_effects, self.designs = parameters.main_effects(study_data)
         self.simplex = parameters.simplex_paths(study_data)
 
         self.heat_map = results.heat_map(study_data)
@@ -88,8 +87,8 @@ def side_by_side(studies: Sequence[StudyData]) -> SideBySide:
     for study in others:
         if found := differences(Manifest.of(first.settings), Manifest.of(study.settings), "cost"):
             key = found[0].name
-            obstacle = f"Their costs do not compare, because they differ in the setting `{key}`."
-            return SideBySide(obstacle, [None] * len(studies), None)
+            why = f"Their costs do not compare, because they differ in the setting `{key}`."
+            return SideBySide(why, [None] * len(studies), None)
     shared: dict[object, int] = {}
     numbers = [
         [shared.setdefault(instance_identity(i._asdict()), len(shared)) for i in study.instances]
@@ -111,18 +110,18 @@ def side_by_side(studies: Sequence[StudyData]) -> SideBySide:
     _, *judged = judge(table, 0, comparisons=len(others)).values()
     compared = (each.comparison for each in judged)
     against_first = [None, *(each if each and each.deciding_test else None for each in compared)]
-    means, instance_seeds = shared_means(tests)
+    means, pairs = shared_means(tests)
     trained_on = {
         frozenset(own[: study.stored.training_instances()])
         for study, own in zip(studies, numbers, strict=True)
     }
     differ = len({frozenset(instance for instance, _ in costs) for costs in tests if costs}) > 1
+    obstacle, pooled = None, None
     if len(trained_on) > 1:
         obstacle = "Their training costs do not compare. They were trained on different instances."
-        return SideBySide(obstacle, against_first, None, differ, means, len(instance_seeds))
-    return SideBySide(
-        None, against_first, _progress(studies, numbers), differ, means, len(instance_seeds)
-    )
+    else:
+        pooled = _progress(studies, numbers)
+    return SideBySide(obstacle, against_first, pooled, differ, means, len(pairs))
 
 
 def _progress(studies: Sequence[StudyData], numbers: list[list[int]]) -> Plot | None:
