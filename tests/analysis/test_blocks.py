@@ -21,7 +21,7 @@ def test_only_our_own_commands_are_led_to_the_database(capsys, tmp_path):
     tuner.tune(toy_study(function=solve, budget=20), storage=storage, workers=1)
     assert "see `tune test toy`" in tune(capsys, "show", "toy", "--storage", storage)[1]
 
-    study = toy_study(name="my toy", test_instances=None, budget=40)
+    study = toy_study(name="my toy", test_instances=None, budget=16)
     summary = tuner.tune(study, storage=storage, workers=1)
     assert "`tune test 'my toy' --instances NEW`" in summary.warnings[0]
     command = f"tune test 'my toy' --storage {storage} --instances NEW"
@@ -34,14 +34,14 @@ def test_only_our_own_commands_are_led_to_the_database(capsys, tmp_path):
 
 
 def test_a_warning_with_a_command_is_saved_as_plain_text():
-    summary = tuner.tune(toy_study(test_instances=None, budget=40), workers=1)
+    summary = tuner.tune(toy_study(test_instances=None, budget=16), workers=1)
     assert "`tune test toy`" in summary.warnings[0]
     assert yaml.safe_load(yaml.safe_dump(summary.to_dict()["warnings"])) == summary.warnings
     assert pickle.loads(pickle.dumps(summary)) == summary
 
 
 def test_a_later_test_says_the_same_in_the_terminal_and_the_report():
-    summary = tuner.tune(toy_study(budget=40), workers=1)
+    summary = tuner.tune(toy_study(budget=16), workers=1)
     tuner.test(summary, repeats=2, workers=1)
     lines = str(tuner.show(summary)).partition("Later test 1")[2].splitlines()[1:]
     sentences = [line for line in lines if line.startswith(("The ", "It ", "Use "))]

@@ -28,11 +28,15 @@ left_out = pytest.mark.filterwarnings("ignore:the figure .* is left out")
 names = (f"paper-{number}" for number in itertools.count())
 
 
-def figure(kind, costs, **settings):
+def figures(kinds, costs, **settings):
     name = store_comparison(costs, name=next(names), **settings)
     with Database(None) as database, read_either(database, name) as stored:
         data = ContestData(stored)
-        return *contest_figure(data, kind), data.contest
+        return {kind: (*contest_figure(data, kind), data.contest) for kind in kinds}
+
+
+def figure(kind, costs, **settings):
+    return figures([kind], costs, **settings)[kind]
 
 
 def file_of(name, kind, which=None):
@@ -228,7 +232,7 @@ def test_curves_in_seconds_are_not_set_against_curves_in_evaluations():
 )
 @pytest.mark.filterwarnings("error")
 def test_a_figure_that_the_runs_cannot_give_says_why(costs, settings, drawn):
-    found = {kind: figure(kind, costs, **settings) for kind in FIGURE_NAMES}
+    found = figures(FIGURE_NAMES, costs, **settings)
     assert [kind for kind, (plot, _, _) in found.items() if plot] == drawn
     for plot, note, _ in found.values():
         assert note.endswith(".")

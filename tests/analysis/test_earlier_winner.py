@@ -23,7 +23,7 @@ NOISE = [3, -3, 2, -2, 1, -1, 4, -4]
 def again(monkeypatch):
     """Tunes `old`, which `first` wins, and then `toy` with other costs."""
 
-    def run(test, training=TRAINING, first="e", default="d", **changes):
+    def run(test, training=TRAINING, first="e", default="d", on_progress=None, **changes):
         option = tuner.Categorical("v", [*"dew"], **{"default": default} if default else {})
         settings = {"parameters": [option], "instances": [1, 2, 3], "budget": 12}
         simulate(monkeypatch, 1, lambda params, pair: (100 + (params["v"] != first), 1))
@@ -35,7 +35,7 @@ def again(monkeypatch):
 
         simulate(monkeypatch, 1, cost)
         settings |= {"test_instances": range(11, 19), "warm_start": "old", "seed": 2}
-        return tuner.tune(toy_study(**settings | changes))
+        return tuner.tune(toy_study(**settings | changes), on_progress=on_progress)
 
     return run
 
@@ -72,11 +72,13 @@ def test_the_earlier_winner_is_kept_unless_another_is_ahead(test, use, words, ag
     assert (found.use, summary.test_runs, summary.moved) == (NAMES[use], 24, ["v"])
     assert words in found.reason
     assert "Moved since the earlier winner: v from e to w." in str(summary)
+    assert (summary.sources[0].used, summary.sources[0].use) == (True, "best")
+    assert "only its best configurations" in str(summary)
     assert summary.against_earlier.means == (summary.best.test, summary.earlier.test)
     _, out, _ = tune(capsys, "export", "toy")
     assert json.loads(out)["params"] == tuner.params_for(summary, 1) == {"v": use}
     assert ("the earlier winner's values" in json.loads(out).get("note", "")) == (use == "e")
-    assert ("kept the earlier configuration" in tuner.report(summary)) == (use == "e")
+    assert ("kept the earlier config" in tuner.export(summary, format="tex")) == (use == "e")
 
 
 @pytest.mark.slow
@@ -152,12 +154,6 @@ def test_a_source_is_shown_with_what_the_study_made_of_it(sign, use, word, monke
     assert len(tuner.runs(summary)) == summary.runs + summary.test_runs
 
 
-def test_another_method_uses_only_the_best_configurations(again):
-    summary = again(TRAINING)
-    assert (summary.sources[0].used, summary.sources[0].use) == (True, "best")
-    assert "only its best configurations" in str(summary)
-
-
 def test_runs_that_were_copied_are_said_to_be_reused(monkeypatch):
     simulate(monkeypatch, 1, lambda params, pair: (params["x"], 1))
     tuner.tune(toy_study(name="old", budget=12, test_instances=[]))
@@ -197,14 +193,9 @@ def test_the_progress_bars_count_the_third_contender(again):
 
     def look(progress):
         if progress.phase == "test" and progress.fraction not in seen:
-            with read_study(database, progress.study) as stored:
+            with Database(None) as database, read_study(database, progress.study) as stored:
                 seen[progress.fraction] = overview(stored).fraction
 
-    again(TRAINING)
-    option = tuner.Categorical("v", [*"dew"], default="d")
-    settings = {"parameters": [option], "instances": [1, 2, 3], "budget": 12, "seed": 2}
-    study = toy_study(test_instances=range(11, 15), warm_start="old", **settings)
-    with Database(None) as database:
-        tuner.tune(study, on_progress=look)
+    again(TRAINING, on_progress=look, test_instances=range(11, 15))
     for fractions in (seen, seen.values()):
         assert len({fraction for fraction in fractions if fraction < 1}) >= 11

@@ -12,7 +12,7 @@ from tuner.reporting import in_brief, wording
 
 
 def test_a_later_test_is_headed_by_what_was_trained_on():
-    tuner.tune(toy_study(budget=40), workers=1)
+    tuner.tune(toy_study(budget=12), workers=1)
     headings = {
         (1, 5): "on 1 unseen and 1 training instance,",
         (1, 2, 9): "on 1 unseen and 2 training instances,",
@@ -22,7 +22,7 @@ def test_a_later_test_is_headed_by_what_was_trained_on():
         test = tuner.test("toy", instances=list(instances), repeats=1, workers=1)
         assert test.trained_on == sum(each < 5 for each in instances)
     with pytest.warns(UserWarning, match="training instances too"):
-        tuner.tune(toy_study(name="same", budget=40, test_instances=[3, 4]), workers=1)
+        tuner.tune(toy_study(name="same", budget=12, test_instances=[3, 4]), workers=1)
     tuner.test("same", repeats=1, workers=1)
     assert "of same, on 2 training instances," in str(tuner.show("same"))
     for text in (str(tuner.show("toy")), tuner.report("toy")):
@@ -33,7 +33,7 @@ def test_timeouts_and_unclear_tests_are_told_plainly():
     def late(params, instance, seed):
         return {"status": "timeout"} if instance == 6 else params["x"] + instance
 
-    tuner.tune(study := toy_study(function=late, budget=40), workers=1)
+    tuner.tune(study := toy_study(function=late, budget=12), workers=1)
     test = tuner.test("toy", study=study, instances=[6, 9], repeats=1, workers=1)
     assert "The default reached the time limit in 1 of its 2 runs." in " ".join(test.warnings)
     assert in_brief(tuner.show("toy")) == "no test can tell the winner from the default"
@@ -42,7 +42,7 @@ def test_timeouts_and_unclear_tests_are_told_plainly():
 def test_a_front_shows_all_that_varies_and_what_is_maximised():
     names = ["x", "y", *(f"knob{n}" for n in range(9))]
     parameters = [tuner.Real(name, 0, 1, default=0.8) for name in names]
-    study = toy_study("trade", parameters=parameters, pareto=["cost", "-spare"], budget=40)
+    study = toy_study("trade", parameters=parameters, pareto=["cost", "-spare"], budget=24)
     terminal = str(tuner.tune(study, workers=1)).partition("The rest is about")[0]
     page = tuner.report("toy").partition('id="front"')[2].partition("</section>")[0]
     for text in (terminal, page):

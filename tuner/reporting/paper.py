@@ -51,7 +51,7 @@ def methods_paragraph(summary: Summary, space: Space, training: int) -> str:
 def latex_table(summary: Summary, space: Space) -> str:
     """It needs the booktabs package."""
     settings, columns = StoredSettings(summary.settings), columns_of(summary)
-    trials = {role: columns[role] for role in ("default", "earlier", "tuned") if role in columns}
+    trials = {role: columns[role] for role in sorted(columns)}  # default, earlier, tuned
     shown = [*map(shown_params, trials.values())]
     rows = [["", "Parameter", "Range", *map(str.capitalize, trials)]]
     for p in space.parameters:

@@ -529,7 +529,7 @@ def _trial_names(test: LaterTest, study: Summary) -> dict[int | None, str]:
     return findings.trial_names([*test.trials, test.baseline], *roles)
 
 
-def _front(study: Summary, knee: int) -> Iterator[str]:
+def _front(study: Summary, knee: int | None) -> Iterator[str]:
     settings = StoredSettings(study.settings)
     headings, points = findings.front_table(study.front, study.front_default, knee, settings)
     rows: list[Sequence[str]] = [["trial", *headings]]
