@@ -33,8 +33,12 @@ class KernelCache(FunctionCache):
         self._cache_file: Any = _Entries(Path(self.cache_path), self._impl.filename_base)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that it needs to compile, SciPy's linear algebra included.
+
+        Machine code needs none of that, as long as it does not allocate.
+        """
         with suppress(Exception):  # unpickling another release's classes can raise anything
-            return super().load_overload(signature, context)  # type: ignore[no-untyped-call]
+            return self._load_overload(signature, context)  # type: ignore[no-untyped-call]
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

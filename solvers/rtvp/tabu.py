@@ -50,10 +50,11 @@ def walk_with_tabu(search: Search, walk: Walk, tenure: int, turns: Mapping[int, 
 def _walk(search: Search, walk: Walk, tabu: Tabu, turns: NDArray[np.int64]) -> None:
     """The newest entry of `tabu` is the first."""
     entries = turn = fruitless = 0
+    any_delta = int(np.int64(ANY_DELTA))  # a literal would have `best_move` compiled again
     while not exhausted(search.budget):
         neighbourhood, record = turns[turn, 0], search.budget.best_cost
         position, distance, delta = best_move(
-            search, walk, neighbourhood, tabu[:entries], ANY_DELTA
+            search, walk, neighbourhood, tabu[:entries], any_delta
         )
         if not distance:
             entries = max(entries - 1, 0)

@@ -75,7 +75,7 @@ SOLVERS = (
         dynamic="cp",
     ),
     _swarm("pso-m1f", "that moves copies to positions", _classical(21, 0.87, 0.87, 0.37)),
-    # No values are published for these three: see docs/solvers/rtvp-populations.md.
+    # No values are published for these three: see docs/solvers/rtvp.md.
     _swarm(
         "pso-m1t", "that moves symbols to positions", _classical(24, 0.37, 0.63, 0.75), moves="m1t"
     ),
