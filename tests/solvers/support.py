@@ -7,10 +7,28 @@ import pytest
 import tuner
 
 
-def corners(ranges):
-    """Of many, a seeded sample with the lowest and the highest."""
+def _corners(ranges, seed, most):
+    """Of many, the lowest, the highest, and a seeded sample."""
     every = list(itertools.product(*ranges))
-    return every if len(every) <= 32 else [every[0], every[-1], *Random(1).sample(every, 30)]
+    if len(every) <= most:
+        return every
+    return [every[0], every[-1], *Random(seed).sample(every, most - 2)]
+
+
+def extremes(solver, most=32):
+    """Its default, the corners of its space, and the corners of its limits that are legal."""
+    space, limits = solver.space, solver.limits
+    in_space = filter(None, map(space.decode, _corners([(0, 1)] * len(space), solver.name, most)))
+    at_limits = (
+        dict(zip(limits, c, strict=True)) for c in _corners(limits.values(), solver.name, most)
+    )
+    legal = (p for p in at_limits if not space.violated({**(space.default or {}), **p}))
+    return [space.default, *in_space, *legal]
+
+
+def is_borrowed(solver):
+    """Whether it compiles the RTVP's searches again for the mRTP's cost. Its tests are slow."""
+    return solver.problem.name == "mrtp" and solver.name not in ("best", "milp", "enh-h")
 
 
 def compiled_signatures():

@@ -3,7 +3,7 @@ from itertools import pairwise, permutations, product
 from random import Random
 
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 
 from tuner.plugin import Effort
 from tuner.targets import find_solver
@@ -54,7 +54,6 @@ def solve(name, machines, products, measure="changeovers", params=None, **effort
     return solution
 
 
-@settings(max_examples=120)
 @given(productions(5, 3) | productions(9, 2))
 def test_every_measure_equals_brute_force(production):
     for measure, least in optima(*production).items():

@@ -10,7 +10,12 @@ from functools import cache
 import pytest
 
 import tuner
-from tests.solvers.support import assert_its_curve_is_true, compiled_signatures, corners
+from tests.solvers.support import (
+    assert_its_curve_is_true,
+    compiled_signatures,
+    extremes,
+    is_borrowed,
+)
 from tests.support import ROOT, tune
 from tuner.errors import InputError
 
@@ -28,7 +33,9 @@ SMALL = {
 }
 SOLVERS = [solver for problem in HARD for solver in tuner.algos(problem)]
 every_solver = pytest.mark.parametrize(
-    "solver", SOLVERS, ids=lambda s: f"{s.problem.name}/{s.name}"
+    "solver",
+    [pytest.param(s, marks=[pytest.mark.slow] * is_borrowed(s)) for s in SOLVERS],
+    ids=lambda s: f"{s.problem.name}/{s.name}",
 )
 every_problem = pytest.mark.parametrize("problem", HARD)
 
@@ -48,10 +55,7 @@ def loaded(problem, hard=False):
 def test_corners_of_the_space_and_of_the_limits(solver):
     solver.prepare()
     compiled, instance = compiled_signatures(), loaded(solver.problem.name)
-    in_space = filter(None, map(solver.space.decode, corners([(0, 1)] * len(solver.space))))
-    at_limits = (dict(zip(solver.limits, c, strict=True)) for c in corners(solver.limits.values()))
-    legal = [p for p in at_limits if not solver.space.violated({**solver.space.default, **p})]
-    for params in [solver.space.default, *in_space, *legal]:
+    for params in extremes(solver):
         solution = solver.solve(instance, params, 0, tuner.Effort(evals=900))
         assert solution.evals <= 900
         assert json.loads(json.dumps(vars(solution))) == vars(solution)
@@ -106,6 +110,7 @@ def test_the_defaults_of_best_are_its_tuned_values(problem):
     assert tuner.load_study(ROOT / f"studies/tuned/{problem}-best.toml").algo == tuned.algo
 
 
+@pytest.mark.slow
 def test_a_measure_goes_from_a_study_through_its_export_to_a_run(capsys, tmp_path):
     flags = ["--problem", "changeovers", "--algo", "sa", "--minimize", "move", "--evals", 2000]
     sets = ["--instances", path_of("changeovers"), "--test-instances", "none", "--workers", 1]
@@ -118,7 +123,9 @@ def test_a_measure_goes_from_a_study_through_its_export_to_a_run(capsys, tmp_pat
     assert study["best"]["train"] < tuner.solve(path_of("changeovers"), problem="changeovers").cost
     solved = tuner.solve(path_of("changeovers"), params=file, minimize="critical")
     assert solved.cost == solved.measures[solved.minimize] < solved.measures["changeovers"]
-    contest = tuner.compare([file, "greedy"], instances=path_of("changeovers"), time_limit=0.01)
+    contest = tuner.compare(
+        [file, "greedy"], instances=path_of("changeovers"), time_limit=0.01, workers=1
+    )
     assert contest.minimize == "moves"
 
 

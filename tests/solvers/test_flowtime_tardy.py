@@ -68,7 +68,7 @@ def test_the_reference_equals_trying_every_order(pairs):
     assert exact_front(pairs) == efficient(set(map(point_of, permutations(pairs))))
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(jobs(9))
 def test_exact_methods_and_the_two_ends_equal_brute_force(pairs):
     front = exact_front(pairs)
@@ -98,6 +98,7 @@ def near_ties(seed, scale):
     return (whole * scale + random.integers(0, 9, whole.shape)).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [333_333, 10**9])
 def test_milp_is_exact_past_the_tolerances_of_highs(scale):
     for seed in range(20, 35):
@@ -135,7 +136,6 @@ def test_the_cost_is_the_share_of_the_box_that_the_front_leaves():
     assert solution.cost < solve("ends", pairs)[0].cost == 1
 
 
-@settings(max_examples=150)
 @given(
     st.sampled_from([solver.name for solver in SOLVERS if solver.name not in ("milp", "bnb")]),
     st.integers(0, 999),

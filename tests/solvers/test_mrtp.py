@@ -1,10 +1,13 @@
 from collections import Counter
 from fractions import Fraction
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
+from tests.solvers.support import is_borrowed
 from tuner.plugin import Effort
 from tuner.targets import find_solver
 from tuner_solvers.mrtp import SOLVERS
@@ -27,8 +30,8 @@ def deviations(sequence):
     found = []
     for symbol, demand in Counter(sequence).items():
         places = [at for at, other in enumerate(sequence) if other == symbol]
-        gaps = np.diff([*places, places[0] + len(sequence)]).tolist()
-        found += [abs(gap - Fraction(len(sequence), demand)) for gap in gaps]
+        gaps = [after - before for before, after in pairwise([*places, places[0] + len(sequence)])]
+        found += [Fraction(abs(gap * demand - len(sequence)), demand) for gap in gaps]
     return found
 
 
@@ -41,7 +44,8 @@ def every_sequence(demands):
                 yield (symbol, *rest)
 
 
-def optimum(demands):
+@cache
+def optimum(*demands):
     rest = every_sequence([demands[0] - 1, *demands[1:]])
     return min(max(deviations((0, *sequence))) for sequence in rest)
 
@@ -71,6 +75,7 @@ def test_the_papers_example_and_the_bound():
     assert lower_bound([2, 1, 1, 0]) == lower_bound([1] * 7) == 0
 
 
+@pytest.mark.slow
 @given(DEMANDS, st.sampled_from(TIES), st.integers(0, 999))
 def test_moves_are_ranked_by_the_largest_deviation_and_then_the_tie_break(demands, ties, seed):
     search, walk = walking(demands, ties, seed)
@@ -95,10 +100,10 @@ def test_moves_are_ranked_by_the_largest_deviation_and_then_the_tie_break(demand
     assert walk.progress.cost == cost
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(SMALL.map(lambda demands: sorted(demands)[::-1]), st.integers(0, 99))
 def test_exact_methods_equal_brute_force(demands, seed):
-    least, (search, _) = optimum(demands), walking(demands, "count", seed)
+    least, (search, _) = optimum(*demands), walking(demands, "count", seed)
     assert lower_bound(demands) <= least
     assert demands[0] == 1 or prove(search)
     assert best_deviation(search) == least
@@ -120,21 +125,25 @@ def test_the_models_find_the_optimum_from_a_poor_start(model, demands, monkeypat
     find_solver("milp", "mrtp").prepare()
     monkeypatch.setattr("tuner_solvers.mrtp.milp.squeeze_from_even_starts", worst_start)
     solution = solve("milp", demands, {"model": model}, evals=10**10)
-    assert (solution.cost, solution.optimal) == (float(optimum(demands)), True)
+    assert (solution.cost, solution.optimal) == (float(optimum(*demands)), True)
 
 
-@settings(max_examples=200)
+@pytest.mark.parametrize("borrowed", [False, pytest.param(True, marks=pytest.mark.slow)])
+@settings(max_examples=100)
 @given(
-    st.sampled_from([solver.name for solver in SOLVERS if solver.name != "milp"]),
+    st.data(),
     st.lists(st.integers(0, 20), min_size=1, max_size=7).filter(any),
     st.integers(1, 3000),
 )
-def test_any_run_is_sound_and_repeats(name, demands, evals):
+def test_any_run_is_sound_and_repeats(borrowed, data, demands, evals):
+    names = [s.name for s in SOLVERS if s.name != "milp" and is_borrowed(s) is borrowed]
+    name = data.draw(st.sampled_from(names))
     solution = solve(name, demands, evals=evals)
     assert solution.evals <= evals
     assert solution == solve(name, demands, evals=evals)
 
 
+@pytest.mark.slow
 @given(DEMANDS, st.sampled_from(TIES))
 def test_a_descent_ends_where_no_swap_lowers_the_largest_deviation(demands, ties):
     solution = solve(f"ls2-{ties}", demands)

@@ -18,6 +18,7 @@ from tuner_solvers.randomness import (
 
 DRAWS = 20_000
 SIGNIFICANCE = 1e-4
+accepts = numba.njit(metropolis)
 
 
 @numba.njit
@@ -63,7 +64,7 @@ def test_certain_events_are_certain(probability, expected):
 
 @pytest.mark.parametrize(("delta", "temperature"), [(-2, 1.0), (0, 1.0), (2, 13.0), (4, 1.0)])
 def test_metropolis_accepts_at_the_boltzmann_rate(delta, temperature):
-    random, accepts = new_random(4), numba.njit(metropolis)
+    random = new_random(4)
     accepted = sum(accepts(random, delta, temperature) for _ in range(DRAWS))
     rate = min(1, math.exp(-delta / temperature))
     assert stats.binomtest(accepted, DRAWS, rate).pvalue > SIGNIFICANCE

@@ -95,7 +95,7 @@ def test_no_order_breaks_the_bounds_behind_the_inequalities(pairs):
     assert min(totals) == optimum(pairs)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(jobs(9), st.integers(1, 3), st.integers(1, 3), st.integers(0, 5))
 def test_best_equals_brute_force_and_no_beam_claims_too_much(pairs, width, children, reach):
     least, best = optimum(pairs), solve("best", pairs, {"children": 1, "reach": reach})

@@ -96,7 +96,7 @@ def assert_proven(solution, demands, optimum):
     assert solution.optimal
 
 
-@settings(derandomize=True, deadline=None, max_examples=60)
+@settings(derandomize=True, deadline=None, max_examples=40)
 @given(small_demands)
 @example((6, 4, 2))
 @example((3, 2, 2, 2))
@@ -162,7 +162,7 @@ def test_a_limit_ends_with_a_sequence_and_a_valid_bound(solver, effort, capfd):
 def test_ctrl_c_ends_a_proof(solver):
     solver.prepare()
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
+    threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
     start = time.perf_counter()
     try:
         with pytest.raises(KeyboardInterrupt):

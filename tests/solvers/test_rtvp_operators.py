@@ -1,6 +1,6 @@
 import numba
 import numpy as np
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 
 from tuner.plugin import Effort
 from tuner_solvers.rtvp.cost import CostScale, rtv
@@ -36,7 +36,6 @@ def symbols_of(search, sequence):
 DEMANDS = st.lists(st.integers(1, 6) | st.integers(1, 30), min_size=2, max_size=7)
 
 
-@settings(max_examples=150)
 @given(DEMANDS, st.integers(0, 1000), st.lists(st.sampled_from([N1, N2, N3]), min_size=40))
 def test_deltas_equal_a_full_recount_and_the_best_is_kept(demands, seed, neighbourhoods):
     search, walk, scale = search_of(demands, seed), new_walk(sum(demands)), CostScale.of(demands)

@@ -61,6 +61,7 @@ def test_annealers_return_the_very_sequence_of_the_plain_one(name, params, seed)
     assert (solution.solution, solution.cost, solution.evals) == (sequence, float(cost), evals)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "params",
     [

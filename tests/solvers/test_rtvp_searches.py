@@ -33,7 +33,10 @@ def mean_cost(name, evals, problem="rtvp", **params):
     return fmean(solver.solve(i, params, seed, effort).cost for i in instances for seed in (1, 2))
 
 
-@pytest.mark.parametrize(("problem", "cost"), [("rtvp", rtv), ("mrtp", largest_deviation)])
+@pytest.mark.parametrize(
+    ("problem", "cost"),
+    [("rtvp", rtv), pytest.param("mrtp", largest_deviation, marks=pytest.mark.slow)],
+)
 def test_every_search_is_far_better_than_chance(problem, cost):
     """Chance has 300 draws. It gains so slowly that 50,000 would not halve its cost."""
     random = np.random.default_rng(0)

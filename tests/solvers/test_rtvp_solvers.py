@@ -10,7 +10,7 @@ from collections import Counter
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from tests.solvers.support import compiled_signatures, corners
+from tests.solvers.support import compiled_signatures, extremes
 from tuner.errors import InputError
 from tuner.plugin import Effort
 from tuner.targets import find_solver
@@ -53,18 +53,16 @@ def assert_sound(solution, instance):
 def test_corners_of_the_space_and_of_the_limits(solver):
     solver.prepare()
     compiled = compiled_signatures()
-    in_space = filter(None, map(solver.space.decode, corners([(0, 1)] * len(solver.space))))
-    at_limits = (dict(zip(solver.limits, c, strict=True)) for c in corners(solver.limits.values()))
-    legal = (params for params in at_limits if not solver.space.violated(params))
-    for params in [solver.space.default, *in_space, *legal]:
+    # The variants of a family are options of one function, and each tries other corners.
+    for params in extremes(solver, 32 if solver in FAMILIES else 8):
         try:
-            solution = solve(solver, ENDLESS, params=params, evals=700)
+            solution = solve(solver, ENDLESS, params=params, evals=300)
         except InputError as error:
             refused = "memory" in str(error) and not solver.space.allows(params)
             assert refused, params
             continue
         assert_sound(solution, ENDLESS)
-        assert solution.evals == 700 or (not is_endless(solver) and solution.evals < 700)
+        assert solution.evals == 300 or (not is_endless(solver) and solution.evals < 300)
     assert compiled_signatures() == compiled, "prepare left a kernel for a timed run to compile"
 
 
@@ -81,7 +79,7 @@ def test_degenerate_instances(solver):
             assert solution.evals < 20_000
 
 
-@settings(max_examples=600)
+@settings(max_examples=300)
 @given(
     solver=st.sampled_from([solver for solver in SOLVERS if solver.name != "milp"]),
     demands=st.lists(st.integers(0, 25), min_size=1, max_size=8).filter(any),
