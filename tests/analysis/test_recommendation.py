@@ -137,6 +137,18 @@ def test_only_what_meets_the_requirement_is_recommended(chances, use, capsys):
     )
 
 
+def test_a_refusal_names_only_the_requirements_that_each_misses():
+    def solve(params, instance, seed):
+        on = params["on"]
+        return {"cost": 10 - on, "a": on and instance > 10, "b": not on}
+
+    _, summary = switch(solve, require=["a == 0", "b == 0"], deterministic=True)
+    assert summary.recommendation.reason == (
+        "Do not use the winner (trial 2): it is not shown to meet a == 0; "
+        "the default is not shown to meet b == 0."
+    )
+
+
 def test_a_requirement_is_claimed_only_on_enough_runs():
     made = []
 

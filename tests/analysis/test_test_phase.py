@@ -68,7 +68,9 @@ def test_without_a_default_the_winner_is_tested_alone():
 
 def test_testing_on_training_instances_is_reported():
     with pytest.warns(UserWarning, match="are training instances too"):
-        tuner.tune(toy_study(test_instances=[4, 5], budget=8))
+        summary = tuner.tune(toy_study(test_instances=[4, 5], budget=8))
+    assert summary.trained_on == 1
+    assert tuner.report(summary).count("The tuning had used 1 of the test instances.") == 2
 
 
 def test_failing_less_is_a_gain_and_the_means_cover_the_same_runs(capsys):

@@ -106,6 +106,12 @@ class Answer:
         return judge(table_of_test(self.stored, runs), other, contenders=contenders)[trial]
 
     @cached_property
+    def trained_on(self) -> int:
+        """On how many instances of the winner's test the study or a source was tuned."""
+        tested = {instance for instance, _ in self.test.table.costs[self.trials[0]]}
+        return len(tested & self.stored.instances_trained_on()) if tested else 0
+
+    @cached_property
     def against_earlier(self) -> _Judged | None:
         """The winner's test, if the earlier winner is neither the winner nor the default."""
         earlier = self.stored.study.earlier_trial
@@ -241,13 +247,11 @@ class Choice(NamedTuple):
 
     Attributes:
         trial: The one to use, if any is right and meets the requirements.
-        favoured: The one that is ahead of the others, if any is right.
         duels: Each of `Answer.sides` against each other one, unless both are wrong.
-        unmet: For each of them, the requirements that it is not shown to meet.
+        unmet: For each that gave no wrong answer, the requirements that it is not shown to meet.
     """
 
     trial: int | None
-    favoured: int | None
     duels: Sequence[Duel]
     unmet: Mapping[int, Sequence[str]]
 
@@ -259,21 +263,17 @@ def choose(answer: Answer) -> Choice:
     duels = [_duel(answer, *pair) for pair in combinations(right, 2)]
     duels += [Duel(one, other, "wrong") for one in right for other in sides if other not in right]
     unmet = {}
-    for trial, side in sides.items():
-        field = f"met_by_{'winner' if trial == winner else side}"
+    for trial in right:
+        field = f"met_by_{'winner' if trial == winner else sides[trial]}"
         unmet[trial] = [each.rule for each in answer.requirements if not getattr(each, field)]
+    usable = [trial for trial in right if not unmet[trial]]
 
-    def first(trials: list[int]) -> int | None:
+    def losses(trial: int) -> tuple[int, int, bool]:
         """Leads may run in a circle. A proven loss then counts before any other."""
+        lost = [duel.ground for duel in duels if duel.behind == trial and duel.ahead in usable]
+        return lost.count("better") + lost.count("worse"), len(lost), sides[trial] != "earlier"
 
-        def losses(trial: int) -> tuple[int, int, bool]:
-            lost = [d.ground for d in duels if d.behind == trial and d.ahead in trials]
-            proven = lost.count("better") + lost.count("worse")
-            return proven, len(lost), sides[trial] != "earlier"
-
-        return min(trials, key=losses, default=None)
-
-    return Choice(first([trial for trial in right if not unmet[trial]]), first(right), duels, unmet)
+    return Choice(min(usable, key=losses, default=None), duels, unmet)
 
 
 def recommended_trial(stored: StudyReader) -> int | None:

@@ -65,12 +65,11 @@ def study_warnings(answer: Answer) -> Iterator[str]:
             f"{least:g} to {most:g}, so their areas do not compare. "
             "Start a new study with effort_limit."
         )
-    tested = {instance for instance, _ in answer.test.table.costs[stored.winner]}
-    shared = len(tested & stored.instances_trained_on()) if result or answer.against_earlier else 0
+    shared = answer.trained_on if result or answer.against_earlier else 0
     if shared and stored.instance_count() == 2:
         yield "The test ran the training instance on other seeds. New instances may do worse."
         shared = 0
-    yield from _flattery(stored, shared, tested)
+    yield from _flattery(stored, shared, answer.test.table.instances())
     for role, trial in (
         ("winner", best),
         ("default", None if answer.is_default else answer.default),

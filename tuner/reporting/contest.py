@@ -177,7 +177,7 @@ def _verdict_table(result: Contest, *, by_class: bool) -> Table:
     if differing and not _too_few(result):
         notes += [
             f"For {_named(differing)}, the verdict differs from the signed-rank test above.",
-            "Report that test. It asks who usually wins, whereas a few runs can sway a mean.",
+            "Report the signed-rank test, since a few runs can sway a mean.",
         ]
     rows = verdicts.with_tests(rows, comparisons, f"minus {first}")
     found = [each.verdict if each else "" for each in comparisons]

@@ -116,23 +116,13 @@ def _why(trial: int, choice: Choice, answer: Answer) -> str:
 
 
 def _why_none(choice: Choice, answer: Answer) -> str:
-    winner, *others = answer.sides
-    names = [_name(trial, answer) for trial in others]
-    refusal = f"Do not use the winner (trial {winner})"
-    if (favoured := choice.favoured) is None:
-        who = f"it and {' and '.join(names)} {'all' if names[1:] else 'both'} give"
-        return f"{refusal}: {who if others else 'it gives'} a wrong answer."
-    if wrong := [d for d in choice.duels if d.ahead == favoured and d.ground == "wrong"]:
-        right = [trial for trial in answer.sides if all(trial != d.behind for d in wrong)]
-        clauses = [
-            f"{_name(trial, answer)} is not shown to meet {' and '.join(choice.unmet[trial])}"
-            for trial in right
-        ]
-        clauses += [_GROUNDS["wrong"].format(other=_name(d.behind, answer)) for d in wrong]
-        return f"Use {'none of them' if names[1:] else 'neither'}: {', and '.join(clauses)}."
-    nobody = f"neither it nor {' nor '.join(names)} is" if others else "it is not"
-    rules = " and ".join(each.rule for each in answer.requirements)
-    return f"{refusal}: {nobody} shown to meet {rules}."
+    clauses: list[str] = []
+    for trial in answer.sides:  # the winner is the first
+        fault = "gives a wrong answer"
+        if trial in choice.unmet:
+            fault = f"is not shown to meet {' and '.join(choice.unmet[trial])}"
+        clauses.append(f"{_name(trial, answer) if clauses else 'it'} {fault}")
+    return f"Do not use the winner (trial {answer.stored.winner}): {'; '.join(clauses)}."
 
 
 def _ground(duel: Duel, answer: Answer) -> str:

@@ -32,7 +32,7 @@ _SPELLINGS = (
 # Widths are in digits of small type. A page of the class `article` holds so many, and these lines.
 _WIDTH, _LINES = 81, 50
 # Between two columns, and the most for a column of names and for a heading.
-_GUTTER, _NAME, _HEADING = 1.4, 24, 11
+_GUTTER, _NAME, _HEADING = 1.4, 24, 12
 _OPENING = r"""% Compile this file with pdflatex, or \input it in a document that uses booktabs.
 \def\aftertunetables{}
 \expandafter\ifx\csname @nodocument\endcsname\relax\else
@@ -184,10 +184,10 @@ def _tabular(table: Table, widths: dict[int, float], rows: range) -> Iterator[st
             text = _boxed(text, width, "t", "right") if _width(group) > width else text
             space = r"\addlinespace" * (row > rows[0])
             yield rf"{space}\multicolumn{{{len(widths)}}}{{l}}{{{text}}} \\"
-        # The braces keep a rule from taking a name in brackets for its own argument.
-        yield "{}" + " & ".join(cell(row, column) for column in widths) + r" \\"
+        yield " & ".join(cell(row, column) for column in widths) + r" \\"
     yield r"\bottomrule\end{tabular}"
 
 
 def _boxed(text: str, width: float, base: str, ragged: str) -> str:
-    return rf"\parbox[{base}]{{{0.53 * width:.1f}em}}{{\ragged{ragged}\strut {text}\strut}}"
+    """A digit is half an em wide."""
+    return rf"\parbox[{base}]{{{width / 2:.1f}em}}{{\ragged{ragged}\strut {text}\strut}}"

@@ -65,7 +65,8 @@ def latex_table(summary: Summary, space: Space) -> str:
         notes += ["We tested against the default.", *_judgement(result, _TUNED)]
     if since := summary.against_earlier:
         notes += ["We tested against the earlier configuration.", *_judgement(since, _TUNED)]
-    return latex_floats(Table(rows, " ".join([*notes, *_outcome_of_all(summary)]), caption))
+    notes += [*_overlap(summary), *_outcome_of_all(summary)]
+    return latex_floats(Table(rows, " ".join(notes), caption))
 
 
 def _test_rows(
@@ -87,6 +88,11 @@ def _test_rows(
 def _rule(summary: Summary) -> Iterator[str]:
     if (rule := summary.rule) and rule.recommended:
         yield f"These values follow the instance's {rule.per}: {'; '.join(rule.description)}."
+
+
+def _overlap(summary: Summary) -> Iterator[str]:
+    if summary.trained_on:
+        yield f"The tuning had used {summary.trained_on:,} of the test instances."
 
 
 def _outcome_of_all(summary: Summary) -> Iterator[str]:
@@ -175,6 +181,7 @@ def _testing(summary: Summary) -> Iterator[str]:
     else:
         yield "The tuned and the default configuration were then run with shared seeds."
         yield from _outcome(result, summary.classes, tested, _TUNED)
+    yield from _overlap(summary)
     usual = summary.default if result and result.verdict != "same" else None
     if penalty := penalty_name(StoredSettings(summary.settings)):
         against = f", and the default in {usual.test_timeouts:,}" if usual else ""

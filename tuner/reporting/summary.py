@@ -121,6 +121,7 @@ class Summary:
             this space. It may be the same trial as `best` or `default`.
         against_earlier: The winner against it in the test phase, unless it is one of those.
         moved: The parameters in which the winner differs from it.
+        trained_on: How many of the test phase's instances the study or a source was tuned on.
     """
 
     study: str
@@ -157,6 +158,7 @@ class Summary:
     earlier: TrialSummary | None = None
     against_earlier: Comparison | None = None
     moved: list[str] = field(default_factory=list)
+    trained_on: int = 0
 
     def __str__(self) -> str:
         """As `tune show` prints it."""
@@ -222,6 +224,7 @@ def summarise(stored: StudyReader, *, brief: bool = False) -> Summary:
         earlier=earlier,
         against_earlier=answer.against_earlier.comparison if answer.against_earlier else None,
         moved=moved,
+        trained_on=answer.trained_on,
     )
 
 
@@ -304,11 +307,8 @@ def later_test_text(test: LaterTest, study: Summary, flags: Sequence[str] = ()) 
 
 def in_brief(study: Summary) -> str:
     """The verdict for a list of studies. A later test's stands after it, never in its place."""
-    parts = (
-        [study.comparison.verdict + verdicts.criterion(study.comparison)]
-        if study.comparison
-        else []
-    )
+    result = study.comparison
+    parts = [result.verdict + verdicts.criterion(result)] if result else []
     if test := latest_test(study):
         found = {each.comparison.verdict for each in study.tests if each.comparison}
         if parts == [*found] == ["inconclusive"] and not (test.changed or test.effort):
