@@ -16,8 +16,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, cast
 
-from tuner.analysis import Contest, gap
+from tuner.analysis import Contest
 from tuner.api.rules import file_values, stored_values
+from tuner.api.run_rows import curve_rows, run_rows
 from tuner.api.studies import is_parameter_file, reading
 from tuner.errors import InputError, StudyError, quoted, unknown
 from tuner.formats import stored_space, study_from_data
@@ -36,10 +37,7 @@ from tuner.reporting import (
 from tuner.rules import RuledConfiguration
 from tuner.space import Configuration, Value, fixed_values
 from tuner.store import (
-    LATER_TEST_PHASE,
-    TEST_PHASE,
     Database,
-    RunRow,
     Storage,
     StudyReader,
     study_names,
@@ -61,9 +59,7 @@ if TYPE_CHECKING:
 
 _Content = TypeVar("_Content", bound=str | bytes)
 _OTHER_TABLES = (".tsv", ".xlsx")
-_RUN_COLUMNS = ("seed", "status", "cost", "seconds", "cap", "attempts", "message")
-# Each run is limited too, but runs may name their measures differently.
-_MOST_MEASURE_COLUMNS = 200
+_TABLES = (".csv", *_OTHER_TABLES)
 
 
 def export(
@@ -205,7 +201,7 @@ def runs(
         [15.0, 25.0, 35.0, 45.0]
     """
     with reading(name, storage, either=True) as (stored, _):
-        rows = _run_rows(stored, _trial_number(stored, trial), none=None)
+        rows = run_rows(stored, _trial_number(stored, trial), none=None)
         header = [*map(str, next(rows))]
         return [dict(zip(header, row, strict=True)) for row in rows]
 
@@ -487,98 +483,6 @@ def _table(rows_of: Callable[..., Iterator[list[object]]], export: _Export) -> s
     return csv_text(rows)
 
 
-def _run_rows(
-    stored: StudyReader, only: int | None, *, none: object = "None"
-) -> Iterator[list[object]]:
-    """The header, then each run. `none` stands for a parameter whose value is `None`.
-
-    An inactive parameter's cell is empty, as is that of a measure that the run did not report.
-    """
-    settings, measures = stored.study.settings, _measure_names(stored)
-    names = [] if stored.study.is_comparison else list(settings.parameters)
-    before, after, places = _placed_runs(stored, only)
-    fixed, gaps = [*before, *_RUN_COLUMNS], ["gap"] if stored.best_known else []
-    taken = [*fixed, *gaps, *after]
-    header = [*fixed, *(f"params.{name}" if name in taken else name for name in names), *gaps]
-    for name in measures:
-        while name in header or name in after:
-            name = f"measures.{name}"
-        header.append(name)
-    yield [*header, *after]
-    instances = stored.all_instances()
-
-    def cells(params: Mapping[str, object]) -> list[object]:
-        return [none if params.get(name, "") is None else params.get(name) for name in names]
-
-    # Those of a rule depend on the instance.
-    values = {t.number: cells(t.params) for t in stored.trials() if not (t.rule and names)}
-    for run, first, last in places:
-        instance = instances[run.instance]
-        row = [*first, *(getattr(run, column) for column in _RUN_COLUMNS)]
-        if run.trial in values:
-            row += values[run.trial]
-        else:
-            row += cells(stored.params_on(run.trial, instance))
-        if gaps:
-            row.append(gap(run.cost, instance.best_known, maximize=settings.maximize))
-        yield [*row, *map((run.measures or {}).get, measures), *last]
-
-
-def _curve_rows(stored: StudyReader, only: int | None) -> Iterator[list[object]]:
-    """The header, then each point of each curve."""
-    if not stored.has_curves():
-        how = "A function gives one through report(effort, cost), and a command by curve_pattern"
-        raise InputError(f"{quoted(stored.study.name)} has no curves. {how}")
-    before, after, places = _placed_runs(stored, only)
-    yield [*before, "seed", "status", "effort", "cost", *after]
-    for run, first, last in places:
-        yield from ([*first, run.seed, run.status, *point, *last] for point in run.curve or ())
-
-
-def _placed_runs(
-    stored: StudyReader, only: int | None
-) -> tuple[list[str], list[str], Iterator[tuple[RunRow, list[object], list[object]]]]:
-    """The first and the last headings of a table of runs, and each run with its cells there."""
-    instances, methods = stored.all_instances(), stored.phase_methods()
-
-    def of_study() -> Iterator[tuple[RunRow, list[object], list[object]]]:
-        roles = stored.winner, stored.study.default_trial
-        for run in stored.runs():
-            if only in (None, run.trial):
-                instance, phase = instances[run.instance], methods[run.phase]
-                own = "test" if instance.test else "train"
-                test = {TEST_PHASE: "test phase", LATER_TEST_PHASE: f"{phase} {-run.phase}"}
-                first = [run.number + 1, phase, run.trial, instance.name, own]
-                yield run, first, [test.get(phase), *(run.trial == trial for trial in roles)]
-
-    def of_comparison() -> Iterator[tuple[RunRow, list[object], list[object]]]:
-        from tuner.analysis import details_of
-
-        entrants = {e.number: (details_of(stored, e), set(e.tuned_on)) for e in stored.entrants()}
-        for run in stored.compared_runs():
-            instance, (entrant, tuned_on) = instances[run.instance], entrants[run.trial]
-            first = [run.number + 1, entrant.name, instance.name, instance.group_name]
-            tuning = entrant.tuning_runs, entrant.tuning_seconds
-            yield run, first, [*tuning, run.instance in tuned_on]
-
-    if stored.study.is_comparison:
-        last = ["tuning_runs", "tuning_seconds", "tuned_on_instance"]
-        return ["run", "entrant", "instance", "class"], last, of_comparison()
-    last = ["in_test", "is_winner", "is_default"]
-    return ["run", "phase", "trial", "instance", "set"], last, of_study()
-
-
-def _measure_names(stored: StudyReader) -> list[str]:
-    names = stored.measure_names(_MOST_MEASURE_COLUMNS + 1)
-    if len(names) > _MOST_MEASURE_COLUMNS:
-        warnings.warn(
-            f"only the first {_MOST_MEASURE_COLUMNS} measures get a column, and not "
-            f"{names.pop()!r} or later ones. Give a measure the same name in every run",
-            stacklevel=2,
-        )
-    return names
-
-
 def _optuna(export: _Export) -> bytes:
     if export.trial:
         raise InputError("the optuna format holds every trial. Leave the trial out")
@@ -604,6 +508,7 @@ def _figures(export: _Export) -> bytes:
     return figure_file(cast("ContestData", export.data), export.format, export.figure)
 
 
+_runs, _curves = partial(_table, run_rows), partial(_table, curve_rows)
 _COMPARISON, _EITHER = ("comparison",), ("study", "comparison")
 FORMATS = {
     "json": ExportFormat(_document, "rule", (".json",), ".json", "application/json", of=_EITHER),
@@ -612,17 +517,8 @@ FORMATS = {
     "args": ExportFormat(_arguments, "values", (".args", ".txt"), ".txt"),
     "irace": ExportFormat(_irace, "values", (".irace",), "-irace.txt"),
     "native": ExportFormat(_native, "values", (), "-native.txt"),
-    "csv": ExportFormat(
-        partial(_table, _run_rows),
-        "runs",
-        (".csv", *_OTHER_TABLES),
-        "-runs.csv",
-        "text/csv",
-        of=_EITHER,
-    ),
-    "curves": ExportFormat(
-        partial(_table, _curve_rows), "runs", (), "-curves.csv", "text/csv", of=_EITHER
-    ),
+    "csv": ExportFormat(_runs, "runs", _TABLES, "-runs.csv", "text/csv", of=_EITHER),
+    "curves": ExportFormat(_curves, "runs", (), "-curves.csv", "text/csv", of=_EITHER),
     # It has no extension, since -o studies.db is more likely a slip than a wish.
     "optuna": ExportFormat(
         _optuna, "runs", (), "-optuna.db", "application/vnd.sqlite3", needs_file=True
