@@ -1,4 +1,4 @@
-"""The server's work in processes of its own, so that it can be ended: the queue, and solving.
+"""The queue, whose studies run in processes of their own, so that they can be ended.
 
 A child runs `main`, and gets its order on stdin, where no other user can see a password.
 """
@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import json
 import logging
-import os
 import signal
 import subprocess
 import sys
@@ -16,12 +15,10 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
-from itertools import islice
 from typing import Any
 
 import tuner
-from tuner.errors import InputError, OutageError, StudyError, TunerError
+from tuner.errors import OutageError, StudyError, TunerError
 from tuner.executors import Placement, available_cores, runs_at_once, start_python, without_secrets
 from tuner.store import (
     Database,
@@ -37,9 +34,7 @@ from tuner.targets import abnormal_exit
 _POLL_SECONDS = 0.3
 _STOP_SECONDS = 10
 _MOST_DEATHS = 3
-_COMPILING_SECONDS = 60
 
-_solving: set[subprocess.Popen[bytes]] = set()
 _terminated = threading.Event()
 
 
@@ -123,38 +118,14 @@ class Scheduler:
                 storage = with_password(self._database.storage)
                 order = {"name": study.name, "storage": storage, "workers": workers}
                 order |= {"scheduler": self._cluster, "as_stored": True}
-                self._children[study.name] = _start({"resume": order}, subprocess.DEVNULL)
+                self._children[study.name] = _start(order)
             else:
                 why = "the server no longer offers its study file. Name it again with --config"
                 give_up(self._database, study.name, why)
 
 
-def solve_apart(arguments: dict[str, Any], most_blocks: int) -> dict[str, Any]:
-    """The document of `tune solve`, with its `text`, `blocks` and `notes`."""
-    with _start({"solve": arguments, "most_blocks": most_blocks}, subprocess.PIPE) as child:
-        _solving.add(child)
-        try:
-            output, _ = child.communicate(timeout=arguments["time_limit"] + _COMPILING_SECONDS)
-        except subprocess.TimeoutExpired:
-            child.kill()
-            raise InputError("the solver did not keep to its time limit, and was ended") from None
-        finally:
-            _solving.remove(child)
-    if child.returncode:
-        raise InputError(f"the solver failed: {abnormal_exit(child.returncode).message}")
-    reply: dict[str, Any] = json.loads(output)
-    if "error" in reply:
-        raise InputError(reply["error"], key=tuple(reply["key"]))
-    return reply
-
-
-def end_solving() -> None:
-    for child in list(_solving):
-        child.kill()
-
-
-def _start(order: dict[str, Any], stdout: int) -> subprocess.Popen[bytes]:
-    process = start_python(__name__, env=without_secrets(), stdout=stdout)
+def _start(order: dict[str, Any]) -> subprocess.Popen[bytes]:
+    process = start_python(__name__, env=without_secrets(), stdout=subprocess.DEVNULL)
     assert process.stdin is not None
     with suppress(OSError), process.stdin as pipe:  # a child that died at once is noticed later
         pipe.write(json.dumps(order).encode())
@@ -163,32 +134,8 @@ def _start(order: dict[str, Any], stdout: int) -> subprocess.Popen[bytes]:
 
 
 def main() -> None:
-    order = json.load(sys.stdin)
-    if "solve" in order:
-        _solve(order["solve"], order["most_blocks"])
-    else:
-        _take_turn(order["resume"])
-
-
-def _solve(arguments: dict[str, Any], most_blocks: int) -> None:
-    replies = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)  # out of reach of what the solver prints
-    try:
-        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as notes:
-            solved = tuner.solve(**arguments)
-        reply = solved.to_dict() | {
-            "text": solved.describe(),
-            "blocks": [asdict(block) for block in islice(solved.blocks(), most_blocks)],
-            "notes": [str(note.message) for note in notes if note.category is UserWarning],
-        }
-    except InputError as error:
-        reply = {"error": str(error), "key": error.key}
-    with replies:
-        json.dump(reply, replies)
-
-
-def _take_turn(order: dict[str, Any]) -> None:
     """Run a queued study, or the queued test of a finished one."""
+    order = json.load(sys.stdin)
     warnings.showwarning = lambda message, *_, **__: print(
         f"warning: study {order['name']}: {message}", file=sys.stderr
     )

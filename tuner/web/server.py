@@ -38,8 +38,9 @@ from tuner.web.guard import (
 )
 from tuner.web.limits import Refusal
 from tuner.web.pages import html
-from tuner.web.processes import Scheduler, end_solving
+from tuner.web.processes import Scheduler
 from tuner.web.service import Service, StudyCache, routing_warnings
+from tuner.web.solving import end_solving
 from tuner.web.submission import EXAMPLE
 
 _CLOSING_SECONDS = 2

@@ -49,7 +49,7 @@ from tuner.store import (
 from tuner.web import limits
 from tuner.web.catalogue import Catalogue, Uploads, solve_arguments
 from tuner.web.limits import Refusal
-from tuner.web.processes import solve_apart
+from tuner.web.solving import solve_apart
 from tuner.web.submission import (
     AskOrder,
     LaterTestOrder,
