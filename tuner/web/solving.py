@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import subprocess
@@ -17,6 +18,7 @@ from tuner.executors import start_python, without_secrets
 from tuner.targets import abnormal_exit
 
 _COMPILING_SECONDS = 60
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 _solving: set[subprocess.Popen[bytes]] = set()
 
 
@@ -46,6 +48,7 @@ def end_solving() -> None:
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)  # as in the command, so libraries load sooner
     arguments, most_blocks = json.load(sys.stdin)
     replies = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # out of reach of what the solver prints
@@ -61,3 +64,4 @@ def main() -> None:
         reply = {"error": str(error), "key": error.key}
     with replies:
         json.dump(reply, replies)
+    gc.freeze()  # the server waits for the exit
