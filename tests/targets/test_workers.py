@@ -43,6 +43,16 @@ def test_a_worker_has_one_thread_and_the_hash_seed_of_dask(bare):
     assert tuner.check(toy_study(function=cost)).cost == expected + 1
 
 
+@pytest.mark.parametrize("own", [None, 123])
+def test_a_run_has_pythons_garbage_collector_or_its_own(tmp_path, own):
+    setting = f"gc.set_threshold({own})" if own else ""
+    code = f"import gc\n{setting}\ndef cost(params, instance, seed): return gc.get_threshold()[0]"
+    (file := tmp_path / "solver.py").write_text(code)
+    command = [sys.executable, "-c", "import gc; print(gc.get_threshold()[0])"]
+    expected = own or int(subprocess.check_output(command))
+    assert tuner.check(toy_study(function=f"{file}:cost")).cost == expected
+
+
 def test_the_users_values_hold_over_those_of_a_dask_worker(bare):
     names = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "PYTHONHASHSEED")
     for name, value in zip(names, ("4,2", "3", "", "0"), strict=True):

@@ -24,6 +24,9 @@ from tuner.errors import InputError, OutageError, WrongSolutionError
 from tuner.records import OUTPUT_TAIL, Instance, Remark, Request, Result, Status
 from tuner.targets import Target
 
+# Imports make many objects and little garbage, so the collector waits longer while a target loads.
+_THRESHOLD_WHILE_LOADING = 20_000
+
 
 class Load(NamedTuple):
     """Asks a worker to load what this request needs, and not yet to run it."""
@@ -50,6 +53,8 @@ def main() -> None:
     faulthandler.enable()
     with suppress(EOFError, BrokenPipeError):
         payload, moves = receive(requests)
+        usual = gc.get_threshold()
+        gc.set_threshold(_THRESHOLD_WHILE_LOADING)
         try:
             target, instances = _unpickled(payload)
             instances = [_moved(instance, moves) for instance in instances]
@@ -60,6 +65,8 @@ def main() -> None:
         except Exception as error:
             send(replies, InputError(f"cannot load the target: {type(error).__name__}: {error}"))
         else:
+            if gc.get_threshold()[0] == _THRESHOLD_WHILE_LOADING:  # the target has not set its own
+                gc.set_threshold(*usual)
             send(replies, target.told_limit)
             while True:
                 request = receive(requests)
