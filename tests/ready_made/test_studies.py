@@ -52,7 +52,7 @@ def test_the_whole_job_from_the_files_alone(algo, capsys, tmp_path):
     assert (solved["params"], solved["status"]) == (params, "ok")
     flags = ["--instances", pattern, *effort(algo), "--workers", 1]
     out = tune(capsys, "compare", algo, tuned, *flags)[1]
-    assert ("mean cost" if algo == "pyvrp" else "mean time") in out
+    assert ("mean cost" if algo == "pyvrp" else "mean PAR-10 time") in out
     assert tuner.test(name, repeats=1, trials=[2], workers=1).state == "finished"
 
 
@@ -191,7 +191,7 @@ def test_uploaded_models_are_tuned_within_the_limits_of_the_server(storage, tmp_
         text = server.get("/api/v1/studies/m/export?format=native").text
         assert text == tuner.export("m", format="native")
         assert 'id="export-native"' in server.get("/studies/m").text
-        assert "other seeds" in server.get("/new?target=highs/highs").text
+        assert "fresh seeds" in server.get("/new?target=highs/highs").text
         assert server.get("/solve?problem=highs").is_success
         reply = server.post(
             "/solve", json={"problem": "highs", "params": "m", "instance": files[0]}
