@@ -16,9 +16,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.compiler import Flags
-from numba.core.targetconfig import ConfigStack
-from numba.core.typing.templates import infer_global, make_overload_template
+from numba.extending import overload, register_jitable
 
 from tuner_solvers.kernel_cache import KernelCache, report_unwritable
 
@@ -30,8 +28,6 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "no_cfunc_wrapper": True,
 }
-# Numba keeps a version of a helper for each set of flags that a caller has.
-_ANY_CALLER = cast(Any, Flags)()
 _IMPORT = re.compile(r"^from tuner_solvers\.([\w.]+) import", re.MULTILINE)
 _DIGEST_LENGTH = 12
 _overrides: dict[tuple[object, type | None], object] = {}
@@ -39,8 +35,7 @@ _overrides: dict[tuple[object, type | None], object] = {}
 
 def helper(function: _Function) -> _Function:
     """Let kernels call `function`, which is inlined into them."""
-    _register(function, lambda *_, **__: function)
-    return function
+    return cast(_Function, cast(Any, register_jitable)(forceinline=True, **_OPTIONS)(function))
 
 
 def overridable(function: _Function) -> _Function:
@@ -54,21 +49,9 @@ def overridable(function: _Function) -> _Function:
         objective = search.types[search.fields.index("objective")]
         return _overrides.get((function, getattr(objective, "instance_class", None)), function)
 
-    _register(function, version)
+    options = {**_OPTIONS, "forceinline": True}
+    cast(Any, overload)(function, jit_options=options, strict=False)(version)
     return function
-
-
-def _register(function: Callable[..., Any], version: Callable[..., Any]) -> None:
-    """As `numba.extending.overload`, which would compile once for kernels and again for helpers."""
-    options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "nopython": True}
-    usual: Any = cast(Any, make_overload_template)(function, version, options, False, "never")
-
-    class Template(usual):  # type: ignore[misc]
-        def generic(self, arguments: Any, keywords: Any) -> Any:
-            with cast(Any, ConfigStack)().enter(_ANY_CALLER):
-                return super().generic(arguments, keywords)
-
-    cast(Any, infer_global)(function, cast(Any, numba.types.Function)(Template))
 
 
 def overrides(function: _Function, objective: type) -> Callable[[_Function], _Function]:

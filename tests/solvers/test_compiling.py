@@ -63,21 +63,6 @@ def test_a_cached_kernel_loads_without_the_compilers_libraries(package):
     assert result_and_cache_hits(package, program) == (1, 1, 0)
 
 
-def test_a_helper_is_compiled_once_for_kernels_and_other_helpers(package):
-    program = """
-import numba
-from numba.core import event
-from tuner_solvers.compiling import helper
-from tuner_solvers.part import part
-outer = helper(lambda: part())
-with event.install_recorder("numba:compile") as recorder:
-    total = numba.njit(lambda: part() + outer())()
-starts = [each.data["dispatcher"].py_func for _, each in recorder.buffer if each.is_start]
-print(total, starts.count(part))
-"""
-    assert result_and_cache_hits(package, program) == (2, 1)
-
-
 def test_kernels_run_where_no_cache_can_be_written(package):
     # A file in a folder's place stops even the superuser.
     obstacle = package / "__pycache__"
