@@ -28,7 +28,7 @@ def folder(request, tmp_path, monkeypatch):
 def holds(new, old):
     """Later releases may add keys, give other advice, and give a mean where there was none."""
     if isinstance(old, dict):
-        free = {"warnings", "setup"} | (
+        free = {"warnings", "setup", "reason"} | (
             {"train", "train_runs"} if old.get("train", 0) is None else set()
         )
         if {"verdict", "difference"} <= old.keys():  # a comparison, whose figures have moved
