@@ -17,7 +17,7 @@ from starlette.background import BackgroundTask
 
 from tuner.analysis import StudyData, failed, gap
 from tuner.api import shipped_parameters
-from tuner.errors import InputError, unknown
+from tuner.errors import InputError, TunerError, unknown
 from tuner.pages import ContestOverview, Overview, drawing, for_a_paper, render
 from tuner.plugin import Block
 from tuner.reporting import contest_in_brief, position, run_curve, side_by_side, wording
@@ -97,9 +97,14 @@ def study(request: Request, name: StudyName, service: Served, part: str = "") ->
     if part:
         return html(request, "parts/answer.html", **context)
     response = html(request, "study.html", **context)
-    # Made while the browser loads its scripts, and waiting when it asks.
-    response.background = BackgroundTask(service.cache.figures, name)
+    response.background = BackgroundTask(_draw_ahead, service, name)
     return response
+
+
+def _draw_ahead(service: Served, name: str) -> None:
+    """While the browser loads its scripts. If the study is gone, it is told so when it asks."""
+    with suppress(Refusal, TunerError):
+        service.cache.figures(name)
 
 
 @router.get("/studies/{name}/trials")
