@@ -1,6 +1,10 @@
 """What Optuna itself makes of an exported study."""
 
+import os
 import random
+import time
+from datetime import datetime
+from unittest.mock import patch
 
 import optuna
 import pytest
@@ -74,3 +78,16 @@ def test_a_rule_s_cost_is_not_credited_to_the_single_winner_s_values(tmp_path):
     _, study = exported(tmp_path, solve, **options)
     assert any("rule" in trial.user_attrs for trial in study.trials)
     assert "rule" not in study.best_trial.user_attrs
+
+
+@pytest.mark.skipif(not hasattr(time, "tzset"), reason="sets the time zone")
+def test_trials_have_the_times_of_their_runs_in_any_time_zone(tmp_path):
+    try:
+        with patch.dict(os.environ, TZ="JST-9"):
+            time.tzset()
+            began = datetime.now()
+            _, study = exported(tmp_path, lambda params, instance, seed: params["x"], budget=8)
+            first = study.trials[0]
+            assert began <= first.datetime_start <= first.datetime_complete <= datetime.now()
+    finally:
+        time.tzset()

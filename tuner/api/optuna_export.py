@@ -33,6 +33,8 @@ from tuner.study import criteria_of
 
 # On a finer grid, Optuna takes a rounding error for a value that is off it.
 _MOST_STEPS = 1e6
+# Before its release 5, Optuna stored local times.
+_ZONE = UTC if int(optuna.__version__.partition(".")[0]) >= 5 else None
 
 
 @dataclass
@@ -164,7 +166,7 @@ def _trials(
             "datetime_start": min(max(0, run.elapsed - run.seconds) for run in own.values()),
             "datetime_complete": max(run.elapsed for run in own.values()),
         }
-        times = {key: datetime.fromtimestamp(created + each, UTC) for key, each in elapsed.items()}
+        times = {key: datetime.fromtimestamp(created + at, _ZONE) for key, at in elapsed.items()}
         missed = [rule.shortfall(means) for rule in criteria.require]
         trials[row.number] = _Trial(row, state, values, missed, user_attrs, times)
     return trials
