@@ -85,3 +85,10 @@ def test_a_holder_outlives_a_change_of_the_clock_but_not_a_reuse_of_its_number()
     assert lease.is_live(shifted, time.time())
     assert not lease.is_live(shifted, time.time() - lease.LAPSE_SECONDS)
     assert lease.is_live(lease.new_holder(), 0)
+
+
+def test_a_database_that_was_never_opened_has_no_bearing_on_the_next(monkeypatch, tmp_path):
+    monkeypatch.setattr("tuner.store.database._dialects", {})
+    Database(tmp_path / "absent.db").close()
+    with Database(create=True) as database, database.reading() as connection:
+        assert connection.dialect.server_version_info == sqlite3.sqlite_version_info

@@ -366,7 +366,9 @@ def _engine_for(url: sa.URL) -> sa.Engine:
         options = {"timeout": _BUSY_SECONDS, "isolation_level": None}
         shared = {"compiled_cache": _compiled}
         engine = sa.create_engine(url, connect_args=options, execution_options=shared)
-        engine.dialect = _dialects.setdefault(url.drivername, engine.dialect)
+        engine.dialect = dialect = _dialects.get(url.drivername, engine.dialect)
+        # A dialect is complete only once its own engine has connected.
+        sa.event.listen(engine, "connect", lambda *_: _dialects.setdefault(url.drivername, dialect))
         sa.event.listen(engine, "connect", _configure_sqlite)
         return engine
     label, fix, arguments = _bare(url), "Install it with pip", {}
