@@ -9,6 +9,7 @@ import time
 import warnings
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from unittest.mock import patch
 
 import pytest
@@ -20,6 +21,7 @@ from tests.engine.test_external import answer, start
 from tests.support import ROOT, record_of, slow_except, toy_study, wait_for
 from tuner.engine import LivePhase, external
 from tuner.store import Database, Tally, hand_out, lease, read_study
+from tuner.web import StudyCache
 
 pytestmark = pytest.mark.usefixtures("no_worker_processes")
 
@@ -75,6 +77,44 @@ def test_runs_that_are_out_or_told_ahead_of_their_turn_are_not_read_again():
     for run in runs[-50:]:
         answer(run)
     assert steps_for(tell_the_oldest) < 1.2 * none_ahead
+
+
+def test_a_tell_over_http_counts_no_run_again_while_an_old_one_is_out():
+    def tell_and_view():
+        answer(runs.pop(1))
+        with closing(cache.database):
+            assert cache.overview("toy").summary.runs == asked - len(runs)
+
+    start(method="race", budget=2000)
+    cache, asked = StudyCache(None, read_only=True), len(runs := tuner.ask("toy", 60))
+    tell_and_view()
+    early = steps_for(tell_and_view)
+    for _ in range(50):
+        answer(runs.pop(1))
+    tell_and_view()
+    assert steps_for(tell_and_view) < 1.2 * early
+
+
+def test_a_paused_method_reads_an_instance_again_only_once_it_is_touched(tmp_path):
+    (file := tmp_path / "a.txt").write_text("1")
+    start(method="nm", instances=[file], test_instances=None, budget=60)
+
+    def tell_all(runs):
+        for run in runs:
+            tuner.tell("toy", run["run"], run["params"]["x"])
+        assert runs
+
+    tell_all(tuner.ask("toy", 60))
+    with patch("tuner.engine.instances.file_digest", side_effect=AssertionError):
+        tell_all(tuner.ask("toy", 60))
+    runs = tuner.ask("toy", 60)
+    file.write_text("22")
+    with pytest.warns(UserWarning, match="cannot go on"):
+        tell_all(runs)
+    with pytest.raises(tuner.InputError, match=r"a\.txt"):
+        tuner.ask("toy")
+    file.write_text("1")
+    tell_all(tuner.ask("toy", 60))
 
 
 def test_a_caller_whose_run_another_took_first_gets_the_next(monkeypatch):
@@ -199,3 +239,14 @@ def test_counts_that_go_on_from_earlier_ones_are_those_of_all_the_runs():
                 tallies.append(stored.tally_from(rng.choice(tallies)))
                 assert {count.status: count.runs for count in stored.run_counts()} == told
     assert tallies[-1].end > 0
+
+
+def test_counts_do_not_go_on_from_those_of_a_later_reader():
+    start(method="random", budget=40)
+    first, second = tuner.ask("toy", 2)
+    answer(second)
+    with Database() as database, read_study(database, "toy") as earlier:
+        answer(first)
+        with read_study(database, "toy") as later:
+            earlier.tally_from(later.tally_from(Tally()))
+        assert [count.runs for count in earlier.run_counts()] == [1]

@@ -130,7 +130,7 @@ def _requirement_result(
     stored: StudyReader, rule: Requirement, runs: RunsByPair
 ) -> RequirementResult:
     """As if these runs were the winner's. All count in telling whether there are enough."""
-    training, is_exact = stored.training_instances(), stored.study.settings.deterministic
+    training, is_exact = stored.training_instances, stored.study.settings.deterministic
     train = {pair: run for pair, run in runs.items() if pair.instance < training}
     test = {pair: run for pair, run in runs.items() if pair.instance >= training}
     has_enough = rule.is_met(runs, exact_on=training if is_exact else None) is not None
@@ -252,7 +252,7 @@ def shared_curves(stored: StudyReader) -> SharedCurves | None:
     winner, default = stored.winner, stored.study.default_trial
     if winner is None:
         return None
-    training = stored.training_instances()
+    training = stored.training_instances
     own = stored.curves_of(winner)
     other = stored.curves_of(default) if default and default != winner else {}
     pairs = [pair for pair in own if pair in other or not other]

@@ -115,7 +115,7 @@ def later_tests(stored: StudyReader) -> list[JudgedTest]:
     if not rows:
         return []
     runs = grouped((-run.phase, run) for run in stored.runs_in(LATER_TEST_PHASE))
-    training, own = stored.training_instances(), stored.instance_count()
+    training, own = stored.training_instances, stored.instance_count()
     # Training instances and unseen ones answer different questions, so each has its own count.
     # The test phase was the first look at unseen ones.
     default, earlier = stored.study.default_trial, stored.study.earlier_trial

@@ -159,7 +159,7 @@ def trial_runs(stored: StudyReader, trial: int | None, *, on_test: bool) -> Runs
     """Capped runs have no true cost, so they are left out. So is a test that is under way."""
     if trial is None or (on_test and stored.study.state != "finished"):
         return {}
-    training = stored.training_instances()
+    training = stored.training_instances
     return {
         InstanceSeed(run.instance, run.repeat): run
         for run in stored.runs_of(trial)

@@ -64,7 +64,7 @@ class StudyData:
         """The runs on training instances that have a say in the answer."""
         uncounted = np.isin(self.runs["phase"], self.stored.uncounted_phases())
         uncounted |= self.runs["status"] == _CODES[Status.STOPPED]
-        return self.runs[~uncounted & (self.runs["instance"] < self.stored.training_instances())]
+        return self.runs[~uncounted & (self.runs["instance"] < self.stored.training_instances)]
 
     @cached_property
     def tuning(self) -> Runs:

@@ -13,6 +13,7 @@ import time
 import warnings
 from collections.abc import Sequence
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
 
@@ -32,7 +33,7 @@ from tuner.store import (
     store_result,
 )
 from tuner.study import criteria_of
-from tuner.targets import told_measures, told_result
+from tuner.targets import stamp_of, told_measures, told_result
 
 if TYPE_CHECKING:
     from tuner.engine.pausing import Pausable
@@ -44,7 +45,8 @@ _MOST_PAUSED = 8
 
 # The database, the study's name and the process, since a fork inherits no thread.
 _Key = tuple[str, str, int]
-_paused: dict[_Key, Pausable] = {}
+# With each method, the stamps of its instance files when they were last read.
+_paused: dict[_Key, tuple[Pausable, dict[Path, object]]] = {}
 _locks: WeakValueDictionary[_Key, threading.Lock] = WeakValueDictionary()
 
 
@@ -123,21 +125,31 @@ def _run_method(key: _Key, database: Database, study: StudyRow) -> None:
     def replay(own: Pausable) -> None:
         run_resume(database, study.name, Placement(), None, as_stored=True, pausable=own)
 
-    if (method := _paused.get(key)) and method.paused and method.paused.wrote_last(study):
-        restore(study, database, None)  # it refuses changed instances
-    else:
+    method, stamps = _paused.get(key, (None, {}))
+    if not (method and method.paused and method.paused.wrote_last(study)):
         _forget(key)
-    method = _paused.pop(key, None) or Pausable(replay)
+        method, stamps = Pausable(replay), _stamps(database, study)
+    elif any(stamp_of(path) != stamp for path, stamp in stamps.items()):
+        stamps = _stamps(database, study)
+        restore(study, database, None)  # it refuses changed instances
+    _paused.pop(key, None)
     method.advance(database, study)
     if method.paused:
-        _paused[key] = method
+        _paused[key] = method, stamps
     for least_recent in list(_paused)[:-_MOST_PAUSED]:
         _forget(least_recent)
 
 
 def _forget(key: _Key) -> None:
-    if method := _paused.pop(key, None):
-        method.end()
+    if kept := _paused.pop(key, None):
+        kept[0].end()
+
+
+def _stamps(database: Database, study: StudyRow) -> dict[Path, object]:
+    with read_study(database, study.name) as stored:
+        files = [row.source["file"] for row in stored.instances() if "file" in row.source]
+    paths = map(Relocation(study.origin, database).path, files)
+    return {path: stamp_of(path) for path in paths}
 
 
 def _external(stored: StudyReader) -> StudyRow:
@@ -169,9 +181,7 @@ def _described(
     @cache
     def instance(number: int) -> object:
         source = instances[number].source
-        if "file" not in source:
-            return source["value"]
-        return str(relocation.directory / relocation.moved(source["file"]))
+        return str(relocation.path(source["file"])) if "file" in source else source["value"]
 
     return [
         {

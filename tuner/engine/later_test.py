@@ -183,7 +183,7 @@ def retry_tests(
 
 
 def _request_for(stored: StudyReader, test: LaterTestRow) -> LaterTestRequest:
-    own, rows = range(stored.training_instances(), stored.instance_count()), stored.all_instances()
+    own, rows = range(stored.training_instances, stored.instance_count()), stored.all_instances()
     instances = None
     if test.instances != list(own or range(own.start)):
         shipped = shipped_folder(stored.study.settings)
@@ -338,7 +338,7 @@ def _check_deterministic(
     if (request.repeats or 1) > 1:
         problem = "repeats has no use with a deterministic target. Leave it out"
         raise InputError(problem, key=("repeats",))
-    run_on = stored.instance_count() if trials == [stored.winner] else stored.training_instances()
+    run_on = stored.instance_count() if trials == [stored.winner] else stored.training_instances
     if numbers[-1] < run_on and not is_new:
         raise InputError(
             "the target is deterministic, so fresh seeds would only repeat its costs. "

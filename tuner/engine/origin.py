@@ -137,6 +137,10 @@ class Relocation:
             return value
         return str(self._counterpart(Path(value)))
 
+    def path(self, name: str) -> Path:
+        """Where a file that the study names is now."""
+        return Path(self.directory, self.moved(name))
+
     def _counterpart(self, path: Path) -> Path:
         for before, after in self._moves:
             if path.is_relative_to(before):
@@ -166,7 +170,7 @@ def input_files(stored: StudyReader, database: Database) -> Iterator[Path]:
     names.append(str(stored.study.settings.function).rpartition(":")[0])
     tables = [source["said"].get(key) for key in ("best_known", "features")] if source else []
     names += (os.path.expanduser(table) for table in tables if isinstance(table, str))
-    yield from (relocation.directory / relocation.moved(name) for name in names)
+    yield from map(relocation.path, names)
     if source and source.get("kind") == "config":
         file = Path(relocation.moved(source["file"]))
         with suppress(InputError):

@@ -93,7 +93,7 @@ class Overview:
 
 
 def overview(stored: StudyReader) -> Overview:
-    summary, training = summarise(stored), stored.training_instances()
+    summary, training = summarise(stored), stored.training_instances
     settings, test = StoredSettings(summary.settings), stored.instance_count() - training
     phase = next((phase.method for phase in stored.phases() if phase.state == "open"), None)
     tuned = 1.0 if phase == TEST_PHASE else _share_tuned(stored, summary)

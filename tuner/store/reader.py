@@ -51,9 +51,10 @@ class RunCount(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """The counts of the runs before the number `end`."""
+    """The counts of the runs before the number `end`, except those that were still `untold`."""
 
     end: int = 0
+    untold: frozenset[int] = frozenset()
     counts: Sequence[RunCount] = ()
 
 
@@ -174,6 +175,12 @@ def _of(trial: int | None) -> sa.ColumnElement[bool]:
     return sa.true() if trial is None else RunRow.trial == trial
 
 
+def _among(table: Any, numbers: Sequence[int]) -> list[sa.ColumnElement[bool]]:
+    """Conditions that together find these rows. A statement holds only so many values."""
+    starts = range(0, len(numbers), ROWS_AT_A_TIME)
+    return [table.number.in_(numbers[start : start + ROWS_AT_A_TIME]) for start in starts]
+
+
 class StudyReader:
     """One study's instances, phases, trials and runs, within one transaction."""
 
@@ -181,7 +188,7 @@ class StudyReader:
         self.study = study
         self._connection = connection
         self._runs_of: dict[int, list[RunRow]] = {}
-        self._tally = Tally()
+        self._tally: Tally | None = None
 
     @property
     def state(self) -> str:
@@ -223,6 +230,7 @@ class StudyReader:
         first = self._first(InstanceRow)
         return (first.name, first.source) != (NO_INSTANCE.name, {"value": NO_INSTANCE.value})
 
+    @cached_property
     def training_instances(self) -> int:
         return self._count(InstanceRow, ~InstanceRow.test)
 
@@ -436,7 +444,9 @@ class StudyReader:
 
     def run_counts(self, trial: int | None = None) -> Sequence[RunCount]:
         """`runs` and their summed `seconds`, for each `phase` and `status`."""
-        return self._added_to(self._tally if trial is None else Tally(), _of(trial))
+        if trial is None and self._tally:
+            return self._tally.counts
+        return self._added_to((), _of(trial))
 
     def run_counts_in(self, phases: Iterable[PhaseRow]) -> list[RunCount]:
         numbers = {phase.number for phase in phases}
@@ -448,17 +458,23 @@ class StudyReader:
 
     def tally_from(self, earlier: Tally) -> Tally:
         """Spare `run_counts` the runs of an external study that an earlier reader has counted."""
-        end = self.told_until()
-        known = earlier if earlier.end <= end else Tally()  # or else it saw more than this reader
-        self._tally = Tally(end, self._added_to(known, RunRow.number < end))
+        end = self.next_run()
+        query = self._select(RequestRow, RequestRow.number < end)
+        untold = frozenset(self._connection.scalars(query.with_only_columns(RequestRow.number)))
+        if earlier.end > end or any(number < earlier.end for number in untold - earlier.untold):
+            earlier = Tally()  # it saw more than this reader
+        counts, told_since = earlier.counts, _among(RunRow, [*earlier.untold - untold])
+        for part in [RunRow.number >= earlier.end, *told_since]:
+            counts = self._added_to(counts, part)
+        self._tally = Tally(end, untold, counts)
         return self._tally
 
-    def _added_to(self, tally: Tally, condition: sa.ColumnElement[bool]) -> list[RunCount]:
+    def _added_to(
+        self, counts: Sequence[RunCount], condition: sa.ColumnElement[bool]
+    ) -> list[RunCount]:
         query = sa.select(RunRow.phase, RunRow.status, sa.func.count(), sa.func.sum(RunRow.seconds))
         query = query.where(RunRow.study_id == self.study.id, condition)
-        if tally.end:  # a needless bound would lead SQLite away from the index on trials
-            query = query.where(RunRow.number >= tally.end)
-        totals = {count[:2]: count[2:] for count in tally.counts}
+        totals = {count[:2]: count[2:] for count in counts}
         for phase, status, runs, seconds in self._all(query.group_by(RunRow.phase, RunRow.status)):
             before = totals.get((phase, status), (0, 0.0))
             totals[phase, status] = before[0] + runs, before[1] + seconds
@@ -486,7 +502,7 @@ class StudyReader:
             return set()
         mended = RunRow.replaced.is_not(None), ~_FAILED, self._counts()
         query = self._columns_of_runs(["trial"]).where(*mended)
-        training = RunRow.instance < self.training_instances()
+        training = RunRow.instance < self.training_instances
         return set(self._connection.scalars(query.where(training)))
 
     def quickest_successes(
@@ -555,8 +571,7 @@ class StudyReader:
         return self._select(RunRow).with_only_columns(*(getattr(RunRow, name) for name in names))
 
     def _numbered(self, table: Any, numbers: Sequence[int]) -> list[Any]:
-        starts = range(0, len(numbers), ROWS_AT_A_TIME)  # a statement holds only so many values
-        parts = (table.number.in_(numbers[start : start + ROWS_AT_A_TIME]) for start in starts)
+        parts = _among(table, numbers)
         rows = {row.number: row for part in parts for row in self._all(self._select(table, part))}
         return [rows[number] for number in numbers if number in rows]
 

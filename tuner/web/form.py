@@ -189,7 +189,7 @@ def _filled_form(stored: StudyReader, solver: Solver | None, file: Study | None)
         if p.name != solver.threads_option
         if p.name not in solver.space.by_name or _range(p) != _range(solver.space.by_name[p.name])
     }
-    training = stored.training_instances()
+    training = stored.training_instances
     counts = {"instances": training, "test_instances": stored.instance_count() - training}
     return _Again(
         values,

@@ -112,7 +112,7 @@ def side_by_side(studies: Sequence[StudyData]) -> SideBySide:
     against_first = [None, *(each if each and each.deciding_test else None for each in compared)]
     means, pairs = shared_means(tests)
     trained_on = {
-        frozenset(own[: study.stored.training_instances()])
+        frozenset(own[: study.stored.training_instances])
         for study, own in zip(studies, numbers, strict=True)
     }
     differ = len({frozenset(instance for instance, _ in costs) for costs in tests if costs}) > 1
