@@ -13,6 +13,7 @@ from tests.engine.simulated import report_every_run
 from tests.support import interrupt_after, record_of, runs_of, tune
 from tuner.analysis import recommended_trial
 from tuner.engine import (
+    Job,
     LaterTestRequest,
     queue_resume,
     queue_study,
@@ -309,7 +310,7 @@ def test_the_queue_refuses_accepts_and_marks_a_change_as_the_terminal_does():
         assert len(tuner.resume("s").changes) == 1
         queue_test(database, "s", LaterTestRequest(repeats=1, time_limit=50))
         edit(*EDITS[1])
-        run_queued_test(database, "s", Placement(1), None)
+        run_queued_test(Job(database, "s", Placement(1)))
     (test,) = tuner.show("s").tests
     assert (test.state, test.changed, test.effort["time_limit"]) == (
         "finished",

@@ -19,6 +19,7 @@ from tuner.api.studies import is_parameter_file, opening, remembered, show
 from tuner.engine import (
     ComparisonRequest,
     Entrant,
+    Job,
     Progress,
     Relocation,
     blamed_on,
@@ -135,15 +136,9 @@ def compare(
         return cast(Contest, show(stored_as, storage=kept_in))
 
 
-def resume_comparison(
-    database: Database,
-    name: str,
-    place: Placement,
-    on_progress: Callable[[Progress], None] | None,
-    *,
-    retry_failed: bool,
-) -> None:
+def resume_comparison(job: Job, *, retry_failed: bool) -> None:
     """Do what its last command did."""
+    database, name, place, on_progress, _ = job
     with read_either(database, name) as stored:
         row, rows = stored.study, stored.compared_instances()
         takes_instances = stored.has_instances()

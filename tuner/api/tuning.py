@@ -14,6 +14,7 @@ import numpy as np
 from tuner.analysis import Ablation, Contest, LaterTest, recommended_trial, stored_ablation
 from tuner.api.studies import opening, remember, show
 from tuner.engine import (
+    Job,
     LaterTestRequest,
     Progress,
     run_ablation,
@@ -177,14 +178,11 @@ def resume(
     with opening(name, storage) as (database, name):
         with read_either(database, name) as stored:
             is_comparison = stored.study.is_comparison
+        job = Job(database, name, place, on_progress, study)
         if not is_comparison:
             run_resume(
-                database,
-                name,
-                place,
-                on_progress,
+                job,
                 budget=budget,
-                study=study,
                 as_stored=as_stored,
                 eager=eager,
                 accept_change=accept_change,
@@ -196,7 +194,7 @@ def resume(
         else:
             from tuner.api.comparing import resume_comparison
 
-            resume_comparison(database, name, place, on_progress, retry_failed=retry_failed)
+            resume_comparison(job, retry_failed=retry_failed)
     result = show(name, storage=database.storage)
     return remember(cast(Summary, result), study) if study else result
 
@@ -266,7 +264,7 @@ def test(
     )
     place = Placement(workers, scheduler)
     with opening(name, storage) as (database, name):
-        number = run_test(database, name, request, place, on_progress, study)
+        number = run_test(Job(database, name, place, on_progress, study), request)
         with read_study(database, name) as stored:
             return later_test_of(stored, number)
 
@@ -315,7 +313,7 @@ def ablate(
     """
     budget, place = checked_setting("budget", budget), Placement(workers, scheduler)
     with opening(name, storage) as (database, name):
-        run_ablation(database, name, place, on_progress, budget=budget, study=study)
+        run_ablation(Job(database, name, place, on_progress, study), budget)
         with read_study(database, name) as stored:
             ablation = stored_ablation(stored)
     assert ablation is not None

@@ -15,7 +15,7 @@ from .entrants import (
     entrant_of as entrant_of,
     with_values as with_values,
 )
-from .experiment import Experiment as Experiment
+from .experiment import Experiment as Experiment, Job as Job
 from .instance_columns import class_among as class_among, features_of as features_of
 from .instances import (
     SETS as SETS,

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from tuner.engine.experiment import OpenStudy, open_finished
-from tuner.engine.progress import Listener, Meter
+from tuner.engine.experiment import Job, OpenStudy, open_finished
+from tuner.engine.progress import Meter
 from tuner.engine.replay import StudyState
 from tuner.engine.restore import restore
 from tuner.engine.sameness import PresentTarget, refusal
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, quoted
-from tuner.executors import Placement
 from tuner.methods import LEAST_WIDTH, History, Objective, changes_between, greedy_path, most_trials
 from tuner.records import InstanceSeed, Result
 from tuner.space import Configuration
-from tuner.store import ABLATION_PHASE, Database, StudyReader, read_study
-from tuner.study import Study
+from tuner.store import ABLATION_PHASE, StudyReader
 from tuner.targets import SolverSpace, find_solver
 
 # An ablation uses seeds that tuning never saw, because the winner was lucky on those that it did.
@@ -24,24 +22,16 @@ _FIRST_REPEAT = 1_000_000
 _FEWEST_PAIRS, _ENOUGH_PAIRS = 2, 16
 
 
-def run_ablation(
-    database: Database,
-    name: str,
-    place: Placement,
-    on_progress: Listener,
-    *,
-    budget: int | None,
-    study: Study | None,
-) -> None:
-    with read_study(database, name) as stored:
+def run_ablation(job: Job, budget: int | None) -> None:
+    with job.read() as stored:
         row, ends = stored.study, _ends(stored)
     changes = len(changes_between(*ends))
-    setup = restore(row, database, study, call="ablate")
+    setup = restore(row, job.database, job.given, call="ablate")
     pairs, width = _plan(setup, changes, budget)
     target = PresentTarget(setup)
-    if change := target.change(database, name, place):
-        raise refusal(name, change, "be ablated")
-    with open_finished(database, row, setup, place, on_progress) as work:
+    if change := target.change(job):
+        raise refusal(job.name, change, "be ablated")
+    with open_finished(job, row, setup) as work:
         meter = work.meter(ABLATION_PHASE, len(pairs) * most_trials(changes, width))
         _ablate(target.watching(work, row.origin["target"]), meter, ends, pairs, width)
 

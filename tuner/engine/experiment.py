@@ -7,9 +7,10 @@ They differ only in where their runs are kept.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from itertools import count
+from typing import NamedTuple
 
 from tuner.engine.budget import Step
 from tuner.engine.dispatch import Dispatcher
@@ -20,7 +21,7 @@ from tuner.engine.setup import Setup
 from tuner.executors import Executor, Placement, Workload
 from tuner.methods import RETRY_PHASE
 from tuner.records import Request, Result
-from tuner.store import Database, StudyRow, StudyWriter, holding
+from tuner.store import Database, StudyReader, StudyRow, StudyWriter, holding, read_study
 from tuner.study import Study
 
 
@@ -103,12 +104,23 @@ class OpenStudy:
             Dispatcher(*parts, instance_order=setup.task.order).run(batch)
 
 
+class Job(NamedTuple):
+    """Work on a stored study. `given` supplies what could not be stored, such as a function."""
+
+    database: Database
+    name: str
+    place: Placement = Placement()
+    on_progress: Listener = None
+    given: Study | None = None
+
+    def read(self) -> AbstractContextManager[StudyReader]:
+        return read_study(self.database, self.name)
+
+
 @contextmanager
-def open_finished(
-    database: Database, row: StudyRow, setup: Setup, place: Placement, on_progress: Listener
-) -> Iterator[OpenStudy]:
+def open_finished(job: Job, row: StudyRow, setup: Setup) -> Iterator[OpenStudy]:
     """Open a study for runs that leave it finished."""
-    with place.executor(setup.workload, setup.study.workers) as executor:
+    with job.place.executor(setup.workload, setup.study.workers) as executor:
         executor.wait_until_ready()  # a target that no longer loads must change nothing
-        with holding(database, row) as writer:
-            yield OpenStudy(setup, writer, place, executor, on_progress)
+        with holding(job.database, row) as writer:
+            yield OpenStudy(setup, writer, job.place, executor, job.on_progress)

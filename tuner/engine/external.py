@@ -117,13 +117,13 @@ def advance(database: Database, name: str) -> None:
 
 def _run_method(key: _Key, database: Database, study: StudyRow) -> None:
     # Most calls need no method, and these take as long to load as all the rest.
+    from tuner.engine.experiment import Job
     from tuner.engine.lifecycle import run_resume
     from tuner.engine.pausing import Pausable
     from tuner.engine.restore import restore
-    from tuner.executors import Placement
 
     def replay(own: Pausable) -> None:
-        run_resume(database, study.name, Placement(), None, as_stored=True, pausable=own)
+        run_resume(Job(database, study.name), as_stored=True, pausable=own)
 
     method, stamps = _paused.get(key, (None, {}))
     if not (method and method.paused and method.paused.wrote_last(study)):

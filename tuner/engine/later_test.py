@@ -10,17 +10,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from tuner.engine.experiment import OpenStudy, open_finished
+from tuner.engine.experiment import Job, OpenStudy, open_finished
 from tuner.engine.instance_columns import with_added_columns, with_classes
 from tuner.engine.instances import find_like, read_instances, shipped_folder, stored_instances
 from tuner.engine.origin import versions
-from tuner.engine.progress import Listener
 from tuner.engine.restore import restore
 from tuner.engine.sameness import PresentTarget
 from tuner.engine.seeds import seeds_for_test
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, OutageError, StudyError, quoted
-from tuner.executors import Placement
 from tuner.records import InstanceSeed, Request
 from tuner.rules import CLASS
 from tuner.space import Configuration
@@ -34,10 +32,9 @@ from tuner.store import (
     StudyWriter,
     ask_to_run,
     holding,
-    read_study,
     refuse_if_held,
 )
-from tuner.study import StoredSettings, Study, check_setting
+from tuner.study import StoredSettings, check_setting
 
 MOST_TRIALS, MOST_RUNS = 100, 1_000_000
 # Each test has seeds of its own, past those of tuning and ablation.
@@ -111,19 +108,12 @@ class LaterTestPlan:
         ]
 
 
-def run_test(
-    database: Database,
-    name: str,
-    request: LaterTestRequest,
-    place: Placement,
-    on_progress: Listener,
-    study: Study | None = None,
-) -> int:
+def run_test(job: Job, request: LaterTestRequest) -> int:
     """Make the runs that the test still lacks, and return its number."""
-    row, target, plan = _planned(database, name, request, study, place)
+    row, target, plan = _planned(job, request)
     if plan.stored and plan.stored.state == "finished":
         return plan.number
-    with open_finished(database, row, plan.setup, place, on_progress) as work:
+    with open_finished(job, row, plan.setup) as work:
         _begin(work.writer, plan, "running")
         runs = plan.requests
         meter = work.meter(LATER_TEST_PHASE, len(runs))
@@ -144,7 +134,7 @@ def run_test(
 
 def queue_test(database: Database, name: str, request: LaterTestRequest) -> int:
     """Check and store a test, for a server to run in its turn, and return its number."""
-    row, _, plan = _planned(database, name, request, None, None)
+    row, _, plan = _planned(Job(database, name), request, may_run=False)
     if not (plan.stored and plan.stored.state == "finished"):
         with holding(database, row) as writer:
             _begin(writer, plan, "queued")
@@ -159,26 +149,24 @@ def queue_again(database: Database, study: StudyRow, number: int) -> None:
         ask_to_run(database, study.name, test=True)
 
 
-def run_queued_test(database: Database, name: str, place: Placement, on_progress: Listener) -> None:
-    with read_study(database, name) as stored:
+def run_queued_test(job: Job) -> None:
+    with job.read() as stored:
         if (test := stored.pending_test()) is None:
-            raise InputError(f"study {quoted(name)} has no test to make")
+            raise InputError(f"study {quoted(job.name)} has no test to make")
         request = _request_for(stored, test)
-    if run_test(database, name, request, place, on_progress) != test.number:
+    if run_test(job, request) != test.number:
         raise InputError("the test's target or instances changed while it waited. Ask for it again")
 
 
-def retry_tests(
-    database: Database, name: str, place: Placement, on_progress: Listener, study: Study | None
-) -> None:
+def retry_tests(job: Job) -> None:
     """Make the failed runs of later tests again. A test of another target stays as it is."""
-    with read_study(database, name) as stored:
+    with job.read() as stored:
         tests = [test for test in stored.later_tests() if stored.failed_runs([-test.number])]
         requests = {test.number: _request_for(stored, test) for test in tests}
     for number, request in requests.items():
-        row, target, plan = _planned(database, name, request, study, place)
+        row, target, plan = _planned(job, request)
         if plan.number == number:
-            with open_finished(database, row, plan.setup, place, on_progress) as work:
+            with open_finished(job, row, plan.setup) as work:
                 _watched(work, row, plan, target).retry([-number])
 
 
@@ -199,29 +187,23 @@ def _request_for(stored: StudyReader, test: LaterTestRow) -> LaterTestRequest:
 
 
 def _planned(
-    database: Database,
-    name: str,
-    request: LaterTestRequest,
-    study: Study | None,
-    place: Placement | None,
+    job: Job, request: LaterTestRequest, *, may_run: bool = True
 ) -> tuple[StudyRow, PresentTarget, LaterTestPlan]:
-    with read_study(database, name) as stored:
+    with job.read() as stored:
         row, trials = stored.study, _trials_to_test(stored, request.trials)
         refuse_if_held(row)
-    target = PresentTarget(setup := restore(row, database, study, call="test"))
+    target = PresentTarget(setup := restore(row, job.database, job.given, call="test"))
     if effort := other_effort(row.settings, request.evals, request.time_limit):
         with warnings.catch_warnings(action="ignore"):  # they have just been given
-            setup = restore(row, database, study, call="test", effort=effort)
-    change = target.change(database, name, place)
+            setup = restore(row, job.database, job.given, call="test", effort=effort)
+    change = target.change(job, may_run=may_run)
     outdated: set[int] = set()
     while True:
-        with read_study(database, name) as stored:
+        with job.read() as stored:
             plan = plan_test(stored, setup, request, trials, target, change, outdated)
         # The target may have changed again since that test, in a way that no record shows.
         test = plan.number, plan.setup
-        if not (change and place and plan.stored) or not target.has_moved(
-            database, name, place, test=test
-        ):
+        if not (change and may_run and plan.stored and target.has_moved(job, test=test)):
             return row, target, plan
         outdated.add(plan.number)
 

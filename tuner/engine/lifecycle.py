@@ -9,7 +9,7 @@ from typing import Any
 
 from tuner.engine.budget import Step, extend_plan, make_plan
 from tuner.engine.dispatch import AwaitingResults
-from tuner.engine.experiment import OpenStudy
+from tuner.engine.experiment import Job, OpenStudy
 from tuner.engine.later_test import retry_tests
 from tuner.engine.loop import StudyLoop
 from tuner.engine.origin import origin_of, stored_manifest, versions
@@ -127,7 +127,9 @@ def queue_resume(
         row, is_empty = stored.study, _has_only_failures(stored)
     _check_retry(row, retry_failed)
     target = PresentTarget(restore(row, database, None))
-    if not (accept_change or is_empty) and (change := target.change(database, name, None)):
+    if not (accept_change or is_empty) and (
+        change := target.change(Job(database, name), may_run=False)
+    ):
         raise refusal(name, change)
     options = {"accept_change": accept_change, "retry_failed": retry_failed}
     if any(options.values()) or _OPTIONS in row.origin:
@@ -140,20 +142,17 @@ def queue_resume(
 
 
 def run_resume(
-    database: Database,
-    name: str,
-    place: Placement,
-    on_progress: Listener,
+    job: Job,
     *,
     budget: int | None = None,
-    study: Study | None = None,
     as_stored: bool = False,
     eager: bool | None = None,
     accept_change: bool = False,
     retry_failed: bool = False,
     pausable: Pausable | None = None,
 ) -> None:
-    with read_study(database, name) as stored:
+    database, name, place, on_progress, study = job
+    with job.read() as stored:
         row, phases, runs = stored.study, stored.phases(), stored.stored_runs()
         spent = sum(count.runs for count in stored.run_counts_in(stored.tuning_phases()))
         has_requests, is_empty = bool(stored.requests(1)), _has_only_failures(stored)
@@ -171,7 +170,7 @@ def run_resume(
     given = {k: v for k, v in {"budget": budget, "eager": eager}.items() if v is not None}
     setup = restore(row, database, study, as_stored=as_stored, overruled=given)
     target = PresentTarget(setup)
-    change = target.change(database, name, place)
+    change = target.change(job)
     if change and not (accept_change or is_empty):
         raise refusal(name, change)
     # Runs that all failed show a broken set-up, and say nothing of their configurations.
@@ -209,7 +208,7 @@ def run_resume(
                 _retry(work)
             StudyLoop(work, plan).run()
     if retry_failed:
-        retry_tests(database, name, place, on_progress, study)
+        retry_tests(job)
 
 
 def _reopen(writer: StudyWriter, change: str | None, start_again: bool, is_eager: bool) -> None:

@@ -19,17 +19,17 @@ from statistics import fmean
 from typing import Any
 
 from tuner.engine.audit import stopped
-from tuner.engine.experiment import Experiment, OpenStudy
+from tuner.engine.experiment import Experiment, Job, OpenStudy
 from tuner.engine.origin import manifest_of, stored_manifest
 from tuner.engine.recorder import Run, stored_runs
 from tuner.engine.setup import Setup
 from tuner.errors import InputError, OutageError, quoted
-from tuner.executors import Executor, Placement, without_secrets
+from tuner.executors import Executor, without_secrets
 from tuner.files import file_digest
 from tuner.records import InstanceSeed, Request, Result
 from tuner.shell_words import join_words
 from tuner.space import is_number
-from tuner.store import LATER_TEST_PHASE, Database, StudyReader, read_study, upgrades
+from tuner.store import LATER_TEST_PHASE, StudyReader, upgrades
 from tuner.targets import (
     CALL,
     TARGET,
@@ -91,32 +91,26 @@ class PresentTarget:
         has_changed = any(each.is_certain for each in found)
         return not has_changed and upgrades.has_copyable_runs(row, earlier.phases())
 
-    def change(self, database: Database, name: str, place: Placement | None) -> str | None:
+    def change(self, job: Job, *, may_run: bool = True) -> str | None:
         """How it differs from that of a stored study, if it does.
 
-        Unless the manifests show a change, a few runs are made again at `place`, if one is given.
+        Unless the manifests show a change, a few runs are made again, if it `may_run` any.
         """
         if self.setup.study.external:
             return None
-        with read_study(database, name) as stored:
+        with job.read() as stored:
             old = stored_manifest(stored.study, stored.instances())
         found = differences(old, self.manifest, *TARGET, "object")
         if changes := [each.text for each in found if each.is_certain]:
             more = len(changes) - _CHANGES_NAMED
             return ", ".join([*changes[:_CHANGES_NAMED], *[f"and {more} more"] * (more > 0)])
         doubt = old.unknown or self.manifest.unknown or next((each.text for each in found), None)
-        if place and self.has_moved(database, name, place, in_doubt=bool(doubt)):
+        if may_run and self.has_moved(job, in_doubt=bool(doubt)):
             return f"the study's runs no longer give the same costs ({doubt or _UNSEEN})"
         return None
 
     def has_moved(
-        self,
-        database: Database,
-        name: str,
-        place: Placement,
-        *,
-        in_doubt: bool = True,
-        test: tuple[int, Setup] | None = None,
+        self, job: Job, *, in_doubt: bool = True, test: tuple[int, Setup] | None = None
     ) -> bool:
         """Whether stored runs give other costs now: the study's, or those of a later `test`."""
         number, setup = test or (None, self.setup)
@@ -124,7 +118,7 @@ class PresentTarget:
         # These costs follow the machine's speed or other runs. An installed solver hides nothing.
         if not in_doubt and (study.time_limit or setup.workload.target.has_evaluator or study.algo):
             return False
-        with read_study(database, name) as stored:
+        with job.read() as stored:
             # A change that was accepted is not held against the study again.
             first = max((change["runs"] for change in stored.study.changes or ()), default=0)
             runs = stored_sample(stored, setup, test=number, first=first)
@@ -134,7 +128,7 @@ class PresentTarget:
                 runs = _cheap_runs(stored, runs)
         # A faster release of a shipped solver may draw its random numbers in another order.
         any_seed = self.inventory.is_shipped
-        with place.executor(setup.workload, study.workers) as executor:
+        with job.place.executor(setup.workload, study.workers) as executor:
             return costs_have_moved(setup, executor, runs, in_doubt=in_doubt, any_seed=any_seed)
 
     def watching(
@@ -151,9 +145,8 @@ class PresentTarget:
         The stored `record` names the files that are known to be outputs, and `keep` hears when
         they change. `test` is as for `has_moved`. `otherwise` advises a user who keeps a change.
         """
-        has_moved = partial(
-            self.has_moved, work.writer.database, work.writer.name, work.place, test=test
-        )
+        job = Job(work.writer.database, work.writer.name, work.place)
+        has_moved = partial(self.has_moved, job, test=test)
         written = set(record["written"])
         watch = FileWatch(work, self.inventory, has_moved, written, keep, otherwise)
         workload = replace(work.setup.workload, watch=watch.check)

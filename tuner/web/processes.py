@@ -154,14 +154,14 @@ def main() -> None:
 
 
 def _carry_out(order: dict[str, Any]) -> None:
-    from tuner.engine import run_queued_test
+    from tuner.engine import Job, run_queued_test
 
     with Database(order["storage"]) as database:
         with read_study(database, order["name"]) as stored:
             finished = stored.state == "finished"
         if finished:
             place = Placement(order["workers"], order["scheduler"])
-            run_queued_test(database, order["name"], place, _heed_sigterm)
+            run_queued_test(Job(database, order["name"], place, _heed_sigterm))
             return
     tuner.resume(**order, on_progress=_heed_sigterm)
 
