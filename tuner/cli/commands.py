@@ -10,7 +10,6 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -108,41 +107,15 @@ def _tune(out: Output, storage: str | None = None, **given: Any) -> None:
 )
 def _init(_: Output, file: str = "", **given: str) -> None:
     from tuner.files import write_atomically
+    from tuner.formats import starter_text
 
     path = Path(file or "study.toml")
     path = path / "study.toml" if os.path.isdir(path) else path
     if os.path.lexists(path):
         raise InputError("this file exists, and is left as it is. Name another", path=path)
-    write_atomically(path, _starter(given, path.parent))
+    write_atomically(path, starter_text(given, path.parent))
     check = join_words(["tune", "check", "--config", str(path)])
     print(f"Wrote {path}. Edit it, then try: {check}")
-
-
-def _starter(given: dict[str, str], folder: Path) -> str:
-    from tuner.formats import (
-        Guess,
-        guess_command,
-        guess_function,
-        own_starter_text,
-        starter_text,
-        with_space,
-    )
-    from tuner.targets import find_solver
-
-    guesses = {"command": guess_command, "function": guess_function}
-    space = given.pop("space", None)
-    if space and (installed := given.keys() - guesses.keys()):
-        raise InputError(f"--space is for a solver of your own. Leave out --{min(installed)}")
-    if not space and given.keys().isdisjoint(guesses):
-        return starter_text(find_solver(given.get("algo") or "best", given.get("problem")))
-    if len(given) > 1:
-        raise InputError("--{} and --{} are both given. Keep one".format(*given))
-    here = Path.cwd()
-    with suppress(ValueError):  # Windows has no relative path to another drive
-        here = Path(os.path.relpath(here, folder.resolve()))
-    example = Guess({"function": "solver.py:solve"})
-    guess = next((guesses[key](text) for key, text in given.items()), example)
-    return own_starter_text(with_space(guess, space) if space else guess, here)
 
 
 @_command(

@@ -9,11 +9,6 @@ from .exports import (
     read_parameter_file as read_parameter_file,
     write_output as write_output,
 )
-from .guesses import (
-    Guess as Guess,
-    guess_command as guess_command,
-    guess_function as guess_function,
-)
 from .instance_sets import (
     find_files as find_files,
     find_instances as find_instances,
@@ -58,11 +53,7 @@ from .sheets import (
     workbook_sheets as workbook_sheets,
 )
 from .sources import read_source as read_source, read_space as read_space
-from .starter import (
-    own_starter_text as own_starter_text,
-    starter_text as starter_text,
-    with_space as with_space,
-)
+from .starter import starter_text as starter_text
 from .table_layout import (
     HEADER_WITHIN as HEADER_WITHIN,
     Column as Column,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from tuner.errors import InputError, quoted
-from tuner.formats.guesses import Guess, guessed_table
+from tuner.formats.guesses import Guess, guess_command, guess_function, guessed_table
 from tuner.formats.optuna_studies import OptunaStudy, is_optuna
 from tuner.formats.settings import parameter_data
 from tuner.formats.sources import read_space
@@ -19,7 +20,7 @@ from tuner.setting_table import Line
 from tuner.setting_values import Address
 from tuner.space import Parameter, toml_entry
 from tuner.study import SETTINGS
-from tuner.targets import DEFAULT_PROBLEM, DEFAULT_SWITCH
+from tuner.targets import DEFAULT_PROBLEM, DEFAULT_SWITCH, find_solver
 
 _NOTE_COLUMN = 32
 _TEXT = """\
@@ -64,6 +65,24 @@ _CALLING = "# How it is called.\n{calling}\n"
 _READING = "# A command's cost is its last line, unless one of these says where it is.\n{reading}"
 
 
+def starter_text(flags: Mapping[str, str], folder: Path) -> str:
+    """For the `flags` of ``tune init``, and a file in this `folder`."""
+    guesses, given = {"command": guess_command, "function": guess_function}, dict(flags)
+    space = given.pop("space", None)
+    if space and (installed := given.keys() - guesses.keys()):
+        raise InputError(f"--space is for a solver of your own. Leave out --{min(installed)}")
+    if not space and given.keys().isdisjoint(guesses):
+        return _for_installed(find_solver(given.get("algo") or "best", given.get("problem")))
+    if len(given) > 1:
+        raise InputError("--{} and --{} are both given. Keep one".format(*given))
+    here = Path.cwd()
+    with suppress(ValueError):  # Windows has no relative path to another drive
+        here = Path(os.path.relpath(here, folder.resolve()))
+    example = Guess({"function": "solver.py:solve"})
+    guess = next((guesses[key](text) for key, text in given.items()), example)
+    return _for_own(_with_space(guess, space) if space else guess, here)
+
+
 def _line(key: str, line: Line) -> str:
     text = "# " * (not line.is_set) + f"{key} = {line.value}"
     return f"{text:{_NOTE_COLUMN}}  # {line.note}" if line.note else text
@@ -88,7 +107,7 @@ def _text(settings: Mapping[str, Any], hints: list[str], parameters: list[str]) 
     )
 
 
-def starter_text(solver: Solver) -> str:
+def _for_installed(solver: Solver) -> str:
     """A file that tunes this solver as it stands, and shows how to tune one's own."""
     settings = {"algo": solver.name}
     if solver.problem.name != DEFAULT_PROBLEM:
@@ -98,7 +117,7 @@ def starter_text(solver: Solver) -> str:
     return _text(settings, [_OTHER_TARGETS, _READING], [heading, *lines])
 
 
-def with_space(guess: Guess, place: str) -> Guess:
+def _with_space(guess: Guess, place: str) -> Guess:
     """With the parameters in a file. An Optuna study also gives its direction, and is a source."""
     settings = dict(guess.settings)
     if is_optuna(place):
@@ -111,7 +130,7 @@ def with_space(guess: Guess, place: str) -> Guess:
     return replace(guess, settings=settings, space=space)
 
 
-def own_starter_text(guess: Guess, directory: Path) -> str:
+def _for_own(guess: Guess, directory: Path) -> str:
     """For a command or function whose paths start at `directory`, as seen from the file."""
     settings = dict(guess.settings)
     forms = list(guess.switches.values())
