@@ -48,4 +48,4 @@ def test_a_study_comes_before_a_program_of_its_name(tmp_path, monkeypatch):
     (tmp_path / "toy").write_text("#!/bin/sh")
     tuner.export("toy", "tuned")
     values = json.loads((tmp_path / "tuned").read_text())["params"]
-    assert tuner.params_for("toy", 1) == tuner.params_for("tuned", 1) == values
+    assert tuner.params_for("toy") == tuner.params_for("tuned") == values

@@ -63,6 +63,11 @@ def test_a_file_fits_a_function_which_is_not_run(capsys, tmp_path):
     assert setup.study.time_limit == 10
 
 
+def test_a_function_whose_file_is_missing_is_reported(capsys):
+    status, _, error = tune(capsys, "init", "--function", "missing.py:solve")
+    assert (status, "there is no file missing.py" in error) == (0, True)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

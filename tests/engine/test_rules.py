@@ -53,6 +53,9 @@ def test_a_rule_follows_the_size_and_every_run_gets_plain_values(eager, tmp_path
     for extension in ("json", "toml", "yaml"):
         tuner.export(summary, file := tmp_path / f"rule.{extension}")
         assert tuner.params_for(file, {"size": 30}) == tuner.params_for(summary, "n30")
+    for source in (summary, file):
+        with pytest.raises(tuner.InputError, match=r"follow a rule\. Give an instance"):
+            tuner.params_for(source)
     with pytest.warns(UserWarning, match="outside the training range, 10 to 1000"):
         assert tuner.params_for(summary, at=5000) == tuner.params_for(summary, at=1000)
     with pytest.raises(tuner.InputError, match=r"cannot hold such a rule.*--instance"):

@@ -132,9 +132,9 @@ def params_for(
     at: str | float | None = None,
     storage: Storage = None,
 ) -> dict[str, Value]:
-    """Get the recommended values for one instance.
+    """Get the recommended values.
 
-    They differ between instances only if the study had `per`, and a rule won.
+    If the study had `per` and a rule won, they differ between instances. Then name one.
 
     Args:
         source: A study's name or `Summary`, or a JSON, TOML or YAML file exported from one.
@@ -146,18 +146,18 @@ def params_for(
         The values of the active parameters, by name.
 
     Raises:
-        InputError: Both or neither of `instance` and `at` are given, the source is unknown or has
-            no winner, or the instance's feature is not known.
+        InputError: Both `instance` and `at` are given, or neither for a rule. The source is unknown
+            or has no winner. The instance's feature is not known.
         StudyError: The study recommends nothing, as when nothing is shown to meet `require`.
 
     Example:
         This goes on from the example of `tune`.
 
         >>> text = tuner.export("bowl", "tuned.json")
-        >>> tuner.params_for("tuned.json", 40)
+        >>> tuner.params_for("tuned.json")
         {'size': 3}
     """
-    if (instance is None) == (at is None):
+    if instance is not None and at is not None:
         raise InputError("give either an instance, or its class or feature as at=")
     if isinstance(source, PathLike) or (isinstance(source, str) and _is_file(source, storage)):
         return dict(file_values(Path(source), instance, at))

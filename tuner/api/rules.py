@@ -21,6 +21,8 @@ from tuner.targets import InstanceReader, find_solver
 if TYPE_CHECKING:
     from tuner.store import StudyReader
 
+_NEEDS_ONE = "these values follow a rule. Give an instance, or its class or feature as at="
+
 
 def plain_values(configuration: Configuration, trait: Trait) -> Configuration:
     """With a warning where the rule was not tuned."""
@@ -84,6 +86,8 @@ def stored_values(
     settings, per = stored.study.settings, configuration.rule.per
     if at is not None:
         return plain_values(configuration, _given_trait(per, at))
+    if instance is None:
+        raise InputError(_NEEDS_ONE)
     problem = find_solver(settings.algo, settings.problem).problem if settings.algo else None
     path = _path(instance, problem)
     digest = file_digest(path) if path and os.path.isfile(path) else None
@@ -109,6 +113,8 @@ def file_values(path: Path, instance: Any, at: Any) -> Configuration:
     ruled = RuledConfiguration(params, file.rule)
     if at is not None:
         return plain_values(ruled, _given_trait(file.rule.per, at))
+    if instance is None:
+        raise InputError(_NEEDS_ONE)
     problem = find_solver(file.algo, file.problem).problem if file.algo else None
     return plain_values(ruled, trait_from(ruled, instance, file.features, problem))
 

@@ -217,7 +217,9 @@ def _mean(mean: float | None, study: Summary) -> str:
 
 def _check(result: Check) -> str:
     instances = f"{result.instances:,} for training, {result.test_instances:,} for the test"
+    where = f" on {result.instance}"
     if (result.instances, result.instance) == (1, NO_INSTANCE.name):
+        where = ""
         instances = "none are given, so a function gets None. Set `instances` if it needs some"
     is_advice = str(result.message).casefold() == str(result.advice).casefold()
     workers = counted(result.workers, "worker")
@@ -226,7 +228,7 @@ def _check(result: Check) -> str:
     rows = [
         ("Space", _space_counts(result.parameters, result.conditional, result.forbidden)),
         ("Instances", instances),
-        ("Run", f"{Configuration(result.params)} on {result.instance}, seed {result.seed}"),
+        ("Run", f"{Configuration(result.params)}{where}, seed {result.seed}"),
         ("Command", result.command),
         ("Output", "\n".join((result.output or "").splitlines()[-_OUTPUT_LINES:])),
         ("Result", f"{result.status} after {duration(result.seconds)}"),

@@ -21,7 +21,7 @@ from tuner.engine.recorder import Past, Recorder, Run
 from tuner.engine.seeds import run_seed
 from tuner.errors import OutageError, StudyError
 from tuner.executors import Workload
-from tuner.records import Remark, Request, Result, Status
+from tuner.records import NO_INSTANCE, Remark, Request, Result, Status
 from tuner.rules import on_instance
 from tuner.space import Configuration
 from tuner.store import RunRow
@@ -196,7 +196,8 @@ def stopped(
     why: str, configuration: Configuration, instance: str, run: Result | RunRow
 ) -> StudyError:
     """The error that ends a study, with one run as the evidence."""
-    lines = [f"{why}. On {instance} with {configuration}, {run.message}"]
+    where = "Without an instance and" if instance == NO_INSTANCE.name else f"On {instance}"
+    lines = [f"{why}. {where} with {configuration}, {run.message}"]
     if run.command:
         lines.append(f"command: {run.command}")
     if run.output and run.output.strip():

@@ -218,7 +218,7 @@ def _default(
         default = space.default or next(iter(initial), None)
     if default is None and any(p.has_default for p in space.parameters):
         lacking = [p.name for p in space.parameters if not p.has_default and space.count(p) > 1]
-        why = f"{', '.join(lacking[:5])} has none"
+        why = f"{', '.join(lacking[:5])} {'have' if lacking[1:] else 'has'} none"
         warnings.warn(f"the winner will not be compared with a default: {why}", stacklevel=2)
     return default
 

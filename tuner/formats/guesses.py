@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import os
 import re
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -121,6 +122,8 @@ def guess_function(reference: str) -> Guess:
     guess = Guess({"function": reference})
     path = Path(place if place.endswith(".py") else place.replace(".", os.sep) + ".py")
     if not os.path.isfile(path):  # it may be installed, or yet to be written
+        if place.endswith(".py"):
+            warnings.warn(f"there is no file {place}, so no parameters are guessed", stacklevel=2)
         return guess
     try:
         tree = ast.parse(read_text(path, limit=MEGABYTE))

@@ -305,7 +305,7 @@ def _too_few(result: Contest) -> list[str]:
 
 def _conditions(result: Contest) -> Iterator[str]:
     if effort := effort_text(result):
-        yield f"Each run had {effort}."
+        yield f"Each run had at most {effort}."
     yield from reading_notes(result.read_with)
     if result.threads:
         had = zip(result.entrants, result.threads, strict=True)

@@ -91,7 +91,12 @@ def _use_text(source: SourceSummary) -> str:
 
 
 def moved_line(moved: Sequence[str], old: Mapping[str, Value], new: Mapping[str, Value]) -> str:
-    """A dash stands for an inactive parameter."""
-    moves = [f"{n} from {value_text(old, n)} to {value_text(new, n)}" for n in moved[:_MOST_MOVED]]
+    def move(name: str) -> str:
+        if name not in new:
+            return f"{name} is no longer active"
+        before = value_text(old, name) if name in old else "inactive"
+        return f"{name} from {before} to {value_text(new, name)}"
+
+    moves = [*map(move, moved[:_MOST_MOVED])]
     moves += [f"and {len(moved) - _MOST_MOVED:,} more"] * (len(moved) > _MOST_MOVED)
     return f"Moved since the earlier winner: {', '.join(moves) or 'nothing'}."

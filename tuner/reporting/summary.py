@@ -511,7 +511,7 @@ def _later_notes(test: LaterTest, study: Summary) -> Iterator[str]:
         yield f"Since the tuning, {test.changed}. The study's own verdict is about the old solver."
     if effort := effort_text(settings):
         tuned_at = f" In the tuning it had {effort_text(tuning) or 'no limit'}."
-        yield f"Each run had {effort}.{tuned_at * bool(test.effort)}"
+        yield f"Each run had at most {effort}.{tuned_at * bool(test.effort)}"
     if test.results and (note := penalty_note(settings)):
         counts = {names[each.trial]: each.timeouts[0] for each in test.results}
         counts |= {names[test.baseline]: test.results[0].timeouts[1]} if test.baseline else {}
