@@ -4,8 +4,8 @@ problem: rtvp
 algo: sa-n1
 evals: 2000
 versions:
-  tuner_solvers: "sha256:a8e8c0c5ab58"
+  tuner_solvers: "sha256:82583a67956f"
 params:
   t0: 1.0
-  itt: 5698
-  alpha: 0.9517
+  itt: 10000
+  alpha: 0.912
