@@ -62,6 +62,18 @@ def test_a_trial_whose_runs_were_all_stopped_gets_no_dot(storage):
     assert (list(dots["customdata"]), list(dots["y"])) == ([1, 2, 3, 5], pytest.approx(costs))
 
 
+def test_the_line_of_a_default_with_few_runs_says_how_few(storage):
+    def legend():
+        with Database(storage) as database, read_study(database, "toy") as stored:
+            return Figures(StudyData(stored)).progress.data[-1]["name"]
+
+    tuner.tune(toy_study("slope", parameters=XY, budget=24))
+    assert legend() == "default"
+    with closing(sqlite3.connect(storage)) as database, database:
+        database.execute("DELETE FROM runs WHERE trial = 1 AND instance > 0")
+    assert legend() == "default, estimated from 1 run"
+
+
 def test_numbers_claim_no_more_than_they_know():
     shares = [0.004, 0.59, 0.9953, 0.99999, 1, 12.5]
     shown = [*map(wording.rough_percentage, shares)]

@@ -47,7 +47,10 @@ def progress(study_data: StudyData, model: CostModel | None) -> Plot | None:
     ]
     if study_data.default in table.trials:
         ends = [0, len(runs)], _steady_costs(study_data, model, [study_data.default or 0] * 2)
-        data.append(plot.line(*ends, plot.DEFAULT, name="default", line={"dash": "dash"}))
+        row = np.searchsorted(table.trials, study_data.default or 0)
+        basis = f", estimated from {counted(table.runs[row], 'run')}"
+        name = "default" if table.complete[row] else f"default{basis}"
+        data.append(plot.line(*ends, plot.DEFAULT, name=name, line={"dash": "dash"}))
     layout = {
         "xaxis": plot.axis("tuning runs", range=[0, len(runs) * 1.01]),
         "yaxis": plot.cost_axis(measure, costs),
