@@ -5,13 +5,12 @@ from __future__ import annotations
 from functools import cache, partial
 
 import numpy as np
-from scipy.special import bdtrc
 
 from tuner.methods.auto.allocation import InstanceSampler
 from tuner.methods.auto.surrogate import Surrogate
 from tuner.methods.elimination import default_first, failed_pairs, ranking, shortfall, standings
 from tuner.methods.final_race import race_finalists
-from tuner.methods.history import Floats, History
+from tuner.methods.history import Floats
 from tuner.methods.phase import Phase
 from tuner.methods.significance import clearly_lower
 from tuner.records import InstanceSeed
@@ -56,10 +55,6 @@ class _Judge:
             return ranking(self.phase, alive, pairs)
         # A cap here is tight enough to be reached by bad luck, so it is left to the model.
         own = standings(self.phase, alive, pairs, count_caps=False)
-        own = [
-            standing._replace(failures=0, has_failed=False) if self._is_unlucky(each) else standing
-            for each, standing in zip(alive, own, strict=True)
-        ]
         keys = list(zip(own, self._cautious_scores(alive).tolist(), strict=True))
         scores = self.phase.objective().scores(pairs, history.costs(alive, pairs))
         trust = min((len(pairs) / self._params.enough_pairs) ** 2, 1)
@@ -95,20 +90,6 @@ class _Judge:
         scores += much * (errors(self._centre) + shortage * sum(map(errors, earlier)))
         return np.asarray(scores + little * sum(map(errors, starts[:1])))
 
-    def _is_unlucky(self, configuration: Configuration) -> bool:
-        """Whether failures strike all configurations alike, and this one no more than the rest."""
-        history, disasters, params = self.phase.history, self._surrogate.disasters, self._params
-        if configuration not in history.failed or disasters.belief():
-            return False
-        others = [each for each in history.configurations if each != configuration]
-        # The first are spread over the space, and the later ones lie near the best.
-        halves = others[: len(others) // 2], others[len(others) // 2 :]
-        if min(len(history.failed.intersection(half)) for half in halves) < params.unlucky[0]:
-            return False
-        rate = min(np.divide(*_failures(history, half)) for half in halves)
-        failures, runs = _failures(history, [configuration])
-        return bool(bdtrc(failures - 1, runs, rate) > params.unlucky[1])
-
     def _feasible_rival(self, leader: Configuration) -> list[Configuration]:
         """If every finalist misses `require`, the best of those whose own runs have met it."""
         if not shortfall(self.phase, leader):
@@ -119,8 +100,7 @@ class _Judge:
     def _safer_than(self, incumbent: Configuration) -> list[Configuration]:
         """If the incumbent has failed: the best that never has, and solved such an instance."""
         history = self.phase.history
-        failed = [] if self._is_unlucky(incumbent) else failed_pairs(history, incumbent)
-        hard = {pair.instance for pair in failed}
+        hard = {pair.instance for pair in failed_pairs(history, incumbent)}
         safe = [
             configuration
             for configuration in (history.configurations if hard else ())
@@ -131,9 +111,3 @@ class _Judge:
             )
         ]
         return [safe[int(np.argmin(self._surrogate.expected(safe)))]] if safe else []
-
-
-def _failures(history: History, configurations: list[Configuration]) -> tuple[int, int]:
-    """Their failed runs, and all their runs."""
-    failed = sum(len(failed_pairs(history, each)) for each in configurations)
-    return failed, sum(len(history.results[each]) for each in configurations)

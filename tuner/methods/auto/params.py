@@ -154,8 +154,6 @@ class AutoParams:
     """In standard errors, the lead needed over the centre or earlier winner, and the default."""
     least_level: float = 0.005
     """The level at which a t-test overrules the model in a short final race."""
-    unlucky: tuple[int, float] = (2, 0.01)
-    """Failures are luck if so many early and late trials fail. A test at this level checks it."""
     enough_pairs: int = 200
     """A race of this length is decided by the objective alone. The pool grows to as many."""
     worthwhile: float = 0.001
