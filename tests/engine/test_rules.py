@@ -259,4 +259,5 @@ def test_the_rule_never_makes_the_single_winner_worse(seed, monkeypatch):
     cell = ", ".join(f"{own['x']} on {name}" for name, own in summary.best.by_class.items())
     assert cell in str(summary)
     page = tuner.report(summary)
-    assert (f">{cell}</td>" in page, f"&amp; {cell} \\\\" in page) == (True, True)
+    assert f">{cell}</td>" in page
+    assert cell in tuner.export(summary, format="tex")
