@@ -132,6 +132,17 @@ def test_a_models_format_is_told_from_its_text(tmp_path, name, text, cost, varia
 
 
 @needs_chromium
+def test_a_solver_that_is_chosen_before_the_script_arrives_gets_its_fields(page):
+    def choose_first(route):
+        page.locator("[name=target]").select_option("rtvp/sa-n1")
+        route.continue_()
+
+    page.route("**/forms.js", choose_first)
+    page.goto("/new?target=rtvp/pso")
+    expect(page.get_by_label("t0, high")).to_be_visible()
+
+
+@needs_chromium
 def test_another_solver_keeps_all_that_still_applies(page):
     page.goto("/new?target=rtvp/pso")
     page.get_by_text("More settings").click()

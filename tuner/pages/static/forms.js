@@ -302,6 +302,9 @@
 
   addEventListener("pageshow", showChosenFields);
   showChosenFields();
+  // On a slow connection, a solver can be chosen before this script has arrived.
+  const chosen = document.querySelector("[name=target]");
+  if (chosen && isChanged(chosen)) chosen.dispatchEvent(new Event("change", { bubbles: true }));
   try {
     showWarnings(JSON.parse(sessionStorage.getItem(location.pathname) ?? "[]"));
     sessionStorage.removeItem(location.pathname);
