@@ -127,12 +127,15 @@ def _resolve(host: str, port: int) -> tuple[socket.AddressFamily, str]:
 
 def _listen(family: socket.AddressFamily, address: str, port: int) -> socket.socket:
     try:
-        return socket.create_server((address, port), family=family)
+        listener = socket.create_server((address, port), family=family)
     except OSError as error:
         taken = error.errno in (errno.EADDRINUSE, errno.EACCES)
         why = os.strerror(error.errno or 0).lower()
         fix = f"Choose another {'--port' if taken else '--host'}"
         raise InputError(f"cannot listen on {address}, port {port}: {why}. {fix}") from None
+    # Connections inherit it. Without it, a short reply's body waits 40 ms for the client's ACK.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def _application(service: Service, access: Access) -> FastAPI:
