@@ -93,7 +93,7 @@ def inspect(name: StudyName, service: Served) -> Response:
     return JSONResponse(_summary(service, name))
 
 
-@router.delete("/studies/{name}", status_code=204)
+@router.delete("/studies/{name}", status_code=204, response_model=None)
 def delete(name: StudyName, service: Served) -> None:
     """Remove a study or a comparison, and all its runs, unless it is queued or running."""
     service.delete(name)
