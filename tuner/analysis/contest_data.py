@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from tuner.analysis.contest import ClassScores, Contest, EntrantDetails, InstanceScores, Score
 from tuner.analysis.judgement import judge
-from tuner.analysis.rank_tests import friedman_test, pair_tests
 from tuner.analysis.run_table import LARGEST_GAP, NO_CLASS, RunTable, grouped
 from tuner.methods import Floats
 from tuner.records import InstanceSeed, Status, gap_divisor
@@ -78,6 +77,9 @@ class ContestData:
     @cached_property
     def contest(self) -> Contest:
         """Without its sentences, which `reporting` adds."""
+        # Only now, since scipy.stats is slow to load.
+        from tuner.analysis.rank_tests import friedman_test, pair_tests
+
         study, settings = self.stored.study, self.settings
         # On one instance nothing is claimed about others, so each seed is evidence.
         by_run = len(self.instances) == 1

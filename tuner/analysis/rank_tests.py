@@ -1,7 +1,6 @@
 """Tests of several entrants over many instances.
 
 They follow Demšar, "Statistical comparisons of classifiers over multiple data sets", JMLR 7, 2006.
-They agree with those of `scipy.stats`, which would take longer to load than all else in a command.
 """
 
 from __future__ import annotations
@@ -10,11 +9,11 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy import stats
 
 from tuner.analysis.contest import Friedman, PairTest
 from tuner.analysis.significance import LEVEL
-from tuner.methods import Floats, mid_ranks
+from tuner.methods import Floats
 
 _MOST_EXACT_PAIRS = 50  # as in SciPy
 
@@ -23,10 +22,11 @@ def friedman_test(ranks: Floats) -> Friedman | None:
     """`ranks` has a row for each entrant, and a column for each instance."""
     if len(ranks) < 3 or ranks.shape[1] < 2:
         return None
-    freedom, deviations = len(ranks) - 1, ranks - (len(ranks) + 1) / 2
-    # Dividing by the ranks' own spread is the correction for ties.
-    statistic = freedom * (deviations.sum(axis=1) ** 2).sum() / ((deviations**2).sum() or 1)
-    return Friedman(statistic=float(statistic), p_value=float(chdtrc(freedom, statistic)))
+    if (ranks == ranks[0]).all():  # SciPy would divide by 0
+        return Friedman(statistic=0.0, p_value=1.0)
+    statistic, p_value = stats.friedmanchisquare(*ranks)
+    # Rounding may leave equal mean ranks with a statistic just below 0.
+    return Friedman(statistic=max(0.0, float(statistic)), p_value=float(p_value))
 
 
 def pair_tests(names: Sequence[str], differences: Floats, runs: Floats) -> list[PairTest]:
@@ -64,11 +64,12 @@ def _holm(p_values: Sequence[float]) -> list[float]:
 def _signed_rank_test(differences: Floats) -> tuple[float, bool]:
     """Wilcoxon's p-value, and whether the negative differences lead. Ties are left out."""
     untied = differences[differences != 0]
-    doubled = (2 * mid_ranks(abs(untied)) + 1).astype(int)
+    doubled = (2 * stats.rankdata(abs(untied))).astype(int)
     won, lost = doubled[untied < 0].sum(), doubled[untied > 0].sum()
-    if len(untied) > _MOST_EXACT_PAIRS:
-        return float(2 * ndtr(-abs(won - lost) / np.linalg.norm(doubled))), won > lost
-    # Exact even where sizes tie. The normal approximation finds too many differences there.
+    if len(set(doubled)) == len(untied) > 0 or len(untied) > _MOST_EXACT_PAIRS:
+        return float(stats.wilcoxon(np.sign(untied) * doubled).pvalue), won > lost
+    # SciPy has no quick exact test where sizes tie. It takes up to half a second to try every set
+    # of signs, and from 14 pairs uses the normal approximation, which finds too many differences.
     chances = np.ones(1)
     for rank in doubled:
         chances = (np.r_[chances, np.zeros(rank)] + np.r_[np.zeros(rank), chances]) / 2
@@ -77,9 +78,9 @@ def _signed_rank_test(differences: Floats) -> tuple[float, bool]:
 
 def _vargha_delaney(own: Floats, other: Floats) -> float:
     """The mean over the instances."""
-    shares = []
-    for ours, theirs in zip(own, np.sort(other), strict=True):
-        made = ours[~np.isnan(ours)]  # the other's NaN are sorted last, and so count in neither
-        lost, not_won = theirs.searchsorted(made), theirs.searchsorted(made, "right")
-        shares.append(1 - (lost + not_won).sum() / 2 / len(made) ** 2)
-    return float(np.mean(shares))
+    made = ~np.isnan(own)
+    seeds = made.sum(axis=1)
+    # Runs that were not made rank last, and so move no other.
+    both = np.nan_to_num(np.hstack([own, other]), nan=np.inf)
+    ranks = stats.rankdata(both, axis=1)[:, own.shape[1] :]
+    return float(np.mean((ranks.sum(axis=1, where=made) / seeds - (seeds + 1) / 2) / seeds))
