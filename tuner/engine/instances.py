@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from tuner.engine.seeds import derive
-from tuner.errors import InputError, quoted
+from tuner.errors import InputError, about, quoted
 from tuner.files import encodable, file_digest
 from tuner.formats import find_instances
 from tuner.records import NO_INSTANCE, Instance
@@ -109,13 +109,10 @@ def find_sets(study: Study, directory: Path, shipped: Path | None) -> dict[str, 
     }
     found: dict[str, list[Instance]] = {}
     for key, given in sets.items():
-        try:
+        with about(key):
             found[key] = find_instances(
                 given, directory, shipped=shipped, files_only=bool(study.algo)
             )
-        except InputError as error:
-            error.key = (key,)
-            raise
     return found
 
 

@@ -18,7 +18,7 @@ from tuner.engine.restore import restore
 from tuner.engine.sameness import PresentTarget
 from tuner.engine.seeds import seeds_for_test
 from tuner.engine.setup import Setup
-from tuner.errors import InputError, OutageError, StudyError, quoted
+from tuner.errors import InputError, OutageError, StudyError, about, quoted
 from tuner.records import InstanceSeed, Request
 from tuner.rules import CLASS
 from tuner.space import Configuration
@@ -336,7 +336,7 @@ def _with_instances(
     study, directory, own = setup.study, setup.workload.directory, setup.instances
     reader = setup.reader
     problem = reader.problem if reader else None
-    try:
+    with about("instances"):
         if not stored.has_instances():
             raise InputError("this study's target takes no instances. Leave them out")
         shipped, folder = problem.instance_sets if problem else None, request.directory or directory
@@ -346,9 +346,6 @@ def _with_instances(
             theirs, ours = ("minimise", "maximise") if study.maximize else ("maximise", "minimise")
             clash = f"{given.loaded[0].name} {theirs}s, but the study's instances {ours}"
             raise InputError(f"{clash}. Leave it out")
-    except InputError as error:
-        error.key = ("instances",)
-        raise
     if study.per == CLASS:
         given = with_classes(given, set(setup.task.traits))
     rows = stored.all_instances()

@@ -13,7 +13,7 @@ from typing import Any
 from tuner.engine.instance_columns import with_columns
 from tuner.engine.instances import Instances, find_sets, load_instances, remaining_instances
 from tuner.engine.seeds import fair_order, most_test_runs
-from tuner.errors import InputError
+from tuner.errors import InputError, about
 from tuner.executors import Workload, available_cores
 from tuner.methods import Task, check_settings, parse_chain
 from tuner.plugin import Problem, Solver
@@ -226,11 +226,8 @@ def _default(
 def _changes(study: Study, options: SolverSpace, *, is_stored: bool) -> list[Parameter]:
     """The parameters that a study gives its solver. A fixed value is the default's too."""
     values = study.set or {}
-    try:
+    with about("set"):
         changes = options.adopted((Categorical(name, [value]) for name, value in values.items()))
-    except InputError as error:
-        error.key = ("set",)
-        raise
     changes += options.adopted(p for p in study.parameters if p.name not in values)
     fixed = {} if is_stored else fixed_values(changes)
     return [replace(p, default=fixed[p.name]) if p.name in fixed else p for p in changes]

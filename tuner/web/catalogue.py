@@ -17,7 +17,7 @@ from typing import Any
 
 from tuner.api import TUNED, configure, load_scenario, load_study
 from tuner.engine import SETS, Relocation, stored_instances
-from tuner.errors import InputError, quoted, unknown
+from tuner.errors import InputError, about, quoted, unknown
 from tuner.executors import available_cores
 from tuner.files import MEGABYTE
 from tuner.formats import find_instances, is_packed, stored_settings, study_from_data
@@ -147,14 +147,11 @@ def _instances(
     given: str | list[str | Upload], problem: Problem, uploads: Uploads, key: str
 ) -> list[object]:
     items = [given] if isinstance(given, str) else given
-    try:
+    with about(key):
         return [
             shipped_path(problem, item) if isinstance(item, str) else uploads.save(item, key)
             for item in (items if items != ["none"] else ())
         ]
-    except InputError as error:
-        error.key = (key,)
-        raise
 
 
 def _instances_of(name: str, problem: Problem, storage: Storage, key: str) -> list[Instance]:
